@@ -1,0 +1,24 @@
+//! The Poisson distribution.
+
+use rand_distr::{Distribution, Poisson};
+
+use super::prelude::*;
+
+pub static FAMILY: Family = Family {
+name: "poisson", arguments: &[("mean", Domain::NonNegative)], support: Domain::Count, limits: None,
+density: |terms, x, [mean, ..]| {
+    terms.add([x], kernel!(|x| -ln_gamma(x + 1.0)));
+    terms.add([x, mean], kernel!(|x, mean| times(x, ln(mean)) - mean));
+},
+draw: |variates, [mean, ..]| {
+    for (cell, out) in variates.out.iter_mut().enumerate() {
+        *out = draw_one(variates.generator, mean.at(cell, variates.width));
+    }
+},
+moments: |[mean, ..]| (mean, mean.sqrt()),
+};
+
+/// `Poisson` refuses a mean of zero, and one so large that the spread is lost in rounding. Both are their own draw.
+pub fn draw_one(generator: &mut random::Generator, mean: f64) -> f64 {
+    Poisson::new(mean).map_or(mean, |law| law.sample(generator))
+}

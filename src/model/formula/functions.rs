@@ -1,0 +1,137 @@
+//! The operators and functions of a formula. A NaN always passes through, so that it is counted and never hidden.
+
+use crate::simd::lanes::{self, Kernel, Operand, kernel};
+use crate::simd::math::{self, all};
+
+enum Arrays {
+    One(Kernel<1>),
+    Two(Kernel<2>),
+    Three(Kernel<3>),
+}
+
+pub struct Function {
+    pub name: &'static str,
+    pub scalar: fn([f64; 3]) -> f64,
+    arrays: Arrays,
+}
+
+impl Function {
+    pub fn named(name: &str, arguments: usize) -> Option<&'static Function> {
+        FUNCTIONS.iter().find(|function| function.name == name && function.arguments() == arguments)
+    }
+
+    pub fn arguments(&self) -> usize {
+        match self.arrays {
+            Arrays::One(_) => 1,
+            Arrays::Two(_) => 2,
+            Arrays::Three(_) => 3,
+        }
+    }
+
+    pub fn fill(&self, out: &mut [f64], width: usize, [a, b, c]: [Operand; 3]) {
+        match self.arrays {
+            Arrays::One(kernel) => lanes::fill(out, width, [a], kernel),
+            Arrays::Two(kernel) => lanes::fill(out, width, [a, b], kernel),
+            Arrays::Three(kernel) => lanes::fill(out, width, [a, b, c], kernel),
+        }
+    }
+}
+
+macro_rules! unary {
+    ($name:literal, |$x:ident| $scalar:expr, $vector:expr) => {
+        Function { name: $name, scalar: |[$x, ..]| $scalar, arrays: Arrays::One(kernel!(|$x| $vector)) }
+    };
+}
+
+macro_rules! binary {
+    ($name:literal, |$a:ident, $b:ident| $scalar:expr, $vector:expr) => {
+        Function { name: $name, scalar: |[$a, $b, _]| $scalar, arrays: Arrays::Two(kernel!(|$a, $b| $vector)) }
+    };
+}
+
+/// A function of two numbers that would otherwise hide a NaN.
+macro_rules! choosing {
+    ($name:literal, |$a:ident, $b:ident| $scalar:expr, $vector:expr) => {
+        binary!(
+            $name,
+            |$a, $b| if $a.is_nan() || $b.is_nan() { f64::NAN } else { $scalar },
+            ($a.is_nan() | $b.is_nan()).select(all($a, f64::NAN), $vector)
+        )
+    };
+}
+
+macro_rules! comparison {
+    ($name:literal, |$a:ident, $b:ident| $scalar:expr, $mask:expr) => {
+        choosing!($name, |$a, $b| f64::from($scalar), $mask.select(all($a, 1.0), all($a, 0.0)))
+    };
+}
+
+const TURNS: f64 = 1.0 / std::f64::consts::TAU;
+
+pub static FUNCTIONS: &[Function] = &[
+    binary!("+", |a, b| a + b, a + b),
+    binary!("-", |a, b| a - b, a - b),
+    binary!("*", |a, b| a * b, a * b),
+    binary!("/", |a, b| a / b, a / b),
+    binary!("^", |a, b| libm::pow(a, b), math::pow(a, b)),
+    unary!("-", |x| -x, -x),
+    comparison!("<", |a, b| a < b, a.simd_lt(b)),
+    comparison!("<=", |a, b| a <= b, a.simd_le(b)),
+    comparison!(">", |a, b| a > b, a.simd_gt(b)),
+    comparison!(">=", |a, b| a >= b, a.simd_ge(b)),
+    comparison!("==", |a, b| a == b, a.simd_eq(b)),
+    comparison!("!=", |a, b| a != b, (!a.simd_eq(b))),
+    unary!("exp", |x| libm::exp(x), math::exp(x)),
+    unary!("log", |x| libm::log(x), math::ln(x)),
+    unary!("log1p", |x| libm::log1p(x), math::ln_1p(x)),
+    unary!("sqrt", |x| x.sqrt(), x.sqrt()),
+    unary!("abs", |x| x.abs(), x.abs()),
+    unary!("sin", |x| libm::sin(x), math::sin_cos_turns(x * TURNS).0),
+    unary!("cos", |x| libm::cos(x), math::sin_cos_turns(x * TURNS).1),
+    unary!("tanh", |x| libm::tanh(x), math::tanh(x)),
+    unary!("logit", |p| libm::log(p / (1.0 - p)), math::logit(p)),
+    unary!("inv_logit", |x| 1.0 / (1.0 + libm::exp(-x)), math::inv_logit(x)),
+    choosing!("min", |a, b| a.min(b), a.min(b)),
+    choosing!("max", |a, b| a.max(b), a.max(b)),
+    Function {
+        name: "if_else",
+        scalar: |[test, yes, no]| {
+            if test.is_nan() {
+                test
+            } else if test == 0.0 {
+                no
+            } else {
+                yes
+            }
+        },
+        arrays: Arrays::Three(kernel!(|test, yes, no| test.is_nan().select(test, test.simd_eq(0.0).select(no, yes)))),
+    },
+];
+
+/// A function from the finite values of a column, of which there is at least one, to one number.
+pub type Summary = fn(&[f64]) -> f64;
+
+/// With them a prior can follow the scale of the data.
+pub static SUMMARIES: &[(&str, Summary)] = &[
+    ("mean_of", mean),
+    ("first_of", |values| values[0]),
+    ("max_of", |values| values.iter().copied().fold(f64::MIN, f64::max)),
+    // It serves as a scale, so it is never zero.
+    ("sd_of", |values| {
+        let centre = mean(values);
+        let sd = (values.iter().map(|value| (value - centre) * (value - centre)).sum::<f64>()
+            / (values.len().max(2) - 1) as f64)
+            .sqrt();
+        if sd > centre.abs() * 1e-12 {
+            sd
+        } else if centre != 0.0 {
+            centre.abs()
+        } else {
+            1.0
+        }
+    }),
+];
+
+fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}

@@ -1,0 +1,150 @@
+//! The array operations that give a set of laws their arguments.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::ops::Range;
+
+use super::functions::Function;
+use super::graph::{Id, Operation, Vertex};
+use crate::model::{Laws, States};
+use crate::simd::lanes::Operand;
+
+/// A law's index and that of one of its arguments.
+pub type Target = (usize, usize);
+
+#[derive(Clone, Copy)]
+enum Input {
+    Number(f64),
+    Parameter(usize),
+    Column(usize, usize),
+    State(usize),
+    Feature(usize),
+    Step(usize),
+}
+
+/// What a step's result varies with. A part that depends only on θ is computed once, and one with no state in it
+/// once for each time.
+#[derive(Clone, Copy)]
+enum Extent {
+    One,
+    Times,
+    Cells,
+}
+
+struct Step {
+    function: &'static Function,
+    inputs: [Input; 3],
+    extent: Extent,
+}
+
+#[derive(Default)]
+pub struct Program {
+    steps: Vec<Step>,
+    outputs: Vec<(Target, Input)>,
+}
+
+pub struct Inputs<'a> {
+    pub theta: &'a [f64],
+    pub columns: &'a [Vec<f64>],
+    pub times: Range<usize>,
+    pub width: usize,
+    pub states: Option<&'a States<'a>>,
+}
+
+thread_local!(static RESULTS: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
+
+/// The nodes that `roots` need, in order, without going below any node that is a `leaf`.
+pub fn needed(vertices: &[Vertex], roots: impl IntoIterator<Item = Id>, leaf: impl Fn(Id) -> bool) -> Vec<Id> {
+    let mut is_needed = vec![false; vertices.len()];
+    roots.into_iter().for_each(|root| is_needed[root] = true);
+    for id in (0..vertices.len()).rev() {
+        if let (true, Operation::Call(.., arguments)) = (is_needed[id] && !leaf(id), vertices[id].operation) {
+            arguments.into_iter().for_each(|argument| is_needed[argument] = true);
+        }
+    }
+    (0..vertices.len()).filter(|&id| is_needed[id]).collect()
+}
+
+impl Program {
+    /// `features` are nodes that have been computed already.
+    pub fn new(vertices: &[Vertex], roots: &[(Target, Id)], features: &[Id]) -> Self {
+        let (mut program, mut inputs) = (Program::default(), HashMap::new());
+        for id in needed(vertices, roots.iter().map(|root| root.1), |id| features.binary_search(&id).is_ok()) {
+            let vertex = vertices[id];
+            let input = match (features.binary_search(&id), vertex.operation) {
+                (Ok(feature), _) => Input::Feature(feature),
+                (_, Operation::Number(bits)) => Input::Number(f64::from_bits(bits)),
+                (_, Operation::Parameter(index)) => Input::Parameter(index),
+                (_, Operation::State(index)) => Input::State(index),
+                (_, Operation::Column(index, ahead)) => Input::Column(index, ahead),
+                (_, Operation::Call(name, count, arguments)) => {
+                    let function = Function::named(name, count).expect("a graph holds only known functions");
+                    let extent = if vertex.uses_state {
+                        Extent::Cells
+                    } else if vertex.uses_time {
+                        Extent::Times
+                    } else {
+                        Extent::One
+                    };
+                    program.steps.push(Step { function, inputs: arguments.map(|argument| inputs[&argument]), extent });
+                    Input::Step(program.steps.len() - 1)
+                }
+            };
+            inputs.insert(id, input);
+        }
+        program.outputs = roots.iter().map(|&(target, root)| (target, inputs[&root])).collect();
+        program
+    }
+
+    fn operand<'a>(&self, input: Input, inputs: &Inputs<'a>, results: &'a [Vec<f64>]) -> Operand<'a> {
+        let by_time = |values: &'a [f64]| if let [only] = values { Operand::One(*only) } else { Operand::Rows(values) };
+        match input {
+            Input::Number(value) => Operand::One(value),
+            Input::Parameter(index) => Operand::One(inputs.theta[index]),
+            Input::Column(index, ahead) => by_time(&inputs.columns[index][ahead..][inputs.times.clone()]),
+            Input::State(index) => {
+                inputs.states.map_or(Operand::One(f64::NAN), |states| Operand::Cells(states.values(index)))
+            }
+            Input::Feature(index) => {
+                inputs.states.map_or(Operand::One(f64::NAN), |states| Operand::Cells(states.feature(index)))
+            }
+            Input::Step(index) => match self.steps[index].extent {
+                Extent::One => Operand::One(results[index][0]),
+                Extent::Times => by_time(&results[index][..inputs.times.len()]),
+                Extent::Cells => Operand::Cells(&results[index][..inputs.times.len() * inputs.width]),
+            },
+        }
+    }
+
+    /// Computes the outputs, and hands each to `take`.
+    pub fn run(&self, inputs: &Inputs, mut take: impl FnMut(Target, Operand)) {
+        RESULTS.with_borrow_mut(|results| {
+            results.resize(results.len().max(self.steps.len()), Vec::new());
+            for (index, step) in self.steps.iter().enumerate() {
+                let (done, rest) = results.split_at_mut(index);
+                let operands = step.inputs.map(|input| self.operand(input, inputs, done));
+                let (length, width) = match step.extent {
+                    Extent::One => (1, 1),
+                    Extent::Times => (inputs.times.len(), 1),
+                    Extent::Cells => (inputs.times.len() * inputs.width, inputs.width),
+                };
+                if rest[0].len() < length {
+                    rest[0].resize(length, 0.0);
+                }
+                match step.extent {
+                    Extent::One => rest[0][0] = (step.function.scalar)(operands.map(|operand| operand.at(0, 1))),
+                    _ => step.function.fill(&mut rest[0][..length], width, operands),
+                }
+            }
+            self.outputs.iter().for_each(|&(target, input)| take(target, self.operand(input, inputs, results)));
+        });
+    }
+
+    pub fn fill(&self, inputs: &Inputs, laws: &mut Laws) {
+        self.run(inputs, |(law, argument), values| match values {
+            Operand::One(value) => laws.set(law, argument, value),
+            Operand::Rows(values) => laws.each_time(law, argument).copy_from_slice(values),
+            _ => laws.each(law, argument).copy_from_slice(values.stored()),
+        });
+    }
+}

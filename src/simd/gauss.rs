@@ -1,0 +1,322 @@
+//! Weighted sums of Gaussian terms in single precision, with a bound on what the shortcuts lose.
+//!
+//! One step computes, for each mean `l`, `factor[l] · Σⱼ weight[j] · exp(−½ Σ_axes ((point[j] − mean[l]) / sd[l])²)`.
+//! Sixteen means at a time visit only the points whose terms can matter to them. Each weight carries a *slack*: the
+//! true weight lies between it and it plus the slack, up to rounding. Whatever is skipped, flushed to zero or too far
+//! out for single precision goes into the slack, which is summed by the same rule as the weights. So the loss is known
+//! at the end of a pass, even when a state that looked negligible turns out to be the only way through.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
+
+use fearless_simd::{f32x16, i32x16, prelude::*};
+
+use super::lanes::Operand;
+use super::reduce::{log_sum_exp, max_on};
+
+const WIDTH: usize = 16;
+type Group = [f32; WIDTH];
+type Singles<S> = f32x16<S>;
+
+/// Terms below 2^−CUT of the largest weight are skipped.
+const CUT: f32 = 44.0;
+/// Nothing smaller than 2^−DEPTH is kept, so that no product of two numbers is subnormal.
+const DEPTH: f32 = 60.0;
+const TINY: f32 = 1.0 / (1u64 << DEPTH as u32) as f32;
+/// Positions are clamped to this distance from the middle point, which keeps their rounding error below 1e-4.
+const EDGE: f32 = 1024.0;
+/// In these units a term is 2^−distance².
+const UNITS_PER_SD: f64 = 0.849_321_800_288_019_1;
+
+/// One component of the state.
+pub struct Axis<'a> {
+    pub points: &'a [f64],
+    pub means: &'a [f64],
+    /// One value, or one for each mean.
+    pub sd: Operand<'a>,
+}
+
+/// Weights and their slack for one time, scaled so that the largest sum of the two is near 1.
+#[derive(Clone)]
+pub struct Weights {
+    values: Vec<Group>,
+    slack: Vec<Group>,
+    /// The log of the factor taken out.
+    pub log_scale: f64,
+}
+
+impl Weights {
+    pub fn new(count: usize) -> Self {
+        let zeros = vec![[0.0; WIDTH]; count.div_ceil(WIDTH)];
+        Weights { values: zeros.clone(), slack: zeros, log_scale: 0.0 }
+    }
+
+    pub fn values(&self) -> &[f32] {
+        self.values.as_flattened()
+    }
+
+    pub fn slack(&self) -> &[f32] {
+        self.slack.as_flattened()
+    }
+}
+
+/// Working memory for sums over a fixed number of points and as many means.
+#[derive(Clone)]
+pub struct Summer {
+    count: usize,
+    /// These three hold the groups of the first axis, then those of the second, and so on.
+    points: Vec<Group>,
+    means: Vec<Group>,
+    /// Each mean's own units over those of the axis.
+    ratios: Vec<Group>,
+    /// The squared distance within which a point's terms matter.
+    reach: Vec<Group>,
+    /// The incoming weights, with those of far points moved into the slack.
+    sources: Weights,
+    /// 1 for a mean whose sum is accurate, 0 where it is only an upper bound.
+    trust: Vec<Group>,
+    exponents: Vec<Group>,
+}
+
+impl Summer {
+    pub fn new(count: usize, axes: usize) -> Self {
+        let groups = |copies: usize| vec![[0.0; WIDTH]; copies * count.div_ceil(WIDTH)];
+        Summer {
+            count,
+            points: groups(axes),
+            means: groups(axes),
+            ratios: groups(axes),
+            reach: groups(1),
+            sources: Weights::new(count),
+            trust: groups(1),
+            exponents: groups(1),
+        }
+    }
+
+    /// Sets `out` to `exp(log_factors)`.
+    pub fn start(&mut self, log_factors: &[f64], out: &mut Weights) {
+        out.values.fill([1.0; WIDTH]);
+        out.slack.fill([0.0; WIDTH]);
+        out.log_scale = 0.0;
+        vectorise!(simd => self.multiply(simd, log_factors, out));
+    }
+
+    /// One step, as the module describes. A mean or sd that is not valid must have a log factor of −∞.
+    pub fn step<'a>(
+        &mut self,
+        axes: impl ExactSizeIterator<Item = Axis<'a>>,
+        weights: &Weights,
+        log_factors: &[f64],
+        out: &mut Weights,
+    ) {
+        out.log_scale = weights.log_scale;
+        let mut plain = axes.len() == 1;
+        vectorise!(simd => {
+            for (index, axis) in axes.enumerate() {
+                plain &= matches!(axis.sd, Operand::One(_));
+                self.place(index, &axis);
+            }
+            self.weigh(simd, weights);
+            if plain {
+                self.sum::<_, true>(simd, out);
+            } else {
+                self.sum::<_, false>(simd, out);
+            }
+            self.multiply(simd, log_factors, out);
+        });
+    }
+
+    /// Fills `out` with the terms of one mean's sum. Each axis gives its points, the mean and the sd.
+    pub fn terms<'a>(&mut self, axes: impl Iterator<Item = (&'a [f64], f64, f64)>, weights: &Weights, out: &mut [f64]) {
+        vectorise!(simd => {
+            self.exponents.fill([0.0; WIDTH]);
+            for (points, mean, sd) in axes {
+                let units = UNITS_PER_SD / sd;
+                for (square, point) in self.exponents.as_flattened_mut().iter_mut().zip(points) {
+                    let distance = ((point - mean) * units) as f32;
+                    *square += distance * distance;
+                }
+            }
+            for (square, values) in self.exponents.iter_mut().zip(&weights.values) {
+                let term = half_to_the(Singles::load_array_ref(simd, square));
+                (term * Singles::load_array_ref(simd, values)).store_array(square);
+            }
+            out.iter_mut().zip(self.exponents.as_flattened()).for_each(|(out, &term)| *out = f64::from(term));
+        });
+    }
+
+    /// Converts one axis to single precision. Clamping only shortens distances, so it leaves an upper bound.
+    #[inline(always)]
+    fn place(&mut self, index: usize, axis: &Axis) {
+        let groups = index * self.reach.len()..(index + 1) * self.reach.len();
+        let origin = axis.points[self.count / 2];
+        let typical = axis.sd.at(self.count / 2, self.count);
+        let typical = if typical > 1e-300 && typical < 1e300 { typical } else { 1.0 };
+        let units = UNITS_PER_SD / typical;
+        for (values, out) in [(axis.points, &mut self.points), (axis.means, &mut self.means)] {
+            let (out, padding) = out[groups.clone()].as_flattened_mut().split_at_mut(self.count);
+            for (out, value) in out.iter_mut().zip(values) {
+                // Written so that a NaN lands on an edge.
+                let position = ((value - origin) * units) as f32;
+                let position = if position < EDGE { position } else { EDGE };
+                *out = if position > -EDGE { position } else { -EDGE };
+            }
+            padding.fill(out[self.count - 1]);
+        }
+        if index == 0 {
+            self.trust.fill([1.0; WIDTH]);
+        }
+        self.ratios[groups.clone()].fill([1.0; WIDTH]);
+        if let Operand::Cells(sds) = axis.sd {
+            let ratios = self.ratios[groups.clone()].as_flattened_mut();
+            let means = self.means[groups].as_flattened();
+            for (((ratio, trust), mean), sd) in ratios.iter_mut().zip(self.trust.as_flattened_mut()).zip(means).zip(sds)
+            {
+                let (wanted, most) = ((typical / sd).abs() as f32, 2.0 * EDGE / (mean.abs() + 1.0));
+                *ratio = if wanted <= most { wanted } else { most };
+                let clamped_within_reach = (mean.abs() >= EDGE) & (wanted < 1.0 / 64.0);
+                *trust = if (wanted <= most) & !clamped_within_reach { *trust } else { 0.0 };
+            }
+        }
+    }
+
+    /// Finds how far each point reaches, and stops trusting those near the edge.
+    #[inline(always)]
+    fn weigh<S: Simd>(&mut self, simd: S, weights: &Weights) {
+        let groups = self.reach.len();
+        for group in 0..groups {
+            let value = Singles::load_array_ref(simd, &weights.values[group]);
+            let slack = Singles::load_array_ref(simd, &weights.slack[group]);
+            let bound = value + slack;
+            let mut outermost = Singles::splat(simd, 0.0);
+            for points in self.points[group..].iter().step_by(groups) {
+                outermost = outermost.max(Singles::load_array_ref(simd, points).abs());
+            }
+            let far = outermost.simd_gt(EDGE / 2.0);
+            far.select(Singles::splat(simd, 0.0), value).store_array(&mut self.sources.values[group]);
+            far.select(bound, slack).store_array(&mut self.sources.slack[group]);
+            // The bits of a float, read as an integer, are its base-2 logarithm to within 0.09.
+            let bits = Singles::float_from(bound.bitcast::<i32x16<S>>());
+            bits.mul_add(1.0 / (1 << 23) as f32, CUT - 126.9).store_array(&mut self.reach[group]);
+        }
+    }
+
+    /// The sums. `PLAIN` is the case of one axis with one sd.
+    #[inline(always)]
+    fn sum<S: Simd, const PLAIN: bool>(&self, simd: S, out: &mut Weights) {
+        let groups = self.reach.len();
+        let axes = if PLAIN { 1 } else { self.points.len() / groups };
+        let zero = Singles::splat(simd, 0.0);
+        let skipped = self.count as f32 / (1u64 << CUT as u32) as f32;
+        let points = self.points.as_flattened();
+        let (values, slacks) = (self.sources.values(), self.sources.slack());
+        for target in 0..groups {
+            let first_means = Singles::load_array_ref(simd, &self.means[target]);
+            let (mut value, mut slack) = (zero, zero);
+            for start in (0..groups).step_by(4) {
+                let sources = start..groups.min(start + 4);
+                let mut gaps = [zero; 4];
+                for axis in 0..axes {
+                    let means = Singles::load_array_ref(simd, &self.means[axis * groups + target]);
+                    let (low, high) = (Singles::splat(simd, means.reduce_min()), means.reduce_max());
+                    let ratios = Singles::load_array_ref(simd, &self.ratios[axis * groups + target]);
+                    let widest = if PLAIN { 1.0 } else { ratios.reduce_min() };
+                    for (gap, source) in gaps.iter_mut().zip(sources.clone()) {
+                        let points = Singles::load_array_ref(simd, &self.points[axis * groups + source]);
+                        let outside = (low - points).max(points - high).max(zero) * widest;
+                        *gap = outside.mul_add(outside, *gap);
+                    }
+                }
+                let mut near = 0u64;
+                for (gap, source) in gaps.iter().zip(sources) {
+                    let reach = Singles::load_array_ref(simd, &self.reach[source]);
+                    near |= gap.simd_lt(reach).to_bitmask() << (WIDTH * (source - start));
+                }
+                while near != 0 {
+                    let source = start * WIDTH + near.trailing_zeros() as usize;
+                    near &= near - 1;
+                    let square = if PLAIN {
+                        let distance = first_means - points[source];
+                        distance * distance
+                    } else {
+                        let mut square = zero;
+                        for offset in (0..axes).map(|axis| axis * groups) {
+                            let means = Singles::load_array_ref(simd, &self.means[offset + target]);
+                            let ratios = Singles::load_array_ref(simd, &self.ratios[offset + target]);
+                            let distance = (means - points[offset * WIDTH + source]) * ratios;
+                            square = distance.mul_add(distance, square);
+                        }
+                        square
+                    };
+                    let term = half_to_the(square);
+                    value = term.mul_add(values[source], value);
+                    slack = term.mul_add(slacks[source], slack);
+                }
+            }
+            let mut kept = value.simd_ge(TINY);
+            if !PLAIN {
+                kept &= Singles::load_array_ref(simd, &self.trust[target]).simd_gt(0.0);
+            }
+            kept.select(value, zero).store_array(&mut out.values[target]);
+            (slack + skipped + kept.select(zero, value)).store_array(&mut out.slack[target]);
+        }
+    }
+
+    /// Multiplies by the factors and rescales by a power of two.
+    #[inline(always)]
+    fn multiply<S: Simd>(&mut self, simd: S, log_factors: &[f64], out: &mut Weights) {
+        let top = max_on(simd, log_factors);
+        let (exponents, padding) = self.exponents.as_flattened_mut().split_at_mut(self.count);
+        for (exponent, log_factor) in exponents.iter_mut().zip(log_factors) {
+            *exponent = ((top - log_factor) * LOG2_E) as f32;
+        }
+        padding.fill(f32::INFINITY);
+        let zero = Singles::splat(simd, 0.0);
+        let mut largest = zero;
+        for ((values, slacks), exponent) in out.values.iter_mut().zip(&mut out.slack).zip(&self.exponents) {
+            let exponent = Singles::load_array_ref(simd, exponent);
+            let factor = exponent.simd_lt(f32::INFINITY).select(half_to_the(exponent), zero);
+            let value = Singles::load_array_ref(simd, values) * factor;
+            let slack = Singles::load_array_ref(simd, slacks).max(TINY) * factor;
+            let exact = exponent.simd_lt(DEPTH);
+            exact.select(value, zero).store_array(values);
+            exact.select(slack, slack + value).store_array(slacks);
+            largest = largest.max(value + slack);
+        }
+        let power = (largest.reduce_max().to_bits() >> 23).clamp(1, 250);
+        let scale = f32::from_bits((253 - power) << 23);
+        out.log_scale += top + (f64::from(power) - 126.0) * LN_2;
+        for (values, slacks) in out.values.iter_mut().zip(&mut out.slack) {
+            let value = Singles::load_array_ref(simd, values) * scale;
+            let slack = Singles::load_array_ref(simd, slacks) * scale;
+            value.simd_ge(TINY).select(value, zero).store_array(values);
+            slack.simd_gt(0.0).select(slack + TINY, zero).store_array(slacks);
+        }
+    }
+}
+
+/// The logarithm of one mean's sum, in double precision and with nothing left out. `terms` holds the log weights.
+pub fn exact_log_sum<'a>(axes: impl Iterator<Item = (&'a [f64], f64, f64)>, terms: &mut [f64]) -> f64 {
+    vectorise!(_simd => for (points, mean, sd) in axes {
+        let units = FRAC_1_SQRT_2 / sd;
+        for (term, point) in terms.iter_mut().zip(points) {
+            let distance = (point - mean) * units;
+            *term -= distance * distance;
+        }
+    });
+    log_sum_exp(terms)
+}
+
+/// 2⁻ˣ for x ≥ 0, to a relative error of 3e-6, and never below 2^−DEPTH.
+#[inline(always)]
+fn half_to_the<S: Simd>(x: Singles<S>) -> Singles<S> {
+    const ROUNDER: f32 = 12_582_912.0;
+    let x = x.min(DEPTH);
+    let shifted = Singles::splat(x.simd, ROUNDER) - x;
+    let rest = x + (shifted - ROUNDER);
+    let power = rest
+        .mul_add(9.570_102e-3, -5.591_786e-2)
+        .mul_add(rest, 0.240_247_45)
+        .mul_add(rest, -0.693_121_8)
+        .mul_add(rest, 0.999_999_3);
+    (power.bitcast::<i32x16<S>>() + (shifted.bitcast::<i32x16<S>>() << 23)).bitcast()
+}

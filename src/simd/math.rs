@@ -1,0 +1,167 @@
+//! Elementary functions on eight doubles at once, accurate to about 1e-14.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, TAU};
+
+use fearless_simd::{f64x8, prelude::*, u64x8};
+
+pub type Doubles<S> = f64x8<S>;
+
+/// ln √(2π).
+pub const LN_SQRT_TAU: f64 = 0.918_938_533_204_672_8;
+/// Adding this rounds to an integer and leaves it in the low bits.
+const ROUNDER: f64 = 6_755_399_441_055_744.0;
+const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
+const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+
+/// `value` in every lane of a vector like `like`.
+#[inline(always)]
+pub fn all<S: Simd>(like: Doubles<S>, value: f64) -> Doubles<S> {
+    Doubles::splat(like.simd, value)
+}
+
+/// Σ cₖ xᵏ for an even count of terms. The even and odd powers run side by side, which halves the latency.
+#[inline(always)]
+fn polynomial<S: Simd, const N: usize>(x: Doubles<S>, c: [f64; N]) -> Doubles<S> {
+    let square = x * x;
+    let (mut even, mut odd) = (all(x, c[N - 2]), all(x, c[N - 1]));
+    let mut k = N - 2;
+    while k > 0 {
+        k -= 2;
+        even = even.mul_add(square, c[k]);
+        odd = odd.mul_add(square, c[k + 1]);
+    }
+    odd.mul_add(x, even)
+}
+
+/// The coefficients signᵏ / (first + stride·k)!.
+const fn taylor<const N: usize>(first: usize, stride: usize, sign: f64) -> [f64; N] {
+    let mut terms = [0.0; N];
+    let (mut k, mut n, mut term) = (0, 0, 1.0);
+    while k < N {
+        while n < first + stride * k {
+            n += 1;
+            term /= n as f64;
+        }
+        terms[k] = term;
+        term *= sign;
+        k += 1;
+    }
+    terms
+}
+
+/// eˣ. Results below 1e-307 become zero.
+#[inline(always)]
+pub fn exp<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+    let shifted = x.mul_add(LOG2_E, ROUNDER + 1023.0);
+    let n = shifted - (ROUNDER + 1023.0);
+    let rest = n.mul_add(-LN_2_LOW, n.mul_add(-LN_2_HIGH, x));
+    let power: Doubles<S> = (shifted.bitcast::<u64x8<S>>() << 52).bitcast();
+    let value = polynomial(rest, const { taylor::<12>(0, 1, 1.0) }) * power;
+    x.simd_lt(-708.0).select(all(x, 0.0), x.simd_gt(709.4).select(all(x, f64::INFINITY), value))
+}
+
+/// The logarithm of a positive, finite, normal number.
+#[inline(always)]
+pub fn ln_normal<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+    const ODD_RECIPROCALS: [f64; 8] =
+        [2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0, 2.0 / 17.0];
+    // Split x into 2ᵉ·m with m in [√½, √2), then sum the series of 2 artanh((m − 1)/(m + 1)).
+    let bits = x.bitcast::<u64x8<S>>() + (1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
+    let exponent = ((bits >> 52) | ROUNDER.to_bits()).bitcast::<Doubles<S>>() - (ROUNDER + 1023.0);
+    let mantissa: Doubles<S> = ((bits & ((1u64 << 52) - 1)) + FRAC_1_SQRT_2.to_bits()).bitcast();
+    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
+    let square = ratio * ratio;
+    exponent.mul_add(LN_2, polynomial(square, ODD_RECIPROCALS).mul_add(square, 2.0) * ratio)
+}
+
+#[inline(always)]
+pub fn ln<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+    let normal = x.simd_ge(f64::MIN_POSITIVE);
+    if (normal & x.simd_le(f64::MAX)).all_true() {
+        return ln_normal(x);
+    }
+    let value = ln_normal(normal.select(x, x * 2f64.powi(54))) - normal.select(all(x, 0.0), all(x, 54.0 * LN_2));
+    let outside = x.simd_eq(0.0).select(all(x, f64::NEG_INFINITY), all(x, f64::NAN));
+    x.simd_gt(0.0).select(x.simd_le(f64::MAX).select(value, x), outside)
+}
+
+/// ln(1 + x), accurate for small x.
+#[inline(always)]
+pub fn ln_1p<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+    let sum = x + 1.0;
+    let lost = (x - (sum - 1.0)) / sum;
+    ln(sum) + lost.is_nan().select(all(x, 0.0), lost)
+}
+
+/// x·y, but zero where x is zero even if y is infinite, so that Poisson(0 | 0) is 1.
+#[inline(always)]
+pub fn times<S: Simd>(x: Doubles<S>, y: Doubles<S>) -> Doubles<S> {
+    x.simd_eq(0.0).select(all(x, 0.0), x * y)
+}
+
+/// What Stirling's formula leaves out of ln Γ(x), for x of at least 8.
+#[inline(always)]
+fn stirling_rest<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+    const SERIES: [f64; 6] = [1.0 / 12.0, -1.0 / 360.0, 1.0 / 1260.0, -1.0 / 1680.0, 1.0 / 1188.0, -691.0 / 360360.0];
+    let inverse = all(x, 1.0) / x;
+    polynomial(inverse * inverse, SERIES) * inverse
+}
+
+/// ln Γ(x) for positive x.
+#[inline(always)]
+pub fn ln_gamma<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+    let small = x.simd_lt(8.0);
+    let pair = x * (x + 7.0);
+    let rising = small.select(pair * (pair + 6.0) * (pair + 10.0) * (pair + 12.0), all(x, 1.0));
+    let z = small.select(x + 8.0, x);
+    (z - 0.5).mul_add(ln(z), stirling_rest(z) - z + LN_SQRT_TAU) - ln(rising)
+}
+
+/// ln(Γ(a + k) / (Γ(a)·aᵏ)). Written plainly it is all rounding error for a huge `a`, where it tends to zero.
+#[inline(always)]
+pub fn ln_rising_ratio<S: Simd>(a: Doubles<S>, k: Doubles<S>) -> Doubles<S> {
+    let large = a.simd_ge(8.0);
+    let asymptotic = (a + k - 0.5) * ln_1p(k / a) - k + stirling_rest(a + k) - stirling_rest(a);
+    if large.all_true() {
+        return asymptotic;
+    }
+    large.select(asymptotic, ln_gamma(a + k) - ln_gamma(a) - k * ln(a))
+}
+
+/// The sine and cosine of an angle in whole turns.
+#[inline(always)]
+pub fn sin_cos_turns<S: Simd>(turns: Doubles<S>) -> (Doubles<S>, Doubles<S>) {
+    // The series give a quarter of the angle, which is then doubled twice.
+    let angle = (turns - turns.round_ties_even()) * (TAU / 4.0);
+    let square = angle * angle;
+    let sin = polynomial(square, const { taylor::<8>(1, 2, -1.0) }) * angle;
+    let cos = polynomial(square, const { taylor::<8>(0, 2, -1.0) });
+    let (sin, cos) = ((sin + sin) * cos, (cos - sin) * (cos + sin));
+    ((sin + sin) * cos, (cos - sin) * (cos + sin))
+}
+
+#[inline(always)]
+pub fn tanh<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+    let decay = exp(x.abs() * -2.0);
+    let near_zero = x * (x * x).mul_add(-1.0 / 3.0, 1.0);
+    x.abs().simd_lt(5e-4).select(near_zero, ((all(x, 1.0) - decay) / (decay + 1.0)).copysign(x))
+}
+
+#[inline(always)]
+pub fn logit<S: Simd>(p: Doubles<S>) -> Doubles<S> {
+    ln(p / (all(p, 1.0) - p))
+}
+
+#[inline(always)]
+pub fn inv_logit<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+    all(x, 1.0) / (exp(-x) + 1.0)
+}
+
+/// A negative base needs a whole exponent.
+#[inline(always)]
+pub fn pow<S: Simd>(base: Doubles<S>, exponent: Doubles<S>) -> Doubles<S> {
+    let size = exp(times(exponent, ln(base.abs())));
+    let half = exponent * 0.5;
+    let odd = exponent.floor().simd_eq(exponent).select(-size, all(base, f64::NAN));
+    base.simd_lt(0.0).select(half.floor().simd_eq(half).select(size, odd), size)
+}

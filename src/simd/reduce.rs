@@ -1,0 +1,100 @@
+//! Sums, extremes and weighted picks over slices.
+
+use fearless_simd::prelude::*;
+
+use super::lanes::{LANES, Operand, kernel, pad, update};
+use super::math::{Doubles, exp};
+
+/// Adds the lanes in one order on every path.
+#[inline(always)]
+fn total<S: Simd>(values: Doubles<S>) -> f64 {
+    let v = values.to_array();
+    ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))
+}
+
+#[inline(always)]
+pub(super) fn max_on<S: Simd>(simd: S, values: &[f64]) -> f64 {
+    let (body, tail) = values.as_chunks::<LANES>();
+    let mut best = Doubles::splat(simd, f64::NEG_INFINITY);
+    for chunk in body {
+        best = best.max(Doubles::load_array_ref(simd, chunk));
+    }
+    tail.iter().fold(best.reduce_max(), |best, &value| if value > best { value } else { best })
+}
+
+/// The largest of values that are not NaN; −∞ when there are none.
+pub fn max(values: &[f64]) -> f64 {
+    vectorise!(simd => max_on(simd, values))
+}
+
+pub fn sum(values: &[f64]) -> f64 {
+    let (body, tail) = values.as_chunks::<LANES>();
+    vectorise!(simd => {
+        let mut sum = Doubles::load_array(simd, pad(tail, 0.0));
+        for chunk in body {
+            sum += Doubles::load_array_ref(simd, chunk);
+        }
+        total(sum)
+    })
+}
+
+/// Whether every value lies in the closed range. A NaN does not.
+pub fn all_within(values: &[f64], low: f64, high: f64) -> bool {
+    vectorise!(_simd => values.iter().fold(true, |inside, &value| inside & (value >= low) & (value <= high)))
+}
+
+/// ln Σ eˣ; −∞ when every term is.
+pub fn log_sum_exp(values: &[f64]) -> f64 {
+    let (body, tail) = values.as_chunks::<LANES>();
+    vectorise!(simd => {
+        let top = max_on(simd, values);
+        if !top.is_finite() {
+            return top;
+        }
+        let mut sum = Doubles::splat(simd, 0.0);
+        let last = [pad(tail, f64::NEG_INFINITY)];
+        for chunk in body.iter().chain(&last) {
+            let shifted = Doubles::load_array_ref(simd, chunk) - top;
+            // Terms below e⁻⁴⁵ of the largest cannot change the sum.
+            if shifted.simd_gt(-45.0).any_true() {
+                sum += exp(shifted);
+            }
+        }
+        top + libm::log(total(sum))
+    })
+}
+
+/// Turns log weights into weights whose largest is 1, and returns the log of the factor taken out.
+/// When that is −∞ all weights are zero, and they are left as they were.
+pub fn exponentiate(values: &mut [f64]) -> f64 {
+    let top = max(values);
+    if top.is_finite() {
+        update(values, Operand::One(top), kernel!(|value, top| exp(value - top)));
+    }
+    top
+}
+
+/// The index at which the running sum of `weights` passes the fraction `uniform` of their total.
+/// `None` when they have no positive, finite total, so a NaN is never a silent pick.
+pub fn pick(weights: &[f64], uniform: f64) -> Option<usize> {
+    let total = sum(weights);
+    if !(total > 0.0 && total.is_finite()) {
+        return None;
+    }
+    let mut left = uniform * total;
+    let mut start = 0;
+    for chunk in weights.as_chunks::<LANES>().0 {
+        let mass = ((chunk[0] + chunk[1]) + (chunk[2] + chunk[3])) + ((chunk[4] + chunk[5]) + (chunk[6] + chunk[7]));
+        if left < mass {
+            break;
+        }
+        left -= mass;
+        start += LANES;
+    }
+    let passed = weights[start..].iter().position(|weight| {
+        left -= weight;
+        left < 0.0
+    });
+    // Rounding can leave a sliver beyond the last weight.
+    passed.map(|offset| start + offset).or_else(|| weights.iter().rposition(|&weight| weight > 0.0))
+}

@@ -1,0 +1,105 @@
+//! Small pieces of wording for messages.
+
+/// The known name that `wrong` is most likely a slip for.
+pub fn nearest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let wrong: String = wrong.to_lowercase().chars().take(80).collect();
+    let distance = |name: &str| {
+        let name = name.to_lowercase();
+        let is_part = wrong.len() >= 3 && name.len() >= 3 && (name.starts_with(&wrong) || wrong.starts_with(&name));
+        let edits = strsim::osa_distance(&wrong, &name);
+        if is_part { edits.min(1) } else { edits }
+    };
+    let allowed = (wrong.chars().count() + 1) / 3;
+    known
+        .into_iter()
+        .map(|name| (distance(name), name))
+        .filter(|pair| pair.0 <= allowed)
+        .min_by_key(|pair| pair.0)
+        .map(|pair| pair.1)
+}
+
+/// "did you mean …?" when a known name is close, and otherwise the known names.
+pub fn suggest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let known: Vec<&str> = known.into_iter().collect();
+    match nearest(wrong, known.iter().copied()) {
+        Some(name) => format!("did you mean {}?", quote(name)),
+        None => format!("the choices are {}", list(known)),
+    }
+}
+
+/// Quoted names, with a long list cut short.
+pub fn list<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> String {
+    const MOST: usize = 24;
+    let mut names = names.into_iter();
+    let shown: Vec<String> = names.by_ref().take(MOST).map(|name| quote(name.as_ref())).collect();
+    match names.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+/// A user's text in backticks, shortened and safe for a terminal.
+pub fn quote(text: &str) -> String {
+    const MOST: usize = 100;
+    let shown: String = printable(text).chars().take(MOST).collect();
+    format!("`{shown}{}`", if text.chars().count() > MOST { "…" } else { "" })
+}
+
+/// `text` with each control character replaced by a space.
+pub fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
+}
+
+/// "1 chain", "2,000 chains".
+pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
+    let number = number.try_into().unwrap_or(u64::MAX);
+    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
+}
+
+/// A whole number with commas between the thousands.
+pub fn grouped(number: u64) -> String {
+    match number {
+        0..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
+}
+
+/// A number to about `digits` significant digits.
+pub fn rounded(value: f64, digits: usize) -> String {
+    if value == 0.0 || !value.is_finite() {
+        return value.to_string();
+    }
+    let magnitude = value.abs().log10().floor() as i32;
+    if (-4..7).contains(&magnitude) {
+        format!("{value:.*}", (digits as i32 - 1 - magnitude).max(0) as usize)
+    } else {
+        format!("{value:.*e}", digits - 1)
+    }
+}
+
+/// A number in full, in the shortest form that reads back the same.
+pub fn exact(value: f64) -> String {
+    if value == 0.0 || (1e-5..1e16).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
+}
+
+/// A span of time in a unit that suits it.
+pub fn duration(seconds: f64) -> String {
+    let units = [(86_400.0, "days"), (3600.0, "h"), (60.0, "min"), (1.0, "s"), (1e-3, "ms")];
+    let fits = |size: f64| seconds >= size * if size > 1.0 { 2.0 } else { 1.0 };
+    let (size, unit) = units.into_iter().find(|unit| fits(unit.0)).unwrap_or((1e-6, "µs"));
+    format!("{} {unit}", rounded(seconds / size, 3))
+}
+
+/// A number of bytes in a unit that suits it.
+pub fn bytes(size: f64) -> String {
+    let units = [(1e12, "TB"), (1e9, "GB"), (1e6, "MB")];
+    let (unit_size, unit) = units.into_iter().find(|unit| size >= unit.0).unwrap_or((1e3, "kB"));
+    format!("{} {unit}", rounded(size / unit_size, 2))
+}
+
+/// Reads `100000`, `100_000` or `1e5` exactly. A float that may have lost digits is not taken.
+pub fn whole_number(text: &str) -> Option<i64> {
+    let text = text.trim().replace('_', "");
+    let as_float = || text.parse::<f64>().ok().filter(|number| number.fract() == 0.0 && number.abs() < 2f64.powi(53));
+    text.parse().ok().or_else(|| as_float().map(|number| number as i64))
+}
