@@ -1,0 +1,171 @@
+//! The bootstrap particle filter, with systematic resampling.
+//!
+//! Given a reference path it is the conditional filter of Andrieu, Doucet and Holenstein (2010), with the ancestor
+//! sampling of Lindsten, Jordan and Schön (2014). The resampling grid is then drawn given that one of its points falls
+//! on the reference's ancestor, and the reference takes that point's slot.
+
+use super::discard_impossible;
+use crate::model::Laws;
+use crate::model::block::Block;
+use crate::model::evaluator::{Evaluator, Role};
+use crate::simd::lanes::Operand;
+use crate::simd::random::{self, Generator};
+use crate::simd::reduce::{exponentiate, pick, sum};
+use crate::simd::resample;
+
+/// Where every particle had weight zero.
+#[derive(Clone, Copy, Debug)]
+pub struct Vanished {
+    pub time: usize,
+    pub role: Role,
+}
+
+pub struct Filter {
+    particles: Block,
+    /// The reference's state at one time.
+    held: Block,
+    laws: Laws,
+    resampled: Laws,
+    weights: Vec<f64>,
+    spare: Vec<f64>,
+    /// Every particle's free values, by time and then by component.
+    history: Vec<f64>,
+    /// The ancestors of the particles at each time that followed a resampling, with one spare entry.
+    ancestors: Vec<u32>,
+    was_resampled: Vec<bool>,
+}
+
+impl Filter {
+    pub fn new(evaluator: &Evaluator, size: usize) -> Self {
+        let structure = evaluator.structure;
+        Filter {
+            particles: Block::new(structure, 0..1, size),
+            held: Block::new(structure, 0..1, 1),
+            laws: Laws::default(),
+            resampled: Laws::default(),
+            weights: vec![0.0; size],
+            spare: vec![0.0; size],
+            history: vec![0.0; structure.path_length() * size],
+            ancestors: vec![0; structure.times * size + 1],
+            was_resampled: vec![false; structure.times],
+        }
+    }
+
+    /// The log of an unbiased estimate of p(y | θ).
+    pub fn run(
+        &mut self,
+        evaluator: &mut Evaluator,
+        theta: &[f64],
+        reference: Option<&[f64]>,
+        generator: &mut Generator,
+    ) -> Result<f64, Vanished> {
+        let (structure, size) = (evaluator.structure, self.weights.len());
+        let mut log_likelihood = 0.0;
+        // The total of `weights`, or `None` while they are all equal.
+        let mut total = None;
+        for time in 0..structure.times {
+            let state_role = |component| if time == 0 { Role::Initial(component) } else { Role::Transition(component) };
+            if time == 0 {
+                evaluator.initial(theta, size, &mut self.laws);
+            } else {
+                evaluator.transition(theta, &self.particles, &mut self.laws);
+            }
+            let mut slot = None;
+            if let Some(path) = reference {
+                let ancestor = self.draw_ancestor(evaluator, path, time, total.is_some(), generator);
+                slot = Some(ancestor.ok_or(Vanished { time, role: state_role(0) })?);
+            }
+            self.was_resampled[time] = total.is_some();
+            if let Some(total) = total {
+                let ancestors = &mut self.ancestors[time * size..][..=size];
+                slot = resample::systematic(&self.weights, total, slot, random::uniform(generator), ancestors);
+                self.resampled.gather(&self.laws, &ancestors[..size]);
+            }
+            self.particles.times = time..time + 1;
+            evaluator.draw_states(
+                if total.is_some() { &self.resampled } else { &self.laws },
+                generator,
+                &mut self.particles,
+            );
+
+            let mut culprit = None;
+            self.weights.fill(0.0);
+            for (component, free) in self.particles.free.iter_mut().enumerate() {
+                if let Some(slot) = slot {
+                    free[slot] = self.held.free[component][0];
+                }
+                if discard_impossible(free, &mut self.weights) {
+                    culprit = Some(state_role(component));
+                }
+                self.history[(time * structure.states.len() + component) * size..][..size].copy_from_slice(free);
+            }
+            evaluator.prepare(&mut self.particles);
+            total = None;
+            if culprit.is_some() || structure.is_observed(time) {
+                let culprit = culprit.filter(|_| self.weights.iter().all(|weight| weight.is_infinite()));
+                evaluator.add_observations(theta, &self.particles, &mut self.weights);
+                let scale = exponentiate(&mut self.weights);
+                if !scale.is_finite() {
+                    return Err(Vanished {
+                        time,
+                        role: culprit.unwrap_or_else(|| evaluator.least_likely_series(theta, &self.particles)),
+                    });
+                }
+                let mass = sum(&self.weights);
+                log_likelihood += scale + libm::log(mass / size as f64);
+                total = Some(mass);
+            }
+        }
+        if total.is_none() {
+            self.weights.fill(1.0);
+        }
+        Ok(log_likelihood)
+    }
+
+    /// Picks the particle from which the reference's state at `time` descends. At the first time, any slot will do.
+    fn draw_ancestor(
+        &mut self,
+        evaluator: &Evaluator,
+        path: &[f64],
+        time: usize,
+        weighted: bool,
+        generator: &mut Generator,
+    ) -> Option<usize> {
+        let (structure, size) = (evaluator.structure, self.weights.len());
+        for (component, state) in structure.states.iter().enumerate() {
+            let free = path[component * structure.times + time];
+            self.held.free[component][0] = free;
+            if let Some(natural) = self.held.natural[component].first_mut() {
+                *natural = state.law(time).scale.to_natural(free);
+            }
+        }
+        if time == 0 {
+            return Some(random::index(generator, size));
+        }
+        self.spare.fill(0.0);
+        for (component, state) in structure.states.iter().enumerate() {
+            let [free, natural] = self.held.scales(component, 0..1).map(|values| Operand::One(values[0]));
+            state.transition.add_log_density(&mut self.spare, size, free, natural, self.laws.arguments(component));
+        }
+        if weighted {
+            resample::add_logarithms(&self.weights, &mut self.spare);
+        }
+        exponentiate(&mut self.spare);
+        pick(&self.spare, random::uniform(generator))
+    }
+
+    /// Draws one of the paths of the last run, which must have had a finite estimate.
+    pub fn draw_path(&self, generator: &mut Generator, path: &mut [f64]) -> Option<()> {
+        let (times, size, components) = (self.was_resampled.len(), self.weights.len(), self.particles.free.len());
+        let mut particle = pick(&self.weights, random::uniform(generator))?;
+        for time in (0..times).rev() {
+            for component in 0..components {
+                path[component * times + time] = self.history[(time * components + component) * size + particle];
+            }
+            if self.was_resampled[time] {
+                particle = self.ancestors[time * size + particle] as usize;
+            }
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,201 @@
+//! Where the states of a pool come from.
+
+use rand::SeedableRng;
+
+use super::discard_impossible;
+use super::shape::Shape;
+use super::table::Table;
+use crate::model::block::Block;
+use crate::model::evaluator::Evaluator;
+use crate::model::family::{Arguments, MOST_ARGUMENTS, Noise};
+use crate::model::law::StateLaw;
+use crate::model::{Laws, Model};
+use crate::simd::lanes::Operand;
+use crate::simd::random::{self, Generator};
+use crate::simd::sort::rough_order;
+
+/// The pool laws that a model gives.
+pub struct GivenLaws {
+    /// For each component and argument, its value at each time.
+    arguments: Vec<[Vec<f64>; MOST_ARGUMENTS]>,
+    /// A typical value of the first component at each time.
+    centres: Vec<f64>,
+    /// For each component, its law at the first time and at the others.
+    laws: Vec<[StateLaw; 2]>,
+}
+
+impl GivenLaws {
+    /// `None` if some state has no pool law.
+    pub fn new(model: &dyn Model) -> Option<Self> {
+        let structure = model.structure();
+        let laws = structure
+            .states
+            .iter()
+            .map(|state| Some([state.pool_law(0)?, state.pool_law(1)?]))
+            .collect::<Option<Vec<_>>>()?;
+        let mut given = GivenLaws { arguments: vec![Default::default(); laws.len()], centres: Vec::new(), laws };
+        let mut answer = Laws::default();
+        for time in 0..structure.times {
+            answer.reset(given.laws.len(), 1, 1);
+            model.pool(time, &mut answer);
+            for (component, columns) in given.arguments.iter_mut().enumerate() {
+                columns.iter_mut().zip(answer.cell(component, 0)).for_each(|(column, value)| column.push(value));
+            }
+            let (centre, _) = given.law(0, time).nearest_normal(answer.cell(0, 0));
+            given.centres.push(if centre.is_finite() { centre } else { 0.0 });
+        }
+        Some(given)
+    }
+
+    fn law(&self, component: usize, time: usize) -> StateLaw {
+        self.laws[component][time.min(1)]
+    }
+
+    fn arguments(&self, component: usize, block: &Block) -> Arguments<'_> {
+        self.arguments[component].each_ref().map(|column| Operand::Rows(&column[block.times.clone()]))
+    }
+
+    /// The first component and time whose law has a bad argument, and what is wrong with it.
+    pub fn complaint(&self) -> Option<(usize, usize, String)> {
+        self.arguments.iter().enumerate().find_map(|(component, columns)| {
+            (0..self.centres.len()).find_map(|time| {
+                let complaint =
+                    self.law(component, time).family.complaint(columns.each_ref().map(|column| column[time]))?;
+                Some((component, time, complaint))
+            })
+        })
+    }
+
+    /// The laws in tabulated form, which can be stratified.
+    pub fn shapes(&self) -> Vec<Shape> {
+        let (mut generator, mut noise, mut draws) = (Generator::seed_from_u64(0), Noise::default(), [0.0; 2048]);
+        let mut shapes = Vec::new();
+        for (component, columns) in self.arguments.iter().enumerate() {
+            for time in 0..self.centres.len() {
+                let arguments = columns.each_ref().map(|column| Operand::One(column[time]));
+                self.law(component, time).draw(&mut generator, &mut noise, &mut draws, 1, arguments);
+                shapes.push(Shape::of_draws(&mut draws));
+            }
+        }
+        shapes
+    }
+}
+
+enum Density {
+    Given(GivenLaws),
+    Tabulated { table: Table, stratified: bool },
+}
+
+/// A pool density κ and a way to draw from it.
+pub struct Source {
+    density: Density,
+    order: Vec<u32>,
+    spare: Vec<f64>,
+}
+
+impl Source {
+    pub fn given(laws: GivenLaws, size: usize) -> Self {
+        Source { density: Density::Given(laws), order: vec![0; size], spare: vec![0.0; size] }
+    }
+
+    /// `shapes` is laid out like a path.
+    pub fn tabulated(shapes: &[Shape], size: usize, stratified: bool) -> Self {
+        let density = Density::Tabulated { table: Table::new(shapes, size), stratified };
+        Source { density, order: vec![0; size], spare: vec![0.0; size] }
+    }
+
+    /// Fills a block with pool states, ordered by their first component, and `log_densities` with their ln κ.
+    pub fn fill(
+        &mut self,
+        evaluator: &mut Evaluator,
+        current: Option<&[f64]>,
+        generator: &mut Generator,
+        block: &mut Block,
+        log_densities: &mut [f64],
+    ) {
+        let (times, width) = (evaluator.structure.times, block.width);
+        let Source { density, order, spare } = self;
+        log_densities.fill(0.0);
+        match density {
+            Density::Given(given) => {
+                for component in 0..block.free.len() {
+                    let (law, arguments) = (given.law(component, block.times.start), given.arguments(component, block));
+                    law.draw(generator, &mut evaluator.noise, &mut block.free[component], width, arguments);
+                }
+                for time in block.times.clone() {
+                    let row = block.row(time);
+                    if let Some(path) = current {
+                        // The order of near ties must not tell which state is the current one.
+                        let slot = row.start + random::index(generator, width);
+                        block
+                            .free
+                            .iter_mut()
+                            .zip(path[time..].iter().step_by(times))
+                            .for_each(|(free, &value)| free[slot] = value);
+                    }
+                    rough_order(&block.free[0][row.clone()], given.centres[time], order);
+                    block.free.iter_mut().for_each(|free| arrange(&mut free[row.clone()], order, spare));
+                }
+                block.free.iter_mut().for_each(|free| _ = discard_impossible(free, log_densities));
+                evaluator.prepare(block);
+                for (component, free) in block.free.iter().enumerate() {
+                    let (free, natural) = (Operand::Cells(free), Operand::Cells(block.natural(component)));
+                    let law = given.law(component, block.times.start);
+                    law.add_log_density(log_densities, width, free, natural, given.arguments(component, block));
+                }
+            }
+            Density::Tabulated { table, stratified } => {
+                block.free.iter_mut().for_each(|free| random::uniforms(generator, free));
+                for time in block.times.clone() {
+                    let (row, mut slot) = (block.row(time), None);
+                    let log_densities = &mut log_densities[row.clone()];
+                    for (component, free) in block.free.iter_mut().enumerate() {
+                        let (cells, free) = (table.cells(component * times + time), &mut free[row.clone()]);
+                        let held =
+                            current.map(|path| path[component * times + time]).map(|value| (value, cells.find(value)));
+                        if *stratified && component == 0 {
+                            slot = held.map(|(_, cell)| cell);
+                            cells.place_in_order(held, free, log_densities);
+                            continue;
+                        }
+                        choose_cells(order, *stratified, generator);
+                        if component == 0 && held.is_some() {
+                            slot = Some(random::index(generator, width));
+                        }
+                        if let Some((slot, (_, cell))) = slot.zip(held) {
+                            // In a Latin hypercube, the state that had the current one's cell gets another.
+                            if let Some(other) = order.iter().position(|&taken| *stratified && taken as usize == cell) {
+                                order[other] = order[slot];
+                            }
+                            order[slot] = cell as u32;
+                        }
+                        cells.place(order, slot.zip(held.map(|(value, _)| value)), free, log_densities);
+                    }
+                    if !*stratified {
+                        rough_order(&block.free[0][row.clone()], table.cells(time).centre(), order);
+                        block.free.iter_mut().for_each(|free| arrange(&mut free[row.clone()], order, spare));
+                        arrange(log_densities, order, spare);
+                    }
+                }
+                evaluator.prepare(block);
+            }
+        }
+    }
+}
+
+/// Gives each state a cell: each cell once in a random order, or independent ones.
+fn choose_cells(cells: &mut [u32], each_once: bool, generator: &mut Generator) {
+    for slot in 0..cells.len() {
+        if each_once {
+            cells[slot] = slot as u32;
+            cells.swap(slot, random::index(generator, slot + 1));
+        } else {
+            cells[slot] = random::index(generator, cells.len()) as u32;
+        }
+    }
+}
+
+fn arrange(values: &mut [f64], order: &[u32], spare: &mut [f64]) {
+    spare.copy_from_slice(values);
+    values.iter_mut().zip(order).for_each(|(value, &from)| *value = spare[from as usize]);
+}

@@ -1,0 +1,83 @@
+//! `metropolis`: a random-walk update of each state in turn, then one of θ.
+//!
+//! Given the states at odd times, those at even times are independent, so each half is updated as one array.
+
+use super::conditional::Conditional;
+use super::context::Context;
+use super::proposal::Proposal;
+use super::{Method, Parts, Sampler, Sums};
+use crate::error::Result;
+use crate::hmm::path::PathDensity;
+use crate::simd::lanes::{self, Operand, kernel};
+use crate::simd::math::ln_normal;
+use crate::simd::random;
+
+pub static METHOD: Method = Method {
+    name: "metropolis",
+    sums: Sums::Nothing,
+    conditional: true,
+    staged: false,
+    updates_per_pool: None,
+    cost: |costs, _| (4.0 + 3.0 * costs.components) * costs.path() + costs.proposal(),
+    build: |parts| Box::new(Metropolis::new(parts)),
+};
+
+struct Metropolis {
+    conditional: Conditional,
+    current: PathDensity,
+    proposed: PathDensity,
+    /// The proposal sd of each entry of the path, where the model gives none.
+    learnt_steps: Vec<f64>,
+    candidate: Vec<f64>,
+    moves: Vec<f64>,
+    log_uniforms: Vec<f64>,
+}
+
+impl Metropolis {
+    fn new(parts: &Parts) -> Self {
+        let density = PathDensity::new(&parts.context.evaluator);
+        let zeros = vec![0.0; parts.context.evaluator.structure.path_length()];
+        Metropolis {
+            conditional: Conditional::new(parts.context, Proposal::new(parts)),
+            current: density.clone(),
+            proposed: density,
+            learnt_steps: parts.tuning.map_or(zeros.clone(), |tuning| tuning.state_spreads.iter().map(|sd| 2.0 * sd).collect()),
+            candidate: zeros.clone(),
+            moves: zeros.clone(),
+            log_uniforms: zeros,
+        }
+    }
+}
+
+impl Sampler for Metropolis {
+    fn step(&mut self, context: &mut Context) -> Result<bool> {
+        let Context { evaluator, generator, state, counts, .. } = context;
+        let (times, current) = (evaluator.structure.times, &mut self.current);
+        random::normals(generator, &mut self.moves);
+        random::uniforms(generator, &mut self.log_uniforms);
+        lanes::update(&mut self.log_uniforms, Operand::One(0.0), kernel!(|uniform, _unused| ln_normal(uniform)));
+        current.set(evaluator, &state.path).evaluate(evaluator, &state.theta);
+        for start in (0..state.path.len()).step_by(times) {
+            for parity in 0..times.min(2) {
+                self.candidate.copy_from_slice(&state.path);
+                for time in (parity..times).step_by(2) {
+                    let step = evaluator.model.state_step(&state.theta, time).unwrap_or(self.learnt_steps[start + time]);
+                    self.candidate[start + time] += step * self.moves[start + time];
+                }
+                let proposed = self.proposed.set(evaluator, &self.candidate);
+                proposed.evaluate(evaluator, &state.theta);
+                for time in (parity..times).step_by(2) {
+                    let touched = time..times.min(time + 2);
+                    let local = |terms: &PathDensity| terms.state_terms[touched.clone()].iter().sum::<f64>() + terms.observation_terms[time];
+                    if counts.states.record(local(proposed) - local(current) > self.log_uniforms[start + time]) {
+                        state.path[start + time] = self.candidate[start + time];
+                        current.observation_terms[time] = proposed.observation_terms[time];
+                        touched.for_each(|time| current.state_terms[time] = proposed.state_terms[time]);
+                    }
+                }
+            }
+        }
+        self.conditional.update(context, 1);
+        Ok(true)
+    }
+}

@@ -1,0 +1,128 @@
+//! Proposals for θ.
+
+use super::Parts;
+use super::band::Band;
+use super::context::Context;
+use super::mixture::Mixture;
+use super::setting::ProposalKind;
+use super::tuning::Tuning;
+use crate::model::Structure;
+use crate::model::scale::Scale;
+use crate::simd::random;
+
+/// The random-walk step that suits a normal posterior with one parameter, in sds.
+const BEST_STEP: f64 = 2.38;
+/// `auto` picks among these multiples of its step, so that it also moves where the posterior is narrow.
+const STRIDES: [f64; 6] = [1.0, 1.0, 1.0, 0.5, 0.25, 0.08];
+
+/// A proposal inside the prior's support.
+pub struct Offer {
+    /// It is accepted if the log likelihood rises by more than this. The prior, the Jacobian, the proposal's
+    /// density and the uniform are all in here.
+    pub threshold: f64,
+    /// Whether it came from the independence proposal.
+    pub is_jump: bool,
+}
+
+#[derive(Clone)]
+pub struct Proposal {
+    scales: Vec<Scale>,
+    spread: Band,
+    scaling: f64,
+    varied: bool,
+    jumps: Option<(Mixture, f64)>,
+    /// The last proposal, on the natural scale.
+    pub theta: Vec<f64>,
+    /// The current and the proposed θ on the scale of the move, and room for one more.
+    free: [Vec<f64>; 3],
+    /// The θ for which the first of `free` holds, and its log prior on the scale of the move.
+    known: (Vec<f64>, f64),
+}
+
+impl Proposal {
+    /// The proposal that a setting asks for.
+    pub fn new(parts: &Parts) -> Self {
+        let (structure, setting) = (parts.context.evaluator.structure, parts.setting);
+        let scaling = setting.scaling.unwrap_or(1.0);
+        if setting.proposal == Some(ProposalKind::Fixed) {
+            let sds: Vec<f64> =
+                structure.parameters.iter().map(|parameter| setting.proposal_sd[&parameter.name]).collect();
+            let scales = structure.parameters.iter().map(|parameter| parameter.step_scale()).collect();
+            return Proposal { scales, scaling, ..Proposal::walk(structure, Band::of_sds(&sds)) };
+        }
+        let tuning = parts.tuning();
+        let spread = if setting.method().conditional { &tuning.conditional_spread } else { &tuning.spread };
+        let walk = Proposal::walk(structure, spread.clone());
+        let jumps = tuning.mixture.clone().filter(|_| setting.proposal == Some(ProposalKind::Independence));
+        Proposal { scaling: walk.scaling * scaling, jumps: jumps.map(|mixture| (mixture, 0.75)), ..walk }
+    }
+
+    /// The proposal of `auto`.
+    pub fn tuned(structure: &Structure, tuning: &Tuning) -> Self {
+        let jumps = tuning.mixture.clone().map(|mixture| (mixture, tuning.jump_share));
+        Proposal { varied: true, jumps, ..Proposal::walk(structure, tuning.spread.clone()) }
+    }
+
+    /// A random walk on the free scale, for a target whose covariance has the factor `spread`.
+    pub fn walk(structure: &Structure, spread: Band) -> Self {
+        let size = structure.parameters.len();
+        Proposal {
+            scales: structure.parameters.iter().map(|parameter| parameter.free_scale()).collect(),
+            spread,
+            scaling: BEST_STEP / (size as f64).sqrt(),
+            varied: false,
+            jumps: None,
+            theta: vec![0.0; size],
+            free: std::array::from_fn(|_| vec![0.0; size]),
+            known: (vec![f64::NAN; size], 0.0),
+        }
+    }
+
+    /// Draws a proposal into `self.theta`. `None` if it lies outside the prior's support.
+    pub fn offer(&mut self, context: &mut Context) -> Option<Offer> {
+        let (structure, generator, current) =
+            (context.evaluator.structure, &mut context.generator, &context.state.theta);
+        let [from, to, spare] = &mut self.free;
+        if self.known.0 != *current {
+            self.known.0.copy_from_slice(current);
+            self.known.1 = log_prior(structure, &self.scales, current);
+            from.iter_mut()
+                .zip(&self.scales)
+                .zip(current)
+                .for_each(|((free, scale), &value)| *free = scale.to_free(value));
+        }
+        let mixture =
+            self.jumps.as_ref().filter(|(_, share)| random::uniform(generator) < *share).map(|(mixture, _)| mixture);
+        let mut log_proposal_ratio = 0.0;
+        if let Some(mixture) = mixture {
+            mixture.draw(generator, to);
+            log_proposal_ratio = mixture.log_density(from, spare) - mixture.log_density(to, spare);
+        } else {
+            let stride = if self.varied { STRIDES[random::index(generator, STRIDES.len())] } else { 1.0 };
+            random::normals(generator, to);
+            self.spread.times_lower(to);
+            to.iter_mut().zip(&*from).for_each(|(to, from)| *to = from + self.scaling * stride * *to);
+        }
+        self.theta
+            .iter_mut()
+            .zip(&self.scales)
+            .zip(&*to)
+            .for_each(|((value, scale), &free)| *value = scale.to_natural(free));
+        if !structure.allows(&self.theta) {
+            return None;
+        }
+        let log_prior_ratio = log_prior(structure, &self.scales, &self.theta) - self.known.1;
+        let threshold = (libm::log(random::uniform(generator)) - log_proposal_ratio) / context.power - log_prior_ratio;
+        (threshold < f64::INFINITY).then_some(Offer { threshold, is_jump: mixture.is_some() })
+    }
+
+    /// Moves the chain to the last proposal.
+    pub fn accept(&self, context: &mut Context) {
+        context.state.theta.copy_from_slice(&self.theta);
+    }
+}
+
+/// The log prior density of θ on some scales.
+pub fn log_prior(structure: &Structure, scales: &[Scale], theta: &[f64]) -> f64 {
+    structure.log_prior(theta) + scales.iter().zip(theta).map(|(scale, &value)| scale.log_jacobian(value)).sum::<f64>()
+}

@@ -1,0 +1,48 @@
+//! The first path of a chain that has no warm-up.
+
+use super::context::Context;
+use crate::error::{Error, Result};
+use crate::hmm::filter::{Filter, Vanished};
+use crate::hmm::path::PathDensity;
+use crate::hmm::pool::Pool;
+use crate::hmm::source::{GivenLaws, Source};
+use crate::model::evaluator::Evaluator;
+
+/// Draws the path from the pools, as the paper does. Where that gives no possible path, a particle filter looks for one.
+pub fn find_path(context: &mut Context) -> Result<()> {
+    let Context { evaluator, generator, state, .. } = context;
+    let structure = evaluator.structure;
+    if let Some(laws) = GivenLaws::new(evaluator.model) {
+        let mut pool = Pool::new(structure, 1, 0);
+        pool.draw(&mut Source::given(laws, 1), evaluator, &state.theta, None, generator);
+        for (entry, value) in state.path.iter_mut().enumerate() {
+            *value = pool.states(entry / structure.times, entry % structure.times)[0];
+        }
+        if PathDensity::new(evaluator).set(evaluator, &state.path).evaluate(evaluator, &state.theta).is_finite() {
+            return Ok(());
+        }
+    }
+    let mut filter = Filter::new(evaluator, most_particles(evaluator));
+    filter
+        .run(evaluator, &state.theta, None, generator)
+        .map_err(|vanished| no_start(evaluator, &state.theta, vanished))?;
+    filter.draw_path(generator, &mut state.path).ok_or_else(|| context.lost_path())
+}
+
+/// As many particles as a search for a start may hold in memory.
+pub fn most_particles(evaluator: &Evaluator) -> usize {
+    (4_000_000 / evaluator.structure.path_length()).clamp(64, 4096)
+}
+
+/// Says where the density vanished.
+pub fn no_start(evaluator: &Evaluator, theta: &[f64], Vanished { time, role }: Vanished) -> Error {
+    let structure = evaluator.structure;
+    let cause = evaluator.faults.get(&role).map_or(String::new(), |fault| format!(" ({})", fault.complaint));
+    Error::input(format!(
+        "no start with a positive density was found: at {}, {} vanishes at {}{cause}; check that value and that \
+         formula, or give an `init` that can produce the data",
+        structure.describe(theta),
+        role.describe(structure),
+        structure.describe_time(time),
+    ))
+}

@@ -1,0 +1,73 @@
+//! The warm-up: find the posterior, then learn the pools, the proposals and the moves that suit it.
+//!
+//! A [search](search) from dispersed starts gives a first guess. Then come [windows](window) of MCMC, after each of
+//! which everything is [fitted again](refit) and the moves are [planned](planning). The warm-up advances in small
+//! pieces and can be saved between any two. It counts work and never reads a clock.
+
+mod planning;
+mod refit;
+mod search;
+mod window;
+
+use serde::{Deserialize, Serialize};
+
+use super::auto::Auto;
+use super::context::Context;
+use super::tuning::Tuning;
+use crate::error::Result;
+use refit::Learner;
+use search::Search;
+
+#[derive(Clone, Serialize, Deserialize)]
+enum Stage {
+    Searching(Search),
+    Learning(Box<Learner>),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct WarmUp {
+    stage: Stage,
+    /// Whether the method will update θ given one path.
+    conditional: bool,
+}
+
+impl WarmUp {
+    pub fn new(context: &mut Context, init: &[Option<f64>], conditional: bool) -> Self {
+        WarmUp { stage: Stage::Searching(Search::new(context, init)), conditional }
+    }
+
+    pub fn is_searching(&self) -> bool {
+        matches!(self.stage, Stage::Searching(_))
+    }
+
+    /// Does a small piece of the work, and returns the result after the last. `trial` is a cache.
+    pub fn advance(&mut self, context: &mut Context, trial: &mut Option<Auto>) -> Result<Option<Tuning>> {
+        match &mut self.stage {
+            Stage::Searching(search) => {
+                if let Some(found) = search.advance(context)? {
+                    self.stage = Stage::Learning(Box::new(Learner::new(context, found)));
+                }
+                Ok(None)
+            }
+            Stage::Learning(learner) => learner.advance(context, trial, self.conditional),
+        }
+    }
+}
+
+/// A draw of θ, on its natural scale, and a path.
+#[derive(Clone, Serialize, Deserialize)]
+struct Joint {
+    theta: Vec<f64>,
+    path: Vec<f64>,
+}
+
+fn to_free(context: &Context, theta: &[f64]) -> Vec<f64> {
+    context
+        .evaluator
+        .structure
+        .parameters
+        .iter()
+        .zip(theta)
+        .map(|(parameter, &value)| parameter.free_scale().to_free(value))
+        .collect()
+}
