@@ -1,0 +1,130 @@
+//! The speed targets, each as a ratio to P, the time of the plain pass in `scripts/plain_pass.c`, taken in this run.
+//!
+//! `cargo bench --features internals --bench targets [-- WORD]` runs the groups whose name has WORD in it.
+
+mod common;
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use common::{FORMULA_STEPS, FORMULAS, experiment, ricker, root};
+
+fn output(command: &mut Command) -> String {
+    let output = command.stderr(Stdio::null()).output().unwrap();
+    assert!(output.status.success(), "{command:?} failed");
+    String::from_utf8(output.stdout).unwrap()
+}
+
+fn ehmm() -> Command {
+    Command::new(env!("CARGO_BIN_EXE_ehmm"))
+}
+
+/// The seconds of one call, from the fastest of several batches, as P is the fastest of several passes.
+fn seconds<T>(calls: u32, mut call: impl FnMut() -> T) -> f64 {
+    let batch = |_| {
+        let start = Instant::now();
+        (0..calls).for_each(|_| _ = std::hint::black_box(call()));
+        start.elapsed().as_secs_f64() / f64::from(calls)
+    };
+    (0..7).map(batch).fold(f64::MAX, f64::min)
+}
+
+struct Lab {
+    folder: tempfile::TempDir,
+    p: f64,
+}
+
+impl Lab {
+    fn new() -> Lab {
+        let folder = tempfile::tempdir().unwrap();
+        let program = folder.path().join("plain_pass");
+        output(
+            Command::new("cc").arg("-O2").arg(root().join("scripts/plain_pass.c")).args(["-lm", "-o"]).arg(&program),
+        );
+        let p = output(&mut Command::new(program)).trim().parse::<f64>().unwrap() / 1000.0;
+        println!("P = {:.2} ms", 1000.0 * p);
+        Lab { folder, p }
+    }
+
+    fn show(&self, name: &str, seconds: f64, note: &str) {
+        println!("{name:<44} {:>8.1} µs  P/{:<7.1} {note}", 1e6 * seconds, self.p / seconds);
+    }
+
+    /// The elapsed seconds of a whole `ehmm run`, draws and checkpoints included: the least of three.
+    fn run(&self, data: &Path, block: &str, threads: u32, interval: &str) -> f64 {
+        let file = self.folder.path().join("experiment.yaml");
+        std::fs::write(&file, experiment("ricker", data, block)).unwrap();
+        let once = |_| {
+            let (out, start) = (tempfile::tempdir_in(self.folder.path()).unwrap(), Instant::now());
+            let arguments = ["--no-summary", "--threads", &threads.to_string(), "--output"];
+            output(
+                ehmm().env("EHMM_CHECKPOINT_SECONDS", interval).arg("run").arg(&file).args(arguments).arg(out.path()),
+            );
+            start.elapsed().as_secs_f64()
+        };
+        (0..3).map(once).fold(f64::MAX, f64::min)
+    }
+
+    fn kernels(&self) {
+        let ensemble = "method: ensemble, pool_size: 120, scaling: 1.4";
+        let bench = ricker("ricker", ensemble);
+        self.show("pass, L = 120", seconds(200, bench.passes(false).unwrap()), "target P/45, or P/25 with AVX2 only");
+        self.show("exact pass, L = 120", seconds(20, bench.passes(true).unwrap()), "");
+        let cases = [
+            ("metropolis", "method: metropolis", 20_000, ""),
+            ("single, L = 40", "method: single, pool_size: 40", 1000, "target P/55"),
+            ("ensemble, L = 120", ensemble, 500, ""),
+            ("staged, L = 120", "method: staged, pool_size: 120, scaling: 1.8", 1000, ""),
+            ("pmmh, 400 particles", "method: pmmh, pool_size: 400, scaling: 0.05", 500, "target P/35"),
+            ("particle_gibbs, 100 particles", "method: particle_gibbs, pool_size: 100", 500, ""),
+            ("auto", "method: auto", 2000, ""),
+        ];
+        for (name, block, calls, target) in cases {
+            let bench = ricker("ricker", block);
+            let note = format!("modelled {:.0} µs; {target}", 1e6 * bench.modelled_seconds());
+            self.show(&format!("iteration of {name}"), seconds(calls, bench.iterations().unwrap()), &note);
+        }
+        // Steps too small to leave the prior's support make both models run a pass for every proposal.
+        let small = "method: ensemble, pool_size: 120, scaling: 0.01";
+        let [by_hand, formulas] = [ricker("ricker", small), ricker(FORMULAS, &format!("{small}, {FORMULA_STEPS}"))];
+        let (mut by_hand, mut formulas) = (by_hand.iterations().unwrap(), formulas.iterations().unwrap());
+        let (by_hand, formulas) = (0..3).fold((f64::MAX, f64::MAX), |least, _| {
+            (least.0.min(seconds(100, &mut by_hand)), least.1.min(seconds(100, &mut formulas)))
+        });
+        println!("Ricker as formulas takes {:.3} times as long as by hand; target 1.25", formulas / by_hand);
+    }
+
+    fn whole_runs(&self) {
+        let data = root().join("experiments/data/ricker.csv");
+        let block = |iterations: u32, seeds: &str| {
+            format!("method: ensemble, pool_size: 120, scaling: 1.4, iterations: {iterations}, seeds: {seeds}")
+        };
+        let long = self.run(&data, &block(20_000, "1"), 1, "5");
+        self.show("ensemble, L = 120, with its output", long / 20_000.0, "target P/30, or P/18 with AVX2 only");
+        let single = self.run(&data, "method: single, pool_size: 40, iterations: 20000, seeds: 1", 1, "5");
+        self.show("single, L = 40, with its output", single / 20_000.0, "target P/55");
+        let short = self.run(&data, &block(2000, "1"), 1, "5");
+        println!("10 times the iterations take {:.2} times as long; target 11", long / short);
+        let [hundred, thousand] = [100, 1000].map(|length| {
+            let file = self.folder.path().join(format!("{length}.csv"));
+            output(ehmm().args(["simulate", "--length", &length.to_string(), "--output"]).arg(&file));
+            self.run(&file, &block(2000, "1"), 1, "5")
+        });
+        println!("10 times the series takes {:.2} times as long; target 11", thousand / hundred);
+        let [one, two] = [1, 2].map(|threads| self.run(&data, &block(4000, "[1, 2, 3, 4]"), threads, "5"));
+        println!("2 threads are {:.2} times as fast as 1; target 1.8", one / two);
+        let often = self.run(&data, &block(20_000, "1"), 1, "0.05");
+        println!("a checkpoint every 5 s costs {:.3}%, from 100 times as many; target 2%", often / long - 1.0);
+    }
+}
+
+fn main() {
+    let (lab, word) =
+        (Lab::new(), std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default());
+    for (name, group) in [("kernels", Lab::kernels as fn(&Lab)), ("runs", Lab::whole_runs)] {
+        if name.contains(&word) {
+            group(&lab);
+        }
+    }
+}

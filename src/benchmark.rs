@@ -1,0 +1,60 @@
+//! What the benchmarks in `benches/` time. It is behind the `internals` feature, and no part of the public API.
+
+use std::path::Path;
+
+use crate::error::Result;
+use crate::experiment::Experiment;
+use crate::hmm::pass::{Pass, Stage};
+use crate::hmm::pool::Pool;
+use crate::hmm::source::{GivenLaws, Source};
+use crate::sampler::chain::Chain;
+use crate::yaml::Node;
+
+/// The first chain of an experiment.
+pub struct Bench(Experiment);
+
+impl Bench {
+    /// Paths are relative to `base`.
+    pub fn new(experiment: &str, base: &Path) -> Result<Bench> {
+        Experiment::from_yaml(&Node::parse("benchmark", experiment)?, base).map(Bench)
+    }
+
+    fn settled_chain(&self) -> Result<Chain<'_>> {
+        let problem = &self.0.problem;
+        let mut chain = Chain::new(problem.model.as_ref(), &self.0.design.settings[0].setting, &problem.starts(), 1);
+        (0..50).try_for_each(|_| chain.step().map(drop)).map(|()| chain)
+    }
+
+    /// Each call runs one iteration.
+    pub fn iterations(&self) -> Result<impl FnMut() -> bool> {
+        self.settled_chain().map(|mut chain| move || chain.step().is_ok())
+    }
+
+    /// Each call runs one pass, at the starting values, over one of the model's own pools.
+    pub fn passes(&self, exact: bool) -> Result<impl FnMut() -> f64> {
+        let (problem, mut context) = (&self.0.problem, self.settled_chain()?.context);
+        let (size, theta) =
+            (self.0.design.settings[0].setting.size(), problem.starts().into_iter().flatten().collect::<Vec<f64>>());
+        let laws =
+            GivenLaws::new(problem.model.as_ref()).ok_or_else(|| crate::Error::input("the model has no pools"))?;
+        let mut pool = Pool::new(problem.structure(), size, 0);
+        pool.draw(
+            &mut Source::given(laws, size),
+            &mut context.evaluator,
+            &theta,
+            Some(&context.state.path),
+            &mut context.generator,
+        );
+        let pass = Pass::new(&context.evaluator, &pool);
+        let mut pass = if exact { pass.exact_only() } else { pass };
+        Ok(move || {
+            pass.begin(&theta, &pool);
+            pass.log_density(&mut context.evaluator, &pool, Stage::Whole, f64::NEG_INFINITY)
+        })
+    }
+
+    /// The modelled seconds of one iteration.
+    pub fn modelled_seconds(&self) -> f64 {
+        self.0.priced()[0].per_iteration
+    }
+}

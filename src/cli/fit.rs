@@ -1,0 +1,86 @@
+//! `ehmm fit`.
+
+use std::path::Path;
+
+use super::arguments::Fit;
+use super::terminal::{print, print_table, say};
+use super::{inspect, interrupt, run};
+use crate::data::Series;
+use crate::error::{Error, Result};
+use crate::experiment::Problem;
+use crate::model::definition::Definition;
+use crate::sweep::display;
+use crate::sweep::fit::{self, Goal};
+use crate::sweep::reduce::{SettingSummary, reduce};
+use crate::text;
+use crate::yaml::Node;
+
+fn problem(options: &Fit) -> Result<Problem> {
+    let mut definition = Definition::find(&options.model, Path::new(""))?;
+    for (name, prior) in &options.prior {
+        let node = Node::loose("--prior", prior);
+        definition.set_prior(name, &node, &node)?;
+    }
+    let series = Series::read(&options.reading.request(&options.data)?, &definition.columns())?;
+    let mut problem = Problem::new(definition, series)?;
+    for (name, value) in &options.init {
+        let node = Node::loose("--init", value);
+        problem.set_init(name, &node, &node)?;
+    }
+    Ok(problem)
+}
+
+fn standing(summary: &SettingSummary) -> String {
+    let ess = summary.least_ess().map_or("undefined".into(), |ess| text::grouped(ess as u64));
+    let rhat =
+        summary.worst(|parameter| parameter.convergence.rhat).map_or("undefined".into(), |rhat| format!("{rhat:.3}"));
+    format!(
+        "{} of {}, least ESS {ess}, largest R-hat {rhat}",
+        text::count(summary.seeds.len(), "chain"),
+        text::count(summary.iterations, "iteration")
+    )
+}
+
+pub fn fit(options: &Fit) -> Result<()> {
+    let ess = options.ess as f64;
+    let goal = Goal {
+        ess,
+        iterations: options.max_iterations.map_or(Goal::usual_iterations(ess), |most| most as u64),
+        seconds: 60.0 * options.max_minutes,
+    };
+    let (mut experiment, control) =
+        (fit::experiment(problem(options)?, options.seed, &goal, options.save_paths)?, run::control()?);
+    say(&format!("read {}", experiment.problem.series.describe()));
+    let folder =
+        run::claim(&run::output_path(options.output.as_ref(), &options.data), &mut experiment, None, options.restart)?;
+    let budget =
+        format!("{} a chain and {} of CPU", text::count(goal.iterations, "iteration"), text::duration(goal.seconds));
+    say(&format!(
+        "sampling until the ESS is {} and R-hat is below 1.01, within {budget}",
+        text::grouped(options.ess as u64)
+    ));
+    let outcome = fit::run(&folder, &mut experiment, &goal, &control, &|summary, next| {
+        say(&format!("{}; going on to {}", standing(summary), text::grouped(next)))
+    })?;
+    interrupt::exit_if_stopped();
+
+    let summary = reduce(&folder, &experiment, true)?;
+    let (fitted, is_met) = (&summary.settings[0], outcome.failed == 0 && goal.is_met(&summary.settings[0]));
+    print_table(&display::posterior(fitted), 1)?;
+    let cost =
+        format!("{} of CPU, {} of it warm-up", text::duration(fitted.seconds), text::duration(fitted.warm_up_seconds));
+    print(&format!("\n{}: {}; {cost}.", if is_met { "Converged" } else { "NOT converged" }, standing(fitted)))?;
+    inspect::finish(&folder, &experiment, &summary, true)?;
+    run::check_failures(&outcome)?;
+    if is_met {
+        return Ok(());
+    }
+    let advice = if fitted.parameters.iter().any(|parameter| parameter.chains_are_apart) {
+        "look at the traces in the report, then rule out the modes that you do not mean with --prior, or start in one with --init"
+    } else {
+        "run the same command with a larger --max-iterations or --max-minutes, which goes on from here; or tighten the priors of the parameters with the least ESS"
+    };
+    Err(Error::failure(format!(
+        "the fit did not converge within its budget of {budget}, so do not rely on it; {advice}"
+    )))
+}

@@ -1,0 +1,115 @@
+//! The commands that work on a stored folder: `status`, `summarize`, `report` and `merge`.
+
+use super::arguments::{Merge, Stored, Summarize};
+use super::terminal::{print, print_table, say, warn};
+use crate::error::Result;
+use crate::experiment::{Experiment, Job};
+use crate::store::checkpoint::Purpose;
+use crate::store::folder::Folder;
+use crate::sweep::reduce::{Summary, reduce};
+use crate::sweep::status::{ChainState, all_finished, survey, tally};
+use crate::sweep::{self, display};
+use crate::{report, text};
+
+const MOST_ROWS: usize = 100;
+const MOST_WARNINGS: usize = 30;
+
+pub fn status(options: &Stored) -> Result<()> {
+    let (folder, experiment) = Folder::open(&options.path)?;
+    let chains =
+        survey(&folder, &experiment.problem, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
+    let rows = chains.iter().map(|ChainState { job, status, account, .. }| {
+        let iterations = format!("{} of {}", text::grouped(account.iterations), text::grouped(job.entry.iterations));
+        vec![
+            job.entry.label.clone(),
+            status.word().into(),
+            job.seed.to_string(),
+            iterations,
+            text::duration(account.seconds),
+        ]
+    });
+    print_table(
+        &[display::header(&["setting", "status", "seed", "iterations", "CPU"])]
+            .into_iter()
+            .chain(rows)
+            .collect::<Vec<_>>(),
+        2,
+    )?;
+    warn_of_failures(&chains);
+    let verdict = if all_finished(&chains) {
+        "The sweep is complete."
+    } else {
+        "The sweep is partial; unless it is still running, run it again to go on."
+    };
+    print(&format!("\n{}: {}. {verdict}", text::count(chains.len(), "chain"), tally(&chains)))
+}
+
+fn warn_of_failures(chains: &[ChainState]) {
+    for (chain, fault) in chains.iter().filter_map(|chain| Some((chain, chain.fault.as_ref()?))).take(MOST_WARNINGS) {
+        warn(&format!(
+            "{}: {fault}; the next run {} this chain",
+            chain.job.name(),
+            if chain.is_damaged { "redoes" } else { "retries" }
+        ));
+    }
+}
+
+pub fn summarize(options: &Summarize) -> Result<()> {
+    let (folder, mut experiment) = Folder::open(&options.folder.path)?;
+    experiment.design.save_paths = experiment.design.save_paths.or(options.save_paths.then_some(0));
+    conclude(&folder, &experiment, options.report).map(|summary| warn_of_failures(&summary.chains))
+}
+
+pub fn report(options: &Stored) -> Result<()> {
+    let (folder, experiment) = Folder::open(&options.path)?;
+    let summary = reduce(&folder, &experiment, false)?;
+    warn_of_failures(&summary.chains);
+    if !all_finished(&summary.chains) {
+        warn(&format!("the sweep is partial: {}", tally(&summary.chains)));
+    }
+    report::write(&folder, &experiment, &summary)?;
+    print(&folder.path.join("report.html").display().to_string())
+}
+
+pub fn merge(options: &Merge) -> Result<()> {
+    let (folder, experiment, copied) = sweep::merge::merge(&options.output, &options.sources)?;
+    say(&format!("copied {}", text::count(copied, "chain")));
+    conclude(&folder, &experiment, true).map(drop)
+}
+
+/// Reduces a folder, writes its summary files, and prints the ranking.
+pub fn conclude<'a>(folder: &Folder, experiment: &'a Experiment, with_report: bool) -> Result<Summary<'a>> {
+    let summary = reduce(folder, experiment, true)?;
+    if !all_finished(&summary.chains) {
+        print(&format!("These results are partial: {}.\n", tally(&summary.chains)))?;
+    }
+    print_table(&display::ranking(&summary, MOST_ROWS), 1)?;
+    if summary.settings.len() > MOST_ROWS {
+        print(&format!("and {} more in summary.csv", summary.settings.len() - MOST_ROWS))?;
+    }
+    let best = summary.best_of_each_method();
+    if best.len() > 1 {
+        let labels: Vec<&str> = best.iter().map(|setting| setting.entry.label.as_str()).collect();
+        print(&format!("\nBest of each method: {}", labels.join("; ")))?;
+    }
+    match best.first() {
+        Some(best) => print(&format!("\nPosterior from the best setting, {}:", best.entry.label))
+            .and_then(|()| print_table(&display::posterior(best), 1))?,
+        None => print("\nNo setting has converged; the warnings say what to try.")?,
+    }
+    finish(folder, experiment, &summary, with_report).map(|()| summary)
+}
+
+/// Gives the warnings, and writes the report.
+pub fn finish(folder: &Folder, experiment: &Experiment, summary: &Summary, with_report: bool) -> Result<()> {
+    let warnings = display::warnings(summary);
+    warnings.iter().take(MOST_WARNINGS).for_each(|warning| warn(warning));
+    if warnings.len() > MOST_WARNINGS {
+        warn(&format!("{} more are in summary.csv", warnings.len() - MOST_WARNINGS));
+    }
+    if with_report {
+        report::write(folder, experiment, summary)?;
+        say(&format!("the report is {}", folder.path.join("report.html").display()));
+    }
+    Ok(())
+}

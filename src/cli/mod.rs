@@ -1,0 +1,71 @@
+//! The command line: arguments, progress, tables and exit statuses.
+
+mod arguments;
+mod fit;
+mod forecast;
+mod init;
+mod inspect;
+mod interrupt;
+mod models;
+mod progress;
+mod run;
+mod simulate;
+mod submit;
+mod terminal;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use crate::error::{Error, Result};
+use arguments::{Arguments, Command};
+
+/// Runs the `ehmm` command with these arguments, of which the first is the program's name.
+///
+/// It installs signal handlers, and ends the process on an interrupt.
+pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
+    let command = match Arguments::try_parse_from(arguments) {
+        Ok(arguments) => arguments.command,
+        Err(usage) => {
+            _ = usage.print();
+            return ExitCode::from(if usage.use_stderr() { 2 } else { 0 });
+        }
+    };
+    crate::error::silence_caught_panics();
+    match crate::simd::requested()
+        .map_err(Error::input)
+        .and_then(|_| interrupt::listen())
+        .and_then(|()| dispatch(command))
+    {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            terminal::say(&format!("error: {error}"));
+            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+        }
+    }
+}
+
+fn dispatch(command: Command) -> Result<()> {
+    let on_threads = |threads: &arguments::Threads, work: &(dyn Fn() -> Result<()> + Sync)| {
+        crate::sweep::thread_pool(threads.count())?.install(work)
+    };
+    match &command {
+        Command::Run(options) => on_threads(&options.threads, &|| run::run(options)),
+        Command::Fit(options) => on_threads(&options.threads, &|| fit::fit(options)),
+        Command::Status(options) => on_threads(&options.threads, &|| inspect::status(options)),
+        Command::Summarize(options) => on_threads(&options.folder.threads, &|| inspect::summarize(options)),
+        Command::Report(options) => on_threads(&options.threads, &|| inspect::report(options)),
+        Command::Merge(options) => on_threads(&options.threads, &|| inspect::merge(options)),
+        Command::Forecast(options) => on_threads(&options.folder.threads, &|| forecast::forecast(options)),
+        Command::Simulate(options) => simulate::simulate(options),
+        Command::Models { name } => models::models(name.as_deref()),
+        Command::Init { folder } => init::init(folder),
+        Command::Submit(options) => submit::submit(options),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Arguments::command(), "ehmm", &mut script);
+            terminal::print(String::from_utf8_lossy(&script).trim_end())
+        }
+    }
+}

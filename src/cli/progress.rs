@@ -1,0 +1,70 @@
+//! Bars on a terminal, and plain lines elsewhere.
+
+use std::collections::BTreeMap;
+use std::io::IsTerminal;
+use std::sync::LazyLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+
+use super::terminal;
+use crate::sweep::runner::{Lane, Progress};
+use crate::text;
+
+pub static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+
+const MOST_BARS: usize = 12;
+
+fn bar(length: u64, template: &str) -> ProgressBar {
+    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    BARS.add(ProgressBar::new(length).with_style(style.progress_chars("=> ")))
+}
+
+fn describe(progress: &Progress, elapsed: Duration) -> String {
+    let (done, fraction) =
+        (progress.lanes.iter().filter(|lane| lane.is_done.load(Relaxed)).count(), progress.fraction());
+    let left = if fraction > 0.005 {
+        format!(", about {} left", text::duration((elapsed.as_secs_f64() * (1.0 - fraction) / fraction).ceil()))
+    } else {
+        String::new()
+    };
+    format!(
+        "{:.0}%, {} of {} done{left}",
+        100.0 * fraction,
+        text::grouped(done as u64),
+        text::count(progress.lanes.len(), "chain")
+    )
+}
+
+pub fn watch(progress: &Progress) {
+    let start = Instant::now();
+    let whole = std::io::stderr().is_terminal().then(|| bar(1000, "[{bar:30}] {wide_msg}"));
+    let (mut bars, mut next_line) = (BTreeMap::<usize, ProgressBar>::new(), Duration::from_secs(2));
+    while !progress.is_over.load(Relaxed) {
+        std::thread::park_timeout(Duration::from_millis(200));
+        let Some(whole) = &whole else {
+            if start.elapsed() >= next_line && !progress.is_over.load(Relaxed) {
+                terminal::say(&describe(progress, start.elapsed()));
+                next_line += next_line.min(Duration::from_secs(60));
+            }
+            continue;
+        };
+        whole.set_position((1000.0 * progress.fraction()) as u64);
+        whole.set_message(describe(progress, start.elapsed()));
+        let is_running = |lane: &Lane| lane.is_running.load(Relaxed);
+        bars.retain(|&index, bar| {
+            is_running(&progress.lanes[index]) || {
+                bar.finish_and_clear();
+                false
+            }
+        });
+        for (index, lane) in progress.lanes.iter().enumerate().filter(|(_, lane)| is_running(lane)).take(MOST_BARS) {
+            let (job, iterations) = (lane.chain.job, lane.iterations.load(Relaxed));
+            let bar = bars.entry(index).or_insert_with(|| bar(job.entry.iterations, "[{bar:30}] {wide_msg}"));
+            bar.set_position(iterations);
+            bar.set_message(job.name() + if iterations == 0 { ", warming up" } else { "" });
+        }
+    }
+    bars.into_values().chain(whole).for_each(|bar| bar.finish_and_clear());
+}

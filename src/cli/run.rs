@@ -1,0 +1,132 @@
+//! `ehmm run`, and the steps that `fit` shares with it.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::arguments::Run;
+use super::terminal::{print, print_table, say, warn};
+use super::{inspect, interrupt, progress};
+use crate::error::{Error, Result};
+use crate::experiment::{Experiment, Job, Priced, Shard};
+use crate::store::checkpoint::Purpose;
+use crate::store::folder::Folder;
+use crate::store::latent::Latent;
+use crate::sweep::display::header;
+use crate::sweep::runner::{self, Control, INTERVAL_VARIABLE, Outcome};
+use crate::sweep::status::{all_finished, survey, tally};
+use crate::text;
+
+/// The folder that was asked for, or the one named after a file.
+pub fn output_path(asked: Option<&PathBuf>, file: &Path) -> PathBuf {
+    asked.cloned().unwrap_or_else(|| Path::new("output").join(file.file_stem().unwrap_or("run".as_ref())))
+}
+
+pub fn control() -> Result<Control<'static>> {
+    let interval = std::env::var(INTERVAL_VARIABLE).ok().map(|given| {
+        let interval = given
+            .parse()
+            .ok()
+            .filter(|seconds| *seconds < 1e9)
+            .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        interval.ok_or_else(|| {
+            Error::input(format!("{INTERVAL_VARIABLE} must be a number of seconds, but is {}", text::quote(&given)))
+        })
+    });
+    Ok(Control { stop: &interrupt::STOP, interval: interval.transpose()?, warn: &warn, watch: &progress::watch })
+}
+
+pub fn claim(path: &Path, experiment: &mut Experiment, shard: Option<Shard>, restart: bool) -> Result<Folder> {
+    let (folder, moved) = runner::claim(path, experiment, shard, restart)?;
+    if let Some(moved) = moved {
+        say(&format!("moved the old results to {}", moved.display()));
+    }
+    interrupt::guard_chains();
+    Ok(folder)
+}
+
+pub fn check_failures(outcome: &Outcome) -> Result<()> {
+    match outcome.failed {
+        0 => Ok(()),
+        failed => Err(Error::failure(format!(
+            "{} failed, for the reasons above; the next run tries again",
+            text::count(failed, "chain")
+        ))),
+    }
+}
+
+pub fn run(options: &Run) -> Result<()> {
+    let (mut experiment, control) = (Experiment::read(&options.experiment)?, control()?);
+    let path = output_path(options.output.as_ref(), &options.experiment);
+    say(&format!("read {}", experiment.problem.series.describe()));
+    if options.dry_run {
+        Folder::inspect(&path, Some(&experiment.problem).filter(|_| !options.restart))?;
+        return dry_run(&experiment, options.shard);
+    }
+    let folder = claim(&path, &mut experiment, options.shard, options.restart)?;
+    let outcome = runner::run(&folder, &experiment, options.shard, &control)?;
+    interrupt::exit_if_stopped();
+    let total = experiment.chains_of(options.shard).len();
+    let earlier = if outcome.ran < total {
+        format!("; {} had finished already", text::grouped((total - outcome.ran) as u64))
+    } else {
+        String::new()
+    };
+    say(&format!(
+        "ran {} on {}{earlier}",
+        text::count(outcome.ran, "chain"),
+        text::count(rayon::current_num_threads(), "thread")
+    ));
+    if options.no_summary {
+        return check_failures(&outcome);
+    }
+    if options.shard.is_some() {
+        let chains =
+            survey(&folder, &experiment.problem, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
+        if !all_finished(&chains) {
+            say(&format!(
+                "the sweep's chains are now: {}; the last shard to finish in this folder writes the summary",
+                tally(&chains)
+            ));
+            return check_failures(&outcome);
+        }
+    }
+    inspect::conclude(&folder, &experiment, true)?;
+    check_failures(&outcome)
+}
+
+fn dry_run(experiment: &Experiment, shard: Option<Shard>) -> Result<()> {
+    let (chains, structure) = (experiment.chains_of(shard), experiment.problem.structure());
+    let bytes = |chain: &Priced| {
+        let (entry, length) = (chain.job.entry, structure.path_length());
+        // A repeated draw compresses to almost nothing, and conditional methods repeat few.
+        let moving = if entry.setting.method().conditional || entry.thin > 1 { 0.8 } else { 0.4 };
+        let paths = (Latent::usual_capacity(length) as f64 * 0.75 + 48.0).min(entry.iterations as f64 / 4.0);
+        5000.0
+            + (entry.iterations / entry.thin) as f64 * (1.5 + 8.0 * moving * structure.parameters.len() as f64)
+            + 8.0 * paths * length as f64
+    };
+    let rows = chains.iter().map(|chain| {
+        let Job { entry, seed } = chain.job;
+        vec![
+            entry.label.clone(),
+            seed.to_string(),
+            text::grouped(entry.iterations),
+            text::duration(chain.seconds()),
+            text::bytes(bytes(chain)),
+        ]
+    });
+    print_table(
+        &[header(&["setting", "seed", "iterations", "time", "disk"])].into_iter().chain(rows).collect::<Vec<_>>(),
+        1,
+    )?;
+    let (seconds, threads) = (chains.iter().map(Priced::seconds).sum::<f64>(), rayon::current_num_threads());
+    let elapsed = (seconds / threads as f64).max(chains.first().map_or(0.0, Priced::seconds));
+    print(&format!(
+        "\n{}: about {} of CPU, {} on {}, and {} of disk. Times are modelled, and may be out by a factor of 2.",
+        text::count(chains.len(), "chain"),
+        text::duration(seconds),
+        text::duration(elapsed),
+        text::count(threads, "thread"),
+        text::bytes(chains.iter().map(bytes).sum())
+    ))
+}

@@ -1,0 +1,110 @@
+//! What all the chains of an experiment share: the model, the data and the starting values.
+
+use std::collections::BTreeMap;
+
+use sha2::{Digest, Sha256};
+
+use crate::data::Series;
+use crate::error::Result;
+use crate::hmm::source::GivenLaws;
+use crate::model::definition::Definition;
+use crate::model::{Model, Structure};
+use crate::text;
+use crate::yaml::Node;
+
+pub struct Problem {
+    pub definition: Definition,
+    pub series: Series,
+    pub init: BTreeMap<String, f64>,
+    pub model: Box<dyn Model>,
+}
+
+impl Problem {
+    pub fn new(definition: Definition, series: Series) -> Result<Problem> {
+        let model = definition.bind(&series, series.times())?;
+        if let Some((state, time, complaint)) = GivenLaws::new(model.as_ref()).and_then(|laws| laws.complaint())
+            && let Some(pool) = &definition.description.states[state].1.pool
+        {
+            return Err(pool.formula.error(0, format!("{complaint} at {}", series.place(time))));
+        }
+        Ok(Problem { definition, series, init: BTreeMap::new(), model })
+    }
+
+    pub fn structure(&self) -> &Structure {
+        self.model.structure()
+    }
+
+    /// Sets one parameter's starting value.
+    pub fn set_init(&mut self, name: &str, key: &Node, value: &Node) -> Result<()> {
+        let (parameter, number) =
+            (&self.structure().parameters[self.definition.parameter(name, key)?], value.number(name)?);
+        if !parameter.allows(number) {
+            let [low, high] = <[f64; 2]>::from(parameter.bounds()).map(text::exact);
+            return Err(value.error(format!(
+                "`{name}` must be strictly between {low} and {high}, where its prior {} lies, but is {}",
+                parameter.prior,
+                text::exact(number)
+            )));
+        }
+        self.init.insert(name.into(), number);
+        Ok(())
+    }
+
+    /// The starting value of each parameter that has one.
+    pub fn starts(&self) -> Vec<Option<f64>> {
+        self.structure().parameters.iter().map(|parameter| self.init.get(&parameter.name).copied()).collect()
+    }
+
+    /// The model's parts and the starting values, each spelt in one way.
+    fn parts(&self) -> BTreeMap<String, String> {
+        let starts =
+            self.init.iter().map(|(name, &value)| (format!("the starting value of `{name}`"), text::exact(value)));
+        self.definition.parts().into_iter().chain(starts).collect()
+    }
+
+    /// A hash of all that the draws depend on. Comments, key order and the data's encoding do not enter it.
+    pub fn fingerprint(&self) -> String {
+        let mut hash = Sha256::new();
+        self.parts().iter().for_each(|(what, value)| hash.update(format!("{what}\n{value}\n")));
+        for (name, column) in
+            self.series.columns.iter().map(|column| (&column.name, column)).collect::<BTreeMap<_, _>>()
+        {
+            hash.update(format!("{name}\n{}\n", column.values.len()));
+            column.values.iter().for_each(|value| hash.update(value.map_or(u64::MAX, f64::to_bits).to_le_bytes()));
+        }
+        hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+
+    /// What differs from an earlier problem, one phrase for each thing.
+    pub fn changes_from(&self, earlier: &Problem) -> Vec<String> {
+        let (old, new) = (earlier.parts(), self.parts());
+        let shown =
+            |value: Option<&String>| value.map_or("not given".into(), |value| text::quote(&value.replace('`', "")));
+        let keys: std::collections::BTreeSet<&String> = old.keys().chain(new.keys()).collect();
+        let changed = keys.into_iter().filter(|key| old.get(*key) != new.get(*key));
+        let mut changes: Vec<String> = changed
+            .map(|key| format!("{key} was {} and is now {}", shown(old.get(key)), shown(new.get(key))))
+            .collect();
+        if earlier.series.times() != self.series.times() {
+            changes.push(format!(
+                "the data had {} and now have {}",
+                text::count(earlier.series.times(), "time"),
+                self.series.times()
+            ));
+            return changes;
+        }
+        for column in &self.series.columns {
+            let Some(before) = earlier.series.column(&column.name) else { continue };
+            if let Some(time) = (0..column.values.len()).find(|&time| column.values[time] != before.values[time]) {
+                let [was, is] =
+                    [before, column].map(|column| column.values[time].map_or("unobserved".into(), text::exact));
+                changes.push(format!(
+                    "in the data, {} at {} was {was} and is now {is}",
+                    text::quote(&column.heading),
+                    self.series.place(time)
+                ));
+            }
+        }
+        changes
+    }
+}

@@ -1,0 +1,75 @@
+//! Exact Bayesian inference for non-linear state space models, by embedded-HMM ensemble MCMC.
+//!
+//! Most work is done with the `ehmm` command and models written as formulas. This library is for a model that formulas
+//! cannot express: implement [`Model`], and draw from its posterior with a [`Sampler`].
+//!
+//! # Example
+//!
+//! Counts whose log mean is a random walk, with a step of unknown size:
+//!
+//! ```
+//! use ehmm::{Laws, Model, Sampler, States, Structure};
+//!
+//! struct WanderingCounts(Structure);
+//!
+//! impl Model for WanderingCounts {
+//!     fn structure(&self) -> &Structure {
+//!         &self.0
+//!     }
+//!
+//!     fn initial(&self, _theta: &[f64], laws: &mut Laws) {
+//!         laws.set(0, 0, 2.0); // the mean of the first state
+//!         laws.set(0, 1, 1.0); // and its sd
+//!     }
+//!
+//!     fn transition(&self, theta: &[f64], previous: &States, laws: &mut Laws) {
+//!         laws.each(0, 0).copy_from_slice(previous.values(0));
+//!         laws.set(0, 1, theta[0]);
+//!     }
+//!
+//!     fn observation(&self, _theta: &[f64], current: &States, laws: &mut Laws) {
+//!         for (mean, state) in laws.each(0, 0).iter_mut().zip(current.values(0)) {
+//!             *mean = state.exp();
+//!         }
+//!     }
+//! }
+//!
+//! let counts = [7.0, 9.0, f64::NAN, 21.0, 30.0, 18.0, 11.0, 25.0, 48.0, 40.0];
+//! let structure = Structure::new(counts.len())
+//!     .parameter("sigma", "half_normal", &[1.0])?
+//!     .state("x", "normal", "normal")?
+//!     .observation("y", "poisson", &counts)?;
+//! let draws = Sampler::new("auto").sample(&WanderingCounts(structure), 4000, 1)?;
+//!
+//! let mean = draws[0].iter().sum::<f64>() / 4000.0;
+//! assert!((0.4..0.6).contains(&mean));
+//! # Ok::<(), ehmm::Error>(())
+//! ```
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod benchmark;
+mod cli;
+mod data;
+mod diagnostics;
+mod error;
+mod experiment;
+mod hmm;
+mod input;
+mod library;
+mod model;
+mod report;
+mod sampler;
+mod simd;
+mod store;
+mod sweep;
+mod text;
+mod yaml;
+
+pub use cli::command_line;
+pub use error::Error;
+pub use library::Sampler;
+pub use model::{Laws, Model, States, Structure};

@@ -1,0 +1,109 @@
+//! `report.html`: one file, with no script and nothing to fetch.
+//!
+//! The page is built with maud, which escapes every value, so a user's text stays text.
+
+mod overview;
+mod plot;
+mod scale;
+mod setting;
+mod states;
+mod sweep;
+#[cfg(test)]
+mod tests;
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::experiment::Experiment;
+use crate::store::folder::Folder;
+use crate::sweep::reduce::{SettingSummary, Summary};
+use crate::sweep::sample::Sample;
+use crate::text;
+
+/// The settings that get plots of their own are limited to this many, and to this many parameters in all.
+const MOST_DETAILED: usize = 16;
+const MOST_DETAILED_PARAMETERS: usize = 48;
+
+/// A table whose first row is its header.
+fn table(rows: &[Vec<String>]) -> Markup {
+    html! {
+        div.scroll { table {
+            @for header in rows.iter().take(1) { thead { tr { @for cell in header { th { (cell) } } } } }
+            tbody { @for row in rows.iter().skip(1) { tr { @for cell in row { td { (cell) } } } } }
+        } }
+    }
+}
+
+/// Plain text whose `names` are in backticks.
+fn prose(text: &str) -> Markup {
+    html! { @for (index, piece) in text.split('`').enumerate() { @if index % 2 == 1 { code { (piece) } } @else { (piece) } } }
+}
+
+/// The ranks of the settings worth a closer look: the best of each method, those in trouble, and then the rest.
+fn detailed(summary: &Summary, parameters: usize) -> Vec<usize> {
+    let best: Vec<&str> =
+        summary.best_of_each_method().into_iter().map(|setting| setting.entry.label.as_str()).collect();
+    let mut ranks: Vec<usize> =
+        (0..summary.settings.len()).filter(|&rank| !summary.settings[rank].seeds.is_empty()).collect();
+    let interest = |setting: &SettingSummary| (!best.contains(&setting.entry.label.as_str()), setting.has_converged());
+    ranks.sort_by_key(|&rank| (rank > 0, interest(&summary.settings[rank])));
+    ranks.truncate((MOST_DETAILED_PARAMETERS / parameters).clamp(1, MOST_DETAILED));
+    ranks.sort_unstable();
+    ranks
+}
+
+/// Writes the report.
+pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Result<()> {
+    let problem = &experiment.problem;
+    let (ranks, is_sweep) = (detailed(summary, problem.structure().parameters.len()), summary.settings.len() > 1);
+    let load = |rank: usize| Sample::load(folder, problem, summary.settings[rank].entry).map(|(sample, _)| sample);
+    let mut details = Vec::new();
+    // Two at a time keeps memory near that of the reducer.
+    for pair in ranks.chunks(2) {
+        let plots = pair.par_iter().map(|&rank| setting::section(problem, &summary.settings[rank], &load(rank)?));
+        details.extend(plots.collect::<Result<Vec<Markup>>>()?);
+    }
+    let best = &summary.settings[0];
+    let paths = states::section(problem, load(0)?);
+    let title = format!(
+        "{} on {}",
+        problem.definition.recipe.name,
+        std::path::Path::new(&problem.series.file).file_name().unwrap_or_default().to_string_lossy()
+    );
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+                link rel="icon" href="data:,";
+                title { "ehmm: " (title) }
+                style { (PreEscaped(include_str!("style.css"))) }
+            }
+            body {
+                h1 { (title) }
+                (overview::verdict(summary))
+                @if is_sweep { (sweep::section(summary)) }
+                h2 { "States and data" }
+                @if is_sweep { p { "From " strong { (best.entry.label) } "." } }
+                (paths)
+                h2 { "Chains" }
+                @if ranks.len() < summary.settings.len() {
+                    p { "Plots are shown for " (ranks.len()) " of the " (text::count(summary.settings.len(), "setting")) ". All are in " code { "summary.csv" } "." }
+                }
+                @for (&rank, plots) in ranks.iter().zip(details) {
+                    @let setting = &summary.settings[rank];
+                    details open[rank == 0 || (setting.cost().is_none() && rank + 1 == summary.settings.len())] {
+                        summary { @if is_sweep { (rank + 1) ". " } (setting.entry.label) @if !setting.has_converged() { " " span.bad { "not converged" } } }
+                        @if rank > 0 { (table(&crate::sweep::display::posterior(setting))) }
+                        (plots)
+                    }
+                }
+                (overview::provenance(experiment, summary))
+            }
+        }
+    };
+    folder.write("report.html", page.into_string().as_bytes())
+}

@@ -1,0 +1,77 @@
+//! The verdict that opens the page, and the record that closes it.
+
+use maud::{Markup, html};
+
+use super::{prose, table};
+use crate::experiment::Experiment;
+use crate::store::FORMAT_VERSION;
+use crate::sweep::display;
+use crate::sweep::reduce::Summary;
+use crate::sweep::status::{all_finished, tally};
+use crate::text;
+
+const MOST_WARNINGS: usize = 60;
+
+pub fn verdict(summary: &Summary) -> Markup {
+    let (best, total) = (&summary.settings[0], summary.settings.len());
+    let converged = summary.settings.iter().filter(|setting| setting.has_converged()).count();
+    let (warnings, is_whole) = (display::warnings(summary), all_finished(&summary.chains));
+    html! {
+        div.verdict.failed[!best.has_converged() || !is_whole] {
+            @if !is_whole { strong { "Partial results" } " (chains: " (tally(&summary.chains)) "). " }
+            @match (total, converged) {
+                (1, 1) => strong { "Converged." },
+                (1, _) => { strong { "Not converged." } " Do not rely on the figures below." },
+                (_, 0) => { strong { "No setting converged." } " Do not rely on the figures below, which are from " (best.entry.label) "." },
+                _ => { strong { (converged) " of " (total) " settings converged." } " The best is " strong { (best.entry.label) } "." },
+            }
+            @if let (Some(ess), Some(cost)) = (best.least_ess(), best.cost()) {
+                " " (text::count(best.seeds.len(), "chain")) " of " (text::count(best.iterations, "iteration"))
+                " gave at least " (text::count(ess as u64, "effective draw")) " of each parameter, at " (text::duration(cost)) " of CPU each."
+            }
+        }
+        (table(&display::posterior(best)))
+        p.how { "mcse is the Monte Carlo error of the mean. ESS is the effective sample size. R-hat compares the chains, and should be below 1.01." }
+        @if !warnings.is_empty() {
+            h3 { "Warnings" }
+            ul {
+                @for warning in warnings.iter().take(MOST_WARNINGS) { li { (prose(warning)) "." } }
+                @if warnings.len() > MOST_WARNINGS { li { (warnings.len() - MOST_WARNINGS) " more are in " code { "summary.csv" } "." } }
+            }
+        }
+    }
+}
+
+pub fn provenance(Experiment { problem, design }: &Experiment, summary: &Summary) -> Markup {
+    let recipe = &problem.definition.recipe;
+    let paths: std::collections::BTreeSet<&str> =
+        summary.chains.iter().flat_map(|chain| &chain.account.vector_paths).map(|path| path.0.as_str()).collect();
+    let plans: std::collections::BTreeSet<&str> =
+        summary.chains.iter().filter_map(|chain| chain.account.plan.as_deref()).take(8).collect();
+    let joined = |items: &mut dyn Iterator<Item = String>| items.collect::<Vec<_>>().join(", ");
+    let settings = design.settings.iter().take(200).map(|entry| {
+        let seeds = joined(&mut entry.seeds.iter().take(12).map(i64::to_string))
+            + if entry.seeds.len() > 12 { ", …" } else { "" };
+        vec![
+            entry.label.clone(),
+            text::grouped(entry.iterations),
+            text::grouped(entry.dropped(entry.iterations)),
+            seeds,
+        ]
+    });
+    let header = ["setting", "iterations", "burn-in", "seeds"].map(String::from).to_vec();
+    html! {
+        h2 { "To repeat this run" }
+        dl {
+            dt { "Data" } dd { (prose(&problem.series.describe())) }
+            dt { "Priors" } dd { (joined(&mut problem.structure().parameters.iter().map(|parameter| format!("{} ~ {}", parameter.name, parameter.prior)))) }
+            @if !problem.init.is_empty() { dt { "Start" } dd { (joined(&mut problem.init.iter().map(|(name, &value)| format!("{name} = {}", text::exact(value))))) } }
+            @if !plans.is_empty() { dt { "Moves" } dd { (plans.into_iter().collect::<Vec<_>>().join("; ")) } }
+            dt { "Versions" } dd { "ehmm " (env!("CARGO_PKG_VERSION")) ", folder format " (FORMAT_VERSION) ", vector path " (joined(&mut paths.into_iter().map(String::from))) }
+            dt { "Files" } dd { "This folder has the data in " code { "data.json" } " and the whole experiment in " code { "manifest.json" } "." }
+        }
+        (table(&[header].into_iter().chain(settings).collect::<Vec<_>>()))
+        h3 { "Model: " (recipe.name) @if !recipe.priors.is_empty() { ", with its priors replaced by those above" } }
+        pre { (recipe.text) }
+    }
+}

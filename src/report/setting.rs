@@ -1,0 +1,151 @@
+//! The plots of one setting's chains.
+
+use maud::{Markup, html};
+
+use super::plot::{self, GREY, INK, Layer, Plot, Point};
+use super::scale::Scale;
+use crate::diagnostics::quantiles;
+use crate::diagnostics::ranks::map_ranks;
+use crate::error::Result;
+use crate::experiment::Problem;
+use crate::model::prior::Prior;
+use crate::sweep::reduce::{ParameterSummary, SettingSummary};
+use crate::sweep::sample::Sample;
+
+const SIZE: (u32, u32) = (260, 170);
+const MOST_CHAINS: usize = 7;
+const MOST_PAIRED: usize = 6;
+const PAIR_POINTS: usize = 250;
+
+pub fn section(problem: &Problem, summary: &SettingSummary, sample: &Sample) -> Result<Markup> {
+    let (thin, burnt) = (summary.entry.thin, (summary.dropped / summary.entry.thin) as usize);
+    let (mut rows, mut scattered, mut extremes) = (Vec::new(), Vec::new(), Vec::new());
+    for (index, parameter) in summary.parameters.iter().enumerate() {
+        let chains = sample.draws(index, true)?;
+        let traces = trace(&parameter.name, &chains, thin as f64, summary.dropped);
+        let mut kept: Vec<f64> = chains.into_iter().flat_map(|chain| chain.into_iter().skip(burnt)).collect();
+        let length = kept.len() / summary.seeds.len();
+        if index < MOST_PAIRED {
+            let order = |a: &usize, b: &usize| kept[*a].total_cmp(&kept[*b]);
+            extremes.extend([(0..kept.len()).min_by(order), (0..kept.len()).max_by(order)].into_iter().flatten());
+        }
+        let density = marginal(&parameter.name, &mut kept.clone(), &problem.structure().parameters[index].prior);
+        rows.push(plot::grid(
+            4,
+            [traces, ranks(&parameter.name, &mut kept, length), autocorrelations(parameter, thin as f64), density],
+        ));
+    }
+    for index in (0..summary.parameters.len().min(MOST_PAIRED)).filter(|_| summary.parameters.len() > 1) {
+        let kept = sample.draws(index, false)?.concat();
+        let chosen = (0..kept.len()).step_by(kept.len().div_ceil(PAIR_POINTS)).chain(extremes.iter().copied());
+        scattered.push(chosen.map(|draw| kept[draw]).collect::<Vec<f64>>());
+    }
+    let pairs = (0..scattered.len()).flat_map(|first| (first + 1..scattered.len()).map(move |second| [first, second]));
+    let pairs =
+        pairs.map(|pair| scatter(pair.map(|index| (summary.parameters[index].name.as_str(), &scattered[index][..]))));
+    Ok(html! {
+        (plot::key(summary.seeds.iter().take(MOST_CHAINS).map(|seed| format!("seed {seed}"))))
+        p.how {
+            "Traces should overlap" @if summary.dropped > 0 { " after the dashed end of the burn-in" } ", and each chain's ranks should stay near the dashed level. "
+            "Autocorrelations are summed up to the dashed lag. The dashed curve on a posterior is its prior, on the same scale."
+        }
+        @for row in rows { (row) }
+        (plot::grid(4, pairs))
+    })
+}
+
+fn trace(name: &str, chains: &[Vec<f64>], thin: f64, dropped: u64) -> Markup {
+    let thinned = |chain: &Vec<f64>| {
+        plot::thin(chain.iter().enumerate().map(|(row, &value)| ((row + 1) as f64 * thin, value)), 300)
+    };
+    let lines: Vec<Vec<Point>> = chains.iter().take(MOST_CHAINS).map(thinned).collect();
+    let values = || lines.iter().flatten().map(|point| point.1);
+    // A start far from the posterior would flatten everything after it.
+    let is_wide = values().all(|value| value > 0.0)
+        && values().fold(0.0, f64::max) > 30.0 * values().fold(f64::MAX, f64::min)
+        && values().fold(0.0, f64::max) > 5.0 * quantiles(&mut values().collect::<Vec<_>>(), [0.9])[0];
+    let y = if is_wide {
+        Scale::logarithmic(values(), |value| crate::text::rounded(value, 1))
+    } else {
+        Scale::linear(values(), 4)
+    };
+    let x = Scale::linear([0.0, chains[0].len() as f64 * thin].into_iter(), 3);
+    let burn_in = (dropped > 0).then(|| Layer::Dashes(vec![(dropped as f64, y.low), (dropped as f64, y.high)], INK));
+    let layers = lines
+        .into_iter()
+        .enumerate()
+        .map(|(chain, line)| Layer::Trace(line, plot::colour(chain)))
+        .chain(burn_in)
+        .collect();
+    Plot { caption: format!("{name}: trace"), size: SIZE, x, y, x_title: "iteration", layers }.render()
+}
+
+/// The outline of a histogram of `bins` bars over a range, with an area of 1 if every value is inside.
+fn histogram(values: &[f64], low: f64, high: f64, bins: usize) -> Vec<Point> {
+    let (width, mut counts) = ((high - low) / bins as f64, vec![0.0; bins]);
+    values.iter().for_each(|value| counts[(((value - low) / width) as usize).min(bins - 1)] += 1.0);
+    let bar = |(bin, count): (usize, f64)| {
+        [bin, bin + 1].map(|edge| (low + edge as f64 * width, count / (values.len() as f64 * width)))
+    };
+    counts.into_iter().enumerate().flat_map(bar).collect()
+}
+
+fn ranks(name: &str, kept: &mut [f64], length: usize) -> Markup {
+    let count = kept.len() as f64;
+    map_ranks(kept, |rank| (rank - 0.5) / count);
+    let lines: Vec<Vec<Point>> =
+        kept.chunks(length).take(MOST_CHAINS).map(|chain| histogram(chain, 0.0, 1.0, 12)).collect();
+    let y = Scale::linear(lines.iter().flatten().map(|point| point.1).chain([0.0, 2.0]), 3);
+    let layers = lines
+        .into_iter()
+        .enumerate()
+        .map(|(chain, line)| Layer::Line(line, plot::colour(chain)))
+        .chain([Layer::Dashes(vec![(0.0, 1.0), (1.0, 1.0)], INK)]);
+    Plot {
+        caption: format!("{name}: ranks"),
+        size: SIZE,
+        x: Scale::linear([0.0, 1.0].into_iter(), 2),
+        y,
+        x_title: "rank among all chains",
+        layers: layers.collect(),
+    }
+    .render()
+}
+
+fn autocorrelations(parameter: &ParameterSummary, thin: f64) -> Markup {
+    let caption = format!("{}: autocorrelation", parameter.name);
+    let Ok(act) = &parameter.act else {
+        return html! { figure { figcaption { (caption) } p.how { "Undefined: a chain never moved, or has too few draws." } } };
+    };
+    let (curve, cut) = (
+        act.curve.iter().map(|&(lag, value)| (lag * thin, value)).collect::<Vec<Point>>(),
+        act.truncation as f64 * thin,
+    );
+    let (x, y) = (
+        Scale::linear(curve.iter().map(|point| point.0).chain([cut]), 3),
+        Scale::linear(curve.iter().map(|point| point.1).chain([0.0]), 3),
+    );
+    let layers = vec![Layer::Dashes(vec![(cut, y.low), (cut, y.high)], INK), Layer::Line(curve, plot::colour(0))];
+    Plot { caption, size: SIZE, x, y, x_title: "lag", layers }.render()
+}
+
+fn marginal(name: &str, kept: &mut [f64], prior: &Prior) -> Markup {
+    let [low, high] = quantiles(kept, [0.0, 1.0]);
+    let x = Scale::linear([low, high].into_iter(), 3);
+    let bars = if high > low { histogram(kept, low, high, 40) } else { histogram(kept, x.low, x.high, 41) };
+    let places = (0..=80).map(|step| x.low + (x.high - x.low) * f64::from(step) / 80.0);
+    let curve = places.map(|place| (place, prior.log_density(place).exp())).collect();
+    let y = Scale::linear(bars.iter().map(|point| 1.1 * point.1).chain([0.0]), 3).with_ticks([]);
+    let layers = vec![
+        Layer::Band(bars.iter().map(|&(place, height)| (place, 0.0, height)).collect(), plot::colour(0)),
+        Layer::Line(bars, plot::colour(0)),
+        Layer::Dashes(curve, GREY),
+    ];
+    Plot { caption: format!("{name}: posterior"), size: SIZE, x, y, x_title: name, layers }.render()
+}
+
+fn scatter([(across, xs), (up, ys)]: [(&str, &[f64]); 2]) -> Markup {
+    let layers = vec![Layer::Cloud(xs.iter().copied().zip(ys.iter().copied()).collect(), plot::colour(0))];
+    let (x, y) = (Scale::linear(xs.iter().copied(), 3), Scale::linear(ys.iter().copied(), 4));
+    Plot { caption: format!("{up} against {across}"), size: (SIZE.0, 210), x, y, x_title: across, layers }.render()
+}

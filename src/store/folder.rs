@@ -1,0 +1,215 @@
+//! Opening, claiming and setting aside an output folder.
+
+use std::path::{Path, PathBuf};
+
+use super::atomic::{self, Draft};
+use super::lock::Lock;
+use super::manifest::Manifest;
+use crate::data::Series;
+use crate::error::{Error, Result};
+use crate::experiment::{Experiment, Problem, Shard};
+use crate::model::definition::Definition;
+
+const MANIFEST: &str = "manifest.json";
+const DATA: &str = "data.json";
+/// Holds locks and unfinished files, and marks the folder as ours.
+const PRIVATE: &str = ".ehmm";
+/// The files that the reducer and the report write, which more draws put out of date.
+const DERIVED: [&str; 7] = [
+    "summary.parquet",
+    "summary.csv",
+    "chains.parquet",
+    "states.parquet",
+    "report.html",
+    "forecast.parquet",
+    "forecast_draws.parquet",
+];
+
+pub struct Folder {
+    pub path: PathBuf,
+    /// That of the problem whose chains belong here.
+    pub fingerprint: String,
+    lock: Option<Lock>,
+}
+
+impl Folder {
+    /// Opens a folder for reading, with the experiment that it holds.
+    pub fn open(path: &Path) -> Result<(Folder, Experiment)> {
+        let Some(bytes) = if path.is_dir() { atomic::read(&path.join(MANIFEST))? } else { None }
+            .filter(|bytes| path.join(PRIVATE).exists() || Manifest::is_ours(bytes))
+        else {
+            return Err(Error::input(format!(
+                "{} is not an ehmm output folder; name the folder that `ehmm run` or `ehmm fit` wrote",
+                path.display()
+            )));
+        };
+        let damaged = |cause: String| {
+            Error::failure(format!(
+                "the record of the experiment in {} is damaged ({cause}); run the experiment again, which restores it and keeps the draws",
+                path.display()
+            ))
+        };
+        let manifest = Manifest::parse(&bytes, &path.join(MANIFEST))?.map_err(damaged)?;
+        let problem = stored_problem(path, &manifest).map_err(damaged)?;
+        Ok((
+            Folder { path: path.into(), fingerprint: manifest.fingerprint, lock: None },
+            Experiment { problem, design: manifest.experiment.design },
+        ))
+    }
+
+    /// Checks, without touching it, that a folder is free or holds this problem. Returns its manifest if it has one.
+    pub fn inspect(path: &Path, problem: Option<&Problem>) -> Result<Option<Manifest>> {
+        let is_empty = match std::fs::read_dir(path) {
+            Ok(mut entries) => entries.next().is_none(),
+            Err(_) if path.is_file() => {
+                return Err(Error::input(format!("{} is a file; choose a folder for --output", path.display())));
+            }
+            Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => true,
+            Err(cause) => return Err(Error::file("read", path, cause)),
+        };
+        let bytes = atomic::read(&path.join(MANIFEST))?;
+        if !is_empty && !path.join(PRIVATE).is_dir() && !bytes.as_deref().is_some_and(Manifest::is_ours) {
+            return Err(Error::input(format!(
+                "{} has files in it and was not made by ehmm; choose another --output",
+                path.display()
+            )));
+        }
+        let (Some(bytes), Some(problem)) = (bytes, problem) else { return Ok(None) };
+        // Each checkpoint carries the fingerprint too, so a damaged manifest can be replaced safely.
+        let Ok(manifest) = Manifest::parse(&bytes, &path.join(MANIFEST))? else { return Ok(None) };
+        if manifest.fingerprint == problem.fingerprint() {
+            return Ok(Some(manifest));
+        }
+        let changes = stored_problem(path, &manifest).map(|earlier| problem.changes_from(&earlier)).unwrap_or_default();
+        Err(another_problem(path, &changes))
+    }
+
+    /// Takes a folder for a run. With `restart`, what it holds is first moved aside, and the new place is returned.
+    pub fn claim(
+        path: &Path,
+        experiment: &mut Experiment,
+        shard: Option<Shard>,
+        restart: bool,
+    ) -> Result<(Folder, Option<PathBuf>)> {
+        let lock = || {
+            Folder::inspect(path, None)?;
+            atomic::make_folder(&path.join(PRIVATE))?;
+            Lock::take(&path.join(PRIVATE), shard)
+        };
+        let mut moved = None;
+        if restart && ["draws", MANIFEST].iter().any(|name| path.join(name).exists()) {
+            // Some systems cannot rename a folder that has an open file in it.
+            drop(lock()?);
+            moved = Some(move_aside(path)?);
+        }
+        Folder::inspect(path, Some(&experiment.problem))?;
+        let lock = lock()?;
+        if let Some(manifest) = Folder::inspect(path, Some(&experiment.problem))? {
+            // The stored model has the order of parameters and states that the checkpoints have.
+            let (definition, problem) = (Definition::from_recipe(&manifest.experiment.model)?, &mut experiment.problem);
+            *problem = Problem { init: problem.init.clone(), ..Problem::new(definition, problem.series.clone())? };
+        }
+        let folder = Folder { path: path.into(), fingerprint: experiment.problem.fingerprint(), lock: Some(lock) };
+        if shard.is_none() {
+            folder.remove_drafts();
+        }
+        Ok((folder, moved))
+    }
+
+    /// Stores the manifest and the folder's own copies of the model and data.
+    pub fn record(&self, experiment: &Experiment) -> Result<()> {
+        debug_assert!(self.lock.is_some());
+        let problem = &experiment.problem;
+        let unwritable = |cause| Error::file("write", &self.path.join(MANIFEST), cause);
+        let data = serde_json::to_vec(&problem.series).map_err(unwritable)?;
+        let manifest = serde_json::to_vec_pretty(&Manifest::of(experiment)).map_err(unwritable)?;
+        ["draws", "checkpoints"].into_iter().try_for_each(|name| atomic::make_folder(&self.path.join(name)))?;
+        for (name, bytes) in
+            [(DATA, &data[..]), ("model.yaml", problem.definition.recipe.text.as_bytes()), (MANIFEST, &manifest)]
+        {
+            if atomic::read(&self.path.join(name))?.as_deref() != Some(bytes) {
+                self.write(name, bytes)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Removes the summaries, so that they cannot be taken for those of the draws that are about to be added.
+    pub fn forget_summaries(&self) -> Result<()> {
+        DERIVED.iter().try_for_each(|name| atomic::remove(&self.path.join(name)).map(drop))
+    }
+
+    pub fn private(&self) -> PathBuf {
+        self.path.join(PRIVATE)
+    }
+
+    /// The private folder, made again if a copy left it out.
+    pub fn scratch(&self) -> Result<PathBuf> {
+        let scratch = self.private();
+        if scratch.is_dir() { Ok(scratch) } else { atomic::make_folder(&scratch).map(|()| scratch) }
+    }
+
+    pub fn write(&self, name: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
+        atomic::write(&self.scratch()?, &self.path.join(name), bytes)
+    }
+
+    pub fn draft(&self, name: impl AsRef<Path>) -> Result<Draft> {
+        Draft::new(&self.scratch()?, &self.path.join(name))
+    }
+
+    /// Removes what killed runs left half written. A recent draft may belong to a reader that is still at work.
+    fn remove_drafts(&self) {
+        let is_old = |entry: &std::fs::DirEntry| {
+            entry
+                .metadata()
+                .and_then(|metadata| metadata.modified())
+                .is_ok_and(|time| time.elapsed().is_ok_and(|age| age.as_secs() > 600))
+        };
+        let entries = std::fs::read_dir(self.path.join(PRIVATE)).into_iter().flatten().flatten();
+        entries
+            .filter(|entry| entry.path().extension().is_some_and(|end| end == "draft") && is_old(entry))
+            .for_each(|entry| _ = std::fs::remove_file(entry.path()));
+    }
+}
+
+pub fn another_problem(path: &Path, changes: &[String]) -> Error {
+    let listed: String = changes.iter().take(12).map(|change| format!("\n  - {change}")).collect();
+    Error::input(format!(
+        "{} holds results for another model, data, priors or starting values{}{listed}\nUndo the change, choose another \
+         --output, or use --restart, which moves the old results aside",
+        path.display(),
+        if changes.is_empty() { "" } else { ":" }
+    ))
+}
+
+fn stored_problem(path: &Path, manifest: &Manifest) -> std::result::Result<Problem, String> {
+    let bytes = std::fs::read(path.join(DATA)).map_err(|cause| format!("{DATA}: {cause}"))?;
+    let series: Series = serde_json::from_slice(&bytes).map_err(|cause| format!("{DATA}: {cause}"))?;
+    if series.times() == 0
+        || series.axis.values.len() != series.times()
+        || series.columns.iter().any(|column| column.values.len() != series.times())
+    {
+        return Err(format!("the columns of {DATA} differ in length"));
+    }
+    let problem =
+        Definition::from_recipe(&manifest.experiment.model).and_then(|definition| Problem::new(definition, series));
+    let problem = Problem { init: manifest.experiment.init.clone(), ..problem.map_err(|error| error.to_string())? };
+    if problem.fingerprint() == manifest.fingerprint {
+        Ok(problem)
+    } else {
+        Err("the stored model or data have been edited".into())
+    }
+}
+
+/// Renames a folder to the first free name of the form `NAME.old-1`.
+fn move_aside(path: &Path) -> Result<PathBuf> {
+    let real = path.canonicalize().map_err(|cause| Error::file("read", path, cause))?;
+    let candidate = |number: u32| {
+        let mut name = real.clone().into_os_string();
+        name.push(format!(".old-{number}"));
+        PathBuf::from(name)
+    };
+    let target = (1..).map(candidate).find(|target| target.symlink_metadata().is_err()).unwrap_or_default();
+    atomic::rename(&real, &target)?;
+    atomic::make_folder(&real).map(|()| target)
+}

@@ -1,0 +1,84 @@
+//! `manifest.json`.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::FORMAT_VERSION;
+use crate::error::{Error, Result};
+use crate::experiment::{Design, Experiment};
+use crate::model::definition::Recipe;
+use crate::sampler::Method;
+
+const PROGRAM: &str = "ehmm";
+
+#[derive(Serialize, Deserialize)]
+pub struct Resolved {
+    pub model: Recipe,
+    /// The line on what was read. The values are in `data.json`.
+    pub data: String,
+    pub parameters: Vec<String>,
+    pub init: BTreeMap<String, f64>,
+    #[serde(flatten)]
+    pub design: Design,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Manifest {
+    pub program: String,
+    pub format_version: u32,
+    pub program_version: String,
+    pub vector_path: String,
+    pub fingerprint: String,
+    pub experiment: Resolved,
+}
+
+impl Manifest {
+    pub fn of(Experiment { problem, design }: &Experiment) -> Manifest {
+        Manifest {
+            program: PROGRAM.into(),
+            format_version: FORMAT_VERSION,
+            program_version: env!("CARGO_PKG_VERSION").into(),
+            vector_path: crate::simd::unit().name().into(),
+            fingerprint: problem.fingerprint(),
+            experiment: Resolved {
+                model: problem.definition.recipe.clone(),
+                data: problem.series.describe(),
+                parameters: problem.structure().parameter_names(),
+                init: problem.init.clone(),
+                design: design.clone(),
+            },
+        }
+    }
+
+    /// Whether some bytes are a manifest of any version.
+    pub fn is_ours(bytes: &[u8]) -> bool {
+        serde_json::from_slice::<serde_json::Value>(bytes).is_ok_and(|value| value["program"] == PROGRAM)
+    }
+
+    /// The outer error is a newer format. The inner one says how the file is damaged.
+    pub fn parse(bytes: &[u8], path: &Path) -> Result<std::result::Result<Manifest, String>> {
+        let outline: serde_json::Value = serde_json::from_slice(bytes).unwrap_or_default();
+        if let Some(version) = outline["format_version"].as_u64().filter(|&version| version > u64::from(FORMAT_VERSION))
+        {
+            return Err(newer(path, version));
+        }
+        let is_sound = |manifest: &Manifest| {
+            let mut settings = manifest.experiment.design.settings.iter();
+            settings
+                .all(|entry| Method::named(&entry.setting.method).is_some() && entry.thin > 0 && entry.iterations > 0)
+        };
+        let parsed = serde_json::from_slice(bytes).map_err(|cause| cause.to_string());
+        Ok(parsed.and_then(
+            |manifest| if is_sound(&manifest) { Ok(manifest) } else { Err("it has an impossible setting".into()) },
+        ))
+    }
+}
+
+pub fn newer(path: &Path, version: u64) -> Error {
+    let (path, ours) = (path.display(), env!("CARGO_PKG_VERSION"));
+    Error::input(format!(
+        "{path} has format version {version}, and ehmm {ours} reads only up to {FORMAT_VERSION}; use a newer ehmm"
+    ))
+}

@@ -1,0 +1,13 @@
+//! The output folder: Parquet files, checkpoints and the manifest, all written so that a crash loses nothing.
+
+pub mod atomic;
+pub mod checkpoint;
+pub mod draws;
+pub mod folder;
+pub mod latent;
+mod lock;
+pub mod manifest;
+pub mod table;
+
+/// The version of the folder's layout and of its checkpoints. A folder with a higher one is refused.
+pub const FORMAT_VERSION: u32 = 1;

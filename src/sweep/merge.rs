@@ -1,0 +1,63 @@
+//! Bringing together folders that ran parts of one experiment.
+
+use std::path::{Path, PathBuf};
+
+use super::status::examine;
+use crate::error::{Error, Result};
+use crate::experiment::{Entry, Experiment};
+use crate::store::checkpoint::{ChainStore, Purpose};
+use crate::store::folder::Folder;
+
+/// Copies into `target` each chain that one of the `sources` has taken further. Returns how many were copied.
+pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, usize)> {
+    let opened = sources.iter().map(|source| Folder::open(source)).collect::<Result<Vec<_>>>()?;
+    let is_new = Folder::inspect(target, opened.first().map(|source| &source.1.problem))?.is_none();
+    let (_, mut experiment) = Folder::open(if is_new { &sources[0] } else { target })?;
+    let order = |experiment: &Experiment| {
+        let structure = experiment.problem.structure();
+        let (states, series) = (
+            structure.states.iter().map(|state| &state.name),
+            structure.observations.iter().map(|series| &series.name),
+        );
+        structure.parameter_names().iter().chain(states).chain(series).cloned().collect::<Vec<_>>()
+    };
+    for (source, theirs) in &opened {
+        let mut changes = theirs.problem.changes_from(&experiment.problem);
+        changes.extend(
+            (changes.is_empty() && order(theirs) != order(&experiment))
+                .then(|| "its model lists the same names in another order".into()),
+        );
+        if !changes.is_empty() {
+            return Err(Error::input(format!(
+                "{} cannot be merged with the others: {}",
+                source.path.display(),
+                changes.join("; ")
+            )));
+        }
+        theirs.design.settings.iter().for_each(|entry| include(&mut experiment.design.settings, entry));
+    }
+    let (folder, _) = Folder::claim(target, &mut experiment, None, false)?;
+    folder.record(&experiment)?;
+    folder.forget_summaries()?;
+    let (problem, mut copied) = (&experiment.problem, 0);
+    for job in experiment.design.jobs() {
+        let (ours, saved) = examine(&folder, problem, job, Purpose::Running)?;
+        let mut furthest = saved.map(|_| ours.account.iterations);
+        for (source, _) in &opened {
+            if let (theirs, Some(saved)) = examine(source, problem, job, Purpose::Draws)?
+                && Some(theirs.account.iterations) > furthest
+            {
+                ChainStore::new(&folder, problem, job).adopt(*saved)?;
+                (furthest, copied) = (Some(theirs.account.iterations), copied + 1);
+            }
+        }
+    }
+    Ok((folder, experiment, copied))
+}
+
+fn include(settings: &mut Vec<Entry>, entry: &Entry) {
+    match settings.iter_mut().find(|known| known.label == entry.label) {
+        Some(known) => known.absorb(entry),
+        None => settings.push(entry.clone()),
+    }
+}

@@ -1,0 +1,86 @@
+//! The draws of one setting after its burn-in.
+
+use rayon::prelude::*;
+
+use super::status::{ChainState, examine};
+use crate::error::Result;
+use crate::experiment::{Entry, Problem};
+use crate::store::checkpoint::{Account, Purpose, Saved};
+use crate::store::folder::Folder;
+use crate::store::latent::{Batch, Kept, merge};
+
+/// Chains of one length. Draws stay compressed until a parameter is asked for.
+pub struct Sample<'a> {
+    pub entry: &'a Entry,
+    /// Each chain's seed and data.
+    pub chains: Vec<(i64, Box<Saved>)>,
+    /// The iterations used of each chain, and those dropped from its start.
+    pub iterations: u64,
+    pub dropped: u64,
+    width: usize,
+}
+
+impl<'a> Sample<'a> {
+    /// Where chains differ in length, takes the length and the chains that give most draws.
+    pub fn load(folder: &Folder, problem: &Problem, entry: &'a Entry) -> Result<(Sample<'a>, Vec<ChainState<'a>>)> {
+        let jobs: Vec<_> = entry.jobs().collect();
+        let loaded = jobs
+            .into_par_iter()
+            .map(|job| examine(folder, problem, job, Purpose::Draws))
+            .collect::<Result<Vec<_>>>()?;
+        let length = |state: &ChainState| state.account.iterations.min(entry.iterations);
+        let mut lengths: Vec<u64> = loaded.iter().map(|(state, _)| length(state)).collect();
+        lengths.sort_unstable_by(|a, b| b.cmp(a));
+        let rows = |length: u64| (length / entry.thin).saturating_sub(entry.dropped(length) / entry.thin);
+        let iterations =
+            lengths.into_iter().zip(1..).max_by_key(|&(length, chains)| rows(length) * chains).map_or(0, |best| best.0);
+        let (mut chains, mut states) = (Vec::new(), Vec::new());
+        for (state, saved) in loaded {
+            chains.extend(
+                saved
+                    .filter(|_| length(&state) >= iterations && rows(iterations) > 0)
+                    .map(|saved| (state.job.seed, saved)),
+            );
+            states.push(state);
+        }
+        Ok((
+            Sample {
+                entry,
+                chains,
+                iterations,
+                dropped: entry.dropped(iterations),
+                width: problem.structure().parameters.len(),
+            },
+            states,
+        ))
+    }
+
+    pub fn accounts(&self) -> impl Iterator<Item = &Account> + Clone {
+        self.chains.iter().map(|(_, saved)| &saved.checkpoint.account)
+    }
+
+    /// Each chain's draws of one parameter, with or without the burn-in.
+    pub fn draws(&self, parameter: usize, with_burn_in: bool) -> Result<Vec<Vec<f64>>> {
+        let read = |(_, saved): &(i64, Box<Saved>)| {
+            let mut draws = saved.draws(parameter, self.width)?;
+            draws.truncate((self.iterations / self.entry.thin) as usize);
+            draws.drain(..if with_burn_in { 0 } else { (self.dropped / self.entry.thin) as usize });
+            Ok(draws)
+        };
+        self.chains.iter().map(read).collect()
+    }
+
+    /// The moments of the paths, and each kept path with its chain's seed.
+    pub fn into_paths(self) -> (Batch, Vec<(i64, Kept)>) {
+        let (dropped, last) = (self.dropped, self.iterations);
+        let moments = self
+            .chains
+            .iter()
+            .fold(Batch::default(), |sum, (_, saved)| merge(sum, &saved.checkpoint.latent.moments(dropped, last)));
+        let kept = self
+            .chains
+            .into_iter()
+            .flat_map(|(seed, saved)| saved.checkpoint.latent.into_kept(dropped, last).map(move |kept| (seed, kept)));
+        (moments, kept.collect())
+    }
+}

@@ -1,0 +1,176 @@
+//! The columns of the summary files.
+
+use super::reduce::{ParameterSummary, SettingSummary, Summary};
+use super::sample::Sample;
+use super::states::{self, Spread};
+use super::status::ChainState;
+use crate::data::{Axis, Unit};
+use crate::error::Result;
+use crate::experiment::Experiment;
+use crate::store::atomic;
+use crate::store::folder::Folder;
+use crate::store::table::{self, Row, TableWriter, Value, row};
+
+/// The `time` cell of every step: an integer, a double or an ISO date, as the data have them.
+pub fn time_cells(axis: &Axis) -> Vec<Value> {
+    let are_whole = axis.values.iter().all(|value| value.fract() == 0.0 && value.abs() < 9e18);
+    let cell = |(time, &value): (usize, &f64)| match axis.unit {
+        Unit::Number if are_whole => Value::from(value as i64),
+        Unit::Number => value.into(),
+        _ => axis.label(time).into(),
+    };
+    axis.values.iter().enumerate().map(cell).collect()
+}
+
+pub fn spread_cells(Spread { mean, sd, band: [q5, q50, q95] }: Spread) -> Row {
+    row!["mean" => mean, "sd" => sd, "q5" => q5, "q50" => q50, "q95" => q95]
+}
+
+pub struct Tables<'a> {
+    folder: &'a Folder,
+    experiment: &'a Experiment,
+    times: Vec<Value>,
+    states: TableWriter,
+}
+
+fn state_row(setting: &str, state: &str, time: &Value, spread: Spread) -> Row {
+    [row!["setting" => setting, "state" => state, "time" => time.clone()], spread_cells(spread)].concat()
+}
+
+impl<'a> Tables<'a> {
+    pub fn new(folder: &'a Folder, experiment: &'a Experiment) -> Result<Self> {
+        let times = time_cells(&experiment.problem.series.axis);
+        let states = TableWriter::new(folder.draft("states.parquet")?, &state_row("", "", &times[0], Spread::UNKNOWN))?;
+        Ok(Tables { folder, experiment, times, states })
+    }
+
+    /// Writes what one setting says about the states.
+    pub fn add_paths(&mut self, sample: Sample) -> Result<()> {
+        let (structure, entry) = (self.experiment.problem.structure(), sample.entry);
+        let (moments, kept) = sample.into_paths();
+        let place = |entry: usize| {
+            (structure.states[entry / structure.times].name.as_str(), &self.times[entry % structure.times])
+        };
+        for (index, spread) in states::summarise(structure, &moments, &kept).into_iter().enumerate() {
+            self.states.push(state_row(&entry.label, place(index).0, place(index).1, spread))?;
+        }
+        let Some(most) = self.experiment.design.save_paths.filter(|_| !kept.is_empty()) else { return Ok(()) };
+        let chosen = kept
+            .chunk_by(|a, b| a.0 == b.0)
+            .flat_map(|chain| chain.iter().step_by(if most == 0 { 1 } else { chain.len().div_ceil(most) }));
+        let rows = chosen.flat_map(|(seed, kept)| {
+            let mut natural = vec![0.0; kept.path.len()];
+            structure.natural_path(&kept.path, &mut natural);
+            natural.into_iter().enumerate().map(move |(index, value)| {
+                let (state, time) = place(index);
+                row!["setting" => entry.label.as_str(), "seed" => *seed, "iteration" => kept.iteration, "state" => state, "time" => time.clone(), "value" => value]
+            })
+        });
+        atomic::make_folder(&self.folder.path.join("paths"))?;
+        TableWriter::write_all(self.folder.draft(format!("paths/{}.parquet", entry.file_stem()))?, rows)
+    }
+
+    pub fn finish(self, summary: &Summary) -> Result<()> {
+        let steps = self.experiment.problem.structure().times - 1;
+        let rows = || {
+            let settings = summary.settings.iter().zip(1..);
+            settings.flat_map(move |(setting, rank)| {
+                setting.parameters.iter().map(move |parameter| summary_row(setting, rank, parameter, steps))
+            })
+        };
+        TableWriter::write_all(self.folder.draft("summary.parquet")?, rows())?;
+        let header: Vec<&str> = rows().next().iter().flatten().map(|cell| cell.0).collect();
+        self.folder.write(
+            "summary.csv",
+            &table::csv(header, rows().map(|row| row.into_iter().map(|cell| cell.1).collect()))?,
+        )?;
+        TableWriter::write_all(
+            self.folder.draft("chains.parquet")?,
+            summary.chains.iter().map(|chain| chain_row(chain, steps)),
+        )?;
+        self.states.finish()
+    }
+}
+
+/// Whole passes for each pool, with part of a pass counted by its steps.
+fn passes_per_pool(pass_steps: u64, pools: u64, steps: usize) -> f64 {
+    pass_steps as f64 / (pools as f64 * steps as f64)
+}
+
+fn summary_row(summary: &SettingSummary, rank: usize, parameter: &ParameterSummary, steps: usize) -> Row {
+    let (setting, [q5, q50, q95]) = (&summary.entry.setting, parameter.spread.band);
+    let said = |about_model: bool| {
+        let relevant = summary
+            .warnings
+            .iter()
+            .filter(|warning| warning.parameters.is_empty() || warning.parameters.contains(&parameter.name));
+        let texts: Vec<&str> = relevant
+            .filter(|warning| warning.is_about_model == about_model)
+            .map(|warning| warning.text.as_str())
+            .collect();
+        (!texts.is_empty()).then(|| texts.join(" | "))
+    };
+    let (pass_steps, pools) =
+        summary.counts.iter().fold((0, 0), |sums, counts| (sums.0 + counts.pass_steps, sums.1 + counts.pools));
+    row![
+        "setting" => summary.entry.label.as_str(),
+        "method" => setting.method.as_str(),
+        "pool_size" => setting.pool_size,
+        "scaling" => setting.scaling,
+        "parameter" => parameter.name.as_str(),
+        "chains" => summary.seeds.len(),
+        "burn_in" => summary.dropped,
+        "mean" => parameter.spread.mean,
+        "sd" => parameter.spread.sd,
+        "mcse" => summary.mcse(parameter),
+        "q5" => q5,
+        "q50" => q50,
+        "q95" => q95,
+        "act" => summary.act(parameter),
+        "seconds_per_iteration" => summary.seconds_per_iteration,
+        "act_x_time" => summary.act_x_time(parameter),
+        "ess_bulk" => parameter.convergence.ess_bulk,
+        "ess_tail" => parameter.convergence.ess_tail,
+        "rhat" => parameter.convergence.rhat,
+        "acceptance" => summary.rate(|counts| counts.parameters),
+        "acceptance_stage2" => summary.rate(|counts| counts.second_stage),
+        "warning" => said(false),
+        "note" => said(true),
+        "rank" => rank,
+        "converged" => i64::from(summary.has_converged()),
+        "iterations" => summary.iterations,
+        "acceptance_states" => summary.rate(|counts| counts.states),
+        "false_negative_rate" => summary.rate(|counts| counts.false_negatives),
+        "passes_per_pool" => passes_per_pool(pass_steps, pools, steps),
+    ]
+}
+
+fn chain_row(chain: &ChainState, steps: usize) -> Row {
+    let (account, counts) = (&chain.account, &chain.account.counts);
+    let [second, states, false_negatives, fallbacks] =
+        [counts.second_stage, counts.states, counts.false_negatives, counts.fallbacks]
+            .map(|tally| Some(tally).filter(|tally| tally.tried > 0));
+    let vector_paths: Vec<&str> = account.vector_paths.iter().map(|path| path.0.as_str()).collect();
+    row![
+        "setting" => chain.job.entry.label.as_str(),
+        "seed" => chain.job.seed,
+        "status" => chain.status.word(),
+        "iterations" => account.iterations,
+        "seconds" => account.seconds,
+        "warm_up_seconds" => account.warm_up_seconds,
+        "proposed" => counts.parameters.tried,
+        "accepted" => counts.parameters.passed,
+        "proposed_stage2" => second.map(|tally| tally.tried),
+        "accepted_stage2" => second.map(|tally| tally.passed),
+        "proposed_states" => states.map(|tally| tally.tried),
+        "accepted_states" => states.map(|tally| tally.passed),
+        "false_negatives" => false_negatives.map(|tally| tally.passed),
+        "pools" => Some(counts.pools).filter(|&pools| pools > 0),
+        "passes_per_pool" => passes_per_pool(counts.pass_steps, counts.pools, steps),
+        "exact_passes" => fallbacks.map(|tally| tally.passed),
+        "undefined_values" => account.faults.values().map(|fault| fault.count).sum::<u64>(),
+        "plan" => account.plan.clone(),
+        "vector_path" => (!vector_paths.is_empty()).then(|| vector_paths.join(", ")),
+        "error" => chain.fault.clone(),
+    ]
+}
