@@ -26,7 +26,7 @@ struct Point {
 type Apply = fn(&Node, &str, &mut Point) -> Result<()>;
 
 /// The keys that a block may sweep.
-const SWEPT: [(&str, Apply); 10] = [
+const SWEPT: [(&str, Apply); 11] = [
     ("method", |node, key, point| {
         let names: Vec<(&str, &str)> = METHODS.iter().map(|method| (method.name, method.name)).collect();
         node.choice(key, &names).map(|name| point.setting.method = name.into())
@@ -55,6 +55,7 @@ const SWEPT: [(&str, Apply); 10] = [
         let steps = node.entries(key)?.into_iter().map(|(name, _, sd)| Ok((name.to_string(), sd.positive(name)?)));
         steps.collect::<Result<_>>().map(|steps| point.setting.proposal_sd = steps)
     }),
+    ("warm_up", |node, key, point| node.whole(key, 1, 100).map(|length| point.setting.warm_up = Some(length as u32))),
     ("thin", |node, key, point| node.whole(key, 1, MOST_ITERATIONS).map(|thin| point.thin = thin as u64)),
 ];
 

@@ -140,7 +140,11 @@ impl Experiment {
         let costs = Costs::new(model.structure());
         let of_entry = |entry| {
             let entry: &Entry = entry;
-            let warm_up = if entry.setting.needs_warm_up(model) { 1e-9 * costs.warm_up() } else { 0.0 };
+            let warm_up = if entry.setting.needs_warm_up(model) {
+                1e-9 * costs.warm_up() * f64::from(entry.setting.warm_up.unwrap_or(1))
+            } else {
+                0.0
+            };
             let per_iteration = 1e-9 * (entry.setting.method().cost)(&costs, &entry.setting);
             entry.jobs().map(move |job| Priced { job, warm_up, per_iteration })
         };

@@ -26,6 +26,7 @@ pub struct Filter {
     held: Block,
     laws: Laws,
     resampled: Laws,
+    log_weights: Vec<f64>,
     weights: Vec<f64>,
     spare: Vec<f64>,
     /// Every particle's free values, by time and then by component.
@@ -43,6 +44,7 @@ impl Filter {
             held: Block::new(structure, 0..1, 1),
             laws: Laws::default(),
             resampled: Laws::default(),
+            log_weights: vec![0.0; size],
             weights: vec![0.0; size],
             spare: vec![0.0; size],
             history: vec![0.0; structure.path_length() * size],
@@ -72,7 +74,7 @@ impl Filter {
             }
             let mut slot = None;
             if let Some(path) = reference {
-                let ancestor = self.draw_ancestor(evaluator, path, time, total.is_some(), generator);
+                let ancestor = self.draw_ancestor(evaluator, path, time, generator);
                 slot = Some(ancestor.ok_or(Vanished { time, role: state_role(0) })?);
             }
             self.was_resampled[time] = total.is_some();
@@ -89,12 +91,14 @@ impl Filter {
             );
 
             let mut culprit = None;
-            self.weights.fill(0.0);
+            if time == 0 || total.is_some() {
+                self.log_weights.fill(0.0);
+            }
             for (component, free) in self.particles.free.iter_mut().enumerate() {
                 if let Some(slot) = slot {
                     free[slot] = self.held.free[component][0];
                 }
-                if discard_impossible(free, &mut self.weights) {
+                if discard_impossible(free, &mut self.log_weights) {
                     culprit = Some(state_role(component));
                 }
                 self.history[(time * structure.states.len() + component) * size..][..size].copy_from_slice(free);
@@ -102,9 +106,9 @@ impl Filter {
             evaluator.prepare(&mut self.particles);
             total = None;
             if culprit.is_some() || structure.is_observed(time) {
-                let culprit = culprit.filter(|_| self.weights.iter().all(|weight| weight.is_infinite()));
-                evaluator.add_observations(theta, &self.particles, &mut self.weights);
-                let scale = exponentiate(&mut self.weights);
+                let culprit = culprit.filter(|_| self.log_weights.iter().all(|weight| weight.is_infinite()));
+                evaluator.add_observations(theta, &self.particles, &mut self.log_weights);
+                let scale = resample::weigh(&self.log_weights, &mut self.weights);
                 if !scale.is_finite() {
                     return Err(Vanished {
                         time,
@@ -128,7 +132,6 @@ impl Filter {
         evaluator: &Evaluator,
         path: &[f64],
         time: usize,
-        weighted: bool,
         generator: &mut Generator,
     ) -> Option<usize> {
         let (structure, size) = (evaluator.structure, self.weights.len());
@@ -142,13 +145,10 @@ impl Filter {
         if time == 0 {
             return Some(random::index(generator, size));
         }
-        self.spare.fill(0.0);
+        self.spare.copy_from_slice(&self.log_weights);
         for (component, state) in structure.states.iter().enumerate() {
             let [free, natural] = self.held.scales(component, 0..1).map(|values| Operand::One(values[0]));
             state.transition.add_log_density(&mut self.spare, size, free, natural, self.laws.arguments(component));
-        }
-        if weighted {
-            resample::add_logarithms(&self.weights, &mut self.spare);
         }
         exponentiate(&mut self.spare);
         pick(&self.spare, random::uniform(generator))

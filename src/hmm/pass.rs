@@ -38,7 +38,7 @@ pub struct Pass {
     initial: Laws,
     /// β at each time; empty if only the exact tier is used.
     fast: Vec<Weights>,
-    /// ln β, time by time.
+    /// ln β, with room for the largest pool at each time.
     exact: Vec<f64>,
     /// The earliest chunk prepared, and the earliest time that each tier has reached.
     prepared_from: usize,
@@ -59,7 +59,10 @@ impl Pass {
             laws: vec![Laws::default(); pool.chunks.len()],
             log_factors: pool.chunks.iter().map(|chunk| chunk.log_weights.clone()).collect(),
             initial: Laws::default(),
-            fast: vec![Weights::new(size); if structure.is_gaussian() { structure.times } else { 0 }],
+            fast: (0..structure.times)
+                .filter(|_| structure.is_gaussian())
+                .map(|time| Weights::new(pool.width(time)))
+                .collect(),
             exact: vec![0.0; structure.times * size],
             prepared_from: 0,
             fast_from: 0,
@@ -146,17 +149,19 @@ impl Pass {
             for component in 0..structure.states.len() {
                 laws.spread(component, 0);
                 let arguments = laws.arguments(component);
-                lanes::add(factors, pool.size, [arguments[1]], kernel!(|sd| -(ln(sd) + LN_SQRT_TAU)));
+                lanes::add(factors, chunk.block.width, [arguments[1]], kernel!(|sd| -(ln(sd) + LN_SQRT_TAU)));
             }
             for component in (0..structure.states.len()).filter(|_| !valid) {
-                normal::FAMILY.mark_invalid(laws.arguments(component), pool.size, factors, f64::NEG_INFINITY);
+                for (&(_, domain), operand) in normal::FAMILY.arguments.iter().zip(laws.arguments(component)) {
+                    domain.mark_outside(operand, chunk.block.width, factors, f64::NEG_INFINITY);
+                }
             }
         }
     }
 
     fn fast_step(&mut self, pool: &Pool, components: usize, time: usize) {
         let (index, cells) = pool.locate(time);
-        let (factors, row) = (&self.log_factors[index][cells.clone()], cells.start / pool.size);
+        let (factors, row) = (&self.log_factors[index][cells.clone()], cells.start / cells.len());
         match &mut self.fast[time..] {
             [out, next, ..] => {
                 let axes = (0..components).map(|component| {
@@ -171,18 +176,22 @@ impl Pass {
     }
 
     fn exact_step(&mut self, evaluator: &Evaluator, pool: &Pool, time: usize) {
-        let (structure, size) = (evaluator.structure, pool.size);
-        let (index, cells) = pool.locate(time);
-        let (out, next) = self.exact[time * size..].split_at_mut(size);
+        let (structure, (index, cells)) = (evaluator.structure, pool.locate(time));
+        let (out, next) = self.exact[time * pool.size..].split_at_mut(pool.size);
+        let out = &mut out[..cells.len()];
         out.copy_from_slice(&self.log_factors[index][cells.clone()]);
-        let Some(next) = next.get(..size) else { return };
-        let (laws, row) = (&self.laws[index], cells.start / size);
+        if next.is_empty() {
+            return;
+        }
+        let (laws, row, size) = (&self.laws[index], cells.start / cells.len(), pool.width(time + 1));
+        let next = &next[..size];
+        self.row.resize(size, 0.0);
         if structure.is_gaussian() {
             for (state, out) in out.iter_mut().enumerate().filter(|(_, out)| **out > f64::NEG_INFINITY) {
                 self.row.copy_from_slice(next);
                 let axes = (0..structure.states.len()).map(|component| {
                     let (means, sd) = laws.normal_row(component, row);
-                    (pool.states(component, time + 1), means[state], sd.at(state, size))
+                    (pool.states(component, time + 1), means[state], sd.at(state, cells.len()))
                 });
                 *out += gauss::exact_log_sum(axes, &mut self.row);
             }
@@ -210,9 +219,11 @@ impl Pass {
         if stage == Stage::First {
             // This cancels the 1/κ in β, so each state counts by the data that it explains.
             let (index, cells) = pool.locate(pool.stage_start);
-            return self.row.copy_from_slice(&pool.chunks[index].log_densities[cells]);
+            self.row.clear();
+            return self.row.extend_from_slice(&pool.chunks[index].log_densities[cells]);
         }
-        self.row.fill(0.0);
+        self.row.clear();
+        self.row.resize(pool.width(0), 0.0);
         evaluator.initial(&self.theta, 1, &mut self.initial);
         evaluator.add_state_densities(&self.initial, 0, &pool.chunks[0].block, 0, &mut self.row);
     }
@@ -230,6 +241,7 @@ impl Pass {
         let mut previous = None;
         for time in 0..times {
             let (index, cells) = pool.locate(time);
+            self.row.resize(cells.len(), 0.0);
             match previous {
                 None => self.closing_terms(evaluator, pool, Stage::Whole),
                 Some((from, cell)) if self.is_exact => {

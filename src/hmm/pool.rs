@@ -23,6 +23,7 @@ pub struct Chunk {
 }
 
 pub struct Pool {
+    /// The most states at any time.
     pub size: usize,
     pub chunks: Vec<Chunk>,
     /// The first time of the first stage, the paper's n₁ counted from 0. A chunk starts there.
@@ -31,26 +32,34 @@ pub struct Pool {
 }
 
 impl Pool {
-    pub fn new(structure: &Structure, size: usize, stage_start: usize) -> Self {
+    /// `sizes` has the number of states at each time.
+    pub fn new(structure: &Structure, sizes: &[usize], stage_start: usize) -> Self {
         // The first time may have a scale of its own.
         let alone = structure.states.iter().any(|state| state.initial.scale != state.transition.scale);
         let (mut chunks, mut chunk_of_time) = (Vec::new(), Vec::new());
         while chunk_of_time.len() < structure.times {
             let start = chunk_of_time.len();
-            let ends = [usize::from(alone), stage_start, start + CELLS.div_ceil(size), structure.times];
+            let size = sizes[start];
+            let alike = sizes[start..].iter().take(CELLS.div_ceil(size)).take_while(|&&other| other == size).count();
+            let ends = [usize::from(alone), stage_start, start + alike];
             let end = ends.into_iter().filter(|&end| end > start).fold(usize::MAX, usize::min);
             chunk_of_time.resize(end, chunks.len());
             let block = Block::new(structure, start..end, size);
             let zeros = vec![0.0; block.cells()];
             chunks.push(Chunk { block, log_densities: zeros.clone(), log_weights: zeros });
         }
-        Pool { size, chunks, stage_start, chunk_of_time }
+        Pool { size: sizes.iter().copied().fold(0, usize::max), chunks, stage_start, chunk_of_time }
     }
 
     /// The index of the chunk that holds a time, and that time's cells in it.
     pub fn locate(&self, time: usize) -> (usize, Range<usize>) {
         let index = self.chunk_of_time[time];
         (index, self.chunks[index].block.row(time))
+    }
+
+    /// The number of states at a time.
+    pub fn width(&self, time: usize) -> usize {
+        self.chunks[self.chunk_of_time[time]].block.width
     }
 
     /// The free values of one component at one time.

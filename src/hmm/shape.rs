@@ -7,6 +7,9 @@
 use serde::{Deserialize, Serialize};
 
 const FLATTENING: f64 = 0.35;
+/// A band counts as at most this many spreads wide. One that reaches out to a stray draw could otherwise take half
+/// the cells, and still resolve nothing.
+const WIDEST: f64 = 0.5;
 /// The share of κ that is spread well beyond the draws.
 const DEFENSIVE: f64 = 0.12;
 /// Where the defensive density's bands end, in spreads beyond the extreme draws, and the share of each on one side.
@@ -17,6 +20,8 @@ const BANDS: [(f64, f64); 3] = [(0.5, 0.17), (1.5, 0.1), (5.0, 0.03)];
 pub struct Shape {
     /// Values and the probabilities below them, both rising.
     knots: Vec<(f64, f64)>,
+    /// How many cells the state calls for, up to a factor that is the same at all times.
+    need: f64,
 }
 
 impl Shape {
@@ -25,24 +30,29 @@ impl Shape {
         draws.sort_unstable_by(f64::total_cmp);
         let finite: Vec<f64> = draws.iter().copied().filter(|draw| draw.abs() < 1e300).collect();
         if finite.len() < 2 {
-            return Shape { knots: vec![(-1.0, 0.0), (1.0, 1.0)] };
+            return Shape { knots: vec![(-1.0, 0.0), (1.0, 1.0)], need: 1.0 };
         }
         let last = finite.len() - 1;
-        Shape { knots: cuts(last, 64).map(|rank| (finite[rank], rank as f64 / last as f64)).collect() }
+        Shape { knots: cuts(last, 64).map(|rank| (finite[rank], rank as f64 / last as f64)).collect(), need: 1.0 }
     }
 
-    /// Fits κ to one or more draws of a state, each with its 1/c². The pool spreads by at least `least_spread`.
-    pub fn fit(draws: &mut [(f64, f64)], least_spread: f64) -> Self {
+    /// Fits κ to one or more draws of a state, each with its 1/c² in units of the `typical` c.
+    pub fn fit(draws: &mut [(f64, f64)], typical: f64) -> Self {
         draws.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let last = draws.len() - 1;
         let (low, high) = (draws[0].0, draws[last].0);
-        let spread = (0.5 * (draws[last - last / 20].0 - draws[last / 20].0)).max(least_spread).max(high.abs() * 1e-9);
-        let ranks: Vec<usize> = cuts(last, 16).collect();
+        let spread = (0.5 * (draws[last - last / 20].0 - draws[last / 20].0)).max(1.5 * typical).max(high.abs() * 1e-9);
+        let ranks: Vec<usize> = cuts(last, 24).collect();
         let flattened = ranks.windows(2).map(|pair| {
             let precision: f64 =
                 draws[pair[0]..pair[1]].iter().zip(&draws[pair[0] + 1..]).map(|(a, b)| (a.1 * b.1).sqrt()).sum();
             let width = draws[pair[1]].0 - draws[pair[0]].0;
-            (draws[pair[1]].0, width, libm::pow(precision, FLATTENING) * libm::pow(width, 1.0 - FLATTENING))
+            (
+                draws[pair[1]].0,
+                width,
+                libm::pow(precision / last as f64, FLATTENING)
+                    * libm::pow(width.min(WIDEST * spread) / typical, 1.0 - FLATTENING),
+            )
         });
         let inner: Vec<(f64, f64, f64)> = flattened.collect();
         let total: f64 = inner.iter().map(|band| band.2).sum();
@@ -60,7 +70,7 @@ impl Shape {
             extend(end, trusted * mass / total + inside * width / (high - low).max(spread));
         }
         BANDS.into_iter().for_each(|(end, share)| extend(high + end * spread, broad * share));
-        Shape { knots }
+        Shape { knots, need: total.max(3.0) }
     }
 
     pub fn quantile(&self, probability: f64) -> f64 {
@@ -69,6 +79,18 @@ impl Shape {
         let ((from, below), (to, upto)) = (self.knots[above - 1], self.knots[above]);
         from + (to - from) * (target - below) / (upto - below)
     }
+}
+
+/// The number of states at each time, for a pool of at most `size`. Each is a whole number of vectors.
+pub fn sizes(shapes: &[Shape], size: usize) -> Vec<usize> {
+    const STRETCH: usize = 4;
+    let needs: Vec<f64> =
+        shapes.chunks(STRETCH).map(|stretch| stretch.iter().map(|shape| shape.need).fold(0.0, f64::max)).collect();
+    let high = *needs.clone().select_nth_unstable_by(needs.len() * 7 / 10, f64::total_cmp).1;
+    let sizes = needs
+        .into_iter()
+        .map(|need| ((size as f64 * libm::pow(need / high, 0.8) / 16.0 + 0.7) as usize * 16).max(16).min(size));
+    sizes.flat_map(|size| [size; STRETCH]).take(shapes.len()).collect()
 }
 
 /// Ranks from 0 to `last` that cut sorted draws into at most `groups` groups, with smaller groups at the ends.

@@ -1,9 +1,10 @@
 //! Where the states of a pool come from.
 
 use rand::SeedableRng;
+use serde::{Deserialize, Serialize};
 
 use super::discard_impossible;
-use super::shape::Shape;
+use super::shape::{self, Shape};
 use super::table::Table;
 use crate::model::block::Block;
 use crate::model::evaluator::Evaluator;
@@ -81,27 +82,58 @@ impl GivenLaws {
     }
 }
 
+/// How the states of a pool are spread over its density.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PoolDraws {
+    Independent,
+    /// One state in each of L equally likely cells.
+    Stratified,
+    /// The same, at the current state's place in its own cell. An even grid sums a smooth function far more accurately,
+    /// but would be the same grid for ever, so at a random few of the times the states are only stratified.
+    Lattice,
+}
+
+/// The share of times at which a lattice gives way.
+const LOOSE_SHARE: f64 = 0.125;
+
 enum Density {
     Given(GivenLaws),
-    Tabulated { table: Table, stratified: bool },
+    Tabulated { table: Table, draws: PoolDraws },
 }
 
 /// A pool density κ and a way to draw from it.
 pub struct Source {
     density: Density,
+    /// The number of states at each time.
+    pub sizes: Vec<usize>,
     order: Vec<u32>,
     spare: Vec<f64>,
 }
 
 impl Source {
     pub fn given(laws: GivenLaws, size: usize) -> Self {
-        Source { density: Density::Given(laws), order: vec![0; size], spare: vec![0.0; size] }
+        Source {
+            sizes: vec![size; laws.centres.len()],
+            density: Density::Given(laws),
+            order: Vec::new(),
+            spare: Vec::new(),
+        }
     }
 
     /// `shapes` is laid out like a path.
-    pub fn tabulated(shapes: &[Shape], size: usize, stratified: bool) -> Self {
-        let density = Density::Tabulated { table: Table::new(shapes, size), stratified };
-        Source { density, order: vec![0; size], spare: vec![0.0; size] }
+    pub fn tabulated(shapes: &[Shape], sizes: Vec<usize>, draws: PoolDraws) -> Self {
+        let density = Density::Tabulated { table: Table::new(shapes, &sizes), draws };
+        Source { density, sizes, order: Vec::new(), spare: Vec::new() }
+    }
+
+    /// Lattices of up to `size` states, with fewer at times whose state is pinned down.
+    pub fn fitted_lattice(shapes: &[Shape], times: usize, size: usize) -> Self {
+        Source::tabulated(
+            shapes,
+            if shapes.len() == times { shape::sizes(shapes, size) } else { vec![size; times] },
+            PoolDraws::Lattice,
+        )
     }
 
     /// Fills a block with pool states, ordered by their first component, and `log_densities` with their ln κ.
@@ -114,7 +146,9 @@ impl Source {
         log_densities: &mut [f64],
     ) {
         let (times, width) = (evaluator.structure.times, block.width);
-        let Source { density, order, spare } = self;
+        let Source { density, order, spare, .. } = self;
+        order.resize(width, 0);
+        spare.resize(width, 0.0);
         log_densities.fill(0.0);
         match density {
             Density::Given(given) => {
@@ -144,8 +178,9 @@ impl Source {
                     law.add_log_density(log_densities, width, free, natural, given.arguments(component, block));
                 }
             }
-            Density::Tabulated { table, stratified } => {
-                block.free.iter_mut().for_each(|free| random::uniforms(generator, free));
+            Density::Tabulated { table, draws } => {
+                let (stratified, lattice) = (*draws != PoolDraws::Independent, *draws == PoolDraws::Lattice);
+                block.free.iter_mut().skip(usize::from(lattice)).for_each(|free| random::uniforms(generator, free));
                 for time in block.times.clone() {
                     let (row, mut slot) = (block.row(time), None);
                     let log_densities = &mut log_densities[row.clone()];
@@ -153,25 +188,33 @@ impl Source {
                         let (cells, free) = (table.cells(component * times + time), &mut free[row.clone()]);
                         let held =
                             current.map(|path| path[component * times + time]).map(|value| (value, cells.find(value)));
-                        if *stratified && component == 0 {
+                        if stratified && component == 0 {
                             slot = held.map(|(_, cell)| cell);
+                            if lattice && random::uniform(generator) < LOOSE_SHARE {
+                                random::uniforms(generator, free);
+                            } else if lattice {
+                                free.fill(held.map_or_else(
+                                    || random::uniform(generator),
+                                    |(value, cell)| cells.place_of(cell, value),
+                                ));
+                            }
                             cells.place_in_order(held, free, log_densities);
                             continue;
                         }
-                        choose_cells(order, *stratified, generator);
+                        choose_cells(order, stratified, generator);
                         if component == 0 && held.is_some() {
                             slot = Some(random::index(generator, width));
                         }
                         if let Some((slot, (_, cell))) = slot.zip(held) {
                             // In a Latin hypercube, the state that had the current one's cell gets another.
-                            if let Some(other) = order.iter().position(|&taken| *stratified && taken as usize == cell) {
+                            if let Some(other) = order.iter().position(|&taken| stratified && taken as usize == cell) {
                                 order[other] = order[slot];
                             }
                             order[slot] = cell as u32;
                         }
                         cells.place(order, slot.zip(held.map(|(value, _)| value)), free, log_densities);
                     }
-                    if !*stratified {
+                    if !stratified {
                         rough_order(&block.free[0][row.clone()], table.cells(time).centre(), order);
                         block.free.iter_mut().for_each(|free| arrange(&mut free[row.clone()], order, spare));
                         arrange(log_densities, order, spare);

@@ -10,7 +10,8 @@ use crate::simd::vectorise;
 const TAIL_MEDIAN: f64 = std::f64::consts::SQRT_2 - 1.0;
 
 pub struct Table {
-    size: usize,
+    /// Where the cells of each entry of a path start, and where the last end.
+    starts: Vec<usize>,
     /// The lower edge of each cell, or the inner edge of an outer one.
     edges: Vec<f64>,
     /// The width of each cell, or the scale of an outer one.
@@ -20,20 +21,22 @@ pub struct Table {
 }
 
 impl Table {
-    pub fn new(shapes: &[Shape], size: usize) -> Self {
-        let mut table = Table { size, edges: Vec::new(), widths: Vec::new(), log_densities: Vec::new() };
-        for shape in shapes {
+    /// `sizes` has the number of cells at each time.
+    pub fn new(shapes: &[Shape], sizes: &[usize]) -> Self {
+        let mut table = Table { starts: vec![0], edges: Vec::new(), widths: Vec::new(), log_densities: Vec::new() };
+        for (shape, &size) in shapes.iter().zip(sizes.iter().cycle()) {
             let quantile = |cells: f64| shape.quantile(cells / size as f64);
             let mut edge = quantile(1.0);
             // Rounding must leave every cell room.
             let least = |edge: f64| edge.abs() * 1e-12 + 1e-200;
-            table.push(edge, ((edge - quantile(0.5)) / TAIL_MEDIAN).max(least(edge)), 2.0);
+            table.push(edge, ((edge - quantile(0.5)) / TAIL_MEDIAN).max(least(edge)), 2.0 / size as f64);
             for cell in 2..size {
                 let next = quantile(cell as f64).max(edge + least(edge));
-                table.push(edge, next - edge, 1.0);
+                table.push(edge, next - edge, 1.0 / size as f64);
                 edge = next;
             }
-            table.push(edge, ((quantile(size as f64 - 0.5) - edge) / TAIL_MEDIAN).max(least(edge)), 2.0);
+            table.push(edge, ((quantile(size as f64 - 0.5) - edge) / TAIL_MEDIAN).max(least(edge)), 2.0 / size as f64);
+            table.starts.push(table.edges.len());
         }
         table
     }
@@ -41,13 +44,13 @@ impl Table {
     fn push(&mut self, edge: f64, width: f64, height: f64) {
         self.edges.push(edge);
         self.widths.push(width);
-        self.log_densities.push(libm::log(height / (width * self.size as f64)));
+        self.log_densities.push(libm::log(height / width));
     }
 
     /// The cells for one entry of a path.
     pub fn cells(&self, entry: usize) -> Cells<'_> {
-        let [edges, widths, log_densities] =
-            [&self.edges, &self.widths, &self.log_densities].map(|values| &values[entry * self.size..][..self.size]);
+        let [edges, widths, log_densities] = [&self.edges, &self.widths, &self.log_densities]
+            .map(|values| &values[self.starts[entry]..self.starts[entry + 1]]);
         Cells { edges, widths, log_densities }
     }
 }
@@ -79,6 +82,20 @@ impl Cells<'_> {
             _ => uniform,
         };
         self.edges[cell] + offset * self.widths[cell]
+    }
+
+    /// The uniform that gives a value in its cell.
+    pub fn place_of(&self, cell: usize, value: f64) -> f64 {
+        let offset = (value - self.edges[cell]) / self.widths[cell];
+        let beyond = 1.0 / ((1.0 + offset.abs()) * (1.0 + offset.abs()));
+        let uniform = if cell == 0 {
+            beyond
+        } else if self.is_outer(cell) {
+            1.0 - beyond
+        } else {
+            offset
+        };
+        uniform.clamp(1e-15, 1.0 - 1e-15)
     }
 
     fn log_density(&self, cell: usize, value: f64) -> f64 {

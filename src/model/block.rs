@@ -172,8 +172,16 @@ impl Laws {
     }
 
     /// The means, which must have been spread, and the sd of a Gaussian law in one row.
+    #[inline]
     pub(crate) fn normal_row(&self, law: usize, row: usize) -> (&[f64], Operand<'_>) {
-        (&self.columns[law * MOST_ARGUMENTS].1[row * self.width..][..self.width], self.rows(law, row..row + 1)[1])
+        let cells = row * self.width..(row + 1) * self.width;
+        let sd = match &self.columns[law * MOST_ARGUMENTS + 1] {
+            (Shape::Cells, values) => Operand::Cells(&values[cells.clone()]),
+            (Shape::Rows, values) => Operand::One(values[row]),
+            (Shape::One(value), _) => Operand::One(*value),
+            (Shape::Unset, _) => Operand::One(f64::NAN),
+        };
+        (&self.columns[law * MOST_ARGUMENTS].1[cells], sd)
     }
 
     /// The arguments of one law in one cell.
@@ -192,8 +200,9 @@ impl Laws {
         for ((shape, values), source) in self.columns.iter_mut().zip(&from.columns) {
             *shape = if let Shape::Rows = source.0 { Shape::One(source.1[0]) } else { source.0 };
             if let Shape::Cells = shape {
-                values.clear();
-                values.extend(chosen.iter().map(|&cell| source.1[cell as usize]));
+                let source = &source.1[..];
+                values.resize(chosen.len(), 0.0);
+                values.iter_mut().zip(chosen).for_each(|(value, &cell)| *value = source[cell as usize]);
             }
         }
     }

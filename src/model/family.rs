@@ -114,7 +114,7 @@ impl Family {
         out[0]
     }
 
-    /// Fills `out` with draws; NaN where the arguments are invalid.
+    /// Fills `out` with draws, which are not finite where the arguments are invalid.
     pub fn draw(
         &self,
         generator: &mut Generator,
@@ -129,8 +129,11 @@ impl Family {
         self.mark_invalid(arguments, width, out, f64::NAN);
     }
 
-    pub fn mark_invalid(&self, arguments: Arguments, width: usize, out: &mut [f64], mark: f64) {
-        for (&(_, domain), operand) in self.arguments.iter().zip(arguments) {
+    /// An argument that may be any number needs no look: if it is not finite, neither is the result.
+    fn mark_invalid(&self, arguments: Arguments, width: usize, out: &mut [f64], mark: f64) {
+        for (&(_, domain), operand) in
+            self.arguments.iter().zip(arguments).filter(|(argument, _)| argument.1 != Domain::Real)
+        {
             domain.mark_outside(operand, width, out, mark);
         }
     }

@@ -86,8 +86,13 @@ impl Parameter {
         low < value && value < high
     }
 
-    /// The scale on which the support is the whole line. Learnt proposals move on it.
+    /// The scale on which learnt proposals move.
     pub fn free_scale(&self) -> Scale {
+        self.unconstrained_scale().tapered()
+    }
+
+    /// The plainest scale on which the support is the whole line.
+    fn unconstrained_scale(&self) -> Scale {
         match self.bounds() {
             (low, high) if self.prior.is_logarithmic() => Scale::LogLogit(libm::log(low), libm::log(high)),
             (low, high) if high.is_finite() => Scale::Logit(low, high),
@@ -98,7 +103,7 @@ impl Parameter {
 
     /// The scale on which a fixed proposal moves.
     pub fn step_scale(&self) -> Scale {
-        if self.log_step.is_some() { Scale::Log } else { self.free_scale() }
+        if self.log_step.is_some() { Scale::Log } else { self.unconstrained_scale() }
     }
 
     /// The prior mean, or an allowed value where that is not one.

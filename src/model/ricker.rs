@@ -2,6 +2,7 @@
 //!
 //! The state is mₜ = ln(φ·Nₜ), with mₜ ~ Normal(ln r + mₜ₋₁ − exp(mₜ₋₁)/φ, σ) from N₀ = 1, and yₜ ~ Poisson(exp mₜ).
 
+use super::families::poisson;
 use super::{Laws, Model, States, Structure};
 use crate::error::Result;
 use crate::simd::lanes::{self, Operand, kernel};
@@ -31,6 +32,7 @@ impl Ricker {
             .pool("log_of_gamma")?
             .observation("y", "poisson", counts)?
             .features(1);
+        structure.observations[0].family = &poisson::WITH_LOG_MEAN;
         structure.observations_use_theta = false;
         structure.parameters.iter_mut().zip(LOG_STEPS).for_each(|(parameter, step)| parameter.log_step = Some(step));
         Ok(Ricker { structure })
@@ -69,6 +71,7 @@ impl Model for Ricker {
 
     fn observation(&self, _theta: &[f64], current: &States, laws: &mut Laws) {
         laws.each(0, 0).copy_from_slice(current.feature(0));
+        laws.each(0, 1).copy_from_slice(current.values(0));
     }
 
     fn pool(&self, time: usize, laws: &mut Laws) {

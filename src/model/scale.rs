@@ -1,12 +1,10 @@
 //! Maps between a quantity's natural range and the whole real line.
 
-use serde::{Deserialize, Serialize};
-
 use crate::simd::lanes::{self, Operand, kernel};
 use crate::simd::math::{self, all};
 
 /// How a *free* value, which may be any real number, gives a natural one.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scale {
     Identity,
     Log,
@@ -14,18 +12,40 @@ pub enum Scale {
     Logit(f64, f64),
     /// The logit of the position of the logarithm, between the logarithms of two bounds.
     LogLogit(f64, f64),
+    /// `Logit`, or `LogLogit` if the flag is set, with the tails drawn in so that a flat prior is close to normal.
+    Tapered(f64, f64, bool),
     /// A whole number plus uniform noise in (−½, ½). Its density is the probability of the whole number, so samplers
     /// for continuous states serve counts unchanged.
     Rounded,
 }
 
+/// On the tapered scale, the logit is v·√(1 + v² / TAPER).
+const TAPER: f64 = 12.0;
+
 impl Scale {
+    /// This scale with its tails drawn in, if it is bounded.
+    pub fn tapered(self) -> Scale {
+        match self {
+            Scale::Logit(low, high) => Scale::Tapered(low, high, false),
+            Scale::LogLogit(low, high) => Scale::Tapered(low, high, true),
+            _ => self,
+        }
+    }
+
+    fn logit(low: f64, high: f64, is_log: bool) -> Scale {
+        if is_log { Scale::LogLogit(low, high) } else { Scale::Logit(low, high) }
+    }
+
     pub fn to_free(self, natural: f64) -> f64 {
         match self {
             Scale::Identity | Scale::Rounded => natural,
             Scale::Log => libm::log(natural),
             Scale::Logit(low, high) => libm::log((natural - low) / (high - natural)),
             Scale::LogLogit(low, high) => Scale::Logit(low, high).to_free(libm::log(natural)),
+            Scale::Tapered(low, high, is_log) => {
+                let logit = Scale::logit(low, high, is_log).to_free(natural);
+                logit / (0.5 + (0.25 + logit * logit / TAPER).sqrt()).sqrt()
+            }
         }
     }
 
@@ -36,6 +56,9 @@ impl Scale {
             Scale::Log => libm::exp(free),
             Scale::Logit(low, high) => low + (high - low) / (1.0 + libm::exp(-free)),
             Scale::LogLogit(low, high) => libm::exp(Scale::Logit(low, high).to_natural(free)),
+            Scale::Tapered(low, high, is_log) => {
+                Scale::logit(low, high, is_log).to_natural(free * (1.0 + free * free / TAPER).sqrt())
+            }
         }
     }
 
@@ -46,6 +69,11 @@ impl Scale {
             Scale::Log => libm::log(natural),
             Scale::Logit(low, high) => libm::log((natural - low) / (high - low) * (high - natural)),
             Scale::LogLogit(low, high) => libm::log(natural) + Scale::Logit(low, high).log_jacobian(libm::log(natural)),
+            Scale::Tapered(low, high, is_log) => {
+                let square = self.to_free(natural).powi(2) / TAPER;
+                Scale::logit(low, high, is_log).log_jacobian(natural)
+                    + libm::log((1.0 + 2.0 * square) / (1.0 + square).sqrt())
+            }
         }
     }
 
@@ -65,7 +93,7 @@ impl Scale {
         match self {
             Scale::Identity | Scale::Rounded => {}
             Scale::Log => lanes::add_values(out, width, free),
-            Scale::Logit(..) | Scale::LogLogit(..) => lanes::add(
+            _ => lanes::add(
                 out,
                 width,
                 [free],

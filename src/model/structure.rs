@@ -153,6 +153,10 @@ impl Structure {
         self.parameters.iter().map(|parameter| parameter.name.clone()).collect()
     }
 
+    pub(crate) fn free_scales(&self) -> Vec<Scale> {
+        self.parameters.iter().map(Parameter::free_scale).collect()
+    }
+
     pub(crate) fn log_prior(&self, theta: &[f64]) -> f64 {
         self.parameters.iter().zip(theta).map(|(parameter, &value)| parameter.prior.log_density(value)).sum()
     }

@@ -11,6 +11,7 @@ use super::transport::Transport;
 use super::tuning::Tuning;
 use super::{Method, Sampler, Sums};
 use crate::error::Result;
+use crate::hmm::filter::Filter;
 use crate::hmm::source::Source;
 
 pub static METHOD: Method = Method {
@@ -19,13 +20,13 @@ pub static METHOD: Method = Method {
     conditional: false,
     staged: false,
     updates_per_pool: None,
-    cost: |costs, _| costs.ensemble_cycle(64, 4) / 4.0,
+    cost: |costs, _| costs.cycle(Move::Ensemble(64), 6, 0.0) / 6.0,
     build: |parts| Box::new(Auto::new(parts.context, parts.tuning())),
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Move {
-    /// A fitted, stratified pool of this size, and some updates of θ with it.
+    /// A fitted lattice pool of this size, and some updates of θ with it.
     Ensemble(usize),
     /// One [transport](super::transport) update.
     Transport,
@@ -63,7 +64,13 @@ impl Plan {
     }
 }
 
+/// The particles of the filter that comes before each pool.
+pub const FREEING_PARTICLES: usize = 16;
+
 enum Mover {
+    /// A pool holds on to a path that runs where its density is thin. A small particle filter before each pool, which
+    /// follows the dynamics and not that density, frees it.
+    Ensemble(Box<(Filter, Unstaged)>),
     Transport(Box<Transport>),
     Other(Box<dyn Sampler>),
 }
@@ -78,8 +85,8 @@ impl Auto {
         let (plan, proposal) = (tuning.plan.clone(), Proposal::tuned(context.evaluator.structure, tuning));
         let movers = plan.schedule.iter().map(|&(kind, _)| match kind {
             Move::Ensemble(size) => {
-                let ensemble = Ensemble::new(context, Source::tabulated(&tuning.shapes, size, true), size, None);
-                Mover::Other(Box::new(Unstaged::new(ensemble, proposal.clone(), plan.updates)))
+                let ensemble = Ensemble::new(context, Source::fitted_lattice(&tuning.shapes, context.evaluator.structure.times, size), None);
+                Mover::Ensemble(Box::new((Filter::new(&context.evaluator, FREEING_PARTICLES), Unstaged::new(ensemble, proposal.clone(), plan.updates))))
             }
             Move::Transport => Mover::Transport(Box::new(Transport::new(&context.evaluator, plan.reference.clone(), plan.renewal, proposal.clone()))),
             Move::Particles(size) => Mover::Other(Box::new(Pmmh::new(context, size, proposal.clone(), Some(plan.updates)))),
@@ -99,6 +106,12 @@ impl Sampler for Auto {
             Mover::Transport(transport) => {
                 transport.renewal = self.plan.renewal;
                 transport.step(context)?
+            }
+            Mover::Ensemble(pair) => {
+                if context.state.phase == 0 {
+                    super::particle_gibbs::renew_path(&mut pair.0, context)?;
+                }
+                pair.1.step(context)?
             }
             Mover::Other(sampler) => sampler.step(context)?,
         };

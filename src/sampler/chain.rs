@@ -123,7 +123,7 @@ impl<'m> Chain<'m> {
         let context = &mut self.context;
         match &mut self.progress {
             Progress::Unstarted if self.setting.needs_warm_up(context.evaluator.model) => {
-                let warm_up = WarmUp::new(context, &self.init, self.setting.method().conditional);
+                let warm_up = WarmUp::new(context, &self.init, &self.setting);
                 self.progress = Progress::WarmingUp(Box::new(warm_up));
             }
             Progress::Unstarted => {

@@ -3,7 +3,7 @@
 //! It orders chains, balances shards and guides the warm-up. It never reads a clock, so none of those choices depends
 //! on the machine or its load.
 
-use super::auto::Move;
+use super::auto::{FREEING_PARTICLES, Move};
 use crate::model::Structure;
 
 pub struct Costs {
@@ -31,19 +31,19 @@ impl Costs {
             per_state: 2.0 * components + observation,
             per_observation: if structure.observations_use_theta { observation } else { 0.0 },
             per_pair: match (structure.is_gaussian(), structure.states.len()) {
-                (true, 1) => 0.08,
-                (true, _) => 0.15 + 0.08 * components,
+                (true, 1) => 0.16,
+                (true, _) => 0.2 + 0.12 * components,
                 (false, _) => 1.5 + 2.5 * components,
             },
         }
     }
 
     pub fn proposal(&self) -> f64 {
-        250.0 * self.parameters
+        300.0 * self.parameters
     }
 
     pub fn path(&self) -> f64 {
-        300.0 + self.times * self.per_state
+        500.0 + self.times * self.per_state
     }
 
     pub fn conditional(&self, updates: u32) -> f64 {
@@ -52,12 +52,12 @@ impl Costs {
 
     /// Drawing a pool, and a path from it.
     pub fn pool(&self, size: usize) -> f64 {
-        self.times * (250.0 + size as f64 * (self.per_state + 8.0 * self.components - 5.0))
+        self.times * (300.0 + size as f64 * (self.per_state + 10.0 * self.components - 5.0))
     }
 
     pub fn pass(&self, size: usize) -> f64 {
         let size = size as f64;
-        self.times * (120.0 + size * (3.0 * self.components + self.per_observation + size * self.per_pair))
+        self.times * (220.0 + size * (3.0 * self.components + self.per_observation + size * self.per_pair))
     }
 
     pub fn ensemble_cycle(&self, size: usize, updates: u32) -> f64 {
@@ -65,17 +65,17 @@ impl Costs {
     }
 
     pub fn filter(&self, particles: usize) -> f64 {
-        self.times * (250.0 + particles as f64 * (self.per_state + 2.0 * self.components + 1.0))
+        self.times * (450.0 + particles as f64 * (self.per_state + 2.0 * self.components + 0.5))
     }
 
     pub fn conditional_filter(&self, particles: usize) -> f64 {
-        self.filter(particles) + self.times * (200.0 + particles as f64 * (2.0 + self.components))
+        self.filter(particles) + self.times * (350.0 + particles as f64 * (2.0 + self.components))
     }
 
     /// One cycle of a move of `auto`, whose transport makes this many linearisations.
     pub fn cycle(&self, kind: Move, updates: u32, linearisations: f64) -> f64 {
         match kind {
-            Move::Ensemble(size) => self.ensemble_cycle(size, updates),
+            Move::Ensemble(size) => self.conditional_filter(FREEING_PARTICLES) + self.ensemble_cycle(size, updates),
             Move::Particles(size) => {
                 self.conditional_filter(size) + f64::from(updates) * (self.filter(size) + self.proposal())
             }
@@ -89,6 +89,6 @@ impl Costs {
 
     /// A warm-up, for a typical posterior.
     pub fn warm_up(&self) -> f64 {
-        (self.parameters + 3.0) * (120.0 * self.ensemble_cycle(48, 2) + 120.0 * self.filter(64))
+        (self.parameters + 3.0) * (120.0 * self.cycle(Move::Ensemble(48), 3, 0.0) + 120.0 * self.filter(64))
     }
 }

@@ -21,7 +21,7 @@ pub static METHOD: Method = Method {
     updates_per_pool: Some(5),
     cost: |costs, setting| costs.ensemble_cycle(setting.size(), setting.updates()) / f64::from(setting.updates()),
     build: |parts| {
-        let ensemble = Ensemble::new(parts.context, parts.source(), parts.setting.size(), None);
+        let ensemble = Ensemble::new(parts.context, parts.source(), None);
         Box::new(Unstaged::new(ensemble, Proposal::new(parts), parts.setting.updates()))
     },
 };
@@ -38,8 +38,8 @@ pub struct Ensemble {
 }
 
 impl Ensemble {
-    pub fn new(context: &Context, source: Source, size: usize, stage_start: Option<usize>) -> Self {
-        let pool = Pool::new(context.evaluator.structure, size, stage_start.unwrap_or(0));
+    pub fn new(context: &Context, source: Source, stage_start: Option<usize>) -> Self {
+        let pool = Pool::new(context.evaluator.structure, &source.sizes, stage_start.unwrap_or(0));
         let pass = Pass::new(&context.evaluator, &pool);
         Ensemble { source, pool, pass, log_density: 0.0, first_log_density: stage_start.map(|_| 0.0), is_open: false }
     }

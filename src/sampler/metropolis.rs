@@ -18,7 +18,7 @@ pub static METHOD: Method = Method {
     conditional: true,
     staged: false,
     updates_per_pool: None,
-    cost: |costs, _| (4.0 + 3.0 * costs.components) * costs.path() + costs.proposal(),
+    cost: |costs, _| (6.0 + 5.0 * costs.components) * costs.path() + costs.proposal(),
     build: |parts| Box::new(Metropolis::new(parts)),
 };
 

@@ -1,4 +1,4 @@
-//! The independence proposal: a mixture of Student-t laws fitted to draws of θ, with a broad one for safety.
+//! A mixture of Student-t laws fitted to draws of θ, with a broad one for safety.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,7 +8,7 @@ use crate::simd::random::{self, Generator};
 use crate::simd::reduce::pick;
 
 /// The share, the degrees of freedom and the variance ratio of the broad component.
-const BROAD: (f64, f64, f64) = (0.12, 3.0, 2.0);
+const BROAD: (f64, f64, f64) = (0.08, 3.0, 1.5);
 const ROUNDS: usize = 12;
 
 /// A mean and a covariance matrix.
@@ -105,8 +105,8 @@ impl Mixture {
     /// Fits by EM to `points`, laid end to end, which are worth about `effective` independent ones.
     pub fn fit(points: &[f64], whole: &Moments, effective: f64, generator: &mut Generator) -> Self {
         let size = whole.mean.len();
-        let points: Vec<&[f64]> = points.chunks(size).step_by((points.len() / size).div_ceil(800)).collect();
-        let count = ((effective / (2 * size * (size + 3)) as f64) as usize).clamp(1, 4);
+        let points: Vec<&[f64]> = points.chunks(size).step_by((points.len() / size).div_ceil(1200)).collect();
+        let count = ((effective / (0.6 * (size * (size + 3)) as f64)) as usize).clamp(1, 4);
         let freedom = 8.0 + 2.0 * size as f64;
         // Each covariance is shrunk towards the whole one, as if by this many points.
         let prior = (size + 2) as f64 / effective.max(1.0);
@@ -136,7 +136,8 @@ impl Mixture {
                     prior / (mass + prior),
                 );
                 *share = mass * (1.0 - BROAD.0);
-                *component = Component::new(&moments, freedom, *share);
+                // The fewer the points, the more likely it is that they miss a part of the posterior.
+                *component = Component::new(&moments.blend(1.0, whole, (0.5 * prior).min(2.0)), freedom, *share);
             }
         }
         shares.push(BROAD.0);
@@ -144,7 +145,19 @@ impl Mixture {
         Mixture { shares, components }
     }
 
-    /// Up to a constant.
+    /// Gives a share of the mass to another mixture.
+    pub fn join(mut self, other: &Mixture, share: f64) -> Self {
+        let own = self.shares.len();
+        self.shares.extend(&other.shares);
+        self.components.extend(other.components.iter().cloned());
+        for (index, (weight, component)) in self.shares.iter_mut().zip(&mut self.components).enumerate() {
+            let factor = if index < own { 1.0 - share } else { share };
+            (*weight, component.log_height) = (*weight * factor, component.log_height + libm::log(factor));
+        }
+        self
+    }
+
+    /// Up to a constant that depends only on the number of parameters.
     pub fn log_density(&self, point: &[f64], spare: &mut [f64]) -> f64 {
         self.components.iter().map(|component| component.log_density(point, spare)).fold(f64::NEG_INFINITY, log_add)
     }
@@ -162,6 +175,6 @@ impl Mixture {
 }
 
 /// ln(eᵃ + eᵇ).
-fn log_add(a: f64, b: f64) -> f64 {
+pub fn log_add(a: f64, b: f64) -> f64 {
     if a == f64::NEG_INFINITY { b } else { a.max(b) + libm::log1p(libm::exp(-(a - b).abs())) }
 }

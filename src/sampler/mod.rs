@@ -8,6 +8,7 @@ pub mod chain;
 pub mod conditional;
 pub mod context;
 pub mod cost;
+mod jumps;
 mod laplace;
 mod mixture;
 pub mod proposal;

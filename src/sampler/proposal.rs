@@ -3,7 +3,7 @@
 use super::Parts;
 use super::band::Band;
 use super::context::Context;
-use super::mixture::Mixture;
+use super::jumps::Jumps;
 use super::setting::ProposalKind;
 use super::tuning::Tuning;
 use crate::model::Structure;
@@ -30,7 +30,7 @@ pub struct Proposal {
     spread: Band,
     scaling: f64,
     varied: bool,
-    jumps: Option<(Mixture, f64)>,
+    jumps: Option<(Jumps, f64)>,
     /// The last proposal, on the natural scale.
     pub theta: Vec<f64>,
     /// The current and the proposed θ on the scale of the move, and room for one more.
@@ -53,13 +53,13 @@ impl Proposal {
         let tuning = parts.tuning();
         let spread = if setting.method().conditional { &tuning.conditional_spread } else { &tuning.spread };
         let walk = Proposal::walk(structure, spread.clone());
-        let jumps = tuning.mixture.clone().filter(|_| setting.proposal == Some(ProposalKind::Independence));
-        Proposal { scaling: walk.scaling * scaling, jumps: jumps.map(|mixture| (mixture, 0.75)), ..walk }
+        let jumps = tuning.jumps.clone().filter(|_| setting.proposal == Some(ProposalKind::Independence));
+        Proposal { scaling: walk.scaling * scaling, jumps: jumps.map(|jumps| (jumps, 0.75)), ..walk }
     }
 
     /// The proposal of `auto`.
     pub fn tuned(structure: &Structure, tuning: &Tuning) -> Self {
-        let jumps = tuning.mixture.clone().map(|mixture| (mixture, tuning.jump_share));
+        let jumps = tuning.jumps.clone().map(|jumps| (jumps, tuning.jump_share));
         Proposal { varied: true, jumps, ..Proposal::walk(structure, tuning.spread.clone()) }
     }
 
@@ -67,7 +67,7 @@ impl Proposal {
     pub fn walk(structure: &Structure, spread: Band) -> Self {
         let size = structure.parameters.len();
         Proposal {
-            scales: structure.parameters.iter().map(|parameter| parameter.free_scale()).collect(),
+            scales: structure.free_scales(),
             spread,
             scaling: BEST_STEP / (size as f64).sqrt(),
             varied: false,
@@ -91,12 +91,10 @@ impl Proposal {
                 .zip(current)
                 .for_each(|((free, scale), &value)| *free = scale.to_free(value));
         }
-        let mixture =
-            self.jumps.as_ref().filter(|(_, share)| random::uniform(generator) < *share).map(|(mixture, _)| mixture);
-        let mut log_proposal_ratio = 0.0;
-        if let Some(mixture) = mixture {
-            mixture.draw(generator, to);
-            log_proposal_ratio = mixture.log_density(from, spare) - mixture.log_density(to, spare);
+        let jumps =
+            self.jumps.as_ref().filter(|(_, share)| random::uniform(generator) < *share).map(|(jumps, _)| jumps);
+        if let Some(jumps) = jumps {
+            jumps.draw(&self.scales, generator, to);
         } else {
             let stride = if self.varied { STRIDES[random::index(generator, STRIDES.len())] } else { 1.0 };
             random::normals(generator, to);
@@ -111,9 +109,13 @@ impl Proposal {
         if !structure.allows(&self.theta) {
             return None;
         }
+        let log_proposal_ratio = jumps.map_or(0.0, |jumps| {
+            jumps.log_density(&self.scales, from, current, spare)
+                - jumps.log_density(&self.scales, to, &self.theta, spare)
+        });
         let log_prior_ratio = log_prior(structure, &self.scales, &self.theta) - self.known.1;
         let threshold = (libm::log(random::uniform(generator)) - log_proposal_ratio) / context.power - log_prior_ratio;
-        (threshold < f64::INFINITY).then_some(Offer { threshold, is_jump: mixture.is_some() })
+        (threshold < f64::INFINITY).then_some(Offer { threshold, is_jump: jumps.is_some() })
     }
 
     /// Moves the chain to the last proposal.

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Method, Sums};
+pub use crate::hmm::source::PoolDraws;
 use crate::model::{Model, Structure};
 use crate::text;
 
@@ -31,8 +32,15 @@ macro_rules! choice {
 }
 
 choice!(PoolDensity { Given = "given", Fitted = "fitted" });
-choice!(PoolDraws { Independent = "independent", Stratified = "stratified" });
 choice!(ProposalKind { Fixed = "fixed", Adapted = "adapted", Independence = "independence" });
+
+impl Choice for PoolDraws {
+    const ALL: &[(&str, Self)] = &[
+        ("independent", PoolDraws::Independent),
+        ("stratified", PoolDraws::Stratified),
+        ("lattice", PoolDraws::Lattice),
+    ];
+}
 
 /// A method and its keys. Once [resolved](Setting::resolve), a key is `None` only if the method does not use it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -49,6 +57,8 @@ pub struct Setting {
     pub pool_draws: Option<PoolDraws>,
     pub proposal: Option<ProposalKind>,
     pub proposal_sd: BTreeMap<String, f64>,
+    /// How many times longer than usual the warm-up is; `None` for the usual length.
+    pub warm_up: Option<u32>,
 }
 
 impl Setting {
@@ -137,6 +147,9 @@ impl Setting {
             pool_draws: pools.then(|| self.pool_draws.unwrap_or(usual_draws)),
             proposal,
             proposal_sd,
+            warm_up: self.warm_up.filter(|&length| {
+                length > 1 && (proposal != Some(ProposalKind::Fixed) || pool_density == Some(PoolDensity::Fitted))
+            }),
         })
     }
 
@@ -158,6 +171,7 @@ impl Setting {
             ("pool_density", self.pool_density.map(|choice| choice.word().into())),
             ("pool_draws", self.pool_draws.map(|choice| choice.word().into())),
             ("proposal", self.proposal.map(|choice| choice.word().into())),
+            ("warm_up", self.warm_up.map(|length| length.to_string())),
         ];
         let steps = self.proposal_sd.iter().map(|(name, &sd)| (format!("sd_{name}"), text::exact(sd)));
         keys.into_iter().filter_map(|(key, value)| Some((key.to_string(), value?))).chain(steps).collect()

@@ -38,7 +38,7 @@ impl Staged {
     fn new(parts: &Parts) -> Self {
         let times = parts.context.evaluator.structure.times;
         let stage_start = times - parts.setting.stage_one_length.unwrap_or(times);
-        let ensemble = Ensemble::new(parts.context, parts.source(), parts.setting.size(), Some(stage_start));
+        let ensemble = Ensemble::new(parts.context, parts.source(), Some(stage_start));
         let proposed = Pass::new(&parts.context.evaluator, &ensemble.pool);
         Staged { ensemble, proposed, proposal: Proposal::new(parts), updates: parts.setting.updates(), false_negatives: parts.false_negatives }
     }

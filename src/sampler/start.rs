@@ -13,7 +13,7 @@ pub fn find_path(context: &mut Context) -> Result<()> {
     let Context { evaluator, generator, state, .. } = context;
     let structure = evaluator.structure;
     if let Some(laws) = GivenLaws::new(evaluator.model) {
-        let mut pool = Pool::new(structure, 1, 0);
+        let mut pool = Pool::new(structure, &vec![1; structure.times], 0);
         pool.draw(&mut Source::given(laws, 1), evaluator, &state.theta, None, generator);
         for (entry, value) in state.path.iter_mut().enumerate() {
             *value = pool.states(entry / structure.times, entry % structure.times)[0];

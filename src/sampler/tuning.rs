@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Parts;
 use super::auto::Plan;
 use super::band::Band;
-use super::mixture::Mixture;
+use super::jumps::Jumps;
 use super::setting::{PoolDensity, PoolDraws};
 use crate::hmm::shape::Shape;
 use crate::hmm::source::{GivenLaws, Source};
@@ -18,7 +18,7 @@ pub struct Tuning {
     pub spread: Band,
     pub conditional_spread: Band,
     /// The independence proposal, and the share of updates that use it.
-    pub mixture: Option<Mixture>,
+    pub jumps: Option<Jumps>,
     pub jump_share: f64,
     /// The sd of each entry of a path given all the others.
     pub state_spreads: Vec<f64>,
@@ -31,13 +31,14 @@ impl Parts<'_, '_> {
     }
 
     pub(super) fn source(&self) -> Source {
-        let (size, stratified) = (self.setting.size(), self.setting.pool_draws == Some(PoolDraws::Stratified));
+        let (size, draws) = (self.setting.size(), self.setting.pool_draws.unwrap_or(PoolDraws::Independent));
+        let sizes = vec![size; self.context.evaluator.structure.times];
         match GivenLaws::new(self.context.evaluator.model)
             .filter(|_| self.setting.pool_density == Some(PoolDensity::Given))
         {
-            Some(laws) if stratified => Source::tabulated(&laws.shapes(), size, true),
+            Some(laws) if draws != PoolDraws::Independent => Source::tabulated(&laws.shapes(), sizes, draws),
             Some(laws) => Source::given(laws, size),
-            None => Source::tabulated(&self.tuning().shapes, size, stratified),
+            None => Source::tabulated(&self.tuning().shapes, sizes, draws),
         }
     }
 }

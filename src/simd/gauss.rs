@@ -8,22 +8,21 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
-use fearless_simd::{f32x16, i32x16, prelude::*};
+use fearless_simd::{i32x16, prelude::*};
 
 use super::lanes::Operand;
 use super::reduce::{log_sum_exp, max_on};
+use super::singles::{DEPTH, Singles, WIDTH, half_to_the, halves_to_the_squares};
 
-const WIDTH: usize = 16;
 type Group = [f32; WIDTH];
-type Singles<S> = f32x16<S>;
 
 /// Terms below 2^−CUT of the largest weight are skipped.
 const CUT: f32 = 44.0;
-/// Nothing smaller than 2^−DEPTH is kept, so that no product of two numbers is subnormal.
-const DEPTH: f32 = 60.0;
 const TINY: f32 = 1.0 / (1u64 << DEPTH as u32) as f32;
 /// Positions are clamped to this distance from the middle point, which keeps their rounding error below 1e-4.
-const EDGE: f32 = 1024.0;
+const EDGE: f32 = 2048.0;
+/// A point beyond this counts only towards the slack.
+const FAR: f32 = 0.875 * EDGE;
 /// In these units a term is 2^−distance².
 const UNITS_PER_SD: f64 = 0.849_321_800_288_019_1;
 
@@ -59,10 +58,9 @@ impl Weights {
     }
 }
 
-/// Working memory for sums over a fixed number of points and as many means.
+/// Working memory for sums over up to a fixed number of points and of means.
 #[derive(Clone)]
 pub struct Summer {
-    count: usize,
     /// These three hold the groups of the first axis, then those of the second, and so on.
     points: Vec<Group>,
     means: Vec<Group>,
@@ -81,7 +79,6 @@ impl Summer {
     pub fn new(count: usize, axes: usize) -> Self {
         let groups = |copies: usize| vec![[0.0; WIDTH]; copies * count.div_ceil(WIDTH)];
         Summer {
-            count,
             points: groups(axes),
             means: groups(axes),
             ratios: groups(axes),
@@ -109,17 +106,18 @@ impl Summer {
         out: &mut Weights,
     ) {
         out.log_scale = weights.log_scale;
-        let mut plain = axes.len() == 1;
+        let (mut plain, mut count) = (axes.len() == 1, 0);
         vectorise!(simd => {
             for (index, axis) in axes.enumerate() {
                 plain &= matches!(axis.sd, Operand::One(_));
+                count = axis.points.len();
                 self.place(index, &axis);
             }
             self.weigh(simd, weights);
             if plain {
-                self.sum::<_, true>(simd, out);
+                self.sum::<_, true>(simd, count, out);
             } else {
-                self.sum::<_, false>(simd, out);
+                self.sum::<_, false>(simd, count, out);
             }
             self.multiply(simd, log_factors, out);
         });
@@ -148,19 +146,20 @@ impl Summer {
     #[inline(always)]
     fn place(&mut self, index: usize, axis: &Axis) {
         let groups = index * self.reach.len()..(index + 1) * self.reach.len();
-        let origin = axis.points[self.count / 2];
-        let typical = axis.sd.at(self.count / 2, self.count);
+        let origin = axis.points[axis.points.len() / 2];
+        let typical = axis.sd.at(axis.means.len() / 2, axis.means.len());
         let typical = if typical > 1e-300 && typical < 1e300 { typical } else { 1.0 };
         let units = UNITS_PER_SD / typical;
         for (values, out) in [(axis.points, &mut self.points), (axis.means, &mut self.means)] {
-            let (out, padding) = out[groups.clone()].as_flattened_mut().split_at_mut(self.count);
+            let (out, padding) =
+                out[groups.start..][..values.len().div_ceil(WIDTH)].as_flattened_mut().split_at_mut(values.len());
             for (out, value) in out.iter_mut().zip(values) {
                 // Written so that a NaN lands on an edge.
                 let position = ((value - origin) * units) as f32;
                 let position = if position < EDGE { position } else { EDGE };
                 *out = if position > -EDGE { position } else { -EDGE };
             }
-            padding.fill(out[self.count - 1]);
+            padding.fill(out[values.len() - 1]);
         }
         if index == 0 {
             self.trust.fill([1.0; WIDTH]);
@@ -171,9 +170,9 @@ impl Summer {
             let means = self.means[groups].as_flattened();
             for (((ratio, trust), mean), sd) in ratios.iter_mut().zip(self.trust.as_flattened_mut()).zip(means).zip(sds)
             {
-                let (wanted, most) = ((typical / sd).abs() as f32, 2.0 * EDGE / (mean.abs() + 1.0));
+                let (wanted, most) = ((typical / sd).abs() as f32, EDGE / (mean.abs() + 1.0));
                 *ratio = if wanted <= most { wanted } else { most };
-                let clamped_within_reach = (mean.abs() >= EDGE) & (wanted < 1.0 / 64.0);
+                let clamped_within_reach = (mean.abs() >= EDGE) & (wanted < 8.0 / (EDGE - FAR));
                 *trust = if (wanted <= most) & !clamped_within_reach { *trust } else { 0.0 };
             }
         }
@@ -183,7 +182,7 @@ impl Summer {
     #[inline(always)]
     fn weigh<S: Simd>(&mut self, simd: S, weights: &Weights) {
         let groups = self.reach.len();
-        for group in 0..groups {
+        for group in 0..weights.values.len() {
             let value = Singles::load_array_ref(simd, &weights.values[group]);
             let slack = Singles::load_array_ref(simd, &weights.slack[group]);
             let bound = value + slack;
@@ -191,7 +190,7 @@ impl Summer {
             for points in self.points[group..].iter().step_by(groups) {
                 outermost = outermost.max(Singles::load_array_ref(simd, points).abs());
             }
-            let far = outermost.simd_gt(EDGE / 2.0);
+            let far = outermost.simd_gt(FAR);
             far.select(Singles::splat(simd, 0.0), value).store_array(&mut self.sources.values[group]);
             far.select(bound, slack).store_array(&mut self.sources.slack[group]);
             // The bits of a float, read as an integer, are its base-2 logarithm to within 0.09.
@@ -202,18 +201,18 @@ impl Summer {
 
     /// The sums. `PLAIN` is the case of one axis with one sd.
     #[inline(always)]
-    fn sum<S: Simd, const PLAIN: bool>(&self, simd: S, out: &mut Weights) {
-        let groups = self.reach.len();
+    fn sum<S: Simd, const PLAIN: bool>(&self, simd: S, count: usize, out: &mut Weights) {
+        let (groups, used) = (self.reach.len(), count.div_ceil(WIDTH));
         let axes = if PLAIN { 1 } else { self.points.len() / groups };
         let zero = Singles::splat(simd, 0.0);
-        let skipped = self.count as f32 / (1u64 << CUT as u32) as f32;
+        let skipped = count as f32 / (1u64 << CUT as u32) as f32;
         let points = self.points.as_flattened();
         let (values, slacks) = (self.sources.values(), self.sources.slack());
-        for target in 0..groups {
+        for target in 0..out.values.len() {
             let first_means = Singles::load_array_ref(simd, &self.means[target]);
             let (mut value, mut slack) = (zero, zero);
-            for start in (0..groups).step_by(4) {
-                let sources = start..groups.min(start + 4);
+            for start in (0..used).step_by(4) {
+                let sources = start..used.min(start + 4);
                 let mut gaps = [zero; 4];
                 for axis in 0..axes {
                     let means = Singles::load_array_ref(simd, &self.means[axis * groups + target]);
@@ -231,22 +230,28 @@ impl Summer {
                     let reach = Singles::load_array_ref(simd, &self.reach[source]);
                     near |= gap.simd_lt(reach).to_bitmask() << (WIDTH * (source - start));
                 }
-                while near != 0 {
+                if PLAIN && near != 0 {
+                    // The near points of a sorted pool lie together. Taking two at a time keeps the units busy.
+                    let pairs = (start * WIDTH + near.trailing_zeros() as usize) / 2
+                        ..(start * WIDTH + near.ilog2() as usize) / 2 + 1;
+                    let [points, values, slacks] =
+                        [points, values, slacks].map(|all| &all.as_chunks::<2>().0[pairs.clone()]);
+                    for ((points, values), slacks) in points.iter().zip(values).zip(slacks) {
+                        let [first, second] = halves_to_the_squares([first_means - points[0], first_means - points[1]]);
+                        value = second.mul_add(values[1], first.mul_add(values[0], value));
+                        slack = second.mul_add(slacks[1], first.mul_add(slacks[0], slack));
+                    }
+                }
+                while !PLAIN && near != 0 {
                     let source = start * WIDTH + near.trailing_zeros() as usize;
                     near &= near - 1;
-                    let square = if PLAIN {
-                        let distance = first_means - points[source];
-                        distance * distance
-                    } else {
-                        let mut square = zero;
-                        for offset in (0..axes).map(|axis| axis * groups) {
-                            let means = Singles::load_array_ref(simd, &self.means[offset + target]);
-                            let ratios = Singles::load_array_ref(simd, &self.ratios[offset + target]);
-                            let distance = (means - points[offset * WIDTH + source]) * ratios;
-                            square = distance.mul_add(distance, square);
-                        }
-                        square
-                    };
+                    let mut square = zero;
+                    for offset in (0..axes).map(|axis| axis * groups) {
+                        let means = Singles::load_array_ref(simd, &self.means[offset + target]);
+                        let ratios = Singles::load_array_ref(simd, &self.ratios[offset + target]);
+                        let distance = (means - points[offset * WIDTH + source]) * ratios;
+                        square = distance.mul_add(distance, square);
+                    }
                     let term = half_to_the(square);
                     value = term.mul_add(values[source], value);
                     slack = term.mul_add(slacks[source], slack);
@@ -265,7 +270,8 @@ impl Summer {
     #[inline(always)]
     fn multiply<S: Simd>(&mut self, simd: S, log_factors: &[f64], out: &mut Weights) {
         let top = max_on(simd, log_factors);
-        let (exponents, padding) = self.exponents.as_flattened_mut().split_at_mut(self.count);
+        let (exponents, padding) =
+            self.exponents[..out.values.len()].as_flattened_mut().split_at_mut(log_factors.len());
         for (exponent, log_factor) in exponents.iter_mut().zip(log_factors) {
             *exponent = ((top - log_factor) * LOG2_E) as f32;
         }
@@ -304,19 +310,4 @@ pub fn exact_log_sum<'a>(axes: impl Iterator<Item = (&'a [f64], f64, f64)>, term
         }
     });
     log_sum_exp(terms)
-}
-
-/// 2⁻ˣ for x ≥ 0, to a relative error of 3e-6, and never below 2^−DEPTH.
-#[inline(always)]
-fn half_to_the<S: Simd>(x: Singles<S>) -> Singles<S> {
-    const ROUNDER: f32 = 12_582_912.0;
-    let x = x.min(DEPTH);
-    let shifted = Singles::splat(x.simd, ROUNDER) - x;
-    let rest = x + (shifted - ROUNDER);
-    let power = rest
-        .mul_add(9.570_102e-3, -5.591_786e-2)
-        .mul_add(rest, 0.240_247_45)
-        .mul_add(rest, -0.693_121_8)
-        .mul_add(rest, 0.999_999_3);
-    (power.bitcast::<i32x16<S>>() + (shifted.bitcast::<i32x16<S>>() << 23)).bitcast()
 }

@@ -70,13 +70,18 @@ macro_rules! kernel {
     (|$($name:ident),+| $body:expr) => {
         |[$($name),+]: [&[[f64; 8]]; _], out: &mut [[f64; 8]], accumulate: bool| {
             use fearless_simd::prelude::*;
-            $crate::simd::vectorise!(simd => for (index, cell) in out.iter_mut().enumerate() {
-                $(let $name = fearless_simd::f64x8::load_array_ref(simd, &$name[index.min($name.len() - 1)]);)+
-                let value = $body;
-                if accumulate {
-                    (value + fearless_simd::f64x8::load_array_ref(simd, cell)).store_array(cell);
-                } else {
-                    value.store_array(cell);
+            $crate::simd::vectorise!(simd => {
+                // Copies that the compiler can keep in registers, as it cannot keep what a closure borrows.
+                $(let $name = (&$name[..], &$name[0]);)+
+                let accumulate = accumulate;
+                for (index, cell) in out.iter_mut().enumerate() {
+                    $(let $name = fearless_simd::f64x8::load_array_ref(simd, $name.0.get(index).unwrap_or($name.1));)+
+                    let value = $body;
+                    if accumulate {
+                        (value + fearless_simd::f64x8::load_array_ref(simd, cell)).store_array(cell);
+                    } else {
+                        value.store_array(cell);
+                    }
                 }
             })
         }

@@ -31,6 +31,7 @@ pub mod math;
 pub mod random;
 pub mod reduce;
 pub mod resample;
+mod singles;
 pub mod sort;
 #[cfg(test)]
 mod tests;

@@ -40,7 +40,18 @@ pub fn sum(values: &[f64]) -> f64 {
 
 /// Whether every value lies in the closed range. A NaN does not.
 pub fn all_within(values: &[f64], low: f64, high: f64) -> bool {
-    vectorise!(_simd => values.iter().fold(true, |inside, &value| inside & (value >= low) & (value <= high)))
+    let (body, tail) = values.as_chunks::<LANES>();
+    let is_inside = |value: &f64| (low..=high).contains(value);
+    tail.iter().all(is_inside)
+        && (body.is_empty()
+            || vectorise!(simd => {
+                let mut inside = Doubles::splat(simd, low).simd_le(high);
+                for chunk in body {
+                    let values = Doubles::load_array_ref(simd, chunk);
+                    inside &= values.simd_ge(low) & values.simd_le(high);
+                }
+                inside.all_true()
+            }))
 }
 
 /// ln Σ eˣ; −∞ when every term is.

@@ -1,7 +1,10 @@
 //! Systematic resampling, with no branch that depends on the weights.
 
-use super::lanes::{self, Operand, kernel};
-use super::math::ln;
+use fearless_simd::prelude::*;
+
+use super::lanes::pad;
+use super::reduce::max_on;
+use super::singles::{DEPTH, Singles, WIDTH, half_to_the};
 
 /// Fills all but the last entry of `ancestors`, which is spare, with the particles that an even grid falls on.
 ///
@@ -25,22 +28,23 @@ pub fn systematic(
     ancestors.fill(0);
     // Positions are whole numbers in units of 2⁻³², so that the running sum does not wait on float additions.
     const UNIT: f64 = (1u64 << 32) as f64;
-    let mut position = ((1.0 - offset) * UNIT).min(UNIT - 1.0) as u64;
-    let mut lengths = [0u64; 64];
-    for (piece, weights) in weights[..=last].chunks(lengths.len()).enumerate() {
-        const ROUNDER: f64 = (1u64 << 52) as f64;
-        let scale = stretch * UNIT;
-        lengths
-            .iter_mut()
-            .zip(weights)
-            .for_each(|(length, weight)| *length = (weight * scale + ROUNDER).to_bits() - ROUNDER.to_bits());
-        for (particle, length) in (piece as u32 * 64..).zip(&lengths[..weights.len()]) {
-            ancestors[((position >> 32) as usize).min(size)] = particle;
-            position += length;
+    const ROUNDER: f64 = (1u64 << 52) as f64;
+    let (mut position, scale) = (((1.0 - offset) * UNIT).min(UNIT - 1.0) as u64, stretch * UNIT);
+    let ancestors = &mut ancestors[..=size];
+    for (particle, weight) in weights[..=last].iter().enumerate() {
+        if let Some(first) = ancestors.get_mut((position >> 32) as usize) {
+            *first = particle as u32;
         }
+        position += (weight * scale + ROUNDER).to_bits() - ROUNDER.to_bits();
     }
-    let mut latest = 0;
-    for ancestor in &mut ancestors[..size] {
+    let ((groups, tail), mut latest) = (ancestors[..size].as_chunks_mut::<4>(), 0);
+    for group in groups {
+        // Of the maxima in a group, only the last waits on the group before.
+        let (pair, triple) = (group[0].max(group[1]), group[0].max(group[1]).max(group[2]));
+        *group = [group[0], pair, triple, triple.max(group[3])].map(|within| within.max(latest));
+        latest = group[3];
+    }
+    for ancestor in tail {
         latest = latest.max(*ancestor);
         *ancestor = latest;
     }
@@ -50,7 +54,20 @@ pub fn systematic(
     slot
 }
 
-/// Adds the logarithm of each weight to `out`.
-pub fn add_logarithms(weights: &[f64], out: &mut [f64]) {
-    lanes::add(out, 1, [Operand::Cells(weights)], kernel!(|weight| ln(weight)));
+/// Sets `weights` to `exp(log_weights)` over that of the largest, in single precision. Returns the largest log weight.
+pub fn weigh(log_weights: &[f64], weights: &mut [f64]) -> f64 {
+    vectorise!(simd => {
+        let top = max_on(simd, log_weights);
+        let ((body, tail), (out, last)) = (log_weights.as_chunks::<WIDTH>(), weights.as_chunks_mut::<WIDTH>());
+        let (padded, mut spare) = ([pad(tail, 0.0)], [[0.0; WIDTH]]);
+        for (logs, out) in [(body, out), (&padded[..tail.len().min(1)], &mut spare[..])] {
+            for (logs, out) in logs.iter().zip(out) {
+                let depth = Singles::load_array(simd, std::array::from_fn(|lane| ((top - logs[lane]) * std::f64::consts::LOG2_E) as f32));
+                let weight = depth.simd_lt(DEPTH).select(half_to_the(depth), Singles::splat(simd, 0.0)).to_array();
+                *out = std::array::from_fn(|lane| weight[lane].into());
+            }
+        }
+        last.copy_from_slice(&spare[0][..last.len()]);
+        top
+    })
 }

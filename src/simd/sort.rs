@@ -1,5 +1,7 @@
 //! Ordering a pool.
 
+use fearless_simd::{i32x16, prelude::*};
+
 /// Up to this length, counting the smaller keys for each key beats a comparison sort.
 const COUNTED: usize = 256;
 
@@ -11,22 +13,19 @@ pub fn rough_order(values: &[f64], origin: f64, order: &mut [u32]) {
         order.sort_unstable_by(|&a, &b| values[a as usize].total_cmp(&values[b as usize]).then(a.cmp(&b)));
         return;
     }
-    vectorise!(_simd => {
+    vectorise!(simd => {
         let mut keys = [0i32; COUNTED];
         for ((key, value), index) in keys.iter_mut().zip(values).zip(0..) {
             let bits = ((value - origin) as f32).to_bits() as i32;
             // Flip negative floats so that they order as integers; the index in the low bits breaks ties.
             *key = (bits ^ ((bits >> 31) & i32::MAX)) & !(COUNTED as i32 - 1) | index;
         }
-        const GROUP: usize = 32;
-        for (group, mine) in keys.as_chunks::<GROUP>().0[..values.len().div_ceil(GROUP)].iter().enumerate() {
-            let mut ranks = [0u32; GROUP];
+        for (group, mine) in keys.as_chunks::<16>().0[..values.len().div_ceil(16)].iter().enumerate() {
+            let (mine, mut ranks) = (i32x16::load_array_ref(simd, mine), i32x16::splat(simd, 0));
             for &other in &keys[..values.len()] {
-                for lane in 0..GROUP {
-                    ranks[lane] += u32::from(other < mine[lane]);
-                }
+                ranks -= mine.simd_gt(other).select(i32x16::splat(simd, -1), i32x16::splat(simd, 0));
             }
-            for (index, rank) in (group * GROUP..values.len()).zip(ranks) {
+            for (index, rank) in (group * 16..values.len()).zip(ranks.to_array()) {
                 order[rank as usize] = index as u32;
             }
         }

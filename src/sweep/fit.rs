@@ -36,7 +36,7 @@ impl Goal {
             summary.iterations >= PATIENCE && summary.parameters.iter().any(|parameter| parameter.chains_are_apart);
         let affordable = length + (self.seconds - summary.seconds) / (CHAINS as f64 * summary.seconds_per_iteration?);
         let least_growth = if summary.has_converged() { 1.08 } else { 1.4 };
-        let growth = summary.least_ess().map_or(f64::MAX, |ess| 1.04 * self.ess / ess).clamp(least_growth, 4.0);
+        let growth = summary.least_ess().map_or(f64::MAX, |ess| 1.04 * self.ess / ess).clamp(least_growth, 2.0);
         let next = ((length * growth).min(affordable) as u64).next_multiple_of(50).min(self.iterations);
         (!self.is_met(summary) && !is_hopeless && affordable > 1.05 * length && next > summary.iterations)
             .then_some(next)
@@ -45,7 +45,11 @@ impl Goal {
 
 /// The experiment of a fit's first round. Seed N gives the chains 4N − 3 to 4N.
 pub fn experiment(problem: Problem, seed: i64, goal: &Goal, save_paths: bool) -> Result<Experiment> {
-    let setting = Setting::of("auto");
+    // A long run repays a longer warm-up.
+    let setting = Setting {
+        warm_up: Some(((goal.ess / 2000.0).sqrt() as u32).min(5)).filter(|&length| length > 1),
+        ..Setting::of("auto")
+    };
     check_memory(problem.structure(), &setting).map_err(Error::input)?;
     let seeds = (0..CHAINS).map(|back| seed.wrapping_mul(CHAINS).wrapping_sub(back) & i64::MAX).collect();
     let iterations = ((goal.ess * 0.6) as u64).max(500).min(goal.iterations);
@@ -67,9 +71,11 @@ pub fn run(
     let entry = &mut experiment.design.settings[0];
     if let Some(earlier) = Folder::inspect(&folder.path, Some(&experiment.problem))?
         .and_then(|manifest| manifest.experiment.design.settings.into_iter().next())
-        && (&earlier.label, &earlier.seeds) == (&entry.label, &entry.seeds)
+        && (&earlier.setting.method, &earlier.seeds, earlier.thin, earlier.burn_in)
+            == (&entry.setting.method, &entry.seeds, 1, 0.0)
     {
-        entry.iterations = entry.iterations.max(earlier.iterations);
+        // Chains that are already there go on, whatever warm-up they had.
+        *entry = Entry { iterations: entry.iterations.max(earlier.iterations), ..earlier };
     }
     loop {
         let outcome = runner::run(folder, experiment, None, control)?;

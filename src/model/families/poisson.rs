@@ -18,6 +18,15 @@ draw: |variates, [mean, ..]| {
 moments: |[mean, ..]| (mean, mean.sqrt()),
 };
 
+/// The same law for a model that has the log of the mean at hand, and gives it as a second argument.
+pub static WITH_LOG_MEAN: Family = Family {
+    density: |terms, x, [mean, log_mean, _]| {
+        terms.add([x], kernel!(|x| -ln_gamma(x + 1.0)));
+        terms.add([x, mean, log_mean], kernel!(|x, mean, log_mean| times(x, log_mean) - mean));
+    },
+    ..FAMILY
+};
+
 /// `Poisson` refuses a mean of zero, and one so large that the spread is lost in rounding. Both are their own draw.
 pub fn draw_one(generator: &mut random::Generator, mean: f64) -> f64 {
     Poisson::new(mean).map_or(mean, |law| law.sample(generator))

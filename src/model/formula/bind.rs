@@ -9,6 +9,7 @@ use crate::data::Series;
 use crate::error::Result;
 use crate::model::Structure;
 use crate::model::evaluator::Role;
+use crate::model::families::poisson;
 use crate::model::family::{Domain, Family};
 use crate::model::prior::{Parameter, Prior};
 use crate::simd::lanes::pad;
@@ -92,14 +93,20 @@ impl Description {
                 .collect::<Result<_>>()?;
             Ok(Bound { law, scope, index, ids })
         };
-        let laws: Vec<Bound> = laws.into_iter().map(bind).collect::<Result<_>>()?;
+        let mut laws: Vec<Bound> = laws.into_iter().map(bind).collect::<Result<_>>()?;
         self.check_data(&graph, &laws, series, fitted)?;
         for (bound, (name, law)) in
-            laws.iter().filter(|bound| bound.scope == Scope::Observation).zip(&self.observations)
+            laws.iter_mut().filter(|bound| bound.scope == Scope::Observation).zip(&self.observations)
         {
             check_observations(series, name, law.family, |time| fixed_arguments(&graph, bound, time))?;
             let values = series.column(name).map_or_else(|| vec![f64::NAN; series.times()], |column| column.numbers());
             structure = structure.observation(name, law.family.name, &values)?;
+            if let (true, Operation::Call("exp", _, [log_mean, ..])) =
+                (law.family.is(&poisson::FAMILY), graph.vertices[bound.ids[0]].operation)
+            {
+                structure.observations[bound.index].family = &poisson::WITH_LOG_MEAN;
+                bound.ids.push(log_mean);
+            }
         }
 
         for bound in &laws {

@@ -133,11 +133,7 @@ impl<'a> Graph<'a> {
             (_, Some(value), _) if given.iter().all(|&id| self.constant(id).is_some()) => self.number(value),
             (_, Some(_), _) => self.column((0..=self.series.times()).filter_map(value).collect(), scope),
             ("if_else", ..) if self.constant(first).is_some_and(|test| !test.is_nan()) => {
-                if self.constant(first) == Some(0.0) {
-                    third
-                } else {
-                    second
-                }
+                if self.constant(first) == Some(0.0) { third } else { second }
             }
             ("^", _, Some(1.0)) => first,
             ("^", _, Some(0.5)) => self.call("sqrt", &[first], scope),

@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::auto::Auto;
 use super::context::Context;
+use super::setting::Setting;
 use super::tuning::Tuning;
 use crate::error::Result;
 use refit::Learner;
@@ -29,11 +30,17 @@ pub struct WarmUp {
     stage: Stage,
     /// Whether the method will update θ given one path.
     conditional: bool,
+    /// The factor on the length of the later windows.
+    length: usize,
 }
 
 impl WarmUp {
-    pub fn new(context: &mut Context, init: &[Option<f64>], conditional: bool) -> Self {
-        WarmUp { stage: Stage::Searching(Search::new(context, init)), conditional }
+    pub fn new(context: &mut Context, init: &[Option<f64>], setting: &Setting) -> Self {
+        WarmUp {
+            stage: Stage::Searching(Search::new(context, init)),
+            conditional: setting.method().conditional,
+            length: setting.warm_up.unwrap_or(1) as usize,
+        }
     }
 
     pub fn is_searching(&self) -> bool {
@@ -45,7 +52,7 @@ impl WarmUp {
         match &mut self.stage {
             Stage::Searching(search) => {
                 if let Some(found) = search.advance(context)? {
-                    self.stage = Stage::Learning(Box::new(Learner::new(context, found)));
+                    self.stage = Stage::Learning(Box::new(Learner::new(context, found, self.length)));
                 }
                 Ok(None)
             }

@@ -14,16 +14,18 @@ use crate::sampler::auto::{Move, Plan};
 use crate::sampler::context::Context;
 use crate::sampler::cost::Costs;
 
-const POOL_SIZES: [usize; 9] = [16, 32, 48, 64, 96, 128, 192, 256, 384];
+const POOL_SIZES: [usize; 10] = [16, 32, 48, 64, 80, 96, 128, 192, 256, 384];
 const PARTICLE_COUNTS: [usize; 7] = [64, 128, 256, 512, 1024, 2048, 4096];
 /// The most states that a pool or a filter may hold over all times.
 const MOST_STATES: usize = 4_000_000;
 /// Measurements of the noise at one size.
 const PAIRS: usize = 12;
 /// Updates of θ in each cycle of a pool or a filter, once the warm-up is over.
-const UPDATES: u32 = 4;
+const UPDATES: u32 = 6;
 /// The share of the work that a losing move keeps, for the parts of the posterior where the winner is poor.
 const GUARD_SHARE: f64 = 0.15;
+/// A move with less than this share of the winner's speed gets only this share of the warm-up, and none afterwards.
+const HOPELESS: f64 = 0.02;
 
 /// The search for one move's size, which tries sizes upwards until they stop paying.
 #[derive(Clone, Serialize, Deserialize)]
@@ -32,6 +34,8 @@ struct Ladder {
     rung: usize,
     /// The absolute differences between repeated estimates.
     gaps: Vec<f64>,
+    /// The noise at the size before, and the least slowness so far with its size.
+    last: Option<f64>,
     best: Option<(f64, usize)>,
 }
 
@@ -116,11 +120,12 @@ impl Planner {
                 Move::Particles(size) => PARTICLE_COUNTS.iter().position(|&rung| rung == size),
                 Move::Transport => None,
             };
-            candidate.ladder = rung.map(|rung| Ladder { rung: rung.saturating_sub(1), gaps: Vec::new(), best: None });
+            candidate.ladder =
+                rung.map(|rung| Ladder { rung: rung.saturating_sub(1), gaps: Vec::new(), last: None, best: None });
         }
     }
 
-    /// Makes one measurement. Returns true when none is left to make.
+    /// Makes a few measurements. Returns true when none is left to make.
     pub fn measure_sizes(&mut self, context: &mut Context, shapes: &[Shape], draws: &[Joint]) -> bool {
         let structure = context.evaluator.structure;
         let Some(candidate) = self.candidates.iter_mut().find(|candidate| candidate.ladder.is_some()) else {
@@ -133,25 +138,37 @@ impl Planner {
         };
         let size = sizes[ladder.rung];
         // Every size is tried on the same draws of θ.
-        let pair = [0, PAIRS / 2].map(|shift| &draws[(ladder.gaps.len() + shift) % PAIRS * draws.len() / PAIRS]);
-        let gap = if resized(size) == Move::Ensemble(size) {
-            ensemble_gap(context, shapes, size, pair)
-        } else {
-            filter_gap(context, size, pair[0])
+        let pair = |index: usize| [0, PAIRS / 2].map(|shift| &draws[(index + shift) % PAIRS * draws.len() / PAIRS]);
+        let pairs = (ladder.gaps.len()..).take(PAIRS / 3).map(pair);
+        let gaps = match resized(size) {
+            Move::Ensemble(_) => ensemble_gaps(context, shapes, size, pairs),
+            _ => pairs.map(|pair| filter_gap(context, size, pair[0])).collect(),
         };
-        ladder.gaps.push(if gap.is_nan() { 1e6 } else { gap.abs().min(1e6) });
+        ladder.gaps.extend(gaps.into_iter().map(|gap| if gap.is_nan() { 1e6 } else { gap.abs().min(1e6) }));
         if ladder.gaps.len() < PAIRS {
             return false;
         }
-        // Noise of variance s² in the log acceptance ratio slows a chain about as 1 + s²/2 + s⁴/16 does.
-        let variance =
-            ladder.gaps.drain(..).map(|gap| gap.sqrt()).sum::<f64>().powi(4) / (PAIRS as f64).powi(4) / (2.0 * 0.457);
-        let slowness = (1.0 + variance / 2.0 + variance * variance / 16.0)
-            * Costs::new(structure).cycle(resized(size), UPDATES, 0.0);
+        // A gap is the difference of two errors. Its mean square shows rare large ones, and its mean root still tells
+        // sizes apart when all are large.
+        let gaps = std::mem::take(&mut ladder.gaps);
+        let mean = |of: fn(f64) -> f64| gaps.iter().copied().map(of).sum::<f64>() / PAIRS as f64;
+        let variance = 0.5 * mean(|gap| gap.min(5.0).powi(2)).max(mean(f64::sqrt).powi(4) / 0.457);
+        // So few gaps are a rough guide, and are averaged with what the last size predicts.
+        let fall = if resized(size) == Move::Ensemble(size) { 4.0 } else { 1.0 };
+        let predicted = ladder
+            .last
+            .filter(|&last| last < 20.0)
+            .map_or(variance, |last| last * libm::pow(sizes[ladder.rung - 1] as f64 / size as f64, fall));
+        let variance = (variance * predicted).sqrt();
+        ladder.last = Some(variance);
+        // The noise is worse in the tails than at these draws, and there a pool that is too small sticks for long.
+        let weighted = variance * if resized(size) == Move::Ensemble(size) { 2.2 } else { 0.4 };
+        let slowness =
+            (1.0 + weighted) * (1.0 + weighted / 4.0) * Costs::new(structure).cycle(resized(size), UPDATES, 0.0);
         let best = ladder.best.filter(|best| best.0 < slowness).unwrap_or((slowness, size));
         (ladder.best, ladder.rung) = (Some(best), ladder.rung + 1);
         let is_last = sizes.get(ladder.rung).is_none_or(|next| next * structure.path_length() > MOST_STATES);
-        if is_last || variance < 0.3 || (slowness > 1.3 * best.0 && variance < 4.0) || slowness > 4.0 * best.0 {
+        if is_last || variance < 0.25 || (slowness > 1.3 * best.0 && variance < 4.0) || slowness > 6.0 * best.0 {
             (candidate.kind, candidate.ladder) = (resized(best.1), None);
         }
         false
@@ -170,7 +187,7 @@ impl Planner {
     /// Sets the schedule for the kept iterations.
     pub fn finish(&self, structure: &Structure, plan: &mut Plan) {
         plan.updates = UPDATES;
-        self.share_out(structure, plan, 0.02, 1000.0);
+        self.share_out(structure, plan, HOPELESS, 1000.0);
     }
 
     /// Gives the winner most of the work. A loser is dropped if it has less than `least` of the winner's speed, except
@@ -184,7 +201,10 @@ impl Planner {
             .filter(|(index, candidate)| *index == 0 || candidate.speed >= least * winner.speed);
         let rates: Vec<(Move, f64)> = kept
             .map(|(_, candidate)| {
-                let share = (candidate.speed / winner.speed).powi(2).max(GUARD_SHARE);
+                let share = match candidate.speed / winner.speed {
+                    ratio if ratio < HOPELESS && candidate.kind != self.candidates[0].kind => HOPELESS,
+                    ratio => (ratio * ratio).max(GUARD_SHARE),
+                };
                 (candidate.kind, share / costs.cycle(candidate.kind, plan.updates, self.linearisations))
             })
             .collect();
@@ -194,20 +214,26 @@ impl Planner {
     }
 }
 
-/// How much two fresh pools disagree about the log ratio of the densities of two values of θ.
-fn ensemble_gap(context: &mut Context, shapes: &[Shape], size: usize, pair: [&Joint; 2]) -> f64 {
+/// How much two fresh pools disagree about the log ratio of the densities of each pair of values of θ.
+fn ensemble_gaps<'a>(
+    context: &mut Context,
+    shapes: &[Shape],
+    size: usize,
+    pairs: impl Iterator<Item = [&'a Joint; 2]>,
+) -> Vec<f64> {
     let Context { evaluator, generator, .. } = context;
-    let (mut source, mut pool) = (Source::tabulated(shapes, size, true), Pool::new(evaluator.structure, size, 0));
+    let mut source = Source::fitted_lattice(shapes, evaluator.structure.times, size);
+    let mut pool = Pool::new(evaluator.structure, &source.sizes, 0);
     let mut pass = Pass::new(evaluator, &pool);
-    let [first, second] = [(); 2].map(|()| {
+    let mut log_ratio = |pair: [&Joint; 2]| {
         pool.draw(&mut source, evaluator, &pair[0].theta, None, generator);
         let [from, to] = pair.map(|joint| {
             pass.begin(&joint.theta, &pool);
             pass.log_density(evaluator, &pool, Stage::Whole, f64::NEG_INFINITY)
         });
         to - from
-    });
-    first - second
+    };
+    pairs.map(|pair| log_ratio(pair) - log_ratio(pair)).collect()
 }
 
 /// The like for a filter, whose two estimates in a ratio are independent.

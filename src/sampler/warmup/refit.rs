@@ -11,16 +11,21 @@ use crate::sampler::auto::{Auto, Plan};
 use crate::sampler::band::Band;
 use crate::sampler::conditional::Conditional;
 use crate::sampler::context::Context;
+use crate::sampler::jumps::Jumps;
 use crate::sampler::laplace::{Gaussian, Laplace, Reference};
 use crate::sampler::mixture::{Mixture, Moments};
 use crate::sampler::proposal::Proposal;
 use crate::sampler::tuning::Tuning;
 
+/// The power of the posterior in a heated window. Such a window spreads out quickly, and visits the tails, so that
+/// the pools and the proposal cover them.
+const HEAT: f64 = 0.5;
 /// Each window's iterations for a model with three parameters, and the power of the posterior in it.
-/// The heated one visits the tails, so that the pools cover the paths that go with them.
-const WINDOWS: [(usize, f64); 5] = [(100, 1.0), (160, 1.0), (300, 0.45), (200, 1.0), (500, 1.0)];
-/// Draws from before this window are forgotten once the next is over.
+const WINDOWS: [(usize, f64); 5] = [(80, HEAT), (140, HEAT), (330, HEAT), (200, 1.0), (400, 1.0)];
+/// The last heated window. What was drawn before it is forgotten.
 const FIRST_KEPT: usize = 2;
+/// The share of independence proposals that come from the fit to the heated draws.
+const WIDE_SHARE: f64 = 0.35;
 /// The most windows that are run again, because the chain was still on its way or hardly moved.
 const MOST_REPEATS: usize = 10;
 const NEWTON_ROUNDS: u32 = 8;
@@ -31,19 +36,24 @@ pub struct Learner {
     window: Window,
     index: usize,
     repeats: usize,
-    /// The unheated draws of θ since the chain arrived, and how many independent ones they are worth.
+    /// The factor on the length of the windows whose draws are kept.
+    factor: usize,
+    /// The draws of θ at the present power since the chain arrived, and how many independent ones they are worth.
     thetas: Vec<f64>,
     effective: f64,
     /// The draws that pools are fitted to, each with the local precisions along its path.
     paths: Vec<(Joint, Vec<f64>)>,
     moments: Moments,
+    /// The fit to the heated draws, once they are over.
+    wide: Option<Mixture>,
     planner: Planner,
     /// Whether the pool sizes are being measured, before the next window.
     is_planning: bool,
+    is_repeat: bool,
 }
 
 impl Learner {
-    pub fn new(context: &mut Context, found: Vec<Joint>) -> Self {
+    pub fn new(context: &mut Context, found: Vec<Joint>, factor: usize) -> Self {
         let (structure, size) = (context.evaluator.structure, context.state.theta.len());
         (context.state.theta, context.state.path) = (found[0].theta.clone(), found[0].path.clone());
         let points: Vec<Vec<f64>> = found.iter().map(|joint| to_free(context, &joint.theta)).collect();
@@ -51,14 +61,15 @@ impl Learner {
         (0..size).filter(|_| found.len() < 3).for_each(|k| *moments.covariance.at(k, k) += 0.01);
         let reference = Reference::new(found[0].path.clone(), &[], structure.times, NEWTON_ROUNDS);
         let planner = Planner::new(structure);
-        let plan = Plan { schedule: planner.trial_schedule(), updates: 2, reference, renewal: 0.7 };
-        let window = Window::new(context, &plan, length(0, size), 1.0, most_paths(context));
+        let plan = Plan { schedule: planner.trial_schedule(), updates: 3, reference, renewal: 0.7 };
+        let window = Window::new(context, &plan, length(0, size), HEAT, most_paths(context, 1));
+        let moments = moments.clone().blend(1.0 / HEAT, &moments, 0.0);
         let spread = moments.factor(0.1);
         let tuning = Tuning {
             shapes: Vec::new(),
             conditional_spread: spread.clone(),
             spread,
-            mixture: None,
+            jumps: None,
             jump_share: 0.5,
             state_spreads: Vec::new(),
             plan,
@@ -68,12 +79,15 @@ impl Learner {
             window,
             index: 0,
             repeats: 0,
+            factor,
             thetas: Vec::new(),
             effective: 0.0,
             paths: Vec::new(),
             moments,
+            wide: None,
             planner,
             is_planning: false,
+            is_repeat: false,
         };
         learner.fit_pools(context, found, false);
         learner
@@ -107,63 +121,82 @@ impl Learner {
             }
             return Ok(Some(self.tuning.clone()));
         };
-        let stretch = self.planner.plan(context.evaluator.structure, plan, self.index < FIRST_KEPT);
-        let length = length(self.index, context.state.theta.len()) as f64 * stretch * (1.0 + 0.3 * self.repeats as f64);
-        self.window = Window::new(context, plan, length as usize, power, most_paths(context));
+        let factor = if self.index >= FIRST_KEPT && !self.is_repeat { self.factor } else { 1 };
+        let stretch = self.planner.plan(context.evaluator.structure, plan, self.index == 1 && self.repeats == 0);
+        let length = length(self.index, context.state.theta.len()) as f64
+            * stretch
+            * if self.is_repeat { 1.0 + 0.3 * self.repeats as f64 } else { 1.0 };
+        self.window = Window::new(context, plan, length as usize * factor, power, most_paths(context, factor));
         Ok(None)
     }
 
     /// Takes in the window that has just ended, and decides which comes next.
     fn learn(&mut self, context: &mut Context) {
-        let (size, is_cold) = (context.state.theta.len(), self.window.power == 1.0);
+        let size = context.state.theta.len();
         let seen = Moments::of(self.window.thetas.chunks(size).map(|theta| (theta, 1.0)), size);
-        let mut must_repeat = false;
-        if is_cold {
-            let (before, now) = (self.moments.variances(), seen.variances());
-            let has_drifted = (0..size).any(|k| {
-                (seen.mean[k] - self.moments.mean[k]).powi(2) > 2.0 * before[k].max(now[k]) || now[k] > 6.0 * before[k]
-            });
-            let effective = effective_size(&self.window.thetas, &seen);
-            if self.index <= FIRST_KEPT || has_drifted {
-                (self.thetas, self.effective) = (Vec::new(), 0.0);
-            }
-            self.thetas.extend(&self.window.thetas);
-            self.effective += effective;
-            let is_stuck = (self.window.moved.passed as usize) < 4 * size;
-            let is_short = self.index == WINDOWS.len() - 1 && self.effective < 25.0 + 8.0 * size as f64;
-            must_repeat = self.index > 0 && self.repeats < MOST_REPEATS && (has_drifted || is_stuck || is_short);
-
-            // A short run sees too little of the posterior, so the spread so far keeps a say. If nothing moved, it was too wide.
-            let trust = self.effective / (self.effective + size as f64);
-            let fitted = Moments::of(self.thetas.chunks(size).map(|theta| (theta, 1.0)), size);
-            self.moments = fitted.blend(1.0, &self.moments, if is_stuck { 0.05 } else { (1.0 - trust) * 0.5 });
-            self.tuning.spread = self.moments.factor(0.02 * (1.0 - trust));
-            self.tuning.mixture =
-                Some(Mixture::fit(&self.thetas, &self.moments, self.effective, &mut context.generator));
-            self.tuning.jump_share = if self.index < FIRST_KEPT {
-                0.5
-            } else {
-                (0.3 + 2.0 * self.window.moved.rate().unwrap_or(0.0)).min(0.85)
-            };
+        let (before, now) = (self.moments.variances(), seen.variances());
+        let has_drifted = (0..size).any(|k| {
+            (seen.mean[k] - self.moments.mean[k]).powi(2) > 3.0 * before[k].max(now[k]) || now[k] > 8.0 * before[k]
+        });
+        if self.index < FIRST_KEPT || has_drifted {
+            (self.thetas, self.effective) = (Vec::new(), 0.0);
         }
-        let variances = if is_cold { self.moments.variances() } else { seen.variances() };
-        self.planner.rate_moves(context.evaluator.structure, &self.tuning.plan, &self.window.records, &variances);
-        self.fit_pools(context, self.window.paths.clone(), self.index >= FIRST_KEPT);
+        self.thetas.extend(&self.window.thetas);
+        self.effective += effective_size(&self.window.thetas, &seen);
+        let is_stuck = (self.window.moved.passed as usize) < 3 * size;
+        let wanted = match self.index {
+            FIRST_KEPT => 2.0,
+            index if index == WINDOWS.len() - 1 => 8.0,
+            _ => 0.0,
+        };
+        let must_repeat = self.index > 0
+            && self.repeats < MOST_REPEATS
+            && (has_drifted || is_stuck || self.effective < wanted * (size + 2) as f64);
+
+        // A short run sees too little of the posterior, so the spread so far keeps a say. If nothing moved, it was too wide.
+        let doubt = size as f64 / (self.effective + size as f64);
+        let fitted = Moments::of(self.thetas.chunks(size).map(|theta| (theta, 1.0)), size);
+        self.moments = fitted.blend(1.0, &self.moments, if is_stuck { 0.05 } else { 0.7 * doubt });
+        let mixture = Mixture::fit(&self.thetas, &self.moments, self.effective, &mut context.generator);
+        let joined = self.wide.iter().fold(mixture.clone(), |mixture, wide| mixture.join(wide, WIDE_SHARE));
+        let scales = context.evaluator.structure.free_scales();
+        self.tuning.jumps = Some(Jumps::new(joined, &self.thetas, &scales, self.effective, &mut context.generator));
+        self.tuning.jump_share = (0.3 + 2.0 * self.window.moved.rate().unwrap_or(0.0)).min(0.92);
+        self.planner.rate_moves(
+            context.evaluator.structure,
+            &self.tuning.plan,
+            &self.window.records,
+            &self.moments.variances(),
+        );
+        if self.index == FIRST_KEPT && !must_repeat {
+            (self.wide, self.thetas, self.effective) = (Some(mixture), Vec::new(), 0.0);
+            self.moments = self.moments.clone().blend(HEAT, &self.moments, 0.0);
+        }
+        self.tuning.spread = self.moments.factor(0.02 * doubt);
+        self.fit_pools(context, self.window.paths.clone(), self.index >= FIRST_KEPT && !has_drifted);
+        self.is_repeat = must_repeat;
         if must_repeat {
             self.repeats += 1;
         } else {
             self.index += 1;
         }
-        if !must_repeat && (self.index == FIRST_KEPT || self.index >= WINDOWS.len() - 1) {
+        // Sizes are measured on the heated draws, and again where a struggle suggests that they were too small.
+        let is_due = if must_repeat {
+            self.repeats % 3 == 0
+        } else {
+            self.index == FIRST_KEPT + 1 || (self.index == WINDOWS.len() && self.repeats > 2)
+        };
+        if is_due {
             self.planner.begin_sizes();
         }
     }
 
     /// Fits the pools and the transport's reference to `new` draws, and to the earlier ones if they are to be kept.
     fn fit_pools(&mut self, context: &mut Context, new: Vec<Joint>, keep: bool) {
+        let most_kept = 2 * most_paths(context, self.factor);
         let (structure, evaluator) = (context.evaluator.structure, &mut context.evaluator);
         let (mut laplace, mut spare) = (Laplace::new(evaluator), Gaussian::new(evaluator));
-        let stale = if keep { self.paths.len().saturating_sub(3 * new.len().max(1)) } else { self.paths.len() };
+        let stale = if keep { self.paths.len().saturating_sub(most_kept) } else { self.paths.len() };
         self.paths.drain(..stale);
         let newest = self.paths.len();
         for joint in new {
@@ -188,11 +221,11 @@ impl Learner {
                 median(draws.iter().map(|draw| draw.1).filter(|precision| precision.is_normal())).unwrap_or(1.0);
             draws
                 .iter_mut()
-                .for_each(|draw| draw.1 = if draw.1.is_normal() { (draw.1 / typical).clamp(0.02, 50.0) } else { 1.0 });
+                .for_each(|draw| draw.1 = if draw.1.is_normal() { (draw.1 / typical).clamp(0.2, 5.0) } else { 1.0 });
             let centre = median(draws[newest..].iter().map(|draw| draw.0)).unwrap_or(0.0);
             spreads.push(median(draws[newest..].iter().map(|draw| (draw.0 - centre).abs())).unwrap_or(0.0));
             centres.push(centre);
-            self.tuning.shapes.push(Shape::fit(&mut draws, 1.5 / typical.sqrt()));
+            self.tuning.shapes.push(Shape::fit(&mut draws, 1.0 / typical.sqrt()));
             self.tuning.state_spreads.push(1.0 / typical.sqrt());
         }
         // Medians of few draws make a rough path. The mode near it is a better place to start each search from.
@@ -235,8 +268,8 @@ fn length(window: usize, parameters: usize) -> usize {
 }
 
 /// How many paths one window may keep.
-fn most_paths(context: &Context) -> usize {
-    (400_000 / context.state.path.len()).clamp(16, 200)
+fn most_paths(context: &Context, factor: usize) -> usize {
+    (400_000 / context.state.path.len()).clamp(16, 200 * factor)
 }
 
 fn median(values: impl Iterator<Item = f64>) -> Option<f64> {

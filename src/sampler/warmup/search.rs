@@ -205,7 +205,7 @@ impl Scorer {
                 })
             }
         };
-        let scales: Vec<_> = structure.parameters.iter().map(|parameter| parameter.free_scale()).collect();
+        let scales = structure.free_scales();
         let score = log_likelihood.map_or(f64::NAN, |estimate| estimate + log_prior(structure, &scales, &theta));
         if score.is_finite()
             && score > VANISHED
