@@ -66,6 +66,8 @@ mod sampler;
 mod simd;
 mod store;
 mod sweep;
+#[cfg(test)]
+mod testing;
 mod text;
 mod yaml;
 

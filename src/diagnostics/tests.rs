@@ -1,1 +1,73 @@
-//! Tests.
+use rand::SeedableRng;
+use serde::Deserialize;
+
+use super::act::{Undefined, estimate};
+use super::ranks::convergence;
+use super::{BAND, mean_and_sd, quantiles, slices};
+use crate::simd::random::{Generator, normals};
+use crate::testing::seed;
+
+fn autoregressions(memory: f64, chains: usize, length: usize) -> Vec<Vec<f64>> {
+    let mut generator = Generator::seed_from_u64(seed() as u64);
+    let chain = |_| {
+        let mut values = vec![0.0; length];
+        normals(&mut generator, &mut values);
+        (1..length).for_each(|at| values[at] = memory * values[at - 1] + (1.0 - memory * memory).sqrt() * values[at]);
+        values
+    };
+    (0..chains).map(chain).collect()
+}
+
+#[test]
+fn the_act_of_an_autoregression_is_recovered() {
+    for memory in [-0.3, 0.0, 0.5, 0.9, 0.99] {
+        let (act, exact) =
+            (estimate(&slices(&autoregressions(memory, 5, 200_000))).unwrap(), (1.0 + memory) / (1.0 - memory));
+        // Sokal's standard error, for a window of this many lags.
+        let error = exact.max(1.0) * (2.0 * (2 * act.truncation + 1) as f64 / 1e6).sqrt();
+        assert!((act.time - exact).abs() < 4.0 * error && act.is_settled, "{} for {exact}", act.time);
+    }
+}
+
+#[test]
+fn chains_that_disagree_have_an_act_that_never_settles() {
+    let mut chains = autoregressions(0.0, 4, 2000);
+    chains[0].iter_mut().for_each(|value| *value += 3.0);
+    let act = estimate(&slices(&chains)).unwrap();
+    assert!(act.time > 500.0 && !act.is_settled);
+}
+
+#[test]
+fn a_stuck_or_tiny_chain_has_no_act() {
+    let mut chains = autoregressions(0.0, 3, 100);
+    chains[1].fill(0.1);
+    assert_eq!(estimate(&slices(&chains)).unwrap_err(), Undefined::Stuck(1));
+    assert_eq!(estimate(&[&[1.0, 2.0, 3.0]]).unwrap_err(), Undefined::TooFewDraws);
+    let constant = convergence(&[&[2.0; 50], &[2.0; 50]]);
+    assert_eq!((constant.rhat, constant.ess_bulk, constant.ess_tail), (None, None, None));
+}
+
+#[test]
+fn rhat_and_ess_match_arviz() {
+    #[derive(Deserialize)]
+    struct Case {
+        chains: Vec<Vec<f64>>,
+        rhat: f64,
+        bulk: f64,
+        tail: f64,
+    }
+    for case in serde_json::from_str::<Vec<Case>>(include_str!("../../tests/reference/arviz.json")).unwrap() {
+        let ours = convergence(&slices(&case.chains));
+        for (ours, theirs) in [(ours.rhat, case.rhat), (ours.ess_bulk, case.bulk), (ours.ess_tail, case.tail)] {
+            assert!((ours.unwrap() / theirs - 1.0).abs() < 1e-6, "{ours:?} is not {theirs}");
+        }
+    }
+}
+
+#[test]
+fn summaries_survive_extreme_scales() {
+    assert_eq!(quantiles(&mut [4.0, 0.0, 2.0], BAND), [0.2, 2.0, 3.8]);
+    let (mean, sd) = mean_and_sd(&[&[1e300, 3e300], &[2e300]]);
+    assert!((mean / 2e300 - 1.0).abs() < 1e-12 && (sd / 1e300 - 1.0).abs() < 1e-12);
+    assert_eq!(mean_and_sd(&[&[0.1; 7]]), (0.1, 0.0));
+}

@@ -155,7 +155,7 @@ impl<'m> Chain<'m> {
         Ok(())
     }
 
-    fn tuning(&self) -> Option<&Tuning> {
+    pub(super) fn tuning(&self) -> Option<&Tuning> {
         if let Progress::Sampling(tuning) = &self.progress { tuning.as_deref() } else { None }
     }
 

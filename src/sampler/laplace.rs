@@ -8,12 +8,16 @@ use serde::{Deserialize, Serialize};
 use super::band::Band;
 use crate::hmm::path::PathDensity;
 use crate::model::evaluator::Evaluator;
+use crate::model::families::student_t;
 use crate::simd::lanes::{self, Operand, kernel};
 use crate::simd::math::ln;
 use crate::simd::reduce::sum;
 
 /// The search stops once a step is shorter than this, in squared sds of the approximation.
 const CLOSE: f64 = 1.0;
+
+/// How much larger a typical Student-t step is than the step of the mode, in squared scales.
+const USUAL_SQUARE: f64 = 2.0;
 
 /// Where the search for the mode starts.
 #[derive(Clone, Serialize, Deserialize)]
@@ -92,6 +96,8 @@ pub struct Laplace {
     shifted: Vec<f64>,
     gradient: Vec<f64>,
     last_step: Vec<f64>,
+    /// The factor on each entry's sd, which is 1 unless its law is heavy-tailed.
+    stretches: Vec<f64>,
     /// The slopes of one law's mean, and of the log of its sd, in each component.
     slopes: Vec<(f64, f64)>,
 }
@@ -105,6 +111,7 @@ impl Laplace {
             probes: vec![probe; 2 * structure.states.len() + 2],
             shifted: zeros.clone(),
             gradient: zeros.clone(),
+            stretches: vec![1.0; zeros.len()],
             last_step: zeros,
             slopes: vec![(0.0, 0.0); structure.states.len()],
         }
@@ -207,6 +214,25 @@ impl Laplace {
             operands,
             kernel!(|x, mean, sd| ((x - mean) / sd) * ((x - mean) / sd) * -0.5 - ln(sd)),
         );
+        // A Student-t step is a normal one with a random sd. Stretching the sd to suit the step keeps a jump a jump.
+        let times = probe.observations.len();
+        for (component, _) in evaluator
+            .structure
+            .states
+            .iter()
+            .enumerate()
+            .filter(|(_, state)| state.transition.family.is(&student_t::FAMILY))
+        {
+            for (time, entry) in (component * times + 1..(component + 1) * times).enumerate() {
+                let (freedom, residual) = (
+                    self.density.transition.cell(component, time)[0],
+                    (path[entry] - probe.means[entry]) / probe.sds[entry],
+                );
+                let variance = (freedom + USUAL_SQUARE + residual * residual) / (freedom + 1.0);
+                self.stretches[entry] = variance.sqrt();
+                self.shifted[entry] += 0.5 * (residual * residual - (freedom + 1.0) * libm::log(variance));
+            }
+        }
         sum(&self.shifted) + sum(&probe.observations)
     }
 
@@ -259,15 +285,17 @@ impl Laplace {
         for own in 0..components {
             for time in 0..times {
                 let (entry, place) = (own * times + time, time * components + own);
-                let inverse = 1.0 / self.probes[0].sds[entry];
+                let inverse = 1.0 / (self.probes[0].sds[entry] * self.stretches[entry]);
                 let residual = (out.mean[entry] - self.probes[0].means[entry]) * inverse;
                 self.gradient[place] -= residual * inverse;
                 *out.precision.at(place, place) += inverse * inverse;
                 for from in 0..if time > 0 { components } else { 0 } {
                     let (up, down, half) =
                         (&self.probes[1 + 2 * from], &self.probes[2 + 2 * from], 0.5 * inverse / steps[from]);
-                    let (mean, sd) =
-                        ((up.means[entry] - down.means[entry]) * half, (up.sds[entry] - down.sds[entry]) * half);
+                    let (mean, sd) = (
+                        (up.means[entry] - down.means[entry]) * half,
+                        (up.sds[entry] - down.sds[entry]) * half * self.stretches[entry],
+                    );
                     slopes[from] = (mean, sd);
                     let before = (time - 1) * components;
                     self.gradient[before + from] += residual * mean + (residual * residual - 1.0) * sd;

@@ -1,1 +1,140 @@
-//! Tests.
+use proptest::prelude::*;
+use rand::SeedableRng;
+use statrs::distribution::{ContinuousCDF, Normal};
+
+use super::lanes::{self, Kernel, Operand, kernel};
+use super::random::{self, Generator};
+use super::{Unit, math, on_every_path, reduce, resample, sort};
+use crate::testing::{cases, seed};
+
+fn assert_close(name: &str, x: f64, kernel: Kernel<1>, exact: f64, floor: f64) {
+    let value = lanes::once([x], kernel);
+    assert!(
+        value == exact || (value.is_nan() && exact.is_nan()) || (value - exact).abs() <= 1e-12 * exact.abs() + floor,
+        "{name}({x}) is {value}, not {exact}"
+    );
+}
+
+fn check_functions(x: f64) {
+    on_every_path(|| {
+        if !(709.0..710.0).contains(&x) {
+            assert_close("exp", x, kernel!(|x| math::exp(x)), x.exp(), 1e-306);
+        }
+        assert_close("ln", x, kernel!(|x| math::ln(x)), x.ln(), 0.0);
+        assert_close("ln_1p", x, kernel!(|x| math::ln_1p(x)), x.ln_1p(), 0.0);
+        assert_close("tanh", x, kernel!(|x| math::tanh(x)), x.tanh(), 0.0);
+        if x > 1e-300 && x < 1e300 {
+            assert_close("ln_gamma", x, kernel!(|x| math::ln_gamma(x)), libm::lgamma(x), 1e-12);
+        }
+        if x.abs() < 100.0 {
+            assert_close("sin", x, kernel!(|x| math::sin_cos_turns(x).0), (x * std::f64::consts::TAU).sin(), 1e-12);
+        }
+    });
+}
+
+#[test]
+fn functions_agree_with_the_standard_library_at_special_values() {
+    [0.0, 1.0, -1.0, 2.0, 5e-324, f64::MAX, 750.0, -750.0, f64::INFINITY, f64::NEG_INFINITY, f64::NAN]
+        .into_iter()
+        .for_each(check_functions);
+}
+
+proptest! {
+    #![proptest_config(cases(400))]
+
+    #[test]
+    fn functions_agree_with_the_standard_library(size in -12.0..3.0f64, is_negative: bool) {
+        check_functions(10f64.powf(size) * if is_negative { -1.0 } else { 1.0 });
+    }
+
+    #[test]
+    fn a_kernel_sees_each_operand_in_its_cell(rows in 1..70usize, width in 1..40usize, kinds in [0..4usize, 0..4usize]) {
+        let values: Vec<f64> = (1..=rows * width).map(|value| value as f64).collect();
+        let operands = kinds.map(|kind| [Operand::One(0.5), Operand::Rows(&values[..rows]), Operand::Columns(&values[..width]), Operand::Cells(&values)][kind]);
+        let expected: Vec<f64> = (0..values.len()).map(|cell| 1.0 + 4096.0 * operands[0].at(cell, width) + operands[1].at(cell, width)).collect();
+        on_every_path(|| {
+            let mut out = vec![1.0; values.len()];
+            lanes::add(&mut out, width, operands, kernel!(|a, b| a * 4096.0 + b));
+            assert_eq!(out, expected);
+        });
+    }
+
+    #[test]
+    fn pools_come_out_in_order(values in prop::collection::vec(-50.0..50.0f64, 1..300)) {
+        on_every_path(|| {
+            let mut order = vec![0; values.len()];
+            sort::rough_order(&values, 1.0, &mut order);
+            assert!(order.windows(2).all(|pair| values[pair[0] as usize] <= values[pair[1] as usize] + 0.005));
+            order.sort_unstable();
+            assert!(order.into_iter().eq(0..values.len() as u32));
+        });
+    }
+
+    #[test]
+    fn one_stray_value_is_noticed_anywhere(length in 1..40usize, place in 0..40usize, stray in prop::sample::select(vec![f64::NAN, -0.1, f64::INFINITY])) {
+        on_every_path(|| {
+            let mut values = vec![0.5; length];
+            assert!(reduce::all_within(&values, 0.0, 1.0));
+            values[place % length] = stray;
+            assert!(!reduce::all_within(&values, 0.0, 1.0));
+        });
+    }
+
+    #[test]
+    fn resampling_gives_each_particle_its_share(raw in prop::collection::vec(-1.0..3.0f64, 1..90), uniform in 0.001..0.999f64, is_held: bool) {
+        let weights: Vec<f64> = raw.iter().map(|weight| weight.max(0.0)).chain([0.7, 0.0]).collect();
+        let (size, total, mut ancestors) = (weights.len(), weights.iter().sum(), vec![0; weights.len() + 1]);
+        let slot = resample::systematic(&weights, total, is_held.then_some(size - 2), uniform, &mut ancestors);
+        for (particle, weight) in weights.iter().enumerate() {
+            let copies = ancestors[..size].iter().filter(|&&ancestor| ancestor as usize == particle).count() as f64;
+            prop_assert!((copies - weight * size as f64 / total).abs() < 1.0);
+        }
+        prop_assert_eq!(slot.map(|slot| ancestors[slot] as usize), is_held.then_some(size - 2));
+    }
+}
+
+#[test]
+fn unusable_weights_are_never_a_silent_pick() {
+    assert_eq!(reduce::pick(&[f64::NAN, 1.0], 0.5), None);
+    assert_eq!(reduce::pick(&[0.0, 0.0], 0.5), None);
+    assert_eq!(reduce::pick(&[0.0, 1.0, 0.0], 1.0 - 1e-16), Some(1));
+    assert_eq!(reduce::log_sum_exp(&[f64::NEG_INFINITY; 9]), f64::NEG_INFINITY);
+}
+
+#[test]
+fn normals_have_the_right_tails_and_are_independent() {
+    on_every_path(|| {
+        let mut draws = vec![0.0; 2_000_000];
+        random::normals(&mut Generator::seed_from_u64(seed() as u64), &mut draws);
+        let count = draws.len() as f64;
+        for edge in [-4.0, -2.5, -1.0, 0.0, 0.01, 1.5, 3.5] {
+            let (share, exact) =
+                (draws.iter().filter(|&&draw| draw < edge).count() as f64 / count, Normal::standard().cdf(edge));
+            assert!((share - exact).abs() < 4.5 * (exact * (1.0 - exact) / count).sqrt(), "{share} are below {edge}");
+        }
+        for lag in [1, 16] {
+            let squares: f64 = draws.iter().zip(&draws[lag..]).map(|(a, b)| (a * a - 1.0) * (b * b - 1.0)).sum();
+            assert!(squares.abs() < 4.5 * 2.0 * count.sqrt());
+        }
+    });
+}
+
+#[test]
+fn the_log_of_a_gamma_with_a_tiny_shape_does_not_underflow() {
+    let mut draws = vec![0.0; 10_000];
+    random::log_gammas(&mut Generator::seed_from_u64(seed() as u64), Operand::One(0.001), 1, &mut draws);
+    // The mean is the digamma function, about −1/k, and so is the sd.
+    assert!((reduce::sum(&draws) / 1e4 + 1000.58).abs() < 45.0);
+    random::log_gammas(
+        &mut Generator::seed_from_u64(1),
+        Operand::Cells(&[-1.0, 2.0, f64::NAN, 0.0]),
+        4,
+        &mut draws[..4],
+    );
+    assert_eq!(draws[..4].iter().map(|draw| draw.is_nan()).collect::<Vec<_>>(), [true, false, true, true]);
+}
+
+#[test]
+fn the_portable_path_always_runs() {
+    assert_eq!(Unit::available().last().map(|unit| unit.name()), Some("portable"));
+}

@@ -1,1 +1,116 @@
-//! Tests.
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use super::runner::{self, Control};
+use super::sample::Sample;
+use super::status::{Status, survey};
+use crate::experiment::Experiment;
+use crate::model::{Laws, Model, States, Structure};
+use crate::store::checkpoint::{ChainStore, Found, Purpose};
+use crate::store::folder::Folder;
+use crate::yaml::Node;
+
+/// A model that panics on pools of 7 states while a flag is set.
+struct Fragile(Box<dyn Model>, Arc<AtomicBool>);
+
+impl Model for Fragile {
+    fn structure(&self) -> &Structure {
+        self.0.structure()
+    }
+
+    fn initial(&self, theta: &[f64], laws: &mut Laws) {
+        self.0.initial(theta, laws);
+    }
+
+    fn transition(&self, theta: &[f64], previous: &States, laws: &mut Laws) {
+        assert!(previous.block.width != 7 || !self.1.load(Relaxed), "seven states");
+        self.0.transition(theta, previous, laws);
+    }
+
+    fn observation(&self, theta: &[f64], current: &States, laws: &mut Laws) {
+        self.0.observation(theta, current, laws);
+    }
+
+    fn features(&self, states: &States, features: &mut [Vec<f64>]) {
+        self.0.features(states, features);
+    }
+
+    fn pool(&self, time: usize, laws: &mut Laws) {
+        self.0.pool(time, laws);
+    }
+}
+
+fn claim(path: &Path) -> (Folder, Experiment) {
+    let text = "{model: ricker, data: experiments/data/ricker.csv, iterations: 20, seeds: 1, grid: {method: ensemble, pool_size: [5, 7, 9]}}";
+    let mut experiment =
+        Experiment::from_yaml(&Node::parse("test", text).unwrap(), Path::new(env!("CARGO_MANIFEST_DIR"))).unwrap();
+    (runner::claim(path, &mut experiment, None, false).unwrap().0, experiment)
+}
+
+/// Runs what is left, and returns each chain's status and fault.
+fn run(folder: &Folder, experiment: &Experiment) -> Vec<(Status, Option<String>)> {
+    runner::run(
+        folder,
+        experiment,
+        None,
+        &Control { stop: &AtomicBool::new(false), interval: None, warn: &|_| {}, watch: &|_| {} },
+    )
+    .unwrap();
+    let chains =
+        survey(folder, &experiment.problem, &experiment.design.jobs().collect::<Vec<_>>(), Purpose::Status).unwrap();
+    chains.into_iter().map(|chain| (chain.status, chain.fault)).collect()
+}
+
+#[test]
+fn a_chain_that_panics_is_marked_and_retried_while_the_others_finish() {
+    let (place, is_fragile) = (tempfile::tempdir().unwrap(), Arc::new(AtomicBool::new(true)));
+    let (folder, mut experiment) = claim(place.path());
+    experiment.problem.model = Box::new(Fragile(experiment.problem.model, is_fragile.clone()));
+    assert_eq!(
+        run(&folder, &experiment),
+        [
+            (Status::Finished, None),
+            (Status::Failed, Some("it panicked: seven states".into())),
+            (Status::Finished, None)
+        ]
+    );
+    is_fragile.store(false, Relaxed);
+    assert_eq!(run(&folder, &experiment), [const { (Status::Finished, None) }; 3]);
+}
+
+#[test]
+fn a_chain_from_another_sampler_version_is_kept_but_not_continued() {
+    let place = tempfile::tempdir().unwrap();
+    let (folder, mut experiment) = claim(place.path());
+    run(&folder, &experiment);
+    let store = ChainStore::new(&folder, &experiment.problem, experiment.design.jobs().next().unwrap());
+    let Found::Saved(mut saved) = store.load(Purpose::Running).unwrap() else { panic!("the chain was not saved") };
+    saved.checkpoint.algorithm_version += 1;
+    store.save(&mut saved.checkpoint, true).unwrap();
+    assert_eq!(run(&folder, &experiment)[0].0, Status::Finished);
+    experiment.design.settings[0].iterations = 30;
+    assert!(run(&folder, &experiment)[0].1.as_ref().unwrap().contains("cannot be continued exactly"));
+}
+
+#[test]
+fn a_very_long_chain_spans_files_and_survives_a_crash_between_renames() {
+    let place = tempfile::tempdir().unwrap();
+    let (folder, mut experiment) = claim(place.path());
+    folder.record(&experiment).unwrap();
+    (experiment.design.settings[0].iterations, experiment.design.settings[0].burn_in) = (1_100_000, 0.0);
+    let entry = &experiment.design.settings[0];
+    let store = ChainStore::new(&folder, &experiment.problem, entry.jobs().next().unwrap());
+    let mut checkpoint = store.blank();
+    for (end, is_stopping) in [(100, false), (300, true), (70_000, false), (1_048_600, true), (1_100_000, true)] {
+        checkpoint.pending.extend((checkpoint.account.iterations..end).flat_map(|row| [0.0, row as f64, 0.0]));
+        checkpoint.account.iterations = end;
+        store.save(&mut checkpoint, is_stopping).unwrap();
+    }
+    let name = format!("{}-seed1-0001", entry.file_stem());
+    let last = place.path().join(format!("draws/{name}.parquet"));
+    std::fs::rename(&last, folder.private().join(format!("{name}.next"))).unwrap();
+    let draws = Sample::load(&folder, &experiment.problem, entry).unwrap().0.draws(1, true).unwrap();
+    assert!(draws[0].iter().copied().eq((0..1_100_000).map(f64::from)));
+    assert!(matches!(store.load(Purpose::Running).unwrap(), Found::Saved(_)) && last.exists());
+}

@@ -1,1 +1,98 @@
-//! Tests.
+use rand::SeedableRng;
+use serde::Deserialize;
+
+use super::{ALL, named, poisson};
+use crate::model::family::{Domain, Noise};
+use crate::simd::lanes::{Operand, pad};
+use crate::simd::on_every_path;
+use crate::simd::random::Generator;
+use crate::testing::{midpoints, seed};
+
+#[derive(Deserialize)]
+struct Case {
+    family: String,
+    arguments: Vec<f64>,
+    /// Each a value, its log density, and the probability up to it.
+    points: Vec<[f64; 3]>,
+}
+
+fn scipy() -> Vec<Case> {
+    serde_json::from_str(include_str!("../../../tests/reference/scipy.json")).unwrap()
+}
+
+#[test]
+fn every_family_has_values_from_scipy() {
+    assert!(ALL.iter().all(|family| scipy().iter().any(|case| case.family == family.name)));
+}
+
+#[test]
+fn densities_match_scipy() {
+    on_every_path(|| {
+        for case in scipy() {
+            for [value, exact, _] in case.points {
+                let density = named(&case.family).unwrap().log_density(value, pad(&case.arguments, 0.0));
+                assert!(
+                    (density - exact).abs() < 1e-8,
+                    "{}{:?} at {value}: {density}, not {exact}",
+                    case.family,
+                    case.arguments
+                );
+            }
+        }
+    });
+}
+
+#[test]
+fn draws_match_scipy_and_the_density() {
+    const COUNT: f64 = 200_000.0;
+    let mut generator = Generator::seed_from_u64(seed() as u64);
+    for case in scipy() {
+        let (family, arguments, mut draws) =
+            (named(&case.family).unwrap(), pad(&case.arguments, 0.0), vec![0.0; COUNT as usize]);
+        family.draw(&mut generator, &mut Noise::default(), &mut draws, 1, arguments.map(Operand::One));
+        let assert_share = |low: f64, high: f64, exact: f64| {
+            let share = draws.iter().filter(|&&draw| low < draw && draw <= high).count() as f64 / COUNT;
+            assert!(
+                (share - exact).abs() <= 4.7 * (exact * (1.0 - exact) / COUNT).sqrt() + 1e-9,
+                "{}{:?} up to {high}: {share}, not {exact}",
+                case.family,
+                case.arguments
+            );
+        };
+        case.points.iter().for_each(|&[value, _, below]| assert_share(f64::MIN, value, below));
+        let [low, high] = [case.points.len() / 2 - 1, case.points.len() / 2].map(|index| case.points[index][0]);
+        let parts = if family.support == Domain::Count { (high - low) as usize } else { 2000 };
+        let places = midpoints(low, high, parts)
+            .into_iter()
+            .map(|place| if family.support == Domain::Count { place + 0.5 } else { place });
+        assert_share(
+            low,
+            high,
+            places.map(|place| family.log_density(place, arguments).exp() * (high - low) / parts as f64).sum(),
+        );
+    }
+}
+
+#[test]
+fn the_impossible_has_zero_density_and_never_nan() {
+    let awkward = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, -1.0, 0.0, 0.5, 1.0, 3.0, 1e300];
+    for family in ALL {
+        for (value, first, second) in
+            awkward.into_iter().flat_map(|a| awkward.into_iter().flat_map(move |b| awkward.map(|c| (a, b, c))))
+        {
+            let (arguments, density) = ([first, second, 1.0], family.log_density(value, [first, second, 1.0]));
+            assert!(density < f64::INFINITY, "{} at {value} with {arguments:?} is {density}", family.name);
+            if family.complaint(arguments).is_some() || !family.support.contains(value) {
+                assert_eq!(density, f64::NEG_INFINITY, "{} at {value} with {arguments:?}", family.name);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_poisson_rate_of_zero_gives_zero() {
+    assert!(poisson::FAMILY.log_density(0.0, [0.0; 3]).abs() < 1e-12);
+    assert!(poisson::WITH_LOG_MEAN.log_density(0.0, [0.0, f64::NEG_INFINITY, 0.0]).abs() < 1e-12);
+    assert_eq!(poisson::FAMILY.log_density(1.0, [0.0; 3]), f64::NEG_INFINITY);
+    assert_eq!(poisson::draw_one(&mut Generator::seed_from_u64(1), 0.0), 0.0);
+}

@@ -14,7 +14,7 @@ use crate::sampler::auto::{Move, Plan};
 use crate::sampler::context::Context;
 use crate::sampler::cost::Costs;
 
-const POOL_SIZES: [usize; 10] = [16, 32, 48, 64, 80, 96, 128, 192, 256, 384];
+const POOL_SIZES: [usize; 9] = [32, 48, 64, 80, 96, 128, 192, 256, 384];
 const PARTICLE_COUNTS: [usize; 7] = [64, 128, 256, 512, 1024, 2048, 4096];
 /// The most states that a pool or a filter may hold over all times.
 const MOST_STATES: usize = 4_000_000;

@@ -1,0 +1,145 @@
+use super::{chain, setting};
+use crate::model::Model;
+use crate::model::ricker::Ricker;
+use crate::sampler::chain::{Chain, hash};
+use crate::simd::{on_every_path, unit};
+use crate::testing::model;
+
+const SETTINGS: [&str; 9] = [
+    "metropolis",
+    "single L=8",
+    "ensemble L=8",
+    "staged L=8 stage=4",
+    "pmmh L=20",
+    "particle_gibbs L=8",
+    "auto",
+    "single L=8 fitted",
+    "staged L=8 lattice independence",
+];
+
+fn ricker() -> Ricker {
+    Ricker::new(&[f64::NAN, f64::NAN, 4.0, 21.0, 0.0, f64::NAN, 13.0, 2.0, 30.0, 0.0, 1.0]).unwrap()
+}
+
+fn thetas(mut chain: Chain, iterations: usize) -> Vec<Vec<f64>> {
+    (0..iterations).map(|_| chain.step().map(|_| chain.context.state.theta.clone()).unwrap()).collect()
+}
+
+#[test]
+fn a_chain_can_be_saved_and_restored_between_any_two_pieces_of_work() {
+    let model = ricker();
+    for words in SETTINGS {
+        let (mut whole, mut cut) = (chain(&model, words, 3), chain(&model, words, 3));
+        for piece in 0..5000 {
+            if cut.is_ready() && piece % 50 < 12 {
+                assert_eq!(cut.step().unwrap(), whole.step().unwrap());
+                assert_eq!(
+                    postcard::to_stdvec(&cut.snapshot()).unwrap(),
+                    postcard::to_stdvec(&whole.snapshot()).unwrap(),
+                    "{words}"
+                );
+            }
+            cut.prepare().unwrap();
+            if piece % 7 == 0 {
+                let bytes = postcard::to_stdvec(&cut.snapshot()).unwrap();
+                cut = chain(&model, words, 99);
+                cut.restore(postcard::from_bytes(&bytes).unwrap());
+            }
+        }
+        assert!(cut.context.counts.parameters.passed > 0, "{words}");
+    }
+}
+
+#[test]
+fn passes_are_counted_as_in_equation_18() {
+    let model = ricker();
+    // Steps this small never leave the prior's support, so every proposal gets a pass.
+    let counts = |words: &str| {
+        let mut chain = chain(&model, words, 1);
+        (0..200).for_each(|_| _ = chain.step().unwrap());
+        chain.context.counts
+    };
+    let ensemble = counts("ensemble L=8 scaling=0.05");
+    assert_eq!((ensemble.pools, ensemble.pass_steps), (40, 40 * (5 + 1) * 10));
+    let staged = counts("staged L=8 scaling=0.05 stage=4");
+    assert_eq!((staged.pools, staged.second_stage.tried), (20, staged.parameters.passed));
+    assert_eq!(staged.pass_steps, 20 * 10 + 200 * 3 + staged.parameters.passed * 7);
+    let outside = counts("ensemble L=8 scaling=1e6");
+    assert_eq!((outside.parameters.passed, outside.pass_steps), (0, 40 * 10));
+    assert_eq!((counts("single L=8").parameters.tried, counts("metropolis").states.tried), (2000, 200 * 11));
+}
+
+#[test]
+fn counting_false_negatives_leaves_the_draws_alone() {
+    let model = ricker();
+    let (mut plain, mut counting) = (chain(&model, "staged L=10 stage=3", 1), chain(&model, "staged L=10 stage=3", 1));
+    counting.false_negatives = true;
+    for _ in 0..2000 {
+        assert_eq!(
+            (plain.step().unwrap(), &plain.context.state.theta),
+            (counting.step().unwrap(), &counting.context.state.theta)
+        );
+    }
+    let tally = counting.context.counts.false_negatives;
+    assert!(0 < tally.passed && tally.passed < tally.tried && plain.context.counts.false_negatives.tried == 0);
+}
+
+#[test]
+fn paths_that_round_alike_give_the_same_draws() {
+    let model = ricker();
+    for words in SETTINGS {
+        let mut seen = std::collections::HashMap::new();
+        on_every_path(|| {
+            let draws = thetas(chain(&model, words, 1), 100);
+            assert!(draws.iter().flatten().all(|value| value.is_finite()));
+            assert_eq!(seen.entry(unit().is_fused()).or_insert(draws.clone()), &draws, "{words} on {}", unit().name());
+        });
+    }
+}
+
+#[test]
+fn streams_and_labels_are_fixed() {
+    let model = ricker();
+    assert_eq!(hash("abc"), 0xba78_16bf_8f01_cfea);
+    assert_eq!(setting(&model, "staged L=120 scaling=1.8 M=10").label(model.structure()), "staged L=120 scaling=1.8");
+    assert_eq!(
+        setting(&model, "ensemble L=9 M=2 stage=3 stratified").label(model.structure()),
+        "ensemble L=9 scaling=1 updates_per_pool=2 pool_draws=stratified"
+    );
+    assert_eq!(setting(&model, "auto L=9 scaling=3").label(model.structure()), "auto");
+    assert_ne!(thetas(chain(&model, "pmmh L=9", 1), 50), thetas(chain(&model, "pmmh L=9", 2), 50));
+}
+
+#[test]
+fn an_undefined_formula_is_counted_with_its_time() {
+    let text = "parameters: {s: half_normal(1)}\nstates: {x: {initial: 'normal(1, 1)', transition: 'normal(sqrt(x), s)'}}\nobservations: {y: 'normal(x, 1)'}";
+    let model = model(text, &[&[0.5, 0.2, 0.9]]);
+    for words in ["ensemble L=20", "pmmh L=20", "metropolis", "auto"] {
+        let mut chain = chain(model.as_ref(), words, 1);
+        (0..2000).for_each(|_| {
+            assert!(chain.step().is_ok() && chain.context.state.path[..2].iter().all(|&state| state >= 0.0))
+        });
+        let (role, fault) = chain.context.evaluator.faults.first_key_value().unwrap();
+        assert!(
+            role.describe(model.structure()).contains("normal(sqrt(x), s)")
+                && fault.complaint.contains("NaN")
+                && fault.time > 0,
+            "{words}"
+        );
+    }
+}
+
+#[test]
+fn a_start_that_cannot_be_found_says_where_the_density_vanished() {
+    let text = "parameters: {s: 'uniform(0, 1)'}\nstates: {x: {initial: 'uniform(0, 1)', transition: 'uniform(x, x + s)'}}\nobservations: {y: 'uniform(x - 1, x + 1)'}";
+    let model = model(text, &[&[0.5, 0.9, 70.0]]);
+    for words in ["pmmh L=9 sd=1", "auto"] {
+        let error = chain(model.as_ref(), words, 1).check_start().unwrap_err();
+        assert!(
+            error.is_bad_input()
+                && error.to_string().contains("the observation `y`")
+                && error.to_string().contains("row 4 of data.csv"),
+            "{error}"
+        );
+    }
+}
