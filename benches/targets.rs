@@ -1,4 +1,4 @@
-//! The speed targets, each as a ratio to P, the time of the plain pass in `scripts/plain_pass.c`, taken in this run.
+//! The speed targets, each as a ratio to P, the time of the plain pass in `scripts/peers/plain_pass.c`, taken in this run.
 //!
 //! `cargo bench --features internals --bench targets [-- WORD]` runs the groups whose name has WORD in it.
 
@@ -40,7 +40,11 @@ impl Lab {
         let folder = tempfile::tempdir().unwrap();
         let program = folder.path().join("plain_pass");
         output(
-            Command::new("cc").arg("-O2").arg(root().join("scripts/plain_pass.c")).args(["-lm", "-o"]).arg(&program),
+            Command::new("cc")
+                .arg("-O2")
+                .arg(root().join("scripts/peers/plain_pass.c"))
+                .args(["-lm", "-o"])
+                .arg(&program),
         );
         let p = output(&mut Command::new(program)).trim().parse::<f64>().unwrap() / 1000.0;
         println!("P = {:.2} ms", 1000.0 * p);

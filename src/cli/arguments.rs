@@ -55,6 +55,9 @@ Examples:
         after_help = "Examples:\n  ehmm forecast output/counts --steps 5\n  ehmm forecast output/counts --covariates future.csv"
     )]
     Forecast(Forecast),
+    /// Print one setting's draws after the burn-in, as CSV
+    #[command(after_help = "Example:\n  ehmm export output/counts > draws.csv")]
+    Export(Chosen),
     /// Simulate a series from a model, as CSV
     #[command(
         after_help = "Example:\n  ehmm simulate --model ricker --set r=44.7 --set sigma=0.15 --set phi=2 --unobserved 50 --output counts.csv"
@@ -267,9 +270,18 @@ pub struct Merge {
 }
 
 #[derive(Args)]
-pub struct Forecast {
+pub struct Chosen {
     #[command(flatten)]
     pub folder: Stored,
+    /// The label of the setting to use [default: the best]
+    #[arg(long, value_name = "LABEL")]
+    pub setting: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Forecast {
+    #[command(flatten)]
+    pub chosen: Chosen,
     /// Steps ahead [default: 10, or as many as --covariates has]
     #[arg(long, value_name = "N", value_parser = whole::<1, 100_000>)]
     pub steps: Option<i64>,
@@ -278,9 +290,6 @@ pub struct Forecast {
     pub draws: i64,
     #[arg(long, value_name = "N", default_value = "1", value_parser = whole::<0, { i64::MAX }>)]
     pub seed: i64,
-    /// The label of the setting to use [default: the best]
-    #[arg(long, value_name = "LABEL")]
-    pub setting: Option<String>,
     /// A data file with the future values of the model's covariates
     #[arg(long, value_name = "FILE")]
     pub covariates: Option<PathBuf>,

@@ -32,8 +32,7 @@ fn problem(options: &Fit) -> Result<Problem> {
 
 fn standing(summary: &SettingSummary) -> String {
     let ess = summary.least_ess().map_or("undefined".into(), |ess| text::grouped(ess as u64));
-    let rhat =
-        summary.worst(|parameter| parameter.convergence.rhat).map_or("undefined".into(), |rhat| format!("{rhat:.3}"));
+    let rhat = display::rhat(summary.worst(|parameter| parameter.convergence.rhat));
     format!(
         "{} of {}, least ESS {ess}, largest R-hat {rhat}",
         text::count(summary.seeds.len(), "chain"),

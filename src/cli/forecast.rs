@@ -1,27 +1,15 @@
 //! `ehmm forecast`.
 
 use super::arguments::Forecast;
+use super::export;
 use super::terminal::{print_table, say, warn};
-use crate::error::{Error, Result};
-use crate::store::folder::Folder;
+use crate::error::Result;
 use crate::sweep::display;
 use crate::sweep::forecast::{self, Horizon};
-use crate::sweep::reduce::reduce;
 use crate::text;
 
 pub fn forecast(options: &Forecast) -> Result<()> {
-    let (folder, mut experiment) = Folder::open(&options.folder.path)?;
-    if let Some(label) = &options.setting {
-        let advice = text::suggest(label, experiment.design.settings.iter().map(|entry| entry.label.as_str()));
-        experiment.design.settings.retain(|entry| entry.label == *label);
-        if experiment.design.settings.is_empty() {
-            return Err(Error::input(format!(
-                "{} has no setting {}; {advice}",
-                folder.path.display(),
-                text::quote(label)
-            )));
-        }
-    }
+    let (folder, experiment) = export::open(&options.chosen)?;
     let covariates = options.covariates.as_ref().map(|path| options.reading.request(path)).transpose()?;
     let horizon = Horizon {
         steps: options.steps.map(|steps| steps as usize),
@@ -29,8 +17,7 @@ pub fn forecast(options: &Forecast) -> Result<()> {
         seed: options.seed,
         covariates,
     };
-    let summary = reduce(&folder, &experiment, false)?;
-    let best = &summary.settings[0];
+    let best = export::best(&folder, &experiment)?;
     let predictions = forecast::forecast(&folder, &experiment.problem, best.entry, &horizon)?;
 
     let rows = predictions.iter().map(|prediction| {
@@ -47,10 +34,6 @@ pub fn forecast(options: &Forecast) -> Result<()> {
             .collect::<Vec<_>>(),
         2,
     )?;
-    best.warnings
-        .iter()
-        .filter(|warning| !warning.is_about_model)
-        .for_each(|warning| warn(&format!("this forecast rests on {}: {}", best.entry.label, warning.text)));
     if let Some(worst) =
         predictions.iter().max_by_key(|prediction| prediction.undefined).filter(|worst| worst.undefined > 0)
     {

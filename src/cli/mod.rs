@@ -1,6 +1,7 @@
 //! The command line: arguments, progress, tables and exit statuses.
 
 mod arguments;
+mod export;
 mod fit;
 mod forecast;
 mod init;
@@ -57,7 +58,8 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Summarize(options) => on_threads(&options.folder.threads, &|| inspect::summarize(options)),
         Command::Report(options) => on_threads(&options.threads, &|| inspect::report(options)),
         Command::Merge(options) => on_threads(&options.threads, &|| inspect::merge(options)),
-        Command::Forecast(options) => on_threads(&options.folder.threads, &|| forecast::forecast(options)),
+        Command::Export(options) => on_threads(&options.folder.threads, &|| export::export(options)),
+        Command::Forecast(options) => on_threads(&options.chosen.folder.threads, &|| forecast::forecast(options)),
         Command::Simulate(options) => simulate::simulate(options),
         Command::Models { name } => models::models(name.as_deref()),
         Command::Init { folder } => init::init(folder),

@@ -225,8 +225,11 @@ fn find_times(table: &Table, request: &Request, observed: &[usize]) -> Result<Op
     let mut candidates: Vec<usize> =
         others().filter(|&column| is_time_name(&table.names[column]) || holds_dates(column)).take(16).collect();
     candidates.sort_by_key(|&column| !holds_dates(column));
-    let readings =
-        candidates.iter().map(|&column| read_times(table, column, request)).chain(read_calendar(table, request));
+    let calendar = read_calendar(table, request);
+    if let Some(Ok(calendar)) = &calendar {
+        candidates.retain(|column| !calendar.columns.contains(column));
+    }
+    let readings = candidates.iter().map(|&column| read_times(table, column, request)).chain(calendar);
     let (good, bad): (Vec<_>, Vec<_>) = readings.partition(Result::is_ok);
     let mut good: Vec<Timing> = good.into_iter().flatten().collect();
     if let Some(other) = good.iter().find(|timing| timing.indices != good[0].indices) {

@@ -80,7 +80,7 @@ fn convention(table: &Table, column: usize, is_count: bool) -> Result<Decimal> {
     // Hundreds beside `1,234` show that the column is in the hundreds and thousands.
     let has_hundreds = texts().any(|(_, text)| text.len() == 3 && text.bytes().all(|byte| byte.is_ascii_digit()));
     match (table.rows.iter().flat_map(|row| &row.cells).find_map(evidence), has_point, table.delimiter) {
-        (_, true, delimiter) if delimiter == Some(',') => Ok(Decimal::Point),
+        (_, true, Some(',')) => Ok(Decimal::Point),
         _ if has_hundreds && (is_count || !has_point || table.delimiter == Some(';')) => Ok(grouping),
         (Some(decimal), ..) => Ok(decimal),
         (_, true, delimiter) if delimiter != Some(';') => Ok(Decimal::Point),

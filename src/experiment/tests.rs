@@ -85,6 +85,7 @@ fn faults_name_their_line() {
             "model: riker",
             "line 1: `riker` is neither a built-in model nor a file; did you mean `ricker`?",
         ),
+        ("model: ", "model:\u{a0}", "non-breaking spaces"),
         ("ricker.csv", "absent.csv", "line 2: the data file"),
     ];
     for (old, new, expected) in cases {

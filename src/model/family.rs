@@ -10,6 +10,9 @@ pub const MOST_ARGUMENTS: usize = 3;
 /// A law's arguments over a table of cells. Those beyond the family's own are ignored.
 pub type Arguments<'a> = [Operand<'a>; MOST_ARGUMENTS];
 
+/// Two numbers that follow from a law's arguments.
+pub type Pair = fn([f64; MOST_ARGUMENTS]) -> (f64, f64);
+
 /// A set of finite numbers.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Domain {
@@ -79,12 +82,12 @@ pub struct Family {
     pub arguments: &'static [(&'static str, Domain)],
     pub support: Domain,
     /// The ends of the support, where the arguments narrow it.
-    pub limits: Option<fn([f64; MOST_ARGUMENTS]) -> (f64, f64)>,
+    pub limits: Option<Pair>,
     /// Adds the log density. It may assume that the value and the arguments lie in their domains.
     pub density: fn(&mut Terms, Operand, Arguments),
     pub draw: fn(&mut Variates, Arguments),
     /// The mean and sd, or a typical value and spread where those do not exist.
-    pub moments: fn([f64; MOST_ARGUMENTS]) -> (f64, f64),
+    pub moments: Pair,
 }
 
 impl Family {

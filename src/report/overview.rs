@@ -25,9 +25,9 @@ pub fn verdict(summary: &Summary) -> Markup {
                 (_, 0) => { strong { "No setting converged." } " Do not rely on the figures below, which are from " (best.entry.label) "." },
                 _ => { strong { (converged) " of " (total) " settings converged." } " The best is " strong { (best.entry.label) } "." },
             }
-            @if let (Some(ess), Some(cost)) = (best.least_ess(), best.cost()) {
+            @if let Some(ess) = best.least_ess().filter(|_| best.has_converged()) {
                 " " (text::count(best.seeds.len(), "chain")) " of " (text::count(best.iterations, "iteration"))
-                " gave at least " (text::count(ess as u64, "effective draw")) " of each parameter, at " (text::duration(cost)) " of CPU each."
+                " gave at least " (text::count(ess as u64, "effective draw")) " of each parameter, in " (text::duration(best.seconds)) " of CPU."
             }
         }
         (table(&display::posterior(best)))

@@ -49,7 +49,7 @@ impl Scale {
         let step = [1.0, 2.0, 5.0]
             .into_iter()
             .map(|size| size * power)
-            .find(|&step| step >= 0.8 * rough)
+            .find(|&step| step >= 0.6 * rough)
             .unwrap_or(10.0 * power);
         let places =
             (0..40).map(|index| ((low / step).ceil() + f64::from(index)) * step).take_while(|&place| place <= high);

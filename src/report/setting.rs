@@ -83,7 +83,10 @@ fn trace(name: &str, chains: &[Vec<f64>], thin: f64, dropped: u64) -> Markup {
 /// The outline of a histogram of `bins` bars over a range, with an area of 1 if every value is inside.
 fn histogram(values: &[f64], low: f64, high: f64, bins: usize) -> Vec<Point> {
     let (width, mut counts) = ((high - low) / bins as f64, vec![0.0; bins]);
-    values.iter().for_each(|value| counts[(((value - low) / width) as usize).min(bins - 1)] += 1.0);
+    values
+        .iter()
+        .filter(|value| (low..=high).contains(*value))
+        .for_each(|value| counts[(((value - low) / width) as usize).min(bins - 1)] += 1.0);
     let bar = |(bin, count): (usize, f64)| {
         [bin, bin + 1].map(|edge| (low + edge as f64 * width, count / (values.len() as f64 * width)))
     };
@@ -130,7 +133,10 @@ fn autocorrelations(parameter: &ParameterSummary, thin: f64) -> Markup {
 }
 
 fn marginal(name: &str, kept: &mut [f64], prior: &Prior) -> Markup {
-    let [low, high] = quantiles(kept, [0.0, 1.0]);
+    let [least, low, high, most] = quantiles(kept, [0.0, 0.005, 0.995, 1.0]);
+    // A few far draws would squeeze all the rest into one bar.
+    let is_cut = high > low && most - least > 3.0 * (high - low);
+    let (low, high) = if is_cut { (low, high) } else { (least, most) };
     let x = Scale::linear([low, high].into_iter(), 3);
     let bars = if high > low { histogram(kept, low, high, 40) } else { histogram(kept, x.low, x.high, 41) };
     let places = (0..=80).map(|step| x.low + (x.high - x.low) * f64::from(step) / 80.0);
@@ -141,7 +147,15 @@ fn marginal(name: &str, kept: &mut [f64], prior: &Prior) -> Markup {
         Layer::Line(bars, plot::colour(0)),
         Layer::Dashes(curve, GREY),
     ];
-    Plot { caption: format!("{name}: posterior"), size: SIZE, x, y, x_title: name, layers }.render()
+    Plot {
+        caption: format!("{name}: posterior{}", if is_cut { ", central 99%" } else { "" }),
+        size: SIZE,
+        x,
+        y,
+        x_title: name,
+        layers,
+    }
+    .render()
 }
 
 fn scatter([(across, xs), (up, ys)]: [(&str, &[f64]); 2]) -> Markup {

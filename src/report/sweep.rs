@@ -42,7 +42,7 @@ pub fn section(summary: &Summary) -> Markup {
         @if !timed.is_empty() {
             (plot::grid(2, by_size.into_iter().chain(by_scaling)))
             (plot::key(methods.iter().map(|method| method.to_string())))
-            p.how { "Lower is better. Each line joins a method's best settings. A ring marks a setting that did not converge, whose true cost may be higher." }
+            p.how { "Lower is better. Each line joins a method's best settings, and is dashed if the method has no such key. A ring marks a setting that did not converge, whose true cost may be higher." }
         }
         (speed_ups(&timed, &methods))
     }
@@ -57,6 +57,8 @@ fn against(
 ) -> Option<Markup> {
     let point = |setting: &&SettingSummary| key(setting).zip(setting.cost());
     let all: Vec<Point> = settings.iter().filter_map(point).collect();
+    let x = Scale::logarithmic(all.iter().map(|point| point.0), short);
+    let (left, right) = (x.low, x.high);
     let layers = methods.iter().enumerate().flat_map(|(index, method)| {
         let own = || settings.iter().filter(move |setting| setting.entry.setting.method == *method);
         // The settings come best first, so the first at each place is the one to join.
@@ -65,16 +67,14 @@ fn against(
         let marks =
             |converged: bool| own().filter(|setting| setting.has_converged() == converged).filter_map(point).collect();
         let colour = plot::colour(index);
-        [
-            Layer::Line(best.into_values().collect(), colour),
-            Layer::Dots(marks(true), colour),
-            Layer::Rings(marks(false), colour),
-        ]
+        // A method that does not have this key is a level to compare with.
+        let line = match own().next().and_then(|setting| setting.cost()) {
+            Some(cost) if best.is_empty() => Layer::Dashes(vec![(left, cost), (right, cost)], colour),
+            _ => Layer::Line(best.into_values().collect(), colour),
+        };
+        [line, Layer::Dots(marks(true), colour), Layer::Rings(marks(false), colour)]
     });
-    let (x, y) = (
-        Scale::logarithmic(all.iter().map(|point| point.0), short),
-        Scale::logarithmic(all.iter().map(|point| point.1), short_duration),
-    );
+    let y = Scale::logarithmic(settings.iter().filter_map(|setting| setting.cost()), short_duration);
     (!all.is_empty()).then(|| {
         Plot {
             caption: format!("ACT × time against {name}"),

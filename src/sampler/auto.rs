@@ -85,11 +85,25 @@ impl Auto {
         let (plan, proposal) = (tuning.plan.clone(), Proposal::tuned(context.evaluator.structure, tuning));
         let movers = plan.schedule.iter().map(|&(kind, _)| match kind {
             Move::Ensemble(size) => {
-                let ensemble = Ensemble::new(context, Source::fitted_lattice(&tuning.shapes, context.evaluator.structure.times, size), None);
-                Mover::Ensemble(Box::new((Filter::new(&context.evaluator, FREEING_PARTICLES), Unstaged::new(ensemble, proposal.clone(), plan.updates))))
+                let ensemble = Ensemble::new(
+                    context,
+                    Source::fitted_lattice(&tuning.shapes, context.evaluator.structure.times, size),
+                    None,
+                );
+                Mover::Ensemble(Box::new((
+                    Filter::new(&context.evaluator, FREEING_PARTICLES),
+                    Unstaged::new(ensemble, proposal.clone(), plan.updates),
+                )))
             }
-            Move::Transport => Mover::Transport(Box::new(Transport::new(&context.evaluator, plan.reference.clone(), plan.renewal, proposal.clone()))),
-            Move::Particles(size) => Mover::Other(Box::new(Pmmh::new(context, size, proposal.clone(), Some(plan.updates)))),
+            Move::Transport => Mover::Transport(Box::new(Transport::new(
+                &context.evaluator,
+                plan.reference.clone(),
+                plan.renewal,
+                proposal.clone(),
+            ))),
+            Move::Particles(size) => {
+                Mover::Other(Box::new(Pmmh::new(context, size, proposal.clone(), Some(plan.updates))))
+            }
         });
         Auto { movers: movers.collect(), plan }
     }

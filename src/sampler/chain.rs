@@ -9,7 +9,7 @@ use super::context::{Context, Counts, State};
 use super::setting::Setting;
 use super::tuning::Tuning;
 use super::warmup::WarmUp;
-use super::{Parts, Sampler, Sums, start};
+use super::{Method, Parts, Sampler, Sums, start};
 use crate::error::Result;
 use crate::hmm::filter::Filter;
 use crate::model::Model;
@@ -127,7 +127,12 @@ impl<'m> Chain<'m> {
                 self.progress = Progress::WarmingUp(Box::new(warm_up));
             }
             Progress::Unstarted => {
-                start::find_path(context)?;
+                match self.setting.method() {
+                    Method { sums: Sums::Particles, conditional: false, .. } => {
+                        start::find_estimate(context, self.setting.size())?
+                    }
+                    _ => start::find_path(context)?,
+                }
                 self.progress = Progress::Sampling(None);
             }
             Progress::WarmingUp(warm_up) => {

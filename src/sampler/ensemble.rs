@@ -54,7 +54,13 @@ impl Ensemble {
         if state.phase == 0 {
             state.pool_key = generator.next_u64();
         }
-        self.pool.draw(&mut self.source, evaluator, &state.theta, Some(&state.path), &mut Generator::seed_from_u64(state.pool_key));
+        self.pool.draw(
+            &mut self.source,
+            evaluator,
+            &state.theta,
+            Some(&state.path),
+            &mut Generator::seed_from_u64(state.pool_key),
+        );
         self.pass.begin(&state.theta, &self.pool);
         if let Some(first) = &mut self.first_log_density {
             *first = self.pass.log_density(evaluator, &self.pool, Stage::First, f64::NEG_INFINITY);

@@ -41,7 +41,9 @@ impl Metropolis {
             conditional: Conditional::new(parts.context, Proposal::new(parts)),
             current: density.clone(),
             proposed: density,
-            learnt_steps: parts.tuning.map_or(zeros.clone(), |tuning| tuning.state_spreads.iter().map(|sd| 2.0 * sd).collect()),
+            learnt_steps: parts
+                .tuning
+                .map_or(zeros.clone(), |tuning| tuning.state_spreads.iter().map(|sd| 2.0 * sd).collect()),
             candidate: zeros.clone(),
             moves: zeros.clone(),
             log_uniforms: zeros,
@@ -61,14 +63,17 @@ impl Sampler for Metropolis {
             for parity in 0..times.min(2) {
                 self.candidate.copy_from_slice(&state.path);
                 for time in (parity..times).step_by(2) {
-                    let step = evaluator.model.state_step(&state.theta, time).unwrap_or(self.learnt_steps[start + time]);
+                    let step =
+                        evaluator.model.state_step(&state.theta, time).unwrap_or(self.learnt_steps[start + time]);
                     self.candidate[start + time] += step * self.moves[start + time];
                 }
                 let proposed = self.proposed.set(evaluator, &self.candidate);
                 proposed.evaluate(evaluator, &state.theta);
                 for time in (parity..times).step_by(2) {
                     let touched = time..times.min(time + 2);
-                    let local = |terms: &PathDensity| terms.state_terms[touched.clone()].iter().sum::<f64>() + terms.observation_terms[time];
+                    let local = |terms: &PathDensity| {
+                        terms.state_terms[touched.clone()].iter().sum::<f64>() + terms.observation_terms[time]
+                    };
                     if counts.states.record(local(proposed) - local(current) > self.log_uniforms[start + time]) {
                         state.path[start + time] = self.candidate[start + time];
                         current.observation_terms[time] = proposed.observation_terms[time];

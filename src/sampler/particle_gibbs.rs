@@ -16,7 +16,11 @@ pub static METHOD: Method = Method {
     cost: |costs, setting| costs.conditional_filter(setting.size()) + costs.conditional(setting.updates()),
     build: |parts| {
         let filter = Filter::new(&parts.context.evaluator, parts.setting.size());
-        Box::new(ParticleGibbs { filter, conditional: Conditional::new(parts.context, Proposal::new(parts)), updates: parts.setting.updates() })
+        Box::new(ParticleGibbs {
+            filter,
+            conditional: Conditional::new(parts.context, Proposal::new(parts)),
+            updates: parts.setting.updates(),
+        })
     },
 };
 

@@ -37,14 +37,17 @@ impl Sampler for Pmmh {
             None => super::particle_gibbs::renew_path(&mut self.filter, context)?,
         };
         let accepted = self.proposal.offer(context).and_then(|offer| {
-            let estimate = self.filter.run(&mut context.evaluator, &self.proposal.theta, None, &mut context.generator).ok()?;
+            let estimate =
+                self.filter.run(&mut context.evaluator, &self.proposal.theta, None, &mut context.generator).ok()?;
             (estimate - current > offer.threshold).then_some(estimate)
         });
         context.counts.parameters.record(accepted.is_some());
         if let Some(estimate) = accepted {
             current = estimate;
             self.proposal.accept(context);
-            self.filter.draw_path(&mut context.generator, &mut context.state.path).ok_or_else(|| context.lost_path())?;
+            self.filter
+                .draw_path(&mut context.generator, &mut context.state.path)
+                .ok_or_else(|| context.lost_path())?;
         }
         let ended = self.cycle.is_some_and(|updates| context.end_update(updates));
         context.state.log_likelihood = (!ended).then_some(current);

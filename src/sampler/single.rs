@@ -13,10 +13,16 @@ pub static METHOD: Method = Method {
     conditional: true,
     staged: false,
     updates_per_pool: Some(10),
-    cost: |costs, setting| costs.pool(setting.size()) + costs.pass(setting.size()) + costs.conditional(setting.updates()),
+    cost: |costs, setting| {
+        costs.pool(setting.size()) + costs.pass(setting.size()) + costs.conditional(setting.updates())
+    },
     build: |parts| {
         let ensemble = Ensemble::new(parts.context, parts.source(), None);
-        Box::new(Single { ensemble, conditional: Conditional::new(parts.context, Proposal::new(parts)), updates: parts.setting.updates() })
+        Box::new(Single {
+            ensemble,
+            conditional: Conditional::new(parts.context, Proposal::new(parts)),
+            updates: parts.setting.updates(),
+        })
     },
 };
 

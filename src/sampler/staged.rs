@@ -40,7 +40,13 @@ impl Staged {
         let stage_start = times - parts.setting.stage_one_length.unwrap_or(times);
         let ensemble = Ensemble::new(parts.context, parts.source(), Some(stage_start));
         let proposed = Pass::new(&parts.context.evaluator, &ensemble.pool);
-        Staged { ensemble, proposed, proposal: Proposal::new(parts), updates: parts.setting.updates(), false_negatives: parts.false_negatives }
+        Staged {
+            ensemble,
+            proposed,
+            proposal: Proposal::new(parts),
+            updates: parts.setting.updates(),
+            false_negatives: parts.false_negatives,
+        }
     }
 
     fn update(&mut self, context: &mut Context, offer: &Offer) {

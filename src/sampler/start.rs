@@ -29,6 +29,16 @@ pub fn find_path(context: &mut Context) -> Result<()> {
     filter.draw_path(generator, &mut state.path).ok_or_else(|| context.lost_path())
 }
 
+/// Starts a chain whose state includes a filter's estimate. A filter run around a path from the pools would fit the
+/// data far better than any later one, and the chain would never move.
+pub fn find_estimate(context: &mut Context, particles: usize) -> Result<()> {
+    let Context { evaluator, generator, state, .. } = context;
+    let mut filter = Filter::new(evaluator, particles);
+    let estimate = filter.run(evaluator, &state.theta, None, generator).ok();
+    state.log_likelihood = estimate.filter(|_| filter.draw_path(generator, &mut state.path).is_some());
+    if state.log_likelihood.is_some() { Ok(()) } else { find_path(context) }
+}
+
 /// As many particles as a search for a start may hold in memory.
 pub fn most_particles(evaluator: &Evaluator) -> usize {
     (4_000_000 / evaluator.structure.path_length()).clamp(64, 4096)

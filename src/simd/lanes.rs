@@ -73,7 +73,6 @@ macro_rules! kernel {
             $crate::simd::vectorise!(simd => {
                 // Copies that the compiler can keep in registers, as it cannot keep what a closure borrows.
                 $(let $name = (&$name[..], &$name[0]);)+
-                let accumulate = accumulate;
                 for (index, cell) in out.iter_mut().enumerate() {
                     $(let $name = fearless_simd::f64x8::load_array_ref(simd, $name.0.get(index).unwrap_or($name.1));)+
                     let value = $body;

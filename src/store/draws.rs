@@ -11,6 +11,7 @@ use bytes::Bytes;
 use parquet::column::writer::ColumnCloseResult;
 use parquet::data_type::{DoubleType, Int64Type};
 use parquet::errors::Result as Written;
+use parquet::file::metadata::RowGroupMetaData;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::file::writer::SerializedFileWriter;
 
@@ -60,7 +61,9 @@ impl Layout<'_> {
         let properties = keys.iter().fold(table::properties().set_dictionary_enabled(false), |properties, key| {
             properties.set_column_dictionary_enabled(key.0.into(), true)
         });
-        let mut writer = SerializedFileWriter::new(Vec::new(), table::schema(columns)?, Arc::new(properties.build()))?;
+        let (schema, properties) = (table::schema(columns)?, Arc::new(properties.build()));
+        let open = || SerializedFileWriter::new(Vec::new(), schema.clone(), properties.clone());
+        let (mut file, mut writer) = (open()?, open()?);
 
         let (mut row, mut columns) = (start, vec![Vec::new(); width]);
         if let Some(old) = old {
@@ -74,23 +77,7 @@ impl Layout<'_> {
                         .try_for_each(|(parameter, out)| read_group(&reader, index, parameter, out))?;
                     break;
                 }
-                let mut copy = writer.next_row_group()?;
-                for column in group.columns() {
-                    let (bytes_written, rows_written, metadata) =
-                        (column.compressed_size() as u64, end - row, column.clone());
-                    copy.append_column(
-                        &old,
-                        ColumnCloseResult {
-                            bytes_written,
-                            rows_written,
-                            metadata,
-                            bloom_filter: None,
-                            column_index: None,
-                            offset_index: None,
-                        },
-                    )?;
-                }
-                copy.close()?;
+                copy_group(&old, group, &mut file)?;
                 row = end;
             }
         }
@@ -116,8 +103,35 @@ impl Layout<'_> {
             group.close()?;
             row = end;
         }
-        writer.into_inner()
+        // New groups are copied too, since a copy's footer differs a little from that of the original.
+        let added = Bytes::from(writer.into_inner()?);
+        SerializedFileReader::new(added.clone())?
+            .metadata()
+            .row_groups()
+            .iter()
+            .try_for_each(|group| copy_group(&added, group, &mut file))?;
+        file.into_inner()
     }
+}
+
+fn copy_group(source: &Bytes, group: &RowGroupMetaData, file: &mut SerializedFileWriter<Vec<u8>>) -> Written<()> {
+    let mut copy = file.next_row_group()?;
+    for column in group.columns() {
+        let (bytes_written, rows_written, metadata) =
+            (column.compressed_size() as u64, group.num_rows() as u64, column.clone());
+        copy.append_column(
+            source,
+            ColumnCloseResult {
+                bytes_written,
+                rows_written,
+                metadata,
+                bloom_filter: None,
+                column_index: None,
+                offset_index: None,
+            },
+        )?;
+    }
+    copy.close().map(drop)
 }
 
 fn read_group(reader: &SerializedFileReader<Bytes>, group: usize, parameter: usize, out: &mut Vec<f64>) -> Written<()> {

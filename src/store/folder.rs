@@ -29,7 +29,8 @@ pub struct Folder {
     pub path: PathBuf,
     /// That of the problem whose chains belong here.
     pub fingerprint: String,
-    lock: Option<Lock>,
+    /// Held by a run.
+    _lock: Option<Lock>,
 }
 
 impl Folder {
@@ -52,7 +53,7 @@ impl Folder {
         let manifest = Manifest::parse(&bytes, &path.join(MANIFEST))?.map_err(damaged)?;
         let problem = stored_problem(path, &manifest).map_err(damaged)?;
         Ok((
-            Folder { path: path.into(), fingerprint: manifest.fingerprint, lock: None },
+            Folder { path: path.into(), fingerprint: manifest.fingerprint, _lock: None },
             Experiment { problem, design: manifest.experiment.design },
         ))
     }
@@ -109,7 +110,7 @@ impl Folder {
             let (definition, problem) = (Definition::from_recipe(&manifest.experiment.model)?, &mut experiment.problem);
             *problem = Problem { init: problem.init.clone(), ..Problem::new(definition, problem.series.clone())? };
         }
-        let folder = Folder { path: path.into(), fingerprint: experiment.problem.fingerprint(), lock: Some(lock) };
+        let folder = Folder { path: path.into(), fingerprint: experiment.problem.fingerprint(), _lock: Some(lock) };
         if shard.is_none() {
             folder.remove_drafts();
         }
@@ -118,7 +119,6 @@ impl Folder {
 
     /// Stores the manifest and the folder's own copies of the model and data.
     pub fn record(&self, experiment: &Experiment) -> Result<()> {
-        debug_assert!(self.lock.is_some());
         let problem = &experiment.problem;
         let unwritable = |cause| Error::file("write", &self.path.join(MANIFEST), cause);
         let data = serde_json::to_vec(&problem.series).map_err(unwritable)?;

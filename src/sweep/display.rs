@@ -11,8 +11,11 @@ fn whole(value: Option<f64>) -> String {
     cell(value, |value| if value < 10.0 { text::rounded(value, 2) } else { text::grouped(value.round() as u64) })
 }
 
-fn rhat(value: Option<f64>) -> String {
-    cell(value, |value| if value < 100.0 { format!("{value:.3}") } else { text::rounded(value, 3) })
+/// Rounded down, so that a value below the limit never shows as the limit.
+pub fn rhat(value: Option<f64>) -> String {
+    cell(value, |value| {
+        if value < 100.0 { format!("{:.3}", (value * 1000.0).floor() / 1000.0) } else { text::rounded(value, 3) }
+    })
 }
 
 /// A mean, an sd and three quantiles, with enough digits to show the spread.

@@ -104,6 +104,8 @@ fn syntax_error(document: &Document, line: usize, fault: &str) -> Error {
         .is_some_and(|line| line.trim_start_matches(' ').starts_with('\t'));
     let advice = if has_tab {
         "indent with spaces, not tabs"
+    } else if document.text.contains('\u{a0}') {
+        "the file has non-breaking spaces, as text pasted from a page often does; replace them with plain ones"
     } else {
         "check the indentation, brackets and quotes here and just above"
     };

@@ -3,12 +3,15 @@
 use super::prelude::*;
 
 pub static FAMILY: Family = Family {
-name: "bernoulli", arguments: &[("p", Domain::Probability)], support: Domain::Count, limits: Some(|_| (0.0, 1.0)),
-density: |terms, x, [p, ..]| {
-    terms.add([x, p], kernel!(|x, p| ln(x.simd_eq(1.0).select(p, x.simd_eq(0.0).select(-p + 1.0, all(x, 0.0))))));
-},
-draw: |variates, [p, ..]| {
-    variates.shape_uniforms([p, p], kernel!(|u, p, _same| u.simd_lt(p).select(all(u, 1.0), all(u, 0.0))));
-},
-moments: |[p, ..]| (p, (p * (1.0 - p)).sqrt()),
+    name: "bernoulli",
+    arguments: &[("p", Domain::Probability)],
+    support: Domain::Count,
+    limits: Some(|_| (0.0, 1.0)),
+    density: |terms, x, [p, ..]| {
+        terms.add([x, p], kernel!(|x, p| ln(x.simd_eq(1.0).select(p, x.simd_eq(0.0).select(-p + 1.0, all(x, 0.0))))));
+    },
+    draw: |variates, [p, ..]| {
+        variates.shape_uniforms([p, p], kernel!(|u, p, _same| u.simd_lt(p).select(all(u, 1.0), all(u, 0.0))));
+    },
+    moments: |[p, ..]| (p, (p * (1.0 - p)).sqrt()),
 };

@@ -3,11 +3,14 @@
 use super::prelude::*;
 
 pub static FAMILY: Family = Family {
-name: "exponential", arguments: &[("rate", Domain::Positive)], support: Domain::NonNegative, limits: None,
-density: |terms, x, [rate, ..]| {
-    terms.add([rate], kernel!(|rate| ln(rate)));
-    terms.add([x, rate], kernel!(|x, rate| -(x * rate)));
-},
-draw: |variates, [rate, ..]| variates.shape_uniforms([rate, rate], kernel!(|u, rate, _same| -ln(u) / rate)),
-moments: |[rate, ..]| (1.0 / rate, 1.0 / rate),
+    name: "exponential",
+    arguments: &[("rate", Domain::Positive)],
+    support: Domain::NonNegative,
+    limits: None,
+    density: |terms, x, [rate, ..]| {
+        terms.add([rate], kernel!(|rate| ln(rate)));
+        terms.add([x, rate], kernel!(|x, rate| -(x * rate)));
+    },
+    draw: |variates, [rate, ..]| variates.shape_uniforms([rate, rate], kernel!(|u, rate, _same| -ln(u) / rate)),
+    moments: |[rate, ..]| (1.0 / rate, 1.0 / rate),
 };

@@ -3,14 +3,17 @@
 use super::prelude::*;
 
 pub static FAMILY: Family = Family {
-name: "gamma", arguments: &[("shape", Domain::Positive), ("rate", Domain::Positive)], support: Domain::Positive, limits: None,
-density: |terms, x, [shape, rate, _]| {
-    terms.add([shape], kernel!(|shape| -ln_gamma(shape)));
-    terms.add([shape, rate], kernel!(|shape, rate| shape * ln(rate)));
-    terms.add([x, shape, rate], kernel!(|x, shape, rate| (shape - 1.0) * ln(x) - rate * x));
-},
-draw: |variates, [shape, rate, _]| {
-    variates.shape_log_gammas([shape, rate], kernel!(|log, _shape, rate| exp(log) / rate + f64::MIN_POSITIVE));
-},
-moments: |[shape, rate, _]| (shape / rate, shape.sqrt() / rate),
+    name: "gamma",
+    arguments: &[("shape", Domain::Positive), ("rate", Domain::Positive)],
+    support: Domain::Positive,
+    limits: None,
+    density: |terms, x, [shape, rate, _]| {
+        terms.add([shape], kernel!(|shape| -ln_gamma(shape)));
+        terms.add([shape, rate], kernel!(|shape, rate| shape * ln(rate)));
+        terms.add([x, shape, rate], kernel!(|x, shape, rate| (shape - 1.0) * ln(x) - rate * x));
+    },
+    draw: |variates, [shape, rate, _]| {
+        variates.shape_log_gammas([shape, rate], kernel!(|log, _shape, rate| exp(log) / rate + f64::MIN_POSITIVE));
+    },
+    moments: |[shape, rate, _]| (shape / rate, shape.sqrt() / rate),
 };

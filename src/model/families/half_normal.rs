@@ -3,14 +3,17 @@
 use super::prelude::*;
 
 pub static FAMILY: Family = Family {
-name: "half_normal", arguments: &[("sd", Domain::Positive)], support: Domain::NonNegative, limits: None,
-density: |terms, x, [sd, ..]| {
-    terms.add([sd], kernel!(|sd| -(ln(sd * 0.5) + LN_SQRT_TAU)));
-    terms.add([x, sd], kernel!(|x, sd| (x / sd) * (x / sd) * -0.5));
-},
-draw: |variates, [sd, ..]| variates.shape_normals([sd, sd], kernel!(|z, sd, _same| z.abs() * sd)),
-moments: |[sd, ..]| {
-    let share = std::f64::consts::FRAC_2_PI;
-    (sd * share.sqrt(), sd * (1.0 - share).sqrt())
-},
+    name: "half_normal",
+    arguments: &[("sd", Domain::Positive)],
+    support: Domain::NonNegative,
+    limits: None,
+    density: |terms, x, [sd, ..]| {
+        terms.add([sd], kernel!(|sd| -(ln(sd * 0.5) + LN_SQRT_TAU)));
+        terms.add([x, sd], kernel!(|x, sd| (x / sd) * (x / sd) * -0.5));
+    },
+    draw: |variates, [sd, ..]| variates.shape_normals([sd, sd], kernel!(|z, sd, _same| z.abs() * sd)),
+    moments: |[sd, ..]| {
+        let share = std::f64::consts::FRAC_2_PI;
+        (sd * share.sqrt(), sd * (1.0 - share).sqrt())
+    },
 };

@@ -3,17 +3,20 @@
 use super::prelude::*;
 
 pub static FAMILY: Family = Family {
-name: "inverse_gamma", arguments: &[("shape", Domain::Positive), ("scale", Domain::Positive)], support: Domain::Positive, limits: None,
-density: |terms, x, [shape, scale, _]| {
-    terms.add([shape], kernel!(|shape| -ln_gamma(shape)));
-    terms.add([shape, scale], kernel!(|shape, scale| shape * ln(scale)));
-    terms.add([x, shape, scale], kernel!(|x, shape, scale| -((shape + 1.0) * ln(x) + scale / x)));
-},
-draw: |variates, [shape, scale, _]| {
-    variates.shape_log_gammas([shape, scale], kernel!(|log, _shape, scale| exp(-log) * scale));
-},
-moments: |[shape, scale, _]| {
-    let mean = scale / if shape > 1.0 { shape - 1.0 } else { shape };
-    (mean, if shape > 2.0 { mean / (shape - 2.0).sqrt() } else { mean })
-},
+    name: "inverse_gamma",
+    arguments: &[("shape", Domain::Positive), ("scale", Domain::Positive)],
+    support: Domain::Positive,
+    limits: None,
+    density: |terms, x, [shape, scale, _]| {
+        terms.add([shape], kernel!(|shape| -ln_gamma(shape)));
+        terms.add([shape, scale], kernel!(|shape, scale| shape * ln(scale)));
+        terms.add([x, shape, scale], kernel!(|x, shape, scale| -((shape + 1.0) * ln(x) + scale / x)));
+    },
+    draw: |variates, [shape, scale, _]| {
+        variates.shape_log_gammas([shape, scale], kernel!(|log, _shape, scale| exp(-log) * scale));
+    },
+    moments: |[shape, scale, _]| {
+        let mean = scale / if shape > 1.0 { shape - 1.0 } else { shape };
+        (mean, if shape > 2.0 { mean / (shape - 2.0).sqrt() } else { mean })
+    },
 };

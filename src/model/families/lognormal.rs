@@ -3,14 +3,24 @@
 use super::prelude::*;
 
 pub static FAMILY: Family = Family {
-name: "lognormal", arguments: &[("mean_log", Domain::Real), ("sd_log", Domain::Positive)], support: Domain::Positive, limits: None,
-density: |terms, x, [mean, sd, _]| {
-    terms.add([sd], kernel!(|sd| -(ln(sd) + LN_SQRT_TAU)));
-    terms.add([x, mean, sd], kernel!(|x, mean, sd| { let log = ln(x); let z = (log - mean) / sd; z * z * -0.5 - log }));
-},
-draw: |variates, [mean, sd, _]| variates.shape_normals([mean, sd], kernel!(|z, mean, sd| exp(z.mul_add(sd, mean)))),
-moments: |[mean_log, sd_log, _]| {
-    let mean = libm::exp(mean_log + 0.5 * sd_log * sd_log);
-    (mean, mean * libm::expm1(sd_log * sd_log).sqrt())
-},
+    name: "lognormal",
+    arguments: &[("mean_log", Domain::Real), ("sd_log", Domain::Positive)],
+    support: Domain::Positive,
+    limits: None,
+    density: |terms, x, [mean, sd, _]| {
+        terms.add([sd], kernel!(|sd| -(ln(sd) + LN_SQRT_TAU)));
+        terms.add(
+            [x, mean, sd],
+            kernel!(|x, mean, sd| {
+                let log = ln(x);
+                let z = (log - mean) / sd;
+                z * z * -0.5 - log
+            }),
+        );
+    },
+    draw: |variates, [mean, sd, _]| variates.shape_normals([mean, sd], kernel!(|z, mean, sd| exp(z.mul_add(sd, mean)))),
+    moments: |[mean_log, sd_log, _]| {
+        let mean = libm::exp(mean_log + 0.5 * sd_log * sd_log);
+        (mean, mean * libm::expm1(sd_log * sd_log).sqrt())
+    },
 };

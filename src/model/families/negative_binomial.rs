@@ -3,16 +3,19 @@
 use super::prelude::*;
 
 pub static FAMILY: Family = Family {
-name: "negative_binomial", arguments: &[("mean", Domain::NonNegative), ("size", Domain::Positive)], support: Domain::Count, limits: None,
-density: |terms, x, [mean, size, _]| {
-    terms.add([x, size], kernel!(|x, size| ln_rising_ratio(size, x) - ln_gamma(x + 1.0)));
-    terms.add([x, mean, size], kernel!(|x, mean, size| times(x, ln(mean)) - (x + size) * ln_1p(mean / size)));
-},
-draw: |variates, [mean, size, _]| {
-    variates.shape_log_gammas([size, mean], kernel!(|log, size, mean| exp(log) / size * mean));
-    for out in variates.out.iter_mut() {
-        *out = super::poisson::draw_one(variates.generator, *out);
-    }
-},
-moments: |[mean, size, _]| (mean, (mean + mean * mean / size).sqrt()),
+    name: "negative_binomial",
+    arguments: &[("mean", Domain::NonNegative), ("size", Domain::Positive)],
+    support: Domain::Count,
+    limits: None,
+    density: |terms, x, [mean, size, _]| {
+        terms.add([x, size], kernel!(|x, size| ln_rising_ratio(size, x) - ln_gamma(x + 1.0)));
+        terms.add([x, mean, size], kernel!(|x, mean, size| times(x, ln(mean)) - (x + size) * ln_1p(mean / size)));
+    },
+    draw: |variates, [mean, size, _]| {
+        variates.shape_log_gammas([size, mean], kernel!(|log, size, mean| exp(log) / size * mean));
+        for out in variates.out.iter_mut() {
+            *out = super::poisson::draw_one(variates.generator, *out);
+        }
+    },
+    moments: |[mean, size, _]| (mean, (mean + mean * mean / size).sqrt()),
 };

@@ -3,11 +3,20 @@
 use super::prelude::*;
 
 pub static FAMILY: Family = Family {
-name: "normal", arguments: &[("mean", Domain::Real), ("sd", Domain::Positive)], support: Domain::Real, limits: None,
-density: |terms, x, [mean, sd, _]| {
-    terms.add([sd], kernel!(|sd| -(ln(sd) + LN_SQRT_TAU)));
-    terms.add([x, mean, sd], kernel!(|x, mean, sd| { let z = (x - mean) / sd; z * z * -0.5 }));
-},
-draw: |variates, [mean, sd, _]| variates.shape_normals([mean, sd], kernel!(|z, mean, sd| z.mul_add(sd, mean))),
-moments: |[mean, sd, _]| (mean, sd),
+    name: "normal",
+    arguments: &[("mean", Domain::Real), ("sd", Domain::Positive)],
+    support: Domain::Real,
+    limits: None,
+    density: |terms, x, [mean, sd, _]| {
+        terms.add([sd], kernel!(|sd| -(ln(sd) + LN_SQRT_TAU)));
+        terms.add(
+            [x, mean, sd],
+            kernel!(|x, mean, sd| {
+                let z = (x - mean) / sd;
+                z * z * -0.5
+            }),
+        );
+    },
+    draw: |variates, [mean, sd, _]| variates.shape_normals([mean, sd], kernel!(|z, mean, sd| z.mul_add(sd, mean))),
+    moments: |[mean, sd, _]| (mean, sd),
 };

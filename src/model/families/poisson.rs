@@ -5,17 +5,20 @@ use rand_distr::{Distribution, Poisson};
 use super::prelude::*;
 
 pub static FAMILY: Family = Family {
-name: "poisson", arguments: &[("mean", Domain::NonNegative)], support: Domain::Count, limits: None,
-density: |terms, x, [mean, ..]| {
-    terms.add([x], kernel!(|x| -ln_gamma(x + 1.0)));
-    terms.add([x, mean], kernel!(|x, mean| times(x, ln(mean)) - mean));
-},
-draw: |variates, [mean, ..]| {
-    for (cell, out) in variates.out.iter_mut().enumerate() {
-        *out = draw_one(variates.generator, mean.at(cell, variates.width));
-    }
-},
-moments: |[mean, ..]| (mean, mean.sqrt()),
+    name: "poisson",
+    arguments: &[("mean", Domain::NonNegative)],
+    support: Domain::Count,
+    limits: None,
+    density: |terms, x, [mean, ..]| {
+        terms.add([x], kernel!(|x| -ln_gamma(x + 1.0)));
+        terms.add([x, mean], kernel!(|x, mean| times(x, ln(mean)) - mean));
+    },
+    draw: |variates, [mean, ..]| {
+        for (cell, out) in variates.out.iter_mut().enumerate() {
+            *out = draw_one(variates.generator, mean.at(cell, variates.width));
+        }
+    },
+    moments: |[mean, ..]| (mean, mean.sqrt()),
 };
 
 /// The same law for a model that has the log of the mean at hand, and gives it as a second argument.

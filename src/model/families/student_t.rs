@@ -3,24 +3,35 @@
 use super::prelude::*;
 
 pub static FAMILY: Family = Family {
-name: "student_t", arguments: &[("df", Domain::Positive), ("location", Domain::Real), ("scale", Domain::Positive)], support: Domain::Real, limits: None,
-density: |terms, x, [df, location, scale]| {
-    terms.add([df], kernel!(|df| ln_rising_ratio(df * 0.5, all(df, 0.5)) - LN_SQRT_TAU));
-    terms.add([scale], kernel!(|scale| -ln(scale)));
-    terms.add([x, df, location, scale], kernel!(|x, df, location, scale| {
-        let z = (x - location) / scale;
-        df.mul_add(-0.5, -0.5) * ln_1p(z * z / df)
-    }));
-},
-draw: |variates, [df, location, scale]| {
-    let width = variates.width;
-    lanes::fill(variates.first, width, [df], kernel!(|df| df * 0.5));
-    random::log_gammas(variates.generator, Operand::Cells(variates.first), width, variates.second);
-    random::normals(variates.generator, variates.first);
-    let operands = [Operand::Cells(variates.first), Operand::Cells(variates.second), df, location, scale];
-    lanes::fill(variates.out, width, operands, kernel!(|z, log_gamma, df, location, scale| {
-        (z * (df * 0.5).sqrt() * exp(log_gamma * -0.5)).mul_add(scale, location)
-    }));
-},
-moments: |[_, location, scale]| (location, scale),
+    name: "student_t",
+    arguments: &[("df", Domain::Positive), ("location", Domain::Real), ("scale", Domain::Positive)],
+    support: Domain::Real,
+    limits: None,
+    density: |terms, x, [df, location, scale]| {
+        terms.add([df], kernel!(|df| ln_rising_ratio(df * 0.5, all(df, 0.5)) - LN_SQRT_TAU));
+        terms.add([scale], kernel!(|scale| -ln(scale)));
+        terms.add(
+            [x, df, location, scale],
+            kernel!(|x, df, location, scale| {
+                let z = (x - location) / scale;
+                df.mul_add(-0.5, -0.5) * ln_1p(z * z / df)
+            }),
+        );
+    },
+    draw: |variates, [df, location, scale]| {
+        let width = variates.width;
+        lanes::fill(variates.first, width, [df], kernel!(|df| df * 0.5));
+        random::log_gammas(variates.generator, Operand::Cells(variates.first), width, variates.second);
+        random::normals(variates.generator, variates.first);
+        let operands = [Operand::Cells(variates.first), Operand::Cells(variates.second), df, location, scale];
+        lanes::fill(
+            variates.out,
+            width,
+            operands,
+            kernel!(|z, log_gamma, df, location, scale| {
+                (z * (df * 0.5).sqrt() * exp(log_gamma * -0.5)).mul_add(scale, location)
+            }),
+        );
+    },
+    moments: |[_, location, scale]| (location, scale),
 };

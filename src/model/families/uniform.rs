@@ -3,17 +3,24 @@
 use super::prelude::*;
 
 pub static FAMILY: Family = Family {
-name: "uniform", arguments: &[("low", Domain::Real), ("high", Domain::Real)], support: Domain::Real, limits: Some(|[low, high, _]| (low, high)),
-density: |terms, x, [low, high, _]| {
-    terms.add([low, high], kernel!(|low, high| -ln(high - low)));
-    terms.add([x, low, high], kernel!(|x, low, high| {
-        (x.simd_ge(low) & x.simd_le(high)).select(all(x, 0.0), all(x, f64::NEG_INFINITY))
-    }));
-},
-draw: |variates, [low, high, _]| {
-    variates.shape_uniforms([low, high], kernel!(|u, low, high| {
-        low.simd_lt(high).select(u.mul_add(high - low, low), all(u, f64::NAN))
-    }));
-},
-moments: |[low, high, _]| (0.5 * (low + high), (high - low) / 12f64.sqrt()),
+    name: "uniform",
+    arguments: &[("low", Domain::Real), ("high", Domain::Real)],
+    support: Domain::Real,
+    limits: Some(|[low, high, _]| (low, high)),
+    density: |terms, x, [low, high, _]| {
+        terms.add([low, high], kernel!(|low, high| -ln(high - low)));
+        terms.add(
+            [x, low, high],
+            kernel!(|x, low, high| {
+                (x.simd_ge(low) & x.simd_le(high)).select(all(x, 0.0), all(x, f64::NEG_INFINITY))
+            }),
+        );
+    },
+    draw: |variates, [low, high, _]| {
+        variates.shape_uniforms(
+            [low, high],
+            kernel!(|u, low, high| { low.simd_lt(high).select(u.mul_add(high - low, low), all(u, f64::NAN)) }),
+        );
+    },
+    moments: |[low, high, _]| (0.5 * (low + high), (high - low) / 12f64.sqrt()),
 };

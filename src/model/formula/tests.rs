@@ -183,7 +183,7 @@ fn faults_in_a_model_are_explained() {
         ("mu + x, sigma", "mu + y, sigma", "only a pool may use an observation"),
         ("poisson", "poison", "did you mean `poisson`?"),
         ("normal(0, 2)", "normal(mu, 2)", "would make the posterior wrong"),
-        ("normal(0, 2)", "normal(log(y), 2)", "if_else(observed(y)"),
+        ("normal(0, 2)", "normal(log(y + 1), 2)", "if_else(observed(y)"),
         ("normal(0, 2)", "uniform(0, 2)", "must be able to reach every value"),
         ("normal(mu, 1)", "normal(x, 1)", "no state before the first time"),
         ("half_normal(1)", "half_normal(mu)", "a prior's arguments must be fixed numbers"),

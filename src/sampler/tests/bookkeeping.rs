@@ -59,9 +59,9 @@ fn passes_are_counted_as_in_equation_18() {
         (0..200).for_each(|_| _ = chain.step().unwrap());
         chain.context.counts
     };
-    let ensemble = counts("ensemble L=8 scaling=0.05");
+    let ensemble = counts("ensemble L=8 scaling=0.001");
     assert_eq!((ensemble.pools, ensemble.pass_steps), (40, 40 * (5 + 1) * 10));
-    let staged = counts("staged L=8 scaling=0.05 stage=4");
+    let staged = counts("staged L=8 scaling=0.001 stage=4");
     assert_eq!((staged.pools, staged.second_stage.tried), (20, staged.parameters.passed));
     assert_eq!(staged.pass_steps, 20 * 10 + 200 * 3 + staged.parameters.passed * 7);
     let outside = counts("ensemble L=8 scaling=1e6");

@@ -44,7 +44,7 @@ fn one_state_matches_the_kalman_smoother() {
     let data = [1.9, GAP, -1.4, -2.6, 0.3, GAP, 2.2];
     let text = "
         parameters: {rho: 'uniform(-1, 1)', sigma: half_normal(1)}
-        states: {x: {initial: 'normal(0, 1)', transition: 'normal(rho * x, sigma)', pool: 'normal(if_else(observed(y), y, 0.5), 1.3)'}}
+        states: {x: {initial: 'normal(0, 1)', transition: 'normal(rho * x, sigma)', pool: 'student_t(3, if_else(observed(y), y, 0.5), 1.5)'}}
         observations: {y: 'normal(x, 0.6)'}";
     let settings = [
         ("metropolis sd=0.7", 100_000),
@@ -73,8 +73,8 @@ fn two_states_match_the_kalman_smoother() {
     let text = "
         parameters: {rho: 'uniform(-1, 1)', sigma: half_normal(1)}
         states:
-          u: {initial: 'normal(0, 1)', transition: 'normal(rho * u + 0.4 * v, sigma)', pool: 'normal(0, 1.4)'}
-          v: {initial: 'normal(0, 1)', transition: 'normal(0.2 * v - 0.5 * u, sigma)', pool: 'normal(0, 1.4)'}
+          u: {initial: 'normal(0, 1)', transition: 'normal(rho * u + 0.4 * v, sigma)', pool: 'student_t(3, 0, 1.4)'}
+          v: {initial: 'normal(0, 1)', transition: 'normal(0.2 * v - 0.5 * u, sigma)', pool: 'student_t(3, 0, 1.4)'}
         observations: {a: 'normal(u, 0.6)', b: 'normal(v, 0.6)'}";
     let settings = [
         ("metropolis", 100_000),

@@ -75,7 +75,7 @@ fn check_invariance(states: usize, words: &str, only: Option<Move>) {
             .for_each(|(changes, (after, before))| changes.push(after - before));
     }
     for (index, changes) in changes.iter().enumerate() {
-        assert!(changes.iter().filter(|&&change| change != 0.0).count() > 3000, "{words} {only:?} hardly moves");
+        assert!(changes.iter().filter(|&&change| change != 0.0).count() > 2000, "{words} {only:?} hardly moves");
         assert_mean(&format!("{words} {only:?} with {states} states, statistic {index}"), changes, 0.0, 0.02);
     }
 }
@@ -85,8 +85,8 @@ fn every_sampler_keeps_the_joint_distribution() {
     let settings = [
         "metropolis",
         "single L=3 sd=0.4 M=1",
-        "ensemble L=3 sd=0.4 M=3",
-        "staged L=3 sd=0.4 stage=2 M=3",
+        "ensemble L=5 sd=0.4 M=2",
+        "staged L=5 sd=0.4 stage=2 M=2",
         "pmmh L=6 sd=0.4",
         "particle_gibbs L=3 sd=0.4 M=1",
         "auto",

@@ -14,7 +14,7 @@ use crate::sampler::auto::{Move, Plan};
 use crate::sampler::context::Context;
 use crate::sampler::cost::Costs;
 
-const POOL_SIZES: [usize; 9] = [32, 48, 64, 80, 96, 128, 192, 256, 384];
+const POOL_SIZES: [usize; 10] = [16, 32, 48, 64, 80, 96, 128, 192, 256, 384];
 const PARTICLE_COUNTS: [usize; 7] = [64, 128, 256, 512, 1024, 2048, 4096];
 /// The most states that a pool or a filter may hold over all times.
 const MOST_STATES: usize = 4_000_000;
@@ -89,7 +89,9 @@ impl Planner {
                 .fold(1.0, f64::min);
             if kind == Move::Transport {
                 self.linearisations = (record.linearisations as f64 / cycles).max(1.0);
-                renewed = renewed.min(3.0 * record.renewed / cycles);
+                // Noise that is slow to renew holds θ back for far longer than its jumps suggest.
+                let noise = record.renewed / cycles;
+                renewed = renewed.min(noise * (0.5 + 12.0 * noise));
             }
             // The reciprocal of the autocorrelation time, if the lag-one correlation told the whole story.
             let speed =

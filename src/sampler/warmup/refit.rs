@@ -182,7 +182,7 @@ impl Learner {
         }
         // Sizes are measured on the heated draws, and again where a struggle suggests that they were too small.
         let is_due = if must_repeat {
-            self.repeats % 3 == 0
+            self.repeats.is_multiple_of(3)
         } else {
             self.index == FIRST_KEPT + 1 || (self.index == WINDOWS.len() && self.repeats > 2)
         };

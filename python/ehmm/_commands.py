@@ -1,0 +1,107 @@
+"""`fit` and `run`."""
+
+import json
+import os
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ehmm._frames import Frame, as_file
+from ehmm._program import StrPath, call, flags
+from ehmm._result import Result
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+
+def fit(
+    data: "Frame | StrPath",
+    model: StrPath | Mapping[str, Any],
+    *,
+    output: StrPath | None = None,
+    seed: int | None = None,
+    ess: int | None = None,
+    time: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    priors: Mapping[str, str] | None = None,
+    init: Mapping[str, float] | None = None,
+    threads: int | None = None,
+    progress: bool = True,
+    **options: object,
+) -> Result:
+    """Fit a model with no tuning, as `ehmm fit` does.
+
+    `data` is a pandas or Polars frame or series, or a path. `model` is a built-in name, a path, or a model file as a
+    dict. Without `output`, the results go to a new temporary folder. Any other flag of `ehmm fit` may be a keyword,
+    such as `consecutive=True`. A fit that does not converge raises `EhmmError`, whose `output` can still be loaded.
+    """
+    folder = _folder(output)
+    with tempfile.TemporaryDirectory() as scratch:
+        given = flags(model=_model(model, Path(scratch)), output=folder, seed=seed, ess=ess, time=time, threads=threads)
+        given += flags(column=columns, prior=priors, init=init, **options)
+        return Result(folder, call(["fit", *given, "--", as_file(data, Path(scratch))], folder, progress=progress))
+
+
+def run(
+    experiment: StrPath | Mapping[str, Any],
+    *,
+    output: StrPath | None = None,
+    threads: int | None = None,
+    restart: bool = False,
+    progress: bool = True,
+) -> Result:
+    """Run or resume a sweep, as `ehmm run` does.
+
+    `experiment` is a path, or an experiment file as a dict, in which `data` may be a frame and `model` a dict. Without
+    `output`, a file's results go to `output/<its stem>`, and a dict's to a new temporary folder.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        if isinstance(experiment, Mapping):
+            folder, path = _folder(output), _write(_anchored(experiment, Path(scratch)), Path(scratch, "experiment"))
+        else:
+            folder, path = _folder(output or Path("output", Path(experiment).stem)), os.fspath(experiment)
+        given = flags(output=folder, threads=threads, restart=restart)
+        return Result(folder, call(["run", *given, "--", path], folder, progress=progress))
+
+
+def _folder(output: StrPath | None) -> Path:
+    return Path(tempfile.mkdtemp(prefix="ehmm-") if output is None else output).absolute()
+
+
+def _write(document: Mapping[str, Any], stem: Path) -> str:
+    """Write a dict as JSON, which is also YAML."""
+
+    def plain(value: object) -> object:
+        to_list: Callable[[], object] | None = getattr(value, "tolist", None)
+        if to_list is not None:
+            return to_list()
+        if isinstance(value, range):
+            return list(value)
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        raise TypeError(f"{value!r} cannot go in an experiment or a model")
+
+    path = stem.with_suffix(".yaml")
+    path.write_text(json.dumps(dict(document), default=plain, indent=1, ensure_ascii=False), encoding="utf-8")
+    return str(path)
+
+
+def _model(model: StrPath | Mapping[str, Any], scratch: Path) -> str:
+    if isinstance(model, Mapping):
+        return _write(model, scratch / "model")
+    is_name = isinstance(model, str) and model.replace("-", "_").isidentifier()
+    return os.fspath(model) if is_name else os.path.abspath(model)
+
+
+def _anchored(experiment: Mapping[str, Any], scratch: Path) -> dict[str, Any]:
+    """The experiment with its frames written out, and its paths no longer relative to the working folder."""
+    anchored = dict(experiment)
+    if "model" in anchored:
+        anchored["model"] = _model(anchored["model"], scratch)
+    data = anchored.get("data")
+    if isinstance(data, Mapping) and "path" in data:
+        anchored["data"] = {**data, "path": os.path.abspath(as_file(data["path"], scratch))}
+    elif data is not None and not isinstance(data, Mapping):
+        anchored["data"] = os.path.abspath(as_file(data, scratch))
+    return anchored

@@ -1,0 +1,98 @@
+"""Running the `ehmm` program."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+
+StrPath = str | os.PathLike[str]
+
+
+class EhmmError(RuntimeError):
+    """The program failed, or a fit did not converge. `output` is the folder with whatever it wrote, if any."""
+
+    def __init__(self, message: str, output: Path | None = None) -> None:
+        super().__init__(message)
+        self.output = output
+
+
+class InputError(EhmmError, ValueError):
+    """The data, the model or an option is at fault."""
+
+
+class EhmmWarning(UserWarning):
+    """Something that the program warned of."""
+
+
+def program() -> str:
+    """The binary that came with this package, which need not be on the PATH."""
+    try:
+        files = metadata.files("ehmm") or []
+    except metadata.PackageNotFoundError:
+        files = []
+    installed = (Path(str(file.locate())) for file in files if file.name in ("ehmm", "ehmm.exe"))
+    found = next((str(path) for path in installed if path.is_file()), None) or shutil.which("ehmm")
+    if found is None:
+        raise EhmmError("the ehmm program is missing; install the package again")
+    return found
+
+
+def flags(**options: object) -> list[str]:
+    """Keyword arguments as flags. A mapping repeats its flag, and None or False leaves it out."""
+    words = []
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        if isinstance(value, Mapping):
+            words += [f"{flag}={key}={item}" for key, item in value.items()]
+        elif value is True:
+            words.append(flag)
+        elif value is not None and value is not False:
+            words.append(f"{flag}={value}")
+    return words
+
+
+def call(arguments: Sequence[str], output: Path, *, progress: bool) -> str:
+    """Run the program, pass on its progress and warnings, and return what it printed."""
+    lines: list[str] = []
+    # A session of its own keeps a terminal's Ctrl-C from reaching the program twice, which would stop it unsaved.
+    with (
+        tempfile.TemporaryFile() as results,
+        subprocess.Popen(
+            [program(), *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=results,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            errors="replace",
+            start_new_session=True,
+        ) as process,
+    ):
+        try:
+            for line in process.stderr or ():
+                lines.append(line)
+                if progress and not any(said.startswith("error: ") for said in lines) and line[:9] != "warning: ":
+                    print(line, end="", file=sys.stderr, flush=True)
+            process.wait()
+        except BaseException:
+            process.send_signal(signal.SIGTERM)
+            process.communicate()
+            print(f"ehmm stopped; the same call with output={str(output)!r} resumes it", file=sys.stderr)
+            raise
+        results.seek(0)
+        printed = results.read().decode("utf-8", errors="replace")
+
+    for line in lines:
+        if line.startswith("warning: "):
+            warnings.warn(line.removeprefix("warning: ").strip(), EhmmWarning, stacklevel=3)
+    if process.returncode != 0:
+        _, found, message = ("\n" + "".join(lines)).partition("\nerror: ")
+        kind = InputError if process.returncode == 2 else EhmmError
+        text = message.strip() if found else f"ehmm ended with status {process.returncode}"
+        raise kind(text, output if (output / "manifest.json").exists() else None)
+    return printed

@@ -1,0 +1,109 @@
+#!/usr/bin/env bash
+# Submits a sweep to a real one-node Slurm, cancels a task midway, submits again, and compares with a local run.
+# It needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2. Slurm runs in a network namespace of
+# its own, and keeps all its files in a temporary folder.
+# Usage: scripts/check_slurm.sh PATH_TO_EHMM
+set -euo pipefail
+
+ehmm=$(realpath "$1")
+if [ "${2:-}" != inside ]; then
+    exec unshare --net --uts bash "$0" "$ehmm" inside
+fi
+data=$(realpath "$(dirname "$0")/../experiments/data/ricker.csv")
+work=$(mktemp -d)
+chmod 755 "$work"
+daemons=()
+finish() {
+    [ "$?" -eq 0 ] || tail -n 20 "$work"/*.log "$work"/*/out/slurm/*.log || true
+    timeout 5 scancel --user root || true
+    kill "${daemons[@]}" || true
+    wait
+    rm -rf "$work"
+}
+trap finish EXIT
+
+wait_for() {
+    for _ in $(seq 1200); do
+        "$@" && return
+        sleep 0.1
+    done
+    echo "gave up waiting for: $*" >&2
+    return 1
+}
+
+hostname node
+ip link set lo up
+# Address look-ups fail when 127.0.0.1 is the only address.
+ip address add 127.0.0.2/8 dev lo
+export SLURM_CONF=$work/slurm.conf
+mkdir "$work/state" "$work/spool"
+cat >"$SLURM_CONF" <<CONF
+ClusterName=check
+SlurmctldHost=node(127.0.0.1)
+SlurmUser=root
+AuthInfo=socket=$work/munge.socket
+StateSaveLocation=$work/state
+SlurmdSpoolDir=$work/spool
+SlurmctldPidFile=$work/slurmctld.pid
+SlurmdPidFile=$work/slurmd.pid
+ProctrackType=proctrack/pgid
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SlurmdParameters=config_overrides
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+MaxArraySize=4
+NodeName=node NodeAddr=127.0.0.1 CPUs=4 RealMemory=1000
+PartitionName=short Nodes=node Default=YES State=UP
+CONF
+(umask 077 && head -c 128 /dev/urandom >"$work/munge.key")
+munged --foreground --force --key-file="$work/munge.key" --socket="$work/munge.socket" \
+    --pid-file="$work/munge.pid" --seed-file="$work/munge.seed" >"$work/munge.log" 2>&1 &
+daemons+=($!)
+wait_for test -S "$work/munge.socket"
+for daemon in slurmctld slurmd; do
+    "$daemon" -D >"$work/$daemon.log" 2>&1 &
+    daemons+=($!)
+done
+is_idle() { sinfo --noheader --format=%T 2>/dev/null | grep -qx idle; }
+wait_for is_idle
+
+place="$work/it's \"a\" \$(sweep) 100%"
+mkdir "$place"
+cd "$place"
+cp "$data" .
+cat >sweep.yaml <<'YAML'
+model: ricker
+data: ricker.csv
+iterations: 12000
+seeds: [1, 2, 3]
+init: {r: 40, sigma: 0.2, phi: 2}
+grid: {method: [ensemble, staged, pmmh], pool_size: 60}
+YAML
+submit() { "$ehmm" submit sweep.yaml --output out --tasks 5 --cpus 2 --partition short --time 10:00; }
+is_queue_empty() { [ -z "$(squeue --noheader)" ]; }
+
+export EHMM_CHECKPOINT_SECONDS=0.2
+submit | tee said
+grep -q "3 tasks of 3" said
+job=$(cat out/slurm/job)
+# Two tasks of two CPUs run at once, so with three chains under way both have begun.
+is_midway() { "$ehmm" status out | awk '/ partial +[0-9]/ { count++ } END { exit count < 3 }'; }
+wait_for is_midway
+scancel "${job}_1"
+wait_for is_queue_empty
+grep -q "interrupted" "out/slurm/${job}_1.log"
+grep -q "on 2 threads" "out/slurm/${job}_2.log"
+"$ehmm" status out >said
+grep -q "The sweep is partial" said
+
+submit | tee said
+grep -q "1 task of 3" said
+wait_for is_queue_empty
+"$ehmm" run sweep.yaml --output local >/dev/null 2>&1
+diff -r out/draws local/draws
+statistics() { cut -d, -f1-14 "$1/summary.csv" | sort; }
+diff <(statistics out) <(statistics local)
+test -s out/report.html
+echo "Slurm gave the same draws as a local run"

@@ -1,0 +1,9 @@
+//! Tests that drive the binary, as a user would.
+
+mod commands;
+mod fitting;
+#[cfg(unix)]
+mod interruptions;
+mod resuming;
+mod running;
+mod support;
