@@ -4,7 +4,7 @@
 
 mod common;
 
-use std::path::Path;
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -28,6 +28,13 @@ fn seconds<T>(calls: u32, mut call: impl FnMut() -> T) -> f64 {
         start.elapsed().as_secs_f64() / f64::from(calls)
     };
     (0..7).map(batch).fold(f64::MAX, f64::min)
+}
+
+struct Run {
+    data: PathBuf,
+    block: String,
+    threads: u32,
+    interval: &'static str,
 }
 
 struct Lab {
@@ -55,11 +62,12 @@ impl Lab {
         println!("{name:<44} {:>8.1} µs  P/{:<7.1} {note}", 1e6 * seconds, self.p / seconds);
     }
 
-    /// The elapsed seconds of a whole `ehmm run`, draws and checkpoints included: the least of three.
-    fn run(&self, data: &Path, block: &str, threads: u32, interval: &str) -> f64 {
+    /// The elapsed seconds of some whole runs, draws and checkpoints included. They take turns, and each gets its
+    /// fastest time, so that a busy moment on the machine does not favour one.
+    fn runs<const N: usize>(&self, runs: [Run; N]) -> [f64; N] {
         let file = self.folder.path().join("experiment.yaml");
-        std::fs::write(&file, experiment("ricker", data, block)).unwrap();
-        let once = |_| {
+        let once = |Run { data, block, threads, interval }: &Run| {
+            std::fs::write(&file, experiment("ricker", data, block)).unwrap();
             let (out, start) = (tempfile::tempdir_in(self.folder.path()).unwrap(), Instant::now());
             let arguments = ["--no-summary", "--threads", &threads.to_string(), "--output"];
             output(
@@ -67,7 +75,7 @@ impl Lab {
             );
             start.elapsed().as_secs_f64()
         };
-        (0..3).map(once).fold(f64::MAX, f64::min)
+        (0..5).fold([f64::MAX; N], |least, _| std::array::from_fn(|index| least[index].min(once(&runs[index]))))
     }
 
     fn kernels(&self) {
@@ -100,26 +108,31 @@ impl Lab {
     }
 
     fn whole_runs(&self) {
-        let data = root().join("experiments/data/ricker.csv");
-        let block = |iterations: u32, seeds: &str| {
-            format!("method: ensemble, pool_size: 120, scaling: 1.4, iterations: {iterations}, seeds: {seeds}")
+        let run = |block: &str| Run {
+            data: root().join("experiments/data/ricker.csv"),
+            block: block.into(),
+            threads: 1,
+            interval: "5",
         };
-        let long = self.run(&data, &block(20_000, "1"), 1, "5");
-        self.show("ensemble, L = 120, with its output", long / 20_000.0, "target P/30, or P/18 with AVX2 only");
-        let single = self.run(&data, "method: single, pool_size: 40, iterations: 20000, seeds: 1", 1, "5");
-        self.show("single, L = 40, with its output", single / 20_000.0, "target P/55");
-        let short = self.run(&data, &block(2000, "1"), 1, "5");
+        let ensemble = |rest: &str| run(&format!("method: ensemble, pool_size: 120, {rest}"));
+        let long = || ensemble("scaling: 1.4, seeds: 1, iterations: 5000");
+        let single = run("method: single, pool_size: 40, seeds: 1, iterations: 8000");
+        let short = ensemble("scaling: 1.4, seeds: 1, iterations: 500");
+        let [often, long, short, single] = self.runs([Run { interval: "0.05", ..long() }, long(), short, single]);
+        self.show("ensemble, L = 120, with its output", long / 5000.0, "target P/30, or P/18 with AVX2 only");
+        self.show("single, L = 40, with its output", single / 8000.0, "target P/55");
         println!("10 times the iterations take {:.2} times as long; target 11", long / short);
-        let [hundred, thousand] = [100, 1000].map(|length| {
-            let file = self.folder.path().join(format!("{length}.csv"));
-            output(ehmm().args(["simulate", "--length", &length.to_string(), "--output"]).arg(&file));
-            self.run(&file, &block(2000, "1"), 1, "5")
-        });
-        println!("10 times the series takes {:.2} times as long; target 11", thousand / hundred);
-        let [one, two] = [1, 2].map(|threads| self.run(&data, &block(4000, "[1, 2, 3, 4]"), threads, "5"));
-        println!("2 threads are {:.2} times as fast as 1; target 1.8", one / two);
-        let often = self.run(&data, &block(20_000, "1"), 1, "0.05");
         println!("a checkpoint every 5 s costs {:.3}%, from 100 times as many; target 2%", often / long - 1.0);
+        let [hundred, thousand] = self.runs([100, 1000].map(|length| {
+            let data = self.folder.path().join(format!("{length}.csv"));
+            output(ehmm().args(["simulate", "--length", &length.to_string(), "--output"]).arg(&data));
+            // With small steps no proposal leaves the prior's support, so both series get the same number of passes.
+            Run { data, ..ensemble("scaling: 0.1, seeds: 1, iterations: 400") }
+        }));
+        println!("10 times the series takes {:.2} times as long; target 11", thousand / hundred);
+        let [one, two] = self
+            .runs([1, 2].map(|threads| Run { threads, ..ensemble("scaling: 1.4, seeds: [1, 2], iterations: 2500") }));
+        println!("2 threads are {:.2} times as fast as 1; target 1.8", one / two);
     }
 }
 

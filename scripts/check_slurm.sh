@@ -76,7 +76,7 @@ cp "$data" .
 cat >sweep.yaml <<'YAML'
 model: ricker
 data: ricker.csv
-iterations: 12000
+iterations: 25000
 seeds: [1, 2, 3]
 init: {r: 40, sigma: 0.2, phi: 2}
 grid: {method: [ensemble, staged, pmmh], pool_size: 60}

@@ -66,11 +66,9 @@ pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Res
     }
     let best = &summary.settings[0];
     let paths = states::section(problem, load(0)?);
-    let title = format!(
-        "{} on {}",
-        problem.definition.recipe.name,
-        std::path::Path::new(&problem.series.file).file_name().unwrap_or_default().to_string_lossy()
-    );
+    let [model, data] = [&problem.definition.recipe.name, &problem.series.file]
+        .map(|path| std::path::Path::new(path).file_name().unwrap_or_default().display());
+    let title = format!("{model} on {data}");
     let page = html! {
         (DOCTYPE)
         html lang="en" {

@@ -57,6 +57,9 @@ pub fn exp<S: Simd>(x: Doubles<S>) -> Doubles<S> {
     let rest = n.mul_add(-LN_2_LOW, n.mul_add(-LN_2_HIGH, x));
     let power: Doubles<S> = (shifted.bitcast::<u64x8<S>>() << 52).bitcast();
     let value = polynomial(rest, const { taylor::<12>(0, 1, 1.0) }) * power;
+    if x.abs().simd_le(708.0).all_true() {
+        return value;
+    }
     x.simd_lt(-708.0).select(all(x, 0.0), x.simd_gt(709.4).select(all(x, f64::INFINITY), value))
 }
 
