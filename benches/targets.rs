@@ -39,7 +39,7 @@ struct Run {
 
 struct Lab {
     folder: tempfile::TempDir,
-    p: f64,
+    program: PathBuf,
 }
 
 impl Lab {
@@ -53,13 +53,13 @@ impl Lab {
                 .args(["-lm", "-o"])
                 .arg(&program),
         );
-        let p = output(&mut Command::new(program)).trim().parse::<f64>().unwrap() / 1000.0;
-        println!("P = {:.2} ms", 1000.0 * p);
-        Lab { folder, p }
+        Lab { folder, program }
     }
 
+    /// P is taken beside each figure, since the speed of a shared machine drifts.
     fn show(&self, name: &str, seconds: f64, note: &str) {
-        println!("{name:<44} {:>8.1} µs  P/{:<7.1} {note}", 1e6 * seconds, self.p / seconds);
+        let p = output(&mut Command::new(&self.program)).trim().parse::<f64>().unwrap() / 1000.0;
+        println!("{name:<44} {:>8.1} µs  P/{:<7.1} P = {:.1} ms  {note}", 1e6 * seconds, p / seconds, 1000.0 * p);
     }
 
     /// The elapsed seconds of some whole runs, draws and checkpoints included. They take turns, and each gets its

@@ -9,5 +9,5 @@ grid:
   - {method: ensemble, pool_size: 260, scaling: 1.8, iterations: 10000}
   - {method: staged, pool_size: [260, 360], scaling: 2}
   - {method: pmmh, pool_size: [200, 400], scaling: 1.2}
-  - {method: particle_gibbs, pool_size: [20, 100], scaling: 0.25, iterations: 80000}
+  - {method: particle_gibbs, pool_size: [20, 100], scaling: 0.25, iterations: 50000}
   - {method: auto}

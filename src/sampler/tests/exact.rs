@@ -119,7 +119,7 @@ fn poisson(count: f64, mean: f64) -> f64 {
     if count.is_nan() { 1.0 } else { (count * mean.ln() - mean - libm::lgamma(count + 1.0)).exp() }
 }
 
-/// It fails if the second stage's ratio is inverted, if γ lacks its 1/κ, or if φ lacks its Jacobian.
+/// It fails if the second stage's ratio is inverted, or if φ lacks its Jacobian.
 #[test]
 fn the_ricker_model_matches_quadrature() {
     let counts = [GAP, 9.0, 2.0, GAP, 14.0, 3.0];
