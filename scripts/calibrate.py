@@ -25,7 +25,7 @@ MODELS = ROOT / "experiments" / "models"
 CASES = [
     (MODELS / "chaotic_ricker.yaml", 40, 10),
     (MODELS / "earthquakes.yaml", 50, 0),
-    (MODELS / "lynx_hare.yaml", 20, 0),
+    (MODELS / "nile.yaml", 30, 0),
 ]
 ITERATIONS, BINS = 1500, 10
 
