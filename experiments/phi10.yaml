@@ -2,11 +2,11 @@
 # ehmm simulate --set phi=10 --unobserved 50 --seed 1
 model: ricker
 data: data/ricker_phi10.csv
-iterations: 30000
+iterations: 12000
 burn_in: 0.1
 seeds: [1, 2, 3, 4, 5]
 init: {r: 44, sigma: 0.15, phi: 10}
 grid:
-  - {method: single, pool_size: 40, scaling: 0.25, iterations: 100000}
-  - {method: ensemble, pool_size: 120, scaling: [0.3, 0.6]}
-  - {method: staged, pool_size: 120, scaling: 0.8, iterations: 60000}
+  - {method: single, pool_size: 40, scaling: 0.25, iterations: 40000}
+  - {method: ensemble, pool_size: 120, scaling: 0.6}
+  - {method: staged, pool_size: 120, scaling: 0.8, iterations: 20000}
