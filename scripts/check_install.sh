@@ -9,6 +9,8 @@ trap 'rm -rf "$work"' EXIT
 # The dependencies are then built once.
 export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$root/target}
 
+# Otherwise cargo takes an earlier build of this checkout for one of the clone.
+cargo clean --release --package ehmm --manifest-path "$root/Cargo.toml"
 cargo install --locked --root "$work/git" --git "file://$root" ehmm
 cargo package --locked --no-verify --allow-dirty --manifest-path "$root/Cargo.toml"
 tar -xzf "$(ls -t "$CARGO_TARGET_DIR"/package/ehmm-*.crate | head -n 1)" -C "$work"
