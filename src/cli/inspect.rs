@@ -4,7 +4,7 @@ use super::arguments::{Merge, Stored, Summarize};
 use super::terminal::{print, print_table, say, warn};
 use crate::error::Result;
 use crate::experiment::{Experiment, Job};
-use crate::store::checkpoint::Purpose;
+use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
 use crate::sweep::reduce::{Summary, reduce};
 use crate::sweep::status::{ChainState, all_finished, survey, tally};
@@ -16,8 +16,7 @@ const MOST_WARNINGS: usize = 30;
 
 pub fn status(options: &Stored) -> Result<()> {
     let (folder, experiment) = Folder::open(&options.path)?;
-    let chains =
-        survey(&folder, &experiment.problem, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
+    let chains = survey(&folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
     let rows = chains.iter().map(|ChainState { job, status, account, .. }| {
         let iterations = format!("{} of {}", text::grouped(account.iterations), text::grouped(job.entry.iterations));
         vec![

@@ -8,7 +8,7 @@ use super::terminal::{print, print_table, say, warn};
 use super::{inspect, interrupt, progress};
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Job, Priced, Shard};
-use crate::store::checkpoint::Purpose;
+use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
 use crate::store::latent::Latent;
 use crate::sweep::display::header;
@@ -80,8 +80,7 @@ pub fn run(options: &Run) -> Result<()> {
         return check_failures(&outcome);
     }
     if options.shard.is_some() {
-        let chains =
-            survey(&folder, &experiment.problem, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
+        let chains = survey(&folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
         if !all_finished(&chains) {
             say(&format!(
                 "the sweep's chains are now: {}; the last shard to finish in this folder writes the summary",

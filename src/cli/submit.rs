@@ -9,7 +9,7 @@ use super::terminal::{print, say, shell_word};
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Job};
 use crate::store::atomic;
-use crate::store::checkpoint::Purpose;
+use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
 use crate::sweep::runner;
 use crate::sweep::status::{all_finished, survey};
@@ -140,13 +140,8 @@ pub fn submit(options: &Submit) -> Result<()> {
     if Folder::inspect(&path, Some(&experiment.problem))?.is_some() {
         let (folder, _) = Folder::open(&path)?;
         let is_finished = |share: &Vec<crate::experiment::Priced>| {
-            survey(
-                &folder,
-                &experiment.problem,
-                &share.iter().map(|chain| chain.job).collect::<Vec<Job>>(),
-                Purpose::Status,
-            )
-            .map(|chains| all_finished(&chains))
+            survey(&folder, &share.iter().map(|chain| chain.job).collect::<Vec<Job>>(), Purpose::Status)
+                .map(|chains| all_finished(&chains))
         };
         let finished = experiment.shares(tasks).iter().map(is_finished).collect::<Result<Vec<bool>>>()?;
         indices.retain(|index| !finished[index - 1]);

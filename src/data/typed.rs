@@ -2,11 +2,14 @@
 
 use std::io::Cursor;
 
+use arrow::array::{Array, AsArray};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Float64Type, Int64Type, TimeUnit};
+use arrow::error::ArrowError;
+use arrow::util::display::{ArrayFormatter, FormatOptions};
 use calamine::{DataRef, Reader, Xlsx};
 use chrono::{DateTime, NaiveDateTime};
-use parquet::basic::{LogicalType, TimeUnit};
-use parquet::file::reader::{FileReader, SerializedFileReader};
-use parquet::record::Field;
+use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 
 use super::MOST_TIMES;
 use super::table::{Cell, MOST_CELLS, Row, Sheet, too_long};
@@ -99,48 +102,55 @@ fn worksheet(book: &mut Xlsx<Cursor<Vec<u8>>>, name: &str) -> Result<Sheet> {
 
 pub fn parquet(bytes: Vec<u8>) -> Result<Sheet> {
     let read = || {
-        let reader = SerializedFileReader::new(bytes::Bytes::from(bytes)).map_err(|cause| damaged("Parquet", cause))?;
-        let metadata = reader.metadata().file_metadata();
-        let fields = metadata.schema().get_fields();
-        let count = reader
-            .metadata()
-            .row_groups()
-            .iter()
-            .fold(0usize, |sum, group| sum.saturating_add(group.num_rows() as usize));
-        if count > MOST_TIMES || count.saturating_mul(fields.len()) > MOST_CELLS {
+        // Without the writer's own Arrow schema, there is one type for each kind of column.
+        let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
+        let file = ParquetRecordBatchReaderBuilder::try_new_with_options(bytes::Bytes::from(bytes), options)
+            .map_err(|cause| damaged("Parquet", cause))?;
+        let names: Vec<String> = file.schema().fields().iter().map(|field| field.name().clone()).collect();
+        let groups = file.metadata().row_groups().iter();
+        let count = groups.fold(0usize, |sum, group| sum.saturating_add(group.num_rows() as usize));
+        if count > MOST_TIMES || count.saturating_mul(names.len()) > MOST_CELLS {
             return Err(too_long());
         }
-        let in_nanoseconds: Vec<bool> = fields.iter().map(|field| matches!(field.get_basic_info().logical_type_ref(), Some(LogicalType::Timestamp(stamp)) if stamp.unit == TimeUnit::NANOS)).collect();
         let mut rows = Vec::new();
-        for (record, number) in reader.get_row_iter(None).map_err(|cause| damaged("Parquet", cause))?.zip(1..) {
-            let record = record.map_err(|cause| damaged("Parquet", cause))?;
-            let cells = record
-                .get_column_iter()
-                .zip(&in_nanoseconds)
-                .map(|((_, field), &in_nanoseconds)| parquet_cell(field, in_nanoseconds));
-            rows.push(Row { number, cells: cells.collect() });
+        for batch in file.build().map_err(|cause| damaged("Parquet", cause))? {
+            let (batch, start) = (batch.map_err(|cause| damaged("Parquet", cause))?, rows.len());
+            rows.extend((start + 1..=start + batch.num_rows()).map(|number| Row { number, cells: Vec::new() }));
+            for column in batch.columns() {
+                let cells = parquet_cells(column).map_err(|cause| damaged("Parquet", cause))?;
+                rows[start..].iter_mut().zip(cells).for_each(|(row, cell)| row.cells.push(cell));
+            }
         }
-        Ok(Sheet {
-            rows,
-            names: Some(fields.iter().map(|field| field.name().to_string()).collect()),
-            ..Sheet::default()
-        })
+        Ok(Sheet { rows, names: Some(names), ..Sheet::default() })
     };
     catch_panic(read).map_err(|cause| damaged("Parquet", cause))?
 }
 
-fn parquet_cell(field: &Field, in_nanoseconds: bool) -> Cell {
-    let seconds = |seconds: i64| instant(DateTime::from_timestamp(seconds, 0).map(|instant| instant.naive_utc()));
-    match field {
-        Field::Null => Cell::Number(f64::NAN),
-        Field::Bool(flag) => Cell::Number(f64::from(*flag)),
-        Field::Long(count) if in_nanoseconds => seconds(count.div_euclid(1_000_000_000)),
-        Field::Date(days) => seconds(i64::from(*days) * 86_400),
-        Field::TimestampMillis(count) => seconds(count.div_euclid(1000)),
-        Field::TimestampMicros(count) => seconds(count.div_euclid(1_000_000)),
-        Field::Double(number) => Cell::Number(*number),
-        Field::Str(text) => Cell::Text(text.trim().into()),
+fn parquet_cells(column: &dyn Array) -> std::result::Result<Vec<Cell>, ArrowError> {
+    let nulls = column.logical_nulls();
+    let each = |cell: &dyn Fn(usize) -> Cell| {
+        let is_null = |row: usize| nulls.as_ref().is_some_and(|nulls| nulls.is_null(row));
+        (0..column.len()).map(|row| if is_null(row) { Cell::Number(f64::NAN) } else { cell(row) }).collect()
+    };
+    let instants = |seconds: fn(i64) -> i64| {
+        let counts = cast(column, &DataType::Int64)?;
+        let counts = counts.as_primitive::<Int64Type>();
+        Ok(each(&|row| instant(DateTime::from_timestamp(seconds(counts.value(row)), 0).map(|time| time.naive_utc()))))
+    };
+    match column.data_type() {
+        DataType::Float64 => Ok(each(&|row| Cell::Number(column.as_primitive::<Float64Type>().value(row)))),
+        DataType::Boolean => Ok(each(&|row| Cell::Number(f64::from(column.as_boolean().value(row))))),
+        DataType::Utf8 => Ok(each(&|row| Cell::Text(column.as_string::<i32>().value(row).trim().into()))),
+        DataType::Date32 => instants(|days| days * 86_400),
+        DataType::Timestamp(TimeUnit::Millisecond, _) => instants(|count| count.div_euclid(1000)),
+        DataType::Timestamp(TimeUnit::Microsecond, _) => instants(|count| count.div_euclid(1_000_000)),
+        DataType::Timestamp(TimeUnit::Nanosecond, _) => instants(|count| count.div_euclid(1_000_000_000)),
         // Integers, decimals and short floats print as the number that was meant.
-        other => other.to_string().parse().map_or_else(|_| Cell::Text(other.to_string()), Cell::Number),
+        kind if kind.is_numeric() => {
+            let printer = ArrayFormatter::try_new(column, &FormatOptions::new())?;
+            let printed = |row: usize| printer.value(row).to_string();
+            Ok(each(&|row| printed(row).parse().map_or_else(|_| Cell::Text(printed(row)), Cell::Number)))
+        }
+        kind => Ok(each(&|_| Cell::Text(format!("a value of type {kind}")))),
     }
 }

@@ -1,8 +1,10 @@
 //! The output folder: Parquet files, checkpoints and the manifest, all written so that a crash loses nothing.
 
 pub mod atomic;
+pub mod chain;
 pub mod checkpoint;
 pub mod draws;
+mod encoding;
 pub mod folder;
 pub mod latent;
 mod lock;
@@ -10,4 +12,4 @@ pub mod manifest;
 pub mod table;
 
 /// The version of the folder's layout and of its checkpoints. A folder with a higher one is refused.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;

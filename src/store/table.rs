@@ -1,21 +1,18 @@
-//! Small tables, written as Parquet or CSV.
+//! Small tables, built a row at a time and written as Parquet or CSV.
 
-use std::io::Write;
+use std::fs::File;
 use std::sync::Arc;
 
-use parquet::basic::{Compression, LogicalType, Repetition, Type as Physical, ZstdLevel};
-use parquet::data_type::{ByteArray, ByteArrayType, DataType, DoubleType, Int64Type};
-use parquet::errors::Result as Written;
-use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesBuilder};
-use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
-use parquet::schema::types::Type;
+use arrow::array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
+use parquet::arrow::ArrowWriter;
 
 use super::atomic::Draft;
+use super::encoding;
 use crate::error::{Error, Result};
 use crate::text;
 
-/// Rows held back before they are written as a group.
-const GROUP: usize = 65_536;
+/// Rows held back before they are handed over as one batch.
+const BATCH: usize = 4096;
 
 /// One cell. A number that is not finite is stored as null.
 #[derive(Clone, Debug)]
@@ -57,114 +54,49 @@ macro_rules! row {
 }
 pub(crate) use row;
 
-/// A schema of nullable strings, 64-bit integers and doubles, one for each example value.
-pub fn schema<'a>(columns: impl Iterator<Item = (&'a str, &'a Value)>) -> Written<Arc<Type>> {
-    let field = |(name, value): (&str, &Value)| {
-        let (physical, logical) = match value {
-            Value::Text(_) => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
-            Value::Whole(_) => (Physical::INT64, None),
-            Value::Real(_) => (Physical::DOUBLE, None),
-        };
-        Type::primitive_type_builder(name, physical)
-            .with_repetition(Repetition::OPTIONAL)
-            .with_logical_type(logical)
-            .build()
-            .map(Arc::new)
-    };
-    Type::group_type_builder("schema").with_fields(columns.map(field).collect::<Written<_>>()?).build().map(Arc::new)
-}
-
-/// Page indexes are left out, so that a row group can be copied to another file as it is.
-pub fn properties() -> WriterPropertiesBuilder {
-    WriterProperties::builder()
-        .set_compression(Compression::ZSTD(ZstdLevel::default()))
-        .set_statistics_enabled(EnabledStatistics::Chunk)
-        .set_offset_index_disabled(true)
-}
-
-pub fn write_column<T: DataType, W: Write + Send>(
-    group: &mut SerializedRowGroupWriter<W>,
-    cells: impl Iterator<Item = Option<T::T>>,
-) -> Written<()> {
-    let (mut values, mut present) = (Vec::new(), Vec::new());
-    for cell in cells {
-        present.push(i16::from(cell.is_some()));
-        values.extend(cell);
-    }
-    let mut column = group
-        .next_column()?
-        .ok_or_else(|| parquet::errors::ParquetError::General("a column is not in the schema".into()))?;
-    column.typed::<T>().write_batch(&values, Some(&present), None)?;
-    column.close()
-}
-
-/// Writes the next column of a group, whose cells are all of the kind of `example`.
-pub fn write_values<'a, W: Write + Send>(
-    group: &mut SerializedRowGroupWriter<W>,
-    example: &Value,
-    cells: impl Iterator<Item = &'a Value>,
-) -> Written<()> {
+/// The array of some cells, which are all of the kind of `example`.
+pub fn array<'a>(example: &Value, cells: impl Iterator<Item = &'a Value>) -> ArrayRef {
     match example {
-        Value::Text(_) => {
-            let mut last = ByteArray::from("");
-            let mut share = |text: &String| {
-                if last.data() != text.as_bytes() {
-                    last = text.as_str().into();
-                }
-                last.clone()
-            };
-            write_column::<ByteArrayType, W>(
-                group,
-                cells.map(|cell| if let Value::Text(text) = cell { text.as_ref().map(&mut share) } else { None }),
-            )
-        }
-        Value::Whole(_) => write_column::<Int64Type, W>(
-            group,
+        Value::Text(_) => Arc::new(StringArray::from_iter(
+            cells.map(|cell| if let Value::Text(text) = cell { text.as_deref() } else { None }),
+        )),
+        Value::Whole(_) => Arc::new(Int64Array::from_iter(
             cells.map(|cell| if let Value::Whole(whole) = cell { *whole } else { None }),
-        ),
-        Value::Real(_) => write_column::<DoubleType, W>(
-            group,
-            cells.map(|cell| if let Value::Real(real) = cell { *real } else { None }),
-        ),
+        )),
+        Value::Real(_) => {
+            Arc::new(Float64Array::from_iter(cells.map(|cell| if let Value::Real(real) = cell { *real } else { None })))
+        }
     }
+}
+
+fn batch(example: &Row, rows: &[Row]) -> encoding::Result<RecordBatch> {
+    let columns = example.iter().enumerate();
+    encoding::batch(columns.map(|(column, (name, kind))| (*name, array(kind, rows.iter().map(|row| &row[column].1)))))
 }
 
 /// A Parquet file written a row at a time.
 pub struct TableWriter {
     draft: Draft,
-    writer: SerializedFileWriter<std::fs::File>,
+    writer: ArrowWriter<File>,
     rows: Vec<Row>,
 }
 
 impl TableWriter {
     /// Every row must have the columns of `example`.
     pub fn new(draft: Draft, example: &Row) -> Result<Self> {
-        let open = || {
-            SerializedFileWriter::new(
-                draft.file.try_clone()?,
-                schema(example.iter().map(|(name, value)| (*name, value)))?,
-                Arc::new(properties().build()),
-            )
-        };
+        let open = || encoding::writer(draft.file.try_clone()?, batch(example, &[])?.schema(), |_| true);
         Ok(TableWriter { writer: open().map_err(|cause| draft.fault(cause))?, draft, rows: Vec::new() })
     }
 
     pub fn push(&mut self, row: Row) -> Result<()> {
         self.rows.push(row);
-        if self.rows.len() * self.rows[0].len() < 4 * GROUP { Ok(()) } else { self.flush() }
+        if self.rows.len() < BATCH { Ok(()) } else { self.flush() }
     }
 
     fn flush(&mut self) -> Result<()> {
         let rows = std::mem::take(&mut self.rows);
         let Some(first) = rows.first() else { return Ok(()) };
-        let mut write = || {
-            let mut group = self.writer.next_row_group()?;
-            first.iter().enumerate().try_for_each(|(column, (_, example))| {
-                write_values(&mut group, example, rows.iter().map(|row| &row[column].1))
-            })?;
-            group.close().map(drop)
-        };
-        write().map_err(|cause| self.draft.fault(cause))
+        batch(first, &rows).and_then(|batch| self.writer.write(&batch)).map_err(|cause| self.draft.fault(cause))
     }
 
     pub fn finish(mut self) -> Result<()> {

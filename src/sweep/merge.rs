@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::status::examine;
 use crate::error::{Error, Result};
 use crate::experiment::{Entry, Experiment};
-use crate::store::checkpoint::{ChainStore, Purpose};
+use crate::store::chain::{ChainStore, Purpose};
 use crate::store::folder::Folder;
 
 /// Copies into `target` each chain that one of the `sources` has taken further. Returns how many were copied.
@@ -39,15 +39,15 @@ pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, 
     let (folder, _) = Folder::claim(target, &mut experiment, None, false)?;
     folder.record(&experiment)?;
     folder.forget_summaries()?;
-    let (problem, mut copied) = (&experiment.problem, 0);
+    let mut copied = 0;
     for job in experiment.design.jobs() {
-        let (ours, saved) = examine(&folder, problem, job, Purpose::Running)?;
+        let (ours, saved) = examine(&folder, job, Purpose::Running)?;
         let mut furthest = saved.map(|_| ours.account.iterations);
         for (source, _) in &opened {
-            if let (theirs, Some(saved)) = examine(source, problem, job, Purpose::Draws)?
+            if let (theirs, Some(saved)) = examine(source, job, Purpose::Draws)?
                 && Some(theirs.account.iterations) > furthest
             {
-                ChainStore::new(&folder, problem, job).adopt(*saved)?;
+                ChainStore::new(&folder, job.file_stem()).adopt(*saved)?;
                 (furthest, copied) = (Some(theirs.account.iterations), copied + 1);
             }
         }

@@ -92,6 +92,7 @@ impl<'a> SettingSummary<'a> {
         let (seconds, warm_up_seconds) = accounts
             .clone()
             .fold((0.0, 0.0), |sums, account| (sums.0 + account.seconds, sums.1 + account.warm_up_seconds));
+        let sampling_seconds: f64 = accounts.clone().map(|account| account.sampling_seconds()).sum();
         let iterations: u64 = accounts.clone().map(|account| account.iterations).sum();
         let mut summary = SettingSummary {
             entry: sample.entry,
@@ -100,7 +101,7 @@ impl<'a> SettingSummary<'a> {
             dropped: sample.dropped,
             parameters: summaries,
             counts: accounts.map(|account| account.counts.clone()).collect(),
-            seconds_per_iteration: (iterations > 0).then(|| (seconds - warm_up_seconds) / iterations as f64),
+            seconds_per_iteration: (iterations > 0).then(|| sampling_seconds / iterations as f64),
             seconds,
             warm_up_seconds,
             warnings: Vec::new(),

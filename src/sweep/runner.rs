@@ -10,7 +10,8 @@ use super::worker::{Ended, Worker};
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Job, Priced, Shard};
 use crate::sampler::chain::Chain;
-use crate::store::checkpoint::{ChainStore, Purpose};
+use crate::store::chain::{self, ChainStore, Purpose};
+use crate::store::draws::Layout;
 use crate::store::folder::Folder;
 
 /// The environment variable that sets the seconds between checkpoints.
@@ -95,20 +96,27 @@ pub fn claim(
 pub fn run(folder: &Folder, experiment: &Experiment, shard: Option<Shard>, control: &Control) -> Result<Outcome> {
     let (problem, chains) = (&experiment.problem, experiment.chains_of(shard));
     let jobs: Vec<Job> = chains.iter().map(|chain| chain.job).collect();
-    let states = survey(folder, problem, &jobs, Purpose::Running)?;
-    folder.record(experiment)?;
+    let states = survey(folder, &jobs, Purpose::Running)?;
+    if shard.is_none() {
+        chain::migrate_others(folder, &jobs.iter().map(Job::file_stem).collect())?;
+    }
     let mut lanes = Vec::new();
     for (chain, state) in chains.into_iter().zip(states).filter(|(_, state)| state.status != Status::Finished) {
         if let Some(damage) = state.fault.filter(|_| state.is_damaged) {
             (control.warn)(&format!("{damage}, so the chain ({}) starts again", chain.job.name()));
-            ChainStore::new(folder, problem, chain.job).discard()?;
+            ChainStore::new(folder, chain.job.file_stem()).discard()?;
         }
         let before = state.account.iterations;
         lanes.push(Lane { chain, before, iterations: before.into(), is_running: false.into(), is_done: false.into() });
     }
-    let Some(first) = lanes.first() else { return Ok(Outcome::default()) };
+    if let Some(first) = lanes.first().map(|lane| lane.chain.job) {
+        ChainStore::new(folder, first.file_stem()).open_draws(&Layout::new(problem, first))?;
+    }
+    folder.record(experiment)?;
+    if lanes.is_empty() {
+        return Ok(Outcome::default());
+    }
     folder.forget_summaries()?;
-    ChainStore::new(folder, problem, first.chain.job).write_schema()?;
 
     let progress = Progress { lanes, is_over: false.into() };
     let (next, failed, halted, fatal) =

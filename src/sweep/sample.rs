@@ -5,7 +5,8 @@ use rayon::prelude::*;
 use super::status::{ChainState, examine};
 use crate::error::Result;
 use crate::experiment::{Entry, Problem};
-use crate::store::checkpoint::{Account, Purpose, Saved};
+use crate::store::chain::{Purpose, Saved};
+use crate::store::checkpoint::Account;
 use crate::store::folder::Folder;
 use crate::store::latent::{Batch, Kept, merge};
 
@@ -24,10 +25,8 @@ impl<'a> Sample<'a> {
     /// Where chains differ in length, takes the length and the chains that give most draws.
     pub fn load(folder: &Folder, problem: &Problem, entry: &'a Entry) -> Result<(Sample<'a>, Vec<ChainState<'a>>)> {
         let jobs: Vec<_> = entry.jobs().collect();
-        let loaded = jobs
-            .into_par_iter()
-            .map(|job| examine(folder, problem, job, Purpose::Draws))
-            .collect::<Result<Vec<_>>>()?;
+        let loaded =
+            jobs.into_par_iter().map(|job| examine(folder, job, Purpose::Draws)).collect::<Result<Vec<_>>>()?;
         let length = |state: &ChainState| state.account.iterations.min(entry.iterations);
         let mut lengths: Vec<u64> = loaded.iter().map(|(state, _)| length(state)).collect();
         lengths.sort_unstable_by(|a, b| b.cmp(a));

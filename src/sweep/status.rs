@@ -3,8 +3,9 @@
 use rayon::prelude::*;
 
 use crate::error::Result;
-use crate::experiment::{Job, Problem};
-use crate::store::checkpoint::{Account, ChainStore, Found, Purpose, Saved};
+use crate::experiment::Job;
+use crate::store::chain::{ChainStore, Found, Purpose, Saved};
+use crate::store::checkpoint::Account;
 use crate::store::folder::Folder;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,13 +35,8 @@ pub struct ChainState<'a> {
 }
 
 /// Loads one chain.
-pub fn examine<'a>(
-    folder: &Folder,
-    problem: &Problem,
-    job: Job<'a>,
-    purpose: Purpose,
-) -> Result<(ChainState<'a>, Option<Box<Saved>>)> {
-    let store = ChainStore::new(folder, problem, job);
+pub fn examine<'a>(folder: &Folder, job: Job<'a>, purpose: Purpose) -> Result<(ChainState<'a>, Option<Box<Saved>>)> {
+    let store = ChainStore::new(folder, job.file_stem());
     let (saved, damage) = match store.load(purpose)? {
         Found::Nothing => (None, None),
         Found::Damaged(damage) => (None, Some(damage)),
@@ -58,13 +54,8 @@ pub fn examine<'a>(
     Ok((ChainState { job, status, account, fault, is_damaged }, saved))
 }
 
-pub fn survey<'a>(
-    folder: &Folder,
-    problem: &Problem,
-    jobs: &[Job<'a>],
-    purpose: Purpose,
-) -> Result<Vec<ChainState<'a>>> {
-    jobs.par_iter().map(|&job| examine(folder, problem, job, purpose).map(|(state, _)| state)).collect()
+pub fn survey<'a>(folder: &Folder, jobs: &[Job<'a>], purpose: Purpose) -> Result<Vec<ChainState<'a>>> {
+    jobs.par_iter().map(|&job| examine(folder, job, purpose).map(|(state, _)| state)).collect()
 }
 
 /// "3 finished, 1 partial".

@@ -7,7 +7,8 @@ use super::sample::Sample;
 use super::status::{Status, survey};
 use crate::experiment::Experiment;
 use crate::model::{Laws, Model, States, Structure};
-use crate::store::checkpoint::{ChainStore, Found, Purpose};
+use crate::store::chain::{ChainStore, Found, Purpose};
+use crate::store::draws::Layout;
 use crate::store::folder::Folder;
 use crate::yaml::Node;
 
@@ -57,8 +58,7 @@ fn run(folder: &Folder, experiment: &Experiment) -> Vec<(Status, Option<String>)
         &Control { stop: &AtomicBool::new(false), interval: None, warn: &|_| {}, watch: &|_| {} },
     )
     .unwrap();
-    let chains =
-        survey(folder, &experiment.problem, &experiment.design.jobs().collect::<Vec<_>>(), Purpose::Status).unwrap();
+    let chains = survey(folder, &experiment.design.jobs().collect::<Vec<_>>(), Purpose::Status).unwrap();
     chains.into_iter().map(|chain| (chain.status, chain.fault)).collect()
 }
 
@@ -84,33 +84,40 @@ fn a_chain_from_another_sampler_version_is_kept_but_not_continued() {
     let place = tempfile::tempdir().unwrap();
     let (folder, mut experiment) = claim(place.path());
     run(&folder, &experiment);
-    let store = ChainStore::new(&folder, &experiment.problem, experiment.design.jobs().next().unwrap());
+    let job = experiment.design.jobs().next().unwrap();
+    let store = ChainStore::new(&folder, job.file_stem());
     let Found::Saved(mut saved) = store.load(Purpose::Running).unwrap() else { panic!("the chain was not saved") };
     saved.checkpoint.algorithm_version += 1;
-    store.save(&mut saved.checkpoint, true).unwrap();
+    store.save(&Layout::new(&experiment.problem, job), &mut saved.checkpoint, true).unwrap();
     assert_eq!(run(&folder, &experiment)[0].0, Status::Finished);
     experiment.design.settings[0].iterations = 30;
     assert!(run(&folder, &experiment)[0].1.as_ref().unwrap().contains("cannot be continued exactly"));
 }
 
 #[test]
-fn a_very_long_chain_spans_files_and_survives_a_crash_between_renames() {
+fn a_long_chain_adds_a_few_files_that_never_change_and_survives_a_crash_between_renames() {
     let place = tempfile::tempdir().unwrap();
     let (folder, mut experiment) = claim(place.path());
     folder.record(&experiment).unwrap();
-    (experiment.design.settings[0].iterations, experiment.design.settings[0].burn_in) = (1_100_000, 0.0);
-    let entry = &experiment.design.settings[0];
-    let store = ChainStore::new(&folder, &experiment.problem, entry.jobs().next().unwrap());
-    let mut checkpoint = store.blank();
-    for (end, is_stopping) in [(100, false), (300, true), (70_000, false), (1_048_600, true), (1_100_000, true)] {
+    (experiment.design.settings[0].iterations, experiment.design.settings[0].burn_in) = (110_000, 0.0);
+    let job = experiment.design.jobs().next().unwrap();
+    let (store, layout) = (ChainStore::new(&folder, job.file_stem()), Layout::new(&experiment.problem, job));
+    let (mut checkpoint, mut seen) = (store.resume().unwrap(), std::collections::BTreeMap::new());
+    for end in [100, 300].into_iter().chain((1..=55).map(|save| 2000 * save)) {
         checkpoint.pending.extend((checkpoint.account.iterations..end).flat_map(|row| [0.0, row as f64, 0.0]));
         checkpoint.account.iterations = end;
-        store.save(&mut checkpoint, is_stopping).unwrap();
+        store.save(&layout, &mut checkpoint, end == 110_000).unwrap();
+        for file in std::fs::read_dir(place.path().join("draws")).unwrap().map(|file| file.unwrap().path()) {
+            let bytes = std::fs::read(&file).unwrap();
+            assert!(*seen.entry(file).or_insert(bytes.clone()) == bytes);
+        }
     }
-    let name = format!("{}-seed1-0001", entry.file_stem());
+    // They end at the rows 300, 2,000, 8,000, 32,000 and 110,000.
+    assert_eq!(seen.len(), 5);
+    let name = format!("{}-0004", job.file_stem());
     let last = place.path().join(format!("draws/{name}.parquet"));
     std::fs::rename(&last, folder.private().join(format!("{name}.next"))).unwrap();
-    let draws = Sample::load(&folder, &experiment.problem, entry).unwrap().0.draws(1, true).unwrap();
-    assert!(draws[0].iter().copied().eq((0..1_100_000).map(f64::from)));
+    let draws = Sample::load(&folder, &experiment.problem, job.entry).unwrap().0.draws(1, true).unwrap();
+    assert!(draws[0].iter().copied().eq((0..110_000).map(f64::from)));
     assert!(matches!(store.load(Purpose::Running).unwrap(), Found::Saved(_)) && last.exists());
 }

@@ -10,7 +10,9 @@ use crate::error::{Error, Result, catch_panic};
 use crate::experiment::Experiment;
 use crate::sampler::chain::{ALGORITHM_VERSION, Chain};
 use crate::simd;
-use crate::store::checkpoint::{ChainStore, Checkpoint, Found, Purpose};
+use crate::store::chain::ChainStore;
+use crate::store::checkpoint::Checkpoint;
+use crate::store::draws::Layout;
 use crate::store::folder::Folder;
 use crate::store::latent::Latent;
 
@@ -35,11 +37,8 @@ pub struct Worker<'a> {
 impl Worker<'_> {
     /// An error is a fault of the disk. A fault of the chain, a panic included, is [`Ended::Failed`].
     pub fn run(&self) -> Result<Ended> {
-        let store = ChainStore::new(self.folder, &self.experiment.problem, self.lane.chain.job);
-        let checkpoint = match store.load(Purpose::Running)? {
-            Found::Saved(saved) => saved.checkpoint,
-            Found::Nothing | Found::Damaged(_) => store.blank(),
-        };
+        let store = ChainStore::new(self.folder, self.lane.chain.job.file_stem());
+        let checkpoint = store.resume()?;
         store.mark_failed(None)?;
         let ended = catch_panic(|| self.advance(&store, checkpoint))
             .unwrap_or_else(|panic| Ok(Ended::Failed(format!("it panicked: {panic}"))))?;
@@ -83,6 +82,7 @@ impl Worker<'_> {
         let (entry, structure) = (self.lane.chain.job.entry, self.experiment.problem.structure());
         let capacity =
             Latent::usual_capacity(structure.path_length()).max(self.experiment.design.save_paths.unwrap_or(0));
+        let layout = Layout::new(&self.experiment.problem, self.lane.chain.job);
         let mut natural = vec![0.0; structure.path_length()];
         let mut due = Instant::now() + self.control.interval.unwrap_or(INTERVAL);
         loop {
@@ -114,7 +114,7 @@ impl Worker<'_> {
                 (self.must_stop)().then_some(Ended::Stopped)
             };
             let now = Instant::now();
-            if ended.is_some() || now >= due || store.is_due(&checkpoint) {
+            if ended.is_some() || now >= due || ChainStore::is_due(&checkpoint) {
                 let account = &mut checkpoint.account;
                 (account.counts, account.faults, account.plan) =
                     (chain.context.counts.clone(), chain.context.evaluator.faults.clone(), chain.plan());
@@ -125,7 +125,7 @@ impl Worker<'_> {
                 checkpoint.algorithm_version = ALGORITHM_VERSION;
                 checkpoint.sampler = postcard::to_stdvec(&chain.snapshot())
                     .map_err(|cause| Error::failure(format!("cannot encode a checkpoint: {cause}")))?;
-                store.save(&mut checkpoint, ended.is_some())?;
+                store.save(&layout, &mut checkpoint, ended.is_some())?;
                 due = Instant::now()
                     + self.control.interval.unwrap_or_else(|| INTERVAL.max(now.elapsed().div_f64(MOST_OVERHEAD)));
             }

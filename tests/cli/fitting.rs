@@ -49,7 +49,7 @@ fn a_fit_is_reproducible_and_a_higher_goal_extends_it() {
     desk.ehmm("fit nile.csv --model nile.yaml --output b", 0);
     desk.assert_same_draws("a", "b");
     desk.ehmm("fit nile.csv --model nile.yaml --output b --ess 9000", 0);
-    assert!(desk.files("b/draws").len() == 4 && desk.table("b/draws").len() > 9000);
+    assert!(desk.table("b/chains.parquet").len() == 4 && desk.table("b/draws").len() > 9000);
 }
 
 #[test]

@@ -93,7 +93,7 @@ fn damage_is_reported_and_only_that_chain_is_redone() {
     for (folder, damage) in
         ["draws", "checkpoints"].into_iter().flat_map(|folder| (0..3).map(move |damage| (folder, damage)))
     {
-        let (name, mut bytes) = desk.files(&format!("out/{folder}")).pop_first().unwrap();
+        let (name, mut bytes) = desk.files(&format!("out/{folder}")).pop_last().unwrap();
         let (path, middle) = (format!("out/{folder}/{name}"), bytes.len() / 2);
         bytes[middle] ^= 1;
         match damage {
@@ -114,12 +114,27 @@ fn damage_is_reported_and_only_that_chain_is_redone() {
 }
 
 #[test]
+fn draws_that_are_newer_than_their_checkpoint_are_not_shown_twice() {
+    let desk = Desk::new();
+    desk.run(&experiment(100, "1", GRID, ""), "out", 0);
+    desk.copy(&desk.path("out/checkpoints"), "early");
+    for iterations in [200, 300] {
+        desk.run(&experiment(iterations, "1", GRID, ""), "out", 0);
+    }
+    desk.copy(&desk.path("early"), "out/checkpoints");
+    for output in ["out", "whole"] {
+        desk.run(&experiment(400, "1", GRID, ""), output, 0);
+    }
+    desk.assert_same_draws("whole", "out");
+}
+
+#[test]
 fn a_newer_format_is_refused() {
     let (desk, sweep) = (Desk::new(), experiment(50, "1", GRID, ""));
     desk.run(&sweep, "out", 0);
     desk.write(
         "out/manifest.json",
-        desk.read("out/manifest.json").replace("\"format_version\": 1", "\"format_version\": 99"),
+        desk.read("out/manifest.json").replace("\"format_version\": 2", "\"format_version\": 99"),
     );
     desk.run(&sweep, "out", 2).says("format version 99");
     desk.ehmm("summarize out", 2).says("use a newer ehmm");

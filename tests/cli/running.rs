@@ -19,7 +19,7 @@ fn the_output_has_the_promised_files_and_columns() {
             .map(|name| desk.table(&format!("output/sweep/{name}")));
     assert_eq!(
         (desk.files("output/sweep/draws").len(), draws.len(), summary.len(), chains.len(), states.len()),
-        (14, 1400, 21, 14, 63)
+        (1 + 14, 1400, 21, 14, 63)
     );
     assert!(
         draws[0].has("setting method pool_size scaling seed iteration r sigma phi")
@@ -71,8 +71,9 @@ fn draws_depend_on_neither_threads_nor_the_rest_of_the_grid() {
     }
     let grown = "[{method: [auto, metropolis]}, {method: [particle_gibbs, pmmh, staged, ensemble, single], pool_size: [5, 12]}]";
     desk.run(&experiment(300, "[3, 2, 1]", grown, ""), "grown", 0);
-    let all = desk.files("grown/draws");
-    assert!(desk.files("t1/draws").iter().all(|(name, bytes)| all[name] == *bytes));
+    let mut shared = desk.draws("grown");
+    shared.retain(|row| row.number("seed") != 3.0 && row.number("pool_size") != 5.0);
+    assert!(shared == desk.draws("t1"));
 }
 
 #[test]

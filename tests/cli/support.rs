@@ -38,6 +38,7 @@ impl Ran {
     }
 }
 
+#[derive(Debug, PartialEq)]
 pub struct Row(BTreeMap<String, Field>);
 
 impl Row {
@@ -133,11 +134,15 @@ impl Desk {
         entries.map(|entry| (entry.file_name().display().to_string(), std::fs::read(entry.path()).unwrap())).collect()
     }
 
+    /// Every row of draws, chain by chain. How a chain is cut into files depends on when it was stopped.
+    pub fn draws(&self, output: &str) -> Vec<Row> {
+        self.table(&format!("{output}/draws"))
+    }
+
     #[track_caller]
     pub fn assert_same_draws(&self, first: &str, second: &str) {
-        let [first, second] = [first, second].map(|output| self.files(&format!("{output}/draws")));
-        assert!(!first.is_empty() && first.keys().eq(second.keys()), "{:?} and {:?}", first.keys(), second.keys());
-        first.iter().for_each(|(name, bytes)| assert!(*bytes == second[name], "{name} differs"));
+        let [ours, theirs] = [first, second].map(|output| self.draws(output));
+        assert!(!ours.is_empty() && ours == theirs, "the draws of {first} and {second} differ");
     }
 
     /// The rows of a Parquet file, or of all those in a folder.
