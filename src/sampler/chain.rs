@@ -17,7 +17,7 @@ use crate::model::evaluator::{Evaluator, Faults};
 use crate::simd::random::Generator;
 
 /// Raised whenever a change makes the same checkpoint go on to different draws.
-pub const ALGORITHM_VERSION: u32 = 1;
+pub const ALGORITHM_VERSION: u32 = 2;
 
 /// The generator of one seed, on the stream that a name hashes to.
 pub fn generator(seed: i64, name: &str) -> Generator {
@@ -38,16 +38,34 @@ enum Progress {
     Sampling(Option<Box<Tuning>>),
 }
 
-/// All that a chain needs in order to go on exactly as if it had never stopped.
-#[derive(Serialize, Deserialize)]
-pub struct Snapshot {
-    key: [u8; 32],
-    stream: u64,
-    word_position: u128,
+/// The key, the stream and the word position of a generator.
+type Dial = ([u8; 32], u64, u128);
+
+/// Where a chain is, and what it has counted on the way.
+#[derive(Clone, Serialize, Deserialize)]
+struct Course {
     state: State,
     counts: Counts,
     faults: Faults,
+}
+
+/// All that a chain needs in order to go on exactly as if it had never stopped. It begins with a [`Position`].
+#[derive(Serialize, Deserialize)]
+pub struct Snapshot {
+    dial: Dial,
+    course: Course,
+    /// That of a warm-up in the middle of the chain.
+    detour: Option<Course>,
     progress: Progress,
+}
+
+/// The start of a [`Snapshot`], which is the same under every [`ALGORITHM_VERSION`].
+#[derive(Deserialize)]
+pub struct Position {
+    dial: Dial,
+    theta: Vec<f64>,
+    path: Vec<f64>,
+    phase: u32,
 }
 
 pub struct Chain<'m> {
@@ -58,6 +76,8 @@ pub struct Chain<'m> {
     /// Whether to spend passes on counting the first stage's false negatives.
     pub false_negatives: bool,
     progress: Progress,
+    /// The chain's own course, set aside while this version of the algorithms gets ready to go on with it.
+    held: Option<Course>,
     trial: Option<Auto>,
     sampler: Option<Box<dyn Sampler>>,
 }
@@ -87,31 +107,56 @@ impl<'m> Chain<'m> {
             init: init.to_vec(),
             false_negatives: false,
             progress: Progress::Unstarted,
+            held: None,
             trial: None,
             sampler: None,
         }
     }
 
+    fn course(&self) -> Course {
+        let Context { state, counts, evaluator, .. } = &self.context;
+        Course { state: state.clone(), counts: counts.clone(), faults: evaluator.faults.clone() }
+    }
+
+    fn set_course(&mut self, Course { state, counts, faults }: Course) {
+        (self.context.state, self.context.counts, self.context.evaluator.faults) = (state, counts, faults);
+    }
+
+    fn set_generator(&mut self, (key, stream, word_position): Dial) {
+        self.context.generator = Generator::from_seed(key);
+        self.context.generator.set_stream(stream);
+        self.context.generator.set_word_pos(word_position);
+    }
+
+    /// What the chain has counted.
+    pub fn tallies(&self) -> (Counts, Faults) {
+        let Course { counts, faults, .. } = self.held.clone().unwrap_or_else(|| self.course());
+        (counts, faults)
+    }
+
     pub fn snapshot(&self) -> Snapshot {
-        let Context { generator, state, counts, evaluator, .. } = &self.context;
+        let generator = &self.context.generator;
         Snapshot {
-            key: generator.get_seed(),
-            stream: generator.get_stream(),
-            word_position: generator.get_word_pos(),
-            state: state.clone(),
-            counts: counts.clone(),
-            faults: evaluator.faults.clone(),
+            dial: (generator.get_seed(), generator.get_stream(), generator.get_word_pos()),
+            course: self.held.clone().unwrap_or_else(|| self.course()),
+            detour: self.held.as_ref().map(|_| self.course()),
             progress: self.progress.clone(),
         }
     }
 
-    pub fn restore(&mut self, snapshot: Snapshot) {
-        let context = &mut self.context;
-        context.generator = Generator::from_seed(snapshot.key);
-        context.generator.set_stream(snapshot.stream);
-        context.generator.set_word_pos(snapshot.word_position);
-        (context.state, context.counts, context.evaluator.faults) = (snapshot.state, snapshot.counts, snapshot.faults);
-        (self.progress, self.trial, self.sampler) = (snapshot.progress, None, None);
+    pub fn restore(&mut self, Snapshot { dial, course, detour, progress }: Snapshot) {
+        self.set_generator(dial);
+        self.held = detour.as_ref().map(|_| course.clone());
+        self.set_course(detour.unwrap_or(course));
+        (self.progress, self.trial, self.sampler) = (progress, None, None);
+    }
+
+    /// Makes a new chain go on from where another version of the algorithms left it, after a fresh warm-up if the
+    /// setting needs one.
+    pub fn take_over(&mut self, Position { dial, theta, path, phase }: Position, counts: Counts, faults: Faults) {
+        self.set_generator(dial);
+        self.context.state.theta.clone_from(&theta);
+        self.held = Some(Course { state: State { theta, path, phase, ..State::default() }, counts, faults });
     }
 
     pub fn is_ready(&self) -> bool {
@@ -123,26 +168,40 @@ impl<'m> Chain<'m> {
         let context = &mut self.context;
         match &mut self.progress {
             Progress::Unstarted if self.setting.needs_warm_up(context.evaluator.model) => {
-                let warm_up = WarmUp::new(context, &self.init, &self.setting);
+                let held: Option<Vec<_>> =
+                    self.held.as_ref().map(|held| held.state.theta.iter().copied().map(Some).collect());
+                let warm_up = WarmUp::new(context, held.as_ref().unwrap_or(&self.init), &self.setting);
                 self.progress = Progress::WarmingUp(Box::new(warm_up));
             }
             Progress::Unstarted => {
                 match self.setting.method() {
+                    _ if self.held.is_some() => {}
                     Method { sums: Sums::Particles, conditional: false, .. } => {
                         start::find_estimate(context, self.setting.size())?
                     }
                     _ => start::find_path(context)?,
                 }
-                self.progress = Progress::Sampling(None);
+                self.begin_sampling(None)?;
             }
             Progress::WarmingUp(warm_up) => {
                 if let Some(tuning) = warm_up.advance(context, &mut self.trial)? {
-                    (self.progress, self.trial) = (Progress::Sampling(Some(Box::new(tuning))), None);
                     (context.counts, context.evaluator.faults) = Default::default();
+                    self.begin_sampling(Some(Box::new(tuning)))?;
                 }
             }
             Progress::Sampling(_) => {}
         }
+        Ok(())
+    }
+
+    fn begin_sampling(&mut self, tuning: Option<Box<Tuning>>) -> Result<()> {
+        if let Some(held) = self.held.take() {
+            self.set_course(held);
+            if std::mem::take(&mut self.context.state.phase) > 0 {
+                start::catch_up(&mut self.context)?;
+            }
+        }
+        (self.progress, self.trial) = (Progress::Sampling(tuning), None);
         Ok(())
     }
 

@@ -6,6 +6,7 @@ use crate::error::Error;
 use crate::model::evaluator::Evaluator;
 use crate::simd::random::Generator;
 
+/// The first three fields end the part of a checkpoint that every release can read, so they must stay as they are.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct State {
     /// On the natural scale.
@@ -84,7 +85,7 @@ impl Context<'_> {
     /// The error for a path whose weight has left the range of floating point.
     pub fn lost_path(&self) -> Error {
         Error::failure(format!(
-            "the current path has no usable weight at {}; give an `init` nearer the posterior, or a wider pool",
+            "the current path has no usable weight at {}; set `init` nearer the posterior, or use a wider pool",
             self.evaluator.structure.describe(&self.state.theta)
         ))
     }

@@ -1,6 +1,7 @@
 //! The first path of a chain that has no warm-up.
 
 use super::context::Context;
+use super::particle_gibbs::renew_path;
 use crate::error::{Error, Result};
 use crate::hmm::filter::{Filter, Vanished};
 use crate::hmm::path::PathDensity;
@@ -39,6 +40,19 @@ pub fn find_estimate(context: &mut Context, particles: usize) -> Result<()> {
     if state.log_likelihood.is_some() { Ok(()) } else { find_path(context) }
 }
 
+/// Makes a path that lagged behind θ inside a pool a draw given θ, as the end of that pool would have.
+pub fn catch_up(context: &mut Context) -> Result<()> {
+    // A conditional filter of this size renews most of a path in one sweep.
+    const PARTICLES: usize = 64;
+    const SWEEPS: usize = 10;
+    let Context { evaluator, state, .. } = context;
+    if !PathDensity::new(evaluator).set(evaluator, &state.path).evaluate(evaluator, &state.theta).is_finite() {
+        find_path(context)?;
+    }
+    let mut filter = Filter::new(&context.evaluator, PARTICLES);
+    (0..SWEEPS).try_for_each(|_| renew_path(&mut filter, context).map(drop))
+}
+
 /// As many particles as a search for a start may hold in memory.
 pub fn most_particles(evaluator: &Evaluator) -> usize {
     (4_000_000 / evaluator.structure.path_length()).clamp(64, 4096)
@@ -50,7 +64,7 @@ pub fn no_start(evaluator: &Evaluator, theta: &[f64], Vanished { time, role }: V
     let cause = evaluator.faults.get(&role).map_or(String::new(), |fault| format!(" ({})", fault.complaint));
     Error::input(format!(
         "no start with a positive density was found: at {}, {} vanishes at {}{cause}; check that value and that \
-         formula, or give an `init` that can produce the data",
+         formula, or set `init` to other values that can produce the data",
         structure.describe(theta),
         role.describe(structure),
         structure.describe_time(time),

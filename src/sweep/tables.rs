@@ -171,6 +171,7 @@ fn chain_row(chain: &ChainState, steps: usize) -> Row {
         "undefined_values" => account.faults.values().map(|fault| fault.count).sum::<u64>(),
         "plan" => account.plan.clone(),
         "vector_path" => (!vector_paths.is_empty()).then(|| vector_paths.join(", ")),
+        "sampler_changed_after" => account.history.upgrades.last().map(|upgrade| upgrade.after),
         "error" => chain.fault.clone(),
     ]
 }

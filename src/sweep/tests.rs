@@ -80,18 +80,25 @@ fn a_chain_that_panics_is_marked_and_retried_while_the_others_finish() {
 }
 
 #[test]
-fn a_chain_from_another_sampler_version_is_kept_but_not_continued() {
+fn a_chain_goes_on_through_two_changes_of_the_sampler() {
     let place = tempfile::tempdir().unwrap();
     let (folder, mut experiment) = claim(place.path());
-    run(&folder, &experiment);
-    let job = experiment.design.jobs().next().unwrap();
-    let store = ChainStore::new(&folder, job.file_stem());
-    let Found::Saved(mut saved) = store.load(Purpose::Running).unwrap() else { panic!("the chain was not saved") };
-    saved.checkpoint.algorithm_version += 1;
-    store.save(&Layout::new(&experiment.problem, job), &mut saved.checkpoint, true).unwrap();
-    assert_eq!(run(&folder, &experiment)[0].0, Status::Finished);
-    experiment.design.settings[0].iterations = 30;
-    assert!(run(&folder, &experiment)[0].1.as_ref().unwrap().contains("cannot be continued exactly"));
+    let mut earlier = Vec::new();
+    for iterations in [22, 30, 45] {
+        experiment.design.settings[0].iterations = iterations;
+        assert_eq!(run(&folder, &experiment)[0].0, Status::Finished);
+        let job = experiment.design.jobs().next().unwrap();
+        let draws = Sample::load(&folder, &experiment.problem, job.entry).unwrap().0.draws(0, true).unwrap().remove(0);
+        assert!(draws.len() == iterations as usize && draws.starts_with(&earlier));
+        earlier = draws;
+        let store = ChainStore::new(&folder, job.file_stem());
+        let mut checkpoint = store.resume().unwrap();
+        let changes: Vec<u64> = checkpoint.account.history.upgrades.iter().map(|upgrade| upgrade.after).collect();
+        assert!(changes.into_iter().eq([22, 30].into_iter().filter(|&after| after < iterations)));
+        assert_eq!(checkpoint.account.counts.parameters.tried, iterations);
+        checkpoint.algorithm_version += 1;
+        store.save(&Layout::new(&experiment.problem, job), &mut checkpoint, true).unwrap();
+    }
 }
 
 #[test]

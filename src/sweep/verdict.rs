@@ -52,6 +52,15 @@ pub fn warnings(structure: &Structure, summary: &SettingSummary, chains: &[Chain
         convergence_warnings(summary).into_iter().filter(|_| !summary.seeds.is_empty() || all_finished(chains)),
     );
 
+    let changes = chains.iter().flat_map(|chain| {
+        let upgrades = chain.account.history.upgrades.iter();
+        upgrades.map(|upgrade| format!("{} (seed {})", text::grouped(upgrade.after), chain.job.seed))
+    });
+    let changes: Vec<String> = changes.collect();
+    if !changes.is_empty() {
+        warnings.push(general(format!("the sampler changed after iteration {}", changes.join(", ")), false));
+    }
+
     let mut faults = BTreeMap::new();
     for (role, fault) in chains.iter().flat_map(|chain| &chain.account.faults) {
         faults.entry(role).or_insert((fault, 0)).1 += fault.count;

@@ -11,7 +11,7 @@ use crate::experiment::Experiment;
 use crate::sampler::chain::{ALGORITHM_VERSION, Chain};
 use crate::simd;
 use crate::store::chain::ChainStore;
-use crate::store::checkpoint::Checkpoint;
+use crate::store::checkpoint::{Checkpoint, Upgrade};
 use crate::store::draws::Layout;
 use crate::store::folder::Folder;
 use crate::store::latent::Latent;
@@ -52,13 +52,16 @@ impl Worker<'_> {
         let (job, problem) = (self.lane.chain.job, &self.experiment.problem);
         let mut chain = Chain::new(problem.model.as_ref(), &job.entry.setting, &problem.starts(), job.seed);
         chain.false_negatives = self.experiment.design.false_negatives;
-        if !checkpoint.sampler.is_empty() {
-            let snapshot = postcard::from_bytes(&checkpoint.sampler)
-                .ok()
-                .filter(|_| checkpoint.algorithm_version == ALGORITHM_VERSION);
-            chain.restore(snapshot.ok_or("it was begun by a release whose sampler differs from this one, so it cannot be continued exactly; finish it with that release, or use --restart")?);
+        let (account, unreadable) = (&mut checkpoint.account, |_| "its checkpoint is not one that ehmm wrote");
+        if checkpoint.algorithm_version == ALGORITHM_VERSION {
+            chain.restore(postcard::from_bytes(&checkpoint.sampler).map_err(unreadable)?);
+        } else if account.iterations > 0 {
+            let position = postcard::from_bytes(&checkpoint.sampler).map_err(unreadable)?;
+            chain.take_over(position, account.counts.clone(), account.faults.clone());
+            let upgrade = Upgrade { after: account.iterations, from_version: checkpoint.algorithm_version };
+            account.history.upgrades.push(upgrade);
         }
-        let (unit, paths) = (simd::unit(), &mut checkpoint.account.vector_paths);
+        let (unit, paths) = (simd::unit(), &mut account.vector_paths);
         if paths.iter().all(|path| path.0 != unit.name()) {
             if let Some((other, _)) = paths.iter().find(|path| path.1 != unit.is_fused()) {
                 (self.control.warn)(&format!(
@@ -75,6 +78,7 @@ impl Worker<'_> {
     fn advance(&self, store: &ChainStore, mut checkpoint: Checkpoint) -> Result<Ended> {
         let (clock, seconds_before) = (ThreadTime::now(), checkpoint.account.seconds);
         let seconds = || seconds_before + clock.elapsed().as_secs_f64();
+        let sampling_before = checkpoint.account.sampling_seconds();
         let mut chain = match self.resume(&mut checkpoint) {
             Ok(chain) => chain,
             Err(reason) => return Ok(Ended::Failed(reason)),
@@ -105,7 +109,7 @@ impl Worker<'_> {
             } else if let Err(error) = chain.prepare() {
                 return Ok(Ended::Failed(error.to_string()));
             } else if chain.is_ready() {
-                account.warm_up_seconds = seconds();
+                account.warm_up_seconds = seconds() - sampling_before;
             }
 
             let ended = if account.iterations >= entry.iterations {
@@ -116,11 +120,10 @@ impl Worker<'_> {
             let now = Instant::now();
             if ended.is_some() || now >= due || ChainStore::is_due(&checkpoint) {
                 let account = &mut checkpoint.account;
-                (account.counts, account.faults, account.plan) =
-                    (chain.context.counts.clone(), chain.context.evaluator.faults.clone(), chain.plan());
+                ((account.counts, account.faults), account.plan) = (chain.tallies(), chain.plan());
                 account.seconds = seconds();
                 if !chain.is_ready() {
-                    account.warm_up_seconds = account.seconds;
+                    account.warm_up_seconds = account.seconds - sampling_before;
                 }
                 checkpoint.algorithm_version = ALGORITHM_VERSION;
                 checkpoint.sampler = postcard::to_stdvec(&chain.snapshot())

@@ -7,3 +7,4 @@ mod interruptions;
 mod resuming;
 mod running;
 mod support;
+mod upgrading;

@@ -1,6 +1,6 @@
 //! Running again on a folder that has results.
 
-use crate::support::{COUNTS, Desk, EVERY_METHOD, experiment, repository};
+use crate::support::{COUNTS, Desk, EVERY_METHOD, experiment};
 
 const GRID: &str = "{method: ensemble, pool_size: [6, 9]}";
 
@@ -138,22 +138,4 @@ fn a_newer_format_is_refused() {
     );
     desk.run(&sweep, "out", 2).says("format version 99");
     desk.ehmm("summarize out", 2).says("use a newer ehmm");
-}
-
-/// The fixture was written once and must never be written again: it stands for the folders that users have.
-#[test]
-fn a_stored_folder_of_format_1_opens_whole_and_goes_on() {
-    let desk = Desk::new();
-    desk.copy(&repository("tests/files/format-1"), "old");
-    let stored = desk.statistics("old/output");
-    desk.ehmm("status old/output", 0).says("7 finished");
-    desk.ehmm("summarize old/output --report --save-paths", 0);
-    desk.ehmm("forecast old/output --draws 10", 0);
-    assert_eq!(desk.statistics("old/output"), stored);
-    // Only paths with a fused multiply-add round as the fixture's did.
-    desk.write("old/sweep.yaml", desk.read("old/sweep.yaml").replace("iterations: 43", "iterations: 120"));
-    if !desk.ehmm("run old/sweep.yaml --output old/output", 0).err.contains("rounds differently") {
-        desk.ehmm("run old/sweep.yaml --output new", 0);
-        desk.assert_same_draws("old/output", "new");
-    }
 }

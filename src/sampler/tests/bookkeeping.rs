@@ -51,6 +51,36 @@ fn a_chain_can_be_saved_and_restored_between_any_two_pieces_of_work() {
 }
 
 #[test]
+fn another_version_goes_on_from_the_stored_state_even_if_its_warm_up_is_cut() {
+    let model = ricker();
+    let bytes = |chain: &Chain| postcard::to_stdvec(&chain.snapshot()).unwrap();
+    for words in SETTINGS {
+        let mut old = chain(&model, words, 3);
+        (0..43).for_each(|_| _ = old.step().unwrap());
+        let heir = |of: &Chain| {
+            let (mut new, (counts, faults)) = (chain(&model, words, 99), of.tallies());
+            new.take_over(postcard::from_bytes(&bytes(of)).unwrap(), counts, faults);
+            new
+        };
+        // A second change can come in the middle of the first one's warm-up.
+        let mut first = heir(&old);
+        (0..5).for_each(|_| first.prepare().unwrap());
+        let (mut whole, mut cut) = (heir(&first), heir(&first));
+        while !whole.is_ready() {
+            whole.prepare().unwrap();
+            cut.prepare().unwrap();
+            let stored = bytes(&cut);
+            cut = chain(&model, words, 98);
+            cut.restore(postcard::from_bytes(&stored).unwrap());
+        }
+        let (new, old) = (&whole.context, &old.context);
+        assert!(new.state.theta == old.state.theta && new.counts == old.counts, "{words}");
+        assert_eq!(new.state.path == old.state.path, old.state.phase == 0, "{words}");
+        assert_eq!(thetas(whole, 50), thetas(cut, 50), "{words}");
+    }
+}
+
+#[test]
 fn passes_are_counted_as_in_equation_18() {
     let model = ricker();
     // Steps this small never leave the prior's support, so every proposal gets a pass.
