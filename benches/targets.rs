@@ -58,7 +58,8 @@ impl Lab {
 
     /// P is taken beside each figure, since the speed of a shared machine drifts.
     fn show(&self, name: &str, seconds: f64, note: &str) {
-        let p = output(&mut Command::new(&self.program)).trim().parse::<f64>().unwrap() / 1000.0;
+        let reading = |_| output(&mut Command::new(&self.program)).trim().parse::<f64>().unwrap() / 1000.0;
+        let p = (0..3).map(reading).fold(f64::MAX, f64::min);
         println!("{name:<44} {:>8.1} µs  P/{:<7.1} P = {:.1} ms  {note}", 1e6 * seconds, p / seconds, 1000.0 * p);
     }
 
@@ -81,11 +82,13 @@ impl Lab {
     fn kernels(&self) {
         let ensemble = "method: ensemble, pool_size: 120, scaling: 1.4";
         let bench = ricker("ricker", ensemble);
-        self.show("pass, L = 120", seconds(200, bench.passes(false).unwrap()), "target P/45, or P/25 with AVX2 only");
-        self.show("exact pass, L = 120", seconds(20, bench.passes(true).unwrap()), "");
+        self.show("pass, L = 120", seconds(200, bench.passes(false).unwrap()), "target P/70, or P/50 with AVX2");
+        self.show("exact pass, L = 120", seconds(20, bench.passes(true).unwrap()), "target P/12, or P/8 with AVX2");
+        let large = ricker("ricker", "method: ensemble, pool_size: 1200");
+        self.show("pass, L = 1,200", seconds(20, large.passes(false).unwrap()), "");
         let cases = [
             ("metropolis", "method: metropolis", 20_000, ""),
-            ("single, L = 40", "method: single, pool_size: 40", 1000, "target P/55"),
+            ("single, L = 40", "method: single, pool_size: 40", 1000, ""),
             ("ensemble, L = 120", ensemble, 500, ""),
             ("staged, L = 120", "method: staged, pool_size: 120, scaling: 1.8", 1000, ""),
             ("pmmh, 400 particles", "method: pmmh, pool_size: 400, scaling: 0.05", 500, "target P/35"),
@@ -118,18 +121,22 @@ impl Lab {
         let long = || ensemble("scaling: 1.4, seeds: 1, iterations: 5000");
         let single = run("method: single, pool_size: 40, seeds: 1, iterations: 8000");
         let short = ensemble("scaling: 1.4, seeds: 1, iterations: 500");
-        let [often, long, short, single] = self.runs([Run { interval: "0.05", ..long() }, long(), short, single]);
-        self.show("ensemble, L = 120, with its output", long / 5000.0, "target P/30, or P/18 with AVX2 only");
-        self.show("single, L = 40, with its output", single / 8000.0, "target P/55");
+        let [often, long_seconds, short, single] =
+            self.runs([Run { interval: "0.05", ..long() }, long(), short, single]);
+        let bench = ricker("ricker", &long().block);
+        let (long, bare) = (long_seconds, seconds(1, || bench.bare_run().unwrap()));
+        self.show("ensemble, L = 120, with its output", long / 5000.0, "target P/55, or P/40 with AVX2");
+        self.show("single, L = 40, with its output", single / 8000.0, "target P/65, or P/55 with AVX2");
+        println!("a whole run takes {:.3} times as long as its bare sampler; target 1.1", long / bare);
         println!("10 times the iterations take {:.2} times as long; target 11", long / short);
         println!("a checkpoint every 5 s costs {:.3}%, from 100 times as many; target 2%", often / long - 1.0);
         let [hundred, thousand] = self.runs([100, 1000].map(|length| {
             let data = self.folder.path().join(format!("{length}.csv"));
             output(ehmm().args(["simulate", "--length", &length.to_string(), "--output"]).arg(&data));
             // With small steps no proposal leaves the prior's support, so both series get the same number of passes.
-            Run { data, ..ensemble("scaling: 0.1, seeds: 1, iterations: 400") }
+            Run { data, ..ensemble("scaling: 0.1, seeds: 1, iterations: 1000") }
         }));
-        println!("10 times the series takes {:.2} times as long; target 11", thousand / hundred);
+        println!("10 times the series takes {:.2} times as long; target 10.5", thousand / hundred);
         let [one, two] = self
             .runs([1, 2].map(|threads| Run { threads, ..ensemble("scaling: 1.4, seeds: [1, 2], iterations: 2500") }));
         println!("2 threads are {:.2} times as fast as 1; target 1.8", one / two);

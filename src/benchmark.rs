@@ -30,6 +30,13 @@ impl Bench {
         self.settled_chain().map(|mut chain| move || chain.step().is_ok())
     }
 
+    /// Runs the chain from its start to its end, and stores nothing.
+    pub fn bare_run(&self) -> Result<()> {
+        let (problem, job) = (&self.0.problem, &self.0.design.settings[0]);
+        let mut chain = Chain::new(problem.model.as_ref(), &job.setting, &problem.starts(), job.seeds[0]);
+        (0..job.iterations).try_for_each(|_| chain.step().map(drop))
+    }
+
     /// Each call runs one pass, at the starting values, over one of the model's own pools.
     pub fn passes(&self, exact: bool) -> Result<impl FnMut() -> f64> {
         let (problem, mut context) = (&self.0.problem, self.settled_chain()?.context);

@@ -4,12 +4,13 @@
 //! Gaussian transitions, works in single precision and bounds what it loses. The exact one works with logarithms, and
 //! runs whenever that bound is too loose to use. The choice depends only on θ and on the pool as a set.
 
-use super::pool::Pool;
+use super::pool::{Chunk, Pool};
 use crate::model::Laws;
 use crate::model::evaluator::Evaluator;
 use crate::model::families::normal;
-use crate::simd::gauss::{self, Axis, Summer, Weights};
-use crate::simd::lanes::{self, Operand, kernel};
+use crate::simd::gauss::{Axis, Summer, Weights};
+use crate::simd::lanes::{self, LANES, Operand, kernel};
+use crate::simd::log_gauss::add_log_sums;
 use crate::simd::math::{LN_SQRT_TAU, ln};
 use crate::simd::random::{self, Generator};
 use crate::simd::reduce::{exponentiate, log_sum_exp, pick};
@@ -27,18 +28,39 @@ pub enum Stage {
     Whole,
 }
 
+/// ln γ in one chunk, with the constant of a Gaussian transition folded in.
+#[derive(Clone, Default)]
+struct Factors {
+    /// Empty where they are the pool's own log weights, which saves writing and reading an array in every pass.
+    cells: Vec<f64>,
+    /// To be added at every time but the last.
+    shift: f64,
+}
+
+impl Factors {
+    fn cells<'a>(&'a self, chunk: &'a Chunk) -> &'a [f64] {
+        if self.cells.is_empty() { &chunk.log_weights } else { &self.cells }
+    }
+
+    fn cells_mut(&mut self, chunk: &Chunk) -> &mut [f64] {
+        if self.cells.is_empty() {
+            self.cells.extend_from_slice(&chunk.log_weights);
+        }
+        &mut self.cells
+    }
+}
+
 /// One pass, for one θ.
 #[derive(Clone)]
 pub struct Pass {
     theta: Vec<f64>,
     /// For each chunk, the transition laws out of its states.
     laws: Vec<Laws>,
-    /// For each chunk, ln γ, with the constant of a Gaussian transition folded in.
-    log_factors: Vec<Vec<f64>>,
+    factors: Vec<Factors>,
     initial: Laws,
     /// β at each time; empty if only the exact tier is used.
     fast: Vec<Weights>,
-    /// ln β, with room for the largest pool at each time.
+    /// ln β, with room for the largest pool at each time. It is made when the exact tier first runs.
     exact: Vec<f64>,
     /// The earliest chunk prepared, and the earliest time that each tier has reached.
     prepared_from: usize,
@@ -49,6 +71,19 @@ pub struct Pass {
     summer: Summer,
     row: Vec<f64>,
     tile: Vec<f64>,
+    terms: Vec<[f64; LANES]>,
+}
+
+/// For each component, the Gaussian laws out of the states at one time, and the states that they lead to.
+#[inline(always)]
+fn axes<'a>(laws: &'a [Laws], pool: &'a Pool, time: usize) -> impl Fn(usize) -> Axis<'a> {
+    let (index, (following, cells)) = (pool.locate(time).0, pool.locate(time + 1));
+    let (laws, row) = (&laws[index], time - pool.chunks[index].block.times.start);
+    #[inline(always)]
+    move |component| {
+        let (means, sd) = laws.normal_row(component, row);
+        Axis { points: &pool.chunks[following].block.free[component][cells.clone()], means, sd }
+    }
 }
 
 impl Pass {
@@ -57,13 +92,13 @@ impl Pass {
         Pass {
             theta: vec![0.0; structure.parameters.len()],
             laws: vec![Laws::default(); pool.chunks.len()],
-            log_factors: pool.chunks.iter().map(|chunk| chunk.log_weights.clone()).collect(),
+            factors: vec![Factors::default(); pool.chunks.len()],
             initial: Laws::default(),
             fast: (0..structure.times)
                 .filter(|_| structure.is_gaussian())
                 .map(|time| Weights::new(pool.width(time)))
                 .collect(),
-            exact: vec![0.0; structure.times * size],
+            exact: Vec::new(),
             prepared_from: 0,
             fast_from: 0,
             exact_from: 0,
@@ -71,6 +106,7 @@ impl Pass {
             summer: Summer::new(size, structure.states.len()),
             row: vec![0.0; size],
             tile: vec![0.0; TILE.div_ceil(size) * size],
+            terms: Vec::new(),
         }
     }
 
@@ -88,7 +124,7 @@ impl Pass {
     /// Starts afresh, for a new θ or a new pool.
     pub fn begin(&mut self, theta: &[f64], pool: &Pool) {
         self.theta.copy_from_slice(theta);
-        let times = self.exact.len() / pool.size;
+        let times = pool.times();
         (self.prepared_from, self.fast_from, self.exact_from) = (pool.chunks.len(), times, times);
     }
 
@@ -120,6 +156,7 @@ impl Pass {
             }
         }
         self.is_exact = true;
+        self.exact.resize(pool.times() * pool.size, 0.0);
         while self.exact_from > stop {
             self.exact_from -= 1;
             self.prepare(evaluator, pool, self.exact_from);
@@ -137,23 +174,27 @@ impl Pass {
             return;
         }
         self.prepared_from = index;
-        let (chunk, laws, factors) = (&pool.chunks[index], &mut self.laws[index], &mut self.log_factors[index]);
-        let structure = evaluator.structure;
-        factors.copy_from_slice(&chunk.log_weights);
+        let (chunk, laws, factors) = (&pool.chunks[index], &mut self.laws[index], &mut self.factors[index]);
+        let (structure, width) = (evaluator.structure, chunk.block.width);
+        factors.cells.clear();
+        factors.shift = 0.0;
         if structure.observations_use_theta {
-            evaluator.add_observations(&self.theta, &chunk.block, factors);
+            evaluator.add_observations(&self.theta, &chunk.block, factors.cells_mut(chunk));
         }
         let valid = evaluator.transition(&self.theta, &chunk.block, laws);
-        let factors = &mut factors[..chunk.block.before(structure.times - 1).cells()];
-        if structure.is_gaussian() && !factors.is_empty() {
+        let leaving = chunk.block.before(structure.times - 1).cells();
+        if structure.is_gaussian() && leaving > 0 {
             for component in 0..structure.states.len() {
                 laws.spread(component, 0);
-                let arguments = laws.arguments(component);
-                lanes::add(factors, chunk.block.width, [arguments[1]], kernel!(|sd| -(ln(sd) + LN_SQRT_TAU)));
+                let constant: lanes::Kernel<1> = kernel!(|sd| -(ln(sd) + LN_SQRT_TAU));
+                match laws.arguments(component)[1] {
+                    Operand::One(sd) if valid => factors.shift += lanes::once([sd], constant),
+                    sd => lanes::add(&mut factors.cells_mut(chunk)[..leaving], width, [sd], constant),
+                }
             }
             for component in (0..structure.states.len()).filter(|_| !valid) {
                 for (&(_, domain), operand) in normal::FAMILY.arguments.iter().zip(laws.arguments(component)) {
-                    domain.mark_outside(operand, chunk.block.width, factors, f64::NEG_INFINITY);
+                    domain.mark_outside(operand, width, &mut factors.cells_mut(chunk)[..leaving], f64::NEG_INFINITY);
                 }
             }
         }
@@ -161,14 +202,11 @@ impl Pass {
 
     fn fast_step(&mut self, pool: &Pool, components: usize, time: usize) {
         let (index, cells) = pool.locate(time);
-        let (factors, row) = (&self.log_factors[index][cells.clone()], cells.start / cells.len());
+        let factors = &self.factors[index].cells(&pool.chunks[index])[cells];
         match &mut self.fast[time..] {
             [out, next, ..] => {
-                let axes = (0..components).map(|component| {
-                    let (means, sd) = self.laws[index].normal_row(component, row);
-                    Axis { points: pool.states(component, time + 1), means, sd }
-                });
-                self.summer.step(axes, next, factors, out);
+                self.summer.step(components, axes(&self.laws, pool, time), next, factors, out);
+                out.log_scale += self.factors[index].shift;
             }
             [last] => self.summer.start(factors, last),
             [] => {}
@@ -179,23 +217,15 @@ impl Pass {
         let (structure, (index, cells)) = (evaluator.structure, pool.locate(time));
         let (out, next) = self.exact[time * pool.size..].split_at_mut(pool.size);
         let out = &mut out[..cells.len()];
-        out.copy_from_slice(&self.log_factors[index][cells.clone()]);
+        out.copy_from_slice(&self.factors[index].cells(&pool.chunks[index])[cells.clone()]);
         if next.is_empty() {
             return;
         }
         let (laws, row, size) = (&self.laws[index], cells.start / cells.len(), pool.width(time + 1));
         let next = &next[..size];
-        self.row.resize(size, 0.0);
         if structure.is_gaussian() {
-            for (state, out) in out.iter_mut().enumerate().filter(|(_, out)| **out > f64::NEG_INFINITY) {
-                self.row.copy_from_slice(next);
-                let axes = (0..structure.states.len()).map(|component| {
-                    let (means, sd) = laws.normal_row(component, row);
-                    (pool.states(component, time + 1), means[state], sd.at(state, cells.len()))
-                });
-                *out += gauss::exact_log_sum(axes, &mut self.row);
-            }
-            return;
+            lanes::add_values(out, 1, Operand::One(self.factors[index].shift));
+            return add_log_sums(structure.states.len(), axes(&self.laws, pool, time), next, &mut self.terms, out);
         }
         let (following, columns) = pool.locate(time + 1);
         let (block, rows) = (&pool.chunks[following].block, self.tile.len() / size);
@@ -256,7 +286,7 @@ impl Pass {
                 }
                 Some((from, cell)) => {
                     let axes = (0..components).map(|component| {
-                        let [mean, sd, _] = Laws::cell(&self.laws[from], component, cell);
+                        let (mean, sd) = Laws::normal_cell(&self.laws[from], component, cell);
                         (pool.states(component, time), mean, sd)
                     });
                     self.summer.terms(axes, &self.fast[time], &mut self.row);

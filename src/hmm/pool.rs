@@ -51,6 +51,10 @@ impl Pool {
         Pool { size: sizes.iter().copied().fold(0, usize::max), chunks, stage_start, chunk_of_time }
     }
 
+    pub fn times(&self) -> usize {
+        self.chunk_of_time.len()
+    }
+
     /// The index of the chunk that holds a time, and that time's cells in it.
     pub fn locate(&self, time: usize) -> (usize, Range<usize>) {
         let index = self.chunk_of_time[time];

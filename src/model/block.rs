@@ -184,6 +184,13 @@ impl Laws {
         (&self.columns[law * MOST_ARGUMENTS].1[cells], sd)
     }
 
+    /// The same in one cell.
+    #[inline]
+    pub(crate) fn normal_cell(&self, law: usize, cell: usize) -> (f64, f64) {
+        let (means, sd) = self.normal_row(law, cell / self.width);
+        (means[cell % self.width], sd.at(cell % self.width, self.width))
+    }
+
     /// The arguments of one law in one cell.
     pub(crate) fn cell(&self, law: usize, cell: usize) -> [f64; MOST_ARGUMENTS] {
         std::array::from_fn(|argument| match &self.columns[law * MOST_ARGUMENTS + argument] {

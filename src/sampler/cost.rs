@@ -16,6 +16,8 @@ pub struct Costs {
     per_observation: f64,
     /// Of one pair of states in a pass.
     per_pair: f64,
+    /// The most that all the pairs of one state cost, since a grid can stand in for them.
+    most_per_row: f64,
 }
 
 impl Costs {
@@ -35,6 +37,7 @@ impl Costs {
                 (true, _) => 0.2 + 0.12 * components,
                 (false, _) => 1.5 + 2.5 * components,
             },
+            most_per_row: if structure.is_gaussian() && structure.states.len() == 1 { 10.0 } else { f64::MAX },
         }
     }
 
@@ -57,7 +60,9 @@ impl Costs {
 
     pub fn pass(&self, size: usize) -> f64 {
         let size = size as f64;
-        self.times * (220.0 + size * (3.0 * self.components + self.per_observation + size * self.per_pair))
+        self.times
+            * (220.0
+                + size * (3.0 * self.components + self.per_observation + (size * self.per_pair).min(self.most_per_row)))
     }
 
     pub fn ensemble_cycle(&self, size: usize, updates: u32) -> f64 {

@@ -1,30 +1,30 @@
 //! Weighted sums of Gaussian terms in single precision, with a bound on what the shortcuts lose.
 //!
 //! One step computes, for each mean `l`, `factor[l] · Σⱼ weight[j] · exp(−½ Σ_axes ((point[j] − mean[l]) / sd[l])²)`.
-//! Sixteen means at a time visit only the points whose terms can matter to them. Each weight carries a *slack*: the
+//! Sixteen means at a time visit only the points whose terms can matter to them, or else, for many points on one axis,
+//! the sums go by way of a [grid](super::grid). Each weight carries a *slack*: the
 //! true weight lies between it and it plus the slack, up to rounding. Whatever is skipped, flushed to zero or too far
 //! out for single precision goes into the slack, which is summed by the same rule as the weights. So the loss is known
 //! at the end of a pass, even when a state that looked negligible turns out to be the only way through.
 
-use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
+use std::f64::consts::{LN_2, LOG2_E};
 
 use fearless_simd::{i32x16, prelude::*};
 
-use super::lanes::Operand;
-use super::reduce::{log_sum_exp, max_on};
-use super::singles::{DEPTH, Singles, WIDTH, half_to_the, halves_to_the_squares};
-
-type Group = [f32; WIDTH];
+use super::grid::{self, Grid};
+use super::lanes::{LANES, Operand};
+use super::math::all;
+use super::reduce::max_on;
+use super::singles::{self, DEPTH, Group, Singles, TINY, WIDTH, half_to_the, halves_to_the_squares};
 
 /// Terms below 2^−CUT of the largest weight are skipped.
 const CUT: f32 = 44.0;
-const TINY: f32 = 1.0 / (1u64 << DEPTH as u32) as f32;
 /// Positions are clamped to this distance from the middle point, which keeps their rounding error below 1e-4.
 const EDGE: f32 = 2048.0;
 /// A point beyond this counts only towards the slack.
 const FAR: f32 = 0.875 * EDGE;
 /// In these units a term is 2^−distance².
-const UNITS_PER_SD: f64 = 0.849_321_800_288_019_1;
+pub(super) const UNITS_PER_SD: f64 = 0.849_321_800_288_019_1;
 
 /// One component of the state.
 pub struct Axis<'a> {
@@ -73,6 +73,7 @@ pub struct Summer {
     /// 1 for a mean whose sum is accurate, 0 where it is only an upper bound.
     trust: Vec<Group>,
     exponents: Vec<Group>,
+    grid: Grid,
 }
 
 impl Summer {
@@ -86,6 +87,7 @@ impl Summer {
             sources: Weights::new(count),
             trust: groups(1),
             exponents: groups(1),
+            grid: Grid::default(),
         }
     }
 
@@ -100,24 +102,27 @@ impl Summer {
     /// One step, as the module describes. A mean or sd that is not valid must have a log factor of −∞.
     pub fn step<'a>(
         &mut self,
-        axes: impl ExactSizeIterator<Item = Axis<'a>>,
+        axes: usize,
+        axis: impl Fn(usize) -> Axis<'a>,
         weights: &Weights,
         log_factors: &[f64],
         out: &mut Weights,
     ) {
         out.log_scale = weights.log_scale;
-        let (mut plain, mut count) = (axes.len() == 1, 0);
+        let (mut plain, mut count) = (axes == 1, 0);
         vectorise!(simd => {
-            for (index, axis) in axes.enumerate() {
+            for index in 0..axes {
+                let axis = axis(index);
                 plain &= matches!(axis.sd, Operand::One(_));
                 count = axis.points.len();
-                self.place(index, &axis);
+                self.place(simd, index, &axis, plain);
             }
-            self.weigh(simd, weights);
-            if plain {
-                self.sum::<_, true>(simd, count, out);
-            } else {
+            if !plain {
+                self.weigh(simd, weights);
                 self.sum::<_, false>(simd, count, out);
+            } else if !self.sum_on_grid(simd, [count, log_factors.len()], weights, out) {
+                self.weigh(simd, weights);
+                self.sum::<_, true>(simd, count, out);
             }
             self.multiply(simd, log_factors, out);
         });
@@ -126,40 +131,52 @@ impl Summer {
     /// Fills `out` with the terms of one mean's sum. Each axis gives its points, the mean and the sd.
     pub fn terms<'a>(&mut self, axes: impl Iterator<Item = (&'a [f64], f64, f64)>, weights: &Weights, out: &mut [f64]) {
         vectorise!(simd => {
-            self.exponents.fill([0.0; WIDTH]);
-            for (points, mean, sd) in axes {
+            let groups = weights.values.len();
+            for (index, (points, mean, sd)) in (0..).zip(axes) {
                 let units = UNITS_PER_SD / sd;
-                for (square, point) in self.exponents.as_flattened_mut().iter_mut().zip(points) {
-                    let distance = ((point - mean) * units) as f32;
-                    *square += distance * distance;
+                singles::narrow_all(simd, points, mean, &mut self.points, #[inline(always)] |point| (point - mean) * units);
+                for (square, distance) in self.exponents[..groups].iter_mut().zip(&self.points) {
+                    let before = if index == 0 { Singles::splat(simd, 0.0) } else { Singles::load_array_ref(simd, square) };
+                    let distance = Singles::load_array_ref(simd, distance);
+                    distance.mul_add(distance, before).store_array(square);
                 }
             }
-            for (square, values) in self.exponents.iter_mut().zip(&weights.values) {
-                let term = half_to_the(Singles::load_array_ref(simd, square));
-                (term * Singles::load_array_ref(simd, values)).store_array(square);
+            for ((square, values), out) in self.exponents.iter().zip(&weights.values).zip(out.chunks_mut(WIDTH)) {
+                let term = half_to_the(Singles::load_array_ref(simd, square)) * Singles::load_array_ref(simd, values);
+                for (terms, out) in singles::widen(term).into_iter().zip(out.chunks_mut(LANES)) {
+                    match out.first_chunk_mut() {
+                        Some(out) => terms.store_array(out),
+                        None => out.copy_from_slice(&terms.to_array()[..out.len()]),
+                    }
+                }
             }
-            out.iter_mut().zip(self.exponents.as_flattened()).for_each(|(out, &term)| *out = f64::from(term));
         });
     }
 
     /// Converts one axis to single precision. Clamping only shortens distances, so it leaves an upper bound.
     #[inline(always)]
-    fn place(&mut self, index: usize, axis: &Axis) {
+    fn place<S: Simd>(&mut self, simd: S, index: usize, axis: &Axis, is_plain: bool) {
         let groups = index * self.reach.len()..(index + 1) * self.reach.len();
         let origin = axis.points[axis.points.len() / 2];
         let typical = axis.sd.at(axis.means.len() / 2, axis.means.len());
         let typical = if typical > 1e-300 && typical < 1e300 { typical } else { 1.0 };
         let units = UNITS_PER_SD / typical;
         for (values, out) in [(axis.points, &mut self.points), (axis.means, &mut self.means)] {
-            let (out, padding) =
-                out[groups.start..][..values.len().div_ceil(WIDTH)].as_flattened_mut().split_at_mut(values.len());
-            for (out, value) in out.iter_mut().zip(values) {
-                // Written so that a NaN lands on an edge.
-                let position = ((value - origin) * units) as f32;
-                let position = if position < EDGE { position } else { EDGE };
-                *out = if position > -EDGE { position } else { -EDGE };
-            }
-            padding.fill(out[values.len() - 1]);
+            singles::narrow_all(
+                simd,
+                values,
+                values[values.len() - 1],
+                &mut out[groups.start..],
+                #[inline(always)]
+                |value| {
+                    // Written so that a NaN lands on an edge.
+                    let (position, edge) = ((value - origin) * units, all(value, f64::from(EDGE)));
+                    position.simd_lt(edge).select(position, edge).max(-edge)
+                },
+            );
+        }
+        if is_plain {
+            return;
         }
         if index == 0 {
             self.trust.fill([1.0; WIDTH]);
@@ -176,6 +193,27 @@ impl Summer {
                 *trust = if (wanted <= most) & !clamped_within_reach { *trust } else { 0.0 };
             }
         }
+    }
+
+    /// The sums for one axis with one sd, given the counts of points and means. Returns false if a grid would not pay.
+    #[inline(always)]
+    fn sum_on_grid<S: Simd>(&mut self, simd: S, counts: [usize; 2], weights: &Weights, out: &mut Weights) -> bool {
+        if counts[0] < grid::LEAST_POINTS {
+            return false;
+        }
+        let positions = [&self.points[..weights.values.len()], &self.means[..out.values.len()]];
+        let (mut low, mut high) = (Singles::splat(simd, EDGE), Singles::splat(simd, -EDGE));
+        for points in positions[0] {
+            let points = Singles::load_array_ref(simd, points);
+            (low, high) = (low.min(points), high.max(points));
+        }
+        let (low, high) = (low.reduce_min(), high.reduce_max());
+        let pays = -FAR < low && high < FAR && Grid::suits(counts[0], low, high);
+        if pays {
+            let (from, to) = ([&weights.values[..], &weights.slack], [&mut out.values[..], &mut out.slack]);
+            self.grid.sum(simd, (low, high), positions, counts, from, to);
+        }
+        pays
     }
 
     /// Finds how far each point reaches, and stops trusting those near the edge.
@@ -270,12 +308,15 @@ impl Summer {
     #[inline(always)]
     fn multiply<S: Simd>(&mut self, simd: S, log_factors: &[f64], out: &mut Weights) {
         let top = max_on(simd, log_factors);
-        let (exponents, padding) =
-            self.exponents[..out.values.len()].as_flattened_mut().split_at_mut(log_factors.len());
-        for (exponent, log_factor) in exponents.iter_mut().zip(log_factors) {
-            *exponent = ((top - log_factor) * LOG2_E) as f32;
-        }
-        padding.fill(f32::INFINITY);
+        let exponents = &mut self.exponents;
+        singles::narrow_all(
+            simd,
+            log_factors,
+            f64::NEG_INFINITY,
+            exponents,
+            #[inline(always)]
+            |log| (all(log, top) - log) * LOG2_E,
+        );
         let zero = Singles::splat(simd, 0.0);
         let mut largest = zero;
         for ((values, slacks), exponent) in out.values.iter_mut().zip(&mut out.slack).zip(&self.exponents) {
@@ -298,16 +339,4 @@ impl Summer {
             slack.simd_gt(0.0).select(slack + TINY, zero).store_array(slacks);
         }
     }
-}
-
-/// The logarithm of one mean's sum, in double precision and with nothing left out. `terms` holds the log weights.
-pub fn exact_log_sum<'a>(axes: impl Iterator<Item = (&'a [f64], f64, f64)>, terms: &mut [f64]) -> f64 {
-    vectorise!(_simd => for (points, mean, sd) in axes {
-        let units = FRAC_1_SQRT_2 / sd;
-        for (term, point) in terms.iter_mut().zip(points) {
-            let distance = (point - mean) * units;
-            *term -= distance * distance;
-        }
-    });
-    log_sum_exp(terms)
 }

@@ -33,8 +33,8 @@ fn polynomial<S: Simd, const N: usize>(x: Doubles<S>, c: [f64; N]) -> Doubles<S>
     odd.mul_add(x, even)
 }
 
-/// The coefficients signᵏ / (first + stride·k)!.
-const fn taylor<const N: usize>(first: usize, stride: usize, sign: f64) -> [f64; N] {
+/// The coefficients baseᵏ / (first + stride·k)!.
+const fn taylor<const N: usize>(first: usize, stride: usize, base: f64) -> [f64; N] {
     let mut terms = [0.0; N];
     let (mut k, mut n, mut term) = (0, 0, 1.0);
     while k < N {
@@ -43,7 +43,7 @@ const fn taylor<const N: usize>(first: usize, stride: usize, sign: f64) -> [f64;
             term /= n as f64;
         }
         terms[k] = term;
-        term *= sign;
+        term *= base;
         k += 1;
     }
     terms
@@ -61,6 +61,14 @@ pub fn exp<S: Simd>(x: Doubles<S>) -> Doubles<S> {
         return value;
     }
     x.simd_lt(-708.0).select(all(x, 0.0), x.simd_gt(709.4).select(all(x, f64::INFINITY), value))
+}
+
+/// 2ˣ for x within 1,000 of zero, to about 1e-11.
+#[inline(always)]
+pub fn exp2_near<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+    let shifted = x + (ROUNDER + 1023.0);
+    let power: Doubles<S> = (shifted.bitcast::<u64x8<S>>() << 52).bitcast();
+    polynomial(x - (shifted - (ROUNDER + 1023.0)), const { taylor::<10>(0, 1, LN_2) }) * power
 }
 
 /// The logarithm of a positive, finite, normal number.

@@ -26,7 +26,9 @@ macro_rules! vectorise {
 pub(crate) use vectorise;
 
 pub mod gauss;
+mod grid;
 pub mod lanes;
+pub mod log_gauss;
 pub mod math;
 pub mod random;
 pub mod reduce;

@@ -71,73 +71,96 @@ pub fn normals(generator: &mut Generator, out: &mut [f64]) {
 
 /// Logarithms of Gamma(shape, 1) draws, by the method of Marsaglia and Tsang (2000). A bad shape gives NaN.
 pub fn log_gammas(generator: &mut Generator, shape: Operand, width: usize, out: &mut [f64]) {
-    let (mut shapes, mut tries, mut waiting) = ([1.0; BATCH], [0.0; BATCH], [0u8; BATCH]);
-    let is_valid = |shape: f64| shape > 0.0 && shape < f64::INFINITY;
-    for (batch, out) in out.chunks_mut(BATCH).enumerate() {
-        let mut count = out.len();
-        shape.spread(batch * BATCH, width, &mut shapes[..count]);
-        try_log_gammas(generator, &shapes, count, &mut tries);
-        out.copy_from_slice(&tries[..count]);
-        count = 0;
-        for (cell, _) in out.iter().enumerate().filter(|(_, draw)| !draw.is_finite()) {
-            (waiting[count], shapes[count]) = (cell as u8, shapes[cell]);
-            count += 1;
-        }
-        while count > 0 {
-            try_log_gammas(generator, &shapes, count, &mut tries);
-            let mut refused = 0;
-            for k in 0..count {
-                out[usize::from(waiting[k])] = if is_valid(shapes[k]) { tries[k] } else { f64::NAN };
-                (waiting[refused], shapes[refused]) = (waiting[k], shapes[k]);
-                refused += usize::from(tries[k].is_nan() && is_valid(shapes[refused]));
-            }
-            count = refused;
+    let mut tries = GammaTries::new();
+    // The cells whose draw was refused. They are tried again together, since a try of only a few wastes its lanes.
+    let (mut waiting, mut left) = ([0u32; 2 * BATCH], 0);
+    for start in (0..out.len()).step_by(BATCH) {
+        let (count, is_last) = (BATCH.min(out.len() - start), start + BATCH >= out.len());
+        shape.spread(start, width, &mut tries.shapes[..count]);
+        tries.run(generator, count);
+        out[start..][..count].copy_from_slice(&tries.draws[..count]);
+        tries.each_refused(count, |slot| (waiting[left], left) = ((start + slot) as u32, left + 1));
+        while left >= BATCH || (is_last && left > 0) {
+            let count = left.min(BATCH);
+            let first = left - count;
+            let cells = waiting[first..left].iter().map(|&cell| cell as usize);
+            tries.shapes.iter_mut().zip(cells.clone()).for_each(|(own, cell)| *own = shape.at(cell, width));
+            tries.run(generator, count);
+            tries.draws.iter().zip(cells).for_each(|(&draw, cell)| out[cell] = draw);
+            left = first;
+            tries.each_refused(count, |slot| (waiting[left], left) = (waiting[first + slot], left + 1));
         }
     }
 }
 
-/// One round of rejection sampling for the first `count` shapes. A refused draw is NaN, as is one of a bad shape.
-fn try_log_gammas(generator: &mut Generator, shapes: &[f64; BATCH], count: usize, out: &mut [f64; BATCH]) {
-    let (groups, any_small) =
-        (count.div_ceil(WIDTH), shapes[..count].iter().fold(false, |any, &shape| any | (shape < 1.0)));
-    let (mut normals, mut bytes) = ([[[0.0; WIDTH]; 2]; BATCH / (2 * WIDTH)], [[0u8; 4 * WIDTH]; 2 * BATCH / WIDTH]);
-    single_normals(generator, &mut normals[..groups.div_ceil(2)]);
-    generator.fill_bytes(bytes[..if any_small { 2 * groups } else { groups }].as_flattened_mut());
-    let (mut offsets, mut logs, mut boosts) =
-        ([0.0; BATCH], [[0.0; WIDTH]; BATCH / WIDTH], [[0.0; WIDTH]; BATCH / WIDTH]);
-    vectorise!(simd => {
-        // Gamma(k) is Gamma(k + 1)·U^(1/k), which serves for k below 1. The variate itself can underflow, so stay in logs.
-        let raised = |shape: f64| shape + if shape < 1.0 { 2.0 / 3.0 } else { -1.0 / 3.0 };
-        offsets.iter_mut().zip(&shapes[..groups * WIDTH]).for_each(|(offset, &shape)| *offset = raised(shape).min(1e30) as f32);
-        for group in 0..groups {
-            let (d, normal) = (Singles::from_slice(simd, &offsets[group * WIDTH..][..WIDTH]), Singles::load_array_ref(simd, &normals.as_flattened()[group]));
-            let step = normal / (d * 9.0).sqrt();
-            // The test is on 3d·(ln(1 + s) − s + s²/2 − s³/3). For a small step, a series keeps its digits.
-            let series = step.mul_add(1.0 / 7.0, -1.0 / 6.0).mul_add(step, 0.2).mul_add(step, -0.25) * (step * step) * (step * step);
-            let cubic = step.mul_add(1.0 / 3.0, -0.5).mul_add(step, 1.0) * step;
-            let rest = step.abs().simd_lt(0.1).select(series, singles::ln(step + 1.0) - cubic);
-            let accepted = singles::ln(single_uniforms(simd, &bytes[group])).simd_lt(d * 3.0 * rest) & step.simd_gt(-0.999_999);
-            accepted.select((cubic + rest) * 3.0, Singles::splat(simd, f32::NAN)).store_array(&mut logs[group]);
-            if any_small {
-                singles::ln(single_uniforms(simd, &bytes[groups + group])).store_array(&mut boosts[group]);
+/// One round of rejection sampling for a batch of shapes.
+struct GammaTries {
+    shapes: [f64; BATCH],
+    draws: [f64; BATCH],
+    /// A bit for each draw that was refused.
+    refused: [u64; BATCH / 64],
+    normals: [[[f32; WIDTH]; 2]; BATCH / (2 * WIDTH)],
+    bytes: [[u8; 4 * WIDTH]; BATCH / WIDTH],
+}
+
+impl GammaTries {
+    fn new() -> Self {
+        let (normals, bytes) = ([[[0.0; _]; _]; _], [[0; _]; _]);
+        GammaTries { shapes: [0.0; _], draws: [0.0; _], refused: [0; _], normals, bytes }
+    }
+
+    fn each_refused(&self, count: usize, mut visit: impl FnMut(usize)) {
+        for (start, mut bits) in (0..count).step_by(64).zip(self.refused) {
+            bits &= u64::MAX >> 64usize.saturating_sub(count - start);
+            while bits != 0 {
+                visit(start + bits.trailing_zeros() as usize);
+                bits &= bits - 1;
             }
         }
-        let mut known = (f64::NAN, Doubles::splat(simd, 0.0));
-        let widen = |values: &[f32]| Doubles::load_array(simd, std::array::from_fn(|lane| values[lane].into()));
-        for (index, (shapes, out)) in shapes.as_chunks::<LANES>().0.iter().zip(out.as_chunks_mut().0).take(count.div_ceil(LANES)).enumerate() {
-            let (shape, lanes) = (Doubles::load_array_ref(simd, shapes), index * LANES..(index + 1) * LANES);
-            let small = shape.simd_lt(1.0);
-            // A pool has one shape for a whole row.
-            if !shape.simd_eq(known.0).all_true() {
-                let log_offset = ln_normal(small.select(shape + 2.0 / 3.0, shape - 1.0 / 3.0));
-                let is_valid = shape.simd_gt(0.0) & shape.simd_le(f64::MAX);
-                known = (if shape.simd_eq(shapes[0]).all_true() { shapes[0] } else { f64::NAN }, is_valid.select(log_offset, all(shape, f64::NAN)));
+    }
+
+    /// Tries the first `count` shapes.
+    fn run(&mut self, generator: &mut Generator, count: usize) {
+        let groups = count.div_ceil(WIDTH);
+        single_normals(generator, &mut self.normals[..groups.div_ceil(2)]);
+        generator.fill_bytes(self.bytes[..groups].as_flattened_mut());
+        self.refused = [0; _];
+        vectorise!(simd => {
+            let (shapes, draws) = (self.shapes.as_chunks::<WIDTH>().0, self.draws.as_chunks_mut::<WIDTH>().0);
+            let mut known = (f64::NAN, Doubles::splat(simd, 0.0));
+            for group in 0..groups {
+                // Gamma(k) is Gamma(k + 1)·U^(1/k), which serves for k below 1. The variate can underflow, so stay in logs.
+                let shape = singles::narrow(simd, &shapes[group], #[inline(always)] |shape| raised(shape));
+                let d = shape.simd_gt(0.5).select(shape.min(1e30), Singles::splat(simd, 1.0));
+                let step = Singles::load_array_ref(simd, &self.normals.as_flattened()[group]) / (d * 9.0).sqrt();
+                // The test is on 3d·(ln(1 + s) − s + s²/2 − s³/3). For a small step, a series keeps its digits.
+                let series = step.mul_add(1.0 / 7.0, -1.0 / 6.0).mul_add(step, 0.2).mul_add(step, -0.25) * (step * step) * (step * step);
+                let cubic = step.mul_add(1.0 / 3.0, -0.5).mul_add(step, 1.0) * step;
+                let rest = step.abs().simd_lt(0.1).select(series, singles::ln(step + 1.0) - cubic);
+                // Given that the test is passed, its margin is the log of a fresh uniform, and serves as ln U.
+                let margin = singles::ln(single_uniforms(simd, &self.bytes[group])) - d * 3.0 * rest;
+                let accepted = margin.simd_lt(0.0) & step.simd_gt(-0.999_999);
+                self.refused[group * WIDTH / 64] |= (accepted.to_bitmask() ^ 0xffff) << (group * WIDTH % 64);
+                let (logs, margins) = (singles::widen((cubic + rest) * 3.0), singles::widen(margin));
+                for half in 0..2 {
+                    let own = &shapes[group].as_chunks::<LANES>().0[half];
+                    let shape = Doubles::load_array_ref(simd, own);
+                    // A pool has one shape for a whole row.
+                    if !shape.simd_eq(known.0).all_true() {
+                        let is_valid = shape.simd_gt(0.0) & shape.simd_le(f64::MAX);
+                        let log_offset = is_valid.select(ln_normal(raised(shape)), all(shape, f64::NAN));
+                        known = (if shape.simd_eq(own[0]).all_true() { own[0] } else { f64::NAN }, log_offset);
+                    }
+                    let boost = shape.simd_lt(1.0).select(margins[half] / shape, all(shape, 0.0));
+                    (known.1 + logs[half] + boost).store_array(&mut draws[group].as_chunks_mut().0[half]);
+                }
             }
-            let mut value = known.1 + widen(&logs.as_flattened()[lanes.clone()]);
-            if any_small {
-                value += small.select(widen(&boosts.as_flattened()[lanes]) / shape, all(shape, 0.0));
-            }
-            value.store_array(out);
-        }
-    });
+        });
+    }
+}
+
+/// The d of Marsaglia and Tsang, for the shape or, below 1, for the shape plus 1.
+#[inline(always)]
+fn raised<S: Simd>(shape: Doubles<S>) -> Doubles<S> {
+    shape + shape.simd_lt(1.0).select(all(shape, 2.0 / 3.0), all(shape, -1.0 / 3.0))
 }

@@ -4,16 +4,54 @@ use std::f32::consts::{FRAC_1_SQRT_2, LN_2, PI};
 
 use fearless_simd::{f32x16, i32x16, prelude::*};
 
+use super::lanes::{LANES, pad};
+use super::math::Doubles;
+
 pub const WIDTH: usize = 16;
 pub type Singles<S> = f32x16<S>;
+pub type Group = [f32; WIDTH];
 
 /// Nothing much smaller than 2^−DEPTH is kept, so that no product of two numbers is subnormal.
 pub const DEPTH: f32 = 60.0;
+pub const TINY: f32 = 1.0 / (1u64 << DEPTH as u32) as f32;
 /// Adding this rounds to an integer and leaves it in the low bits.
-const ROUNDER: f32 = 12_582_912.0;
+pub const ROUNDER: f32 = 12_582_912.0;
 
 /// 2⁻ʳ for r at most ½ in size, from the highest power down. The relative error is below 3e-6.
 const POWER: [f32; 5] = [9.570_102e-3, -5.591_786e-2, 0.240_247_45, -0.693_121_8, 0.999_999_3];
+
+/// `map` of sixteen doubles, in single precision.
+#[inline(always)]
+pub fn narrow<S: Simd>(simd: S, values: &[f64; WIDTH], map: impl Fn(Doubles<S>) -> Doubles<S>) -> Singles<S> {
+    let (low, high) = values.split_at(LANES);
+    simd.narrow_f64x8(map(Doubles::from_slice(simd, low)), map(Doubles::from_slice(simd, high)))
+}
+
+/// Fills `out` with `map` of some doubles, and any lanes left over with `map` of `filler`.
+#[inline(always)]
+pub fn narrow_all<S: Simd>(
+    simd: S,
+    values: &[f64],
+    filler: f64,
+    out: &mut [Group],
+    map: impl Fn(Doubles<S>) -> Doubles<S> + Copy,
+) {
+    let (body, tail) = values.as_chunks::<WIDTH>();
+    for (values, out) in body.iter().zip(out.iter_mut()) {
+        narrow(simd, values, map).store_array(out);
+    }
+    if let Some(half) = tail.first_chunk().filter(|_| tail.len() == LANES) {
+        let halves = (map(Doubles::load_array_ref(simd, half)), map(Doubles::splat(simd, filler)));
+        simd.narrow_f64x8(halves.0, halves.1).store_array(&mut out[body.len()]);
+    } else if !tail.is_empty() {
+        narrow(simd, &pad(tail, filler), map).store_array(&mut out[body.len()]);
+    }
+}
+
+#[inline(always)]
+pub fn widen<S: Simd>(values: Singles<S>) -> [Doubles<S>; 2] {
+    values.simd.widen_f32x16(values).into()
+}
 
 /// `value`·2ⁿ, where `shifted` is ROUNDER + n.
 #[inline(always)]

@@ -2,9 +2,10 @@ use proptest::prelude::*;
 use rand::SeedableRng;
 use statrs::distribution::{ContinuousCDF, Normal};
 
+use super::gauss::{Axis, Summer, Weights};
 use super::lanes::{self, Kernel, Operand, kernel};
 use super::random::{self, Generator};
-use super::{Unit, math, on_every_path, reduce, resample, sort};
+use super::{Unit, log_gauss, math, on_every_path, reduce, resample, sort};
 use crate::testing::{cases, seed};
 
 fn assert_close(name: &str, x: f64, kernel: Kernel<1>, exact: f64, floor: f64) {
@@ -56,6 +57,36 @@ proptest! {
             let mut out = vec![1.0; values.len()];
             lanes::add(&mut out, width, operands, kernel!(|a, b| a * 4096.0 + b));
             assert_eq!(out, expected);
+        });
+    }
+
+    #[test]
+    fn gaussian_sums_lie_within_their_slack(count in 2..300usize, log_sd in -6.0..2.0f64, log_range in 0.0..60.0f64, is_sorted: bool, seed: u64) {
+        let (mut generator, sd) = (Generator::seed_from_u64(seed), log_sd.exp());
+        let mut draws = |scale: f64| {
+            let mut values = vec![0.0; count];
+            random::normals(&mut generator, &mut values);
+            values.into_iter().map(|value| scale * value).collect::<Vec<f64>>()
+        };
+        let (mut points, means, log_weights) = (draws(1.0), draws(3.0), draws(log_range));
+        points[..if is_sorted { count } else { 0 }].sort_by(f64::total_cmp);
+        let log_sum = |mean: &f64| {
+            let terms = points.iter().zip(&log_weights).map(|(point, log)| log - 0.5 * ((point - mean) / sd).powi(2));
+            reduce::log_sum_exp(&terms.collect::<Vec<f64>>())
+        };
+        let (exact, axis) = (means.iter().map(log_sum).collect::<Vec<f64>>(), |_| Axis { points: &points, means: &means, sd: Operand::One(sd) });
+        on_every_path(|| {
+            let (mut summer, mut weights, mut sums) = (Summer::new(count, 1), Weights::new(count), Weights::new(count));
+            summer.start(&log_weights, &mut weights);
+            summer.step(1, axis, &weights, &vec![0.0; count], &mut sums);
+            let mut logs = vec![0.0; count];
+            log_gauss::add_log_sums(1, axis, &log_weights, &mut Vec::new(), &mut logs);
+            for (mean, exact) in exact.iter().enumerate() {
+                let (value, slack) = (f64::from(sums.values()[mean]), f64::from(sums.slack()[mean]));
+                let truth = (exact - sums.log_scale).exp();
+                assert!(value <= 1.003 * truth + 1e-2 * slack && truth <= 1.003 * (value + slack), "{value} + {slack} for {truth}");
+                assert!((logs[mean] - exact).abs() < 1e-9 + 1e-13 * exact.abs(), "{} for {exact}", logs[mean]);
+            }
         });
     }
 
