@@ -29,10 +29,14 @@ pub fn suggest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Str
 
 /// Quoted names, with a long list cut short.
 pub fn list<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> String {
-    const MOST: usize = 24;
-    let mut names = names.into_iter();
-    let shown: Vec<String> = names.by_ref().take(MOST).map(|name| quote(name.as_ref())).collect();
-    match names.count() {
+    joined(names.into_iter().map(|name| quote(name.as_ref())), 24)
+}
+
+/// The first `most` of some phrases, and the count of the rest.
+pub fn joined<T: AsRef<str>>(phrases: impl IntoIterator<Item = T>, most: usize) -> String {
+    let mut phrases = phrases.into_iter();
+    let shown: Vec<String> = phrases.by_ref().take(most).map(|phrase| phrase.as_ref().into()).collect();
+    match phrases.count() {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
     }
@@ -82,12 +86,35 @@ pub fn exact(value: f64) -> String {
     if value == 0.0 || (1e-5..1e16).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
 }
 
-/// A span of time in a unit that suits it.
-pub fn duration(seconds: f64) -> String {
+/// A size that needs no decimals once it reaches ten, such as an ESS. It is rounded down, so that one short of a goal
+/// never shows as the goal.
+pub fn whole(value: f64) -> String {
+    if value < 10.0 { format!("{:.1}", (value * 10.0).floor() / 10.0) } else { grouped(value as u64) }
+}
+
+/// An R-hat. It is rounded down, so that a value below the limit never shows as the limit.
+pub fn rhat(value: f64) -> String {
+    if value < 100.0 { format!("{:.3}", (value * 1000.0).floor() / 1000.0) } else { rounded(value, 3) }
+}
+
+/// The unit that suits a span of time, and its size in seconds.
+fn time_unit(seconds: f64) -> (f64, &'static str) {
     let units = [(86_400.0, "days"), (3600.0, "h"), (60.0, "min"), (1.0, "s"), (1e-3, "ms")];
     let fits = |size: f64| seconds >= size * if size > 1.0 { 2.0 } else { 1.0 };
-    let (size, unit) = units.into_iter().find(|unit| fits(unit.0)).unwrap_or((1e-6, "µs"));
+    units.into_iter().find(|unit| fits(unit.0)).unwrap_or((1e-6, "µs"))
+}
+
+pub fn duration(seconds: f64) -> String {
+    let (size, unit) = time_unit(seconds);
     format!("{} {unit}", rounded(seconds / size, 3))
+}
+
+/// "15.1 ± 2.3 ms".
+pub fn duration_with_error(seconds: f64, error: f64) -> String {
+    let (size, unit) = time_unit(seconds);
+    let value = rounded(seconds / size, 3);
+    let decimals = value.split_once('.').map_or(0, |parts| parts.1.len());
+    format!("{value} ± {:.decimals$} {unit}", error / size)
 }
 
 /// A number of bytes in a unit that suits it.

@@ -6,8 +6,9 @@ use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::store::folder::Folder;
 use crate::store::table::{self, Value};
-use crate::sweep::reduce::{SettingSummary, reduce};
+use crate::sweep::reduce::reduce;
 use crate::sweep::sample::Sample;
+use crate::sweep::summary::SettingSummary;
 use crate::text;
 
 /// Opens a folder, with only the setting that was asked for if one was.
@@ -32,8 +33,8 @@ pub fn best<'a>(folder: &Folder, experiment: &'a Experiment) -> Result<SettingSu
     let best = reduce(folder, experiment, false)?.settings.swap_remove(0);
     best.warnings
         .iter()
-        .filter(|warning| !warning.is_about_model)
-        .for_each(|warning| warn(&format!("{}: {}", best.entry.label, warning.text)));
+        .filter(|warning| !warning.is_about_model())
+        .for_each(|warning| warn(&format!("{}: {}", best.entry.label, warning.text())));
     Ok(best)
 }
 

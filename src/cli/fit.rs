@@ -11,7 +11,8 @@ use crate::experiment::Problem;
 use crate::model::definition::Definition;
 use crate::sweep::display;
 use crate::sweep::fit::{self, Goal};
-use crate::sweep::reduce::{SettingSummary, reduce};
+use crate::sweep::reduce::reduce;
+use crate::sweep::summary::SettingSummary;
 use crate::text;
 use crate::yaml::Node;
 
@@ -31,7 +32,7 @@ fn problem(options: &Fit) -> Result<Problem> {
 }
 
 fn standing(summary: &SettingSummary) -> String {
-    let ess = summary.least_ess().map_or("undefined".into(), |ess| text::grouped(ess as u64));
+    let ess = summary.least_ess().map_or("undefined".into(), text::whole);
     let rhat = display::rhat(summary.worst(|parameter| parameter.convergence.rhat));
     format!(
         "{} of {}, least ESS {ess}, largest R-hat {rhat}",
@@ -64,7 +65,7 @@ pub fn fit(options: &Fit) -> Result<()> {
     interrupt::exit_if_stopped();
 
     let summary = reduce(&folder, &experiment, true)?;
-    let (fitted, is_met) = (&summary.settings[0], outcome.failed == 0 && goal.is_met(&summary.settings[0]));
+    let (fitted, is_met) = (&summary.settings[0], outcome.failed.is_empty() && goal.is_met(&summary.settings[0]));
     print_table(&display::posterior(fitted), 1)?;
     let cost =
         format!("{} of CPU, {} of it warm-up", text::duration(fitted.seconds), text::duration(fitted.warm_up_seconds));
@@ -75,7 +76,11 @@ pub fn fit(options: &Fit) -> Result<()> {
         return Ok(());
     }
     let advice = if fitted.parameters.iter().any(|parameter| parameter.chains_are_apart) {
-        "look at the traces in the report, then rule out the modes that you do not mean with --prior, or start in one with --init"
+        if options.init.is_empty() {
+            "look at the traces in the report, then rule out the modes that you do not mean with --prior, or start in one with --init"
+        } else {
+            "look at the traces in the report, then rule out the modes that you do not mean with --prior"
+        }
     } else {
         "run the same command with a larger --max-iterations or --max-minutes, which goes on from here; or tighten the priors of the parameters with the least ESS"
     };

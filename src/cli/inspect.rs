@@ -6,9 +6,10 @@ use crate::error::Result;
 use crate::experiment::{Experiment, Job};
 use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
-use crate::sweep::reduce::{Summary, reduce};
+use crate::sweep::reduce::reduce;
 use crate::sweep::status::{ChainState, all_finished, survey, tally};
-use crate::sweep::{self, display};
+use crate::sweep::summary::Summary;
+use crate::sweep::{self, display, verdict};
 use crate::{report, text};
 
 const MOST_ROWS: usize = 100;
@@ -18,7 +19,7 @@ pub fn status(options: &Stored) -> Result<()> {
     let (folder, experiment) = Folder::open(&options.path)?;
     let chains = survey(&folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
     let rows = chains.iter().map(|ChainState { job, status, account, .. }| {
-        let iterations = format!("{} of {}", text::grouped(account.iterations), text::grouped(job.entry.iterations));
+        let iterations = format!("{} of {}", text::grouped(account.iterations), text::grouped(job.entry.length()));
         vec![
             job.entry.label.clone(),
             status.word().into(),
@@ -56,7 +57,7 @@ fn warn_of_failures(chains: &[ChainState]) {
 pub fn summarize(options: &Summarize) -> Result<()> {
     let (folder, mut experiment) = Folder::open(&options.folder.path)?;
     experiment.design.save_paths = experiment.design.save_paths.or(options.save_paths.then_some(0));
-    conclude(&folder, &experiment, options.report).map(|summary| warn_of_failures(&summary.chains))
+    conclude(&folder, &experiment, options.report, true)
 }
 
 pub fn report(options: &Stored) -> Result<()> {
@@ -73,11 +74,11 @@ pub fn report(options: &Stored) -> Result<()> {
 pub fn merge(options: &Merge) -> Result<()> {
     let (folder, experiment, copied) = sweep::merge::merge(&options.output, &options.sources)?;
     say(&format!("copied {}", text::count(copied, "chain")));
-    conclude(&folder, &experiment, true).map(drop)
+    conclude(&folder, &experiment, true, false)
 }
 
-/// Reduces a folder, writes its summary files, and prints the ranking.
-pub fn conclude<'a>(folder: &Folder, experiment: &'a Experiment, with_report: bool) -> Result<Summary<'a>> {
+/// Reduces a folder, writes its summary files, and prints the ranking, the warnings and, last, the verdict.
+pub fn conclude(folder: &Folder, experiment: &Experiment, with_report: bool, with_failures: bool) -> Result<()> {
     let summary = reduce(folder, experiment, true)?;
     if !all_finished(&summary.chains) {
         print(&format!("These results are partial: {}.\n", tally(&summary.chains)))?;
@@ -86,17 +87,24 @@ pub fn conclude<'a>(folder: &Folder, experiment: &'a Experiment, with_report: bo
     if summary.settings.len() > MOST_ROWS {
         print(&format!("and {} more in summary.csv", summary.settings.len() - MOST_ROWS))?;
     }
+    if display::has_ties(&summary, MOST_ROWS) {
+        print(display::TIE_KEY)?;
+    }
     let best = summary.best_of_each_method();
     if best.len() > 1 {
         let labels: Vec<&str> = best.iter().map(|setting| setting.entry.label.as_str()).collect();
         print(&format!("\nBest of each method: {}", labels.join("; ")))?;
     }
-    match best.first() {
-        Some(best) => print(&format!("\nPosterior from the best setting, {}:", best.entry.label))
-            .and_then(|()| print_table(&display::posterior(best), 1))?,
-        None => print("\nNo setting has converged; the warnings say what to try.")?,
+    if let Some(best) = best.first() {
+        print(&format!("\nPosterior from the best setting, {}:", best.entry.label))?;
+        print_table(&display::posterior(best), 1)?;
     }
-    finish(folder, experiment, &summary, with_report).map(|()| summary)
+    print("")?;
+    if with_failures {
+        warn_of_failures(&summary.chains);
+    }
+    finish(folder, experiment, &summary, with_report)?;
+    print(&verdict::sentences(experiment, &summary).join("\n"))
 }
 
 /// Gives the warnings, and writes the report.

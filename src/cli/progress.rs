@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
 use super::terminal;
-use crate::sweep::runner::{Lane, Progress};
+use crate::sweep::control::{Lane, Progress};
 use crate::text;
 
 pub static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
@@ -29,8 +29,9 @@ fn describe(progress: &Progress, elapsed: Duration) -> String {
     } else {
         String::new()
     };
+    let round = progress.round.map_or(String::new(), |round| format!("round {round}: "));
     format!(
-        "{:.0}%, {} of {} done{left}",
+        "{round}{:.0}%, {} of {} done{left}",
         100.0 * fraction,
         text::grouped(done as u64),
         text::count(progress.lanes.len(), "chain")
@@ -61,7 +62,7 @@ pub fn watch(progress: &Progress) {
         });
         for (index, lane) in progress.lanes.iter().enumerate().filter(|(_, lane)| is_running(lane)).take(MOST_BARS) {
             let (job, iterations) = (lane.chain.job, lane.iterations.load(Relaxed));
-            let bar = bars.entry(index).or_insert_with(|| bar(job.entry.iterations, "[{bar:30}] {wide_msg}"));
+            let bar = bars.entry(index).or_insert_with(|| bar(lane.chain.iterations, "[{bar:30}] {wide_msg}"));
             bar.set_position(iterations);
             bar.set_message(job.name() + if iterations == 0 { ", warming up" } else { "" });
         }

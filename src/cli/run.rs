@@ -11,8 +11,11 @@ use crate::experiment::{Experiment, Job, Priced, Shard};
 use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
 use crate::store::latent::Latent;
+use crate::store::standing;
+use crate::sweep::control::{Control, INTERVAL_VARIABLE};
 use crate::sweep::display::header;
-use crate::sweep::runner::{self, Control, INTERVAL_VARIABLE, Outcome};
+use crate::sweep::rounds;
+use crate::sweep::runner::{self, Outcome};
 use crate::sweep::status::{all_finished, survey, tally};
 use crate::text;
 
@@ -32,7 +35,13 @@ pub fn control() -> Result<Control<'static>> {
             Error::input(format!("{INTERVAL_VARIABLE} must be a number of seconds, but is {}", text::quote(&given)))
         })
     });
-    Ok(Control { stop: &interrupt::STOP, interval: interval.transpose()?, warn: &warn, watch: &progress::watch })
+    Ok(Control {
+        stop: &interrupt::STOP,
+        interval: interval.transpose()?,
+        warn: &warn,
+        tell: &say,
+        watch: &progress::watch,
+    })
 }
 
 pub fn claim(path: &Path, experiment: &mut Experiment, shard: Option<Shard>, restart: bool) -> Result<Folder> {
@@ -45,7 +54,7 @@ pub fn claim(path: &Path, experiment: &mut Experiment, shard: Option<Shard>, res
 }
 
 pub fn check_failures(outcome: &Outcome) -> Result<()> {
-    match outcome.failed {
+    match outcome.failed.len() {
         0 => Ok(()),
         failed => Err(Error::failure(format!(
             "{} failed, for the reasons above; the next run tries again",
@@ -63,17 +72,19 @@ pub fn run(options: &Run) -> Result<()> {
         return dry_run(&experiment, options.shard);
     }
     let folder = claim(&path, &mut experiment, options.shard, options.restart)?;
-    let outcome = runner::run(&folder, &experiment, options.shard, &control)?;
+    let run = if experiment.design.decides_lengths() { rounds::run } else { runner::run };
+    let outcome = run(&folder, &experiment, options.shard, &control)?;
     interrupt::exit_if_stopped();
-    let total = experiment.chains_of(options.shard).len();
-    let earlier = if outcome.ran < total {
-        format!("; {} had finished already", text::grouped((total - outcome.ran) as u64))
+    standing::apply(&folder.path, &mut experiment.design)?;
+    let (ran, total) = (outcome.ran.len(), experiment.chains_of(options.shard).len());
+    let earlier = if ran < total {
+        format!("; {} had finished already", text::grouped((total - ran) as u64))
     } else {
         String::new()
     };
     say(&format!(
         "ran {} on {}{earlier}",
-        text::count(outcome.ran, "chain"),
+        text::count(ran, "chain"),
         text::count(rayon::current_num_threads(), "thread")
     ));
     if options.no_summary {
@@ -89,7 +100,7 @@ pub fn run(options: &Run) -> Result<()> {
             return check_failures(&outcome);
         }
     }
-    inspect::conclude(&folder, &experiment, true)?;
+    inspect::conclude(&folder, &experiment, true, false)?;
     check_failures(&outcome)
 }
 
@@ -119,9 +130,10 @@ fn dry_run(experiment: &Experiment, shard: Option<Shard>) -> Result<()> {
         1,
     )?;
     let (seconds, threads) = (chains.iter().map(Priced::seconds).sum::<f64>(), rayon::current_num_threads());
+    let bound = if experiment.design.decides_lengths() { "if none stops early, " } else { "" };
     let elapsed = (seconds / threads as f64).max(chains.first().map_or(0.0, Priced::seconds));
     print(&format!(
-        "\n{}: about {} of CPU, {} on {}, and {} of disk. Times are modelled, and may be out by a factor of 2.",
+        "\n{}: {bound}about {} of CPU, {} on {}, and {} of disk. Times are modelled, and may be out by a factor of 2.",
         text::count(chains.len(), "chain"),
         text::duration(seconds),
         text::duration(elapsed),

@@ -8,9 +8,9 @@ use super::run::output_path;
 use super::terminal::{print, say, shell_word};
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Job};
-use crate::store::atomic;
 use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
+use crate::store::{atomic, standing};
 use crate::sweep::runner;
 use crate::sweep::status::{all_finished, survey};
 use crate::text;
@@ -131,7 +131,7 @@ pub fn submit(options: &Submit) -> Result<()> {
     let asked = options
         .tasks
         .map_or(chains.div_ceil(CHAINS_PER_CPU * options.cpus as usize), |tasks| tasks as usize)
-        .min(chains);
+        .min(experiment.pieces().len());
     let tasks = asked.min(limit);
     if tasks < asked {
         say(&format!("using {tasks} tasks, which is the site's limit for an array"));
@@ -139,9 +139,10 @@ pub fn submit(options: &Submit) -> Result<()> {
     let mut indices: Vec<usize> = (1..=tasks).collect();
     if Folder::inspect(&path, Some(&experiment.problem))?.is_some() {
         let (folder, _) = Folder::open(&path)?;
+        standing::apply(&path, &mut experiment.design)?;
         let is_finished = |share: &Vec<crate::experiment::Priced>| {
             survey(&folder, &share.iter().map(|chain| chain.job).collect::<Vec<Job>>(), Purpose::Status)
-                .map(|chains| all_finished(&chains))
+                .map(|chains| all_finished(&chains) && chains.iter().all(|chain| !chain.has_pending_rows))
         };
         let finished = experiment.shares(tasks).iter().map(is_finished).collect::<Result<Vec<bool>>>()?;
         indices.retain(|index| !finished[index - 1]);

@@ -23,12 +23,12 @@ pub struct Act {
     pub is_settled: bool,
     /// Lags and autocorrelations for a plot, to a little past the truncation.
     pub curve: Vec<(f64, f64)>,
-    /// τ with each chain left out in turn; empty for one chain.
-    pub left_out: Vec<f64>,
+    /// The standard error of ln τ.
+    pub log_error: f64,
 }
 
-/// Chains are left out in at most this many groups.
-const MOST_GROUPS: usize = 10;
+/// The error of τ is found from about this many batches of draws: enough to estimate a variance, and each long.
+const BATCHES: usize = 40;
 
 pub fn estimate(chains: &[&[f64]]) -> Result<Act, Undefined> {
     let length = chains.first().map_or(0, |chain| chain.len());
@@ -39,26 +39,44 @@ pub fn estimate(chains: &[&[f64]]) -> Result<Act, Undefined> {
         return Err(Undefined::Stuck(stuck));
     }
     let (mean, sd) = mean_and_sd(chains);
-    let sums_of = |group: &[&[f64]]| {
-        let centred = group.iter().map(|chain| chain.iter().map(|value| (value - mean) / sd));
-        autocovariances(centred, length).into_iter().map(|value| value * group.len() as f64).collect::<Vec<f64>>()
-    };
-    let groups: Vec<Vec<f64>> = chains.chunks(chains.len().div_ceil(MOST_GROUPS)).map(sums_of).collect();
-    let pooled = |lag: usize| groups.iter().map(|group| group[lag]).sum::<f64>();
+    let pooled = autocovariances(chains.iter().map(|chain| chain.iter().map(|value| (value - mean) / sd)), length);
     let floor = 1.0 / ((length * chains.len()) as f64).log10().max(1.0);
-    let (time, truncation) = geyer(length, pooled);
-    let shown = (truncation + truncation / 2 + 5).min(length);
+    let (time, truncation) = geyer(length, |lag| pooled[lag]);
+    let (time, shown) = (time.max(floor), (truncation + truncation / 2 + 5).min(length));
+    // Madras and Sokal's (1988) error holds for a Gaussian process. A chain that sticks now and then has a larger one.
+    let gaussian = (2.0 * (2 * truncation + 1) as f64 / (length * chains.len()) as f64).sqrt();
     Ok(Act {
-        time: time.max(floor),
+        time,
         truncation,
         is_settled: truncation < length / 2,
-        curve: (0..shown).step_by(shown.div_ceil(150)).map(|lag| (lag as f64, pooled(lag) / pooled(0))).collect(),
-        left_out: groups
-            .iter()
-            .filter(|_| groups.len() > 1)
-            .map(|group| geyer(length, |lag| pooled(lag) - group[lag]).0.max(floor))
-            .collect(),
+        curve: (0..shown).step_by(shown.div_ceil(150)).map(|lag| (lag as f64, pooled[lag] / pooled[0])).collect(),
+        log_error: gaussian.max(batch_error(chains, (mean, sd), truncation) / time),
     })
+}
+
+/// The standard error of τ by the delta method and batch means.
+///
+/// τ is the ratio of Σᵢ xᵢ·Σⱼ xⱼ, over the j within `window` of i, to Σᵢ xᵢ². Each batch has its share of both sums.
+fn batch_error(chains: &[&[f64]], (mean, sd): (f64, f64), window: usize) -> f64 {
+    let (length, reach) = (chains[0].len(), window.saturating_sub(1));
+    // A batch shorter than two windows would depend on its neighbours.
+    let size = length.div_ceil((BATCHES / chains.len()).min(length / (2 * window + 1)).max(1));
+    let mut batches = Vec::new();
+    for chain in chains {
+        let at = |index: usize| chain.get(index).map_or(0.0, |value| (value - mean) / sd);
+        let mut near: f64 = (0..reach).map(at).sum();
+        for start in (0..length).step_by(size) {
+            let (mut products, mut squares) = (0.0, 0.0);
+            for index in start..length.min(start + size) {
+                near += at(index + reach) - index.checked_sub(reach + 1).map_or(0.0, at);
+                (products, squares) = (products + at(index) * near, squares + at(index).powi(2));
+            }
+            batches.push((products, squares));
+        }
+    }
+    let (products, squares) = batches.iter().fold((0.0, 0.0), |sums, batch| (sums.0 + batch.0, sums.1 + batch.1));
+    let scatter: f64 = batches.iter().map(|batch| (batch.0 - products / squares * batch.1).powi(2)).sum();
+    (scatter * batches.len() as f64 / (batches.len() - 1).max(1) as f64).sqrt() / squares
 }
 
 /// 1 + 2 Σ ρₖ over the pairs of lags whose sums are positive, made to fall; and the first lag left out.

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use super::{Design, Experiment, Problem, grid};
+use super::{Design, Experiment, MOST_ITERATIONS, Problem, Until, grid};
 use crate::data::{DateOrder, Decimal, Request, Series};
 use crate::error::Result;
 use crate::model::definition::Definition;
 use crate::yaml::{Node, Value};
 
-const KEYS: [&str; 11] = [
+const KEYS: [&str; 13] = [
     "model",
     "data",
     "iterations",
@@ -20,6 +20,8 @@ const KEYS: [&str; 11] = [
     "priors",
     "false_negatives",
     "save_paths",
+    "until",
+    "race",
 ];
 /// The most path values that one chain may keep.
 const MOST_PATH_VALUES: usize = 50_000_000;
@@ -62,7 +64,18 @@ impl Experiment {
             Err(_) => node.whole(key, 2, most_paths).map(|count| Some(count as usize)),
         })?;
         let false_negatives = fields.read("false_negatives", Node::flag)?.unwrap_or(false);
-        let design = Design { settings: blocks.expand(&problem)?, false_negatives, save_paths: save_paths.flatten() };
+        let until = fields.read("until", |node, _| {
+            let ess = node.fields("`until`", &["ess"])?.require("ess", "1000")?.whole("ess", 1, MOST_ITERATIONS)?;
+            Ok(Until { ess: ess as f64 })
+        })?;
+        let race = fields.read("race", Node::flag)?.unwrap_or(false);
+        let design = Design {
+            settings: blocks.expand(&problem)?,
+            false_negatives,
+            save_paths: save_paths.flatten(),
+            until,
+            race,
+        };
         Ok(Experiment { problem, design })
     }
 }

@@ -12,8 +12,8 @@ use crate::yaml::{Fields, Node};
 
 const MOST_SETTINGS: usize = 100_000;
 const MOST_CHAINS: usize = 1_000_000;
-const MOST_POOL_STATES: usize = 20_000;
-const MOST_PARTICLES: i64 = 1_000_000;
+pub const MOST_POOL_STATES: usize = 20_000;
+pub const MOST_PARTICLES: i64 = 1_000_000;
 const MOST_BYTES_PER_CHAIN: f64 = 8e9;
 
 /// A point of a block, before its defaults are filled in.

@@ -6,9 +6,11 @@ pub mod problem;
 #[cfg(test)]
 mod tests;
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Serialize};
 
-pub use grid::check_memory;
+pub use grid::{MOST_PARTICLES, MOST_POOL_STATES, check_memory};
 pub use problem::Problem;
 
 use crate::model::Structure;
@@ -29,6 +31,22 @@ pub struct Entry {
     /// A fraction if below 1, and otherwise a count.
     pub burn_in: f64,
     pub seeds: Vec<i64>,
+    /// Where `until` or `race` has stopped it, in the folder at hand.
+    #[serde(skip)]
+    pub stop: Option<Stop>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Stop {
+    pub iterations: u64,
+    pub reason: Reason,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Reason {
+    Enough,
+    /// By the setting with this label.
+    Beaten(String),
 }
 
 impl Entry {
@@ -44,7 +62,17 @@ impl Entry {
         // No statistic may depend on the order in which seeds are listed.
         seeds.sort_unstable();
         let label = setting.label(structure) + &if thin > 1 { format!(" thin={thin}") } else { String::new() };
-        Entry { label, setting, thin, iterations, burn_in, seeds }
+        Entry { label, setting, thin, iterations, burn_in, seeds, stop: None }
+    }
+
+    /// The iterations of a finished chain.
+    pub fn length(&self) -> u64 {
+        self.stop.as_ref().map_or(self.iterations, |stop| stop.iterations)
+    }
+
+    /// The label of the setting that raced it out.
+    pub fn beaten_by(&self) -> Option<&str> {
+        if let Some(Stop { reason: Reason::Beaten(winner), .. }) = &self.stop { Some(winner) } else { None }
     }
 
     /// Takes in another mention of the same setting: all its seeds, and its length if that is longer.
@@ -98,9 +126,28 @@ pub struct Design {
     pub false_negatives: bool,
     /// The most paths that each chain writes to `paths/`; 0 for as many as it keeps anyway.
     pub save_paths: Option<usize>,
+    #[serde(default)]
+    pub until: Option<Until>,
+    #[serde(default)]
+    pub race: bool,
+}
+
+/// A setting stops once it has converged and has this least ESS.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Until {
+    pub ess: f64,
 }
 
 impl Design {
+    /// Whether `iterations` is only the most that a chain may run.
+    pub fn decides_lengths(&self) -> bool {
+        self.until.is_some() || self.race
+    }
+
+    pub fn labels(&self) -> HashSet<&str> {
+        self.settings.iter().map(|entry| entry.label.as_str()).collect()
+    }
+
     pub fn jobs(&self) -> impl Iterator<Item = Job<'_>> {
         self.settings.iter().flat_map(Entry::jobs)
     }
@@ -111,18 +158,23 @@ pub struct Experiment {
     pub design: Design,
 }
 
-/// A chain with the modelled seconds of its warm-up and of one iteration.
+/// A chain with the iterations that it is to reach, and the modelled seconds of its warm-up and of one iteration.
 #[derive(Clone, Copy)]
 pub struct Priced<'a> {
     pub job: Job<'a>,
+    pub iterations: u64,
     pub warm_up: f64,
     pub per_iteration: f64,
 }
 
 impl Priced<'_> {
     pub fn seconds(&self) -> f64 {
-        self.warm_up + self.per_iteration * self.job.entry.iterations as f64
+        self.warm_up + self.per_iteration * self.iterations as f64
     }
+}
+
+fn seconds(chains: &[Priced]) -> f64 {
+    chains.iter().map(Priced::seconds).sum()
 }
 
 /// One of several shares of an experiment.
@@ -146,7 +198,7 @@ impl Experiment {
                 0.0
             };
             let per_iteration = 1e-9 * (entry.setting.method().cost)(&costs, &entry.setting);
-            entry.jobs().map(move |job| Priced { job, warm_up, per_iteration })
+            entry.jobs().map(move |job| Priced { job, iterations: entry.iterations, warm_up, per_iteration })
         };
         let mut chains: Vec<Priced> = self.design.settings.iter().flat_map(of_entry).collect();
         chains.sort_by(|a, b| {
@@ -157,15 +209,26 @@ impl Experiment {
         chains
     }
 
-    /// Deals the chains, costliest first, each to the share that has least so far.
+    /// What is dealt to a share as one piece, costliest first. A setting that decides its own length needs all its
+    /// chains in one place.
+    pub fn pieces(&self) -> Vec<Vec<Priced<'_>>> {
+        let chains = self.priced();
+        let is_joined =
+            |a: &Priced, b: &Priced| self.design.decides_lengths() && a.job.entry.label == b.job.entry.label;
+        let mut pieces: Vec<Vec<Priced>> = chains.chunk_by(is_joined).map(<[Priced]>::to_vec).collect();
+        pieces.sort_by(|a, b| seconds(b).total_cmp(&seconds(a)));
+        pieces
+    }
+
+    /// Deals the pieces, each to the share that has least so far.
     pub fn shares(&self, count: usize) -> Vec<Vec<Priced<'_>>> {
         let mut shares = vec![Vec::new(); count];
         // The bits of a positive float order as the float does.
         let mut loads: std::collections::BTreeSet<(u64, usize)> = (0..count).map(|share| (0, share)).collect();
-        for chain in self.priced() {
+        for piece in self.pieces() {
             let Some((load, share)) = loads.pop_first() else { break };
-            loads.insert(((f64::from_bits(load) + chain.seconds()).to_bits(), share));
-            shares[share].push(chain);
+            loads.insert(((f64::from_bits(load) + seconds(&piece)).to_bits(), share));
+            shares[share].extend(piece);
         }
         shares
     }

@@ -2,6 +2,8 @@
 //!
 //! The page is built with maud, which escapes every value, so a user's text stays text.
 
+mod map;
+mod markup;
 mod overview;
 mod plot;
 mod scale;
@@ -17,28 +19,13 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::experiment::Experiment;
 use crate::store::folder::Folder;
-use crate::sweep::reduce::{SettingSummary, Summary};
 use crate::sweep::sample::Sample;
+use crate::sweep::summary::{SettingSummary, Summary};
 use crate::text;
 
 /// The settings that get plots of their own are limited to this many, and to this many parameters in all.
 const MOST_DETAILED: usize = 16;
 const MOST_DETAILED_PARAMETERS: usize = 48;
-
-/// A table whose first row is its header.
-fn table(rows: &[Vec<String>]) -> Markup {
-    html! {
-        div.scroll { table {
-            @for header in rows.iter().take(1) { thead { tr { @for cell in header { th { (cell) } } } } }
-            tbody { @for row in rows.iter().skip(1) { tr { @for cell in row { td { (cell) } } } } }
-        } }
-    }
-}
-
-/// Plain text whose `names` are in backticks.
-fn prose(text: &str) -> Markup {
-    html! { @for (index, piece) in text.split('`').enumerate() { @if index % 2 == 1 { code { (piece) } } @else { (piece) } } }
-}
 
 /// The ranks of the settings worth a closer look: the best of each method, those in trouble, and then the rest.
 fn detailed(summary: &Summary, parameters: usize) -> Vec<usize> {
@@ -82,10 +69,19 @@ pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Res
             }
             body {
                 h1 { (title) }
-                (overview::verdict(summary))
-                @if is_sweep { (sweep::section(summary)) }
+                (overview::verdict(experiment, summary))
+                @if is_sweep {
+                    (sweep::ranking(summary))
+                    (overview::warnings(summary))
+                    (sweep::plots(summary))
+                    h2 { "Posterior" }
+                    p { "From " strong { (best.entry.label) } "." }
+                    (overview::posterior(best))
+                } @else {
+                    (overview::posterior(best))
+                    (overview::warnings(summary))
+                }
                 h2 { "States and data" }
-                @if is_sweep { p { "From " strong { (best.entry.label) } "." } }
                 (paths)
                 h2 { "Chains" }
                 @if ranks.len() < summary.settings.len() {
@@ -95,7 +91,7 @@ pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Res
                     @let setting = &summary.settings[rank];
                     details open[rank == 0 || (setting.cost().is_none() && rank + 1 == summary.settings.len())] {
                         summary { @if is_sweep { (rank + 1) ". " } (setting.entry.label) @if !setting.has_converged() { " " span.bad { "not converged" } } }
-                        @if rank > 0 { (table(&crate::sweep::display::posterior(setting))) }
+                        @if rank > 0 { (markup::table(&crate::sweep::display::posterior(setting))) }
                         (plots)
                     }
                 }

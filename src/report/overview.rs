@@ -2,36 +2,46 @@
 
 use maud::{Markup, html};
 
-use super::{prose, table};
+use super::markup::{prose, table};
 use crate::experiment::Experiment;
 use crate::store::FORMAT_VERSION;
-use crate::sweep::display;
-use crate::sweep::reduce::Summary;
 use crate::sweep::status::{all_finished, tally};
+use crate::sweep::summary::{SettingSummary, Summary};
+use crate::sweep::{self, display};
 use crate::text;
 
 const MOST_WARNINGS: usize = 60;
 
-pub fn verdict(summary: &Summary) -> Markup {
-    let (best, total) = (&summary.settings[0], summary.settings.len());
-    let converged = summary.settings.iter().filter(|setting| setting.has_converged()).count();
-    let (warnings, is_whole) = (display::warnings(summary), all_finished(&summary.chains));
+pub fn verdict(experiment: &Experiment, summary: &Summary) -> Markup {
+    let (best, total, is_whole) = (&summary.settings[0], summary.settings.len(), all_finished(&summary.chains));
     html! {
         div.verdict.failed[!best.has_converged() || !is_whole] {
             @if !is_whole { strong { "Partial results" } " (chains: " (tally(&summary.chains)) "). " }
-            @match (total, converged) {
-                (1, 1) => strong { "Converged." },
-                (1, _) => { strong { "Not converged." } " Do not rely on the figures below." },
-                (_, 0) => { strong { "No setting converged." } " Do not rely on the figures below, which are from " (best.entry.label) "." },
-                _ => { strong { (converged) " of " (total) " settings converged." } " The best is " strong { (best.entry.label) } "." },
-            }
-            @if let Some(ess) = best.least_ess().filter(|_| best.has_converged()) {
-                " " (text::count(best.seeds.len(), "chain")) " of " (text::count(best.iterations, "iteration"))
-                " gave at least " (text::count(ess as u64, "effective draw")) " of each parameter, in " (text::duration(best.seconds)) " of CPU."
+            @match (total, best.has_converged()) {
+                (1, true) => {
+                    strong { "Converged." } " " (text::count(best.seeds.len(), "chain")) " of " (text::count(best.iterations, "iteration"))
+                    " gave at least " (display::whole(best.least_ess())) " effective draws of each parameter, in " (text::duration(best.seconds)) " of CPU."
+                },
+                (1, false) => { strong { "Not converged." } " Do not rely on the figures below." },
+                (_, false) => { strong { "No setting converged." } " Do not rely on the figures below." },
+                (_, true) => @for (index, sentence) in sweep::verdict::sentences(experiment, summary).iter().enumerate() {
+                    @if index == 0 { strong { (prose(sentence)) } } @else { br; (prose(sentence)) }
+                },
             }
         }
-        (table(&display::posterior(best)))
+    }
+}
+
+pub fn posterior(setting: &SettingSummary) -> Markup {
+    html! {
+        (table(&display::posterior(setting)))
         p.how { "mcse is the Monte Carlo error of the mean. ESS is the effective sample size. R-hat compares the chains, and should be below 1.01." }
+    }
+}
+
+pub fn warnings(summary: &Summary) -> Markup {
+    let warnings = display::warnings(summary);
+    html! {
         @if !warnings.is_empty() {
             h3 { "Warnings" }
             ul {
@@ -52,12 +62,7 @@ pub fn provenance(Experiment { problem, design }: &Experiment, summary: &Summary
     let settings = design.settings.iter().take(200).map(|entry| {
         let seeds = joined(&mut entry.seeds.iter().take(12).map(i64::to_string))
             + if entry.seeds.len() > 12 { ", …" } else { "" };
-        vec![
-            entry.label.clone(),
-            text::grouped(entry.iterations),
-            text::grouped(entry.dropped(entry.iterations)),
-            seeds,
-        ]
+        vec![entry.label.clone(), text::grouped(entry.length()), text::grouped(entry.dropped(entry.length())), seeds]
     });
     let header = ["setting", "iterations", "burn-in", "seeds"].map(String::from).to_vec();
     html! {

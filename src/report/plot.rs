@@ -46,6 +46,8 @@ pub enum Layer {
     Dashes(Vec<Point>, RGBColor),
     /// Each place with its lower and its upper edge.
     Band(Vec<(f64, f64, f64)>, RGBColor),
+    /// Error bars, given in the same way.
+    Whiskers(Vec<(f64, f64, f64)>, RGBColor),
     Dots(Vec<Point>, RGBColor),
     Rings(Vec<Point>, RGBColor),
     /// Many faint dots.
@@ -108,6 +110,9 @@ impl Plot<'_> {
                 }
                 Layer::Rings(points, colour) => chart.draw_series(dots(points, 7, colour.stroke_width(3)))?,
                 Layer::Cloud(points, colour) => chart.draw_series(dots(points, 4, colour.mix(0.35).filled()))?,
+                Layer::Whiskers(bars, colour) => chart.draw_series(bars.iter().map(|&(place, low, high)| {
+                    PathElement::new([(place, low), (place, high)], colour.stroke_width(3))
+                }))?,
                 Layer::Band(edges, colour) => {
                     let runs = edges.split(|edge| edge.1.is_nan() || edge.2.is_nan()).filter(|run| !run.is_empty());
                     let outline = |run: &[(f64, f64, f64)]| {

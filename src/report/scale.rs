@@ -6,6 +6,9 @@ use plotters::coord::ranged1d::{DefaultFormatting, KeyPointHint, Ranged};
 
 use crate::text;
 
+/// About how many digits fit along the axis of a plot that is half the page wide.
+const LETTERS_ACROSS: f64 = 64.0;
+
 #[derive(Clone)]
 pub struct Scale {
     pub low: f64,
@@ -78,6 +81,23 @@ impl Scale {
     /// The same range, with ticks at these places.
     pub fn with_ticks(self, ticks: impl IntoIterator<Item = (f64, String)>) -> Scale {
         Scale { ticks: ticks.into_iter().collect(), ..self }
+    }
+
+    /// A logarithmic axis with a tick at each of some values. A label that would crowd the one before is left off.
+    pub fn of_grid(values: impl Iterator<Item = f64>) -> Scale {
+        let mut values: Vec<f64> = values.collect();
+        values.sort_by(f64::total_cmp);
+        values.dedup();
+        let scale = Scale::logarithmic(values.iter().copied(), text::exact);
+        let (span, mut taken) = ((scale.high / scale.low).ln(), f64::MIN);
+        let tick = |value: f64| {
+            let label = text::exact(text::rounded(value, 4).parse().unwrap_or(value));
+            let (place, reach) = (value.ln() / span, 0.5 * (label.len() as f64 + 0.5) / LETTERS_ACROSS);
+            let has_room = place - reach >= taken;
+            taken = if has_room { place + reach } else { taken };
+            (value, if has_room { label } else { String::new() })
+        };
+        scale.with_ticks(values.into_iter().map(tick))
     }
 
     pub fn label(&self, place: f64) -> String {

@@ -4,15 +4,18 @@ use std::collections::BTreeMap;
 
 use maud::{Markup, html};
 
-use super::plot::{self, INK, Layer, Plot, Point};
+use super::map;
+use super::markup::table;
+use super::plot::{self, INK, Layer, Plot};
 use super::scale::Scale;
-use super::table;
 use crate::sweep::display;
-use crate::sweep::reduce::{SettingSummary, Summary};
+use crate::sweep::summary::{MOST_LOG_ERROR, SettingSummary, Summary};
 use crate::text;
 
 const MOST_ROWS: usize = 200;
 const MOST_BARS: usize = 30;
+/// Methods are drawn this share of the axis apart, so that their error bars do not hide each other.
+const NUDGE: f64 = 0.012;
 
 fn short(value: f64) -> String {
     text::exact(text::rounded(value, 2).parse().unwrap_or(value))
@@ -25,67 +28,76 @@ fn short_duration(seconds: f64) -> String {
         .map_or(whole.clone(), |(number, unit)| format!("{} {unit}", number.parse().map_or(number.into(), short)))
 }
 
-pub fn section(summary: &Summary) -> Markup {
+pub fn ranking(summary: &Summary) -> Markup {
+    html! {
+        (table(&display::ranking(summary, MOST_ROWS)))
+        @if summary.settings.len() > MOST_ROWS { p { "The rest are in " code { "summary.csv" } "." } }
+        p.how {
+            @if display::has_ties(summary, MOST_ROWS) { (display::TIE_KEY) ". " }
+            "ACT is the autocorrelation time of the worst parameter, in iterations, so ACT × time is the CPU time of one effective draw."
+        }
+    }
+}
+
+pub fn plots(summary: &Summary) -> Markup {
     let timed: Vec<&SettingSummary> =
         summary.settings.iter().filter(|setting| setting.cost().is_some_and(|cost| cost > 0.0)).take(2000).collect();
     let mut methods: Vec<&str> = timed.iter().map(|setting| setting.entry.setting.method.as_str()).collect();
     methods.sort_by_key(|method| crate::sampler::METHODS.iter().position(|known| known.name == *method));
     methods.dedup();
-    let by_size =
-        against(&timed, &methods, "pool size", |setting| setting.entry.setting.pool_size.map(|size| size as f64));
-    let by_scaling = against(&timed, &methods, "scaling", |setting| setting.entry.setting.scaling);
+    let lines = [("pool size", map::POOL_SIZE), ("scaling", map::SCALING)];
+    let lines: Vec<Markup> = lines.into_iter().filter_map(|(name, key)| against(&timed, &methods, name, key)).collect();
     html! {
-        h2 { "Settings" }
-        p.how { "Best first. ACT is the autocorrelation time of the worst parameter, in iterations, so ACT × time is the CPU time of one effective draw." }
-        (table(&display::ranking(summary, MOST_ROWS)))
-        @if summary.settings.len() > MOST_ROWS { p { "The rest are in " code { "summary.csv" } "." } }
-        @if !timed.is_empty() {
-            (plot::grid(2, by_size.into_iter().chain(by_scaling)))
+        (map::section(summary, &methods))
+        @if !lines.is_empty() {
+            (plot::grid(2, lines))
             (plot::key(methods.iter().map(|method| method.to_string())))
-            p.how { "Lower is better. Each line joins a method's best settings, and is dashed if the method has no such key. A ring marks a setting that did not converge, whose true cost may be higher." }
+            p.how { "Lower is better. Each line joins a method's best settings, and is dashed if the method has no such key. Bars span two standard errors either way. A ring marks a setting that did not converge, whose true cost may be higher." }
         }
         (speed_ups(&timed, &methods))
     }
 }
 
+/// The costs two standard errors below and above that of a setting.
+fn interval(setting: &SettingSummary) -> Option<[f64; 2]> {
+    let (cost, factor) = (setting.cost()?, (2.0 * setting.cost_log_error()?.min(MOST_LOG_ERROR)).exp());
+    Some([cost / factor, cost * factor])
+}
+
 /// ACT × time against one key, for each method that has it.
-fn against(
-    settings: &[&SettingSummary],
-    methods: &[&str],
-    name: &str,
-    key: fn(&SettingSummary) -> Option<f64>,
-) -> Option<Markup> {
-    let point = |setting: &&SettingSummary| key(setting).zip(setting.cost());
-    let all: Vec<Point> = settings.iter().filter_map(point).collect();
-    let x = Scale::logarithmic(all.iter().map(|point| point.0), short);
-    let (left, right) = (x.low, x.high);
-    let layers = methods.iter().enumerate().flat_map(|(index, method)| {
-        let own = || settings.iter().filter(move |setting| setting.entry.setting.method == *method);
-        // The settings come best first, so the first at each place is the one to join.
+fn against(settings: &[&SettingSummary], methods: &[&str], name: &str, key: map::Key) -> Option<Markup> {
+    let x = Scale::of_grid(settings.iter().filter_map(|setting| key(setting)));
+    let (left, right, mut layers, mut costs) = (x.low, x.high, Vec::new(), Vec::new());
+    for (index, method) in methods.iter().enumerate() {
+        let own = settings.iter().copied().filter(|setting| setting.entry.setting.method == *method);
+        let nudge = (right / left).powf(NUDGE * (index as f64 - 0.5 * (methods.len() - 1) as f64));
+        // The settings come best first, so the first at each place is the one to show.
         let mut best = BTreeMap::new();
-        own().filter_map(point).for_each(|point| _ = best.entry(point.0.to_bits()).or_insert(point));
-        let marks =
-            |converged: bool| own().filter(|setting| setting.has_converged() == converged).filter_map(point).collect();
+        for (setting, place) in own.clone().filter_map(|setting| Some((setting, key(setting)?))) {
+            best.entry(place.to_bits()).or_insert((place * nudge, setting));
+        }
+        let points = |is_shown: fn(&SettingSummary) -> bool| {
+            let shown = best.values().filter(|pair| is_shown(pair.1));
+            shown.filter_map(|&(place, setting)| Some((place, setting.cost()?))).collect()
+        };
+        let bars =
+            best.values().filter_map(|&(place, setting)| interval(setting).map(|[low, high]| (place, low, high)));
+        costs.extend(bars.clone().flat_map(|bar| [bar.1, bar.2]));
         let colour = plot::colour(index);
         // A method that does not have this key is a level to compare with.
-        let line = match own().next().and_then(|setting| setting.cost()) {
-            Some(cost) if best.is_empty() => Layer::Dashes(vec![(left, cost), (right, cost)], colour),
-            _ => Layer::Line(best.into_values().collect(), colour),
-        };
-        [line, Layer::Dots(marks(true), colour), Layer::Rings(marks(false), colour)]
-    });
-    let y = Scale::logarithmic(settings.iter().filter_map(|setting| setting.cost()), short_duration);
-    (!all.is_empty()).then(|| {
-        Plot {
-            caption: format!("ACT × time against {name}"),
-            size: (520, 280),
-            x,
-            y,
-            x_title: name,
-            layers: layers.collect(),
+        if let Some(cost) = own.clone().next().and_then(SettingSummary::cost).filter(|_| best.is_empty()) {
+            costs.push(cost);
+            layers.push(Layer::Dashes(vec![(left, cost), (right, cost)], colour));
         }
-        .render()
-    })
+        layers.extend([
+            Layer::Line(points(|_| true), colour),
+            Layer::Whiskers(bars.collect(), colour),
+            Layer::Dots(points(|setting| setting.has_converged()), colour),
+            Layer::Rings(points(|setting| !setting.has_converged()), colour),
+        ]);
+    }
+    let (caption, y) = (format!("ACT × time against {name}"), Scale::logarithmic(costs.into_iter(), short_duration));
+    (!x.ticks.is_empty()).then(|| Plot { caption, size: (520, 280), x, y, x_title: name, layers }.render())
 }
 
 fn speed_ups(settings: &[&SettingSummary], methods: &[&str]) -> Markup {
@@ -97,7 +109,7 @@ fn speed_ups(settings: &[&SettingSummary], methods: &[&str]) -> Markup {
         let error = if std::ptr::eq(setting, *base) {
             Some(0.0)
         } else {
-            setting.cost_error().zip(base.cost_error()).map(|(own, base)| own.hypot(base))
+            setting.cost_log_error().zip(base.cost_log_error()).map(|(own, base)| own.hypot(base))
         };
         (base.cost().unwrap_or(f64::NAN) / setting.cost().unwrap_or(f64::NAN), (2.0 * error.unwrap_or(0.0)).exp())
     };
@@ -130,7 +142,7 @@ fn speed_ups(settings: &[&SettingSummary], methods: &[&str]) -> Markup {
     html! {
         (Plot { caption, size: (1040, 50 + 21 * shown.len() as u32), x: Scale::logarithmic(ends, short), y, x_title: "times faster", layers }.render())
         p.how {
-            "Converged settings only. Each bar spans two standard errors either way, found by leaving out one chain at a time."
+            "Converged settings only. Each bar spans two standard errors either way."
             @if !base.has_converged() { " The baseline did not converge, so the true speed-ups may be larger." }
         }
     }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::atomic::{self, Draft};
 use super::lock::Lock;
 use super::manifest::Manifest;
+use super::standing;
 use crate::data::Series;
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Problem, Shard};
@@ -34,7 +35,7 @@ pub struct Folder {
 }
 
 impl Folder {
-    /// Opens a folder for reading, with the experiment that it holds.
+    /// Opens a folder for reading, with the experiment that it holds and the early stops of its settings.
     pub fn open(path: &Path) -> Result<(Folder, Experiment)> {
         let Some(bytes) = if path.is_dir() { atomic::read(&path.join(MANIFEST))? } else { None }
             .filter(|bytes| path.join(PRIVATE).exists() || Manifest::is_ours(bytes))
@@ -52,9 +53,11 @@ impl Folder {
         };
         let manifest = Manifest::parse(&bytes, &path.join(MANIFEST))?.map_err(damaged)?;
         let problem = stored_problem(path, &manifest).map_err(damaged)?;
+        let mut design = manifest.experiment.design;
+        standing::apply(path, &mut design)?;
         Ok((
             Folder { path: path.into(), fingerprint: manifest.fingerprint, _lock: None },
-            Experiment { problem, design: manifest.experiment.design },
+            Experiment { problem, design },
         ))
     }
 

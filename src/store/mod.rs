@@ -9,6 +9,7 @@ pub mod folder;
 pub mod latent;
 mod lock;
 pub mod manifest;
+pub mod standing;
 pub mod table;
 
 /// The version of the folder's layout and of its checkpoints. A folder with a higher one is refused.

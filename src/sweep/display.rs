@@ -1,21 +1,29 @@
 //! Summaries as rows of words, for the terminal and the report alike. The first row of a table is its header.
 
-use super::reduce::{SettingSummary, Summary};
+use super::summary::{SettingSummary, Summary};
+use super::warning;
 use crate::text;
+
+/// Follows the label of a setting that cannot be told from the best.
+const TIE_MARK: &str = " *";
+pub const TIE_KEY: &str = "* cannot be told from the best";
 
 fn cell(value: Option<f64>, show: impl Fn(f64) -> String) -> String {
     value.filter(|value| value.is_finite()).map_or("-".into(), show)
 }
 
-fn whole(value: Option<f64>) -> String {
-    cell(value, |value| if value < 10.0 { text::rounded(value, 2) } else { text::grouped(value.round() as u64) })
+/// An ESS or an ACT.
+pub fn whole(value: Option<f64>) -> String {
+    cell(value, text::whole)
 }
 
-/// Rounded down, so that a value below the limit never shows as the limit.
 pub fn rhat(value: Option<f64>) -> String {
-    cell(value, |value| {
-        if value < 100.0 { format!("{:.3}", (value * 1000.0).floor() / 1000.0) } else { text::rounded(value, 3) }
-    })
+    cell(value, text::rhat)
+}
+
+/// The CPU time of an effective draw, with its standard error.
+pub fn cost(setting: &SettingSummary) -> String {
+    setting.cost().zip(setting.cost_se()).map_or("-".into(), |(cost, error)| text::duration_with_error(cost, error))
 }
 
 /// A mean, an sd and three quantiles, with enough digits to show the spread.
@@ -55,35 +63,44 @@ pub fn ranking(summary: &Summary, most: usize) -> Vec<Vec<String>> {
         let rates = [setting.rate(|counts| counts.parameters), setting.rate(|counts| counts.second_stage)];
         let rates: Vec<String> = rates.into_iter().flatten().map(|rate| format!("{:.0}%", 100.0 * rate)).collect();
         vec![
-            format!("{rank:>width$}. {}", setting.entry.label),
+            format!(
+                "{rank:>width$}. {}{}",
+                setting.entry.label,
+                if rank > 1 && summary.is_tied(setting) { TIE_MARK } else { "" }
+            ),
             rates.join(", "),
             cell(setting.seconds_per_iteration, text::duration),
             whole(setting.worst(|parameter| setting.act(parameter))),
-            cell(setting.cost(), text::duration),
+            cost(setting),
             whole(setting.least_ess()),
             rhat(setting.worst(|parameter| parameter.convergence.rhat)),
-            if setting.has_converged() { "yes" } else { "no" }.into(),
+            if setting.entry.beaten_by().is_some() {
+                "raced out"
+            } else if setting.has_converged() {
+                "yes"
+            } else {
+                "no"
+            }
+            .into(),
         ]
     });
-    [header(&["setting", "accepted", "iteration", "ACT", "ACT × time", "ESS", "R-hat", "converged"])]
+    [header(&["setting", "accepted", "iteration", "ACT", "ACT × time ± SE", "ESS", "R-hat", "converged"])]
         .into_iter()
         .chain(rows)
         .collect()
 }
 
-/// Every warning, with its setting if there are several. One about the posterior is given once, for the best setting.
+/// Whether any of the first `most` rows of the ranking has the mark of a tie.
+pub fn has_ties(summary: &Summary, most: usize) -> bool {
+    summary.settings.iter().take(most).skip(1).any(|setting| summary.is_tied(setting))
+}
+
+/// Each kind of warning once. One about the posterior is taken from the best setting alone.
 pub fn warnings(summary: &Summary) -> Vec<String> {
-    let of_setting = |(rank, setting): (usize, &SettingSummary)| {
-        let shown =
-            setting.warnings.iter().filter(|warning| !warning.is_about_model || (rank == 0 && setting.has_converged()));
-        let prefix = |is_about_model: bool| {
-            if is_about_model || summary.settings.len() == 1 {
-                String::new()
-            } else {
-                format!("{}: ", setting.entry.label)
-            }
-        };
-        shown.map(|warning| prefix(warning.is_about_model) + &warning.text).collect::<Vec<_>>()
-    };
-    summary.settings.iter().enumerate().flat_map(of_setting).collect()
+    let all = summary.settings.iter().enumerate().flat_map(|(rank, setting)| {
+        let is_trusted = rank == 0 && setting.has_converged();
+        let shown = setting.warnings.iter().filter(move |warning| is_trusted || !warning.is_about_model());
+        shown.map(|warning| (setting.entry.label.as_str(), warning))
+    });
+    warning::gather(all, summary.settings.len())
 }

@@ -2,8 +2,10 @@
 //!
 //! The length of each round follows from the draws alone, so a fit is reproducible and resumes to the same end.
 
-use super::reduce::{SettingSummary, reduce};
-use super::runner::{self, Control, Outcome};
+use super::control::Control;
+use super::reduce::reduce;
+use super::runner::{self, Outcome};
+use super::summary::SettingSummary;
 use crate::error::{Error, Result};
 use crate::experiment::{Design, Entry, Experiment, MOST_ITERATIONS, Problem, check_memory};
 use crate::sampler::setting::Setting;
@@ -56,7 +58,7 @@ pub fn experiment(problem: Problem, seed: i64, goal: &Goal, save_paths: bool) ->
     let entry = Entry::new(setting, problem.structure(), 1, iterations, 0.0, seeds);
     Ok(Experiment {
         problem,
-        design: Design { settings: vec![entry], false_negatives: false, save_paths: save_paths.then_some(0) },
+        design: Design { settings: vec![entry], save_paths: save_paths.then_some(0), ..Design::default() },
     })
 }
 
@@ -79,7 +81,7 @@ pub fn run(
     }
     loop {
         let outcome = runner::run(folder, experiment, None, control)?;
-        if outcome.was_stopped || outcome.failed > 0 {
+        if outcome.was_stopped || !outcome.failed.is_empty() {
             return Ok(outcome);
         }
         let summary = reduce(folder, experiment, false)?;

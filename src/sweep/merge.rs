@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::experiment::{Entry, Experiment};
 use crate::store::chain::{ChainStore, Purpose};
 use crate::store::folder::Folder;
+use crate::store::standing::{self, Standing};
 
 /// Copies into `target` each chain that one of the `sources` has taken further. Returns how many were copied.
 pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, usize)> {
@@ -52,12 +53,20 @@ pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, 
             }
         }
     }
+    for entry in &experiment.design.settings {
+        let places = opened.iter().map(|source| &source.0).chain([&folder]);
+        let standings = places.map(|place| Standing::read(&place.path, entry)).collect::<Result<Vec<_>>>()?;
+        if let Some(furthest) = standings.into_iter().flatten().max_by_key(|standing| standing.iterations) {
+            furthest.write(&folder.path, &folder.scratch()?, entry)?;
+        }
+    }
+    standing::apply(&folder.path, &mut experiment.design)?;
     Ok((folder, experiment, copied))
 }
 
 fn include(settings: &mut Vec<Entry>, entry: &Entry) {
     match settings.iter_mut().find(|known| known.label == entry.label) {
         Some(known) => known.absorb(entry),
-        None => settings.push(entry.clone()),
+        None => settings.push(Entry { stop: None, ..entry.clone() }),
     }
 }

@@ -1,18 +1,24 @@
 //! Running chains on a rayon pool, and reducing their draws.
 
+mod checks;
+pub mod control;
 pub mod display;
 pub mod fit;
 pub mod forecast;
 pub mod merge;
+mod race;
 pub mod reduce;
+pub mod rounds;
 pub mod runner;
 pub mod sample;
 pub mod states;
 pub mod status;
+pub mod summary;
 mod tables;
 #[cfg(test)]
 mod tests;
 pub mod verdict;
+pub mod warning;
 mod worker;
 
 pub use tables::time_cells;

@@ -1,72 +1,38 @@
 //! Handing chains to threads, costliest first.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-use super::status::{Status, survey};
+use rayon::prelude::*;
+
+use super::control::{Control, Lane, Progress};
+use super::status::survey;
 use super::worker::{Ended, Worker};
 use crate::error::{Error, Result};
-use crate::experiment::{Experiment, Job, Priced, Shard};
+use crate::experiment::{Experiment, Job, Priced, Problem, Shard};
 use crate::sampler::chain::Chain;
 use crate::store::chain::{self, ChainStore, Purpose};
 use crate::store::draws::Layout;
 use crate::store::folder::Folder;
-
-/// The environment variable that sets the seconds between checkpoints.
-pub const INTERVAL_VARIABLE: &str = "EHMM_CHECKPOINT_SECONDS";
-
-/// What a caller gives a run, to steer it and to hear from it.
-pub struct Control<'a> {
-    /// Once set, every chain saves and stops.
-    pub stop: &'a AtomicBool,
-    pub interval: Option<Duration>,
-    pub warn: &'a (dyn Fn(&str) + Sync),
-    /// Called on a thread of its own, to watch until [`Progress::is_over`].
-    pub watch: &'a (dyn Fn(&Progress) + Sync),
-}
-
-/// One chain that has work left, as other threads see it.
-pub struct Lane<'a> {
-    pub chain: Priced<'a>,
-    /// The iterations done before this run, and by now.
-    pub before: u64,
-    pub iterations: AtomicU64,
-    pub is_running: AtomicBool,
-    pub is_done: AtomicBool,
-}
-
-pub struct Progress<'a> {
-    pub lanes: Vec<Lane<'a>>,
-    pub is_over: AtomicBool,
-}
-
-impl Progress<'_> {
-    /// The share of this run's modelled work that is done.
-    pub fn fraction(&self) -> f64 {
-        let work = |lane: &Lane, iterations: u64| {
-            let warm_up = if lane.before == 0 && iterations > 0 { lane.chain.warm_up } else { 0.0 };
-            warm_up + lane.chain.per_iteration * iterations.saturating_sub(lane.before) as f64
-        };
-        let whole = |lane: &Lane| work(lane, lane.chain.job.entry.iterations);
-        let done: f64 = self
-            .lanes
-            .iter()
-            .map(
-                |lane| if lane.is_done.load(Relaxed) { whole(lane) } else { work(lane, lane.iterations.load(Relaxed)) },
-            )
-            .sum();
-        done / self.lanes.iter().map(whole).sum::<f64>()
-    }
-}
+use crate::store::standing::Standing;
 
 #[derive(Default)]
 pub struct Outcome {
-    /// Chains that had work left, and those of them that failed.
-    pub ran: usize,
-    pub failed: usize,
+    /// The label and the seed of each chain that had work left, and of those that failed.
+    pub ran: HashSet<(String, i64)>,
+    pub failed: HashSet<(String, i64)>,
     pub was_stopped: bool,
+}
+
+impl Outcome {
+    /// Takes in that of a later round.
+    pub fn absorb(&mut self, later: Outcome) {
+        self.ran.extend(later.ran);
+        self.failed.extend(later.failed);
+        self.was_stopped |= later.was_stopped;
+    }
 }
 
 /// Takes the folder for a run. A problem that no chain could start on is refused before there is a folder.
@@ -92,16 +58,51 @@ pub fn claim(
     Folder::claim(path, experiment, shard, restart)
 }
 
-/// Runs whatever is left of the chains, on the current rayon pool.
+/// Runs whatever is left of the chains to their full length, on the current rayon pool.
 pub fn run(folder: &Folder, experiment: &Experiment, shard: Option<Shard>, control: &Control) -> Result<Outcome> {
-    let (problem, chains) = (&experiment.problem, experiment.chains_of(shard));
-    let jobs: Vec<Job> = chains.iter().map(|chain| chain.job).collect();
-    let states = survey(folder, &jobs, Purpose::Running)?;
-    if shard.is_none() {
-        chain::migrate_others(folder, &jobs.iter().map(Job::file_stem).collect())?;
+    let chains = experiment.chains_of(shard);
+    // Where an earlier `until` or `race` stopped a setting no longer holds.
+    for own in chains.chunk_by(|a, b| a.job.entry.label == b.job.entry.label) {
+        Standing::forget(&folder.path, own[0].job.entry)?;
     }
-    let mut lanes = Vec::new();
-    for (chain, state) in chains.into_iter().zip(states).filter(|(_, state)| state.status != Status::Finished) {
+    migrate(folder, experiment, shard)?;
+    advance(folder, experiment, &chains, None, control)
+}
+
+/// Brings up to date the files of chains that have left the grid. Shards leave that to a whole run.
+pub fn migrate(folder: &Folder, experiment: &Experiment, shard: Option<Shard>) -> Result<()> {
+    let stems = || experiment.design.jobs().map(|job| job.file_stem()).collect();
+    if shard.is_none() { chain::migrate_others(folder, &stems()) } else { Ok(()) }
+}
+
+/// Moves into `draws/` the rows that some chains kept back at the end of a round.
+pub fn publish(folder: &Folder, problem: &Problem, jobs: &[Job]) -> Result<()> {
+    jobs.par_iter().try_for_each(|&job| {
+        let store = ChainStore::new(folder, job.file_stem());
+        let mut checkpoint = store.resume()?;
+        if checkpoint.pending.is_empty() {
+            Ok(())
+        } else {
+            store.save(&Layout::new(problem, job), &mut checkpoint, true)
+        }
+    })
+}
+
+/// Takes each of some chains to its `iterations`, in the order given.
+pub fn advance(
+    folder: &Folder,
+    experiment: &Experiment,
+    chains: &[Priced],
+    round: Option<usize>,
+    control: &Control,
+) -> Result<Outcome> {
+    let (problem, jobs) = (&experiment.problem, chains.iter().map(|chain| chain.job).collect::<Vec<Job>>());
+    let (mut lanes, mut held_back) = (Vec::new(), Vec::new());
+    for (&chain, state) in chains.iter().zip(survey(folder, &jobs, Purpose::Running)?) {
+        if state.account.iterations >= chain.iterations {
+            held_back.extend((round.is_none() && state.has_pending_rows).then_some(chain.job));
+            continue;
+        }
         if let Some(damage) = state.fault.filter(|_| state.is_damaged) {
             (control.warn)(&format!("{damage}, so the chain ({}) starts again", chain.job.name()));
             ChainStore::new(folder, chain.job.file_stem()).discard()?;
@@ -113,15 +114,17 @@ pub fn run(folder: &Folder, experiment: &Experiment, shard: Option<Shard>, contr
         ChainStore::new(folder, first.file_stem()).open_draws(&Layout::new(problem, first))?;
     }
     folder.record(experiment)?;
+    publish(folder, problem, &held_back)?;
     if lanes.is_empty() {
         return Ok(Outcome::default());
     }
     folder.forget_summaries()?;
 
-    let progress = Progress { lanes, is_over: false.into() };
+    let progress = Progress { lanes, round, is_over: false.into() };
     let (next, failed, halted, fatal) =
-        (AtomicUsize::new(0), AtomicUsize::new(0), AtomicBool::new(false), Mutex::<Option<Error>>::new(None));
-    let must_stop = || control.stop.load(Relaxed) || halted.load(Relaxed);
+        (AtomicUsize::new(0), Mutex::new(HashSet::new()), AtomicBool::new(false), Mutex::<Option<Error>>::new(None));
+    let name = |lane: &Lane| (lane.chain.job.entry.label.clone(), lane.chain.job.seed);
+    let must_stop = || control.is_stopped() || halted.load(Relaxed);
     let work = || {
         while let Some(lane) = progress.lanes.get(next.fetch_add(1, Relaxed)).filter(|_| !must_stop()) {
             lane.is_running.store(true, Relaxed);
@@ -130,7 +133,7 @@ pub fn run(folder: &Folder, experiment: &Experiment, shard: Option<Shard>, contr
                 Ok(Ended::Finished) => lane.is_done.store(true, Relaxed),
                 Ok(Ended::Failed(reason)) => {
                     (control.warn)(&format!("the chain ({}) failed: {reason}", lane.chain.job.name()));
-                    failed.fetch_add(1, Relaxed);
+                    _ = failed.lock().map(|mut failed| failed.insert(name(lane)));
                     lane.is_done.store(true, Relaxed);
                 }
                 // If one chain cannot be saved, the others cannot be either.
@@ -148,7 +151,10 @@ pub fn run(folder: &Folder, experiment: &Experiment, shard: Option<Shard>, contr
         progress.is_over.store(true, Relaxed);
         watcher.thread().unpark();
     });
-    let outcome =
-        Outcome { ran: progress.lanes.len(), failed: failed.into_inner(), was_stopped: control.stop.load(Relaxed) };
+    let outcome = Outcome {
+        ran: progress.lanes.iter().map(name).collect(),
+        failed: failed.into_inner().unwrap_or_default(),
+        was_stopped: control.is_stopped(),
+    };
     fatal.into_inner().ok().flatten().map_or(Ok(outcome), Err)
 }

@@ -27,7 +27,7 @@ impl<'a> Sample<'a> {
         let jobs: Vec<_> = entry.jobs().collect();
         let loaded =
             jobs.into_par_iter().map(|job| examine(folder, job, Purpose::Draws)).collect::<Result<Vec<_>>>()?;
-        let length = |state: &ChainState| state.account.iterations.min(entry.iterations);
+        let length = |state: &ChainState| state.account.iterations.min(entry.length());
         let mut lengths: Vec<u64> = loaded.iter().map(|(state, _)| length(state)).collect();
         lengths.sort_unstable_by(|a, b| b.cmp(a));
         let rows = |length: u64| (length / entry.thin).saturating_sub(entry.dropped(length) / entry.thin);
@@ -56,6 +56,12 @@ impl<'a> Sample<'a> {
 
     pub fn accounts(&self) -> impl Iterator<Item = &Account> + Clone {
         self.chains.iter().map(|(_, saved)| &saved.checkpoint.account)
+    }
+
+    /// The iterations that the chains have made in all, and their CPU seconds.
+    pub fn spent(&self) -> (u64, f64) {
+        self.accounts()
+            .fold((0, 0.0), |sums, account| (sums.0 + account.iterations, sums.1 + account.sampling_seconds()))
     }
 
     /// Each chain's draws of one parameter, with or without the burn-in.

@@ -32,6 +32,8 @@ pub struct ChainState<'a> {
     /// Why it failed, or how its files are damaged.
     pub fault: Option<String>,
     pub is_damaged: bool,
+    /// Whether its checkpoint has rows that are not yet in `draws/`.
+    pub has_pending_rows: bool,
 }
 
 /// Loads one chain.
@@ -43,7 +45,7 @@ pub fn examine<'a>(folder: &Folder, job: Job<'a>, purpose: Purpose) -> Result<(C
         Found::Saved(saved) => (Some(saved), None),
     };
     let account = saved.as_ref().map(|saved| saved.checkpoint.account.clone()).unwrap_or_default();
-    let (is_finished, is_damaged) = (account.iterations >= job.entry.iterations, damage.is_some());
+    let (is_finished, is_damaged) = (account.iterations >= job.entry.length(), damage.is_some());
     let fault = if is_finished || is_damaged { damage } else { store.failure()? };
     let status = match (is_finished, &fault, &saved) {
         (true, ..) => Status::Finished,
@@ -51,7 +53,8 @@ pub fn examine<'a>(folder: &Folder, job: Job<'a>, purpose: Purpose) -> Result<(C
         (_, _, Some(_)) => Status::Partial,
         _ => Status::NotStarted,
     };
-    Ok((ChainState { job, status, account, fault, is_damaged }, saved))
+    let has_pending_rows = saved.as_ref().is_some_and(|saved| !saved.checkpoint.pending.is_empty());
+    Ok((ChainState { job, status, account, fault, is_damaged, has_pending_rows }, saved))
 }
 
 pub fn survey<'a>(folder: &Folder, jobs: &[Job<'a>], purpose: Purpose) -> Result<Vec<ChainState<'a>>> {

@@ -1,12 +1,12 @@
 //! The columns of the summary files.
 
-use super::reduce::{ParameterSummary, SettingSummary, Summary};
 use super::sample::Sample;
 use super::states::{self, Spread};
 use super::status::ChainState;
+use super::summary::{ParameterSummary, SettingSummary, Summary};
 use crate::data::{Axis, Unit};
 use crate::error::Result;
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Reason};
 use crate::store::atomic;
 use crate::store::folder::Folder;
 use crate::store::table::{self, Row, TableWriter, Value, row};
@@ -75,7 +75,10 @@ impl<'a> Tables<'a> {
         let rows = || {
             let settings = summary.settings.iter().zip(1..);
             settings.flat_map(move |(setting, rank)| {
-                setting.parameters.iter().map(move |parameter| summary_row(setting, rank, parameter, steps))
+                setting
+                    .parameters
+                    .iter()
+                    .map(move |parameter| summary_row(setting, (rank, summary.is_tied(setting)), parameter, steps))
             })
         };
         TableWriter::write_all(self.folder.draft("summary.parquet")?, rows())?;
@@ -97,17 +100,20 @@ fn passes_per_pool(pass_steps: u64, pools: u64, steps: usize) -> f64 {
     pass_steps as f64 / (pools as f64 * steps as f64)
 }
 
-fn summary_row(summary: &SettingSummary, rank: usize, parameter: &ParameterSummary, steps: usize) -> Row {
+fn summary_row(
+    summary: &SettingSummary,
+    (rank, is_tied): (usize, bool),
+    parameter: &ParameterSummary,
+    steps: usize,
+) -> Row {
     let (setting, [q5, q50, q95]) = (&summary.entry.setting, parameter.spread.band);
     let said = |about_model: bool| {
         let relevant = summary
             .warnings
             .iter()
             .filter(|warning| warning.parameters.is_empty() || warning.parameters.contains(&parameter.name));
-        let texts: Vec<&str> = relevant
-            .filter(|warning| warning.is_about_model == about_model)
-            .map(|warning| warning.text.as_str())
-            .collect();
+        let texts: Vec<String> =
+            relevant.filter(|warning| warning.is_about_model() == about_model).map(|warning| warning.text()).collect();
         (!texts.is_empty()).then(|| texts.join(" | "))
     };
     let (pass_steps, pools) =
@@ -129,6 +135,7 @@ fn summary_row(summary: &SettingSummary, rank: usize, parameter: &ParameterSumma
         "act" => summary.act(parameter),
         "seconds_per_iteration" => summary.seconds_per_iteration,
         "act_x_time" => summary.act_x_time(parameter),
+        "act_x_time_se" => summary.act_x_time_se(parameter),
         "ess_bulk" => parameter.convergence.ess_bulk,
         "ess_tail" => parameter.convergence.ess_tail,
         "rhat" => parameter.convergence.rhat,
@@ -142,6 +149,9 @@ fn summary_row(summary: &SettingSummary, rank: usize, parameter: &ParameterSumma
         "acceptance_states" => summary.rate(|counts| counts.states),
         "false_negative_rate" => summary.rate(|counts| counts.false_negatives),
         "passes_per_pool" => passes_per_pool(pass_steps, pools, steps),
+        "act_se" => summary.act_se(parameter),
+        "tied_with_best" => i64::from(is_tied),
+        "stopped_by" => summary.entry.stop.as_ref().map(|stop| if stop.reason == Reason::Enough { "until" } else { "race" }),
     ]
 }
 

@@ -2,7 +2,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::runner::{self, Control};
+use super::control::Control;
+use super::runner;
 use super::sample::Sample;
 use super::status::{Status, survey};
 use crate::experiment::Experiment;
@@ -55,7 +56,7 @@ fn run(folder: &Folder, experiment: &Experiment) -> Vec<(Status, Option<String>)
         folder,
         experiment,
         None,
-        &Control { stop: &AtomicBool::new(false), interval: None, warn: &|_| {}, watch: &|_| {} },
+        &Control { stop: &AtomicBool::new(false), interval: None, warn: &|_| {}, tell: &|_| {}, watch: &|_| {} },
     )
     .unwrap();
     let chains = survey(folder, &experiment.design.jobs().collect::<Vec<_>>(), Purpose::Status).unwrap();

@@ -1,153 +1,143 @@
-//! What a user must be told about a setting, each thing with what to do.
+//! What a sweep has decided, in words: the best setting, its ties, and where to look next.
 
-use std::collections::BTreeMap;
-
-use super::reduce::{ParameterSummary, SettingSummary};
-use super::status::{ChainState, all_finished, tally};
-use crate::diagnostics::act::Undefined;
-use crate::model::Structure;
+use super::display;
+use super::status::all_finished;
+use super::summary::{SettingSummary, Summary};
+use crate::experiment::{Experiment, MOST_PARTICLES, MOST_POOL_STATES};
 use crate::sampler::Sums;
+use crate::sampler::setting::Setting;
 use crate::text;
 
-pub const MOST_RHAT: f64 = 1.01;
-/// The autocorrelation times that a chain must span for their estimate to be trusted.
-const LEAST_SPAN: f64 = 50.0;
+/// The ties that are named.
+const MOST_TIES: usize = 8;
+/// Values to try go on from the grid by its own last ratio, kept within these. A smaller step would be lost in the
+/// noise, and a larger one could leap over the best.
+const STEP: (f64, f64) = (1.4, 2.0);
 
-#[derive(Clone, Debug)]
-pub struct Warning {
-    /// The parameters that it is about; none if it is about all.
-    pub parameters: Vec<String>,
-    pub text: String,
-    /// Whether the setting's draws cannot be trusted.
-    pub is_unconverged: bool,
-    /// Whether it is about the posterior, and so says nothing against the setting.
-    pub is_about_model: bool,
+/// A key that has an order, and so an edge.
+struct Key {
+    name: &'static str,
+    value: fn(&Setting) -> Option<f64>,
+    is_whole: bool,
+    /// Its least and its greatest value, for a setting on a series of some length.
+    limits: fn(&Setting, usize) -> (f64, f64),
 }
 
-pub fn warnings(structure: &Structure, summary: &SettingSummary, chains: &[ChainState]) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    let general = |text: String, is_unconverged: bool| Warning {
-        parameters: Vec::new(),
-        text,
-        is_unconverged,
-        is_about_model: false,
-    };
-    if !all_finished(chains) {
-        let used = format!(
-            "{} of {}",
-            text::count(summary.iterations, "iteration"),
-            text::count(summary.seeds.len(), "chain")
-        );
-        let used = if summary.seeds.is_empty() {
-            "there are no draws after the burn-in yet".into()
-        } else {
-            format!("the summary uses {used}")
+const KEYS: [Key; 4] = [
+    Key {
+        name: "pool_size",
+        value: |setting| setting.pool_size.map(|size| size as f64),
+        is_whole: true,
+        limits: |setting, _| {
+            (2.0, if setting.method().sums == Sums::Pools { MOST_POOL_STATES as f64 } else { MOST_PARTICLES as f64 })
+        },
+    },
+    Key {
+        name: "scaling",
+        value: |setting| setting.scaling,
+        is_whole: false,
+        limits: |_, _| (f64::MIN_POSITIVE, f64::MAX),
+    },
+    Key {
+        name: "updates_per_pool",
+        value: |setting| setting.updates_per_pool.map(f64::from),
+        is_whole: true,
+        limits: |_, _| (1.0, 100_000.0),
+    },
+    Key {
+        name: "stage_one_length",
+        value: |setting| setting.stage_one_length.map(|length| length as f64),
+        is_whole: true,
+        limits: |_, times| (1.0, times as f64),
+    },
+];
+
+/// Where the best setting lies among the values of one key.
+enum Position {
+    /// Its method has fewer than two of them.
+    Unswept,
+    Inside,
+    /// It has the "largest" or the "smallest", beyond which are these.
+    Edge(&'static str, Vec<f64>),
+}
+
+impl Key {
+    fn position(&self, best: &Setting, experiment: &Experiment) -> Position {
+        let peers = experiment.design.settings.iter().filter(|entry| entry.setting.method == best.method);
+        let mut values: Vec<f64> = peers.filter_map(|entry| (self.value)(&entry.setting)).collect();
+        values.sort_by(f64::total_cmp);
+        values.dedup();
+        let (side, own, ratio) = match ((self.value)(best), &values[..]) {
+            (None, _) | (_, [] | [_]) => return Position::Unswept,
+            (Some(own), [.., inner, last]) if own == *last => ("largest", own, (own / inner).clamp(STEP.0, STEP.1)),
+            (Some(own), [first, inner, ..]) if own == *first => {
+                ("smallest", own, 1.0 / (inner / own).clamp(STEP.0, STEP.1))
+            }
+            _ => return Position::Inside,
         };
-        warnings.push(general(
-            format!("partial ({}), and {used}; run the experiment again to finish it", tally(chains)),
-            summary.seeds.is_empty(),
-        ));
+        let (low, high) = (self.limits)(best, experiment.problem.series.times());
+        let tidy = |value: f64| {
+            let value = if !self.is_whole {
+                value
+            } else if ratio > 1.0 {
+                value.ceil()
+            } else {
+                value.floor()
+            };
+            format!("{value:.1e}").parse().unwrap_or(value).clamp(low, high)
+        };
+        let mut next: Vec<f64> =
+            [own * ratio, own * ratio * ratio].map(tidy).into_iter().filter(|&next| next != own).collect();
+        next.sort_by(f64::total_cmp);
+        next.dedup();
+        // A value that the key cannot go beyond is no edge of the grid.
+        if next.is_empty() { Position::Inside } else { Position::Edge(side, next) }
     }
-    warnings.extend(
-        convergence_warnings(summary).into_iter().filter(|_| !summary.seeds.is_empty() || all_finished(chains)),
-    );
+}
 
-    let changes = chains.iter().flat_map(|chain| {
-        let upgrades = chain.account.history.upgrades.iter();
-        upgrades.map(|upgrade| format!("{} (seed {})", text::grouped(upgrade.after), chain.job.seed))
-    });
-    let changes: Vec<String> = changes.collect();
-    if !changes.is_empty() {
-        warnings.push(general(format!("the sampler changed after iteration {}", changes.join(", ")), false));
-    }
-
-    let mut faults = BTreeMap::new();
-    for (role, fault) in chains.iter().flat_map(|chain| &chain.account.faults) {
-        faults.entry(role).or_insert((fault, 0)).1 += fault.count;
-    }
-    warnings.extend(faults.into_iter().map(|(role, (first, count))| {
-        let (law, place) = (role.describe(structure), structure.describe_time(first.time));
-        let advice =
-            "those values were given zero density, so check that the formula and the priors mean to exclude them";
-        general(
-            format!(
-                "{law} was undefined {}, first at {place}, where {}; {advice}",
-                text::count(count, "time"),
-                first.complaint
-            ),
-            false,
-        )
-    }));
-    for parameter in summary.parameters.iter().filter(|parameter| parameter.act.is_ok()) {
-        if let Some(bound) = parameter.pressed_bound {
-            let (name, bound) = (&parameter.name, text::exact(text::rounded(bound, 6).parse().unwrap_or(bound)));
-            let text = format!(
-                "the posterior of `{name}` presses against its prior's bound at {bound}; unless that is a real limit, widen the prior"
-            );
-            warnings.push(Warning {
-                parameters: vec![name.clone()],
-                text,
-                is_unconverged: false,
-                is_about_model: true,
-            });
+fn edges(best: &Setting, experiment: &Experiment) -> Option<String> {
+    let (mut inside, mut outside, mut next) = (Vec::new(), Vec::new(), Vec::new());
+    for key in &KEYS {
+        match key.position(best, experiment) {
+            Position::Unswept => {}
+            Position::Inside => inside.push(format!("`{}`", key.name)),
+            Position::Edge(side, values) => {
+                outside.push(format!("the {side} `{}`", key.name));
+                next.push(format!("`{}: [{}]`", key.name, text::joined(values.into_iter().map(text::exact), 2)));
+            }
         }
     }
-    warnings
+    if outside.is_empty() {
+        return (!inside.is_empty()).then(|| format!("The best lies inside the grid in {}.", inside.join(" and ")));
+    }
+    let (outside, next) = (outside.join(" and "), next.join(" and "));
+    Some(format!("The best lies at the edge of the grid, with {outside} of its method. Try {next} next."))
 }
 
-fn convergence_warnings(summary: &SettingSummary) -> Vec<Warning> {
-    let is_auto = summary.entry.setting.method().sums == Sums::Chosen;
-    let mut warnings = Vec::new();
-    // `text` gets the names of the parameters for which `test` holds, and the first of them.
-    let mut warn = |test: &dyn Fn(&ParameterSummary) -> bool, text: &dyn Fn(&str, &ParameterSummary) -> String| {
-        let found: Vec<&ParameterSummary> = summary.parameters.iter().filter(|parameter| test(parameter)).collect();
-        let parameters: Vec<String> = found.iter().map(|parameter| parameter.name.clone()).collect();
-        let text = found.first().map(|first| text(&text::list(&parameters), first));
-        warnings.extend(text.map(|text| Warning { parameters, text, is_unconverged: true, is_about_model: false }));
+fn ties(summary: &Summary) -> String {
+    let name = |setting: &SettingSummary| {
+        format!("{}{}", setting.entry.label, if setting.has_converged() { "" } else { " (not converged)" })
     };
-    warn(&|parameter| matches!(parameter.act, Err(Undefined::TooFewDraws)), &|_, _| {
-        "there are too few draws after the burn-in for an ACT; raise `iterations`".into()
-    });
-    warn(&|parameter| matches!(parameter.act, Err(Undefined::Stuck(_))), &|names, first| {
-        let seed = if let Err(Undefined::Stuck(chain)) = first.act { summary.seeds[chain] } else { 0 };
-        let advice =
-            if is_auto { "give an `init` near the posterior" } else { "lower `scaling`, or raise `pool_size`" };
-        format!(
-            "the chain with seed {seed} is stuck: {names} never moved after the burn-in, so there is no ACT; {advice}"
-        )
-    });
-    let moves = |parameter: &ParameterSummary| parameter.act.is_ok();
-    let is_apart = |parameter: &ParameterSummary| moves(parameter) && parameter.chains_are_apart;
-    warn(&is_apart, &|names, _| {
-        let advice = "either the posterior has several modes, which a narrower prior can choose between, or some chains have not arrived and need an `init`";
-        format!("the chains sit in different modes: their draws of {names} do not overlap; {advice}")
-    });
-    let rhat = |parameter: &ParameterSummary| parameter.convergence.rhat.unwrap_or(f64::INFINITY);
-    warn(&|parameter| moves(parameter) && !is_apart(parameter) && rhat(parameter) >= MOST_RHAT, &|names, _| {
-        let worst = summary
-            .parameters
-            .iter()
-            .filter(|parameter| moves(parameter) && !is_apart(parameter))
-            .map(rhat)
-            .fold(0.0, f64::max);
-        format!(
-            "the chains disagree about {names}: R-hat reaches {worst:.3}, and should be below {MOST_RHAT}; raise `iterations`{}",
-            if is_auto { "" } else { " or `burn_in`, or give an `init`" }
-        )
-    });
-    let is_settled = |parameter: &ParameterSummary| parameter.act.as_ref().is_ok_and(|act| act.is_settled);
-    warn(&|parameter| moves(parameter) && !is_settled(parameter), &|names, _| {
-        format!("the autocorrelations of {names} never settled, so the ACT is only a lower bound; raise `iterations`")
-    });
-    let needed = |parameter: &ParameterSummary| {
-        summary.act(parameter).filter(|_| is_settled(parameter)).map_or(0.0, |act| LEAST_SPAN * act)
-    };
-    warn(&|parameter| needed(parameter) > summary.iterations.saturating_sub(summary.dropped) as f64, &|names, _| {
-        let needed = summary.parameters.iter().map(needed).fold(0.0, f64::max) as u64 + summary.dropped;
-        format!(
-            "the chains are shorter than {LEAST_SPAN} ACTs of {names}, so the ACT is unreliable; raise `iterations` to over {}",
-            text::grouped(needed)
-        )
-    });
-    warnings
+    let rest = &summary.settings[1..];
+    let tied = text::joined(rest.iter().filter(|setting| summary.is_tied(setting)).map(name), MOST_TIES);
+    match rest.iter().filter(|setting| setting.seeds.is_empty()).count() {
+        _ if !tied.is_empty() => format!("It is tied with {tied}."),
+        0 => "No other setting is tied with it.".into(),
+        _ => "No other setting that has draws is tied with it.".into(),
+    }
+}
+
+/// The verdict, a sentence or two to a line.
+pub fn sentences(experiment: &Experiment, summary: &Summary) -> Vec<String> {
+    let best = &summary.settings[0];
+    if !best.has_converged() {
+        return vec!["No setting has converged, so there is no best; the warnings say what to try.".into()];
+    }
+    let (label, cost) = (&best.entry.label, display::cost(best));
+    if summary.settings.len() == 1 {
+        return vec![format!("The one setting, {label}, has converged, at {cost} of CPU an effective draw.")];
+    }
+    let so_far = if all_finished(&summary.chains) { "" } else { " so far" };
+    let first = format!("The best setting{so_far} is {label}, at {cost} of CPU an effective draw.");
+    [first, ties(summary)].into_iter().chain(edges(&best.entry.setting, experiment)).collect()
 }

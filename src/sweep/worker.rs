@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
 
-use super::runner::{Control, Lane};
+use super::control::{Control, Lane};
 use crate::error::{Error, Result, catch_panic};
 use crate::experiment::Experiment;
 use crate::sampler::chain::{ALGORITHM_VERSION, Chain};
@@ -112,7 +112,7 @@ impl Worker<'_> {
                 account.warm_up_seconds = seconds() - sampling_before;
             }
 
-            let ended = if account.iterations >= entry.iterations {
+            let ended = if account.iterations >= self.lane.chain.iterations {
                 Some(Ended::Finished)
             } else {
                 (self.must_stop)().then_some(Ended::Stopped)
@@ -125,10 +125,12 @@ impl Worker<'_> {
                 if !chain.is_ready() {
                     account.warm_up_seconds = account.seconds - sampling_before;
                 }
-                checkpoint.algorithm_version = ALGORITHM_VERSION;
                 checkpoint.sampler = postcard::to_stdvec(&chain.snapshot())
                     .map_err(|cause| Error::failure(format!("cannot encode a checkpoint: {cause}")))?;
-                store.save(&layout, &mut checkpoint, ended.is_some())?;
+                // The end of a round is no reason for one more file.
+                let is_stopping = matches!(ended, Some(Ended::Stopped)) || account.iterations >= entry.length();
+                checkpoint.algorithm_version = ALGORITHM_VERSION;
+                store.save(&layout, &mut checkpoint, is_stopping)?;
                 due = Instant::now()
                     + self.control.interval.unwrap_or_else(|| INTERVAL.max(now.elapsed().div_f64(MOST_OVERHEAD)));
             }

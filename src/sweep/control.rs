@@ -1,0 +1,63 @@
+//! How a caller steers a run, and sees how far it has got.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use crate::experiment::Priced;
+
+/// The environment variable that sets the seconds between checkpoints.
+pub const INTERVAL_VARIABLE: &str = "EHMM_CHECKPOINT_SECONDS";
+
+/// What a caller gives a run, to steer it and to hear from it.
+pub struct Control<'a> {
+    /// Once set, every chain saves and stops.
+    pub stop: &'a AtomicBool,
+    pub interval: Option<Duration>,
+    pub warn: &'a (dyn Fn(&str) + Sync),
+    /// Hears of the settings that `until` and `race` stop.
+    pub tell: &'a (dyn Fn(&str) + Sync),
+    /// Called on a thread of its own, to watch until [`Progress::is_over`].
+    pub watch: &'a (dyn Fn(&Progress) + Sync),
+}
+
+impl Control<'_> {
+    pub fn is_stopped(&self) -> bool {
+        self.stop.load(Relaxed)
+    }
+}
+
+/// One chain that has work left, as other threads see it.
+pub struct Lane<'a> {
+    pub chain: Priced<'a>,
+    /// The iterations done before this run, and by now.
+    pub before: u64,
+    pub iterations: AtomicU64,
+    pub is_running: AtomicBool,
+    pub is_done: AtomicBool,
+}
+
+pub struct Progress<'a> {
+    pub lanes: Vec<Lane<'a>>,
+    /// Counted from 1, if the lanes are only one round of a sweep.
+    pub round: Option<usize>,
+    pub is_over: AtomicBool,
+}
+
+impl Progress<'_> {
+    /// The share of this run's modelled work that is done.
+    pub fn fraction(&self) -> f64 {
+        let work = |lane: &Lane, iterations: u64| {
+            let warm_up = if lane.before == 0 && iterations > 0 { lane.chain.warm_up } else { 0.0 };
+            warm_up + lane.chain.per_iteration * iterations.saturating_sub(lane.before) as f64
+        };
+        let whole = |lane: &Lane| work(lane, lane.chain.iterations);
+        let done: f64 = self
+            .lanes
+            .iter()
+            .map(
+                |lane| if lane.is_done.load(Relaxed) { whole(lane) } else { work(lane, lane.iterations.load(Relaxed)) },
+            )
+            .sum();
+        done / self.lanes.iter().map(whole).sum::<f64>()
+    }
+}
