@@ -8,7 +8,7 @@ use crate::hmm::pass::{Pass, Stage};
 use crate::hmm::pool::Pool;
 use crate::hmm::source::{GivenLaws, Source};
 use crate::sampler::chain::Chain;
-use crate::yaml::Node;
+use crate::yaml::Document;
 
 /// The first chain of an experiment.
 pub struct Bench(Experiment);
@@ -16,7 +16,7 @@ pub struct Bench(Experiment);
 impl Bench {
     /// Paths are relative to `base`.
     pub fn new(experiment: &str, base: &Path) -> Result<Bench> {
-        Experiment::from_yaml(&Node::parse("benchmark", experiment)?, base).map(Bench)
+        Experiment::from_yaml(Document::parse("benchmark", experiment)?, base).map(Bench)
     }
 
     fn settled_chain(&self) -> Result<Chain<'_>> {

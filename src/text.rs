@@ -27,6 +27,14 @@ pub fn suggest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Str
     }
 }
 
+/// The value of the word that was `given` for `key`, in any case.
+pub fn choose<T: Copy>(key: &str, given: &str, choices: &[(&str, T)]) -> Result<T, String> {
+    let word = given.trim().to_lowercase().replace(['-', ' '], "_");
+    choices.iter().find(|choice| choice.0 == word).map(|choice| choice.1).ok_or_else(|| {
+        format!("unknown {key} {}; {}", quote(given), suggest(&word, choices.iter().map(|choice| choice.0)))
+    })
+}
+
 /// Quoted names, with a long list cut short.
 pub fn list<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> String {
     joined(names.into_iter().map(|name| quote(name.as_ref())), 24)

@@ -5,10 +5,9 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand};
 
 use crate::data::{DateOrder, Decimal, Request};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::experiment::{MOST_ITERATIONS, Shard};
 use crate::text;
-use crate::yaml::Node;
 
 /// Exact Bayesian inference for non-linear state space models
 #[derive(Parser)]
@@ -165,12 +164,17 @@ impl Reading {
             decimal: self
                 .decimal
                 .as_ref()
-                .map(|word| Node::loose("--decimal", word).choice("mark", Decimal::WORDS))
+                .map(|word| {
+                    text::choose("mark", word, Decimal::WORDS).map_err(|fault| Error::input(fault).at("--decimal"))
+                })
                 .transpose()?,
             date_order: self
                 .date_order
                 .as_ref()
-                .map(|word| Node::loose("--date-order", word).choice("order", DateOrder::WORDS))
+                .map(|word| {
+                    text::choose("order", word, DateOrder::WORDS)
+                        .map_err(|fault| Error::input(fault).at("--date-order"))
+                })
                 .transpose()?,
             sheet: self.sheet.clone(),
         })
@@ -214,7 +218,7 @@ pub struct Fit {
     #[arg(long, value_name = "N", default_value = "1000", value_parser = whole::<1, 100_000_000>)]
     pub ess: i64,
     /// The budget of iterations for each chain [default: 100 times --ess, and at least 50,000]
-    #[arg(long, value_name = "N", value_parser = whole::<4, MOST_ITERATIONS>)]
+    #[arg(long, value_name = "N", value_parser = whole::<4, { MOST_ITERATIONS as i64 }>)]
     pub max_iterations: Option<i64>,
     /// The budget of CPU time for all four chains
     #[arg(long, value_name = "MINUTES", default_value = "60", value_parser = positive)]

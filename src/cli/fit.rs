@@ -14,19 +14,17 @@ use crate::sweep::fit::{self, Goal};
 use crate::sweep::reduce::reduce;
 use crate::sweep::summary::SettingSummary;
 use crate::text;
-use crate::yaml::Node;
+use crate::yaml;
 
 fn problem(options: &Fit) -> Result<Problem> {
     let mut definition = Definition::find(&options.model, Path::new(""))?;
     for (name, prior) in &options.prior {
-        let node = Node::loose("--prior", prior);
-        definition.set_prior(name, &node, &node)?;
+        definition.set_prior(&yaml::loose("--prior", name, prior)?)?;
     }
     let series = Series::read(&options.reading.request(&options.data)?, &definition.columns())?;
     let mut problem = Problem::new(definition, series)?;
     for (name, value) in &options.init {
-        let node = Node::loose("--init", value);
-        problem.set_init(name, &node, &node)?;
+        problem.set_init(&yaml::loose("--init", name, value)?)?;
     }
     Ok(problem)
 }

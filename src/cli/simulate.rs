@@ -13,7 +13,7 @@ use crate::sampler::chain::generator;
 use crate::store::table::{self, Value};
 use crate::sweep::time_cells;
 use crate::text;
-use crate::yaml::Node;
+use crate::yaml;
 
 /// The times and the covariates, with nothing observed.
 fn series(options: &Simulate, wanted: Vec<Wanted>) -> Result<Series> {
@@ -24,7 +24,7 @@ fn series(options: &Simulate, wanted: Vec<Wanted>) -> Result<Series> {
         (None, Some(first)) => {
             return Err(Error::input(format!(
                 "{}\nIf it is a covariate, give a file of its values with --covariates",
-                first.if_absent.clone().unwrap_or_default()
+                first.if_absent.as_ref().map_or(String::new(), |fault| fault().to_string())
             )));
         }
         (None, None) => Series::blank(options.length.unwrap_or(100) as usize, &[]),
@@ -39,8 +39,7 @@ pub fn simulate(options: &Simulate) -> Result<()> {
     // With no time fitted, every law is checked at every time, and no pool is.
     let mut problem = Problem { model: definition.bind(&series, 0)?, definition, series, init: Default::default() };
     for (name, value) in &options.set {
-        let node = Node::loose("--set", value);
-        problem.set_init(name, &node, &node)?;
+        problem.set_init(&yaml::loose("--set", name, value)?)?;
     }
     let (structure, mut generator) = (problem.structure(), generator(options.seed, "simulate"));
     let values =

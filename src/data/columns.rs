@@ -106,7 +106,7 @@ pub fn series(mut table: Table, request: &Request, wanted: &[Wanted], file: &str
         match (index, heading, &column.if_absent) {
             (None, Some(heading), _) => return Err(in_file(Error::input(absent(&table, heading)))),
             (None, None, Some(first)) => {
-                return Err(Error::input(format!("{first}\nIn {file}, {}", absent(&table, &column.name))));
+                return Err(Error::input(format!("{}\nIn {file}, {}", first(), absent(&table, &column.name))));
             }
             _ => found.push(index),
         }

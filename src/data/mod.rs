@@ -47,13 +47,13 @@ pub struct Request {
 }
 
 /// A column that a model needs.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Wanted {
     pub name: String,
     pub is_observation: bool,
     pub is_count: bool,
-    /// The error to give, ahead of the file's own, if there is no such column.
-    pub if_absent: Option<String>,
+    /// Makes the error to give, ahead of the file's own, if there is no such column.
+    pub if_absent: Option<std::sync::Arc<dyn Fn() -> Error + Send + Sync>>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -1,103 +1,174 @@
 //! The experiment file.
 
+use std::fmt;
 use std::path::Path;
 
-use super::{Design, Experiment, MOST_ITERATIONS, Problem, Until, grid};
-use crate::data::{DateOrder, Decimal, Request, Series};
-use crate::error::Result;
-use crate::model::definition::Definition;
-use crate::yaml::{Node, Value};
+use serde::Deserialize;
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{self, Deserializer, MapAccess, Visitor};
 
-const KEYS: [&str; 13] = [
-    "model",
-    "data",
-    "iterations",
-    "grid",
-    "burn_in",
-    "seeds",
-    "thin",
-    "init",
-    "priors",
-    "false_negatives",
-    "save_paths",
-    "until",
-    "race",
-];
+use super::block::{Block, BurnIn, Iterations, Seeds};
+use super::design::{Design, Until};
+use super::grid::{self, Defaults};
+use super::{Experiment, Problem};
+use crate::data::{DateOrder, Decimal, Request, Series};
+use crate::error::{Error, Result};
+use crate::model::definition::Definition;
+use crate::model::formula::syntax::Written;
+use crate::text;
+use crate::yaml::{self, Document, Examples, Flag, Located, Named, Number, Place, Positive, Text};
+
 /// The most path values that one chain may keep.
 const MOST_PATH_VALUES: usize = 50_000_000;
 
+const EXAMPLES: Examples = &[
+    ("model", "ricker"),
+    ("data", "counts.csv"),
+    ("path", "counts.csv"),
+    ("grid", "{method: auto}"),
+    ("method", "ensemble"),
+    ("ess", "1000"),
+];
+
+#[derive(Deserialize)]
+#[serde(rename = "an experiment file", deny_unknown_fields)]
+struct File {
+    model: Located<Text>,
+    data: Located<Data>,
+    iterations: Option<Iterations>,
+    grid: Vec<Located<Block>>,
+    burn_in: Option<Located<BurnIn>>,
+    seeds: Option<Seeds>,
+    thin: Option<Located<Vec<Iterations>>>,
+    #[serde(default)]
+    init: Named<Number>,
+    #[serde(default)]
+    priors: Named<Written>,
+    #[serde(default)]
+    false_negatives: Flag,
+    save_paths: Option<Located<Text>>,
+    until: Option<Goal>,
+    #[serde(default)]
+    race: Flag,
+}
+
+#[derive(Deserialize)]
+#[serde(rename = "`until`", deny_unknown_fields)]
+struct Goal {
+    ess: Iterations,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Reading {
+    path: Text,
+    time: Option<Text>,
+    #[serde(default)]
+    columns: Named<Text>,
+    #[serde(default)]
+    consecutive: Flag,
+    step: Option<Positive>,
+    #[serde(default, deserialize_with = "decimal")]
+    decimal: Option<Decimal>,
+    #[serde(default, deserialize_with = "date_order")]
+    date_order: Option<DateOrder>,
+    sheet: Option<Text>,
+}
+
+fn decimal<'de, D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Option<Decimal>, D::Error> {
+    yaml::choice(deserializer, Decimal::WORDS).map(Some)
+}
+
+fn date_order<'de, D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Option<DateOrder>, D::Error> {
+    yaml::choice(deserializer, DateOrder::WORDS).map(Some)
+}
+
+/// A path alone, or a [`Reading`].
+struct Data(Request);
+
+impl<'de> Deserialize<'de> for Data {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        deserializer.deserialize_any(PathOrReading).map(Data)
+    }
+}
+
+struct PathOrReading;
+
+impl<'de> Visitor<'de> for PathOrReading {
+    type Value = Request;
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("the path of a file, or a mapping with a `path`")
+    }
+
+    fn visit_str<E: de::Error>(self, path: &str) -> std::result::Result<Request, E> {
+        match path {
+            "" => Err(E::invalid_value(de::Unexpected::Str(path), &self)),
+            _ => Ok(Request { path: path.into(), ..Request::default() }),
+        }
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, entries: A) -> std::result::Result<Request, A::Error> {
+        let reading = Reading::deserialize(MapAccessDeserializer::new(entries))?;
+        Ok(Request {
+            path: reading.path.0.into(),
+            time: reading.time.map(|time| time.0),
+            columns: reading.columns.0.into_iter().map(|column| (column.place.key().into(), column.value.0)).collect(),
+            consecutive: reading.consecutive.0,
+            step: reading.step.map(|step| step.0),
+            decimal: reading.decimal,
+            date_order: reading.date_order,
+            sheet: reading.sheet.map(|sheet| sheet.0),
+        })
+    }
+}
+
 impl Experiment {
     pub fn read(path: &Path) -> Result<Experiment> {
-        Experiment::from_yaml(&Node::read(path, "experiment file")?, path.parent().unwrap_or(Path::new("")))
+        Experiment::from_yaml(Document::read(path, "experiment file")?, path.parent().unwrap_or(Path::new("")))
     }
 
     /// Paths in the file are relative to `base`.
-    pub fn from_yaml(root: &Node, base: &Path) -> Result<Experiment> {
+    pub fn from_yaml(document: Document, base: &Path) -> Result<Experiment> {
         // A key that starts with `x-` or `.` is only a place to keep an anchor.
-        let mut root = root.clone();
-        if let Value::Map(entries) = &mut root.value {
-            entries
-                .retain(|(key, _)| !key.as_text().is_some_and(|name| name.starts_with("x-") || name.starts_with('.')));
-        }
-        let fields = root.fields("an experiment file", &KEYS)?;
-        let (model, data) = (fields.require("model", "ricker")?, fields.require("data", "counts.csv")?);
-        let blocks = grid::Blocks::parse(&fields)?;
+        let document = document.without(|key| key.starts_with("x-") || key.starts_with('.'));
+        let Located::<File> { value: file, place } = document.deserialize(EXAMPLES)?;
+        let defaults =
+            Defaults { place, iterations: file.iterations, burn_in: file.burn_in, seeds: file.seeds, thin: file.thin };
+        let blocks = grid::cross(&file.grid, &defaults)?;
 
-        let is_about_the_name =
-            |message: &str| message.contains("does not exist") || message.contains("neither a built-in");
-        let at_its_line = |node: &Node, error: crate::Error| {
-            if is_about_the_name(&error.to_string()) { error.at(node.place()) } else { error }
-        };
-        let mut definition = Definition::find(model.text("model")?, base).map_err(|error| at_its_line(model, error))?;
-        for (name, key, prior) in fields.read("priors", Node::entries)?.unwrap_or_default() {
-            definition.set_prior(name, key, prior)?;
-        }
+        let mut definition =
+            Definition::find(&file.model.value.0, base).map_err(|error| if_about_name(error, &file.model.place))?;
+        file.priors.0.iter().try_for_each(|prior| definition.set_prior(prior))?;
+        let request = Request { path: base.join(&file.data.value.0.path), ..file.data.value.0 };
         let series =
-            Series::read(&request(data, base)?, &definition.columns()).map_err(|error| at_its_line(data, error))?;
+            Series::read(&request, &definition.columns()).map_err(|error| if_about_name(error, &file.data.place))?;
         let mut problem = Problem::new(definition, series)?;
-        for (name, key, value) in fields.read("init", Node::entries)?.unwrap_or_default() {
-            problem.set_init(name, key, value)?;
-        }
-        let most_paths = (MOST_PATH_VALUES / problem.structure().path_length()).max(2) as i64;
-        let save_paths = fields.read("save_paths", |node, key| match node.flag(key) {
-            Ok(wanted) => Ok(wanted.then_some(0)),
-            Err(_) => node.whole(key, 2, most_paths).map(|count| Some(count as usize)),
-        })?;
-        let false_negatives = fields.read("false_negatives", Node::flag)?.unwrap_or(false);
-        let until = fields.read("until", |node, _| {
-            let ess = node.fields("`until`", &["ess"])?.require("ess", "1000")?.whole("ess", 1, MOST_ITERATIONS)?;
-            Ok(Until { ess: ess as f64 })
-        })?;
-        let race = fields.read("race", Node::flag)?.unwrap_or(false);
+        file.init.0.iter().try_for_each(|start| problem.set_init(start))?;
         let design = Design {
-            settings: blocks.expand(&problem)?,
-            false_negatives,
-            save_paths: save_paths.flatten(),
-            until,
-            race,
+            settings: grid::expand(blocks, &problem)?,
+            false_negatives: file.false_negatives.0,
+            save_paths: file.save_paths.map_or(Ok(None), |wanted| paths_to_save(&wanted, &problem))?,
+            until: file.until.map(|goal| Until { ess: goal.ess.0 as f64 }),
+            race: file.race.0,
         };
         Ok(Experiment { problem, design })
     }
 }
 
-fn request(data: &Node, base: &Path) -> Result<Request> {
-    if !matches!(data.value, Value::Map(_)) {
-        return Ok(Request { path: base.join(data.text("data")?), ..Request::default() });
-    }
-    let fields =
-        data.fields("`data`", &["path", "time", "columns", "consecutive", "step", "decimal", "date_order", "sheet"])?;
-    let columns = fields.read("columns", Node::entries)?.unwrap_or_default();
-    Ok(Request {
-        path: base.join(fields.require("path", "counts.csv")?.text("path")?),
-        time: fields.read("time", Node::text)?.map(String::from),
-        columns: columns
-            .into_iter()
-            .map(|(name, _, heading)| Ok((name.to_string(), heading.text(name)?.to_string())))
-            .collect::<Result<_>>()?,
-        consecutive: fields.read("consecutive", Node::flag)?.unwrap_or(false),
-        step: fields.read("step", Node::positive)?,
-        decimal: fields.read("decimal", |node, key| node.choice(key, Decimal::WORDS))?,
-        date_order: fields.read("date_order", |node, key| node.choice(key, DateOrder::WORDS))?,
-        sheet: fields.read("sheet", Node::text)?.map(String::from),
-    })
+/// Puts an error at the place that names a file, if it is about that name and not about the file's content.
+fn if_about_name(error: Error, place: &Place) -> Error {
+    let message = error.to_string();
+    if message.contains("does not exist") || message.contains("neither a built-in") { error.at(place) } else { error }
+}
+
+fn paths_to_save(Located { value: Text(wanted), place }: &Located<Text>, problem: &Problem) -> Result<Option<usize>> {
+    let most = (MOST_PATH_VALUES / problem.structure().path_length()).max(2);
+    let count = text::whole_number(wanted).filter(|count| (2..=most as i64).contains(count));
+    Flag::parse(wanted).map(|is_wanted| is_wanted.then_some(0)).or(count.map(|count| Some(count as usize))).ok_or_else(
+        || {
+            let (most, wanted) = (text::grouped(most as u64), text::quote(wanted));
+            place.error(format!("`save_paths` must be true, false or a whole number from 2 to {most}, but is {wanted}"))
+        },
+    )
 }

@@ -1,20 +1,30 @@
 //! Crossing the lists of a grid into settings.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use super::{Entry, MOST_ITERATIONS, Problem};
+use super::block::{Block, BurnIn, Iterations, Seeds, Swept};
+use super::design::Entry;
+use super::problem::Problem;
 use crate::error::Result;
 use crate::model::Structure;
-use crate::sampler::setting::{Choice, PoolDensity, PoolDraws, ProposalKind, Setting};
-use crate::sampler::{METHODS, Sums};
+use crate::sampler::Sums;
+use crate::sampler::setting::Setting;
 use crate::text;
-use crate::yaml::{Fields, Node};
+use crate::yaml::{Located, Place};
 
 const MOST_SETTINGS: usize = 100_000;
 const MOST_CHAINS: usize = 1_000_000;
 pub const MOST_POOL_STATES: usize = 20_000;
-pub const MOST_PARTICLES: i64 = 1_000_000;
 const MOST_BYTES_PER_CHAIN: f64 = 8e9;
+
+/// The keys at the top of the file that a block may override.
+pub struct Defaults {
+    pub place: Place,
+    pub iterations: Option<Iterations>,
+    pub burn_in: Option<Located<BurnIn>>,
+    pub seeds: Option<Seeds>,
+    pub thin: Swept<Iterations>,
+}
 
 /// A point of a block, before its defaults are filled in.
 #[derive(Clone, Default)]
@@ -23,150 +33,120 @@ struct Point {
     thin: u64,
 }
 
-type Apply = fn(&Node, &str, &mut Point) -> Result<()>;
+/// Gives a point one of a key's values, by its index.
+type Apply<'a> = Box<dyn Fn(usize, &mut Point) + 'a>;
 
-/// The keys that a block may sweep.
-const SWEPT: [(&str, Apply); 11] = [
-    ("method", |node, key, point| {
-        let names: Vec<(&str, &str)> = METHODS.iter().map(|method| (method.name, method.name)).collect();
-        node.choice(key, &names).map(|name| point.setting.method = name.into())
-    }),
-    ("pool_size", |node, key, point| {
-        node.whole(key, 2, MOST_PARTICLES).map(|size| point.setting.pool_size = Some(size as usize))
-    }),
-    ("scaling", |node, key, point| node.positive(key).map(|scaling| point.setting.scaling = Some(scaling))),
-    ("updates_per_pool", |node, key, point| {
-        node.whole(key, 1, 100_000).map(|updates| point.setting.updates_per_pool = Some(updates as u32))
-    }),
-    ("stage_one_length", |node, key, point| {
-        node.whole(key, 1, crate::data::MOST_TIMES as i64)
-            .map(|length| point.setting.stage_one_length = Some(length as usize))
-    }),
-    ("pool_density", |node, key, point| {
-        node.choice(key, PoolDensity::ALL).map(|choice| point.setting.pool_density = Some(choice))
-    }),
-    ("pool_draws", |node, key, point| {
-        node.choice(key, PoolDraws::ALL).map(|choice| point.setting.pool_draws = Some(choice))
-    }),
-    ("proposal", |node, key, point| {
-        node.choice(key, ProposalKind::ALL).map(|choice| point.setting.proposal = Some(choice))
-    }),
-    ("proposal_sd", |node, key, point| {
-        let steps = node.entries(key)?.into_iter().map(|(name, _, sd)| Ok((name.to_string(), sd.positive(name)?)));
-        steps.collect::<Result<_>>().map(|steps| point.setting.proposal_sd = steps)
-    }),
-    ("warm_up", |node, key, point| node.whole(key, 1, 100).map(|length| point.setting.warm_up = Some(length as u32))),
-    ("thin", |node, key, point| node.whole(key, 1, MOST_ITERATIONS).map(|thin| point.thin = thin as u64)),
-];
+/// A key that a block has, with the count of its values.
+struct Axis<'a> {
+    place: &'a Place,
+    size: usize,
+    apply: Apply<'a>,
+}
 
-struct Block<'a> {
-    fields: Fields<'a>,
+fn axis<T>(list: Option<&Located<Vec<T>>>, apply: fn(&T, &mut Point)) -> Option<Axis<'_>> {
+    list.map(|Located { value, place }| Axis {
+        place,
+        size: value.len(),
+        apply: Box::new(move |index, point| apply(&value[index], point)),
+    })
+}
+
+fn axes<'a>(block: &'a Block, defaults: &'a Defaults) -> Vec<Axis<'a>> {
+    let axes = [
+        axis(Some(&block.method), |name, point| point.setting.method = name.0.into()),
+        axis(block.pool_size.as_ref(), |size, point| point.setting.pool_size = Some(size.0 as usize)),
+        axis(block.scaling.as_ref(), |scaling, point| point.setting.scaling = Some(scaling.0)),
+        axis(block.updates_per_pool.as_ref(), |count, point| point.setting.updates_per_pool = Some(count.0 as u32)),
+        axis(block.stage_one_length.as_ref(), |times, point| point.setting.stage_one_length = Some(times.0 as usize)),
+        axis(block.pool_density.as_ref(), |word, point| point.setting.pool_density = Some(word.0)),
+        axis(block.pool_draws.as_ref(), |word, point| point.setting.pool_draws = Some(word.0)),
+        axis(block.proposal.as_ref(), |word, point| point.setting.proposal = Some(word.0)),
+        axis(block.proposal_sd.as_ref(), |steps, point| {
+            point.setting.proposal_sd = steps.0.iter().map(|sd| (sd.place.key().into(), sd.value.0)).collect();
+        }),
+        axis(block.warm_up.as_ref(), |length, point| point.setting.warm_up = Some(length.0 as u32)),
+        axis(block.thin.as_ref().or(defaults.thin.as_ref()), |thin, point| point.thin = thin.0),
+    ];
+    axes.into_iter().flatten().collect()
+}
+
+/// A block with its lists crossed, checked as far as can be done without the model.
+pub struct Crossed<'a> {
+    block: &'a Located<Block>,
+    axes: Vec<Axis<'a>>,
     points: Vec<Point>,
     iterations: u64,
     burn_in: f64,
-    seeds: Vec<i64>,
+    seeds: &'a [i64],
 }
 
-/// The blocks of a grid, checked as far as can be done without the model.
-pub struct Blocks<'a>(Vec<Block<'a>>);
+impl Crossed<'_> {
+    /// The place of one of its keys, or its own if it has no such key.
+    fn place(&self, key: &str) -> &Place {
+        self.axes.iter().map(|axis| axis.place).find(|place| place.key() == key).unwrap_or(&self.block.place)
+    }
+}
 
-impl<'a> Blocks<'a> {
-    pub fn parse(top: &Fields<'a>) -> Result<Self> {
-        let keys: Vec<&str> = SWEPT.iter().map(|key| key.0).chain(["iterations", "burn_in", "seeds"]).collect();
-        let (mut blocks, mut settings, mut chains) = (Vec::new(), 0usize, 0usize);
-        let (top_seeds, top_burn_in) = (top.read("seeds", seeds)?, top.read("burn_in", burn_in)?);
-        top.read("iterations", |node, key| node.whole(key, 1, MOST_ITERATIONS))?;
-        for node in top.require("grid", "{method: auto}")?.items("grid")? {
-            let fields = node.fields("a block of the grid", &keys)?;
-            fields.require("method", "ensemble")?;
-            let inherited = |key: &str| fields.get(key).or(top.get(key));
-            let lists = SWEPT
-                .iter()
-                .filter_map(|&(key, apply)| Some(inherited(key)?.items(key).map(|items| (key, apply, items))))
-                .collect::<Result<Vec<_>>>()?;
-            let seeds = fields.read("seeds", seeds)?.or(top_seeds.clone()).unwrap_or(vec![1, 2, 3, 4]);
-            let size = lists.iter().fold(1usize, |size, list| size.saturating_mul(list.2.len()));
-            (settings, chains) =
-                (settings.saturating_add(size), chains.saturating_add(size.saturating_mul(seeds.len())));
-            if settings > MOST_SETTINGS || chains > MOST_CHAINS {
-                let [settings, chains] = [MOST_SETTINGS, MOST_CHAINS].map(|limit| text::grouped(limit as u64));
-                return Err(node.error(format!(
-                    "the grid is over the limit of {settings} settings or {chains} chains; split it between experiments"
-                )));
-            }
-            let mut points = vec![Point { thin: 1, ..Point::default() }];
-            for (key, apply, items) in lists {
-                let crossed = points.iter().flat_map(|point| items.iter().map(move |item| (item, point.clone())));
-                points = crossed
-                    .map(|(item, mut point)| apply(item, key, &mut point).map(|()| point))
-                    .collect::<Result<_>>()?;
-            }
-            let iterations = inherited("iterations").map_or_else(|| top.require("iterations", "10000"), Ok)?.whole(
-                "iterations",
-                1,
-                MOST_ITERATIONS,
-            )? as u64;
-            let burn_in = fields.read("burn_in", burn_in)?.or(top_burn_in).unwrap_or(0.1);
-            let too_large = |key: &str| {
-                inherited(key).unwrap_or(node).error(format!(
-                    "`{key}` leaves no draws of the {}; lower it, or raise `iterations`",
-                    text::count(iterations, "iteration")
-                ))
+pub fn cross<'a>(blocks: &'a [Located<Block>], defaults: &'a Defaults) -> Result<Vec<Crossed<'a>>> {
+    let (mut all, mut settings, mut chains) = (Vec::new(), 0usize, 0usize);
+    for located @ Located { value: block, place } in blocks {
+        let axes = axes(block, defaults);
+        let seeds = block.seeds.as_ref().or(defaults.seeds.as_ref()).map_or(&[1, 2, 3, 4][..], |seeds| &seeds.0);
+        let size = axes.iter().fold(1usize, |size, axis| size.saturating_mul(axis.size));
+        (settings, chains) = (settings.saturating_add(size), chains.saturating_add(size.saturating_mul(seeds.len())));
+        if settings > MOST_SETTINGS || chains > MOST_CHAINS {
+            let [settings, chains] = [MOST_SETTINGS, MOST_CHAINS].map(|limit| text::grouped(limit as u64));
+            return Err(place.error(format!(
+                "the grid is over the limit of {settings} settings or {chains} chains; split it between experiments"
+            )));
+        }
+        let points = axes.iter().fold(vec![Point { thin: 1, ..Point::default() }], |points, axis| {
+            let with = |mut point: Point, index: usize| {
+                (axis.apply)(index, &mut point);
+                point
             };
-            if burn_in >= iterations as f64 {
-                return Err(too_large("burn_in"));
-            }
-            if points.iter().any(|point| point.thin > iterations) {
-                return Err(too_large("thin"));
-            }
-            blocks.push(Block { fields, points, iterations, burn_in, seeds });
+            points.iter().flat_map(|point| (0..axis.size).map(|index| with(point.clone(), index))).collect()
+        });
+        let iterations = block.iterations.or(defaults.iterations).map(|iterations| iterations.0).ok_or_else(|| {
+            defaults.place.error("an experiment file has no `iterations`; add one, such as `iterations: 10000`")
+        })?;
+        let too_large = |place: &Place| {
+            let (key, iterations) = (place.key(), text::count(iterations, "iteration"));
+            place.error(format!("`{key}` leaves no draws of the {iterations}; lower it, or raise `iterations`"))
+        };
+        let burn_in = match block.burn_in.as_ref().or(defaults.burn_in.as_ref()) {
+            Some(burn_in) if burn_in.value.0 >= iterations as f64 => return Err(too_large(&burn_in.place)),
+            burn_in => burn_in.map_or(0.1, |burn_in| burn_in.value.0),
+        };
+        let crossed = Crossed { block: located, axes, points, iterations, burn_in, seeds };
+        if crossed.points.iter().any(|point| point.thin > iterations) {
+            return Err(too_large(crossed.place("thin")));
         }
-        Ok(Blocks(blocks))
+        all.push(crossed);
     }
-
-    /// The distinct settings, in the order of their first mention.
-    pub fn expand(self, problem: &Problem) -> Result<Vec<Entry>> {
-        let (mut entries, mut places) = (Vec::<Entry>::new(), BTreeMap::new());
-        for Block { fields, points, iterations, burn_in, seeds } in self.0 {
-            for steps in fields.read("proposal_sd", Node::items)?.unwrap_or_default() {
-                steps
-                    .entries("proposal_sd")?
-                    .into_iter()
-                    .try_for_each(|(name, key, _)| problem.definition.parameter(name, key).map(drop))?;
-            }
-            let at = |key: &str, fault: String| fields.get(key).unwrap_or(fields.node).error(fault);
-            for Point { setting, thin } in points {
-                let setting = setting.resolve(problem.structure()).map_err(|(key, fault)| at(key, fault))?;
-                check_memory(problem.structure(), &setting).map_err(|fault| at("pool_size", fault))?;
-                let entry = Entry::new(setting, problem.structure(), thin, iterations, burn_in, seeds.clone());
-                let place = *places.entry(entry.label.clone()).or_insert(entries.len());
-                match entries.get_mut(place) {
-                    Some(known) => known.absorb(&entry),
-                    None => entries.push(entry),
-                }
-            }
-        }
-        Ok(entries)
-    }
+    Ok(all)
 }
 
-fn seeds(node: &Node, key: &str) -> Result<Vec<i64>> {
-    let mut seen = BTreeSet::new();
-    let read = |item: &Node| match item.whole(key, 0, i64::MAX)? {
-        seed if seen.insert(seed) => Ok(seed),
-        seed => {
-            Err(item.error(format!("the seed {seed} is repeated, which would give the same chain twice; remove one")))
+/// The distinct settings, in the order of their first mention.
+pub fn expand(blocks: Vec<Crossed>, problem: &Problem) -> Result<Vec<Entry>> {
+    let (mut entries, mut places, structure) = (Vec::<Entry>::new(), BTreeMap::new(), problem.structure());
+    for mut block in blocks {
+        let steps = block.block.value.proposal_sd.iter().flat_map(|list| &list.value).flat_map(|steps| &steps.0);
+        for step in steps {
+            problem.definition.parameter(&step.place)?;
         }
-    };
-    node.items(key)?.iter().map(read).collect()
-}
-
-fn burn_in(node: &Node, key: &str) -> Result<f64> {
-    let is_valid = |burn_in: &f64| (0.0..1.0).contains(burn_in) || (*burn_in >= 1.0 && burn_in.fract() == 0.0);
-    node.number(key)
-        .ok()
-        .filter(is_valid)
-        .ok_or_else(|| node.unfit(key, "a fraction below 1, or a whole number of iterations"))
+        for Point { setting, thin } in std::mem::take(&mut block.points) {
+            let setting = setting.resolve(structure).map_err(|(key, fault)| block.place(key).error(fault))?;
+            check_memory(structure, &setting).map_err(|fault| block.place("pool_size").error(fault))?;
+            let entry = Entry::new(setting, structure, thin, block.iterations, block.burn_in, block.seeds.to_vec());
+            let place = *places.entry(entry.label.clone()).or_insert(entries.len());
+            match entries.get_mut(place) {
+                Some(known) => known.absorb(&entry),
+                None => entries.push(entry),
+            }
+        }
+    }
+    Ok(entries)
 }
 
 /// Refuses a setting whose chain would not fit in memory.

@@ -10,7 +10,7 @@ use crate::hmm::source::GivenLaws;
 use crate::model::definition::Definition;
 use crate::model::{Model, Structure};
 use crate::text;
-use crate::yaml::Node;
+use crate::yaml::{Located, Number};
 
 pub struct Problem {
     pub definition: Definition,
@@ -35,12 +35,12 @@ impl Problem {
     }
 
     /// Sets one parameter's starting value.
-    pub fn set_init(&mut self, name: &str, key: &Node, value: &Node) -> Result<()> {
-        let (parameter, number) =
-            (&self.structure().parameters[self.definition.parameter(name, key)?], value.number(name)?);
+    pub fn set_init(&mut self, start: &Located<Number>) -> Result<()> {
+        let (name, number) = (start.place.key(), start.value.0);
+        let parameter = &self.structure().parameters[self.definition.parameter(&start.place)?];
         if !parameter.allows(number) {
             let [low, high] = <[f64; 2]>::from(parameter.bounds()).map(text::exact);
-            return Err(value.error(format!(
+            return Err(start.place.error(format!(
                 "`{name}` must be strictly between {low} and {high}, where its prior {} lies, but is {}",
                 parameter.prior,
                 text::exact(number)

@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use super::Experiment;
 use crate::error::Result;
 use crate::testing::cases;
-use crate::yaml::Node;
+use crate::yaml::Document;
 
 const PLAIN: &str = "model: ricker
 data: experiments/data/ricker.csv
@@ -18,7 +18,7 @@ grid:
 ";
 
 fn read(text: &str) -> Result<Experiment> {
-    Experiment::from_yaml(&Node::parse("sweep.yaml", text)?, Path::new(env!("CARGO_MANIFEST_DIR")))
+    Experiment::from_yaml(Document::parse("sweep.yaml", text)?, Path::new(env!("CARGO_MANIFEST_DIR")))
 }
 
 fn labels(text: &str) -> Vec<String> {

@@ -9,11 +9,12 @@ use super::Model;
 use super::families::poisson;
 use super::formula::bind::check_observations;
 use super::formula::description::{Description, Law};
+use super::formula::syntax::Written;
 use super::ricker::Ricker;
 use crate::data::{Series, Wanted};
 use crate::error::{Error, Result};
 use crate::text;
-use crate::yaml::Node;
+use crate::yaml::{self, Document, Located, Place};
 
 macro_rules! built_in {
     ($($name:literal),+) => {
@@ -59,8 +60,10 @@ pub struct Definition {
 impl Definition {
     /// A built-in model, or else a file whose path is relative to `base`.
     pub fn find(name: &str, base: &Path) -> Result<Definition> {
-        let (name, root, hand_written) = match built_in(name) {
-            Some((name, text)) => (name, Node::parse(&format!("the built-in model `{name}`"), text)?, name == "ricker"),
+        let (name, document, hand_written) = match built_in(name) {
+            Some((name, text)) => {
+                (name, Document::parse(&format!("the built-in model `{name}`"), text)?, name == "ricker")
+            }
             None if !name.contains(['.', '/', '\\']) && !base.join(name).is_file() => {
                 let advice = text::suggest(name, BUILT_IN.iter().map(|model| model.0));
                 return Err(Error::input(format!(
@@ -68,36 +71,39 @@ impl Definition {
                     text::quote(name)
                 )));
             }
-            None => (name, Node::read(&base.join(name), "model file")?, false),
+            None => (name, Document::read(&base.join(name), "model file")?, false),
         };
-        let recipe =
-            Recipe { name: name.into(), text: root.document.text.clone(), hand_written, priors: BTreeMap::new() };
-        Ok(Definition { recipe, description: Description::parse(&root)? })
+        let recipe = Recipe { name: name.into(), text: document.text.clone(), hand_written, priors: BTreeMap::new() };
+        Ok(Definition { recipe, description: Description::parse(&document)? })
     }
 
     pub fn from_recipe(recipe: &Recipe) -> Result<Definition> {
         let mut definition = Definition {
             recipe: recipe.clone(),
-            description: Description::parse(&Node::parse(&recipe.name, &recipe.text)?)?,
+            description: Description::parse(&Document::parse(&recipe.name, &recipe.text)?)?,
         };
         for (name, prior) in &recipe.priors {
-            let node = Node::loose("the stored priors", prior);
-            definition.set_prior(name, &node, &node)?;
+            definition.set_prior(&yaml::loose("the stored priors", name, prior)?)?;
         }
         Ok(definition)
     }
 
-    /// The index of a parameter that `key` names.
-    pub fn parameter(&self, name: &str, key: &Node) -> Result<usize> {
+    /// The index of the parameter whose name is the key at a place.
+    pub fn parameter(&self, place: &Place) -> Result<usize> {
+        let name = place.key();
         let names = || self.description.parameters.iter().map(|entry| entry.0.as_str());
         names().position(|known| known == name).ok_or_else(|| {
-            key.error(format!("the model has no parameter {}; {}", text::quote(name), text::suggest(name, names())))
+            place.of_key().error(format!(
+                "the model has no parameter {}; {}",
+                text::quote(name),
+                text::suggest(name, names())
+            ))
         })
     }
 
-    pub fn set_prior(&mut self, name: &str, key: &Node, prior: &Node) -> Result<()> {
-        let (index, law) = (self.parameter(name, key)?, Law::parse(prior, name)?);
-        self.recipe.priors.insert(name.into(), law.formula.root.to_string());
+    pub fn set_prior(&mut self, prior: &Located<Written>) -> Result<()> {
+        let (index, law) = (self.parameter(&prior.place)?, Law::parse(prior)?);
+        self.recipe.priors.insert(prior.place.key().into(), law.formula.root.to_string());
         self.description.parameters[index].1 = law;
         Ok(())
     }

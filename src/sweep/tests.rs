@@ -3,6 +3,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::control::Control;
+use super::reduce::reduce;
 use super::runner;
 use super::sample::Sample;
 use super::status::{Status, survey};
@@ -11,7 +12,7 @@ use crate::model::{Laws, Model, States, Structure};
 use crate::store::chain::{ChainStore, Found, Purpose};
 use crate::store::draws::Layout;
 use crate::store::folder::Folder;
-use crate::yaml::Node;
+use crate::yaml::Document;
 
 /// A model that panics on pools of 7 states while a flag is set.
 struct Fragile(Box<dyn Model>, Arc<AtomicBool>);
@@ -46,7 +47,7 @@ impl Model for Fragile {
 fn claim(path: &Path) -> (Folder, Experiment) {
     let text = "{model: ricker, data: experiments/data/ricker.csv, iterations: 20, seeds: 1, grid: {method: ensemble, pool_size: [5, 7, 9]}}";
     let mut experiment =
-        Experiment::from_yaml(&Node::parse("test", text).unwrap(), Path::new(env!("CARGO_MANIFEST_DIR"))).unwrap();
+        Experiment::from_yaml(Document::parse("test", text).unwrap(), Path::new(env!("CARGO_MANIFEST_DIR"))).unwrap();
     (runner::claim(path, &mut experiment, None, false).unwrap().0, experiment)
 }
 
@@ -128,4 +129,24 @@ fn a_long_chain_adds_a_few_files_that_never_change_and_survives_a_crash_between_
     let draws = Sample::load(&folder, &experiment.problem, job.entry).unwrap().0.draws(1, true).unwrap();
     assert!(draws[0].iter().copied().eq((0..110_000).map(f64::from)));
     assert!(matches!(store.load(Purpose::Running).unwrap(), Found::Saved(_)) && last.exists());
+}
+
+#[test]
+fn a_tie_is_a_difference_within_the_errors_of_both_the_act_and_the_timing() {
+    let place = tempfile::tempdir().unwrap();
+    let (folder, mut experiment) = claim(place.path());
+    experiment.design.settings.truncate(1);
+    experiment.design.settings[0].iterations = 3000;
+    run(&folder, &experiment);
+    let measured = |seconds: f64, act_error: f64, timing_error: f64| {
+        let mut setting = reduce(&folder, &experiment, false).unwrap().settings.remove(0);
+        (setting.seconds_per_iteration, setting.timing_error) = (Some(seconds), timing_error);
+        setting.parameters.iter_mut().for_each(|parameter| parameter.act.as_mut().unwrap().log_error = act_error);
+        setting
+    };
+    let best = measured(1.0, 0.04, 0.03);
+    assert!(measured(1.1, 0.04, 0.03).is_tied_with(&best) && !measured(1.2, 0.04, 0.03).is_tied_with(&best));
+    assert!(measured(1.2, 0.1, 0.03).is_tied_with(&best) && measured(1.2, 0.04, 0.1).is_tied_with(&best));
+    // Chains that are too short to have an error worth the name are not tied with everything.
+    assert!(!measured(5.0, 3.0, 0.03).is_tied_with(&best));
 }

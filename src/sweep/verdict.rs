@@ -3,7 +3,7 @@
 use super::display;
 use super::status::all_finished;
 use super::summary::{SettingSummary, Summary};
-use crate::experiment::{Experiment, MOST_PARTICLES, MOST_POOL_STATES};
+use crate::experiment::{Experiment, MOST_PARTICLES, MOST_POOL_STATES, MOST_UPDATES_PER_POOL};
 use crate::sampler::Sums;
 use crate::sampler::setting::Setting;
 use crate::text;
@@ -42,7 +42,7 @@ const KEYS: [Key; 4] = [
         name: "updates_per_pool",
         value: |setting| setting.updates_per_pool.map(f64::from),
         is_whole: true,
-        limits: |_, _| (1.0, 100_000.0),
+        limits: |_, _| (1.0, MOST_UPDATES_PER_POOL as f64),
     },
     Key {
         name: "stage_one_length",

@@ -1,21 +1,52 @@
 //! A model file, parsed and checked as far as can be done without data.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::Deserialize;
 
 use super::functions::{FUNCTIONS, Function, SUMMARIES};
-use super::syntax::{Expression, Formula, Kind};
+use super::syntax::{Expression, Formula, Kind, Written};
 use crate::data::Wanted;
 use crate::error::Result;
 use crate::model::families;
 use crate::model::family::{Domain, Family};
 use crate::text;
-use crate::yaml::{Node, Value};
+use crate::yaml::{Document, Examples, Located, Named, Place};
 
 /// The other columns of the draws, and of the tables made from them.
 const OUTPUT_COLUMNS: [&str; 6] = ["setting", "method", "pool_size", "scaling", "seed", "iteration"];
-/// The most entries in each section.
-const LIMITS: [(&str, usize); 5] =
-    [("parameters", 100), ("states", 16), ("observations", 100), ("constants", 500), ("definitions", 500)];
+const MOST_STATES: usize = 16;
+/// Of parameters, and of observations.
+const MOST_LAWS: usize = 100;
+/// Of constants, and of definitions.
+const MOST_FORMULAS: usize = 500;
+
+const EXAMPLES: Examples = &[
+    ("parameters", "{sigma: half_normal(1)}"),
+    ("states", "{x: {initial: …, transition: …}}"),
+    ("observations", "{y: poisson(exp(x))}"),
+    ("initial", "normal(0, 1)"),
+    ("transition", "normal({key}, 1)"),
+];
+
+#[derive(Deserialize)]
+#[serde(rename = "a model file", deny_unknown_fields)]
+struct File {
+    parameters: Located<Named<Written>>,
+    states: Located<Named<State>>,
+    observations: Located<Named<Written>>,
+    constants: Option<Located<Named<Written>>>,
+    definitions: Option<Located<Named<Written>>>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename = "the state `{key}`", deny_unknown_fields)]
+struct State {
+    initial: Located<Written>,
+    transition: Located<Written>,
+    pool: Option<Located<Written>>,
+}
 
 /// A distribution with a formula for each argument.
 #[derive(Clone)]
@@ -25,8 +56,8 @@ pub struct Law {
 }
 
 impl Law {
-    pub fn parse(node: &Node, key: &str) -> Result<Law> {
-        let formula = Formula::parse(node, key)?;
+    pub fn parse(written: &Located<Written>) -> Result<Law> {
+        let (formula, key) = (Formula::parse(written)?, written.place.key());
         let (name, arguments) = match &formula.root.kind {
             Kind::Call(name, arguments)
                 if name.starts_with(char::is_alphabetic) && Function::named(name, arguments.len()).is_none() =>
@@ -101,60 +132,58 @@ pub struct Description {
     pub definitions: Vec<(String, Formula)>,
 }
 
-impl Description {
-    pub fn parse(root: &Node) -> Result<Description> {
-        let fields = root.fields("a model file", &LIMITS.map(|section| section.0))?;
-        let examples = [
-            ("parameters", "{sigma: half_normal(1)}"),
-            ("states", "{x: {initial: …, transition: …}}"),
-            ("observations", "{y: poisson(exp(x))}"),
-        ];
-        let (mut description, mut sections) = (Description::default(), BTreeMap::new());
-        for (section, limit) in LIMITS {
-            let node = match examples.iter().find(|example| example.0 == section) {
-                Some((_, example)) => fields.require(section, example)?,
-                None => match fields.get(section).filter(|node| !matches!(&node.value, Value::Empty)) {
-                    Some(node) => node,
-                    None => continue,
-                },
-            };
-            let entries = node.entries(section)?;
-            if entries.len() > limit || (entries.is_empty() && examples.iter().any(|example| example.0 == section)) {
-                return Err(
-                    node.error(format!("`{section}` must have from 1 to {limit} entries, but has {}", entries.len()))
-                );
-            }
-            for (name, key, value) in entries {
-                check_name(section, name, key)?;
-                if let Some(other) = sections.insert(name, section) {
-                    return Err(key.error(format!("`{name}` is in both `{other}` and `{section}`; rename one")));
-                }
-                description.add(section, name, value)?;
-            }
+/// The section in which each name of a file was given.
+#[derive(Default)]
+struct Sections(BTreeMap<String, String>);
+
+impl Sections {
+    /// Checks the count and the names of a section's entries, and parses each.
+    fn read<T, Parsed>(
+        &mut self,
+        Located { value: Named(entries), place }: &Located<Named<T>>,
+        (least, most): (usize, usize),
+        parse: fn(&Located<T>) -> Result<Parsed>,
+    ) -> Result<Vec<(String, Parsed)>> {
+        let (section, count) = (place.key(), entries.len());
+        if !(least..=most).contains(&count) {
+            return Err(place.error(format!("`{section}` must have from {least} to {most} entries, but has {count}")));
         }
-        Ok(description)
+        let read = |entry: &Located<T>| {
+            let (name, key) = (entry.place.key(), entry.place.of_key());
+            check_name(section, name, &key)?;
+            match self.0.insert(name.into(), section.into()) {
+                Some(other) => Err(key.error(format!("`{name}` is in both `{other}` and `{section}`; rename one"))),
+                None => Ok((name.to_string(), parse(entry)?)),
+            }
+        };
+        entries.iter().map(read).collect()
     }
 
-    fn add(&mut self, section: &str, name: &str, value: &Node) -> Result<()> {
-        let plain = || {
-            Formula::parse(value, name)
-                .and_then(|formula| check_calls(&formula, &formula.root).map(|()| (name.to_string(), formula)))
+    fn formulas(&mut self, section: Option<Located<Named<Written>>>) -> Result<Vec<(String, Formula)>> {
+        let parse = |written: &Located<Written>| {
+            Formula::parse(written).and_then(|formula| check_calls(&formula, &formula.root).map(|()| formula))
         };
-        match section {
-            "parameters" => self.parameters.push((name.into(), Law::parse(value, name)?)),
-            "observations" => self.observations.push((name.into(), Law::parse(value, name)?)),
-            "constants" => self.constants.push(plain()?),
-            "definitions" => self.definitions.push(plain()?),
-            _ => {
-                let what = format!("the state `{name}`");
-                let laws = value.fields(&what, &["initial", "transition", "pool"])?;
-                let initial = Law::parse(laws.require("initial", "normal(0, 1)")?, "initial")?;
-                let transition = Law::parse(laws.require("transition", &format!("normal({name}, 1)"))?, "transition")?;
-                self.states
-                    .push((name.into(), StateLaws { initial, transition, pool: laws.read("pool", Law::parse)? }));
-            }
-        }
-        Ok(())
+        section.map_or(Ok(Vec::new()), |section| self.read(&section, (0, MOST_FORMULAS), parse))
+    }
+}
+
+impl Description {
+    pub fn parse(document: &Document) -> Result<Description> {
+        let (file, mut sections): (File, _) = (document.deserialize(EXAMPLES)?, Sections::default());
+        let laws = |Located { value: state, .. }: &Located<State>| {
+            Ok(StateLaws {
+                initial: Law::parse(&state.initial)?,
+                transition: Law::parse(&state.transition)?,
+                pool: state.pool.as_ref().map(Law::parse).transpose()?,
+            })
+        };
+        Ok(Description {
+            parameters: sections.read(&file.parameters, (1, MOST_LAWS), Law::parse)?,
+            states: sections.read(&file.states, (1, MOST_STATES), laws)?,
+            observations: sections.read(&file.observations, (1, MOST_LAWS), Law::parse)?,
+            constants: sections.formulas(file.constants)?,
+            definitions: sections.formulas(file.definitions)?,
+        })
     }
 
     /// Every formula, under a key that says what it is.
@@ -203,12 +232,13 @@ impl Description {
                         .map_or("define it, or give the data such a column".into(), |near| {
                             format!("did you mean `{near}`?")
                         });
-                    let fault = formula.error(part.at, format!("unknown name {}; {advice}", text::quote(name)));
+                    let (formula, at, fault) =
+                        (formula.clone(), part.at, format!("unknown name {}; {advice}", text::quote(name)));
                     columns.push(Wanted {
                         name: name.clone(),
                         is_observation: false,
                         is_count: false,
-                        if_absent: Some(fault.to_string()),
+                        if_absent: Some(Arc::new(move || formula.error(at, &fault))),
                     });
                 }
                 _ => {}
@@ -218,7 +248,7 @@ impl Description {
     }
 }
 
-fn check_name(section: &str, name: &str, key: &Node) -> Result<()> {
+fn check_name(section: &str, name: &str, key: &Place) -> Result<()> {
     let is_word = name.starts_with(|c: char| c.is_alphabetic() || c == '_')
         && name.chars().all(|c| c.is_alphanumeric() || c == '_');
     let quoted = text::quote(name);

@@ -5,9 +5,11 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Deserializer};
+
 use crate::error::{Error, Result};
 use crate::text;
-use crate::yaml::Node;
+use crate::yaml::{self, Located, Place};
 
 pub const MOST_CHARACTERS: usize = 4000;
 /// Of the tree, in which each term of a long sum is one level.
@@ -81,23 +83,31 @@ impl fmt::Display for Expression {
     }
 }
 
+/// A formula as the file has it.
+pub struct Written(String);
+
+impl<'de> Deserialize<'de> for Written {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        yaml::scalar(deserializer, "a formula", |text| Some(Written(text::printable(text))))
+    }
+}
+
 /// A parsed formula and its place in a file.
 #[derive(Clone, Debug)]
 pub struct Formula {
     pub root: Expression,
     text: String,
-    pub node: Node,
+    place: Place,
 }
 
 impl Formula {
-    pub fn parse(node: &Node, key: &str) -> Result<Formula> {
-        let text = text::printable(node.as_text().ok_or_else(|| node.unfit(key, "a formula"))?);
+    pub fn parse(Located { value: Written(text), place }: &Located<Written>) -> Result<Formula> {
         if text.chars().count() > MOST_CHARACTERS {
-            return Err(node.error(format!(
+            return Err(place.error(format!(
                 "the formula is over the limit of {MOST_CHARACTERS} characters; move parts of it into `definitions`"
             )));
         }
-        let mut parser = Parser { text: &text, at: 0, nesting: 0 };
+        let mut parser = Parser { text, at: 0, nesting: 0 };
         let root = parser.comparison().and_then(|root| match parser.rest().chars().next() {
             None => Ok(root),
             Some(')') => Err((parser.at, "this bracket closes nothing".into())),
@@ -105,23 +115,23 @@ impl Formula {
             Some(_) => Err((parser.at, "expected an operator here, such as `*`".into())),
         });
         match root {
-            Ok(root) => Ok(Formula { root, text, node: node.clone() }),
-            Err((at, message)) => Err(point(node, &text, at, &message)),
+            Ok(root) => Ok(Formula { root, text: text.clone(), place: place.clone() }),
+            Err((at, message)) => Err(point(place, text, at, &message)),
         }
     }
 
     /// An error with a caret under the byte `at`.
     pub fn error(&self, at: usize, message: impl AsRef<str>) -> Error {
-        point(&self.node, &self.text, at, message.as_ref())
+        point(&self.place, &self.text, at, message.as_ref())
     }
 }
 
-fn point(node: &Node, text: &str, at: usize, message: &str) -> Error {
+fn point(place: &Place, text: &str, at: usize, message: &str) -> Error {
     const CONTEXT: usize = 60;
     let column = text[..at].chars().count();
     let skipped = column.saturating_sub(CONTEXT);
     let shown: String = text.chars().skip(skipped).take(2 * CONTEXT).collect();
-    node.error(format!("{message}\n    {shown}\n    {}^", " ".repeat(column - skipped)))
+    place.error(format!("{message}\n    {shown}\n    {}^", " ".repeat(column - skipped)))
 }
 
 type Parsed = std::result::Result<Expression, (usize, String)>;

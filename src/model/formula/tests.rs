@@ -9,10 +9,10 @@ use crate::model::ricker::Ricker;
 use crate::model::{Laws, Model};
 use crate::simd::on_every_path;
 use crate::testing::{bind, cases, definition, model};
-use crate::yaml::Node;
+use crate::yaml;
 
 fn parse(text: &str) -> crate::error::Result<Expression> {
-    Formula::parse(&Node::loose("test", text), "formula").map(|formula| formula.root)
+    Formula::parse(&yaml::loose("test", "formula", text)?).map(|formula| formula.root)
 }
 
 /// The tree with every bracket shown.
@@ -212,7 +212,9 @@ fn faults_in_a_model_are_explained() {
         assert!(message.contains(expected), "{new}: {message}");
     }
     let misspelt = definition(&MODEL.replace("x, sigma", "x, sigam")).unwrap().columns();
-    assert!(misspelt[1].if_absent.as_ref().unwrap().contains("unknown name `sigam`; did you mean `sigma`?"));
+    assert!(
+        misspelt[1].if_absent.as_ref().unwrap()().to_string().contains("unknown name `sigam`; did you mean `sigma`?")
+    );
 }
 
 #[test]

@@ -6,7 +6,7 @@ use super::{chain, joint_draws};
 use crate::model::Model;
 use crate::model::definition::Definition;
 use crate::testing::{LinearGaussian, assert_mean, bind, midpoints, model, seed, weighted_means};
-use crate::yaml::Node;
+use crate::yaml;
 
 const GAP: f64 = f64::NAN;
 
@@ -125,7 +125,7 @@ fn the_ricker_model_matches_quadrature() {
     let counts = [GAP, 9.0, 2.0, GAP, 14.0, 3.0];
     let mut definition = Definition::find("ricker", "".as_ref()).unwrap();
     for (name, prior) in [("r", "log_uniform(2, 8)"), ("sigma", "log_uniform(0.3, 1)"), ("phi", "uniform(1, 12)")] {
-        definition.set_prior(name, &Node::loose("test", name), &Node::loose("test", prior)).unwrap();
+        definition.set_prior(&yaml::loose("test", name, prior).unwrap()).unwrap();
     }
     let places = midpoints(-10.0, 5.0, 100);
     let point = |[log_r, log_sigma, phi]: [f64; 3]| {
