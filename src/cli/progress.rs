@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::io::IsTerminal;
-use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
@@ -21,11 +21,29 @@ fn bar(length: u64, template: &str) -> ProgressBar {
     BARS.add(ProgressBar::new(length).with_style(style.progress_chars("=> ")))
 }
 
+fn roughly(seconds: f64) -> String {
+    if seconds < 100.0 { format!("{} s", seconds.ceil()) } else { text::duration(seconds) }
+}
+
+/// Whether a log is due another line. The gaps double up to a minute, over all the rounds of a run.
+fn is_line_due() -> bool {
+    static SCHEDULE: LazyLock<Mutex<(Instant, Duration)>> =
+        LazyLock::new(|| Mutex::new((Instant::now(), Duration::from_secs(2))));
+    SCHEDULE.lock().is_ok_and(|mut schedule| {
+        let elapsed = schedule.0.elapsed();
+        let is_due = elapsed >= schedule.1;
+        if is_due {
+            schedule.1 = elapsed + elapsed.min(Duration::from_secs(60));
+        }
+        is_due
+    })
+}
+
 fn describe(progress: &Progress, elapsed: Duration) -> String {
     let (done, fraction) =
         (progress.lanes.iter().filter(|lane| lane.is_done.load(Relaxed)).count(), progress.fraction());
     let left = if fraction > 0.005 {
-        format!(", about {} left", text::duration((elapsed.as_secs_f64() * (1.0 - fraction) / fraction).ceil()))
+        format!(", about {} left", roughly(elapsed.as_secs_f64() * (1.0 - fraction) / fraction))
     } else {
         String::new()
     };
@@ -41,13 +59,12 @@ fn describe(progress: &Progress, elapsed: Duration) -> String {
 pub fn watch(progress: &Progress) {
     let start = Instant::now();
     let whole = std::io::stderr().is_terminal().then(|| bar(1000, "[{bar:30}] {wide_msg}"));
-    let (mut bars, mut next_line) = (BTreeMap::<usize, ProgressBar>::new(), Duration::from_secs(2));
+    let mut bars = BTreeMap::<usize, ProgressBar>::new();
     while !progress.is_over.load(Relaxed) {
         std::thread::park_timeout(Duration::from_millis(200));
         let Some(whole) = &whole else {
-            if start.elapsed() >= next_line && !progress.is_over.load(Relaxed) {
+            if !progress.is_over.load(Relaxed) && is_line_due() {
                 terminal::say(&describe(progress, start.elapsed()));
-                next_line += next_line.min(Duration::from_secs(60));
             }
             continue;
         };

@@ -1,4 +1,4 @@
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use serde::Deserialize;
 
 use super::act::{Undefined, estimate};
@@ -26,6 +26,27 @@ fn the_act_of_an_autoregression_is_recovered() {
         // Sokal's standard error, for a window of this many lags.
         let error = exact.max(1.0) * (2.0 * (2 * act.truncation + 1) as f64 / 1e6).sqrt();
         assert!((act.time - exact).abs() < 4.0 * error && act.is_settled, "{} for {exact}", act.time);
+    }
+}
+
+#[test]
+fn two_standard_errors_cover_the_act_even_of_chains_that_stick() {
+    let (mut generator, mut stuck) = (Generator::seed_from_u64(seed() as u64 + 1), autoregressions(0.0, 1200, 2000));
+    for chain in &mut stuck {
+        for at in 1..chain.len() {
+            chain[at] = if chain[at - 1] > 2.0 && generator.random_bool(0.9) { chain[at - 1] } else { chain[at] };
+        }
+    }
+    for chains in [autoregressions(0.9, 1200, 1000), stuck] {
+        let long = estimate(&slices(&chains)).unwrap().time;
+        let misses: Vec<f64> = chains
+            .chunks(4)
+            .map(|set| estimate(&slices(set)).unwrap())
+            .map(|act| (act.time / long).ln().abs() / act.log_error)
+            .collect();
+        let within = |errors: f64| misses.iter().filter(|&&miss| miss < errors).count() as f64 / misses.len() as f64;
+        // The second bound keeps the error from covering by being far too wide.
+        assert!(within(2.0) > 0.88 && within(0.5) < 0.65, "{} and {}", within(2.0), within(0.5));
     }
 }
 

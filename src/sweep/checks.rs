@@ -57,7 +57,8 @@ fn raced_out(summary: &SettingSummary, winner: &str, is_unconverged: bool) -> Wa
         text::count(summary.entry.length(), "iteration"),
         if is_unconverged { ", before it had converged" } else { "" }
     );
-    let advice = "the draws are kept, and a run without `race` goes on with them";
+    let advice =
+        "the figures are from the later half of the draws, which are all kept, and a run without `race` goes on";
     Warning { is_unconverged, ..Warning::new(Kind::RacedOut, finding, advice) }
 }
 

@@ -80,6 +80,7 @@ pub fn gather<'a>(warnings: impl Iterator<Item = (&'a str, &'a Warning)>, settin
         let which = match group.len() {
             _ if settings == 1 || worst.is_about_model() => return Some(worst.text()),
             1 => return Some(format!("{label}: {}", worst.text())),
+            2 if settings == 2 => "both settings".into(),
             count if count == settings => format!("all {}", text::count(count, "setting")),
             count => {
                 format!(

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 
+use crate::deciding;
 use crate::support::{Desk, experiment};
 
 fn start(desk: &Desk, interval: &str) -> Child {
@@ -53,6 +54,27 @@ fn every_method_survives_twenty_kills() {
         desk.assert_same_draws("whole", "out");
         assert_eq!(desk.statistics("whole"), desk.statistics("out"));
     }
+}
+
+#[test]
+fn until_ends_at_the_same_draws_however_often_it_is_killed() {
+    let (desk, mut moments) = (Desk::new(), rand_chacha::ChaCha8Rng::seed_from_u64(1));
+    let sweep = deciding::sweep("[2, 1]", "until: {ess: 1500}");
+    desk.run(&sweep, "whole", 0);
+    let mut kills = 0;
+    loop {
+        let mut child = start(&desk, "0.002");
+        // The wait grows, so that the run ends even on a slow machine.
+        std::thread::sleep(Duration::from_millis(moments.random_range(0..10 + 5 * kills)));
+        child.kill().unwrap();
+        if child.wait().unwrap().success() {
+            break;
+        }
+        kills += 1;
+    }
+    desk.ehmm("summarize out", 0);
+    desk.assert_same_draws("whole", "out");
+    assert!(kills > 3 && desk.statistics("whole") == desk.statistics("out"));
 }
 
 #[test]

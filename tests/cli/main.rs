@@ -1,6 +1,7 @@
 //! Tests that drive the binary, as a user would.
 
 mod commands;
+mod deciding;
 mod fitting;
 #[cfg(unix)]
 mod interruptions;

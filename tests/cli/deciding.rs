@@ -1,0 +1,127 @@
+//! `until`, `race`, ties and the verdict. Settings here differ only in `scaling`, so no outcome turns on a timing.
+
+use crate::support::{Desk, Row, experiment, seed};
+
+const MOST: f64 = 400_000.0;
+
+/// A quick problem with one mode, with more top-level lines.
+pub fn sweep(scalings: &str, more: &str) -> String {
+    let priors = "priors: {r: 'log_uniform(2, 8)', sigma: 'log_uniform(0.5, 1)', phi: 'uniform(3, 12)'}";
+    let grid = format!("{{method: ensemble, pool_size: 16, scaling: {scalings}}}");
+    experiment(MOST as u64, &format!("[{}, {}]", seed(), seed() + 1), &grid, &format!("{priors}\n{more}"))
+}
+
+fn with_scaling(desk: &Desk, table: &str, scaling: f64) -> Vec<Row> {
+    let label = format!("ensemble L=16 scaling={scaling}");
+    desk.table(table).into_iter().filter(|row| row.text("setting") == label).collect()
+}
+
+fn length(desk: &Desk, output: &str, scaling: f64) -> f64 {
+    let chains = with_scaling(desk, &format!("{output}/chains.parquet"), scaling);
+    assert!(chains.iter().all(|chain| chain.text("status") == "finished"));
+    assert_eq!(chains[0].number("iterations"), chains[1].number("iterations"));
+    chains[0].number("iterations")
+}
+
+#[test]
+fn until_stops_each_setting_at_its_goal_and_changes_no_draw() {
+    let desk = Desk::new();
+    desk.run(&sweep("[2, 0.5]", "until: {ess: 300}"), "out", 0);
+    for row in desk.table("out/summary.parquet") {
+        assert!(row.number("ess_bulk").min(row.number("ess_tail")) >= 300.0 && row.number("rhat") < 1.01);
+        assert_eq!(row.text("stopped_by"), "until");
+    }
+    desk.ehmm("status out", 0).says("complete");
+    desk.ehmm("run sweep.yaml --output out", 0).says("ran 0 chains");
+    let first = length(&desk, "out", 2.0);
+
+    desk.run(&sweep("2", "until: {ess: 3000}"), "out", 0);
+    let second = length(&desk, "out", 2.0);
+    assert!(first < second && second < MOST);
+    desk.run(&sweep("2", "").replace("400000", &second.to_string()), "plain", 0);
+    assert!(with_scaling(&desk, "out/draws", 2.0) == desk.draws("plain"));
+
+    let short = sweep("2", "until: {ess: 1e6}").replace("400000", &second.to_string());
+    desk.run(&short, "short", 0).says("short of the 1,000,000 that `until` asks for");
+    desk.assert_same_draws("plain", "short");
+}
+
+#[test]
+fn shards_of_until_end_where_one_run_does() {
+    let desk = Desk::new();
+    desk.run(&sweep("[3, 2, 1]", "until: {ess: 300}"), "whole", 0);
+    std::thread::scope(|scope| {
+        // There are more shards than settings.
+        for (desk, shard) in (1..=4).map(|shard| (&desk, shard)) {
+            scope.spawn(move || desk.ehmm(&format!("run sweep.yaml --shard {shard}/4 --output shared"), 0));
+            scope.spawn(move || desk.ehmm(&format!("run sweep.yaml --shard {shard}/4 --output part{shard}"), 0));
+        }
+    });
+    desk.ehmm("merge part1 part2 part3 part4 --output merged", 0);
+    for output in ["shared", "merged"] {
+        desk.assert_same_draws("whole", output);
+        assert_eq!(desk.statistics("whole"), desk.statistics(output));
+        desk.ehmm(&format!("submit sweep.yaml --output {output} --print"), 0).says("nothing to submit");
+    }
+    desk.write("sweep.yaml", sweep("[3, 2, 1]", "until: {ess: 30000}"));
+    desk.ehmm("submit sweep.yaml --output shared --tasks 9 --print", 0).says("--array=1-3");
+}
+
+#[test]
+fn a_beaten_setting_is_raced_out_and_goes_on_without_the_key() {
+    let (desk, fixed) = (Desk::new(), |more: &str| sweep("[2, 0.1]", more).replace("400000", "30000"));
+    desk.run(&fixed("race: true"), "out", 0).says("raced out").says("The best setting is ensemble L=16 scaling=2,");
+    let stopped = length(&desk, "out", 0.1);
+    assert!(stopped < 15_000.0 && length(&desk, "out", 2.0) == 30_000.0);
+    assert_eq!(with_scaling(&desk, "out/draws", 0.1).len() as f64, 2.0 * stopped);
+    for row in with_scaling(&desk, "out/summary.parquet", 0.1) {
+        assert!(row.text("warning").contains("beaten by ensemble L=16 scaling=2") && row.text("stopped_by") == "race");
+        assert_eq!(row.number("burn_in"), (stopped / 2.0).floor());
+    }
+    desk.ehmm("run sweep.yaml --output out", 0).says("ran 0 chains");
+    // A shard is beaten by a setting of another that shares its folder.
+    for shard in [2, 1] {
+        desk.ehmm(&format!("run sweep.yaml --output shards --shard {shard}/2"), 0);
+    }
+    assert!(length(&desk, "shards", 0.1) < 15_000.0);
+
+    assert!(!desk.run(&fixed(""), "out", 0).err.contains("raced"));
+    desk.run(&fixed(""), "plain", 0);
+    desk.assert_same_draws("plain", "out");
+    assert_eq!(desk.statistics("plain"), desk.statistics("out"));
+}
+
+#[test]
+fn a_setting_on_its_way_from_a_far_start_is_not_raced_out() {
+    let desk = Desk::new();
+    let far = sweep("[2, 0.001]", "race: true\ninit: {phi: 900}").replace("uniform(3, 12)", "lognormal(2, 0.3)");
+    let ran = desk.run(&far.replace("400000", "40000"), "out", 0);
+    assert!(length(&desk, "out", 0.001) == 40_000.0 && !ran.err.contains("raced") && !ran.err.contains("`init`"));
+    ran.says("The best setting is ensemble L=16 scaling=2,");
+}
+
+#[test]
+fn the_verdict_comes_last_and_names_the_ties_and_the_edge() {
+    let desk = Desk::new();
+    let ran = desk.run(&sweep("[0.125, 0.25, 1]", "until: {ess: 1000}").replace("400000", "40000"), "edge", 0);
+    let last: Vec<&str> = ran.out.lines().rev().take(3).collect();
+    assert!(ran.out.starts_with("setting") && last[2].starts_with("The best setting is ensemble L=16 scaling=1, at"));
+    assert_eq!(last[1], "No other setting is tied with it.");
+    assert!(last[0].contains("with the largest `scaling`") && last[0].ends_with("Try `scaling: [2, 4]` next."));
+    let page = desk.read("edge/report.html");
+    assert!(page.find("<table").unwrap() < page.find("Warnings").unwrap() && page.matches("tied\"").count() == 1);
+    for row in desk.table("edge/summary.parquet") {
+        let share = row.number("act_x_time_se") / row.number("act_x_time");
+        assert!(share > row.number("act_se") / row.number("act") && share > 0.03);
+    }
+    desk.run(&sweep("[0.1, 2, 40]", "").replace("400000", "20000"), "inside", 0).says("inside the grid in `scaling`");
+}
+
+#[test]
+fn each_kind_of_warning_is_said_once() {
+    let grid = "{method: [ensemble, staged], pool_size: [8, 12], scaling: [0.02, 0.05]}";
+    let ran = Desk::new().run(&experiment(600, "[1, 2, 3]", grid, "init: {r: 5, sigma: 0.5, phi: 5}"), "out", 0);
+    let warnings: Vec<&str> = ran.err.lines().filter(|line| line.starts_with("warning")).collect();
+    assert!((1..=5).contains(&warnings.len()) && ran.err.matches("R-hat reaches").count() == 1, "{warnings:#?}");
+    assert!(!ran.err.contains("`init`") && ran.says("No setting has converged").err.contains(" 8 settings"));
+}
