@@ -102,8 +102,20 @@ submit | tee said
 grep -q "1 task of 3" said
 wait_for is_queue_empty
 "$ehmm" run sweep.yaml --output local >/dev/null 2>&1
-diff -r out/draws local/draws
+# A cancelled chain has its rows in more files, so the rows are compared.
+draws() { for method in ensemble staged pmmh; do "$ehmm" export "$1" --setting "$method L=60 scaling=1"; done; }
+draws out >ours
+draws local | cmp - ours
 statistics() { cut -d, -f1-14 "$1/summary.csv" | sort; }
 diff <(statistics out) <(statistics local)
 test -s out/report.html
+
+# Under `until` a task has whole settings. Some of these reach the goal, and the rest run out of iterations.
+echo "until: {ess: 100}" >>sweep.yaml
+sed -i 's/pool_size: 60/pool_size: 100/' sweep.yaml
+submit | tee said
+wait_for is_queue_empty
+"$ehmm" run sweep.yaml --output local >/dev/null 2>&1
+diff <(statistics out) <(statistics local)
+grep -q ',until' out/summary.csv
 echo "Slurm gave the same draws as a local run"

@@ -37,6 +37,10 @@ def test_a_sweep_has_its_verdict_and_plots(open_report, sweep):
     captions = " | ".join(page.locator("figure:has(svg) figcaption").all_text_contents())
     for plot in ("against pool size", "against scaling", "Speed-up", "trace", "ranks", "autocorrelation", "posterior"):
         assert plot in captions
+    assert page.locator("table.map").count() == 2
+    assert page.locator("table").first.bounding_box()["y"] < page.locator("h3", has_text="Warnings").bounding_box()["y"]
+    sizes = page.locator("figure", has_text="against pool size").locator("svg text").all_text_contents()
+    assert "16" in sizes and "15" not in sizes
     assert "is stuck" in page.inner_text("body")
     assert page.locator("svg").first.bounding_box()["height"] > 100
 
