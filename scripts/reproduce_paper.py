@@ -1,6 +1,6 @@
 """Reproduce Shestopaloff and Neal (2013) at full length, and write every figure into docs/paper.md.
 
-It takes about an hour of CPU, and resumes if it is stopped. It needs pandas, pyarrow and matplotlib.
+It takes about two hours of CPU, and resumes if it is stopped. It needs pandas, pyarrow and matplotlib.
 
 Usage: python scripts/reproduce_paper.py [FOLDER]
 """
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "output"
 NAMES = ["r", "sigma", "phi"]
+OTHER_SERIES = 8
 Setting = dict[str, Any]
 
 # The paper's acceptance rates and ACTs of r, σ and φ, and its seconds per iteration.
@@ -46,14 +47,17 @@ TABLE_2 = {
 }
 
 
-def run(name: str) -> list[Setting]:
+def run(name: str, experiment: Path | None = None) -> list[Setting]:
     """Each setting of an experiment, best first, with a list for each column that has one value per parameter."""
-    subprocess.run([program(), "run", ROOT / "experiments" / f"{name}.yaml", "--output", FOLDER / name], check=True)
+    experiment = experiment or ROOT / "experiments" / f"{name}.yaml"
+    subprocess.run([program(), "run", experiment, "--output", FOLDER / name], check=True)
     settings = []
     for _, rows in pd.read_parquet(FOLDER / name / "summary.parquet").groupby("rank"):
         setting: Setting = {str(column): value for column, value in rows.iloc[0].items()}
         setting |= {column: list(rows[column]) for column in ("mean", "sd", "mcse", "act", "rhat")}
-        settings.append(setting | {"cost": rows["act_x_time"].max(), "key": (setting["method"], setting["pool_size"])})
+        worst = rows.iloc[int(rows["act_x_time"].argmax())]
+        setting |= {"cost": worst["act_x_time"], "error": worst["act_x_time_se"] / worst["act_x_time"]}
+        settings.append(setting | {"key": (setting["method"], setting["pool_size"])})
     return settings
 
 
@@ -65,23 +69,31 @@ def slashed(values: Any, style: str = ",.0f") -> str:
     return " / ".join(format(value, style) for value in values)
 
 
-def measured(setting: Setting, baseline: float) -> list[str]:
+def speed_up(setting: Setting, baseline: Setting, digits: int = 1) -> str:
+    ratio = baseline["cost"] / setting["cost"]
+    error = ratio * np.hypot(setting["error"], baseline["error"])
+    return "1" if setting is baseline else f"{ratio:.{digits}f} ± {error:.{digits}f}"
+
+
+def measured(setting: Setting, baseline: Setting) -> list[str]:
     rates = [rate for rate in (setting["acceptance"], setting["acceptance_stage2"]) if not np.isnan(rate)]
+    cost, digits = 1e3 * setting["cost"], 0 if setting["cost"] > 0.05 else 1 if setting["cost"] > 0.005 else 2
     return [
         f"`{setting['setting']}`" + ("" if setting["converged"] else " †"),
+        f"{setting['iterations']:,}",
         ", ".join(f"{rate:.0%}" for rate in rates),
         slashed(setting["act"]),
         f"{1e6 * setting['seconds_per_iteration']:,.0f}",
-        f"{1e3 * setting['cost']:,.{0 if setting['cost'] > 0.01 else 2}f}",
-        f"{baseline / setting['cost']:.1f}",
+        f"{cost:,.{digits}f} ± {cost * setting['error']:.{digits}f}",
+        speed_up(setting, baseline, 1 if baseline["cost"] < 50 * setting["cost"] else 0),
     ]
 
 
-MEASURED = ["setting", "accepted", "ACT r / σ / φ", "µs an iteration", "worst ACT × time, ms", "speed-up"]
+MEASURED = ["setting", "iterations", "accepted", "ACT r / σ / φ", "µs each", "worst ACT × time, ms", "speed-up"]
 
 
-def best_single(settings: list[Setting]) -> float:
-    return float(next(setting["cost"] for setting in settings if setting["method"] == "single"))
+def best_single(settings: list[Setting]) -> Setting:
+    return next(setting for setting in settings if setting["method"] == "single")
 
 
 def table_1(settings: list[Setting]) -> str:
@@ -115,6 +127,34 @@ def passes(settings: list[Setting]) -> str:
             [f"`{setting['setting']}`", f"{setting['passes_per_pool']:.2f}", f"{equation:.2f}", f"{skipped:.0%}"]
         )
     return markdown(["setting", "passes per pool, counted", "equation 18", "proposals with no pass"], rows)
+
+
+def staging() -> str:
+    """`staged` against `ensemble` on our series and on others that are simulated in the same way."""
+    rows, text = [], (ROOT / "experiments" / "staging.yaml").read_text(encoding="utf-8")
+    for seed in range(OTHER_SERIES + 1):
+        name = f"staging-{seed}"
+        if seed > 0:
+            simulate = [program(), "simulate", "--unobserved", "50", "--seed", str(seed)]
+            (FOLDER / f"{name}.csv").write_bytes(subprocess.check_output(simulate))
+            (FOLDER / f"{name}.yaml").write_text(text.replace("data/ricker.csv", f"{name}.csv"), encoding="utf-8")
+        settings = run(name, FOLDER / f"{name}.yaml" if seed > 0 else ROOT / "experiments" / "staging.yaml")
+        ensemble, unscreened, staged = sorted(settings, key=lambda setting: setting["setting"])
+        rows.append(
+            [
+                f"seed {seed}" if seed > 0 else "`ricker.csv`",
+                slashed(max(setting["act"]) for setting in (ensemble, unscreened, staged)),
+                f"{max(staged['act']) / max(ensemble['act']):.1f}",
+                f"{ensemble['seconds_per_iteration'] / staged['seconds_per_iteration']:.1f}",
+                f"{(ensemble['passes_per_pool'] / 5) / (staged['passes_per_pool'] / 10):.1f}",
+                speed_up(staged, ensemble, 2),
+            ]
+        )
+    rows.append(
+        ["the paper's", "52 / – / 75", f"{75 / 52:.1f}", f"{0.76 / 0.29:.1f}", "", f"{52 * 0.76 / (75 * 0.29):.2f}"]
+    )
+    acts = "worst ACT: `ensemble` / no first stage / `staged`"
+    return markdown(["series", acts, "ACT ratio", "time saved", "passes saved", "gain of `staged`"], rows)
 
 
 def traces(metropolis: Setting, ensemble: Setting) -> str:
@@ -199,6 +239,7 @@ def main() -> None:
         "traces": traces(metropolis[0], ensemble),
         "spreads": spreads(one, ensemble),
         "passes": passes(table1),
+        "staging": staging(),
         "phi 10": markdown(MEASURED, [measured(setting, best_single(phi10)) for setting in phi10]),
         "beyond": markdown(MEASURED, [measured(setting, best_single(table1)) for setting in beyond]),
         "sizes": best_sizes(table1 + beyond),
