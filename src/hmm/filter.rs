@@ -7,7 +7,8 @@
 use super::discard_impossible;
 use crate::model::Laws;
 use crate::model::block::Block;
-use crate::model::evaluator::{Evaluator, Role};
+use crate::model::evaluator::Evaluator;
+use crate::model::fault::Role;
 use crate::simd::lanes::Operand;
 use crate::simd::random::{self, Generator};
 use crate::simd::reduce::{exponentiate, pick, sum};

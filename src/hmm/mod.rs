@@ -10,6 +10,7 @@ pub mod filter;
 pub mod pass;
 pub mod path;
 pub mod pool;
+pub mod probe;
 pub mod shape;
 pub mod source;
 mod table;

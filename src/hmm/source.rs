@@ -7,6 +7,7 @@ use super::discard_impossible;
 use super::shape::{self, Shape};
 use super::table::Table;
 use crate::model::block::Block;
+use crate::model::edge::Atoms;
 use crate::model::evaluator::Evaluator;
 use crate::model::family::{Arguments, MOST_ARGUMENTS, Noise};
 use crate::model::law::StateLaw;
@@ -74,7 +75,7 @@ impl GivenLaws {
         for (component, columns) in self.arguments.iter().enumerate() {
             for time in 0..self.centres.len() {
                 let arguments = columns.each_ref().map(|column| Operand::One(column[time]));
-                self.law(component, time).draw(&mut generator, &mut noise, &mut draws, 1, arguments);
+                self.law(component, time).draw(&mut generator, &mut noise, &mut draws, 1, arguments, Atoms::Refused);
                 shapes.push(Shape::of_draws(&mut draws));
             }
         }
@@ -154,7 +155,14 @@ impl Source {
             Density::Given(given) => {
                 for component in 0..block.free.len() {
                     let (law, arguments) = (given.law(component, block.times.start), given.arguments(component, block));
-                    law.draw(generator, &mut evaluator.noise, &mut block.free[component], width, arguments);
+                    law.draw(
+                        generator,
+                        &mut evaluator.noise,
+                        &mut block.free[component],
+                        width,
+                        arguments,
+                        Atoms::Refused,
+                    );
                 }
                 for time in block.times.clone() {
                     let row = block.row(time);

@@ -131,7 +131,7 @@ impl Definition {
         if !self.recipe.hand_written {
             return Ok(Box::new(self.description.bind(series, fitted)?));
         }
-        check_observations(series, "y", &poisson::FAMILY, |_| [f64::NAN; 3])?;
+        check_observations(series, "y", &poisson::FAMILY, false, |_| [f64::NAN; 3])?;
         let mut model =
             Ricker::new(&series.column("y").map_or_else(|| vec![f64::NAN; series.times()], |column| column.numbers()))?;
         model.structure = model.structure.with_times_of(series);

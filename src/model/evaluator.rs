@@ -1,65 +1,65 @@
 //! Asking a model for its laws, and turning them into densities and draws.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 
 use super::block::Block;
+use super::edge::Atoms;
 use super::family::{Arguments, Family, Noise};
+use super::fault::Role;
 use super::{Laws, Model, Structure};
 use crate::simd::lanes::Operand;
 use crate::simd::random::Generator;
 
-/// One law of a model, with the index of its state or observed series.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum Role {
-    Initial(usize),
-    Transition(usize),
-    Observation(usize),
+/// The θ at which the largest share of some law's arguments was out of range. Whether that happened at a state which can
+/// occur is not known.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Suspect {
+    share: f64,
+    /// Empty if there is none.
+    pub theta: Vec<f64>,
 }
 
-impl Role {
-    pub fn describe(self, structure: &Structure) -> String {
-        let law = match self {
-            Role::Initial(state) => format!("the initial law of `{}`", structure.states[state].name),
-            Role::Transition(state) => format!("the transition of `{}`", structure.states[state].name),
-            Role::Observation(series) => format!("the observation `{}`", structure.observations[series].name),
-        };
-        structure.formulas.get(&self).map_or(law.clone(), |formula| format!("{law}, {},", crate::text::quote(formula)))
+impl Suspect {
+    /// Returns whether all the arguments are in range.
+    fn clears(&mut self, theta: &[f64], family: &Family, arguments: Arguments) -> bool {
+        let is_clear = family.takes_all(arguments);
+        if !is_clear {
+            let outside = family.arguments.iter().zip(arguments).map(|(&(_, domain), operand)| {
+                let stored = operand.stored();
+                stored.iter().filter(|&&value| !domain.contains(value)).count() as f64 / stored.len() as f64
+            });
+            let share = outside.fold(0.0, f64::max);
+            if share >= self.share {
+                self.share = share;
+                theta.clone_into(&mut self.theta);
+            }
+        }
+        is_clear
     }
 }
-
-/// How often a law got an argument that is NaN or outside its range. Such a state has weight zero.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Fault {
-    pub count: u64,
-    /// The time and the complaint of the first case.
-    pub time: usize,
-    pub complaint: String,
-}
-
-pub type Faults = BTreeMap<Role, Fault>;
 
 /// A model with one chain's working memory.
 pub(crate) struct Evaluator<'m> {
     pub model: &'m dyn Model,
     pub structure: &'m Structure,
-    pub faults: Faults,
+    pub suspect: Suspect,
+    /// Whether a state may be drawn from a law that has shrunk to a point.
+    pub atoms: Atoms,
     pub noise: Noise,
     observed: Laws,
 }
 
 impl<'m> Evaluator<'m> {
     pub fn new(model: &'m dyn Model) -> Self {
-        let (faults, noise, observed) = Default::default();
-        Evaluator { model, structure: model.structure(), faults, noise, observed }
+        let (suspect, noise, observed) = Default::default();
+        Evaluator { model, structure: model.structure(), suspect, atoms: Atoms::Refused, noise, observed }
     }
 
-    /// Runs `work` without counting its faults, because the states that it visits are no part of the chain.
+    /// Runs `work` without suspecting its θ, because the states that it visits are no part of the chain.
     pub fn quietly<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let faults = std::mem::take(&mut self.faults);
+        let suspect = std::mem::take(&mut self.suspect);
         let result = work(self);
-        self.faults = faults;
+        self.suspect = suspect;
         result
     }
 
@@ -84,7 +84,7 @@ impl<'m> Evaluator<'m> {
         laws.reset(self.structure.states.len(), width, width);
         self.model.initial(theta, laws);
         for (index, state) in self.structure.states.iter().enumerate() {
-            audit(&mut self.faults, Role::Initial(index), state.initial.family, laws.arguments(index), 0, width);
+            self.suspect.clears(theta, state.initial.family, laws.arguments(index));
         }
     }
 
@@ -99,8 +99,7 @@ impl<'m> Evaluator<'m> {
         self.model.transition(theta, &previous, laws);
         let mut valid = true;
         for (index, state) in self.structure.states.iter().enumerate() {
-            let (role, family) = (Role::Transition(index), state.transition.family);
-            valid &= audit(&mut self.faults, role, family, laws.arguments(index), block.times.start + 1, block.width);
+            valid &= self.suspect.clears(theta, state.transition.family, laws.arguments(index));
         }
         valid
     }
@@ -125,7 +124,13 @@ impl<'m> Evaluator<'m> {
             .map(|(index, series)| (index, series, series.values[block.times.start]));
         let best = observed.filter(|(_, _, value)| !value.is_nan()).map(|(index, series, value)| {
             let mut out = vec![0.0; block.width];
-            series.family.add_log_density(&mut out, block.width, Operand::One(value), laws.arguments(index));
+            series.family.add_log_density(
+                &mut out,
+                block.width,
+                Operand::One(value),
+                laws.arguments(index),
+                Atoms::Taken,
+            );
             (index, crate::simd::reduce::max(&out))
         });
         Role::Observation(best.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index))
@@ -150,10 +155,9 @@ impl<'m> Evaluator<'m> {
             for run in series.values[block.times.clone()].chunk_by(|a, b| a.is_nan() == b.is_nan()) {
                 if !run[0].is_nan() {
                     let arguments = laws.rows(index, row..row + run.len());
-                    let time = block.times.start + row;
-                    audit(&mut self.faults, Role::Observation(index), series.family, arguments, time, width);
+                    self.suspect.clears(theta, series.family, arguments);
                     let out = &mut out[row * width..][..run.len() * width];
-                    series.family.add_log_density(out, width, Operand::Rows(run), arguments);
+                    series.family.add_log_density(out, width, Operand::Rows(run), arguments, Atoms::Taken);
                 }
                 row += run.len();
             }
@@ -164,41 +168,14 @@ impl<'m> Evaluator<'m> {
     /// Draws the free values of `block`, which holds a single time, from `laws`.
     pub fn draw_states(&mut self, laws: &Laws, generator: &mut Generator, block: &mut Block) {
         for (index, (state, free)) in self.structure.states.iter().zip(&mut block.free).enumerate() {
-            state.law(block.times.start).draw(generator, &mut self.noise, free, block.width, laws.arguments(index));
+            state.law(block.times.start).draw(
+                generator,
+                &mut self.noise,
+                free,
+                block.width,
+                laws.arguments(index),
+                self.atoms,
+            );
         }
     }
-}
-
-/// Counts the arguments that are outside their range. An infinite one is an overflow far out in a tail, and no fault.
-/// Returns whether all are inside.
-fn audit(
-    faults: &mut Faults,
-    role: Role,
-    family: &Family,
-    arguments: Arguments,
-    first_time: usize,
-    width: usize,
-) -> bool {
-    let mut valid = true;
-    for (index, (&(_, domain), operand)) in family.arguments.iter().zip(arguments).enumerate() {
-        if domain.contains_all(operand.stored()) {
-            continue;
-        }
-        valid = false;
-        let per_time = if let Operand::Cells(_) = operand { width } else { 1 };
-        let is_fault = |value: f64| !domain.contains(value) && !value.is_infinite() && !is_underflow(value);
-        for (cell, &value) in operand.stored().iter().enumerate().filter(|(_, value)| is_fault(**value)) {
-            let first = || Fault {
-                count: 0,
-                time: first_time + cell / per_time,
-                complaint: family.complaint_about(index, value).unwrap_or_default(),
-            };
-            faults.entry(role).or_insert_with(first).count += 1;
-        }
-    }
-    valid
-}
-
-fn is_underflow(value: f64) -> bool {
-    (0.0..f64::MIN_POSITIVE).contains(&value)
 }

@@ -1,5 +1,6 @@
 //! What every distribution provides.
 
+use super::edge::{Atoms, Edge};
 use crate::simd::lanes::{self, Kernel, Operand};
 use crate::simd::random::{self, Generator};
 use crate::simd::reduce::all_within;
@@ -83,6 +84,8 @@ pub struct Family {
     pub support: Domain,
     /// The ends of the support, where the arguments narrow it.
     pub limits: Option<Pair>,
+    /// Where it has a limit just outside the domain of an argument. The first that applies is taken.
+    pub edges: &'static [Edge],
     /// Adds the log density. It may assume that the value and the arguments lie in their domains.
     pub density: fn(&mut Terms, Operand, Arguments),
     pub draw: fn(&mut Variates, Arguments),
@@ -102,10 +105,15 @@ impl Family {
     }
 
     /// Adds the log density at `value` to `out`. Whatever is invalid or impossible gives −∞, never NaN or +∞.
-    pub fn add_log_density(&self, out: &mut [f64], width: usize, value: Operand, arguments: Arguments) {
+    pub fn add_log_density(&self, out: &mut [f64], width: usize, value: Operand, arguments: Arguments, atoms: Atoms) {
+        let limits = self.limits_in(arguments, out.len(), width, atoms).into_iter();
+        let limits: Vec<(usize, f64)> = limits
+            .map(|(cell, limit)| (cell, out[cell] + limit.log_density(value.at(cell, width), self.support)))
+            .collect();
         (self.density)(&mut Terms { out, width }, value, arguments);
         self.support.mark_outside(value, width, out, f64::NEG_INFINITY);
         self.mark_invalid(arguments, width, out, f64::NEG_INFINITY);
+        limits.into_iter().for_each(|(cell, sum)| out[cell] = sum);
         if !all_within(out, f64::NEG_INFINITY, f64::MAX) {
             out.iter_mut().filter(|cell| !cell.is_finite()).for_each(|cell| *cell = f64::NEG_INFINITY);
         }
@@ -113,7 +121,7 @@ impl Family {
 
     pub fn log_density(&self, value: f64, arguments: [f64; MOST_ARGUMENTS]) -> f64 {
         let mut out = [0.0];
-        self.add_log_density(&mut out, 1, Operand::One(value), arguments.map(Operand::One));
+        self.add_log_density(&mut out, 1, Operand::One(value), arguments.map(Operand::One), Atoms::Taken);
         out[0]
     }
 
@@ -125,11 +133,32 @@ impl Family {
         out: &mut [f64],
         width: usize,
         arguments: Arguments,
+        atoms: Atoms,
     ) {
         noise.0.iter_mut().for_each(|buffer| buffer.resize(buffer.len().max(out.len()), 0.0));
         let [first, second] = noise.0.each_mut().map(|buffer| &mut buffer[..out.len()]);
         (self.draw)(&mut Variates { generator, first, second, out, width }, arguments);
         self.mark_invalid(arguments, width, out, f64::NAN);
+        for (cell, limit) in self.limits_in(arguments, out.len(), width, atoms) {
+            out[cell] = limit.draw(generator, noise);
+        }
+    }
+
+    /// Whether every argument is inside its range. Each has one value, or one for each row or cell.
+    pub fn takes_all(&self, arguments: Arguments) -> bool {
+        let is_ordered = || {
+            let [low, high] = [0, 1].map(|index| arguments[index].stored());
+            let count = low.len().max(high.len());
+            (0..count).all(|cell| low[cell * low.len() / count] < high[cell * high.len() / count])
+        };
+        self.arguments.iter().zip(arguments).all(|(argument, operand)| argument.1.contains_all(operand.stored()))
+            && (self.span([0.0; _]).is_none() || is_ordered())
+    }
+
+    /// Whether an observation may have this value, given whether the model has states that can put its law at an edge.
+    pub fn may_give(&self, value: f64, reaches_edges: bool) -> bool {
+        let is_bound = value == 0.0 || (value == 1.0 && self.support == Domain::Fraction);
+        self.support.contains(value) || (reaches_edges && is_bound && !self.edges.is_empty())
     }
 
     /// An argument that may be any number needs no look: if it is not finite, neither is the result.

@@ -1,5 +1,6 @@
 //! The law of a state on its free scale.
 
+use super::edge::Atoms;
 use super::families::{lognormal, normal};
 use super::family::{Arguments, Domain, Family, MOST_ARGUMENTS, Noise};
 use super::scale::Scale;
@@ -49,12 +50,12 @@ impl StateLaw {
     /// Adds the log density of the free value.
     pub fn add_log_density(self, out: &mut [f64], width: usize, free: Operand, natural: Operand, arguments: Arguments) {
         if self.is_gaussian() {
-            return normal::FAMILY.add_log_density(out, width, free, arguments);
+            return normal::FAMILY.add_log_density(out, width, free, arguments, Atoms::Refused);
         }
         // A continuous pool law for a count is the law of the count with its noise.
         let unrounded = self.scale == Scale::Rounded && self.family.support != Domain::Count;
         self.scale.add_log_jacobian(out, width, free);
-        self.family.add_log_density(out, width, if unrounded { free } else { natural }, arguments);
+        self.family.add_log_density(out, width, if unrounded { free } else { natural }, arguments, Atoms::Refused);
     }
 
     /// Draws free values. One that is not finite stands for a state that cannot occur.
@@ -65,11 +66,12 @@ impl StateLaw {
         out: &mut [f64],
         width: usize,
         arguments: Arguments,
+        atoms: Atoms,
     ) {
         if self.is_gaussian() {
-            return normal::FAMILY.draw(generator, noise, out, width, arguments);
+            return normal::FAMILY.draw(generator, noise, out, width, arguments, atoms);
         }
-        self.family.draw(generator, noise, out, width, arguments);
+        self.family.draw(generator, noise, out, width, arguments, atoms);
         match self.scale {
             Scale::Identity => {}
             Scale::Log => lanes::update(out, Operand::One(0.0), kernel!(|natural, _unused| ln(natural))),

@@ -8,9 +8,11 @@
 
 pub mod block;
 pub mod definition;
+pub mod edge;
 pub mod evaluator;
 pub mod families;
 pub mod family;
+pub mod fault;
 pub mod formula;
 pub mod law;
 pub mod prior;

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::edge::Atoms;
 use super::families::log_uniform;
 use super::family::{Domain, Family, MOST_ARGUMENTS, Noise};
 use super::scale::Scale;
@@ -53,7 +54,14 @@ impl Prior {
 
     pub fn draw(&self, generator: &mut Generator) -> f64 {
         let mut out = [0.0];
-        self.family.draw(generator, &mut Noise::default(), &mut out, 1, self.arguments.map(Operand::One));
+        self.family.draw(
+            generator,
+            &mut Noise::default(),
+            &mut out,
+            1,
+            self.arguments.map(Operand::One),
+            Atoms::Refused,
+        );
         out[0]
     }
 }

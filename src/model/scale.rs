@@ -52,7 +52,8 @@ impl Scale {
     pub fn to_natural(self, free: f64) -> f64 {
         match self {
             Scale::Identity => free,
-            Scale::Rounded => free.round_ties_even(),
+            // Adding zero turns the −0.0 of the lower half of the noise into 0.
+            Scale::Rounded => free.round_ties_even() + 0.0,
             Scale::Log => libm::exp(free),
             Scale::Logit(low, high) => low + (high - low) / (1.0 + libm::exp(-free)),
             Scale::LogLogit(low, high) => libm::exp(Scale::Logit(low, high).to_natural(free)),
@@ -82,7 +83,7 @@ impl Scale {
         let operand = Operand::Cells(free);
         match self {
             Scale::Identity => out.copy_from_slice(free),
-            Scale::Rounded => lanes::fill(out, 1, [operand], kernel!(|free| free.round_ties_even())),
+            Scale::Rounded => lanes::fill(out, 1, [operand], kernel!(|free| free.round_ties_even() + 0.0)),
             Scale::Log => lanes::fill(out, 1, [operand], kernel!(|free| math::exp(free))),
             _ => out.iter_mut().zip(free).for_each(|(out, &free)| *out = self.to_natural(free)),
         }

@@ -1,6 +1,7 @@
 //! Running a model forwards.
 
 use super::block::Block;
+use super::edge::Atoms;
 use super::evaluator::Evaluator;
 use super::{Laws, Model};
 use crate::simd::random::Generator;
@@ -18,8 +19,10 @@ pub(crate) struct Simulator<'m> {
 impl<'m> Simulator<'m> {
     pub fn new(model: &'m dyn Model, replicates: usize) -> Self {
         let structure = model.structure();
+        let mut evaluator = Evaluator::new(model);
+        evaluator.atoms = Atoms::Taken;
         Simulator {
-            evaluator: Evaluator::new(model),
+            evaluator,
             laws: Laws::default(),
             states: Block::new(structure, 0..1, replicates),
             observed: vec![vec![0.0; replicates]; structure.observations.len()],
@@ -56,6 +59,7 @@ impl<'m> Simulator<'m> {
                 out,
                 self.states.width,
                 self.laws.arguments(index),
+                Atoms::Taken,
             );
         }
     }

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::evaluator::Role;
 use super::families;
 use super::family::Family;
+use super::fault::Role;
 use super::law::StateLaw;
 use super::prior::{Parameter, Prior};
 use super::scale::Scale;
@@ -112,7 +112,9 @@ impl Structure {
         if values.len() != self.times {
             return Err(Error::input(format!("{name} has {} values, for {} times", values.len(), self.times)));
         }
-        if let Some(time) = values.iter().position(|&value| !value.is_nan() && !family.support.contains(value)) {
+        if let Some(time) =
+            values.iter().position(|&value| !value.is_nan() && !family.may_give(value, self.has_counts()))
+        {
             let needed = family.support.describe();
             return Err(Error::input(format!(
                 "{name}[{time}] is {}, but under {law} it must be {needed}",
@@ -173,6 +175,15 @@ impl Structure {
             .zip(theta)
             .map(|(parameter, &value)| format!("{} = {}", parameter.name, text::rounded(value, 4)));
         pairs.collect::<Vec<_>>().join(", ")
+    }
+
+    pub(crate) fn describe_law(&self, role: Role) -> String {
+        let law = match role {
+            Role::Initial(state) => format!("the initial law of `{}`", self.states[state].name),
+            Role::Transition(state) => format!("the transition of `{}`", self.states[state].name),
+            Role::Observation(series) => format!("the observation `{}`", self.observations[series].name),
+        };
+        self.formulas.get(&role).map_or(law.clone(), |formula| format!("{law}, {},", text::quote(formula)))
     }
 
     /// A time counted from 0, as the user would know it.

@@ -12,12 +12,17 @@ use super::warmup::WarmUp;
 use super::{Method, Parts, Sampler, Sums, start};
 use crate::error::Result;
 use crate::hmm::filter::Filter;
+use crate::hmm::probe::{Origin, probe};
 use crate::model::Model;
-use crate::model::evaluator::{Evaluator, Faults};
+use crate::model::evaluator::{Evaluator, Suspect};
+use crate::model::fault::Faults;
 use crate::simd::random::Generator;
 
 /// Raised whenever a change makes the same checkpoint go on to different draws.
 pub const ALGORITHM_VERSION: u32 = 2;
+
+/// A chain probes for faults after 1, 2, 4, … iterations, and then after every so many, which costs it under 1%.
+const PROBE_INTERVAL: u64 = 4096;
 
 /// The generator of one seed, on the stream that a name hashes to.
 pub fn generator(seed: i64, name: &str) -> Generator {
@@ -47,6 +52,8 @@ struct Course {
     state: State,
     counts: Counts,
     faults: Faults,
+    suspect: Suspect,
+    steps: u64,
 }
 
 /// All that a chain needs in order to go on exactly as if it had never stopped. It begins with a [`Position`].
@@ -76,6 +83,9 @@ pub struct Chain<'m> {
     /// Whether to spend passes on counting the first stage's false negatives.
     pub false_negatives: bool,
     progress: Progress,
+    faults: Faults,
+    /// The iterations made under this version of the algorithms.
+    steps: u64,
     /// The chain's own course, set aside while this version of the algorithms gets ready to go on with it.
     held: Option<Course>,
     trial: Option<Auto>,
@@ -107,6 +117,8 @@ impl<'m> Chain<'m> {
             init: init.to_vec(),
             false_negatives: false,
             progress: Progress::Unstarted,
+            faults: Faults::new(),
+            steps: 0,
             held: None,
             trial: None,
             sampler: None,
@@ -115,11 +127,18 @@ impl<'m> Chain<'m> {
 
     fn course(&self) -> Course {
         let Context { state, counts, evaluator, .. } = &self.context;
-        Course { state: state.clone(), counts: counts.clone(), faults: evaluator.faults.clone() }
+        Course {
+            state: state.clone(),
+            counts: counts.clone(),
+            faults: self.faults.clone(),
+            suspect: evaluator.suspect.clone(),
+            steps: self.steps,
+        }
     }
 
-    fn set_course(&mut self, Course { state, counts, faults }: Course) {
-        (self.context.state, self.context.counts, self.context.evaluator.faults) = (state, counts, faults);
+    fn set_course(&mut self, Course { state, counts, faults, suspect, steps }: Course) {
+        (self.context.state, self.context.counts, self.context.evaluator.suspect) = (state, counts, suspect);
+        (self.faults, self.steps) = (faults, steps);
     }
 
     fn set_generator(&mut self, (key, stream, word_position): Dial) {
@@ -156,7 +175,8 @@ impl<'m> Chain<'m> {
     pub fn take_over(&mut self, Position { dial, theta, path, phase }: Position, counts: Counts, faults: Faults) {
         self.set_generator(dial);
         self.context.state.theta.clone_from(&theta);
-        self.held = Some(Course { state: State { theta, path, phase, ..State::default() }, counts, faults });
+        let state = State { theta, path, phase, ..State::default() };
+        self.held = Some(Course { state, counts, faults, suspect: Suspect::default(), steps: 0 });
     }
 
     pub fn is_ready(&self) -> bool {
@@ -185,7 +205,7 @@ impl<'m> Chain<'m> {
             }
             Progress::WarmingUp(warm_up) => {
                 if let Some(tuning) = warm_up.advance(context, &mut self.trial)? {
-                    (context.counts, context.evaluator.faults) = Default::default();
+                    (context.counts, context.evaluator.suspect) = Default::default();
                     self.begin_sampling(Some(Box::new(tuning)))?;
                 }
             }
@@ -243,7 +263,22 @@ impl<'m> Chain<'m> {
             (self.setting.method().build)(&parts)
         });
         let outcome = sampler.step(&mut self.context);
-        self.sampler = Some(sampler);
+        (self.sampler, self.steps) = (Some(sampler), self.steps + 1);
+        if self.steps.is_power_of_two() || self.steps.is_multiple_of(PROBE_INTERVAL) {
+            self.look_for_faults();
+        }
         outcome
+    }
+
+    /// Probes at the chain's θ, and at the most suspect one since the last look. It uses no random number of the chain's.
+    fn look_for_faults(&mut self) {
+        let Context { evaluator, state, generator, .. } = &mut self.context;
+        let (mut own, suspect) =
+            (Generator::from_seed(generator.get_seed()), std::mem::take(&mut evaluator.suspect).theta);
+        own.set_stream(self.steps);
+        probe(evaluator.model, &state.theta, Origin::Chain, &mut own, &mut self.faults);
+        if !suspect.is_empty() {
+            probe(evaluator.model, &suspect, Origin::Proposal, &mut own, &mut self.faults);
+        }
     }
 }

@@ -50,7 +50,7 @@ impl Ensemble {
             return Ok(());
         }
         let Context { evaluator, generator, state, counts, .. } = context;
-        let already_counted = (state.phase > 0).then(|| evaluator.faults.clone());
+        let already_counted = (state.phase > 0).then(|| evaluator.suspect.clone());
         if state.phase == 0 {
             state.pool_key = generator.next_u64();
         }
@@ -66,8 +66,8 @@ impl Ensemble {
             *first = self.pass.log_density(evaluator, &self.pool, Stage::First, f64::NEG_INFINITY);
         }
         self.log_density = self.pass.log_density(evaluator, &self.pool, Stage::Whole, f64::NEG_INFINITY);
-        if let Some(faults) = already_counted {
-            evaluator.faults = faults;
+        if let Some(suspect) = already_counted {
+            evaluator.suspect = suspect;
         } else {
             counts.pools += 1;
             counts.pass_steps += evaluator.structure.times as u64 - 1;

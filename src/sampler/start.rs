@@ -1,13 +1,18 @@
 //! The first path of a chain that has no warm-up.
 
+use rand::SeedableRng;
+
 use super::context::Context;
 use super::particle_gibbs::renew_path;
 use crate::error::{Error, Result};
 use crate::hmm::filter::{Filter, Vanished};
 use crate::hmm::path::PathDensity;
 use crate::hmm::pool::Pool;
+use crate::hmm::probe::{Origin, probe};
 use crate::hmm::source::{GivenLaws, Source};
 use crate::model::evaluator::Evaluator;
+use crate::model::fault::Faults;
+use crate::simd::random::Generator;
 
 /// Draws the path from the pools, as the paper does. Where that gives no possible path, a particle filter looks for one.
 pub fn find_path(context: &mut Context) -> Result<()> {
@@ -60,13 +65,14 @@ pub fn most_particles(evaluator: &Evaluator) -> usize {
 
 /// Says where the density vanished.
 pub fn no_start(evaluator: &Evaluator, theta: &[f64], Vanished { time, role }: Vanished) -> Error {
-    let structure = evaluator.structure;
-    let cause = evaluator.faults.get(&role).map_or(String::new(), |fault| format!(" ({})", fault.complaint));
+    let (structure, mut faults) = (evaluator.structure, Faults::new());
+    probe(evaluator.model, theta, Origin::Chain, &mut Generator::seed_from_u64(0), &mut faults);
+    let cause = faults.get(&role).map_or(String::new(), |fault| format!(" ({})", fault.complaint));
     Error::input(format!(
         "no start with a positive density was found: at {}, {} vanishes at {}{cause}; check that value and that \
          formula, or set `init` to other values that can produce the data",
         structure.describe(theta),
-        role.describe(structure),
+        structure.describe_law(role),
         structure.describe_time(time),
     ))
 }

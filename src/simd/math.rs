@@ -168,10 +168,12 @@ pub fn inv_logit<S: Simd>(x: Doubles<S>) -> Doubles<S> {
     all(x, 1.0) / (exp(-x) + 1.0)
 }
 
-/// A negative base needs a whole exponent.
+/// A negative base needs a whole exponent. A whole power of a whole number is exact up to 10¹².
 #[inline(always)]
 pub fn pow<S: Simd>(base: Doubles<S>, exponent: Doubles<S>) -> Doubles<S> {
     let size = exp(times(exponent, ln(base.abs())));
+    let is_whole = base.floor().simd_eq(base) & exponent.abs().floor().simd_eq(exponent);
+    let size = is_whole.select(size.round_ties_even(), size);
     let half = exponent * 0.5;
     let odd = exponent.floor().simd_eq(exponent).select(-size, all(base, f64::NAN));
     base.simd_lt(0.0).select(half.floor().simd_eq(half).select(size, odd), size)

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::FORMAT_VERSION;
 use super::latent::Latent;
-use crate::model::evaluator::Faults;
+use crate::model::fault::Faults;
 use crate::sampler::context::Counts;
 
 const MAGIC: &[u8; 4] = b"EHMM";

@@ -89,7 +89,7 @@ fn undefined_laws(structure: &Structure, chains: &[ChainState]) -> Vec<Warning> 
     }
     let advice = "those values were given zero density, so check that the formula and the priors mean to exclude them";
     let warnings = faults.into_iter().map(|(role, (first, count))| {
-        let (law, place) = (role.describe(structure), structure.describe_time(first.time));
+        let (law, place) = (structure.describe_law(role), structure.describe_time(first.time));
         let finding =
             format!("{law} was undefined {}, first at {place}, where {}", text::count(count, "time"), first.complaint);
         Warning { severity: count as f64, ..Warning::new(Kind::Undefined(role), finding, advice) }

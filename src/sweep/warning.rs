@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::evaluator::Role;
+use crate::model::fault::Role;
 use crate::text;
 
 /// The settings that one warning names.

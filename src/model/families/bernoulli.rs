@@ -7,6 +7,7 @@ pub static FAMILY: Family = Family {
     arguments: &[("p", Domain::Probability)],
     support: Domain::Count,
     limits: Some(|_| (0.0, 1.0)),
+    edges: &[],
     density: |terms, x, [p, ..]| {
         terms.add([x, p], kernel!(|x, p| ln(x.simd_eq(1.0).select(p, x.simd_eq(0.0).select(-p + 1.0, all(x, 0.0))))));
     },

@@ -7,6 +7,12 @@ pub static FAMILY: Family = Family {
     arguments: &[("a", Domain::Positive), ("b", Domain::Positive)],
     support: Domain::Fraction,
     limits: None,
+    edges: &[
+        Edge { argument: 0, at: 0.0, limit: end },
+        Edge { argument: 1, at: 0.0, limit: end },
+        Edge { argument: 0, at: f64::INFINITY, limit: end },
+        Edge { argument: 1, at: f64::INFINITY, limit: end },
+    ],
     density: |terms, x, [a, b, _]| {
         terms.add([a, b], kernel!(|a, b| ln_gamma(a + b) - ln_gamma(a) - ln_gamma(b)));
         terms.add([x, a, b], kernel!(|x, a, b| (a - 1.0) * ln(x) + (b - 1.0) * ln_1p(-x)));
@@ -24,3 +30,13 @@ pub static FAMILY: Family = Family {
     },
     moments: |[a, b, _]| (a / (a + b), (a * b / (a + b + 1.0)).sqrt() / (a + b)),
 };
+
+/// With both arguments at zero, the two ends share the mass.
+fn end([a, b, _]: [f64; 3]) -> Limit {
+    match a.partial_cmp(&b) {
+        Some(std::cmp::Ordering::Less) => Limit::Point(0.0),
+        Some(std::cmp::Ordering::Greater) => Limit::Point(1.0),
+        _ if a.is_infinite() => Limit::Point(0.5),
+        _ => Limit::Law(&super::bernoulli::FAMILY, [0.5, 0.0, 0.0]),
+    }
+}

@@ -9,6 +9,7 @@ pub static FAMILY: Family = Family {
     arguments: &[("n", Domain::Count), ("p", Domain::Probability)],
     support: Domain::Count,
     limits: Some(|[n, ..]| (0.0, n)),
+    edges: &[],
     density: |terms, x, [n, p, _]| {
         terms.add([x], kernel!(|x| -ln_gamma(x + 1.0)));
         terms.add([n], kernel!(|n| ln_gamma(n + 1.0)));
@@ -20,7 +21,7 @@ pub static FAMILY: Family = Family {
             let (n, p) = (n.at(cell, variates.width), p.at(cell, variates.width));
             *out = match Binomial::new(n as u64, p) {
                 Ok(law) if n < 1e15 => law.sample(variates.generator) as f64,
-                _ => (n * p).round(),
+                _ => (n * p).round() + 0.0,
             };
         }
     },

@@ -7,6 +7,7 @@ pub static FAMILY: Family = Family {
     arguments: &[("rate", Domain::Positive)],
     support: Domain::NonNegative,
     limits: None,
+    edges: &[Edge { argument: 0, at: f64::INFINITY, limit: |_| Limit::Point(0.0) }],
     density: |terms, x, [rate, ..]| {
         terms.add([rate], kernel!(|rate| ln(rate)));
         terms.add([x, rate], kernel!(|x, rate| -(x * rate)));

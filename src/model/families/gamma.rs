@@ -7,6 +7,10 @@ pub static FAMILY: Family = Family {
     arguments: &[("shape", Domain::Positive), ("rate", Domain::Positive)],
     support: Domain::Positive,
     limits: None,
+    edges: &[
+        Edge { argument: 0, at: 0.0, limit: |_| Limit::Point(0.0) },
+        Edge { argument: 1, at: f64::INFINITY, limit: |_| Limit::Point(0.0) },
+    ],
     density: |terms, x, [shape, rate, _]| {
         terms.add([shape], kernel!(|shape| -ln_gamma(shape)));
         terms.add([shape, rate], kernel!(|shape, rate| shape * ln(rate)));

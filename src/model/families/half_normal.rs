@@ -7,6 +7,7 @@ pub static FAMILY: Family = Family {
     arguments: &[("sd", Domain::Positive)],
     support: Domain::NonNegative,
     limits: None,
+    edges: &[Edge { argument: 0, at: 0.0, limit: |_| Limit::Point(0.0) }],
     density: |terms, x, [sd, ..]| {
         terms.add([sd], kernel!(|sd| -(ln(sd * 0.5) + LN_SQRT_TAU)));
         terms.add([x, sd], kernel!(|x, sd| (x / sd) * (x / sd) * -0.5));

@@ -7,6 +7,10 @@ pub static FAMILY: Family = Family {
     arguments: &[("shape", Domain::Positive), ("scale", Domain::Positive)],
     support: Domain::Positive,
     limits: None,
+    edges: &[
+        Edge { argument: 0, at: f64::INFINITY, limit: |_| Limit::Point(0.0) },
+        Edge { argument: 1, at: 0.0, limit: |_| Limit::Point(0.0) },
+    ],
     density: |terms, x, [shape, scale, _]| {
         terms.add([shape], kernel!(|shape| -ln_gamma(shape)));
         terms.add([shape, scale], kernel!(|shape, scale| shape * ln(scale)));

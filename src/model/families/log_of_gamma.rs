@@ -7,6 +7,7 @@ pub static FAMILY: Family = Family {
     arguments: &[("shape", Domain::Positive), ("rate", Domain::Positive)],
     support: Domain::Real,
     limits: None,
+    edges: &[],
     density: |terms, x, [shape, rate, _]| {
         terms.add([shape, rate], kernel!(|shape, rate| shape * ln(rate) - ln_gamma(shape)));
         terms.add([x, shape, rate], kernel!(|x, shape, rate| shape * x - rate * exp(x)));

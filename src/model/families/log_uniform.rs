@@ -7,6 +7,7 @@ pub static FAMILY: Family = Family {
     arguments: &[("low", Domain::Positive), ("high", Domain::Positive)],
     support: Domain::Positive,
     limits: Some(|[low, high, _]| (low, high)),
+    edges: &[],
     density: |terms, x, [low, high, _]| {
         terms.add([low, high], kernel!(|low, high| -ln(ln(high) - ln(low))));
         terms.add(

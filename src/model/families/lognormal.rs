@@ -7,6 +7,10 @@ pub static FAMILY: Family = Family {
     arguments: &[("mean_log", Domain::Real), ("sd_log", Domain::Positive)],
     support: Domain::Positive,
     limits: None,
+    edges: &[
+        Edge { argument: 0, at: f64::NEG_INFINITY, limit: |_| Limit::Point(0.0) },
+        Edge { argument: 1, at: 0.0, limit: |[mean, ..]| Limit::Point(libm::exp(mean)) },
+    ],
     density: |terms, x, [mean, sd, _]| {
         terms.add([sd], kernel!(|sd| -(ln(sd) + LN_SQRT_TAU)));
         terms.add(

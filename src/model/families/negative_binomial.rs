@@ -7,6 +7,14 @@ pub static FAMILY: Family = Family {
     arguments: &[("mean", Domain::NonNegative), ("size", Domain::Positive)],
     support: Domain::Count,
     limits: None,
+    edges: &[
+        Edge { argument: 1, at: 0.0, limit: |_| Limit::Point(0.0) },
+        Edge {
+            argument: 1,
+            at: f64::INFINITY,
+            limit: |[mean, ..]| Limit::Law(&super::poisson::FAMILY, [mean, 0.0, 0.0]),
+        },
+    ],
     density: |terms, x, [mean, size, _]| {
         terms.add([x, size], kernel!(|x, size| ln_rising_ratio(size, x) - ln_gamma(x + 1.0)));
         terms.add([x, mean, size], kernel!(|x, mean, size| times(x, ln(mean)) - (x + size) * ln_1p(mean / size)));

@@ -7,6 +7,7 @@ pub static FAMILY: Family = Family {
     arguments: &[("mean", Domain::Real), ("sd", Domain::Positive)],
     support: Domain::Real,
     limits: None,
+    edges: &[Edge { argument: 1, at: 0.0, limit: |[mean, ..]| Limit::Point(mean) }],
     density: |terms, x, [mean, sd, _]| {
         terms.add([sd], kernel!(|sd| -(ln(sd) + LN_SQRT_TAU)));
         terms.add(

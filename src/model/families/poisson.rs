@@ -9,6 +9,7 @@ pub static FAMILY: Family = Family {
     arguments: &[("mean", Domain::NonNegative)],
     support: Domain::Count,
     limits: None,
+    edges: &[],
     density: |terms, x, [mean, ..]| {
         terms.add([x], kernel!(|x| -ln_gamma(x + 1.0)));
         terms.add([x, mean], kernel!(|x, mean| times(x, ln(mean)) - mean));
@@ -32,5 +33,5 @@ pub static WITH_LOG_MEAN: Family = Family {
 
 /// `Poisson` refuses a mean of zero, and one so large that the spread is lost in rounding. Both are their own draw.
 pub fn draw_one(generator: &mut random::Generator, mean: f64) -> f64 {
-    Poisson::new(mean).map_or(mean, |law| law.sample(generator))
+    Poisson::new(mean).map_or(mean + 0.0, |law| law.sample(generator))
 }

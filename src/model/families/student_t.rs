@@ -7,6 +7,14 @@ pub static FAMILY: Family = Family {
     arguments: &[("df", Domain::Positive), ("location", Domain::Real), ("scale", Domain::Positive)],
     support: Domain::Real,
     limits: None,
+    edges: &[
+        Edge { argument: 2, at: 0.0, limit: |[_, location, _]| Limit::Point(location) },
+        Edge {
+            argument: 0,
+            at: f64::INFINITY,
+            limit: |[_, location, scale]| Limit::Law(&super::normal::FAMILY, [location, scale, 0.0]),
+        },
+    ],
     density: |terms, x, [df, location, scale]| {
         terms.add([df], kernel!(|df| ln_rising_ratio(df * 0.5, all(df, 0.5)) - LN_SQRT_TAU));
         terms.add([scale], kernel!(|scale| -ln(scale)));

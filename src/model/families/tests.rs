@@ -2,6 +2,7 @@ use rand::SeedableRng;
 use serde::Deserialize;
 
 use super::{ALL, named, poisson};
+use crate::model::edge::Atoms;
 use crate::model::family::{Domain, Noise};
 use crate::simd::lanes::{Operand, pad};
 use crate::simd::on_every_path;
@@ -49,7 +50,7 @@ fn draws_match_scipy_and_the_density() {
     for case in scipy() {
         let (family, arguments, mut draws) =
             (named(&case.family).unwrap(), pad(&case.arguments, 0.0), vec![0.0; COUNT as usize]);
-        family.draw(&mut generator, &mut Noise::default(), &mut draws, 1, arguments.map(Operand::One));
+        family.draw(&mut generator, &mut Noise::default(), &mut draws, 1, arguments.map(Operand::One), Atoms::Refused);
         let assert_share = |low: f64, high: f64, exact: f64| {
             let share = draws.iter().filter(|&&draw| low < draw && draw <= high).count() as f64 / COUNT;
             assert!(
@@ -82,7 +83,9 @@ fn the_impossible_has_zero_density_and_never_nan() {
         {
             let (arguments, density) = ([first, second, 1.0], family.log_density(value, [first, second, 1.0]));
             assert!(density < f64::INFINITY, "{} at {value} with {arguments:?} is {density}", family.name);
-            if family.complaint(arguments).is_some() || !family.support.contains(value) {
+            if (family.complaint(arguments).is_some() || !family.support.contains(value))
+                && family.limit(arguments).is_none()
+            {
                 assert_eq!(density, f64::NEG_INFINITY, "{} at {value} with {arguments:?}", family.name);
             }
         }
@@ -95,4 +98,54 @@ fn a_poisson_rate_of_zero_gives_zero() {
     assert!(poisson::WITH_LOG_MEAN.log_density(0.0, [0.0, f64::NEG_INFINITY, 0.0]).abs() < 1e-12);
     assert_eq!(poisson::FAMILY.log_density(1.0, [0.0; 3]), f64::NEG_INFINITY);
     assert_eq!(poisson::draw_one(&mut Generator::seed_from_u64(1), 0.0), 0.0);
+}
+
+#[test]
+fn a_law_takes_its_limit_at_the_edge_of_its_range() {
+    const INFINITY: f64 = f64::INFINITY;
+    let points = [
+        ("normal", [3.0, 0.0, 0.0], 3.0),
+        ("half_normal", [0.0; 3], 0.0),
+        ("lognormal", [-INFINITY, 1.0, 0.0], 0.0),
+        ("lognormal", [0.0; 3], 1.0),
+        ("student_t", [4.0, -2.0, 0.0], -2.0),
+        ("uniform", [5.0, 5.0, 0.0], 5.0),
+        ("log_uniform", [5.0, 5.0, 0.0], 5.0),
+        ("gamma", [0.0, 2.0, 0.0], 0.0),
+        ("gamma", [2.0, INFINITY, 0.0], 0.0),
+        ("inverse_gamma", [2.0, 0.0, 0.0], 0.0),
+        ("exponential", [INFINITY, 0.0, 0.0], 0.0),
+        ("beta", [0.0, 2.0, 0.0], 0.0),
+        ("beta", [2.0, 0.0, 0.0], 1.0),
+        ("beta", [INFINITY, INFINITY, 0.0], 0.5),
+        ("negative_binomial", [0.0; 3], 0.0),
+        ("negative_binomial", [4.0, -0.0, 0.0], 0.0),
+        ("poisson", [-0.0; 3], 0.0),
+        ("binomial", [0.0, 0.5, 0.0], 0.0),
+        ("binomial", [7.0, 1.0, 0.0], 7.0),
+    ];
+    let mut generator = Generator::seed_from_u64(1);
+    for (name, arguments, point) in points {
+        let (family, mut draws) = (named(name).unwrap(), [f64::NAN; 12]);
+        let operands =
+            [Operand::Rows(&[arguments[0]; 4]), Operand::Cells(&[arguments[1]; 12]), Operand::One(arguments[2])];
+        family.draw(&mut generator, &mut Noise::default(), &mut draws, 3, operands, Atoms::Taken);
+        assert_eq!(draws.map(f64::to_bits), [f64::to_bits(point); 12], "{name}{arguments:?}");
+        let at = family.log_density(point, arguments);
+        assert!(
+            if family.support == Domain::Count { at.abs() < 1e-12 } else { at > 50.0 },
+            "{name}{arguments:?}: {at}"
+        );
+        assert_eq!(family.log_density(point + 1.0, arguments), -INFINITY, "{name}{arguments:?}");
+    }
+    for (name, arguments, limit, its_arguments) in [
+        ("negative_binomial", [3.0, INFINITY, 0.0], "poisson", [3.0, 0.0, 0.0]),
+        ("student_t", [INFINITY, 1.0, 2.0], "normal", [1.0, 2.0, 0.0]),
+    ] {
+        assert_eq!(
+            named(name).unwrap().log_density(2.0, arguments),
+            named(limit).unwrap().log_density(2.0, its_arguments)
+        );
+    }
+    assert_eq!(named("negative_binomial").unwrap().log_density(0.0, [-1.0, 0.0, 0.0]), -INFINITY);
 }

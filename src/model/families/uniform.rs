@@ -7,6 +7,7 @@ pub static FAMILY: Family = Family {
     arguments: &[("low", Domain::Real), ("high", Domain::Real)],
     support: Domain::Real,
     limits: Some(|[low, high, _]| (low, high)),
+    edges: &[],
     density: |terms, x, [low, high, _]| {
         terms.add([low, high], kernel!(|low, high| -ln(high - low)));
         terms.add(

@@ -8,9 +8,9 @@ use super::syntax::Kind;
 use crate::data::Series;
 use crate::error::Result;
 use crate::model::Structure;
-use crate::model::evaluator::Role;
 use crate::model::families::poisson;
 use crate::model::family::{Domain, Family};
+use crate::model::fault::Role;
 use crate::model::prior::{Parameter, Prior};
 use crate::simd::lanes::pad;
 use crate::text;
@@ -32,13 +32,14 @@ pub fn check_observations(
     series: &Series,
     name: &str,
     family: &Family,
+    reaches_edges: bool,
     fixed: impl Fn(usize) -> [f64; 3],
 ) -> Result<()> {
     let Some(column) = series.column(name) else { return Ok(()) };
     for (time, value) in column.values.iter().enumerate().filter_map(|(time, value)| Some((time, (*value)?))) {
         let (low, high) = family.limits.map_or((f64::NAN, f64::NAN), |limits| limits(fixed(time)));
         let needed = match () {
-            _ if !family.support.contains(value) => family.support.describe().to_string(),
+            _ if !family.may_give(value, reaches_edges) => family.support.describe().to_string(),
             _ if value < low => format!("at least {}", text::exact(low)),
             _ if value > high => format!("at most {}", text::exact(high)),
             _ => continue,
@@ -98,7 +99,9 @@ impl Description {
         for (bound, (name, law)) in
             laws.iter_mut().filter(|bound| bound.scope == Scope::Observation).zip(&self.observations)
         {
-            check_observations(series, name, law.family, |time| fixed_arguments(&graph, bound, time))?;
+            check_observations(series, name, law.family, structure.has_counts(), |time| {
+                fixed_arguments(&graph, bound, time)
+            })?;
             let values = series.column(name).map_or_else(|| vec![f64::NAN; series.times()], |column| column.numbers());
             structure = structure.observation(name, law.family.name, &values)?;
             if let (true, Operation::Call("exp", _, [log_mean, ..])) =
@@ -166,14 +169,21 @@ impl Description {
                 }
             };
             for bound in laws.iter().filter(is_used) {
+                let family = bound.law.family;
+                let takes_limits = bound.scope == Scope::Observation
+                    || (bound.scope != Scope::Pool && family.support == Domain::Count);
                 for (index, (&id, argument)) in bound.ids.iter().zip(bound.law.arguments()).enumerate() {
                     let fault = if undefined[id] {
                         self.explain_undefined(bound, argument, series, time)
-                    } else if let Some(complaint) =
-                        graph.datum(id, time).and_then(|value| bound.law.family.complaint_about(index, value))
+                    } else if let Some(complaint) = graph
+                        .datum(id, time)
+                        .filter(|&value| {
+                            !(takes_limits && graph.constant(id).is_none() && family.is_edge(index, value))
+                        })
+                        .and_then(|value| family.complaint_about(index, value))
                     {
                         let is_certain =
-                            bound.law.family.arguments[index].1 == Domain::Positive && graph.constant(id) == Some(0.0);
+                            family.arguments[index].1 == Domain::Positive && graph.constant(id) == Some(0.0);
                         if is_certain {
                             format!("{complaint}; every state and observation needs some noise")
                         } else {

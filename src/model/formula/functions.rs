@@ -28,6 +28,11 @@ impl Function {
         }
     }
 
+    /// Whether its array form gives the same bits as its scalar one. The others agree to about 14 digits.
+    pub fn is_exact(&self) -> bool {
+        !["^", "exp", "log", "log1p", "sin", "cos", "tanh", "logit", "inv_logit"].contains(&self.name)
+    }
+
     pub fn fill(&self, out: &mut [f64], width: usize, [a, b, c]: [Operand; 3]) {
         match self.arrays {
             Arrays::One(kernel) => lanes::fill(out, width, [a], kernel),

@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::description::Description;
+use super::description::{Description, StateLaws};
 use super::functions::{Function, SUMMARIES};
 use super::syntax::{Expression, Formula, Kind};
 use crate::data::Series;
 use crate::error::Result;
+use crate::model::family::Domain;
 use crate::text;
 
 /// Of a formula with the definitions that it uses written out.
@@ -34,6 +35,8 @@ pub struct Vertex {
     pub uses_theta: bool,
     pub uses_state: bool,
     pub uses_time: bool,
+    /// Whether it uses θ or a state that is not a count. If not, a user can tell its value to the last bit.
+    pub is_continuous: bool,
 }
 
 /// Where a formula stands, which decides what it may mention.
@@ -75,7 +78,14 @@ impl<'a> Graph<'a> {
 
     fn intern(&mut self, operation: Operation) -> Id {
         let any = |test: fn(&Vertex) -> bool| matches!(operation, Operation::Call(.., arguments) if arguments.iter().any(|&id| test(&self.vertices[id])));
+        let is_count =
+            |laws: &StateLaws| [&laws.initial, &laws.transition].iter().any(|law| law.family.support == Domain::Count);
         let vertex = Vertex {
+            is_continuous: match operation {
+                Operation::Parameter(_) => true,
+                Operation::State(index) => !is_count(&self.description.states[index].1),
+                _ => any(|vertex| vertex.is_continuous),
+            },
             operation,
             uses_theta: matches!(operation, Operation::Parameter(_)) || any(|vertex| vertex.uses_theta),
             uses_state: matches!(operation, Operation::State(_)) || any(|vertex| vertex.uses_state),
@@ -137,14 +147,8 @@ impl<'a> Graph<'a> {
             }
             ("^", _, Some(1.0)) => first,
             ("^", _, Some(0.5)) => self.call("sqrt", &[first], scope),
-            ("^", _, Some(power @ (2.0 | 3.0 | 4.0))) => {
+            ("^", _, Some(power @ (2.0 | 3.0 | 4.0))) if power == 2.0 || self.vertices[first].is_continuous => {
                 (1..power as usize).fold(first, |product, _| self.call("*", &[product, first], scope))
-            }
-            // One division for θ is cheaper than one for every state.
-            ("/", ..) if self.vertices[first].uses_state && !self.vertices[second].uses_state => {
-                let one = self.number(1.0);
-                let inverse = self.call("/", &[one, second], scope);
-                self.call("*", &[first, inverse], scope)
             }
             _ => self.intern(operation),
         };

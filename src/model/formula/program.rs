@@ -35,6 +35,8 @@ struct Step {
     function: &'static Function,
     inputs: [Input; 3],
     extent: Extent,
+    /// Whether it is computed value by value, so that `log(n) >= log(3)` is true at 3.
+    is_scalar: bool,
 }
 
 #[derive(Default)]
@@ -86,7 +88,13 @@ impl Program {
                     } else {
                         Extent::One
                     };
-                    program.steps.push(Step { function, inputs: arguments.map(|argument| inputs[&argument]), extent });
+                    let is_scalar = matches!(extent, Extent::One) || !(vertex.is_continuous || function.is_exact());
+                    program.steps.push(Step {
+                        function,
+                        inputs: arguments.map(|argument| inputs[&argument]),
+                        extent,
+                        is_scalar,
+                    });
                     Input::Step(program.steps.len() - 1)
                 }
             };
@@ -131,9 +139,12 @@ impl Program {
                 if rest[0].len() < length {
                     rest[0].resize(length, 0.0);
                 }
-                match step.extent {
-                    Extent::One => rest[0][0] = (step.function.scalar)(operands.map(|operand| operand.at(0, 1))),
-                    _ => step.function.fill(&mut rest[0][..length], width, operands),
+                let out = &mut rest[0][..length];
+                if step.is_scalar {
+                    let value = |cell: usize| (step.function.scalar)(operands.map(|operand| operand.at(cell, width)));
+                    out.iter_mut().enumerate().for_each(|(cell, out)| *out = value(cell));
+                } else {
+                    step.function.fill(out, width, operands);
                 }
             }
             self.outputs.iter().for_each(|&(target, input)| take(target, self.operand(input, inputs, results)));

@@ -149,9 +149,9 @@ fn an_undefined_formula_is_counted_with_its_time() {
         (0..2000).for_each(|_| {
             assert!(chain.step().is_ok() && chain.context.state.path[..2].iter().all(|&state| state >= 0.0))
         });
-        let (role, fault) = chain.context.evaluator.faults.first_key_value().unwrap();
+        let (role, fault) = chain.tallies().1.pop_first().unwrap();
         assert!(
-            role.describe(model.structure()).contains("normal(sqrt(x), s)")
+            model.structure().describe_law(role).contains("normal(sqrt(x), s)")
                 && fault.complaint.contains("NaN")
                 && fault.time > 0,
             "{words}"
@@ -171,5 +171,41 @@ fn a_start_that_cannot_be_found_says_where_the_density_vanished() {
                 && error.to_string().contains("row 4 of data.csv"),
             "{error}"
         );
+    }
+}
+
+#[test]
+fn only_a_fault_at_a_state_that_can_occur_is_counted() {
+    let cases = [
+        ("poisson(2)", "poisson(a * sqrt(n) + 1)", "binomial(n, 0.5)", None),
+        ("binomial(6, 0.8)", "binomial(n, 1 - a / 9)", "poisson(6.5 - n)", None),
+        ("bernoulli(0.5)", "bernoulli(0.3 * n + (1 - n) * a / 2)", "poisson(2 - n)", None),
+        ("poisson(3)", "negative_binomial(a * n, 0.5 * n)", "binomial(n, 0.5)", None),
+        ("poisson(3)", "poisson(a * n)", "normal(n, 0.2 * n)", None),
+        ("uniform(0, a)", "uniform(0, a)", "poisson(sqrt(a - n))", None),
+        ("normal(0, 1)", "normal(n, a)", "poisson(exp(n))", None),
+        // The data rule out the zero at which these are undefined.
+        ("lognormal(0, 1)", "lognormal(if_else(t == 2, log(max(n - 1, 0)), 0), a)", "poisson(n)", None),
+        ("poisson(1)", "poisson(if_else(t == 2, 1 / n, a))", "binomial(n, 0.5)", None),
+        ("poisson(1)", "poisson(a)", "poisson(3 / n)", Some("is inf")),
+        ("poisson(1)", "poisson(a)", "binomial(n, 0.4 * n)", Some("from 0 to 1")),
+        ("poisson(1)", "poisson((a - 0.5) * (n + 1))", "binomial(n, 0.5)", Some("zero or more")),
+        ("normal(0, 1)", "normal(n, a * max(n, 0))", "poisson(exp(n))", Some("has no spread")),
+        ("uniform(0, 1)", "uniform(n, a)", "poisson(n)", Some("low below high")),
+    ];
+    for (initial, transition, observation, complaint) in cases {
+        let text = format!(
+            "parameters: {{a: 'uniform(0, 2)'}}\nstates: {{n: {{initial: '{initial}', transition: '{transition}'}}}}\n\
+             observations: {{y: '{observation}'}}"
+        );
+        let model = model(&text, &[&[2.0, 1.0, 0.0, 0.0]]);
+        for words in ["ensemble L=12", "pmmh L=20", "metropolis", "auto"] {
+            let mut chain = chain(model.as_ref(), words, 1);
+            (0..600).for_each(|_| _ = chain.step().unwrap());
+            let found = chain.tallies().1.pop_first().map(|fault| fault.1.complaint);
+            let is_right =
+                found.as_ref().map_or(complaint.is_none(), |found| complaint.is_some_and(|part| found.contains(part)));
+            assert!(is_right, "{words}, {transition}, {observation}: {found:?}");
+        }
     }
 }
