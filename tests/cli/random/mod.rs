@@ -1,0 +1,101 @@
+//! Every method on random small models, against answers that share no code with ehmm.
+//!
+//! `EHMM_RANDOM_MODELS` sets how many there are; `scripts/check_random_models.sh` runs hundreds.
+
+mod laws;
+mod model;
+mod terms;
+
+use rayon::prelude::*;
+
+use crate::support::{Desk, seed};
+use model::{COVARIATE, Model};
+use terms::Maker;
+
+/// One of 2,100 sound results is this many standard errors out in one run of 500.
+const MOST_ERRORS: f64 = 4.9;
+/// A sound result is this many out one time in a hundred.
+const RARE_ERRORS: f64 = 2.576;
+/// The two grids of an exact answer must agree to this share of the posterior's sd.
+const GRID_TOLERANCE: f64 = 0.004;
+
+/// Simulates a series with a gap, and writes it. `None` if the model is one that ehmm must refuse.
+fn simulate(desk: &Desk, model: &Model, index: u64) -> Option<Vec<Vec<f64>>> {
+    desk.write("model.yaml", model.text());
+    desk.write("z.csv", COVARIATE.iter().fold("z".to_string(), |text, z| format!("{text}\n{z}")));
+    let times = if model.text().contains('z') { "--covariates z.csv" } else { "--length 7" };
+    let output = desk.command(&format!("simulate --model model.yaml --seed {index} {times}")).output().unwrap();
+    let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    if err.contains("needs some noise") {
+        return None;
+    }
+    assert!(output.status.success() && !out.contains("-0,") && !out.contains("-0\n"), "{}{out}{err}", model.text());
+    let rows =
+        out.lines().skip(1).map(|line| line.split(',').skip(1).take(2).map(|cell| cell.parse().unwrap()).collect());
+    let mut data: Vec<Vec<f64>> = rows.collect();
+    data[index as usize % COVARIATE.len()][0] = f64::NAN;
+    data[3][1] = f64::NAN;
+    let rows = data.iter().zip(COVARIATE).map(|(row, z)| format!("{},{},{z}\n", row[0], row[1]));
+    desk.write("data.csv", format!("y0,y1,z\n{}", rows.collect::<String>()));
+    Some(data)
+}
+
+/// For each method, by how many standard errors it misses the exact mean; `None` where it says it has not converged.
+fn check(index: u64) -> Vec<Option<f64>> {
+    let (desk, mut maker) = (Desk::new(), Maker::new(index));
+    let (model, exact, error) = loop {
+        let model = Model::random(&mut maker);
+        let Some(data) = simulate(&desk, &model, index) else { continue };
+        let [coarse, (mean, sd)] = [false, true].map(|is_fine| model.posterior(&data, is_fine));
+        assert!(mean.is_finite(), "`simulate` gave impossible data:\n{}{}", model.text(), desk.read("data.csv"));
+        if (coarse.0 - mean).abs() < GRID_TOLERANCE * sd {
+            break (model, mean, (coarse.0 - mean).abs());
+        }
+    };
+    let draws = maker.one_of(&["independent", "stratified", "lattice"]);
+    let proposal = maker.one_of(&["adapted", "independence"]);
+    let sweep = format!(
+        "model: model.yaml\ndata: {{path: data.csv, time: none}}\niterations: 200000\nuntil: {{ess: 3000}}\n\
+         seeds: [{index}, {}]\ngrid: {{method: [metropolis, single, ensemble, staged, pmmh, particle_gibbs, auto], \
+         pool_size: 24, updates_per_pool: 3, stage_one_length: 3, pool_draws: {draws}, proposal: {proposal}}}",
+        index + 1
+    );
+    let case = format!("model {index}:\n{}{}{sweep}\n", model.text(), desk.read("data.csv"));
+    desk.write("sweep.yaml", &sweep);
+    let output = desk.command("run sweep.yaml --output out --threads 1").output().unwrap();
+    let said = String::from_utf8(output.stderr).unwrap();
+    assert!(output.status.success() && !said.contains("undefined"), "{case}{said}");
+    let miss = |row: crate::support::Row| {
+        let errors = (row.number("mean") - exact) / row.number("mcse").hypot(error);
+        let is_trusted = row.number("converged") == 1.0;
+        if !is_trusted || errors.abs() > MOST_ERRORS {
+            println!(
+                "{case}{} gave {} for {exact}, {errors:.1} errors out. {}\n",
+                row.text("setting"),
+                row.number("mean"),
+                row.text("warning")
+            );
+        }
+        is_trusted.then_some(errors)
+    };
+    desk.table("out/summary.parquet").into_iter().map(miss).collect()
+}
+
+#[test]
+fn every_method_matches_the_exact_posterior_of_random_models() {
+    let count = std::env::var("EHMM_RANDOM_MODELS").map_or(8, |count| count.parse().unwrap());
+    let results: Vec<Option<f64>> =
+        (0..count).into_par_iter().flat_map_iter(|index| check(6 * (seed() - 1) + index)).collect();
+    let misses: Vec<f64> = results.iter().flatten().map(|errors| errors.abs()).collect();
+    let (total, worst) = (misses.len() as f64, misses.iter().copied().fold(0.0, f64::max));
+    let rare = misses.iter().filter(|&&miss| miss > RARE_ERRORS).count() as f64;
+    let typical = (misses.iter().map(|miss| miss * miss).sum::<f64>() / total).sqrt();
+    println!(
+        "{count} models: {total} of {} settings converged. In standard errors, their root mean square miss is \
+         {typical:.2} and the worst {worst:.1}; {rare} are beyond {RARE_ERRORS}, where chance gives {:.0}.",
+        results.len(),
+        0.01 * total
+    );
+    assert!(worst < MOST_ERRORS && rare < 0.01 * total + 4.0 * (0.01 * total).sqrt() + 1.0);
+    assert!(total > 0.85 * results.len() as f64 && typical > 0.6);
+}
