@@ -1,4 +1,4 @@
-"""Write the values from SciPy and ArviZ that the Rust tests compare against.
+"""Write the values from SciPy that the Rust tests compare against.
 
 Usage: python scripts/make_test_references.py
 """
@@ -8,7 +8,6 @@ import math
 from pathlib import Path
 from typing import Any
 
-import arviz
 import numpy as np
 from scipy import stats
 
@@ -53,32 +52,8 @@ def distributions() -> list[dict[str, Any]]:
     return cases
 
 
-def diagnostics() -> list[dict[str, Any]]:
-    generator = np.random.default_rng(1)
-    cases = []
-    # Mixing well, slowly and antithetically; with ties and an odd length; and with one chain apart.
-    for memory, length, digits, shift in [
-        (0.3, 200, 4, 0),
-        (0.9, 300, 4, 0),
-        (-0.5, 150, 4, 0),
-        (0.7, 201, 0, 0),
-        (0.5, 120, 4, 2),
-    ]:
-        chains = generator.standard_t(5, size=(3, length))
-        for draw in range(1, length):
-            chains[:, draw] += memory * chains[:, draw - 1]
-        chains[0] += shift
-        chains = chains.round(digits)
-        bulk, tail = arviz.ess(chains, method="bulk"), arviz.ess(chains, method="tail", prob=(0.05, 0.95))
-        cases.append(
-            {"chains": chains.tolist(), "rhat": float(arviz.rhat(chains)), "bulk": float(bulk), "tail": float(tail)}
-        )
-    return cases
-
-
 def main() -> None:
-    for name, cases in [("scipy", distributions()), ("arviz", diagnostics())]:
-        (FOLDER / f"{name}.json").write_text("[\n" + ",\n".join(json.dumps(case) for case in cases) + "\n]\n")
+    (FOLDER / "scipy.json").write_text("[\n" + ",\n".join(json.dumps(case) for case in distributions()) + "\n]\n")
 
 
 if __name__ == "__main__":

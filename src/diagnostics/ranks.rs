@@ -1,4 +1,6 @@
 //! Rank-normalised split R-hat, and bulk and tail ESS: Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
+//!
+//! Where the paper leaves a detail open, it is settled as in R's posterior package.
 
 use statrs::function::erf::erfc_inv;
 
@@ -19,7 +21,7 @@ pub fn convergence(chains: &[&[f64]]) -> Convergence {
     }
     let halves = || chains.iter().flat_map(|chain| [&chain[..half], &chain[chain.len() - half..]]).flatten().copied();
     let mut work = chains.concat();
-    let [low, _, high] = quantiles(&mut work, BAND);
+    let [low, median, high] = quantiles(&mut work, BAND);
     let refill = |work: &mut Vec<f64>, map: &dyn Fn(f64) -> f64| {
         work.clear();
         work.extend(halves().map(map));
@@ -28,8 +30,6 @@ pub fn convergence(chains: &[&[f64]]) -> Convergence {
         refill(&mut work, &|value| f64::from(value <= edge));
         ess(&work, half)
     });
-    refill(&mut work, &|value| value);
-    let [median] = quantiles(&mut work, [0.5]);
     refill(&mut work, &|value| value);
     normalise(&mut work);
     let (bulk, ess_bulk) = (rhat(&work, half), ess(&work, half));
@@ -80,7 +80,7 @@ fn rhat(values: &[f64], length: usize) -> Option<f64> {
 
 fn ess(values: &[f64], length: usize) -> Option<f64> {
     let (means, within, total) = variances(values, length);
-    if within == 0.0 {
+    if within == 0.0 || length < 3 {
         return None;
     }
     let lagged = autocovariances(
@@ -89,12 +89,14 @@ fn ess(values: &[f64], length: usize) -> Option<f64> {
     );
     let correlation = |lag: usize| if lag == 0 { 1.0 } else { 1.0 - (within - lagged[lag]) / total };
     let (mut sum, mut least, mut lag) = (0.0, f64::INFINITY, 0);
-    while lag + 4 < length && correlation(lag) + correlation(lag + 1) > 0.0 {
+    while lag + 5 < length && correlation(lag) + correlation(lag + 1) > 0.0 {
         least = least.min(correlation(lag) + correlation(lag + 1));
         sum += least;
         lag += 2;
     }
     // The first lag left out still counts once if it is positive, which steadies the estimate for antithetic chains.
-    let count = values.len() as f64;
-    Some(count / (2.0 * sum - 1.0 + correlation(lag).max(0.0)).max(1.0 / count.log10()))
+    let last = if correlation(lag) + correlation(lag + 1) < 0.0 { correlation(lag).max(0.0) } else { correlation(lag) };
+    // With no pair of lags to sum, the package takes the time to be 2.
+    let (time, count) = (if lag == 0 { 2.0 } else { 2.0 * sum - 1.0 + last }, values.len() as f64);
+    Some(count / time.max(1.0 / count.log10()))
 }

@@ -69,18 +69,19 @@ fn a_stuck_or_tiny_chain_has_no_act() {
 }
 
 #[test]
-fn rhat_and_ess_match_arviz() {
+fn rhat_and_ess_match_the_posterior_package() {
     #[derive(Deserialize)]
     struct Case {
         chains: Vec<Vec<f64>>,
-        rhat: f64,
-        bulk: f64,
-        tail: f64,
+        rhat: Option<f64>,
+        bulk: Option<f64>,
+        tail: Option<f64>,
     }
-    for case in serde_json::from_str::<Vec<Case>>(include_str!("../../tests/reference/arviz.json")).unwrap() {
-        let ours = convergence(&slices(&case.chains));
+    for case in serde_json::from_str::<Vec<Case>>(include_str!("../../tests/reference/posterior.json")).unwrap() {
+        let (ours, length) = (convergence(&slices(&case.chains)), case.chains[0].len());
         for (ours, theirs) in [(ours.rhat, case.rhat), (ours.ess_bulk, case.bulk), (ours.ess_tail, case.tail)] {
-            assert!((ours.unwrap() / theirs - 1.0).abs() < 1e-6, "{ours:?} is not {theirs}");
+            let is_near = ours.zip(theirs).is_some_and(|(ours, theirs)| (ours / theirs - 1.0).abs() < 1e-6);
+            assert!(is_near || ours == theirs, "at {length} draws, {ours:?} is not {theirs:?}");
         }
     }
 }
