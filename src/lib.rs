@@ -1,7 +1,8 @@
 //! Exact Bayesian inference for non-linear state space models, by embedded-HMM ensemble MCMC.
 //!
-//! Most work is done with the `ehmm` command and models written as formulas. This library is for a model that formulas
-//! cannot express: implement [`Model`], and draw from its posterior with a [`Sampler`].
+//! Most work is done with the `ehmm` command and models written as formulas. This library does the same in memory:
+//! [`fit()`] needs no tuning, [`sweep()`] ranks some [`Sampler`]s, and [`Sampler::sample`] runs one chain. Each takes a model
+//! from [`load_model`], or your own [`Model`] where formulas cannot express it.
 //!
 //! # Example
 //!
@@ -39,10 +40,15 @@
 //!     .parameter("sigma", "half_normal", &[1.0])?
 //!     .state("x", "normal", "normal")?
 //!     .observation("y", "poisson", &counts)?;
-//! let draws = Sampler::new("auto").sample(&WanderingCounts(structure), 4000, 1)?;
+//! let model = WanderingCounts(structure);
 //!
-//! let mean = draws[0].iter().sum::<f64>() / 4000.0;
-//! assert!((0.4..0.6).contains(&mean));
+//! let posterior = ehmm::fit(&model, 1000, 1)?;
+//! assert!((0.4..0.6).contains(&posterior.parameters[0].mean));
+//!
+//! let samplers = [8, 32].map(|size| Sampler::new("ensemble").pool_size(size));
+//! for result in ehmm::sweep(&model, &samplers, 4000, &[1, 2, 3, 4])? {
+//!     println!("{}: {:?} s an effective draw", result.setting, result.parameters[0].act_x_time);
+//! }
 //! # Ok::<(), ehmm::Error>(())
 //! ```
 
@@ -73,5 +79,5 @@ mod yaml;
 
 pub use cli::command_line;
 pub use error::Error;
-pub use library::Sampler;
+pub use library::{Estimate, Posterior, Sampler, Trajectory, fit, load_model, sweep};
 pub use model::{Laws, Model, States, Structure};

@@ -1,5 +1,8 @@
 //! Small pieces of wording for messages.
 
+/// They look like a space, and come with text that is pasted from a page.
+pub const NO_BREAK_SPACES: [char; 3] = ['\u{a0}', '\u{2007}', '\u{202f}'];
+
 /// The known name that `wrong` is most likely a slip for.
 pub fn nearest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let wrong: String = wrong.to_lowercase().chars().take(80).collect();
@@ -54,7 +57,13 @@ pub fn joined<T: AsRef<str>>(phrases: impl IntoIterator<Item = T>, most: usize) 
 pub fn quote(text: &str) -> String {
     const MOST: usize = 100;
     let shown: String = printable(text).chars().take(MOST).collect();
-    format!("`{shown}{}`", if text.chars().count() > MOST { "…" } else { "" })
+    let note = if shown.contains(NO_BREAK_SPACES) { " (with a no-break space)" } else { "" };
+    format!("`{shown}{}`{note}", if text.chars().count() > MOST { "…" } else { "" })
+}
+
+/// `text` with the minus of typesetting, and the dash that word processors put for it, as a plain one.
+pub fn plain_minus(text: &str) -> String {
+    text.replace(['\u{2212}', '\u{2013}'], "-")
 }
 
 /// `text` with each control character replaced by a space.
@@ -130,6 +139,13 @@ pub fn bytes(size: f64) -> String {
     let units = [(1e12, "TB"), (1e9, "GB"), (1e6, "MB")];
     let (unit_size, unit) = units.into_iter().find(|unit| size >= unit.0).unwrap_or((1e3, "kB"));
     format!("{} {unit}", rounded(size / unit_size, 2))
+}
+
+/// What to say of a count such as `20.000`, whose point is read as a decimal one.
+pub fn thousands_point(typed: &str) -> Option<String> {
+    let (head, tail) = typed.trim().split_once('.')?;
+    let is_thousands = tail == "000" && head.len() <= 3 && head.parse::<u32>().is_ok_and(|head| head > 0);
+    is_thousands.then(|| format!("`{head}.000` is read as {head}; if you mean {head},000, write `{head}000`"))
 }
 
 /// Reads `100000`, `100_000` or `1e5` exactly. A float that may have lost digits is not taken.

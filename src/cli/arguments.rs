@@ -4,9 +4,11 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
+use super::terminal::warn;
 use crate::data::{DateOrder, Decimal, Request};
 use crate::error::{Error, Result};
 use crate::experiment::{MOST_ITERATIONS, Shard};
+use crate::sweep::fit::Goal;
 use crate::text;
 
 /// Exact Bayesian inference for non-linear state space models
@@ -56,7 +58,7 @@ Examples:
     Forecast(Forecast),
     /// Print one setting's draws after the burn-in, as CSV
     #[command(after_help = "Example:\n  ehmm export output/counts > draws.csv")]
-    Export(Chosen),
+    Export(Export),
     /// Simulate a series from a model, as CSV
     #[command(
         after_help = "Example:\n  ehmm simulate --model ricker --set r=44.7 --set sigma=0.15 --set phi=2 --unobserved 50 --output counts.csv"
@@ -86,6 +88,7 @@ Examples:
 
 fn whole<const LOW: i64, const HIGH: i64>(given: &str) -> std::result::Result<i64, String> {
     let bounds = || format!("it must be a whole number from {LOW} to {}", text::grouped(HIGH as u64));
+    text::thousands_point(given).inspect(|slip| warn(slip));
     text::whole_number(given).filter(|number| (LOW..=HIGH).contains(number)).ok_or_else(bounds)
 }
 
@@ -221,7 +224,7 @@ pub struct Fit {
     #[arg(long, value_name = "N", value_parser = whole::<4, { MOST_ITERATIONS as i64 }>)]
     pub max_iterations: Option<i64>,
     /// The budget of CPU time for all four chains
-    #[arg(long, value_name = "MINUTES", default_value = "60", value_parser = positive)]
+    #[arg(long, value_name = "MINUTES", default_value_t = Goal::USUAL_MINUTES, value_parser = positive)]
     pub max_minutes: f64,
     /// Replace a prior, as in 'phi=uniform(0, 1000)'; may be repeated
     #[arg(long, value_name = "NAME=LAW", value_parser = pair)]
@@ -280,6 +283,15 @@ pub struct Chosen {
     /// The label of the setting to use [default: the best]
     #[arg(long, value_name = "LABEL")]
     pub setting: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Export {
+    #[command(flatten)]
+    pub chosen: Chosen,
+    /// Print the paths that the chains kept, with a column for each state and time, in place of the parameters
+    #[arg(long)]
+    pub states: bool,
 }
 
 #[derive(Args)]

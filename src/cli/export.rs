@@ -1,13 +1,14 @@
 //! `ehmm export`.
 
-use super::arguments::Chosen;
+use super::arguments::{Chosen, Export};
 use super::terminal::{print, warn};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
+use crate::model::structure::{State, Structure};
 use crate::store::folder::Folder;
 use crate::store::table::{self, Value};
 use crate::sweep::reduce::reduce;
-use crate::sweep::sample::Sample;
+use crate::sweep::sample::{Sample, nothing_kept};
 use crate::sweep::summary::SettingSummary;
 use crate::text;
 
@@ -38,18 +39,48 @@ pub fn best<'a>(folder: &Folder, experiment: &'a Experiment) -> Result<SettingSu
     Ok(best)
 }
 
-pub fn export(options: &Chosen) -> Result<()> {
-    let (folder, experiment) = open(options)?;
-    let (sample, _) = Sample::load(&folder, &experiment.problem, best(&folder, &experiment)?.entry)?;
-    let names = experiment.problem.structure().parameter_names();
-    let draws = (0..names.len()).map(|parameter| sample.draws(parameter, false)).collect::<Result<Vec<_>>>()?;
-    let places = draws[0].iter().enumerate().flat_map(|(chain, rows)| (0..rows.len()).map(move |row| (chain, row)));
-    let rows = places.map(|(chain, row)| {
-        [chain + 1, row + 1]
-            .map(Value::from)
-            .into_iter()
-            .chain(draws.iter().map(|draws| draws[chain][row].into()))
-            .collect()
+/// The headings of some columns, and each chain's rows laid end to end.
+type Draws = (Vec<String>, Vec<Vec<f64>>);
+
+fn parameters(structure: &Structure, sample: Sample) -> Result<Draws> {
+    let columns = (0..structure.parameters.len()).map(|parameter| sample.draws(parameter, false));
+    let columns = columns.collect::<Result<Vec<_>>>()?;
+    let rows = |chain: usize| {
+        (0..columns[0][chain].len()).flat_map(|row| columns.iter().map(move |column| column[chain][row])).collect()
+    };
+    Ok((structure.parameter_names(), (0..sample.chains.len()).map(rows).collect()))
+}
+
+/// Every chain gives as many paths as the one with fewest, which is what readers of draws expect.
+fn states(structure: &Structure, sample: Sample) -> Draws {
+    let times = |state: &State| (1..=structure.times).map(|time| format!("{}[{time}]", state.name)).collect::<Vec<_>>();
+    let seeds: Vec<i64> = sample.chains.iter().map(|chain| chain.0).collect();
+    let (_, kept) = sample.into_paths();
+    let of_chain = |seed: i64| kept.iter().filter(move |kept| kept.0 == seed);
+    let fewest = seeds.iter().map(|&seed| of_chain(seed).count()).min().unwrap_or(0);
+    let rows = |&seed: &i64| {
+        let mut rows = vec![0.0; fewest * structure.path_length()];
+        let places = rows.chunks_mut(structure.path_length());
+        of_chain(seed).zip(places).for_each(|((_, kept), row)| structure.natural_path(&kept.path, row));
+        rows
+    };
+    (structure.states.iter().flat_map(times).collect(), seeds.iter().map(rows).collect())
+}
+
+pub fn export(options: &Export) -> Result<()> {
+    let (folder, experiment) = open(&options.chosen)?;
+    let (entry, structure) = (best(&folder, &experiment)?.entry, experiment.problem.structure());
+    let (sample, chains) = Sample::load(&folder, &experiment.problem, entry)?;
+    let has_draws = !sample.chains.is_empty();
+    let (names, draws) = if options.states { states(structure, sample) } else { parameters(structure, sample)? };
+    if draws.iter().all(Vec::is_empty) {
+        return Err(nothing_kept(&folder, entry, has_draws, &chains));
+    }
+    let rows = draws.iter().zip(1usize..).flat_map(|(rows, chain)| {
+        let cells = move |(row, iteration): (&[f64], usize)| {
+            [chain, iteration].map(Value::from).into_iter().chain(row.iter().map(|&value| value.into())).collect()
+        };
+        rows.chunks(names.len()).zip(1..).map(cells)
     });
     let csv = table::csv([".chain", ".iteration"].into_iter().chain(names.iter().map(String::as_str)), rows)?;
     print(String::from_utf8_lossy(&csv).trim_end())

@@ -48,7 +48,7 @@ pub fn fit(options: &Fit) -> Result<()> {
     };
     let (mut experiment, control) =
         (fit::experiment(problem(options)?, options.seed, &goal, options.save_paths)?, run::control()?);
-    say(&format!("read {}", experiment.problem.series.describe()));
+    run::introduce(&experiment.problem);
     let folder =
         run::claim(&run::output_path(options.output.as_ref(), &options.data), &mut experiment, None, options.restart)?;
     let budget =
@@ -57,10 +57,9 @@ pub fn fit(options: &Fit) -> Result<()> {
         "sampling until the ESS is {} and R-hat is below 1.01, within {budget}",
         text::grouped(options.ess as u64)
     ));
-    let outcome = fit::run(&folder, &mut experiment, &goal, &control, &|summary, next| {
-        say(&format!("{}; going on to {}", standing(summary), text::grouped(next)))
-    })?;
-    interrupt::exit_if_stopped();
+    let each_round =
+        |summary: &SettingSummary, next| say(&format!("{}; going on to {}", standing(summary), text::grouped(next)));
+    let outcome = interrupt::guarded(|| fit::run(&folder, &mut experiment, &goal, &control, &each_round))?;
 
     let summary = reduce(&folder, &experiment, true)?;
     let (fitted, is_met) = (&summary.settings[0], outcome.failed.is_empty() && goal.is_met(&summary.settings[0]));

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::terminal::{print, shell_word, write_new};
+use super::terminal::{print, shell_word};
 use crate::error::{Error, Result};
 use crate::store::atomic;
 
@@ -19,7 +19,7 @@ pub fn init(folder: &Path) -> Result<()> {
         )));
     }
     atomic::make_folder(folder)?;
-    files.iter().try_for_each(|(path, text)| write_new(path, text.as_bytes()))?;
+    files.iter().try_for_each(|(path, text)| atomic::write_new(path, text.as_bytes()))?;
     let [experiment, data] = files.map(|file| shell_word(&file.0.display().to_string()));
     print(&format!("Wrote {experiment} and {data}. Try:\n  ehmm run {experiment}\n  ehmm fit {data} --model ricker"))
 }

@@ -9,7 +9,7 @@ use crate::store::folder::Folder;
 use crate::sweep::reduce::reduce;
 use crate::sweep::status::{ChainState, all_finished, survey, tally};
 use crate::sweep::summary::Summary;
-use crate::sweep::{self, display, verdict};
+use crate::sweep::{self, display, provenance, verdict};
 use crate::{report, text};
 
 const MOST_ROWS: usize = 100;
@@ -25,7 +25,7 @@ pub fn status(options: &Stored) -> Result<()> {
             status.word().into(),
             job.seed.to_string(),
             iterations,
-            text::duration(account.seconds),
+            if account.is_timed() { text::duration(account.seconds) } else { "-".into() },
         ]
     });
     print_table(
@@ -36,6 +36,7 @@ pub fn status(options: &Stored) -> Result<()> {
         2,
     )?;
     warn_of_failures(&chains);
+    warn_of_provenance(&experiment, &chains);
     let verdict = if all_finished(&chains) {
         "The sweep is complete."
     } else {
@@ -54,6 +55,29 @@ fn warn_of_failures(chains: &[ChainState]) {
     }
 }
 
+fn warn_of_provenance(experiment: &Experiment, chains: &[ChainState]) {
+    let warnings = [provenance::suspect(experiment.problem.structure(), chains), provenance::bare(chains)];
+    warnings.iter().flatten().for_each(|warning| warn(&warning.text()));
+}
+
+/// Writes the report, unless the folder has one from before it lost files.
+fn write_report(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Result<()> {
+    if summary.has_lost_files && folder.has("report.html") {
+        Ok(())
+    } else {
+        report::write(folder, experiment, summary)
+    }
+}
+
+fn tell_of_losses(folder: &Folder, summary: &Summary) {
+    if summary.has_lost_files {
+        let path = folder.path.display();
+        say(&format!(
+            "{path} has lost files of its chains, so any summary or report that it had is kept; remove one to have it made from what is left"
+        ));
+    }
+}
+
 pub fn summarize(options: &Summarize) -> Result<()> {
     let (folder, mut experiment) = Folder::open(&options.folder.path)?;
     experiment.design.save_paths = experiment.design.save_paths.or(options.save_paths.then_some(0));
@@ -67,12 +91,15 @@ pub fn report(options: &Stored) -> Result<()> {
     if !all_finished(&summary.chains) {
         warn(&format!("the sweep is partial: {}", tally(&summary.chains)));
     }
-    report::write(&folder, &experiment, &summary)?;
+    warn_of_provenance(&experiment, &summary.chains);
+    tell_of_losses(&folder, &summary);
+    write_report(&folder, &experiment, &summary)?;
     print(&folder.path.join("report.html").display().to_string())
 }
 
 pub fn merge(options: &Merge) -> Result<()> {
     let (folder, experiment, copied) = sweep::merge::merge(&options.output, &options.sources)?;
+    folder.lock_warning().inspect(|warning| warn(warning));
     say(&format!("copied {}", text::count(copied, "chain")));
     conclude(&folder, &experiment, true, false)
 }
@@ -114,8 +141,9 @@ pub fn finish(folder: &Folder, experiment: &Experiment, summary: &Summary, with_
     if warnings.len() > MOST_WARNINGS {
         warn(&format!("{} more are in summary.csv", warnings.len() - MOST_WARNINGS));
     }
+    tell_of_losses(folder, summary);
     if with_report {
-        report::write(folder, experiment, summary)?;
+        write_report(folder, experiment, summary)?;
         say(&format!("the report is {}", folder.path.join("report.html").display()));
     }
     Ok(())

@@ -58,7 +58,7 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Summarize(options) => on_threads(&options.folder.threads, &|| inspect::summarize(options)),
         Command::Report(options) => on_threads(&options.threads, &|| inspect::report(options)),
         Command::Merge(options) => on_threads(&options.threads, &|| inspect::merge(options)),
-        Command::Export(options) => on_threads(&options.folder.threads, &|| export::export(options)),
+        Command::Export(options) => on_threads(&options.chosen.folder.threads, &|| export::export(options)),
         Command::Forecast(options) => on_threads(&options.chosen.folder.threads, &|| forecast::forecast(options)),
         Command::Simulate(options) => simulate::simulate(options),
         Command::Models { name } => models::models(name.as_deref()),

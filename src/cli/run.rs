@@ -7,16 +7,16 @@ use super::arguments::Run;
 use super::terminal::{print, print_table, say, warn};
 use super::{inspect, interrupt, progress};
 use crate::error::{Error, Result};
-use crate::experiment::{Experiment, Job, Priced, Shard};
+use crate::experiment::{Experiment, Job, Priced, Problem, Shard};
 use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
 use crate::store::latent::Latent;
 use crate::store::standing;
 use crate::sweep::control::{Control, INTERVAL_VARIABLE};
 use crate::sweep::display::header;
-use crate::sweep::rounds;
 use crate::sweep::runner::{self, Outcome};
 use crate::sweep::status::{all_finished, survey, tally};
+use crate::sweep::{checks, provenance, rounds};
 use crate::text;
 
 /// The folder that was asked for, or the one named after a file.
@@ -37,6 +37,7 @@ pub fn control() -> Result<Control<'static>> {
     });
     Ok(Control {
         stop: &interrupt::STOP,
+        activity: &interrupt::ACTIVITY,
         interval: interval.transpose()?,
         warn: &warn,
         tell: &say,
@@ -44,12 +45,18 @@ pub fn control() -> Result<Control<'static>> {
     })
 }
 
+/// Says what was read, and what is odd about the model, before any time is spent on it.
+pub fn introduce(problem: &Problem) {
+    say(&format!("read {}", problem.series.describe()));
+    checks::unused(problem.structure()).inspect(|warning| warn(&warning.text()));
+}
+
 pub fn claim(path: &Path, experiment: &mut Experiment, shard: Option<Shard>, restart: bool) -> Result<Folder> {
     let (folder, moved) = runner::claim(path, experiment, shard, restart)?;
     if let Some(moved) = moved {
         say(&format!("moved the old results to {}", moved.display()));
     }
-    interrupt::guard_chains();
+    folder.lock_warning().inspect(|warning| warn(warning));
     Ok(folder)
 }
 
@@ -64,17 +71,16 @@ pub fn check_failures(outcome: &Outcome) -> Result<()> {
 }
 
 pub fn run(options: &Run) -> Result<()> {
-    let (mut experiment, control) = (Experiment::read(&options.experiment)?, control()?);
+    let (mut experiment, control) = (Experiment::read(&options.experiment, &warn)?, control()?);
     let path = output_path(options.output.as_ref(), &options.experiment);
-    say(&format!("read {}", experiment.problem.series.describe()));
+    introduce(&experiment.problem);
     if options.dry_run {
         Folder::inspect(&path, Some(&experiment.problem).filter(|_| !options.restart))?;
         return dry_run(&experiment, options.shard);
     }
     let folder = claim(&path, &mut experiment, options.shard, options.restart)?;
     let run = if experiment.design.decides_lengths() { rounds::run } else { runner::run };
-    let outcome = run(&folder, &experiment, options.shard, &control)?;
-    interrupt::exit_if_stopped();
+    let outcome = interrupt::guarded(|| run(&folder, &experiment, options.shard, &control))?;
     standing::apply(&folder.path, &mut experiment.design)?;
     let (ran, total) = (outcome.ran.len(), experiment.chains_of(options.shard).len());
     let earlier = if ran < total {
@@ -87,11 +93,15 @@ pub fn run(options: &Run) -> Result<()> {
         text::count(ran, "chain"),
         text::count(rayon::current_num_threads(), "thread")
     ));
-    if options.no_summary {
-        return check_failures(&outcome);
-    }
-    if options.shard.is_some() {
-        let chains = survey(&folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
+    if options.no_summary || options.shard.is_some() {
+        let own = experiment.chains_of(options.shard.filter(|_| options.no_summary));
+        let chains = survey(&folder, &own.iter().map(|chain| chain.job).collect::<Vec<Job>>(), Purpose::Status)?;
+        if options.no_summary || !all_finished(&chains) {
+            provenance::suspect(experiment.problem.structure(), &chains).inspect(|warning| warn(&warning.text()));
+        }
+        if options.no_summary {
+            return check_failures(&outcome);
+        }
         if !all_finished(&chains) {
             say(&format!(
                 "the sweep's chains are now: {}; the last shard to finish in this folder writes the summary",

@@ -3,13 +3,14 @@
 use std::path::Path;
 
 use super::arguments::Simulate;
-use super::terminal::{print, say, write_new};
+use super::terminal::{print, say};
 use crate::data::{Series, Wanted};
 use crate::error::{Error, Result};
 use crate::experiment::Problem;
 use crate::model::definition::Definition;
 use crate::model::{ricker, simulate};
 use crate::sampler::chain::generator;
+use crate::store::atomic;
 use crate::store::table::{self, Value};
 use crate::sweep::time_cells;
 use crate::text;
@@ -94,7 +95,7 @@ pub fn simulate(options: &Simulate) -> Result<()> {
         .collect();
     say(&format!("simulated {} with {}", text::count(structure.times, "time"), exact.join(", ")));
     match &options.output {
-        Some(path) => write_new(path, &csv),
+        Some(path) => atomic::write_new(path, &csv),
         None => print(String::from_utf8_lossy(&csv).trim_end()),
     }
 }

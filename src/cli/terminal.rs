@@ -1,7 +1,8 @@
 //! Results to standard output; everything else to standard error.
 
+use std::collections::BTreeSet;
 use std::io::{ErrorKind, Write};
-use std::path::Path;
+use std::sync::Mutex;
 
 use crate::error::{Error, Result};
 use crate::text;
@@ -20,8 +21,12 @@ pub fn say(text: &str) {
     super::progress::BARS.suspend(|| _ = std::io::stderr().write_all(format!("{text}\n").as_bytes()));
 }
 
+/// Gives a warning, unless it has been given already.
 pub fn warn(text: &str) {
-    say(&format!("warning: {text}"));
+    static GIVEN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if GIVEN.lock().map_or(true, |mut given| given.insert(text.into())) {
+        say(&format!("warning: {text}"));
+    }
 }
 
 /// Prints aligned columns. The first `words` of them are set to the left.
@@ -45,14 +50,4 @@ pub fn print_table(rows: &[Vec<String>], words: usize) -> Result<()> {
 pub fn shell_word(word: &str) -> String {
     let is_plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./:=,+@%".contains(c));
     if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
-}
-
-/// Writes a file that must not exist yet.
-pub fn write_new(path: &Path, bytes: &[u8]) -> Result<()> {
-    std::fs::File::create_new(path).and_then(|mut file| file.write_all(bytes)).map_err(|cause| match cause.kind() {
-        ErrorKind::AlreadyExists => {
-            Error::input(format!("{} exists already; remove it, or choose another place", path.display()))
-        }
-        _ => Error::file("write", path, cause),
-    })
 }

@@ -1,6 +1,6 @@
 //! The settings of an experiment, and their chains.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +9,7 @@ use crate::sampler::chain::hash;
 use crate::sampler::setting::Setting;
 
 pub const MOST_ITERATIONS: u64 = 1_000_000_000_000;
+pub const USUAL_BURN_IN: f64 = 0.1;
 
 /// A setting, with the seeds and the length of its chains.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -134,6 +135,13 @@ impl Design {
     /// Whether `iterations` is only the most that a chain may run.
     pub fn decides_lengths(&self) -> bool {
         self.until.is_some() || self.race
+    }
+
+    /// A hash of all that the summaries and the shards' shares depend on.
+    pub fn digest(&self) -> u64 {
+        let describe = |entry: &Entry| format!("{:?}", (&entry.label, entry.iterations, entry.burn_in, &entry.seeds));
+        let settings: BTreeSet<String> = self.settings.iter().map(describe).collect();
+        hash(&format!("{:?}", (settings, self.until.map(|until| until.ess), self.race)))
     }
 
     pub fn labels(&self) -> HashSet<&str> {

@@ -10,7 +10,7 @@ use serde::de::{self, Deserializer, MapAccess, Visitor};
 use super::block::{Block, BurnIn, Iterations, Seeds};
 use super::design::{Design, Until};
 use super::grid::{self, Defaults};
-use super::{Experiment, Problem};
+use super::{Experiment, Problem, slips};
 use crate::data::{DateOrder, Decimal, Request, Series};
 use crate::error::{Error, Result};
 use crate::model::definition::Definition;
@@ -124,14 +124,16 @@ impl<'de> Visitor<'de> for PathOrReading {
 }
 
 impl Experiment {
-    pub fn read(path: &Path) -> Result<Experiment> {
-        Experiment::from_yaml(Document::read(path, "experiment file")?, path.parent().unwrap_or(Path::new("")))
+    pub fn read(path: &Path, warn: &dyn Fn(&str)) -> Result<Experiment> {
+        let document = Document::read(path, "experiment file")?.without(is_for_anchors);
+        // These come first, since a slip may be the cause of an error.
+        slips::find(&document).iter().for_each(|slip| warn(slip));
+        Experiment::from_yaml(document, path.parent().unwrap_or(Path::new("")))
     }
 
     /// Paths in the file are relative to `base`.
     pub fn from_yaml(document: Document, base: &Path) -> Result<Experiment> {
-        // A key that starts with `x-` or `.` is only a place to keep an anchor.
-        let document = document.without(|key| key.starts_with("x-") || key.starts_with('.'));
+        let document = document.without(is_for_anchors);
         let Located::<File> { value: file, place } = document.deserialize(EXAMPLES)?;
         let defaults =
             Defaults { place, iterations: file.iterations, burn_in: file.burn_in, seeds: file.seeds, thin: file.thin };
@@ -154,6 +156,11 @@ impl Experiment {
         };
         Ok(Experiment { problem, design })
     }
+}
+
+/// Whether a top-level key is only a place to keep an anchor.
+fn is_for_anchors(key: &str) -> bool {
+    key.starts_with("x-") || key.starts_with('.')
 }
 
 /// Puts an error at the place that names a file, if it is about that name and not about the file's content.

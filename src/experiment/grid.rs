@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::block::{Block, BurnIn, Iterations, Seeds, Swept};
-use super::design::Entry;
+use super::design::{Entry, USUAL_BURN_IN};
 use super::problem::Problem;
 use crate::error::Result;
 use crate::model::Structure;
@@ -116,7 +116,7 @@ pub fn cross<'a>(blocks: &'a [Located<Block>], defaults: &'a Defaults) -> Result
         };
         let burn_in = match block.burn_in.as_ref().or(defaults.burn_in.as_ref()) {
             Some(burn_in) if burn_in.value.0 >= iterations as f64 => return Err(too_large(&burn_in.place)),
-            burn_in => burn_in.map_or(0.1, |burn_in| burn_in.value.0),
+            burn_in => burn_in.map_or(USUAL_BURN_IN, |burn_in| burn_in.value.0),
         };
         let crossed = Crossed { block: located, axes, points, iterations, burn_in, seeds };
         if crossed.points.iter().any(|point| point.thin > iterations) {
@@ -129,7 +129,7 @@ pub fn cross<'a>(blocks: &'a [Located<Block>], defaults: &'a Defaults) -> Result
 
 /// The distinct settings, in the order of their first mention.
 pub fn expand(blocks: Vec<Crossed>, problem: &Problem) -> Result<Vec<Entry>> {
-    let (mut entries, mut places, structure) = (Vec::<Entry>::new(), BTreeMap::new(), problem.structure());
+    let (mut entries, mut places, structure) = (Vec::<(Entry, Place)>::new(), BTreeMap::new(), problem.structure());
     for mut block in blocks {
         let steps = block.block.value.proposal_sd.iter().flat_map(|list| &list.value).flat_map(|steps| &steps.0);
         for step in steps {
@@ -141,12 +141,27 @@ pub fn expand(blocks: Vec<Crossed>, problem: &Problem) -> Result<Vec<Entry>> {
             let entry = Entry::new(setting, structure, thin, block.iterations, block.burn_in, block.seeds.to_vec());
             let place = *places.entry(entry.label.clone()).or_insert(entries.len());
             match entries.get_mut(place) {
-                Some(known) => known.absorb(&entry),
-                None => entries.push(entry),
+                Some((known, _)) => known.absorb(&entry),
+                None => entries.push((entry, block.place("thin").clone())),
             }
         }
     }
-    Ok(entries)
+    entries
+        .into_iter()
+        .map(|(entry, thin)| check_rows(&entry).map(|()| entry).map_err(|fault| thin.error(fault)))
+        .collect()
+}
+
+fn check_rows(entry: &Entry) -> std::result::Result<(), String> {
+    let (iterations, dropped) = (entry.iterations, entry.dropped(entry.iterations));
+    if iterations / entry.thin > dropped / entry.thin {
+        return Ok(());
+    }
+    let [thin, dropped] = [entry.thin, dropped].map(text::grouped);
+    Err(format!(
+        "a `burn_in` of {dropped} and a `thin` of {thin} together leave no draws of the {}; lower one, or raise `iterations`",
+        text::count(iterations, "iteration")
+    ))
 }
 
 /// Refuses a setting whose chain would not fit in memory.

@@ -6,11 +6,12 @@ mod file;
 mod grid;
 pub mod problem;
 mod shares;
+mod slips;
 #[cfg(test)]
 mod tests;
 
 pub use block::{MOST_PARTICLES, MOST_UPDATES_PER_POOL};
-pub use design::{Design, Entry, Job, MOST_ITERATIONS, Reason, Stop};
+pub use design::{Design, Entry, Job, MOST_ITERATIONS, Reason, Stop, USUAL_BURN_IN, Until};
 pub use grid::{MOST_POOL_STATES, check_memory};
 pub use problem::Problem;
 pub use shares::{Priced, Shard};

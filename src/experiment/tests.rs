@@ -85,7 +85,7 @@ fn faults_name_their_line() {
             "model: riker",
             "line 1: `riker` is neither a built-in model nor a file; did you mean `ricker`?",
         ),
-        ("model: ", "model:\u{a0}", "non-breaking spaces"),
+        ("model: ", "model:\u{a0}", "no-break space"),
         ("ricker.csv", "absent.csv", "line 2: the data file"),
     ];
     for (old, new, expected) in cases {
@@ -145,7 +145,7 @@ fn the_shipped_experiments_are_valid() {
         .map(|file| file.unwrap().path());
     let sizes: Vec<usize> = files
         .filter(|path| path.is_file())
-        .map(|path| Experiment::read(&path).unwrap().design.jobs().count())
+        .map(|path| Experiment::read(&path, &|slip| panic!("{slip}")).unwrap().design.jobs().count())
         .collect();
     assert!(sizes.contains(&75), "Table 1 has 15 settings of 5 chains");
 }

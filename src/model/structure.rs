@@ -44,6 +44,13 @@ pub(crate) struct Observation {
     pub values: Vec<f64>,
 }
 
+/// The names on which no observed value depends.
+#[derive(Clone, Default)]
+pub(crate) struct Unused {
+    pub parameters: Vec<String>,
+    pub states: Vec<String>,
+}
+
 /// The names, priors, families and data of a [`Model`](super::Model).
 ///
 /// Families are named as in a model file, such as `"normal"` or `"poisson"`.
@@ -58,6 +65,8 @@ pub struct Structure {
     pub(crate) observations_use_theta: bool,
     /// The text of each law that is a formula, for messages.
     pub(crate) formulas: BTreeMap<Role, String>,
+    /// Known only of a model that is made of formulas.
+    pub(crate) unused: Unused,
     /// The times and their places in a data file, for messages.
     series: Option<Series>,
 }
@@ -74,6 +83,7 @@ impl Structure {
             features: 0,
             observations_use_theta: true,
             formulas,
+            unused: Unused::default(),
             series: None,
         }
     }

@@ -20,7 +20,7 @@ pub fn verdict(experiment: &Experiment, summary: &Summary) -> Markup {
             @match (total, best.has_converged()) {
                 (1, true) => {
                     strong { "Converged." } " " (text::count(best.seeds.len(), "chain")) " of " (text::count(best.iterations, "iteration"))
-                    " gave at least " (display::whole(best.least_ess())) " effective draws of each parameter, in " (text::duration(best.seconds)) " of CPU."
+                    " gave at least " (display::whole(best.least_ess())) " effective draws of each parameter" @if best.cost().is_some() { ", in " (text::duration(best.seconds)) " of CPU" } "."
                 },
                 (1, false) => { strong { "Not converged." } " Do not rely on the figures below." },
                 (_, false) => { strong { "No setting converged." } " Do not rely on the figures below." },

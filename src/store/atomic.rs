@@ -31,6 +31,17 @@ impl Draft {
         self.file.sync_all().map_err(|cause| self.fault(cause))?;
         rename(&self.path, &self.target)
     }
+
+    /// Puts it in place unless the target exists, and returns whether it did.
+    pub fn commit_new(self) -> Result<bool> {
+        self.file.sync_all().map_err(|cause| self.fault(cause))?;
+        // A link never replaces a file. Some file systems have none.
+        match std::fs::hard_link(&self.path, &self.target) {
+            Ok(()) => Ok(true),
+            Err(_) if self.target.symlink_metadata().is_ok() => Ok(false),
+            Err(_) => rename(&self.path, &self.target).map(|()| true),
+        }
+    }
 }
 
 impl Drop for Draft {
@@ -43,6 +54,18 @@ pub fn write(scratch: &Path, target: &Path, bytes: &[u8]) -> Result<()> {
     let mut draft = Draft::new(scratch, target)?;
     draft.file.write_all(bytes).map_err(|cause| draft.fault(cause))?;
     draft.commit()
+}
+
+/// Writes a file that must not exist yet.
+pub fn write_new(target: &Path, bytes: &[u8]) -> Result<()> {
+    if target.symlink_metadata().is_err() {
+        let mut draft = Draft::new(target.parent().unwrap_or(Path::new("")), target)?;
+        draft.file.write_all(bytes).map_err(|cause| draft.fault(cause))?;
+        if draft.commit_new()? {
+            return Ok(());
+        }
+    }
+    Err(Error::input(format!("{} exists already; remove it, or choose another place", target.display())))
 }
 
 pub fn rename(from: &Path, to: &Path) -> Result<()> {

@@ -18,6 +18,7 @@ use super::draws::{self, Layout};
 use super::folder::{Folder, another_problem};
 use super::{atomic, manifest};
 use crate::error::{Error, Result};
+use crate::experiment::Job;
 
 /// A running chain publishes once it has this many times the rows that it has published, so it ends up in few files.
 const GROWTH: u64 = 4;
@@ -25,6 +26,8 @@ const GROWTH: u64 = 4;
 const LEAST_ROWS: u64 = 256;
 /// It holds at most this many values, which every checkpoint has to write again.
 const MOST_PENDING: usize = 1 << 21;
+/// Holds the files of chains that were started again.
+pub const REPLACED: &str = "replaced";
 
 /// A checkpoint and its draws files, checked against each other.
 pub struct Saved {
@@ -36,6 +39,11 @@ pub struct Saved {
 }
 
 impl Saved {
+    /// A chain that has never been on disk, so that all its rows are pending.
+    pub fn in_memory(checkpoint: Checkpoint) -> Saved {
+        Saved { checkpoint, files: Vec::new(), is_format_1: false }
+    }
+
     /// Every stored draw of one of `width` parameters.
     pub fn draws(&self, parameter: usize, width: usize) -> Result<Vec<f64>> {
         let Checkpoint { stem, pending, .. } = &self.checkpoint;
@@ -53,6 +61,8 @@ pub enum Found {
     Nothing,
     /// What is wrong, with the file's name.
     Damaged(String),
+    /// It has draws and no checkpoint of its own. [`ChainStore::salvage`] reads them.
+    Bare,
     Saved(Box<Saved>),
 }
 
@@ -79,6 +89,11 @@ impl<'a> ChainStore<'a> {
         self.folder.path.join("checkpoints").join(format!("{}.{ending}", self.stem))
     }
 
+    /// Whether the chain has anything on disk.
+    pub fn exists(&self) -> bool {
+        self.path("checkpoint").exists() || self.file_path(0).exists()
+    }
+
     fn file_path(&self, index: usize) -> PathBuf {
         self.folder.path.join("draws").join(format!("{}-{index:04}.parquet", self.stem))
     }
@@ -92,7 +107,7 @@ impl<'a> ChainStore<'a> {
         let (fingerprint, stem) = (self.folder.fingerprint.clone(), self.stem.clone());
         Ok(match self.load(Purpose::Running)? {
             Found::Saved(saved) => saved.checkpoint,
-            Found::Nothing | Found::Damaged(_) => Checkpoint { fingerprint, stem, ..Checkpoint::default() },
+            _ => Checkpoint { fingerprint, stem, ..Checkpoint::default() },
         })
     }
 
@@ -100,7 +115,7 @@ impl<'a> ChainStore<'a> {
         let mut bytes = atomic::read(&self.path("checkpoint"))?;
         let found = loop {
             let found = self.check(bytes.as_deref(), purpose)?;
-            if !matches!(found, Found::Damaged(_)) {
+            if !matches!(found, Found::Damaged(_) | Found::Bare) {
                 break found;
             }
             // A run may have saved between the reading of the checkpoint and that of the files.
@@ -132,7 +147,7 @@ impl<'a> ChainStore<'a> {
         let Some(bytes) = bytes else {
             let has_draws = atomic::read(&self.file_path(0))?.is_some_and(|file| !draws::is_empty(file))
                 || self.file_path(1).exists();
-            return if has_draws { damaged(&path, "missing") } else { Ok(Found::Nothing) };
+            return Ok(if has_draws { Found::Bare } else { Found::Nothing });
         };
         let (checkpoint, is_format_1) = match Checkpoint::decode(bytes) {
             Ok((checkpoint, format)) if checkpoint.stem == self.stem => (checkpoint, format == 1),
@@ -168,6 +183,38 @@ impl<'a> ChainStore<'a> {
             files.extend(keeps_files.then(|| Bytes::from(file)));
         }
         Ok(Found::Saved(Box::new(Saved { checkpoint, files, is_format_1 })))
+    }
+
+    /// A bare chain as its draws give it, with whatever the folder's ledger remembers of it.
+    pub fn salvage(&self, job: Job) -> Result<Found> {
+        let (folder, entry) = (self.folder, job.entry);
+        let (fingerprint, stem) = (folder.fingerprint.clone(), self.stem.clone());
+        let mut checkpoint = Checkpoint { fingerprint, stem, ..Checkpoint::default() };
+        let mut files = Vec::new();
+        while let Some(file) = atomic::read(&self.file_path(files.len()))?.map(Bytes::from) {
+            let Some(rows) = draws::count_rows(&file, &folder.parameters, entry.thin, checkpoint.published()) else {
+                return Ok(Found::Damaged(format!(
+                    "{} is truncated or corrupt",
+                    self.file_path(files.len()).display()
+                )));
+            };
+            checkpoint.files.push(Seal::of(rows, &file));
+            files.push(file);
+        }
+        if self.file_path(files.len() + 1).exists() {
+            return Ok(Found::Damaged(format!("{} is missing", self.file_path(files.len()).display())));
+        }
+        let (rows, line) = (checkpoint.published(), folder.ledger().and_then(|ledger| ledger.line(job)));
+        // Format 1 was written by the first version of the algorithms alone, and each later format by a later one.
+        checkpoint.algorithm_version = line.map_or(folder.format, |line| line.1);
+        match line.filter(|line| line.0.iterations / entry.thin == rows) {
+            Some((account, _)) => checkpoint.account = account.clone(),
+            None if rows == entry.length() / entry.thin => checkpoint.account.iterations = entry.length(),
+            None => checkpoint.account.iterations = rows * entry.thin,
+        }
+        checkpoint.account.history.is_bare = true;
+        // Nothing says which release wrote the files.
+        Ok(Found::Saved(Box::new(Saved { checkpoint, files, is_format_1: true })))
     }
 
     /// Whether so many rows are waiting that they should be saved now.
@@ -234,22 +281,28 @@ impl<'a> ChainStore<'a> {
         Ok(Saved { checkpoint, files: Vec::new(), is_format_1: false })
     }
 
-    /// Removes the chain's files, so that it starts again.
-    pub fn discard(&self) -> Result<()> {
+    fn own_files(&self) -> Vec<PathBuf> {
         let prefix = format!("{}-", self.stem);
-        for file in std::fs::read_dir(self.folder.path.join("draws")).into_iter().flatten().flatten() {
-            if file.file_name().to_string_lossy().starts_with(&prefix) {
-                atomic::remove(&file.path())?;
-            }
-        }
-        atomic::remove(&self.path("checkpoint")).map(drop)
+        let draws = std::fs::read_dir(self.folder.path.join("draws")).into_iter().flatten().flatten();
+        let own = draws.filter(|file| file.file_name().to_string_lossy().starts_with(&prefix));
+        own.map(|file| file.path()).chain(Some(self.path("checkpoint")).filter(|path| path.exists())).collect()
+    }
+
+    /// Moves the chain's files into a new folder under `replaced/`, so that it starts again.
+    pub fn set_aside(&self) -> Result<()> {
+        let places = (1..).map(|number: u32| self.folder.path.join(REPLACED).join(format!("{}-{number}", self.stem)));
+        let place = places.into_iter().find(|place| !place.exists()).unwrap_or_default();
+        self.own_files().iter().try_for_each(|file| {
+            atomic::make_folder(&place)?;
+            atomic::rename(file, &place.join(file.file_name().unwrap_or_default()))
+        })
     }
 
     /// Replaces the chain by the same one as loaded, with its draws, from another folder.
     pub fn adopt(&self, saved: Saved) -> Result<()> {
         // The two may be cut into files at different rows.
-        if self.path("checkpoint").exists() || self.file_path(0).exists() {
-            self.discard()?;
+        if self.exists() {
+            self.own_files().iter().try_for_each(|file| atomic::remove(file).map(drop))?;
         }
         self.install(saved)?;
         self.mark_failed(None)

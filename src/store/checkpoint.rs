@@ -38,6 +38,8 @@ pub struct Upgrade {
 #[serde(default)]
 pub struct History {
     pub upgrades: Vec<Upgrade>,
+    /// Whether the chain's own checkpoint was lost, so that it has draws but no paths, and cannot go on.
+    pub is_bare: bool,
 }
 
 /// What a chain has done.
@@ -58,6 +60,11 @@ pub struct Account {
 }
 
 impl Account {
+    /// Whether its times and counts are known. Those of a bare chain are, if `chains.parquet` still had them.
+    pub fn is_timed(&self) -> bool {
+        !self.history.is_bare || self.seconds > 0.0
+    }
+
     /// The CPU time of the iterations alone.
     pub fn sampling_seconds(&self) -> f64 {
         self.seconds - self.warm_up_seconds
@@ -89,6 +96,12 @@ impl Checkpoint {
     /// The rows in the files.
     pub fn published(&self) -> u64 {
         self.files.iter().map(|seal| seal.rows).sum()
+    }
+
+    /// The version of the algorithms that made its first draw, if it has one.
+    pub fn first_version(&self) -> Option<u32> {
+        let first = self.account.history.upgrades.first().map_or(self.algorithm_version, |first| first.from_version);
+        (self.account.iterations > 0).then_some(first)
     }
 
     pub(super) fn encode(&self) -> Result<Vec<u8>, String> {

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, RecordBatch};
-use arrow::datatypes::{Float64Type, SchemaRef};
+use arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int64Array, RecordBatch};
+use arrow::datatypes::{Float64Type, Int64Type, SchemaRef};
 use bytes::Bytes;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder as Reader;
 
 use super::encoding::{self, Result};
 use super::table::{self, row};
+use crate::error::catch_panic;
 use crate::experiment::{Job, Problem};
 
 /// The columns that are the same in every row. `iteration` follows them, and then come the parameters.
@@ -76,6 +77,26 @@ pub fn read_parameter(file: &Bytes, parameter: usize, out: &mut Vec<f64>) -> Res
         out.extend_from_slice(batch?.column(0).as_primitive::<Float64Type>().values());
     }
     Ok(())
+}
+
+/// The rows of a file that has no checksum, if it decodes to these `parameters` and goes on after `before` rows.
+pub fn count_rows(file: &Bytes, parameters: &[String], thin: u64, before: u64) -> Option<u64> {
+    let count = || {
+        let reader = Reader::try_new(file.clone()).ok()?.with_batch_size(BATCH_ROWS);
+        let names = reader.schema().fields().iter().skip(KEY_COLUMNS + 1).map(|field| field.name());
+        names.eq(parameters).then_some(())?;
+        reader.build().ok()?.try_fold(0, |rows, batch| {
+            let batch = batch.ok()?;
+            let iterations = batch.column(KEY_COLUMNS).as_primitive_opt::<Int64Type>()?.values();
+            let follows = iterations.iter().zip(before + rows + 1..).all(|(&own, row)| own as u64 == row * thin);
+            let are_numbers = batch.columns()[KEY_COLUMNS + 1..].iter().all(|column| {
+                let values = column.as_primitive_opt::<Float64Type>().filter(|values| values.null_count() == 0);
+                values.is_some_and(|values| values.values().iter().all(|value| value.is_finite()))
+            });
+            (follows && are_numbers).then_some(rows + batch.num_rows() as u64)
+        })
+    };
+    catch_panic(count).ok().flatten()
 }
 
 pub fn is_empty(file: Vec<u8>) -> bool {

@@ -1,11 +1,13 @@
 //! Opening, claiming and setting aside an output folder.
 
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use super::atomic::{self, Draft};
+use super::ledger::Ledger;
 use super::lock::Lock;
 use super::manifest::Manifest;
-use super::standing;
+use super::{FORMAT_VERSION, standing};
 use crate::data::Series;
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Problem, Shard};
@@ -30,11 +32,23 @@ pub struct Folder {
     pub path: PathBuf,
     /// That of the problem whose chains belong here.
     pub fingerprint: String,
+    pub(super) parameters: Vec<String>,
+    /// The steps from the first time to the last.
+    steps: usize,
+    /// The format that its manifest had when it was opened.
+    pub(super) format: u32,
+    ledger: OnceLock<Option<Ledger>>,
     /// Held by a run.
-    _lock: Option<Lock>,
+    lock: Option<Lock>,
 }
 
 impl Folder {
+    fn new(path: &Path, problem: &Problem, format: u32, lock: Option<Lock>) -> Folder {
+        let (fingerprint, parameters) = (problem.fingerprint(), problem.structure().parameter_names());
+        let steps = problem.structure().times - 1;
+        Folder { path: path.into(), fingerprint, parameters, steps, format, ledger: OnceLock::new(), lock }
+    }
+
     /// Opens a folder for reading, with the experiment that it holds and the early stops of its settings.
     pub fn open(path: &Path) -> Result<(Folder, Experiment)> {
         let Some(bytes) = if path.is_dir() { atomic::read(&path.join(MANIFEST))? } else { None }
@@ -55,10 +69,7 @@ impl Folder {
         let problem = stored_problem(path, &manifest).map_err(damaged)?;
         let mut design = manifest.experiment.design;
         standing::apply(path, &mut design)?;
-        Ok((
-            Folder { path: path.into(), fingerprint: manifest.fingerprint, _lock: None },
-            Experiment { problem, design },
-        ))
+        Ok((Folder::new(path, &problem, manifest.format_version, None), Experiment { problem, design }))
     }
 
     /// Checks, without touching it, that a folder is free or holds this problem. Returns its manifest if it has one.
@@ -95,10 +106,11 @@ impl Folder {
         shard: Option<Shard>,
         restart: bool,
     ) -> Result<(Folder, Option<PathBuf>)> {
+        let design = experiment.design.digest();
         let lock = || {
             Folder::inspect(path, None)?;
             atomic::make_folder(&path.join(PRIVATE))?;
-            Lock::take(&path.join(PRIVATE), shard)
+            Lock::take(&path.join(PRIVATE), shard, design)
         };
         let mut moved = None;
         if restart && ["draws", MANIFEST].iter().any(|name| path.join(name).exists()) {
@@ -107,17 +119,38 @@ impl Folder {
             moved = Some(move_aside(path)?);
         }
         Folder::inspect(path, Some(&experiment.problem))?;
-        let lock = lock()?;
+        let (lock, mut format) = (lock()?, FORMAT_VERSION);
         if let Some(manifest) = Folder::inspect(path, Some(&experiment.problem))? {
+            format = manifest.format_version;
             // The stored model has the order of parameters and states that the checkpoints have.
             let (definition, problem) = (Definition::from_recipe(&manifest.experiment.model)?, &mut experiment.problem);
             *problem = Problem { init: problem.init.clone(), ..Problem::new(definition, problem.series.clone())? };
         }
-        let folder = Folder { path: path.into(), fingerprint: experiment.problem.fingerprint(), _lock: Some(lock) };
+        let folder = Folder::new(path, &experiment.problem, format, Some(lock));
         if shard.is_none() {
             folder.remove_drafts();
         }
         Ok((folder, moved))
+    }
+
+    /// What to tell the user of a claimed folder whose file system has no locks.
+    pub fn lock_warning(&self) -> Option<String> {
+        self.lock.as_ref().is_some_and(|lock| !lock.is_enforced).then(|| {
+            format!(
+                "the file system of {} has no locks, so ehmm cannot keep a second run out; make sure that nothing else \
+                 runs in it, apart from other shards of the same count",
+                self.path.display()
+            )
+        })
+    }
+
+    /// `chains.parquet` as it was when first asked for.
+    pub fn ledger(&self) -> Option<&Ledger> {
+        self.ledger.get_or_init(|| self.read_ledger()).as_ref()
+    }
+
+    pub fn read_ledger(&self) -> Option<Ledger> {
+        Ledger::read(&self.path, self.steps)
     }
 
     /// Stores the manifest and the folder's own copies of the model and data.
@@ -140,6 +173,10 @@ impl Folder {
     /// Removes the summaries, so that they cannot be taken for those of the draws that are about to be added.
     pub fn forget_summaries(&self) -> Result<()> {
         DERIVED.iter().try_for_each(|name| atomic::remove(&self.path.join(name)).map(drop))
+    }
+
+    pub fn has(&self, name: impl AsRef<Path>) -> bool {
+        self.path.join(name).exists()
     }
 
     pub fn private(&self) -> PathBuf {

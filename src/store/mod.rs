@@ -7,6 +7,7 @@ pub mod draws;
 mod encoding;
 pub mod folder;
 pub mod latent;
+pub mod ledger;
 mod lock;
 pub mod manifest;
 pub mod standing;

@@ -1,4 +1,4 @@
-//! What `until` and `race` last found about each setting, kept beside its checkpoints.
+//! What `until` and `race` last found about each setting, kept in `standings/`.
 //!
 //! It is all that a later run, another shard or a reader needs in order to know where the setting stops.
 
@@ -42,7 +42,7 @@ pub struct Standing {
 }
 
 fn path(folder: &Path, entry: &Entry) -> PathBuf {
-    folder.join("checkpoints").join(format!("{}.standing", entry.file_stem()))
+    folder.join("standings").join(format!("{}.json", entry.file_stem()))
 }
 
 impl Standing {
@@ -57,6 +57,7 @@ impl Standing {
 
     pub fn write(&self, folder: &Path, scratch: &Path, entry: &Entry) -> Result<()> {
         let path = path(folder, entry);
+        atomic::make_folder(&folder.join("standings"))?;
         atomic::write(scratch, &path, &serde_json::to_vec(self).map_err(|cause| Error::file("write", &path, cause))?)
     }
 

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use super::provenance;
 use super::status::{ChainState, all_finished, tally};
 use super::summary::{ParameterSummary, SettingSummary};
 use super::warning::{Kind, Warning};
 use crate::diagnostics::act::Undefined;
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Until};
 use crate::model::Structure;
 use crate::sampler::Sums;
 use crate::text;
@@ -14,20 +15,33 @@ use crate::text;
 const MOST_RHAT: f64 = 1.01;
 /// The autocorrelation times that a chain must span for their estimate to be trusted.
 const LEAST_SPAN: f64 = 50.0;
-/// The chains whose change of sampler one warning lists.
-const MOST_CHANGES: usize = 12;
 
-pub fn warnings(experiment: &Experiment, summary: &SettingSummary, chains: &[ChainState]) -> Vec<Warning> {
-    let (is_finished, structure) = (all_finished(chains), experiment.problem.structure());
+/// What the checks need to know of an experiment.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub structure: &'a Structure,
+    pub has_init: bool,
+    pub until: Option<Until>,
+}
+
+impl<'a> Subject<'a> {
+    pub fn of(Experiment { problem, design }: &'a Experiment) -> Self {
+        Subject { structure: problem.structure(), has_init: !problem.init.is_empty(), until: design.until }
+    }
+}
+
+pub fn warnings(subject: Subject, summary: &SettingSummary, chains: &[ChainState]) -> Vec<Warning> {
+    let (is_finished, structure) = (all_finished(chains), subject.structure);
     let mut warnings = Vec::from_iter((!is_finished).then(|| partial(summary, chains)));
-    let doubts = if is_finished || !summary.seeds.is_empty() { doubts(experiment, summary) } else { Vec::new() };
+    let doubts = if is_finished || !summary.seeds.is_empty() { doubts(subject.has_init, summary) } else { Vec::new() };
     match summary.entry.beaten_by() {
         // A setting is raced out so that nobody need wait for it to converge.
         Some(winner) => warnings.push(raced_out(summary, winner, !doubts.is_empty())),
-        None if doubts.is_empty() && is_finished => warnings.extend(short_of_goal(experiment, summary)),
+        None if doubts.is_empty() && is_finished => warnings.extend(short_of_goal(subject.until, summary)),
         None => warnings.extend(doubts),
     }
-    warnings.extend(upgraded(chains));
+    warnings.extend(provenance::warnings(structure, chains));
+    warnings.extend(unused(structure));
     warnings.extend(undefined_laws(structure, chains));
     warnings.extend(summary.parameters.iter().enumerate().filter_map(pressed));
     warnings
@@ -62,8 +76,8 @@ fn raced_out(summary: &SettingSummary, winner: &str, is_unconverged: bool) -> Wa
     Warning { is_unconverged, ..Warning::new(Kind::RacedOut, finding, advice) }
 }
 
-fn short_of_goal(experiment: &Experiment, summary: &SettingSummary) -> Option<Warning> {
-    let (goal, ess) = experiment.design.until.zip(summary.least_ess()).filter(|(until, ess)| *ess < until.ess)?;
+fn short_of_goal(until: Option<Until>, summary: &SettingSummary) -> Option<Warning> {
+    let (goal, ess) = until.zip(summary.least_ess()).filter(|(until, ess)| *ess < until.ess)?;
     let finding = format!(
         "`iterations` ran out at an ESS of {}, short of the {} that `until` asks for",
         text::whole(ess),
@@ -72,19 +86,22 @@ fn short_of_goal(experiment: &Experiment, summary: &SettingSummary) -> Option<Wa
     Some(Warning { severity: -ess, ..Warning::new(Kind::ShortOfGoal, finding, "raise `iterations`") })
 }
 
-fn upgraded(chains: &[ChainState]) -> Option<Warning> {
-    let changes = chains.iter().flat_map(|chain| {
-        let upgrades = chain.account.history.upgrades.iter();
-        upgrades.map(|upgrade| format!("{} (seed {})", text::grouped(upgrade.after), chain.job.seed))
-    });
-    let changes = Some(text::joined(changes, MOST_CHANGES)).filter(|changes| !changes.is_empty())?;
-    let advice = "the draws stay valid, but ACTs and timings blend two releases, which `--restart` would avoid";
-    Some(Warning::new(Kind::Upgraded, format!("the sampler changed after iteration {changes}"), advice))
+/// The parameters and states of which the data can say nothing.
+pub fn unused(structure: &Structure) -> Option<Warning> {
+    let findings = [("parameter", &structure.unused.parameters), ("state", &structure.unused.states)]
+        .into_iter()
+        .filter(|(_, names)| !names.is_empty())
+        .map(|(kind, names)| format!("the {kind}{} {}", if names.len() > 1 { "s" } else { "" }, text::list(names)));
+    let names = Some(findings.collect::<Vec<_>>().join(" or ")).filter(|names| !names.is_empty())?;
+    let finding = format!("no observed value depends on {names}, so there the result is only the prior");
+    Some(Warning::new(Kind::Unused, finding, "check the formulas for a misspelt or a missing name"))
 }
 
 fn undefined_laws(structure: &Structure, chains: &[ChainState]) -> Vec<Warning> {
     let mut faults = BTreeMap::new();
-    for (&role, fault) in chains.iter().flat_map(|chain| &chain.account.faults) {
+    // The first release also counted what happened at negative counts.
+    let trusted = chains.iter().filter(|chain| !provenance::is_suspect(structure, chain));
+    for (&role, fault) in trusted.flat_map(|chain| &chain.account.faults) {
         faults.entry(role).or_insert((fault, 0)).1 += fault.count;
     }
     let advice = "those values were given zero density, so check that the formula and the priors mean to exclude them";
@@ -106,8 +123,8 @@ fn pressed((index, parameter): (usize, &ParameterSummary)) -> Option<Warning> {
 }
 
 /// The reasons to doubt that a setting has converged.
-fn doubts(experiment: &Experiment, summary: &SettingSummary) -> Vec<Warning> {
-    let (method, has_init) = (summary.entry.setting.method(), !experiment.problem.init.is_empty());
+fn doubts(has_init: bool, summary: &SettingSummary) -> Vec<Warning> {
+    let method = summary.entry.setting.method();
     let mut warnings = Vec::new();
     // `word` gets the names of the parameters that have a severity, and the worst of them with its severity.
     let mut warn = |kind: Kind,

@@ -1,6 +1,6 @@
 //! How a caller steers a run, and sees how far it has got.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use crate::experiment::Priced;
@@ -12,6 +12,7 @@ pub const INTERVAL_VARIABLE: &str = "EHMM_CHECKPOINT_SECONDS";
 pub struct Control<'a> {
     /// Once set, every chain saves and stops.
     pub stop: &'a AtomicBool,
+    pub activity: &'a Activity,
     pub interval: Option<Duration>,
     pub warn: &'a (dyn Fn(&str) + Sync),
     /// Hears of the settings that `until` and `race` stop.
@@ -23,6 +24,36 @@ pub struct Control<'a> {
 impl Control<'_> {
     pub fn is_stopped(&self) -> bool {
         self.stop.load(Relaxed)
+    }
+}
+
+/// What a caller that wants to end the process would cut short.
+#[derive(Default)]
+pub struct Activity {
+    /// The chains that have work which is not on disk yet, and the saves under way.
+    pub chains: Gauge,
+    pub saves: Gauge,
+}
+
+#[derive(Default)]
+pub struct Gauge(AtomicUsize);
+
+impl Gauge {
+    pub fn count(&self) -> usize {
+        self.0.load(Relaxed)
+    }
+
+    /// Counts one more for as long as `work` takes.
+    pub fn during<T>(&self, work: impl FnOnce() -> T) -> T {
+        struct Leaving<'a>(&'a AtomicUsize);
+        impl Drop for Leaving<'_> {
+            fn drop(&mut self) {
+                self.0.fetch_sub(1, Relaxed);
+            }
+        }
+        self.0.fetch_add(1, Relaxed);
+        let _leaving = Leaving(&self.0);
+        work()
     }
 }
 

@@ -8,6 +8,7 @@ use super::runner::{self, Outcome};
 use super::summary::SettingSummary;
 use crate::error::{Error, Result};
 use crate::experiment::{Design, Entry, Experiment, MOST_ITERATIONS, Problem, check_memory};
+use crate::model::Structure;
 use crate::sampler::setting::Setting;
 use crate::store::folder::Folder;
 
@@ -23,6 +24,8 @@ pub struct Goal {
 }
 
 impl Goal {
+    pub const USUAL_MINUTES: f64 = 60.0;
+
     pub fn usual_iterations(ess: f64) -> u64 {
         (100.0 * ess).clamp(50_000.0, MOST_ITERATIONS as f64) as u64
     }
@@ -32,7 +35,7 @@ impl Goal {
     }
 
     /// The length of the next round, or `None` if there is to be none.
-    fn next_length(&self, summary: &SettingSummary) -> Option<u64> {
+    pub fn next_length(&self, summary: &SettingSummary) -> Option<u64> {
         let length = summary.iterations as f64;
         let is_hopeless =
             summary.iterations >= PATIENCE && summary.parameters.iter().any(|parameter| parameter.chains_are_apart);
@@ -45,21 +48,22 @@ impl Goal {
     }
 }
 
-/// The experiment of a fit's first round. Seed N gives the chains 4N − 3 to 4N.
-pub fn experiment(problem: Problem, seed: i64, goal: &Goal, save_paths: bool) -> Result<Experiment> {
+/// The setting and the chains of a fit's first round. Seed N gives the chains 4N − 3 to 4N.
+pub fn entry(structure: &Structure, seed: i64, goal: &Goal) -> Result<Entry> {
     // A long run repays a longer warm-up.
     let setting = Setting {
         warm_up: Some(((goal.ess / 2000.0).sqrt() as u32).min(5)).filter(|&length| length > 1),
         ..Setting::of("auto")
     };
-    check_memory(problem.structure(), &setting).map_err(Error::input)?;
+    check_memory(structure, &setting).map_err(Error::input)?;
     let seeds = (0..CHAINS).map(|back| seed.wrapping_mul(CHAINS).wrapping_sub(back) & i64::MAX).collect();
     let iterations = ((goal.ess * 0.6) as u64).max(500).min(goal.iterations);
-    let entry = Entry::new(setting, problem.structure(), 1, iterations, 0.0, seeds);
-    Ok(Experiment {
-        problem,
-        design: Design { settings: vec![entry], save_paths: save_paths.then_some(0), ..Design::default() },
-    })
+    Ok(Entry::new(setting, structure, 1, iterations, 0.0, seeds))
+}
+
+pub fn experiment(problem: Problem, seed: i64, goal: &Goal, save_paths: bool) -> Result<Experiment> {
+    let settings = vec![entry(problem.structure(), seed, goal)?];
+    Ok(Experiment { problem, design: Design { settings, save_paths: save_paths.then_some(0), ..Design::default() } })
 }
 
 /// Runs rounds until the goal is met or out of reach. `each_round` hears of every round but the last.

@@ -1,6 +1,6 @@
 //! Running the model on from joint draws of θ and the last state.
 
-use super::sample::Sample;
+use super::sample::{Sample, nothing_kept};
 use super::states::Spread;
 use super::tables::{spread_cells, time_cells};
 use crate::data::{Request, Series, Wanted};
@@ -114,12 +114,10 @@ pub fn forecast(folder: &Folder, problem: &Problem, entry: &Entry, horizon: &Hor
             text::grouped(MOST_VALUES as u64)
         )));
     }
-    let (_, kept) = Sample::load(folder, problem, entry)?.0.into_paths();
+    let (sample, chains) = Sample::load(folder, problem, entry)?;
+    let (has_draws, (_, kept)) = (!sample.chains.is_empty(), sample.into_paths());
     if kept.is_empty() {
-        return Err(Error::input(format!(
-            "the setting {} has no draws after its burn-in yet; finish the run first",
-            text::quote(&entry.label)
-        )));
+        return Err(nothing_kept(folder, entry, has_draws, &chains));
     }
     let (mut simulator, mut generator) = (Simulator::new(model.as_ref(), 1), generator(horizon.seed, "forecast"));
     let mut draws = vec![Vec::with_capacity(horizon.draws); variables.len() * steps];

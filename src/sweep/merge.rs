@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::status::examine;
+use super::runner;
+use super::status::{ChainState, Status, examine};
 use crate::error::{Error, Result};
 use crate::experiment::{Entry, Experiment};
 use crate::store::chain::{ChainStore, Purpose};
@@ -38,18 +39,27 @@ pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, 
         theirs.design.settings.iter().for_each(|entry| include(&mut experiment.design.settings, entry));
     }
     let (folder, _) = Folder::claim(target, &mut experiment, None, false)?;
-    folder.record(&experiment)?;
-    folder.forget_summaries()?;
+    runner::record(&folder, &experiment, &|_| {})?;
     let mut copied = 0;
     for job in experiment.design.jobs() {
-        let (ours, saved) = examine(&folder, job, Purpose::Running)?;
-        let mut furthest = saved.map(|_| ours.account.iterations);
+        let store = ChainStore::new(&folder, job.file_stem());
+        let (mut ours, _) = examine(&folder, job, Purpose::Running)?;
+        if ours.is_damaged {
+            (ours, _) = examine(&folder, job, Purpose::Status)?;
+        }
         for (source, _) in &opened {
             if let (theirs, Some(saved)) = examine(source, job, Purpose::Draws)?
-                && Some(theirs.account.iterations) > furthest
+                && worth(&theirs) > worth(&ours)
             {
-                ChainStore::new(&folder, job.file_stem()).adopt(*saved)?;
-                (furthest, copied) = (Some(theirs.account.iterations), copied + 1);
+                folder.forget_summaries()?;
+                if ours.is_damaged
+                    || theirs.is_bare()
+                    || ours.first_version.is_some_and(|own| Some(own) != theirs.first_version)
+                {
+                    store.set_aside()?;
+                }
+                store.adopt(*saved)?;
+                (ours, copied) = (theirs, copied + 1);
             }
         }
     }
@@ -62,6 +72,11 @@ pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, 
     }
     standing::apply(&folder.path, &mut experiment.design)?;
     Ok((folder, experiment, copied))
+}
+
+/// Of two copies of a chain, the longer is the better, and then the one that has a checkpoint.
+fn worth(chain: &ChainState) -> (u64, bool) {
+    (chain.account.iterations, !chain.is_bare() && !chain.is_damaged && chain.status != Status::NotStarted)
 }
 
 fn include(settings: &mut Vec<Entry>, entry: &Entry) {

@@ -1,11 +1,13 @@
 //! Running chains on a rayon pool, and reducing their draws.
 
-mod checks;
+pub mod checks;
 pub mod control;
 pub mod display;
 pub mod fit;
 pub mod forecast;
+pub mod memory;
 pub mod merge;
+pub mod provenance;
 mod race;
 pub mod reduce;
 pub mod rounds;
@@ -13,6 +15,7 @@ pub mod runner;
 pub mod sample;
 pub mod states;
 pub mod status;
+mod stepper;
 pub mod summary;
 mod tables;
 #[cfg(test)]

@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::checks;
+use super::checks::{self, Subject};
 use super::sample::Sample;
-use super::status::ChainState;
+use super::status::{ChainState, has_lost_files};
 use super::summary::{ParameterSummary, SettingSummary, Summary};
 use super::tables::Tables;
 use crate::diagnostics::mean_and_sd;
@@ -27,12 +27,8 @@ fn timing_error<'a>(accounts: impl Iterator<Item = &'a Account>) -> f64 {
     LEAST_TIMING_ERROR.max(sd / mean)
 }
 
-pub fn summarise<'a>(
-    experiment: &Experiment,
-    sample: &Sample<'a>,
-    chains: &[ChainState],
-) -> Result<SettingSummary<'a>> {
-    let parameters: Vec<(usize, &Parameter)> = experiment.problem.structure().parameters.iter().enumerate().collect();
+pub fn summarise<'a>(subject: Subject, sample: &Sample<'a>, chains: &[ChainState]) -> Result<SettingSummary<'a>> {
+    let parameters: Vec<(usize, &Parameter)> = subject.structure.parameters.iter().enumerate().collect();
     let at_once =
         (MOST_DRAWS_AT_ONCE / (1 + sample.chains.len() * (sample.iterations / sample.entry.thin) as usize)).max(1);
     let mut summaries = Vec::new();
@@ -57,31 +53,25 @@ pub fn summarise<'a>(
         warm_up_seconds: total(|account| account.warm_up_seconds),
         warnings: Vec::new(),
     };
-    summary.warnings = checks::warnings(experiment, &summary, chains);
+    summary.warnings = checks::warnings(subject, &summary, chains);
     Ok(summary)
 }
 
-/// Reduces whatever is stored. With `write`, the summary files are written too.
+/// Reduces whatever is stored. With `write`, the summary files are written too, but none is replaced if the folder has
+/// lost files since.
 pub fn reduce<'a>(folder: &Folder, experiment: &'a Experiment, write: bool) -> Result<Summary<'a>> {
     let mut tables = write.then(|| Tables::new(folder, experiment)).transpose()?;
-    let mut summary = Summary { settings: Vec::new(), chains: Vec::new() };
+    let mut summary = Summary::default();
     for entry in &experiment.design.settings {
         let (sample, chains) = Sample::load(folder, &experiment.problem, entry)?;
-        summary.settings.push(summarise(experiment, &sample, &chains)?);
+        summary.settings.push(summarise(Subject::of(experiment), &sample, &chains)?);
         summary.chains.extend(chains);
         if let Some(tables) = &mut tables {
             tables.add_paths(sample)?;
         }
     }
-    let rank = |summary: &SettingSummary| {
-        (
-            summary.cost().is_none(),
-            !summary.has_converged(),
-            summary.entry.beaten_by().is_some(),
-            summary.cost().unwrap_or(0.0).to_bits(),
-        )
-    };
-    summary.settings.sort_by_cached_key(rank);
+    summary.rank();
+    summary.has_lost_files = has_lost_files(folder, &summary.chains);
     tables.map_or(Ok(()), |tables| tables.finish(&summary))?;
     Ok(summary)
 }

@@ -6,6 +6,7 @@
 
 use std::collections::HashSet;
 
+use super::checks::Subject;
 use super::control::Control;
 use super::reduce::summarise;
 use super::runner::{self, Outcome};
@@ -82,7 +83,7 @@ impl<'a> Entrant<'a> {
     fn look(&mut self, folder: &Folder, experiment: &Experiment, iterations: u64) -> Result<()> {
         let (entry, problem) = (Entry { iterations, stop: None, ..self.entry().clone() }, &experiment.problem);
         let (sample, chains) = Sample::load(folder, problem, &entry)?;
-        let (summary, spent) = (summarise(experiment, &sample, &chains)?, sample.spent());
+        let (summary, spent) = (summarise(Subject::of(experiment), &sample, &chains)?, sample.spent());
         let earlier = self.standing.as_ref().map(|standing| standing.spent).filter(|earlier| earlier.0 < spent.0);
         let latest = earlier.map(|earlier| (spent.1 - earlier.1) / (spent.0 - earlier.0) as f64);
         // Chains that had all their draws before this look have only their overall timing.
@@ -215,7 +216,7 @@ pub fn run(folder: &Folder, experiment: &Experiment, shard: Option<Shard>, contr
         // Settings that have ended show all their draws, and after a signal so do the rest.
         let ended = running.iter().map(|pair| &sweep.entrants[pair.0]);
         let ended = ended.filter(|entrant| outcome.was_stopped || sweep.next_length(entrant).is_none());
-        runner::publish(folder, &experiment.problem, &ended.flat_map(Entrant::jobs).collect::<Vec<_>>())?;
+        runner::publish(folder, &experiment.problem, &ended.flat_map(Entrant::jobs).collect::<Vec<_>>(), control)?;
         let before = std::mem::replace(&mut running, sweep.running());
         if running.len() < before.len() && !running.is_empty() {
             (control.tell)(&format!("after round {round}, {}", sweep.describe()));

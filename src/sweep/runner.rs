@@ -11,12 +11,16 @@ use super::control::{Control, Lane, Progress};
 use super::status::survey;
 use super::worker::{Ended, Worker};
 use crate::error::{Error, Result};
-use crate::experiment::{Experiment, Job, Priced, Problem, Shard};
+use crate::experiment::{Entry, Experiment, Job, Priced, Problem, Shard};
 use crate::sampler::chain::Chain;
-use crate::store::chain::{self, ChainStore, Purpose};
+use crate::store::chain::{self, ChainStore, Purpose, REPLACED};
 use crate::store::draws::Layout;
 use crate::store::folder::Folder;
 use crate::store::standing::Standing;
+use crate::text;
+
+/// The departed settings that a warning names.
+const MOST_DEPARTED: usize = 12;
 
 #[derive(Default)]
 pub struct Outcome {
@@ -58,6 +62,33 @@ pub fn claim(
     Folder::claim(path, experiment, shard, restart)
 }
 
+/// Makes an experiment the folder's own. If it had another, the summaries of that one go, and the user hears of the
+/// chains that the next will leave out.
+pub fn record(folder: &Folder, experiment: &Experiment, warn: &dyn Fn(&str)) -> Result<()> {
+    let earlier = Folder::inspect(&folder.path, Some(&experiment.problem))?.map(|manifest| manifest.experiment.design);
+    if let Some(earlier) = earlier.filter(|earlier| earlier.digest() != experiment.design.digest()) {
+        let (staying, labels) =
+            (experiment.design.jobs().map(|job| job.file_stem()).collect::<HashSet<_>>(), experiment.design.labels());
+        let departed = |entry: &Entry| {
+            let has_left =
+                |job: &Job| !staying.contains(&job.file_stem()) && ChainStore::new(folder, job.file_stem()).exists();
+            let seeds = text::joined(entry.jobs().filter(has_left).map(|job| job.seed.to_string()), MOST_DEPARTED);
+            let which = if labels.contains(entry.label.as_str()) { format!(" (seeds {seeds})") } else { String::new() };
+            (!seeds.is_empty()).then(|| format!("{}{which}", entry.label))
+        };
+        let departed = text::joined(earlier.settings.iter().filter_map(departed), MOST_DEPARTED);
+        if !departed.is_empty() {
+            warn(&format!(
+                "{} holds chains that this experiment does not list, and they now leave its summary: {departed}; their \
+                 draws stay, so list them again to bring them back, or give each experiment its own --output",
+                folder.path.display()
+            ));
+        }
+        folder.forget_summaries()?;
+    }
+    folder.record(experiment)
+}
+
 /// Runs whatever is left of the chains to their full length, on the current rayon pool.
 pub fn run(folder: &Folder, experiment: &Experiment, shard: Option<Shard>, control: &Control) -> Result<Outcome> {
     let chains = experiment.chains_of(shard);
@@ -76,14 +107,14 @@ pub fn migrate(folder: &Folder, experiment: &Experiment, shard: Option<Shard>) -
 }
 
 /// Moves into `draws/` the rows that some chains kept back at the end of a round.
-pub fn publish(folder: &Folder, problem: &Problem, jobs: &[Job]) -> Result<()> {
+pub fn publish(folder: &Folder, problem: &Problem, jobs: &[Job], control: &Control) -> Result<()> {
     jobs.par_iter().try_for_each(|&job| {
         let store = ChainStore::new(folder, job.file_stem());
         let mut checkpoint = store.resume()?;
         if checkpoint.pending.is_empty() {
             Ok(())
         } else {
-            store.save(&Layout::new(problem, job), &mut checkpoint, true)
+            control.activity.saves.during(|| store.save(&Layout::new(problem, job), &mut checkpoint, true))
         }
     })
 }
@@ -104,8 +135,9 @@ pub fn advance(
             continue;
         }
         if let Some(damage) = state.fault.filter(|_| state.is_damaged) {
-            (control.warn)(&format!("{damage}, so the chain ({}) starts again", chain.job.name()));
-            ChainStore::new(folder, chain.job.file_stem()).discard()?;
+            let name = chain.job.name();
+            (control.warn)(&format!("{damage}, so the chain ({name}) starts again; its files go to {REPLACED}/"));
+            ChainStore::new(folder, chain.job.file_stem()).set_aside()?;
         }
         let before = state.account.iterations;
         lanes.push(Lane { chain, before, iterations: before.into(), is_running: false.into(), is_done: false.into() });
@@ -113,8 +145,8 @@ pub fn advance(
     if let Some(first) = lanes.first().map(|lane| lane.chain.job) {
         ChainStore::new(folder, first.file_stem()).open_draws(&Layout::new(problem, first))?;
     }
-    folder.record(experiment)?;
-    publish(folder, problem, &held_back)?;
+    record(folder, experiment, control.warn)?;
+    publish(folder, problem, &held_back, control)?;
     if lanes.is_empty() {
         return Ok(Outcome::default());
     }

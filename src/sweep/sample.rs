@@ -3,12 +3,13 @@
 use rayon::prelude::*;
 
 use super::status::{ChainState, examine};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::experiment::{Entry, Problem};
 use crate::store::chain::{Purpose, Saved};
 use crate::store::checkpoint::Account;
 use crate::store::folder::Folder;
 use crate::store::latent::{Batch, Kept, merge};
+use crate::text;
 
 /// Chains of one length. Draws stay compressed until a parameter is asked for.
 pub struct Sample<'a> {
@@ -22,11 +23,18 @@ pub struct Sample<'a> {
 }
 
 impl<'a> Sample<'a> {
-    /// Where chains differ in length, takes the length and the chains that give most draws.
     pub fn load(folder: &Folder, problem: &Problem, entry: &'a Entry) -> Result<(Sample<'a>, Vec<ChainState<'a>>)> {
         let jobs: Vec<_> = entry.jobs().collect();
-        let loaded =
-            jobs.into_par_iter().map(|job| examine(folder, job, Purpose::Draws)).collect::<Result<Vec<_>>>()?;
+        let loaded = jobs.into_par_iter().map(|job| examine(folder, job, Purpose::Draws)).collect::<Result<_>>()?;
+        Ok(Sample::new(entry, problem.structure().parameters.len(), loaded))
+    }
+
+    /// Where chains differ in length, takes the length and the chains that give most draws. A row has `width` values.
+    pub fn new(
+        entry: &'a Entry,
+        width: usize,
+        loaded: Vec<(ChainState<'a>, Option<Box<Saved>>)>,
+    ) -> (Sample<'a>, Vec<ChainState<'a>>) {
         let length = |state: &ChainState| state.account.iterations.min(entry.length());
         let mut lengths: Vec<u64> = loaded.iter().map(|(state, _)| length(state)).collect();
         lengths.sort_unstable_by(|a, b| b.cmp(a));
@@ -42,23 +50,15 @@ impl<'a> Sample<'a> {
             );
             states.push(state);
         }
-        Ok((
-            Sample {
-                entry,
-                chains,
-                iterations,
-                dropped: entry.dropped(iterations),
-                width: problem.structure().parameters.len(),
-            },
-            states,
-        ))
+        (Sample { entry, chains, iterations, dropped: entry.dropped(iterations), width }, states)
     }
 
+    /// Those of the chains whose times and counts are known.
     pub fn accounts(&self) -> impl Iterator<Item = &Account> + Clone {
-        self.chains.iter().map(|(_, saved)| &saved.checkpoint.account)
+        self.chains.iter().map(|(_, saved)| &saved.checkpoint.account).filter(|account| account.is_timed())
     }
 
-    /// The iterations that the chains have made in all, and their CPU seconds.
+    /// The iterations that those chains have made in all, and their CPU seconds.
     pub fn spent(&self) -> (u64, f64) {
         self.accounts()
             .fold((0, 0.0), |sums, account| (sums.0 + account.iterations, sums.1 + account.sampling_seconds()))
@@ -88,4 +88,16 @@ impl<'a> Sample<'a> {
             .flat_map(|(seed, saved)| saved.checkpoint.latent.into_kept(dropped, last).map(move |kept| (seed, kept)));
         (moments, kept.collect())
     }
+}
+
+/// The error for a setting that has no draws after its burn-in, or that `has_draws` but no paths.
+pub fn nothing_kept(folder: &Folder, entry: &Entry, has_draws: bool, chains: &[ChainState]) -> Error {
+    let reason = if !has_draws {
+        "has no draws after its burn-in; run the experiment to finish it"
+    } else if chains.iter().any(ChainState::is_bare) {
+        "has lost its paths with its checkpoints; copy `checkpoints/` back, or run the experiment again"
+    } else {
+        "has kept no path between its burn-in and its end; raise `iterations`, or lower `burn_in`"
+    };
+    Error::input(format!("in {}, the setting {} {reason}", folder.path.display(), text::quote(&entry.label)))
 }

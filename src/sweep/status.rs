@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::experiment::Job;
 use crate::store::chain::{ChainStore, Found, Purpose, Saved};
-use crate::store::checkpoint::Account;
+use crate::store::checkpoint::{Account, Checkpoint};
 use crate::store::folder::Folder;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,27 +34,69 @@ pub struct ChainState<'a> {
     pub is_damaged: bool,
     /// Whether its checkpoint has rows that are not yet in `draws/`.
     pub has_pending_rows: bool,
+    /// The version of the algorithms that made its first draw.
+    pub first_version: Option<u32>,
 }
 
-/// Loads one chain.
+impl<'a> ChainState<'a> {
+    /// That of a chain with sound files, or with none. `failure` is why its last run failed.
+    pub fn new(job: Job<'a>, checkpoint: Option<&Checkpoint>, failure: Option<String>) -> Self {
+        let account = checkpoint.map(|checkpoint| checkpoint.account.clone()).unwrap_or_default();
+        let status = match (&failure, checkpoint) {
+            _ if account.iterations >= job.entry.length() => Status::Finished,
+            (Some(_), _) => Status::Failed,
+            (_, Some(_)) => Status::Partial,
+            _ => Status::NotStarted,
+        };
+        ChainState {
+            job,
+            status,
+            account,
+            fault: failure.filter(|_| status == Status::Failed),
+            is_damaged: false,
+            has_pending_rows: checkpoint.is_some_and(|checkpoint| !checkpoint.pending.is_empty()),
+            first_version: checkpoint.and_then(Checkpoint::first_version),
+        }
+    }
+
+    /// Whether it has draws and has lost its checkpoint.
+    pub fn is_bare(&self) -> bool {
+        self.account.history.is_bare
+    }
+}
+
+/// Loads one chain. A bare one is read from its draws, except by a run, for which it is damaged.
 pub fn examine<'a>(folder: &Folder, job: Job<'a>, purpose: Purpose) -> Result<(ChainState<'a>, Option<Box<Saved>>)> {
     let store = ChainStore::new(folder, job.file_stem());
-    let (saved, damage) = match store.load(purpose)? {
-        Found::Nothing => (None, None),
-        Found::Damaged(damage) => (None, Some(damage)),
-        Found::Saved(saved) => (Some(saved), None),
+    let found = match store.load(purpose)? {
+        Found::Bare if purpose != Purpose::Running => store.salvage(job)?,
+        Found::Saved(saved) if purpose == Purpose::Running && saved.checkpoint.account.history.is_bare => Found::Bare,
+        found => found,
     };
-    let account = saved.as_ref().map(|saved| saved.checkpoint.account.clone()).unwrap_or_default();
-    let (is_finished, is_damaged) = (account.iterations >= job.entry.length(), damage.is_some());
-    let fault = if is_finished || is_damaged { damage } else { store.failure()? };
-    let status = match (is_finished, &fault, &saved) {
-        (true, ..) => Status::Finished,
-        (_, Some(_), _) => Status::Failed,
-        (_, _, Some(_)) => Status::Partial,
-        _ => Status::NotStarted,
+    let damaged = |damage| Ok((ChainState { is_damaged: true, ..ChainState::new(job, None, Some(damage)) }, None));
+    let saved = match found {
+        Found::Nothing => None,
+        Found::Saved(saved) => Some(saved),
+        Found::Damaged(damage) => return damaged(damage),
+        Found::Bare => return damaged(format!("{} is missing", folder.path.join(checkpoint_name(job)).display())),
     };
-    let has_pending_rows = saved.as_ref().is_some_and(|saved| !saved.checkpoint.pending.is_empty());
-    Ok((ChainState { job, status, account, fault, is_damaged, has_pending_rows }, saved))
+    Ok((ChainState::new(job, saved.as_ref().map(|saved| &saved.checkpoint), store.failure()?), saved))
+}
+
+/// Where a chain's checkpoint belongs in its folder.
+pub fn checkpoint_name(job: Job) -> String {
+    format!("checkpoints/{}.checkpoint", job.file_stem())
+}
+
+/// Whether a folder has lost files of its chains, so that summaries written now would be worse than those it has.
+pub fn has_lost_files(folder: &Folder, chains: &[ChainState]) -> bool {
+    let has_shrunk = match folder.read_ledger() {
+        Some(ledger) => chains
+            .iter()
+            .any(|chain| ledger.line(chain.job).is_some_and(|line| line.0.iterations > chain.account.iterations)),
+        None => folder.has("summary.parquet") && !all_finished(chains),
+    };
+    has_shrunk || chains.iter().any(|chain| chain.is_damaged || chain.is_bare())
 }
 
 pub fn survey<'a>(folder: &Folder, jobs: &[Job<'a>], purpose: Purpose) -> Result<Vec<ChainState<'a>>> {

@@ -159,13 +159,26 @@ impl SettingSummary<'_> {
     }
 }
 
+#[derive(Default)]
 pub struct Summary<'a> {
     /// Best first: those that converged, then those that did not, then those with no ACT.
     pub settings: Vec<SettingSummary<'a>>,
     pub chains: Vec<ChainState<'a>>,
+    /// If so, the files that were written from the whole folder are kept.
+    pub has_lost_files: bool,
 }
 
 impl<'a> Summary<'a> {
+    /// Puts the settings in order. Those whose timings are lost go by their ACT.
+    pub fn rank(&mut self) {
+        self.settings.sort_by_cached_key(|setting| {
+            let (act, cost) = (setting.worst(|parameter| setting.act(parameter)), setting.cost());
+            let troubles =
+                [act.is_none(), !setting.has_converged(), setting.entry.beaten_by().is_some(), cost.is_none()];
+            (troubles, cost.or(act).unwrap_or(0.0).to_bits())
+        });
+    }
+
     /// Whether a setting is the best, or cannot be told from it.
     pub fn is_tied(&self, setting: &SettingSummary) -> bool {
         setting.is_tied_with(&self.settings[0])

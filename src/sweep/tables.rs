@@ -47,6 +47,9 @@ impl<'a> Tables<'a> {
     /// Writes what one setting says about the states.
     pub fn add_paths(&mut self, sample: Sample) -> Result<()> {
         let (structure, entry) = (self.experiment.problem.structure(), sample.entry);
+        let is_bare = sample.chains.iter().any(|chain| chain.1.checkpoint.account.history.is_bare);
+        let (is_whole, name) =
+            (sample.chains.len() == entry.seeds.len() && !is_bare, format!("paths/{}.parquet", entry.file_stem()));
         let (moments, kept) = sample.into_paths();
         let place = |entry: usize| {
             (structure.states[entry / structure.times].name.as_str(), &self.times[entry % structure.times])
@@ -54,7 +57,12 @@ impl<'a> Tables<'a> {
         for (index, spread) in states::summarise(structure, &moments, &kept).into_iter().enumerate() {
             self.states.push(state_row(&entry.label, place(index).0, place(index).1, spread))?;
         }
-        let Some(most) = self.experiment.design.save_paths.filter(|_| !kept.is_empty()) else { return Ok(()) };
+        // Paths that were saved from all the chains are not replaced by those of a few.
+        let is_wanted = is_whole || !self.folder.has(&name);
+        let Some(most) = self.experiment.design.save_paths.filter(|_| is_wanted) else { return Ok(()) };
+        if kept.is_empty() {
+            return atomic::remove(&self.folder.path.join(name)).map(drop);
+        }
         let chosen = kept
             .chunk_by(|a, b| a.0 == b.0)
             .flat_map(|chain| chain.iter().step_by(if most == 0 { 1 } else { chain.len().div_ceil(most) }));
@@ -67,7 +75,7 @@ impl<'a> Tables<'a> {
             })
         });
         atomic::make_folder(&self.folder.path.join("paths"))?;
-        TableWriter::write_all(self.folder.draft(format!("paths/{}.parquet", entry.file_stem()))?, rows)
+        TableWriter::write_all(self.folder.draft(name)?, rows)
     }
 
     pub fn finish(self, summary: &Summary) -> Result<()> {
@@ -81,17 +89,24 @@ impl<'a> Tables<'a> {
                     .map(move |parameter| summary_row(setting, (rank, summary.is_tied(setting)), parameter, steps))
             })
         };
-        TableWriter::write_all(self.folder.draft("summary.parquet")?, rows())?;
-        let header: Vec<&str> = rows().next().iter().flatten().map(|cell| cell.0).collect();
-        self.folder.write(
-            "summary.csv",
-            &table::csv(header, rows().map(|row| row.into_iter().map(|cell| cell.1).collect()))?,
-        )?;
-        TableWriter::write_all(
-            self.folder.draft("chains.parquet")?,
-            summary.chains.iter().map(|chain| chain_row(chain, steps)),
-        )?;
-        self.states.finish()
+        let is_wanted = |name: &str| !summary.has_lost_files || !self.folder.has(name);
+        // A ledger of what is left would hide the loss from the next reader.
+        if is_wanted("chains.parquet") && is_wanted("summary.parquet") {
+            let chains = summary.chains.iter().map(|chain| chain_row(chain, steps));
+            TableWriter::write_all(self.folder.draft("chains.parquet")?, chains)?;
+        }
+        if is_wanted("summary.csv") {
+            let header: Vec<&str> = rows().next().iter().flatten().map(|cell| cell.0).collect();
+            let cells = rows().map(|row| row.into_iter().map(|cell| cell.1).collect());
+            self.folder.write("summary.csv", &table::csv(header, cells)?)?;
+        }
+        if is_wanted("states.parquet") {
+            self.states.finish()?;
+        }
+        if is_wanted("summary.parquet") {
+            TableWriter::write_all(self.folder.draft("summary.parquet")?, rows())?;
+        }
+        Ok(())
     }
 }
 
@@ -166,10 +181,10 @@ fn chain_row(chain: &ChainState, steps: usize) -> Row {
         "seed" => chain.job.seed,
         "status" => chain.status.word(),
         "iterations" => account.iterations,
-        "seconds" => account.seconds,
-        "warm_up_seconds" => account.warm_up_seconds,
-        "proposed" => counts.parameters.tried,
-        "accepted" => counts.parameters.passed,
+        "seconds" => account.is_timed().then_some(account.seconds),
+        "warm_up_seconds" => account.is_timed().then_some(account.warm_up_seconds),
+        "proposed" => account.is_timed().then_some(counts.parameters.tried),
+        "accepted" => account.is_timed().then_some(counts.parameters.passed),
         "proposed_stage2" => second.map(|tally| tally.tried),
         "accepted_stage2" => second.map(|tally| tally.passed),
         "proposed_states" => states.map(|tally| tally.tried),
@@ -183,5 +198,6 @@ fn chain_row(chain: &ChainState, steps: usize) -> Row {
         "vector_path" => (!vector_paths.is_empty()).then(|| vector_paths.join(", ")),
         "sampler_changed_after" => account.history.upgrades.last().map(|upgrade| upgrade.after),
         "error" => chain.fault.clone(),
+        "first_algorithm_version" => chain.first_version.map(u64::from),
     ]
 }

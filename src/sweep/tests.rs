@@ -57,7 +57,14 @@ fn run(folder: &Folder, experiment: &Experiment) -> Vec<(Status, Option<String>)
         folder,
         experiment,
         None,
-        &Control { stop: &AtomicBool::new(false), interval: None, warn: &|_| {}, tell: &|_| {}, watch: &|_| {} },
+        &Control {
+            stop: &AtomicBool::new(false),
+            activity: &Default::default(),
+            interval: None,
+            warn: &|_| {},
+            tell: &|_| {},
+            watch: &|_| {},
+        },
     )
     .unwrap();
     let chains = survey(folder, &experiment.design.jobs().collect::<Vec<_>>(), Purpose::Status).unwrap();

@@ -133,6 +133,12 @@ pub fn sentences(experiment: &Experiment, summary: &Summary) -> Vec<String> {
     if !best.has_converged() {
         return vec!["No setting has converged, so there is no best; the warnings say what to try.".into()];
     }
+    if best.cost().is_none() {
+        return vec![
+            "The timings were lost with the checkpoints, so there is no best, and the order is that of the ACTs."
+                .into(),
+        ];
+    }
     let (label, cost) = (&best.entry.label, display::cost(best));
     if summary.settings.len() == 1 {
         return vec![format!("The one setting, {label}, has converged, at {cost} of CPU an effective draw.")];

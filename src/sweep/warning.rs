@@ -11,7 +11,9 @@ const MOST_LABELS: usize = 12;
 /// In the order in which they are told.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
+    Suspect,
     Partial,
+    Bare,
     TooFewDraws,
     Stuck,
     Apart,
@@ -20,8 +22,10 @@ pub enum Kind {
     Short,
     ShortOfGoal,
     Undefined(Role),
+    Unused,
     /// With the index of the parameter.
     Pressed(usize),
+    Shortened,
     Upgraded,
     RacedOut,
 }
@@ -31,6 +35,10 @@ impl Kind {
     fn headline(self) -> Option<&'static str> {
         Some(match self {
             Kind::Partial => "the results are partial",
+            Kind::Bare => {
+                "chains have lost their files in `checkpoints/`, and only their draws of the parameters are left"
+            }
+            Kind::Shortened => "the chains are longer than `iterations`",
             Kind::Stuck => "a chain is stuck, so there is no ACT",
             Kind::Apart => "the chains sit in different modes",
             Kind::Unsettled => "the autocorrelations never settled, so the ACT is only a lower bound",
@@ -78,7 +86,7 @@ pub fn gather<'a>(warnings: impl Iterator<Item = (&'a str, &'a Warning)>, settin
     let sentence = |group: Vec<(&str, &Warning)>| {
         let (label, worst) = *group.iter().max_by(|a, b| a.1.severity.total_cmp(&b.1.severity))?;
         let which = match group.len() {
-            _ if settings == 1 || worst.is_about_model() => return Some(worst.text()),
+            _ if settings == 1 || worst.is_about_model() || worst.kind == Kind::Unused => return Some(worst.text()),
             1 => return Some(format!("{label}: {}", worst.text())),
             2 if settings == 2 => "both settings".into(),
             count if count == settings => format!("all {}", text::count(count, "setting")),

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use crate::text::NO_BREAK_SPACES;
+
 pub fn adapt(text: &str) -> String {
     // The parser takes some of these for line breaks, and refuses the rest even in a comment.
     let is_odd = |c: char| {
@@ -21,6 +23,20 @@ fn without_idle_tabs(line: &str) -> String {
         Some((length, item)) => format!("{spaces}-{}{item}", " ".repeat(length - item.len())),
         None => format!("{spaces}{rest}"),
     }
+}
+
+/// The first line on which a no-break space stands where YAML needs a plain one, and whether that is in an indentation.
+pub fn false_space(text: &str) -> Option<(usize, bool)> {
+    text.lines().zip(1..).find_map(|(line, number)| {
+        let code = line.split('#').next().unwrap_or_default();
+        let is_comment_spoilt = code.len() < line.len() && code.ends_with(NO_BREAK_SPACES);
+        let spoils = |(at, _): (usize, &str)| {
+            let is_indentation = code[..at].trim().is_empty();
+            (is_indentation || is_comment_spoilt || code[..at].ends_with([':', '-']))
+                .then_some((number, is_indentation))
+        };
+        code.match_indices(NO_BREAK_SPACES).find_map(spoils)
+    })
 }
 
 /// Where the name of each anchor (`&`) or alias (`*`) starts, and the name.

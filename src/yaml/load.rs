@@ -124,8 +124,6 @@ fn explain(name: &str, text: &str, error: &serde_yaml::Error, fault: Option<Stri
     let has_tab = text.lines().nth(line - 1).is_some_and(|line| line.trim_start_matches(' ').starts_with('\t'));
     let advice = if has_tab {
         "indent with spaces, not tabs"
-    } else if text.contains('\u{a0}') {
-        "the file has non-breaking spaces, as text pasted from a page often does; replace them with plain ones"
     } else {
         "check the indentation, brackets and quotes here and just above"
     };

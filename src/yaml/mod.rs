@@ -24,6 +24,8 @@ use crate::error::{Error, Result};
 use crate::{input, text};
 
 const MOST_BYTES: u64 = 2_000_000;
+const FALSE_SPACE: &str =
+    "a no-break space (U+00A0) stands for a plain one, and YAML takes it for part of a word; retype all non-breaking spaces";
 
 /// A file that is valid YAML and within the limits.
 pub struct Document {
@@ -44,7 +46,8 @@ impl Document {
     }
 
     pub fn parse(name: &str, text: &str) -> Result<Document> {
-        let (value, root) = load::document(name, &dialect::adapt(text))?;
+        let (value, root) =
+            load::document(name, &dialect::adapt(text)).map_err(|error| with_false_space(error, text))?;
         Ok(Document { text: text.into(), value, root })
     }
 
@@ -57,7 +60,50 @@ impl Document {
     }
 
     pub fn deserialize<T: DeserializeOwned>(&self, examples: Examples) -> Result<T> {
-        reader::read(&self.value, &self.root, examples)
+        reader::read(&self.value, &self.root, examples).map_err(|error| with_false_space(error, &self.text))
+    }
+
+    /// What to say if a no-break space spoils an indentation, which can leave a valid file with another meaning.
+    pub fn false_indentation(&self) -> Option<String> {
+        let (line, _) = dialect::false_space(&self.text).filter(|found| found.1)?;
+        Some(format!("{}, line {line}: {FALSE_SPACE}", self.root.origin()))
+    }
+
+    /// Every single value and every list of them, except under the `skipped` keys.
+    pub fn leaves(&self, skipped: &[&str]) -> Vec<Leaf<'_>> {
+        let (mut leaves, mut waiting) = (Vec::new(), vec![(self.root.clone(), &self.value)]);
+        while let Some((place, value)) = waiting.pop() {
+            match value {
+                Value::String(text) => leaves.push(Leaf { place, items: vec![text.trim()], is_list: false }),
+                Value::Sequence(items) => match items.iter().map(|item| item.as_str().map(str::trim)).collect() {
+                    Some(items) => leaves.push(Leaf { place, items, is_list: true }),
+                    None => {
+                        waiting.extend(items.iter().enumerate().rev().map(|(index, item)| (place.item(index), item)))
+                    }
+                },
+                Value::Mapping(entries) => {
+                    let entries = entries.iter().filter_map(|(key, value)| Some((key.as_str()?, value)));
+                    let kept: Vec<_> = entries.filter(|entry| !skipped.contains(&entry.0)).collect();
+                    waiting.extend(kept.into_iter().rev().map(|(key, value)| (place.value(key), value)));
+                }
+                _ => {}
+            }
+        }
+        leaves
+    }
+}
+
+/// Values as they were typed.
+pub struct Leaf<'a> {
+    pub place: Place,
+    pub items: Vec<&'a str>,
+    pub is_list: bool,
+}
+
+fn with_false_space(error: Error, text: &str) -> Error {
+    match dialect::false_space(text) {
+        Some((line, _)) => Error::input(format!("{error}\nOn line {line}, {FALSE_SPACE}")),
+        None => error,
     }
 }
 

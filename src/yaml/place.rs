@@ -76,6 +76,11 @@ impl Place {
         (origin, steps)
     }
 
+    /// The name of the file or the flag.
+    pub(super) fn origin(&self) -> &str {
+        if let Link::Outside(name) | Link::Root { name, .. } = self.route().0 { name } else { "" }
+    }
+
     /// Counted from 1.
     pub(super) fn line(&self) -> Option<usize> {
         let (Link::Root { text, index, .. }, steps) = self.route() else { return None };
@@ -92,9 +97,7 @@ impl Place {
 
 impl fmt::Display for Place {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        if let Link::Outside(name) | Link::Root { name, .. } = self.route().0 {
-            write!(out, "{name}")?;
-        }
+        out.write_str(self.origin())?;
         self.line().map_or(Ok(()), |line| write!(out, ", line {line}"))
     }
 }

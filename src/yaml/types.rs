@@ -52,7 +52,7 @@ pub struct Number(pub f64);
 
 impl Number {
     pub fn parse(text: &str) -> Option<f64> {
-        text.replace('_', "").parse().ok().filter(|number: &f64| number.is_finite())
+        text::plain_minus(text).replace('_', "").parse().ok().filter(|number: &f64| number.is_finite())
     }
 }
 

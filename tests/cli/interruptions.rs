@@ -1,5 +1,6 @@
 //! Signals, locks and full disks.
 
+use std::io::Read;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
@@ -77,23 +78,142 @@ fn until_ends_at_the_same_draws_however_often_it_is_killed() {
     assert!(kills > 3 && desk.statistics("whole") == desk.statistics("out"));
 }
 
+fn endless(desk: &Desk) {
+    desk.write("sweep.yaml", experiment(1_000_000_000, "1", "{method: ensemble, pool_size: 200}", ""));
+}
+
+fn wait_for_draws(desk: &Desk) {
+    wait_until(|| desk.path("out/draws").exists() && !desk.files("out/draws").is_empty());
+}
+
+/// Waits until a run that has just begun has made some iterations, which its first line of progress shows.
+fn wait_for_progress(child: &mut Child) {
+    let (mut said, errors) = (Vec::new(), child.stderr.as_mut().unwrap());
+    while !said.ends_with(b"%") {
+        let mut byte = [0];
+        errors.read_exact(&mut byte).unwrap();
+        said.extend(byte);
+    }
+}
+
+fn send(signal: &str, child: &Child) {
+    Desk::finish(Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]), 0);
+}
+
+/// The status that a shell would show, and what was said.
+fn end(child: Child) -> (i32, String) {
+    let output = child.wait_with_output().unwrap();
+    let status = output.status.code().or(output.status.signal().map(|signal| 128 + signal));
+    // A shell goes on with its loop after a command that only exits with 130.
+    assert_ne!(output.status.code(), Some(130));
+    (status.unwrap(), String::from_utf8(output.stderr).unwrap())
+}
+
+/// A command whose calls to the system are replaced by some C.
+#[cfg(target_os = "linux")]
+fn with_system(desk: &Desk, arguments: &str, source: &str) -> Command {
+    desk.write("system.c", format!("#include <errno.h>\n#include <unistd.h>\n{source}"));
+    Desk::finish(
+        Command::new("cc").args(["-shared", "-fPIC", "system.c", "-o", "system.so"]).current_dir(desk.path("")),
+        0,
+    );
+    let mut command = desk.command(arguments);
+    command.env("LD_PRELOAD", desk.path("system.so"));
+    command
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_slow_disk_is_waited_for() {
+    let desk = Desk::new();
+    endless(&desk);
+    let slow = "int fsync(int file) { if (!access(\"slow\", F_OK)) usleep(800000); return 0; }";
+    let mut command = with_system(&desk, "run sweep.yaml --output out", slow);
+    let mut child = command.env("EHMM_CHECKPOINT_SECONDS", "1000").stderr(Stdio::piped()).spawn().unwrap();
+    wait_for_progress(&mut child);
+    desk.write("slow", "");
+    send("TERM", &child);
+    let (status, said) = end(child);
+    assert!(status == 143 && said.contains("is saved") && !desk.draws("out").is_empty(), "{said}");
+}
+
+#[test]
+fn a_chain_that_cannot_stop_is_not_said_to_be_saved() {
+    let desk = Desk::new();
+    let grid = "{method: single, pool_size: 20000}";
+    desk.write("sweep.yaml", experiment(1000, "1", grid, ""));
+    desk.write("counts.csv", format!("y\n{}", "3\n".repeat(400)));
+    let mut child = start(&desk, "1000");
+    wait_for_progress(&mut child);
+    send("TERM", &child);
+    let (status, said) = end(child);
+    assert!(status == 143 && said.contains("1 chain could not stop in time") && !said.contains("saved"), "{said}");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_file_system_with_no_locks_gets_a_warning() {
+    let desk = Desk::new();
+    desk.run(&experiment(50, "[1, 2]", "{method: metropolis}", ""), "out", 0).lacks("locks");
+    for command in ["run sweep.yaml --output out", "run sweep.yaml --output out --shard 1/2"] {
+        let refusal = "int flock(int file, int how) { errno = ENOSYS; return -1; }";
+        Desk::finish(&mut with_system(&desk, command, refusal), 0).says("has no locks");
+    }
+}
+
+#[test]
+fn shards_that_deal_the_chains_differently_keep_each_other_out() {
+    let desk = Desk::new();
+    endless(&desk);
+    let child = desk.command("run sweep.yaml --output out --shard 1/2").stderr(Stdio::piped()).spawn().unwrap();
+    wait_for_draws(&desk);
+    desk.write("other.yaml", experiment(50, "[1, 2]", "{method: ensemble, pool_size: 200}", ""));
+    let tries = ["sweep.yaml --shard 2/3", "other.yaml --shard 2/2", "sweep.yaml --shard 2/2"];
+    let statuses = tries.map(|own| desk.command(&format!("run --output out {own}")).output().unwrap().status.code());
+    send("TERM", &child);
+    assert_eq!((end(child).0, statuses), (143, [2, 2, 0].map(Some)));
+    desk.ehmm("run sweep.yaml --output out --shard 2/3", 0);
+}
+
+#[test]
+fn nohup_is_heeded_and_the_end_of_a_lifeline_saves() {
+    let desk = Desk::new();
+    endless(&desk);
+    let mut command = Command::new("nohup");
+    command.args([env!("CARGO_BIN_EXE_ehmm"), "run", "sweep.yaml", "--output", "out"]).current_dir(desk.path(""));
+    command.env("EHMM_STOP_WITH_STDIN", "1").stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::piped());
+    let mut child = command.spawn().unwrap();
+    wait_for_draws(&desk);
+    send("HUP", &child);
+    wait_for_progress(&mut child);
+    // Waiting closes its standard input.
+    assert!(end(child).0 == 143 && !desk.draws("out").is_empty());
+}
+
+#[test]
+fn a_file_that_cannot_be_written_whole_does_not_appear() {
+    let desk = Desk::new();
+    let mut limited = Command::new("sh");
+    let script = "ulimit -f 1 && exec \"$0\" simulate --length 5000 --output cut.csv";
+    Desk::finish(limited.current_dir(desk.path("")).args(["-c", script, env!("CARGO_BIN_EXE_ehmm")]), 1)
+        .says("cut.csv");
+    assert_eq!(desk.files("").into_keys().collect::<Vec<_>>(), ["counts.csv"]);
+}
+
 #[test]
 fn a_signal_saves_the_chain_and_a_second_run_is_kept_out() {
-    for (signal, status) in [("-INT", 130), ("-TERM", 143)] {
+    for (signal, status) in [("INT", 130), ("TERM", 143), ("HUP", 129)] {
         let (desk, sweep) =
             (Desk::new(), |iterations: u64| experiment(iterations, "1", "{method: ensemble, pool_size: 200}", ""));
-        desk.write("sweep.yaml", sweep(1_000_000_000));
+        endless(&desk);
         let child = start(&desk, "1000");
-        wait_until(|| desk.path("out/draws").exists() && !desk.files("out/draws").is_empty());
+        wait_for_draws(&desk);
         desk.ehmm("run sweep.yaml --output out", 2).says("in use by another ehmm run");
         desk.ehmm("run sweep.yaml --output out --restart", 2).says("in use");
         desk.ehmm("summarize out --report", 0).says("partial");
-        Desk::finish(Command::new("sh").args(["-c", &format!("kill {signal} {}", child.id())]), 0);
-        let output = child.wait_with_output().unwrap();
-        assert!(
-            output.status.code() == Some(status)
-                && String::from_utf8_lossy(&output.stderr).contains("run the same command again")
-        );
+        send(signal, &child);
+        let (shown, said) = end(child);
+        assert!(shown == status && said.contains("is saved, so run the same command again"), "{said}");
         desk.ehmm("status out", 0).says("1 partial");
         let finished = sweep(desk.table("out/draws").len() as u64 + 100);
         desk.run(&finished, "out", 0);

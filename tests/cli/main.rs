@@ -6,8 +6,13 @@ mod deciding;
 mod fitting;
 #[cfg(unix)]
 mod interruptions;
+mod library;
 mod random;
 mod resuming;
 mod running;
+mod slips;
+#[cfg(unix)]
+mod slurm;
+mod stored;
 mod support;
 mod upgrading;

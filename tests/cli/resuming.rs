@@ -101,8 +101,10 @@ fn damage_is_reported_and_only_that_chain_is_redone() {
             1 => desk.write(&path, &bytes[..middle]),
             _ => std::fs::remove_file(desk.path(&path)).unwrap(),
         }
-        desk.ehmm("status out", 0).says("3 finished, 1 failed").says(&name);
-        desk.ehmm("summarize out", 0).says("partial");
+        let (has_draws, summaries) = ((folder, damage) == ("checkpoints", 2), desk.files("out"));
+        desk.ehmm("status out", 0).says(if has_draws { "4 finished" } else { "3 finished, 1 failed" }).says(&name);
+        desk.ehmm("summarize out --report", 0).says(if has_draws { &name } else { "partial" });
+        assert!(desk.files("out") == summaries);
         desk.run(&sweep, "out", 0).says(&name).says("ran 1 chain on");
         desk.assert_same_draws("whole", "out");
     }

@@ -36,6 +36,12 @@ impl Ran {
         assert!(self.out.contains(text) || self.err.contains(text), "{text:?} is not in:\n{}\n{}", self.out, self.err);
         self
     }
+
+    #[track_caller]
+    pub fn lacks(&self, text: &str) -> &Self {
+        assert!(!self.out.contains(text) && !self.err.contains(text), "{text:?} is in:\n{}\n{}", self.out, self.err);
+        self
+    }
 }
 
 #[derive(Debug, PartialEq)]
@@ -87,6 +93,11 @@ impl Desk {
         std::fs::read_to_string(self.path(name)).unwrap()
     }
 
+    /// Removes a file or a folder.
+    pub fn remove(&self, name: &str) {
+        std::fs::remove_file(self.path(name)).or_else(|_| std::fs::remove_dir_all(self.path(name))).unwrap();
+    }
+
     /// Copies a file or a folder.
     pub fn copy(&self, from: &Path, name: &str) {
         if from.is_file() {
@@ -130,7 +141,8 @@ impl Desk {
 
     /// The bytes of each file in a folder.
     pub fn files(&self, folder: &str) -> BTreeMap<String, Vec<u8>> {
-        let entries = std::fs::read_dir(self.path(folder)).unwrap().map(Result::unwrap);
+        let entries =
+            std::fs::read_dir(self.path(folder)).unwrap().map(Result::unwrap).filter(|entry| entry.path().is_file());
         entries.map(|entry| (entry.file_name().display().to_string(), std::fs::read(entry.path()).unwrap())).collect()
     }
 
@@ -160,13 +172,22 @@ impl Desk {
 
     /// Every statistic that does not depend on the clock, in a fixed order.
     pub fn statistics(&self, output: &str) -> Vec<String> {
+        self.figures(output, "setting parameter mean sd q5 act ess_bulk rhat acceptance")
+    }
+
+    /// Those of them that every release computes alike.
+    pub fn estimates(&self, output: &str) -> Vec<String> {
+        self.figures(output, "setting parameter mean sd q5 act acceptance")
+    }
+
+    fn figures(&self, output: &str, of_summary: &str) -> Vec<String> {
         let cells = |row: &Row, columns: &str| {
             columns.split(' ').map(|column| format!("{:?}", row.field(column))).collect::<String>()
         };
         let summary = self
             .table(&format!("{output}/summary.parquet"))
             .into_iter()
-            .map(|row| cells(&row, "setting parameter mean sd q5 act ess_bulk rhat acceptance"));
+            .map(|row| cells(&row, of_summary));
         let states = self
             .table(&format!("{output}/states.parquet"))
             .into_iter()

@@ -22,20 +22,23 @@ fn has_plain_orders(desk: &Desk) -> bool {
 }
 
 #[test]
-fn a_folder_of_format_1_opens_whole_and_reading_leaves_its_draws_alone() {
-    let desk = stored("format-1");
-    let (statistics, files) = (desk.statistics("old/output"), desk.files("old/output/draws"));
+fn a_folder_of_each_format_opens_whole_and_reading_leaves_its_draws_alone() {
+    ["format-1", "format-2"].map(stored).iter().for_each(assert_opens_whole);
+}
+
+fn assert_opens_whole(desk: &Desk) {
+    let (estimates, files) = (desk.estimates("old/output"), desk.files("old/output/draws"));
     desk.ehmm("status old/output", 0).says("7 finished");
     desk.ehmm("summarize old/output --report --save-paths", 0);
     desk.ehmm("forecast old/output --draws 10", 0);
-    assert!(desk.statistics("old/output") == statistics && desk.files("old/output/draws") == files);
+    assert!(desk.estimates("old/output") == estimates && desk.files("old/output/draws") == files);
 }
 
 #[test]
 fn a_run_rewrites_the_files_of_format_1_with_the_same_draws() {
     let desk = stored("format-1");
-    let (statistics, draws, sweep) =
-        (desk.statistics("old/output"), desk.draws("old/output"), desk.read("old/sweep.yaml"));
+    let (estimates, draws, sweep) =
+        (desk.estimates("old/output"), desk.draws("old/output"), desk.read("old/sweep.yaml"));
     desk.ehmm("merge old/output --output merged", 0);
     assert!(!has_plain_orders(&desk));
     // Settings that have left the grid are rewritten too.
@@ -43,7 +46,7 @@ fn a_run_rewrites_the_files_of_format_1_with_the_same_draws() {
     desk.ehmm("run old/fewer.yaml --output old/output", 0).says("ran 0 chains");
     assert!(has_plain_orders(&desk) && desk.files("merged/draws") == desk.files("old/output/draws"));
     desk.ehmm("run old/sweep.yaml --output old/output", 0).says("ran 0 chains");
-    assert!(desk.draws("old/output") == draws && desk.statistics("old/output") == statistics);
+    assert!(desk.draws("old/output") == draws && desk.estimates("old/output") == estimates);
 }
 
 #[test]
@@ -69,4 +72,24 @@ fn a_stopped_sweep_of_format_1_goes_on_to_the_reference_posterior() {
     assert!(before.iter().all(|row| after.contains(row)) && after.len() == 2 * (14_000 + 2000));
     assert!(chains.iter().map(|row| row.number("sampler_changed_after")).eq([76.0, 125.0, 115.0, 133.0]));
     desk.assert_matches("old/output", "ricker");
+}
+
+#[test]
+fn draws_of_counts_from_format_1_always_come_with_a_warning() {
+    const ADVICE: &str = "count state was zero; run it again with `--restart`";
+    let desk = stored("format-1-counts");
+    let estimates = desk.estimates("old/output");
+    for command in ["status", "summarize", "report", "export", "forecast", "merge --output merged"] {
+        desk.ehmm(&format!("{command} old/output"), 0).says(ADVICE).lacks("undefined");
+    }
+    assert!(desk.estimates("old/output") == estimates && desk.read("old/output/report.html").contains("count state"));
+    desk.remove("merged/checkpoints");
+    desk.ehmm("status merged", 0).says(ADVICE);
+    let sweep = desk.read("old/sweep.yaml");
+    for (changed, flag) in [(sweep.replace("[1]", "[1, 2]"), ""), (sweep.replace("60", "90"), " --no-summary")] {
+        desk.write("old/sweep.yaml", changed);
+        desk.ehmm(&format!("run old/sweep.yaml --output old/output{flag}"), 0).says("pooled with new ones");
+    }
+    desk.ehmm("run old/sweep.yaml --output old/output --restart", 0).lacks("count state");
+    stored("format-1").ehmm("summarize old/output", 0).lacks("count state");
 }

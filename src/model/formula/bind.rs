@@ -4,6 +4,7 @@ use super::FormulaModel;
 use super::description::{Description, Law};
 use super::graph::{Graph, Id, Operation, Scope};
 use super::program::{Program, Target, needed};
+use super::reach;
 use super::syntax::Kind;
 use crate::data::Series;
 use crate::error::Result;
@@ -121,6 +122,8 @@ impl Description {
             };
             structure.formulas.insert(role, bound.law.formula.root.to_string());
         }
+
+        structure.unused = reach::unused(self, &structure);
 
         let roots = |scope: Scope| -> Vec<(Target, Id)> {
             let laws = laws.iter().filter(|bound| bound.scope == scope);

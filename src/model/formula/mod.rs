@@ -10,6 +10,7 @@ pub mod description;
 mod functions;
 mod graph;
 mod program;
+mod reach;
 pub mod syntax;
 #[cfg(test)]
 mod tests;

@@ -8,6 +8,7 @@ use std::fmt;
 use serde::{Deserialize, Deserializer};
 
 use crate::error::{Error, Result};
+use crate::model::families;
 use crate::text;
 use crate::yaml::{self, Located, Place};
 
@@ -88,7 +89,7 @@ pub struct Written(String);
 
 impl<'de> Deserialize<'de> for Written {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        yaml::scalar(deserializer, "a formula", |text| Some(Written(text::printable(text))))
+        yaml::scalar(deserializer, "a formula", |text| Some(Written(text::plain_minus(&text::printable(text)))))
     }
 }
 
@@ -132,6 +133,21 @@ fn point(place: &Place, text: &str, at: usize, message: &str) -> Error {
     let skipped = column.saturating_sub(CONTEXT);
     let shown: String = text.chars().skip(skipped).take(2 * CONTEXT).collect();
     place.error(format!("{message}\n    {shown}\n    {}^", " ".repeat(column - skipped)))
+}
+
+/// Dropping the name would be wrong if it is not the one that belongs there, so the advice shows those that do.
+fn named_argument(function: &str, given: &str) -> String {
+    let Ok(family) = families::named(function) else {
+        return "arguments go by position, with no names; to compare, write `==`".into();
+    };
+    let has = |name: &str| family.arguments.iter().any(|argument| argument.0 == name);
+    let conversion = match given {
+        _ if has(given) => String::new(),
+        "scale" if has("rate") => ", where the rate is 1 / scale".into(),
+        "rate" if has("scale") && has("shape") => ", where the scale is the rate of the gamma that is inverted".into(),
+        _ => format!(", which has no {}, so convert it if it is none of these", text::quote(given)),
+    };
+    format!("arguments go by position, with no names: `{}`{conversion}", family.signature())
 }
 
 type Parsed = std::result::Result<Expression, (usize, String)>;
@@ -215,9 +231,7 @@ impl<'a> Parser<'a> {
         match (self.take(&[")"]), self.rest()) {
             (Some(_), _) => Ok(()),
             (None, "") => Err((opened, "this bracket is never closed".into())),
-            (None, rest) if rest.starts_with('=') => {
-                Err((self.at, "arguments go by position, with no names; to compare, write `==`".into()))
-            }
+            (None, rest) if rest.starts_with('=') => Err((self.at, "write `==` to compare".into())),
             (None, _) => Err((self.at, "expected an operator, a comma or `)` here".into())),
         }
     }
@@ -260,7 +274,11 @@ impl<'a> Parser<'a> {
         let Some((_, opened)) = self.take(&["("]) else { return Ok(leaf(Kind::Name(name.into()))) };
         let mut arguments = Vec::new();
         while !self.rest().starts_with(')') && (arguments.is_empty() || self.take(&[","]).is_some()) {
-            arguments.push(self.comparison()?);
+            let argument = self.comparison()?;
+            if let (true, Kind::Name(given)) = (self.rest().starts_with('='), &argument.kind) {
+                return Err((self.at, named_argument(name, given)));
+            }
+            arguments.push(argument);
         }
         self.close(opened)?;
         Parser::call(name, at, arguments)

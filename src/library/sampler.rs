@@ -1,4 +1,4 @@
-//! Sampling from a [`Model`] in memory.
+//! A method with its settings, and one chain of it.
 
 use crate::error::{Error, Result};
 use crate::experiment::check_memory;
@@ -61,7 +61,8 @@ impl Sampler {
         Ok(draws)
     }
 
-    fn check(&self, model: &dyn Model) -> std::result::Result<(Setting, Vec<Option<f64>>), String> {
+    /// The resolved setting, and each parameter's starting value.
+    pub(super) fn check(&self, model: &dyn Model) -> std::result::Result<(Setting, Vec<Option<f64>>), String> {
         let (structure, setting) = (model.structure(), &self.setting);
         let names = structure.parameter_names();
         let index = |name: &String| {

@@ -1,0 +1,46 @@
+//! Chains that run in memory, with no folder.
+
+use rayon::prelude::*;
+
+use super::sample::Sample;
+use super::status::ChainState;
+use super::stepper::Stepper;
+use crate::error::Result;
+use crate::experiment::{Entry, Job};
+use crate::model::Model;
+use crate::store::chain::Saved;
+use crate::store::checkpoint::Checkpoint;
+
+/// The chains of one setting.
+pub struct Chains {
+    pub entry: Entry,
+    pub starts: Vec<Option<f64>>,
+    checkpoints: Vec<Checkpoint>,
+}
+
+impl Chains {
+    pub fn new(entry: Entry, starts: Vec<Option<f64>>) -> Self {
+        Chains { checkpoints: vec![Checkpoint::default(); entry.seeds.len()], entry, starts }
+    }
+
+    /// Takes each chain to the entry's `iterations`, on the current rayon pool.
+    pub fn advance(&mut self, model: &dyn Model) -> Result<()> {
+        let Chains { entry, starts, checkpoints } = self;
+        checkpoints.par_iter_mut().zip(&entry.seeds).with_max_len(1).try_for_each(|(checkpoint, &seed)| {
+            let job = Job { entry, seed };
+            let mut stepper = Stepper::new(model, starts, job, std::mem::take(checkpoint))?;
+            while stepper.iterations() < entry.iterations {
+                stepper.step().map_err(|error| error.at(job.name()))?;
+            }
+            *checkpoint = std::mem::take(stepper.settle()?);
+            Ok(())
+        })
+    }
+
+    pub fn sample(&self) -> (Sample<'_>, Vec<ChainState<'_>>) {
+        let loaded = self.entry.jobs().zip(&self.checkpoints).map(|(job, checkpoint)| {
+            (ChainState::new(job, Some(checkpoint), None), Some(Box::new(Saved::in_memory(checkpoint.clone()))))
+        });
+        Sample::new(&self.entry, self.starts.len(), loaded.collect())
+    }
+}
