@@ -4,7 +4,7 @@ This package runs the `ehmm` program and reads what it writes. All statistics ar
 """
 
 from ehmm._commands import fit, run
-from ehmm._program import EhmmError, EhmmWarning, InputError
+from ehmm._errors import EhmmError, EhmmWarning, InputError
 from ehmm._result import Result, load
 
 __all__ = ["EhmmError", "EhmmWarning", "InputError", "Result", "fit", "load", "run"]

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ehmm._errors import InputError, InputTypeError, failures
 from ehmm._frames import Frame, as_file
-from ehmm._program import StrPath, call, flags
+from ehmm._program import StrPath, absolute, call, flags
 from ehmm._result import Result
 
 if TYPE_CHECKING:
@@ -32,12 +33,13 @@ def fit(
 ) -> Result:
     """Fit a model with no tuning, as `ehmm fit` does.
 
-    `data` is a pandas or Polars frame or series, or a path. `model` is a built-in name, a path, or a model file as a
-    dict. Without `output`, the results go to a new temporary folder. Any other flag of `ehmm fit` may be a keyword,
-    such as `consecutive=True`. A fit that does not converge raises `EhmmError`, whose `output` can still be loaded.
+    `data` is a pandas or Polars frame or series, an Arrow table, an array, a list, a dict of columns, or a path. An
+    unnamed integer index is not taken for time. `model` is a built-in name, a path, or a model file as a dict. Without
+    `output`, the results go to a new temporary folder. Any other flag of `ehmm fit` may be a keyword, such as
+    `consecutive=True`. A fit that does not converge raises `EhmmError`, whose `output` can still be loaded.
     """
     folder = _folder(output)
-    with tempfile.TemporaryDirectory() as scratch:
+    with failures("fit the model"), tempfile.TemporaryDirectory() as scratch:
         given = flags(model=_model(model, Path(scratch)), output=folder, seed=seed, ess=ess, time=time, threads=threads)
         given += flags(column=columns, prior=priors, init=init, **options)
         return Result(folder, call(["fit", *given, "--", as_file(data, Path(scratch))], folder, progress=progress))
@@ -56,17 +58,19 @@ def run(
     `experiment` is a path, or an experiment file as a dict, in which `data` may be a frame and `model` a dict. Without
     `output`, a file's results go to `output/<its stem>`, and a dict's to a new temporary folder.
     """
-    with tempfile.TemporaryDirectory() as scratch:
+    with failures("run the experiment"), tempfile.TemporaryDirectory() as scratch:
         if isinstance(experiment, Mapping):
             folder, path = _folder(output), _write(_anchored(experiment, Path(scratch)), Path(scratch, "experiment"))
         else:
-            folder, path = _folder(output or Path("output", Path(experiment).stem)), os.fspath(experiment)
+            stem = absolute(experiment).stem
+            folder, path = _folder(output or Path("output", stem)), os.path.expanduser(experiment)
         given = flags(output=folder, threads=threads, restart=restart)
         return Result(folder, call(["run", *given, "--", path], folder, progress=progress))
 
 
 def _folder(output: StrPath | None) -> Path:
-    return Path(tempfile.mkdtemp(prefix="ehmm-") if output is None else output).absolute()
+    with failures("make a temporary folder"):
+        return absolute(tempfile.mkdtemp(prefix="ehmm-") if output is None else output)
 
 
 def _write(document: Mapping[str, Any], stem: Path) -> str:
@@ -78,12 +82,15 @@ def _write(document: Mapping[str, Any], stem: Path) -> str:
             return to_list()
         if isinstance(value, range):
             return list(value)
+        if isinstance(value, Mapping):
+            return dict(value)
         if isinstance(value, os.PathLike):
             return os.fspath(value)
-        raise TypeError(f"{value!r} cannot go in an experiment or a model")
+        raise InputTypeError(f"{value!r} cannot go in an experiment or a model")
 
     path = stem.with_suffix(".yaml")
-    path.write_text(json.dumps(dict(document), default=plain, indent=1, ensure_ascii=False), encoding="utf-8")
+    with failures(f"take the {stem.name}", InputError):
+        path.write_bytes(json.dumps(dict(document), default=plain, indent=1, ensure_ascii=False).encode())
     return str(path)
 
 
@@ -91,7 +98,7 @@ def _model(model: StrPath | Mapping[str, Any], scratch: Path) -> str:
     if isinstance(model, Mapping):
         return _write(model, scratch / "model")
     is_name = isinstance(model, str) and model.replace("-", "_").isidentifier()
-    return os.fspath(model) if is_name else os.path.abspath(model)
+    return os.fspath(model) if is_name else str(absolute(model))
 
 
 def _anchored(experiment: Mapping[str, Any], scratch: Path) -> dict[str, Any]:

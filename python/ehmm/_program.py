@@ -11,23 +11,17 @@ from collections.abc import Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
+
+from ehmm._errors import EhmmError, EhmmWarning, InputError, failures
+
 StrPath = str | os.PathLike[str]
 
 
-class EhmmError(RuntimeError):
-    """The program failed, or a fit did not converge. `output` is the folder with whatever it wrote, if any."""
-
-    def __init__(self, message: str, output: Path | None = None) -> None:
-        super().__init__(message)
-        self.output = output
-
-
-class InputError(EhmmError, ValueError):
-    """The data, the model or an option is at fault."""
-
-
-class EhmmWarning(UserWarning):
-    """Something that the program warned of."""
+def absolute(path: StrPath) -> Path:
+    """A path with its `~` expanded, which no longer depends on the working folder."""
+    with failures(f"use {path!r} as a path", InputError):
+        return Path(os.path.expanduser(path)).absolute()
 
 
 def program() -> str:
@@ -46,7 +40,8 @@ def program() -> str:
 def flags(**options: object) -> list[str]:
     """Keyword arguments as flags. A mapping repeats its flag, and None or False leaves it out."""
     words = []
-    for name, value in options.items():
+    for name, given in options.items():
+        value = given.item() if isinstance(given, np.generic) else given
         flag = "--" + name.replace("_", "-")
         if isinstance(value, Mapping):
             words += [f"{flag}={key}={item}" for key, item in value.items()]
@@ -59,18 +54,23 @@ def flags(**options: object) -> list[str]:
 
 def call(arguments: Sequence[str], output: Path, *, progress: bool) -> str:
     """Run the program, pass on its progress and warnings, and return what it printed."""
+    if any("\0" in argument for argument in arguments):
+        raise InputError("a path or an option has a null character in it")
     lines: list[str] = []
     # A session of its own keeps a terminal's Ctrl-C from reaching the program twice, which would stop it unsaved.
+    # The program stops when its standard input ends, which is when this process does, however that happens.
     with (
+        failures("run the ehmm program"),
         tempfile.TemporaryFile() as results,
         subprocess.Popen(
             [program(), *arguments],
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE,
             stdout=results,
             stderr=subprocess.PIPE,
             encoding="utf-8",
             errors="replace",
             start_new_session=True,
+            env={**os.environ, "EHMM_STOP_WITH_STDIN": "1"},
         ) as process,
     ):
         try:
@@ -94,5 +94,5 @@ def call(arguments: Sequence[str], output: Path, *, progress: bool) -> str:
         _, found, message = ("\n" + "".join(lines)).partition("\nerror: ")
         kind = InputError if process.returncode == 2 else EhmmError
         text = message.strip() if found else f"ehmm ended with status {process.returncode}"
-        raise kind(text, output if (output / "manifest.json").exists() else None)
+        raise kind(text, output if os.path.exists(output / "manifest.json") else None)
     return printed

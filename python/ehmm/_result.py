@@ -1,12 +1,20 @@
 """Reading an output folder."""
 
+import io
 import json
+import os
+import tempfile
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
+import numpy as np
 import pandas as pd
 
-from ehmm._program import InputError, StrPath, call, flags
+from ehmm._arviz import Group, assemble
+from ehmm._errors import EhmmWarning, InputError, failures
+from ehmm._frames import as_file
+from ehmm._program import StrPath, absolute, call, flags
 
 if TYPE_CHECKING:
     import polars as pl
@@ -27,8 +35,7 @@ class Result:
     @property
     def manifest(self) -> dict[str, Any]:
         """The versions and the resolved experiment."""
-        manifest: dict[str, Any] = json.loads((self.path / "manifest.json").read_text(encoding="utf-8"))
-        return manifest
+        return self._json("manifest.json")
 
     @property
     def settings(self) -> list[str]:
@@ -63,6 +70,56 @@ class Result:
         self, library: Library = "pandas", *, setting: str | None = None, burn_in: bool = False
     ) -> "pd.DataFrame | pl.DataFrame":
         """The draws behind the summary, of one setting or of all. With `burn_in`, those it drops are kept too."""
+        with failures(f"read the draws in {self.path}"):
+            return _convert(self._draws(setting, burn_in), library)
+
+    def forecast(self, steps: int | None = None, **options: Any) -> pd.DataFrame:
+        """Predictive means, sds and quantiles. Any flag of `ehmm forecast` may be a keyword."""
+        with failures("forecast"), tempfile.TemporaryDirectory() as scratch:
+            if options.get("covariates") is not None:
+                options["covariates"] = as_file(options["covariates"], Path(scratch))
+            call(["forecast", *flags(steps=steps, **options), "--", str(self.path)], self.path, progress=False)
+            return pd.read_parquet(self.path / "forecast.parquet")
+
+    def to_arviz(self, setting: str | None = None) -> Any:
+        """One setting, by default the best, as an InferenceData under ArviZ 0.x and as a DataTree under 1.x.
+
+        `posterior` has the parameters, `posterior_states` the paths that were kept, and `observed_data` the series.
+        """
+        with failures("convert the results for ArviZ"):
+            setting = setting or self.settings[0]
+            draws = self.draws(setting=setting)
+            if draws.empty:
+                raise InputError(f"the setting {setting!r} has no draws after its burn-in; finish the run first")
+            seeds, names = list(draws["seed"].unique()), self.manifest["experiment"]["parameters"]
+            posterior = {name: draws[name].to_numpy().reshape(len(seeds), -1) for name in names}
+            columns = [column for column in self._json("data.json")["columns"] if column["is_observation"]]
+            observed = {column["name"]: np.array(column["values"], dtype=float) for column in columns}
+            times = list(self.states()["time"].unique()) or list(range(1, len(columns[0]["values"]) + 1))
+            groups: dict[str, Group] = {
+                "posterior": (posterior, {"chain": seeds, "draw": range(len(draws) // len(seeds))}),
+                "observed_data": (observed, {"time": times}),
+            }
+            return assemble(groups | self._paths(setting, seeds, times))
+
+    def _paths(self, setting: str, seeds: list[int], times: list[Any]) -> dict[str, Group]:
+        try:
+            with warnings.catch_warnings():
+                # These were given when the folder was opened.
+                warnings.simplefilter("ignore", EhmmWarning)
+                text = call(
+                    ["export", "--states", *flags(setting=setting), "--", str(self.path)], self.path, progress=False
+                )
+        except InputError as reason:
+            warnings.warn(f"the states are left out: {reason}", EhmmWarning, stacklevel=3)
+            return {}
+        table = pd.read_csv(io.StringIO(text), index_col=[0, 1], float_precision="round_trip")
+        names = [column.removesuffix("[1]") for column in table.columns[:: len(times)]]
+        values = table.to_numpy(dtype=float).reshape(len(seeds), -1, len(names), len(times))
+        arrays = {name: values[:, :, index] for index, name in enumerate(names)}
+        return {"posterior_states": (arrays, {"chain": seeds, "draw": range(values.shape[1]), "time": times})}
+
+    def _draws(self, setting: str | None, burn_in: bool) -> pd.DataFrame:
         used = self.summary().drop_duplicates("setting")[["setting", "burn_in", "iterations"]]
         chains = pd.read_parquet(self.path / "chains.parquet").merge(used, on="setting", suffixes=("_run", ""))
         chains = chains[chains["iterations_run"] >= chains["iterations"]]
@@ -71,30 +128,23 @@ class Result:
         stored = pd.read_parquet(self.path / "draws", filters=None if setting is None else [("setting", "==", setting)])
         limits = stored[["setting", "seed"]].merge(chains[["setting", "seed", "burn_in", "iterations"]], how="left")
         is_kept = (stored["iteration"] <= limits["iterations"]) & (burn_in | (stored["iteration"] > limits["burn_in"]))
-        frame = stored[is_kept].sort_values(["setting", "seed", "iteration"], ignore_index=True)
-        return _convert(frame.astype({"pool_size": "Int64"}), library)
+        return (
+            stored[is_kept]
+            .sort_values(["setting", "seed", "iteration"], ignore_index=True)
+            .astype({"pool_size": "Int64"})
+        )
 
-    def forecast(self, steps: int | None = None, **options: object) -> pd.DataFrame:
-        """Predictive means, sds and quantiles. Any flag of `ehmm forecast` may be a keyword."""
-        call(["forecast", *flags(steps=steps, **options), "--", str(self.path)], self.path, progress=False)
-        return pd.read_parquet(self.path / "forecast.parquet")
-
-    def to_arviz(self, setting: str | None = None) -> Any:
-        """One setting, by default the best, as ArviZ's InferenceData."""
-        import arviz
-
-        draws = self.draws(setting=setting or self.settings[0])
-        seeds = list(draws["seed"].unique())
-        names = self.manifest["experiment"]["parameters"]
-        posterior = {name: draws[name].to_numpy().reshape(len(seeds), -1) for name in names}
-        return arviz.from_dict(posterior=posterior, coords={"chain": seeds})
+    def _json(self, name: str) -> dict[str, Any]:
+        with failures(f"read {self.path / name}"):
+            return dict(json.loads((self.path / name).read_text(encoding="utf-8")))
 
     def _read(self, name: str, library: Library) -> "pd.DataFrame | pl.DataFrame":
-        if library == "polars":
-            import polars as pl
+        with failures(f"read {self.path / name}"):
+            if library == "polars":
+                import polars as pl
 
-            return pl.read_parquet(self.path / name, glob=False)
-        return _convert(pd.read_parquet(self.path / name), library)
+                return pl.read_parquet(self.path / name, glob=False)
+            return _convert(pd.read_parquet(self.path / name), library)
 
 
 def _convert(frame: pd.DataFrame, library: Library) -> "pd.DataFrame | pl.DataFrame":
@@ -103,16 +153,20 @@ def _convert(frame: pd.DataFrame, library: Library) -> "pd.DataFrame | pl.DataFr
 
         return pl.from_pandas(frame)
     if library != "pandas":
-        raise ValueError(f'library must be "pandas" or "polars", not {library!r}')
+        raise InputError(f'library must be "pandas" or "polars", not {library!r}')
     return frame
 
 
 def load(path: StrPath) -> Result:
     """Open an output folder. One whose summary is absent or out of date, as in a partial sweep, is summarised first."""
-    folder = Path(path).absolute()
-    summary, sources = folder / "summary.parquet", [folder / "manifest.json", folder / "checkpoints"]
-    if summary.exists() and all(
-        source.exists() and source.stat().st_mtime <= summary.stat().st_mtime for source in sources
-    ):
-        return Result(folder)
-    return Result(folder, call(["summarize", "--", str(folder)], folder, progress=False))
+    folder = absolute(path)
+    with failures(f"open {folder}"):
+        tables = [folder / name for name in ("summary.parquet", "chains.parquet", "states.parquet")]
+        sources = [folder / name for name in ("manifest.json", "checkpoints", "draws", "standings")]
+        is_fresh = all(table.exists() for table in tables) and (
+            not os.access(folder, os.W_OK)
+            or all(source.stat().st_mtime <= tables[0].stat().st_mtime for source in sources if source.exists())
+        )
+    # `status` checks the files and writes nothing.
+    printed = call(["status" if is_fresh else "summarize", "--", str(folder)], folder, progress=False)
+    return Result(folder, "" if is_fresh else printed)

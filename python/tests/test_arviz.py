@@ -1,0 +1,36 @@
+"""CI runs these under both major versions of ArviZ."""
+
+import arviz
+import numpy as np
+import pytest
+
+import ehmm
+
+
+def test_arviz_agrees_and_has_the_states_and_the_data(root):
+    result = ehmm.fit(root / "experiments/data/nile.csv", model="local_level", progress=False)
+    converted = result.to_arviz()
+    rhat, bulk = arviz.rhat(converted), arviz.ess(converted, method="bulk")
+    for row in result.summary().itertuples():
+        assert row.rhat == pytest.approx(float(rhat[row.parameter]), rel=0.01)
+        assert row.ess_bulk == pytest.approx(float(bulk[row.parameter]), rel=0.01)
+    states, level = result.states(), converted["posterior_states"]["level"]
+    assert level.dims == ("chain", "draw", "time") and list(level["time"]) == list(states["time"])
+    assert (abs(level.mean(["chain", "draw"]).to_numpy() - states["mean"]) < 0.3 * states["sd"]).all()
+    assert converted["observed_data"]["y"].sel(time=1871) == 1120
+
+
+def test_no_name_is_lost():
+    model = {
+        "parameters": {"draw": "half_normal(1)", "chain": "normal(0, 1)", "chain_": "normal(5, 0.1)"},
+        "states": {"time": {"initial": "normal(chain + chain_, 1)", "transition": "normal(time, draw)"}},
+        "observations": {"mg/l": "normal(time, 1)"},
+    }
+    result = ehmm.fit([5.0, None, 6.0, 4.0], model=model, ess=100, progress=False)
+    with pytest.warns(ehmm.EhmmWarning, match="cannot have a variable"):
+        converted = result.to_arviz()
+    posterior, draws = converted["posterior"], result.draws()
+    assert list(posterior.data_vars) == ["draw_", "chain__", "chain_"]
+    assert all((array.to_numpy().ravel() == draws[array.ehmm_name]).all() for array in posterior.data_vars.values())
+    assert list(converted["posterior_states"].data_vars) == ["time_"]
+    assert np.isnan(converted["observed_data"]["mg_l"][1])
