@@ -113,7 +113,7 @@ class Result:
         except InputError as reason:
             warnings.warn(f"the states are left out: {reason}", EhmmWarning, stacklevel=3)
             return {}
-        table = pd.read_csv(io.StringIO(text), index_col=[0, 1], float_precision="round_trip")
+        table = pd.read_csv(io.StringIO(text), index_col=[0, 1])
         names = [column.removesuffix("[1]") for column in table.columns[:: len(times)]]
         values = table.to_numpy(dtype=float).reshape(len(seeds), -1, len(names), len(times))
         arrays = {name: values[:, :, index] for index, name in enumerate(names)}

@@ -38,7 +38,7 @@ def test_every_form_of_the_same_data_gives_the_same_draws(nile, tmp_path):
         pa.Table.from_pandas(nile),
         nile.to_dict("list"),
         pl.from_pandas(nile).lazy(),
-        nile.assign(remarks=[1, "two"] * 14),
+        nile.assign(remarks=[1] + ["dry"] * 27),
         series.set_axis(months),
         series.set_axis(months.to_timestamp().tz_localize("Europe/Berlin")),
         pl.from_pandas(nile),

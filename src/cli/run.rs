@@ -93,16 +93,14 @@ pub fn run(options: &Run) -> Result<()> {
         text::count(ran, "chain"),
         text::count(rayon::current_num_threads(), "thread")
     ));
-    if options.no_summary || options.shard.is_some() {
-        let own = experiment.chains_of(options.shard.filter(|_| options.no_summary));
-        let chains = survey(&folder, &own.iter().map(|chain| chain.job).collect::<Vec<Job>>(), Purpose::Status)?;
-        if options.no_summary || !all_finished(&chains) {
-            provenance::suspect(experiment.problem.structure(), &chains).inspect(|warning| warn(&warning.text()));
-        }
-        if options.no_summary {
-            return check_failures(&outcome);
-        }
+    if options.no_summary {
+        warn_of_suspects(&folder, &experiment, options.shard)?;
+        return check_failures(&outcome);
+    }
+    if options.shard.is_some() {
+        let chains = survey(&folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
         if !all_finished(&chains) {
+            warn_of_suspects(&folder, &experiment, None)?;
             say(&format!(
                 "the sweep's chains are now: {}; the last shard to finish in this folder writes the summary",
                 tally(&chains)
@@ -112,6 +110,17 @@ pub fn run(options: &Run) -> Result<()> {
     }
     inspect::conclude(&folder, &experiment, true, false)?;
     check_failures(&outcome)
+}
+
+/// Gives the one warning that cannot wait for a summary.
+fn warn_of_suspects(folder: &Folder, experiment: &Experiment, shard: Option<Shard>) -> Result<()> {
+    let structure = experiment.problem.structure();
+    if structure.has_counts() {
+        let jobs: Vec<Job> = experiment.chains_of(shard).iter().map(|chain| chain.job).collect();
+        provenance::suspect(structure, &survey(folder, &jobs, Purpose::Status)?)
+            .inspect(|warning| warn(&warning.text()));
+    }
+    Ok(())
 }
 
 fn dry_run(experiment: &Experiment, shard: Option<Shard>) -> Result<()> {

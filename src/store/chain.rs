@@ -206,7 +206,7 @@ impl<'a> ChainStore<'a> {
         }
         let (rows, line) = (checkpoint.published(), folder.ledger().and_then(|ledger| ledger.line(job)));
         // Format 1 was written by the first version of the algorithms alone, and each later format by a later one.
-        checkpoint.algorithm_version = line.map_or(folder.format, |line| line.1);
+        checkpoint.algorithm_version = line.and_then(|line| line.1).unwrap_or(folder.format);
         match line.filter(|line| line.0.iterations / entry.thin == rows) {
             Some((account, _)) => checkpoint.account = account.clone(),
             None if rows == entry.length() / entry.thin => checkpoint.account.iterations = entry.length(),

@@ -14,7 +14,7 @@ use crate::experiment::Job;
 use crate::sampler::context::{Counts, Tally};
 
 /// What is known of one chain: its account, and the version of the algorithms that began it.
-pub type Line = (Account, u32);
+pub type Line = (Account, Option<u32>);
 
 #[derive(Default)]
 pub struct Ledger(HashMap<(String, i64), Line>);
@@ -79,8 +79,12 @@ impl Cells<'_> {
             ..Counts::default()
         };
         // The first release wrote no such column.
-        let from_version = self.count("first_algorithm_version").map_or(1, |version| version as u32);
-        let upgrades = Vec::from_iter(self.count("sampler_changed_after").map(|after| Upgrade { after, from_version }));
+        let first_version = match self.batch.column_by_name("first_algorithm_version") {
+            Some(_) => self.count("first_algorithm_version").map(|version| version as u32),
+            None => Some(1),
+        };
+        let upgrades = self.count("sampler_changed_after").zip(first_version);
+        let upgrades = Vec::from_iter(upgrades.map(|(after, from_version)| Upgrade { after, from_version }));
         let account = Account {
             iterations: count("iterations"),
             seconds: real("seconds"),
@@ -90,6 +94,6 @@ impl Cells<'_> {
             history: History { upgrades, is_bare: true },
             ..Account::default()
         };
-        (account, from_version)
+        (account, first_version)
     }
 }

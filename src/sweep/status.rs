@@ -90,13 +90,14 @@ pub fn checkpoint_name(job: Job) -> String {
 
 /// Whether a folder has lost files of its chains, so that summaries written now would be worse than those it has.
 pub fn has_lost_files(folder: &Folder, chains: &[ChainState]) -> bool {
-    let has_shrunk = match folder.read_ledger() {
-        Some(ledger) => chains
-            .iter()
-            .any(|chain| ledger.line(chain.job).is_some_and(|line| line.0.iterations > chain.account.iterations)),
-        None => folder.has("summary.parquet") && !all_finished(chains),
+    let is_harmed = chains.iter().any(|chain| chain.is_damaged || chain.is_bare());
+    let Some(ledger) = folder.read_ledger() else {
+        return is_harmed || (folder.has("summary.parquet") && !all_finished(chains));
     };
-    has_shrunk || chains.iter().any(|chain| chain.is_damaged || chain.is_bare())
+    let change =
+        |chain: &ChainState| chain.account.iterations.cmp(&ledger.line(chain.job).map_or(0, |line| line.0.iterations));
+    // A summary of fewer draws than are left is not worth keeping.
+    chains.iter().any(|chain| change(chain).is_lt()) || (is_harmed && chains.iter().all(|chain| change(chain).is_eq()))
 }
 
 pub fn survey<'a>(folder: &Folder, jobs: &[Job<'a>], purpose: Purpose) -> Result<Vec<ChainState<'a>>> {

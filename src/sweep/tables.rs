@@ -100,7 +100,8 @@ impl<'a> Tables<'a> {
             let cells = rows().map(|row| row.into_iter().map(|cell| cell.1).collect());
             self.folder.write("summary.csv", &table::csv(header, cells)?)?;
         }
-        if is_wanted("states.parquet") {
+        let has_all_paths = !summary.has_lost_files && !summary.chains.iter().any(ChainState::is_bare);
+        if has_all_paths || !self.folder.has("states.parquet") {
             self.states.finish()?;
         }
         if is_wanted("summary.parquet") {

@@ -24,8 +24,7 @@ use crate::error::{Error, Result};
 use crate::{input, text};
 
 const MOST_BYTES: u64 = 2_000_000;
-const FALSE_SPACE: &str =
-    "a no-break space (U+00A0) stands for a plain one, and YAML takes it for part of a word; retype all non-breaking spaces";
+const FALSE_SPACE: &str = "a no-break space (U+00A0) stands for a plain one, and YAML takes it for part of a word; retype all non-breaking spaces";
 
 /// A file that is valid YAML and within the limits.
 pub struct Document {

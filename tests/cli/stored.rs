@@ -67,6 +67,18 @@ fn the_draws_are_the_record() {
 }
 
 #[test]
+fn a_summary_of_fewer_draws_than_are_left_is_replaced() {
+    let desk = copy_without(&experiment(600, "[1, 2]", GRID, ""), &["checkpoints"]);
+    desk.run(&experiment(100, "[1, 2]", GRID, ""), "early", 0);
+    for name in ["summary.parquet", "chains.parquet"] {
+        desk.copy(&desk.path(&format!("early/{name}")), &format!("out/{name}"));
+    }
+    desk.ehmm("summarize out", 0);
+    assert_eq!(columns(&desk, "out", FROM_DRAWS), columns(&desk, "whole", FROM_DRAWS));
+    assert_eq!(desk.table("out/states.parquet"), desk.table("whole/states.parquet"));
+}
+
+#[test]
 fn a_spoilt_file_of_a_bare_chain_is_named_and_a_run_keeps_what_it_replaces() {
     let sweep = experiment(600, "1", "{method: single, pool_size: [6, 9]}", "");
     let desk = copy_without(&sweep, &["checkpoints"]);

@@ -184,10 +184,7 @@ impl Desk {
         let cells = |row: &Row, columns: &str| {
             columns.split(' ').map(|column| format!("{:?}", row.field(column))).collect::<String>()
         };
-        let summary = self
-            .table(&format!("{output}/summary.parquet"))
-            .into_iter()
-            .map(|row| cells(&row, of_summary));
+        let summary = self.table(&format!("{output}/summary.parquet")).into_iter().map(|row| cells(&row, of_summary));
         let states = self
             .table(&format!("{output}/states.parquet"))
             .into_iter()
