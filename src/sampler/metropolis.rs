@@ -1,6 +1,11 @@
 //! `metropolis`: a random-walk update of each state in turn, then one of θ.
 //!
 //! Given the states at odd times, those at even times are independent, so each half is updated as one array.
+//!
+//! A count that seldom changes, such as survivors or a regime, would keep its level under those updates while θ seemed
+//! to mix well. So a stretch of each count is also shifted as a whole.
+
+use rand::RngExt;
 
 use super::conditional::Conditional;
 use super::context::Context;
@@ -8,6 +13,7 @@ use super::proposal::Proposal;
 use super::{Method, Parts, Sampler, Sums};
 use crate::error::Result;
 use crate::hmm::path::PathDensity;
+use crate::model::scale::Scale;
 use crate::simd::lanes::{self, Operand, kernel};
 use crate::simd::math::ln_normal;
 use crate::simd::random;
@@ -49,6 +55,22 @@ impl Metropolis {
             log_uniforms: zeros,
         }
     }
+
+    /// Adds a whole number to one component over a stretch of times, which as often as not reaches each end.
+    fn shift(&mut self, Context { evaluator, generator, state, .. }: &mut Context, component: usize) {
+        let (times, start) = (evaluator.structure.times, component * evaluator.structure.times);
+        let first = if generator.random() { 0 } else { generator.random_range(0..times) };
+        let last = if generator.random() { times - 1 } else { generator.random_range(first..times) };
+        let size = (generator.random::<f64>() * self.learnt_steps[start + first]).ceil().max(1.0);
+        let shift = if generator.random() { size } else { -size };
+        self.candidate.copy_from_slice(&state.path);
+        self.candidate[start + first..=start + last].iter_mut().for_each(|value| *value += shift);
+        let before = self.current.set(evaluator, &state.path).evaluate(evaluator, &state.theta);
+        let after = self.proposed.set(evaluator, &self.candidate).evaluate(evaluator, &state.theta);
+        if after - before > libm::log(generator.random()) {
+            state.path.copy_from_slice(&self.candidate);
+        }
+    }
 }
 
 impl Sampler for Metropolis {
@@ -80,6 +102,11 @@ impl Sampler for Metropolis {
                         touched.for_each(|time| current.state_terms[time] = proposed.state_terms[time]);
                     }
                 }
+            }
+        }
+        for (component, state) in context.evaluator.structure.states.iter().enumerate() {
+            if state.transition.scale == Scale::Rounded {
+                self.shift(context, component);
             }
         }
         self.conditional.update(context, 1);

@@ -46,6 +46,13 @@ fn a_population_can_die_out() {
     desk.ehmm("simulate --model model.yaml --set a=0.2 --states", 0).says("\n100,0,0");
 }
 
+/// The exact mean is from a sum over the five levels that the count can have, given each of which `a` is gamma.
+#[test]
+fn a_count_that_never_changes_is_still_explored() {
+    let model = model("gamma(2, 2)", ["binomial(4, 0.5)", "binomial(n, 1)", "poisson(a * (1 + n))"]);
+    assert_mean(&model, "3 2 4 1 3", 0.9468);
+}
+
 #[test]
 fn a_measurement_of_nothing_is_simulated_and_fitted() {
     let desk = Desk::new();
