@@ -1,7 +1,7 @@
 # What the first stage of `staged` gains. The last setting is `staged` without it: the same proposals and pools.
 model: ricker
 data: data/ricker.csv
-iterations: 10000000
+iterations: 100000    # the length of the paper's chains
 until: {ess: 1500}
 burn_in: 0.02
 seeds: [1, 2, 3, 4, 5]

@@ -69,7 +69,7 @@ done
 is_idle() { sinfo --noheader --format=%T 2>/dev/null | grep -qx idle; }
 wait_for is_idle
 
-place="$work/it's \"a\" \$(sweep) 100%"
+place="$work/it's \"a\" \$(sweep) 100%j"
 mkdir "$place"
 cd "$place"
 cp "$data" .
@@ -81,13 +81,19 @@ seeds: [1, 2, 3]
 init: {r: 40, sigma: 0.2, phi: 2}
 grid: {method: [ensemble, staged, pmmh], pool_size: 60}
 YAML
-submit() { "$ehmm" submit sweep.yaml --output out --tasks 5 --cpus 2 --partition short --time 10:00; }
+submit() { "$ehmm" submit sweep.yaml --output out --tasks 5 --cpus 2 --partition short --time 10:00 "$@"; }
+refuses() { ! "${@:2}" >refusal 2>&1 && grep -q "$1" refusal; }
 is_queue_empty() { [ -z "$(squeue --noheader)" ]; }
 
 export EHMM_CHECKPOINT_SECONDS=0.2
 submit | tee said
 grep -q "3 tasks of 3" said
-job=$(cat out/slurm/job)
+job=$(cut -d';' -f1 out/slurm/job)
+refuses "still queued" submit
+refuses "still queued" submit --print
+sed 's/^ClusterName.*/&\nSlurmctldPort=9\nMessageTimeout=1/' "$SLURM_CONF" >"$work/down.conf"
+SLURM_CONF=$work/down.conf refuses "cannot tell" submit
+refuses "needs the job id" submit --sbatch=--quiet
 # Two tasks of two CPUs run at once, so with three chains under way both have begun.
 is_midway() { "$ehmm" status out | awk '/ partial +[0-9]/ { count++ } END { exit count < 3 }'; }
 wait_for is_midway
@@ -118,4 +124,28 @@ wait_for is_queue_empty
 "$ehmm" run sweep.yaml --output local >/dev/null 2>&1
 diff <(statistics out) <(statistics local)
 grep -q ',until' out/summary.csv
+
+# The printed script, in a folder with a plain name and in one with a backslash, with arguments of the user's own.
+cp ricker.csv "$work"
+cd "$work"
+sed 's/25000/300/' "$place/sweep.yaml" >sweep.yaml
+for out in plain 'back\slash'; do
+    gate=$(sbatch --parsable --hold --output=/dev/null --wrap=true)
+    "$ehmm" submit sweep.yaml --output "$out" --print --sbatch=-Jmine "--sbatch=--dependency=afterany:$gate" >job.sh
+    sh job.sh
+    refuses "still queued" sh job.sh
+    job=$(cat "$out/slurm/job")
+    squeue --noheader --name=mine --format=%E >said
+    grep -q "afterany:$gate" said
+    grep -q "afterany:$job" said
+    scancel "$gate"
+    wait_for is_queue_empty
+    grep -q "ran " "$out/slurm/${job}_1.log"
+    grep -q "the report is" "$out"/slurm/*-reduce.log
+done
+# Slurm forgets a job some minutes after it ends.
+echo 99999 >plain/slurm/job
+sed -i 's/300/400/' sweep.yaml
+"$ehmm" submit sweep.yaml --output plain
+wait_for is_queue_empty
 echo "Slurm gave the same draws as a local run"

@@ -142,7 +142,8 @@ def staging() -> str:
         ensemble, unscreened, staged = sorted(settings, key=lambda setting: setting["setting"])
         rows.append(
             [
-                f"seed {seed}" if seed > 0 else "`ricker.csv`",
+                (f"seed {seed}" if seed > 0 else "`ricker.csv`")
+                + ("" if all(row["converged"] for row in settings) else " †"),
                 slashed(max(setting["act"]) for setting in (ensemble, unscreened, staged)),
                 f"{max(staged['act']) / max(ensemble['act']):.1f}",
                 f"{ensemble['seconds_per_iteration'] / staged['seconds_per_iteration']:.1f}",
