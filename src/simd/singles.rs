@@ -20,7 +20,8 @@ pub const ROUNDER: f32 = 12_582_912.0;
 /// 2⁻ʳ for r at most ½ in size, from the highest power down. The relative error is below 3e-6.
 const POWER: [f32; 5] = [9.570_102e-3, -5.591_786e-2, 0.240_247_45, -0.693_121_8, 0.999_999_3];
 
-/// `map` of sixteen doubles, in single precision.
+/// `map` of sixteen doubles, in single precision. It must be a closure that is always inlined: a function passed by
+/// name is called through a shim that may be compiled without the vector instructions.
 #[inline(always)]
 pub fn narrow<S: Simd>(simd: S, values: &[f64; WIDTH], map: impl Fn(Doubles<S>) -> Doubles<S>) -> Singles<S> {
     let (low, high) = values.split_at(LANES);
