@@ -120,6 +120,7 @@ impl GammaTries {
     }
 
     /// Tries the first `count` shapes.
+    #[expect(clippy::redundant_closure, reason = "a bare function would be called through a shim that is not inlined")]
     fn run(&mut self, generator: &mut Generator, count: usize) {
         let groups = count.div_ceil(WIDTH);
         single_normals(generator, &mut self.normals[..groups.div_ceil(2)]);
