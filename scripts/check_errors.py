@@ -45,7 +45,7 @@ def check(problem: dict[str, Any], block: dict[str, Any]) -> list[object]:
         f"`{problem['model']}`, `{long['setting'][0]}`",
         f"{block['iterations'] / long['act'].max():.0f}",
         f"{(short['act_se'] / short['act']).median():.0%}",
-        f"{shares.min():.0%} to {shares.max():.0%}",
+        " to ".join(dict.fromkeys([f"{shares.min():.0%}", f"{shares.max():.0%}"])),
         f"{sum(rows['tied_with_best'].all() for rows in sets) / SETS:.0%}",
     ]
 
