@@ -1,6 +1,7 @@
 //! Summaries of MCMC draws. Each takes one slice per chain, all of one length. An undefined result is `None`.
 
 pub mod act;
+pub mod arrival;
 pub mod ranks;
 mod spectrum;
 #[cfg(test)]

@@ -2,6 +2,7 @@ use rand::{RngExt, SeedableRng};
 use serde::Deserialize;
 
 use super::act::{Undefined, estimate};
+use super::arrival::late_draws;
 use super::ranks::convergence;
 use super::{BAND, mean_and_sd, quantiles, slices};
 use crate::simd::random::{Generator, normals};
@@ -47,6 +48,27 @@ fn two_standard_errors_cover_the_act_even_of_chains_that_stick() {
         let within = |errors: f64| misses.iter().filter(|&&miss| miss < errors).count() as f64 / misses.len() as f64;
         // The second bound keeps the error from covering by being far too wide.
         assert!(within(2.0) > 0.88 && within(0.5) < 0.65, "{} and {}", within(2.0), within(0.5));
+    }
+}
+
+#[test]
+fn a_late_arrival_that_rhat_misses_is_found_and_sound_chains_have_none() {
+    for (start, late) in [(60.0, Some(20)), (-60.0, Some(20)), (3.0, None)] {
+        let mut chains = autoregressions(0.5, 4, 20_000);
+        chains[2][..20].fill(start);
+        assert!(convergence(&slices(&chains)).rhat.unwrap() < 1.01);
+        assert_eq!(late_draws(&slices(&chains)), late);
+    }
+    let mut chains = autoregressions(0.5, 4, 20_000);
+    chains[0][0] = 12.0;
+    assert_eq!(late_draws(&slices(&chains)), None, "one draw in so many does no harm");
+    assert_eq!((late_draws(&[]), late_draws(&[&[]]), late_draws(&[&[1.0]])), (None, None, None));
+
+    // Each set is worth about 1,000 draws. The second shape is lognormal, with a long tail.
+    let sound = autoregressions(0.5, 2000, 750);
+    for (shape, most) in [(std::convert::identity as fn(f64) -> f64, 0), (f64::exp, 3)] {
+        let shaped: Vec<Vec<f64>> = sound.iter().map(|chain| chain.iter().copied().map(shape).collect()).collect();
+        assert!(shaped.chunks(4).filter(|set| late_draws(&slices(set)).is_some()).count() <= most);
     }
 }
 

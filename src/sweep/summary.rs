@@ -4,6 +4,7 @@ use super::states::Spread;
 use super::status::ChainState;
 use super::warning::Warning;
 use crate::diagnostics::act::{self, Act, Undefined};
+use crate::diagnostics::arrival::late_draws;
 use crate::diagnostics::ranks::{Convergence, convergence};
 use crate::diagnostics::{BAND, mean_and_sd, quantiles, slices};
 use crate::experiment::Entry;
@@ -23,6 +24,8 @@ pub struct ParameterSummary {
     pub convergence: Convergence,
     /// Whether the central 90% of one chain lies wholly above that of another.
     pub chains_are_apart: bool,
+    /// The kept draws that the last chain to arrive from a far start needed.
+    pub late_draws: Option<usize>,
     /// A bound of the prior near which the posterior piles up.
     pub pressed_bound: Option<f64>,
 }
@@ -31,6 +34,7 @@ impl ParameterSummary {
     pub fn new(parameter: &Parameter, mut chains: Vec<Vec<f64>>) -> Self {
         let (act, convergence, (mean, sd)) =
             (act::estimate(&slices(&chains)), convergence(&slices(&chains)), mean_and_sd(&slices(&chains)));
+        let late_draws = late_draws(&slices(&chains));
         let bands: Vec<[f64; 3]> = chains.iter_mut().map(|chain| quantiles(chain, BAND)).collect();
         let chains_are_apart = bands.iter().map(|band| band[0]).fold(f64::MIN, f64::max)
             > bands.iter().map(|band| band[2]).fold(f64::MAX, f64::min);
@@ -52,6 +56,7 @@ impl ParameterSummary {
             act,
             convergence,
             chains_are_apart,
+            late_draws,
             pressed_bound,
         }
     }

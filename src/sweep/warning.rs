@@ -20,6 +20,7 @@ pub enum Kind {
     Disagree,
     Unsettled,
     Short,
+    Late,
     ShortOfGoal,
     Undefined(Role),
     Unused,

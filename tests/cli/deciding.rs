@@ -101,6 +101,21 @@ fn a_setting_on_its_way_from_a_far_start_is_not_raced_out() {
 }
 
 #[test]
+fn a_chain_that_arrives_after_the_burn_in_has_not_converged() {
+    let desk = Desk::new();
+    let far = |burn_in: u64| {
+        let text = sweep("2", &format!("burn_in: {burn_in}\ninit: {{phi: 900}}"));
+        text.replace("uniform(3, 12)", "lognormal(2, 0.3)").replace("400000", "100000")
+    };
+    let phi = || desk.table("out/summary.parquet").into_iter().find(|row| row.text("parameter") == "phi").unwrap();
+    desk.run(&far(1), "out", 0).says("far from the posterior until iteration").says("raise `burn_in`");
+    let distorted = phi();
+    assert!(distorted.number("rhat") < 1.01 && distorted.number("converged") == 0.0);
+    desk.run(&far(10_000), "out", 0).says("ran 0 chains").lacks("far from the posterior");
+    assert!(phi().number("converged") == 1.0 && phi().number("sd") < 0.5 * distorted.number("sd"));
+}
+
+#[test]
 fn the_verdict_comes_last_and_names_the_ties_and_the_edge() {
     let desk = Desk::new();
     let ran = desk.run(&sweep("[0.125, 0.25, 1]", "until: {ess: 1000}").replace("400000", "40000"), "edge", 0);
