@@ -45,7 +45,9 @@ fn every_method_survives_twenty_kills() {
             std::thread::sleep(Duration::from_micros(moments.random_range(0..25_000)));
             child.kill().unwrap();
             assert_eq!(child.wait().unwrap().signal(), Some(9));
-            let seen: Vec<f64> = desk.table("out/draws").iter().map(|row| row.number("iteration")).collect();
+            // The folder appears with its first file, which follows the first checkpoint.
+            let rows = if desk.path("out/draws").exists() { desk.table("out/draws") } else { Vec::new() };
+            let seen: Vec<f64> = rows.iter().map(|row| row.number("iteration")).collect();
             assert!(seen.iter().copied().eq((1..=seen.len()).map(|iteration| iteration as f64)), "{method}");
         }
         desk.ehmm("summarize out", 0).says("partial");
