@@ -117,13 +117,23 @@ diff <(statistics out) <(statistics local)
 test -s out/report.html
 
 # Under `until` a task has whole settings. Some of these reach the goal, and the rest run out of iterations.
-echo "until: {ess: 100}" >>sweep.yaml
-sed -i 's/pool_size: 60/pool_size: 100/' sweep.yaml
+mkdir until
+cd until
+head -n 31 "$(dirname "$data")/nile.csv" >nile.csv
+cat >sweep.yaml <<'YAML'
+model: local_level
+data: nile.csv
+iterations: 10000
+until: {ess: 100}
+seeds: [1, 2, 3]
+grid: {method: [ensemble, pmmh], pool_size: 16, scaling: [1, 0.01]}
+YAML
 submit | tee said
 wait_for is_queue_empty
 "$ehmm" run sweep.yaml --output local >/dev/null 2>&1
 diff <(statistics out) <(statistics local)
 grep -q ',until' out/summary.csv
+grep -q 'raise `iterations`' out/summary.csv
 
 # The printed script, in a folder with a plain name and in one with a backslash, with arguments of the user's own.
 cp ricker.csv "$work"

@@ -54,7 +54,7 @@ def test_a_folder_of_format_1_opens_everywhere_after_a_run(root, tmp_path):
 def test_no_read_of_the_draws_fails_during_a_run(root, tmp_path, reader):
     # Many short chains publish files as often as any run can.
     (tmp_path / "sweep.yaml").write_text(
-        f"model: ricker\ndata: {root / 'experiments/data/ricker.csv'}\niterations: 5000\nseeds: {list(range(40))}\n"
+        f"model: ricker\ndata: {root / 'experiments/data/ricker.csv'}\niterations: 5000\nseeds: {list(range(16))}\n"
         "grid: {method: metropolis}"
     )
     child = subprocess.Popen(

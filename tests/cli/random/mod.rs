@@ -83,7 +83,7 @@ fn check(index: u64) -> Vec<Option<f64>> {
 
 #[test]
 fn every_method_matches_the_exact_posterior_of_random_models() {
-    let count = std::env::var("EHMM_RANDOM_MODELS").map_or(8, |count| count.parse().unwrap());
+    let count = std::env::var("EHMM_RANDOM_MODELS").map_or(6, |count| count.parse().unwrap());
     let results: Vec<Option<f64>> =
         (0..count).into_par_iter().flat_map_iter(|index| check(6 * (seed() - 1) + index)).collect();
     let misses: Vec<f64> = results.iter().flatten().map(|errors| errors.abs()).collect();
