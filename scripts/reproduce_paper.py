@@ -1,4 +1,4 @@
-"""Reproduce Shestopaloff and Neal (2013) at full length, and write every figure into docs/paper.md.
+"""Reproduce Shestopaloff and Neal (2013), and write every figure into docs/paper.md.
 
 It takes about two hours of CPU, and resumes if it is stopped. It needs pandas, pyarrow and matplotlib.
 
