@@ -136,7 +136,7 @@ grep -q ',until' out/summary.csv
 grep -q 'raise `iterations`' out/summary.csv
 
 # The printed script, in a folder with a plain name and in one with a backslash, with arguments of the user's own.
-cp ricker.csv "$work"
+cp "$data" "$work"
 cd "$work"
 sed 's/25000/300/' "$place/sweep.yaml" >sweep.yaml
 for out in plain 'back\slash'; do
