@@ -195,29 +195,24 @@ fn doubts(has_init: bool, summary: &SettingSummary) -> Vec<Warning> {
         let finding = format!("the chains are shorter than {LEAST_SPAN} ACTs of {names}, so the ACT is unreliable");
         (finding, format!("{} to over {}", longer(), text::grouped(whole as u64)))
     });
-    // Only chains that are otherwise sound show where the posterior ends.
-    if warnings.is_empty() { Vec::from_iter(late_arrival(summary)) } else { warnings }
-}
-
-fn late_arrival(summary: &SettingSummary) -> Option<Warning> {
-    let late = || summary.parameters.iter().filter(|parameter| parameter.late_draws.is_some());
-    let arrived =
-        summary.dropped + late().filter_map(|parameter| parameter.late_draws).max()? as u64 * summary.entry.thin;
-    let parameters: Vec<String> = late().map(|parameter| parameter.name.clone()).collect();
-    let finding = format!(
-        "a chain was far from the posterior until iteration {}, which distorts the mean and the sd of {}",
-        text::grouped(arrived),
-        text::list(&parameters)
-    );
-    // `ehmm fit` has no `burn_in` to raise.
-    let advice = match (summary.entry.setting.method().sums, summary.dropped) {
-        (Sums::Chosen, 0) => "try other seeds, or other starting values",
-        _ => "raise `burn_in` well above that, which needs no new run",
+    let arrival = |parameter: &ParameterSummary| {
+        Some((summary.dropped + parameter.late_draws? as u64 * summary.entry.thin) as f64)
     };
-    Some(Warning {
-        parameters,
-        severity: arrived as f64,
-        is_unconverged: true,
-        ..Warning::new(Kind::Late, finding, advice)
-    })
+    warn(Kind::Late, &arrival, &|names, _, arrival| {
+        let finding = format!(
+            "a chain was far from the posterior until iteration {}, which distorts the mean and the sd of {names}",
+            text::grouped(arrival as u64)
+        );
+        // `ehmm fit` has no `burn_in` to raise.
+        let advice = match (method.sums, summary.dropped) {
+            (Sums::Chosen, 0) => "try other seeds, or other starting values",
+            _ => "raise `burn_in` well above that, which needs no new run",
+        };
+        (finding, advice.into())
+    });
+    // Only chains that are otherwise sound show where the posterior ends.
+    if warnings.len() > 1 {
+        warnings.retain(|warning| warning.kind != Kind::Late);
+    }
+    warnings
 }
