@@ -204,6 +204,8 @@ fn a_file_that_cannot_be_written_whole_does_not_appear() {
 
 #[test]
 fn a_signal_saves_the_chain_and_a_second_run_is_kept_out() {
+    // Under `nohup` a child would inherit an ignored SIGHUP, and run for ever. One that is caught here is reset in it.
+    signal_hook::flag::register(signal_hook::consts::SIGHUP, std::sync::Arc::default()).unwrap();
     for (signal, status) in [("INT", 130), ("TERM", 143), ("HUP", 129)] {
         let (desk, sweep) =
             (Desk::new(), |iterations: u64| experiment(iterations, "1", "{method: ensemble, pool_size: 200}", ""));
