@@ -37,6 +37,12 @@ impl Error {
         Error::failure(format!("cannot {verb} {}: {cause}{advice}", path.display()))
     }
 
+    pub(crate) fn no_thread(cause: std::io::Error) -> Self {
+        Error::failure(format!(
+            "cannot start a thread: {cause}; lower --threads, or raise the limit on memory or processes"
+        ))
+    }
+
     /// The same error, with the place put in front.
     pub(crate) fn at(self, place: impl fmt::Display) -> Self {
         Error { message: format!("{place}: {}", self.message), ..self }

@@ -31,8 +31,10 @@ pub fn read(path: &Path, what: &str, limit: u64) -> Result<Vec<u8>> {
 /// Decodes UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`. `None` if the bytes are not text.
 pub fn decode(bytes: &[u8]) -> Option<String> {
     // Without a mark, UTF-16 shows as a zero in most pairs of bytes.
-    let mostly_zero =
-        |side: usize| 4 * bytes.iter().skip(side).step_by(2).filter(|&&byte| byte == 0).count() > bytes.len();
+    let has_zero = bytes.contains(&0);
+    let mostly_zero = |side: usize| {
+        has_zero && 4 * bytes.iter().skip(side).step_by(2).filter(|&&byte| byte == 0).count() > bytes.len()
+    };
     let encoding = match Encoding::for_bom(bytes) {
         Some((encoding, _)) => encoding,
         None if mostly_zero(1) => UTF_16LE,
@@ -42,5 +44,13 @@ pub fn decode(bytes: &[u8]) -> Option<String> {
     };
     let (decoded, ..) = encoding.decode(bytes);
     let decoded = decoded.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    (!decoded.contains('\0')).then(|| decoded.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+    if decoded.contains('\0') {
+        return None;
+    }
+    let (mut text, mut rest) = (String::with_capacity(decoded.len()), decoded);
+    while let Some((line, after)) = rest.split_once('\r') {
+        text.extend([line, "\n"]);
+        rest = after.strip_prefix("\r\n").or(after.strip_prefix('\n')).unwrap_or(after);
+    }
+    Some(text + rest)
 }

@@ -43,8 +43,7 @@ def _write_polars(data: Any, path: Path) -> None:
     import polars as pl
 
     frame = data.collect() if isinstance(data, pl.LazyFrame) else pl.DataFrame(data)
-    zoned = [name for name, kind in frame.schema.items() if getattr(kind, "time_zone", None)]
-    frame.with_columns(pl.col(zoned).dt.replace_time_zone(None)).write_parquet(path)
+    frame.write_parquet(path)
 
 
 def _as_pandas(data: Any) -> pd.DataFrame:
@@ -91,7 +90,7 @@ def _without_row_labels(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _flatten(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with any index that may hold times as its first column, and with dates as local ones."""
+    """The frame with any index that may hold times as its first column, and with each period as its first day."""
     frame = _without_row_labels(frame)
     frame.columns = pd.Index([str(name) for name in frame.columns])
     if frame.columns.has_duplicates:
@@ -101,8 +100,6 @@ def _flatten(frame: pd.DataFrame) -> pd.DataFrame:
     for name, kind in zip(frame.columns, frame.dtypes, strict=True):
         if isinstance(kind, pd.PeriodDtype):
             frame[name] = frame[name].dt.to_timestamp()
-        elif isinstance(kind, pd.DatetimeTZDtype):
-            frame[name] = frame[name].dt.tz_localize(None)
         elif pd.api.types.is_object_dtype(kind):
             try:
                 pa.array(frame[name], from_pandas=True)

@@ -38,13 +38,15 @@ def program() -> str:
 
 
 def flags(**options: object) -> list[str]:
-    """Keyword arguments as flags. A mapping repeats its flag, and None or False leaves it out."""
+    """Keyword arguments as flags. A mapping or a list repeats its flag, and None or False leaves it out."""
     words = []
     for name, given in options.items():
         value = given.item() if isinstance(given, np.generic) else given
         flag = "--" + name.replace("_", "-")
         if isinstance(value, Mapping):
             words += [f"{flag}={key}={item}" for key, item in value.items()]
+        elif isinstance(value, list | tuple):
+            words += [f"{flag}={item}" for item in value]
         elif value is True:
             words.append(flag)
         elif value is not None and value is not False:

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand};
 
 use super::terminal::warn;
-use crate::data::{DateOrder, Decimal, Request};
+use crate::data::{DateOrder, Decimal, Period, Request, TimeAs};
 use crate::error::{Error, Result};
 use crate::experiment::{MOST_ITERATIONS, Shard};
 use crate::sweep::fit::Goal;
@@ -133,12 +133,21 @@ impl Threads {
 #[derive(Args)]
 #[command(next_help_heading = "Reading the data")]
 pub struct Reading {
-    /// The time column, or `none`
+    /// The time column, several such as `year,week`, or `none`
     #[arg(long, value_name = "COLUMN")]
     time: Option<String>,
     /// The column for one of the model's names; may be repeated
     #[arg(long, value_name = "NAME=COLUMN", value_parser = pair)]
     column: Vec<(String, String)>,
+    /// Read only the rows with this value; may be repeated
+    #[arg(long = "where", value_name = "COLUMN=VALUE", value_parser = pair)]
+    select: Vec<(String, String)>,
+    /// Treat a column as if it were not there; may be repeated
+    #[arg(long, value_name = "COLUMN")]
+    ignore: Vec<String>,
+    /// A code for an unobserved time, such as -999, or `none` if such values are data; may be repeated
+    #[arg(long, value_name = "CODE", allow_hyphen_values = true)]
+    missing: Vec<String>,
     /// Take each row as the next step, as for trading days
     #[arg(long)]
     consecutive: bool,
@@ -148,38 +157,50 @@ pub struct Reading {
     /// The decimal mark
     #[arg(long, value_name = "point|comma")]
     decimal: Option<String>,
-    /// How to read 01/02/2020
-    #[arg(long, value_name = "dmy|mdy")]
+    /// How to read 01/02/03
+    #[arg(long, value_name = "dmy|mdy|ymd")]
     date_order: Option<String>,
+    /// What the times stand for: number, clock, date, week, month, quarter, half or winter
+    #[arg(long, value_name = "KIND")]
+    time_as: Option<String>,
+    /// The calendar of weeks, or the count of them in every year
+    #[arg(long, value_name = "iso|cdc|52|53")]
+    weeks: Option<String>,
     /// The sheet of an xlsx file
     #[arg(long)]
     sheet: Option<String>,
+    /// Take a series even if it is constant or has nothing observed
+    #[arg(long)]
+    allow_constant: bool,
+}
+
+/// The value of a flag that takes one of some words. `what` is what they are.
+fn one_of<T: Copy>(flag: &str, what: &str, given: &Option<String>, words: &[(&str, T)]) -> Result<Option<T>> {
+    given.as_ref().map(|word| text::choose(what, word, words).map_err(|fault| Error::input(fault).at(flag))).transpose()
 }
 
 impl Reading {
     pub fn request(&self, path: &std::path::Path) -> Result<Request> {
+        let select: std::collections::BTreeMap<String, String> = self.select.iter().cloned().collect();
+        if let Some((name, _)) = self.select.iter().find(|(name, value)| select[name] != *value) {
+            return Err(Error::input(format!("{} is given two values; choose one", text::quote(name))).at("--where"));
+        }
         Ok(Request {
             path: path.into(),
             time: self.time.clone(),
             columns: self.column.iter().cloned().collect(),
+            select,
+            ignore: self.ignore.clone(),
+            missing: self.missing.clone(),
             consecutive: self.consecutive,
             step: self.step,
-            decimal: self
-                .decimal
-                .as_ref()
-                .map(|word| {
-                    text::choose("mark", word, Decimal::WORDS).map_err(|fault| Error::input(fault).at("--decimal"))
-                })
-                .transpose()?,
-            date_order: self
-                .date_order
-                .as_ref()
-                .map(|word| {
-                    text::choose("order", word, DateOrder::WORDS)
-                        .map_err(|fault| Error::input(fault).at("--date-order"))
-                })
-                .transpose()?,
+            decimal: one_of("--decimal", "mark", &self.decimal, Decimal::WORDS)?,
+            date_order: one_of("--date-order", "order", &self.date_order, DateOrder::WORDS)?,
+            time_as: one_of("--time-as", "kind", &self.time_as, TimeAs::WORDS)?,
+            weeks: one_of("--weeks", "calendar", &self.weeks, Period::WEEKS)?,
             sheet: self.sheet.clone(),
+            allow_constant: self.allow_constant,
+            like: None,
         })
     }
 }

@@ -18,7 +18,7 @@ pub fn forecast(options: &Forecast) -> Result<()> {
         covariates,
     };
     let best = export::best(&folder, &experiment)?;
-    let predictions = forecast::forecast(&folder, &experiment.problem, best.entry, &horizon)?;
+    let predictions = forecast::forecast(&folder, &experiment.problem, best.entry, &horizon, &warn)?;
 
     let rows = predictions.iter().map(|prediction| {
         [

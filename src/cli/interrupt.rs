@@ -61,10 +61,11 @@ pub fn listen() -> Result<()> {
     };
     register().map_err(|cause| Error::failure(format!("cannot handle signals: {cause}")))?;
     if std::env::var_os(LIFELINE_VARIABLE).is_some() {
-        std::thread::spawn(|| {
+        let watch = || {
             _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
             _ = low_level::raise(SIGTERM);
-        });
+        };
+        std::thread::Builder::new().spawn(watch).map_err(Error::no_thread)?;
     }
     Ok(())
 }
@@ -72,7 +73,7 @@ pub fn listen() -> Result<()> {
 /// Runs chains. Meanwhile a signal lets them save, and then ends the process.
 pub fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     IS_IDLE.store(false, SeqCst);
-    std::thread::spawn(wait_for_chains);
+    std::thread::Builder::new().spawn(wait_for_chains).map_err(Error::no_thread)?;
     let result = work()?;
     IS_IDLE.store(true, SeqCst);
     if STOP.load(SeqCst) { exit() } else { Ok(result) }

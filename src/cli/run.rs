@@ -48,6 +48,7 @@ pub fn control() -> Result<Control<'static>> {
 /// Says what was read, and what is odd about the model, before any time is spent on it.
 pub fn introduce(problem: &Problem) {
     say(&format!("read {}", problem.series.describe()));
+    problem.series.warnings.iter().for_each(|warning| warn(warning));
     checks::unused(problem.structure()).inspect(|warning| warn(&warning.text()));
 }
 

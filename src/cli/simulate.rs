@@ -30,6 +30,7 @@ fn series(options: &Simulate, wanted: Vec<Wanted>) -> Result<Series> {
         }
         (None, None) => Series::blank(options.length.unwrap_or(100) as usize, &[]),
     };
+    series.warnings.iter().for_each(|warning| super::terminal::warn(warning));
     series.columns.splice(..0, Series::blank(series.times(), &observations).columns);
     Ok(series)
 }

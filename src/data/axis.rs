@@ -1,15 +1,16 @@
-//! The regular time axis of a series. A time that has no row is an unobserved step on it.
+//! The regular time axis of a series, and how its times are written. A time that has no row is an unobserved step.
 
-use chrono::{DateTime, Datelike, NaiveDateTime, NaiveTime};
+use chrono::{DateTime, FixedOffset};
 use serde::{Deserialize, Serialize};
 
-use super::{MOST_TIMES, Request, dates};
-use crate::error::{Error, Result};
+use super::period::{self, Period};
 use crate::text;
 
-const DAY: f64 = 86_400.0;
-/// A fractional time, such as 1990.083, may be off its step by this share of one.
-const ROUNDING: f64 = 0.13;
+/// The longest series, unobserved times included.
+pub const MOST_TIMES: usize = 1_000_000;
+pub const MINUTE: f64 = 60.0;
+pub const HOUR: f64 = 3600.0;
+pub const DAY: f64 = 86_400.0;
 
 /// What the numbers on an axis count.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -24,57 +25,153 @@ pub enum Unit {
 }
 
 impl Unit {
-    /// The coarsest unit in which some dates are whole numbers, and those numbers.
-    pub(super) fn of_dates(stamps: &[NaiveDateTime]) -> (Unit, Vec<f64>) {
-        let day = stamps.iter().map(Datelike::day).max().unwrap_or(1);
-        let on_day = |day: u32| {
-            stamps.iter().all(|stamp| dates::in_month(dates::month_number(*stamp), day) == Some(stamp.date()))
-        };
-        let at_one_hour = stamps.iter().all(|stamp| stamp.time() == stamps[0].time());
-        match [31, day].into_iter().find(|&day| at_one_hour && on_day(day)) {
-            Some(day) => (Unit::Months(day), stamps.iter().map(|stamp| dates::month_number(*stamp)).collect()),
-            None if at_one_hour => (
-                Unit::Days,
-                stamps
-                    .iter()
-                    .map(|stamp| stamp.date().and_time(NaiveTime::MIN).and_utc().timestamp() as f64 / DAY)
-                    .collect(),
-            ),
-            None => (Unit::Seconds, stamps.iter().map(|stamp| stamp.and_utc().timestamp() as f64).collect()),
-        }
-    }
-
+    /// A time in one form, however the file wrote it.
     pub fn label(self, value: f64) -> String {
-        let instant = |seconds: f64, format: &str| {
-            DateTime::from_timestamp(seconds as i64, 0).map(|instant| instant.format(format).to_string())
-        };
         let date = match self {
             Unit::Number => None,
-            Unit::Days => instant(value * DAY, "%Y-%m-%d"),
-            Unit::Seconds => instant(value, "%Y-%m-%d %H:%M:%S"),
-            Unit::Months(day) => dates::in_month(value, day).map(|date| date.to_string()),
+            Unit::Days => period::on_day(value).map(|date| date.to_string()),
+            Unit::Seconds => instant(value).map(|instant| instant.format("%Y-%m-%d %H:%M:%S%.f").to_string()),
+            Unit::Months(day) => period::in_month(value, day).map(|date| date.to_string()),
         };
         date.unwrap_or_else(|| text::exact(value))
     }
+}
 
-    fn span(self, step: f64) -> String {
-        let units: &[(f64, &str)] = match self {
-            Unit::Number => &[],
-            Unit::Days => &[(7.0, "week"), (1.0, "day")],
-            Unit::Seconds => &[(3600.0, "hour"), (60.0, "minute"), (1.0, "second")],
-            Unit::Months(_) => &[(12.0, "year"), (1.0, "month")],
+/// A double holds the seconds of today's dates to a microsecond and no better.
+fn instant(seconds: f64) -> Option<DateTime<chrono::Utc>> {
+    DateTime::from_timestamp_micros((seconds * 1e6).round() as i64)
+}
+
+/// How the tables of results give a period.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Form {
+    /// `2020-W05`.
+    Text,
+    /// Its first day.
+    Date,
+    /// `202005`.
+    Packed,
+    /// `2020.05`.
+    Dotted,
+}
+
+/// How times are given back to the user.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Notation {
+    #[default]
+    Plain,
+    Periods(Period, Form),
+    /// `1987/88`: a first year, a mark, and the last `digits` of a year `span` later.
+    Years {
+        span: i32,
+        mark: String,
+        digits: usize,
+    },
+    /// Seconds with this many decimals, and each offset from UTC with the time from which it holds.
+    Clock {
+        has_date: bool,
+        decimals: usize,
+        offsets: Vec<(f64, i32)>,
+    },
+}
+
+/// What the numbers on an axis mean.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Style {
+    pub unit: Unit,
+    #[serde(default)]
+    pub notation: Notation,
+}
+
+impl Style {
+    pub const NUMBERS: Style = Style::plain(Unit::Number);
+
+    pub const fn plain(unit: Unit) -> Style {
+        Style { unit, notation: Notation::Plain }
+    }
+
+    pub fn periods(period: Period, form: Form) -> Style {
+        let unit = match period {
+            Period::Quarter | Period::Month => Unit::Months(1),
+            Period::IsoWeek | Period::CdcWeek => Unit::Days,
+            Period::Even(..) => Unit::Number,
         };
-        let plain = || {
-            if step.fract() == 0.0 {
-                text::exact(step)
-            } else {
-                text::exact(text::rounded(step, 4).parse().unwrap_or(step))
+        Style { unit, notation: Notation::Periods(period, form) }
+    }
+
+    pub fn period(&self) -> Option<Period> {
+        if let Notation::Periods(period, _) = self.notation { Some(period) } else { None }
+    }
+
+    /// A time as the user would know it.
+    pub fn label(&self, value: f64) -> String {
+        self.written(value).unwrap_or_else(|| self.unit.label(value))
+    }
+
+    fn written(&self, value: f64) -> Option<String> {
+        match &self.notation {
+            Notation::Plain => None,
+            Notation::Periods(period, form) => {
+                let ((year, number), digits) = (period.at(value)?, period.digits());
+                let mark = match form {
+                    Form::Packed => String::new(),
+                    Form::Dotted => ".".into(),
+                    Form::Text | Form::Date => format!("-{}", period.letter()),
+                };
+                Some(format!("{year}{mark}{number:0digits$}"))
             }
+            Notation::Years { span, mark, digits } => {
+                let last = format!("{:04}", value + f64::from(*span));
+                Some(format!("{value}{mark}{}", last.get(last.len().saturating_sub(*digits)..)?))
+            }
+            Notation::Clock { has_date, decimals, offsets } => {
+                let offset = offsets.get(offsets.partition_point(|change| change.0 <= value).saturating_sub(1));
+                let zone = FixedOffset::east_opt(offset.map_or(0, |change| change.1))?;
+                let local = instant(value)?.with_timezone(&zone);
+                let whole = local.format(if *has_date { "%Y-%m-%d %H:%M:%S" } else { "%H:%M:%S" });
+                let fraction = format!(".{:06}", local.timestamp_subsec_micros());
+                let fraction = fraction.get(..=*decimals).filter(|_| *decimals > 0).unwrap_or("");
+                Some(format!("{whole}{fraction}{}", offset.map_or(String::new(), |_| zone.to_string())))
+            }
+        }
+    }
+
+    /// The distance on the axis that `--step 1` stands for.
+    pub fn step_size(&self) -> f64 {
+        match self.notation {
+            Notation::Periods(period, Form::Text | Form::Packed | Form::Dotted) => period.size(),
+            _ => 1.0,
+        }
+    }
+
+    /// A distance on the axis, in words.
+    pub fn span(&self, step: f64) -> String {
+        let units: &[(f64, &str)] = match (self.period(), self.unit) {
+            (Some(Period::Quarter), _) => &[(12.0, "year"), (3.0, "quarter"), (1.0, "month")],
+            (Some(Period::IsoWeek), _) => &[(7.0, "ISO week"), (1.0, "day")],
+            (Some(Period::CdcWeek), _) => &[(7.0, "CDC week"), (1.0, "day")],
+            (Some(Period::Even(_, 'W')), _) => &[(1.0, "week")],
+            (_, Unit::Number) => &[],
+            (_, Unit::Days) => &[(7.0, "week"), (1.0, "day")],
+            (_, Unit::Seconds) => &[(DAY, "day"), (HOUR, "hour"), (MINUTE, "minute"), (1.0, "second")],
+            (_, Unit::Months(_)) => &[(12.0, "year"), (1.0, "month")],
         };
-        units
-            .iter()
-            .find(|unit| step % unit.0 == 0.0)
-            .map_or_else(plain, |(size, name)| text::count((step / size) as u64, name))
+        if let Some((size, name)) = units.iter().find(|unit| step % unit.0 == 0.0) {
+            return text::count((step / size) as u64, name);
+        }
+        let shown = if step.fract() == 0.0 { step } else { text::rounded(step, 4).parse().unwrap_or(step) };
+        text::exact(shown) + &units.last().map_or(String::new(), |unit| format!(" {}s", unit.1))
+    }
+
+    /// Takes the rounding error out of a sum such as 0.1 + 0.2.
+    pub fn tidy(&self, value: f64) -> f64 {
+        match &self.notation {
+            _ if value.fract() == 0.0 => value,
+            Notation::Clock { decimals, .. } => format!("{value:.decimals$}").parse().unwrap_or(value),
+            _ => format!("{value:.11e}").parse().unwrap_or(value),
+        }
     }
 }
 
@@ -82,7 +179,8 @@ impl Unit {
 pub struct Axis {
     /// The heading of the time column, if there is one.
     pub name: Option<String>,
-    pub unit: Unit,
+    #[serde(flatten)]
+    pub style: Style,
     /// The time of every step.
     pub values: Vec<f64>,
     pub step: f64,
@@ -92,95 +190,41 @@ pub struct Axis {
 impl Axis {
     /// Steps counted from 1.
     pub fn counting(times: usize) -> Axis {
-        Axis {
-            name: None,
-            unit: Unit::Number,
-            values: (1..=times).map(|time| time as f64).collect(),
-            step: 1.0,
-            consecutive: true,
-        }
-    }
-
-    /// The axis through some times, each given with its row, and the index on it of each.
-    pub(super) fn through(
-        name: String,
-        unit: Unit,
-        times: &[(f64, usize)],
-        request: &Request,
-    ) -> Result<(Axis, Vec<usize>)> {
-        let mut order: Vec<usize> = (0..times.len()).collect();
-        order.sort_by(|&a, &b| times[a].0.total_cmp(&times[b].0));
-        let pairs = || order.windows(2).map(|pair| (times[pair[0]], times[pair[1]]));
-        let heading = text::quote(&name);
-        if let Some((first, second)) = pairs().find(|(a, b)| a.0 == b.0) {
-            return Err(Error::input(format!(
-                "rows {} and {} have the same time, {}, in {heading}; keep one row for each time, with each series in a \
-                 column or a file of its own",
-                first.1,
-                second.1,
-                unit.label(first.0)
-            )));
-        }
-        let gaps = || pairs().map(|(a, b)| b.0 - a.0);
-        let least = request.step.or_else(|| gaps().min_by(f64::total_cmp)).unwrap_or(1.0);
-        let is_whole = least.fract() == 0.0 && times.iter().all(|time| time.0.fract() == 0.0);
-        // Rounded times understate the step, so average the gaps of one step.
-        let singles: Vec<f64> = gaps().filter(|gap| *gap <= least * (1.0 + 2.0 * ROUNDING)).collect();
-        let step = if is_whole || singles.is_empty() || request.step.is_some() {
-            least
-        } else {
-            singles.iter().sum::<f64>() / singles.len() as f64
-        };
-
-        let mut indices = vec![0; times.len()];
-        let mut values = vec![times[order[0]].0];
-        let mut length = 1.0;
-        for ((from, to), &position) in pairs().zip(&order[1..]) {
-            let steps = if request.consecutive { 1.0 } else { ((to.0 - from.0) / step).round() };
-            let error = (to.0 - from.0 - steps * step).abs();
-            let (rows, ends) =
-                (format!("rows {} and {}", from.1, to.1), format!("{} and {}", unit.label(from.0), unit.label(to.0)));
-            let advice = "set `step` under `data` (--step), or treat the rows as consecutive with `consecutive: true` (--consecutive)";
-            if !request.consecutive && (steps == 0.0 || error > if is_whole { 0.0 } else { ROUNDING * step }) {
-                let step = unit.span(step);
-                return Err(Error::input(format!(
-                    "the times in {heading} are irregular: {rows}, at {ends}, are not a whole number of steps of {step} apart; correct them, {advice}"
-                )));
-            }
-            length += steps;
-            if !(1.0..=MOST_TIMES as f64).contains(&length) {
-                let (step, limit) = (unit.span(step), text::grouped(MOST_TIMES as u64));
-                return Err(Error::input(format!(
-                    "{rows}, at {ends}, make the series longer than the limit of {limit} steps of {step}; correct them, {advice}"
-                )));
-            }
-            indices[position] = length as usize - 1;
-        }
-        for ((from, to), &position) in pairs().zip(&order[1..]) {
-            let absent = indices[position] - values.len();
-            values.extend((1..=absent).map(|count| tidy(from.0 + count as f64 * step)).chain([to.0]));
-        }
-        Ok((Axis { name: Some(name), unit, values, step, consecutive: request.consecutive }, indices))
+        let values = (1..=times).map(|time| time as f64).collect();
+        Axis { name: None, style: Style::NUMBERS, values, step: 1.0, consecutive: true }
     }
 
     pub fn label(&self, time: usize) -> String {
-        self.unit.label(self.values[time])
+        self.style.label(self.values[time])
     }
 
-    pub(super) fn extend(&mut self, steps: usize) {
+    /// The times as numbers, if the tables of results give them so.
+    pub fn numbers(&self) -> Option<Vec<f64>> {
+        match self.style.notation {
+            Notation::Periods(_, Form::Packed | Form::Dotted) => {
+                (0..self.values.len()).map(|time| self.label(time).parse().ok()).collect()
+            }
+            _ => (self.style == Style::NUMBERS).then(|| self.values.clone()),
+        }
+    }
+
+    /// A time as the tables of results give it, if not as a number.
+    pub fn text(&self, time: usize) -> String {
+        match self.style.notation {
+            Notation::Periods(_, Form::Date) => self.style.unit.label(self.values[time]),
+            _ => self.label(time),
+        }
+    }
+
+    pub fn extend(&mut self, steps: usize) {
         let last = self.values[self.values.len() - 1];
-        self.values.extend((1..=steps).map(|count| tidy(last + count as f64 * self.step)));
+        self.values.extend((1..=steps).map(|count| self.style.tidy(last + count as f64 * self.step)));
     }
 
     pub fn describe(&self) -> String {
         let Some(name) = &self.name else { return "no time column, so each row is a step".into() };
         let step =
-            if self.consecutive { "each row a step".into() } else { format!("step {}", self.unit.span(self.step)) };
+            if self.consecutive { "each row a step".into() } else { format!("step {}", self.style.span(self.step)) };
         format!("{} from {} to {}, {step}", text::quote(name), self.label(0), self.label(self.values.len() - 1))
     }
-}
-
-/// Takes the rounding error out of a sum such as 0.1 + 0.2.
-fn tidy(value: f64) -> f64 {
-    if value.fract() == 0.0 { value } else { format!("{value:.11e}").parse().unwrap_or(value) }
 }

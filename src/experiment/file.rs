@@ -1,22 +1,20 @@
 //! The experiment file.
 
-use std::fmt;
 use std::path::Path;
 
 use serde::Deserialize;
-use serde::de::value::MapAccessDeserializer;
-use serde::de::{self, Deserializer, MapAccess, Visitor};
 
 use super::block::{Block, BurnIn, Iterations, Seeds};
+use super::data::Data;
 use super::design::{Design, Until};
 use super::grid::{self, Defaults};
 use super::{Experiment, Problem, slips};
-use crate::data::{DateOrder, Decimal, Request, Series};
+use crate::data::{Request, Series};
 use crate::error::{Error, Result};
 use crate::model::definition::Definition;
 use crate::model::formula::syntax::Written;
 use crate::text;
-use crate::yaml::{self, Document, Examples, Flag, Located, Named, Number, Place, Positive, Text};
+use crate::yaml::{Document, Examples, Flag, Located, Named, Number, Place, Text};
 
 /// The most path values that one chain may keep.
 const MOST_PATH_VALUES: usize = 50_000_000;
@@ -56,71 +54,6 @@ struct File {
 #[serde(rename = "`until`", deny_unknown_fields)]
 struct Goal {
     ess: Iterations,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Reading {
-    path: Text,
-    time: Option<Text>,
-    #[serde(default)]
-    columns: Named<Text>,
-    #[serde(default)]
-    consecutive: Flag,
-    step: Option<Positive>,
-    #[serde(default, deserialize_with = "decimal")]
-    decimal: Option<Decimal>,
-    #[serde(default, deserialize_with = "date_order")]
-    date_order: Option<DateOrder>,
-    sheet: Option<Text>,
-}
-
-fn decimal<'de, D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Option<Decimal>, D::Error> {
-    yaml::choice(deserializer, Decimal::WORDS).map(Some)
-}
-
-fn date_order<'de, D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Option<DateOrder>, D::Error> {
-    yaml::choice(deserializer, DateOrder::WORDS).map(Some)
-}
-
-/// A path alone, or a [`Reading`].
-struct Data(Request);
-
-impl<'de> Deserialize<'de> for Data {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        deserializer.deserialize_any(PathOrReading).map(Data)
-    }
-}
-
-struct PathOrReading;
-
-impl<'de> Visitor<'de> for PathOrReading {
-    type Value = Request;
-
-    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str("the path of a file, or a mapping with a `path`")
-    }
-
-    fn visit_str<E: de::Error>(self, path: &str) -> std::result::Result<Request, E> {
-        match path {
-            "" => Err(E::invalid_value(de::Unexpected::Str(path), &self)),
-            _ => Ok(Request { path: path.into(), ..Request::default() }),
-        }
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, entries: A) -> std::result::Result<Request, A::Error> {
-        let reading = Reading::deserialize(MapAccessDeserializer::new(entries))?;
-        Ok(Request {
-            path: reading.path.0.into(),
-            time: reading.time.map(|time| time.0),
-            columns: reading.columns.0.into_iter().map(|column| (column.place.key().into(), column.value.0)).collect(),
-            consecutive: reading.consecutive.0,
-            step: reading.step.map(|step| step.0),
-            decimal: reading.decimal,
-            date_order: reading.date_order,
-            sheet: reading.sheet.map(|sheet| sheet.0),
-        })
-    }
 }
 
 impl Experiment {

@@ -1,6 +1,7 @@
 //! An experiment: a problem, and the checked list of chains to run on it.
 
 mod block;
+mod data;
 mod design;
 mod file;
 mod grid;

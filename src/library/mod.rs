@@ -25,7 +25,9 @@ use crate::text;
 /// A built-in model or a model file, joined to a data file, both read as `ehmm fit` reads them.
 pub fn load_model(model: &str, data: impl AsRef<Path>) -> Result<Box<dyn Model>> {
     let definition = Definition::find(model, Path::new(""))?;
-    let series = Series::read(&Request { path: data.as_ref().into(), ..Request::default() }, &definition.columns())?;
+    // A program has no flag to give, and may want a model with nothing observed for its prior.
+    let request = Request { path: data.as_ref().into(), allow_constant: true, ..Request::default() };
+    let series = Series::read(&request, &definition.columns())?;
     Ok(Problem::new(definition, series)?.model)
 }
 

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 
 use super::plot::{self, INK, Layer, Plot, Point};
 use super::scale::Scale;
-use crate::data::{Axis, Unit};
+use crate::data::{Axis, Style, Unit};
 use crate::experiment::Problem;
 use crate::sweep::sample::Sample;
 use crate::sweep::states::{Spread, predict, summarise};
@@ -36,18 +36,21 @@ pub fn section(problem: &Problem, sample: Sample) -> Markup {
 
 fn time_scale(axis: &Axis) -> Scale {
     let scale = Scale::linear(axis.values.iter().copied(), 8);
-    let ticks: Vec<(f64, String)> = match axis.unit {
-        Unit::Number => {
+    let ticks: Vec<(f64, String)> = match axis.style == Style::NUMBERS {
+        true => {
             let are_whole = axis.values.iter().all(|value| value.fract() == 0.0);
             let shown = scale.ticks.iter().filter(|tick| !are_whole || tick.0.fract() == 0.0);
             shown
-                .map(|(place, label)| (*place, if are_whole { axis.unit.label(*place) } else { label.clone() }))
+                .map(|(place, label)| (*place, if are_whole { axis.style.label(*place) } else { label.clone() }))
                 .collect()
         }
-        _ => {
+        false => {
             let stride = axis.values.len().div_ceil(7);
-            let stride =
-                if matches!(axis.unit, Unit::Months(_)) && stride > 6 { stride.next_multiple_of(12) } else { stride };
+            let stride = if matches!(axis.style.unit, Unit::Months(_)) && stride > 6 {
+                stride.next_multiple_of(12)
+            } else {
+                stride
+            };
             (0..axis.values.len()).step_by(stride).map(|time| (axis.values[time], axis.label(time))).collect()
         }
     };

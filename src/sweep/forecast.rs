@@ -3,7 +3,7 @@
 use super::sample::{Sample, nothing_kept};
 use super::states::Spread;
 use super::tables::{spread_cells, time_cells};
-use crate::data::{Request, Series, Wanted};
+use crate::data::{Axis, Request, Series, Wanted};
 use crate::error::{Error, Result};
 use crate::experiment::{Entry, Problem};
 use crate::model::simulate::Simulator;
@@ -56,18 +56,24 @@ fn extended(problem: &Problem, horizon: &Horizon) -> Result<Series> {
         Some(_) if wanted.is_empty() => {
             return Err(Error::input("the model has no covariates; leave out --covariates"));
         }
-        Some(request) => Request { consecutive: request.consecutive || series.axis.consecutive, ..request.clone() },
+        Some(request) => Request {
+            consecutive: request.consecutive || series.axis.consecutive,
+            like: Some(series.axis.style.clone()),
+            ..request.clone()
+        },
     };
     for column in series.columns.iter().filter(|column| !column.is_observation) {
         request.columns.entry(column.name.clone()).or_insert_with(|| column.heading.clone());
     }
     let future = Series::read(&request, &wanted)?;
     let is_timed = future.axis.name.is_some() && series.axis.name.is_some();
+    let is_same = |time: usize, fitted: &Axis, step: usize| {
+        future.axis.style.unit.label(future.axis.values[time]) == fitted.style.unit.label(fitted.values[step])
+    };
+    let is_alike = future.axis.style.unit == series.axis.style.unit;
     // A file may repeat the past.
     let skipped = if is_timed {
-        (0..future.times())
-            .find(|&time| future.axis.label(time) == series.axis.label(fitted - 1))
-            .map_or(0, |last| last + 1)
+        (0..future.times()).find(|&time| is_same(time, &series.axis, fitted - 1)).map_or(0, |last| last + 1)
     } else {
         0
     };
@@ -81,11 +87,11 @@ fn extended(problem: &Problem, horizon: &Horizon) -> Result<Series> {
     }
     series.extend(steps);
     for (time, source) in (fitted..fitted + steps).zip(skipped..) {
-        let is_near = (future.axis.values[source] - series.axis.values[time]).abs() < 0.2 * series.axis.step
-            && future.axis.unit == series.axis.unit;
-        if is_timed && series.axis.consecutive && future.axis.unit == series.axis.unit {
+        let is_near =
+            (future.axis.values[source] - series.axis.values[time]).abs() < 0.2 * series.axis.step && is_alike;
+        if is_timed && series.axis.consecutive && is_alike {
             series.axis.values[time] = future.axis.values[source];
-        } else if is_timed && !is_near && future.axis.label(source) != series.axis.label(time) {
+        } else if is_timed && !is_near && !is_same(source, &series.axis, time) {
             return Err(Error::input(format!(
                 "the forecast needs covariates for time {}, but finds {}; the file must go on from where the data end",
                 series.axis.label(time),
@@ -97,12 +103,19 @@ fn extended(problem: &Problem, horizon: &Horizon) -> Result<Series> {
         }
         series.rows[time] = future.rows[source];
     }
-    Ok(Series { file: future.file, ..series })
+    Ok(Series { file: future.file, is_across: future.is_across, warnings: future.warnings, ..series })
 }
 
 /// Writes `forecast.parquet` and `forecast_draws.parquet`, and returns what the first holds.
-pub fn forecast(folder: &Folder, problem: &Problem, entry: &Entry, horizon: &Horizon) -> Result<Vec<Prediction>> {
+pub fn forecast(
+    folder: &Folder,
+    problem: &Problem,
+    entry: &Entry,
+    horizon: &Horizon,
+    warn: &dyn Fn(&str),
+) -> Result<Vec<Prediction>> {
     let (series, fitted) = (extended(problem, horizon)?, problem.series.times());
+    series.warnings.iter().for_each(|warning| warn(warning));
     let model = problem.definition.bind(&series, fitted)?;
     let (structure, steps) = (model.structure(), series.times() - fitted);
     let states = structure.states.iter().map(|state| (state.name.as_str(), "state"));

@@ -178,11 +178,13 @@ pub fn advance(
         }
     };
     std::thread::scope(|scope| {
-        let watcher = scope.spawn(|| (control.watch)(&progress));
+        let watcher = std::thread::Builder::new().spawn_scoped(scope, || (control.watch)(&progress))?;
         rayon::broadcast(|_| work());
         progress.is_over.store(true, Relaxed);
         watcher.thread().unpark();
-    });
+        Ok(())
+    })
+    .map_err(Error::no_thread)?;
     let outcome = Outcome {
         ran: progress.lanes.iter().map(name).collect(),
         failed: failed.into_inner().unwrap_or_default(),

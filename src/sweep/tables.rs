@@ -4,22 +4,20 @@ use super::sample::Sample;
 use super::states::{self, Spread};
 use super::status::ChainState;
 use super::summary::{ParameterSummary, SettingSummary, Summary};
-use crate::data::{Axis, Unit};
+use crate::data::Axis;
 use crate::error::Result;
 use crate::experiment::{Experiment, Reason};
 use crate::store::atomic;
 use crate::store::folder::Folder;
 use crate::store::table::{self, Row, TableWriter, Value, row};
 
-/// The `time` cell of every step: an integer, a double or an ISO date, as the data have them.
+/// The `time` cell of every step: an integer, a double or text, as the data have them.
 pub fn time_cells(axis: &Axis) -> Vec<Value> {
-    let are_whole = axis.values.iter().all(|value| value.fract() == 0.0 && value.abs() < 9e18);
-    let cell = |(time, &value): (usize, &f64)| match axis.unit {
-        Unit::Number if are_whole => Value::from(value as i64),
-        Unit::Number => value.into(),
-        _ => axis.label(time).into(),
+    let Some(numbers) = axis.numbers() else {
+        return (0..axis.values.len()).map(|time| axis.text(time).into()).collect();
     };
-    axis.values.iter().enumerate().map(cell).collect()
+    let are_whole = numbers.iter().all(|value| value.fract() == 0.0 && value.abs() < 9e18);
+    numbers.into_iter().map(|value| if are_whole { Value::from(value as i64) } else { value.into() }).collect()
 }
 
 pub fn spread_cells(Spread { mean, sd, band: [q5, q50, q95] }: Spread) -> Row {

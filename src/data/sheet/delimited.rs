@@ -1,11 +1,19 @@
 //! Cutting text into rows of cells, with the delimiter found from the text itself.
 
-use super::table::{Cell, MOST_CELLS, Row, Sheet, too_long};
-use super::{MOST_TIMES, numbers};
+use std::cell::RefCell;
+
+use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
+
+use super::cells::{Cell, Row, Sheet, check_size};
+use crate::data::spelling::numbers;
 use crate::error::{Error, Result};
 
 /// Lines looked at to choose the delimiter.
 const SAMPLE: usize = 200;
+/// The bytes looked at in each, so that the choice is quick however wide the table.
+const SAMPLE_WIDTH: usize = 500;
+/// The lines that a quoted cell may run over. A quote that is never closed must not swallow the rows below.
+const LONGEST_CELL: usize = 20;
 
 fn is_comment(line: &str) -> bool {
     let line = line.trim_start().trim_start_matches('"');
@@ -16,16 +24,17 @@ fn is_comment(line: &str) -> bool {
 }
 
 pub fn split(text: &str) -> Result<Sheet> {
-    let separators = text.bytes().filter(|byte| b",;\t|".contains(byte)).count();
-    if text.bytes().filter(|&byte| byte == b'\n').count() > MOST_TIMES + 1000 || separators > MOST_CELLS {
-        return Err(too_long());
-    }
+    check_size(memchr::memchr_iter(b'\n', text.as_bytes()).count(), 0)?;
     if text.trim_start().starts_with(['{', '<']) && text.trim_end().ends_with(['}', '>']) {
         return Err(Error::input("this looks like JSON or HTML; save the table as CSV"));
     }
     let lines: Vec<&str> = text.lines().collect();
     let body: Vec<&str> = lines.iter().copied().filter(|line| !line.trim().is_empty() && !is_comment(line)).collect();
-    let delimiter = choose_delimiter(&body);
+    let delimiter = choose_delimiter(&body.iter().map(|line| start_of(line)).collect::<Vec<_>>());
+    body.iter().try_fold(0, |cells, line| {
+        let cells = cells + count_cells(line, delimiter);
+        check_size(0, cells).map(|()| cells)
+    })?;
     let mut sheet = Sheet { delimiter, ..Sheet::default() };
     let (mut index, mut cells, mut has_begun) = (0, 0, false);
     while let Some(&line) = lines.get(index) {
@@ -38,11 +47,10 @@ pub fn split(text: &str) -> Result<Sheet> {
             }
             continue;
         }
-        // A quoted cell may run over a few lines. A quote that is never closed must not swallow the rows below.
         let is_odd = |line: &str| line.matches('"').count() % 2 == 1;
         let opens = |delimiter: char| line.starts_with('"') || line.contains(&format!("{delimiter}\""));
         let more = (is_odd(line) && delimiter.is_some_and(opens))
-            .then(|| lines[index..].iter().take(20).position(|line| line.contains('"')));
+            .then(|| lines[index..].iter().take(LONGEST_CELL).position(|line| line.contains('"')));
         let row = match more.flatten().filter(|&last| is_odd(lines[index + last])) {
             Some(last) => {
                 index += last + 1;
@@ -51,13 +59,25 @@ pub fn split(text: &str) -> Result<Sheet> {
             None => cut(line, delimiter),
         };
         cells += row.len();
-        if cells > MOST_CELLS {
-            return Err(too_long());
-        }
+        check_size(0, cells)?;
         has_begun |= !row.is_empty();
         sheet.rows.push(Row { number, cells: row });
     }
     Ok(sheet)
+}
+
+fn start_of(line: &str) -> &str {
+    &line[..(0..=SAMPLE_WIDTH.min(line.len())).rfind(|&end| line.is_char_boundary(end)).unwrap_or(0)]
+}
+
+/// The count of a line's cells, without making them.
+fn count_cells(line: &str, delimiter: Option<char>) -> usize {
+    let unquoted = || line.split('"').step_by(2);
+    match delimiter {
+        None => 1,
+        Some(' ') => unquoted().map(|part| part.split_ascii_whitespace().count()).sum(),
+        Some(delimiter) => 1 + unquoted().flat_map(str::bytes).filter(|&byte| byte == delimiter as u8).count(),
+    }
 }
 
 /// The cells of one line; none for a blank one. A space as the delimiter stands for any run of white space.
@@ -91,16 +111,28 @@ fn quoted_fields(line: &str, delimiter: u8) -> Vec<String> {
         return line.split(char::from(delimiter)).map(String::from).collect();
     }
     let line = line.replace(&format!("{} \"", char::from(delimiter)), &format!("{}\"", char::from(delimiter)));
-    let mut reader = csv::ReaderBuilder::new()
-        .has_headers(false)
-        .delimiter(delimiter)
-        .buffer_capacity(256)
-        .from_reader(line.as_bytes());
-    reader
-        .records()
-        .next()
-        .and_then(|record| record.ok())
-        .map_or_else(Vec::new, |record| record.iter().map(String::from).collect())
+    // A reader takes far longer to build than a line takes to read.
+    thread_local!(static READERS: RefCell<Vec<(u8, Reader)>> = const { RefCell::new(Vec::new()) });
+    READERS.with_borrow_mut(|readers| {
+        let known = readers.iter().position(|reader| reader.0 == delimiter).unwrap_or_else(|| {
+            readers.push((delimiter, ReaderBuilder::new().delimiter(delimiter).build()));
+            readers.len() - 1
+        });
+        let reader = &mut readers[known].1;
+        reader.reset();
+        let (mut input, mut field, mut length, mut fields) = (line.as_bytes(), vec![0; line.len() + 1], 0, Vec::new());
+        loop {
+            let (result, read, written) = reader.read_field(input, &mut field[length..]);
+            (input, length) = (&input[read..], length + written);
+            match result {
+                ReadFieldResult::InputEmpty => {}
+                ReadFieldResult::Field { .. } => {
+                    fields.push(String::from_utf8_lossy(&field[..std::mem::take(&mut length)]).into_owned());
+                }
+                ReadFieldResult::End | ReadFieldResult::OutputFull => return fields,
+            }
+        }
+    })
 }
 
 /// `None` for a file with one column.

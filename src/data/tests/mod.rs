@@ -115,7 +115,7 @@ fn encodings_give_the_clean_series() {
 }
 
 const TYPED: [&[u8]; 2] =
-    [include_bytes!("../../tests/files/dates.xlsx"), include_bytes!("../../tests/files/dates.parquet")];
+    [include_bytes!("../../../tests/files/dates.xlsx"), include_bytes!("../../../tests/files/dates.parquet")];
 
 #[test]
 fn xlsx_and_parquet_give_the_clean_series() {
@@ -143,11 +143,8 @@ fn options_settle_what_a_file_leaves_open() {
         ),
         [Some(9.0), Some(8.0)]
     );
-    let dated = read_as(
-        b"date,y\n01/02/2020,1\n01/03/2020,2\n",
-        Request { date_order: Some(DateOrder::MonthFirst), ..plain() },
-        true,
-    );
+    let dated =
+        read_as(b"date,y\n01/02/2020,1\n01/03/2020,2\n", Request { date_order: Some(DateOrder::Mdy), ..plain() }, true);
     assert_eq!(dated.unwrap().axis.label(1), "2020-01-03");
 }
 

@@ -1,0 +1,52 @@
+//! Tables that have several sites, species or patients one under another.
+
+use std::collections::HashSet;
+
+use crate::data::rule;
+use crate::data::sheet::Cell;
+use crate::data::spelling::headings;
+use crate::data::table::Table;
+use crate::error::Result;
+use crate::text;
+
+/// A label with fewer rows than this, on average, names rows and not series.
+const FEWEST_ROWS: usize = 3;
+/// The columns that are looked at, so that a very wide table is quick.
+const MOST_SEEN: usize = 200;
+/// Under these headings, numbers are amounts.
+const ALSO_AMOUNTS: [&str; 5] = ["population", "sites", "species", "state", "colony"];
+
+/// Refuses to join several series into one. Where the rows are not `is_timed` by more than their order, nothing else
+/// would show the join, so any column whose labels come in blocks or in turn counts.
+pub fn check_one_series(table: &Table, used: &[usize], is_timed: bool) -> Result<()> {
+    for column in table.columns().filter(|column| !used.contains(column)).take(MOST_SEEN) {
+        let (name, is_text) = (table.heading(column), table.mostly(column, Cell::is_word));
+        let is_amount = !is_text && ALSO_AMOUNTS.contains(&headings::simplify(&name).as_str());
+        let is_named = headings::names_group(&name) && !is_amount;
+        if !is_named && (is_timed || !is_text || headings::role(&name).is_some()) {
+            continue;
+        }
+        let labels: Vec<String> = table.carried(column).into_iter().map(Cell::text).collect();
+        let count = labels.iter().collect::<HashSet<_>>().len();
+        let changes = labels.windows(2).filter(|pair| pair[0] != pair[1]).count();
+        let is_laid_out = changes + 1 == count || labels.iter().zip(&labels[count..]).all(|(a, b)| a == b);
+        let is_filled = !table.rows.is_empty() && !table.rows[0].cell(column).is_missing();
+        if count > 1 && is_filled && labels.len() >= FEWEST_ROWS * count && (is_named || is_laid_out) {
+            let change = labels.iter().position(|label| *label != labels[0]).unwrap_or(0);
+            let (from, to) = (text::quote(&labels[0]), text::quote(&labels[change]));
+            return Err(rule::ask(
+                format!(
+                    "{}: {} changes from {from} to {to}, so the file may hold several series",
+                    table.place(change),
+                    text::quote(&name)
+                ),
+                format!(
+                    "choose one, as with {}, or join them with {}",
+                    rule::pair("where", "where", &name, &labels[0]),
+                    rule::option("ignore", &name)
+                ),
+            ));
+        }
+    }
+    Ok(())
+}

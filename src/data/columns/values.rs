@@ -1,0 +1,95 @@
+//! The numbers in one of the model's columns.
+
+use super::fills;
+use crate::data::request::Request;
+use crate::data::rule;
+use crate::data::sheet::Cell;
+use crate::data::spelling::amounts::{self, Amount};
+use crate::data::spelling::numbers;
+use crate::data::table::{Table, decimal_mark};
+use crate::error::Result;
+use crate::text;
+
+/// The number in each row, or `None` where it is unobserved.
+pub fn read(
+    table: &Table,
+    column: usize,
+    is_count: bool,
+    request: &Request,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Option<f64>>> {
+    let (decimal, heading) = (decimal_mark(table, column, is_count, request)?, text::quote(&table.heading(column)));
+    let codes: Vec<f64> =
+        request.missing.iter().filter_map(|code| numbers::parse(code, decimal).or(numbers::either(code))).collect();
+    let mut values = Vec::with_capacity(table.rows.len());
+    // The unit of the first value, and that of the first with a currency.
+    let (mut unit, mut currency) = (None, None);
+    for (index, cell) in table.cells(column).enumerate() {
+        let refuse = |fault: &str, answer: String| {
+            Err(rule::ask(
+                format!("{}: {} in {heading} {fault}", table.place(index), text::quote(&cell.text())),
+                answer,
+            ))
+        };
+        let correct = || {
+            format!(
+                "correct it, or if it stands for an unobserved time, write NA or use {}",
+                rule::option("missing", &cell.text())
+            )
+        };
+        let amount = cell.as_text().filter(|_| !cell.is_number()).and_then(amounts::parse);
+        let number = match (cell, &amount) {
+            _ if cell.is_missing() => None,
+            (Cell::Formula, _) => {
+                let doubt = format!("{}: {heading} has a formula with no saved result", table.place(index));
+                return Err(rule::ask(
+                    doubt,
+                    "open the file in a spreadsheet and save it, or write values in its place",
+                ));
+            }
+            (Cell::Number(number), _) if number.is_finite() => Some(*number),
+            (Cell::Text(text), _) if text.eq_ignore_ascii_case("true") => Some(1.0),
+            (Cell::Text(text), _) if text.eq_ignore_ascii_case("false") => Some(0.0),
+            (Cell::Text(text), _) if cell.is_number() || amount.is_some() => {
+                match numbers::parse(amount.as_ref().map_or(text, |amount| &amount.digits), decimal) {
+                    None => return refuse("has another decimal mark than the rest of its column", "correct it".into()),
+                    number => number,
+                }
+            }
+            _ => return refuse("is not a finite number", correct()),
+        };
+        // Adding zero turns −0 into 0, so that two spellings are the same data.
+        let number = number.filter(|number| !codes.contains(number)).map(|number| number + 0.0);
+        // An account gives its currency on some rows only, and zero is zero in any unit.
+        let (first, own) = match &amount {
+            Some(amount) if amount.is_money() => (&mut currency, amount.unit),
+            _ => (&mut unit, amount.as_ref().map_or("", |amount: &Amount| amount.unit)),
+        };
+        if number.is_some_and(|number| number != 0.0) && first.get_or_insert((own, index)).0 != own {
+            let other = first.map_or(0, |first| first.1);
+            let fault = format!(
+                "is not in the unit of {}, in {}",
+                text::quote(&table.rows[other].cell(column).text()),
+                table.place(other)
+            );
+            return refuse(&fault, "write them all in one unit".into());
+        }
+        values.push(number);
+    }
+    if let Some((_, index)) = unit.filter(|unit| unit.0 == "%") {
+        let (cell, value) =
+            (text::quote(&table.rows[index].cell(column).text()), text::exact(values[index].unwrap_or(0.0)));
+        warnings.push(format!("{heading} is in per cent, and {cell} is read as {value}"));
+    }
+    match fills::suspect(&values).filter(|_| !request.missing.iter().any(|code| code.eq_ignore_ascii_case("none"))) {
+        Some(index) => {
+            let (value, cell) =
+                (text::exact(values[index].unwrap_or(0.0)), text::quote(&table.rows[index].cell(column).text()));
+            Err(rule::ask(
+                format!("{}: {cell} in {heading} looks like a code for a missing value", table.place(index)),
+                format!("if it is one, use {}, and if it is data, --missing none", rule::option("missing", &value)),
+            ))
+        }
+        None => Ok(values),
+    }
+}

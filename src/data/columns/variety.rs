@@ -1,0 +1,36 @@
+//! Series that there is nothing to learn from.
+
+use crate::data::request::Wanted;
+use crate::data::rule;
+use crate::data::series::Column;
+use crate::error::Result;
+use crate::text;
+
+/// This many counts may well be equal by chance.
+const FEW_COUNTS: usize = 5;
+
+/// Refuses a series that is constant or has nothing observed. Beside one that varies, it may be left with a warning.
+pub fn check_variety(columns: &[Column], wanted: &[Wanted], warnings: &mut Vec<String>) -> Result<()> {
+    let series = || columns.iter().zip(wanted).filter(|(column, _)| column.is_observation);
+    let mut faults = Vec::new();
+    for (column, wanted) in series() {
+        let (heading, observed) = (text::quote(&column.heading), column.values.iter().flatten());
+        let (count, enough) = (observed.clone().count(), if wanted.is_count { FEW_COUNTS } else { 1 });
+        match observed.clone().next() {
+            None => faults.push((format!("{heading} has no observed value"), false)),
+            Some(first) if count > enough && observed.clone().all(|value| value == first) => {
+                let fault = format!("{heading} is constant, at {} in all {count} observations", text::exact(*first));
+                // Equal measurements drive the estimate of their noise to zero, whatever the other series do.
+                faults.push((fault, !wanted.is_count));
+            }
+            Some(_) => {}
+        }
+    }
+    let are_all = faults.len() == series().count();
+    if let Some((fault, _)) = faults.iter().find(|fault| fault.1 || are_all) {
+        let answer = format!("check the column, or go on regardless with {}", rule::switch("allow_constant"));
+        return Err(rule::ask(format!("{fault}, so there is nothing to learn from it"), answer));
+    }
+    warnings.extend(faults.into_iter().map(|fault| fault.0));
+    Ok(())
+}

@@ -1,0 +1,102 @@
+//! What a model wants from a file, and what the user said about how to read it.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::axis::Style;
+use super::period::Period;
+use crate::error::Error;
+
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    pub path: PathBuf,
+    /// The name of the time column, several with commas between them, or `none`.
+    pub time: Option<String>,
+    /// The file's column for each of the model's names.
+    pub columns: BTreeMap<String, String>,
+    /// Only rows with this value in each of these columns are read.
+    pub select: BTreeMap<String, String>,
+    /// Columns to treat as if they were not there.
+    pub ignore: Vec<String>,
+    /// Cells that stand for an unobserved time. `none` says that a value like −999 is data unless it is listed.
+    pub missing: Vec<String>,
+    /// Whether each row is the next step, whatever its time.
+    pub consecutive: bool,
+    /// The step, in the time column's unit.
+    pub step: Option<f64>,
+    pub decimal: Option<Decimal>,
+    pub date_order: Option<DateOrder>,
+    pub time_as: Option<TimeAs>,
+    pub weeks: Option<Period>,
+    pub sheet: Option<String>,
+    /// Whether to take a series that is constant, or has nothing observed.
+    pub allow_constant: bool,
+    /// The times of a series that this file goes on from. They settle how its own are read.
+    pub like: Option<Style>,
+}
+
+/// A column that a model needs.
+#[derive(Clone)]
+pub struct Wanted {
+    pub name: String,
+    pub is_observation: bool,
+    pub is_count: bool,
+    /// Makes the error to give, ahead of the file's own, if there is no such column.
+    pub if_absent: Option<Arc<dyn Fn() -> Error + Send + Sync>>,
+}
+
+/// The character before a fraction. The other one may then group thousands.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Decimal {
+    Point,
+    Comma,
+}
+
+impl Decimal {
+    pub const WORDS: &[(&str, Decimal)] = &[("point", Decimal::Point), ("comma", Decimal::Comma)];
+}
+
+/// How to read `01/02/03`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum DateOrder {
+    Dmy,
+    Mdy,
+    Ymd,
+}
+
+impl DateOrder {
+    pub const WORDS: &[(&str, DateOrder)] =
+        &[("dmy", DateOrder::Dmy), ("mdy", DateOrder::Mdy), ("ymd", DateOrder::Ymd)];
+}
+
+/// What a time such as `202001` or `2001/02` stands for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum TimeAs {
+    Number,
+    Clock,
+    Date,
+    Week,
+    Month,
+    Quarter,
+    Half,
+    Winter,
+}
+
+impl TimeAs {
+    pub const WORDS: &[(&str, TimeAs)] = &[
+        ("number", TimeAs::Number),
+        ("clock", TimeAs::Clock),
+        ("date", TimeAs::Date),
+        ("week", TimeAs::Week),
+        ("month", TimeAs::Month),
+        ("quarter", TimeAs::Quarter),
+        ("half", TimeAs::Half),
+        ("winter", TimeAs::Winter),
+    ];
+}
+
+/// The word that a user gives for one of an option's values.
+pub fn word<T: PartialEq>(words: &[(&'static str, T)], value: T) -> &'static str {
+    words.iter().find(|word| word.1 == value).map_or("", |word| word.0)
+}

@@ -1,0 +1,28 @@
+//! The first stage: a file's bytes become rows of cells.
+
+mod cells;
+mod delimited;
+mod parquet;
+mod workbook;
+
+pub use cells::{Cell, Row, Sheet, check_size};
+
+use crate::error::{Error, Result};
+use crate::input;
+
+/// `name` chooses among the sheets of a workbook.
+pub fn read(bytes: Vec<u8>, name: Option<&str>) -> Result<Sheet> {
+    let other = |what: &str, advice: &str| Err(Error::input(format!("this is {what}; {advice}")));
+    match bytes.get(..4) {
+        Some(b"PAR1") => parquet::read(bytes),
+        Some(b"PK\x03\x04") => workbook::read(&bytes, name),
+        Some(b"\xd0\xcf\x11\xe0") => {
+            other("an xls workbook, or one with a password", "save it as plain xlsx or as CSV")
+        }
+        Some([0x1f, 0x8b, ..]) => other("compressed with gzip", "unpack it first"),
+        _ => match input::decode(&bytes) {
+            Some(text) => delimited::split(&text),
+            None => other("not text, xlsx or Parquet", "save it as CSV"),
+        },
+    }
+}

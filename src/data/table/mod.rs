@@ -1,0 +1,28 @@
+//! The second stage: rows of cells become named columns, with a row for each time.
+
+mod filter;
+mod frame;
+mod header;
+mod marks;
+mod wide;
+
+pub use frame::Table;
+pub use marks::decimal_mark;
+pub use wide::hint;
+
+use super::request::{Request, Wanted};
+use super::sheet::Sheet;
+use crate::error::Result;
+
+pub fn find(sheet: Sheet, request: &Request, wanted: &[Wanted]) -> Result<Table> {
+    let headings: Vec<&str> =
+        wanted.iter().map(|column| request.columns.get(&column.name).unwrap_or(&column.name).as_str()).collect();
+    let options = request.time.iter().chain(request.select.keys()).chain(&request.ignore);
+    let known: Vec<&str> = headings.iter().copied().chain(options.flat_map(|names| names.split(','))).collect();
+    let mut table = header::find(sheet, &known)?;
+    wide::take_header(&mut table);
+    filter::apply(&mut table, request)?;
+    // A table that has one of the model's columns is the right way round.
+    let is_upright = headings.iter().any(|name| !matches!(table.named(name), Ok(None)));
+    if is_upright { Ok(table) } else { wide::reshape(table) }
+}

@@ -1,0 +1,85 @@
+//! Whether a column looks like a time, before it is read as one.
+
+use std::collections::HashSet;
+
+use super::gaps::{self, Gaps};
+use super::reading::most_slips;
+use crate::data::period;
+use crate::data::sheet::Cell;
+use crate::data::spelling::headings::{self, Role};
+use crate::data::spelling::{clocks, dates, months};
+use crate::data::table::Table;
+
+/// So many values seldom fall in order, or fill a range, by chance.
+const BEYOND_CHANCE: usize = 6;
+
+/// The numbers without those that repeat the row above, and whether they mostly keep to one direction.
+fn trend(numbers: &[f64]) -> (Vec<f64>, bool) {
+    let mut moves = numbers.to_vec();
+    moves.dedup();
+    let (rises, falls) = gaps::turns(&moves);
+    (moves, rises.max(falls) >= 3 * rises.min(falls))
+}
+
+/// Whether the numbers mostly go up, or mostly down, by one step. They may start again, as for each site.
+pub fn counts(numbers: &[f64]) -> bool {
+    let (moves, is_directed) = trend(numbers);
+    let (gaps, direction) = (Gaps::of(&moves), gaps::direction(&moves));
+    let step = gaps.usual().size;
+    let singles =
+        moves.windows(2).filter(|pair| gaps.steps((pair[1] - pair[0]) * direction, step) == Some(1.0)).count();
+    let is_plain = moves.len() == numbers.len() && gaps::disorder(&moves) == 0;
+    let is_long = moves.len() >= BEYOND_CHANCE && 4 * singles >= 3 * (moves.len() - 1);
+    is_directed && !moves.is_empty() && (is_long || (is_plain && 2 * singles >= moves.len() - 1))
+}
+
+/// Whether the numbers go one way, but for slips, by steps of any size.
+pub fn advances(numbers: &[f64]) -> bool {
+    let (rises, falls) = gaps::turns(numbers);
+    let against = numbers.len().saturating_sub(1) - rises.max(falls);
+    numbers.len() >= BEYOND_CHANCE
+        && (against == 0 || (numbers.len() >= 2 * BEYOND_CHANCE && against <= most_slips(numbers.len())))
+}
+
+/// Whether the numbers would be a series of steps once sorted.
+pub fn fills_range(numbers: &[f64]) -> bool {
+    let gaps = Gaps::of(numbers);
+    numbers.len() >= BEYOND_CHANCE && !gaps.sizes.contains(&0.0) && 4 * gaps.usual().count >= 3 * gaps.sizes.len()
+}
+
+pub fn are_years(numbers: &[f64]) -> bool {
+    2 * numbers.iter().filter(|&&number| period::is_year(number)).count() > numbers.len()
+}
+
+/// Whether a column of text has times of day, months, or different labels that each have a year or a unit of time.
+pub fn labels_times(table: &Table, column: usize) -> bool {
+    let holds = |test: &dyn Fn(&str) -> bool| {
+        table.mostly(column, |cell| cell.as_text().is_some_and(test) && !cell.is_number())
+    };
+    let has_year =
+        |text: &str| text.split(|c: char| !c.is_ascii_digit()).any(|run| run.parse().is_ok_and(period::is_year));
+    let is_named = headings::role(&table.names[column]).is_some();
+    let is_label = |text: &str| {
+        let has_unit = headings::words(text).iter().any(|word| word.len() > 1 && headings::exact_role(word).is_some());
+        let has_month = headings::words(text).iter().any(|word| months::named(word).is_some());
+        text.contains(|c: char| c.is_ascii_digit())
+            && (is_named || has_unit || has_month || has_year(text) || dates::parse(text).is_some())
+    };
+    let distinct = table.sample(column).map(Cell::text).collect::<HashSet<_>>().len();
+    let is_filled = 2 * table.cells(column).filter(|cell| !cell.is_missing()).count() > table.rows.len();
+    let is_varied = distinct >= BEYOND_CHANCE.min(table.rows.len());
+    is_filled
+        && is_varied
+        && !table.mostly(column, Cell::is_amount)
+        && (holds(&|text| clocks::alone(text).is_some() || months::named(text).is_some()) || holds(&is_label))
+}
+
+/// Whether a column that was not taken for the time goes with it, and so is no series. `month` does, but not `days`
+/// where it counts the days of frost.
+pub fn is_part_of_time(table: &Table, column: usize) -> bool {
+    let (name, numbers) = (&table.names[column], table.numbers(column));
+    match headings::exact_role(name) {
+        Some(role) => (role != Role::Time && !name.ends_with(['s', 'S'])) || trend(&numbers).1,
+        None => headings::role(name).is_some() && headings::simplify(name).len() > 1 && counts(&numbers),
+    }
+}

@@ -1,0 +1,106 @@
+//! The cells that hold a table's times, and one way to read them.
+
+use std::borrow::Cow;
+
+use crate::data::axis::{Axis, Style};
+use crate::data::request::{DateOrder, Request, TimeAs};
+use crate::data::sheet::Cell;
+use crate::data::spelling::headings::{self, Role};
+use crate::data::table::Table;
+use crate::error::Error;
+use crate::text;
+
+/// At most one row in this many counts as a slip. More are a pattern.
+const ONE_IN: usize = 10;
+
+pub fn most_slips(rows: usize) -> usize {
+    (rows / ONE_IN).max(1)
+}
+
+/// A cell for each row, from one column or several.
+pub struct Source<'a> {
+    pub table: &'a Table,
+    pub request: &'a Request,
+    pub columns: Vec<usize>,
+    pub cells: Vec<Cow<'a, Cell>>,
+}
+
+impl<'a> Source<'a> {
+    pub fn column(table: &'a Table, request: &'a Request, column: usize) -> Source<'a> {
+        Source { table, request, columns: vec![column], cells: table.cells(column).map(Cow::Borrowed).collect() }
+    }
+
+    pub fn name(&self) -> String {
+        self.columns.iter().map(|&column| self.table.heading(column)).collect::<Vec<_>>().join(", ")
+    }
+
+    pub fn quoted(&self) -> String {
+        text::quote(&self.name())
+    }
+
+    /// What the heading says, if there is just one.
+    pub fn role(&self) -> Option<Role> {
+        if let [column] = self.columns[..] { headings::role(&self.table.names[column]) } else { None }
+    }
+
+    /// "row 18: `1987.5` in `year`".
+    pub fn point_at(&self, index: usize) -> String {
+        format!("{}: {} in {}", self.table.place(index), text::quote(&self.cells[index].text()), self.quoted())
+    }
+}
+
+/// How usual a reading is. One of a lower level is taken only if it suits the file far better than those above it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    Usual,
+    Rare,
+    Last,
+    /// Even then the user is asked.
+    Doubtful,
+}
+
+pub struct Reading {
+    pub style: Style,
+    /// The time of each row, or NaN where it cannot be read this way.
+    pub values: Vec<f64>,
+    pub kind: TimeAs,
+    pub order: Option<DateOrder>,
+    pub level: Level,
+    /// What must still be asked if this is the reading.
+    pub question: Option<Error>,
+}
+
+impl Reading {
+    pub fn new(kind: TimeAs, style: Style, values: impl IntoIterator<Item = Option<f64>>) -> Reading {
+        let values = values.into_iter().map(|value| value.unwrap_or(f64::NAN)).collect();
+        Reading { style, values, kind, order: None, level: Level::Usual, question: None }
+    }
+
+    pub fn at(self, level: Level) -> Reading {
+        Reading { level, ..self }
+    }
+
+    pub fn unreadable(&self) -> usize {
+        self.values.iter().filter(|value| value.is_nan()).count()
+    }
+}
+
+/// A table's rows on an axis.
+pub struct Timing {
+    pub axis: Axis,
+    /// The step of each row.
+    pub indices: Vec<usize>,
+    pub columns: Vec<usize>,
+    pub warnings: Vec<String>,
+}
+
+impl Timing {
+    /// Each row is the next step.
+    pub fn counting(rows: usize) -> Timing {
+        Timing { axis: Axis::counting(rows), indices: (0..rows).collect(), columns: Vec::new(), warnings: Vec::new() }
+    }
+
+    pub fn is_row_order(&self) -> bool {
+        self.indices.iter().copied().eq(0..self.indices.len())
+    }
+}

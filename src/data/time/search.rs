@@ -1,0 +1,226 @@
+//! Finding the columns that hold the time.
+
+use super::choice::{self, Attempt};
+use super::gaps::{self, Gaps};
+use super::looks;
+use super::parts::Parts;
+use super::reading::{Source, Timing};
+use crate::data::axis::Style;
+use crate::data::request::{Request, TimeAs};
+use crate::data::rule;
+use crate::data::sheet::Cell;
+use crate::data::spelling::headings::{self, Role};
+use crate::data::table::Table;
+use crate::error::{Error, Result};
+use crate::text;
+
+/// The most columns that are tried, and the most that are looked at, so that a very wide table is quick.
+const MOST_TRIED: usize = 16;
+const MOST_SEEN: usize = 200;
+/// A gap this many times the usual one has an absent time in it, however roughly the dates were kept.
+const SKIP: f64 = 1.75;
+
+/// `None` if there is no time column. `observed` and `covariates` are the model's columns, as far as they are known.
+/// `needs_series` says that one more must be left for it.
+pub fn find(
+    table: &Table,
+    request: &Request,
+    observed: &[usize],
+    covariates: &[usize],
+    needs_series: bool,
+) -> Result<Option<Timing>> {
+    if table.rows.is_empty() {
+        return Ok(None);
+    }
+    if let Some(names) = &request.time {
+        return chosen(table, request, names);
+    }
+    let others: Vec<usize> = table.columns().filter(|column| !observed.contains(column)).take(MOST_SEEN).collect();
+    if let Some(timing) = by_name(table, request, &others)? {
+        return Ok(Some(timing));
+    }
+    let has_values = |column: usize| table.mostly(column, |cell| !cell.is_word());
+    let is_spare = |column: usize| match needs_series {
+        true => others.iter().any(|&it| {
+            it != column && !covariates.contains(&it) && !table.is_index(it) && (has_values(it) || column == 0)
+        }),
+        false => table.names.len() > 1,
+    };
+    let spare: Vec<usize> = others.iter().copied().filter(|&column| is_spare(column)).collect();
+    by_looks(table, request, &spare, covariates)
+}
+
+fn chosen(table: &Table, request: &Request, names: &str) -> Result<Option<Timing>> {
+    match table.named(names)? {
+        Some(column) => choice::attempt(&Source::column(table, request, column)).timing.map(Some),
+        None if names.eq_ignore_ascii_case("none") => Ok(None),
+        None => {
+            let columns = names.split(',').map(|name| table.column(name.trim())).collect::<Result<Vec<_>>>()?;
+            let attempts = Parts::among(table, request, &columns).attempts();
+            let whole = attempts.into_iter().find(|(used, _)| columns.iter().all(|column| used.contains(column)));
+            let unknown = || {
+                let doubt = format!("it is not clear how {} make up a time", text::list(names.split(',')));
+                let part = rule::option("time_as", "month");
+                rule::ask(
+                    doubt,
+                    format!(
+                        "call them `year`, `month`, `day`, `hour` and so on, or say what goes with the year, as with {part}"
+                    ),
+                )
+            };
+            whole.ok_or_else(unknown)?.1.timing.map(Some)
+        }
+    }
+}
+
+fn how_to_choose(name: &str) -> String {
+    format!(
+        "choose the time, as with {}, or keep the file's order with --time none",
+        rule::option("time", &name.replace(", ", ","))
+    )
+}
+
+fn disagreement(first: &Timing, second: &Timing) -> Error {
+    let names = [first, second].map(|timing| timing.axis.name.clone().unwrap_or_default());
+    let doubt = format!("the columns {} could each be the time, and they disagree about the steps", text::list(&names));
+    rule::ask(doubt, how_to_choose(&names[0]))
+}
+
+/// The time from the columns that hold dates, or whose headings leave no doubt.
+fn by_name(table: &Table, request: &Request, others: &[usize]) -> Result<Option<Timing>> {
+    let holds_dates = |column: usize| {
+        table.rows[0].cell(column).is_date()
+            || (table.mostly(column, Cell::is_date) && !table.rows[0].cell(column).is_missing())
+    };
+    let holds_years = |column: usize| {
+        let name = &table.names[column];
+        name.len() > 1 && headings::role(name) == Some(Role::Year) && looks::are_years(&table.numbers(column))
+    };
+    let is_named =
+        |&column: &usize| headings::names_time(&table.names[column]) || holds_dates(column) || holds_years(column);
+    let mut singles: Vec<usize> = others.iter().copied().filter(is_named).take(MOST_TRIED).collect();
+    singles.sort_by_key(|&column| !holds_dates(column));
+
+    let mut joined = Parts::among(table, request, others).attempts();
+    if let Some(good) = joined.iter().position(|(_, attempt)| attempt.timing.is_ok()) {
+        singles.retain(|column| !joined[good].0.contains(column));
+        joined = vec![joined.swap_remove(good)];
+    }
+    // The weeks of a series that fails with its years are no time by themselves.
+    let is_part = |column: usize| joined.iter().any(|(used, attempt)| used.contains(&column) && is_near(attempt));
+    singles.retain(|&column| !is_part(column));
+    let mut attempts: Vec<_> =
+        singles.into_iter().map(|it| (vec![it], choice::attempt(&Source::column(table, request, it)))).collect();
+    // Beside dates or years, a time of day says only when each visit was made.
+    let is_clock = |attempt: &Attempt| attempt.reading.as_ref().is_some_and(|reading| reading.kind == TimeAs::Clock);
+    if attempts.iter().chain(&joined).any(|(_, attempt)| attempt.timing.is_ok() && !is_clock(attempt)) {
+        attempts.retain(|(_, attempt)| !is_clock(attempt));
+    }
+    // The fault of a time in several columns says more than that of one part.
+    let place = if joined.iter().any(|(_, attempt)| attempt.timing.is_err() && attempt.reading.is_some()) {
+        0
+    } else {
+        attempts.len()
+    };
+    let place = if joined.iter().any(|(columns, _)| table.mostly(columns[0], Cell::is_date)) { 0 } else { place };
+    attempts.splice(place..place, joined);
+
+    let (mut timings, mut failures) = (Vec::new(), Vec::new());
+    for (columns, Attempt { timing, reading }) in attempts {
+        let is_calendar = |style: &Style| *style != Style::NUMBERS || holds_years(columns[0]);
+        failures.extend(timing.as_ref().err().cloned().zip(reading.filter(|reading| is_calendar(&reading.style))));
+        timings.push(timing);
+    }
+    let Some(timing) = rule::settle(timings, |a, b| a.indices == b.indices, disagreement)? else { return Ok(None) };
+    match failures.into_iter().find(|(_, reading)| reading.kind != TimeAs::Clock && conflicts(&timing, &reading.values))
+    {
+        Some((fault, _)) => {
+            let name = timing.axis.name.unwrap_or_default().replace(", ", ",");
+            Err(rule::ask(fault.to_string(), format!("or go by another column, with {}", rule::option("time", &name))))
+        }
+        None => Ok(Some(timing)),
+    }
+}
+
+/// Whether an attempt read most of its cells.
+fn is_near(attempt: &Attempt) -> bool {
+    attempt
+        .reading
+        .as_ref()
+        .is_some_and(|reading| reading.unreadable() <= super::reading::most_slips(reading.values.len()))
+}
+
+/// Whether dates that failed as the time show another order than `timing`, or absent times that it has not.
+fn conflicts(timing: &Timing, times: &[f64]) -> bool {
+    let mut pairs: Vec<(usize, f64)> =
+        timing.indices.iter().copied().zip(times.iter().copied()).filter(|pair| !pair.1.is_nan()).collect();
+    pairs.sort_by_key(|pair| pair.0);
+    let ordered: Vec<f64> = pairs.iter().map(|pair| pair.1).collect();
+    let mut rates: Vec<f64> = pairs.windows(2).map(|it| (it[1].1 - it[0].1) / (it[1].0 - it[0].0) as f64).collect();
+    rates.sort_by(f64::total_cmp);
+    // A year, which many rows share, says nothing of the steps between them.
+    let is_coarse = 2 * Gaps::of(&ordered).sizes.iter().filter(|&&gap| gap == 0.0).count() >= rates.len();
+    let is_whole = 2 * pairs.len() > times.len();
+    is_whole && (gaps::turns(&ordered).1 > 0 || (!is_coarse && rates[rates.len() - 1] > SKIP * rates[rates.len() / 2]))
+}
+
+/// The time from a column that behaves like one. Row order is taken only if no column might say otherwise.
+fn by_looks(table: &Table, request: &Request, spare: &[usize], covariates: &[usize]) -> Result<Option<Timing>> {
+    let first = spare.iter().copied().find(|&column| !table.is_index(column) && table.mostly(column, Cell::is_number));
+    let (mut likely, mut possible, mut index) = (Vec::new(), Vec::new(), None);
+    for &column in spare {
+        let (numbers, name) = (table.numbers(column), &table.names[column]);
+        let (counts, is_named) = (looks::counts(&numbers), headings::role(name).is_some());
+        let is_in_front = column == 0 || (column == 1 && table.is_index(0));
+        let is_free = !covariates.contains(&column);
+        match () {
+            _ if table.is_index(column) && !numbers.is_empty() => index = index.or(counts.then_some(column)),
+            _ if counts
+                && (is_in_front || is_named || looks::are_years(&numbers))
+                && (is_free || Gaps::of(&numbers).least() > 0.0) =>
+            {
+                likely.push(column)
+            }
+            _ if !is_free => {}
+            _ if looks::labels_times(table, column) => likely.push(column),
+            _ if is_named && name.len() > 1 && (looks::advances(&numbers) || looks::fills_range(&numbers)) => {
+                likely.push(column)
+            }
+            _ if counts || looks::fills_range(&numbers) || (Some(column) == first && looks::advances(&numbers)) => {
+                possible.push(column)
+            }
+            _ => {}
+        }
+    }
+    let read = |column: usize| choice::attempt(&Source::column(table, request, column)).timing;
+    let with_way_out =
+        |fault: Error| rule::ask(fault.to_string(), "if that is not the time, keep the file's order with --time none");
+    let readings: Vec<Result<Timing>> = likely.iter().take(MOST_TRIED).map(|&column| read(column)).collect();
+    let fault = readings.iter().find_map(|reading| reading.as_ref().err().cloned());
+    let found = rule::settle(readings, |a, b| a.indices == b.indices, disagreement).map_err(|error| match fault {
+        Some(_) => with_way_out(error),
+        None => error,
+    })?;
+    let found = found.map(Ok).or_else(|| index.map(read)).transpose().map_err(with_way_out)?;
+    if found.as_ref().is_some_and(|timing| !timing.is_row_order()) {
+        return Ok(found);
+    }
+    // A column that only numbers the rows says no more than their order does.
+    let doubters = likely.iter().chain(&possible).take(MOST_TRIED).filter(|&&column| {
+        found.as_ref().is_none_or(|timing| timing.columns != [column] && !looks::are_years(&timing.axis.values))
+    });
+    match doubters.copied().find(|&column| !read(column).is_ok_and(|timing| timing.is_row_order())) {
+        Some(column) => {
+            let (name, times) = (table.heading(column), table.numbers(column));
+            let odd =
+                (2..times.len()).find(|&index| times[index] - times[index - 1] != times[1] - times[0]).unwrap_or(0);
+            let doubt = format!(
+                "{} may be the time, and it does not go with the order of the rows, as at {}",
+                text::quote(&name),
+                table.place(odd)
+            );
+            Err(rule::ask(doubt, how_to_choose(&name)))
+        }
+        None => Ok(found),
+    }
+}
