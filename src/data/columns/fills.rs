@@ -9,6 +9,8 @@ const HUGE: f64 = 1e20;
 /// as 99, which is often data.
 const APART: f64 = 0.5;
 const FAR_APART: f64 = 2.0;
+/// A range counts as at least this share of the values' size, so that 99.9 is not apart from 99.2 and 99.5.
+const LEAST_RANGE: f64 = 0.1;
 /// A code within the range of the rest is suspect if it is this many times as common as any other value.
 const COMMON: usize = 3;
 /// Nearer to the rest than this, −1 may be a temperature or a change.
@@ -61,7 +63,7 @@ pub fn suspect(values: &[Option<f64>]) -> Option<usize> {
                 is_long || code <= -99.0 || beyond > APART * range
             }
             _ if is_long => {
-                (beyond > APART * range.max(if has_range { 0.0 } else { most.abs() }))
+                (beyond > APART * range.max(most.abs() * if has_range { LEAST_RANGE } else { 1.0 }))
                     || counts[&code.to_bits()] >= COMMON * commonest.max(1)
             }
             _ => has_range && beyond > if code < 0.0 { APART } else { FAR_APART } * range,

@@ -168,6 +168,14 @@ fn choose_delimiter(lines: &[&str]) -> Option<char> {
             })
             .or(Some(' '));
     }
+    // A header with a name for every cell leaves no doubt, whatever spaces the cells have in them.
+    let by_commas = |line: &str| cut(line, Some(','));
+    let has_digit = |line: &str| line.contains(|c: char| c.is_ascii_digit());
+    let header =
+        lines.iter().take(SAMPLE).take_while(|line| !has_digit(line)).last().map_or(0, |line| by_commas(line).len());
+    if header > 1 && sample.iter().all(|line| by_commas(line).len() == header) {
+        return Some(',');
+    }
     let delimiter = [' ', ',']
         .into_iter()
         .filter(|&delimiter| cuts_most(delimiter))

@@ -17,6 +17,8 @@ use crate::error::{Result, catch_panic};
 /// What a column's own type leaves out.
 struct Notes {
     zone: Option<Tz>,
+    /// Whether it is stored as plain numbers, for want of a Parquet type for stamps in seconds.
+    is_in_seconds: bool,
     /// The frequency of a column of pandas periods, such as `M` or `W-SUN`.
     frequency: Option<String>,
 }
@@ -41,14 +43,12 @@ fn sheet(bytes: Vec<u8>) -> Result<Sheet> {
     let notes = |name: &str| {
         let entry = pandas["columns"].as_array().and_then(|all| all.iter().find(|entry| entry["field_name"] == name));
         let entry = entry.unwrap_or(&Value::Null);
-        let zone = match written.as_ref().and_then(|schema| schema.field_with_name(name).ok()).map(|it| it.data_type())
-        {
-            Some(DataType::Timestamp(_, Some(zone))) => Some(zone.as_ref()),
-            _ => None,
-        };
+        let kind = written.as_ref().and_then(|schema| schema.field_with_name(name).ok()).map(|it| it.data_type());
+        let zone = if let Some(DataType::Timestamp(_, zone)) = kind { zone.as_deref() } else { None };
+        let is_in_seconds = matches!(kind, Some(DataType::Timestamp(TimeUnit::Second, _)));
         let frequency = entry["numpy_type"].as_str().and_then(|kind| kind.strip_prefix("period[")?.strip_suffix(']'));
         let zone = entry["metadata"]["timezone"].as_str().into_iter().chain(zone).find_map(|zone| zone.parse().ok());
-        Notes { zone, frequency: frequency.map(String::from) }
+        Notes { zone, is_in_seconds, frequency: frequency.map(String::from) }
     };
     let notes: Vec<Notes> = fields.iter().map(|field| notes(field.name())).collect();
 
@@ -157,6 +157,9 @@ fn cells(column: &dyn Array, notes: &Notes) -> std::result::Result<Vec<Cell>, Ar
     };
     match (column.data_type(), &notes.frequency) {
         (DataType::Int64, Some(frequency)) => counts(&|ordinal| period(ordinal, frequency)),
+        (DataType::Int64, _) if notes.is_in_seconds => {
+            counts(&|count| instant(microseconds(count, TimeUnit::Second), notes.zone))
+        }
         (DataType::Float64, _) => each(&|row| Cell::Number(column.as_primitive::<Float64Type>().value(row))),
         (DataType::Boolean, _) => each(&|row| Cell::Number(f64::from(column.as_boolean().value(row)))),
         (DataType::Utf8, _) => each(&|row| Cell::Text(column.as_string::<i32>().value(row).trim().into())),

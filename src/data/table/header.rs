@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::frame::Table;
+use crate::data::period;
 use crate::data::sheet::{Cell, Row, Sheet};
 use crate::data::spelling::headings::{self, simplify};
 use crate::error::{Error, Result};
@@ -144,13 +145,18 @@ fn locate(rows: &[Row], columns: &[Values], known: &[&str]) -> (Option<usize>, u
     let covers = |row: &Row| spans(row) || (words(row) > 0 && filled(row) == columns.len());
     let expected = above().find(|(_, row)| (covers(row) || columns.is_empty()) && names_known(row, known));
     let plain = || above().find(|(_, row)| spans(row) && !has_value(row) && !is_lone(row));
+    // In a wide table most headings are times.
+    let is_time = |cell: &&Cell| cell.is_date() || cell.number().is_some_and(period::is_year);
+    let is_dated =
+        |row: &Row| row.cell(0).is_word() && 2 * row.cells.iter().filter(is_time).count() > columns.len().max(4);
+    let dated = || above().find(|(_, row)| covers(row) && is_dated(row));
     let of_text = || top.iter().enumerate().find(|(_, row)| columns.is_empty() && row.width() > 0);
     // pandas numbers the columns of a frame that has no names.
     let numbered = || {
         let is_numbered = |row: &&Row| row.cell(0).is_empty() && row.cell(1).text() == "0";
         top.get(first_data).filter(|row| is_numbered(row) && first_data + 1 < rows.len()).map(|row| (first_data, row))
     };
-    let Some((header, _)) = expected.or_else(plain).or_else(of_text).or_else(numbered) else {
+    let Some((header, _)) = expected.or_else(dated).or_else(plain).or_else(of_text).or_else(numbered) else {
         let begins = |row: &Row| has_value(row) && !is_lone(row) && row.cell(0).is_value();
         return (None, top[..first_data].iter().position(begins).unwrap_or(first_data));
     };
@@ -179,7 +185,8 @@ fn merge(rows: &[Row], header: usize, delimiter: Option<char>, aliases: &mut Vec
     let others = || above.iter().chain(below);
     names.resize(others().map(Row::width).fold(names.len(), usize::max), String::new());
     // pandas gives the name of the index a row of its own.
-    if let Some(row) = below.iter().find(|row| row.width() == 1).filter(|_| !headings::names_time(&names[0])) {
+    let names_index = |row: &&Row| row.width() == 1 && headings::names_time(&row.cell(0).text());
+    if let Some(row) = below.iter().find(names_index).filter(|_| !headings::names_time(&names[0])) {
         names[0] = row.cell(0).text();
     }
     for (column, name) in names.iter_mut().enumerate() {

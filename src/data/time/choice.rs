@@ -13,7 +13,8 @@ use crate::error::{Error, Result};
 /// A reading is not the one meant if it leaves this many times as many steps absent as another, and as many more.
 const FAR_ROUGHER: f64 = 3.0;
 /// A reading that fails on some cells needs this many others before it counts against one that fails on none.
-const FEWEST_READ: usize = 8;
+/// It takes twice as many for an order of day and month, since the first twelve days of a month suit both.
+const FEWEST_READ: usize = 4;
 
 /// What came of trying some columns as the time.
 pub struct Attempt {
@@ -40,8 +41,12 @@ pub fn among(source: &Source, mut readings: Vec<Reading>) -> Attempt {
     let Some(fewest) = readings.iter().map(Reading::unreadable).min() else {
         return Attempt { timing: Err(unreadable(source, 0, None)), reading: None };
     };
-    let is_near = |count: usize| count <= most_slips(rows) && rows - count >= FEWEST_READ;
-    readings.retain(|reading| reading.unreadable() == fewest || is_near(reading.unreadable()));
+    let is_near = |reading: &Reading| {
+        let (count, needed) =
+            (reading.unreadable(), if reading.order.is_some() { 2 * FEWEST_READ } else { FEWEST_READ });
+        count <= most_slips(rows) && rows - count >= needed
+    };
+    readings.retain(|reading| reading.unreadable() == fewest || is_near(reading));
     readings.sort_by_key(|reading| (reading.unreadable(), reading.level));
 
     let mut kept = vec![0];
@@ -112,12 +117,15 @@ impl Score {
 }
 
 fn settle<'a>(source: &Source, readings: impl Iterator<Item = &'a Reading>) -> Result<Timing> {
-    let laid = readings.map(|reading| spacing::lay_out(source, reading).map(|timing| (reading, timing)));
+    let lay_out = |reading: &'a Reading| match spacing::lay_out(source, reading) {
+        Ok(timing) => Ok((reading, timing)),
+        Err(fault) => Err(reading.question.clone().unwrap_or(fault)),
+    };
     // Days and months that change places give other times, even where the steps are the same.
     let agree = |a: &(&Reading, Timing), b: &(&Reading, Timing)| {
         a.1.indices == b.1.indices && (a.0.order == b.0.order || a.0.values == b.0.values)
     };
-    match rule::settle(laid, agree, |a, b| question(source, a.0, Some(b.0)))? {
+    match rule::settle(readings.map(lay_out), agree, |a, b| question(source, a.0, Some(b.0)))? {
         Some((reading, timing)) => reading.question.clone().map_or(Ok(timing), Err),
         None => Err(unreadable(source, 0, None)),
     }

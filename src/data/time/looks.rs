@@ -51,6 +51,14 @@ pub fn are_years(numbers: &[f64]) -> bool {
     2 * numbers.iter().filter(|&&number| period::is_year(number)).count() > numbers.len()
 }
 
+/// Whether the numbers go one way and start with a year, as 202001 and 2020.01 do.
+pub fn may_be_packed(numbers: &[f64]) -> bool {
+    let first_digits = |number: &f64| (number / 10f64.powi((number.log10() as i32).max(3) - 3)).floor();
+    let is_long = numbers.iter().all(|&number| number >= 1e7);
+    (is_long || (numbers.len() >= BEYOND_CHANCE && trend(numbers).1))
+        && are_years(&numbers.iter().map(first_digits).collect::<Vec<_>>())
+}
+
 /// Whether a column of text has times of day, months, or different labels that each have a year or a unit of time.
 pub fn labels_times(table: &Table, column: usize) -> bool {
     let holds = |test: &dyn Fn(&str) -> bool| {

@@ -10,6 +10,7 @@ mod parts;
 mod periods;
 mod reading;
 mod search;
+mod seasons;
 mod spacing;
 mod stamps;
 mod strays;

@@ -91,7 +91,9 @@ fn short(source: &Source, wholes: &[Option<u64>]) -> Vec<Reading> {
     let clocks = each(wholes, clock).into_iter().map(|time| time.unwrap_or(f64::NAN)).collect();
     let fields = each(wholes, |whole| Some((two_digits(whole / 100)?, (whole % 100) as u32)));
     let parts = [Period::Month, Period::IsoWeek].map(|period| labels::numbered(source, period, &fields, Form::Text));
-    let all = [stamps::in_seconds(TimeAs::Clock, clocks, Vec::new())].into_iter().chain(parts);
+    // Dates early in 2000 lose their zeros.
+    let dates = in_any_order(source, wholes, 100).into_iter().filter(|reading| reading.order == Some(DateOrder::Ymd));
+    let all = [stamps::in_seconds(TimeAs::Clock, clocks, Vec::new())].into_iter().chain(parts).chain(dates);
     all.map(|reading| reading.at(Level::Doubtful)).collect()
 }
 

@@ -6,14 +6,14 @@ use std::collections::HashSet;
 use chrono::NaiveDate;
 
 use super::choice::{self, Attempt};
-use super::reading::Source;
-use super::{centuries, gaps, labels};
+use super::reading::{Source, Timing};
+use super::{centuries, gaps, labels, seasons};
 use crate::data::axis::{DAY, Form, HOUR, MINUTE};
 use crate::data::period::{self, Period};
 use crate::data::request::{Request, TimeAs};
 use crate::data::rule;
 use crate::data::sheet::Cell;
-use crate::data::spelling::dates::{self, Digits};
+use crate::data::spelling::dates::{self, Digits, Shape};
 use crate::data::spelling::headings::{self, Role};
 use crate::data::spelling::{clocks, months};
 use crate::data::table::Table;
@@ -38,8 +38,16 @@ fn whole(cell: &Cell) -> Option<u32> {
     cell.number().filter(|number| number.fract() == 0.0 && (0.0..1e9).contains(number)).map(|number| number as u32)
 }
 
+/// Of `2018/19`, the first.
 fn year(cell: &Cell) -> Option<Digits> {
-    whole(cell).filter(|&year| year < 10_000).map(|value| Digits { value, count: if value < 100 { 2 } else { 4 } })
+    match cell.as_text().and_then(dates::parse).map(|written| written.shape) {
+        Some(Shape::Two([first, last], _)) if first.is_long() && (first.value + 1) % 100 == last.value % 100 => {
+            Some(first)
+        }
+        _ => whole(cell)
+            .filter(|&year| year < 10_000)
+            .map(|value| Digits { value, count: if value < 100 { 2 } else { 4 } }),
+    }
 }
 
 /// The number in `7`, `Jul`, `Q3` or `III`.
@@ -62,9 +70,7 @@ fn role(table: &Table, column: usize, request: &Request) -> Option<Role> {
         // `S1` and `T2` are also what sites and treatments are called.
         Some(Role::Time | Role::Winter) | None if is_month_name() => Some(Role::Month),
         Some(Role::Time) if part.is_some() => part.and_then(by_period),
-        Some(Role::Year | Role::Winter) if !holds(&|text| text.contains(':') || text.len() > "1987/1988".len()) => {
-            Some(Role::Year)
-        }
+        Some(Role::Year | Role::Winter) if table.mostly(column, |cell| year(cell).is_some()) => Some(Role::Year),
         _ if table.mostly(column, Cell::is_date) => Some(Role::Date),
         Some(Role::Time) | None if is_chosen && table.mostly(column, is_year) => Some(Role::Year),
         Some(Role::Time) | None if is_chosen => match request.time_as {
@@ -125,10 +131,20 @@ impl<'a> Parts<'a> {
             |&column: &usize| is_chosen || repeats(self.table.carried(column).into_iter().map(Cell::text));
         for column in self.with(Role::Year).filter(has_repeats).take(2) {
             let years: Vec<Option<Digits>> = self.table.carried(column).into_iter().map(year).collect();
-            all.extend(self.with_day(column, &years));
+            // Within one year, a column called `week` or `day` is the time by itself.
+            let is_one_year =
+                !is_chosen && self.table.mostly(column, Cell::is_number) && years.iter().all(|year| *year == years[0]);
+            let is_alone = |used: &[usize]| {
+                let role = headings::exact_role(&self.table.names[used[1]]).filter(|&role| role != Role::Month);
+                is_one_year && used.len() == 2 && role.is_some() && self.table.mostly(used[1], Cell::is_number)
+            };
+            if !self.table.mostly(column, Cell::is_date) {
+                all.extend(self.with_day(column, &years));
+            }
             for (role, period) in PERIODS {
                 all.extend(self.within(role, &years).map(|part| self.with_period([column, part], period, &years)));
             }
+            all.retain(|(used, _)| used[0] != column || !is_alone(used));
         }
         all
     }
@@ -147,22 +163,15 @@ impl<'a> Parts<'a> {
         let source = self.source(columns.into(), cells.map(|(year, part)| format!("{}, {}", year.text(), part.text())));
         let fields: Vec<_> =
             years.iter().zip(self.table.cells(columns[1])).map(|(&year, part)| year.zip(number(part))).collect();
-        let mut attempt = choice::among(&source, vec![labels::numbered(&source, period, &fields, Form::Text)]);
-        // In a water year or a season, December is followed by the January of the same year.
-        let wraps = |first: Option<(Digits, u32)>, second: Option<(Digits, u32)>| {
-            first.zip(second).is_some_and(|(a, b)| {
-                a.0 == b.0 && b.1 == 1 && period.start(a.0.value as i32, a.1 + 2).is_none() && a.1 > 2
-            })
-        };
-        let numbers: Vec<f64> = fields.iter().flatten().map(|fields| fields.1.into()).collect();
-        let is_oldest_first = gaps::direction(&numbers) > 0.0;
-        let turn =
-            fields.windows(2).position(|it| if is_oldest_first { wraps(it[0], it[1]) } else { wraps(it[1], it[0]) });
-        let steps_on = |pair: &&[f64]| pair[1] - pair[0] == if is_oldest_first { 1.0 } else { -1.0 };
-        let is_ordered = 3 * numbers.windows(2).filter(steps_on).count() >= 2 * (numbers.len().max(1) - 1);
         let is_season = self.table.mostly(columns[0], Cell::is_date);
-        let turn = turn.filter(|_| is_ordered && attempt.timing.is_ok() && self.request.step.is_none());
-        if let Some(index) = turn.map(|turn| turn + 1).or(is_season.then_some(0)) {
+        let in_calendar = is_season.then(|| seasons::in_calendar_years(&fields)).flatten();
+        let reading = labels::numbered(&source, period, in_calendar.as_ref().unwrap_or(&fields), Form::Text);
+        let mut attempt = choice::among(&source, vec![reading]);
+        let turn = match is_season {
+            true => in_calendar.is_none().then_some(0),
+            false => seasons::turn(&fields, period).filter(|_| attempt.timing.is_ok() && self.request.step.is_none()),
+        };
+        if let Some(index) = turn {
             let doubt = format!("{} seems to have a year that does not start in January", source.point_at(index));
             let answer =
                 format!("give the calendar year, or keep the file's order with {}", rule::option("time", "none"));
@@ -197,8 +206,14 @@ impl<'a> Parts<'a> {
                 (vec![column, day], self.table.carried(day).into_iter().enumerate().map(text).collect())
             }
         };
-        self.with_clock(columns.clone(), texts.clone())
-            .or_else(|| Some((columns.clone(), choice::attempt(&self.source(columns, texts.into_iter())))))
+        let is_monthly =
+            in_month.is_some() && !repeats(texts.iter().map(|text| text.chars().take("2020-01".len()).collect()));
+        self.with_clock(columns.clone(), texts.clone()).or_else(|| {
+            let attempt = choice::attempt(&self.source(columns.clone(), texts.into_iter()));
+            // With one row a month, the day may be that of a visit, or a count of days.
+            let is_sparse = attempt.timing.as_ref().is_ok_and(Timing::is_sparse);
+            (!(is_monthly && is_sparse) || self.request.time.is_some()).then_some((columns, attempt))
+        })
     }
 
     fn with_clock(&self, mut columns: Vec<usize>, days: Vec<String>) -> Option<(Vec<usize>, Attempt)> {

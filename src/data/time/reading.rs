@@ -100,6 +100,11 @@ impl Timing {
         Timing { axis: Axis::counting(rows), indices: (0..rows).collect(), columns: Vec::new(), warnings: Vec::new() }
     }
 
+    /// Whether most steps have no row.
+    pub fn is_sparse(&self) -> bool {
+        self.axis.values.len() > 2 * self.indices.len()
+    }
+
     pub fn is_row_order(&self) -> bool {
         self.indices.iter().copied().eq(0..self.indices.len())
     }

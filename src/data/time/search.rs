@@ -4,7 +4,7 @@ use super::choice::{self, Attempt};
 use super::gaps::{self, Gaps};
 use super::looks;
 use super::parts::Parts;
-use super::reading::{Source, Timing};
+use super::reading::{Source, Timing, most_slips};
 use crate::data::axis::Style;
 use crate::data::request::{Request, TimeAs};
 use crate::data::rule;
@@ -127,8 +127,8 @@ fn by_name(table: &Table, request: &Request, others: &[usize]) -> Result<Option<
 
     let (mut timings, mut failures) = (Vec::new(), Vec::new());
     for (columns, Attempt { timing, reading }) in attempts {
-        let is_calendar = |style: &Style| *style != Style::NUMBERS || holds_years(columns[0]);
-        failures.extend(timing.as_ref().err().cloned().zip(reading.filter(|reading| is_calendar(&reading.style))));
+        let is_dated = |style: &Style| *style != Style::NUMBERS || holds_years(columns[0]);
+        failures.extend(timing.as_ref().err().cloned().zip(reading.filter(|reading| is_dated(&reading.style))));
         timings.push(timing);
     }
     let Some(timing) = rule::settle(timings, |a, b| a.indices == b.indices, disagreement)? else { return Ok(None) };
@@ -144,10 +144,7 @@ fn by_name(table: &Table, request: &Request, others: &[usize]) -> Result<Option<
 
 /// Whether an attempt read most of its cells.
 fn is_near(attempt: &Attempt) -> bool {
-    attempt
-        .reading
-        .as_ref()
-        .is_some_and(|reading| reading.unreadable() <= super::reading::most_slips(reading.values.len()))
+    attempt.reading.as_ref().is_some_and(|reading| reading.unreadable() <= most_slips(reading.values.len()))
 }
 
 /// Whether dates that failed as the time show another order than `timing`, or absent times that it has not.
@@ -162,6 +159,12 @@ fn conflicts(timing: &Timing, times: &[f64]) -> bool {
     let is_coarse = 2 * Gaps::of(&ordered).sizes.iter().filter(|&&gap| gap == 0.0).count() >= rates.len();
     let is_whole = 2 * pairs.len() > times.len();
     is_whole && (gaps::turns(&ordered).1 > 0 || (!is_coarse && rates[rates.len() - 1] > SKIP * rates[rates.len() / 2]))
+}
+
+/// Whether numbers such as 202001 are best read as dates.
+fn is_calendar(source: &Source) -> bool {
+    let attempt = choice::attempt(source);
+    is_near(&attempt) && attempt.reading.is_some_and(|reading| reading.style != Style::NUMBERS)
 }
 
 /// The time from a column that behaves like one. Row order is taken only if no column might say otherwise.
@@ -182,6 +185,9 @@ fn by_looks(table: &Table, request: &Request, spare: &[usize], covariates: &[usi
                 likely.push(column)
             }
             _ if !is_free => {}
+            _ if looks::may_be_packed(&numbers) && is_calendar(&Source::column(table, request, column)) => {
+                likely.push(column)
+            }
             _ if looks::labels_times(table, column) => likely.push(column),
             _ if is_named && name.len() > 1 && (looks::advances(&numbers) || looks::fills_range(&numbers)) => {
                 likely.push(column)
@@ -209,18 +215,17 @@ fn by_looks(table: &Table, request: &Request, spare: &[usize], covariates: &[usi
     let doubters = likely.iter().chain(&possible).take(MOST_TRIED).filter(|&&column| {
         found.as_ref().is_none_or(|timing| timing.columns != [column] && !looks::are_years(&timing.axis.values))
     });
-    match doubters.copied().find(|&column| !read(column).is_ok_and(|timing| timing.is_row_order())) {
-        Some(column) => {
-            let (name, times) = (table.heading(column), table.numbers(column));
-            let odd =
-                (2..times.len()).find(|&index| times[index] - times[index - 1] != times[1] - times[0]).unwrap_or(0);
-            let doubt = format!(
-                "{} may be the time, and it does not go with the order of the rows, as at {}",
-                text::quote(&name),
-                table.place(odd)
-            );
-            Err(rule::ask(doubt, how_to_choose(&name)))
-        }
-        None => Ok(found),
+    for &column in doubters {
+        let name = table.heading(column);
+        let doubt = match read(column) {
+            Ok(timing) if timing.is_row_order() => continue,
+            Ok(timing) => {
+                let odd = timing.indices.iter().zip(0..).position(|(&index, row)| index != row).unwrap_or(0);
+                format!("it does not go with the order of the rows, as at {}", table.place(odd))
+            }
+            Err(fault) => fault.to_string().split("; ").next().unwrap_or_default().into(),
+        };
+        return Err(rule::ask(format!("{} may be the time, but {doubt}", text::quote(&name)), how_to_choose(&name)));
     }
+    Ok(found)
 }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::gaps::{Gaps, Usual};
 use super::reading::{Reading, Source, Timing};
 use super::{stamps, strays};
-use crate::data::axis::{Axis, HOUR, MOST_TIMES, Style, Unit};
+use crate::data::axis::{Axis, DAY, HOUR, MOST_TIMES, Style, Unit};
 use crate::data::rule;
 use crate::data::spelling::headings;
 use crate::error::{Error, Result};
@@ -129,7 +129,8 @@ impl Layout<'_> {
         if let Some(index) = strays::displaced(times, gaps, self.usual) {
             return ask(index, "is the only time out of order");
         }
-        strays::off_step(times, gaps, self.usual)
+        let unit = if self.style.unit == Unit::Seconds { DAY } else { 1.0 };
+        strays::off_step(times, unit, gaps, self.usual)
             .filter(|_| is_spaced)
             .map_or(Ok(()), |index| Err(self.off_step(index)))
     }
@@ -173,7 +174,7 @@ impl Layout<'_> {
         let (places, time) = (table.places(first, self.gaps.order[gap + 1]), self.style.label(self.times[first]));
         let doubt = format!("{places} have the same time, {time}, in {}", self.source.quoted());
         let Some(column) = self.separating_column() else {
-            let is_night = self.style.unit == Unit::Seconds && self.times[first].rem_euclid(24.0 * HOUR) < 4.0 * HOUR;
+            let is_night = self.style.unit == Unit::Seconds && self.times[first].rem_euclid(DAY) < 4.0 * HOUR;
             let zones = if is_night {
                 ". If the clocks went back then, give the times in UTC or with their offsets"
             } else {

@@ -25,18 +25,19 @@ fn between_steps(gaps: &Gaps, usual: Usual) -> Vec<usize> {
     (0..=last).filter(is_stray).collect()
 }
 
-/// A time that alone keeps the series from having its usual step.
-pub fn off_step(times: &[f64], gaps: &Gaps, usual: Usual) -> Option<usize> {
+/// A time that alone keeps the series from having its usual step. One that is not a whole number of `unit`, among
+/// others that are, is the clearest case.
+pub fn off_step(times: &[f64], unit: f64, gaps: &Gaps, usual: Usual) -> Option<usize> {
     let strays = between_steps(gaps, usual);
     let first = gaps.order[*strays.first()?];
     let is_explained = |gap: usize| {
         gaps.steps(gaps.sizes[gap], usual.size).is_some()
             || [gap, gap + 1].iter().any(|end| strays.binary_search(end).is_ok())
     };
-    let fractions = times.iter().filter(|time| time.fract() != 0.0).count();
+    let fractions = times.iter().filter(|time| *time % unit != 0.0).count();
     let is_clear = usual.count >= CLEAR_STEP
         || (usual.count >= 2 && (usual.size > 2.0 * gaps.least() || fractions == strays.len()))
-        || (fractions == 1 && times[first].fract() != 0.0 && usual.size.fract() == 0.0);
+        || (fractions == 1 && times[first] % unit != 0.0 && usual.size % unit == 0.0);
     (is_clear && strays.len() <= most_slips(times.len()) && (0..gaps.sizes.len()).all(is_explained)).then_some(first)
 }
 
