@@ -13,16 +13,16 @@ use crate::text;
 const FEWEST_ROWS: usize = 3;
 /// The columns that are looked at, so that a very wide table is quick.
 const MOST_SEEN: usize = 200;
-/// Under these headings, numbers are amounts.
-const ALSO_AMOUNTS: [&str; 5] = ["population", "sites", "species", "state", "colony"];
+/// Under these headings, numbers are amounts, and words that come and go describe one series.
+const VAGUE: [&str; 6] = ["population", "sites", "species", "state", "colony", "location"];
 
 /// Refuses to join several series into one. Where the rows are not `is_timed` by more than their order, nothing else
 /// would show the join, so any column whose labels come in blocks or in turn counts.
 pub fn check_one_series(table: &Table, used: &[usize], is_timed: bool) -> Result<()> {
     for column in table.columns().filter(|column| !used.contains(column)).take(MOST_SEEN) {
         let (name, is_text) = (table.heading(column), table.mostly(column, Cell::is_word));
-        let is_amount = !is_text && ALSO_AMOUNTS.contains(&headings::simplify(&name).as_str());
-        let is_named = headings::names_group(&name) && !is_amount;
+        let is_vague = VAGUE.contains(&headings::simplify(&name).as_str());
+        let is_named = headings::names_group(&name) && (is_text || !is_vague);
         if !is_named && (is_timed || !is_text || headings::role(&name).is_some()) {
             continue;
         }
@@ -31,7 +31,7 @@ pub fn check_one_series(table: &Table, used: &[usize], is_timed: bool) -> Result
         let changes = labels.windows(2).filter(|pair| pair[0] != pair[1]).count();
         let is_laid_out = changes + 1 == count || labels.iter().zip(&labels[count..]).all(|(a, b)| a == b);
         let is_filled = !table.rows.is_empty() && !table.rows[0].cell(column).is_missing();
-        if count > 1 && is_filled && labels.len() >= FEWEST_ROWS * count && (is_named || is_laid_out) {
+        if count > 1 && is_filled && labels.len() >= FEWEST_ROWS * count && (is_laid_out || (is_named && !is_vague)) {
             let change = labels.iter().position(|label| *label != labels[0]).unwrap_or(0);
             let (from, to) = (text::quote(&labels[0]), text::quote(&labels[change]));
             return Err(rule::ask(

@@ -48,7 +48,7 @@ pub fn parse(text: &str) -> Option<Clock> {
     let is_part = |c: char| c.is_ascii_digit() || ":h.,".contains(c);
     let (face, rest) = text.split_at(text.find(|c| !is_part(c)).unwrap_or(text.len()));
     let mut fields = face.trim_end_matches('h').split([':', 'h']);
-    let mut hours = digits(fields.next()?, 4)?;
+    let mut hours = digits(fields.next()?, 3)?;
     let minutes = fields.next().map_or(Some(0.0), |field| digits(field, 2)).filter(|&minutes| minutes < 60.0)?;
     let seconds = fields.next().map_or(Some(0.0), |field| {
         let (whole, fraction) = field.split_once(['.', ',']).unwrap_or((field, "0"));

@@ -3,7 +3,7 @@
 use super::clocks::{self, Clock};
 use super::{months, numbers};
 use crate::data::axis::{DAY, HOUR};
-use crate::data::period::Period;
+use crate::data::period::{self, Period};
 
 /// No date is longer, even with its weekday and zone.
 const LONGEST: usize = 72;
@@ -76,6 +76,9 @@ pub fn parse(text: &str) -> Option<Written> {
         return Some(start);
     }
     let Some(colon) = text.find(':') else { return shape(text) };
+    if text[..colon].parse().is_ok_and(period::is_year) {
+        return shape(text);
+    }
     let day = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
     let clock = clocks::parse(&text[day.len()..]).filter(|clock| clock.seconds <= DAY)?;
     let day = day.strip_suffix([' ', 'T', '_'])?.trim_end_matches([' ', ',', '-']);
@@ -127,7 +130,7 @@ fn tokens(text: &str) -> Option<(Vec<Token<'_>>, Vec<&str>)> {
                 None if FILLERS.split(' ').any(|word| word.eq_ignore_ascii_case(run)) => {}
                 None => tokens.push(Token::Word(run)),
             },
-            _ if !run.chars().all(|c| c.is_whitespace() || "-–/.,_'年月日".contains(c)) => return None,
+            _ if !run.chars().all(|c| c.is_whitespace() || "-–/.,:_'年月日".contains(c)) => return None,
             _ if matches!(tokens.last(), Some(Token::Number(_))) => marks.push(run),
             _ => {}
         }
@@ -147,7 +150,7 @@ fn shape(text: &str) -> Option<Written> {
     };
     // Numbers with nothing but spaces or commas between them are so many cells.
     let joined = |count: usize| {
-        let is_mark = |mark: &&str| ["-", "–", "/", ".", ". ", "_", "年", "月"].contains(mark);
+        let is_mark = |mark: &&str| ["-", "–", "/", ".", ". ", ":", "_", "年", "月"].contains(mark);
         marks.get(..count).filter(|marks| marks.iter().all(is_mark))?.first()?.chars().next()
     };
     let mut clock = None;

@@ -158,7 +158,8 @@ fn pairs(source: &Source, written: &[Option<Written>]) -> Vec<Reading> {
             _ => all.extend([
                 read(Period::Month, Level::Usual),
                 read(Period::IsoWeek, Level::Rare),
-                read(Period::Quarter, Level::Doubtful),
+                // Economists write a quarter as `1950:1`.
+                read(Period::Quarter, if mark == ':' && second.count == 1 { Level::Usual } else { Level::Doubtful }),
                 read(Period::HALF, Level::Doubtful),
             ]),
         }
@@ -174,7 +175,9 @@ fn spans(source: &Source, pairs: &[Option<([Digits; 2], char)>], mark: char) -> 
         Some((last.value as i32 - first.value as i32).rem_euclid(10i32.pow(last.count.into())))
     };
     let count = |wanted: &i32| pairs.iter().filter(|pair| span(pair) == Some(*wanted)).count();
-    let usual = (1..=LONGEST_SPAN).rev().max_by_key(count)?;
+    // `10-14` is an age class, unless the heading says otherwise.
+    let is_dated = source.role().is_some() || pairs.iter().flatten().any(|pair| pair.0[0].is_long());
+    let usual = (1..=if is_dated { LONGEST_SPAN } else { 1 }).rev().max_by_key(count)?;
     let kept: Vec<_> = pairs.iter().map(|pair| pair.filter(|_| span(pair) == Some(usual))).collect();
     let digits = kept.iter().flatten().next()?.0[1].count.max(2).into();
     let years: Vec<Option<Digits>> = kept.iter().map(|pair| pair.map(|pair| pair.0[0])).collect();

@@ -116,7 +116,9 @@ fn year_first(source: &Source, wholes: &[Option<u64>], widest: u32) -> Vec<Readi
             read(Period::Quarter, Form::Text, Level::Doubtful),
         ]);
     }
-    all.extend(in_any_order(source, wholes, 100).into_iter().map(|reading| reading.at(Level::Doubtful)));
+    let is_dated = source.role() == Some(Role::Date) && source.request.date_order.is_none();
+    let level = if is_dated { Level::Rare } else { Level::Doubtful };
+    all.extend(in_any_order(source, wholes, 100).into_iter().map(|reading| reading.at(level)));
     all
 }
 

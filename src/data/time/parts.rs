@@ -6,9 +6,9 @@ use std::collections::HashSet;
 use chrono::NaiveDate;
 
 use super::choice::{self, Attempt};
-use super::reading::{Source, Timing};
+use super::reading::{Reading, Source, Timing};
 use super::{centuries, gaps, labels, seasons};
-use crate::data::axis::{DAY, Form, HOUR, MINUTE};
+use crate::data::axis::{DAY, Form, HOUR, MINUTE, Style};
 use crate::data::period::{self, Period};
 use crate::data::request::{Request, TimeAs};
 use crate::data::rule;
@@ -124,7 +124,7 @@ impl<'a> Parts<'a> {
         let mut all = Vec::new();
         for date in self.with(Role::Date).take(1) {
             let day = |cell: &Cell| cell.text().trim_end_matches(" 00:00:00").to_string();
-            all.extend(self.with_clock(vec![date], self.table.carried(date).into_iter().map(day).collect()));
+            all.extend(self.with_clock(&[date], &self.table.carried(date).into_iter().map(day).collect::<Vec<_>>()));
         }
         let is_chosen = self.request.time.is_some();
         let has_repeats =
@@ -145,6 +145,9 @@ impl<'a> Parts<'a> {
                 all.extend(self.within(role, &years).map(|part| self.with_period([column, part], period, &years)));
             }
             all.retain(|(used, _)| used[0] != column || !is_alone(used));
+        }
+        if all.is_empty() && self.with(Role::Month).chain(self.with(Role::Date)).next().is_none() {
+            all.extend(self.with(Role::Day).chain(self.with(Role::DayOfYear)).next().and_then(|day| self.in_days(day)));
         }
         all
     }
@@ -208,7 +211,7 @@ impl<'a> Parts<'a> {
         };
         let is_monthly =
             in_month.is_some() && !repeats(texts.iter().map(|text| text.chars().take("2020-01".len()).collect()));
-        self.with_clock(columns.clone(), texts.clone()).or_else(|| {
+        self.with_clock(&columns, &texts).or_else(|| {
             let attempt = choice::attempt(&self.source(columns.clone(), texts.into_iter()));
             // With one row a month, the day may be that of a visit, or a count of days.
             let is_sparse = attempt.timing.as_ref().is_ok_and(Timing::is_sparse);
@@ -216,26 +219,28 @@ impl<'a> Parts<'a> {
         })
     }
 
-    fn with_clock(&self, mut columns: Vec<usize>, days: Vec<String>) -> Option<(Vec<usize>, Attempt)> {
-        let numbered = || self.within(Role::Time, &days).filter(|&column| self.table.mostly(column, Cell::is_number));
-        let hour = self.within(Role::Hour, &days).or_else(numbered)?;
+    /// The columns of the time of day, and its seconds in each row. `None` if the days need none to tell them apart.
+    fn clock(&self, days: &[String]) -> Option<(Vec<usize>, Vec<Option<f64>>)> {
+        let numbered = || self.within(Role::Time, days).filter(|&column| self.table.mostly(column, Cell::is_number));
+        let hour = self.within(Role::Hour, days).or_else(numbered)?;
         if self.request.time.is_none() && !repeats(days.iter().cloned()) {
             return None;
         }
         let numbers = self.table.numbers(hour);
         let (is_packed, is_fraction) = (numbers.iter().any(|&it| it >= 100.0), numbers.iter().all(|&it| it < 1.0));
-        let face = |number: f64| match () {
-            _ if is_packed => {
-                (number % 100.0 < 60.0).then(|| (number / 100.0).floor() * HOUR + number % 100.0 * MINUTE)
-            }
-            _ => Some(number * if is_fraction { DAY } else { HOUR }).filter(|seconds| *seconds >= 0.0),
+        let face = |number: f64| match is_packed {
+            true => (number % 100.0 < 60.0).then(|| (number / 100.0).floor() * HOUR + number % 100.0 * MINUTE),
+            false => Some(number * if is_fraction { DAY } else { HOUR }),
         };
         let clock = |cell: &Cell| cell.number().map_or_else(|| Some(clocks::alone(cell.as_text()?)?.seconds), face);
-        let mut seconds: Vec<Option<f64>> = self.table.cells(hour).map(clock).collect();
-        columns.push(hour);
+        let in_day = |cell: &Cell| clock(cell).filter(|seconds| (0.0..=DAY).contains(seconds));
+        let (mut columns, mut seconds): (_, Vec<Option<f64>>) =
+            (vec![hour], self.table.cells(hour).map(in_day).collect());
         for (role, size) in [(Role::Minute, MINUTE), (Role::Second, 1.0)] {
             let stamps = days.iter().zip(&seconds).map(|(day, seconds)| format!("{day} {seconds:?}"));
-            let Some(column) = self.with(role).next().filter(|_| repeats(stamps)) else { break };
+            let Some(column) = self.with(role).next().filter(|_| self.request.time.is_some() || repeats(stamps)) else {
+                break;
+            };
             let more = self.table.cells(column).map(|cell| cell.number().filter(|number| (0.0..60.0).contains(number)));
             seconds
                 .iter_mut()
@@ -243,6 +248,11 @@ impl<'a> Parts<'a> {
                 .for_each(|(sum, more)| *sum = sum.zip(more).map(|(sum, more)| sum + more * size));
             columns.push(column);
         }
+        Some((columns, seconds))
+    }
+
+    fn with_clock(&self, dates: &[usize], days: &[String]) -> Option<(Vec<usize>, Attempt)> {
+        let (clock, seconds) = self.clock(days)?;
         let stamp = |((day, seconds), cell): ((&String, Option<f64>), &Cell)| match seconds {
             // A clock with its zone is kept as it is written.
             Some(seconds) if cell.as_text().and_then(clocks::alone).is_none_or(|clock| clock.offset.is_none()) => {
@@ -251,7 +261,22 @@ impl<'a> Parts<'a> {
             Some(_) => format!("{day} {}", cell.text()),
             None => format!("{day} at {}", cell.text()),
         };
-        let source = self.source(columns.clone(), days.iter().zip(seconds).zip(self.table.cells(hour)).map(stamp));
-        Some((columns, choice::attempt(&source)))
+        let source =
+            self.source([dates, &clock].concat(), days.iter().zip(seconds).zip(self.table.cells(clock[0])).map(stamp));
+        Some((source.columns.clone(), choice::attempt(&source)))
+    }
+
+    /// A count of days with a time of day, as a number of days.
+    fn in_days(&self, column: usize) -> Option<(Vec<usize>, Attempt)> {
+        let cells = self.table.carried(column);
+        let days: Vec<String> = cells.iter().map(|cell| cell.text()).collect();
+        let (clock, seconds) = self.clock(&days)?;
+        let texts = days.iter().zip(self.table.cells(clock[0])).map(|(day, hour)| format!("{day}, {}", hour.text()));
+        let source = self.source([&[column], &clock[..]].concat(), texts);
+        let times = cells.into_iter().zip(seconds).map(|(day, seconds)| Some(f64::from(whole(day)?) + seconds? / DAY));
+        Some((
+            source.columns.clone(),
+            choice::among(&source, vec![Reading::new(TimeAs::Number, Style::NUMBERS, times)]),
+        ))
     }
 }

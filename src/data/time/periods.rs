@@ -66,7 +66,9 @@ fn weeks(source: &Source, times: &[Numbered], form: Form) -> Reading {
     };
     let skipped = skips(calendar);
     // A week 53 elsewhere, or a label such as `2020-W52`, rules out years that all have 52 weeks.
-    let is_standard = form == Form::Date || rows.keys().any(|time| time.1 == 53);
+    // Stata's `2020w52` does not.
+    let is_standard =
+        (form == Form::Date && source.cells[0].text().contains('W')) || rows.keys().any(|time| time.1 == 53);
     let is_unobserved = is_standard && skipped.len() == 1 && calendars.iter().all(|&other| skips(other) == skipped);
     let question = skipped.first().filter(|_| !is_unobserved).map(|&year| {
         let places = source.table.places(rows[&(year, 52)], rows[&(year + 1, 1)]);

@@ -9,6 +9,7 @@ use crate::data::axis::Style;
 use crate::data::request::{Request, TimeAs};
 use crate::data::rule;
 use crate::data::sheet::Cell;
+use crate::data::spelling::dates;
 use crate::data::spelling::headings::{self, Role};
 use crate::data::table::Table;
 use crate::error::{Error, Result};
@@ -167,37 +168,58 @@ fn is_calendar(source: &Source) -> bool {
     is_near(&attempt) && attempt.reading.is_some_and(|reading| reading.style != Style::NUMBERS)
 }
 
+/// How much a column with no telling name behaves like the time.
+#[derive(PartialEq)]
+enum Standing {
+    /// It is the time, or its fault is reported.
+    Likely,
+    /// It holds row labels, which show any rows that were dropped.
+    Index,
+    /// It is asked about, unless it goes with the order of the rows.
+    Possible,
+    Unlikely,
+}
+
+/// `is_first` says that no other column of numbers comes before it.
+fn standing(source: &Source, is_first: bool, is_covariate: bool) -> Standing {
+    let (table, column) = (source.table, source.columns[0]);
+    let (mut numbers, name) = (table.numbers(column), &table.names[column]);
+    if table.rows.len() - numbers.len() > most_slips(table.rows.len()) {
+        numbers.clear();
+    }
+    let (counts, steps) = (looks::counts(&numbers), looks::steps_along(&numbers));
+    let is_named = headings::role(name).is_some() && name.len() > 1;
+    let is_placed = column == 0 || (column == 1 && table.is_index(0)) || is_named || looks::are_years(&numbers);
+    let is_written = || table.mostly(column, |cell| cell.as_text().and_then(dates::parse).is_some());
+    match () {
+        _ if table.is_index(column) && !numbers.is_empty() => {
+            match counts || (steps && choice::attempt(source).timing.is_ok()) {
+                true => Standing::Index,
+                false => Standing::Unlikely,
+            }
+        }
+        _ if is_placed && steps && choice::attempt(source).timing.is_ok() => Standing::Likely,
+        _ if is_covariate => Standing::Unlikely,
+        _ if is_placed && counts => Standing::Likely,
+        _ if (looks::may_be_packed(&numbers) || is_written()) && is_calendar(source) => Standing::Likely,
+        _ if looks::labels_times(table, column) => Standing::Likely,
+        _ if is_named && (steps || looks::advances(&numbers) || looks::fills_range(&numbers)) => Standing::Likely,
+        _ if counts || looks::fills_range(&numbers) || (is_first && looks::advances(&numbers)) => Standing::Possible,
+        _ => Standing::Unlikely,
+    }
+}
+
 /// The time from a column that behaves like one. Row order is taken only if no column might say otherwise.
 fn by_looks(table: &Table, request: &Request, spare: &[usize], covariates: &[usize]) -> Result<Option<Timing>> {
-    let first = spare.iter().copied().find(|&column| !table.is_index(column) && table.mostly(column, Cell::is_number));
-    let (mut likely, mut possible, mut index) = (Vec::new(), Vec::new(), None);
-    for &column in spare {
-        let (numbers, name) = (table.numbers(column), &table.names[column]);
-        let (counts, is_named) = (looks::counts(&numbers), headings::role(name).is_some());
-        let is_in_front = column == 0 || (column == 1 && table.is_index(0));
-        let is_free = !covariates.contains(&column);
-        match () {
-            _ if table.is_index(column) && !numbers.is_empty() => index = index.or(counts.then_some(column)),
-            _ if counts
-                && (is_in_front || is_named || looks::are_years(&numbers))
-                && (is_free || Gaps::of(&numbers).least() > 0.0) =>
-            {
-                likely.push(column)
-            }
-            _ if !is_free => {}
-            _ if looks::may_be_packed(&numbers) && is_calendar(&Source::column(table, request, column)) => {
-                likely.push(column)
-            }
-            _ if looks::labels_times(table, column) => likely.push(column),
-            _ if is_named && name.len() > 1 && (looks::advances(&numbers) || looks::fills_range(&numbers)) => {
-                likely.push(column)
-            }
-            _ if counts || looks::fills_range(&numbers) || (Some(column) == first && looks::advances(&numbers)) => {
-                possible.push(column)
-            }
-            _ => {}
-        }
-    }
+    let first = table.columns().find(|&column| !table.is_index(column) && table.mostly(column, Cell::is_number));
+    let judge = |column: usize| {
+        standing(&Source::column(table, request, column), Some(column) == first, covariates.contains(&column))
+    };
+    let standings: Vec<(usize, Standing)> = spare.iter().map(|&column| (column, judge(column))).collect();
+    let with =
+        |wanted: Standing| -> Vec<usize> { standings.iter().filter(|it| it.1 == wanted).map(|it| it.0).collect() };
+    let (likely, possible, index) =
+        (with(Standing::Likely), with(Standing::Possible), with(Standing::Index).first().copied());
     let read = |column: usize| choice::attempt(&Source::column(table, request, column)).timing;
     let with_way_out =
         |fault: Error| rule::ask(fault.to_string(), "if that is not the time, keep the file's order with --time none");
