@@ -144,7 +144,7 @@ fn a_chain_that_cannot_stop_is_not_said_to_be_saved() {
     let desk = Desk::new();
     let grid = "{method: single, pool_size: 20000}";
     desk.write("sweep.yaml", experiment(1000, "1", grid, ""));
-    desk.write("counts.csv", format!("y\n{}", "3\n".repeat(400)));
+    desk.write("counts.csv", format!("y\n{}", "3\n4\n".repeat(200)));
     let mut child = start(&desk, "1000");
     wait_for_progress(&mut child);
     send("TERM", &child);

@@ -8,6 +8,7 @@ mod fitting;
 mod interruptions;
 mod library;
 mod random;
+mod reading;
 mod resuming;
 mod running;
 mod slips;

@@ -158,7 +158,8 @@ fn awkward_series_give_finite_draws() {
     for series in ["NA,NA,4,NA,0,7,NA", &["0"; 20].join(","), "6", "3,0,5,1000000,2", "NA,NA"] {
         let desk = Desk::new();
         desk.write("counts.csv", format!("y\n{}\n", series.replace(',', "\n")));
-        desk.run(&experiment(200, "1", EVERY_METHOD, ""), "out", 0);
+        let sweep = experiment(200, "1", EVERY_METHOD, "");
+        desk.run(&sweep.replace("counts.csv", "{path: counts.csv, allow_constant: true}"), "out", 0);
         let draws = desk.table("out/draws");
         assert!(
             draws.len() == 1400
