@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use crate::data::rule;
 use crate::data::sheet::Cell;
 use crate::data::spelling::headings;
+use crate::data::spelling::months::folded;
 use crate::data::table::Table;
 use crate::error::Result;
 use crate::text;
@@ -26,14 +27,16 @@ pub fn check_one_series(table: &Table, used: &[usize], is_timed: bool) -> Result
         if !is_named && (is_timed || !is_text || headings::role(&name).is_some()) {
             continue;
         }
-        let labels: Vec<String> = table.carried(column).into_iter().map(Cell::text).collect();
+        // `NORTH` among `North` is a slip of the keyboard.
+        let cells = table.carried(column);
+        let labels: Vec<String> = cells.iter().map(|cell| folded(&cell.text())).collect();
         let count = labels.iter().collect::<HashSet<_>>().len();
         let changes = labels.windows(2).filter(|pair| pair[0] != pair[1]).count();
         let is_laid_out = changes + 1 == count || labels.iter().zip(&labels[count..]).all(|(a, b)| a == b);
         let is_filled = !table.rows.is_empty() && !table.rows[0].cell(column).is_missing();
         if count > 1 && is_filled && labels.len() >= FEWEST_ROWS * count && (is_laid_out || (is_named && !is_vague)) {
             let change = labels.iter().position(|label| *label != labels[0]).unwrap_or(0);
-            let (from, to) = (text::quote(&labels[0]), text::quote(&labels[change]));
+            let (from, to) = (text::quote(&cells[0].text()), text::quote(&cells[change].text()));
             return Err(rule::ask(
                 format!(
                     "{}: {} changes from {from} to {to}, so the file may hold several series",
@@ -42,7 +45,7 @@ pub fn check_one_series(table: &Table, used: &[usize], is_timed: bool) -> Result
                 ),
                 format!(
                     "choose one, as with {}, or join them with {}",
-                    rule::pair("where", "where", &name, &labels[0]),
+                    rule::pair("where", "where", &name, &cells[0].text()),
                     rule::option("ignore", &name)
                 ),
             ));

@@ -70,7 +70,8 @@ pub fn parse(text: &str) -> Option<Written> {
         return None;
     }
     // An interval stands for its start.
-    if let Some((start, end)) = text.split_once(" - ").or_else(|| text.split_once(" to "))
+    let slashed = || text.split_once('/').filter(|ends| ends.0.contains('-') && ends.1.contains('-'));
+    if let Some((start, end)) = text.split_once(" - ").or_else(|| text.split_once(" to ")).or_else(slashed)
         && let Some(start) = parse(end).and(parse(start))
     {
         return Some(start);

@@ -33,7 +33,12 @@ pub fn find(sheet: Sheet, known: &[&str]) -> Result<Table> {
         };
         rows.drain(..start);
     }
-    let (blanks, rows): (Vec<Row>, Vec<Row>) = rows.into_iter().partition(|row| row.width() == 0);
+    // Dashes straight under the header are units, unless there turns out to be no time column.
+    let units =
+        rows.first().filter(|row| rows.len() > 1 && row.cells.len() > 1 && row.cells.iter().all(Cell::is_missing));
+    let units = units.map(|row| row.number);
+    let (blanks, rows): (Vec<Row>, Vec<Row>) =
+        rows.into_iter().partition(|row| row.width() == 0 || Some(row.number) == units);
     if rows.is_empty() && blanks.iter().all(|row| row.cells.is_empty()) {
         return Err(Error::input("there are no rows of data"));
     }

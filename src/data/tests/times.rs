@@ -88,6 +88,11 @@ fn a_time_may_be_packed_in_a_number_or_a_label() {
             "1 2 _ 3 @ 2020-12-30 .. 2021-01-02",
         ),
         ("when|T3 2019|T4 2019|T2 2020", "", "1 2 _ 3 @ 2019-07-01 .. 2020-04-01"),
+        (
+            "when|2021-09-20/2021-09-26|2021-09-27/2021-10-03|2021-10-11/2021-10-17",
+            "",
+            "1 2 _ 3 @ 2021-09-20 .. 2021-10-11",
+        ),
         ("when|Day 1|Day 2|Day 4", "", "1 2 _ 3 @ 1 .. 4"),
         ("time|22:00|23:00|01:00", "", "1 2 _ 3 @ 22:00:00 .. 01:00:00"),
         (
@@ -197,6 +202,7 @@ fn a_time_under_another_name_is_not_passed_over() {
 fn stacked_sites_are_never_joined() {
     let sites = "site,year,n|a,1990,1|a,1991,2|a,1992,3|b,1993,4|b,1994,5|b,1995,6";
     check(&[
+        (&sites.replace("b,", "A,"), "", "1 2 3 4 5 6 @ 1990 .. 1995"),
         (sites, "", "? row 5: `site` changes from `a` to `b` … --where site=a … --ignore site"),
         (sites, "where=site:b", "4 5 6 @ 1993 .. 1995"),
         (sites, "ignore=site", "1 2 3 4 5 6 @ 1990 .. 1995"),
