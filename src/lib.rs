@@ -63,6 +63,9 @@ mod data;
 mod diagnostics;
 mod error;
 mod experiment;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod fuzzing;
 mod hmm;
 mod input;
 mod library;
