@@ -18,6 +18,9 @@ const FEWEST: usize = 3;
 const SUMMARIES: &str = "annual ann year yearly total sum mean avg average jd dn djf mam jja son win spr sum aut \
     winter spring summer autumn fall jahr half1 half2";
 
+/// A period of the year, and its number.
+type Part = (Period, u32);
+
 /// The time in a heading: `1981`, `2020-01`, R's `X1981`, or the World Bank's `1981 [YR1981]`.
 fn time_in(heading: &str) -> Option<&str> {
     let bare = heading.split(" [").next()?;
@@ -66,7 +69,7 @@ pub fn take_header(table: &mut Table) {
 }
 
 /// The columns whose headings are parts of a year, and the period and number of each.
-fn parts_across(names: &[String]) -> Option<(Range<usize>, Vec<(Period, u32)>)> {
+fn parts_across(names: &[String]) -> Option<(Range<usize>, Vec<Part>)> {
     let counted =
         |run: &Range<usize>| run.clone().zip(1..).all(|(column, number): (_, u32)| names[column].parse() == Ok(number));
     let numbered = longest_run(names.len(), |column| numbers::is_number(&names[column]));
@@ -137,7 +140,7 @@ fn transpose(table: Table, run: Range<usize>) -> Result<Table> {
     Ok(Table { names, aliases, has_header: true, rows, delimiter, is_across: true, ..Table::default() })
 }
 
-fn melt(table: Table, year: usize, run: Range<usize>, parts: &[(Period, u32)]) -> Result<Table> {
+fn melt(table: Table, year: usize, run: Range<usize>, parts: &[Part]) -> Result<Table> {
     let others: Vec<usize> = table.columns().filter(|column| *column != year && !run.contains(column)).collect();
     let is_summary = |column: usize| {
         let (name, words) = (headings::simplify(&table.names[column]), headings::words(&table.names[column]));

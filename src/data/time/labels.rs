@@ -72,7 +72,7 @@ pub fn dated(
     clocks: impl Iterator<Item = Clock>,
 ) -> Vec<Reading> {
     let years: Vec<Option<Digits>> = fields.iter().map(|fields| fields.map(|fields| fields.0)).collect();
-    let stamp = |((fields, year), clock): ((&Option<(Digits, u32, u32)>, Option<i32>), Clock)| -> Stamp {
+    let stamp = |((fields, year), clock): ((&Option<_>, Option<i32>), Clock)| -> Stamp {
         let (_, month, day) = (*fields)?;
         Some((NaiveDate::from_ymd_opt(year?, month, day)?, clock))
     };

@@ -86,7 +86,7 @@ fn short(source: &Source, wholes: &[Option<u64>]) -> Vec<Reading> {
         return Vec::new();
     }
     let clock = |whole: u64| {
-        (whole <= 2400 && whole % 100 < 60).then(|| (whole / 100) as f64 * HOUR + (whole % 100) as f64 * MINUTE)
+        (whole <= 2400 && whole % 100 < 60).then_some((whole / 100) as f64 * HOUR + (whole % 100) as f64 * MINUTE)
     };
     let clocks = each(wholes, clock).into_iter().map(|time| time.unwrap_or(f64::NAN)).collect();
     let fields = each(wholes, |whole| Some((two_digits(whole / 100)?, (whole % 100) as u32)));
