@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
+use crate::chain::Chain;
 use crate::error::Result;
 use crate::experiment::Experiment;
 use crate::hmm::pass::{Pass, Stage};
 use crate::hmm::pool::Pool;
 use crate::hmm::source::{GivenLaws, Source};
-use crate::sampler::chain::Chain;
 use crate::yaml::Document;
 
 /// The first chain of an experiment.

@@ -55,23 +55,29 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod adapt;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod benchmark;
+mod chain;
 mod cli;
 mod data;
 mod diagnostics;
 mod error;
 mod experiment;
+mod filter;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod fuzzing;
 mod hmm;
 mod input;
 mod library;
+mod methods;
 mod model;
+mod moves;
+mod reduce;
 mod report;
-mod sampler;
+
 mod simd;
 mod store;
 mod sweep;

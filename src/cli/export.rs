@@ -5,11 +5,11 @@ use super::terminal::{print, warn};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::model::structure::{State, Structure};
+use crate::reduce::reducer::reduce;
+use crate::reduce::sample::{Sample, nothing_kept};
+use crate::reduce::summary::SettingSummary;
 use crate::store::folder::Folder;
 use crate::store::table::{self, Value};
-use crate::sweep::reduce::reduce;
-use crate::sweep::sample::{Sample, nothing_kept};
-use crate::sweep::summary::SettingSummary;
 use crate::text;
 
 /// Opens a folder, with only the setting that was asked for if one was.

@@ -9,10 +9,10 @@ use crate::data::Series;
 use crate::error::{Error, Result};
 use crate::experiment::Problem;
 use crate::model::definition::Definition;
-use crate::sweep::display;
+use crate::reduce::display;
+use crate::reduce::reducer::reduce;
+use crate::reduce::summary::SettingSummary;
 use crate::sweep::fit::{self, Goal};
-use crate::sweep::reduce::reduce;
-use crate::sweep::summary::SettingSummary;
 use crate::text;
 use crate::yaml;
 

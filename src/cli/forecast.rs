@@ -4,8 +4,8 @@ use super::arguments::Forecast;
 use super::export;
 use super::terminal::{print_table, say, warn};
 use crate::error::Result;
-use crate::sweep::display;
-use crate::sweep::forecast::{self, Horizon};
+use crate::reduce::display;
+use crate::reduce::forecast::{self, Horizon};
 use crate::text;
 
 pub fn forecast(options: &Forecast) -> Result<()> {

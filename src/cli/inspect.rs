@@ -4,12 +4,13 @@ use super::arguments::{Merge, Stored, Summarize};
 use super::terminal::{print, print_table, say, warn};
 use crate::error::Result;
 use crate::experiment::{Experiment, Job};
+use crate::reduce::reducer::reduce;
+use crate::reduce::status::{ChainState, all_finished, survey, tally};
+use crate::reduce::summary::Summary;
+use crate::reduce::{display, provenance, verdict};
 use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
-use crate::sweep::reduce::reduce;
-use crate::sweep::status::{ChainState, all_finished, survey, tally};
-use crate::sweep::summary::Summary;
-use crate::sweep::{self, display, provenance, verdict};
+use crate::sweep;
 use crate::{report, text};
 
 const MOST_ROWS: usize = 100;

@@ -6,13 +6,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
-use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressStyle};
 
-use super::terminal;
+use super::terminal::{self, BARS};
 use crate::sweep::control::{Lane, Progress};
 use crate::text;
-
-pub static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 const MOST_BARS: usize = 12;
 

@@ -8,15 +8,16 @@ use super::terminal::{print, print_table, say, warn};
 use super::{inspect, interrupt, progress};
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Job, Priced, Problem, Shard};
+use crate::reduce::display::header;
+use crate::reduce::status::{all_finished, survey, tally};
+use crate::reduce::{checks, provenance};
 use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
 use crate::store::latent::Latent;
 use crate::store::standing;
 use crate::sweep::control::{Control, INTERVAL_VARIABLE};
-use crate::sweep::display::header;
+use crate::sweep::rounds;
 use crate::sweep::runner::{self, Outcome};
-use crate::sweep::status::{all_finished, survey, tally};
-use crate::sweep::{checks, provenance, rounds};
 use crate::text;
 
 /// The folder that was asked for, or the one named after a file.

@@ -4,15 +4,15 @@ use std::path::Path;
 
 use super::arguments::Simulate;
 use super::terminal::{print, say};
+use crate::chain::generator;
 use crate::data::{Series, Wanted};
 use crate::error::{Error, Result};
 use crate::experiment::Problem;
 use crate::model::definition::Definition;
 use crate::model::{ricker, simulate};
-use crate::sampler::chain::generator;
+use crate::reduce::time_cells;
 use crate::store::atomic;
 use crate::store::table::{self, Value};
-use crate::sweep::time_cells;
 use crate::text;
 use crate::yaml;
 

@@ -2,10 +2,15 @@
 
 use std::collections::BTreeSet;
 use std::io::{ErrorKind, Write};
-use std::sync::Mutex;
+use std::sync::{LazyLock, Mutex};
+
+use indicatif::MultiProgress;
 
 use crate::error::{Error, Result};
 use crate::text;
+
+/// The progress bars, which make way for each message.
+pub static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// A reader that has gone away, as `head` does, is no fault.
 pub fn print(text: &str) -> Result<()> {
@@ -18,7 +23,7 @@ pub fn print(text: &str) -> Result<()> {
 }
 
 pub fn say(text: &str) {
-    super::progress::BARS.suspend(|| _ = std::io::stderr().write_all(format!("{text}\n").as_bytes()));
+    BARS.suspend(|| _ = std::io::stderr().write_all(format!("{text}\n").as_bytes()));
 }
 
 /// Gives a warning, unless it has been given already.

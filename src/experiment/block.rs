@@ -7,8 +7,8 @@ use serde::de::{self, Deserializer};
 
 use super::design::MOST_ITERATIONS;
 use crate::data::MOST_TIMES;
-use crate::sampler::METHODS;
-use crate::sampler::setting::{Choice, PoolDensity, PoolDraws, ProposalKind};
+use crate::methods::METHODS;
+use crate::methods::setting::{Choice, PoolDensity, PoolDraws, ProposalKind};
 use crate::yaml::{self, Located, Named, Number, Positive, Whole};
 
 pub const MOST_PARTICLES: u64 = 1_000_000;

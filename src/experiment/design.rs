@@ -4,9 +4,9 @@ use std::collections::{BTreeSet, HashSet};
 
 use serde::{Deserialize, Serialize};
 
+use crate::chain::hash;
+use crate::methods::setting::Setting;
 use crate::model::Structure;
-use crate::sampler::chain::hash;
-use crate::sampler::setting::Setting;
 
 pub const MOST_ITERATIONS: u64 = 1_000_000_000_000;
 pub const USUAL_BURN_IN: f64 = 0.1;

@@ -6,9 +6,9 @@ use super::block::{Block, BurnIn, Iterations, Seeds, Swept};
 use super::design::{Entry, USUAL_BURN_IN};
 use super::problem::Problem;
 use crate::error::Result;
+use crate::methods::Sums;
+use crate::methods::setting::Setting;
 use crate::model::Structure;
-use crate::sampler::Sums;
-use crate::sampler::setting::Setting;
 use crate::text;
 use crate::yaml::{Located, Place};
 

@@ -2,7 +2,7 @@
 
 use super::Experiment;
 use super::design::{Entry, Job};
-use crate::sampler::cost::Costs;
+use crate::methods::cost::Costs;
 
 /// A chain with the iterations that it is to reach, and the modelled seconds of its warm-up and of one iteration.
 #[derive(Clone, Copy)]

@@ -115,7 +115,7 @@ fn what_would_not_fit_is_refused() {
         .for_each(|(text, expected)| assert!(read(&text).err().unwrap().to_string().contains(expected), "{expected}"));
     let (structure, setting) = (
         crate::Structure::new(1_000_000),
-        crate::sampler::setting::Setting { pool_size: Some(1000), ..crate::sampler::setting::Setting::of("ensemble") },
+        crate::methods::setting::Setting { pool_size: Some(1000), ..crate::methods::setting::Setting::of("ensemble") },
     );
     assert!(super::check_memory(&structure, &setting).unwrap_err().contains("of memory"));
 }

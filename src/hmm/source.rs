@@ -3,13 +3,12 @@
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 
-use super::discard_impossible;
 use super::shape::{self, Shape};
 use super::table::Table;
+use crate::filter::discard_impossible;
 use crate::model::block::Block;
-use crate::model::edge::Atoms;
 use crate::model::evaluator::Evaluator;
-use crate::model::family::{Arguments, MOST_ARGUMENTS, Noise};
+use crate::model::family::{Arguments, Atoms, MOST_ARGUMENTS, Noise};
 use crate::model::law::StateLaw;
 use crate::model::{Laws, Model};
 use crate::simd::lanes::Operand;

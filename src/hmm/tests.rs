@@ -1,11 +1,11 @@
 use proptest::prelude::*;
 use rand::SeedableRng;
 
-use super::filter::Filter;
 use super::pass::{Pass, Stage};
-use super::path::PathDensity;
 use super::pool::Pool;
 use super::source::{GivenLaws, PoolDraws, Source};
+use crate::filter::particle::Filter;
+use crate::filter::path::PathDensity;
 use crate::model::Model;
 use crate::model::evaluator::Evaluator;
 use crate::model::ricker::{PAPER_VALUES, Ricker};

@@ -15,11 +15,11 @@ use crate::error::{Error, Result};
 use crate::experiment::{Entry, MOST_ITERATIONS, Problem, USUAL_BURN_IN};
 use crate::model::Model;
 use crate::model::definition::Definition;
-use crate::sweep::checks::Subject;
+use crate::reduce::checks::Subject;
+use crate::reduce::reducer::summarise;
+use crate::reduce::summary::{SettingSummary, Summary};
 use crate::sweep::fit::{self, Goal};
 use crate::sweep::memory::Chains;
-use crate::sweep::reduce::summarise;
-use crate::sweep::summary::{SettingSummary, Summary};
 use crate::text;
 
 /// A built-in model or a model file, joined to a data file, both read as `ehmm fit` reads them.

@@ -2,9 +2,9 @@
 
 use crate::error::Result;
 use crate::model::Structure;
-use crate::sweep::sample::Sample;
-use crate::sweep::states::{self, Spread};
-use crate::sweep::summary::SettingSummary;
+use crate::reduce::sample::Sample;
+use crate::reduce::states::{self, Spread};
+use crate::reduce::summary::SettingSummary;
 
 /// The draws of one sampler, and their summary. Fields that `summary.parquet` also has mean what they do there.
 #[derive(Clone, Debug)]

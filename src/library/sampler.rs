@@ -1,12 +1,12 @@
 //! A method with its settings, and one chain of it.
 
+use crate::chain::Chain;
 use crate::error::{Error, Result};
 use crate::experiment::check_memory;
 use crate::hmm::source::GivenLaws;
+use crate::methods::setting::Setting;
+use crate::methods::{self, METHODS};
 use crate::model::Model;
-use crate::sampler::chain::Chain;
-use crate::sampler::setting::Setting;
-use crate::sampler::{METHODS, Method};
 use crate::text;
 
 /// A method with its settings. Each has the meaning and the default of the grid key of the same name.
@@ -74,7 +74,7 @@ impl Sampler {
                 )
             })
         };
-        if Method::named(&setting.method).is_none() {
+        if methods::named(&setting.method).is_none() {
             return Err(format!(
                 "unknown method {}; {}",
                 text::quote(&setting.method),

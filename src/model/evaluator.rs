@@ -3,8 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::block::Block;
-use super::edge::Atoms;
-use super::family::{Arguments, Family, Noise};
+use super::family::{Arguments, Atoms, Family, Noise};
 use super::fault::Role;
 use super::{Laws, Model, Structure};
 use crate::simd::lanes::Operand;

@@ -1,8 +1,7 @@
 //! The law of a state on its free scale.
 
-use super::edge::Atoms;
 use super::families::{lognormal, normal};
-use super::family::{Arguments, Domain, Family, MOST_ARGUMENTS, Noise};
+use super::family::{Arguments, Atoms, Domain, Family, MOST_ARGUMENTS, Noise};
 use super::scale::Scale;
 use crate::simd::lanes::{self, Operand, kernel};
 use crate::simd::math::ln;

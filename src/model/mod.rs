@@ -8,7 +8,8 @@
 
 pub mod block;
 pub mod definition;
-pub mod edge;
+mod density;
+mod domain;
 pub mod evaluator;
 pub mod families;
 pub mod family;

@@ -2,9 +2,8 @@
 
 use std::fmt;
 
-use super::edge::Atoms;
 use super::families::log_uniform;
-use super::family::{Domain, Family, MOST_ARGUMENTS, Noise};
+use super::family::{Atoms, Domain, Family, MOST_ARGUMENTS, Noise};
 use super::scale::Scale;
 use crate::simd::lanes::Operand;
 use crate::simd::random::Generator;

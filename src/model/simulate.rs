@@ -1,8 +1,8 @@
 //! Running a model forwards.
 
 use super::block::Block;
-use super::edge::Atoms;
 use super::evaluator::Evaluator;
+use super::family::Atoms;
 use super::{Laws, Model};
 use crate::simd::random::Generator;
 

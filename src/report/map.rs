@@ -4,8 +4,8 @@
 
 use maud::{Markup, html};
 
-use crate::sweep::display;
-use crate::sweep::summary::{SettingSummary, Summary};
+use crate::reduce::display;
+use crate::reduce::summary::{SettingSummary, Summary};
 use crate::text;
 
 /// The values of a key that one map shows.

@@ -18,9 +18,9 @@ use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::experiment::Experiment;
+use crate::reduce::sample::Sample;
+use crate::reduce::summary::{SettingSummary, Summary};
 use crate::store::folder::Folder;
-use crate::sweep::sample::Sample;
-use crate::sweep::summary::{SettingSummary, Summary};
 use crate::text;
 
 /// The settings that get plots of their own are limited to this many, and to this many parameters in all.
@@ -91,7 +91,7 @@ pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Res
                     @let setting = &summary.settings[rank];
                     details open[rank == 0 || (setting.cost().is_none() && rank + 1 == summary.settings.len())] {
                         summary { @if is_sweep { (rank + 1) ". " } (setting.entry.label) @if !setting.has_converged() { " " span.bad { "not converged" } } }
-                        @if rank > 0 { (markup::table(&crate::sweep::display::posterior(setting))) }
+                        @if rank > 0 { (markup::table(&crate::reduce::display::posterior(setting))) }
                         (plots)
                     }
                 }

@@ -4,10 +4,10 @@ use maud::{Markup, html};
 
 use super::markup::{prose, table};
 use crate::experiment::Experiment;
+use crate::reduce::status::{all_finished, tally};
+use crate::reduce::summary::{SettingSummary, Summary};
+use crate::reduce::{display, verdict};
 use crate::store::FORMAT_VERSION;
-use crate::sweep::status::{all_finished, tally};
-use crate::sweep::summary::{SettingSummary, Summary};
-use crate::sweep::{self, display};
 use crate::text;
 
 const MOST_WARNINGS: usize = 60;
@@ -24,7 +24,7 @@ pub fn verdict(experiment: &Experiment, summary: &Summary) -> Markup {
                 },
                 (1, false) => { strong { "Not converged." } " Do not rely on the figures below." },
                 (_, false) => { strong { "No setting converged." } " Do not rely on the figures below." },
-                (_, true) => @for (index, sentence) in sweep::verdict::sentences(experiment, summary).iter().enumerate() {
+                (_, true) => @for (index, sentence) in verdict::sentences(experiment, summary).iter().enumerate() {
                     @if index == 0 { strong { (prose(sentence)) } } @else { br; (prose(sentence)) }
                 },
             }

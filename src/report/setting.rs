@@ -9,8 +9,8 @@ use crate::diagnostics::ranks::map_ranks;
 use crate::error::Result;
 use crate::experiment::Problem;
 use crate::model::prior::Prior;
-use crate::sweep::sample::Sample;
-use crate::sweep::summary::{ParameterSummary, SettingSummary};
+use crate::reduce::sample::Sample;
+use crate::reduce::summary::{ParameterSummary, SettingSummary};
 
 const SIZE: (u32, u32) = (260, 170);
 const MOST_CHAINS: usize = 7;

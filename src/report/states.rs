@@ -6,8 +6,8 @@ use super::plot::{self, INK, Layer, Plot, Point};
 use super::scale::Scale;
 use crate::data::{Axis, Style, Unit};
 use crate::experiment::Problem;
-use crate::sweep::sample::Sample;
-use crate::sweep::states::{Spread, predict, summarise};
+use crate::reduce::sample::Sample;
+use crate::reduce::states::{Spread, predict, summarise};
 
 const MOST_POINTS: usize = 1200;
 const MOST_SERIES: usize = 12;

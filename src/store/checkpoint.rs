@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::FORMAT_VERSION;
 use super::latent::Latent;
 use crate::model::fault::Faults;
-use crate::sampler::context::Counts;
+use crate::moves::context::Counts;
 
 const MAGIC: &[u8; 4] = b"EHMM";
 

@@ -11,7 +11,7 @@ use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder as Reader;
 use super::checkpoint::{Account, History, Upgrade};
 use crate::error::catch_panic;
 use crate::experiment::Job;
-use crate::sampler::context::{Counts, Tally};
+use crate::moves::context::{Counts, Tally};
 
 /// What is known of one chain: its account, and the version of the algorithms that began it.
 pub type Line = (Account, Option<u32>);

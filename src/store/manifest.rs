@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::FORMAT_VERSION;
 use crate::error::{Error, Result};
 use crate::experiment::{Design, Experiment};
+use crate::methods;
 use crate::model::definition::Recipe;
-use crate::sampler::Method;
 
 const PROGRAM: &str = "ehmm";
 
@@ -67,7 +67,7 @@ impl Manifest {
         let is_sound = |manifest: &Manifest| {
             let mut settings = manifest.experiment.design.settings.iter();
             settings
-                .all(|entry| Method::named(&entry.setting.method).is_some() && entry.thin > 0 && entry.iterations > 0)
+                .all(|entry| methods::named(&entry.setting.method).is_some() && entry.thin > 0 && entry.iterations > 0)
         };
         let parsed = serde_json::from_slice(bytes).map_err(|cause| cause.to_string());
         Ok(parsed.and_then(

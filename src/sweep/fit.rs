@@ -3,13 +3,13 @@
 //! The length of each round follows from the draws alone, so a fit is reproducible and resumes to the same end.
 
 use super::control::Control;
-use super::reduce::reduce;
 use super::runner::{self, Outcome};
-use super::summary::SettingSummary;
 use crate::error::{Error, Result};
 use crate::experiment::{Design, Entry, Experiment, MOST_ITERATIONS, Problem, check_memory};
+use crate::methods::setting::Setting;
 use crate::model::Structure;
-use crate::sampler::setting::Setting;
+use crate::reduce::reducer::reduce;
+use crate::reduce::summary::SettingSummary;
 use crate::store::folder::Folder;
 
 const CHAINS: i64 = 4;

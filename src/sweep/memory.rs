@@ -2,12 +2,12 @@
 
 use rayon::prelude::*;
 
-use super::sample::Sample;
-use super::status::ChainState;
 use super::stepper::Stepper;
 use crate::error::Result;
 use crate::experiment::{Entry, Job};
 use crate::model::Model;
+use crate::reduce::sample::Sample;
+use crate::reduce::status::ChainState;
 use crate::store::chain::Saved;
 use crate::store::checkpoint::Checkpoint;
 

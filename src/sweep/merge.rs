@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::runner;
-use super::status::{ChainState, Status, examine};
 use crate::error::{Error, Result};
 use crate::experiment::{Entry, Experiment};
+use crate::reduce::status::{ChainState, Status, examine};
 use crate::store::chain::{ChainStore, Purpose};
 use crate::store::folder::Folder;
 use crate::store::standing::{self, Standing};

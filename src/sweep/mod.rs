@@ -1,30 +1,16 @@
-//! Running chains on a rayon pool, and reducing their draws.
+//! Running chains on a rayon pool, and deciding when they stop.
 
-pub mod checks;
 pub mod control;
-pub mod display;
 pub mod fit;
-pub mod forecast;
 pub mod memory;
 pub mod merge;
-pub mod provenance;
 mod race;
-pub mod reduce;
 pub mod rounds;
 pub mod runner;
-pub mod sample;
-pub mod states;
-pub mod status;
 mod stepper;
-pub mod summary;
-mod tables;
 #[cfg(test)]
 mod tests;
-pub mod verdict;
-pub mod warning;
 mod worker;
-
-pub use tables::time_cells;
 
 use crate::error::{Error, Result};
 

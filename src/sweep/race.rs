@@ -4,11 +4,11 @@
 //! measured on the later half of its chains, timed on its latest round, and judged only once every chain is where the
 //! leader's posterior is.
 
-use super::sample::Sample;
-use super::summary::MOST_LOG_ERROR;
 use crate::diagnostics::act::{self, Undefined};
 use crate::diagnostics::{BAND, quantiles, slices};
 use crate::error::Result;
+use crate::reduce::sample::Sample;
+use crate::reduce::summary::MOST_LOG_ERROR;
 use crate::store::standing::Form;
 
 /// A defeat takes this many standard errors. It is more than a tie does, since a setting is looked at many times.

@@ -6,15 +6,16 @@
 
 use std::collections::HashSet;
 
-use super::checks::Subject;
 use super::control::Control;
-use super::reduce::summarise;
+use super::race;
 use super::runner::{self, Outcome};
-use super::sample::Sample;
-use super::status::survey;
-use super::{race, status};
 use crate::error::Result;
 use crate::experiment::{Design, Entry, Experiment, Job, Priced, Reason, Shard};
+use crate::reduce::checks::Subject;
+use crate::reduce::reducer::summarise;
+use crate::reduce::sample::Sample;
+use crate::reduce::status;
+use crate::reduce::status::survey;
 use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
 use crate::store::standing::{Form, Standing};

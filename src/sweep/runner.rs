@@ -8,11 +8,11 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use rayon::prelude::*;
 
 use super::control::{Control, Lane, Progress};
-use super::status::survey;
 use super::worker::{Ended, Worker};
+use crate::chain::Chain;
 use crate::error::{Error, Result};
 use crate::experiment::{Entry, Experiment, Job, Priced, Problem, Shard};
-use crate::sampler::chain::Chain;
+use crate::reduce::status::survey;
 use crate::store::chain::{self, ChainStore, Purpose, REPLACED};
 use crate::store::draws::Layout;
 use crate::store::folder::Folder;

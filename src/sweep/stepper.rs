@@ -2,10 +2,10 @@
 
 use cpu_time::ThreadTime;
 
+use crate::chain::{ALGORITHM_VERSION, Chain};
 use crate::error::{Error, Result};
 use crate::experiment::Job;
 use crate::model::{Model, Structure};
-use crate::sampler::chain::{ALGORITHM_VERSION, Chain};
 use crate::store::checkpoint::{Checkpoint, Upgrade};
 use crate::store::latent::Latent;
 

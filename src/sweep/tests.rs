@@ -3,12 +3,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::control::Control;
-use super::reduce::reduce;
 use super::runner;
-use super::sample::Sample;
-use super::status::{Status, survey};
 use crate::experiment::Experiment;
 use crate::model::{Laws, Model, States, Structure};
+use crate::reduce::reducer::reduce;
+use crate::reduce::sample::Sample;
+use crate::reduce::status::{Status, survey};
 use crate::store::chain::{ChainStore, Found, Purpose};
 use crate::store::draws::Layout;
 use crate::store::folder::Folder;

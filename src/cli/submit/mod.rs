@@ -9,11 +9,12 @@ use super::run::{introduce, output_path};
 use super::terminal::{print, say, shell_word, warn};
 use crate::error::Result;
 use crate::experiment::{Experiment, Job};
+use crate::reduce::provenance;
+use crate::reduce::status::{ChainState, Status, survey};
 use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
 use crate::store::{atomic, standing};
-use crate::sweep::status::{ChainState, Status, survey};
-use crate::sweep::{provenance, runner};
+use crate::sweep::runner;
 use crate::text;
 use jobs::Jobs;
 

@@ -2,8 +2,7 @@ use rand::SeedableRng;
 use serde::Deserialize;
 
 use super::{ALL, named, poisson};
-use crate::model::edge::Atoms;
-use crate::model::family::{Domain, Noise};
+use crate::model::family::{Atoms, Domain, Noise};
 use crate::simd::lanes::{Operand, pad};
 use crate::simd::on_every_path;
 use crate::simd::random::Generator;

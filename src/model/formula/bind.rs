@@ -1,11 +1,10 @@
 //! Joining a model file to its data, with every check that needs both.
 
-use super::FormulaModel;
 use super::description::{Description, Law};
 use super::graph::{Graph, Id, Operation, Scope};
 use super::program::{Program, Target, needed};
-use super::reach;
 use super::syntax::Kind;
+use super::{FormulaModel, reach};
 use crate::data::Series;
 use crate::error::Result;
 use crate::model::Structure;

@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::syntax::{Expression, Formula, Kind};
-use crate::hmm::path::PathDensity;
+use crate::filter::path::PathDensity;
 use crate::model::block::Block;
 use crate::model::definition::{BUILT_IN, Definition, built_in};
 use crate::model::evaluator::Evaluator;

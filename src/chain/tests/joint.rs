@@ -1,0 +1,143 @@
+//! Tests of the joint distribution, on a non-linear model whose every law uses θ.
+
+use rayon::prelude::*;
+
+use super::{chain, setting};
+use crate::chain::{Chain, generator};
+use crate::methods::plan::Move;
+use crate::methods::{METHODS, Parts};
+use crate::model::Model;
+use crate::model::simulate::simulate;
+use crate::testing::{assert_mean, bind, definition, model, seed};
+
+const TIMES: usize = 5;
+
+fn text(states: usize) -> String {
+    let extra = (1..states).map(|index| format!(", z{index}: {{initial: 'normal(0, 1)', transition: 'normal(0.5 * z{index} + 0.3 * x, 0.8)', pool: 'normal(0, 1.5)'}}"));
+    format!(
+        "parameters: {{a: 'uniform(-1, 1)', s: 'lognormal(-0.5, 0.4)', b: 'gamma(8, 8)'}}
+states: {{x: {{initial: 'normal(a, 1)', transition: 'normal(a * x + sin(x) + {}, s * sqrt(1 + tanh(x)^2))', pool: 'student_t(4, 0, 1.5)'}}{}}}
+observations: {{y: 'normal(x + x^2 / 5, b)'}}",
+        if states > 1 { format!("0.3 * z{}", states - 1) } else { "0".into() },
+        extra.collect::<String>()
+    )
+}
+
+/// Statistics of θ and a path, with the log density of the data among them.
+fn statistics(theta: &[f64], path: &[f64], data: &[f64]) -> Vec<f64> {
+    let misfit: f64 = path.iter().zip(data).map(|(x, y)| ((y - x - x * x / 5.0) / theta[2]).powi(2)).sum();
+    let step = path[2] - theta[0] * path[1] - path[1].sin();
+    vec![
+        theta[0],
+        theta[0] * theta[0],
+        theta[1].ln(),
+        theta[2],
+        path[0] * theta[0],
+        path[TIMES - 1].tanh(),
+        path[path.len() - 1].abs().sqrt(),
+        (step / theta[1]).abs(),
+        misfit.sqrt(),
+    ]
+}
+
+/// After Geweke (2004). A draw of θ and a path from the prior is a draw from the posterior given data simulated from
+/// them, so iterations from there must leave the mean of every statistic as it was.
+fn check_invariance(states: usize, words: &str, only: Option<Move>) {
+    let (definition, mut generator) = (definition(&text(states)).unwrap(), generator(seed(), words));
+    let typical = bind(&definition, &[&[0.5, -0.3, 1.0, 0.0, 0.4]]).unwrap();
+    // Whatever a warm-up has frozen, on whatever data, must give a valid sampler.
+    let mut tuned = chain(typical.as_ref(), words, seed());
+    tuned.step().unwrap();
+    let mut tuning = tuned.tuning().cloned();
+    if let Some((tuning, only)) = tuning.as_mut().zip(only) {
+        (tuning.plan.schedule, tuning.plan.updates, tuning.plan.renewal) = (vec![(only, 1)], 2, 0.6);
+    }
+    let (setting, mut changes) = (setting(typical.as_ref(), words), vec![Vec::new(); 9]);
+    for replicate in 0..6000 {
+        let theta: Vec<f64> =
+            typical.structure().parameters.iter().map(|parameter| parameter.draw(&mut generator)).collect();
+        let simulation = simulate(typical.as_ref(), &theta, &mut generator);
+        let (data, model) = (&simulation.observed[0], bind(&definition, &[&simulation.observed[0]]).unwrap());
+        let mut context = Chain::new(model.as_ref(), &setting, &[None; 3], seed() * 100 + replicate).context;
+        (context.state.theta, context.state.path) = (theta.clone(), simulation.path.clone());
+        let mut sampler = (setting.method().build)(&Parts {
+            context: &context,
+            setting: &setting,
+            tuning: tuning.as_ref(),
+            false_negatives: false,
+        });
+        (0..12).for_each(|_| _ = sampler.step(&mut context).unwrap());
+        let (before, after) =
+            (statistics(&theta, &simulation.path, data), statistics(&context.state.theta, &context.state.path, data));
+        changes
+            .iter_mut()
+            .zip(after.iter().zip(before))
+            .for_each(|(changes, (after, before))| changes.push(after - before));
+    }
+    for (index, changes) in changes.iter().enumerate() {
+        assert!(changes.iter().filter(|&&change| change != 0.0).count() > 2000, "{words} {only:?} hardly moves");
+        assert_mean(&format!("{words} {only:?} with {states} states, statistic {index}"), changes, 0.0, 0.02);
+    }
+}
+
+#[test]
+fn every_sampler_keeps_the_joint_distribution() {
+    let settings = [
+        "metropolis",
+        "single L=3 sd=0.4 M=1",
+        "ensemble L=5 sd=0.4 M=2",
+        "staged L=5 sd=0.4 stage=2 M=2",
+        "pmmh L=6 sd=0.4",
+        "particle_gibbs L=3 sd=0.4 M=1",
+        "auto",
+    ];
+    assert!(
+        METHODS.iter().zip(settings).all(|(method, words)| words.starts_with(method.name))
+            && METHODS.len() == settings.len()
+    );
+    [1, 4]
+        .into_par_iter()
+        .for_each(|states| settings.into_par_iter().for_each(|words| check_invariance(states, words, None)));
+}
+
+#[test]
+fn every_move_of_auto_keeps_the_joint_distribution() {
+    let moves = [Move::Ensemble(4), Move::Transport, Move::Particles(4)];
+    [1, 2]
+        .into_par_iter()
+        .for_each(|states| moves.into_par_iter().for_each(|only| check_invariance(states, "auto", Some(only))));
+}
+
+/// A small version of `scripts/calibrate.py`, which covers the warm-up too.
+#[test]
+fn auto_is_calibrated() {
+    const SERIES: i64 = 100;
+    let blank = model(&text(1), &[&[f64::NAN; 12]]);
+    let ranks = |series: i64| {
+        let mut generator = generator(seed() + series, "calibration");
+        let theta: Vec<f64> =
+            blank.structure().parameters.iter().map(|parameter| parameter.draw(&mut generator)).collect();
+        let model: Box<dyn Model> = model(&text(1), &[&simulate(blank.as_ref(), &theta, &mut generator).observed[0]]);
+        let draws = crate::Sampler::new("auto").sample(model.as_ref(), 600, seed() + series).unwrap();
+        draws
+            .iter()
+            .zip(theta)
+            .map(|(draws, truth)| draws.iter().filter(|&&draw| draw < truth).count() as f64 / 600.0)
+            .collect::<Vec<f64>>()
+    };
+    let ranks: Vec<Vec<f64>> = (0..SERIES).into_par_iter().map(ranks).collect();
+    for parameter in 0..3 {
+        let mut ranks: Vec<f64> = ranks.iter().map(|ranks| ranks[parameter]).collect();
+        ranks.sort_by(f64::total_cmp);
+        let distance = ranks
+            .iter()
+            .zip(0..)
+            .map(|(rank, index)| (rank - (f64::from(index) + 0.5) / SERIES as f64).abs())
+            .fold(0.0, f64::max);
+        // The Kolmogorov distance of uniform ranks passes this once in 10,000 times.
+        assert!(
+            distance < 2.23 / (SERIES as f64).sqrt(),
+            "the ranks of parameter {parameter} are {distance} from uniform"
+        );
+    }
+}

@@ -1,0 +1,135 @@
+//! Looking for states that the model can reach and at which one of its laws is undefined.
+//!
+//! A sampler tries many states that cannot occur, such as a negative count, and what a formula does there is no fault.
+//! The particles of a filter come from the model's own laws, so whatever is undefined at one of them is.
+
+use crate::model::block::Block;
+use crate::model::evaluator::Evaluator;
+use crate::model::family::{Atoms, Domain, Family};
+use crate::model::fault::{Fault, Faults, Role};
+use crate::model::scale::Scale;
+use crate::model::{Laws, Model, Structure};
+use crate::simd::random::{self, Generator};
+use crate::simd::reduce::sum;
+use crate::simd::resample;
+
+const PARTICLES: usize = 128;
+/// Beyond this size or its inverse, a neighbouring infinity or zero is taken for an overflow or an underflow.
+const EXTREME: f64 = 1e50;
+/// Beyond this, a state on the log or the logit scale is within rounding of its bound.
+const FARTHEST_FREE: f64 = 30.0;
+
+/// Where a θ comes from.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    Chain,
+    /// It may be so far out that infinities and zeros mean nothing.
+    Proposal,
+}
+
+struct Audit<'a> {
+    faults: &'a mut Faults,
+    origin: Origin,
+    /// Whether each particle's state is possible, and not far out in a tail.
+    is_plain: Vec<bool>,
+    /// The law, the time and the family at which a particle's continuous state had no spread. No sampler can visit
+    /// such a state, which is a fault only if the data allow it.
+    shrunk: Vec<Option<(Role, usize, &'static Family)>>,
+}
+
+impl Audit<'_> {
+    fn meet(&mut self, structure: &Structure, particles: &Block) {
+        for (cell, is_plain) in self.is_plain.iter_mut().enumerate() {
+            *is_plain = structure.states.iter().zip(&particles.free).all(|(state, free)| {
+                let is_bounded = !matches!(state.law(particles.times.start).scale, Scale::Identity | Scale::Rounded);
+                free[cell].abs() < if is_bounded { FARTHEST_FREE } else { EXTREME }
+            });
+        }
+    }
+
+    fn check(&mut self, role: Role, family: &'static Family, laws: &Laws, time: usize) {
+        let (Role::Initial(law) | Role::Transition(law) | Role::Observation(law)) = role;
+        let arguments = laws.arguments(law);
+        if family.takes_all(arguments) {
+            return;
+        }
+        let is_extreme =
+            |value: &f64| value.is_finite() && *value != 0.0 && !(1.0 / EXTREME..EXTREME).contains(&value.abs());
+        let may_overflow = self.origin == Origin::Proposal
+            || arguments[..family.arguments.len()].iter().any(|operand| operand.stored().iter().any(is_extreme));
+        let takes_atoms = matches!(role, Role::Observation(_)) || family.support == Domain::Count;
+        for cell in (0..PARTICLES).filter(|&cell| self.is_plain[cell]) {
+            let values = laws.cell(law, cell);
+            let is_rounding =
+                |value: &f64| may_overflow && (value.is_infinite() || (0.0..f64::MIN_POSITIVE).contains(value));
+            let is_wrong = |index: &usize| {
+                let value = &values[*index];
+                !family.arguments[*index].1.contains(*value) && !family.is_edge(*index, *value) && !is_rounding(value)
+            };
+            let complaint = match ((0..family.arguments.len()).find(is_wrong), family.limit(values)) {
+                (Some(index), _) => family.complaint_about(index, values[index]),
+                (_, Some(limit)) if limit.has_atoms() && !takes_atoms && !may_overflow => {
+                    self.shrunk[cell] = Some((role, time, family));
+                    None
+                }
+                (_, None) if !values.iter().any(is_rounding) => family.complaint(values),
+                _ => None,
+            };
+            if let Some(complaint) = complaint {
+                self.faults.entry(role).or_insert(Fault { count: 0, time, complaint }).count += 1;
+            }
+        }
+    }
+
+    fn count_shrunk(&mut self) {
+        for (role, time, family) in self.shrunk.iter_mut().filter_map(Option::take) {
+            let complaint = format!("{} has no spread, and a state that is not a count needs some", family.signature());
+            self.faults.entry(role).or_insert(Fault { count: 0, time, complaint }).count += 1;
+        }
+    }
+}
+
+/// Runs a particle filter at θ for as long as a particle lasts, and adds to `faults` what it meets.
+pub fn probe(model: &dyn Model, theta: &[f64], origin: Origin, generator: &mut Generator, faults: &mut Faults) {
+    let (structure, mut evaluator, mut laws) = (model.structure(), Evaluator::new(model), Laws::default());
+    evaluator.atoms = Atoms::Taken;
+    let mut audit = Audit { faults, origin, is_plain: vec![true; PARTICLES], shrunk: vec![None; PARTICLES] };
+    let mut particles = Block::new(structure, 0..1, PARTICLES);
+    let (mut weights, mut ancestors) = ([0.0; PARTICLES], [0; PARTICLES + 1]);
+    evaluator.initial(theta, PARTICLES, &mut laws);
+    for time in 0..structure.times {
+        for (index, state) in structure.states.iter().enumerate() {
+            let role = if time == 0 { Role::Initial(index) } else { Role::Transition(index) };
+            audit.check(role, state.law(time).family, &laws, time);
+        }
+        particles.times = time..time + 1;
+        evaluator.draw_states(&laws, generator, &mut particles);
+        evaluator.prepare(&mut particles);
+        audit.meet(structure, &particles);
+        evaluator.observation(theta, &particles, &mut laws);
+        for (index, series) in structure.observations.iter().enumerate().filter(|pair| !pair.1.values[time].is_nan()) {
+            audit.check(Role::Observation(index), series.family, &laws, time);
+        }
+
+        // Only the states that the data allow go on.
+        let is_possible = |cell: usize| particles.free.iter().all(|free| !free[cell].is_nan());
+        let mut log_weights: [f64; PARTICLES] = std::array::from_fn(|cell| f64::from(is_possible(cell)).ln());
+        evaluator.add_observations(theta, &particles, &mut log_weights);
+        if !resample::weigh(&log_weights, &mut weights).is_finite() {
+            return;
+        }
+        resample::systematic(&weights, sum(&weights), None, random::uniform(generator), &mut ancestors);
+        particles.free.iter_mut().for_each(|free| *free = descend(free, &ancestors));
+        audit.shrunk = descend(&audit.shrunk, &ancestors);
+        if structure.is_observed(time) {
+            audit.count_shrunk();
+        }
+        evaluator.prepare(&mut particles);
+        audit.meet(structure, &particles);
+        evaluator.transition(theta, &particles, &mut laws);
+    }
+}
+
+fn descend<T: Copy>(values: &[T], ancestors: &[u32]) -> Vec<T> {
+    ancestors[..PARTICLES].iter().map(|&cell| values[cell as usize]).collect()
+}

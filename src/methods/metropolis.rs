@@ -1,0 +1,37 @@
+//! `metropolis`: a random-walk update of each state in turn, then one of θ.
+
+use super::method::{Method, Sums};
+use crate::error::Result;
+use crate::moves::conditional::Conditional;
+use crate::moves::context::{Context, Sampler};
+use crate::moves::state_walk::StateWalk;
+
+pub static METHOD: Method = Method {
+    name: "metropolis",
+    sums: Sums::Nothing,
+    conditional: true,
+    staged: false,
+    updates_per_pool: None,
+    cost: |costs, _| (6.0 + 5.0 * costs.components) * costs.path() + costs.proposal(),
+    build: |parts| {
+        let unknown = vec![0.0; parts.context.state.path.len()];
+        let steps = parts.tuning.map_or(unknown, |tuning| tuning.state_spreads.iter().map(|sd| 2.0 * sd).collect());
+        Box::new(Metropolis {
+            states: StateWalk::new(parts.context, steps),
+            conditional: Conditional::new(parts.context, parts.conditional_proposal()),
+        })
+    },
+};
+
+struct Metropolis {
+    states: StateWalk,
+    conditional: Conditional,
+}
+
+impl Sampler for Metropolis {
+    fn step(&mut self, context: &mut Context) -> Result<bool> {
+        self.states.update(context);
+        self.conditional.update(context, 1);
+        Ok(true)
+    }
+}

@@ -1,0 +1,26 @@
+//! The methods that a user can name. Each is a short list of moves, in a file of its own.
+
+pub mod cost;
+mod method;
+mod parts;
+pub mod plan;
+mod resolve;
+pub mod setting;
+pub mod tuning;
+
+pub use method::{Method, Sums};
+pub use parts::Parts;
+
+macro_rules! register {
+    ($($name:ident),+) => {
+        $(pub mod $name;)+
+        /// Every method. A new one is a file in this folder and a name in this list.
+        pub static METHODS: &[&Method] = &[$(&$name::METHOD),+];
+    };
+}
+
+register!(metropolis, single, ensemble, staged, pmmh, particle_gibbs, auto);
+
+pub fn named(name: &str) -> Option<&'static Method> {
+    METHODS.iter().copied().find(|method| method.name == name)
+}

@@ -1,0 +1,61 @@
+//! What a method builds its moves from.
+
+use super::setting::{PoolDensity, PoolDraws, ProposalKind, Setting};
+use super::tuning::Tuning;
+use crate::filter::band::Band;
+use crate::hmm::source::{GivenLaws, Source};
+use crate::moves::context::Context;
+use crate::moves::proposal::Proposal;
+
+/// The share of draws from the fitted mixture under `proposal: independence`.
+const JUMP_SHARE: f64 = 0.75;
+
+/// What a sampler is built from.
+pub struct Parts<'a, 'm> {
+    pub context: &'a Context<'m>,
+    pub setting: &'a Setting,
+    /// The result of the warm-up, if the setting needs one.
+    pub tuning: Option<&'a Tuning>,
+    pub false_negatives: bool,
+}
+
+impl Parts<'_, '_> {
+    pub fn tuning(&self) -> &Tuning {
+        self.tuning.expect("a setting that needs a warm-up has had one")
+    }
+
+    pub fn source(&self) -> Source {
+        let (size, draws) = (self.setting.size(), self.setting.pool_draws.unwrap_or(PoolDraws::Independent));
+        let sizes = vec![size; self.context.evaluator.structure.times];
+        match GivenLaws::new(self.context.evaluator.model)
+            .filter(|_| self.setting.pool_density == Some(PoolDensity::Given))
+        {
+            Some(laws) if draws != PoolDraws::Independent => Source::tabulated(&laws.shapes(), sizes, draws),
+            Some(laws) => Source::given(laws, size),
+            None => Source::tabulated(&self.tuning().shapes, sizes, draws),
+        }
+    }
+
+    /// The proposal that the setting asks for, in updates of θ with the path summed out.
+    pub fn proposal(&self) -> Proposal {
+        self.proposal_for(|tuning| &tuning.spread)
+    }
+
+    /// The same in updates given one path.
+    pub fn conditional_proposal(&self) -> Proposal {
+        self.proposal_for(|tuning| &tuning.conditional_spread)
+    }
+
+    fn proposal_for(&self, spread: fn(&Tuning) -> &Band) -> Proposal {
+        let (structure, setting) = (self.context.evaluator.structure, self.setting);
+        let proposal = if setting.proposal == Some(ProposalKind::Fixed) {
+            let sds: Vec<f64> =
+                structure.parameters.iter().map(|parameter| setting.proposal_sd[&parameter.name]).collect();
+            Proposal::fixed(structure, &sds)
+        } else {
+            let jumps = self.tuning().jumps.clone().filter(|_| setting.proposal == Some(ProposalKind::Independence));
+            Proposal::walk(structure, spread(self.tuning()).clone()).with_jumps(jumps, JUMP_SHARE)
+        };
+        proposal.scaled(setting.scaling.unwrap_or(1.0))
+    }
+}

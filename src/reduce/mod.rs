@@ -1,0 +1,16 @@
+//! From stored draws to summaries, states and forecasts. Nothing here runs a chain.
+
+pub mod checks;
+pub mod display;
+pub mod forecast;
+pub mod provenance;
+pub mod reducer;
+pub mod sample;
+pub mod states;
+pub mod status;
+pub mod summary;
+mod tables;
+pub mod verdict;
+pub mod warning;
+
+pub use tables::time_cells;

@@ -1,0 +1,64 @@
+//! Summaries of the latent states, and of the data that they predict.
+
+use crate::chain::generator;
+use crate::diagnostics::{BAND, mean_and_sd, quantiles};
+use crate::model::simulate::Simulator;
+use crate::model::{Model, Structure};
+use crate::store::latent::{Batch, Kept};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Spread {
+    pub mean: f64,
+    pub sd: f64,
+    /// The 5%, 50% and 95% points.
+    pub band: [f64; 3],
+}
+
+impl Spread {
+    pub const UNKNOWN: Spread = Spread { mean: f64::NAN, sd: f64::NAN, band: [f64::NAN; 3] };
+
+    /// Of the values that are not NaN.
+    pub fn of(values: &mut Vec<f64>) -> Spread {
+        values.retain(|value| !value.is_nan());
+        let (mean, sd) = mean_and_sd(&[values]);
+        Spread { mean, sd, band: quantiles(values, BAND) }
+    }
+}
+
+/// One spread for each entry of a path; none if no path was kept. Means and sds use every path that the chains saw.
+pub fn summarise(structure: &Structure, moments: &Batch, kept: &[(i64, Kept)]) -> Vec<Spread> {
+    let mut values = Vec::new();
+    let of_entry = |entry: usize| {
+        let scale = structure.states[entry / structure.times].law(entry % structure.times).scale;
+        values.clear();
+        values.extend(kept.iter().map(|(_, kept)| scale.to_natural(kept.path[entry])));
+        match Spread::of(&mut values) {
+            spread if moments.count as usize <= kept.len() => spread,
+            spread => Spread {
+                mean: moments.means[entry],
+                sd: (moments.squares[entry] / (moments.count - 1) as f64).sqrt(),
+                ..spread
+            },
+        }
+    };
+    (0..if kept.is_empty() { 0 } else { structure.path_length() }).map(of_entry).collect()
+}
+
+/// The posterior predictive spread of each observed series at some times, indexed by series and then by time.
+pub fn predict(model: &dyn Model, kept: &[(i64, Kept)], times: &[usize]) -> Vec<Vec<Spread>> {
+    const DRAWS: usize = 1000;
+    let (structure, mut generator) = (model.structure(), generator(0, "posterior predictive"));
+    let chosen: Vec<&Kept> = kept.iter().map(|(_, kept)| kept).step_by(kept.len().div_ceil(250).max(1)).collect();
+    let mut simulator = Simulator::new(model, DRAWS.div_ceil(chosen.len().max(1)));
+    let mut spreads = vec![Vec::new(); structure.observations.len()];
+    for &time in times {
+        let mut draws = vec![Vec::new(); spreads.len()];
+        for kept in &chosen {
+            simulator.place(time, kept.path[time..].iter().step_by(structure.times).copied());
+            simulator.observe(&kept.theta, &mut generator);
+            draws.iter_mut().zip(&simulator.observed).for_each(|(draws, new)| draws.extend(new));
+        }
+        spreads.iter_mut().zip(&mut draws).for_each(|(spreads, draws)| spreads.push(Spread::of(draws)));
+    }
+    spreads
+}
