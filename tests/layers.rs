@@ -1,0 +1,112 @@
+//! Imports run one way: between the folders of `src/`, and between the files of each folder.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+/// Each may use only those before it.
+const LAYERS: &str = "text error input simd yaml data model filter hmm moves methods adapt chain diagnostics \
+    experiment store reduce sweep report cli library benchmark fuzzing";
+
+type Module = Vec<String>;
+
+/// The code of each module, without its comments and its tests.
+fn collect(path: &Path, module: Module, sources: &mut BTreeMap<Module, String>) {
+    if path.is_file() {
+        let text = std::fs::read_to_string(path).unwrap();
+        let lines = text.split("#[cfg(test)]\nmod tests {").next().unwrap().lines();
+        sources.insert(module, lines.map(|line| line.split("//").next().unwrap()).collect::<Vec<_>>().join("\n"));
+        return;
+    }
+    for path in std::fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path()) {
+        let name = path.file_stem().unwrap().to_str().unwrap().to_string();
+        match name.as_str() {
+            _ if path.extension().is_some_and(|extension| extension != "rs") => {}
+            "tests" | "testing" | "lib" | "main" => {}
+            "mod" => collect(&path, module.clone(), sources),
+            _ => collect(&path, [module.clone(), vec![name]].concat(), sources),
+        }
+    }
+}
+
+fn is_name(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
+/// The paths that some code spells out after `start`. `a::{b, c::d}` gives `a::b` and `a::c::d`.
+fn paths(code: &str, start: &str) -> Vec<Module> {
+    let words = |text: &str| text.split(|c| !is_name(c)).filter(|word| !word.is_empty()).map(String::from).collect();
+    let starts = code.match_indices(start).filter(|(at, _)| !code[..*at].ends_with(|c| is_name(c) || c == ':'));
+    let spelt = starts.flat_map(|(at, _)| {
+        let rest = &code[at + start.len()..];
+        let (head, tail) = rest.split_at(rest.find(|c| !is_name(c) && c != ':').unwrap_or(rest.len()));
+        let items = tail.strip_prefix('{').map_or("", |tail| tail.split('}').next().unwrap());
+        items.split(',').map(move |item| words(&format!("{head}::{item}")))
+    });
+    spelt.collect()
+}
+
+/// The modules that each one uses. A name that a folder passes on counts as one of the file that it comes from.
+fn imports(sources: &BTreeMap<Module, String>) -> BTreeMap<&Module, BTreeSet<Module>> {
+    let home = |path: Module| {
+        let length = (1..=path.len()).rfind(|&length| sources.contains_key(&path[..length]))?;
+        let passed_on = paths(&sources[&path[..length]], "pub use ");
+        let origin = passed_on.into_iter().find(|passed| passed.last() == path.get(length));
+        let inner = origin.map(|origin| [&path[..length], &origin[..1]].concat());
+        Some(inner.filter(|inner| sources.contains_key(inner)).unwrap_or(path[..length].to_vec()))
+    };
+    let used = |module: &Module, code: &str| {
+        let parent = &module[..module.len() - 1];
+        let own =
+            code.split(';').filter(|part| !part.trim_start().starts_with("pub use ")).collect::<Vec<_>>().join(";");
+        let children = sources.keys().filter(|child| child.len() == module.len() + 1 && child.starts_with(module));
+        let children = children.filter(|child| !paths(&own, &format!("{}::", child[module.len()])).is_empty());
+        let siblings = paths(code, "super::").into_iter().map(|path| [parent, &path].concat());
+        paths(code, "crate::").into_iter().chain(siblings).filter_map(home).chain(children.cloned()).collect()
+    };
+    sources.iter().map(|(module, code)| (module, used(module, code))).collect()
+}
+
+/// What goes against the order of the layers, and each part of a folder that can reach itself through the others.
+fn faults(sources: &BTreeMap<Module, String>) -> Vec<String> {
+    let rank = |module: &Module| LAYERS.split_whitespace().position(|layer| layer == module[0]).expect("a known layer");
+    let (mut faults, mut edges) = (Vec::new(), BTreeMap::<Module, BTreeSet<Module>>::new());
+    for (from, used) in imports(sources) {
+        for to in used.iter().filter(|to| *to != from) {
+            if rank(to) > rank(from) {
+                faults.push(format!("{} uses {}", from.join("/"), to.join("/")));
+            }
+            // Within their common folder, each is a file, a subfolder, or the folder's own `mod.rs`.
+            let shared = from.iter().zip(to).take_while(|(a, b)| a == b).count();
+            let part = |module: &Module| {
+                [&module[..shared], &[module.get(shared).map_or("mod".into(), String::clone)]].concat()
+            };
+            edges.entry(part(from)).or_default().insert(part(to));
+        }
+    }
+    for start in edges.keys() {
+        let (mut waiting, mut seen) = (Vec::from_iter(&edges[start]), BTreeSet::new());
+        while let Some(next) = waiting.pop() {
+            if seen.insert(next) {
+                waiting.extend(edges.get(next).into_iter().flatten());
+            }
+        }
+        faults.extend(seen.contains(start).then(|| format!("{} is in a circle", start.join("/"))));
+    }
+    faults
+}
+
+#[test]
+fn imports_run_one_way() {
+    let mut sources = BTreeMap::new();
+    collect(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), Vec::new(), &mut sources);
+    assert_eq!(faults(&sources), Vec::<String>::new());
+
+    let mut add = |module: &str, code: &str| {
+        sources.get_mut(&module.split('/').map(String::from).collect::<Module>()).unwrap().push_str(code);
+        faults(&sources)
+    };
+    assert!(add("hmm/pool", "use super::pass::{Pass, Stage};").contains(&"hmm/pass is in a circle".into()));
+    assert!(
+        add("filter/path", "use crate::{moves::context, text};").contains(&"filter/path uses moves/context".into())
+    );
+}
