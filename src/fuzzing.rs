@@ -77,6 +77,6 @@ pub fn formula(input: &[u8]) {
     if let Some(definition) = accepted(Definition::from_recipe(&recipe)) {
         let mut series = Series::blank(3, &definition.columns());
         series.columns.iter_mut().for_each(|column| column.values = vec![Some(1.0), Some(0.0), Some(2.0)]);
-        accepted(definition.bind(&series, 3));
+        accepted(definition.bind(&series, 3)).inspect(|model| _ = model.calculus());
     }
 }

@@ -1,23 +1,39 @@
-//! One draw of the warm-up.
+//! Draws of θ with their paths, as the stages hand them on.
 
 use serde::{Deserialize, Serialize};
 
-use crate::moves::context::Context;
+use crate::model::Structure;
+use crate::moves::matrix::Moments;
 
-/// A draw of θ, on its natural scale, and a path.
+/// θ on its natural scale, and a path.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Joint {
     pub theta: Vec<f64>,
     pub path: Vec<f64>,
 }
 
-pub fn to_free(context: &Context, theta: &[f64]) -> Vec<f64> {
-    context
-        .evaluator
-        .structure
-        .parameters
-        .iter()
-        .zip(theta)
-        .map(|(parameter, &value)| parameter.free_scale().to_free(value))
-        .collect()
+/// Where the posterior is.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Found {
+    /// The best first.
+    pub draws: Vec<Joint>,
+    /// Of θ on its free scale, if the curvature at a mode gave them.
+    pub moments: Option<Moments>,
+    /// Whether the Laplace approximation explains the data, and whether it has a gradient too.
+    pub suits_laplace: bool,
+    pub can_climb: bool,
+}
+
+pub fn to_free(structure: &Structure, theta: &[f64]) -> Vec<f64> {
+    structure.parameters.iter().zip(theta).map(|(parameter, &value)| parameter.free_scale().to_free(value)).collect()
+}
+
+pub fn to_natural(structure: &Structure, free: &[f64]) -> Vec<f64> {
+    structure.parameters.iter().zip(free).map(|(parameter, &value)| parameter.free_scale().to_natural(value)).collect()
+}
+
+pub fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.collect();
+    let middle = values.len() / 2;
+    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
 }

@@ -1,28 +1,42 @@
-//! Finding the posterior from dispersed starts, by differential evolution.
+//! Finding the posterior from dispersed starts.
 //!
-//! A θ is scored by an estimate of its log posterior density. The first round uses a small particle filter, which
-//! copes with any dynamics but not with sharp observations or vague initial laws. If the Laplace approximation, which
-//! copes with those, explains the best θ about as well, a second round uses that.
+//! A θ is scored by an estimate of its log posterior density. A small particle filter copes with any dynamics, but not
+//! with sharp observations or vague initial laws; the Laplace approximation is the other way round. A model whose path
+//! has one mode goes straight to the second. Any other starts with the first, and goes on to the second if that explains
+//! its best θ about as well. Starts improve by differential evolution, unless a gradient can take them on.
 
 use serde::{Deserialize, Serialize};
 
-use super::joint::{Joint, to_free};
+use super::joint::{Found, Joint, to_free, to_natural};
 use super::start;
+use super::terrain::Terrain;
 use crate::error::Result;
-use crate::filter::laplace::{Gaussian, Laplace, Reference};
 use crate::filter::particle::Filter;
 use crate::filter::path::PathDensity;
+use crate::model::calculus::has_one_mode;
 use crate::moves::context::Context;
 use crate::moves::proposal::log_prior;
-use crate::simd::math::LN_SQRT_TAU;
 use crate::simd::random;
 
+/// Enough to rank starts that differ by several log units.
 const PARTICLES: usize = 64;
-/// Candidates drawn at the start, for each place in the population.
+/// For a last round if none of those survives, and for judging the Laplace approximation.
+const MANY_PARTICLES: usize = 1024;
+/// Starts for each place in a population that is to evolve.
 const CANDIDATES: usize = 3;
 /// Below this, a score only says how far the filter got before it vanished.
 const VANISHED: f64 = -1e300;
-const NEWTON_ROUNDS: u32 = 40;
+/// A population may gather by luck in fewer generations, and after the most, sampling makes better progress.
+const LEAST_GENERATIONS: usize = 4;
+const MOST_GENERATIONS: usize = 60;
+/// How far the Laplace approximation may score below the filter and still serve: in all, for each entry of a path, and
+/// for each time of a Student-t law, whose tails the moves know of though the score does not.
+const SLACK: (f64, f64, f64) = (4.0, 0.02, 0.3);
+/// A vague prior seldom draws a usable value. So in every other start, this share of the parameters are ordinary
+/// numbers, within this distance of zero on their free scales.
+const ORDINARY: (f64, f64) = (0.7, 2.0);
+/// Starts scatter about an `init` by this share of the prior's spread, which counts as at most this.
+const ABOUT_INIT: (f64, f64) = (0.02, 5.0);
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Member {
@@ -35,7 +49,8 @@ struct Member {
 #[derive(Clone, Serialize, Deserialize)]
 enum Scorer {
     Filter(usize),
-    Laplace(Reference),
+    /// With the path from which each mode is sought.
+    Laplace(Vec<f64>),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -53,46 +68,32 @@ fn population(context: &Context) -> usize {
     10 + 3 * context.state.theta.len()
 }
 
-fn to_natural(context: &Context, free: &[f64]) -> Vec<f64> {
-    context
-        .evaluator
-        .structure
-        .parameters
-        .iter()
-        .zip(free)
-        .map(|(parameter, &value)| parameter.free_scale().to_natural(value))
-        .collect()
-}
-
 impl Search {
     pub fn new(context: &mut Context, init: &[Option<f64>]) -> Self {
-        let mut search = Search {
-            scorer: Scorer::Filter(PARTICLES),
-            members: Vec::new(),
-            waiting: Vec::new(),
-            trials: 0,
-            init: init.to_vec(),
+        let scorer = match has_one_mode(context.evaluator.model.calculus()) {
+            true => Scorer::Laplace(vec![0.0; context.state.path.len()]),
+            false => Scorer::Filter(PARTICLES),
         };
-        search.restart(context, Scorer::Filter(PARTICLES));
+        let mut search =
+            Search { scorer: scorer.clone(), members: Vec::new(), waiting: Vec::new(), trials: 0, init: init.to_vec() };
+        search.restart(context, scorer);
         search
     }
 
     /// Begins a round, from the members so far and from new starts.
     fn restart(&mut self, context: &mut Context, scorer: Scorer) {
-        let (structure, count) = (context.evaluator.structure, CANDIDATES * population(context));
+        let will_climb = matches!(scorer, Scorer::Laplace(_)) && context.evaluator.model.calculus().is_some();
+        let count = self.members.len() + if will_climb { 1 } else { CANDIDATES } * population(context);
         (self.scorer, self.trials) = (scorer, 0);
         self.waiting = self.members.drain(..).map(|member| member.free).collect();
         for candidate in self.waiting.len()..count {
-            let starts = structure.parameters.iter().zip(&self.init).map(|(parameter, init)| {
+            let starts = context.evaluator.structure.parameters.iter().zip(&self.init).map(|(parameter, init)| {
                 let (scale, generator) = (parameter.free_scale(), &mut context.generator);
-                let jitter = 4.0 * random::uniform(generator) - 2.0;
+                let jitter = ORDINARY.1 * (2.0 * random::uniform(generator) - 1.0);
                 let drawn = scale.to_free(parameter.draw(generator));
-                match init {
-                    Some(value) => {
-                        scale.to_free(*value) + 0.02 * jitter * (drawn - scale.to_free(*value)).abs().min(5.0)
-                    }
-                    // A vague prior seldom draws a usable value, so some starts are ordinary numbers.
-                    None if candidate % 2 == 1 && random::uniform(generator) < 0.7 => jitter,
+                match init.map(|value| scale.to_free(value)) {
+                    Some(given) => given + ABOUT_INIT.0 * jitter * (drawn - given).abs().min(ABOUT_INIT.1),
+                    None if candidate % 2 == 1 && random::uniform(generator) < ORDINARY.0 => jitter,
                     None => drawn,
                 }
             });
@@ -100,29 +101,47 @@ impl Search {
         }
     }
 
-    /// Scores one θ. When the search is over, returns the population, best first.
-    pub fn advance(&mut self, context: &mut Context) -> Result<Option<Vec<Joint>>> {
+    fn rank(&mut self) {
+        self.members.sort_by(|a, b| b.score.total_cmp(&a.score));
+        if let (Scorer::Laplace(start), false) = (&mut self.scorer, self.members[0].path.is_empty()) {
+            start.clone_from(&self.members[0].path);
+        }
+    }
+
+    /// Scores one θ, and returns what was found when the search is over.
+    pub fn advance(&mut self, context: &mut Context) -> Result<Option<Found>> {
         let size = population(context);
         if let Some(free) = self.waiting.pop() {
             self.members.push(self.scorer.score(context, free));
-            self.members.sort_by(|a, b| b.score.total_cmp(&a.score));
+            self.rank();
             self.members.truncate(size);
             return Ok(None);
         }
-        let (generation, index) = (self.trials / size, self.trials % size);
-        if index == 0 {
-            self.members.sort_by(|a, b| b.score.total_cmp(&a.score));
-            let parameters = context.state.theta.len();
-            let has_gathered = self.members[size * 3 / 4].score > VANISHED
-                && self.members[0].score - self.members[size * 3 / 4].score < 3.0 + parameters as f64;
-            if (has_gathered && generation >= 4) || generation >= 20 + 6 * parameters {
-                return self.finish(context);
-            }
-            if let Scorer::Laplace(reference) = &mut self.scorer {
-                reference.path.clone_from(&self.members[0].path);
+        if let (Scorer::Laplace(_), 0) = (&self.scorer, self.trials) {
+            if self.members[0].path.is_empty() {
+                self.restart(context, Scorer::Filter(PARTICLES));
+                return Ok(None);
+            } else if can_climb(context, &self.members[0]) {
+                return Ok(Some(Found { can_climb: true, ..self.found(context) }));
             }
         }
-        let generator = &mut context.generator;
+        let (generation, index) = (self.trials / size, self.trials % size);
+        if index == 0 {
+            self.rank();
+            // Most of the population is then about as spread as draws from the posterior would be.
+            let (best, usual) = (self.members[0].score, self.members[size * 3 / 4].score);
+            let has_gathered = usual > VANISHED && best - usual < 3.0 + context.state.theta.len() as f64;
+            if (has_gathered && generation >= LEAST_GENERATIONS) || generation >= size.min(MOST_GENERATIONS / 2) * 2 {
+                return self.finish(context);
+            }
+        }
+        self.evolve(context, index);
+        Ok(None)
+    }
+
+    /// Tries to better one member by a pull towards one of the leaders, and a push by the gap between two others.
+    fn evolve(&mut self, context: &mut Context, index: usize) {
+        let (generator, size) = (&mut context.generator, self.members.len());
         let [leader, first] = [size / 4, size].map(|count| random::index(generator, count));
         let second = (first + 1 + random::index(generator, size - 1)) % size;
         let (pull, push) = (random::uniform(generator), 0.4 + 0.5 * random::uniform(generator));
@@ -134,85 +153,90 @@ impl Search {
             self.members[index] = trial;
         }
         self.trials += 1;
-        Ok(None)
     }
 
-    fn finish(&mut self, context: &mut Context) -> Result<Option<Vec<Joint>>> {
+    fn finish(&mut self, context: &mut Context) -> Result<Option<Found>> {
         let (structure, best) = (context.evaluator.structure, self.members[0].clone());
-        if let Scorer::Filter(particles) = self.scorer {
-            if best.path.is_empty() {
-                let most = start::most_particles(&context.evaluator).min(1024);
-                if particles < most {
-                    self.restart(context, Scorer::Filter(most));
-                    return Ok(None);
-                }
-                // A last try, which also shows where the density vanishes.
-                context.state.theta = Some(to_natural(context, &best.free))
-                    .filter(|theta| structure.allows(theta))
-                    .unwrap_or(context.state.theta.clone());
-                start::find_path(context)?;
-                return Ok(Some(vec![Joint { theta: context.state.theta.clone(), path: context.state.path.clone() }]));
-            }
-            if !structure.has_counts() {
-                let mut reference = Reference::new(best.path.clone(), &[], structure.times, NEWTON_ROUNDS);
-                let rival = Scorer::Laplace(reference.clone()).score(context, best.free.clone());
-                if rival.score > best.score - 4.0 && !rival.path.is_empty() {
-                    reference.path.clone_from(&rival.path);
-                    self.restart(context, Scorer::Laplace(reference));
-                    self.members.push(rival);
-                    return Ok(None);
-                }
+        let Scorer::Filter(particles) = self.scorer else { return Ok(Some(self.found(context))) };
+        let many = start::most_particles(&context.evaluator).min(MANY_PARTICLES);
+        if best.path.is_empty() && particles < many {
+            self.restart(context, Scorer::Filter(many));
+            return Ok(None);
+        }
+        if best.path.is_empty() {
+            // A last try, which also shows where the density vanishes.
+            let theta = Some(to_natural(structure, &best.free)).filter(|theta| structure.allows(theta));
+            context.state.theta = theta.unwrap_or(context.state.theta.clone());
+            start::find_path(context)?;
+            let draws = vec![Joint { theta: context.state.theta.clone(), path: context.state.path.clone() }];
+            return Ok(Some(Found { draws, ..self.found(context) }));
+        }
+        if !structure.has_counts() {
+            let rival = Scorer::Laplace(best.path.clone()).score(context, best.free.clone());
+            let bar = Scorer::Filter(many).score(context, best.free).score;
+            let slack = SLACK.0
+                + SLACK.1 * best.path.len() as f64
+                + SLACK.2 * (structure.heavy_laws().len() * structure.times) as f64;
+            if !rival.path.is_empty() && rival.score > bar - slack {
+                self.members.truncate(population(context) / 2);
+                self.restart(context, Scorer::Laplace(rival.path.clone()));
+                self.members.push(rival);
+                return Ok(None);
             }
         }
-        let found = self.members.drain(..).filter(|member| !member.path.is_empty()).take(population(context) * 3 / 4);
-        Ok(Some(found.map(|member| Joint { theta: to_natural(context, &member.free), path: member.path }).collect()))
+        Ok(Some(self.found(context)))
+    }
+
+    fn found(&mut self, context: &Context) -> Found {
+        let structure = context.evaluator.structure;
+        let members = self.members.drain(..).filter(|member| !member.path.is_empty()).take(population(context) * 3 / 4);
+        Found {
+            draws: members
+                .map(|member| Joint { theta: to_natural(structure, &member.free), path: member.path })
+                .collect(),
+            moments: None,
+            suits_laplace: matches!(self.scorer, Scorer::Laplace(_)),
+            can_climb: false,
+        }
     }
 }
 
+fn can_climb(context: &mut Context, member: &Member) -> bool {
+    let (mut terrain, evaluator) = (Terrain::new(&context.evaluator), &mut context.evaluator);
+    let mode = terrain.height(evaluator, &member.free, &member.path);
+    mode.and_then(|(_, mode)| terrain.gradient(evaluator, &member.free, &mode)).is_some()
+}
+
 impl Scorer {
-    fn score(&self, context: &mut Context, free: Vec<f64>) -> Member {
-        let (structure, theta) = (context.evaluator.structure, to_natural(context, &free));
-        let mut member = Member { free: to_free(context, &theta), score: f64::NEG_INFINITY, path: Vec::new() };
-        if !structure.allows(&theta) {
-            return Member { free, ..member };
-        }
-        let Context { evaluator, generator, .. } = context;
-        let mut path = vec![0.0; structure.path_length()];
-        let mut density = PathDensity::new(evaluator);
-        let log_likelihood = match self {
+    fn score(&self, Context { evaluator, generator, .. }: &mut Context, free: Vec<f64>) -> Member {
+        let (structure, theta) = (evaluator.structure, to_natural(evaluator.structure, &free));
+        let failed = |score: f64| Member { free: free.clone(), score, path: Vec::new() };
+        let scored = match self {
+            _ if !structure.allows(&theta) => None,
             Scorer::Filter(particles) => {
-                let mut filter = Filter::new(evaluator, *particles);
-                match filter.run(evaluator, &theta, None, generator) {
-                    Ok(estimate) => filter.draw_path(generator, &mut path).map(|()| estimate),
-                    Err(vanished) => {
-                        return Member { score: VANISHED * (structure.times - vanished.time + 1) as f64, ..member };
-                    }
-                }
+                let (mut filter, mut path) = (Filter::new(evaluator, *particles), vec![0.0; structure.path_length()]);
+                let estimate = match filter.run(evaluator, &theta, None, generator) {
+                    Ok(estimate) => estimate,
+                    Err(vanished) => return failed(VANISHED * (structure.times - vanished.time + 1) as f64),
+                };
+                let drawn = filter.draw_path(generator, &mut path);
+                let is_possible = drawn.is_some()
+                    && PathDensity::new(evaluator).set(evaluator, &path).evaluate(evaluator, &theta).is_finite();
+                is_possible.then(|| (estimate + log_prior(structure, &structure.free_scales(), &theta), path))
             }
-            Scorer::Laplace(reference) => {
-                let mut gaussian = Gaussian::new(evaluator);
-                Laplace::new(evaluator).approximate(evaluator, &theta, reference, &mut gaussian).map(|_| {
-                    // The mean log weight of an antithetic pair of draws: like the filter's, it errs low.
-                    let mut noise = vec![0.0; path.len()];
-                    random::normals(generator, &mut noise);
-                    let log_height =
-                        gaussian.log_determinant - noise.iter().map(|z| 0.5 * z * z + LN_SQRT_TAU).sum::<f64>();
-                    let pair = [1.0, -1.0].map(|sign| {
-                        gaussian.colour(&mut noise.iter().map(|z| sign * z).collect::<Vec<_>>(), &mut path);
-                        density.set(evaluator, &path).evaluate(evaluator, &theta)
-                    });
-                    0.5 * (pair[0] + pair[1]) - log_height
+            Scorer::Laplace(start) => {
+                let mut terrain = Terrain::new(evaluator);
+                terrain.height(evaluator, &free, start).map(|(height, mut joint)| {
+                    match has_one_mode(evaluator.model.calculus()) {
+                        true => (height, joint.path),
+                        false => (terrain.checked_height(evaluator, &mut joint, generator), joint.path),
+                    }
                 })
             }
         };
-        let scales = structure.free_scales();
-        let score = log_likelihood.map_or(f64::NAN, |estimate| estimate + log_prior(structure, &scales, &theta));
-        if score.is_finite()
-            && score > VANISHED
-            && density.set(evaluator, &path).evaluate(evaluator, &theta).is_finite()
-        {
-            (member.score, member.path) = (score, path);
+        match scored.filter(|(score, _)| score.is_finite() && *score > VANISHED) {
+            Some((score, path)) => Member { free: to_free(structure, &theta), score, path },
+            None => failed(f64::NEG_INFINITY),
         }
-        member
     }
 }

@@ -1,4 +1,4 @@
-//! A stretch of MCMC with fixed settings, and what was seen in it.
+//! A stretch of MCMC with fixed proposals and pools, and what was seen in it.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,8 +8,13 @@ use crate::methods::auto::Auto;
 use crate::methods::plan::{Move, Plan};
 use crate::moves::context::{Context, Sampler, Tally};
 
-/// The acceptance at which the renewal of the transport's noise is held.
-const RENEWAL_ACCEPTANCE: f64 = 0.35;
+/// The acceptance at which the reach of blocks is held, and that for the step of a trajectory. Both are above what is
+/// best in the bulk of a posterior, for the sake of its tails.
+const BLOCK_ACCEPTANCE: f64 = 0.7;
+const TRAJECTORY_ACCEPTANCE: f64 = 0.82;
+/// Beyond these, a move is of no use or can gain no more. The reach is in times, and its most is in lengths of the series.
+const REACHES: (f64, f64) = (0.01, 4.0);
+const STEPS: (f64, f64) = (0.02, 1.6);
 
 /// What one move of the schedule achieved.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -17,14 +22,12 @@ pub struct Record {
     pub cycles: u32,
     /// The sum over cycles of the squared change in each parameter.
     pub squared_jumps: Vec<f64>,
-    /// The sum over cycles of the share of the transport's noise that was replaced.
-    pub renewed: f64,
-    pub linearisations: u64,
+    pub gradient_steps: u64,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Window {
-    pub power: f64,
+    power: f64,
     length: usize,
     most_paths: usize,
     /// θ on its free scale after each iteration, end to end.
@@ -32,66 +35,58 @@ pub struct Window {
     pub paths: Vec<Joint>,
     /// One for each entry of the schedule.
     pub records: Vec<Record>,
-    /// Updates that moved θ.
+    /// Iterations that moved θ.
     pub moved: Tally,
     cycle_start: Vec<f64>,
 }
 
 impl Window {
     pub fn new(context: &mut Context, plan: &Plan, length: usize, power: f64, most_paths: usize) -> Self {
-        let cycle_start = to_free(context, &context.state.theta);
-        let record = Record { squared_jumps: vec![0.0; cycle_start.len()], ..Record::default() };
+        let cycle_start = to_free(context.evaluator.structure, &context.state.theta);
+        let records =
+            vec![Record { squared_jumps: vec![0.0; cycle_start.len()], ..Record::default() }; plan.schedule.len()];
         context.state.turn = 0;
         let (thetas, paths, moved) = Default::default();
-        Window {
-            power,
-            length,
-            most_paths,
-            thetas,
-            paths,
-            records: vec![record; plan.schedule.len()],
-            moved,
-            cycle_start,
-        }
+        Window { power, length, most_paths, thetas, paths, records, moved, cycle_start }
     }
 
     /// Runs one iteration, and returns whether that ends the window.
     pub fn advance(&mut self, context: &mut Context, auto: &mut Auto, plan: &mut Plan) -> Result<bool> {
-        let (index, before, theta) =
-            (plan.index(context.state.turn), context.counts.clone(), context.state.theta.clone());
+        let (index, steps, theta) = (auto.index(context), context.counts.linearisations, context.state.theta.clone());
         context.power = self.power;
-        auto.set_renewal(plan.renewal);
+        auto.adjust(plan);
         let stepped = auto.step(context);
         context.power = 1.0;
         stepped?;
         self.moved.record(context.state.theta != theta);
-        let free = to_free(context, &context.state.theta);
+        let free = to_free(context.evaluator.structure, &context.state.theta);
         self.thetas.extend(&free);
         if context.state.phase > 0 {
             return Ok(false);
         }
 
         let record = &mut self.records[index];
-        record.cycles += 1;
-        record
-            .squared_jumps
-            .iter_mut()
-            .zip(&free)
-            .zip(&self.cycle_start)
-            .for_each(|((sum, to), from)| *sum += (to - from) * (to - from));
+        (record.cycles, record.gradient_steps) =
+            (record.cycles + 1, record.gradient_steps + context.counts.linearisations - steps);
+        let jumps = record.squared_jumps.iter_mut().zip(&free).zip(&self.cycle_start);
+        jumps.for_each(|((sum, to), from)| *sum += (to - from) * (to - from));
         self.cycle_start = free;
-        if plan.schedule[index].0 == Move::Transport {
-            let accepted = (context.counts.states.passed - before.states.passed) as f64;
-            record.renewed += accepted * (1.0 - (1.0 - plan.renewal * plan.renewal).sqrt());
-            record.linearisations += context.counts.linearisations - before.linearisations;
-            plan.renewal = (plan.renewal
-                * libm::exp((accepted - RENEWAL_ACCEPTANCE) / f64::from(record.cycles + 3).sqrt()))
-            .clamp(1e-3, 1.0);
+        // The rule of Robbins and Monro, on the log scale. Acceptance falls more slowly with the reach than with the step.
+        let factor =
+            |goal: f64, gain: f64| libm::exp(gain * (auto.acceptance(index) - goal) / f64::from(record.cycles + 10));
+        match plan.schedule[index].0 {
+            Move::Transport => {
+                plan.reach = (plan.reach * factor(BLOCK_ACCEPTANCE, 15.0))
+                    .clamp(REACHES.0, REACHES.1 * context.evaluator.structure.times as f64)
+            }
+            Move::Gradient => plan.step = (plan.step * factor(TRAJECTORY_ACCEPTANCE, 6.0)).clamp(STEPS.0, STEPS.1),
+            _ => {}
         }
-        let done = self.moved.tried as usize;
-        if self.paths.len() * self.length < done * self.most_paths {
+        let (done, is_over) = (self.moved.tried as usize, self.moved.tried as usize >= self.length);
+        if is_over || self.paths.len() * self.length < done * self.most_paths {
+            auto.catch_up(context)?;
             self.paths.push(Joint { theta: context.state.theta.clone(), path: context.state.path.clone() });
         }
-        Ok(done >= self.length)
+        Ok(is_over)
     }
 }

@@ -16,13 +16,14 @@ use crate::methods::setting::Setting;
 use crate::methods::tuning::Tuning;
 use crate::methods::{Method, Parts, Sums};
 use crate::model::Model;
+use crate::model::calculus::has_one_mode;
 use crate::model::evaluator::{Evaluator, Suspect};
 use crate::model::fault::Faults;
 use crate::moves::context::{Context, Counts, Sampler, State};
 use crate::simd::random::Generator;
 
 /// Raised whenever a change makes the same checkpoint go on to different draws.
-pub const ALGORITHM_VERSION: u32 = 2;
+pub const ALGORITHM_VERSION: u32 = 3;
 
 /// A chain probes for faults after 1, 2, 4, … iterations, and then after every so many, which costs it under 1%.
 const PROBE_INTERVAL: u64 = 4096;
@@ -81,6 +82,7 @@ pub struct Position {
 pub struct Chain<'m> {
     pub context: Context<'m>,
     setting: Setting,
+    seed: i64,
     /// The starting value of each parameter, where the user gave one.
     init: Vec<Option<f64>>,
     /// Whether to spend passes on counting the first stage's false negatives.
@@ -117,6 +119,7 @@ impl<'m> Chain<'m> {
         Chain {
             context,
             setting: setting.clone(),
+            seed,
             init: init.to_vec(),
             false_negatives: false,
             progress: Progress::Unstarted,
@@ -193,7 +196,7 @@ impl<'m> Chain<'m> {
             Progress::Unstarted if self.setting.needs_warm_up(context.evaluator.model) => {
                 let held: Option<Vec<_>> =
                     self.held.as_ref().map(|held| held.state.theta.iter().copied().map(Some).collect());
-                let warm_up = WarmUp::new(context, held.as_ref().unwrap_or(&self.init), &self.setting);
+                let warm_up = WarmUp::new(context, held.as_ref().unwrap_or(&self.init), &self.setting, self.seed);
                 self.progress = Progress::WarmingUp(Box::new(warm_up));
             }
             Progress::Unstarted => {
@@ -251,11 +254,8 @@ impl<'m> Chain<'m> {
         self.tuning().filter(|_| self.setting.method().sums == Sums::Chosen).map(|tuning| tuning.plan.describe())
     }
 
-    /// Runs one iteration, and returns whether θ and the path are then a joint draw.
-    pub fn step(&mut self) -> Result<bool> {
-        while !self.is_ready() {
-            self.prepare()?;
-        }
+    /// Gives some work to the sampler, which is built when it is first needed.
+    fn with_sampler<T>(&mut self, work: impl FnOnce(&mut dyn Sampler, &mut Context) -> T) -> T {
         let mut sampler = self.sampler.take().unwrap_or_else(|| {
             let parts = Parts {
                 context: &self.context,
@@ -265,12 +265,31 @@ impl<'m> Chain<'m> {
             };
             (self.setting.method().build)(&parts)
         });
-        let outcome = sampler.step(&mut self.context);
-        (self.sampler, self.steps) = (Some(sampler), self.steps + 1);
+        let outcome = work(sampler.as_mut(), &mut self.context);
+        self.sampler = Some(sampler);
+        outcome
+    }
+
+    /// Runs one iteration, and returns whether θ and the path are then a joint draw, once the chain has [caught up](Chain::catch_up).
+    pub fn step(&mut self) -> Result<bool> {
+        while !self.is_ready() {
+            self.prepare()?;
+        }
+        let outcome = self.with_sampler(|sampler, context| sampler.step(context));
+        self.steps += 1;
         if self.steps.is_power_of_two() || self.steps.is_multiple_of(PROBE_INTERVAL) {
             self.look_for_faults();
         }
         outcome
+    }
+
+    pub fn owes_path(&self) -> bool {
+        self.is_ready() && self.context.state.path_key.is_some()
+    }
+
+    /// Draws the path if it is owed.
+    pub fn catch_up(&mut self) -> Result<()> {
+        if self.owes_path() { self.with_sampler(|sampler, context| sampler.catch_up(context)) } else { Ok(()) }
     }
 
     /// Probes at the chain's θ, and at the most suspect one since the last look. It uses no random number of the chain's.
@@ -279,7 +298,10 @@ impl<'m> Chain<'m> {
         let (mut own, suspect) =
             (Generator::from_seed(generator.get_seed()), std::mem::take(&mut evaluator.suspect).theta);
         own.set_stream(self.steps);
-        probe(evaluator.model, &state.theta, Origin::Chain, &mut own, &mut self.faults);
+        // Where the path has one mode, a law that is defined at the chain's states is defined at all.
+        if !has_one_mode(evaluator.model.calculus()) {
+            probe(evaluator.model, &state.theta, Origin::Chain, &mut own, &mut self.faults);
+        }
         if !suspect.is_empty() {
             probe(evaluator.model, &suspect, Origin::Proposal, &mut own, &mut self.faults);
         }

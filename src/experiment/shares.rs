@@ -35,7 +35,7 @@ impl Experiment {
     /// Every chain, costliest first. The order does not depend on that of the grid.
     pub fn priced(&self) -> Vec<Priced<'_>> {
         let model = self.problem.model.as_ref();
-        let costs = Costs::new(model.structure());
+        let costs = Costs::new(model);
         let of_entry = |entry| {
             let entry: &Entry = entry;
             let warm_up = if entry.setting.needs_warm_up(model) {

@@ -1,10 +1,13 @@
 //! What a θ says about the path: its likelihood, exact or estimated, and a path drawn given it.
 
-pub mod band;
+pub mod kalman;
 pub mod laplace;
 pub mod particle;
 pub mod path;
 pub mod probe;
+pub mod stretch;
+#[cfg(test)]
+mod tests;
 
 use crate::simd::reduce::all_within;
 

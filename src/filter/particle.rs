@@ -9,9 +9,12 @@ use crate::model::Laws;
 use crate::model::block::Block;
 use crate::model::evaluator::Evaluator;
 use crate::model::fault::Role;
-use crate::simd::lanes::Operand;
+use crate::simd::gauss::Axis;
+use crate::simd::lanes::{LANES, Operand};
+use crate::simd::log_gauss::add_log_sums;
+use crate::simd::math::LN_SQRT_TAU;
 use crate::simd::random::{self, Generator};
-use crate::simd::reduce::{exponentiate, pick, sum};
+use crate::simd::reduce::{exponentiate, log_sum_exp, pick, sum};
 use crate::simd::resample;
 
 /// Where every particle had weight zero.
@@ -21,6 +24,7 @@ pub struct Vanished {
     pub role: Role,
 }
 
+#[derive(Clone)]
 pub struct Filter {
     particles: Block,
     /// The reference's state at one time.
@@ -30,6 +34,7 @@ pub struct Filter {
     log_weights: Vec<f64>,
     weights: Vec<f64>,
     spare: Vec<f64>,
+    terms: Vec<[f64; LANES]>,
     /// Every particle's free values, by time and then by component.
     history: Vec<f64>,
     /// The ancestors of the particles at each time that followed a resampling, with one spare entry.
@@ -48,6 +53,7 @@ impl Filter {
             log_weights: vec![0.0; size],
             weights: vec![0.0; size],
             spare: vec![0.0; size],
+            terms: Vec::new(),
             history: vec![0.0; structure.path_length() * size],
             ancestors: vec![0; structure.times * size + 1],
             was_resampled: vec![false; structure.times],
@@ -62,11 +68,73 @@ impl Filter {
         reference: Option<&[f64]>,
         generator: &mut Generator,
     ) -> Result<f64, Vanished> {
+        self.run_to(evaluator.structure.times, evaluator, theta, reference, generator)
+    }
+
+    /// Runs up to the first time of `block`, and estimates the log density of each of its states then, with the data before.
+    pub fn predict(
+        &mut self,
+        evaluator: &mut Evaluator,
+        theta: &[f64],
+        reference: Option<&[f64]>,
+        generator: &mut Generator,
+        block: &Block,
+        out: &mut [f64],
+    ) {
+        let Ok(estimate) = self.run_to(block.times.start, evaluator, theta, reference, generator) else {
+            return out.fill(f64::NEG_INFINITY);
+        };
+        let (structure, size) = (evaluator.structure, self.weights.len());
+        let is_valid = evaluator.transition(theta, &self.particles, &mut self.laws);
+        let shift = estimate - log_sum_exp(&self.log_weights);
+        let sd =
+            |component: usize| if let Operand::One(sd) = self.laws.arguments(component)[1] { Some(sd) } else { None };
+        let sds: Option<Vec<f64>> = (0..structure.states.len()).map(sd).collect();
+        // With one sd, a normal density is the same with the value and the mean exchanged.
+        if let Some(sds) = sds.filter(|_| is_valid && structure.is_gaussian()) {
+            (0..sds.len()).for_each(|component| self.laws.spread(component, 0));
+            out.fill(shift - sds.iter().map(|&sd| libm::log(sd) + LN_SQRT_TAU).sum::<f64>());
+            let axis = |component: usize| Axis {
+                points: self.laws.normal_row(component, 0).0,
+                means: &block.free[component][..block.width],
+                sd: Operand::One(sds[component]),
+            };
+            return add_log_sums(sds.len(), axis, &self.log_weights, &mut self.terms, out);
+        }
+        for (cell, out) in out.iter_mut().enumerate() {
+            self.spare.copy_from_slice(&self.log_weights);
+            for (component, state) in structure.states.iter().enumerate() {
+                let [free, natural] = block.scales(component, cell..cell + 1).map(|values| Operand::One(values[0]));
+                state.transition.add_log_density(&mut self.spare, size, free, natural, self.laws.arguments(component));
+            }
+            *out = shift + log_sum_exp(&self.spare);
+        }
+    }
+
+    /// After a [prediction](Filter::predict) for `time`, draws the path before it given its state then.
+    pub fn draw_before(
+        &mut self,
+        evaluator: &Evaluator,
+        time: usize,
+        generator: &mut Generator,
+        path: &mut [f64],
+    ) -> Option<()> {
+        self.draw_ancestor(evaluator, path, time, generator).map(|particle| self.trace(particle, time, path))
+    }
+
+    fn run_to(
+        &mut self,
+        end: usize,
+        evaluator: &mut Evaluator,
+        theta: &[f64],
+        reference: Option<&[f64]>,
+        generator: &mut Generator,
+    ) -> Result<f64, Vanished> {
         let (structure, size) = (evaluator.structure, self.weights.len());
         let mut log_likelihood = 0.0;
         // The total of `weights`, or `None` while they are all equal.
         let mut total = None;
-        for time in 0..structure.times {
+        for time in 0..end {
             let state_role = |component| if time == 0 { Role::Initial(component) } else { Role::Transition(component) };
             if time == 0 {
                 evaluator.initial(theta, size, &mut self.laws);
@@ -157,9 +225,14 @@ impl Filter {
 
     /// Draws one of the paths of the last run, which must have had a finite estimate.
     pub fn draw_path(&self, generator: &mut Generator, path: &mut [f64]) -> Option<()> {
+        pick(&self.weights, random::uniform(generator))
+            .map(|particle| self.trace(particle, self.was_resampled.len(), path))
+    }
+
+    /// Writes the line of a particle at the time before `end`.
+    fn trace(&self, mut particle: usize, end: usize, path: &mut [f64]) {
         let (times, size, components) = (self.was_resampled.len(), self.weights.len(), self.particles.free.len());
-        let mut particle = pick(&self.weights, random::uniform(generator))?;
-        for time in (0..times).rev() {
+        for time in (0..end).rev() {
             for component in 0..components {
                 path[component * times + time] = self.history[(time * components + component) * size + particle];
             }
@@ -167,6 +240,5 @@ impl Filter {
                 particle = self.ancestors[time * size + particle] as usize;
             }
         }
-        Some(())
     }
 }

@@ -4,7 +4,9 @@
 //! Gaussian transitions, works in single precision and bounds what it loses. The exact one works with logarithms, and
 //! runs whenever that bound is too loose to use. The choice depends only on θ and on the pool as a set.
 
+use super::general::{General, Step};
 use super::pool::{Chunk, Pool};
+use crate::filter::particle::Filter;
 use crate::model::Laws;
 use crate::model::evaluator::Evaluator;
 use crate::model::families::normal;
@@ -17,8 +19,8 @@ use crate::simd::reduce::{exponentiate, log_sum_exp, pick};
 
 /// The share of the ensemble density that the fast tier may lose.
 const TOLERANCE: f64 = 1e-4;
-/// Pairs of states that the general tier handles at once.
-const TILE: usize = 2048;
+/// The particles that lead into a pool, for each of its states. They then cost about as much as a state does.
+pub const LEAD_PARTICLES: usize = 2;
 
 /// How far back a pass goes.
 #[derive(Clone, Copy, PartialEq)]
@@ -70,7 +72,9 @@ pub struct Pass {
     is_exact: bool,
     summer: Summer,
     row: Vec<f64>,
-    tile: Vec<f64>,
+    general: General,
+    /// The particles before the pool, if it starts late, and the log density that they give to each of its first states.
+    lead: Option<(Filter, Vec<f64>)>,
     terms: Vec<[f64; LANES]>,
 }
 
@@ -105,7 +109,8 @@ impl Pass {
             is_exact: false,
             summer: Summer::new(size, structure.states.len()),
             row: vec![0.0; size],
-            tile: vec![0.0; TILE.div_ceil(size) * size],
+            general: General::default(),
+            lead: (pool.first > 0).then(|| (Filter::new(evaluator, LEAD_PARTICLES * size), Vec::new())),
             terms: Vec::new(),
         }
     }
@@ -128,10 +133,19 @@ impl Pass {
         (self.prepared_from, self.fast_from, self.exact_from) = (pool.chunks.len(), times, times);
     }
 
+    /// Runs the particles up to the first time of a pool that starts late. One follows the `held` path, if there is one.
+    pub fn lead_in(&mut self, evaluator: &mut Evaluator, pool: &Pool, held: Option<&[f64]>, generator: &mut Generator) {
+        if let Some((filter, logs)) = &mut self.lead {
+            let block = &pool.chunks[pool.locate(pool.first).0].block;
+            logs.resize(block.width, 0.0);
+            filter.predict(evaluator, &self.theta, held, generator, block, logs);
+        }
+    }
+
     /// The log ensemble density, prior left out, continuing from wherever the pass has reached.
     /// A density that is certainly below `floor` may be given as −∞.
     pub fn log_density(&mut self, evaluator: &mut Evaluator, pool: &Pool, stage: Stage, floor: f64) -> f64 {
-        let stop = if stage == Stage::First { pool.stage_start } else { 0 };
+        let stop = if stage == Stage::First { pool.stage_start } else { pool.first };
         self.is_exact = false;
         if !self.fast.is_empty() {
             while self.fast_from > stop {
@@ -228,20 +242,8 @@ impl Pass {
             return add_log_sums(structure.states.len(), axes(&self.laws, pool, time), next, &mut self.terms, out);
         }
         let (following, columns) = pool.locate(time + 1);
-        let (block, rows) = (&pool.chunks[following].block, self.tile.len() / size);
-        for (tile, out) in out.chunks_mut(rows).enumerate() {
-            let terms = &mut self.tile[..out.len() * size];
-            Operand::Columns(next).spread(0, size, terms);
-            for (component, state) in structure.states.iter().enumerate() {
-                let arguments = laws.rows(component, row..row + 1).map(|argument| match argument {
-                    Operand::Cells(values) => Operand::Rows(&values[tile * rows..][..out.len()]),
-                    _ => argument,
-                });
-                let [free, natural] = block.scales(component, columns.clone()).map(Operand::Columns);
-                state.transition.add_log_density(terms, size, free, natural, arguments);
-            }
-            out.iter_mut().zip(terms.chunks(size)).for_each(|(out, terms)| *out += log_sum_exp(terms));
-        }
+        let step = Step { laws, row, block: &pool.chunks[following].block, cells: columns, next };
+        self.general.add_log_sums(structure, &step, out);
     }
 
     /// Fills `row` with the logs of the weights by which the β of a stage's first time are summed.
@@ -253,6 +255,9 @@ impl Pass {
             return self.row.extend_from_slice(&pool.chunks[index].log_densities[cells]);
         }
         self.row.clear();
+        if let Some((_, logs)) = &self.lead {
+            return self.row.extend_from_slice(logs);
+        }
         self.row.resize(pool.width(0), 0.0);
         evaluator.initial(&self.theta, 1, &mut self.initial);
         evaluator.add_state_densities(&self.initial, 0, &pool.chunks[0].block, 0, &mut self.row);
@@ -269,7 +274,7 @@ impl Pass {
     ) -> Option<()> {
         let (times, components) = (evaluator.structure.times, evaluator.structure.states.len());
         let mut previous = None;
-        for time in 0..times {
+        for time in pool.first..times {
             let (index, cells) = pool.locate(time);
             self.row.resize(cells.len(), 0.0);
             match previous {
@@ -295,9 +300,12 @@ impl Pass {
             if self.is_exact {
                 lanes::add_values(&mut self.row, 1, Operand::Cells(&self.exact[time * pool.size..]));
                 exponentiate(&mut self.row);
-            } else if time == 0 {
+            } else if time == pool.first {
                 exponentiate(&mut self.row);
-                self.row.iter_mut().zip(self.fast[0].values()).for_each(|(term, &weight)| *term *= f64::from(weight));
+                self.row
+                    .iter_mut()
+                    .zip(self.fast[time].values())
+                    .for_each(|(term, &weight)| *term *= f64::from(weight));
             }
             let cell = cells.start + pick(&self.row, random::uniform(generator))?;
             for (component, free) in pool.chunks[index].block.free.iter().enumerate() {
@@ -305,6 +313,6 @@ impl Pass {
             }
             previous = Some((index, cell));
         }
-        Some(())
+        self.lead.as_mut().map_or(Some(()), |(filter, _)| filter.draw_before(evaluator, pool.first, generator, path))
     }
 }

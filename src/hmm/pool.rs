@@ -28,6 +28,8 @@ pub struct Pool {
     pub chunks: Vec<Chunk>,
     /// The first time of the first stage, the paper's n₁ counted from 0. A chunk starts there.
     pub stage_start: usize,
+    /// The first time that has states. Particles from the model's own laws stand for any before it, which are unobserved.
+    pub first: usize,
     chunk_of_time: Vec<usize>,
 }
 
@@ -48,7 +50,12 @@ impl Pool {
             let zeros = vec![0.0; block.cells()];
             chunks.push(Chunk { block, log_densities: zeros.clone(), log_weights: zeros });
         }
-        Pool { size: sizes.iter().copied().fold(0, usize::max), chunks, stage_start, chunk_of_time }
+        Pool { size: sizes.iter().copied().fold(0, usize::max), chunks, stage_start, first: 0, chunk_of_time }
+    }
+
+    /// A pool that starts at the `first` time, and has no stages.
+    pub fn from_time(structure: &Structure, sizes: &[usize], first: usize) -> Self {
+        Pool { first, ..Pool::new(structure, sizes, first) }
     }
 
     pub fn times(&self) -> usize {
@@ -81,7 +88,7 @@ impl Pool {
         current: Option<&[f64]>,
         generator: &mut Generator,
     ) {
-        for chunk in &mut self.chunks {
+        for chunk in self.chunks.iter_mut().filter(|chunk| chunk.block.times.start >= self.first) {
             source.fill(evaluator, current, generator, &mut chunk.block, &mut chunk.log_densities);
             let negate = kernel!(|density| density.simd_gt(f64::MIN).select(-density, all(density, f64::NEG_INFINITY)));
             lanes::fill(&mut chunk.log_weights, 1, [Operand::Cells(&chunk.log_densities)], negate);

@@ -1,5 +1,7 @@
 //! Where the states of a pool come from.
 
+use std::ops::Range;
+
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 
@@ -107,6 +109,8 @@ pub struct Source {
     density: Density,
     /// The number of states at each time.
     pub sizes: Vec<usize>,
+    /// The [first time](super::pool::Pool::first) that it is to serve.
+    pub first: usize,
     order: Vec<u32>,
     spare: Vec<f64>,
 }
@@ -116,6 +120,7 @@ impl Source {
         Source {
             sizes: vec![size; laws.centres.len()],
             density: Density::Given(laws),
+            first: 0,
             order: Vec::new(),
             spare: Vec::new(),
         }
@@ -123,17 +128,25 @@ impl Source {
 
     /// `shapes` is laid out like a path.
     pub fn tabulated(shapes: &[Shape], sizes: Vec<usize>, draws: PoolDraws) -> Self {
-        let density = Density::Tabulated { table: Table::new(shapes, &sizes), draws };
-        Source { density, sizes, order: Vec::new(), spare: Vec::new() }
+        let density = Density::Tabulated {
+            table: Table::new(shapes, &sizes, shapes.len() == sizes.len() && draws != PoolDraws::Independent),
+            draws,
+        };
+        Source { density, sizes, first: 0, order: Vec::new(), spare: Vec::new() }
     }
 
     /// Lattices of up to `size` states, with fewer at times whose state is pinned down.
-    pub fn fitted_lattice(shapes: &[Shape], times: usize, size: usize) -> Self {
-        Source::tabulated(
-            shapes,
-            if shapes.len() == times { shape::sizes(shapes, size) } else { vec![size; times] },
-            PoolDraws::Lattice,
-        )
+    pub fn fitted_lattice(shapes: &[Shape], times: Range<usize>, size: usize) -> Self {
+        let own = if shapes.len() == times.end {
+            shape::sizes(&shapes[times.clone()], size)
+        } else {
+            vec![size; times.len()]
+        };
+        // A table needs its two outer cells even where it is not used.
+        Source {
+            first: times.start,
+            ..Source::tabulated(shapes, [vec![2; times.start], own].concat(), PoolDraws::Lattice)
+        }
     }
 
     /// Fills a block with pool states, ordered by their first component, and `log_densities` with their ln κ.

@@ -9,6 +9,9 @@ use crate::simd::vectorise;
 /// The median of the tail law, in units of its scale.
 const TAIL_MEDIAN: f64 = std::f64::consts::SQRT_2 - 1.0;
 
+/// Beyond a count's whole range, the median of an outer cell lies this share of the range further out.
+const OUTER_REACH: f64 = 0.05;
+
 pub struct Table {
     /// Where the cells of each entry of a path start, and where the last end.
     starts: Vec<usize>,
@@ -21,11 +24,23 @@ pub struct Table {
 }
 
 impl Table {
-    /// `sizes` has the number of cells at each time.
-    pub fn new(shapes: &[Shape], sizes: &[usize]) -> Self {
+    /// `sizes` has the number of cells at each time. If it `takes_wholes`, a count whose range fits gets one cell for each
+    /// value, so that a pool with a state in every cell sums over them exactly.
+    pub fn new(shapes: &[Shape], sizes: &[usize], takes_wholes: bool) -> Self {
         let mut table = Table { starts: vec![0], edges: Vec::new(), widths: Vec::new(), log_densities: Vec::new() };
         for (shape, &size) in shapes.iter().zip(sizes.iter().cycle()) {
-            let quantile = |cells: f64| shape.quantile(cells / size as f64);
+            let inner = size as f64 - 2.0;
+            let first_whole = shape
+                .range
+                .filter(|(low, high)| takes_wholes && high - low < inner)
+                .map(|(low, high)| (0.5 * (low + high + 1.0 - inner)).round().max(0.0));
+            let quantile = |cells: f64| match first_whole {
+                Some(first) if !(1.0..=inner + 1.0).contains(&cells) => {
+                    first - 1.5 + cells + (cells - 1.0).signum() * inner * OUTER_REACH
+                }
+                Some(first) => first - 1.5 + cells,
+                None => shape.quantile(cells / size as f64),
+            };
             let mut edge = quantile(1.0);
             // Rounding must leave every cell room.
             let least = |edge: f64| edge.abs() * 1e-12 + 1e-200;

@@ -39,7 +39,7 @@ pub fn fit(model: &dyn Model, ess: usize, seed: i64) -> Result<Posterior> {
     let (_, starts) = Sampler::new("auto").check(model).map_err(Error::input)?;
     let ess = ess as f64;
     let goal = Goal { ess, iterations: Goal::usual_iterations(ess), seconds: 60.0 * Goal::USUAL_MINUTES };
-    let mut chains = Chains::new(fit::entry(model.structure(), seed, &goal)?, starts);
+    let mut chains = Chains::new(fit::entry(model, seed, &goal)?, starts);
     loop {
         chains.advance(model)?;
         let summary = summary_of(model, &chains)?;

@@ -6,11 +6,15 @@ use super::tuning::Tuning;
 use crate::error::Result;
 use crate::filter::particle::Filter;
 use crate::hmm::source::Source;
+use crate::moves::blocks::Blocks;
+use crate::moves::carrier::Carrier;
 use crate::moves::context::{Context, Sampler};
 use crate::moves::ensemble::{Ensemble, Unstaged};
+use crate::moves::hamiltonian::Hamiltonian;
+use crate::moves::marginal::Marginal;
 use crate::moves::particle_path::renew_path;
 use crate::moves::pmmh::Pmmh;
-use crate::moves::proposal::Proposal;
+use crate::moves::proposal::{Proposal, Proposer};
 use crate::moves::transport::Transport;
 
 pub static METHOD: Method = Method {
@@ -19,76 +23,116 @@ pub static METHOD: Method = Method {
     conditional: false,
     staged: false,
     updates_per_pool: None,
-    cost: |costs, _| costs.cycle(Move::Ensemble(64), 6, 0.0) / 6.0,
+    cost: |costs, _| costs.likely_iteration(),
     build: |parts| Box::new(Auto::new(parts.context, parts.tuning())),
 };
 
 enum Mover {
+    Kalman(Box<Marginal>),
+    Transport(Box<Transport>),
+    Gradient(Box<Hamiltonian>),
     /// A pool holds on to a path that runs where its density is thin. A small particle filter before each pool, which
     /// follows the dynamics and not that density, frees it.
     Ensemble(Box<(Filter, Unstaged)>),
-    Transport(Box<Transport>),
-    Other(Box<dyn Sampler>),
+    Particles(Box<Pmmh>),
 }
 
 pub struct Auto {
-    plan: Plan,
+    order: Vec<usize>,
     movers: Vec<Mover>,
 }
 
 impl Auto {
     pub fn new(context: &Context, tuning: &Tuning) -> Self {
-        let walk = Proposal::walk(context.evaluator.structure, tuning.spread.clone());
-        let (plan, proposal) = (tuning.plan.clone(), walk.varied().with_jumps(tuning.jumps.clone(), tuning.jump_share));
+        let (evaluator, structure, plan) = (&context.evaluator, context.evaluator.structure, &tuning.plan);
+        let proposer = || Proposer::walk(structure, tuning.spread.clone()).varied().with_jumps(&tuning.jumps);
+        let proposal = || Proposal::new(structure, proposer(), tuning.jump_share);
+        let carrier = || Carrier::new(evaluator, &plan.reference);
         let movers = plan.schedule.iter().map(|&(kind, _)| match kind {
+            Move::Kalman => Mover::Kalman(Box::new(Marginal::new(context, proposer()))),
+            Move::Transport => Mover::Transport(Box::new(Transport {
+                carrier: carrier(),
+                blocks: Blocks::new(structure, plan.reach),
+                proposal: proposal(),
+            })),
+            Move::Gradient => Mover::Gradient(Box::new(Hamiltonian::new(
+                context,
+                carrier(),
+                &tuning.centre,
+                &tuning.spread,
+                plan.step,
+            ))),
             Move::Ensemble(size) => {
                 let ensemble = Ensemble::new(
                     context,
-                    Source::fitted_lattice(&tuning.shapes, context.evaluator.structure.times, size),
+                    Source::fitted_lattice(&tuning.shapes, plan.first..structure.times, size),
                     None,
                 );
                 Mover::Ensemble(Box::new((
-                    Filter::new(&context.evaluator, FREEING_PARTICLES),
-                    Unstaged::new(ensemble, proposal.clone(), plan.updates),
+                    Filter::new(evaluator, FREEING_PARTICLES),
+                    Unstaged::new(ensemble, proposal(), plan.updates),
                 )))
             }
-            Move::Transport => Mover::Transport(Box::new(Transport::new(
-                &context.evaluator,
-                plan.reference.clone(),
-                plan.renewal,
-                proposal.clone(),
-            ))),
             Move::Particles(size) => {
-                Mover::Other(Box::new(Pmmh::new(context, size, proposal.clone(), Some(plan.updates))))
+                Mover::Particles(Box::new(Pmmh::new(context, size, proposal(), Some(plan.updates))))
             }
         });
-        Auto { movers: movers.collect(), plan }
+        Auto { movers: movers.collect(), order: plan.order() }
     }
 
-    /// For the warm-up, which adapts it as it goes.
-    pub fn set_renewal(&mut self, renewal: f64) {
-        self.plan.renewal = renewal;
+    /// The index in the schedule of the move whose turn it is.
+    pub fn index(&self, context: &Context) -> usize {
+        self.order[context.state.turn as usize]
+    }
+
+    /// For the warm-up, which adapts the reach and the step as it goes.
+    pub fn adjust(&mut self, plan: &Plan) {
+        for mover in &mut self.movers {
+            match mover {
+                Mover::Transport(transport) => transport.blocks.reach = plan.reach,
+                Mover::Gradient(hamiltonian) => hamiltonian.step = plan.step,
+                _ => {}
+            }
+        }
+    }
+
+    /// How likely a move was to accept what its reach or its step last proposed.
+    pub fn acceptance(&self, index: usize) -> f64 {
+        match &self.movers[index] {
+            Mover::Transport(transport) => transport.blocks.acceptance,
+            Mover::Gradient(hamiltonian) => hamiltonian.acceptance,
+            _ => 1.0,
+        }
     }
 }
 
 impl Sampler for Auto {
     fn step(&mut self, context: &mut Context) -> Result<bool> {
-        let is_joint = match &mut self.movers[self.plan.index(context.state.turn)] {
-            Mover::Transport(transport) => {
-                transport.renewal = self.plan.renewal;
-                transport.step(context)?
-            }
+        let index = self.index(context);
+        if !matches!(self.movers[index], Mover::Kalman(_)) {
+            self.catch_up(context)?;
+        }
+        let is_joint = match &mut self.movers[index] {
+            Mover::Kalman(marginal) => marginal.step(context),
+            Mover::Transport(transport) => transport.step(context),
+            Mover::Gradient(hamiltonian) => hamiltonian.step(context),
             Mover::Ensemble(pair) => {
                 if context.state.phase == 0 {
                     renew_path(&mut pair.0, context)?;
                 }
-                pair.1.step(context)?
+                pair.1.step(context)
             }
-            Mover::Other(sampler) => sampler.step(context)?,
-        };
+            Mover::Particles(pmmh) => pmmh.step(context),
+        }?;
         if context.state.phase == 0 {
-            context.state.turn = (context.state.turn + 1) % self.plan.schedule.iter().map(|entry| entry.1).sum::<u32>();
+            context.state.turn = (context.state.turn + 1) % self.order.len() as u32;
         }
         Ok(is_joint)
+    }
+
+    fn catch_up(&mut self, context: &mut Context) -> Result<()> {
+        self.movers
+            .iter_mut()
+            .try_for_each(|mover| if let Mover::Kalman(marginal) = mover { marginal.catch_up(context) } else { Ok(()) })
     }
 }

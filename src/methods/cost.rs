@@ -4,14 +4,21 @@
 //! on the machine or its load.
 
 use super::plan::{FREEING_PARTICLES, Move};
-use crate::model::Structure;
+use crate::hmm::pass::LEAD_PARTICLES;
+use crate::model::Model;
+use crate::model::algebra::tape::Tape;
+use crate::model::calculus::{Calculus, Kind};
+use crate::model::scale::Scale;
 
-pub struct Costs {
+pub struct Costs<'m> {
+    calculus: Option<&'m Calculus>,
     pub times: f64,
     pub components: f64,
     parameters: f64,
     /// Of evaluating the model at one state.
     per_state: f64,
+    /// Of drawing one state.
+    per_draw: f64,
     /// Of the observation density at one state, where a pass has to compute it.
     per_observation: f64,
     /// Of one pair of states in a pass.
@@ -20,29 +27,42 @@ pub struct Costs {
     most_per_row: f64,
 }
 
-impl Costs {
-    pub fn new(structure: &Structure) -> Self {
+impl<'m> Costs<'m> {
+    pub fn new(model: &'m dyn Model) -> Self {
+        let structure = model.structure();
         let components = structure.states.len() as f64;
         let observed =
             structure.observations.iter().flat_map(|series| &series.values).filter(|value| !value.is_nan()).count();
         let observation = 2.0 * observed as f64 / structure.times as f64;
         Costs {
+            calculus: model.calculus(),
             times: structure.times as f64,
             components,
             parameters: structure.parameters.len() as f64,
             per_state: 2.0 * components + observation,
+            per_draw: structure
+                .states
+                .iter()
+                .map(|state| match state.transition {
+                    law if law.is_gaussian() => 2.0,
+                    law if law.scale == Scale::Rounded => 35.0,
+                    _ => 8.0,
+                })
+                .sum(),
             per_observation: if structure.observations_use_theta { observation } else { 0.0 },
             per_pair: match (structure.is_gaussian(), structure.states.len()) {
                 (true, 1) => 0.16,
                 (true, _) => 0.2 + 0.12 * components,
-                (false, _) => 1.5 + 2.5 * components,
+                (false, 1) if structure.has_counts() => 0.3,
+                (false, 1) => 0.8,
+                (false, _) => 0.8 + 1.0 * components,
             },
             most_per_row: if structure.is_gaussian() && structure.states.len() == 1 { 10.0 } else { f64::MAX },
         }
     }
 
     pub fn proposal(&self) -> f64 {
-        300.0 * self.parameters
+        400.0 + 200.0 * self.parameters
     }
 
     pub fn path(&self) -> f64 {
@@ -70,30 +90,103 @@ impl Costs {
     }
 
     pub fn filter(&self, particles: usize) -> f64 {
-        self.times * (450.0 + particles as f64 * (self.per_state + 2.0 * self.components + 0.5))
+        self.times * (450.0 + particles as f64 * (self.per_state + self.per_draw + 0.5))
     }
 
     pub fn conditional_filter(&self, particles: usize) -> f64 {
         self.filter(particles) + self.times * (350.0 + particles as f64 * (2.0 + self.components))
     }
 
-    /// One cycle of a move of `auto`, whose transport makes this many linearisations.
-    pub fn cycle(&self, kind: Move, updates: u32, linearisations: f64) -> f64 {
+    /// One run of a tape's two parts, with `width` numbers at each time.
+    fn tapes(&self, parts: [&Tape; 2], width: f64) -> f64 {
+        let [first, rest] = parts.map(Tape::work);
+        6.0 * (first.0 + first.1 + rest.0 + rest.1) + 0.18 * rest.1 * self.times * width
+    }
+
+    /// Factoring the path's precision, and a solve with it.
+    fn band(&self) -> f64 {
+        self.times
+            * if self.components == 1.0 {
+                9.0
+            } else {
+                self.components * (12.0 + 3.0 * self.components * self.components)
+            }
+    }
+
+    /// One Newton step of the Laplace map.
+    fn newton(&self) -> f64 {
+        let probes = 1.0 + self.components * (self.components + 3.0) / 2.0;
+        let exact =
+            |calculus: &Calculus| self.tapes(calculus.derivatives.each_ref().map(|part| &part.expansion.tape), 1.0);
+        self.band() + self.calculus.map_or(probes * self.path(), exact)
+    }
+
+    /// The gradient through a map of so many steps.
+    fn gradient(&self, steps: f64) -> f64 {
+        let tapes = self.calculus.map_or(0.0, |calculus| {
+            let parts = calculus.derivatives.each_ref();
+            self.tapes(parts.map(|part| &part.score.tape), 1.0)
+                + steps * self.tapes(parts.map(|part| &part.pull_backs[0].tape), 1.0)
+        });
+        tapes + steps * (self.newton() + 1.2 * self.band()) + 0.5 * self.proposal()
+    }
+
+    /// One cycle of a move of `auto`.
+    pub fn cycle(&self, kind: Move, effort: Effort) -> f64 {
+        let Effort { updates, lead, newton_steps, gradient_steps } = effort;
         match kind {
-            Move::Ensemble(size) => self.conditional_filter(FREEING_PARTICLES) + self.ensemble_cycle(size, updates),
+            Move::Kalman => {
+                let coefficients = self.calculus.and_then(|calculus| calculus.coefficients.as_ref());
+                let tapes = coefficients.map_or(0.0, |parts| self.tapes(parts.each_ref().map(|part| &part.tape), 8.0));
+                8.0 * self.proposal()
+                    + tapes
+                    + self.times * (12.0 + 4.0 * self.components * self.components * self.components)
+            }
+            Move::Transport => self.proposal() + 2.0 * self.path() + 1.5 * self.band() + newton_steps * self.newton(),
+            Move::Gradient => {
+                self.proposal()
+                    + self.path()
+                    + (newton_steps + 1.0) * self.newton()
+                    + gradient_steps * self.gradient(newton_steps)
+            }
+            Move::Ensemble(size) => {
+                let (share, particles) =
+                    (lead as f64 / self.times, f64::from(updates + 2) * self.filter(LEAD_PARTICLES * size));
+                self.conditional_filter(FREEING_PARTICLES)
+                    + (1.0 - share) * self.ensemble_cycle(size, updates)
+                    + 0.6 * share * particles
+            }
             Move::Particles(size) => {
                 self.conditional_filter(size) + f64::from(updates) * (self.filter(size) + self.proposal())
             }
-            Move::Transport => {
-                let probes = 1.0 + self.components * (self.components + 3.0) / 2.0;
-                let algebra = 30.0 * self.times * self.components * self.components;
-                self.proposal() + 3.0 * self.path() + algebra + linearisations * (probes * self.path() + algebra)
-            }
+        }
+    }
+
+    /// An iteration of `auto`, with the moves that a model of its kind mostly gets.
+    pub fn likely_iteration(&self) -> f64 {
+        match self.calculus.map(|calculus| calculus.kind) {
+            Some(Kind::LinearGaussian) => self.cycle(Move::Kalman, Effort::USUAL),
+            Some(Kind::GaussianDynamics) => self.cycle(Move::Transport, Effort::USUAL),
+            _ => self.cycle(Move::Ensemble(64), Effort::USUAL) / f64::from(Effort::USUAL.updates),
         }
     }
 
     /// A warm-up, for a typical posterior.
     pub fn warm_up(&self) -> f64 {
-        (self.parameters + 3.0) * (120.0 * self.cycle(Move::Ensemble(48), 3, 0.0) + 120.0 * self.filter(64))
+        200.0 * (self.parameters + 3.0) * self.likely_iteration()
     }
+}
+
+/// What one cycle of a move does.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    pub updates: u32,
+    /// The times before a pool.
+    pub lead: usize,
+    pub newton_steps: f64,
+    pub gradient_steps: f64,
+}
+
+impl Effort {
+    pub const USUAL: Effort = Effort { updates: 6, lead: 0, newton_steps: 1.0, gradient_steps: 3.0 };
 }

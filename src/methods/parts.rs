@@ -2,10 +2,10 @@
 
 use super::setting::{PoolDensity, PoolDraws, ProposalKind, Setting};
 use super::tuning::Tuning;
-use crate::filter::band::Band;
 use crate::hmm::source::{GivenLaws, Source};
 use crate::moves::context::Context;
-use crate::moves::proposal::Proposal;
+use crate::moves::matrix::Lower;
+use crate::moves::proposal::{Proposal, Proposer};
 
 /// The share of draws from the fitted mixture under `proposal: independence`.
 const JUMP_SHARE: f64 = 0.75;
@@ -46,16 +46,18 @@ impl Parts<'_, '_> {
         self.proposal_for(|tuning| &tuning.conditional_spread)
     }
 
-    fn proposal_for(&self, spread: fn(&Tuning) -> &Band) -> Proposal {
+    fn proposal_for(&self, spread: fn(&Tuning) -> &Lower) -> Proposal {
         let (structure, setting) = (self.context.evaluator.structure, self.setting);
-        let proposal = if setting.proposal == Some(ProposalKind::Fixed) {
-            let sds: Vec<f64> =
-                structure.parameters.iter().map(|parameter| setting.proposal_sd[&parameter.name]).collect();
-            Proposal::fixed(structure, &sds)
-        } else {
-            let jumps = self.tuning().jumps.clone().filter(|_| setting.proposal == Some(ProposalKind::Independence));
-            Proposal::walk(structure, spread(self.tuning()).clone()).with_jumps(jumps, JUMP_SHARE)
+        let walk = || Proposer::walk(structure, spread(self.tuning()).clone());
+        let (proposer, jump_share) = match setting.proposal {
+            Some(ProposalKind::Fixed) => {
+                let sds: Vec<f64> =
+                    structure.parameters.iter().map(|parameter| setting.proposal_sd[&parameter.name]).collect();
+                (Proposer::fixed(structure, &sds), 0.0)
+            }
+            Some(ProposalKind::Independence) => (walk().with_jumps(&self.tuning().jumps), JUMP_SHARE),
+            _ => (walk(), 0.0),
         };
-        proposal.scaled(setting.scaling.unwrap_or(1.0))
+        Proposal::new(structure, proposer.scaled(setting.scaling.unwrap_or(1.0)), jump_share)
     }
 }

@@ -3,21 +3,22 @@
 use serde::{Deserialize, Serialize};
 
 use super::plan::Plan;
-use crate::filter::band::Band;
 use crate::hmm::shape::Shape;
 use crate::moves::jumps::Jumps;
+use crate::moves::matrix::Lower;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Tuning {
-    /// The pool density for each entry of a path.
+    /// The pool density for each entry of a path, and its sd given all the others. Both are empty if no move needs them.
     pub shapes: Vec<Shape>,
-    /// The Cholesky factors of the covariance of θ on its free scale: in the posterior, and given a path.
-    pub spread: Band,
-    pub conditional_spread: Band,
-    /// The independence proposal, and the share of updates that use it.
-    pub jumps: Option<Jumps>,
-    pub jump_share: f64,
-    /// The sd of each entry of a path given all the others.
     pub state_spreads: Vec<f64>,
+    /// The mean of θ on its free scale.
+    pub centre: Vec<f64>,
+    /// The Cholesky factors of its covariance: in the posterior, and given a path.
+    pub spread: Lower,
+    pub conditional_spread: Lower,
+    /// The independence proposal, and the share of updates that use it.
+    pub jumps: Jumps,
+    pub jump_share: f64,
     pub plan: Plan,
 }

@@ -143,6 +143,7 @@ impl Definition {
                     .error(0, format!("`{name}` is positive, so its prior must allow positive values")));
             }
         }
+        model.twin = Some(Box::new(self.description.bind(series, fitted)?));
         Ok(Box::new(model))
     }
 }

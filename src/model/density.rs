@@ -22,7 +22,7 @@ impl Family {
         let limits: Vec<(usize, f64)> = limits
             .map(|(cell, limit)| (cell, out[cell] + limit.log_density(value.at(cell, width), self.support)))
             .collect();
-        (self.density)(&mut Terms { out, width }, value, arguments);
+        (self.density)(&mut Terms::Table(out, width), value, arguments);
         self.support.mark_outside(value, width, out, f64::NEG_INFINITY);
         self.mark_invalid(arguments, width, out, f64::NEG_INFINITY);
         limits.into_iter().for_each(|(cell, sum)| out[cell] = sum);

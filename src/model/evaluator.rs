@@ -19,6 +19,12 @@ pub struct Suspect {
 }
 
 impl Suspect {
+    /// Takes in a θ at which some law is undefined whatever the states.
+    pub fn note(&mut self, theta: &[f64]) {
+        self.share = 1.0;
+        theta.clone_into(&mut self.theta);
+    }
+
     /// Returns whether all the arguments are in range.
     fn clears(&mut self, theta: &[f64], family: &Family, arguments: Arguments) -> bool {
         let is_clear = family.takes_all(arguments);

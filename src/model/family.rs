@@ -1,7 +1,9 @@
 //! What every distribution provides.
 
+use super::algebra::term::Term;
 pub use super::domain::Domain;
 use crate::simd::lanes::{self, Kernel, Operand};
+use crate::simd::pairs::Pairs;
 use crate::simd::random::{self, Generator};
 
 /// The most arguments that a family takes.
@@ -11,6 +13,12 @@ pub type Arguments<'a> = [Operand<'a>; MOST_ARGUMENTS];
 
 /// Two numbers that follow from a law's arguments.
 pub type Pair = fn([f64; MOST_ARGUMENTS]) -> (f64, f64);
+
+#[derive(Clone, Copy)]
+pub enum Link {
+    Log,
+    Logit,
+}
 
 /// A family of distributions, such as the normal.
 pub struct Family {
@@ -23,6 +31,10 @@ pub struct Family {
     pub edges: &'static [Edge],
     /// Adds the log density. It may assume that the value and the arguments lie in their domains.
     pub density: fn(&mut Terms, Operand, Arguments),
+    /// The same as a term, up to a constant and inside the support. It is only ever differentiated.
+    pub formula: for<'a> fn(Term<'a>, [Term<'a>; MOST_ARGUMENTS]) -> Term<'a>,
+    /// An argument, and a scale on which the density is log-concave in it.
+    pub concave_in: Option<(usize, Link)>,
     pub draw: fn(&mut Variates, Arguments),
     /// The mean and sd, or a typical value and spread where those do not exist.
     pub moments: Pair,
@@ -103,14 +115,29 @@ pub enum Atoms {
 }
 
 /// A log density being added up. Giving each term only the operands it needs lets constant terms be computed once.
-pub struct Terms<'a> {
-    pub(super) out: &'a mut [f64],
-    pub(super) width: usize,
+pub enum Terms<'a> {
+    /// With its width.
+    Table(&'a mut [f64], usize),
+    /// The values are the columns, and the arguments the rows.
+    Pairs(&'a mut Pairs),
 }
 
 impl Terms<'_> {
     pub fn add<const N: usize>(&mut self, operands: [Operand; N], term: Kernel<N>) {
-        lanes::add(self.out, self.width, operands, term);
+        self.add_or_split(operands, term, |_| None);
+    }
+
+    /// `split` may add the same term in a form that is quicker to sum over pairs.
+    pub fn add_or_split<const N: usize>(
+        &mut self,
+        operands: [Operand; N],
+        term: Kernel<N>,
+        split: impl FnOnce(&mut Pairs) -> Option<()>,
+    ) {
+        match self {
+            Terms::Table(out, width) => lanes::add(out, *width, operands, term),
+            Terms::Pairs(pairs) => split(pairs).unwrap_or_else(|| pairs.add(operands, term)),
+        }
     }
 }
 

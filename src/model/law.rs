@@ -46,6 +46,11 @@ impl StateLaw {
             }
     }
 
+    /// The family that gives a transition's density, and the values at which it does, before any Jacobian.
+    pub fn plain<'a>(self, free: &'a [f64], natural: &'a [f64]) -> (&'static Family, &'a [f64]) {
+        if self.is_gaussian() { (&normal::FAMILY, free) } else { (self.family, natural) }
+    }
+
     /// Adds the log density of the free value.
     pub fn add_log_density(self, out: &mut [f64], width: usize, free: Operand, natural: Operand, arguments: Arguments) {
         if self.is_gaussian() {

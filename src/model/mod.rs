@@ -6,7 +6,9 @@
 //!
 //! Samplers hold every state on its *free* scale, which covers the real line: see [`scale`].
 
+pub mod algebra;
 pub mod block;
+pub mod calculus;
 pub mod definition;
 mod density;
 mod domain;
@@ -56,6 +58,13 @@ pub trait Model: Send + Sync {
     /// The sd of the `metropolis` method's proposal for the states at a time. By default the warm-up learns it.
     fn state_step(&self, theta: &[f64], time: usize) -> Option<f64> {
         let _ = (theta, time);
+        None
+    }
+
+    /// What is known from the model's formulas. No other crate can make one, and a model that wraps another must not
+    /// pass on the other's.
+    #[doc(hidden)]
+    fn calculus(&self) -> Option<&calculus::Calculus> {
         None
     }
 }

@@ -2,8 +2,9 @@
 
 use std::fmt;
 
+use super::algebra::term::Term;
 use super::families::log_uniform;
-use super::family::{Atoms, Domain, Family, MOST_ARGUMENTS, Noise};
+use super::family::{Atoms, Domain, Family, MOST_ARGUMENTS, Noise, Terms};
 use super::scale::Scale;
 use crate::simd::lanes::Operand;
 use crate::simd::random::Generator;
@@ -29,7 +30,15 @@ impl Prior {
     }
 
     pub fn log_density(&self, value: f64) -> f64 {
-        self.family.log_density(value, self.arguments)
+        // The arguments are known to be valid, which spares most of the work.
+        let mut out = [0.0];
+        (self.family.density)(&mut Terms::Table(&mut out, 1), Operand::One(value), self.arguments.map(Operand::One));
+        if self.family.support.contains(value) && out[0].is_finite() { out[0] } else { f64::NEG_INFINITY }
+    }
+
+    /// The log density as a term, up to a constant.
+    pub fn formula<'a>(&self, value: Term<'a>) -> Term<'a> {
+        (self.family.formula)(value, self.arguments.map(|argument| value.like(argument)))
     }
 
     /// The ends of the support.

@@ -2,6 +2,7 @@
 //!
 //! The state is mₜ = ln(φ·Nₜ), with mₜ ~ Normal(ln r + mₜ₋₁ − exp(mₜ₋₁)/φ, σ) from N₀ = 1, and yₜ ~ Poisson(exp mₜ).
 
+use super::calculus::Calculus;
 use super::families::poisson;
 use super::{Laws, Model, States, Structure};
 use crate::error::Result;
@@ -19,6 +20,8 @@ pub const PAPER_VALUES: [f64; 3] = [44.701_184_493_300_815, 0.15, 2.0];
 
 pub struct Ricker {
     pub structure: Structure,
+    /// The same model as formulas, for its derivatives.
+    pub twin: Option<Box<dyn Model>>,
 }
 
 impl Ricker {
@@ -35,7 +38,7 @@ impl Ricker {
         structure.observations[0].family = &poisson::WITH_LOG_MEAN;
         structure.observations_use_theta = false;
         structure.parameters.iter_mut().zip(LOG_STEPS).for_each(|(parameter, step)| parameter.log_step = Some(step));
-        Ok(Ricker { structure })
+        Ok(Ricker { structure, twin: None })
     }
 
     fn count(&self, time: usize) -> f64 {
@@ -79,6 +82,10 @@ impl Model for Ricker {
         let (events, exposure) = if count.is_nan() { (0.0, 0.0) } else { (count, 1.0) };
         laws.set(0, 0, POOL_SHAPE + events);
         laws.set(0, 1, POOL_RATE + exposure);
+    }
+
+    fn calculus(&self) -> Option<&Calculus> {
+        self.twin.as_ref()?.calculus()
     }
 
     fn state_step(&self, theta: &[f64], time: usize) -> Option<f64> {

@@ -78,6 +78,23 @@ impl Scale {
         }
     }
 
+    /// The derivative of [`Scale::log_jacobian`] by the free value.
+    pub fn log_jacobian_slope(self, free: f64) -> f64 {
+        let share = || 1.0 / (1.0 + libm::exp(-free));
+        match self {
+            Scale::Identity | Scale::Rounded => 0.0,
+            Scale::Log => 1.0,
+            Scale::Logit(..) => 1.0 - 2.0 * share(),
+            Scale::LogLogit(low, high) => 1.0 + share() * ((high - low) * (1.0 - share()) - 2.0),
+            Scale::Tapered(low, high, is_log) => {
+                let square = free * free / TAPER;
+                let (root, steep) = ((1.0 + square).sqrt(), 1.0 + 2.0 * square);
+                Scale::logit(low, high, is_log).log_jacobian_slope(free * root) * steep / root
+                    + free / TAPER * (4.0 / steep - 1.0 / (1.0 + square))
+            }
+        }
+    }
+
     /// [`Scale::to_natural`] for an array.
     pub fn fill_natural(self, free: &[f64], out: &mut [f64]) {
         let operand = Operand::Cells(free);

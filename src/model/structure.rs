@@ -152,6 +152,15 @@ impl Structure {
         self.states.iter().any(|state| [0, 1].map(|time| state.law(time).scale).contains(&Scale::Rounded))
     }
 
+    /// The transitions and observations that are Student-t.
+    pub(crate) fn heavy_laws(&self) -> Vec<Role> {
+        let transitions =
+            self.states.iter().zip(0..).map(|(state, index)| (Role::Transition(index), state.transition.family));
+        let observations =
+            self.observations.iter().zip(0..).map(|(series, index)| (Role::Observation(index), series.family));
+        transitions.chain(observations).filter(|law| law.1.is(&families::student_t::FAMILY)).map(|law| law.0).collect()
+    }
+
     pub(crate) fn is_observed(&self, time: usize) -> bool {
         self.observations.iter().any(|observation| !observation.values[time].is_nan())
     }

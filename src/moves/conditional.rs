@@ -19,7 +19,7 @@ impl Conditional {
         let mut current = density.evaluate(&mut context.evaluator, &context.state.theta);
         for _ in 0..updates {
             let accepted = self.proposal.offer(context).and_then(|offer| {
-                let proposed = density.evaluate(&mut context.evaluator, &self.proposal.theta);
+                let proposed = density.evaluate(&mut context.evaluator, self.proposal.theta());
                 (proposed - current > offer.threshold).then_some(proposed)
             });
             context.counts.parameters.record(accepted.is_some());

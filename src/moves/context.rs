@@ -17,10 +17,14 @@ pub struct State {
     pub phase: u32,
     /// The seed of the present pool, from which a resumed chain draws it again.
     pub pool_key: u64,
+    /// That of the particles which lead into it, once θ has moved.
+    pub lead_key: Option<u64>,
     /// The particle filter's estimate at θ.
     pub log_likelihood: Option<f64>,
     /// The place reached in the schedule of `auto`.
     pub turn: u32,
+    /// The seed of a path that is owed for this θ. Since it has its own, no later draw depends on whether it is made.
+    pub path_key: Option<u64>,
 }
 
 /// How often something was tried, and how often it came off.
@@ -63,6 +67,7 @@ pub struct Counts {
     pub pools: u64,
     /// Steps from one time to the next, over all passes.
     pub pass_steps: u64,
+    /// Gradient steps.
     pub linearisations: u64,
 }
 
@@ -94,4 +99,9 @@ impl Context<'_> {
 pub trait Sampler {
     /// Runs one iteration. Returns whether θ and the path are then a joint draw: inside a pool the path lags behind.
     fn step(&mut self, context: &mut Context) -> Result<bool>;
+
+    /// Draws the path if it is [owed](State::path_key). It must be called before anything reads the path.
+    fn catch_up(&mut self, _context: &mut Context) -> Result<()> {
+        Ok(())
+    }
 }

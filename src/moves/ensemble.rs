@@ -25,7 +25,11 @@ pub struct Ensemble {
 
 impl Ensemble {
     pub fn new(context: &Context, source: Source, stage_start: Option<usize>) -> Self {
-        let pool = Pool::new(context.evaluator.structure, &source.sizes, stage_start.unwrap_or(0));
+        let structure = context.evaluator.structure;
+        let pool = stage_start.map_or_else(
+            || Pool::from_time(structure, &source.sizes, source.first),
+            |start| Pool::new(structure, &source.sizes, start),
+        );
         let pass = Pass::new(&context.evaluator, &pool);
         Ensemble { source, pool, pass, log_density: 0.0, first_log_density: stage_start.map(|_| 0.0), is_open: false }
     }
@@ -38,16 +42,15 @@ impl Ensemble {
         let Context { evaluator, generator, state, counts, .. } = context;
         let already_counted = (state.phase > 0).then(|| evaluator.suspect.clone());
         if state.phase == 0 {
-            state.pool_key = generator.next_u64();
+            (state.pool_key, state.lead_key) = (generator.next_u64(), None);
         }
-        self.pool.draw(
-            &mut self.source,
-            evaluator,
-            &state.theta,
-            Some(&state.path),
-            &mut Generator::seed_from_u64(state.pool_key),
-        );
+        let mut own = Generator::seed_from_u64(state.pool_key);
+        self.pool.draw(&mut self.source, evaluator, &state.theta, Some(&state.path), &mut own);
         self.pass.begin(&state.theta, &self.pool);
+        match state.lead_key {
+            Some(key) => self.pass.lead_in(evaluator, &self.pool, None, &mut Generator::seed_from_u64(key)),
+            None => self.pass.lead_in(evaluator, &self.pool, Some(&state.path), &mut own),
+        }
         if let Some(first) = &mut self.first_log_density {
             *first = self.pass.log_density(evaluator, &self.pool, Stage::First, f64::NEG_INFINITY);
         }
@@ -102,13 +105,23 @@ impl Unstaged {
 impl Sampler for Unstaged {
     fn step(&mut self, context: &mut Context) -> Result<bool> {
         self.ensemble.open(context)?;
+        let lead_key = (self.ensemble.pool.first > 0).then(|| context.generator.next_u64());
         let accepted = self.proposal.offer(context).is_some_and(|offer| {
-            self.proposed.begin(&self.proposal.theta, &self.ensemble.pool);
+            self.proposed.begin(self.proposal.theta(), &self.ensemble.pool);
+            if let Some(key) = lead_key {
+                self.proposed.lead_in(
+                    &mut context.evaluator,
+                    &self.ensemble.pool,
+                    None,
+                    &mut Generator::seed_from_u64(key),
+                );
+            }
             let (steps, floor) = (context.evaluator.structure.times - 1, self.ensemble.log_density + offer.threshold);
             self.ensemble.take_if_above(context, &mut self.proposed, steps, floor)
         });
         if context.counts.parameters.record(accepted) {
             self.proposal.accept(context);
+            context.state.lead_key = lead_key;
         }
         self.ensemble.end_update(context, self.updates)
     }

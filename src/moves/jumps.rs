@@ -5,49 +5,39 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::mixture::{Mixture, Moments, log_add};
+use super::mixture::Mixture;
 use crate::model::scale::Scale;
 use crate::simd::random::{self, Generator};
 
-const NATURAL_SHARE: f64 = 0.35;
-
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Jumps {
-    free: Mixture,
-    natural: Option<Mixture>,
+    pub free: Mixture,
+    /// With its share.
+    pub natural: Option<(Mixture, f64)>,
 }
 
 impl Jumps {
-    /// Adds to `free` a fit to the same `points`, which are on the free scale and laid end to end.
-    pub fn new(free: Mixture, points: &[f64], scales: &[Scale], effective: f64, generator: &mut Generator) -> Self {
-        let natural: Vec<f64> =
-            points.iter().zip(scales.iter().cycle()).map(|(&value, scale)| scale.to_natural(value)).collect();
-        let moments = Moments::of(natural.chunks(scales.len()).map(|point| (point, 1.0)), scales.len());
-        let is_useful = scales.iter().any(|&scale| scale != Scale::Identity)
-            && moments.variances().iter().all(|variance| (1e-150..1e150).contains(variance));
-        Jumps { free, natural: is_useful.then(|| Mixture::fit(&natural, &moments, effective, generator)) }
-    }
-
-    /// Draws a point on the free scale. One outside the support is not finite.
-    pub fn draw(&self, scales: &[Scale], generator: &mut Generator, out: &mut [f64]) {
-        match self.natural.as_ref().filter(|_| random::uniform(generator) < NATURAL_SHARE) {
-            Some(natural) => {
-                natural.draw(generator, out);
+    /// Draws a point on the free scale. One outside the support is not finite. `noise` is working memory.
+    pub fn draw(&self, scales: &[Scale], generator: &mut Generator, noise: &mut Vec<f64>, out: &mut [f64]) {
+        match self.natural.as_ref().filter(|(_, share)| random::uniform(generator) < *share) {
+            Some((natural, _)) => {
+                natural.draw(generator, noise, out);
                 out.iter_mut().zip(scales).for_each(|(value, scale)| *value = scale.to_free(*value));
             }
-            None => self.free.draw(generator, out),
+            None => self.free.draw(generator, noise, out),
         }
     }
 
-    /// The log density on the free scale, up to a constant, of a point given on both scales.
-    pub fn log_density(&self, scales: &[Scale], free: &[f64], natural: &[f64], spare: &mut [f64]) -> f64 {
+    /// The log density on the free scale, up to a constant, of a point that is given on both scales.
+    pub fn log_density(&self, free: &[f64], natural: &[f64], log_jacobian: f64, spare: &mut [f64]) -> f64 {
         let on_free = self.free.log_density(free, spare);
-        self.natural.as_ref().map_or(on_free, |mixture| {
-            let log_jacobian: f64 = scales.iter().zip(natural).map(|(scale, &value)| scale.log_jacobian(value)).sum();
-            log_add(
-                on_free,
-                mixture.log_density(natural, spare) + log_jacobian + libm::log(NATURAL_SHARE / (1.0 - NATURAL_SHARE)),
-            )
-        })
+        let Some((mixture, share)) = &self.natural else { return on_free };
+        let on_natural = mixture.log_density(natural, spare) + log_jacobian;
+        let (high, gap, high_share) = if on_free > on_natural {
+            (on_free, on_natural - on_free, 1.0 - share)
+        } else {
+            (on_natural, on_free - on_natural, *share)
+        };
+        if high.is_finite() { high + libm::log(high_share + (1.0 - high_share) * libm::exp(gap)) } else { high }
     }
 }

@@ -3,10 +3,15 @@
 //! Everything that a chain needs in order to go on is in its [`Context`](context::Context). A move holds only working
 //! memory and caches that it can rebuild, so one checkpoint format serves every method.
 
+pub mod blocks;
+pub mod carrier;
 pub mod conditional;
 pub mod context;
 pub mod ensemble;
+pub mod hamiltonian;
 pub mod jumps;
+pub mod marginal;
+pub mod matrix;
 pub mod mixture;
 pub mod particle_path;
 pub mod pmmh;

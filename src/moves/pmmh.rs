@@ -28,7 +28,7 @@ impl Sampler for Pmmh {
         };
         let accepted = self.proposal.offer(context).and_then(|offer| {
             let estimate =
-                self.filter.run(&mut context.evaluator, &self.proposal.theta, None, &mut context.generator).ok()?;
+                self.filter.run(&mut context.evaluator, self.proposal.theta(), None, &mut context.generator).ok()?;
             (estimate - current > offer.threshold).then_some(estimate)
         });
         context.counts.parameters.record(accepted.is_some());

@@ -2,123 +2,187 @@
 
 use super::context::Context;
 use super::jumps::Jumps;
-use crate::filter::band::Band;
+use super::matrix::Lower;
 use crate::model::Structure;
 use crate::model::scale::Scale;
-use crate::simd::random;
+use crate::simd::random::{self, Generator};
 
 /// The random-walk step that suits a normal posterior with one parameter, in sds.
 const BEST_STEP: f64 = 2.38;
 /// `auto` picks among these multiples of its step, so that it also moves where the posterior is narrow.
 const STRIDES: [f64; 6] = [1.0, 1.0, 1.0, 0.5, 0.25, 0.08];
 
+/// A θ, with what a proposal needs to know of it.
+#[derive(Clone)]
+pub struct Point {
+    pub theta: Vec<f64>,
+    /// On the scale of the move.
+    free: Vec<f64>,
+    /// On that scale too, and −∞ outside the prior's support.
+    pub log_prior: f64,
+    /// The log density of the independence proposal, if there is one.
+    pub log_jump: f64,
+}
+
+impl Point {
+    pub fn new(structure: &Structure) -> Self {
+        let unknown = vec![f64::NAN; structure.parameters.len()];
+        Point { theta: unknown.clone(), free: unknown, log_prior: f64::NEG_INFINITY, log_jump: 0.0 }
+    }
+
+    /// A move from here to `other` is accepted if the log likelihood rises by more than this.
+    pub fn threshold(&self, other: &Point, is_jump: bool, power: f64, generator: &mut Generator) -> f64 {
+        let log_proposal_ratio = if is_jump { self.log_jump - other.log_jump } else { 0.0 };
+        (libm::log(random::uniform(generator)) - log_proposal_ratio) / power - (other.log_prior - self.log_prior)
+    }
+}
+
 /// A proposal inside the prior's support.
 pub struct Offer {
-    /// It is accepted if the log likelihood rises by more than this. The prior, the Jacobian, the proposal's
-    /// density and the uniform are all in here.
+    /// See [`Point::threshold`].
     pub threshold: f64,
     /// Whether it came from the independence proposal.
     pub is_jump: bool,
 }
 
+/// A random walk, and perhaps an independence proposal.
 #[derive(Clone)]
-pub struct Proposal {
+pub struct Proposer {
     scales: Vec<Scale>,
-    spread: Band,
+    spread: Lower,
     scaling: f64,
-    varied: bool,
-    jumps: Option<(Jumps, f64)>,
-    /// The last proposal, on the natural scale.
-    pub theta: Vec<f64>,
-    /// The current and the proposed θ on the scale of the move, and room for one more.
-    free: [Vec<f64>; 3],
-    /// The θ for which the first of `free` holds, and its log prior on the scale of the move.
-    known: (Vec<f64>, f64),
+    is_varied: bool,
+    jumps: Option<Jumps>,
+    spare: Vec<f64>,
+    noise: Vec<f64>,
 }
 
-impl Proposal {
+impl Proposer {
     /// A random walk on the free scale, for a target whose covariance has the factor `spread`.
-    pub fn walk(structure: &Structure, spread: Band) -> Self {
+    pub fn walk(structure: &Structure, spread: Lower) -> Self {
         let size = structure.parameters.len();
-        Proposal {
+        let (scaling, spare) = (BEST_STEP / (size as f64).sqrt(), vec![0.0; size]);
+        Proposer {
             scales: structure.free_scales(),
             spread,
-            scaling: BEST_STEP / (size as f64).sqrt(),
-            varied: false,
+            scaling,
+            is_varied: false,
             jumps: None,
-            theta: vec![0.0; size],
-            free: std::array::from_fn(|_| vec![0.0; size]),
-            known: (vec![f64::NAN; size], 0.0),
+            spare,
+            noise: Vec::new(),
         }
     }
 
     /// A random walk with these sds, on the scale that the model gives its steps.
     pub fn fixed(structure: &Structure, sds: &[f64]) -> Self {
         let scales = structure.parameters.iter().map(|parameter| parameter.step_scale()).collect();
-        Proposal { scales, scaling: 1.0, ..Proposal::walk(structure, Band::of_sds(sds)) }
+        Proposer { scales, scaling: 1.0, ..Proposer::walk(structure, Lower::of_diagonal(sds)) }
     }
 
     pub fn scaled(self, factor: f64) -> Self {
-        Proposal { scaling: self.scaling * factor, ..self }
+        Proposer { scaling: self.scaling * factor, ..self }
     }
 
     /// With steps of several lengths.
     pub fn varied(self) -> Self {
-        Proposal { varied: true, ..self }
+        Proposer { is_varied: true, ..self }
     }
 
-    /// With this share of independence proposals, if there are any.
-    pub fn with_jumps(self, jumps: Option<Jumps>, share: f64) -> Self {
-        Proposal { jumps: jumps.map(|jumps| (jumps, share)), ..self }
+    pub fn with_jumps(self, jumps: &Jumps) -> Self {
+        Proposer { jumps: Some(jumps.clone()), ..self }
     }
 
-    /// Draws a proposal into `self.theta`. `None` if it lies outside the prior's support.
-    pub fn offer(&mut self, context: &mut Context) -> Option<Offer> {
-        let (structure, generator, current) =
-            (context.evaluator.structure, &mut context.generator, &context.state.theta);
-        let [from, to, spare] = &mut self.free;
-        if self.known.0 != *current {
-            self.known.0.copy_from_slice(current);
-            self.known.1 = log_prior(structure, &self.scales, current);
-            from.iter_mut()
-                .zip(&self.scales)
-                .zip(current)
-                .for_each(|((free, scale), &value)| *free = scale.to_free(value));
-        }
-        let jumps =
-            self.jumps.as_ref().filter(|(_, share)| random::uniform(generator) < *share).map(|(jumps, _)| jumps);
-        if let Some(jumps) = jumps {
-            jumps.draw(&self.scales, generator, to);
-        } else {
-            let stride = if self.varied { STRIDES[random::index(generator, STRIDES.len())] } else { 1.0 };
-            random::normals(generator, to);
-            self.spread.times_lower(to);
-            to.iter_mut().zip(&*from).for_each(|(to, from)| *to = from + self.scaling * stride * *to);
-        }
-        self.theta
+    /// Makes `point` stand for a θ.
+    pub fn locate(&mut self, structure: &Structure, theta: &[f64], point: &mut Point) {
+        point.theta.copy_from_slice(theta);
+        point
+            .free
             .iter_mut()
             .zip(&self.scales)
-            .zip(&*to)
-            .for_each(|((value, scale), &free)| *value = scale.to_natural(free));
-        if !structure.allows(&self.theta) {
-            return None;
+            .zip(theta)
+            .for_each(|((free, scale), &value)| *free = scale.to_free(value));
+        self.weigh(structure, point);
+    }
+
+    /// Draws a step from a point, or a jump if there is none to start from.
+    pub fn draw(&mut self, structure: &Structure, from: Option<&Point>, generator: &mut Generator, out: &mut Point) {
+        match (from, &self.jumps) {
+            (Some(from), _) => {
+                let stride = if self.is_varied { STRIDES[random::index(generator, STRIDES.len())] } else { 1.0 };
+                random::normals(generator, &mut out.free);
+                self.spread.times(&mut out.free);
+                out.free.iter_mut().zip(&from.free).for_each(|(to, from)| *to = from + self.scaling * stride * *to);
+            }
+            (None, Some(jumps)) => jumps.draw(&self.scales, generator, &mut self.noise, &mut out.free),
+            (None, None) => out.free.fill(f64::NAN),
         }
-        let log_proposal_ratio = jumps.map_or(0.0, |jumps| {
-            jumps.log_density(&self.scales, from, current, spare)
-                - jumps.log_density(&self.scales, to, &self.theta, spare)
-        });
-        let log_prior_ratio = log_prior(structure, &self.scales, &self.theta) - self.known.1;
-        let threshold = (libm::log(random::uniform(generator)) - log_proposal_ratio) / context.power - log_prior_ratio;
-        (threshold < f64::INFINITY).then_some(Offer { threshold, is_jump: jumps.is_some() })
+        out.theta
+            .iter_mut()
+            .zip(&self.scales)
+            .zip(&out.free)
+            .for_each(|((value, scale), &free)| *value = scale.to_natural(free));
+        self.weigh(structure, out);
+    }
+
+    fn weigh(&mut self, structure: &Structure, point: &mut Point) {
+        (point.log_prior, point.log_jump) = (f64::NEG_INFINITY, 0.0);
+        if structure.allows(&point.theta) {
+            let log_jacobian = log_jacobian(&self.scales, &point.theta);
+            point.log_prior = structure.log_prior(&point.theta) + log_jacobian;
+            let jumps = self.jumps.as_ref();
+            point.log_jump =
+                jumps.map_or(0.0, |jumps| jumps.log_density(&point.free, &point.theta, log_jacobian, &mut self.spare));
+        }
+    }
+}
+
+/// One proposal at a time, from the chain's θ.
+#[derive(Clone)]
+pub struct Proposal {
+    proposer: Proposer,
+    /// The share of updates that jump.
+    jump_share: f64,
+    current: Point,
+    proposed: Point,
+}
+
+impl Proposal {
+    pub fn new(structure: &Structure, proposer: Proposer, jump_share: f64) -> Self {
+        Proposal { proposer, jump_share, current: Point::new(structure), proposed: Point::new(structure) }
+    }
+
+    /// The last proposal.
+    pub fn theta(&self) -> &[f64] {
+        &self.proposed.theta
+    }
+
+    /// Draws a proposal. `None` if it lies outside the prior's support.
+    pub fn offer(&mut self, Context { evaluator, generator, state, power, .. }: &mut Context) -> Option<Offer> {
+        if self.current.theta != state.theta {
+            self.proposer.locate(evaluator.structure, &state.theta, &mut self.current);
+        }
+        let is_jump = self.jump_share > 0.0 && random::uniform(generator) < self.jump_share;
+        self.proposer.draw(
+            evaluator.structure,
+            Some(&self.current).filter(|_| !is_jump),
+            generator,
+            &mut self.proposed,
+        );
+        let threshold = self.current.threshold(&self.proposed, is_jump, *power, generator);
+        (threshold < f64::INFINITY).then_some(Offer { threshold, is_jump })
     }
 
     /// Moves the chain to the last proposal.
     pub fn accept(&self, context: &mut Context) {
-        context.state.theta.copy_from_slice(&self.theta);
+        context.state.theta.copy_from_slice(self.theta());
     }
+}
+
+fn log_jacobian(scales: &[Scale], theta: &[f64]) -> f64 {
+    scales.iter().zip(theta).map(|(scale, &value)| scale.log_jacobian(value)).sum()
 }
 
 /// The log prior density of θ on some scales.
 pub fn log_prior(structure: &Structure, scales: &[Scale], theta: &[f64]) -> f64 {
-    structure.log_prior(theta) + scales.iter().zip(theta).map(|(scale, &value)| scale.log_jacobian(value)).sum::<f64>()
+    structure.log_prior(theta) + log_jacobian(scales, theta)
 }

@@ -29,7 +29,7 @@ impl Staged {
         let (stage_start, current_first) = (ensemble.pool.stage_start, ensemble.first_log_density.unwrap_or(0.0));
         // A jump is drawn from about the posterior already, so a part of the data would screen it wrongly.
         let floor = if offer.is_jump { f64::NEG_INFINITY } else { current_first + offer.threshold };
-        proposed.begin(&self.proposal.theta, &ensemble.pool);
+        proposed.begin(self.proposal.theta(), &ensemble.pool);
         let first = proposed.log_density(&mut context.evaluator, &ensemble.pool, Stage::First, floor);
         context.counts.pass_steps += (context.evaluator.structure.times - 1 - stage_start) as u64;
         if context.counts.parameters.record(first > floor) {

@@ -129,6 +129,10 @@ pub fn once<const N: usize>(values: [f64; N], kernel: Kernel<N>) -> f64 {
 }
 
 fn apply<const N: usize>(out: &mut [f64], width: usize, operands: [Operand; N], kernel: Kernel<N>, accumulate: bool) {
+    if let [only] = out {
+        let value = once(operands.map(|operand| operand.stored()[0]), kernel);
+        return *only = if accumulate { value + *only } else { value };
+    }
     let store = |out: &mut [f64], operand: Operand| match operand {
         _ if accumulate => add_values(out, width, operand),
         Operand::One(value) => out.fill(value),

@@ -96,6 +96,35 @@ pub fn ln<S: Simd>(x: Doubles<S>) -> Doubles<S> {
     x.simd_gt(0.0).select(x.simd_le(f64::MAX).select(value, x), outside)
 }
 
+/// The logarithm of a long product of positive, normal numbers, for the price of one.
+pub struct LogProduct<S: Simd> {
+    /// From 1 to 2.
+    mantissa: Doubles<S>,
+    exponent: u64x8<S>,
+    count: u64,
+}
+
+impl<S: Simd> LogProduct<S> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        LogProduct { mantissa: Doubles::splat(simd, 1.0), exponent: u64x8::splat(simd, 0), count: 0 }
+    }
+
+    #[inline(always)]
+    pub fn multiply(&mut self, factor: Doubles<S>) {
+        let bits = (self.mantissa * factor).bitcast::<u64x8<S>>();
+        self.mantissa = ((bits & ((1u64 << 52) - 1)) | 1f64.to_bits()).bitcast();
+        (self.exponent, self.count) = (self.exponent + (bits >> 52), self.count + 1);
+    }
+
+    #[inline(always)]
+    pub fn log(&self) -> Doubles<S> {
+        let exponent =
+            (self.exponent | ROUNDER.to_bits()).bitcast::<Doubles<S>>() - (ROUNDER + (1023 * self.count) as f64);
+        exponent.mul_add(LN_2, ln_normal(self.mantissa))
+    }
+}
+
 /// ln(1 + x), accurate for small x.
 #[inline(always)]
 pub fn ln_1p<S: Simd>(x: Doubles<S>) -> Doubles<S> {
@@ -125,7 +154,36 @@ pub fn ln_gamma<S: Simd>(x: Doubles<S>) -> Doubles<S> {
     let pair = x * (x + 7.0);
     let rising = small.select(pair * (pair + 6.0) * (pair + 10.0) * (pair + 12.0), all(x, 1.0));
     let z = small.select(x + 8.0, x);
-    (z - 0.5).mul_add(ln(z), stirling_rest(z) - z + LN_SQRT_TAU) - ln(rising)
+    let raised = (z - 0.5).mul_add(ln(z), stirling_rest(z) - z + LN_SQRT_TAU);
+    if small.any_true() { raised - ln(rising) } else { raised }
+}
+
+/// The derivative of ln Γ of order `ORDER` + 1, for positive x and an `ORDER` up to 2, to about 1e-10.
+#[inline(always)]
+pub fn polygamma<S: Simd, const ORDER: usize>(x: Doubles<S>) -> Doubles<S> {
+    // The recurrence raises x by this much, to where the asymptotic series holds.
+    const SHIFT: u8 = 8;
+    let (one, mut passed) = (all(x, 1.0), all(x, 0.0));
+    for step in 0..SHIFT {
+        let inverse = one / (x + f64::from(step));
+        passed += [inverse, inverse * inverse, inverse * inverse * inverse][ORDER];
+    }
+    let inverse = one / (x + f64::from(SHIFT));
+    let square = inverse * inverse;
+    match ORDER {
+        0 => {
+            -ln(inverse)
+                - inverse * 0.5
+                - square * polynomial(square, [1.0 / 12.0, -1.0 / 120.0, 1.0 / 252.0, -1.0 / 240.0])
+                - passed
+        }
+        1 => {
+            inverse
+                + square * (inverse * polynomial(square, [1.0 / 6.0, -1.0 / 30.0, 1.0 / 42.0, -1.0 / 30.0]) + 0.5)
+                + passed
+        }
+        _ => -square * (inverse + square * polynomial(square, [0.5, -1.0 / 6.0, 1.0 / 6.0, -0.3]) + 1.0) - passed * 2.0,
+    }
 }
 
 /// ln(Γ(a + k) / (Γ(a)·aᵏ)). Written plainly it is all rounding error for a huge `a`, where it tends to zero.

@@ -30,6 +30,7 @@ mod grid;
 pub mod lanes;
 pub mod log_gauss;
 pub mod math;
+pub mod pairs;
 pub mod random;
 pub mod reduce;
 pub mod resample;

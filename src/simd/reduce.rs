@@ -7,7 +7,7 @@ use super::math::{Doubles, exp};
 
 /// Adds the lanes in one order on every path.
 #[inline(always)]
-fn total<S: Simd>(values: Doubles<S>) -> f64 {
+pub(super) fn total<S: Simd>(values: Doubles<S>) -> f64 {
     let v = values.to_array();
     ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))
 }
@@ -33,6 +33,18 @@ pub fn sum(values: &[f64]) -> f64 {
         let mut sum = Doubles::load_array(simd, pad(tail, 0.0));
         for chunk in body {
             sum += Doubles::load_array_ref(simd, chunk);
+        }
+        total(sum)
+    })
+}
+
+pub fn sum_of_squares(values: &[f64]) -> f64 {
+    let (body, tail) = values.as_chunks::<LANES>();
+    vectorise!(simd => {
+        let mut sum = Doubles::splat(simd, 0.0);
+        for chunk in body.iter().chain(&[pad(tail, 0.0)]) {
+            let values = Doubles::load_array_ref(simd, chunk);
+            sum = values.mul_add(values, sum);
         }
         total(sum)
     })

@@ -73,20 +73,27 @@ impl Latent {
         (102_400 / path_length).clamp(if path_length > 20_000 { 32 } else { 128 }, 1024)
     }
 
-    pub fn record(&mut self, iteration: u64, theta: &[f64], free: &[f64], natural: &[f64], capacity: usize) {
+    /// Whether the next path is worth making for its own sake: every one at first, and then those that are kept.
+    pub fn wants_next(&self) -> bool {
+        self.seen < FIRST_BATCH_LENGTH * MOST_BATCHES as u64 || self.seen.is_multiple_of(self.spacing)
+    }
+
+    /// Counts a joint draw, and makes room for its path.
+    pub fn skip(&mut self, iteration: u64, length: usize, capacity: usize) {
+        // Paths that come only at the end of each pool are far enough apart already.
+        if self.seen == 0 && iteration >= FIRST_SPACING {
+            self.spacing = 1;
+        }
         if self.seen.is_multiple_of(self.spacing) && self.kept.len() >= capacity.next_multiple_of(2) {
             self.kept = std::mem::take(&mut self.kept).into_iter().step_by(2).collect();
             self.spacing *= 2;
-        }
-        if self.seen.is_multiple_of(self.spacing) {
-            self.kept.push(Kept { iteration, theta: theta.to_vec(), path: free.to_vec() });
         }
         if self.seen == self.batch_length * MOST_BATCHES as u64 {
             let merged = self.batches.chunks(2).map(|pair| pair.iter().fold(Batch::default(), merge));
             (self.batches, self.batch_length) = (merged.collect(), 2 * self.batch_length);
         }
         if self.seen.is_multiple_of(self.batch_length) {
-            let zeros = vec![0.0; natural.len()];
+            let zeros = vec![0.0; length];
             self.batches.push(Batch {
                 first: iteration,
                 last: iteration,
@@ -96,6 +103,13 @@ impl Latent {
             });
         }
         self.seen += 1;
+    }
+
+    pub fn record(&mut self, iteration: u64, theta: &[f64], free: &[f64], natural: &[f64], capacity: usize) {
+        self.skip(iteration, natural.len(), capacity);
+        if (self.seen - 1).is_multiple_of(self.spacing) {
+            self.kept.push(Kept { iteration, theta: theta.to_vec(), path: free.to_vec() });
+        }
         let Some(batch) = self.batches.last_mut() else { return };
         (batch.count, batch.last) = (batch.count + 1, iteration);
         let share = 1.0 / batch.count as f64;

@@ -7,7 +7,8 @@ use super::runner::{self, Outcome};
 use crate::error::{Error, Result};
 use crate::experiment::{Design, Entry, Experiment, MOST_ITERATIONS, Problem, check_memory};
 use crate::methods::setting::Setting;
-use crate::model::Structure;
+use crate::model::Model;
+use crate::model::calculus::Kind;
 use crate::reduce::reducer::reduce;
 use crate::reduce::summary::SettingSummary;
 use crate::store::folder::Folder;
@@ -15,6 +16,12 @@ use crate::store::folder::Folder;
 const CHAINS: i64 = 4;
 /// Chains that are still apart after this many iterations are not going to meet.
 const PATIENCE: u64 = 20_000;
+
+/// The first round's iterations of each chain, for each effective draw that is wanted: with the Kalman filter, whose
+/// draws are nearly independent, and otherwise.
+const FIRST_ITERATIONS: (f64, f64) = (0.32, 0.6);
+/// With fewer draws, R-hat would often pass 1.01 by chance.
+const LEAST_PLANNED_ESS: f64 = 1000.0;
 
 pub struct Goal {
     pub ess: f64,
@@ -49,7 +56,8 @@ impl Goal {
 }
 
 /// The setting and the chains of a fit's first round. Seed N gives the chains 4N − 3 to 4N.
-pub fn entry(structure: &Structure, seed: i64, goal: &Goal) -> Result<Entry> {
+pub fn entry(model: &dyn Model, seed: i64, goal: &Goal) -> Result<Entry> {
+    let structure = model.structure();
     // A long run repays a longer warm-up.
     let setting = Setting {
         warm_up: Some(((goal.ess / 2000.0).sqrt() as u32).min(5)).filter(|&length| length > 1),
@@ -57,12 +65,14 @@ pub fn entry(structure: &Structure, seed: i64, goal: &Goal) -> Result<Entry> {
     };
     check_memory(structure, &setting).map_err(Error::input)?;
     let seeds = (0..CHAINS).map(|back| seed.wrapping_mul(CHAINS).wrapping_sub(back) & i64::MAX).collect();
-    let iterations = ((goal.ess * 0.6) as u64).max(500).min(goal.iterations);
+    let is_linear = model.calculus().is_some_and(|calculus| calculus.kind == Kind::LinearGaussian);
+    let each = if is_linear { FIRST_ITERATIONS.0 } else { FIRST_ITERATIONS.1 };
+    let iterations = ((each * goal.ess.max(LEAST_PLANNED_ESS)) as u64).min(goal.iterations);
     Ok(Entry::new(setting, structure, 1, iterations, 0.0, seeds))
 }
 
 pub fn experiment(problem: Problem, seed: i64, goal: &Goal, save_paths: bool) -> Result<Experiment> {
-    let settings = vec![entry(problem.structure(), seed, goal)?];
+    let settings = vec![entry(problem.model.as_ref(), seed, goal)?];
     Ok(Experiment { problem, design: Design { settings, save_paths: save_paths.then_some(0), ..Design::default() } })
 }
 

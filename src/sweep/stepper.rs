@@ -70,12 +70,18 @@ impl<'a> Stepper<'a> {
             return Ok(());
         }
         let is_joint = self.chain.step()?;
+        let is_skipped = self.chain.owes_path() && !self.checkpoint.latent.wants_next();
+        if !is_skipped {
+            self.chain.catch_up()?;
+        }
         let (state, Checkpoint { account, pending, latent, .. }) = (&self.chain.context.state, &mut self.checkpoint);
         account.iterations += 1;
         if account.iterations.is_multiple_of(self.thin) {
             pending.extend(&state.theta);
         }
-        if is_joint {
+        if is_skipped {
+            latent.skip(account.iterations, self.natural.len(), self.capacity);
+        } else if is_joint {
             self.structure.natural_path(&state.path, &mut self.natural);
             latent.record(account.iterations, &state.theta, &state.path, &self.natural, self.capacity);
         }
@@ -84,6 +90,8 @@ impl<'a> Stepper<'a> {
 
     /// Brings the checkpoint up to date.
     pub fn settle(&mut self) -> Result<&mut Checkpoint> {
+        // Another version of the algorithms could not make a path that is owed.
+        self.chain.catch_up()?;
         let (seconds, chain, account) = (self.seconds(), &self.chain, &mut self.checkpoint.account);
         ((account.counts, account.faults), account.plan, account.seconds) = (chain.tallies(), chain.plan(), seconds);
         if !chain.is_ready() {

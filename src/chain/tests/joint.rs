@@ -50,7 +50,7 @@ fn check_invariance(states: usize, words: &str, only: Option<Move>) {
     tuned.step().unwrap();
     let mut tuning = tuned.tuning().cloned();
     if let Some((tuning, only)) = tuning.as_mut().zip(only) {
-        (tuning.plan.schedule, tuning.plan.updates, tuning.plan.renewal) = (vec![(only, 1)], 2, 0.6);
+        (tuning.plan.schedule, tuning.plan.updates, tuning.plan.reach) = (vec![(only, 1)], 2, 2.0);
     }
     let (setting, mut changes) = (setting(typical.as_ref(), words), vec![Vec::new(); 9]);
     for replicate in 0..6000 {

@@ -44,6 +44,7 @@ fn joint_draws(mut chain: Chain, iterations: usize) -> Vec<Vec<f64>> {
         (vec![Vec::new(); structure.parameters.len() + structure.path_length()], vec![0.0; structure.path_length()]);
     for iteration in 0..iterations {
         if chain.step().unwrap() && iteration >= iterations / 10 {
+            chain.catch_up().unwrap();
             structure.natural_path(&chain.context.state.path, &mut natural);
             draws
                 .iter_mut()

@@ -11,6 +11,8 @@ pub static FAMILY: Family = Family {
     density: |terms, x, [p, ..]| {
         terms.add([x, p], kernel!(|x, p| ln(x.simd_eq(1.0).select(p, x.simd_eq(0.0).select(-p + 1.0, all(x, 0.0))))));
     },
+    formula: |x, [p, ..]| x * p.logit() + p.ln_complement(),
+    concave_in: Some((0, Link::Logit)),
     draw: |variates, [p, ..]| {
         variates.shape_uniforms([p, p], kernel!(|u, p, _same| u.simd_lt(p).select(all(u, 1.0), all(u, 0.0))));
     },

@@ -15,8 +15,16 @@ pub static FAMILY: Family = Family {
     ],
     density: |terms, x, [a, b, _]| {
         terms.add([a, b], kernel!(|a, b| ln_gamma(a + b) - ln_gamma(a) - ln_gamma(b)));
-        terms.add([x, a, b], kernel!(|x, a, b| (a - 1.0) * ln(x) + (b - 1.0) * ln_1p(-x)));
+        terms.add_or_split([x, a, b], kernel!(|x, a, b| (a - 1.0) * ln(x) + (b - 1.0) * ln_1p(-x)), |pairs| {
+            pairs.add_product(x, kernel!(|x| ln(x)), [a], kernel!(|a| a - 1.0));
+            pairs.add_product(x, kernel!(|x| ln_1p(-x)), [b], kernel!(|b| b - 1.0));
+            Some(())
+        });
     },
+    formula: |x, [a, b, _]| {
+        (a + b).ln_gamma() - a.ln_gamma() - b.ln_gamma() + (a - 1.0) * x.ln() + (b - 1.0) * x.ln_complement()
+    },
+    concave_in: None,
     draw: |variates, [a, b, _]| {
         random::log_gammas(variates.generator, a, variates.width, variates.first);
         random::log_gammas(variates.generator, b, variates.width, variates.second);

@@ -14,8 +14,18 @@ pub static FAMILY: Family = Family {
         terms.add([x], kernel!(|x| -ln_gamma(x + 1.0)));
         terms.add([n], kernel!(|n| ln_gamma(n + 1.0)));
         terms.add([x, n], kernel!(|x, n| x.simd_le(n).select(-ln_gamma(n - x + 1.0), all(x, f64::NEG_INFINITY))));
+        // With one p, the logarithms are taken once.
+        if let Operand::One(p) = p {
+            let [hit, miss] = [libm::log(p), libm::log1p(-p)].map(Operand::One);
+            return terms.add([x, n, hit, miss], kernel!(|x, n, hit, miss| times(x, hit) + times(n - x, miss)));
+        }
         terms.add([x, n, p], kernel!(|x, n, p| times(x, ln(p)) + times(n - x, ln_1p(-p))));
     },
+    formula: |x, [n, p, _]| {
+        let ways = (n + 1.0).ln_gamma() - (x + 1.0).ln_gamma() - (n - x + 1.0).ln_gamma();
+        ways + x * p.logit() + n * p.ln_complement()
+    },
+    concave_in: Some((1, Link::Logit)),
     draw: |variates, [n, p, _]| {
         for (cell, out) in variates.out.iter_mut().enumerate() {
             let (n, p) = (n.at(cell, variates.width), p.at(cell, variates.width));

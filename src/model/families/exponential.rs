@@ -12,6 +12,8 @@ pub static FAMILY: Family = Family {
         terms.add([rate], kernel!(|rate| ln(rate)));
         terms.add([x, rate], kernel!(|x, rate| -(x * rate)));
     },
+    formula: |x, [rate, ..]| rate.ln() - x * rate,
+    concave_in: Some((0, Link::Log)),
     draw: |variates, [rate, ..]| variates.shape_uniforms([rate, rate], kernel!(|u, rate, _same| -ln(u) / rate)),
     moments: |[rate, ..]| (1.0 / rate, 1.0 / rate),
 };

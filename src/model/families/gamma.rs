@@ -14,8 +14,14 @@ pub static FAMILY: Family = Family {
     density: |terms, x, [shape, rate, _]| {
         terms.add([shape], kernel!(|shape| -ln_gamma(shape)));
         terms.add([shape, rate], kernel!(|shape, rate| shape * ln(rate)));
-        terms.add([x, shape, rate], kernel!(|x, shape, rate| (shape - 1.0) * ln(x) - rate * x));
+        terms.add_or_split([x, shape, rate], kernel!(|x, shape, rate| (shape - 1.0) * ln(x) - rate * x), |pairs| {
+            pairs.add_product(x, kernel!(|x| ln(x)), [shape], kernel!(|shape| shape - 1.0));
+            pairs.add_product(x, kernel!(|x| x), [rate], kernel!(|rate| -rate));
+            Some(())
+        });
     },
+    formula: |x, [shape, rate, _]| shape * rate.ln() - shape.ln_gamma() + (shape - 1.0) * x.ln() - rate * x,
+    concave_in: Some((1, Link::Log)),
     draw: |variates, [shape, rate, _]| {
         variates.shape_log_gammas([shape, rate], kernel!(|log, _shape, rate| exp(log) / rate + f64::MIN_POSITIVE));
     },

@@ -12,6 +12,8 @@ pub static FAMILY: Family = Family {
         terms.add([sd], kernel!(|sd| -(ln(sd * 0.5) + LN_SQRT_TAU)));
         terms.add([x, sd], kernel!(|x, sd| (x / sd) * (x / sd) * -0.5));
     },
+    formula: |x, [sd, ..]| x.square() * sd.inverse_square() * -0.5 - sd.ln(),
+    concave_in: Some((0, Link::Log)),
     draw: |variates, [sd, ..]| variates.shape_normals([sd, sd], kernel!(|z, sd, _same| z.abs() * sd)),
     moments: |[sd, ..]| {
         let share = std::f64::consts::FRAC_2_PI;

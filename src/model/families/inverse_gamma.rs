@@ -14,8 +14,18 @@ pub static FAMILY: Family = Family {
     density: |terms, x, [shape, scale, _]| {
         terms.add([shape], kernel!(|shape| -ln_gamma(shape)));
         terms.add([shape, scale], kernel!(|shape, scale| shape * ln(scale)));
-        terms.add([x, shape, scale], kernel!(|x, shape, scale| -((shape + 1.0) * ln(x) + scale / x)));
+        terms.add_or_split(
+            [x, shape, scale],
+            kernel!(|x, shape, scale| -((shape + 1.0) * ln(x) + scale / x)),
+            |pairs| {
+                pairs.add_product(x, kernel!(|x| -ln(x)), [shape], kernel!(|shape| shape + 1.0));
+                pairs.add_product(x, kernel!(|x| all(x, -1.0) / x), [scale], kernel!(|scale| scale));
+                Some(())
+            },
+        );
     },
+    formula: |x, [shape, scale, _]| shape * scale.ln() - shape.ln_gamma() - (shape + 1.0) * x.ln() - scale / x,
+    concave_in: Some((1, Link::Log)),
     draw: |variates, [shape, scale, _]| {
         variates.shape_log_gammas([shape, scale], kernel!(|log, _shape, scale| exp(-log) * scale));
     },

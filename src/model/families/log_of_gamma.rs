@@ -12,6 +12,8 @@ pub static FAMILY: Family = Family {
         terms.add([shape, rate], kernel!(|shape, rate| shape * ln(rate) - ln_gamma(shape)));
         terms.add([x, shape, rate], kernel!(|x, shape, rate| shape * x - rate * exp(x)));
     },
+    formula: |x, [shape, rate, _]| shape * rate.ln() - shape.ln_gamma() + shape * x - rate * x.exp(),
+    concave_in: Some((1, Link::Log)),
     draw: |variates, [shape, rate, _]| {
         random::log_gammas(variates.generator, shape, variates.width, variates.out);
         lanes::add(variates.out, variates.width, [rate], kernel!(|rate| -ln(rate)));

@@ -15,6 +15,8 @@ pub static FAMILY: Family = Family {
             kernel!(|x, low, high| { (x.simd_ge(low) & x.simd_le(high)).select(-ln(x), all(x, f64::NEG_INFINITY)) }),
         );
     },
+    formula: |x, [low, high, _]| -(high.ln() - low.ln()).ln() - x.ln(),
+    concave_in: None,
     draw: |variates, [low, high, _]| {
         variates.shape_uniforms(
             [low, high],

@@ -22,6 +22,8 @@ pub static FAMILY: Family = Family {
             }),
         );
     },
+    formula: |x, [mean, sd, _]| (x.ln() - mean).square() * sd.inverse_square() * -0.5 - sd.ln() - x.ln(),
+    concave_in: Some((1, Link::Log)),
     draw: |variates, [mean, sd, _]| variates.shape_normals([mean, sd], kernel!(|z, mean, sd| exp(z.mul_add(sd, mean)))),
     moments: |[mean_log, sd_log, _]| {
         let mean = libm::exp(mean_log + 0.5 * sd_log * sd_log);

@@ -27,8 +27,7 @@ pub fn named(name: &str) -> Result<&'static Family, String> {
 
 /// What the files of this folder have in common.
 mod prelude {
-    pub use crate::model::family::{Domain, Family};
-    pub use crate::model::family::{Edge, Limit};
+    pub use crate::model::family::{Domain, Edge, Family, Limit, Link};
     pub(crate) use crate::simd::lanes::{self, Operand, kernel};
     pub use crate::simd::math::{LN_SQRT_TAU, all, exp, inv_logit, ln, ln_1p, ln_gamma, ln_rising_ratio, times};
     pub use crate::simd::random;

@@ -17,8 +17,21 @@ pub static FAMILY: Family = Family {
     ],
     density: |terms, x, [mean, size, _]| {
         terms.add([x, size], kernel!(|x, size| ln_rising_ratio(size, x) - ln_gamma(x + 1.0)));
-        terms.add([x, mean, size], kernel!(|x, mean, size| times(x, ln(mean)) - (x + size) * ln_1p(mean / size)));
+        terms.add_or_split(
+            [x, mean, size],
+            kernel!(|x, mean, size| times(x, ln(mean)) - (x + size) * ln_1p(mean / size)),
+            |pairs| {
+                pairs.add([mean, size], kernel!(|mean, size| -(size * ln_1p(mean / size))));
+                pairs.add_product(x, kernel!(|x| x), [mean, size], kernel!(|mean, size| ln(mean) - ln_1p(mean / size)));
+                Some(())
+            },
+        );
     },
+    formula: |x, [mean, size, _]| {
+        let rising = (x + size).ln_gamma() - size.ln_gamma() - (x + 1.0).ln_gamma();
+        rising + size * size.ln() + x.times_ln(mean) - (x + size) * (mean + size).ln()
+    },
+    concave_in: Some((0, Link::Log)),
     draw: |variates, [mean, size, _]| {
         variates.shape_log_gammas([size, mean], kernel!(|log, size, mean| exp(log) / size * mean));
         for out in variates.out.iter_mut() {

@@ -18,6 +18,8 @@ pub static FAMILY: Family = Family {
             }),
         );
     },
+    formula: |x, [mean, sd, _]| (x - mean).square() * sd.inverse_square() * -0.5 - sd.ln(),
+    concave_in: Some((1, Link::Log)),
     draw: |variates, [mean, sd, _]| variates.shape_normals([mean, sd], kernel!(|z, mean, sd| z.mul_add(sd, mean))),
     moments: |[mean, sd, _]| (mean, sd),
 };

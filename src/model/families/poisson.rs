@@ -12,8 +12,14 @@ pub static FAMILY: Family = Family {
     edges: &[],
     density: |terms, x, [mean, ..]| {
         terms.add([x], kernel!(|x| -ln_gamma(x + 1.0)));
-        terms.add([x, mean], kernel!(|x, mean| times(x, ln(mean)) - mean));
+        terms.add_or_split([x, mean], kernel!(|x, mean| times(x, ln(mean)) - mean), |pairs| {
+            pairs.add([mean], kernel!(|mean| -mean));
+            pairs.add_product(x, kernel!(|x| x), [mean], kernel!(|mean| ln(mean)));
+            Some(())
+        });
     },
+    formula: |x, [mean, ..]| x.times_ln(mean) - mean - (x + 1.0).ln_gamma(),
+    concave_in: Some((0, Link::Log)),
     draw: |variates, [mean, ..]| {
         for (cell, out) in variates.out.iter_mut().enumerate() {
             *out = draw_one(variates.generator, mean.at(cell, variates.width));

@@ -18,14 +18,20 @@ pub static FAMILY: Family = Family {
     density: |terms, x, [df, location, scale]| {
         terms.add([df], kernel!(|df| ln_rising_ratio(df * 0.5, all(df, 0.5)) - LN_SQRT_TAU));
         terms.add([scale], kernel!(|scale| -ln(scale)));
-        terms.add(
+        terms.add_or_split(
             [x, df, location, scale],
             kernel!(|x, df, location, scale| {
                 let z = (x - location) / scale;
                 df.mul_add(-0.5, -0.5) * ln_1p(z * z / df)
             }),
+            |pairs| pairs.add_student(x, [df, location, scale]),
         );
     },
+    formula: |x, [df, location, scale]| {
+        let (half, square) = ((df + 1.0) * 0.5, (x - location).square() * scale.inverse_square());
+        half.ln_gamma() - (df * 0.5).ln_gamma() - df.ln() * 0.5 - scale.ln() - half * (square / df).apply("log1p")
+    },
+    concave_in: None,
     draw: |variates, [df, location, scale]| {
         let width = variates.width;
         lanes::fill(variates.first, width, [df], kernel!(|df| df * 0.5));

@@ -17,6 +17,8 @@ pub static FAMILY: Family = Family {
             }),
         );
     },
+    formula: |_, [low, high, _]| -(high - low).ln(),
+    concave_in: None,
     draw: |variates, [low, high, _]| {
         variates.shape_uniforms(
             [low, high],

@@ -1,10 +1,14 @@
 //! Joining a model file to its data, with every check that needs both.
 
+use std::collections::BTreeMap;
+
 use super::description::{Description, Law};
 use super::graph::{Graph, Id, Operation, Scope};
+use super::model::FormulaModel;
 use super::program::{Program, Target, needed};
+use super::reach;
+use super::symbols::Symbols;
 use super::syntax::Kind;
-use super::{FormulaModel, reach};
 use crate::data::Series;
 use crate::error::Result;
 use crate::model::Structure;
@@ -112,6 +116,7 @@ impl Description {
             }
         }
 
+        let mut symbols = Symbols { vertices: graph.vertices.clone(), laws: BTreeMap::new() };
         for bound in &laws {
             let role = match bound.scope {
                 Scope::Initial => Role::Initial(bound.index),
@@ -120,6 +125,7 @@ impl Description {
                 _ => continue,
             };
             structure.formulas.insert(role, bound.law.formula.root.to_string());
+            symbols.laws.insert(role, bound.ids.clone());
         }
 
         structure.unused = reach::unused(self, &structure);
@@ -147,6 +153,8 @@ impl Description {
             observation: Program::new(vertices, &observation, &features),
             pool: Program::new(vertices, &roots(Scope::Pool), &[]),
             columns: graph.columns,
+            symbols,
+            calculus: Default::default(),
         })
     }
 

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::functions::{FUNCTIONS, Function, SUMMARIES};
+use super::summaries::SUMMARIES;
 use super::syntax::{Expression, Formula, Kind, Written};
 use crate::data::Wanted;
 use crate::error::Result;
+use crate::model::algebra::functions::{FUNCTIONS, Function};
 use crate::model::families;
 use crate::model::family::{Domain, Family};
 use crate::text;

@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 
 use super::description::{Description, StateLaws};
-use super::functions::{Function, SUMMARIES};
+use super::summaries::SUMMARIES;
 use super::syntax::{Expression, Formula, Kind};
 use crate::data::Series;
 use crate::error::Result;
+use crate::model::algebra::functions::Function;
 use crate::model::family::Domain;
 use crate::text;
 

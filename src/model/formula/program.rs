@@ -4,8 +4,8 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::functions::Function;
 use super::graph::{Id, Operation, Vertex};
+use crate::model::algebra::functions::Function;
 use crate::model::{Laws, States};
 use crate::simd::lanes::Operand;
 

@@ -1,6 +1,6 @@
 //! The operators and functions of a formula. A NaN always passes through, so that it is counted and never hidden.
 
-use crate::simd::lanes::{self, Kernel, Operand, kernel};
+use crate::simd::lanes::{self, Kernel, LANES, Operand, kernel};
 use crate::simd::math::{self, all};
 
 enum Arrays {
@@ -20,6 +20,12 @@ impl Function {
         FUNCTIONS.iter().find(|function| function.name == name && function.arguments() == arguments)
     }
 
+    /// A function that is known to exist, among them those that only densities and their derivatives use.
+    pub fn any(name: &str, arguments: usize) -> &'static Function {
+        let inner = || INNER.iter().find(|function| function.name == name);
+        Function::named(name, arguments).or_else(inner).expect("a term holds only known functions")
+    }
+
     pub fn arguments(&self) -> usize {
         match self.arrays {
             Arrays::One(_) => 1,
@@ -31,6 +37,17 @@ impl Function {
     /// Whether its array form gives the same bits as its scalar one. The others agree to about 14 digits.
     pub fn is_exact(&self) -> bool {
         !["^", "exp", "log", "log1p", "sin", "cos", "tanh", "logit", "inv_logit"].contains(&self.name)
+            && INNER.iter().all(|inner| inner.name != self.name)
+    }
+
+    /// An argument of a single vector is repeated.
+    #[inline(always)]
+    pub fn fill_vectors(&self, out: &mut [[f64; LANES]], [a, b, c]: [&[[f64; LANES]]; 3]) {
+        match self.arrays {
+            Arrays::One(kernel) => kernel([a], out, false),
+            Arrays::Two(kernel) => kernel([a, b], out, false),
+            Arrays::Three(kernel) => kernel([a, b, c], out, false),
+        }
     }
 
     pub fn fill(&self, out: &mut [f64], width: usize, [a, b, c]: [Operand; 3]) {
@@ -113,30 +130,16 @@ pub static FUNCTIONS: &[Function] = &[
     },
 ];
 
-/// A function from the finite values of a column, of which there is at least one, to one number.
-pub type Summary = fn(&[f64]) -> f64;
-
-/// With them a prior can follow the scale of the data.
-pub static SUMMARIES: &[(&str, Summary)] = &[
-    ("mean_of", mean),
-    ("first_of", |values| values[0]),
-    ("max_of", |values| values.iter().copied().fold(f64::MIN, f64::max)),
-    // It serves as a scale, so it is never zero.
-    ("sd_of", |values| {
-        let centre = mean(values);
-        let sd = (values.iter().map(|value| (value - centre) * (value - centre)).sum::<f64>()
-            / (values.len().max(2) - 1) as f64)
-            .sqrt();
-        if sd > centre.abs() * 1e-12 {
-            sd
-        } else if centre != 0.0 {
-            centre.abs()
-        } else {
-            1.0
-        }
-    }),
-];
-
-fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
+macro_rules! inner {
+    ($name:literal, |$x:ident| $vector:expr) => {
+        unary!($name, |$x| lanes::once([$x], kernel!(|$x| $vector)), $vector)
+    };
 }
+
+static INNER: &[Function] = &[
+    inner!("softplus", |x| x.max(0.0) + math::ln_1p(math::exp(-x.abs()))),
+    inner!("lgamma", |x| math::ln_gamma(x)),
+    inner!("digamma", |x| math::polygamma::<_, 0>(x)),
+    inner!("trigamma", |x| math::polygamma::<_, 1>(x)),
+    inner!("tetragamma", |x| math::polygamma::<_, 2>(x)),
+];

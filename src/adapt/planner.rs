@@ -1,0 +1,195 @@
+//! Which moves a model gets, and the share of each: by how far it moved θ, for its modelled cost.
+
+use serde::{Deserialize, Serialize};
+
+use super::joint::Joint;
+use super::ladder::Ladder;
+use super::window::Record;
+use crate::methods::cost::{Costs, Effort};
+use crate::methods::plan::{Move, Plan};
+use crate::methods::tuning::Tuning;
+use crate::model::Model;
+use crate::model::calculus::{Kind, has_one_mode};
+use crate::moves::context::Context;
+
+/// With fewer parameters than this, the Kalman filter's jumps leave a gradient nothing to gain.
+const MANY_PARAMETERS: usize = 6;
+/// The first size of a pool that has the fast pass, of any other, and of a filter.
+const FIRST_SIZES: [usize; 3] = [48, 32, 128];
+/// Updates of θ in each cycle of a pool or a filter: in the warm-up, which needs paths, and afterwards.
+const UPDATES: (u32, u32) = (3, 6);
+/// The share of the work that a losing move keeps, for the parts of the posterior where the winner is poor.
+const GUARD_SHARE: f64 = 0.15;
+/// A move with less than this share of the winner's speed gets only this share of the warm-up, and none afterwards.
+const HOPELESS: f64 = 0.04;
+/// Pools are not worth a trial against a move that has this share of the speed of a perfect, small one.
+const AMPLE: f64 = 0.5;
+/// The share of its earlier evidence that a move's speed keeps, since the proposals have changed.
+const MEMORY: f64 = 0.2;
+/// Blocks of this reach renew the path as fast as θ can use it.
+const FULL_REACH: f64 = 2.0;
+/// The most cycles of one move in a round, so that even the rarest comes up in a short chain.
+const MOST_CYCLES: f64 = 400.0;
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Candidate {
+    kind: Move,
+    /// The share of the posterior's variance that a cycle renews, over its cost, and the cycles that this rests on.
+    speed: f64,
+    evidence: f64,
+    ladder: Option<Ladder>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Planner {
+    candidates: Vec<Candidate>,
+    /// In a trajectory, on average.
+    gradient_steps: f64,
+    /// Whether the moves that sum over the path are a guard and no more.
+    is_ample: bool,
+    /// Whether a pool has so little noise that it may serve for more updates.
+    is_quiet: bool,
+}
+
+impl Planner {
+    pub fn new(model: &dyn Model, suits_laplace: bool) -> Self {
+        let (calculus, parameters) = (model.calculus(), model.structure().parameters.len());
+        let is_linear = suits_laplace && calculus.is_some_and(|calculus| calculus.kind == Kind::LinearGaussian);
+        let mut planner = Planner {
+            candidates: Vec::new(),
+            gradient_steps: Effort::USUAL.gradient_steps,
+            is_ample: true,
+            is_quiet: false,
+        };
+        if suits_laplace {
+            planner.add(if is_linear { Move::Kalman } else { Move::Transport });
+        }
+        if suits_laplace && calculus.is_some() && (!is_linear || parameters >= MANY_PARAMETERS) {
+            planner.add(Move::Gradient);
+        }
+        // Only a pool can carry any state to any value, as a path that may have several modes needs.
+        if !suits_laplace || !has_one_mode(calculus) {
+            planner.add_sums(model, !suits_laplace);
+        }
+        planner
+    }
+
+    /// Returns whether the move is new.
+    fn add(&mut self, kind: Move) -> bool {
+        let is_new = self.candidates.iter().all(|candidate| candidate.kind.name() != kind.name());
+        self.candidates.extend(is_new.then_some(Candidate { kind, speed: 0.0, evidence: 0.0, ladder: None }));
+        is_new
+    }
+
+    /// Adds a pool. If they are needed for speed, a filter is added too unless the pool has the fast pass.
+    fn add_sums(&mut self, model: &dyn Model, are_needed: bool) -> bool {
+        let is_easy = model.structure().is_gaussian() && model.structure().states.len() == 1;
+        self.is_ample = !are_needed;
+        self.add(Move::Ensemble(FIRST_SIZES[usize::from(!is_easy)]))
+            | (are_needed && !is_easy && self.add(Move::Particles(FIRST_SIZES[2])))
+    }
+
+    pub fn has_pools(&self) -> bool {
+        self.candidates.iter().any(|candidate| matches!(candidate.kind, Move::Ensemble(_)))
+    }
+
+    pub fn uses_laplace(&self) -> bool {
+        self.candidates.iter().any(|candidate| candidate.kind.uses_laplace())
+    }
+
+    fn effort(&self, plan: &Plan) -> Effort {
+        Effort {
+            updates: plan.updates,
+            lead: plan.first,
+            newton_steps: plan.reference.steps as f64,
+            gradient_steps: self.gradient_steps,
+        }
+    }
+
+    /// Takes in what each move achieved in a window, and returns whether that calls for moves that were not tried.
+    pub fn rate_moves(&mut self, model: &dyn Model, plan: &Plan, records: &[Record], variances: &[f64]) -> bool {
+        let costs = Costs::new(model);
+        for (&(kind, _), record) in plan.schedule.iter().zip(records).filter(|(_, record)| record.cycles > 0) {
+            let cycles = f64::from(record.cycles);
+            let shares =
+                record.squared_jumps.iter().zip(variances).map(|(jumps, variance)| jumps / (2.0 * variance * cycles));
+            let mut renewed = shares.fold(1.0, f64::min);
+            match kind {
+                Move::Gradient => self.gradient_steps = (record.gradient_steps as f64 / cycles).max(1.0),
+                // A path that is slow to renew holds θ back for far longer than its jumps suggest.
+                Move::Transport => renewed *= (plan.reach / FULL_REACH).min(1.0),
+                _ => {}
+            }
+            // The reciprocal of the autocorrelation time, if the lag-one correlation told the whole story.
+            let speed = renewed / (2.0 - renewed) / costs.cycle(kind, self.effort(plan));
+            if let Some(candidate) = self.candidates.iter_mut().find(|candidate| candidate.kind == kind) {
+                let old = MEMORY * candidate.evidence;
+                (candidate.speed, candidate.evidence) =
+                    ((old * candidate.speed + cycles * speed) / (old + cycles), old + cycles);
+            }
+        }
+        let is_exact = self.candidates[0].kind == Move::Kalman;
+        let speeds =
+            self.candidates.iter().filter(|candidate| candidate.kind.uses_laplace()).map(|candidate| candidate.speed);
+        self.is_ample =
+            is_exact || speeds.fold(0.0, f64::max) * costs.cycle(Move::Ensemble(FIRST_SIZES[1]), Effort::USUAL) > AMPLE;
+        !self.is_ample && self.add_sums(model, true)
+    }
+
+    /// Asks for the sizes to be measured again, unless they hardly matter.
+    pub fn begin_sizes(&mut self) {
+        for candidate in self.candidates.iter_mut().filter(|_| !self.is_ample) {
+            candidate.ladder = Ladder::new(candidate.kind);
+        }
+    }
+
+    /// Makes a few measurements. Returns true when none is left to make.
+    pub fn measure_sizes(&mut self, context: &mut Context, tuning: &Tuning, draws: &[Joint]) -> bool {
+        let Some(candidate) = self.candidates.iter_mut().find(|candidate| candidate.ladder.is_some()) else {
+            return true;
+        };
+        if let Some((kind, is_quiet)) =
+            candidate.ladder.as_mut().and_then(|ladder| ladder.advance(context, tuning, draws))
+        {
+            if let Move::Ensemble(_) = kind {
+                self.is_quiet = is_quiet;
+            }
+            (candidate.kind, candidate.ladder) = (kind, None);
+        }
+        false
+    }
+
+    /// Sets the schedule for a window.
+    pub fn plan(&self, model: &dyn Model, plan: &mut Plan) {
+        plan.updates = UPDATES.0 * (1 + u32::from(self.is_quiet));
+        self.share_out(model, plan, 0.0);
+    }
+
+    /// Sets the schedule for the kept iterations.
+    pub fn finish(&self, model: &dyn Model, plan: &mut Plan) {
+        plan.updates = UPDATES.1 * (1 + u32::from(self.is_quiet));
+        self.share_out(model, plan, HOPELESS);
+    }
+
+    /// Gives the winner most of the work, and an untried move as much. A loser is dropped if it has less than `least`
+    /// of the winner's speed, but a pool always stays.
+    fn share_out(&self, model: &dyn Model, plan: &mut Plan, least: f64) {
+        let (costs, best) =
+            (Costs::new(model), self.candidates.iter().map(|it| it.speed).fold(f64::MIN_POSITIVE, f64::max));
+        let rate = |candidate: &Candidate| {
+            let is_pool = matches!(candidate.kind, Move::Ensemble(_));
+            let share = match candidate.speed / best {
+                _ if candidate.evidence == 0.0 || best == f64::MIN_POSITIVE => 1.0,
+                ratio if ratio < least && !is_pool => return None,
+                ratio if ratio < HOPELESS && !is_pool => HOPELESS,
+                ratio => (ratio * ratio).max(GUARD_SHARE),
+            };
+            Some((candidate.kind, share / costs.cycle(candidate.kind, self.effort(plan))))
+        };
+        let rates: Vec<(Move, f64)> = self.candidates.iter().filter_map(rate).collect();
+        let [rarest, commonest] =
+            [f64::min, f64::max].map(|pick| rates.iter().map(|rate| rate.1).reduce(pick).unwrap_or(1.0));
+        let unit = rarest.max(commonest / MOST_CYCLES);
+        plan.schedule = rates.into_iter().map(|(kind, rate)| (kind, (rate / unit).round().max(1.0) as u32)).collect();
+    }
+}

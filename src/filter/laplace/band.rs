@@ -1,0 +1,176 @@
+//! Symmetric band matrices, and their factors L·D·Lᵀ.
+//!
+//! Each loop waits on its own last result, so a model with one state gets loops that keep that result in a register.
+
+/// The lower triangle of a matrix. A factor has 1/D on its diagonal, and L below it.
+#[derive(Clone)]
+pub struct Band {
+    size: usize,
+    /// How far below the diagonal it reaches.
+    reach: usize,
+    /// One diagonal after another. The entry in column j of the kth is that of row j + k.
+    entries: Vec<f64>,
+}
+
+impl Band {
+    pub fn new(size: usize, reach: usize) -> Self {
+        Band { size, reach, entries: vec![0.0; size * (reach + 1)] }
+    }
+
+    pub fn clear(&mut self) {
+        self.entries.fill(0.0);
+    }
+
+    pub fn copy_from(&mut self, other: &Band) {
+        self.entries.copy_from_slice(&other.entries);
+    }
+
+    pub fn diagonal(&self, below: usize) -> &[f64] {
+        &self.entries[below * self.size..][..self.size]
+    }
+
+    pub fn diagonal_mut(&mut self, below: usize) -> &mut [f64] {
+        &mut self.entries[below * self.size..][..self.size]
+    }
+
+    #[inline(always)]
+    fn get(&self, below: usize, column: usize) -> f64 {
+        self.entries[below * self.size + column]
+    }
+
+    #[inline(always)]
+    pub fn at(&mut self, below: usize, column: usize) -> &mut f64 {
+        &mut self.entries[below * self.size + column]
+    }
+
+    /// One more than the furthest that a column reaches below the diagonal.
+    #[inline(always)]
+    fn depth(&self, column: usize) -> usize {
+        (self.reach + 1).min(self.size - column)
+    }
+
+    /// Gives a row and its column those of the identity matrix.
+    pub fn isolate(&mut self, row: usize) {
+        *self.at(0, row) = 1.0;
+        (1..=self.reach).for_each(|below| *self.at(below, row) = 0.0);
+        (1..=self.reach.min(row)).for_each(|below| *self.at(below, row - below) = 0.0);
+    }
+
+    /// Becomes the factor of `matrix`, and replaces v by L⁻¹·v. D is not positive if the matrix is not definite.
+    pub fn factor(&mut self, matrix: &Band, vector: &mut [f64]) {
+        if self.reach == 1 {
+            let (inverses, slopes) = self.entries.split_at_mut(self.size);
+            let (mut lost, mut carried) = (0.0, 0.0);
+            let rows = matrix.diagonal(0).iter().zip(matrix.diagonal(1)).zip(inverses.iter_mut().zip(slopes));
+            for (((own, shared), (inverse, slope)), value) in rows.zip(vector) {
+                let pivot = own - lost;
+                (lost, *inverse) = (shared * shared / pivot, 1.0 / pivot);
+                *slope = shared * *inverse;
+                *value -= carried;
+                carried = *slope * *value;
+            }
+            return;
+        }
+        self.copy_from(matrix);
+        for column in 0..self.size {
+            let (inverse, value, depth) = (1.0 / self.get(0, column), vector[column], self.depth(column));
+            *self.at(0, column) = inverse;
+            for near in 1..depth {
+                let slope = self.get(near, column) * inverse;
+                (near..depth).for_each(|far| *self.at(far - near, column + near) -= slope * self.get(far, column));
+                *self.at(near, column) = slope;
+                vector[column + near] -= slope * value;
+            }
+        }
+    }
+
+    /// Turns derivatives by the entries of D and L into those by the entries of the matrix that has this `factor`.
+    pub fn pull_back(&mut self, factor: &Band) {
+        if self.reach == 1 {
+            let (own, shared) = self.entries.split_at_mut(self.size);
+            let mut later = 0.0;
+            for ((own, shared), (inverse, slope)) in
+                own.iter_mut().zip(shared).zip(factor.diagonal(0).iter().zip(factor.diagonal(1))).rev()
+            {
+                let direct = *shared * inverse;
+                (*own, *shared) = (*own - direct * slope + later * (slope * slope), direct - 2.0 * later * slope);
+                later = *own;
+            }
+            return;
+        }
+        for column in (0..self.size).rev() {
+            let (inverse, depth, mut own) = (factor.get(0, column), self.depth(column), self.get(0, column));
+            for near in 1..depth {
+                own -= self.get(near, column) * inverse * factor.get(near, column);
+                *self.at(near, column) *= inverse;
+            }
+            for (near, far) in (1..depth).flat_map(|near| (near..depth).map(move |far| (near, far))) {
+                let (later, slopes) =
+                    (self.get(far - near, column + near), [near, far].map(|it| factor.get(it, column)));
+                *self.at(near, column) -= later * slopes[1];
+                *self.at(far, column) -= later * slopes[0];
+                own += later * slopes[0] * slopes[1];
+            }
+            *self.at(0, column) = own;
+        }
+    }
+
+    /// Replaces v by L⁻¹·v.
+    pub fn solve_lower(&self, vector: &mut [f64]) {
+        if self.reach == 1 {
+            vector.iter_mut().zip(self.diagonal(1)).fold(0.0, |carried, (value, slope)| {
+                *value -= carried;
+                slope * *value
+            });
+            return;
+        }
+        for column in 0..self.size {
+            (1..self.depth(column))
+                .for_each(|below| vector[column + below] -= self.get(below, column) * vector[column]);
+        }
+    }
+
+    /// Replaces v by L⁻ᵀ·v.
+    pub fn solve_upper(&self, vector: &mut [f64]) {
+        if self.reach == 1 {
+            vector.iter_mut().zip(self.diagonal(1)).rfold(0.0, |later, (value, slope)| {
+                *value -= slope * later;
+                *value
+            });
+            return;
+        }
+        for column in (0..self.size).rev() {
+            let later = (1..self.depth(column)).rev();
+            vector[column] =
+                later.fold(vector[column], |rest, below| rest - self.get(below, column) * vector[column + below]);
+        }
+    }
+
+    /// Sets `out` to Lᵀ·v.
+    pub fn times_upper(&self, vector: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(vector);
+        for below in 1..self.depth(0) {
+            add_products(out, 1.0, self.diagonal(below), &vector[below..]);
+        }
+    }
+
+    /// Subtracts this matrix times v from `out`.
+    pub fn subtract_product(&self, vector: &[f64], out: &mut [f64]) {
+        add_products(out, -1.0, self.diagonal(0), vector);
+        for below in 1..self.depth(0) {
+            add_products(out, -1.0, self.diagonal(below), &vector[below..]);
+            add_products(&mut out[below..], -1.0, self.diagonal(below), vector);
+        }
+    }
+
+    /// Subtracts a·bᵀ below the diagonal.
+    pub fn subtract_outer(&mut self, rows: &[f64], columns: &[f64]) {
+        (1..self.depth(0)).for_each(|below| add_products(self.diagonal_mut(below), -1.0, &rows[below..], columns));
+    }
+}
+
+/// It goes as far as the shortest of the three.
+#[inline(always)]
+fn add_products(out: &mut [f64], sign: f64, first: &[f64], second: &[f64]) {
+    out.iter_mut().zip(first).zip(second).for_each(|((out, first), second)| *out += sign * (first * second));
+}

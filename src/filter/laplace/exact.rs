@@ -1,0 +1,117 @@
+//! Derivatives of the path's log density, from a model's formulas.
+
+use super::gaussian::Expansion;
+use crate::model::algebra::tape::Registers;
+use crate::model::algebra::term::Input;
+use crate::model::calculus::derivatives::{Derivatives, Entry, Routine};
+use crate::model::calculus::{Calculus, parts};
+use crate::simd::lanes::Operand;
+
+/// Where derivatives are taken.
+#[derive(Clone, Copy)]
+pub struct Site<'a> {
+    pub calculus: &'a Calculus,
+    pub components: usize,
+    pub theta: &'a [f64],
+    pub point: &'a [f64],
+    pub stretches: &'a [Vec<f64>],
+}
+
+/// The working memory of each part's expansion, score and two pull-backs.
+#[derive(Default)]
+pub struct Exact([[Registers; 2]; 4]);
+
+impl Site<'_> {
+    /// The index in a vector of a place at a time.
+    fn index(&self, time: usize, place: usize) -> usize {
+        time * self.components + place - self.components
+    }
+
+    fn gather(&self, vector: &[f64], time: usize, place: usize, out: &mut [f64]) {
+        let values = &vector[self.index(time, place)..];
+        match self.components {
+            1 => out.copy_from_slice(&values[..out.len()]),
+            stride => out.iter_mut().zip(values.chunks(stride)).for_each(|(out, values)| *out = values[0]),
+        }
+    }
+
+    fn add(&self, vector: &mut [f64], times: std::ops::Range<usize>, place: usize, values: Operand) {
+        let out = &mut vector[self.index(times.start, place)..];
+        match (self.components, values) {
+            (1, Operand::Cells(values)) => out.iter_mut().zip(values).for_each(|(out, value)| *out += value),
+            (1, Operand::One(value)) => out[..times.len()].iter_mut().for_each(|out| *out += value),
+            (stride, _) => (0..times.len()).for_each(|time| out[time * stride] += values.at(time, 1)),
+        }
+    }
+
+    /// Adds a routine's outputs to `states` and `parameters`. `seeds` weights the outputs of the expansion.
+    fn run(
+        &self,
+        routine: impl Fn(&Derivatives) -> &Routine,
+        registers: &mut [Registers; 2],
+        seeds: Option<&Expansion>,
+        mut take: impl FnMut(Entry, std::ops::Range<usize>, Operand),
+    ) {
+        let parts = parts(self.point.len() / self.components).into_iter().zip(&self.calculus.derivatives);
+        for ((times, derivatives), registers) in parts.zip(registers).filter(|(part, _)| !part.0.is_empty()) {
+            let load = |input: Input, time: usize, out: &mut [f64]| match (input, seeds) {
+                (Input::Column(index), _) => out.copy_from_slice(&self.calculus.columns[index][time..][..out.len()]),
+                (Input::Stretch(index), _) => out.copy_from_slice(&self.stretches[index][time..][..out.len()]),
+                (Input::State(place), _) => self.gather(self.point, time, place, out),
+                (Input::Seed(index), Some(seeds)) => match derivatives.expansion.entries[index] {
+                    Entry::Precision(row, column) => {
+                        self.gather(seeds.precision.diagonal(row - column), time, column, out)
+                    }
+                    Entry::Gradient(place) | Entry::Parameter(place) => self.gather(&seeds.gradient, time, place, out),
+                },
+                (Input::Seed(_), None) => out.fill(0.0),
+            };
+            let Routine { tape, entries } = routine(derivatives);
+            tape.run(registers, self.theta, times, load, |index, times, values| take(entries[index], times, values));
+        }
+    }
+
+    /// What adds a gradient to those by the vector and by θ.
+    fn adding<'a>(
+        &'a self,
+        by_vector: &'a mut [f64],
+        by_theta: &'a mut [f64],
+    ) -> impl FnMut(Entry, std::ops::Range<usize>, Operand) {
+        |entry, times, values| match entry {
+            Entry::Parameter(index) => by_theta[index] += values.at(0, 1),
+            Entry::Gradient(place) | Entry::Precision(place, _) => self.add(by_vector, times, place, values),
+        }
+    }
+}
+
+impl Exact {
+    pub fn expand(&mut self, site: Site, out: &mut Expansion) {
+        out.gradient.fill(0.0);
+        out.precision.clear();
+        site.run(
+            |all| &all.expansion,
+            &mut self.0[0],
+            None,
+            |entry, times, values| match entry {
+                Entry::Precision(row, column) => {
+                    site.add(out.precision.diagonal_mut(row - column), times, column, values)
+                }
+                Entry::Gradient(place) | Entry::Parameter(place) => site.add(&mut out.gradient, times, place, values),
+            },
+        );
+    }
+
+    /// Sets the gradient of the log density of θ, the path and the data.
+    pub fn score(&mut self, site: Site, by_vector: &mut [f64], by_theta: &mut [f64]) {
+        by_vector.fill(0.0);
+        by_theta.fill(0.0);
+        site.run(|all| &all.score, &mut self.0[1], None, site.adding(by_vector, by_theta));
+    }
+
+    /// Takes the gradient of something by the expansion, and adds that by θ, and that by the point if it is wanted.
+    pub fn pull_back(&mut self, site: Site, seeds: &Expansion, by_point: Option<&mut [f64]>, by_theta: &mut [f64]) {
+        let which = usize::from(by_point.is_some());
+        let take = site.adding(by_point.unwrap_or(&mut []), by_theta);
+        site.run(|all| &all.pull_backs[which], &mut self.0[2 + which], Some(seeds), take);
+    }
+}

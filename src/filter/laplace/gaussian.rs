@@ -1,0 +1,144 @@
+//! A normal law for the path, from the gradient g and the precision A = L·D·Lᵀ of its log density at a point.
+//!
+//! Its mean is the point plus A⁻¹·g, which is one Newton step. Vectors here are ordered by time and then by component,
+//! so that A is a band.
+
+use super::band::Band;
+use crate::model::Structure;
+use crate::simd::lanes::{self, Operand, kernel};
+use crate::simd::math::ln;
+use crate::simd::reduce::{all_within, sum};
+
+/// Reorders a table of `rows` rows by its columns. A path has a row for each component, and a vector for each time.
+pub fn transpose(table: &[f64], rows: usize, out: &mut [f64]) {
+    if rows == 1 || rows == table.len() {
+        return out.copy_from_slice(table);
+    }
+    for (row, values) in table.chunks(table.len() / rows).enumerate() {
+        out[row..].iter_mut().step_by(rows).zip(values).for_each(|(out, value)| *out = *value);
+    }
+}
+
+/// A gradient and a precision, or the derivatives of something by their entries.
+#[derive(Clone)]
+pub struct Expansion {
+    pub gradient: Vec<f64>,
+    pub precision: Band,
+}
+
+impl Expansion {
+    pub fn new(structure: &Structure) -> Self {
+        let size = structure.path_length();
+        Expansion { gradient: vec![0.0; size], precision: Band::new(size, 2 * structure.states.len() - 1) }
+    }
+}
+
+#[derive(Clone)]
+pub struct Gaussian {
+    pub point: Vec<f64>,
+    pub expansion: Expansion,
+    factor: Band,
+    /// L⁻¹·g, and D^(−½).
+    solved: Vec<f64>,
+    spreads: Vec<f64>,
+    /// How far from the point the last [`place`](Gaussian::place) went.
+    pub shift: Vec<f64>,
+}
+
+impl Gaussian {
+    pub fn new(structure: &Structure) -> Self {
+        let expansion = Expansion::new(structure);
+        let zeros = || expansion.gradient.clone();
+        Gaussian {
+            point: zeros(),
+            factor: expansion.precision.clone(),
+            solved: zeros(),
+            spreads: zeros(),
+            shift: zeros(),
+            expansion,
+        }
+    }
+
+    /// Works out the law, once the point and the expansion are set. `None` if there is none.
+    pub fn complete(&mut self) -> Option<()> {
+        self.solved.copy_from_slice(&self.expansion.gradient);
+        self.factor.factor(&self.expansion.precision, &mut self.solved);
+        let inverses = self.factor.diagonal(0);
+        lanes::fill(&mut self.spreads, 1, [Operand::Cells(inverses)], kernel!(|inverse| inverse.sqrt()));
+        (all_within(inverses, f64::MIN_POSITIVE, f64::MAX) && all_within(&self.solved, f64::MIN, f64::MAX))
+            .then_some(())
+    }
+
+    /// The log of the volume that a unit of noise stands for. `spare` is overwritten.
+    pub fn log_volume(&self, spare: &mut [f64]) -> f64 {
+        // Two spreads, each the root of a double, have a product that is one too. That halves the logarithms.
+        let (half, odd) = (self.spreads.len() / 2, self.spreads.len() % 2);
+        let pairs = [&self.spreads[odd..][..half], &self.spreads[odd + half..]].map(Operand::Cells);
+        lanes::fill(&mut spare[..half], 1, pairs, kernel!(|first, second| ln(first * second)));
+        sum(&spare[..half]) + if odd == 1 { libm::log(self.spreads[0]) } else { 0.0 }
+    }
+
+    /// The noise that stands for the point itself.
+    pub fn noise_of_point(&self) -> impl Iterator<Item = f64> {
+        self.solved.iter().zip(&self.spreads).map(|(solved, spread)| -solved * spread)
+    }
+
+    /// The squared distance from the point to the mean, in sds.
+    pub fn distance(&self) -> f64 {
+        self.noise_of_point().map(|noise| noise * noise).sum()
+    }
+
+    /// The vector that some standard normal noise stands for, or the mean if there is none.
+    pub fn place(&mut self, noise: Option<&[f64]>, out: &mut [f64]) {
+        let operands = [&self.solved[..], &self.spreads].map(Operand::Cells);
+        let noise = noise.map_or(Operand::One(0.0), Operand::Cells);
+        lanes::fill(
+            &mut self.shift,
+            1,
+            [operands[0], operands[1], noise],
+            kernel!(|solved, spread, noise| solved.mul_add(spread, noise) * spread),
+        );
+        self.factor.solve_upper(&mut self.shift);
+        out.iter_mut().zip(&self.point).zip(&self.shift).for_each(|((out, point), shift)| *out = point + shift);
+    }
+
+    /// The noise that stands for a vector, which is used up.
+    pub fn whiten(&mut self, vector: &mut [f64], noise: &mut [f64]) {
+        vector.iter_mut().zip(&self.point).for_each(|(value, point)| *value -= point);
+        self.factor.times_upper(vector, &mut self.shift);
+        let operands = [&self.shift[..], &self.solved, &self.spreads].map(Operand::Cells);
+        lanes::fill(noise, 1, operands, kernel!(|turned, solved, spread| turned / spread - solved * spread));
+    }
+
+    /// Takes the gradient of something by the vector last [placed](Gaussian::place), and gives that by the expansion.
+    /// With `noise`, the [log volume](Gaussian::log_volume) counts too, and the gradient by the noise is given as well.
+    pub fn pull_back(&self, by_vector: &[f64], noise: Option<(&[f64], &mut [f64])>, out: &mut Expansion) {
+        let Expansion { gradient: pulled, precision } = out;
+        pulled.copy_from_slice(by_vector);
+        self.factor.solve_lower(pulled);
+        precision.clear();
+        precision.subtract_outer(&self.shift, pulled);
+        let [turned, solved, spreads] = [&pulled[..], &self.solved, &self.spreads].map(Operand::Cells);
+        let own = precision.diagonal_mut(0);
+        lanes::fill(
+            own,
+            1,
+            [turned, solved, spreads],
+            kernel!(|turned, solved, spread| -(turned * spread * spread) * (solved * spread * spread)),
+        );
+        if let Some((noise, by_noise)) = noise {
+            lanes::fill(by_noise, 1, [turned, spreads], kernel!(|turned, spread| turned * spread));
+            let operands = [Operand::Cells(by_noise), Operand::Cells(noise), spreads];
+            lanes::add(
+                own,
+                1,
+                operands,
+                kernel!(|by_noise, noise, spread| by_noise.mul_add(noise, 1.0) * spread * spread * -0.5),
+            );
+        }
+        pulled.iter_mut().zip(self.factor.diagonal(0)).for_each(|(value, inverse)| *value *= inverse);
+        self.factor.solve_upper(pulled);
+        precision.subtract_outer(pulled, &self.solved);
+        precision.pull_back(&self.factor);
+    }
+}

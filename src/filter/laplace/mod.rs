@@ -1,0 +1,12 @@
+//! A normal approximation to the law of the path given θ and the data, by Gauss–Newton steps.
+//!
+//! A fixed number of steps from a fixed [`Reference`] makes a smooth [`Map`] from standard normal noise to paths, which
+//! has exact derivatives in θ. For a linear Gaussian model one step gives the law itself.
+
+mod band;
+mod differences;
+mod exact;
+pub mod gaussian;
+mod newton;
+
+pub use newton::{Laplace, Map, Reference};

@@ -1,0 +1,199 @@
+//! Newton steps towards the likeliest path, and the derivatives of where they lead.
+
+use serde::{Deserialize, Serialize};
+
+use super::differences::Differences;
+use super::exact::{Exact, Site};
+use super::gaussian::{Expansion, Gaussian, transpose};
+use crate::filter::stretch::Stretched;
+use crate::model::Structure;
+use crate::model::evaluator::Evaluator;
+use crate::simd::math::LN_SQRT_TAU;
+
+/// A search for the mode stops within this many squared sds of it, where the log volume has three good decimals.
+const CLOSE: f64 = 1e-4;
+/// Enough to come down an exponential from far above, which gains only a unit a step.
+const MOST_ROUNDS: usize = 60;
+/// The share of a step that is kept when it went too far.
+const BACKTRACK: f64 = 0.3;
+
+/// Where a map starts, and how many steps it takes.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Reference {
+    pub path: Vec<f64>,
+    pub steps: usize,
+}
+
+/// The steps for one θ.
+#[derive(Clone)]
+pub struct Map(Vec<Gaussian>);
+
+impl Map {
+    pub fn new(structure: &Structure, steps: usize) -> Self {
+        Map(vec![Gaussian::new(structure); steps])
+    }
+
+    /// The law that the steps end with.
+    pub fn law(&mut self) -> &mut Gaussian {
+        self.0.last_mut().expect("a map has a step")
+    }
+
+    /// The squared length of each step, in sds.
+    pub fn distances(&self) -> Vec<f64> {
+        self.0.iter().map(Gaussian::distance).collect()
+    }
+}
+
+pub struct Laplace {
+    /// The density that is approximated.
+    pub target: Stretched,
+    exact: Exact,
+    differences: Option<Differences>,
+    seeds: Expansion,
+    vector: Vec<f64>,
+    spare: Vec<f64>,
+}
+
+impl Laplace {
+    pub fn new(evaluator: &Evaluator) -> Self {
+        let (structure, zeros) = (evaluator.structure, vec![0.0; evaluator.structure.path_length()]);
+        Laplace {
+            target: Stretched::new(evaluator),
+            exact: Exact::default(),
+            differences: evaluator.model.calculus().is_none().then(|| Differences::new(structure)),
+            seeds: Expansion::new(structure),
+            vector: zeros.clone(),
+            spare: zeros,
+        }
+    }
+
+    /// Sets the expansion of `law` at its point.
+    fn expand(&mut self, evaluator: &mut Evaluator, theta: &[f64], law: &mut Gaussian) {
+        let Gaussian { point, expansion, .. } = law;
+        match (&mut self.differences, site(evaluator, theta, point, &self.target.stretches)) {
+            (None, Some(site)) => self.exact.expand(site, expansion),
+            (Some(differences), _) => {
+                evaluator.quietly(|evaluator| differences.expand(evaluator, &mut self.target, theta, point, expansion))
+            }
+            (None, None) => {}
+        }
+    }
+
+    /// The precision of each entry of a path, given all the others.
+    pub fn local_precisions(
+        &mut self,
+        evaluator: &mut Evaluator,
+        theta: &[f64],
+        path: &[f64],
+        spare: &mut Gaussian,
+    ) -> Vec<f64> {
+        transpose(path, evaluator.structure.states.len(), &mut spare.point);
+        self.target.settle(evaluator, theta, path);
+        self.expand(evaluator, theta, spare);
+        transpose(spare.expansion.precision.diagonal(0), evaluator.structure.times, &mut self.spare);
+        self.spare.clone()
+    }
+
+    /// Takes the steps for a θ. `None` if they come to no law.
+    pub fn fit(&mut self, evaluator: &mut Evaluator, theta: &[f64], start: &[f64], map: &mut Map) -> Option<()> {
+        transpose(start, evaluator.structure.states.len(), &mut map.0[0].point);
+        for step in 0..map.0.len() {
+            let (law, later) = map.0[step..].split_first_mut()?;
+            self.expand(evaluator, theta, law);
+            law.complete()?;
+            later.iter_mut().take(1).for_each(|next| law.place(None, &mut next.point));
+        }
+        Some(())
+    }
+
+    pub fn log_volume(&mut self, law: &Gaussian) -> f64 {
+        law.log_volume(&mut self.spare)
+    }
+
+    /// The path that some noise stands for.
+    pub fn colour(&mut self, law: &mut Gaussian, noise: &[f64], path: &mut [f64]) {
+        law.place(Some(noise), &mut self.vector);
+        transpose(&self.vector, self.target.density.state_terms.len(), path);
+    }
+
+    /// The noise that stands for a path.
+    pub fn whiten(&mut self, law: &mut Gaussian, path: &[f64], noise: &mut [f64]) {
+        transpose(path, path.len() / self.target.density.state_terms.len(), &mut self.vector);
+        law.whiten(&mut self.vector, noise);
+    }
+
+    /// The gradient of the log density of θ and the noise, through a map that has been fitted at θ.
+    /// `None` if the model has no formulas.
+    pub fn gradient(
+        &mut self,
+        evaluator: &Evaluator,
+        theta: &[f64],
+        map: &mut Map,
+        noise: &[f64],
+        [by_theta, by_noise]: [&mut [f64]; 2],
+    ) -> Option<()> {
+        let (stretches, by_vector) = (&self.target.stretches, &mut self.spare);
+        map.law().place(Some(noise), &mut self.vector);
+        self.exact.score(site(evaluator, theta, &self.vector, stretches)?, by_vector, by_theta);
+        let mut last = Some((noise, by_noise));
+        for (step, law) in map.0.iter().enumerate().rev() {
+            law.pull_back(by_vector, last.take(), &mut self.seeds);
+            let by_point = (step > 0).then_some(&mut by_vector[..]);
+            self.exact.pull_back(site(evaluator, theta, &law.point, stretches)?, &self.seeds, by_point, by_theta);
+        }
+        Some(())
+    }
+
+    /// Moves `path` to the nearest mode, and fits `law` there. Returns Laplace's estimate of the log likelihood.
+    pub fn find_mode(
+        &mut self,
+        evaluator: &mut Evaluator,
+        theta: &[f64],
+        path: &mut [f64],
+        law: &mut Gaussian,
+    ) -> Option<f64> {
+        let (times, components) = (evaluator.structure.times, evaluator.structure.states.len());
+        let (mut best, mut share, mut distance) = (None, 1.0, f64::INFINITY);
+        for _ in 0..MOST_ROUNDS {
+            let height =
+                evaluator.quietly(|evaluator| self.target.density.set(evaluator, path).evaluate(evaluator, theta));
+            if height > best.unwrap_or(f64::NEG_INFINITY) {
+                self.target.settle(evaluator, theta, path);
+                transpose(path, components, &mut law.point);
+                self.expand(evaluator, theta, law);
+                law.complete()?;
+                law.place(None, &mut self.vector);
+                (best, share, distance) = (Some(height), 1.0, law.distance());
+            } else {
+                share *= BACKTRACK;
+                best?;
+            }
+            if share * share * distance < CLOSE {
+                break;
+            }
+            self.vector
+                .iter_mut()
+                .zip(&law.point)
+                .zip(&law.shift)
+                .for_each(|((out, point), shift)| *out = point + share * shift);
+            transpose(&self.vector, times, path);
+        }
+        transpose(&law.point, times, path);
+        Some(best? + self.log_volume(law) + LN_SQRT_TAU * path.len() as f64)
+    }
+}
+
+fn site<'a>(
+    evaluator: &Evaluator<'a>,
+    theta: &'a [f64],
+    point: &'a [f64],
+    stretches: &'a [Vec<f64>],
+) -> Option<Site<'a>> {
+    Some(Site {
+        calculus: evaluator.model.calculus()?,
+        components: evaluator.structure.states.len(),
+        theta,
+        point,
+        stretches,
+    })
+}

@@ -1,0 +1,189 @@
+//! The density of a path together with the latent scales of its Student-t laws.
+//!
+//! A Student-t variate with ν degrees of freedom is a normal one whose precision is multiplied by λ ~ Gamma(ν/2, ν/2).
+//! Given its standardised value r, λ is Gamma(a, b) with a = (ν + 1)/2 and b = (ν + r²)/2. A move may draw every λ from
+//! that law, work as if the model were normal, and then forget them. It holds ln λ in units of about its sd, as a
+//! *stretch*, so that ν too can move far.
+
+use fearless_simd::prelude::*;
+
+use super::path::PathDensity;
+use crate::model::Laws;
+use crate::model::evaluator::Evaluator;
+use crate::model::fault::Role;
+use crate::simd::lanes::{self, Operand, kernel};
+use crate::simd::math::{Doubles, all, exp, ln, ln_gamma};
+use crate::simd::random::{self, Generator};
+use crate::simd::reduce::sum;
+
+/// Past this ν, the density of a stretch is lost in rounding. It then counts as zero, and other moves must serve.
+const MOST_FREEDOM: f64 = 1e8;
+/// How much larger a typical value of r² is than that of the likeliest path.
+const USUAL_SQUARE: f64 = 2.0;
+
+/// About the sd of ln λ. The derivatives in `model::calculus` have the same.
+#[inline(always)]
+fn unit<S: Simd>(freedom: Doubles<S>) -> Doubles<S> {
+    freedom.mul_add(2.0, 4.0).sqrt() / freedom
+}
+
+/// One law over the times to which it applies.
+struct Heavy<'a> {
+    freedom: Operand<'a>,
+    /// b, which is NaN at an unobserved time.
+    rates: &'a [f64],
+    stretches: &'a mut [f64],
+    terms: &'a mut [f64],
+    spare: &'a mut [f64],
+}
+
+pub struct Stretched {
+    pub density: PathDensity,
+    /// For each Student-t law, at each time.
+    pub stretches: Vec<Vec<f64>>,
+    roles: Vec<Role>,
+    observation: Laws,
+    rates: Vec<f64>,
+    spare: Vec<f64>,
+}
+
+impl Stretched {
+    pub fn new(evaluator: &Evaluator) -> Self {
+        let (roles, zeros) = (evaluator.structure.heavy_laws(), vec![0.0; evaluator.structure.times]);
+        Stretched {
+            density: PathDensity::new(evaluator),
+            stretches: vec![zeros.clone(); roles.len()],
+            roles,
+            observation: Laws::default(),
+            rates: zeros.clone(),
+            spare: zeros,
+        }
+    }
+
+    /// Visits each law along the path that the density was last asked about.
+    fn each(&mut self, evaluator: &Evaluator, theta: &[f64], mut visit: impl FnMut(Heavy)) {
+        let PathDensity { block, transition, state_terms, observation_terms, .. } = &mut self.density;
+        if self.roles.iter().any(|role| matches!(role, Role::Observation(_))) {
+            evaluator.observation(theta, block, &mut self.observation);
+        }
+        for (&role, stretches) in self.roles.iter().zip(&mut self.stretches) {
+            let (first, values, [freedom, location, scale], terms) = match role {
+                Role::Observation(index) => (
+                    0,
+                    &evaluator.structure.observations[index].values,
+                    self.observation.arguments(index),
+                    &mut *observation_terms,
+                ),
+                Role::Initial(index) | Role::Transition(index) => {
+                    (1, &block.free[index], transition.arguments(index), &mut *state_terms)
+                }
+            };
+            let rates = &mut self.rates[first..];
+            if !rates.is_empty() {
+                let operands = [Operand::Cells(&values[first..]), freedom, location, scale];
+                lanes::fill(
+                    rates,
+                    1,
+                    operands,
+                    kernel!(|x, freedom, location, scale| {
+                        let residual = (x - location) / scale;
+                        residual.mul_add(residual, freedom) * 0.5
+                    }),
+                );
+                visit(Heavy {
+                    freedom,
+                    rates,
+                    stretches: &mut stretches[first..],
+                    terms: &mut terms[first..],
+                    spare: &mut self.spare[first..],
+                });
+            }
+        }
+    }
+
+    fn add_terms(&mut self, evaluator: &Evaluator, theta: &[f64]) {
+        self.each(evaluator, theta, |Heavy { freedom, rates, stretches, terms, spare }| {
+            lanes::fill(
+                spare,
+                1,
+                [freedom],
+                kernel!(|freedom| {
+                    freedom.simd_le(MOST_FREEDOM).select(
+                        ln(unit(freedom)) - ln_gamma(freedom.mul_add(0.5, 0.5)),
+                        all(freedom, f64::NEG_INFINITY),
+                    )
+                }),
+            );
+            let operands = [freedom, Operand::Cells(rates), Operand::Cells(stretches), Operand::Cells(spare)];
+            lanes::add(
+                terms,
+                1,
+                operands,
+                kernel!(|freedom, rate, stretch, constant| {
+                    let log = stretch.mul_add(unit(freedom), ln(rate));
+                    rate.is_nan().select(all(rate, 0.0), freedom.mul_add(0.5, 0.5).mul_add(log, constant - exp(log)))
+                }),
+            );
+        });
+    }
+
+    /// Asks the model for its laws along a path, and computes the observation terms.
+    pub fn ask(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64]) {
+        self.density.set(evaluator, path).ask(evaluator, theta);
+        self.add_terms(evaluator, theta);
+    }
+
+    /// The log density of a path, the stretches and the data. It may be NaN where it is zero.
+    pub fn evaluate(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64]) -> f64 {
+        let plain = self.density.set(evaluator, path).evaluate(evaluator, theta);
+        if self.roles.is_empty() {
+            return plain;
+        }
+        self.add_terms(evaluator, theta);
+        sum(&self.density.state_terms) + sum(&self.density.observation_terms)
+    }
+
+    /// Draws the stretches given a path, and returns whether there are any.
+    pub fn draw(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64], generator: &mut Generator) -> bool {
+        self.set(evaluator, theta, path, |Heavy { freedom, rates, stretches, spare, .. }| {
+            lanes::fill(stretches, 1, [freedom], kernel!(|freedom| freedom.mul_add(0.5, 0.5)));
+            random::log_gammas(generator, Operand::Cells(stretches), 1, spare);
+            let operands = [freedom, Operand::Cells(rates), Operand::Cells(spare)];
+            lanes::fill(stretches, 1, operands, kernel!(|freedom, rate, log| (log - ln(rate)) / unit(freedom)));
+        });
+        !self.roles.is_empty()
+    }
+
+    /// Gives the stretches values that suit a path, so that a search for the mode keeps a jump a jump.
+    pub fn settle(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64]) {
+        self.set(evaluator, theta, path, |Heavy { freedom, rates, stretches, .. }| {
+            lanes::fill(
+                stretches,
+                1,
+                [freedom, Operand::Cells(rates)],
+                kernel!(|freedom, rate| { ln((freedom + 1.0) / rate.mul_add(2.0, USUAL_SQUARE)) / unit(freedom) }),
+            );
+        });
+    }
+
+    fn set(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64], visit: impl FnMut(Heavy)) {
+        if !self.roles.is_empty() {
+            evaluator.quietly(|evaluator| self.density.set(evaluator, path).ask(evaluator, theta));
+            self.each(evaluator, theta, visit);
+        }
+    }
+
+    /// Turns the scales of a component's steps into their sds given the stretches, if it has any.
+    pub fn stretch_steps(&self, component: usize, scales: &mut [f64]) {
+        if let Some(index) = self.roles.iter().position(|&role| role == Role::Transition(component)) {
+            let (freedom, given) = (self.density.transition.arguments(component)[0], scales.to_vec());
+            let operands = [freedom, Operand::Cells(&self.stretches[index][1..]), Operand::Cells(&given)];
+            lanes::fill(
+                scales,
+                1,
+                operands,
+                kernel!(|freedom, stretch, scale| exp(stretch * unit(freedom) * -0.5) * scale),
+            );
+        }
+    }
+}

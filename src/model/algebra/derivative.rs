@@ -1,0 +1,92 @@
+//! Exact derivatives, in reverse mode. A derivative is a term too, and can be differentiated again.
+
+use super::term::{Algebra, Extent, Node, Term};
+
+/// `weight` times the derivative of `result`, a call of `name`, by the argument in one `slot`.
+fn pull<'a>(name: &str, slot: usize, weight: Term<'a>, [a, b, _]: [Term<'a>; 3], result: Term<'a>) -> Term<'a> {
+    let (zero, one) = (weight.like(0.0), weight.like(1.0));
+    match (name, slot) {
+        ("+", _) | ("-", 0) => weight,
+        ("-", _) => -weight,
+        ("*", _) => weight * [b, a][slot],
+        ("/", 0) => weight / b,
+        ("/", _) => -(weight / b) * result,
+        ("^", 0) => weight * b * Term::call("^", &[a, b - 1.0]),
+        ("^", _) => result.select(weight * result * a.ln(), zero),
+        ("exp", _) => weight * result,
+        ("log", _) => weight / a,
+        ("log1p", _) => weight / (a + 1.0),
+        ("sqrt", _) => weight / result * 0.5,
+        ("abs", _) => a.is_above(zero).select(weight, -weight),
+        ("sin", _) => weight * a.apply("cos"),
+        ("cos", _) => -weight * a.apply("sin"),
+        ("tanh", _) => weight * (one - result.square()),
+        ("logit", _) => weight / (a * (one - a)),
+        ("inv_logit", _) => weight * (result * (one - result)),
+        ("softplus", _) => weight * a.apply("inv_logit"),
+        ("lgamma", _) => weight * a.apply("digamma"),
+        ("digamma", _) => weight * a.apply("trigamma"),
+        ("trigamma", _) => weight * a.apply("tetragamma"),
+        ("max", 0) | ("min", 1) => a.is_above(b).select(weight, zero),
+        ("max", _) | ("min", _) => a.is_above(b).select(zero, weight),
+        ("if_else", 1) => a.select(weight, zero),
+        ("if_else", 2) => a.select(zero, weight),
+        // A test is flat. No term is differentiated often enough to pass `tetragamma`.
+        _ => zero,
+    }
+}
+
+/// Changes a weight only where it is not masked, so that a branch which is not taken cannot spoil it with a NaN.
+fn within_masks<'a>(weight: Term<'a>, change: &dyn Fn(Term<'a>) -> Term<'a>) -> Term<'a> {
+    match weight.of("if_else") {
+        Some([test, yes, no]) if no.is_zero() => test.select(within_masks(yes, change), no),
+        Some([test, yes, no]) if yes.is_zero() => test.select(yes, within_masks(no, change)),
+        _ => change(weight),
+    }
+}
+
+/// A sum that keeps a mask which both sides have.
+fn join<'a>(first: Term<'a>, second: Term<'a>) -> Term<'a> {
+    match first.of("if_else").zip(second.of("if_else")) {
+        Some((a, b)) if a[0].id == b[0].id => a[0].select(join(a[1], b[1]), join(a[2], b[2])),
+        _ => first + second,
+    }
+}
+
+impl Algebra {
+    /// The derivatives, by each of `variables`, of the sum of some terms that each have a weight beside them.
+    /// That by a parameter is summed over time.
+    pub fn gradient<'a>(&'a self, weighted: &[(Term<'a>, Term<'a>)], variables: &[Term<'a>]) -> Vec<Term<'a>> {
+        let (zero, vertices) = (self.number(0.0), self.vertices.borrow().clone());
+        let mut is_reached = vec![false; vertices.len()];
+        variables.iter().for_each(|variable| is_reached[variable.id] = true);
+        for (id, vertex) in vertices.iter().enumerate() {
+            is_reached[id] |= vertex.node.arguments().iter().any(|&argument| is_reached[argument]);
+        }
+        // A term that is the same at all times has a weight at each of them, and another that is already summed.
+        let (mut each, mut summed) = (vec![zero; vertices.len()], vec![zero; vertices.len()]);
+        weighted.iter().for_each(|&(term, weight)| each[term.id] = join(each[term.id], weight));
+        for (id, vertex) in vertices.iter().enumerate().rev().filter(|(id, _)| is_reached[*id]) {
+            let varies = vertex.extent == Extent::Times;
+            if !varies && !each[id].is_zero() {
+                summed[id] = summed[id] + each[id].total();
+            }
+            let weights = if varies { &mut each } else { &mut summed };
+            let (weight, Node::Call(name, count, ids)) = (weights[id], vertex.node) else { continue };
+            for slot in (0..count).filter(|&slot| is_reached[ids[slot]] && !weight.is_zero()) {
+                let change = |weight| pull(name, slot, weight, ids.map(|id| self.term(id)), self.term(id));
+                weights[ids[slot]] = join(weights[ids[slot]], within_masks(weight, &change));
+            }
+        }
+        let weight = |variable: &Term| {
+            if variable.vertex().extent == Extent::Times { each[variable.id] } else { summed[variable.id] }
+        };
+        variables.iter().map(weight).collect()
+    }
+}
+
+impl<'a> Term<'a> {
+    pub fn gradient(self, variables: &[Term<'a>]) -> Vec<Term<'a>> {
+        self.algebra.gradient(&[(self, self.like(1.0))], variables)
+    }
+}

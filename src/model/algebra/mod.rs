@@ -1,0 +1,9 @@
+//! Formulas as symbols: [terms](term) that simplify as they are built, their exact [derivatives](derivative), and the
+//! [tapes](tape) that compute them for whole arrays.
+
+mod derivative;
+pub mod functions;
+pub mod tape;
+pub mod term;
+#[cfg(test)]
+mod tests;

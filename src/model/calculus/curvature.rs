@@ -1,0 +1,43 @@
+//! The curvature of a law's log density in the states, in a form that is never negative.
+
+use super::laws::{Law, Normal};
+use crate::model::algebra::term::Term;
+
+/// A pivot that has lost this much of its size to the earlier ones is rounding error.
+const LOST: f64 = 1e-9;
+
+/// The lower triangle of a law's share of the precision, over some `places`.
+pub fn precision<'a>(law: &Law<'a>, places: &[Term<'a>]) -> Vec<Vec<Term<'a>>> {
+    law.normal.map_or_else(|| clipped_hessian(law.log_density, places), |normal| gauss_newton(normal, places))
+}
+
+fn triangle<'a>(size: usize, entry: impl Fn(usize, usize) -> Term<'a>) -> Vec<Vec<Term<'a>>> {
+    (0..size).map(|row| (0..=row).map(|column| entry(row, column)).collect()).collect()
+}
+
+/// The mean counts as a straight line. Where the states set only the sd, the size of the gap is known, and is used.
+fn gauss_newton<'a>(Normal { value, mean, sd }: Normal<'a>, places: &[Term<'a>]) -> Vec<Vec<Term<'a>>> {
+    let (gap, weight) = (value - mean, sd.inverse_square());
+    let (slopes, spreads) = (gap.gradient(places), sd.ln().gradient(places));
+    let square = if gap.uses_state() { gap.like(1.0) } else { gap.square() * weight };
+    triangle(places.len(), |row, column| {
+        weight * (slopes[row] * slopes[column]) + square * (spreads[row] * spreads[column] * 2.0)
+    })
+}
+
+/// Minus the Hessian, rebuilt from only the positive pivots of its factor. The present state's come first.
+fn clipped_hessian<'a>(log_density: Term<'a>, places: &[Term<'a>]) -> Vec<Vec<Term<'a>>> {
+    let rows = (-log_density).gradient(places).into_iter().map(|slope| slope.gradient(places));
+    let (whole, zero) = (rows.collect::<Vec<_>>(), log_density.like(0.0));
+    let (mut left, mut kept) = (whole.clone(), triangle(places.len(), |_, _| zero));
+    for pivot in (0..places.len()).rev().filter(|&pivot| !whole[pivot][pivot].is_zero()) {
+        let (line, own) = (left[pivot].clone(), whole[pivot][pivot]);
+        let is_positive = line[pivot].is_above(if line[pivot].id == own.id { zero } else { own.apply("abs") * LOST });
+        for (row, column) in (0..=pivot).flat_map(|row| (0..=row).map(move |column| (row, column))) {
+            let part = if row == pivot { line[column] } else { line[row] * line[column] / line[pivot] };
+            let part = is_positive.select(part, zero);
+            (kept[row][column], left[row][column]) = (kept[row][column] + part, left[row][column] - part);
+        }
+    }
+    kept
+}

@@ -1,0 +1,70 @@
+//! The tapes that differentiate the log density of a path.
+
+use super::curvature;
+use super::laws::{self, Law};
+use crate::model::algebra::tape::Tape;
+use crate::model::algebra::term::{Algebra, Input, Term};
+use crate::model::structure::Structure;
+
+/// What an output of a tape is added to. Places are those of [`Input::State`].
+#[derive(Clone, Copy)]
+pub enum Entry {
+    Gradient(usize),
+    /// A row, and a column that is not to its right.
+    Precision(usize, usize),
+    Parameter(usize),
+}
+
+/// A tape, and the entry for each of its outputs.
+pub struct Routine {
+    pub tape: Tape,
+    pub entries: Vec<Entry>,
+}
+
+impl Routine {
+    fn new(outputs: &[(Entry, Term)]) -> Self {
+        let (entries, terms): (Vec<Entry>, Vec<Term>) = outputs.iter().copied().filter(|it| !it.1.is_zero()).unzip();
+        Routine { tape: Tape::new(&terms), entries }
+    }
+}
+
+pub struct Derivatives {
+    /// The gradient and the precision in the states.
+    pub expansion: Routine,
+    /// The gradient in the states and in θ, with θ's prior.
+    pub score: Routine,
+    /// The gradient of the expansion's outputs, each times its [seed](Input::Seed): in θ alone, and in the states too.
+    pub pull_backs: [Routine; 2],
+}
+
+impl Derivatives {
+    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, laws: &[Law<'a>], part: usize) -> Self {
+        let (places, zero) = (laws::places(algebra, structure), algebra.number(0.0));
+        let theta: Vec<Term> = (0..structure.parameters.len()).map(|index| algebra.parameter(index)).collect();
+        let variables = [&theta[..], &places].concat();
+        let entries = || (0..theta.len()).map(Entry::Parameter).chain((0..places.len()).map(Entry::Gradient));
+        let mut densities: Vec<_> =
+            laws.iter().map(|law| (law.log_density, law.mask.select(zero + 1.0, zero))).collect();
+
+        let mut expansion: Vec<_> = (0..).map(Entry::Gradient).zip(algebra.gradient(&densities, &places)).collect();
+        let shares: Vec<_> = laws.iter().map(|law| (law.mask, curvature::precision(law, &places))).collect();
+        for (row, column) in (0..places.len()).flat_map(|row| (0..=row).map(move |column| (row, column))) {
+            let sum = shares.iter().fold(zero, |sum, (mask, share)| sum + mask.select(share[row][column], zero));
+            expansion.push((Entry::Precision(row, column), sum));
+        }
+        expansion.retain(|output| !output.1.is_zero());
+        let seeded: Vec<_> =
+            expansion.iter().zip(0..).map(|(output, index)| (output.1, algebra.input(Input::Seed(index)))).collect();
+        let pulled: Vec<_> = entries().zip(algebra.gradient(&seeded, &variables)).collect();
+
+        let priors =
+            structure.parameters.iter().zip(&theta).map(|(own, &value)| (own.prior.formula(value), zero + 1.0));
+        densities.extend(priors.filter(|_| part == 0));
+        let score: Vec<_> = entries().zip(algebra.gradient(&densities, &variables)).collect();
+        Derivatives {
+            expansion: Routine::new(&expansion),
+            score: Routine::new(&score),
+            pull_backs: [Routine::new(&pulled[..theta.len()]), Routine::new(&pulled)],
+        }
+    }
+}

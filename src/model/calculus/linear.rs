@@ -1,0 +1,32 @@
+//! The coefficients of a linear Gaussian model.
+
+use super::laws::{self, Formulas, Law};
+use crate::model::algebra::tape::Tape;
+use crate::model::algebra::term::{Algebra, Input, Node, Term};
+use crate::model::fault::Role;
+use crate::model::structure::Structure;
+
+pub struct Coefficients {
+    /// For each state and then each observed series: its mean where every state is zero, its sd, and the slope of its
+    /// mean in each state.
+    pub tape: Tape,
+    /// The column that has each series on the scale on which it is normal.
+    pub series: Vec<usize>,
+}
+
+impl Coefficients {
+    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &Formulas, laws: &[Law<'a>]) -> Self {
+        let (places, size) = (laws::places(algebra, structure), structure.states.len());
+        let origin = laws::natural(structure, &vec![algebra.number(0.0); size]);
+        let (mut outputs, mut series) = (Vec::<Term>::new(), Vec::new());
+        for (role, normal) in laws.iter().filter_map(|law| Some((law.role, law.normal?))) {
+            let given = if let Role::Observation(_) = role { &places[size..] } else { &places[..size] };
+            outputs.extend([formulas(algebra, role, &origin)[0], normal.sd]);
+            outputs.extend(normal.mean.gradient(given));
+            if let Node::Input(Input::Column(column)) = normal.value.vertex().node {
+                series.push(column);
+            }
+        }
+        Coefficients { tape: Tape::new(&outputs), series }
+    }
+}
