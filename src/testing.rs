@@ -5,8 +5,8 @@ use proptest::test_runner::{Config, RngSeed};
 use crate::data::{Series, Wanted};
 use crate::diagnostics::{act, mean_and_sd};
 use crate::error::Result;
-use crate::model::Model;
 use crate::model::definition::{Definition, Recipe};
+use crate::model::{Laws, Model, States, Structure};
 
 /// Added to the seed of every statistical test. Set `EHMM_TEST_SEED` to check that none passes by luck.
 pub fn seed() -> i64 {
@@ -118,5 +118,30 @@ impl<const D: usize> LinearGaussian<D> {
             }
         }
         (log_likelihood, mean, (0..size).map(|entry| covariance[entry][entry]).collect())
+    }
+}
+
+/// The same laws, with their formulas hidden.
+pub struct Opaque(pub Box<dyn Model>);
+
+impl Model for Opaque {
+    fn structure(&self) -> &Structure {
+        self.0.structure()
+    }
+
+    fn features(&self, states: &States, features: &mut [Vec<f64>]) {
+        self.0.features(states, features)
+    }
+
+    fn initial(&self, theta: &[f64], laws: &mut Laws) {
+        self.0.initial(theta, laws)
+    }
+
+    fn transition(&self, theta: &[f64], previous: &States, laws: &mut Laws) {
+        self.0.transition(theta, previous, laws)
+    }
+
+    fn observation(&self, theta: &[f64], current: &States, laws: &mut Laws) {
+        self.0.observation(theta, current, laws)
     }
 }

@@ -1,6 +1,8 @@
 //! The spread of θ given one path, for the methods that update it so.
 
-use super::joint::{Joint, to_free};
+use super::joint::Joint;
+use super::scales::on_scales;
+use crate::model::scale::Scale;
 use crate::moves::conditional::Conditional;
 use crate::moves::context::Context;
 use crate::moves::matrix::{Lower, Moments};
@@ -17,18 +19,18 @@ const KEPT_SHARE: f64 = 0.02;
 const RAISE: f64 = 1e-3;
 
 /// The Cholesky factor of the covariance, from the `posterior` moments and some of its draws.
-pub fn spread(context: &mut Context, posterior: &Moments, draws: &[Joint]) -> Lower {
+pub fn spread(context: &mut Context, scales: &[Scale], posterior: &Moments, draws: &[Joint]) -> Lower {
     let (structure, size, saved) = (context.evaluator.structure, posterior.mean.len(), context.state.clone());
     let mut moments = posterior.scaled(FIRST_SHARE);
     for _ in 0..ROUNDS {
-        let proposal = Proposal::new(structure, Proposer::walk(structure, moments.factor(RAISE)), 0.0);
+        let proposal = Proposal::new(structure, Proposer::walk(scales, moments.factor(RAISE)), 0.0);
         let mut updater = Conditional::new(context, proposal);
         moments = moments.scaled(KEPT_SHARE);
         for joint in draws.iter().rev().step_by(draws.len().div_ceil(PATHS)) {
             (context.state.theta, context.state.path) = (joint.theta.clone(), joint.path.clone());
             let draw = |_| {
                 updater.update(context, 2);
-                to_free(structure, &context.state.theta)
+                on_scales(scales, &context.state.theta)
             };
             let points: Vec<f64> = (0..DRAWS * (size + 1)).flat_map(draw).collect();
             moments = moments.blend(1.0, &Moments::of(&points, size), 1.0 / PATHS as f64);

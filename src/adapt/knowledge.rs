@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::conditional;
 use super::joint::{Found, Joint, to_free};
 use super::paths::{self, Pools};
 use super::planner::Planner;
 use super::window::Window;
+use super::{conditional, scales};
 use crate::filter::laplace::Reference;
 use crate::methods::plan::Plan;
 use crate::methods::tuning::Tuning;
@@ -18,11 +18,10 @@ use crate::moves::mixture::Mixture;
 
 /// The power of a flattened posterior. A normal one then has twice the variance.
 pub const HEAT: f64 = 0.5;
-/// The share, the degrees of freedom and the variance ratio of a broad law that keeps any tail from being a trap.
-const BROAD: (f64, usize, f64) = (0.05, 3, 1.5);
-/// The share of jumps from the fit to the flattened posterior, and that from the fit on the natural scale.
-const WIDE_SHARE: f64 = 0.15;
-const NATURAL_SHARE: f64 = 0.35;
+/// The shares of jumps from the fit on the natural scale and from the law with heavy tails. Of the rest, this share
+/// comes from the fit to the flattened posterior.
+const SHARES: [f64; 2] = [0.35, 0.12];
+const WIDE_SHARE: f64 = 0.2;
 /// The share of updates that jump: this, and twice the rate of moving, up to the most. The rest walk.
 const JUMP_SHARES: (f64, f64) = (0.3, 0.95);
 /// If nothing moved, the earlier covariance was too wide, and keeps this share.
@@ -78,18 +77,26 @@ impl Knowledge {
             Moments { covariance: seen.covariance.blend(1.0, &Lower::of_diagonal(&vec![blind; size]), 1.0), ..seen }
         });
         let moments = moments.scaled(1.0 / HEAT);
-        let (spread, fitted) =
-            (moments.factor(if is_rough { 0.1 } else { 0.0 }), Mixture::single(&moments, BROAD.1 + size));
-        let reference = Reference { path: draws[0].path.clone(), steps: 1 };
+        let (spread, fitted) = (moments.factor(if is_rough { 0.1 } else { 0.0 }), Mixture::single(&moments));
+        let reference = Reference { path: draws[0].path.clone(), anchor: draws[0].theta.clone(), steps: 1 };
         let tuning = Tuning {
             shapes: Vec::new(),
             state_spreads: Vec::new(),
+            scales: structure.free_scales(),
             centre: moments.mean.clone(),
             conditional_spread: spread.clone(),
+            jumps: Jumps::new(fitted.clone(), None, &moments.mean, &spread, SHARES),
             spread,
-            jumps: Jumps { free: fitted.clone(), natural: None },
             jump_share: if is_rough { JUMP_SHARES.0 } else { 0.7 },
-            plan: Plan { schedule: Vec::new(), updates: 0, first, reference, reach: FIRST_REACH, step: FIRST_STEP },
+            plan: Plan {
+                schedule: Vec::new(),
+                updates: 0,
+                freeing_period: 1,
+                first,
+                reference,
+                reach: FIRST_REACH,
+                step: FIRST_STEP,
+            },
         };
         let pools = Pools::default();
         let mut knowledge = Knowledge {
@@ -120,7 +127,7 @@ impl Knowledge {
 
     pub fn open_window(&mut self, context: &mut Context, length: usize, power: f64) -> Window {
         self.planner.plan(context.evaluator.model, &mut self.tuning.plan);
-        Window::new(context, &self.tuning.plan, length, power, self.most_paths())
+        Window::new(context, &self.tuning, length, power, self.most_paths())
     }
 
     /// Fits the walk and the jumps to some draws, which are worth `effective` independent ones.
@@ -131,41 +138,42 @@ impl Knowledge {
         effective: f64,
         is_stuck: bool,
     ) {
-        let (size, scales) = (self.moments.mean.len(), evaluator.structure.free_scales());
+        // The fit to the flattened posterior is kept, so the scales stay as they were then.
+        if self.wide.is_none() && !is_stuck {
+            let chosen = scales::choose(&evaluator.structure.free_scales(), thetas, effective);
+            (self.moments, self.tuning.scales) = (scales::convert(&self.moments, &self.tuning.scales, &chosen), chosen);
+        }
+        let (size, scales) = (self.moments.mean.len(), &self.tuning.scales);
+        let (natural, thetas) = (thetas, &scales::on_scales(scales, thetas));
         // A short run sees too little of the posterior, so the spread so far keeps a say.
         let doubt = size as f64 / (effective + size as f64);
         let (keep, add) = if is_stuck { (1.0, STUCK_SHARE) } else { (1.0 - 0.5 * doubt, doubt) };
         self.moments = Moments::of(thetas, size).blend(keep, &self.moments, add);
         self.fitted = Mixture::fit(thetas, &self.moments, effective, generator);
-        let natural: Vec<f64> =
-            thetas.iter().zip(scales.iter().cycle()).map(|(&free, scale)| scale.to_natural(free)).collect();
-        let moments = Moments::of(&natural, size).scaled(1.0 + doubt);
+
+        let moments = Moments::of(natural, size).scaled(1.0 + doubt);
         let is_useful = scales.iter().any(|&scale| scale != Scale::Identity)
             && moments.variances().iter().all(|variance| (variance * variance).is_normal());
-        self.tuning.jumps.natural =
-            is_useful.then(|| (Mixture::fit(&natural, &moments, effective, generator), NATURAL_SHARE));
-        self.set_proposals(self.fitted.clone());
+        let natural = is_useful.then(|| Mixture::fit(natural, &moments, effective, generator));
+        self.set_proposals(self.fitted.clone(), natural);
     }
 
-    fn set_proposals(&mut self, core: Mixture) {
-        let broad = Mixture::single(&self.moments.scaled(BROAD.2), BROAD.1);
-        self.tuning.jumps.free = self
-            .wide
-            .iter()
-            .fold(core, |core, wide| core.join(wide, WIDE_SHARE / (1.0 - NATURAL_SHARE)))
-            .join(&broad, BROAD.0 / (1.0 - NATURAL_SHARE));
-        (self.tuning.centre, self.tuning.spread) = (self.moments.mean.clone(), self.moments.factor(1e-4));
+    fn set_proposals(&mut self, core: Mixture, natural: Option<Mixture>) {
+        let (free, spread) =
+            (self.wide.iter().fold(core, |core, wide| core.join(wide, WIDE_SHARE)), self.moments.factor(1e-4));
+        self.tuning.jumps = Jumps::new(free, natural, &self.moments.mean, &spread, SHARES);
+        (self.tuning.centre, self.tuning.spread) = (self.moments.mean.clone(), spread);
     }
 
-    /// Rates the moves by a window, and fits to its paths, with the earlier ones if they are to be kept.
+    /// Rates the moves by a window that ran on the old scales, and fits to its paths, with the earlier ones if they are to be kept.
     /// Returns false if that brought a change which another window must try.
-    pub fn take_in(&mut self, context: &mut Context, window: Window, keep: bool) -> bool {
+    pub fn take_in(&mut self, context: &mut Context, window: Window, old_scales: &[Scale], keep: bool) -> bool {
         self.tuning.jump_share = (JUMP_SHARES.0 + 2.0 * window.moved.rate().unwrap_or(0.0)).min(JUMP_SHARES.1);
         let has_widened = self.planner.rate_moves(
             context.evaluator.model,
             &self.tuning.plan,
             &window.records,
-            &self.moments.variances(),
+            &scales::convert(&self.moments, &self.tuning.scales, old_scales).variances(),
         );
         self.draws = window.paths;
         self.fit_paths(context, keep);
@@ -178,14 +186,21 @@ impl Knowledge {
             self.pools.fit(&mut context.evaluator, &self.draws, most_kept, &mut self.tuning);
         }
         if self.planner.uses_laplace() {
-            self.tuning.plan.reference = paths::reference(&mut context.evaluator, &self.draws, &self.moments.mean);
+            let centre: Vec<f64> = self
+                .moments
+                .mean
+                .iter()
+                .zip(&self.tuning.scales)
+                .map(|(&free, scale)| scale.to_natural(free))
+                .collect();
+            self.tuning.plan.reference = paths::reference(&mut context.evaluator, &self.draws, &centre);
         }
     }
 
     /// Goes from the flattened posterior to the true one, and asks for the sizes to be measured.
     pub fn cool(&mut self) {
         (self.wide, self.moments) = (Some(self.fitted.clone()), self.moments.scaled(HEAT));
-        self.set_proposals(Mixture::single(&self.moments, Mixture::usual_freedom(self.moments.mean.len())));
+        self.set_proposals(Mixture::single(&self.moments), None);
         self.doubt_sizes();
     }
 
@@ -202,7 +217,8 @@ impl Knowledge {
         self.planner.finish(context.evaluator.model, &mut self.tuning.plan);
         context.state.turn = 0;
         if is_conditional {
-            self.tuning.conditional_spread = conditional::spread(context, &self.moments, &self.draws);
+            self.tuning.conditional_spread =
+                conditional::spread(context, &self.tuning.scales, &self.moments, &self.draws);
         }
         self.tuning.clone()
     }

@@ -37,7 +37,7 @@ const HUGE_GAP: f64 = 1e6;
 const MEAN_ROOT: f64 = 0.457;
 /// Variances: one that no larger size need better, one from which a rise in slowness is believed, and one above which
 /// the next size's cannot be foretold.
-const QUIET: f64 = 0.25;
+const QUIET: f64 = 0.3;
 const MODERATE: f64 = 4.0;
 const WILD: f64 = 20.0;
 /// The rises in slowness that end the climb: if the variance is moderate, and whatever it is.

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::knowledge::{HEAT, Knowledge};
+use super::scales::on_scales;
 use super::window::Window;
 use crate::error::Result;
 use crate::methods::auto::Auto;
@@ -24,16 +25,20 @@ pub const SETTLE: Goal = Goal { power: 1.0, share: 1.0, most_windows: 6 };
 
 /// Effective draws that give a proposal most of its acceptance, for well under the cost of a default fit's sampling.
 fn wanted(parameters: usize) -> f64 {
-    70.0 + 10.0 * parameters as f64
+    40.0 + 8.0 * parameters as f64
 }
 
 /// The shortest window that can show a drift, in iterations.
 fn shortest(parameters: usize) -> usize {
-    12 * (parameters + 3)
+    12 * (parameters.min(MANY_PARAMETERS) + 3)
 }
 
-/// The longest, in units of the shortest. A struggling chain gains more from being fitted again than from running on.
-const LONGEST: f64 = 8.0;
+/// Past this many, a gradient does the work, and needs no longer windows for more.
+const MANY_PARAMETERS: usize = 12;
+/// The longest first window of a stage, and the longest of all, in units of the shortest. A chain gains more from being
+/// fitted again than from running on.
+const GROWTH: usize = 3;
+const LONGEST: usize = 12;
 /// A window has drifted if a mean moved by this many variances, in the square, or a variance grew this many times.
 const DRIFT: (f64, f64) = (3.0, 8.0);
 /// A window is stuck if θ moved fewer times than this for each parameter.
@@ -65,32 +70,37 @@ impl Lesson {
             return Ok(false);
         }
         let window = self.window.get_or_insert_with(|| {
-            let least = (shortest(size) * (1 + self.windows)) as f64;
-            let length = (1.1 * missing * knowledge.autocorrelation_time)
-                .min(LONGEST * (shortest(size) * knowledge.length) as f64);
-            knowledge.open_window(context, length.max(least) as usize, goal.power)
+            let least = shortest(size) * if goal.share == 0.0 { 1 + self.windows / 2 } else { 2 };
+            let most = shortest(size) * knowledge.length * (GROWTH << self.windows).min(LONGEST);
+            knowledge.open_window(
+                context,
+                ((missing * knowledge.autocorrelation_time) as usize).min(most).max(least),
+                goal.power,
+            )
         });
         let auto = trial.get_or_insert_with(|| Auto::new(context, &knowledge.tuning));
-        let is_over = window.advance(context, auto, &mut knowledge.tuning.plan)?;
+        let is_over = window.advance(context, auto, &mut knowledge.tuning)?;
         let Some(window) = self.window.take_if(|_| is_over) else { return Ok(false) };
         (*trial, self.windows) = (None, self.windows + 1);
 
-        let (seen, known) = (Moments::of(&window.thetas, size), &knowledge.moments);
+        let free = on_scales(&knowledge.tuning.scales, &window.thetas);
+        let (seen, known) = (Moments::of(&free, size), &knowledge.moments);
         let (before, now) = (known.variances(), seen.variances());
         let has_drifted = (0..size).any(|k| {
             let gap = seen.mean[k] - known.mean[k];
             gap * gap > DRIFT.0 * before[k].max(now[k]) || now[k] > DRIFT.1 * before[k]
         });
-        let is_stuck = (window.moved.passed as usize) < FEWEST_MOVES * size;
+        let is_stuck = (window.moved.passed as usize) < FEWEST_MOVES * size.min(MANY_PARAMETERS);
         if has_drifted || goal.share == 0.0 {
             (self.thetas, self.effective) = (Vec::new(), 0.0);
         }
-        let time = autocorrelation_time(&window.thetas, &seen.mean);
+        let time = autocorrelation_time(&free, &seen.mean);
         self.thetas.extend(&window.thetas);
         self.effective += window.moved.tried as f64 / time;
         knowledge.autocorrelation_time = time;
+        let old_scales = knowledge.tuning.scales.clone();
         knowledge.fit_proposals(context, &self.thetas, self.effective, is_stuck);
-        let is_content = knowledge.take_in(context, window, goal.share > 0.0 && !has_drifted);
+        let is_content = knowledge.take_in(context, window, &old_scales, goal.share > 0.0 && !has_drifted);
 
         // A window that falls a little short is not worth another.
         let has_enough = self.effective >= 0.7 * goal.share * wanted(size) * knowledge.length as f64;
@@ -110,8 +120,8 @@ fn autocorrelation_time(thetas: &[f64], means: &[f64]) -> f64 {
         let covariance = |lag: usize| dot(&gaps, &gaps[lag..]);
         let pairs = (0..count / 2).map(|pair| covariance(2 * pair) + covariance(2 * pair + 1));
         let time = 2.0 * pairs.take_while(|&pair| pair > 0.0).sum::<f64>() / covariance(0) - 1.0;
-        // Gaps from the window's own mean hide whatever is slower than about a tenth of it.
-        if time.is_finite() { time * (1.0 + 10.0 * time / count as f64) } else { f64::MAX }
+        // Gaps from the window's own mean understate the covariance at every lag.
+        if time.is_finite() { time * (1.0 + 3.0 * time / count as f64) } else { f64::MAX }
     };
     means.iter().enumerate().map(of_parameter).fold(1.0, f64::max).min(count as f64)
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::joint::{Joint, median, to_natural};
+use super::joint::{Joint, median};
 use crate::filter::laplace::gaussian::Gaussian;
 use crate::filter::laplace::{Laplace, Map, Reference};
 use crate::hmm::shape::Shape;
@@ -60,20 +60,20 @@ pub fn reference(evaluator: &mut Evaluator, draws: &[Joint], centre: &[f64]) -> 
     let middle: Vec<f64> =
         (0..structure.path_length()).filter_map(|entry| median(trials.clone().map(|draw| draw.path[entry]))).collect();
     let mut mode = middle.clone();
-    let found = laplace.find_mode(evaluator, &to_natural(structure, centre), &mut mode, &mut Gaussian::new(structure));
-    let path = if found.is_some() { mode } else { middle };
+    let found = laplace.find_mode(evaluator, centre, &mut mode, &mut Gaussian::new(structure));
+    let reference = Reference { path: if found.is_some() { mode } else { middle }, anchor: centre.to_vec(), steps: 1 };
     if evaluator.model.calculus().is_some_and(|calculus| calculus.kind == Kind::LinearGaussian) {
-        return Reference { path, steps: 1 };
+        return reference;
     }
     let (mut map, mut slowness) = (Map::new(structure, MOST_STEPS + 1), [0.0; MOST_STEPS]);
     for draw in trials {
         laplace.target.settle(evaluator, &draw.theta, &draw.path);
-        let distances = laplace.fit(evaluator, &draw.theta, &path, &mut map).map(|()| map.distances());
+        let distances = laplace.fit(evaluator, &draw.theta, &reference, &mut map).map(|()| map.distances());
         for (steps, slowness) in (1..).zip(&mut slowness) {
             let left = distances.as_ref().map_or(USELESS, |distances| distances[steps].min(USELESS));
             *slowness += (steps as f64 + OTHER_WORK) * (1.0 + left);
         }
     }
     let best = (1..).zip(slowness).min_by(|a, b| a.1.total_cmp(&b.1));
-    Reference { path, steps: best.map_or(1, |best| best.0) }
+    Reference { steps: best.map_or(1, |best| best.0), ..reference }
 }

@@ -14,10 +14,13 @@ use crate::moves::context::Context;
 
 /// With fewer parameters than this, the Kalman filter's jumps leave a gradient nothing to gain.
 const MANY_PARAMETERS: usize = 6;
-/// The first size of a pool that has the fast pass, of any other, and of a filter.
-const FIRST_SIZES: [usize; 3] = [48, 32, 128];
-/// Updates of θ in each cycle of a pool or a filter: in the warm-up, which needs paths, and afterwards.
-const UPDATES: (u32, u32) = (3, 6);
+/// The first sizes of a pool and of a filter. A pool that is larger than such a filter may lose to one.
+const FIRST_POOL: usize = 32;
+const FIRST_FILTER: usize = 128;
+/// Updates of θ in each cycle of a pool or a filter: as a rule, and for a quiet pool once the warm-up needs no more paths.
+const UPDATES: (u32, u32) = (6, 12);
+/// A quiet pool covers the paths well, so one in this many needs a filter to free it.
+const QUIET_FREEING: usize = 3;
 /// The share of the work that a losing move keeps, for the parts of the posterior where the winner is poor.
 const GUARD_SHARE: f64 = 0.15;
 /// A move with less than this share of the winner's speed gets only this share of the warm-up, and none afterwards.
@@ -81,12 +84,11 @@ impl Planner {
         is_new
     }
 
-    /// Adds a pool. If they are needed for speed, a filter is added too unless the pool has the fast pass.
+    /// Adds a pool. If they are needed for speed, a vector state gets a filter too.
     fn add_sums(&mut self, model: &dyn Model, are_needed: bool) -> bool {
-        let is_easy = model.structure().is_gaussian() && model.structure().states.len() == 1;
         self.is_ample = !are_needed;
-        self.add(Move::Ensemble(FIRST_SIZES[usize::from(!is_easy)]))
-            | (are_needed && !is_easy && self.add(Move::Particles(FIRST_SIZES[2])))
+        self.add(Move::Ensemble(FIRST_POOL))
+            | (are_needed && model.structure().states.len() > 1 && self.add(Move::Particles(FIRST_FILTER)))
     }
 
     pub fn has_pools(&self) -> bool {
@@ -114,6 +116,10 @@ impl Planner {
             let shares =
                 record.squared_jumps.iter().zip(variances).map(|(jumps, variance)| jumps / (2.0 * variance * cycles));
             let mut renewed = shares.fold(1.0, f64::min);
+            // Where jumps are often refused, they are refused most in the tails, and a chain sticks there for long.
+            if kind != Move::Gradient {
+                renewed *= record.offers.rate().unwrap_or(0.0);
+            }
             match kind {
                 Move::Gradient => self.gradient_steps = (record.gradient_steps as f64 / cycles).max(1.0),
                 // A path that is slow to renew holds θ back for far longer than its jumps suggest.
@@ -132,13 +138,17 @@ impl Planner {
         let speeds =
             self.candidates.iter().filter(|candidate| candidate.kind.uses_laplace()).map(|candidate| candidate.speed);
         self.is_ample =
-            is_exact || speeds.fold(0.0, f64::max) * costs.cycle(Move::Ensemble(FIRST_SIZES[1]), Effort::USUAL) > AMPLE;
+            is_exact || speeds.fold(0.0, f64::max) * costs.cycle(Move::Ensemble(FIRST_POOL), Effort::USUAL) > AMPLE;
         !self.is_ample && self.add_sums(model, true)
     }
 
     /// Asks for the sizes to be measured again, unless they hardly matter.
     pub fn begin_sizes(&mut self) {
-        for candidate in self.candidates.iter_mut().filter(|_| !self.is_ample) {
+        let least = HOPELESS * self.candidates.iter().map(|candidate| candidate.speed).fold(0.0, f64::max);
+        let has_hope = |candidate: &&mut Candidate| {
+            matches!(candidate.kind, Move::Ensemble(_)) || candidate.speed >= least * HOPELESS
+        };
+        for candidate in self.candidates.iter_mut().filter(|_| !self.is_ample).filter(has_hope) {
             candidate.ladder = Ladder::new(candidate.kind);
         }
     }
@@ -151,23 +161,27 @@ impl Planner {
         if let Some((kind, is_quiet)) =
             candidate.ladder.as_mut().and_then(|ladder| ladder.advance(context, tuning, draws))
         {
-            if let Move::Ensemble(_) = kind {
-                self.is_quiet = is_quiet;
-            }
             (candidate.kind, candidate.ladder) = (kind, None);
+            if let Move::Ensemble(size) = kind {
+                self.is_quiet = is_quiet;
+
+                if size >= FIRST_FILTER && !context.evaluator.structure.is_gaussian() {
+                    self.add(Move::Particles(size.next_power_of_two()));
+                }
+            }
         }
         false
     }
 
     /// Sets the schedule for a window.
     pub fn plan(&self, model: &dyn Model, plan: &mut Plan) {
-        plan.updates = UPDATES.0 * (1 + u32::from(self.is_quiet));
+        (plan.updates, plan.freeing_period) = (UPDATES.0, if self.is_quiet { QUIET_FREEING } else { 1 });
         self.share_out(model, plan, 0.0);
     }
 
     /// Sets the schedule for the kept iterations.
     pub fn finish(&self, model: &dyn Model, plan: &mut Plan) {
-        plan.updates = UPDATES.1 * (1 + u32::from(self.is_quiet));
+        plan.updates = if self.is_quiet { UPDATES.1 } else { UPDATES.0 };
         self.share_out(model, plan, HOPELESS);
     }
 

@@ -61,6 +61,8 @@ pub struct Search {
     /// Starts not yet scored.
     waiting: Vec<Vec<f64>>,
     trials: usize,
+    /// The score three quarters of the way down, in each generation.
+    history: Vec<f64>,
     init: Vec<Option<f64>>,
 }
 
@@ -74,8 +76,14 @@ impl Search {
             true => Scorer::Laplace(vec![0.0; context.state.path.len()]),
             false => Scorer::Filter(PARTICLES),
         };
-        let mut search =
-            Search { scorer: scorer.clone(), members: Vec::new(), waiting: Vec::new(), trials: 0, init: init.to_vec() };
+        let mut search = Search {
+            scorer: scorer.clone(),
+            members: Vec::new(),
+            waiting: Vec::new(),
+            trials: 0,
+            history: Vec::new(),
+            init: init.to_vec(),
+        };
         search.restart(context, scorer);
         search
     }
@@ -84,7 +92,7 @@ impl Search {
     fn restart(&mut self, context: &mut Context, scorer: Scorer) {
         let will_climb = matches!(scorer, Scorer::Laplace(_)) && context.evaluator.model.calculus().is_some();
         let count = self.members.len() + if will_climb { 1 } else { CANDIDATES } * population(context);
-        (self.scorer, self.trials) = (scorer, 0);
+        (self.scorer, self.trials, self.history) = (scorer, 0, Vec::new());
         self.waiting = self.members.drain(..).map(|member| member.free).collect();
         for candidate in self.waiting.len()..count {
             let starts = context.evaluator.structure.parameters.iter().zip(&self.init).map(|(parameter, init)| {
@@ -130,9 +138,19 @@ impl Search {
             self.rank();
             // Most of the population is then about as spread as draws from the posterior would be.
             let (best, usual) = (self.members[0].score, self.members[size * 3 / 4].score);
-            let has_gathered = usual > VANISHED && best - usual < 3.0 + context.state.theta.len() as f64;
-            if (has_gathered && generation >= LEAST_GENERATIONS) || generation >= size.min(MOST_GENERATIONS / 2) * 2 {
+            let spread = 3.0 + context.state.theta.len() as f64;
+            let has_gathered = usual > VANISHED && best - usual < spread;
+            // A noisy score keeps a population from gathering, and a gradient can do better than wait for it.
+            self.history.push(usual);
+            let has_stalled =
+                matches!(self.history[..], [.., earlier, _, _, now] if now > VANISHED && now - earlier < spread);
+            let is_early = has_stalled
+                && generation.is_multiple_of(LEAST_GENERATIONS)
+                && context.evaluator.model.calculus().is_some();
+            if (has_gathered && generation >= LEAST_GENERATIONS) || generation >= MOST_GENERATIONS.min(2 * size) {
                 return self.finish(context);
+            } else if is_early && generation > LEAST_GENERATIONS && self.try_laplace(context) {
+                return Ok(None);
             }
         }
         self.evolve(context, index);
@@ -171,20 +189,28 @@ impl Search {
             let draws = vec![Joint { theta: context.state.theta.clone(), path: context.state.path.clone() }];
             return Ok(Some(Found { draws, ..self.found(context) }));
         }
-        if !structure.has_counts() {
-            let rival = Scorer::Laplace(best.path.clone()).score(context, best.free.clone());
-            let bar = Scorer::Filter(many).score(context, best.free).score;
-            let slack = SLACK.0
-                + SLACK.1 * best.path.len() as f64
-                + SLACK.2 * (structure.heavy_laws().len() * structure.times) as f64;
-            if !rival.path.is_empty() && rival.score > bar - slack {
-                self.members.truncate(population(context) / 2);
-                self.restart(context, Scorer::Laplace(rival.path.clone()));
-                self.members.push(rival);
-                return Ok(None);
-            }
+        Ok((!self.try_laplace(context)).then(|| self.found(context)))
+    }
+
+    /// Begins a round with the Laplace approximation, if that explains the best θ about as well as the filter.
+    fn try_laplace(&mut self, context: &mut Context) -> bool {
+        let (structure, best) = (context.evaluator.structure, self.members[0].clone());
+        if structure.has_counts() || matches!(self.scorer, Scorer::Laplace(_)) {
+            return false;
         }
-        Ok(Some(self.found(context)))
+        let rival = Scorer::Laplace(best.path.clone()).score(context, best.free.clone());
+        let bar = Scorer::Filter(start::most_particles(&context.evaluator).min(MANY_PARTICLES))
+            .score(context, best.free)
+            .score;
+        let heavy_times = structure.heavy_laws().len() * structure.times;
+        let slack = SLACK.0 + SLACK.1 * best.path.len() as f64 + SLACK.2 * heavy_times as f64;
+        let suits = !rival.path.is_empty() && rival.score > bar - slack;
+        if suits {
+            self.members.truncate(population(context) / 2);
+            self.restart(context, Scorer::Laplace(rival.path.clone()));
+            self.members.push(rival);
+        }
+        suits
     }
 
     fn found(&mut self, context: &Context) -> Found {

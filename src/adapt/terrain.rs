@@ -2,7 +2,7 @@
 
 use super::joint::{Joint, to_natural};
 use crate::filter::laplace::gaussian::Gaussian;
-use crate::filter::laplace::{Laplace, Map};
+use crate::filter::laplace::{Laplace, Map, Reference};
 use crate::model::evaluator::Evaluator;
 use crate::moves::hamiltonian::to_free_gradient;
 use crate::moves::proposal::log_prior;
@@ -60,8 +60,15 @@ impl Terrain {
         let (theta, mut gradient) = (to_natural(evaluator.structure, free), vec![0.0; free.len()]);
         self.noise.fill(0.0);
         self.laplace.target.settle(evaluator, &mode.theta, &mode.path);
-        self.laplace.fit(evaluator, &theta, &mode.path, &mut self.map)?;
-        self.laplace.gradient(evaluator, &theta, &mut self.map, &self.noise, [&mut gradient, &mut self.spare])?;
+        let reference = Reference { path: mode.path.clone(), anchor: mode.theta.clone(), steps: STEPS };
+        self.laplace.fit(evaluator, &theta, &reference, &mut self.map)?;
+        self.laplace.gradient(
+            evaluator,
+            [&theta, &mode.theta],
+            &mut self.map,
+            &self.noise,
+            [&mut gradient, &mut self.spare],
+        )?;
         to_free_gradient(&evaluator.structure.free_scales(), &theta, free, &mut gradient);
         gradient.iter().all(|slope| slope.is_finite()).then_some(gradient)
     }

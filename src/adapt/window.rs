@@ -2,10 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::joint::{Joint, to_free};
+use super::joint::Joint;
+use super::scales::on_scales;
 use crate::error::Result;
 use crate::methods::auto::Auto;
-use crate::methods::plan::{Move, Plan};
+use crate::methods::plan::Move;
+use crate::methods::tuning::Tuning;
 use crate::moves::context::{Context, Sampler, Tally};
 
 /// The acceptance at which the reach of blocks is held, and that for the step of a trajectory. Both are above what is
@@ -22,6 +24,7 @@ pub struct Record {
     pub cycles: u32,
     /// The sum over cycles of the squared change in each parameter.
     pub squared_jumps: Vec<f64>,
+    pub offers: Tally,
     pub gradient_steps: u64,
 }
 
@@ -30,7 +33,7 @@ pub struct Window {
     power: f64,
     length: usize,
     most_paths: usize,
-    /// θ on its free scale after each iteration, end to end.
+    /// θ after each iteration, end to end.
     pub thetas: Vec<f64>,
     pub paths: Vec<Joint>,
     /// One for each entry of the schedule.
@@ -41,8 +44,14 @@ pub struct Window {
 }
 
 impl Window {
-    pub fn new(context: &mut Context, plan: &Plan, length: usize, power: f64, most_paths: usize) -> Self {
-        let cycle_start = to_free(context.evaluator.structure, &context.state.theta);
+    pub fn new(
+        context: &mut Context,
+        Tuning { plan, scales, .. }: &Tuning,
+        length: usize,
+        power: f64,
+        most_paths: usize,
+    ) -> Self {
+        let cycle_start = on_scales(scales, &context.state.theta);
         let records =
             vec![Record { squared_jumps: vec![0.0; cycle_start.len()], ..Record::default() }; plan.schedule.len()];
         context.state.turn = 0;
@@ -51,23 +60,30 @@ impl Window {
     }
 
     /// Runs one iteration, and returns whether that ends the window.
-    pub fn advance(&mut self, context: &mut Context, auto: &mut Auto, plan: &mut Plan) -> Result<bool> {
-        let (index, steps, theta) = (auto.index(context), context.counts.linearisations, context.state.theta.clone());
+    pub fn advance(
+        &mut self,
+        context: &mut Context,
+        auto: &mut Auto,
+        Tuning { plan, scales, .. }: &mut Tuning,
+    ) -> Result<bool> {
+        let (index, before, theta) = (auto.index(context), context.counts.clone(), context.state.theta.clone());
         context.power = self.power;
         auto.adjust(plan);
         let stepped = auto.step(context);
         context.power = 1.0;
         stepped?;
         self.moved.record(context.state.theta != theta);
-        let free = to_free(context.evaluator.structure, &context.state.theta);
-        self.thetas.extend(&free);
+        self.thetas.extend(&context.state.theta);
+        let (record, counts) = (&mut self.records[index], &context.counts);
+        record.offers.tried += counts.parameters.tried - before.parameters.tried;
+        record.offers.passed += counts.parameters.passed - before.parameters.passed;
         if context.state.phase > 0 {
             return Ok(false);
         }
 
-        let record = &mut self.records[index];
+        let free = on_scales(scales, &context.state.theta);
         (record.cycles, record.gradient_steps) =
-            (record.cycles + 1, record.gradient_steps + context.counts.linearisations - steps);
+            (record.cycles + 1, record.gradient_steps + counts.linearisations - before.linearisations);
         let jumps = record.squared_jumps.iter_mut().zip(&free).zip(&self.cycle_start);
         jumps.for_each(|((sum, to), from)| *sum += (to - from) * (to - from));
         self.cycle_start = free;

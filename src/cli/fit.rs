@@ -8,6 +8,7 @@ use super::{inspect, interrupt, run};
 use crate::data::Series;
 use crate::error::{Error, Result};
 use crate::experiment::Problem;
+use crate::methods::plan;
 use crate::model::definition::Definition;
 use crate::reduce::display;
 use crate::reduce::reducer::reduce;
@@ -63,6 +64,8 @@ pub fn fit(options: &Fit) -> Result<()> {
 
     let summary = reduce(&folder, &experiment, true)?;
     let (fitted, is_met) = (&summary.settings[0], outcome.failed.is_empty() && goal.is_met(&summary.settings[0]));
+    let plans: Vec<&str> = summary.chains.iter().filter_map(|chain| chain.account.plan.as_deref()).collect();
+    plan::explain(experiment.problem.model.as_ref(), &plans).inspect(|line| say(line));
     print_table(&display::posterior(fitted), 1)?;
     let cost =
         format!("{} of CPU, {} of it warm-up", text::duration(fitted.seconds), text::duration(fitted.warm_up_seconds));

@@ -5,14 +5,14 @@ use rand::SeedableRng;
 
 use super::kalman::Kalman;
 use super::laplace::gaussian::Gaussian;
-use super::laplace::{Laplace, Map};
+use super::laplace::{Laplace, Map, Reference};
+use crate::model::Model;
 use crate::model::calculus::Kind;
 use crate::model::evaluator::Evaluator;
 use crate::model::simulate::simulate;
-use crate::model::{Laws, Model, States, Structure};
 use crate::simd::on_every_path;
 use crate::simd::random::{self, Generator};
-use crate::testing::{assert_mean, cases, model, seed};
+use crate::testing::{Opaque, assert_mean, cases, model, seed};
 
 const GAP: f64 = f64::NAN;
 
@@ -32,7 +32,7 @@ states:
 
 /// Every family, as a state's law and as an observation's.
 const LAWS: [[&str; 3]; 16] = [
-    ["normal(a, b)", "normal(a * x + 0.1 * t, b)", "poisson(b * exp(x))"],
+    ["normal(a, b)", "normal(a * x + sin(t), b)", "poisson(b * exp(x))"],
     ["normal(0, 1)", "normal(a * sin(x) + 0.3 * z, b * exp(0.2 * z))", "normal(x + x^2 / 9, a)"],
     ["normal(0, 1)", "normal(a * x, b)", "normal(0, a * exp(x / 2))"],
     ["student_t(3, a, b)", "student_t(2 + 5 * a, a * x, b)", "student_t(4 / b, x + z, a)"],
@@ -75,31 +75,6 @@ fn assert_slopes(what: &str, point: &[f64], slopes: &[f64], mut height: impl FnM
     }
 }
 
-/// The same laws, with their formulas hidden.
-struct Opaque(Box<dyn Model>);
-
-impl Model for Opaque {
-    fn structure(&self) -> &Structure {
-        self.0.structure()
-    }
-
-    fn features(&self, states: &States, features: &mut [Vec<f64>]) {
-        self.0.features(states, features)
-    }
-
-    fn initial(&self, theta: &[f64], laws: &mut Laws) {
-        self.0.initial(theta, laws)
-    }
-
-    fn transition(&self, theta: &[f64], previous: &States, laws: &mut Laws) {
-        self.0.transition(theta, previous, laws)
-    }
-
-    fn observation(&self, theta: &[f64], current: &States, laws: &mut Laws) {
-        self.0.observation(theta, current, laws)
-    }
-}
-
 proptest! {
     #![proptest_config(cases(300))]
 
@@ -122,11 +97,11 @@ proptest! {
         laplace.target.draw(&mut evaluator, &theta, &start, &mut generator);
         random::normals(&mut generator, &mut noise);
         noise.iter_mut().for_each(|noise| *noise *= 0.3);
-        let mut by_theta = [0.0; 2];
-        laplace.fit(&mut evaluator, &theta, &mode, &mut map).unwrap();
-        laplace.gradient(&evaluator, &theta, &mut map, &noise, [&mut by_theta, &mut by_noise]).unwrap();
+        let (mut by_theta, reference) = ([0.0; 2], Reference { path: mode, anchor: near.to_vec(), steps });
+        laplace.fit(&mut evaluator, &theta, &reference, &mut map).unwrap();
+        laplace.gradient(&evaluator, [&theta, &near], &mut map, &noise, [&mut by_theta, &mut by_noise]).unwrap();
         let mut height = |theta: &[f64], noise: &[f64]| {
-            laplace.fit(&mut evaluator, theta, &mode, &mut map).unwrap();
+            laplace.fit(&mut evaluator, theta, &reference, &mut map).unwrap();
             laplace.colour(map.law(), noise, &mut path);
             laplace.target.evaluate(&mut evaluator, theta, &path) + laplace.log_volume(map.law()) + model.structure().log_prior(theta)
         };
@@ -142,7 +117,7 @@ proptest! {
             let (mut evaluator, mut map) = (Evaluator::new(model), Map::new(model.structure(), 1));
             let (mut laplace, mut path) = (Laplace::new(&evaluator), start.clone());
             laplace.target.settle(&mut evaluator, &theta, &start);
-            laplace.fit(&mut evaluator, &theta, &start, &mut map).unwrap();
+            laplace.fit(&mut evaluator, &theta, &Reference { path: start.clone(), anchor: theta.to_vec(), steps: 1 }, &mut map).unwrap();
             laplace.colour(map.law(), &vec![0.5; start.len()], &mut path);
             path
         };

@@ -3,6 +3,7 @@ use rand::SeedableRng;
 
 use super::pass::{Pass, Stage};
 use super::pool::Pool;
+use super::shape::Shape;
 use super::source::{GivenLaws, PoolDraws, Source};
 use crate::filter::particle::Filter;
 use crate::filter::path::PathDensity;
@@ -17,8 +18,8 @@ use crate::testing::{LinearGaussian, assert_mean, cases, model, seed};
 
 const NONE: f64 = f64::NEG_INFINITY;
 
-/// One state with each kind of transition, and then two states. Each has the parameters `a` and `s`.
-const STATES: [&str; 7] = [
+/// Each kind of transition, for one state and for two. Each has the parameters `a` and `s`.
+const STATES: [&str; 14] = [
     "x: {initial: 'normal(a, 1)', transition: 'normal(a * x - sin(x), s)', pool: 'normal(0, 1.5)'}",
     "x: {initial: 'normal(a, 1)', transition: 'normal(a * x + t / 10, s * (1 + x^2))', pool: 'student_t(3, 0, 1)'}",
     "x: {initial: 'normal(a, 1)', transition: 'student_t(3, a * x, s)', pool: 'normal(0, 1.5)'}",
@@ -26,6 +27,13 @@ const STATES: [&str; 7] = [
     "x: {initial: 'poisson(2)', transition: 'poisson(s + x * a^2)', pool: 'poisson(2)'}",
     "x: {initial: 'normal(a, 1)', transition: 'normal(a * z, s)', pool: 'normal(0, 1)'}, z: {initial: 'normal(0, s)', transition: 'normal(z - x, 0.8)', pool: 'normal(0, 1)'}",
     "x: {initial: 'normal(a, 1)', transition: 'normal(a * z, s)', pool: 'normal(0, 1)'}, z: {initial: 'gamma(2, 1)', transition: 'gamma(3, 3 / z)', pool: 'lognormal(0, 1)'}",
+    "x: {initial: 'normal(a, 1)', transition: 'student_t(2.5 + x^2, a * x, s)', pool: 'student_t(1, 0, 1)'}",
+    "x: {initial: 'normal(a, 1)', transition: 'student_t(4, a * z, s)', pool: 'normal(0, 1)'}, z: {initial: 'poisson(2)', transition: 'poisson(z * s)', pool: 'normal(1, 2)'}",
+    "x: {initial: 'poisson(2)', transition: 'poisson(x * s)', pool: 'student_t(1, 1, 2)'}",
+    "x: {initial: 'poisson(2)', transition: 'negative_binomial(x * s + a^2, if_else(a > 0, x, 3))', pool: 'normal(1, 2)'}",
+    "x: {initial: 'poisson(2)', transition: 'binomial(x + 1, inv_logit(a))', pool: 'normal(1, 2)'}",
+    "x: {initial: 'beta(2, 2)', transition: 'beta(x / s, 2 + a)', pool: 'beta(1, 1)'}",
+    "x: {initial: 'gamma(2, 1)', transition: 'inverse_gamma(3 + a * x, s * x)', pool: 'lognormal(0, 1)'}",
 ];
 
 fn small_model(kind: usize, data: &[f64]) -> Box<dyn Model> {
@@ -87,7 +95,7 @@ fn assert_near(value: f64, exact: f64, tolerance: f64) {
 }
 
 proptest! {
-    #![proptest_config(cases(150))]
+    #![proptest_config(cases(250))]
 
     #[test]
     fn a_pass_sums_every_sequence(kind in 0..STATES.len(), sizes in prop::collection::vec(2..5usize, 1..5), is_even: bool, a in -1.0..1.0f64, log_s in -4.0..1.0f64, seed: u64) {
@@ -192,4 +200,22 @@ fn pools_and_filters_estimate_the_likelihood_without_bias() {
     let ratios: Vec<f64> =
         (0..40_000).map(|_| (filter.run(evaluator, &theta, None, &mut generator).unwrap() - exact).exp()).collect();
     assert_mean("filter", &ratios, 1.0, 0.01);
+}
+
+#[test]
+fn a_pool_over_the_whole_range_of_a_count_has_no_noise() {
+    let (model, theta) = (small_model(4, &[1.0, f64::NAN, 3.0]), [0.5, 0.7]);
+    let shape = Shape::fit(&mut (0..30).map(|draw| (f64::from(draw % 12), 1.0)).collect::<Vec<_>>(), 1.0, true);
+    let (evaluator, mut source) =
+        (&mut Evaluator::new(model.as_ref()), Source::fitted_lattice(&vec![shape; 3], 0..3, 32));
+    let mut pool = Pool::new(evaluator.structure, &source.sizes, 0);
+    let counts = |code: u32| [code % 20, code / 20 % 20, code / 400].map(f64::from);
+    let terms: Vec<f64> = (0..8000)
+        .map(|code| PathDensity::new(evaluator).set(evaluator, &counts(code)).evaluate(evaluator, &theta))
+        .collect();
+    for key in 0..5 {
+        pool.draw(&mut source, evaluator, &theta, None, &mut Generator::seed_from_u64(key));
+        let sequences: f64 = source.sizes.iter().map(|&size| (size as f64).ln()).sum();
+        assert_near(densities(evaluator, &theta, &pool, false).0[1] - sequences, log_sum_exp(&terms), 1e-9);
+    }
 }

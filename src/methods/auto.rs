@@ -16,6 +16,7 @@ use crate::moves::particle_path::renew_path;
 use crate::moves::pmmh::Pmmh;
 use crate::moves::proposal::{Proposal, Proposer};
 use crate::moves::transport::Transport;
+use crate::simd::random;
 
 pub static METHOD: Method = Method {
     name: "auto",
@@ -31,7 +32,7 @@ enum Mover {
     Kalman(Box<Marginal>),
     Transport(Box<Transport>),
     Gradient(Box<Hamiltonian>),
-    /// A pool holds on to a path that runs where its density is thin. A small particle filter before each pool, which
+    /// A pool holds on to a path that runs where its density is thin. A small particle filter before a pool, which
     /// follows the dynamics and not that density, frees it.
     Ensemble(Box<(Filter, Unstaged)>),
     Particles(Box<Pmmh>),
@@ -39,13 +40,14 @@ enum Mover {
 
 pub struct Auto {
     order: Vec<usize>,
+    freeing_period: usize,
     movers: Vec<Mover>,
 }
 
 impl Auto {
     pub fn new(context: &Context, tuning: &Tuning) -> Self {
         let (evaluator, structure, plan) = (&context.evaluator, context.evaluator.structure, &tuning.plan);
-        let proposer = || Proposer::walk(structure, tuning.spread.clone()).varied().with_jumps(&tuning.jumps);
+        let proposer = || Proposer::walk(&tuning.scales, tuning.spread.clone()).varied().with_jumps(&tuning.jumps);
         let proposal = || Proposal::new(structure, proposer(), tuning.jump_share);
         let carrier = || Carrier::new(evaluator, &plan.reference);
         let movers = plan.schedule.iter().map(|&(kind, _)| match kind {
@@ -56,8 +58,8 @@ impl Auto {
                 proposal: proposal(),
             })),
             Move::Gradient => Mover::Gradient(Box::new(Hamiltonian::new(
-                context,
                 carrier(),
+                &tuning.scales,
                 &tuning.centre,
                 &tuning.spread,
                 plan.step,
@@ -77,7 +79,7 @@ impl Auto {
                 Mover::Particles(Box::new(Pmmh::new(context, size, proposal(), Some(plan.updates))))
             }
         });
-        Auto { movers: movers.collect(), order: plan.order() }
+        Auto { movers: movers.collect(), order: plan.order(), freeing_period: plan.freeing_period }
     }
 
     /// The index in the schedule of the move whose turn it is.
@@ -117,7 +119,7 @@ impl Sampler for Auto {
             Mover::Transport(transport) => transport.step(context),
             Mover::Gradient(hamiltonian) => hamiltonian.step(context),
             Mover::Ensemble(pair) => {
-                if context.state.phase == 0 {
+                if context.state.phase == 0 && random::index(&mut context.generator, self.freeing_period) == 0 {
                     renew_path(&mut pair.0, context)?;
                 }
                 pair.1.step(context)

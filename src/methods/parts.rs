@@ -48,7 +48,7 @@ impl Parts<'_, '_> {
 
     fn proposal_for(&self, spread: fn(&Tuning) -> &Lower) -> Proposal {
         let (structure, setting) = (self.context.evaluator.structure, self.setting);
-        let walk = || Proposer::walk(structure, spread(self.tuning()).clone());
+        let walk = || Proposer::walk(&self.tuning().scales, spread(self.tuning()).clone());
         let (proposer, jump_share) = match setting.proposal {
             Some(ProposalKind::Fixed) => {
                 let sds: Vec<f64> =

@@ -3,8 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use crate::filter::laplace::Reference;
+use crate::model::Model;
+use crate::model::calculus::Kind;
 
-/// The particles of the filter that comes before each pool.
+/// The particles of the filter that comes before a pool.
 pub const FREEING_PARTICLES: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -47,6 +49,8 @@ pub struct Plan {
     pub schedule: Vec<(Move, u32)>,
     /// The updates of θ in one cycle of a pool or a filter.
     pub updates: u32,
+    /// One pool in this many has the small filter before it.
+    pub freeing_period: usize,
     /// The [first time](crate::hmm::pool::Pool::first) of a pool.
     pub first: usize,
     pub reference: Reference,
@@ -74,4 +78,26 @@ impl Plan {
         });
         parts.collect::<Vec<_>>().join(" + ")
     }
+}
+
+/// One line on the kind of a model, and on the moves in the [descriptions](Plan::describe) of its chains' plans.
+pub fn explain(model: &dyn Model, plans: &[&str]) -> Option<String> {
+    let kind = match model.calculus().map(|calculus| calculus.kind) {
+        Some(Kind::LinearGaussian) => "a linear Gaussian model",
+        Some(Kind::GaussianDynamics) => "Gaussian dynamics with other observations",
+        _ if model.structure().has_counts() => "a state that is a count",
+        _ => "a model that is not linear and Gaussian",
+    };
+    let moves = [
+        (Move::Kalman, "the Kalman filter's exact likelihood"),
+        (Move::Transport, "jumps that carry the path along"),
+        (Move::Gradient, "gradient moves"),
+        (Move::Ensemble(0), "pools"),
+        (Move::Particles(0), "a particle filter"),
+    ];
+    let used = moves.into_iter().filter(|(kind, _)| plans.iter().any(|plan| plan.contains(kind.name())));
+    let words: Vec<&str> = used.map(|used| used.1).collect();
+    let (last, others) = words.split_last()?;
+    let others = if others.is_empty() { String::new() } else { format!("{} and ", others.join(", ")) };
+    Some(format!("for {kind}, chose {others}{last}"))
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::plan::Plan;
 use crate::hmm::shape::Shape;
+use crate::model::scale::Scale;
 use crate::moves::jumps::Jumps;
 use crate::moves::matrix::Lower;
 
@@ -12,7 +13,8 @@ pub struct Tuning {
     /// The pool density for each entry of a path, and its sd given all the others. Both are empty if no move needs them.
     pub shapes: Vec<Shape>,
     pub state_spreads: Vec<f64>,
-    /// The mean of θ on its free scale.
+    /// The scales on which θ moves, and its mean on them.
+    pub scales: Vec<Scale>,
     pub centre: Vec<f64>,
     /// The Cholesky factors of its covariance: in the posterior, and given a path.
     pub spread: Lower,

@@ -32,16 +32,19 @@ impl Block {
         }
     }
 
+    #[inline]
     pub fn cells(&self) -> usize {
         self.times.len() * self.width
     }
 
     /// The cells of one time.
+    #[inline]
     pub fn row(&self, time: usize) -> Range<usize> {
         let start = (time - self.times.start) * self.width;
         start..start + self.width
     }
 
+    #[inline]
     pub fn natural(&self, component: usize) -> &[f64] {
         if self.natural[component].is_empty() { &self.free[component] } else { &self.natural[component] }
     }
@@ -52,6 +55,7 @@ impl Block {
     }
 
     /// The states before the time `end`.
+    #[inline]
     pub fn before(&self, end: usize) -> States<'_> {
         States { block: self, len: (self.times.end.min(end) - self.times.start) * self.width }
     }
@@ -65,11 +69,13 @@ pub struct States<'a> {
 
 impl States<'_> {
     /// The values of one component, on its natural scale.
+    #[inline]
     pub fn values(&self, component: usize) -> &[f64] {
         &self.block.natural(component)[..self.len]
     }
 
     /// One of the arrays made by [`Model::features`](super::Model::features).
+    #[inline]
     pub fn feature(&self, index: usize) -> &[f64] {
         &self.block.features[index][..self.len]
     }
@@ -79,6 +85,7 @@ impl States<'_> {
         self.block.times.start + index / self.block.width
     }
 
+    #[inline]
     pub(crate) fn cells(&self) -> usize {
         self.len
     }
@@ -110,11 +117,13 @@ pub struct Laws {
 
 impl Laws {
     /// Gives an argument one value for all states.
+    #[inline]
     pub fn set(&mut self, law: usize, argument: usize, value: f64) {
         self.columns[law * MOST_ARGUMENTS + argument].0 = Shape::One(value);
     }
 
     /// The array in which to write an argument's value for each state.
+    #[inline]
     pub fn each(&mut self, law: usize, argument: usize) -> &mut [f64] {
         self.array(law, argument, Shape::Cells, self.cells)
     }
@@ -124,6 +133,7 @@ impl Laws {
         self.array(law, argument, Shape::Rows, self.cells / self.width)
     }
 
+    #[inline]
     fn array(&mut self, law: usize, argument: usize, shape: Shape, length: usize) -> &mut [f64] {
         let column = &mut self.columns[law * MOST_ARGUMENTS + argument];
         column.0 = shape;
@@ -132,6 +142,7 @@ impl Laws {
     }
 
     /// Forgets the arguments, and takes the shape of the next request.
+    #[inline]
     pub(crate) fn reset(&mut self, laws: usize, cells: usize, width: usize) {
         self.columns.resize(laws * MOST_ARGUMENTS, Default::default());
         self.columns.iter_mut().for_each(|column| column.0 = Shape::Unset);
@@ -156,11 +167,13 @@ impl Laws {
     }
 
     /// The arguments of one law. One that was never set is NaN.
+    #[inline]
     pub(crate) fn arguments(&self, law: usize) -> Arguments<'_> {
         self.rows(law, 0..self.cells / self.width)
     }
 
     /// The arguments of one law in some rows.
+    #[inline]
     pub(crate) fn rows(&self, law: usize, rows: Range<usize>) -> Arguments<'_> {
         std::array::from_fn(|argument| match &self.columns[law * MOST_ARGUMENTS + argument] {
             (Shape::Unset, _) => Operand::One(f64::NAN),

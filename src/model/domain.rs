@@ -4,6 +4,9 @@ use crate::simd::lanes::Operand;
 use crate::simd::reduce::all_within;
 use crate::simd::vectorise;
 
+/// Every double from here up is a whole number. Below it, a cast tells sooner than `floor`, which would be a call.
+const ALL_WHOLE: f64 = (1u64 << 52) as f64;
+
 /// A set of finite numbers.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Domain {
@@ -18,6 +21,7 @@ pub enum Domain {
 }
 
 impl Domain {
+    #[inline]
     pub fn bounds(self) -> (f64, f64) {
         match self {
             Domain::Real => (f64::MIN, f64::MAX),
@@ -28,11 +32,13 @@ impl Domain {
         }
     }
 
+    #[inline]
     pub fn contains(self, value: f64) -> bool {
         let (low, high) = self.bounds();
-        low <= value && value <= high && (self != Domain::Count || value.floor() == value)
+        low <= value && value <= high && (self != Domain::Count || value >= ALL_WHOLE || value as i64 as f64 == value)
     }
 
+    #[inline]
     pub fn contains_all(self, values: &[f64]) -> bool {
         let (low, high) = self.bounds();
         match values {

@@ -41,6 +41,7 @@ pub struct Family {
 }
 
 impl Family {
+    #[inline]
     pub fn is(&self, other: &Family) -> bool {
         self.name == other.name
     }
@@ -52,6 +53,7 @@ impl Family {
     }
 
     /// The ends of a continuous law whose arguments they are.
+    #[inline]
     pub(super) fn span(&self, values: Values) -> Option<(f64, f64)> {
         self.limits.filter(|_| self.support != Domain::Count).map(|limits| limits(values))
     }

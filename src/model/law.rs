@@ -27,6 +27,7 @@ impl StateLaw {
     }
 
     /// Whether the free value is normal, with the first two arguments as its mean and sd.
+    #[inline]
     pub fn is_gaussian(self) -> bool {
         match self.scale {
             Scale::Identity => self.family.is(&normal::FAMILY),

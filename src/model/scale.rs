@@ -1,13 +1,17 @@
 //! Maps between a quantity's natural range and the whole real line.
 
+use serde::{Deserialize, Serialize};
+
 use crate::simd::lanes::{self, Operand, kernel};
 use crate::simd::math::{self, all};
 
 /// How a *free* value, which may be any real number, gives a natural one.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Scale {
     Identity,
     Log,
+    /// A positive value in units of this knee, which becomes its logarithm below the knee.
+    Soft(f64),
     /// The logit of the position between two bounds.
     Logit(f64, f64),
     /// The logit of the position of the logarithm, between the logarithms of two bounds.
@@ -40,6 +44,7 @@ impl Scale {
         match self {
             Scale::Identity | Scale::Rounded => natural,
             Scale::Log => libm::log(natural),
+            Scale::Soft(knee) => natural / knee + libm::log(-libm::expm1(-natural / knee)),
             Scale::Logit(low, high) => libm::log((natural - low) / (high - natural)),
             Scale::LogLogit(low, high) => Scale::Logit(low, high).to_free(libm::log(natural)),
             Scale::Tapered(low, high, is_log) => {
@@ -55,6 +60,7 @@ impl Scale {
             // Adding zero turns the −0.0 of the lower half of the noise into 0.
             Scale::Rounded => free.round_ties_even() + 0.0,
             Scale::Log => libm::exp(free),
+            Scale::Soft(knee) => knee * (free.max(0.0) + libm::log1p(libm::exp(-free.abs()))),
             Scale::Logit(low, high) => low + (high - low) / (1.0 + libm::exp(-free)),
             Scale::LogLogit(low, high) => libm::exp(Scale::Logit(low, high).to_natural(free)),
             Scale::Tapered(low, high, is_log) => {
@@ -68,6 +74,7 @@ impl Scale {
         match self {
             Scale::Identity | Scale::Rounded => 0.0,
             Scale::Log => libm::log(natural),
+            Scale::Soft(knee) => libm::log(-knee * libm::expm1(-natural / knee)),
             Scale::Logit(low, high) => libm::log((natural - low) / (high - low) * (high - natural)),
             Scale::LogLogit(low, high) => libm::log(natural) + Scale::Logit(low, high).log_jacobian(libm::log(natural)),
             Scale::Tapered(low, high, is_log) => {
@@ -84,6 +91,7 @@ impl Scale {
         match self {
             Scale::Identity | Scale::Rounded => 0.0,
             Scale::Log => 1.0,
+            Scale::Soft(_) => 1.0 - share(),
             Scale::Logit(..) => 1.0 - 2.0 * share(),
             Scale::LogLogit(low, high) => 1.0 + share() * ((high - low) * (1.0 - share()) - 2.0),
             Scale::Tapered(low, high, is_log) => {

@@ -1,9 +1,12 @@
 //! Running a model forwards.
 
+use std::ops::Range;
+
 use super::block::Block;
 use super::evaluator::Evaluator;
 use super::family::Atoms;
 use super::{Laws, Model};
+use crate::simd::lanes::Operand;
 use crate::simd::random::Generator;
 
 /// Independent replicates of a model, advanced one time at a time.
@@ -33,6 +36,20 @@ impl<'m> Simulator<'m> {
     pub fn place(&mut self, time: usize, free: impl Iterator<Item = f64>) {
         self.states.times = time..time + 1;
         self.states.free.iter_mut().zip(free).for_each(|(cells, value)| cells.fill(value));
+        self.evaluator.prepare(&mut self.states);
+    }
+
+    /// Puts every replicate along a run of times of a path.
+    pub fn follow(&mut self, times: Range<usize>, path: &[f64]) {
+        let (structure, width) = (self.evaluator.structure, self.states.width);
+        if times.len() != self.states.times.len() {
+            self.states = Block::new(structure, times.clone(), width);
+            self.observed.iter_mut().for_each(|observed| observed.resize(times.len() * width, 0.0));
+        }
+        for (cells, values) in self.states.free.iter_mut().zip(path.chunks(structure.times)) {
+            Operand::Rows(&values[times.clone()]).spread(0, width, cells);
+        }
+        self.states.times = times;
         self.evaluator.prepare(&mut self.states);
     }
 

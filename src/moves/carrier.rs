@@ -10,7 +10,7 @@ use crate::simd::reduce::sum;
 
 pub struct Carrier {
     pub laplace: Laplace,
-    pub start: Vec<f64>,
+    pub reference: Reference,
     pub current: Map,
     pub proposed: Map,
     pub noise: Vec<f64>,
@@ -28,7 +28,7 @@ impl Carrier {
         let (map, zeros) = (Map::new(evaluator.structure, reference.steps), vec![0.0; reference.path.len()]);
         Carrier {
             laplace: Laplace::new(evaluator),
-            start: reference.path.clone(),
+            reference: reference.clone(),
             current: map.clone(),
             proposed: map,
             noise: zeros.clone(),
@@ -46,7 +46,7 @@ impl Carrier {
         let is_new = is_stretched || self.fitted.0 != state.theta;
         if is_new {
             self.fitted.0.clone_from(&state.theta);
-            let fitted = self.laplace.fit(evaluator, &state.theta, &self.start, &mut self.current);
+            let fitted = self.laplace.fit(evaluator, &state.theta, &self.reference, &mut self.current);
             self.fitted.1 = fitted.map(|()| self.laplace.log_volume(self.current.law()));
         }
         if is_new || self.known[0] != state.path {
@@ -75,7 +75,7 @@ impl Carrier {
 
     /// The log density of the noise and the data at another θ. It may be NaN where it is zero.
     pub fn propose(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
-        if self.laplace.fit(evaluator, theta, &self.start, &mut self.proposed).is_none() {
+        if self.laplace.fit(evaluator, theta, &self.reference, &mut self.proposed).is_none() {
             // The chain's path still shows whether a formula is at fault.
             self.laplace.target.evaluate(evaluator, theta, &self.known[0]);
             return f64::NEG_INFINITY;

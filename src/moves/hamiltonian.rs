@@ -49,13 +49,13 @@ pub struct Hamiltonian {
 }
 
 impl Hamiltonian {
-    pub fn new(context: &Context, carrier: Carrier, centre: &[f64], spread: &Lower, step: f64) -> Self {
+    pub fn new(carrier: Carrier, scales: &[Scale], centre: &[f64], spread: &Lower, step: f64) -> Self {
         let (centre, zeros) = (centre.to_vec(), vec![0.0; centre.len() + carrier.noise.len()]);
         Hamiltonian {
             step,
             acceptance: 0.0,
             carrier,
-            scales: context.evaluator.structure.free_scales(),
+            scales: scales.to_vec(),
             spread: spread.clone(),
             place: centre.clone(),
             free: centre.clone(),
@@ -86,10 +86,10 @@ impl Hamiltonian {
     }
 
     fn kick(&mut self, evaluator: &mut Evaluator, angle: f64, power: f64) -> Option<()> {
-        let (Carrier { laplace, start, proposed, noise, .. }, size) = (&mut self.carrier, self.place.len());
+        let (Carrier { laplace, reference, proposed, noise, .. }, size) = (&mut self.carrier, self.place.len());
         let (by_theta, by_noise) = self.gradient.split_at_mut(size);
-        laplace.fit(evaluator, &self.theta, start, proposed)?;
-        laplace.gradient(evaluator, &self.theta, proposed, noise, [by_theta, by_noise])?;
+        laplace.fit(evaluator, &self.theta, reference, proposed)?;
+        laplace.gradient(evaluator, [&self.theta, &reference.anchor], proposed, noise, [by_theta, by_noise])?;
         to_free_gradient(&self.scales, &self.theta, &self.free, by_theta);
         self.spread.transposed_times(by_theta);
         let (own, others) = self.momentum.split_at_mut(size);

@@ -75,12 +75,6 @@ impl Lower {
         }
     }
 
-    /// The squared length of L·v.
-    #[inline(always)]
-    pub fn squared_image(&self, vector: &[f64]) -> f64 {
-        (0..self.size).map(|row| dot(self.row(row), vector)).map(|value| value * value).sum()
-    }
-
     /// The symmetric matrix times v.
     pub fn symmetric_times(&self, vector: &[f64]) -> Vec<f64> {
         (0..self.size)

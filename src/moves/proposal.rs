@@ -1,7 +1,7 @@
 //! Proposals for θ.
 
 use super::context::Context;
-use super::jumps::Jumps;
+use super::jumps::{Jumps, Spare};
 use super::matrix::Lower;
 use crate::model::Structure;
 use crate::model::scale::Scale;
@@ -53,30 +53,21 @@ pub struct Proposer {
     scaling: f64,
     is_varied: bool,
     jumps: Option<Jumps>,
-    spare: Vec<f64>,
-    noise: Vec<f64>,
+    spare: Spare,
 }
 
 impl Proposer {
-    /// A random walk on the free scale, for a target whose covariance has the factor `spread`.
-    pub fn walk(structure: &Structure, spread: Lower) -> Self {
-        let size = structure.parameters.len();
-        let (scaling, spare) = (BEST_STEP / (size as f64).sqrt(), vec![0.0; size]);
-        Proposer {
-            scales: structure.free_scales(),
-            spread,
-            scaling,
-            is_varied: false,
-            jumps: None,
-            spare,
-            noise: Vec::new(),
-        }
+    /// A random walk on some scales, for a target whose covariance has the factor `spread`.
+    pub fn walk(scales: &[Scale], spread: Lower) -> Self {
+        let size = scales.len();
+        let (scaling, spare) = (BEST_STEP / (size as f64).sqrt(), Spare::default());
+        Proposer { scales: scales.to_vec(), spread, scaling, is_varied: false, jumps: None, spare }
     }
 
     /// A random walk with these sds, on the scale that the model gives its steps.
     pub fn fixed(structure: &Structure, sds: &[f64]) -> Self {
-        let scales = structure.parameters.iter().map(|parameter| parameter.step_scale()).collect();
-        Proposer { scales, scaling: 1.0, ..Proposer::walk(structure, Lower::of_diagonal(sds)) }
+        let scales: Vec<Scale> = structure.parameters.iter().map(|parameter| parameter.step_scale()).collect();
+        Proposer { scaling: 1.0, ..Proposer::walk(&scales, Lower::of_diagonal(sds)) }
     }
 
     pub fn scaled(self, factor: f64) -> Self {
@@ -113,7 +104,7 @@ impl Proposer {
                 self.spread.times(&mut out.free);
                 out.free.iter_mut().zip(&from.free).for_each(|(to, from)| *to = from + self.scaling * stride * *to);
             }
-            (None, Some(jumps)) => jumps.draw(&self.scales, generator, &mut self.noise, &mut out.free),
+            (None, Some(jumps)) => jumps.draw(&self.scales, generator, &mut self.spare, &mut out.free),
             (None, None) => out.free.fill(f64::NAN),
         }
         out.theta

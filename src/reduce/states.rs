@@ -47,18 +47,27 @@ pub fn summarise(structure: &Structure, moments: &Batch, kept: &[(i64, Kept)]) -
 /// The posterior predictive spread of each observed series at some times, indexed by series and then by time.
 pub fn predict(model: &dyn Model, kept: &[(i64, Kept)], times: &[usize]) -> Vec<Vec<Spread>> {
     const DRAWS: usize = 1000;
+    // The times that the model is asked about at once, and the gap that is cheaper to draw through than to ask again.
+    const RUN: usize = 32;
+    const SKIPPED: usize = 4;
     let (structure, mut generator) = (model.structure(), generator(0, "posterior predictive"));
     let chosen: Vec<&Kept> = kept.iter().map(|(_, kept)| kept).step_by(kept.len().div_ceil(250).max(1)).collect();
     let mut simulator = Simulator::new(model, DRAWS.div_ceil(chosen.len().max(1)));
     let mut spreads = vec![Vec::new(); structure.observations.len()];
-    for &time in times {
-        let mut draws = vec![Vec::new(); spreads.len()];
+    let runs = times.chunk_by(|a, b| b - a <= SKIPPED).flat_map(|run| run.chunks(RUN));
+    for run in runs {
+        let mut draws = vec![vec![Vec::new(); run.len()]; spreads.len()];
         for kept in &chosen {
-            simulator.place(time, kept.path[time..].iter().step_by(structure.times).copied());
+            simulator.follow(run[0]..run[run.len() - 1] + 1, &kept.path);
             simulator.observe(&kept.theta, &mut generator);
-            draws.iter_mut().zip(&simulator.observed).for_each(|(draws, new)| draws.extend(new));
+            for (draws, new) in draws.iter_mut().zip(&simulator.observed) {
+                draws.iter_mut().zip(run).for_each(|(draws, &time)| draws.extend(&new[simulator.states.row(time)]));
+            }
         }
-        spreads.iter_mut().zip(&mut draws).for_each(|(spreads, draws)| spreads.push(Spread::of(draws)));
+        spreads
+            .iter_mut()
+            .zip(&mut draws)
+            .for_each(|(spreads, draws)| spreads.extend(draws.iter_mut().map(Spread::of)));
     }
     spreads
 }

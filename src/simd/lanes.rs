@@ -21,6 +21,7 @@ pub enum Operand<'a> {
 
 impl<'a> Operand<'a> {
     /// The value in one cell of a table `width` wide.
+    #[inline]
     pub fn at(self, cell: usize, width: usize) -> f64 {
         match self {
             Operand::One(value) => value,
@@ -31,6 +32,7 @@ impl<'a> Operand<'a> {
     }
 
     /// The values of one row.
+    #[inline]
     pub fn row(self, row: usize, width: usize) -> Operand<'a> {
         match self {
             Operand::One(_) => self,
@@ -41,6 +43,7 @@ impl<'a> Operand<'a> {
     }
 
     /// The distinct values that are stored.
+    #[inline]
     pub fn stored(&self) -> &[f64] {
         match self {
             Operand::One(value) => std::slice::from_ref(value),

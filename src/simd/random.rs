@@ -16,6 +16,7 @@ pub type Generator = rand_chacha::ChaCha8Rng;
 const BATCH: usize = 256;
 
 /// One draw from the open interval (0, 1), with 52 random bits.
+#[inline]
 pub fn uniform(generator: &mut Generator) -> f64 {
     ((generator.next_u64() >> 12) as f64 + 0.5) / (1u64 << 52) as f64
 }

@@ -44,7 +44,8 @@ fn a_model_file_with_no_pool_matches_its_reference_with_every_method() {
 #[test]
 fn a_fit_is_reproducible_and_a_higher_goal_extends_it() {
     let desk = nile();
-    desk.ehmm("fit nile.csv --model nile.yaml --output a --threads 1", 0);
+    desk.ehmm("fit nile.csv --model nile.yaml --output a --threads 1", 0)
+        .says("for a linear Gaussian model, chose the Kalman filter");
     desk.ehmm("fit nile.csv --model nile.yaml --output b --threads 3", 0);
     desk.ehmm("fit nile.csv --model nile.yaml --output b", 0);
     desk.assert_same_draws("a", "b");
@@ -59,12 +60,10 @@ fn a_fit_that_does_not_converge_says_so() {
     // Only the square of `a` matters, so the posterior has two far modes.
     desk.write("modes.yaml", "parameters: {a: 'normal(0, 3)'}\nstates: {x: {initial: 'normal(a^2, 0.1)', transition: 'normal(a^2, 0.1)'}}\nobservations: {y: 'normal(x, 0.1)'}");
     desk.write("modes.csv", "y\n9.1\n8.8\n9.0\n9.2\n8.9\n");
-    let says_so = |seed: u32| {
-        let output =
-            desk.command(&format!("fit modes.csv --model modes.yaml --seed {seed} --output m{seed}")).output().unwrap();
-        output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("different modes")
-    };
-    assert!((1..=8).any(says_so));
+    for seed in seed()..seed() + 3 {
+        desk.ehmm(&format!("fit modes.csv --model modes.yaml --seed {seed} --output m{seed}"), 1)
+            .says("different modes");
+    }
 }
 
 #[test]

@@ -25,11 +25,43 @@ fn thetas(mut chain: Chain, iterations: usize) -> Vec<Vec<f64>> {
     (0..iterations).map(|_| chain.step().map(|_| chain.context.state.theta.clone()).unwrap()).collect()
 }
 
+/// A model for each plan of `auto`, with words that its plan must have.
+fn planned() -> Vec<(Box<dyn Model>, &'static str)> {
+    let of = |states: &str, observation: &str, data: &[f64]| {
+        model(
+            &format!(
+                "parameters: {{a: 'uniform(0, 1)', s: half_normal(1)}}\nstates: {{x: {{{states}}}}}\nobservations: {{y: '{observation}'}}"
+            ),
+            &[data],
+        )
+    };
+    let (walk, counts) =
+        ("initial: 'normal(0, 1)', transition: 'normal(a * x, s)'", [4.0, 1.0, f64::NAN, 0.0, 7.0, 2.0]);
+    let late = [&[f64::NAN; 6][..], &[9.0, 1.0, 14.0, 0.0, 11.0, 5.0, 16.0, 2.0, 12.0, 0.0, 8.0, 10.0]].concat();
+    vec![
+        (of(walk, "normal(x, 1)", &counts), "kalman"),
+        (of(walk, "poisson(exp(x + a))", &counts), "transport"),
+        (of(walk, "student_t(3, x, 1)", &counts), "ensemble"),
+        (of("initial: poisson(5), transition: poisson(a * x + 3 * s)", "binomial(x, 0.7)", &late), "ensemble"),
+    ]
+}
+
+#[test]
+fn whether_a_path_is_drawn_changes_no_draw() {
+    let (model, _) = planned().swap_remove(0);
+    let mut eager = chain(model.as_ref(), "auto", 1);
+    let step = |_| eager.step().and_then(|_| eager.catch_up()).map(|()| eager.context.state.theta.clone()).unwrap();
+    assert_eq!((0..100).map(step).collect::<Vec<_>>(), thetas(chain(model.as_ref(), "auto", 1), 100));
+}
+
 #[test]
 fn a_chain_can_be_saved_and_restored_between_any_two_pieces_of_work() {
-    let model = ricker();
-    for words in SETTINGS {
-        let (mut whole, mut cut) = (chain(&model, words, 3), chain(&model, words, 3));
+    let (ricker, planned) = (ricker(), planned());
+    let named = SETTINGS.map(|words| (&ricker as &dyn Model, words, ""));
+    for (model, words, plan) in
+        named.into_iter().chain(planned.iter().map(|(model, plan)| (model.as_ref(), "auto", *plan)))
+    {
+        let (mut whole, mut cut) = (chain(model, words, 3), chain(model, words, 3));
         for piece in 0..5000 {
             if cut.is_ready() && piece % 50 < 12 {
                 assert_eq!(cut.step().unwrap(), whole.step().unwrap());
@@ -42,11 +74,14 @@ fn a_chain_can_be_saved_and_restored_between_any_two_pieces_of_work() {
             cut.prepare().unwrap();
             if piece % 7 == 0 {
                 let bytes = postcard::to_stdvec(&cut.snapshot()).unwrap();
-                cut = chain(&model, words, 99);
+                cut = chain(model, words, 99);
                 cut.restore(postcard::from_bytes(&bytes).unwrap());
             }
         }
-        assert!(cut.context.counts.parameters.passed > 0, "{words}");
+        assert!(
+            cut.context.counts.parameters.passed > 0 && cut.plan().unwrap_or_default().contains(plan),
+            "{words} {plan}"
+        );
     }
 }
 

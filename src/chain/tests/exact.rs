@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::{chain, joint_draws};
 use crate::model::Model;
 use crate::model::definition::Definition;
-use crate::testing::{LinearGaussian, assert_mean, bind, midpoints, model, seed, weighted_means};
+use crate::testing::{LinearGaussian, Opaque, assert_mean, bind, midpoints, model, seed, weighted_means};
 use crate::yaml;
 
 const GAP: f64 = f64::NAN;
@@ -86,7 +86,9 @@ fn two_states_match_the_kalman_smoother() {
         ("particle_gibbs L=10 M=2", 60_000),
         ("auto", 30_000),
     ];
-    check(model(text, &data).as_ref(), &settings, &kalman_moments(data, |rho| [[rho, 0.4], [-0.5, 0.2]]));
+    let exact = kalman_moments(data, |rho| [[rho, 0.4], [-0.5, 0.2]]);
+    check(model(text, &data).as_ref(), &settings, &exact);
+    check(&Opaque(model(text, &data)), &[("auto", 30_000)], &exact);
 }
 
 /// The log likelihood of a model whose state is summed over a grid of places, each standing for a length `step`.

@@ -25,7 +25,7 @@ observations: {{y: 'normal(x + x^2 / 5, b)'}}",
 
 /// Statistics of θ and a path, with the log density of the data among them.
 fn statistics(theta: &[f64], path: &[f64], data: &[f64]) -> Vec<f64> {
-    let misfit: f64 = path.iter().zip(data).map(|(x, y)| ((y - x - x * x / 5.0) / theta[2]).powi(2)).sum();
+    let misfit: f64 = path.iter().zip(data).map(|(x, y)| ((y - x - x * x / 5.0) / theta[2]).powi(2).max(0.0)).sum();
     let step = path[2] - theta[0] * path[1] - path[1].sin();
     vec![
         theta[0],
@@ -35,28 +35,31 @@ fn statistics(theta: &[f64], path: &[f64], data: &[f64]) -> Vec<f64> {
         path[0] * theta[0],
         path[TIMES - 1].tanh(),
         path[path.len() - 1].abs().sqrt(),
-        (step / theta[1]).abs(),
-        misfit.sqrt(),
+        (step / theta[1]).abs().ln_1p(),
+        misfit.sqrt().ln_1p(),
     ]
 }
 
 /// After Geweke (2004). A draw of θ and a path from the prior is a draw from the posterior given data simulated from
 /// them, so iterations from there must leave the mean of every statistic as it was.
-fn check_invariance(states: usize, words: &str, only: Option<Move>) {
-    let (definition, mut generator) = (definition(&text(states)).unwrap(), generator(seed(), words));
-    let typical = bind(&definition, &[&[0.5, -0.3, 1.0, 0.0, 0.4]]).unwrap();
+/// The first `lead` times are unobserved.
+fn check_invariance(text: &str, lead: usize, words: &str, only: Option<Move>) {
+    let (definition, mut generator) = (definition(text).unwrap(), generator(seed(), words));
+    let typical = bind(&definition, &[&[1.0, 0.0, 2.0, 0.0, 1.0]]).unwrap();
     // Whatever a warm-up has frozen, on whatever data, must give a valid sampler.
     let mut tuned = chain(typical.as_ref(), words, seed());
     tuned.step().unwrap();
     let mut tuning = tuned.tuning().cloned();
     if let Some((tuning, only)) = tuning.as_mut().zip(only) {
         (tuning.plan.schedule, tuning.plan.updates, tuning.plan.reach) = (vec![(only, 1)], 2, 2.0);
+        (tuning.plan.first, tuning.plan.step, tuning.plan.reference.steps) = (lead, 0.5, 2);
     }
     let (setting, mut changes) = (setting(typical.as_ref(), words), vec![Vec::new(); 9]);
     for replicate in 0..6000 {
         let theta: Vec<f64> =
             typical.structure().parameters.iter().map(|parameter| parameter.draw(&mut generator)).collect();
-        let simulation = simulate(typical.as_ref(), &theta, &mut generator);
+        let mut simulation = simulate(typical.as_ref(), &theta, &mut generator);
+        simulation.observed[0][..lead].fill(f64::NAN);
         let (data, model) = (&simulation.observed[0], bind(&definition, &[&simulation.observed[0]]).unwrap());
         let mut context = Chain::new(model.as_ref(), &setting, &[None; 3], seed() * 100 + replicate).context;
         (context.state.theta, context.state.path) = (theta.clone(), simulation.path.clone());
@@ -67,6 +70,7 @@ fn check_invariance(states: usize, words: &str, only: Option<Move>) {
             false_negatives: false,
         });
         (0..12).for_each(|_| _ = sampler.step(&mut context).unwrap());
+        sampler.catch_up(&mut context).unwrap();
         let (before, after) =
             (statistics(&theta, &simulation.path, data), statistics(&context.state.theta, &context.state.path, data));
         changes
@@ -76,7 +80,7 @@ fn check_invariance(states: usize, words: &str, only: Option<Move>) {
     }
     for (index, changes) in changes.iter().enumerate() {
         assert!(changes.iter().filter(|&&change| change != 0.0).count() > 2000, "{words} {only:?} hardly moves");
-        assert_mean(&format!("{words} {only:?} with {states} states, statistic {index}"), changes, 0.0, 0.02);
+        assert_mean(&format!("{words} {only:?} in {text}, statistic {index}"), changes, 0.0, 0.02);
     }
 }
 
@@ -97,15 +101,32 @@ fn every_sampler_keeps_the_joint_distribution() {
     );
     [1, 4]
         .into_par_iter()
-        .for_each(|states| settings.into_par_iter().for_each(|words| check_invariance(states, words, None)));
+        .for_each(|states| settings.into_par_iter().for_each(|words| check_invariance(&text(states), 0, words, None)));
 }
 
 #[test]
 fn every_move_of_auto_keeps_the_joint_distribution() {
-    let moves = [Move::Ensemble(4), Move::Transport, Move::Particles(4)];
-    [1, 2]
-        .into_par_iter()
-        .for_each(|states| moves.into_par_iter().for_each(|only| check_invariance(states, "auto", Some(only))));
+    let with = |transition: &str, observation: &str| {
+        text(2)
+            .replace("normal(a * x + sin(x) + 0.3 * z1, s * sqrt(1 + tanh(x)^2))", transition)
+            .replace("normal(x + x^2 / 5, b)", observation)
+    };
+    let (carried, all) = (
+        &[Move::Transport, Move::Gradient][..],
+        &[Move::Ensemble(4), Move::Transport, Move::Gradient, Move::Particles(4)][..],
+    );
+    let cases = [
+        (text(1), 0, all),
+        (text(2), 0, all),
+        (text(1), 2, &all[..1]),
+        (with("normal(a * x + sin(z1), s)", "normal(x, b)"), 3, &all[..1]),
+        (with("student_t(4 * b, a * x + 0.3 * z1, s)", "student_t(3, x, b)"), 1, carried),
+        (with("normal(a * x - 0.3 * z1, s)", "poisson(b * exp(a + x / 2))"), 1, carried),
+        (with("normal(a * x + 0.3 * z1, s)", "normal(x - z1, b)"), 1, &[Move::Kalman, Move::Gradient]),
+    ];
+    cases.par_iter().for_each(|(text, lead, moves)| {
+        moves.par_iter().for_each(|&only| check_invariance(text, *lead, "auto", Some(only)))
+    });
 }
 
 /// A small version of `scripts/calibrate.py`, which covers the warm-up too.

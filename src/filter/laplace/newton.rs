@@ -21,6 +21,8 @@ const BACKTRACK: f64 = 0.3;
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Reference {
     pub path: Vec<f64>,
+    /// A θ that the path suits.
+    pub anchor: Vec<f64>,
     pub steps: usize,
 }
 
@@ -50,6 +52,8 @@ pub struct Laplace {
     exact: Exact,
     differences: Option<Differences>,
     seeds: Expansion,
+    /// θ, and then its anchor.
+    thetas: Vec<f64>,
     vector: Vec<f64>,
     spare: Vec<f64>,
 }
@@ -62,15 +66,17 @@ impl Laplace {
             exact: Exact::default(),
             differences: evaluator.model.calculus().is_none().then(|| Differences::new(structure)),
             seeds: Expansion::new(structure),
+            thetas: Vec::new(),
             vector: zeros.clone(),
             spare: zeros,
         }
     }
 
     /// Sets the expansion of `law` at its point.
-    fn expand(&mut self, evaluator: &mut Evaluator, theta: &[f64], law: &mut Gaussian) {
+    fn expand(&mut self, evaluator: &mut Evaluator, [theta, anchor]: [&[f64]; 2], law: &mut Gaussian) {
+        join(theta, anchor, &mut self.thetas);
         let Gaussian { point, expansion, .. } = law;
-        match (&mut self.differences, site(evaluator, theta, point, &self.target.stretches)) {
+        match (&mut self.differences, site(evaluator, &self.thetas, point, &self.target.stretches)) {
             (None, Some(site)) => self.exact.expand(site, expansion),
             (Some(differences), _) => {
                 evaluator.quietly(|evaluator| differences.expand(evaluator, &mut self.target, theta, point, expansion))
@@ -89,17 +95,23 @@ impl Laplace {
     ) -> Vec<f64> {
         transpose(path, evaluator.structure.states.len(), &mut spare.point);
         self.target.settle(evaluator, theta, path);
-        self.expand(evaluator, theta, spare);
+        self.expand(evaluator, [theta; 2], spare);
         transpose(spare.expansion.precision.diagonal(0), evaluator.structure.times, &mut self.spare);
         self.spare.clone()
     }
 
     /// Takes the steps for a θ. `None` if they come to no law.
-    pub fn fit(&mut self, evaluator: &mut Evaluator, theta: &[f64], start: &[f64], map: &mut Map) -> Option<()> {
-        transpose(start, evaluator.structure.states.len(), &mut map.0[0].point);
+    pub fn fit(
+        &mut self,
+        evaluator: &mut Evaluator,
+        theta: &[f64],
+        reference: &Reference,
+        map: &mut Map,
+    ) -> Option<()> {
+        transpose(&reference.path, evaluator.structure.states.len(), &mut map.0[0].point);
         for step in 0..map.0.len() {
             let (law, later) = map.0[step..].split_first_mut()?;
-            self.expand(evaluator, theta, law);
+            self.expand(evaluator, [theta, if step == 0 { &reference.anchor } else { theta }], law);
             law.complete()?;
             later.iter_mut().take(1).for_each(|next| law.place(None, &mut next.point));
         }
@@ -122,12 +134,12 @@ impl Laplace {
         law.whiten(&mut self.vector, noise);
     }
 
-    /// The gradient of the log density of θ and the noise, through a map that has been fitted at θ.
+    /// The gradient of the log density of θ and the noise, through a map that has been fitted at θ with this anchor.
     /// `None` if the model has no formulas.
     pub fn gradient(
         &mut self,
         evaluator: &Evaluator,
-        theta: &[f64],
+        [theta, anchor]: [&[f64]; 2],
         map: &mut Map,
         noise: &[f64],
         [by_theta, by_noise]: [&mut [f64]; 2],
@@ -139,7 +151,13 @@ impl Laplace {
         for (step, law) in map.0.iter().enumerate().rev() {
             law.pull_back(by_vector, last.take(), &mut self.seeds);
             let by_point = (step > 0).then_some(&mut by_vector[..]);
-            self.exact.pull_back(site(evaluator, theta, &law.point, stretches)?, &self.seeds, by_point, by_theta);
+            join(theta, if step == 0 { anchor } else { theta }, &mut self.thetas);
+            self.exact.pull_back(
+                site(evaluator, &self.thetas, &law.point, stretches)?,
+                &self.seeds,
+                by_point,
+                by_theta,
+            );
         }
         Some(())
     }
@@ -160,7 +178,7 @@ impl Laplace {
             if height > best.unwrap_or(f64::NEG_INFINITY) {
                 self.target.settle(evaluator, theta, path);
                 transpose(path, components, &mut law.point);
-                self.expand(evaluator, theta, law);
+                self.expand(evaluator, [theta; 2], law);
                 law.complete()?;
                 law.place(None, &mut self.vector);
                 (best, share, distance) = (Some(height), 1.0, law.distance());
@@ -196,4 +214,9 @@ fn site<'a>(
         point,
         stretches,
     })
+}
+
+fn join(theta: &[f64], anchor: &[f64], out: &mut Vec<f64>) {
+    theta.clone_into(out);
+    out.extend(anchor);
 }

@@ -6,7 +6,7 @@ use super::term::{Algebra, Extent, Node, Term};
 fn pull<'a>(name: &str, slot: usize, weight: Term<'a>, [a, b, _]: [Term<'a>; 3], result: Term<'a>) -> Term<'a> {
     let (zero, one) = (weight.like(0.0), weight.like(1.0));
     match (name, slot) {
-        ("+", _) | ("-", 0) => weight,
+        ("+" | "hold", _) | ("-", 0) => weight,
         ("-", _) => -weight,
         ("*", _) => weight * [b, a][slot],
         ("/", 0) => weight / b,

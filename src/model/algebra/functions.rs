@@ -37,7 +37,7 @@ impl Function {
     /// Whether its array form gives the same bits as its scalar one. The others agree to about 14 digits.
     pub fn is_exact(&self) -> bool {
         !["^", "exp", "log", "log1p", "sin", "cos", "tanh", "logit", "inv_logit"].contains(&self.name)
-            && INNER.iter().all(|inner| inner.name != self.name)
+            && INNER[1..].iter().all(|inner| inner.name != self.name)
     }
 
     /// An argument of a single vector is repeated.
@@ -137,6 +137,8 @@ macro_rules! inner {
 }
 
 static INNER: &[Function] = &[
+    // It keeps a term whole, so that others can be differentiated by it.
+    unary!("hold", |x| x, x),
     inner!("softplus", |x| x.max(0.0) + math::ln_1p(math::exp(-x.abs()))),
     inner!("lgamma", |x| math::ln_gamma(x)),
     inner!("digamma", |x| math::polygamma::<_, 0>(x)),

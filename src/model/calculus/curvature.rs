@@ -8,7 +8,14 @@ const LOST: f64 = 1e-9;
 
 /// The lower triangle of a law's share of the precision, over some `places`.
 pub fn precision<'a>(law: &Law<'a>, places: &[Term<'a>]) -> Vec<Vec<Term<'a>>> {
-    law.normal.map_or_else(|| clipped_hessian(law.log_density, places), |normal| gauss_newton(normal, places))
+    match (law.parabola, law.normal) {
+        (Some(parabola), _) => {
+            let slopes = parabola.predictor.gradient(places);
+            triangle(places.len(), |row, column| parabola.curvature * (slopes[row] * slopes[column]))
+        }
+        (_, Some(normal)) => gauss_newton(normal, places),
+        _ => clipped_hessian(law.log_density, places),
+    }
 }
 
 fn triangle<'a>(size: usize, entry: impl Fn(usize, usize) -> Term<'a>) -> Vec<Vec<Term<'a>>> {

@@ -33,7 +33,8 @@ pub struct Derivatives {
     pub expansion: Routine,
     /// The gradient in the states and in θ, with θ's prior.
     pub score: Routine,
-    /// The gradient of the expansion's outputs, each times its [seed](Input::Seed): in θ alone, and in the states too.
+    /// The gradient of the expansion's outputs, each times its [seed](Input::Seed): in θ alone; and in the states too, with
+    /// the anchor moving as θ does.
     pub pull_backs: [Routine; 2],
 }
 
@@ -46,7 +47,11 @@ impl Derivatives {
         let mut densities: Vec<_> =
             laws.iter().map(|law| (law.log_density, law.mask.select(zero + 1.0, zero))).collect();
 
-        let mut expansion: Vec<_> = (0..).map(Entry::Gradient).zip(algebra.gradient(&densities, &places)).collect();
+        let slope = |(law, &plain): (&Law<'a>, _)| {
+            law.parabola.map_or(plain, |it| (it.predictor, law.mask.select(it.slope, zero)))
+        };
+        let slopes: Vec<_> = laws.iter().zip(&densities).map(slope).collect();
+        let mut expansion: Vec<_> = (0..).map(Entry::Gradient).zip(algebra.gradient(&slopes, &places)).collect();
         let shares: Vec<_> = laws.iter().map(|law| (law.mask, curvature::precision(law, &places))).collect();
         for (row, column) in (0..places.len()).flat_map(|row| (0..=row).map(move |column| (row, column))) {
             let sum = shares.iter().fold(zero, |sum, (mask, share)| sum + mask.select(share[row][column], zero));
@@ -55,7 +60,11 @@ impl Derivatives {
         expansion.retain(|output| !output.1.is_zero());
         let seeded: Vec<_> =
             expansion.iter().zip(0..).map(|(output, index)| (output.1, algebra.input(Input::Seed(index)))).collect();
-        let pulled: Vec<_> = entries().zip(algebra.gradient(&seeded, &variables)).collect();
+        let anchors: Vec<Term> = (0..theta.len()).map(|index| algebra.parameter(theta.len() + index)).collect();
+        let pulled: Vec<_> = entries()
+            .chain((0..).map(Entry::Parameter))
+            .zip(algebra.gradient(&seeded, &[&variables[..], &anchors].concat()))
+            .collect();
 
         let priors =
             structure.parameters.iter().zip(&theta).map(|(own, &value)| (own.prior.formula(value), zero + 1.0));

@@ -10,8 +10,8 @@ use crate::model::fault::Role;
 use crate::model::scale::Scale;
 use crate::model::structure::Structure;
 
-/// Gives the arguments of a law, from the natural values of the states that it is conditioned on.
-pub type Formulas<'f> = dyn for<'a> Fn(&'a Algebra, Role, &[Term<'a>]) -> [Term<'a>; MOST_ARGUMENTS] + 'f;
+/// Gives the arguments of a law from the natural values of the states that it reads. θ starts at the given parameter.
+pub type Formulas<'f> = dyn for<'a> Fn(&'a Algebra, Role, &[Term<'a>], usize) -> [Term<'a>; MOST_ARGUMENTS] + 'f;
 
 /// About the sd of ln λ.
 fn stretch_scale(freedom: Term) -> Term {
@@ -28,11 +28,10 @@ pub struct Normal<'a> {
 
 pub struct Law<'a> {
     pub role: Role,
-    family: &'static Family,
-    arguments: [Term<'a>; MOST_ARGUMENTS],
     /// Up to a constant.
     pub log_density: Term<'a>,
     pub normal: Option<Normal<'a>>,
+    pub parabola: Option<Parabola<'a>>,
     is_stretched: bool,
     /// Zero at the times when it does not apply.
     pub mask: Term<'a>,
@@ -87,7 +86,8 @@ pub fn of_part<'a>(
     let (natural_before, natural_now) = (natural(structure, before), natural(structure, now));
     let law =
         |role: Role, family: &'static Family, given: &[Term<'a>], is_normal: bool, [free, natural]: [Term<'a>; 2]| {
-            let (arguments, stretch) = (formulas(algebra, role, given), heavy.iter().position(|&heavy| heavy == role));
+            let (arguments, stretch) =
+                (formulas(algebra, role, given, 0), heavy.iter().position(|&heavy| heavy == role));
             let (normal, rest) = match (stretch, arguments) {
                 (Some(index), [freedom, mean, scale]) => {
                     let (half, spread) = (freedom * 0.5, stretch_scale(freedom));
@@ -101,7 +101,7 @@ pub fn of_part<'a>(
                 Some(Normal { value, mean, sd }) => (normal::FAMILY.formula)(value, [mean, sd, sd]) + rest,
                 None => (family.formula)(natural, arguments),
             };
-            Law { role, family, arguments, log_density, normal, is_stretched: stretch.is_some(), mask: one }
+            Law { role, log_density, normal, parabola: None, is_stretched: stretch.is_some(), mask: one }
         };
     let states = structure.states.iter().enumerate().map(|(index, state)| {
         let (role, own) = ([Role::Initial(index), Role::Transition(index)][part], state.law(part));
@@ -119,7 +119,11 @@ pub fn of_part<'a>(
         let is_normal = own.family.is(&normal::FAMILY) || own.family.is(&lognormal::FAMILY);
         let value = algebra.input(Input::Column(columns.values));
         let mask = columns.mask.map_or(one, |column| algebra.input(Input::Column(column)));
-        Law { mask, ..law(Role::Observation(index), own.family, &natural_now, is_normal, [value; 2]) }
+        let [arguments, anchored] = [0, structure.parameters.len()]
+            .map(|first| formulas(algebra, Role::Observation(index), &natural_now, first));
+        // The column of a lognormal series has its logarithms.
+        let parabola = Parabola::new(if is_normal { &normal::FAMILY } else { own.family }, value, arguments, anchored);
+        Law { mask, parabola, ..law(Role::Observation(index), own.family, &natural_now, is_normal, [value; 2]) }
     });
     states.chain(observations).collect()
 }
@@ -128,19 +132,39 @@ impl Law<'_> {
     pub fn is_linear(&self) -> bool {
         !self.is_stretched && self.normal.is_some_and(|normal| normal.mean.is_affine() && !normal.sd.uses_state())
     }
+}
 
-    /// Whether the states enter through one argument, and linearly on a scale on which the density is log-concave.
-    pub fn is_concave_observation(&self) -> bool {
-        let arguments = self.arguments.into_iter().take(self.family.arguments.len()).enumerate();
-        let used: Vec<_> = arguments.filter(|(_, argument)| argument.uses_state()).collect();
-        let is_concave = |&(index, argument): &(usize, Term)| match self.family.concave_in {
-            Some((own, Link::Log)) => own == index && argument.ln().is_affine(),
-            Some((own, Link::Logit)) => own == index && argument.logit().is_affine(),
-            None => false,
+/// A log-concave observation that the states enter through one linear predictor, and its parabola in that predictor.
+///
+/// The parabola touches where the predictor would be at an *anchor* θ, which follows θ among the parameters. The data pin
+/// the predictor and not the states, so that stays a good place however far a coefficient trades with them.
+#[derive(Clone, Copy)]
+pub struct Parabola<'a> {
+    pub predictor: Term<'a>,
+    pub slope: Term<'a>,
+    pub curvature: Term<'a>,
+}
+
+impl<'a> Parabola<'a> {
+    fn new(
+        family: &Family,
+        value: Term<'a>,
+        mut arguments: [Term<'a>; MOST_ARGUMENTS],
+        anchored: [Term<'a>; MOST_ARGUMENTS],
+    ) -> Option<Self> {
+        let (index, link) = family.concave_in?;
+        let (linked, inverse): (fn(Term<'a>) -> Term<'a>, _) = match link {
+            Link::Log => (Term::ln, "exp"),
+            Link::Logit => (Term::logit, "inv_logit"),
         };
-        matches!(self.role, Role::Observation(_))
-            && !self.is_stretched
-            && used.len() <= 1
-            && used.iter().all(is_concave)
+        let (predictor, anchor) = (linked(arguments[index]), linked(anchored[index]));
+        let is_alone = (0..family.arguments.len()).all(|other| other == index || !arguments[other].uses_state());
+        (is_alone && predictor.uses_state() && predictor.is_affine()).then_some(())?;
+        let held = anchor.apply("hold");
+        arguments[index] = held.apply(inverse);
+        let slope = (family.formula)(value, arguments).gradient(&[held])[0];
+        let curvature = -slope.gradient(&[held])[0];
+        let gap = if anchor.id == predictor.id { value.like(0.0) } else { predictor - anchor };
+        Some(Parabola { predictor, slope: slope - curvature * gap, curvature })
     }
 }

@@ -21,7 +21,7 @@ impl Coefficients {
         let (mut outputs, mut series) = (Vec::<Term>::new(), Vec::new());
         for (role, normal) in laws.iter().filter_map(|law| Some((law.role, law.normal?))) {
             let given = if let Role::Observation(_) = role { &places[size..] } else { &places[..size] };
-            outputs.extend([formulas(algebra, role, &origin)[0], normal.sd]);
+            outputs.extend([formulas(algebra, role, &origin, 0)[0], normal.sd]);
             outputs.extend(normal.mean.gradient(given));
             if let Node::Input(Input::Column(column)) = normal.value.vertex().node {
                 series.push(column);

@@ -60,7 +60,7 @@ impl Calculus {
         let all = || parts.iter().flatten();
         let kind = match () {
             _ if all().all(Law::is_linear) => Kind::LinearGaussian,
-            _ if all().all(|law| law.is_linear() || law.is_concave_observation()) => Kind::GaussianDynamics,
+            _ if all().all(|law| law.is_linear() || law.parabola.is_some()) => Kind::GaussianDynamics,
             _ => Kind::Other,
         };
         let coefficients = |part: usize| Coefficients::new(&algebra, structure, formulas, &parts[part]);

@@ -58,8 +58,8 @@ impl Model for FormulaModel {
 
     fn calculus(&self) -> Option<&Calculus> {
         let make = || {
-            Calculus::new(&self.structure, self.columns.clone(), &|algebra, role, states| {
-                self.symbols.arguments(algebra, role, states)
+            Calculus::new(&self.structure, self.columns.clone(), &|algebra, role, states, first| {
+                self.symbols.arguments(algebra, role, states, first)
             })
         };
         self.calculus.get_or_init(make).as_ref()

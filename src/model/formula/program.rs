@@ -104,6 +104,7 @@ impl Program {
         program
     }
 
+    #[inline]
     fn operand<'a>(&self, input: Input, inputs: &Inputs<'a>, results: &'a [Vec<f64>]) -> Operand<'a> {
         let by_time = |values: &'a [f64]| if let [only] = values { Operand::One(*only) } else { Operand::Rows(values) };
         match input {

@@ -16,13 +16,19 @@ pub struct Symbols {
 }
 
 impl Symbols {
-    /// The arguments of a law, given the natural values of the states that it reads.
-    pub fn arguments<'a>(&self, algebra: &'a Algebra, role: Role, states: &[Term<'a>]) -> [Term<'a>; MOST_ARGUMENTS] {
+    /// As [`Formulas`](crate::model::calculus::laws::Formulas) asks.
+    pub fn arguments<'a>(
+        &self,
+        algebra: &'a Algebra,
+        role: Role,
+        states: &[Term<'a>],
+        first: usize,
+    ) -> [Term<'a>; MOST_ARGUMENTS] {
         let (roots, mut terms) = (&self.laws[&role], HashMap::<Id, Term>::new());
         for id in needed(&self.vertices, roots.iter().copied(), |_| false) {
             let term = match self.vertices[id].operation {
                 Operation::Number(bits) => algebra.number(f64::from_bits(bits)),
-                Operation::Parameter(index) => algebra.parameter(index),
+                Operation::Parameter(index) => algebra.parameter(first + index),
                 Operation::State(index) => states[index],
                 // Here a transition belongs to the time that it leads to, as its data do.
                 Operation::Column(index, _) => algebra.input(Input::Column(index)),
