@@ -2,6 +2,7 @@
 
 import functools
 import os
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterable, Sequence
@@ -37,6 +38,10 @@ def plain_pass() -> float:
         binary = Path(folder, "plain_pass")
         subprocess.run(["cc", "-O2", ROOT / "scripts" / "peers" / "plain_pass.c", "-lm", "-o", binary], check=True)
         return float(subprocess.check_output(binary)) / 1000
+
+
+def succeeds(command: list[str]) -> bool:
+    return shutil.which(command[0]) is not None and subprocess.run(command, capture_output=True).returncode == 0
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

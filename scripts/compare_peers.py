@@ -9,7 +9,6 @@ Usage: python scripts/compare_peers.py [--python PYTHON_WITH_PARTICLES] [--parti
 import argparse
 import json
 import math
-import shutil
 import statistics
 import subprocess
 import sys
@@ -17,7 +16,7 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from common import RICKER, ROOT, ehmm, markdown, plain_pass
+from common import RICKER, ROOT, ehmm, markdown, plain_pass, succeeds
 
 REFERENCE = json.loads((ROOT / "tests" / "reference" / "ricker.posterior.json").read_text())
 
@@ -38,10 +37,6 @@ def fit(seed: int, ess: int) -> tuple[float, float, float]:
     misses.append((summary["sigma"]["q95"] - REFERENCE["sigma"]["q95"]) / error)
     least = min(min(row["ess_bulk"], row["ess_tail"]) for row in summary.values())
     return seconds, least, max(map(abs, misses))
-
-
-def succeeds(command: list[str]) -> bool:
-    return shutil.which(command[0]) is not None and subprocess.run(command, capture_output=True).returncode == 0
 
 
 def main() -> None:
