@@ -21,9 +21,9 @@ pub const HEAT: f64 = 0.5;
 /// The shares of jumps from the fit on the natural scale and from the law with heavy tails. Of the rest, this share
 /// comes from the fit to the flattened posterior.
 const SHARES: [f64; 2] = [0.35, 0.12];
-const WIDE_SHARE: f64 = 0.2;
+const WIDE_SHARE: f64 = 0.35;
 /// The share of updates that jump: this, and twice the rate of moving, up to the most. The rest walk.
-const JUMP_SHARES: (f64, f64) = (0.3, 0.95);
+const JUMP_SHARES: (f64, f64) = (0.3, 0.92);
 /// If nothing moved, the earlier covariance was too wide, and keeps this share.
 const STUCK_SHARE: f64 = 0.05;
 /// The variance on the free scale that is added when a search found too few draws to give one.

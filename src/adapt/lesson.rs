@@ -20,7 +20,7 @@ pub struct Goal {
 }
 
 pub const ARRIVE: Goal = Goal { power: HEAT, share: 0.0, most_windows: 7 };
-pub const SPREAD: Goal = Goal { power: HEAT, share: 0.5, most_windows: 5 };
+pub const SPREAD: Goal = Goal { power: HEAT, share: 0.7, most_windows: 5 };
 pub const SETTLE: Goal = Goal { power: 1.0, share: 1.0, most_windows: 6 };
 
 /// Effective draws that give a proposal most of its acceptance, for well under the cost of a default fit's sampling.

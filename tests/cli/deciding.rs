@@ -129,7 +129,7 @@ fn the_verdict_comes_last_and_names_the_ties_and_the_edge() {
         let share = row.number("act_x_time_se") / row.number("act_x_time");
         assert!(share > row.number("act_se") / row.number("act") && share > 0.03);
     }
-    desk.run(&sweep("[0.1, 2, 40]", "").replace("400000", "20000"), "inside", 0).says("inside the grid in `scaling`");
+    desk.run(&sweep("[0.1, 2, 40]", "").replace("400000", "100000"), "inside", 0).says("inside the grid in `scaling`");
 }
 
 #[test]
