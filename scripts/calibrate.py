@@ -54,8 +54,11 @@ CASES = [
 ITERATIONS, BINS = 1500, 10
 
 
-def ranks(model: Path, length: int, unobserved: int, seed: int) -> tuple[dict[str, float], str]:
-    """The rank of each parameter, and the moves that the warm-up chose."""
+def ranks(model: Path, length: int, unobserved: int, seed: int) -> tuple[dict[str, float], str] | None:
+    """The rank of each parameter, and the moves that the warm-up chose.
+
+    A series that overflows or underflows gives None. Leaving it out is a choice by the data alone, so the ranks stay uniform.
+    """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if model.name in WRITTEN:
@@ -63,16 +66,23 @@ def ranks(model: Path, length: int, unobserved: int, seed: int) -> tuple[dict[st
             model = folder / "model.yaml"
         flags = [f"--model={model}", f"--length={length}", f"--unobserved={unobserved}", f"--seed={seed}"]
         simulate = [program(), "simulate", "--from-prior", *flags, f"--output={folder / 'series.csv'}"]
-        said = subprocess.run(simulate, check=True, capture_output=True, text=True).stderr
+        said = subprocess.run(simulate, capture_output=True, text=True).stderr
+        if "is not a finite number" in said:
+            return None
         truth = dict(pair.split(" = ") for pair in said.strip().partition(" with ")[2].split(", "))
         experiment: dict[str, Any] = {
             "model": str(model),
-            "data": "series.csv",
+            "data": {"path": "series.csv", "allow_constant": True, "missing": "none"},
             "iterations": ITERATIONS,
-            "seeds": seed,
+            "seeds": [seed],
         }
         (folder / "fit.yaml").write_text(json.dumps(experiment | {"grid": {"method": "auto"}}))
-        ehmm("run", folder / "fit.yaml", "--output", folder / "out", "--threads", 1)
+        try:
+            ehmm("run", folder / "fit.yaml", "--output", folder / "out", "--threads", 1)
+        except SystemExit as refusal:
+            if "is 0, but under lognormal" in str(refusal):
+                return None
+            raise SystemExit(f"{model.stem}, seed {seed}: {refusal}") from None
         draws = pd.read_parquet(folder / "out" / "draws")
         plan = pd.read_parquet(folder / "out" / "chains.parquet")["plan"][0]
     found = {parameter: float((draws[parameter] < float(value)).mean()) for parameter, value in truth.items()}
@@ -85,13 +95,15 @@ def main() -> None:
     rows, p_values = [], []
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for case in CASES:
-            results = [job.result() for job in [pool.submit(ranks, *case, seed) for seed in range(series)]]
+            jobs = [pool.submit(ranks, *case, seed) for seed in range(series)]
+            results = [result for job in jobs if (result := job.result())]
             found, plans = pd.DataFrame([result[0] for result in results]), Counter(result[1] for result in results)
             counts = [np.histogram(found[parameter], bins=BINS, range=(0, 1))[0] for parameter in found]
             own = [float(stats.chisquare(count).pvalue) for count in counts]
             chosen = "; ".join(f"{plan} ({count})" for plan, count in plans.most_common())
             rows.append([case[0].stem, chosen, " ".join(f"{p_value:.2f}" for p_value in own)])
             p_values += own
+            print(*rows[-1], file=sys.stderr)
     print(markdown(["model", f"plans of {series} series", "p of each parameter"], rows))
     sys.exit(int(min(p_values) < 0.01 / len(p_values)))
 
