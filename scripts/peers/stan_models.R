@@ -68,7 +68,8 @@ models <- list(
   polio = list(ways = 0:1, code = autoregression(
     "array[N] int y; matrix[N, 6] X;", "0", "vector[6] b;",
     "b[1] ~ normal(0, 3); b[2:6] ~ std_normal(); y ~ poisson_log(X * b + x);")),
-  volatility = list(ways = 0:1, code = autoregression(
+  # Centred, this one takes minutes and costs twenty times as much for a draw.
+  volatility = list(ways = 0, code = autoregression(
     "vector[N] y;", "mu", "real mu;", "mu ~ normal(2 * log(sd(y)), 2); y ~ normal(0, exp(x / 2));")))
 
 for (case in strsplit(commandArgs(TRUE), "=")) {
