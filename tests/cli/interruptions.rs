@@ -84,8 +84,9 @@ fn endless(desk: &Desk) {
     desk.write("sweep.yaml", experiment(1_000_000_000, "1", "{method: ensemble, pool_size: 200}", ""));
 }
 
+/// The first file of draws has no rows, and the manifest follows it.
 fn wait_for_draws(desk: &Desk) {
-    wait_until(|| desk.path("out/draws").exists() && !desk.files("out/draws").is_empty());
+    wait_until(|| desk.path("out/manifest.json").exists() && !desk.files("out/draws").is_empty());
 }
 
 /// Waits until a run that has just begun has made some iterations, which its first line of progress shows.
