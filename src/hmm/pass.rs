@@ -19,8 +19,6 @@ use crate::simd::reduce::{exponentiate, log_sum_exp, pick};
 
 /// The share of the ensemble density that the fast tier may lose.
 const TOLERANCE: f64 = 1e-4;
-/// The particles that lead into a pool, for each of its states. They then cost about as much as a state does.
-pub const LEAD_PARTICLES: usize = 2;
 
 /// How far back a pass goes.
 #[derive(Clone, Copy, PartialEq)]
@@ -73,7 +71,7 @@ pub struct Pass {
     summer: Summer,
     row: Vec<f64>,
     general: General,
-    /// The particles before the pool, if it starts late, and the log density that they give to each of its first states.
+    /// If the pool starts late: as many particles as it has states, and the log density that they give to each at its first time.
     lead: Option<(Filter, Vec<f64>)>,
     terms: Vec<[f64; LANES]>,
 }
@@ -110,7 +108,7 @@ impl Pass {
             summer: Summer::new(size, structure.states.len()),
             row: vec![0.0; size],
             general: General::default(),
-            lead: (pool.first > 0).then(|| (Filter::new(evaluator, LEAD_PARTICLES * size), Vec::new())),
+            lead: (pool.first > 0).then(|| (Filter::new(evaluator, size), Vec::new())),
             terms: Vec::new(),
         }
     }

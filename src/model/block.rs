@@ -167,21 +167,28 @@ impl Laws {
     }
 
     /// The arguments of one law. One that was never set is NaN.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn arguments(&self, law: usize) -> Arguments<'_> {
-        self.rows(law, 0..self.cells / self.width)
+        self.rows(law, 0..if self.cells == self.width { 1 } else { self.cells / self.width })
     }
 
     /// The arguments of one law in some rows.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn rows(&self, law: usize, rows: Range<usize>) -> Arguments<'_> {
-        std::array::from_fn(|argument| match &self.columns[law * MOST_ARGUMENTS + argument] {
+        // A closure would not be inlined, and reading its result back would stall.
+        let first = law * MOST_ARGUMENTS;
+        [self.operand(first, &rows), self.operand(first + 1, &rows), self.operand(first + 2, &rows)]
+    }
+
+    #[inline(always)]
+    fn operand(&self, column: usize, rows: &Range<usize>) -> Operand<'_> {
+        match &self.columns[column] {
             (Shape::Unset, _) => Operand::One(f64::NAN),
             (Shape::One(value), _) => Operand::One(*value),
             (Shape::Rows, values) if rows.len() == 1 => Operand::One(values[rows.start]),
             (Shape::Rows, values) => Operand::Rows(&values[rows.clone()]),
             (Shape::Cells, values) => Operand::Cells(&values[rows.start * self.width..rows.end * self.width]),
-        })
+        }
     }
 
     /// The means, which must have been spread, and the sd of a Gaussian law in one row.

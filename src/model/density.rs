@@ -59,9 +59,9 @@ impl Family {
     /// An argument that may be any number needs no look: if it is not finite, neither is the result.
     fn mark_invalid(&self, arguments: Arguments, width: usize, out: &mut [f64], mark: f64) {
         for (&(_, domain), operand) in
-            self.arguments.iter().zip(arguments).filter(|(argument, _)| argument.1 != Domain::Real)
+            self.arguments.iter().zip(&arguments).filter(|(argument, _)| argument.1 != Domain::Real)
         {
-            domain.mark_outside(operand, width, out, mark);
+            domain.mark_outside(*operand, width, out, mark);
         }
     }
 

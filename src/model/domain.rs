@@ -62,6 +62,7 @@ impl Domain {
     }
 
     /// Sets to `mark` each cell of `out` where `operand` lies outside.
+    #[inline]
     pub fn mark_outside(self, operand: Operand, width: usize, out: &mut [f64], mark: f64) {
         if !self.contains_all(operand.stored()) {
             for (row, out) in out.chunks_mut(width).enumerate() {

@@ -59,13 +59,14 @@ impl Family {
     }
 
     /// Whether every argument is inside its range. Each has one value, or one for each row or cell.
+    #[inline]
     pub fn takes_all(&self, arguments: Arguments) -> bool {
         let is_ordered = || {
             let [low, high] = [0, 1].map(|index| arguments[index].stored());
             let count = low.len().max(high.len());
             (0..count).all(|cell| low[cell * low.len() / count] < high[cell * high.len() / count])
         };
-        self.arguments.iter().zip(arguments).all(|(argument, operand)| argument.1.contains_all(operand.stored()))
+        self.arguments.iter().zip(&arguments).all(|(argument, operand)| argument.1.contains_all(operand.stored()))
             && (self.span([0.0; _]).is_none() || is_ordered())
     }
 

@@ -92,11 +92,13 @@ macro_rules! kernel {
 pub(crate) use kernel;
 
 /// Sets every cell of `out`, a table `width` wide, to `kernel` of the operands.
+#[inline(always)]
 pub fn fill<const N: usize>(out: &mut [f64], width: usize, operands: [Operand; N], kernel: Kernel<N>) {
     apply(out, width, operands, kernel, false);
 }
 
 /// Adds `kernel` of the operands to every cell of `out`.
+#[inline(always)]
 pub fn add<const N: usize>(out: &mut [f64], width: usize, operands: [Operand; N], kernel: Kernel<N>) {
     apply(out, width, operands, kernel, true);
 }
@@ -131,7 +133,34 @@ pub fn once<const N: usize>(values: [f64; N], kernel: Kernel<N>) -> f64 {
     out[0][0]
 }
 
+/// A filter calls this several times at every step, with whole vectors. That case goes straight to the kernel.
+#[inline(always)]
 fn apply<const N: usize>(out: &mut [f64], width: usize, operands: [Operand; N], kernel: Kernel<N>, accumulate: bool) {
+    let (mut repeated, mut is_plain, mut varies) = ([[[0.0; LANES]]; N], out.len().is_multiple_of(LANES), false);
+    for (operand, [lanes]) in operands.iter().zip(&mut repeated) {
+        match operand {
+            Operand::One(value) => *lanes = [*value; LANES],
+            Operand::Cells(_) => varies = true,
+            _ => is_plain = false,
+        }
+    }
+    if !is_plain || !varies || out.is_empty() {
+        return apply_to_any(out, width, operands, kernel, accumulate);
+    }
+    let mut inputs: [&[[f64; LANES]]; N] = [&[]; N];
+    for ((input, operand), repeated) in inputs.iter_mut().zip(&operands).zip(&repeated) {
+        *input = if let Operand::Cells(values) = operand { values[..out.len()].as_chunks().0 } else { repeated };
+    }
+    kernel(inputs, out.as_chunks_mut().0, accumulate);
+}
+
+fn apply_to_any<const N: usize>(
+    out: &mut [f64],
+    width: usize,
+    operands: [Operand; N],
+    kernel: Kernel<N>,
+    accumulate: bool,
+) {
     if let [only] = out {
         let value = once(operands.map(|operand| operand.stored()[0]), kernel);
         return *only = if accumulate { value + *only } else { value };

@@ -14,6 +14,8 @@ pub type Generator = rand_chacha::ChaCha8Rng;
 
 /// Variates made at a time.
 const BATCH: usize = 256;
+/// The pairs of vectors of normal variates in a batch.
+const PAIRS: usize = BATCH / (2 * WIDTH);
 
 /// One draw from the open interval (0, 1), with 52 random bits.
 #[inline]
@@ -45,11 +47,11 @@ fn single_uniforms<S: Simd>(simd: S, bytes: &[u8; 4 * WIDTH]) -> Singles<S> {
     Singles::float_from((words >> 1).bitcast::<i32x16<S>>()).mul_add(0.5f32.powi(31), 0.5f32.powi(32))
 }
 
-/// Standard normal draws, by the method of Box and Muller in single precision.
-fn single_normals(generator: &mut Generator, out: &mut [[[f32; WIDTH]; 2]]) {
-    const PAIRS: usize = BATCH / (2 * WIDTH);
+/// At least `count` standard normal draws, by the method of Box and Muller in single precision.
+fn single_normals<const N: usize>(generator: &mut Generator, out: &mut [[[f32; WIDTH]; 2]; N], count: usize) {
+    let out = &mut out[..count.div_ceil(2 * WIDTH)];
     // A pair takes 32 bits for its radius and 16 for its angle.
-    let mut bytes = [[0u8; 6 * WIDTH]; PAIRS];
+    let mut bytes = [[0u8; 6 * WIDTH]; N];
     generator.fill_bytes(bytes[..out.len()].as_flattened_mut());
     vectorise!(simd => for ([first, second], bytes) in out.iter_mut().zip(&bytes) {
         let (radii, angles) = bytes.split_first_chunk().expect("there are six bytes for each lane");
@@ -63,9 +65,19 @@ fn single_normals(generator: &mut Generator, out: &mut [[[f32; WIDTH]; 2]]) {
 }
 
 pub fn normals(generator: &mut Generator, out: &mut [f64]) {
-    let mut draws = [[[0.0; WIDTH]; 2]; BATCH / (2 * WIDTH)];
-    for out in out.chunks_mut(BATCH) {
-        single_normals(generator, &mut draws[..out.len().div_ceil(2 * WIDTH)]);
+    // A small filter asks for a few at every time, and would spend a fifth of that time in clearing a whole batch.
+    const FEW_PAIRS: usize = 2;
+    if out.len() <= FEW_PAIRS * 2 * WIDTH {
+        normals_by::<FEW_PAIRS>(generator, out)
+    } else {
+        normals_by::<PAIRS>(generator, out)
+    }
+}
+
+fn normals_by<const N: usize>(generator: &mut Generator, out: &mut [f64]) {
+    let mut draws = [[[0.0; WIDTH]; 2]; N];
+    for out in out.chunks_mut(N * 2 * WIDTH) {
+        single_normals(generator, &mut draws, out.len());
         vectorise!(_simd => out.iter_mut().zip(draws.as_flattened().as_flattened()).for_each(|(out, &draw)| *out = draw.into()));
     }
 }
@@ -100,7 +112,7 @@ struct GammaTries {
     draws: [f64; BATCH],
     /// A bit for each draw that was refused.
     refused: [u64; BATCH / 64],
-    normals: [[[f32; WIDTH]; 2]; BATCH / (2 * WIDTH)],
+    normals: [[[f32; WIDTH]; 2]; PAIRS],
     bytes: [[u8; 4 * WIDTH]; BATCH / WIDTH],
 }
 
@@ -124,7 +136,7 @@ impl GammaTries {
     #[expect(clippy::redundant_closure, reason = "a bare function would be called through a shim that is not inlined")]
     fn run(&mut self, generator: &mut Generator, count: usize) {
         let groups = count.div_ceil(WIDTH);
-        single_normals(generator, &mut self.normals[..groups.div_ceil(2)]);
+        single_normals(generator, &mut self.normals, count);
         generator.fill_bytes(self.bytes[..groups].as_flattened_mut());
         self.refused = [0; _];
         vectorise!(simd => {

@@ -38,16 +38,27 @@ pub fn sum(values: &[f64]) -> f64 {
     })
 }
 
+/// The sum of the first `cells` numbers of one array, or of the products of those of two.
+#[inline(always)]
+pub fn sum_of_products_on<S: Simd, const N: usize>(simd: S, factors: [&[[f64; LANES]]; N], cells: usize) -> f64 {
+    let (whole, mut sum) = (cells / LANES, Doubles::splat(simd, 0.0));
+    for (first, last) in factors[0][..whole].iter().zip(&factors[N - 1][..whole]) {
+        let [first, last] = [Doubles::load_array_ref(simd, first), Doubles::load_array_ref(simd, last)];
+        sum = if N == 1 { sum + first } else { first.mul_add(last, sum) };
+    }
+    let product = |lane: usize| factors.iter().map(|factor| factor[whole][lane]).product::<f64>();
+    total(sum) + (0..cells % LANES).map(product).sum::<f64>()
+}
+
+/// Of two arrays of one length.
+pub fn dot(first: &[f64], second: &[f64]) -> f64 {
+    let [(first, first_tail), (second, second_tail)] = [first, second].map(<[f64]>::as_chunks::<LANES>);
+    let tail: f64 = first_tail.iter().zip(second_tail).map(|(first, second)| first * second).sum();
+    tail + vectorise!(simd => sum_of_products_on(simd, [first, second], first.len() * LANES))
+}
+
 pub fn sum_of_squares(values: &[f64]) -> f64 {
-    let (body, tail) = values.as_chunks::<LANES>();
-    vectorise!(simd => {
-        let mut sum = Doubles::splat(simd, 0.0);
-        for chunk in body.iter().chain(&[pad(tail, 0.0)]) {
-            let values = Doubles::load_array_ref(simd, chunk);
-            sum = values.mul_add(values, sum);
-        }
-        total(sum)
-    })
+    dot(values, values)
 }
 
 /// Whether every value lies in the closed range. A NaN does not.

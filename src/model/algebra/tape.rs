@@ -11,7 +11,7 @@ use super::functions::Function;
 use super::term::{Extent, Input, Node, Term, Vertex};
 use crate::simd::lanes::{LANES, Operand};
 use crate::simd::math::Doubles;
-use crate::simd::reduce::sum;
+use crate::simd::reduce::sum_of_products_on;
 use crate::simd::vectorise;
 
 pub type Vector = [f64; LANES];
@@ -31,6 +31,7 @@ enum Action {
     Parameter(usize),
     Load(Input),
     Total,
+    TotalOfProducts,
     /// Most of a tape is sums and products, which are too cheap to be worth a call.
     Plain(Plain),
     Call(&'static Function),
@@ -80,7 +81,7 @@ fn last_uses(vertices: &[Vertex], outputs: &[Term]) -> Vec<Option<usize>> {
     last
 }
 
-/// Joins each product to the sum or difference that is the last to use it.
+/// Joins each product to the sum, the difference or the total that is the last to use it.
 fn fuse(vertices: &mut [Vertex], outputs: &[Term]) {
     let last = last_uses(vertices, outputs);
     for id in 0..vertices.len() {
@@ -96,6 +97,13 @@ fn fuse(vertices: &mut [Vertex], outputs: &[Term]) {
             _ => None,
         };
         fused.into_iter().for_each(|(name, [a, b], rest)| vertices[id].node = Node::Call(name, 3, [a, b, rest]));
+        if let Node::Total(part) = vertices[id].node
+            && let Vertex { node: Node::Call("*", _, factors), .. } = vertices[part]
+            && last[part] == Some(id)
+            && factors[..2].iter().all(|&factor| vertices[factor].extent == Extent::Times)
+        {
+            vertices[id].node = Node::Call("*total", 2, factors);
+        }
     }
 }
 
@@ -106,6 +114,7 @@ impl Action {
             Node::Parameter(index) => Action::Parameter(index),
             Node::Input(input) => Action::Load(input),
             Node::Total(_) => Action::Total,
+            Node::Call("*total", ..) => Action::TotalOfProducts,
             Node::Call("+", ..) => Action::Plain(Plain::Add),
             Node::Call("-", ..) => Action::Plain(Plain::Subtract),
             Node::Call("*", ..) => Action::Plain(Plain::Multiply),
@@ -132,7 +141,7 @@ impl Tape {
                 std::array::from_fn(|slot| given.get(slot).map_or(Register::default(), |&id| registers[id]));
             let step = Step { action: Action::of(vertex.node), arguments, out };
             match (step.action, vertex.extent) {
-                (Action::Total, _) => {
+                (Action::Total | Action::TotalOfProducts, _) => {
                     tape.before.push(Step { action: Action::Number(0.0), ..step });
                     tape.each.push(step);
                 }
@@ -240,9 +249,10 @@ impl Registers {
                     spare.fill(own[0]);
                 }
                 Action::Total => {
-                    let part = if let [only] = given[0] { only[0] * cells as f64 } else { sum(&given[0].as_flattened()[..cells]) };
+                    let part = if let [only] = given[0] { only[0] * cells as f64 } else { sum_of_products_on(simd, [given[0]], cells) };
                     out[0] = [out[0][0] + part; LANES];
                 }
+                Action::TotalOfProducts => out[0] = [out[0][0] + sum_of_products_on(simd, [given[0], given[1]], cells); LANES],
                 Action::Plain(Plain::Add) => each(simd, out, [given[0], given[1]], #[inline(always)] |[a, b]| a + b),
                 Action::Plain(Plain::Subtract) => each(simd, out, [given[0], given[1]], #[inline(always)] |[a, b]| a - b),
                 Action::Plain(Plain::Multiply) => each(simd, out, [given[0], given[1]], #[inline(always)] |[a, b]| a * b),
