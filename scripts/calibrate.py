@@ -25,13 +25,20 @@ from scipy import stats
 MODELS = ROOT / "experiments" / "models"
 HARDER = MODELS / "harder"
 SEASON = "a * cos(t) + b * sin(t) + c * t / 40"
-# Plans that no shipped model gets: the Kalman filter with gradients, and pools and a filter for a vector of counts.
+WAVES = range(14)
+# Plans that no shipped model gets: the Kalman filter with gradients, a linear model with too many parameters for it,
+# and pools and a filter for a vector of counts.
+
 WRITTEN = {
     "linear_regression": f"""
 parameters: {{a: 'normal(0, 1)', b: 'normal(0, 1)', c: 'normal(0, 1)', rho: 'uniform(-1, 1)', sigma: half_normal(1),
   sigma_obs: half_normal(1)}}
 states: {{x: {{initial: 'normal(0, 1)', transition: 'normal(rho * x, sigma)'}}}}
 observations: {{y: 'normal(x + {SEASON}, sigma_obs)'}}""",
+    "many_coefficients": f"""
+parameters: {{{"".join(f"b{k}: 'normal(0, 1)', " for k in WAVES)}rho: 'uniform(-1, 1)', sigma: half_normal(1)}}
+states: {{x: {{initial: 'normal(0, 1)', transition: 'normal(rho * x, sigma)'}}}}
+observations: {{y: 'normal(x{"".join(f" + b{k} * cos({k} * t / 5)" for k in WAVES)}, 0.5)'}}""",
     "two_counts": """
 parameters: {births: 'gamma(8, 8)', survival: 'beta(5, 5)'}
 states:
@@ -44,6 +51,7 @@ CASES = [
     (MODELS / "nile.yaml", 30, 0),
     (MODELS / "lynx_hare.yaml", 12, 0),
     (Path("linear_regression"), 40, 0),
+    (Path("many_coefficients"), 40, 0),
     (MODELS / "earthquakes.yaml", 50, 0),
     (HARDER / "heavy_steps.yaml", 30, 0),
     (HARDER / "predator_prey.yaml", 20, 0),

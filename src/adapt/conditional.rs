@@ -20,10 +20,10 @@ const RAISE: f64 = 1e-3;
 
 /// The Cholesky factor of the covariance, from the `posterior` moments and some of its draws.
 pub fn spread(context: &mut Context, scales: &[Scale], posterior: &Moments, draws: &[Joint]) -> Lower {
-    let (structure, size, saved) = (context.evaluator.structure, posterior.mean.len(), context.state.clone());
+    let (size, saved) = (posterior.mean.len(), context.state.clone());
     let mut moments = posterior.scaled(FIRST_SHARE);
     for _ in 0..ROUNDS {
-        let proposal = Proposal::new(structure, Proposer::walk(scales, moments.factor(RAISE)), 0.0);
+        let proposal = Proposal::new(Proposer::walk(scales, moments.factor(RAISE)), 0.0);
         let mut updater = Conditional::new(context, proposal);
         moments = moments.scaled(KEPT_SHARE);
         for joint in draws.iter().rev().step_by(draws.len().div_ceil(PATHS)) {

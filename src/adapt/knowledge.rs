@@ -1,39 +1,39 @@
-//! What the warm-up has learnt so far, and the proposals that it fits to draws of θ.
+//! What the warm-up has learnt so far.
 
 use serde::{Deserialize, Serialize};
 
 use super::joint::{Found, Joint, to_free};
 use super::paths::{self, Pools};
 use super::planner::Planner;
+use super::proposals::{Draws, Proposals, RAISE};
 use super::window::Window;
 use super::{conditional, scales};
 use crate::filter::laplace::Reference;
-use crate::methods::plan::Plan;
+use crate::methods::plan::{Move, Plan};
 use crate::methods::tuning::Tuning;
+use crate::model::calculus::regression;
 use crate::model::scale::Scale;
 use crate::moves::context::Context;
-use crate::moves::jumps::Jumps;
 use crate::moves::matrix::{Lower, Moments};
-use crate::moves::mixture::Mixture;
 
-/// The power of a flattened posterior. A normal one then has twice the variance.
-pub const HEAT: f64 = 0.5;
-/// The shares of jumps from the fit on the natural scale and from the law with heavy tails. Of the rest, this share
-/// comes from the fit to the flattened posterior.
-const SHARES: [f64; 2] = [0.35, 0.12];
-const WIDE_SHARE: f64 = 0.35;
+/// The power of a flattened posterior, which gives a normal one twice the variance. Where there are coefficients, their
+/// law covers the worst tail, and a milder power serves.
+const HEATS: (f64, f64) = (0.5, 0.65);
 /// The share of updates that jump: this, and twice the rate of moving, up to the most. The rest walk.
 const JUMP_SHARES: (f64, f64) = (0.3, 0.92);
 /// If nothing moved, the earlier covariance was too wide, and keeps this share.
 const STUCK_SHARE: f64 = 0.05;
 /// The variance on the free scale that is added when a search found too few draws to give one.
 const BLIND_VARIANCE: f64 = 0.01;
+/// The share of each variance that is added when the draws were only the best of a search.
+const ROUGH_RAISE: f64 = 0.1;
 /// Before the first observation, particles sum over the states with no pairs to weigh. They serve in place of the pool
 /// from this many such times, in a model that a filter found better than the Laplace approximation did.
 const LEAST_LEAD: usize = 4;
-/// Where the adaptation of the reach and the step starts.
+/// Where the adaptation of the reach and the step starts. A flattened posterior has narrower funnels than the true one,
+/// so the step then starts again from no less than the second.
 const FIRST_REACH: f64 = 30.0;
-const FIRST_STEP: f64 = 0.5;
+const FIRST_STEPS: (f64, f64) = (0.5, 0.8);
 /// The paths that a window keeps for the Laplace map alone, and for pools; and the most numbers in them.
 const FEW_PATHS: usize = 8;
 const MOST_PATHS: usize = 200;
@@ -44,6 +44,8 @@ pub struct Knowledge {
     pub tuning: Tuning,
     /// Of θ on its free scale, at the present power.
     pub moments: Moments,
+    /// The power of the flattened posterior.
+    pub heat: f64,
     /// In the last window.
     pub autocorrelation_time: f64,
     /// The factor on what must be learnt.
@@ -54,9 +56,9 @@ pub struct Knowledge {
     needs_pools: bool,
     /// Whether the search's draws were only its best, and so say little of the spread.
     is_rough: bool,
-    /// The last fit on the free scale, and the one to the flattened posterior once that is over.
-    fitted: Mixture,
-    wide: Option<Mixture>,
+    /// For all of θ, and for the parameters that are not coefficients if some are.
+    whole: Proposals,
+    others: Option<Proposals>,
     /// Those of the last window.
     draws: Vec<Joint>,
 }
@@ -76,17 +78,21 @@ impl Knowledge {
                 (Moments::of(&points, size), if draws.len() <= size + 1 { BLIND_VARIANCE } else { 0.0 });
             Moments { covariance: seen.covariance.blend(1.0, &Lower::of_diagonal(&vec![blind; size]), 1.0), ..seen }
         });
-        let moments = moments.scaled(1.0 / HEAT);
-        let (spread, fitted) = (moments.factor(if is_rough { 0.1 } else { 0.0 }), Mixture::single(&moments));
+        let regression = regression(context.evaluator.model.calculus()).filter(|_| planner.has(Move::Transport));
+        let heat = if regression.is_some() && !needs_pools && !planner.has_pools() { HEATS.1 } else { HEATS.0 };
+        let moments = moments.scaled(1.0 / heat);
+        let whole = Proposals::new((0..size).collect(), &moments);
+        let others = regression.map(|regression| Proposals::new(regression.others.clone(), &moments));
+        let steps = |proposals: &Proposals| proposals.plain_steps(&moments, if is_rough { ROUGH_RAISE } else { RAISE });
         let reference = Reference { path: draws[0].path.clone(), anchor: draws[0].theta.clone(), steps: 1 };
         let tuning = Tuning {
             shapes: Vec::new(),
             state_spreads: Vec::new(),
             scales: structure.free_scales(),
             centre: moments.mean.clone(),
-            conditional_spread: spread.clone(),
-            jumps: Jumps::new(fitted.clone(), None, &moments.mean, &spread, SHARES),
-            spread,
+            steps: steps(&whole),
+            other_steps: others.as_ref().map(steps),
+            conditional_spread: moments.factor(RAISE),
             jump_share: if is_rough { JUMP_SHARES.0 } else { 0.7 },
             plan: Plan {
                 schedule: Vec::new(),
@@ -94,26 +100,33 @@ impl Knowledge {
                 freeing_period: 1,
                 first,
                 reference,
+                bases: Vec::new(),
                 reach: FIRST_REACH,
-                step: FIRST_STEP,
+                step: FIRST_STEPS.0,
             },
         };
         let pools = Pools::default();
         let mut knowledge = Knowledge {
             tuning,
             moments,
+            heat,
             autocorrelation_time: 1.0,
             length,
             planner,
             pools,
             needs_pools,
             is_rough,
-            fitted,
-            wide: None,
+            whole,
+            others,
             draws,
         };
         knowledge.fit_paths(context, false);
         knowledge
+    }
+
+    /// The parameters whose spread must be learnt from draws. That of the coefficients comes from the model.
+    pub fn learnt(&self) -> &[usize] {
+        &self.others.as_ref().filter(|_| !self.needs_pools).unwrap_or(&self.whole).members
     }
 
     fn has_pools(&self) -> bool {
@@ -139,7 +152,7 @@ impl Knowledge {
         is_stuck: bool,
     ) {
         // The fit to the flattened posterior is kept, so the scales stay as they were then.
-        if self.wide.is_none() && !is_stuck {
+        if !self.whole.has_cooled() && !is_stuck {
             let chosen = scales::choose(&evaluator.structure.free_scales(), thetas, effective);
             (self.moments, self.tuning.scales) = (scales::convert(&self.moments, &self.tuning.scales, &chosen), chosen);
         }
@@ -149,20 +162,17 @@ impl Knowledge {
         let doubt = size as f64 / (effective + size as f64);
         let (keep, add) = if is_stuck { (1.0, STUCK_SHARE) } else { (1.0 - 0.5 * doubt, doubt) };
         self.moments = Moments::of(thetas, size).blend(keep, &self.moments, add);
-        self.fitted = Mixture::fit(thetas, &self.moments, effective, generator);
 
-        let moments = Moments::of(natural, size).scaled(1.0 + doubt);
-        let is_useful = scales.iter().any(|&scale| scale != Scale::Identity)
-            && moments.variances().iter().all(|variance| (variance * variance).is_normal());
-        let natural = is_useful.then(|| Mixture::fit(natural, &moments, effective, generator));
-        self.set_proposals(self.fitted.clone(), natural);
-    }
-
-    fn set_proposals(&mut self, core: Mixture, natural: Option<Mixture>) {
-        let (free, spread) =
-            (self.wide.iter().fold(core, |core, wide| core.join(wide, WIDE_SHARE)), self.moments.factor(1e-4));
-        self.tuning.jumps = Jumps::new(free, natural, &self.moments.mean, &spread, SHARES);
-        (self.tuning.centre, self.tuning.spread) = (self.moments.mean.clone(), spread);
+        let draws = Draws { natural, free: thetas, scales, effective, doubt };
+        // Jumps of the whole of θ that only stand guard are not worth a mixture.
+        let is_guard = self.learnt().len() < size && !self.has_pools();
+        let whole = self.whole.fit(
+            Draws { effective: if is_guard { 0.0 } else { effective }, ..draws },
+            &self.moments,
+            generator,
+        );
+        self.tuning.other_steps = self.others.as_mut().map(|others| others.fit(draws, &self.moments, generator));
+        (self.tuning.steps, self.tuning.centre) = (whole, self.moments.mean.clone());
     }
 
     /// Rates the moves by a window that ran on the old scales, and fits to its paths, with the earlier ones if they are to be kept.
@@ -194,13 +204,16 @@ impl Knowledge {
                 .map(|(&free, scale)| scale.to_natural(free))
                 .collect();
             self.tuning.plan.reference = paths::reference(&mut context.evaluator, &self.draws, &centre);
+            self.tuning.plan.bases = paths::bases(&mut context.evaluator, &self.tuning.plan.reference);
         }
     }
 
     /// Goes from the flattened posterior to the true one, and asks for the sizes to be measured.
     pub fn cool(&mut self) {
-        (self.wide, self.moments) = (Some(self.fitted.clone()), self.moments.scaled(HEAT));
-        self.set_proposals(Mixture::single(&self.moments), None);
+        self.moments = self.moments.scaled(self.heat);
+        self.tuning.plan.step = self.tuning.plan.step.max(FIRST_STEPS.1);
+        self.tuning.steps = self.whole.cool(&self.moments);
+        self.tuning.other_steps = self.others.as_mut().map(|others| others.cool(&self.moments));
         self.doubt_sizes();
     }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::knowledge::{HEAT, Knowledge};
+use super::knowledge::Knowledge;
 use super::scales::on_scales;
 use super::window::Window;
 use crate::error::Result;
@@ -11,17 +11,16 @@ use crate::moves::context::Context;
 use crate::moves::matrix::{Moments, dot};
 
 pub struct Goal {
-    /// Of the posterior.
-    power: f64,
+    is_flattened: bool,
     /// The effective draws that are wanted, as a share of [`wanted`].
     share: f64,
     /// A chain that needs more is one that no tuning will save.
     most_windows: usize,
 }
 
-pub const ARRIVE: Goal = Goal { power: HEAT, share: 0.0, most_windows: 7 };
-pub const SPREAD: Goal = Goal { power: HEAT, share: 0.7, most_windows: 5 };
-pub const SETTLE: Goal = Goal { power: 1.0, share: 1.0, most_windows: 6 };
+pub const ARRIVE: Goal = Goal { is_flattened: true, share: 0.0, most_windows: 7 };
+pub const SPREAD: Goal = Goal { is_flattened: true, share: 0.7, most_windows: 5 };
+pub const SETTLE: Goal = Goal { is_flattened: false, share: 1.0, most_windows: 6 };
 
 /// Effective draws that give a proposal most of its acceptance, for well under the cost of a default fit's sampling.
 fn wanted(parameters: usize) -> f64 {
@@ -64,7 +63,7 @@ impl Lesson {
         context: &mut Context,
         trial: &mut Option<Auto>,
     ) -> Result<bool> {
-        let size = context.state.theta.len();
+        let size = knowledge.learnt().len();
         let missing = goal.share * wanted(size) * knowledge.length as f64 - self.effective;
         if !knowledge.measure_sizes(context) {
             return Ok(false);
@@ -75,7 +74,7 @@ impl Lesson {
             knowledge.open_window(
                 context,
                 ((missing * knowledge.autocorrelation_time) as usize).min(most).max(least),
-                goal.power,
+                if goal.is_flattened { knowledge.heat } else { 1.0 },
             )
         });
         let auto = trial.get_or_insert_with(|| Auto::new(context, &knowledge.tuning));
@@ -84,9 +83,9 @@ impl Lesson {
         (*trial, self.windows) = (None, self.windows + 1);
 
         let free = on_scales(&knowledge.tuning.scales, &window.thetas);
-        let (seen, known) = (Moments::of(&free, size), &knowledge.moments);
+        let (seen, known) = (Moments::of(&free, context.state.theta.len()), &knowledge.moments);
         let (before, now) = (known.variances(), seen.variances());
-        let has_drifted = (0..size).any(|k| {
+        let has_drifted = knowledge.learnt().iter().any(|&k| {
             let gap = seen.mean[k] - known.mean[k];
             gap * gap > DRIFT.0 * before[k].max(now[k]) || now[k] > DRIFT.1 * before[k]
         });

@@ -11,6 +11,7 @@ mod ladder;
 mod lesson;
 mod paths;
 mod planner;
+mod proposals;
 mod scales;
 mod search;
 pub mod start;

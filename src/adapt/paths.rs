@@ -2,14 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::joint::{Joint, median};
+use super::joint::{Joint, median, to_free};
+use super::terrain::Terrain;
 use crate::filter::laplace::gaussian::Gaussian;
-use crate::filter::laplace::{Laplace, Map, Reference};
+use crate::filter::laplace::{Collapsed, Laplace, Map, Reference};
 use crate::hmm::shape::Shape;
 use crate::methods::tuning::Tuning;
-use crate::model::calculus::Kind;
+use crate::model::calculus::regression::Regression;
+use crate::model::calculus::{Kind, regression};
 use crate::model::evaluator::Evaluator;
 use crate::model::scale::Scale;
+use crate::moves::regression::precision_factor;
 
 /// A state's local precision counts as within this factor of its usual one, so that a stray draw cannot draw the cells.
 const PRECISION_RANGE: f64 = 5.0;
@@ -76,4 +79,25 @@ pub fn reference(evaluator: &mut Evaluator, draws: &[Joint], centre: &[f64]) -> 
     }
     let best = (1..).zip(slowness).min_by(|a, b| a.1.total_cmp(&b.1));
     Reference { steps: best.map_or(1, |best| best.0), ..reference }
+}
+
+/// The index and the base of each coefficient. Their law is built on the likeliest path, and so misses how the paths
+/// about it spread. Laplace's approximation has that, and the gap between the two gradients gives the bias.
+pub fn bases(evaluator: &mut Evaluator, reference: &Reference) -> Vec<(usize, f64)> {
+    let Some(Regression { coefficients, .. }) = regression(evaluator.model.calculus()) else { return Vec::new() };
+    let (structure, Reference { path, anchor, .. }) = (evaluator.structure, reference);
+    let mut shifts = || {
+        let (mut laplace, mut collapsed) = (Laplace::new(evaluator), Collapsed::new(structure, coefficients.len()));
+        laplace.target.settle(evaluator, anchor, path);
+        laplace.collapse(evaluator, anchor, reference, &mut collapsed)?;
+        let (factor, mode) = (precision_factor(&collapsed)?, Joint { theta: anchor.clone(), path: path.clone() });
+        let gradient = Terrain::new(evaluator).gradient(evaluator, &to_free(structure, anchor), &mode)?;
+        let mut gaps: Vec<f64> =
+            coefficients.iter().zip(&collapsed.gradient).map(|(&index, own)| gradient[index] - own).collect();
+        factor.solve(&mut gaps);
+        factor.transposed_solve(&mut gaps);
+        gaps.iter().all(|gap| gap.is_finite()).then_some(gaps)
+    };
+    let shifts = shifts().unwrap_or_else(|| vec![0.0; coefficients.len()]);
+    coefficients.iter().zip(shifts).map(|(&index, shift)| (index, anchor[index] + shift)).collect()
 }

@@ -14,6 +14,8 @@ use crate::moves::context::Context;
 
 /// With fewer parameters than this, the Kalman filter's jumps leave a gradient nothing to gain.
 const MANY_PARAMETERS: usize = 6;
+/// From this many, a jump of them all sticks for so long that an exact likelihood does not help it.
+const TOO_MANY_PARAMETERS: usize = 16;
 /// The first sizes of a pool and of a filter. A pool that is larger than such a filter may lose to one.
 const FIRST_POOL: usize = 32;
 const FIRST_FILTER: usize = 128;
@@ -64,10 +66,11 @@ impl Planner {
             is_ample: true,
             is_quiet: false,
         };
+        let has_kalman = is_linear && parameters < TOO_MANY_PARAMETERS;
         if suits_laplace {
-            planner.add(if is_linear { Move::Kalman } else { Move::Transport });
+            planner.add(if has_kalman { Move::Kalman } else { Move::Transport });
         }
-        if suits_laplace && calculus.is_some() && (!is_linear || parameters >= MANY_PARAMETERS) {
+        if suits_laplace && calculus.is_some() && (!has_kalman || parameters >= MANY_PARAMETERS) {
             planner.add(Move::Gradient);
         }
         // Only a pool can carry any state to any value, as a path that may have several modes needs.
@@ -79,7 +82,7 @@ impl Planner {
 
     /// Returns whether the move is new.
     fn add(&mut self, kind: Move) -> bool {
-        let is_new = self.candidates.iter().all(|candidate| candidate.kind.name() != kind.name());
+        let is_new = !self.has(kind);
         self.candidates.extend(is_new.then_some(Candidate { kind, speed: 0.0, evidence: 0.0, ladder: None }));
         is_new
     }
@@ -92,7 +95,12 @@ impl Planner {
     }
 
     pub fn has_pools(&self) -> bool {
-        self.candidates.iter().any(|candidate| matches!(candidate.kind, Move::Ensemble(_)))
+        self.has(Move::Ensemble(FIRST_POOL))
+    }
+
+    /// Of any size.
+    pub fn has(&self, kind: Move) -> bool {
+        self.candidates.iter().any(|candidate| candidate.kind.name() == kind.name())
     }
 
     pub fn uses_laplace(&self) -> bool {
@@ -134,7 +142,8 @@ impl Planner {
                     ((old * candidate.speed + cycles * speed) / (old + cycles), old + cycles);
             }
         }
-        let is_exact = self.candidates[0].kind == Move::Kalman;
+        let is_exact =
+            !self.has_pools() && model.calculus().is_some_and(|calculus| calculus.kind == Kind::LinearGaussian);
         let speeds =
             self.candidates.iter().filter(|candidate| candidate.kind.uses_laplace()).map(|candidate| candidate.speed);
         self.is_ample =

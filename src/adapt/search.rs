@@ -13,7 +13,7 @@ use super::terrain::Terrain;
 use crate::error::Result;
 use crate::filter::particle::Filter;
 use crate::filter::path::PathDensity;
-use crate::model::calculus::has_one_mode;
+use crate::model::calculus::{has_one_mode, regression};
 use crate::moves::context::Context;
 use crate::moves::proposal::log_prior;
 use crate::simd::random;
@@ -29,6 +29,9 @@ const VANISHED: f64 = -1e300;
 /// A population may gather by luck in fewer generations, and after the most, sampling makes better progress.
 const LEAST_GENERATIONS: usize = 4;
 const MOST_GENERATIONS: usize = 60;
+/// A population has gathered when most of its scores span this many times what those of the posterior's draws would.
+/// The rest is mostly the filter's noise, and sampling closes it sooner.
+const GATHERED: f64 = 2.5;
 /// How far the Laplace approximation may score below the filter and still serve: in all, for each entry of a path, and
 /// for each time of a Student-t law, whose tails the moves know of though the score does not.
 const SLACK: (f64, f64, f64) = (4.0, 0.02, 0.3);
@@ -67,7 +70,9 @@ pub struct Search {
 }
 
 fn population(context: &Context) -> usize {
-    10 + 3 * context.state.theta.len()
+    // A coefficient has one mode given the rest, so it needs no more starts.
+    let regression = regression(context.evaluator.model.calculus());
+    10 + 3 * regression.map_or(context.state.theta.len(), |regression| regression.others.len())
 }
 
 impl Search {
@@ -136,9 +141,8 @@ impl Search {
         let (generation, index) = (self.trials / size, self.trials % size);
         if index == 0 {
             self.rank();
-            // Most of the population is then about as spread as draws from the posterior would be.
             let (best, usual) = (self.members[0].score, self.members[size * 3 / 4].score);
-            let spread = 3.0 + context.state.theta.len() as f64;
+            let spread = GATHERED * (3.0 + context.state.theta.len() as f64);
             let has_gathered = usual > VANISHED && best - usual < spread;
             // A noisy score keeps a population from gathering, and a gradient can do better than wait for it.
             self.history.push(usual);

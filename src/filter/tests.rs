@@ -5,9 +5,9 @@ use rand::SeedableRng;
 
 use super::kalman::Kalman;
 use super::laplace::gaussian::Gaussian;
-use super::laplace::{Laplace, Map, Reference};
+use super::laplace::{Collapsed, Laplace, Map, Reference};
 use crate::model::Model;
-use crate::model::calculus::Kind;
+use crate::model::calculus::{Kind, regression};
 use crate::model::evaluator::Evaluator;
 use crate::model::simulate::simulate;
 use crate::simd::on_every_path;
@@ -223,6 +223,20 @@ proptest! {
             assert!((0..8).all(|lane| (found[lane] - exact[lane % 2]).abs() < 1e-8 * (1.0 + found[lane].abs())), "{found:?} {exact:?}");
         });
     }
+
+    #[test]
+    fn a_coefficient_of_a_linear_model_gets_its_exact_law(linear in linear(), [drift, sd] in [-0.3..0.3, 0.1..2.0]) {
+        let model = linear.model();
+        let [down, here, up] = [drift - 1.0, drift, drift + 1.0].map(|drift| linear.dense([drift, sd]).0 - 0.5 * drift * drift);
+        let (mut evaluator, mut collapsed) = (Evaluator::new(model.as_ref()), Collapsed::new(model.structure(), 1));
+        let path = (0..model.structure().path_length()).map(|entry| (entry as f64).sin()).collect();
+        let reference = Reference { path, anchor: vec![drift, 0.7], steps: 1 };
+        Laplace::new(&evaluator).collapse(&mut evaluator, &[drift, sd], &reference, &mut collapsed).unwrap();
+        for (found, exact) in [(collapsed.gradient[0], (up - down) / 2.0), (collapsed.precision(0, 0), 2.0 * here - up - down)] {
+            prop_assert!((found - exact).abs() < 1e-7 * (1.0 + up.abs() + down.abs()), "{found}, not {exact}");
+        }
+    }
+
 }
 
 #[test]
@@ -293,5 +307,26 @@ fn the_kind_of_a_model_follows_from_its_formulas() {
         });
         let model = model(&text(initial.unwrap(), transition, observation), &[&[1.0, 2.0, 1.0]]);
         assert_eq!(model.calculus().map(|calculus| calculus.kind), kind, "{transition} {observation}");
+    }
+}
+
+#[test]
+fn coefficients_are_the_unbounded_parameters_that_enter_linearly() {
+    for (transition, observation, coefficients) in [
+        ("normal(p + s * x, s)", "poisson(exp(q * t + x))", &[0, 1][..]),
+        ("normal(p + q * (x - p), s)", "normal(x, 1)", &[0]),
+        ("normal(x, exp(p))", "student_t(3, s * q + x, s)", &[1]),
+        ("normal(x + p * q, s)", "normal(x, 1)", &[0]),
+        ("normal(x + sin(p), s)", "normal(q * x, 1)", &[]),
+        ("normal(p + sin(x), s)", "normal(q + x, 1)", &[]),
+    ] {
+        let text = format!(
+            "parameters: {{p: 'normal(0, 1)', q: 'student_t(3, 0, 1)', s: 'beta(2, 2)'}}
+states: {{x: {{initial: 'normal(0, 1)', transition: '{transition}'}}}}
+observations: {{y: '{observation}'}}"
+        );
+        let model = model(&text, &[&[1.0, 2.0, 1.0]]);
+        let found = regression(model.calculus()).map_or(&[][..], |regression| &regression.coefficients);
+        assert_eq!(found, coefficients, "{transition} {observation}");
     }
 }

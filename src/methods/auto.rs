@@ -2,10 +2,11 @@
 
 use super::method::{Method, Sums};
 use super::plan::{FREEING_PARTICLES, Move, Plan};
-use super::tuning::Tuning;
+use super::tuning::{Steps, Tuning};
 use crate::error::Result;
 use crate::filter::particle::Filter;
 use crate::hmm::source::Source;
+use crate::model::calculus::regression;
 use crate::moves::blocks::Blocks;
 use crate::moves::carrier::Carrier;
 use crate::moves::context::{Context, Sampler};
@@ -15,6 +16,7 @@ use crate::moves::marginal::Marginal;
 use crate::moves::particle_path::renew_path;
 use crate::moves::pmmh::Pmmh;
 use crate::moves::proposal::{Proposal, Proposer};
+use crate::moves::regression::Regressor;
 use crate::moves::transport::Transport;
 use crate::simd::random;
 
@@ -47,8 +49,16 @@ pub struct Auto {
 impl Auto {
     pub fn new(context: &Context, tuning: &Tuning) -> Self {
         let (evaluator, structure, plan) = (&context.evaluator, context.evaluator.structure, &tuning.plan);
-        let proposer = || Proposer::walk(&tuning.scales, tuning.spread.clone()).varied().with_jumps(&tuning.jumps);
-        let proposal = || Proposal::new(structure, proposer(), tuning.jump_share);
+        let proposer_of = |members: Vec<usize>, steps: &Steps| {
+            Proposer::walk_of(members, &tuning.scales, steps.spread.clone()).varied().with_jumps(&steps.jumps)
+        };
+        let proposer = || proposer_of((0..tuning.scales.len()).collect(), &tuning.steps);
+        let proposal = || Proposal::new(proposer(), tuning.jump_share);
+        let regressor = || {
+            let (regression, steps) = regression(evaluator.model.calculus()).zip(tuning.other_steps.as_ref())?;
+            let proposal = Proposal::new(proposer_of(regression.others.clone(), steps), tuning.jump_share);
+            Some(Regressor::new(structure, plan.bases.clone(), proposal))
+        };
         let carrier = || Carrier::new(evaluator, &plan.reference);
         let movers = plan.schedule.iter().map(|&(kind, _)| match kind {
             Move::Kalman => Mover::Kalman(Box::new(Marginal::new(context, proposer()))),
@@ -56,12 +66,13 @@ impl Auto {
                 carrier: carrier(),
                 blocks: Blocks::new(structure, plan.reach),
                 proposal: proposal(),
+                regressor: regressor(),
             })),
             Move::Gradient => Mover::Gradient(Box::new(Hamiltonian::new(
                 carrier(),
                 &tuning.scales,
                 &tuning.centre,
-                &tuning.spread,
+                &tuning.steps.spread,
                 plan.step,
             ))),
             Move::Ensemble(size) => {

@@ -4,10 +4,9 @@
 //! on the machine or its load.
 
 use super::plan::{FREEING_PARTICLES, Move};
-use crate::hmm::pass::LEAD_PARTICLES;
 use crate::model::Model;
 use crate::model::algebra::tape::Tape;
-use crate::model::calculus::{Calculus, Kind};
+use crate::model::calculus::{Calculus, Kind, regression};
 use crate::model::scale::Scale;
 
 pub struct Costs<'m> {
@@ -131,6 +130,16 @@ impl<'m> Costs<'m> {
         tapes + steps * (self.newton() + 1.2 * self.band()) + 0.5 * self.proposal()
     }
 
+    /// The law of the coefficients, if there are any.
+    fn regression(&self) -> f64 {
+        regression(self.calculus).map_or(0.0, |regression| {
+            let count = regression.coefficients.len() as f64;
+            self.newton()
+                + self.tapes(regression.routines.each_ref().map(|routine| &routine.tape), 1.0)
+                + count * (0.2 * self.band() + 0.1 * count * self.times * self.components)
+        })
+    }
+
     /// One cycle of a move of `auto`.
     pub fn cycle(&self, kind: Move, effort: Effort) -> f64 {
         let Effort { updates, lead, newton_steps, gradient_steps } = effort;
@@ -142,7 +151,13 @@ impl<'m> Costs<'m> {
                     + tapes
                     + self.times * (12.0 + 4.0 * self.components * self.components * self.components)
             }
-            Move::Transport => self.proposal() + 2.0 * self.path() + 1.5 * self.band() + newton_steps * self.newton(),
+            Move::Transport => {
+                self.proposal()
+                    + 2.0 * self.path()
+                    + 1.5 * self.band()
+                    + newton_steps * self.newton()
+                    + self.regression()
+            }
             Move::Gradient => {
                 self.proposal()
                     + self.path()
@@ -150,8 +165,7 @@ impl<'m> Costs<'m> {
                     + gradient_steps * self.gradient(newton_steps)
             }
             Move::Ensemble(size) => {
-                let (share, particles) =
-                    (lead as f64 / self.times, f64::from(updates + 2) * self.filter(LEAD_PARTICLES * size));
+                let (share, particles) = (lead as f64 / self.times, f64::from(updates + 2) * self.filter(size));
                 self.conditional_filter(FREEING_PARTICLES)
                     + (1.0 - share) * self.ensemble_cycle(size, updates)
                     + 0.6 * share * particles

@@ -38,7 +38,7 @@ impl Parts<'_, '_> {
 
     /// The proposal that the setting asks for, in updates of θ with the path summed out.
     pub fn proposal(&self) -> Proposal {
-        self.proposal_for(|tuning| &tuning.spread)
+        self.proposal_for(|tuning| &tuning.steps.spread)
     }
 
     /// The same in updates given one path.
@@ -55,9 +55,9 @@ impl Parts<'_, '_> {
                     structure.parameters.iter().map(|parameter| setting.proposal_sd[&parameter.name]).collect();
                 (Proposer::fixed(structure, &sds), 0.0)
             }
-            Some(ProposalKind::Independence) => (walk().with_jumps(&self.tuning().jumps), JUMP_SHARE),
+            Some(ProposalKind::Independence) => (walk().with_jumps(&self.tuning().steps.jumps), JUMP_SHARE),
             _ => (walk(), 0.0),
         };
-        Proposal::new(structure, proposer.scaled(setting.scaling.unwrap_or(1.0)), jump_share)
+        Proposal::new(proposer.scaled(setting.scaling.unwrap_or(1.0)), jump_share)
     }
 }

@@ -54,6 +54,8 @@ pub struct Plan {
     /// The [first time](crate::hmm::pool::Pool::first) of a pool.
     pub first: usize,
     pub reference: Reference,
+    /// The index and the [base](crate::moves::regression) of each coefficient.
+    pub bases: Vec<(usize, f64)>,
     /// The reach of the transport's blocks, and the angle of a gradient step.
     pub reach: f64,
     pub step: f64,

@@ -8,6 +8,15 @@ use crate::model::scale::Scale;
 use crate::moves::jumps::Jumps;
 use crate::moves::matrix::Lower;
 
+/// How some parameters move.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Steps {
+    /// The Cholesky factor of their covariance.
+    pub spread: Lower,
+    /// The independence proposal.
+    pub jumps: Jumps,
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Tuning {
     /// The pool density for each entry of a path, and its sd given all the others. Both are empty if no move needs them.
@@ -16,11 +25,12 @@ pub struct Tuning {
     /// The scales on which θ moves, and its mean on them.
     pub scales: Vec<Scale>,
     pub centre: Vec<f64>,
-    /// The Cholesky factors of its covariance: in the posterior, and given a path.
-    pub spread: Lower,
+    /// For all of θ, and for the parameters that are not [coefficients](crate::model::calculus::regression) if some are.
+    pub steps: Steps,
+    pub other_steps: Option<Steps>,
+    /// The Cholesky factor of θ's covariance given a path.
     pub conditional_spread: Lower,
-    /// The independence proposal, and the share of updates that use it.
-    pub jumps: Jumps,
+    /// The share of updates that jump.
     pub jump_share: f64,
     pub plan: Plan,
 }

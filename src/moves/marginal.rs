@@ -22,7 +22,7 @@ pub struct Marginal {
 
 impl Marginal {
     pub fn new(Context { evaluator, .. }: &Context, proposer: Proposer) -> Self {
-        let current = Point::new(evaluator.structure);
+        let current = Point::new(evaluator.structure.parameters.len());
         let proposed = std::array::from_fn(|_| current.clone());
         Marginal { kalman: Kalman::new(evaluator), proposer, current, log_likelihood: 0.0, proposed }
     }

@@ -63,6 +63,14 @@ impl Lower {
         }
     }
 
+    /// Replaces v by L⁻ᵀ·v.
+    pub fn transposed_solve(&self, vector: &mut [f64]) {
+        for row in (0..self.size).rev() {
+            vector[row] /= self.row(row)[row];
+            (0..row).for_each(|column| vector[column] -= self.row(row)[column] * vector[row]);
+        }
+    }
+
     /// Replaces v by L·v.
     pub fn times(&self, vector: &mut [f64]) {
         (0..self.size).rev().for_each(|row| vector[row] = dot(self.row(row), vector));
@@ -143,6 +151,14 @@ impl Moments {
             }
         }
         Moments { mean, covariance: covariance.scaled(1.0 / total) }
+    }
+
+    /// Those of some of the coordinates.
+    pub fn of_some(&self, indices: &[usize]) -> Self {
+        Moments {
+            mean: indices.iter().map(|&index| self.mean[index]).collect(),
+            covariance: Lower::from_fn(indices.len(), |row, column| self.covariance.at(indices[row], indices[column])),
+        }
     }
 
     pub fn variances(&self) -> Vec<f64> {

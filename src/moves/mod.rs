@@ -16,6 +16,7 @@ pub mod mixture;
 pub mod particle_path;
 pub mod pmmh;
 pub mod proposal;
+pub mod regression;
 pub mod staged;
 pub mod state_walk;
 pub mod transport;

@@ -12,7 +12,7 @@ const BEST_STEP: f64 = 2.38;
 /// `auto` picks among these multiples of its step, so that it also moves where the posterior is narrow.
 const STRIDES: [f64; 6] = [1.0, 1.0, 1.0, 0.5, 0.25, 0.08];
 
-/// A θ, with what a proposal needs to know of it.
+/// The values of the parameters that a proposal moves, with what it needs to know of them.
 #[derive(Clone)]
 pub struct Point {
     pub theta: Vec<f64>,
@@ -25,8 +25,8 @@ pub struct Point {
 }
 
 impl Point {
-    pub fn new(structure: &Structure) -> Self {
-        let unknown = vec![f64::NAN; structure.parameters.len()];
+    pub fn new(size: usize) -> Self {
+        let unknown = vec![f64::NAN; size];
         Point { theta: unknown.clone(), free: unknown, log_prior: f64::NEG_INFINITY, log_jump: 0.0 }
     }
 
@@ -48,6 +48,8 @@ pub struct Offer {
 /// A random walk, and perhaps an independence proposal.
 #[derive(Clone)]
 pub struct Proposer {
+    /// The indices in θ of the parameters that it moves.
+    members: Vec<usize>,
     scales: Vec<Scale>,
     spread: Lower,
     scaling: f64,
@@ -59,9 +61,14 @@ pub struct Proposer {
 impl Proposer {
     /// A random walk on some scales, for a target whose covariance has the factor `spread`.
     pub fn walk(scales: &[Scale], spread: Lower) -> Self {
-        let size = scales.len();
-        let (scaling, spare) = (BEST_STEP / (size as f64).sqrt(), Spare::default());
-        Proposer { scales: scales.to_vec(), spread, scaling, is_varied: false, jumps: None, spare }
+        Proposer::walk_of((0..scales.len()).collect(), scales, spread)
+    }
+
+    /// The same for some of the parameters. The scales are those of all.
+    pub fn walk_of(members: Vec<usize>, scales: &[Scale], spread: Lower) -> Self {
+        let (scaling, spare) = (BEST_STEP / (members.len() as f64).sqrt(), Spare::default());
+        let scales = members.iter().map(|&index| scales[index]).collect();
+        Proposer { members, scales, spread, scaling, is_varied: false, jumps: None, spare }
     }
 
     /// A random walk with these sds, on the scale that the model gives its steps.
@@ -85,13 +92,9 @@ impl Proposer {
 
     /// Makes `point` stand for a θ.
     pub fn locate(&mut self, structure: &Structure, theta: &[f64], point: &mut Point) {
-        point.theta.copy_from_slice(theta);
-        point
-            .free
-            .iter_mut()
-            .zip(&self.scales)
-            .zip(theta)
-            .for_each(|((free, scale), &value)| *free = scale.to_free(value));
+        for (place, (&index, scale)) in self.members.iter().zip(&self.scales).enumerate() {
+            (point.theta[place], point.free[place]) = (theta[index], scale.to_free(theta[index]));
+        }
         self.weigh(structure, point);
     }
 
@@ -117,9 +120,11 @@ impl Proposer {
 
     fn weigh(&mut self, structure: &Structure, point: &mut Point) {
         (point.log_prior, point.log_jump) = (f64::NEG_INFINITY, 0.0);
-        if structure.allows(&point.theta) {
+        let parameters = || self.members.iter().map(|&index| &structure.parameters[index]).zip(&point.theta);
+        if parameters().all(|(parameter, &value)| parameter.allows(value)) {
             let log_jacobian = log_jacobian(&self.scales, &point.theta);
-            point.log_prior = structure.log_prior(&point.theta) + log_jacobian;
+            point.log_prior =
+                parameters().map(|(parameter, &value)| parameter.prior.log_density(value)).sum::<f64>() + log_jacobian;
             let jumps = self.jumps.as_ref();
             point.log_jump =
                 jumps.map_or(0.0, |jumps| jumps.log_density(&point.free, &point.theta, log_jacobian, &mut self.spare));
@@ -138,8 +143,9 @@ pub struct Proposal {
 }
 
 impl Proposal {
-    pub fn new(structure: &Structure, proposer: Proposer, jump_share: f64) -> Self {
-        Proposal { proposer, jump_share, current: Point::new(structure), proposed: Point::new(structure) }
+    pub fn new(proposer: Proposer, jump_share: f64) -> Self {
+        let point = Point::new(proposer.members.len());
+        Proposal { proposer, jump_share, current: point.clone(), proposed: point }
     }
 
     /// The last proposal.
@@ -147,9 +153,19 @@ impl Proposal {
         &self.proposed.theta
     }
 
+    /// Where the last proposal came from.
+    pub fn origin(&self) -> &[f64] {
+        &self.current.theta
+    }
+
+    /// Writes values of the parameters that it moves into a θ.
+    pub fn place(&self, values: &[f64], theta: &mut [f64]) {
+        self.proposer.members.iter().zip(values).for_each(|(&index, &value)| theta[index] = value);
+    }
+
     /// Draws a proposal. `None` if it lies outside the prior's support.
     pub fn offer(&mut self, Context { evaluator, generator, state, power, .. }: &mut Context) -> Option<Offer> {
-        if self.current.theta != state.theta {
+        if self.proposer.members.iter().map(|&index| &state.theta[index]).ne(&self.current.theta) {
             self.proposer.locate(evaluator.structure, &state.theta, &mut self.current);
         }
         let is_jump = self.jump_share > 0.0 && random::uniform(generator) < self.jump_share;
@@ -165,7 +181,7 @@ impl Proposal {
 
     /// Moves the chain to the last proposal.
     pub fn accept(&self, context: &mut Context) {
-        context.state.theta.copy_from_slice(self.theta());
+        self.place(self.theta(), &mut context.state.theta);
     }
 }
 

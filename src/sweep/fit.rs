@@ -60,7 +60,7 @@ pub fn entry(model: &dyn Model, seed: i64, goal: &Goal) -> Result<Entry> {
     let structure = model.structure();
     // A long run repays a longer warm-up.
     let setting = Setting {
-        warm_up: Some(((goal.ess / 2000.0).sqrt() as u32).min(5)).filter(|&length| length > 1),
+        warm_up: Some(((goal.ess / 4000.0).sqrt() as u32).min(5)).filter(|&length| length > 1),
         ..Setting::of("auto")
     };
     check_memory(structure, &setting).map_err(Error::input)?;

@@ -53,6 +53,7 @@ fn check_invariance(text: &str, lead: usize, words: &str, only: Option<Move>) {
     if let Some((tuning, only)) = tuning.as_mut().zip(only) {
         (tuning.plan.schedule, tuning.plan.updates, tuning.plan.reach) = (vec![(only, 1)], 2, 2.0);
         (tuning.plan.first, tuning.plan.step, tuning.plan.reference.steps) = (lead, 0.5, 2);
+        assert_eq!(tuning.other_steps.is_some(), text.contains("b: 'normal"), "the coefficients of {text}");
     }
     let (setting, mut changes) = (setting(typical.as_ref(), words), vec![Vec::new(); 9]);
     for replicate in 0..6000 {
@@ -111,6 +112,11 @@ fn every_move_of_auto_keeps_the_joint_distribution() {
             .replace("normal(a * x + sin(x) + 0.3 * z1, s * sqrt(1 + tanh(x)^2))", transition)
             .replace("normal(x + x^2 / 5, b)", observation)
     };
+    let with_coefficients = |transition: &str, observation: &str| {
+        with(transition, observation)
+            .replace("uniform(-1, 1)", "student_t(9, 0, 0.4)")
+            .replace("gamma(8, 8)", "normal(0.3, 0.5)")
+    };
     let (carried, all) = (
         &[Move::Transport, Move::Gradient][..],
         &[Move::Ensemble(4), Move::Transport, Move::Gradient, Move::Particles(4)][..],
@@ -123,6 +129,12 @@ fn every_move_of_auto_keeps_the_joint_distribution() {
         (with("student_t(4 * b, a * x + 0.3 * z1, s)", "student_t(3, x, b)"), 1, carried),
         (with("normal(a * x - 0.3 * z1, s)", "poisson(b * exp(a + x / 2))"), 1, carried),
         (with("normal(a * x + 0.3 * z1, s)", "normal(x - z1, b)"), 1, &[Move::Kalman, Move::Gradient]),
+        (
+            with_coefficients("normal(a + 0.6 * x - 0.3 * z1, s)", "poisson(exp(b * t / 3 + s * x / 2))"),
+            1,
+            &carried[..1],
+        ),
+        (with_coefficients("student_t(4, a * s + 0.6 * x, s)", "student_t(3, b + x - z1, 0.7)"), 1, &carried[..1]),
     ];
     cases.par_iter().for_each(|(text, lead, moves)| {
         moves.par_iter().for_each(|&only| check_invariance(text, *lead, "auto", Some(only)))

@@ -115,18 +115,25 @@ impl Band {
         }
     }
 
-    /// Replaces v by L⁻¹·v.
-    pub fn solve_lower(&self, vector: &mut [f64]) {
+    /// Replaces each v by L⁻¹·v. A few side by side take no longer than one.
+    pub fn solve_lower<const N: usize>(&self, vectors: [&mut [f64]; N]) {
+        let mut vectors = vectors.map(|vector| &mut vector[..self.size]);
         if self.reach == 1 {
-            vector.iter_mut().zip(self.diagonal(1)).fold(0.0, |carried, (value, slope)| {
-                *value -= carried;
-                slope * *value
-            });
+            let mut carried = [0.0; N];
+            for (row, slope) in self.diagonal(1).iter().enumerate() {
+                for (vector, carried) in vectors.iter_mut().zip(&mut carried) {
+                    vector[row] -= *carried;
+                    *carried = slope * vector[row];
+                }
+            }
             return;
         }
         for column in 0..self.size {
-            (1..self.depth(column))
-                .for_each(|below| vector[column + below] -= self.get(below, column) * vector[column]);
+            for below in 1..self.depth(column) {
+                vectors
+                    .iter_mut()
+                    .for_each(|vector| vector[column + below] -= self.get(below, column) * vector[column]);
+            }
         }
     }
 

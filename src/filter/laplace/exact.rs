@@ -35,7 +35,7 @@ impl Site<'_> {
         }
     }
 
-    fn add(&self, vector: &mut [f64], times: std::ops::Range<usize>, place: usize, values: Operand) {
+    pub fn add(&self, vector: &mut [f64], times: std::ops::Range<usize>, place: usize, values: Operand) {
         let out = &mut vector[self.index(times.start, place)..];
         match (self.components, values) {
             (1, Operand::Cells(values)) => out.iter_mut().zip(values).for_each(|(out, value)| *out += value),
@@ -44,16 +44,18 @@ impl Site<'_> {
         }
     }
 
-    /// Adds a routine's outputs to `states` and `parameters`. `seeds` weights the outputs of the expansion.
-    fn run(
+    /// Hands over the outputs of each part's routine. `seeds` weights the outputs of the expansion.
+    pub fn run<E: Copy>(
         &self,
-        routine: impl Fn(&Derivatives) -> &Routine,
+        routines: [&Routine<E>; 2],
         registers: &mut [Registers; 2],
         seeds: Option<&Expansion>,
-        mut take: impl FnMut(Entry, std::ops::Range<usize>, Operand),
+        mut take: impl FnMut(E, std::ops::Range<usize>, Operand),
     ) {
         let parts = parts(self.point.len() / self.components).into_iter().zip(&self.calculus.derivatives);
-        for ((times, derivatives), registers) in parts.zip(registers).filter(|(part, _)| !part.0.is_empty()) {
+        for (((times, derivatives), registers), Routine { tape, entries }) in
+            parts.zip(registers).zip(routines).filter(|((part, _), _)| !part.0.is_empty())
+        {
             let load = |input: Input, time: usize, out: &mut [f64]| match (input, seeds) {
                 (Input::Column(index), _) => out.copy_from_slice(&self.calculus.columns[index][time..][..out.len()]),
                 (Input::Stretch(index), _) => out.copy_from_slice(&self.stretches[index][time..][..out.len()]),
@@ -66,9 +68,12 @@ impl Site<'_> {
                 },
                 (Input::Seed(_), None) => out.fill(0.0),
             };
-            let Routine { tape, entries } = routine(derivatives);
             tape.run(registers, self.theta, times, load, |index, times, values| take(entries[index], times, values));
         }
+    }
+
+    fn routines<'a>(&'a self, pick: impl Fn(&'a Derivatives) -> &'a Routine) -> [&'a Routine; 2] {
+        self.calculus.derivatives.each_ref().map(pick)
     }
 
     /// What adds a gradient to those by the vector and by θ.
@@ -88,30 +93,23 @@ impl Exact {
     pub fn expand(&mut self, site: Site, out: &mut Expansion) {
         out.gradient.fill(0.0);
         out.precision.clear();
-        site.run(
-            |all| &all.expansion,
-            &mut self.0[0],
-            None,
-            |entry, times, values| match entry {
-                Entry::Precision(row, column) => {
-                    site.add(out.precision.diagonal_mut(row - column), times, column, values)
-                }
-                Entry::Gradient(place) | Entry::Parameter(place) => site.add(&mut out.gradient, times, place, values),
-            },
-        );
+        site.run(site.routines(|all| &all.expansion), &mut self.0[0], None, |entry, times, values| match entry {
+            Entry::Precision(row, column) => site.add(out.precision.diagonal_mut(row - column), times, column, values),
+            Entry::Gradient(place) | Entry::Parameter(place) => site.add(&mut out.gradient, times, place, values),
+        });
     }
 
     /// Sets the gradient of the log density of θ, the path and the data.
     pub fn score(&mut self, site: Site, by_vector: &mut [f64], by_theta: &mut [f64]) {
         by_vector.fill(0.0);
         by_theta.fill(0.0);
-        site.run(|all| &all.score, &mut self.0[1], None, site.adding(by_vector, by_theta));
+        site.run(site.routines(|all| &all.score), &mut self.0[1], None, site.adding(by_vector, by_theta));
     }
 
     /// Takes the gradient of something by the expansion, and adds that by θ, and that by the point if it is wanted.
     pub fn pull_back(&mut self, site: Site, seeds: &Expansion, by_point: Option<&mut [f64]>, by_theta: &mut [f64]) {
         let which = usize::from(by_point.is_some());
         let take = site.adding(by_point.unwrap_or(&mut []), by_theta);
-        site.run(|all| &all.pull_backs[which], &mut self.0[2 + which], Some(seeds), take);
+        site.run(site.routines(|all| &all.pull_backs[which]), &mut self.0[2 + which], Some(seeds), take);
     }
 }

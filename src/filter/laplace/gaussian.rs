@@ -83,6 +83,16 @@ impl Gaussian {
         self.solved.iter().zip(&self.spreads).map(|(solved, spread)| -solved * spread)
     }
 
+    /// Replaces each v by D^(−½)·L⁻¹·v, so that their dot products are those through A⁻¹.
+    pub fn standardise(&self, vectors: &mut [Vec<f64>]) {
+        let (groups, rest) = vectors.as_chunks_mut::<3>();
+        groups.iter_mut().for_each(|group| self.factor.solve_lower(group.each_mut().map(|vector| &mut vector[..])));
+        rest.iter_mut().for_each(|vector| self.factor.solve_lower([vector]));
+        for vector in vectors {
+            vector.iter_mut().zip(&self.spreads).for_each(|(value, spread)| *value *= spread);
+        }
+    }
+
     /// The squared distance from the point to the mean, in sds.
     pub fn distance(&self) -> f64 {
         self.noise_of_point().map(|noise| noise * noise).sum()
@@ -115,7 +125,7 @@ impl Gaussian {
     pub fn pull_back(&self, by_vector: &[f64], noise: Option<(&[f64], &mut [f64])>, out: &mut Expansion) {
         let Expansion { gradient: pulled, precision } = out;
         pulled.copy_from_slice(by_vector);
-        self.factor.solve_lower(pulled);
+        self.factor.solve_lower([pulled]);
         precision.clear();
         precision.subtract_outer(&self.shift, pulled);
         let [turned, solved, spreads] = [&pulled[..], &self.solved, &self.spreads].map(Operand::Cells);

@@ -4,9 +4,11 @@
 //! has exact derivatives in θ. For a linear Gaussian model one step gives the law itself.
 
 mod band;
+mod collapsed;
 mod differences;
 mod exact;
 pub mod gaussian;
 mod newton;
 
+pub use collapsed::Collapsed;
 pub use newton::{Laplace, Map, Reference};

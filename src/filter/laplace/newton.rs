@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::collapsed::Collapsed;
 use super::differences::Differences;
 use super::exact::{Exact, Site};
 use super::gaussian::{Expansion, Gaussian, transpose};
@@ -116,6 +117,22 @@ impl Laplace {
             later.iter_mut().take(1).for_each(|next| law.place(None, &mut next.point));
         }
         Some(())
+    }
+
+    /// Sums the path out of the first step's law for a θ. `None` if the model has no coefficients, or there is no law.
+    pub fn collapse(
+        &mut self,
+        evaluator: &mut Evaluator,
+        theta: &[f64],
+        reference: &Reference,
+        out: &mut Collapsed,
+    ) -> Option<()> {
+        transpose(&reference.path, evaluator.structure.states.len(), &mut self.vector);
+        out.law.point.copy_from_slice(&self.vector);
+        self.expand(evaluator, [theta, &reference.anchor], &mut out.law);
+        out.law.complete()?;
+        let site = site(evaluator, &self.thetas, &self.vector, &self.target.stretches)?;
+        site.calculus.regression.as_ref().map(|regression| out.complete(site, regression))
     }
 
     pub fn log_volume(&mut self, law: &Gaussian) -> f64 {

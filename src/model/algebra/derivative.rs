@@ -1,4 +1,6 @@
-//! Exact derivatives, in reverse mode. A derivative is a term too, and can be differentiated again.
+//! Exact derivatives. A derivative is a term too, and can be differentiated again.
+
+use std::collections::BTreeSet;
 
 use super::term::{Algebra, Extent, Node, Term};
 
@@ -55,7 +57,7 @@ fn join<'a>(first: Term<'a>, second: Term<'a>) -> Term<'a> {
 
 impl Algebra {
     /// The derivatives, by each of `variables`, of the sum of some terms that each have a weight beside them.
-    /// That by a parameter is summed over time.
+    /// That by a parameter is summed over time. It works in reverse mode.
     pub fn gradient<'a>(&'a self, weighted: &[(Term<'a>, Term<'a>)], variables: &[Term<'a>]) -> Vec<Term<'a>> {
         let (zero, vertices) = (self.number(0.0), self.vertices.borrow().clone());
         let mut is_reached = vec![false; vertices.len()];
@@ -88,5 +90,36 @@ impl Algebra {
 impl<'a> Term<'a> {
     pub fn gradient(self, variables: &[Term<'a>]) -> Vec<Term<'a>> {
         self.algebra.gradient(&[(self, self.like(1.0))], variables)
+    }
+
+    /// The derivative at each time by one parameter. It works in forward mode.
+    pub fn slope(self, parameter: Term<'a>) -> Term<'a> {
+        let (algebra, mut slopes) = (self.algebra, vec![self.like(0.0); self.id + 1]);
+        for id in self.parts() {
+            slopes[id] = match algebra.term(id).vertex().node {
+                _ if id == parameter.id => self.like(1.0),
+                Node::Call(name, count, ids) => (0..count)
+                    .filter(|&slot| !slopes[ids[slot]].is_zero())
+                    .map(|slot| pull(name, slot, slopes[ids[slot]], ids.map(|id| algebra.term(id)), algebra.term(id)))
+                    .fold(slopes[id], |sum, part| sum + part),
+                _ => continue,
+            };
+        }
+        slopes[self.id]
+    }
+
+    pub fn reads(self, other: Term<'a>) -> bool {
+        self.parts().contains(&other.id)
+    }
+
+    /// This term and all that it is made of, each after its arguments.
+    fn parts(self) -> BTreeSet<usize> {
+        let (mut found, mut waiting) = (BTreeSet::new(), vec![self.id]);
+        while let Some(id) = waiting.pop() {
+            if found.insert(id) {
+                waiting.extend(self.algebra.term(id).vertex().node.arguments());
+            }
+        }
+        found
     }
 }

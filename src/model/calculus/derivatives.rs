@@ -16,14 +16,14 @@ pub enum Entry {
 }
 
 /// A tape, and the entry for each of its outputs.
-pub struct Routine {
+pub struct Routine<E = Entry> {
     pub tape: Tape,
-    pub entries: Vec<Entry>,
+    pub entries: Vec<E>,
 }
 
-impl Routine {
-    fn new(outputs: &[(Entry, Term)]) -> Self {
-        let (entries, terms): (Vec<Entry>, Vec<Term>) = outputs.iter().copied().filter(|it| !it.1.is_zero()).unzip();
+impl<E: Copy> Routine<E> {
+    pub fn new(outputs: &[(E, Term)]) -> Self {
+        let (entries, terms): (Vec<E>, Vec<Term>) = outputs.iter().copied().filter(|it| !it.1.is_zero()).unzip();
         Routine { tape: Tape::new(&terms), entries }
     }
 }

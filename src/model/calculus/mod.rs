@@ -7,6 +7,7 @@ mod curvature;
 pub mod derivatives;
 pub mod laws;
 pub mod linear;
+pub mod regression;
 
 use std::ops::Range;
 
@@ -16,6 +17,7 @@ use super::structure::Structure;
 use derivatives::Derivatives;
 use laws::{Formulas, Law};
 use linear::Coefficients;
+use regression::Regression;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -33,11 +35,16 @@ pub struct Calculus {
     pub(crate) columns: Vec<Vec<f64>>,
     pub(crate) derivatives: [Derivatives; 2],
     pub(crate) coefficients: Option<[Coefficients; 2]>,
+    pub(crate) regression: Option<Regression>,
 }
 
 /// Whether the path is known to have one mode for each θ.
 pub fn has_one_mode(calculus: Option<&Calculus>) -> bool {
     calculus.is_some_and(|calculus| calculus.kind != Kind::Other)
+}
+
+pub fn regression(calculus: Option<&Calculus>) -> Option<&Regression> {
+    calculus?.regression.as_ref()
 }
 
 /// The times of each part.
@@ -69,6 +76,7 @@ impl Calculus {
             columns,
             derivatives: [0, 1].map(|part| Derivatives::new(&algebra, structure, &parts[part], part)),
             coefficients: (kind == Kind::LinearGaussian).then(|| [0, 1].map(coefficients)),
+            regression: Regression::new(&algebra, structure, &parts),
         })
     }
 }

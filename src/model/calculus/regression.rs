@@ -1,0 +1,114 @@
+//! The *coefficients* of a model: parameters that enter it as the states do, such as a mean level or a slope.
+//!
+//! Given the other parameters, they and the path are close to jointly normal. That law tells a proposal how far they
+//! may go, which matters most where it varies: a mean level is all but free when the state is close to a random walk.
+
+use super::derivatives::Routine;
+use super::laws::{self, Law};
+use crate::model::algebra::term::{Algebra, Term};
+use crate::model::scale::Scale;
+use crate::model::structure::Structure;
+
+/// The work grows as their number squared. Past this many, the gradient does better.
+const MOST_COEFFICIENTS: usize = 64;
+
+/// What an output of a regression's tape is added to. Coefficients go by their order among themselves.
+#[derive(Clone, Copy)]
+pub enum Part {
+    Slope(usize),
+    /// The precision between a coefficient and another that is not after it, and between one and a place.
+    Pair(usize, usize),
+    Cross(usize, usize),
+}
+
+pub struct Regression {
+    /// The indices in θ of the coefficients, and of the other parameters, of which there is at least one.
+    pub coefficients: Vec<usize>,
+    pub others: Vec<usize>,
+    pub routines: [Routine<Part>; 2],
+}
+
+/// A law's log density, as a parabola in a line of the states.
+#[derive(Clone, Copy)]
+struct Bowl<'a> {
+    line: Term<'a>,
+    slope: Term<'a>,
+    curvature: Term<'a>,
+    mask: Term<'a>,
+}
+
+impl<'a> Bowl<'a> {
+    fn new(law: &Law<'a>) -> Option<Self> {
+        let mask = law.mask;
+        if let Some(parabola) = law.parabola {
+            return Some(Bowl { line: parabola.predictor, slope: parabola.slope, curvature: parabola.curvature, mask });
+        }
+        let normal = law.normal.filter(|normal| normal.mean.is_affine() && !normal.sd.uses_state())?;
+        let (line, curvature) = (normal.value - normal.mean, normal.sd.inverse_square());
+        Some(Bowl { line, slope: -(curvature * line), curvature, mask })
+    }
+
+    fn masked(&self, term: Term<'a>) -> Term<'a> {
+        if term.is_zero() { term } else { self.mask.select(term, term.like(0.0)) }
+    }
+}
+
+impl Regression {
+    /// `None` if there is no coefficient, or some law is neither linear nor log-concave.
+    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, parts: &[Vec<Law<'a>>; 2]) -> Option<Self> {
+        let [first, rest] = parts.each_ref().map(|laws| laws.iter().map(Bowl::new).collect::<Option<Vec<_>>>());
+        let (bowls, size) = ([first?, rest?], structure.parameters.len());
+        let mut coefficients = Vec::new();
+        for index in (0..size).filter(|&index| structure.parameters[index].free_scale() == Scale::Identity) {
+            let is_linear = |bowl: &Bowl| {
+                let slope = bowl.line.slope(algebra.parameter(index));
+                let reads = |&other: &usize| slope.reads(algebra.parameter(other));
+                !(bowl.curvature.reads(algebra.parameter(index))
+                    || slope.uses_state()
+                    || coefficients.iter().chain([&index]).any(reads))
+            };
+            if coefficients.len() < MOST_COEFFICIENTS.min(size - 1) && bowls.iter().flatten().all(is_linear) {
+                coefficients.push(index);
+            }
+        }
+        (!coefficients.is_empty()).then(|| Regression {
+            others: (0..size).filter(|index| !coefficients.contains(index)).collect(),
+            routines: [0, 1].map(|part| routine(algebra, structure, &bowls[part], &coefficients, part)),
+            coefficients,
+        })
+    }
+}
+
+fn routine<'a>(
+    algebra: &'a Algebra,
+    structure: &Structure,
+    bowls: &[Bowl<'a>],
+    coefficients: &[usize],
+    part: usize,
+) -> Routine<Part> {
+    let (places, zero, mut outputs) = (laws::places(algebra, structure), algebra.number(0.0), Vec::new());
+    let total = |term: Term<'a>| if term.is_zero() { term } else { term.total() };
+    let mut crosses = vec![vec![zero; places.len()]; coefficients.len()];
+    for bowl in bowls {
+        let slope = |&index: &usize| bowl.masked(bowl.line.slope(algebra.parameter(index)));
+        let (slopes, by_places) = (coefficients.iter().map(slope).collect::<Vec<_>>(), bowl.line.gradient(&places));
+        for (row, &own) in slopes.iter().enumerate().filter(|(_, own)| !own.is_zero()) {
+            let weighted = bowl.masked(bowl.curvature) * own;
+            outputs.push((Part::Slope(row), total(bowl.masked(bowl.slope) * own)));
+            outputs.extend((0..=row).map(|column| (Part::Pair(row, column), total(weighted * slopes[column]))));
+            for (cross, &by_place) in crosses[row].iter_mut().zip(&by_places) {
+                *cross = *cross + weighted * bowl.masked(by_place);
+            }
+        }
+    }
+    for (row, &index) in coefficients.iter().enumerate() {
+        outputs.extend(crosses[row].iter().enumerate().map(|(place, &cross)| (Part::Cross(row, place), cross)));
+        if part == 0 {
+            let value = algebra.parameter(index);
+            let slope = structure.parameters[index].prior.formula(value).slope(value);
+            let curvature = Term::call("max", &[-slope.slope(value), zero]);
+            outputs.extend([(Part::Slope(row), slope), (Part::Pair(row, row), curvature)]);
+        }
+    }
+    Routine::new(&outputs)
+}
