@@ -65,7 +65,7 @@ ITERATIONS, BINS = 1500, 10
 def ranks(model: Path, length: int, unobserved: int, seed: int) -> tuple[dict[str, float], str] | None:
     """The rank of each parameter, and the moves that the warm-up chose.
 
-    A series that overflows or underflows gives None. Leaving it out is a choice by the data alone, so the ranks stay uniform.
+    A series that overflows or underflows gives None. That is a choice by the data alone, so the ranks stay uniform.
     """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
