@@ -55,8 +55,9 @@ fn check(index: u64) -> Vec<Option<f64>> {
     let draws = maker.one_of(&["independent", "stratified", "lattice"]);
     let proposal = maker.one_of(&["adapted", "independence"]);
     let sweep = format!(
-        "model: model.yaml\ndata: {{path: data.csv, time: none}}\niterations: 200000\nuntil: {{ess: 3000}}\n\
-         seeds: [{index}, {}]\ngrid: {{method: [metropolis, single, ensemble, staged, pmmh, particle_gibbs, auto], \
+        "model: model.yaml\ndata: {{path: data.csv, time: none, allow_constant: true}}\niterations: 200000\n\
+         until: {{ess: 3000}}\nseeds: [{index}, {}]\n\
+         grid: {{method: [metropolis, single, ensemble, staged, pmmh, particle_gibbs, auto], \
          pool_size: 24, updates_per_pool: 3, stage_one_length: 3, pool_draws: {draws}, proposal: {proposal}}}",
         index + 1
     );
