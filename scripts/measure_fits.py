@@ -70,7 +70,7 @@ def cases(public: Path, folder: Path) -> list[Case]:
     values = ("mu=1", "rho=0.8", "sigma=0.4")
     return [
         Case("Nile", nile, MODELS / "nile.yaml", "nile"),
-        Case("Nile, ESS 20,000", nile, MODELS / "nile.yaml", "nile", LONG),
+        Case("Nile, ESS 20,000", nile, MODELS / "nile.yaml", ess=LONG),
         Case("earthquakes", find("earthquakes.csv"), MODELS / "earthquakes.yaml", "earthquakes"),
         Case("lynx and hare", find("lynx_hare.csv"), MODELS / "lynx_hare.yaml", "lynx_hare"),
         Case("polio", find("polio.csv"), harder / "seasonal_counts.yaml", "polio"),
