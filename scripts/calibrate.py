@@ -28,7 +28,6 @@ SEASON = "a * cos(t) + b * sin(t) + c * t / 40"
 WAVES = range(14)
 # Plans that no shipped model gets: the Kalman filter with gradients, a linear model with too many parameters for it,
 # and pools and a filter for a vector of counts.
-
 WRITTEN = {
     "linear_regression": f"""
 parameters: {{a: 'normal(0, 1)', b: 'normal(0, 1)', c: 'normal(0, 1)', rho: 'uniform(-1, 1)', sigma: half_normal(1),

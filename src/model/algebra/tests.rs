@@ -30,7 +30,7 @@ proptest! {
             let slopes = values(&Term::call(function.name, &states).gradient(&states), &point);
             for (slot, slope) in slopes.into_iter().enumerate() {
                 let [up, down] = [1e-6, -1e-6].map(|step| (function.scalar)(std::array::from_fn(|k| point[k] + if k == slot { step } else { 0.0 })));
-                                let forward = values(&[Term::call(function.name, &states).slope(states[slot])], &point)[0];
+                let forward = values(&[Term::call(function.name, &states).slope(states[slot])], &point)[0];
                 prop_assert!((forward - slope).abs() < 1e-12 * (1.0 + slope.abs()), "{} by {slot}: {forward}", function.name);
                 prop_assert!((slope - (up - down) / 2e-6).abs() < 1e-6 * (1.0 + slope.abs()), "{} by {slot}: {slope}", function.name);
             }
