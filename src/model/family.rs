@@ -2,6 +2,7 @@
 
 use super::algebra::term::Term;
 pub use super::domain::Domain;
+use super::special::Tails;
 use crate::simd::lanes::{self, Kernel, Operand};
 use crate::simd::pairs::Pairs;
 use crate::simd::random::{self, Generator};
@@ -31,8 +32,13 @@ pub struct Family {
     pub edges: &'static [Edge],
     /// Adds the log density. It may assume that the value and the arguments lie in their domains.
     pub density: fn(&mut Terms, Operand, Arguments),
-    /// The same as a term, up to a constant and inside the support. It is only ever differentiated.
+    /// The two tails at a value that has some of the support on each side. For a count, that value is whole.
+    pub tails: fn(f64, Values) -> Tails,
+    /// The log density as a term, inside the support. It is only ever differentiated.
     pub formula: for<'a> fn(Term<'a>, [Term<'a>; MOST_ARGUMENTS]) -> Term<'a>,
+    /// The mean and sd of a normal law that is near to this one: for the logarithm of a positive variate, the logit of a
+    /// fraction, and otherwise the variate itself. It only ever shapes a proposal.
+    pub outline: for<'a> fn([Term<'a>; MOST_ARGUMENTS]) -> [Term<'a>; 2],
     /// An argument, and a scale on which the density is log-concave in it.
     pub concave_in: Option<(usize, Link)>,
     pub draw: fn(&mut Variates, Arguments),

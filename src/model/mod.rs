@@ -22,6 +22,7 @@ pub mod prior;
 pub mod ricker;
 pub mod scale;
 pub mod simulate;
+mod special;
 pub mod structure;
 
 pub use block::{Laws, States};

@@ -158,6 +158,16 @@ pub fn ln_gamma<S: Simd>(x: Doubles<S>) -> Doubles<S> {
     if small.any_true() { raised - ln(rising) } else { raised }
 }
 
+/// ln Γ(x) less Stirling's formula, for positive x.
+#[inline(always)]
+pub fn stirling_gap<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+    let small = x.simd_lt(8.0);
+    if !small.any_true() {
+        return stirling_rest(x);
+    }
+    small.select(ln_gamma(x) - (x - 0.5).mul_add(ln(x), -x + LN_SQRT_TAU), stirling_rest(x))
+}
+
 /// The derivative of ln Γ of order `ORDER` + 1, for positive x and an `ORDER` up to 2, to about 1e-10.
 #[inline(always)]
 pub fn polygamma<S: Simd, const ORDER: usize>(x: Doubles<S>) -> Doubles<S> {
@@ -235,4 +245,62 @@ pub fn pow<S: Simd>(base: Doubles<S>, exponent: Doubles<S>) -> Doubles<S> {
     let half = exponent * 0.5;
     let odd = exponent.floor().simd_eq(exponent).select(-size, all(base, f64::NAN));
     base.simd_lt(0.0).select(half.floor().simd_eq(half).select(size, odd), size)
+}
+
+/// eˣ − 1, accurate for small x.
+#[inline(always)]
+pub fn exp_m1<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+    x.abs().simd_lt(0.35).select(polynomial(x, const { taylor::<12>(1, 1, 1.0) }) * x, exp(x) - 1.0)
+}
+
+/// ln Φ(z) + z²/2 for z ≤ 0.
+#[inline(always)]
+fn ln_scaled_phi<S: Simd>(z: Doubles<S>) -> Doubles<S> {
+    // With t = 4 / (4 − z), the interpolant of this less ln t, in 2t − 1, at 22 Chebyshev points.
+    const FIT: [f64; 22] = [
+        -1.6669543059673568,
+        0.8048571559157649,
+        0.18867367280450628,
+        0.008203119401798964,
+        -0.02303182164175188,
+        -0.00921944110662594,
+        0.0020655913485564978,
+        0.002751856251677772,
+        0.0001921690859152516,
+        -0.000669566235411741,
+        -0.00019346958020076673,
+        0.00014200144576364274,
+        7.680586913432683e-05,
+        -2.538811714870891e-05,
+        -2.3647368914954767e-05,
+        3.2706142471072354e-06,
+        5.984890025794351e-06,
+        -8.412119226046047e-08,
+        -1.1344634462119627e-06,
+        -8.276849567654516e-08,
+        1.1758128798451993e-07,
+        1.560193365229432e-08,
+    ];
+    let share = all(z, 4.0) / (-z + 4.0);
+    ln(share) + polynomial(share.mul_add(2.0, -1.0), FIT)
+}
+
+/// The logarithm of the standard normal distribution function.
+#[inline(always)]
+pub fn ln_phi<S: Simd>(z: Doubles<S>) -> Doubles<S> {
+    let tail = (z * z).mul_add(-0.5, ln_scaled_phi(-z.abs()));
+    if z.simd_le(0.0).all_true() { tail } else { z.simd_le(0.0).select(tail, ln_1p(-exp(tail))) }
+}
+
+/// The derivative of [`ln_phi`].
+#[inline(always)]
+pub fn ln_phi_slope<S: Simd>(z: Doubles<S>) -> Doubles<S> {
+    let (scaled, density) = (exp(ln_scaled_phi(-z.abs()) + LN_SQRT_TAU), exp(z * z * -0.5));
+    z.simd_le(0.0).select(all(z, 1.0), density) / z.simd_le(0.0).select(scaled, (-scaled).mul_add(density, TAU.sqrt()))
+}
+
+/// A function that has no vector form, and is too rare to need one.
+#[inline(always)]
+pub fn by_lane<S: Simd>(x: Doubles<S>, function: impl Fn(f64) -> f64) -> Doubles<S> {
+    Doubles::load_array(x.simd, x.to_array().map(function))
 }

@@ -25,6 +25,7 @@ macro_rules! vectorise {
 }
 pub(crate) use vectorise;
 
+pub mod counts;
 pub mod gauss;
 mod grid;
 pub mod lanes;

@@ -26,6 +26,14 @@ fn pull<'a>(name: &str, slot: usize, weight: Term<'a>, [a, b, _]: [Term<'a>; 3],
         ("logit", _) => weight / (a * (one - a)),
         ("inv_logit", _) => weight * (result * (one - result)),
         ("softplus", _) => weight * a.apply("inv_logit"),
+        ("mod", 0) => weight,
+        ("mod", _) => -weight * (a / b).apply("floor"),
+        ("expm1", _) => weight * (result + 1.0),
+        ("atan2", _) => weight * [b, -a][slot] / (a.square() + b.square()),
+        ("log_phi", _) => weight * a.apply("log_phi_slope"),
+        ("log_phi_slope", _) => -weight * (result * (result + a)),
+        ("log_bessel", _) => weight * a.apply("log_bessel_slope"),
+        ("log_bessel_slope", _) => weight * (one - result / a - result.square()),
         ("lgamma", _) => weight * a.apply("digamma"),
         ("digamma", _) => weight * a.apply("trigamma"),
         ("trigamma", _) => weight * a.apply("tetragamma"),
@@ -33,7 +41,7 @@ fn pull<'a>(name: &str, slot: usize, weight: Term<'a>, [a, b, _]: [Term<'a>; 3],
         ("max", _) | ("min", _) => a.is_above(b).select(zero, weight),
         ("if_else", 1) => a.select(weight, zero),
         ("if_else", 2) => a.select(zero, weight),
-        // A test is flat. No term is differentiated often enough to pass `tetragamma`.
+        // A test is flat, and so is a rounded value. No term is differentiated often enough to pass `tetragamma`.
         _ => zero,
     }
 }

@@ -1,5 +1,6 @@
 //! The operators and functions of a formula. A NaN always passes through, so that it is counted and never hidden.
 
+use crate::model::special::scaled_bessel;
 use crate::simd::lanes::{self, Kernel, LANES, Operand, kernel};
 use crate::simd::math::{self, all};
 
@@ -36,8 +37,8 @@ impl Function {
 
     /// Whether its array form gives the same bits as its scalar one. The others agree to about 14 digits.
     pub fn is_exact(&self) -> bool {
-        !["^", "exp", "log", "log1p", "sin", "cos", "tanh", "logit", "inv_logit"].contains(&self.name)
-            && INNER[1..].iter().all(|inner| inner.name != self.name)
+        let exact = ["sqrt", "abs", "min", "max", "if_else", "floor", "round", "mod", "atan2", "hold", "only_if"];
+        exact.contains(&self.name) || !self.name.starts_with(|c: char| c.is_alphabetic() || c == '^')
     }
 
     /// An argument of a single vector is repeated.
@@ -113,6 +114,21 @@ pub static FUNCTIONS: &[Function] = &[
     unary!("tanh", |x| libm::tanh(x), math::tanh(x)),
     unary!("logit", |p| libm::log(p / (1.0 - p)), math::logit(p)),
     unary!("inv_logit", |x| 1.0 / (1.0 + libm::exp(-x)), math::inv_logit(x)),
+    unary!("floor", |x| x.floor(), x.floor()),
+    unary!("round", |x| x.round_ties_even(), x.round_ties_even()),
+    binary!("mod", |a, b| a - b * (a / b).floor(), a - b * (a / b).floor()),
+    unary!("expm1", |x| libm::expm1(x), math::exp_m1(x)),
+    unary!("lgamma", |x| libm::lgamma(x), {
+        if (x.simd_le(0.0) | x.simd_gt(f64::MAX)).any_true() {
+            math::by_lane(x, libm::lgamma)
+        } else {
+            math::ln_gamma(x)
+        }
+    }),
+    binary!("atan2", |y, x| libm::atan2(y, x), {
+        let pairs = (y.to_array(), x.to_array());
+        math::Doubles::load_array(x.simd, std::array::from_fn(|lane| libm::atan2(pairs.0[lane], pairs.1[lane])))
+    }),
     choosing!("min", |a, b| a.min(b), a.min(b)),
     choosing!("max", |a, b| a.max(b), a.max(b)),
     Function {
@@ -139,8 +155,13 @@ macro_rules! inner {
 static INNER: &[Function] = &[
     // It keeps a term whole, so that others can be differentiated by it.
     unary!("hold", |x| x, x),
+    // It ends a `pick`, which has no value for an index out of its range.
+    binary!("only_if", |test, x| if test == 1.0 { x } else { f64::NAN }, test.simd_eq(1.0).select(x, all(x, f64::NAN))),
     inner!("softplus", |x| x.max(0.0) + math::ln_1p(math::exp(-x.abs()))),
-    inner!("lgamma", |x| math::ln_gamma(x)),
+    inner!("log_phi", |x| math::ln_phi(x)),
+    inner!("log_phi_slope", |x| math::ln_phi_slope(x)),
+    inner!("log_bessel", |x| math::by_lane(x, |x| x + libm::log(scaled_bessel(0.0, x)))),
+    inner!("log_bessel_slope", |x| math::by_lane(x, |x| scaled_bessel(1.0, x) / scaled_bessel(0.0, x))),
     inner!("digamma", |x| math::polygamma::<_, 0>(x)),
     inner!("trigamma", |x| math::polygamma::<_, 1>(x)),
     inner!("tetragamma", |x| math::polygamma::<_, 2>(x)),

@@ -11,7 +11,9 @@ pub static FAMILY: Family = Family {
     density: |terms, x, [p, ..]| {
         terms.add([x, p], kernel!(|x, p| ln(x.simd_eq(1.0).select(p, x.simd_eq(0.0).select(-p + 1.0, all(x, 0.0))))));
     },
+    tails: |_, [p, ..]| [libm::log1p(-p), libm::log(p)],
     formula: |x, [p, ..]| x * p.logit() + p.ln_complement(),
+    outline: |[p, ..]| [p, (p * (-p + 1.0)).apply("sqrt")],
     concave_in: Some((0, Link::Logit)),
     draw: |variates, [p, ..]| {
         variates.shape_uniforms([p, p], kernel!(|u, p, _same| u.simd_lt(p).select(all(u, 1.0), all(u, 0.0))));

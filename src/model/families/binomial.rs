@@ -21,19 +21,27 @@ pub static FAMILY: Family = Family {
         }
         terms.add([x, n, p], kernel!(|x, n, p| times(x, ln(p)) + times(n - x, ln_1p(-p))));
     },
+    tails: |x, [n, p, _]| beta_tails(n - x, x + 1.0, 1.0 - p, p),
     formula: |x, [n, p, _]| {
         let ways = (n + 1.0).ln_gamma() - (x + 1.0).ln_gamma() - (n - x + 1.0).ln_gamma();
         ways + x * p.logit() + n * p.ln_complement()
     },
+    outline: |[n, p, _]| [n * p, (n * p * (-p + 1.0)).apply("sqrt")],
     concave_in: Some((1, Link::Logit)),
-    draw: |variates, [n, p, _]| {
-        for (cell, out) in variates.out.iter_mut().enumerate() {
-            let (n, p) = (n.at(cell, variates.width), p.at(cell, variates.width));
-            *out = match Binomial::new(n as u64, p) {
-                Ok(law) if n < 1e15 => law.sample(variates.generator) as f64,
-                _ => (n * p).round() + 0.0,
-            };
-        }
-    },
+    draw: |variates, [n, p, _]| draw(variates.generator, [n, p], variates.width, variates.out),
     moments: |[n, p, _]| (n * p, (n * p * (1.0 - p)).sqrt()),
 };
+
+/// `Binomial` serves where there are too few cells to fill a vector.
+pub fn draw(generator: &mut random::Generator, [n, p]: [Operand; 2], width: usize, out: &mut [f64]) {
+    if out.len() >= lanes::LANES {
+        return counts::binomials(generator, [n, p], width, out);
+    }
+    for (cell, out) in out.iter_mut().enumerate() {
+        let (n, p) = (n.at(cell, width), p.at(cell, width));
+        *out = match Binomial::new(n as u64, p) {
+            Ok(law) if n < 1e15 => law.sample(generator) as f64,
+            _ => (n * p).round() + 0.0,
+        };
+    }
+}

@@ -12,7 +12,9 @@ pub static FAMILY: Family = Family {
         terms.add([rate], kernel!(|rate| ln(rate)));
         terms.add([x, rate], kernel!(|x, rate| -(x * rate)));
     },
+    tails: |x, [rate, ..]| from_above(-x * rate),
     formula: |x, [rate, ..]| rate.ln() - x * rate,
+    outline: |[rate, ..]| [-rate.ln(), rate.like(GUMBEL_SD)],
     concave_in: Some((0, Link::Log)),
     draw: |variates, [rate, ..]| variates.shape_uniforms([rate, rate], kernel!(|u, rate, _same| -ln(u) / rate)),
     moments: |[rate, ..]| (1.0 / rate, 1.0 / rate),

@@ -20,7 +20,9 @@ pub static FAMILY: Family = Family {
             Some(())
         });
     },
+    tails: |x, [shape, rate, _]| gamma_tails(shape, x * rate),
     formula: |x, [shape, rate, _]| shape * rate.ln() - shape.ln_gamma() + (shape - 1.0) * x.ln() - rate * x,
+    outline: super::log_of_gamma::outline,
     concave_in: Some((1, Link::Log)),
     draw: |variates, [shape, rate, _]| {
         variates.shape_log_gammas([shape, rate], kernel!(|log, _shape, rate| exp(log) / rate + f64::MIN_POSITIVE));

@@ -12,7 +12,9 @@ pub static FAMILY: Family = Family {
         terms.add([sd], kernel!(|sd| -(ln(sd * 0.5) + LN_SQRT_TAU)));
         terms.add([x, sd], kernel!(|x, sd| (x / sd) * (x / sd) * -0.5));
     },
-    formula: |x, [sd, ..]| x.square() * sd.inverse_square() * -0.5 - sd.ln(),
+    tails: |x, [sd, ..]| gamma_tails(0.5, 0.5 * (x / sd) * (x / sd)),
+    formula: |x, [sd, ..]| x.square() * sd.inverse_square() * -0.5 - sd.ln() - (LN_SQRT_TAU - std::f64::consts::LN_2),
+    outline: |[sd, ..]| [sd.ln() - 0.3, sd.like(1.0)],
     concave_in: Some((0, Link::Log)),
     draw: |variates, [sd, ..]| variates.shape_normals([sd, sd], kernel!(|z, sd, _same| z.abs() * sd)),
     moments: |[sd, ..]| {

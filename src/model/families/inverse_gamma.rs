@@ -24,7 +24,12 @@ pub static FAMILY: Family = Family {
             },
         );
     },
+    tails: |x, [shape, scale, _]| swapped(gamma_tails(shape, scale / x)),
     formula: |x, [shape, scale, _]| shape * scale.ln() - shape.ln_gamma() - (shape + 1.0) * x.ln() - scale / x,
+    outline: |arguments| {
+        let [centre, spread] = super::log_of_gamma::outline(arguments);
+        [-centre, spread]
+    },
     concave_in: Some((1, Link::Log)),
     draw: |variates, [shape, scale, _]| {
         variates.shape_log_gammas([shape, scale], kernel!(|log, _shape, scale| exp(-log) * scale));

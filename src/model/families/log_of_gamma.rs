@@ -12,7 +12,9 @@ pub static FAMILY: Family = Family {
         terms.add([shape, rate], kernel!(|shape, rate| shape * ln(rate) - ln_gamma(shape)));
         terms.add([x, shape, rate], kernel!(|x, shape, rate| shape * x - rate * exp(x)));
     },
+    tails: |x, [shape, rate, _]| gamma_tails(shape, libm::exp(x) * rate),
     formula: |x, [shape, rate, _]| shape * rate.ln() - shape.ln_gamma() + shape * x - rate * x.exp(),
+    outline,
     concave_in: Some((1, Link::Log)),
     draw: |variates, [shape, rate, _]| {
         random::log_gammas(variates.generator, shape, variates.width, variates.out);
@@ -27,3 +29,8 @@ pub static FAMILY: Family = Family {
         (digamma - libm::log(rate), trigamma.sqrt())
     },
 };
+
+/// The mode and the sd.
+pub fn outline([shape, rate, _]: [Term<'_>; 3]) -> [Term<'_>; 2] {
+    [shape.ln() - rate.ln(), shape.apply("trigamma").apply("sqrt")]
+}

@@ -15,7 +15,9 @@ pub static FAMILY: Family = Family {
             kernel!(|x, low, high| { (x.simd_ge(low) & x.simd_le(high)).select(-ln(x), all(x, f64::NEG_INFINITY)) }),
         );
     },
+    tails: |x, [low, high, _]| [x / low, high / x].map(|part| libm::log(libm::log(part) / libm::log(high / low))),
     formula: |x, [low, high, _]| -(high.ln() - low.ln()).ln() - x.ln(),
+    outline: |[low, high, _]| [(low.ln() + high.ln()) * 0.5, (high.ln() - low.ln()) / 12f64.sqrt()],
     concave_in: None,
     draw: |variates, [low, high, _]| {
         variates.shape_uniforms(

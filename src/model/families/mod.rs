@@ -11,8 +11,10 @@ macro_rules! register {
 
 register! {
     normal, half_normal, lognormal, student_t, uniform, log_uniform, gamma, inverse_gamma, log_of_gamma, exponential,
-    beta, poisson, negative_binomial, binomial, bernoulli,
+    beta, poisson, negative_binomial, binomial, bernoulli, beta_binomial, von_mises, weibull, cauchy, laplace,
 }
+
+pub mod point;
 
 #[cfg(test)]
 mod tests;
@@ -27,8 +29,17 @@ pub fn named(name: &str) -> Result<&'static Family, String> {
 
 /// What the files of this folder have in common.
 mod prelude {
+    pub use crate::model::algebra::term::Term;
     pub use crate::model::family::{Domain, Edge, Family, Limit, Link};
+    pub use crate::model::special::{
+        ALL_ABOVE, ALL_BELOW, beta_tails, from_above, gamma_tails, normal_tails, swapped, symmetric,
+    };
     pub(crate) use crate::simd::lanes::{self, Operand, kernel};
-    pub use crate::simd::math::{LN_SQRT_TAU, all, exp, inv_logit, ln, ln_1p, ln_gamma, ln_rising_ratio, times};
-    pub use crate::simd::random;
+    pub use crate::simd::math::{
+        LN_SQRT_TAU, all, by_lane, exp, inv_logit, ln, ln_1p, ln_gamma, ln_rising_ratio, sin_cos_turns, times,
+    };
+    pub use crate::simd::{counts, random};
+
+    /// The sd of the logarithm of an exponential variate, π / √6.
+    pub const GUMBEL_SD: f64 = 1.282_549_830_161_864;
 }

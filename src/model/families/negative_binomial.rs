@@ -27,16 +27,17 @@ pub static FAMILY: Family = Family {
             },
         );
     },
+    tails: |x, [mean, size, _]| beta_tails(size, x + 1.0, size, mean),
     formula: |x, [mean, size, _]| {
         let rising = (x + size).ln_gamma() - size.ln_gamma() - (x + 1.0).ln_gamma();
         rising + size * size.ln() + x.times_ln(mean) - (x + size) * (mean + size).ln()
     },
+    outline: |[mean, size, _]| [mean, (mean + mean.square() / size).apply("sqrt")],
     concave_in: Some((0, Link::Log)),
     draw: |variates, [mean, size, _]| {
         variates.shape_log_gammas([size, mean], kernel!(|log, size, mean| exp(log) / size * mean));
-        for out in variates.out.iter_mut() {
-            *out = super::poisson::draw_one(variates.generator, *out);
-        }
+        variates.first.copy_from_slice(variates.out);
+        super::poisson::draw(variates.generator, Operand::Cells(variates.first), variates.width, variates.out);
     },
     moments: |[mean, size, _]| (mean, (mean + mean * mean / size).sqrt()),
 };

@@ -18,7 +18,9 @@ pub static FAMILY: Family = Family {
             }),
         );
     },
-    formula: |x, [mean, sd, _]| (x - mean).square() * sd.inverse_square() * -0.5 - sd.ln(),
+    tails: |x, [mean, sd, _]| normal_tails((x - mean) / sd),
+    formula: |x, [mean, sd, _]| (x - mean).square() * sd.inverse_square() * -0.5 - sd.ln() - LN_SQRT_TAU,
+    outline: |[mean, sd, _]| [mean, sd],
     concave_in: Some((1, Link::Log)),
     draw: |variates, [mean, sd, _]| variates.shape_normals([mean, sd], kernel!(|z, mean, sd| z.mul_add(sd, mean))),
     moments: |[mean, sd, _]| (mean, sd),

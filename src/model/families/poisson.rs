@@ -18,13 +18,11 @@ pub static FAMILY: Family = Family {
             Some(())
         });
     },
+    tails: |x, [mean, ..]| swapped(gamma_tails(x + 1.0, mean)),
     formula: |x, [mean, ..]| x.times_ln(mean) - mean - (x + 1.0).ln_gamma(),
+    outline: |[mean, ..]| [mean, mean.apply("sqrt")],
     concave_in: Some((0, Link::Log)),
-    draw: |variates, [mean, ..]| {
-        for (cell, out) in variates.out.iter_mut().enumerate() {
-            *out = draw_one(variates.generator, mean.at(cell, variates.width));
-        }
-    },
+    draw: |variates, [mean, ..]| draw(variates.generator, mean, variates.width, variates.out),
     moments: |[mean, ..]| (mean, mean.sqrt()),
 };
 
@@ -37,7 +35,14 @@ pub static WITH_LOG_MEAN: Family = Family {
     ..FAMILY
 };
 
-/// `Poisson` refuses a mean of zero, and one so large that the spread is lost in rounding. Both are their own draw.
-pub fn draw_one(generator: &mut random::Generator, mean: f64) -> f64 {
-    Poisson::new(mean).map_or(mean + 0.0, |law| law.sample(generator))
+/// `Poisson` serves where there are too few cells to fill a vector. It refuses a mean of zero, and one so large that the
+/// spread is lost in rounding. Both are their own draw.
+pub fn draw(generator: &mut random::Generator, means: Operand, width: usize, out: &mut [f64]) {
+    if out.len() >= lanes::LANES {
+        return counts::poissons(generator, means, width, out);
+    }
+    for (cell, out) in out.iter_mut().enumerate() {
+        let mean = means.at(cell, width);
+        *out = Poisson::new(mean).map_or(mean + 0.0, |law| law.sample(generator));
+    }
 }

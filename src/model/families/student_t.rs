@@ -27,10 +27,19 @@ pub static FAMILY: Family = Family {
             |pairs| pairs.add_student(x, [df, location, scale]),
         );
     },
+    tails: |x, [df, location, scale]| {
+        let z = (x - location) / scale;
+        symmetric(z, beta_tails(0.5 * df, 0.5, df, z * z)[0] - std::f64::consts::LN_2)
+    },
     formula: |x, [df, location, scale]| {
         let (half, square) = ((df + 1.0) * 0.5, (x - location).square() * scale.inverse_square());
-        half.ln_gamma() - (df * 0.5).ln_gamma() - df.ln() * 0.5 - scale.ln() - half * (square / df).apply("log1p")
+        half.ln_gamma()
+            - (df * 0.5).ln_gamma()
+            - (df * std::f64::consts::PI).ln() * 0.5
+            - scale.ln()
+            - half * (square / df).apply("log1p")
     },
+    outline: |[df, location, scale]| [location, scale * (df.like(2.0) / df + 1.0).apply("sqrt")],
     concave_in: None,
     draw: |variates, [df, location, scale]| {
         let width = variates.width;

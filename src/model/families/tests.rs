@@ -96,7 +96,11 @@ fn a_poisson_rate_of_zero_gives_zero() {
     assert!(poisson::FAMILY.log_density(0.0, [0.0; 3]).abs() < 1e-12);
     assert!(poisson::WITH_LOG_MEAN.log_density(0.0, [0.0, f64::NEG_INFINITY, 0.0]).abs() < 1e-12);
     assert_eq!(poisson::FAMILY.log_density(1.0, [0.0; 3]), f64::NEG_INFINITY);
-    assert_eq!(poisson::draw_one(&mut Generator::seed_from_u64(1), 0.0), 0.0);
+    for cells in [1, 20] {
+        let mut draws = vec![1.0; cells];
+        poisson::draw(&mut Generator::seed_from_u64(1), Operand::One(0.0), 1, &mut draws);
+        assert_eq!(draws, vec![0.0; cells]);
+    }
 }
 
 #[test]
