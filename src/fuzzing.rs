@@ -2,7 +2,7 @@
 //!
 //! Each function panics if its input is neither taken whole nor refused as bad input.
 
-use crate::data::{DateOrder, Period, Request, Series, TimeAs, Wanted};
+use crate::data::{DateOrder, Need, Period, Request, Series, TimeAs, Wanted};
 use crate::error::Result;
 use crate::model::definition::{Definition, Recipe};
 
@@ -32,7 +32,8 @@ fn options(byte: u8) -> Request {
 }
 
 fn read(bytes: Vec<u8>, request: &Request) -> Option<Series> {
-    let wanted = Wanted { name: "y".into(), is_observation: true, is_count: false, if_absent: None };
+    let wanted =
+        Wanted { name: "y".into(), is_observation: true, is_count: false, need: Need::Always, if_absent: None };
     let series = accepted(Series::from_bytes(bytes, request, &[wanted]))?;
     let (axis, values) = (&series.axis, &series.columns[0].values);
     assert!(series.times() > 0 && values.len() == series.times() && axis.values.len() == series.times());

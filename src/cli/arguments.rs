@@ -172,6 +172,12 @@ pub struct Reading {
     /// Take a series even if it is constant or has nothing observed
     #[arg(long)]
     allow_constant: bool,
+    /// Take rows that share a time as independent observations of one state
+    #[arg(long)]
+    replicates: bool,
+    /// The time at which the states have their initial laws [default: that of the first row]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    start: Option<String>,
 }
 
 /// The value of a flag that takes one of some words. `what` is what they are.
@@ -200,7 +206,9 @@ impl Reading {
             weeks: one_of("--weeks", "calendar", &self.weeks, Period::WEEKS)?,
             sheet: self.sheet.clone(),
             allow_constant: self.allow_constant,
-            like: None,
+            replicates: self.replicates,
+            start: self.start.clone(),
+            ..Request::default()
         })
     }
 }

@@ -1,4 +1,4 @@
-//! The regular time axis of a series, and how its times are written. A time that has no row is an unobserved step.
+//! The time axis of a series, and how its times are written. A time that has no row is an unobserved step.
 
 use chrono::{DateTime, FixedOffset};
 use serde::{Deserialize, Serialize};
@@ -185,13 +185,16 @@ pub struct Axis {
     pub values: Vec<f64>,
     pub step: f64,
     pub consecutive: bool,
+    /// Whether the times are those of the rows, at any spacing. `step` is then the median gap.
+    #[serde(default)]
+    pub is_uneven: bool,
 }
 
 impl Axis {
     /// Steps counted from 1.
     pub fn counting(times: usize) -> Axis {
         let values = (1..=times).map(|time| time as f64).collect();
-        Axis { name: None, style: Style::NUMBERS, values, step: 1.0, consecutive: true }
+        Axis { name: None, style: Style::NUMBERS, values, step: 1.0, consecutive: true, is_uneven: false }
     }
 
     pub fn label(&self, time: usize) -> String {
@@ -216,6 +219,22 @@ impl Axis {
         }
     }
 
+    /// The times in days if they are dates or times of day, and otherwise as they are.
+    pub fn in_days(&self) -> Vec<f64> {
+        let convert = |&value: &f64| match self.style.unit {
+            Unit::Number | Unit::Days => value,
+            // Counting from the first keeps the digits of short gaps.
+            Unit::Seconds => (value - self.values[0]) / DAY,
+            Unit::Months(day) => period::in_month(value, day).map_or(f64::NAN, period::day_number),
+        };
+        self.values.iter().map(convert).collect()
+    }
+
+    /// From each time to the next, as `dt` has it.
+    pub fn gaps(&self) -> Vec<f64> {
+        self.in_days().windows(2).map(|pair| if self.consecutive { 1.0 } else { pair[1] - pair[0] }).collect()
+    }
+
     pub fn extend(&mut self, steps: usize) {
         let last = self.values[self.values.len() - 1];
         self.values.extend((1..=steps).map(|count| self.style.tidy(last + count as f64 * self.step)));
@@ -223,8 +242,12 @@ impl Axis {
 
     pub fn describe(&self) -> String {
         let Some(name) = &self.name else { return "no time column, so each row is a step".into() };
-        let step =
-            if self.consecutive { "each row a step".into() } else { format!("step {}", self.style.span(self.step)) };
+        let step = match (self.consecutive, self.is_uneven, self.style.unit) {
+            (true, ..) => "each row a step".into(),
+            (_, true, Unit::Number) => format!("median gap {}", self.style.span(self.step)),
+            (_, true, _) => format!("median gap {}, `dt` in days", self.style.span(self.step)),
+            _ => format!("step {}", self.style.span(self.step)),
+        };
         format!("{} from {} to {}, {step}", text::quote(name), self.label(0), self.label(self.values.len() - 1))
     }
 }

@@ -1,4 +1,4 @@
-//! A user's data file, read into a [`Series`] on a regular time axis.
+//! A user's data file, read into a [`Series`] on a time axis.
 //!
 //! The stages are `sheet` (bytes to cells), `table` (the header and the layout), `time` (the axis) and `columns` (the
 //! model's numbers). `read` runs them in turn, `spelling` knows single cells, and `rule` says when to ask the user.
@@ -12,6 +12,7 @@ mod rule;
 mod series;
 mod sheet;
 mod spelling;
+mod start;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -19,5 +20,6 @@ mod time;
 
 pub use axis::{Axis, MOST_TIMES, Style, Unit};
 pub use period::Period;
-pub use request::{DateOrder, Decimal, Request, TimeAs, Wanted};
+pub use request::{DateOrder, Decimal, Need, Request, TimeAs, Wanted};
 pub use series::{Column, Series};
+pub use spelling::bounds::Censoring;

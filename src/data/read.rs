@@ -1,8 +1,8 @@
 //! The stages of reading a file, in their order.
 
 use super::axis::MOST_TIMES;
-use super::request::{Request, Wanted};
-use super::series::{Column, Series};
+use super::request::{Need, Request, Wanted};
+use super::series::{Column, Replicate, Series};
 use super::table::{self, Table};
 use super::time::{self, Timing};
 use super::{columns, rule, sheet};
@@ -10,6 +10,9 @@ use crate::error::{Error, Result};
 use crate::{input, text};
 
 const MOST_BYTES: u64 = 100_000_000;
+/// Every time has room for as many rows as the fullest. These limit that count, and the cells that it comes to.
+const MOST_REPLICATES: usize = 500;
+const MOST_CELLS: usize = 20_000_000;
 
 impl Series {
     pub fn read(request: &Request, wanted: &[Wanted]) -> Result<Series> {
@@ -19,8 +22,25 @@ impl Series {
     pub fn from_bytes(bytes: Vec<u8>, request: &Request, wanted: &[Wanted]) -> Result<Series> {
         let file = text::printable(&request.path.display().to_string());
         let in_file = |error: Error| error.at(&file);
-        let sheet = sheet::read(bytes, request.sheet.as_deref()).map_err(in_file)?;
-        let table = table::find(sheet, request, wanted).map_err(in_file)?;
+        let find = |bytes: Vec<u8>, wanted: &[Wanted]| {
+            sheet::read(bytes, request.sheet.as_deref())
+                .and_then(|sheet| table::find(sheet, request, wanted))
+                .map_err(in_file)
+        };
+        let (mut wanted, mut request) = (wanted.to_vec(), request.clone());
+        if wanted.iter().any(|column| column.need != Need::Always) {
+            let table = find(bytes.clone(), &wanted);
+            let is_there = |name: &str| {
+                request.columns.contains_key(name)
+                    || table.as_ref().is_ok_and(|table| {
+                        table.named(name).map_or(true, |column| column.is_some_and(|it| !table.ignored.contains(&it)))
+                    })
+            };
+            let absent: Vec<Wanted> =
+                wanted.extract_if(.., |column| column.need != Need::Always && !is_there(&column.name)).collect();
+            request.any_spacing |= absent.iter().any(|column| column.need == Need::OrSpacing);
+        }
+        let (table, wanted, request) = (find(bytes, &wanted)?, &wanted[..], &request);
         let found = columns::by_name(&table, request, wanted, &file)?;
         series(table, request, wanted, &found, &file).map_err(in_file)
     }
@@ -42,6 +62,13 @@ fn series(
     });
     let timing = match time::find(&table, request, &observed, &covariates, found.contains(&None))? {
         Some(timing) => timing,
+        None if request.replicates => {
+            let doubt = format!(
+                "with {}, rows that share a time are replicates, but no column of times was found",
+                rule::switch("replicates")
+            );
+            return Err(rule::ask(doubt, "name it with --time (`time` under `data`)"));
+        }
         None => {
             restore_blanks(&mut table)?;
             Timing::counting(table.rows.len())
@@ -54,28 +81,56 @@ fn series(
     };
     let chosen: Vec<usize> = found.iter().zip(wanted).map(choose).collect::<Result<_>>()?;
     used.extend(&chosen);
-    columns::check_one_series(&table, &used, timing.columns.iter().any(|&column| !table.is_index(column)))?;
+    let layers = layers(&table, &timing, wanted.len())?;
+    let depth = layers.iter().max().map_or(0, |last| last + 1).max(1);
+    if depth == 1 {
+        columns::check_one_series(&table, &used, timing.columns.iter().any(|&column| !table.is_index(column)))?;
+    }
 
     let Timing { axis, indices, mut warnings, .. } = timing;
-    let mut rows = vec![None; axis.values.len()];
-    indices.iter().zip(&table.rows).for_each(|(&index, row)| rows[index] = Some(row.number));
-    let mut read = |(column, &index): (&Wanted, &usize)| {
-        let mut values = vec![None; rows.len()];
-        let numbers = columns::read(&table, index, column.is_count, request, &mut warnings)?;
-        indices.iter().zip(numbers).for_each(|(&index, value)| values[index] = value);
-        Ok(Column {
-            name: column.name.clone(),
-            heading: table.heading(index),
-            is_observation: column.is_observation,
-            values,
-        })
-    };
-    let columns: Vec<Column> = wanted.iter().zip(&chosen).map(&mut read).collect::<Result<_>>()?;
-    if !request.allow_constant {
-        columns::check_variety(&columns, wanted, &mut warnings)?;
+    let times = axis.values.len();
+    let blank = wanted.iter().zip(&chosen).map(|(wanted, &index)| Column::blank(wanted, table.heading(index), times));
+    let mut replicates = vec![Replicate { rows: vec![None; times], columns: blank.collect() }; depth];
+    let places = || indices.iter().copied().zip(layers.iter().copied());
+    places().zip(&table.rows).for_each(|((time, layer), row)| replicates[layer].rows[time] = Some(row.number));
+    for (index, (wanted, &column)) in wanted.iter().zip(&chosen).enumerate() {
+        for ((time, layer), (value, censoring)) in
+            places().zip(columns::read(&table, column, wanted, request, &mut warnings)?)
+        {
+            let column = &mut replicates[layer].columns[index];
+            column.values[time] = value;
+            column.censored.extend(censoring.map(|censoring| (time, censoring)));
+        }
     }
-    let warnings = warnings.into_iter().map(|warning| format!("{file}: {warning}")).collect();
-    Ok(Series { file: file.into(), axis, columns, rows, is_across: table.is_across, warnings })
+    replicates
+        .iter_mut()
+        .flat_map(|layer| &mut layer.columns)
+        .for_each(|column| column.censored.sort_by_key(|cell| cell.0));
+    let Replicate { rows, columns } = replicates.remove(0);
+    let mut series =
+        Series { file: file.into(), axis, columns, rows, is_across: table.is_across, replicates, early: 0, warnings };
+    if !request.allow_constant {
+        columns::check_variety(&mut series, wanted)?;
+    }
+    series.warnings.iter_mut().for_each(|warning| *warning = format!("{file}: {warning}"));
+    request.start.iter().try_for_each(|start| series.start_at(start, request.date_order))?;
+    Ok(series)
+}
+
+/// For each row, how many before it have the same time.
+fn layers(table: &Table, timing: &Timing, columns: usize) -> Result<Vec<usize>> {
+    let mut counts = vec![0; timing.axis.values.len()];
+    let most = (MOST_CELLS / (counts.len() * columns).max(1)).clamp(1, MOST_REPLICATES);
+    let layer = |(row, &time): (usize, &usize)| {
+        counts[time] += 1;
+        if counts[time] <= most {
+            return Ok(counts[time] - 1);
+        }
+        let doubt =
+            format!("{}: time {} is over the limit of {most} replicates", table.place(row), timing.axis.label(time));
+        Err(rule::ask(doubt, "sum or average some of them"))
+    };
+    timing.indices.iter().enumerate().map(layer).collect()
 }
 
 /// Without times, a row of empty cells is an unobserved step. A blank line in a single column could be one too.

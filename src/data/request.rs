@@ -32,8 +32,30 @@ pub struct Request {
     pub sheet: Option<String>,
     /// Whether to take a series that is constant, or has nothing observed.
     pub allow_constant: bool,
+    /// Whether rows may share a time.
+    pub replicates: bool,
+    /// The time at which the states begin, if that is before the first row.
+    pub start: Option<String>,
+    /// Whether the model takes rows at any spacing.
+    pub any_spacing: bool,
     /// The times of a series that this file goes on from. They settle how its own are read.
     pub like: Option<Style>,
+}
+
+impl Request {
+    /// Whether the rows keep their own times, with no steps put between them.
+    pub fn is_uneven(&self) -> bool {
+        self.any_spacing && self.step.is_none() && !self.consecutive
+    }
+}
+
+/// Whether a model can do without a column. A column wins over a built-in name, so it has to be looked for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Need {
+    Always,
+    IfThere,
+    /// Without it, the model reads the spacing of the times.
+    OrSpacing,
 }
 
 /// A column that a model needs.
@@ -42,6 +64,7 @@ pub struct Wanted {
     pub name: String,
     pub is_observation: bool,
     pub is_count: bool,
+    pub need: Need,
     /// Makes the error to give, ahead of the file's own, if there is no such column.
     pub if_absent: Option<Arc<dyn Fn() -> Error + Send + Sync>>,
 }

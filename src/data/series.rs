@@ -1,9 +1,10 @@
-//! A model's columns on a regular time axis.
+//! A model's columns on a time axis.
 
 use serde::{Deserialize, Serialize};
 
 use super::axis::Axis;
-use super::request::Wanted;
+use super::request::{Need, Wanted};
+use super::spelling::bounds::Censoring;
 use crate::text;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -15,13 +16,39 @@ pub struct Column {
     pub is_observation: bool,
     /// `None` at an unobserved time.
     pub values: Vec<Option<f64>>,
+    /// The times whose value is only a bound, earliest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub censored: Vec<(usize, Censoring)>,
 }
 
 impl Column {
+    /// With nothing observed.
+    pub fn blank(wanted: &Wanted, heading: String, times: usize) -> Column {
+        let (name, is_observation) = (wanted.name.clone(), wanted.is_observation);
+        Column { name, heading, is_observation, values: vec![None; times], censored: Vec::new() }
+    }
+
     /// The values, with NaN at unobserved times.
     pub fn numbers(&self) -> Vec<f64> {
         self.values.iter().map(|value| value.unwrap_or(f64::NAN)).collect()
     }
+
+    pub fn censoring(&self, time: usize) -> Option<Censoring> {
+        self.censored.binary_search_by_key(&time, |cell| cell.0).ok().map(|index| self.censored[index].1)
+    }
+
+    /// A cell as it could be written: `3`, `<0.5` or `unobserved`.
+    pub fn cell(&self, time: usize) -> String {
+        let sign = self.censoring(time).map_or("", Censoring::sign);
+        self.values[time].map_or("unobserved".into(), |value| format!("{sign}{}", text::exact(value)))
+    }
+}
+
+/// One more row at some of the times.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Replicate {
+    pub rows: Vec<Option<usize>>,
+    pub columns: Vec<Column>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -34,6 +61,12 @@ pub struct Series {
     /// Whether the file's times run across it, so that `rows` holds the numbers of its columns.
     #[serde(default)]
     pub is_across: bool,
+    /// The second row of each time that has one, then the third, and so on. With the first, they are the *layers*.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub replicates: Vec<Replicate>,
+    /// The times that a start has put before the first row.
+    #[serde(default)]
+    pub early: usize,
     /// What the user should know about how the file was read.
     #[serde(skip)]
     pub warnings: Vec<String>,
@@ -42,18 +75,15 @@ pub struct Series {
 impl Series {
     /// A series of `times` steps with nothing observed.
     pub fn blank(times: usize, wanted: &[Wanted]) -> Series {
-        let column = |wanted: &Wanted| Column {
-            name: wanted.name.clone(),
-            heading: wanted.name.clone(),
-            is_observation: wanted.is_observation,
-            values: vec![None; times],
-        };
+        let needed = wanted.iter().filter(|wanted| wanted.need == Need::Always);
         Series {
             file: String::new(),
             axis: Axis::counting(times),
-            columns: wanted.iter().map(column).collect(),
+            columns: needed.map(|wanted| Column::blank(wanted, wanted.name.clone(), times)).collect(),
             rows: vec![None; times],
             is_across: false,
+            replicates: Vec::new(),
+            early: 0,
             warnings: Vec::new(),
         }
     }
@@ -66,18 +96,65 @@ impl Series {
         self.columns.iter().find(|column| column.name == name)
     }
 
+    /// The rows and the columns of each layer.
+    pub fn layers(&self) -> impl Iterator<Item = (&[Option<usize>], &[Column])> + Clone {
+        let later = self.replicates.iter().map(|replicate| (&replicate.rows[..], &replicate.columns[..]));
+        [(&self.rows[..], &self.columns[..])].into_iter().chain(later)
+    }
+
+    pub fn layer(&self, layer: usize) -> (&[Option<usize>], &[Column]) {
+        let replicate = layer.checked_sub(1).map(|index| &self.replicates[index]);
+        replicate.map_or((&self.rows, &self.columns), |replicate| (&replicate.rows, &replicate.columns))
+    }
+
+    pub fn layers_mut(&mut self) -> impl Iterator<Item = (&mut Vec<Option<usize>>, &mut Vec<Column>)> {
+        let later = self.replicates.iter_mut().map(|replicate| (&mut replicate.rows, &mut replicate.columns));
+        [(&mut self.rows, &mut self.columns)].into_iter().chain(later)
+    }
+
+    /// Whether its parts agree in size, as those of an edited file may not.
+    pub fn is_whole(&self) -> bool {
+        let times = self.times();
+        let is_full =
+            |column: &Column| column.values.len() == times && column.censored.iter().all(|cell| cell.0 < times);
+        let is_alike = |(rows, columns): (&[Option<usize>], &[Column])| {
+            rows.len() == times && columns.len() == self.columns.len() && columns.iter().all(is_full)
+        };
+        self.early < times && self.axis.values.len() == times && self.layers().all(is_alike)
+    }
+
     /// Adds unobserved times at the end.
     pub fn extend(&mut self, steps: usize) {
         let times = self.times() + steps;
         self.axis.extend(steps);
-        self.rows.resize(times, None);
-        self.columns.iter_mut().for_each(|column| column.values.resize(times, None));
+        for (rows, columns) in self.layers_mut() {
+            rows.resize(times, None);
+            columns.iter_mut().for_each(|column| column.values.resize(times, None));
+        }
+    }
+
+    /// Adds unobserved times at the front.
+    pub(super) fn precede(&mut self, times: Vec<f64>) {
+        let count = times.len();
+        self.axis.values.splice(..0, times);
+        self.early += count;
+        for (rows, columns) in self.layers_mut() {
+            rows.splice(..0, vec![None; count]);
+            for column in columns {
+                column.values.splice(..0, vec![None; count]);
+                column.censored.iter_mut().for_each(|cell| cell.0 += count);
+            }
+        }
     }
 
     /// "time 2005 (row 7 of counts.csv)".
     pub fn place(&self, time: usize) -> String {
+        self.place_in(0, time)
+    }
+
+    pub fn place_in(&self, layer: usize, time: usize) -> String {
         let (label, line) = (self.axis.label(time), if self.is_across { "column" } else { "row" });
-        match self.rows[time] {
+        match self.layer(layer).0[time] {
             Some(row) => format!("time {label} ({line} {row} of {})", self.file),
             None if self.file.is_empty() => format!("time {label}"),
             None => format!("time {label} (which has no {line} in {})", self.file),
@@ -91,10 +168,19 @@ impl Series {
             false => format!("{} as {}", text::quote(&column.heading), text::quote(&column.name)),
         };
         let columns: Vec<String> = self.columns.iter().map(named).collect();
-        let observations = || self.columns.iter().filter(|column| column.is_observation);
+        let observations = || self.layers().flat_map(|layer| layer.1).filter(|column| column.is_observation);
         let unobserved =
             (0..self.times()).filter(|&time| observations().all(|column| column.values[time].is_none())).count();
         let (times, unobserved) = (text::count(self.times(), "time"), text::grouped(unobserved as u64));
-        format!("{}: {}; {}; {times}, {unobserved} unobserved", self.file, columns.join(", "), self.axis.describe())
+        let replicates = self.replicates.iter().flat_map(|replicate| replicate.rows.iter().flatten()).count();
+        let censored = observations().map(|column| column.censored.len()).sum();
+        let extras = [(replicates, "replicate row"), (censored, "censored value")].into_iter().filter(|it| it.0 > 0);
+        let extras: String = extras.map(|(count, noun)| format!(", {}", text::count(count, noun))).collect();
+        format!(
+            "{}: {}; {}; {times}, {unobserved} unobserved{extras}",
+            self.file,
+            columns.join(", "),
+            self.axis.describe()
+        )
     }
 }

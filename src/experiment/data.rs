@@ -36,6 +36,9 @@ struct Reading {
     sheet: Option<Text>,
     #[serde(default)]
     allow_constant: Flag,
+    #[serde(default)]
+    replicates: Flag,
+    start: Option<Text>,
 }
 
 fn decimal<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Decimal>, D::Error> {
@@ -98,7 +101,9 @@ impl<'de> Visitor<'de> for PathOrReading {
             weeks: reading.weeks,
             sheet: reading.sheet.map(|sheet| sheet.0),
             allow_constant: reading.allow_constant.0,
-            like: None,
+            replicates: reading.replicates.0,
+            start: reading.start.map(|start| start.0),
+            ..Request::default()
         })
     }
 }

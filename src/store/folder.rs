@@ -225,10 +225,7 @@ pub fn another_problem(path: &Path, changes: &[String]) -> Error {
 fn stored_problem(path: &Path, manifest: &Manifest) -> std::result::Result<Problem, String> {
     let bytes = std::fs::read(path.join(DATA)).map_err(|cause| format!("{DATA}: {cause}"))?;
     let series: Series = serde_json::from_slice(&bytes).map_err(|cause| format!("{DATA}: {cause}"))?;
-    if series.times() == 0
-        || series.axis.values.len() != series.times()
-        || series.columns.iter().any(|column| column.values.len() != series.times())
-    {
+    if !series.is_whole() {
         return Err(format!("the columns of {DATA} differ in length"));
     }
     let problem =

@@ -1,27 +1,29 @@
 //! The numbers in one of the model's columns.
 
 use super::fills;
-use crate::data::request::Request;
+use crate::data::request::{Request, Wanted};
 use crate::data::rule;
 use crate::data::sheet::Cell;
 use crate::data::spelling::amounts::{self, Amount};
+use crate::data::spelling::bounds::{self, Censoring};
 use crate::data::spelling::numbers;
 use crate::data::table::{Table, decimal_mark};
 use crate::error::Result;
 use crate::text;
 
-/// The number in each row, or `None` where it is unobserved.
+/// The number in each row, or `None` where it is unobserved, with the sign of each that is only a bound.
 pub fn read(
     table: &Table,
     column: usize,
-    is_count: bool,
+    wanted: &Wanted,
     request: &Request,
     warnings: &mut Vec<String>,
-) -> Result<Vec<Option<f64>>> {
-    let (decimal, heading) = (decimal_mark(table, column, is_count, request)?, text::quote(&table.heading(column)));
+) -> Result<Vec<(Option<f64>, Option<Censoring>)>> {
+    let (decimal, heading) =
+        (decimal_mark(table, column, wanted.is_count, request)?, text::quote(&table.heading(column)));
     let codes: Vec<f64> =
         request.missing.iter().filter_map(|code| numbers::parse(code, decimal).or(numbers::either(code))).collect();
-    let mut values = Vec::with_capacity(table.rows.len());
+    let (mut values, mut signs) = (Vec::with_capacity(table.rows.len()), Vec::with_capacity(table.rows.len()));
     // The unit of the first value, and that of the first with a currency.
     let (mut unit, mut currency) = (None, None);
     for (index, cell) in table.cells(column).enumerate() {
@@ -37,7 +39,14 @@ pub fn read(
                 rule::option("missing", &cell.text())
             )
         };
-        let amount = cell.as_text().filter(|_| !cell.is_number()).and_then(amounts::parse);
+        let bound = cell.as_text().and_then(bounds::parse);
+        if bound.is_some() && !wanted.is_observation {
+            let answer = "only an observed series can be censored, so write a number there, or model this one as an observation of a state";
+            return refuse("is a bound, in a covariate", answer.into());
+        }
+        let bare = cell.as_text().map(bounds::bare).unwrap_or_default();
+        let is_number = cell.is_number() || (bound.is_some() && numbers::is_number(bare));
+        let amount = if is_number { None } else { amounts::parse(bare) };
         let number = match (cell, &amount) {
             _ if cell.is_missing() => None,
             (Cell::Formula, _) => {
@@ -50,8 +59,8 @@ pub fn read(
             (Cell::Number(number), _) if number.is_finite() => Some(*number),
             (Cell::Text(text), _) if text.eq_ignore_ascii_case("true") => Some(1.0),
             (Cell::Text(text), _) if text.eq_ignore_ascii_case("false") => Some(0.0),
-            (Cell::Text(text), _) if cell.is_number() || amount.is_some() => {
-                match numbers::parse(amount.as_ref().map_or(text, |amount| &amount.digits), decimal) {
+            (Cell::Text(_), _) if is_number || amount.is_some() => {
+                match numbers::parse(amount.as_ref().map_or(bare, |amount| &amount.digits), decimal) {
                     None => return refuse("has another decimal mark than the rest of its column", "correct it".into()),
                     number => number,
                 }
@@ -59,7 +68,7 @@ pub fn read(
             _ => return refuse("is not a finite number", correct()),
         };
         // Adding zero turns −0 into 0, so that two spellings are the same data.
-        let number = number.filter(|number| !codes.contains(number)).map(|number| number + 0.0);
+        let number = number.filter(|number| bound.is_some() || !codes.contains(number)).map(|number| number + 0.0);
         // An account gives its currency on some rows only, and zero is zero in any unit.
         let (first, own) = match &amount {
             Some(amount) if amount.is_money() => (&mut currency, amount.unit),
@@ -75,13 +84,16 @@ pub fn read(
             return refuse(&fault, "write them all in one unit".into());
         }
         values.push(number);
+        signs.push(bound.map(|bound| bound.0));
     }
     if let Some((_, index)) = unit.filter(|unit| unit.0 == "%") {
         let (cell, value) =
             (text::quote(&table.rows[index].cell(column).text()), text::exact(values[index].unwrap_or(0.0)));
         warnings.push(format!("{heading} is in per cent, and {cell} is read as {value}"));
     }
-    match fills::suspect(&values).filter(|_| !request.missing.iter().any(|code| code.eq_ignore_ascii_case("none"))) {
+    let exact: Vec<Option<f64>> =
+        values.iter().zip(&signs).map(|(value, sign)| value.filter(|_| sign.is_none())).collect();
+    match fills::suspect(&exact).filter(|_| !request.missing.iter().any(|code| code.eq_ignore_ascii_case("none"))) {
         Some(index) => {
             let (value, cell) =
                 (text::exact(values[index].unwrap_or(0.0)), text::quote(&table.rows[index].cell(column).text()));
@@ -90,6 +102,6 @@ pub fn read(
                 format!("if it is one, use {}, and if it is data, --missing none", rule::option("missing", &value)),
             ))
         }
-        None => Ok(values),
+        None => Ok(values.into_iter().zip(signs).collect()),
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::data::request::Wanted;
 use crate::data::rule;
-use crate::data::series::Column;
+use crate::data::series::Series;
 use crate::error::Result;
 use crate::text;
 
@@ -10,16 +10,21 @@ use crate::text;
 const FEW_COUNTS: usize = 5;
 
 /// Refuses a series that is constant or has nothing observed. Beside one that varies, it may be left with a warning.
-pub fn check_variety(columns: &[Column], wanted: &[Wanted], warnings: &mut Vec<String>) -> Result<()> {
-    let series = || columns.iter().zip(wanted).filter(|(column, _)| column.is_observation);
+pub fn check_variety(read: &mut Series, wanted: &[Wanted]) -> Result<()> {
+    let series = || wanted.iter().enumerate().filter(|(_, wanted)| wanted.is_observation);
     let mut faults = Vec::new();
-    for (column, wanted) in series() {
-        let (heading, observed) = (text::quote(&column.heading), column.values.iter().flatten());
+    for (index, wanted) in series() {
+        let columns = read.layers().map(|layer| &layer.1[index]);
+        let observed = columns.flat_map(|column| {
+            (0..column.values.len()).filter_map(move |time| Some((column.values[time]?, column.censoring(time))))
+        });
+        let heading = text::quote(&read.columns[index].heading);
         let (count, enough) = (observed.clone().count(), if wanted.is_count { FEW_COUNTS } else { 1 });
         match observed.clone().next() {
             None => faults.push((format!("{heading} has no observed value"), false)),
             Some(first) if count > enough && observed.clone().all(|value| value == first) => {
-                let fault = format!("{heading} is constant, at {} in all {count} observations", text::exact(*first));
+                let value = first.1.map_or("", |censoring| censoring.sign()).to_string() + &text::exact(first.0);
+                let fault = format!("{heading} is constant, at {value} in all {count} observations");
                 // Equal measurements drive the estimate of their noise to zero, whatever the other series do.
                 faults.push((fault, !wanted.is_count));
             }
@@ -31,6 +36,6 @@ pub fn check_variety(columns: &[Column], wanted: &[Wanted], warnings: &mut Vec<S
         let answer = format!("check the column, or go on regardless with {}", rule::switch("allow_constant"));
         return Err(rule::ask(format!("{fault}, so there is nothing to learn from it"), answer));
     }
-    warnings.extend(faults.into_iter().map(|fault| fault.0));
+    read.warnings.extend(faults.into_iter().map(|fault| fault.0));
     Ok(())
 }

@@ -3,7 +3,7 @@
 use chrono::NaiveDateTime;
 
 use crate::data::axis::MOST_TIMES;
-use crate::data::spelling::{amounts, dates, numbers};
+use crate::data::spelling::{amounts, bounds, dates, numbers};
 use crate::error::{Error, Result};
 use crate::text;
 
@@ -65,9 +65,11 @@ impl Cell {
         self.number().is_some()
     }
 
-    /// Whether it is a number with a currency, a per cent sign or a flag.
+    /// Whether it is a number with a currency, a per cent sign, a flag or the sign of a bound.
     pub fn is_amount(&self) -> bool {
-        !self.is_number() && self.as_text().and_then(amounts::parse).is_some_and(|amount| amount.is_plain())
+        let is_plain =
+            |text: &str| numbers::is_number(text) || amounts::parse(text).is_some_and(|amount| amount.is_plain());
+        !self.is_number() && self.as_text().map(bounds::bare).is_some_and(is_plain)
     }
 
     pub fn is_date(&self) -> bool {

@@ -75,7 +75,7 @@ pub fn parse(text: &str) -> Option<Amount<'_>> {
     (minuses <= 1 && (loss.is_none() || is_currency(unit))).then_some(Amount { digits, unit, is_flagged })
 }
 
-/// Whether a cell is meant as a value, even one that cannot be read, such as `<0.5`, `1.2M` or `12 ± 3`.
+/// Whether a cell is meant as a value, even one that cannot be read, such as `~0.5`, `1.2M` or `12 ± 3`.
 pub fn is_meant_as_number(text: &str) -> bool {
     let Some((before, number, after)) = around_number(text) else { return false };
     let before = before.trim_matches(|c: char| c.is_whitespace() || "+-−<>≤≥=~≈([".contains(c));

@@ -6,13 +6,13 @@ use super::frame::Table;
 use crate::data::request::{Decimal, Request};
 use crate::data::rule;
 use crate::data::sheet::Cell;
-use crate::data::spelling::{amounts, numbers};
+use crate::data::spelling::{amounts, bounds, numbers};
 use crate::error::Result;
 use crate::text;
 
 /// The number in a cell of text, without any unit.
 fn digits(cell: &Cell) -> Option<Cow<'_, str>> {
-    let text = cell.as_text()?;
+    let text = bounds::bare(cell.as_text()?);
     if numbers::is_number(text) { Some(text.into()) } else { amounts::parse(text).map(|amount| amount.digits.into()) }
 }
 

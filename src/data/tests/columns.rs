@@ -1,7 +1,7 @@
 //! The column that is fitted, and the values in it.
 
 use super::{check, options, read};
-use crate::data::{Series, Wanted};
+use crate::data::{Need, Series, Wanted};
 
 #[test]
 fn a_column_is_not_passed_over_for_how_it_is_written() {
@@ -104,6 +104,7 @@ fn a_series_with_nothing_to_learn_from_is_refused() {
         name: name.into(),
         is_observation,
         is_count: false,
+        need: Need::Always,
         if_absent: None,
     });
     let series = Series::from_bytes(b"a,b,x\n5,NA,1\n2,NA,1\n".into(), &options(""), &wanted).unwrap();

@@ -7,11 +7,12 @@ mod times;
 mod typed;
 
 use super::{DateOrder, Period, Request, Series, TimeAs, Wanted};
+use crate::data::Need;
 use crate::error::Result;
 use crate::text;
 
 fn read_as(bytes: &[u8], request: Request, is_count: bool) -> Result<Series> {
-    let wanted = Wanted { name: "y".into(), is_observation: true, is_count, if_absent: None };
+    let wanted = Wanted { name: "y".into(), is_observation: true, is_count, need: Need::Always, if_absent: None };
     Series::from_bytes(bytes.to_vec(), &Request { path: "data.csv".into(), ..request }, &[wanted])
 }
 

@@ -2,9 +2,9 @@
 
 use super::gaps::{self, Gaps};
 use super::reading::{Level, Reading, Source, Timing, most_slips};
-use super::{labels, packed, spacing};
+use super::{labels, packed, repeats, spacing};
 use crate::data::axis::Style;
-use crate::data::request::{DateOrder, TimeAs, word};
+use crate::data::request::{DateOrder, Request, TimeAs, word};
 use crate::data::rule;
 use crate::data::sheet::Cell;
 use crate::data::spelling::headings::Role;
@@ -51,7 +51,7 @@ pub fn among(source: &Source, mut readings: Vec<Reading>) -> Attempt {
 
     let mut kept = vec![0];
     if readings.len() > 1 {
-        let scores: Vec<Score> = readings.iter().map(Score::of).collect();
+        let scores: Vec<Score> = readings.iter().map(|reading| Score::of(reading, source.request)).collect();
         kept = (0..readings.len()).filter(|&index| !scores.iter().any(|other| other.beats(&scores[index]))).collect();
     }
     let best = kept.first().copied().unwrap_or(0);
@@ -102,8 +102,16 @@ struct Score {
 }
 
 impl Score {
-    fn of(reading: &Reading) -> Score {
-        let roughness = Gaps::of(&reading.values).roughness() + reading.unreadable() as f64;
+    fn of(reading: &Reading, request: &Request) -> Score {
+        let gaps =
+            Gaps::of(&if request.replicates { repeats::blanked(&reading.values) } else { reading.values.clone() });
+        // Where any spacing will do, only a full and regular series speaks for its reading.
+        let roughness = if request.is_uneven() && gaps.roughness() > 0.0 {
+            FAR_ROUGHER.max(reading.values.len() as f64)
+        } else {
+            gaps.roughness()
+        };
+        let roughness = roughness + reading.unreadable() as f64;
         Score { roughness, is_ordered: gaps::disorder(&reading.values) == 0, is_whole: reading.unreadable() == 0 }
     }
 
@@ -123,7 +131,7 @@ fn settle<'a>(source: &Source, readings: impl Iterator<Item = &'a Reading>) -> R
     };
     // Days and months that change places give other times, even where the steps are the same.
     let agree = |a: &(&Reading, Timing), b: &(&Reading, Timing)| {
-        a.1.indices == b.1.indices && (a.0.order == b.0.order || a.0.values == b.0.values)
+        a.1.agrees_with(&b.1) && (a.0.order == b.0.order || a.0.values == b.0.values)
     };
     match rule::settle(readings.map(lay_out), agree, |a, b| question(source, a.0, Some(b.0)))? {
         Some((reading, timing)) => reading.question.clone().map_or(Ok(timing), Err),

@@ -9,6 +9,7 @@ mod packed;
 mod parts;
 mod periods;
 mod reading;
+mod repeats;
 mod search;
 mod seasons;
 mod spacing;

@@ -105,7 +105,14 @@ impl Timing {
         self.axis.values.len() > 2 * self.indices.len()
     }
 
+    /// Whether it says no more than the order of the rows does.
     pub fn is_row_order(&self) -> bool {
-        self.indices.iter().copied().eq(0..self.indices.len())
+        self.agrees_with(&Timing::counting(self.indices.len()))
+    }
+
+    /// Whether a model would get the same steps from both.
+    pub fn agrees_with(&self, other: &Timing) -> bool {
+        let is_uneven = self.axis.is_uneven || other.axis.is_uneven;
+        self.indices == other.indices && (!is_uneven || self.axis.gaps() == other.axis.gaps())
     }
 }

@@ -132,7 +132,7 @@ fn by_name(table: &Table, request: &Request, others: &[usize]) -> Result<Option<
         failures.extend(timing.as_ref().err().cloned().zip(reading.filter(|reading| is_dated(&reading.style))));
         timings.push(timing);
     }
-    let Some(timing) = rule::settle(timings, |a, b| a.indices == b.indices, disagreement)? else { return Ok(None) };
+    let Some(timing) = rule::settle(timings, Timing::agrees_with, disagreement)? else { return Ok(None) };
     match failures.into_iter().find(|(_, reading)| reading.kind != TimeAs::Clock && conflicts(&timing, &reading.values))
     {
         Some((fault, _)) => {
@@ -225,7 +225,7 @@ fn by_looks(table: &Table, request: &Request, spare: &[usize], covariates: &[usi
         |fault: Error| rule::ask(fault.to_string(), "if that is not the time, keep the file's order with --time none");
     let readings: Vec<Result<Timing>> = likely.iter().take(MOST_TRIED).map(|&column| read(column)).collect();
     let fault = readings.iter().find_map(|reading| reading.as_ref().err().cloned());
-    let found = rule::settle(readings, |a, b| a.indices == b.indices, disagreement).map_err(|error| match fault {
+    let found = rule::settle(readings, Timing::agrees_with, disagreement).map_err(|error| match fault {
         Some(_) => with_way_out(error),
         None => error,
     })?;
@@ -241,6 +241,7 @@ fn by_looks(table: &Table, request: &Request, spare: &[usize], covariates: &[usi
         let name = table.heading(column);
         let doubt = match read(column) {
             Ok(timing) if timing.is_row_order() => continue,
+            Ok(timing) if timing.axis.is_uneven => "it does not count the rows".into(),
             Ok(timing) => {
                 let odd = timing.indices.iter().zip(0..).position(|(&index, row)| index != row).unwrap_or(0);
                 format!("it does not go with the order of the rows, as at {}", table.place(odd))

@@ -1,18 +1,14 @@
-//! Putting times on a regular axis, or saying which one keeps them off it.
-
-use std::collections::HashSet;
+//! Putting times on an axis, or saying which one keeps them off it.
 
 use super::gaps::{Gaps, Usual};
 use super::reading::{Reading, Source, Timing};
-use super::{stamps, strays};
+use super::{repeats, stamps, strays};
 use crate::data::axis::{Axis, DAY, HOUR, MOST_TIMES, Style, Unit};
 use crate::data::rule;
-use crate::data::spelling::headings;
+
 use crate::error::{Error, Result};
 use crate::text;
 
-/// The columns that are searched for one that tells repeated times apart.
-const MOST_COLUMNS: usize = 30;
 /// Dates this many days apart may be meant as months.
 const MONTHLY: std::ops::RangeInclusive<f64> = 27.0..=32.0;
 
@@ -26,46 +22,88 @@ struct Layout<'a> {
 
 /// `reading` must have a time for every row.
 pub fn lay_out(source: &Source, reading: &Reading) -> Result<Timing> {
-    let (request, gaps) = (source.request, Gaps::of(&reading.values));
-    let layout = Layout { source, style: &reading.style, times: &reading.values, usual: gaps.usual(), gaps };
+    let request = source.request;
+    let times = if request.replicates { &repeats::blanked(&reading.values) } else { &reading.values };
+    let gaps = Gaps::of(times);
+    let layout = Layout { source, style: &reading.style, times, usual: gaps.usual(), gaps };
+    let order = &layout.gaps.order;
     if let Some(gap) = layout.gaps.sizes.iter().position(|&gap| gap == 0.0) {
-        return Err(layout.repeated(gap));
+        return Err(repeats::refuse(source, reading, [order[gap], order[gap + 1]]));
     }
-    // To give the step is to say that the times are right.
-    if request.step.is_none() {
-        layout.check_strays()?;
-    }
-    let step = request.step.map_or_else(|| layout.gaps.least(), |step| step * reading.style.step_size());
-    let (order, times) = (&layout.gaps.order, layout.times);
-    let (mut indices, mut length) = (vec![0; times.len()], 1.0);
-    for (gap, &size) in layout.gaps.sizes.iter().enumerate() {
-        let steps = if request.consecutive { Some(1.0) } else { layout.gaps.steps(size, step) };
-        length += steps.ok_or_else(|| layout.irregular(gap, step))?;
-        if length > MOST_TIMES as f64 {
-            let (limit, step) = (text::grouped(MOST_TIMES as u64), reading.style.span(step));
-            let doubt =
-                format!("{} make the series longer than the limit of {limit} steps of {step}", layout.ends(gap));
-            return Err(rule::ask(doubt, format!("correct them, {}", layout.remedies())));
-        }
-        indices[order[gap + 1]] = length as usize - 1;
-    }
-    let warnings = layout.check_absences(length as usize, step)?;
-    let mut values = vec![times[order[0]]];
-    for pair in order.windows(2) {
-        let absent = (1..=indices[pair[1]] - values.len()).map(|count| times[pair[0]] + count as f64 * step);
-        values.extend(absent.map(|time| reading.style.tidy(time)).chain([times[pair[1]]]));
-    }
-    let axis = Axis {
-        name: Some(source.name()),
-        style: reading.style.clone(),
-        values,
-        step,
-        consecutive: request.consecutive,
-    };
+    let (values, step, warnings) = if request.is_uneven() { layout.as_they_are()? } else { layout.in_even_steps()? };
+    let index = |time: &f64| values.partition_point(|value| value < time);
+    let (indices, name, style) =
+        (reading.values.iter().map(index).collect(), Some(source.name()), reading.style.clone());
+    let axis = Axis { name, style, values, step, consecutive: request.consecutive, is_uneven: request.is_uneven() };
     Ok(Timing { axis, indices, columns: source.columns.clone(), warnings })
 }
 
+/// The time of every step, the step, and the warnings.
+type Steps = (Vec<f64>, f64, Vec<String>);
+
 impl Layout<'_> {
+    fn in_even_steps(&self) -> Result<Steps> {
+        let (request, order, times) = (self.source.request, &self.gaps.order, self.times);
+        // To give the step is to say that the times are right.
+        if request.step.is_none() {
+            self.check_strays()?;
+        }
+        let step = request.step.map_or_else(|| self.gaps.least(), |step| step * self.style.step_size());
+        let mut values = vec![times[order[0]]];
+        for (gap, (&size, pair)) in self.gaps.sizes.iter().zip(order.windows(2)).enumerate() {
+            let steps = if request.consecutive { Some(1.0) } else { self.gaps.steps(size, step) };
+            let steps = steps.ok_or_else(|| self.irregular(gap, step))?;
+            if values.len() as f64 + steps > MOST_TIMES as f64 {
+                let (limit, step) = (text::grouped(MOST_TIMES as u64), self.style.span(step));
+                let doubt =
+                    format!("{} make the series longer than the limit of {limit} steps of {step}", self.ends(gap));
+                return Err(rule::ask(doubt, format!("correct them, {}", self.remedies())));
+            }
+            let absent = (1..steps as usize).map(|count| times[pair[0]] + count as f64 * step);
+            values.extend(absent.chain([times[pair[1]]]));
+        }
+        let (warnings, given) = (self.check_absences(values.len(), step)?, order.iter().map(|&row| times[row]));
+        let mut given = given.peekable();
+        for value in &mut values {
+            *value = given.next_if_eq(value).unwrap_or_else(|| self.style.tidy(*value));
+        }
+        Ok((values, step, warnings))
+    }
+
+    /// For a model that takes any spacing. A time that may be a slip gets a warning, since no spacing can show it.
+    fn as_they_are(&self) -> Result<Steps> {
+        self.check_restart("or sort the file by its times")?;
+        let strays = [
+            (strays::far_off(&self.gaps), "is far from all the other times"),
+            (self.displaced(), "is the only time out of order"),
+        ];
+        let warn =
+            |(index, fault): (Option<usize>, &str)| Some(format!("{} {fault}; check it", self.source.point_at(index?)));
+        let mut sizes = self.gaps.sizes.clone();
+        sizes.sort_by(f64::total_cmp);
+        let values = self.gaps.order.iter().map(|&row| self.times[row]).collect();
+        let step = sizes.get(sizes.len() / 2).map_or(1.0, |&size| Style::NUMBERS.tidy(size));
+        Ok((values, step, strays.into_iter().filter_map(warn).collect()))
+    }
+
+    /// The checks of the file's order need it, and a file of replicates may be sorted by anything.
+    fn has_repeats(&self) -> bool {
+        self.gaps.order.len() < self.times.len()
+    }
+
+    fn displaced(&self) -> Option<usize> {
+        if self.has_repeats() { None } else { strays::displaced(self.times, &self.gaps, self.usual) }
+    }
+
+    fn check_restart(&self, ways: &str) -> Result<()> {
+        let Some(index) = strays::restart(self.times).filter(|_| *self.style == Style::NUMBERS && !self.has_repeats())
+        else {
+            return Ok(());
+        };
+        let doubt = format!("{} starts again, as if in a new year or day", self.source.point_at(index));
+        Err(rule::ask(doubt, format!("add a column for the year or the date, {ways}")))
+    }
+
     /// "rows 3 and 4, at 2002 and 2005,".
     fn ends(&self, gap: usize) -> String {
         let (from, to) = (self.gaps.order[gap], self.gaps.order[gap + 1]);
@@ -77,7 +115,7 @@ impl Layout<'_> {
         let is_monthly = self.style.unit == Unit::Days && MONTHLY.contains(&self.usual.size);
         let by_month = format!("take each date as its month with {}, ", rule::option("time_as", "month"));
         format!(
-            "{}give the step with --step (`step` under `data`), or take each row as the next step with {}",
+            "{}use `dt` in the model, give the step with --step (`step` under `data`), or take each row as the next step with {}",
             if is_monthly { &by_month } else { "" },
             rule::switch("consecutive")
         )
@@ -118,15 +156,9 @@ impl Layout<'_> {
         if let Some(index) = strays::far_off(gaps).filter(|_| is_spaced) {
             return ask(index, "is far from all the other times");
         }
-        if let Some(index) = strays::restart(times).filter(|_| *self.style == Style::NUMBERS) {
-            let doubt = format!("{} starts again, as if in a new year or day", self.source.point_at(index));
-            let (keep, sort) = (rule::option("time", "none"), self.confirmation());
-            let answer = format!(
-                "add a column for the year or the date, keep the file's order with {keep}, or sort it with {sort}"
-            );
-            return Err(rule::ask(doubt, answer));
-        }
-        if let Some(index) = strays::displaced(times, gaps, self.usual) {
+        let (keep, sort) = (rule::option("time", "none"), self.confirmation());
+        self.check_restart(&format!("keep the file's order with {keep}, or sort it with {sort}"))?;
+        if let Some(index) = self.displaced() {
             return ask(index, "is the only time out of order");
         }
         let unit = if self.style.unit == Unit::Seconds { DAY } else { 1.0 };
@@ -138,10 +170,12 @@ impl Layout<'_> {
     fn check_absences(&self, length: usize, step: f64) -> Result<Vec<String>> {
         let (sizes, mut warnings) = (&self.gaps.sizes, Vec::new());
         let line = self.source.table.line();
-        if length > 2 * self.times.len() {
-            let [absent, length] = [length - self.times.len(), length].map(|count| text::grouped(count as u64));
+        if length > 2 * self.gaps.order.len() {
+            let [absent, length] = [length - self.gaps.order.len(), length].map(|count| text::grouped(count as u64));
             let absences = format!("{absent} of the {length} steps of {} have no {line}", self.style.span(step));
-            if let Some(index) = strays::scrambled(self.times).filter(|_| self.source.request.step.is_none()) {
+            if let Some(index) =
+                strays::scrambled(self.times).filter(|_| self.source.request.step.is_none() && !self.has_repeats())
+            {
                 let doubt = format!(
                     "{} is out of order and {absences}, so it may not be the time",
                     self.source.point_at(index)
@@ -167,52 +201,5 @@ impl Layout<'_> {
             ));
         }
         Ok(warnings)
-    }
-
-    fn repeated(&self, gap: usize) -> Error {
-        let (table, first) = (self.source.table, self.gaps.order[gap]);
-        let (places, time) = (table.places(first, self.gaps.order[gap + 1]), self.style.label(self.times[first]));
-        let doubt = format!("{places} have the same time, {time}, in {}", self.source.quoted());
-        let Some(column) = self.separating_column() else {
-            let is_night = self.style.unit == Unit::Seconds && self.times[first].rem_euclid(DAY) < 4.0 * HOUR;
-            let zones = if is_night {
-                ". If the clocks went back then, give the times in UTC or with their offsets"
-            } else {
-                ""
-            };
-            return rule::ask(
-                doubt,
-                format!("keep one row for each time, with each series in a column or a file of its own{zones}"),
-            );
-        };
-        let name = table.heading(column);
-        let choice = rule::pair("where", "where", &name, &table.carried(column)[first].text());
-        let parts: Vec<String> =
-            self.source.columns.iter().map(|&column| table.heading(column)).chain([name.clone()]).collect();
-        let joined = format!("; if it is a part of the time, use {}", rule::option("time", &parts.join(",")));
-        let other = if headings::names_group(&name) { "" } else { &joined };
-        rule::ask(
-            format!("{doubt}, and differ in {}", text::quote(&name)),
-            format!("choose one series, as with {choice}{other}"),
-        )
-    }
-
-    /// The column of labels that has a different one for every repeat of a time.
-    fn separating_column(&self) -> Option<usize> {
-        let table = self.source.table;
-        let labels = |column: usize| {
-            let texts: Vec<String> = table.carried(column).into_iter().map(|cell| cell.text()).collect();
-            let count = texts.iter().collect::<HashSet<_>>().len();
-            let pairs =
-                || texts.iter().zip(self.times).map(|(text, time)| (text, time.to_bits())).collect::<HashSet<_>>();
-            let is_label = 2 * count <= texts.len() || headings::names_group(&table.names[column]);
-            (is_label && pairs().len() == texts.len()).then_some((
-                !headings::names_group(&table.names[column]),
-                count,
-                column,
-            ))
-        };
-        let others = table.columns().filter(|column| !self.source.columns.contains(column)).take(MOST_COLUMNS);
-        others.filter_map(labels).min().map(|best| best.2)
     }
 }

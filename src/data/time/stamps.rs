@@ -43,7 +43,7 @@ pub fn read(source: &Source, stamps: &[Stamp]) -> Vec<Reading> {
             let starts = months().map(|month| month.map(|month| month - month.rem_euclid(3.0)));
             return vec![Reading::new(TimeAs::Quarter, Style::periods(Period::Quarter, Form::Text), starts)];
         }
-        Some(TimeAs::Date) => dates().collect::<BTreeSet<_>>().len() == moments.len(),
+        Some(TimeAs::Date) => source.request.replicates || dates().collect::<BTreeSet<_>>().len() == moments.len(),
         _ => false,
     };
     let known = || moments.iter().flatten();
@@ -59,7 +59,8 @@ pub fn read(source: &Source, stamps: &[Stamp]) -> Vec<Reading> {
         false => in_seconds(TimeAs::Date, local, Vec::new()),
     };
     // The monthly reading is kept to name the few dates that are off their day.
-    let is_near = count >= FEWEST_MONTHS && (1..=most_slips(moments.len())).contains(&misses);
+    let is_near =
+        !source.request.is_uneven() && count >= FEWEST_MONTHS && (1..=most_slips(moments.len())).contains(&misses);
     [finer].into_iter().chain(is_near.then_some(monthly)).collect()
 }
 

@@ -34,7 +34,7 @@ pub fn off_step(times: &[f64], unit: f64, gaps: &Gaps, usual: Usual) -> Option<u
         gaps.steps(gaps.sizes[gap], usual.size).is_some()
             || [gap, gap + 1].iter().any(|end| strays.binary_search(end).is_ok())
     };
-    let fractions = times.iter().filter(|time| *time % unit != 0.0).count();
+    let fractions = times.iter().filter(|time| (*time % unit).abs() > 0.0).count();
     let is_clear = usual.count >= CLEAR_STEP
         || (usual.count >= 2 && (usual.size > 2.0 * gaps.least() || fractions == strays.len()))
         || (fractions == 1 && times[first] % unit != 0.0 && usual.size % unit == 0.0);

@@ -220,6 +220,7 @@ impl Description {
             name: name.clone(),
             is_observation: true,
             is_count: law.family.support == Domain::Count,
+            need: crate::data::Need::Always,
             if_absent: None,
         };
         let mut columns: Vec<Wanted> = self.observations.iter().map(series).collect();
@@ -239,6 +240,7 @@ impl Description {
                         name: name.clone(),
                         is_observation: false,
                         is_count: false,
+                        need: crate::data::Need::Always,
                         if_absent: Some(Arc::new(move || formula.error(at, &fault))),
                     });
                 }
