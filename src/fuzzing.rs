@@ -74,10 +74,16 @@ pub fn formula(input: &[u8]) {
     let text = format!(
         "parameters:\n  sigma: {prior}\nstates:\n  x:\n    initial: {initial}\n    transition: {transition}\nobservations:\n  y: {observation}\n"
     );
-    let recipe = Recipe { name: "model.yaml".into(), text, hand_written: false, priors: Default::default() };
+    let recipe = Recipe {
+        name: "model.yaml".into(),
+        text,
+        hand_written: false,
+        priors: Default::default(),
+        constants: Default::default(),
+    };
     if let Some(definition) = accepted(Definition::from_recipe(&recipe)) {
         let mut series = Series::blank(3, &definition.columns());
         series.columns.iter_mut().for_each(|column| column.values = vec![Some(1.0), Some(0.0), Some(2.0)]);
-        accepted(definition.bind(&series, 3)).inspect(|model| _ = model.calculus());
+        accepted(definition.bind(&series, 3)).inspect(|model| _ = crate::model::kind::kind(model.as_ref()));
     }
 }

@@ -23,6 +23,7 @@ pub fn definition(text: &str) -> Result<Definition> {
         text: text.into(),
         hand_written: false,
         priors: Default::default(),
+        constants: Default::default(),
     })
 }
 

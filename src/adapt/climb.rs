@@ -27,8 +27,8 @@ const MOST_STEPS: usize = 60;
 const LONGEST_STEP: f64 = 2.0;
 /// The share of a step that is kept when it went too far, and how often that is tried.
 const BACKTRACK: (f64, usize) = (0.3, 10);
-/// The gradient is exact, so its differences can be taken over this small a share of a parameter's scale.
-const NUDGE: f64 = 1e-6;
+/// The share of a parameter's scale over which a gradient's differences are taken: if it is exact, and if it is made of differences itself.
+const NUDGES: (f64, f64) = (1e-6, 1e-3);
 /// Draws about the mode, to which the first pools are fitted, and draws that give a prior's spread.
 const DRAWS: usize = 12;
 
@@ -58,7 +58,7 @@ pub struct Climb {
 impl Climb {
     pub fn new(Context { evaluator, generator, .. }: &mut Context, found: Found) -> Self {
         let spreads = evaluator.structure.parameters.iter().map(|parameter| {
-            let mut draw = || parameter.free_scale().to_free(parameter.draw(generator));
+            let mut draw = || parameter.free_scale().to_free(parameter.draw(&found.draws[0].theta, generator));
             median((0..DRAWS).map(|_| (draw() - draw()).abs())).filter(|spread| spread.is_normal()).unwrap_or(1.0)
         });
         Climb { spreads: spreads.collect(), found, started: 0, ascent: None, summits: Vec::new() }
@@ -158,8 +158,9 @@ impl Ascent {
 
     /// Measures the curvature, and raises its diagonal until it is that of a summit no wider than the priors.
     fn measure(&mut self, evaluator: &mut Evaluator, terrain: &mut Terrain, spreads: &[f64]) -> Option<()> {
+        let share = if terrain.has_exact_gradient() { NUDGES.0 } else { NUDGES.1 };
         let row = |k: usize| {
-            let (mut free, nudge) = (self.free.clone(), NUDGE * spreads[k].min(1.0 + self.free[k].abs()));
+            let (mut free, nudge) = (self.free.clone(), share * spreads[k].min(1.0 + self.free[k].abs()));
             free[k] += nudge;
             let gradient = terrain.gradient(evaluator, &free, &self.mode)?;
             Some(self.gradient.iter().zip(gradient).map(|(own, moved)| (own - moved) / nudge).collect())

@@ -66,8 +66,9 @@ pub struct Knowledge {
 impl Knowledge {
     pub fn new(context: &mut Context, found: Found, needs_pools: bool, length: usize) -> Self {
         let (structure, size) = (context.evaluator.structure, context.state.theta.len());
+        let needs_pools = needs_pools && structure.has_density;
         let lead = (0..structure.times - 1).take_while(|&time| !structure.is_observed(time)).count();
-        let first = if lead >= LEAST_LEAD && !found.suits_laplace { lead } else { 0 };
+        let first = if lead >= LEAST_LEAD && !found.suits_laplace && !structure.is_staged() { lead } else { 0 };
         let (planner, Found { draws, moments, .. }) =
             (Planner::new(context.evaluator.model, found.suits_laplace), found);
         (context.state.theta, context.state.path) = (draws[0].theta.clone(), draws[0].path.clone());
@@ -103,6 +104,7 @@ impl Knowledge {
                 bases: Vec::new(),
                 reach: FIRST_REACH,
                 step: FIRST_STEPS.0,
+                noise_step: FIRST_STEPS.1,
             },
         };
         let pools = Pools::default();
@@ -195,7 +197,7 @@ impl Knowledge {
             let most_kept = if keep { 2 * self.most_paths() } else { 0 };
             self.pools.fit(&mut context.evaluator, &self.draws, most_kept, &mut self.tuning);
         }
-        if self.planner.uses_laplace() {
+        if self.planner.uses_laplace() || self.planner.has(Move::Noise) {
             let centre: Vec<f64> = self
                 .moments
                 .mean

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::joint::Joint;
-use crate::filter::particle::Filter;
+use crate::filter::particle::{Filter, remembered_length};
 use crate::hmm::pass::{Pass, Stage};
 use crate::hmm::pool::Pool;
 use crate::hmm::source::Source;
@@ -24,8 +24,12 @@ struct Rungs {
 
 const POOL: Rungs =
     Rungs { sizes: &[16, 32, 48, 64, 80, 96, 128, 192, 256, 384], of_size: Move::Ensemble, fall: 4.0, weight: 2.2 };
-const FILTER: Rungs =
-    Rungs { sizes: &[64, 128, 256, 512, 1024, 2048, 4096], of_size: Move::Particles, fall: 1.0, weight: 0.4 };
+const FILTER: Rungs = Rungs {
+    sizes: &[64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384],
+    of_size: Move::Particles,
+    fall: 1.0,
+    weight: 0.4,
+};
 /// The most states that a pool or a filter may hold over all times.
 const MOST_STATES: usize = 4_000_000;
 /// Measurements of the noise at one size.
@@ -92,7 +96,8 @@ impl Ladder {
         let slowness = (1.0 + weight * variance) * (1.0 + weight * variance / 4.0) * cost;
         let best = self.best.filter(|best| best.0 < slowness).unwrap_or((slowness, size));
         (self.last, self.best, self.rung) = (Some(variance), Some(best), self.rung + 1);
-        let is_last = sizes.get(self.rung).is_none_or(|next| next * context.state.path.len() > MOST_STATES);
+        let is_last =
+            sizes.get(self.rung).is_none_or(|next| next * remembered_length(context.evaluator.model) > MOST_STATES);
         let rise = if variance < MODERATE { RISES.0 } else { RISES.1 };
         (is_last || variance < QUIET || slowness > rise * best.0)
             .then(|| (of_size(best.1), best.1 == size && variance < QUIET))

@@ -30,6 +30,7 @@ use climb::Climb;
 use joint::Found;
 use knowledge::Knowledge;
 use lesson::{ARRIVE, Lesson, SETTLE, SPREAD};
+pub use planner::has_exact_jumps;
 use search::Search;
 
 #[derive(Clone, Serialize, Deserialize)]

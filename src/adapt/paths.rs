@@ -1,16 +1,18 @@
-//! What is fitted to drawn paths: the pools, and the reference of the Laplace map.
+//! What is fitted to drawn paths: the pools, and the reference of the Laplace map or the guide.
 
 use serde::{Deserialize, Serialize};
 
 use super::joint::{Joint, median, to_free};
 use super::terrain::Terrain;
+use crate::filter::guide::Guide;
 use crate::filter::laplace::gaussian::Gaussian;
 use crate::filter::laplace::{Collapsed, Laplace, Map, Reference};
 use crate::hmm::shape::Shape;
 use crate::methods::tuning::Tuning;
+use crate::model::calculus::regression;
 use crate::model::calculus::regression::Regression;
-use crate::model::calculus::{Kind, regression};
 use crate::model::evaluator::Evaluator;
+use crate::model::kind::{Kind, Route, kind, route};
 use crate::model::scale::Scale;
 use crate::moves::regression::precision_factor;
 
@@ -35,7 +37,7 @@ impl Pools {
         let (structure, mut laplace) = (evaluator.structure, Laplace::new(evaluator));
         let mut spare = Gaussian::new(structure);
         self.0.drain(..self.0.len().saturating_sub(most_kept));
-        self.0.extend(draws.iter().map(|Joint { theta, path }| match structure.has_counts() {
+        self.0.extend(draws.iter().map(|Joint { theta, path }| match route(evaluator.model) != Route::Laplace {
             true => [path.clone(), vec![1.0; path.len()]],
             false => [path.clone(), laplace.local_precisions(evaluator, theta, path, &mut spare)],
         }));
@@ -58,27 +60,36 @@ impl Pools {
 
 /// The mode of the path at the `centre` of θ, with the number of steps from it that repays its cost.
 pub fn reference(evaluator: &mut Evaluator, draws: &[Joint], centre: &[f64]) -> Reference {
-    let (structure, mut laplace) = (evaluator.structure, Laplace::new(evaluator));
-    let trials = draws.iter().rev().step_by(draws.len().div_ceil(TRIALS));
-    let middle: Vec<f64> =
-        (0..structure.path_length()).filter_map(|entry| median(trials.clone().map(|draw| draw.path[entry]))).collect();
-    let mut mode = middle.clone();
-    let found = laplace.find_mode(evaluator, centre, &mut mode, &mut Gaussian::new(structure));
-    let reference = Reference { path: if found.is_some() { mode } else { middle }, anchor: centre.to_vec(), steps: 1 };
-    if evaluator.model.calculus().is_some_and(|calculus| calculus.kind == Kind::LinearGaussian) {
-        return reference;
-    }
-    let (mut map, mut slowness) = (Map::new(structure, MOST_STEPS + 1), [0.0; MOST_STEPS]);
-    for draw in trials {
-        laplace.target.settle(evaluator, &draw.theta, &draw.path);
-        let distances = laplace.fit(evaluator, &draw.theta, &reference, &mut map).map(|()| map.distances());
-        for (steps, slowness) in (1..).zip(&mut slowness) {
-            let left = distances.as_ref().map_or(USELESS, |distances| distances[steps].min(USELESS));
-            *slowness += (steps as f64 + OTHER_WORK) * (1.0 + left);
+    let (structure, trials) = (evaluator.structure, draws.iter().rev().step_by(draws.len().div_ceil(TRIALS)));
+    let middle = (0..structure.path_length()).filter_map(|entry| median(trials.clone().map(|draw| draw.path[entry])));
+    let mut reference = Reference { path: middle.collect(), anchor: centre.to_vec(), steps: 1 };
+    let distances: Vec<Vec<f64>> = if route(evaluator.model) == Route::Guide {
+        let mut guide = Guide::new(evaluator, Reference { steps: MOST_STEPS + 1, ..reference.clone() });
+        if guide.find_mode(evaluator, centre).is_some() {
+            reference.path.clone_from(&guide.reference.path);
         }
-    }
-    let best = (1..).zip(slowness).min_by(|a, b| a.1.total_cmp(&b.1));
-    Reference { steps: best.map_or(1, |best| best.0), ..reference }
+        trials.map(|draw| guide.fit(evaluator, &draw.theta)).collect()
+    } else {
+        let (mut laplace, mut mode, mut map) =
+            (Laplace::new(evaluator), reference.path.clone(), Map::new(structure, MOST_STEPS + 1));
+        if laplace.find_mode(evaluator, centre, &mut mode, &mut Gaussian::new(structure)).is_some() {
+            reference.path = mode;
+        }
+        if kind(evaluator.model) == Kind::LinearGaussian {
+            return reference;
+        }
+        let of_draw = |draw: &Joint| {
+            laplace.target.settle(evaluator, &draw.theta, &draw.path);
+            laplace.fit(evaluator, &draw.theta, &reference, &mut map).map_or(Vec::new(), |()| map.distances())
+        };
+        trials.map(of_draw).collect()
+    };
+    let slowness = |steps: usize| {
+        let left =
+            distances.iter().map(|distances| 1.0 + distances.get(steps).map_or(USELESS, |left| left.min(USELESS)));
+        (steps as f64 + OTHER_WORK) * left.sum::<f64>()
+    };
+    Reference { steps: (1..=MOST_STEPS).min_by(|&a, &b| slowness(a).total_cmp(&slowness(b))).unwrap_or(1), ..reference }
 }
 
 /// The index and the base of each coefficient. Their law is built on the likeliest path, and so misses how the paths

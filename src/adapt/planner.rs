@@ -9,10 +9,10 @@ use crate::methods::cost::{Costs, Effort};
 use crate::methods::plan::{Move, Plan};
 use crate::methods::tuning::Tuning;
 use crate::model::Model;
-use crate::model::calculus::{Kind, has_one_mode};
+use crate::model::kind::{Kind, Route, has_exact_filter, is_tame, kind, route};
 use crate::moves::context::Context;
 
-/// With fewer parameters than this, the Kalman filter's jumps leave a gradient nothing to gain.
+/// With fewer parameters than this, jumps that have an exact likelihood or cost far less leave a gradient nothing to gain.
 const MANY_PARAMETERS: usize = 6;
 /// From this many, a jump of them all sticks for so long that an exact likelihood does not help it.
 const TOO_MANY_PARAMETERS: usize = 16;
@@ -48,33 +48,50 @@ struct Candidate {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Planner {
     candidates: Vec<Candidate>,
-    /// In a trajectory, on average.
+    /// In a trajectory that moves θ, and in one of the noise alone, on average.
     gradient_steps: f64,
+    noise_steps: f64,
     /// Whether the moves that sum over the path are a guard and no more.
     is_ample: bool,
     /// Whether a pool has so little noise that it may serve for more updates.
     is_quiet: bool,
 }
 
+/// Whether most of a chain's iterations will be eight updates of θ with an exact likelihood.
+pub fn has_exact_jumps(model: &dyn Model) -> bool {
+    has_exact_filter(model) && model.structure().parameters.len() < TOO_MANY_PARAMETERS
+}
+
+/// Whether the model has no moves but those with its exact likelihood.
+fn is_summed(model: &dyn Model) -> bool {
+    route(model) == Route::Exact || kind(model) == Kind::Deterministic
+}
+
 impl Planner {
     pub fn new(model: &dyn Model, suits_laplace: bool) -> Self {
-        let (calculus, parameters) = (model.calculus(), model.structure().parameters.len());
-        let is_linear = suits_laplace && calculus.is_some_and(|calculus| calculus.kind == Kind::LinearGaussian);
+        let (parameters, route) = (model.structure().parameters.len(), route(model));
         let mut planner = Planner {
             candidates: Vec::new(),
             gradient_steps: Effort::USUAL.gradient_steps,
+            noise_steps: Effort::USUAL.noise_steps,
             is_ample: true,
             is_quiet: false,
         };
-        let has_kalman = is_linear && parameters < TOO_MANY_PARAMETERS;
-        if suits_laplace {
-            planner.add(if has_kalman { Move::Kalman } else { Move::Transport });
-        }
-        if suits_laplace && calculus.is_some() && (!has_kalman || parameters >= MANY_PARAMETERS) {
-            planner.add(Move::Gradient);
-        }
-        // Only a pool can carry any state to any value, as a path that may have several modes needs.
-        if !suits_laplace || !has_one_mode(calculus) {
+        let has_kalman = has_exact_jumps(model);
+        let moves = match route {
+            Route::Exact if kind(model) == Kind::Finite => [Some(Move::Forward), Some(Move::Differences)],
+            Route::Exact => [Some(Move::Kalman), Some(Move::Differences)],
+            Route::Guide => [Some(Move::Noise), Some(Move::Differences)],
+            Route::Laplace if suits_laplace => [
+                Some(if has_kalman { Move::Kalman } else { Move::Transport }),
+                model.calculus().map(|_| Move::Gradient),
+            ],
+            _ => [None, None],
+        };
+        let wants_gradient = parameters >= MANY_PARAMETERS || moves[0] == Some(Move::Transport);
+        [moves[0], moves[1].filter(|_| wants_gradient)].into_iter().flatten().for_each(|kind| _ = planner.add(kind));
+        // Only a sum can carry any state to any value, as a path that may have several modes needs.
+        if !is_summed(model) && (!suits_laplace || !is_tame(model)) {
             planner.add_sums(model, !suits_laplace);
         }
         planner
@@ -87,9 +104,12 @@ impl Planner {
         is_new
     }
 
-    /// Adds a pool. If they are needed for speed, a vector state gets a filter too.
+    /// Adds a pool, or a filter where none can serve. If they are needed for speed, a vector state gets both.
     fn add_sums(&mut self, model: &dyn Model, are_needed: bool) -> bool {
         self.is_ample = !are_needed;
+        if !model.structure().suits_pools() {
+            return self.add(Move::Particles(FIRST_FILTER));
+        }
         self.add(Move::Ensemble(FIRST_POOL))
             | (are_needed && model.structure().states.len() > 1 && self.add(Move::Particles(FIRST_FILTER)))
     }
@@ -103,6 +123,11 @@ impl Planner {
         self.candidates.iter().any(|candidate| candidate.kind.name() == kind.name())
     }
 
+    /// A pool, or a filter in place of one.
+    fn is_guard(&self, kind: Move) -> bool {
+        matches!(kind, Move::Ensemble(_)) || (kind.size().is_some() && !self.has_pools())
+    }
+
     pub fn uses_laplace(&self) -> bool {
         self.candidates.iter().any(|candidate| candidate.kind.uses_laplace())
     }
@@ -113,6 +138,7 @@ impl Planner {
             lead: plan.first,
             newton_steps: plan.reference.steps as f64,
             gradient_steps: self.gradient_steps,
+            noise_steps: self.noise_steps,
         }
     }
 
@@ -125,11 +151,14 @@ impl Planner {
                 record.squared_jumps.iter().zip(variances).map(|(jumps, variance)| jumps / (2.0 * variance * cycles));
             let mut renewed = shares.fold(1.0, f64::min);
             // Where jumps are often refused, they are refused most in the tails, and a chain sticks there for long.
-            if kind != Move::Gradient {
+            if !kind.follows_gradient() {
                 renewed *= record.offers.rate().unwrap_or(0.0);
             }
             match kind {
-                Move::Gradient => self.gradient_steps = (record.gradient_steps as f64 / cycles).max(1.0),
+                Move::Gradient | Move::Differences => {
+                    self.gradient_steps = (record.gradient_steps as f64 / cycles).max(1.0)
+                }
+                Move::Noise => self.noise_steps = record.gradient_steps as f64 / cycles,
                 // A path that is slow to renew holds θ back for far longer than its jumps suggest.
                 Move::Transport => renewed *= (plan.reach / FULL_REACH).min(1.0),
                 _ => {}
@@ -142,20 +171,21 @@ impl Planner {
                     ((old * candidate.speed + cycles * speed) / (old + cycles), old + cycles);
             }
         }
-        let is_exact =
-            !self.has_pools() && model.calculus().is_some_and(|calculus| calculus.kind == Kind::LinearGaussian);
+        let is_exact = is_summed(model) || (!self.has_pools() && has_exact_filter(model));
         let speeds =
-            self.candidates.iter().filter(|candidate| candidate.kind.uses_laplace()).map(|candidate| candidate.speed);
-        self.is_ample =
-            is_exact || speeds.fold(0.0, f64::max) * costs.cycle(Move::Ensemble(FIRST_POOL), Effort::USUAL) > AMPLE;
+            self.candidates.iter().filter(|candidate| candidate.kind.size().is_none()).map(|candidate| candidate.speed);
+        let rival =
+            if model.structure().suits_pools() { Move::Ensemble(FIRST_POOL) } else { Move::Particles(FIRST_FILTER) };
+        self.is_ample = is_exact || speeds.fold(0.0, f64::max) * costs.cycle(rival, Effort::USUAL) > AMPLE;
         !self.is_ample && self.add_sums(model, true)
     }
 
     /// Asks for the sizes to be measured again, unless they hardly matter.
     pub fn begin_sizes(&mut self) {
         let least = HOPELESS * self.candidates.iter().map(|candidate| candidate.speed).fold(0.0, f64::max);
+        let has_pools = self.has_pools();
         let has_hope = |candidate: &&mut Candidate| {
-            matches!(candidate.kind, Move::Ensemble(_)) || candidate.speed >= least * HOPELESS
+            !has_pools || matches!(candidate.kind, Move::Ensemble(_)) || candidate.speed >= least * HOPELESS
         };
         for candidate in self.candidates.iter_mut().filter(|_| !self.is_ample).filter(has_hope) {
             candidate.ladder = Ladder::new(candidate.kind);
@@ -195,16 +225,16 @@ impl Planner {
     }
 
     /// Gives the winner most of the work, and an untried move as much. A loser is dropped if it has less than `least`
-    /// of the winner's speed, but a pool always stays.
+    /// of the winner's speed, but a [guard](Planner::is_guard) always stays.
     fn share_out(&self, model: &dyn Model, plan: &mut Plan, least: f64) {
         let (costs, best) =
             (Costs::new(model), self.candidates.iter().map(|it| it.speed).fold(f64::MIN_POSITIVE, f64::max));
         let rate = |candidate: &Candidate| {
-            let is_pool = matches!(candidate.kind, Move::Ensemble(_));
+            let is_guard = self.is_guard(candidate.kind);
             let share = match candidate.speed / best {
                 _ if candidate.evidence == 0.0 || best == f64::MIN_POSITIVE => 1.0,
-                ratio if ratio < least && !is_pool => return None,
-                ratio if ratio < HOPELESS && !is_pool => HOPELESS,
+                ratio if ratio < least && !is_guard => return None,
+                ratio if ratio < HOPELESS && !is_guard => HOPELESS,
                 ratio => (ratio * ratio).max(GUARD_SHARE),
             };
             Some((candidate.kind, share / costs.cycle(candidate.kind, self.effort(plan))))

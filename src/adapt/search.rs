@@ -2,7 +2,7 @@
 //!
 //! A θ is scored by an estimate of its log posterior density. A small particle filter copes with any dynamics, but not
 //! with sharp observations or vague initial laws; the Laplace approximation is the other way round. A model whose path
-//! has one mode goes straight to the second. Any other starts with the first, and goes on to the second if that explains
+//! has one mode, or can be summed out exactly, goes straight to the second. Any other starts with the first, and goes on to the second if that explains
 //! its best θ about as well. Starts improve by differential evolution, unless a gradient can take them on.
 
 use serde::{Deserialize, Serialize};
@@ -12,8 +12,10 @@ use super::start;
 use super::terrain::Terrain;
 use crate::error::Result;
 use crate::filter::particle::Filter;
-use crate::filter::path::PathDensity;
-use crate::model::calculus::{has_one_mode, regression};
+
+use crate::model::Model;
+use crate::model::calculus::regression;
+use crate::model::kind::{Kind, Route, is_tame, kind, route};
 use crate::moves::context::Context;
 use crate::moves::proposal::log_prior;
 use crate::simd::random;
@@ -75,9 +77,17 @@ fn population(context: &Context) -> usize {
     10 + 3 * regression.map_or(context.state.theta.len(), |regression| regression.others.len())
 }
 
+fn needs_no_filter(model: &dyn Model) -> bool {
+    is_tame(model) || kind(model) == Kind::Deterministic
+}
+
+fn has_gradient(model: &dyn Model) -> bool {
+    model.calculus().is_some() || matches!(route(model), Route::Exact | Route::Guide)
+}
+
 impl Search {
     pub fn new(context: &mut Context, init: &[Option<f64>]) -> Self {
-        let scorer = match has_one_mode(context.evaluator.model.calculus()) {
+        let scorer = match needs_no_filter(context.evaluator.model) {
             true => Scorer::Laplace(vec![0.0; context.state.path.len()]),
             false => Scorer::Filter(PARTICLES),
         };
@@ -95,22 +105,32 @@ impl Search {
 
     /// Begins a round, from the members so far and from new starts.
     fn restart(&mut self, context: &mut Context, scorer: Scorer) {
-        let will_climb = matches!(scorer, Scorer::Laplace(_)) && context.evaluator.model.calculus().is_some();
-        let count = self.members.len() + if will_climb { 1 } else { CANDIDATES } * population(context);
+        let model = context.evaluator.model;
+        // Regimes and paths with no noise give θ many modes.
+        let is_simple = matches!(scorer, Scorer::Laplace(_))
+            && has_gradient(model)
+            && !matches!(kind(model), Kind::Finite | Kind::Deterministic);
+        let count = self.members.len() + if is_simple { 1 } else { CANDIDATES } * population(context);
         (self.scorer, self.trials, self.history) = (scorer, 0, Vec::new());
         self.waiting = self.members.drain(..).map(|member| member.free).collect();
         for candidate in self.waiting.len()..count {
-            let starts = context.evaluator.structure.parameters.iter().zip(&self.init).map(|(parameter, init)| {
+            let mut start = Vec::new();
+            context.evaluator.structure.make_theta(|index, parameter, theta| {
                 let (scale, generator) = (parameter.free_scale(), &mut context.generator);
                 let jitter = ORDINARY.1 * (2.0 * random::uniform(generator) - 1.0);
-                let drawn = scale.to_free(parameter.draw(generator));
-                match init.map(|value| scale.to_free(value)) {
+                let drawn = scale.to_free(parameter.draw(theta, generator));
+                let is_possible = || {
+                    !parameter.prior.is_dependent()
+                        || parameter.prior.log_density(scale.to_natural(jitter), theta).is_finite()
+                };
+                start.push(match self.init[index].map(|value| scale.to_free(value)) {
                     Some(given) => given + ABOUT_INIT.0 * jitter * (drawn - given).abs().min(ABOUT_INIT.1),
-                    None if candidate % 2 == 1 && random::uniform(generator) < ORDINARY.0 => jitter,
+                    None if candidate % 2 == 1 && random::uniform(generator) < ORDINARY.0 && is_possible() => jitter,
                     None => drawn,
-                }
+                });
+                scale.to_natural(start[index])
             });
-            self.waiting.push(starts.collect());
+            self.waiting.push(start);
         }
     }
 
@@ -134,7 +154,7 @@ impl Search {
             if self.members[0].path.is_empty() {
                 self.restart(context, Scorer::Filter(PARTICLES));
                 return Ok(None);
-            } else if can_climb(context, &self.members[0]) {
+            } else if kind(context.evaluator.model) != Kind::Deterministic && can_climb(context, &self.members[0]) {
                 return Ok(Some(Found { can_climb: true, ..self.found(context) }));
             }
         }
@@ -148,9 +168,8 @@ impl Search {
             self.history.push(usual);
             let has_stalled =
                 matches!(self.history[..], [.., earlier, _, _, now] if now > VANISHED && now - earlier < spread);
-            let is_early = has_stalled
-                && generation.is_multiple_of(LEAST_GENERATIONS)
-                && context.evaluator.model.calculus().is_some();
+            let is_early =
+                has_stalled && generation.is_multiple_of(LEAST_GENERATIONS) && has_gradient(context.evaluator.model);
             if (has_gathered && generation >= LEAST_GENERATIONS) || generation >= MOST_GENERATIONS.min(2 * size) {
                 return self.finish(context);
             } else if is_early && generation > LEAST_GENERATIONS && self.try_laplace(context) {
@@ -179,7 +198,12 @@ impl Search {
 
     fn finish(&mut self, context: &mut Context) -> Result<Option<Found>> {
         let (structure, best) = (context.evaluator.structure, self.members[0].clone());
-        let Scorer::Filter(particles) = self.scorer else { return Ok(Some(self.found(context))) };
+        let Scorer::Filter(particles) = self.scorer else {
+            return Ok(Some(Found {
+                can_climb: has_gradient(context.evaluator.model) && can_climb(context, &best),
+                ..self.found(context)
+            }));
+        };
         let many = start::most_particles(&context.evaluator).min(MANY_PARTICLES);
         if best.path.is_empty() && particles < many {
             self.restart(context, Scorer::Filter(many));
@@ -187,7 +211,8 @@ impl Search {
         }
         if best.path.is_empty() {
             // A last try, which also shows where the density vanishes.
-            let theta = Some(to_natural(structure, &best.free)).filter(|theta| structure.allows(theta));
+            let theta = Some(to_natural(structure, &best.free))
+                .filter(|theta| structure.allows(theta) && structure.log_prior(theta).is_finite());
             context.state.theta = theta.unwrap_or(context.state.theta.clone());
             start::find_path(context)?;
             let draws = vec![Joint { theta: context.state.theta.clone(), path: context.state.path.clone() }];
@@ -199,7 +224,7 @@ impl Search {
     /// Begins a round with the Laplace approximation, if that explains the best θ about as well as the filter.
     fn try_laplace(&mut self, context: &mut Context) -> bool {
         let (structure, best) = (context.evaluator.structure, self.members[0].clone());
-        if structure.has_counts() || matches!(self.scorer, Scorer::Laplace(_)) {
+        if route(context.evaluator.model) == Route::Sums || matches!(self.scorer, Scorer::Laplace(_)) {
             return false;
         }
         let rival = Scorer::Laplace(best.path.clone()).score(context, best.free.clone());
@@ -242,7 +267,7 @@ impl Scorer {
         let (structure, theta) = (evaluator.structure, to_natural(evaluator.structure, &free));
         let failed = |score: f64| Member { free: free.clone(), score, path: Vec::new() };
         let scored = match self {
-            _ if !structure.allows(&theta) => None,
+            _ if !structure.allows(&theta) || structure.log_prior(&theta) == f64::NEG_INFINITY => None,
             Scorer::Filter(particles) => {
                 let (mut filter, mut path) = (Filter::new(evaluator, *particles), vec![0.0; structure.path_length()]);
                 let estimate = match filter.run(evaluator, &theta, None, generator) {
@@ -250,14 +275,13 @@ impl Scorer {
                     Err(vanished) => return failed(VANISHED * (structure.times - vanished.time + 1) as f64),
                 };
                 let drawn = filter.draw_path(generator, &mut path);
-                let is_possible = drawn.is_some()
-                    && PathDensity::new(evaluator).set(evaluator, &path).evaluate(evaluator, &theta).is_finite();
+                let is_possible = drawn.is_some() && start::is_possible(evaluator, &theta, &path);
                 is_possible.then(|| (estimate + log_prior(structure, &structure.free_scales(), &theta), path))
             }
             Scorer::Laplace(start) => {
                 let mut terrain = Terrain::new(evaluator);
                 terrain.height(evaluator, &free, start).map(|(height, mut joint)| {
-                    match has_one_mode(evaluator.model.calculus()) {
+                    match needs_no_filter(evaluator.model) {
                         true => (height, joint.path),
                         false => (terrain.checked_height(evaluator, &mut joint, generator), joint.path),
                     }

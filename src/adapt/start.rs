@@ -3,16 +3,22 @@
 use rand::SeedableRng;
 
 use crate::error::{Error, Result};
-use crate::filter::particle::{Filter, Vanished};
+use crate::filter::particle::{Filter, Vanished, remembered_length};
 use crate::filter::path::PathDensity;
 use crate::filter::probe::{Origin, probe};
 use crate::hmm::pool::Pool;
 use crate::hmm::source::{GivenLaws, Source};
 use crate::model::evaluator::Evaluator;
-use crate::model::fault::Faults;
+use crate::model::fault::{Faults, Role};
 use crate::moves::context::Context;
 use crate::moves::particle_path::renew_path;
 use crate::simd::random::Generator;
+
+/// Whether a path has a positive density. Where steps have none, paths come only from the model's own laws.
+pub fn is_possible(evaluator: &mut Evaluator, theta: &[f64], path: &[f64]) -> bool {
+    !evaluator.structure.has_density
+        || PathDensity::new(evaluator).set(evaluator, path).evaluate(evaluator, theta).is_finite()
+}
 
 /// Draws the path from the pools, as the paper does. Where that gives no possible path, a particle filter looks for one.
 pub fn find_path(context: &mut Context) -> Result<()> {
@@ -24,7 +30,7 @@ pub fn find_path(context: &mut Context) -> Result<()> {
         for (entry, value) in state.path.iter_mut().enumerate() {
             *value = pool.states(entry / structure.times, entry % structure.times)[0];
         }
-        if PathDensity::new(evaluator).set(evaluator, &state.path).evaluate(evaluator, &state.theta).is_finite() {
+        if is_possible(evaluator, &state.theta, &state.path) {
             return Ok(());
         }
     }
@@ -51,7 +57,7 @@ pub fn catch_up(context: &mut Context) -> Result<()> {
     const PARTICLES: usize = 64;
     const SWEEPS: usize = 10;
     let Context { evaluator, state, .. } = context;
-    if !PathDensity::new(evaluator).set(evaluator, &state.path).evaluate(evaluator, &state.theta).is_finite() {
+    if !is_possible(evaluator, &state.theta, &state.path) {
         find_path(context)?;
     }
     let mut filter = Filter::new(&context.evaluator, PARTICLES);
@@ -60,7 +66,7 @@ pub fn catch_up(context: &mut Context) -> Result<()> {
 
 /// As many particles as a search for a start may hold in memory.
 pub fn most_particles(evaluator: &Evaluator) -> usize {
-    (4_000_000 / evaluator.structure.path_length()).clamp(64, 4096)
+    (4_000_000 / remembered_length(evaluator.model)).clamp(64, 4096)
 }
 
 /// Says where the density vanished.
@@ -68,11 +74,17 @@ pub fn no_start(evaluator: &Evaluator, theta: &[f64], Vanished { time, role }: V
     let (structure, mut faults) = (evaluator.structure, Faults::new());
     probe(evaluator.model, theta, Origin::Chain, &mut Generator::seed_from_u64(0), &mut faults);
     let cause = faults.get(&role).map_or(String::new(), |fault| format!(" ({})", fault.complaint));
+    let advice = match role {
+        Role::Observation(_) if cause.is_empty() => {
+            "no particle can explain that value, so check it, and then loosen the model: give that law more spread, add a small constant to a mean that can be zero, widen the priors or the initial laws"
+        }
+        _ => "check that value and that formula",
+    };
     Error::input(format!(
-        "no start with a positive density was found: at {}, {} vanishes at {}{cause}; check that value and that \
-         formula, or set `init` to other values that can produce the data",
+        "no start with a positive density was found: at {}, {} vanishes at {}{cause}; {advice}, or set `init` to other \
+         values that can produce the data",
         structure.describe(theta),
         structure.describe_law(role),
-        structure.describe_time(time),
+        structure.describe_step(time, Some(role)),
     ))
 }

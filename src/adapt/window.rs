@@ -95,7 +95,12 @@ impl Window {
                 plan.reach = (plan.reach * factor(BLOCK_ACCEPTANCE, 15.0))
                     .clamp(REACHES.0, REACHES.1 * context.evaluator.structure.times as f64)
             }
-            Move::Gradient => plan.step = (plan.step * factor(TRAJECTORY_ACCEPTANCE, 6.0)).clamp(STEPS.0, STEPS.1),
+            Move::Gradient | Move::Differences => {
+                plan.step = (plan.step * factor(TRAJECTORY_ACCEPTANCE, 6.0)).clamp(STEPS.0, STEPS.1)
+            }
+            Move::Noise => {
+                plan.noise_step = (plan.noise_step * factor(TRAJECTORY_ACCEPTANCE, 6.0)).clamp(STEPS.0, STEPS.1)
+            }
             _ => {}
         }
         let (done, is_over) = (self.moved.tried as usize, self.moved.tried as usize >= self.length);

@@ -16,14 +16,14 @@ use crate::methods::setting::Setting;
 use crate::methods::tuning::Tuning;
 use crate::methods::{Method, Parts, Sums};
 use crate::model::Model;
-use crate::model::calculus::has_one_mode;
 use crate::model::evaluator::{Evaluator, Suspect};
 use crate::model::fault::Faults;
+use crate::model::kind::{Kind, kind};
 use crate::moves::context::{Context, Counts, Sampler, State};
 use crate::simd::random::Generator;
 
 /// Raised whenever a change makes the same checkpoint go on to different draws.
-pub const ALGORITHM_VERSION: u32 = 3;
+pub const ALGORITHM_VERSION: u32 = 4;
 
 /// A chain probes for faults after 1, 2, 4, … iterations, and then after every so many, which costs it under 1%.
 const PROBE_INTERVAL: u64 = 4096;
@@ -101,12 +101,7 @@ impl<'m> Chain<'m> {
     /// `setting` must be resolved.
     pub fn new(model: &'m dyn Model, setting: &Setting, init: &[Option<f64>], seed: i64) -> Self {
         let structure = model.structure();
-        let theta = structure
-            .parameters
-            .iter()
-            .zip(init)
-            .map(|(parameter, init)| init.unwrap_or(parameter.default_start()))
-            .collect();
+        let theta = structure.default_theta(init);
         let name =
             setting.keys().iter().fold(setting.method.clone(), |name, (key, value)| format!("{name} {key}={value}"));
         let context = Context {
@@ -298,8 +293,9 @@ impl<'m> Chain<'m> {
         let (mut own, suspect) =
             (Generator::from_seed(generator.get_seed()), std::mem::take(&mut evaluator.suspect).theta);
         own.set_stream(self.steps);
-        // Where the path has one mode, a law that is defined at the chain's states is defined at all.
-        if !has_one_mode(evaluator.model.calculus()) {
+        // Where the path has one mode, or there is only one, a law that is defined at the chain's states is defined at all.
+        // The forward algorithm meets every state, and so suspects any θ at which one is not.
+        if kind(evaluator.model) == Kind::Other {
             probe(evaluator.model, &state.theta, Origin::Chain, &mut own, &mut self.faults);
         }
         if !suspect.is_empty() {

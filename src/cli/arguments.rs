@@ -153,7 +153,7 @@ pub struct Reading {
     consecutive: bool,
     /// The step between times [default: the smallest gap]
     #[arg(long, value_parser = positive)]
-    step: Option<f64>,
+    pub step: Option<f64>,
     /// The decimal mark
     #[arg(long, value_name = "point|comma")]
     decimal: Option<String>,
@@ -258,6 +258,9 @@ pub struct Fit {
     /// Replace a prior, as in 'phi=uniform(0, 1000)'; may be repeated
     #[arg(long, value_name = "NAME=LAW", value_parser = pair)]
     pub prior: Vec<(String, String)>,
+    /// Give a constant another value, as in period=52; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = pair)]
+    pub set: Vec<(String, String)>,
     /// Search from near this value; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = pair)]
     pub init: Vec<(String, String)>,
@@ -335,7 +338,7 @@ pub struct Forecast {
     pub draws: i64,
     #[arg(long, value_name = "N", default_value = "1", value_parser = whole::<0, { i64::MAX }>)]
     pub seed: i64,
-    /// A data file with the future values of the model's covariates
+    /// A data file with the future values of the model's covariates, or the future times of a model that uses `dt`
     #[arg(long, value_name = "FILE")]
     pub covariates: Option<PathBuf>,
     #[command(flatten)]
@@ -347,7 +350,7 @@ pub struct Simulate {
     /// A built-in model or a model file
     #[arg(long, short, default_value = "ricker")]
     pub model: String,
-    /// A parameter's value; may be repeated [default: its prior mean, or the paper's value for `ricker`]
+    /// The value of a parameter or a constant; may be repeated [default: its prior mean, or the paper's value for `ricker`]
     #[arg(long, value_name = "NAME=VALUE", value_parser = pair)]
     pub set: Vec<(String, String)>,
     /// Draw the parameters that are not set from their priors
@@ -367,7 +370,7 @@ pub struct Simulate {
     /// The file to write, which must not exist [default: standard output]
     #[arg(long, short, value_name = "FILE")]
     pub output: Option<PathBuf>,
-    /// A data file with the model's covariates
+    /// A data file with the times and the model's covariates
     #[arg(long, value_name = "FILE")]
     pub covariates: Option<PathBuf>,
     #[command(flatten)]

@@ -4,7 +4,7 @@ use super::arguments::{Chosen, Export};
 use super::terminal::{print, warn};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
-use crate::model::structure::{State, Structure};
+use crate::model::Structure;
 use crate::reduce::reducer::reduce;
 use crate::reduce::sample::{Sample, nothing_kept};
 use crate::reduce::summary::SettingSummary;
@@ -43,28 +43,30 @@ pub fn best<'a>(folder: &Folder, experiment: &'a Experiment) -> Result<SettingSu
 type Draws = (Vec<String>, Vec<Vec<f64>>);
 
 fn parameters(structure: &Structure, sample: Sample) -> Result<Draws> {
-    let columns = (0..structure.parameters.len()).map(|parameter| sample.draws(parameter, false));
+    let names = structure.draw_names();
+    let columns = (0..names.len()).map(|parameter| sample.draws(parameter, false));
     let columns = columns.collect::<Result<Vec<_>>>()?;
     let rows = |chain: usize| {
         (0..columns[0][chain].len()).flat_map(|row| columns.iter().map(move |column| column[chain][row])).collect()
     };
-    Ok((structure.parameter_names(), (0..sample.chains.len()).map(rows).collect()))
+    Ok((names, (0..sample.chains.len()).map(rows).collect()))
 }
 
 /// Every chain gives as many paths as the one with fewest, which is what readers of draws expect.
 fn states(structure: &Structure, sample: Sample) -> Draws {
-    let times = |state: &State| (1..=structure.times).map(|time| format!("{}[{time}]", state.name)).collect::<Vec<_>>();
+    let times =
+        |name: &str| (1..=structure.timeline.steps.len()).map(|time| format!("{name}[{time}]")).collect::<Vec<_>>();
     let seeds: Vec<i64> = sample.chains.iter().map(|chain| chain.0).collect();
     let (_, kept) = sample.into_paths();
     let of_chain = |seed: i64| kept.iter().filter(move |kept| kept.0 == seed);
     let fewest = seeds.iter().map(|&seed| of_chain(seed).count()).min().unwrap_or(0);
     let rows = |&seed: &i64| {
-        let mut rows = vec![0.0; fewest * structure.path_length()];
-        let places = rows.chunks_mut(structure.path_length());
-        of_chain(seed).zip(places).for_each(|((_, kept), row)| structure.natural_path(&kept.path, row));
+        let mut rows = vec![0.0; fewest * structure.shown_length()];
+        let places = rows.chunks_mut(structure.shown_length());
+        of_chain(seed).zip(places).for_each(|((_, kept), row)| structure.show(&kept.theta, &kept.path, row));
         rows
     };
-    (structure.states.iter().flat_map(times).collect(), seeds.iter().map(rows).collect())
+    (structure.shown_names().into_iter().flat_map(times).collect(), seeds.iter().map(rows).collect())
 }
 
 pub fn export(options: &Export) -> Result<()> {

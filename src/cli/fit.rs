@@ -5,7 +5,7 @@ use std::path::Path;
 use super::arguments::Fit;
 use super::terminal::{print, print_table, say};
 use super::{inspect, interrupt, run};
-use crate::data::Series;
+
 use crate::error::{Error, Result};
 use crate::experiment::Problem;
 use crate::methods::plan;
@@ -22,11 +22,15 @@ fn problem(options: &Fit) -> Result<Problem> {
     for (name, prior) in &options.prior {
         definition.set_prior(&yaml::loose("--prior", name, prior)?)?;
     }
-    let series = Series::read(&options.reading.request(&options.data)?, &definition.columns())?;
+    for (name, value) in &options.set {
+        definition.set_constant(&yaml::loose("--set", name, value)?)?;
+    }
+    let series = definition.read(options.reading.request(&options.data)?, &definition.columns())?;
     let mut problem = Problem::new(definition, series)?;
     for (name, value) in &options.init {
         problem.set_init(&yaml::loose("--init", name, value)?)?;
     }
+    problem.check_starts().map_err(|error| error.at("--init"))?;
     Ok(problem)
 }
 

@@ -4,8 +4,8 @@ use super::arguments::Forecast;
 use super::export;
 use super::terminal::{print_table, say, warn};
 use crate::error::Result;
-use crate::reduce::display;
-use crate::reduce::forecast::{self, Horizon};
+use crate::reduce::horizon::Horizon;
+use crate::reduce::{display, forecast};
 use crate::text;
 
 pub fn forecast(options: &Forecast) -> Result<()> {
@@ -13,6 +13,7 @@ pub fn forecast(options: &Forecast) -> Result<()> {
     let covariates = options.covariates.as_ref().map(|path| options.reading.request(path)).transpose()?;
     let horizon = Horizon {
         steps: options.steps.map(|steps| steps as usize),
+        step: options.reading.step,
         draws: options.draws as usize,
         seed: options.seed,
         covariates,

@@ -1,25 +1,29 @@
 //! `ehmm models`.
 
-use super::terminal::{print, print_table, say};
+use super::terminal::{print, say};
 use crate::error::{Error, Result};
-use crate::model::definition::{BUILT_IN, built_in};
+use crate::model::built_in::{self, BuiltIn, GROUPS};
 use crate::text;
+
+fn list() -> String {
+    let width = built_in::all().map(|model| model.name.len()).fold(0, usize::max);
+    let line = |BuiltIn { name, text }: &BuiltIn| {
+        format!("\n  {name:width$}  {}", text.lines().next().unwrap_or_default().trim_start_matches("# "))
+    };
+    let group =
+        |(question, models): &(&str, &[BuiltIn])| format!("{question}{}", models.iter().map(line).collect::<String>());
+    GROUPS.iter().map(group).collect::<Vec<_>>().join("\n\n")
+}
 
 pub fn models(name: Option<&str>) -> Result<()> {
     let Some(name) = name else {
-        let row = |(name, file): &(&str, &str)| {
-            vec![name.to_string(), file.lines().next().unwrap_or_default().trim_start_matches("# ").to_string()]
-        };
-        print_table(&BUILT_IN.iter().map(row).collect::<Vec<_>>(), 2)?;
+        print(&list())?;
         say("`ehmm models NAME > mine.yaml` gives a copy to edit");
         return Ok(());
     };
     let unknown = || {
-        Error::input(format!(
-            "there is no built-in model {}; {}",
-            text::quote(name),
-            text::suggest(name, BUILT_IN.iter().map(|model| model.0))
-        ))
+        let advice = text::suggest(name, built_in::all().map(|model| model.name));
+        Error::input(format!("there is no built-in model {}; {advice}", text::quote(name)))
     };
-    print(built_in(name).ok_or_else(unknown)?.1.trim_end())
+    print(built_in::named(name).ok_or_else(unknown)?.text.trim_end())
 }

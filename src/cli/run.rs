@@ -50,6 +50,7 @@ pub fn control() -> Result<Control<'static>> {
 pub fn introduce(problem: &Problem) {
     say(&format!("read {}", problem.series.describe()));
     problem.series.warnings.iter().for_each(|warning| warn(warning));
+    problem.structure().cautions.iter().for_each(|caution| warn(caution));
     checks::unused(problem.structure()).inspect(|warning| warn(&warning.text()));
 }
 
@@ -128,12 +129,12 @@ fn warn_of_suspects(folder: &Folder, experiment: &Experiment, shard: Option<Shar
 fn dry_run(experiment: &Experiment, shard: Option<Shard>) -> Result<()> {
     let (chains, structure) = (experiment.chains_of(shard), experiment.problem.structure());
     let bytes = |chain: &Priced| {
-        let (entry, length) = (chain.job.entry, structure.path_length());
+        let (entry, length) = (chain.job.entry, structure.kept_length());
         // A repeated draw compresses to almost nothing, and conditional methods repeat few.
         let moving = if entry.setting.method().conditional || entry.thin > 1 { 0.8 } else { 0.4 };
         let paths = (Latent::usual_capacity(length) as f64 * 0.75 + 48.0).min(entry.iterations as f64 / 4.0);
         5000.0
-            + (entry.iterations / entry.thin) as f64 * (1.5 + 8.0 * moving * structure.parameters.len() as f64)
+            + (entry.iterations / entry.thin) as f64 * (1.5 + 8.0 * moving * structure.draw_names().len() as f64)
             + 8.0 * paths * length as f64
     };
     let rows = chains.iter().map(|chain| {

@@ -3,98 +3,152 @@
 use std::path::Path;
 
 use super::arguments::Simulate;
-use super::terminal::{print, say};
+use super::terminal::{print, say, warn};
 use crate::chain::generator;
-use crate::data::{Series, Wanted};
+use crate::data::{Need, Series, Wanted};
 use crate::error::{Error, Result};
 use crate::experiment::Problem;
 use crate::model::definition::Definition;
-use crate::model::{ricker, simulate};
+use crate::model::ricker;
+use crate::model::simulate::{Simulation, Simulator};
 use crate::reduce::time_cells;
 use crate::store::atomic;
 use crate::store::table::{self, Value};
 use crate::text;
-use crate::yaml;
+use crate::yaml::{self, Located, Number};
 
 /// The times and the covariates, with nothing observed.
-fn series(options: &Simulate, wanted: Vec<Wanted>) -> Result<Series> {
+fn series(options: &Simulate, definition: &Definition) -> Result<Series> {
     let (observations, covariates): (Vec<Wanted>, Vec<Wanted>) =
-        wanted.into_iter().partition(|column| column.is_observation);
-    let mut series = match (&options.covariates, covariates.first()) {
-        (Some(path), _) => Series::read(&options.reading.request(path)?, &covariates)?,
-        (None, Some(first)) => {
+        definition.columns().into_iter().partition(|column| column.is_observation);
+    let request = options.reading.request(options.covariates.as_deref().unwrap_or(Path::new("")))?;
+    let mut series = match covariates.iter().find(|column| column.need == Need::Always) {
+        _ if options.covariates.is_some() => definition.read(request, &covariates)?,
+        Some(first) => {
             return Err(Error::input(format!(
                 "{}\nIf it is a covariate, give a file of its values with --covariates",
                 first.if_absent.as_ref().map_or(String::new(), |fault| fault().to_string())
             )));
         }
-        (None, None) => Series::blank(options.length.unwrap_or(100) as usize, &[]),
+        None => {
+            let mut series = Series::blank(options.length.unwrap_or(100) as usize, &[]);
+            if definition.reads_spacing(&series) {
+                series.axis.space(request.step.unwrap_or(1.0));
+            }
+            request.start.iter().try_for_each(|start| series.start_at(start, None))?;
+            series
+        }
     };
-    series.warnings.iter().for_each(|warning| super::terminal::warn(warning));
-    series.columns.splice(..0, Series::blank(series.times(), &observations).columns);
+    series.warnings.iter().for_each(|warning| warn(warning));
+    let blank = Series::blank(series.times(), &observations).columns;
+    series.layers_mut().for_each(|(_, columns)| _ = columns.splice(..0, blank.clone()));
     Ok(series)
 }
 
-pub fn simulate(options: &Simulate) -> Result<()> {
-    let definition = Definition::find(&options.model, Path::new(""))?;
-    let series = series(options, definition.columns())?;
+/// Applies `--set`, which may name a constant, a parameter, or a series whose first values are taken as given. Returns
+/// those values too, each with the index of its series.
+fn problem(options: &Simulate) -> Result<(Problem, Vec<(usize, f64)>)> {
+    let mut definition = Definition::find(&options.model, Path::new(""))?;
+    let (constants, others): (Vec<_>, Vec<_>) = options.set.iter().partition(|(name, _)| definition.has_constant(name));
+    constants.into_iter().try_for_each(|(name, value)| definition.set_constant(&yaml::loose("--set", name, value)?))?;
+    let (series, mut openings) = (series(options, &definition)?, Vec::new());
     // With no time fitted, every law is checked at every time, and no pool is.
     let mut problem = Problem { model: definition.bind(&series, 0)?, definition, series, init: Default::default() };
-    for (name, value) in &options.set {
-        problem.set_init(&yaml::loose("--set", name, value)?)?;
+    for (name, value) in others {
+        let value: Located<Number> = yaml::loose("--set", name, value)?;
+        match problem.structure().series().iter().position(|series| series.name == *name && !series.unscored.is_empty())
+        {
+            Some(series) => openings.push((series, value.value.0)),
+            None => problem.set_init(&value)?,
+        }
     }
-    let (structure, mut generator) = (problem.structure(), generator(options.seed, "simulate"));
-    let values =
-        structure.parameters.iter().zip(problem.starts()).enumerate().map(|(index, (parameter, set))| match set {
-            Some(value) => value,
-            None if options.from_prior => parameter.draw(&mut generator),
-            None if problem.definition.recipe.hand_written => ricker::PAPER_VALUES[index],
-            None => parameter.default_start(),
-        });
-    let theta: Vec<f64> = values.collect();
-    let simulation = simulate::simulate(problem.model.as_ref(), &theta, &mut generator);
-    let mut states = simulation.path.clone();
-    structure.natural_path(&simulation.path, &mut states);
+    problem.check_starts().map_err(|error| error.at("--set"))?;
+    Ok((problem, openings))
+}
 
-    let observed = structure.observations.iter().map(|series| &series.name).zip(simulation.observed);
-    let latent =
-        structure.states.iter().map(|state| &state.name).zip(states.chunks(structure.times).map(<[f64]>::to_vec));
-    let mut columns: Vec<(&String, Vec<f64>)> = observed.chain(latent).collect();
-    let first_fault = |(name, values): &(&String, Vec<f64>)| {
-        Some((values.iter().position(|value| !value.is_finite())?, text::quote(name)))
+/// A name, and its values in each layer of replicates.
+type Column<'a> = (&'a str, Vec<Vec<f64>>);
+
+/// All but the time.
+fn columns<'a>(
+    options: &Simulate,
+    problem: &'a Problem,
+    theta: &[f64],
+    simulation: Simulation,
+) -> Result<Vec<Column<'a>>> {
+    let (structure, series) = (problem.structure(), &problem.series);
+    let (mut kept, mut shown) = (Vec::new(), vec![0.0; structure.shown_length()]);
+    structure.keep(&simulation.path, &mut kept);
+    structure.show(theta, &kept, &mut shown);
+    let mut columns: Vec<_> = structure.series().iter().map(|own| (own.name.as_str(), Vec::new())).collect();
+    structure.observations.iter().zip(simulation.observed).for_each(|(own, values)| columns[own.series].1.push(values));
+    let observed = columns.len();
+    columns.extend(
+        structure.shown_names().into_iter().zip(shown.chunks(series.times()).map(|values| vec![values.to_vec()])),
+    );
+
+    let first_fault = |(index, (name, layers)): (usize, &Column<'a>)| {
+        let is_faulty = |time: &usize| {
+            layers.iter().enumerate().any(|(layer, values)| {
+                !values[*time].is_finite() && (index >= observed || is_written(series, layer, *time))
+            })
+        };
+        Some(((0..series.times()).find(is_faulty)?, index < observed, *name))
     };
-    if let Some((time, name)) = columns.iter().rev().filter_map(first_fault).min_by_key(|fault| fault.0) {
-        let (place, theta) = (structure.describe_time(time), structure.describe(&theta));
+    let drawn = columns[..observed + structure.states.len()].iter().enumerate();
+    if let Some((time, _, name)) = drawn.filter_map(first_fault).min_by_key(|fault| (fault.0, fault.1)) {
+        let (name, place, theta) = (text::quote(name), series.place(time), structure.describe(theta));
         return Err(Error::input(format!(
             "at {theta}, {name} is not a finite number at {place}; check its law, or choose other values with --set"
         )));
     }
-    let observations = structure.observations.len();
-    columns[..observations].iter_mut().for_each(|(_, values)| {
-        values.iter_mut().take(options.unobserved as usize).for_each(|value| *value = f64::NAN)
-    });
-    columns.truncate(if options.states { usize::MAX } else { observations });
-    columns.extend(
-        problem
-            .series
-            .columns
-            .iter()
-            .filter(|column| !column.is_observation)
-            .map(|column| (&column.name, column.numbers())),
-    );
+    for values in columns[..observed].iter_mut().flat_map(|column| &mut column.1) {
+        values[series.early..].iter_mut().take(options.unobserved as usize).for_each(|value| *value = f64::NAN);
+    }
+    columns.truncate(if options.states { usize::MAX } else { observed });
+    for (index, column) in series.columns.iter().enumerate().filter(|(_, column)| !column.is_observation) {
+        columns.push((&column.name, series.layers().map(|layer| layer.1[index].numbers()).collect()));
+    }
+    Ok(columns)
+}
 
-    let time_name = if columns.iter().any(|column| column.0 == "time") { "step" } else { "time" };
-    let rows = time_cells(&problem.series.axis).into_iter().enumerate().map(|(time, cell)| {
-        [cell].into_iter().chain(columns.iter().map(|column| Value::from(column.1[time]))).collect()
+/// Whether the output has a row for a layer at a time.
+fn is_written(series: &Series, layer: usize, time: usize) -> bool {
+    time >= series.early && (layer == 0 || series.layer(layer).0[time].is_some())
+}
+
+pub fn simulate(options: &Simulate) -> Result<()> {
+    let (problem, openings) = problem(options)?;
+    let (structure, series, starts, mut generator) =
+        (problem.structure(), &problem.series, problem.starts(), generator(options.seed, "simulate"));
+    let theta = structure.make_theta(|index, parameter, theta| match starts[index] {
+        Some(value) => value,
+        None if options.from_prior => parameter.draw(theta, &mut generator),
+        None if problem.definition.recipe.hand_written => ricker::PAPER_VALUES[index],
+        None => parameter.default_start(theta),
     });
-    let csv = table::csv([time_name].into_iter().chain(columns.iter().map(|column| column.0.as_str())), rows)?;
-    let exact: Vec<String> = structure
+    let mut simulator = Simulator::new(problem.model.as_ref(), 1);
+    openings.into_iter().for_each(|(series, value)| simulator.openings[series] = value);
+    let columns = columns(options, &problem, &theta, simulator.run(&theta, &mut generator))?;
+
+    let (time_name, times) =
+        (if columns.iter().any(|column| column.0 == "time") { "step" } else { "time" }, time_cells(&series.axis));
+    let places = (0..series.times()).flat_map(|time| (0..=series.replicates.len()).map(move |layer| (layer, time)));
+    let rows = places.filter(|&(layer, time)| is_written(series, layer, time)).map(|(layer, time)| {
+        let cells = columns.iter().map(|(_, layers)| Value::from(layers.get(layer).unwrap_or(&layers[0])[time]));
+        [times[time].clone()].into_iter().chain(cells).collect()
+    });
+    let csv = table::csv([time_name].into_iter().chain(columns.iter().map(|column| column.0)), rows)?;
+    let exact = structure
         .parameters
         .iter()
         .zip(&theta)
-        .map(|(parameter, &value)| format!("{} = {}", parameter.name, text::exact(value)))
-        .collect();
-    say(&format!("simulated {} with {}", text::count(structure.times, "time"), exact.join(", ")));
+        .map(|(parameter, &value)| format!("{} = {}", parameter.name, text::exact(value)));
+    say(&format!(
+        "simulated {} with {}",
+        text::count(series.times() - series.early, "time"),
+        exact.collect::<Vec<_>>().join(", ")
+    ));
     match &options.output {
         Some(path) => atomic::write_new(path, &csv),
         None => print(String::from_utf8_lossy(&csv).trim_end()),

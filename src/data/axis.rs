@@ -197,6 +197,12 @@ impl Axis {
         Axis { name: None, style: Style::NUMBERS, values, step: 1.0, consecutive: true, is_uneven: false }
     }
 
+    /// Makes counted steps this long.
+    pub fn space(&mut self, step: f64) {
+        self.values.iter_mut().for_each(|value| *value = self.style.tidy(*value * step));
+        (self.step, self.consecutive, self.is_uneven) = (step, false, true);
+    }
+
     pub fn label(&self, time: usize) -> String {
         self.style.label(self.values[time])
     }

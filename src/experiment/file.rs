@@ -9,7 +9,7 @@ use super::data::Data;
 use super::design::{Design, Until};
 use super::grid::{self, Defaults};
 use super::{Experiment, Problem, slips};
-use crate::data::{Request, Series};
+use crate::data::Request;
 use crate::error::{Error, Result};
 use crate::model::definition::Definition;
 use crate::model::formula::syntax::Written;
@@ -42,6 +42,8 @@ struct File {
     init: Named<Number>,
     #[serde(default)]
     priors: Named<Written>,
+    #[serde(default, alias = "set")]
+    constants: Named<Written>,
     #[serde(default)]
     false_negatives: Flag,
     save_paths: Option<Located<Text>>,
@@ -75,11 +77,15 @@ impl Experiment {
         let mut definition =
             Definition::find(&file.model.value.0, base).map_err(|error| if_about_name(error, &file.model.place))?;
         file.priors.0.iter().try_for_each(|prior| definition.set_prior(prior))?;
+        file.constants.0.iter().try_for_each(|value| definition.set_constant(value))?;
         let request = Request { path: base.join(&file.data.value.0.path), ..file.data.value.0 };
         let series =
-            Series::read(&request, &definition.columns()).map_err(|error| if_about_name(error, &file.data.place))?;
+            definition.read(request, &definition.columns()).map_err(|error| if_about_name(error, &file.data.place))?;
         let mut problem = Problem::new(definition, series)?;
         file.init.0.iter().try_for_each(|start| problem.set_init(start))?;
+        if let Some(last) = file.init.0.last() {
+            problem.check_starts().map_err(|error| error.at(&last.place))?;
+        }
         let design = Design {
             settings: grid::expand(blocks, &problem)?,
             false_negatives: file.false_negatives.0,
@@ -103,7 +109,7 @@ fn if_about_name(error: Error, place: &Place) -> Error {
 }
 
 fn paths_to_save(Located { value: Text(wanted), place }: &Located<Text>, problem: &Problem) -> Result<Option<usize>> {
-    let most = (MOST_PATH_VALUES / problem.structure().path_length()).max(2);
+    let most = (MOST_PATH_VALUES / problem.structure().shown_length()).max(2);
     let count = text::whole_number(wanted).filter(|count| (2..=most as i64).contains(count));
     Flag::parse(wanted).map(|is_wanted| is_wanted.then_some(0)).or(count.map(|count| Some(count as usize))).ok_or_else(
         || {

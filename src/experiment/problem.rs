@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use sha2::{Digest, Sha256};
 
 use crate::data::Series;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::hmm::source::GivenLaws;
 use crate::model::definition::Definition;
 use crate::model::{Model, Structure};
@@ -25,7 +25,9 @@ impl Problem {
         if let Some((state, time, complaint)) = GivenLaws::new(model.as_ref()).and_then(|laws| laws.complaint())
             && let Some(pool) = &definition.description.states[state].1.pool
         {
-            return Err(pool.formula.error(0, format!("{complaint} at {}", series.place(time))));
+            return Err(pool
+                .formula
+                .error(0, format!("{complaint} at {}", model.structure().describe_step(time, None))));
         }
         Ok(Problem { definition, series, init: BTreeMap::new(), model })
     }
@@ -55,6 +57,41 @@ impl Problem {
         self.structure().parameters.iter().map(|parameter| self.init.get(&parameter.name).copied()).collect()
     }
 
+    /// Refuses starting values that priors which read each other rule out.
+    pub fn check_starts(&self) -> Result<()> {
+        self.structure().clash(&self.starts()).map_or(Ok(()), |clash| Err(Error::input(clash)))
+    }
+
+    /// What the draws depend on at each time besides the first row's values, each with what it is. A plain series has none.
+    fn extras(&self) -> Vec<(String, Vec<String>)> {
+        let (series, mut extras) = (&self.series, Vec::new());
+        for (layer, (_, columns)) in series.layers().enumerate() {
+            let mut columns: Vec<_> =
+                columns.iter().filter(|column| layer > 0 || !column.censored.is_empty()).collect();
+            columns.sort_by_key(|column| &column.name);
+            let place = if layer > 0 { format!(" in replicate {}", layer + 1) } else { String::new() };
+            extras.extend(columns.iter().map(|column| {
+                (
+                    format!("{}{place}", text::quote(&column.name)),
+                    (0..series.times()).map(|time| column.cell(time)).collect(),
+                )
+            }));
+        }
+        if self.definition.reads_spacing(series) {
+            extras.push((
+                "the gap before the row".into(),
+                [0.0].into_iter().chain(series.axis.gaps()).map(text::exact).collect(),
+            ));
+        }
+        if self.definition.description.states.iter().any(|state| state.1.resets) {
+            extras.push((
+                "the row".into(),
+                series.rows.iter().map(|row| if row.is_some() { "there" } else { "absent" }.into()).collect(),
+            ));
+        }
+        extras
+    }
+
     /// The model's parts and the starting values, each spelt in one way.
     fn parts(&self) -> BTreeMap<String, String> {
         let starts =
@@ -72,6 +109,7 @@ impl Problem {
             hash.update(format!("{name}\n{}\n", column.values.len()));
             column.values.iter().for_each(|value| hash.update(value.map_or(u64::MAX, f64::to_bits).to_le_bytes()));
         }
+        self.extras().iter().for_each(|(what, cells)| hash.update(format!("{what}\n{}\n", cells.join(" "))));
         hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
     }
 
@@ -105,6 +143,15 @@ impl Problem {
                 ));
             }
         }
+        let [old, new] = [earlier, self].map(|problem| problem.extras().into_iter().collect::<BTreeMap<_, _>>());
+        let change = |what: &String| match (old.get(what), new.get(what)) {
+            (Some(old), Some(new)) => (0..new.len()).find(|&time| old[time] != new[time]).map(|time| {
+                format!("in the data, {what} at {} was {} and is now {}", self.series.place(time), old[time], new[time])
+            }),
+            _ => Some("the data differ in their replicates or their censored values".into()),
+        };
+        let further = old.keys().chain(new.keys()).find_map(change).filter(|_| changes.is_empty());
+        changes.extend(further);
         changes
     }
 }

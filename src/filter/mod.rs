@@ -1,7 +1,10 @@
 //! What a θ says about the path: its likelihood, exact or estimated, and a path drawn given it.
 
+mod forward;
+pub mod guide;
 pub mod kalman;
 pub mod laplace;
+pub mod likelihood;
 pub mod particle;
 pub mod path;
 pub mod probe;

@@ -2,13 +2,15 @@
 //!
 //! Given a reference path it is the conditional filter of Andrieu, Doucet and Holenstein (2010), with the ancestor
 //! sampling of Lindsten, Jordan and Schön (2014). The resampling grid is then drawn given that one of its points falls
-//! on the reference's ancestor, and the reference takes that point's slot.
+//! on the reference's ancestor, and the reference takes that point's slot. Where a step has no density, the reference
+//! keeps its own ancestors.
 
 use super::discard_impossible;
-use crate::model::Laws;
 use crate::model::block::Block;
 use crate::model::evaluator::Evaluator;
 use crate::model::fault::Role;
+use crate::model::kind::guided;
+use crate::model::{Laws, Model};
 use crate::simd::gauss::Axis;
 use crate::simd::lanes::{LANES, Operand};
 use crate::simd::log_gauss::add_log_sums;
@@ -35,16 +37,34 @@ pub struct Filter {
     weights: Vec<f64>,
     spare: Vec<f64>,
     terms: Vec<[f64; LANES]>,
-    /// Every particle's free values, by time and then by component.
+    /// The steps at which particles are weighed and remembered. Those between the times of the data are left out unless
+    /// another move reads them.
+    steps: Vec<usize>,
+    /// Every particle's free values, by those steps and then by component.
     history: Vec<f64>,
     /// The ancestors of the particles at each time that followed a resampling, with one spare entry.
     ancestors: Vec<u32>,
     was_resampled: Vec<bool>,
 }
 
+/// The steps of a path that a filter fills in.
+fn remembered(model: &dyn Model) -> Vec<usize> {
+    let structure = model.structure();
+    if structure.has_density || guided(model).is_some() {
+        (0..structure.times).collect()
+    } else {
+        structure.timeline.kept().collect()
+    }
+}
+
+/// The numbers that a filter holds for each particle.
+pub fn remembered_length(model: &dyn Model) -> usize {
+    remembered(model).len() * model.structure().states.len()
+}
+
 impl Filter {
     pub fn new(evaluator: &Evaluator, size: usize) -> Self {
-        let structure = evaluator.structure;
+        let (structure, steps) = (evaluator.structure, remembered(evaluator.model));
         Filter {
             particles: Block::new(structure, 0..1, size),
             held: Block::new(structure, 0..1, 1),
@@ -54,9 +74,10 @@ impl Filter {
             weights: vec![0.0; size],
             spare: vec![0.0; size],
             terms: Vec::new(),
-            history: vec![0.0; structure.path_length() * size],
-            ancestors: vec![0; structure.times * size + 1],
-            was_resampled: vec![false; structure.times],
+            history: vec![0.0; steps.len() * structure.states.len() * size],
+            ancestors: vec![0; steps.len() * size + 1],
+            was_resampled: vec![false; steps.len()],
+            steps,
         }
     }
 
@@ -72,6 +93,7 @@ impl Filter {
     }
 
     /// Runs up to the first time of `block`, and estimates the log density of each of its states then, with the data before.
+    /// The model must not be staged.
     pub fn predict(
         &mut self,
         evaluator: &mut Evaluator,
@@ -104,8 +126,8 @@ impl Filter {
         for (cell, out) in out.iter_mut().enumerate() {
             self.spare.copy_from_slice(&self.log_weights);
             for (component, state) in structure.states.iter().enumerate() {
-                let [free, natural] = block.scales(component, cell..cell + 1).map(|values| Operand::One(values[0]));
-                state.transition.add_log_density(&mut self.spare, size, free, natural, self.laws.arguments(component));
+                let values = block.scales(component, cell..cell + 1).map(|values| Operand::One(values[0]));
+                state.transition.add_log_density(&mut self.spare, size, values, self.laws.of(component));
             }
             *out = shift + log_sum_exp(&self.spare);
         }
@@ -119,7 +141,8 @@ impl Filter {
         generator: &mut Generator,
         path: &mut [f64],
     ) -> Option<()> {
-        self.draw_ancestor(evaluator, path, time, generator).map(|particle| self.trace(particle, time, path))
+        self.hold(evaluator, path, time);
+        self.draw_ancestor(evaluator, time, generator).map(|particle| self.trace(particle, time, path))
     }
 
     fn run_to(
@@ -130,59 +153,78 @@ impl Filter {
         reference: Option<&[f64]>,
         generator: &mut Generator,
     ) -> Result<f64, Vanished> {
-        let (structure, size) = (evaluator.structure, self.weights.len());
-        let mut log_likelihood = 0.0;
+        let (structure, size, is_staged) = (evaluator.structure, self.weights.len(), evaluator.structure.is_staged());
+        let (mut log_likelihood, mut record, mut slot, mut culprit) = (0.0, 0, None, None);
         // The total of `weights`, or `None` while they are all equal.
         let mut total = None;
+        self.log_weights.fill(0.0);
+        self.was_resampled.fill(false);
         for time in 0..end {
-            let state_role = |component| if time == 0 { Role::Initial(component) } else { Role::Transition(component) };
-            if time == 0 {
-                evaluator.initial(theta, size, &mut self.laws);
-            } else {
-                evaluator.transition(theta, &self.particles, &mut self.laws);
+            let state_role = |component| {
+                if structure.timeline.is_start(time) { Role::Initial(component) } else { Role::Transition(component) }
+            };
+            match (is_staged, time) {
+                (false, 0) => evaluator.initial(theta, size, &mut self.laws),
+                (false, _) => _ = evaluator.transition(theta, &self.particles, &mut self.laws),
+                _ => {}
             }
-            let mut slot = None;
-            if let Some(path) = reference {
-                let ancestor = self.draw_ancestor(evaluator, path, time, generator);
-                slot = Some(ancestor.ok_or(Vanished { time, role: state_role(0) })?);
+            if let Some(path) = reference.filter(|_| structure.has_density || time == 0) {
+                self.hold(evaluator, path, time);
+                if is_staged && time > 0 {
+                    self.particles
+                        .next
+                        .iter_mut()
+                        .enumerate()
+                        .for_each(|(component, next)| next.fill(self.held.natural(component)[0]));
+                    evaluator.quietly(|evaluator| evaluator.transition(theta, &self.particles, &mut self.laws));
+                }
+                slot =
+                    Some(self.draw_ancestor(evaluator, time, generator).ok_or(Vanished { time, role: state_role(0) })?);
             }
-            self.was_resampled[time] = total.is_some();
             if let Some(total) = total {
-                let ancestors = &mut self.ancestors[time * size..][..=size];
+                let ancestors = &mut self.ancestors[record * size..][..=size];
                 slot = resample::systematic(&self.weights, total, slot, random::uniform(generator), ancestors);
-                self.resampled.gather(&self.laws, &ancestors[..size]);
-            }
-            self.particles.times = time..time + 1;
-            evaluator.draw_states(
-                if total.is_some() { &self.resampled } else { &self.laws },
-                generator,
-                &mut self.particles,
-            );
-
-            let mut culprit = None;
-            if time == 0 || total.is_some() {
+                match is_staged {
+                    true => self.particles.gather(&ancestors[..size], &mut self.spare),
+                    false => self.resampled.gather(&self.laws, &ancestors[..size]),
+                }
+                self.was_resampled[record] = true;
                 self.log_weights.fill(0.0);
             }
+            if is_staged {
+                evaluator.advance(theta, time, (&mut self.particles, &mut self.laws), generator, |_, _, _| {});
+            } else {
+                self.particles.times = time..time + 1;
+                evaluator.draw_states(
+                    if total.is_some() { &self.resampled } else { &self.laws },
+                    generator,
+                    &mut self.particles,
+                );
+            }
+
+            let is_remembered = self.steps[record] == time;
+            let held = slot.zip(reference).filter(|_| is_remembered);
+            held.inspect(|&(slot, _)| self.log_weights[slot] = 0.0);
             for (component, free) in self.particles.free.iter_mut().enumerate() {
-                if let Some(slot) = slot {
-                    free[slot] = self.held.free[component][0];
-                }
+                held.inspect(|&(slot, path)| free[slot] = path[component * structure.times + time]);
                 if discard_impossible(free, &mut self.log_weights) {
-                    culprit = Some(state_role(component));
+                    // In a staged model, the first to fail takes the later ones with it.
+                    culprit = culprit.filter(|_| is_staged).or(Some((time, state_role(component))));
                 }
-                self.history[(time * structure.states.len() + component) * size..][..size].copy_from_slice(free);
+                if is_remembered {
+                    self.history[(record * structure.states.len() + component) * size..][..size].copy_from_slice(free);
+                }
             }
             evaluator.prepare(&mut self.particles);
-            total = None;
-            if culprit.is_some() || structure.is_observed(time) {
-                let culprit = culprit.filter(|_| self.log_weights.iter().all(|weight| weight.is_infinite()));
+            (total, record) = (None, record + usize::from(is_remembered));
+            if is_remembered && (culprit.is_some() || structure.is_observed(time)) {
+                let culprit = culprit.take().filter(|_| self.log_weights.iter().all(|weight| weight.is_infinite()));
                 evaluator.add_observations(theta, &self.particles, &mut self.log_weights);
                 let scale = resample::weigh(&self.log_weights, &mut self.weights);
                 if !scale.is_finite() {
-                    return Err(Vanished {
-                        time,
-                        role: culprit.unwrap_or_else(|| evaluator.least_likely_series(theta, &self.particles)),
-                    });
+                    let (time, role) =
+                        culprit.unwrap_or_else(|| (time, evaluator.least_likely_series(theta, &self.particles)));
+                    return Err(Vanished { time, role });
                 }
                 let mass = sum(&self.weights);
                 log_likelihood += scale + libm::log(mass / size as f64);
@@ -195,29 +237,27 @@ impl Filter {
         Ok(log_likelihood)
     }
 
-    /// Picks the particle from which the reference's state at `time` descends. At the first time, any slot will do.
-    fn draw_ancestor(
-        &mut self,
-        evaluator: &Evaluator,
-        path: &[f64],
-        time: usize,
-        generator: &mut Generator,
-    ) -> Option<usize> {
-        let (structure, size) = (evaluator.structure, self.weights.len());
-        for (component, state) in structure.states.iter().enumerate() {
-            let free = path[component * structure.times + time];
+    /// Takes up the reference's state at `time`.
+    fn hold(&mut self, evaluator: &Evaluator, path: &[f64], time: usize) {
+        for (component, state) in evaluator.structure.states.iter().enumerate() {
+            let free = path[component * evaluator.structure.times + time];
             self.held.free[component][0] = free;
             if let Some(natural) = self.held.natural[component].first_mut() {
                 *natural = state.law(time).scale.to_natural(free);
             }
         }
+    }
+
+    /// Picks the particle from which the held state descends. At the first time, any slot will do.
+    fn draw_ancestor(&mut self, evaluator: &Evaluator, time: usize, generator: &mut Generator) -> Option<usize> {
+        let size = self.weights.len();
         if time == 0 {
             return Some(random::index(generator, size));
         }
         self.spare.copy_from_slice(&self.log_weights);
-        for (component, state) in structure.states.iter().enumerate() {
-            let [free, natural] = self.held.scales(component, 0..1).map(|values| Operand::One(values[0]));
-            state.transition.add_log_density(&mut self.spare, size, free, natural, self.laws.arguments(component));
+        for (component, state) in evaluator.structure.states.iter().enumerate() {
+            let values = self.held.scales(component, 0..1).map(|values| Operand::One(values[0]));
+            state.transition.add_log_density(&mut self.spare, size, values, self.laws.of(component));
         }
         exponentiate(&mut self.spare);
         pick(&self.spare, random::uniform(generator))
@@ -229,15 +269,15 @@ impl Filter {
             .map(|particle| self.trace(particle, self.was_resampled.len(), path))
     }
 
-    /// Writes the line of a particle at the time before `end`.
+    /// Writes the line of a particle, at so many of the remembered steps.
     fn trace(&self, mut particle: usize, end: usize, path: &mut [f64]) {
-        let (times, size, components) = (self.was_resampled.len(), self.weights.len(), self.particles.free.len());
-        for time in (0..end).rev() {
-            for component in 0..components {
-                path[component * times + time] = self.history[(time * components + component) * size + particle];
+        let (size, components) = (self.weights.len(), self.particles.free.len());
+        for (record, &step) in self.steps[..end].iter().enumerate().rev() {
+            for (component, values) in path.chunks_mut(path.len() / components).enumerate() {
+                values[step] = self.history[(record * components + component) * size + particle];
             }
-            if self.was_resampled[time] {
-                particle = self.ancestors[time * size + particle] as usize;
+            if self.was_resampled[record] {
+                particle = self.ancestors[record * size + particle] as usize;
             }
         }
     }

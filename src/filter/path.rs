@@ -1,4 +1,4 @@
-//! The density of one path, p(x, y | θ), term by term.
+//! The density of one path, p(x, y | θ), term by term. The model must have one.
 
 use crate::model::Laws;
 use crate::model::block::Block;
@@ -36,6 +36,7 @@ impl PathDensity {
         let times = self.state_terms.len();
         self.block.free.iter_mut().zip(path.chunks(times)).for_each(|(free, values)| free.copy_from_slice(values));
         evaluator.prepare(&mut self.block);
+        self.block.surround();
         self.observed = false;
         self
     }
@@ -47,7 +48,9 @@ impl PathDensity {
             evaluator.add_observations(theta, &self.block, &mut self.observation_terms);
             self.observed = !evaluator.structure.observations_use_theta;
         }
-        evaluator.initial(theta, 1, &mut self.initial);
+        if !evaluator.structure.is_staged() {
+            evaluator.initial(theta, 1, &mut self.initial);
+        }
         evaluator.transition(theta, &self.block, &mut self.transition);
     }
 
@@ -57,10 +60,13 @@ impl PathDensity {
         self.state_terms.fill(0.0);
         let times = self.state_terms.len();
         let (first, rest) = self.state_terms.split_at_mut(1);
-        evaluator.add_state_densities(&self.initial, 0, &self.block, 0, first);
+        match evaluator.structure.is_staged() {
+            true => evaluator.add_staged_densities(theta, None, (&self.block, 0), first),
+            false => evaluator.add_state_densities(&self.initial, 0, &self.block, 0, first),
+        }
         for (component, state) in evaluator.structure.states.iter().enumerate().filter(|_| times > 1) {
-            let [free, natural] = self.block.scales(component, 1..times).map(Operand::Cells);
-            state.transition.add_log_density(rest, 1, free, natural, self.transition.arguments(component));
+            let values = self.block.scales(component, 1..times).map(Operand::Cells);
+            state.transition.add_log_density(rest, 1, values, self.transition.of(component));
         }
         sum(&self.state_terms) + sum(&self.observation_terms)
     }

@@ -4,8 +4,9 @@
 //! The particles of a filter come from the model's own laws, so whatever is undefined at one of them is.
 
 use crate::model::block::Block;
+use crate::model::distribution::Distribution;
 use crate::model::evaluator::Evaluator;
-use crate::model::family::{Atoms, Domain, Family};
+use crate::model::family::{Atoms, Family, Values};
 use crate::model::fault::{Fault, Faults, Role};
 use crate::model::scale::Scale;
 use crate::model::{Laws, Model, Structure};
@@ -14,6 +15,8 @@ use crate::simd::reduce::sum;
 use crate::simd::resample;
 
 const PARTICLES: usize = 128;
+/// The mass between two bounds is slow to compute, so it is looked at in only so many.
+const FEW_PARTICLES: usize = 4;
 /// Beyond this size or its inverse, a neighbouring infinity or zero is taken for an overflow or an underflow.
 const EXTREME: f64 = 1e50;
 /// Beyond this, a state on the log or the logit scale is within rounding of its bound.
@@ -47,35 +50,53 @@ impl Audit<'_> {
         }
     }
 
-    fn check(&mut self, role: Role, family: &'static Family, laws: &Laws, time: usize) {
+    fn check(&mut self, structure: &Structure, role: Role, distribution: &Distribution, laws: &Laws, time: usize) {
         let (Role::Initial(law) | Role::Transition(law) | Role::Observation(law)) = role;
-        let arguments = laws.arguments(law);
-        if family.takes_all(arguments) {
-            return;
-        }
+        let is_truncated = || distribution.any(&|law| matches!(law, Distribution::Truncated(_)));
+        let cells =
+            if !distribution.takes_all(laws.of(law)) { PARTICLES } else { FEW_PARTICLES * usize::from(is_truncated()) };
         let is_extreme =
             |value: &f64| value.is_finite() && *value != 0.0 && !(1.0 / EXTREME..EXTREME).contains(&value.abs());
         let may_overflow = self.origin == Origin::Proposal
-            || arguments[..family.arguments.len()].iter().any(|operand| operand.stored().iter().any(is_extreme));
-        let takes_atoms = matches!(role, Role::Observation(_)) || family.support == Domain::Count;
-        for cell in (0..PARTICLES).filter(|&cell| self.is_plain[cell]) {
-            let values = laws.cell(law, cell);
-            let is_rounding =
-                |value: &f64| may_overflow && (value.is_infinite() || (0.0..f64::MIN_POSITIVE).contains(value));
-            let is_wrong = |index: &usize| {
-                let value = &values[*index];
-                !family.arguments[*index].1.contains(*value) && !family.is_edge(*index, *value) && !is_rounding(value)
-            };
-            let complaint = match ((0..family.arguments.len()).find(is_wrong), family.limit(values)) {
-                (Some(index), _) => family.complaint_about(index, values[index]),
-                (_, Some(limit)) if limit.has_atoms() && !takes_atoms && !may_overflow => {
-                    self.shrunk[cell] = Some((role, time, family));
-                    None
+            || (cells > 0
+                && (0..distribution.count()).map(laws.of(law)).any(|operand| operand.stored().iter().any(is_extreme)));
+        let takes_atoms = matches!(role, Role::Observation(_)) || distribution.is_count() || !structure.has_density;
+        let is_rounding =
+            |value: &f64| may_overflow && (value.is_infinite() || (0.0..f64::MIN_POSITIVE).contains(value));
+        // The observations of one series are one law to the user.
+        let role = if let Role::Observation(index) = role {
+            Role::Observation(structure.observations[index].series)
+        } else {
+            role
+        };
+        for cell in 0..cells {
+            if !self.is_plain[cell] {
+                continue;
+            }
+            let all: Vec<f64> = (0..distribution.count()).map(|argument| laws.value(law, argument, cell)).collect();
+            let of_family = |(family, values): (&'static Family, Values)| {
+                let is_wrong = |index: &usize| {
+                    let value = &values[*index];
+                    !family.arguments[*index].1.contains(*value)
+                        && !family.is_edge(*index, *value)
+                        && !is_rounding(value)
+                };
+                match ((0..family.arguments.len()).find(is_wrong), family.limit(values)) {
+                    (Some(index), _) => family.complaint_about(index, values[index]),
+                    (_, Some(limit)) if limit.has_atoms() && !takes_atoms && !may_overflow => {
+                        self.shrunk[cell] = Some((role, time, family));
+                        None
+                    }
+                    (_, None) if !values.iter().any(is_rounding) => family.complaint(values),
+                    _ => None,
                 }
-                (_, None) if !values.iter().any(is_rounding) => family.complaint(values),
-                _ => None,
             };
-            if let Some(complaint) = complaint {
+            let of_its_own = || {
+                distribution
+                    .complaint_of_its_own(&all)
+                    .filter(|_| !all.iter().any(|value| value.is_infinite() && is_rounding(value) && !is_truncated()))
+            };
+            if let Some(complaint) = distribution.families(&all).into_iter().find_map(of_family).or_else(of_its_own) {
                 self.faults.entry(role).or_insert(Fault { count: 0, time, complaint }).count += 1;
             }
         }
@@ -96,40 +117,44 @@ pub fn probe(model: &dyn Model, theta: &[f64], origin: Origin, generator: &mut G
     let mut audit = Audit { faults, origin, is_plain: vec![true; PARTICLES], shrunk: vec![None; PARTICLES] };
     let mut particles = Block::new(structure, 0..1, PARTICLES);
     let (mut weights, mut ancestors) = ([0.0; PARTICLES], [0; PARTICLES + 1]);
-    evaluator.initial(theta, PARTICLES, &mut laws);
+    let mut spare = vec![0.0; PARTICLES];
     for time in 0..structure.times {
-        for (index, state) in structure.states.iter().enumerate() {
-            let role = if time == 0 { Role::Initial(index) } else { Role::Transition(index) };
-            audit.check(role, state.law(time).family, &laws, time);
-        }
-        particles.times = time..time + 1;
-        evaluator.draw_states(&laws, generator, &mut particles);
+        let is_start = structure.timeline.is_start(time);
+        evaluator.advance(theta, time, (&mut particles, &mut laws), generator, |index, laws, given| {
+            let role = if is_start { Role::Initial(index) } else { Role::Transition(index) };
+            // A state that has no value takes with it those that read it.
+            for earlier in given.next.iter().take(index) {
+                audit.is_plain.iter_mut().zip(earlier).for_each(|(is_plain, value)| *is_plain &= value.abs() < EXTREME);
+            }
+            audit.check(structure, role, &structure.states[index].law(usize::from(!is_start)).distribution, laws, time);
+        });
         evaluator.prepare(&mut particles);
         audit.meet(structure, &particles);
-        evaluator.observation(theta, &particles, &mut laws);
+        if structure.is_observed(time) {
+            evaluator.observation(theta, &particles, &mut laws);
+        }
         for (index, series) in structure.observations.iter().enumerate().filter(|pair| !pair.1.values[time].is_nan()) {
-            audit.check(Role::Observation(index), series.family, &laws, time);
+            audit.check(structure, Role::Observation(index), &series.law, &laws, time);
         }
 
         // Only the states that the data allow go on.
-        let is_possible = |cell: usize| particles.free.iter().all(|free| !free[cell].is_nan());
-        let mut log_weights: [f64; PARTICLES] = std::array::from_fn(|cell| f64::from(is_possible(cell)).ln());
+        let is_possible: [bool; PARTICLES] =
+            std::array::from_fn(|cell| particles.free.iter().all(|free| !free[cell].is_nan()));
+        if !structure.is_observed(time) && !is_possible.contains(&false) {
+            continue;
+        }
+        let mut log_weights = is_possible.map(|own| f64::from(own).ln());
         evaluator.add_observations(theta, &particles, &mut log_weights);
         if !resample::weigh(&log_weights, &mut weights).is_finite() {
             return;
         }
         resample::systematic(&weights, sum(&weights), None, random::uniform(generator), &mut ancestors);
-        particles.free.iter_mut().for_each(|free| *free = descend(free, &ancestors));
-        audit.shrunk = descend(&audit.shrunk, &ancestors);
+        particles.gather(&ancestors[..PARTICLES], &mut spare);
+        audit.shrunk = ancestors[..PARTICLES].iter().map(|&cell| audit.shrunk[cell as usize]).collect();
         if structure.is_observed(time) {
             audit.count_shrunk();
         }
         evaluator.prepare(&mut particles);
         audit.meet(structure, &particles);
-        evaluator.transition(theta, &particles, &mut laws);
     }
-}
-
-fn descend<T: Copy>(values: &[T], ancestors: &[u32]) -> Vec<T> {
-    ancestors[..PARTICLES].iter().map(|&cell| values[cell as usize]).collect()
 }

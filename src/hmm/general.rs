@@ -32,9 +32,10 @@ pub struct Step<'a> {
 impl Step<'_> {
     /// The arguments of one component's law, for some of the states.
     fn arguments(&self, component: usize, states: Range<usize>) -> Arguments<'_> {
-        self.laws.rows(component, self.row..self.row + 1).map(|argument| match argument {
+        let given = self.laws.in_rows(component, self.row..self.row + 1);
+        std::array::from_fn(|index| match given(index) {
             Operand::Cells(values) => Operand::Rows(&values[states.clone()]),
-            _ => argument,
+            argument => argument,
         })
     }
 }
@@ -42,6 +43,10 @@ impl Step<'_> {
 impl General {
     /// Adds ln Σ p(x′ | x) β(x′) for each state x.
     pub fn add_log_sums(&mut self, structure: &Structure, step: &Step, out: &mut [f64]) {
+        if structure.states.iter().any(|state| state.transition.distribution.family().is_none()) {
+            let possible = out.iter_mut().enumerate().filter(|(_, out)| **out > f64::NEG_INFINITY);
+            return possible.for_each(|(state, out)| *out += self.plain_sum(structure, step, state));
+        }
         for (start, out) in (0..).step_by(TILE).zip(out.chunks_mut(TILE)) {
             self.pairs.begin(out, step.next, structure.states.len() == 1);
             for (component, state) in structure.states.iter().enumerate() {
@@ -49,7 +54,7 @@ impl General {
                     step.arguments(component, start..start + out.len()),
                     step.block.scales(component, step.cells.clone()),
                 );
-                let (family, values) = state.transition.plain(free, natural);
+                let Some((family, values)) = state.transition.plain(free, natural) else { continue };
                 values.clone_into(&mut self.values);
                 self.values.resize(self.pairs.columns.len(), values[0]);
                 (family.density)(&mut Terms::Pairs(&mut self.pairs), Operand::Columns(&self.values), arguments);
@@ -76,9 +81,11 @@ impl General {
     fn plain_sum(&mut self, structure: &Structure, step: &Step, state: usize) -> f64 {
         step.next.clone_into(&mut self.terms);
         for (component, own) in structure.states.iter().enumerate() {
-            let [free, natural] = step.block.scales(component, step.cells.clone()).map(Operand::Cells);
-            let arguments = step.arguments(component, state..state + 1).map(|argument| Operand::One(argument.at(0, 1)));
-            own.transition.add_log_density(&mut self.terms, step.next.len(), free, natural, arguments);
+            let values = step.block.scales(component, step.cells.clone()).map(Operand::Cells);
+            let given = step.laws.in_rows(component, step.row..step.row + 1);
+            own.transition.add_log_density(&mut self.terms, step.next.len(), values, |index| {
+                Operand::One(given(index).at(state, 1))
+            });
         }
         log_sum_exp(&self.terms)
     }

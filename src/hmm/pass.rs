@@ -193,7 +193,8 @@ impl Pass {
         if structure.observations_use_theta {
             evaluator.add_observations(&self.theta, &chunk.block, factors.cells_mut(chunk));
         }
-        let valid = evaluator.transition(&self.theta, &chunk.block, laws);
+        // The laws of a staged model depend on both states of a pair.
+        let valid = structure.is_staged() || evaluator.transition(&self.theta, &chunk.block, laws);
         let leaving = chunk.block.before(structure.times - 1).cells();
         if structure.is_gaussian() && leaving > 0 {
             for component in 0..structure.states.len() {
@@ -225,7 +226,7 @@ impl Pass {
         }
     }
 
-    fn exact_step(&mut self, evaluator: &Evaluator, pool: &Pool, time: usize) {
+    fn exact_step(&mut self, evaluator: &mut Evaluator, pool: &Pool, time: usize) {
         let (structure, (index, cells)) = (evaluator.structure, pool.locate(time));
         let (out, next) = self.exact[time * pool.size..].split_at_mut(pool.size);
         let out = &mut out[..cells.len()];
@@ -240,6 +241,15 @@ impl Pass {
             return add_log_sums(structure.states.len(), axes(&self.laws, pool, time), next, &mut self.terms, out);
         }
         let (following, columns) = pool.locate(time + 1);
+        if structure.is_staged() {
+            for (cell, out) in cells.zip(out).filter(|(_, out)| **out > f64::NEG_INFINITY) {
+                next.clone_into(&mut self.row);
+                let (from, to) = ((&pool.chunks[index].block, cell), (&pool.chunks[following].block, time + 1));
+                evaluator.add_staged_densities(&self.theta, Some(from), to, &mut self.row);
+                *out += log_sum_exp(&self.row);
+            }
+            return;
+        }
         let step = Step { laws, row, block: &pool.chunks[following].block, cells: columns, next };
         self.general.add_log_sums(structure, &step, out);
     }
@@ -257,6 +267,9 @@ impl Pass {
             return self.row.extend_from_slice(logs);
         }
         self.row.resize(pool.width(0), 0.0);
+        if evaluator.structure.is_staged() {
+            return evaluator.add_staged_densities(&self.theta, None, (&pool.chunks[0].block, 0), &mut self.row);
+        }
         evaluator.initial(&self.theta, 1, &mut self.initial);
         evaluator.add_state_densities(&self.initial, 0, &pool.chunks[0].block, 0, &mut self.row);
     }
@@ -271,12 +284,17 @@ impl Pass {
         path: &mut [f64],
     ) -> Option<()> {
         let (times, components) = (evaluator.structure.times, evaluator.structure.states.len());
-        let mut previous = None;
+        let mut previous: Option<(usize, usize)> = None;
         for time in pool.first..times {
             let (index, cells) = pool.locate(time);
             self.row.resize(cells.len(), 0.0);
             match previous {
                 None => self.closing_terms(evaluator, pool, Stage::Whole),
+                Some((from, cell)) if evaluator.structure.is_staged() => {
+                    self.row.fill(0.0);
+                    let (from, to) = ((&pool.chunks[from].block, cell), (&pool.chunks[index].block, time));
+                    evaluator.add_staged_densities(&self.theta, Some(from), to, &mut self.row);
+                }
                 Some((from, cell)) if self.is_exact => {
                     self.row.fill(0.0);
                     evaluator.add_state_densities(

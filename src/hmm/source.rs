@@ -10,7 +10,7 @@ use super::table::Table;
 use crate::filter::discard_impossible;
 use crate::model::block::Block;
 use crate::model::evaluator::Evaluator;
-use crate::model::family::{Arguments, Atoms, MOST_ARGUMENTS, Noise};
+use crate::model::family::{Atoms, MOST_ARGUMENTS, Noise};
 use crate::model::law::StateLaw;
 use crate::model::{Laws, Model};
 use crate::simd::lanes::Operand;
@@ -39,7 +39,7 @@ impl GivenLaws {
         let mut given = GivenLaws { arguments: vec![Default::default(); laws.len()], centres: Vec::new(), laws };
         let mut answer = Laws::default();
         for time in 0..structure.times {
-            answer.reset(given.laws.len(), 1, 1);
+            answer.reset((given.laws.len(), MOST_ARGUMENTS), 1, 1);
             model.pool(time, &mut answer);
             for (component, columns) in given.arguments.iter_mut().enumerate() {
                 columns.iter_mut().zip(answer.cell(component, 0)).for_each(|(column, value)| column.push(value));
@@ -50,12 +50,13 @@ impl GivenLaws {
         Some(given)
     }
 
-    fn law(&self, component: usize, time: usize) -> StateLaw {
-        self.laws[component][time.min(1)]
+    fn law(&self, component: usize, time: usize) -> &StateLaw {
+        &self.laws[component][time.min(1)]
     }
 
-    fn arguments(&self, component: usize, block: &Block) -> Arguments<'_> {
-        self.arguments[component].each_ref().map(|column| Operand::Rows(&column[block.times.clone()]))
+    fn arguments<'a>(&'a self, component: usize, block: &Block) -> impl Fn(usize) -> Operand<'a> + use<'a> {
+        let times = block.times.clone();
+        move |index| Operand::Rows(&self.arguments[component][index][times.clone()])
     }
 
     /// The first component and time whose law has a bad argument, and what is wrong with it.
@@ -63,7 +64,7 @@ impl GivenLaws {
         self.arguments.iter().enumerate().find_map(|(component, columns)| {
             (0..self.centres.len()).find_map(|time| {
                 let complaint =
-                    self.law(component, time).family.complaint(columns.each_ref().map(|column| column[time]))?;
+                    self.law(component, time).distribution.complaint(&columns.each_ref().map(|column| column[time]))?;
                 Some((component, time, complaint))
             })
         })
@@ -74,8 +75,8 @@ impl GivenLaws {
         let (mut generator, mut noise, mut draws) = (Generator::seed_from_u64(0), Noise::default(), [0.0; 2048]);
         let mut shapes = Vec::new();
         for (component, columns) in self.arguments.iter().enumerate() {
-            for time in 0..self.centres.len() {
-                let arguments = columns.each_ref().map(|column| Operand::One(column[time]));
+            for (time, _) in self.centres.iter().enumerate() {
+                let arguments = |index: usize| Operand::One(columns[index][time]);
                 self.law(component, time).draw(&mut generator, &mut noise, &mut draws, 1, arguments, Atoms::Refused);
                 shapes.push(Shape::of_draws(&mut draws));
             }
@@ -195,7 +196,7 @@ impl Source {
                 for (component, free) in block.free.iter().enumerate() {
                     let (free, natural) = (Operand::Cells(free), Operand::Cells(block.natural(component)));
                     let law = given.law(component, block.times.start);
-                    law.add_log_density(log_densities, width, free, natural, given.arguments(component, block));
+                    law.add_log_density(log_densities, width, [free, natural], given.arguments(component, block));
                 }
             }
             Density::Tabulated { table, draws } => {

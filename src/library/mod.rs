@@ -10,7 +10,7 @@ use rayon::prelude::*;
 pub use posterior::{Estimate, Posterior, Trajectory};
 pub use sampler::Sampler;
 
-use crate::data::{Request, Series};
+use crate::data::Request;
 use crate::error::{Error, Result};
 use crate::experiment::{Entry, MOST_ITERATIONS, Problem, USUAL_BURN_IN};
 use crate::model::Model;
@@ -27,7 +27,7 @@ pub fn load_model(model: &str, data: impl AsRef<Path>) -> Result<Box<dyn Model>>
     let definition = Definition::find(model, Path::new(""))?;
     // A program has no flag to give, and may want a model with nothing observed for its prior.
     let request = Request { path: data.as_ref().into(), allow_constant: true, ..Request::default() };
-    let series = Series::read(&request, &definition.columns())?;
+    let series = definition.read(request, &definition.columns())?;
     Ok(Problem::new(definition, series)?.model)
 }
 
@@ -46,7 +46,7 @@ pub fn fit(model: &dyn Model, ess: usize, seed: i64) -> Result<Posterior> {
         match goal.next_length(&summary) {
             Some(next) => chains.entry.iterations = next,
             None if goal.is_met(&summary) => {
-                return Posterior::new(model.structure(), &summary, chains.sample().0, true);
+                return Posterior::new(model.structure(), &summary, chains.sample(model).0, true);
             }
             None => {
                 let findings = summary.warnings.iter().map(|warning| format!("; {}", warning.finding));
@@ -87,7 +87,7 @@ pub fn sweep(model: &dyn Model, samplers: &[Sampler], iterations: usize, seeds: 
         .filter_map(|setting| Some((setting, all.iter().find(|chains| std::ptr::eq(&chains.entry, setting.entry))?)));
     pairs
         .map(|(setting, chains)| {
-            Posterior::new(model.structure(), setting, chains.sample().0, summary.is_tied(setting))
+            Posterior::new(model.structure(), setting, chains.sample(model).0, summary.is_tied(setting))
         })
         .collect()
 }
@@ -95,6 +95,6 @@ pub fn sweep(model: &dyn Model, samplers: &[Sampler], iterations: usize, seeds: 
 fn summary_of<'a>(model: &dyn Model, chains: &'a Chains) -> Result<SettingSummary<'a>> {
     let subject =
         Subject { structure: model.structure(), has_init: chains.starts.iter().any(Option::is_some), until: None };
-    let (sample, states) = chains.sample();
+    let (sample, states) = chains.sample(model);
     summarise(subject, &sample, &states)
 }

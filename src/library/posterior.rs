@@ -20,7 +20,9 @@ pub struct Posterior {
     pub warnings: Vec<String>,
     /// In the order of the model's structure.
     pub parameters: Vec<Estimate>,
-    /// In the same order; none if the chains were too short to keep a path.
+    /// The `derived` quantities of a model file that follow from the parameters alone.
+    pub derived: Vec<Estimate>,
+    /// In the order of the structure, and then any `derived` quantities that change with time; none if the chains were too short to keep a path.
     pub states: Vec<Trajectory>,
 }
 
@@ -75,7 +77,7 @@ impl Posterior {
         sample: Sample,
         tied_with_best: bool,
     ) -> Result<Self> {
-        let estimates = summary.parameters.iter().enumerate().map(|(index, parameter)| {
+        let estimates = summary.rows().enumerate().map(|(index, parameter)| {
             Ok(Estimate {
                 name: parameter.name.clone(),
                 draws: sample.draws(index, false)?,
@@ -91,23 +93,23 @@ impl Posterior {
                 rhat: parameter.convergence.rhat,
             })
         });
-        let parameters = estimates.collect::<Result<_>>()?;
+        let mut parameters = estimates.collect::<Result<Vec<_>>>()?;
         let (moments, kept) = sample.into_paths();
-        let trajectory = |(name, spreads): (&String, &[Spread])| Trajectory {
-            name: name.clone(),
+        let trajectory = |(name, spreads): (&str, &[Spread])| Trajectory {
+            name: name.into(),
             mean: spreads.iter().map(|spread| spread.mean).collect(),
             sd: spreads.iter().map(|spread| spread.sd).collect(),
             quantiles: spreads.iter().map(|spread| spread.band).collect(),
         };
-        let (names, spreads) =
-            (structure.states.iter().map(|state| &state.name), states::summarise(structure, &moments, &kept));
+        let (names, spreads) = (structure.shown_names().into_iter(), states::summarise(structure, &moments, &kept));
         Ok(Posterior {
             setting: summary.entry.label.clone(),
             converged: summary.has_converged(),
             tied_with_best,
             warnings: summary.warnings.iter().map(|warning| warning.text()).collect(),
+            derived: parameters.split_off(summary.parameters.len()),
             parameters,
-            states: names.zip(spreads.chunks(structure.times)).map(trajectory).collect(),
+            states: names.zip(spreads.chunks(structure.timeline.steps.len())).map(trajectory).collect(),
         })
     }
 }

@@ -96,7 +96,7 @@ impl Sampler {
             return Err(format!(
                 "in the pool of `{}` at {}, {complaint}",
                 structure.states[state].name,
-                structure.describe_time(time)
+                structure.describe_step(time, None)
             ));
         }
         setting.proposal_sd.keys().try_for_each(|name| index(name).map(drop))?;
@@ -111,6 +111,7 @@ impl Sampler {
                 ));
             }
         }
+        structure.clash(&init).map_or(Ok(()), Err)?;
         let setting = setting.clone().resolve(structure).map_err(|(_, fault)| fault)?;
         check_memory(structure, &setting).map(|()| (setting, init))
     }

@@ -7,12 +7,16 @@ use crate::error::Result;
 use crate::filter::particle::Filter;
 use crate::hmm::source::Source;
 use crate::model::calculus::regression;
+use crate::model::kind::has_exact_filter;
 use crate::moves::blocks::Blocks;
 use crate::moves::carrier::Carrier;
 use crate::moves::context::{Context, Sampler};
+use crate::moves::differences::Differences;
 use crate::moves::ensemble::{Ensemble, Unstaged};
 use crate::moves::hamiltonian::Hamiltonian;
 use crate::moves::marginal::Marginal;
+use crate::moves::noise::Noise;
+use crate::moves::orbit::Frame;
 use crate::moves::particle_path::renew_path;
 use crate::moves::pmmh::Pmmh;
 use crate::moves::proposal::{Proposal, Proposer};
@@ -31,7 +35,8 @@ pub static METHOD: Method = Method {
 };
 
 enum Mover {
-    Kalman(Box<Marginal>),
+    Exact(Box<Marginal>),
+    Noise(Box<Noise>),
     Transport(Box<Transport>),
     Gradient(Box<Hamiltonian>),
     /// A pool holds on to a path that runs where its density is thin. A small particle filter before a pool, which
@@ -60,21 +65,23 @@ impl Auto {
             Some(Regressor::new(structure, plan.bases.clone(), proposal))
         };
         let carrier = || Carrier::new(evaluator, &plan.reference);
+        let frame = || Frame::new(&tuning.scales, &tuning.centre, &tuning.steps.spread);
+        let exact = |differences| Mover::Exact(Box::new(Marginal::new(context, proposer(), differences)));
+        let noise = |differences| {
+            Mover::Noise(Box::new(Noise::new(context, &plan.reference, plan.noise_step, proposal(), differences)))
+        };
         let movers = plan.schedule.iter().map(|&(kind, _)| match kind {
-            Move::Kalman => Mover::Kalman(Box::new(Marginal::new(context, proposer()))),
+            Move::Kalman | Move::Forward => exact(None),
+            Move::Noise => noise(None),
+            Move::Differences if has_exact_filter(evaluator.model) => exact(Some(Differences::new(frame(), plan.step))),
+            Move::Differences => noise(Some(Differences::new(frame(), plan.step))),
             Move::Transport => Mover::Transport(Box::new(Transport {
                 carrier: carrier(),
                 blocks: Blocks::new(structure, plan.reach),
                 proposal: proposal(),
                 regressor: regressor(),
             })),
-            Move::Gradient => Mover::Gradient(Box::new(Hamiltonian::new(
-                carrier(),
-                &tuning.scales,
-                &tuning.centre,
-                &tuning.steps.spread,
-                plan.step,
-            ))),
+            Move::Gradient => Mover::Gradient(Box::new(Hamiltonian::new(carrier(), frame(), plan.step))),
             Move::Ensemble(size) => {
                 let ensemble = Ensemble::new(
                     context,
@@ -104,6 +111,11 @@ impl Auto {
             match mover {
                 Mover::Transport(transport) => transport.blocks.reach = plan.reach,
                 Mover::Gradient(hamiltonian) => hamiltonian.step = plan.step,
+                Mover::Exact(marginal) => marginal.differences.iter_mut().for_each(|own| own.step = plan.step),
+                Mover::Noise(noise) => {
+                    noise.step = plan.noise_step;
+                    noise.differences.iter_mut().for_each(|own| own.step = plan.step);
+                }
                 _ => {}
             }
         }
@@ -114,6 +126,8 @@ impl Auto {
         match &self.movers[index] {
             Mover::Transport(transport) => transport.blocks.acceptance,
             Mover::Gradient(hamiltonian) => hamiltonian.acceptance,
+            Mover::Exact(marginal) => marginal.differences.as_ref().map_or(1.0, |own| own.acceptance),
+            Mover::Noise(noise) => noise.differences.as_ref().map_or(noise.acceptance, |own| own.acceptance),
             _ => 1.0,
         }
     }
@@ -122,11 +136,12 @@ impl Auto {
 impl Sampler for Auto {
     fn step(&mut self, context: &mut Context) -> Result<bool> {
         let index = self.index(context);
-        if !matches!(self.movers[index], Mover::Kalman(_)) {
+        if !matches!(self.movers[index], Mover::Exact(_)) {
             self.catch_up(context)?;
         }
         let is_joint = match &mut self.movers[index] {
-            Mover::Kalman(marginal) => marginal.step(context),
+            Mover::Exact(marginal) => marginal.step(context),
+            Mover::Noise(noise) => noise.step(context),
             Mover::Transport(transport) => transport.step(context),
             Mover::Gradient(hamiltonian) => hamiltonian.step(context),
             Mover::Ensemble(pair) => {
@@ -146,6 +161,6 @@ impl Sampler for Auto {
     fn catch_up(&mut self, context: &mut Context) -> Result<()> {
         self.movers
             .iter_mut()
-            .try_for_each(|mover| if let Mover::Kalman(marginal) = mover { marginal.catch_up(context) } else { Ok(()) })
+            .try_for_each(|mover| if let Mover::Exact(marginal) = mover { marginal.catch_up(context) } else { Ok(()) })
     }
 }

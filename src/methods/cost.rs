@@ -6,10 +6,13 @@
 use super::plan::{FREEING_PARTICLES, Move};
 use crate::model::Model;
 use crate::model::algebra::tape::Tape;
-use crate::model::calculus::{Calculus, Kind, regression};
-use crate::model::scale::Scale;
+use crate::model::calculus::recursion::Recursion;
+use crate::model::calculus::{Calculus, regression};
+use crate::model::kind::{Kind, Route, kind, route};
+use crate::model::lattice::Lattice;
 
 pub struct Costs<'m> {
+    model: &'m dyn Model,
     calculus: Option<&'m Calculus>,
     pub times: f64,
     pub components: f64,
@@ -34,6 +37,7 @@ impl<'m> Costs<'m> {
             structure.observations.iter().flat_map(|series| &series.values).filter(|value| !value.is_nan()).count();
         let observation = 2.0 * observed as f64 / structure.times as f64;
         Costs {
+            model,
             calculus: model.calculus(),
             times: structure.times as f64,
             components,
@@ -42,9 +46,10 @@ impl<'m> Costs<'m> {
             per_draw: structure
                 .states
                 .iter()
-                .map(|state| match state.transition {
+                .map(|state| match &state.transition {
+                    law if law.distribution.is_computed() => 0.0,
                     law if law.is_gaussian() => 2.0,
-                    law if law.scale == Scale::Rounded => 35.0,
+                    law if law.distribution.is_count() => 12.0,
                     _ => 8.0,
                 })
                 .sum(),
@@ -89,11 +94,15 @@ impl<'m> Costs<'m> {
     }
 
     pub fn filter(&self, particles: usize) -> f64 {
-        self.times * (450.0 + particles as f64 * (self.per_state + self.per_draw + 0.5))
+        let structure = self.model.structure();
+        let (stages, weighed) =
+            (if structure.is_staged() { self.components } else { 1.0 }, structure.timeline.kept_count() as f64);
+        weighed * 300.0 + self.times * (150.0 * stages + particles as f64 * (self.per_state + self.per_draw + 0.5))
     }
 
     pub fn conditional_filter(&self, particles: usize) -> f64 {
-        self.filter(particles) + self.times * (350.0 + particles as f64 * (2.0 + self.components))
+        let ancestors = if self.model.structure().has_density { self.times } else { 0.0 };
+        self.filter(particles) + ancestors * (350.0 + particles as f64 * (2.0 + self.components))
     }
 
     /// One run of a tape's two parts, with `width` numbers at each time.
@@ -140,16 +149,63 @@ impl<'m> Costs<'m> {
         })
     }
 
+    /// The exact likelihoods of eight θ.
+    fn exact(&self) -> f64 {
+        let of_lattice = |lattice: &Lattice| {
+            let runs = lattice.runs.iter().map(|(steps, layer)| (steps.len() as f64, &lattice.layers[*layer]));
+            let per_edge = if lattice.is_timed { 2.0 + 8.0 * self.per_state } else { 2.0 };
+            runs.map(|(steps, layer)| {
+                2500.0
+                    + steps
+                        * (per_edge * layer.edges.len() as f64
+                            + (20.0 + 8.0 * self.per_observation) * layer.nodes.len() as f64)
+            })
+            .sum()
+        };
+        let of_recursion = |recursion: &Recursion| {
+            self.times * (40.0 + 1.5 * (recursion.places.len() as f64).powi(2) * self.components)
+        };
+        match self.calculus.and_then(|calculus| calculus.coefficients.as_ref()) {
+            Some(parts) => {
+                self.tapes(parts.each_ref().map(|part| &part.tape), 8.0)
+                    + self.times * (12.0 + 4.0 * self.components * self.components * self.components)
+            }
+            None => self.model.lattice().map_or_else(|| self.model.recursion().map_or(0.0, of_recursion), of_lattice),
+        }
+    }
+
+    /// One step in the fitting of a guide, and one walk with its weight or its gradient.
+    fn guide(&self) -> (f64, f64) {
+        self.model.recursion().map_or((0.0, 0.0), |recursion| {
+            let (tapes, size) = (
+                self.tapes(recursion.parts.each_ref().map(|part| &part.expansion.tape), 1.0),
+                recursion.places.len() as f64,
+            );
+            let (walk, policy) = (
+                self.times * self.components * (20.0 + size),
+                self.times * self.components * (15.0 + 0.7 * size * size),
+            );
+            (if recursion.kind == Kind::Deterministic { 0.0 } else { tapes + policy }, walk + tapes.max(self.path()))
+        })
+    }
+
     /// One cycle of a move of `auto`.
     pub fn cycle(&self, kind: Move, effort: Effort) -> f64 {
-        let Effort { updates, lead, newton_steps, gradient_steps } = effort;
+        let Effort { updates, lead, newton_steps, gradient_steps, noise_steps } = effort;
         match kind {
-            Move::Kalman => {
-                let coefficients = self.calculus.and_then(|calculus| calculus.coefficients.as_ref());
-                let tapes = coefficients.map_or(0.0, |parts| self.tapes(parts.each_ref().map(|part| &part.tape), 8.0));
-                8.0 * self.proposal()
-                    + tapes
-                    + self.times * (12.0 + 4.0 * self.components * self.components * self.components)
+            Move::Kalman | Move::Forward => 8.0 * self.proposal() + self.exact(),
+            Move::Noise => {
+                let (fit, walk) = self.guide();
+                self.proposal() + newton_steps * (fit + walk) + (2.0 + 1.5 * noise_steps) * walk
+            }
+            Move::Differences => {
+                let ((fit, walk), points) = (self.guide(), self.parameters + 1.0);
+                let gradient = if route(self.model) == Route::Exact {
+                    (points / 8.0).ceil() * self.exact()
+                } else {
+                    points * newton_steps * (fit + walk)
+                };
+                (gradient_steps + 0.5) * (gradient + 0.3 * points * self.proposal())
             }
             Move::Transport => {
                 self.proposal()
@@ -178,9 +234,11 @@ impl<'m> Costs<'m> {
 
     /// An iteration of `auto`, with the moves that a model of its kind mostly gets.
     pub fn likely_iteration(&self) -> f64 {
-        match self.calculus.map(|calculus| calculus.kind) {
-            Some(Kind::LinearGaussian) => self.cycle(Move::Kalman, Effort::USUAL),
-            Some(Kind::GaussianDynamics) => self.cycle(Move::Transport, Effort::USUAL),
+        match kind(self.model) {
+            Kind::LinearGaussian | Kind::Finite => self.cycle(Move::Kalman, Effort::USUAL),
+            _ if route(self.model) == Route::Guide => self.cycle(Move::Noise, Effort::USUAL),
+            Kind::GaussianDynamics => self.cycle(Move::Transport, Effort::USUAL),
+            _ if !self.model.structure().suits_pools() => self.filter(256),
             _ => self.cycle(Move::Ensemble(64), Effort::USUAL) / f64::from(Effort::USUAL.updates),
         }
     }
@@ -199,8 +257,9 @@ pub struct Effort {
     pub lead: usize,
     pub newton_steps: f64,
     pub gradient_steps: f64,
+    pub noise_steps: f64,
 }
 
 impl Effort {
-    pub const USUAL: Effort = Effort { updates: 6, lead: 0, newton_steps: 1.0, gradient_steps: 3.0 };
+    pub const USUAL: Effort = Effort { updates: 6, lead: 0, newton_steps: 1.0, gradient_steps: 3.0, noise_steps: 2.0 };
 }

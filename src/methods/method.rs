@@ -27,3 +27,10 @@ pub struct Method {
     pub cost: fn(&Costs, &Setting) -> f64,
     pub build: fn(&Parts) -> Box<dyn Sampler>,
 }
+
+impl Method {
+    /// Whether it computes the density of a step.
+    pub fn needs_density(&self) -> bool {
+        self.conditional || self.sums == Sums::Pools
+    }
+}

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::filter::laplace::Reference;
 use crate::model::Model;
-use crate::model::calculus::Kind;
+use crate::model::kind::{Kind, guided, kind};
 
 /// The particles of the filter that comes before a pool.
 pub const FREEING_PARTICLES: usize = 16;
@@ -13,6 +13,12 @@ pub const FREEING_PARTICLES: usize = 16;
 pub enum Move {
     /// Eight updates of θ with the [Kalman filter](crate::moves::marginal).
     Kalman,
+    /// The same with the forward algorithm.
+    Forward,
+    /// One update of the [noise](crate::moves::noise), and one of θ.
+    Noise,
+    /// One trajectory of θ alone, by [differences](crate::moves::differences).
+    Differences,
     /// One [transport](crate::moves::transport) update.
     Transport,
     /// One [Hamiltonian](crate::moves::hamiltonian) trajectory.
@@ -28,7 +34,9 @@ impl Move {
         match self {
             Move::Kalman => "kalman",
             Move::Transport => "transport",
-            Move::Gradient => "gradient",
+            Move::Forward => "forward",
+            Move::Noise => "noise",
+            Move::Gradient | Move::Differences => "gradient",
             Move::Ensemble(_) => "ensemble",
             Move::Particles(_) => "pmmh",
         }
@@ -40,6 +48,10 @@ impl Move {
 
     pub fn uses_laplace(self) -> bool {
         matches!(self, Move::Transport | Move::Gradient)
+    }
+
+    pub fn follows_gradient(self) -> bool {
+        matches!(self, Move::Gradient | Move::Differences)
     }
 }
 
@@ -56,9 +68,10 @@ pub struct Plan {
     pub reference: Reference,
     /// The index and the [base](crate::moves::regression) of each coefficient.
     pub bases: Vec<(usize, f64)>,
-    /// The reach of the transport's blocks, and the angle of a gradient step.
+    /// The reach of the transport's blocks, and the angle of a gradient step: one that moves θ, and one of the noise alone.
     pub reach: f64,
     pub step: f64,
+    pub noise_step: f64,
 }
 
 impl Plan {
@@ -84,14 +97,30 @@ impl Plan {
 
 /// One line on the kind of a model, and on the moves in the [descriptions](Plan::describe) of its chains' plans.
 pub fn explain(model: &dyn Model, plans: &[&str]) -> Option<String> {
-    let kind = match model.calculus().map(|calculus| calculus.kind) {
-        Some(Kind::LinearGaussian) => "a linear Gaussian model",
-        Some(Kind::GaussianDynamics) => "Gaussian dynamics with other observations",
-        _ if model.structure().has_counts() => "a state that is a count",
+    let structure = model.structure();
+    let kind = match kind(model) {
+        Kind::Finite => "states with few values",
+        Kind::LinearGaussian if !structure.has_density => "a linear Gaussian model with lags or computed states",
+        Kind::LinearGaussian => "a linear Gaussian model",
+        Kind::Deterministic => "states that follow from the parameters",
+        _ if guided(model).is_some() => "lags or computed states with continuous noise",
+        Kind::GaussianDynamics => "Gaussian dynamics with other observations",
+        _ if !structure.has_density && structure.has_counts() => "counts with lags or computed states",
+        _ if !structure.has_density => "steps that have no density",
+        _ if structure.has_counts() => "a state that is a count",
         _ => "a model that is not linear and Gaussian",
     };
     let moves = [
         (Move::Kalman, "the Kalman filter's exact likelihood"),
+        (Move::Forward, "the forward algorithm's exact likelihood"),
+        (
+            Move::Noise,
+            if structure.state_laws().all(|law| law.is_computed()) {
+                "their exact likelihood"
+            } else {
+                "moves on the noise"
+            },
+        ),
         (Move::Transport, "jumps that carry the path along"),
         (Move::Gradient, "gradient moves"),
         (Move::Ensemble(0), "pools"),

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::method::{Method, Sums};
-use super::named;
 use super::setting::{PoolDensity, PoolDraws, ProposalKind, Setting};
+use super::{METHODS, named};
 use crate::model::{Model, Structure};
 use crate::text;
 
@@ -16,6 +16,17 @@ impl Setting {
     /// Fills in the defaults, and drops the keys that the method does not use. An error names the key at fault.
     pub fn resolve(self, structure: &Structure) -> Result<Setting, (&'static str, String)> {
         let method = self.method();
+        if method.needs_density() && !structure.has_density {
+            let able = text::joined(
+                METHODS.iter().filter(|method| !method.needs_density()).map(|method| format!("`{}`", method.name)),
+                METHODS.len(),
+            );
+            let fault = format!(
+                "the method `{}` needs a transition density, and a model with computed states, lags of states or zero-inflated steps has none; the methods that can take it are {able}",
+                method.name
+            );
+            return Err(("method", fault));
+        }
         let (pools, tuned) = (method.sums == Sums::Pools, method.sums == Sums::Chosen);
         let sized = pools || method.sums == Sums::Particles;
         if sized && self.pool_size.is_none() {
@@ -90,7 +101,7 @@ impl Setting {
 
     /// Whether anything has to be learnt before the first iteration.
     pub fn needs_warm_up(&self, model: &dyn Model) -> bool {
-        let theta: Vec<f64> = model.structure().parameters.iter().map(|parameter| parameter.default_start()).collect();
+        let theta = model.structure().default_theta(&[]);
         self.proposal != Some(ProposalKind::Fixed)
             || self.pool_density == Some(PoolDensity::Fitted)
             || (self.method().sums == Sums::Nothing && model.state_step(&theta, 0).is_none())

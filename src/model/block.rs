@@ -1,10 +1,21 @@
-//! The arrays that pass between the samplers and a model.
+//! The arrays of states that a model is asked about.
 
 use std::ops::Range;
 
 use super::Structure;
-use super::family::{Arguments, MOST_ARGUMENTS};
-use crate::simd::lanes::Operand;
+
+/// A value that a formula reads from a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Reading {
+    /// A state of the block itself: for a transition that of the step before, and otherwise the present one.
+    Given(usize),
+    /// A state, so many steps before that.
+    Past(usize, usize),
+    /// A state of the step that is being made.
+    New(usize),
+    /// A simulated series, so many steps before that step.
+    Echo(usize, usize),
+}
 
 /// `width` states at each of a run of times, stored time by time.
 #[derive(Clone)]
@@ -16,6 +27,10 @@ pub(crate) struct Block {
     /// Empty for a component whose free and natural values are the same.
     pub natural: Vec<Vec<f64>>,
     pub features: Vec<Vec<f64>>,
+    /// The natural values of the other [readings](Reading), where the model has them.
+    pub next: Vec<Vec<f64>>,
+    pub past: Vec<Vec<Vec<f64>>>,
+    pub echoes: Vec<Vec<Vec<f64>>>,
 }
 
 impl Block {
@@ -28,8 +43,21 @@ impl Block {
             width,
             free: vec![cells.clone(); structure.states.len()],
             natural: natural.collect(),
+            next: vec![cells.clone(); if structure.is_staged() { structure.states.len() } else { 0 }],
+            past: structure.states.iter().map(|state| vec![cells.clone(); state.depth]).collect(),
+            echoes: structure.echoes.iter().map(|&depth| vec![cells.clone(); depth]).collect(),
             features: vec![cells; structure.features],
         }
+    }
+
+    /// One path of natural values, with so many earlier ones of each state.
+    pub fn along(path: &[f64], times: Range<usize>, depths: &[usize]) -> Self {
+        let past = depths.iter().map(|&depth| vec![vec![0.0; times.len()]; depth]).collect();
+        let (free, natural) = (path.chunks(times.len()).map(<[f64]>::to_vec).collect(), vec![Vec::new(); depths.len()]);
+        let mut block =
+            Block { times, width: 1, free, natural, features: Vec::new(), next: Vec::new(), past, echoes: Vec::new() };
+        block.surround();
+        block
     }
 
     #[inline]
@@ -52,6 +80,72 @@ impl Block {
     /// The free and the natural values of one component in some cells.
     pub fn scales(&self, component: usize, cells: Range<usize>) -> [&[f64]; 2] {
         [&self.free[component][cells.clone()], &self.natural(component)[cells]]
+    }
+
+    /// Fills in the earlier and the later states of a block that is one whole path. Beyond its ends they are NaN.
+    pub fn surround(&mut self) {
+        let (mut next, mut past) = (std::mem::take(&mut self.next), std::mem::take(&mut self.past));
+        for (component, next) in next.iter_mut().enumerate() {
+            next[..self.times.len() - 1].copy_from_slice(&self.natural(component)[1..]);
+        }
+        for (component, arrays) in past.iter_mut().enumerate() {
+            for (array, back) in arrays.iter_mut().zip(1..) {
+                let (unknown, known) = array.split_at_mut(self.times.len().min(back));
+                unknown.fill(f64::NAN);
+                known.copy_from_slice(&self.natural(component)[..known.len()]);
+            }
+        }
+        (self.next, self.past) = (next, past);
+    }
+
+    /// From a block that is one whole path of natural values and is [surrounded](Block::surround), that which the laws of some steps are
+    /// asked about. The first step has no states before it, and gets its own.
+    pub fn leading_to(&self, steps: Range<usize>) -> Block {
+        let times = steps.start.saturating_sub(1)..steps.start.saturating_sub(1) + steps.len();
+        let cut = |arrays: &[Vec<f64>], range: &Range<usize>| {
+            arrays.iter().map(|array| array[range.clone()].to_vec()).collect()
+        };
+        let (free, next, past) = (
+            cut(&self.free, &times),
+            cut(&self.free, &steps),
+            self.past.iter().map(|past| cut(past, &times)).collect(),
+        );
+        Block {
+            times,
+            width: 1,
+            free,
+            natural: self.natural.clone(),
+            features: Vec::new(),
+            next,
+            past,
+            echoes: Vec::new(),
+        }
+    }
+
+    /// Makes the `next` states of a single time the present ones. `free` has their free values where those differ.
+    pub fn shift(&mut self, free: &mut [Vec<f64>]) {
+        for (component, next) in self.next.iter_mut().enumerate() {
+            let natural = if self.natural[component].is_empty() {
+                &mut self.free[component]
+            } else {
+                std::mem::swap(&mut self.free[component], &mut free[component]);
+                &mut self.natural[component]
+            };
+            std::mem::swap(natural, next);
+            if let Some(oldest) = self.past[component].last_mut() {
+                std::mem::swap(oldest, next);
+                self.past[component].rotate_right(1);
+            }
+        }
+    }
+
+    /// Replaces the states of a single time by some of them, each with its past.
+    pub fn gather(&mut self, chosen: &[u32], spare: &mut Vec<f64>) {
+        let arrays = self.free.iter_mut().chain(&mut self.natural).chain(self.past.iter_mut().flatten());
+        for array in arrays.filter(|array| !array.is_empty()) {
+            spare.iter_mut().zip(chosen).for_each(|(value, &cell)| *value = array[cell as usize]);
+            std::mem::swap(array, spare);
+        }
     }
 
     /// The states before the time `end`.
@@ -80,6 +174,17 @@ impl States<'_> {
         &self.block.features[index][..self.len]
     }
 
+    #[inline]
+    pub(crate) fn read(&self, reading: Reading) -> &[f64] {
+        let array = match reading {
+            Reading::Given(component) => self.block.natural(component),
+            Reading::Past(component, back) => &self.block.past[component][back - 1],
+            Reading::New(component) => &self.block.next[component],
+            Reading::Echo(series, back) => &self.block.echoes[series][back - 1],
+        };
+        &array[..self.len]
+    }
+
     /// The time, counted from 0, of the state at `index`.
     pub fn time(&self, index: usize) -> usize {
         self.block.times.start + index / self.block.width
@@ -92,145 +197,5 @@ impl States<'_> {
 
     pub(crate) fn times(&self) -> Range<usize> {
         self.block.times.start..self.time(self.len)
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-enum Shape {
-    #[default]
-    Unset,
-    One(f64),
-    Rows,
-    Cells,
-}
-
-/// The arguments of a set of laws, for a model to fill in.
-///
-/// `law` counts the states or the observed series, and `argument` counts the arguments of that law's family, both
-/// from 0. For a normal law, argument 0 is the mean and argument 1 is the sd.
-#[derive(Clone, Default)]
-pub struct Laws {
-    columns: Vec<(Shape, Vec<f64>)>,
-    cells: usize,
-    width: usize,
-}
-
-impl Laws {
-    /// Gives an argument one value for all states.
-    #[inline]
-    pub fn set(&mut self, law: usize, argument: usize, value: f64) {
-        self.columns[law * MOST_ARGUMENTS + argument].0 = Shape::One(value);
-    }
-
-    /// The array in which to write an argument's value for each state.
-    #[inline]
-    pub fn each(&mut self, law: usize, argument: usize) -> &mut [f64] {
-        self.array(law, argument, Shape::Cells, self.cells)
-    }
-
-    /// The array in which to write an argument's value for each time.
-    pub(crate) fn each_time(&mut self, law: usize, argument: usize) -> &mut [f64] {
-        self.array(law, argument, Shape::Rows, self.cells / self.width)
-    }
-
-    #[inline]
-    fn array(&mut self, law: usize, argument: usize, shape: Shape, length: usize) -> &mut [f64] {
-        let column = &mut self.columns[law * MOST_ARGUMENTS + argument];
-        column.0 = shape;
-        column.1.resize(length, 0.0);
-        &mut column.1
-    }
-
-    /// Forgets the arguments, and takes the shape of the next request.
-    #[inline]
-    pub(crate) fn reset(&mut self, laws: usize, cells: usize, width: usize) {
-        self.columns.resize(laws * MOST_ARGUMENTS, Default::default());
-        self.columns.iter_mut().for_each(|column| column.0 = Shape::Unset);
-        (self.cells, self.width) = (cells, width);
-    }
-
-    /// Stores an argument cell by cell, however it was given.
-    pub(crate) fn spread(&mut self, law: usize, argument: usize) {
-        let width = self.width;
-        match self.columns[law * MOST_ARGUMENTS + argument].0 {
-            Shape::Cells => {}
-            Shape::Unset => self.each(law, argument).fill(f64::NAN),
-            Shape::One(value) => self.each(law, argument).fill(value),
-            Shape::Rows => {
-                let values = self.each(law, argument);
-                for row in (0..values.len() / width).rev() {
-                    let value = values[row];
-                    values[row * width..][..width].fill(value);
-                }
-            }
-        }
-    }
-
-    /// The arguments of one law. One that was never set is NaN.
-    #[inline(always)]
-    pub(crate) fn arguments(&self, law: usize) -> Arguments<'_> {
-        self.rows(law, 0..if self.cells == self.width { 1 } else { self.cells / self.width })
-    }
-
-    /// The arguments of one law in some rows.
-    #[inline(always)]
-    pub(crate) fn rows(&self, law: usize, rows: Range<usize>) -> Arguments<'_> {
-        // A closure would not be inlined, and reading its result back would stall.
-        let first = law * MOST_ARGUMENTS;
-        [self.operand(first, &rows), self.operand(first + 1, &rows), self.operand(first + 2, &rows)]
-    }
-
-    #[inline(always)]
-    fn operand(&self, column: usize, rows: &Range<usize>) -> Operand<'_> {
-        match &self.columns[column] {
-            (Shape::Unset, _) => Operand::One(f64::NAN),
-            (Shape::One(value), _) => Operand::One(*value),
-            (Shape::Rows, values) if rows.len() == 1 => Operand::One(values[rows.start]),
-            (Shape::Rows, values) => Operand::Rows(&values[rows.clone()]),
-            (Shape::Cells, values) => Operand::Cells(&values[rows.start * self.width..rows.end * self.width]),
-        }
-    }
-
-    /// The means, which must have been spread, and the sd of a Gaussian law in one row.
-    #[inline]
-    pub(crate) fn normal_row(&self, law: usize, row: usize) -> (&[f64], Operand<'_>) {
-        let cells = row * self.width..(row + 1) * self.width;
-        let sd = match &self.columns[law * MOST_ARGUMENTS + 1] {
-            (Shape::Cells, values) => Operand::Cells(&values[cells.clone()]),
-            (Shape::Rows, values) => Operand::One(values[row]),
-            (Shape::One(value), _) => Operand::One(*value),
-            (Shape::Unset, _) => Operand::One(f64::NAN),
-        };
-        (&self.columns[law * MOST_ARGUMENTS].1[cells], sd)
-    }
-
-    /// The same in one cell.
-    #[inline]
-    pub(crate) fn normal_cell(&self, law: usize, cell: usize) -> (f64, f64) {
-        let (means, sd) = self.normal_row(law, cell / self.width);
-        (means[cell % self.width], sd.at(cell % self.width, self.width))
-    }
-
-    /// The arguments of one law in one cell.
-    pub(crate) fn cell(&self, law: usize, cell: usize) -> [f64; MOST_ARGUMENTS] {
-        std::array::from_fn(|argument| match &self.columns[law * MOST_ARGUMENTS + argument] {
-            (Shape::Unset, _) => f64::NAN,
-            (Shape::One(value), _) => *value,
-            (Shape::Rows, values) => values[cell / self.width],
-            (Shape::Cells, values) => values[cell],
-        })
-    }
-
-    /// Becomes the laws of the `chosen` cells of `from`, which holds a single time.
-    pub(crate) fn gather(&mut self, from: &Laws, chosen: &[u32]) {
-        self.reset(from.columns.len() / MOST_ARGUMENTS, chosen.len(), chosen.len());
-        for ((shape, values), source) in self.columns.iter_mut().zip(&from.columns) {
-            *shape = if let Shape::Rows = source.0 { Shape::One(source.1[0]) } else { source.0 };
-            if let Shape::Cells = shape {
-                let source = &source.1[..];
-                values.resize(chosen.len(), 0.0);
-                values.iter_mut().zip(chosen).for_each(|(value, &cell)| *value = source[cell as usize]);
-            }
-        }
     }
 }

@@ -1,4 +1,4 @@
-//! A model as a user names it: built in or from a file, with any priors replaced, and not yet joined to data.
+//! A model as a user names it: built in or from a file, with any priors and constants replaced, and not yet joined to data.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -6,39 +6,15 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use super::Model;
-use super::families::poisson;
-use super::formula::bind::check_observations;
-use super::formula::description::{Description, Law};
+use super::built_in::{self, BuiltIn};
+use super::formula::description::{Description, parse_formula};
+use super::formula::law::Law;
 use super::formula::syntax::Written;
 use super::ricker::Ricker;
-use crate::data::{Series, Wanted};
+use crate::data::{Need, Request, Series, Wanted};
 use crate::error::{Error, Result};
 use crate::text;
 use crate::yaml::{self, Document, Located, Place};
-
-macro_rules! built_in {
-    ($($name:literal),+) => {
-        /// The name and the model file of each built-in model. A file's first line says what it is.
-        pub static BUILT_IN: &[(&str, &str)] = &[$(($name, include_str!(concat!("builtin/", $name, ".yaml")))),+];
-    };
-}
-
-built_in!(
-    "ricker",
-    "ricker_capacity",
-    "gompertz",
-    "theta_logistic",
-    "beverton_holt",
-    "local_level",
-    "local_linear_trend",
-    "poisson_ar1",
-    "negative_binomial_ar1",
-    "stochastic_volatility"
-);
-
-pub fn built_in(name: &str) -> Option<(&'static str, &'static str)> {
-    BUILT_IN.iter().copied().find(|model| model.0 == name.to_lowercase().replace('-', "_"))
-}
 
 /// What an output folder stores in order to make the model again.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -49,6 +25,9 @@ pub struct Recipe {
     /// Whether the hand-written Ricker model stands in for the file.
     pub hand_written: bool,
     pub priors: BTreeMap<String, String>,
+    /// The constants that were given other values.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub constants: BTreeMap<String, String>,
 }
 
 #[derive(Clone)]
@@ -60,12 +39,12 @@ pub struct Definition {
 impl Definition {
     /// A built-in model, or else a file whose path is relative to `base`.
     pub fn find(name: &str, base: &Path) -> Result<Definition> {
-        let (name, document, hand_written) = match built_in(name) {
-            Some((name, text)) => {
+        let (name, document, hand_written) = match built_in::named(name) {
+            Some(BuiltIn { name, text }) => {
                 (name, Document::parse(&format!("the built-in model `{name}`"), text)?, name == "ricker")
             }
             None if !name.contains(['.', '/', '\\']) && !base.join(name).is_file() => {
-                let advice = text::suggest(name, BUILT_IN.iter().map(|model| model.0));
+                let advice = text::suggest(name, built_in::all().map(|model| model.name));
                 return Err(Error::input(format!(
                     "{} is neither a built-in model nor a file; {advice}",
                     text::quote(name)
@@ -73,7 +52,13 @@ impl Definition {
             }
             None => (name, Document::read(&base.join(name), "model file")?, false),
         };
-        let recipe = Recipe { name: name.into(), text: document.text.clone(), hand_written, priors: BTreeMap::new() };
+        let recipe = Recipe {
+            name: name.into(),
+            text: document.text.clone(),
+            hand_written,
+            priors: BTreeMap::new(),
+            constants: BTreeMap::new(),
+        };
         Ok(Definition { recipe, description: Description::parse(&document)? })
     }
 
@@ -84,6 +69,9 @@ impl Definition {
         };
         for (name, prior) in &recipe.priors {
             definition.set_prior(&yaml::loose("the stored priors", name, prior)?)?;
+        }
+        for (name, value) in &recipe.constants {
+            definition.set_constant(&yaml::loose("the stored constants", name, value)?)?;
         }
         Ok(definition)
     }
@@ -108,6 +96,44 @@ impl Definition {
         Ok(())
     }
 
+    pub fn has_constant(&self, name: &str) -> bool {
+        self.description.named(name).is_some_and(|named| named.1)
+    }
+
+    pub fn set_constant(&mut self, value: &Located<Written>) -> Result<()> {
+        let (name, Description { constants, parameters, .. }) = (value.place.key(), &mut self.description);
+        let Some(index) = constants.iter().position(|entry| entry.0 == name) else {
+            let advice = match () {
+                _ if parameters.iter().any(|entry| entry.0 == name) => {
+                    "it is a parameter, which takes a prior or a starting value".into()
+                }
+                _ if constants.is_empty() => "it has none at all".into(),
+                _ => text::suggest(name, constants.iter().map(|entry| entry.0.as_str())),
+            };
+            return Err(value
+                .place
+                .of_key()
+                .error(format!("the model has no constant {}; {advice}", text::quote(name))));
+        };
+        constants[index].1 = parse_formula(value)?;
+        self.recipe.constants.insert(name.into(), constants[index].1.root.to_string());
+        Ok(())
+    }
+
+    /// Reads the model's columns from a file.
+    pub fn read(&self, request: Request, wanted: &[Wanted]) -> Result<Series> {
+        Series::read(
+            &Request { any_spacing: request.any_spacing || self.description.max_dt.is_some(), ..request },
+            wanted,
+        )
+    }
+
+    /// Whether the draws depend on how far apart the times of a series are.
+    pub fn reads_spacing(&self, series: &Series) -> bool {
+        let is_built_in = |column: &Wanted| column.need == Need::OrSpacing && series.column(&column.name).is_none();
+        self.description.max_dt.is_some() || self.columns().iter().any(is_built_in)
+    }
+
     pub fn columns(&self) -> Vec<Wanted> {
         self.description.columns()
     }
@@ -123,27 +149,37 @@ impl Definition {
             .into_iter()
             .map(|(what, formula)| (what, formula.root.to_string()))
             .chain([kind])
+            .chain(
+                self.description
+                    .states
+                    .iter()
+                    .filter(|state| state.1.resets)
+                    .map(|(name, _)| (format!("`reset` of `{name}`"), "true".into())),
+            )
             .collect()
     }
 
     /// Joins the model to data, of which any times after the first `fitted` are to be forecast.
     pub fn bind(&self, series: &Series, fitted: usize) -> Result<Box<dyn Model>> {
-        if !self.recipe.hand_written {
-            return Ok(Box::new(self.description.bind(series, fitted)?));
+        let twin = self.description.bind(series, fitted)?;
+        let general = twin.structure();
+        // The hand-written model knows of one exact count at each time.
+        if !self.recipe.hand_written || general.observations.len() > 1 {
+            return Ok(Box::new(twin));
         }
-        check_observations(series, "y", &poisson::FAMILY, false, |_| [f64::NAN; 3])?;
-        let mut model =
-            Ricker::new(&series.column("y").map_or_else(|| vec![f64::NAN; series.times()], |column| column.numbers()))?;
+        let mut model = Ricker::new(&general.observations[0].values)?;
         model.structure = model.structure.with_times_of(series);
-        for (parameter, (name, law)) in model.structure.parameters.iter_mut().zip(&self.description.parameters) {
-            parameter.prior = Description::lone_prior(law, series, fitted)?;
+        model.structure.cautions.clone_from(&general.cautions);
+        let priors = general.parameters.iter().zip(&self.description.parameters);
+        for (parameter, (given, (name, law))) in model.structure.parameters.iter_mut().zip(priors) {
+            parameter.prior = given.prior.clone();
             if parameter.bounds().1 <= 0.0 {
                 return Err(law
                     .formula
                     .error(0, format!("`{name}` is positive, so its prior must allow positive values")));
             }
         }
-        model.twin = Some(Box::new(self.description.bind(series, fitted)?));
+        model.twin = Some(Box::new(twin));
         Ok(Box::new(model))
     }
 }

@@ -32,6 +32,33 @@ impl Domain {
         }
     }
 
+    /// The ends of the least interval that holds it.
+    pub fn ends(self) -> (f64, f64) {
+        match self {
+            Domain::Real => (f64::NEG_INFINITY, f64::INFINITY),
+            Domain::Positive | Domain::NonNegative | Domain::Count => (0.0, f64::INFINITY),
+            Domain::Probability | Domain::Fraction => (0.0, 1.0),
+        }
+    }
+
+    pub fn with_zero(self) -> Domain {
+        match self {
+            Domain::Positive => Domain::NonNegative,
+            Domain::Fraction => Domain::Probability,
+            _ => self,
+        }
+    }
+
+    /// The least that holds both.
+    pub fn join(self, other: Domain) -> Domain {
+        let holds = |domain: &Domain| {
+            let (low, high) = domain.bounds();
+            [self, other].iter().all(|part| low <= part.bounds().0 && part.bounds().1 <= high)
+        };
+        let wider = [Domain::Fraction, Domain::Probability, Domain::Positive, Domain::NonNegative];
+        if self == other { self } else { wider.into_iter().find(holds).unwrap_or(Domain::Real) }
+    }
+
     #[inline]
     pub fn contains(self, value: f64) -> bool {
         let (low, high) = self.bounds();

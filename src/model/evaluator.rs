@@ -3,11 +3,16 @@
 use serde::{Deserialize, Serialize};
 
 use super::block::Block;
-use super::family::{Arguments, Atoms, Family, Noise};
+use super::distribution::Distribution;
+use super::family::{Atoms, Noise};
 use super::fault::Role;
+use super::law::StateLaw;
 use super::{Laws, Model, Structure};
 use crate::simd::lanes::Operand;
 use crate::simd::random::Generator;
+
+/// Up to this many runs of observed and unobserved times, a call for each is quicker than gathering them.
+const FEW_RUNS: usize = 6;
 
 /// The θ at which the largest share of some law's arguments was out of range. Whether that happened at a state which can
 /// occur is not known.
@@ -26,20 +31,32 @@ impl Suspect {
     }
 
     /// Returns whether all the arguments are in range.
-    fn clears(&mut self, theta: &[f64], family: &Family, arguments: Arguments) -> bool {
-        let is_clear = family.takes_all(arguments);
+    #[inline]
+    fn clears<'a>(
+        &mut self,
+        theta: &[f64],
+        law: &Distribution,
+        argument: impl Fn(usize) -> Operand<'a> + Clone,
+    ) -> bool {
+        let is_clear = law.takes_all(argument.clone());
         if !is_clear {
-            let outside = family.arguments.iter().zip(arguments).map(|(&(_, domain), operand)| {
-                let stored = operand.stored();
-                stored.iter().filter(|&&value| !domain.contains(value)).count() as f64 / stored.len() as f64
-            });
-            let share = outside.fold(0.0, f64::max);
-            if share >= self.share {
-                self.share = share;
-                theta.clone_into(&mut self.theta);
-            }
+            self.weigh(theta, law, &argument);
         }
         is_clear
+    }
+
+    fn weigh<'a>(&mut self, theta: &[f64], law: &Distribution, argument: &dyn Fn(usize) -> Operand<'a>) {
+        let outside = (0..law.count()).filter_map(|index| Some((law.domain(index)?, argument(index)))).map(
+            |(domain, operand)| {
+                let stored = operand.stored();
+                stored.iter().filter(|&&value| !domain.contains(value)).count() as f64 / stored.len() as f64
+            },
+        );
+        let share = outside.fold(0.0, f64::max);
+        if share >= self.share {
+            self.share = share;
+            theta.clone_into(&mut self.theta);
+        }
     }
 }
 
@@ -52,12 +69,24 @@ pub(crate) struct Evaluator<'m> {
     pub atoms: Atoms,
     pub noise: Noise,
     observed: Laws,
+    pairs: Option<Block>,
+    /// The free values of new states, where they differ from the natural ones.
+    fresh: Vec<Vec<f64>>,
+    packed: Packed,
+}
+
+/// The observed rows of a series; and their values, their log densities and each argument.
+#[derive(Default)]
+struct Packed {
+    rows: Vec<usize>,
+    arrays: Vec<Vec<f64>>,
 }
 
 impl<'m> Evaluator<'m> {
     pub fn new(model: &'m dyn Model) -> Self {
-        let (suspect, noise, observed) = Default::default();
-        Evaluator { model, structure: model.structure(), suspect, atoms: Atoms::Refused, noise, observed }
+        let ((suspect, noise, observed, pairs, fresh, packed), structure) = (Default::default(), model.structure());
+        let atoms = if structure.has_density { Atoms::Refused } else { Atoms::Taken };
+        Evaluator { model, structure, suspect, atoms, noise, observed, pairs, fresh, packed }
     }
 
     /// Runs `work` without suspecting its θ, because the states that it visits are no part of the chain.
@@ -84,40 +113,91 @@ impl<'m> Evaluator<'m> {
         }
     }
 
-    /// The laws of `width` states at the first time.
+    fn reset(&self, laws: &mut Laws, cells: usize, width: usize) {
+        laws.reset((self.structure.states.len(), self.structure.stride), cells, width);
+    }
+
+    /// The laws of `width` states at the first time, in a model that is not staged.
     pub fn initial(&mut self, theta: &[f64], width: usize, laws: &mut Laws) {
-        laws.reset(self.structure.states.len(), width, width);
+        self.reset(laws, width, width);
         self.model.initial(theta, laws);
         for (index, state) in self.structure.states.iter().enumerate() {
-            self.suspect.clears(theta, state.initial.family, laws.arguments(index));
+            self.suspect.clears(theta, &state.initial.distribution, laws.of(index));
         }
     }
 
-    /// The laws of the states that follow those of `block`. The last time has none.
-    /// Returns whether all their arguments are valid.
+    /// The laws of the states that follow those of `block`. The last time has none. If the model is staged, the block
+    /// must hold those states already. Returns whether all their arguments are valid.
     pub fn transition(&mut self, theta: &[f64], block: &Block, laws: &mut Laws) -> bool {
         let previous = block.before(self.structure.times - 1);
-        laws.reset(self.structure.states.len(), previous.cells(), block.width);
+        self.reset(laws, previous.cells(), block.width);
         if previous.cells() == 0 {
             return true;
         }
         self.model.transition(theta, &previous, laws);
         let mut valid = true;
         for (index, state) in self.structure.states.iter().enumerate() {
-            valid &= self.suspect.clears(theta, state.transition.family, laws.arguments(index));
+            valid &= self.suspect.clears(theta, &state.transition.distribution, laws.of(index));
         }
         valid
+    }
+
+    /// The initial law or the transition of one state, given `block` and the new states before it.
+    pub fn stage(
+        &mut self,
+        theta: &[f64],
+        (is_start, index): (bool, usize),
+        block: &Block,
+        laws: &mut Laws,
+    ) -> &'m StateLaw {
+        let law = self.structure.states[index].law(usize::from(!is_start));
+        self.reset(laws, block.cells(), block.width);
+        self.model.stage(theta, (is_start, index), &block.before(usize::MAX), laws);
+        self.suspect.clears(theta, &law.distribution, laws.of(index));
+        law
     }
 
     /// Adds the log density, under the laws in one `cell`, of each state that `block` has at `time`.
     pub fn add_state_densities(&self, laws: &Laws, cell: usize, block: &Block, time: usize, out: &mut [f64]) {
         for (index, state) in self.structure.states.iter().enumerate() {
-            let [free, natural] = block.scales(index, block.row(time)).map(Operand::Cells);
-            state.law(time).add_log_density(out, out.len(), free, natural, laws.cell(index, cell).map(Operand::One));
+            let values = block.scales(index, block.row(time)).map(Operand::Cells);
+            state
+                .law(time)
+                .add_log_density(out, out.len(), values, |argument| Operand::One(laws.value(index, argument, cell)));
         }
     }
 
-    /// The observed series that the states of `block`, which holds a single time, explain worst.
+    /// The same for a staged model, whose laws read those states. `from` is a block and its cell for the step before,
+    /// or `None` for the initial laws.
+    pub fn add_staged_densities(
+        &mut self,
+        theta: &[f64],
+        from: Option<(&Block, usize)>,
+        (block, time): (&Block, usize),
+        out: &mut [f64],
+    ) {
+        let (width, mut laws) = (out.len(), std::mem::take(&mut self.observed));
+        let mut pairs = self
+            .pairs
+            .take()
+            .filter(|pairs| pairs.width == width)
+            .unwrap_or_else(|| Block::new(self.structure, 0..1, width));
+        pairs.times = time.saturating_sub(1)..time.max(1);
+        for component in 0..self.structure.states.len() {
+            pairs.next[component].copy_from_slice(&block.natural(component)[block.row(time)]);
+            if let Some((before, cell)) = from {
+                pairs.free[component].fill(before.free[component][cell]);
+                pairs.natural[component].fill(before.natural(component)[cell]);
+            }
+        }
+        for index in 0..self.structure.states.len() {
+            let law = self.stage(theta, (from.is_none(), index), &pairs, &mut laws);
+            law.add_log_density(out, width, block.scales(index, block.row(time)).map(Operand::Cells), laws.of(index));
+        }
+        (self.pairs, self.observed) = (Some(pairs), laws);
+    }
+
+    /// The observation that the states of `block`, which holds a single time, explain worst.
     pub fn least_likely_series(&mut self, theta: &[f64], block: &Block) -> Role {
         let mut laws = Laws::default();
         self.observation(theta, block, &mut laws);
@@ -129,13 +209,7 @@ impl<'m> Evaluator<'m> {
             .map(|(index, series)| (index, series, series.values[block.times.start]));
         let best = observed.filter(|(_, _, value)| !value.is_nan()).map(|(index, series, value)| {
             let mut out = vec![0.0; block.width];
-            series.family.add_log_density(
-                &mut out,
-                block.width,
-                Operand::One(value),
-                laws.arguments(index),
-                Atoms::Taken,
-            );
+            series.law.add_log_density(&mut out, block.width, Operand::One(value), laws.of(index), Atoms::Taken);
             (index, crate::simd::reduce::max(&out))
         });
         Role::Observation(best.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index))
@@ -143,7 +217,7 @@ impl<'m> Evaluator<'m> {
 
     /// The laws of the observations, given the states of `block`.
     pub fn observation(&self, theta: &[f64], block: &Block, laws: &mut Laws) {
-        laws.reset(self.structure.observations.len(), block.cells(), block.width);
+        laws.reset((self.structure.observations.len(), self.structure.stride), block.cells(), block.width);
         self.model.observation(theta, &block.before(usize::MAX), laws);
     }
 
@@ -154,20 +228,70 @@ impl<'m> Evaluator<'m> {
         }
         let mut laws = std::mem::take(&mut self.observed);
         self.observation(theta, block, &mut laws);
-        let width = block.width;
         for (index, series) in self.structure.observations.iter().enumerate() {
+            let (values, width) = (&series.values[block.times.clone()], block.width);
+            let runs = || values.chunk_by(|a, b| a.is_nan() == b.is_nan());
+            if values.len() > FEW_RUNS && runs().nth(FEW_RUNS).is_some() {
+                self.add_scattered(theta, (&series.law, values), laws.of(index), out);
+                continue;
+            }
             let mut row = 0;
-            for run in series.values[block.times.clone()].chunk_by(|a, b| a.is_nan() == b.is_nan()) {
+            for run in runs() {
                 if !run[0].is_nan() {
-                    let arguments = laws.rows(index, row..row + run.len());
-                    self.suspect.clears(theta, series.family, arguments);
+                    let argument = laws.in_rows(index, row..row + run.len());
+                    self.suspect.clears(theta, &series.law, argument.clone());
                     let out = &mut out[row * width..][..run.len() * width];
-                    series.family.add_log_density(out, width, Operand::Rows(run), arguments, Atoms::Taken);
+                    series.law.add_log_density(out, width, Operand::Rows(run), argument, Atoms::Taken);
                 }
                 row += run.len();
             }
         }
         self.observed = laws;
+    }
+
+    /// The same for one series with many gaps, whose observed rows are first brought together.
+    fn add_scattered<'a>(
+        &mut self,
+        theta: &[f64],
+        (law, values): (&Distribution, &[f64]),
+        given: impl Fn(usize) -> Operand<'a>,
+        out: &mut [f64],
+    ) {
+        let (width, Packed { rows, arrays }) = (out.len() / values.len(), &mut self.packed);
+        rows.clear();
+        rows.extend((0..values.len()).filter(|&row| !values[row].is_nan()));
+        arrays.resize(self.structure.stride + 2, Vec::new());
+        let pack = |array: &mut Vec<f64>, from: &[f64], width: usize| {
+            array.clear();
+            match width {
+                1 => array.extend(rows.iter().map(|&row| from[row])),
+                _ => rows.iter().for_each(|&row| array.extend_from_slice(&from[row * width..][..width])),
+            }
+        };
+        let [own, sums, arguments @ ..] = &mut arrays[..] else { return };
+        pack(own, values, 1);
+        pack(sums, out, width);
+        for (index, array) in arguments.iter_mut().enumerate() {
+            match given(index) {
+                Operand::Rows(from) => pack(array, from, 1),
+                Operand::Cells(from) => pack(array, from, width),
+                _ => {}
+            }
+        }
+        let argument = |index: usize| match given(index) {
+            Operand::Rows(_) => Operand::Rows(&arguments[index]),
+            Operand::Cells(_) => Operand::Cells(&arguments[index]),
+            same => Operand::One(same.at(0, 1)),
+        };
+        self.suspect.clears(theta, law, argument);
+        law.add_log_density(sums, width, Operand::Rows(own), argument, Atoms::Taken);
+        match width {
+            1 => rows.iter().zip(sums).for_each(|(&row, sum)| out[row] = *sum),
+            _ => rows
+                .iter()
+                .zip(sums.chunks(width))
+                .for_each(|(&row, sums)| out[row * width..][..width].copy_from_slice(sums)),
+        }
     }
 
     /// Draws the free values of `block`, which holds a single time, from `laws`.
@@ -178,9 +302,48 @@ impl<'m> Evaluator<'m> {
                 &mut self.noise,
                 free,
                 block.width,
-                laws.arguments(index),
+                laws.of(index),
                 self.atoms,
             );
         }
+    }
+
+    /// Replaces the states of `block`, which holds a single time, by draws of those at `time`. That is a start, or
+    /// follows the block's own. `inspect` sees each state's law and what it reads.
+    /// The block must then be [prepared](Evaluator::prepare).
+    pub fn advance(
+        &mut self,
+        theta: &[f64],
+        time: usize,
+        (block, laws): (&mut Block, &mut Laws),
+        generator: &mut Generator,
+        mut inspect: impl FnMut(usize, &Laws, &Block),
+    ) {
+        let (structure, is_start) = (self.structure, self.structure.timeline.is_start(time));
+        if !structure.is_staged() {
+            if is_start {
+                self.initial(theta, block.width, laws)
+            } else {
+                _ = self.transition(theta, block, laws)
+            }
+            (0..structure.states.len()).for_each(|index| inspect(index, laws, block));
+            block.times = time..time + 1;
+            return self.draw_states(laws, generator, block);
+        }
+        self.fresh.resize(structure.states.len(), Vec::new());
+        for index in 0..structure.states.len() {
+            let law = self.stage(theta, (is_start, index), block, laws);
+            inspect(index, laws, block);
+            let (next, fresh) = (&mut block.next[index], &mut self.fresh[index]);
+            if block.natural[index].is_empty() {
+                law.draw(generator, &mut self.noise, next, block.width, laws.of(index), self.atoms);
+            } else {
+                fresh.resize(block.width, 0.0);
+                law.draw(generator, &mut self.noise, fresh, block.width, laws.of(index), self.atoms);
+                law.scale.fill_natural(fresh, next);
+            }
+        }
+        block.shift(&mut self.fresh);
+        block.times = time..time + 1;
     }
 }

@@ -1,4 +1,4 @@
-//! What every distribution provides.
+//! What every plain distribution provides.
 
 use super::algebra::term::Term;
 pub use super::domain::Domain;
@@ -17,6 +17,7 @@ pub type Pair = fn([f64; MOST_ARGUMENTS]) -> (f64, f64);
 
 #[derive(Clone, Copy)]
 pub enum Link {
+    Identity,
     Log,
     Logit,
 }
@@ -94,8 +95,9 @@ impl Family {
     pub fn complaint_about(&self, index: usize, value: f64) -> Option<String> {
         let (name, domain) = self.arguments[index];
         let value_text = crate::text::exact(value);
+        let owner = || if self.name == "computed" { String::new() } else { format!(" of {}", self.signature()) };
         (!domain.contains(value))
-            .then(|| format!("the {name} of {} must be {}, but is {value_text}", self.signature(), domain.describe()))
+            .then(|| format!("the {name}{} must be {}, but is {value_text}", owner(), domain.describe()))
     }
 }
 

@@ -5,27 +5,39 @@
 //! densities and for simulation.
 //!
 //! Samplers hold every state on its *free* scale, which covers the real line: see [`scale`].
+//!
+//! A model file can say more than that. One whose states read each other's new values, or have lags, is *staged*: a step
+//! is made one state at a time. If a state is computed or lagged, a step has no density, and a path holds natural values.
 
 pub mod algebra;
+mod arguments;
 pub mod block;
+pub mod built_in;
 pub mod calculus;
 pub mod definition;
 mod density;
+pub mod derived;
+pub mod distribution;
 mod domain;
 pub mod evaluator;
 pub mod families;
 pub mod family;
 pub mod fault;
 pub mod formula;
+pub mod kind;
+pub mod lattice;
 pub mod law;
 pub mod prior;
+mod record;
 pub mod ricker;
 pub mod scale;
 pub mod simulate;
 mod special;
 pub mod structure;
+pub mod timeline;
 
-pub use block::{Laws, States};
+pub use arguments::Laws;
+pub use block::States;
 pub use structure::Structure;
 
 /// A state space model together with its data. The [crate documentation](crate) has an example.
@@ -67,5 +79,23 @@ pub trait Model: Send + Sync {
     #[doc(hidden)]
     fn calculus(&self) -> Option<&calculus::Calculus> {
         None
+    }
+
+    /// The like for a staged model with no counts among its states.
+    #[doc(hidden)]
+    fn recursion(&self) -> Option<&calculus::recursion::Recursion> {
+        None
+    }
+
+    /// The like for a model whose states have few values.
+    #[doc(hidden)]
+    fn lattice(&self) -> Option<&lattice::Lattice> {
+        None
+    }
+
+    /// The initial law or the transition of at least one state, given the new values of those before it.
+    #[doc(hidden)]
+    fn stage(&self, theta: &[f64], (is_start, _state): (bool, usize), given: &States, laws: &mut Laws) {
+        if is_start { self.initial(theta, laws) } else { self.transition(theta, given, laws) }
     }
 }

@@ -1,83 +1,126 @@
 //! Parameters and their priors.
 
+use std::borrow::Cow;
 use std::fmt;
+use std::sync::Arc;
 
-use super::algebra::term::Term;
+use super::distribution::Distribution;
 use super::families::log_uniform;
-use super::family::{Atoms, Domain, Family, MOST_ARGUMENTS, Noise, Terms};
+use super::family::{Atoms, Noise, Terms};
 use super::scale::Scale;
-use crate::simd::lanes::Operand;
+use crate::simd::lanes::{Operand, pad};
 use crate::simd::random::Generator;
 use crate::text;
 
-/// A continuous law with fixed arguments.
-#[derive(Clone, Copy)]
+/// Gives the arguments of a prior from θ.
+pub type Dependence = Arc<dyn Fn(&[f64]) -> Vec<f64> + Send + Sync>;
+
+#[derive(Clone)]
+enum Arguments {
+    Fixed(Vec<f64>),
+    /// With the prior as it is written.
+    Dependent(Dependence, String),
+}
+
+/// A continuous law, whose arguments are fixed or follow from the parameters before it. Wherever θ is asked for, only
+/// those are read.
+#[derive(Clone)]
 pub struct Prior {
-    family: &'static Family,
-    arguments: [f64; MOST_ARGUMENTS],
+    pub law: Distribution,
+    arguments: Arguments,
+    /// The ends of the support, at their widest.
+    bounds: (f64, f64),
+}
+
+fn check_continuous(law: &Distribution) -> Result<(), String> {
+    match () {
+        _ if law.is_count() => Err(format!("a prior must be continuous, and {} gives whole numbers", law.name())),
+        _ if law.has_atom() => {
+            Err("a prior must be continuous; for a spike at zero, use a `mixture` with a narrow normal".into())
+        }
+        _ => Ok(()),
+    }
 }
 
 impl Prior {
-    pub fn new(family: &'static Family, given: &[f64]) -> Result<Self, String> {
-        if family.support == Domain::Count {
-            return Err(format!("a prior must be continuous, and {} gives whole numbers", family.name));
+    pub fn new(law: Distribution, given: &[f64]) -> Result<Self, String> {
+        check_continuous(&law)?;
+        if given.len() != law.count() {
+            return Err(format!("{} takes {}", law.signature(), text::count(law.count(), "argument")));
         }
-        if given.len() != family.arguments.len() {
-            return Err(format!("{} takes {}", family.signature(), text::count(family.arguments.len(), "argument")));
-        }
-        let arguments = crate::simd::lanes::pad(given, 0.0);
-        family.complaint(arguments).map_or(Ok(Prior { family, arguments }), Err)
+        let (complaint, bounds) = (law.complaint(given), law.ends(given, given));
+        complaint.map_or(Ok(Prior { law, arguments: Arguments::Fixed(given.to_vec()), bounds }), Err)
     }
 
-    pub fn log_density(&self, value: f64) -> f64 {
+    /// `ranges` has the least and the most that each argument may be, with NaN where that is not known.
+    pub fn dependent(
+        law: Distribution,
+        arguments: Dependence,
+        ranges: [&[f64]; 2],
+        written: String,
+    ) -> Result<Self, String> {
+        check_continuous(&law)?;
+        Ok(Prior { bounds: law.ends(ranges[0], ranges[1]), law, arguments: Arguments::Dependent(arguments, written) })
+    }
+
+    pub fn is_dependent(&self) -> bool {
+        matches!(self.arguments, Arguments::Dependent(..))
+    }
+
+    pub fn arguments(&self, theta: &[f64]) -> Cow<'_, [f64]> {
+        match &self.arguments {
+            Arguments::Fixed(values) => values.into(),
+            Arguments::Dependent(compute, _) => compute(theta).into(),
+        }
+    }
+
+    pub fn log_density(&self, value: f64, theta: &[f64]) -> f64 {
+        let (Some(family), Arguments::Fixed(values)) = (self.law.family(), &self.arguments) else {
+            let mut out = [0.0];
+            let values = self.arguments(theta);
+            let argument = |index: usize| Operand::One(values.get(index).copied().unwrap_or(0.0));
+            self.law.add_log_density(&mut out, 1, Operand::One(value), argument, Atoms::Refused);
+            return out[0];
+        };
         // The arguments are known to be valid, which spares most of the work.
         let mut out = [0.0];
-        (self.family.density)(&mut Terms::Table(&mut out, 1), Operand::One(value), self.arguments.map(Operand::One));
-        if self.family.support.contains(value) && out[0].is_finite() { out[0] } else { f64::NEG_INFINITY }
-    }
-
-    /// The log density as a term, up to a constant.
-    pub fn formula<'a>(&self, value: Term<'a>) -> Term<'a> {
-        (self.family.formula)(value, self.arguments.map(|argument| value.like(argument)))
-    }
-
-    /// The ends of the support.
-    pub fn bounds(&self) -> (f64, f64) {
-        match (self.family.limits, self.family.support) {
-            (Some(limits), _) => limits(self.arguments),
-            (None, Domain::Real) => (f64::NEG_INFINITY, f64::INFINITY),
-            (None, Domain::Fraction | Domain::Probability) => (0.0, 1.0),
-            (None, _) => (0.0, f64::INFINITY),
-        }
+        (family.density)(&mut Terms::Table(&mut out, 1), Operand::One(value), pad(values, 0.0).map(Operand::One));
+        if family.support.contains(value) && out[0].is_finite() { out[0] } else { f64::NEG_INFINITY }
     }
 
     pub fn is_logarithmic(&self) -> bool {
-        self.family.is(&log_uniform::FAMILY)
+        self.law.is(&log_uniform::FAMILY) && !self.is_dependent()
     }
 
-    /// Whether the bounds are the user's choice, and not those of the family.
-    pub fn has_chosen_bounds(&self) -> bool {
-        self.family.limits.is_some()
+    /// Whether a bound is the user's own guess. A law that is cut off at zero has only been given a sign.
+    pub fn has_chosen(&self, bound: f64) -> bool {
+        let is_cut = self.law.family().is_none();
+        let (low, high) = self.law.support().ends();
+        !self.is_dependent() && self.law.has_limits() && !(is_cut && [0.0, low, high].contains(&bound))
     }
 
-    pub fn draw(&self, generator: &mut Generator) -> f64 {
-        let mut out = [0.0];
-        self.family.draw(
-            generator,
-            &mut Noise::default(),
-            &mut out,
-            1,
-            self.arguments.map(Operand::One),
-            Atoms::Refused,
-        );
+    pub fn draw(&self, theta: &[f64], generator: &mut Generator) -> f64 {
+        let (mut out, values) = ([0.0], self.arguments(theta));
+        let argument = |index: usize| Operand::One(values.get(index).copied().unwrap_or(0.0));
+        self.law.draw(generator, &mut Noise::default(), &mut out, 1, argument, Atoms::Refused);
         out[0]
+    }
+
+    /// The mean of a family, and the median of any other law.
+    fn typical(&self, theta: &[f64]) -> f64 {
+        let values = self.arguments(theta);
+        self.law
+            .family()
+            .map_or_else(|| self.law.quantile(0.5, &values), |family| (family.moments)(pad(&values, 0.0)).0)
     }
 }
 
 impl fmt::Display for Prior {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let arguments: Vec<_> = self.arguments[..self.family.arguments.len()].iter().map(|&a| text::exact(a)).collect();
-        write!(out, "{}({})", self.family.name, arguments.join(", "))
+        match &self.arguments {
+            Arguments::Fixed(values) => out.write_str(&self.law.write(&|index| text::exact(values[index]), 0)),
+            Arguments::Dependent(_, written) => out.write_str(written),
+        }
     }
 }
 
@@ -91,9 +134,9 @@ pub struct Parameter {
 }
 
 impl Parameter {
-    /// The open interval in which the parameter lies.
+    /// The open interval in which the parameter lies, whatever the others are.
     pub fn bounds(&self) -> (f64, f64) {
-        let (low, high) = self.prior.bounds();
+        let (low, high) = self.prior.bounds;
         (if self.log_step.is_some() { low.max(0.0) } else { low }, high)
     }
 
@@ -111,9 +154,11 @@ impl Parameter {
     fn unconstrained_scale(&self) -> Scale {
         match self.bounds() {
             (low, high) if self.prior.is_logarithmic() => Scale::LogLogit(libm::log(low), libm::log(high)),
-            (low, high) if high.is_finite() => Scale::Logit(low, high),
-            (low, _) if low.is_finite() => Scale::Log,
-            _ => Scale::Identity,
+            (f64::NEG_INFINITY, f64::INFINITY) => Scale::Identity,
+            (0.0, f64::INFINITY) => Scale::Log,
+            (low, f64::INFINITY) => Scale::Beyond(low, 1.0),
+            (f64::NEG_INFINITY, high) => Scale::Beyond(high, -1.0),
+            (low, high) => Scale::Logit(low, high),
         }
     }
 
@@ -122,14 +167,14 @@ impl Parameter {
         if self.log_step.is_some() { Scale::Log } else { self.unconstrained_scale() }
     }
 
-    /// The prior mean, or an allowed value where that is not one.
-    pub fn default_start(&self) -> f64 {
-        let (mean, _) = (self.prior.family.moments)(self.prior.arguments);
-        if self.allows(mean) { mean } else { self.free_scale().to_natural(0.0) }
+    /// The prior's typical value, or an allowed value where that is not one.
+    pub fn default_start(&self, theta: &[f64]) -> f64 {
+        Some(self.prior.typical(theta)).filter(|&value| self.allows(value)).unwrap_or(self.free_scale().to_natural(0.0))
     }
 
     /// A draw from the prior that the parameter allows.
-    pub fn draw(&self, generator: &mut Generator) -> f64 {
-        (0..100).map(|_| self.prior.draw(generator)).find(|&value| self.allows(value)).unwrap_or(self.default_start())
+    pub fn draw(&self, theta: &[f64], generator: &mut Generator) -> f64 {
+        let mut draws = (0..100).map(|_| self.prior.draw(theta, generator));
+        draws.find(|&value| self.allows(value)).unwrap_or_else(|| self.default_start(theta))
     }
 }

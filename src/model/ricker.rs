@@ -3,6 +3,7 @@
 //! The state is mₜ = ln(φ·Nₜ), with mₜ ~ Normal(ln r + mₜ₋₁ − exp(mₜ₋₁)/φ, σ) from N₀ = 1, and yₜ ~ Poisson(exp mₜ).
 
 use super::calculus::Calculus;
+use super::distribution::Distribution;
 use super::families::poisson;
 use super::{Laws, Model, States, Structure};
 use crate::error::Result;
@@ -35,7 +36,7 @@ impl Ricker {
             .pool("log_of_gamma")?
             .observation("y", "poisson", counts)?
             .features(1);
-        structure.observations[0].family = &poisson::WITH_LOG_MEAN;
+        structure.observations[0].law = Distribution::Plain(&poisson::WITH_LOG_MEAN);
         structure.observations_use_theta = false;
         structure.parameters.iter_mut().zip(LOG_STEPS).for_each(|(parameter, step)| parameter.log_step = Some(step));
         Ok(Ricker { structure, twin: None })

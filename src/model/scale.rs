@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::algebra::term::Term;
 use crate::simd::lanes::{self, Operand, kernel};
 use crate::simd::math::{self, all};
 
@@ -21,6 +22,8 @@ pub enum Scale {
     /// A whole number plus uniform noise in (−½, ½). Its density is the probability of the whole number, so samplers
     /// for continuous states serve counts unchanged.
     Rounded,
+    /// The logarithm of the distance from a bound, above it if the sign is 1 and below it if −1.
+    Beyond(f64, f64),
 }
 
 /// On the tapered scale, the logit is v·√(1 + v² / TAPER).
@@ -44,6 +47,7 @@ impl Scale {
         match self {
             Scale::Identity | Scale::Rounded => natural,
             Scale::Log => libm::log(natural),
+            Scale::Beyond(bound, sign) => libm::log(sign * (natural - bound)),
             Scale::Soft(knee) => natural / knee + libm::log(-libm::expm1(-natural / knee)),
             Scale::Logit(low, high) => libm::log((natural - low) / (high - natural)),
             Scale::LogLogit(low, high) => Scale::Logit(low, high).to_free(libm::log(natural)),
@@ -60,6 +64,7 @@ impl Scale {
             // Adding zero turns the −0.0 of the lower half of the noise into 0.
             Scale::Rounded => free.round_ties_even() + 0.0,
             Scale::Log => libm::exp(free),
+            Scale::Beyond(bound, sign) => bound + sign * libm::exp(free),
             Scale::Soft(knee) => knee * (free.max(0.0) + libm::log1p(libm::exp(-free.abs()))),
             Scale::Logit(low, high) => low + (high - low) / (1.0 + libm::exp(-free)),
             Scale::LogLogit(low, high) => libm::exp(Scale::Logit(low, high).to_natural(free)),
@@ -73,7 +78,7 @@ impl Scale {
     pub fn log_jacobian(self, natural: f64) -> f64 {
         match self {
             Scale::Identity | Scale::Rounded => 0.0,
-            Scale::Log => libm::log(natural),
+            Scale::Log | Scale::Beyond(..) => self.to_free(natural),
             Scale::Soft(knee) => libm::log(-knee * libm::expm1(-natural / knee)),
             Scale::Logit(low, high) => libm::log((natural - low) / (high - low) * (high - natural)),
             Scale::LogLogit(low, high) => libm::log(natural) + Scale::Logit(low, high).log_jacobian(libm::log(natural)),
@@ -90,7 +95,7 @@ impl Scale {
         let share = || 1.0 / (1.0 + libm::exp(-free));
         match self {
             Scale::Identity | Scale::Rounded => 0.0,
-            Scale::Log => 1.0,
+            Scale::Log | Scale::Beyond(..) => 1.0,
             Scale::Soft(_) => 1.0 - share(),
             Scale::Logit(..) => 1.0 - 2.0 * share(),
             Scale::LogLogit(low, high) => 1.0 + share() * ((high - low) * (1.0 - share()) - 2.0),
@@ -100,6 +105,33 @@ impl Scale {
                 Scale::logit(low, high, is_log).log_jacobian_slope(free * root) * steep / root
                     + free / TAPER * (4.0 / steep - 1.0 / (1.0 + square))
             }
+        }
+    }
+
+    /// [`Scale::to_natural`] for a term, on a scale that a state may have.
+    pub fn natural_term(self, free: Term<'_>) -> Term<'_> {
+        match self {
+            Scale::Log => free.exp(),
+            Scale::Logit(..) => free.apply("inv_logit"),
+            _ => free,
+        }
+    }
+
+    /// Its inverse.
+    pub fn free_term(self, natural: Term<'_>) -> Term<'_> {
+        match self {
+            Scale::Log => natural.ln(),
+            Scale::Logit(..) => natural.logit(),
+            _ => natural,
+        }
+    }
+
+    /// [`Scale::log_jacobian`] likewise.
+    pub fn log_jacobian_term(self, natural: Term<'_>) -> Term<'_> {
+        match self {
+            Scale::Log => natural.ln(),
+            Scale::Logit(..) => natural.ln() + natural.ln_complement(),
+            _ => natural.like(0.0),
         }
     }
 

@@ -4,19 +4,21 @@ use std::ops::Range;
 
 use super::block::Block;
 use super::evaluator::Evaluator;
-use super::family::Atoms;
+use super::family::{Atoms, Domain};
+use super::structure::Observation;
 use super::{Laws, Model};
-use crate::simd::lanes::Operand;
 use crate::simd::random::Generator;
 
-/// Independent replicates of a model, advanced one time at a time.
+/// Independent replicates of a model, advanced one step at a time.
 pub(crate) struct Simulator<'m> {
     evaluator: Evaluator<'m>,
     laws: Laws,
-    /// The states at the time last reached.
+    /// The states at the step last reached.
     pub states: Block,
-    /// The observations there, one array for each series.
+    /// The values there of each of the structure's observations.
     pub observed: Vec<Vec<f64>>,
+    /// The value of each series where it is taken as given. It must not depend on θ, since a fit learns nothing from it.
+    pub openings: Vec<f64>,
 }
 
 impl<'m> Simulator<'m> {
@@ -24,82 +26,94 @@ impl<'m> Simulator<'m> {
         let structure = model.structure();
         let mut evaluator = Evaluator::new(model);
         evaluator.atoms = Atoms::Taken;
+        let opening = |series: &Observation| match series.law.support() {
+            Domain::Real => 0.0,
+            Domain::Fraction | Domain::Probability => 0.5,
+            _ => 1.0,
+        };
         Simulator {
             evaluator,
             laws: Laws::default(),
             states: Block::new(structure, 0..1, replicates),
             observed: vec![vec![0.0; replicates]; structure.observations.len()],
+            openings: structure.series().iter().map(opening).collect(),
         }
     }
 
-    /// Puts every replicate at these free values, one for each component, at `time`.
-    pub fn place(&mut self, time: usize, free: impl Iterator<Item = f64>) {
-        self.states.times = time..time + 1;
-        self.states.free.iter_mut().zip(free).for_each(|(cells, value)| cells.fill(value));
-        self.evaluator.prepare(&mut self.states);
-    }
-
-    /// Puts every replicate along a run of times of a path.
-    pub fn follow(&mut self, times: Range<usize>, path: &[f64]) {
+    /// Puts every replicate along a run of steps. `free` gives a state's free value at a step, up to the last of those.
+    pub fn follow(&mut self, steps: Range<usize>, free: impl Fn(usize, usize) -> f64) {
         let (structure, width) = (self.evaluator.structure, self.states.width);
-        if times.len() != self.states.times.len() {
-            self.states = Block::new(structure, times.clone(), width);
-            self.observed.iter_mut().for_each(|observed| observed.resize(times.len() * width, 0.0));
+        if steps.len() != self.states.times.len() {
+            self.states = Block::new(structure, steps.clone(), width);
+            self.observed.iter_mut().for_each(|observed| observed.resize(steps.len() * width, 0.0));
         }
-        for (cells, values) in self.states.free.iter_mut().zip(path.chunks(structure.times)) {
-            Operand::Rows(&values[times.clone()]).spread(0, width, cells);
+        for (component, (present, past)) in self.states.free.iter_mut().zip(&mut self.states.past).enumerate() {
+            for (back, cells) in [present].into_iter().chain(past).enumerate() {
+                let rows = cells.chunks_mut(width).zip(steps.clone());
+                rows.for_each(|(row, step)| row.fill(free(component, step.saturating_sub(back))));
+            }
         }
-        self.states.times = times;
+        self.states.times = steps;
         self.evaluator.prepare(&mut self.states);
     }
 
-    /// Draws the states and observations at `time`, which is 0 or follows the time last reached.
-    pub fn advance(&mut self, theta: &[f64], time: usize, generator: &mut Generator) {
-        if time == 0 {
-            self.evaluator.initial(theta, self.states.width, &mut self.laws);
-        } else {
-            self.evaluator.transition(theta, &self.states, &mut self.laws);
+    /// Sets the earlier values of the series. `value` gets a series and a lag.
+    pub fn recall(&mut self, value: impl Fn(usize, usize) -> f64) {
+        for (series, echoes) in self.states.echoes.iter_mut().enumerate() {
+            echoes.iter_mut().zip(1..).for_each(|(cells, back)| cells.fill(value(series, back)));
         }
-        self.states.times = time..time + 1;
-        self.evaluator.draw_states(&self.laws, generator, &mut self.states);
+    }
+
+    /// Draws the states at a step, which is 0 or follows the one last reached. If that is at a time of the series, it
+    /// draws the observations too, and returns that time.
+    pub fn advance(&mut self, theta: &[f64], step: usize, generator: &mut Generator) -> Option<usize> {
+        let structure = self.evaluator.structure;
+        self.evaluator.advance(theta, step, (&mut self.states, &mut self.laws), generator, |_, _, _| {});
         self.evaluator.prepare(&mut self.states);
+        let time = structure.timeline.steps.binary_search(&step).ok()?;
         self.observe(theta, generator);
+        for (series, values) in structure.observations.iter().zip(&mut self.observed) {
+            if series.unscored.contains(&step) {
+                values.fill(self.openings[series.series]);
+            }
+        }
+        for (echoes, values) in self.states.echoes.iter_mut().zip(&self.observed).filter(|it| !it.0.is_empty()) {
+            echoes.rotate_right(1);
+            echoes[0].copy_from_slice(values);
+        }
+        Some(time)
     }
 
     /// Draws observations given the states.
     pub fn observe(&mut self, theta: &[f64], generator: &mut Generator) {
         self.evaluator.observation(theta, &self.states, &mut self.laws);
-        for (index, (series, out)) in self.evaluator.structure.observations.iter().zip(&mut self.observed).enumerate() {
-            series.family.draw(
-                generator,
-                &mut self.evaluator.noise,
-                out,
-                self.states.width,
-                self.laws.arguments(index),
-                Atoms::Taken,
-            );
+        let (Evaluator { structure, noise, .. }, width) = (&mut self.evaluator, self.states.width);
+        for (index, (series, out)) in structure.observations.iter().zip(&mut self.observed).enumerate() {
+            series.law.draw(generator, noise, out, width, self.laws.of(index), Atoms::Taken);
         }
+    }
+
+    /// Makes one whole series.
+    pub fn run(mut self, theta: &[f64], generator: &mut Generator) -> Simulation {
+        let structure = self.evaluator.structure;
+        let mut path = vec![0.0; structure.path_length()];
+        let mut observed = vec![Vec::new(); structure.observations.len()];
+        for step in 0..structure.times {
+            if self.advance(theta, step, generator).is_some() {
+                observed.iter_mut().zip(&self.observed).for_each(|(series, value)| series.push(value[0]));
+            }
+            for (component, free) in self.states.free.iter().enumerate() {
+                path[component * structure.times + step] = free[0];
+            }
+        }
+        Simulation { path, observed }
     }
 }
 
 /// One simulated series.
 pub struct Simulation {
-    /// On the free scale.
+    /// On the free scale, at every step.
     pub path: Vec<f64>,
+    /// Each of the structure's observations, at every time.
     pub observed: Vec<Vec<f64>>,
-}
-
-pub fn simulate(model: &dyn Model, theta: &[f64], generator: &mut Generator) -> Simulation {
-    let structure = model.structure();
-    let mut simulator = Simulator::new(model, 1);
-    let mut path = vec![0.0; structure.path_length()];
-    let mut observed = vec![Vec::new(); structure.observations.len()];
-    for time in 0..structure.times {
-        simulator.advance(theta, time, generator);
-        for (component, free) in simulator.states.free.iter().enumerate() {
-            path[component * structure.times + time] = free[0];
-        }
-        observed.iter_mut().zip(&simulator.observed).for_each(|(series, value)| series.push(value[0]));
-    }
-    Simulation { path, observed }
 }

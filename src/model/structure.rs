@@ -2,15 +2,19 @@
 
 use std::collections::BTreeMap;
 
+use super::derived::Derived;
+use super::distribution::Distribution;
 use super::families;
-use super::family::Family;
+use super::family::{Family, MOST_ARGUMENTS};
 use super::fault::Role;
 use super::law::StateLaw;
 use super::prior::{Parameter, Prior};
 use super::scale::Scale;
+use super::timeline::Timeline;
 use crate::data::Series;
 use crate::error::{Error, Result};
 use crate::text;
+use crate::yaml::Place;
 
 /// One component of the latent state.
 #[derive(Clone)]
@@ -19,16 +23,27 @@ pub(crate) struct State {
     pub initial: StateLaw,
     pub transition: StateLaw,
     pub pool: Option<&'static Family>,
+    /// The earlier values of it that a [block](super::block::Reading::Past) holds.
+    pub depth: usize,
 }
 
 impl State {
-    /// The law that gives the state at a time counted from 0.
-    pub fn law(&self, time: usize) -> StateLaw {
-        if time == 0 { self.initial } else { self.transition }
+    pub fn new(name: &str, laws: [Distribution; 2]) -> Self {
+        let [initial, transition] = laws.map(|law| StateLaw::new(law.for_unknown()));
+        State { name: name.into(), initial, transition, pool: None, depth: 0 }
+    }
+
+    /// The law that gives the state at a time counted from 0, in a model that has no lags.
+    #[inline]
+    pub fn law(&self, time: usize) -> &StateLaw {
+        if time == 0 { &self.initial } else { &self.transition }
     }
 
     pub fn pool_law(&self, time: usize) -> Option<StateLaw> {
-        self.pool.map(|family| StateLaw { family, scale: self.law(time).scale })
+        self.pool.map(|family| StateLaw {
+            distribution: Distribution::Plain(family).for_unknown(),
+            scale: self.law(time).scale,
+        })
     }
 
     pub fn is_unbounded(&self) -> bool {
@@ -36,12 +51,25 @@ impl State {
     }
 }
 
-/// One observed series; NaN marks an unobserved time.
+/// Values of one observed series that have one law, with NaN at the other steps.
+///
+/// A model has one for each series. After those it may have more: for censored cells, and for further rows at a time.
 #[derive(Clone)]
 pub(crate) struct Observation {
     pub name: String,
-    pub family: &'static Family,
+    pub law: Distribution,
     pub values: Vec<f64>,
+    /// The index of the first for its series, and its [layer](Series::layers).
+    pub series: usize,
+    pub layer: usize,
+    /// The first steps, whose values are taken as given because a lag reaches before the first row.
+    pub unscored: Vec<usize>,
+}
+
+impl Observation {
+    pub fn is_censored(&self) -> bool {
+        matches!(self.law, Distribution::Censored(..))
+    }
 }
 
 /// The names on which no observed value depends.
@@ -56,15 +84,28 @@ pub(crate) struct Unused {
 /// Families are named as in a model file, such as `"normal"` or `"poisson"`.
 #[derive(Clone)]
 pub struct Structure {
+    /// The steps of a path.
     pub(crate) times: usize,
+    pub(crate) timeline: Timeline,
     pub(crate) parameters: Vec<Parameter>,
     pub(crate) states: Vec<State>,
     pub(crate) observations: Vec<Observation>,
     pub(crate) features: usize,
     /// False when a pool's observation densities can be computed once for every θ.
     pub(crate) observations_use_theta: bool,
-    /// The text of each law that is a formula, for messages.
-    pub(crate) formulas: BTreeMap<Role, String>,
+    /// Whether a law reads the new value of another state.
+    pub(crate) reads_new: bool,
+    /// Whether each step has a density given the one before.
+    pub(crate) has_density: bool,
+    /// In a model that is to be simulated, the longest lag of each observed series.
+    pub(crate) echoes: Vec<usize>,
+    /// The room that each law has for its arguments.
+    pub(crate) stride: usize,
+    pub(crate) derived: Derived,
+    /// The text and the place of each law that is a formula, for messages.
+    pub(crate) formulas: BTreeMap<Role, (String, Place)>,
+    /// What a user should know of its priors.
+    pub(crate) cautions: Vec<String>,
     /// Known only of a model that is made of formulas.
     pub(crate) unused: Unused,
     /// The times and their places in a data file, for messages.
@@ -81,7 +122,14 @@ impl Structure {
             states,
             observations,
             features: 0,
+            timeline: Timeline::plain(times),
             observations_use_theta: true,
+            reads_new: false,
+            has_density: true,
+            echoes: Vec::new(),
+            stride: MOST_ARGUMENTS,
+            derived: Derived::default(),
+            cautions: Vec::new(),
             formulas,
             unused: Unused::default(),
             series: None,
@@ -90,15 +138,15 @@ impl Structure {
 
     /// Adds a parameter, whose prior is a family with these arguments.
     pub fn parameter(mut self, name: &str, prior: &str, arguments: &[f64]) -> Result<Self> {
-        let prior = Prior::new(family(prior)?, arguments).map_err(|fault| Error::input(fault).at(name))?;
+        let prior = Prior::new(Distribution::Plain(family(prior)?).for_unknown(), arguments)
+            .map_err(|fault| Error::input(fault).at(name))?;
         self.parameters.push(Parameter { name: name.into(), prior, log_step: None });
         Ok(self)
     }
 
     /// Adds a component of the state, with the families of its initial and transition laws.
     pub fn state(mut self, name: &str, initial: &str, transition: &str) -> Result<Self> {
-        let (initial, transition) = (StateLaw::new(family(initial)?), StateLaw::new(family(transition)?));
-        self.states.push(State { name: name.into(), initial, transition, pool: None });
+        self.states.push(State::new(name, [family(initial)?, family(transition)?].map(Distribution::Plain)));
         Ok(self)
     }
 
@@ -106,7 +154,8 @@ impl Structure {
     pub fn pool(mut self, law: &str) -> Result<Self> {
         let state = self.states.last_mut().ok_or_else(|| Error::input("add a state before its pool"))?;
         state.pool = Some(family(law)?);
-        if [0, 1].into_iter().filter_map(|time| state.pool_law(time)).all(StateLaw::covers_its_scale) {
+        let is_whole = |law: StateLaw| law.covers_its_scale() && !law.distribution.is(&families::von_mises::FAMILY);
+        if [0, 1].into_iter().filter_map(|time| state.pool_law(time)).all(is_whole) {
             return Ok(self);
         }
         Err(Error::input(format!(
@@ -131,7 +180,8 @@ impl Structure {
                 values[time]
             )));
         }
-        self.observations.push(Observation { name: name.into(), family, values: values.to_vec() });
+        let (law, values, series) = (Distribution::Plain(family), values.to_vec(), self.observations.len());
+        self.observations.push(Observation { name: name.into(), law, values, series, layer: 0, unscored: Vec::new() });
         Ok(self)
     }
 
@@ -144,21 +194,44 @@ impl Structure {
         self.states.iter().all(|state| state.pool.is_some())
     }
 
+    /// Whether pools can serve `auto`. Between two times, particles sum over the states with no pairs to weigh.
+    pub(crate) fn suits_pools(&self) -> bool {
+        self.has_density && !self.timeline.has_sub_steps()
+    }
+
+    /// Whether a step is made one state at a time.
+    #[inline]
+    pub(crate) fn is_staged(&self) -> bool {
+        self.reads_new || !self.has_density || !self.echoes.is_empty()
+    }
+
+    /// Whether the states of a step are independent and normal on their free scales.
     pub(crate) fn is_gaussian(&self) -> bool {
-        self.states.iter().all(|state| state.transition.is_gaussian())
+        !self.is_staged() && self.states.iter().all(|state| state.transition.is_gaussian())
+    }
+
+    pub(crate) fn state_laws(&self) -> impl Iterator<Item = &Distribution> {
+        self.states.iter().flat_map(|state| [&state.initial.distribution, &state.transition.distribution])
     }
 
     pub(crate) fn has_counts(&self) -> bool {
-        self.states.iter().any(|state| [0, 1].map(|time| state.law(time).scale).contains(&Scale::Rounded))
+        self.state_laws().any(Distribution::is_count)
+    }
+
+    /// The first of the observations for each series.
+    pub(crate) fn series(&self) -> &[Observation] {
+        let firsts = self.observations.iter().enumerate().take_while(|(index, own)| own.series == *index);
+        &self.observations[..firsts.count()]
     }
 
     /// The transitions and observations that are Student-t.
     pub(crate) fn heavy_laws(&self) -> Vec<Role> {
         let transitions =
-            self.states.iter().zip(0..).map(|(state, index)| (Role::Transition(index), state.transition.family));
+            self.states.iter().zip(0..).map(|(state, index)| (Role::Transition(index), &state.transition.distribution));
         let observations =
-            self.observations.iter().zip(0..).map(|(series, index)| (Role::Observation(index), series.family));
-        transitions.chain(observations).filter(|law| law.1.is(&families::student_t::FAMILY)).map(|law| law.0).collect()
+            self.observations.iter().zip(0..).map(|(series, index)| (Role::Observation(index), &series.law));
+        let laws = transitions.chain(observations).filter(|_| self.has_density);
+        laws.filter(|law| law.1.is(&families::student_t::FAMILY)).map(|law| law.0).collect()
     }
 
     pub(crate) fn is_observed(&self, time: usize) -> bool {
@@ -178,10 +251,56 @@ impl Structure {
         self.parameters.iter().map(Parameter::free_scale).collect()
     }
 
-    pub(crate) fn log_prior(&self, theta: &[f64]) -> f64 {
-        self.parameters.iter().zip(theta).map(|(parameter, &value)| parameter.prior.log_density(value)).sum()
+    /// The columns of the draws: the parameters, and then what is derived from them.
+    pub(crate) fn draw_names(&self) -> Vec<String> {
+        [self.parameter_names(), self.derived.of_parameters.0.clone()].concat()
     }
 
+    /// Adds a row of those columns.
+    pub(crate) fn push_draw(&self, theta: &[f64], rows: &mut Vec<f64>) {
+        rows.extend(theta);
+        let (end, (names, derive)) = (rows.len(), &self.derived.of_parameters);
+        rows.resize(end + names.len(), 0.0);
+        derive(theta, &mut rows[end..]);
+    }
+
+    pub(crate) fn log_prior(&self, theta: &[f64]) -> f64 {
+        self.parameters.iter().zip(theta).map(|(parameter, &value)| parameter.prior.log_density(value, theta)).sum()
+    }
+
+    /// A θ made in order, so that `choose` knows the values before each. It gets the index of the parameter too.
+    pub(crate) fn make_theta(&self, mut choose: impl FnMut(usize, &Parameter, &[f64]) -> f64) -> Vec<f64> {
+        let mut theta = vec![f64::NAN; self.parameters.len()];
+        self.parameters
+            .iter()
+            .enumerate()
+            .for_each(|(index, parameter)| theta[index] = choose(index, parameter, &theta));
+        theta
+    }
+
+    /// The values that are given, and typical ones for the rest.
+    pub(crate) fn default_theta(&self, given: &[Option<f64>]) -> Vec<f64> {
+        let own = |index: usize| given.get(index).copied().flatten();
+        self.make_theta(|index, parameter, theta| own(index).unwrap_or_else(|| parameter.default_start(theta)))
+    }
+
+    /// What is wrong with some given values that each lie within their own bounds, if anything.
+    pub(crate) fn clash(&self, given: &[Option<f64>]) -> Option<String> {
+        let theta = self.default_theta(given);
+        let is_known = |index: usize| given[..=index].iter().all(Option::is_some);
+        let mut parameters = self.parameters.iter().zip(&theta).enumerate().filter(|(index, _)| is_known(*index));
+        let (index, (parameter, _)) = parameters.find(|(_, (own, value))| {
+            own.prior.is_dependent() && !own.prior.log_density(**value, &theta).is_finite()
+        })?;
+        Some(format!(
+            "at {}, `{}` is outside its prior, {}; change one of them",
+            self.describe(&theta[..=index]),
+            parameter.name,
+            parameter.prior
+        ))
+    }
+
+    /// Whether each parameter is within its own bounds.
     pub(crate) fn allows(&self, theta: &[f64]) -> bool {
         self.parameters.iter().zip(theta).all(|(parameter, &value)| parameter.allows(value))
     }
@@ -202,24 +321,24 @@ impl Structure {
             Role::Transition(state) => format!("the transition of `{}`", self.states[state].name),
             Role::Observation(series) => format!("the observation `{}`", self.observations[series].name),
         };
-        self.formulas.get(&role).map_or(law.clone(), |formula| format!("{law}, {},", text::quote(formula)))
+        self.formulas
+            .get(&role)
+            .map_or(law.clone(), |(formula, place)| format!("{law}, {} ({place}),", text::quote(formula)))
     }
 
-    /// A time counted from 0, as the user would know it.
-    pub(crate) fn describe_time(&self, time: usize) -> String {
-        self.series.as_ref().map_or_else(|| format!("step {}", time + 1), |series| series.place(time))
+    /// A step counted from 0, as the user would know it. The row is that of a law's own value, if it has one.
+    pub(crate) fn describe_step(&self, step: usize, role: Option<Role>) -> String {
+        let layer = if let Some(Role::Observation(index)) = role { self.observations[index].layer } else { 0 };
+        let Some(series) = &self.series else { return format!("step {}", step + 1) };
+        let time = self.timeline.time(step);
+        let is_before = self.timeline.steps[time] != step && !self.timeline.is_start(step);
+        format!("{}{}", if is_before { "a step before " } else { "" }, series.place_in(layer, time))
     }
 
     pub(crate) fn with_times_of(self, series: &Series) -> Self {
-        Structure { series: Some(Series { columns: Vec::new(), ..series.clone() }), ..self }
-    }
-
-    /// Turns a path from the free scale to the natural one.
-    pub(crate) fn natural_path(&self, free: &[f64], out: &mut [f64]) {
-        for ((state, free), out) in self.states.iter().zip(free.chunks(self.times)).zip(out.chunks_mut(self.times)) {
-            state.initial.scale.fill_natural(&free[..1], &mut out[..1]);
-            state.transition.scale.fill_natural(&free[1..], &mut out[1..]);
-        }
+        let mut series = series.clone();
+        series.layers_mut().for_each(|(_, columns)| *columns = Vec::new());
+        Structure { series: Some(series), ..self }
     }
 }
 

@@ -123,8 +123,12 @@ impl Proposer {
         let parameters = || self.members.iter().map(|&index| &structure.parameters[index]).zip(&point.theta);
         if parameters().all(|(parameter, &value)| parameter.allows(value)) {
             let log_jacobian = log_jacobian(&self.scales, &point.theta);
+            // A prior that reads parameters which are not members is left to whatever moves those.
+            let is_whole = self.members.len() == structure.parameters.len();
+            let known = parameters().filter(|(parameter, _)| is_whole || !parameter.prior.is_dependent());
             point.log_prior =
-                parameters().map(|(parameter, &value)| parameter.prior.log_density(value)).sum::<f64>() + log_jacobian;
+                known.map(|(parameter, &value)| parameter.prior.log_density(value, &point.theta)).sum::<f64>()
+                    + log_jacobian;
             let jumps = self.jumps.as_ref();
             point.log_jump =
                 jumps.map_or(0.0, |jumps| jumps.log_density(&point.free, &point.theta, log_jacobian, &mut self.spare));

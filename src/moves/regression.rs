@@ -33,6 +33,8 @@ pub struct Regressor {
     coefficients: Vec<(usize, f64)>,
     /// For the other parameters.
     proposal: Proposal,
+    /// The parameters whose priors that leaves out.
+    unweighed: Vec<usize>,
     /// That of u.
     law: Mixture,
     collapsed: Collapsed,
@@ -50,7 +52,11 @@ impl Regressor {
     pub fn new(structure: &Structure, coefficients: Vec<(usize, f64)>, proposal: Proposal) -> Self {
         let size = coefficients.len();
         let standard = Moments { mean: vec![0.0; size], covariance: Lower::of_diagonal(&vec![1.0; size]) };
+        let is_unweighed = |index: &usize| {
+            structure.parameters[*index].prior.is_dependent() || coefficients.iter().any(|own| own.0 == *index)
+        };
         Regressor {
+            unweighed: (0..structure.parameters.len()).filter(is_unweighed).collect(),
             coefficients,
             proposal,
             law: Mixture::single(&standard),
@@ -107,10 +113,10 @@ impl Regressor {
         }
         self.noise.iter_mut().zip(&self.proposed.centre).for_each(|(noise, centre)| *noise += centre);
         to.transposed_solve(&mut self.noise);
-        for (&(index, base), gap) in self.coefficients.iter().zip(&self.noise) {
-            let prior = &evaluator.structure.parameters[index].prior;
-            self.theta[index] = base + gap;
-            threshold += prior.log_density(state.theta[index]) - prior.log_density(self.theta[index]);
+        self.coefficients.iter().zip(&self.noise).for_each(|(&(index, base), gap)| self.theta[index] = base + gap);
+        for &index in &self.unweighed {
+            let prior = |theta: &[f64]| evaluator.structure.parameters[index].prior.log_density(theta[index], theta);
+            threshold += prior(&state.theta) - prior(&self.theta);
         }
         // A u so far out that its density is lost could never be drawn, so it must not be left by a jump either.
         Some(threshold).filter(|threshold| threshold.is_finite())

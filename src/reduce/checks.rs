@@ -44,6 +44,7 @@ pub fn warnings(subject: Subject, summary: &SettingSummary, chains: &[ChainState
     warnings.extend(unused(structure));
     warnings.extend(undefined_laws(structure, chains));
     warnings.extend(summary.parameters.iter().enumerate().filter_map(pressed));
+    warnings.extend(summary.derived.iter().enumerate().filter_map(undefined_draws));
     warnings
 }
 
@@ -106,7 +107,7 @@ fn undefined_laws(structure: &Structure, chains: &[ChainState]) -> Vec<Warning> 
     }
     let advice = "those values were given zero density, so check that the formula and the priors mean to exclude them";
     let warnings = faults.into_iter().map(|(role, (first, count))| {
-        let (law, place) = (structure.describe_law(role), structure.describe_time(first.time));
+        let (law, place) = (structure.describe_law(role), structure.describe_step(first.time, Some(role)));
         let finding =
             format!("{law} was undefined {}, first at {place}, where {}", text::count(count, "time"), first.complaint);
         Warning { severity: count as f64, ..Warning::new(Kind::Undefined(role), finding, advice) }
@@ -120,6 +121,13 @@ fn pressed((index, parameter): (usize, &ParameterSummary)) -> Option<Warning> {
     let finding = format!("the posterior of `{name}` presses against its prior's bound at {bound}");
     let warning = Warning::new(Kind::Pressed(index), finding, "unless that is a real limit, widen the prior");
     Some(Warning { parameters: vec![name.clone()], ..warning })
+}
+
+fn undefined_draws((index, derived): (usize, &ParameterSummary)) -> Option<Warning> {
+    let (name, draws) = (&derived.name, text::count(derived.undefined, "draw"));
+    let finding = format!("`{name}` is not a finite number in {draws}, which its summary leaves out");
+    let warning = Warning::new(Kind::Derived(index), finding, "check its formula, or guard it with `if_else`");
+    (derived.undefined > 0).then(|| Warning { parameters: vec![name.clone()], ..warning })
 }
 
 /// The reasons to doubt that a setting has converged.

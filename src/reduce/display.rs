@@ -41,7 +41,7 @@ pub fn header(names: &[&str]) -> Vec<String> {
 }
 
 pub fn posterior(summary: &SettingSummary) -> Vec<Vec<String>> {
-    let rows = summary.parameters.iter().map(|parameter| {
+    let rows = summary.rows().map(|parameter| {
         let (checks, mcse) = (parameter.convergence, cell(summary.mcse(parameter), |mcse| text::rounded(mcse, 2)));
         [
             vec![parameter.name.clone()],

@@ -1,28 +1,25 @@
 //! Running the model on from joint draws of θ and the last state.
 
+use super::horizon::{Horizon, extended};
 use super::sample::{Sample, nothing_kept};
 use super::states::Spread;
 use super::tables::{spread_cells, time_cells};
 use crate::chain::generator;
-use crate::data::{Axis, Request, Series, Wanted};
+
 use crate::error::{Error, Result};
 use crate::experiment::{Entry, Problem};
+use crate::model::Model;
 use crate::model::simulate::Simulator;
+use crate::simd::random::Generator;
 use crate::store::folder::Folder;
+use crate::store::latent::Kept;
 use crate::store::table::{TableWriter, row};
 use crate::text;
 
 /// The most values that a forecast may draw.
 const MOST_VALUES: usize = 100_000_000;
 
-pub struct Horizon {
-    pub steps: Option<usize>,
-    pub draws: usize,
-    pub seed: i64,
-    pub covariates: Option<Request>,
-}
-
-/// One state or observed series, at one time.
+/// One state, derived quantity or observed series, at one time.
 pub struct Prediction {
     pub name: String,
     pub kind: &'static str,
@@ -32,78 +29,44 @@ pub struct Prediction {
     pub undefined: usize,
 }
 
-/// The data with the future times added, and the future covariates filled in.
-fn extended(problem: &Problem, horizon: &Horizon) -> Result<Series> {
-    let (mut series, fitted) = (problem.series.clone(), problem.series.times());
-    let wanted: Vec<Wanted> = problem
-        .definition
-        .columns()
-        .into_iter()
-        .filter(|column| !column.is_observation)
-        .map(|column| Wanted { if_absent: None, ..column })
-        .collect();
-    let names = text::list(wanted.iter().map(|column| &column.name));
-    let mut request = match &horizon.covariates {
-        None if wanted.is_empty() => {
-            series.extend(horizon.steps.unwrap_or(10));
-            return Ok(series);
+/// One draw of each variable in turn, at every time of `model` after those of `problem`.
+fn run_on(
+    problem: &Problem,
+    model: &dyn Model,
+    simulator: &mut Simulator,
+    joint: &Kept,
+    generator: &mut Generator,
+) -> Vec<f64> {
+    let (past, future, fitted) = (problem.structure(), model.structure(), problem.series.times());
+    simulator.follow(past.times - 1..past.times, |component, step| past.kept_free(&joint.path, component, step));
+    simulator.recall(|series, back| {
+        fitted
+            .checked_sub(back)
+            .and_then(|time| problem.series.column(&past.observations[series].name)?.values[time])
+            .unwrap_or(f64::NAN)
+    });
+    // A derived quantity may read states from before the forecast.
+    let first = fitted.saturating_sub(future.derived.reach);
+    let history =
+        |component: usize| (first..fitted).map(|time| past.kept_value(&joint.path, component, time)).collect();
+    let (mut states, mut observed): (Vec<Vec<f64>>, _) =
+        ((0..past.states.len()).map(history).collect(), vec![Vec::new(); future.series().len()]);
+    for step in past.times..future.times {
+        if simulator.advance(&joint.theta, step, generator).is_some() {
+            states
+                .iter_mut()
+                .enumerate()
+                .for_each(|(component, values)| values.push(simulator.states.natural(component)[0]));
+            observed.iter_mut().zip(&simulator.observed).for_each(|(values, new)| values.push(new[0]));
         }
-        None => {
-            return Err(Error::input(format!(
-                "the model uses {names}, so a forecast needs their future values; give a file of them with --covariates"
-            )));
-        }
-        Some(_) if wanted.is_empty() => {
-            return Err(Error::input("the model has no covariates; leave out --covariates"));
-        }
-        Some(request) => Request {
-            consecutive: request.consecutive || series.axis.consecutive,
-            like: Some(series.axis.style.clone()),
-            ..request.clone()
-        },
-    };
-    for column in series.columns.iter().filter(|column| !column.is_observation) {
-        request.columns.entry(column.name.clone()).or_insert_with(|| column.heading.clone());
     }
-    let future = Series::read(&request, &wanted)?;
-    let is_timed = future.axis.name.is_some() && series.axis.name.is_some();
-    let is_same = |time: usize, fitted: &Axis, step: usize| {
-        future.axis.style.unit.label(future.axis.values[time]) == fitted.style.unit.label(fitted.values[step])
-    };
-    let is_alike = future.axis.style.unit == series.axis.style.unit;
-    // A file may repeat the past.
-    let skipped = if is_timed {
-        (0..future.times()).find(|&time| is_same(time, &series.axis, fitted - 1)).map_or(0, |last| last + 1)
-    } else {
-        0
-    };
-    let steps = horizon.steps.unwrap_or(future.times() - skipped).max(1);
-    if future.times() - skipped < steps {
-        return Err(Error::input(format!(
-            "{} has {} after the data, and the forecast needs {steps}; add rows, or lower --steps",
-            future.file,
-            text::count(future.times() - skipped, "time")
-        )));
+    let ((names, derive), times, states) = (&future.derived.of_states, states[0].len(), states.concat());
+    let mut derived = vec![0.0; names.len() * times];
+    if !derived.is_empty() {
+        derive(&joint.theta, first, &states, &mut derived);
     }
-    series.extend(steps);
-    for (time, source) in (fitted..fitted + steps).zip(skipped..) {
-        let is_near =
-            (future.axis.values[source] - series.axis.values[time]).abs() < 0.2 * series.axis.step && is_alike;
-        if is_timed && series.axis.consecutive && is_alike {
-            series.axis.values[time] = future.axis.values[source];
-        } else if is_timed && !is_near && !is_same(source, &series.axis, time) {
-            return Err(Error::input(format!(
-                "the forecast needs covariates for time {}, but finds {}; the file must go on from where the data end",
-                series.axis.label(time),
-                future.place(source)
-            )));
-        }
-        for column in series.columns.iter_mut().filter(|column| !column.is_observation) {
-            column.values[time] = future.column(&column.name).and_then(|given| given.values[source]);
-        }
-        series.rows[time] = future.rows[source];
-    }
-    Ok(Series { file: future.file, is_across: future.is_across, warnings: future.warnings, ..series })
+    let shown = states.chunks(times).chain(derived.chunks(times)).flat_map(|values| &values[fitted - first..]);
+    shown.copied().chain(observed.concat()).collect()
 }
 
 /// Writes `forecast.parquet` and `forecast_draws.parquet`, and returns what the first holds.
@@ -118,9 +81,10 @@ pub fn forecast(
     series.warnings.iter().for_each(|warning| warn(warning));
     let model = problem.definition.bind(&series, fitted)?;
     let (structure, steps) = (model.structure(), series.times() - fitted);
-    let states = structure.states.iter().map(|state| (state.name.as_str(), "state"));
+    let kind = |index: usize| if index < structure.states.len() { "state" } else { "derived" };
+    let shown = structure.shown_names().into_iter().enumerate().map(|(index, name)| (name, kind(index)));
     let variables: Vec<(&str, &'static str)> =
-        states.chain(structure.observations.iter().map(|series| (series.name.as_str(), "observation"))).collect();
+        shown.chain(structure.series().iter().map(|series| (series.name.as_str(), "observation"))).collect();
     if horizon.draws.saturating_mul(steps * variables.len()) > MOST_VALUES {
         return Err(Error::input(format!(
             "the forecast is over the limit of {} values; lower --draws or --steps",
@@ -136,14 +100,8 @@ pub fn forecast(
     let mut draws = vec![Vec::with_capacity(horizon.draws); variables.len() * steps];
     for draw in 0..horizon.draws {
         let (_, joint) = &kept[draw * kept.len() / horizon.draws];
-        simulator.place(fitted - 1, joint.path[fitted - 1..].iter().step_by(fitted).copied());
-        for step in 0..steps {
-            simulator.advance(&joint.theta, fitted + step, &mut generator);
-            let values = (0..structure.states.len())
-                .map(|component| simulator.states.natural(component)[0])
-                .chain(simulator.observed.iter().map(|series| series[0]));
-            values.enumerate().for_each(|(variable, value)| draws[variable * steps + step].push(value));
-        }
+        let values = run_on(problem, model.as_ref(), &mut simulator, joint, &mut generator);
+        draws.iter_mut().zip(values).for_each(|(draws, value)| draws.push(value));
     }
 
     let times = time_cells(&series.axis);

@@ -3,6 +3,7 @@
 pub mod checks;
 pub mod display;
 pub mod forecast;
+pub mod horizon;
 pub mod provenance;
 pub mod reducer;
 pub mod sample;

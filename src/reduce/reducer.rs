@@ -10,7 +10,7 @@ use super::tables::Tables;
 use crate::diagnostics::mean_and_sd;
 use crate::error::Result;
 use crate::experiment::Experiment;
-use crate::model::prior::Parameter;
+
 use crate::store::checkpoint::Account;
 use crate::store::folder::Folder;
 
@@ -28,14 +28,19 @@ fn timing_error<'a>(accounts: impl Iterator<Item = &'a Account>) -> f64 {
 }
 
 pub fn summarise<'a>(subject: Subject, sample: &Sample<'a>, chains: &[ChainState]) -> Result<SettingSummary<'a>> {
-    let parameters: Vec<(usize, &Parameter)> = subject.structure.parameters.iter().enumerate().collect();
+    let (parameters, names): (_, Vec<_>) =
+        (&subject.structure.parameters, subject.structure.draw_names().into_iter().enumerate().collect());
     let at_once =
         (MOST_DRAWS_AT_ONCE / (1 + sample.chains.len() * (sample.iterations / sample.entry.thin) as usize)).max(1);
     let mut summaries = Vec::new();
-    for batch in parameters.chunks(at_once) {
-        let reduced = batch
-            .par_iter()
-            .map(|&(index, parameter)| Ok(ParameterSummary::new(parameter, sample.draws(index, false)?)));
+    for batch in names.chunks(at_once) {
+        let reduced = batch.par_iter().map(|(index, name)| {
+            let draws = sample.draws(*index, false)?;
+            Ok(match parameters.get(*index) {
+                Some(parameter) => ParameterSummary::new(parameter, draws),
+                None => ParameterSummary::derived(name, draws),
+            })
+        });
         summaries.extend(reduced.collect::<Result<Vec<_>>>()?);
     }
     let total = |of: fn(&Account) -> f64| sample.accounts().map(of).sum::<f64>();
@@ -45,6 +50,7 @@ pub fn summarise<'a>(subject: Subject, sample: &Sample<'a>, chains: &[ChainState
         seeds: sample.chains.iter().map(|chain| chain.0).collect(),
         iterations: sample.iterations,
         dropped: sample.dropped,
+        derived: summaries.split_off(parameters.len()),
         parameters: summaries,
         counts: sample.accounts().map(|account| account.counts.clone()).collect(),
         seconds_per_iteration: (iterations > 0).then(|| sampling_seconds / iterations as f64),

@@ -26,7 +26,7 @@ impl<'a> Sample<'a> {
     pub fn load(folder: &Folder, problem: &Problem, entry: &'a Entry) -> Result<(Sample<'a>, Vec<ChainState<'a>>)> {
         let jobs: Vec<_> = entry.jobs().collect();
         let loaded = jobs.into_par_iter().map(|job| examine(folder, job, Purpose::Draws)).collect::<Result<_>>()?;
-        Ok(Sample::new(entry, problem.structure().parameters.len(), loaded))
+        Ok(Sample::new(entry, problem.structure().draw_names().len(), loaded))
     }
 
     /// Where chains differ in length, takes the length and the chains that give most draws. A row has `width` values.

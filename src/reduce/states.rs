@@ -25,15 +25,26 @@ impl Spread {
     }
 }
 
-/// One spread for each entry of a path; none if no path was kept. Means and sds use every path that the chains saw.
+/// One spread for each entry of a [shown](Structure::show) path; none if no path was kept. Means and sds use every path
+/// that the chains saw, unless one was not finite there.
 pub fn summarise(structure: &Structure, moments: &Batch, kept: &[(i64, Kept)]) -> Vec<Spread> {
-    let mut values = Vec::new();
+    let times = structure.timeline.steps.len();
+    let (own, mut shown, mut values) =
+        (structure.states.len() * times, vec![0.0; structure.shown_length()], Vec::new());
+    let mut derive = |(_, kept): &(i64, Kept)| {
+        structure.show(&kept.theta, &kept.path, &mut shown);
+        shown[own..].to_vec()
+    };
+    let derived: Vec<Vec<f64>> = kept.iter().filter(|_| own < structure.shown_length()).map(&mut derive).collect();
     let of_entry = |entry: usize| {
-        let scale = structure.states[entry / structure.times].law(entry % structure.times).scale;
         values.clear();
-        values.extend(kept.iter().map(|(_, kept)| scale.to_natural(kept.path[entry])));
+        match entry.checked_sub(own) {
+            Some(entry) => values.extend(derived.iter().map(|derived| derived[entry])),
+            None => values
+                .extend(kept.iter().map(|(_, kept)| structure.kept_value(&kept.path, entry / times, entry % times))),
+        }
         match Spread::of(&mut values) {
-            spread if moments.count as usize <= kept.len() => spread,
+            spread if moments.count as usize <= kept.len() || !moments.means[entry].is_finite() => spread,
             spread => Spread {
                 mean: moments.means[entry],
                 sd: (moments.squares[entry] / (moments.count - 1) as f64).sqrt(),
@@ -41,7 +52,7 @@ pub fn summarise(structure: &Structure, moments: &Batch, kept: &[(i64, Kept)]) -
             },
         }
     };
-    (0..if kept.is_empty() { 0 } else { structure.path_length() }).map(of_entry).collect()
+    (0..if kept.is_empty() { 0 } else { structure.shown_length() }).map(of_entry).collect()
 }
 
 /// The posterior predictive spread of each observed series at some times, indexed by series and then by time.
@@ -53,15 +64,18 @@ pub fn predict(model: &dyn Model, kept: &[(i64, Kept)], times: &[usize]) -> Vec<
     let (structure, mut generator) = (model.structure(), generator(0, "posterior predictive"));
     let chosen: Vec<&Kept> = kept.iter().map(|(_, kept)| kept).step_by(kept.len().div_ceil(250).max(1)).collect();
     let mut simulator = Simulator::new(model, DRAWS.div_ceil(chosen.len().max(1)));
-    let mut spreads = vec![Vec::new(); structure.observations.len()];
-    let runs = times.chunk_by(|a, b| b - a <= SKIPPED).flat_map(|run| run.chunks(RUN));
+    let mut spreads = vec![Vec::new(); structure.series().len()];
+    let steps: Vec<usize> = times.iter().map(|&time| structure.timeline.steps[time]).collect();
+    let runs = steps.chunk_by(|a, b| b - a <= SKIPPED).flat_map(|run| run.chunks(RUN));
     for run in runs {
         let mut draws = vec![vec![Vec::new(); run.len()]; spreads.len()];
         for kept in &chosen {
-            simulator.follow(run[0]..run[run.len() - 1] + 1, &kept.path);
+            simulator.follow(run[0]..run[run.len() - 1] + 1, |component, step| {
+                structure.kept_free(&kept.path, component, step)
+            });
             simulator.observe(&kept.theta, &mut generator);
             for (draws, new) in draws.iter_mut().zip(&simulator.observed) {
-                draws.iter_mut().zip(run).for_each(|(draws, &time)| draws.extend(&new[simulator.states.row(time)]));
+                draws.iter_mut().zip(run).for_each(|(draws, &step)| draws.extend(&new[simulator.states.row(step)]));
             }
         }
         spreads

@@ -28,10 +28,39 @@ pub struct ParameterSummary {
     pub late_draws: Option<usize>,
     /// A bound of the prior near which the posterior piles up.
     pub pressed_bound: Option<f64>,
+    /// The draws that are not finite.
+    pub undefined: usize,
 }
 
 impl ParameterSummary {
-    pub fn new(parameter: &Parameter, mut chains: Vec<Vec<f64>>) -> Self {
+    pub fn new(parameter: &Parameter, chains: Vec<Vec<f64>>) -> Self {
+        let (summary, all) = ParameterSummary::of_draws(&parameter.name, chains);
+        let band = summary.spread.band;
+        // A posterior that stays level up to a bound has about 5% of its draws this near to it.
+        let is_pressed = |bound: &f64| {
+            let is_log = parameter.prior.is_logarithmic();
+            let reach = if is_log { bound * (band[2] / band[0]).ln() } else { band[2] - band[0] } * 0.05;
+            all.iter().filter(|value| (*value - bound).abs() < reach).count() as f64 > 0.03 * all.len() as f64
+        };
+        let mut bounds =
+            <[f64; 2]>::from(parameter.bounds()).into_iter().filter(|&bound| parameter.prior.has_chosen(bound));
+        ParameterSummary { pressed_bound: bounds.find(is_pressed), ..summary }
+    }
+
+    /// Of a quantity that follows from the parameters. Draws that are not finite are left out, and so is all that needs whole chains.
+    pub fn derived(name: &str, chains: Vec<Vec<f64>>) -> Self {
+        let finite: Vec<f64> = chains.iter().flatten().copied().filter(|value| value.is_finite()).collect();
+        match chains.iter().map(Vec::len).sum::<usize>() - finite.len() {
+            0 => ParameterSummary::of_draws(name, chains).0,
+            undefined => {
+                let (act, convergence) = (Err(Undefined::TooFewDraws), Convergence::default());
+                ParameterSummary { act, convergence, undefined, ..ParameterSummary::of_draws(name, vec![finite]).0 }
+            }
+        }
+    }
+
+    /// Gives back the draws too, in some order.
+    fn of_draws(name: &str, mut chains: Vec<Vec<f64>>) -> (Self, Vec<f64>) {
         let (act, convergence, (mean, sd)) =
             (act::estimate(&slices(&chains)), convergence(&slices(&chains)), mean_and_sd(&slices(&chains)));
         let late_draws = late_draws(&slices(&chains));
@@ -39,26 +68,25 @@ impl ParameterSummary {
         let chains_are_apart = bands.iter().map(|band| band[0]).fold(f64::MIN, f64::max)
             > bands.iter().map(|band| band[2]).fold(f64::MAX, f64::min);
         let mut all = chains.concat();
-        let band = quantiles(&mut all, BAND);
-        // A posterior that stays level up to a bound has about 5% of its draws this near to it.
-        let is_pressed = |bound: &f64| {
-            let is_log = parameter.prior.is_logarithmic();
-            let reach = if is_log { bound * (band[2] / band[0]).ln() } else { band[2] - band[0] } * 0.05;
-            all.iter().filter(|value| (*value - bound).abs() < reach).count() as f64 > 0.03 * all.len() as f64
-        };
-        let pressed_bound = <[f64; 2]>::from(parameter.bounds())
-            .into_iter()
-            .filter(|_| parameter.prior.has_chosen_bounds())
-            .find(is_pressed);
-        ParameterSummary {
-            name: parameter.name.clone(),
-            spread: Spread { mean, sd, band },
-            act,
-            convergence,
-            chains_are_apart,
-            late_draws,
-            pressed_bound,
-        }
+        let (name, spread) = (name.into(), Spread { mean, sd, band: quantiles(&mut all, BAND) });
+        (
+            ParameterSummary {
+                name,
+                spread,
+                act,
+                convergence,
+                chains_are_apart,
+                late_draws,
+                pressed_bound: None,
+                undefined: 0,
+            },
+            all,
+        )
+    }
+
+    /// The lesser of its bulk and its tail ESS.
+    fn ess(&self) -> Option<f64> {
+        Some(self.convergence.ess_bulk?.min(self.convergence.ess_tail?))
     }
 }
 
@@ -75,6 +103,8 @@ pub struct SettingSummary<'a> {
     pub iterations: u64,
     pub dropped: u64,
     pub parameters: Vec<ParameterSummary>,
+    /// They may be constant or have no variance, so they play no part in the checks or the ranking.
+    pub derived: Vec<ParameterSummary>,
     pub counts: Vec<Counts>,
     /// Warm-up left out.
     pub seconds_per_iteration: Option<f64>,
@@ -87,6 +117,11 @@ pub struct SettingSummary<'a> {
 }
 
 impl SettingSummary<'_> {
+    /// One for each column of the draws.
+    pub fn rows(&self) -> impl Iterator<Item = &ParameterSummary> {
+        self.parameters.iter().chain(&self.derived)
+    }
+
     /// In iterations.
     pub fn act(&self, parameter: &ParameterSummary) -> Option<f64> {
         parameter.act.as_ref().ok().map(|act| act.time * self.entry.thin as f64)
@@ -112,10 +147,10 @@ impl SettingSummary<'_> {
         self.worst(|parameter| self.act_x_time(parameter))
     }
 
-    /// The least bulk or tail ESS.
+    /// The least bulk or tail ESS, of the parameters and of any derived quantity that has both.
     pub fn least_ess(&self) -> Option<f64> {
-        self.worst(|parameter| Some(-parameter.convergence.ess_bulk?.min(parameter.convergence.ess_tail?)))
-            .map(|negated| -negated)
+        let least = -self.worst(|parameter| Some(-parameter.ess()?))?;
+        Some(self.derived.iter().filter_map(ParameterSummary::ess).fold(least, f64::min))
     }
 
     /// The standard error of the log of a parameter's ACT × time.

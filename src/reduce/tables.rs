@@ -49,9 +49,8 @@ impl<'a> Tables<'a> {
         let (is_whole, name) =
             (sample.chains.len() == entry.seeds.len() && !is_bare, format!("paths/{}.parquet", entry.file_stem()));
         let (moments, kept) = sample.into_paths();
-        let place = |entry: usize| {
-            (structure.states[entry / structure.times].name.as_str(), &self.times[entry % structure.times])
-        };
+        let names = structure.shown_names();
+        let place = |entry: usize| (names[entry / self.times.len()], &self.times[entry % self.times.len()]);
         for (index, spread) in states::summarise(structure, &moments, &kept).into_iter().enumerate() {
             self.states.push(state_row(&entry.label, place(index).0, place(index).1, spread))?;
         }
@@ -65,8 +64,7 @@ impl<'a> Tables<'a> {
             .chunk_by(|a, b| a.0 == b.0)
             .flat_map(|chain| chain.iter().step_by(if most == 0 { 1 } else { chain.len().div_ceil(most) }));
         let rows = chosen.flat_map(|(seed, kept)| {
-            let mut natural = vec![0.0; kept.path.len()];
-            structure.natural_path(&kept.path, &mut natural);
+            let mut natural = vec![0.0; structure.shown_length()]; structure.show(&kept.theta, &kept.path, &mut natural);
             natural.into_iter().enumerate().map(move |(index, value)| {
                 let (state, time) = place(index);
                 row!["setting" => entry.label.as_str(), "seed" => *seed, "iteration" => kept.iteration, "state" => state, "time" => time.clone(), "value" => value]
@@ -82,8 +80,7 @@ impl<'a> Tables<'a> {
             let settings = summary.settings.iter().zip(1..);
             settings.flat_map(move |(setting, rank)| {
                 setting
-                    .parameters
-                    .iter()
+                    .rows()
                     .map(move |parameter| summary_row(setting, (rank, summary.is_tied(setting)), parameter, steps))
             })
         };

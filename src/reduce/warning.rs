@@ -26,6 +26,8 @@ pub enum Kind {
     Unused,
     /// With the index of the parameter.
     Pressed(usize),
+    /// With the index of the derived quantity.
+    Derived(usize),
     Shortened,
     Upgraded,
     RacedOut,
@@ -76,7 +78,7 @@ impl Warning {
 
     /// Whether it is about the posterior, and so says nothing against the setting.
     pub fn is_about_model(&self) -> bool {
-        matches!(self.kind, Kind::Pressed(_))
+        matches!(self.kind, Kind::Pressed(_) | Kind::Derived(_))
     }
 }
 

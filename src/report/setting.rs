@@ -20,16 +20,18 @@ const PAIR_POINTS: usize = 250;
 pub fn section(problem: &Problem, summary: &SettingSummary, sample: &Sample) -> Result<Markup> {
     let (thin, burnt) = (summary.entry.thin, (summary.dropped / summary.entry.thin) as usize);
     let (mut rows, mut scattered, mut extremes) = (Vec::new(), Vec::new(), Vec::new());
-    for (index, parameter) in summary.parameters.iter().enumerate() {
+    for (index, parameter) in summary.rows().enumerate().filter(|(_, row)| row.undefined == 0) {
         let chains = sample.draws(index, true)?;
         let traces = trace(&parameter.name, &chains, thin as f64, summary.dropped);
         let mut kept: Vec<f64> = chains.into_iter().flat_map(|chain| chain.into_iter().skip(burnt)).collect();
         let length = kept.len() / summary.seeds.len();
-        if index < MOST_PAIRED {
+        if index < MOST_PAIRED.min(summary.parameters.len()) {
             let order = |a: &usize, b: &usize| kept[*a].total_cmp(&kept[*b]);
             extremes.extend([(0..kept.len()).min_by(order), (0..kept.len()).max_by(order)].into_iter().flatten());
         }
-        let density = marginal(&parameter.name, &mut kept.clone(), &problem.structure().parameters[index].prior);
+        let prior =
+            problem.structure().parameters.get(index).map(|own| &own.prior).filter(|prior| !prior.is_dependent());
+        let density = marginal(&parameter.name, &mut kept.clone(), prior);
         rows.push(plot::grid(
             4,
             [traces, ranks(&parameter.name, &mut kept, length), autocorrelations(parameter, thin as f64), density],
@@ -47,7 +49,7 @@ pub fn section(problem: &Problem, summary: &SettingSummary, sample: &Sample) -> 
         (plot::key(summary.seeds.iter().take(MOST_CHAINS).map(|seed| format!("seed {seed}"))))
         p.how {
             "Traces should overlap" @if summary.dropped > 0 { " after the dashed end of the burn-in" } ", and each chain's ranks should stay near the dashed level. "
-            "Autocorrelations are summed up to the dashed lag. The dashed curve on a posterior is its prior, on the same scale."
+            "Autocorrelations are summed up to the dashed lag. The dashed curve on a posterior is its prior, on the same scale, unless that depends on other parameters."
         }
         @for row in rows { (row) }
         (plot::grid(4, pairs))
@@ -132,7 +134,7 @@ fn autocorrelations(parameter: &ParameterSummary, thin: f64) -> Markup {
     Plot { caption, size: SIZE, x, y, x_title: "lag", layers }.render()
 }
 
-fn marginal(name: &str, kept: &mut [f64], prior: &Prior) -> Markup {
+fn marginal(name: &str, kept: &mut [f64], prior: Option<&Prior>) -> Markup {
     let [least, low, high, most] = quantiles(kept, [0.0, 0.005, 0.995, 1.0]);
     // A few far draws would squeeze all the rest into one bar.
     let is_cut = high > low && most - least > 3.0 * (high - low);
@@ -140,13 +142,14 @@ fn marginal(name: &str, kept: &mut [f64], prior: &Prior) -> Markup {
     let x = Scale::linear([low, high].into_iter(), 3);
     let bars = if high > low { histogram(kept, low, high, 40) } else { histogram(kept, x.low, x.high, 41) };
     let places = (0..=80).map(|step| x.low + (x.high - x.low) * f64::from(step) / 80.0);
-    let curve = places.map(|place| (place, prior.log_density(place).exp())).collect();
+    let curve = prior
+        .map(|prior| Layer::Dashes(places.map(|place| (place, prior.log_density(place, &[]).exp())).collect(), GREY));
     let y = Scale::linear(bars.iter().map(|point| 1.1 * point.1).chain([0.0]), 3).with_ticks([]);
-    let layers = vec![
+    let mut layers = vec![
         Layer::Band(bars.iter().map(|&(place, height)| (place, 0.0, height)).collect(), plot::colour(0)),
         Layer::Line(bars, plot::colour(0)),
-        Layer::Dashes(curve, GREY),
     ];
+    layers.extend(curve);
     Plot {
         caption: format!("{name}: posterior{}", if is_cut { ", central 99%" } else { "" }),
         size: SIZE,

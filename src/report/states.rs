@@ -2,12 +2,13 @@
 
 use maud::{Markup, html};
 
-use super::plot::{self, INK, Layer, Plot, Point};
+use super::plot::{self, GREY, INK, Layer, Plot, Point};
 use super::scale::Scale;
-use crate::data::{Axis, Style, Unit};
+use crate::data::{Axis, Series, Style, Unit};
 use crate::experiment::Problem;
 use crate::reduce::sample::Sample;
 use crate::reduce::states::{Spread, predict, summarise};
+use plotters::style::RGBColor;
 
 const MOST_POINTS: usize = 1200;
 const MOST_SERIES: usize = 12;
@@ -18,20 +19,31 @@ pub fn section(problem: &Problem, sample: Sample) -> Markup {
     if kept.is_empty() {
         return html! { p { "No path has been kept after the burn-in yet." } };
     }
-    let every: Vec<usize> = (0..structure.times).collect();
-    let some: Vec<usize> = (0..structure.times).step_by(structure.times.div_ceil(MOST_POINTS)).collect();
+    let every: Vec<usize> = (0..axis.values.len()).collect();
+    let some: Vec<usize> = (0..axis.values.len()).step_by(axis.values.len().div_ceil(MOST_POINTS)).collect();
     let (states, predicted) = (summarise(structure, &moments, &kept), predict(problem.model.as_ref(), &kept, &some));
     html! {
-        p.how { "Lines are posterior medians, and bands hold 90%. About nine in ten dots, or more, should lie inside their band." }
-        @for (series, spreads) in structure.observations.iter().zip(&predicted).take(MOST_SERIES) {
+        p.how { "Lines are posterior medians, and bands hold 90%. About nine in ten dots, or more, should lie inside their band." @if structure.observations.iter().any(|own| own.is_censored()) { " A grey dot is a bound, beyond which the value lies." } }
+        @for (series, spreads) in structure.series().iter().zip(&predicted).take(MOST_SERIES) {
             @let heading = problem.series.column(&series.name).map_or(&series.name, |column| &column.heading);
-            @let data: Vec<Point> = axis.values.iter().copied().zip(series.values.iter().copied()).filter(|point| !point.1.is_nan()).collect();
-            (over_time(format!("{heading}: the data, and what the model predicts for them"), axis, &some, spreads, plot::thin(data.into_iter(), MOST_POINTS), 1))
+            @let dots = [(false, INK), (true, GREY)].map(|(are_bounds, colour)| (values(&problem.series, &series.name, are_bounds), colour));
+            (over_time(format!("{heading}: the data, and what the model predicts for them"), axis, &some, spreads, &dots, 1))
         }
-        @for (state, spreads) in structure.states.iter().zip(states.chunks(structure.times)) {
-            (over_time(format!("{}: the latent state", state.name), axis, &every, spreads, Vec::new(), 0))
+        @for (index, (name, spreads)) in structure.shown_names().into_iter().zip(states.chunks(every.len())).enumerate() {
+            @let what = if index < structure.states.len() { "the latent state" } else { "derived from the states" };
+            (over_time(format!("{name}: {what}"), axis, &every, spreads, &[], 0))
         }
     }
+}
+
+/// The exact values of a series in all its replicates, or else the censored ones.
+fn values(series: &Series, name: &str, are_bounds: bool) -> Vec<Point> {
+    let columns: Vec<_> = series.layers().flat_map(|layer| layer.1).filter(|column| column.name == name).collect();
+    let cells = (0..series.times()).flat_map(|time| columns.iter().map(move |column| (time, column)));
+    let chosen = cells.filter(|(time, column)| column.censoring(*time).is_some() == are_bounds);
+    let points: Vec<Point> =
+        chosen.filter_map(|(time, column)| Some((series.axis.values[time], column.values[time]?))).collect();
+    plot::thin(points.into_iter(), MOST_POINTS)
 }
 
 fn time_scale(axis: &Axis) -> Scale {
@@ -62,7 +74,7 @@ fn over_time(
     axis: &Axis,
     times: &[usize],
     spreads: &[Spread],
-    data: Vec<Point>,
+    dots: &[(Vec<Point>, RGBColor)],
     colour: usize,
 ) -> Markup {
     let stretch = times.len().div_ceil(MOST_POINTS);
@@ -77,12 +89,14 @@ fn over_time(
         times.iter().zip(spreads).map(|(&time, spread)| (axis.values[time], spread.band[1])),
         2 * MOST_POINTS,
     );
-    let y = Scale::linear(band.iter().flat_map(|edge| [edge.1, edge.2]).chain(data.iter().map(|point| point.1)), 5);
-    let layers = vec![
-        Layer::Band(band, plot::colour(colour)),
-        Layer::Line(medians, plot::colour(colour)),
-        Layer::Dots(data, INK),
-    ];
+    let y = Scale::linear(
+        band.iter().flat_map(|edge| [edge.1, edge.2]).chain(dots.iter().flat_map(|dots| &dots.0).map(|point| point.1)),
+        5,
+    );
+    let mut layers = vec![Layer::Band(band, plot::colour(colour)), Layer::Line(medians, plot::colour(colour))];
+    layers.extend(
+        dots.iter().filter(|dots| !dots.0.is_empty()).map(|(points, colour)| Layer::Dots(points.clone(), *colour)),
+    );
     Plot { caption, size: (1040, 230), x: time_scale(axis), y, x_title: axis.name.as_deref().unwrap_or("step"), layers }
         .render()
 }

@@ -247,6 +247,13 @@ pub fn pow<S: Simd>(base: Doubles<S>, exponent: Doubles<S>) -> Doubles<S> {
     base.simd_lt(0.0).select(half.floor().simd_eq(half).select(size, odd), size)
 }
 
+/// ln(eᵃ + eᵇ).
+#[inline(always)]
+pub fn ln_sum<S: Simd>(a: Doubles<S>, b: Doubles<S>) -> Doubles<S> {
+    let is_none = a.simd_eq(f64::NEG_INFINITY) & b.simd_eq(f64::NEG_INFINITY);
+    is_none.select(a, a.max(b) + ln_1p(exp(-(a - b).abs())))
+}
+
 /// eˣ − 1, accurate for small x.
 #[inline(always)]
 pub fn exp_m1<S: Simd>(x: Doubles<S>) -> Doubles<S> {

@@ -192,7 +192,9 @@ impl<'a> ChainStore<'a> {
         let mut checkpoint = Checkpoint { fingerprint, stem, ..Checkpoint::default() };
         let mut files = Vec::new();
         while let Some(file) = atomic::read(&self.file_path(files.len()))?.map(Bytes::from) {
-            let Some(rows) = draws::count_rows(&file, &folder.parameters, entry.thin, checkpoint.published()) else {
+            let Some(rows) =
+                draws::count_rows(&file, (&folder.columns, folder.parameters), entry.thin, checkpoint.published())
+            else {
                 return Ok(Found::Damaged(format!(
                     "{} is truncated or corrupt",
                     self.file_path(files.len()).display()

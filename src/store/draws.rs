@@ -26,7 +26,7 @@ pub struct Layout<'a> {
 
 impl<'a> Layout<'a> {
     pub fn new(problem: &Problem, job: Job<'a>) -> Self {
-        Layout { job, parameters: problem.structure().parameter_names() }
+        Layout { job, parameters: problem.structure().draw_names() }
     }
 
     /// A file of `rows`, laid end to end, which come after `before` rows of the chain.
@@ -79,19 +79,21 @@ pub fn read_parameter(file: &Bytes, parameter: usize, out: &mut Vec<f64>) -> Res
     Ok(())
 }
 
-/// The rows of a file that has no checksum, if it decodes to these `parameters` and goes on after `before` rows.
-pub fn count_rows(file: &Bytes, parameters: &[String], thin: u64, before: u64) -> Option<u64> {
+/// The rows of a file that has no checksum, if it decodes to these columns and goes on after `before` rows. The
+/// first `parameters` must be finite.
+pub fn count_rows(file: &Bytes, (columns, parameters): (&[String], usize), thin: u64, before: u64) -> Option<u64> {
     let count = || {
         let reader = Reader::try_new(file.clone()).ok()?.with_batch_size(BATCH_ROWS);
         let names = reader.schema().fields().iter().skip(KEY_COLUMNS + 1).map(|field| field.name());
-        names.eq(parameters).then_some(())?;
+        names.eq(columns).then_some(())?;
         reader.build().ok()?.try_fold(0, |rows, batch| {
             let batch = batch.ok()?;
             let iterations = batch.column(KEY_COLUMNS).as_primitive_opt::<Int64Type>()?.values();
             let follows = iterations.iter().zip(before + rows + 1..).all(|(&own, row)| own as u64 == row * thin);
-            let are_numbers = batch.columns()[KEY_COLUMNS + 1..].iter().all(|column| {
+            let are_numbers = batch.columns()[KEY_COLUMNS + 1..].iter().enumerate().all(|(index, column)| {
                 let values = column.as_primitive_opt::<Float64Type>().filter(|values| values.null_count() == 0);
-                values.is_some_and(|values| values.values().iter().all(|value| value.is_finite()))
+                values
+                    .is_some_and(|values| index >= parameters || values.values().iter().all(|value| value.is_finite()))
             });
             (follows && are_numbers).then_some(rows + batch.num_rows() as u64)
         })

@@ -32,7 +32,9 @@ pub struct Folder {
     pub path: PathBuf,
     /// That of the problem whose chains belong here.
     pub fingerprint: String,
-    pub(super) parameters: Vec<String>,
+    /// The names of the drawn values, and how many of them are parameters.
+    pub(super) columns: Vec<String>,
+    pub(super) parameters: usize,
     /// The steps from the first time to the last.
     steps: usize,
     /// The format that its manifest had when it was opened.
@@ -44,9 +46,10 @@ pub struct Folder {
 
 impl Folder {
     fn new(path: &Path, problem: &Problem, format: u32, lock: Option<Lock>) -> Folder {
-        let (fingerprint, parameters) = (problem.fingerprint(), problem.structure().parameter_names());
+        let (fingerprint, columns, parameters) =
+            (problem.fingerprint(), problem.structure().draw_names(), problem.structure().parameters.len());
         let steps = problem.structure().times - 1;
-        Folder { path: path.into(), fingerprint, parameters, steps, format, ledger: OnceLock::new(), lock }
+        Folder { path: path.into(), fingerprint, columns, parameters, steps, format, ledger: OnceLock::new(), lock }
     }
 
     /// Opens a folder for reading, with the experiment that it holds and the early stops of its settings.

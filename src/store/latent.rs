@@ -37,7 +37,7 @@ impl Batch {
     }
 }
 
-/// A joint draw: θ on its natural scale, and the path on its free scale.
+/// A joint draw: θ on its natural scale, and the path as it is [kept](crate::model::Structure::keep).
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Kept {
     pub iteration: u64,

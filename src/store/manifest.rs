@@ -19,6 +19,9 @@ pub struct Resolved {
     /// The line on what was read. The values are in `data.json`.
     pub data: String,
     pub parameters: Vec<String>,
+    /// The columns of the draws that follow the parameters.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub derived: Vec<String>,
     pub init: BTreeMap<String, f64>,
     #[serde(flatten)]
     pub design: Design,
@@ -46,6 +49,7 @@ impl Manifest {
                 model: problem.definition.recipe.clone(),
                 data: problem.series.describe(),
                 parameters: problem.structure().parameter_names(),
+                derived: problem.structure().derived.of_parameters.0.clone(),
                 init: problem.init.clone(),
                 design: design.clone(),
             },

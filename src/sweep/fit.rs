@@ -4,11 +4,12 @@
 
 use super::control::Control;
 use super::runner::{self, Outcome};
+use crate::adapt::has_exact_jumps;
 use crate::error::{Error, Result};
 use crate::experiment::{Design, Entry, Experiment, MOST_ITERATIONS, Problem, check_memory};
 use crate::methods::setting::Setting;
 use crate::model::Model;
-use crate::model::calculus::Kind;
+
 use crate::reduce::reducer::reduce;
 use crate::reduce::summary::SettingSummary;
 use crate::store::folder::Folder;
@@ -17,7 +18,7 @@ const CHAINS: i64 = 4;
 /// Chains that are still apart after this many iterations are not going to meet.
 const PATIENCE: u64 = 20_000;
 
-/// The first round's iterations of each chain, for each effective draw that is wanted: with the Kalman filter, whose
+/// The first round's iterations of each chain, for each effective draw that is wanted: with an exact filter, whose
 /// draws are nearly independent, and otherwise.
 const FIRST_ITERATIONS: (f64, f64) = (0.32, 0.6);
 /// With fewer draws, R-hat would often pass 1.01 by chance.
@@ -65,8 +66,7 @@ pub fn entry(model: &dyn Model, seed: i64, goal: &Goal) -> Result<Entry> {
     };
     check_memory(structure, &setting).map_err(Error::input)?;
     let seeds = (0..CHAINS).map(|back| seed.wrapping_mul(CHAINS).wrapping_sub(back) & i64::MAX).collect();
-    let is_linear = model.calculus().is_some_and(|calculus| calculus.kind == Kind::LinearGaussian);
-    let each = if is_linear { FIRST_ITERATIONS.0 } else { FIRST_ITERATIONS.1 };
+    let each = if has_exact_jumps(model) { FIRST_ITERATIONS.0 } else { FIRST_ITERATIONS.1 };
     let iterations = ((each * goal.ess.max(LEAST_PLANNED_ESS)) as u64).min(goal.iterations);
     Ok(Entry::new(setting, structure, 1, iterations, 0.0, seeds))
 }

@@ -37,10 +37,10 @@ impl Chains {
         })
     }
 
-    pub fn sample(&self) -> (Sample<'_>, Vec<ChainState<'_>>) {
+    pub fn sample(&self, model: &dyn Model) -> (Sample<'_>, Vec<ChainState<'_>>) {
         let loaded = self.entry.jobs().zip(&self.checkpoints).map(|(job, checkpoint)| {
             (ChainState::new(job, Some(checkpoint), None), Some(Box::new(Saved::in_memory(checkpoint.clone()))))
         });
-        Sample::new(&self.entry, self.starts.len(), loaded.collect())
+        Sample::new(&self.entry, model.structure().draw_names().len(), loaded.collect())
     }
 }

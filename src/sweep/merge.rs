@@ -18,10 +18,10 @@ pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, 
     let order = |experiment: &Experiment| {
         let structure = experiment.problem.structure();
         let (states, series) = (
-            structure.states.iter().map(|state| &state.name),
+            structure.states.iter().map(|state| &state.name).chain(&structure.derived.of_states.0),
             structure.observations.iter().map(|series| &series.name),
         );
-        structure.parameter_names().iter().chain(states).chain(series).cloned().collect::<Vec<_>>()
+        structure.draw_names().iter().chain(states).chain(series).cloned().collect::<Vec<_>>()
     };
     for (source, theirs) in &opened {
         let mut changes = theirs.problem.changes_from(&experiment.problem);

@@ -18,7 +18,9 @@ pub struct Stepper<'a> {
     pub capacity: usize,
     structure: &'a Structure,
     thin: u64,
-    natural: Vec<f64>,
+    /// The last path, in its two [forms](Structure::keep).
+    kept: Vec<f64>,
+    shown: Vec<f64>,
     clock: ThreadTime,
     /// The CPU time before this stepper's, and the part of it spent on iterations.
     seconds_before: f64,
@@ -41,10 +43,11 @@ impl<'a> Stepper<'a> {
         }
         Ok(Stepper {
             chain,
-            capacity: Latent::usual_capacity(structure.path_length()),
+            capacity: Latent::usual_capacity(structure.kept_length()),
             structure,
             thin: job.entry.thin,
-            natural: vec![0.0; structure.path_length()],
+            kept: Vec::new(),
+            shown: vec![0.0; structure.shown_length()],
             clock,
             seconds_before: account.seconds,
             sampling_before: account.sampling_seconds(),
@@ -77,13 +80,14 @@ impl<'a> Stepper<'a> {
         let (state, Checkpoint { account, pending, latent, .. }) = (&self.chain.context.state, &mut self.checkpoint);
         account.iterations += 1;
         if account.iterations.is_multiple_of(self.thin) {
-            pending.extend(&state.theta);
+            self.structure.push_draw(&state.theta, pending);
         }
         if is_skipped {
-            latent.skip(account.iterations, self.natural.len(), self.capacity);
+            latent.skip(account.iterations, self.shown.len(), self.capacity);
         } else if is_joint {
-            self.structure.natural_path(&state.path, &mut self.natural);
-            latent.record(account.iterations, &state.theta, &state.path, &self.natural, self.capacity);
+            self.structure.keep(&state.path, &mut self.kept);
+            self.structure.show(&state.theta, &self.kept, &mut self.shown);
+            latent.record(account.iterations, &state.theta, &self.kept, &self.shown, self.capacity);
         }
         Ok(())
     }

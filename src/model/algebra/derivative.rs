@@ -121,7 +121,7 @@ impl<'a> Term<'a> {
     }
 
     /// This term and all that it is made of, each after its arguments.
-    fn parts(self) -> BTreeSet<usize> {
+    pub fn parts(self) -> BTreeSet<usize> {
         let (mut found, mut waiting) = (BTreeSet::new(), vec![self.id]);
         while let Some(id) = waiting.pop() {
             if found.insert(id) {

@@ -177,7 +177,8 @@ impl<'a> Term<'a> {
         }
     }
 
-    fn plain(name: &str, given: &[Self]) -> Self {
+    /// The same as it stands.
+    pub fn plain(name: &str, given: &[Self]) -> Self {
         let function = Function::any(name, given.len());
         let arguments: [Self; 3] = pad(given, given[0]);
         match arguments.map(Term::constant) {

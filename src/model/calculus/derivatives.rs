@@ -39,7 +39,7 @@ pub struct Derivatives {
 }
 
 impl Derivatives {
-    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, laws: &[Law<'a>], part: usize) -> Self {
+    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, laws: &[Law<'a>], priors: &[Term<'a>]) -> Self {
         let (places, zero) = (laws::places(algebra, structure), algebra.number(0.0));
         let theta: Vec<Term> = (0..structure.parameters.len()).map(|index| algebra.parameter(index)).collect();
         let variables = [&theta[..], &places].concat();
@@ -47,10 +47,7 @@ impl Derivatives {
         let mut densities: Vec<_> =
             laws.iter().map(|law| (law.log_density, law.mask.select(zero + 1.0, zero))).collect();
 
-        let slope = |(law, &plain): (&Law<'a>, _)| {
-            law.parabola.map_or(plain, |it| (it.predictor, law.mask.select(it.slope, zero)))
-        };
-        let slopes: Vec<_> = laws.iter().zip(&densities).map(slope).collect();
+        let slopes: Vec<_> = laws.iter().map(Law::weighted).collect();
         let mut expansion: Vec<_> = (0..).map(Entry::Gradient).zip(algebra.gradient(&slopes, &places)).collect();
         let shares: Vec<_> = laws.iter().map(|law| (law.mask, curvature::precision(law, &places))).collect();
         for (row, column) in (0..places.len()).flat_map(|row| (0..=row).map(move |column| (row, column))) {
@@ -66,9 +63,7 @@ impl Derivatives {
             .zip(algebra.gradient(&seeded, &[&variables[..], &anchors].concat()))
             .collect();
 
-        let priors =
-            structure.parameters.iter().zip(&theta).map(|(own, &value)| (own.prior.formula(value), zero + 1.0));
-        densities.extend(priors.filter(|_| part == 0));
+        densities.extend(priors.iter().map(|&prior| (prior, zero + 1.0)));
         let score: Vec<_> = entries().zip(algebra.gradient(&densities, &variables)).collect();
         Derivatives {
             expansion: Routine::new(&expansion),

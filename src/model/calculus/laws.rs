@@ -4,14 +4,56 @@
 //! *stretch*, ln λ / [`stretch_scale`], which is about standard normal whatever ν is.
 
 use crate::model::algebra::term::{Algebra, Input, Term};
+use crate::model::block::Reading;
+use crate::model::distribution::Distribution;
 use crate::model::families::{lognormal, normal};
-use crate::model::family::{Family, Link, MOST_ARGUMENTS};
+use crate::model::family::Link;
 use crate::model::fault::Role;
-use crate::model::scale::Scale;
 use crate::model::structure::Structure;
 
-/// Gives the arguments of a law from the natural values of the states that it reads. θ starts at the given parameter.
-pub type Formulas<'f> = dyn for<'a> Fn(&'a Algebra, Role, &[Term<'a>], usize) -> [Term<'a>; MOST_ARGUMENTS] + 'f;
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    /// The states have few values.
+    Finite,
+    /// Every law is normal or computed, with a mean that is linear in the states and an sd that is free of them.
+    LinearGaussian,
+    /// The states' laws are so, and each observation is log-concave in the states. The path then has one mode for each θ.
+    GaussianDynamics,
+    /// Every state is computed, so θ fixes the path.
+    Deterministic,
+    Other,
+}
+
+impl Kind {
+    /// Of a model whose states' laws are all linear, by the laws of its observations.
+    pub fn by_observations<'l, 'a: 'l>(mut laws: impl Iterator<Item = &'l Law<'a>> + Clone) -> Kind {
+        match () {
+            _ if laws.clone().all(Law::is_linear) => Kind::LinearGaussian,
+            _ if laws.all(|law| law.is_linear() || law.parabola.is_some()) => Kind::GaussianDynamics,
+            _ => Kind::Other,
+        }
+    }
+}
+
+/// Gives the natural value of a state.
+pub type Reader<'r, 'a> = dyn Fn(Reading) -> Term<'a> + 'r;
+
+/// A model's formulas.
+pub trait Formulas {
+    /// Those of a law. θ starts at the `first` parameter.
+    fn arguments<'a>(&self, algebra: &'a Algebra, role: Role, read: &Reader<'_, 'a>, first: usize) -> Vec<Term<'a>>;
+
+    /// Those of a prior.
+    fn prior<'a>(&self, algebra: &'a Algebra, parameter: usize) -> Vec<Term<'a>>;
+
+    fn readings(&self, role: Role) -> Vec<Reading>;
+}
+
+/// The log density of each prior.
+pub fn priors<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &dyn Formulas) -> Vec<Term<'a>> {
+    let each = structure.parameters.iter().enumerate();
+    each.map(|(index, own)| own.prior.law.formula(algebra.parameter(index), &formulas.prior(algebra, index))).collect()
+}
 
 /// About the sd of ln λ.
 fn stretch_scale(freedom: Term) -> Term {
@@ -37,10 +79,12 @@ pub struct Law<'a> {
     pub mask: Term<'a>,
 }
 
-/// The columns of an observed series: its values, which are logarithms if it is lognormal, and its mask if it has gaps.
+/// An observation's columns: its values, which are logarithms if it is lognormal, and its mask if it has gaps. Its law is
+/// that of those values.
 pub struct Series {
     pub values: usize,
     mask: Option<usize>,
+    law: Distribution,
 }
 
 pub fn add_series(structure: &Structure, columns: &mut Vec<Vec<f64>>) -> Vec<Series> {
@@ -48,13 +92,23 @@ pub fn add_series(structure: &Structure, columns: &mut Vec<Vec<f64>>) -> Vec<Ser
         columns.push(values.iter().copied().map(map).collect());
         columns.len() - 1
     };
-    let series = structure.observations.iter().map(|series| Series {
-        values: add(&series.values, if series.family.is(&lognormal::FAMILY) { libm::log } else { |value| value }),
-        mask: series
-            .values
-            .iter()
-            .any(|value| value.is_nan())
-            .then(|| add(&series.values, |value| f64::from(!value.is_nan()))),
+    let series = structure.observations.iter().map(|series| {
+        let of_logs = match &series.law {
+            law if law.is(&lognormal::FAMILY) => Some(Distribution::Plain(&normal::FAMILY)),
+            Distribution::Censored(law, is_above) if law.is(&lognormal::FAMILY) => {
+                Some(Distribution::Censored(Box::new(Distribution::Plain(&normal::FAMILY)), *is_above))
+            }
+            _ => None,
+        };
+        Series {
+            values: add(&series.values, if of_logs.is_some() { libm::log } else { |value| value }),
+            mask: series
+                .values
+                .iter()
+                .any(|value| value.is_nan())
+                .then(|| add(&series.values, |value| f64::from(!value.is_nan()))),
+            law: of_logs.unwrap_or_else(|| series.law.clone()),
+        }
     });
     series.collect()
 }
@@ -64,73 +118,97 @@ pub fn places<'a>(algebra: &'a Algebra, structure: &Structure) -> Vec<Term<'a>> 
     (0..2 * structure.states.len()).map(|place| algebra.input(Input::State(place))).collect()
 }
 
-pub fn natural<'a>(structure: &Structure, free: &[Term<'a>]) -> Vec<Term<'a>> {
-    let natural = structure.states.iter().zip(free).map(|(state, &free)| match state.transition.scale {
-        Scale::Identity => free,
-        Scale::Log => free.exp(),
-        _ => free.apply("inv_logit"),
-    });
-    natural.collect()
+/// What a law reads, given the free values of the block that it is asked about and of the time being made.
+pub fn reader<'a>(structure: &Structure, [given, new]: [&[Term<'a>]; 2]) -> impl Fn(Reading) -> Term<'a> + use<'a> {
+    let natural = |free: &[Term<'a>]| -> Vec<Term<'a>> {
+        structure.states.iter().zip(free).map(|(state, &free)| state.transition.scale.natural_term(free)).collect()
+    };
+    let (given, new) = (natural(given), natural(new));
+    move |reading| match reading {
+        Reading::Given(state) => given[state],
+        Reading::New(state) => new[state],
+        _ => given[0].like(f64::NAN),
+    }
 }
 
 /// The laws of the states, and then those of the observations.
 pub fn of_part<'a>(
     algebra: &'a Algebra,
     structure: &Structure,
-    formulas: &Formulas,
+    formulas: &dyn Formulas,
     series: &[Series],
     part: usize,
 ) -> Vec<Law<'a>> {
-    let (places, heavy, one) = (places(algebra, structure), structure.heavy_laws(), algebra.number(1.0));
+    let places = places(algebra, structure);
     let (before, now) = places.split_at(structure.states.len());
-    let (natural_before, natural_now) = (natural(structure, before), natural(structure, now));
-    let law =
-        |role: Role, family: &'static Family, given: &[Term<'a>], is_normal: bool, [free, natural]: [Term<'a>; 2]| {
-            let (arguments, stretch) =
-                (formulas(algebra, role, given, 0), heavy.iter().position(|&heavy| heavy == role));
-            let (normal, rest) = match (stretch, arguments) {
-                (Some(index), [freedom, mean, scale]) => {
-                    let (half, spread) = (freedom * 0.5, stretch_scale(freedom));
-                    let log = algebra.input(Input::Stretch(index)) * spread;
-                    let rest = half * (log - log.exp()) + (half * half.ln() - half.ln_gamma() + spread.ln());
-                    (Some(Normal { value: free, mean, sd: scale * (log * -0.5).exp() }), rest)
-                }
-                (None, [mean, sd, _]) => (is_normal.then_some(Normal { value: free, mean, sd }), one.like(0.0)),
-            };
-            let log_density = match normal {
-                Some(Normal { value, mean, sd }) => (normal::FAMILY.formula)(value, [mean, sd, sd]) + rest,
-                None => (family.formula)(natural, arguments),
-            };
-            Law { role, log_density, normal, parabola: None, is_stretched: stretch.is_some(), mask: one }
-        };
+    let read = reader(structure, [before, now]);
     let states = structure.states.iter().enumerate().map(|(index, state)| {
         let (role, own) = ([Role::Initial(index), Role::Transition(index)][part], state.law(part));
-        let (free, natural) = (now[index], natural_now[index]);
-        let law = law(role, own.family, &natural_before, own.is_gaussian(), [free, natural]);
-        let log_jacobian = match own.scale {
-            _ if law.normal.is_some() => one.like(0.0),
-            Scale::Identity => one.like(0.0),
-            Scale::Log => free,
-            _ => natural.ln() + natural.ln_complement(),
-        };
+        let (free, natural) = (now[index], read(Reading::New(index)));
+        let plain = if own.is_gaussian() { &Distribution::Plain(&normal::FAMILY) } else { &own.distribution };
+        let value = if own.is_gaussian() { free } else { natural };
+        let law = Law::new(structure, role, plain, value, &formulas.arguments(algebra, role, &read, 0));
+        let log_jacobian = if law.normal.is_some() { free.like(0.0) } else { own.scale.log_jacobian_term(natural) };
         Law { log_density: law.log_density + log_jacobian, ..law }
     });
-    let observations = structure.observations.iter().zip(series).enumerate().map(|(index, (own, columns))| {
-        let is_normal = own.family.is(&normal::FAMILY) || own.family.is(&lognormal::FAMILY);
-        let value = algebra.input(Input::Column(columns.values));
-        let mask = columns.mask.map_or(one, |column| algebra.input(Input::Column(column)));
-        let [arguments, anchored] = [0, structure.parameters.len()]
-            .map(|first| formulas(algebra, Role::Observation(index), &natural_now, first));
-        // The column of a lognormal series has its logarithms.
-        let parabola = Parabola::new(if is_normal { &normal::FAMILY } else { own.family }, value, arguments, anchored);
-        Law { mask, parabola, ..law(Role::Observation(index), own.family, &natural_now, is_normal, [value; 2]) }
-    });
-    states.chain(observations).collect()
+    let anchor = structure.parameters.len();
+    states
+        .chain(of_observations(algebra, structure, formulas, series, (&reader(structure, [now, now]), anchor)))
+        .collect()
 }
 
-impl Law<'_> {
+/// `anchor` is the first parameter of the θ at which [parabolas](Parabola) touch.
+pub fn of_observations<'a>(
+    algebra: &'a Algebra,
+    structure: &Structure,
+    formulas: &dyn Formulas,
+    series: &[Series],
+    (read, anchor): (&Reader<'_, 'a>, usize),
+) -> Vec<Law<'a>> {
+    let law = |(index, Series { values, mask, law }): (usize, &Series)| {
+        let (role, value) = (Role::Observation(index), algebra.input(Input::Column(*values)));
+        let mask = mask.map_or(algebra.number(1.0), |column| algebra.input(Input::Column(column)));
+        let [arguments, anchored] = [0, anchor].map(|first| formulas.arguments(algebra, role, read, first));
+        let parabola = Parabola::new(law, value, arguments[..law.count()].to_vec(), &anchored);
+        Law { mask, parabola, ..Law::new(structure, role, law, value, &arguments) }
+    };
+    series.iter().enumerate().map(law).collect()
+}
+
+impl<'a> Law<'a> {
+    fn new(structure: &Structure, role: Role, law: &Distribution, value: Term<'a>, arguments: &[Term<'a>]) -> Self {
+        let stretch = structure.heavy_laws().iter().position(|&heavy| heavy == role);
+        let (normal, rest) = match (stretch, arguments) {
+            (Some(index), &[freedom, mean, scale]) => {
+                let (half, spread) = (freedom * 0.5, stretch_scale(freedom));
+                let log = value.algebra.input(Input::Stretch(index)) * spread;
+                let rest = half * (log - log.exp()) + (half * half.ln() - half.ln_gamma() + spread.ln());
+                (Some(Normal { value, mean, sd: scale * (log * -0.5).exp() }), rest)
+            }
+            (_, &[mean, sd]) if law.is(&normal::FAMILY) => (Some(Normal { value, mean, sd }), value.like(0.0)),
+            _ => (None, value.like(0.0)),
+        };
+        let log_density = match normal {
+            Some(Normal { value, mean, sd }) => (normal::FAMILY.formula)(value, [mean, sd, sd]) + rest,
+            None => law.formula(value, arguments),
+        };
+        Law { normal, is_stretched: stretch.is_some(), ..Law::of_density(role, log_density) }
+    }
+
+    /// One of which no more is known.
+    pub fn of_density(role: Role, log_density: Term<'a>) -> Self {
+        Law { role, log_density, normal: None, parabola: None, is_stretched: false, mask: log_density.like(1.0) }
+    }
+
     pub fn is_linear(&self) -> bool {
         !self.is_stretched && self.normal.is_some_and(|normal| normal.mean.is_affine() && !normal.sd.uses_state())
+    }
+
+    /// A term and its weight, whose gradient in the states is that of the law, or of its parabola if it has one.
+    pub fn weighted(&self) -> (Term<'a>, Term<'a>) {
+        let (term, weight) =
+            self.parabola.map_or((self.log_density, self.mask.like(1.0)), |it| (it.predictor, it.slope));
+        (term, self.mask.select(weight, weight.like(0.0)))
     }
 }
 
@@ -146,23 +224,22 @@ pub struct Parabola<'a> {
 }
 
 impl<'a> Parabola<'a> {
-    fn new(
-        family: &Family,
-        value: Term<'a>,
-        mut arguments: [Term<'a>; MOST_ARGUMENTS],
-        anchored: [Term<'a>; MOST_ARGUMENTS],
-    ) -> Option<Self> {
-        let (index, link) = family.concave_in?;
+    fn new(law: &Distribution, value: Term<'a>, mut arguments: Vec<Term<'a>>, anchored: &[Term<'a>]) -> Option<Self> {
+        let (index, link) = match law {
+            Distribution::Censored(law, _) if law.is(&normal::FAMILY) => (0, Link::Identity),
+            _ => law.family()?.concave_in?,
+        };
         let (linked, inverse): (fn(Term<'a>) -> Term<'a>, _) = match link {
-            Link::Log => (Term::ln, "exp"),
-            Link::Logit => (Term::logit, "inv_logit"),
+            Link::Identity => (|term| term, None),
+            Link::Log => (Term::ln, Some("exp")),
+            Link::Logit => (Term::logit, Some("inv_logit")),
         };
         let (predictor, anchor) = (linked(arguments[index]), linked(anchored[index]));
-        let is_alone = (0..family.arguments.len()).all(|other| other == index || !arguments[other].uses_state());
+        let is_alone = (0..arguments.len()).all(|other| other == index || !arguments[other].uses_state());
         (is_alone && predictor.uses_state() && predictor.is_affine()).then_some(())?;
         let held = anchor.apply("hold");
-        arguments[index] = held.apply(inverse);
-        let slope = (family.formula)(value, arguments).gradient(&[held])[0];
+        arguments[index] = inverse.map_or(held, |inverse| held.apply(inverse));
+        let slope = law.formula(value, &arguments).gradient(&[held])[0];
         let curvature = -slope.gradient(&[held])[0];
         let gap = if anchor.id == predictor.id { value.like(0.0) } else { predictor - anchor };
         Some(Parabola { predictor, slope: slope - curvature * gap, curvature })

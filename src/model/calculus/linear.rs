@@ -15,13 +15,13 @@ pub struct Coefficients {
 }
 
 impl Coefficients {
-    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &Formulas, laws: &[Law<'a>]) -> Self {
+    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &dyn Formulas, laws: &[Law<'a>]) -> Self {
         let (places, size) = (laws::places(algebra, structure), structure.states.len());
-        let origin = laws::natural(structure, &vec![algebra.number(0.0); size]);
+        let origin = laws::reader(structure, [&vec![algebra.number(0.0); size]; 2]);
         let (mut outputs, mut series) = (Vec::<Term>::new(), Vec::new());
         for (role, normal) in laws.iter().filter_map(|law| Some((law.role, law.normal?))) {
             let given = if let Role::Observation(_) = role { &places[size..] } else { &places[..size] };
-            outputs.extend([formulas(algebra, role, &origin, 0)[0], normal.sd]);
+            outputs.extend([formulas.arguments(algebra, role, &origin, 0)[0], normal.sd]);
             outputs.extend(normal.mean.gradient(given));
             if let Node::Input(Input::Column(column)) = normal.value.vertex().node {
                 series.push(column);

@@ -55,7 +55,12 @@ impl<'a> Bowl<'a> {
 
 impl Regression {
     /// `None` if there is no coefficient, or some law is neither linear nor log-concave.
-    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, parts: &[Vec<Law<'a>>; 2]) -> Option<Self> {
+    pub fn new<'a>(
+        algebra: &'a Algebra,
+        structure: &Structure,
+        parts: &[Vec<Law<'a>>; 2],
+        priors: &[Term<'a>],
+    ) -> Option<Self> {
         let [first, rest] = parts.each_ref().map(|laws| laws.iter().map(Bowl::new).collect::<Option<Vec<_>>>());
         let (bowls, size) = ([first?, rest?], structure.parameters.len());
         let mut coefficients = Vec::new();
@@ -73,7 +78,9 @@ impl Regression {
         }
         (!coefficients.is_empty()).then(|| Regression {
             others: (0..size).filter(|index| !coefficients.contains(index)).collect(),
-            routines: [0, 1].map(|part| routine(algebra, structure, &bowls[part], &coefficients, part)),
+            routines: [0, 1].map(|part| {
+                routine(algebra, structure, &bowls[part], &coefficients, if part == 0 { priors } else { &[] })
+            }),
             coefficients,
         })
     }
@@ -84,7 +91,7 @@ fn routine<'a>(
     structure: &Structure,
     bowls: &[Bowl<'a>],
     coefficients: &[usize],
-    part: usize,
+    priors: &[Term<'a>],
 ) -> Routine<Part> {
     let (places, zero, mut outputs) = (laws::places(algebra, structure), algebra.number(0.0), Vec::new());
     let total = |term: Term<'a>| if term.is_zero() { term } else { term.total() };
@@ -103,9 +110,9 @@ fn routine<'a>(
     }
     for (row, &index) in coefficients.iter().enumerate() {
         outputs.extend(crosses[row].iter().enumerate().map(|(place, &cross)| (Part::Cross(row, place), cross)));
-        if part == 0 {
+        if let Some(prior) = priors.get(index) {
             let value = algebra.parameter(index);
-            let slope = structure.parameters[index].prior.formula(value).slope(value);
+            let slope = prior.slope(value);
             let curvature = Term::call("max", &[-slope.slope(value), zero]);
             outputs.extend([(Part::Slope(row), slope), (Part::Pair(row, row), curvature)]);
         }

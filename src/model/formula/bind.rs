@@ -1,249 +1,140 @@
-//! Joining a model file to its data, with every check that needs both.
+//! Joining a model file to its data.
 
 use std::collections::BTreeMap;
 
-use super::description::{Description, Law};
-use super::graph::{Graph, Id, Operation, Scope};
+use super::checks::Bound;
+use super::description::Description;
+use super::graph::{self, Id, Vertex};
 use super::model::FormulaModel;
-use super::program::{Program, Target, needed};
-use super::reach;
+use super::resolver::Resolver;
+use super::site::{Scope, Site};
+use super::steps::Steps;
 use super::symbols::Symbols;
-use super::syntax::Kind;
+use super::{observations, reach};
 use crate::data::Series;
 use crate::error::Result;
 use crate::model::Structure;
-use crate::model::families::poisson;
-use crate::model::family::{Domain, Family};
+use crate::model::block::Reading;
 use crate::model::fault::Role;
-use crate::model::prior::{Parameter, Prior};
-use crate::simd::lanes::pad;
+use crate::model::scale::Scale;
+use crate::model::structure::State;
 use crate::text;
 
-/// The prior that a law gives, once its summaries of the data are known.
-fn prior<'a>(graph: &mut Graph<'a>, law: &'a Law) -> Result<Prior> {
-    let ids = law
-        .arguments()
-        .iter()
-        .map(|argument| graph.add(&law.formula, argument, Scope::Prior))
-        .collect::<Result<Vec<Id>>>()?;
-    let arguments: Vec<f64> = ids.into_iter().filter_map(|id| graph.constant(id)).collect();
-    Prior::new(law.family, &arguments).map_err(|fault| law.formula.error(0, fault))
-}
-
-/// Refuses an observation that its law could not produce, whatever the states and θ.
-/// `fixed` gives the law's arguments at a time, with NaN for each that is not fixed by the data.
-pub fn check_observations(
-    series: &Series,
-    name: &str,
-    family: &Family,
-    reaches_edges: bool,
-    fixed: impl Fn(usize) -> [f64; 3],
-) -> Result<()> {
-    let Some(column) = series.column(name) else { return Ok(()) };
-    for (time, value) in column.values.iter().enumerate().filter_map(|(time, value)| Some((time, (*value)?))) {
-        let (low, high) = family.limits.map_or((f64::NAN, f64::NAN), |limits| limits(fixed(time)));
-        let needed = match () {
-            _ if !family.may_give(value, reaches_edges) => family.support.describe().to_string(),
-            _ if value < low => format!("at least {}", text::exact(low)),
-            _ if value > high => format!("at most {}", text::exact(high)),
-            _ => continue,
-        };
-        let (row, heading) = (series.rows[time].unwrap_or(time + 1), text::quote(&column.heading));
-        let fault = format!(
-            "{}: row {row}: {heading} is {}, but under {} it must be {needed}",
-            series.file,
-            text::exact(value),
-            family.signature()
-        );
-        return Err(crate::error::Error::input(format!(
-            "{fault}; correct it, write NA if it is unobserved, or choose a model with another law"
-        )));
-    }
-    Ok(())
-}
-
-/// A law and its arguments' nodes. `index` counts the states or the observed series.
-struct Bound<'a> {
-    law: &'a Law,
-    scope: Scope,
-    index: usize,
-    ids: Vec<Id>,
-}
-
 impl Description {
-    /// The first `fitted` times are the data; any after them are to be forecast.
+    /// The first `fitted` times are the data; any after them are to be simulated.
     pub fn bind(&self, series: &Series, fitted: usize) -> Result<FormulaModel> {
-        let mut graph = Graph::new(self, series, fitted);
-        let mut structure = Structure::new(series.times());
-        for (name, law) in &self.parameters {
-            structure.parameters.push(Parameter { name: name.clone(), prior: prior(&mut graph, law)?, log_step: None });
-        }
-        let mut laws = Vec::new();
-        for (index, (name, state)) in self.states.iter().enumerate() {
-            structure = structure.state(name, state.initial.family.name, state.transition.family.name)?;
-            laws.extend([(&state.initial, Scope::Initial, index), (&state.transition, Scope::Transition, index)]);
-            if let Some(pool) = &state.pool {
-                structure =
-                    structure.pool(pool.family.name).map_err(|fault| pool.formula.error(0, fault.to_string()))?;
-                laws.push((pool, Scope::Pool, index));
-            }
-        }
-        laws.extend(self.observations.iter().enumerate().map(|(index, (_, law))| (law, Scope::Observation, index)));
-        let bind = |(law, scope, index): (_, _, _)| {
-            let law: &Law = law;
-            let ids = law
-                .arguments()
-                .iter()
-                .map(|argument| graph.add(&law.formula, argument, scope))
-                .collect::<Result<_>>()?;
-            Ok(Bound { law, scope, index, ids })
-        };
-        let mut laws: Vec<Bound> = laws.into_iter().map(bind).collect::<Result<_>>()?;
-        self.check_data(&graph, &laws, series, fitted)?;
-        for (bound, (name, law)) in
-            laws.iter_mut().filter(|bound| bound.scope == Scope::Observation).zip(&self.observations)
-        {
-            check_observations(series, name, law.family, structure.has_counts(), |time| {
-                fixed_arguments(&graph, bound, time)
-            })?;
-            let values = series.column(name).map_or_else(|| vec![f64::NAN; series.times()], |column| column.numbers());
-            structure = structure.observation(name, law.family.name, &values)?;
-            if let (true, Operation::Call("exp", _, [log_mean, ..])) =
-                (law.family.is(&poisson::FAMILY), graph.vertices[bound.ids[0]].operation)
-            {
-                structure.observations[bound.index].family = &poisson::WITH_LOG_MEAN;
-                bound.ids.push(log_mean);
-            }
-        }
+        let steps = self.steps(series, fitted)?;
+        let mut resolver = Resolver::new(self, &steps);
+        let (priors, mut laws) = (resolver.priors()?, self.laws(&mut resolver)?);
+        let mut structure = self.outline(&resolver.graph.vertices, &laws)?;
+        laws.retain(|bound| bound.site.scope != Scope::Pool || structure.has_density);
+        resolver.check_data(&mut laws, structure.has_density)?;
+        (structure.parameters, structure.cautions, structure.derived) =
+            (priors.parameters, priors.cautions, resolver.derived()?);
 
-        let mut symbols = Symbols { vertices: graph.vertices.clone(), laws: BTreeMap::new() };
+        let (mut roles, mut pools, mut observed) = (BTreeMap::new(), Vec::new(), Vec::new());
+        let reaches_edges = structure.has_counts() || !structure.has_density;
         for bound in &laws {
-            let role = match bound.scope {
-                Scope::Initial => Role::Initial(bound.index),
-                Scope::Transition => Role::Transition(bound.index),
-                Scope::Observation => Role::Observation(bound.index),
-                _ => continue,
-            };
-            structure.formulas.insert(role, bound.law.formula.root.to_string());
-            symbols.laws.insert(role, bound.ids.clone());
+            match bound.site.scope {
+                Scope::Initial => _ = roles.insert(Role::Initial(bound.index), (bound.law, bound.ids.clone())),
+                Scope::Transition => _ = roles.insert(Role::Transition(bound.index), (bound.law, bound.ids.clone())),
+                Scope::Pool => pools.push((bound.index, bound.ids.clone())),
+                _ => observed.extend(observations::of_law(
+                    &steps,
+                    &resolver.graph,
+                    &self.observations[bound.index].0,
+                    bound,
+                    reaches_edges,
+                )?),
+            }
         }
+        observed.sort_by_key(|(own, _)| (own.layer > 0 || own.is_censored(), own.layer));
+        for (index, (observation, ids)) in observed.into_iter().enumerate() {
+            roles.insert(Role::Observation(index), (&self.observations[observation.series].1, ids));
+            structure.observations.push(observation);
+        }
+        structure.formulas = roles
+            .iter()
+            .map(|(&role, (law, _))| (role, (law.formula.root.to_string(), law.formula.place().clone())))
+            .collect();
 
+        let (mut graph, lead) = (resolver.graph, structure.states.iter().map(|state| state.depth).fold(0, usize::max));
+        graph.columns.iter_mut().for_each(|column| _ = column.splice(..0, vec![column[0]; lead]));
+        for observation in &mut structure.observations {
+            observation.values.splice(..0, vec![f64::NAN; lead]);
+            observation.unscored.iter_mut().for_each(|step| *step += lead);
+        }
+        structure.timeline.lead = lead;
+        structure.timeline.steps = steps.timeline.steps.iter().map(|step| step + lead).collect();
+        structure.times = structure.timeline.length();
         structure.unused = reach::unused(self, &structure);
-
-        let roots = |scope: Scope| -> Vec<(Target, Id)> {
-            let laws = laws.iter().filter(|bound| bound.scope == scope);
-            laws.flat_map(|bound| bound.ids.iter().enumerate().map(|(argument, &id)| ((bound.index, argument), id)))
-                .collect()
-        };
-        let (vertices, [transition, observation]) =
-            (&graph.vertices, [Scope::Transition, Scope::Observation].map(roots));
-        let is_hoisted = |id: Id| {
-            matches!(vertices[id].operation, Operation::Call(..)) && vertices[id].uses_state && !vertices[id].uses_theta
-        };
-        structure.observations_use_theta = observation.iter().any(|root| vertices[root.1].uses_theta);
-        let mut features = needed(vertices, transition.iter().chain(&observation).map(|root| root.1), is_hoisted);
-        features.retain(|&id| is_hoisted(id));
-        let feature_roots: Vec<(Target, Id)> =
-            features.iter().enumerate().map(|(index, &id)| ((index, 0), id)).collect();
-        Ok(FormulaModel {
-            structure: structure.features(features.len()).with_times_of(series),
-            features: Program::new(vertices, &feature_roots, &[]),
-            initial: Program::new(vertices, &roots(Scope::Initial), &[]),
-            transition: Program::new(vertices, &transition, &features),
-            observation: Program::new(vertices, &observation, &features),
-            pool: Program::new(vertices, &roots(Scope::Pool), &[]),
-            columns: graph.columns,
-            symbols,
-            calculus: Default::default(),
-        })
+        let laws = roles.into_iter().map(|(role, (_, ids))| (role, ids)).collect();
+        let symbols = Symbols { vertices: graph.vertices, laws, priors: priors.ids };
+        Ok(FormulaModel::new(structure.with_times_of(series), symbols, &pools, graph.columns))
     }
 
-    /// The prior of one parameter, for a model that is not made of formulas.
-    pub fn lone_prior(law: &Law, series: &Series, fitted: usize) -> Result<Prior> {
-        prior(&mut Graph::new(&Description::default(), series, fitted), law)
+    fn steps<'a>(&self, series: &'a Series, fitted: usize) -> Result<Steps<'a>> {
+        let plain = Steps::new(series, fitted, None)?;
+        let Some(formula) = &self.max_dt else { return Ok(plain) };
+        let mut resolver = Resolver::new(self, &plain);
+        let id = resolver.add(formula, &formula.root, Site::new(Scope::Constant, 0))?;
+        match resolver.graph.constant(id).unwrap_or(f64::NAN) {
+            longest if longest > 0.0 => Steps::new(series, fitted, Some((longest, formula))),
+            other => Err(formula.error(0, format!("`max_dt` must be above zero, but is {}", text::exact(other)))),
+        }
     }
 
-    /// Refuses a law that the data alone make undefined at a time when it is needed.
-    fn check_data(&self, graph: &Graph, laws: &[Bound], series: &Series, fitted: usize) -> Result<()> {
-        for time in 0..series.times() {
-            let undefined = graph.undefined(time);
-            let is_used = |bound: &&Bound| match bound.scope {
-                Scope::Initial => time == 0,
-                Scope::Transition => time > 0,
-                Scope::Pool => time < fitted,
-                _ => {
-                    time >= fitted
-                        || series
-                            .column(&self.observations[bound.index].0)
-                            .is_some_and(|column| column.values[time].is_some())
-                }
-            };
-            for bound in laws.iter().filter(is_used) {
-                let family = bound.law.family;
-                let takes_limits = bound.scope == Scope::Observation
-                    || (bound.scope != Scope::Pool && family.support == Domain::Count);
-                for (index, (&id, argument)) in bound.ids.iter().zip(bound.law.arguments()).enumerate() {
-                    let fault = if undefined[id] {
-                        self.explain_undefined(bound, argument, series, time)
-                    } else if let Some(complaint) = graph
-                        .datum(id, time)
-                        .filter(|&value| {
-                            !(takes_limits && graph.constant(id).is_none() && family.is_edge(index, value))
-                        })
-                        .and_then(|value| family.complaint_about(index, value))
-                    {
-                        let is_certain =
-                            family.arguments[index].1 == Domain::Positive && graph.constant(id) == Some(0.0);
-                        if is_certain {
-                            format!("{complaint}; every state and observation needs some noise")
-                        } else {
-                            format!("{complaint} at {}", series.place(time))
-                        }
-                    } else {
-                        continue;
-                    };
-                    return Err(bound.law.formula.error(argument.at, fault));
+    /// Those of the states, and then those of the observations in each layer.
+    fn laws<'a>(&'a self, resolver: &mut Resolver<'a>) -> Result<Vec<Bound<'a>>> {
+        let mut laws = Vec::new();
+        for (index, (_, state)) in self.states.iter().enumerate() {
+            laws.extend([
+                (&state.initial, Site::new(Scope::Initial, index), index),
+                (&state.transition, Site::new(Scope::Transition, index), index),
+            ]);
+            laws.extend(state.pool.as_ref().map(|pool| (pool, Site::in_layer(Scope::Pool, 0), index)));
+        }
+        for layer in 0..=resolver.steps.series.replicates.len() {
+            let site = Site::in_layer(Scope::Observation, layer);
+            laws.extend(self.observations.iter().enumerate().map(|(index, (_, law))| (law, site, index)));
+        }
+        let bind = |(law, site, index)| {
+            Ok(Bound { law, site, index, ids: resolver.add_law(law, site)?, unscored: Vec::new() })
+        };
+        laws.into_iter().map(bind).collect()
+    }
+
+    /// A structure with only its states, and what follows from how the laws read them.
+    fn outline(&self, vertices: &[Vertex], laws: &[Bound]) -> Result<Structure> {
+        let (mut structure, mut depths) = (Structure::new(0), vec![0; self.states.len()]);
+        for reading in graph::readings(vertices, laws.iter().flat_map(|bound| bound.ids.iter().copied::<Id>())) {
+            match reading {
+                Reading::Given(_) => {}
+                Reading::New(_) => structure.reads_new = true,
+                Reading::Past(state, back) => depths[state] = back.max(depths[state]),
+                Reading::Echo(series, back) => {
+                    structure.echoes.resize(self.observations.len(), 0);
+                    structure.echoes[series] = back.max(structure.echoes[series]);
                 }
             }
         }
-        Ok(())
-    }
-
-    fn explain_undefined(
-        &self,
-        bound: &Bound,
-        argument: &super::syntax::Expression,
-        series: &Series,
-        time: usize,
-    ) -> String {
-        let (mut names, mut seen) = (Vec::new(), 0);
-        let mut parts = vec![argument];
-        while let Some(part) = parts.pop() {
-            part.walk(&mut |part| match &part.kind {
-                Kind::Name(name) if !names.contains(&name) => names.push(name),
-                _ => {}
-            });
-            parts.extend(
-                self.definitions.iter().filter(|entry| names[seen..].contains(&&entry.0)).map(|entry| &entry.1.root),
-            );
-            seen = names.len();
+        structure.stride = laws.iter().map(|bound| bound.ids.len()).fold(structure.stride, usize::max);
+        let mut all = self.states.iter().flat_map(|(_, laws)| laws.both()).map(|law| &law.distribution);
+        structure.has_density =
+            depths.iter().all(|&depth| depth == 0) && all.all(|law| !law.is_computed() && !law.has_atom());
+        for ((name, laws), depth) in self.states.iter().zip(depths) {
+            let mut state = State { depth, ..State::new(name, laws.both().map(|law| law.distribution.clone())) };
+            if !structure.has_density {
+                (state.initial.scale, state.transition.scale) = (Scale::Identity, Scale::Identity);
+            }
+            structure.states.push(state);
+            if let Some(pool) = laws.pool.as_ref().filter(|_| structure.has_density) {
+                let refuse = |fault: String| pool.formula.error(0, fault);
+                let plain = "a pool must be a plain distribution; use normal or student_t, or leave the pool out to have one fitted";
+                let family = pool.distribution.family().ok_or_else(|| refuse(plain.into()))?;
+                structure = structure.pool(family.name).map_err(|fault| refuse(fault.to_string()))?;
+            }
         }
-        match series.columns.iter().find(|column| column.values[time].is_none() && names.contains(&&column.name)) {
-            Some(column) if bound.scope == Scope::Pool => format!(
-                "`{0}` has no value at {1}; give the pool one there with `if_else(observed({0}), …, …)`",
-                column.name,
-                series.place(time)
-            ),
-            Some(column) => format!(
-                "the covariate {} has no value at {}; fill it in",
-                text::quote(&column.heading),
-                series.place(time)
-            ),
-            None => format!("this is NaN at {}", series.place(time)),
-        }
+        Ok(structure)
     }
-}
-
-fn fixed_arguments(graph: &Graph, bound: &Bound, time: usize) -> [f64; 3] {
-    pad(&bound.ids.iter().map(|&id| graph.datum(id, time).unwrap_or(f64::NAN)).collect::<Vec<_>>(), f64::NAN)
 }

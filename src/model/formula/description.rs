@@ -1,24 +1,20 @@
 //! A model file, parsed and checked as far as can be done without data.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::summaries::SUMMARIES;
-use super::syntax::{Expression, Formula, Kind, Written};
-use crate::data::Wanted;
+use super::calls;
+use super::law::Law;
+use super::syntax::{Formula, Written};
 use crate::error::Result;
-use crate::model::algebra::functions::{FUNCTIONS, Function};
-use crate::model::families;
-use crate::model::family::{Domain, Family};
 use crate::text;
-use crate::yaml::{Document, Examples, Located, Named, Place};
+use crate::yaml::{Document, Examples, Flag, Located, Named, Place};
 
 /// The other columns of the draws, and of the tables made from them.
-const OUTPUT_COLUMNS: [&str; 6] = ["setting", "method", "pool_size", "scaling", "seed", "iteration"];
-const MOST_STATES: usize = 16;
-/// Of parameters, and of observations.
+pub const OUTPUT_COLUMNS: [&str; 6] = ["setting", "method", "pool_size", "scaling", "seed", "iteration"];
+const MOST_STATES: usize = 64;
+/// Of parameters, of observations, and of derived quantities.
 const MOST_LAWS: usize = 100;
 /// Of constants, and of definitions.
 const MOST_FORMULAS: usize = 500;
@@ -39,6 +35,8 @@ struct File {
     observations: Located<Named<Written>>,
     constants: Option<Located<Named<Written>>>,
     definitions: Option<Located<Named<Written>>>,
+    derived: Option<Located<Named<Written>>>,
+    max_dt: Option<Located<Written>>,
 }
 
 #[derive(Deserialize)]
@@ -47,74 +45,8 @@ struct State {
     initial: Located<Written>,
     transition: Located<Written>,
     pool: Option<Located<Written>>,
-}
-
-/// A distribution with a formula for each argument.
-#[derive(Clone)]
-pub struct Law {
-    pub family: &'static Family,
-    pub formula: Formula,
-}
-
-impl Law {
-    pub fn parse(written: &Located<Written>) -> Result<Law> {
-        let (formula, key) = (Formula::parse(written)?, written.place.key());
-        let (name, arguments) = match &formula.root.kind {
-            Kind::Call(name, arguments)
-                if name.starts_with(char::is_alphabetic) && Function::named(name, arguments.len()).is_none() =>
-            {
-                (name, arguments)
-            }
-            _ => {
-                let advice = "a fixed number belongs in `constants`, and a formula in `definitions`";
-                return Err(formula.error(
-                    0,
-                    format!("{} must be a distribution, such as `normal(0, 1)`; {advice}", text::quote(key)),
-                ));
-            }
-        };
-        let family = families::named(name).map_err(|fault| formula.error(formula.root.at, fault))?;
-        if arguments.len() != family.arguments.len() {
-            let (needed, given) = (text::count(family.arguments.len(), "argument"), arguments.len());
-            return Err(
-                formula.error(formula.root.at, format!("{} takes {needed}, but has {given}", family.signature()))
-            );
-        }
-        arguments.iter().try_for_each(|argument| check_calls(&formula, argument))?;
-        Ok(Law { family, formula })
-    }
-
-    pub fn arguments(&self) -> &[Expression] {
-        if let Kind::Call(_, arguments) = &self.formula.root.kind { arguments } else { &[] }
-    }
-}
-
-/// Checks the name and the argument count of each function in a part of a formula.
-fn check_calls(formula: &Formula, part: &Expression) -> Result<()> {
-    let Kind::Call(name, arguments) = &part.kind else { return Ok(()) };
-    let of_data = SUMMARIES.iter().map(|summary| summary.0).chain(["observed"]).map(|name| (name, 1));
-    let known: Vec<(&str, usize)> =
-        FUNCTIONS.iter().map(|function| (function.name, function.arguments())).chain(of_data).collect();
-    let fault = match known.iter().find(|function| function.0 == name) {
-        _ if known.contains(&(name, arguments.len())) => {
-            return arguments.iter().try_for_each(|argument| check_calls(formula, argument));
-        }
-        Some((_, needed)) => {
-            format!("`{name}` takes {}, but has {}", text::count(*needed, "argument"), arguments.len())
-        }
-        None if families::named(name).is_ok() => format!(
-            "the distribution `{name}` cannot stand inside a formula; give the random quantity a state of its own"
-        ),
-        None => {
-            let names = known.iter().map(|function| function.0).filter(|name| name.starts_with(char::is_alphabetic));
-            format!(
-                "unknown function {}; {}",
-                text::quote(name),
-                text::suggest(if name == "ln" { "log" } else { name }, names)
-            )
-        }
-    };
-    Err(formula.error(part.at, fault))
+    #[serde(default)]
+    reset: Flag,
 }
 
 #[derive(Clone)]
@@ -122,6 +54,14 @@ pub struct StateLaws {
     pub initial: Law,
     pub transition: Law,
     pub pool: Option<Law>,
+    /// Whether the first step after each row reads the state as 0.
+    pub resets: bool,
+}
+
+impl StateLaws {
+    pub fn both(&self) -> [&Law; 2] {
+        [&self.initial, &self.transition]
+    }
 }
 
 #[derive(Clone, Default)]
@@ -131,6 +71,8 @@ pub struct Description {
     pub observations: Vec<(String, Law)>,
     pub constants: Vec<(String, Formula)>,
     pub definitions: Vec<(String, Formula)>,
+    pub derived: Vec<(String, Formula)>,
+    pub max_dt: Option<Formula>,
 }
 
 /// The section in which each name of a file was given.
@@ -160,11 +102,8 @@ impl Sections {
         entries.iter().map(read).collect()
     }
 
-    fn formulas(&mut self, section: Option<Located<Named<Written>>>) -> Result<Vec<(String, Formula)>> {
-        let parse = |written: &Located<Written>| {
-            Formula::parse(written).and_then(|formula| check_calls(&formula, &formula.root).map(|()| formula))
-        };
-        section.map_or(Ok(Vec::new()), |section| self.read(&section, (0, MOST_FORMULAS), parse))
+    fn formulas(&mut self, section: Option<Located<Named<Written>>>, most: usize) -> Result<Vec<(String, Formula)>> {
+        section.map_or(Ok(Vec::new()), |section| self.read(&section, (0, most), parse_formula))
     }
 }
 
@@ -173,8 +112,9 @@ impl Description {
         let (file, mut sections): (File, _) = (document.deserialize(EXAMPLES)?, Sections::default());
         let laws = |Located { value: state, .. }: &Located<State>| {
             Ok(StateLaws {
-                initial: Law::parse(&state.initial)?,
-                transition: Law::parse(&state.transition)?,
+                initial: Law::parse_or_compute(&state.initial)?,
+                transition: Law::parse_or_compute(&state.transition)?,
+                resets: state.reset.0,
                 pool: state.pool.as_ref().map(Law::parse).transpose()?,
             })
         };
@@ -182,8 +122,10 @@ impl Description {
             parameters: sections.read(&file.parameters, (1, MOST_LAWS), Law::parse)?,
             states: sections.read(&file.states, (1, MOST_STATES), laws)?,
             observations: sections.read(&file.observations, (1, MOST_LAWS), Law::parse)?,
-            constants: sections.formulas(file.constants)?,
-            definitions: sections.formulas(file.definitions)?,
+            constants: sections.formulas(file.constants, MOST_FORMULAS)?,
+            definitions: sections.formulas(file.definitions, MOST_FORMULAS)?,
+            derived: sections.formulas(file.derived, MOST_LAWS)?,
+            max_dt: file.max_dt.as_ref().map(parse_formula).transpose()?,
         })
     }
 
@@ -205,50 +147,22 @@ impl Description {
             .iter()
             .chain(&self.definitions)
             .map(|(name, formula)| (format!("the definition of `{name}`"), formula));
-        priors.chain(states).chain(observations).chain(named).collect()
+        let derived = self.derived.iter().map(|(name, formula)| (format!("the derived `{name}`"), formula));
+        let max_dt = self.max_dt.iter().map(|formula| ("`max_dt`".to_string(), formula));
+        priors.chain(states).chain(observations).chain(named).chain(derived).chain(max_dt).collect()
     }
 
-    fn names(&self) -> impl Iterator<Item = &str> {
-        let laws = self.parameters.iter().chain(&self.observations).map(|entry| entry.0.as_str());
-        let formulas = self.constants.iter().chain(&self.definitions).map(|entry| entry.0.as_str());
-        laws.chain(self.states.iter().map(|entry| entry.0.as_str())).chain(formulas).chain(["t", "pi"])
+    /// A constant, a definition or a derived quantity, and whether it is the first.
+    pub fn named(&self, name: &str) -> Option<(&Formula, bool)> {
+        let constants = self.constants.iter().map(|entry| (entry, true));
+        let mut all = constants.chain(self.definitions.iter().chain(&self.derived).map(|entry| (entry, false)));
+        all.find(|(entry, _)| entry.0 == name).map(|(entry, is_constant)| (&entry.1, is_constant))
     }
+}
 
-    /// The observed series, and then every name that can only be a covariate.
-    pub fn columns(&self) -> Vec<Wanted> {
-        let series = |(name, law): &(String, Law)| Wanted {
-            name: name.clone(),
-            is_observation: true,
-            is_count: law.family.support == Domain::Count,
-            need: crate::data::Need::Always,
-            if_absent: None,
-        };
-        let mut columns: Vec<Wanted> = self.observations.iter().map(series).collect();
-        let names: std::collections::BTreeSet<&str> = self.names().collect();
-        for (_, formula) in self.formulas() {
-            formula.root.walk(&mut |part| match &part.kind {
-                Kind::Name(name)
-                    if !names.contains(name.as_str()) && columns.iter().all(|column| column.name != *name) =>
-                {
-                    let advice = text::nearest(name, self.names())
-                        .map_or("define it, or give the data such a column".into(), |near| {
-                            format!("did you mean `{near}`?")
-                        });
-                    let (formula, at, fault) =
-                        (formula.clone(), part.at, format!("unknown name {}; {advice}", text::quote(name)));
-                    columns.push(Wanted {
-                        name: name.clone(),
-                        is_observation: false,
-                        is_count: false,
-                        need: crate::data::Need::Always,
-                        if_absent: Some(Arc::new(move || formula.error(at, &fault))),
-                    });
-                }
-                _ => {}
-            });
-        }
-        columns
-    }
+/// One that is not a law.
+pub fn parse_formula(written: &Located<Written>) -> Result<Formula> {
+    Formula::parse(written).and_then(|formula| calls::check(&formula, &formula.root).map(|()| formula))
 }
 
 fn check_name(section: &str, name: &str, key: &Place) -> Result<()> {

@@ -2,25 +2,86 @@
 
 use std::sync::OnceLock;
 
-use super::program::{Inputs, Program};
+use super::enumerate;
+use super::graph::{Id, Operation, needed};
+use super::program::{Inputs, Program, Target};
 use super::symbols::Symbols;
 use crate::model::calculus::Calculus;
+use crate::model::calculus::recursion::Recursion;
+use crate::model::fault::Role;
+use crate::model::lattice::Lattice;
 use crate::model::{Laws, Model, States, Structure};
 
 pub struct FormulaModel {
-    pub(super) structure: Structure,
-    /// Arrays over time, each with one spare entry.
-    pub(super) columns: Vec<Vec<f64>>,
-    pub(super) features: Program,
-    pub(super) initial: Program,
-    pub(super) transition: Program,
-    pub(super) observation: Program,
-    pub(super) pool: Program,
-    pub(super) symbols: Symbols,
-    pub(super) calculus: OnceLock<Option<Calculus>>,
+    structure: Structure,
+    /// Arrays over the steps, each with one spare entry.
+    columns: Vec<Vec<f64>>,
+    features: Program,
+    initial: Program,
+    transition: Program,
+    observation: Program,
+    pool: Program,
+    /// The initial law and the transition of each state by itself.
+    stages: Vec<[Program; 2]>,
+    symbols: Symbols,
+    calculus: OnceLock<Option<Calculus>>,
+    recursion: OnceLock<Option<Recursion>>,
+    lattice: OnceLock<Option<Lattice>>,
+}
+
+fn targets(law: usize, ids: &[Id]) -> impl Iterator<Item = (Target, Id)> {
+    ids.iter().enumerate().map(move |(argument, &id)| ((law, argument), id))
 }
 
 impl FormulaModel {
+    /// `pools` has each state that has one, with its arguments.
+    pub(super) fn new(
+        mut structure: Structure,
+        symbols: Symbols,
+        pools: &[(usize, Vec<Id>)],
+        columns: Vec<Vec<f64>>,
+    ) -> Self {
+        let roots = |role: fn(usize) -> Role, laws: std::ops::Range<usize>| -> Vec<(Target, Id)> {
+            laws.flat_map(|law| targets(law, &symbols.laws[&role(law)])).collect()
+        };
+        let (vertices, states) = (&symbols.vertices, 0..structure.states.len());
+        let (transition, observation) =
+            (roots(Role::Transition, states.clone()), roots(Role::Observation, 0..structure.observations.len()));
+        let is_hoisted = |id: Id| {
+            let vertex = vertices[id];
+            matches!(vertex.operation, Operation::Call(..))
+                && vertex.uses_state
+                && !vertex.uses_theta
+                && !structure.is_staged()
+        };
+        let mut features = needed(vertices, transition.iter().chain(&observation).map(|root| root.1), is_hoisted);
+        features.retain(|&id| is_hoisted(id));
+        let feature_roots: Vec<(Target, Id)> =
+            features.iter().enumerate().map(|(index, &id)| ((index, 0), id)).collect();
+        let stage = |state: usize| {
+            [Role::Initial, Role::Transition].map(|role| Program::new(vertices, &roots(role, state..state + 1), &[]))
+        };
+        structure.observations_use_theta = observation.iter().any(|root| vertices[root.1].uses_theta);
+        FormulaModel {
+            structure: structure.features(features.len()),
+            columns,
+            features: Program::new(vertices, &feature_roots, &[]),
+            initial: Program::new(vertices, &roots(Role::Initial, states.clone()), &[]),
+            transition: Program::new(vertices, &transition, &features),
+            observation: Program::new(vertices, &observation, &features),
+            pool: Program::new(
+                vertices,
+                &pools.iter().flat_map(|(state, ids)| targets(*state, ids)).collect::<Vec<_>>(),
+                &[],
+            ),
+            stages: states.map(stage).collect(),
+            symbols,
+            calculus: OnceLock::new(),
+            recursion: OnceLock::new(),
+            lattice: OnceLock::new(),
+        }
+    }
+
     fn over<'a>(&'a self, theta: &'a [f64], states: &'a States) -> Inputs<'a> {
         Inputs { theta, columns: &self.columns, times: states.times(), width: states.block.width, states: Some(states) }
     }
@@ -57,11 +118,20 @@ impl Model for FormulaModel {
     }
 
     fn calculus(&self) -> Option<&Calculus> {
-        let make = || {
-            Calculus::new(&self.structure, self.columns.clone(), &|algebra, role, states, first| {
-                self.symbols.arguments(algebra, role, states, first)
-            })
-        };
-        self.calculus.get_or_init(make).as_ref()
+        self.calculus.get_or_init(|| Calculus::new(&self.structure, &self.columns, &self.symbols)).as_ref()
+    }
+
+    fn recursion(&self) -> Option<&Recursion> {
+        self.recursion.get_or_init(|| Recursion::new(&self.structure, &self.columns, &self.symbols)).as_ref()
+    }
+
+    fn lattice(&self) -> Option<&Lattice> {
+        self.lattice.get_or_init(|| enumerate::lattice(&self.structure, &self.columns, &self.symbols)).as_ref()
+    }
+
+    fn stage(&self, theta: &[f64], (is_start, state): (bool, usize), given: &States, laws: &mut Laws) {
+        let inputs = self.over(theta, given);
+        let times = if is_start { 0..inputs.times.len() } else { inputs.times.clone() };
+        self.stages[state][usize::from(!is_start)].fill(&Inputs { times, ..inputs }, laws);
     }
 }

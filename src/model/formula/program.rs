@@ -4,8 +4,9 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::graph::{Id, Operation, Vertex};
+use super::graph::{Id, Operation, Vertex, needed};
 use crate::model::algebra::functions::Function;
+use crate::model::block::Reading;
 use crate::model::{Laws, States};
 use crate::simd::lanes::Operand;
 
@@ -17,7 +18,7 @@ enum Input {
     Number(f64),
     Parameter(usize),
     Column(usize, usize),
-    State(usize),
+    State(Reading),
     Feature(usize),
     Step(usize),
 }
@@ -53,19 +54,14 @@ pub struct Inputs<'a> {
     pub states: Option<&'a States<'a>>,
 }
 
-thread_local!(static RESULTS: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
-
-/// The nodes that `roots` need, in order, without going below any node that is a `leaf`.
-pub fn needed(vertices: &[Vertex], roots: impl IntoIterator<Item = Id>, leaf: impl Fn(Id) -> bool) -> Vec<Id> {
-    let mut is_needed = vec![false; vertices.len()];
-    roots.into_iter().for_each(|root| is_needed[root] = true);
-    for id in (0..vertices.len()).rev() {
-        if let (true, Operation::Call(.., arguments)) = (is_needed[id] && !leaf(id), vertices[id].operation) {
-            arguments.into_iter().for_each(|argument| is_needed[argument] = true);
-        }
+impl<'a> Inputs<'a> {
+    /// For a program that reads nothing else.
+    pub fn of_theta(theta: &'a [f64]) -> Self {
+        Inputs { theta, columns: &[], times: 0..1, width: 1, states: None }
     }
-    (0..vertices.len()).filter(|&id| is_needed[id]).collect()
 }
+
+thread_local!(static RESULTS: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
 
 impl Program {
     /// `features` are nodes that have been computed already.
@@ -79,8 +75,8 @@ impl Program {
                 (_, Operation::Parameter(index)) => Input::Parameter(index),
                 (_, Operation::State(index)) => Input::State(index),
                 (_, Operation::Column(index, ahead)) => Input::Column(index, ahead),
-                (_, Operation::Call(name, count, arguments)) => {
-                    let function = Function::named(name, count).expect("a graph holds only known functions");
+                (_, Operation::Call(.., arguments)) => {
+                    let function = vertex.function.expect("a call has a function");
                     let extent = if vertex.uses_state {
                         Extent::Cells
                     } else if vertex.uses_time {
@@ -112,7 +108,7 @@ impl Program {
             Input::Parameter(index) => Operand::One(inputs.theta[index]),
             Input::Column(index, ahead) => by_time(&inputs.columns[index][ahead..][inputs.times.clone()]),
             Input::State(index) => {
-                inputs.states.map_or(Operand::One(f64::NAN), |states| Operand::Cells(states.values(index)))
+                inputs.states.map_or(Operand::One(f64::NAN), |states| Operand::Cells(states.read(index)))
             }
             Input::Feature(index) => {
                 inputs.states.map_or(Operand::One(f64::NAN), |states| Operand::Cells(states.feature(index)))

@@ -1,36 +1,98 @@
-//! Which parameters and states the data can say anything about.
+//! What each formula depends on, by following its names.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use super::description::Description;
+use super::description::{Description, StateLaws};
+use super::summaries::SUMMARIES;
 use super::syntax::{Formula, Kind};
 use crate::model::Structure;
 use crate::model::structure::Unused;
 
-/// Follows the names in the formulas back from the series that have an observed value.
-pub fn unused(description: &Description, structure: &Structure) -> Unused {
-    let mut sources = BTreeMap::<&str, Vec<&Formula>>::new();
-    for (name, laws) in &description.states {
-        let transition = Some(&laws.transition.formula).filter(|_| structure.times > 1);
-        sources.insert(name, [&laws.initial.formula].into_iter().chain(transition).collect());
-    }
-    sources.extend(description.definitions.iter().map(|(name, formula)| (name.as_str(), vec![formula])));
-    let series = description.observations.iter().zip(&structure.observations);
-    let observed = series.filter(|(_, series)| series.values.iter().any(|value| !value.is_nan()));
-    let (mut waiting, mut reached): (Vec<&Formula>, _) =
-        (observed.map(|((_, law), _)| &law.formula).collect(), BTreeSet::new());
+/// The names in some formulas, and in those that `behind` gives for each name, and so on.
+fn follow<'a>(mut waiting: Vec<&'a Formula>, behind: impl Fn(&str) -> Vec<&'a Formula>) -> BTreeSet<&'a str> {
+    let mut reached = BTreeSet::new();
     while let Some(formula) = waiting.pop() {
         formula.root.walk(&mut |part| {
             if let Kind::Name(name) = &part.kind
                 && reached.insert(name.as_str())
             {
-                waiting.extend(sources.get(name.as_str()).into_iter().flatten());
+                waiting.extend(behind(name));
             }
         });
     }
+    reached
+}
+
+fn state<'a>(description: &'a Description, name: &str) -> Option<&'a StateLaws> {
+    description.states.iter().find(|entry| entry.0 == name).map(|entry| &entry.1)
+}
+
+fn definition<'a>(description: &'a Description, name: &str) -> Option<&'a Formula> {
+    description.named(name).filter(|named| !named.1).map(|named| named.0)
+}
+
+/// The parameters and the states that no series with an observed value depends on.
+pub fn unused(description: &Description, structure: &Structure) -> Unused {
+    let observed = structure.observations.iter().filter(|series| series.values.iter().any(|value| !value.is_nan()));
+    let reached = follow(observed.map(|series| &description.observations[series.series].1.formula).collect(), |name| {
+        let laws = state(description, name).into_iter().flat_map(|laws| [&laws.initial, &laws.transition]);
+        let laws = laws.take(if structure.timeline.steps.len() > 1 { 2 } else { 1 });
+        let prior = description.parameters.iter().filter(|entry| entry.0 == name).map(|entry| &entry.1);
+        laws.chain(prior).map(|law| &law.formula).chain(definition(description, name)).collect()
+    });
+    // A computed state that nothing reads, such as the recovered of an epidemic, only reports on the others.
+    let is_noisy = |laws: &StateLaws| laws.both().iter().any(|law| !law.distribution.is_computed());
     let is_unused = |name: &&String| !reached.contains(name.as_str());
     Unused {
         parameters: description.parameters.iter().map(|entry| &entry.0).filter(is_unused).cloned().collect(),
-        states: description.states.iter().map(|entry| &entry.0).filter(is_unused).cloned().collect(),
+        states: description
+            .states
+            .iter()
+            .filter(|entry| is_noisy(&entry.1))
+            .map(|entry| &entry.0)
+            .filter(is_unused)
+            .cloned()
+            .collect(),
     }
+}
+
+/// For each state, whether it is drawn from a continuous law, or computed from θ or such a state.
+pub fn continuous_states(description: &Description) -> Vec<bool> {
+    let is_drawn_so = |name: &str| {
+        state(description, name).is_some_and(|laws| {
+            laws.both().iter().all(|law| !law.distribution.is_count())
+                && laws.both().iter().any(|law| !law.distribution.is_computed())
+        })
+    };
+    let behind = |name: &str| {
+        let laws =
+            state(description, name).into_iter().flat_map(StateLaws::both).filter(|law| law.distribution.is_computed());
+        laws.map(|law| &law.formula).chain(definition(description, name)).collect()
+    };
+    let is_source = |name: &&str| is_drawn_so(name) || description.parameters.iter().any(|entry| entry.0 == *name);
+    description
+        .states
+        .iter()
+        .map(|(name, _)| is_drawn_so(name) || follow(behind(name), behind).iter().any(is_source))
+        .collect()
+}
+
+/// The names that stand where a column may.
+pub fn with_times(description: &Description) -> BTreeSet<&str> {
+    let fixed = description
+        .parameters
+        .iter()
+        .map(|entry| &entry.1.formula)
+        .chain(description.constants.iter().map(|entry| &entry.1));
+    let has_summary = |formula: &&Formula| {
+        let mut found = false;
+        formula.root.walk(&mut |part| {
+            found |= matches!(&part.kind, Kind::Call(name, _) if SUMMARIES.iter().any(|it| it.0 == name))
+        });
+        found
+    };
+    let states = description.states.iter().flat_map(|(_, laws)| laws.both().into_iter().chain(&laws.pool));
+    let laws = states.chain(description.observations.iter().map(|entry| &entry.1)).map(|law| &law.formula);
+    let formulas = laws.chain(description.derived.iter().map(|entry| &entry.1)).chain(fixed.filter(has_summary));
+    follow(formulas.collect(), |name| definition(description, name).into_iter().collect())
 }

@@ -121,6 +121,10 @@ impl Formula {
         }
     }
 
+    pub fn place(&self) -> &Place {
+        &self.place
+    }
+
     /// An error with a caret under the byte `at`.
     pub fn error(&self, at: usize, message: impl AsRef<str>) -> Error {
         point(&self.place, &self.text, at, message.as_ref())

@@ -1,0 +1,109 @@
+//! A recursion's expansion about one path.
+
+use crate::model::Structure;
+use crate::model::algebra::tape::Registers;
+use crate::model::algebra::term::Input;
+use crate::model::calculus::recursion::{Place, Recursion};
+use crate::model::scale::Scale;
+use crate::simd::lanes::{self, Operand, kernel};
+use crate::simd::math::ln;
+use crate::simd::reduce::all_within;
+
+#[derive(Clone, Default)]
+pub struct Lines {
+    times: usize,
+    /// The path, and the same on the scales of its variables.
+    pub natural: Vec<f64>,
+    pub free: Vec<f64>,
+    /// Each output at every time. One that is not finite counts as zero.
+    values: Vec<f64>,
+}
+
+impl Lines {
+    pub fn expand(
+        &mut self,
+        (structure, recursion): (&Structure, &Recursion),
+        theta: &[f64],
+        path: &[f64],
+        registers: &mut [Registers; 2],
+    ) {
+        let times = structure.times;
+        if self.natural != path {
+            path.clone_into(&mut self.natural);
+            path.clone_into(&mut self.free);
+            for (free, &scale) in self.free.chunks_mut(times).zip(&recursion.scales) {
+                match scale {
+                    Scale::Identity => {}
+                    Scale::Log => lanes::update(free, Operand::One(0.0), kernel!(|natural, _unused| ln(natural))),
+                    _ => free.iter_mut().for_each(|value| *value = scale.to_free(*value)),
+                }
+            }
+        }
+        self.times = times;
+        self.values.resize(times * recursion.parts.iter().map(|part| part.expansion.outputs).fold(0, usize::max), 0.0);
+        for ((steps, part), registers) in structure.timeline.parts().into_iter().zip(&recursion.parts).zip(registers) {
+            let load = |input: Input, time: usize, out: &mut [f64]| match input {
+                Input::Column(index) => out.copy_from_slice(&recursion.columns[index][time..][..out.len()]),
+                Input::State(place) => {
+                    let (state, back) = recursion.places[place];
+                    let (early, known) = out.split_at_mut(back.saturating_sub(time).min(out.len()));
+                    early.fill(0.0);
+                    known.copy_from_slice(&self.free[state * times + time.saturating_sub(back)..][..known.len()]);
+                }
+                _ => out.fill(0.0),
+            };
+            part.expansion.tape.run(registers, theta, steps, load, |index, steps, values| match values {
+                Operand::Cells(values) => self.values[index * times..][steps].copy_from_slice(values),
+                _ => self.values[index * times..][steps].fill(values.at(0, 1)),
+            });
+        }
+        if !all_within(&self.values, f64::MIN, f64::MAX) {
+            self.values.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
+        }
+    }
+
+    #[inline(always)]
+    pub fn at(&self, output: usize, time: usize) -> f64 {
+        self.values[output * self.times + time]
+    }
+}
+
+/// A slot for each variable that a step can read. A variable keeps its slot until a newer one of its state takes it.
+pub struct Ring {
+    /// For each state: its first slot, their count, and which holds the present step's.
+    states: Vec<[usize; 3]>,
+    pub size: usize,
+}
+
+impl Ring {
+    pub fn new(recursion: &Recursion, time: usize) -> Self {
+        let mut size = 0;
+        let state = |&reach: &usize| {
+            size += reach + 1;
+            [size - reach - 1, reach + 1, time % (reach + 1)]
+        };
+        Ring { states: recursion.reaches.iter().map(state).collect(), size }
+    }
+
+    #[inline(always)]
+    pub fn slot(&self, (state, back): Place) -> usize {
+        let [first, count, head] = self.states[state];
+        first + head + if back > head { count } else { 0 } - back
+    }
+
+    #[inline(always)]
+    pub fn go_on(&mut self) {
+        self.states.iter_mut().for_each(|[_, count, head]| *head = if *head + 1 == *count { 0 } else { *head + 1 });
+    }
+
+    #[inline(always)]
+    pub fn go_back(&mut self) {
+        self.states.iter_mut().for_each(|[_, count, head]| *head = if *head == 0 { *count } else { *head } - 1);
+    }
+}
+
+/// The derivative of a variable on its state's scale by the same on that of its noise.
+#[inline(always)]
+pub fn stretch(noise: Scale, state: Scale, natural: f64) -> f64 {
+    if noise == state { 1.0 } else { libm::exp(noise.log_jacobian(natural) - state.log_jacobian(natural)) }
+}

@@ -1,0 +1,179 @@
+//! Fitting a policy for a θ, and weighing the paths that it makes.
+
+use super::lines::Lines;
+use super::policy::Policy;
+use super::walk::{Given, Walk};
+use crate::filter::laplace::Reference;
+use crate::filter::likelihood::Likelihood;
+use crate::model::algebra::tape::Registers;
+use crate::model::block::Block;
+use crate::model::calculus::recursion::{Draw, Recursion};
+use crate::model::evaluator::Evaluator;
+use crate::model::family::Atoms;
+use crate::model::{Laws, Structure};
+use crate::simd::lanes::Operand;
+use crate::simd::random::{self, Generator};
+use crate::simd::reduce::{sum, sum_of_squares};
+
+/// A search for the mode stops within this many squared sds of it, or after this many rounds.
+const CLOSE: f64 = 1e-3;
+const MOST_ROUNDS: usize = 60;
+/// The share of a step that is kept when it went too far, and how often that is tried.
+const BACKTRACK: (f64, usize) = (0.3, 8);
+
+pub struct Guide {
+    pub reference: Reference,
+    pub policy: Policy,
+    pub walk: Walk,
+    /// About the reference, and about the last path whose gradient was wanted.
+    lines: [Lines; 2],
+    registers: [Registers; 2],
+    block: Block,
+    laws: Laws,
+    terms: Vec<f64>,
+}
+
+fn parts<'m>(evaluator: &Evaluator<'m>) -> (&'m Structure, &'m Recursion) {
+    (evaluator.structure, evaluator.model.recursion().expect("a guide is made only for a recursion"))
+}
+
+impl Guide {
+    pub fn new(evaluator: &Evaluator, reference: Reference) -> Self {
+        let (structure, (mut policy, lines, registers, laws)) = (evaluator.structure, Default::default());
+        Policy::blind(&mut policy, parts(evaluator));
+        let (walk, block) = (Walk::new(parts(evaluator)), Block::new(structure, 0..structure.times, 1));
+        Guide { reference, policy, walk, lines, registers, block, laws, terms: vec![0.0; structure.times] }
+    }
+
+    /// Fits the policy about the walk's path, or else about the reference.
+    fn step(&mut self, evaluator: &Evaluator, theta: &[f64], from_walk: bool) {
+        if !self.walk.noise.is_empty() {
+            let (path, lines) = (
+                if from_walk { &self.walk.path } else { &self.reference.path },
+                &mut self.lines[usize::from(from_walk)],
+            );
+            lines.expand(parts(evaluator), theta, path, &mut self.registers);
+            self.policy.fit(parts(evaluator), lines);
+        }
+    }
+
+    /// Takes the reference's steps for a θ, and returns the squared length of each, in sds. It changes the walk's path.
+    pub fn fit(&mut self, evaluator: &Evaluator, theta: &[f64]) -> Vec<f64> {
+        self.step(evaluator, theta, false);
+        let mut distances = vec![self.policy.distance];
+        while distances.len() < self.reference.steps && self.follow(evaluator, theta, Given::Share(1.0)).is_some() {
+            self.step(evaluator, theta, true);
+            distances.push(self.policy.distance);
+        }
+        distances
+    }
+
+    fn follow(&mut self, evaluator: &Evaluator, theta: &[f64], given: Given) -> Option<()> {
+        self.walk.run(parts(evaluator), theta, &self.policy, given)
+    }
+
+    /// The log density of a new walk's ε and the data.
+    fn height(&mut self, evaluator: &mut Evaluator, theta: &[f64], given: Given) -> f64 {
+        if self.follow(evaluator, theta, given).is_none() {
+            evaluator.suspect.note(theta);
+            return f64::NEG_INFINITY;
+        }
+        let (structure, recursion) = parts(evaluator);
+        self.block
+            .free
+            .iter_mut()
+            .zip(self.walk.path.chunks(structure.times))
+            .for_each(|(free, values)| free.copy_from_slice(values));
+        self.block.surround();
+        self.terms.fill(0.0);
+        evaluator.add_observations(theta, &self.block, &mut self.terms);
+        for (part, steps) in structure.timeline.parts().into_iter().enumerate().filter(|(_, steps)| !steps.is_empty()) {
+            for (state, _) in
+                recursion.parts[part].draws.iter().enumerate().filter(|(_, draw)| matches!(draw, Draw::Noisy(_, false)))
+            {
+                let given = self.block.leading_to(steps.clone());
+                let law = &evaluator.stage(theta, (part == 0, state), &given, &mut self.laws).distribution;
+                law.add_log_density(
+                    &mut self.terms[steps.clone()],
+                    1,
+                    Operand::Cells(&given.next[state]),
+                    self.laws.of(state),
+                    Atoms::Refused,
+                );
+            }
+        }
+        Some(self.walk.log_density + sum(&self.terms)).filter(|height| height.is_finite()).unwrap_or(f64::NEG_INFINITY)
+    }
+
+    /// Makes the path that the walk's noise stands for. Returns its log weight: the density of the noise and the data,
+    /// over the standard normal one of the noise.
+    pub fn colour(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
+        let weight =
+            self.height(evaluator, theta, Given::Noise) + self.walk.log_volume + 0.5 * sum_of_squares(&self.walk.noise);
+        if weight.is_finite() { weight } else { f64::NEG_INFINITY }
+    }
+
+    /// Sets the noise to that of a path, and returns its log weight. Noise that has no effect is drawn afresh.
+    pub fn whiten(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64], generator: &mut Generator) -> f64 {
+        self.walk.path.copy_from_slice(path);
+        let height = self.height(evaluator, theta, Given::Path);
+        if height.is_finite() && self.walk.noise.iter().any(|noise| noise.is_nan()) {
+            let mut fresh = self.walk.noise.clone();
+            random::normals(generator, &mut fresh);
+            self.walk
+                .noise
+                .iter_mut()
+                .zip(fresh)
+                .filter(|(noise, _)| noise.is_nan())
+                .for_each(|(noise, fresh)| *noise = fresh);
+            return self.colour(evaluator, theta);
+        }
+        height + self.walk.log_volume + 0.5 * sum_of_squares(&self.walk.noise)
+    }
+
+    /// The gradient of the log weight by the walk's noise. `None` if there is no path for it.
+    pub fn gradient(&mut self, evaluator: &Evaluator, theta: &[f64], out: &mut [f64]) -> Option<()> {
+        self.follow(evaluator, theta, Given::Noise)?;
+        self.lines[1].expand(parts(evaluator), theta, &self.walk.path, &mut self.registers);
+        self.walk.gradient(parts(evaluator), &self.policy, &self.lines[1], out);
+        out.iter_mut().zip(&self.walk.noise).for_each(|(slope, noise)| *slope += noise);
+        sum(out).is_finite().then_some(())
+    }
+
+    /// Moves the reference to the nearest mode, or from the model's own typical path if there is none near it. Returns
+    /// Laplace's estimate of the log likelihood.
+    pub fn find_mode(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> Option<f64> {
+        evaluator.quietly(|evaluator| {
+            self.step(evaluator, theta, false);
+            let mut best = self.height(evaluator, theta, Given::Share(0.0));
+            if !best.is_finite() {
+                self.policy.blind(parts(evaluator));
+                best = Some(self.height(evaluator, theta, Given::Share(1.0))).filter(|height| height.is_finite())?;
+            }
+            let mut volume = self.walk.log_volume;
+            for _ in 0..MOST_ROUNDS {
+                self.reference.path.copy_from_slice(&self.walk.path);
+                self.step(evaluator, theta, false);
+                let distance = self.policy.distance;
+                let shares = std::iter::successors(Some(1.0), |share| Some(share * BACKTRACK.0)).take(BACKTRACK.1);
+                let mut heights = shares
+                    .take_while(|share| share * share * distance > CLOSE)
+                    .map(|share| self.height(evaluator, theta, Given::Share(share)));
+                let Some(height) = heights.find(|&height| height > best) else { break };
+                (best, volume) = (height, self.walk.log_volume);
+            }
+            let has_path = self.follow(evaluator, theta, Given::Share(0.0)).is_some();
+            Some(best + if has_path { self.walk.log_volume } else { volume })
+        })
+    }
+}
+
+/// With its noise held still, a guide's log weight stands for the likelihood.
+impl Likelihood for Guide {
+    fn log_likelihoods(&mut self, evaluator: &mut Evaluator, thetas: &[&[f64]], out: &mut [f64]) {
+        for (theta, out) in thetas.iter().zip(out) {
+            self.fit(evaluator, theta);
+            *out = self.colour(evaluator, theta);
+        }
+    }
+}

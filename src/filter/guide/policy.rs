@@ -1,0 +1,123 @@
+//! What the later data say of each variable, by a backward pass over a linear Gaussian approximation.
+//!
+//! With δ the gaps from the reference, their log density is b·δ − ½ δᵀAδ. Each variable in turn, latest first, is summed
+//! out against its own law. That scales its row by 1 / (1 + a·σ²), which needs no inverse of σ, and so serves a computed
+//! state as it stands.
+
+use super::lines::{Lines, Ring, stretch};
+use crate::model::Structure;
+use crate::model::calculus::recursion::{Draw, Recursion};
+
+/// For one variable u, on the scale of its noise: the later data add (`slope` − c·δ)·d − ½ `curvature`·d² to its log
+/// density, where d is u − `centre`, and c its row.
+#[derive(Clone, Copy, Default)]
+pub struct Rule {
+    pub centre: f64,
+    pub slope: f64,
+    pub curvature: f64,
+    /// Its mean less `centre`, where the others are at the reference.
+    pub shift: f64,
+}
+
+#[derive(Clone, Default)]
+pub struct Policy {
+    /// For each step, and then each state.
+    pub rules: Vec<Rule>,
+    pub rows: Vec<f64>,
+    /// The reference, on the scales of its variables.
+    pub origin: Vec<f64>,
+    /// The squared distance from the reference to the mean, in sds.
+    pub distance: f64,
+}
+
+impl Policy {
+    /// One that follows the model's own laws.
+    pub fn blind(&mut self, (structure, recursion): (&Structure, &Recursion)) {
+        let length = structure.path_length();
+        (self.rules, self.rows, self.origin) =
+            (vec![Rule::default(); length], vec![0.0; length * recursion.places.len()], vec![0.0; length]);
+    }
+
+    pub fn fit(&mut self, model: (&Structure, &Recursion), lines: &Lines) {
+        if self.rules.is_empty() {
+            self.blind(model);
+        }
+        // With its size known, a small model's loops are unrolled.
+        match model.1.places.len() {
+            2 => self.fit_in(model, lines, 2),
+            3 => self.fit_in(model, lines, 3),
+            4 => self.fit_in(model, lines, 4),
+            size => self.fit_in(model, lines, size),
+        }
+    }
+
+    #[inline(always)]
+    fn fit_in(&mut self, (structure, recursion): (&Structure, &Recursion), lines: &Lines, size: usize) {
+        let (times, states, mut ring) =
+            (structure.times, structure.states.len(), Ring::new(recursion, structure.times - 1));
+        let (mut gradient, mut precision) = (vec![0.0; size], vec![0.0; size * size]);
+        let (gradient, precision) = (&mut gradient[..size], &mut precision[..size * size]);
+        self.origin.clone_from(&lines.free);
+        self.distance = 0.0;
+        for time in (0..times).rev() {
+            let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
+            part.expansion
+                .gradient
+                .iter()
+                .for_each(|&(place, output)| gradient[ring.slot(place)] += lines.at(output, time));
+            for &(first, second, output) in &part.expansion.precision {
+                let (first, second) = (ring.slot(first), ring.slot(second));
+                precision[first * size + second] += lines.at(output, time);
+                precision[second * size + first] += if first == second { 0.0 } else { lines.at(output, time) };
+            }
+            for (state, (line, &draw)) in part.expansion.lines.iter().zip(&part.draws).enumerate().rev() {
+                let (own, entry, index) = (ring.slot((state, 0)), state * times + time, time * states + state);
+                let (scale, natural) = (recursion.scales[state], lines.natural[entry]);
+                let (centre, factor) = match draw {
+                    Draw::Noisy(noise, _) if noise != scale => (noise.to_free(natural), stretch(noise, scale, natural)),
+                    _ => (lines.free[entry], 1.0),
+                };
+                let row = &mut self.rows[index * size..][..size];
+                let (slope, curvature) = (
+                    std::mem::take(&mut gradient[own]) * factor,
+                    (precision[own * size + own] * factor * factor).max(0.0),
+                );
+                precision[own * size + own] = 0.0;
+                for other in 0..size {
+                    row[other] = std::mem::take(&mut precision[own * size + other]) * factor;
+                    precision[other * size + own] = 0.0;
+                }
+                let (gap, variance) = (lines.at(line.centre, time) - centre, lines.at(line.spread, time).powi(2));
+                if !(row.iter().sum::<f64>() + slope + curvature * (1.0 + variance) + gap).is_finite() {
+                    row.fill(0.0);
+                    self.rules[index] = Rule::default();
+                    continue;
+                }
+                let shrink = 1.0 / (1.0 + curvature * variance);
+                let (kept, pull) = (variance * shrink, (slope - curvature * gap) * shrink);
+                let shift = gap + variance * pull;
+                self.rules[index] = Rule { centre, slope, curvature, shift };
+                if kept > 0.0 {
+                    self.distance += shift * shift / kept;
+                    for (entries, &share) in precision.chunks_exact_mut(size).zip(&*row) {
+                        entries.iter_mut().zip(&*row).for_each(|(entry, other)| *entry -= kept * share * other);
+                    }
+                }
+                gradient.iter_mut().zip(&*row).for_each(|(entry, share)| *entry -= shift * share);
+                for &(place, output) in &line.slopes {
+                    let (parent, weight) = (ring.slot(place), lines.at(output, time));
+                    gradient[parent] += pull * weight;
+                    for other in 0..size {
+                        precision[parent * size + other] += shrink * weight * row[other];
+                        precision[other * size + parent] += shrink * weight * row[other];
+                    }
+                    for &(place, output) in &line.slopes {
+                        precision[parent * size + ring.slot(place)] +=
+                            shrink * curvature * weight * lines.at(output, time);
+                    }
+                }
+            }
+            ring.go_back();
+        }
+    }
+}

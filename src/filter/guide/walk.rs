@@ -1,0 +1,176 @@
+//! Making a path forwards under a policy, and the derivatives of its weight.
+//!
+//! A variable whose law has the centre m and the spread σ is m + σ·ε. Given what the policy adds, ε has the variance
+//! h = 1 / (1 + a·σ²) and the mean σ·h·p, where p is the slope at m. So ε = σ·h·p + √h·z for a standard normal z.
+
+use super::lines::{Lines, Ring, stretch};
+use super::policy::Policy;
+use crate::model::Structure;
+use crate::model::algebra::term::Input;
+use crate::model::calculus::recursion::{Draw, Recursion};
+use crate::simd::math::LN_SQRT_TAU;
+
+/// Noise below this share of a centre is lost in its rounding, so a value says nothing of it.
+const LOST: f64 = 1e-12;
+/// A product of a few more factors than this cannot overflow.
+const LARGE: f64 = 1e100;
+
+/// What a walk is given.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Given {
+    Noise,
+    /// No noise, and this share of each rule's shift.
+    Share(f64),
+    /// The values of the states that are not computed. A noise of which they say nothing becomes NaN.
+    Path,
+}
+
+#[derive(Clone, Default)]
+pub struct Walk {
+    /// Natural values, laid out as a path.
+    pub path: Vec<f64>,
+    /// z for each state that has noise, step by step.
+    pub noise: Vec<f64>,
+    /// Beside each: σ, p and ε.
+    records: Vec<[f64; 3]>,
+    /// The log density of the states whose noise is normal, as that of ε; and the log of the map's volume.
+    pub log_density: f64,
+    pub log_volume: f64,
+    values: [Vec<f64>; 2],
+}
+
+impl Walk {
+    pub fn new((structure, recursion): (&Structure, &Recursion)) -> Self {
+        let count = |part: usize| recursion.parts[part].draws.iter().filter(|&&draw| draw != Draw::Computed).count();
+        let count = structure.timeline.parts().iter().enumerate().map(|(part, steps)| steps.len() * count(part)).sum();
+        Walk {
+            path: vec![0.0; structure.path_length()],
+            noise: vec![0.0; count],
+            records: vec![[0.0; 3]; count],
+            ..Walk::default()
+        }
+    }
+
+    /// `None` if a law is undefined on the way.
+    pub fn run(
+        &mut self,
+        (structure, recursion): (&Structure, &Recursion),
+        theta: &[f64],
+        policy: &Policy,
+        given: Given,
+    ) -> Option<()> {
+        let (times, states, mut ring) = (structure.times, structure.states.len(), Ring::new(recursion, 0));
+        let (mut gaps, mut index, mut product) = (vec![0.0; ring.size], 0, 1.0);
+        let (mut log_density, mut log_volume) = (0.0, 0.0);
+        let starts: Vec<usize> =
+            recursion.places.iter().map(|&(state, back)| (state * times).wrapping_sub(back)).collect();
+        for ((steps, part), values) in
+            structure.timeline.parts().into_iter().zip(&recursion.parts).zip(&mut self.values)
+        {
+            part.scalars.begin(values, theta);
+            for time in steps {
+                for (state, (&draw, &scale)) in part.draws.iter().zip(&recursion.scales).enumerate() {
+                    let [centre, spread] = part.scalars.pair(state, values, |input| match input {
+                        Input::State(place) => self.path[starts[place].wrapping_add(time)],
+                        Input::Column(column) => recursion.columns[column][time],
+                        _ => f64::NAN,
+                    });
+                    let entry = state * times + time;
+                    (centre.is_finite() && (0.0..f64::MAX).contains(&spread)).then_some(())?;
+                    let free = if let Draw::Noisy(own, is_normal) = draw {
+                        let (rule, row) =
+                            (policy.rules[time * states + state], &policy.rows[(time * states + state) * ring.size..]);
+                        let slope = gaps
+                            .iter()
+                            .zip(row)
+                            .fold(rule.slope - rule.curvature * (centre - rule.centre), |sum, (gap, share)| {
+                                sum - gap * share
+                            });
+                        let growth = 1.0 + rule.curvature * spread * spread;
+                        let (mean, root) = (spread * slope / growth, growth.sqrt());
+                        let step = match given {
+                            Given::Noise => mean + self.noise[index] / root,
+                            Given::Share(share) if share < 1.0 && spread > 0.0 => {
+                                mean - (1.0 - share) * rule.shift / spread
+                            }
+                            Given::Share(_) => mean,
+                            Given::Path if spread > LOST * centre.abs() => {
+                                (own.to_free(self.path[entry]) - centre) / spread
+                            }
+                            Given::Path => f64::NAN,
+                        };
+                        if given == Given::Path {
+                            self.noise[index] = (step - mean) * root;
+                        }
+                        let step = if given == Given::Path && step.is_nan() { mean } else { step };
+                        let free = centre + spread * step;
+                        (self.path[entry], self.records[index], index) =
+                            (own.to_natural(free), [spread, slope, step], index + 1);
+                        log_density += if is_normal {
+                            -0.5 * step * step
+                        } else {
+                            libm::log(spread) + own.log_jacobian(self.path[entry]) + LN_SQRT_TAU
+                        };
+                        product *= growth;
+                        if product > LARGE {
+                            log_volume -= 0.5 * libm::log(std::mem::replace(&mut product, 1.0));
+                        }
+                        if own == scale { free } else { scale.to_free(self.path[entry]) }
+                    } else {
+                        self.path[entry] = centre;
+                        scale.to_free(centre)
+                    };
+                    let gap = free - policy.origin[entry];
+                    gaps[ring.slot((state, 0))] = if gap.is_finite() { gap } else { 0.0 };
+                }
+                ring.go_on();
+            }
+        }
+        (self.log_density, self.log_volume) = (log_density, log_volume - 0.5 * libm::log(product));
+        Some(())
+    }
+
+    /// The gradient by the noise of the log density of the noise and the data. `lines` must be about this walk's path.
+    pub fn gradient(
+        &self,
+        (structure, recursion): (&Structure, &Recursion),
+        policy: &Policy,
+        lines: &Lines,
+        out: &mut [f64],
+    ) {
+        let (times, states, mut ring) =
+            (structure.times, structure.states.len(), Ring::new(recursion, structure.times - 1));
+        let (mut weights, mut index) = (vec![0.0; ring.size], self.noise.len());
+        for time in (0..times).rev() {
+            let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
+            part.expansion
+                .gradient
+                .iter()
+                .for_each(|&(place, output)| weights[ring.slot(place)] += lines.at(output, time));
+            for (state, (line, &draw)) in part.expansion.lines.iter().zip(&part.draws).enumerate().rev() {
+                let mut by_centre = std::mem::take(&mut weights[ring.slot((state, 0))]);
+                if let Draw::Noisy(own, _) = draw {
+                    index -= 1;
+                    let ([spread, slope, step], curvature) =
+                        (self.records[index], policy.rules[time * states + state].curvature);
+                    let by_value = by_centre * stretch(own, recursion.scales[state], self.path[state * times + time]);
+                    let (shrink, by_step) = (1.0 / (1.0 + curvature * spread * spread), by_value * spread - step);
+                    let (root, by_slope) = (shrink.sqrt(), by_step * spread * shrink);
+                    (out[index], by_centre) = (by_step * root, by_value - curvature * by_slope);
+                    let row = &policy.rows[(time * states + state) * ring.size..];
+                    weights.iter_mut().zip(row).for_each(|(weight, share)| *weight -= by_slope * share);
+                    let by_log_shrink = by_step * (spread * slope * shrink + 0.5 * root * self.noise[index]) + 0.5;
+                    let by_spread =
+                        by_value * step + shrink * (by_step * slope - 2.0 * curvature * spread * by_log_shrink);
+                    line.spread_slopes
+                        .iter()
+                        .for_each(|&(place, output)| weights[ring.slot(place)] += by_spread * lines.at(output, time));
+                }
+                line.slopes
+                    .iter()
+                    .for_each(|&(place, output)| weights[ring.slot(place)] += by_centre * lines.at(output, time));
+            }
+            ring.go_back();
+        }
+    }
+}

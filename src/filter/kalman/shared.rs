@@ -1,0 +1,29 @@
+//! What both forms of the filter need.
+
+use crate::model::Structure;
+use crate::model::algebra::tape::{Registers, Tape};
+use crate::model::algebra::term::Input;
+use crate::model::families::lognormal;
+use crate::simd::lanes::LANES;
+use crate::simd::math::LN_SQRT_TAU;
+
+/// The square of a smaller sd would underflow.
+pub const LEAST_SD: f64 = 1e-150;
+
+/// The part of the log likelihood that is free of θ.
+pub fn constant(structure: &Structure) -> f64 {
+    let constants = structure.observations.iter().flat_map(|series| {
+        let is_log = series.law.is(&lognormal::FAMILY);
+        let observed = series.values.iter().filter(|value| !value.is_nan());
+        observed.map(move |&value| -LN_SQRT_TAU - if is_log { libm::log(value) } else { 0.0 })
+    });
+    constants.sum()
+}
+
+/// Runs a tape over so many times from `start`, with a θ in each lane.
+pub fn run_tile(tape: &Tape, registers: &mut Registers, columns: &[Vec<f64>], start: usize, count: usize) {
+    tape.tile(registers, count * LANES, |input, out| {
+        let Input::Column(column) = input else { return };
+        out.chunks_mut(LANES).zip(&columns[column][start..]).for_each(|(lanes, &value)| lanes.fill(value));
+    });
+}

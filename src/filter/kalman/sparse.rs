@@ -1,0 +1,169 @@
+//! The filter for a model with lags, computed states, or states that read each other.
+
+use fearless_simd::prelude::*;
+
+use super::shared::{LEAST_SD, constant, run_tile};
+use super::window::{Event, History, Window};
+use crate::model::Structure;
+use crate::model::algebra::tape::{Registers, TILE, Vector};
+use crate::model::calculus::recursion::{Draw, Line, Part, Place, Recursion};
+use crate::model::evaluator::Evaluator;
+use crate::simd::lanes::LANES;
+use crate::simd::math::{Doubles, LogProduct};
+use crate::simd::random::{self, Generator};
+use crate::simd::vectorise;
+
+pub struct Sparse {
+    constant: f64,
+    registers: [Registers; 2],
+    history: History,
+}
+
+/// The variables in the window, oldest first, and the place in it of each.
+struct Roll<'a> {
+    recursion: &'a Recursion,
+    /// Each by its index among the recursion's places.
+    variables: Vec<usize>,
+    firsts: Vec<usize>,
+    places: Vec<usize>,
+}
+
+impl<'a> Roll<'a> {
+    fn new(recursion: &'a Recursion) -> Self {
+        let firsts = recursion.places.iter().enumerate().filter(|(_, place)| place.1 == 0).map(|it| it.0).collect();
+        Roll { recursion, variables: Vec::new(), firsts, places: vec![0; recursion.places.len()] }
+    }
+
+    #[inline(always)]
+    fn find(&self, (state, back): Place) -> usize {
+        self.places[self.firsts[state] + back]
+    }
+
+    #[inline(always)]
+    fn add(&mut self, state: usize) {
+        self.places[self.firsts[state]] = self.variables.len();
+        self.variables.push(self.firsts[state]);
+    }
+
+    /// Makes those that are left one step older.
+    #[inline(always)]
+    fn age(&mut self) {
+        for (place, variable) in self.variables.iter_mut().enumerate() {
+            *variable += 1;
+            self.places[*variable] = place;
+        }
+    }
+}
+
+impl Sparse {
+    pub fn new(structure: &Structure) -> Self {
+        Sparse { constant: constant(structure), registers: Default::default(), history: History::default() }
+    }
+
+    /// The log likelihood of each θ. It is −∞ where a law is undefined, and for a model that is not linear and Gaussian.
+    pub fn log_likelihoods(&mut self, evaluator: &Evaluator, thetas: [&[f64]; LANES]) -> Vector {
+        self.run(evaluator, thetas, false)
+    }
+
+    /// Draws a path given θ. `None` if its likelihood is zero.
+    pub fn draw_path(
+        &mut self,
+        evaluator: &Evaluator,
+        theta: &[f64],
+        generator: &mut Generator,
+        path: &mut [f64],
+    ) -> Option<()> {
+        self.history.clear();
+        self.run(evaluator, [theta; LANES], true)[0].is_finite().then_some(())?;
+        let (structure, mut noise) = (evaluator.structure, vec![0.0; path.len()]);
+        random::normals(generator, &mut noise);
+        self.history.draw(&noise, path);
+        if !structure.has_density {
+            for (values, scale) in path.chunks_mut(structure.times).zip(&evaluator.model.recursion()?.scales) {
+                values.iter_mut().for_each(|value| *value = scale.to_natural(*value));
+            }
+        }
+        Some(())
+    }
+
+    fn run(&mut self, evaluator: &Evaluator, thetas: [&[f64]; LANES], keeps_history: bool) -> Vector {
+        let Some(recursion) = evaluator.model.recursion() else { return [f64::NEG_INFINITY; LANES] };
+        let sums = vectorise!(simd => self.filter(simd, (evaluator.structure, recursion), thetas, keeps_history));
+        sums.map(|sum| if sum.is_finite() { self.constant - 0.5 * sum } else { f64::NEG_INFINITY })
+    }
+
+    /// The sum of ln(variance) + gap² / variance over the observations, or NaN if a law is undefined.
+    #[inline(always)]
+    fn filter<S: Simd>(
+        &mut self,
+        simd: S,
+        (structure, recursion): (&Structure, &Recursion),
+        thetas: [&[f64]; LANES],
+        keeps_history: bool,
+    ) -> Vector {
+        let (mut window, mut roll) = (Window::new(simd, recursion.places.len()), Roll::new(recursion));
+        let (mut sum, mut variances) = (Doubles::splat(simd, 0.0), LogProduct::new(simd));
+        let (mut history, mut is_valid) = (keeps_history.then_some(&mut self.history), sum.simd_eq(0.0));
+        let least_step = if structure.has_density { LEAST_SD } else { 0.0 };
+        for ((times, Part { draws, linear, .. }), registers) in
+            structure.timeline.parts().into_iter().zip(&recursion.parts).zip(&mut self.registers)
+        {
+            let Some(expansion) = linear else { return [f64::NAN; LANES] };
+            expansion.tape.begin(registers, |index| thetas.map(|theta| theta[index]));
+            for start in times.clone().step_by(TILE) {
+                let count = TILE.min(times.end - start);
+                run_tile(&expansion.tape, registers, &recursion.columns, start, count);
+                let outputs: Vec<&[Vector]> =
+                    (0..expansion.outputs).map(|index| expansion.tape.output(registers, index)).collect();
+                for (row, time) in (start..start + count).enumerate() {
+                    for (index, line) in expansion.lines.iter().enumerate() {
+                        let observed = index
+                            .checked_sub(draws.len())
+                            .map(|series| recursion.columns[recursion.series[series]][time]);
+                        if observed.is_some_and(f64::is_nan) {
+                            continue;
+                        }
+                        let sd = sum_up(&mut window, &roll, line, (&outputs, row), simd);
+                        if let Some(value) = observed {
+                            let [square, variance] = window.observe(value, sd * sd, history.as_deref_mut());
+                            (sum, is_valid) = (sum + square, is_valid & sd.simd_gt(LEAST_SD));
+                            variances.multiply(variance);
+                        } else {
+                            sum += window.add(sd * sd);
+                            is_valid &= sd.simd_ge(if draws[index] == Draw::Computed { 0.0 } else { least_step });
+                            roll.add(index);
+                            history.iter_mut().for_each(|history| history.events.push(Event::Added));
+                        }
+                    }
+                    for place in (0..window.size).rev() {
+                        let (state, back) = roll.recursion.places[roll.variables[place]];
+                        if back == recursion.reaches[state] || time + 1 == structure.times {
+                            let entry = state * structure.times + time - back;
+                            window.remove(place, history.as_deref_mut().map(|history| (history, entry)));
+                            roll.variables.remove(place);
+                        }
+                    }
+                    roll.age();
+                }
+            }
+        }
+        is_valid.select(sum + variances.log(), Doubles::splat(simd, f64::NAN)).to_array()
+    }
+}
+
+/// Gives the window the mean of a line in one row of a tile, and returns its sd.
+#[inline(always)]
+fn sum_up<S: Simd>(
+    window: &mut Window<S>,
+    roll: &Roll,
+    line: &Line,
+    (outputs, row): (&[&[Vector]], usize),
+    simd: S,
+) -> Doubles<S> {
+    let output = |index: usize| &outputs[index][row.min(outputs[index].len() - 1)];
+    window.begin(Doubles::load_array_ref(simd, output(line.centre)));
+    for &(place, index) in &line.slopes {
+        window.include(roll.find(place), Doubles::load_array_ref(simd, output(index)));
+    }
+    Doubles::load_array_ref(simd, output(line.spread))
+}

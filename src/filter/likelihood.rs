@@ -1,0 +1,72 @@
+//! The filters that give the likelihood of θ with no error.
+
+use super::forward::Forward;
+use super::kalman::{Dense, Sparse};
+use crate::model::evaluator::Evaluator;
+use crate::model::kind::{Kind, kind};
+use crate::simd::lanes::{LANES, pad};
+use crate::simd::random::Generator;
+
+/// A function of θ that can stand for its likelihood.
+pub trait Likelihood {
+    /// The logarithm at each θ, or −∞. None depends on the others.
+    fn log_likelihoods(&mut self, evaluator: &mut Evaluator, thetas: &[&[f64]], out: &mut [f64]);
+
+    fn log_likelihood(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
+        let mut out = [0.0];
+        self.log_likelihoods(evaluator, &[theta], &mut out);
+        out[0]
+    }
+}
+
+pub enum Exact {
+    Dense(Dense),
+    Sparse(Sparse),
+    Forward(Forward),
+}
+
+impl Exact {
+    /// The model must [have one](crate::model::kind::has_exact_filter).
+    pub fn new(evaluator: &Evaluator) -> Self {
+        match kind(evaluator.model) {
+            Kind::Finite => Exact::Forward(Forward::new(evaluator)),
+            _ if evaluator.structure.is_staged() => Exact::Sparse(Sparse::new(evaluator.structure)),
+            _ => Exact::Dense(Dense::new(evaluator)),
+        }
+    }
+
+    /// Draws a path given θ. `None` if its likelihood is zero.
+    pub fn draw_path(
+        &mut self,
+        evaluator: &mut Evaluator,
+        theta: &[f64],
+        generator: &mut Generator,
+        path: &mut [f64],
+    ) -> Option<()> {
+        match self {
+            Exact::Dense(filter) => filter.draw_path(evaluator, theta, generator, path),
+            Exact::Sparse(filter) => filter.draw_path(evaluator, theta, generator, path),
+            // No later draw may depend on whether a path was made.
+            Exact::Forward(filter) => {
+                evaluator.quietly(|evaluator| filter.draw_path(evaluator, theta, generator, path))
+            }
+        }
+    }
+}
+
+impl Likelihood for Exact {
+    fn log_likelihoods(&mut self, evaluator: &mut Evaluator, thetas: &[&[f64]], out: &mut [f64]) {
+        for (thetas, out) in thetas.chunks(LANES).zip(out.chunks_mut(LANES)) {
+            let lanes = match self {
+                Exact::Dense(filter) => filter.log_likelihoods(evaluator, pad(thetas, thetas[0])),
+                Exact::Sparse(filter) => filter.log_likelihoods(evaluator, pad(thetas, thetas[0])),
+                Exact::Forward(filter) => filter.log_likelihoods(evaluator, thetas),
+            };
+            out.copy_from_slice(&lanes[..out.len()]);
+            // The Kalman filter does not ask the evaluator, which would have noticed.
+            let failed =
+                thetas.iter().zip(lanes).filter(|it| it.1 == f64::NEG_INFINITY && !matches!(self, Exact::Forward(_)));
+            failed.for_each(|(theta, _)| evaluator.suspect.note(theta));
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! The arrays in which a model gives the arguments of its laws.
+
+use std::ops::Range;
+
+use super::family::{Arguments, MOST_ARGUMENTS};
+use crate::simd::lanes::Operand;
+
+#[derive(Clone, Copy, Default)]
+enum Shape {
+    #[default]
+    Unset,
+    One(f64),
+    Rows,
+    Cells,
+}
+
+/// The arguments of a set of laws, for a model to fill in.
+///
+/// `law` counts the states or the observed series, and `argument` counts the arguments of that law's family, both
+/// from 0. For a normal law, argument 0 is the mean and argument 1 is the sd.
+#[derive(Clone, Default)]
+pub struct Laws {
+    columns: Vec<(Shape, Vec<f64>)>,
+    /// The columns of each law.
+    stride: usize,
+    cells: usize,
+    width: usize,
+}
+
+impl Laws {
+    /// Gives an argument one value for all states.
+    #[inline]
+    pub fn set(&mut self, law: usize, argument: usize, value: f64) {
+        self.columns[law * self.stride + argument].0 = Shape::One(value);
+    }
+
+    /// The array in which to write an argument's value for each state.
+    #[inline]
+    pub fn each(&mut self, law: usize, argument: usize) -> &mut [f64] {
+        self.array(law, argument, Shape::Cells, self.cells)
+    }
+
+    /// The array in which to write an argument's value for each time.
+    pub(crate) fn each_time(&mut self, law: usize, argument: usize) -> &mut [f64] {
+        self.array(law, argument, Shape::Rows, self.cells / self.width)
+    }
+
+    #[inline]
+    fn array(&mut self, law: usize, argument: usize, shape: Shape, length: usize) -> &mut [f64] {
+        let column = &mut self.columns[law * self.stride + argument];
+        column.0 = shape;
+        column.1.resize(length, 0.0);
+        &mut column.1
+    }
+
+    /// Forgets the arguments, and takes the shape of the next request: so many laws with room for so many arguments.
+    #[inline]
+    pub(crate) fn reset(&mut self, (laws, stride): (usize, usize), cells: usize, width: usize) {
+        self.columns.resize(laws * stride, Default::default());
+        self.columns.iter_mut().for_each(|column| column.0 = Shape::Unset);
+        (self.stride, self.cells, self.width) = (stride, cells, width);
+    }
+
+    /// Stores an argument cell by cell, however it was given.
+    pub(crate) fn spread(&mut self, law: usize, argument: usize) {
+        let width = self.width;
+        match self.columns[law * self.stride + argument].0 {
+            Shape::Cells => {}
+            Shape::Unset => self.each(law, argument).fill(f64::NAN),
+            Shape::One(value) => self.each(law, argument).fill(value),
+            Shape::Rows => {
+                let values = self.each(law, argument);
+                for row in (0..values.len() / width).rev() {
+                    let value = values[row];
+                    values[row * width..][..width].fill(value);
+                }
+            }
+        }
+    }
+
+    /// The arguments of one law that is a plain family. One that was never set is NaN.
+    #[inline(always)]
+    pub(crate) fn arguments(&self, law: usize) -> Arguments<'_> {
+        let argument = self.of(law);
+        [argument(0), argument(1), argument(2)]
+    }
+
+    /// What gives each argument of one law.
+    #[inline(always)]
+    pub(crate) fn of<'a>(&'a self, law: usize) -> impl Fn(usize) -> Operand<'a> + Clone {
+        self.in_rows(law, 0..if self.cells == self.width { 1 } else { self.cells / self.width })
+    }
+
+    /// The same in some rows.
+    #[inline(always)]
+    pub(crate) fn in_rows<'a>(&'a self, law: usize, rows: Range<usize>) -> impl Fn(usize) -> Operand<'a> + Clone {
+        // If this were not inlined, reading its result back would stall.
+        #[inline(always)]
+        move |argument| self.operand(law * self.stride + argument, &rows)
+    }
+
+    #[inline(always)]
+    fn operand(&self, column: usize, rows: &Range<usize>) -> Operand<'_> {
+        match &self.columns[column] {
+            (Shape::Unset, _) => Operand::One(f64::NAN),
+            (Shape::One(value), _) => Operand::One(*value),
+            (Shape::Rows, values) if rows.len() == 1 => Operand::One(values[rows.start]),
+            (Shape::Rows, values) => Operand::Rows(&values[rows.clone()]),
+            (Shape::Cells, values) => Operand::Cells(&values[rows.start * self.width..rows.end * self.width]),
+        }
+    }
+
+    /// The means, which must have been spread, and the sd of a Gaussian law in one row.
+    #[inline]
+    pub(crate) fn normal_row(&self, law: usize, row: usize) -> (&[f64], Operand<'_>) {
+        let cells = row * self.width..(row + 1) * self.width;
+        let sd = match &self.columns[law * self.stride + 1] {
+            (Shape::Cells, values) => Operand::Cells(&values[cells.clone()]),
+            (Shape::Rows, values) => Operand::One(values[row]),
+            (Shape::One(value), _) => Operand::One(*value),
+            (Shape::Unset, _) => Operand::One(f64::NAN),
+        };
+        (&self.columns[law * self.stride].1[cells], sd)
+    }
+
+    /// The same in one cell.
+    #[inline]
+    pub(crate) fn normal_cell(&self, law: usize, cell: usize) -> (f64, f64) {
+        let (means, sd) = self.normal_row(law, cell / self.width);
+        (means[cell % self.width], sd.at(cell % self.width, self.width))
+    }
+
+    /// One argument of one law in one cell.
+    pub(crate) fn value(&self, law: usize, argument: usize, cell: usize) -> f64 {
+        match &self.columns[law * self.stride + argument] {
+            (Shape::Unset, _) => f64::NAN,
+            (Shape::One(value), _) => *value,
+            (Shape::Rows, values) => values[cell / self.width],
+            (Shape::Cells, values) => values[cell],
+        }
+    }
+
+    /// All the arguments in one cell, of a law that is a plain family.
+    pub(crate) fn cell(&self, law: usize, cell: usize) -> [f64; MOST_ARGUMENTS] {
+        std::array::from_fn(|argument| self.value(law, argument, cell))
+    }
+
+    /// Becomes the laws of the `chosen` cells of `from`, which holds a single time.
+    pub(crate) fn gather(&mut self, from: &Laws, chosen: &[u32]) {
+        self.reset((from.columns.len() / from.stride, from.stride), chosen.len(), chosen.len());
+        for ((shape, values), source) in self.columns.iter_mut().zip(&from.columns) {
+            *shape = if let Shape::Rows = source.0 { Shape::One(source.1[0]) } else { source.0 };
+            if let Shape::Cells = shape {
+                let source = &source.1[..];
+                values.resize(chosen.len(), 0.0);
+                values.iter_mut().zip(chosen).for_each(|(value, &cell)| *value = source[cell as usize]);
+            }
+        }
+    }
+}

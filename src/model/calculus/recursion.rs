@@ -1,0 +1,283 @@
+//! A staged model whose noise is all continuous, as a recursion over single variables.
+//!
+//! Each state in turn is a *centre* plus a *spread* times some noise, both of which follow from earlier variables. A
+//! computed state has no spread. The noise of a law that is not normal is taken as normal, and the ratio of the two
+//! densities joins the observations among the *potentials*.
+
+use super::curvature;
+use super::laws::{self, Formulas, Kind, Law, Reader};
+use crate::model::algebra::scalars::Scalars;
+use crate::model::algebra::tape::Tape;
+use crate::model::algebra::term::{Algebra, Input, Term};
+use crate::model::block::Reading;
+use crate::model::families::{lognormal, normal};
+use crate::model::fault::Role;
+use crate::model::scale::Scale;
+use crate::model::structure::Structure;
+
+/// A state, and how many steps before the one being made.
+pub type Place = (usize, usize);
+
+/// The outputs of a tape that give a centre and a spread, and their slopes in the places that they read.
+#[derive(Default)]
+pub struct Line {
+    pub centre: usize,
+    pub spread: usize,
+    pub slopes: Vec<(Place, usize)>,
+    pub spread_slopes: Vec<(Place, usize)>,
+}
+
+/// Lines about some values of the states, on their scales.
+#[derive(Default)]
+pub struct Expansion {
+    pub tape: Tape,
+    pub outputs: usize,
+    pub lines: Vec<Line>,
+    /// Of the potentials.
+    pub gradient: Vec<(Place, usize)>,
+    pub precision: Vec<(Place, Place, usize)>,
+}
+
+/// How a state gets its value.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Draw {
+    Computed,
+    /// With noise on a scale, and whether that is normal.
+    Noisy(Scale, bool),
+}
+
+/// The initial laws, or the transitions.
+pub struct Part {
+    pub draws: Vec<Draw>,
+    /// The centre and the spread of each state from natural values. The centre of a computed one is its natural value.
+    pub scalars: Scalars,
+    /// It has a line for each state: on the scale of its noise, or if it is computed, on its own.
+    pub expansion: Expansion,
+    /// In a linear Gaussian model, the lines about zero of the states and then of the observations.
+    pub linear: Option<Expansion>,
+}
+
+/// The type is public only so that a [`Model`](crate::model::Model) can return it.
+pub struct Recursion {
+    pub(crate) kind: Kind,
+    /// The arrays over time that the tapes read, and that which has each observation on the scale on which it is normal.
+    pub(crate) columns: Vec<Vec<f64>>,
+    pub(crate) series: Vec<usize>,
+    /// For each state, the scale of its variable, and the longest lag at which it is read.
+    pub(crate) scales: Vec<Scale>,
+    pub(crate) reaches: Vec<usize>,
+    /// What each [input](Input::State) is.
+    pub(crate) places: Vec<Place>,
+    pub(crate) parts: [Part; 2],
+}
+
+fn place(role: Role, reading: Reading) -> Place {
+    let ahead = usize::from(!matches!(role, Role::Observation(_)));
+    match reading {
+        Reading::New(state) => (state, 0),
+        Reading::Given(state) => (state, ahead),
+        Reading::Past(state, back) | Reading::Echo(state, back) => (state, back + ahead),
+    }
+}
+
+fn role(part: usize, state: usize) -> Role {
+    [Role::Initial(state), Role::Transition(state)][part]
+}
+
+struct Builder<'b, 'a> {
+    algebra: &'a Algebra,
+    structure: &'b Structure,
+    formulas: &'b dyn Formulas,
+    series: Vec<laws::Series>,
+    scales: Vec<Scale>,
+    places: Vec<Place>,
+}
+
+/// The outputs of a tape that is being put together.
+#[derive(Default)]
+struct Outputs<'a>(Vec<Term<'a>>);
+
+impl<'a> Outputs<'a> {
+    fn add(&mut self, term: Term<'a>) -> usize {
+        self.0.iter().position(|known| known.id == term.id).unwrap_or_else(|| {
+            self.0.push(term);
+            self.0.len() - 1
+        })
+    }
+
+    fn add_slopes(&mut self, places: &[Place], slopes: Vec<Term<'a>>) -> Vec<(Place, usize)> {
+        places.iter().zip(slopes).filter(|it| !it.1.is_zero()).map(|(&place, slope)| (place, self.add(slope))).collect()
+    }
+
+    fn finish(self, expansion: Expansion) -> Expansion {
+        Expansion { tape: Tape::new(&self.0), outputs: self.0.len(), ..expansion }
+    }
+}
+
+impl Recursion {
+    /// `None` unless the model is staged, is to be fitted, and has only continuous noise.
+    pub(crate) fn new(structure: &Structure, columns: &[Vec<f64>], formulas: &dyn Formulas) -> Option<Self> {
+        let is_continuous = structure.state_laws().all(|law| !law.is_count() && !law.has_atom());
+        (structure.is_staged() && structure.echoes.is_empty() && is_continuous).then_some(())?;
+        let (algebra, mut columns, mut reaches) =
+            (Algebra::default(), columns.to_vec(), vec![0; structure.states.len()]);
+        let states = (0..structure.states.len()).flat_map(|state| [role(0, state), role(1, state)]);
+        for role in states.chain((0..structure.observations.len()).map(Role::Observation)) {
+            for (state, back) in formulas.readings(role).into_iter().map(|reading| place(role, reading)) {
+                reaches[state] = back.max(reaches[state]);
+            }
+        }
+        let places =
+            reaches.iter().enumerate().flat_map(|(state, &reach)| (0..=reach).map(move |back| (state, back))).collect();
+        let (series, scales) = (laws::add_series(structure, &mut columns), Vec::new());
+        let mut builder = Builder { algebra: &algebra, structure, formulas, series, scales, places };
+        builder.scales = reaches.iter().enumerate().map(|(state, &reach)| builder.scale(state, reach)).collect();
+
+        let observations = builder.observations(|place| builder.variable(place));
+        let is_linear = |(part, state)| builder.is_linear(part, state);
+        let kind = match (0..2).flat_map(|part| (0..reaches.len()).map(move |state| (part, state))).all(is_linear) {
+            true => Kind::by_observations(observations.iter()),
+            false => Kind::Other,
+        };
+        let is_fixed = kind != Kind::LinearGaussian && structure.state_laws().all(|law| law.is_computed());
+        let parts = [0, 1].map(|part| Part {
+            draws: (0..reaches.len()).map(|state| builder.draw(part, state)).collect(),
+            scalars: builder.scalars(part),
+            expansion: if is_fixed || kind == Kind::LinearGaussian {
+                Expansion::default()
+            } else {
+                builder.expansion(part, &observations)
+            },
+            linear: (kind == Kind::LinearGaussian).then(|| builder.linear(part, &observations)),
+        });
+        let Builder { series, scales, places, .. } = builder;
+        let (kind, series) =
+            (if is_fixed { Kind::Deterministic } else { kind }, series.iter().map(|series| series.values).collect());
+        Some(Recursion { kind, columns, series, scales, reaches, places, parts })
+    }
+}
+
+impl<'a> Builder<'_, 'a> {
+    fn draw(&self, part: usize, state: usize) -> Draw {
+        match &self.structure.states[state].law(part).distribution {
+            law if law.is_computed() => Draw::Computed,
+            law => Draw::Noisy(law.scale(), law.is(&normal::FAMILY) || law.is(&lognormal::FAMILY)),
+        }
+    }
+
+    /// That of its transition's noise, if its first value lies in the same range. A computed one that is read again must.
+    fn scale(&self, state: usize, reach: usize) -> Scale {
+        let first =
+            || self.formulas.arguments(self.algebra, role(0, state), &|_| self.variable((state, 0)), 0)[0].constant();
+        match [self.draw(0, state), self.draw(1, state)] {
+            [Draw::Noisy(first, _), Draw::Noisy(scale, _)] if first == scale => scale,
+            [Draw::Computed, Draw::Noisy(scale, _)]
+                if reach > 0 && first().is_none_or(|value| scale.to_free(value).is_finite()) =>
+            {
+                scale
+            }
+            _ => Scale::Identity,
+        }
+    }
+
+    fn variable(&self, place: Place) -> Term<'a> {
+        self.algebra.input(Input::State(self.places.partition_point(|&known| known < place)))
+    }
+
+    fn variables(&self) -> Vec<Term<'a>> {
+        self.places.iter().map(|&place| self.variable(place)).collect()
+    }
+
+    /// What a law reads, given each variable on its scale.
+    fn reader(&self, role: Role, variable: impl Fn(Place) -> Term<'a>) -> impl Fn(Reading) -> Term<'a> {
+        move |reading| self.scales[place(role, reading).0].natural_term(variable(place(role, reading)))
+    }
+
+    fn observations(&self, variable: impl Fn(Place) -> Term<'a>) -> Vec<Law<'a>> {
+        let read = self.reader(Role::Observation(0), variable);
+        laws::of_observations(self.algebra, self.structure, self.formulas, &self.series, (&read, 0))
+    }
+
+    fn outline(&self, part: usize, state: usize, read: &Reader<'_, 'a>) -> [Term<'a>; 2] {
+        let arguments = self.formulas.arguments(self.algebra, role(part, state), read, 0);
+        self.structure.states[state].law(part).distribution.outline(&arguments)
+    }
+
+    /// The centre and the spread that a [line](Part::expansion) is of.
+    fn line(&self, part: usize, state: usize, variable: impl Fn(Place) -> Term<'a>) -> [Term<'a>; 2] {
+        let [centre, spread] = self.outline(part, state, &self.reader(role(part, state), variable));
+        [if self.draw(part, state) == Draw::Computed { self.scales[state].free_term(centre) } else { centre }, spread]
+    }
+
+    fn is_linear(&self, part: usize, state: usize) -> bool {
+        let [centre, spread] = self.line(part, state, |place| self.variable(place));
+        [Draw::Computed, Draw::Noisy(self.scales[state], true)].contains(&self.draw(part, state))
+            && centre.is_affine()
+            && !spread.uses_state()
+    }
+
+    fn scalars(&self, part: usize) -> Scalars {
+        let outline =
+            |state: usize| self.outline(part, state, &|reading| self.variable(place(role(part, state), reading)));
+        Scalars::new(&(0..self.scales.len()).map(outline).collect::<Vec<_>>())
+    }
+
+    /// The log of the ratio of a law's density to that of its outline.
+    fn correction(&self, part: usize, state: usize) -> Option<Law<'a>> {
+        let (Draw::Noisy(scale, false), role) = (self.draw(part, state), role(part, state)) else { return None };
+        let read = self.reader(role, |place| self.variable(place));
+        let (natural, [centre, spread]) = (read(Reading::New(state)), self.outline(part, state, &read));
+        let law = &self.structure.states[state].law(part).distribution;
+        let density = law.formula(natural, &self.formulas.arguments(self.algebra, role, &read, 0))
+            + scale.log_jacobian_term(natural);
+        Some(Law::of_density(
+            role,
+            density - (normal::FAMILY.formula)(scale.free_term(natural), [centre, spread, spread]),
+        ))
+    }
+
+    fn expansion(&self, part: usize, observations: &[Law<'a>]) -> Expansion {
+        let (variables, places, mut outputs) = (self.variables(), &self.places, Outputs::default());
+        let line = |state: usize| {
+            let [centre, spread] = self.line(part, state, |place| self.variable(place));
+            let [slopes, spread_slopes] =
+                [centre, spread].map(|term| outputs.add_slopes(places, term.gradient(&variables)));
+            Line { centre: outputs.add(centre), spread: outputs.add(spread), slopes, spread_slopes }
+        };
+        let lines = (0..self.scales.len()).map(line).collect();
+        let corrections: Vec<Law> = (0..self.scales.len()).filter_map(|state| self.correction(part, state)).collect();
+        let potentials = || observations.iter().chain(&corrections);
+        let gradient = self.algebra.gradient(&potentials().map(Law::weighted).collect::<Vec<_>>(), &variables);
+        let (gradient, mut sums) = (outputs.add_slopes(places, gradient), std::collections::BTreeMap::new());
+        for law in potentials() {
+            let parts = law.log_density.parts();
+            let (places, own): (Vec<Place>, Vec<Term>) =
+                places.iter().zip(&variables).filter(|it| parts.contains(&it.1.id)).unzip();
+            for (row, entries) in curvature::precision(law, &own).into_iter().enumerate() {
+                for (column, entry) in entries.into_iter().enumerate().filter(|it| !it.1.is_zero()) {
+                    let sum = sums.entry((places[row], places[column])).or_insert(entry.like(0.0));
+                    *sum = *sum + law.mask.select(entry, entry.like(0.0));
+                }
+            }
+        }
+        let precision = sums.into_iter().map(|((row, column), sum)| (row, column, outputs.add(sum))).collect();
+        outputs.finish(Expansion { lines, gradient, precision, ..Expansion::default() })
+    }
+
+    fn linear(&self, part: usize, observations: &[Law<'a>]) -> Expansion {
+        let (variables, zero, mut outputs) = (self.variables(), |_| self.algebra.number(0.0), Outputs::default());
+        let states = (0..self.scales.len())
+            .map(|state| (self.line(part, state, |place| self.variable(place)), self.line(part, state, zero)[0]));
+        let pairs = observations.iter().zip(self.observations(zero));
+        let observed =
+            pairs.filter_map(|(law, at_zero)| Some(([law.normal?.mean, law.normal?.sd], at_zero.normal?.mean)));
+        let line = |([centre, spread], offset): ([Term<'a>; 2], Term<'a>)| Line {
+            slopes: outputs.add_slopes(&self.places, centre.gradient(&variables)),
+            centre: outputs.add(offset),
+            spread: outputs.add(spread),
+            ..Line::default()
+        };
+        let lines = states.chain(observed).map(line).collect();
+        outputs.finish(Expansion { lines, ..Expansion::default() })
+    }
+}

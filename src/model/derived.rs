@@ -1,0 +1,24 @@
+//! Quantities that are computed from the draws, and play no part in making them.
+
+use std::sync::Arc;
+
+/// Fills in the quantities of θ.
+pub type OfParameters = Arc<dyn Fn(&[f64], &mut [f64]) + Send + Sync>;
+/// From θ, a first time and the states' natural values from then on, fills in the quantities at the same times. Both
+/// arrays hold all the times of one before the next. A quantity is NaN where its lag reaches before the first.
+pub type OfStates = Arc<dyn Fn(&[f64], usize, &[f64], &mut [f64]) + Send + Sync>;
+
+#[derive(Clone)]
+pub struct Derived {
+    pub of_parameters: (Vec<String>, OfParameters),
+    pub of_states: (Vec<String>, OfStates),
+    /// The longest lag in the second.
+    pub reach: usize,
+}
+
+impl Default for Derived {
+    fn default() -> Self {
+        let of_states: OfStates = Arc::new(|_, _, _, _| {});
+        Derived { of_parameters: (Vec::new(), Arc::new(|_, _| {})), of_states: (Vec::new(), of_states), reach: 0 }
+    }
+}

@@ -1,0 +1,51 @@
+//! What kind of model this is, which decides what can serve it.
+
+use super::Model;
+pub use super::calculus::laws::Kind;
+use super::calculus::recursion::Recursion;
+
+pub fn kind(model: &dyn Model) -> Kind {
+    let of_recursion = || guided(model).map_or(Kind::Other, |recursion| recursion.kind);
+    match model.lattice() {
+        Some(_) => Kind::Finite,
+        None => model.calculus().map_or_else(of_recursion, |calculus| calculus.kind),
+    }
+}
+
+/// The recursion of a model whose steps have no density, and whose noise is all continuous.
+pub fn guided(model: &dyn Model) -> Option<&Recursion> {
+    if model.structure().has_density { None } else { model.recursion() }
+}
+
+/// Whether the likelihood of θ can be computed with no approximation.
+pub fn has_exact_filter(model: &dyn Model) -> bool {
+    matches!(kind(model), Kind::Finite | Kind::LinearGaussian)
+}
+
+/// Whether a search can rely on something other than particles from the start: the path is summed out exactly, or is
+/// known to have one mode for each θ.
+pub fn is_tame(model: &dyn Model) -> bool {
+    !matches!(kind(model), Kind::Other | Kind::Deterministic)
+}
+
+/// What can stand in for the path when θ moves.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Route {
+    /// A normal approximation to the path's own density. A linear model that has one has an exact filter too.
+    Laplace,
+    Exact,
+    Guide,
+    /// Only pools or particles.
+    Sums,
+}
+
+pub fn route(model: &dyn Model) -> Route {
+    let structure = model.structure();
+    match () {
+        _ if model.calculus().is_some() => Route::Laplace,
+        _ if has_exact_filter(model) => Route::Exact,
+        _ if guided(model).is_some() => Route::Guide,
+        _ if structure.has_counts() || structure.is_staged() => Route::Sums,
+        _ => Route::Laplace,
+    }
+}

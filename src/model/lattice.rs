@@ -1,0 +1,37 @@
+//! Every value that the states of a model can take at each step, where there are few.
+//!
+//! A *window* holds each state's present value, and then its earlier ones as far back as they are read. A *node* is a
+//! window that can occur. Nodes that differ only in what no later step reads are of one *class*, and an *edge* leads
+//! from a class to a node of the next step.
+
+use std::ops::Range;
+
+/// One step, or any other that is like it.
+pub struct Layer {
+    /// The window of each class of the step before.
+    pub sources: Vec<Vec<f64>>,
+    pub nodes: Vec<Node>,
+    /// The class that each edge comes from. Those into one node are side by side.
+    pub edges: Vec<usize>,
+}
+
+pub struct Node {
+    pub window: Vec<f64>,
+    pub edges: Range<usize>,
+    /// Its index among the sources of the next step.
+    pub class: usize,
+}
+
+/// The type is public only so that a [`Model`](super::Model) can return it.
+pub struct Lattice {
+    pub(crate) layers: Vec<Layer>,
+    /// Runs of steps, each with its layer.
+    pub(crate) runs: Vec<(Range<usize>, usize)>,
+    /// Where each state starts in a window.
+    pub(crate) offsets: Vec<usize>,
+    /// For the initial laws and then the transitions, the states that are computed from θ. Windows have zeros for them.
+    /// If there is one, a node has a single edge.
+    pub(crate) open: [Vec<bool>; 2],
+    /// Whether the transitions change with time.
+    pub(crate) is_timed: bool,
+}
