@@ -3,7 +3,7 @@
 For each model: draw θ from its prior, simulate a series, sample its posterior, and rank θ among the draws. A right
 sampler gives uniform ranks. Exits with 1 if some parameter's are not.
 
-Usage: python scripts/calibrate.py [SERIES]
+Usage: python scripts/calibrate.py [SERIES [MODEL ...]]
 """
 
 import json
@@ -14,6 +14,7 @@ import sys
 import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from common import ROOT, ehmm, markdown, program
 from scipy import stats
 
 MODELS = ROOT / "experiments" / "models"
-HARDER = MODELS / "harder"
+HARDER, MIXED = MODELS / "harder", MODELS / "mixed"
 SEASON = "a * cos(t) + b * sin(t) + c * t / 40"
 WAVES = range(14)
 # Plans that no shipped model gets: the Kalman filter with gradients, a linear model with too many parameters for it,
@@ -45,41 +46,84 @@ states:
   adults: {initial: poisson(3), transition: 'binomial(young, survival)'}
 observations: {y: 'binomial(young + adults, 0.6)'}""",
 }
-# The model, the series' length, and its unobserved first times.
+
+
+@dataclass(frozen=True)
+class Case:
+    model: Path
+    length: int
+    # Its unobserved first times.
+    unobserved: int = 0
+    # The gaps between times, taken in turn, and the rows at each time.
+    gaps: tuple[float, ...] = (1,)
+    replicates: int = 1
+    # Whether the states begin one gap before the first row.
+    starts_early: bool = False
+    # Values below it are censored.
+    limit: float | None = None
+
+
 CASES = [
-    (MODELS / "nile.yaml", 30, 0),
-    (MODELS / "lynx_hare.yaml", 12, 0),
-    (Path("linear_regression"), 40, 0),
-    (Path("many_coefficients"), 40, 0),
-    (MODELS / "earthquakes.yaml", 50, 0),
-    (HARDER / "heavy_steps.yaml", 30, 0),
-    (HARDER / "predator_prey.yaml", 20, 0),
-    (MODELS / "chaotic_ricker.yaml", 40, 10),
-    (HARDER / "counted_population.yaml", 20, 0),
-    (Path("two_counts"), 10, 0),
+    Case(MODELS / "nile.yaml", 30),
+    Case(MODELS / "lynx_hare.yaml", 12),
+    Case(Path("linear_regression"), 40),
+    Case(Path("many_coefficients"), 40),
+    Case(MODELS / "earthquakes.yaml", 50),
+    Case(HARDER / "heavy_steps.yaml", 30),
+    Case(HARDER / "predator_prey.yaml", 20),
+    Case(MODELS / "chaotic_ricker.yaml", 40, unobserved=10),
+    Case(HARDER / "counted_population.yaml", 20),
+    Case(Path("two_counts"), 10),
+    Case(MIXED / "switching_autoregression.yaml", 50),
+    Case(MIXED / "trend_and_cycle.yaml", 40),
+    Case(MIXED / "leverage.yaml", 60),
+    Case(MIXED / "weekly_seir.yaml", 8, gaps=(7,), starts_early=True),
+    Case(MIXED / "open_population.yaml", 10, replicates=3),
+    Case(MIXED / "seasonal_cases.yaml", 30),
+    Case(MIXED / "growth_curve.yaml", 12, gaps=(1, 0.6, 2)),
+    Case(MIXED / "delayed_growth.yaml", 30),
+    Case(MODELS / "wider" / "water_samples.yaml", 25, gaps=(3, 20, 1, 9), replicates=2, limit=0.7),
 ]
 ITERATIONS, BINS = 1500, 10
 
 
-def ranks(model: Path, length: int, unobserved: int, seed: int) -> tuple[dict[str, float], str] | None:
+def simulate(case: Case, model: Path, seed: int, path: Path) -> dict[str, float] | None:
+    """Writes a series, and returns the θ behind it."""
+    times = np.cumsum(np.resize(case.gaps, case.length)).round(6).repeat(case.replicates)
+    pd.DataFrame({"time": times}).to_csv(path.with_name("times.csv"), index=False)
+    flags = [f"--model={model}", f"--covariates={path.with_name('times.csv')}", f"--unobserved={case.unobserved}"]
+    flags += ["--replicates"] * (case.replicates > 1) + ["--start=0"] * case.starts_early
+    command = [program(), "simulate", "--from-prior", *flags, f"--seed={seed}", f"--output={path}"]
+    said = subprocess.run(command, capture_output=True, text=True).stderr
+    if "is not a finite number" in said:
+        return None
+    if not path.exists():
+        raise SystemExit(f"{case.model.stem}, seed {seed}: {said}")
+    if case.limit is not None:
+        series = pd.read_csv(path)
+        series.assign(y=series["y"].astype(str).mask(series["y"] < case.limit, f"<{case.limit}")).to_csv(
+            path, index=False
+        )
+    pairs = (pair.split(" = ") for pair in said.strip().partition(" with ")[2].split(", "))
+    return {parameter: float(value) for parameter, value in pairs}
+
+
+def ranks(case: Case, seed: int) -> tuple[dict[str, float], str] | None:
     """The rank of each parameter, and the moves that the warm-up chose.
 
     A series that overflows or underflows gives None. That is a choice by the data alone, so the ranks stay uniform.
     """
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+        folder, model = Path(name), case.model
         if model.name in WRITTEN:
             (folder / "model.yaml").write_text(WRITTEN[model.name])
             model = folder / "model.yaml"
-        flags = [f"--model={model}", f"--length={length}", f"--unobserved={unobserved}", f"--seed={seed}"]
-        simulate = [program(), "simulate", "--from-prior", *flags, f"--output={folder / 'series.csv'}"]
-        said = subprocess.run(simulate, capture_output=True, text=True).stderr
-        if "is not a finite number" in said:
+        if not (truth := simulate(case, model, seed, folder / "series.csv")):
             return None
-        truth = dict(pair.split(" = ") for pair in said.strip().partition(" with ")[2].split(", "))
+        data = {"path": "series.csv", "allow_constant": True, "missing": "none", "replicates": case.replicates > 1}
         experiment: dict[str, Any] = {
             "model": str(model),
-            "data": {"path": "series.csv", "allow_constant": True, "missing": "none"},
+            "data": data | ({"start": 0} if case.starts_early else {}),
             "iterations": ITERATIONS,
             "seeds": [seed],
         }
@@ -89,10 +133,10 @@ def ranks(model: Path, length: int, unobserved: int, seed: int) -> tuple[dict[st
         except SystemExit as refusal:
             if "is 0, but under lognormal" in str(refusal):
                 return None
-            raise SystemExit(f"{model.stem}, seed {seed}: {refusal}") from None
+            raise SystemExit(f"{case.model.stem}, seed {seed}: {refusal}") from None
         draws = pd.read_parquet(folder / "out" / "draws")
         plan = pd.read_parquet(folder / "out" / "chains.parquet")["plan"][0]
-    found = {parameter: float((draws[parameter] < float(value)).mean()) for parameter, value in truth.items()}
+    found = {parameter: float((draws[parameter] < value).mean()) for parameter, value in truth.items()}
     return found, ", ".join(sorted(re.findall("[a-z]+", plan)))
 
 
@@ -101,14 +145,14 @@ def main() -> None:
     program()
     rows, p_values = [], []
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        for case in CASES:
-            jobs = [pool.submit(ranks, *case, seed) for seed in range(series)]
+        for case in (case for case in CASES if case.model.stem in sys.argv[2:] or not sys.argv[2:]):
+            jobs = [pool.submit(ranks, case, seed) for seed in range(series)]
             results = [result for job in jobs if (result := job.result())]
             found, plans = pd.DataFrame([result[0] for result in results]), Counter(result[1] for result in results)
             counts = [np.histogram(found[parameter], bins=BINS, range=(0, 1))[0] for parameter in found]
             own = [float(stats.chisquare(count).pvalue) for count in counts]
             chosen = "; ".join(f"{plan} ({count})" for plan, count in plans.most_common())
-            rows.append([case[0].stem, chosen, " ".join(f"{p_value:.2f}" for p_value in own)])
+            rows.append([case.model.stem, chosen, " ".join(f"{p_value:.2f}" for p_value in own)])
             p_values += own
             print(*rows[-1], file=sys.stderr)
     print(markdown(["model", f"plans of {series} series", "p of each parameter"], rows))

@@ -39,21 +39,67 @@ LAWS: list[tuple[str, list[float], Any]] = [
     ("negative_binomial", [40.0, 300.0], stats.nbinom(300.0, 300.0 / 340.0)),
     ("binomial", [30.0, 0.2], stats.binom(30, 0.2)),
     ("bernoulli", [0.3], stats.bernoulli(0.3)),
+    ("beta_binomial", [25.0, 0.7, 2.5], stats.betabinom(25, 0.7, 2.5)),
+    ("beta_binomial", [400.0, 30.0, 9.0], stats.betabinom(400, 30.0, 9.0)),
+    ("von_mises", [0.5, 0.3], stats.vonmises(0.3, 0.5)),
+    ("von_mises", [-2.0, 35.0], stats.vonmises(35.0, -2.0)),
+    ("weibull", [0.8, 2.0], stats.weibull_min(0.8, scale=2.0)),
+    ("weibull", [6.0, 30.0], stats.weibull_min(6.0, scale=30.0)),
+    ("cauchy", [1.0, 0.5], stats.cauchy(1.0, 0.5)),
+    ("laplace", [-1.0, 2.0], stats.laplace(-1.0, 2.0)),
 ]
 
+COUNTS = np.arange(200)
 
-def distributions() -> list[dict[str, Any]]:
-    cases = []
-    for name, arguments, law in LAWS:
-        values = np.unique(law.ppf([0.0005, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9995]))
-        densities = law.logpmf(values) if hasattr(law.dist, "pmf") else law.logpdf(values)
-        points = np.column_stack([values, densities, law.cdf(values)]).tolist()
-        cases.append({"family": name, "arguments": arguments, "points": points})
-    return cases
+
+def counts(weights: Any) -> Any:
+    """A law of the whole numbers from 0."""
+    return stats.rv_discrete(values=(np.arange(len(weights)), weights / np.sum(weights)))()
+
+
+def compounds() -> list[tuple[str, Any]]:
+    gamma, poisson = stats.make_distribution(stats.gamma), stats.poisson(3.5).pmf(COUNTS)
+    spread = stats.nbinom(2, 2 / 9).pmf(COUNTS)
+    return [
+        ("categorical(2, 0, 5, 1)", counts(np.array([0, 2, 0, 5, 1]))),
+        ("truncated(normal(1, 2), -0.5, 2)", stats.truncnorm(-0.75, 0.5, 1, 2)),
+        ("truncated(normal(0, 1), 9, inf)", stats.truncnorm(9, np.inf)),
+        ("truncated(exponential(0.5), -inf, 3)", stats.truncexpon(1.5, scale=2)),
+        ("truncated(weibull(2, 1), 0.5, 1.5)", stats.truncweibull_min(2, 0.5, 1.5)),
+        ("truncated(gamma(3, 2), 1, 6)", stats.truncate(gamma(a=3) / 2, 1, 6)),
+        ("truncated(poisson(3.5), 1, 6)", counts(poisson * (COUNTS >= 1) * (COUNTS <= 6))),
+        ("truncated(poisson(3.5), 14.5, inf)", counts(poisson * (COUNTS >= 15))),
+        ("zero_inflated(0.3, negative_binomial(7, 2))", counts(0.3 * (COUNTS == 0) + 0.7 * spread)),
+        ("zero_inflated(0.2, truncated(poisson(3.5), 1, inf))", counts(np.r_[0.25 * poisson[1:].sum(), poisson[1:]])),
+        ("mixture(1, poisson(3.5), 3, negative_binomial(7, 2))", counts(poisson + 3 * spread)),
+        (
+            "mixture(2, normal(-1, 0.5), 6, normal(2, 1))",
+            stats.Mixture([stats.Normal(mu=-1, sigma=0.5), stats.Normal(mu=2, sigma=1)], weights=[0.25, 0.75]),
+        ),
+    ]
+
+
+def describe(law: Any) -> dict[str, Any]:
+    """Some values, each with its log density and the probability up to it; and the mean and the variance, if any."""
+    is_frozen = hasattr(law, "ppf")
+    values = np.unique((law.ppf if is_frozen else law.icdf)([0.0005, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9995]))
+    densities = law.logpmf(values) if is_frozen and hasattr(law.dist, "pmf") else law.logpdf(values)
+    moments = [float(law.mean()), float(law.var() if is_frozen else law.variance())]
+    if is_frozen and law.dist.name == "vonmises":
+        # SciPy's own are circular.
+        centre = float(law.median())
+        moments = [centre, law.expect(lambda x: (x - centre) ** 2, lb=centre - math.pi, ub=centre + math.pi).real]
+    points = np.column_stack([values, densities, law.cdf(values)]).tolist()
+    return {"points": points, "moments": moments if np.isfinite(moments).all() else None}
+
+
+def write(name: str, cases: list[dict[str, Any]]) -> None:
+    (FOLDER / name).write_text("[\n" + ",\n".join(json.dumps(case) for case in cases) + "\n]\n")
 
 
 def main() -> None:
-    (FOLDER / "scipy.json").write_text("[\n" + ",\n".join(json.dumps(case) for case in distributions()) + "\n]\n")
+    write("scipy.json", [{"family": name, "arguments": given, **describe(law)} for name, given, law in LAWS])
+    write("compounds.json", [{"law": text, **describe(law)} for text, law in compounds()])
 
 
 if __name__ == "__main__":

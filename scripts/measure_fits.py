@@ -3,7 +3,7 @@
 ehmm is charged for its whole process, report included, and gives the median of five seeds. Each fit and the yardstick P
 take turns, several times, and each keeps its least time, so that a busy moment on the machine does not count.
 
-Usage: python scripts/measure_fits.py FOLDER [--rounds 3] [--no-peers] [--plot docs/images/fits.png]
+Usage: python scripts/measure_fits.py FOLDER [--rounds 3] [--only WORD ...] [--no-peers] [--plot docs/images/fits.png]
 
 FOLDER holds, at any depth, the public series that do not ship with ehmm: earthquakes.csv, polio.csv and
 gbp_usd_1981_1985.csv, each with a time and a value, and lynx_hare.csv.
@@ -21,6 +21,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from common import RICKER, ROOT, ehmm, markdown, plain_pass, succeeds
+from references import largest_miss
 
 MODELS = ROOT / "experiments" / "models"
 SEEDS = range(1, 6)
@@ -35,6 +36,9 @@ class Case:
     # The name by which the peers' scripts know it.
     key: str = ""
     ess: int = 1000
+    flags: tuple[str, ...] = ()
+    # The name of its posterior in `tests/reference/`.
+    reference: str = ""
 
 
 def regression(folder: Path, law: str, name: str) -> Case:
@@ -57,9 +61,20 @@ def regression(folder: Path, law: str, name: str) -> Case:
 
 
 def simulated(folder: Path, label: str, model: Path | str, length: int, *values: str) -> Case:
-    data = folder / f"{length}.csv"
+    data = folder / f"{Path(model).stem}-{length}.csv"
     ehmm("simulate", "--model", model, "--length", length, "--output", data, *(f"--set={value}" for value in values))
     return Case(label, data, model)
+
+
+def wider(label: str, name: str, data: Path | None = None, *flags: str) -> Case:
+    data = data or ROOT / "experiments" / "data" / f"{name}.csv"
+    return Case(label, data, MODELS / "wider" / f"{name}.yaml", flags=flags, reference=name)
+
+
+def shorter_steps(folder: Path) -> Case:
+    case, model = wider("", "outbreak"), folder / "outbreak.yaml"
+    model.write_text(Path(case.model).read_text().replace("max_dt: 0.25", "max_dt: 0.025"))
+    return Case("outbreak, ten times the steps", case.data, model)
 
 
 def cases(public: Path, folder: Path) -> list[Case]:
@@ -83,16 +98,28 @@ def cases(public: Path, folder: Path) -> list[Case]:
         simulated(folder, "counts, 10,000 times", "poisson_ar1", 10_000, *values),
         regression(folder, "normal(mean, extra)", "normal"),
         regression(folder, "poisson(exp(extra + mean))", "Poisson"),
+        wider("regimes", "regimes", find("earthquakes.csv")),
+        simulated(folder, "regimes, 1,000 times", MODELS / "wider" / "regimes.yaml", 1000),
+        simulated(folder, "regimes, 10,000 times", MODELS / "wider" / "regimes.yaml", 10_000),
+        wider("water samples", "water_samples", None, "--replicates"),
+        wider("seasonal", "seasonal"),
+        simulated(folder, "a cycle, 200 times", MODELS / "mixed" / "trend_and_cycle.yaml", 200),
+        simulated(folder, "a cycle, 2,000 times", MODELS / "mixed" / "trend_and_cycle.yaml", 2000),
+        simulated(folder, "leverage, 100 times", MODELS / "mixed" / "leverage.yaml", 100, "rho=-0.5"),
+        simulated(folder, "leverage, 1,000 times", MODELS / "mixed" / "leverage.yaml", 1000, "rho=-0.5"),
+        wider("outbreak", "outbreak"),
+        shorter_steps(folder),
     ]
 
 
-def fit(case: Case, seed: int) -> tuple[float, float]:
-    """The CPU seconds, and the least ESS."""
+def fit(case: Case, seed: int) -> tuple[float, float, float]:
+    """The CPU seconds, the least ESS, and the largest miss of its reference."""
     with tempfile.TemporaryDirectory() as folder:
         flags = [f"--model={case.model}", f"--ess={case.ess}", f"--seed={seed}", "--threads=1", f"--output={folder}"]
-        seconds = ehmm("fit", case.data, *flags)
+        seconds = ehmm("fit", case.data, *flags, *case.flags)
         summary = pd.read_parquet(Path(folder, "summary.parquet"))
-    return seconds, float(summary[["ess_bulk", "ess_tail"]].to_numpy().min())
+        miss = largest_miss(Path(folder), case.reference) if case.reference else 0
+    return seconds, float(summary[["ess_bulk", "ess_tail"]].to_numpy().min()), miss
 
 
 def peers(all_cases: list[Case]) -> dict[str, dict[str, float]]:
@@ -133,17 +160,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--only", nargs="+", default=[""], help="words that a case's label may have")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--plot", type=Path)
     options = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as folder:
-        all_cases, readings = cases(options.folder, Path(folder)), []
-        best: dict[tuple[Case, int], tuple[float, float]] = {}
+        all_cases = [case for case in cases(options.folder, Path(folder)) if any(w in case.label for w in options.only)]
+        readings = []
+        best: dict[tuple[Case, int], tuple[float, float, float]] = {}
         for case in all_cases * options.rounds:
             readings.append(plain_pass())
             for seed in SEEDS:
-                best[case, seed] = min(fit(case, seed), best.get((case, seed), (np.inf, 0)))
+                best[case, seed] = min(fit(case, seed), best.get((case, seed), (np.inf, 0, 0)))
     p, others = min(readings), {} if options.no_peers else peers(all_cases)
 
     rows, costs = [], {}
@@ -159,6 +188,8 @@ def main() -> None:
             costs[case.label] = {"ehmm": draw, **dict(own)}
     print(f"P = {1000 * p:.2f} ms, and its median reading {1000 * statistics.median(readings):.2f} ms\n")
     print(markdown(["series", "whole fit", "a draw", "in ms", "peers, in ms", "times ahead"], rows))
+    for case in (case for case in all_cases if case.reference):
+        print(f"{case.label}: the largest miss is {max(best[case, seed][2] for seed in SEEDS):.1f} standard errors")
     if options.plot:
         plot(costs, options.plot)
 

@@ -6,7 +6,9 @@ use crate::data::{Series, Wanted};
 use crate::diagnostics::{act, mean_and_sd};
 use crate::error::Result;
 use crate::model::definition::{Definition, Recipe};
+use crate::model::simulate::{Simulation, Simulator};
 use crate::model::{Laws, Model, States, Structure};
+use crate::simd::random::Generator;
 
 /// Added to the seed of every statistical test. Set `EHMM_TEST_SEED` to check that none passes by luck.
 pub fn seed() -> i64 {
@@ -42,6 +44,31 @@ pub fn bind(definition: &Definition, columns: &[&[f64]]) -> Result<Box<dyn Model
 
 pub fn model(text: &str, columns: &[&[f64]]) -> Box<dyn Model> {
     bind(&definition(text).unwrap(), columns).unwrap()
+}
+
+pub fn prior_draw(model: &dyn Model, generator: &mut Generator) -> Vec<f64> {
+    model.structure().make_theta(|_, parameter, theta| parameter.draw(theta, generator))
+}
+
+pub fn simulate(model: &dyn Model, theta: &[f64], generator: &mut Generator) -> Simulation {
+    Simulator::new(model, 1).run(theta, generator)
+}
+
+/// Holds a gradient against central differences.
+pub fn assert_slopes(what: &str, point: &[f64], slopes: &[f64], mut height: impl FnMut(&[f64]) -> f64) {
+    for index in (0..point.len()).step_by(point.len().div_ceil(12).max(1)) {
+        let [up, down] = [1e-6, -1e-6].map(|step| {
+            let mut moved = point.to_vec();
+            moved[index] += step;
+            height(&moved)
+        });
+        let measured = (up - down) / 2e-6;
+        assert!(
+            (slopes[index] - measured).abs() < 1e-4 * (1.0 + measured.abs()),
+            "{what} {index}: {}, not {measured}",
+            slopes[index]
+        );
+    }
 }
 
 /// The mean of one chain's draws, and its Monte Carlo standard error.

@@ -36,7 +36,8 @@ def fit(
     `data` is a pandas or Polars frame or series, an Arrow table, an array, a list, a dict of columns, or a path. An
     unnamed integer index is not taken for time. `model` is a built-in name, a path, or a model file as a dict. Without
     `output`, the results go to a new temporary folder. Any other flag of `ehmm fit` may be a keyword, such as
-    `consecutive=True`. A fit that does not converge raises `EhmmError`, whose `output` can still be loaded.
+    `replicates=True` or `set={"period": 52}`. A fit that does not converge raises `EhmmError`, whose `output` can still
+    be loaded.
     """
     folder = _folder(output)
     with failures("fit the model"), tempfile.TemporaryDirectory() as scratch:

@@ -84,21 +84,22 @@ class Result:
     def to_arviz(self, setting: str | None = None) -> Any:
         """One setting, by default the best, as an InferenceData under ArviZ 0.x and as a DataTree under 1.x.
 
-        `posterior` has the parameters, `posterior_states` the paths that were kept, and `observed_data` the series.
+        `posterior` has the parameters and what is derived from them, `posterior_states` the paths that were kept, and
+        `observed_data` the series, with NaN for a censored value.
         """
         with failures("convert the results for ArviZ"):
             setting = setting or self.settings[0]
             draws = self.draws(setting=setting)
             if draws.empty:
                 raise InputError(f"the setting {setting!r} has no draws after its burn-in; finish the run first")
-            seeds, names = list(draws["seed"].unique()), self.manifest["experiment"]["parameters"]
+            seeds, experiment = list(draws["seed"].unique()), self.manifest["experiment"]
+            names = experiment["parameters"] + experiment.get("derived", [])
             posterior = {name: draws[name].to_numpy().reshape(len(seeds), -1) for name in names}
-            columns = [column for column in self._json("data.json")["columns"] if column["is_observation"]]
-            observed = {column["name"]: np.array(column["values"], dtype=float) for column in columns}
-            times = list(self.states()["time"].unique()) or list(range(1, len(columns[0]["values"]) + 1))
+            data = self._json("data.json")
+            times = list(self.states()["time"].unique()) or list(range(1, len(data["rows"]) + 1))
             groups: dict[str, Group] = {
                 "posterior": (posterior, {"chain": seeds, "draw": range(len(draws) // len(seeds))}),
-                "observed_data": (observed, {"time": times}),
+                "observed_data": _observed(data, times),
             }
             return assemble(groups | self._paths(setting, seeds, times))
 
@@ -145,6 +146,20 @@ class Result:
 
                 return pl.read_parquet(self.path / name, glob=False)
             return _convert(pd.read_parquet(self.path / name), library)
+
+
+def _observed(data: dict[str, Any], times: list[Any]) -> Group:
+    """The series of `data.json`, with a second dimension if they have replicates."""
+    layers: dict[str, list[Any]] = {}
+    for layer in [data, *data.get("replicates", [])]:
+        for column in (column for column in layer["columns"] if column["is_observation"]):
+            values = np.array(column["values"], dtype=float)
+            values[[time for time, _ in column.get("censored", [])]] = np.nan
+            layers.setdefault(column["name"], []).append(values)
+    if "replicates" not in data:
+        return {name: values[0] for name, values in layers.items()}, {"time": times}
+    coordinates = {"time": times, "replicate": list(range(1, len(data["replicates"]) + 2))}
+    return {name: np.column_stack(values) for name, values in layers.items()}, coordinates
 
 
 def _convert(frame: pd.DataFrame, library: Library) -> "pd.DataFrame | pl.DataFrame":

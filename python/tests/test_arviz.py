@@ -34,3 +34,20 @@ def test_no_name_is_lost():
     assert all((array.to_numpy().ravel() == draws[array.ehmm_name]).all() for array in posterior.data_vars.values())
     assert list(converted["posterior_states"].data_vars) == ["time_"]
     assert np.isnan(converted["observed_data"]["mg_l"][1])
+
+
+def test_derived_quantities_replicates_and_censored_values():
+    model = {
+        "constants": {"scale": 1},
+        "parameters": {"sigma": "half_normal(1)"},
+        "states": {"x": {"initial": "normal(0, 1)", "transition": "normal(x, sigma * sqrt(dt))"}},
+        "observations": {"y": "normal(x, 1)"},
+        "derived": {"scaled": "scale * sigma", "size": "exp(x)"},
+    }
+    data = {"time": [1, 2.5, 2.5, 7], "y": [0.3, "<0.1", 0.4, 1.5]}
+    result = ehmm.fit(data, model=model, replicates=True, set={"scale": 4}, ess=100, progress=False)
+    converted = result.to_arviz()
+    assert (converted["posterior"]["scaled"] == 4 * converted["posterior"]["sigma"]).all()
+    np.testing.assert_allclose(converted["posterior_states"]["size"], np.exp(converted["posterior_states"]["x"]))
+    np.testing.assert_equal(converted["observed_data"]["y"].sel(time=2.5).to_numpy(), [np.nan, 0.4])
+    assert list(result.forecast(covariates={"time": [8, 20]})["time"].unique()) == [8, 20]

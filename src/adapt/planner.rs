@@ -19,6 +19,8 @@ const TOO_MANY_PARAMETERS: usize = 16;
 /// The first sizes of a pool and of a filter. A pool that is larger than such a filter may lose to one.
 const FIRST_POOL: usize = 32;
 const FIRST_FILTER: usize = 128;
+/// That of a filter which has no pool beside it. A flattened posterior, with which it starts, bears more noise.
+const LONE_FILTER: usize = 64;
 /// Updates of θ in each cycle of a pool or a filter: as a rule, and for a quiet pool once the warm-up needs no more paths.
 const UPDATES: (u32, u32) = (6, 12);
 /// A quiet pool covers the paths well, so one in this many needs a filter to free it.
@@ -57,7 +59,7 @@ pub struct Planner {
     is_quiet: bool,
 }
 
-/// Whether most of a chain's iterations will be eight updates of θ with an exact likelihood.
+/// Whether most of a chain's iterations will be several updates of θ with an exact likelihood.
 pub fn has_exact_jumps(model: &dyn Model) -> bool {
     has_exact_filter(model) && model.structure().parameters.len() < TOO_MANY_PARAMETERS
 }
@@ -108,7 +110,7 @@ impl Planner {
     fn add_sums(&mut self, model: &dyn Model, are_needed: bool) -> bool {
         self.is_ample = !are_needed;
         if !model.structure().suits_pools() {
-            return self.add(Move::Particles(FIRST_FILTER));
+            return self.add(Move::Particles(LONE_FILTER));
         }
         self.add(Move::Ensemble(FIRST_POOL))
             | (are_needed && model.structure().states.len() > 1 && self.add(Move::Particles(FIRST_FILTER)))
@@ -175,7 +177,7 @@ impl Planner {
         let speeds =
             self.candidates.iter().filter(|candidate| candidate.kind.size().is_none()).map(|candidate| candidate.speed);
         let rival =
-            if model.structure().suits_pools() { Move::Ensemble(FIRST_POOL) } else { Move::Particles(FIRST_FILTER) };
+            if model.structure().suits_pools() { Move::Ensemble(FIRST_POOL) } else { Move::Particles(LONE_FILTER) };
         self.is_ample = is_exact || speeds.fold(0.0, f64::max) * costs.cycle(rival, Effort::USUAL) > AMPLE;
         !self.is_ample && self.add_sums(model, true)
     }

@@ -21,5 +21,7 @@ mod time;
 pub use axis::{Axis, MOST_TIMES, Style, Unit};
 pub use period::Period;
 pub use request::{DateOrder, Decimal, Need, Request, TimeAs, Wanted};
+#[cfg(test)]
+pub use series::Replicate;
 pub use series::{Column, Series};
 pub use spelling::bounds::Censoring;

@@ -3,16 +3,17 @@
 use proptest::prelude::*;
 use rand::SeedableRng;
 
-use super::kalman::Kalman;
+use super::kalman::Dense;
 use super::laplace::gaussian::Gaussian;
 use super::laplace::{Collapsed, Laplace, Map, Reference};
 use crate::model::Model;
-use crate::model::calculus::{Kind, regression};
+use crate::model::calculus::regression;
 use crate::model::evaluator::Evaluator;
-use crate::model::simulate::simulate;
+use crate::model::kind::Kind;
+
 use crate::simd::on_every_path;
 use crate::simd::random::{self, Generator};
-use crate::testing::{Opaque, assert_mean, cases, model, seed};
+use crate::testing::{Opaque, assert_mean, assert_slopes, cases, model, seed, simulate};
 
 const GAP: f64 = f64::NAN;
 
@@ -30,8 +31,8 @@ states:
     )
 }
 
-/// Every family, as a state's law and as an observation's.
-const LAWS: [[&str; 3]; 16] = [
+/// Every family, as a state's law and as an observation's, but for Laplace's, whose formula is rounded off.
+const LAWS: [[&str; 3]; 22] = [
     ["normal(a, b)", "normal(a * x + sin(t), b)", "poisson(b * exp(x))"],
     ["normal(0, 1)", "normal(a * sin(x) + 0.3 * z, b * exp(0.2 * z))", "normal(x + x^2 / 9, a)"],
     ["normal(0, 1)", "normal(a * x, b)", "normal(0, a * exp(x / 2))"],
@@ -48,6 +49,12 @@ const LAWS: [[&str; 3]; 16] = [
     ["normal(0, 1)", "normal(a * x, b)", "log_of_gamma(3 * a, exp(x - z))"],
     ["normal(0, 1)", "normal(a * x, b)", "uniform(x - 5e6 * a, 2 * x + 5e6 * b)"],
     ["normal(0, 1)", "normal(a * x, b)", "log_uniform(a * exp(x / 99 - 200), b * exp(200))"],
+    ["cauchy(a, b / 9)", "cauchy(a * x, b / 9)", "von_mises(a * x, 9 * b)"],
+    ["weibull(3, b)", "weibull(2 + a, b + x / 3)", "beta_binomial(12, a * x, 3 * b)"],
+    ["normal(0, 1)", "mixture(a, normal(a * x, b), 1, normal(0, 1))", "zero_inflated(a / 2, poisson(b * exp(x)))"],
+    ["normal(0, 1)", "normal(a * x, b)", "truncated(normal(x, b), -a - 9, inf)"],
+    ["normal(0, 1)", "normal(a * x, b)", "categorical(a, exp(x), b * exp(-x))"],
+    ["normal(0, 1)", "normal(a * x, b)", "truncated(poisson(b * exp(x)), 1, inf)"],
 ];
 
 /// A model with data from itself that have a gap, and the path behind them.
@@ -56,23 +63,6 @@ fn simulated(laws: [&str; 3], theta: &[f64], times: usize, generator: &mut Gener
     let mut simulation = simulate(model(&text, &[&vec![GAP; times]]).as_ref(), theta, generator);
     simulation.observed[0].iter_mut().skip(2).step_by(5).for_each(|value| *value = GAP);
     (model(&text, &[&simulation.observed[0]]), simulation.path)
-}
-
-/// Holds a gradient against central differences.
-fn assert_slopes(what: &str, point: &[f64], slopes: &[f64], mut height: impl FnMut(&[f64]) -> f64) {
-    for index in (0..point.len()).step_by(point.len().div_ceil(12)) {
-        let [up, down] = [1e-6, -1e-6].map(|step| {
-            let mut moved = point.to_vec();
-            moved[index] += step;
-            height(&moved)
-        });
-        let measured = (up - down) / 2e-6;
-        assert!(
-            (slopes[index] - measured).abs() < 1e-4 * (1.0 + measured.abs()),
-            "{what} {index}: {}, not {measured}",
-            slopes[index]
-        );
-    }
 }
 
 proptest! {
@@ -219,7 +209,7 @@ proptest! {
         let (model, exact) = (linear.model(), thetas.map(|theta| linear.dense(theta).0));
         let evaluator = Evaluator::new(model.as_ref());
         on_every_path(|| {
-            let found = Kalman::new(&evaluator).log_likelihoods(&evaluator, std::array::from_fn(|lane| &thetas[lane % 2][..]));
+            let found = Dense::new(&evaluator).log_likelihoods(&evaluator, std::array::from_fn(|lane| &thetas[lane % 2][..]));
             assert!((0..8).all(|lane| (found[lane] - exact[lane % 2]).abs() < 1e-8 * (1.0 + found[lane].abs())), "{found:?} {exact:?}");
         });
     }
@@ -251,7 +241,7 @@ fn the_kalman_filter_draws_paths_from_their_law() {
         let (linear, theta) = (Linear { matrix, loadings, data: data.clone() }, [0.2, 0.6]);
         let (model, mut generator) = (linear.model(), Generator::seed_from_u64(seed() as u64));
         let evaluator = Evaluator::new(model.as_ref());
-        let (mut kalman, mut paths) = (Kalman::new(&evaluator), vec![vec![0.0; 5 * size]; 20_000]);
+        let (mut kalman, mut paths) = (Dense::new(&evaluator), vec![vec![0.0; 5 * size]; 20_000]);
         paths.iter_mut().for_each(|path| kalman.draw_path(&evaluator, &theta, &mut generator, path).unwrap());
         for (entry, (mean, variance)) in linear.dense(theta).1.into_iter().enumerate() {
             let gaps: Vec<f64> = paths.iter().map(|path| (path[entry] - mean) / variance.sqrt()).collect();
@@ -272,7 +262,7 @@ observations: {y: 'normal(x, 1e-13)'}";
         -0.5 * ((gap / sd).powi(2) + (std::f64::consts::TAU * sd * sd).ln())
     });
     let evaluator = Evaluator::new(model.as_ref());
-    let found = Kalman::new(&evaluator)
+    let found = Dense::new(&evaluator)
         .log_likelihoods(&evaluator, [&[2e-4], &[0.0], &[-1.0], &[f64::NAN], &[1.0], &[1.0], &[1.0], &[1.0]]);
     let exact =
         2.0 * log_normal(0.0, 1e9) + data.windows(3).map(|y| log_normal(y[2] - 2.0 * y[1] + y[0], 2e-4)).sum::<f64>();

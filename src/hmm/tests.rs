@@ -10,11 +10,11 @@ use crate::filter::path::PathDensity;
 use crate::model::Model;
 use crate::model::evaluator::Evaluator;
 use crate::model::ricker::{PAPER_VALUES, Ricker};
-use crate::model::simulate::simulate;
+
 use crate::simd::on_every_path;
 use crate::simd::random::Generator;
 use crate::simd::reduce::log_sum_exp;
-use crate::testing::{LinearGaussian, assert_mean, cases, model, seed};
+use crate::testing::{LinearGaussian, assert_mean, cases, model, seed, simulate};
 
 const NONE: f64 = f64::NEG_INFINITY;
 

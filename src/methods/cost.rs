@@ -10,6 +10,7 @@ use crate::model::calculus::recursion::Recursion;
 use crate::model::calculus::{Calculus, regression};
 use crate::model::kind::{Kind, Route, kind, route};
 use crate::model::lattice::Lattice;
+use crate::moves::marginal::FORWARD_BATCH;
 
 pub struct Costs<'m> {
     model: &'m dyn Model,
@@ -55,6 +56,10 @@ impl<'m> Costs<'m> {
                 .sum(),
             per_observation: if structure.observations_use_theta { observation } else { 0.0 },
             per_pair: match (structure.is_gaussian(), structure.states.len()) {
+                _ if structure.is_staged() => 20.0 * components,
+                _ if structure.states.iter().any(|state| state.transition.distribution.family().is_none()) => {
+                    4.0 * components
+                }
                 (true, 1) => 0.16,
                 (true, _) => 0.2 + 0.12 * components,
                 (false, 1) if structure.has_counts() => 0.3,
@@ -193,7 +198,8 @@ impl<'m> Costs<'m> {
     pub fn cycle(&self, kind: Move, effort: Effort) -> f64 {
         let Effort { updates, lead, newton_steps, gradient_steps, noise_steps } = effort;
         match kind {
-            Move::Kalman | Move::Forward => 8.0 * self.proposal() + self.exact(),
+            Move::Kalman => 8.0 * self.proposal() + self.exact(),
+            Move::Forward => FORWARD_BATCH as f64 * (self.proposal() + self.exact() / 8.0),
             Move::Noise => {
                 let (fit, walk) = self.guide();
                 self.proposal() + newton_steps * (fit + walk) + (2.0 + 1.5 * noise_steps) * walk

@@ -13,7 +13,7 @@ pub const FREEING_PARTICLES: usize = 16;
 pub enum Move {
     /// Eight updates of θ with the [Kalman filter](crate::moves::marginal).
     Kalman,
-    /// The same with the forward algorithm.
+    /// A few with the forward algorithm.
     Forward,
     /// One update of the [noise](crate::moves::noise), and one of θ.
     Noise,

@@ -194,9 +194,10 @@ impl Structure {
         self.states.iter().all(|state| state.pool.is_some())
     }
 
-    /// Whether pools can serve `auto`. Between two times, particles sum over the states with no pairs to weigh.
+    /// Whether pools can serve `auto`. Between two times, particles sum over the states with no pairs to weigh. A staged
+    /// model must be asked about each pair, so that a small pool costs as much as thousands of particles.
     pub(crate) fn suits_pools(&self) -> bool {
-        self.has_density && !self.timeline.has_sub_steps()
+        !self.is_staged() && !self.timeline.has_sub_steps()
     }
 
     /// Whether a step is made one state at a time.

@@ -1,6 +1,6 @@
 //! Updates of θ with an [exact](Exact) likelihood.
 //!
-//! A jump does not depend on where the chain is. So one step of a random walk and seven jumps can be drawn at once,
+//! A jump does not depend on where the chain is. So one step of a random walk and several jumps can be drawn at once,
 //! filtered side by side, and then accepted or refused in turn. The path is drawn only if somebody asks for it.
 
 use rand::{Rng, SeedableRng};
@@ -13,6 +13,9 @@ use crate::filter::likelihood::{Exact, Likelihood};
 use crate::simd::lanes::LANES;
 use crate::simd::random::Generator;
 
+/// The forward algorithm asks the model about each θ in turn, so a full vector of them costs more than it gains.
+pub const FORWARD_BATCH: usize = 5;
+
 pub struct Marginal {
     filter: Exact,
     /// If there is one, it moves θ in place of the jumps.
@@ -20,14 +23,15 @@ pub struct Marginal {
     proposer: Proposer,
     current: Point,
     log_likelihood: f64,
-    proposed: [Point; LANES],
+    proposed: Vec<Point>,
 }
 
 impl Marginal {
     pub fn new(Context { evaluator, .. }: &Context, proposer: Proposer, differences: Option<Differences>) -> Self {
         let current = Point::new(evaluator.structure.parameters.len());
-        let proposed = std::array::from_fn(|_| current.clone());
-        Marginal { filter: Exact::new(evaluator), differences, proposer, current, log_likelihood: 0.0, proposed }
+        let filter = Exact::new(evaluator);
+        let proposed = vec![current.clone(); if matches!(filter, Exact::Forward(_)) { FORWARD_BATCH } else { LANES }];
+        Marginal { filter, differences, proposer, current, log_likelihood: 0.0, proposed }
     }
 
     fn jump(&mut self, Context { evaluator, generator, state, counts, power }: &mut Context) {
@@ -35,10 +39,18 @@ impl Marginal {
             self.proposer.draw(evaluator.structure, Some(&self.current).filter(|_| lane == 0), generator, point);
         }
         let is_allowed = |point: &Point| point.log_prior > f64::NEG_INFINITY;
-        let thetas =
-            self.proposed.each_ref().map(|point| if is_allowed(point) { &point.theta[..] } else { &state.theta });
+        let mut thetas = [&state.theta[..]; LANES];
+        thetas
+            .iter_mut()
+            .zip(&self.proposed)
+            .filter(|it| is_allowed(it.1))
+            .for_each(|(theta, point)| *theta = &point.theta);
         let (mut log_likelihoods, mut current) = ([0.0; LANES], &self.current);
-        self.filter.log_likelihoods(evaluator, &thetas, &mut log_likelihoods);
+        self.filter.log_likelihoods(
+            evaluator,
+            &thetas[..self.proposed.len()],
+            &mut log_likelihoods[..self.proposed.len()],
+        );
         for (lane, (point, log_likelihood)) in self.proposed.iter().zip(log_likelihoods).enumerate() {
             let threshold = current.threshold(point, lane > 0, *power, generator);
             if counts.parameters.record(log_likelihood - self.log_likelihood > threshold) {

@@ -1,11 +1,11 @@
 use proptest::prelude::*;
 use rand::SeedableRng;
-use statrs::distribution::{ContinuousCDF, Normal};
+use statrs::distribution::{Binomial, ContinuousCDF, Discrete, Normal, Poisson};
 
 use super::gauss::{Axis, Summer, Weights};
 use super::lanes::{self, Kernel, Operand, kernel};
 use super::random::{self, Generator};
-use super::{Unit, log_gauss, math, on_every_path, reduce, resample, sort};
+use super::{Unit, counts, log_gauss, math, on_every_path, reduce, resample, sort};
 use crate::testing::{cases, seed};
 
 fn assert_close(name: &str, x: f64, kernel: Kernel<1>, exact: f64, floor: f64) {
@@ -168,4 +168,50 @@ fn the_log_of_a_gamma_with_a_tiny_shape_does_not_underflow() {
 #[test]
 fn the_portable_path_always_runs() {
     assert_eq!(Unit::available().last().map(|unit| unit.name()), Some("portable"));
+}
+
+/// Each array mixes all the laws, so that lanes which search and lanes which reject lie side by side.
+#[test]
+fn binomial_and_poisson_variates_have_their_exact_laws() {
+    const EACH: usize = 60_000;
+    let laws = [
+        (0.0, 0.3),
+        (1.0, 0.5),
+        (9.0, 1.0),
+        (30.0, 0.0),
+        (700.0, 0.002),
+        (79.0, 0.5),
+        (82.0, 0.5),
+        (500.0, 0.9),
+        (60.0, 0.97),
+        (1e4, 0.3),
+        (3e9, 2e-8),
+    ];
+    let [sizes, chances, means] =
+        [|law: &(f64, f64)| law.0, |law: &(f64, f64)| law.1, |law: &(f64, f64)| law.0 * law.1]
+            .map(|part| laws.iter().map(part).cycle().take(EACH * laws.len()).collect::<Vec<f64>>());
+    let mut generator = Generator::seed_from_u64(seed() as u64);
+    on_every_path(|| {
+        let [mut binomials, mut poissons] = [(); 2].map(|()| sizes.clone());
+        counts::binomials(&mut generator, [Operand::Cells(&sizes), Operand::Cells(&chances)], 1, &mut binomials);
+        counts::poissons(&mut generator, Operand::Cells(&means), 1, &mut poissons);
+        for (index, &(size, chance)) in laws.iter().enumerate() {
+            let (binomial, poisson) =
+                (Binomial::new(chance, size as u64).unwrap(), Poisson::new((size * chance).max(1e-300)).unwrap());
+            let masses: [&dyn Fn(u64) -> f64; 2] = [&|count| binomial.ln_pmf(count).exp(), &|count| poisson.pmf(count)];
+            for (draws, mass) in [&binomials, &poissons].into_iter().zip(masses) {
+                let mut tally = vec![0.0; (size * chance * 1.2) as usize + 80];
+                draws.iter().skip(index).step_by(laws.len()).for_each(|&draw| tally[draw as usize] += 1.0);
+                let cells = tally.iter().zip(0..).map(|(&seen, count)| (seen, EACH as f64 * mass(count)));
+                assert!(cells.clone().all(|(seen, due)| seen == 0.0 || due > 1e-7), "{size} {chance}");
+                let terms: Vec<f64> =
+                    cells.filter(|cell| cell.1 > 10.0).map(|(seen, due)| (seen - due).powi(2) / due).collect();
+                let (statistic, count) = (terms.iter().sum::<f64>(), terms.len() as f64);
+                assert!(
+                    statistic < count + 5.0 * (2.0 * count).sqrt() + 8.0,
+                    "{size} {chance}: χ² is {statistic} on {count}"
+                );
+            }
+        }
+    });
 }

@@ -69,21 +69,32 @@ fn a_fit_that_does_not_converge_says_so() {
 #[test]
 fn every_shipped_model_is_fitted_to_its_own_simulation() {
     let desk = Desk::new();
-    let built_in: Vec<String> =
-        desk.ehmm("models", 0).out.lines().map(|line| line.split(' ').next().unwrap().into()).collect();
-    assert_eq!(built_in.len(), 10);
+    let built_in: Vec<String> = desk
+        .ehmm("models", 0)
+        .out
+        .lines()
+        .filter_map(|line| Some(line.strip_prefix("  ")?.split(' ').next()?.into()))
+        .collect();
+    assert_eq!(built_in.len(), 21);
+    let gallery = std::fs::read_to_string(repository("docs/gallery.md")).unwrap();
+    desk.write("catch.csv", (0..30).fold("catch".into(), |text: String, time| format!("{text}\n{}", 3 + time % 7)));
     for name in &built_in {
-        desk.write(&format!("models/{name}.yaml"), desk.ehmm(&format!("models {name}"), 0).out);
+        let text = desk.ehmm(&format!("models {name}"), 0).out;
+        assert!(gallery.contains(&text), "run scripts/make_gallery.py for {name}");
+        desk.write(&format!("models/{name}.yaml"), text);
     }
     desk.copy(&repository("experiments/models/harder"), "models");
     for name in desk.files("models").keys() {
         let values = match name.as_str() {
-            "ricker.yaml" => " --set r=20 --set phi=5",
-            "outliers.yaml" => " --set drift=2 --set sigma=0.5 --set scale=0.3",
-            _ => "",
+            "ricker.yaml" => "--length 30 --set r=20 --set phi=5",
+            "outliers.yaml" => "--length 30 --set drift=2 --set sigma=0.5 --set scale=0.3",
+            "theta_logistic.yaml" => "--length 40 --set r=0.3 --set sigma=0.4 --set sigma_obs=0.05",
+            "surplus_production.yaml" => "--covariates catch.csv --set capacity=100",
+            "sir.yaml" | "seir.yaml" | "open_n_mixture.yaml" => "--length 7 --seed 2",
+            _ => "--length 30",
         };
-        desk.ehmm(&format!("simulate --model models/{name} --length 30 --unobserved 2 --output {name}.csv{values}"), 0);
-        desk.ehmm(&format!("fit {name}.csv --model models/{name} --ess 200"), 0).says("Converged");
+        desk.ehmm(&format!("simulate --model models/{name} --unobserved 2 --output {name}.csv {values}"), 0);
+        desk.ehmm(&format!("fit {name}.csv --model models/{name} --ess 200 --allow-constant"), 0).says("Converged");
     }
 }
 

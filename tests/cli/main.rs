@@ -17,3 +17,4 @@ mod slurm;
 mod stored;
 mod support;
 mod upgrading;
+mod wider;

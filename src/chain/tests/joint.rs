@@ -7,8 +7,8 @@ use crate::chain::{Chain, generator};
 use crate::methods::plan::Move;
 use crate::methods::{METHODS, Parts};
 use crate::model::Model;
-use crate::model::simulate::simulate;
-use crate::testing::{assert_mean, bind, definition, model, seed};
+
+use crate::testing::{assert_mean, bind, definition, model, prior_draw, seed, simulate};
 
 const TIMES: usize = 5;
 
@@ -57,8 +57,7 @@ fn check_invariance(text: &str, lead: usize, words: &str, only: Option<Move>) {
     }
     let (setting, mut changes) = (setting(typical.as_ref(), words), vec![Vec::new(); 9]);
     for replicate in 0..6000 {
-        let theta: Vec<f64> =
-            typical.structure().parameters.iter().map(|parameter| parameter.draw(&mut generator)).collect();
+        let theta = prior_draw(typical.as_ref(), &mut generator);
         let mut simulation = simulate(typical.as_ref(), &theta, &mut generator);
         simulation.observed[0][..lead].fill(f64::NAN);
         let (data, model) = (&simulation.observed[0], bind(&definition, &[&simulation.observed[0]]).unwrap());
@@ -148,8 +147,7 @@ fn auto_is_calibrated() {
     let blank = model(&text(1), &[&[f64::NAN; 12]]);
     let ranks = |series: i64| {
         let mut generator = generator(seed() + series, "calibration");
-        let theta: Vec<f64> =
-            blank.structure().parameters.iter().map(|parameter| parameter.draw(&mut generator)).collect();
+        let theta = prior_draw(blank.as_ref(), &mut generator);
         let model: Box<dyn Model> = model(&text(1), &[&simulate(blank.as_ref(), &theta, &mut generator).observed[0]]);
         let draws = crate::Sampler::new("auto").sample(model.as_ref(), 600, seed() + series).unwrap();
         draws

@@ -3,6 +3,7 @@
 mod bookkeeping;
 mod exact;
 mod joint;
+mod wider;
 
 use crate::chain::Chain;
 use crate::methods::setting::{PoolDensity, PoolDraws, ProposalKind, Setting};
@@ -45,7 +46,7 @@ fn joint_draws(mut chain: Chain, iterations: usize) -> Vec<Vec<f64>> {
     for iteration in 0..iterations {
         if chain.step().unwrap() && iteration >= iterations / 10 {
             chain.catch_up().unwrap();
-            structure.natural_path(&chain.context.state.path, &mut natural);
+            structure.show(&chain.context.state.theta, &chain.context.state.path, &mut natural);
             draws
                 .iter_mut()
                 .zip(chain.context.state.theta.iter().chain(&natural))

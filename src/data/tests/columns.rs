@@ -44,7 +44,7 @@ fn amounts_are_read_as_their_numbers() {
         ("t;n|1;12%|2;0.13|3;14%", "", "? row 3: `0.13` in `n` is not in the unit of `12%`"),
         ("t;n|1;5 kg|2;700 g|3;6 kg", "", "? row 3: `700 g`"),
         ("t;n|1;$5|2;€7|3;$6", "", "? row 3: `€7`"),
-        ("t;n|1;5|2;<0.5|3;6", "", "? row 3: `<0.5` in `n` is not a finite number"),
+        ("t;n|1;5|2;<LOD|3;6", "", "? row 3: `<LOD`"),
         ("t;n|1;5|2;M|3;6", "missing=M", "5 _ 6 @ 1 .. 3"),
     ]);
     assert_eq!(

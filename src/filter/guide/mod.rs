@@ -8,6 +8,8 @@
 mod lines;
 mod map;
 mod policy;
+#[cfg(test)]
+mod tests;
 mod walk;
 
 pub use map::Guide;

@@ -5,7 +5,7 @@ use super::tape::{Registers, Tape};
 use super::term::{Algebra, Input, Term};
 use crate::testing::cases;
 
-const SPECIAL: [&str; 4] = ["softplus", "lgamma", "digamma", "trigamma"];
+const SPECIAL: [&str; 3] = ["softplus", "digamma", "trigamma"];
 
 /// The values of some terms at one time.
 fn values(terms: &[Term], states: &[f64]) -> Vec<f64> {

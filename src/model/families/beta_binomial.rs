@@ -1,7 +1,13 @@
 //! A binomial count whose probability has a beta law.
 
 use super::prelude::*;
-use crate::model::special::{ln_beta, ln_sum};
+use crate::model::special::{Tails, from_below, ln_beta, ln_sum};
+
+/// The most masses in a sum. A search can make n as large as it likes, and past this a count is as good as continuous.
+const MOST_TERMS: usize = 100_000;
+/// The logarithms of a complement that has lost too many digits, and of a term that is lost in a sum.
+const SMALL: f64 = -12.0;
+const LOST: f64 = -45.0;
 
 pub static FAMILY: Family = Family {
     name: "beta_binomial",
@@ -27,16 +33,7 @@ pub static FAMILY: Family = Family {
             }),
         );
     },
-    tails: |x, [n, a, b]| {
-        let mut log_mass = ln_beta(a, n + b) - ln_beta(a, b);
-        let mut tails = [log_mass, f64::NEG_INFINITY];
-        for count in (1..=n as u64).map(|count| count as f64) {
-            log_mass += libm::log((n - count + 1.0) / count * (a + count - 1.0) / (b + n - count));
-            let side = &mut tails[usize::from(count > x)];
-            *side = ln_sum(*side, log_mass);
-        }
-        tails
-    },
+    tails: |x, [n, a, b]| if x < 0.5 * n { tails(x, [n, a, b]) } else { swapped(tails(n - x - 1.0, [n, b, a])) },
     formula: |x, [n, a, b]| {
         let ways = (n + 1.0).ln_gamma() - (x + 1.0).ln_gamma() - (n - x + 1.0).ln_gamma();
         let log_beta = |a, b| Term::ln_gamma(a) + Term::ln_gamma(b) - Term::ln_gamma(a + b);
@@ -51,6 +48,31 @@ pub static FAMILY: Family = Family {
     },
     moments: |[n, a, b]| (n * a / (a + b), (n * a * b * (a + b + n) / (a + b + 1.0)).sqrt() / (a + b)),
 };
+
+/// For an `x` in the lower half.
+fn tails(x: f64, [n, a, b]: [f64; 3]) -> Tails {
+    if x > MOST_TERMS as f64 {
+        return beta_tails(a, b, x + 0.5, n - x - 0.5);
+    }
+    let next = |&(count, log_mass): &(f64, f64)| {
+        (count < n).then(|| {
+            (count + 1.0, log_mass + libm::log((n - count) / (count + 1.0) * (a + count) / (b + (n - count - 1.0))))
+        })
+    };
+    let mut masses = std::iter::successors(Some((0.0, ln_beta(a, n + b) - ln_beta(a, b))), next).map(|mass| mass.1);
+    let [below, rest] = from_below(masses.by_ref().take(x as usize + 1).fold(f64::NEG_INFINITY, ln_sum).min(0.0));
+    if rest > SMALL {
+        return [below, rest];
+    }
+    let mut above = f64::NEG_INFINITY;
+    for log_mass in masses.by_ref().take(MOST_TERMS) {
+        above = ln_sum(above, log_mass);
+        if log_mass < above + LOST {
+            return [below, above];
+        }
+    }
+    [below, if masses.next().is_some() { above.max(rest) } else { above }]
+}
 
 /// With both arguments at one end, nothing says what their ratio is.
 fn end([n, a, b]: [f64; 3]) -> Limit {

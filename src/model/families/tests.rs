@@ -152,3 +152,12 @@ fn a_law_takes_its_limit_at_the_edge_of_its_range() {
     }
     assert_eq!(named("negative_binomial").unwrap().log_density(0.0, [-1.0, 0.0, 0.0]), -INFINITY);
 }
+
+#[test]
+fn a_tail_of_a_huge_beta_binomial_is_that_of_its_beta_law() {
+    for (x, n) in [(2e4, 1e5), (8e4, 1e5), (2e14, 1e15)] {
+        let tails = |name: &str, x: f64, arguments| (named(name).unwrap().tails)(x, arguments);
+        let (own, limit) = (tails("beta_binomial", x, [n, 2.0, 5.0]), tails("beta", x / n, [2.0, 5.0, 0.0]));
+        assert!((0..2).all(|side| (own[side] - limit[side]).abs() < 1e-3), "{own:?} {limit:?}");
+    }
+}

@@ -27,18 +27,19 @@ impl Description {
         let mut resolver = Resolver::new(self, &steps);
         let (priors, mut laws) = (resolver.priors()?, self.laws(&mut resolver)?);
         let mut structure = self.outline(&resolver.graph.vertices, &laws)?;
-        laws.retain(|bound| bound.site.scope != Scope::Pool || structure.has_density);
+        let mut pools: Vec<Bound> =
+            laws.extract_if(.., |bound| bound.site.scope == Scope::Pool).filter(|_| structure.has_density).collect();
         resolver.check_data(&mut laws, structure.has_density)?;
         (structure.parameters, structure.cautions, structure.derived) =
             (priors.parameters, priors.cautions, resolver.derived()?);
 
-        let (mut roles, mut pools, mut observed) = (BTreeMap::new(), Vec::new(), Vec::new());
+        let (mut roles, mut observed) = (BTreeMap::new(), Vec::new());
         let reaches_edges = structure.has_counts() || !structure.has_density;
         for bound in &laws {
             match bound.site.scope {
                 Scope::Initial => _ = roles.insert(Role::Initial(bound.index), (bound.law, bound.ids.clone())),
                 Scope::Transition => _ = roles.insert(Role::Transition(bound.index), (bound.law, bound.ids.clone())),
-                Scope::Pool => pools.push((bound.index, bound.ids.clone())),
+
                 _ => observed.extend(observations::of_law(
                     &steps,
                     &resolver.graph,
@@ -48,6 +49,9 @@ impl Description {
                 )?),
             }
         }
+        // A pool reads the observed values, whose own faults make more sense to a user.
+        resolver.check_data(&mut pools, structure.has_density)?;
+        let pools: Vec<_> = pools.into_iter().map(|bound| (bound.index, bound.ids)).collect();
         observed.sort_by_key(|(own, _)| (own.layer > 0 || own.is_censored(), own.layer));
         for (index, (observation, ids)) in observed.into_iter().enumerate() {
             roles.insert(Role::Observation(index), (&self.observations[observation.series].1, ids));

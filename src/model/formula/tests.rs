@@ -3,10 +3,10 @@ use proptest::prelude::*;
 use super::syntax::{Expression, Formula, Kind};
 use crate::filter::path::PathDensity;
 use crate::model::block::Block;
-use crate::model::definition::{BUILT_IN, Definition, built_in};
+use crate::model::definition::Definition;
 use crate::model::evaluator::Evaluator;
 use crate::model::ricker::Ricker;
-use crate::model::{Laws, Model};
+use crate::model::{Laws, Model, built_in};
 use crate::simd::on_every_path;
 use crate::testing::{bind, cases, definition, model};
 use crate::yaml;
@@ -69,6 +69,12 @@ fn interpret(part: &Expression, names: &dyn Fn(&str) -> f64) -> Option<f64> {
         ("cos", [x]) => x.cos(),
         ("tanh", [x]) => x.tanh(),
         ("logit", [p]) if *p < 0.999 => (p / (1.0 - p)).ln(),
+        ("expm1", [x]) => x.exp_m1(),
+        ("lgamma", [x]) if *x > 1e-3 => libm::lgamma(*x),
+        ("floor", [x]) if (x - x.round()).abs() > 1e-6 => x.floor(),
+        ("round", [x]) if (x - x.floor() - 0.5).abs() > 1e-6 => x.round(),
+        ("mod", [a, b]) if (a / b - (a / b).round()).abs() > 1e-6 && b.abs() > 1e-2 => a - b * (a / b).floor(),
+        ("atan2", [y, x]) if y.abs() > 1e-4 => y.atan2(*x),
         ("inv_logit", [x]) => 1.0 / (1.0 + (-x).exp()),
         _ => return None,
     };
@@ -80,8 +86,8 @@ fn formulas() -> impl Strategy<Value = String> {
     pick("x x x a b z t pi 2 3 0.5 1 1.5e-1").prop_map(String::from).prop_recursive(4, 24, 3, move |inner| {
         prop_oneof![
             4 => (inner.clone(), pick("+ - * / + - * ^ < <= > >= == !="), inner.clone()).prop_map(|(a, operator, b)| format!("({a} {operator} {b})")),
-            2 => (pick("- exp log log1p sqrt abs sin cos tanh logit inv_logit"), inner.clone()).prop_map(|(name, a)| format!("({name}({a}))")),
-            1 => (pick("min max"), inner.clone(), inner.clone()).prop_map(|(name, a, b)| format!("{name}({a}, {b})")),
+            2 => (pick("- exp log log1p sqrt abs sin cos tanh logit inv_logit expm1 lgamma floor round"), inner.clone()).prop_map(|(name, a)| format!("({name}({a}))")),
+            1 => (pick("min max mod atan2"), inner.clone(), inner.clone()).prop_map(|(name, a, b)| format!("{name}({a}, {b})")),
             1 => (inner.clone(), inner.clone(), inner).prop_map(|(a, b, c)| format!("if_else({a} > 1.01, {b}, {c})")),
         ]
     })
@@ -127,8 +133,8 @@ proptest! {
     }
 
     #[test]
-    fn no_edit_of_a_model_file_makes_it_panic(which in 0..BUILT_IN.len(), place: prop::sample::Index, cut in 0..12usize, patch in "[-:{}\\[\\](),&*#a-z0-9 \n]{0,4}") {
-        let mut text = BUILT_IN[which].1.to_string();
+    fn no_edit_of_a_model_file_makes_it_panic(which in 0..built_in::all().count(), place: prop::sample::Index, cut in 0..12usize, patch in "[-:{}\\[\\](),&*#a-z0-9 \n]{0,4}") {
+        let mut text = built_in::all().nth(which).unwrap().text.to_string();
         let start = place.index(text.len());
         text.replace_range(start..(start + cut).min(text.len()), &patch);
         prop_assert!(definition(&text).and_then(|definition| bind(&definition, &[&[3.0, f64::NAN, 5.0]])).err().is_none_or(|error| error.is_bad_input()));
@@ -186,7 +192,37 @@ fn faults_in_a_model_are_explained() {
         ("normal(0, 2)", "normal(log(y + 1), 2)", "if_else(observed(y)"),
         ("normal(0, 2)", "uniform(0, 2)", "must be able to reach every value"),
         ("normal(mu, 1)", "normal(x, 1)", "no state before the first time"),
-        ("half_normal(1)", "half_normal(mu)", "a prior's arguments must be fixed numbers"),
+        ("normal(0, 1)", "normal(0, sigma)", "only the parameters above it"),
+        ("half_normal(1)", "half_normal(-exp(mu))", "for every draw of the parameters above it"),
+        ("mu + x, sigma", "new(x), sigma", "is the value that this law gives"),
+        (
+            "states:",
+            "states:\n  w: {initial: 0, transition: new(x)}",
+            "line 5: `new(x)` has no value yet, since states are made in the order of the file; move `x` above `w`",
+        ),
+        ("states:", "states:\n  w: {initial: log(-1), transition: w}", "line 5: this is NaN at time 1"),
+        (
+            "states:",
+            "states:\n  w: {initial: 'categorical(1, -1)', transition: w}",
+            "line 5: a weight of `categorical` must be zero or more",
+        ),
+        (
+            "states:",
+            "definitions: {m: 'pick(w, 1, 2)'}\nstates:\n  w: {initial: 1, transition: 'categorical(1, m, 1)'}",
+            "from 1 to 2, but is 3 when `w` is 3",
+        ),
+        ("mu + x, sigma", "mu + lag(x, 0.5), sigma", "a lag must be a whole number from 1 to 400"),
+        (
+            "mu + x, sigma",
+            "mu + lag(y, 1), sigma",
+            "`lag(y, 1)` lands in a gap, at time 2 (row 3 of data.csv); guard it",
+        ),
+        (
+            "states:",
+            "max_dt: 1e-7\nstates:",
+            "line 4: a `max_dt` of 1e-7 cuts the series into 20,000,000 steps, over the limit",
+        ),
+        ("exp(x))", "exp(lag(x, 1)))\nmax_dt: 1", "`lag` cannot be used with `max_dt`"),
         ("half_normal(1)", "poisson(1)", "must be continuous"),
         ("half_normal(1)", "uniform(2, 1)", "low below high"),
         ("  mu:", "  seed:", "line 2: a parameter cannot be called `seed`"),
@@ -229,7 +265,7 @@ fn a_covariate_may_be_missing_where_it_is_not_needed() {
 
 #[test]
 fn what_does_not_depend_on_theta_is_computed_once_for_a_pool() {
-    let model = model(built_in("ricker").unwrap().1, &[&[1.0, 2.0]]);
+    let model = model(built_in::named("ricker").unwrap().text, &[&[1.0, 2.0]]);
     assert_eq!((model.structure().features, model.structure().observations_use_theta), (1, false));
 }
 
@@ -238,7 +274,7 @@ fn ricker_as_formulas_is_the_hand_written_model() {
     let (counts, theta, path) = ([f64::NAN, 4.0, 0.0, 17.0], [40.0, 0.2, 2.1], [3.0, 1.2, -2.0, 2.5]);
     let terms = |model: &dyn Model| {
         let (mut evaluator, mut pool) = (Evaluator::new(model), Laws::default());
-        pool.reset(1, 1, 1);
+        pool.reset((1, 3), 1, 1);
         let mut terms = vec![
             PathDensity::new(&evaluator).set(&evaluator, &path).evaluate(&mut evaluator, &theta),
             model.structure().log_prior(&theta),
@@ -249,8 +285,10 @@ fn ricker_as_formulas_is_the_hand_written_model() {
         });
         terms
     };
-    let (by_hand, formulas) =
-        (terms(&Ricker::new(&counts).unwrap()), terms(model(built_in("ricker").unwrap().1, &[&counts]).as_ref()));
+    let (by_hand, formulas) = (
+        terms(&Ricker::new(&counts).unwrap()),
+        terms(model(built_in::named("ricker").unwrap().text, &[&counts]).as_ref()),
+    );
     assert!(by_hand.iter().zip(formulas).all(|(a, b)| (a - b).abs() < 1e-10));
 }
 
@@ -262,7 +300,7 @@ fn built_in_priors_follow_the_scale_of_the_data() {
                 .unwrap()
                 .structure()
                 .parameters[parameter]
-                .default_start()
+                .default_start(&[])
         };
         assert!((start(1e6) / start(1.0) / 1e6 - 1.0).abs() < 0.01, "{name}");
     }

@@ -1,19 +1,30 @@
 //! The distributions, from their textbook densities, with random arguments.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::{PI, SQRT_2, TAU};
 
 use libm::lgamma;
 
-use super::terms::{Maker, Point, Range, Term, call, join};
+use super::terms::{Maker, Point, Range, Site, Term, call, join};
 
 pub struct Law {
     pub family: &'static str,
     arguments: Vec<Term>,
+    /// The laws inside it.
+    parts: Vec<Law>,
 }
 
 impl Law {
     pub fn new<const N: usize>(family: &'static str, arguments: [Term; N]) -> Law {
-        Law { family, arguments: arguments.into() }
+        Law { family, arguments: arguments.into(), parts: Vec::new() }
+    }
+
+    fn around<const N: usize>(self, parts: [Law; N]) -> Law {
+        Law { parts: parts.into(), ..self }
+    }
+
+    pub fn is_count(&self) -> bool {
+        let counts = ["poisson", "negative_binomial", "binomial", "bernoulli", "beta_binomial", "categorical"];
+        self.parts.first().map_or(counts.contains(&self.family), Law::is_count)
     }
 
     pub fn fixed<const N: usize>(family: &'static str, arguments: [f64; N]) -> Law {
@@ -21,11 +32,44 @@ impl Law {
     }
 
     pub fn text(&self) -> String {
-        let arguments: Vec<&str> = self.arguments.iter().map(|argument| argument.text.as_str()).collect();
-        format!("{}({})", self.family, arguments.join(", "))
+        let mut words: Vec<String> = self.arguments.iter().map(|argument| argument.text.clone()).collect();
+        for (part, index) in self.parts.iter().zip(0..) {
+            words.insert(if self.family == "truncated" { 0 } else { 2 * index + 1 }, part.text());
+        }
+        format!("{}({})", self.family, words.join(", "))
     }
 
-    pub fn density(&self, at: &Point) -> impl Fn(f64) -> f64 + use<> {
+    pub fn density(&self, at: &Point) -> Box<dyn Fn(f64) -> f64> {
+        let Some(first) = self.parts.first().map(|part| part.density(at)) else {
+            return Box::new(self.plain_density(at));
+        };
+        let (values, is_count): (Vec<f64>, _) =
+            (self.arguments.iter().map(|argument| (argument.value)(at)).collect(), self.is_count());
+        match (self.family, &values[..]) {
+            ("zero_inflated", &[p]) => Box::new(move |x| match x == 0.0 {
+                true if is_count => p + (1.0 - p) * first(x),
+                true => p,
+                false => (1.0 - p) * first(x),
+            }),
+            ("mixture", &[a, b]) => {
+                let second = self.parts[1].density(at);
+                Box::new(move |x| (a * first(x) + b * second(x)) / (a + b))
+            }
+            ("truncated", &[low, high]) => {
+                let normal = |index: usize| (self.parts[0].arguments[index].value)(at);
+                let beyond = |bound: f64| 0.5 * libm::erfc((bound - normal(0)) / normal(1) / SQRT_2);
+                let mass = if is_count {
+                    (low as u32..=high as u32).map(|count| first(count.into())).sum()
+                } else {
+                    beyond(low) - beyond(high)
+                };
+                Box::new(move |x| if (low..=high).contains(&x) { first(x) / mass } else { 0.0 })
+            }
+            _ => panic!("{}", self.family),
+        }
+    }
+
+    fn plain_density(&self, at: &Point) -> impl Fn(f64) -> f64 + use<> {
         let family = self.family;
         let [a, b, c] = [0, 1, 2].map(|index| self.arguments.get(index).map_or(0.0, |argument| (argument.value)(at)));
         let power = |base: f64, exponent: f64| if exponent == 0.0 { 0.0 } else { exponent * base.ln() };
@@ -37,6 +81,10 @@ impl Law {
             "beta" => lgamma(a + b) - lgamma(a) - lgamma(b),
             "negative_binomial" if b > 0.0 => b * (b / (a + b)).ln() - lgamma(b),
             "binomial" => lgamma(a + 1.0),
+            "beta_binomial" => lgamma(a + 1.0) + lgamma(b + c) - lgamma(b) - lgamma(c) - lgamma(a + b + c),
+            "von_mises" => {
+                -(0..24).map(|step| (b * (TAU * f64::from(step) / 24.0).cos()).exp() * TAU / 24.0).sum::<f64>().ln()
+            }
             _ => 0.0,
         };
         move |x| {
@@ -57,7 +105,13 @@ impl Law {
                 "negative_binomial" => lgamma(x + b) - lgamma(x + 1.0) + power(a / (a + b), x),
                 "binomial" if x <= a => power(b, x) + power(1.0 - b, a - x) - lgamma(x + 1.0) - lgamma(a - x + 1.0),
                 "bernoulli" if x <= 1.0 => power(a, x) + power(1.0 - a, 1.0 - x),
-                "binomial" | "bernoulli" => f64::NEG_INFINITY,
+                "beta_binomial" if x <= a => lgamma(x + b) + lgamma(a - x + c) - lgamma(x + 1.0) - lgamma(a - x + 1.0),
+                "categorical" if (1.0..=3.0).contains(&x) => ([a, b, c][x as usize - 1] / (a + b + c)).ln(),
+                "binomial" | "bernoulli" | "beta_binomial" | "categorical" => f64::NEG_INFINITY,
+                "von_mises" => b * (x - a).cos(),
+                "weibull" => (a / b).ln() + (a - 1.0) * (x / b).ln() - (x / b).powf(a),
+                "cauchy" => -(PI * b).ln() - ((x - a) / b).powi(2).ln_1p(),
+                "laplace" => -(2.0 * b).ln() - (x - a).abs() / b,
                 _ => panic!("{family}"),
             };
             (constant + log).exp()
@@ -78,7 +132,35 @@ impl Maker {
         let chance = join(self.chance(2), "^", rate.clone());
         let centre = join(self.real(2), self.one_of(&["*", "+"]), join(rate, "min", 1.5));
         let shape = join(1.5, "+", size.clone());
-        match (range, self.below(12)) {
+        let is_observed = self.site == Site::Observation;
+        match (range, self.below(if self.is_wide { 20 } else { 12 })) {
+            (Range::Count, 12) => {
+                Law::new("mixture", [chance, 0.5.into()]).around([self.law(range, with_rate), self.law(range, false)])
+            }
+            (Range::Real, 12) => Law::new("mixture", [chance, 0.5.into()])
+                .around([Law::new("normal", [centre, 0.6.into()]), Law::fixed("student_t", [5.0, 0.0, 1.5])]),
+            (Range::Positive, 12) => Law::new("mixture", [chance, 0.5.into()])
+                .around([Law::new("gamma", [shape, 2.0.into()]), Law::fixed("lognormal", [0.0, 0.7])]),
+            (Range::Count, 13 | 14) => {
+                Law::new("zero_inflated", [join(0.7, "*", chance)]).around([self.law(range, with_rate)])
+            }
+            (Range::Count, 15) => Law::fixed("truncated", [self.one_of(&[0.0, 1.0]), 5.0])
+                .around([Law::new("poisson", [join(size, "+", 0.2)])]),
+            (Range::Count, 16 | 17) => Law::new("categorical", [size, 1.0.into(), self.size(1)]),
+            (Range::Count, 18..) => Law::new(
+                "beta_binomial",
+                [if self.range == Range::Count { self.state() } else { 5.0.into() }, shape, self.spread(1.0)],
+            ),
+            (Range::Real, 13 | 14) if is_observed => Law::new("von_mises", [centre, self.spread(1.0)]),
+            (Range::Real, 15 | 16) if is_observed => Law::new("cauchy", [centre, self.spread(0.6)]),
+            (Range::Real, 13..17) => Law::new("laplace", [centre, self.spread(0.6)]),
+            (Range::Real, 17..) => {
+                Law::fixed("truncated", [0.0, f64::INFINITY]).around([Law::new("normal", [centre, self.spread(0.8)])])
+            }
+            (Range::Positive, 13..16) if is_observed => {
+                Law::new("zero_inflated", [join(0.7, "*", chance)]).around([Law::new("gamma", [shape, 1.0.into()])])
+            }
+            (Range::Positive, 13..) => Law::new("weibull", [self.spread(1.2), shape]),
             (Range::Count, 0..4) => Law::new("poisson", [size]),
             (Range::Count, 4..7) => Law::new("negative_binomial", [size, join(2.0, "*", self.size(0))]),
             (Range::Count, 7..11) if self.range == Range::Count => {
@@ -86,7 +168,7 @@ impl Maker {
                 Law::new("binomial", [join(self.state(), "+", extra), chance])
             }
             (Range::Count, 7..11) => Law::new("binomial", [6.0.into(), chance]),
-            (Range::Count, _) => Law::new("bernoulli", [chance]),
+            (Range::Count, 11) => Law::new("bernoulli", [chance]),
             (Range::Real, 0..6) => Law::new("normal", [centre, self.spread(0.6)]),
             (Range::Real, 6..10) => Law::new("student_t", [self.spread(4.0), centre, self.spread(0.6)]),
             (Range::Real, _) => Law::new("log_of_gamma", [shape, self.spread(1.0)]),

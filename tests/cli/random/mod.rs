@@ -9,34 +9,48 @@ mod terms;
 use rayon::prelude::*;
 
 use crate::support::{Desk, seed};
-use model::{COVARIATE, Model};
+use model::{COVARIATE, Cell, Model, Row};
 use terms::Maker;
 
-/// One of 2,100 sound results is this many standard errors out in one run of 500.
+/// One of about 2,000 sound results is this many standard errors out in one run of 500.
 const MOST_ERRORS: f64 = 4.9;
 /// A sound result is this many out one time in a hundred.
 const RARE_ERRORS: f64 = 2.576;
 /// The two grids of an exact answer must agree to this share of the posterior's sd.
 const GRID_TOLERANCE: f64 = 0.004;
 
-/// Simulates a series with a gap, and writes it. `None` if the model is one that ehmm must refuse.
-fn simulate(desk: &Desk, model: &Model, index: u64) -> Option<Vec<Vec<f64>>> {
+/// Simulates a series with gaps and censored counts, and writes it. `None` if the model is one that ehmm must refuse.
+fn simulate(desk: &Desk, model: &Model, index: u64, censors: bool) -> Option<Vec<Row>> {
     desk.write("model.yaml", model.text());
-    desk.write("z.csv", COVARIATE.iter().fold("z".to_string(), |text, z| format!("{text}\n{z}")));
-    let times = if model.text().contains('z') { "--covariates z.csv" } else { "--length 7" };
-    let output = desk.command(&format!("simulate --model model.yaml --seed {index} {times}")).output().unwrap();
+    desk.write("z.csv", model.rows().fold("time,z".to_string(), |text, row| format!("{text}\n{}", row.1)));
+    let flags = format!("--covariates z.csv --seed {index}{}", if model.has_replicates { " --replicates" } else { "" });
+    let output = desk.command(&format!("simulate --model model.yaml --time time {flags}")).output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
     if err.contains("needs some noise") {
         return None;
     }
     assert!(output.status.success() && !out.contains("-0,") && !out.contains("-0\n"), "{}{out}{err}", model.text());
-    let rows =
-        out.lines().skip(1).map(|line| line.split(',').skip(1).take(2).map(|cell| cell.parse().unwrap()).collect());
-    let mut data: Vec<Vec<f64>> = rows.collect();
-    data[index as usize % COVARIATE.len()][0] = f64::NAN;
-    data[3][1] = f64::NAN;
-    let rows = data.iter().zip(COVARIATE).map(|(row, z)| format!("{},{},{z}\n", row[0], row[1]));
-    desk.write("data.csv", format!("y0,y1,z\n{}", rows.collect::<String>()));
+    let row = |(line, (time, _)): (&str, (usize, String))| {
+        (time, [1, 2].map(|column| Cell::Exact(line.split(',').nth(column).unwrap().parse().unwrap())))
+    };
+    let mut data: Vec<Row> = out.lines().skip(1).zip(model.rows()).map(row).collect();
+    (data[index as usize % COVARIATE.len()].1[0], data[3].1[1]) = (Cell::Exact(f64::NAN), Cell::Exact(f64::NAN));
+    if let (true, Cell::Exact(first), Cell::Exact(second)) =
+        (censors && model.observations[1].is_count(), data[1].1[1], data[5].1[1])
+    {
+        data[1].1[1] = Cell::Below(first + 2.0);
+        data[5].1[1] = if second > 0.0 { Cell::Above(second - 1.0) } else { Cell::Below(1.0) };
+    }
+    let write = |cell: Cell| match cell {
+        Cell::Exact(value) => value.to_string(),
+        Cell::Below(bound) => format!("<{bound}"),
+        Cell::Above(bound) => format!(">{bound}"),
+    };
+    let rows = data
+        .iter()
+        .zip(model.rows())
+        .map(|((_, cells), (_, place))| format!("{place},{},{}\n", write(cells[0]), write(cells[1])));
+    desk.write("data.csv", format!("time,z,y0,y1\n{}", rows.collect::<String>()));
     Some(data)
 }
 
@@ -45,20 +59,28 @@ fn check(index: u64) -> Vec<Option<f64>> {
     let (desk, mut maker) = (Desk::new(), Maker::new(index));
     let (model, exact, error) = loop {
         let model = Model::random(&mut maker);
-        let Some(data) = simulate(&desk, &model, index) else { continue };
+        let Some(data) = simulate(&desk, &model, index, maker.is_wide) else { continue };
         let [coarse, (mean, sd)] = [false, true].map(|is_fine| model.posterior(&data, is_fine));
-        assert!(mean.is_finite(), "`simulate` gave impossible data:\n{}{}", model.text(), desk.read("data.csv"));
+        // A gap changes what a lag of the series reads.
+        assert!(
+            mean.is_finite() || model.has_echo,
+            "`simulate` gave impossible data:\n{}{}",
+            model.text(),
+            desk.read("data.csv")
+        );
         if (coarse.0 - mean).abs() < GRID_TOLERANCE * sd {
             break (model, mean, (coarse.0 - mean).abs());
         }
     };
     let draws = maker.one_of(&["independent", "stratified", "lattice"]);
     let proposal = maker.one_of(&["adapted", "independence"]);
+    let others = if model.has_density() { "metropolis, single, ensemble, staged, particle_gibbs, " } else { "" };
     let sweep = format!(
-        "model: model.yaml\ndata: {{path: data.csv, time: none, allow_constant: true}}\niterations: 200000\n\
+        "model: model.yaml\ndata: {{path: data.csv, time: time, allow_constant: true, replicates: {}}}\niterations: 200000\n\
          until: {{ess: 3000}}\nseeds: [{index}, {}]\n\
-         grid: {{method: [metropolis, single, ensemble, staged, pmmh, particle_gibbs, auto], \
+         grid: {{method: [{others}pmmh, auto], \
          pool_size: 24, updates_per_pool: 3, stage_one_length: 3, pool_draws: {draws}, proposal: {proposal}}}",
+        model.has_replicates,
         index + 1
     );
     let case = format!("model {index}:\n{}{}{sweep}\n", model.text(), desk.read("data.csv"));

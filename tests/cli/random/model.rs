@@ -1,9 +1,23 @@
 //! A random small model, and its posterior by the forward algorithm and quadrature.
 
 use super::laws::Law;
-use super::terms::{Maker, Point, Range, call, join, name};
+use super::terms::{Maker, Memory, Point, Range, Site, call, join, name};
 
 pub const COVARIATE: [f64; 7] = [1.0, 0.0, 2.0, 0.5, 1.0, 3.0, 0.0];
+const UNEVEN: [f64; 7] = [0.0, 1.0, 1.5, 2.75, 3.75, 5.75, 6.0];
+/// The time that has two rows, in a model with replicates.
+const REPEATED: usize = 4;
+
+/// An observed value, or one that is only known to be below a count or above it.
+#[derive(Clone, Copy)]
+pub enum Cell {
+    Exact(f64),
+    Below(f64),
+    Above(f64),
+}
+
+/// The index of its time, and its cells. NaN is a gap.
+pub type Row = (usize, [Cell; 2]);
 
 pub struct Model {
     range: Range,
@@ -17,6 +31,12 @@ pub struct Model {
     switch: Option<Law>,
     pub observations: Vec<Law>,
     pub has_pool: bool,
+    memory: Memory,
+    /// Whether the times are uneven, and whether they are cut into steps of at most 1.
+    is_timed: bool,
+    has_sub_steps: bool,
+    pub has_echo: bool,
+    pub has_replicates: bool,
 }
 
 /// The places of a grid over a range, each with the length that it stands for. A finer one is wider too.
@@ -62,6 +82,7 @@ impl Model {
             Range::Positive => Law::fixed("gamma", [2.0, 1.5]),
             Range::Fraction => Law::fixed("beta", [2.0, 3.0]),
         };
+        maker.site = Site::Observation;
         let observe = |_| {
             let (range, with_rate) =
                 (maker.one_of(&[range, Range::Count, Range::Real, Range::Positive]), maker.below(3) == 0);
@@ -74,68 +95,144 @@ impl Model {
             }
         };
         let observations = (0..2).map(observe).collect();
+        maker.site = Site::Transition;
+        let transition = maker.law(range, true);
+        maker.site = Site::Switch;
+        let switch = maker.has_switch.then(|| Law::new("bernoulli", [maker.chance(1)]));
+        let Maker { memory, is_timed, has_echo, .. } = *maker;
+        let has_sub_steps = is_timed && memory != Memory::Lag && !has_echo && maker.below(2) == 0;
         Model {
             range,
             prior,
             support,
             rate: rate.text,
             initial,
-            transition: maker.law(range, true),
-            switch: maker.has_switch.then(|| Law::new("bernoulli", [maker.chance(1)])),
+            transition,
+            switch,
             observations,
-            has_pool: !maker.has_switch && maker.below(3) == 0,
+            memory,
+            has_pool: !maker.has_switch && !has_sub_steps && maker.below(3) == 0,
+            is_timed,
+            has_sub_steps,
+            has_echo,
+            has_replicates: maker.is_wide && !has_echo && maker.below(3) == 0,
         }
+    }
+
+    pub fn has_density(&self) -> bool {
+        ["lag(x", "lag_sum(x", "  m:"].iter().all(|word| !self.text().contains(word))
+    }
+
+    /// The index of each row's time, and its cells for the time and the covariate.
+    pub fn rows(&self) -> impl Iterator<Item = (usize, String)> {
+        let times =
+            (0..COVARIATE.len()).flat_map(|time| vec![time; 1 + usize::from(self.has_replicates && time == REPEATED)]);
+        times.map(|time| (time, format!("{},{}", self.time(time), COVARIATE[time])))
+    }
+
+    fn time(&self, index: usize) -> f64 {
+        let reads_spacing =
+            self.has_sub_steps || self.switch.iter().chain([&self.transition]).any(|law| law.text().contains("dt"));
+        if self.is_timed && reads_spacing { UNEVEN[index] } else { index as f64 }
     }
 
     pub fn text(&self) -> String {
         let pool = if self.has_pool { ", pool: 'student_t(3, if_else(observed(y0), 1, 0.5), 2)'" } else { "" };
         let switch =
             self.switch.as_ref().map(|law| format!("  k: {{initial: bernoulli(1), transition: '{}'}}\n", law.text()));
+        let memory = match self.memory {
+            Memory::Tally(resets) => {
+                format!("  m: {{initial: 0, transition: 'min(m + new(x), 4)', reset: {resets}}}\n")
+            }
+            Memory::Half => "  m: {initial: abs(new(x)) / 2, transition: abs(new(x)) / 2}\n".into(),
+            _ => String::new(),
+        };
         let [prior, initial, transition] = [&self.prior, &self.initial, &self.transition].map(Law::text);
         let series = self.observations.iter().enumerate().map(|(index, law)| format!("  y{index}: {}\n", law.text()));
         format!(
-            "parameters:\n  a: {prior}\nconstants: {{half: 1 / 2}}\ndefinitions:\n  rate: {}\nstates:\n  \
-             x: {{initial: '{initial}', transition: '{transition}'{pool}}}\n{}observations:\n{}",
+            "{}parameters:\n  a: {prior}\nconstants: {{half: 1 / 2}}\ndefinitions:\n  rate: {}\nstates:\n  \
+             x: {{initial: '{initial}', transition: '{transition}'{pool}}}\n{}{memory}observations:\n{}",
+            if self.has_sub_steps { "max_dt: 1\n" } else { "" },
             self.rate,
             switch.unwrap_or_default(),
             series.collect::<String>()
         )
     }
 
-    /// `data` has a row for each time, with NaN for a gap.
-    fn likelihood(&self, a: f64, data: &[Vec<f64>], places: &[(f64, f64)]) -> f64 {
-        let switches: &[f64] = if self.switch.is_some() { &[0.0, 1.0] } else { &[1.0] };
-        let states: Vec<(f64, f64)> =
-            switches.iter().flat_map(|&k| places.iter().map(move |place| (place.0, k))).collect();
-        let mut weights = Vec::new();
-        for (time, row) in data.iter().enumerate() {
-            let point = |(x, k): (f64, f64)| Point { a, x, k, z: COVARIATE[time], t: time as f64 + 1.0 };
-            let mut next = vec![0.0; states.len()];
-            let mut spread = |weight: f64, law: &Law, from: Point, switched: &dyn Fn(f64) -> f64| {
-                let density = law.density(&from);
-                let masses: Vec<f64> = places.iter().map(|&(x, length)| weight * density(x) * length).collect();
-                for (next, &k) in next.chunks_mut(places.len()).zip(switches) {
-                    next.iter_mut().zip(&masses).for_each(|(next, mass)| *next += mass * switched(k));
+    /// The weights of the states one step later. They go by the memory, then by `k`, and then by the place of `x`.
+    fn step(&self, weights: &[f64], places: &[(f64, f64)], now: Point, follows_row: bool) -> Vec<f64> {
+        let (mut next, least, size) = (vec![0.0; weights.len()], 1e-12 * weights.iter().sum::<f64>(), places.len());
+        for (index, &weight) in weights.iter().enumerate().filter(|pair| *pair.1 > least) {
+            let mut from = self.point(index, places, now);
+            from.m = if follows_row && self.memory == Memory::Tally(true) { 0.0 } else { from.m };
+            let density = self.transition.density(&from);
+            for (place, &(new, length)) in places.iter().enumerate() {
+                let mass = weight * density(new) * length;
+                if mass < 1e-3 * least {
+                    continue;
                 }
-            };
-            if time == 0 {
-                spread(1.0, &self.initial, point((0.0, 0.0)), &|k| k);
+                let on = self.switch.as_ref().map_or(1.0, |law| law.density(&Point { new, ..from })(1.0));
+                let memory = match self.memory {
+                    Memory::Lag => index % size,
+                    Memory::Tally(_) => (from.m + new).min(4.0) as usize,
+                    _ => 0,
+                };
+                next[2 * memory * size + place] += mass * (1.0 - on);
+                next[(2 * memory + 1) * size + place] += mass * on;
             }
-            let least = 1e-14 * weights.iter().sum::<f64>();
-            for (&weight, &state) in weights.iter().zip(&states).filter(|pair| *pair.0 > least) {
-                let on = self.switch.as_ref().map_or(1.0, |law| law.density(&point(state))(1.0));
-                spread(weight, &self.transition, point(state), &|k| if k == 1.0 { on } else { 1.0 - on });
+        }
+        next
+    }
+
+    fn point(&self, index: usize, places: &[(f64, f64)], now: Point) -> Point {
+        let (x, rest) = (places[index % places.len()].0, index / places.len());
+        Point {
+            x,
+            k: (rest % 2) as f64,
+            m: if self.memory == Memory::Half { x.abs() / 2.0 } else { (rest / 2) as f64 },
+            ..now
+        }
+    }
+
+    fn likelihood(&self, a: f64, data: &[Row], places: &[(f64, f64)]) -> f64 {
+        let (mut now, size) = (Point { a, z: COVARIATE[0], t: 1.0, ..Point::default() }, places.len());
+        let initial = self.initial.density(&now);
+        let first: Vec<f64> = places.iter().map(|&(x, length)| initial(x) * length).collect();
+        let memories = match self.memory {
+            Memory::Lag => first.clone(),
+            Memory::Tally(_) => vec![1.0, 0.0, 0.0, 0.0, 0.0],
+            _ => vec![1.0],
+        };
+        let mut weights: Vec<f64> = memories
+            .iter()
+            .flat_map(|share| [vec![0.0; size], first.iter().map(|mass| share * mass).collect()].concat())
+            .collect();
+        for (time, rows) in data.chunk_by(|a, b| a.0 == b.0).enumerate() {
+            let gap = self.time(time) - self.time(time.saturating_sub(1));
+            let steps = if self.has_sub_steps { gap.ceil() } else { f64::from(time > 0) };
+            for step in 0..steps as usize {
+                now = Point { z: COVARIATE[time], t: now.t + 1.0, dt: gap / steps, ..now };
+                weights = self.step(&weights, places, now, step == 0);
             }
-            for (law, &value) in self.observations.iter().zip(row).filter(|pair| !pair.1.is_nan()) {
-                next.iter_mut().zip(&states).for_each(|(weight, &state)| *weight *= law.density(&point(state))(value));
+            for (law, &cell) in rows.iter().flat_map(|row| self.observations.iter().zip(&row.1)) {
+                for (index, weight) in weights.iter_mut().enumerate().filter(|pair| *pair.1 > 0.0) {
+                    let density = law.density(&self.point(index, places, now));
+                    let below = |bound: f64| (0..bound as u32).map(|count| density(count.into())).sum::<f64>();
+                    *weight *= match cell {
+                        Cell::Exact(value) if value.is_nan() => 1.0,
+                        Cell::Exact(value) => density(value),
+                        Cell::Below(bound) => below(bound),
+                        Cell::Above(bound) => (1.0 - below(bound + 1.0)).max(0.0),
+                    };
+                }
             }
-            weights = next;
+            now.last = if let Cell::Exact(value) = rows[0].1[0] { value } else { f64::NAN };
         }
         weights.iter().sum()
     }
 
     /// The posterior mean and sd of the parameter.
-    pub fn posterior(&self, data: &[Vec<f64>], is_fine: bool) -> (f64, f64) {
+    pub fn posterior(&self, data: &[Row], is_fine: bool) -> (f64, f64) {
         let (nodes, scale) = if is_fine { (64, 2) } else { (40, 1) };
         let places = grid(self.range, scale * if self.range == Range::Count { 40 } else { 80 }, is_fine);
         let nodes = match self.support {

@@ -16,6 +16,31 @@ pub struct Point {
     /// A covariate.
     pub z: f64,
     pub t: f64,
+    pub dt: f64,
+    /// The model's [memory](Memory), the new `x`, and the last `y0`, which is NaN in a gap.
+    pub m: f64,
+    pub new: f64,
+    pub last: f64,
+}
+
+/// What a model knows of its past besides `x` and `k`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Memory {
+    Nothing,
+    /// The count before `x`.
+    Lag,
+    /// A computed state that adds up the counts as far as 4, and whether it is reset.
+    Tally(bool),
+    /// A computed state that is half of the size of `x`.
+    Half,
+}
+
+/// The kind of law for which formulas are being made.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Site {
+    Observation,
+    Transition,
+    Switch,
 }
 
 #[derive(Clone)]
@@ -46,6 +71,10 @@ pub fn call(function: &str, inner: Term) -> Term {
         "cos" => f64::cos,
         "tanh" => f64::tanh,
         "logit" => |p| (p / (1.0 - p)).ln(),
+        "floor" => f64::floor,
+        "round" => f64::round,
+        "expm1" => f64::exp_m1,
+        "lgamma" => libm::lgamma,
         "inv_logit" => |x| 1.0 / (1.0 + (-x).exp()),
         _ => panic!("{function}"),
     };
@@ -61,6 +90,8 @@ pub fn join(left: impl Into<Term>, operator: &str, right: impl Into<Term>) -> Te
         "^" => f64::powf,
         "min" => f64::min,
         "max" => f64::max,
+        "mod" => f64::rem_euclid,
+        "atan2" => f64::atan2,
         "<" => |a, b| f64::from(a < b),
         "<=" => |a, b| f64::from(a <= b),
         ">" => |a, b| f64::from(a > b),
@@ -71,7 +102,7 @@ pub fn join(left: impl Into<Term>, operator: &str, right: impl Into<Term>) -> Te
     };
     let (left, right): (Term, Term) = (left.into(), right.into());
     let text = match operator {
-        "min" | "max" => format!("{operator}({}, {})", left.text, right.text),
+        "min" | "max" | "mod" | "atan2" => format!("{operator}({}, {})", left.text, right.text),
         _ => format!("({} {operator} {})", left.text, right.text),
     };
     Term { text, value: Arc::new(move |at| apply((left.value)(at), (right.value)(at))) }
@@ -80,6 +111,11 @@ pub fn join(left: impl Into<Term>, operator: &str, right: impl Into<Term>) -> Te
 fn if_else(test: Term, yes: Term, no: Term) -> Term {
     let text = format!("if_else({}, {}, {})", test.text, yes.text, no.text);
     Term { text, value: Arc::new(move |at| if (test.value)(at) == 0.0 { (no.value)(at) } else { (yes.value)(at) }) }
+}
+
+fn pick(index: Term, values: [Term; 3]) -> Term {
+    let text = format!("pick({}, {}, {}, {})", index.text, values[0].text, values[1].text, values[2].text);
+    Term { text, value: Arc::new(move |at| (values[(index.value)(at) as usize - 1].value)(at)) }
 }
 
 /// The range of the state `x`.
@@ -95,6 +131,13 @@ pub struct Maker {
     pub generator: ChaCha8Rng,
     pub range: Range,
     pub has_switch: bool,
+    /// Whether to use more than the plain laws and functions.
+    pub is_wide: bool,
+    pub memory: Memory,
+    /// Whether transitions may read `dt`, and whether they may read the last `y0`.
+    pub is_timed: bool,
+    pub has_echo: bool,
+    pub site: Site,
     /// A positive function of the parameter, which the model file defines.
     pub rate: Term,
 }
@@ -105,7 +148,27 @@ impl Maker {
         // Half of the models are of counts, whose edges are the many.
         let ranges = [Range::Count, Range::Real, Range::Count, Range::Positive, Range::Count, Range::Fraction];
         let range = ranges[seed as usize % ranges.len()];
-        Maker { has_switch: range == Range::Count && generator.random_bool(0.25), generator, range, rate: 1.0.into() }
+        let (has_switch, is_wide) = (range == Range::Count && generator.random_bool(0.25), generator.random_bool(0.7));
+        let memories =
+            [Memory::Nothing, Memory::Nothing, Memory::Half, Memory::Lag, Memory::Tally(false), Memory::Tally(true)];
+        let choices = match range {
+            _ if !is_wide => 1,
+            Range::Count => 6,
+            _ => 3,
+        };
+        let memory = memories[generator.random_range(0..choices)];
+        let [is_timed, has_echo] = [0.4, 0.2].map(|chance| is_wide && generator.random_bool(chance));
+        Maker {
+            generator,
+            range,
+            has_switch,
+            is_wide,
+            memory,
+            is_timed,
+            has_echo,
+            site: Site::Observation,
+            rate: 1.0.into(),
+        }
     }
 
     pub fn one_of<T: Clone>(&mut self, choices: &[T]) -> T {
@@ -138,11 +201,39 @@ impl Maker {
         }
     }
 
+    /// A size from the wider language, if the model has one here.
+    fn wide_size(&mut self) -> Option<Term> {
+        let (x, is_count, is_step) = (self.state(), self.range == Range::Count, self.site != Site::Observation);
+        match (self.below(12), self.memory) {
+            (0..4, Memory::Lag) => Some(name(if is_step { "lag(x, 2)" } else { "lag(x, 1)" }, |at| at.m)),
+            (4, Memory::Lag) => Some(match is_step {
+                true => name("(lag_sum(x, 2) / 2)", |at| (at.x + at.m) / 2.0),
+                false => name("lag_sum(x, 1)", |at| at.m),
+            }),
+            (0..5, Memory::Tally(_) | Memory::Half) => Some(name("m", |at| at.m)),
+            (5 | 6, _) if self.is_timed && is_step => Some(name("dt", |at| at.dt)),
+            (7 | 8, _) if self.has_echo && is_step => {
+                Some(name("if_else(observed(lag(y0, 1)), min(abs(lag(y0, 1)), 3), 1)", |at| {
+                    if at.last.is_nan() { 1.0 } else { at.last.abs().min(3.0) }
+                }))
+            }
+            (9 | 10, _) if self.site == Site::Switch => Some(name("new(x)", |at| at.new)),
+            (9, _) if is_count => Some(call(self.one_of(&["floor", "round"]), join(x, "/", 3.0))),
+            (10, _) if is_count => {
+                Some(pick(join(join(x, "mod", 3.0), "+", 1.0), [2.0.into(), self.rate.clone(), 0.0.into()]))
+            }
+            _ => None,
+        }
+    }
+
     /// Zero or more, and often zero where a count is.
     pub fn size(&mut self, depth: u32) -> Term {
         let x = if self.range == Range::Real { call("abs", self.state()) } else { self.state() };
         let number = self.one_of(&[0.5, 0.8, 1.0, 2.0, 3.0]);
         let Some(inner) = depth.checked_sub(1) else {
+            if let Some(size) = self.is_wide.then(|| self.wide_size()).flatten() {
+                return size;
+            }
             return match self.below(8) {
                 0 => number.into(),
                 1 => self.rate.clone(),
@@ -152,7 +243,10 @@ impl Maker {
                 _ => x,
             };
         };
-        match self.below(9) {
+        match self.below(if self.is_wide { 12 } else { 9 }) {
+            9 => call("expm1", join(self.size(inner), "min", 1.5)),
+            10 => call("lgamma", join(self.size(inner), "+", 2.5)),
+            11 => join(self.size(inner), "atan2", number),
             0 | 1 => join(self.size(inner), self.one_of(&["+", "max", "min"]), self.size(inner)),
             2 => join(self.size(inner), "*", self.size(inner)),
             3 => join(self.size(inner), "/", join(self.size(inner), "+", number)),

@@ -1,0 +1,95 @@
+use proptest::prelude::*;
+use rand::SeedableRng;
+
+use super::Guide;
+use crate::filter::laplace::Reference;
+use crate::filter::particle::Filter;
+use crate::model::Model;
+use crate::model::evaluator::Evaluator;
+use crate::simd::random::{self, Generator};
+use crate::testing::{assert_mean, assert_slopes, cases, model, seed, simulate};
+
+/// The states and the observation.
+const MODELS: [[&str; 2]; 4] = [
+    [
+        "x: {initial: 'normal(0, 1)', transition: 'normal(a * x - 0.3 * lag(x, 3), b)'}",
+        "poisson(exp(1 + x + lag(x, 1) / 2))",
+    ],
+    [
+        "h: {initial: 'normal(0, b)', transition: a * h + b * e / 2}, e: {initial: 'normal(0, 1)', transition: 'normal(0, 1)'}",
+        "normal(a * exp(h / 2) * e, exp(h / 2))",
+    ],
+    [
+        "n: {initial: 2 + a, transition: 'lognormal(log(n) + a * (1 - n / 3), b / 4)'}, w: {initial: 0, transition: w / 2 + new(n)}",
+        "gamma(20, 20 / (1 + w))",
+    ],
+    [
+        "x: {initial: 'normal(0, 1)', transition: 'student_t(6, sin(lag(x, 2)), b * exp(x / 5))'}, g: {initial: 1, transition: 'gamma(30, 30 / (a + g / 2))'}",
+        "normal(x + g, 0.7)",
+    ],
+];
+
+fn simulated(
+    [states, law]: [&str; 2],
+    theta: &[f64],
+    times: usize,
+    generator: &mut Generator,
+) -> (Box<dyn Model>, Reference) {
+    let text = format!(
+        "parameters: {{a: 'beta(2, 3)', b: 'lognormal(0, 1)'}}\nstates: {{{states}}}\nobservations: {{y: '{law}'}}"
+    );
+    let mut simulation = simulate(model(&text, &[&vec![f64::NAN; times]]).as_ref(), theta, generator);
+    simulation.observed[0].iter_mut().skip(2).step_by(5).for_each(|value| *value = f64::NAN);
+    (model(&text, &[&simulation.observed[0]]), Reference { path: simulation.path, anchor: theta.to_vec(), steps: 2 })
+}
+
+proptest! {
+    #![proptest_config(cases(100))]
+
+    #[test]
+    fn noise_comes_back_from_its_path_and_has_the_gradient_of_its_weight(
+        which in 0..MODELS.len(), theta in [0.2..0.8, 0.2..0.7], times in prop::sample::select(&[1, 2, 9, 100][..]), key: u64,
+    ) {
+        let mut generator = Generator::seed_from_u64(key);
+        let (model, reference) = simulated(MODELS[which], &theta, times, &mut generator);
+        let mut evaluator = Evaluator::new(model.as_ref());
+        let mut guide = Guide::new(&evaluator, reference);
+        guide.find_mode(&mut evaluator, &theta).unwrap();
+        guide.fit(&evaluator, &theta);
+        random::normals(&mut generator, &mut guide.walk.noise);
+        let (noise, weight, path) = (guide.walk.noise.clone(), guide.colour(&mut evaluator, &theta), guide.walk.path.clone());
+        prop_assume!(weight.abs() < 1e4);
+        prop_assert!((guide.whiten(&mut evaluator, &theta, &path, &mut generator) - weight).abs() < 1e-7);
+        prop_assert!(guide.walk.noise.iter().zip(&noise).all(|(back, own)| (back - own).abs() < 1e-7));
+        let mut gradient = noise.clone();
+        guide.gradient(&evaluator, &theta, &mut gradient).unwrap();
+        assert_slopes(MODELS[which][0], &noise, &gradient, |noise| {
+            guide.walk.noise.copy_from_slice(noise);
+            guide.colour(&mut evaluator, &theta)
+        });
+    }
+}
+
+#[test]
+fn the_mean_weight_is_the_likelihood_that_particles_estimate() {
+    let (theta, mut generator) = ([0.5, 0.4], Generator::seed_from_u64(seed() as u64));
+    for laws in &MODELS[..3] {
+        let (model, reference) = simulated(*laws, &theta, 4, &mut generator);
+        let mut evaluator = Evaluator::new(model.as_ref());
+        let (mut guide, mut filter) = (Guide::new(&evaluator, reference), Filter::new(&evaluator, 32));
+        // A flatter guide than the best has weights of a small variance.
+        let scale = guide.find_mode(&mut evaluator, &theta).unwrap();
+        guide
+            .policy
+            .rules
+            .iter_mut()
+            .for_each(|rule| (rule.slope, rule.curvature) = (0.5 * rule.slope, 0.5 * rule.curvature));
+        guide.policy.rows.iter_mut().for_each(|share| *share *= 0.5);
+        let gap = |_| {
+            random::normals(&mut generator, &mut guide.walk.noise);
+            (guide.colour(&mut evaluator, &theta) - scale).exp()
+                - (filter.run(&mut evaluator, &theta, None, &mut generator).unwrap() - scale).exp()
+        };
+        assert_mean(laws[0], &(0..20_000).map(gap).collect::<Vec<_>>(), 0.0, 0.03);
+    }
+}
