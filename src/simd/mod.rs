@@ -13,7 +13,9 @@ macro_rules! vectorise {
     ($simd:ident => $body:expr) => {
         match $crate::simd::unit() {
             #[cfg(target_arch = "x86_64")]
-            $crate::simd::Unit::Avx512($simd) => $crate::simd::vectorise!(@on $simd, $body),
+            $crate::simd::Unit::Avx512($simd) => {
+                if const { $crate::simd::HAS_AVX512 } { $crate::simd::vectorise!(@on $simd, $body) } else { unreachable!() }
+            }
             #[cfg(target_arch = "x86_64")]
             $crate::simd::Unit::Avx2($simd) => $crate::simd::vectorise!(@on $simd, $body),
             $crate::simd::Unit::Portable($simd) => $crate::simd::vectorise!(@on $simd, $body),
@@ -40,6 +42,9 @@ pub mod sort;
 #[cfg(test)]
 mod tests;
 
+/// A build that will only be tested, on a machine that cannot run this path, is quicker without it.
+pub const HAS_AVX512: bool = option_env!("EHMM_BUILD_WITHOUT_AVX512").is_none();
+
 /// The environment variable that forces a vector path.
 pub const PATH_VARIABLE: &str = "EHMM_SIMD";
 
@@ -65,8 +70,11 @@ impl Unit {
     pub fn available() -> Vec<Unit> {
         let level = Level::new();
         #[cfg(target_arch = "x86_64")]
-        let units =
-            [level.as_avx512().map(Unit::Avx512), level.as_avx2().map(Unit::Avx2), level.as_sse2().map(Unit::Portable)];
+        let units = [
+            level.as_avx512().filter(|_| HAS_AVX512).map(Unit::Avx512),
+            level.as_avx2().map(Unit::Avx2),
+            level.as_sse2().map(Unit::Portable),
+        ];
         #[cfg(target_arch = "aarch64")]
         let units = [level.as_neon().map(Unit::Portable)];
         #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]

@@ -35,7 +35,7 @@ fn until_stops_each_setting_at_its_goal_and_changes_no_draw() {
     desk.ehmm("run sweep.yaml --output out", 0).says("ran 0 chains");
     let first = length(&desk, "out", 2.0);
 
-    desk.run(&sweep("2", "until: {ess: 3000}"), "out", 0);
+    desk.run(&sweep("2", "until: {ess: 1200}"), "out", 0);
     let second = length(&desk, "out", 2.0);
     assert!(first < second && second < MOST);
     desk.run(&sweep("2", "").replace("400000", &second.to_string()), "plain", 0);

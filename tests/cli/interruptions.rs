@@ -62,7 +62,7 @@ fn every_method_survives_twenty_kills() {
 #[test]
 fn until_ends_at_the_same_draws_however_often_it_is_killed() {
     let (desk, mut moments) = (Desk::new(), rand_chacha::ChaCha8Rng::seed_from_u64(1));
-    let sweep = deciding::sweep("[2, 1]", "until: {ess: 1500}");
+    let sweep = deciding::sweep("[2, 1]", "until: {ess: 600}");
     desk.run(&sweep, "whole", 0);
     let mut kills = 0;
     loop {

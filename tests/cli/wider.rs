@@ -81,7 +81,7 @@ fn steps_resets_and_starts_have_their_stated_meaning() {
     assert_eq!(column(&rows(&desk, "forecast", "twice"), "q50"), [34.0, 48.0]);
 
     desk.ehmm("fit data.csv --model model.yaml --output out --start 2020-02-24 --set most=1", 2)
-        .says("the constant `most`");
+        .says("the definition of `most`");
     desk.ehmm("fit data.csv --model model.yaml --output out --start 2020-02-23", 2).says("the gap before the row");
     desk.ehmm("fit data.csv --model model.yaml --set mots=1", 2).says("did you mean `most`?");
     desk.write("data.csv", "date,rate,y\n2020-02-27,1,3.1\n2020-03-01,<2,8.7\n");

@@ -102,8 +102,7 @@ fn another_version_goes_on_from_the_stored_state_even_if_its_warm_up_is_cut() {
         (0..5).for_each(|_| first.prepare().unwrap());
         let (mut whole, mut cut) = (heir(&first), heir(&first));
         while !whole.is_ready() {
-            whole.prepare().unwrap();
-            cut.prepare().unwrap();
+            [&mut whole, &mut cut].into_iter().for_each(|chain| (0..7).for_each(|_| chain.prepare().unwrap()));
             let stored = bytes(&cut);
             cut = chain(&model, words, 98);
             cut.restore(postcard::from_bytes(&stored).unwrap());

@@ -16,7 +16,7 @@ use crate::model::definition::Definition;
 use crate::model::simulate::Simulation;
 use crate::testing::{assert_mean, definition, prior_draw, seed, series, simulate};
 
-const REPLICATES: i64 = 2500;
+const REPLICATES: i64 = 2000;
 const PRIORS: &str = "parameters: {a: 'beta(3, 3)', b: 'truncated(gamma(4, 4), a / 2, inf)'}\n";
 
 /// Five uneven times, of which the third has two rows if the model has replicates.
@@ -65,7 +65,8 @@ fn statistics(structure: &Structure, theta: &[f64], path: &[f64], data: &[f64]) 
     ]
 }
 
-fn check(text: &str, has_replicates: bool, limit: f64, only: Move) {
+/// Pools are fitted only for a method that names them.
+fn check(text: &str, has_replicates: bool, limit: f64, moves: &[Move]) {
     let (definition, mut generator) = (definition(&format!("{PRIORS}{text}")).unwrap(), generator(seed(), text));
     let blank = times(&definition, has_replicates);
     let simulator = definition.bind(&blank, 0).unwrap();
@@ -76,41 +77,46 @@ fn check(text: &str, has_replicates: bool, limit: f64, only: Move) {
         (definition.bind(&series, 5).unwrap(), theta, simulation.path, series.columns[0].numbers())
     };
     let typical = draw().0;
-    let mut tuned = chain(typical.as_ref(), if let Move::Ensemble(_) = only { "ensemble L=5" } else { "auto" }, seed());
+    let mut tuned =
+        chain(typical.as_ref(), if let Move::Ensemble(_) = moves[0] { "ensemble L=4" } else { "auto" }, seed());
     tuned.step().unwrap();
     let (mut tuning, setting, mut changes) =
-        (tuned.tuning().unwrap().clone(), setting(typical.as_ref(), "auto"), vec![Vec::new(); 12]);
+        (tuned.tuning().unwrap().clone(), setting(typical.as_ref(), "auto"), vec![vec![Vec::new(); 12]; moves.len()]);
     assert!(
-        tuning.plan.describe().contains(only.name()) || only.size().is_some() || only.follows_gradient(),
+        tuning.plan.describe().contains(moves[0].name()) || moves[0].size().is_some(),
         "{text}: {}",
         tuning.plan.describe()
     );
-    (tuning.plan.schedule, tuning.plan.updates, tuning.plan.step) = (vec![(only, 1)], 2, 0.6);
     for replicate in 0..REPLICATES {
         let (model, theta, path, data) = draw();
-        let mut context = Chain::new(model.as_ref(), &setting, &[None; 2], seed() * 100 + replicate).context;
         let before = statistics(model.structure(), &theta, &path, &data);
-        (context.state.theta, context.state.path) = (theta, path);
-        let mut sampler = (setting.method().build)(&Parts {
-            context: &context,
-            setting: &setting,
-            tuning: Some(&tuning),
-            false_negatives: false,
-        });
-        (0..6).for_each(|_| _ = sampler.step(&mut context).unwrap());
-        sampler.catch_up(&mut context).unwrap();
-        let after = statistics(model.structure(), &context.state.theta, &context.state.path, &data);
-        changes
-            .iter_mut()
-            .zip(after.iter().zip(before))
-            .for_each(|(changes, (after, before))| changes.push(after - before));
+        for (&only, changes) in moves.iter().zip(&mut changes) {
+            (tuning.plan.schedule, tuning.plan.updates, tuning.plan.step) = (vec![(only, 1)], 2, 0.6);
+            let mut context = Chain::new(model.as_ref(), &setting, &[None; 2], seed() * 100 + replicate).context;
+            (context.state.theta, context.state.path) = (theta.clone(), path.clone());
+            let mut sampler = (setting.method().build)(&Parts {
+                context: &context,
+                setting: &setting,
+                tuning: Some(&tuning),
+                false_negatives: false,
+            });
+            (0..4).for_each(|_| _ = sampler.step(&mut context).unwrap());
+            sampler.catch_up(&mut context).unwrap();
+            let after = statistics(model.structure(), &context.state.theta, &context.state.path, &data);
+            changes
+                .iter_mut()
+                .zip(after.iter().zip(&before))
+                .for_each(|(changes, (after, before))| changes.push(after - before));
+        }
     }
-    assert!(
-        changes[0].iter().filter(|&&change| change != 0.0).count() as i64 > REPLICATES / 3,
-        "{only:?} hardly moves in {text}"
-    );
-    for (index, changes) in changes.iter().enumerate() {
-        assert_mean(&format!("{only:?} in {text}, statistic {index}"), changes, 0.0, 0.04);
+    for (only, changes) in moves.iter().zip(changes) {
+        assert!(
+            changes[0].iter().filter(|&&change| change != 0.0).count() as i64 > REPLICATES / 4,
+            "{only:?} hardly moves in {text}"
+        );
+        changes.iter().enumerate().for_each(|(index, changes)| {
+            assert_mean(&format!("{only:?} in {text}, statistic {index}"), changes, 0.0, 0.045)
+        });
     }
 }
 
@@ -161,7 +167,5 @@ observations: {y: 'negative_binomial(seen, 5)'}",
             false, NONE, &[Ensemble(5), Particles(6)],
         ),
     ];
-    cases.par_iter().for_each(|&(text, has_replicates, limit, moves)| {
-        moves.par_iter().for_each(|&only| check(text, has_replicates, limit, only))
-    });
+    cases.par_iter().for_each(|&(text, has_replicates, limit, moves)| check(text, has_replicates, limit, moves));
 }

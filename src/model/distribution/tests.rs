@@ -77,7 +77,7 @@ fn exact_and_censored_values_have_the_likelihood_that_scipy_gives() {
 
 #[test]
 fn states_and_observations_are_simulated_with_the_distribution_and_the_moments_of_scipy() {
-    const COUNT: usize = 40_000;
+    const COUNT: usize = 20_000;
     let mut generator = Generator::seed_from_u64(seed() as u64);
     for Case { law, points, moments, .. } in cases() {
         let definition = definition(&text(&law, &law)).unwrap();

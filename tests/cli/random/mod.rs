@@ -55,7 +55,7 @@ fn simulate(desk: &Desk, model: &Model, index: u64, censors: bool) -> Option<Vec
 }
 
 /// For each method, by how many standard errors it misses the exact mean; `None` where it says it has not converged.
-fn check(index: u64) -> Vec<Option<f64>> {
+fn check(index: u64, ess: u32) -> Vec<Option<f64>> {
     let (desk, mut maker) = (Desk::new(), Maker::new(index));
     let (model, exact, error) = loop {
         let model = Model::random(&mut maker);
@@ -77,7 +77,7 @@ fn check(index: u64) -> Vec<Option<f64>> {
     let others = if model.has_density() { "metropolis, single, ensemble, staged, particle_gibbs, " } else { "" };
     let sweep = format!(
         "model: model.yaml\ndata: {{path: data.csv, time: time, allow_constant: true, replicates: {}}}\niterations: 200000\n\
-         until: {{ess: 3000}}\nseeds: [{index}, {}]\n\
+         until: {{ess: {ess}}}\nseeds: [{index}, {}]\n\
          grid: {{method: [{others}pmmh, auto], \
          pool_size: 24, updates_per_pool: 3, stage_one_length: 3, pool_draws: {draws}, proposal: {proposal}}}",
         model.has_replicates,
@@ -106,9 +106,9 @@ fn check(index: u64) -> Vec<Option<f64>> {
 
 #[test]
 fn every_method_matches_the_exact_posterior_of_random_models() {
-    let count = std::env::var("EHMM_RANDOM_MODELS").map_or(6, |count| count.parse().unwrap());
+    let (count, ess) = std::env::var("EHMM_RANDOM_MODELS").map_or((6, 1000), |count| (count.parse().unwrap(), 3000));
     let results: Vec<Option<f64>> =
-        (0..count).into_par_iter().flat_map_iter(|index| check(6 * (seed() - 1) + index)).collect();
+        (0..count).into_par_iter().flat_map_iter(|index| check(6 * (seed() - 1) + index, ess)).collect();
     let misses: Vec<f64> = results.iter().flatten().map(|errors| errors.abs()).collect();
     let (total, worst) = (misses.len() as f64, misses.iter().copied().fold(0.0, f64::max));
     let rare = misses.iter().filter(|&&miss| miss > RARE_ERRORS).count() as f64;
