@@ -73,8 +73,8 @@ def wider(label: str, name: str, data: Path | None = None, *flags: str) -> Case:
 
 def shorter_steps(folder: Path) -> Case:
     case, model = wider("", "outbreak"), folder / "outbreak.yaml"
-    model.write_text(Path(case.model).read_text().replace("max_dt: 0.25", "max_dt: 0.025"))
-    return Case("outbreak, ten times the steps", case.data, model)
+    model.write_text(Path(case.model).read_text().replace("max_dt: 0.25", "max_dt: 0.0625"))
+    return Case("outbreak, four times the steps", case.data, model)
 
 
 def cases(public: Path, folder: Path) -> list[Case]:
@@ -99,8 +99,8 @@ def cases(public: Path, folder: Path) -> list[Case]:
         regression(folder, "normal(mean, extra)", "normal"),
         regression(folder, "poisson(exp(extra + mean))", "Poisson"),
         wider("regimes", "regimes", find("earthquakes.csv")),
-        simulated(folder, "regimes, 1,000 times", MODELS / "wider" / "regimes.yaml", 1000),
-        simulated(folder, "regimes, 10,000 times", MODELS / "wider" / "regimes.yaml", 10_000),
+        simulated(folder, "regimes, 200 times", MODELS / "wider" / "regimes.yaml", 200),
+        simulated(folder, "regimes, 2,000 times", MODELS / "wider" / "regimes.yaml", 2000),
         wider("water samples", "water_samples", None, "--replicates"),
         wider("seasonal", "seasonal"),
         simulated(folder, "a cycle, 200 times", MODELS / "mixed" / "trend_and_cycle.yaml", 200),
