@@ -1,8 +1,8 @@
 //! Exact Bayesian inference for non-linear state space models, by embedded-HMM ensemble MCMC.
 //!
 //! Most work is done with the `ehmm` command and models written as formulas. This library does the same in memory:
-//! [`fit()`] needs no tuning, [`sweep()`] ranks some [`Sampler`]s, and [`Sampler::sample`] runs one chain. Each takes a model
-//! from [`load_model`], or your own [`Model`] where formulas cannot express it.
+//! [`fit()`] needs no tuning, [`sweep()`] ranks some [`Sampler`]s, and [`Sampler::sample`] runs one chain. Each takes a
+//! model from [`load_model`], or your own [`Model`] where formulas cannot express it.
 //!
 //! # Example
 //!

@@ -27,7 +27,8 @@ const MOST_STEPS: usize = 60;
 const LONGEST_STEP: f64 = 2.0;
 /// The share of a step that is kept when it went too far, and how often that is tried.
 const BACKTRACK: (f64, usize) = (0.3, 10);
-/// The share of a parameter's scale over which a gradient's differences are taken: if it is exact, and if it is made of differences itself.
+/// The share of a parameter's scale over which a gradient's differences are taken: if it is exact, and if it is made of
+/// differences itself.
 const NUDGES: (f64, f64) = (1e-6, 1e-3);
 /// Draws about the mode, to which the first pools are fitted, and draws that give a prior's spread.
 const DRAWS: usize = 12;

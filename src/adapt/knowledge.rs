@@ -177,8 +177,8 @@ impl Knowledge {
         (self.tuning.steps, self.tuning.centre) = (whole, self.moments.mean.clone());
     }
 
-    /// Rates the moves by a window that ran on the old scales, and fits to its paths, with the earlier ones if they are to be kept.
-    /// Returns false if that brought a change which another window must try.
+    /// Rates the moves by a window that ran on the old scales, and fits to its paths, with the earlier ones if they are
+    /// to be kept. Returns false if that brought a change which another window must try.
     pub fn take_in(&mut self, context: &mut Context, window: Window, old_scales: &[Scale], keep: bool) -> bool {
         self.tuning.jump_share = (JUMP_SHARES.0 + 2.0 * window.moved.rate().unwrap_or(0.0)).min(JUMP_SHARES.1);
         let has_widened = self.planner.rate_moves(

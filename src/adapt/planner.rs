@@ -12,7 +12,8 @@ use crate::model::Model;
 use crate::model::kind::{Kind, Route, has_exact_filter, is_tame, kind, route};
 use crate::moves::context::Context;
 
-/// With fewer parameters than this, jumps that have an exact likelihood or cost far less leave a gradient nothing to gain.
+/// With fewer parameters than this, jumps that have an exact likelihood or cost far less leave a gradient nothing to
+/// gain.
 const MANY_PARAMETERS: usize = 6;
 /// From this many, a jump of them all sticks for so long that an exact likelihood does not help it.
 const TOO_MANY_PARAMETERS: usize = 16;
@@ -21,7 +22,8 @@ const FIRST_POOL: usize = 32;
 const FIRST_FILTER: usize = 128;
 /// That of a filter which has no pool beside it. A flattened posterior, with which it starts, bears more noise.
 const LONE_FILTER: usize = 64;
-/// Updates of θ in each cycle of a pool or a filter: as a rule, and for a quiet pool once the warm-up needs no more paths.
+/// Updates of θ in each cycle of a pool or a filter: as a rule, and for a quiet pool once the warm-up needs no more
+/// paths.
 const UPDATES: (u32, u32) = (6, 12);
 /// A quiet pool covers the paths well, so one in this many needs a filter to free it.
 const QUIET_FREEING: usize = 3;

@@ -2,8 +2,9 @@
 //!
 //! A θ is scored by an estimate of its log posterior density. A small particle filter copes with any dynamics, but not
 //! with sharp observations or vague initial laws; the Laplace approximation is the other way round. A model whose path
-//! has one mode, or can be summed out exactly, goes straight to the second. Any other starts with the first, and goes on to the second if that explains
-//! its best θ about as well. Starts improve by differential evolution, unless a gradient can take them on.
+//! has one mode, or can be summed out exactly, goes straight to the second. Any other starts with the first, and goes
+//! on to the second if that explains its best θ about as well. Starts improve by differential evolution, unless a
+//! gradient can take them on.
 
 use serde::{Deserialize, Serialize};
 

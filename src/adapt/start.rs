@@ -20,7 +20,8 @@ pub fn is_possible(evaluator: &mut Evaluator, theta: &[f64], path: &[f64]) -> bo
         || PathDensity::new(evaluator).set(evaluator, path).evaluate(evaluator, theta).is_finite()
 }
 
-/// Draws the path from the pools, as the paper does. Where that gives no possible path, a particle filter looks for one.
+/// Draws the path from the pools, as the paper does. Where that gives no possible path, a particle filter looks for
+/// one.
 pub fn find_path(context: &mut Context) -> Result<()> {
     let Context { evaluator, generator, state, .. } = context;
     let structure = evaluator.structure;

@@ -14,7 +14,8 @@ use crate::moves::context::{Context, Sampler, Tally};
 /// best in the bulk of a posterior, for the sake of its tails.
 const BLOCK_ACCEPTANCE: f64 = 0.7;
 const TRAJECTORY_ACCEPTANCE: f64 = 0.82;
-/// Beyond these, a move is of no use or can gain no more. The reach is in times, and its most is in lengths of the series.
+/// Beyond these, a move is of no use or can gain no more. The reach is in times, and its most is in lengths of the
+/// series.
 const REACHES: (f64, f64) = (0.01, 4.0);
 const STEPS: (f64, f64) = (0.02, 1.6);
 
@@ -87,7 +88,8 @@ impl Window {
         let jumps = record.squared_jumps.iter_mut().zip(&free).zip(&self.cycle_start);
         jumps.for_each(|((sum, to), from)| *sum += (to - from) * (to - from));
         self.cycle_start = free;
-        // The rule of Robbins and Monro, on the log scale. Acceptance falls more slowly with the reach than with the step.
+        // The rule of Robbins and Monro, on the log scale. Acceptance falls more slowly with the reach than with the
+        // step.
         let factor =
             |goal: f64, gain: f64| libm::exp(gain * (auto.acceptance(index) - goal) / f64::from(record.cycles + 10));
         match plan.schedule[index].0 {

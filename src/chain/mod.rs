@@ -265,7 +265,8 @@ impl<'m> Chain<'m> {
         outcome
     }
 
-    /// Runs one iteration, and returns whether θ and the path are then a joint draw, once the chain has [caught up](Chain::catch_up).
+    /// Runs one iteration, and returns whether θ and the path are then a joint draw, once the chain has [caught
+    /// up](Chain::catch_up).
     pub fn step(&mut self) -> Result<bool> {
         while !self.is_ready() {
             self.prepare()?;
@@ -287,14 +288,15 @@ impl<'m> Chain<'m> {
         if self.owes_path() { self.with_sampler(|sampler, context| sampler.catch_up(context)) } else { Ok(()) }
     }
 
-    /// Probes at the chain's θ, and at the most suspect one since the last look. It uses no random number of the chain's.
+    /// Probes at the chain's θ, and at the most suspect one since the last look. It uses no random number of the
+    /// chain's.
     fn look_for_faults(&mut self) {
         let Context { evaluator, state, generator, .. } = &mut self.context;
         let (mut own, suspect) =
             (Generator::from_seed(generator.get_seed()), std::mem::take(&mut evaluator.suspect).theta);
         own.set_stream(self.steps);
-        // Where the path has one mode, or there is only one, a law that is defined at the chain's states is defined at all.
-        // The forward algorithm meets every state, and so suspects any θ at which one is not.
+        // Where the path has one mode, or there is only one, a law that is defined at the chain's states is defined at
+        // all. The forward algorithm meets every state, and so suspects any θ at which one is not.
         if kind(evaluator.model) == Kind::Other {
             probe(evaluator.model, &state.theta, Origin::Chain, &mut own, &mut self.faults);
         }

@@ -350,7 +350,8 @@ pub struct Simulate {
     /// A built-in model or a model file
     #[arg(long, short, default_value = "ricker")]
     pub model: String,
-    /// The value of a parameter or a constant; may be repeated [default: its prior mean, or the paper's value for `ricker`]
+    /// The value of a parameter or a constant; may be repeated [default: its prior mean, or the paper's value for
+    /// `ricker`]
     #[arg(long, value_name = "NAME=VALUE", value_parser = pair)]
     pub set: Vec<(String, String)>,
     /// Draw the parameters that are not set from their priors

@@ -62,7 +62,8 @@ impl Problem {
         self.structure().clash(&self.starts()).map_or(Ok(()), |clash| Err(Error::input(clash)))
     }
 
-    /// What the draws depend on at each time besides the first row's values, each with what it is. A plain series has none.
+    /// What the draws depend on at each time besides the first row's values, each with what it is. A plain series has
+    /// none.
     fn extras(&self) -> Vec<(String, Vec<String>)> {
         let (series, mut extras) = (&self.series, Vec::new());
         for (layer, (_, columns)) in series.layers().enumerate() {

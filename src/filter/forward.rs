@@ -1,8 +1,8 @@
 //! The forward algorithm: the exact likelihood of a model whose states have [few values](crate::model::lattice), for
 //! eight values of θ at once, and paths drawn backwards from it.
 //!
-//! Weights pass from step to step as logarithms, so none is ever lost. Within a step they are summed as they are, unless
-//! a sum comes out so small that underflow could have spoilt it.
+//! Weights pass from step to step as logarithms, so none is ever lost. Within a step they are summed as they are,
+//! unless a sum comes out so small that underflow could have spoilt it.
 
 use std::ops::Range;
 
@@ -30,8 +30,8 @@ struct Chunk {
     layer: usize,
     is_start: bool,
     nodes: Block,
-    /// The states before and after each edge: at each step if they or their laws change, and otherwise at one. `None` if
-    /// the chunk before has the same.
+    /// The states before and after each edge: at each step if they or their laws change, and otherwise at one. `None`
+    /// if the chunk before has the same.
     edges: Option<Block>,
     /// For the last θ, the log probability of each of those edges; and if a path is wanted, each node's log weight.
     edge_logs: Vec<f64>,

@@ -92,8 +92,8 @@ impl Filter {
         self.run_to(evaluator.structure.times, evaluator, theta, reference, generator)
     }
 
-    /// Runs up to the first time of `block`, and estimates the log density of each of its states then, with the data before.
-    /// The model must not be staged.
+    /// Runs up to the first time of `block`, and estimates the log density of each of its states then, with the data
+    /// before. The model must not be staged.
     pub fn predict(
         &mut self,
         evaluator: &mut Evaluator,

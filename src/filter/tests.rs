@@ -251,7 +251,8 @@ fn the_kalman_filter_draws_paths_from_their_law() {
     }
 }
 
-/// Two exact points fix a line, so the rest is the density of second differences, of which the plain filter keeps no digit.
+/// Two exact points fix a line, so the rest is the density of second differences, of which the plain filter keeps no
+/// digit.
 #[test]
 fn the_kalman_filter_is_stable_for_a_vague_start_and_tiny_noise() {
     let text = "parameters: {s: half_normal(1)}

@@ -71,7 +71,8 @@ pub struct Pass {
     summer: Summer,
     row: Vec<f64>,
     general: General,
-    /// If the pool starts late: as many particles as it has states, and the log density that they give to each at its first time.
+    /// If the pool starts late: as many particles as it has states, and the log density that they give to each at its
+    /// first time.
     lead: Option<(Filter, Vec<f64>)>,
     terms: Vec<[f64; LANES]>,
 }
@@ -131,7 +132,8 @@ impl Pass {
         (self.prepared_from, self.fast_from, self.exact_from) = (pool.chunks.len(), times, times);
     }
 
-    /// Runs the particles up to the first time of a pool that starts late. One follows the `held` path, if there is one.
+    /// Runs the particles up to the first time of a pool that starts late. One follows the `held` path, if there is
+    /// one.
     pub fn lead_in(&mut self, evaluator: &mut Evaluator, pool: &Pool, held: Option<&[f64]>, generator: &mut Generator) {
         if let Some((filter, logs)) = &mut self.lead {
             let block = &pool.chunks[pool.locate(pool.first).0].block;

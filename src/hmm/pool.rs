@@ -28,7 +28,8 @@ pub struct Pool {
     pub chunks: Vec<Chunk>,
     /// The first time of the first stage, the paper's n₁ counted from 0. A chunk starts there.
     pub stage_start: usize,
-    /// The first time that has states. Particles from the model's own laws stand for any before it, which are unobserved.
+    /// The first time that has states. Particles from the model's own laws stand for any before it, which are
+    /// unobserved.
     pub first: usize,
     chunk_of_time: Vec<usize>,
 }

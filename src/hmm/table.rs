@@ -24,8 +24,8 @@ pub struct Table {
 }
 
 impl Table {
-    /// `sizes` has the number of cells at each time. If it `takes_wholes`, a count whose range fits gets one cell for each
-    /// value, so that a pool with a state in every cell sums over them exactly.
+    /// `sizes` has the number of cells at each time. If it `takes_wholes`, a count whose range fits gets one cell for
+    /// each value, so that a pool with a state in every cell sums over them exactly.
     pub fn new(shapes: &[Shape], sizes: &[usize], takes_wholes: bool) -> Self {
         let mut table = Table { starts: vec![0], edges: Vec::new(), widths: Vec::new(), log_densities: Vec::new() };
         for (shape, &size) in shapes.iter().zip(sizes.iter().cycle()) {

@@ -22,7 +22,8 @@ pub struct Posterior {
     pub parameters: Vec<Estimate>,
     /// The `derived` quantities of a model file that follow from the parameters alone.
     pub derived: Vec<Estimate>,
-    /// In the order of the structure, and then any `derived` quantities that change with time; none if the chains were too short to keep a path.
+    /// In the order of the structure, and then any `derived` quantities that change with time; none if the chains were
+    /// too short to keep a path.
     pub states: Vec<Trajectory>,
 }
 

@@ -68,7 +68,8 @@ pub struct Plan {
     pub reference: Reference,
     /// The index and the [base](crate::moves::regression) of each coefficient.
     pub bases: Vec<(usize, f64)>,
-    /// The reach of the transport's blocks, and the angle of a gradient step: one that moves θ, and one of the noise alone.
+    /// The reach of the transport's blocks, and the angle of a gradient step: one that moves θ, and one of the noise
+    /// alone.
     pub reach: f64,
     pub step: f64,
     pub noise_step: f64,

@@ -19,13 +19,15 @@ pub struct Steps {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Tuning {
-    /// The pool density for each entry of a path, and its sd given all the others. Both are empty if no move needs them.
+    /// The pool density for each entry of a path, and its sd given all the others. Both are empty if no move needs
+    /// them.
     pub shapes: Vec<Shape>,
     pub state_spreads: Vec<f64>,
     /// The scales on which θ moves, and its mean on them.
     pub scales: Vec<Scale>,
     pub centre: Vec<f64>,
-    /// For all of θ, and for the parameters that are not [coefficients](crate::model::calculus::regression) if some are.
+    /// For all of θ, and for the parameters that are not [coefficients](crate::model::calculus::regression) if some
+    /// are.
     pub steps: Steps,
     pub other_steps: Option<Steps>,
     /// The Cholesky factor of θ's covariance given a path.

@@ -98,8 +98,8 @@ impl Block {
         (self.next, self.past) = (next, past);
     }
 
-    /// From a block that is one whole path of natural values and is [surrounded](Block::surround), that which the laws of some steps are
-    /// asked about. The first step has no states before it, and gets its own.
+    /// From a block that is one whole path of natural values and is [surrounded](Block::surround), that which the laws
+    /// of some steps are asked about. The first step has no states before it, and gets its own.
     pub fn leading_to(&self, steps: Range<usize>) -> Block {
         let times = steps.start.saturating_sub(1)..steps.start.saturating_sub(1) + steps.len();
         let cut = |arrays: &[Vec<f64>], range: &Range<usize>| {

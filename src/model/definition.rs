@@ -1,4 +1,5 @@
-//! A model as a user names it: built in or from a file, with any priors and constants replaced, and not yet joined to data.
+//! A model as a user names it: built in or from a file, with any priors and constants replaced, and not yet joined to
+//! data.
 
 use std::collections::BTreeMap;
 use std::path::Path;

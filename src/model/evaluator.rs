@@ -14,8 +14,8 @@ use crate::simd::random::Generator;
 /// Up to this many runs of observed and unobserved times, a call for each is quicker than gathering them.
 const FEW_RUNS: usize = 6;
 
-/// The θ at which the largest share of some law's arguments was out of range. Whether that happened at a state which can
-/// occur is not known.
+/// The θ at which the largest share of some law's arguments was out of range. Whether that happened at a state which
+/// can occur is not known.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Suspect {
     share: f64,

@@ -37,8 +37,8 @@ pub struct Family {
     pub tails: fn(f64, Values) -> Tails,
     /// The log density as a term, inside the support. It is only ever differentiated.
     pub formula: for<'a> fn(Term<'a>, [Term<'a>; MOST_ARGUMENTS]) -> Term<'a>,
-    /// The mean and sd of a normal law that is near to this one: for the logarithm of a positive variate, the logit of a
-    /// fraction, and otherwise the variate itself. It only ever shapes a proposal.
+    /// The mean and sd of a normal law that is near to this one: for the logarithm of a positive variate, the logit of
+    /// a fraction, and otherwise the variate itself. It only ever shapes a proposal.
     pub outline: for<'a> fn([Term<'a>; MOST_ARGUMENTS]) -> [Term<'a>; 2],
     /// An argument, and a scale on which the density is log-concave in it.
     pub concave_in: Option<(usize, Link)>,

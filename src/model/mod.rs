@@ -6,8 +6,9 @@
 //!
 //! Samplers hold every state on its *free* scale, which covers the real line: see [`scale`].
 //!
-//! A model file can say more than that. One whose states read each other's new values, or have lags, is *staged*: a step
-//! is made one state at a time. If a state is computed or lagged, a step has no density, and a path holds natural values.
+//! A model file can say more than that. One whose states read each other's new values, or have lags, is *staged*: a
+//! step is made one state at a time. If a state is computed or lagged, a step has no density, and a path holds natural
+//! values.
 
 pub mod algebra;
 mod arguments;

@@ -17,7 +17,8 @@ pub(crate) struct Simulator<'m> {
     pub states: Block,
     /// The values there of each of the structure's observations.
     pub observed: Vec<Vec<f64>>,
-    /// The value of each series where it is taken as given. It must not depend on θ, since a fit learns nothing from it.
+    /// The value of each series where it is taken as given. It must not depend on θ, since a fit learns nothing from
+    /// it.
     pub openings: Vec<f64>,
 }
 

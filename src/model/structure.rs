@@ -194,8 +194,8 @@ impl Structure {
         self.states.iter().all(|state| state.pool.is_some())
     }
 
-    /// Whether pools can serve `auto`. Between two times, particles sum over the states with no pairs to weigh. A staged
-    /// model must be asked about each pair, so that a small pool costs as much as thousands of particles.
+    /// Whether pools can serve `auto`. Between two times, particles sum over the states with no pairs to weigh. A
+    /// staged model must be asked about each pair, so that a small pool costs as much as thousands of particles.
     pub(crate) fn suits_pools(&self) -> bool {
         !self.is_staged() && !self.timeline.has_sub_steps()
     }

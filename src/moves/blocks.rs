@@ -1,7 +1,8 @@
 //! A new path from the Laplace approximation, block by block.
 //!
 //! With some times held still, the blocks between them are independent, in the approximation and in the posterior. So
-//! all are proposed at once, and each is accepted or refused by itself. A long series then mixes as fast as a short one.
+//! all are proposed at once, and each is accepted or refused by itself. A long series then mixes as fast as a short
+//! one.
 
 use super::carrier::Carrier;
 use super::context::Context;

@@ -1,8 +1,8 @@
 //! The independence proposal: a mixture of three laws.
 //!
-//! The first is fitted on the scales of the move. A posterior that stays level up to a bound has a long tail there, so the
-//! second is fitted on the natural scale. In a funnel a few parameters go far while the rest stay, so the third is a
-//! product of Student-t laws with two degrees of freedom, whose tails are heavy in each direction by itself.
+//! The first is fitted on the scales of the move. A posterior that stays level up to a bound has a long tail there, so
+//! the second is fitted on the natural scale. In a funnel a few parameters go far while the rest stay, so the third is
+//! a product of Student-t laws with two degrees of freedom, whose tails are heavy in each direction by itself.
 
 use serde::{Deserialize, Serialize};
 

@@ -40,8 +40,8 @@ impl Component {
         8 + 2 * self.mean.len()
     }
 
-    /// What its density needs: its log height with a share, its power, and then for each parameter its mean and its row of
-    /// the inverse factor, which is divided by the root of the degrees of freedom.
+    /// What its density needs: its log height with a share, its power, and then for each parameter its mean and its row
+    /// of the inverse factor, which is divided by the root of the degrees of freedom.
     fn numbers(&self, share: f64) -> Vec<f64> {
         let (half, halves) = (0.5 * self.freedom() as f64, 0.5 * self.mean.len() as f64);
         let constant = libm::lgamma(half + halves) - libm::lgamma(half) - halves * libm::log(half * TAU);
@@ -84,7 +84,8 @@ impl Mixture {
         Mixture::new(vec![1.0], vec![Component::new(moments)])
     }
 
-    /// Fits by EM to `points`, laid end to end, which have the moments `whole` and are worth `effective` independent ones.
+    /// Fits by EM to `points`, laid end to end, which have the moments `whole` and are worth `effective` independent
+    /// ones.
     pub fn fit(points: &[f64], whole: &Moments, effective: f64, generator: &mut Generator) -> Self {
         let size = whole.mean.len();
         let count = ((effective / (DRAWS_PER_NUMBER * (size * (size + 3) / 2) as f64)) as usize).min(MOST_COMPONENTS);

@@ -1,9 +1,9 @@
 //! What the Hamiltonian moves share.
 //!
 //! Each works in coordinates in which the posterior is close to standard normal. The flow of that law is a rotation,
-//! which is followed exactly, and only the rest of the gradient gives kicks (Casas, Sanz-Serna and Shaw, 2022). A quarter
-//! turn makes a nearly independent draw, in a few steps however many coordinates there are. A wrong gradient could only
-//! lower the acceptance.
+//! which is followed exactly, and only the rest of the gradient gives kicks (Casas, Sanz-Serna and Shaw, 2022). A
+//! quarter turn makes a nearly independent draw, in a few steps however many coordinates there are. A wrong gradient
+//! could only lower the acceptance.
 
 use std::f64::consts::FRAC_PI_2;
 

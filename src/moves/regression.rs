@@ -70,7 +70,8 @@ impl Regressor {
         }
     }
 
-    /// Works out `proposed` for the last proposal of the other parameters, or for its origin. `theta` gets those values.
+    /// Works out `proposed` for the last proposal of the other parameters, or for its origin. `theta` gets those
+    /// values.
     fn condition(&mut self, evaluator: &mut Evaluator, carrier: &mut Carrier, is_proposed: bool) {
         let given = if is_proposed { self.proposal.theta() } else { self.proposal.origin() };
         self.theta.clone_from(&carrier.reference.anchor);
@@ -87,8 +88,8 @@ impl Regressor {
         });
     }
 
-    /// Draws a proposal, and returns the rise in the log likelihood above which it is to be accepted. A jump draws a new
-    /// u, and a step keeps it. `carrier` must be open.
+    /// Draws a proposal, and returns the rise in the log likelihood above which it is to be accepted. A jump draws a
+    /// new u, and a step keeps it. `carrier` must be open.
     pub fn offer(&mut self, context: &mut Context, carrier: &mut Carrier) -> Option<f64> {
         let offer = self.proposal.offer(context)?;
         let Context { evaluator, generator, state, .. } = context;

@@ -47,7 +47,8 @@ impl ParameterSummary {
         ParameterSummary { pressed_bound: bounds.find(is_pressed), ..summary }
     }
 
-    /// Of a quantity that follows from the parameters. Draws that are not finite are left out, and so is all that needs whole chains.
+    /// Of a quantity that follows from the parameters. Draws that are not finite are left out, and so is all that needs
+    /// whole chains.
     pub fn derived(name: &str, chains: Vec<Vec<f64>>) -> Self {
         let finite: Vec<f64> = chains.iter().flatten().copied().filter(|value| value.is_finite()).collect();
         match chains.iter().map(Vec::len).sum::<usize>() - finite.len() {

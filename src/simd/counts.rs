@@ -166,7 +166,8 @@ impl Queue {
         }
     }
 
-    /// Writes every entry's try to its cell, and returns a bit for each that the cheap or the exact test did not accept.
+    /// Writes every entry's try to its cell, and returns a bit for each that the cheap or the exact test did not
+    /// accept.
     fn test<const IS_BINOMIAL: bool, const IS_EXACT: bool>(&self, out: &mut [f64]) -> u128 {
         let (mut tries, mut failed): (Batch, _) = ([[0.0; LANES]; _], 0);
         vectorise!(simd => for (index, tries) in tries[..self.length.div_ceil(LANES)].iter_mut().enumerate() {

@@ -1,8 +1,9 @@
 //! Gaussian sums in time linear in the number of points, by way of an even grid.
 //!
 //! A Gaussian is the convolution of two of half its variance: 2^−(x − m)² ∝ ∫ 2^−2(x − u)² · 2^−2(u − m)² du, and an
-//! even grid of nodes u sums that integrand almost exactly. So each point spreads its weight over the nodes near it, and
-//! each mean gathers from the nodes near it. Every term is positive, so even a sum far out in a tail keeps its digits.
+//! even grid of nodes u sums that integrand almost exactly. So each point spreads its weight over the nodes near it,
+//! and each mean gathers from the nodes near it. Every term is positive, so even a sum far out in a tail keeps its
+//! digits.
 
 use std::f64::consts::{LN_2, PI};
 use std::sync::LazyLock;

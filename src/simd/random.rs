@@ -143,7 +143,8 @@ impl GammaTries {
             let (shapes, draws) = (self.shapes.as_chunks::<WIDTH>().0, self.draws.as_chunks_mut::<WIDTH>().0);
             let mut known = (f64::NAN, Doubles::splat(simd, 0.0));
             for group in 0..groups {
-                // Gamma(k) is Gamma(k + 1)·U^(1/k), which serves for k below 1. The variate can underflow, so stay in logs.
+                // Gamma(k) is Gamma(k + 1)·U^(1/k), which serves for k below 1. The variate can underflow, so stay in
+                // logs.
                 let shape = singles::narrow(simd, &shapes[group], #[inline(always)] |shape| raised(shape));
                 let d = shape.simd_gt(0.5).select(shape.min(1e30), Singles::splat(simd, 1.0));
                 let step = Singles::load_array_ref(simd, &self.normals.as_flattened()[group]) / (d * 9.0).sqrt();

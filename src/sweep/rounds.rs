@@ -29,7 +29,8 @@ const GROWTH: (f64, f64) = (1.15, 2.0);
 const RACE_GROWTH: f64 = 1.5;
 /// A round aims this far past the goal, so that it seldom just misses.
 const OVERSHOOT: f64 = 1.05;
-/// In a race, a setting sits a round out if it would have had over this many times the work of the one that has had least.
+/// In a race, a setting sits a round out if it would have had over this many times the work of the one that has had
+/// least.
 const MOST_LEAD: f64 = 2.0;
 
 /// A setting that this run is in charge of.

@@ -1,9 +1,10 @@
 //! A map from standard normal noise to paths that suit the data, for a [recursion](crate::model::calculus::recursion).
 //!
 //! About a reference path, the model is taken as linear and Gaussian, and a backward pass finds what the later data
-//! say of each variable: a [policy](policy). The path is then [made forwards](walk) by the model's own formulas, with each
-//! law's noise steered by that policy from where the path really is. So computed states are exact, an unstable model
-//! stays near its data, and the volume of the map is a plain product. A poor policy only makes the weights uneven.
+//! say of each variable: a [policy](policy). The path is then [made forwards](walk) by the model's own formulas, with
+//! each law's noise steered by that policy from where the path really is. So computed states are exact, an unstable
+//! model stays near its data, and the volume of the map is a plain product. A poor policy only makes the weights
+//! uneven.
 
 mod lines;
 mod map;

@@ -1,8 +1,8 @@
 //! What the later data say of each variable, by a backward pass over a linear Gaussian approximation.
 //!
-//! With δ the gaps from the reference, their log density is b·δ − ½ δᵀAδ. Each variable in turn, latest first, is summed
-//! out against its own law. That scales its row by 1 / (1 + a·σ²), which needs no inverse of σ, and so serves a computed
-//! state as it stands.
+//! With δ the gaps from the reference, their log density is b·δ − ½ δᵀAδ. Each variable in turn, latest first, is
+//! summed out against its own law. That scales its row by 1 / (1 + a·σ²), which needs no inverse of σ, and so serves a
+//! computed state as it stands.
 
 use super::lines::{Lines, Ring, stretch};
 use crate::model::Structure;

@@ -54,7 +54,8 @@ impl<'a, T: Number> Belief<'a, T> {
         }
     }
 
-    /// Takes in a value that has this law. Returns its squared gap from what was expected in variances, and the variance.
+    /// Takes in a value that has this law. Returns its squared gap from what was expected in variances, and the
+    /// variance.
     #[inline(always)]
     pub fn observe(&mut self, value: T, law: impl Fn(usize) -> T) -> (T, T) {
         let (size, one) = (self.size, self.one);

@@ -60,7 +60,8 @@ impl Sparse {
         Sparse { constant: constant(structure), registers: Default::default(), history: History::default() }
     }
 
-    /// The log likelihood of each θ. It is −∞ where a law is undefined, and for a model that is not linear and Gaussian.
+    /// The log likelihood of each θ. It is −∞ where a law is undefined, and for a model that is not linear and
+    /// Gaussian.
     pub fn log_likelihoods(&mut self, evaluator: &Evaluator, thetas: [&[f64]; LANES]) -> Vector {
         self.run(evaluator, thetas, false)
     }

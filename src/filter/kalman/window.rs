@@ -14,8 +14,8 @@ pub enum Event {
     Added,
     /// The gap over its variance, and then each variable's gain and turn.
     Observed,
-    /// With the variable's place and its entry in a path. The numbers are its mean and its row, the pivot, keep and gain
-    /// of each later variable, and the variance that is left over.
+    /// With the variable's place and its entry in a path. The numbers are its mean and its row, the pivot, keep and
+    /// gain of each later variable, and the variance that is left over.
     Removed(usize, usize),
 }
 

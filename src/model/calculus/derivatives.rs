@@ -33,8 +33,8 @@ pub struct Derivatives {
     pub expansion: Routine,
     /// The gradient in the states and in θ, with θ's prior.
     pub score: Routine,
-    /// The gradient of the expansion's outputs, each times its [seed](Input::Seed): in θ alone; and in the states too, with
-    /// the anchor moving as θ does.
+    /// The gradient of the expansion's outputs, each times its [seed](Input::Seed): in θ alone; and in the states too,
+    /// with the anchor moving as θ does.
     pub pull_backs: [Routine; 2],
 }
 

@@ -17,7 +17,8 @@ pub enum Kind {
     Finite,
     /// Every law is normal or computed, with a mean that is linear in the states and an sd that is free of them.
     LinearGaussian,
-    /// The states' laws are so, and each observation is log-concave in the states. The path then has one mode for each θ.
+    /// The states' laws are so, and each observation is log-concave in the states. The path then has one mode for each
+    /// θ.
     GaussianDynamics,
     /// Every state is computed, so θ fixes the path.
     Deterministic,
@@ -79,8 +80,8 @@ pub struct Law<'a> {
     pub mask: Term<'a>,
 }
 
-/// An observation's columns: its values, which are logarithms if it is lognormal, and its mask if it has gaps. Its law is
-/// that of those values.
+/// An observation's columns: its values, which are logarithms if it is lognormal, and its mask if it has gaps. Its law
+/// is that of those values.
 pub struct Series {
     pub values: usize,
     mask: Option<usize>,
@@ -214,8 +215,8 @@ impl<'a> Law<'a> {
 
 /// A log-concave observation that the states enter through one linear predictor, and its parabola in that predictor.
 ///
-/// The parabola touches where the predictor would be at an *anchor* θ, which follows θ among the parameters. The data pin
-/// the predictor and not the states, so that stays a good place however far a coefficient trades with them.
+/// The parabola touches where the predictor would be at an *anchor* θ, which follows θ among the parameters. The data
+/// pin the predictor and not the states, so that stays a good place however far a coefficient trades with them.
 #[derive(Clone, Copy)]
 pub struct Parabola<'a> {
     pub predictor: Term<'a>,

@@ -42,7 +42,8 @@ pub fn parts(times: usize) -> [Range<usize>; 2] {
 }
 
 impl Calculus {
-    /// `None` if a step has no density, or a state is a count, has a hard edge, or changes its scale after the first time.
+    /// `None` if a step has no density, or a state is a count, has a hard edge, or changes its scale after the first
+    /// time.
     pub(crate) fn new(structure: &Structure, columns: &[Vec<f64>], formulas: &dyn Formulas) -> Option<Self> {
         let is_smooth = structure.states.iter().all(|state| {
             let law = &state.transition;

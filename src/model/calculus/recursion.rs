@@ -60,7 +60,8 @@ pub struct Part {
 /// The type is public only so that a [`Model`](crate::model::Model) can return it.
 pub struct Recursion {
     pub(crate) kind: Kind,
-    /// The arrays over time that the tapes read, and that which has each observation on the scale on which it is normal.
+    /// The arrays over time that the tapes read, and that which has each observation on the scale on which it is
+    /// normal.
     pub(crate) columns: Vec<Vec<f64>>,
     pub(crate) series: Vec<usize>,
     /// For each state, the scale of its variable, and the longest lag at which it is read.
@@ -165,7 +166,8 @@ impl<'a> Builder<'_, 'a> {
         }
     }
 
-    /// That of its transition's noise, if its first value lies in the same range. A computed one that is read again must.
+    /// That of its transition's noise, if its first value lies in the same range. A computed one that is read again
+    /// must.
     fn scale(&self, state: usize, reach: usize) -> Scale {
         let first =
             || self.formulas.arguments(self.algebra, role(0, state), &|_| self.variable((state, 0)), 0)[0].constant();

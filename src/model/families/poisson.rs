@@ -35,8 +35,8 @@ pub static WITH_LOG_MEAN: Family = Family {
     ..FAMILY
 };
 
-/// `Poisson` serves where there are too few cells to fill a vector. It refuses a mean of zero, and one so large that the
-/// spread is lost in rounding. Both are their own draw.
+/// `Poisson` serves where there are too few cells to fill a vector. It refuses a mean of zero, and one so large that
+/// the spread is lost in rounding. Both are their own draw.
 pub fn draw(generator: &mut random::Generator, means: Operand, width: usize, out: &mut [f64]) {
     if out.len() >= lanes::LANES {
         return counts::poissons(generator, means, width, out);

@@ -22,7 +22,8 @@ fn strict(value: f64, censoring: Censoring, is_count: bool) -> f64 {
 }
 
 /// Refuses a value in a layer's column that its law could not produce, whatever the states and θ.
-/// `fixed` gives the law's arguments at a step, with NaN for each that is not fixed by the data, or none if it is not scored.
+/// `fixed` gives the law's arguments at a step, with NaN for each that is not fixed by the data, or none if it is not
+/// scored.
 fn check(
     steps: &Steps,
     (layer, column): (usize, &Column),

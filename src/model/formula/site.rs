@@ -18,7 +18,8 @@ pub struct Site {
     pub scope: Scope,
     /// The index of the parameter or the state whose law it is. Only those before it have their values yet.
     pub owner: usize,
-    /// The [layer](crate::data::Series::layers) whose cells it reads. `None` for those that all the rows of a time share.
+    /// The [layer](crate::data::Series::layers) whose cells it reads. `None` for those that all the rows of a time
+    /// share.
     pub layer: Option<usize>,
     /// The sum of the lags around it.
     pub back: usize,
