@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use sha2::{Digest, Sha256};
 
-use crate::data::Series;
+use crate::data::{Censoring, Series};
 use crate::error::{Error, Result};
 use crate::hmm::source::GivenLaws;
 use crate::model::definition::Definition;
@@ -17,6 +17,45 @@ pub struct Problem {
     pub series: Series,
     pub init: BTreeMap<String, f64>,
     pub model: Box<dyn Model>,
+}
+
+/// An array over the times of a series.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Extra {
+    /// A layer, and the name of a column.
+    Cells(usize, String),
+    Gaps,
+    Rows,
+}
+
+type Cell = (Option<f64>, Option<Censoring>);
+
+impl Extra {
+    /// It enters the fingerprint, so it must never be respelt.
+    fn key(&self) -> String {
+        match self {
+            Extra::Cells(layer, name) => format!("cells\n{layer}\n{name}\n"),
+            Extra::Gaps => "gaps\n".into(),
+            Extra::Rows => "rows\n".into(),
+        }
+    }
+
+    fn name(&self) -> String {
+        match self {
+            Extra::Cells(0, name) => text::quote(name),
+            Extra::Cells(layer, name) => format!("{} in replicate {}", text::quote(name), layer + 1),
+            Extra::Gaps => "the gap before the row".into(),
+            Extra::Rows => "the row".into(),
+        }
+    }
+
+    fn show(&self, (value, censoring): Cell) -> String {
+        match (self, value) {
+            (Extra::Rows, _) => if value.is_some() { "there" } else { "absent" }.into(),
+            (_, Some(value)) => format!("{}{}", censoring.map_or("", Censoring::sign), text::exact(value)),
+            (_, None) => "unobserved".into(),
+        }
+    }
 }
 
 impl Problem {
@@ -62,33 +101,23 @@ impl Problem {
         self.structure().clash(&self.starts()).map_or(Ok(()), |clash| Err(Error::input(clash)))
     }
 
-    /// What the draws depend on at each time besides the first row's values, each with what it is. A plain series has
-    /// none.
-    fn extras(&self) -> Vec<(String, Vec<String>)> {
-        let (series, mut extras) = (&self.series, Vec::new());
+    /// What the draws depend on at each time besides the first row's values. A plain series has none.
+    fn extras(&self) -> BTreeMap<Extra, Vec<Cell>> {
+        let (series, mut extras) = (&self.series, BTreeMap::new());
         for (layer, (_, columns)) in series.layers().enumerate() {
-            let mut columns: Vec<_> =
-                columns.iter().filter(|column| layer > 0 || !column.censored.is_empty()).collect();
-            columns.sort_by_key(|column| &column.name);
-            let place = if layer > 0 { format!(" in replicate {}", layer + 1) } else { String::new() };
-            extras.extend(columns.iter().map(|column| {
-                (
-                    format!("{}{place}", text::quote(&column.name)),
-                    (0..series.times()).map(|time| column.cell(time)).collect(),
-                )
-            }));
+            for column in columns.iter().filter(|column| layer > 0 || !column.censored.is_empty()) {
+                let cells = (0..series.times()).map(|time| (column.values[time], column.censoring(time)));
+                extras.insert(Extra::Cells(layer, column.name.clone()), cells.collect());
+            }
         }
         if self.definition.reads_spacing(series) {
-            extras.push((
-                "the gap before the row".into(),
-                [0.0].into_iter().chain(series.axis.gaps()).map(text::exact).collect(),
-            ));
+            extras.insert(
+                Extra::Gaps,
+                [0.0].into_iter().chain(series.axis.gaps()).map(|gap| (Some(gap), None)).collect(),
+            );
         }
         if self.definition.description.states.iter().any(|state| state.1.resets) {
-            extras.push((
-                "the row".into(),
-                series.rows.iter().map(|row| if row.is_some() { "there" } else { "absent" }.into()).collect(),
-            ));
+            extras.insert(Extra::Rows, series.rows.iter().map(|row| (row.map(|_| 1.0), None)).collect());
         }
         extras
     }
@@ -110,7 +139,13 @@ impl Problem {
             hash.update(format!("{name}\n{}\n", column.values.len()));
             column.values.iter().for_each(|value| hash.update(value.map_or(u64::MAX, f64::to_bits).to_le_bytes()));
         }
-        self.extras().iter().for_each(|(what, cells)| hash.update(format!("{what}\n{}\n", cells.join(" "))));
+        for (extra, cells) in self.extras() {
+            hash.update(extra.key());
+            for (value, censoring) in cells {
+                hash.update(value.map_or(u64::MAX, f64::to_bits).to_le_bytes());
+                hash.update(censoring.map_or("", Censoring::sign));
+            }
+        }
         hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
     }
 
@@ -144,10 +179,11 @@ impl Problem {
                 ));
             }
         }
-        let [old, new] = [earlier, self].map(|problem| problem.extras().into_iter().collect::<BTreeMap<_, _>>());
-        let change = |what: &String| match (old.get(what), new.get(what)) {
+        let [old, new] = [earlier, self].map(Problem::extras);
+        let change = |extra: &Extra| match (old.get(extra), new.get(extra)) {
             (Some(old), Some(new)) => (0..new.len()).find(|&time| old[time] != new[time]).map(|time| {
-                format!("in the data, {what} at {} was {} and is now {}", self.series.place(time), old[time], new[time])
+                let [was, is] = [old, new].map(|cells| extra.show(cells[time]));
+                format!("in the data, {} at {} was {was} and is now {is}", extra.name(), self.series.place(time))
             }),
             _ => Some("the data differ in their replicates or their censored values".into()),
         };
