@@ -2,8 +2,10 @@
 
 use super::graph::Id;
 use super::law::Law;
-use super::resolver::{Origin, PICK_ADVICE, Resolver, Source, pick_range};
+use super::pick::{PICK_ADVICE, pick_range};
+use super::resolver::{Origin, Resolver};
 use super::site::{Scope, Site};
+use super::source::Source;
 use crate::error::{Error, Result};
 use crate::model::family::Domain;
 use crate::text;

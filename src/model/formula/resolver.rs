@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::description::Description;
-use super::graph::{self, Graph, Id, Operation};
+use super::graph::{Graph, Id, Operation};
 use super::law::Law;
 use super::reach;
 use super::site::{Scope, Site};
@@ -12,7 +12,9 @@ use super::summaries::{SUMMARIES, Summary};
 use super::syntax::{Expression, Formula, Kind};
 use crate::error::Result;
 use crate::model::block::Reading;
-use crate::model::distribution::Distribution;
+
+use super::pick::{PICK_ADVICE, pick_range, stray_index};
+use super::source::Source;
 use crate::text;
 
 /// Of a formula with the definitions that it uses written out.
@@ -22,17 +24,6 @@ const MOST_VALUES: usize = 200_000_000;
 const MOST_NODES: usize = 1_000_000;
 /// A daily season needs a year of lags. The Kalman filter's work grows as their square.
 pub const MOST_LAG: usize = 400;
-
-/// An array over the steps that comes straight from the series.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Source {
-    /// A column, its layer and its lag.
-    Cells(usize, Option<usize>, usize),
-    /// `dt`, with its lag.
-    Length(usize),
-    Step,
-    FollowsRow,
-}
 
 /// Where a NaN in the data can begin.
 #[derive(Clone, Copy)]
@@ -250,7 +241,9 @@ impl<'a> Resolver<'a> {
     fn pick(&mut self, formula: &'a Formula, at: usize, arguments: &'a [Expression], site: Site) -> Result<Id> {
         let (ids, ahead) = (self.guarded(formula, arguments, site)?, site.ahead());
         let (index, count) = (ids[0], ids.len() - 1);
-        if let Some(fault) = self.stray_index(index, count).filter(|_| self.guards == 0) {
+        if let Some(fault) =
+            stray_index(&self.graph.vertices, self.description, index, count).filter(|_| self.guards == 0)
+        {
             return Err(formula.error(arguments[0].at, format!("{}, but {fault}; {PICK_ADVICE}", pick_range(count))));
         }
         let mut picked = None;
@@ -269,39 +262,6 @@ impl<'a> Resolver<'a> {
             }
         }
         Ok(picked.expect("a pick has a value"))
-    }
-
-    /// How an index is sure to leave its range, if it is fixed, or follows from one state that has few values.
-    fn stray_index(&self, index: Id, count: usize) -> Option<String> {
-        let (vertices, states) = (&self.graph.vertices, &self.description.states);
-        let state = match (&graph::readings(vertices, [index])[..], vertices[index]) {
-            (_, vertex) if matches!(vertex.operation, Operation::Parameter(_)) => {
-                return Some("a parameter is never whole".into());
-            }
-            (_, vertex) if vertex.uses_theta || vertex.uses_time => return None,
-            ([], _) => None,
-            ([Reading::Given(state) | Reading::New(state) | Reading::Past(state, _)], _) => Some(&states[*state]),
-            _ => return None,
-        };
-        let values: Vec<f64> = match state.map(|(name, laws)| (name, &laws.transition)) {
-            None => vec![0.0],
-            Some((_, Law { distribution: Distribution::Categorical(_), arguments, .. })) => {
-                let may_occur = arguments.iter().map(|weight| !matches!(weight.kind, Kind::Number(0.0)));
-                (1u32..).zip(may_occur).filter(|it| it.1).map(|it| it.0.into()).collect()
-            }
-            Some((_, law)) if law.distribution.name() == "bernoulli" => vec![0.0, 1.0],
-            Some((name, Law { distribution: law, .. })) => {
-                let is_bare = matches!(vertices[index].operation, Operation::State(_));
-                return (is_bare && !law.is_count() && !law.is_computed()).then(|| format!("`{name}` is continuous"));
-            }
-        };
-        let (order, mut results) = (graph::needed(vertices, [index], |_| false), vec![0.0; index + 1]);
-        values.into_iter().find_map(|value| {
-            graph::evaluate(vertices, &order, &mut results, |_| value);
-            let when = state.map_or(String::new(), |(name, _)| format!(" when `{name}` is {value}"));
-            (results[index].fract() != 0.0 || !(1.0..=count as f64).contains(&results[index]))
-                .then(|| format!("is {}{when}", text::exact(results[index])))
-        })
     }
 
     fn through(&self) -> String {
@@ -419,34 +379,5 @@ impl<'a> Resolver<'a> {
         let id = self.graph.column(index, site.ahead());
         self.origins.insert(id, Origin::Data(source));
         id
-    }
-}
-
-pub const PICK_ADVICE: &str = "give it a value for each case, or change the index";
-
-pub fn pick_range(count: usize) -> String {
-    format!("the index of this `pick` must be a whole number from 1 to {count}")
-}
-
-impl Source {
-    fn values(self, steps: &Steps) -> Vec<f64> {
-        let (mut values, back) = match self {
-            Source::Cells(column, Some(layer), back) => (steps.cells(layer, column), back),
-            Source::Cells(column, None, back) => (steps.shared_cells(column).unwrap_or_default(), back),
-            Source::Length(back) => (steps.lengths.clone(), back),
-            Source::Step => ((1..=steps.count()).map(|step| step as f64).collect(), 0),
-            Source::FollowsRow => ((0..steps.count()).map(|step| f64::from(steps.follows_row(step))).collect(), 0),
-        };
-        // A bound is no value to lag. One that is yet to be simulated only has to be there.
-        if let (Source::Cells(column, ..), 1..) = (self, back) {
-            let column = &steps.series.columns[column];
-            column.censored.iter().for_each(|cell| values[cell.0] = f64::NAN);
-            values
-                .iter_mut()
-                .skip(steps.fitted.max(steps.series.early))
-                .filter(|_| column.is_observation)
-                .for_each(|value| *value = 0.0);
-        }
-        std::iter::repeat_n(f64::NAN, back).chain(values).take(steps.count()).collect()
     }
 }

@@ -1,0 +1,36 @@
+//! The arrays over the steps that come straight from a series.
+
+use super::steps::Steps;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Source {
+    /// A column, its layer and its lag.
+    Cells(usize, Option<usize>, usize),
+    /// `dt`, with its lag.
+    Length(usize),
+    Step,
+    FollowsRow,
+}
+
+impl Source {
+    pub fn values(self, steps: &Steps) -> Vec<f64> {
+        let (mut values, back) = match self {
+            Source::Cells(column, Some(layer), back) => (steps.cells(layer, column), back),
+            Source::Cells(column, None, back) => (steps.shared_cells(column).unwrap_or_default(), back),
+            Source::Length(back) => (steps.lengths.clone(), back),
+            Source::Step => ((1..=steps.count()).map(|step| step as f64).collect(), 0),
+            Source::FollowsRow => ((0..steps.count()).map(|step| f64::from(steps.follows_row(step))).collect(), 0),
+        };
+        // A bound is no value to lag. One that is yet to be simulated only has to be there.
+        if let (Source::Cells(column, ..), 1..) = (self, back) {
+            let column = &steps.series.columns[column];
+            column.censored.iter().for_each(|cell| values[cell.0] = f64::NAN);
+            values
+                .iter_mut()
+                .skip(steps.fitted.max(steps.series.early))
+                .filter(|_| column.is_observation)
+                .for_each(|value| *value = 0.0);
+        }
+        std::iter::repeat_n(f64::NAN, back).chain(values).take(steps.count()).collect()
+    }
+}
