@@ -56,7 +56,7 @@ fn check_invariance(text: &str, lead: usize, words: &str, only: Option<Move>) {
         assert_eq!(tuning.other_steps.is_some(), text.contains("b: 'normal"), "the coefficients of {text}");
     }
     let (setting, mut changes) = (setting(typical.as_ref(), words), vec![Vec::new(); 9]);
-    for replicate in 0..4000 {
+    for replicate in 0..6000 {
         let theta = prior_draw(typical.as_ref(), &mut generator);
         let mut simulation = simulate(typical.as_ref(), &theta, &mut generator);
         simulation.observed[0][..lead].fill(f64::NAN);
@@ -79,8 +79,8 @@ fn check_invariance(text: &str, lead: usize, words: &str, only: Option<Move>) {
             .for_each(|(changes, (after, before))| changes.push(after - before));
     }
     for (index, changes) in changes.iter().enumerate() {
-        assert!(changes.iter().filter(|&&change| change != 0.0).count() > 1300, "{words} {only:?} hardly moves");
-        assert_mean(&format!("{words} {only:?} in {text}, statistic {index}"), changes, 0.0, 0.025);
+        assert!(changes.iter().filter(|&&change| change != 0.0).count() > 2000, "{words} {only:?} hardly moves");
+        assert_mean(&format!("{words} {only:?} in {text}, statistic {index}"), changes, 0.0, 0.02);
     }
 }
 

@@ -16,7 +16,7 @@ use crate::model::definition::Definition;
 use crate::model::simulate::Simulation;
 use crate::testing::{assert_mean, definition, prior_draw, seed, series, simulate};
 
-const REPLICATES: i64 = 2000;
+const REPLICATES: i64 = 2500;
 const PRIORS: &str = "parameters: {a: 'beta(3, 3)', b: 'truncated(gamma(4, 4), a / 2, inf)'}\n";
 
 /// Five uneven times, of which the third has two rows if the model has replicates.
@@ -100,7 +100,7 @@ fn check(text: &str, has_replicates: bool, limit: f64, moves: &[Move]) {
                 tuning: Some(&tuning),
                 false_negatives: false,
             });
-            (0..4).for_each(|_| _ = sampler.step(&mut context).unwrap());
+            (0..6).for_each(|_| _ = sampler.step(&mut context).unwrap());
             sampler.catch_up(&mut context).unwrap();
             let after = statistics(model.structure(), &context.state.theta, &context.state.path, &data);
             changes
@@ -115,7 +115,7 @@ fn check(text: &str, has_replicates: bool, limit: f64, moves: &[Move]) {
             "{only:?} hardly moves in {text}"
         );
         changes.iter().enumerate().for_each(|(index, changes)| {
-            assert_mean(&format!("{only:?} in {text}, statistic {index}"), changes, 0.0, 0.045)
+            assert_mean(&format!("{only:?} in {text}, statistic {index}"), changes, 0.0, 0.04)
         });
     }
 }
