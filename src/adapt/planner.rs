@@ -71,6 +71,11 @@ fn is_summed(model: &dyn Model) -> bool {
     route(model) == Route::Exact || kind(model) == Kind::Deterministic
 }
 
+/// A pool, or a filter where none can serve.
+fn first_sum(model: &dyn Model) -> Move {
+    if model.structure().suits_pools() { Move::Ensemble(FIRST_POOL) } else { Move::Particles(LONE_FILTER) }
+}
+
 impl Planner {
     pub fn new(model: &dyn Model, suits_laplace: bool) -> Self {
         let (parameters, route) = (model.structure().parameters.len(), route(model));
@@ -108,14 +113,12 @@ impl Planner {
         is_new
     }
 
-    /// Adds a pool, or a filter where none can serve. If they are needed for speed, a vector state gets both.
+    /// If sums are needed for speed, a vector state gets both a pool and a filter.
     fn add_sums(&mut self, model: &dyn Model, are_needed: bool) -> bool {
         self.is_ample = !are_needed;
-        if !model.structure().suits_pools() {
-            return self.add(Move::Particles(LONE_FILTER));
-        }
-        self.add(Move::Ensemble(FIRST_POOL))
-            | (are_needed && model.structure().states.len() > 1 && self.add(Move::Particles(FIRST_FILTER)))
+        let is_new = self.add(first_sum(model));
+        let wants_both = self.has_pools() && are_needed && model.structure().states.len() > 1;
+        is_new | (wants_both && self.add(Move::Particles(FIRST_FILTER)))
     }
 
     pub fn has_pools(&self) -> bool {
@@ -178,9 +181,8 @@ impl Planner {
         let is_exact = is_summed(model) || (!self.has_pools() && has_exact_filter(model));
         let speeds =
             self.candidates.iter().filter(|candidate| candidate.kind.size().is_none()).map(|candidate| candidate.speed);
-        let rival =
-            if model.structure().suits_pools() { Move::Ensemble(FIRST_POOL) } else { Move::Particles(LONE_FILTER) };
-        self.is_ample = is_exact || speeds.fold(0.0, f64::max) * costs.cycle(rival, Effort::USUAL) > AMPLE;
+
+        self.is_ample = is_exact || speeds.fold(0.0, f64::max) * costs.cycle(first_sum(model), Effort::USUAL) > AMPLE;
         !self.is_ample && self.add_sums(model, true)
     }
 

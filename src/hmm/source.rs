@@ -75,8 +75,9 @@ impl GivenLaws {
         let (mut generator, mut noise, mut draws) = (Generator::seed_from_u64(0), Noise::default(), [0.0; 2048]);
         let mut shapes = Vec::new();
         for (component, columns) in self.arguments.iter().enumerate() {
-            for (time, _) in self.centres.iter().enumerate() {
-                let arguments = |index: usize| Operand::One(columns[index][time]);
+            for time in 0..self.centres.len() {
+                let values = columns.each_ref().map(|column| column[time]);
+                let arguments = |index: usize| Operand::One(values[index]);
                 self.law(component, time).draw(&mut generator, &mut noise, &mut draws, 1, arguments, Atoms::Refused);
                 shapes.push(Shape::of_draws(&mut draws));
             }
