@@ -44,7 +44,7 @@ impl Bench {
             (self.0.design.settings[0].setting.size(), problem.starts().into_iter().flatten().collect::<Vec<f64>>());
         let laws =
             GivenLaws::new(problem.model.as_ref()).ok_or_else(|| crate::Error::input("the model has no pools"))?;
-        let mut pool = Pool::new(problem.structure(), &vec![size; problem.series.times()], 0);
+        let mut pool = Pool::new(problem.structure(), &vec![size; problem.data.first().times()], 0);
         pool.draw(
             &mut Source::given(laws, size),
             &mut context.evaluator,

@@ -2,7 +2,7 @@
 //!
 //! Each function panics if its input is neither taken whole nor refused as bad input.
 
-use crate::data::{DateOrder, Need, Period, Request, Series, TimeAs, Wanted};
+use crate::data::{Dataset, DateOrder, Need, Period, Request, Series, TimeAs, Wanted};
 use crate::error::Result;
 use crate::model::definition::{Definition, Recipe};
 
@@ -31,6 +31,10 @@ fn options(byte: u8) -> Request {
     request
 }
 
+fn describe(series: &Series) -> String {
+    Dataset::from(series.clone()).describe()
+}
+
 fn read(bytes: Vec<u8>, request: &Request) -> Option<Series> {
     let wanted =
         Wanted { name: "y".into(), is_observation: true, is_count: false, need: Need::Always, if_absent: None };
@@ -38,9 +42,9 @@ fn read(bytes: Vec<u8>, request: &Request) -> Option<Series> {
     let (axis, values) = (&series.axis, &series.columns[0].values);
     assert!(series.times() > 0 && values.len() == series.times() && axis.values.len() == series.times());
     assert!(values.iter().flatten().chain(&axis.values).all(|value| value.is_finite()));
-    assert!(axis.values.is_sorted() && axis.step > 0.0 && axis.step.is_finite(), "{}", series.describe());
+    assert!(axis.values.is_sorted() && axis.step > 0.0 && axis.step.is_finite(), "{}", describe(&series));
     assert!((0..series.times().min(MOST_LABELS)).all(|time| !axis.text(time).is_empty()));
-    assert!(!series.describe().contains(char::is_control));
+    assert!(!describe(&series).contains(char::is_control));
     Some(series)
 }
 
@@ -61,7 +65,7 @@ pub fn times(input: &[u8]) {
         let rows = || series.rows.iter().flatten();
         let is_simple = byte % 16 != 7 && lines.iter().all(|byte| !b"#\"\r/\0".contains(byte));
         let span = rows().max().zip(rows().min()).map_or(0, |(last, first)| last - first + 1);
-        assert!(!is_simple || rows().count() >= span, "{}", series.describe());
+        assert!(!is_simple || rows().count() >= span, "{}", describe(&series));
     }
 }
 

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::joint::{Found, Joint, median, to_free};
 use super::terrain::Terrain;
+use crate::model::Structure;
 use crate::model::evaluator::Evaluator;
 use crate::model::scale::Scale;
 use crate::moves::context::Context;
@@ -56,13 +57,24 @@ pub struct Climb {
     spreads: Vec<f64>,
 }
 
+/// The spread of each prior on the free scale, given the parameters that it reads in a θ.
+pub fn prior_spreads(structure: &Structure, theta: &[f64], generator: &mut Generator) -> Vec<f64> {
+    let spreads = structure.parameters.iter().map(|parameter| {
+        let mut draw = || parameter.free_scale().to_free(parameter.draw(theta, generator));
+        median((0..DRAWS).map(|_| (draw() - draw()).abs())).filter(|spread| spread.is_normal()).unwrap_or(1.0)
+    });
+    spreads.collect()
+}
+
 impl Climb {
     pub fn new(Context { evaluator, generator, .. }: &mut Context, found: Found) -> Self {
-        let spreads = evaluator.structure.parameters.iter().map(|parameter| {
-            let mut draw = || parameter.free_scale().to_free(parameter.draw(&found.draws[0].theta, generator));
-            median((0..DRAWS).map(|_| (draw() - draw()).abs())).filter(|spread| spread.is_normal()).unwrap_or(1.0)
-        });
-        Climb { spreads: spreads.collect(), found, started: 0, ascent: None, summits: Vec::new() }
+        Climb {
+            spreads: prior_spreads(evaluator.structure, &found.draws[0].theta, generator),
+            found,
+            started: 0,
+            ascent: None,
+            summits: Vec::new(),
+        }
     }
 
     /// Makes one step, and returns draws about a mode after the last.

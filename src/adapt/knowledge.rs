@@ -32,8 +32,8 @@ const ROUGH_RAISE: f64 = 0.1;
 const LEAST_LEAD: usize = 4;
 /// Where the adaptation of the reach and the step starts. A flattened posterior has narrower funnels than the true one,
 /// so the step then starts again from no less than the second.
-const FIRST_REACH: f64 = 30.0;
-const FIRST_STEPS: (f64, f64) = (0.5, 0.8);
+pub const FIRST_REACH: f64 = 30.0;
+pub const FIRST_STEPS: (f64, f64) = (0.5, 0.8);
 /// The paths that a window keeps for the Laplace map alone, and for pools; and the most numbers in them.
 const FEW_PATHS: usize = 8;
 const MOST_PATHS: usize = 200;
@@ -106,6 +106,7 @@ impl Knowledge {
                 step: FIRST_STEPS.0,
                 noise_step: FIRST_STEPS.1,
             },
+            scheme: None,
         };
         let pools = Pools::default();
         let mut knowledge = Knowledge {
@@ -195,7 +196,8 @@ impl Knowledge {
     fn fit_paths(&mut self, context: &mut Context, keep: bool) {
         if self.has_pools() {
             let most_kept = if keep { 2 * self.most_paths() } else { 0 };
-            self.pools.fit(&mut context.evaluator, &self.draws, most_kept, &mut self.tuning);
+            (self.tuning.shapes, self.tuning.state_spreads) =
+                self.pools.fit(&mut context.evaluator, &self.draws, most_kept);
         }
         if self.planner.uses_laplace() || self.planner.has(Move::Noise) {
             let centre: Vec<f64> = self

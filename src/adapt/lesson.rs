@@ -23,7 +23,7 @@ pub const SPREAD: Goal = Goal { is_flattened: true, share: 0.7, most_windows: 5 
 pub const SETTLE: Goal = Goal { is_flattened: false, share: 1.0, most_windows: 6 };
 
 /// Effective draws that give a proposal most of its acceptance, for well under the cost of a default fit's sampling.
-fn wanted(parameters: usize) -> f64 {
+pub fn wanted(parameters: usize) -> f64 {
     40.0 + 8.0 * parameters as f64
 }
 
@@ -84,11 +84,7 @@ impl Lesson {
 
         let free = on_scales(&knowledge.tuning.scales, &window.thetas);
         let (seen, known) = (Moments::of(&free, context.state.theta.len()), &knowledge.moments);
-        let (before, now) = (known.variances(), seen.variances());
-        let has_drifted = knowledge.learnt().iter().any(|&k| {
-            let gap = seen.mean[k] - known.mean[k];
-            gap * gap > DRIFT.0 * before[k].max(now[k]) || now[k] > DRIFT.1 * before[k]
-        });
+        let has_drifted = has_drifted(known, &seen, knowledge.learnt());
         let is_stuck = (window.moved.passed as usize) < FEWEST_MOVES * size.min(MANY_PARAMETERS);
         if has_drifted || goal.share == 0.0 {
             (self.thetas, self.effective) = (Vec::new(), 0.0);
@@ -111,8 +107,17 @@ impl Lesson {
     }
 }
 
+/// Whether any of some parameters has.
+pub fn has_drifted(known: &Moments, seen: &Moments, parameters: &[usize]) -> bool {
+    let (before, now) = (known.variances(), seen.variances());
+    parameters.iter().any(|&k| {
+        let gap = seen.mean[k] - known.mean[k];
+        gap * gap > DRIFT.0 * before[k].max(now[k]) || now[k] > DRIFT.1 * before[k]
+    })
+}
+
 /// That of the worst parameter, by Geyer's initial positive sequence. A window that hardly moved counts as one draw.
-fn autocorrelation_time(thetas: &[f64], means: &[f64]) -> f64 {
+pub fn autocorrelation_time(thetas: &[f64], means: &[f64]) -> f64 {
     let count = thetas.len() / means.len();
     let of_parameter = |(k, mean): (usize, &f64)| {
         let gaps: Vec<f64> = thetas[k..].iter().step_by(means.len()).map(|value| value - mean).collect();

@@ -8,7 +8,7 @@ use crate::filter::guide::Guide;
 use crate::filter::laplace::gaussian::Gaussian;
 use crate::filter::laplace::{Collapsed, Laplace, Map, Reference};
 use crate::hmm::shape::Shape;
-use crate::methods::tuning::Tuning;
+
 use crate::model::calculus::regression;
 use crate::model::calculus::regression::Regression;
 use crate::model::evaluator::Evaluator;
@@ -32,8 +32,9 @@ const USELESS: f64 = 8.0;
 pub struct Pools(Vec<[Vec<f64>; 2]>);
 
 impl Pools {
-    /// Fits to some new draws, and to the latest of the earlier ones.
-    pub fn fit(&mut self, evaluator: &mut Evaluator, draws: &[Joint], most_kept: usize, tuning: &mut Tuning) {
+    /// Fits to some new draws, and to the latest of the earlier ones. The result is the pool density of each entry of a
+    /// path, and its sd given all the others.
+    pub fn fit(&mut self, evaluator: &mut Evaluator, draws: &[Joint], most_kept: usize) -> (Vec<Shape>, Vec<f64>) {
         let (structure, mut laplace) = (evaluator.structure, Laplace::new(evaluator));
         let mut spare = Gaussian::new(structure);
         self.0.drain(..self.0.len().saturating_sub(most_kept));
@@ -54,7 +55,7 @@ impl Pools {
                 structure.states[entry / structure.times].law(entry % structure.times).scale == Scale::Rounded;
             (Shape::fit(&mut draws, 1.0 / typical.sqrt(), is_count), 1.0 / typical.sqrt())
         };
-        (tuning.shapes, tuning.state_spreads) = (0..structure.path_length()).map(of_entry).unzip();
+        (0..structure.path_length()).map(of_entry).unzip()
     }
 }
 

@@ -1,9 +1,10 @@
-//! Which moves a model gets, and the share of each: by how far it moved θ, for its modelled cost.
+//! Which moves a model gets, and their sizes.
 
 use serde::{Deserialize, Serialize};
 
 use super::joint::Joint;
 use super::ladder::Ladder;
+use super::shares::{self, HOPELESS, Rating};
 use super::window::Record;
 use crate::methods::cost::{Costs, Effort};
 use crate::methods::plan::{Move, Plan};
@@ -27,25 +28,14 @@ const LONE_FILTER: usize = 64;
 const UPDATES: (u32, u32) = (6, 12);
 /// A quiet pool covers the paths well, so one in this many needs a filter to free it.
 const QUIET_FREEING: usize = 3;
-/// The share of the work that a losing move keeps, for the parts of the posterior where the winner is poor.
-const GUARD_SHARE: f64 = 0.15;
-/// A move with less than this share of the winner's speed gets only this share of the warm-up, and none afterwards.
-const HOPELESS: f64 = 0.04;
 /// Pools are not worth a trial against a move that has this share of the speed of a perfect, small one.
 const AMPLE: f64 = 0.5;
-/// The share of its earlier evidence that a move's speed keeps, since the proposals have changed.
-const MEMORY: f64 = 0.2;
 /// Blocks of this reach renew the path as fast as θ can use it.
-const FULL_REACH: f64 = 2.0;
-/// The most cycles of one move in a round, so that even the rarest comes up in a short chain.
-const MOST_CYCLES: f64 = 400.0;
-
+pub const FULL_REACH: f64 = 2.0;
 #[derive(Clone, Serialize, Deserialize)]
 struct Candidate {
     kind: Move,
-    /// The share of the posterior's variance that a cycle renews, over its cost, and the cycles that this rests on.
-    speed: f64,
-    evidence: f64,
+    rating: Rating,
     ladder: Option<Ladder>,
 }
 
@@ -67,7 +57,7 @@ pub fn has_exact_jumps(model: &dyn Model) -> bool {
 }
 
 /// Whether the model has no moves but those with its exact likelihood.
-fn is_summed(model: &dyn Model) -> bool {
+pub fn is_summed(model: &dyn Model) -> bool {
     route(model) == Route::Exact || kind(model) == Kind::Deterministic
 }
 
@@ -109,7 +99,7 @@ impl Planner {
     /// Returns whether the move is new.
     fn add(&mut self, kind: Move) -> bool {
         let is_new = !self.has(kind);
-        self.candidates.extend(is_new.then_some(Candidate { kind, speed: 0.0, evidence: 0.0, ladder: None }));
+        self.candidates.extend(is_new.then_some(Candidate { kind, rating: Rating::default(), ladder: None }));
         is_new
     }
 
@@ -153,10 +143,8 @@ impl Planner {
     pub fn rate_moves(&mut self, model: &dyn Model, plan: &Plan, records: &[Record], variances: &[f64]) -> bool {
         let costs = Costs::new(model);
         for (&(kind, _), record) in plan.schedule.iter().zip(records).filter(|(_, record)| record.cycles > 0) {
-            let cycles = f64::from(record.cycles);
-            let shares =
-                record.squared_jumps.iter().zip(variances).map(|(jumps, variance)| jumps / (2.0 * variance * cycles));
-            let mut renewed = shares.fold(1.0, f64::min);
+            let (cycles, mut renewed) =
+                (f64::from(record.cycles), shares::renewed(&record.squared_jumps, variances, record.cycles));
             // Where jumps are often refused, they are refused most in the tails, and a chain sticks there for long.
             if !kind.follows_gradient() {
                 renewed *= record.offers.rate().unwrap_or(0.0);
@@ -170,17 +158,17 @@ impl Planner {
                 Move::Transport => renewed *= (plan.reach / FULL_REACH).min(1.0),
                 _ => {}
             }
-            // The reciprocal of the autocorrelation time, if the lag-one correlation told the whole story.
-            let speed = renewed / (2.0 - renewed) / costs.cycle(kind, self.effort(plan));
+            let cost = costs.cycle(kind, self.effort(plan));
             if let Some(candidate) = self.candidates.iter_mut().find(|candidate| candidate.kind == kind) {
-                let old = MEMORY * candidate.evidence;
-                (candidate.speed, candidate.evidence) =
-                    ((old * candidate.speed + cycles * speed) / (old + cycles), old + cycles);
+                candidate.rating.take_in(renewed, cost, record.cycles);
             }
         }
         let is_exact = is_summed(model) || (!self.has_pools() && has_exact_filter(model));
-        let speeds =
-            self.candidates.iter().filter(|candidate| candidate.kind.size().is_none()).map(|candidate| candidate.speed);
+        let speeds = self
+            .candidates
+            .iter()
+            .filter(|candidate| candidate.kind.size().is_none())
+            .map(|candidate| candidate.rating.speed);
 
         self.is_ample = is_exact || speeds.fold(0.0, f64::max) * costs.cycle(first_sum(model), Effort::USUAL) > AMPLE;
         !self.is_ample && self.add_sums(model, true)
@@ -188,10 +176,10 @@ impl Planner {
 
     /// Asks for the sizes to be measured again, unless they hardly matter.
     pub fn begin_sizes(&mut self) {
-        let least = HOPELESS * self.candidates.iter().map(|candidate| candidate.speed).fold(0.0, f64::max);
+        let least = HOPELESS * self.candidates.iter().map(|candidate| candidate.rating.speed).fold(0.0, f64::max);
         let has_pools = self.has_pools();
         let has_hope = |candidate: &&mut Candidate| {
-            !has_pools || matches!(candidate.kind, Move::Ensemble(_)) || candidate.speed >= least * HOPELESS
+            !has_pools || matches!(candidate.kind, Move::Ensemble(_)) || candidate.rating.speed >= least * HOPELESS
         };
         for candidate in self.candidates.iter_mut().filter(|_| !self.is_ample).filter(has_hope) {
             candidate.ladder = Ladder::new(candidate.kind);
@@ -233,22 +221,9 @@ impl Planner {
     /// Gives the winner most of the work, and an untried move as much. A loser is dropped if it has less than `least`
     /// of the winner's speed, but a [guard](Planner::is_guard) always stays.
     fn share_out(&self, model: &dyn Model, plan: &mut Plan, least: f64) {
-        let (costs, best) =
-            (Costs::new(model), self.candidates.iter().map(|it| it.speed).fold(f64::MIN_POSITIVE, f64::max));
-        let rate = |candidate: &Candidate| {
-            let is_guard = self.is_guard(candidate.kind);
-            let share = match candidate.speed / best {
-                _ if candidate.evidence == 0.0 || best == f64::MIN_POSITIVE => 1.0,
-                ratio if ratio < least && !is_guard => return None,
-                ratio if ratio < HOPELESS && !is_guard => HOPELESS,
-                ratio => (ratio * ratio).max(GUARD_SHARE),
-            };
-            Some((candidate.kind, share / costs.cycle(candidate.kind, self.effort(plan))))
-        };
-        let rates: Vec<(Move, f64)> = self.candidates.iter().filter_map(rate).collect();
-        let [rarest, commonest] =
-            [f64::min, f64::max].map(|pick| rates.iter().map(|rate| rate.1).reduce(pick).unwrap_or(1.0));
-        let unit = rarest.max(commonest / MOST_CYCLES);
-        plan.schedule = rates.into_iter().map(|(kind, rate)| (kind, (rate / unit).round().max(1.0) as u32)).collect();
+        let costs = Costs::new(model);
+        let priced = |it: &Candidate| (it.rating, costs.cycle(it.kind, self.effort(plan)), self.is_guard(it.kind));
+        let cycles = shares::cycles(&self.candidates.iter().map(priced).collect::<Vec<_>>(), least);
+        plan.schedule = self.candidates.iter().map(|it| it.kind).zip(cycles).filter(|entry| entry.1 > 0).collect();
     }
 }

@@ -78,7 +78,7 @@ fn population(context: &Context) -> usize {
     10 + 3 * regression.map_or(context.state.theta.len(), |regression| regression.others.len())
 }
 
-fn needs_no_filter(model: &dyn Model) -> bool {
+pub fn needs_no_filter(model: &dyn Model) -> bool {
     is_tame(model) || kind(model) == Kind::Deterministic
 }
 

@@ -19,6 +19,20 @@ const TRAJECTORY_ACCEPTANCE: f64 = 0.82;
 const REACHES: (f64, f64) = (0.01, 4.0);
 const STEPS: (f64, f64) = (0.02, 1.6);
 
+/// The rule of Robbins and Monro, on the log scale. `news` is the last acceptance, and the cycles so far in the window.
+pub fn factor((acceptance, cycles): (f64, u32), goal: f64, gain: f64) -> f64 {
+    libm::exp(gain * (acceptance - goal) / f64::from(cycles + 10))
+}
+
+/// Acceptance falls more slowly with the reach than with the step, so the gain is higher.
+pub fn next_reach(reach: f64, news: (f64, u32), times: usize) -> f64 {
+    (reach * factor(news, BLOCK_ACCEPTANCE, 15.0)).clamp(REACHES.0, REACHES.1 * times as f64)
+}
+
+pub fn next_step(step: f64, news: (f64, u32)) -> f64 {
+    (step * factor(news, TRAJECTORY_ACCEPTANCE, 6.0)).clamp(STEPS.0, STEPS.1)
+}
+
 /// What one move of the schedule achieved.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Record {
@@ -88,21 +102,11 @@ impl Window {
         let jumps = record.squared_jumps.iter_mut().zip(&free).zip(&self.cycle_start);
         jumps.for_each(|((sum, to), from)| *sum += (to - from) * (to - from));
         self.cycle_start = free;
-        // The rule of Robbins and Monro, on the log scale. Acceptance falls more slowly with the reach than with the
-        // step.
-        let factor =
-            |goal: f64, gain: f64| libm::exp(gain * (auto.acceptance(index) - goal) / f64::from(record.cycles + 10));
+        let news = (auto.acceptance(index), record.cycles);
         match plan.schedule[index].0 {
-            Move::Transport => {
-                plan.reach = (plan.reach * factor(BLOCK_ACCEPTANCE, 15.0))
-                    .clamp(REACHES.0, REACHES.1 * context.evaluator.structure.times as f64)
-            }
-            Move::Gradient | Move::Differences => {
-                plan.step = (plan.step * factor(TRAJECTORY_ACCEPTANCE, 6.0)).clamp(STEPS.0, STEPS.1)
-            }
-            Move::Noise => {
-                plan.noise_step = (plan.noise_step * factor(TRAJECTORY_ACCEPTANCE, 6.0)).clamp(STEPS.0, STEPS.1)
-            }
+            Move::Transport => plan.reach = next_reach(plan.reach, news, context.evaluator.structure.times),
+            Move::Gradient | Move::Differences => plan.step = next_step(plan.step, news),
+            Move::Noise => plan.noise_step = next_step(plan.noise_step, news),
             _ => {}
         }
         let (done, is_over) = (self.moved.tried as usize, self.moved.tried as usize >= self.length);

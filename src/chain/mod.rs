@@ -1,5 +1,6 @@
 //! One chain: its start, its warm-up if it has one, and its iterations.
 
+mod faults;
 #[cfg(test)]
 mod tests;
 
@@ -7,23 +8,25 @@ use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::adapt::{WarmUp, start};
+use crate::adapt::{WarmUp, panel, start};
 use crate::error::Result;
 use crate::filter::particle::Filter;
-use crate::filter::probe::{Origin, probe};
+
 use crate::methods::auto::Auto;
 use crate::methods::setting::Setting;
 use crate::methods::tuning::Tuning;
 use crate::methods::{Method, Parts, Sums};
 use crate::model::Model;
-use crate::model::evaluator::{Evaluator, Suspect};
+use crate::model::evaluator::Suspect;
 use crate::model::fault::Faults;
-use crate::model::kind::{Kind, kind};
+
+use crate::methods::panel::Grouped;
+use crate::methods::panel::sweep::Sweep;
 use crate::moves::context::{Context, Counts, Sampler, State};
 use crate::simd::random::Generator;
 
 /// Raised whenever a change makes the same checkpoint go on to different draws.
-pub const ALGORITHM_VERSION: u32 = 4;
+pub const ALGORITHM_VERSION: u32 = 5;
 
 /// A chain probes for faults after 1, 2, 4, … iterations, and then after every so many, which costs it under 1%.
 const PROBE_INTERVAL: u64 = 4096;
@@ -45,6 +48,7 @@ enum Progress {
     Unstarted,
     WarmingUp(Box<WarmUp>),
     Sampling(Option<Box<Tuning>>),
+    WarmingGroups(panel::WarmUp),
 }
 
 /// The key, the stream and the word position of a generator.
@@ -93,8 +97,23 @@ pub struct Chain<'m> {
     steps: u64,
     /// The chain's own course, set aside while this version of the algorithms gets ready to go on with it.
     held: Option<Course>,
+    caches: Caches<'m>,
+}
+
+/// What a chain builds when it first needs it: for the warm-up and for the iterations, of one series and of a panel.
+#[derive(Default)]
+struct Caches<'m> {
     trial: Option<Auto>,
     sampler: Option<Box<dyn Sampler>>,
+    sweeps: Vec<Option<Sweep<'m>>>,
+    grouped: Option<Grouped<'m>>,
+}
+
+fn for_each_series(context: &mut Context, work: impl Fn(&mut Context) -> Result<()>) -> Result<()> {
+    match context.evaluator.model.panel() {
+        Some(panel) => panel::start::for_each_group(panel, context, work),
+        None => work(context),
+    }
 }
 
 impl<'m> Chain<'m> {
@@ -104,15 +123,8 @@ impl<'m> Chain<'m> {
         let theta = structure.default_theta(init);
         let name =
             setting.keys().iter().fold(setting.method.clone(), |name, (key, value)| format!("{name} {key}={value}"));
-        let context = Context {
-            evaluator: Evaluator::new(model),
-            generator: generator(seed, &name),
-            state: State { theta, path: vec![0.0; structure.path_length()], ..State::default() },
-            counts: Counts::default(),
-            power: 1.0,
-        };
         Chain {
-            context,
+            context: Context::new(model, theta, generator(seed, &name)),
             setting: setting.clone(),
             seed,
             init: init.to_vec(),
@@ -121,8 +133,7 @@ impl<'m> Chain<'m> {
             faults: Faults::new(),
             steps: 0,
             held: None,
-            trial: None,
-            sampler: None,
+            caches: Caches::default(),
         }
     }
 
@@ -168,7 +179,7 @@ impl<'m> Chain<'m> {
         self.set_generator(dial);
         self.held = detour.as_ref().map(|_| course.clone());
         self.set_course(detour.unwrap_or(course));
-        (self.progress, self.trial, self.sampler) = (progress, None, None);
+        (self.progress, self.caches) = (progress, Caches::default());
     }
 
     /// Makes a new chain go on from where another version of the algorithms left it, after a fresh warm-up if the
@@ -191,50 +202,65 @@ impl<'m> Chain<'m> {
             Progress::Unstarted if self.setting.needs_warm_up(context.evaluator.model) => {
                 let held: Option<Vec<_>> =
                     self.held.as_ref().map(|held| held.state.theta.iter().copied().map(Some).collect());
-                let warm_up = WarmUp::new(context, held.as_ref().unwrap_or(&self.init), &self.setting, self.seed);
-                self.progress = Progress::WarmingUp(Box::new(warm_up));
+                let init = held.as_ref().unwrap_or(&self.init);
+                self.progress = match context.evaluator.model.panel() {
+                    Some(_) => Progress::WarmingGroups(panel::WarmUp::new(init, self.seed)),
+                    None => Progress::WarmingUp(Box::new(WarmUp::new(context, init, &self.setting, self.seed))),
+                };
             }
             Progress::Unstarted => {
                 match self.setting.method() {
                     _ if self.held.is_some() => {}
                     Method { sums: Sums::Particles, conditional: false, .. } => {
-                        start::find_estimate(context, self.setting.size())?
+                        for_each_series(context, |own| start::find_estimate(own, self.setting.size()))?
                     }
-                    _ => start::find_path(context)?,
+                    _ => for_each_series(context, start::find_path)?,
                 }
                 self.begin_sampling(None)?;
             }
             Progress::WarmingUp(warm_up) => {
-                if let Some(tuning) = warm_up.advance(context, &mut self.trial)? {
-                    (context.counts, context.evaluator.suspect) = Default::default();
-                    self.begin_sampling(Some(Box::new(tuning)))?;
-                }
+                warm_up.advance(context, &mut self.caches.trial)?.map_or(Ok(()), |tuning| self.end_warm_up(tuning))?;
+            }
+            Progress::WarmingGroups(warm_up) => {
+                let panel = context.evaluator.model.panel().expect("only a panel has this warm-up");
+                let tuning = warm_up.advance((panel, &self.setting), context, &mut self.caches.sweeps)?;
+                tuning.map_or(Ok(()), |tuning| self.end_warm_up(tuning))?;
             }
             Progress::Sampling(_) => {}
         }
         Ok(())
     }
 
+    fn end_warm_up(&mut self, tuning: Tuning) -> Result<()> {
+        (self.context.counts, self.context.evaluator.suspect) = Default::default();
+        self.begin_sampling(Some(Box::new(tuning)))
+    }
+
     fn begin_sampling(&mut self, tuning: Option<Box<Tuning>>) -> Result<()> {
         if let Some(held) = self.held.take() {
             self.set_course(held);
             if std::mem::take(&mut self.context.state.phase) > 0 {
-                start::catch_up(&mut self.context)?;
+                for_each_series(&mut self.context, start::catch_up)?;
             }
         }
-        (self.progress, self.trial) = (Progress::Sampling(tuning), None);
+        (self.progress, self.caches) = (Progress::Sampling(tuning), Caches::default());
         Ok(())
     }
 
     /// Fails if the chain would find no start. That takes a search only where the starting θ cannot give the data.
     pub fn check_start(mut self) -> Result<()> {
         let Context { evaluator, generator, state, .. } = &mut self.context;
-        if Filter::new(evaluator, 16).run(evaluator, &state.theta, None, generator).is_ok() {
-            return Ok(());
-        }
-        while matches!(&self.progress, Progress::Unstarted)
-            || matches!(&self.progress, Progress::WarmingUp(warm_up) if warm_up.is_searching())
-        {
+        let is_plain = match evaluator.model.panel() {
+            Some(panel) => panel::start::is_plain(panel, &state.theta),
+            None => Filter::new(evaluator, 16).run(evaluator, &state.theta, None, generator).is_ok(),
+        };
+        let is_searching = |progress: &Progress| match progress {
+            Progress::Unstarted => true,
+            Progress::WarmingUp(warm_up) => warm_up.is_searching(),
+            Progress::WarmingGroups(warm_up) => warm_up.is_searching(),
+            Progress::Sampling(_) => false,
+        };
+        while !is_plain && is_searching(&self.progress) {
             self.prepare()?;
         }
         Ok(())
@@ -246,23 +272,24 @@ impl<'m> Chain<'m> {
 
     /// What the warm-up of `auto` chose.
     pub fn plan(&self) -> Option<String> {
-        self.tuning().filter(|_| self.setting.method().sums == Sums::Chosen).map(|tuning| tuning.plan.describe())
+        let tuning = self.tuning().filter(|_| self.setting.method().sums == Sums::Chosen)?;
+        let grouped = tuning.scheme.as_ref().zip(self.context.evaluator.model.panel());
+        Some(grouped.map_or_else(|| tuning.plan.describe(), |(scheme, panel)| scheme.describe(panel)))
     }
 
-    /// Gives some work to the sampler, which is built when it is first needed.
+    fn parts(&self) -> Parts<'_, 'm> {
+        Parts {
+            context: &self.context,
+            setting: &self.setting,
+            tuning: self.tuning(),
+            false_negatives: self.false_negatives,
+        }
+    }
+
+    /// Gives some work to the sampler of a single series.
     fn with_sampler<T>(&mut self, work: impl FnOnce(&mut dyn Sampler, &mut Context) -> T) -> T {
-        let mut sampler = self.sampler.take().unwrap_or_else(|| {
-            let parts = Parts {
-                context: &self.context,
-                setting: &self.setting,
-                tuning: self.tuning(),
-                false_negatives: self.false_negatives,
-            };
-            (self.setting.method().build)(&parts)
-        });
-        let outcome = work(sampler.as_mut(), &mut self.context);
-        self.sampler = Some(sampler);
-        outcome
+        let sampler = self.caches.sampler.take().unwrap_or_else(|| (self.setting.method().build)(&self.parts()));
+        work(self.caches.sampler.insert(sampler).as_mut(), &mut self.context)
     }
 
     /// Runs one iteration, and returns whether θ and the path are then a joint draw, once the chain has [caught
@@ -271,10 +298,16 @@ impl<'m> Chain<'m> {
         while !self.is_ready() {
             self.prepare()?;
         }
-        let outcome = self.with_sampler(|sampler, context| sampler.step(context));
+        let outcome = match self.context.evaluator.model.panel() {
+            Some(panel) => {
+                let grouped = self.caches.grouped.take().unwrap_or_else(|| Grouped::new(panel, &self.parts()));
+                self.caches.grouped.insert(grouped).step(&mut self.context)
+            }
+            None => self.with_sampler(|sampler, context| sampler.step(context)),
+        };
         self.steps += 1;
         if self.steps.is_power_of_two() || self.steps.is_multiple_of(PROBE_INTERVAL) {
-            self.look_for_faults();
+            faults::look(&mut self.context, self.steps, &mut self.faults);
         }
         outcome
     }
@@ -286,22 +319,5 @@ impl<'m> Chain<'m> {
     /// Draws the path if it is owed.
     pub fn catch_up(&mut self) -> Result<()> {
         if self.owes_path() { self.with_sampler(|sampler, context| sampler.catch_up(context)) } else { Ok(()) }
-    }
-
-    /// Probes at the chain's θ, and at the most suspect one since the last look. It uses no random number of the
-    /// chain's.
-    fn look_for_faults(&mut self) {
-        let Context { evaluator, state, generator, .. } = &mut self.context;
-        let (mut own, suspect) =
-            (Generator::from_seed(generator.get_seed()), std::mem::take(&mut evaluator.suspect).theta);
-        own.set_stream(self.steps);
-        // Where the path has one mode, or there is only one, a law that is defined at the chain's states is defined at
-        // all. The forward algorithm meets every state, and so suspects any θ at which one is not.
-        if kind(evaluator.model) == Kind::Other {
-            probe(evaluator.model, &state.theta, Origin::Chain, &mut own, &mut self.faults);
-        }
-        if !suspect.is_empty() {
-            probe(evaluator.model, &suspect, Origin::Proposal, &mut own, &mut self.faults);
-        }
     }
 }

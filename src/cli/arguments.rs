@@ -40,7 +40,9 @@ pub enum Command {
     #[command(after_help = "\
 Examples:
   ehmm fit counts.csv --model ricker_capacity
-  ehmm fit wolves.xlsx --model mine.yaml --time year --column 'y=wolf population' --ess 4000")]
+  ehmm fit wolves.xlsx --model mine.yaml --time year --column 'y=wolf population' --ess 4000
+  ehmm fit sites.csv --model poisson_ar1 --group site
+  ehmm fit sites.csv --model local_level --each site")]
     Fit(Fit),
     /// Say which chains are finished, partial, failed or not started
     #[command(after_help = "Example:\n  ehmm status output/sweep")]
@@ -178,6 +180,12 @@ pub struct Reading {
     /// The time at which the states have their initial laws [default: that of the first row]
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     start: Option<String>,
+    /// The column whose labels tell several series apart. They share the model's `parameters`
+    #[arg(long, value_name = "COLUMN")]
+    group: Option<String>,
+    /// Take a table that has a column or a row for each series as groups
+    #[arg(long)]
+    wide: bool,
 }
 
 /// The value of a flag that takes one of some words. `what` is what they are.
@@ -208,6 +216,8 @@ impl Reading {
             allow_constant: self.allow_constant,
             replicates: self.replicates,
             start: self.start.clone(),
+            group: self.group.clone(),
+            wide: self.wide,
             ..Request::default()
         })
     }
@@ -264,6 +274,9 @@ pub struct Fit {
     /// Search from near this value; may be repeated
     #[arg(long, value_name = "NAME=VALUE", value_parser = pair)]
     pub init: Vec<(String, String)>,
+    /// Fit each series that this column labels by itself. With --wide, it is what to call them
+    #[arg(long, value_name = "COLUMN", conflicts_with_all = ["group", "save_paths"])]
+    pub each: Option<String>,
     /// Write thinned draws of the whole path to paths/
     #[arg(long)]
     pub save_paths: bool,
@@ -333,9 +346,9 @@ pub struct Forecast {
     /// Steps ahead [default: 10, or as many as --covariates has]
     #[arg(long, value_name = "N", value_parser = whole::<1, 100_000>)]
     pub steps: Option<i64>,
-    /// Predictive draws
-    #[arg(long, value_name = "N", default_value = "4000", value_parser = whole::<2, 10_000_000>)]
-    pub draws: i64,
+    /// Predictive draws [default: 4,000, or fewer for many groups]
+    #[arg(long, value_name = "N", value_parser = whole::<2, 10_000_000>)]
+    pub draws: Option<i64>,
     #[arg(long, value_name = "N", default_value = "1", value_parser = whole::<0, { i64::MAX }>)]
     pub seed: i64,
     /// A data file with the future values of the model's covariates, or the future times of a model that uses `dt`
@@ -360,6 +373,9 @@ pub struct Simulate {
     /// The number of times [default: 100, or as many as --covariates has]
     #[arg(long, value_name = "N", value_parser = whole::<1, { crate::data::MOST_TIMES as i64 }>, conflicts_with = "covariates")]
     pub length: Option<i64>,
+    /// The number of groups, each with those times [default: 10 for a model that has `per_group`]
+    #[arg(long, value_name = "N", value_parser = whole::<1, { crate::data::MOST_GROUPS as i64 }>)]
+    pub groups: Option<i64>,
     /// Leave this many first times unobserved
     #[arg(long, value_name = "N", default_value = "0", value_parser = whole::<0, { i64::MAX }>)]
     pub unobserved: i64,

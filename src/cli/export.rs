@@ -4,7 +4,8 @@ use super::arguments::{Chosen, Export};
 use super::terminal::{print, warn};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
-use crate::model::Structure;
+use crate::model::part::{parts, show};
+use crate::model::{Model, Structure};
 use crate::reduce::reducer::reduce;
 use crate::reduce::sample::{Sample, nothing_kept};
 use crate::reduce::summary::SettingSummary;
@@ -44,8 +45,7 @@ type Draws = (Vec<String>, Vec<Vec<f64>>);
 
 fn parameters(structure: &Structure, sample: Sample) -> Result<Draws> {
     let names = structure.draw_names();
-    let columns = (0..names.len()).map(|parameter| sample.draws(parameter, false));
-    let columns = columns.collect::<Result<Vec<_>>>()?;
+    let columns = sample.columns(0..names.len(), false)?;
     let rows = |chain: usize| {
         (0..columns[0][chain].len()).flat_map(|row| columns.iter().map(move |column| column[chain][row])).collect()
     };
@@ -53,9 +53,16 @@ fn parameters(structure: &Structure, sample: Sample) -> Result<Draws> {
 }
 
 /// Every chain gives as many paths as the one with fewest, which is what readers of draws expect.
-fn states(structure: &Structure, sample: Sample) -> Draws {
-    let times =
-        |name: &str| (1..=structure.timeline.steps.len()).map(|time| format!("{name}[{time}]")).collect::<Vec<_>>();
+fn states(model: &dyn Model, sample: Sample) -> Draws {
+    let (structure, parts) = (model.structure(), parts(model));
+    let headings = parts.iter().flat_map(|part| {
+        let (times, label) = (
+            part.model.structure().timeline.steps.len(),
+            part.label.map_or(String::new(), |label| format!("{label},")),
+        );
+        let of_state = |name: &str| (1..=times).map(|time| format!("{name}[{label}{time}]")).collect::<Vec<_>>();
+        structure.shown_names().into_iter().flat_map(of_state).collect::<Vec<_>>()
+    });
     let seeds: Vec<i64> = sample.chains.iter().map(|chain| chain.0).collect();
     let (_, kept) = sample.into_paths();
     let of_chain = |seed: i64| kept.iter().filter(move |kept| kept.0 == seed);
@@ -63,10 +70,10 @@ fn states(structure: &Structure, sample: Sample) -> Draws {
     let rows = |&seed: &i64| {
         let mut rows = vec![0.0; fewest * structure.shown_length()];
         let places = rows.chunks_mut(structure.shown_length());
-        of_chain(seed).zip(places).for_each(|((_, kept), row)| structure.show(&kept.theta, &kept.path, row));
+        of_chain(seed).zip(places).for_each(|((_, kept), row)| show(&parts, &kept.theta, &kept.path, row));
         rows
     };
-    (structure.shown_names().into_iter().flat_map(times).collect(), seeds.iter().map(rows).collect())
+    (headings.collect(), seeds.iter().map(rows).collect())
 }
 
 pub fn export(options: &Export) -> Result<()> {
@@ -74,7 +81,8 @@ pub fn export(options: &Export) -> Result<()> {
     let (entry, structure) = (best(&folder, &experiment)?.entry, experiment.problem.structure());
     let (sample, chains) = Sample::load(&folder, &experiment.problem, entry)?;
     let has_draws = !sample.chains.is_empty();
-    let (names, draws) = if options.states { states(structure, sample) } else { parameters(structure, sample)? };
+    let (names, draws) =
+        if options.states { states(experiment.problem.model.as_ref(), sample) } else { parameters(structure, sample)? };
     if draws.iter().all(Vec::is_empty) {
         return Err(nothing_kept(&folder, entry, has_draws, &chains));
     }

@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use super::arguments::Fit;
-use super::terminal::{print, print_table, say};
+use super::terminal::{print, say};
 use super::{inspect, interrupt, run};
 
+use crate::data::Dataset;
 use crate::error::{Error, Result};
-use crate::experiment::Problem;
+use crate::experiment::{Experiment, Problem};
 use crate::methods::plan;
 use crate::model::definition::Definition;
 use crate::reduce::display;
@@ -17,7 +18,7 @@ use crate::sweep::fit::{self, Goal};
 use crate::text;
 use crate::yaml;
 
-fn problem(options: &Fit) -> Result<Problem> {
+pub fn definition(options: &Fit) -> Result<Definition> {
     let mut definition = Definition::find(&options.model, Path::new(""))?;
     for (name, prior) in &options.prior {
         definition.set_prior(&yaml::loose("--prior", name, prior)?)?;
@@ -25,13 +26,22 @@ fn problem(options: &Fit) -> Result<Problem> {
     for (name, value) in &options.set {
         definition.set_constant(&yaml::loose("--set", name, value)?)?;
     }
-    let series = definition.read(options.reading.request(&options.data)?, &definition.columns())?;
-    let mut problem = Problem::new(definition, series)?;
+    Ok(definition)
+}
+
+pub fn goal(options: &Fit) -> Goal {
+    let ess = options.ess as f64;
+    let iterations = options.max_iterations.map_or(Goal::usual_iterations(ess), |most| most as u64);
+    Goal { ess, iterations, seconds: 60.0 * options.max_minutes }
+}
+
+pub fn experiment(options: &Fit, definition: Definition, data: Dataset) -> Result<Experiment> {
+    let mut problem = Problem::new(definition, data)?;
     for (name, value) in &options.init {
         problem.set_init(&yaml::loose("--init", name, value)?)?;
     }
     problem.check_starts().map_err(|error| error.at("--init"))?;
-    Ok(problem)
+    fit::experiment(problem, options.seed, &goal(options), options.save_paths)
 }
 
 fn standing(summary: &SettingSummary) -> String {
@@ -45,14 +55,9 @@ fn standing(summary: &SettingSummary) -> String {
 }
 
 pub fn fit(options: &Fit) -> Result<()> {
-    let ess = options.ess as f64;
-    let goal = Goal {
-        ess,
-        iterations: options.max_iterations.map_or(Goal::usual_iterations(ess), |most| most as u64),
-        seconds: 60.0 * options.max_minutes,
-    };
-    let (mut experiment, control) =
-        (fit::experiment(problem(options)?, options.seed, &goal, options.save_paths)?, run::control()?);
+    let (definition, goal) = (definition(options)?, goal(options));
+    let data = definition.read(options.reading.request(&options.data)?)?;
+    let (mut experiment, control) = (experiment(options, definition, data)?, run::control()?);
     run::introduce(&experiment.problem);
     let folder =
         run::claim(&run::output_path(options.output.as_ref(), &options.data), &mut experiment, None, options.restart)?;
@@ -70,7 +75,7 @@ pub fn fit(options: &Fit) -> Result<()> {
     let (fitted, is_met) = (&summary.settings[0], outcome.failed.is_empty() && goal.is_met(&summary.settings[0]));
     let plans: Vec<&str> = summary.chains.iter().filter_map(|chain| chain.account.plan.as_deref()).collect();
     plan::explain(experiment.problem.model.as_ref(), &plans).inspect(|line| say(line));
-    print_table(&display::posterior(fitted), 1)?;
+    inspect::print_posterior(fitted)?;
     let cost =
         format!("{} of CPU, {} of it warm-up", text::duration(fitted.seconds), text::duration(fitted.warm_up_seconds));
     print(&format!("\n{}: {}; {cost}.", if is_met { "Converged" } else { "NOT converged" }, standing(fitted)))?;

@@ -2,11 +2,31 @@
 
 use super::arguments::Forecast;
 use super::export;
-use super::terminal::{print_table, say, warn};
+use super::terminal::{print, print_table, say, warn};
 use crate::error::Result;
+use crate::reduce::forecast::Prediction;
 use crate::reduce::horizon::Horizon;
 use crate::reduce::{display, forecast};
 use crate::text;
+
+/// The groups of the data whose forecasts are printed, and likewise the new ones.
+const MOST_GROUPS: usize = 3;
+
+fn print_predictions(predictions: &[Prediction]) -> Result<()> {
+    let groups: Vec<&[Prediction]> = predictions.chunk_by(|a, b| a.group == b.group).collect();
+    let some = |is_new: bool| groups.iter().filter(move |group| group[0].is_new == is_new).take(MOST_GROUPS);
+    let rows = some(false).chain(some(true)).copied().flatten().map(|own| {
+        let keys = own.group.iter().cloned().chain([own.name.clone(), own.kind.into(), own.time.clone()]);
+        keys.chain(display::spread(own.spread)).collect()
+    });
+    let first = usize::from(predictions.iter().all(|own| own.group.is_none()));
+    let header = display::header(&["group", "variable", "kind", "time", "mean", "sd", "5%", "50%", "95%"][first..]);
+    print_table(&[header].into_iter().chain(rows).collect::<Vec<_>>(), 3 - first)?;
+    match groups.len() - some(false).count() - some(true).count() {
+        0 => Ok(()),
+        more => print(&format!("and {} in forecast.parquet", text::count(more, "more group"))),
+    }
+}
 
 pub fn forecast(options: &Forecast) -> Result<()> {
     let (folder, experiment) = export::open(&options.chosen)?;
@@ -14,34 +34,21 @@ pub fn forecast(options: &Forecast) -> Result<()> {
     let horizon = Horizon {
         steps: options.steps.map(|steps| steps as usize),
         step: options.reading.step,
-        draws: options.draws as usize,
+        draws: options.draws.map(|draws| draws as usize),
         seed: options.seed,
         covariates,
     };
     let best = export::best(&folder, &experiment)?;
     let predictions = forecast::forecast(&folder, &experiment.problem, best.entry, &horizon, &warn)?;
 
-    let rows = predictions.iter().map(|prediction| {
-        [
-            vec![prediction.name.clone(), prediction.kind.into(), prediction.time.clone()],
-            display::spread(prediction.spread),
-        ]
-        .concat()
-    });
-    print_table(
-        &[display::header(&["variable", "kind", "time", "mean", "sd", "5%", "50%", "95%"])]
-            .into_iter()
-            .chain(rows)
-            .collect::<Vec<_>>(),
-        2,
-    )?;
+    print_predictions(&predictions)?;
     if let Some(worst) =
         predictions.iter().max_by_key(|prediction| prediction.undefined).filter(|worst| worst.undefined > 0)
     {
         let (name, draws) = (text::quote(&worst.name), text::count(worst.undefined, "draw"));
         warn(&format!(
             "{name} at time {} is undefined in {draws}, which are left out; the model's formulas fail or overflow that far ahead",
-            worst.time
+            worst.group.iter().fold(worst.time.clone(), |time, label| format!("{time} of {}", text::quote(label)))
         ));
     }
     say(&format!(

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::experiment::{Experiment, Job};
 use crate::reduce::reducer::reduce;
 use crate::reduce::status::{ChainState, all_finished, survey, tally};
-use crate::reduce::summary::Summary;
+use crate::reduce::summary::{SettingSummary, Summary};
 use crate::reduce::{display, provenance, verdict};
 use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
@@ -125,7 +125,7 @@ pub fn conclude(folder: &Folder, experiment: &Experiment, with_report: bool, wit
     }
     if let Some(best) = best.first() {
         print(&format!("\nPosterior from the best setting, {}:", best.entry.label))?;
-        print_table(&display::posterior(best), 1)?;
+        print_posterior(best)?;
     }
     print("")?;
     if with_failures {
@@ -133,6 +133,11 @@ pub fn conclude(folder: &Folder, experiment: &Experiment, with_report: bool, wit
     }
     finish(folder, experiment, &summary, with_report)?;
     print(&verdict::sentences(experiment, &summary).join("\n"))
+}
+
+pub fn print_posterior(summary: &SettingSummary) -> Result<()> {
+    print_table(&display::posterior(summary), 1)?;
+    display::left_out(summary).map_or(Ok(()), |note| print(&note))
 }
 
 /// Gives the warnings, and writes the report.

@@ -1,6 +1,7 @@
 //! The command line: arguments, progress, tables and exit statuses.
 
 mod arguments;
+mod each;
 mod export;
 mod fit;
 mod forecast;
@@ -20,7 +21,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use crate::error::{Error, Result};
-use arguments::{Arguments, Command};
+use arguments::{Arguments, Command, Fit};
 
 /// Runs the `ehmm` command with these arguments, of which the first is the program's name.
 ///
@@ -53,10 +54,19 @@ fn dispatch(command: Command) -> Result<()> {
     };
     match &command {
         Command::Run(options) => on_threads(&options.threads, &|| run::run(options)),
+        Command::Fit(options @ Fit { each: Some(heading), .. }) => {
+            on_threads(&options.threads, &|| each::fit(options, heading))
+        }
         Command::Fit(options) => on_threads(&options.threads, &|| fit::fit(options)),
-        Command::Status(options) => on_threads(&options.threads, &|| inspect::status(options)),
-        Command::Summarize(options) => on_threads(&options.folder.threads, &|| inspect::summarize(options)),
-        Command::Report(options) => on_threads(&options.threads, &|| inspect::report(options)),
+        Command::Status(options) => {
+            on_threads(&options.threads, &|| each::or_else(options, each::status, || inspect::status(options)))
+        }
+        Command::Summarize(options) => on_threads(&options.folder.threads, &|| {
+            each::or_else(&options.folder, each::summarize, || inspect::summarize(options))
+        }),
+        Command::Report(options) => {
+            on_threads(&options.threads, &|| each::or_else(options, each::report, || inspect::report(options)))
+        }
         Command::Merge(options) => on_threads(&options.threads, &|| inspect::merge(options)),
         Command::Export(options) => on_threads(&options.chosen.folder.threads, &|| export::export(options)),
         Command::Forecast(options) => on_threads(&options.chosen.folder.threads, &|| forecast::forecast(options)),

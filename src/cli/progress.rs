@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::IsTerminal;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
@@ -52,6 +52,41 @@ fn describe(progress: &Progress, elapsed: Duration) -> String {
         text::grouped(done as u64),
         text::count(progress.lanes.len(), "chain")
     )
+}
+
+/// Shows how many of some pieces of work are done.
+pub struct Counter {
+    bar: Option<ProgressBar>,
+    start: Instant,
+    done: AtomicUsize,
+    total: usize,
+}
+
+impl Counter {
+    pub fn new(total: usize) -> Self {
+        let bar = std::io::stderr().is_terminal().then(|| bar(total as u64, "[{bar:30}] {wide_msg}"));
+        Counter { bar, start: Instant::now(), done: AtomicUsize::new(0), total }
+    }
+
+    /// Counts one more of what is called `plural`.
+    pub fn count(&self, plural: &str) {
+        let done = self.done.fetch_add(1, Relaxed) + 1;
+        let left = roughly(self.start.elapsed().as_secs_f64() * (self.total - done) as f64 / done as f64);
+        let message = format!(
+            "{} of {} {plural} done, about {left} left",
+            text::grouped(done as u64),
+            text::grouped(self.total as u64)
+        );
+        match &self.bar {
+            Some(bar) if done == self.total => bar.finish_and_clear(),
+            Some(bar) => {
+                bar.inc(1);
+                bar.set_message(message);
+            }
+            None if done < self.total && is_line_due() => terminal::say(&message),
+            None => {}
+        }
+    }
 }
 
 pub fn watch(progress: &Progress) {

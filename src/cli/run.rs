@@ -48,8 +48,8 @@ pub fn control() -> Result<Control<'static>> {
 
 /// Says what was read, and what is odd about the model, before any time is spent on it.
 pub fn introduce(problem: &Problem) {
-    say(&format!("read {}", problem.series.describe()));
-    problem.series.warnings.iter().for_each(|warning| warn(warning));
+    say(&format!("read {}", problem.data.describe()));
+    problem.data.warnings().for_each(|warning| warn(warning));
     problem.structure().cautions.iter().for_each(|caution| warn(caution));
     checks::unused(problem.structure()).inspect(|warning| warn(&warning.text()));
 }
@@ -132,7 +132,7 @@ fn dry_run(experiment: &Experiment, shard: Option<Shard>) -> Result<()> {
         let (entry, length) = (chain.job.entry, structure.kept_length());
         // A repeated draw compresses to almost nothing, and conditional methods repeat few.
         let moving = if entry.setting.method().conditional || entry.thin > 1 { 0.8 } else { 0.4 };
-        let paths = (Latent::usual_capacity(length) as f64 * 0.75 + 48.0).min(entry.iterations as f64 / 4.0);
+        let paths = (Latent::capacity(structure) as f64 * 0.75 + 48.0).min(entry.iterations as f64 / 4.0);
         5000.0
             + (entry.iterations / entry.thin) as f64 * (1.5 + 8.0 * moving * structure.draw_names().len() as f64)
             + 8.0 * paths * length as f64

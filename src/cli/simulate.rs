@@ -5,25 +5,30 @@ use std::path::Path;
 use super::arguments::Simulate;
 use super::terminal::{print, say, warn};
 use crate::chain::generator;
-use crate::data::{Need, Series, Wanted};
+use crate::data::{Dataset, MOST_TIMES, Need, Request, Series, USUAL_HEADING, Wanted};
 use crate::error::{Error, Result};
 use crate::experiment::Problem;
 use crate::model::definition::Definition;
-use crate::model::ricker;
 use crate::model::simulate::{Simulation, Simulator};
-use crate::reduce::time_cells;
+use crate::model::{Structure, ricker};
+use crate::reduce::time_cells_of;
 use crate::store::atomic;
 use crate::store::table::{self, Value};
 use crate::text;
 use crate::yaml::{self, Located, Number};
 
+const USUAL_GROUPS: i64 = 10;
+
 /// The times and the covariates, with nothing observed.
-fn series(options: &Simulate, definition: &Definition) -> Result<Series> {
+fn data(options: &Simulate, definition: &Definition) -> Result<Dataset> {
     let (observations, covariates): (Vec<Wanted>, Vec<Wanted>) =
         definition.columns().into_iter().partition(|column| column.is_observation);
     let request = options.reading.request(options.covariates.as_deref().unwrap_or(Path::new("")))?;
-    let mut series = match covariates.iter().find(|column| column.need == Need::Always) {
-        _ if options.covariates.is_some() => definition.read(request, &covariates)?,
+    let heading = request.group.clone().unwrap_or(USUAL_HEADING.into());
+    let mut data = match covariates.iter().find(|column| column.need == Need::Always) {
+        _ if options.covariates.is_some() => {
+            Dataset::read(&definition.request(Request { allow_constant: true, ..request.clone() }), &covariates)?
+        }
         Some(first) => {
             return Err(Error::input(format!(
                 "{}\nIf it is a covariate, give a file of its values with --covariates",
@@ -36,13 +41,33 @@ fn series(options: &Simulate, definition: &Definition) -> Result<Series> {
                 series.axis.space(request.step.unwrap_or(1.0));
             }
             request.start.iter().try_for_each(|start| series.start_at(start, None))?;
-            series
+            series.into()
         }
     };
-    series.warnings.iter().for_each(|warning| warn(warning));
-    let blank = Series::blank(series.times(), &observations).columns;
-    series.layers_mut().for_each(|(_, columns)| _ = columns.splice(..0, blank.clone()));
-    Ok(series)
+    data.warnings().for_each(|warning| warn(warning));
+    let needs_groups = request.group.is_some() || !definition.description.per_group().is_empty();
+    match options.groups.or(needs_groups.then_some(USUAL_GROUPS)) {
+        Some(_) if data.is_grouped() && options.groups.is_some() => {
+            return Err(Error::input("the covariates have groups of their own; leave out --groups or --group"));
+        }
+        Some(count) if !data.is_grouped() && count as usize * data.first().times() > MOST_TIMES => {
+            let limit = text::grouped(MOST_TIMES as u64);
+            return Err(Error::input(format!(
+                "the groups together are longer than the limit of {limit} times; lower --groups or --length"
+            )));
+        }
+        Some(count) if !data.is_grouped() => {
+            let series =
+                (1..=count).map(|label| Series { group: Some(label.to_string()), ..data.first().clone() }).collect();
+            data = Dataset { heading: Some(heading), series };
+        }
+        _ => {}
+    }
+    for series in &mut data.series {
+        let blank = Series::blank(series.times(), &observations).columns;
+        series.layers_mut().for_each(|(_, columns)| _ = columns.splice(..0, blank.clone()));
+    }
+    Ok(data)
 }
 
 /// Applies `--set`, which may name a constant, a parameter, or a series whose first values are taken as given. Returns
@@ -51,9 +76,14 @@ fn problem(options: &Simulate) -> Result<(Problem, Vec<(usize, f64)>)> {
     let mut definition = Definition::find(&options.model, Path::new(""))?;
     let (constants, others): (Vec<_>, Vec<_>) = options.set.iter().partition(|(name, _)| definition.has_constant(name));
     constants.into_iter().try_for_each(|(name, value)| definition.set_constant(&yaml::loose("--set", name, value)?))?;
-    let (series, mut openings) = (series(options, &definition)?, Vec::new());
+    let (data, mut openings) = (data(options, &definition)?, Vec::new());
     // With no time fitted, every law is checked at every time, and no pool is.
-    let mut problem = Problem { model: definition.bind(&series, 0)?, definition, series, init: Default::default() };
+    let mut problem = Problem {
+        model: definition.bind_all(&data, &vec![0; data.series.len()])?,
+        definition,
+        data,
+        init: Default::default(),
+    };
     for (name, value) in others {
         let value: Located<Number> = yaml::loose("--set", name, value)?;
         match problem.structure().series().iter().position(|series| series.name == *name && !series.unscored.is_empty())
@@ -72,11 +102,10 @@ type Column<'a> = (&'a str, Vec<Vec<f64>>);
 /// All but the time.
 fn columns<'a>(
     options: &Simulate,
-    problem: &'a Problem,
+    (structure, series): (&'a Structure, &'a Series),
     theta: &[f64],
     simulation: Simulation,
 ) -> Result<Vec<Column<'a>>> {
-    let (structure, series) = (problem.structure(), &problem.series);
     let (mut kept, mut shown) = (Vec::new(), vec![0.0; structure.shown_length()]);
     structure.keep(&simulation.path, &mut kept);
     structure.show(theta, &kept, &mut shown);
@@ -119,36 +148,40 @@ fn is_written(series: &Series, layer: usize, time: usize) -> bool {
 
 pub fn simulate(options: &Simulate) -> Result<()> {
     let (problem, openings) = problem(options)?;
-    let (structure, series, starts, mut generator) =
-        (problem.structure(), &problem.series, problem.starts(), generator(options.seed, "simulate"));
+    let (structure, data, starts, mut generator) =
+        (problem.structure(), &problem.data, problem.starts(), generator(options.seed, "simulate"));
     let theta = structure.make_theta(|index, parameter, theta| match starts[index] {
         Some(value) => value,
-        None if options.from_prior => parameter.draw(theta, &mut generator),
+        None if options.from_prior || index >= structure.shared() => parameter.draw(theta, &mut generator),
         None if problem.definition.recipe.hand_written => ricker::PAPER_VALUES[index],
         None => parameter.default_start(theta),
     });
-    let mut simulator = Simulator::new(problem.model.as_ref(), 1);
-    openings.into_iter().for_each(|(series, value)| simulator.openings[series] = value);
-    let columns = columns(options, &problem, &theta, simulator.run(&theta, &mut generator))?;
-
-    let (time_name, times) =
-        (if columns.iter().any(|column| column.0 == "time") { "step" } else { "time" }, time_cells(&series.axis));
-    let places = (0..series.times()).flat_map(|time| (0..=series.replicates.len()).map(move |layer| (layer, time)));
-    let rows = places.filter(|&(layer, time)| is_written(series, layer, time)).map(|(layer, time)| {
-        let cells = columns.iter().map(|(_, layers)| Value::from(layers.get(layer).unwrap_or(&layers[0])[time]));
-        [times[time].clone()].into_iter().chain(cells).collect()
-    });
-    let csv = table::csv([time_name].into_iter().chain(columns.iter().map(|column| column.0)), rows)?;
-    let exact = structure
-        .parameters
+    let (mut rows, mut names, shared) = (Vec::new(), Vec::new(), structure.shared());
+    let times = time_cells_of(&data.series.iter().map(|series| &series.axis).collect::<Vec<_>>());
+    for ((part, series), times) in problem.parts().zip(times) {
+        let (mut simulator, structure, theta) =
+            (Simulator::new(part.model, 1), part.model.structure(), part.theta(&theta));
+        openings.iter().for_each(|&(series, value)| simulator.openings[series] = value);
+        let mut columns = columns(options, (structure, series), &theta, simulator.run(&theta, &mut generator))?;
+        let own = structure.parameters.iter().zip(&theta).skip(shared).filter(|_| options.states);
+        columns.extend(own.map(|(parameter, &value)| (parameter.name.as_str(), vec![vec![value; series.times()]])));
+        let places = (0..series.times()).flat_map(|time| (0..=series.replicates.len()).map(move |layer| (layer, time)));
+        rows.extend(places.filter(|&(layer, time)| is_written(series, layer, time)).map(|(layer, time)| {
+            let cells = columns.iter().map(|(_, layers)| Value::from(layers.get(layer).unwrap_or(&layers[0])[time]));
+            part.label.map(Value::from).into_iter().chain([times[time].clone()]).chain(cells).collect()
+        }));
+        names = columns.iter().map(|column| column.0).collect();
+    }
+    let keys = data.heading.as_deref().into_iter().chain([if names.contains(&"time") { "step" } else { "time" }]);
+    let csv = table::csv(keys.chain(names), rows.into_iter())?;
+    let exact = structure.parameters[..shared]
         .iter()
         .zip(&theta)
         .map(|(parameter, &value)| format!("{} = {}", parameter.name, text::exact(value)));
-    say(&format!(
-        "simulated {} with {}",
-        text::count(series.times() - series.early, "time"),
-        exact.collect::<Vec<_>>().join(", ")
-    ));
+    let groups =
+        if data.is_grouped() { format!(" in {}", text::count(data.series.len(), "group")) } else { String::new() };
+    let times = text::count(data.series.iter().map(|series| series.times() - series.early).sum::<usize>(), "time");
+    say(&format!("simulated {times}{groups} with {}", exact.collect::<Vec<_>>().join(", ")));
     match &options.output {
         Some(path) => atomic::write_new(path, &csv),
         None => print(String::from_utf8_lossy(&csv).trim_end()),

@@ -34,6 +34,12 @@ pub struct Request {
     pub allow_constant: bool,
     /// Whether rows may share a time.
     pub replicates: bool,
+    /// The column whose labels tell several series apart, or what to call the series of a wide table.
+    pub group: Option<String>,
+    /// Whether the table has a column or a row for each series.
+    pub wide: bool,
+    /// Whether the series are to be fitted one by one, so that a fault in one need not stop the others.
+    pub is_each: bool,
     /// The time at which the states begin, if that is before the first row.
     pub start: Option<String>,
     /// Whether the model takes rows at any spacing.
@@ -43,6 +49,10 @@ pub struct Request {
 }
 
 impl Request {
+    pub fn is_grouped(&self) -> bool {
+        self.group.is_some() || self.wide
+    }
+
     /// Whether the rows keep their own times, with no steps put between them.
     pub fn is_uneven(&self) -> bool {
         self.any_spacing && self.step.is_none() && !self.consecutive

@@ -54,6 +54,9 @@ pub struct Replicate {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Series {
     pub file: String,
+    /// Its label, if it is one of several.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub group: Option<String>,
     pub axis: Axis,
     pub columns: Vec<Column>,
     /// The file's row for each time, if it has one.
@@ -78,6 +81,7 @@ impl Series {
         let needed = wanted.iter().filter(|wanted| wanted.need == Need::Always);
         Series {
             file: String::new(),
+            group: None,
             axis: Axis::counting(times),
             columns: needed.map(|wanted| Column::blank(wanted, wanted.name.clone(), times)).collect(),
             rows: vec![None; times],
@@ -154,33 +158,11 @@ impl Series {
 
     pub fn place_in(&self, layer: usize, time: usize) -> String {
         let (label, line) = (self.axis.label(time), if self.is_across { "column" } else { "row" });
+        let label = self.group.iter().fold(label, |label, group| format!("{label} of {}", text::quote(group)));
         match self.layer(layer).0[time] {
             Some(row) => format!("time {label} ({line} {row} of {})", self.file),
             None if self.file.is_empty() => format!("time {label}"),
             None => format!("time {label} (which has no {line} in {})", self.file),
         }
-    }
-
-    /// One line on what was read.
-    pub fn describe(&self) -> String {
-        let named = |column: &Column| match column.heading == column.name {
-            true => text::quote(&column.name),
-            false => format!("{} as {}", text::quote(&column.heading), text::quote(&column.name)),
-        };
-        let columns: Vec<String> = self.columns.iter().map(named).collect();
-        let observations = || self.layers().flat_map(|layer| layer.1).filter(|column| column.is_observation);
-        let unobserved =
-            (0..self.times()).filter(|&time| observations().all(|column| column.values[time].is_none())).count();
-        let (times, unobserved) = (text::count(self.times(), "time"), text::grouped(unobserved as u64));
-        let replicates = self.replicates.iter().flat_map(|replicate| replicate.rows.iter().flatten()).count();
-        let censored = observations().map(|column| column.censored.len()).sum();
-        let extras = [(replicates, "replicate row"), (censored, "censored value")].into_iter().filter(|it| it.0 > 0);
-        let extras: String = extras.map(|(count, noun)| format!(", {}", text::count(count, noun))).collect();
-        format!(
-            "{}: {}; {}; {times}, {unobserved} unobserved{extras}",
-            self.file,
-            columns.join(", "),
-            self.axis.describe()
-        )
     }
 }

@@ -39,6 +39,9 @@ struct Reading {
     #[serde(default)]
     replicates: Flag,
     start: Option<Text>,
+    group: Option<Text>,
+    #[serde(default)]
+    wide: Flag,
 }
 
 fn decimal<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Decimal>, D::Error> {
@@ -103,6 +106,8 @@ impl<'de> Visitor<'de> for PathOrReading {
             allow_constant: reading.allow_constant.0,
             replicates: reading.replicates.0,
             start: reading.start.map(|start| start.0),
+            group: reading.group.map(|group| group.0),
+            wide: reading.wide.0,
             ..Request::default()
         })
     }

@@ -79,9 +79,8 @@ impl Experiment {
         file.priors.0.iter().try_for_each(|prior| definition.set_prior(prior))?;
         file.constants.0.iter().try_for_each(|value| definition.set_constant(value))?;
         let request = Request { path: base.join(&file.data.value.0.path), ..file.data.value.0 };
-        let series =
-            definition.read(request, &definition.columns()).map_err(|error| if_about_name(error, &file.data.place))?;
-        let mut problem = Problem::new(definition, series)?;
+        let data = definition.read(request).map_err(|error| if_about_name(error, &file.data.place))?;
+        let mut problem = Problem::new(definition, data)?;
         file.init.0.iter().try_for_each(|start| problem.set_init(start))?;
         if let Some(last) = file.init.0.last() {
             problem.check_starts().map_err(|error| error.at(&last.place))?;

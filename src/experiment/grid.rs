@@ -178,7 +178,7 @@ pub fn check_memory(structure: &Structure, setting: &Setting) -> std::result::Re
         Sums::Nothing => 0.0,
         Sums::Pools => setting.size() as f64 * pool_state,
         Sums::Particles => setting.size() as f64 * (8.0 * components + 4.0),
-        Sums::Chosen if structure.suits_pools() => 48.0 * pool_state,
+        Sums::Chosen if structure.suits_pools() && structure.groups.is_none() => 48.0 * pool_state,
         Sums::Chosen => 0.0,
     };
     let bytes = structure.times as f64 * (per_time + 500.0 * components) + 2000.0 * structure.kept_length() as f64;

@@ -5,6 +5,7 @@ mod data;
 mod design;
 mod file;
 mod grid;
+mod identity;
 pub mod problem;
 mod shares;
 mod slips;

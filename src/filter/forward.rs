@@ -49,6 +49,9 @@ pub struct Forward {
     /// The log weights of the last step's nodes, and the class of each.
     weights: Vec<Vector>,
     classes: Vec<usize>,
+    /// In a stack, while they are wanted: the last step of each group, and the log likelihoods of those that have ended.
+    ends: Vec<usize>,
+    totals: Vec<f64>,
 }
 
 /// A block with the same windows at each of some times.
@@ -147,13 +150,30 @@ impl Forward {
                 }
             }
         }
-        let (laws, logs, chances, log_chances, observed, weights, classes) = Default::default();
-        Forward { chunks, laws, logs, chances, log_chances, observed, weights, classes }
+        let (laws, logs, chances, log_chances, observed, weights, classes, ends, totals) = Default::default();
+        Forward { chunks, laws, logs, chances, log_chances, observed, weights, classes, ends, totals }
     }
 
     /// The log likelihood of each of up to eight θ.
     pub fn log_likelihoods(&mut self, evaluator: &mut Evaluator, thetas: &[&[f64]]) -> Vector {
         self.run(evaluator, thetas, false)
+    }
+
+    /// The log likelihood of each group in a stack, given the last step of each.
+    pub fn by_group(&mut self, evaluator: &mut Evaluator, theta: &[f64], ends: &[usize], out: &mut [f64]) {
+        ends.clone_into(&mut self.ends);
+        self.totals.clear();
+        self.run(evaluator, &[theta], false);
+        out.copy_from_slice(&self.totals);
+        self.ends.clear();
+    }
+
+    /// What follows does not depend on the last state of a group, so any weights that sum to 1 will do.
+    fn end_group(weights: &mut [Vector], logs: &mut Vec<f64>) -> f64 {
+        logs.clear();
+        logs.extend(weights.iter().map(|weight| weight[0]));
+        weights.fill([-libm::log(weights.len() as f64); LANES]);
+        log_sum_exp(logs)
     }
 
     fn run(&mut self, evaluator: &mut Evaluator, thetas: &[&[f64]], keeps_weights: bool) -> Vector {
@@ -235,6 +255,9 @@ impl Forward {
                 self.weights.push((log + Doubles::load_array_ref(simd, observed)).to_array());
             }
             self.weights.drain(..before);
+            if self.ends.get(self.totals.len()) == Some(&(chunk.nodes.times.start + row)) {
+                self.totals.push(Forward::end_group(&mut self.weights, &mut self.logs));
+            }
             if row == 0 {
                 self.classes.clear();
                 self.classes.extend(layer.nodes.iter().map(|node| node.class));

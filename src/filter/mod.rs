@@ -8,6 +8,7 @@ pub mod likelihood;
 pub mod particle;
 pub mod path;
 pub mod probe;
+pub mod replay;
 pub mod stretch;
 #[cfg(test)]
 mod tests;

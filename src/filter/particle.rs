@@ -10,7 +10,7 @@ use crate::model::block::Block;
 use crate::model::evaluator::Evaluator;
 use crate::model::fault::Role;
 use crate::model::kind::guided;
-use crate::model::{Laws, Model};
+use crate::model::{Laws, Model, Structure};
 use crate::simd::gauss::Axis;
 use crate::simd::lanes::{LANES, Operand};
 use crate::simd::log_gauss::add_log_sums;
@@ -64,7 +64,15 @@ pub fn remembered_length(model: &dyn Model) -> usize {
 
 impl Filter {
     pub fn new(evaluator: &Evaluator, size: usize) -> Self {
-        let (structure, steps) = (evaluator.structure, remembered(evaluator.model));
+        Filter::remembering(evaluator.structure, size, remembered(evaluator.model))
+    }
+
+    /// One whose paths have every step, whatever the model.
+    pub fn whole(evaluator: &Evaluator, size: usize) -> Self {
+        Filter::remembering(evaluator.structure, size, (0..evaluator.structure.times).collect())
+    }
+
+    fn remembering(structure: &Structure, size: usize, steps: Vec<usize>) -> Self {
         Filter {
             particles: Block::new(structure, 0..1, size),
             held: Block::new(structure, 0..1, 1),

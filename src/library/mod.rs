@@ -27,8 +27,9 @@ pub fn load_model(model: &str, data: impl AsRef<Path>) -> Result<Box<dyn Model>>
     let definition = Definition::find(model, Path::new(""))?;
     // A program has no flag to give, and may want a model with nothing observed for its prior.
     let request = Request { path: data.as_ref().into(), allow_constant: true, ..Request::default() };
-    let series = definition.read(request, &definition.columns())?;
-    Ok(Problem::new(definition, series)?.model)
+    definition.check_ungrouped("fit them with the `ehmm` command and --group")?;
+    let data = definition.read(request)?;
+    Ok(Problem::new(definition, data)?.model)
 }
 
 /// Fits a model with no tuning, and gives the draws that `ehmm fit` would, on the current rayon pool.
@@ -46,7 +47,7 @@ pub fn fit(model: &dyn Model, ess: usize, seed: i64) -> Result<Posterior> {
         match goal.next_length(&summary) {
             Some(next) => chains.entry.iterations = next,
             None if goal.is_met(&summary) => {
-                return Posterior::new(model.structure(), &summary, chains.sample(model).0, true);
+                return Posterior::new(model, &summary, chains.sample(model).0, true);
             }
             None => {
                 let findings = summary.warnings.iter().map(|warning| format!("; {}", warning.finding));
@@ -86,9 +87,7 @@ pub fn sweep(model: &dyn Model, samplers: &[Sampler], iterations: usize, seeds: 
         .iter()
         .filter_map(|setting| Some((setting, all.iter().find(|chains| std::ptr::eq(&chains.entry, setting.entry))?)));
     pairs
-        .map(|(setting, chains)| {
-            Posterior::new(model.structure(), setting, chains.sample(model).0, summary.is_tied(setting))
-        })
+        .map(|(setting, chains)| Posterior::new(model, setting, chains.sample(model).0, summary.is_tied(setting)))
         .collect()
 }
 

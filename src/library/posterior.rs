@@ -1,7 +1,8 @@
 //! What a fit or a sweep returns.
 
 use crate::error::Result;
-use crate::model::Structure;
+use crate::model::Model;
+use crate::model::part::parts;
 use crate::reduce::sample::Sample;
 use crate::reduce::states::{self, Spread};
 use crate::reduce::summary::SettingSummary;
@@ -73,7 +74,7 @@ pub struct Trajectory {
 
 impl Posterior {
     pub(super) fn new(
-        structure: &Structure,
+        model: &dyn Model,
         summary: &SettingSummary,
         sample: Sample,
         tied_with_best: bool,
@@ -95,14 +96,15 @@ impl Posterior {
             })
         });
         let mut parameters = estimates.collect::<Result<Vec<_>>>()?;
-        let (moments, kept) = sample.into_paths();
+        let (structure, (moments, kept)) = (model.structure(), sample.into_paths());
         let trajectory = |(name, spreads): (&str, &[Spread])| Trajectory {
             name: name.into(),
             mean: spreads.iter().map(|spread| spread.mean).collect(),
             sd: spreads.iter().map(|spread| spread.sd).collect(),
             quantiles: spreads.iter().map(|spread| spread.band).collect(),
         };
-        let (names, spreads) = (structure.shown_names().into_iter(), states::summarise(structure, &moments, &kept));
+        let (names, spreads) =
+            (structure.shown_names().into_iter(), states::summarise(&parts(model)[0], &moments, &kept));
         Ok(Posterior {
             setting: summary.entry.label.clone(),
             converged: summary.has_converged(),

@@ -1,7 +1,7 @@
 //! `auto`: the exact moves that the warm-up found fastest, taken in a fixed order.
 
 use super::method::{Method, Sums};
-use super::plan::{FREEING_PARTICLES, Move, Plan};
+use super::plan::{FREEING_PARTICLES, Move, Plan, order};
 use super::tuning::{Steps, Tuning};
 use crate::error::Result;
 use crate::filter::particle::Filter;
@@ -21,6 +21,7 @@ use crate::moves::particle_path::renew_path;
 use crate::moves::pmmh::Pmmh;
 use crate::moves::proposal::{Proposal, Proposer};
 use crate::moves::regression::Regressor;
+use crate::moves::steered::Steered;
 use crate::moves::transport::Transport;
 use crate::simd::random;
 
@@ -68,7 +69,11 @@ impl Auto {
         let frame = || Frame::new(&tuning.scales, &tuning.centre, &tuning.steps.spread);
         let exact = |differences| Mover::Exact(Box::new(Marginal::new(context, proposer(), differences)));
         let noise = |differences| {
-            Mover::Noise(Box::new(Noise::new(context, &plan.reference, plan.noise_step, proposal(), differences)))
+            Mover::Noise(Box::new(Noise {
+                steered: Steered::new(context, &plan.reference, plan.noise_step),
+                proposal: proposal(),
+                differences,
+            }))
         };
         let movers = plan.schedule.iter().map(|&(kind, _)| match kind {
             Move::Kalman | Move::Forward => exact(None),
@@ -97,7 +102,11 @@ impl Auto {
                 Mover::Particles(Box::new(Pmmh::new(context, size, proposal(), Some(plan.updates))))
             }
         });
-        Auto { movers: movers.collect(), order: plan.order(), freeing_period: plan.freeing_period }
+        Auto {
+            movers: movers.collect(),
+            order: order(plan.schedule.iter().map(|entry| entry.1)),
+            freeing_period: plan.freeing_period,
+        }
     }
 
     /// The index in the schedule of the move whose turn it is.
@@ -113,7 +122,7 @@ impl Auto {
                 Mover::Gradient(hamiltonian) => hamiltonian.step = plan.step,
                 Mover::Exact(marginal) => marginal.differences.iter_mut().for_each(|own| own.step = plan.step),
                 Mover::Noise(noise) => {
-                    noise.step = plan.noise_step;
+                    noise.steered.step = plan.noise_step;
                     noise.differences.iter_mut().for_each(|own| own.step = plan.step);
                 }
                 _ => {}
@@ -127,7 +136,7 @@ impl Auto {
             Mover::Transport(transport) => transport.blocks.acceptance,
             Mover::Gradient(hamiltonian) => hamiltonian.acceptance,
             Mover::Exact(marginal) => marginal.differences.as_ref().map_or(1.0, |own| own.acceptance),
-            Mover::Noise(noise) => noise.differences.as_ref().map_or(noise.acceptance, |own| own.acceptance),
+            Mover::Noise(noise) => noise.differences.as_ref().map_or(noise.steered.acceptance, |own| own.acceptance),
             _ => 1.0,
         }
     }

@@ -10,7 +10,11 @@ use crate::model::calculus::recursion::Recursion;
 use crate::model::calculus::{Calculus, regression};
 use crate::model::kind::{Kind, Route, kind, route};
 use crate::model::lattice::Lattice;
+use crate::model::part::typical;
 use crate::moves::marginal::FORWARD_BATCH;
+
+/// An iteration for groups costs about as much as this many of a single series of their length.
+const USUAL_WEIGHINGS: f64 = 4.0;
 
 pub struct Costs<'m> {
     model: &'m dyn Model,
@@ -238,8 +242,31 @@ impl<'m> Costs<'m> {
         }
     }
 
+    /// An iteration of a member or a stack that has so many weighings. `kind` is the move that it is like, and with
+    /// `is_given` the weight is that of one path.
+    pub fn weighings(&self, kind: Move, is_given: bool, count: u32, newton_steps: f64) -> f64 {
+        let count = f64::from(count);
+        match kind {
+            Move::Kalman => (count + 3.0) * self.exact(),
+            Move::Forward => (count + 3.0) * self.exact() / 8.0,
+            Move::Noise => (count + 1.0) * newton_steps * (self.guide().0 + self.guide().1) + 4.0 * self.guide().1,
+            Move::Ensemble(size) => {
+                self.conditional_filter(FREEING_PARTICLES) + self.pool(size) + (count + 1.0) * self.pass(size)
+            }
+            Move::Particles(size) => {
+                self.conditional_filter(size)
+                    + count * if is_given { self.components * self.path() } else { self.filter(size) }
+            }
+            _ => (count + 2.0) * (self.path() + 0.5 * self.band() + newton_steps * self.newton()),
+        }
+    }
+
     /// An iteration of `auto`, with the moves that a model of its kind mostly gets.
     pub fn likely_iteration(&self) -> f64 {
+        if self.model.panel().is_some() {
+            let member = Costs::new(typical(self.model));
+            return USUAL_WEIGHINGS * member.likely_iteration() * self.times / member.times;
+        }
         match kind(self.model) {
             Kind::LinearGaussian | Kind::Finite => self.cycle(Move::Kalman, Effort::USUAL),
             _ if route(self.model) == Route::Guide => self.cycle(Move::Noise, Effort::USUAL),
@@ -251,7 +278,8 @@ impl<'m> Costs<'m> {
 
     /// A warm-up, for a typical posterior.
     pub fn warm_up(&self) -> f64 {
-        200.0 * (self.parameters + 3.0) * self.likely_iteration()
+        let iterations = if self.model.panel().is_some() { 250.0 } else { 200.0 * (self.parameters + 3.0) };
+        iterations * self.likely_iteration()
     }
 }
 

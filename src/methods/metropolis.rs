@@ -14,8 +14,7 @@ pub static METHOD: Method = Method {
     updates_per_pool: None,
     cost: |costs, _| (6.0 + 5.0 * costs.components) * costs.path() + costs.proposal(),
     build: |parts| {
-        let unknown = vec![0.0; parts.context.state.path.len()];
-        let steps = parts.tuning.map_or(unknown, |tuning| tuning.state_spreads.iter().map(|sd| 2.0 * sd).collect());
+        let steps = parts.state_steps(0..parts.context.state.path.len());
         Box::new(Metropolis {
             states: StateWalk::new(parts.context, steps),
             conditional: Conditional::new(parts.context, parts.conditional_proposal()),

@@ -2,9 +2,11 @@
 
 pub mod cost;
 mod method;
+pub mod panel;
 mod parts;
 pub mod plan;
 mod resolve;
+pub mod scheme;
 pub mod setting;
 pub mod tuning;
 

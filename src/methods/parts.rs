@@ -1,8 +1,11 @@
 //! What a method builds its moves from.
 
+use std::ops::Range;
+
 use super::setting::{PoolDensity, PoolDraws, ProposalKind, Setting};
 use super::tuning::Tuning;
 use crate::hmm::source::{GivenLaws, Source};
+use crate::model::Model;
 use crate::moves::context::Context;
 use crate::moves::matrix::Lower;
 use crate::moves::proposal::{Proposal, Proposer};
@@ -25,15 +28,24 @@ impl Parts<'_, '_> {
     }
 
     pub fn source(&self) -> Source {
+        self.source_for(self.context.evaluator.model, 0..self.context.state.path.len())
+    }
+
+    /// For a model that has these entries of the path.
+    pub fn source_for(&self, model: &dyn Model, entries: Range<usize>) -> Source {
         let (size, draws) = (self.setting.size(), self.setting.pool_draws.unwrap_or(PoolDraws::Independent));
-        let sizes = vec![size; self.context.evaluator.structure.times];
-        match GivenLaws::new(self.context.evaluator.model)
-            .filter(|_| self.setting.pool_density == Some(PoolDensity::Given))
-        {
+        let sizes = vec![size; model.structure().times];
+        match GivenLaws::new(model).filter(|_| self.setting.pool_density == Some(PoolDensity::Given)) {
             Some(laws) if draws != PoolDraws::Independent => Source::tabulated(&laws.shapes(), sizes, draws),
             Some(laws) => Source::given(laws, size),
-            None => Source::tabulated(&self.tuning().shapes, sizes, draws),
+            None => Source::tabulated(&self.tuning().shapes[entries], sizes, draws),
         }
+    }
+
+    /// The steps of a random walk for some entries of the path, where the model gives none.
+    pub fn state_steps(&self, entries: Range<usize>) -> Vec<f64> {
+        let unknown = vec![0.0; entries.len()];
+        self.tuning.map_or(unknown, |tuning| tuning.state_spreads[entries].iter().map(|sd| 2.0 * sd).collect())
     }
 
     /// The proposal that the setting asks for, in updates of θ with the path summed out.

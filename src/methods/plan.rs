@@ -5,9 +5,13 @@ use serde::{Deserialize, Serialize};
 use crate::filter::laplace::Reference;
 use crate::model::Model;
 use crate::model::kind::{Kind, guided, kind};
+use crate::model::part::typical;
 
 /// The particles of the filter that comes before a pool.
 pub const FREEING_PARTICLES: usize = 16;
+
+/// What a plan for groups calls updates of θ given paths from a conditional filter.
+pub const GIBBS: &str = "gibbs";
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Move {
@@ -55,7 +59,7 @@ impl Move {
     }
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Plan {
     /// Each move, and how many cycles of it one round has.
     pub schedule: Vec<(Move, u32)>,
@@ -76,16 +80,6 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// The index in the schedule of each cycle of a round. Each move's cycles are spread evenly.
-    pub fn order(&self) -> Vec<usize> {
-        let cycles = self.schedule.iter().enumerate().flat_map(|(index, &(_, cycles))| {
-            (0..cycles).map(move |cycle| (f64::from(cycle) / f64::from(cycles), index))
-        });
-        let mut cycles: Vec<(f64, usize)> = cycles.collect();
-        cycles.sort_by(|a, b| a.0.total_cmp(&b.0));
-        cycles.into_iter().map(|cycle| cycle.1).collect()
-    }
-
     /// The iterations of each move in a round.
     pub fn describe(&self) -> String {
         let parts = self.schedule.iter().map(|&(kind, cycles)| match kind.size() {
@@ -96,8 +90,19 @@ impl Plan {
     }
 }
 
+/// Given the cycles of each move in a round, the index of the move in each of them. Each move's are spread evenly.
+pub fn order(counts: impl Iterator<Item = u32>) -> Vec<usize> {
+    let cycles = counts
+        .enumerate()
+        .flat_map(|(index, cycles)| (0..cycles).map(move |cycle| (f64::from(cycle) / f64::from(cycles), index)));
+    let mut cycles: Vec<(f64, usize)> = cycles.collect();
+    cycles.sort_by(|a, b| a.0.total_cmp(&b.0));
+    cycles.into_iter().map(|cycle| cycle.1).collect()
+}
+
 /// One line on the kind of a model, and on the moves in the [descriptions](Plan::describe) of its chains' plans.
 pub fn explain(model: &dyn Model, plans: &[&str]) -> Option<String> {
+    let (groups, model) = (if model.panel().is_some() { "groups, each with " } else { "" }, typical(model));
     let structure = model.structure();
     let kind = match kind(model) {
         Kind::Finite => "states with few values",
@@ -127,9 +132,10 @@ pub fn explain(model: &dyn Model, plans: &[&str]) -> Option<String> {
         (Move::Ensemble(0), "pools"),
         (Move::Particles(0), "a particle filter"),
     ];
-    let used = moves.into_iter().filter(|(kind, _)| plans.iter().any(|plan| plan.contains(kind.name())));
+    let moves = moves.map(|(kind, words)| (kind.name(), words)).into_iter().chain([(GIBBS, "particle Gibbs")]);
+    let used = moves.filter(|(name, _)| plans.iter().any(|plan| plan.contains(name)));
     let words: Vec<&str> = used.map(|used| used.1).collect();
     let (last, others) = words.split_last()?;
     let others = if others.is_empty() { String::new() } else { format!("{} and ", others.join(", ")) };
-    Some(format!("for {kind}, chose {others}{last}"))
+    Some(format!("for {groups}{kind}, chose {others}{last}"))
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::method::{Method, Sums};
 use super::setting::{PoolDensity, PoolDraws, ProposalKind, Setting};
 use super::{METHODS, named};
+use crate::model::part::typical;
 use crate::model::{Model, Structure};
 use crate::text;
 
@@ -23,6 +24,13 @@ impl Setting {
             );
             let fault = format!(
                 "the method `{}` needs a transition density, and a model with computed states, lags of states or zero-inflated steps has none; the methods that can take it are {able}",
+                method.name
+            );
+            return Err(("method", fault));
+        }
+        if structure.shared() < structure.parameters.len() && method.sums != Sums::Chosen {
+            let fault = format!(
+                "the method `{}` moves all of θ at once, and cannot take `per_group` parameters; use `auto`, which can",
                 method.name
             );
             return Err(("method", fault));
@@ -75,12 +83,13 @@ impl Setting {
         let usual_scaling =
             if papers && method.conditional && proposal == Some(ProposalKind::Fixed) { 0.25 } else { 1.0 };
 
-        let usual_length = if papers { structure.times.min(20) } else { structure.times.div_ceil(5) };
+        let times = structure.longest();
+        let usual_length = if papers { times.min(20) } else { times.div_ceil(5) };
         let stage_one_length = method.staged.then(|| self.stage_one_length.unwrap_or(usual_length));
-        if stage_one_length > Some(structure.times) {
+        if stage_one_length > Some(times) {
             return Err((
                 "stage_one_length",
-                format!("`stage_one_length` can be at most the series' {}", text::count(structure.times, "time")),
+                format!("`stage_one_length` can be at most the series' {}", text::count(times, "time")),
             ));
         }
         Ok(Setting {
@@ -101,6 +110,7 @@ impl Setting {
 
     /// Whether anything has to be learnt before the first iteration.
     pub fn needs_warm_up(&self, model: &dyn Model) -> bool {
+        let model = typical(model);
         let theta = model.structure().default_theta(&[]);
         self.proposal != Some(ProposalKind::Fixed)
             || self.pool_density == Some(PoolDensity::Fitted)

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::plan::Plan;
+use super::scheme::Scheme;
 use crate::hmm::shape::Shape;
 use crate::model::scale::Scale;
 use crate::moves::jumps::Jumps;
@@ -34,5 +35,7 @@ pub struct Tuning {
     pub conditional_spread: Lower,
     /// The share of updates that jump.
     pub jump_share: f64,
+    /// A single series has a plan. A panel has a scheme, and above, θ is only its shared parameters.
     pub plan: Plan,
+    pub scheme: Option<Scheme>,
 }

@@ -10,9 +10,11 @@ use super::Model;
 use super::built_in::{self, BuiltIn};
 use super::formula::description::{Description, parse_formula};
 use super::formula::law::Law;
+use super::formula::model::FormulaModel;
 use super::formula::syntax::Written;
+use super::panel::Panel;
 use super::ricker::Ricker;
-use crate::data::{Need, Request, Series, Wanted};
+use crate::data::{Dataset, Need, Request, Series, Wanted};
 use crate::error::{Error, Result};
 use crate::text;
 use crate::yaml::{self, Document, Located, Place};
@@ -121,12 +123,27 @@ impl Definition {
         Ok(())
     }
 
+    /// A request as this model needs it.
+    pub fn request(&self, request: Request) -> Request {
+        Request { any_spacing: request.any_spacing || self.description.max_dt.is_some(), ..request }
+    }
+
     /// Reads the model's columns from a file.
-    pub fn read(&self, request: Request, wanted: &[Wanted]) -> Result<Series> {
-        Series::read(
-            &Request { any_spacing: request.any_spacing || self.description.max_dt.is_some(), ..request },
-            wanted,
-        )
+    pub fn read(&self, request: Request) -> Result<Dataset> {
+        if !request.is_grouped() {
+            self.check_ungrouped("name the column that tells them apart with --group (`group` under `data`)")?;
+        }
+        Dataset::read(&self.request(request), &self.columns())
+    }
+
+    /// Refuses a model that has `per_group` parameters, with some advice.
+    pub fn check_ungrouped(&self, advice: &str) -> Result<()> {
+        self.description.per_group().first().map_or(Ok(()), |(name, law)| {
+            let fault = format!(
+                "`{name}` is in `per_group`, so the model needs several series; {advice}, or move it to `parameters`"
+            );
+            Err(law.formula.error(0, fault))
+        })
     }
 
     /// Whether the draws depend on how far apart the times of a series are.
@@ -152,6 +169,12 @@ impl Definition {
             .chain([kind])
             .chain(
                 self.description
+                    .per_group()
+                    .iter()
+                    .map(|(name, _)| (format!("`per_group` of `{name}`"), "true".into())),
+            )
+            .chain(
+                self.description
                     .states
                     .iter()
                     .filter(|state| state.1.resets)
@@ -162,7 +185,25 @@ impl Definition {
 
     /// Joins the model to data, of which any times after the first `fitted` are to be forecast.
     pub fn bind(&self, series: &Series, fitted: usize) -> Result<Box<dyn Model>> {
-        let twin = self.description.bind(series, fitted)?;
+        self.by_hand(self.description.bind(series, fitted)?, series)
+    }
+
+    /// The same for each series of some data.
+    pub fn bind_all(&self, data: &Dataset, fitted: &[usize]) -> Result<Box<dyn Model>> {
+        if !data.is_grouped() {
+            return self.bind(data.first(), fitted[0]);
+        }
+        let (members, stacks) = self.description.bind_groups(&data.series, fitted)?;
+        let members = members.into_iter().zip(&data.series).map(|(twin, series)| self.by_hand(twin, series));
+        let stacks = stacks.into_iter().map(|(groups, stack)| (groups, Box::new(stack) as Box<dyn Model>));
+        let roles = self.description.roles();
+        Ok(Box::new(Panel::new(members.collect::<Result<_>>()?, stacks.collect(), roles, data, |member| {
+            member.structure()
+        })))
+    }
+
+    /// The hand-written model in place of its twin, if there is one.
+    fn by_hand(&self, twin: FormulaModel, series: &Series) -> Result<Box<dyn Model>> {
         let general = twin.structure();
         // The hand-written model knows of one exact count at each time.
         if !self.recipe.hand_written || general.observations.len() > 1 {

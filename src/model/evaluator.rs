@@ -21,9 +21,18 @@ pub struct Suspect {
     share: f64,
     /// Empty if there is none.
     pub theta: Vec<f64>,
+    /// In a panel, the member whose θ that is.
+    pub group: usize,
 }
 
 impl Suspect {
+    /// Takes in that of a member.
+    pub fn absorb(&mut self, other: Suspect) {
+        if other.share >= self.share {
+            *self = other;
+        }
+    }
+
     /// Takes in a θ at which some law is undefined whatever the states.
     pub fn note(&mut self, theta: &[f64]) {
         self.share = 1.0;

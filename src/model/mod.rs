@@ -28,6 +28,8 @@ pub mod formula;
 pub mod kind;
 pub mod lattice;
 pub mod law;
+pub mod panel;
+pub mod part;
 pub mod prior;
 mod record;
 pub mod ricker;
@@ -91,6 +93,12 @@ pub trait Model: Send + Sync {
     /// The like for a model whose states have few values.
     #[doc(hidden)]
     fn lattice(&self) -> Option<&lattice::Lattice> {
+        None
+    }
+
+    /// The models of its groups, if it has any. Its own laws then mean nothing.
+    #[doc(hidden)]
+    fn panel(&self) -> Option<&panel::Panel<dyn Model>> {
         None
     }
 

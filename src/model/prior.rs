@@ -63,6 +63,13 @@ impl Prior {
         Ok(Prior { bounds: law.ends(ranges[0], ranges[1]), law, arguments: Arguments::Dependent(arguments, written) })
     }
 
+    /// The same in a longer θ, which has each parameter that it may read at one of these `indices`.
+    pub fn within(&self, indices: Vec<usize>) -> Prior {
+        let Arguments::Dependent(compute, written) = self.arguments.clone() else { return self.clone() };
+        let gathering = move |theta: &[f64]| compute(&indices.iter().map(|&index| theta[index]).collect::<Vec<f64>>());
+        Prior { arguments: Arguments::Dependent(Arc::new(gathering), written), ..self.clone() }
+    }
+
     pub fn is_dependent(&self) -> bool {
         matches!(self.arguments, Arguments::Dependent(..))
     }

@@ -10,8 +10,8 @@ impl Structure {
         self.states.len() * self.timeline.kept_count()
     }
 
+    /// Adds to `kept`.
     pub(crate) fn keep(&self, path: &[f64], kept: &mut Vec<f64>) {
-        kept.clear();
         match self.timeline.has_sub_steps() {
             true => {
                 kept.extend(path.chunks(self.times).flat_map(|values| self.timeline.kept().map(|step| values[step])))

@@ -79,6 +79,25 @@ pub(crate) struct Unused {
     pub states: Vec<String>,
 }
 
+/// How the columns of the draws belong to groups.
+#[derive(Clone)]
+pub(crate) struct Grouping {
+    pub labels: Vec<String>,
+    /// The count of the parameters that they share, which come first.
+    pub shared: usize,
+    /// Each name that has a column for every group, and the first of those columns.
+    pub entries: Vec<(String, usize)>,
+    /// The steps of the longest.
+    pub longest: usize,
+}
+
+impl Grouping {
+    /// The index of the group that a column belongs to, unless it is shared.
+    pub fn owner(&self, column: usize) -> Option<usize> {
+        self.entries.iter().find_map(|entry| column.checked_sub(entry.1).filter(|&group| group < self.labels.len()))
+    }
+}
+
 /// The names, priors, families and data of a [`Model`](super::Model).
 ///
 /// Families are named as in a model file, such as `"normal"` or `"poisson"`.
@@ -102,6 +121,10 @@ pub struct Structure {
     /// The room that each law has for its arguments.
     pub(crate) stride: usize,
     pub(crate) derived: Derived,
+    /// Only that of a whole [panel](super::panel) has any.
+    pub(crate) groups: Option<Grouping>,
+    /// The length of θ in a stack of groups, which lists no parameters.
+    pub(crate) gathered: usize,
     /// The text and the place of each law that is a formula, for messages.
     pub(crate) formulas: BTreeMap<Role, (String, Place)>,
     /// What a user should know of its priors.
@@ -129,6 +152,8 @@ impl Structure {
             echoes: Vec::new(),
             stride: MOST_ARGUMENTS,
             derived: Derived::default(),
+            groups: None,
+            gathered: 0,
             cautions: Vec::new(),
             formulas,
             unused: Unused::default(),
@@ -188,6 +213,16 @@ impl Structure {
     /// Asks for this many [features](super::Model::features).
     pub fn features(self, count: usize) -> Self {
         Structure { features: count, ..self }
+    }
+
+    /// The count of the parameters that are not a group's own.
+    pub(crate) fn shared(&self) -> usize {
+        self.groups.as_ref().map_or(self.parameters.len(), |groups| groups.shared)
+    }
+
+    /// The steps of the longest series.
+    pub(crate) fn longest(&self) -> usize {
+        self.groups.as_ref().map_or(self.times, |groups| groups.longest)
     }
 
     pub(crate) fn has_pools(&self) -> bool {

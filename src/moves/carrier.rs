@@ -75,14 +75,19 @@ impl Carrier {
 
     /// The log density of the noise and the data at another θ. It may be NaN where it is zero.
     pub fn propose(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
+        self.try_proposal(evaluator, theta).unwrap_or(f64::NEG_INFINITY)
+    }
+
+    /// The same, or `None` if θ has no map.
+    pub fn try_proposal(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> Option<f64> {
         if self.laplace.fit(evaluator, theta, &self.reference, &mut self.proposed).is_none() {
             // The chain's path still shows whether a formula is at fault.
             self.laplace.target.evaluate(evaluator, theta, &self.known[0]);
-            return f64::NEG_INFINITY;
+            return None;
         }
         self.laplace.colour(self.proposed.law(), &self.noise, &mut self.path);
         self.proposed_volume = self.laplace.log_volume(self.proposed.law());
-        self.laplace.target.evaluate(evaluator, theta, &self.path) + self.proposed_volume
+        Some(self.laplace.target.evaluate(evaluator, theta, &self.path) + self.proposed_volume)
     }
 
     /// Moves the chain to the last proposal, which was at this θ.

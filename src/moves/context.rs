@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
+use crate::model::Model;
 use crate::model::evaluator::Evaluator;
 use crate::simd::random::Generator;
 
@@ -80,7 +81,21 @@ pub struct Context<'m> {
     pub power: f64,
 }
 
-impl Context<'_> {
+impl<'m> Context<'m> {
+    /// At a θ, with no path yet.
+    pub fn new(model: &'m dyn Model, theta: Vec<f64>, generator: Generator) -> Self {
+        let state = State { theta, path: vec![0.0; model.structure().path_length()], ..State::default() };
+        Context { evaluator: Evaluator::new(model), generator, state, counts: Counts::default(), power: 1.0 }
+    }
+
+    /// Does some work in another context, with the random numbers of this one.
+    pub fn lend<T>(&mut self, other: &mut Context<'m>, work: impl FnOnce(&mut Context<'m>) -> T) -> T {
+        std::mem::swap(&mut self.generator, &mut other.generator);
+        let result = work(other);
+        std::mem::swap(&mut self.generator, &mut other.generator);
+        result
+    }
+
     /// Counts one update of a cycle of `updates`, and returns whether that ends it.
     pub fn end_update(&mut self, updates: u32) -> bool {
         self.state.phase = (self.state.phase + 1) % updates;

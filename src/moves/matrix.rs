@@ -105,6 +105,11 @@ impl Lower {
         Lower::from_fn(self.size, |row, column| columns[column][row])
     }
 
+    /// L·Lᵀ.
+    pub fn square(&self) -> Lower {
+        Lower::from_fn(self.size, |row, column| dot(self.row(row), self.row(column)))
+    }
+
     /// (L·Lᵀ)⁻¹.
     pub fn inverse_of_square(&self) -> Lower {
         let columns = self.inverse_columns();

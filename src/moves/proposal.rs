@@ -17,7 +17,7 @@ const STRIDES: [f64; 6] = [1.0, 1.0, 1.0, 0.5, 0.25, 0.08];
 pub struct Point {
     pub theta: Vec<f64>,
     /// On the scale of the move.
-    free: Vec<f64>,
+    pub free: Vec<f64>,
     /// On that scale too, and −∞ outside the prior's support.
     pub log_prior: f64,
     /// The log density of the independence proposal, if there is one.
@@ -79,6 +79,10 @@ impl Proposer {
 
     pub fn scaled(self, factor: f64) -> Self {
         Proposer { scaling: self.scaling * factor, ..self }
+    }
+
+    pub fn set_spread(&mut self, spread: &Lower) {
+        self.spread.clone_from(spread);
     }
 
     /// With steps of several lengths.

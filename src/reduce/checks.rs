@@ -44,7 +44,8 @@ pub fn warnings(subject: Subject, summary: &SettingSummary, chains: &[ChainState
     warnings.extend(unused(structure));
     warnings.extend(undefined_laws(structure, chains));
     warnings.extend(summary.parameters.iter().enumerate().filter_map(pressed));
-    warnings.extend(summary.derived.iter().enumerate().filter_map(undefined_draws));
+    let entries = summary.derived.chunk_by(|a, b| a.entry() == b.entry()).enumerate();
+    warnings.extend(entries.flat_map(|(index, rows)| rows.iter().filter_map(move |row| undefined_draws((index, row)))));
     warnings
 }
 
@@ -124,7 +125,7 @@ fn pressed((index, parameter): (usize, &ParameterSummary)) -> Option<Warning> {
 }
 
 fn undefined_draws((index, derived): (usize, &ParameterSummary)) -> Option<Warning> {
-    let (name, draws) = (&derived.name, text::count(derived.undefined, "draw"));
+    let (name, draws) = (text::printable(&derived.name), text::count(derived.undefined, "draw"));
     let finding = format!("`{name}` is not a finite number in {draws}, which its summary leaves out");
     let warning = Warning::new(Kind::Derived(index), finding, "check its formula, or guard it with `if_else`");
     (derived.undefined > 0).then(|| Warning { parameters: vec![name.clone()], ..warning })

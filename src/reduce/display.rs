@@ -41,7 +41,7 @@ pub fn header(names: &[&str]) -> Vec<String> {
 }
 
 pub fn posterior(summary: &SettingSummary) -> Vec<Vec<String>> {
-    let rows = summary.rows().map(|parameter| {
+    let rows = summary.chief_rows().into_iter().map(|(_, parameter)| {
         let (checks, mcse) = (parameter.convergence, cell(summary.mcse(parameter), |mcse| text::rounded(mcse, 2)));
         [
             vec![parameter.name.clone()],
@@ -54,6 +54,16 @@ pub fn posterior(summary: &SettingSummary) -> Vec<Vec<String>> {
         .into_iter()
         .chain(rows)
         .collect()
+}
+
+/// What that table leaves out, if anything.
+pub fn left_out(summary: &SettingSummary) -> Option<String> {
+    let entries = summary.per_group();
+    let (groups, names) =
+        (text::count(entries.first()?.len(), "group"), text::list(entries.iter().map(|rows| rows[0].1.entry())));
+    Some(format!(
+        "For {names}, the table has the least ESS and the largest R-hat among {groups}; all are in summary.csv."
+    ))
 }
 
 /// The first `most` settings, best first.

@@ -7,6 +7,7 @@ pub mod horizon;
 pub mod provenance;
 pub mod reducer;
 pub mod sample;
+pub mod screen;
 pub mod states;
 pub mod status;
 pub mod summary;
@@ -14,4 +15,4 @@ mod tables;
 pub mod verdict;
 pub mod warning;
 
-pub use tables::time_cells;
+pub use tables::time_cells_of;

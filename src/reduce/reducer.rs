@@ -34,14 +34,17 @@ pub fn summarise<'a>(subject: Subject, sample: &Sample<'a>, chains: &[ChainState
         (MOST_DRAWS_AT_ONCE / (1 + sample.chains.len() * (sample.iterations / sample.entry.thin) as usize)).max(1);
     let mut summaries = Vec::new();
     for batch in names.chunks(at_once) {
-        let reduced = batch.par_iter().map(|(index, name)| {
-            let draws = sample.draws(*index, false)?;
-            Ok(match parameters.get(*index) {
+        let columns = sample.columns(batch[0].0..batch[0].0 + batch.len(), false)?;
+        summaries.par_extend(batch.par_iter().zip(columns).map(|((index, name), draws)| {
+            let summary = match parameters.get(*index) {
                 Some(parameter) => ParameterSummary::new(parameter, draws),
                 None => ParameterSummary::derived(name, draws),
-            })
-        });
-        summaries.extend(reduced.collect::<Result<Vec<_>>>()?);
+            };
+            let group =
+                subject.structure.groups.as_ref().and_then(|groups| Some(groups.labels[groups.owner(*index)?].clone()));
+            // Where the data say little of a group, its posterior fills its prior, bounds and all.
+            ParameterSummary { pressed_bound: summary.pressed_bound.filter(|_| group.is_none()), group, ..summary }
+        }));
     }
     let total = |of: fn(&Account) -> f64| sample.accounts().map(of).sum::<f64>();
     let (iterations, sampling_seconds) = sample.spent();

@@ -1,5 +1,7 @@
 //! The draws of one setting after its burn-in.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::status::{ChainState, examine};
@@ -64,15 +66,23 @@ impl<'a> Sample<'a> {
             .fold((0, 0.0), |sums, account| (sums.0 + account.iterations, sums.1 + account.sampling_seconds()))
     }
 
-    /// Each chain's draws of one parameter, with or without the burn-in.
+    /// Each chain's draws of each of some parameters, with or without the burn-in. Opening a file costs as much as it has
+    /// columns, so many are best read at once.
+    pub fn columns(&self, parameters: Range<usize>, with_burn_in: bool) -> Result<Vec<Vec<Vec<f64>>>> {
+        let mut columns = vec![Vec::new(); parameters.len()];
+        for (_, saved) in &self.chains {
+            for (column, mut draws) in columns.iter_mut().zip(saved.draws(parameters.clone(), self.width)?) {
+                draws.truncate((self.iterations / self.entry.thin) as usize);
+                draws.drain(..if with_burn_in { 0 } else { (self.dropped / self.entry.thin) as usize });
+                column.push(draws);
+            }
+        }
+        Ok(columns)
+    }
+
+    /// Those of one.
     pub fn draws(&self, parameter: usize, with_burn_in: bool) -> Result<Vec<Vec<f64>>> {
-        let read = |(_, saved): &(i64, Box<Saved>)| {
-            let mut draws = saved.draws(parameter, self.width)?;
-            draws.truncate((self.iterations / self.entry.thin) as usize);
-            draws.drain(..if with_burn_in { 0 } else { (self.dropped / self.entry.thin) as usize });
-            Ok(draws)
-        };
-        self.chains.iter().map(read).collect()
+        self.columns(parameter..parameter + 1, with_burn_in).map(|mut columns| columns.swap_remove(0))
     }
 
     /// The moments of the paths, and each kept path with its chain's seed.

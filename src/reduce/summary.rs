@@ -19,6 +19,8 @@ pub const MOST_LOG_ERROR: f64 = 0.5;
 
 pub struct ParameterSummary {
     pub name: String,
+    /// The label of the group whose own it is.
+    pub group: Option<String>,
     pub spread: Spread,
     pub act: std::result::Result<Act, Undefined>,
     pub convergence: Convergence,
@@ -73,6 +75,7 @@ impl ParameterSummary {
         (
             ParameterSummary {
                 name,
+                group: None,
                 spread,
                 act,
                 convergence,
@@ -85,8 +88,13 @@ impl ParameterSummary {
         )
     }
 
+    /// Its name in the model file.
+    pub fn entry(&self) -> &str {
+        self.name.split('[').next().unwrap_or_default()
+    }
+
     /// The lesser of its bulk and its tail ESS.
-    fn ess(&self) -> Option<f64> {
+    pub fn ess(&self) -> Option<f64> {
         Some(self.convergence.ess_bulk?.min(self.convergence.ess_tail?))
     }
 }
@@ -121,6 +129,29 @@ impl SettingSummary<'_> {
     /// One for each column of the draws.
     pub fn rows(&self) -> impl Iterator<Item = &ParameterSummary> {
         self.parameters.iter().chain(&self.derived)
+    }
+
+    /// Each name that has a column for every group, as the indices of its [rows](Self::rows) with those rows.
+    pub fn per_group(&self) -> Vec<Vec<(usize, &ParameterSummary)>> {
+        let own: Vec<_> = self.rows().enumerate().filter(|(_, row)| row.group.is_some()).collect();
+        own.chunk_by(|a, b| a.1.entry() == b.1.entry()).map(<[_]>::to_vec).collect()
+    }
+
+    /// The rows to show, with their indices: those that are shared, and of each name that is not, those with the least ESS
+    /// and the largest R-hat.
+    pub fn chief_rows(&self) -> Vec<(usize, &ParameterSummary)> {
+        let mut rows: Vec<_> = self.rows().enumerate().filter(|(_, row)| row.group.is_none()).collect();
+        for entry in self.per_group() {
+            let worst = |badness: fn(&ParameterSummary) -> Option<f64>| {
+                entry
+                    .iter()
+                    .copied()
+                    .max_by(|a, b| badness(a.1).unwrap_or(f64::MAX).total_cmp(&badness(b.1).unwrap_or(f64::MAX)))
+            };
+            rows.extend([worst(|row| Some(-row.ess()?)), worst(|row| row.convergence.rhat)].into_iter().flatten());
+        }
+        rows.dedup_by_key(|row| row.0);
+        rows
     }
 
     /// In iterations.

@@ -1,5 +1,7 @@
 //! The columns of the summary files.
 
+use rayon::prelude::*;
+
 use super::sample::Sample;
 use super::states::{self, Spread};
 use super::status::ChainState;
@@ -7,6 +9,7 @@ use super::summary::{ParameterSummary, SettingSummary, Summary};
 use crate::data::Axis;
 use crate::error::Result;
 use crate::experiment::{Experiment, Reason};
+use crate::model::part::{self, parts};
 use crate::store::atomic;
 use crate::store::folder::Folder;
 use crate::store::table::{self, Row, TableWriter, Value, row};
@@ -20,6 +23,19 @@ pub fn time_cells(axis: &Axis) -> Vec<Value> {
     numbers.into_iter().map(|value| if are_whole { Value::from(value as i64) } else { value.into() }).collect()
 }
 
+/// The same for each of some series, with one kind of cell in all.
+pub fn time_cells_of(axes: &[&Axis]) -> Vec<Vec<Value>> {
+    let values = axes.iter().flat_map(|axis| &axis.values).copied().collect();
+    let mut cells =
+        axes.first().map_or(Vec::new(), |first| time_cells(&Axis { values, ..(*first).clone() })).into_iter();
+    axes.iter().map(|axis| cells.by_ref().take(axis.values.len()).collect()).collect()
+}
+
+/// The `group` column, which a single series has not.
+pub fn group_cell(label: Option<&str>) -> Row {
+    label.map_or(Vec::new(), |label| row!["group" => label])
+}
+
 pub fn spread_cells(Spread { mean, sd, band: [q5, q50, q95] }: Spread) -> Row {
     row!["mean" => mean, "sd" => sd, "q5" => q5, "q50" => q50, "q95" => q95]
 }
@@ -27,18 +43,27 @@ pub fn spread_cells(Spread { mean, sd, band: [q5, q50, q95] }: Spread) -> Row {
 pub struct Tables<'a> {
     folder: &'a Folder,
     experiment: &'a Experiment,
-    times: Vec<Value>,
+    /// Those of each series.
+    times: Vec<Vec<Value>>,
     states: TableWriter,
 }
 
-fn state_row(setting: &str, state: &str, time: &Value, spread: Spread) -> Row {
-    [row!["setting" => setting, "state" => state, "time" => time.clone()], spread_cells(spread)].concat()
+pub fn state_row(setting: &str, (group, state): (Option<&str>, &str), time: &Value, spread: Spread) -> Row {
+    [
+        row!["setting" => setting],
+        group_cell(group),
+        row!["state" => state, "time" => time.clone()],
+        spread_cells(spread),
+    ]
+    .concat()
 }
 
 impl<'a> Tables<'a> {
     pub fn new(folder: &'a Folder, experiment: &'a Experiment) -> Result<Self> {
-        let times = time_cells(&experiment.problem.series.axis);
-        let states = TableWriter::new(folder.draft("states.parquet")?, &state_row("", "", &times[0], Spread::UNKNOWN))?;
+        let data = &experiment.problem.data;
+        let times = time_cells_of(&data.series.iter().map(|series| &series.axis).collect::<Vec<_>>());
+        let example = state_row("", (data.labels().next(), ""), &times[0][0], Spread::UNKNOWN);
+        let states = TableWriter::new(folder.draft("states.parquet")?, &example)?;
         Ok(Tables { folder, experiment, times, states })
     }
 
@@ -49,10 +74,13 @@ impl<'a> Tables<'a> {
         let (is_whole, name) =
             (sample.chains.len() == entry.seeds.len() && !is_bare, format!("paths/{}.parquet", entry.file_stem()));
         let (moments, kept) = sample.into_paths();
-        let names = structure.shown_names();
-        let place = |entry: usize| (names[entry / self.times.len()], &self.times[entry % self.times.len()]);
-        for (index, spread) in states::summarise(structure, &moments, &kept).into_iter().enumerate() {
-            self.states.push(state_row(&entry.label, place(index).0, place(index).1, spread))?;
+        let (names, parts) = (&structure.shown_names(), parts(self.experiment.problem.model.as_ref()));
+        let spreads: Vec<_> = parts.par_iter().map(|part| states::summarise(part, &moments, &kept)).collect();
+        for ((part, times), spreads) in parts.iter().zip(&self.times).zip(spreads) {
+            for (index, spread) in spreads.into_iter().enumerate() {
+                let (state, time) = (names[index / times.len()], &times[index % times.len()]);
+                self.states.push(state_row(&entry.label, (part.label, state), time, spread))?;
+            }
         }
         // Paths that were saved from all the chains are not replaced by those of a few.
         let is_wanted = is_whole || !self.folder.has(&name);
@@ -64,10 +92,16 @@ impl<'a> Tables<'a> {
             .chunk_by(|a, b| a.0 == b.0)
             .flat_map(|chain| chain.iter().step_by(if most == 0 { 1 } else { chain.len().div_ceil(most) }));
         let rows = chosen.flat_map(|(seed, kept)| {
-            let mut natural = vec![0.0; structure.shown_length()]; structure.show(&kept.theta, &kept.path, &mut natural);
-            natural.into_iter().enumerate().map(move |(index, value)| {
-                let (state, time) = place(index);
-                row!["setting" => entry.label.as_str(), "seed" => *seed, "iteration" => kept.iteration, "state" => state, "time" => time.clone(), "value" => value]
+            let mut natural = vec![0.0; structure.shown_length()];
+            part::show(&parts, &kept.theta, &kept.path, &mut natural);
+            let series = parts
+                .iter()
+                .zip(&self.times)
+                .flat_map(|(part, times)| names.iter().map(move |state| (part.label, *state, times)));
+            let places = series.flat_map(|(group, state, times)| times.iter().map(move |time| (group, state, time)));
+            places.zip(natural).map(move |((group, state, time), value)| {
+                let draw = row!["setting" => entry.label.as_str(), "seed" => *seed, "iteration" => kept.iteration];
+                [draw, group_cell(group), row!["state" => state, "time" => time.clone(), "value" => value]].concat()
             })
         });
         atomic::make_folder(&self.folder.path.join("paths"))?;
@@ -75,13 +109,16 @@ impl<'a> Tables<'a> {
     }
 
     pub fn finish(self, summary: &Summary) -> Result<()> {
-        let steps = self.experiment.problem.structure().times - 1;
+        let (steps, is_grouped) =
+            (self.experiment.problem.structure().times - 1, self.experiment.problem.data.is_grouped());
         let rows = || {
             let settings = summary.settings.iter().zip(1..);
             settings.flat_map(move |(setting, rank)| {
-                setting
-                    .rows()
-                    .map(move |parameter| summary_row(setting, (rank, summary.is_tied(setting)), parameter, steps))
+                setting.rows().map(move |parameter| {
+                    let mut row = summary_row(setting, (rank, summary.is_tied(setting)), parameter, steps);
+                    row.extend(row!["group" => parameter.group.as_deref()].into_iter().filter(|_| is_grouped));
+                    row
+                })
             })
         };
         let is_wanted = |name: &str| !summary.has_lost_files || !self.folder.has(name);
@@ -91,9 +128,7 @@ impl<'a> Tables<'a> {
             TableWriter::write_all(self.folder.draft("chains.parquet")?, chains)?;
         }
         if is_wanted("summary.csv") {
-            let header: Vec<&str> = rows().next().iter().flatten().map(|cell| cell.0).collect();
-            let cells = rows().map(|row| row.into_iter().map(|cell| cell.1).collect());
-            self.folder.write("summary.csv", &table::csv(header, cells)?)?;
+            self.folder.write("summary.csv", &table::rows_as_csv(rows())?)?;
         }
         let has_all_paths = !summary.has_lost_files && !summary.chains.iter().any(ChainState::is_bare);
         if has_all_paths || !self.folder.has("states.parquet") {
@@ -111,7 +146,7 @@ fn passes_per_pool(pass_steps: u64, pools: u64, steps: usize) -> f64 {
     pass_steps as f64 / (pools as f64 * steps as f64)
 }
 
-fn summary_row(
+pub fn summary_row(
     summary: &SettingSummary,
     (rank, is_tied): (usize, bool),
     parameter: &ParameterSummary,

@@ -75,7 +75,7 @@ impl Key {
             }
             _ => return Position::Inside,
         };
-        let (low, high) = (self.limits)(best, experiment.problem.series.times());
+        let (low, high) = (self.limits)(best, experiment.problem.structure().longest());
         let tidy = |value: f64| {
             let value = if !self.is_whole {
                 value

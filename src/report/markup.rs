@@ -1,6 +1,27 @@
 //! Words as HTML.
 
-use maud::{Markup, html};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+/// A whole page, about a model and a data file that have these paths.
+pub fn page(paths: [&str; 2], body: Markup) -> String {
+    let [model, data] = paths.map(|path| std::path::Path::new(path).file_name().unwrap_or_default().display());
+    let title = format!("{model} on {data}");
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+                link rel="icon" href="data:,";
+                title { "ehmm: " (title) }
+                style { (PreEscaped(include_str!("style.css"))) }
+            }
+            body { h1 { (title) } (body) }
+        }
+    };
+    page.into_string()
+}
 
 /// A table whose first row is its header.
 pub fn table(rows: &[Vec<String>]) -> Markup {

@@ -2,18 +2,20 @@
 //!
 //! The page is built with maud, which escapes every value, so a user's text stays text.
 
+mod intervals;
 mod map;
 mod markup;
 mod overview;
 mod plot;
 mod scale;
+pub mod screen;
 mod setting;
 mod states;
 mod sweep;
 #[cfg(test)]
 mod tests;
 
-use maud::{DOCTYPE, Markup, PreEscaped, html};
+use maud::{Markup, html};
 use rayon::prelude::*;
 
 use crate::error::Result;
@@ -43,7 +45,7 @@ fn detailed(summary: &Summary, parameters: usize) -> Vec<usize> {
 /// Writes the report.
 pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Result<()> {
     let problem = &experiment.problem;
-    let (ranks, is_sweep) = (detailed(summary, problem.structure().parameters.len()), summary.settings.len() > 1);
+    let (ranks, is_sweep) = (detailed(summary, summary.settings[0].chief_rows().len()), summary.settings.len() > 1);
     let load = |rank: usize| Sample::load(folder, problem, summary.settings[rank].entry).map(|(sample, _)| sample);
     let mut details = Vec::new();
     // Two at a time keeps memory near that of the reducer.
@@ -53,51 +55,38 @@ pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Res
     }
     let best = &summary.settings[0];
     let paths = states::section(problem, load(0)?);
-    let [model, data] = [&problem.definition.recipe.name, &problem.series.file]
-        .map(|path| std::path::Path::new(path).file_name().unwrap_or_default().display());
-    let title = format!("{model} on {data}");
-    let page = html! {
-        (DOCTYPE)
-        html lang="en" {
-            head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:";
-                link rel="icon" href="data:,";
-                title { "ehmm: " (title) }
-                style { (PreEscaped(include_str!("style.css"))) }
-            }
-            body {
-                h1 { (title) }
-                (overview::verdict(experiment, summary))
-                @if is_sweep {
-                    (sweep::ranking(summary))
-                    (overview::warnings(summary))
-                    (sweep::plots(summary))
-                    h2 { "Posterior" }
-                    p { "From " strong { (best.entry.label) } "." }
-                    (overview::posterior(best))
-                } @else {
-                    (overview::posterior(best))
-                    (overview::warnings(summary))
-                }
-                h2 { "States and data" }
-                (paths)
-                h2 { "Chains" }
-                @if ranks.len() < summary.settings.len() {
-                    p { "Plots are shown for " (ranks.len()) " of the " (text::count(summary.settings.len(), "setting")) ". All are in " code { "summary.csv" } "." }
-                }
-                @for (&rank, plots) in ranks.iter().zip(details) {
-                    @let setting = &summary.settings[rank];
-                    details open[rank == 0 || (setting.cost().is_none() && rank + 1 == summary.settings.len())] {
-                        summary { @if is_sweep { (rank + 1) ". " } (setting.entry.label) @if !setting.has_converged() { " " span.bad { "not converged" } } }
-                        @if rank > 0 { (markup::table(&crate::reduce::display::posterior(setting))) }
-                        (plots)
-                    }
-                }
-                (overview::provenance(experiment, summary))
+    let body = html! {
+        (overview::verdict(experiment, summary))
+        @if is_sweep {
+            (sweep::ranking(summary))
+            (overview::warnings(summary))
+            (sweep::plots(summary))
+            h2 { "Posterior" }
+            p { "From " strong { (best.entry.label) } "." }
+            (overview::posterior(best))
+        } @else {
+            (overview::posterior(best))
+            (overview::warnings(summary))
+        }
+        (intervals::of_groups(best))
+        h2 { "States and data" }
+        (paths)
+        h2 { "Chains" }
+        @if ranks.len() < summary.settings.len() {
+            p { "Plots are shown for " (ranks.len()) " of the " (text::count(summary.settings.len(), "setting")) ". All are in " code { "summary.csv" } "." }
+        }
+        @for (&rank, plots) in ranks.iter().zip(details) {
+            @let setting = &summary.settings[rank];
+            details open[rank == 0 || (setting.cost().is_none() && rank + 1 == summary.settings.len())] {
+                summary { @if is_sweep { (rank + 1) ". " } (setting.entry.label) @if !setting.has_converged() { " " span.bad { "not converged" } } }
+                @if rank > 0 { (markup::table(&crate::reduce::display::posterior(setting))) }
+                (plots)
             }
         }
+        (overview::provenance(experiment, summary))
     };
-    folder.write("report.html", page.into_string().as_bytes())
+    folder.write(
+        "report.html",
+        markup::page([&problem.definition.recipe.name, &problem.data.first().file], body).as_bytes(),
+    )
 }

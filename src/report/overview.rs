@@ -4,6 +4,7 @@ use maud::{Markup, html};
 
 use super::markup::{prose, table};
 use crate::experiment::Experiment;
+use crate::model::part::members;
 use crate::reduce::status::{all_finished, tally};
 use crate::reduce::summary::{SettingSummary, Summary};
 use crate::reduce::{display, verdict};
@@ -35,7 +36,7 @@ pub fn verdict(experiment: &Experiment, summary: &Summary) -> Markup {
 pub fn posterior(setting: &SettingSummary) -> Markup {
     html! {
         (table(&display::posterior(setting)))
-        p.how { "mcse is the Monte Carlo error of the mean. ESS is the effective sample size. R-hat compares the chains, and should be below 1.01." }
+        p.how { @for note in display::left_out(setting).iter() { (prose(note)) " " } "mcse is the Monte Carlo error of the mean. ESS is the effective sample size. R-hat compares the chains, and should be below 1.01." }
     }
 }
 
@@ -68,8 +69,8 @@ pub fn provenance(Experiment { problem, design }: &Experiment, summary: &Summary
     html! {
         h2 { "To repeat this run" }
         dl {
-            dt { "Data" } dd { (prose(&problem.series.describe())) }
-            dt { "Priors" } dd { (joined(&mut problem.structure().parameters.iter().map(|parameter| format!("{} ~ {}", parameter.name, parameter.prior)))) }
+            dt { "Data" } dd { (prose(&problem.data.describe())) }
+            dt { "Priors" } dd { (joined(&mut members(problem.model.as_ref())[0].structure().parameters.iter().map(|parameter| format!("{} ~ {}", parameter.name, parameter.prior)))) }
             @if !problem.init.is_empty() { dt { "Start" } dd { (joined(&mut problem.init.iter().map(|(name, &value)| format!("{name} = {}", text::exact(value))))) } }
             @if !plans.is_empty() { dt { "Moves" } dd { (plans.into_iter().collect::<Vec<_>>().join("; ")) } }
             dt { "Versions" } dd { "ehmm " (env!("CARGO_PKG_VERSION")) ", folder format " (FORMAT_VERSION) ", vector path " (joined(&mut paths.into_iter().map(String::from))) }

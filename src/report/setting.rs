@@ -20,12 +20,13 @@ const PAIR_POINTS: usize = 250;
 pub fn section(problem: &Problem, summary: &SettingSummary, sample: &Sample) -> Result<Markup> {
     let (thin, burnt) = (summary.entry.thin, (summary.dropped / summary.entry.thin) as usize);
     let (mut rows, mut scattered, mut extremes) = (Vec::new(), Vec::new(), Vec::new());
-    for (index, parameter) in summary.rows().enumerate().filter(|(_, row)| row.undefined == 0) {
+    let paired = problem.structure().shared().min(MOST_PAIRED);
+    for (index, parameter) in summary.chief_rows().into_iter().filter(|(_, row)| row.undefined == 0) {
         let chains = sample.draws(index, true)?;
         let traces = trace(&parameter.name, &chains, thin as f64, summary.dropped);
         let mut kept: Vec<f64> = chains.into_iter().flat_map(|chain| chain.into_iter().skip(burnt)).collect();
         let length = kept.len() / summary.seeds.len();
-        if index < MOST_PAIRED.min(summary.parameters.len()) {
+        if index < paired {
             let order = |a: &usize, b: &usize| kept[*a].total_cmp(&kept[*b]);
             extremes.extend([(0..kept.len()).min_by(order), (0..kept.len()).max_by(order)].into_iter().flatten());
         }
@@ -37,7 +38,7 @@ pub fn section(problem: &Problem, summary: &SettingSummary, sample: &Sample) -> 
             [traces, ranks(&parameter.name, &mut kept, length), autocorrelations(parameter, thin as f64), density],
         ));
     }
-    for index in (0..summary.parameters.len().min(MOST_PAIRED)).filter(|_| summary.parameters.len() > 1) {
+    for index in (0..paired).filter(|_| paired > 1) {
         let kept = sample.draws(index, false)?.concat();
         let chosen = (0..kept.len()).step_by(kept.len().div_ceil(PAIR_POINTS)).chain(extremes.iter().copied());
         scattered.push(chosen.map(|draw| kept[draw]).collect::<Vec<f64>>());

@@ -9,6 +9,7 @@
 //! chain finds the file that matches the checksum. So the checkpoint alone decides what a chain has done.
 
 use std::collections::HashSet;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
@@ -44,15 +45,18 @@ impl Saved {
         Saved { checkpoint, files: Vec::new(), is_format_1: false }
     }
 
-    /// Every stored draw of one of `width` parameters.
-    pub fn draws(&self, parameter: usize, width: usize) -> Result<Vec<f64>> {
+    /// Every stored draw of some of `width` parameters.
+    pub fn draws(&self, parameters: Range<usize>, width: usize) -> Result<Vec<Vec<f64>>> {
         let Checkpoint { stem, pending, .. } = &self.checkpoint;
-        let mut out = Vec::with_capacity(self.checkpoint.published() as usize + pending.len() / width);
+        let rows = self.checkpoint.published() as usize + pending.len() / width;
+        let mut out: Vec<Vec<f64>> = parameters.clone().map(|_| Vec::with_capacity(rows)).collect();
         for file in &self.files {
-            draws::read_parameter(file, parameter, &mut out)
+            draws::read_parameters(file, parameters.start, &mut out)
                 .map_err(|cause| Error::failure(format!("cannot read the draws of {stem}: {cause}")))?;
         }
-        out.extend(pending.iter().skip(parameter).step_by(width));
+        out.iter_mut()
+            .zip(parameters)
+            .for_each(|(out, parameter)| out.extend(pending.iter().skip(parameter).step_by(width)));
         Ok(out)
     }
 }

@@ -69,12 +69,15 @@ pub fn rewrite(file: Bytes) -> Result<Vec<u8>> {
     write(reader.schema().clone(), reader.build()?.map(|batch| Ok(batch?)))
 }
 
-/// Adds the draws of one parameter in a file to `out`.
-pub fn read_parameter(file: &Bytes, parameter: usize, out: &mut Vec<f64>) -> Result<()> {
-    let reader = Reader::try_new(file.clone())?.with_batch_size(BATCH_ROWS);
-    let column = ProjectionMask::leaves(reader.parquet_schema(), [KEY_COLUMNS + 1 + parameter]);
-    for batch in reader.with_projection(column).build()? {
-        out.extend_from_slice(batch?.column(0).as_primitive::<Float64Type>().values());
+/// Adds to each of `out` the draws in a file of one parameter, from the `first` on.
+pub fn read_parameters(file: &Bytes, first: usize, out: &mut [Vec<f64>]) -> Result<()> {
+    let reader = Reader::try_new(file.clone())?;
+    let rows = (reader.metadata().file_metadata().num_rows() as usize).clamp(1, BATCH_ROWS);
+    let columns = ProjectionMask::leaves(reader.parquet_schema(), (KEY_COLUMNS + 1 + first..).take(out.len()));
+    for batch in reader.with_batch_size(rows).with_projection(columns).build()? {
+        out.iter_mut()
+            .zip(batch?.columns())
+            .for_each(|(out, column)| out.extend_from_slice(column.as_primitive::<Float64Type>().values()));
     }
     Ok(())
 }

@@ -8,15 +8,18 @@ use super::ledger::Ledger;
 use super::lock::Lock;
 use super::manifest::Manifest;
 use super::{FORMAT_VERSION, standing};
-use crate::data::Series;
+use crate::data::Dataset;
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Problem, Shard};
 use crate::model::definition::Definition;
 
-const MANIFEST: &str = "manifest.json";
+pub(super) const MANIFEST: &str = "manifest.json";
+/// What a [screen](super::screen) has in place of one, and the folder that holds those of its series.
+pub(super) const ROSTER: &str = "each.json";
+pub(super) const SERIES: &str = "groups";
 const DATA: &str = "data.json";
 /// Holds locks and unfinished files, and marks the folder as ours.
-const PRIVATE: &str = ".ehmm";
+pub(super) const PRIVATE: &str = ".ehmm";
 /// The files that the reducer and the report write, which more draws put out of date.
 const DERIVED: [&str; 7] = [
     "summary.parquet",
@@ -54,6 +57,13 @@ impl Folder {
 
     /// Opens a folder for reading, with the experiment that it holds and the early stops of its settings.
     pub fn open(path: &Path) -> Result<(Folder, Experiment)> {
+        if path.join(ROSTER).exists() {
+            let (path, inner) = (path.display(), path.join(SERIES));
+            return Err(Error::input(format!(
+                "{path} holds a fit of each series by itself; name the folder of one, in {}",
+                inner.display()
+            )));
+        }
         let Some(bytes) = if path.is_dir() { atomic::read(&path.join(MANIFEST))? } else { None }
             .filter(|bytes| path.join(PRIVATE).exists() || Manifest::is_ours(bytes))
         else {
@@ -85,6 +95,9 @@ impl Folder {
             Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => true,
             Err(cause) => return Err(Error::file("read", path, cause)),
         };
+        if problem.is_some() && path.join(ROSTER).exists() {
+            return Err(another_problem(path, &["it was made with --each".into()]));
+        }
         let bytes = atomic::read(&path.join(MANIFEST))?;
         if !is_empty && !path.join(PRIVATE).is_dir() && !bytes.as_deref().is_some_and(Manifest::is_ours) {
             return Err(Error::input(format!(
@@ -116,7 +129,7 @@ impl Folder {
             Lock::take(&path.join(PRIVATE), shard, design)
         };
         let mut moved = None;
-        if restart && ["draws", MANIFEST].iter().any(|name| path.join(name).exists()) {
+        if restart && ["draws", MANIFEST, ROSTER].iter().any(|name| path.join(name).exists()) {
             // Some systems cannot rename a folder that has an open file in it.
             drop(lock()?);
             moved = Some(move_aside(path)?);
@@ -127,7 +140,7 @@ impl Folder {
             format = manifest.format_version;
             // The stored model has the order of parameters and states that the checkpoints have.
             let (definition, problem) = (Definition::from_recipe(&manifest.experiment.model)?, &mut experiment.problem);
-            *problem = Problem { init: problem.init.clone(), ..Problem::new(definition, problem.series.clone())? };
+            *problem = Problem { init: problem.init.clone(), ..Problem::new(definition, problem.data.clone())? };
         }
         let folder = Folder::new(path, &experiment.problem, format, Some(lock));
         if shard.is_none() {
@@ -160,7 +173,7 @@ impl Folder {
     pub fn record(&self, experiment: &Experiment) -> Result<()> {
         let problem = &experiment.problem;
         let unwritable = |cause| Error::file("write", &self.path.join(MANIFEST), cause);
-        let data = serde_json::to_vec(&problem.series).map_err(unwritable)?;
+        let data = problem.data.to_json().map_err(unwritable)?;
         let manifest = serde_json::to_vec_pretty(&Manifest::of(experiment)).map_err(unwritable)?;
         ["draws", "checkpoints"].into_iter().try_for_each(|name| atomic::make_folder(&self.path.join(name)))?;
         for (name, bytes) in
@@ -227,12 +240,9 @@ pub fn another_problem(path: &Path, changes: &[String]) -> Error {
 
 fn stored_problem(path: &Path, manifest: &Manifest) -> std::result::Result<Problem, String> {
     let bytes = std::fs::read(path.join(DATA)).map_err(|cause| format!("{DATA}: {cause}"))?;
-    let series: Series = serde_json::from_slice(&bytes).map_err(|cause| format!("{DATA}: {cause}"))?;
-    if !series.is_whole() {
-        return Err(format!("the columns of {DATA} differ in length"));
-    }
+    let data = Dataset::from_json(&bytes).map_err(|cause| format!("{DATA}: {cause}"))?;
     let problem =
-        Definition::from_recipe(&manifest.experiment.model).and_then(|definition| Problem::new(definition, series));
+        Definition::from_recipe(&manifest.experiment.model).and_then(|definition| Problem::new(definition, data));
     let problem = Problem { init: manifest.experiment.init.clone(), ..problem.map_err(|error| error.to_string())? };
     if problem.fingerprint() == manifest.fingerprint {
         Ok(problem)
@@ -242,7 +252,7 @@ fn stored_problem(path: &Path, manifest: &Manifest) -> std::result::Result<Probl
 }
 
 /// Renames a folder to the first free name of the form `NAME.old-1`.
-fn move_aside(path: &Path) -> Result<PathBuf> {
+pub(super) fn move_aside(path: &Path) -> Result<PathBuf> {
     let real = path.canonicalize().map_err(|cause| Error::file("read", path, cause))?;
     let candidate = |number: u32| {
         let mut name = real.clone().into_os_string();

@@ -3,6 +3,7 @@
 //! The burn-in is not known until the reducer runs, so moments are kept in batches, and whole paths with their
 //! iteration. When either list is full, its spacing doubles.
 
+use crate::model::Structure;
 use serde::{Deserialize, Serialize};
 
 const MOST_BATCHES: usize = 32;
@@ -69,8 +70,14 @@ impl Default for Latent {
 
 impl Latent {
     /// How many paths of this length a chain keeps, unless it is asked for more.
-    pub fn usual_capacity(path_length: usize) -> usize {
+    fn usual_capacity(path_length: usize) -> usize {
         (102_400 / path_length).clamp(if path_length > 20_000 { 32 } else { 128 }, 1024)
+    }
+
+    /// The same for a model. Each group's bands rest on them, so a panel keeps more where there is room.
+    pub fn capacity(structure: &Structure) -> usize {
+        let least = if structure.groups.is_some() { (2_000_000 / structure.kept_length()).min(128) } else { 0 };
+        Latent::usual_capacity(structure.kept_length()).max(least)
     }
 
     /// Whether the next path is worth making for its own sake: every one at first, and then those that are kept.

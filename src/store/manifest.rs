@@ -22,6 +22,11 @@ pub struct Resolved {
     /// The columns of the draws that follow the parameters.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub derived: Vec<String>,
+    /// The labels of the groups, and each name that has a column for every one, in their order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub groups: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub per_group: Vec<String>,
     pub init: BTreeMap<String, f64>,
     #[serde(flatten)]
     pub design: Design,
@@ -47,9 +52,17 @@ impl Manifest {
             fingerprint: problem.fingerprint(),
             experiment: Resolved {
                 model: problem.definition.recipe.clone(),
-                data: problem.series.describe(),
+                data: problem.data.describe(),
                 parameters: problem.structure().parameter_names(),
                 derived: problem.structure().derived.of_parameters.0.clone(),
+                groups: problem.data.labels().map(String::from).collect(),
+                per_group: problem
+                    .structure()
+                    .groups
+                    .iter()
+                    .flat_map(|groups| &groups.entries)
+                    .map(|entry| entry.0.clone())
+                    .collect(),
                 init: problem.init.clone(),
                 design: design.clone(),
             },

@@ -10,6 +10,7 @@ pub mod latent;
 pub mod ledger;
 mod lock;
 pub mod manifest;
+pub mod screen;
 pub mod standing;
 pub mod table;
 

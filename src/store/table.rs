@@ -44,6 +44,17 @@ convert!(
     f64 => Real(|number: f64| number.is_finite().then_some(number))
 );
 
+impl Value {
+    /// A null of the same kind.
+    pub fn null(&self) -> Value {
+        match self {
+            Value::Text(_) => Value::Text(None),
+            Value::Whole(_) => Value::Whole(None),
+            Value::Real(_) => Value::Real(None),
+        }
+    }
+}
+
 pub type Row = Vec<(&'static str, Value)>;
 
 /// Builds a [`Row`] from `"name" => value` pairs.
@@ -112,6 +123,13 @@ impl TableWriter {
         [first].into_iter().chain(rows).try_for_each(|row| writer.push(row))?;
         writer.finish()
     }
+}
+
+/// Some rows as [csv].
+pub fn rows_as_csv(rows: impl Iterator<Item = Row>) -> Result<Vec<u8>> {
+    let mut rows = rows.peekable();
+    let header: Vec<&str> = rows.peek().iter().copied().flatten().map(|cell| cell.0).collect();
+    csv(header, rows.map(|row| row.into_iter().map(|cell| cell.1).collect()))
 }
 
 /// CSV that a spreadsheet can open without running any of it.

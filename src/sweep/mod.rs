@@ -1,6 +1,7 @@
 //! Running chains on a rayon pool, and deciding when they stop.
 
 pub mod control;
+pub mod each;
 pub mod fit;
 pub mod memory;
 pub mod merge;

@@ -5,6 +5,7 @@ use cpu_time::ThreadTime;
 use crate::chain::{ALGORITHM_VERSION, Chain};
 use crate::error::{Error, Result};
 use crate::experiment::Job;
+use crate::model::part::{self, Part};
 use crate::model::{Model, Structure};
 use crate::store::checkpoint::{Checkpoint, Upgrade};
 use crate::store::latent::Latent;
@@ -17,6 +18,7 @@ pub struct Stepper<'a> {
     /// The most paths that it keeps.
     pub capacity: usize,
     structure: &'a Structure,
+    parts: Vec<Part<'a>>,
     thin: u64,
     /// The last path, in its two [forms](Structure::keep).
     kept: Vec<f64>,
@@ -43,8 +45,9 @@ impl<'a> Stepper<'a> {
         }
         Ok(Stepper {
             chain,
-            capacity: Latent::usual_capacity(structure.kept_length()),
+            capacity: Latent::capacity(structure),
             structure,
+            parts: part::parts(model),
             thin: job.entry.thin,
             kept: Vec::new(),
             shown: vec![0.0; structure.shown_length()],
@@ -85,8 +88,8 @@ impl<'a> Stepper<'a> {
         if is_skipped {
             latent.skip(account.iterations, self.shown.len(), self.capacity);
         } else if is_joint {
-            self.structure.keep(&state.path, &mut self.kept);
-            self.structure.show(&state.theta, &self.kept, &mut self.shown);
+            part::keep(&self.parts, &state.path, &mut self.kept);
+            part::show(&self.parts, &state.theta, &self.kept, &mut self.shown);
             latent.record(account.iterations, &state.theta, &self.kept, &self.shown, self.capacity);
         }
         Ok(())

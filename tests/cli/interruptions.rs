@@ -80,6 +80,36 @@ fn until_ends_at_the_same_draws_however_often_it_is_killed() {
     assert!(kills > 3 && desk.statistics("whole") == desk.statistics("out"));
 }
 
+#[test]
+fn fits_of_groups_end_at_the_same_draws_however_often_they_are_killed() {
+    for (name, flags, draws) in [
+        ("sites", "--model model.yaml --group site", "draws"),
+        ("occupied_ponds", "--model model.yaml --group site", "draws"),
+        ("sites", "--model local_level --each site", "states.parquet"),
+    ] {
+        let (desk, mut moments) = (crate::wider::shipped(name), rand_chacha::ChaCha8Rng::seed_from_u64(1));
+        desk.ehmm(&format!("fit data.csv {flags} --ess 100 --output whole"), 0);
+        let kills = (0..).take_while(|&kills| {
+            let mut command = desk.command(&format!("fit data.csv {flags} --ess 100 --output out"));
+            let mut child = command
+                .env("EHMM_CHECKPOINT_SECONDS", "0.002")
+                .stdout(Stdio::null())
+                .stderr(Stdio::null())
+                .spawn()
+                .unwrap();
+            std::thread::sleep(Duration::from_millis(moments.random_range(0..20 + 20 * kills)));
+            child.kill().unwrap();
+            let status = child.wait().unwrap();
+            assert!(status.success() || status.signal() == Some(9), "{status}");
+            !status.success()
+        });
+        assert!(
+            kills.count() > 2 && desk.table(&format!("whole/{draws}")) == desk.table(&format!("out/{draws}")),
+            "{flags}"
+        );
+    }
+}
+
 fn endless(desk: &Desk) {
     desk.write("sweep.yaml", experiment(1_000_000_000, "1", "{method: ensemble, pool_size: 200}", ""));
 }

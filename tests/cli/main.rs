@@ -4,6 +4,7 @@ mod commands;
 mod counts;
 mod deciding;
 mod fitting;
+mod groups;
 #[cfg(unix)]
 mod interruptions;
 mod library;

@@ -200,7 +200,8 @@ impl Desk {
             &std::fs::read(repository(&format!("tests/reference/{reference}.posterior.json"))).unwrap(),
         )
         .unwrap();
-        for row in self.table(&format!("{output}/summary.parquet")) {
+        let is_shared = |row: &Row| !row.text("parameter").contains('[');
+        for row in self.table(&format!("{output}/summary.parquet")).into_iter().filter(is_shared) {
             let [mean, sd, error] =
                 ["mean", "sd", "mcse"].map(|key| reference[row.text("parameter")][key].as_f64().unwrap());
             let (name, ours, ours_error) =

@@ -2,7 +2,7 @@
 
 use crate::support::{Desk, Row, repository, seed};
 
-fn shipped(name: &str) -> Desk {
+pub fn shipped(name: &str) -> Desk {
     let desk = Desk::new();
     desk.copy(&repository(&format!("experiments/data/{name}.csv")), "data.csv");
     desk.copy(&repository(&format!("experiments/models/wider/{name}.yaml")), "model.yaml");

@@ -2,6 +2,7 @@
 
 mod bookkeeping;
 mod exact;
+mod groups;
 mod joint;
 mod wider;
 

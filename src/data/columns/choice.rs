@@ -42,7 +42,7 @@ pub fn by_name(table: &Table, request: &Request, wanted: &[Wanted], file: &str) 
 }
 
 /// Whether a column is meant as numbers, whether or not they can be read.
-fn holds_values(table: &Table, column: usize) -> bool {
+pub fn holds_values(table: &Table, column: usize) -> bool {
     let is_meant = |cell: &&Cell| {
         cell.is_number()
             || **cell == Cell::Formula

@@ -44,8 +44,9 @@ pub fn check_one_series(table: &Table, used: &[usize], is_timed: bool) -> Result
                     text::quote(&name)
                 ),
                 format!(
-                    "choose one, as with {}, or join them with {}",
+                    "choose one, as with {}, fit them together with {}, or join them with {}",
                     rule::pair("where", "where", &name, &cells[0].text()),
+                    rule::option("group", &name),
                     rule::option("ignore", &name)
                 ),
             ));

@@ -6,7 +6,7 @@ mod groups;
 mod values;
 mod variety;
 
-pub use choice::{by_name, only_candidate};
+pub use choice::{by_name, holds_values, only_candidate};
 pub use groups::check_one_series;
-pub use values::read;
+pub use values::{Value, read};
 pub use variety::check_variety;

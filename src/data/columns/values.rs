@@ -11,14 +11,17 @@ use crate::data::table::{Table, decimal_mark};
 use crate::error::Result;
 use crate::text;
 
-/// The number in each row, or `None` where it is unobserved, with the sign of each that is only a bound.
+/// A number, or `None` where it is unobserved, with its sign if it is only a bound.
+pub type Value = (Option<f64>, Option<Censoring>);
+
+/// That in each row.
 pub fn read(
     table: &Table,
     column: usize,
     wanted: &Wanted,
     request: &Request,
     warnings: &mut Vec<String>,
-) -> Result<Vec<(Option<f64>, Option<Censoring>)>> {
+) -> Result<Vec<Value>> {
     let (decimal, heading) =
         (decimal_mark(table, column, wanted.is_count, request)?, text::quote(&table.heading(column)));
     let codes: Vec<f64> =

@@ -10,15 +10,16 @@ use crate::text;
 const FEW_COUNTS: usize = 5;
 
 /// Refuses a series that is constant or has nothing observed. Beside one that varies, it may be left with a warning.
-pub fn check_variety(read: &mut Series, wanted: &[Wanted]) -> Result<()> {
+/// Groups count as one series.
+pub fn check_variety(groups: &[Series], wanted: &[Wanted]) -> Result<Vec<String>> {
     let series = || wanted.iter().enumerate().filter(|(_, wanted)| wanted.is_observation);
     let mut faults = Vec::new();
     for (index, wanted) in series() {
-        let columns = read.layers().map(|layer| &layer.1[index]);
+        let columns = groups.iter().flat_map(Series::layers).map(|layer| &layer.1[index]);
         let observed = columns.flat_map(|column| {
             (0..column.values.len()).filter_map(move |time| Some((column.values[time]?, column.censoring(time))))
         });
-        let heading = text::quote(&read.columns[index].heading);
+        let heading = text::quote(&groups[0].columns[index].heading);
         let (count, enough) = (observed.clone().count(), if wanted.is_count { FEW_COUNTS } else { 1 });
         match observed.clone().next() {
             None => faults.push((format!("{heading} has no observed value"), false)),
@@ -36,6 +37,5 @@ pub fn check_variety(read: &mut Series, wanted: &[Wanted]) -> Result<()> {
         let answer = format!("check the column, or go on regardless with {}", rule::switch("allow_constant"));
         return Err(rule::ask(format!("{fault}, so there is nothing to learn from it"), answer));
     }
-    read.warnings.extend(faults.into_iter().map(|fault| fault.0));
-    Ok(())
+    Ok(faults.into_iter().map(|fault| fault.0).collect())
 }

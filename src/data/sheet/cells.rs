@@ -1,5 +1,7 @@
 //! Cells and rows, as every format gives them.
 
+use std::collections::HashMap;
+
 use chrono::NaiveDateTime;
 
 use crate::data::axis::MOST_TIMES;
@@ -114,7 +116,7 @@ impl Row {
 }
 
 /// All the rows of a file.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Sheet {
     pub rows: Vec<Row>,
     /// The character between cells, for a text file that has one.
@@ -123,6 +125,32 @@ pub struct Sheet {
     pub names: Option<Vec<String>>,
     /// The last comment above the first row, which may be a header.
     pub comment: Option<Row>,
+    pub trimmings: Trimmings,
+}
+
+/// What reading a file takes off, and the label of a group may need.
+#[derive(Clone, Default)]
+pub struct Trimmings {
+    /// The text of each cell that had outer spaces, by the number of its row and its column.
+    pub padded: HashMap<(usize, usize), String>,
+    /// The comments below the first row.
+    pub comments: Vec<Row>,
+}
+
+impl Sheet {
+    /// Takes the outer spaces off every cell, and perhaps keeps in mind which had any.
+    pub(super) fn trim(&mut self, keeps_in_mind: bool) {
+        for Row { number, cells } in &mut self.rows {
+            for (column, cell) in cells.iter_mut().enumerate() {
+                if let Cell::Text(text) = cell
+                    && text.trim().len() < text.len()
+                {
+                    let padded = std::mem::replace(text, text.trim().into());
+                    self.trimmings.padded.extend(keeps_in_mind.then_some(((*number, column), padded)));
+                }
+            }
+        }
+    }
 }
 
 /// Refuses a table that is too large. A reader calls it before it makes the cells, so that the answer comes at once.

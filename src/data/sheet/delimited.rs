@@ -41,9 +41,12 @@ pub fn split(text: &str) -> Result<Sheet> {
         let number = index + 1;
         index += 1;
         if is_comment(line) {
-            if !has_begun {
-                sheet.comment =
-                    Some(Row { number, cells: cut(line.trim_start().trim_start_matches(['#', '/']), delimiter) });
+            match has_begun {
+                true => sheet.trimmings.comments.push(Row { number, cells: cut(start_of(line), delimiter) }),
+                false => {
+                    sheet.comment =
+                        Some(Row { number, cells: cut(line.trim_start().trim_start_matches(['#', '/']), delimiter) })
+                }
             }
             continue;
         }
@@ -54,9 +57,9 @@ pub fn split(text: &str) -> Result<Sheet> {
         let row = match more.flatten().filter(|&last| is_odd(lines[index + last])) {
             Some(last) => {
                 index += last + 1;
-                cut(&lines[number - 1..index].join(" "), delimiter)
+                cut_as(&lines[number - 1..index].join(" "), delimiter, untrimmed)
             }
-            None => cut(line, delimiter),
+            None => cut_as(line, delimiter, untrimmed),
         };
         cells += row.len();
         check_size(0, cells)?;
@@ -80,9 +83,20 @@ fn count_cells(line: &str, delimiter: Option<char>) -> usize {
     }
 }
 
-/// The cells of one line; none for a blank one. A space as the delimiter stands for any run of white space.
+fn trimmed(text: &str) -> Cell {
+    Cell::Text(text.trim().trim_matches('"').trim().into())
+}
+
+fn untrimmed(text: &str) -> Cell {
+    if text.contains('"') { trimmed(text) } else { Cell::Text(text.into()) }
+}
+
 fn cut(line: &str, delimiter: Option<char>) -> Vec<Cell> {
-    let cell = |text: &str| Cell::Text(text.trim().trim_matches('"').trim().to_string());
+    cut_as(line, delimiter, trimmed)
+}
+
+/// The cells of one line; none for a blank one. A space as the delimiter stands for any run of white space.
+fn cut_as(line: &str, delimiter: Option<char>, cell: fn(&str) -> Cell) -> Vec<Cell> {
     match delimiter {
         _ if line.trim().is_empty() && !delimiter.is_some_and(|delimiter| delimiter == '\t' && line.contains('\t')) => {
             Vec::new()
@@ -92,10 +106,10 @@ fn cut(line: &str, delimiter: Option<char>) -> Vec<Cell> {
             let words: Vec<Cell> = quoted_fields(line.trim().replace('\t', " ").as_str(), b' ')
                 .iter()
                 .filter(|word| !word.is_empty())
-                .map(|word| cell(word))
+                .map(|word| trimmed(word))
                 .collect();
             // Headings set apart by wider gaps may have spaces inside them.
-            let spaced: Vec<Cell> = line.split("  ").filter(|part| !part.trim().is_empty()).map(cell).collect();
+            let spaced: Vec<Cell> = line.split("  ").filter(|part| !part.trim().is_empty()).map(trimmed).collect();
             if spaced.len() > 1 && !words.iter().any(Cell::is_value) && !words.iter().any(Cell::is_missing) {
                 spaced
             } else {

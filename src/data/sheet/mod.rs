@@ -5,13 +5,20 @@ mod delimited;
 mod parquet;
 mod workbook;
 
-pub use cells::{Cell, Row, Sheet, check_size};
+pub use cells::{Cell, Row, Sheet, Trimmings, check_size};
 
+use super::request::Request;
 use crate::error::{Error, Result};
 use crate::input;
 
+pub fn read(bytes: Vec<u8>, request: &Request) -> Result<Sheet> {
+    let mut sheet = by_format(bytes, request.sheet.as_deref())?;
+    sheet.trim(request.group.is_some());
+    Ok(sheet)
+}
+
 /// `name` chooses among the sheets of a workbook.
-pub fn read(bytes: Vec<u8>, name: Option<&str>) -> Result<Sheet> {
+fn by_format(bytes: Vec<u8>, name: Option<&str>) -> Result<Sheet> {
     let other = |what: &str, advice: &str| Err(Error::input(format!("this is {what}; {advice}")));
     match bytes.get(..4) {
         Some(b"PAR1") => parquet::read(bytes),

@@ -145,6 +145,13 @@ fn period(ordinal: i64, frequency: &str) -> Cell {
     }
 }
 
+fn is_text(kind: &DataType) -> bool {
+    match kind {
+        DataType::Dictionary(_, values) => is_text(values),
+        _ => matches!(kind, DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View),
+    }
+}
+
 fn cells(column: &dyn Array, notes: &Notes) -> std::result::Result<Vec<Cell>, ArrowError> {
     let nulls = column.logical_nulls();
     let each = |cell: &dyn Fn(usize) -> Cell| {
@@ -162,7 +169,7 @@ fn cells(column: &dyn Array, notes: &Notes) -> std::result::Result<Vec<Cell>, Ar
         }
         (DataType::Float64, _) => each(&|row| Cell::Number(column.as_primitive::<Float64Type>().value(row))),
         (DataType::Boolean, _) => each(&|row| Cell::Number(f64::from(column.as_boolean().value(row)))),
-        (DataType::Utf8, _) => each(&|row| Cell::Text(column.as_string::<i32>().value(row).trim().into())),
+        (DataType::Utf8, _) => each(&|row| Cell::Text(column.as_string::<i32>().value(row).into())),
         (DataType::Date32, _) => counts(&|days| instant(microseconds(days * 86_400, TimeUnit::Second), None)),
         (DataType::Timestamp(unit, _), _) => counts(&|count| instant(microseconds(count, *unit), notes.zone)),
         (DataType::Time32(unit) | DataType::Time64(unit), _) => {
@@ -172,7 +179,8 @@ fn cells(column: &dyn Array, notes: &Notes) -> std::result::Result<Vec<Cell>, Ar
         _ => {
             let printer = ArrayFormatter::try_new(column, &FormatOptions::new())?;
             let printed = |row: usize| printer.value(row).to_string();
-            each(&|row| printed(row).parse().map_or_else(|_| Cell::Text(printed(row)), Cell::Number))
+            let number = |row: usize| printed(row).parse().ok().filter(|_| !is_text(column.data_type()));
+            each(&|row| number(row).map_or_else(|| Cell::Text(printed(row)), Cell::Number))
         }
     }
 }

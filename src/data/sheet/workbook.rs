@@ -128,10 +128,8 @@ fn cell(value: &DataRef) -> Option<Cell> {
         DataRef::Int(number) => Cell::Number(*number as f64),
         DataRef::Float(number) => Cell::Number(*number),
         DataRef::Bool(flag) => Cell::Number(f64::from(*flag)),
-        DataRef::SharedString(text) => Cell::Text(text.trim().into()),
-        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
-            Cell::Text(text.trim().into())
-        }
+        DataRef::SharedString(text) => Cell::Text(text.to_string()),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => Cell::Text(text.clone()),
         DataRef::DateTime(date) => moment(date),
         DataRef::Error(error) => Cell::Text(error.to_string()),
         DataRef::Empty => return None,
@@ -150,8 +148,9 @@ fn moment(date: &ExcelDateTime) -> Cell {
 
 /// A table need not start in the first column, and a row need not reach the last.
 fn without_margin(mut rows: Vec<Row>) -> Vec<Row> {
-    rows.retain(|row| !row.cell(0).as_text().is_some_and(|text| text.starts_with("# ")));
-    let margin = rows.iter().filter_map(|row| row.cells.iter().position(|cell| !cell.is_empty())).min().unwrap_or(0);
+    rows.retain(|row| !row.cell(0).as_text().is_some_and(|text| text.trim_start().starts_with("# ")));
+    let is_filled = |cell: &Cell| cell.as_text().is_none_or(|text| !text.trim().is_empty());
+    let margin = rows.iter().filter_map(|row| row.cells.iter().position(is_filled)).min().unwrap_or(0);
     let is_wide = rows.iter().any(|row| row.cells.len() > margin + 1);
     for row in rows.iter_mut().filter(|row| !row.cells.is_empty()) {
         row.cells.drain(..margin.min(row.cells.len()));

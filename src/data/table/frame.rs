@@ -1,6 +1,8 @@
 //! A table, and how its columns and rows are referred to.
 
-use crate::data::sheet::{Cell, Row};
+use std::ops::Range;
+
+use crate::data::sheet::{Cell, Row, Trimmings};
 use crate::data::spelling::headings::{self, simplify};
 use crate::error::{Error, Result};
 use crate::text;
@@ -23,6 +25,18 @@ pub struct Table {
     pub delimiter: Option<char>,
     /// Whether its rows are the file's columns.
     pub is_across: bool,
+    pub trimmings: Trimmings,
+    /// None unless it holds several series.
+    pub groups: Vec<Group>,
+    /// Whether those were a column or a row each, so that a place needs their name too.
+    pub was_wide: bool,
+}
+
+/// One of several series.
+pub struct Group {
+    pub label: String,
+    /// Its rows, which are together.
+    pub rows: Range<usize>,
 }
 
 impl Table {
@@ -74,7 +88,16 @@ impl Table {
 
     /// "row 7", for the row at this index.
     pub fn place(&self, index: usize) -> String {
-        format!("{} {}", self.line(), self.rows[index].number)
+        let group = self.groups.get(self.groups.partition_point(|group| group.rows.end <= index));
+        let series = group.filter(|_| self.was_wide).map(|group| format!(" of {}", text::quote(&group.label)));
+        format!("{} {}{}", self.line(), self.rows[index].number, series.unwrap_or_default())
+    }
+
+    /// One group as a table of its own.
+    pub fn part(&self, group: &Group) -> Table {
+        let (names, aliases, ignored) = (self.names.clone(), self.aliases.clone(), self.ignored.clone());
+        let (rows, (blanks, trimmings, groups)) = (self.rows[group.rows.clone()].to_vec(), Default::default());
+        Table { names, aliases, ignored, rows, blanks, trimmings, groups, ..*self }
     }
 
     /// "rows 7 and 9".

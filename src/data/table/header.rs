@@ -18,7 +18,7 @@ const MOST_ABOVE: usize = 3;
 
 /// `known` holds names that the header is expected to have.
 pub fn find(sheet: Sheet, known: &[&str]) -> Result<Table> {
-    let Sheet { mut rows, delimiter, mut names, comment } = sheet;
+    let Sheet { mut rows, delimiter, mut names, comment, trimmings } = sheet;
     let mut aliases = Vec::new();
     if names.is_none() {
         let columns = value_columns(&rows);
@@ -52,7 +52,7 @@ pub fn find(sheet: Sheet, known: &[&str]) -> Result<Table> {
         (names, aliases) = (vec![names[0].clone(), names[1..].join(" ")], Vec::new());
     }
     check_widths(&rows, names.len(), delimiter)?;
-    Ok(Table { names, aliases, has_header, rows, blanks, delimiter, ..Table::default() })
+    Ok(Table { names, aliases, has_header, rows, blanks, delimiter, trimmings, ..Table::default() })
 }
 
 fn texts(row: &Row) -> Vec<String> {

@@ -106,19 +106,71 @@ pub fn reshape(table: Table) -> Result<Table> {
     if let (Some(year), Some((run, parts))) = (year, parts_across(&table.names)) {
         return melt(table, year, run, &parts);
     }
-    // Under a heading such as `time`, numbers show that the times go down the table after all.
-    let is_timed = |column: usize| headings::names_time(&table.names[column]) && table.mostly(column, Cell::is_value);
-    match times_across(&table.names).filter(|run| !table.columns().any(|it| !run.contains(&it) && is_timed(it))) {
-        Some(run) => transpose(table, run),
+    match times_across(&table.names).filter(|run| !has_times_down(&table, run)) {
+        Some(run) => transpose(table, run, None),
         None => Ok(table),
     }
 }
 
-fn transpose(table: Table, run: Range<usize>) -> Result<Table> {
-    let series: Vec<&Row> = table.rows.iter().filter(|row| row.width() > run.start).collect();
+/// Under a heading such as `time`, numbers show that the times go down the table, whatever the headings of a run say.
+fn has_times_down(table: &Table, run: &Range<usize>) -> bool {
+    let is_timed = |column: usize| headings::names_time(&table.names[column]) && table.mostly(column, Cell::is_value);
+    table.columns().any(|column| !run.contains(&column) && is_timed(column))
+}
+
+/// The stem and the number of a heading such as `7`, `y.7` or `visit_7`.
+fn numbered(heading: &str) -> Option<(&str, f64)> {
+    let stem = heading.trim_end_matches(|c: char| c.is_ascii_digit());
+    numbers::either(heading).map(|number| ("", number)).or_else(|| Some((stem, heading[stem.len()..].parse().ok()?)))
+}
+
+/// The columns whose headings number some occasions, in order.
+fn occasions(names: &[String]) -> Option<Range<usize>> {
+    let follows = |column: usize| {
+        let pair = numbered(&names[column - 1]).zip(numbered(&names[column]));
+        pair.is_some_and(|(before, own)| before.0 == own.0 && before.1 < own.1)
+    };
+    let steps: Vec<usize> = (2..names.len()).filter(|&column| follows(column)).collect();
+    let run = steps.chunk_by(|a, b| a + 1 == *b).max_by_key(|run| run.len())?;
+    Some(run[0] - 1..run[run.len() - 1] + 1)
+}
+
+/// A table that is known to have a column or a row for each series, with a column for each. `heading` may name the
+/// column that labels its rows.
+pub fn with_series_in_columns(mut table: Table, heading: Option<&str>) -> Result<Table> {
+    let texts = |row: &Row| (0..table.names.len()).map(|column| row.cell(column).text()).collect::<Vec<_>>();
+    let first = table.rows.first().filter(|row| !table.has_header && !row.cell(0).is_value()).map(texts);
+    if let Some(names) = first.filter(|names| occasions(names).is_some()) {
+        (table.names, table.has_header) = (names, true);
+        table.rows.remove(0);
+    }
+    let label = heading.map(|heading| table.named(heading)).transpose()?.flatten();
+    if let Some(run) = times_across(&table.names).filter(|run| !has_times_down(&table, run)) {
+        return transpose(table, run, label);
+    }
+    let is_labelled = label.is_some()
+        || headings::names_group(&table.names[0])
+        || (table.mostly(0, Cell::is_word) && headings::role(&table.names[0]).is_none());
+    match occasions(&table.names).filter(|run| is_labelled && !has_times_down(&table, run)) {
+        Some(run) => {
+            let times: Vec<f64> = table.names[run.clone()].iter().filter_map(|name| Some(numbered(name)?.1)).collect();
+            table.names.splice(run.clone(), times.into_iter().map(text::exact));
+            transpose(table, run, label)
+        }
+        None if label.is_some() => Err(rule::ask(
+            format!("{} labels the rows, but the headings beside it are not times", text::quote(heading.unwrap_or(""))),
+            "head them with years, dates or numbers in order, or leave out --wide if each row is one time",
+        )),
+        None => Ok(table),
+    }
+}
+
+/// `label` is the column that names the series, if the user has said.
+fn transpose(table: Table, run: Range<usize>, label: Option<usize>) -> Result<Table> {
+    let series: Vec<&Row> = table.rows.iter().filter(|row| row.width() > run.start || label.is_some()).collect();
     check_size(run.len(), run.len().saturating_mul(series.len()))?;
     let distinct = |column: usize| series.iter().map(|row| row.cell(column).text()).collect::<BTreeSet<_>>().len();
-    let labels: Vec<usize> = match (0..run.start).find(|&column| distinct(column) == series.len()) {
+    let labels: Vec<usize> = match label.or_else(|| (0..run.start).find(|&column| distinct(column) == series.len())) {
         Some(column) => vec![column],
         None => (0..run.start).filter(|&column| distinct(column) > 1).collect(),
     };

@@ -1,4 +1,5 @@
 mod columns;
+mod groups;
 mod layouts;
 mod mixtures;
 mod plain;
@@ -18,6 +19,12 @@ fn read_as(bytes: &[u8], request: Request, is_count: bool) -> Result<Series> {
 
 fn read(text: &str) -> Result<Series> {
     read_as(text.as_bytes(), Request::default(), true)
+}
+
+impl Series {
+    fn describe(&self) -> String {
+        super::Dataset::from(self.clone()).describe()
+    }
 }
 
 fn values(series: Result<Series>, source: &str) -> Vec<Option<f64>> {
@@ -42,6 +49,8 @@ fn options(words: &str) -> Request {
             "time_as" => request.time_as = text::choose(key, &value, TimeAs::WORDS).ok(),
             "weeks" => request.weeks = text::choose(key, &value, Period::WEEKS).ok(),
             "sheet" => request.sheet = Some(value),
+            "group" => request.group = Some(value),
+            "wide" => request.wide = true,
             "allow_constant" => request.allow_constant = true,
             _ => panic!("{key}"),
         }

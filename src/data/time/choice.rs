@@ -2,9 +2,9 @@
 
 use super::gaps::{self, Gaps};
 use super::reading::{Level, Reading, Source, Timing, most_slips};
-use super::{labels, packed, repeats, spacing};
+use super::{grouped, labels, packed, repeats, spacing};
 use crate::data::axis::Style;
-use crate::data::request::{DateOrder, Request, TimeAs, word};
+use crate::data::request::{DateOrder, TimeAs, word};
 use crate::data::rule;
 use crate::data::sheet::Cell;
 use crate::data::spelling::headings::Role;
@@ -51,7 +51,7 @@ pub fn among(source: &Source, mut readings: Vec<Reading>) -> Attempt {
 
     let mut kept = vec![0];
     if readings.len() > 1 {
-        let scores: Vec<Score> = readings.iter().map(|reading| Score::of(reading, source.request)).collect();
+        let scores: Vec<Score> = readings.iter().map(|reading| Score::of(reading, source)).collect();
         kept = (0..readings.len()).filter(|&index| !scores.iter().any(|other| other.beats(&scores[index]))).collect();
     }
     let best = kept.first().copied().unwrap_or(0);
@@ -102,9 +102,13 @@ struct Score {
 }
 
 impl Score {
-    fn of(reading: &Reading, request: &Request) -> Score {
-        let gaps =
-            Gaps::of(&if request.replicates { repeats::blanked(&reading.values) } else { reading.values.clone() });
+    fn of(reading: &Reading, source: &Source) -> Score {
+        let (request, times) = (source.request, repeats::distinct(source, &reading.values));
+        let gaps = if source.table.groups.is_empty() {
+            Gaps::of(&times)
+        } else {
+            Gaps::pooled(&grouped::gaps(source, &times))
+        };
         // Where any spacing will do, only a full and regular series speaks for its reading.
         let roughness = if request.is_uneven() && gaps.roughness() > 0.0 {
             FAR_ROUGHER.max(reading.values.len() as f64)
@@ -125,7 +129,8 @@ impl Score {
 }
 
 fn settle<'a>(source: &Source, readings: impl Iterator<Item = &'a Reading>) -> Result<Timing> {
-    let lay_out = |reading: &'a Reading| match spacing::lay_out(source, reading) {
+    let on_axis = if source.table.groups.is_empty() { spacing::lay_out } else { grouped::lay_out };
+    let lay_out = |reading: &'a Reading| match on_axis(source, reading) {
         Ok(timing) => Ok((reading, timing)),
         Err(fault) => Err(reading.question.clone().unwrap_or(fault)),
     };

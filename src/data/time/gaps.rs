@@ -1,10 +1,13 @@
 //! The gaps between some times, and how regular they are.
 
+use std::ops::Range;
+
 /// A fractional time, such as 1990.083, may be off its step by this share of one.
 const ROUNDING: f64 = 0.13;
 /// In judging a reading, a gap that is no whole number of steps counts as this many absent times.
 const ODD_GAP: f64 = 2.0;
 
+#[derive(Clone)]
 pub struct Gaps {
     /// The indices of the times that are not NaN, earliest first.
     pub order: Vec<usize>,
@@ -22,7 +25,18 @@ pub struct Usual {
 
 impl Gaps {
     pub fn of(times: &[f64]) -> Gaps {
-        let mut order: Vec<usize> = (0..times.len()).filter(|&index| !times[index].is_nan()).collect();
+        Gaps::among(times, 0..times.len())
+    }
+
+    /// The gaps within each of some groups, whose `order` is theirs end to end.
+    pub fn pooled(groups: &[Gaps]) -> Gaps {
+        let order = groups.iter().flat_map(|gaps| &gaps.order).copied().collect();
+        let sizes = groups.iter().flat_map(|gaps| &gaps.sizes).copied().collect();
+        Gaps { order, sizes, is_whole: groups.iter().all(|gaps| gaps.is_whole) }
+    }
+
+    pub fn among(times: &[f64], indices: Range<usize>) -> Gaps {
+        let mut order: Vec<usize> = indices.filter(|&index| !times[index].is_nan()).collect();
         order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
         let sizes = order.windows(2).map(|pair| times[pair[1]] - times[pair[0]]).collect();
         Gaps { is_whole: order.iter().all(|&index| times[index].fract() == 0.0), order, sizes }

@@ -3,6 +3,7 @@
 mod centuries;
 mod choice;
 mod gaps;
+mod grouped;
 mod labels;
 mod looks;
 mod packed;

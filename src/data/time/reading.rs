@@ -1,13 +1,14 @@
 //! The cells that hold a table's times, and one way to read them.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use crate::data::axis::{Axis, Style};
 use crate::data::request::{DateOrder, Request, TimeAs};
 use crate::data::sheet::Cell;
 use crate::data::spelling::headings::{self, Role};
-use crate::data::table::Table;
-use crate::error::Error;
+use crate::data::table::{Group, Table};
+use crate::error::{Error, Result};
 use crate::text;
 
 /// At most one row in this many counts as a slip. More are a pattern.
@@ -92,12 +93,27 @@ pub struct Timing {
     pub indices: Vec<usize>,
     pub columns: Vec<usize>,
     pub warnings: Vec<String>,
+    /// In a table of groups, the axis is theirs end to end. This has the steps of each, or what is wrong with its times.
+    pub spans: Vec<Result<Range<usize>>>,
 }
 
 impl Timing {
     /// Each row is the next step.
     pub fn counting(rows: usize) -> Timing {
-        Timing { axis: Axis::counting(rows), indices: (0..rows).collect(), columns: Vec::new(), warnings: Vec::new() }
+        Timing {
+            axis: Axis::counting(rows),
+            indices: (0..rows).collect(),
+            columns: Vec::new(),
+            warnings: Vec::new(),
+            spans: Vec::new(),
+        }
+    }
+
+    /// Each row is the next step of its group.
+    pub fn counting_in(groups: &[Group]) -> Timing {
+        let mut timing = Timing::counting(groups.last().map_or(0, |last| last.rows.end));
+        timing.axis.values = groups.iter().flat_map(|group| Axis::counting(group.rows.len()).values).collect();
+        Timing { spans: groups.iter().map(|group| Ok(group.rows.clone())).collect(), ..timing }
     }
 
     /// Whether most steps have no row.

@@ -18,10 +18,24 @@ pub fn blanked(times: &[f64]) -> Vec<f64> {
     times.iter().map(|&time| if seen.insert(time.to_bits()) { time } else { f64::NAN }).collect()
 }
 
+/// The same in each group of a table, if it is to be read with replicates.
+pub fn distinct(source: &Source, times: &[f64]) -> Vec<f64> {
+    match &source.table.groups[..] {
+        _ if !source.request.replicates => times.to_vec(),
+        [] => blanked(times),
+        groups => groups.iter().flat_map(|group| blanked(&times[group.rows.clone()])).collect(),
+    }
+}
+
 /// The refusal of two rows.
 pub fn refuse(source: &Source, Reading { style, values, .. }: &Reading, [first, second]: [usize; 2]) -> Error {
     let (table, time) = (source.table, style.label(values[first]));
     let doubt = format!("{} have the same time, {time}, in {}", table.places(first, second), source.quoted());
+    if let Some(group) = table.groups.iter().find(|group| group.rows.contains(&first)) {
+        let ways = format!("if they observe one state, use {}", rule::switch("replicates"));
+        let doubt = format!("{doubt}, within the group {}", text::quote(&group.label));
+        return rule::ask(doubt, format!("{ways}; otherwise keep one of them, or give each series a label of its own"));
+    }
     let ways = format!(
         "if they observe one state, use {}; if they are separate series, name the column that tells them apart with --group",
         rule::switch("replicates")

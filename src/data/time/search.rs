@@ -40,6 +40,14 @@ pub fn find(
     if let Some(timing) = by_name(table, request, &others)? {
         return Ok(Some(timing));
     }
+    if let Some(largest) = table.groups.iter().max_by_key(|group| group.rows.len()) {
+        // A column looks like the time within a group, and not down the whole table.
+        let mut part = table.part(largest);
+        part.ignored.extend(others.iter().filter(|&&column| table.is_index(column)));
+        let relaxed = Request { any_spacing: true, ..request.clone() };
+        let name = find(&part, &relaxed, observed, covariates, needs_series)?.and_then(|timing| timing.axis.name);
+        return name.map_or(Ok(None), |name| chosen(table, request, &name));
+    }
     let has_values = |column: usize| table.mostly(column, |cell| !cell.is_word());
     let is_spare = |column: usize| match needs_series {
         true => others.iter().any(|&it| {

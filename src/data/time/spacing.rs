@@ -12,18 +12,18 @@ use crate::text;
 /// Dates this many days apart may be meant as months.
 const MONTHLY: std::ops::RangeInclusive<f64> = 27.0..=32.0;
 
-struct Layout<'a> {
-    source: &'a Source<'a>,
-    style: &'a Style,
-    times: &'a [f64],
-    gaps: Gaps,
-    usual: Usual,
+pub struct Layout<'a> {
+    pub source: &'a Source<'a>,
+    pub style: &'a Style,
+    pub times: &'a [f64],
+    pub gaps: Gaps,
+    pub usual: Usual,
 }
 
 /// `reading` must have a time for every row.
 pub fn lay_out(source: &Source, reading: &Reading) -> Result<Timing> {
     let request = source.request;
-    let times = if request.replicates { &repeats::blanked(&reading.values) } else { &reading.values };
+    let times = &repeats::distinct(source, &reading.values);
     let gaps = Gaps::of(times);
     let layout = Layout { source, style: &reading.style, times, usual: gaps.usual(), gaps };
     let order = &layout.gaps.order;
@@ -35,7 +35,13 @@ pub fn lay_out(source: &Source, reading: &Reading) -> Result<Timing> {
     let (indices, name, style) =
         (reading.values.iter().map(index).collect(), Some(source.name()), reading.style.clone());
     let axis = Axis { name, style, values, step, consecutive: request.consecutive, is_uneven: request.is_uneven() };
-    Ok(Timing { axis, indices, columns: source.columns.clone(), warnings })
+    Ok(Timing { axis, indices, columns: source.columns.clone(), warnings, spans: Vec::new() })
+}
+
+pub fn median(gaps: &Gaps) -> f64 {
+    let mut sizes = gaps.sizes.clone();
+    sizes.sort_by(f64::total_cmp);
+    sizes.get(sizes.len() / 2).map_or(1.0, |&size| Style::NUMBERS.tidy(size))
 }
 
 /// The time of every step, the step, and the warnings.
@@ -43,12 +49,20 @@ type Steps = (Vec<f64>, f64, Vec<String>);
 
 impl Layout<'_> {
     fn in_even_steps(&self) -> Result<Steps> {
-        let (request, order, times) = (self.source.request, &self.gaps.order, self.times);
+        let request = self.source.request;
         // To give the step is to say that the times are right.
         if request.step.is_none() {
             self.check_strays()?;
         }
         let step = request.step.map_or_else(|| self.gaps.least(), |step| step * self.style.step_size());
+        let values = self.fill(step)?;
+        let warnings = self.check_absences(values.len(), step)?;
+        Ok((values, step, warnings))
+    }
+
+    /// The time of every step, from the first row to the last.
+    pub fn fill(&self, step: f64) -> Result<Vec<f64>> {
+        let (request, order, times) = (self.source.request, &self.gaps.order, self.times);
         let mut values = vec![times[order[0]]];
         for (gap, (&size, pair)) in self.gaps.sizes.iter().zip(order.windows(2)).enumerate() {
             let steps = if request.consecutive { Some(1.0) } else { self.gaps.steps(size, step) };
@@ -62,12 +76,11 @@ impl Layout<'_> {
             let absent = (1..steps as usize).map(|count| times[pair[0]] + count as f64 * step);
             values.extend(absent.chain([times[pair[1]]]));
         }
-        let (warnings, given) = (self.check_absences(values.len(), step)?, order.iter().map(|&row| times[row]));
-        let mut given = given.peekable();
+        let mut given = order.iter().map(|&row| times[row]).peekable();
         for value in &mut values {
             *value = given.next_if_eq(value).unwrap_or_else(|| self.style.tidy(*value));
         }
-        Ok((values, step, warnings))
+        Ok(values)
     }
 
     /// For a model that takes any spacing. A time that may be a slip gets a warning, since no spacing can show it.
@@ -79,11 +92,9 @@ impl Layout<'_> {
         ];
         let warn =
             |(index, fault): (Option<usize>, &str)| Some(format!("{} {fault}; check it", self.source.point_at(index?)));
-        let mut sizes = self.gaps.sizes.clone();
-        sizes.sort_by(f64::total_cmp);
+
         let values = self.gaps.order.iter().map(|&row| self.times[row]).collect();
-        let step = sizes.get(sizes.len() / 2).map_or(1.0, |&size| Style::NUMBERS.tidy(size));
-        Ok((values, step, strays.into_iter().filter_map(warn).collect()))
+        Ok((values, median(&self.gaps), strays.into_iter().filter_map(warn).collect()))
     }
 
     /// The checks of the file's order need it, and a file of replicates may be sorted by anything.

@@ -58,6 +58,12 @@ impl Site<'_> {
         {
             let load = |input: Input, time: usize, out: &mut [f64]| match (input, seeds) {
                 (Input::Column(index), _) => out.copy_from_slice(&self.calculus.columns[index][time..][..out.len()]),
+                (Input::Gather(column, first), _) => {
+                    let indices = &self.calculus.columns[column][time..];
+                    out.iter_mut()
+                        .zip(indices)
+                        .for_each(|(out, &index)| *out = self.theta[first + index as u32 as usize]);
+                }
                 (Input::Stretch(index), _) => out.copy_from_slice(&self.stretches[index][time..][..out.len()]),
                 (Input::State(place), _) => self.gather(self.point, time, place, out),
                 (Input::Seed(index), Some(seeds)) => match derivatives.expansion.entries[index] {

@@ -78,6 +78,11 @@ impl Gaussian {
         sum(&spare[..half]) + if odd == 1 { libm::log(self.spreads[0]) } else { 0.0 }
     }
 
+    /// The share of that which each entry has.
+    pub fn log_spreads(&self, out: &mut [f64]) {
+        lanes::fill(out, 1, [Operand::Cells(&self.spreads)], kernel!(|spread| ln(spread)));
+    }
+
     /// The noise that stands for the point itself.
     pub fn noise_of_point(&self) -> impl Iterator<Item = f64> {
         self.solved.iter().zip(&self.spreads).map(|(solved, spread)| -solved * spread)

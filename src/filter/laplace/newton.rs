@@ -19,7 +19,7 @@ const MOST_ROUNDS: usize = 60;
 const BACKTRACK: f64 = 0.3;
 
 /// Where a map starts, and how many steps it takes.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Reference {
     pub path: Vec<f64>,
     /// A θ that the path suits.

@@ -13,6 +13,8 @@ pub type Id = usize;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Input {
     Column(usize),
+    /// The parameter whose index is in a column, counted from the second number.
+    Gather(usize, usize),
     /// A free value. With D components, the places 0 to D − 1 are those of the time before, and D to 2D − 1 the
     /// present.
     State(usize),

@@ -152,7 +152,7 @@ pub fn of_part<'a>(
         let log_jacobian = if law.normal.is_some() { free.like(0.0) } else { own.scale.log_jacobian_term(natural) };
         Law { log_density: law.log_density + log_jacobian, ..law }
     });
-    let anchor = structure.parameters.len();
+    let anchor = structure.parameters.len() + structure.gathered;
     states
         .chain(of_observations(algebra, structure, formulas, series, (&reader(structure, [now, now]), anchor)))
         .collect()

@@ -65,7 +65,8 @@ impl Calculus {
             columns,
             derivatives: [0, 1]
                 .map(|part| Derivatives::new(&algebra, structure, &parts[part], if part == 0 { &priors } else { &[] })),
-            coefficients: (kind == Kind::LinearGaussian && !structure.is_staged()).then(|| [0, 1].map(coefficients)),
+            coefficients: (kind == Kind::LinearGaussian && !structure.is_staged() && structure.gathered == 0)
+                .then(|| [0, 1].map(coefficients)),
             regression: Regression::new(&algebra, structure, &parts, &priors),
         })
     }

@@ -6,7 +6,7 @@ use super::checks::Bound;
 use super::description::Description;
 use super::graph::{self, Id, Vertex};
 use super::model::FormulaModel;
-use super::resolver::Resolver;
+use super::resolver::{Pooled, Resolver};
 use super::site::{Scope, Site};
 use super::steps::Steps;
 use super::symbols::Symbols;
@@ -23,17 +23,32 @@ use crate::text;
 impl Description {
     /// The first `fitted` times are the data; any after them are to be simulated.
     pub fn bind(&self, series: &Series, fitted: usize) -> Result<FormulaModel> {
-        let steps = self.steps(series, fitted)?;
-        let mut resolver = Resolver::new(self, &steps);
-        let (priors, mut laws) = (resolver.priors()?, self.laws(&mut resolver)?);
+        self.bind_steps(&self.steps(series, fitted)?, &Pooled::new(), true)
+    }
+
+    /// With `trial`, the priors are tried out.
+    pub(super) fn bind_steps(&self, steps: &Steps, pooled: &Pooled, trial: bool) -> Result<FormulaModel> {
+        let mut resolver = Resolver::new(self, steps, pooled);
+        let (priors, mut laws) = (resolver.priors(trial)?, self.laws(&mut resolver)?);
         let mut structure = self.outline(&resolver.graph.vertices, &laws)?;
-        let mut pools: Vec<Bound> =
+        let pools: Vec<Bound> =
             laws.extract_if(.., |bound| bound.site.scope == Scope::Pool).filter(|_| structure.has_density).collect();
         resolver.check_data(&mut laws, structure.has_density)?;
         (structure.parameters, structure.cautions, structure.derived) =
             (priors.parameters, priors.cautions, resolver.derived()?);
 
-        let (mut roles, mut observed) = (BTreeMap::new(), Vec::new());
+        self.complete(resolver, structure, [laws, pools], priors.ids)
+    }
+
+    /// Adds the observed values and the programs.
+    pub(super) fn complete(
+        &self,
+        resolver: Resolver,
+        mut structure: Structure,
+        [laws, mut pools]: [Vec<Bound>; 2],
+        priors: Vec<Vec<Id>>,
+    ) -> Result<FormulaModel> {
+        let (steps, mut roles, mut observed) = (resolver.steps, BTreeMap::new(), Vec::new());
         let reaches_edges = structure.has_counts() || !structure.has_density;
         for bound in &laws {
             match bound.site.scope {
@@ -41,7 +56,7 @@ impl Description {
                 Scope::Transition => _ = roles.insert(Role::Transition(bound.index), (bound.law, bound.ids.clone())),
 
                 _ => observed.extend(observations::of_law(
-                    &steps,
+                    steps,
                     &resolver.graph,
                     &self.observations[bound.index].0,
                     bound,
@@ -73,14 +88,15 @@ impl Description {
         structure.times = structure.timeline.length();
         structure.unused = reach::unused(self, &structure);
         let laws = roles.into_iter().map(|(role, (_, ids))| (role, ids)).collect();
-        let symbols = Symbols { vertices: graph.vertices, laws, priors: priors.ids };
-        Ok(FormulaModel::new(structure.with_times_of(series), symbols, &pools, graph.columns))
+        let symbols = Symbols { vertices: graph.vertices, laws, priors };
+        Ok(FormulaModel::new(structure.with_times_of(steps.series), symbols, &pools, graph.columns))
     }
 
-    fn steps<'a>(&self, series: &'a Series, fitted: usize) -> Result<Steps<'a>> {
+    pub(super) fn steps<'a>(&self, series: &'a Series, fitted: usize) -> Result<Steps<'a>> {
         let plain = Steps::new(series, fitted, None)?;
         let Some(formula) = &self.max_dt else { return Ok(plain) };
-        let mut resolver = Resolver::new(self, &plain);
+        let pooled = Pooled::new();
+        let mut resolver = Resolver::new(self, &plain, &pooled);
         let id = resolver.add(formula, &formula.root, Site::new(Scope::Constant, 0))?;
         match resolver.graph.constant(id).unwrap_or(f64::NAN) {
             longest if longest > 0.0 => Steps::new(series, fitted, Some((longest, formula))),
@@ -89,7 +105,7 @@ impl Description {
     }
 
     /// Those of the states, and then those of the observations in each layer.
-    fn laws<'a>(&'a self, resolver: &mut Resolver<'a>) -> Result<Vec<Bound<'a>>> {
+    pub(super) fn laws<'a>(&'a self, resolver: &mut Resolver<'a>) -> Result<Vec<Bound<'a>>> {
         let mut laws = Vec::new();
         for (index, (_, state)) in self.states.iter().enumerate() {
             laws.extend([
@@ -109,7 +125,7 @@ impl Description {
     }
 
     /// A structure with only its states, and what follows from how the laws read them.
-    fn outline(&self, vertices: &[Vertex], laws: &[Bound]) -> Result<Structure> {
+    pub(super) fn outline(&self, vertices: &[Vertex], laws: &[Bound]) -> Result<Structure> {
         let (mut structure, mut depths) = (Structure::new(0), vec![0; self.states.len()]);
         for reading in graph::readings(vertices, laws.iter().flat_map(|bound| bound.ids.iter().copied::<Id>())) {
             match reading {

@@ -16,6 +16,8 @@ pub const OUTPUT_COLUMNS: [&str; 6] = ["setting", "method", "pool_size", "scalin
 const MOST_STATES: usize = 64;
 /// Of parameters, of observations, and of derived quantities.
 const MOST_LAWS: usize = 100;
+/// Each group keeps a matrix over its own parameters, and fitting that takes their square in likelihoods.
+const MOST_OWN: usize = 20;
 /// Of constants, and of definitions.
 const MOST_FORMULAS: usize = 500;
 
@@ -31,6 +33,7 @@ const EXAMPLES: Examples = &[
 #[serde(rename = "a model file", deny_unknown_fields)]
 struct File {
     parameters: Located<Named<Written>>,
+    per_group: Option<Located<Named<Written>>>,
     states: Located<Named<State>>,
     observations: Located<Named<Written>>,
     constants: Option<Located<Named<Written>>>,
@@ -66,7 +69,9 @@ impl StateLaws {
 
 #[derive(Clone, Default)]
 pub struct Description {
+    /// Those that groups share, and then the `per_group` ones.
     pub parameters: Vec<(String, Law)>,
+    pub shared: usize,
     pub states: Vec<(String, StateLaws)>,
     pub observations: Vec<(String, Law)>,
     pub constants: Vec<(String, Formula)>,
@@ -118,8 +123,12 @@ impl Description {
                 pool: state.pool.as_ref().map(Law::parse).transpose()?,
             })
         };
+        let has_own = file.per_group.as_ref().is_some_and(|own| !own.value.0.is_empty());
+        let shared = sections.read(&file.parameters, (usize::from(!has_own), MOST_LAWS), Law::parse)?;
+        let own = file.per_group.map_or(Ok(Vec::new()), |own| sections.read(&own, (0, MOST_OWN), Law::parse))?;
         Ok(Description {
-            parameters: sections.read(&file.parameters, (1, MOST_LAWS), Law::parse)?,
+            shared: shared.len(),
+            parameters: [shared, own].concat(),
             states: sections.read(&file.states, (1, MOST_STATES), laws)?,
             observations: sections.read(&file.observations, (1, MOST_LAWS), Law::parse)?,
             constants: sections.formulas(file.constants, MOST_FORMULAS)?,
@@ -127,6 +136,10 @@ impl Description {
             derived: sections.formulas(file.derived, MOST_LAWS)?,
             max_dt: file.max_dt.as_ref().map(parse_formula).transpose()?,
         })
+    }
+
+    pub fn per_group(&self) -> &[(String, Law)] {
+        &self.parameters[self.shared..]
     }
 
     /// Every formula, under a key that says what it is.

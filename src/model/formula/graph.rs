@@ -16,6 +16,8 @@ pub enum Operation {
     State(Reading),
     /// An array over the steps, read this many ahead.
     Column(usize, usize),
+    /// The parameter whose index is in such an array.
+    Gather(usize, usize),
     /// A function's name, its argument count, and its arguments padded with the first.
     Call(&'static str, usize, [Id; 3]),
 }
@@ -82,9 +84,11 @@ impl Graph {
             } else {
                 None
             },
-            uses_theta: matches!(operation, Operation::Parameter(_)) || any(|vertex| vertex.uses_theta),
+            uses_theta: matches!(operation, Operation::Parameter(_) | Operation::Gather(..))
+                || any(|vertex| vertex.uses_theta),
             uses_state: matches!(operation, Operation::State(_)) || any(|vertex| vertex.uses_state),
-            uses_time: matches!(operation, Operation::Column(..)) || any(|vertex| vertex.uses_time),
+            uses_time: matches!(operation, Operation::Column(..) | Operation::Gather(..))
+                || any(|vertex| vertex.uses_time),
             is_continuous: is_continuous || any(|vertex| vertex.is_continuous),
         };
         *self.known.entry(operation).or_insert_with(|| {
@@ -114,6 +118,25 @@ impl Graph {
 
     pub fn column(&mut self, index: usize, ahead: usize) -> Id {
         self.intern(Operation::Column(index, ahead), false)
+    }
+
+    pub fn gather(&mut self, column: usize, ahead: usize) -> Id {
+        self.intern(Operation::Gather(column, ahead), true)
+    }
+
+    /// A node as a transition must read it, with its arrays one step ahead.
+    pub fn ahead(&mut self, root: Id) -> Id {
+        let mut moved = HashMap::new();
+        for id in needed(&self.vertices, [root], |_| false) {
+            let operation = match self.vertices[id].operation {
+                Operation::Column(index, _) => Operation::Column(index, 1),
+                Operation::Gather(index, _) => Operation::Gather(index, 1),
+                Operation::Call(name, count, arguments) => Operation::Call(name, count, arguments.map(|id| moved[&id])),
+                other => other,
+            };
+            moved.insert(id, self.intern(operation, self.vertices[id].is_continuous));
+        }
+        moved[&root]
     }
 
     pub fn constant(&self, id: Id) -> Option<f64> {

@@ -13,6 +13,7 @@ mod derived;
 pub mod description;
 mod enumerate;
 mod graph;
+pub mod groups;
 pub mod law;
 pub mod model;
 mod observations;

@@ -24,7 +24,8 @@ pub struct Priors {
 }
 
 impl Resolver<'_> {
-    pub fn priors(&mut self) -> Result<Priors> {
+    /// Trying them out is slow, so of several groups only one is given a `trial`.
+    pub fn priors(&mut self, trial: bool) -> Result<Priors> {
         let (mut parameters, mut all) = (Vec::<Parameter>::new(), Vec::new());
         for (index, (name, law)) in self.description.parameters.iter().enumerate() {
             let (ids, distribution) =
@@ -53,7 +54,7 @@ impl Resolver<'_> {
             });
             all.push(ids);
         }
-        Ok(Priors { cautions: self.try_out(&parameters)?, parameters, ids: all })
+        Ok(Priors { cautions: if trial { self.try_out(&parameters)? } else { Vec::new() }, parameters, ids: all })
     }
 
     /// Refuses a prior that the parameters above it always leave undefined, and tells of one that they sometimes do.

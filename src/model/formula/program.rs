@@ -33,7 +33,8 @@ enum Extent {
 }
 
 struct Step {
-    function: &'static Function,
+    /// Without one, its first input has the indices of parameters.
+    function: Option<&'static Function>,
     inputs: [Input; 3],
     extent: Extent,
     /// Whether it is computed value by value, so that `log(n) >= log(3)` is true at 3.
@@ -75,6 +76,11 @@ impl Program {
                 (_, Operation::Parameter(index)) => Input::Parameter(index),
                 (_, Operation::State(index)) => Input::State(index),
                 (_, Operation::Column(index, ahead)) => Input::Column(index, ahead),
+                (_, Operation::Gather(index, ahead)) => {
+                    let inputs = [Input::Column(index, ahead); 3];
+                    program.steps.push(Step { function: None, inputs, extent: Extent::Times, is_scalar: true });
+                    Input::Step(program.steps.len() - 1)
+                }
                 (_, Operation::Call(.., arguments)) => {
                     let function = vertex.function.expect("a call has a function");
                     let extent = if vertex.uses_state {
@@ -86,7 +92,7 @@ impl Program {
                     };
                     let is_scalar = matches!(extent, Extent::One) || !(vertex.is_continuous || function.is_exact());
                     program.steps.push(Step {
-                        function,
+                        function: Some(function),
                         inputs: arguments.map(|argument| inputs[&argument]),
                         extent,
                         is_scalar,
@@ -137,11 +143,16 @@ impl Program {
                     rest[0].resize(length, 0.0);
                 }
                 let out = &mut rest[0][..length];
-                if step.is_scalar {
-                    let value = |cell: usize| (step.function.scalar)(operands.map(|operand| operand.at(cell, width)));
-                    out.iter_mut().enumerate().for_each(|(cell, out)| *out = value(cell));
-                } else {
-                    step.function.fill(out, width, operands);
+                match step.function {
+                    Some(function) if step.is_scalar => {
+                        let value = |cell: usize| (function.scalar)(operands.map(|operand| operand.at(cell, width)));
+                        out.iter_mut().enumerate().for_each(|(cell, out)| *out = value(cell));
+                    }
+                    Some(function) => function.fill(out, width, operands),
+                    None => out
+                        .iter_mut()
+                        .zip(operands[0].stored())
+                        .for_each(|(out, &index)| *out = inputs.theta[index as u32 as usize]),
                 }
             }
             self.outputs.iter().for_each(|&(target, input)| take(target, self.operand(input, inputs, results)));

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::description::{Description, StateLaws};
-use super::summaries::SUMMARIES;
-use super::syntax::{Formula, Kind};
+use super::summaries::{OWN, SUMMARIES};
+use super::syntax::{Expression, Formula, Kind};
 use crate::model::Structure;
 use crate::model::structure::Unused;
 
@@ -95,4 +95,40 @@ pub fn with_times(description: &Description) -> BTreeSet<&str> {
     let laws = states.chain(description.observations.iter().map(|entry| &entry.1)).map(|law| &law.formula);
     let formulas = laws.chain(description.derived.iter().map(|entry| &entry.1)).chain(fixed.filter(has_summary));
     follow(formulas.collect(), |name| definition(description, name).into_iter().collect())
+}
+
+/// The shared parameters that only priors read.
+pub fn hyperparameters(description: &Description) -> Vec<usize> {
+    let laws = description
+        .states
+        .iter()
+        .flat_map(|(_, laws)| laws.both())
+        .chain(description.observations.iter().map(|entry| &entry.1));
+    let read =
+        follow(laws.map(|law| &law.formula).collect(), |name| definition(description, name).into_iter().collect());
+    (0..description.shared).filter(|&index| !read.contains(description.parameters[index].0.as_str())).collect()
+}
+
+/// Whether a formula that has no time may differ from group to group.
+pub fn is_particular(description: &Description, formula: &Formula) -> bool {
+    let (mut waiting, mut seen): (Vec<&Expression>, _) = (vec![&formula.root], BTreeSet::new());
+    let is_common = |name: &str| {
+        ["pi", "inf"].contains(&name)
+            || description.named(name).is_some()
+            || description.parameters[..description.shared].iter().any(|entry| entry.0 == name)
+    };
+    while let Some(part) = waiting.pop() {
+        match &part.kind {
+            Kind::Call(name, _) if name == OWN => return true,
+            Kind::Call(name, arguments) if SUMMARIES.iter().all(|summary| summary.0 != name) => {
+                waiting.extend(arguments)
+            }
+            Kind::Name(name) if !is_common(name) => return true,
+            Kind::Name(name) if seen.insert(name) => {
+                waiting.extend(definition(description, name).map(|body| &body.root))
+            }
+            _ => {}
+        }
+    }
+    false
 }

@@ -6,9 +6,9 @@ use super::description::Description;
 use super::graph::{Graph, Id, Operation};
 use super::law::Law;
 use super::reach;
-use super::site::{Scope, Site};
+use super::site::{OWN_PARAMETER, Scope, Site};
 use super::steps::Steps;
-use super::summaries::{SUMMARIES, Summary};
+use super::summaries::{OWN, SUMMARIES, Summary};
 use super::syntax::{Expression, Formula, Kind};
 use crate::error::Result;
 use crate::model::block::Reading;
@@ -33,6 +33,9 @@ pub enum Origin<'a> {
     Pick(&'a Formula, usize, Id, usize),
 }
 
+/// The value over all the groups of each summary, by its text.
+pub type Pooled = HashMap<String, f64>;
+
 pub struct Resolver<'a> {
     pub description: &'a Description,
     pub steps: &'a Steps<'a>,
@@ -41,7 +44,9 @@ pub struct Resolver<'a> {
     is_continuous: Vec<bool>,
     stored: HashMap<Source, usize>,
     defined: HashMap<(&'a str, Site), Id>,
-    summarised: HashMap<*const Expression, Id>,
+    pooled: &'a Pooled,
+    /// A group's own value is known by how far ahead it is read.
+    summarised: HashMap<(String, Option<usize>), Id>,
     is_shared: Vec<bool>,
     /// The definitions being expanded.
     open: Vec<&'a str>,
@@ -51,7 +56,7 @@ pub struct Resolver<'a> {
 }
 
 impl<'a> Resolver<'a> {
-    pub fn new(description: &'a Description, steps: &'a Steps<'a>) -> Self {
+    pub fn new(description: &'a Description, steps: &'a Steps<'a>, pooled: &'a Pooled) -> Self {
         let (graph, origins, stored, defined, summarised, open) = Default::default();
         let is_shared = (0..steps.series.columns.len()).map(|column| steps.is_shared(column)).collect();
         let is_continuous = reach::continuous_states(description);
@@ -63,6 +68,7 @@ impl<'a> Resolver<'a> {
             is_continuous,
             stored,
             defined,
+            pooled,
             summarised,
             is_shared,
             open,
@@ -93,7 +99,7 @@ impl<'a> Resolver<'a> {
             Kind::Number(value) => Ok(self.graph.number(*value)),
             Kind::Name(name) => self.name(formula, part.at, name, site),
             Kind::Call(name, arguments) => match (name.as_str(), SUMMARIES.iter().find(|summary| summary.0 == name)) {
-                (_, Some(&(_, summary))) => self.summary(formula, &arguments[0], summary),
+                (_, Some(&summary)) => self.summary(formula, &arguments[0], summary, site),
                 ("observed", _) => self.observed(formula, &arguments[0], site),
                 ("new", _) => self.new_state(formula, &arguments[0], site),
                 ("lag" | "lag_sum", _) => self.lag(formula, (part.at, name == "lag_sum"), arguments, site),
@@ -121,29 +127,100 @@ impl<'a> Resolver<'a> {
         Ok([vec![first], rest?].concat())
     }
 
-    /// It looks only at the times that are fitted, so that a forecast does not change it.
-    fn summary(&mut self, formula: &'a Formula, argument: &'a Expression, summary: Summary) -> Result<Id> {
-        if let Some(&id) = self.summarised.get(&std::ptr::from_ref(argument)) {
-            return Ok(id);
-        }
-        let (Steps { series, timeline, fitted, .. }, mut values) = (self.steps, Vec::new());
-        let ids = (0..=series.replicates.len())
-            .map(|layer| self.add(formula, argument, Site::in_layer(Scope::Summary, layer)));
+    /// The finite values of a formula of the data in each group. It looks only at the times that are fitted, so that a
+    /// forecast does not change them.
+    fn values(&mut self, add: impl Fn(&mut Self, Site) -> Result<Id>) -> Result<Vec<Vec<f64>>> {
+        let Steps { series, timeline, groups, .. } = self.steps;
+        let ids = (0..=series.replicates.len()).map(|layer| add(self, Site::in_layer(Scope::Summary, layer)));
         let ids = ids.collect::<Result<Vec<Id>>>()?;
-        for time in series.early..*fitted {
+        let at = |time: usize| {
             let rows = series
                 .layers()
                 .zip(&ids)
                 .enumerate()
-                .filter(|(layer, ((rows, _), _))| *layer == 0 || rows[time].is_some());
-            values.extend(
-                rows.filter_map(|(_, (_, &id))| self.graph.datum(id, timeline.steps[time]))
-                    .filter(|value| value.is_finite()),
-            );
+                .filter(move |(layer, ((rows, _), _))| *layer == 0 || rows[time].is_some());
+            let graph = &self.graph;
+            rows.filter_map(move |(_, (_, &id))| graph.datum(id, timeline.steps[time]))
+                .filter(|value| value.is_finite())
+        };
+        Ok(groups.iter().map(|span| span.fitted.clone().flat_map(at).collect()).collect())
+    }
+
+    /// Whether a formula there may differ from group to group.
+    fn is_own(&self, site: Site) -> bool {
+        site.has_time() || (site.scope == Scope::Prior && site.owner >= self.description.shared)
+    }
+
+    fn summary(
+        &mut self,
+        formula: &'a Formula,
+        argument: &'a Expression,
+        (name, summary): (&str, Summary),
+        site: Site,
+    ) -> Result<Id> {
+        let (written, is_own) = (format!("{name}({argument})"), name == OWN && self.is_own(site));
+        let (pooled, key) = (self.pooled.get(&written).copied(), (written, is_own.then_some(site.ahead())));
+        if let Some(&id) = self.summarised.get(&key) {
+            return Ok(id);
+        } else if let Some(value) = pooled.filter(|_| !is_own) {
+            return Ok(self.graph.number(value));
         }
-        let id = self.graph.number(if values.is_empty() { 1.0 } else { summary(&values) });
-        self.summarised.insert(argument, id);
+        let mut groups = self.values(|resolver, site| resolver.add(formula, argument, site))?;
+        groups.iter_mut().filter(|_| name == OWN).for_each(|values| values.truncate(1));
+        let whole =
+            pooled.or(Some(groups.concat()).filter(|all| !all.is_empty()).map(|all| summary(&all))).unwrap_or(1.0);
+        let own = |group: usize| groups[group].first().copied().filter(|_| is_own).unwrap_or(whole);
+        let id = if is_own && groups.len() > 1 {
+            let column = self.graph.store(self.steps.by_group(|group, _| own(group)));
+            self.graph.column(column, site.ahead())
+        } else {
+            self.graph.number(own(0))
+        };
+        self.summarised.insert(key, id);
         Ok(id)
+    }
+
+    /// The value over all the groups of each summary that has one.
+    pub fn pool(mut self) -> Pooled {
+        let mut pooled = Pooled::new();
+        for (_, formula) in self.description.formulas() {
+            formula.root.walk(&mut |part| match &part.kind {
+                Kind::Call(name, arguments) if SUMMARIES.iter().any(|summary| summary.0 == name) => {
+                    self.open.clear();
+                    let id = self.add(formula, part, Site::new(Scope::Constant, 0)).ok();
+                    let written = format!("{name}({})", arguments[0]);
+                    pooled.extend(id.and_then(|id| Some((written, self.graph.constant(id)?))));
+                }
+                _ => {}
+            });
+        }
+        pooled
+    }
+
+    /// A covariate in the prior of a group's own parameter, for which it must have one value.
+    fn trait_of_group(&mut self, formula: &'a Formula, at: usize, column: usize) -> Result<Id> {
+        let series = self.steps.series;
+        let cells = series.layers().flat_map(|layer| layer.1[column].values.iter().flatten().copied());
+        let (name, group) =
+            (text::quote(&series.columns[column].heading), text::quote(series.group.as_deref().unwrap_or("")));
+        match cells.clone().next() {
+            Some(first) if cells.clone().all(|value| value == first) => Ok(self.graph.number(first)),
+            Some(_) => Err(formula.error(at, format!(
+                "a prior needs one value of {name} for each group, and it varies within {group}; correct it, or use `first_of`"
+            ))),
+            None => Err(formula.error(at, format!("the group {group} has no value of {name}; fill it in"))),
+        }
+    }
+
+    /// Where groups are joined, θ has the shared parameters, and then those of each group in turn.
+    fn parameter(&mut self, index: usize, site: Site) -> Id {
+        if index < self.description.shared || self.steps.groups.len() == 1 {
+            return self.graph.parameter(index);
+        }
+        let (source, steps, graph) =
+            (Source::Index(index, self.description.per_group().len()), self.steps, &mut self.graph);
+        let column = *self.stored.entry(source).or_insert_with(|| graph.store(source.values(steps)));
+        self.graph.gather(column, site.ahead())
     }
 
     fn observed(&mut self, formula: &'a Formula, argument: &'a Expression, site: Site) -> Result<Id> {
@@ -276,7 +353,12 @@ impl<'a> Resolver<'a> {
         if let Some(index) = description.parameters.iter().position(|entry| entry.0 == name) {
             let is_known = !matches!(scope, Scope::Constant | Scope::Summary | Scope::Pool)
                 && (scope != Scope::Prior || index < site.owner);
-            return if is_known { Ok(self.graph.parameter(index)) } else { refuse("parameter") };
+            let is_own = index >= description.shared && scope == Scope::Prior && !self.is_own(site);
+            return if is_known {
+                Ok(self.parameter(index, site))
+            } else {
+                refuse(if is_own { OWN_PARAMETER } else { "parameter" })
+            };
         }
         if let Some(index) = description.states.iter().position(|entry| entry.0 == name) {
             return if matches!(scope, Scope::Transition | Scope::Observation | Scope::Derived) {
@@ -299,6 +381,10 @@ impl<'a> Resolver<'a> {
             return Ok(self.defined[&(name, site)]);
         }
         let columns = &self.steps.series.columns;
+        let covariate = columns.iter().position(|column| column.name == name && !column.is_observation);
+        if let Some(column) = covariate.filter(|_| scope == Scope::Prior && self.is_own(site) && name != "inf") {
+            return self.trait_of_group(formula, at, column);
+        }
         match (name, columns.iter().position(|column| column.name == name).filter(|_| site.has_time())) {
             ("pi", _) => Ok(self.graph.number(std::f64::consts::PI)),
             ("inf", None) => Ok(self.graph.number(f64::INFINITY)),
@@ -373,7 +459,7 @@ impl<'a> Resolver<'a> {
         Ok(self.source(source, site))
     }
 
-    fn source(&mut self, source: Source, site: Site) -> Id {
+    pub fn source(&mut self, source: Source, site: Site) -> Id {
         let (steps, graph) = (self.steps, &mut self.graph);
         let index = *self.stored.entry(source).or_insert_with(|| graph.store(source.values(steps)));
         let id = self.graph.column(index, site.ahead());

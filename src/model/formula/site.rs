@@ -1,5 +1,7 @@
 //! Where a formula stands, which decides what it may mention and what that means.
 
+pub const OWN_PARAMETER: &str = "`per_group` parameter";
+
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Scope {
     Constant,
@@ -47,6 +49,9 @@ impl Site {
     pub fn refusal(self, kind: &str) -> &'static str {
         match (self.scope, kind) {
             (Scope::Constant, _) => "a constant is one fixed number; move it to `definitions`",
+            (Scope::Prior, OWN_PARAMETER) => {
+                "each group has its own, and this parameter is shared; move it to `per_group` too"
+            }
             (Scope::Prior, "parameter") => "a prior may mention only the parameters above it; move that one higher",
             (Scope::Prior, _) => "a prior's arguments must be fixed numbers, or follow from the parameters above it",
             (Scope::Summary, _) => "a summary is taken of data alone",

@@ -10,6 +10,8 @@ pub enum Source {
     Length(usize),
     Step,
     FollowsRow,
+    /// The index in θ of a group's own parameter, from that in the first group and the count of them.
+    Index(usize, usize),
 }
 
 impl Source {
@@ -18,7 +20,8 @@ impl Source {
             Source::Cells(column, Some(layer), back) => (steps.cells(layer, column), back),
             Source::Cells(column, None, back) => (steps.shared_cells(column).unwrap_or_default(), back),
             Source::Length(back) => (steps.lengths.clone(), back),
-            Source::Step => ((1..=steps.count()).map(|step| step as f64).collect(), 0),
+            Source::Step => (steps.by_group(|_, place| (place + 1) as f64), 0),
+            Source::Index(first, count) => (steps.by_group(|group, _| (first + group * count) as f64), 0),
             Source::FollowsRow => ((0..steps.count()).map(|step| f64::from(steps.follows_row(step))).collect(), 0),
         };
         // A bound is no value to lag. One that is yet to be simulated only has to be there.
@@ -31,6 +34,8 @@ impl Source {
                 .filter(|_| column.is_observation)
                 .for_each(|value| *value = 0.0);
         }
-        std::iter::repeat_n(f64::NAN, back).chain(values).take(steps.count()).collect()
+        steps.by_group(|group, place| {
+            place.checked_sub(back).map_or(f64::NAN, |place| values[steps.groups[group].steps.start + place])
+        })
     }
 }

@@ -1,5 +1,7 @@
 //! The steps of a model through a series, and the series' cells at each.
 
+use std::ops::Range;
+
 use super::syntax::Formula;
 use crate::data::{MOST_TIMES, Series};
 use crate::error::Result;
@@ -18,6 +20,15 @@ pub struct Steps<'a> {
     /// For each step, the time that ends its gap, and its length.
     pub times: Vec<usize>,
     pub lengths: Vec<f64>,
+    /// One, unless the series is several [joined](crate::data::join).
+    pub groups: Vec<Span>,
+}
+
+/// The steps of a group, and the times from its first row to the last that is fitted.
+#[derive(Clone)]
+pub struct Span {
+    pub steps: Range<usize>,
+    pub fitted: Range<usize>,
 }
 
 impl<'a> Steps<'a> {
@@ -39,7 +50,35 @@ impl<'a> Steps<'a> {
             lengths.resize(times.len(), gap / parts(gap));
             steps.push(times.len() - 1);
         }
-        Ok(Steps { series, fitted, timeline: Timeline { lead: 0, steps }, times, lengths })
+        let groups = vec![Span { steps: 0..times.len(), fitted: series.early..fitted }];
+        Ok(Steps { series, fitted, timeline: Timeline { lead: 0, steps }, times, lengths, groups })
+    }
+
+    /// Those of some groups end to end, whose series have been joined.
+    pub fn join(series: &'a Series, parts: &[Steps]) -> Self {
+        let (steps, times, lengths, groups) = Default::default();
+        let mut whole =
+            Steps { series, fitted: series.times(), timeline: Timeline { lead: 0, steps }, times, lengths, groups };
+        for part in parts {
+            let (step, time) = (whole.count(), whole.timeline.steps.len());
+            whole.timeline.steps.extend(part.timeline.steps.iter().map(|own| step + own));
+            whole.times.extend(part.times.iter().map(|own| time + own));
+            whole.lengths.extend(&part.lengths);
+            whole
+                .groups
+                .push(Span { steps: step..whole.count(), fitted: time + part.series.early..time + part.fitted });
+        }
+        whole
+    }
+
+    /// An array with a value for each step, from the index of its group and its place in that.
+    pub fn by_group(&self, value: impl Fn(usize, usize) -> f64) -> Vec<f64> {
+        let places = self
+            .groups
+            .iter()
+            .enumerate()
+            .flat_map(|(group, span)| (0..span.steps.len()).map(move |place| (group, place)));
+        places.map(|(group, place)| value(group, place)).collect()
     }
 
     pub fn count(&self) -> usize {

@@ -3,10 +3,13 @@
 /// A function from the finite values of a column, of which there is at least one, to one number.
 pub type Summary = fn(&[f64]) -> f64;
 
+/// The one that each group has for itself. It gets only the first value of each.
+pub const OWN: &str = "first_of";
+
 /// With them a prior can follow the scale of the data.
 pub static SUMMARIES: &[(&str, Summary)] = &[
     ("mean_of", mean),
-    ("first_of", |values| values[0]),
+    (OWN, mean),
     ("max_of", |values| values.iter().copied().fold(f64::MIN, f64::max)),
     // It serves as a scale, so it is never zero.
     ("sd_of", |values| {

@@ -25,6 +25,7 @@ impl Symbols {
                 Operation::State(reading) => read(reading),
                 // Here a transition belongs to the time that it leads to, as its data do.
                 Operation::Column(index, _) => algebra.input(Input::Column(index)),
+                Operation::Gather(index, _) => algebra.input(Input::Gather(index, first)),
                 Operation::Call("only_if", _, [test, value, _]) => {
                     terms[&test].select(terms[&value], algebra.number(f64::NAN))
                 }

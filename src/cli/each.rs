@@ -1,0 +1,126 @@
+//! `ehmm fit --each`, and the commands that work on its folder.
+
+use super::arguments::{Fit, Stored};
+use super::progress::Counter;
+use super::terminal::{print, print_table, say, warn};
+use super::{fit, interrupt, run};
+use crate::data::{Request, Series, Split};
+use crate::diagnostics::quantiles;
+use crate::error::{Error, Result};
+use crate::reduce::display::header;
+use crate::reduce::screen::{self, Line};
+use crate::store::FORMAT_VERSION;
+use crate::store::screen::{Member, Roster, Screen};
+use crate::sweep::each::Job;
+use crate::{report, text};
+
+const MOST_WARNINGS: usize = 10;
+
+pub fn fit(options: &Fit, heading: &str) -> Result<()> {
+    let (definition, goal, control) = (fit::definition(options)?, fit::goal(options), run::control()?);
+    definition.check_ungrouped("fit them together with --group in place of --each")?;
+    let request = Request { group: Some(heading.into()), is_each: true, ..options.reading.request(&options.data)? };
+    let Split { members, warnings, .. } = Split::read(&definition.request(request), &definition.columns())?;
+    let experiment =
+        |series: &Series| fit::experiment(options, definition.clone(), Series { group: None, ..series.clone() }.into());
+    // A fault that every series has is one of the model or the command.
+    let mut trials = members.iter().map(|(_, series)| experiment(series.as_ref().map_err(Error::clone)?).map(drop));
+    trials.next().unwrap_or(Ok(())).or_else(|first| trials.find(Result::is_ok).unwrap_or(Err(first)))?;
+    let data = text::printable(&options.data.display().to_string());
+    say(&format!("read {data}: {} series by {}", text::grouped(members.len() as u64), text::quote(heading)));
+    let own = members.iter().filter_map(|(label, series)| Some((label, series.as_ref().ok()?.warnings.first()?)));
+    let own = own.take(MOST_WARNINGS).map(|(label, warning)| format!("{data}: in {}, {warning}", text::quote(label)));
+    warnings.into_iter().chain(own).for_each(|warning| warn(&warning));
+    let (model, parts, series) =
+        (definition.recipe.name.clone(), definition.parts(), members.iter().map(|it| Member::new(&it.0)).collect());
+    let roster =
+        Roster { format_version: FORMAT_VERSION, model, data, group: heading.into(), parts, ess: goal.ess, series };
+    let (mut screen, moved) =
+        Screen::claim(&run::output_path(options.output.as_ref(), &options.data), roster, options.restart)?;
+    moved.inspect(|moved| say(&format!("moved the old results to {}", moved.display())));
+    let counter = Counter::new(members.len());
+    let job = Job {
+        screen: &screen,
+        experiment: &experiment,
+        goal: &goal,
+        control: &control,
+        tell: &|_| counter.count("series"),
+    };
+    let lines = interrupt::guarded(|| job.run(&members))?;
+    screen
+        .roster
+        .series
+        .iter_mut()
+        .zip(&lines)
+        .for_each(|(member, line)| member.fault = line.result.as_ref().err().cloned());
+    screen.record()?;
+    conclude(&screen, &lines)?;
+    match lines.iter().filter(|line| line.trouble().is_some()).count() {
+        0 => Ok(()),
+        count => Err(Error::failure(format!(
+            "{} of the series {} no result to rely on, for the reasons above and under `warning` in summary.csv; the rest are sound",
+            text::grouped(count as u64),
+            if count == 1 { "has" } else { "have" }
+        ))),
+    }
+}
+
+fn tell(lines: &[Line]) -> Result<()> {
+    let troubles: Vec<_> = lines.iter().filter_map(|line| Some((&line.label, line.trouble()?))).collect();
+    troubles
+        .iter()
+        .take(MOST_WARNINGS)
+        .for_each(|(label, trouble)| warn(&format!("{}: {}", text::quote(label), text::printable(trouble))));
+    if troubles.len() > MOST_WARNINGS {
+        warn(&format!("{} more are in summary.csv", text::grouped((troubles.len() - MOST_WARNINGS) as u64)));
+    }
+    let seconds = lines.iter().flat_map(|line| &line.result).map(|fitted| fitted.seconds).sum();
+    print(&format!(
+        "{} series: {}; {} of CPU.",
+        text::grouped(lines.len() as u64),
+        screen::tally(lines),
+        text::duration(seconds)
+    ))
+}
+
+fn conclude(screen: &Screen, lines: &[Line]) -> Result<()> {
+    screen::write(screen, lines)?;
+    let rows = screen::by_parameter(lines).into_iter().map(|(name, spreads)| {
+        let mut medians: Vec<f64> = spreads.iter().map(|it| it.1.band[1]).filter(|median| median.is_finite()).collect();
+        let points = quantiles(&mut medians, [0.0, 0.25, 0.5, 0.75, 1.0]);
+        [name.to_string()].into_iter().chain(points.map(|point| text::rounded(point, 4))).collect()
+    });
+    let table: Vec<_> =
+        [header(&["parameter", "least", "25%", "50%", "75%", "greatest"])].into_iter().chain(rows).collect();
+    if table.len() > 1 {
+        print("The posterior medians, across the series that converged:")?;
+        print_table(&table, 1)?;
+        print("")?;
+    }
+    tell(lines)?;
+    report::screen::write(screen, lines)?;
+    say(&format!(
+        "the table is {}, and the report is {}",
+        screen.path.join("summary.csv").display(),
+        screen.path.join("report.html").display()
+    ));
+    Ok(())
+}
+
+/// Runs a command for a screen if the folder is one, and otherwise the usual one.
+pub fn or_else(options: &Stored, own: fn(&Screen) -> Result<()>, usual: impl FnOnce() -> Result<()>) -> Result<()> {
+    Screen::open(&options.path)?.as_ref().map_or_else(usual, own)
+}
+
+pub fn status(screen: &Screen) -> Result<()> {
+    tell(&screen::load(screen))
+}
+
+pub fn summarize(screen: &Screen) -> Result<()> {
+    conclude(screen, &screen::load(screen))
+}
+
+pub fn report(screen: &Screen) -> Result<()> {
+    report::screen::write(screen, &screen::load(screen))?;
+    print(&screen.path.join("report.html").display().to_string())
+}

@@ -1,0 +1,132 @@
+//! Reading a file that holds several series.
+
+use std::ops::Range;
+
+use super::assemble::{Cells, assemble};
+use super::axis::Axis;
+use super::dataset::Dataset;
+use super::open::{self, Opened, restore_blanks};
+use super::request::{Request, Wanted};
+use super::series::Series;
+use super::table::{self, Group};
+use super::{columns, rule, time};
+use crate::error::{Error, Result};
+use crate::text;
+
+/// What groups are called if they have no column, unless the user says.
+pub const USUAL_HEADING: &str = "group";
+
+/// A label, and its series or what is wrong with that.
+pub type Member = (String, Result<Series>);
+
+/// The series of a file.
+pub struct Split {
+    pub heading: String,
+    pub members: Vec<Member>,
+    /// Those about the whole file.
+    pub warnings: Vec<String>,
+}
+
+impl Dataset {
+    pub fn read(request: &Request, wanted: &[Wanted]) -> Result<Dataset> {
+        Dataset::from_bytes(open::bytes(request)?, request, wanted)
+    }
+
+    pub fn from_bytes(bytes: Vec<u8>, request: &Request, wanted: &[Wanted]) -> Result<Dataset> {
+        if !request.is_grouped() {
+            return Series::from_bytes(bytes, request, wanted).map(Dataset::from);
+        }
+        let Split { heading, members, warnings } = Split::from_bytes(bytes, request, wanted)?;
+        let mut series = members.into_iter().map(|member| member.1).collect::<Result<Vec<_>>>()?;
+        series[0].warnings = warnings;
+        Ok(Dataset { heading: Some(heading), series })
+    }
+}
+
+impl Split {
+    pub fn read(request: &Request, wanted: &[Wanted]) -> Result<Split> {
+        Split::from_bytes(open::bytes(request)?, request, wanted)
+    }
+
+    fn from_bytes(bytes: Vec<u8>, request: &Request, wanted: &[Wanted]) -> Result<Split> {
+        let (mut opened, mut warnings) = (Opened::new(bytes, request, wanted)?, Vec::new());
+        let (heading, file) = (request.group.clone().unwrap_or(USUAL_HEADING.into()), opened.file.clone());
+        let in_file = |error: Error| error.at(&file);
+        match &mut opened.table {
+            table if table.rows.is_empty() => Err(Error::input("there are no rows of data")),
+            _ if request.wide => lengthen(&mut opened, &mut warnings),
+            table => table.column(&heading).and_then(|column| table::sort_into_groups(table, column, &mut warnings)),
+        }
+        .map_err(in_file)?;
+        let (mut timing, chosen) = opened.locate()?;
+        warnings.append(&mut timing.warnings);
+        let Opened { table, request, wanted, .. } = &opened;
+        let cells = match Cells::read(table, request, (wanted, &chosen), &mut warnings) {
+            Err(fault) if !request.is_each => return Err(in_file(fault)),
+            cells => cells,
+        };
+        let times = std::mem::take(&mut timing.axis.values);
+        let mut read = |group: &Group, span: Range<usize>| {
+            let own;
+            let cells = match &cells {
+                Ok(cells) => cells,
+                Err(_) => {
+                    let cells = Cells::read(&table.part(group), request, (wanted, &chosen), &mut warnings)?;
+                    own = cells.starting_at(group.rows.start);
+                    &own
+                }
+            };
+            let mut places: Vec<_> = group.rows.clone().map(|row| (row, timing.indices[row] - span.start)).collect();
+            if request.replicates {
+                places.sort_by_cached_key(|place| cells.key(place.0));
+            }
+            let axis = Axis { values: times[span].to_vec(), ..timing.axis.clone() };
+            let mut series = Series { group: Some(group.label.clone()), ..assemble(&opened, axis, places, cells)? };
+            if request.is_each && !request.allow_constant {
+                series.warnings = columns::check_variety(std::slice::from_ref(&series), wanted)?;
+            }
+            let start = request.start.iter().try_for_each(|start| series.start_at(start, request.date_order));
+            start.map(|()| series).map_err(|error| error.at(format!("the group {}", text::quote(&group.label))))
+        };
+        let spans = table.groups.iter().zip(std::mem::take(&mut timing.spans));
+        let members: Vec<Member> = spans
+            .map(|(group, span)| (group.label.clone(), span.and_then(|span| read(group, span)).map_err(in_file)))
+            .collect();
+        if !request.is_each && !request.allow_constant {
+            let all = members.iter().map(|member| member.1.clone()).collect::<Result<Vec<_>>>()?;
+            warnings.extend(columns::check_variety(&all, wanted).map_err(in_file)?);
+        }
+        Ok(Split { heading, members, warnings: warnings.iter().map(|warning| format!("{file}: {warning}")).collect() })
+    }
+}
+
+/// Makes a long table of one that has a column for each series, beside those of the time and the covariates.
+fn lengthen(Opened { table, request, wanted, .. }: &mut Opened, warnings: &mut Vec<String>) -> Result<()> {
+    let (observations, covariates): (Vec<&Wanted>, Vec<&Wanted>) =
+        wanted.iter().partition(|column| column.is_observation);
+    let [observation] = observations[..] else {
+        let doubt =
+            format!("a wide table gives one observed series for each group, and {} are needed", observations.len());
+        return Err(rule::ask(doubt, "give it one row for each group and time, and use --group without --wide"));
+    };
+    let find = |column: &&Wanted| table.column(request.columns.get(&column.name).unwrap_or(&column.name));
+    let mut shared = covariates.iter().map(find).collect::<Result<Vec<_>>>()?;
+    let timing = time::find(table, &Request { any_spacing: true, ..request.clone() }, &[], &shared, true)?;
+    let times = timing.map_or_else(|| restore_blanks(table).map(|()| Vec::new()), |timing| Ok(timing.columns))?;
+    let headings: Vec<String> = times.iter().map(|&column| table.heading(column)).collect();
+    request.time = Some(if times.is_empty() { "none".into() } else { headings.join(",") });
+    shared.retain(|column| !times.contains(column));
+    shared.splice(..0, times);
+    let is_series = |&column: &usize| {
+        let is_blank = table.sample(column).next().is_none() && !table.names[column].is_empty();
+        let is_part = !table.is_across && (table.is_index(column) || time::is_part_of_time(table, column));
+        !shared.contains(&column) && !is_part && (is_blank || table.is_across || columns::holds_values(table, column))
+    };
+    let series: Vec<usize> = table.columns().filter(is_series).collect();
+    if series.is_empty() {
+        return Err(rule::ask("no column of numbers is left for the groups", "check the file, or leave out --wide"));
+    }
+    let name = request.columns.get(&observation.name).unwrap_or(&observation.name);
+    *table = table::stack(table, &shared, &series, name, warnings)?;
+    Ok(())
+}

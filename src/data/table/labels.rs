@@ -1,0 +1,103 @@
+//! The labels that tell the series of a long table apart.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use super::frame::{Group, Table};
+use crate::data::rule;
+use crate::data::sheet::{Cell, Row};
+use crate::error::Result;
+use crate::text;
+
+/// The draws have a column for each group, and readers of Parquet slow down badly past this many.
+pub const MOST_GROUPS: usize = 10_000;
+/// Longer runs of digits are ordered as text.
+const MOST_DIGITS: usize = 24;
+
+pub(super) fn check_count(count: usize, what: &str) -> Result<()> {
+    if count <= MOST_GROUPS {
+        return Ok(());
+    }
+    let [count, limit] = [count, MOST_GROUPS].map(|count| text::grouped(count as u64));
+    let doubt = format!("{what} has {count} groups, over the limit of {limit}");
+    Err(rule::ask(doubt, "check that it is the right column, or split the file"))
+}
+
+/// What labels are ordered by, so that `site2` comes before `site10`.
+fn rank(label: &str) -> String {
+    let run = |run: &[u8]| match String::from_utf8_lossy(run) {
+        digits if run[0].is_ascii_digit() => format!("{digits:0>MOST_DIGITS$}"),
+        others => others.into(),
+    };
+    label.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()).map(run).collect()
+}
+
+/// Each row's label. A blank repeats the one above only if every label is written once, as merged cells leave them.
+/// Outer spaces count only where they are all that tells two labels apart.
+fn labels(table: &Table, column: usize) -> Result<Vec<String>> {
+    let is_blank = |cell: &Cell| cell.is_empty() || matches!(cell, Cell::Number(number) if number.is_nan());
+    if let Some(blank) = table.cells(column).position(|cell| is_blank(cell) || *cell == Cell::Formula) {
+        let mut seen = HashSet::new();
+        let are_merged =
+            table.cells(column).all(|cell| cell.is_empty() || (!is_blank(cell) && seen.insert(cell.text())));
+        if blank == 0 || !are_merged || !table.rows[blank].cell(column).is_empty() {
+            let doubt = format!("{}: there is no label in {}", table.place(blank), text::quote(&table.heading(column)));
+            return Err(rule::ask(doubt, "fill it in, or remove the row"));
+        }
+    }
+    let labels: Vec<String> = table.carried(column).into_iter().map(Cell::text).collect();
+    let padded = |row: &Row| table.trimmings.padded.get(&(row.number, column));
+    let mut spellings = HashMap::<&str, HashSet<Option<&String>>>::new();
+    for (label, row) in labels.iter().zip(&table.rows).filter(|(_, row)| !row.cell(column).is_empty()) {
+        spellings.entry(label).or_default().insert(padded(row));
+    }
+    let spelt = |(label, row): (&String, &Row)| {
+        padded(row).filter(|_| spellings[label.as_str()].len() > 1).unwrap_or(label).clone()
+    };
+    Ok(labels.iter().zip(&table.rows).map(spelt).collect())
+}
+
+/// Puts the rows of each label together, in an order of labels that does not depend on that of the rows.
+pub(super) fn arrange(table: &mut Table, members: BTreeMap<String, Vec<Row>>, warnings: &mut Vec<String>) {
+    let mut members = Vec::from_iter(members);
+    members.sort_by_cached_key(|member| rank(&member.0));
+    let mut folded = HashMap::new();
+    let twins = members.iter().filter_map(|(label, _)| {
+        let first = folded.insert(label.trim().to_lowercase(), label)?;
+        Some(format!("{} and {}", text::quote(first), text::quote(label)))
+    });
+    let twins = text::joined(twins, 5);
+    if !twins.is_empty() {
+        warnings.push(format!(
+            "some labels differ only in case or outer spaces, and count as separate groups: {twins}; if they are one, spell them alike"
+        ));
+    }
+    for (label, rows) in members {
+        table.groups.push(Group { label, rows: table.rows.len()..table.rows.len() + rows.len() });
+        table.rows.extend(rows);
+    }
+}
+
+/// Makes a group of the rows with each label in a column.
+pub fn sort_into_groups(table: &mut Table, column: usize, warnings: &mut Vec<String>) -> Result<()> {
+    let (labels, mut members) = (labels(table, column)?, BTreeMap::<String, Vec<Row>>::new());
+    labels
+        .into_iter()
+        .zip(std::mem::take(&mut table.rows))
+        .for_each(|(label, row)| members.entry(label).or_default().push(row));
+    check_count(members.len(), &format!("the column {}", text::quote(&table.heading(column))))?;
+    let is_like_data = |row: &&Row| {
+        row.cells.len() == table.names.len()
+            && row.cells[1..].iter().any(Cell::is_value)
+            && !row.cell(0).text().contains(' ')
+    };
+    if let Some(row) = table.trimmings.comments.iter().find(is_like_data).filter(|_| column == 0) {
+        warnings.push(format!(
+            "row {} starts with {} and is left out as a comment; if that is a label, put another column first",
+            row.number,
+            text::quote(&row.cell(0).text())
+        ));
+    }
+    table.ignored.push(column);
+    arrange(table, members, warnings);
+    Ok(())
+}

@@ -1,0 +1,45 @@
+//! A table with a column for each series, made into a long one.
+
+use std::collections::BTreeMap;
+
+use super::frame::Table;
+use super::labels::{arrange, check_count};
+use crate::data::rule;
+use crate::data::sheet::{Row, check_size};
+use crate::error::Result;
+use crate::text;
+
+/// Each of the `series` becomes a group. Its rows have the `shared` columns, and then its own under `name`. It runs from
+/// its first value to its last.
+pub fn stack(
+    table: &Table,
+    shared: &[usize],
+    series: &[usize],
+    name: &str,
+    warnings: &mut Vec<String>,
+) -> Result<Table> {
+    check_count(series.len(), "the table")?;
+    let count = table.rows.len() * series.len();
+    check_size(count, count.saturating_mul(shared.len() + 1))?;
+    let mut members = BTreeMap::new();
+    for &column in series {
+        let is_filled = |row: &Row| !row.cell(column).is_missing();
+        let span =
+            table.rows.iter().position(is_filled).unwrap_or(0)..=table.rows.iter().rposition(is_filled).unwrap_or(0);
+        let own = |row: &Row| Row {
+            number: row.number,
+            cells: shared.iter().chain([&column]).map(|&column| row.cell(column).clone()).collect(),
+        };
+        if members.insert(table.heading(column), table.rows[span].iter().map(own).collect()).is_some() {
+            return Err(rule::ask(
+                format!("two series are called {}", text::quote(&table.heading(column))),
+                "rename one",
+            ));
+        }
+    }
+    let names = shared.iter().map(|&column| table.heading(column)).chain([name.into()]).collect();
+    let (delimiter, is_across) = (table.delimiter, table.is_across);
+    let mut long = Table { names, has_header: true, delimiter, is_across, was_wide: true, ..Table::default() };
+    arrange(&mut long, members, warnings);
+    Ok(long)
+}

@@ -1,0 +1,91 @@
+use super::{options, shown};
+use crate::data::{Dataset, Need, Request, Series, Wanted};
+
+/// Each group as `label: values @ times`, and then the warnings; or `?` and the refusal.
+fn read(file: &str, words: &str) -> String {
+    let wanted = Wanted { name: "y".into(), is_observation: true, is_count: true, need: Need::Always, if_absent: None };
+    let request = Request { path: "data.csv".into(), ..options(words) };
+    let group = |series: &Series| format!("{}: {}", series.group.as_ref().unwrap(), shown(series));
+    match Dataset::from_bytes(file.replace('|', "\n").into(), &request, &[wanted]) {
+        Ok(data) => data.series.iter().map(group).chain(data.warnings().cloned()).collect::<Vec<_>>().join("; "),
+        Err(error) if error.is_bad_input() => format!("? {error}"),
+        Err(error) => panic!("{error}"),
+    }
+}
+
+fn check(cases: &[(&str, &str, &str)]) {
+    for (file, words, expected) in cases {
+        let found = read(file, words);
+        let is_right = if expected.contains('…') {
+            expected.split('…').all(|part| found.contains(part))
+        } else {
+            found == *expected
+        };
+        assert!(is_right, "{file} [{words}]\nwanted {expected}\n found {found}");
+    }
+}
+
+#[test]
+fn long_tables() {
+    let both = "a: 1 2 _ 3 @ 2001 .. 2004; b: 4 @ 2003 .. 2003";
+    check(&[
+        ("site,year,y|a,2001,1|a,2002,2|a,2004,3|b,2003,4", "group=site", both),
+        ("year,n,site|2004,3,a|2003,4,b|2001,1,a|2002,2,a", "group=site", both),
+        ("site,year,y|a,2001,1|,2002,2|,2004,3|b,2003,4", "group=site", both),
+        ("site,y|b,1|a,2|b,3|a,NA", "group=site", "a: 2 _ @ 1 .. 2; b: 1 3 @ 1 .. 2"),
+        ("id,visit,y|7,1,1|7,2,2|7,4,3|7,5,9|8,2,4|8,3,5", "group=id", "7: 1 2 _ 3 9 @ 1 .. 5; 8: 4 5 @ 2 .. 3"),
+        (
+            "site,t,y|s10,1,1|s2,1,2|007,1,3|7,1,4|NA,1,NA",
+            "group=site time=t",
+            "007: 3 @ 1 .. 1; 7: 4 @ 1 .. 1; NA: _ @ 1 .. 1; s2: 2 @ 1 .. 1; s10: 1 @ 1 .. 1",
+        ),
+        // A step is a gap within a group, and not one between two.
+        (
+            "id,date,y|a,2020-01-06,1|a,2020-01-13,2|b,2020-01-08,3|b,2020-01-22,4",
+            "group=id",
+            "a: 1 2 @ 2020-01-06 .. 2020-01-13; b: 3 _ 4 @ 2020-01-08 .. 2020-01-22",
+        ),
+        (
+            "id,year,month,y|a,2020,12,1|a,2021,1,2|b,2021,1,3|b,2021,3,4",
+            "group=id",
+            "a: 1 2 @ 2020-12…b: 3 _ 4 @ 2021-01",
+        ),
+        ("year, y, site|2001, 1, a|2002, 2, a", "group=site", "a: 1 2 @ 2001 .. 2002"),
+        (
+            "site,year,y|a,2001,1|a ,2002,2|A,2003,3",
+            "group=site",
+            "A: 3…a: 1…a : 2…differ only in case or outer spaces",
+        ),
+        ("site,year,y|a,2001,1|#4,2001,7|a,2002,2", "group=site", "row 3 starts with `#4`…comment"),
+        (
+            "site,year,y|a,2001,1|b,2001,2|b,2001,3",
+            "group=site",
+            "? …rows 3 and 4 have the same time…group `b`…--replicates",
+        ),
+        ("site,year,y|a,2001,1|,2002,2|a,2003,3", "group=site", "? …row 3: there is no label in `site`"),
+        ("site,year,y|a,2001,1|a,2002,2", "group=sit", "? …no column `sit`…did you mean `site`"),
+        ("site,year,y|a,2001,1|a,2003,2|b,2001,3|b,2004,3", "group=site", "? …irregular…--step"),
+        ("site,year,y|a,2001,NA|b,2001,NA", "group=site", "? …no observed value"),
+    ]);
+    let many: String = (0..=crate::data::MOST_GROUPS).map(|site| format!("|s{site},{}", site % 7)).collect();
+    check(&[(&format!("site,y{many}"), "group=site", "? …10,001 groups, over the limit of 10,000")]);
+}
+
+#[test]
+fn wide_tables() {
+    let both = "007: 1 _ 2 @ 2001 .. 2003; b: 3 4 @ 2002 .. 2003";
+    check(&[
+        ("year,b,007|2001,,1|2002,3,|2003,4,2", "wide", both),
+        ("site,2001,2002,2003|b,,3,4|007,1,,2", "wide", both),
+        ("region,site,X2001,X2002,X2003|n,b,NA,3,4|s,007,1,NA,2", "wide group=site", both),
+        ("site,y.1,y.2|a,1,2|b,3,4", "wide", "a: 1 2 @ 1 .. 2; b: 3 4 @ 1 .. 2"),
+        ("site,1,2,4|a,1,2,5|b,3,4,6", "wide", "a: 1 2 _ 5 @ 1 .. 4; b: 3 4 _ 6 @ 1 .. 4"),
+        (
+            "year,site1,site2,site3|2001,1,2,|2002,3,4,",
+            "wide",
+            "site1: 1 3 @ 2001 .. 2002; site2: 2 4 @ 2001 .. 2002; site3: _ @ 2001 .. 2001",
+        ),
+        ("year,a,b|2001,1,2|2002,3,4|2003,5,x|2004,1,7", "wide", "? …row 4 of `b`: `x`"),
+        ("site,2001,2002,2003|a,1,2,3|a,4,5,6", "wide group=site", "? …two series are called `a`"),
+    ]);
+}

@@ -1,0 +1,152 @@
+//! A model of several series, which share some parameters and may each have others of their own.
+//!
+//! The whole θ has the shared parameters, and then each `per_group` one for all the groups. The whole path has that of
+//! each group in turn. A *member* is the model of one group, whose θ has the shared parameters and then its own. A
+//! *stack* is a run of groups as one long series, so that its arrays fill the vector lanes. Its θ has the shared
+//! parameters and then those of each of its groups.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::prior::Parameter;
+use super::structure::{Grouping, Structure};
+use crate::data::{self, Dataset};
+
+/// What a model's formulas say of its names.
+pub struct Roles {
+    pub shared: usize,
+    /// The shared parameters that only priors read.
+    pub hyperparameters: Vec<usize>,
+    /// For each `per_group` parameter, whether its prior is the same in every group.
+    pub has_common_prior: Vec<bool>,
+    /// The derived quantities that differ from group to group.
+    pub particular: Vec<String>,
+}
+
+/// The type is public only so that a [`Model`](super::Model) can return it.
+pub struct Panel<M: ?Sized> {
+    pub(crate) members: Vec<Box<M>>,
+    pub(crate) stacks: Vec<(Range<usize>, Box<M>)>,
+    pub(crate) roles: Roles,
+    pub(crate) whole: Structure,
+    /// It has the shared parameters, and nothing else.
+    pub(crate) shared: Structure,
+    /// The first step of each group in the whole, and then the count of all.
+    pub(crate) starts: Vec<usize>,
+}
+
+impl<M: ?Sized> Panel<M> {
+    pub(crate) fn new(
+        members: Vec<Box<M>>,
+        stacks: Vec<(Range<usize>, Box<M>)>,
+        roles: Roles,
+        data: &Dataset,
+        structure: fn(&M) -> &Structure,
+    ) -> Self {
+        let structures: Vec<&Structure> = members.iter().map(|member| structure(member)).collect();
+        let (mut shared, mut starts) = (Structure::new(0), vec![0]);
+        shared.parameters = structures[0].parameters[..roles.shared].to_vec();
+        structures.iter().for_each(|own| starts.push(starts[starts.len() - 1] + own.times));
+        let whole = whole(&structures, &starts, &roles, data);
+        Panel { members, stacks, roles, whole, shared, starts }
+    }
+
+    /// The count of each group's own parameters.
+    pub(crate) fn own(&self) -> usize {
+        self.roles.has_common_prior.len()
+    }
+
+    /// The place in the whole θ of one of a group's own parameters.
+    pub(crate) fn index(&self, group: usize, own: usize) -> usize {
+        self.roles.shared + own * self.members.len() + group
+    }
+
+    /// Sets `out` to the θ of a member or a stack.
+    pub(crate) fn gather(&self, groups: Range<usize>, theta: &[f64], out: &mut Vec<f64>) {
+        theta[..self.roles.shared].clone_into(out);
+        groups.for_each(|group| out.extend((0..self.own()).map(|own| theta[self.index(group, own)])));
+    }
+
+    /// The entries of the whole path that some groups have.
+    pub(crate) fn entries(&self, groups: Range<usize>) -> Range<usize> {
+        self.starts[groups.start] * self.whole.states.len()..self.starts[groups.end] * self.whole.states.len()
+    }
+
+    /// The steps that a group has in the stack that starts with the `first`.
+    pub(crate) fn steps(&self, first: usize, group: usize) -> Range<usize> {
+        self.starts[group] - self.starts[first]..self.starts[group + 1] - self.starts[first]
+    }
+
+    /// Each run of entries that the path of a member or a stack has in common with the whole one: its place in the
+    /// first, and in the second.
+    pub(crate) fn runs(&self, groups: Range<usize>) -> impl Iterator<Item = [Range<usize>; 2]> {
+        let (first, length) = (groups.start, self.starts[groups.end] - self.starts[groups.start]);
+        groups.flat_map(move |group| {
+            let (steps, start) = (self.steps(first, group), self.entries(group..group + 1).start);
+            (0..self.whole.states.len()).map(move |state| {
+                [state * length + steps.start, start + state * steps.len()].map(|start| start..start + steps.len())
+            })
+        })
+    }
+}
+
+/// The places in the whole θ of a member's parameters.
+pub fn indices(shared: usize, count: usize, (group, groups): (usize, usize)) -> Vec<usize> {
+    (0..shared).chain((0..count - shared).map(|own| shared + own * groups + group)).collect()
+}
+
+fn whole(members: &[&Structure], starts: &[usize], roles: &Roles, data: &Dataset) -> Structure {
+    let (first, labels) = (members[0], data.labels().map(String::from).collect::<Vec<_>>());
+    let (mut whole, mut entries) = (first.clone().with_times_of(&data::join(&data.series)), Vec::new());
+    let places = |group: usize| indices(roles.shared, first.parameters.len(), (group, members.len()));
+    let labelled = |name: &str, group: usize| format!("{name}[{}]", labels[group]);
+    whole.parameters.truncate(roles.shared);
+    for (index, Parameter { name, .. }) in first.parameters.iter().enumerate().skip(roles.shared) {
+        entries.push((name.clone(), whole.parameters.len()));
+        whole.parameters.extend(members.iter().enumerate().map(|(group, member)| {
+            let prior = member.parameters[index].prior.within(places(group));
+            Parameter { name: labelled(name, group), prior, log_step: None }
+        }));
+    }
+    // Each column of what is derived: its index among a member's, and that member.
+    let (mut sources, names) = (Vec::new(), &mut whole.derived.of_parameters.0);
+    for (index, name) in std::mem::take(names).into_iter().enumerate() {
+        if roles.particular.contains(&name) {
+            entries.push((name.clone(), whole.parameters.len() + names.len()));
+            names.extend((0..members.len()).map(|group| labelled(&name, group)));
+            sources.extend((0..members.len()).map(|group| (index, group)));
+        } else {
+            names.push(name);
+            sources.push((index, 0));
+        }
+    }
+    let (count, needed) =
+        (first.derived.of_parameters.0.len(), sources.iter().map(|source| source.1 + 1).fold(0, usize::max));
+    let each: Vec<_> =
+        (0..needed).map(|group| (members[group].derived.of_parameters.1.clone(), places(group))).collect();
+    whole.derived.of_parameters.1 = Arc::new(move |theta, out| {
+        let mut values = vec![0.0; count * needed];
+        for (group, (derive, places)) in each.iter().enumerate() {
+            derive(
+                &places.iter().map(|&place| theta[place]).collect::<Vec<f64>>(),
+                &mut values[group * count..][..count],
+            );
+        }
+        out.iter_mut().zip(&sources).for_each(|(out, (index, group))| *out = values[group * count + index]);
+    });
+    let steps = members
+        .iter()
+        .zip(starts)
+        .flat_map(|(member, start)| member.timeline.steps.iter().map(move |step| start + step));
+    (whole.timeline.lead, whole.timeline.steps, whole.times) = (0, steps.collect(), starts[members.len()]);
+    whole.has_density = members.iter().all(|member| member.has_density);
+    whole.observations = first.series().to_vec();
+    for series in &mut whole.observations {
+        series.values = members.iter().flat_map(|member| &member.observations[series.series].values).copied().collect();
+    }
+    whole.unused.parameters.retain(|name| members.iter().all(|member| member.unused.parameters.contains(name)));
+    whole.unused.states.retain(|name| members.iter().all(|member| member.unused.states.contains(name)));
+    let longest = members.iter().map(|member| member.times).fold(0, usize::max);
+    whole.groups = Some(Grouping { labels, shared: roles.shared, entries, longest });
+    whole
+}
