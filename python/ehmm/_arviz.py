@@ -12,14 +12,18 @@ Group = tuple[Mapping[str, NDArray[Any]], Mapping[str, Sequence[Any]]]
 
 
 def assemble(groups: Mapping[str, Group]) -> Any:
-    """Each group has its arrays by name, and the coordinates of their dimensions in order."""
+    """Each group has its arrays by name, and the coordinates of their dimensions in order, of which an array may lack
+    the last.
+    """
     import arviz
     import xarray
 
     datasets = {}
     for group, (arrays, coordinates) in groups.items():
         names = _free_names(list(arrays), list(coordinates))
-        variables = {names[name]: (list(coordinates), array, {"ehmm_name": name}) for name, array in arrays.items()}
+        variables = {
+            names[name]: (list(coordinates)[: array.ndim], array, {"ehmm_name": name}) for name, array in arrays.items()
+        }
         datasets[group] = xarray.Dataset(variables, coords=dict(coordinates))
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**datasets)

@@ -3,11 +3,12 @@
 import json
 import os
 import tempfile
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ehmm._errors import InputError, InputTypeError, failures
+from ehmm._errors import EhmmError, EhmmWarning, InputError, InputTypeError, failures
 from ehmm._frames import Frame, as_file
 from ehmm._program import StrPath, absolute, call, flags
 from ehmm._result import Result
@@ -24,6 +25,8 @@ def fit(
     seed: int | None = None,
     ess: int | None = None,
     time: str | None = None,
+    group: str | None = None,
+    each: str | None = None,
     columns: Mapping[str, str] | None = None,
     priors: Mapping[str, str] | None = None,
     init: Mapping[str, float] | None = None,
@@ -37,13 +40,20 @@ def fit(
     unnamed integer index is not taken for time. `model` is a built-in name, a path, or a model file as a dict. Without
     `output`, the results go to a new temporary folder. Any other flag of `ehmm fit` may be a keyword, such as
     `replicates=True` or `set={"period": 52}`. A fit that does not converge raises `EhmmError`, whose `output` can still
-    be loaded.
+    be loaded. `group` names a column of labels whose series are fitted together, and `each` one whose series are fitted
+    one by one. There, a series that fails gives only a warning, and its rows of the summary say why.
     """
     folder = _folder(output)
     with failures("fit the model"), tempfile.TemporaryDirectory() as scratch:
         given = flags(model=_model(model, Path(scratch)), output=folder, seed=seed, ess=ess, time=time, threads=threads)
-        given += flags(column=columns, prior=priors, init=init, **options)
-        return Result(folder, call(["fit", *given, "--", as_file(data, Path(scratch))], folder, progress=progress))
+        given += flags(group=group, each=each, column=columns, prior=priors, init=init, **options)
+        try:
+            return Result(folder, call(["fit", *given, "--", as_file(data, Path(scratch))], folder, progress=progress))
+        except EhmmError as error:
+            if each is None or isinstance(error, InputError) or not (folder / "summary.parquet").exists():
+                raise
+            warnings.warn(str(error), EhmmWarning, stacklevel=2)
+            return Result(folder)
 
 
 def run(

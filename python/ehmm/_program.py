@@ -96,5 +96,6 @@ def call(arguments: Sequence[str], output: Path, *, progress: bool) -> str:
         _, found, message = ("\n" + "".join(lines)).partition("\nerror: ")
         kind = InputError if process.returncode == 2 else EhmmError
         text = message.strip() if found else f"ehmm ended with status {process.returncode}"
-        raise kind(text, output if os.path.exists(output / "manifest.json") else None)
+        has_results = any(os.path.exists(output / name) for name in ("manifest.json", "each.json"))
+        raise kind(text, output if has_results else None)
     return printed

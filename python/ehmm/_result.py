@@ -5,6 +5,7 @@ import json
 import os
 import tempfile
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
@@ -14,6 +15,7 @@ import pandas as pd
 from ehmm._arviz import Group, assemble
 from ehmm._errors import EhmmWarning, InputError, failures
 from ehmm._frames import as_file
+from ehmm._grid import Grid
 from ehmm._program import StrPath, absolute, call, flags
 
 if TYPE_CHECKING:
@@ -35,12 +37,19 @@ class Result:
     @property
     def manifest(self) -> dict[str, Any]:
         """The versions and the resolved experiment."""
-        return self._json("manifest.json")
+        return self._json("each.json" if (self.path / "each.json").exists() else "manifest.json")
 
     @property
     def settings(self) -> list[str]:
         """The labels of the settings, best first."""
-        return list(self.summary()["setting"].unique())
+        return list(self.summary()["setting"].dropna().unique())
+
+    def series(self, label: str) -> "Result":
+        """The fit of one series, where each was fitted by itself."""
+        folders = {member["label"]: member["folder"] for member in self.manifest.get("series", [])}
+        if label not in folders:
+            raise InputError(f"no series called {label!r} was fitted by itself; labels are text, as in the summary")
+        return load(self.path / folders[label])
 
     @overload
     def summary(self, library: Literal["pandas"] = ...) -> pd.DataFrame: ...
@@ -85,7 +94,8 @@ class Result:
         """One setting, by default the best, as an InferenceData under ArviZ 0.x and as a DataTree under 1.x.
 
         `posterior` has the parameters and what is derived from them, `posterior_states` the paths that were kept, and
-        `observed_data` the series, with NaN for a censored value.
+        `observed_data` the series, with NaN for a censored value. Groups give each a `group` dimension. Where their
+        times have little in common, `step` takes the place of `time`, which is then a variable of `observed_data`.
         """
         with failures("convert the results for ArviZ"):
             setting = setting or self.settings[0]
@@ -95,15 +105,16 @@ class Result:
             seeds, experiment = list(draws["seed"].unique()), self.manifest["experiment"]
             names = experiment["parameters"] + experiment.get("derived", [])
             posterior = {name: draws[name].to_numpy().reshape(len(seeds), -1) for name in names}
-            data = self._json("data.json")
-            times = list(self.states()["time"].unique()) or list(range(1, len(data["rows"]) + 1))
-            groups: dict[str, Group] = {
-                "posterior": (posterior, {"chain": seeds, "draw": range(len(draws) // len(seeds))}),
-                "observed_data": _observed(data, times),
-            }
-            return assemble(groups | self._paths(setting, seeds, times))
+            states = self.states()
+            grid = Grid(self._json("data.json"), states[states["setting"] == setting])
+            coordinates: dict[str, Sequence[Any]] = {"chain": seeds, "draw": range(len(draws) // len(seeds))}
+            for name in experiment.get("per_group", []):
+                posterior[name] = np.stack([posterior.pop(f"{name}[{label}]") for label in grid.labels], axis=-1)
+                coordinates["group"] = grid.labels
+            groups: dict[str, Group] = {"posterior": (posterior, coordinates), "observed_data": grid.observed()}
+            return assemble(groups | self._paths(setting, seeds, grid))
 
-    def _paths(self, setting: str, seeds: list[int], times: list[Any]) -> dict[str, Group]:
+    def _paths(self, setting: str, seeds: list[int], grid: Grid) -> dict[str, Group]:
         try:
             with warnings.catch_warnings():
                 # These were given when the folder was opened.
@@ -114,13 +125,11 @@ class Result:
         except InputError as reason:
             warnings.warn(f"the states are left out: {reason}", EhmmWarning, stacklevel=3)
             return {}
-        table = pd.read_csv(io.StringIO(text), index_col=[0, 1])
-        names = [column.removesuffix("[1]") for column in table.columns[:: len(times)]]
-        values = table.to_numpy(dtype=float).reshape(len(seeds), -1, len(names), len(times))
-        arrays = {name: values[:, :, index] for index, name in enumerate(names)}
-        return {"posterior_states": (arrays, {"chain": seeds, "draw": range(values.shape[1]), "time": times})}
+        return {"posterior_states": grid.paths(pd.read_csv(io.StringIO(text), index_col=[0, 1]), seeds)}
 
     def _draws(self, setting: str | None, burn_in: bool) -> pd.DataFrame:
+        if (self.path / "each.json").exists():
+            raise InputError("each series was fitted by itself; take one with `.series(label)`")
         used = self.summary().drop_duplicates("setting")[["setting", "burn_in", "iterations"]]
         chains = pd.read_parquet(self.path / "chains.parquet").merge(used, on="setting", suffixes=("_run", ""))
         chains = chains[chains["iterations_run"] >= chains["iterations"]]
@@ -148,20 +157,6 @@ class Result:
             return _convert(pd.read_parquet(self.path / name), library)
 
 
-def _observed(data: dict[str, Any], times: list[Any]) -> Group:
-    """The series of `data.json`, with a second dimension if they have replicates."""
-    layers: dict[str, list[Any]] = {}
-    for layer in [data, *data.get("replicates", [])]:
-        for column in (column for column in layer["columns"] if column["is_observation"]):
-            values = np.array(column["values"], dtype=float)
-            values[[time for time, _ in column.get("censored", [])]] = np.nan
-            layers.setdefault(column["name"], []).append(values)
-    if "replicates" not in data:
-        return {name: values[0] for name, values in layers.items()}, {"time": times}
-    coordinates = {"time": times, "replicate": list(range(1, len(data["replicates"]) + 2))}
-    return {name: np.column_stack(values) for name, values in layers.items()}, coordinates
-
-
 def _convert(frame: pd.DataFrame, library: Library) -> "pd.DataFrame | pl.DataFrame":
     if library == "polars":
         import polars as pl
@@ -176,6 +171,8 @@ def load(path: StrPath) -> Result:
     """Open an output folder. One whose summary is absent or out of date, as in a partial sweep, is summarised first."""
     folder = absolute(path)
     with failures(f"open {folder}"):
+        if (folder / "each.json").exists() and (folder / "summary.parquet").exists():
+            return Result(folder)
         tables = [folder / name for name in ("summary.parquet", "chains.parquet", "states.parquet")]
         sources = [folder / name for name in ("manifest.json", "checkpoints", "draws", "standings")]
         is_fresh = all(table.exists() for table in tables) and (

@@ -2,6 +2,7 @@
 
 import arviz
 import numpy as np
+import pandas as pd
 import pytest
 
 import ehmm
@@ -51,3 +52,29 @@ def test_derived_quantities_replicates_and_censored_values():
     np.testing.assert_allclose(converted["posterior_states"]["size"], np.exp(converted["posterior_states"]["x"]))
     np.testing.assert_equal(converted["observed_data"]["y"].sel(time=2.5).to_numpy(), [np.nan, 0.4])
     assert list(result.forecast(covariates={"time": [8, 20]})["time"].unique()) == [8, 20]
+
+
+LEVELS = {
+    "parameters": {"mu": "normal(0, 5)", "spread": "half_normal(5)"},
+    "per_group": {"level": "normal(mu, spread)"},
+    "states": {"x": {"initial": "normal(level, 0.1)", "transition": "normal(x, 0.1 * sqrt(dt))"}},
+    "observations": {"y": "normal(x, 0.01)"},
+}
+
+
+def test_groups_are_a_dimension():
+    sites = pd.Categorical(["007", "007", "7", "a,b]", "a,b]"])
+    frame = pd.DataFrame({"site": sites, "time": [1, 3, 2, 2, 3], "y": [1.0, 1.1, 5.0, -3.0, -3.1]})
+    data = ehmm.fit(frame, LEVELS, group="site", ess=200).to_arviz()
+    posterior, states, observed = data["posterior"], data["posterior_states"]["x"], data["observed_data"]["y"]
+    assert posterior["mu"].dims == ("chain", "draw") and list(posterior["group"].values) == ["007", "7", "a,b]"]
+    np.testing.assert_allclose(posterior["level"].mean(["chain", "draw"]), [1, 5, -3], atol=0.1)
+    np.testing.assert_array_equal(observed, [[1.0, np.nan, 1.1], [np.nan, 5.0, np.nan], [np.nan, -3.0, -3.1]])
+    np.testing.assert_allclose(states.mean(["chain", "draw"]), observed, atol=0.01)
+
+
+def test_groups_with_times_of_their_own_go_by_steps():
+    frame = pd.DataFrame({"site": list("aabcdef"), "time": [0.5, 9, 1, 2, 3, 4, 5], "y": np.arange(7.0)})
+    observed = ehmm.fit(frame, LEVELS, group="site", ess=200).to_arviz()["observed_data"]
+    assert observed["y"].dims == ("group", "step")
+    np.testing.assert_array_equal(observed["time"][:2], [[0.5, 9], [1, np.nan]])

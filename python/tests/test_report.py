@@ -50,3 +50,22 @@ def test_a_column_name_shows_as_text(open_report):
     page = open_report(ehmm.fit(frame, model="poisson_ar1", ess=200))
     assert f"{NAME}: the data" in page.inner_text("body")
     assert page.locator("script").count() == 0
+
+
+def test_groups_have_ordered_intervals_and_panels(open_report, root):
+    frame = pd.read_csv(root / "experiments/data/sites.csv").replace({"site": {"a1": NAME}})
+    result = ehmm.fit(frame, root / "experiments/models/wider/sites.yaml", group="site", ess=200)
+    page, drifts = open_report(result), result.summary().dropna(subset="group").sort_values("q50")
+    labels = page.locator("figure", has_text="drift in").locator("svg text").all_text_contents()
+    expected = [label[:24] + "…" * (len(label) > 24) for label in drifts["group"]]
+    assert [label for label in labels if label in expected] == expected
+    assert page.locator("figure:has(svg) figcaption", has_text=NAME).count() >= 2
+
+
+def test_a_screen_names_the_series_that_failed(open_report):
+    frame = pd.DataFrame({"site": [NAME] * 2 + ["b"] * 6, "y": [3, -1, 2, 5, 1, 8, 4, 6]})
+    with pytest.warns(ehmm.EhmmWarning):
+        result = ehmm.fit(frame, "poisson_ar1", each="site", ess=200)
+    page = open_report(result)
+    assert "1 converged, 1 could not be fitted" in page.inner_text(".verdict") and NAME in page.inner_text("ul")
+    assert len(result.series("b").draws()) > 200
