@@ -24,7 +24,7 @@ from common import ROOT, ehmm, markdown, program
 from scipy import stats
 
 MODELS = ROOT / "experiments" / "models"
-HARDER, MIXED = MODELS / "harder", MODELS / "mixed"
+HARDER, MIXED, GROUPS = MODELS / "harder", MODELS / "mixed", MODELS / "groups"
 SEASON = "a * cos(t) + b * sin(t) + c * t / 40"
 WAVES = range(14)
 # Plans that no shipped model gets: the Kalman filter with gradients, a linear model with too many parameters for it,
@@ -61,6 +61,8 @@ class Case:
     starts_early: bool = False
     # Values below it are censored.
     limit: float | None = None
+    # Each has these times. The first one's own parameters are ranked too.
+    groups: int = 0
 
 
 CASES = [
@@ -83,6 +85,12 @@ CASES = [
     Case(MIXED / "growth_curve.yaml", 12, gaps=(1, 0.6, 2)),
     Case(MIXED / "delayed_growth.yaml", 30),
     Case(MODELS / "wider" / "water_samples.yaml", 25, gaps=(3, 20, 1, 9), replicates=2, limit=0.7),
+    Case(GROUPS / "site_trends.yaml", 10, groups=12),
+    Case(GROUPS / "site_counts.yaml", 12, groups=20),
+    Case(GROUPS / "patients.yaml", 6, gaps=(1, 0.3, 4), groups=15),
+    Case(GROUPS / "occupancy.yaml", 5, replicates=3, groups=20),
+    Case(GROUPS / "open_sites.yaml", 5, replicates=2, groups=6),
+    Case(GROUPS / "delayed_sites.yaml", 12, groups=6),
 ]
 ITERATIONS, BINS = 1500, 10
 
@@ -93,6 +101,7 @@ def simulate(case: Case, model: Path, seed: int, path: Path) -> dict[str, float]
     pd.DataFrame({"time": times}).to_csv(path.with_name("times.csv"), index=False)
     flags = [f"--model={model}", f"--covariates={path.with_name('times.csv')}", f"--unobserved={case.unobserved}"]
     flags += ["--replicates"] * (case.replicates > 1) + ["--start=0"] * case.starts_early
+    flags += [f"--groups={case.groups}", "--states"] * (case.groups > 0)
     command = [program(), "simulate", "--from-prior", *flags, f"--seed={seed}", f"--output={path}"]
     said = subprocess.run(command, capture_output=True, text=True).stderr
     if "is not a finite number" in said:
@@ -105,7 +114,10 @@ def simulate(case: Case, model: Path, seed: int, path: Path) -> dict[str, float]
             path, index=False
         )
     pairs = (pair.split(" = ") for pair in said.strip().partition(" with ")[2].split(", "))
-    return {parameter: float(value) for parameter, value in pairs}
+    truth = {parameter: float(value) for parameter, value in pairs}
+    if case.groups:
+        truth |= {f"{name}[1]": value for name, value in pd.read_csv(path).iloc[0].items()}
+    return truth
 
 
 def ranks(case: Case, seed: int) -> tuple[dict[str, float], str] | None:
@@ -123,7 +135,7 @@ def ranks(case: Case, seed: int) -> tuple[dict[str, float], str] | None:
         data = {"path": "series.csv", "allow_constant": True, "missing": "none", "replicates": case.replicates > 1}
         experiment: dict[str, Any] = {
             "model": str(model),
-            "data": data | ({"start": 0} if case.starts_early else {}),
+            "data": data | ({"start": 0} if case.starts_early else {}) | ({"group": "group"} if case.groups else {}),
             "iterations": ITERATIONS,
             "seeds": [seed],
         }
@@ -136,7 +148,7 @@ def ranks(case: Case, seed: int) -> tuple[dict[str, float], str] | None:
             raise SystemExit(f"{case.model.stem}, seed {seed}: {refusal}") from None
         draws = pd.read_parquet(folder / "out" / "draws")
         plan = pd.read_parquet(folder / "out" / "chains.parquet")["plan"][0]
-    found = {parameter: float((draws[parameter] < value).mean()) for parameter, value in truth.items()}
+    found = {name: float((draws[name] < value).mean()) for name, value in truth.items() if name in draws}
     return found, ", ".join(sorted(re.findall("[a-z]+", plan)))
 
 

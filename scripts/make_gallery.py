@@ -17,7 +17,7 @@ do use the data twice; replace them where you know better. `ricker` has the pape
 suit times in days.
 
 `experiments/models/` has more examples: `harder/` with eight parameters, four states, heavy tails and a state that is a
-count, and `mixed/` and `wider/` with lags, regimes, leverage and censored values.
+count, `mixed/` and `wider/` with lags, regimes, leverage and censored values, and `groups/` with many series.
 """
 COMMANDS = {
     "local_level": "experiments/data/nile.csv",

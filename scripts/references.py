@@ -11,10 +11,12 @@ FOLDER = ROOT / "tests" / "reference"
 
 
 def largest_miss(output: Path, name: str) -> float:
-    """Of any mean or 95% quantile, in combined standard errors."""
+    """Of any mean or 95% quantile that is not a group's own, in combined standard errors."""
     reference, draws = json.loads((FOLDER / f"{name}.posterior.json").read_text()), pd.read_parquet(output / "draws")
     misses = []
     for row in pd.read_parquet(output / "summary.parquet").to_dict("records"):
+        if row.get("group") is not None and not pd.isna(row["group"]):
+            continue
         own, exact = draws[row["parameter"]], reference[row["parameter"]]
         misses.append((row["mean"] - exact["mean"]) / math.hypot(row["mcse"], exact["mcse"]))
         # A quantile's error is that of the share below it, over the density there.
