@@ -1,5 +1,6 @@
 //! What differences of the weights show: each group's parabola, and the scales of the shared parameters.
 
+use crate::adapt::joint::median;
 use crate::error::Result;
 use crate::methods::panel::sweep::Sweep;
 use crate::methods::scheme::Way;
@@ -64,12 +65,16 @@ pub fn parabolas<'m>(
     for (own, [above, below]) in sides.iter().enumerate() {
         for (place, (lever, level)) in levers.iter().zip(&levered).enumerate() {
             let [higher, lower] = [1.0, -1.0].map(|sign| weigh(&[(own, sign)], Some(lever)));
-            for (group, entry) in (0..groups).map(|group| (group, group * size + own)) {
+            let ratios = (0..groups).filter_map(|group| {
                 let bends = [
                     2.0 * level[group] - higher[group] - lower[group],
                     2.0 * middle[group] - above[group] - below[group],
                 ];
-                let ratio = if bends.iter().all(|&bend| bend > LEAST_BEND) { bends[0] / bends[1] } else { 1.0 };
+                bends.iter().all(|bend| (LEAST_BEND..f64::INFINITY).contains(bend)).then(|| bends[0] / bends[1])
+            });
+            // The groups' bends change much alike, and one wild ratio would tie a shared parameter down.
+            let ratio = median(ratios).unwrap_or(1.0);
+            for (group, entry) in (0..groups).map(|group| (group, group * size + own)) {
                 let change =
                     ((higher[group] - lower[group]) / ratio - above[group] + below[group]) / (2.0 * steps[entry]);
                 let rates = [libm::log(ratio), change].map(|change| change / spreads[lever.index]);
