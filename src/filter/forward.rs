@@ -14,7 +14,7 @@ use crate::model::evaluator::Evaluator;
 use crate::model::family::Atoms;
 use crate::model::lattice::{Lattice, Layer};
 use crate::model::{Laws, Structure};
-use crate::simd::lanes::{LANES, Operand};
+use crate::simd::lanes::{LANES, Operand, kernel, update};
 use crate::simd::math::{Doubles, exp, ln, ln_sum};
 use crate::simd::random::{self, Generator};
 use crate::simd::reduce::{exponentiate, log_sum_exp, pick};
@@ -161,11 +161,64 @@ impl Forward {
 
     /// The log likelihood of each group in a stack, given the last step of each.
     pub fn by_group(&mut self, evaluator: &mut Evaluator, theta: &[f64], ends: &[usize], out: &mut [f64]) {
+        if ends.len() > 1 && self.sum_plainly(evaluator, theta, ends, out).is_some() {
+            return;
+        }
         ends.clone_into(&mut self.ends);
         self.totals.clear();
         self.run(evaluator, &[theta], false);
         out.copy_from_slice(&self.totals);
         self.ends.clear();
+    }
+
+    /// The same with no logarithm between the steps of a group, or `None` if underflow could have spoilt a sum. No step
+    /// adds to the mass, so what is lost on the way is no larger at the end.
+    fn sum_plainly(&mut self, evaluator: &mut Evaluator, theta: &[f64], ends: &[usize], out: &mut [f64]) -> Option<()> {
+        let (lattice, exponential) = (evaluator.model.lattice()?, |logs: &mut [f64]| {
+            update(logs, Operand::One(0.0), kernel!(|value, _zero| exp(value)))
+        });
+        let (mut chances, mut tops, mut sums) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut weights, mut classes, mut group, mut log_scale) = (vec![1.0], vec![0], 0, 0.0);
+        for chunk in &mut self.chunks {
+            let layer = &lattice.layers[chunk.layer];
+            if chunk.edges.is_some() {
+                chunk.weigh_edges(evaluator, theta, lattice, &mut self.laws);
+                chances.clone_from(&chunk.edge_logs);
+                exponential(&mut chances);
+            }
+            self.logs.clear();
+            self.logs.resize(chunk.nodes.cells(), 0.0);
+            evaluator.add_observations(theta, &chunk.nodes, &mut self.logs);
+            tops.clear();
+            for logs in self.logs.chunks_mut(layer.nodes.len()) {
+                let top = logs.iter().fold(f64::MIN, |top, &log| if log > top { log } else { top });
+                logs.iter_mut().for_each(|log| *log -= top);
+                tops.push(top);
+            }
+            exponential(&mut self.logs);
+            sums.resize(layer.sources.len(), 0.0);
+            let mut tables = chances.chunks(layer.edges.len()).cycle();
+            for ((step, observed), top) in chunk.nodes.times.clone().zip(self.logs.chunks(layer.nodes.len())).zip(&tops)
+            {
+                let chances = tables.next()?;
+                sums.fill(0.0);
+                weights.iter().zip(&classes).for_each(|(weight, &class)| sums[class] += weight);
+                weights.clear();
+                weights.extend(layer.nodes.iter().zip(observed).map(|(node, observed)| {
+                    observed * node.edges.clone().map(|edge| sums[layer.edges[edge]] * chances[edge]).sum::<f64>()
+                }));
+                if step == chunk.nodes.times.start {
+                    classes = layer.nodes.iter().map(|node| node.class).collect();
+                }
+                log_scale += top;
+                if step == ends[group] {
+                    let total = Some(weights.iter().sum::<f64>()).filter(|&total| total > LEAST_SUM)?;
+                    (out[group], group, log_scale) = (libm::log(total) + log_scale, group + 1, 0.0);
+                    weights.fill(1.0 / layer.nodes.len() as f64);
+                }
+            }
+        }
+        Some(())
     }
 
     /// What follows does not depend on the last state of a group, so any weights that sum to 1 will do.

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::{chain, setting};
 use crate::chain::{Chain, generator};
 use crate::data::{Dataset, Series};
+use crate::filter::forward::Forward;
 use crate::filter::path::PathDensity;
 use crate::methods::Parts;
 use crate::methods::panel::Grouped;
@@ -198,4 +199,24 @@ observations: {y: 'normal(x + u * w + first_of(y) - mean_of(y) + lag(y, 1) / 3, 
     panel.runs(0..3).for_each(|[own, whole]| stacked[own].copy_from_slice(&path[whole]));
     let together = density(panel.stacks[0].1.as_ref(), &own, &stacked);
     assert!(apart.is_finite() && (together - apart).abs() < 1e-9 * apart.abs(), "{together} is not {apart}");
+}
+
+#[test]
+fn a_stack_has_the_likelihood_of_each_group() {
+    let text = "per_group: {u: 'beta(2, 2)'}
+states: {k: {initial: bernoulli(a), transition: 'bernoulli(if_else(k, u, 1e-200 * s))'}}
+observations: {y: 'normal(40 * k, 1)'}";
+    let definition = definition(&format!("{SHARED}{text}")).unwrap();
+    // In the second, each rise is so unlikely that a plain sum underflows.
+    for values in [[20.1, 19.9, 20.0, 19.8], [0.0, 40.0, 0.0, 40.0]] {
+        let data = dataset(&definition, |group| values[..LENGTHS[group]].to_vec());
+        let (model, theta) = (definition.bind_all(&data, &LENGTHS).unwrap(), [0.4, 1.0, 1.0, 0.3, 0.6, 0.8]);
+        let (mut evaluator, mut found) = (Evaluator::new(model.panel().unwrap().stacks[0].1.as_ref()), [0.0; 3]);
+        Forward::new(&evaluator).by_group(&mut evaluator, &theta, &[2, 3, 7], &mut found);
+        for (part, found) in parts(model.as_ref()).iter().zip(found) {
+            let mut evaluator = Evaluator::new(part.model);
+            let alone = Forward::new(&evaluator).log_likelihoods(&mut evaluator, &[&part.theta(&theta)])[0];
+            assert!((found - alone).abs() < 1e-9 * alone.abs(), "{found} is not {alone}");
+        }
+    }
 }
