@@ -70,7 +70,7 @@ def main() -> None:
             rows.append((f"`--each` on {SCREENED} series of 50 values, a series", cost, ""))
     p = min(*readings, plain_pass())
     print(f"P = {1000 * p:.2f} ms\n")
-    table = [[case, f"{1000 * seconds:.3g} ms", f"{seconds / p:.3g} P", note] for case, seconds, note in rows]
+    table = [[case, f"{1000 * seconds:,.1f} ms", f"{seconds / p:.3g} P", note] for case, seconds, note in rows]
     print(markdown(["case", "CPU", "in P", ""], table))
     sys.exit(int(worst > 4))
 
