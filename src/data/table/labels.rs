@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::frame::{Group, Table};
 use crate::data::rule;
 use crate::data::sheet::{Cell, Row};
@@ -62,13 +64,13 @@ pub(super) fn arrange(table: &mut Table, members: BTreeMap<String, Vec<Row>>, wa
     members.sort_by_cached_key(|member| rank(&member.0));
     let mut folded = HashMap::new();
     let twins = members.iter().filter_map(|(label, _)| {
-        let first = folded.insert(label.trim().to_lowercase(), label)?;
+        let first = folded.insert(label.trim().nfkc().collect::<String>().to_lowercase(), label)?;
         Some(format!("{} and {}", text::quote(first), text::quote(label)))
     });
     let twins = text::joined(twins, 5);
     if !twins.is_empty() {
         warnings.push(format!(
-            "some labels differ only in case or outer spaces, and count as separate groups: {twins}; if they are one, spell them alike"
+            "some labels differ only in case or outer spaces, or in how a letter is encoded, and count as separate groups: {twins}; if they are one, spell them alike"
         ));
     }
     for (label, rows) in members {

@@ -56,6 +56,7 @@ fn long_tables() {
             "group=site",
             "A: 3…a: 1…a : 2…differ only in case or outer spaces",
         ),
+        ("site,y|Th\u{e9},1|The\u{301},2", "group=site", "…how a letter is encoded"),
         ("site,year,y|a,2001,1|#4,2001,7|a,2002,2", "group=site", "row 3 starts with `#4`…comment"),
         (
             "site,year,y|a,2001,1|b,2001,2|b,2001,3",
