@@ -1,6 +1,6 @@
 //! What a θ says about the path: its likelihood, exact or estimated, and a path drawn given it.
 
-mod forward;
+pub mod forward;
 pub mod guide;
 pub mod kalman;
 pub mod laplace;

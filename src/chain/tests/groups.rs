@@ -211,7 +211,7 @@ observations: {y: 'normal(40 * k, 1)'}";
     for values in [[20.1, 19.9, 20.0, 19.8], [0.0, 40.0, 0.0, 40.0]] {
         let data = dataset(&definition, |group| values[..LENGTHS[group]].to_vec());
         let (model, theta) = (definition.bind_all(&data, &LENGTHS).unwrap(), [0.4, 1.0, 1.0, 0.3, 0.6, 0.8]);
-        let (mut evaluator, mut found) = (Evaluator::new(model.panel().unwrap().stacks[0].1.as_ref()), [0.0; 3]);
+        let (mut evaluator, mut found) = (Evaluator::new(model.panel().unwrap().stacks[0].1.as_ref()), [0.0_f64; 3]);
         Forward::new(&evaluator).by_group(&mut evaluator, &theta, &[2, 3, 7], &mut found);
         for (part, found) in parts(model.as_ref()).iter().zip(found) {
             let mut evaluator = Evaluator::new(part.model);
