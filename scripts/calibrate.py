@@ -24,6 +24,8 @@ from common import ROOT, ehmm, markdown, program
 from scipy import stats
 
 MODELS = ROOT / "experiments" / "models"
+# A double cannot hold every count past this.
+LARGEST_COUNT = 2**53
 HARDER, MIXED, GROUPS = MODELS / "harder", MODELS / "mixed", MODELS / "groups"
 SEASON = "a * cos(t) + b * sin(t) + c * t / 40"
 WAVES = range(14)
@@ -116,7 +118,10 @@ def simulate(case: Case, model: Path, seed: int, path: Path) -> dict[str, float]
     pairs = (pair.split(" = ") for pair in said.strip().partition(" with ")[2].split(", "))
     truth = {parameter: float(value) for parameter, value in pairs}
     if case.groups:
-        truth |= {f"{name}[1]": value for name, value in pd.read_csv(path).iloc[0].items()}
+        series = pd.read_csv(path)
+        if series["y"].max() > LARGEST_COUNT:
+            return None
+        truth |= {f"{name}[1]": value for name, value in series.iloc[0].items()}
     return truth
 
 
