@@ -104,10 +104,12 @@ impl<'m> Context<'m> {
 
     /// The error for a path whose weight has left the range of floating point.
     pub fn lost_path(&self) -> Error {
-        Error::failure(format!(
-            "the current path has no usable weight at {}; set `init` nearer the posterior, or use a wider pool",
-            self.evaluator.structure.describe(&self.state.theta)
-        ))
+        // A stack of groups has no names for its parameters.
+        let advice = match self.evaluator.structure.describe(&self.state.theta) {
+            theta if theta.is_empty() => "in some group; look for values that are far too large".to_string(),
+            theta => format!("at {theta}; set `init` nearer the posterior, or use a wider pool"),
+        };
+        Error::failure(format!("the current path has no usable weight {advice}"))
     }
 }
 
