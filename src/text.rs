@@ -98,6 +98,22 @@ pub fn rounded(value: f64, digits: usize) -> String {
     }
 }
 
+/// The same with no zeros at the end of its decimals.
+pub fn short(value: f64, digits: usize) -> String {
+    exact(rounded(value, digits).parse().unwrap_or(value))
+}
+
+/// A share as a whole percentage, or with one digit if it is below 1%.
+pub fn percent(share: f64) -> String {
+    if share < 0.01 { format!("{}%", short(100.0 * share, 1)) } else { format!("{:.0}%", 100.0 * share) }
+}
+
+/// A phrase as the start of a sentence.
+pub fn capital(phrase: &str) -> String {
+    let mut letters = phrase.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
+}
+
 /// A number in full, in the shortest form that reads back the same.
 pub fn exact(value: f64) -> String {
     if value == 0.0 || (1e-5..1e16).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }

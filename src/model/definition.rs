@@ -99,6 +99,10 @@ impl Definition {
         Ok(())
     }
 
+    pub fn has_parameter(&self, name: &str) -> bool {
+        self.description.parameters.iter().any(|entry| entry.0 == name)
+    }
+
     pub fn has_constant(&self, name: &str) -> bool {
         self.description.named(name).is_some_and(|named| named.1)
     }

@@ -7,7 +7,7 @@ use crate::simd::reduce::all_within;
 
 /// The log density of a continuous law that has shrunk to a point, at that point. The limit is infinite, and this is
 /// enough to outweigh any proper density.
-const LOG_ATOM: f64 = 100.0;
+pub const LOG_ATOM: f64 = 100.0;
 
 impl Edge {
     fn is_at(&self, value: f64) -> bool {

@@ -4,8 +4,7 @@ use super::distribution::Distribution;
 use super::families::{lognormal, normal};
 use super::family::{Atoms, Domain, Family, MOST_ARGUMENTS, Noise};
 use super::scale::Scale;
-use crate::simd::lanes::{self, Operand, kernel};
-use crate::simd::math::ln;
+use crate::simd::lanes::Operand;
 use crate::simd::random::{self, Generator};
 
 /// A distribution, seen through a state's scale.
@@ -92,12 +91,10 @@ impl StateLaw {
     /// Turns natural values into free ones, which for a count means adding its noise.
     pub fn free(&self, generator: &mut Generator, values: &mut [f64]) {
         match self.scale {
-            Scale::Identity => {}
-            Scale::Log => lanes::update(values, Operand::One(0.0), kernel!(|natural, _unused| ln(natural))),
             Scale::Rounded if self.distribution.is_count() => {
                 values.iter_mut().for_each(|count| *count += random::uniform(generator) - 0.5);
             }
-            scale => values.iter_mut().for_each(|value| *value = scale.to_free(*value)),
+            scale => scale.make_free(values),
         }
     }
 

@@ -16,7 +16,7 @@ pub mod block;
 pub mod built_in;
 pub mod calculus;
 pub mod definition;
-mod density;
+pub mod density;
 pub mod derived;
 pub mod distribution;
 mod domain;
@@ -35,7 +35,7 @@ mod record;
 pub mod ricker;
 pub mod scale;
 pub mod simulate;
-mod special;
+pub mod special;
 pub mod structure;
 pub mod timeline;
 
@@ -84,7 +84,7 @@ pub trait Model: Send + Sync {
         None
     }
 
-    /// The like for a staged model with no counts among its states.
+    /// The like for a model with no counts among its states.
     #[doc(hidden)]
     fn recursion(&self) -> Option<&calculus::recursion::Recursion> {
         None

@@ -7,10 +7,14 @@ use std::sync::Arc;
 use super::distribution::Distribution;
 use super::families::log_uniform;
 use super::family::{Atoms, Noise, Terms};
+use super::law::StateLaw;
 use super::scale::Scale;
 use crate::simd::lanes::{Operand, pad};
 use crate::simd::random::Generator;
 use crate::text;
+
+/// The normal law on the free scale that stands in for a prior which has none near it. It only shapes proposals.
+const VAGUE: (f64, f64) = (0.0, 3.0);
 
 /// Gives the arguments of a prior from θ.
 pub type Dependence = Arc<dyn Fn(&[f64]) -> Vec<f64> + Send + Sync>;
@@ -122,10 +126,17 @@ impl Prior {
     }
 }
 
+/// A precision is the count of significant digits.
 impl fmt::Display for Prior {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match &self.arguments {
-            Arguments::Fixed(values) => out.write_str(&self.law.write(&|index| text::exact(values[index]), 0)),
+            Arguments::Fixed(values) => {
+                let digits = out.precision();
+                let shown = |index: usize| {
+                    digits.map_or(text::exact(values[index]), |digits| text::short(values[index], digits))
+                };
+                out.write_str(&self.law.write(&shown, 0))
+            }
             Arguments::Dependent(_, written) => out.write_str(written),
         }
     }
@@ -177,6 +188,13 @@ impl Parameter {
     /// The prior's typical value, or an allowed value where that is not one.
     pub fn default_start(&self, theta: &[f64]) -> f64 {
         Some(self.prior.typical(theta)).filter(|&value| self.allows(value)).unwrap_or(self.free_scale().to_natural(0.0))
+    }
+
+    /// The mean and the sd of a normal law, on its free scale, that is near its prior.
+    pub fn nearest_normal(&self, theta: &[f64]) -> (f64, f64) {
+        let law = StateLaw { distribution: self.prior.law.clone(), scale: self.free_scale() };
+        let normal = law.nearest_normal(pad(&self.prior.arguments(theta), 0.0));
+        if normal.0.is_finite() && (normal.1 * normal.1).is_normal() { normal } else { VAGUE }
     }
 
     /// A draw from the prior that the parameter allows.

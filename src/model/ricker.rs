@@ -3,6 +3,7 @@
 //! The state is mₜ = ln(φ·Nₜ), with mₜ ~ Normal(ln r + mₜ₋₁ − exp(mₜ₋₁)/φ, σ) from N₀ = 1, and yₜ ~ Poisson(exp mₜ).
 
 use super::calculus::Calculus;
+use super::calculus::recursion::Recursion;
 use super::distribution::Distribution;
 use super::families::poisson;
 use super::{Laws, Model, States, Structure};
@@ -87,6 +88,10 @@ impl Model for Ricker {
 
     fn calculus(&self) -> Option<&Calculus> {
         self.twin.as_ref()?.calculus()
+    }
+
+    fn recursion(&self) -> Option<&Recursion> {
+        self.twin.as_ref()?.recursion()
     }
 
     fn state_step(&self, theta: &[f64], time: usize) -> Option<f64> {

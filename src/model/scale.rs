@@ -146,6 +146,15 @@ impl Scale {
         }
     }
 
+    /// [`Scale::to_free`] for an array, in place.
+    pub fn make_free(self, values: &mut [f64]) {
+        match self {
+            Scale::Identity => {}
+            Scale::Log => lanes::update(values, Operand::One(0.0), kernel!(|natural, _unused| math::ln(natural))),
+            _ => values.iter_mut().for_each(|value| *value = self.to_free(*value)),
+        }
+    }
+
     /// Adds the log Jacobian of a state, whose only bounded range is (0, 1).
     pub fn add_log_jacobian(self, out: &mut [f64], width: usize, free: Operand) {
         match self {

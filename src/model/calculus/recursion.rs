@@ -1,4 +1,4 @@
-//! A staged model whose noise is all continuous, as a recursion over single variables.
+//! A model whose noise is all continuous, as a recursion over single variables.
 //!
 //! Each state in turn is a *centre* plus a *spread* times some noise, both of which follow from earlier variables. A
 //! computed state has no spread. The noise of a law that is not normal is taken as normal, and the ratio of the two
@@ -116,10 +116,10 @@ impl<'a> Outputs<'a> {
 }
 
 impl Recursion {
-    /// `None` unless the model is staged, is to be fitted, and has only continuous noise.
+    /// `None` unless the model is to be fitted, and has only continuous noise.
     pub(crate) fn new(structure: &Structure, columns: &[Vec<f64>], formulas: &dyn Formulas) -> Option<Self> {
         let is_continuous = structure.state_laws().all(|law| !law.is_count() && !law.has_atom());
-        (structure.is_staged() && structure.echoes.is_empty() && is_continuous).then_some(())?;
+        (structure.echoes.is_empty() && is_continuous).then_some(())?;
         let (algebra, mut columns, mut reaches) =
             (Algebra::default(), columns.to_vec(), vec![0; structure.states.len()]);
         let states = (0..structure.states.len()).flat_map(|state| [role(0, state), role(1, state)]);

@@ -83,6 +83,11 @@ impl Distribution {
         }
     }
 
+    /// The logarithms of the mass strictly below a value, and strictly above it.
+    pub fn sides(&self, value: f64, values: &[f64]) -> Tails {
+        [self.tails(Cut(value, true), values)[0], self.tails(Cut(value, false), values)[1]]
+    }
+
     /// It takes the difference of whichever tails are small.
     fn between(&self, low: Cut, high: Cut, values: &[f64]) -> f64 {
         match (self.tails(low, values), self.tails(high, values)) {

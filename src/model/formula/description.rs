@@ -1,6 +1,6 @@
 //! A model file, parsed and checked as far as can be done without data.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use serde::Deserialize;
 
@@ -78,6 +78,8 @@ pub struct Description {
     pub definitions: Vec<(String, Formula)>,
     pub derived: Vec<(String, Formula)>,
     pub max_dt: Option<Formula>,
+    /// The summaries that keep one value whatever the data are, by their text.
+    pub frozen: HashMap<String, f64>,
 }
 
 /// The section in which each name of a file was given.
@@ -135,6 +137,7 @@ impl Description {
             definitions: sections.formulas(file.definitions, MOST_FORMULAS)?,
             derived: sections.formulas(file.derived, MOST_LAWS)?,
             max_dt: file.max_dt.as_ref().map(parse_formula).transpose()?,
+            frozen: HashMap::new(),
         })
     }
 

@@ -18,6 +18,7 @@ pub mod law;
 pub mod model;
 mod observations;
 mod pick;
+mod pooling;
 mod priors;
 mod program;
 mod reach;

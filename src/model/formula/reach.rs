@@ -132,3 +132,29 @@ pub fn is_particular(description: &Description, formula: &Formula) -> bool {
     }
     false
 }
+
+/// The parts of a formula with its definitions and constants written out. The inside of a summary is left out.
+fn parts<'a>(description: &'a Description, root: &'a Expression) -> Vec<&'a Expression> {
+    let (mut parts, mut seen, mut next) = (vec![root], BTreeSet::new(), 0);
+    while let Some(&part) = parts.get(next) {
+        match &part.kind {
+            Kind::Call(name, arguments) if SUMMARIES.iter().all(|summary| summary.0 != name) => parts.extend(arguments),
+            Kind::Name(name) if seen.insert(name) => parts.extend(description.named(name).map(|named| &named.0.root)),
+            _ => {}
+        }
+        next += 1;
+    }
+    parts
+}
+
+/// Whether it reads an observed series, other than through a summary.
+pub fn reads_observation(description: &Description, root: &Expression) -> bool {
+    let is_observation = |part: &Expression| matches!(&part.kind, Kind::Name(name) if description.observations.iter().any(|entry| entry.0 == *name));
+    parts(description, root).into_iter().any(is_observation)
+}
+
+/// Each summary of an observed series that a formula reads, as it is written.
+pub fn summaries_of_data(description: &Description, formula: &Formula) -> Vec<String> {
+    let is_of_data = |part: &&Expression| matches!(&part.kind, Kind::Call(name, arguments) if SUMMARIES.iter().any(|summary| summary.0 == name) && reads_observation(description, &arguments[0]));
+    parts(description, &formula.root).into_iter().filter(is_of_data).map(Expression::to_string).collect()
+}

@@ -8,7 +8,7 @@ use super::law::Law;
 use super::reach;
 use super::site::{OWN_PARAMETER, Scope, Site};
 use super::steps::Steps;
-use super::summaries::{OWN, SUMMARIES, Summary};
+use super::summaries::SUMMARIES;
 use super::syntax::{Expression, Formula, Kind};
 use crate::error::Result;
 use crate::model::block::Reading;
@@ -44,12 +44,12 @@ pub struct Resolver<'a> {
     is_continuous: Vec<bool>,
     stored: HashMap<Source, usize>,
     defined: HashMap<(&'a str, Site), Id>,
-    pooled: &'a Pooled,
+    pub pooled: &'a Pooled,
     /// A group's own value is known by how far ahead it is read.
-    summarised: HashMap<(String, Option<usize>), Id>,
+    pub summarised: HashMap<(String, Option<usize>), Id>,
     is_shared: Vec<bool>,
     /// The definitions being expanded.
-    open: Vec<&'a str>,
+    pub open: Vec<&'a str>,
     depth: usize,
     /// The calls around the present part that may pass it over.
     guards: usize,
@@ -127,74 +127,9 @@ impl<'a> Resolver<'a> {
         Ok([vec![first], rest?].concat())
     }
 
-    /// The finite values of a formula of the data in each group. It looks only at the times that are fitted, so that a
-    /// forecast does not change them.
-    fn values(&mut self, add: impl Fn(&mut Self, Site) -> Result<Id>) -> Result<Vec<Vec<f64>>> {
-        let Steps { series, timeline, groups, .. } = self.steps;
-        let ids = (0..=series.replicates.len()).map(|layer| add(self, Site::in_layer(Scope::Summary, layer)));
-        let ids = ids.collect::<Result<Vec<Id>>>()?;
-        let at = |time: usize| {
-            let rows = series
-                .layers()
-                .zip(&ids)
-                .enumerate()
-                .filter(move |(layer, ((rows, _), _))| *layer == 0 || rows[time].is_some());
-            let graph = &self.graph;
-            rows.filter_map(move |(_, (_, &id))| graph.datum(id, timeline.steps[time]))
-                .filter(|value| value.is_finite())
-        };
-        Ok(groups.iter().map(|span| span.fitted.clone().flat_map(at).collect()).collect())
-    }
-
     /// Whether a formula there may differ from group to group.
-    fn is_own(&self, site: Site) -> bool {
+    pub fn is_own(&self, site: Site) -> bool {
         site.has_time() || (site.scope == Scope::Prior && site.owner >= self.description.shared)
-    }
-
-    fn summary(
-        &mut self,
-        formula: &'a Formula,
-        argument: &'a Expression,
-        (name, summary): (&str, Summary),
-        site: Site,
-    ) -> Result<Id> {
-        let (written, is_own) = (format!("{name}({argument})"), name == OWN && self.is_own(site));
-        let (pooled, key) = (self.pooled.get(&written).copied(), (written, is_own.then_some(site.ahead())));
-        if let Some(&id) = self.summarised.get(&key) {
-            return Ok(id);
-        } else if let Some(value) = pooled.filter(|_| !is_own) {
-            return Ok(self.graph.number(value));
-        }
-        let mut groups = self.values(|resolver, site| resolver.add(formula, argument, site))?;
-        groups.iter_mut().filter(|_| name == OWN).for_each(|values| values.truncate(1));
-        let whole =
-            pooled.or(Some(groups.concat()).filter(|all| !all.is_empty()).map(|all| summary(&all))).unwrap_or(1.0);
-        let own = |group: usize| groups[group].first().copied().filter(|_| is_own).unwrap_or(whole);
-        let id = if is_own && groups.len() > 1 {
-            let column = self.graph.store(self.steps.by_group(|group, _| own(group)));
-            self.graph.column(column, site.ahead())
-        } else {
-            self.graph.number(own(0))
-        };
-        self.summarised.insert(key, id);
-        Ok(id)
-    }
-
-    /// The value over all the groups of each summary that has one.
-    pub fn pool(mut self) -> Pooled {
-        let mut pooled = Pooled::new();
-        for (_, formula) in self.description.formulas() {
-            formula.root.walk(&mut |part| match &part.kind {
-                Kind::Call(name, arguments) if SUMMARIES.iter().any(|summary| summary.0 == name) => {
-                    self.open.clear();
-                    let id = self.add(formula, part, Site::new(Scope::Constant, 0)).ok();
-                    let written = format!("{name}({})", arguments[0]);
-                    pooled.extend(id.and_then(|id| Some((written, self.graph.constant(id)?))));
-                }
-                _ => {}
-            });
-        }
-        pooled
     }
 
     /// A covariate in the prior of a group's own parameter, for which it must have one value.

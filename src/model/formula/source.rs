@@ -24,14 +24,16 @@ impl Source {
             Source::Index(first, count) => (steps.by_group(|group, _| (first + group * count) as f64), 0),
             Source::FollowsRow => ((0..steps.count()).map(|step| f64::from(steps.follows_row(step))).collect(), 0),
         };
-        // A bound is no value to lag. One that is yet to be simulated only has to be there.
+        // A bound is no value to lag. One that is yet to be simulated only has to be there, unless the series is
+        // simulated whole in the gaps of some data.
         if let (Source::Cells(column, ..), 1..) = (self, back) {
             let column = &steps.series.columns[column];
-            column.censored.iter().for_each(|cell| values[cell.0] = f64::NAN);
+            let has_gaps = steps.fitted == 0 && column.values.iter().any(Option::is_some);
+            column.censored.iter().filter(|_| !has_gaps).for_each(|cell| values[cell.0] = f64::NAN);
             values
                 .iter_mut()
                 .skip(steps.fitted.max(steps.series.early))
-                .filter(|_| column.is_observation)
+                .filter(|_| column.is_observation && !has_gaps)
                 .for_each(|value| *value = 0.0);
         }
         steps.by_group(|group, place| {

@@ -2,14 +2,10 @@
 
 use crate::model::Model;
 use crate::model::family::Atoms;
-use crate::model::law::StateLaw;
 use crate::model::panel::Panel;
 use crate::model::prior::Parameter;
 use crate::model::scale::Scale;
-use crate::simd::lanes::{Operand, pad};
-
-/// The normal law on the free scale that stands in for a prior which has none near it. It only shapes proposals.
-const VAGUE: (f64, f64) = (0.0, 3.0);
+use crate::simd::lanes::Operand;
 
 pub struct Priors<'m> {
     pub panel: &'m Panel<dyn Model>,
@@ -64,10 +60,8 @@ impl<'m> Priors<'m> {
             theta[..panel.roles.shared].clone_into(&mut self.theta);
             self.theta.resize(panel.roles.shared + count, 0.0);
             for own in 0..count {
-                let (prior, scale) = (&self.parameter(group, own).prior, self.scales[panel.index(group, own)]);
-                let law = StateLaw { distribution: prior.law.clone(), scale };
-                let normal = law.nearest_normal(pad(&prior.arguments(&self.theta), 0.0));
-                let normal = if normal.0.is_finite() && (normal.1 * normal.1).is_normal() { normal } else { VAGUE };
+                let (normal, scale) =
+                    (self.parameter(group, own).nearest_normal(&self.theta), self.scales[panel.index(group, own)]);
                 (out[group * count + own], self.theta[panel.roles.shared + own]) = (normal, scale.to_natural(normal.0));
             }
         }
