@@ -2,10 +2,13 @@
 
 pub mod act;
 pub mod arrival;
+pub mod pareto;
+pub mod power;
 pub mod ranks;
-mod spectrum;
+pub mod spectrum;
 #[cfg(test)]
 mod tests;
+pub mod uniform;
 
 /// The mean and the sd of all the draws. Draws as large as 1e300 do not overflow.
 pub fn mean_and_sd(chains: &[&[f64]]) -> (f64, f64) {
@@ -26,6 +29,11 @@ pub fn quantiles<const N: usize>(values: &mut [f64], probabilities: [f64; N]) ->
         let above = rest.iter().copied().min_by(f64::total_cmp).unwrap_or(below);
         if above == below { below } else { below + place.fract() * (above - below) }
     })
+}
+
+/// The point below which a standard normal law has this share of its mass.
+pub fn normal_quantile(share: f64) -> f64 {
+    -std::f64::consts::SQRT_2 * statrs::function::erf::erfc_inv(2.0 * share)
 }
 
 /// The 5%, 50% and 95% points.

@@ -2,8 +2,6 @@
 //!
 //! Where the paper leaves a detail open, it is settled as in R's posterior package.
 
-use statrs::function::erf::erfc_inv;
-
 use super::spectrum::autocovariances;
 use super::{BAND, mean_and_sd, quantiles};
 
@@ -62,7 +60,7 @@ pub fn map_ranks(values: &mut [f64], score: impl Fn(f64) -> f64) {
 
 fn normalise(values: &mut [f64]) {
     let count = values.len() as f64;
-    map_ranks(values, |rank| -std::f64::consts::SQRT_2 * erfc_inv(2.0 * (rank - 0.375) / (count + 0.25)));
+    map_ranks(values, |rank| super::normal_quantile((rank - 0.375) / (count + 0.25)));
 }
 
 /// The mean of each chain, the mean variance within them, and the estimate of the posterior's variance.

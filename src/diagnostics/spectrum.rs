@@ -1,4 +1,4 @@
-//! Autocovariances by FFT.
+//! Fourier transforms, and autocovariances from them.
 
 use std::cell::RefCell;
 
@@ -6,6 +6,15 @@ use realfft::RealFftPlanner;
 use realfft::num_complex::Complex;
 
 thread_local!(static PLANNER: RefCell<RealFftPlanner<f64>> = RefCell::new(RealFftPlanner::new()));
+
+/// Σ xⱼ·e^(−2πi·j·k / size) for each k up to half the size, with zeros after the values.
+pub fn transform(values: &[f64], size: usize) -> Vec<Complex<f64>> {
+    let forward = PLANNER.with_borrow_mut(|planner| planner.plan_fft_forward(size));
+    let (mut padded, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
+    padded[..values.len()].copy_from_slice(values);
+    forward.process(&mut padded, &mut spectrum).expect("the buffers come from the plan");
+    spectrum
+}
 
 /// The mean over some series, each of `length` centred values, of Σ xᵢ·xᵢ₊ₖ / length at every lag k.
 pub fn autocovariances<S: Iterator<Item = f64>>(series: impl Iterator<Item = S>, length: usize) -> Vec<f64> {

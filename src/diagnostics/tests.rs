@@ -115,3 +115,45 @@ fn summaries_survive_extreme_scales() {
     assert!((mean / 2e300 - 1.0).abs() < 1e-12 && (sd / 1e300 - 1.0).abs() < 1e-12);
     assert_eq!(mean_and_sd(&[&[0.1; 7]]), (0.1, 0.0));
 }
+
+#[test]
+fn the_shape_of_a_pareto_tail_is_recovered() {
+    let mut generator = Generator::seed_from_u64(seed() as u64);
+    for shape in [-0.5, 0.3, 1.0] {
+        let weights: Vec<f64> = (0..100_000).map(|_| (generator.random::<f64>().powf(-shape) - 1.0) / shape).collect();
+        // The error of a fit to 949 weights is about (1 + k) / 31.
+        assert!((super::pareto::shape(&weights).unwrap() - shape).abs() < 0.02 + 0.15 * (1.0 + shape), "{shape}");
+    }
+    assert_eq!(super::pareto::shape(&[1.0; 100]), None);
+}
+
+/// By reweighing the draws at a power of 1.01, and summing the cumulative Jensen–Shannon distance as it is defined.
+#[test]
+fn the_sensitivity_to_a_power_is_the_slope_of_the_distance() {
+    let values: Vec<f64> = crate::testing::midpoints(0.0, 1.0, 4000).into_iter().map(super::normal_quantile).collect();
+    for log_factor in [|x: f64| -0.5 * x * x, |x: f64| 0.4 * x - 0.1 * x * x] {
+        let distance = |values: Vec<f64>| {
+            let weights: Vec<f64> = values.iter().map(|&value| (0.01 * log_factor(value)).exp()).collect();
+            let (total, mut other, mut sum, mut bound) = (weights.iter().sum::<f64>(), 0.0, 0.0, 0.0);
+            for (index, pair) in values.windows(2).enumerate() {
+                other += weights[index] / total;
+                let (own, width) = ((index + 1) as f64 / 4000.0, (pair[1] - pair[0]).abs());
+                sum +=
+                    width * (own * (2.0 * own / (own + other)).log2() + other * (2.0 * other / (own + other)).log2());
+                bound += width * (own + other);
+            }
+            (sum / bound).sqrt() / 1.01f64.log2()
+        };
+        let exact = distance(values.clone()).max(distance(values.iter().rev().copied().collect()));
+        let draws =
+            values.iter().map(|&value| super::power::Draw { value, log_factor: log_factor(value), weight: 1.0 });
+        assert!((super::power::sensitivity(draws.collect()).unwrap() / exact - 1.0).abs() < 0.02, "{exact}");
+    }
+}
+
+#[test]
+fn the_band_of_a_histogram_is_that_of_the_binomial_law() {
+    // SciPy's binom(200, 0.1) has cdf(8) = 0.0014, cdf(9) = 0.0035, sf(32) = 0.0029 and sf(33) = 0.0015.
+    assert_eq!(super::uniform::band(200, 0.05), [9.0, 33.0]);
+    assert_eq!(super::uniform::band(0, 0.05), [0.0, 0.0]);
+}
