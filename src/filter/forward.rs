@@ -26,15 +26,15 @@ const CELLS: usize = 1024;
 const LEAST_SUM: f64 = 1e-250;
 
 /// A run of steps that have one layer.
-struct Chunk {
+pub(super) struct Chunk {
     layer: usize,
     is_start: bool,
-    nodes: Block,
+    pub nodes: Block,
     /// The states before and after each edge: at each step if they or their laws change, and otherwise at one. `None`
     /// if the chunk before has the same.
     edges: Option<Block>,
     /// For the last θ, the log probability of each of those edges; and if a path is wanted, each node's log weight.
-    edge_logs: Vec<f64>,
+    pub edge_logs: Vec<f64>,
     node_logs: Vec<f64>,
 }
 
@@ -71,7 +71,12 @@ fn tile<'w>(
 }
 
 impl Chunk {
-    fn new(evaluator: &Evaluator, lattice: &Lattice, (steps, index): (Range<usize>, usize), has_edges: bool) -> Self {
+    pub fn new(
+        evaluator: &Evaluator,
+        lattice: &Lattice,
+        (steps, index): (Range<usize>, usize),
+        has_edges: bool,
+    ) -> Self {
         let (structure, layer) = (evaluator.structure, &lattice.layers[index]);
         let is_start = structure.timeline.is_start(steps.start);
         let mut nodes =
@@ -101,7 +106,7 @@ impl Chunk {
     }
 
     /// Sets `edge_logs`, and the states that are computed from θ.
-    fn weigh_edges(&mut self, evaluator: &mut Evaluator, theta: &[f64], lattice: &Lattice, laws: &mut Laws) {
+    pub fn weigh_edges(&mut self, evaluator: &mut Evaluator, theta: &[f64], lattice: &Lattice, laws: &mut Laws) {
         let Some(edges) = &mut self.edges else { return };
         self.edge_logs.clear();
         self.edge_logs.resize(edges.cells(), 0.0);
@@ -123,7 +128,7 @@ impl Chunk {
 }
 
 /// Whether each step needs its own table of edges.
-fn varies(lattice: &Lattice) -> bool {
+pub(super) fn varies(lattice: &Lattice) -> bool {
     lattice.is_timed || lattice.open[1].contains(&true)
 }
 

@@ -1,7 +1,7 @@
 //! The filters that give the likelihood of θ with no error.
 
 use super::forward::Forward;
-use super::kalman::{Dense, Sparse};
+use super::kalman::{Dense, Innovation, Sparse};
 use crate::model::evaluator::Evaluator;
 use crate::model::kind::{Kind, kind};
 use crate::simd::lanes::{LANES, pad};
@@ -32,6 +32,22 @@ impl Exact {
             Kind::Finite => Exact::Forward(Forward::new(evaluator)),
             _ if evaluator.structure.is_staged() => Exact::Sparse(Sparse::new(evaluator.structure)),
             _ => Exact::Dense(Dense::new(evaluator)),
+        }
+    }
+
+    /// That of each observed value in turn, for up to eight θ. Only a Kalman filter has any.
+    pub fn innovations(&mut self, evaluator: &mut Evaluator, thetas: &[&[f64]]) -> Vec<Innovation> {
+        self.swap_innovations(Some(Vec::new()));
+        self.log_likelihoods(evaluator, thetas, &mut [0.0; LANES][..thetas.len()]);
+        self.swap_innovations(None).unwrap_or_default()
+    }
+
+    fn swap_innovations(&mut self, new: Option<Vec<Innovation>>) -> Option<Vec<Innovation>> {
+        match self {
+            Exact::Dense(Dense { innovations, .. }) | Exact::Sparse(Sparse { innovations, .. }) => {
+                std::mem::replace(innovations, new)
+            }
+            Exact::Forward(_) => None,
         }
     }
 

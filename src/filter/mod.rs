@@ -1,10 +1,13 @@
 //! What a θ says about the path: its likelihood, exact or estimated, and a path drawn given it.
 
+pub mod cloud;
+pub mod estimator;
 pub mod forward;
 pub mod guide;
 pub mod kalman;
 pub mod laplace;
 pub mod likelihood;
+mod nodes;
 pub mod particle;
 pub mod path;
 pub mod probe;

@@ -4,10 +4,12 @@
 //! on the machine or its load.
 
 use super::plan::{FREEING_PARTICLES, Move};
+use crate::filter::estimator::{GUIDE_STEPS, Way};
 use crate::model::Model;
 use crate::model::algebra::tape::Tape;
 use crate::model::calculus::recursion::Recursion;
 use crate::model::calculus::{Calculus, regression};
+use crate::model::families::{lognormal, normal};
 use crate::model::kind::{Kind, Route, kind, route};
 use crate::model::lattice::Lattice;
 use crate::model::part::typical;
@@ -196,6 +198,24 @@ impl<'m> Costs<'m> {
             );
             (if recursion.kind == Kind::Deterministic { 0.0 } else { tapes + policy }, walk + tapes.max(self.path()))
         })
+    }
+
+    /// One estimate of the likelihood.
+    pub fn estimate(&self, way: Way) -> f64 {
+        match way {
+            Way::Exact => self.exact() / 8.0,
+            Way::Particles(size) => self.filter(size),
+            Way::Twisted(size) => {
+                let places = self.model.recursion().map_or(0.0, |recursion| recursion.places.len() as f64);
+                let laws = self.model.structure().states.iter().map(|state| &state.transition.distribution);
+                let others = laws
+                    .filter(|law| !law.is_computed() && !law.is(&normal::FAMILY) && !law.is(&lognormal::FAMILY))
+                    .count();
+                let steering = self.components * (250.0 + 20.0 * places + size as f64 * (8.0 + 0.5 * places))
+                    + others as f64 * (900.0 + 25.0 * size as f64);
+                GUIDE_STEPS as f64 * (self.guide().0 + self.guide().1) + self.filter(size) + self.times * steering
+            }
+        }
     }
 
     /// One cycle of a move of `auto`.

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 
 use super::lanes::pad;
-use super::reduce::max_on;
+use super::reduce::{max_on, sum};
 use super::singles::{DEPTH, Singles, WIDTH, half_to_the};
 
 /// Fills all but the last entry of `ancestors`, which is spare, with the particles that an even grid falls on.
@@ -69,5 +69,18 @@ pub fn weigh(log_weights: &[f64], weights: &mut [f64]) -> f64 {
         }
         last.copy_from_slice(&spare[0][..last.len()]);
         top
+    })
+}
+
+/// The indices that an even grid of `count` points falls on, for any number of weights. Their total must be positive.
+pub fn evenly(weights: &[f64], count: usize, uniform: f64) -> impl Iterator<Item = usize> {
+    let (spacing, last) = (sum(weights) / count as f64, weights.iter().rposition(|&weight| weight > 0.0).unwrap_or(0));
+    let (mut index, mut passed) = (0, weights[0]);
+    (0..count).map(move |point| {
+        while index < last && passed <= (point as f64 + uniform) * spacing {
+            index += 1;
+            passed += weights[index];
+        }
+        index
     })
 }

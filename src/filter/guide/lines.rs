@@ -3,10 +3,9 @@
 use crate::model::Structure;
 use crate::model::algebra::tape::Registers;
 use crate::model::algebra::term::Input;
-use crate::model::calculus::recursion::{Place, Recursion};
+use crate::model::calculus::recursion::{Draw, Place, Recursion};
 use crate::model::scale::Scale;
-use crate::simd::lanes::{self, Operand, kernel};
-use crate::simd::math::ln;
+use crate::simd::lanes::Operand;
 use crate::simd::reduce::all_within;
 
 #[derive(Clone, Default)]
@@ -32,11 +31,7 @@ impl Lines {
             path.clone_into(&mut self.natural);
             path.clone_into(&mut self.free);
             for (free, &scale) in self.free.chunks_mut(times).zip(&recursion.scales) {
-                match scale {
-                    Scale::Identity => {}
-                    Scale::Log => lanes::update(free, Operand::One(0.0), kernel!(|natural, _unused| ln(natural))),
-                    _ => free.iter_mut().for_each(|value| *value = scale.to_free(*value)),
-                }
+                scale.make_free(free);
             }
         }
         self.times = times;
@@ -65,6 +60,16 @@ impl Lines {
     #[inline(always)]
     pub fn at(&self, output: usize, time: usize) -> f64 {
         self.values[output * self.times + time]
+    }
+
+    /// An entry of the path on the scale of its noise, and the [stretch] from there to its state's scale.
+    #[inline(always)]
+    pub fn on_noise_scale(&self, draw: Draw, scale: Scale, entry: usize) -> (f64, f64) {
+        let natural = self.natural[entry];
+        match draw {
+            Draw::Noisy(noise, _) if noise != scale => (noise.to_free(natural), stretch(noise, scale, natural)),
+            _ => (self.free[entry], 1.0),
+        }
     }
 }
 

@@ -33,7 +33,7 @@ pub struct Guide {
     terms: Vec<f64>,
 }
 
-fn parts<'m>(evaluator: &Evaluator<'m>) -> (&'m Structure, &'m Recursion) {
+pub(super) fn parts<'m>(evaluator: &Evaluator<'m>) -> (&'m Structure, &'m Recursion) {
     (evaluator.structure, evaluator.model.recursion().expect("a guide is made only for a recursion"))
 }
 
@@ -41,7 +41,10 @@ impl Guide {
     pub fn new(evaluator: &Evaluator, reference: Reference) -> Self {
         let (structure, (mut policy, lines, registers, laws)) = (evaluator.structure, Default::default());
         Policy::blind(&mut policy, parts(evaluator));
-        let (walk, block) = (Walk::new(parts(evaluator)), Block::new(structure, 0..structure.times, 1));
+        // A walk has natural values, whatever the states' scales.
+        let natural = vec![Vec::new(); structure.states.len()];
+        let (walk, block) =
+            (Walk::new(parts(evaluator)), Block { natural, ..Block::new(structure, 0..structure.times, 1) });
         Guide { reference, policy, walk, lines, registers, block, laws, terms: vec![0.0; structure.times] }
     }
 
@@ -68,6 +71,12 @@ impl Guide {
         distances
     }
 
+    /// [Fits](Guide::fit) the policy, and returns it with the lines that it was fitted to.
+    pub(super) fn refit(&mut self, evaluator: &Evaluator, theta: &[f64]) -> (&Policy, &Lines) {
+        let steps = self.fit(evaluator, theta).len();
+        (&self.policy, &self.lines[usize::from(steps > 1)])
+    }
+
     fn follow(&mut self, evaluator: &Evaluator, theta: &[f64], given: Given) -> Option<()> {
         self.walk.run(parts(evaluator), theta, &self.policy, given)
     }
@@ -85,6 +94,7 @@ impl Guide {
             .zip(self.walk.path.chunks(structure.times))
             .for_each(|(free, values)| free.copy_from_slice(values));
         self.block.surround();
+        evaluator.prepare(&mut self.block);
         self.terms.fill(0.0);
         evaluator.add_observations(theta, &self.block, &mut self.terms);
         for (part, steps) in structure.timeline.parts().into_iter().enumerate().filter(|(_, steps)| !steps.is_empty()) {

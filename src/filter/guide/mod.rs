@@ -8,9 +8,14 @@
 
 mod lines;
 mod map;
+mod outline;
 mod policy;
+mod steering;
 #[cfg(test)]
 mod tests;
+mod twisted;
 mod walk;
 
 pub use map::Guide;
+pub use outline::Outline;
+pub use twisted::Twisted;

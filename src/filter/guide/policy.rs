@@ -4,9 +4,9 @@
 //! summed out against its own law. That scales its row by 1 / (1 + a·σ²), which needs no inverse of σ, and so serves a
 //! computed state as it stands.
 
-use super::lines::{Lines, Ring, stretch};
+use super::lines::{Lines, Ring};
 use crate::model::Structure;
-use crate::model::calculus::recursion::{Draw, Recursion};
+use crate::model::calculus::recursion::Recursion;
 
 /// For one variable u, on the scale of its noise: the later data add (`slope` − c·δ)·d − ½ `curvature`·d² to its log
 /// density, where d is u − `centre`, and c its row.
@@ -71,12 +71,8 @@ impl Policy {
                 precision[second * size + first] += if first == second { 0.0 } else { lines.at(output, time) };
             }
             for (state, (line, &draw)) in part.expansion.lines.iter().zip(&part.draws).enumerate().rev() {
-                let (own, entry, index) = (ring.slot((state, 0)), state * times + time, time * states + state);
-                let (scale, natural) = (recursion.scales[state], lines.natural[entry]);
-                let (centre, factor) = match draw {
-                    Draw::Noisy(noise, _) if noise != scale => (noise.to_free(natural), stretch(noise, scale, natural)),
-                    _ => (lines.free[entry], 1.0),
-                };
+                let (own, index) = (ring.slot((state, 0)), time * states + state);
+                let (centre, factor) = lines.on_noise_scale(draw, recursion.scales[state], state * times + time);
                 let row = &mut self.rows[index * size..][..size];
                 let (slope, curvature) = (
                     std::mem::take(&mut gradient[own]) * factor,

@@ -2,6 +2,8 @@ use proptest::prelude::*;
 use rand::SeedableRng;
 
 use super::Guide;
+use crate::diagnostics::mean_and_sd;
+use crate::filter::estimator::{Estimator, Way, reference};
 use crate::filter::laplace::Reference;
 use crate::filter::particle::Filter;
 use crate::model::Model;
@@ -91,5 +93,41 @@ fn the_mean_weight_is_the_likelihood_that_particles_estimate() {
                 - (filter.run(&mut evaluator, &theta, None, &mut generator).unwrap() - scale).exp()
         };
         assert_mean(laws[0], &(0..20_000).map(gap).collect::<Vec<_>>(), 0.0, 0.03);
+    }
+}
+
+#[test]
+fn a_twisted_filter_is_unbiased_and_less_noisy_than_a_plain_one() {
+    /// Their steps have a density, and their states other scales.
+    const PLAIN: [[&str; 2]; 3] = [
+        ["x: {initial: 'normal(0, 1)', transition: 'normal(a * x, b)'}", "poisson(exp(2 + x))"],
+        ["n: {initial: 'lognormal(1, 1)', transition: 'lognormal(a * log(n), b)'}", "normal(n, 0.2)"],
+        ["p: {initial: 'beta(4, 4)', transition: 'beta(1 + 20 * p, 21 - 20 * p)'}", "binomial(60, p)"],
+    ];
+    let (theta, mut generator) = ([0.5, 0.4], Generator::seed_from_u64(seed() as u64));
+    let sd = |logs: &[f64]| mean_and_sd(&[logs]).1;
+    for (laws, index) in PLAIN.into_iter().chain(MODELS).zip(0..) {
+        // Some data are too sharp for a plain filter to be the standard.
+        let (model, Reference { mut path, .. }) = loop {
+            let made = simulated(laws, &theta, 14, &mut generator);
+            let mut plain = Estimator::new(made.0.as_ref(), Way::Particles(512), None);
+            if sd(&plain.estimate(&[&theta[..]; 40], &mut generator)) < 0.4 {
+                break made;
+            }
+        };
+        let structure = model.structure();
+        for (entry, value) in path.iter_mut().enumerate() {
+            *value = structure.states[entry / structure.times].law(entry % structure.times).scale.to_natural(*value);
+        }
+        let reference = reference(model.as_ref(), &theta, path).unwrap();
+        let [twisted, plain, fine] = [Way::Twisted(32), Way::Particles(32), Way::Particles(512)].map(|way| {
+            Estimator::new(model.as_ref(), way, Some(&reference)).estimate(&vec![&theta[..]; 1000], &mut generator)
+        });
+        let scale = mean_and_sd(&[&fine]).0;
+        let gaps: Vec<f64> =
+            twisted.iter().zip(&fine).map(|(own, fine)| (own - scale).exp() - (fine - scale).exp()).collect();
+        assert_mean(laws[0], &gaps, 0.0, 0.05);
+        let sds = [sd(&twisted), sd(&plain)];
+        assert!(index >= PLAIN.len() || sds[0] < 0.6 * sds[1], "{}: {sds:?}", laws[0]);
     }
 }

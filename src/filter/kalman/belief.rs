@@ -54,10 +54,10 @@ impl<'a, T: Number> Belief<'a, T> {
         }
     }
 
-    /// Takes in a value that has this law. Returns its squared gap from what was expected in variances, and the
-    /// variance.
+    /// Takes in a value that has this law. Returns its gap from what was expected, the square of that in
+    /// variances, and the variance.
     #[inline(always)]
-    pub fn observe(&mut self, value: T, law: impl Fn(usize) -> T) -> (T, T) {
+    pub fn observe(&mut self, value: T, law: impl Fn(usize) -> T) -> [T; 3] {
         let (size, one) = (self.size, self.one);
         let [mean, diagonal, upper, gains] = self.parts();
         let (mut gap, mut variance, mut inverse) = (value - law(0), law(1) * law(1), one);
@@ -81,7 +81,7 @@ impl<'a, T: Number> Belief<'a, T> {
         for state in 0..size {
             mean[state] = mean[state] + gains[state] * (gap * inverse);
         }
-        (gap * (gap * inverse), variance)
+        [gap, gap * (gap * inverse), variance]
     }
 
     /// Moves on one time, by a Gram–Schmidt sweep over [A·U, I] that is weighted by D and the steps' variances.

@@ -10,7 +10,7 @@ use crate::model::calculus::{Calculus, parts};
 use crate::model::evaluator::Evaluator;
 
 use super::belief::{Belief, held, room};
-use super::shared::{LEAST_SD, constant, run_tile};
+use super::shared::{Innovation, LEAST_SD, constant, run_tile};
 use crate::simd::lanes::LANES;
 use crate::simd::math::{Doubles, LogProduct};
 use crate::simd::random::{self, Generator};
@@ -24,6 +24,8 @@ pub struct Dense {
     /// For the first θ at each time, while a path is wanted: the laws of the step to it, and the belief after it.
     history: Vec<f64>,
     vector: Vec<f64>,
+    /// If there is a list, each observed value adds to it.
+    pub innovations: Option<Vec<Innovation>>,
 }
 
 /// The model's calculus and its coefficients, if it is linear and Gaussian.
@@ -41,7 +43,14 @@ impl Dense {
     pub fn new(evaluator: &Evaluator) -> Self {
         let structure = evaluator.structure;
         let (registers, history, vector) = (Default::default(), Vec::new(), vec![0.0; structure.path_length()]);
-        Dense { size: structure.states.len(), constant: constant(structure), registers, history, vector }
+        Dense {
+            size: structure.states.len(),
+            constant: constant(structure),
+            registers,
+            history,
+            vector,
+            innovations: None,
+        }
     }
 
     /// The log likelihood of each θ. It is −∞ where a law is undefined, and for a model that is not linear and
@@ -145,13 +154,16 @@ impl Dense {
                     for (index, &column) in series.iter().enumerate() {
                         let value = calculus.columns[column][start + row];
                         if !value.is_nan() {
-                            let (square, variance) = belief.observe(
+                            let [gap, square, variance] = belief.observe(
                                 Doubles::splat(simd, value),
                                 #[inline(always)]
                                 |part| law(size + index, part),
                             );
                             sum += square;
                             variances.multiply(variance);
+                            if let Some(innovations) = &mut self.innovations {
+                                innovations.push([gap.to_array(), variance.to_array()]);
+                            }
                             least_sd = least_sd.min(law(size + index, 1));
                         }
                     }

@@ -13,4 +13,5 @@ mod tests;
 mod window;
 
 pub use dense::Dense;
+pub use shared::Innovation;
 pub use sparse::Sparse;

@@ -1,7 +1,7 @@
 //! What both forms of the filter need.
 
 use crate::model::Structure;
-use crate::model::algebra::tape::{Registers, Tape};
+use crate::model::algebra::tape::{Registers, Tape, Vector};
 use crate::model::algebra::term::Input;
 use crate::model::families::lognormal;
 use crate::simd::lanes::LANES;
@@ -9,6 +9,10 @@ use crate::simd::math::LN_SQRT_TAU;
 
 /// The square of a smaller sd would underflow.
 pub const LEAST_SD: f64 = 1e-150;
+
+/// The gap of a value from its prediction, and the variance of that, on the scale on which it is normal. Each lane has
+/// a θ.
+pub type Innovation = [Vector; 2];
 
 /// The part of the log likelihood that is free of θ.
 pub fn constant(structure: &Structure) -> f64 {

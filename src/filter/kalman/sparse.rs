@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::shared::{LEAST_SD, constant, run_tile};
+use super::shared::{Innovation, LEAST_SD, constant, run_tile};
 use super::window::{Event, History, Window};
 use crate::model::Structure;
 use crate::model::algebra::tape::{Registers, TILE, Vector};
@@ -17,6 +17,8 @@ pub struct Sparse {
     constant: f64,
     registers: [Registers; 2],
     history: History,
+    /// If there is a list, each observed value adds to it.
+    pub innovations: Option<Vec<Innovation>>,
 }
 
 /// The variables in the window, oldest first, and the place in it of each.
@@ -57,7 +59,12 @@ impl<'a> Roll<'a> {
 
 impl Sparse {
     pub fn new(structure: &Structure) -> Self {
-        Sparse { constant: constant(structure), registers: Default::default(), history: History::default() }
+        Sparse {
+            constant: constant(structure),
+            registers: Default::default(),
+            history: History::default(),
+            innovations: None,
+        }
     }
 
     /// The log likelihood of each θ. It is −∞ where a law is undefined, and for a model that is not linear and
@@ -126,9 +133,12 @@ impl Sparse {
                         }
                         let sd = sum_up(&mut window, &roll, line, (&outputs, row), simd);
                         if let Some(value) = observed {
-                            let [square, variance] = window.observe(value, sd * sd, history.as_deref_mut());
+                            let [gap, square, variance] = window.observe(value, sd * sd, history.as_deref_mut());
                             (sum, is_valid) = (sum + square, is_valid & sd.simd_gt(LEAST_SD));
                             variances.multiply(variance);
+                            if let Some(innovations) = &mut self.innovations {
+                                innovations.push([gap.to_array(), variance.to_array()]);
+                            }
                         } else {
                             sum += window.add(sd * sd);
                             is_valid &= sd.simd_ge(if draws[index] == Draw::Computed { 0.0 } else { least_step });

@@ -125,9 +125,9 @@ impl<S: Simd> Window<S> {
         (self.mean[self.size - 1] + variance) * 0.0
     }
 
-    /// Takes in a value of the sum and some noise. Returns its squared gap in variances, and the variance.
+    /// Takes in a value of the sum and some noise. Returns its gap, the square of that in variances, and the variance.
     #[inline(always)]
-    pub fn observe(&mut self, value: f64, noise: Doubles<S>, history: Option<&mut History>) -> [Doubles<S>; 2] {
+    pub fn observe(&mut self, value: f64, noise: Doubles<S>, history: Option<&mut History>) -> [Doubles<S>; 3] {
         let (size, room, one) = (self.size, self.room, all(noise, 1.0));
         let (rows, slopes) = self.lower.split_at_mut(size * room);
         let (gains, turns) = (&mut self.gains[..size], &mut self.turns[..size]);
@@ -155,7 +155,7 @@ impl<S: Simd> Window<S> {
             history.push(turns);
             history.push(gains);
         }
-        [gap * pull, variance]
+        [gap, gap * pull, variance]
     }
 
     /// Sums out the variable at a place. `history` comes with its entry in a path.

@@ -1,0 +1,218 @@
+//! Weighted states that stand for a step's law given the data before it, at one θ.
+//!
+//! A cloud is moved from one observed step to the next. There it takes in the values one at a time, so each is
+//! predicted from all that come before it, those of its own time among them.
+
+use super::discard_impossible;
+use super::guide::Outline;
+use super::nodes::Nodes;
+use crate::model::block::Block;
+use crate::model::evaluator::Evaluator;
+use crate::model::family::Atoms;
+use crate::model::special::Tails;
+use crate::model::{Laws, Model};
+use crate::simd::lanes::Operand;
+use crate::simd::random::{self, Generator};
+use crate::simd::reduce::{sum, sum_of_squares};
+use crate::simd::resample;
+
+/// Where the states come from.
+enum Source<'m> {
+    /// Every value that they can have.
+    Nodes(Box<Nodes<'m>>),
+    /// The model's own laws. If there is an outline, it takes the place of resampling.
+    Particles(Option<Box<Outline>>),
+}
+
+/// Log weights, and the same as weights whose largest is 1.
+#[derive(Clone, Default)]
+pub struct Weights {
+    pub logs: Vec<f64>,
+    pub plain: Vec<f64>,
+    pub mass: f64,
+    /// The logarithm of the sum of the weights that `logs` give.
+    pub log_total: f64,
+    is_even: bool,
+}
+
+impl Weights {
+    fn level(&mut self) {
+        self.logs.fill(0.0);
+        self.plain.resize(self.logs.len(), 0.0);
+        self.plain.fill(1.0);
+        self.mass = self.logs.len() as f64;
+        (self.log_total, self.is_even) = (libm::log(self.mass), true);
+    }
+
+    /// Brings the rest into line with `logs`.
+    fn settle(&mut self) {
+        self.plain.resize(self.logs.len(), 0.0);
+        let top = resample::weigh(&self.logs, &mut self.plain);
+        self.mass = sum(&self.plain);
+        (self.log_total, self.is_even) = (if top.is_finite() { top + libm::log(self.mass) } else { top }, false);
+    }
+
+    pub fn is_lost(&self) -> bool {
+        !self.log_total.is_finite()
+    }
+
+    /// One over the count of states that they are worth.
+    pub fn concentration(&self) -> f64 {
+        sum_of_squares(&self.plain) / (self.mass * self.mass)
+    }
+}
+
+pub struct Cloud<'m> {
+    evaluator: Evaluator<'m>,
+    theta: Vec<f64>,
+    generator: Generator,
+    source: Source<'m>,
+    particles: Block,
+    /// The steps that have been taken.
+    steps: usize,
+    /// Before the value that was last weighed, and after it.
+    pub before: Weights,
+    pub after: Weights,
+    /// The state behind each of the last draws, with one spare entry.
+    pub origins: Vec<u32>,
+    laws: Laws,
+    observed: Laws,
+    spare: Vec<f64>,
+}
+
+impl<'m> Cloud<'m> {
+    /// It is exact if the model has a lattice, and otherwise has `size` particles.
+    pub fn new(
+        model: &'m dyn Model,
+        theta: Vec<f64>,
+        size: usize,
+        outline: Option<Outline>,
+        generator: Generator,
+    ) -> Self {
+        let source = model
+            .lattice()
+            .map_or(Source::Particles(outline.map(Box::new)), |lattice| Source::Nodes(Box::new(Nodes::new(lattice))));
+        let size = if matches!(source, Source::Nodes(_)) { 1 } else { size };
+        let mut before = Weights { logs: vec![0.0; size], ..Weights::default() };
+        before.level();
+        Cloud {
+            evaluator: Evaluator::new(model),
+            theta,
+            generator,
+            source,
+            particles: Block::new(model.structure(), 0..1, size),
+            steps: 0,
+            after: before.clone(),
+            before,
+            origins: Vec::new(),
+            laws: Laws::default(),
+            observed: Laws::default(),
+            spare: vec![0.0; size],
+        }
+    }
+
+    /// Moves on to a later step, and asks for the laws of its observations.
+    pub fn reach(&mut self, step: usize) {
+        let Cloud { evaluator, theta, generator, particles, before, .. } = self;
+        let steps = std::mem::replace(&mut self.steps, step + 1)..=step;
+        match &mut self.source {
+            Source::Nodes(nodes) => {
+                steps.for_each(|step| nodes.advance(evaluator, theta, step, &mut before.logs));
+                before.settle();
+                nodes.block().inspect(|block| evaluator.observation(theta, block, &mut self.observed));
+            }
+            Source::Particles(outline) => {
+                let size = particles.width;
+                match outline {
+                    _ if *steps.start() == 0 => {}
+                    Some(outline) => outline.redraw(evaluator, particles, generator),
+                    None if before.is_lost() => {}
+                    None => {
+                        self.origins.resize(size + 1, 0);
+                        let uniform = random::uniform(generator);
+                        resample::systematic(&before.plain, before.mass, None, uniform, &mut self.origins);
+                        particles.gather(&self.origins[..size], &mut self.spare);
+                    }
+                }
+                before.level();
+                evaluator.prepare(particles);
+                for step in steps {
+                    evaluator.advance(theta, step, (particles, &mut self.laws), generator, |_, _, _| {});
+                    for free in &mut particles.free {
+                        before.is_even &= !discard_impossible(free, &mut before.logs);
+                    }
+                    evaluator.prepare(particles);
+                }
+                if !before.is_even {
+                    before.settle();
+                }
+                evaluator.observation(theta, particles, &mut self.observed);
+            }
+        }
+    }
+
+    /// The log density of a value of one of the structure's observations.
+    pub fn weigh(&mut self, observation: usize, value: f64) -> f64 {
+        let (law, size) = (&self.evaluator.structure.observations[observation].law, self.before.logs.len());
+        self.after.logs.clone_from(&self.before.logs);
+        law.add_log_density(
+            &mut self.after.logs,
+            size,
+            Operand::One(value),
+            self.observed.of(observation),
+            Atoms::Taken,
+        );
+        self.after.settle();
+        if self.after.is_lost() { f64::NEG_INFINITY } else { self.after.log_total - self.before.log_total }
+    }
+
+    /// Fills `out` with draws of an observation. They are NaN where its law is undefined.
+    pub fn draw(&mut self, observation: usize, out: &mut [f64]) {
+        let (before, count) = (&self.before, out.len());
+        if before.is_lost() {
+            return out.fill(f64::NAN);
+        }
+        self.origins.clear();
+        let laws = if before.is_even && count == before.plain.len() {
+            self.origins.extend(0..count as u32);
+            &self.observed
+        } else {
+            self.origins.extend(
+                resample::evenly(&before.plain, count, random::uniform(&mut self.generator)).map(|cell| cell as u32),
+            );
+            self.laws.gather(&self.observed, &self.origins);
+            &self.laws
+        };
+        let Evaluator { structure, noise, .. } = &mut self.evaluator;
+        structure.observations[observation].law.draw(
+            &mut self.generator,
+            noise,
+            out,
+            count,
+            laws.of(observation),
+            Atoms::Taken,
+        );
+    }
+
+    /// The logarithms of the mass on each side of a value, given one of the states.
+    pub fn sides(&self, observation: usize, cell: usize, value: f64) -> Tails {
+        let law = &self.evaluator.structure.observations[observation].law;
+        let arguments: Vec<f64> =
+            (0..law.count()).map(|argument| self.observed.value(observation, argument, cell)).collect();
+        law.sides(value, &arguments)
+    }
+
+    /// Takes in the value that was last weighed, unless no state can give it.
+    pub fn absorb(&mut self) {
+        if !self.after.is_lost() {
+            std::mem::swap(&mut self.before, &mut self.after);
+        }
+    }
+
+    /// Takes the states of another, in place of its own, which could not give the last value.
+    pub fn borrow_from(&mut self, other: &Cloud) {
+        self.particles.clone_from(&other.particles);
+        self.observed.clone_from(&other.observed);
+        self.after.clone_from(&other.after);
+    }
+}

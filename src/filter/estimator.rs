@@ -1,0 +1,83 @@
+//! The likelihood of θ by any of the ways that are exact or unbiased.
+
+use super::guide::{Guide, Twisted};
+use super::laplace::Reference;
+use super::likelihood::{Exact, Likelihood};
+use super::particle::Filter;
+use crate::model::Model;
+use crate::model::evaluator::Evaluator;
+use crate::model::kind::{Kind, has_exact_filter};
+use crate::simd::random::Generator;
+
+/// From the mode at another θ, a second Newton step comes close to this one's.
+pub const GUIDE_STEPS: usize = 2;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Way {
+    Exact,
+    /// A filter with so many particles, steered by a [guide](Guide) or not.
+    Twisted(usize),
+    Particles(usize),
+}
+
+/// Whether a guide can steer a model that needs one.
+pub fn takes_guide(model: &dyn Model) -> bool {
+    !has_exact_filter(model)
+        && model.recursion().is_some_and(|it| !matches!(it.kind, Kind::Deterministic | Kind::LinearGaussian))
+}
+
+/// The reference of a guide: the likeliest path at a θ, sought from some natural values.
+pub fn reference(model: &dyn Model, theta: &[f64], start: Vec<f64>) -> Option<Reference> {
+    let mut evaluator = Evaluator::new(model);
+    let mut guide = Guide::new(&evaluator, Reference { path: start, anchor: Vec::new(), steps: GUIDE_STEPS });
+    guide.find_mode(&mut evaluator, theta).map(|_| guide.reference)
+}
+
+enum Tool {
+    Exact(Box<Exact>),
+    Twisted(Box<Guide>, Box<Twisted>),
+    Particles(Box<Filter>),
+}
+
+pub struct Estimator<'m> {
+    evaluator: Evaluator<'m>,
+    tool: Tool,
+}
+
+impl<'m> Estimator<'m> {
+    /// A way that the model lacks, as a group with one time may, gives place to one that it has.
+    pub fn new(model: &'m dyn Model, way: Way, reference: Option<&Reference>) -> Self {
+        /// The particles that stand in for an exact filter, or for a guide.
+        const STAND_INS: usize = 256;
+        let evaluator = Evaluator::new(model);
+        let guide = |reference: &Reference| Box::new(Guide::new(&evaluator, reference.clone()));
+        let tool = match (way, reference) {
+            _ if has_exact_filter(model) => Tool::Exact(Box::new(Exact::new(&evaluator))),
+            (Way::Twisted(size), Some(reference)) => {
+                Tool::Twisted(guide(reference), Box::new(Twisted::new(&evaluator, size)))
+            }
+            (Way::Particles(size), _) => Tool::Particles(Box::new(Filter::new(&evaluator, size))),
+            _ => Tool::Particles(Box::new(Filter::new(&evaluator, STAND_INS))),
+        };
+        Estimator { evaluator, tool }
+    }
+
+    /// The logarithm of an estimate at each θ, or −∞. They are independent.
+    pub fn estimate(&mut self, thetas: &[&[f64]], generator: &mut Generator) -> Vec<f64> {
+        let (evaluator, mut out) = (&mut self.evaluator, vec![0.0; thetas.len()]);
+        let each = out.iter_mut().zip(thetas);
+        match &mut self.tool {
+            Tool::Exact(filter) => filter.log_likelihoods(evaluator, thetas, &mut out),
+            Tool::Twisted(guide, filter) => {
+                each.for_each(|(out, theta)| *out = filter.run(evaluator, guide, theta, generator))
+            }
+            Tool::Particles(filter) => {
+                each.for_each(|(out, theta)| {
+                    *out = filter.run(evaluator, theta, None, generator).unwrap_or(f64::NEG_INFINITY)
+                });
+            }
+        }
+        out.iter_mut().filter(|out| !out.is_finite()).for_each(|out| *out = f64::NEG_INFINITY);
+        out
+    }
+}

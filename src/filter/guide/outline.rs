@@ -1,0 +1,113 @@
+//! A normal law for the states given the data so far, by a Kalman filter on the guide's linear Gaussian approximation.
+//!
+//! Particles cannot follow many values that hardly change, such as those of a season, since each resampling leaves
+//! fewer of them. They are then drawn afresh from this law after every observation.
+
+use super::lines::{Lines, Ring};
+use super::map::{Guide, parts};
+use crate::model::block::Block;
+use crate::model::evaluator::Evaluator;
+use crate::simd::random::{self, Generator};
+use crate::simd::reduce::dot;
+
+/// A pivot that has lost all but this share of its size to the earlier ones is rounding error.
+const LOST: f64 = 1e-12;
+
+pub struct Outline {
+    lines: Lines,
+    ring: Ring,
+    /// Of the gaps from the reference, by the ring's slots.
+    mean: Vec<f64>,
+    covariance: Vec<Vec<f64>>,
+    /// The steps that have been taken in.
+    steps: usize,
+}
+
+/// Writes a matrix that has no negative direction as a sum of a·v·vᵀ, and gives each a and v.
+fn pieces(mut matrix: Vec<Vec<f64>>) -> Vec<(f64, Vec<f64>)> {
+    let (sizes, mut pieces): (Vec<f64>, _) = ((0..matrix.len()).map(|row| matrix[row][row]).collect(), Vec::new());
+    for (pivot, whole) in sizes.into_iter().enumerate() {
+        let size = matrix[pivot][pivot];
+        if size > LOST * whole.abs() {
+            let direction: Vec<f64> = matrix[pivot].iter().map(|entry| entry / size).collect();
+            subtract_square(&mut matrix, size, &direction);
+            pieces.push((size, direction));
+        }
+    }
+    pieces
+}
+
+fn subtract_square(matrix: &mut [Vec<f64>], factor: f64, vector: &[f64]) {
+    for (row, share) in matrix.iter_mut().zip(vector) {
+        row.iter_mut().zip(vector).for_each(|(entry, other)| *entry -= factor * share * other);
+    }
+}
+
+impl Outline {
+    pub fn new(evaluator: &Evaluator, guide: &mut Guide, theta: &[f64]) -> Self {
+        let (lines, ring) = (guide.refit(evaluator, theta).1.clone(), Ring::new(parts(evaluator).1, 0));
+        Outline { lines, mean: vec![0.0; ring.size], covariance: vec![vec![0.0; ring.size]; ring.size], ring, steps: 0 }
+    }
+
+    /// Takes in the next step and its data.
+    fn take(&mut self, evaluator: &Evaluator) {
+        let ((structure, recursion), Outline { lines, ring, mean, covariance, steps }) = (parts(evaluator), self);
+        let (time, size) = (std::mem::replace(steps, *steps + 1), ring.size);
+        let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
+        if time > 0 {
+            ring.go_on();
+        }
+        for (state, (line, &draw)) in part.expansion.lines.iter().zip(&part.draws).enumerate() {
+            let (centre, factor) = lines.on_noise_scale(draw, recursion.scales[state], state * structure.times + time);
+            let (own, mut slopes) = (ring.slot((state, 0)), vec![0.0; size]);
+            line.slopes.iter().for_each(|&(place, output)| slopes[ring.slot(place)] = factor * lines.at(output, time));
+            mean[own] = factor * (lines.at(line.centre, time) - centre) + dot(&slopes, mean);
+            let mut shared: Vec<f64> = covariance.iter().map(|row| dot(row, &slopes)).collect();
+            shared[own] = dot(&shared, &slopes) + (factor * lines.at(line.spread, time)).powi(2);
+            covariance.iter_mut().zip(&shared).for_each(|(row, &shared)| row[own] = shared);
+            covariance[own] = shared;
+        }
+        let (mut gradient, mut precision) = (vec![0.0; size], vec![vec![0.0; size]; size]);
+        part.expansion.gradient.iter().for_each(|&(place, output)| gradient[ring.slot(place)] = lines.at(output, time));
+        for &(first, second, output) in &part.expansion.precision {
+            let (first, second) = (ring.slot(first), ring.slot(second));
+            (precision[first][second], precision[second][first]) = (lines.at(output, time), lines.at(output, time));
+        }
+        for (weight, direction) in pieces(precision) {
+            let gains: Vec<f64> = covariance.iter().map(|row| dot(row, &direction)).collect();
+            let factor = weight / (1.0 + weight * dot(&gains, &direction));
+            let pull = factor * dot(&direction, mean);
+            mean.iter_mut().zip(&gains).for_each(|(mean, gain)| *mean -= pull * gain);
+            subtract_square(covariance, factor, &gains);
+        }
+        mean.iter_mut().zip(covariance).for_each(|(mean, row)| *mean += dot(row, &gradient));
+    }
+
+    /// Replaces the states of a block, which holds one step, by draws given the data up to that step.
+    pub fn redraw(&mut self, evaluator: &Evaluator, block: &mut Block, generator: &mut Generator) {
+        let ((structure, recursion), time) = (parts(evaluator), block.times.start);
+        while self.steps <= time {
+            self.take(evaluator);
+        }
+        let mut gaps: Vec<Vec<f64>> = self.mean.iter().map(|&mean| vec![mean; block.width]).collect();
+        let mut noise = vec![0.0; block.width];
+        for (variance, direction) in pieces(self.covariance.clone()) {
+            // Noise that comes in opposite pairs leaves the mean exact.
+            let (first, second) = noise.split_at_mut(block.width.div_ceil(2));
+            random::normals(generator, first);
+            second.iter_mut().zip(&*first).for_each(|(second, first)| *second = -first);
+            for (gaps, share) in gaps.iter_mut().zip(direction).filter(|pair| pair.1 != 0.0) {
+                let sd = share * variance.sqrt();
+                gaps.iter_mut().zip(&noise).for_each(|(gap, noise)| *gap += sd * noise);
+            }
+        }
+        for (state, (present, past)) in block.free.iter_mut().zip(&mut block.past).enumerate() {
+            for (back, natural) in [&mut *present].into_iter().chain(past).enumerate() {
+                let free = &mut gaps[self.ring.slot((state, back))];
+                free.iter_mut().for_each(|gap| *gap += self.lines.free[state * structure.times + time - back]);
+                recursion.scales[state].fill_natural(free, natural);
+            }
+            structure.states[state].law(time).scale.make_free(present);
+        }
+    }
+}

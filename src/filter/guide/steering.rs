@@ -1,0 +1,85 @@
+//! The proposal for one variable of every particle in a [twisted](super::twisted) filter.
+//!
+//! A variable is its mean plus its sd times a *step*, which the policy makes normal as in a [walk](super::walk). That
+//! law is too narrow on one side of a censored value or a small count. The weights would then have no variance, and the
+//! estimate would come out low with a small error. So some particles are *guards*, which take a wider law, and every
+//! particle is weighed by the mixture of the two.
+
+use super::policy::Rule;
+use crate::simd::lanes::{self, Operand, kernel};
+use crate::simd::math::{all, exp, ln};
+use crate::simd::random::{self, Generator};
+
+/// One particle in this many is a guard.
+const GUARDED: usize = 8;
+/// The guard of a normal law has this many times the variance that the policy gives, but no more than the law's own.
+const WIDENING: f64 = 9.0;
+
+pub struct Steering {
+    pub steps: Vec<f64>,
+    /// The policy's slope at each particle's mean, and its curvature.
+    slopes: Vec<f64>,
+    curvature: f64,
+    noises: Vec<f64>,
+}
+
+/// One cell at random from each run of [`GUARDED`].
+pub fn guards(size: usize, generator: &mut Generator) -> impl Iterator<Item = usize> {
+    (0..size).step_by(GUARDED).map(|start| start + random::index(generator, GUARDED)).filter(move |&cell| cell < size)
+}
+
+impl Steering {
+    pub fn new(size: usize) -> Self {
+        Steering { steps: vec![0.0; size], slopes: vec![0.0; size], curvature: 0.0, noises: vec![0.0; size] }
+    }
+
+    /// Draws the steps as the policy has them, given each particle's mean and the policy's slope at the reference.
+    pub fn aim(&mut self, rule: Rule, (means, pulls): (&[f64], &[f64]), sds: Operand, generator: &mut Generator) {
+        for (slope, (mean, pull)) in self.slopes.iter_mut().zip(means.iter().zip(pulls)) {
+            *slope = pull - rule.curvature * (mean - rule.centre);
+        }
+        self.curvature = rule.curvature;
+        random::normals(generator, &mut self.noises);
+        let operands = [Operand::Cells(&self.noises), Operand::Cells(&self.slopes), sds, Operand::One(self.curvature)];
+        lanes::fill(
+            &mut self.steps,
+            means.len(),
+            operands,
+            kernel!(|noise, slope, sd, curvature| {
+                let growth = (curvature * sd).mul_add(sd, 1.0);
+                noise.mul_add(growth.sqrt(), sd * slope) / growth
+            }),
+        );
+    }
+
+    /// Makes the guards of a normal law.
+    pub fn widen(&mut self, sds: Operand, generator: &mut Generator) {
+        let size = self.steps.len();
+        for cell in guards(size, generator) {
+            let variance = 1.0 / (1.0 + self.curvature * sds.at(cell, size).powi(2));
+            self.steps[cell] += self.noises[cell] * ((WIDENING * variance).min(1.0).sqrt() - variance.sqrt());
+        }
+    }
+
+    /// Adds to each weight the log of the step's own density over the mixture's. `own` is the log of the first times
+    /// √(2π), for a law whose guards were drawn from itself; and it is NaN for a normal law.
+    pub fn weigh(&self, sds: Operand, own: Operand, log_weights: &mut [f64]) {
+        let operands =
+            [Operand::Cells(&self.steps), Operand::Cells(&self.slopes), sds, Operand::One(self.curvature), own];
+        lanes::add(
+            log_weights,
+            self.steps.len(),
+            operands,
+            kernel!(|step, slope, sd, curvature, own| {
+                const SHARE: f64 = 1.0 / GUARDED as f64;
+                let (growth, one, is_normal) = ((curvature * sd).mul_add(sd, 1.0), all(sd, 1.0), own.is_nan());
+                let (gap, wide) = (step - sd * slope / growth, is_normal.select((growth / WIDENING).max(1.0), one));
+                let (steered, guard) = (gap * gap * growth * -0.5, is_normal.select(gap * gap * wide * -0.5, own));
+                let (lesser, is_guard) = (exp(-(steered - guard).abs()), guard.simd_gt(steered));
+                let mixture = growth.sqrt() * is_guard.select(lesser, one) * (1.0 - SHARE)
+                    + wide.sqrt() * is_guard.select(one, lesser) * SHARE;
+                is_normal.select(step * step * -0.5, own) - is_guard.select(guard, steered) - ln(mixture)
+            }),
+        );
+    }
+}

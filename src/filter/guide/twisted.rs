@@ -1,0 +1,253 @@
+//! A particle filter that a [policy](super::policy) steers towards the later data (Guarniero, Johansen and Lee, 2017).
+//!
+//! Each particle has its exact log weight, and a *twist*: what the policy says of the data to come, up to a constant.
+//! Particles are resampled by the sum of the two, which would never vary if the model were linear and Gaussian. The
+//! twist is dropped at the end, so the estimate is unbiased whatever the policy is.
+
+use super::lines::{Lines, Ring};
+use super::map::{Guide, parts};
+use super::policy::{Policy, Rule};
+use super::steering::{Steering, guards};
+use crate::filter::discard_impossible;
+use crate::model::block::Block;
+use crate::model::calculus::recursion::Draw;
+use crate::model::evaluator::Evaluator;
+use crate::model::family::{Atoms, Noise};
+use crate::model::law::StateLaw;
+use crate::model::scale::Scale;
+use crate::model::{Laws, Structure};
+use crate::simd::lanes::Operand;
+use crate::simd::math::LN_SQRT_TAU;
+use crate::simd::random::{self, Generator};
+use crate::simd::reduce::{log_sum_exp, sum, sum_of_squares};
+use crate::simd::resample;
+
+/// The weights change slowly, so they are looked at only once in this many steps.
+const STEPS_BETWEEN_LOOKS: usize = 4;
+/// Resampling adds noise of its own, so it waits until the particles are worth less than this share of their count.
+const LEAST_WORTH: f64 = 0.6;
+
+pub struct Twisted {
+    block: Block,
+    laws: Laws,
+    /// For each slot of the ring, each particle's gap from the reference.
+    gaps: Vec<Vec<f64>>,
+    log_weights: Vec<f64>,
+    twists: Vec<f64>,
+    /// For the variable that is being made: the policy's slope, and the gap of its linearised mean from the reference.
+    pulls: Vec<f64>,
+    expected: Vec<f64>,
+    steering: Steering,
+    noise: Noise,
+    /// Its values on the scale of its noise, and on the natural one.
+    values: Vec<f64>,
+    natural: Vec<f64>,
+    /// The free values of the new states, in a staged model.
+    fresh: Vec<Vec<f64>>,
+    spare: Vec<f64>,
+    ancestors: Vec<u32>,
+}
+
+/// What is known of one step before any particle takes it.
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    policy: &'a Policy,
+    lines: &'a Lines,
+    ring: &'a Ring,
+    time: usize,
+}
+
+fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
+    if factor != 0.0 {
+        out.iter_mut().zip(values).for_each(|(out, value)| *out += factor * value);
+    }
+}
+
+impl Twisted {
+    pub fn new(evaluator: &Evaluator, size: usize) -> Self {
+        let ((structure, recursion), zeros) = (parts(evaluator), || vec![0.0; size]);
+        Twisted {
+            block: Block::new(structure, 0..1, size),
+            laws: Laws::default(),
+            gaps: vec![zeros(); recursion.places.len()],
+            log_weights: zeros(),
+            twists: zeros(),
+            pulls: zeros(),
+            expected: zeros(),
+            steering: Steering::new(size),
+            noise: Noise::default(),
+            values: zeros(),
+            natural: zeros(),
+            fresh: vec![zeros(); structure.states.len()],
+            spare: zeros(),
+            ancestors: vec![0; size + 1],
+        }
+    }
+
+    /// The log of an unbiased estimate of p(y | θ).
+    pub fn run(
+        &mut self,
+        evaluator: &mut Evaluator,
+        guide: &mut Guide,
+        theta: &[f64],
+        generator: &mut Generator,
+    ) -> f64 {
+        let ((structure, recursion), (policy, lines)) = (parts(evaluator), guide.refit(evaluator, theta));
+        let (size, is_staged) = (self.twists.len(), structure.is_staged());
+        let (mut ring, mut log_likelihood) = (Ring::new(recursion, 0), 0.0);
+        self.gaps.iter_mut().chain([&mut self.log_weights, &mut self.twists]).for_each(|values| values.fill(0.0));
+        for time in 0..structure.times {
+            let (is_start, place) = (structure.timeline.is_start(time), Place { policy, lines, ring: &ring, time });
+            match (is_staged, is_start) {
+                (false, true) => evaluator.initial(theta, size, &mut self.laws),
+                (false, false) => _ = evaluator.transition(theta, &self.block, &mut self.laws),
+                _ => {}
+            }
+            for state in 0..structure.states.len() {
+                if is_staged {
+                    evaluator.stage(theta, (is_start, state), &self.block, &mut self.laws);
+                }
+                self.make(evaluator, place, state, generator);
+                let is_natural = structure.states[state].law(time).scale == Scale::Identity;
+                let free = if is_staged { &mut self.fresh[state] } else { &mut self.block.free[state] };
+                free.copy_from_slice(if is_natural { &self.natural } else { &self.values });
+                self.block.next.get_mut(state).into_iter().for_each(|next| next.copy_from_slice(&self.natural));
+            }
+            self.block.shift(&mut self.fresh);
+            self.block.times = time..time + 1;
+            evaluator.prepare(&mut self.block);
+            evaluator.add_observations(theta, &self.block, &mut self.log_weights);
+            self.untwist(evaluator, place);
+            if (time + 1).is_multiple_of(STEPS_BETWEEN_LOOKS) && time + 1 < structure.times {
+                log_likelihood += self.resample(evaluator, generator);
+                if !log_likelihood.is_finite() {
+                    return f64::NEG_INFINITY;
+                }
+            }
+            ring.go_on();
+        }
+        log_likelihood + log_sum_exp(&self.log_weights) - libm::log(size as f64)
+    }
+
+    /// Draws one state of every particle, and brings the weights, the twists and the gaps up to date.
+    fn make(&mut self, evaluator: &Evaluator, place: Place, state: usize, generator: &mut Generator) {
+        let ((structure, recursion), Place { policy, lines, ring, time }) = (parts(evaluator), place);
+        let which = usize::from(!structure.timeline.is_start(time));
+        let (line, draw) = (&recursion.parts[which].expansion.lines[state], recursion.parts[which].draws[state]);
+        let (index, entry, size) =
+            (time * structure.states.len() + state, state * structure.times + time, self.pulls.len());
+        let (rule, spread) = (policy.rules[index], lines.at(line.spread, time));
+        self.pulls.fill(rule.slope);
+        for (gaps, &share) in self.gaps.iter().zip(&policy.rows[index * ring.size..]) {
+            add_scaled(&mut self.pulls, -share, gaps);
+        }
+        self.expected.fill(lines.at(line.centre, time) - rule.centre);
+        for &(parent, output) in &line.slopes {
+            add_scaled(&mut self.expected, lines.at(output, time), &self.gaps[ring.slot(parent)]);
+        }
+
+        let own = if let Draw::Noisy(own, _) = draw { own } else { Scale::Identity };
+        match draw {
+            Draw::Computed => self.laws.of(state)(0).spread(0, size, &mut self.values),
+            Draw::Noisy(_, true) => self.draw_normal(structure, state, rule, generator),
+            Draw::Noisy(_, false) => {
+                let law = StateLaw::new(structure.states[state].law(which).distribution.clone());
+                self.draw_other(&law, state, (rule, spread), generator);
+            }
+        }
+        discard_impossible(&mut self.values, &mut self.log_weights);
+        own.fill_natural(&self.values, &mut self.natural);
+
+        let (scale, gaps) = (recursion.scales[state], &mut self.gaps[ring.slot((state, 0))]);
+        gaps.copy_from_slice(if own == scale { &self.values } else { &self.natural });
+        if own != scale {
+            scale.make_free(gaps);
+        }
+        let (origin, inverse) = (policy.origin[entry], lines.on_noise_scale(draw, scale, entry).1.recip());
+        let (curvature, kept) = (rule.curvature, spread * spread / (1.0 + rule.curvature * spread * spread));
+        for ((gap, twist), (pull, expected)) in
+            gaps.iter_mut().zip(&mut self.twists).zip(self.pulls.iter().zip(&self.expected))
+        {
+            *gap = if gap.is_finite() { *gap - origin } else { 0.0 };
+            // What the policy says given the value, less what it said before the value was known.
+            let (slope, surprise) = (pull - curvature * expected, *gap * inverse - expected);
+            *twist += surprise * (slope - 0.5 * curvature * surprise) - 0.5 * kept * slope * slope;
+        }
+    }
+
+    fn draw_normal(&mut self, structure: &Structure, state: usize, rule: Rule, generator: &mut Generator) {
+        let ([means, sds, _], size) = (self.laws.arguments(state), self.values.len());
+        means.spread(0, size, &mut self.values);
+        self.steering.aim(rule, (&self.values, &self.pulls), sds, generator);
+        self.steering.widen(sds, generator);
+        self.steering.weigh(sds, Operand::One(f64::NAN), &mut self.log_weights);
+        let least = if structure.has_density { f64::MIN_POSITIVE } else { 0.0 };
+        for (cell, (value, step)) in self.values.iter_mut().zip(&self.steering.steps).enumerate() {
+            let sd = sds.at(cell, size);
+            *value = if sd >= least { *value + sd * step } else { f64::NAN };
+        }
+    }
+
+    /// A law that is not normal is steered as one that is, with the `sd` of its outline.
+    fn draw_other(&mut self, law: &StateLaw, state: usize, (rule, sd): (Rule, f64), generator: &mut Generator) {
+        let Twisted { laws, values, natural, spare: logs, steering, noise, .. } = self;
+        let (size, sds) = (values.len(), Operand::One(sd));
+        for (cell, (mean, expected)) in values.iter_mut().zip(&self.expected).enumerate() {
+            let own = law.nearest_normal(laws.cell(state, cell)).0;
+            *mean = if own.is_finite() { own } else { rule.centre + expected };
+        }
+        steering.aim(rule, (values, &self.pulls), sds, generator);
+        law.draw(generator, noise, natural, size, laws.of(state), Atoms::Refused);
+        guards(size, generator).for_each(|cell| steering.steps[cell] = (natural[cell] - values[cell]) / sd);
+        values.iter_mut().zip(&steering.steps).for_each(|(value, step)| *value += sd * step);
+        law.scale.fill_natural(values, natural);
+        logs.fill(libm::log(sd) + LN_SQRT_TAU);
+        law.add_log_density(logs, size, [&*values, natural].map(|values| Operand::Cells(values)), laws.of(state));
+        logs.iter_mut().filter(|log| log.is_nan()).for_each(|log| *log = f64::NEG_INFINITY);
+        steering.weigh(sds, Operand::Cells(logs), &mut self.log_weights);
+    }
+
+    /// Takes out of the twists the parabola that stood for the data of this step.
+    fn untwist(&mut self, evaluator: &Evaluator, Place { lines, ring, time, .. }: Place) {
+        let (structure, recursion) = parts(evaluator);
+        let expansion = &recursion.parts[usize::from(!structure.timeline.is_start(time))].expansion;
+        for &(place, output) in &expansion.gradient {
+            add_scaled(&mut self.twists, -lines.at(output, time), &self.gaps[ring.slot(place)]);
+        }
+        for &(first, second, output) in &expansion.precision {
+            let factor = lines.at(output, time) * if first == second { 0.5 } else { 1.0 };
+            let pairs = self.gaps[ring.slot(first)].iter().zip(&self.gaps[ring.slot(second)]);
+            self.twists.iter_mut().zip(pairs).for_each(|(twist, (first, second))| *twist += factor * first * second);
+        }
+    }
+
+    /// Resamples if the weights have grown uneven, and returns the log of the factor that this takes out of them.
+    fn resample(&mut self, evaluator: &Evaluator, generator: &mut Generator) -> f64 {
+        let (size, totals, weights) = (self.pulls.len(), &mut self.values, &mut self.natural);
+        let (twists, spare, ancestors) = (&mut self.twists, &mut self.spare, &mut self.ancestors);
+        for ((total, twist), log_weight) in totals.iter_mut().zip(twists.iter_mut()).zip(&self.log_weights) {
+            *twist = if twist.is_finite() { *twist } else { 0.0 };
+            *total = *twist + log_weight;
+        }
+        let (scale, mass) = (resample::weigh(totals, weights), sum(weights));
+        if !scale.is_finite() {
+            return f64::NEG_INFINITY;
+        } else if mass * mass >= LEAST_WORTH * size as f64 * sum_of_squares(weights) {
+            return 0.0;
+        }
+        resample::systematic(weights, mass, None, random::uniform(generator), ancestors);
+        self.block.gather(&ancestors[..size], spare);
+        evaluator.prepare(&mut self.block);
+        for array in self.gaps.iter_mut().chain([&mut *twists]) {
+            spare.iter_mut().zip(&*ancestors).for_each(|(value, &cell)| *value = array[cell as usize]);
+            std::mem::swap(array, spare);
+        }
+        // Only their differences matter, and small numbers keep their digits.
+        let first = twists[0];
+        twists.iter_mut().zip(&mut self.log_weights).for_each(|(twist, log_weight)| {
+            *twist -= first;
+            *log_weight = -*twist;
+        });
+        scale + libm::log(mass / size as f64) - first
+    }
+}

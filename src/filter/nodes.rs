@@ -1,0 +1,59 @@
+//! The [forward algorithm](super::forward) for one θ, a step at a time, so that each prediction can be read.
+
+use super::forward::{Chunk, varies};
+use crate::model::Laws;
+use crate::model::block::Block;
+use crate::model::evaluator::Evaluator;
+use crate::model::lattice::Lattice;
+use crate::simd::reduce::exponentiate;
+
+pub struct Nodes<'m> {
+    lattice: &'m Lattice,
+    /// The index of the run that the last step was in, and that step.
+    last: Option<(usize, Chunk)>,
+    /// The chance of each of its edges, over e to this power.
+    chances: (Vec<f64>, f64),
+}
+
+impl<'m> Nodes<'m> {
+    pub fn new(lattice: &'m Lattice) -> Self {
+        Nodes { lattice, last: None, chances: (Vec::new(), 0.0) }
+    }
+
+    /// The nodes of the last step, if one has been taken.
+    pub fn block(&self) -> Option<&Block> {
+        self.last.as_ref().map(|last| &last.1.nodes)
+    }
+
+    /// Replaces the log weights of the last step's nodes by those of the next step's, before its data.
+    pub fn advance(&mut self, evaluator: &mut Evaluator, theta: &[f64], step: usize, log_weights: &mut Vec<f64>) {
+        let (lattice, run) = (self.lattice, self.lattice.runs.partition_point(|run| run.0.end <= step));
+        let layer = &lattice.layers[lattice.runs[run].1];
+        let (mut sums, top) = (vec![0.0; layer.sources.len()], exponentiate(log_weights));
+        match &self.last {
+            Some((before, _)) => {
+                let nodes = &lattice.layers[lattice.runs[*before].1].nodes;
+                nodes.iter().zip(&*log_weights).for_each(|(node, weight)| sums[node.class] += weight);
+            }
+            None => sums[0] = 1.0,
+        }
+        match &mut self.last {
+            Some((before, chunk)) if *before == run && !varies(lattice) => {
+                chunk.nodes.times = step..step + 1;
+                evaluator.prepare(&mut chunk.nodes);
+            }
+            last => {
+                let mut chunk = Chunk::new(evaluator, lattice, (step..step + 1, lattice.runs[run].1), true);
+                chunk.weigh_edges(evaluator, theta, lattice, &mut Laws::default());
+                let mut chances = std::mem::take(&mut chunk.edge_logs);
+                let scale = exponentiate(&mut chances);
+                (*last, self.chances) = (Some((run, chunk)), (chances, scale));
+            }
+        }
+        let (chances, scale) = &self.chances;
+        let sums =
+            layer.nodes.iter().map(|node| node.edges.clone().map(|edge| sums[layer.edges[edge]] * chances[edge]).sum());
+        log_weights.clear();
+        log_weights.extend(sums.map(|sum: f64| libm::log(sum.max(0.0)) + scale + top));
+    }
+}
