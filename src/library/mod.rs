@@ -15,9 +15,7 @@ use crate::error::{Error, Result};
 use crate::experiment::{Entry, MOST_ITERATIONS, Problem, USUAL_BURN_IN};
 use crate::model::Model;
 use crate::model::definition::Definition;
-use crate::reduce::checks::Subject;
-use crate::reduce::reducer::summarise;
-use crate::reduce::summary::{SettingSummary, Summary};
+use crate::reduce::summary::Summary;
 use crate::sweep::fit::{self, Goal};
 use crate::sweep::memory::Chains;
 use crate::text;
@@ -41,24 +39,17 @@ pub fn fit(model: &dyn Model, ess: usize, seed: i64) -> Result<Posterior> {
     let ess = ess as f64;
     let goal = Goal { ess, iterations: Goal::usual_iterations(ess), seconds: 60.0 * Goal::USUAL_MINUTES };
     let mut chains = Chains::new(fit::entry(model, seed, &goal)?, starts);
-    loop {
-        chains.advance(model)?;
-        let summary = summary_of(model, &chains)?;
-        match goal.next_length(&summary) {
-            Some(next) => chains.entry.iterations = next,
-            None if goal.is_met(&summary) => {
-                return Posterior::new(model, &summary, chains.sample(model).0, true);
-            }
-            None => {
-                let findings = summary.warnings.iter().map(|warning| format!("; {}", warning.finding));
-                return Err(Error::failure(format!(
-                    "the fit did not converge with an ESS of {ess} in {}{}; `sweep` runs chains of any length",
-                    text::count(summary.iterations, "iteration"),
-                    findings.collect::<String>()
-                )));
-            }
-        }
+    chains.converge(model, &goal)?;
+    let summary = chains.summary(model)?;
+    if goal.is_met(&summary) {
+        return Posterior::new(model, &summary, chains.sample(model).0, true);
     }
+    let findings = summary.warnings.iter().map(|warning| format!("; {}", warning.finding));
+    Err(Error::failure(format!(
+        "the fit did not converge with an ESS of {ess} in {}{}; `sweep` runs chains of any length",
+        text::count(summary.iterations, "iteration"),
+        findings.collect::<String>()
+    )))
 }
 
 /// Runs one chain for each sampler and seed on the current rayon pool, and ranks the samplers, best first.
@@ -79,7 +70,7 @@ pub fn sweep(model: &dyn Model, samplers: &[Sampler], iterations: usize, seeds: 
     };
     let mut all = samplers.iter().map(start).collect::<Result<Vec<_>>>()?;
     all.par_iter_mut().with_max_len(1).try_for_each(|chains| chains.advance(model))?;
-    let settings = all.iter().map(|chains| summary_of(model, chains)).collect::<Result<_>>()?;
+    let settings = all.iter().map(|chains| chains.summary(model)).collect::<Result<_>>()?;
     let mut summary = Summary { settings, ..Summary::default() };
     summary.rank();
     let pairs = summary
@@ -89,11 +80,4 @@ pub fn sweep(model: &dyn Model, samplers: &[Sampler], iterations: usize, seeds: 
     pairs
         .map(|(setting, chains)| Posterior::new(model, setting, chains.sample(model).0, summary.is_tied(setting)))
         .collect()
-}
-
-fn summary_of<'a>(model: &dyn Model, chains: &'a Chains) -> Result<SettingSummary<'a>> {
-    let subject =
-        Subject { structure: model.structure(), has_init: chains.starts.iter().any(Option::is_some), until: None };
-    let (sample, states) = chains.sample(model);
-    summarise(subject, &sample, &states)
 }

@@ -15,4 +15,4 @@ mod tables;
 pub mod verdict;
 pub mod warning;
 
-pub use tables::time_cells_of;
+pub use tables::{group_cell, time_cells_of};

@@ -2,12 +2,16 @@
 
 use rayon::prelude::*;
 
+use super::fit::Goal;
 use super::stepper::Stepper;
 use crate::error::Result;
 use crate::experiment::{Entry, Job};
 use crate::model::Model;
+use crate::reduce::checks::Subject;
+use crate::reduce::reducer::summarise;
 use crate::reduce::sample::Sample;
 use crate::reduce::status::ChainState;
+use crate::reduce::summary::SettingSummary;
 use crate::store::chain::Saved;
 use crate::store::checkpoint::Checkpoint;
 
@@ -35,6 +39,22 @@ impl Chains {
             *checkpoint = std::mem::take(stepper.settle()?);
             Ok(())
         })
+    }
+
+    /// Runs the rounds of a [fit](super::fit), until its goal is met or out of reach.
+    pub fn converge(&mut self, model: &dyn Model, goal: &Goal) -> Result<()> {
+        loop {
+            self.advance(model)?;
+            let Some(next) = goal.next_length(&self.summary(model)?) else { return Ok(()) };
+            self.entry.iterations = next;
+        }
+    }
+
+    pub fn summary(&self, model: &dyn Model) -> Result<SettingSummary<'_>> {
+        let subject =
+            Subject { structure: model.structure(), has_init: self.starts.iter().any(Option::is_some), until: None };
+        let (sample, states) = self.sample(model);
+        summarise(subject, &sample, &states)
     }
 
     pub fn sample(&self, model: &dyn Model) -> (Sample<'_>, Vec<ChainState<'_>>) {
