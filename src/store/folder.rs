@@ -17,11 +17,15 @@ pub(super) const MANIFEST: &str = "manifest.json";
 /// What a [screen](super::screen) has in place of one, and the folder that holds those of its series.
 pub(super) const ROSTER: &str = "each.json";
 pub(super) const SERIES: &str = "groups";
+/// The same for a [study](super::study).
+pub(super) const STUDY: &str = "calibration.json";
 const DATA: &str = "data.json";
 /// Holds locks and unfinished files, and marks the folder as ours.
 pub(super) const PRIVATE: &str = ".ehmm";
-/// The files that the reducer and the report write, which more draws put out of date.
-const DERIVED: [&str; 7] = [
+/// What a check has found, for the report and for `compare`.
+pub const CHECK: &str = "check.record";
+/// The files that the reducer, a check and the report write, which more draws put out of date.
+pub(super) const DERIVED: [&str; 12] = [
     "summary.parquet",
     "summary.csv",
     "chains.parquet",
@@ -29,6 +33,11 @@ const DERIVED: [&str; 7] = [
     "report.html",
     "forecast.parquet",
     "forecast_draws.parquet",
+    "residuals.parquet",
+    "evidence.parquet",
+    "findings.parquet",
+    "sensitivity.parquet",
+    CHECK,
 ];
 
 pub struct Folder {
@@ -62,6 +71,12 @@ impl Folder {
             return Err(Error::input(format!(
                 "{path} holds a fit of each series by itself; name the folder of one, in {}",
                 inner.display()
+            )));
+        }
+        if path.join(STUDY).exists() {
+            let path = path.display();
+            return Err(Error::input(format!(
+                "{path} holds a calibration, and no fit; `ehmm calibrate` writes its tables and its report"
             )));
         }
         let Some(bytes) = if path.is_dir() { atomic::read(&path.join(MANIFEST))? } else { None }
@@ -98,6 +113,9 @@ impl Folder {
         if problem.is_some() && path.join(ROSTER).exists() {
             return Err(another_problem(path, &["it was made with --each".into()]));
         }
+        if problem.is_some() && path.join(STUDY).exists() {
+            return Err(another_problem(path, &["it was made by `ehmm calibrate`".into()]));
+        }
         let bytes = atomic::read(&path.join(MANIFEST))?;
         if !is_empty && !path.join(PRIVATE).is_dir() && !bytes.as_deref().is_some_and(Manifest::is_ours) {
             return Err(Error::input(format!(
@@ -129,7 +147,7 @@ impl Folder {
             Lock::take(&path.join(PRIVATE), shard, design)
         };
         let mut moved = None;
-        if restart && ["draws", MANIFEST, ROSTER].iter().any(|name| path.join(name).exists()) {
+        if restart && ["draws", MANIFEST, ROSTER, STUDY].iter().any(|name| path.join(name).exists()) {
             // Some systems cannot rename a folder that has an open file in it.
             drop(lock()?);
             moved = Some(move_aside(path)?);
@@ -147,6 +165,18 @@ impl Folder {
             folder.remove_drafts();
         }
         Ok((folder, moved))
+    }
+
+    /// Takes a folder that is to hold one for each of several models.
+    pub fn claim_for_several(path: &Path) -> Result<()> {
+        Folder::inspect(path, None)?;
+        if [MANIFEST, ROSTER, STUDY].iter().any(|name| path.join(name).exists()) {
+            let path = path.display();
+            return Err(Error::input(format!(
+                "{path} holds results of its own; choose another --output, in which each model gets a folder"
+            )));
+        }
+        atomic::make_folder(&path.join(PRIVATE))
     }
 
     /// What to tell the user of a claimed folder whose file system has no locks.
@@ -251,8 +281,21 @@ fn stored_problem(path: &Path, manifest: &Manifest) -> std::result::Result<Probl
     }
 }
 
+/// Locks a folder that one process is to have to itself. With `restart`, the results in it are first moved aside, and
+/// their new place is returned.
+pub(super) fn take_whole(path: &Path, restart: bool) -> Result<(Lock, Option<PathBuf>)> {
+    let lock = || {
+        Folder::inspect(path, None)?;
+        atomic::make_folder(&path.join(PRIVATE))?;
+        Lock::take(&path.join(PRIVATE), None, 0)
+    };
+    let is_used = [MANIFEST, ROSTER, STUDY, "simulations"].iter().any(|name| path.join(name).exists());
+    let moved = (restart && is_used).then(|| lock().map(drop).and_then(|()| move_aside(path))).transpose()?;
+    Ok((lock()?, moved))
+}
+
 /// Renames a folder to the first free name of the form `NAME.old-1`.
-pub(super) fn move_aside(path: &Path) -> Result<PathBuf> {
+fn move_aside(path: &Path) -> Result<PathBuf> {
     let real = path.canonicalize().map_err(|cause| Error::file("read", path, cause))?;
     let candidate = |number: u32| {
         let mut name = real.clone().into_os_string();

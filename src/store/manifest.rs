@@ -76,11 +76,7 @@ impl Manifest {
 
     /// The outer error is a newer format. The inner one says how the file is damaged.
     pub fn parse(bytes: &[u8], path: &Path) -> Result<std::result::Result<Manifest, String>> {
-        let outline: serde_json::Value = serde_json::from_slice(bytes).unwrap_or_default();
-        if let Some(version) = outline["format_version"].as_u64().filter(|&version| version > u64::from(FORMAT_VERSION))
-        {
-            return Err(newer(path, version));
-        }
+        refuse_newer(bytes, path)?;
         let is_sound = |manifest: &Manifest| {
             let mut settings = manifest.experiment.design.settings.iter();
             settings
@@ -91,6 +87,13 @@ impl Manifest {
             |manifest| if is_sound(&manifest) { Ok(manifest) } else { Err("it has an impossible setting".into()) },
         ))
     }
+}
+
+/// Refuses a file of ours whose format is newer than this release's.
+pub fn refuse_newer(bytes: &[u8], path: &Path) -> Result<()> {
+    let outline: serde_json::Value = serde_json::from_slice(bytes).unwrap_or_default();
+    let version = outline["format_version"].as_u64().filter(|&version| version > FORMAT_VERSION.into());
+    version.map_or(Ok(()), |version| Err(newer(path, version)))
 }
 
 pub fn newer(path: &Path, version: u64) -> Error {

@@ -12,6 +12,7 @@ mod lock;
 pub mod manifest;
 pub mod screen;
 pub mod standing;
+pub mod study;
 pub mod table;
 
 /// The version of the folder's layout and of its checkpoints. A folder with a higher one is refused.

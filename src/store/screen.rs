@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::atomic::{self, Draft};
-use super::folder::{Folder, MANIFEST, PRIVATE, ROSTER, SERIES, another_problem, move_aside};
+use super::folder::{DERIVED, MANIFEST, PRIVATE, ROSTER, SERIES, STUDY, another_problem, take_whole};
 use super::lock::Lock;
-use super::{FORMAT_VERSION, manifest};
+use super::manifest;
 use crate::chain::hash;
 use crate::error::{Error, Result};
 
@@ -60,10 +60,7 @@ impl Screen {
         let Some(bytes) = path.is_dir().then(|| atomic::read(&path.join(ROSTER))).transpose()?.flatten() else {
             return Ok(None);
         };
-        let outline: serde_json::Value = serde_json::from_slice(&bytes).unwrap_or_default();
-        if let Some(version) = outline["format_version"].as_u64().filter(|&version| version > FORMAT_VERSION.into()) {
-            return Err(manifest::newer(&path.join(ROSTER), version));
-        }
+        manifest::refuse_newer(&bytes, &path.join(ROSTER))?;
         let roster = serde_json::from_slice(&bytes).map_err(|cause| {
             Error::failure(format!(
                 "{} is damaged ({cause}); run the fit again, which restores it",
@@ -75,26 +72,17 @@ impl Screen {
 
     /// Takes a folder for a run. With `restart`, what it holds is first moved aside, and the new place is returned.
     pub fn claim(path: &Path, roster: Roster, restart: bool) -> Result<(Screen, Option<PathBuf>)> {
-        let lock = || {
-            Folder::inspect(path, None)?;
-            atomic::make_folder(&path.join(PRIVATE))?;
-            Lock::take(&path.join(PRIVATE), None, 0)
-        };
-        let is_used = [MANIFEST, ROSTER].iter().any(|name| path.join(name).exists());
-        let moved = (restart && is_used).then(|| lock().map(drop).and_then(|()| move_aside(path))).transpose()?;
-        let lock = Some(lock()?);
+        let (lock, moved) = take_whole(path, restart)?;
         match Screen::open(path) {
-            _ if path.join(MANIFEST).exists() => {
+            _ if path.join(MANIFEST).exists() || path.join(STUDY).exists() => {
                 return Err(another_problem(path, &["it was made without --each".into()]));
             }
             Ok(Some(earlier)) if earlier.roster.parts != roster.parts => return Err(another_problem(path, &[])),
             Err(newer) if newer.is_bad_input() => return Err(newer),
             _ => {}
         }
-        let screen = Screen { path: path.into(), roster, _lock: lock };
-        ["summary.parquet", "summary.csv", "states.parquet", "report.html"]
-            .iter()
-            .try_for_each(|name| atomic::remove(&path.join(name)).map(drop))?;
+        let screen = Screen { path: path.into(), roster, _lock: Some(lock) };
+        DERIVED.iter().try_for_each(|name| atomic::remove(&path.join(name)).map(drop))?;
         screen.record().map(|()| (screen, moved))
     }
 
