@@ -2,6 +2,7 @@
 //!
 //! The page is built with maud, which escapes every value, so a user's text stays text.
 
+mod check;
 mod intervals;
 mod map;
 mod markup;
@@ -11,13 +12,16 @@ mod scale;
 pub mod screen;
 mod setting;
 mod states;
+pub mod study;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod timeline;
 
 use maud::{Markup, html};
 use rayon::prelude::*;
 
+use crate::check::record::Check;
 use crate::error::Result;
 use crate::experiment::Experiment;
 use crate::reduce::sample::Sample;
@@ -54,9 +58,11 @@ pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Res
         details.extend(plots.collect::<Result<Vec<Markup>>>()?);
     }
     let best = &summary.settings[0];
-    let paths = states::section(problem, load(0)?);
+    let check = Check::stored(folder, summary);
+    let paths = states::section(problem, load(0)?, check.as_ref());
     let body = html! {
         (overview::verdict(experiment, summary))
+        (check::verdict(check.as_ref()))
         @if is_sweep {
             (sweep::ranking(summary))
             (overview::warnings(summary))
@@ -71,6 +77,7 @@ pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Res
         (intervals::of_groups(best))
         h2 { "States and data" }
         (paths)
+        @if let Some(check) = &check { (check::section(problem, check)) }
         h2 { "Chains" }
         @if ranks.len() < summary.settings.len() {
             p { "Plots are shown for " (ranks.len()) " of the " (text::count(summary.settings.len(), "setting")) ". All are in " code { "summary.csv" } "." }

@@ -70,7 +70,7 @@ pub fn provenance(Experiment { problem, design }: &Experiment, summary: &Summary
         h2 { "To repeat this run" }
         dl {
             dt { "Data" } dd { (prose(&problem.data.describe())) }
-            dt { "Priors" } dd { (joined(&mut members(problem.model.as_ref())[0].structure().parameters.iter().map(|parameter| format!("{} ~ {}", parameter.name, parameter.prior)))) }
+            dt { "Priors" } dd { (joined(&mut members(problem.model.as_ref())[0].structure().parameters.iter().map(|parameter| format!("{} ~ {:.4}", parameter.name, parameter.prior)))) }
             @if !problem.init.is_empty() { dt { "Start" } dd { (joined(&mut problem.init.iter().map(|(name, &value)| format!("{name} = {}", text::exact(value))))) } }
             @if !plans.is_empty() { dt { "Moves" } dd { (plans.into_iter().collect::<Vec<_>>().join("; ")) } }
             dt { "Versions" } dd { "ehmm " (env!("CARGO_PKG_VERSION")) ", folder format " (FORMAT_VERSION) ", vector path " (joined(&mut paths.into_iter().map(String::from))) }

@@ -4,6 +4,7 @@ use maud::{Markup, PreEscaped, html};
 use plotters::prelude::*;
 
 use super::scale::Scale;
+use crate::diagnostics::uniform::{self, BINS};
 
 pub type Point = (f64, f64);
 
@@ -48,7 +49,11 @@ pub enum Layer {
     Band(Vec<(f64, f64, f64)>, RGBColor),
     /// Error bars, given in the same way.
     Whiskers(Vec<(f64, f64, f64)>, RGBColor),
+    /// The same, thin and faint.
+    Hairs(Vec<(f64, f64, f64)>, RGBColor),
     Dots(Vec<Point>, RGBColor),
+    /// Rings that are large enough to go round a dot.
+    Marks(Vec<Point>, RGBColor),
     Rings(Vec<Point>, RGBColor),
     /// Many faint dots.
     Cloud(Vec<Point>, RGBColor),
@@ -109,10 +114,18 @@ impl Plot<'_> {
                     chart.draw_series(dots(points, if points.len() > 300 { 3 } else { 6 }, colour.filled()))?
                 }
                 Layer::Rings(points, colour) => chart.draw_series(dots(points, 7, colour.stroke_width(3)))?,
+                Layer::Marks(points, colour) => chart.draw_series(dots(points, 15, colour.stroke_width(4)))?,
                 Layer::Cloud(points, colour) => chart.draw_series(dots(points, 4, colour.mix(0.35).filled()))?,
-                Layer::Whiskers(bars, colour) => chart.draw_series(bars.iter().map(|&(place, low, high)| {
-                    PathElement::new([(place, low), (place, high)], colour.stroke_width(3))
-                }))?,
+                Layer::Whiskers(bars, colour) | Layer::Hairs(bars, colour) => {
+                    let style = if let Layer::Hairs(..) = layer {
+                        colour.mix(0.5).stroke_width(2)
+                    } else {
+                        colour.stroke_width(3)
+                    };
+                    chart.draw_series(
+                        bars.iter().map(|&(place, low, high)| PathElement::new([(place, low), (place, high)], style)),
+                    )?
+                }
                 Layer::Band(edges, colour) => {
                     let runs = edges.split(|edge| edge.1.is_nan() || edge.2.is_nan()).filter(|run| !run.is_empty());
                     let outline = |run: &[(f64, f64, f64)]| {
@@ -127,6 +140,27 @@ impl Plot<'_> {
         }
         Ok(root.present()?)
     }
+}
+
+/// A histogram of values from 0 to 1, with the band of counts in which its bars should lie.
+pub fn uniformity(caption: String, size: (u32, u32), x_title: &str, values: &[f64], [low, high]: [f64; 2]) -> Markup {
+    let bar = |(bin, count): (usize, usize)| {
+        [(bin, 0), (bin, count), (bin + 1, count), (bin + 1, 0)]
+            .map(|(edge, count)| (edge as f64 / BINS as f64, count as f64))
+    };
+    let bars: Vec<Point> = uniform::counts(values).into_iter().enumerate().flat_map(bar).collect();
+    let (x, y) = (
+        Scale::linear([0.0, 1.0].into_iter(), 4),
+        Scale::linear(bars.iter().map(|point| point.1).chain([1.1 * high]), 4),
+    );
+    let even = values.len() as f64 / BINS as f64;
+    let layers = vec![
+        Layer::Band(vec![(x.low, low, high), (x.high, low, high)], RGBColor(170, 170, 170)),
+        Layer::Band(bars.iter().map(|&(place, count)| (place, 0.0, count)).collect(), colour(0)),
+        Layer::Line(bars, colour(0)),
+        Layer::Dashes(vec![(x.low, even), (x.high, even)], GREY),
+    ];
+    Plot { caption, size, x, y, x_title, layers }.render()
 }
 
 /// At most about `most` of the points, among them the lowest and the highest of every stretch.

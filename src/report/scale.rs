@@ -91,7 +91,7 @@ impl Scale {
         let scale = Scale::logarithmic(values.iter().copied(), text::exact);
         let (span, mut taken) = ((scale.high / scale.low).ln(), f64::MIN);
         let tick = |value: f64| {
-            let label = text::exact(text::rounded(value, 4).parse().unwrap_or(value));
+            let label = text::short(value, 4);
             let (place, reach) = (value.ln() / span, 0.5 * (label.len() as f64 + 0.5) / LETTERS_ACROSS);
             let has_room = place - reach >= taken;
             taken = if has_room { place + reach } else { taken };

@@ -1,18 +1,37 @@
 //! The report of a [screen](crate::store::screen).
 
 use maud::html;
+use rayon::prelude::*;
 
 use super::intervals;
 use super::markup::{page, prose};
+use crate::check::display;
+use crate::check::record::Check;
 use crate::error::Result;
+use crate::reduce::reducer::reduce;
 use crate::reduce::screen::{Line, by_parameter, tally};
+use crate::store::folder::{CHECK, Folder};
 use crate::store::screen::Screen;
 use crate::text;
 
 const MOST_TROUBLES: usize = 60;
 
+/// The check of one series, if it has one.
+fn check(screen: &Screen, label: &str) -> Option<Check> {
+    let path = Some(screen.folder(label)).filter(|path| path.join(CHECK).exists())?;
+    let (folder, experiment) = Folder::open(&path).ok()?;
+    Check::stored(&folder, &reduce(&folder, &experiment, false).ok()?)
+}
+
 pub fn write(screen: &Screen, lines: &[Line]) -> Result<()> {
     let troubles: Vec<_> = lines.iter().filter_map(|line| Some((&line.label, line.trouble()?))).collect();
+    let checked: Vec<_> =
+        lines.par_iter().filter_map(|line| Some((&line.label, check(screen, &line.label)?.findings))).collect();
+    let findings = || {
+        checked
+            .iter()
+            .flat_map(|(label, findings)| findings.iter().map(move |finding| (label, display::finding(finding))))
+    };
     let body = html! {
         div.verdict.failed[!troubles.is_empty()] {
             strong { (text::grouped(lines.len() as u64)) " series by " (screen.roster.group) ", each fitted by itself:" } " " (tally(lines)) "."
@@ -22,6 +41,14 @@ pub fn write(screen: &Screen, lines: &[Line]) -> Result<()> {
             ul {
                 @for (label, trouble) in troubles.iter().take(MOST_TROUBLES) { li { strong { (label) } ": " (prose(trouble)) "." } }
                 @if troubles.len() > MOST_TROUBLES { li { (troubles.len() - MOST_TROUBLES) " more are in " code { "summary.csv" } "." } }
+            }
+        }
+        @if !checked.is_empty() {
+            h2 { "Does the model fit?" }
+            p { (checked.iter().filter(|own| !own.1.is_empty()).count()) " of the " (checked.len()) " series that were checked have a finding." }
+            ul.findings {
+                @for (label, [found, advice]) in findings().take(MOST_TROUBLES) { li { strong { (label) } ": " (prose(&found)) " " (prose(&advice)) } }
+                @if findings().count() > MOST_TROUBLES { li { "The rest are in " code { "findings.parquet" } "." } }
             }
         }
         h2 { "Series that converged" }

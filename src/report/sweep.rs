@@ -18,7 +18,7 @@ const MOST_BARS: usize = 30;
 const NUDGE: f64 = 0.012;
 
 fn short(value: f64) -> String {
-    text::exact(text::rounded(value, 2).parse().unwrap_or(value))
+    text::short(value, 2)
 }
 
 fn short_duration(seconds: f64) -> String {
