@@ -59,7 +59,9 @@ mod adapt;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod benchmark;
+mod calibrate;
 mod chain;
+mod check;
 mod cli;
 mod data;
 mod diagnostics;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 /// Each may use only those before it.
 const LAYERS: &str = "text error input simd yaml data model filter hmm moves methods adapt chain diagnostics \
-    experiment store reduce sweep report cli library benchmark fuzzing";
+    experiment store reduce check sweep calibrate report cli library benchmark fuzzing";
 
 type Module = Vec<String>;
 

@@ -4,12 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use super::terminal::warn;
-use crate::data::{DateOrder, Decimal, Period, Request, TimeAs};
-use crate::error::{Error, Result};
+use super::flags::{Reading, Threads, pair, positive, shard, whole};
 use crate::experiment::{MOST_ITERATIONS, Shard};
 use crate::sweep::fit::Goal;
-use crate::text;
 
 /// Exact Bayesian inference for non-linear state space models
 #[derive(Parser)]
@@ -22,6 +19,7 @@ Examples:
   ehmm init                                   write a starter experiment and its data
   ehmm run experiment.yaml                    run or resume a sweep
   ehmm fit counts.csv --model poisson_ar1     fit a model, with no tuning
+  ehmm check output/counts                    see whether the model fits
   ehmm forecast output/counts --steps 5       forecast from that fit"
 )]
 pub struct Arguments {
@@ -36,14 +34,28 @@ pub enum Command {
         after_help = "Examples:\n  ehmm run sweep.yaml --dry-run\n  ehmm run sweep.yaml --shard 2/3 --output /shared/sweep"
     )]
     Run(Run),
-    /// Fit one model to a data file, with no tuning
+    /// Fit a model to a data file, with no tuning
     #[command(after_help = "\
 Examples:
   ehmm fit counts.csv --model ricker_capacity
   ehmm fit wolves.xlsx --model mine.yaml --time year --column 'y=wolf population' --ess 4000
+  ehmm fit counts.csv --model poisson_ar1 --model negative_binomial_ar1
   ehmm fit sites.csv --model poisson_ar1 --group site
   ehmm fit sites.csv --model local_level --each site")]
     Fit(Fit),
+    /// Say whether a model fits: its residuals, its marginal likelihood, and what its priors decide
+    #[command(after_help = "Example:\n  ehmm check output/counts")]
+    Check(Check),
+    /// Rank fits of the same data by their marginal likelihoods
+    #[command(after_help = "Example:\n  ehmm compare output/walk output/trend --output ranking.csv")]
+    Compare(Compare),
+    /// Simulate many data sets and fit each, to see what such data can show
+    #[command(after_help = "\
+Examples:
+  ehmm calibrate --model poisson_ar1 --length 50
+  ehmm calibrate --model gompertz --like counts.csv --set sigma=0.2 --set sigma_obs=0.1
+  ehmm calibrate --model negative_binomial_ar1 --fit-model poisson_ar1 --length 50")]
+    Calibrate(Calibrate),
     /// Say which chains are finished, partial, failed or not started
     #[command(after_help = "Example:\n  ehmm status output/sweep")]
     Status(Stored),
@@ -88,141 +100,6 @@ Examples:
     Completions { shell: clap_complete::Shell },
 }
 
-fn whole<const LOW: i64, const HIGH: i64>(given: &str) -> std::result::Result<i64, String> {
-    let bounds = || format!("it must be a whole number from {LOW} to {}", text::grouped(HIGH as u64));
-    text::thousands_point(given).inspect(|slip| warn(slip));
-    text::whole_number(given).filter(|number| (LOW..=HIGH).contains(number)).ok_or_else(bounds)
-}
-
-fn positive(given: &str) -> std::result::Result<f64, String> {
-    given
-        .parse()
-        .ok()
-        .filter(|number: &f64| number.is_finite() && *number > 0.0)
-        .ok_or("it must be a number above zero".into())
-}
-
-fn pair(given: &str) -> std::result::Result<(String, String), String> {
-    given
-        .split_once('=')
-        .map(|(name, value)| (name.trim().into(), value.trim().into()))
-        .ok_or("write it as NAME=VALUE".into())
-}
-
-fn shard(given: &str) -> std::result::Result<Shard, String> {
-    let parsed = given.split_once('/').and_then(|(index, count)| {
-        Some(Shard { index: index.trim().parse().ok()?, count: count.trim().parse().ok()? })
-    });
-    parsed
-        .filter(|shard| (1..=shard.count).contains(&shard.index) && shard.count <= 1_000_000)
-        .ok_or("write it as I/N, with I from 1 to N and N at most 1,000,000".into())
-}
-
-#[derive(Args)]
-pub struct Threads {
-    /// Threads to use [default: every CPU that the process may use]
-    #[arg(long, value_name = "N", value_parser = whole::<1, 4096>)]
-    threads: Option<i64>,
-}
-
-impl Threads {
-    pub fn count(&self) -> Option<usize> {
-        self.threads.map(|threads| threads as usize)
-    }
-}
-
-/// How to read a data file.
-#[derive(Args)]
-#[command(next_help_heading = "Reading the data")]
-pub struct Reading {
-    /// The time column, several such as `year,week`, or `none`
-    #[arg(long, value_name = "COLUMN")]
-    time: Option<String>,
-    /// The column for one of the model's names; may be repeated
-    #[arg(long, value_name = "NAME=COLUMN", value_parser = pair)]
-    column: Vec<(String, String)>,
-    /// Read only the rows with this value; may be repeated
-    #[arg(long = "where", value_name = "COLUMN=VALUE", value_parser = pair)]
-    select: Vec<(String, String)>,
-    /// Treat a column as if it were not there; may be repeated
-    #[arg(long, value_name = "COLUMN")]
-    ignore: Vec<String>,
-    /// A code for an unobserved time, such as -999, or `none` if such values are data; may be repeated
-    #[arg(long, value_name = "CODE", allow_hyphen_values = true)]
-    missing: Vec<String>,
-    /// Take each row as the next step, as for trading days
-    #[arg(long)]
-    consecutive: bool,
-    /// The step between times [default: the smallest gap]
-    #[arg(long, value_parser = positive)]
-    pub step: Option<f64>,
-    /// The decimal mark
-    #[arg(long, value_name = "point|comma")]
-    decimal: Option<String>,
-    /// How to read 01/02/03
-    #[arg(long, value_name = "dmy|mdy|ymd")]
-    date_order: Option<String>,
-    /// What the times stand for: number, clock, date, week, month, quarter, half or winter
-    #[arg(long, value_name = "KIND")]
-    time_as: Option<String>,
-    /// The calendar of weeks, or the count of them in every year
-    #[arg(long, value_name = "iso|cdc|52|53")]
-    weeks: Option<String>,
-    /// The sheet of an xlsx file
-    #[arg(long)]
-    sheet: Option<String>,
-    /// Take a series even if it is constant or has nothing observed
-    #[arg(long)]
-    allow_constant: bool,
-    /// Take rows that share a time as independent observations of one state
-    #[arg(long)]
-    replicates: bool,
-    /// The time at which the states have their initial laws [default: that of the first row]
-    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
-    start: Option<String>,
-    /// The column whose labels tell several series apart. They share the model's `parameters`
-    #[arg(long, value_name = "COLUMN")]
-    group: Option<String>,
-    /// Take a table that has a column or a row for each series as groups
-    #[arg(long)]
-    wide: bool,
-}
-
-/// The value of a flag that takes one of some words. `what` is what they are.
-fn one_of<T: Copy>(flag: &str, what: &str, given: &Option<String>, words: &[(&str, T)]) -> Result<Option<T>> {
-    given.as_ref().map(|word| text::choose(what, word, words).map_err(|fault| Error::input(fault).at(flag))).transpose()
-}
-
-impl Reading {
-    pub fn request(&self, path: &std::path::Path) -> Result<Request> {
-        let select: std::collections::BTreeMap<String, String> = self.select.iter().cloned().collect();
-        if let Some((name, _)) = self.select.iter().find(|(name, value)| select[name] != *value) {
-            return Err(Error::input(format!("{} is given two values; choose one", text::quote(name))).at("--where"));
-        }
-        Ok(Request {
-            path: path.into(),
-            time: self.time.clone(),
-            columns: self.column.iter().cloned().collect(),
-            select,
-            ignore: self.ignore.clone(),
-            missing: self.missing.clone(),
-            consecutive: self.consecutive,
-            step: self.step,
-            decimal: one_of("--decimal", "mark", &self.decimal, Decimal::WORDS)?,
-            date_order: one_of("--date-order", "order", &self.date_order, DateOrder::WORDS)?,
-            time_as: one_of("--time-as", "kind", &self.time_as, TimeAs::WORDS)?,
-            weeks: one_of("--weeks", "calendar", &self.weeks, Period::WEEKS)?,
-            sheet: self.sheet.clone(),
-            allow_constant: self.allow_constant,
-            replicates: self.replicates,
-            start: self.start.clone(),
-            group: self.group.clone(),
-            wide: self.wide,
-            ..Request::default()
-        })
-    }
-}
-
 #[derive(Args)]
 pub struct Run {
     pub experiment: PathBuf,
@@ -245,13 +122,13 @@ pub struct Run {
     pub no_summary: bool,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Fit {
     pub data: PathBuf,
-    /// A built-in model (see `ehmm models`) or a model file
-    #[arg(long, short)]
-    pub model: String,
-    /// The output folder [default: output/<data file stem>]
+    /// A built-in model (see `ehmm models`) or a model file. With several, each is fitted, and they are compared
+    #[arg(long, short, required = true)]
+    pub model: Vec<String>,
+    /// The output folder [default: output/<data file stem>, with -models added for several]
     #[arg(long, short, value_name = "DIR")]
     pub output: Option<PathBuf>,
     #[arg(long, value_name = "N", default_value = "1", value_parser = whole::<0, { i64::MAX }>)]
@@ -370,12 +247,6 @@ pub struct Simulate {
     /// Draw the parameters that are not set from their priors
     #[arg(long)]
     pub from_prior: bool,
-    /// The number of times [default: 100, or as many as --covariates has]
-    #[arg(long, value_name = "N", value_parser = whole::<1, { crate::data::MOST_TIMES as i64 }>, conflicts_with = "covariates")]
-    pub length: Option<i64>,
-    /// The number of groups, each with those times [default: 10 for a model that has `per_group`]
-    #[arg(long, value_name = "N", value_parser = whole::<1, { crate::data::MOST_GROUPS as i64 }>)]
-    pub groups: Option<i64>,
     /// Leave this many first times unobserved
     #[arg(long, value_name = "N", default_value = "0", value_parser = whole::<0, { i64::MAX }>)]
     pub unobserved: i64,
@@ -387,11 +258,87 @@ pub struct Simulate {
     /// The file to write, which must not exist [default: standard output]
     #[arg(long, short, value_name = "FILE")]
     pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub shape: Shape,
+}
+
+/// The times and the groups of data that are to be simulated.
+#[derive(Args)]
+pub struct Shape {
+    /// The number of times [default: 100, or as many as --covariates has]
+    #[arg(long, value_name = "N", value_parser = whole::<1, { crate::data::MOST_TIMES as i64 }>, conflicts_with = "covariates")]
+    pub length: Option<i64>,
+    /// The number of groups, each with those times [default: 10 for a model that has `per_group`]
+    #[arg(long, value_name = "N", value_parser = whole::<1, { crate::data::MOST_GROUPS as i64 }>)]
+    pub groups: Option<i64>,
     /// A data file with the times and the model's covariates
     #[arg(long, value_name = "FILE")]
     pub covariates: Option<PathBuf>,
     #[command(flatten)]
     pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub chosen: Chosen,
+    /// That of the particles, and of the PITs of counts
+    #[arg(long, value_name = "N", default_value = "1", value_parser = whole::<0, { i64::MAX }>)]
+    pub seed: i64,
+    /// Take this many times the usual draws and time, for smaller errors
+    #[arg(long, value_name = "N", default_value = "1", value_parser = whole::<1, 100>)]
+    pub effort: i64,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// The output folders of two or more fits
+    #[arg(required = true, num_args = 2.., value_name = "DIR")]
+    pub folders: Vec<PathBuf>,
+    /// Write the table to this .csv or .parquet file; may be repeated
+    #[arg(long, short, value_name = "FILE")]
+    pub output: Vec<PathBuf>,
+    #[command(flatten)]
+    pub threads: Threads,
+}
+
+#[derive(Args)]
+pub struct Calibrate {
+    /// A built-in model or a model file
+    #[arg(long, short)]
+    pub model: String,
+    /// Fit this model to the simulations, in place of the one that made them
+    #[arg(long, value_name = "MODEL")]
+    pub fit_model: Option<String>,
+    /// A data file whose times, gaps, covariates and limits of detection are copied
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["length", "groups", "covariates"])]
+    pub like: Option<PathBuf>,
+    /// The value of a parameter or a constant; may be repeated [default: a draw from its prior]
+    #[arg(long, value_name = "NAME=VALUE", value_parser = pair)]
+    pub set: Vec<(String, String)>,
+    /// Replace a prior, as in 'phi=uniform(0, 1000)'; may be repeated
+    #[arg(long, value_name = "NAME=LAW", value_parser = pair)]
+    pub prior: Vec<(String, String)>,
+    #[arg(long, value_name = "N", default_value = "200", value_parser = whole::<1, 100_000>)]
+    pub simulations: i64,
+    /// The bulk and tail ESS that each fit is to reach
+    #[arg(long, value_name = "N", default_value = "400", value_parser = whole::<1, 1_000_000>)]
+    pub ess: i64,
+    /// The budget of iterations for each chain
+    #[arg(long, value_name = "N", default_value = "20000", value_parser = whole::<4, 10_000_000>)]
+    pub max_iterations: i64,
+    #[arg(long, value_name = "N", default_value = "1", value_parser = whole::<0, { i64::MAX }>)]
+    pub seed: i64,
+    /// The output folder [default: output/<model>-calibration]
+    #[arg(long, short, value_name = "DIR")]
+    pub output: Option<PathBuf>,
+    /// Move the old results aside and start again
+    #[arg(long)]
+    pub restart: bool,
+    #[command(flatten)]
+    pub threads: Threads,
+    #[command(flatten)]
+    pub shape: Shape,
 }
 
 #[derive(Args)]

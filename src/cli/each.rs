@@ -3,7 +3,7 @@
 use super::arguments::{Fit, Stored};
 use super::progress::Counter;
 use super::terminal::{print, print_table, say, warn};
-use super::{fit, interrupt, run};
+use super::{check, fit, interrupt, run};
 use crate::data::{Request, Series, Split};
 use crate::diagnostics::quantiles;
 use crate::error::{Error, Result};
@@ -16,7 +16,8 @@ use crate::{report, text};
 
 const MOST_WARNINGS: usize = 10;
 
-pub fn fit(options: &Fit, heading: &str) -> Result<()> {
+/// `is_alone` if no comparison follows.
+pub fn fit(options: &Fit, heading: &str, is_alone: bool) -> Result<()> {
     let (definition, goal, control) = (fit::definition(options)?, fit::goal(options), run::control()?);
     definition.check_ungrouped("fit them together with --group in place of --each")?;
     let request = Request { group: Some(heading.into()), is_each: true, ..options.reading.request(&options.data)? };
@@ -36,7 +37,7 @@ pub fn fit(options: &Fit, heading: &str) -> Result<()> {
     let roster =
         Roster { format_version: FORMAT_VERSION, model, data, group: heading.into(), parts, ess: goal.ess, series };
     let (mut screen, moved) =
-        Screen::claim(&run::output_path(options.output.as_ref(), &options.data), roster, options.restart)?;
+        Screen::claim(&run::output_path(options.output.as_ref(), &options.data, ""), roster, options.restart)?;
     moved.inspect(|moved| say(&format!("moved the old results to {}", moved.display())));
     let counter = Counter::new(members.len());
     let job = Job {
@@ -56,6 +57,7 @@ pub fn fit(options: &Fit, heading: &str) -> Result<()> {
     screen.record()?;
     conclude(&screen, &lines)?;
     match lines.iter().filter(|line| line.trouble().is_some()).count() {
+        0 if is_alone => print(&check::advice(&screen.path)),
         0 => Ok(()),
         count => Err(Error::failure(format!(
             "{} of the series {} no result to rely on, for the reasons above and under `warning` in summary.csv; the rest are sound",

@@ -13,31 +13,38 @@ use crate::store::folder::Folder;
 use crate::store::table::{self, Value};
 use crate::text;
 
+/// Refuses a label that no setting has.
+pub fn find(folder: &Folder, experiment: &Experiment, label: &str) -> Result<()> {
+    let labels = || experiment.design.settings.iter().map(|entry| entry.label.as_str());
+    labels().find(|&known| known == label).map(drop).ok_or_else(|| {
+        Error::input(format!(
+            "{} has no setting {}; {}",
+            folder.path.display(),
+            text::quote(label),
+            text::suggest(label, labels())
+        ))
+    })
+}
+
 /// Opens a folder, with only the setting that was asked for if one was.
 pub fn open(options: &Chosen) -> Result<(Folder, Experiment)> {
     let (folder, mut experiment) = Folder::open(&options.folder.path)?;
     if let Some(label) = &options.setting {
-        let advice = text::suggest(label, experiment.design.settings.iter().map(|entry| entry.label.as_str()));
+        find(&folder, &experiment, label)?;
         experiment.design.settings.retain(|entry| entry.label == *label);
-        if experiment.design.settings.is_empty() {
-            return Err(Error::input(format!(
-                "{} has no setting {}; {advice}",
-                folder.path.display(),
-                text::quote(label)
-            )));
-        }
     }
     Ok((folder, experiment))
 }
 
-/// The best setting, whose warnings are given since what follows rests on it.
+/// Gives the warnings of a setting, since what follows rests on it.
+pub fn warn_of(setting: &SettingSummary) {
+    let own = setting.warnings.iter().filter(|warning| !warning.is_about_model());
+    own.for_each(|warning| warn(&format!("{}: {}", setting.entry.label, warning.text())));
+}
+
+/// The best setting, whose warnings are given.
 pub fn best<'a>(folder: &Folder, experiment: &'a Experiment) -> Result<SettingSummary<'a>> {
-    let best = reduce(folder, experiment, false)?.settings.swap_remove(0);
-    best.warnings
-        .iter()
-        .filter(|warning| !warning.is_about_model())
-        .for_each(|warning| warn(&format!("{}: {}", best.entry.label, warning.text())));
-    Ok(best)
+    Ok(reduce(folder, experiment, false)?.settings.swap_remove(0)).inspect(warn_of)
 }
 
 /// The headings of some columns, and each chain's rows laid end to end.

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::arguments::Fit;
 use super::terminal::{print, say};
-use super::{inspect, interrupt, run};
+use super::{check, inspect, interrupt, run};
 
 use crate::data::Dataset;
 use crate::error::{Error, Result};
@@ -19,7 +19,7 @@ use crate::text;
 use crate::yaml;
 
 pub fn definition(options: &Fit) -> Result<Definition> {
-    let mut definition = Definition::find(&options.model, Path::new(""))?;
+    let mut definition = Definition::find(&options.model[0], Path::new(""))?;
     for (name, prior) in &options.prior {
         definition.set_prior(&yaml::loose("--prior", name, prior)?)?;
     }
@@ -54,13 +54,23 @@ fn standing(summary: &SettingSummary) -> String {
     )
 }
 
-pub fn fit(options: &Fit) -> Result<()> {
-    let (definition, goal) = (definition(options)?, goal(options));
+/// The experiment, with its model and its data.
+pub fn read(options: &Fit) -> Result<Experiment> {
+    let definition = definition(options)?;
     let data = definition.read(options.reading.request(&options.data)?)?;
-    let (mut experiment, control) = (experiment(options, definition, data)?, run::control()?);
+    experiment(options, definition, data)
+}
+
+/// `is_alone` if no comparison follows, which would check the fit.
+pub fn fit(options: &Fit, is_alone: bool) -> Result<()> {
+    let (mut experiment, goal, control) = (read(options)?, goal(options), run::control()?);
     run::introduce(&experiment.problem);
-    let folder =
-        run::claim(&run::output_path(options.output.as_ref(), &options.data), &mut experiment, None, options.restart)?;
+    let folder = run::claim(
+        &run::output_path(options.output.as_ref(), &options.data, ""),
+        &mut experiment,
+        None,
+        options.restart,
+    )?;
     let budget =
         format!("{} a chain and {} of CPU", text::count(goal.iterations, "iteration"), text::duration(goal.seconds));
     say(&format!(
@@ -79,10 +89,14 @@ pub fn fit(options: &Fit) -> Result<()> {
     let cost =
         format!("{} of CPU, {} of it warm-up", text::duration(fitted.seconds), text::duration(fitted.warm_up_seconds));
     print(&format!("\n{}: {}; {cost}.", if is_met { "Converged" } else { "NOT converged" }, standing(fitted)))?;
+    let check = if is_met && is_alone { check::if_quick(&folder, &experiment, &summary)? } else { None };
     inspect::finish(&folder, &experiment, &summary, true)?;
     run::check_failures(&outcome)?;
-    if is_met {
-        return Ok(());
+    match check {
+        Some(check) => return print("").and_then(|()| check::tell(&check)),
+        None if is_met && is_alone => return print(&check::advice(&folder.path)),
+        None if is_met => return Ok(()),
+        None => {}
     }
     let advice = if fitted.parameters.iter().any(|parameter| parameter.chains_are_apart) {
         if options.init.is_empty() {

@@ -62,7 +62,7 @@ fn warn_of_provenance(experiment: &Experiment, chains: &[ChainState]) {
 }
 
 /// Writes the report, unless the folder has one from before it lost files.
-fn write_report(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Result<()> {
+pub fn write_report(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Result<()> {
     if summary.has_lost_files && folder.has("report.html") {
         Ok(())
     } else {
@@ -70,7 +70,7 @@ fn write_report(folder: &Folder, experiment: &Experiment, summary: &Summary) -> 
     }
 }
 
-fn tell_of_losses(folder: &Folder, summary: &Summary) {
+pub fn tell_of_losses(folder: &Folder, summary: &Summary) {
     if summary.has_lost_files {
         let path = folder.path.display();
         say(&format!(

@@ -1,15 +1,20 @@
 //! The command line: arguments, progress, tables and exit statuses.
 
 mod arguments;
+mod calibrate;
+mod check;
+mod compare;
 mod each;
 mod export;
 mod fit;
+mod flags;
 mod forecast;
 mod init;
 mod inspect;
 mod interrupt;
 mod models;
 mod progress;
+mod rivals;
 mod run;
 mod simulate;
 mod submit;
@@ -49,15 +54,19 @@ pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
 }
 
 fn dispatch(command: Command) -> Result<()> {
-    let on_threads = |threads: &arguments::Threads, work: &(dyn Fn() -> Result<()> + Sync)| {
+    let on_threads = |threads: &flags::Threads, work: &(dyn Fn() -> Result<()> + Sync)| {
         crate::sweep::thread_pool(threads.count())?.install(work)
     };
     match &command {
         Command::Run(options) => on_threads(&options.threads, &|| run::run(options)),
+        Command::Fit(options) if options.model.len() > 1 => on_threads(&options.threads, &|| rivals::fit(options)),
         Command::Fit(options @ Fit { each: Some(heading), .. }) => {
-            on_threads(&options.threads, &|| each::fit(options, heading))
+            on_threads(&options.threads, &|| each::fit(options, heading, true))
         }
-        Command::Fit(options) => on_threads(&options.threads, &|| fit::fit(options)),
+        Command::Fit(options) => on_threads(&options.threads, &|| fit::fit(options, true)),
+        Command::Check(options) => on_threads(&options.chosen.folder.threads, &|| check::check(options)),
+        Command::Compare(options) => on_threads(&options.threads, &|| compare::compare(options)),
+        Command::Calibrate(options) => on_threads(&options.threads, &|| calibrate::calibrate(options)),
         Command::Status(options) => {
             on_threads(&options.threads, &|| each::or_else(options, each::status, || inspect::status(options)))
         }

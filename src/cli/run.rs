@@ -20,9 +20,11 @@ use crate::sweep::rounds;
 use crate::sweep::runner::{self, Outcome};
 use crate::text;
 
-/// The folder that was asked for, or the one named after a file.
-pub fn output_path(asked: Option<&PathBuf>, file: &Path) -> PathBuf {
-    asked.cloned().unwrap_or_else(|| Path::new("output").join(file.file_stem().unwrap_or("run".as_ref())))
+/// The folder that was asked for, or the one named after a file, with an ending.
+pub fn output_path(asked: Option<&PathBuf>, file: &Path, ending: &str) -> PathBuf {
+    let mut name = file.file_stem().unwrap_or("run".as_ref()).to_os_string();
+    name.push(ending);
+    asked.cloned().unwrap_or_else(|| Path::new("output").join(name))
 }
 
 pub fn control() -> Result<Control<'static>> {
@@ -75,7 +77,7 @@ pub fn check_failures(outcome: &Outcome) -> Result<()> {
 
 pub fn run(options: &Run) -> Result<()> {
     let (mut experiment, control) = (Experiment::read(&options.experiment, &warn)?, control()?);
-    let path = output_path(options.output.as_ref(), &options.experiment);
+    let path = output_path(options.output.as_ref(), &options.experiment, "");
     introduce(&experiment.problem);
     if options.dry_run {
         Folder::inspect(&path, Some(&experiment.problem).filter(|_| !options.restart))?;

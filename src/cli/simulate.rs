@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::arguments::Simulate;
+use super::arguments::{Shape, Simulate};
 use super::terminal::{print, say, warn};
 use crate::chain::generator;
 use crate::data::{Dataset, MOST_TIMES, Need, Request, Series, USUAL_HEADING, Wanted};
@@ -19,15 +19,16 @@ use crate::yaml::{self, Located, Number};
 
 const USUAL_GROUPS: i64 = 10;
 
-/// The times and the covariates, with nothing observed.
-fn data(options: &Simulate, definition: &Definition) -> Result<Dataset> {
+/// The times and the covariates that some models need, with nothing observed.
+pub fn blank(options: &Shape, definitions: &[&Definition], columns: Vec<Wanted>) -> Result<Dataset> {
     let (observations, covariates): (Vec<Wanted>, Vec<Wanted>) =
-        definition.columns().into_iter().partition(|column| column.is_observation);
+        columns.into_iter().partition(|column| column.is_observation);
     let request = options.reading.request(options.covariates.as_deref().unwrap_or(Path::new("")))?;
     let heading = request.group.clone().unwrap_or(USUAL_HEADING.into());
     let mut data = match covariates.iter().find(|column| column.need == Need::Always) {
         _ if options.covariates.is_some() => {
-            Dataset::read(&definition.request(Request { allow_constant: true, ..request.clone() }), &covariates)?
+            let request = Request { allow_constant: true, ..request.clone() };
+            Dataset::read(&definitions.iter().fold(request, |request, own| own.request(request)), &covariates)?
         }
         Some(first) => {
             return Err(Error::input(format!(
@@ -37,7 +38,7 @@ fn data(options: &Simulate, definition: &Definition) -> Result<Dataset> {
         }
         None => {
             let mut series = Series::blank(options.length.unwrap_or(100) as usize, &[]);
-            if definition.reads_spacing(&series) {
+            if definitions.iter().any(|own| own.reads_spacing(&series)) {
                 series.axis.space(request.step.unwrap_or(1.0));
             }
             request.start.iter().try_for_each(|start| series.start_at(start, None))?;
@@ -45,7 +46,7 @@ fn data(options: &Simulate, definition: &Definition) -> Result<Dataset> {
         }
     };
     data.warnings().for_each(|warning| warn(warning));
-    let needs_groups = request.group.is_some() || !definition.description.per_group().is_empty();
+    let needs_groups = request.group.is_some() || definitions.iter().any(|own| !own.description.per_group().is_empty());
     match options.groups.or(needs_groups.then_some(USUAL_GROUPS)) {
         Some(_) if data.is_grouped() && options.groups.is_some() => {
             return Err(Error::input("the covariates have groups of their own; leave out --groups or --group"));
@@ -76,7 +77,7 @@ fn problem(options: &Simulate) -> Result<(Problem, Vec<(usize, f64)>)> {
     let mut definition = Definition::find(&options.model, Path::new(""))?;
     let (constants, others): (Vec<_>, Vec<_>) = options.set.iter().partition(|(name, _)| definition.has_constant(name));
     constants.into_iter().try_for_each(|(name, value)| definition.set_constant(&yaml::loose("--set", name, value)?))?;
-    let (data, mut openings) = (data(options, &definition)?, Vec::new());
+    let (data, mut openings) = (blank(&options.shape, &[&definition], definition.columns())?, Vec::new());
     // With no time fitted, every law is checked at every time, and no pool is.
     let mut problem = Problem {
         model: definition.bind_all(&data, &vec![0; data.series.len()])?,

@@ -14,6 +14,7 @@ fn sites_and_ponds_match_their_references() {
         desk.ehmm(&format!("fit data.csv --model model.yaml --group site --output out --seed {}", seed()), 0)
             .lacks("warning");
         desk.assert_matches("out", name);
+        desk.assert_evidence("out", name);
     }
 }
 

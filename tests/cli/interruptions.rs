@@ -15,7 +15,7 @@ fn start(desk: &Desk, interval: &str) -> Child {
     command.env("EHMM_CHECKPOINT_SECONDS", interval).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap()
 }
 
-fn wait_until(mut is_ready: impl FnMut() -> bool) {
+pub fn wait_until(mut is_ready: impl FnMut() -> bool) {
     assert!(
         (0..60_000).any(|_| is_ready() || {
             std::thread::sleep(Duration::from_millis(1));

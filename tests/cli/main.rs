@@ -1,6 +1,9 @@
 //! Tests that drive the binary, as a user would.
 
+mod calibrating;
+mod checking;
 mod commands;
+mod comparing;
 mod counts;
 mod deciding;
 mod fitting;
@@ -17,5 +20,6 @@ mod slips;
 mod slurm;
 mod stored;
 mod support;
+mod tutorial;
 mod upgrading;
 mod wider;

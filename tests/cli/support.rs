@@ -25,6 +25,11 @@ pub fn experiment(iterations: u64, seeds: &str, grid: &str, more: &str) -> Strin
     format!("model: ricker\ndata: counts.csv\niterations: {iterations}\nseeds: {seeds}\ngrid: {grid}\n{more}")
 }
 
+fn stored_reference(name: &str) -> serde_json::Value {
+    serde_json::from_slice(&std::fs::read(repository(&format!("tests/reference/{name}.posterior.json"))).unwrap())
+        .unwrap()
+}
+
 pub struct Ran {
     pub out: String,
     pub err: String,
@@ -194,12 +199,23 @@ impl Desk {
         all
     }
 
+    /// Checks a fit, and asserts that its marginal likelihood is within 4 combined standard errors of a stored one.
+    pub fn assert_evidence(&self, output: &str, reference: &str) {
+        let exact = &stored_reference(reference)["log_marginal_likelihood"];
+        self.assert_log_evidence(output, [&exact["mean"], &exact["mcse"]].map(|number| number.as_f64().unwrap()));
+    }
+
+    #[track_caller]
+    pub fn assert_log_evidence(&self, output: &str, [exact, error]: [f64; 2]) {
+        self.ehmm(&format!("check {output}"), 0).lacks("cannot be trusted");
+        let row = &self.table(&format!("{output}/evidence.parquet"))[0];
+        let (ours, se) = (row.number("log_marginal_likelihood"), row.number("se"));
+        assert!(se <= 0.1 && (ours - exact).abs() < 4.0 * se.hypot(error), "{ours} ± {se}, not {exact}");
+    }
+
     /// Asserts that each summary is within 4 combined standard errors of a stored posterior.
     pub fn assert_matches(&self, output: &str, reference: &str) {
-        let reference: serde_json::Value = serde_json::from_slice(
-            &std::fs::read(repository(&format!("tests/reference/{reference}.posterior.json"))).unwrap(),
-        )
-        .unwrap();
+        let reference = stored_reference(reference);
         let is_shared = |row: &Row| !row.text("parameter").contains('[');
         for row in self.table(&format!("{output}/summary.parquet")).into_iter().filter(is_shared) {
             let [mean, sd, error] =

@@ -31,6 +31,8 @@ fn assert_opens_whole(desk: &Desk) {
     desk.ehmm("status old/output", 0).says("7 finished");
     desk.ehmm("summarize old/output --report --save-paths", 0);
     desk.ehmm("forecast old/output --draws 10", 0);
+    desk.ehmm("check old/output", 0);
+    assert_eq!(desk.table("old/output/residuals.parquet").len(), 4);
     assert!(desk.estimates("old/output") == estimates && desk.files("old/output/draws") == files);
 }
 

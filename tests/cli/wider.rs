@@ -29,6 +29,7 @@ fn a_season_and_censored_replicates_match_their_references() {
             .says(line)
             .lacks("warning");
         desk.assert_matches("out", name);
+        desk.assert_evidence("out", name);
     }
     shipped("water_samples").ehmm("fit data.csv --model model.yaml", 2).says("--replicates").says("--group");
 }
@@ -40,6 +41,7 @@ fn an_epidemic_matches_its_reference_and_is_shown_at_the_times_of_its_rows() {
         .says("chose a particle filter")
         .lacks("warning");
     desk.assert_matches("out", "outbreak");
+    desk.assert_evidence("out", "outbreak");
     assert!(desk.draws("out").iter().all(|row| row.number("R0") == row.number("beta") / row.number("gamma")));
     assert_eq!(column(&rows(&desk, "states", "S"), "time"), (0..15).map(f64::from).collect::<Vec<_>>());
     desk.ehmm("forecast out --steps 2 --step 3", 0);

@@ -34,7 +34,7 @@ fn unfinished(folder: &Folder, experiment: &Experiment, tasks: usize) -> Result<
 pub fn submit(options: &Submit) -> Result<()> {
     extras::check(&options.sbatch)?;
     let mut experiment = Experiment::read(&options.experiment, &warn)?;
-    let path = output_path(options.output.as_ref(), &options.experiment);
+    let path = output_path(options.output.as_ref(), &options.experiment, "");
     introduce(&experiment.problem);
     let (chains, limit) = (experiment.design.jobs().count(), slurm::array_limit());
     let asked = options

@@ -1,0 +1,99 @@
+//! `ehmm fit` with several models: a fit of each, and then their comparison.
+
+use std::path::{Path, PathBuf};
+
+use super::arguments::Fit;
+use super::terminal::{print, warn};
+use super::{compare, each, fit, run};
+use crate::check::compare::{Entrant, check_observations};
+use crate::error::{Error, Result};
+use crate::model::definition::Definition;
+use crate::store::atomic;
+use crate::store::folder::Folder;
+use crate::text;
+
+const TABLES: [&str; 2] = ["comparison.csv", "comparison.parquet"];
+
+/// Gives each model those of a flag's pairs whose name it has. One that no model has is left for the first to refuse.
+fn share(
+    all: &mut [Fit],
+    definitions: &[Definition],
+    pairs: fn(&mut Fit) -> &mut Vec<(String, String)>,
+    has: fn(&Definition, &str) -> bool,
+) {
+    for (options, own) in all.iter_mut().zip(definitions) {
+        pairs(options).retain(|(name, _)| has(own, name) || definitions.iter().all(|other| !has(other, name)));
+    }
+}
+
+/// The options of each model's own fit, in a folder that is named after it.
+fn split(options: &Fit, root: &Path) -> Result<Vec<Fit>> {
+    let definitions =
+        options.model.iter().map(|name| Definition::find(name, Path::new(""))).collect::<Result<Vec<_>>>()?;
+    let (mut all, mut stems) = (Vec::<Fit>::new(), Vec::new());
+    for (index, model) in options.model.iter().enumerate() {
+        if options.model[..index].contains(model) {
+            return Err(
+                Error::input(format!("{} is given twice; name each model once", text::quote(model))).at("--model")
+            );
+        }
+        let stem = Path::new(model).file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        // Some file systems do not tell cases apart.
+        let numbered = (1..).map(|number| if number == 1 { stem.clone() } else { format!("{stem}-{number}") });
+        let stem = numbered.into_iter().find(|stem| !stems.contains(&stem.to_lowercase())).unwrap_or_default();
+        stems.push(stem.to_lowercase());
+        all.push(Fit { model: vec![model.clone()], output: Some(root.join(stem)), ..options.clone() });
+    }
+    share(&mut all, &definitions, |options| &mut options.prior, Definition::has_parameter);
+    share(&mut all, &definitions, |options| &mut options.init, Definition::has_parameter);
+    share(&mut all, &definitions, |options| &mut options.set, Definition::has_constant);
+    share(
+        &mut all,
+        &definitions,
+        |options| &mut options.reading.column,
+        |own, name| own.columns().iter().any(|column| column.name == name),
+    );
+    Ok(all)
+}
+
+pub fn fit(options: &Fit) -> Result<()> {
+    let root = run::output_path(options.output.as_ref(), &options.data, "-models");
+    let all = split(options, &root)?;
+    // Whatever can be refused is refused before any time is spent.
+    if options.each.is_none() {
+        let experiments = all
+            .iter()
+            .map(|own| fit::read(own).map_err(|error| error.at(text::quote(&own.model[0]))))
+            .collect::<Result<Vec<_>>>()?;
+        let entrants = all
+            .iter()
+            .zip(&experiments)
+            .map(|(own, experiment)| Entrant { name: text::quote(&own.model[0]), problems: vec![&experiment.problem] });
+        check_observations(&entrants.collect::<Vec<Entrant>>())?;
+    }
+    Folder::claim_for_several(&root)?;
+    let (tables, mut folders, mut faults) = (TABLES.map(|name| root.join(name)), Vec::<PathBuf>::new(), Vec::new());
+    tables.iter().try_for_each(|path| atomic::remove(path).map(drop))?;
+    for own in &all {
+        let (name, folder) = (text::quote(&own.model[0]), own.output.clone().unwrap_or_default());
+        print(&format!("{}:", text::printable(&own.model[0])))?;
+        match own.each.as_ref().map_or_else(|| fit::fit(own, false), |heading| each::fit(own, heading, false)) {
+            Err(fault) if fault.is_bad_input() => return Err(fault.at(name)),
+            Err(fault) => {
+                warn(&format!("{name}: {fault}"));
+                faults.push(name);
+            }
+            Ok(()) => folders.push(folder),
+        }
+        print("")?;
+    }
+    if folders.len() > 1 {
+        compare::rank(&folders, &tables)?;
+    }
+    match faults.is_empty() {
+        true => Ok(()),
+        false => {
+            Err(Error::failure(format!("the comparison lacks {}, for the reasons above", text::joined(faults, 8))))
+        }
+    }
+}
