@@ -1,10 +1,10 @@
-"""`fit` and `run`."""
+"""`fit`, `run`, `compare` and `calibrate`."""
 
 import json
 import os
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from ehmm._errors import EhmmError, EhmmWarning, InputError, InputTypeError, fai
 from ehmm._frames import Frame, as_file
 from ehmm._program import StrPath, absolute, call, flags
 from ehmm._result import Result
+from ehmm._tables import Calibration, Comparison, read
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -79,6 +80,76 @@ def run(
         return Result(folder, call(["run", *given, "--", path], folder, progress=progress))
 
 
+def compare(
+    *fits: Result | StrPath,
+    data: "Frame | StrPath | None" = None,
+    models: Sequence[StrPath] | Mapping[str, StrPath | Mapping[str, Any]] = (),
+    output: StrPath | None = None,
+    columns: Mapping[str, str] | None = None,
+    priors: Mapping[str, str] | None = None,
+    progress: bool = True,
+    **options: object,
+) -> Comparison:
+    """Rank fits of the same data by their marginal likelihoods, as `ehmm compare` does.
+
+    Give results or their folders. Or give `data` and `models`, which are fitted first, each in a folder of `output` and
+    with the keywords of `fit`. `models` is a list of names and paths, or a dict that names each model.
+    """
+    if bool(fits) == (data is not None) or bool(fits) == bool(models):
+        raise InputError("give either the fits to compare, or `data` and `models`")
+    if max(len(fits), len(models)) < 2 or isinstance(models, str):
+        raise InputError("a comparison needs two or more fits or models")
+    with failures("compare the models"), tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        if data is None:
+            folder, paths = scratch, [str(fit.path if isinstance(fit, Result) else absolute(fit)) for fit in fits]
+            words = ["compare", *flags(output=folder / "comparison.parquet", **options), "--", *paths]
+        else:
+            folder, named = _folder(output), _named(models, scratch)
+            given = flags(model=named, output=folder, column=columns, prior=priors, **options)
+            words = ["fit", *given, "--", as_file(data, scratch)]
+        printed = call(words, folder, progress=progress)
+        return Comparison(read(folder / "comparison.parquet", "pandas"), printed)
+
+
+def calibrate(
+    model: StrPath | Mapping[str, Any],
+    *,
+    length: int | None = None,
+    like: "Frame | StrPath | None" = None,
+    covariates: "Frame | StrPath | None" = None,
+    fit_model: StrPath | Mapping[str, Any] | None = None,
+    simulations: int | None = None,
+    output: StrPath | None = None,
+    columns: Mapping[str, str] | None = None,
+    priors: Mapping[str, str] | None = None,
+    progress: bool = True,
+    **options: object,
+) -> Calibration:
+    """Simulate many data sets and fit each, as `ehmm calibrate` does.
+
+    The data have so many times, or the times, gaps and covariates of `like`. Parameters come from their priors, but for
+    those in `set`. Any other flag may be a keyword. The same call with the same `output` resumes it.
+    """
+    folder = _folder(output)
+    with failures("calibrate the model"), tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        like, covariates = (None if frame is None else as_file(frame, scratch) for frame in (like, covariates))
+        fitted = None if fit_model is None else _model(fit_model, scratch, "fitted")
+        given = flags(model=_model(model, scratch), fit_model=fitted, length=length, like=like, covariates=covariates)
+        given += flags(simulations=simulations, output=folder, column=columns, prior=priors, **options)
+        return Calibration(folder, call(["calibrate", *given], folder, progress=progress))
+
+
+def _named(models: Sequence[StrPath] | Mapping[str, StrPath | Mapping[str, Any]], scratch: Path) -> list[str]:
+    """Each model as the program takes it. One that is a dict becomes a file with its name."""
+    if not isinstance(models, Mapping):
+        return [_model(model, scratch, f"model_{number}") for number, model in enumerate(models, 1)]
+    if wrong := [name for name in models if not str(name).replace("-", "_").isidentifier()]:
+        raise InputError(f"a model cannot be called {wrong[0]!r}; use letters, digits and `_`")
+    return [_model(model, scratch, name) for name, model in models.items()]
+
+
 def _folder(output: StrPath | None) -> Path:
     with failures("make a temporary folder"):
         return absolute(tempfile.mkdtemp(prefix="ehmm-") if output is None else output)
@@ -105,9 +176,9 @@ def _write(document: Mapping[str, Any], stem: Path) -> str:
     return str(path)
 
 
-def _model(model: StrPath | Mapping[str, Any], scratch: Path) -> str:
+def _model(model: StrPath | Mapping[str, Any], scratch: Path, stem: str = "model") -> str:
     if isinstance(model, Mapping):
-        return _write(model, scratch / "model")
+        return _write(model, scratch / stem)
     is_name = isinstance(model, str) and model.replace("-", "_").isidentifier()
     return os.fspath(model) if is_name else str(absolute(model))
 

@@ -17,11 +17,10 @@ from ehmm._errors import EhmmWarning, InputError, failures
 from ehmm._frames import as_file
 from ehmm._grid import Grid
 from ehmm._program import StrPath, absolute, call, flags
+from ehmm._tables import Check, Library, convert, read
 
 if TYPE_CHECKING:
     import polars as pl
-
-Library = Literal["pandas", "polars"]
 
 
 class Result:
@@ -57,7 +56,7 @@ class Result:
     def summary(self, library: Literal["polars"]) -> "pl.DataFrame": ...
     def summary(self, library: Library = "pandas") -> "pd.DataFrame | pl.DataFrame":
         """One row for each setting and parameter, best setting first."""
-        return self._read("summary.parquet", library)
+        return read(self.path / "summary.parquet", library)
 
     @overload
     def states(self, library: Literal["pandas"] = ...) -> pd.DataFrame: ...
@@ -65,7 +64,7 @@ class Result:
     def states(self, library: Literal["polars"]) -> "pl.DataFrame": ...
     def states(self, library: Library = "pandas") -> "pd.DataFrame | pl.DataFrame":
         """One row for each setting, state and time."""
-        return self._read("states.parquet", library)
+        return read(self.path / "states.parquet", library)
 
     @overload
     def draws(
@@ -80,7 +79,14 @@ class Result:
     ) -> "pd.DataFrame | pl.DataFrame":
         """The draws behind the summary, of one setting or of all. With `burn_in`, those it drops are kept too."""
         with failures(f"read the draws in {self.path}"):
-            return _convert(self._draws(setting, burn_in), library)
+            return convert(self._draws(setting, burn_in), library)
+
+    def check(self, *, progress: bool = False, **options: object) -> Check:
+        """Residuals, findings, evidence and prior sensitivity. Any flag of `ehmm check` may be a keyword."""
+        with failures("check the model"):
+            return Check(
+                self.path, call(["check", *flags(**options), "--", str(self.path)], self.path, progress=progress)
+            )
 
     def forecast(self, steps: int | None = None, **options: Any) -> pd.DataFrame:
         """Predictive means, sds and quantiles. Any flag of `ehmm forecast` may be a keyword."""
@@ -147,24 +153,6 @@ class Result:
     def _json(self, name: str) -> dict[str, Any]:
         with failures(f"read {self.path / name}"):
             return dict(json.loads((self.path / name).read_text(encoding="utf-8")))
-
-    def _read(self, name: str, library: Library) -> "pd.DataFrame | pl.DataFrame":
-        with failures(f"read {self.path / name}"):
-            if library == "polars":
-                import polars as pl
-
-                return pl.read_parquet(self.path / name, glob=False)
-            return _convert(pd.read_parquet(self.path / name), library)
-
-
-def _convert(frame: pd.DataFrame, library: Library) -> "pd.DataFrame | pl.DataFrame":
-    if library == "polars":
-        import polars as pl
-
-        return pl.from_pandas(frame)
-    if library != "pandas":
-        raise InputError(f'library must be "pandas" or "polars", not {library!r}')
-    return frame
 
 
 def load(path: StrPath) -> Result:

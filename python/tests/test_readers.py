@@ -23,9 +23,9 @@ def in_duckdb(path):
 READERS = {"pandas": pd.read_parquet, "polars": lambda path: pl.read_parquet(path).to_pandas(), "duckdb": in_duckdb}
 
 
-def assert_opens_everywhere(path):
+def assert_opens_everywhere(path, may_be_empty=False):
     first, *rest = (read(path) for read in READERS.values())
-    assert len(first) > 0
+    assert len(first) > 0 or may_be_empty
     for other in rest:
         assert list(other.columns) == list(first.columns)
         for name in first.columns:
@@ -37,10 +37,11 @@ def test_every_table_opens_with_the_same_values(sweep, tmp_path):
     folder = shutil.copytree(sweep.path, tmp_path / "out")
     subprocess.run([PROGRAM, "summarize", folder, "--save-paths"], check=True, capture_output=True)
     subprocess.run([PROGRAM, "forecast", folder, "--draws", "20"], check=True, capture_output=True)
+    subprocess.run([PROGRAM, "check", folder], check=True, capture_output=True)
     tables = [*folder.glob("*.parquet"), folder / "draws", folder / "paths"]
-    assert len(tables) == 7
+    assert len(tables) == 11
     for table in tables:
-        assert_opens_everywhere(table)
+        assert_opens_everywhere(table, may_be_empty=table.name == "findings.parquet")
 
 
 def test_a_folder_of_format_1_opens_everywhere_after_a_run(root, tmp_path):

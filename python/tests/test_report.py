@@ -1,6 +1,7 @@
 """The report in a real browser."""
 
 import os
+import re
 import shutil
 
 import pandas as pd
@@ -69,3 +70,27 @@ def test_a_screen_names_the_series_that_failed(open_report):
     page = open_report(result)
     assert "1 converged, 1 could not be fitted" in page.inner_text(".verdict") and NAME in page.inner_text("ul")
     assert len(result.series("b").draws()) > 200
+
+
+def test_a_check_adds_its_findings_and_plots(open_report, root):
+    frame = pd.read_csv(root / "experiments/data/nile.csv", comment="#").rename(columns={"volume": NAME})
+    frame.loc[frame["year"] == 1930, NAME] = 2500
+    result = ehmm.fit(frame, "local_level")
+    result.check()
+    page = open_report(result)
+    assert "The model misses something" in page.inner_text(".checked")
+    assert f"{NAME} has an outlier at time 1930" in page.inner_text(".findings") and page.locator("script").count() == 0
+    plots = ("given them all", "one step ahead", "one-step residuals", "of the residuals", "PIT histogram")
+    smoothed, ahead, *rest = (page.locator("figure", has_text=plot).locator("svg").bounding_box() for plot in plots)
+    assert smoothed["y"] == ahead["y"] and smoothed["x"] + smoothed["width"] <= ahead["x"]
+    assert all(box["height"] > 100 for box in (ahead, *rest))
+    assert page.locator("figure", has_text="one-step residuals").locator("circle").count() >= 101
+    assert "log marginal likelihood is" in page.inner_text(".evidence") and "sigma_obs" in page.inner_text("body")
+    assert not re.search(r"\d{8}", page.locator("dd", has_text="half_normal").inner_text())
+
+
+def test_a_calibration_has_a_rank_plot_for_each_parameter(open_report):
+    page = open_report(ehmm.calibrate("local_level", length=10, simulations=10))
+    captions = page.locator("figure:has(svg) figcaption").all_text_contents()
+    assert captions[::2] == ["sigma_level: ranks", "sigma_obs: ranks"] and "10 converged" in page.inner_text("body")
+    assert page.locator("figure", has_text="sigma_obs: ranks").locator("polygon").count() == 2
