@@ -20,6 +20,9 @@ const SKIPPED: f64 = 1.7;
 const HOPELESS: f64 = 12.0;
 /// An estimate must be cheap enough for this many within the allowance.
 const LEAST_ESTIMATES: f64 = 250.0;
+/// A plain filter that is cheap enough for this many is tried before any guided one, whose rare large weights can leave
+/// a few hundred estimates low by about their error.
+const AMPLE_ESTIMATES: f64 = 350.0;
 /// The least and the most of each kind. The sizes between double.
 const TWISTED: (usize, usize) = (16, 2048);
 const PARTICLES: (usize, usize) = (64, 32_768);
@@ -113,7 +116,10 @@ impl Pilot<'_, '_> {
         }
         ways.retain(|&way| self.seconds(plain(way)) <= seconds || way == Way::Twisted(TWISTED.0));
         let handicap = |way: Way| if shape(way).0 { PREFERENCE } else { 1.0 };
-        ways.sort_by_cached_key(|&way| (handicap(way) * self.seconds(plain(way))).to_bits());
+        ways.sort_by_cached_key(|&way| {
+            let own = self.seconds(plain(way));
+            (shape(way).0 || own * AMPLE_ESTIMATES > seconds * LEAST_ESTIMATES, (handicap(way) * own).to_bits())
+        });
         let mut trials = vec![baseline];
         for (index, &way) in ways.iter().enumerate() {
             let ((is_guided, size), enough) = (shape(way), enough / handicap(way));
