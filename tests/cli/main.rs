@@ -6,6 +6,7 @@ mod commands;
 mod comparing;
 mod counts;
 mod deciding;
+mod draws;
 mod fitting;
 mod groups;
 #[cfg(unix)]

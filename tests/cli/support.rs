@@ -66,6 +66,11 @@ impl Row {
         }
     }
 
+    /// The values of the columns of doubles, in the order of their names.
+    pub fn doubles(&self) -> impl Iterator<Item = f64> {
+        self.0.values().filter_map(|field| if let Field::Double(number) = field { Some(*number) } else { None })
+    }
+
     pub fn field(&self, column: &str) -> &Field {
         &self.0[column]
     }
