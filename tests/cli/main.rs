@@ -12,6 +12,7 @@ mod groups;
 #[cfg(unix)]
 mod interruptions;
 mod library;
+mod posterior;
 mod random;
 mod reading;
 mod resuming;

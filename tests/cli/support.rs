@@ -25,11 +25,6 @@ pub fn experiment(iterations: u64, seeds: &str, grid: &str, more: &str) -> Strin
     format!("model: ricker\ndata: counts.csv\niterations: {iterations}\nseeds: {seeds}\ngrid: {grid}\n{more}")
 }
 
-fn stored_reference(name: &str) -> serde_json::Value {
-    serde_json::from_slice(&std::fs::read(repository(&format!("tests/reference/{name}.posterior.json"))).unwrap())
-        .unwrap()
-}
-
 pub struct Ran {
     pub out: String,
     pub err: String,
@@ -202,35 +197,5 @@ impl Desk {
         let mut all: Vec<String> = summary.chain(states).collect();
         all.sort();
         all
-    }
-
-    /// Checks a fit, and asserts that its marginal likelihood is within 4 combined standard errors of a stored one.
-    pub fn assert_evidence(&self, output: &str, reference: &str) {
-        let exact = &stored_reference(reference)["log_marginal_likelihood"];
-        self.assert_log_evidence(output, [&exact["mean"], &exact["mcse"]].map(|number| number.as_f64().unwrap()));
-    }
-
-    #[track_caller]
-    pub fn assert_log_evidence(&self, output: &str, [exact, error]: [f64; 2]) {
-        self.ehmm(&format!("check {output}"), 0).lacks("cannot be trusted");
-        let row = &self.table(&format!("{output}/evidence.parquet"))[0];
-        let (ours, se) = (row.number("log_marginal_likelihood"), row.number("se"));
-        assert!(se <= 0.1 && (ours - exact).abs() < 4.0 * se.hypot(error), "{ours} ± {se}, not {exact}");
-    }
-
-    /// Asserts that each summary is within 4 combined standard errors of a stored posterior.
-    pub fn assert_matches(&self, output: &str, reference: &str) {
-        let reference = stored_reference(reference);
-        let is_shared = |row: &Row| !row.text("parameter").contains('[');
-        for row in self.table(&format!("{output}/summary.parquet")).into_iter().filter(is_shared) {
-            let [mean, sd, error] =
-                ["mean", "sd", "mcse"].map(|key| reference[row.text("parameter")][key].as_f64().unwrap());
-            let (name, ours, ours_error) =
-                (format!("{}: {}", row.text("setting"), row.text("parameter")), row.number("mean"), row.number("mcse"));
-            assert!(
-                ours_error < 0.15 * sd && (ours - mean).abs() < 4.0 * error.hypot(ours_error),
-                "{name} is {ours} ± {ours_error}, not {mean}"
-            );
-        }
     }
 }
