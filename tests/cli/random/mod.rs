@@ -55,6 +55,7 @@ fn simulate(desk: &Desk, model: &Model, index: u64, censors: bool) -> Option<Vec
 }
 
 /// For each method, by how many standard errors it misses the exact mean; `None` where it says it has not converged.
+/// Only a named method may say so, since `auto` is what users rely on.
 fn check(index: u64, ess: u32) -> Vec<Option<f64>> {
     let (desk, mut maker) = (Desk::new(), Maker::new(index));
     let (model, exact, error) = loop {
@@ -99,6 +100,7 @@ fn check(index: u64, ess: u32) -> Vec<Option<f64>> {
                 row.text("warning")
             );
         }
+        assert!(is_trusted || row.text("method") != "auto", "`auto` did not converge on model {index}");
         is_trusted.then_some(errors)
     };
     desk.table("out/summary.parquet").into_iter().map(miss).collect()
