@@ -6,13 +6,11 @@ use super::{chain, setting};
 use crate::chain::{Chain, generator};
 use crate::methods::plan::Move;
 use crate::methods::{METHODS, Parts};
-use crate::model::Model;
-
-use crate::testing::{assert_mean, bind, definition, model, prior_draw, seed, simulate};
+use crate::testing::{assert_mean, bind, definition, prior_draw, seed, simulate};
 
 const TIMES: usize = 5;
 
-fn text(states: usize) -> String {
+pub fn text(states: usize) -> String {
     let extra = (1..states).map(|index| format!(", z{index}: {{initial: 'normal(0, 1)', transition: 'normal(0.5 * z{index} + 0.3 * x, 0.8)', pool: 'normal(0, 1.5)'}}"));
     format!(
         "parameters: {{a: 'uniform(-1, 1)', s: 'lognormal(-0.5, 0.4)', b: 'gamma(8, 8)'}}
@@ -138,37 +136,4 @@ fn every_move_of_auto_keeps_the_joint_distribution() {
     cases.par_iter().for_each(|(text, lead, moves)| {
         moves.par_iter().for_each(|&only| check_invariance(text, *lead, "auto", Some(only)))
     });
-}
-
-/// A small version of `scripts/calibrate.py`, which covers the warm-up too.
-#[test]
-fn auto_is_calibrated() {
-    const SERIES: i64 = 100;
-    let blank = model(&text(1), &[&[f64::NAN; 12]]);
-    let ranks = |series: i64| {
-        let mut generator = generator(seed() + series, "calibration");
-        let theta = prior_draw(blank.as_ref(), &mut generator);
-        let model: Box<dyn Model> = model(&text(1), &[&simulate(blank.as_ref(), &theta, &mut generator).observed[0]]);
-        let draws = crate::Sampler::new("auto").sample(model.as_ref(), 600, seed() + series).unwrap();
-        draws
-            .iter()
-            .zip(theta)
-            .map(|(draws, truth)| draws.iter().filter(|&&draw| draw < truth).count() as f64 / 600.0)
-            .collect::<Vec<f64>>()
-    };
-    let ranks: Vec<Vec<f64>> = (0..SERIES).into_par_iter().map(ranks).collect();
-    for parameter in 0..3 {
-        let mut ranks: Vec<f64> = ranks.iter().map(|ranks| ranks[parameter]).collect();
-        ranks.sort_by(f64::total_cmp);
-        let distance = ranks
-            .iter()
-            .zip(0..)
-            .map(|(rank, index)| (rank - (f64::from(index) + 0.5) / SERIES as f64).abs())
-            .fold(0.0, f64::max);
-        // The Kolmogorov distance of uniform ranks passes this once in 10,000 times.
-        assert!(
-            distance < 2.23 / (SERIES as f64).sqrt(),
-            "the ranks of parameter {parameter} are {distance} from uniform"
-        );
-    }
 }

@@ -1,6 +1,7 @@
 //! Every sampler against exact answers and against the joint distribution, and the bookkeeping of a chain.
 
 mod bookkeeping;
+mod calibration;
 mod exact;
 mod groups;
 mod joint;
