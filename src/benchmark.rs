@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use crate::chain::Chain;
-use crate::error::Result;
-use crate::experiment::Experiment;
-use crate::hmm::pass::{Pass, Stage};
-use crate::hmm::pool::Pool;
-use crate::hmm::source::{GivenLaws, Source};
-use crate::yaml::Document;
+use ehmm_base::error::Result;
+use ehmm_base::yaml::Document;
+use ehmm_filter::hmm::pass::{Pass, Stage};
+use ehmm_filter::hmm::pool::Pool;
+use ehmm_filter::hmm::source::{GivenLaws, Source};
+use ehmm_mcmc::chain::Chain;
+use ehmm_run::experiment::Experiment;
 
 /// The first chain of an experiment.
 pub struct Bench(Experiment);
@@ -42,8 +42,8 @@ impl Bench {
         let (problem, mut context) = (&self.0.problem, self.settled_chain()?.context);
         let (size, theta) =
             (self.0.design.settings[0].setting.size(), problem.starts().into_iter().flatten().collect::<Vec<f64>>());
-        let laws =
-            GivenLaws::new(problem.model.as_ref()).ok_or_else(|| crate::Error::input("the model has no pools"))?;
+        let laws = GivenLaws::new(problem.model.as_ref())
+            .ok_or_else(|| ehmm_base::error::Error::input("the model has no pools"))?;
         let mut pool = Pool::new(problem.structure(), &vec![size; problem.data.first().times()], 0);
         pool.draw(
             &mut Source::given(laws, size),

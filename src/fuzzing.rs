@@ -2,9 +2,13 @@
 //!
 //! Each function panics if its input is neither taken whole nor refused as bad input.
 
-use crate::data::{Dataset, DateOrder, Need, Period, Request, Series, TimeAs, Wanted};
-use crate::error::Result;
-use crate::model::definition::{Definition, Recipe};
+use ehmm_base::dataset::Dataset;
+use ehmm_base::error::Result;
+use ehmm_base::period::Period;
+use ehmm_base::series::Series;
+use ehmm_base::wanted::{Need, Wanted};
+use ehmm_data::{DateOrder, Request, TimeAs, parse_series};
+use ehmm_lang::definition::{Definition, Recipe};
 
 /// Longer axes take too long to label.
 const MOST_LABELS: usize = 2000;
@@ -38,7 +42,7 @@ fn describe(series: &Series) -> String {
 fn read(bytes: Vec<u8>, request: &Request) -> Option<Series> {
     let wanted =
         Wanted { name: "y".into(), is_observation: true, is_count: false, need: Need::Always, if_absent: None };
-    let series = accepted(Series::from_bytes(bytes, request, &[wanted]))?;
+    let series = accepted(parse_series(bytes, request, &[wanted]))?;
     let (axis, values) = (&series.axis, &series.columns[0].values);
     assert!(series.times() > 0 && values.len() == series.times() && axis.values.len() == series.times());
     assert!(values.iter().flatten().chain(&axis.values).all(|value| value.is_finite()));
@@ -88,6 +92,6 @@ pub fn formula(input: &[u8]) {
     if let Some(definition) = accepted(Definition::from_recipe(&recipe)) {
         let mut series = Series::blank(3, &definition.columns());
         series.columns.iter_mut().for_each(|column| column.values = vec![Some(1.0), Some(0.0), Some(2.0)]);
-        accepted(definition.bind(&series, 3)).inspect(|model| _ = crate::model::kind::kind(model.as_ref()));
+        accepted(definition.bind(&series, 3)).inspect(|model| _ = ehmm_model::kind::kind(model.as_ref()));
     }
 }

@@ -52,43 +52,19 @@
 //! # Ok::<(), ehmm::Error>(())
 //! ```
 
-#![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-mod adapt;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod benchmark;
-mod calibrate;
-mod chain;
-mod check;
 mod cli;
-mod data;
-mod diagnostics;
-mod error;
-mod experiment;
-mod filter;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod fuzzing;
-mod hmm;
-mod input;
 mod library;
-mod methods;
-mod model;
-mod moves;
-mod reduce;
 mod report;
 
-mod simd;
-mod store;
-mod sweep;
-#[cfg(test)]
-mod testing;
-mod text;
-mod yaml;
-
 pub use cli::command_line;
-pub use error::Error;
+pub use ehmm_base::error::Error;
+pub use ehmm_model::{Laws, Model, States, Structure};
 pub use library::{Estimate, Posterior, Sampler, Trajectory, fit, load_model, sweep};
-pub use model::{Laws, Model, States, Structure};

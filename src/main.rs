@@ -19,6 +19,7 @@ fn checked(block: *mut u8) -> *mut u8 {
 }
 
 // SAFETY: each method passes its arguments unchanged to `System`, and returns its result or does not return.
+#[allow(unsafe_code)]
 unsafe impl GlobalAlloc for Explained {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         checked(unsafe { System.alloc(layout) })

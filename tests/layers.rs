@@ -1,11 +1,21 @@
-//! Imports run one way: between the folders of `src/`, and between the files of each folder.
+//! Imports run one way: between the crates, and between the folders and the files of each crate.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-/// Each may use only those before it.
-const LAYERS: &str = "text error input simd yaml data model filter hmm moves methods adapt chain diagnostics \
-    experiment store reduce check sweep calibrate report cli library benchmark fuzzing";
+/// Each crate under `src/`, and the crates that it may stand on, directly or not. Cargo itself refuses a circle.
+const CRATES: [(&str, &str); 10] = [
+    ("base", ""),
+    ("math", ""),
+    ("expr", "math"),
+    ("dist", "base math expr"),
+    ("model", "base math expr dist"),
+    ("lang", "base math expr dist model"),
+    ("filter", "base math expr dist model"),
+    ("mcmc", "base math expr dist model filter"),
+    ("data", "base arrow parquet"),
+    ("run", "base math expr dist model lang filter mcmc data arrow parquet"),
+];
 
 type Module = Vec<String>;
 
@@ -21,8 +31,9 @@ fn collect(path: &Path, module: Module, sources: &mut BTreeMap<Module, String>) 
         let name = path.file_stem().unwrap().to_str().unwrap().to_string();
         match name.as_str() {
             _ if path.extension().is_some_and(|extension| extension != "rs") => {}
-            "tests" | "testing" | "lib" | "main" => {}
-            "mod" => collect(&path, module.clone(), sources),
+            "tests" => {}
+            "lib" | "main" if module.is_empty() => {}
+            "mod" | "lib" => collect(&path, module.clone(), sources),
             _ => collect(&path, [module.clone(), vec![name]].concat(), sources),
         }
     }
@@ -61,20 +72,18 @@ fn imports(sources: &BTreeMap<Module, String>) -> BTreeMap<&Module, BTreeSet<Mod
         let children = sources.keys().filter(|child| child.len() == module.len() + 1 && child.starts_with(module));
         let children = children.filter(|child| !paths(&own, &format!("{}::", child[module.len()])).is_empty());
         let siblings = paths(code, "super::").into_iter().map(|path| [parent, &path].concat());
-        paths(code, "crate::").into_iter().chain(siblings).filter_map(home).chain(children.cloned()).collect()
+        let root = &module[..usize::from(CRATES.iter().any(|(name, _)| *name == module[0]))];
+        let others = paths(code, "crate::").into_iter().map(|path| [root, &path].concat());
+        others.chain(siblings).filter_map(home).chain(children.cloned()).collect()
     };
     sources.iter().map(|(module, code)| (module, used(module, code))).collect()
 }
 
-/// What goes against the order of the layers, and each part of a folder that can reach itself through the others.
-fn faults(sources: &BTreeMap<Module, String>) -> Vec<String> {
-    let rank = |module: &Module| LAYERS.split_whitespace().position(|layer| layer == module[0]).expect("a known layer");
+/// Each part of a folder that can reach itself through the others.
+fn circles(sources: &BTreeMap<Module, String>) -> Vec<String> {
     let (mut faults, mut edges) = (Vec::new(), BTreeMap::<Module, BTreeSet<Module>>::new());
     for (from, used) in imports(sources) {
         for to in used.iter().filter(|to| *to != from) {
-            if rank(to) > rank(from) {
-                faults.push(format!("{} uses {}", from.join("/"), to.join("/")));
-            }
             // Within their common folder, each is a file, a subfolder, or the folder's own `mod.rs`.
             let shared = from.iter().zip(to).take_while(|(a, b)| a == b).count();
             let part = |module: &Module| {
@@ -95,18 +104,37 @@ fn faults(sources: &BTreeMap<Module, String>) -> Vec<String> {
     faults
 }
 
+/// The crates that a manifest's `[dependencies]` name, and that are not `allowed`.
+fn forbidden<'a>(manifest: &'a str, allowed: &str) -> Vec<&'a str> {
+    let section = manifest.split("[dependencies]").nth(1).unwrap().split("\n[").next().unwrap();
+    let names = section.lines().filter_map(|line| line.split(['.', ' ']).next());
+    let ruled =
+        names.filter_map(|name| name.strip_prefix("ehmm-").or(["arrow", "parquet"].contains(&name).then_some(name)));
+    ruled.filter(|name| !allowed.split(' ').any(|allowed| allowed == *name)).collect()
+}
+
+#[test]
+fn each_crate_stands_only_on_those_below_it() {
+    let manifest =
+        |name: &str| std::fs::read_to_string(format!("{}/src/{name}/Cargo.toml", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    for (name, allowed) in CRATES {
+        assert_eq!(forbidden(&manifest(name), allowed), [""; 0], "{name}");
+    }
+    assert_eq!(forbidden(&manifest("data"), "parquet"), ["arrow", "base"]);
+}
+
 #[test]
 fn imports_run_one_way() {
     let mut sources = BTreeMap::new();
     collect(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), Vec::new(), &mut sources);
-    assert_eq!(faults(&sources), Vec::<String>::new());
+    assert_eq!(circles(&sources), Vec::<String>::new());
 
     let mut add = |module: &str, code: &str| {
         sources.get_mut(&module.split('/').map(String::from).collect::<Module>()).unwrap().push_str(code);
-        faults(&sources)
+        circles(&sources)
     };
-    assert!(add("hmm/pool", "use super::pass::{Pass, Stage};").contains(&"hmm/pass is in a circle".into()));
     assert!(
-        add("filter/path", "use crate::{moves::context, text};").contains(&"filter/path uses moves/context".into())
+        add("filter/hmm/pool", "use super::pass::{Pass, Stage};").contains(&"filter/hmm/pass is in a circle".into())
     );
+    assert!(add("run/store/lock", "use crate::{reduce::summary, sweep};").contains(&"run/store is in a circle".into()));
 }

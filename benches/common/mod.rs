@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use ehmm::benchmark::Bench;
 
-pub const FORMULAS: &str = "src/model/built_in/ricker.yaml";
+pub const FORMULAS: &str = "src/lang/built_in/ricker.yaml";
 /// The paper's steps for ln r, ln σ and ln φ, carried over to the scales of the model file's priors.
 pub const FORMULA_STEPS: &str = "proposal_sd: {r: 0.06, sigma: 0.9, phi: 0.066}";
 

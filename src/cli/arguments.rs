@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
+use ehmm_run::experiment::{MOST_ITERATIONS, Shard};
+use ehmm_run::sweep::fit::Goal;
 
 use super::flags::{Reading, Threads, pair, positive, shard, whole};
-use crate::experiment::{MOST_ITERATIONS, Shard};
-use crate::sweep::fit::Goal;
 
 /// Exact Bayesian inference for non-linear state space models
 #[derive(Parser)]
@@ -266,10 +266,10 @@ pub struct Simulate {
 #[derive(Args)]
 pub struct Shape {
     /// The number of times [default: 100, or as many as --covariates has]
-    #[arg(long, value_name = "N", value_parser = whole::<1, { crate::data::MOST_TIMES as i64 }>, conflicts_with = "covariates")]
+    #[arg(long, value_name = "N", value_parser = whole::<1, { ehmm_base::axis::MOST_TIMES as i64 }>, conflicts_with = "covariates")]
     pub length: Option<i64>,
     /// The number of groups, each with those times [default: 10 for a model that has `per_group`]
-    #[arg(long, value_name = "N", value_parser = whole::<1, { crate::data::MOST_GROUPS as i64 }>)]
+    #[arg(long, value_name = "N", value_parser = whole::<1, { ehmm_data::MOST_GROUPS as i64 }>)]
     pub groups: Option<i64>,
     /// A data file with the times and the model's covariates
     #[arg(long, value_name = "FILE")]

@@ -2,17 +2,21 @@
 
 use std::path::Path;
 
+use ehmm_base::dataset::Dataset;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::{text, yaml};
+use ehmm_data::{Request, read_dataset};
+use ehmm_lang::definition::Definition;
+use ehmm_run::calibrate::{Calibration, Template, display, tables, tally};
+use ehmm_run::experiment::request_for;
+use ehmm_run::store::study::Study;
+use ehmm_run::sweep::fit::Goal;
+
 use super::arguments::Calibrate;
 use super::progress::Counter;
 use super::terminal::{print, print_table, say, warn};
 use super::{interrupt, run, simulate};
-use crate::calibrate::{Calibration, Template, display, tables, tally};
-use crate::data::{Dataset, Request};
-use crate::error::{Error, Result};
-use crate::model::definition::Definition;
-use crate::store::study::Study;
-use crate::sweep::fit::Goal;
-use crate::{report, text, yaml};
+use crate::report;
 
 /// The model that simulates, and the one that is fitted. A prior or a constant goes to each that has its name.
 fn definitions(options: &Calibrate) -> Result<[Definition; 2]> {
@@ -49,7 +53,7 @@ fn shape(options: &Calibrate, [simulated, fitted]: &[Definition; 2]) -> Result<D
             .iter()
             .try_for_each(|own| own.check_ungrouped("name the column that tells them apart with --group"))?;
     }
-    let data = Dataset::read(&simulated.request(fitted.request(request)), &wanted)?;
+    let data = read_dataset(&request_for(simulated, request_for(fitted, request)), &wanted)?;
     data.warnings().for_each(|warning| warn(warning));
     let mut columns = data.series.iter().flat_map(|series| &series.columns).filter(|column| column.is_observation);
     match columns.any(|column| column.values.iter().any(Option::is_some)) {

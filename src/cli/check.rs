@@ -2,24 +2,24 @@
 
 use std::path::Path;
 
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+use ehmm_run::check::record::Check;
+use ehmm_run::check::signs::FALSE_ALARMS;
+use ehmm_run::check::tables::{self, Checked};
+use ehmm_run::check::{Options, Plan, display};
+use ehmm_run::experiment::Experiment;
+use ehmm_run::reduce::reducer::reduce;
+use ehmm_run::reduce::screen;
+use ehmm_run::reduce::summary::Summary;
+use ehmm_run::store::folder::Folder;
+use ehmm_run::store::screen::Screen;
 use rayon::prelude::*;
 
-use super::arguments;
 use super::progress::Counter;
 use super::terminal::{print, say, shell_word, warn};
-use super::{export, inspect};
-use crate::check::record::Check;
-use crate::check::signs::FALSE_ALARMS;
-use crate::check::tables::{self, Checked};
-use crate::check::{Options, Plan, display};
-use crate::error::{Error, Result};
-use crate::experiment::Experiment;
-use crate::reduce::reducer::reduce;
-use crate::reduce::screen;
-use crate::reduce::summary::Summary;
-use crate::store::folder::Folder;
-use crate::store::screen::Screen;
-use crate::{report, text};
+use super::{arguments, export, inspect};
+use crate::report;
 
 /// The findings that are printed.
 const MOST_FINDINGS: usize = 20;

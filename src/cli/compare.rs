@@ -2,15 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+use ehmm_run::check::Options;
+use ehmm_run::check::compare::{self, Entrant, Standing};
+use ehmm_run::store::atomic::{self, Draft};
+use ehmm_run::store::table::{self, TableWriter};
+
 use super::arguments::Compare;
 use super::check::{Opened, Request};
 use super::terminal::{print, print_table, say};
-use crate::check::Options;
-use crate::check::compare::{self, Entrant, Standing};
-use crate::error::{Error, Result};
-use crate::store::atomic::{self, Draft};
-use crate::store::table::{self, TableWriter};
-use crate::text;
 
 /// Whether a file is to be Parquet, and not CSV.
 fn is_parquet(path: &Path) -> Result<bool> {
@@ -26,7 +27,7 @@ fn write(path: &Path, standings: &[Standing]) -> Result<()> {
     atomic::make_folder(scratch)?;
     match is_parquet(path)? {
         true => TableWriter::write_all(Draft::new(scratch, path)?, compare::rows(standings)),
-        false => atomic::write(scratch, path, &table::rows_as_csv(compare::rows(standings))?),
+        false => atomic::write(scratch, path, &table::rows_as_csv(compare::rows(standings))),
     }
 }
 

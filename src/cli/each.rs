@@ -1,18 +1,22 @@
 //! `ehmm fit --each`, and the commands that work on its folder.
 
+use ehmm_base::error::{Error, Result};
+use ehmm_base::series::Series;
+use ehmm_base::text;
+use ehmm_data::{Request, Split};
+use ehmm_math::diagnostics::quantiles;
+use ehmm_run::experiment::request_for;
+use ehmm_run::reduce::display::header;
+use ehmm_run::reduce::screen::{self, Line};
+use ehmm_run::store::FORMAT_VERSION;
+use ehmm_run::store::screen::{Member, Roster, Screen};
+use ehmm_run::sweep::each::Job;
+
 use super::arguments::{Fit, Stored};
 use super::progress::Counter;
 use super::terminal::{print, print_table, say, warn};
 use super::{check, fit, interrupt, run};
-use crate::data::{Request, Series, Split};
-use crate::diagnostics::quantiles;
-use crate::error::{Error, Result};
-use crate::reduce::display::header;
-use crate::reduce::screen::{self, Line};
-use crate::store::FORMAT_VERSION;
-use crate::store::screen::{Member, Roster, Screen};
-use crate::sweep::each::Job;
-use crate::{report, text};
+use crate::report;
 
 const MOST_WARNINGS: usize = 10;
 
@@ -21,7 +25,7 @@ pub fn fit(options: &Fit, heading: &str, is_alone: bool) -> Result<()> {
     let (definition, goal, control) = (fit::definition(options)?, fit::goal(options), run::control()?);
     definition.check_ungrouped("fit them together with --group in place of --each")?;
     let request = Request { group: Some(heading.into()), is_each: true, ..options.reading.request(&options.data)? };
-    let Split { members, warnings, .. } = Split::read(&definition.request(request), &definition.columns())?;
+    let Split { members, warnings, .. } = Split::read(&request_for(&definition, request), &definition.columns())?;
     let experiment =
         |series: &Series| fit::experiment(options, definition.clone(), Series { group: None, ..series.clone() }.into());
     // A fault that every series has is one of the model or the command.

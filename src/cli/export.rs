@@ -1,17 +1,18 @@
 //! `ehmm export`.
 
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+use ehmm_model::part::{parts, show};
+use ehmm_model::{Model, Structure};
+use ehmm_run::experiment::Experiment;
+use ehmm_run::reduce::reducer::reduce;
+use ehmm_run::reduce::sample::{Sample, nothing_kept};
+use ehmm_run::reduce::summary::SettingSummary;
+use ehmm_run::store::folder::Folder;
+use ehmm_run::store::table::{self, Value};
+
 use super::arguments::{Chosen, Export};
 use super::terminal::{print, warn};
-use crate::error::{Error, Result};
-use crate::experiment::Experiment;
-use crate::model::part::{parts, show};
-use crate::model::{Model, Structure};
-use crate::reduce::reducer::reduce;
-use crate::reduce::sample::{Sample, nothing_kept};
-use crate::reduce::summary::SettingSummary;
-use crate::store::folder::Folder;
-use crate::store::table::{self, Value};
-use crate::text;
 
 /// Refuses a label that no setting has.
 pub fn find(folder: &Folder, experiment: &Experiment, label: &str) -> Result<()> {
@@ -99,6 +100,6 @@ pub fn export(options: &Export) -> Result<()> {
         };
         rows.chunks(names.len()).zip(1..).map(cells)
     });
-    let csv = table::csv([".chain", ".iteration"].into_iter().chain(names.iter().map(String::as_str)), rows)?;
+    let csv = table::csv([".chain", ".iteration"].into_iter().chain(names.iter().map(String::as_str)), rows);
     print(String::from_utf8_lossy(&csv).trim_end())
 }

@@ -2,21 +2,20 @@
 
 use std::path::Path;
 
+use ehmm_base::dataset::Dataset;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::{text, yaml};
+use ehmm_lang::definition::Definition;
+use ehmm_mcmc::methods::plan;
+use ehmm_run::experiment::{Experiment, Problem, read_for};
+use ehmm_run::reduce::display;
+use ehmm_run::reduce::reducer::reduce;
+use ehmm_run::reduce::summary::SettingSummary;
+use ehmm_run::sweep::fit::{self, Goal};
+
 use super::arguments::Fit;
 use super::terminal::{print, say};
 use super::{check, inspect, interrupt, run};
-
-use crate::data::Dataset;
-use crate::error::{Error, Result};
-use crate::experiment::{Experiment, Problem};
-use crate::methods::plan;
-use crate::model::definition::Definition;
-use crate::reduce::display;
-use crate::reduce::reducer::reduce;
-use crate::reduce::summary::SettingSummary;
-use crate::sweep::fit::{self, Goal};
-use crate::text;
-use crate::yaml;
 
 pub fn definition(options: &Fit) -> Result<Definition> {
     let mut definition = Definition::find(&options.model[0], Path::new(""))?;
@@ -57,7 +56,7 @@ fn standing(summary: &SettingSummary) -> String {
 /// The experiment, with its model and its data.
 pub fn read(options: &Fit) -> Result<Experiment> {
     let definition = definition(options)?;
-    let data = definition.read(options.reading.request(&options.data)?)?;
+    let data = read_for(&definition, options.reading.request(&options.data)?)?;
     experiment(options, definition, data)
 }
 

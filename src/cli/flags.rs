@@ -1,12 +1,13 @@
 //! The flags that many commands share, and how the values of flags are read.
 
 use clap::Args;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::period::Period;
+use ehmm_base::text;
+use ehmm_data::{DateOrder, Decimal, Request, TimeAs};
+use ehmm_run::experiment::Shard;
 
 use super::terminal::warn;
-use crate::data::{DateOrder, Decimal, Period, Request, TimeAs};
-use crate::error::{Error, Result};
-use crate::experiment::Shard;
-use crate::text;
 
 pub fn whole<const LOW: i64, const HIGH: i64>(given: &str) -> std::result::Result<i64, String> {
     let bounds = || format!("it must be a whole number from {LOW} to {}", text::grouped(HIGH as u64));

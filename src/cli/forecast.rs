@@ -1,13 +1,14 @@
 //! `ehmm forecast`.
 
+use ehmm_base::error::Result;
+use ehmm_base::text;
+use ehmm_run::reduce::display;
+use ehmm_run::reduce::forecast::{self, Prediction};
+use ehmm_run::reduce::horizon::Horizon;
+
 use super::arguments::Forecast;
 use super::export;
 use super::terminal::{print, print_table, say, warn};
-use crate::error::Result;
-use crate::reduce::forecast::Prediction;
-use crate::reduce::horizon::Horizon;
-use crate::reduce::{display, forecast};
-use crate::text;
 
 /// The groups of the data whose forecasts are printed, and likewise the new ones.
 const MOST_GROUPS: usize = 3;

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use ehmm_base::error::{Error, Result};
+use ehmm_run::store::atomic;
+
 use super::terminal::{print, shell_word};
-use crate::error::{Error, Result};
-use crate::store::atomic;
 
 pub fn init(folder: &Path) -> Result<()> {
     let experiment = include_str!("../../experiments/quick.yaml").replace("data/ricker.csv", "ricker.csv");

@@ -1,17 +1,19 @@
 //! The commands that work on a stored folder: `status`, `summarize`, `report` and `merge`.
 
+use ehmm_base::error::Result;
+use ehmm_base::text;
+use ehmm_run::experiment::{Experiment, Job};
+use ehmm_run::reduce::reducer::reduce;
+use ehmm_run::reduce::status::{ChainState, all_finished, survey, tally};
+use ehmm_run::reduce::summary::{SettingSummary, Summary};
+use ehmm_run::reduce::{display, provenance, verdict};
+use ehmm_run::store::chain::Purpose;
+use ehmm_run::store::folder::Folder;
+use ehmm_run::sweep;
+
 use super::arguments::{Merge, Stored, Summarize};
 use super::terminal::{print, print_table, say, warn};
-use crate::error::Result;
-use crate::experiment::{Experiment, Job};
-use crate::reduce::reducer::reduce;
-use crate::reduce::status::{ChainState, all_finished, survey, tally};
-use crate::reduce::summary::{SettingSummary, Summary};
-use crate::reduce::{display, provenance, verdict};
-use crate::store::chain::Purpose;
-use crate::store::folder::Folder;
-use crate::sweep;
-use crate::{report, text};
+use crate::report;
 
 const MOST_ROWS: usize = 100;
 const MOST_WARNINGS: usize = 30;

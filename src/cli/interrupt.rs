@@ -1,17 +1,18 @@
 //! Ctrl-C, SIGTERM and SIGHUP.
 
 use std::ffi::c_int;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, LazyLock, Mutex};
 use std::time::Duration;
 
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+use ehmm_run::sweep::control::Activity;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::{flag, low_level};
 
 use super::terminal;
-use crate::error::{Error, Result};
-use crate::sweep::control::Activity;
-use crate::text;
 
 /// How long chains get to end their iteration. One that does not goes back to its last checkpoint. The time that
 /// saves take does not count, so a slow disk is waited for.

@@ -24,8 +24,8 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
+use ehmm_base::error::{Error, Result};
 
-use crate::error::{Error, Result};
 use arguments::{Arguments, Command, Fit};
 
 /// Runs the `ehmm` command with these arguments, of which the first is the program's name.
@@ -39,8 +39,8 @@ pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
             return ExitCode::from(if usage.use_stderr() { 2 } else { 0 });
         }
     };
-    crate::error::silence_caught_panics();
-    match crate::simd::requested()
+    ehmm_base::error::silence_caught_panics();
+    match ehmm_math::simd::requested()
         .map_err(Error::input)
         .and_then(|_| interrupt::listen())
         .and_then(|()| dispatch(command))
@@ -55,7 +55,7 @@ pub fn command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
 
 fn dispatch(command: Command) -> Result<()> {
     let on_threads = |threads: &flags::Threads, work: &(dyn Fn() -> Result<()> + Sync)| {
-        crate::sweep::thread_pool(threads.count())?.install(work)
+        ehmm_run::sweep::thread_pool(threads.count())?.install(work)
     };
     match &command {
         Command::Run(options) => on_threads(&options.threads, &|| run::run(options)),

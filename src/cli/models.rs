@@ -1,9 +1,10 @@
 //! `ehmm models`.
 
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+use ehmm_lang::built_in::{self, BuiltIn, GROUPS};
+
 use super::terminal::{print, say};
-use crate::error::{Error, Result};
-use crate::model::built_in::{self, BuiltIn, GROUPS};
-use crate::text;
 
 fn list() -> String {
     let width = built_in::all().map(|model| model.name.len()).fold(0, usize::max);

@@ -2,15 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::io::IsTerminal;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
+use ehmm_base::text;
+use ehmm_run::sweep::control::{Lane, Progress};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::terminal::{self, BARS};
-use crate::sweep::control::{Lane, Progress};
-use crate::text;
 
 const MOST_BARS: usize = 12;
 

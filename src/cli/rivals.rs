@@ -2,15 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+use ehmm_lang::definition::Definition;
+use ehmm_run::check::compare::{Entrant, check_observations};
+use ehmm_run::store::atomic;
+use ehmm_run::store::folder::Folder;
+
 use super::arguments::Fit;
 use super::terminal::{print, warn};
 use super::{compare, each, fit, run};
-use crate::check::compare::{Entrant, check_observations};
-use crate::error::{Error, Result};
-use crate::model::definition::Definition;
-use crate::store::atomic;
-use crate::store::folder::Folder;
-use crate::text;
 
 const TABLES: [&str; 2] = ["comparison.csv", "comparison.parquet"];
 

@@ -3,22 +3,23 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+use ehmm_run::experiment::{Experiment, Job, Priced, Problem, Shard};
+use ehmm_run::reduce::display::header;
+use ehmm_run::reduce::status::{all_finished, survey, tally};
+use ehmm_run::reduce::{checks, provenance};
+use ehmm_run::store::chain::Purpose;
+use ehmm_run::store::folder::Folder;
+use ehmm_run::store::latent::Latent;
+use ehmm_run::store::standing;
+use ehmm_run::sweep::control::{Control, INTERVAL_VARIABLE};
+use ehmm_run::sweep::rounds;
+use ehmm_run::sweep::runner::{self, Outcome};
+
 use super::arguments::Run;
 use super::terminal::{print, print_table, say, warn};
 use super::{inspect, interrupt, progress};
-use crate::error::{Error, Result};
-use crate::experiment::{Experiment, Job, Priced, Problem, Shard};
-use crate::reduce::display::header;
-use crate::reduce::status::{all_finished, survey, tally};
-use crate::reduce::{checks, provenance};
-use crate::store::chain::Purpose;
-use crate::store::folder::Folder;
-use crate::store::latent::Latent;
-use crate::store::standing;
-use crate::sweep::control::{Control, INTERVAL_VARIABLE};
-use crate::sweep::rounds;
-use crate::sweep::runner::{self, Outcome};
-use crate::text;
 
 /// The folder that was asked for, or the one named after a file, with an ending.
 pub fn output_path(asked: Option<&PathBuf>, file: &Path, ending: &str) -> PathBuf {

@@ -2,20 +2,25 @@
 
 use std::path::Path;
 
+use ehmm_base::axis::MOST_TIMES;
+use ehmm_base::dataset::Dataset;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::series::Series;
+use ehmm_base::text;
+use ehmm_base::wanted::{Need, Wanted};
+use ehmm_base::yaml::{self, Located, Number};
+use ehmm_data::{Request, USUAL_HEADING, read_dataset, start_at};
+use ehmm_lang::definition::Definition;
+use ehmm_mcmc::chain::generator;
+use ehmm_model::simulate::{Simulation, Simulator};
+use ehmm_model::{Structure, ricker};
+use ehmm_run::experiment::{Problem, request_for};
+use ehmm_run::reduce::time_cells_of;
+use ehmm_run::store::atomic;
+use ehmm_run::store::table::{self, Value};
+
 use super::arguments::{Shape, Simulate};
 use super::terminal::{print, say, warn};
-use crate::chain::generator;
-use crate::data::{Dataset, MOST_TIMES, Need, Request, Series, USUAL_HEADING, Wanted};
-use crate::error::{Error, Result};
-use crate::experiment::Problem;
-use crate::model::definition::Definition;
-use crate::model::simulate::{Simulation, Simulator};
-use crate::model::{Structure, ricker};
-use crate::reduce::time_cells_of;
-use crate::store::atomic;
-use crate::store::table::{self, Value};
-use crate::text;
-use crate::yaml::{self, Located, Number};
 
 const USUAL_GROUPS: i64 = 10;
 
@@ -28,7 +33,7 @@ pub fn blank(options: &Shape, definitions: &[&Definition], columns: Vec<Wanted>)
     let mut data = match covariates.iter().find(|column| column.need == Need::Always) {
         _ if options.covariates.is_some() => {
             let request = Request { allow_constant: true, ..request.clone() };
-            Dataset::read(&definitions.iter().fold(request, |request, own| own.request(request)), &covariates)?
+            read_dataset(&definitions.iter().fold(request, |request, own| request_for(own, request)), &covariates)?
         }
         Some(first) => {
             return Err(Error::input(format!(
@@ -41,7 +46,7 @@ pub fn blank(options: &Shape, definitions: &[&Definition], columns: Vec<Wanted>)
             if definitions.iter().any(|own| own.reads_spacing(&series)) {
                 series.axis.space(request.step.unwrap_or(1.0));
             }
-            request.start.iter().try_for_each(|start| series.start_at(start, None))?;
+            request.start.iter().try_for_each(|start| start_at(&mut series, start, None))?;
             series.into()
         }
     };
@@ -174,7 +179,7 @@ pub fn simulate(options: &Simulate) -> Result<()> {
         names = columns.iter().map(|column| column.0).collect();
     }
     let keys = data.heading.as_deref().into_iter().chain([if names.contains(&"time") { "step" } else { "time" }]);
-    let csv = table::csv(keys.chain(names), rows.into_iter())?;
+    let csv = table::csv(keys.chain(names), rows.into_iter());
     let exact = structure.parameters[..shared]
         .iter()
         .zip(&theta)

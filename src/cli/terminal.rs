@@ -4,10 +4,9 @@ use std::collections::BTreeSet;
 use std::io::{ErrorKind, Write};
 use std::sync::{LazyLock, Mutex};
 
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
 use indicatif::MultiProgress;
-
-use crate::error::{Error, Result};
-use crate::text;
 
 /// The progress bars, which make way for each message.
 pub static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);

@@ -1,13 +1,15 @@
 //! The last stage: the values of some rows are put at their times.
 
-use super::axis::Axis;
-use super::columns::{self, Value};
-use super::open::Opened;
-use super::request::{Request, Wanted};
-use super::rule;
-use super::series::{Column, Replicate, Series};
-use super::table::Table;
-use crate::error::Result;
+use ehmm_base::axis::Axis;
+use ehmm_base::error::Result;
+use ehmm_base::series::{Column, Replicate, Series};
+use ehmm_base::wanted::Wanted;
+
+use crate::columns::{self, Value};
+use crate::open::Opened;
+use crate::request::Request;
+use crate::rule;
+use crate::table::Table;
 
 /// Every time has room for as many rows as the fullest. These limit that count, and the cells that it comes to.
 const MOST_REPLICATES: usize = 500;

@@ -2,16 +2,20 @@
 
 use std::ops::Range;
 
-use super::assemble::{Cells, assemble};
-use super::axis::Axis;
-use super::dataset::Dataset;
-use super::open::{self, Opened, restore_blanks};
-use super::request::{Request, Wanted};
-use super::series::Series;
-use super::table::{self, Group};
-use super::{columns, rule, time};
-use crate::error::{Error, Result};
-use crate::text;
+use ehmm_base::axis::Axis;
+use ehmm_base::dataset::Dataset;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::series::Series;
+use ehmm_base::text;
+use ehmm_base::wanted::Wanted;
+
+use crate::assemble::{Cells, assemble};
+use crate::open::{self, Opened, restore_blanks};
+use crate::read::parse_series;
+use crate::request::Request;
+use crate::start::start_at;
+use crate::table::{self, Group};
+use crate::{columns, rule, time};
 
 /// What groups are called if they have no column, unless the user says.
 pub const USUAL_HEADING: &str = "group";
@@ -27,20 +31,19 @@ pub struct Split {
     pub warnings: Vec<String>,
 }
 
-impl Dataset {
-    pub fn read(request: &Request, wanted: &[Wanted]) -> Result<Dataset> {
-        Dataset::from_bytes(open::bytes(request)?, request, wanted)
-    }
+/// Reads the wanted columns of the requested file, as one series or as one for each group.
+pub fn read_dataset(request: &Request, wanted: &[Wanted]) -> Result<Dataset> {
+    parse_dataset(open::bytes(request)?, request, wanted)
+}
 
-    pub fn from_bytes(bytes: Vec<u8>, request: &Request, wanted: &[Wanted]) -> Result<Dataset> {
-        if !request.is_grouped() {
-            return Series::from_bytes(bytes, request, wanted).map(Dataset::from);
-        }
-        let Split { heading, members, warnings } = Split::from_bytes(bytes, request, wanted)?;
-        let mut series = members.into_iter().map(|member| member.1).collect::<Result<Vec<_>>>()?;
-        series[0].warnings = warnings;
-        Ok(Dataset { heading: Some(heading), series })
+pub(crate) fn parse_dataset(bytes: Vec<u8>, request: &Request, wanted: &[Wanted]) -> Result<Dataset> {
+    if !request.is_grouped() {
+        return parse_series(bytes, request, wanted).map(Dataset::from);
     }
+    let Split { heading, members, warnings } = Split::from_bytes(bytes, request, wanted)?;
+    let mut series = members.into_iter().map(|member| member.1).collect::<Result<Vec<_>>>()?;
+    series[0].warnings = warnings;
+    Ok(Dataset { heading: Some(heading), series })
 }
 
 impl Split {
@@ -85,7 +88,7 @@ impl Split {
             if request.is_each && !request.allow_constant {
                 series.warnings = columns::check_variety(std::slice::from_ref(&series), wanted)?;
             }
-            let start = request.start.iter().try_for_each(|start| series.start_at(start, request.date_order));
+            let start = request.start.iter().try_for_each(|start| start_at(&mut series, start, request.date_order));
             start.map(|()| series).map_err(|error| error.at(format!("the group {}", text::quote(&group.label))))
         };
         let spans = table.groups.iter().zip(std::mem::take(&mut timing.spans));

@@ -1,12 +1,14 @@
 //! The stages of reading that come before the time: a file's table, and the model's columns in it.
 
-use super::axis::MOST_TIMES;
-use super::request::{Need, Request, Wanted};
-use super::table::{self, Table};
-use super::time::{self, Timing};
-use super::{columns, rule, sheet};
-use crate::error::Result;
-use crate::{input, text};
+use ehmm_base::axis::MOST_TIMES;
+use ehmm_base::error::Result;
+use ehmm_base::wanted::{Need, Wanted};
+use ehmm_base::{input, text};
+
+use crate::request::Request;
+use crate::table::{self, Table};
+use crate::time::{self, Timing};
+use crate::{columns, rule, sheet};
 
 const MOST_BYTES: u64 = 100_000_000;
 

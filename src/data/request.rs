@@ -1,12 +1,10 @@
-//! What a model wants from a file, and what the user said about how to read it.
+//! What the user said about how to read a file.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::Arc;
 
-use super::axis::Style;
-use super::period::Period;
-use crate::error::Error;
+use ehmm_base::axis::Style;
+use ehmm_base::period::Period;
 
 #[derive(Clone, Debug, Default)]
 pub struct Request {
@@ -57,26 +55,6 @@ impl Request {
     pub fn is_uneven(&self) -> bool {
         self.any_spacing && self.step.is_none() && !self.consecutive
     }
-}
-
-/// Whether a model can do without a column. A column wins over a built-in name, so it has to be looked for.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Need {
-    Always,
-    IfThere,
-    /// Without it, the model reads the spacing of the times.
-    OrSpacing,
-}
-
-/// A column that a model needs.
-#[derive(Clone)]
-pub struct Wanted {
-    pub name: String,
-    pub is_observation: bool,
-    pub is_count: bool,
-    pub need: Need,
-    /// Makes the error to give, ahead of the file's own, if there is no such column.
-    pub if_absent: Option<Arc<dyn Fn() -> Error + Send + Sync>>,
 }
 
 /// The character before a fraction. The other one may then group thousands.

@@ -4,8 +4,8 @@
 //! A stage lists the readings that a file allows, and [`settle`] takes one only if they come to the same. Otherwise
 //! the stage [`ask`]s, naming the cause, the place and the option that answers.
 
-use crate::error::{Error, Result};
-use crate::text;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
 
 /// The first reading that works, provided that all those that work `agree`. If none works, the first one's fault.
 /// `None` if there is no reading at all.

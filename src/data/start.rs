@@ -1,64 +1,59 @@
 //! The time at which the states begin, where that is before the first row.
 
 use chrono::NaiveDate;
+use ehmm_base::axis::{Axis, DAY, MOST_TIMES, Notation, Style, Unit};
+use ehmm_base::error::Result;
+use ehmm_base::series::Series;
+use ehmm_base::{period, text};
 
-use super::axis::{Axis, DAY, MOST_TIMES, Notation, Style, Unit};
-use super::request::DateOrder;
-use super::series::Series;
-use super::spelling::dates::{self, Shape, Written};
-use super::spelling::{clocks, numbers};
-use super::{period, rule};
-use crate::error::Result;
-use crate::text;
+use crate::request::DateOrder;
+use crate::rule;
+use crate::spelling::dates::{self, Shape, Written};
+use crate::spelling::{clocks, numbers};
 
 /// A start may be off its step by this share of one, as a rounded time in a file may.
 const ROUNDING: f64 = 0.13;
 /// The steps back through which a label such as `2020-W05` is sought.
 const MOST_SOUGHT: usize = 10_000;
 
-impl Series {
-    /// Adds unobserved times at the front, back to the one that is written.
-    pub fn start_at(&mut self, written: &str, order: Option<DateOrder>) -> Result<()> {
-        let (axis, option) = (&mut self.axis, rule::option("start", written));
-        let first_label = axis.label(0);
-        let start = place(axis, written.trim(), order).ok_or_else(|| {
-            rule::ask(
-                format!("{option} is not a time like those of the data"),
-                format!("write it as {first_label} is written"),
-            )
-        })?;
-        let (first, steps) = (axis.values[0], (axis.values[0] - start) / axis.step);
-        let values = match () {
-            _ if start == first => Vec::new(),
-            _ if start > first => {
-                let doubt = format!("{option} is after the first row, at {first_label}");
-                return Err(rule::ask(doubt, "give an earlier time, or remove the rows before it"));
-            }
-            _ if axis.is_uneven || (axis.consecutive && axis.name.is_some()) => vec![start],
-            _ if steps.round() < 1.0
-                || (steps - steps.round()).abs()
-                    > ROUNDING * f64::from(start.fract() != 0.0 || axis.step.fract() != 0.0) =>
-            {
-                let step = axis.style.span(axis.step);
-                let doubt =
-                    format!("{option} is not a whole number of steps of {step} before the first row, at {first_label}");
-                return Err(rule::ask(doubt, "correct it, or use `dt` in the model, which then takes any spacing"));
-            }
-            _ if steps + axis.values.len() as f64 > MOST_TIMES as f64 => {
-                let limit = text::grouped(MOST_TIMES as u64);
-                return Err(rule::ask(
-                    format!("{option} makes the series longer than the limit of {limit} steps"),
-                    "give a later time",
-                ));
-            }
-            _ => (1..=steps.round() as usize)
-                .rev()
-                .map(|back| axis.style.tidy(first - back as f64 * axis.step))
-                .collect(),
-        };
-        self.precede(values);
-        Ok(())
-    }
+/// Adds unobserved times at the front, back to the one that is written.
+pub fn start_at(series: &mut Series, written: &str, order: Option<DateOrder>) -> Result<()> {
+    let (axis, option) = (&mut series.axis, rule::option("start", written));
+    let first_label = axis.label(0);
+    let start = place(axis, written.trim(), order).ok_or_else(|| {
+        rule::ask(
+            format!("{option} is not a time like those of the data"),
+            format!("write it as {first_label} is written"),
+        )
+    })?;
+    let (first, steps) = (axis.values[0], (axis.values[0] - start) / axis.step);
+    let values = match () {
+        _ if start == first => Vec::new(),
+        _ if start > first => {
+            let doubt = format!("{option} is after the first row, at {first_label}");
+            return Err(rule::ask(doubt, "give an earlier time, or remove the rows before it"));
+        }
+        _ if axis.is_uneven || (axis.consecutive && axis.name.is_some()) => vec![start],
+        _ if steps.round() < 1.0
+            || (steps - steps.round()).abs()
+                > ROUNDING * f64::from(start.fract() != 0.0 || axis.step.fract() != 0.0) =>
+        {
+            let step = axis.style.span(axis.step);
+            let doubt =
+                format!("{option} is not a whole number of steps of {step} before the first row, at {first_label}");
+            return Err(rule::ask(doubt, "correct it, or use `dt` in the model, which then takes any spacing"));
+        }
+        _ if steps + axis.values.len() as f64 > MOST_TIMES as f64 => {
+            let limit = text::grouped(MOST_TIMES as u64);
+            return Err(rule::ask(
+                format!("{option} makes the series longer than the limit of {limit} steps"),
+                "give a later time",
+            ));
+        }
+        _ => (1..=steps.round() as usize).rev().map(|back| axis.style.tidy(first - back as f64 * axis.step)).collect(),
+    };
+    series.precede(values);
+    Ok(())
 }
 
 /// A time on the axis. A monthly axis becomes one of days if it must, and may.

@@ -3,18 +3,19 @@
 //! A cloud is moved from one observed step to the next. There it takes in the values one at a time, so each is
 //! predicted from all that come before it, those of its own time among them.
 
-use super::discard_impossible;
-use super::guide::Outline;
-use super::nodes::Nodes;
-use crate::model::block::Block;
-use crate::model::evaluator::Evaluator;
-use crate::model::family::Atoms;
-use crate::model::special::Tails;
-use crate::model::{Laws, Model};
-use crate::simd::lanes::Operand;
-use crate::simd::random::{self, Generator};
-use crate::simd::reduce::{sum, sum_of_squares};
-use crate::simd::resample;
+use ehmm_dist::family::Atoms;
+use ehmm_math::simd::lanes::Operand;
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::reduce::{sum, sum_of_squares};
+use ehmm_math::simd::resample;
+use ehmm_math::special::Tails;
+use ehmm_model::block::Block;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::{Laws, Model};
+
+use crate::discard_impossible;
+use crate::guide::Outline;
+use crate::nodes::Nodes;
 
 /// Where the states come from.
 enum Source<'m> {

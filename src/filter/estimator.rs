@@ -1,13 +1,14 @@
 //! The likelihood of θ by any of the ways that are exact or unbiased.
 
-use super::guide::{Guide, Twisted};
-use super::laplace::Reference;
-use super::likelihood::{Exact, Likelihood};
-use super::particle::Filter;
-use crate::model::Model;
-use crate::model::evaluator::Evaluator;
-use crate::model::kind::{Kind, has_exact_filter};
-use crate::simd::random::Generator;
+use ehmm_math::simd::random::Generator;
+use ehmm_model::Model;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::kind::{Kind, has_exact_filter};
+
+use crate::guide::{Guide, Twisted};
+use crate::laplace::Reference;
+use crate::likelihood::{Exact, Likelihood};
+use crate::particle::Filter;
 
 /// From the mode at another θ, a second Newton step comes close to this one's.
 pub const GUIDE_STEPS: usize = 2;

@@ -1,4 +1,4 @@
-//! The forward algorithm: the exact likelihood of a model whose states have [few values](crate::model::lattice), for
+//! The forward algorithm: the exact likelihood of a model whose states have [few values](ehmm_model::lattice), for
 //! eight values of θ at once, and paths drawn backwards from it.
 //!
 //! Weights pass from step to step as logarithms, so none is ever lost. Within a step they are summed as they are,
@@ -6,19 +6,18 @@
 
 use std::ops::Range;
 
+use ehmm_dist::family::Atoms;
+use ehmm_expr::tape::Vector;
+use ehmm_math::simd::lanes::{LANES, Operand, kernel, update};
+use ehmm_math::simd::math::{Doubles, exp, ln, ln_sum};
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::reduce::{exponentiate, log_sum_exp, pick};
+use ehmm_math::simd::vectorise;
+use ehmm_model::block::Block;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::lattice::{Lattice, Layer};
+use ehmm_model::{Laws, Structure};
 use fearless_simd::prelude::*;
-
-use crate::model::algebra::tape::Vector;
-use crate::model::block::Block;
-use crate::model::evaluator::Evaluator;
-use crate::model::family::Atoms;
-use crate::model::lattice::{Lattice, Layer};
-use crate::model::{Laws, Structure};
-use crate::simd::lanes::{LANES, Operand, kernel, update};
-use crate::simd::math::{Doubles, exp, ln, ln_sum};
-use crate::simd::random::{self, Generator};
-use crate::simd::reduce::{exponentiate, log_sum_exp, pick};
-use crate::simd::vectorise;
 
 /// A model is asked about this many nodes or edges at once, which stay in cache.
 const CELLS: usize = 1024;

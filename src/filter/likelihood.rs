@@ -1,11 +1,12 @@
 //! The filters that give the likelihood of θ with no error.
 
-use super::forward::Forward;
-use super::kalman::{Dense, Innovation, Sparse};
-use crate::model::evaluator::Evaluator;
-use crate::model::kind::{Kind, kind};
-use crate::simd::lanes::{LANES, pad};
-use crate::simd::random::Generator;
+use ehmm_math::simd::lanes::{LANES, pad};
+use ehmm_math::simd::random::Generator;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::kind::{Kind, kind};
+
+use crate::forward::Forward;
+use crate::kalman::{Dense, Innovation, Sparse};
 
 /// A function of θ that can stand for its likelihood.
 pub trait Likelihood {
@@ -26,7 +27,7 @@ pub enum Exact {
 }
 
 impl Exact {
-    /// The model must [have one](crate::model::kind::has_exact_filter).
+    /// The model must [have one](ehmm_model::kind::has_exact_filter).
     pub fn new(evaluator: &Evaluator) -> Self {
         match kind(evaluator.model) {
             Kind::Finite => Exact::Forward(Forward::new(evaluator)),

@@ -1,11 +1,12 @@
-//! The [forward algorithm](super::forward) for one θ, a step at a time, so that each prediction can be read.
+//! The [forward algorithm](crate::forward) for one θ, a step at a time, so that each prediction can be read.
 
-use super::forward::{Chunk, varies};
-use crate::model::Laws;
-use crate::model::block::Block;
-use crate::model::evaluator::Evaluator;
-use crate::model::lattice::Lattice;
-use crate::simd::reduce::exponentiate;
+use ehmm_math::simd::reduce::exponentiate;
+use ehmm_model::Laws;
+use ehmm_model::block::Block;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::lattice::Lattice;
+
+use crate::forward::{Chunk, varies};
 
 pub struct Nodes<'m> {
     lattice: &'m Lattice,

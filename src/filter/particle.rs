@@ -5,19 +5,20 @@
 //! on the reference's ancestor, and the reference takes that point's slot. Where a step has no density, the reference
 //! keeps its own ancestors.
 
-use super::discard_impossible;
-use crate::model::block::Block;
-use crate::model::evaluator::Evaluator;
-use crate::model::fault::Role;
-use crate::model::kind::guided;
-use crate::model::{Laws, Model, Structure};
-use crate::simd::gauss::Axis;
-use crate::simd::lanes::{LANES, Operand};
-use crate::simd::log_gauss::add_log_sums;
-use crate::simd::math::LN_SQRT_TAU;
-use crate::simd::random::{self, Generator};
-use crate::simd::reduce::{exponentiate, log_sum_exp, pick, sum};
-use crate::simd::resample;
+use ehmm_math::simd::gauss::Axis;
+use ehmm_math::simd::lanes::{LANES, Operand};
+use ehmm_math::simd::log_gauss::add_log_sums;
+use ehmm_math::simd::math::LN_SQRT_TAU;
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::reduce::{exponentiate, log_sum_exp, pick, sum};
+use ehmm_math::simd::resample;
+use ehmm_model::block::Block;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::fault::Role;
+use ehmm_model::kind::guided;
+use ehmm_model::{Laws, Model, Structure};
+
+use crate::discard_impossible;
 
 /// Where every particle had weight zero.
 #[derive(Clone, Copy, Debug)]

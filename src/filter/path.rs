@@ -1,10 +1,10 @@
 //! The density of one path, p(x, y | θ), term by term. The model must have one.
 
-use crate::model::Laws;
-use crate::model::block::Block;
-use crate::model::evaluator::Evaluator;
-use crate::simd::lanes::Operand;
-use crate::simd::reduce::sum;
+use ehmm_math::simd::lanes::Operand;
+use ehmm_math::simd::reduce::sum;
+use ehmm_model::Laws;
+use ehmm_model::block::Block;
+use ehmm_model::evaluator::Evaluator;
 
 #[derive(Clone)]
 pub struct PathDensity {

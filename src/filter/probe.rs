@@ -3,16 +3,16 @@
 //! A sampler tries many states that cannot occur, such as a negative count, and what a formula does there is no fault.
 //! The particles of a filter come from the model's own laws, so whatever is undefined at one of them is.
 
-use crate::model::block::Block;
-use crate::model::distribution::Distribution;
-use crate::model::evaluator::Evaluator;
-use crate::model::family::{Atoms, Family, Values};
-use crate::model::fault::{Fault, Faults, Role};
-use crate::model::scale::Scale;
-use crate::model::{Laws, Model, Structure};
-use crate::simd::random::{self, Generator};
-use crate::simd::reduce::sum;
-use crate::simd::resample;
+use ehmm_dist::distribution::Distribution;
+use ehmm_dist::family::{Atoms, Family, Values};
+use ehmm_dist::scale::Scale;
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::reduce::sum;
+use ehmm_math::simd::resample;
+use ehmm_model::block::Block;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::fault::{Fault, Faults, Role};
+use ehmm_model::{Laws, Model, Structure};
 
 const PARTICLES: usize = 128;
 /// The mass between two bounds is slow to compute, so it is looked at in only so many.

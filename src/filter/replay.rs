@@ -2,12 +2,12 @@
 //!
 //! The computed states follow from the noisy ones and θ. So at another θ they are made again, and only the rest count.
 
-use crate::model::block::Block;
-use crate::model::evaluator::Evaluator;
-use crate::model::family::Atoms;
-use crate::model::{Laws, Structure};
-use crate::simd::lanes::Operand;
-use crate::simd::reduce::sum;
+use ehmm_dist::family::Atoms;
+use ehmm_math::simd::lanes::Operand;
+use ehmm_math::simd::reduce::sum;
+use ehmm_model::block::Block;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::{Laws, Structure};
 
 pub struct Replay {
     /// The last path, with every step, and its computed states at the last θ.

@@ -5,16 +5,16 @@
 //! that law, work as if the model were normal, and then forget them. It holds ln λ in units of about its sd, as a
 //! *stretch*, so that ν too can move far.
 
+use ehmm_math::simd::lanes::{self, Operand, kernel};
+use ehmm_math::simd::math::{Doubles, all, exp, ln, ln_gamma};
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::reduce::sum;
+use ehmm_model::Laws;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::fault::Role;
 use fearless_simd::prelude::*;
 
-use super::path::PathDensity;
-use crate::model::Laws;
-use crate::model::evaluator::Evaluator;
-use crate::model::fault::Role;
-use crate::simd::lanes::{self, Operand, kernel};
-use crate::simd::math::{Doubles, all, exp, ln, ln_gamma};
-use crate::simd::random::{self, Generator};
-use crate::simd::reduce::sum;
+use crate::path::PathDensity;
 
 /// Past this ν, the density of a stretch is lost in rounding. It then counts as zero, and other moves must serve.
 const MOST_FREEDOM: f64 = 1e8;

@@ -3,22 +3,21 @@
 mod posterior;
 mod sampler;
 
-use std::path::Path;
-
-use rayon::prelude::*;
-
 pub use posterior::{Estimate, Posterior, Trajectory};
 pub use sampler::Sampler;
 
-use crate::data::Request;
-use crate::error::{Error, Result};
-use crate::experiment::{Entry, MOST_ITERATIONS, Problem, USUAL_BURN_IN};
-use crate::model::Model;
-use crate::model::definition::Definition;
-use crate::reduce::summary::Summary;
-use crate::sweep::fit::{self, Goal};
-use crate::sweep::memory::Chains;
-use crate::text;
+use std::path::Path;
+
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+use ehmm_data::Request;
+use ehmm_lang::definition::Definition;
+use ehmm_model::Model;
+use ehmm_run::experiment::{Entry, MOST_ITERATIONS, Problem, USUAL_BURN_IN, read_for};
+use ehmm_run::reduce::summary::Summary;
+use ehmm_run::sweep::fit::{self, Goal};
+use ehmm_run::sweep::memory::Chains;
+use rayon::prelude::*;
 
 /// A built-in model or a model file, joined to a data file, both read as `ehmm fit` reads them.
 pub fn load_model(model: &str, data: impl AsRef<Path>) -> Result<Box<dyn Model>> {
@@ -26,7 +25,7 @@ pub fn load_model(model: &str, data: impl AsRef<Path>) -> Result<Box<dyn Model>>
     // A program has no flag to give, and may want a model with nothing observed for its prior.
     let request = Request { path: data.as_ref().into(), allow_constant: true, ..Request::default() };
     definition.check_ungrouped("fit them with the `ehmm` command and --group")?;
-    let data = definition.read(request)?;
+    let data = read_for(&definition, request)?;
     Ok(Problem::new(definition, data)?.model)
 }
 

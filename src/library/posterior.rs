@@ -1,11 +1,11 @@
 //! What a fit or a sweep returns.
 
-use crate::error::Result;
-use crate::model::Model;
-use crate::model::part::parts;
-use crate::reduce::sample::Sample;
-use crate::reduce::states::{self, Spread};
-use crate::reduce::summary::SettingSummary;
+use ehmm_base::error::Result;
+use ehmm_model::Model;
+use ehmm_model::part::parts;
+use ehmm_run::reduce::sample::Sample;
+use ehmm_run::reduce::states::{self, Spread};
+use ehmm_run::reduce::summary::SettingSummary;
 
 /// The draws of one sampler, and their summary. Fields that `summary.parquet` also has mean what they do there.
 #[derive(Clone, Debug)]

@@ -1,13 +1,13 @@
 //! A method with its settings, and one chain of it.
 
-use crate::chain::Chain;
-use crate::error::{Error, Result};
-use crate::experiment::check_memory;
-use crate::hmm::source::GivenLaws;
-use crate::methods::setting::Setting;
-use crate::methods::{self, METHODS};
-use crate::model::Model;
-use crate::text;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+use ehmm_filter::hmm::source::GivenLaws;
+use ehmm_mcmc::chain::Chain;
+use ehmm_mcmc::methods::setting::Setting;
+use ehmm_mcmc::methods::{self, METHODS};
+use ehmm_model::Model;
+use ehmm_run::experiment::check_memory;
 
 /// A method with its settings. Each has the meaning and the default of the grid key of the same name.
 #[derive(Clone, Debug)]

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::family::{Arguments, MOST_ARGUMENTS};
-use crate::simd::lanes::Operand;
+use ehmm_dist::family::{Arguments, MOST_ARGUMENTS};
+use ehmm_math::simd::lanes::Operand;
 
 #[derive(Clone, Copy, Default)]
 enum Shape {
@@ -41,7 +41,8 @@ impl Laws {
     }
 
     /// The array in which to write an argument's value for each time.
-    pub(crate) fn each_time(&mut self, law: usize, argument: usize) -> &mut [f64] {
+    #[doc(hidden)]
+    pub fn each_time(&mut self, law: usize, argument: usize) -> &mut [f64] {
         self.array(law, argument, Shape::Rows, self.cells / self.width)
     }
 
@@ -55,14 +56,16 @@ impl Laws {
 
     /// Forgets the arguments, and takes the shape of the next request: so many laws with room for so many arguments.
     #[inline]
-    pub(crate) fn reset(&mut self, (laws, stride): (usize, usize), cells: usize, width: usize) {
+    #[doc(hidden)]
+    pub fn reset(&mut self, (laws, stride): (usize, usize), cells: usize, width: usize) {
         self.columns.resize(laws * stride, Default::default());
         self.columns.iter_mut().for_each(|column| column.0 = Shape::Unset);
         (self.stride, self.cells, self.width) = (stride, cells, width);
     }
 
     /// Stores an argument cell by cell, however it was given.
-    pub(crate) fn spread(&mut self, law: usize, argument: usize) {
+    #[doc(hidden)]
+    pub fn spread(&mut self, law: usize, argument: usize) {
         let width = self.width;
         match self.columns[law * self.stride + argument].0 {
             Shape::Cells => {}
@@ -80,20 +83,23 @@ impl Laws {
 
     /// The arguments of one law that is a plain family. One that was never set is NaN.
     #[inline(always)]
-    pub(crate) fn arguments(&self, law: usize) -> Arguments<'_> {
+    #[doc(hidden)]
+    pub fn arguments(&self, law: usize) -> Arguments<'_> {
         let argument = self.of(law);
         [argument(0), argument(1), argument(2)]
     }
 
     /// What gives each argument of one law.
     #[inline(always)]
-    pub(crate) fn of<'a>(&'a self, law: usize) -> impl Fn(usize) -> Operand<'a> + Clone {
+    #[doc(hidden)]
+    pub fn of<'a>(&'a self, law: usize) -> impl Fn(usize) -> Operand<'a> + Clone {
         self.in_rows(law, 0..if self.cells == self.width { 1 } else { self.cells / self.width })
     }
 
     /// The same in some rows.
     #[inline(always)]
-    pub(crate) fn in_rows<'a>(&'a self, law: usize, rows: Range<usize>) -> impl Fn(usize) -> Operand<'a> + Clone {
+    #[doc(hidden)]
+    pub fn in_rows<'a>(&'a self, law: usize, rows: Range<usize>) -> impl Fn(usize) -> Operand<'a> + Clone {
         // If this were not inlined, reading its result back would stall.
         #[inline(always)]
         move |argument| self.operand(law * self.stride + argument, &rows)
@@ -112,7 +118,8 @@ impl Laws {
 
     /// The means, which must have been spread, and the sd of a Gaussian law in one row.
     #[inline]
-    pub(crate) fn normal_row(&self, law: usize, row: usize) -> (&[f64], Operand<'_>) {
+    #[doc(hidden)]
+    pub fn normal_row(&self, law: usize, row: usize) -> (&[f64], Operand<'_>) {
         let cells = row * self.width..(row + 1) * self.width;
         let sd = match &self.columns[law * self.stride + 1] {
             (Shape::Cells, values) => Operand::Cells(&values[cells.clone()]),
@@ -125,13 +132,15 @@ impl Laws {
 
     /// The same in one cell.
     #[inline]
-    pub(crate) fn normal_cell(&self, law: usize, cell: usize) -> (f64, f64) {
+    #[doc(hidden)]
+    pub fn normal_cell(&self, law: usize, cell: usize) -> (f64, f64) {
         let (means, sd) = self.normal_row(law, cell / self.width);
         (means[cell % self.width], sd.at(cell % self.width, self.width))
     }
 
     /// One argument of one law in one cell.
-    pub(crate) fn value(&self, law: usize, argument: usize, cell: usize) -> f64 {
+    #[doc(hidden)]
+    pub fn value(&self, law: usize, argument: usize, cell: usize) -> f64 {
         match &self.columns[law * self.stride + argument] {
             (Shape::Unset, _) => f64::NAN,
             (Shape::One(value), _) => *value,
@@ -141,12 +150,14 @@ impl Laws {
     }
 
     /// All the arguments in one cell, of a law that is a plain family.
-    pub(crate) fn cell(&self, law: usize, cell: usize) -> [f64; MOST_ARGUMENTS] {
+    #[doc(hidden)]
+    pub fn cell(&self, law: usize, cell: usize) -> [f64; MOST_ARGUMENTS] {
         std::array::from_fn(|argument| self.value(law, argument, cell))
     }
 
     /// Becomes the laws of the `chosen` cells of `from`, which holds a single time.
-    pub(crate) fn gather(&mut self, from: &Laws, chosen: &[u32]) {
+    #[doc(hidden)]
+    pub fn gather(&mut self, from: &Laws, chosen: &[u32]) {
         self.reset((from.columns.len() / from.stride, from.stride), chosen.len(), chosen.len());
         for ((shape, values), source) in self.columns.iter_mut().zip(&from.columns) {
             *shape = if let Shape::Rows = source.0 { Shape::One(source.1[0]) } else { source.0 };

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Structure;
+use crate::Structure;
 
 /// A value that a formula reads from a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -19,7 +19,7 @@ pub enum Reading {
 
 /// `width` states at each of a run of times, stored time by time.
 #[derive(Clone)]
-pub(crate) struct Block {
+pub struct Block {
     pub times: Range<usize>,
     pub width: usize,
     /// One array for each component.
@@ -157,7 +157,8 @@ impl Block {
 
 /// An array of states, which may span several times.
 pub struct States<'a> {
-    pub(crate) block: &'a Block,
+    #[doc(hidden)]
+    pub block: &'a Block,
     len: usize,
 }
 
@@ -168,14 +169,15 @@ impl States<'_> {
         &self.block.natural(component)[..self.len]
     }
 
-    /// One of the arrays made by [`Model::features`](super::Model::features).
+    /// One of the arrays made by [`Model::features`](crate::Model::features).
     #[inline]
     pub fn feature(&self, index: usize) -> &[f64] {
         &self.block.features[index][..self.len]
     }
 
     #[inline]
-    pub(crate) fn read(&self, reading: Reading) -> &[f64] {
+    #[doc(hidden)]
+    pub fn read(&self, reading: Reading) -> &[f64] {
         let array = match reading {
             Reading::Given(component) => self.block.natural(component),
             Reading::Past(component, back) => &self.block.past[component][back - 1],
@@ -191,11 +193,13 @@ impl States<'_> {
     }
 
     #[inline]
-    pub(crate) fn cells(&self) -> usize {
+    #[doc(hidden)]
+    pub fn cells(&self) -> usize {
         self.len
     }
 
-    pub(crate) fn times(&self) -> Range<usize> {
+    #[doc(hidden)]
+    pub fn times(&self) -> Range<usize> {
         self.block.times.start..self.time(self.len)
     }
 }

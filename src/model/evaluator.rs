@@ -1,15 +1,15 @@
 //! Asking a model for its laws, and turning them into densities and draws.
 
+use ehmm_dist::distribution::Distribution;
+use ehmm_dist::family::{Atoms, Noise};
+use ehmm_dist::law::StateLaw;
+use ehmm_math::simd::lanes::Operand;
+use ehmm_math::simd::random::Generator;
 use serde::{Deserialize, Serialize};
 
-use super::block::Block;
-use super::distribution::Distribution;
-use super::family::{Atoms, Noise};
-use super::fault::Role;
-use super::law::StateLaw;
-use super::{Laws, Model, Structure};
-use crate::simd::lanes::Operand;
-use crate::simd::random::Generator;
+use crate::block::Block;
+use crate::fault::Role;
+use crate::{Laws, Model, Structure};
 
 /// Up to this many runs of observed and unobserved times, a call for each is quicker than gathering them.
 const FEW_RUNS: usize = 6;
@@ -70,7 +70,7 @@ impl Suspect {
 }
 
 /// A model with one chain's working memory.
-pub(crate) struct Evaluator<'m> {
+pub struct Evaluator<'m> {
     pub model: &'m dyn Model,
     pub structure: &'m Structure,
     pub suspect: Suspect,
@@ -219,7 +219,7 @@ impl<'m> Evaluator<'m> {
         let best = observed.filter(|(_, _, value)| !value.is_nan()).map(|(index, series, value)| {
             let mut out = vec![0.0; block.width];
             series.law.add_log_density(&mut out, block.width, Operand::One(value), laws.of(index), Atoms::Taken);
-            (index, crate::simd::reduce::max(&out))
+            (index, ehmm_math::simd::reduce::max(&out))
         });
         Role::Observation(best.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index))
     }

@@ -1,8 +1,9 @@
 //! What kind of model this is, which decides what can serve it.
 
-use super::Model;
-pub use super::calculus::laws::Kind;
-use super::calculus::recursion::Recursion;
+pub use crate::calculus::laws::Kind;
+
+use crate::Model;
+use crate::calculus::recursion::Recursion;
 
 pub fn kind(model: &dyn Model) -> Kind {
     let of_recursion = || guided(model).map_or(Kind::Other, |recursion| recursion.kind);

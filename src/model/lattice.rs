@@ -22,16 +22,16 @@ pub struct Node {
     pub class: usize,
 }
 
-/// The type is public only so that a [`Model`](super::Model) can return it.
+/// The type is public only so that a [`Model`](crate::Model) can return it.
 pub struct Lattice {
-    pub(crate) layers: Vec<Layer>,
+    pub layers: Vec<Layer>,
     /// Runs of steps, each with its layer.
-    pub(crate) runs: Vec<(Range<usize>, usize)>,
+    pub runs: Vec<(Range<usize>, usize)>,
     /// Where each state starts in a window.
-    pub(crate) offsets: Vec<usize>,
+    pub offsets: Vec<usize>,
     /// For the initial laws and then the transitions, the states that are computed from θ. Windows have zeros for them.
     /// If there is one, a node has a single edge.
-    pub(crate) open: [Vec<bool>; 2],
+    pub open: [Vec<bool>; 2],
     /// Whether the transitions change with time.
-    pub(crate) is_timed: bool,
+    pub is_timed: bool,
 }

@@ -8,9 +8,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::prior::Parameter;
-use super::structure::{Grouping, Structure};
-use crate::data::{self, Dataset};
+use ehmm_base::dataset::{self, Dataset};
+use ehmm_dist::prior::Parameter;
+
+use crate::structure::{Grouping, Structure};
 
 /// What a model's formulas say of its names.
 pub struct Roles {
@@ -23,20 +24,20 @@ pub struct Roles {
     pub particular: Vec<String>,
 }
 
-/// The type is public only so that a [`Model`](super::Model) can return it.
+/// The type is public only so that a [`Model`](crate::Model) can return it.
 pub struct Panel<M: ?Sized> {
-    pub(crate) members: Vec<Box<M>>,
-    pub(crate) stacks: Vec<(Range<usize>, Box<M>)>,
-    pub(crate) roles: Roles,
-    pub(crate) whole: Structure,
+    pub members: Vec<Box<M>>,
+    pub stacks: Vec<(Range<usize>, Box<M>)>,
+    pub roles: Roles,
+    pub whole: Structure,
     /// It has the shared parameters, and nothing else.
-    pub(crate) shared: Structure,
+    pub shared: Structure,
     /// The first step of each group in the whole, and then the count of all.
-    pub(crate) starts: Vec<usize>,
+    pub starts: Vec<usize>,
 }
 
 impl<M: ?Sized> Panel<M> {
-    pub(crate) fn new(
+    pub fn new(
         members: Vec<Box<M>>,
         stacks: Vec<(Range<usize>, Box<M>)>,
         roles: Roles,
@@ -52,34 +53,34 @@ impl<M: ?Sized> Panel<M> {
     }
 
     /// The count of each group's own parameters.
-    pub(crate) fn own(&self) -> usize {
+    pub fn own(&self) -> usize {
         self.roles.has_common_prior.len()
     }
 
     /// The place in the whole θ of one of a group's own parameters.
-    pub(crate) fn index(&self, group: usize, own: usize) -> usize {
+    pub fn index(&self, group: usize, own: usize) -> usize {
         self.roles.shared + own * self.members.len() + group
     }
 
     /// Sets `out` to the θ of a member or a stack.
-    pub(crate) fn gather(&self, groups: Range<usize>, theta: &[f64], out: &mut Vec<f64>) {
+    pub fn gather(&self, groups: Range<usize>, theta: &[f64], out: &mut Vec<f64>) {
         theta[..self.roles.shared].clone_into(out);
         groups.for_each(|group| out.extend((0..self.own()).map(|own| theta[self.index(group, own)])));
     }
 
     /// The entries of the whole path that some groups have.
-    pub(crate) fn entries(&self, groups: Range<usize>) -> Range<usize> {
+    pub fn entries(&self, groups: Range<usize>) -> Range<usize> {
         self.starts[groups.start] * self.whole.states.len()..self.starts[groups.end] * self.whole.states.len()
     }
 
     /// The steps that a group has in the stack that starts with the `first`.
-    pub(crate) fn steps(&self, first: usize, group: usize) -> Range<usize> {
+    pub fn steps(&self, first: usize, group: usize) -> Range<usize> {
         self.starts[group] - self.starts[first]..self.starts[group + 1] - self.starts[first]
     }
 
     /// Each run of entries that the path of a member or a stack has in common with the whole one: its place in the
     /// first, and in the second.
-    pub(crate) fn runs(&self, groups: Range<usize>) -> impl Iterator<Item = [Range<usize>; 2]> {
+    pub fn runs(&self, groups: Range<usize>) -> impl Iterator<Item = [Range<usize>; 2]> {
         let (first, length) = (groups.start, self.starts[groups.end] - self.starts[groups.start]);
         groups.flat_map(move |group| {
             let (steps, start) = (self.steps(first, group), self.entries(group..group + 1).start);
@@ -97,7 +98,7 @@ pub fn indices(shared: usize, count: usize, (group, groups): (usize, usize)) -> 
 
 fn whole(members: &[&Structure], starts: &[usize], roles: &Roles, data: &Dataset) -> Structure {
     let (first, labels) = (members[0], data.labels().map(String::from).collect::<Vec<_>>());
-    let (mut whole, mut entries) = (first.clone().with_times_of(&data::join(&data.series)), Vec::new());
+    let (mut whole, mut entries) = (first.clone().with_times_of(&dataset::join(&data.series)), Vec::new());
     let places = |group: usize| indices(roles.shared, first.parameters.len(), (group, members.len()));
     let labelled = |name: &str, group: usize| format!("{name}[{}]", labels[group]);
     whole.parameters.truncate(roles.shared);

@@ -1,9 +1,9 @@
-//! A model as a list of its series, whether it has one or is a [panel](super::panel).
+//! A model as a list of its series, whether it has one or is a [panel](crate::panel).
 
 use std::ops::Range;
 
-use super::panel::{self, Panel};
-use super::{Laws, Model, States, Structure};
+use crate::panel::{self, Panel};
+use crate::{Laws, Model, States, Structure};
 
 impl Model for Panel<dyn Model> {
     fn structure(&self) -> &Structure {

@@ -3,15 +3,17 @@
 //! A *kept* path is on the free scale, and lacks the steps between times. A *shown* one has natural values, at the
 //! times of the data alone, and then the quantities that are derived from them.
 
-use super::structure::Structure;
+use crate::structure::Structure;
 
 impl Structure {
-    pub(crate) fn kept_length(&self) -> usize {
+    #[doc(hidden)]
+    pub fn kept_length(&self) -> usize {
         self.states.len() * self.timeline.kept_count()
     }
 
     /// Adds to `kept`.
-    pub(crate) fn keep(&self, path: &[f64], kept: &mut Vec<f64>) {
+    #[doc(hidden)]
+    pub fn keep(&self, path: &[f64], kept: &mut Vec<f64>) {
         match self.timeline.has_sub_steps() {
             true => {
                 kept.extend(path.chunks(self.times).flat_map(|values| self.timeline.kept().map(|step| values[step])))
@@ -20,27 +22,32 @@ impl Structure {
         }
     }
 
-    pub(crate) fn shown_names(&self) -> Vec<&str> {
+    #[doc(hidden)]
+    pub fn shown_names(&self) -> Vec<&str> {
         let states = self.states.iter().map(|state| &state.name);
         states.chain(&self.derived.of_states.0).map(String::as_str).collect()
     }
 
-    pub(crate) fn shown_length(&self) -> usize {
+    #[doc(hidden)]
+    pub fn shown_length(&self) -> usize {
         (self.states.len() + self.derived.of_states.0.len()) * self.timeline.steps.len()
     }
 
     /// One free value of a kept path: that at a step, or else at the next that is kept.
-    pub(crate) fn kept_free(&self, kept: &[f64], component: usize, step: usize) -> f64 {
+    #[doc(hidden)]
+    pub fn kept_free(&self, kept: &[f64], component: usize, step: usize) -> f64 {
         kept[component * self.timeline.kept_count() + self.timeline.kept_index(step)]
     }
 
     /// One natural value of a kept path.
-    pub(crate) fn kept_value(&self, kept: &[f64], component: usize, time: usize) -> f64 {
+    #[doc(hidden)]
+    pub fn kept_value(&self, kept: &[f64], component: usize, time: usize) -> f64 {
         let free = kept[component * self.timeline.kept_count() + self.timeline.lead + time];
         self.states[component].law(time).scale.to_natural(free)
     }
 
-    pub(crate) fn show(&self, theta: &[f64], kept: &[f64], shown: &mut [f64]) {
+    #[doc(hidden)]
+    pub fn show(&self, theta: &[f64], kept: &[f64], shown: &mut [f64]) {
         let (times, lead) = (self.timeline.steps.len(), self.timeline.lead);
         let (natural, derived) = shown.split_at_mut(self.states.len() * times);
         for ((state, free), out) in self.states.iter().zip(kept.chunks(lead + times)).zip(natural.chunks_mut(times)) {

@@ -2,14 +2,15 @@
 //!
 //! The state is mₜ = ln(φ·Nₜ), with mₜ ~ Normal(ln r + mₜ₋₁ − exp(mₜ₋₁)/φ, σ) from N₀ = 1, and yₜ ~ Poisson(exp mₜ).
 
-use super::calculus::Calculus;
-use super::calculus::recursion::Recursion;
-use super::distribution::Distribution;
-use super::families::poisson;
-use super::{Laws, Model, States, Structure};
-use crate::error::Result;
-use crate::simd::lanes::{self, Operand, kernel};
-use crate::simd::math::exp;
+use ehmm_base::error::Result;
+use ehmm_dist::distribution::Distribution;
+use ehmm_dist::families::poisson;
+use ehmm_math::simd::lanes::{self, Operand, kernel};
+use ehmm_math::simd::math::exp;
+
+use crate::calculus::Calculus;
+use crate::calculus::recursion::Recursion;
+use crate::{Laws, Model, States, Structure};
 
 /// Before any data, exp(m) in a pool has a gamma law with this shape and rate.
 const POOL_SHAPE: f64 = 0.15;

@@ -2,15 +2,16 @@
 
 use std::ops::Range;
 
-use super::block::Block;
-use super::evaluator::Evaluator;
-use super::family::{Atoms, Domain};
-use super::structure::Observation;
-use super::{Laws, Model};
-use crate::simd::random::Generator;
+use ehmm_dist::family::{Atoms, Domain};
+use ehmm_math::simd::random::Generator;
+
+use crate::block::Block;
+use crate::evaluator::Evaluator;
+use crate::structure::Observation;
+use crate::{Laws, Model};
 
 /// Independent replicates of a model, advanced one step at a time.
-pub(crate) struct Simulator<'m> {
+pub struct Simulator<'m> {
     evaluator: Evaluator<'m>,
     laws: Laws,
     /// The states at the step last reached.

@@ -2,28 +2,29 @@
 
 use std::collections::BTreeMap;
 
-use super::derived::Derived;
-use super::distribution::Distribution;
-use super::families;
-use super::family::{Family, MOST_ARGUMENTS};
-use super::fault::Role;
-use super::law::StateLaw;
-use super::prior::{Parameter, Prior};
-use super::scale::Scale;
-use super::timeline::Timeline;
-use crate::data::Series;
-use crate::error::{Error, Result};
-use crate::text;
-use crate::yaml::Place;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::series::Series;
+use ehmm_base::text;
+use ehmm_base::yaml::Place;
+use ehmm_dist::distribution::Distribution;
+use ehmm_dist::families;
+use ehmm_dist::family::{Family, MOST_ARGUMENTS};
+use ehmm_dist::law::StateLaw;
+use ehmm_dist::prior::{Parameter, Prior};
+use ehmm_dist::scale::Scale;
+
+use crate::derived::Derived;
+use crate::fault::Role;
+use crate::timeline::Timeline;
 
 /// One component of the latent state.
 #[derive(Clone)]
-pub(crate) struct State {
+pub struct State {
     pub name: String,
     pub initial: StateLaw,
     pub transition: StateLaw,
     pub pool: Option<&'static Family>,
-    /// The earlier values of it that a [block](super::block::Reading::Past) holds.
+    /// The earlier values of it that a [block](crate::block::Reading::Past) holds.
     pub depth: usize,
 }
 
@@ -55,7 +56,7 @@ impl State {
 ///
 /// A model has one for each series. After those it may have more: for censored cells, and for further rows at a time.
 #[derive(Clone)]
-pub(crate) struct Observation {
+pub struct Observation {
     pub name: String,
     pub law: Distribution,
     pub values: Vec<f64>,
@@ -74,14 +75,14 @@ impl Observation {
 
 /// The names on which no observed value depends.
 #[derive(Clone, Default)]
-pub(crate) struct Unused {
+pub struct Unused {
     pub parameters: Vec<String>,
     pub states: Vec<String>,
 }
 
 /// How the columns of the draws belong to groups.
 #[derive(Clone)]
-pub(crate) struct Grouping {
+pub struct Grouping {
     pub labels: Vec<String>,
     /// The count of the parameters that they share, which come first.
     pub shared: usize,
@@ -98,39 +99,56 @@ impl Grouping {
     }
 }
 
-/// The names, priors, families and data of a [`Model`](super::Model).
+/// The names, priors, families and data of a [`Model`](crate::Model).
 ///
 /// Families are named as in a model file, such as `"normal"` or `"poisson"`.
 #[derive(Clone)]
 pub struct Structure {
     /// The steps of a path.
-    pub(crate) times: usize,
-    pub(crate) timeline: Timeline,
-    pub(crate) parameters: Vec<Parameter>,
-    pub(crate) states: Vec<State>,
-    pub(crate) observations: Vec<Observation>,
-    pub(crate) features: usize,
+    #[doc(hidden)]
+    pub times: usize,
+    #[doc(hidden)]
+    pub timeline: Timeline,
+    #[doc(hidden)]
+    pub parameters: Vec<Parameter>,
+    #[doc(hidden)]
+    pub states: Vec<State>,
+    #[doc(hidden)]
+    pub observations: Vec<Observation>,
+    #[doc(hidden)]
+    pub features: usize,
     /// False when a pool's observation densities can be computed once for every θ.
-    pub(crate) observations_use_theta: bool,
+    #[doc(hidden)]
+    pub observations_use_theta: bool,
     /// Whether a law reads the new value of another state.
-    pub(crate) reads_new: bool,
+    #[doc(hidden)]
+    pub reads_new: bool,
     /// Whether each step has a density given the one before.
-    pub(crate) has_density: bool,
+    #[doc(hidden)]
+    pub has_density: bool,
     /// In a model that is to be simulated, the longest lag of each observed series.
-    pub(crate) echoes: Vec<usize>,
+    #[doc(hidden)]
+    pub echoes: Vec<usize>,
     /// The room that each law has for its arguments.
-    pub(crate) stride: usize,
-    pub(crate) derived: Derived,
-    /// Only that of a whole [panel](super::panel) has any.
-    pub(crate) groups: Option<Grouping>,
+    #[doc(hidden)]
+    pub stride: usize,
+    #[doc(hidden)]
+    pub derived: Derived,
+    /// Only that of a whole [panel](crate::panel) has any.
+    #[doc(hidden)]
+    pub groups: Option<Grouping>,
     /// The length of θ in a stack of groups, which lists no parameters.
-    pub(crate) gathered: usize,
+    #[doc(hidden)]
+    pub gathered: usize,
     /// The text and the place of each law that is a formula, for messages.
-    pub(crate) formulas: BTreeMap<Role, (String, Place)>,
+    #[doc(hidden)]
+    pub formulas: BTreeMap<Role, (String, Place)>,
     /// What a user should know of its priors.
-    pub(crate) cautions: Vec<String>,
+    #[doc(hidden)]
+    pub cautions: Vec<String>,
     /// Known only of a model that is made of formulas.
-    pub(crate) unused: Unused,
+    #[doc(hidden)]
+    pub unused: Unused,
     /// The times and their places in a data file, for messages.
     series: Option<Series>,
 }
@@ -210,58 +228,68 @@ impl Structure {
         Ok(self)
     }
 
-    /// Asks for this many [features](super::Model::features).
+    /// Asks for this many [features](crate::Model::features).
     pub fn features(self, count: usize) -> Self {
         Structure { features: count, ..self }
     }
 
     /// The count of the parameters that are not a group's own.
-    pub(crate) fn shared(&self) -> usize {
+    #[doc(hidden)]
+    pub fn shared(&self) -> usize {
         self.groups.as_ref().map_or(self.parameters.len(), |groups| groups.shared)
     }
 
     /// The steps of the longest series.
-    pub(crate) fn longest(&self) -> usize {
+    #[doc(hidden)]
+    pub fn longest(&self) -> usize {
         self.groups.as_ref().map_or(self.times, |groups| groups.longest)
     }
 
-    pub(crate) fn has_pools(&self) -> bool {
+    #[doc(hidden)]
+    pub fn has_pools(&self) -> bool {
         self.states.iter().all(|state| state.pool.is_some())
     }
 
     /// Whether pools can serve `auto`. Between two times, particles sum over the states with no pairs to weigh. A
     /// staged model must be asked about each pair, so that a small pool costs as much as thousands of particles.
-    pub(crate) fn suits_pools(&self) -> bool {
+    #[doc(hidden)]
+    pub fn suits_pools(&self) -> bool {
         !self.is_staged() && !self.timeline.has_sub_steps()
     }
 
     /// Whether a step is made one state at a time.
     #[inline]
-    pub(crate) fn is_staged(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_staged(&self) -> bool {
         self.reads_new || !self.has_density || !self.echoes.is_empty()
     }
 
     /// Whether the states of a step are independent and normal on their free scales.
-    pub(crate) fn is_gaussian(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_gaussian(&self) -> bool {
         !self.is_staged() && self.states.iter().all(|state| state.transition.is_gaussian())
     }
 
-    pub(crate) fn state_laws(&self) -> impl Iterator<Item = &Distribution> {
+    #[doc(hidden)]
+    pub fn state_laws(&self) -> impl Iterator<Item = &Distribution> {
         self.states.iter().flat_map(|state| [&state.initial.distribution, &state.transition.distribution])
     }
 
-    pub(crate) fn has_counts(&self) -> bool {
+    #[doc(hidden)]
+    pub fn has_counts(&self) -> bool {
         self.state_laws().any(Distribution::is_count)
     }
 
     /// The first of the observations for each series.
-    pub(crate) fn series(&self) -> &[Observation] {
+    #[doc(hidden)]
+    pub fn series(&self) -> &[Observation] {
         let firsts = self.observations.iter().enumerate().take_while(|(index, own)| own.series == *index);
         &self.observations[..firsts.count()]
     }
 
     /// The transitions and observations that are Student-t.
-    pub(crate) fn heavy_laws(&self) -> Vec<Role> {
+    #[doc(hidden)]
+    pub fn heavy_laws(&self) -> Vec<Role> {
         let transitions =
             self.states.iter().zip(0..).map(|(state, index)| (Role::Transition(index), &state.transition.distribution));
         let observations =
@@ -270,42 +298,50 @@ impl Structure {
         laws.filter(|law| law.1.is(&families::student_t::FAMILY)).map(|law| law.0).collect()
     }
 
-    pub(crate) fn is_observed(&self, time: usize) -> bool {
+    #[doc(hidden)]
+    pub fn is_observed(&self, time: usize) -> bool {
         self.observations.iter().any(|observation| !observation.values[time].is_nan())
     }
 
     /// The length of a path, which holds all times of the first state, then all of the second, and so on.
-    pub(crate) fn path_length(&self) -> usize {
+    #[doc(hidden)]
+    pub fn path_length(&self) -> usize {
         self.times * self.states.len()
     }
 
-    pub(crate) fn parameter_names(&self) -> Vec<String> {
+    #[doc(hidden)]
+    pub fn parameter_names(&self) -> Vec<String> {
         self.parameters.iter().map(|parameter| parameter.name.clone()).collect()
     }
 
-    pub(crate) fn free_scales(&self) -> Vec<Scale> {
+    #[doc(hidden)]
+    pub fn free_scales(&self) -> Vec<Scale> {
         self.parameters.iter().map(Parameter::free_scale).collect()
     }
 
     /// The columns of the draws: the parameters, and then what is derived from them.
-    pub(crate) fn draw_names(&self) -> Vec<String> {
+    #[doc(hidden)]
+    pub fn draw_names(&self) -> Vec<String> {
         [self.parameter_names(), self.derived.of_parameters.0.clone()].concat()
     }
 
     /// Adds a row of those columns.
-    pub(crate) fn push_draw(&self, theta: &[f64], rows: &mut Vec<f64>) {
+    #[doc(hidden)]
+    pub fn push_draw(&self, theta: &[f64], rows: &mut Vec<f64>) {
         rows.extend(theta);
         let (end, (names, derive)) = (rows.len(), &self.derived.of_parameters);
         rows.resize(end + names.len(), 0.0);
         derive(theta, &mut rows[end..]);
     }
 
-    pub(crate) fn log_prior(&self, theta: &[f64]) -> f64 {
+    #[doc(hidden)]
+    pub fn log_prior(&self, theta: &[f64]) -> f64 {
         self.parameters.iter().zip(theta).map(|(parameter, &value)| parameter.prior.log_density(value, theta)).sum()
     }
 
     /// A θ made in order, so that `choose` knows the values before each. It gets the index of the parameter too.
-    pub(crate) fn make_theta(&self, mut choose: impl FnMut(usize, &Parameter, &[f64]) -> f64) -> Vec<f64> {
+    #[doc(hidden)]
+    pub fn make_theta(&self, mut choose: impl FnMut(usize, &Parameter, &[f64]) -> f64) -> Vec<f64> {
         let mut theta = vec![f64::NAN; self.parameters.len()];
         self.parameters
             .iter()
@@ -315,13 +351,15 @@ impl Structure {
     }
 
     /// The values that are given, and typical ones for the rest.
-    pub(crate) fn default_theta(&self, given: &[Option<f64>]) -> Vec<f64> {
+    #[doc(hidden)]
+    pub fn default_theta(&self, given: &[Option<f64>]) -> Vec<f64> {
         let own = |index: usize| given.get(index).copied().flatten();
         self.make_theta(|index, parameter, theta| own(index).unwrap_or_else(|| parameter.default_start(theta)))
     }
 
     /// What is wrong with some given values that each lie within their own bounds, if anything.
-    pub(crate) fn clash(&self, given: &[Option<f64>]) -> Option<String> {
+    #[doc(hidden)]
+    pub fn clash(&self, given: &[Option<f64>]) -> Option<String> {
         let theta = self.default_theta(given);
         let is_known = |index: usize| given[..=index].iter().all(Option::is_some);
         let mut parameters = self.parameters.iter().zip(&theta).enumerate().filter(|(index, _)| is_known(*index));
@@ -337,12 +375,14 @@ impl Structure {
     }
 
     /// Whether each parameter is within its own bounds.
-    pub(crate) fn allows(&self, theta: &[f64]) -> bool {
+    #[doc(hidden)]
+    pub fn allows(&self, theta: &[f64]) -> bool {
         self.parameters.iter().zip(theta).all(|(parameter, &value)| parameter.allows(value))
     }
 
     /// "r = 43.2, sigma = 0.187".
-    pub(crate) fn describe(&self, theta: &[f64]) -> String {
+    #[doc(hidden)]
+    pub fn describe(&self, theta: &[f64]) -> String {
         let pairs = self
             .parameters
             .iter()
@@ -351,7 +391,8 @@ impl Structure {
         pairs.collect::<Vec<_>>().join(", ")
     }
 
-    pub(crate) fn describe_law(&self, role: Role) -> String {
+    #[doc(hidden)]
+    pub fn describe_law(&self, role: Role) -> String {
         let law = match role {
             Role::Initial(state) => format!("the initial law of `{}`", self.states[state].name),
             Role::Transition(state) => format!("the transition of `{}`", self.states[state].name),
@@ -363,7 +404,8 @@ impl Structure {
     }
 
     /// A step counted from 0, as the user would know it. The row is that of a law's own value, if it has one.
-    pub(crate) fn describe_step(&self, step: usize, role: Option<Role>) -> String {
+    #[doc(hidden)]
+    pub fn describe_step(&self, step: usize, role: Option<Role>) -> String {
         let layer = if let Some(Role::Observation(index)) = role { self.observations[index].layer } else { 0 };
         let Some(series) = &self.series else { return format!("step {}", step + 1) };
         let time = self.timeline.time(step);
@@ -371,7 +413,8 @@ impl Structure {
         format!("{}{}", if is_before { "a step before " } else { "" }, series.place_in(layer, time))
     }
 
-    pub(crate) fn with_times_of(self, series: &Series) -> Self {
+    #[doc(hidden)]
+    pub fn with_times_of(self, series: &Series) -> Self {
         let mut series = series.clone();
         series.layers_mut().for_each(|(_, columns)| *columns = Vec::new());
         Structure { series: Some(series), ..self }

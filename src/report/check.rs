@@ -1,18 +1,18 @@
 //! What a check has found, with plots of its residuals.
 
+use ehmm_base::dataset::join;
+use ehmm_base::text;
+use ehmm_math::diagnostics::uniform;
+use ehmm_run::check::record::{Check, Residual};
+use ehmm_run::check::signs::{FALSE_ALARMS, Track, autocorrelations};
+use ehmm_run::check::{display, findings};
+use ehmm_run::experiment::Problem;
 use maud::{Markup, html};
 
 use super::markup::{prose, table};
 use super::plot::{self, GREY, INK, Layer, Plot, Point};
 use super::scale::Scale;
 use super::timeline::{MOST_POINTS, time_scale};
-use crate::check::record::{Check, Residual};
-use crate::check::signs::{FALSE_ALARMS, Track, autocorrelations};
-use crate::check::{display, findings};
-use crate::data::join;
-use crate::diagnostics::uniform;
-use crate::experiment::Problem;
-use crate::text;
 
 const MOST_SERIES: usize = 12;
 const MOST_FINDINGS: usize = 40;

@@ -1,13 +1,13 @@
 //! The interval of one quantity in every group, in the order of their medians.
 
+use ehmm_base::text;
+use ehmm_run::reduce::states::Spread;
+use ehmm_run::reduce::summary::SettingSummary;
 use maud::{Markup, html};
 
 use super::markup::prose;
 use super::plot::{self, Layer, Plot};
 use super::scale::Scale;
-use crate::reduce::states::Spread;
-use crate::reduce::summary::SettingSummary;
-use crate::text;
 
 /// Up to this many groups each get a line with their label, of at most so many characters and this height.
 const MOST_LABELLED: usize = 40;

@@ -2,11 +2,10 @@
 //!
 //! It is a table, so that its figures can be read, copied and printed without the colours.
 
+use ehmm_base::text;
+use ehmm_run::reduce::display;
+use ehmm_run::reduce::summary::{SettingSummary, Summary};
 use maud::{Markup, html};
-
-use crate::reduce::display;
-use crate::reduce::summary::{SettingSummary, Summary};
-use crate::text;
 
 /// The values of a key that one map shows.
 const MOST_VALUES: usize = 24;

@@ -18,16 +18,15 @@ mod sweep;
 mod tests;
 mod timeline;
 
+use ehmm_base::error::Result;
+use ehmm_base::text;
+use ehmm_run::check::record::Check;
+use ehmm_run::experiment::Experiment;
+use ehmm_run::reduce::sample::Sample;
+use ehmm_run::reduce::summary::{SettingSummary, Summary};
+use ehmm_run::store::folder::Folder;
 use maud::{Markup, html};
 use rayon::prelude::*;
-
-use crate::check::record::Check;
-use crate::error::Result;
-use crate::experiment::Experiment;
-use crate::reduce::sample::Sample;
-use crate::reduce::summary::{SettingSummary, Summary};
-use crate::store::folder::Folder;
-use crate::text;
 
 /// The settings that get plots of their own are limited to this many, and to this many parameters in all.
 const MOST_DETAILED: usize = 16;
@@ -86,7 +85,7 @@ pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Res
             @let setting = &summary.settings[rank];
             details open[rank == 0 || (setting.cost().is_none() && rank + 1 == summary.settings.len())] {
                 summary { @if is_sweep { (rank + 1) ". " } (setting.entry.label) @if !setting.has_converged() { " " span.bad { "not converged" } } }
-                @if rank > 0 { (markup::table(&crate::reduce::display::posterior(setting))) }
+                @if rank > 0 { (markup::table(&ehmm_run::reduce::display::posterior(setting))) }
                 (plots)
             }
         }

@@ -1,15 +1,15 @@
 //! The verdict that opens the page, and the record that closes it.
 
+use ehmm_base::text;
+use ehmm_model::part::members;
+use ehmm_run::experiment::Experiment;
+use ehmm_run::reduce::status::{all_finished, tally};
+use ehmm_run::reduce::summary::{SettingSummary, Summary};
+use ehmm_run::reduce::{display, verdict};
+use ehmm_run::store::FORMAT_VERSION;
 use maud::{Markup, html};
 
 use super::markup::{prose, table};
-use crate::experiment::Experiment;
-use crate::model::part::members;
-use crate::reduce::status::{all_finished, tally};
-use crate::reduce::summary::{SettingSummary, Summary};
-use crate::reduce::{display, verdict};
-use crate::store::FORMAT_VERSION;
-use crate::text;
 
 const MOST_WARNINGS: usize = 60;
 

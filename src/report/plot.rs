@@ -1,10 +1,10 @@
 //! Drawing one plot as inline SVG.
 
+use ehmm_math::diagnostics::uniform::{self, BINS};
 use maud::{Markup, PreEscaped, html};
 use plotters::prelude::*;
 
 use super::scale::Scale;
-use crate::diagnostics::uniform::{self, BINS};
 
 pub type Point = (f64, f64);
 

@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
+use ehmm_base::text;
 use plotters::coord::ranged1d::{DefaultFormatting, KeyPointHint, Ranged};
-
-use crate::text;
 
 /// About how many digits fit along the axis of a plot that is half the page wide.
 const LETTERS_ACROSS: f64 = 64.0;

@@ -1,18 +1,18 @@
-//! The report of a [screen](crate::store::screen).
+//! The report of a [screen](ehmm_run::store::screen).
 
+use ehmm_base::error::Result;
+use ehmm_base::text;
+use ehmm_run::check::display;
+use ehmm_run::check::record::Check;
+use ehmm_run::reduce::reducer::reduce;
+use ehmm_run::reduce::screen::{Line, by_parameter, tally};
+use ehmm_run::store::folder::{CHECK, Folder};
+use ehmm_run::store::screen::Screen;
 use maud::html;
 use rayon::prelude::*;
 
 use super::intervals;
 use super::markup::{page, prose};
-use crate::check::display;
-use crate::check::record::Check;
-use crate::error::Result;
-use crate::reduce::reducer::reduce;
-use crate::reduce::screen::{Line, by_parameter, tally};
-use crate::store::folder::{CHECK, Folder};
-use crate::store::screen::Screen;
-use crate::text;
 
 const MOST_TROUBLES: usize = 60;
 

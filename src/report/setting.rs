@@ -1,16 +1,16 @@
 //! The plots of one setting's chains.
 
+use ehmm_base::error::Result;
+use ehmm_dist::prior::Prior;
+use ehmm_math::diagnostics::quantiles;
+use ehmm_math::diagnostics::ranks::map_ranks;
+use ehmm_run::experiment::Problem;
+use ehmm_run::reduce::sample::Sample;
+use ehmm_run::reduce::summary::{ParameterSummary, SettingSummary};
 use maud::{Markup, html};
 
 use super::plot::{self, GREY, INK, Layer, Plot, Point};
 use super::scale::Scale;
-use crate::diagnostics::quantiles;
-use crate::diagnostics::ranks::map_ranks;
-use crate::error::Result;
-use crate::experiment::Problem;
-use crate::model::prior::Prior;
-use crate::reduce::sample::Sample;
-use crate::reduce::summary::{ParameterSummary, SettingSummary};
 
 const SIZE: (u32, u32) = (260, 170);
 const MOST_CHAINS: usize = 7;
@@ -68,7 +68,7 @@ fn trace(name: &str, chains: &[Vec<f64>], thin: f64, dropped: u64) -> Markup {
         && values().fold(0.0, f64::max) > 30.0 * values().fold(f64::MAX, f64::min)
         && values().fold(0.0, f64::max) > 5.0 * quantiles(&mut values().collect::<Vec<_>>(), [0.9])[0];
     let y = if is_wide {
-        Scale::logarithmic(values(), |value| crate::text::rounded(value, 1))
+        Scale::logarithmic(values(), |value| ehmm_base::text::rounded(value, 1))
     } else {
         Scale::linear(values(), 4)
     };

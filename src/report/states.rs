@@ -1,17 +1,17 @@
 //! The latent path, and the data against their predictive bands.
 
+use ehmm_base::series::Series;
+use ehmm_base::text;
+use ehmm_model::part::Part;
+use ehmm_run::check::record::{Check, Residual};
+use ehmm_run::experiment::Problem;
+use ehmm_run::reduce::sample::Sample;
+use ehmm_run::reduce::states::{Spread, predict, summarise};
+use ehmm_run::store::latent::{Batch, Kept};
 use maud::{Markup, html};
 
 use super::plot::{self, GREY, INK, Point};
 use super::timeline::{Curve, Frame, MOST_POINTS, heights, over_time};
-use crate::check::record::{Check, Residual};
-use crate::data::Series;
-use crate::experiment::Problem;
-use crate::model::part::Part;
-use crate::reduce::sample::Sample;
-use crate::reduce::states::{Spread, predict, summarise};
-use crate::store::latent::{Batch, Kept};
-use crate::text;
 
 const MOST_SERIES: usize = 12;
 /// The groups that get panels, and the series and the states that each of those shows.

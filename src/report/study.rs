@@ -1,15 +1,15 @@
-//! The report of a [calibration](crate::calibrate).
+//! The report of a [calibration](ehmm_run::calibrate).
 
+use ehmm_base::error::Result;
+use ehmm_base::text;
+use ehmm_run::calibrate::tally::{FALSE_ALARMS, Tally};
+use ehmm_run::calibrate::{Calibration, Outcome, display};
+use ehmm_run::store::study::Study;
 use maud::{Markup, html};
 
 use super::markup::{page, prose, table};
 use super::plot::{self, INK, Layer, Plot};
 use super::scale::Scale;
-use crate::calibrate::tally::{FALSE_ALARMS, Tally};
-use crate::calibrate::{Calibration, Outcome, display};
-use crate::error::Result;
-use crate::store::study::Study;
-use crate::text;
 
 const SIZE: (u32, u32) = (520, 220);
 /// The quantities that get plots, and the fits that each shows.

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeMap;
 
+use ehmm_base::text;
+use ehmm_run::reduce::display;
+use ehmm_run::reduce::summary::{MOST_LOG_ERROR, SettingSummary, Summary};
 use maud::{Markup, html};
 
 use super::map;
 use super::markup::table;
 use super::plot::{self, INK, Layer, Plot};
 use super::scale::Scale;
-use crate::reduce::display;
-use crate::reduce::summary::{MOST_LOG_ERROR, SettingSummary, Summary};
-use crate::text;
 
 const MOST_ROWS: usize = 200;
 const MOST_BARS: usize = 30;
@@ -43,7 +43,7 @@ pub fn plots(summary: &Summary) -> Markup {
     let timed: Vec<&SettingSummary> =
         summary.settings.iter().filter(|setting| setting.cost().is_some_and(|cost| cost > 0.0)).take(2000).collect();
     let mut methods: Vec<&str> = timed.iter().map(|setting| setting.entry.setting.method.as_str()).collect();
-    methods.sort_by_key(|method| crate::methods::METHODS.iter().position(|known| known.name == *method));
+    methods.sort_by_key(|method| ehmm_mcmc::methods::METHODS.iter().position(|known| known.name == *method));
     methods.dedup();
     let lines = [("pool size", map::POOL_SIZE), ("scaling", map::SCALING)];
     let lines: Vec<Markup> = lines.into_iter().filter_map(|(name, key)| against(&timed, &methods, name, key)).collect();

@@ -1,11 +1,11 @@
 //! A band and some dots over the times of a series.
 
+use ehmm_base::axis::{Axis, Style, Unit};
 use maud::Markup;
 use plotters::style::RGBColor;
 
 use super::plot::{self, Layer, Plot, Point};
 use super::scale::Scale;
-use crate::data::{Axis, Style, Unit};
 
 pub const MOST_POINTS: usize = 1200;
 

@@ -1,7 +1,7 @@
 //! The user's own arguments for `sbatch`, where they meet ours.
 
-use crate::error::{Error, Result};
-use crate::text;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
 
 /// The options that ehmm cannot give up, with the reason.
 const RESERVED: [(&str, &str); 4] = [

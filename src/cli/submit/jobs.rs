@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
+use ehmm_base::error::{Error, Result};
+
 use super::extras;
 use super::slurm::{CLUSTER_HEADING, FORGOTTEN, JOB_FILE};
 use crate::cli::arguments::Submit;
 use crate::cli::terminal::{shell_word, warn};
-use crate::error::{Error, Result};
 
 /// "1-3,7".
 fn ranges(indices: &[usize]) -> String {

@@ -4,18 +4,19 @@ mod extras;
 mod jobs;
 mod slurm;
 
+use ehmm_base::error::Result;
+use ehmm_base::text;
+use ehmm_run::experiment::{Experiment, Job};
+use ehmm_run::reduce::provenance;
+use ehmm_run::reduce::status::{ChainState, Status, survey};
+use ehmm_run::store::chain::Purpose;
+use ehmm_run::store::folder::Folder;
+use ehmm_run::store::{atomic, standing};
+use ehmm_run::sweep::runner;
+
 use super::arguments::Submit;
 use super::run::{introduce, output_path};
 use super::terminal::{print, say, shell_word, warn};
-use crate::error::Result;
-use crate::experiment::{Experiment, Job};
-use crate::reduce::provenance;
-use crate::reduce::status::{ChainState, Status, survey};
-use crate::store::chain::Purpose;
-use crate::store::folder::Folder;
-use crate::store::{atomic, standing};
-use crate::sweep::runner;
-use crate::text;
 use jobs::Jobs;
 
 const CHAINS_PER_CPU: usize = 4;

@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::process::Command;
 
-use crate::error::{Error, Result};
-use crate::store::atomic;
-use crate::text;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+use ehmm_run::store::atomic;
 
 /// Slurm's own default, for when the site cannot be asked.
 const USUAL_ARRAY_SIZE: usize = 1001;

@@ -1,12 +1,14 @@
 //! Which of a table's columns stands for each of the model's names.
 
-use crate::data::request::{Request, Wanted};
-use crate::data::rule;
-use crate::data::sheet::Cell;
-use crate::data::spelling::amounts;
-use crate::data::table::{self, Table};
-use crate::error::{Error, Result};
-use crate::text;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+use ehmm_base::wanted::Wanted;
+
+use crate::request::Request;
+use crate::rule;
+use crate::sheet::Cell;
+use crate::spelling::amounts;
+use crate::table::{self, Table};
 
 /// A column may be the series if one cell in this many is meant as a number.
 const ONE_IN: usize = 4;

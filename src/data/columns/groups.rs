@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 
-use crate::data::rule;
-use crate::data::sheet::Cell;
-use crate::data::spelling::headings;
-use crate::data::spelling::months::folded;
-use crate::data::table::Table;
-use crate::error::Result;
-use crate::text;
+use ehmm_base::error::Result;
+use ehmm_base::text;
+
+use crate::rule;
+use crate::sheet::Cell;
+use crate::spelling::headings;
+use crate::spelling::months::folded;
+use crate::table::Table;
 
 /// A label with fewer rows than this, on average, names rows and not series.
 const FEWEST_ROWS: usize = 3;

@@ -1,15 +1,17 @@
 //! The numbers in one of the model's columns.
 
+use ehmm_base::censoring::Censoring;
+use ehmm_base::error::Result;
+use ehmm_base::text;
+use ehmm_base::wanted::Wanted;
+
 use super::fills;
-use crate::data::request::{Request, Wanted};
-use crate::data::rule;
-use crate::data::sheet::Cell;
-use crate::data::spelling::amounts::{self, Amount};
-use crate::data::spelling::bounds::{self, Censoring};
-use crate::data::spelling::numbers;
-use crate::data::table::{Table, decimal_mark};
-use crate::error::Result;
-use crate::text;
+use crate::request::Request;
+use crate::rule;
+use crate::sheet::Cell;
+use crate::spelling::amounts::{self, Amount};
+use crate::spelling::{bounds, numbers};
+use crate::table::{Table, decimal_mark};
 
 /// A number, or `None` where it is unobserved, with its sign if it is only a bound.
 pub type Value = (Option<f64>, Option<Censoring>);

@@ -1,10 +1,11 @@
 //! Series that there is nothing to learn from.
 
-use crate::data::request::Wanted;
-use crate::data::rule;
-use crate::data::series::Series;
-use crate::error::Result;
-use crate::text;
+use ehmm_base::error::Result;
+use ehmm_base::series::Series;
+use ehmm_base::text;
+use ehmm_base::wanted::Wanted;
+
+use crate::rule;
 
 /// This many counts may well be equal by chance.
 const FEW_COUNTS: usize = 5;

@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 
 use chrono::NaiveDateTime;
+use ehmm_base::axis::MOST_TIMES;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
 
-use crate::data::axis::MOST_TIMES;
-use crate::data::spelling::{amounts, bounds, dates, numbers};
-use crate::error::{Error, Result};
-use crate::text;
+use crate::spelling::{amounts, bounds, dates, numbers};
 
 /// The most cells that a file may have.
 const MOST_CELLS: usize = 20_000_000;

@@ -3,10 +3,10 @@
 use std::cell::RefCell;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
+use ehmm_base::error::{Error, Result};
 
 use super::cells::{Cell, Row, Sheet, check_size};
-use crate::data::spelling::numbers;
-use crate::error::{Error, Result};
+use crate::spelling::numbers;
 
 /// Lines looked at to choose the delimiter.
 const SAMPLE: usize = 200;

@@ -7,9 +7,10 @@ mod workbook;
 
 pub use cells::{Cell, Row, Sheet, Trimmings, check_size};
 
-use super::request::Request;
-use crate::error::{Error, Result};
-use crate::input;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::input;
+
+use crate::request::Request;
 
 pub fn read(bytes: Vec<u8>, request: &Request) -> Result<Sheet> {
     let mut sheet = by_format(bytes, request.sheet.as_deref())?;

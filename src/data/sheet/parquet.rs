@@ -7,12 +7,12 @@ use arrow::datatypes::{DataType, Float64Type, Int64Type, TimeUnit};
 use arrow::error::ArrowError;
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use chrono::{DateTime, Offset, TimeDelta};
+use ehmm_base::error::{Result, catch_panic};
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::arrow::{ProjectionMask, parquet_to_arrow_schema};
 use serde_json::Value;
 
 use super::cells::{Cell, Row, Sheet, check_size, damaged};
-use crate::error::{Result, catch_panic};
 
 /// What a column's own type leaves out.
 struct Notes {

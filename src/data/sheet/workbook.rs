@@ -3,14 +3,14 @@
 use std::io::{Cursor, Read};
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetVisible, Xlsx, XlsxError};
+use ehmm_base::axis::DAY;
+use ehmm_base::error::{Error, Result, catch_panic};
+use ehmm_base::text;
 use memchr::memmem;
 use zip::ZipArchive;
 
 use super::cells::{Cell, Row, Sheet, check_size, damaged};
-use crate::data::axis::DAY;
-use crate::data::rule;
-use crate::error::{Error, Result, catch_panic};
-use crate::text;
+use crate::rule;
 
 /// The bytes of a sheet's XML from which its count of values is estimated.
 const SAMPLE: u64 = 4_000_000;

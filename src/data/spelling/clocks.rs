@@ -1,6 +1,6 @@
 //! Times of day, and their zones.
 
-use crate::data::axis::{HOUR, MINUTE};
+use ehmm_base::axis::{HOUR, MINUTE};
 
 /// Hours ahead of UTC. Only the difference between a place's summer and winter names is ever used, so it does no harm
 /// that `CST` is also China's.

@@ -1,9 +1,10 @@
 //! Dates and periods in their usual spellings. Where a spelling has several meanings, its column decides.
 
+use ehmm_base::axis::{DAY, HOUR};
+use ehmm_base::period::{self, Period};
+
 use super::clocks::{self, Clock};
 use super::{months, numbers};
-use crate::data::axis::{DAY, HOUR};
-use crate::data::period::{self, Period};
 
 /// No date is longer, even with its weekday and zone.
 const LONGEST: usize = 72;

@@ -1,6 +1,6 @@
 //! Numbers as spreadsheets write them.
 
-use crate::data::request::Decimal;
+use crate::request::Decimal;
 
 /// What programs and statistical offices write for a value that they do not have.
 const MISSING: [&str; 21] = [

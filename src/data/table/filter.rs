@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+
 use super::frame::Table;
-use crate::data::request::Request;
-use crate::data::sheet::Cell;
-use crate::data::spelling::numbers;
-use crate::error::{Error, Result};
-use crate::text;
+use crate::request::Request;
+use crate::sheet::Cell;
+use crate::spelling::numbers;
 
 pub fn apply(table: &mut Table, request: &Request) -> Result<()> {
     for name in &request.ignore {

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use crate::data::sheet::{Cell, Row, Trimmings};
-use crate::data::spelling::headings::{self, simplify};
-use crate::error::{Error, Result};
-use crate::text;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+
+use crate::sheet::{Cell, Row, Trimmings};
+use crate::spelling::headings::{self, simplify};
 
 /// The rows by which a column is judged, where reading all would be slow.
 const SAMPLE: usize = 1000;

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use ehmm_base::error::{Error, Result};
+use ehmm_base::{period, text};
+
 use super::frame::Table;
-use crate::data::period;
-use crate::data::sheet::{Cell, Row, Sheet};
-use crate::data::spelling::headings::{self, simplify};
-use crate::error::{Error, Result};
-use crate::text;
+use crate::sheet::{Cell, Row, Sheet};
+use crate::spelling::headings::{self, simplify};
 
 /// Titles may take up this many rows.
 const MOST_TITLES: usize = 200;

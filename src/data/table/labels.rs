@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use ehmm_base::error::Result;
+use ehmm_base::text;
 use unicode_normalization::UnicodeNormalization;
 
 use super::frame::{Group, Table};
-use crate::data::rule;
-use crate::data::sheet::{Cell, Row};
-use crate::error::Result;
-use crate::text;
+use crate::rule;
+use crate::sheet::{Cell, Row};
 
 /// The draws have a column for each group, and readers of Parquet slow down badly past this many.
 pub const MOST_GROUPS: usize = 10_000;

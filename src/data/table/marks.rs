@@ -2,13 +2,14 @@
 
 use std::borrow::Cow;
 
+use ehmm_base::error::Result;
+use ehmm_base::text;
+
 use super::frame::Table;
-use crate::data::request::{Decimal, Request};
-use crate::data::rule;
-use crate::data::sheet::Cell;
-use crate::data::spelling::{amounts, bounds, numbers};
-use crate::error::Result;
-use crate::text;
+use crate::request::{Decimal, Request};
+use crate::rule;
+use crate::sheet::Cell;
+use crate::spelling::{amounts, bounds, numbers};
 
 /// The number in a cell of text, without any unit.
 fn digits(cell: &Cell) -> Option<Cow<'_, str>> {

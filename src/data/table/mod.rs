@@ -14,9 +14,11 @@ pub use marks::decimal_mark;
 pub use stack::stack;
 pub use wide::hint;
 
-use super::request::{Request, Wanted};
-use super::sheet::Sheet;
-use crate::error::Result;
+use ehmm_base::error::Result;
+use ehmm_base::wanted::Wanted;
+
+use crate::request::Request;
+use crate::sheet::Sheet;
 
 pub fn find(sheet: Sheet, request: &Request, wanted: &[Wanted]) -> Result<Table> {
     let headings: Vec<&str> =

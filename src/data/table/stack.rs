@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use ehmm_base::error::Result;
+use ehmm_base::text;
+
 use super::frame::Table;
 use super::labels::{arrange, check_count};
-use crate::data::rule;
-use crate::data::sheet::{Row, check_size};
-use crate::error::Result;
-use crate::text;
+use crate::rule;
+use crate::sheet::{Row, check_size};
 
 /// Each of the `series` becomes a group. Its rows have the `shared` columns, and then its own under `name`. It runs from
 /// its first value to its last.

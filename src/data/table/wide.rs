@@ -3,14 +3,15 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use ehmm_base::error::Result;
+use ehmm_base::period::{self, Period};
+use ehmm_base::text;
+
 use super::frame::Table;
-use crate::data::period::{self, Period};
-use crate::data::rule;
-use crate::data::sheet::{Cell, Row, check_size};
-use crate::data::spelling::headings::{self, Role};
-use crate::data::spelling::{dates, numbers};
-use crate::error::Result;
-use crate::text;
+use crate::rule;
+use crate::sheet::{Cell, Row, check_size};
+use crate::spelling::headings::{self, Role};
+use crate::spelling::{dates, numbers};
 
 /// Fewer headings than this could be alike by chance.
 const FEWEST: usize = 3;

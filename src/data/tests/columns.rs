@@ -1,7 +1,8 @@
 //! The column that is fitted, and the values in it.
 
+use ehmm_base::wanted::{Need, Wanted};
+
 use super::{check, options, read};
-use crate::data::{Need, Series, Wanted};
 
 #[test]
 fn a_column_is_not_passed_over_for_how_it_is_written() {
@@ -107,6 +108,6 @@ fn a_series_with_nothing_to_learn_from_is_refused() {
         need: Need::Always,
         if_absent: None,
     });
-    let series = Series::from_bytes(b"a,b,x\n5,NA,1\n2,NA,1\n".into(), &options(""), &wanted).unwrap();
+    let series = crate::parse_series(b"a,b,x\n5,NA,1\n2,NA,1\n".into(), &options(""), &wanted).unwrap();
     assert!(matches!(&series.warnings[..], [warning] if warning.ends_with("`b` has no observed value")));
 }

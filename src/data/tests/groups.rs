@@ -1,12 +1,15 @@
+use ehmm_base::series::Series;
+use ehmm_base::wanted::{Need, Wanted};
+
 use super::{options, shown};
-use crate::data::{Dataset, Need, Request, Series, Wanted};
+use crate::Request;
 
 /// Each group as `label: values @ times`, and then the warnings; or `?` and the refusal.
 fn read(file: &str, words: &str) -> String {
     let wanted = Wanted { name: "y".into(), is_observation: true, is_count: true, need: Need::Always, if_absent: None };
     let request = Request { path: "data.csv".into(), ..options(words) };
     let group = |series: &Series| format!("{}: {}", series.group.as_ref().unwrap(), shown(series));
-    match Dataset::from_bytes(file.replace('|', "\n").into(), &request, &[wanted]) {
+    match crate::groups::parse_dataset(file.replace('|', "\n").into(), &request, &[wanted]) {
         Ok(data) => data.series.iter().map(group).chain(data.warnings().cloned()).collect::<Vec<_>>().join("; "),
         Err(error) if error.is_bad_input() => format!("? {error}"),
         Err(error) => panic!("{error}"),
@@ -68,7 +71,7 @@ fn long_tables() {
         ("site,year,y|a,2001,1|a,2003,2|b,2001,3|b,2004,3", "group=site", "? …irregular…--step"),
         ("site,year,y|a,2001,NA|b,2001,NA", "group=site", "? …no observed value"),
     ]);
-    let many: String = (0..=crate::data::MOST_GROUPS).map(|site| format!("|s{site},{}", site % 7)).collect();
+    let many: String = (0..=crate::MOST_GROUPS).map(|site| format!("|s{site},{}", site % 7)).collect();
     check(&[(&format!("site,y{many}"), "group=site", "? …10,001 groups, over the limit of 10,000")]);
 }
 

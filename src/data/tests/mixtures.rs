@@ -1,13 +1,13 @@
 //! One series, written in random mixtures of layouts.
 
 use chrono::{Datelike, Months, NaiveDate, NaiveDateTime, TimeDelta};
+use ehmm_test_stats::cases;
 use proptest::prelude::*;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::{options, read_as};
-use crate::testing::cases;
 
 /// Headings, and after `=` the format of each one's cells. `%K` is the next year, `%L` a German month, and `%N` the
 /// month without a trailing zero. A `?` in front marks a spelling that may be asked about.
@@ -268,7 +268,7 @@ proptest! {
     fn any_mixture_of_layouts_gives_the_series_or_names_the_cause(seed: u64) {
         let Case { text, series, causes, must_refuse } = case(seed);
         match read_as(text.as_bytes(), options(""), false) {
-            Ok(read) => prop_assert!(!must_refuse && read.columns[0].values == series, "{text}\n{}", read.describe()),
+            Ok(read) => prop_assert!(!must_refuse && read.columns[0].values == series, "{text}\n{}", super::describe(&read)),
             Err(error) => prop_assert!(causes.iter().any(|cause| error.to_string().contains(cause)), "{text}\n{error}"),
         }
     }

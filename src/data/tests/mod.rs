@@ -7,24 +7,25 @@ mod saved;
 mod times;
 mod typed;
 
-use super::{DateOrder, Period, Request, Series, TimeAs, Wanted};
-use crate::data::Need;
-use crate::error::Result;
-use crate::text;
+use ehmm_base::error::Result;
+use ehmm_base::period::Period;
+use ehmm_base::series::Series;
+use ehmm_base::text;
+use ehmm_base::wanted::{Need, Wanted};
+
+use crate::{DateOrder, Request, TimeAs};
 
 fn read_as(bytes: &[u8], request: Request, is_count: bool) -> Result<Series> {
     let wanted = Wanted { name: "y".into(), is_observation: true, is_count, need: Need::Always, if_absent: None };
-    Series::from_bytes(bytes.to_vec(), &Request { path: "data.csv".into(), ..request }, &[wanted])
+    crate::parse_series(bytes.to_vec(), &Request { path: "data.csv".into(), ..request }, &[wanted])
 }
 
 fn read(text: &str) -> Result<Series> {
     read_as(text.as_bytes(), Request::default(), true)
 }
 
-impl Series {
-    fn describe(&self) -> String {
-        super::Dataset::from(self.clone()).describe()
-    }
+fn describe(series: &Series) -> String {
+    ehmm_base::dataset::Dataset::from(series.clone()).describe()
 }
 
 fn values(series: Result<Series>, source: &str) -> Vec<Option<f64>> {

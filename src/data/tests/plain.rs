@@ -1,10 +1,10 @@
 //! Delimiters, encodings and the usual spellings.
 
+use ehmm_test_stats::cases;
 use proptest::prelude::*;
 
 use super::{read, read_as, values};
-use crate::data::{DateOrder, Decimal, Request};
-use crate::testing::cases;
+use crate::{DateOrder, Decimal, Request};
 
 const CLEAN: [Option<f64>; 5] = [Some(12.0), None, Some(1500.0), Some(0.0), Some(7.0)];
 
@@ -79,7 +79,7 @@ fn times_in_any_spelling_keep_their_gaps() {
         "2016-07-01||2018-07-01|2019-07-01|2020-07-01",
     ];
     spellings.into_iter().for_each(|times| assert_eq!(values(read(&at_times(times)), times), CLEAN, "{times}"));
-    let described = read(&at_times(spellings[7])).unwrap().describe();
+    let described = super::describe(&read(&at_times(spellings[7])).unwrap());
     assert_eq!(described, "data.csv: `y`; `when` from 2019-11-30 to 2020-03-31, step 1 month; 5 times, 1 unobserved");
     assert_eq!(read("time,y\n0,1\n1000000000,2\n").unwrap().times(), 2);
 }
@@ -177,7 +177,7 @@ proptest! {
     fn no_text_makes_the_reader_panic(text in "((time|y|NA|2020-01-0|1e30|Jan|é|[-0-9.\"#/:]){0,4}[,;\t \n\n]){0,24}", bytes: Vec<u8>) {
         for bytes in [text.as_bytes(), &bytes] {
             match read_as(bytes, Request::default(), false) {
-                Ok(series) => prop_assert!(series.columns[0].values.len() == series.times() && series.describe().starts_with("data.csv")),
+                Ok(series) => prop_assert!(series.columns[0].values.len() == series.times() && super::describe(&series).starts_with("data.csv")),
                 Err(error) => prop_assert!(error.is_bad_input()),
             }
         }

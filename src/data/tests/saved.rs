@@ -6,7 +6,7 @@ use super::{options, read_as};
 
 #[test]
 fn files_as_users_save_them_give_the_clean_series_or_name_the_cause() {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/files/saved-by-users");
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/files/saved-by-users");
     let bytes = |name: &str| std::fs::read(folder.join(name)).unwrap();
     let cases: Vec<serde_json::Value> = serde_json::from_slice(&bytes("cases.json")).unwrap();
     assert_eq!(cases.len(), 79);

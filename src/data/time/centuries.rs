@@ -2,9 +2,10 @@
 
 use std::time::SystemTime;
 
-use crate::data::axis::DAY;
-use crate::data::request::Request;
-use crate::data::spelling::dates::Digits;
+use ehmm_base::axis::DAY;
+
+use crate::request::Request;
+use crate::spelling::dates::Digits;
 
 /// Data may reach this many years into the future, as empty rows or as a fiscal year.
 const YEARS_AHEAD: i32 = 2;

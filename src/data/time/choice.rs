@@ -1,14 +1,15 @@
 //! Choosing among the readings of a table's times.
 
+use ehmm_base::axis::Style;
+use ehmm_base::error::{Error, Result};
+
 use super::gaps::{self, Gaps};
 use super::reading::{Level, Reading, Source, Timing, most_slips};
 use super::{grouped, labels, packed, repeats, spacing};
-use crate::data::axis::Style;
-use crate::data::request::{DateOrder, TimeAs, word};
-use crate::data::rule;
-use crate::data::sheet::Cell;
-use crate::data::spelling::headings::Role;
-use crate::error::{Error, Result};
+use crate::request::{DateOrder, TimeAs, word};
+use crate::rule;
+use crate::sheet::Cell;
+use crate::spelling::headings::Role;
 
 /// A reading is not the one meant if it leaves this many times as many steps absent as another, and as many more.
 const FAR_ROUGHER: f64 = 3.0;

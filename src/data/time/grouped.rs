@@ -3,14 +3,15 @@
 //! A step must mean the same in all of them, so it is the smallest gap within any. Groups that start on different days
 //! of the week still have weekly steps.
 
+use ehmm_base::axis::{Axis, MOST_TIMES};
+use ehmm_base::error::Result;
+use ehmm_base::text;
+
 use super::gaps::Gaps;
 use super::reading::{Reading, Source, Timing};
 use super::spacing::{Layout, median};
 use super::{repeats, strays};
-use crate::data::axis::{Axis, MOST_TIMES};
-use crate::data::rule;
-use crate::error::Result;
-use crate::text;
+use crate::rule;
 
 /// Gaps that are off the usual step are slips if they are at most one in this many. More set a shorter step.
 const ONE_IN: usize = 10;

@@ -1,17 +1,17 @@
 //! The readings of a column of text.
 
 use chrono::NaiveDate;
+use ehmm_base::axis::{DAY, Form, Notation, Style, Unit};
+use ehmm_base::period::Period;
 
 use super::reading::{Level, Reading, Source};
 use super::stamps::{self, Stamp};
 use super::{centuries, gaps, periods};
-use crate::data::axis::{DAY, Form, Notation, Style, Unit};
-use crate::data::period::Period;
-use crate::data::request::{DateOrder, TimeAs};
-use crate::data::rule;
-use crate::data::spelling::clocks::{self, Clock};
-use crate::data::spelling::dates::{self, Digits, Shape, Written};
-use crate::data::spelling::{headings, months, numbers};
+use crate::request::{DateOrder, TimeAs};
+use crate::rule;
+use crate::spelling::clocks::{self, Clock};
+use crate::spelling::dates::{self, Digits, Shape, Written};
+use crate::spelling::{headings, months, numbers};
 
 /// A label such as `1990-99` may cover this many years after its first.
 const LONGEST_SPAN: i32 = 10;

@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 
+use ehmm_base::period;
+
 use super::gaps::{self, Gaps};
 use super::reading::most_slips;
-use crate::data::period;
-use crate::data::sheet::Cell;
-use crate::data::spelling::headings::{self, Role};
-use crate::data::spelling::{clocks, months};
-use crate::data::table::Table;
+use crate::sheet::Cell;
+use crate::spelling::headings::{self, Role};
+use crate::spelling::{clocks, months};
+use crate::table::Table;
 
 /// So many values seldom fall in order, or fill a range, by chance.
 const BEYOND_CHANCE: usize = 6;

@@ -1,17 +1,18 @@
 //! The readings of a column of numbers, in which a calendar may be packed: 202340, 20231, 1901.1 or 20200131.
 
+use ehmm_base::axis::{Form, HOUR, MINUTE, Style};
+use ehmm_base::error::Result;
+use ehmm_base::period::{self, Period};
+
 use super::reading::{Level, Reading, Source};
 use super::{centuries, labels, stamps};
-use crate::data::axis::{Form, HOUR, MINUTE, Style};
-use crate::data::period::{self, Period};
-use crate::data::request::{DateOrder, TimeAs};
-use crate::data::sheet::Cell;
-use crate::data::spelling::clocks::Clock;
-use crate::data::spelling::dates::Digits;
-use crate::data::spelling::headings::Role;
-use crate::data::spelling::numbers;
-use crate::data::table::decimal_mark;
-use crate::error::Result;
+use crate::request::{DateOrder, TimeAs};
+use crate::sheet::Cell;
+use crate::spelling::clocks::Clock;
+use crate::spelling::dates::Digits;
+use crate::spelling::headings::Role;
+use crate::spelling::numbers;
+use crate::table::decimal_mark;
 
 type Fields = Vec<Option<(Digits, u32)>>;
 

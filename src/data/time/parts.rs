@@ -4,19 +4,19 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use chrono::NaiveDate;
+use ehmm_base::axis::{DAY, Form, HOUR, MINUTE, Style};
+use ehmm_base::period::{self, Period};
 
 use super::choice::{self, Attempt};
 use super::reading::{Reading, Source, Timing};
 use super::{centuries, gaps, labels, seasons};
-use crate::data::axis::{DAY, Form, HOUR, MINUTE, Style};
-use crate::data::period::{self, Period};
-use crate::data::request::{Request, TimeAs};
-use crate::data::rule;
-use crate::data::sheet::Cell;
-use crate::data::spelling::dates::{self, Digits, Shape};
-use crate::data::spelling::headings::{self, Role};
-use crate::data::spelling::{clocks, months};
-use crate::data::table::Table;
+use crate::request::{Request, TimeAs};
+use crate::rule;
+use crate::sheet::Cell;
+use crate::spelling::dates::{self, Digits, Shape};
+use crate::spelling::headings::{self, Role};
+use crate::spelling::{clocks, months};
+use crate::table::Table;
 
 const PERIODS: [(Role, Period); 5] = [
     (Role::Week, Period::IsoWeek),

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use ehmm_base::axis::{Form, Style, Unit};
+use ehmm_base::period::Period;
+
 use super::reading::{Reading, Source};
-use crate::data::axis::{Form, Style, Unit};
-use crate::data::period::Period;
-use crate::data::request::TimeAs;
-use crate::data::rule;
-use crate::data::spelling::headings::simplify;
+use crate::request::TimeAs;
+use crate::rule;
+use crate::spelling::headings::simplify;
 
 /// Headings that point to the CDC's calendar.
 const CDC_WORDS: [&str; 3] = ["epi", "mmwr", "cdc"];

@@ -3,13 +3,14 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use crate::data::axis::{Axis, Style};
-use crate::data::request::{DateOrder, Request, TimeAs};
-use crate::data::sheet::Cell;
-use crate::data::spelling::headings::{self, Role};
-use crate::data::table::{Group, Table};
-use crate::error::{Error, Result};
-use crate::text;
+use ehmm_base::axis::{Axis, Style};
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+
+use crate::request::{DateOrder, Request, TimeAs};
+use crate::sheet::Cell;
+use crate::spelling::headings::{self, Role};
+use crate::table::{Group, Table};
 
 /// At most one row in this many counts as a slip. More are a pattern.
 const ONE_IN: usize = 10;

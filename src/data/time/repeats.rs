@@ -2,12 +2,13 @@
 
 use std::collections::HashSet;
 
+use ehmm_base::axis::{DAY, HOUR, Unit};
+use ehmm_base::error::Error;
+use ehmm_base::text;
+
 use super::reading::{Reading, Source};
-use crate::data::axis::{DAY, HOUR, Unit};
-use crate::data::rule;
-use crate::data::spelling::headings;
-use crate::error::Error;
-use crate::text;
+use crate::rule;
+use crate::spelling::headings;
 
 /// The columns that are searched for one that tells repeated times apart.
 const MOST_COLUMNS: usize = 30;

@@ -1,19 +1,20 @@
 //! Finding the columns that hold the time.
 
+use ehmm_base::axis::Style;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+
 use super::choice::{self, Attempt};
 use super::gaps::{self, Gaps};
 use super::looks;
 use super::parts::Parts;
 use super::reading::{Source, Timing, most_slips};
-use crate::data::axis::Style;
-use crate::data::request::{Request, TimeAs};
-use crate::data::rule;
-use crate::data::sheet::Cell;
-use crate::data::spelling::dates;
-use crate::data::spelling::headings::{self, Role};
-use crate::data::table::Table;
-use crate::error::{Error, Result};
-use crate::text;
+use crate::request::{Request, TimeAs};
+use crate::rule;
+use crate::sheet::Cell;
+use crate::spelling::dates;
+use crate::spelling::headings::{self, Role};
+use crate::table::Table;
 
 /// The most columns that are tried, and the most that are looked at, so that a very wide table is quick.
 const MOST_TRIED: usize = 16;

@@ -1,8 +1,9 @@
 //! Years that do not start in January, in which December is followed by the January of the same year.
 
+use ehmm_base::period::Period;
+
 use super::gaps;
-use crate::data::period::Period;
-use crate::data::spelling::dates::Digits;
+use crate::spelling::dates::Digits;
 
 type Fields = Option<(Digits, u32)>;
 

@@ -1,13 +1,13 @@
 //! Putting times on an axis, or saying which one keeps them off it.
 
+use ehmm_base::axis::{Axis, DAY, HOUR, MOST_TIMES, Style, Unit};
+use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+
 use super::gaps::{Gaps, Usual};
 use super::reading::{Reading, Source, Timing};
 use super::{repeats, stamps, strays};
-use crate::data::axis::{Axis, DAY, HOUR, MOST_TIMES, Style, Unit};
-use crate::data::rule;
-
-use crate::error::{Error, Result};
-use crate::text;
+use crate::rule;
 
 /// Dates this many days apart may be meant as months.
 const MONTHLY: std::ops::RangeInclusive<f64> = 27.0..=32.0;

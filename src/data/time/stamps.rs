@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::{Datelike, NaiveDate, Weekday};
+use ehmm_base::axis::{DAY, Form, HOUR, MINUTE, Notation, Style, Unit};
+use ehmm_base::period::{self, Period};
 
 use super::gaps::{self, Gaps};
 use super::reading::{Reading, Source, most_slips};
-use crate::data::axis::{DAY, Form, HOUR, MINUTE, Notation, Style, Unit};
-use crate::data::period::{self, Period};
-use crate::data::request::TimeAs;
-use crate::data::spelling::clocks::Clock;
+use crate::request::TimeAs;
+use crate::spelling::clocks::Clock;
 
 /// A spreadsheet's stamps may be this many seconds off the second that was meant.
 const SHORTFALL: f64 = 0.011;

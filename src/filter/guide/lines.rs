@@ -1,12 +1,12 @@
 //! A recursion's expansion about one path.
 
-use crate::model::Structure;
-use crate::model::algebra::tape::Registers;
-use crate::model::algebra::term::Input;
-use crate::model::calculus::recursion::{Draw, Place, Recursion};
-use crate::model::scale::Scale;
-use crate::simd::lanes::Operand;
-use crate::simd::reduce::all_within;
+use ehmm_dist::scale::Scale;
+use ehmm_expr::tape::Registers;
+use ehmm_expr::term::Input;
+use ehmm_math::simd::lanes::Operand;
+use ehmm_math::simd::reduce::all_within;
+use ehmm_model::Structure;
+use ehmm_model::calculus::recursion::{Draw, Place, Recursion};
 
 #[derive(Clone, Default)]
 pub struct Lines {

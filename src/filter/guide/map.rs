@@ -1,19 +1,20 @@
 //! Fitting a policy for a θ, and weighing the paths that it makes.
 
+use ehmm_dist::family::Atoms;
+use ehmm_expr::tape::Registers;
+use ehmm_math::simd::lanes::Operand;
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::reduce::{sum, sum_of_squares};
+use ehmm_model::block::Block;
+use ehmm_model::calculus::recursion::{Draw, Recursion};
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::{Laws, Structure};
+
 use super::lines::Lines;
 use super::policy::Policy;
 use super::walk::{Given, Walk};
-use crate::filter::laplace::Reference;
-use crate::filter::likelihood::Likelihood;
-use crate::model::algebra::tape::Registers;
-use crate::model::block::Block;
-use crate::model::calculus::recursion::{Draw, Recursion};
-use crate::model::evaluator::Evaluator;
-use crate::model::family::Atoms;
-use crate::model::{Laws, Structure};
-use crate::simd::lanes::Operand;
-use crate::simd::random::{self, Generator};
-use crate::simd::reduce::{sum, sum_of_squares};
+use crate::laplace::Reference;
+use crate::likelihood::Likelihood;
 
 /// A search for the mode stops within this many squared sds of it, or after this many rounds.
 const CLOSE: f64 = 1e-3;

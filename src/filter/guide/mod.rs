@@ -1,4 +1,4 @@
-//! A map from standard normal noise to paths that suit the data, for a [recursion](crate::model::calculus::recursion).
+//! A map from standard normal noise to paths that suit the data, for a [recursion](ehmm_model::calculus::recursion).
 //!
 //! About a reference path, the model is taken as linear and Gaussian, and a backward pass finds what the later data
 //! say of each variable: a [policy](policy). The path is then [made forwards](walk) by the model's own formulas, with
@@ -11,8 +11,6 @@ mod map;
 mod outline;
 mod policy;
 mod steering;
-#[cfg(test)]
-mod tests;
 mod twisted;
 mod walk;
 

@@ -3,12 +3,13 @@
 //! Particles cannot follow many values that hardly change, such as those of a season, since each resampling leaves
 //! fewer of them. They are then drawn afresh from this law after every observation.
 
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::reduce::dot;
+use ehmm_model::block::Block;
+use ehmm_model::evaluator::Evaluator;
+
 use super::lines::{Lines, Ring};
 use super::map::{Guide, parts};
-use crate::model::block::Block;
-use crate::model::evaluator::Evaluator;
-use crate::simd::random::{self, Generator};
-use crate::simd::reduce::dot;
 
 /// A pivot that has lost all but this share of its size to the earlier ones is rounding error.
 const LOST: f64 = 1e-12;

@@ -4,9 +4,10 @@
 //! summed out against its own law. That scales its row by 1 / (1 + a·σ²), which needs no inverse of σ, and so serves a
 //! computed state as it stands.
 
+use ehmm_model::Structure;
+use ehmm_model::calculus::recursion::Recursion;
+
 use super::lines::{Lines, Ring};
-use crate::model::Structure;
-use crate::model::calculus::recursion::Recursion;
 
 /// For one variable u, on the scale of its noise: the later data add (`slope` − c·δ)·d − ½ `curvature`·d² to its log
 /// density, where d is u − `centre`, and c its row.

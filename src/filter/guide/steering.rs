@@ -5,10 +5,11 @@
 //! estimate would come out low with a small error. So some particles are *guards*, which take a wider law, and every
 //! particle is weighed by the mixture of the two.
 
+use ehmm_math::simd::lanes::{self, Operand, kernel};
+use ehmm_math::simd::math::{all, exp, ln};
+use ehmm_math::simd::random::{self, Generator};
+
 use super::policy::Rule;
-use crate::simd::lanes::{self, Operand, kernel};
-use crate::simd::math::{all, exp, ln};
-use crate::simd::random::{self, Generator};
 
 /// One particle in this many is a guard.
 const GUARDED: usize = 8;

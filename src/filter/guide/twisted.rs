@@ -4,23 +4,24 @@
 //! Particles are resampled by the sum of the two, which would never vary if the model were linear and Gaussian. The
 //! twist is dropped at the end, so the estimate is unbiased whatever the policy is.
 
+use ehmm_dist::family::{Atoms, Noise};
+use ehmm_dist::law::StateLaw;
+use ehmm_dist::scale::Scale;
+use ehmm_math::simd::lanes::Operand;
+use ehmm_math::simd::math::LN_SQRT_TAU;
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::reduce::{log_sum_exp, sum, sum_of_squares};
+use ehmm_math::simd::resample;
+use ehmm_model::block::Block;
+use ehmm_model::calculus::recursion::Draw;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::{Laws, Structure};
+
 use super::lines::{Lines, Ring};
 use super::map::{Guide, parts};
 use super::policy::{Policy, Rule};
 use super::steering::{Steering, guards};
-use crate::filter::discard_impossible;
-use crate::model::block::Block;
-use crate::model::calculus::recursion::Draw;
-use crate::model::evaluator::Evaluator;
-use crate::model::family::{Atoms, Noise};
-use crate::model::law::StateLaw;
-use crate::model::scale::Scale;
-use crate::model::{Laws, Structure};
-use crate::simd::lanes::Operand;
-use crate::simd::math::LN_SQRT_TAU;
-use crate::simd::random::{self, Generator};
-use crate::simd::reduce::{log_sum_exp, sum, sum_of_squares};
-use crate::simd::resample;
+use crate::discard_impossible;
 
 /// The weights change slowly, so they are looked at only once in this many steps.
 const STEPS_BETWEEN_LOOKS: usize = 4;

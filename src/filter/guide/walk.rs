@@ -3,12 +3,13 @@
 //! A variable whose law has the centre m and the spread σ is m + σ·ε. Given what the policy adds, ε has the variance
 //! h = 1 / (1 + a·σ²) and the mean σ·h·p, where p is the slope at m. So ε = σ·h·p + √h·z for a standard normal z.
 
+use ehmm_expr::term::Input;
+use ehmm_math::simd::math::LN_SQRT_TAU;
+use ehmm_model::Structure;
+use ehmm_model::calculus::recursion::{Draw, Recursion};
+
 use super::lines::{Lines, Ring, stretch};
 use super::policy::Policy;
-use crate::model::Structure;
-use crate::model::algebra::term::Input;
-use crate::model::calculus::recursion::{Draw, Recursion};
-use crate::simd::math::LN_SQRT_TAU;
 
 /// Noise below this share of a centre is lost in its rounding, so a value says nothing of it.
 const LOST: f64 = 1e-12;

@@ -1,20 +1,18 @@
 //! The filter for a model whose states are independent given the step before.
 
+use ehmm_expr::tape::{Registers, TILE, Vector};
+use ehmm_math::simd::lanes::LANES;
+use ehmm_math::simd::math::{Doubles, LogProduct};
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::vectorise;
+use ehmm_model::calculus::linear::Coefficients;
+use ehmm_model::calculus::{Calculus, parts};
+use ehmm_model::evaluator::Evaluator;
 use fearless_simd::prelude::*;
-
-use crate::filter::laplace::gaussian::transpose;
-use crate::model::algebra::tape::{Registers, TILE, Vector};
-
-use crate::model::calculus::linear::Coefficients;
-use crate::model::calculus::{Calculus, parts};
-use crate::model::evaluator::Evaluator;
 
 use super::belief::{Belief, held, room};
 use super::shared::{Innovation, LEAST_SD, constant, run_tile};
-use crate::simd::lanes::LANES;
-use crate::simd::math::{Doubles, LogProduct};
-use crate::simd::random::{self, Generator};
-use crate::simd::vectorise;
+use crate::laplace::gaussian::transpose;
 
 pub struct Dense {
     size: usize,

@@ -8,8 +8,6 @@ mod belief;
 mod dense;
 mod shared;
 mod sparse;
-#[cfg(test)]
-mod tests;
 mod window;
 
 pub use dense::Dense;

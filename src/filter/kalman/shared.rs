@@ -1,11 +1,11 @@
 //! What both forms of the filter need.
 
-use crate::model::Structure;
-use crate::model::algebra::tape::{Registers, Tape, Vector};
-use crate::model::algebra::term::Input;
-use crate::model::families::lognormal;
-use crate::simd::lanes::LANES;
-use crate::simd::math::LN_SQRT_TAU;
+use ehmm_dist::families::lognormal;
+use ehmm_expr::tape::{Registers, Tape, Vector};
+use ehmm_expr::term::Input;
+use ehmm_math::simd::lanes::LANES;
+use ehmm_math::simd::math::LN_SQRT_TAU;
+use ehmm_model::Structure;
 
 /// The square of a smaller sd would underflow.
 pub const LEAST_SD: f64 = 1e-150;

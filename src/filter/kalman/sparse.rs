@@ -1,17 +1,17 @@
 //! The filter for a model with lags, computed states, or states that read each other.
 
+use ehmm_expr::tape::{Registers, TILE, Vector};
+use ehmm_math::simd::lanes::LANES;
+use ehmm_math::simd::math::{Doubles, LogProduct};
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::vectorise;
+use ehmm_model::Structure;
+use ehmm_model::calculus::recursion::{Draw, Line, Part, Place, Recursion};
+use ehmm_model::evaluator::Evaluator;
 use fearless_simd::prelude::*;
 
 use super::shared::{Innovation, LEAST_SD, constant, run_tile};
 use super::window::{Event, History, Window};
-use crate::model::Structure;
-use crate::model::algebra::tape::{Registers, TILE, Vector};
-use crate::model::calculus::recursion::{Draw, Line, Part, Place, Recursion};
-use crate::model::evaluator::Evaluator;
-use crate::simd::lanes::LANES;
-use crate::simd::math::{Doubles, LogProduct};
-use crate::simd::random::{self, Generator};
-use crate::simd::vectorise;
 
 pub struct Sparse {
     constant: f64,

@@ -4,9 +4,8 @@
 //! An old one leaves by the rotations of Gentleman (1973), and an observation enters by the update of Bierman (1977).
 //! None of these subtracts one variance from another, and a variance of zero needs no special care.
 
+use ehmm_math::simd::math::{Doubles, all};
 use fearless_simd::prelude::*;
-
-use crate::simd::math::{Doubles, all};
 
 /// What a backward pass needs of one operation, for the first θ. Its numbers lie on a stack.
 #[derive(Clone, Copy)]

@@ -1,11 +1,12 @@
-//! The law of a model's [coefficients](crate::model::calculus::regression), with the path summed out.
+//! The law of a model's [coefficients](ehmm_model::calculus::regression), with the path summed out.
+
+use ehmm_expr::tape::Registers;
+use ehmm_math::simd::reduce::dot;
+use ehmm_model::Structure;
+use ehmm_model::calculus::regression::{Part, Regression};
 
 use super::exact::Site;
 use super::gaussian::Gaussian;
-use crate::model::Structure;
-use crate::model::algebra::tape::Registers;
-use crate::model::calculus::regression::{Part, Regression};
-use crate::simd::reduce::dot;
 
 pub struct Collapsed {
     /// Of the log density, where the coefficients are at their anchors.

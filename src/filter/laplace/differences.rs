@@ -2,11 +2,12 @@
 //!
 //! Each state's law counts as the normal one nearest to it.
 
+use ehmm_math::simd::lanes::Operand;
+use ehmm_model::Structure;
+use ehmm_model::evaluator::Evaluator;
+
 use super::gaussian::{Expansion, transpose};
-use crate::filter::stretch::Stretched;
-use crate::model::Structure;
-use crate::model::evaluator::Evaluator;
-use crate::simd::lanes::Operand;
+use crate::stretch::Stretched;
 
 /// A step of this share of a component's spread is well above rounding, and well within where its laws are straight.
 const STEP_IN_SPREADS: f64 = 1e-3;

@@ -1,11 +1,12 @@
 //! Derivatives of the path's log density, from a model's formulas.
 
+use ehmm_expr::tape::Registers;
+use ehmm_expr::term::Input;
+use ehmm_math::simd::lanes::Operand;
+use ehmm_model::calculus::derivatives::{Derivatives, Entry, Routine};
+use ehmm_model::calculus::{Calculus, parts};
+
 use super::gaussian::Expansion;
-use crate::model::algebra::tape::Registers;
-use crate::model::algebra::term::Input;
-use crate::model::calculus::derivatives::{Derivatives, Entry, Routine};
-use crate::model::calculus::{Calculus, parts};
-use crate::simd::lanes::Operand;
 
 /// Where derivatives are taken.
 #[derive(Clone, Copy)]

@@ -3,11 +3,11 @@
 //! Its mean is the point plus A⁻¹·g, which is one Newton step. Vectors here are ordered by time and then by component,
 //! so that A is a band.
 
-use super::band::Band;
-use crate::model::Structure;
-use crate::simd::lanes::{self, Operand, kernel};
-use crate::simd::math::ln;
-use crate::simd::reduce::{all_within, sum};
+use ehmm_math::band::Band;
+use ehmm_math::simd::lanes::{self, Operand, kernel};
+use ehmm_math::simd::math::ln;
+use ehmm_math::simd::reduce::{all_within, sum};
+use ehmm_model::Structure;
 
 /// Reorders a table of `rows` rows by its columns. A path has a row for each component, and a vector for each time.
 pub fn transpose(table: &[f64], rows: usize, out: &mut [f64]) {

@@ -3,7 +3,6 @@
 //! A fixed number of steps from a fixed [`Reference`] makes a smooth [`Map`] from standard normal noise to paths, which
 //! has exact derivatives in θ. For a linear Gaussian model one step gives the law itself.
 
-mod band;
 mod collapsed;
 mod differences;
 mod exact;

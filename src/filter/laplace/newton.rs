@@ -1,15 +1,15 @@
 //! Newton steps towards the likeliest path, and the derivatives of where they lead.
 
+use ehmm_math::simd::math::LN_SQRT_TAU;
+use ehmm_model::Structure;
+use ehmm_model::evaluator::Evaluator;
 use serde::{Deserialize, Serialize};
 
 use super::collapsed::Collapsed;
 use super::differences::Differences;
 use super::exact::{Exact, Site};
 use super::gaussian::{Expansion, Gaussian, transpose};
-use crate::filter::stretch::Stretched;
-use crate::model::Structure;
-use crate::model::evaluator::Evaluator;
-use crate::simd::math::LN_SQRT_TAU;
+use crate::stretch::Stretched;
 
 /// A search for the mode stops within this many squared sds of it, where the log volume has three good decimals.
 const CLOSE: f64 = 1e-4;

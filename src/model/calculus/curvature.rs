@@ -1,7 +1,8 @@
 //! The curvature of a law's log density in the states, in a form that is never negative.
 
+use ehmm_expr::term::Term;
+
 use super::laws::{Law, Normal};
-use crate::model::algebra::term::Term;
 
 /// A pivot that has lost this much of its size to the earlier ones is rounding error.
 const LOST: f64 = 1e-9;

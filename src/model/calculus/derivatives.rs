@@ -1,10 +1,11 @@
 //! The tapes that differentiate the log density of a path.
 
+use ehmm_expr::tape::Tape;
+use ehmm_expr::term::{Algebra, Input, Term};
+
 use super::curvature;
 use super::laws::{self, Law};
-use crate::model::algebra::tape::Tape;
-use crate::model::algebra::term::{Algebra, Input, Term};
-use crate::model::structure::Structure;
+use crate::structure::Structure;
 
 /// What an output of a tape is added to. Places are those of [`Input::State`].
 #[derive(Clone, Copy)]

@@ -3,13 +3,14 @@
 //! A Student-t law is a normal one whose precision is multiplied by λ ~ Gamma(ν/2, ν/2). Here it is given its
 //! *stretch*, ln λ / [`stretch_scale`], which is about standard normal whatever ν is.
 
-use crate::model::algebra::term::{Algebra, Input, Term};
-use crate::model::block::Reading;
-use crate::model::distribution::Distribution;
-use crate::model::families::{lognormal, normal};
-use crate::model::family::Link;
-use crate::model::fault::Role;
-use crate::model::structure::Structure;
+use ehmm_dist::distribution::Distribution;
+use ehmm_dist::families::{lognormal, normal};
+use ehmm_dist::family::Link;
+use ehmm_expr::term::{Algebra, Input, Term};
+
+use crate::block::Reading;
+use crate::fault::Role;
+use crate::structure::Structure;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {

@@ -1,10 +1,11 @@
 //! The coefficients of a linear Gaussian model.
 
+use ehmm_expr::tape::Tape;
+use ehmm_expr::term::{Algebra, Input, Node, Term};
+
 use super::laws::{self, Formulas, Law};
-use crate::model::algebra::tape::Tape;
-use crate::model::algebra::term::{Algebra, Input, Node, Term};
-use crate::model::fault::Role;
-use crate::model::structure::Structure;
+use crate::fault::Role;
+use crate::structure::Structure;
 
 pub struct Coefficients {
     /// For each state and then each observed series: its mean where every state is zero, its sd, and the slope of its

@@ -12,24 +12,25 @@ pub mod regression;
 
 use std::ops::Range;
 
-use super::algebra::term::Algebra;
-use super::fault::Role;
-use super::scale::Scale;
-use super::structure::Structure;
+use ehmm_dist::scale::Scale;
+use ehmm_expr::term::Algebra;
+
+use crate::fault::Role;
+use crate::structure::Structure;
 use derivatives::Derivatives;
 use laws::{Formulas, Kind, Law};
 use linear::Coefficients;
 use regression::Regression;
 
-/// The type is public only so that a [`Model`](super::Model) can return it.
+/// The type is public only so that a [`Model`](crate::Model) can return it.
 pub struct Calculus {
-    pub(crate) kind: Kind,
+    pub kind: Kind,
     /// The arrays over time that the tapes read.
-    pub(crate) columns: Vec<Vec<f64>>,
-    pub(crate) derivatives: [Derivatives; 2],
+    pub columns: Vec<Vec<f64>>,
+    pub derivatives: [Derivatives; 2],
     /// Those of a staged model are in its [recursion].
-    pub(crate) coefficients: Option<[Coefficients; 2]>,
-    pub(crate) regression: Option<Regression>,
+    pub coefficients: Option<[Coefficients; 2]>,
+    pub regression: Option<Regression>,
 }
 
 pub fn regression(calculus: Option<&Calculus>) -> Option<&Regression> {
@@ -44,7 +45,7 @@ pub fn parts(times: usize) -> [Range<usize>; 2] {
 impl Calculus {
     /// `None` if a step has no density, or a state is a count, has a hard edge, or changes its scale after the first
     /// time.
-    pub(crate) fn new(structure: &Structure, columns: &[Vec<f64>], formulas: &dyn Formulas) -> Option<Self> {
+    pub fn new(structure: &Structure, columns: &[Vec<f64>], formulas: &dyn Formulas) -> Option<Self> {
         let is_smooth = structure.states.iter().all(|state| {
             let law = &state.transition;
             law.scale != Scale::Rounded && law.scale == state.initial.scale && !law.distribution.has_limits()

@@ -4,16 +4,17 @@
 //! computed state has no spread. The noise of a law that is not normal is taken as normal, and the ratio of the two
 //! densities joins the observations among the *potentials*.
 
+use ehmm_dist::families::{lognormal, normal};
+use ehmm_dist::scale::Scale;
+use ehmm_expr::scalars::Scalars;
+use ehmm_expr::tape::Tape;
+use ehmm_expr::term::{Algebra, Input, Term};
+
 use super::curvature;
 use super::laws::{self, Formulas, Kind, Law, Reader};
-use crate::model::algebra::scalars::Scalars;
-use crate::model::algebra::tape::Tape;
-use crate::model::algebra::term::{Algebra, Input, Term};
-use crate::model::block::Reading;
-use crate::model::families::{lognormal, normal};
-use crate::model::fault::Role;
-use crate::model::scale::Scale;
-use crate::model::structure::Structure;
+use crate::block::Reading;
+use crate::fault::Role;
+use crate::structure::Structure;
 
 /// A state, and how many steps before the one being made.
 pub type Place = (usize, usize);
@@ -57,19 +58,19 @@ pub struct Part {
     pub linear: Option<Expansion>,
 }
 
-/// The type is public only so that a [`Model`](crate::model::Model) can return it.
+/// The type is public only so that a [`Model`](crate::Model) can return it.
 pub struct Recursion {
-    pub(crate) kind: Kind,
+    pub kind: Kind,
     /// The arrays over time that the tapes read, and that which has each observation on the scale on which it is
     /// normal.
-    pub(crate) columns: Vec<Vec<f64>>,
-    pub(crate) series: Vec<usize>,
+    pub columns: Vec<Vec<f64>>,
+    pub series: Vec<usize>,
     /// For each state, the scale of its variable, and the longest lag at which it is read.
-    pub(crate) scales: Vec<Scale>,
-    pub(crate) reaches: Vec<usize>,
+    pub scales: Vec<Scale>,
+    pub reaches: Vec<usize>,
     /// What each [input](Input::State) is.
-    pub(crate) places: Vec<Place>,
-    pub(crate) parts: [Part; 2],
+    pub places: Vec<Place>,
+    pub parts: [Part; 2],
 }
 
 fn place(role: Role, reading: Reading) -> Place {
@@ -117,7 +118,7 @@ impl<'a> Outputs<'a> {
 
 impl Recursion {
     /// `None` unless the model is to be fitted, and has only continuous noise.
-    pub(crate) fn new(structure: &Structure, columns: &[Vec<f64>], formulas: &dyn Formulas) -> Option<Self> {
+    pub fn new(structure: &Structure, columns: &[Vec<f64>], formulas: &dyn Formulas) -> Option<Self> {
         let is_continuous = structure.state_laws().all(|law| !law.is_count() && !law.has_atom());
         (structure.echoes.is_empty() && is_continuous).then_some(())?;
         let (algebra, mut columns, mut reaches) =

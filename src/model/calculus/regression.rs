@@ -3,11 +3,12 @@
 //! Given the other parameters, they and the path are close to jointly normal. That law tells a proposal how far they
 //! may go, which matters most where it varies: a mean level is all but free when the state is close to a random walk.
 
+use ehmm_dist::scale::Scale;
+use ehmm_expr::term::{Algebra, Term};
+
 use super::derivatives::Routine;
 use super::laws::{self, Law};
-use crate::model::algebra::term::{Algebra, Term};
-use crate::model::scale::Scale;
-use crate::model::structure::Structure;
+use crate::structure::Structure;
 
 /// The work grows as their number squared. Past this many, the gradient does better.
 const MOST_COEFFICIENTS: usize = 64;

@@ -1,0 +1,119 @@
+//! Distributions as terms. They only ever shape a proposal, so a tail is that of a normal law on a suitable scale,
+//! which is exact for the normal and the lognormal.
+
+use ehmm_expr::term::Term;
+use ehmm_math::simd::lanes::pad;
+
+use super::tree::Distribution::{self, Categorical, Censored, Mixture, Plain, Truncated, ZeroInflated};
+use crate::scale::Scale;
+
+fn ln_sum<'a>(a: Term<'a>, b: Term<'a>) -> Term<'a> {
+    a + (b - a).apply("softplus")
+}
+
+fn sum<'a>(terms: impl Iterator<Item = Term<'a>>) -> Term<'a> {
+    terms.reduce(|sum, term| sum + term).expect("a law has a weight")
+}
+
+impl Distribution {
+    /// The log density, inside the support.
+    pub fn formula<'a>(&self, x: Term<'a>, arguments: &[Term<'a>]) -> Term<'a> {
+        let is = |value: f64| Term::call("==", &[x, x.like(value)]);
+        match self {
+            Plain(family) => (family.formula)(x, pad(arguments, x.like(0.0))),
+            Categorical(_) => {
+                let own = arguments.iter().zip(1u32..).map(|(&weight, own)| is(own.into()).select(weight, x.like(0.0)));
+                sum(own).ln() - sum(arguments.iter().copied()).ln()
+            }
+            Truncated(law) => {
+                let (inner, ends) = arguments.split_at(law.count());
+                law.formula(x, inner) - law.mass_formula(ends[0], ends[1], inner)
+            }
+            ZeroInflated(law) => {
+                let (zero, rest) = (arguments[0].ln(), arguments[0].ln_complement() + law.formula(x, &arguments[1..]));
+                is(0.0).select(if law.is_count() { ln_sum(zero, rest) } else { zero }, rest)
+            }
+            Mixture(_) => self.blend(arguments, |law, arguments| law.formula(x, arguments)),
+            Censored(law, is_above) => law.tail_formula(x, *is_above, arguments),
+        }
+    }
+
+    /// The logarithm of the mean, over the laws of a mixture, of something whose logarithm is given.
+    fn blend<'a>(&self, arguments: &[Term<'a>], of: impl Fn(&Distribution, &[Term<'a>]) -> Term<'a>) -> Term<'a> {
+        let parts =
+            self.parts().into_iter().map(|(law, range)| arguments[range.start - 1].ln() + of(law, &arguments[range]));
+        parts.reduce(ln_sum).expect("a mixture has a law")
+            - sum(self.weights().into_iter().map(|index| arguments[index])).ln()
+    }
+
+    /// The logarithm of the mass strictly below a bound, or strictly above it.
+    fn tail_formula<'a>(&self, bound: Term<'a>, is_above: bool, arguments: &[Term<'a>]) -> Term<'a> {
+        let sign = if is_above { -1.0 } else { 1.0 };
+        match self {
+            ZeroInflated(law) => {
+                let rest = arguments[0].ln_complement() + law.tail_formula(bound, is_above, &arguments[1..]);
+                (bound * sign).is_above(bound.like(0.0)).select(ln_sum(arguments[0].ln(), rest), rest)
+            }
+            Mixture(_) => self.blend(arguments, |law, arguments| law.tail_formula(bound, is_above, arguments)),
+            _ => {
+                let [centre, spread] = self.outline(arguments);
+                let gap = match self.scale() {
+                    // The root of a count is nearer to normal than the count.
+                    Scale::Rounded => ((bound - 0.5 * sign).apply("abs") * centre).apply("sqrt") * 2.0 - centre * 2.0,
+                    scale => scale.free_term(bound) - centre,
+                };
+                (gap / spread * sign).apply("log_phi")
+            }
+        }
+    }
+
+    /// The logarithm of the mass in a closed interval.
+    fn mass_formula<'a>(&self, low: Term<'a>, high: Term<'a>, arguments: &[Term<'a>]) -> Term<'a> {
+        let ((least, most), room) = (self.support().ends(), f64::from(self.is_count()));
+        let has_low = low.constant().is_none_or(|low| low > least);
+        let below = |bound: Term<'a>| self.tail_formula(bound, false, arguments);
+        match (has_low, high.constant().is_none_or(|high| high < most)) {
+            (false, false) => low.like(0.0),
+            (false, true) => below(high + room),
+            (true, false) if self.is_count() && low.constant() == Some(1.0) => {
+                (-self.formula(low.like(0.0), arguments).apply("expm1")).ln()
+            }
+            (true, false) => self.tail_formula(low - room, true, arguments),
+            (true, true) => below(high + room) + (-(below(low) - below(high + room)).apply("expm1")).ln(),
+        }
+    }
+
+    /// As [`Family::outline`](crate::family::Family::outline), on its own [scale](Distribution::scale).
+    pub fn outline<'a>(&self, arguments: &[Term<'a>]) -> [Term<'a>; 2] {
+        let mixed = |parts: Vec<(Term<'a>, [Term<'a>; 2])>| {
+            let mean = |of: &dyn Fn([Term<'a>; 2]) -> Term<'a>| {
+                sum(parts.iter().map(|part| part.0 * of(part.1))) / sum(parts.iter().map(|part| part.0))
+            };
+            let centre = mean(&|own| own[0]);
+            [centre, mean(&|own| (own[0] - centre).square() + own[1].square()).apply("sqrt")]
+        };
+        match self {
+            Plain(family) => (family.outline)(pad(arguments, arguments[0])),
+            Categorical(_) => mixed(
+                arguments
+                    .iter()
+                    .zip(1u32..)
+                    .map(|(&weight, own)| (weight, [weight.like(own.into()), weight.like(0.0)]))
+                    .collect(),
+            ),
+            Truncated(law) | Censored(law, _) => law.outline(&arguments[..law.count()]),
+            ZeroInflated(law) => law.outline(&arguments[1..]),
+            Mixture(_) => {
+                let part = |(law, range): (&Distribution, std::ops::Range<usize>)| {
+                    let (weight, [centre, spread]) = (arguments[range.start - 1], law.outline(&arguments[range]));
+                    if law.scale() == self.scale() {
+                        return (weight, [centre, spread]);
+                    }
+                    let moved = |free: Term<'a>| self.scale().free_term(law.scale().natural_term(free));
+                    (weight, [moved(centre), (moved(centre + spread) - moved(centre - spread)) * 0.5])
+                };
+                mixed(self.parts().into_iter().map(part).collect())
+            }
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! The distributions. A new one is a file here and a name in the list below.
+
+use crate::family::Family;
+
+macro_rules! register {
+    ($($name:ident),+ $(,)?) => {
+        $(pub mod $name;)+
+        pub static ALL: &[&Family] = &[$(&$name::FAMILY),+];
+    };
+}
+
+register! {
+    normal, half_normal, lognormal, student_t, uniform, log_uniform, gamma, inverse_gamma, log_of_gamma, exponential,
+    beta, poisson, negative_binomial, binomial, bernoulli, beta_binomial, von_mises, weibull, cauchy, laplace,
+}
+
+pub mod point;
+
+/// The family with this name, or advice on what was meant.
+pub fn named(name: &str) -> Result<&'static Family, String> {
+    ALL.iter().copied().find(|family| family.name == name).ok_or_else(|| {
+        let advice = ehmm_base::text::suggest(name, ALL.iter().map(|family| family.name));
+        format!("unknown distribution {}; {advice}", ehmm_base::text::quote(name))
+    })
+}
+
+/// What the files of this folder have in common.
+mod prelude {
+    pub use crate::family::{Domain, Edge, Family, Limit, Link};
+    pub use ehmm_expr::term::Term;
+    pub use ehmm_math::simd::lanes::{self, Operand, kernel};
+    pub use ehmm_math::simd::math::{
+        LN_SQRT_TAU, all, by_lane, exp, inv_logit, ln, ln_1p, ln_gamma, ln_rising_ratio, sin_cos_turns, times,
+    };
+    pub use ehmm_math::simd::{counts, random};
+    pub use ehmm_math::special::{
+        ALL_ABOVE, ALL_BELOW, beta_tails, from_above, gamma_tails, normal_tails, swapped, symmetric,
+    };
+
+    /// The sd of the logarithm of an exponential variate, π / √6.
+    pub const GUMBEL_SD: f64 = 1.282_549_830_161_864;
+}

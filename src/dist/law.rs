@@ -1,0 +1,115 @@
+//! The law of a state on its free scale.
+
+use ehmm_math::simd::lanes::Operand;
+use ehmm_math::simd::random::{self, Generator};
+
+use crate::distribution::Distribution;
+use crate::families::{lognormal, normal};
+use crate::family::{Atoms, Domain, Family, MOST_ARGUMENTS, Noise};
+use crate::scale::Scale;
+
+/// A distribution, seen through a state's scale.
+#[derive(Clone)]
+pub struct StateLaw {
+    pub distribution: Distribution,
+    pub scale: Scale,
+}
+
+impl StateLaw {
+    /// The distribution on the scale that its own support calls for.
+    pub fn new(distribution: Distribution) -> Self {
+        StateLaw { scale: distribution.scale(), distribution }
+    }
+
+    /// Whether the free value is normal, with the first two arguments as its mean and sd.
+    #[inline]
+    pub fn is_gaussian(&self) -> bool {
+        match self.scale {
+            Scale::Identity => self.distribution.is(&normal::FAMILY),
+            Scale::Log => self.distribution.is(&lognormal::FAMILY),
+            _ => false,
+        }
+    }
+
+    /// Whether the density is positive wherever a state on this scale may be, as that of a pool must be.
+    pub fn covers_its_scale(&self) -> bool {
+        !self.distribution.has_limits()
+            && match self.distribution.support() {
+                Domain::Real => true,
+                Domain::Positive | Domain::NonNegative => matches!(self.scale, Scale::Log | Scale::Logit(..)),
+                Domain::Probability | Domain::Fraction => matches!(self.scale, Scale::Logit(..)),
+                Domain::Count => self.scale == Scale::Rounded,
+            }
+    }
+
+    /// The family that gives a transition's density, and the values at which it does, before any Jacobian.
+    pub fn plain<'a>(&self, free: &'a [f64], natural: &'a [f64]) -> Option<(&'static Family, &'a [f64])> {
+        if self.is_gaussian() { Some((&normal::FAMILY, free)) } else { Some((self.distribution.family()?, natural)) }
+    }
+
+    /// Adds the log density of the free value.
+    #[inline]
+    pub fn add_log_density<'a>(
+        &self,
+        out: &mut [f64],
+        width: usize,
+        [free, natural]: [Operand; 2],
+        argument: impl Fn(usize) -> Operand<'a>,
+    ) {
+        if self.is_gaussian() {
+            return normal::FAMILY.add_log_density(
+                out,
+                width,
+                free,
+                [argument(0), argument(1), argument(2)],
+                Atoms::Refused,
+            );
+        }
+        // A continuous pool law for a count is the law of the count with its noise.
+        let unrounded = self.scale == Scale::Rounded && !self.distribution.is_count();
+        self.scale.add_log_jacobian(out, width, free);
+        self.distribution.add_log_density(out, width, if unrounded { free } else { natural }, argument, Atoms::Refused);
+    }
+
+    /// Draws free values. One that is not finite stands for a state that cannot occur.
+    #[inline]
+    pub fn draw<'a>(
+        &self,
+        generator: &mut Generator,
+        noise: &mut Noise,
+        out: &mut [f64],
+        width: usize,
+        argument: impl Fn(usize) -> Operand<'a>,
+        atoms: Atoms,
+    ) {
+        if self.is_gaussian() {
+            return normal::FAMILY.draw(generator, noise, out, width, [argument(0), argument(1), argument(2)], atoms);
+        }
+        self.distribution.draw(generator, noise, out, width, argument, atoms);
+        self.free(generator, out);
+    }
+
+    /// Turns natural values into free ones, which for a count means adding its noise.
+    pub fn free(&self, generator: &mut Generator, values: &mut [f64]) {
+        match self.scale {
+            Scale::Rounded if self.distribution.is_count() => {
+                values.iter_mut().for_each(|count| *count += random::uniform(generator) - 0.5);
+            }
+            scale => scale.make_free(values),
+        }
+    }
+
+    /// The mean and sd of a normal law that is near to this one, if it is a plain family or one truncated.
+    pub fn nearest_normal(&self, arguments: [f64; MOST_ARGUMENTS]) -> (f64, f64) {
+        if self.is_gaussian() {
+            return (arguments[0], arguments[1]);
+        }
+        let whole = if let Distribution::Truncated(law) = &self.distribution { law } else { &self.distribution };
+        let (mean, sd) = whole.family().map_or((f64::NAN, f64::NAN), |family| (family.moments)(arguments));
+        match self.scale {
+            Scale::Identity => (mean, sd),
+            Scale::Rounded => (mean, sd.hypot(0.3)),
+            scale => (scale.to_free(mean), sd * libm::exp(-scale.log_jacobian(mean))),
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! Maps between a quantity's natural range and the whole real line.
+
+use ehmm_expr::term::Term;
+use ehmm_math::simd::lanes::{self, Operand, kernel};
+use ehmm_math::simd::math::{self, all};
+use serde::{Deserialize, Serialize};
+
+/// How a *free* value, which may be any real number, gives a natural one.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Scale {
+    Identity,
+    Log,
+    /// A positive value in units of this knee, which becomes its logarithm below the knee.
+    Soft(f64),
+    /// The logit of the position between two bounds.
+    Logit(f64, f64),
+    /// The logit of the position of the logarithm, between the logarithms of two bounds.
+    LogLogit(f64, f64),
+    /// `Logit`, or `LogLogit` if the flag is set, with the tails drawn in so that a flat prior is close to normal.
+    Tapered(f64, f64, bool),
+    /// A whole number plus uniform noise in (−½, ½). Its density is the probability of the whole number, so samplers
+    /// for continuous states serve counts unchanged.
+    Rounded,
+    /// The logarithm of the distance from a bound, above it if the sign is 1 and below it if −1.
+    Beyond(f64, f64),
+}
+
+/// On the tapered scale, the logit is v·√(1 + v² / TAPER).
+const TAPER: f64 = 12.0;
+
+impl Scale {
+    /// This scale with its tails drawn in, if it is bounded.
+    pub fn tapered(self) -> Scale {
+        match self {
+            Scale::Logit(low, high) => Scale::Tapered(low, high, false),
+            Scale::LogLogit(low, high) => Scale::Tapered(low, high, true),
+            _ => self,
+        }
+    }
+
+    fn logit(low: f64, high: f64, is_log: bool) -> Scale {
+        if is_log { Scale::LogLogit(low, high) } else { Scale::Logit(low, high) }
+    }
+
+    pub fn to_free(self, natural: f64) -> f64 {
+        match self {
+            Scale::Identity | Scale::Rounded => natural,
+            Scale::Log => libm::log(natural),
+            Scale::Beyond(bound, sign) => libm::log(sign * (natural - bound)),
+            Scale::Soft(knee) => natural / knee + libm::log(-libm::expm1(-natural / knee)),
+            Scale::Logit(low, high) => libm::log((natural - low) / (high - natural)),
+            Scale::LogLogit(low, high) => Scale::Logit(low, high).to_free(libm::log(natural)),
+            Scale::Tapered(low, high, is_log) => {
+                let logit = Scale::logit(low, high, is_log).to_free(natural);
+                logit / (0.5 + (0.25 + logit * logit / TAPER).sqrt()).sqrt()
+            }
+        }
+    }
+
+    pub fn to_natural(self, free: f64) -> f64 {
+        match self {
+            Scale::Identity => free,
+            // Adding zero turns the −0.0 of the lower half of the noise into 0.
+            Scale::Rounded => free.round_ties_even() + 0.0,
+            Scale::Log => libm::exp(free),
+            Scale::Beyond(bound, sign) => bound + sign * libm::exp(free),
+            Scale::Soft(knee) => knee * (free.max(0.0) + libm::log1p(libm::exp(-free.abs()))),
+            Scale::Logit(low, high) => low + (high - low) / (1.0 + libm::exp(-free)),
+            Scale::LogLogit(low, high) => libm::exp(Scale::Logit(low, high).to_natural(free)),
+            Scale::Tapered(low, high, is_log) => {
+                Scale::logit(low, high, is_log).to_natural(free * (1.0 + free * free / TAPER).sqrt())
+            }
+        }
+    }
+
+    /// ln(d natural / d free), at a natural value.
+    pub fn log_jacobian(self, natural: f64) -> f64 {
+        match self {
+            Scale::Identity | Scale::Rounded => 0.0,
+            Scale::Log | Scale::Beyond(..) => self.to_free(natural),
+            Scale::Soft(knee) => libm::log(-knee * libm::expm1(-natural / knee)),
+            Scale::Logit(low, high) => libm::log((natural - low) / (high - low) * (high - natural)),
+            Scale::LogLogit(low, high) => libm::log(natural) + Scale::Logit(low, high).log_jacobian(libm::log(natural)),
+            Scale::Tapered(low, high, is_log) => {
+                let square = self.to_free(natural).powi(2) / TAPER;
+                Scale::logit(low, high, is_log).log_jacobian(natural)
+                    + libm::log((1.0 + 2.0 * square) / (1.0 + square).sqrt())
+            }
+        }
+    }
+
+    /// The derivative of [`Scale::log_jacobian`] by the free value.
+    pub fn log_jacobian_slope(self, free: f64) -> f64 {
+        let share = || 1.0 / (1.0 + libm::exp(-free));
+        match self {
+            Scale::Identity | Scale::Rounded => 0.0,
+            Scale::Log | Scale::Beyond(..) => 1.0,
+            Scale::Soft(_) => 1.0 - share(),
+            Scale::Logit(..) => 1.0 - 2.0 * share(),
+            Scale::LogLogit(low, high) => 1.0 + share() * ((high - low) * (1.0 - share()) - 2.0),
+            Scale::Tapered(low, high, is_log) => {
+                let square = free * free / TAPER;
+                let (root, steep) = ((1.0 + square).sqrt(), 1.0 + 2.0 * square);
+                Scale::logit(low, high, is_log).log_jacobian_slope(free * root) * steep / root
+                    + free / TAPER * (4.0 / steep - 1.0 / (1.0 + square))
+            }
+        }
+    }
+
+    /// [`Scale::to_natural`] for a term, on a scale that a state may have.
+    pub fn natural_term(self, free: Term<'_>) -> Term<'_> {
+        match self {
+            Scale::Log => free.exp(),
+            Scale::Logit(..) => free.apply("inv_logit"),
+            _ => free,
+        }
+    }
+
+    /// Its inverse.
+    pub fn free_term(self, natural: Term<'_>) -> Term<'_> {
+        match self {
+            Scale::Log => natural.ln(),
+            Scale::Logit(..) => natural.logit(),
+            _ => natural,
+        }
+    }
+
+    /// [`Scale::log_jacobian`] likewise.
+    pub fn log_jacobian_term(self, natural: Term<'_>) -> Term<'_> {
+        match self {
+            Scale::Log => natural.ln(),
+            Scale::Logit(..) => natural.ln() + natural.ln_complement(),
+            _ => natural.like(0.0),
+        }
+    }
+
+    /// [`Scale::to_natural`] for an array.
+    pub fn fill_natural(self, free: &[f64], out: &mut [f64]) {
+        let operand = Operand::Cells(free);
+        match self {
+            Scale::Identity => out.copy_from_slice(free),
+            Scale::Rounded => lanes::fill(out, 1, [operand], kernel!(|free| free.round_ties_even() + 0.0)),
+            Scale::Log => lanes::fill(out, 1, [operand], kernel!(|free| math::exp(free))),
+            _ => out.iter_mut().zip(free).for_each(|(out, &free)| *out = self.to_natural(free)),
+        }
+    }
+
+    /// [`Scale::to_free`] for an array, in place.
+    pub fn make_free(self, values: &mut [f64]) {
+        match self {
+            Scale::Identity => {}
+            Scale::Log => lanes::update(values, Operand::One(0.0), kernel!(|natural, _unused| math::ln(natural))),
+            _ => values.iter_mut().for_each(|value| *value = self.to_free(*value)),
+        }
+    }
+
+    /// Adds the log Jacobian of a state, whose only bounded range is (0, 1).
+    pub fn add_log_jacobian(self, out: &mut [f64], width: usize, free: Operand) {
+        match self {
+            Scale::Identity | Scale::Rounded => {}
+            Scale::Log => lanes::add_values(out, width, free),
+            _ => lanes::add(
+                out,
+                width,
+                [free],
+                kernel!(|free| all(free, -2.0).mul_add(math::ln_1p(math::exp(-free.abs())), -free.abs())),
+            ),
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! The tests of `ehmm-dist`.
+
+mod compounds;
+mod families;

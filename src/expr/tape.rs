@@ -1,0 +1,287 @@
+//! Terms as a list of vector operations.
+//!
+//! The lanes of a vector hold either eight times for one θ, or eight values of θ at one time. Times go by in tiles
+//! that stay in the first cache, and whatever is the same at all times is computed once.
+
+use std::ops::Range;
+
+use ehmm_math::simd::lanes::{LANES, Operand};
+use ehmm_math::simd::math::Doubles;
+use ehmm_math::simd::reduce::sum_of_products_on;
+use ehmm_math::simd::vectorise;
+use fearless_simd::prelude::*;
+
+use crate::functions::Function;
+use crate::term::{Extent, Input, Node, Term, Vertex};
+
+pub type Vector = [f64; LANES];
+/// The vectors in a tile.
+pub const TILE: usize = 32;
+
+/// A run of vectors in the working memory: one, or a tile.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Register {
+    start: usize,
+    length: usize,
+}
+
+#[derive(Clone, Copy)]
+enum Action {
+    Number(f64),
+    Parameter(usize),
+    Load(Input),
+    Total,
+    TotalOfProducts,
+    /// Most of a tape is sums and products, which are too cheap to be worth a call.
+    Plain(Plain),
+    Call(&'static Function),
+}
+
+#[derive(Clone, Copy)]
+enum Plain {
+    Add,
+    Subtract,
+    Multiply,
+    /// The third argument, with the product of the others added or taken away.
+    AddProduct,
+    SubtractProduct,
+}
+
+#[derive(Clone, Copy)]
+struct Step {
+    action: Action,
+    arguments: [Register; 3],
+    out: Register,
+}
+
+#[derive(Default)]
+pub struct Tape {
+    /// The steps before the tiles, those of each tile, and those after the last.
+    before: Vec<Step>,
+    each: Vec<Step>,
+    after: Vec<Step>,
+    /// The vectors of working memory.
+    room: usize,
+    outputs: Vec<(Register, Extent)>,
+}
+
+/// The working memory of one tape.
+#[derive(Default)]
+pub struct Registers(Vec<f64>);
+
+/// The last term to use each one that the outputs need.
+fn last_uses(vertices: &[Vertex], outputs: &[Term]) -> Vec<Option<usize>> {
+    let mut last = vec![None; vertices.len()];
+    outputs.iter().for_each(|term| last[term.id] = Some(usize::MAX));
+    for (id, vertex) in vertices.iter().enumerate().rev() {
+        if last[id].is_some() {
+            vertex.node.arguments().iter().for_each(|&argument| _ = last[argument].get_or_insert(id));
+        }
+    }
+    last
+}
+
+/// Joins each product to the sum, the difference or the total that is the last to use it.
+fn fuse(vertices: &mut [Vertex], outputs: &[Term]) {
+    let last = last_uses(vertices, outputs);
+    for id in 0..vertices.len() {
+        let product = |part: usize| match vertices[part] {
+            Vertex { node: Node::Call("*", _, [a, b, _]), extent: Extent::Times, .. } if last[part] == Some(id) => {
+                Some([a, b])
+            }
+            _ => None,
+        };
+        let fused = match vertices[id].node {
+            Node::Call("+", _, [a, b, _]) => product(a).map(|it| ("*+", it, b)).or(product(b).map(|it| ("*+", it, a))),
+            Node::Call("-", _, [a, b, _]) => product(b).map(|it| ("*-", it, a)),
+            _ => None,
+        };
+        fused.into_iter().for_each(|(name, [a, b], rest)| vertices[id].node = Node::Call(name, 3, [a, b, rest]));
+        if let Node::Total(part) = vertices[id].node
+            && let Vertex { node: Node::Call("*", _, factors), .. } = vertices[part]
+            && last[part] == Some(id)
+            && factors[..2].iter().all(|&factor| vertices[factor].extent == Extent::Times)
+        {
+            vertices[id].node = Node::Call("*total", 2, factors);
+        }
+    }
+}
+
+impl Action {
+    fn of(node: Node) -> Self {
+        match node {
+            Node::Number(bits) => Action::Number(f64::from_bits(bits)),
+            Node::Parameter(index) => Action::Parameter(index),
+            Node::Input(input) => Action::Load(input),
+            Node::Total(_) => Action::Total,
+            Node::Call("*total", ..) => Action::TotalOfProducts,
+            Node::Call("+", ..) => Action::Plain(Plain::Add),
+            Node::Call("-", ..) => Action::Plain(Plain::Subtract),
+            Node::Call("*", ..) => Action::Plain(Plain::Multiply),
+            Node::Call("*+", ..) => Action::Plain(Plain::AddProduct),
+            Node::Call("*-", ..) => Action::Plain(Plain::SubtractProduct),
+            Node::Call(name, count, _) => Action::Call(Function::any(name, count)),
+        }
+    }
+}
+
+impl Tape {
+    pub fn new(outputs: &[Term]) -> Self {
+        let mut vertices = outputs.first().map_or(Vec::new(), |term| term.algebra.vertices.borrow().clone());
+        fuse(&mut vertices, outputs);
+        let (last, mut tape, mut free) = (last_uses(&vertices, outputs), Tape::default(), Vec::new());
+        let mut registers = vec![Register::default(); vertices.len()];
+        for (id, vertex) in vertices.iter().enumerate().filter(|(id, _)| last[*id].is_some()) {
+            let (length, given) = (if vertex.extent == Extent::Times { TILE } else { 1 }, vertex.node.arguments());
+            let out = free.pop_if(|_| length == TILE).unwrap_or_else(|| {
+                tape.room += length;
+                Register { start: tape.room - length, length }
+            });
+            let arguments =
+                std::array::from_fn(|slot| given.get(slot).map_or(Register::default(), |&id| registers[id]));
+            let step = Step { action: Action::of(vertex.node), arguments, out };
+            match (step.action, vertex.extent) {
+                (Action::Total | Action::TotalOfProducts, _) => {
+                    tape.before.push(Step { action: Action::Number(0.0), ..step });
+                    tape.each.push(step);
+                }
+                (_, Extent::Times) => tape.each.push(step),
+                (_, Extent::Late) => tape.after.push(step),
+                _ => tape.before.push(step),
+            }
+            registers[id] = out;
+            for (&argument, register) in given.iter().zip(arguments) {
+                if last[argument] == Some(id) && register.length == TILE && !free.contains(&register) {
+                    free.push(register);
+                }
+            }
+        }
+        Tape { outputs: outputs.iter().map(|term| (registers[term.id], term.vertex().extent)).collect(), ..tape }
+    }
+
+    /// Its work in plain operations: once, and for each time. An exponential or the like counts as several.
+    pub fn work(&self) -> (f64, f64) {
+        const SLOW: f64 = 8.0;
+        let work = |step: &Step| {
+            if matches!(step.action, Action::Call(function) if !function.is_exact()) { SLOW } else { 1.0 }
+        };
+        (self.before.iter().chain(&self.after).map(work).sum(), self.each.iter().map(work).sum())
+    }
+
+    /// Computes what is the same at all times, from each parameter's lanes.
+    pub fn begin(&self, registers: &mut Registers, theta: impl Fn(usize) -> Vector) {
+        registers.0.resize((self.room + 1) * LANES, 0.0);
+        registers.execute(&self.before, LANES, &mut |action, out| {
+            if let Action::Parameter(index) = action {
+                out.copy_from_slice(&theta(index));
+            }
+        });
+    }
+
+    /// Computes the first `cells` numbers of a tile. `load` fills those of an input.
+    pub fn tile(&self, registers: &mut Registers, cells: usize, mut load: impl FnMut(Input, &mut [f64])) {
+        registers.execute(&self.each, cells, &mut |action, out| {
+            if let Action::Load(input) = action {
+                load(input, out);
+            }
+        });
+    }
+
+    /// An output in the last tile, or its one vector if it is the same at all times.
+    pub fn output<'a>(&self, registers: &'a Registers, index: usize) -> &'a [Vector] {
+        let Register { start, length } = self.outputs[index].0;
+        &registers.0[registers.offset()..].as_chunks().0[start..][..length]
+    }
+
+    /// Runs over some times for one θ. `load` gets the first time of a tile, and `take` gets each output's index and
+    /// values for some times. An output that is summed over time comes once, with no times.
+    pub fn run(
+        &self,
+        registers: &mut Registers,
+        theta: &[f64],
+        times: Range<usize>,
+        mut load: impl FnMut(Input, usize, &mut [f64]),
+        mut take: impl FnMut(usize, Range<usize>, Operand),
+    ) {
+        self.begin(registers, |index| [theta[index]; LANES]);
+        let outputs = || self.outputs.iter().enumerate();
+        for start in times.clone().step_by(TILE * LANES) {
+            let cells = (times.end - start).min(TILE * LANES);
+            self.tile(registers, cells, |input, out| load(input, start, out));
+            for (index, &(_, extent)) in outputs().filter(|(_, output)| output.1 != Extent::Late) {
+                let values = self.output(registers, index).as_flattened();
+                let values =
+                    if extent == Extent::Times { Operand::Cells(&values[..cells]) } else { Operand::One(values[0]) };
+                take(index, start..start + cells, values);
+            }
+        }
+        registers.execute(&self.after, LANES, &mut |_, _| {});
+        for (index, _) in outputs().filter(|(_, output)| output.1 == Extent::Late) {
+            take(index, 0..0, Operand::One(self.output(registers, index)[0][0]));
+        }
+    }
+}
+
+impl Registers {
+    /// The first number that starts a cache line.
+    fn offset(&self) -> usize {
+        self.0.as_ptr().align_offset(size_of::<Vector>()) % LANES
+    }
+
+    fn execute(&mut self, steps: &[Step], cells: usize, provide: &mut dyn FnMut(Action, &mut [f64])) {
+        let (offset, vectors) = (self.offset(), cells.div_ceil(LANES));
+        let memory: &mut [Vector] = self.0[offset..].as_chunks_mut().0;
+        vectorise!(simd => for &Step { action, arguments, out: Register { start, length } } in steps {
+            let (below, rest) = memory.split_at_mut(start);
+            let (out, above) = rest.split_at_mut(length);
+            let out = &mut out[..vectors.min(length)];
+            let view = |own: Register| match own.start.checked_sub(start + length) {
+                Some(beyond) => &above[beyond..][..own.length],
+                None => &below[own.start..][..own.length],
+            };
+            let given = [view(arguments[0]), view(arguments[1]), view(arguments[2])];
+            match action {
+                Action::Number(value) => out[0] = [value; LANES],
+                Action::Parameter(_) | Action::Load(_) => {
+                    let (own, spare) = out.as_flattened_mut().split_at_mut(cells);
+                    provide(action, own);
+                    // Stale numbers in the spare lanes could send a function down its slow path.
+                    spare.fill(own[0]);
+                }
+                Action::Total => {
+                    let part = if let [only] = given[0] { only[0] * cells as f64 } else { sum_of_products_on(simd, [given[0]], cells) };
+                    out[0] = [out[0][0] + part; LANES];
+                }
+                Action::TotalOfProducts => out[0] = [out[0][0] + sum_of_products_on(simd, [given[0], given[1]], cells); LANES],
+                Action::Plain(Plain::Add) => each(simd, out, [given[0], given[1]], #[inline(always)] |[a, b]| a + b),
+                Action::Plain(Plain::Subtract) => each(simd, out, [given[0], given[1]], #[inline(always)] |[a, b]| a - b),
+                Action::Plain(Plain::Multiply) => each(simd, out, [given[0], given[1]], #[inline(always)] |[a, b]| a * b),
+                Action::Plain(Plain::AddProduct) => each(simd, out, given, #[inline(always)] |[a, b, c]| a.mul_add(b, c)),
+                Action::Plain(Plain::SubtractProduct) => each(simd, out, given, #[inline(always)] |[a, b, c]| (-a).mul_add(b, c)),
+                Action::Call(function) => function.fill_vectors(out, given),
+            }
+        });
+    }
+}
+
+/// An argument of one vector is repeated. The compiler makes a loop for each way that they can be.
+#[inline(always)]
+fn each<S: Simd, const N: usize>(
+    simd: S,
+    out: &mut [Vector],
+    given: [&[Vector]; N],
+    apply: impl Fn([Doubles<S>; N]) -> Doubles<S>,
+) {
+    let mut values = [Doubles::splat(simd, 0.0); N];
+    for slot in 0..N {
+        values[slot] = Doubles::load_array_ref(simd, &given[slot][0]);
+    }
+    for (index, out) in out.iter_mut().enumerate().take(TILE) {
+        for slot in 0..N {
+            if let Some(tile) = given[slot].first_chunk::<TILE>() {
+                values[slot] = Doubles::load_array_ref(simd, &tile[index % TILE]);
+            }
+        }
+        apply(values).store_array(out);
+    }
+}

@@ -1,0 +1,376 @@
+//! Terms, in one table in which equal parts are shared.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+use ehmm_math::simd::lanes::pad;
+
+use crate::functions::Function;
+
+pub type Id = usize;
+
+/// An array over time that whoever runs a tape provides.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Input {
+    Column(usize),
+    /// The parameter whose index is in a column, counted from the second number.
+    Gather(usize, usize),
+    /// A free value. With D components, the places 0 to D − 1 are those of the time before, and D to 2D − 1 the
+    /// present.
+    State(usize),
+    /// The latent scale of a Student-t law.
+    Stretch(usize),
+    /// The weight of one output of another tape, in a sum that is being differentiated.
+    Seed(usize),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Node {
+    /// The bits of a number.
+    Number(u64),
+    Parameter(usize),
+    Input(Input),
+    /// A function's name, its argument count, and its arguments padded with the first.
+    Call(&'static str, usize, [Id; 3]),
+    /// The sum over all times.
+    Total(Id),
+}
+
+impl Node {
+    pub fn arguments(&self) -> &[Id] {
+        match self {
+            Node::Call(_, count, arguments) => &arguments[..*count],
+            Node::Total(id) => std::slice::from_ref(id),
+            _ => &[],
+        }
+    }
+}
+
+/// How much a term varies. Products put the lesser first, so that those parts are multiplied only once.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Extent {
+    Fixed,
+    /// With θ alone.
+    Once,
+    /// With θ and with sums over time.
+    Late,
+    Times,
+}
+
+/// How a term depends on the states.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Degree {
+    Free,
+    Affine,
+    Curved,
+}
+
+#[derive(Clone, Copy)]
+pub struct Vertex {
+    pub node: Node,
+    pub extent: Extent,
+    pub degree: Degree,
+}
+
+#[derive(Default)]
+pub struct Algebra {
+    pub(super) vertices: RefCell<Vec<Vertex>>,
+    known: RefCell<HashMap<Node, Id>>,
+}
+
+impl Algebra {
+    pub fn term(&self, id: Id) -> Term<'_> {
+        Term { algebra: self, id }
+    }
+
+    pub fn number(&self, value: f64) -> Term<'_> {
+        self.intern(Node::Number((value + 0.0).to_bits()))
+    }
+
+    pub fn parameter(&self, index: usize) -> Term<'_> {
+        self.intern(Node::Parameter(index))
+    }
+
+    pub fn input(&self, input: Input) -> Term<'_> {
+        self.intern(Node::Input(input))
+    }
+
+    fn intern(&self, node: Node) -> Term<'_> {
+        let parts: Vec<Vertex> = node.arguments().iter().map(|&id| self.term(id).vertex()).collect();
+        let degree = |index: usize| parts[index].degree;
+        let highest = parts.iter().map(|part| part.degree).fold(Degree::Free, |a, b| if b > a { b } else { a });
+        let widest = parts.iter().map(|part| part.extent).fold(Extent::Fixed, |a, b| if b > a { b } else { a });
+        let (extent, degree) = match node {
+            Node::Number(_) => (Extent::Fixed, Degree::Free),
+            Node::Parameter(_) => (Extent::Once, Degree::Free),
+            Node::Input(Input::State(_)) => (Extent::Times, Degree::Affine),
+            Node::Input(_) => (Extent::Times, Degree::Free),
+            Node::Total(_) => (Extent::Late, highest),
+            Node::Call(name, ..) => {
+                let keeps_lines = match name {
+                    "+" | "-" => true,
+                    "*" => degree(0) == Degree::Free || degree(1) == Degree::Free,
+                    "/" => degree(1) == Degree::Free,
+                    "if_else" => degree(0) == Degree::Free,
+                    _ => false,
+                };
+                (widest, if keeps_lines || highest == Degree::Free { highest } else { Degree::Curved })
+            }
+        };
+        let mut vertices = self.vertices.borrow_mut();
+        self.term(*self.known.borrow_mut().entry(node).or_insert_with(|| {
+            vertices.push(Vertex { node, extent, degree });
+            vertices.len() - 1
+        }))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Term<'a> {
+    pub algebra: &'a Algebra,
+    pub id: Id,
+}
+
+impl<'a> Term<'a> {
+    pub fn vertex(self) -> Vertex {
+        self.algebra.vertices.borrow()[self.id]
+    }
+
+    pub fn constant(self) -> Option<f64> {
+        if let Node::Number(bits) = self.vertex().node { Some(f64::from_bits(bits)) } else { None }
+    }
+
+    pub fn is_zero(self) -> bool {
+        self.constant() == Some(0.0)
+    }
+
+    pub fn uses_state(self) -> bool {
+        self.vertex().degree > Degree::Free
+    }
+
+    pub fn is_affine(self) -> bool {
+        self.vertex().degree <= Degree::Affine
+    }
+
+    /// A number in the same table.
+    pub fn like(self, value: f64) -> Self {
+        self.algebra.number(value)
+    }
+
+    /// Its arguments, if it is a call of this function.
+    pub fn of(self, function: &str) -> Option<[Self; 3]> {
+        match self.vertex().node {
+            Node::Call(name, _, arguments) if name == function => Some(arguments.map(|id| self.algebra.term(id))),
+            _ => None,
+        }
+    }
+
+    /// A function of some terms, in its simplest form.
+    pub fn call(name: &str, given: &[Self]) -> Self {
+        match (name, given) {
+            ("+", &[a, b]) => a + b,
+            ("-", &[a, b]) => a - b,
+            ("-", &[a]) => -a,
+            ("*", &[a, b]) => a * b,
+            ("/", &[a, b]) => a / b,
+            ("log", &[a]) => a.ln(),
+            ("logit", &[a]) => a.logit(),
+            ("if_else", &[test, yes, no]) => test.select(yes, no),
+            _ => Term::plain(name, given),
+        }
+    }
+
+    /// The same as it stands.
+    pub fn plain(name: &str, given: &[Self]) -> Self {
+        let function = Function::any(name, given.len());
+        let arguments: [Self; 3] = pad(given, given[0]);
+        match arguments.map(Term::constant) {
+            [Some(a), Some(b), Some(c)] => given[0].like((function.scalar)([a, b, c])),
+            _ => given[0].algebra.intern(Node::Call(function.name, given.len(), arguments.map(|term| term.id))),
+        }
+    }
+
+    pub fn apply(self, name: &str) -> Self {
+        Term::call(name, &[self])
+    }
+
+    pub fn exp(self) -> Self {
+        self.apply("exp")
+    }
+
+    pub fn ln_gamma(self) -> Self {
+        self.apply("lgamma")
+    }
+
+    pub fn square(self) -> Self {
+        self * self
+    }
+
+    pub fn is_above(self, other: Self) -> Self {
+        Term::plain(">", &[self, other])
+    }
+
+    /// `yes` where this is not zero, and otherwise `no`.
+    pub fn select(self, yes: Self, no: Self) -> Self {
+        match self.constant().filter(|test| !test.is_nan()) {
+            Some(0.0) => no,
+            Some(_) => yes,
+            None if yes.is_zero() && no.is_zero() => no,
+            None => Term::plain("if_else", &[self, yes, no]),
+        }
+    }
+
+    /// A and B such that this is A·exp(B), if it has such a factor.
+    fn split_exponential(self) -> Option<(Self, Self)> {
+        let Node::Call(name, _, arguments) = self.vertex().node else { return None };
+        let [first, second, _] = arguments.map(|id| self.algebra.term(id));
+        match name {
+            "exp" => Some((self.like(1.0), first)),
+            "sqrt" => first.split_exponential().map(|(rest, power)| (rest.apply("sqrt"), power * 0.5)),
+            "^" => first
+                .split_exponential()
+                .filter(|split| split.0.constant() == Some(1.0))
+                .map(|it| (it.0, it.1 * second)),
+            "*" | "/" => {
+                let left = first.split_exponential();
+                let right = if second.id == first.id { left } else { second.split_exponential() };
+                left.or(right)?;
+                let (left, right) =
+                    (left.unwrap_or((first, self.like(0.0))), right.unwrap_or((second, self.like(0.0))));
+                Some(if name == "*" {
+                    (left.0 * right.0, left.1 + right.1)
+                } else {
+                    (left.0 / right.0, left.1 - right.1)
+                })
+            }
+            _ => None,
+        }
+    }
+
+    pub fn ln(self) -> Self {
+        match (self.split_exponential(), self.of("inv_logit")) {
+            (Some((rest, power)), _) => Term::plain("log", &[rest]) + power,
+            (_, Some([odds, ..])) => -(-odds).apply("softplus"),
+            _ => Term::plain("log", &[self]),
+        }
+    }
+
+    /// This times ln `other`, but zero where this is, even if `other` is too.
+    pub fn times_ln(self, other: Self) -> Self {
+        let product = self * other.ln();
+        if other.split_exponential().is_some() { product } else { self.select(product, self.like(0.0)) }
+    }
+
+    /// ln(1 − this).
+    pub fn ln_complement(self) -> Self {
+        self.of("inv_logit").map_or_else(|| (-self).apply("log1p"), |[odds, ..]| -odds.apply("softplus"))
+    }
+
+    pub fn logit(self) -> Self {
+        self.of("inv_logit").map_or_else(|| Term::plain("logit", &[self]), |[odds, ..]| odds)
+    }
+
+    /// 1 / this².
+    pub fn inverse_square(self) -> Self {
+        match self.split_exponential() {
+            Some((rest, power)) => (power * -2.0).exp() / rest.square(),
+            None => self.like(1.0) / self.square(),
+        }
+    }
+
+    /// A factor that is the same at all times, and the rest.
+    fn split_product(self) -> (Self, Self) {
+        match self.of("*") {
+            _ if self.vertex().extent < Extent::Times => (self, self.like(1.0)),
+            Some([first, second, _]) if first.vertex().extent < Extent::Times => (first, second),
+            _ => (self.like(1.0), self),
+        }
+    }
+
+    /// The sum over all times.
+    pub fn total(self) -> Self {
+        let (factor, rest) = self.split_product();
+        factor * self.algebra.intern(Node::Total(rest.id))
+    }
+
+    fn product(self, other: Self) -> Self {
+        let rank = |term: Self| (term.vertex().extent, term.id);
+        let (first, second) = if rank(self) <= rank(other) { (self, other) } else { (other, self) };
+        match (first.constant(), second.constant()) {
+            (Some(1.0), _) => second,
+            (_, Some(1.0)) => first,
+            (Some(0.0), None) => first,
+            _ => Term::plain("*", &[first, second]),
+        }
+    }
+}
+
+impl<'a> Add for Term<'a> {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        let negated = |term: Self| term.of("*").filter(|[sign, ..]| sign.constant() == Some(-1.0)).map(|it| it[1]);
+        match (negated(self), negated(other)) {
+            _ if self.is_zero() => other,
+            _ if other.is_zero() => self,
+            (None, Some(taken)) => Term::plain("-", &[self, taken]),
+            (Some(taken), None) => Term::plain("-", &[other, taken]),
+            _ if self.id <= other.id => Term::plain("+", &[self, other]),
+            _ => Term::plain("+", &[other, self]),
+        }
+    }
+}
+
+impl<'a> Sub for Term<'a> {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        if self.is_zero() || other.is_zero() { self + -other } else { Term::plain("-", &[self, other]) }
+    }
+}
+
+impl<'a> Mul for Term<'a> {
+    type Output = Self;
+
+    fn mul(self, other: Self) -> Self {
+        let ((own_factor, own), (other_factor, other)) = (self.split_product(), other.split_product());
+        own_factor.product(other_factor).product(own.product(other))
+    }
+}
+
+impl<'a> Div for Term<'a> {
+    type Output = Self;
+
+    fn div(self, other: Self) -> Self {
+        match () {
+            _ if other.constant() == Some(1.0) || (self.is_zero() && other.constant().is_none()) => self,
+            _ if self.vertex().extent == Extent::Times && other.vertex().extent < Extent::Times => {
+                self * Term::plain("/", &[self.like(1.0), other])
+            }
+            _ => Term::plain("/", &[self, other]),
+        }
+    }
+}
+
+impl<'a> Neg for Term<'a> {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        self * -1.0
+    }
+}
+
+macro_rules! with_numbers {
+    ($($trait:ident $method:ident),+) => {$(
+        impl<'a> $trait<f64> for Term<'a> {
+            type Output = Self;
+
+            fn $method(self, other: f64) -> Self {
+                self.$method(self.like(other))
+            }
+        }
+    )+};
+}
+
+with_numbers!(Add add, Sub sub, Mul mul, Div div);

@@ -1,0 +1,266 @@
+//! Where the states of a pool come from.
+
+use std::ops::Range;
+
+use ehmm_dist::family::{Atoms, MOST_ARGUMENTS, Noise};
+use ehmm_dist::law::StateLaw;
+use ehmm_math::simd::lanes::Operand;
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::sort::rough_order;
+use ehmm_model::block::Block;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::{Laws, Model};
+use rand::SeedableRng;
+use serde::{Deserialize, Serialize};
+
+use super::shape::{self, Shape};
+use super::table::Table;
+use crate::discard_impossible;
+
+/// The pool laws that a model gives.
+pub struct GivenLaws {
+    /// For each component and argument, its value at each time.
+    arguments: Vec<[Vec<f64>; MOST_ARGUMENTS]>,
+    /// A typical value of the first component at each time.
+    centres: Vec<f64>,
+    /// For each component, its law at the first time and at the others.
+    laws: Vec<[StateLaw; 2]>,
+}
+
+impl GivenLaws {
+    /// `None` if some state has no pool law.
+    pub fn new(model: &dyn Model) -> Option<Self> {
+        let structure = model.structure();
+        let laws = structure
+            .states
+            .iter()
+            .map(|state| Some([state.pool_law(0)?, state.pool_law(1)?]))
+            .collect::<Option<Vec<_>>>()?;
+        let mut given = GivenLaws { arguments: vec![Default::default(); laws.len()], centres: Vec::new(), laws };
+        let mut answer = Laws::default();
+        for time in 0..structure.times {
+            answer.reset((given.laws.len(), MOST_ARGUMENTS), 1, 1);
+            model.pool(time, &mut answer);
+            for (component, columns) in given.arguments.iter_mut().enumerate() {
+                columns.iter_mut().zip(answer.cell(component, 0)).for_each(|(column, value)| column.push(value));
+            }
+            let (centre, _) = given.law(0, time).nearest_normal(answer.cell(0, 0));
+            given.centres.push(if centre.is_finite() { centre } else { 0.0 });
+        }
+        Some(given)
+    }
+
+    fn law(&self, component: usize, time: usize) -> &StateLaw {
+        &self.laws[component][time.min(1)]
+    }
+
+    fn arguments<'a>(&'a self, component: usize, block: &Block) -> impl Fn(usize) -> Operand<'a> + use<'a> {
+        let times = block.times.clone();
+        move |index| Operand::Rows(&self.arguments[component][index][times.clone()])
+    }
+
+    /// The first component and time whose law has a bad argument, and what is wrong with it.
+    pub fn complaint(&self) -> Option<(usize, usize, String)> {
+        self.arguments.iter().enumerate().find_map(|(component, columns)| {
+            (0..self.centres.len()).find_map(|time| {
+                let complaint =
+                    self.law(component, time).distribution.complaint(&columns.each_ref().map(|column| column[time]))?;
+                Some((component, time, complaint))
+            })
+        })
+    }
+
+    /// The laws in tabulated form, which can be stratified.
+    pub fn shapes(&self) -> Vec<Shape> {
+        let (mut generator, mut noise, mut draws) = (Generator::seed_from_u64(0), Noise::default(), [0.0; 2048]);
+        let mut shapes = Vec::new();
+        for (component, columns) in self.arguments.iter().enumerate() {
+            for time in 0..self.centres.len() {
+                let values = columns.each_ref().map(|column| column[time]);
+                let arguments = |index: usize| Operand::One(values[index]);
+                self.law(component, time).draw(&mut generator, &mut noise, &mut draws, 1, arguments, Atoms::Refused);
+                shapes.push(Shape::of_draws(&mut draws));
+            }
+        }
+        shapes
+    }
+}
+
+/// How the states of a pool are spread over its density.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PoolDraws {
+    Independent,
+    /// One state in each of L equally likely cells.
+    Stratified,
+    /// The same, at the current state's place in its own cell. An even grid sums a smooth function far more accurately,
+    /// but would be the same grid for ever, so at a random few of the times the states are only stratified.
+    Lattice,
+}
+
+/// The share of times at which a lattice gives way.
+const LOOSE_SHARE: f64 = 0.125;
+
+enum Density {
+    Given(GivenLaws),
+    Tabulated { table: Table, draws: PoolDraws },
+}
+
+/// A pool density κ and a way to draw from it.
+pub struct Source {
+    density: Density,
+    /// The number of states at each time.
+    pub sizes: Vec<usize>,
+    /// The [first time](super::pool::Pool::first) that it is to serve.
+    pub first: usize,
+    order: Vec<u32>,
+    spare: Vec<f64>,
+}
+
+impl Source {
+    pub fn given(laws: GivenLaws, size: usize) -> Self {
+        Source {
+            sizes: vec![size; laws.centres.len()],
+            density: Density::Given(laws),
+            first: 0,
+            order: Vec::new(),
+            spare: Vec::new(),
+        }
+    }
+
+    /// `shapes` is laid out like a path.
+    pub fn tabulated(shapes: &[Shape], sizes: Vec<usize>, draws: PoolDraws) -> Self {
+        let density = Density::Tabulated {
+            table: Table::new(shapes, &sizes, shapes.len() == sizes.len() && draws != PoolDraws::Independent),
+            draws,
+        };
+        Source { density, sizes, first: 0, order: Vec::new(), spare: Vec::new() }
+    }
+
+    /// Lattices of up to `size` states, with fewer at times whose state is pinned down.
+    pub fn fitted_lattice(shapes: &[Shape], times: Range<usize>, size: usize) -> Self {
+        let own = if shapes.len() == times.end {
+            shape::sizes(&shapes[times.clone()], size)
+        } else {
+            vec![size; times.len()]
+        };
+        // A table needs its two outer cells even where it is not used.
+        Source {
+            first: times.start,
+            ..Source::tabulated(shapes, [vec![2; times.start], own].concat(), PoolDraws::Lattice)
+        }
+    }
+
+    /// Fills a block with pool states, ordered by their first component, and `log_densities` with their ln κ.
+    pub fn fill(
+        &mut self,
+        evaluator: &mut Evaluator,
+        current: Option<&[f64]>,
+        generator: &mut Generator,
+        block: &mut Block,
+        log_densities: &mut [f64],
+    ) {
+        let (times, width) = (evaluator.structure.times, block.width);
+        let Source { density, order, spare, .. } = self;
+        order.resize(width, 0);
+        spare.resize(width, 0.0);
+        log_densities.fill(0.0);
+        match density {
+            Density::Given(given) => {
+                for component in 0..block.free.len() {
+                    let (law, arguments) = (given.law(component, block.times.start), given.arguments(component, block));
+                    law.draw(
+                        generator,
+                        &mut evaluator.noise,
+                        &mut block.free[component],
+                        width,
+                        arguments,
+                        Atoms::Refused,
+                    );
+                }
+                for time in block.times.clone() {
+                    let row = block.row(time);
+                    if let Some(path) = current {
+                        // The order of near ties must not tell which state is the current one.
+                        let slot = row.start + random::index(generator, width);
+                        block
+                            .free
+                            .iter_mut()
+                            .zip(path[time..].iter().step_by(times))
+                            .for_each(|(free, &value)| free[slot] = value);
+                    }
+                    rough_order(&block.free[0][row.clone()], given.centres[time], order);
+                    block.free.iter_mut().for_each(|free| arrange(&mut free[row.clone()], order, spare));
+                }
+                block.free.iter_mut().for_each(|free| _ = discard_impossible(free, log_densities));
+                evaluator.prepare(block);
+                for (component, free) in block.free.iter().enumerate() {
+                    let (free, natural) = (Operand::Cells(free), Operand::Cells(block.natural(component)));
+                    let law = given.law(component, block.times.start);
+                    law.add_log_density(log_densities, width, [free, natural], given.arguments(component, block));
+                }
+            }
+            Density::Tabulated { table, draws } => {
+                let (stratified, lattice) = (*draws != PoolDraws::Independent, *draws == PoolDraws::Lattice);
+                block.free.iter_mut().skip(usize::from(lattice)).for_each(|free| random::uniforms(generator, free));
+                for time in block.times.clone() {
+                    let (row, mut slot) = (block.row(time), None);
+                    let log_densities = &mut log_densities[row.clone()];
+                    for (component, free) in block.free.iter_mut().enumerate() {
+                        let (cells, free) = (table.cells(component * times + time), &mut free[row.clone()]);
+                        let held =
+                            current.map(|path| path[component * times + time]).map(|value| (value, cells.find(value)));
+                        if stratified && component == 0 {
+                            slot = held.map(|(_, cell)| cell);
+                            if lattice && random::uniform(generator) < LOOSE_SHARE {
+                                random::uniforms(generator, free);
+                            } else if lattice {
+                                free.fill(held.map_or_else(
+                                    || random::uniform(generator),
+                                    |(value, cell)| cells.place_of(cell, value),
+                                ));
+                            }
+                            cells.place_in_order(held, free, log_densities);
+                            continue;
+                        }
+                        choose_cells(order, stratified, generator);
+                        if component == 0 && held.is_some() {
+                            slot = Some(random::index(generator, width));
+                        }
+                        if let Some((slot, (_, cell))) = slot.zip(held) {
+                            // In a Latin hypercube, the state that had the current one's cell gets another.
+                            if let Some(other) = order.iter().position(|&taken| stratified && taken as usize == cell) {
+                                order[other] = order[slot];
+                            }
+                            order[slot] = cell as u32;
+                        }
+                        cells.place(order, slot.zip(held.map(|(value, _)| value)), free, log_densities);
+                    }
+                    if !stratified {
+                        rough_order(&block.free[0][row.clone()], table.cells(time).centre(), order);
+                        block.free.iter_mut().for_each(|free| arrange(&mut free[row.clone()], order, spare));
+                        arrange(log_densities, order, spare);
+                    }
+                }
+                evaluator.prepare(block);
+            }
+        }
+    }
+}
+
+/// Gives each state a cell: each cell once in a random order, or independent ones.
+fn choose_cells(cells: &mut [u32], each_once: bool, generator: &mut Generator) {
+    for slot in 0..cells.len() {
+        if each_once {
+            cells[slot] = slot as u32;
+            cells.swap(slot, random::index(generator, slot + 1));
+        } else {
+            cells[slot] = random::index(generator, cells.len()) as u32;
+        }
+    }
+}
+
+fn arrange(values: &mut [f64], order: &[u32], spare: &mut [f64]) {
+    spare.copy_from_slice(values);
+    values.iter_mut().zip(order).for_each(|(value, &from)| *value = spare[from as usize]);
+}

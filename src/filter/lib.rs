@@ -1,0 +1,33 @@
+//! What a θ says about the path: its likelihood, exact or estimated, and a path drawn given it.
+
+pub mod cloud;
+pub mod estimator;
+pub mod forward;
+pub mod guide;
+pub mod hmm;
+pub mod kalman;
+pub mod laplace;
+pub mod likelihood;
+mod nodes;
+pub mod particle;
+pub mod path;
+pub mod probe;
+pub mod replay;
+pub mod stretch;
+
+use ehmm_math::simd::reduce::all_within;
+
+/// Replaces the states that are not finite by a harmless value, and gives them a log weight of −∞.
+/// Returns whether there were any.
+pub fn discard_impossible(free: &mut [f64], log_weights: &mut [f64]) -> bool {
+    const FARTHEST: f64 = 1e300;
+    let any = !all_within(free, -FARTHEST, FARTHEST);
+    if any {
+        for (value, log_weight) in
+            free.iter_mut().zip(log_weights).filter(|(value, _)| !(-FARTHEST..=FARTHEST).contains(*value))
+        {
+            (*value, *log_weight) = (1.0, f64::NEG_INFINITY);
+        }
+    }
+    any
+}

@@ -1,0 +1,133 @@
+use ehmm_filter::estimator::{Estimator, Way, reference};
+use ehmm_filter::guide::Guide;
+use ehmm_filter::laplace::Reference;
+use ehmm_filter::particle::Filter;
+use ehmm_math::diagnostics::mean_and_sd;
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_model::Model;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_test_models::{model, simulate};
+use ehmm_test_stats::{assert_mean, assert_slopes, cases, seed};
+use proptest::prelude::*;
+use rand::SeedableRng;
+
+/// The states and the observation.
+const MODELS: [[&str; 2]; 4] = [
+    [
+        "x: {initial: 'normal(0, 1)', transition: 'normal(a * x - 0.3 * lag(x, 3), b)'}",
+        "poisson(exp(1 + x + lag(x, 1) / 2))",
+    ],
+    [
+        "h: {initial: 'normal(0, b)', transition: a * h + b * e / 2}, e: {initial: 'normal(0, 1)', transition: 'normal(0, 1)'}",
+        "normal(a * exp(h / 2) * e, exp(h / 2))",
+    ],
+    [
+        "n: {initial: 2 + a, transition: 'lognormal(log(n) + a * (1 - n / 3), b / 4)'}, w: {initial: 0, transition: w / 2 + new(n)}",
+        "gamma(20, 20 / (1 + w))",
+    ],
+    [
+        "x: {initial: 'normal(0, 1)', transition: 'student_t(6, sin(lag(x, 2)), b * exp(x / 5))'}, g: {initial: 1, transition: 'gamma(30, 30 / (a + g / 2))'}",
+        "normal(x + g, 0.7)",
+    ],
+];
+
+fn simulated(
+    [states, law]: [&str; 2],
+    theta: &[f64],
+    times: usize,
+    generator: &mut Generator,
+) -> (Box<dyn Model>, Reference) {
+    let text = format!(
+        "parameters: {{a: 'beta(2, 3)', b: 'lognormal(0, 1)'}}\nstates: {{{states}}}\nobservations: {{y: '{law}'}}"
+    );
+    let mut simulation = simulate(model(&text, &[&vec![f64::NAN; times]]).as_ref(), theta, generator);
+    simulation.observed[0].iter_mut().skip(2).step_by(5).for_each(|value| *value = f64::NAN);
+    (model(&text, &[&simulation.observed[0]]), Reference { path: simulation.path, anchor: theta.to_vec(), steps: 2 })
+}
+
+proptest! {
+    #![proptest_config(cases(100))]
+
+    #[test]
+    fn noise_comes_back_from_its_path_and_has_the_gradient_of_its_weight(
+        which in 0..MODELS.len(), theta in [0.2..0.8, 0.2..0.7], times in prop::sample::select(&[1, 2, 9, 100][..]), key: u64,
+    ) {
+        let mut generator = Generator::seed_from_u64(key);
+        let (model, reference) = simulated(MODELS[which], &theta, times, &mut generator);
+        let mut evaluator = Evaluator::new(model.as_ref());
+        let mut guide = Guide::new(&evaluator, reference);
+        guide.find_mode(&mut evaluator, &theta).unwrap();
+        guide.fit(&evaluator, &theta);
+        random::normals(&mut generator, &mut guide.walk.noise);
+        let (noise, weight, path) = (guide.walk.noise.clone(), guide.colour(&mut evaluator, &theta), guide.walk.path.clone());
+        prop_assume!(weight.abs() < 1e4);
+        prop_assert!((guide.whiten(&mut evaluator, &theta, &path, &mut generator) - weight).abs() < 1e-7);
+        prop_assert!(guide.walk.noise.iter().zip(&noise).all(|(back, own)| (back - own).abs() < 1e-7));
+        let mut gradient = noise.clone();
+        guide.gradient(&evaluator, &theta, &mut gradient).unwrap();
+        assert_slopes(MODELS[which][0], &noise, &gradient, |noise| {
+            guide.walk.noise.copy_from_slice(noise);
+            guide.colour(&mut evaluator, &theta)
+        });
+    }
+}
+
+#[test]
+fn the_mean_weight_is_the_likelihood_that_particles_estimate() {
+    let (theta, mut generator) = ([0.5, 0.4], Generator::seed_from_u64(seed() as u64));
+    for laws in &MODELS[..3] {
+        let (model, reference) = simulated(*laws, &theta, 4, &mut generator);
+        let mut evaluator = Evaluator::new(model.as_ref());
+        let (mut guide, mut filter) = (Guide::new(&evaluator, reference), Filter::new(&evaluator, 32));
+        // A flatter guide than the best has weights of a small variance.
+        let scale = guide.find_mode(&mut evaluator, &theta).unwrap();
+        guide
+            .policy
+            .rules
+            .iter_mut()
+            .for_each(|rule| (rule.slope, rule.curvature) = (0.5 * rule.slope, 0.5 * rule.curvature));
+        guide.policy.rows.iter_mut().for_each(|share| *share *= 0.5);
+        let gap = |_| {
+            random::normals(&mut generator, &mut guide.walk.noise);
+            (guide.colour(&mut evaluator, &theta) - scale).exp()
+                - (filter.run(&mut evaluator, &theta, None, &mut generator).unwrap() - scale).exp()
+        };
+        assert_mean(laws[0], &(0..20_000).map(gap).collect::<Vec<_>>(), 0.0, 0.03);
+    }
+}
+
+#[test]
+fn a_twisted_filter_is_unbiased_and_less_noisy_than_a_plain_one() {
+    /// Their steps have a density, and their states other scales.
+    const PLAIN: [[&str; 2]; 3] = [
+        ["x: {initial: 'normal(0, 1)', transition: 'normal(a * x, b)'}", "poisson(exp(2 + x))"],
+        ["n: {initial: 'lognormal(1, 1)', transition: 'lognormal(a * log(n), b)'}", "normal(n, 0.2)"],
+        ["p: {initial: 'beta(4, 4)', transition: 'beta(1 + 20 * p, 21 - 20 * p)'}", "binomial(60, p)"],
+    ];
+    let (theta, mut generator) = ([0.5, 0.4], Generator::seed_from_u64(seed() as u64));
+    let sd = |logs: &[f64]| mean_and_sd(&[logs]).1;
+    for (laws, index) in PLAIN.into_iter().chain(MODELS).zip(0..) {
+        // Some data are too sharp for a plain filter to be the standard.
+        let (model, Reference { mut path, .. }) = loop {
+            let made = simulated(laws, &theta, 14, &mut generator);
+            let mut plain = Estimator::new(made.0.as_ref(), Way::Particles(512), None);
+            if sd(&plain.estimate(&[&theta[..]; 40], &mut generator)) < 0.4 {
+                break made;
+            }
+        };
+        let structure = model.structure();
+        for (entry, value) in path.iter_mut().enumerate() {
+            *value = structure.states[entry / structure.times].law(entry % structure.times).scale.to_natural(*value);
+        }
+        let reference = reference(model.as_ref(), &theta, path).unwrap();
+        let [twisted, plain, fine] = [Way::Twisted(32), Way::Particles(32), Way::Particles(512)].map(|way| {
+            Estimator::new(model.as_ref(), way, Some(&reference)).estimate(&vec![&theta[..]; 1000], &mut generator)
+        });
+        let scale = mean_and_sd(&[&fine]).0;
+        let gaps: Vec<f64> =
+            twisted.iter().zip(&fine).map(|(own, fine)| (own - scale).exp() - (fine - scale).exp()).collect();
+        assert_mean(laws[0], &gaps, 0.0, 0.05);
+        let sds = [sd(&twisted), sd(&plain)];
+        assert!(index >= PLAIN.len() || sds[0] < 0.6 * sds[1], "{}: {sds:?}", laws[0]);
+    }
+}

@@ -1,0 +1,223 @@
+//! Listing the values that a model's states can take, whatever θ is.
+//!
+//! Formulas are computed with NaN for θ, and for any data that have no say in those values. So an argument that comes
+//! out as a number is one, and an outcome is left out only if it is impossible.
+
+use std::collections::HashMap;
+
+use ehmm_dist::distribution::Distribution;
+use ehmm_model::Structure;
+use ehmm_model::block::Reading;
+use ehmm_model::calculus::laws::Formulas;
+use ehmm_model::fault::Role;
+use ehmm_model::lattice::{Lattice, Layer, Node};
+
+use super::graph::{self, Id, Operation};
+use super::symbols::Symbols;
+
+/// With more edges in a step, a particle filter is quicker.
+const MOST_EDGES: usize = 16_384;
+/// The most numbers in the tables over all steps, and the most edges that are listed in all.
+const MOST_CELLS: usize = 8_000_000;
+const MOST_LISTED: usize = 1_000_000;
+
+/// The law of one state at the start, or after it.
+struct Stage<'a> {
+    law: &'a Distribution,
+    roots: &'a [Id],
+    order: Vec<Id>,
+}
+
+struct Lister<'a> {
+    symbols: &'a Symbols,
+    columns: &'a [Vec<f64>],
+    stages: [Vec<Stage<'a>>; 2],
+    open: [Vec<bool>; 2],
+    /// The columns that have a say, in order.
+    decisive: Vec<usize>,
+    /// Where each state starts in a window, and where the last ends.
+    offsets: Vec<usize>,
+    /// For each entry of a window, whether a later step reads it.
+    is_remembered: Vec<bool>,
+    values: Vec<f64>,
+}
+
+fn bits(values: &[f64]) -> Vec<u64> {
+    values.iter().map(|value| value.to_bits()).collect()
+}
+
+/// `None` unless every state that is not computed is a count, and the values are few.
+pub fn lattice(structure: &Structure, columns: &[Vec<f64>], symbols: &Symbols) -> Option<Lattice> {
+    let is_discrete = structure.state_laws().all(|law| law.is_computed() || (law.is_count() && law.has_limits()));
+    let mut lister = (is_discrete && structure.has_counts() && structure.echoes.is_empty())
+        .then(|| Lister::new(structure, columns, symbols))??;
+    let is_timed = lister.stages[1].iter().flat_map(|stage| stage.roots).any(|&id| symbols.vertices[id].uses_time);
+    let width = lister.is_remembered.len();
+    let (mut sets, mut set) = (vec![vec![vec![0.0; width]]], 0);
+    let (mut layers, mut runs) = (Vec::<(Layer, usize)>::new(), Vec::<(std::ops::Range<usize>, usize)>::new());
+    let (mut known_layers, mut known_sets, mut cells, mut listed) = (HashMap::new(), HashMap::new(), 0, 0);
+    for step in 0..structure.times {
+        let part = usize::from(!structure.timeline.is_start(step));
+        let data: Vec<f64> =
+            lister.decisive.iter().map(|&column| &columns[column]).map(|column| column[step]).collect();
+        let index = *known_layers.entry((set, part, bits(&data))).or_insert(layers.len());
+        if index == layers.len() {
+            let (layer, classes) = lister.layer(&sets[set], part, step)?;
+            let next = *known_sets.entry(bits(&classes.concat())).or_insert(sets.len());
+            sets.extend((next == sets.len()).then_some(classes));
+            listed += layer.edges.len();
+            layers.push((layer, next));
+        }
+        let (layer, next) = &layers[index];
+        let is_new = part == 0 || runs.last().is_none_or(|run| run.1 != index);
+        let start = runs.pop_if(|_| !is_new).map_or(step, |run| run.0.start);
+        runs.push((start..step + 1, index));
+        let has_table = is_new || is_timed || lister.open[1].contains(&true);
+        (set, cells) = (*next, cells + width * (layer.nodes.len() + if has_table { 2 * layer.edges.len() } else { 0 }));
+        (cells <= MOST_CELLS && listed <= MOST_LISTED).then_some(())?;
+    }
+    let Lister { offsets, open, .. } = lister;
+    Some(Lattice { layers: layers.into_iter().map(|layer| layer.0).collect(), runs, offsets, open, is_timed })
+}
+
+impl<'a> Lister<'a> {
+    /// `None` if a later step reads a value that is computed from θ.
+    fn new(structure: &'a Structure, columns: &'a [Vec<f64>], symbols: &'a Symbols) -> Option<Self> {
+        let (vertices, count) = (&symbols.vertices, structure.states.len());
+        let stages = [(Role::Initial as fn(usize) -> Role, 0), (Role::Transition, 1)].map(|(role, part)| {
+            let stage = |index: usize| {
+                let roots = &symbols.laws[&role(index)][..];
+                Stage {
+                    law: &structure.states[index].law(part).distribution,
+                    roots,
+                    order: graph::needed(vertices, roots.iter().copied(), |_| false),
+                }
+            };
+            (0..count).map(stage).collect::<Vec<_>>()
+        });
+        let (mut open, mut decisive) = ([Vec::new(), Vec::new()], Vec::new());
+        for (open, stages) in open.iter_mut().zip(&stages) {
+            for Stage { law, roots, order } in stages {
+                let reads_open =
+                    |&id: &Id| matches!(vertices[id].operation, Operation::State(Reading::New(other)) if open[other]);
+                let is_open = law.is_computed() && (vertices[roots[0]].uses_theta || order.iter().any(reads_open));
+                let has_say =
+                    roots.iter().enumerate().filter(|(index, _)| (law.is_computed() && !is_open) || law.is_end(*index));
+                decisive.extend(
+                    graph::needed(vertices, has_say.map(|root| *root.1), |_| false).into_iter().filter_map(|id| {
+                        if let Operation::Column(column, _) = vertices[id].operation { Some(column) } else { None }
+                    }),
+                );
+                open.push(is_open);
+            }
+        }
+        decisive.sort_unstable();
+        decisive.dedup();
+
+        let ends = structure.states.iter().scan(0, |end, state| {
+            *end += state.depth + 1;
+            Some(*end)
+        });
+        let offsets: Vec<usize> = [0].into_iter().chain(ends).collect();
+        let mut is_remembered = vec![false; offsets[count]];
+        for &role in symbols.laws.keys() {
+            for reading in symbols.readings(role) {
+                let (state, entries) = match (role, reading) {
+                    (Role::Transition(_), Reading::Given(state)) => (state, 1),
+                    (Role::Transition(_), Reading::Past(state, back)) => (state, back + 1),
+                    (_, Reading::Past(state, back)) => (state, back),
+                    _ => continue,
+                };
+                (!open[0][state] && !open[1][state]).then_some(())?;
+                is_remembered[offsets[state]..][..entries].fill(true);
+            }
+        }
+        Some(Lister {
+            symbols,
+            columns,
+            stages,
+            open,
+            decisive,
+            offsets,
+            is_remembered,
+            values: vec![0.0; vertices.len()],
+        })
+    }
+
+    /// The layer out of some classes, and the classes that it leads to.
+    fn layer(&mut self, sources: &[Vec<f64>], part: usize, step: usize) -> Option<(Layer, Vec<Vec<f64>>)> {
+        let (mut edges, mut outcomes) = (Vec::new(), Vec::new());
+        for (class, source) in sources.iter().enumerate() {
+            self.list(source, (part, step), &mut Vec::new(), &mut outcomes)?;
+            for new in outcomes.drain(..) {
+                let mut window = source.clone();
+                for (ends, value) in self.offsets.windows(2).zip(new) {
+                    window[ends[0]..ends[1]].rotate_right(1);
+                    window[ends[0]] = value;
+                }
+                edges.push((bits(&window), class, window));
+            }
+            (edges.len() <= MOST_EDGES).then_some(())?;
+        }
+        (!edges.is_empty()).then_some(())?;
+        edges.sort_by(|a, b| a.0.cmp(&b.0));
+        let remembered = |window: &[f64]| -> Vec<f64> {
+            window.iter().zip(&self.is_remembered).map(|(&value, &is_kept)| if is_kept { value } else { 0.0 }).collect()
+        };
+        let mut classes: Vec<Vec<f64>> = edges.iter().map(|edge| remembered(&edge.2)).collect();
+        classes.sort_by_cached_key(|class| bits(class));
+        classes.dedup();
+        let (mut end, merges) = (0, !self.open[part].contains(&true));
+        let node = |run: &[(Vec<u64>, usize, Vec<f64>)]| {
+            let (window, start) = (run[0].2.clone(), end);
+            end += run.len();
+            let key = bits(&remembered(&window));
+            Node { class: classes.partition_point(|class| bits(class) < key), window, edges: start..end }
+        };
+        let nodes = edges.chunk_by(|a, b| merges && a.0 == b.0).map(node).collect();
+        Some((Layer { sources: sources.to_vec(), nodes, edges: edges.iter().map(|edge| edge.1).collect() }, classes))
+    }
+
+    /// Adds each way in which the states after those in `new` can come out.
+    fn list(
+        &mut self,
+        source: &[f64],
+        (part, step): (usize, usize),
+        new: &mut Vec<f64>,
+        outcomes: &mut Vec<Vec<f64>>,
+    ) -> Option<()> {
+        let Some(Stage { law, roots, order }) = self.stages[part].get(new.len()) else {
+            outcomes.push(new.clone());
+            return (outcomes.len() <= MOST_EDGES).then_some(());
+        };
+        graph::evaluate(&self.symbols.vertices, order, &mut self.values, |operation| match operation {
+            Operation::State(Reading::Given(state)) => source[self.offsets[state]],
+            Operation::State(Reading::Past(state, back)) => source[self.offsets[state] + back],
+            Operation::State(Reading::New(state)) if !self.open[part][state] => new[state],
+            Operation::Column(column, _) if self.decisive.binary_search(&column).is_ok() => self.columns[column][step],
+            _ => f64::NAN,
+        });
+        let arguments: Vec<f64> = roots.iter().map(|&id| self.values[id]).collect();
+        let values = if law.is_computed() {
+            // A value that is undefined keeps its edge, so that the fault is met and reported.
+            vec![if self.open[part][new.len()] || !arguments[0].is_finite() { 0.0 } else { arguments[0] + 0.0 }]
+        } else {
+            let (low, high) = law.ends(&arguments, &arguments);
+            (high - low < MOST_EDGES as f64).then_some(())?;
+            let is_known = law.complaint(&arguments).is_none();
+            let may_occur = |&value: &f64| match law {
+                Distribution::Categorical(_) if arguments.iter().any(|&weight| weight != 0.0) => {
+                    arguments[value as usize - 1] != 0.0
+                }
+                _ => !is_known || law.log_density(value, &arguments) > f64::NEG_INFINITY,
+            };
+            (low.ceil() as u64..=high.max(low.ceil()) as u64).map(|value| value as f64).filter(may_occur).collect()
+        };
+        for value in values {
+            new.push(value);
+            self.list(source, (part, step), new, outcomes)?;
+            new.pop();
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,136 @@
+//! Joining a model file to the series of several groups.
+
+use std::ops::Range;
+
+use ehmm_base::axis::MOST_TIMES;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::series::Series;
+use ehmm_base::{dataset, text};
+use ehmm_model::panel::Roles;
+use ehmm_model::{Model, Structure};
+
+use super::description::{Description, StateLaws};
+use super::model::FormulaModel;
+use super::reach;
+use super::resolver::{Pooled, Resolver};
+use super::site::Scope;
+use super::source::Source;
+use super::steps::Steps;
+
+/// The steps of a stack. So many make the work of a call negligible, and still fit in the first cache.
+const STACK_STEPS: usize = 512;
+
+/// Of the draws. A file's footer has a hundred bytes for each, and every reader must go through it.
+const MOST_COLUMNS: usize = 50_000;
+
+/// The model of each group, and of each run of them that has been stacked.
+pub type Bound = (Vec<FormulaModel>, Vec<(Range<usize>, FormulaModel)>);
+
+impl Description {
+    /// `fitted` has the count of each series' times that are data.
+    pub fn bind_groups(&self, groups: &[Series], fitted: &[usize]) -> Result<Bound> {
+        let steps = groups.iter().zip(fitted).map(|(series, &fitted)| self.steps(series, fitted));
+        let (steps, joined) = (steps.collect::<Result<Vec<_>>>()?, dataset::join(groups));
+        let whole = Steps::join(&joined, &steps);
+        if whole.count() > MOST_TIMES {
+            let [count, limit] = [whole.count(), MOST_TIMES].map(|count| text::grouped(count as u64));
+            let fault = format!(
+                "the groups have {count} steps in all, over the limit of {limit}; use fewer groups, or fewer steps in each"
+            );
+            return Err(Error::input(fault));
+        }
+        let columns = groups.len() * (self.per_group().len() + self.roles().particular.len());
+        if columns > MOST_COLUMNS {
+            let [count, limit] = [columns, MOST_COLUMNS].map(|count| text::grouped(count as u64));
+            let fault = format!(
+                "the groups' own parameters and derived quantities come to {count} columns of draws, over the limit of {limit}; use fewer of them, or fewer groups"
+            );
+            return Err(Error::input(fault));
+        }
+        let pooled = Resolver::new(self, &whole, &Pooled::new()).pool();
+        let members = steps.iter().enumerate().map(|(index, steps)| self.bind_steps(steps, &pooled, index == 0));
+        let members = members.collect::<Result<Vec<_>>>()?;
+        let can_stack = steps.iter().all(|steps| steps.fitted == steps.series.times())
+            && members.iter().all(|member| member.structure().has_density)
+            && self.states.iter().all(|(_, laws)| is_one_family(laws));
+        let stack = |run: Range<usize>| {
+            let joined = dataset::join(&groups[run.clone()]);
+            let structures = members[run.clone()].iter().map(Model::structure).collect();
+            Ok((run.clone(), self.stack(&Steps::join(&joined, &steps[run]), structures, &pooled)?))
+        };
+        let stacks =
+            runs(&steps).into_iter().filter(|run| can_stack && run.len() > 1).map(stack).collect::<Result<_>>()?;
+        Ok((members, stacks))
+    }
+
+    /// Some groups as one long series, whose transition is the initial law wherever a group begins.
+    fn stack(&self, steps: &Steps, members: Vec<&Structure>, pooled: &Pooled) -> Result<FormulaModel> {
+        let mut resolver = Resolver::new(self, steps, pooled);
+        let (mut laws, mut initial) = (self.laws(&mut resolver)?, Vec::new());
+        laws.retain(|bound| bound.site.scope != Scope::Pool);
+        for bound in &mut laws {
+            match bound.site.scope {
+                Scope::Initial => initial.clone_from(&bound.ids),
+                Scope::Transition => {
+                    let (step, graph) = (resolver.source(Source::Step, bound.site), &mut resolver.graph);
+                    let one = graph.number(1.0);
+                    let is_first = graph.call("==", &[step, one], 1);
+                    for (later, &first) in bound.ids.iter_mut().zip(&initial) {
+                        let first = graph.ahead(first);
+                        *later =
+                            if first == *later { first } else { graph.call("if_else", &[is_first, first, *later], 1) };
+                    }
+                }
+                _ => {
+                    for (member, span) in members.iter().zip(&steps.groups) {
+                        let own = member
+                            .observations
+                            .iter()
+                            .find(|own| (own.series, own.layer) == (bound.index, bound.layer()));
+                        bound
+                            .unscored
+                            .extend(own.iter().flat_map(|own| &own.unscored).map(|step| span.steps.start + step));
+                    }
+                }
+            }
+        }
+        let mut structure = self.outline(&resolver.graph.vertices, &laws)?;
+        structure.gathered = self.shared + members.len() * self.per_group().len();
+        self.complete(resolver, structure, [laws, Vec::new()], Vec::new())
+    }
+
+    pub fn roles(&self) -> Roles {
+        let particular = self.derived.iter().filter(|entry| reach::is_particular(self, &entry.1));
+        Roles {
+            shared: self.shared,
+            hyperparameters: reach::hyperparameters(self),
+            has_common_prior: self
+                .per_group()
+                .iter()
+                .map(|entry| !reach::is_particular(self, &entry.1.formula))
+                .collect(),
+            particular: particular.map(|entry| entry.0.clone()).collect(),
+        }
+    }
+}
+
+fn is_one_family(laws: &StateLaws) -> bool {
+    let [initial, transition] = laws.both().map(|law| law.distribution.write(&|_| String::new(), 0));
+    initial == transition && !laws.resets
+}
+
+/// The groups, cut into runs that each fit in a stack or have one member.
+fn runs(groups: &[Steps]) -> Vec<Range<usize>> {
+    let (mut runs, mut length) = (Vec::<Range<usize>>::new(), 0);
+    for (index, steps) in groups.iter().enumerate() {
+        length += steps.count();
+        match runs.last_mut() {
+            Some(run) if length <= STACK_STEPS => run.end += 1,
+            _ => {
+                runs.push(index..index + 1);
+                length = steps.count();
+            }
+        }
+    }
+    runs
+}

@@ -1,0 +1,31 @@
+//! Models written as formulas.
+//!
+//! A model file is [parsed](syntax) into a [description](description). Given data, its formulas are
+//! [resolved](resolver) into one [graph](graph) in which equal parts are shared and whatever depends only on data is
+//! already computed. Each law then gets a [program](program) of array operations. The parts that depend on the states
+//! but not on θ are features, which a pool computes once.
+
+pub mod bind;
+mod calls;
+mod checks;
+mod columns;
+mod derived;
+pub mod description;
+mod enumerate;
+mod graph;
+pub mod groups;
+pub mod law;
+pub mod model;
+mod observations;
+mod pick;
+mod pooling;
+mod priors;
+mod program;
+mod reach;
+mod resolver;
+mod site;
+mod source;
+mod steps;
+mod summaries;
+mod symbols;
+pub mod syntax;

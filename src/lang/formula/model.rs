@@ -1,0 +1,138 @@
+//! A formula model that is joined to its data.
+
+use std::sync::OnceLock;
+
+use ehmm_model::calculus::Calculus;
+use ehmm_model::calculus::recursion::Recursion;
+use ehmm_model::fault::Role;
+use ehmm_model::lattice::Lattice;
+use ehmm_model::{Laws, Model, States, Structure};
+
+use super::enumerate;
+use super::graph::{Id, Operation, needed};
+use super::program::{Inputs, Program, Target};
+use super::symbols::Symbols;
+
+pub struct FormulaModel {
+    structure: Structure,
+    /// Arrays over the steps, each with one spare entry.
+    columns: Vec<Vec<f64>>,
+    features: Program,
+    initial: Program,
+    transition: Program,
+    observation: Program,
+    pool: Program,
+    /// The initial law and the transition of each state by itself.
+    stages: Vec<[Program; 2]>,
+    symbols: Symbols,
+    calculus: OnceLock<Option<Calculus>>,
+    recursion: OnceLock<Option<Recursion>>,
+    lattice: OnceLock<Option<Lattice>>,
+}
+
+fn targets(law: usize, ids: &[Id]) -> impl Iterator<Item = (Target, Id)> {
+    ids.iter().enumerate().map(move |(argument, &id)| ((law, argument), id))
+}
+
+impl FormulaModel {
+    /// `pools` has each state that has one, with its arguments.
+    pub(super) fn new(
+        mut structure: Structure,
+        symbols: Symbols,
+        pools: &[(usize, Vec<Id>)],
+        columns: Vec<Vec<f64>>,
+    ) -> Self {
+        let roots = |role: fn(usize) -> Role, laws: std::ops::Range<usize>| -> Vec<(Target, Id)> {
+            laws.flat_map(|law| targets(law, &symbols.laws[&role(law)])).collect()
+        };
+        let (vertices, states) = (&symbols.vertices, 0..structure.states.len());
+        let (transition, observation) =
+            (roots(Role::Transition, states.clone()), roots(Role::Observation, 0..structure.observations.len()));
+        let is_hoisted = |id: Id| {
+            let vertex = vertices[id];
+            matches!(vertex.operation, Operation::Call(..))
+                && vertex.uses_state
+                && !vertex.uses_theta
+                && !structure.is_staged()
+        };
+        let mut features = needed(vertices, transition.iter().chain(&observation).map(|root| root.1), is_hoisted);
+        features.retain(|&id| is_hoisted(id));
+        let feature_roots: Vec<(Target, Id)> =
+            features.iter().enumerate().map(|(index, &id)| ((index, 0), id)).collect();
+        let stage = |state: usize| {
+            [Role::Initial, Role::Transition].map(|role| Program::new(vertices, &roots(role, state..state + 1), &[]))
+        };
+        structure.observations_use_theta = observation.iter().any(|root| vertices[root.1].uses_theta);
+        FormulaModel {
+            structure: structure.features(features.len()),
+            columns,
+            features: Program::new(vertices, &feature_roots, &[]),
+            initial: Program::new(vertices, &roots(Role::Initial, states.clone()), &[]),
+            transition: Program::new(vertices, &transition, &features),
+            observation: Program::new(vertices, &observation, &features),
+            pool: Program::new(
+                vertices,
+                &pools.iter().flat_map(|(state, ids)| targets(*state, ids)).collect::<Vec<_>>(),
+                &[],
+            ),
+            stages: states.map(stage).collect(),
+            symbols,
+            calculus: OnceLock::new(),
+            recursion: OnceLock::new(),
+            lattice: OnceLock::new(),
+        }
+    }
+
+    fn over<'a>(&'a self, theta: &'a [f64], states: &'a States) -> Inputs<'a> {
+        Inputs { theta, columns: &self.columns, times: states.times(), width: states.block.width, states: Some(states) }
+    }
+
+    fn at<'a>(&'a self, theta: &'a [f64], time: usize) -> Inputs<'a> {
+        Inputs { theta, columns: &self.columns, times: time..time + 1, width: 1, states: None }
+    }
+}
+
+impl Model for FormulaModel {
+    fn structure(&self) -> &Structure {
+        &self.structure
+    }
+
+    fn features(&self, states: &States, features: &mut [Vec<f64>]) {
+        self.features
+            .run(&self.over(&[], states), |(feature, _), values| features[feature].copy_from_slice(values.stored()));
+    }
+
+    fn initial(&self, theta: &[f64], laws: &mut Laws) {
+        self.initial.fill(&self.at(theta, 0), laws);
+    }
+
+    fn transition(&self, theta: &[f64], previous: &States, laws: &mut Laws) {
+        self.transition.fill(&self.over(theta, previous), laws);
+    }
+
+    fn observation(&self, theta: &[f64], current: &States, laws: &mut Laws) {
+        self.observation.fill(&self.over(theta, current), laws);
+    }
+
+    fn pool(&self, time: usize, laws: &mut Laws) {
+        self.pool.fill(&self.at(&[], time), laws);
+    }
+
+    fn calculus(&self) -> Option<&Calculus> {
+        self.calculus.get_or_init(|| Calculus::new(&self.structure, &self.columns, &self.symbols)).as_ref()
+    }
+
+    fn recursion(&self) -> Option<&Recursion> {
+        self.recursion.get_or_init(|| Recursion::new(&self.structure, &self.columns, &self.symbols)).as_ref()
+    }
+
+    fn lattice(&self) -> Option<&Lattice> {
+        self.lattice.get_or_init(|| enumerate::lattice(&self.structure, &self.columns, &self.symbols)).as_ref()
+    }
+
+    fn stage(&self, theta: &[f64], (is_start, state): (bool, usize), given: &States, laws: &mut Laws) {
+        let inputs = self.over(theta, given);
+        let times = if is_start { 0..inputs.times.len() } else { inputs.times.clone() };
+        self.stages[state][usize::from(!is_start)].fill(&Inputs { times, ..inputs }, laws);
+    }
+}

@@ -1,0 +1,112 @@
+//! A model's observed values, sorted by the law that each has.
+
+use ehmm_base::censoring::Censoring;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::series::Column;
+use ehmm_base::text;
+use ehmm_dist::distribution::Distribution;
+use ehmm_dist::families::poisson;
+use ehmm_model::structure::Observation;
+
+use super::checks::Bound;
+use super::graph::{Graph, Id, Operation};
+use super::steps::Steps;
+
+/// The bound that a censored value is strictly beyond.
+fn strict(value: f64, censoring: Censoring, is_count: bool) -> f64 {
+    match censoring {
+        Censoring::AtMost if is_count => value.floor() + 1.0,
+        Censoring::AtLeast if is_count => value.ceil() - 1.0,
+        Censoring::Below if is_count => value.ceil(),
+        Censoring::Above if is_count => value.floor(),
+        _ => value,
+    }
+}
+
+/// Refuses a value in a layer's column that its law could not produce, whatever the states and θ.
+/// `fixed` gives the law's arguments at a step, with NaN for each that is not fixed by the data, or none if it is not
+/// scored.
+fn check(
+    steps: &Steps,
+    (layer, column): (usize, &Column),
+    law: &Distribution,
+    reaches_edges: bool,
+    fixed: impl Fn(usize) -> Option<Vec<f64>>,
+) -> Result<()> {
+    for (time, value) in column.values.iter().enumerate().filter_map(|(time, value)| Some((time, (*value)?))) {
+        let Some(arguments) = fixed(steps.timeline.steps[time]) else { continue };
+        let (low, high) = law.ends(&arguments, &arguments);
+        let beyond =
+            column.censoring(time).map(|censoring| (censoring.is_above(), strict(value, censoring, law.is_count())));
+        let needed = match beyond {
+            None if !law.may_give(value, reaches_edges) => law.support().describe().to_string(),
+            None if value < low => format!("at least {}", text::exact(low)),
+            None if value > high => format!("at most {}", text::exact(high)),
+            Some((false, bound)) if bound <= low => format!("at least {}", text::exact(low)),
+            Some((true, bound)) if bound >= high => format!("at most {}", text::exact(high)),
+            _ => continue,
+        };
+        let row = steps.series.layer(layer).0[time].unwrap_or(time + 1);
+        let (file, heading, cell) = (&steps.series.file, text::quote(&column.heading), column.cell(time));
+        return Err(Error::input(format!(
+            "{file}: row {row}: {heading} is {cell}, but under {} it must be {needed}; correct it, write NA if it is \
+             unobserved, or choose a model with another law",
+            law.signature()
+        )));
+    }
+    Ok(())
+}
+
+/// The observations that one law has in one layer, each with its arguments: that of the exact values, and then any of
+/// the censored ones.
+pub fn of_law(
+    steps: &Steps,
+    graph: &Graph,
+    name: &str,
+    bound: &Bound,
+    reaches_edges: bool,
+) -> Result<Vec<(Observation, Vec<Id>)>> {
+    let (law, layer) = (&bound.law.distribution, bound.layer());
+    // Exact values, bounds from above, and bounds from below.
+    let mut values = [(); 3].map(|()| vec![f64::NAN; steps.count()]);
+    if let Some(column) = steps.series.layer(layer).1.iter().find(|column| column.name == name) {
+        let is_scored = |step: &usize| bound.unscored.binary_search(step).is_err();
+        let fixed = |step: usize| {
+            is_scored(&step).then(|| bound.ids.iter().map(|&id| graph.datum(id, step).unwrap_or(f64::NAN)).collect())
+        };
+        check(steps, (layer, column), law, reaches_edges, fixed)?;
+        for (time, &step) in steps.timeline.steps.iter().enumerate().filter(|(_, step)| is_scored(step)) {
+            let value = column.values[time].unwrap_or(f64::NAN);
+            match column.censoring(time) {
+                None => values[0][step] = value,
+                Some(censoring) => {
+                    values[1 + usize::from(censoring.is_above())][step] = strict(value, censoring, law.is_count())
+                }
+            }
+        }
+    }
+    let exact = match graph.vertices[bound.ids[0]].operation {
+        Operation::Call("exp", _, [log_mean, ..]) if law.is(&poisson::FAMILY) => {
+            (Distribution::Plain(&poisson::WITH_LOG_MEAN), vec![bound.ids[0], log_mean])
+        }
+        _ => (law.clone(), bound.ids.clone()),
+    };
+    let [below, above] =
+        [false, true].map(|is_above| (Distribution::Censored(Box::new(law.clone()), is_above), bound.ids.clone()));
+    let kinds = [exact, below, above].into_iter().zip(values).enumerate();
+    let wanted = kinds.filter(|(kind, (_, values))| *kind == 0 || values.iter().any(|value| !value.is_nan()));
+    let observation = |(_, ((law, ids), values))| {
+        (
+            Observation {
+                name: name.into(),
+                law,
+                values,
+                series: bound.index,
+                layer,
+                unscored: bound.unscored.clone(),
+            },
+            ids,
+        )
+    };
+    Ok(wanted.map(observation).collect())
+}

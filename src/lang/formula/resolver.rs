@@ -1,0 +1,404 @@
+//! What each name and each call in a formula means, as a node of the graph.
+
+use std::collections::HashMap;
+
+use ehmm_base::error::Result;
+use ehmm_base::text;
+use ehmm_model::block::Reading;
+
+use super::description::Description;
+use super::graph::{Graph, Id, Operation};
+use super::law::Law;
+use super::pick::{PICK_ADVICE, pick_range, stray_index};
+use super::reach;
+use super::site::{OWN_PARAMETER, Scope, Site};
+use super::source::Source;
+use super::steps::Steps;
+use super::summaries::SUMMARIES;
+use super::syntax::{Expression, Formula, Kind};
+
+/// Of a formula with the definitions that it uses written out.
+const MOST_DEPTH: usize = 400;
+/// The most numbers that the parts computed from data may hold, and the most parts of any kind.
+const MOST_VALUES: usize = 200_000_000;
+const MOST_NODES: usize = 1_000_000;
+/// A daily season needs a year of lags. The Kalman filter's work grows as their square.
+pub const MOST_LAG: usize = 400;
+
+/// Where a NaN in the data can begin.
+#[derive(Clone, Copy)]
+pub enum Origin<'a> {
+    Data(Source),
+    /// A `pick`, with its index and its count of values.
+    Pick(&'a Formula, usize, Id, usize),
+}
+
+/// The value over all the groups of each summary, by its text.
+pub type Pooled = HashMap<String, f64>;
+
+pub struct Resolver<'a> {
+    pub description: &'a Description,
+    pub steps: &'a Steps<'a>,
+    pub graph: Graph,
+    pub origins: HashMap<Id, Origin<'a>>,
+    is_continuous: Vec<bool>,
+    stored: HashMap<Source, usize>,
+    defined: HashMap<(&'a str, Site), Id>,
+    pub pooled: &'a Pooled,
+    /// A group's own value is known by how far ahead it is read.
+    pub summarised: HashMap<(String, Option<usize>), Id>,
+    is_shared: Vec<bool>,
+    /// The definitions being expanded.
+    pub open: Vec<&'a str>,
+    depth: usize,
+    /// The calls around the present part that may pass it over.
+    guards: usize,
+}
+
+impl<'a> Resolver<'a> {
+    pub fn new(description: &'a Description, steps: &'a Steps<'a>, pooled: &'a Pooled) -> Self {
+        let (graph, origins, stored, defined, summarised, open) = Default::default();
+        let is_shared = (0..steps.series.columns.len()).map(|column| steps.is_shared(column)).collect();
+        let is_continuous = reach::continuous_states(description);
+        Resolver {
+            description,
+            steps,
+            graph,
+            origins,
+            is_continuous,
+            stored,
+            defined,
+            pooled,
+            summarised,
+            is_shared,
+            open,
+            depth: 0,
+            guards: 0,
+        }
+    }
+
+    /// Adds each argument of a law.
+    pub fn add_law(&mut self, law: &'a Law, site: Site) -> Result<Vec<Id>> {
+        law.arguments.iter().map(|argument| self.add(&law.formula, argument, site)).collect()
+    }
+
+    /// Adds a part of a formula.
+    pub fn add(&mut self, formula: &'a Formula, part: &'a Expression, site: Site) -> Result<Id> {
+        if self.depth > MOST_DEPTH
+            || self.graph.columns.len() * self.steps.count() > MOST_VALUES
+            || self.graph.vertices.len() + self.defined.len() > MOST_NODES
+        {
+            let [nodes, values] = [MOST_NODES, MOST_VALUES].map(|limit| text::grouped(limit as u64));
+            let limits =
+                format!("{MOST_DEPTH} operations deep, {nodes} in all, or {values} values computed from the data");
+            return Err(formula
+                .error(part.at, format!("with its definitions written out, the model is over the limit of {limits}")));
+        }
+        self.depth += 1;
+        let added = match &part.kind {
+            Kind::Number(value) => Ok(self.graph.number(*value)),
+            Kind::Name(name) => self.name(formula, part.at, name, site),
+            Kind::Call(name, arguments) => match (name.as_str(), SUMMARIES.iter().find(|summary| summary.0 == name)) {
+                (_, Some(&summary)) => self.summary(formula, &arguments[0], summary, site),
+                ("observed", _) => self.observed(formula, &arguments[0], site),
+                ("new", _) => self.new_state(formula, &arguments[0], site),
+                ("lag" | "lag_sum", _) => self.lag(formula, (part.at, name == "lag_sum"), arguments, site),
+                ("pick", _) => self.pick(formula, part.at, arguments, site),
+                ("if_else", _) => {
+                    self.guarded(formula, arguments, site).map(|ids| self.graph.call(name, &ids, site.ahead()))
+                }
+                _ => self.each(formula, arguments, site).map(|ids| self.graph.call(name, &ids, site.ahead())),
+            },
+        };
+        self.depth -= 1;
+        added
+    }
+
+    fn each(&mut self, formula: &'a Formula, parts: &'a [Expression], site: Site) -> Result<Vec<Id>> {
+        parts.iter().map(|part| self.add(formula, part, site)).collect()
+    }
+
+    /// The same where the first chooses among the rest.
+    fn guarded(&mut self, formula: &'a Formula, parts: &'a [Expression], site: Site) -> Result<Vec<Id>> {
+        let first = self.add(formula, &parts[0], site)?;
+        self.guards += 1;
+        let rest = self.each(formula, &parts[1..], site);
+        self.guards -= 1;
+        Ok([vec![first], rest?].concat())
+    }
+
+    /// Whether a formula there may differ from group to group.
+    pub fn is_own(&self, site: Site) -> bool {
+        site.has_time() || (site.scope == Scope::Prior && site.owner >= self.description.shared)
+    }
+
+    /// A covariate in the prior of a group's own parameter, for which it must have one value.
+    fn trait_of_group(&mut self, formula: &'a Formula, at: usize, column: usize) -> Result<Id> {
+        let series = self.steps.series;
+        let cells = series.layers().flat_map(|layer| layer.1[column].values.iter().flatten().copied());
+        let (name, group) =
+            (text::quote(&series.columns[column].heading), text::quote(series.group.as_deref().unwrap_or("")));
+        match cells.clone().next() {
+            Some(first) if cells.clone().all(|value| value == first) => Ok(self.graph.number(first)),
+            Some(_) => Err(formula.error(at, format!(
+                "a prior needs one value of {name} for each group, and it varies within {group}; correct it, or use `first_of`"
+            ))),
+            None => Err(formula.error(at, format!("the group {group} has no value of {name}; fill it in"))),
+        }
+    }
+
+    /// Where groups are joined, θ has the shared parameters, and then those of each group in turn.
+    fn parameter(&mut self, index: usize, site: Site) -> Id {
+        if index < self.description.shared || self.steps.groups.len() == 1 {
+            return self.graph.parameter(index);
+        }
+        let (source, steps, graph) =
+            (Source::Index(index, self.description.per_group().len()), self.steps, &mut self.graph);
+        let column = *self.stored.entry(source).or_insert_with(|| graph.store(source.values(steps)));
+        self.graph.gather(column, site.ahead())
+    }
+
+    fn observed(&mut self, formula: &'a Formula, argument: &'a Expression, site: Site) -> Result<Id> {
+        let column = match &argument.kind {
+            Kind::Name(name) => self.steps.series.columns.iter().position(|column| column.name == *name),
+            _ => None,
+        };
+        let id = match (&argument.kind, column) {
+            (_, Some(column)) if site.has_time() && site.back == 0 => {
+                Some(self.cells(formula, argument.at, column, site)?)
+            }
+            (Kind::Call(name, _), _) if name != "lag" => None,
+            (Kind::Name(name), None) if name != "dt" => None,
+            _ => Some(self.add(formula, argument, site)?),
+        };
+        let data = id.map(|id| self.graph.stand_ins.get(&id).copied().unwrap_or(id));
+        let Some(data) = data.filter(|&id| matches!(self.graph.vertices[id].operation, Operation::Column(..))) else {
+            return Err(formula.error(
+                argument.at,
+                "`observed` takes the name of a data column, or a `lag` of one, in a law that has a time",
+            ));
+        };
+        let index = self.graph.store(
+            (0..self.steps.count())
+                .map(|step| f64::from(self.graph.datum(data, step).is_some_and(|it| !it.is_nan())))
+                .collect(),
+        );
+        Ok(self.graph.column(index, site.ahead()))
+    }
+
+    fn new_state(&mut self, formula: &'a Formula, argument: &'a Expression, site: Site) -> Result<Id> {
+        let states = &self.description.states;
+        let index = states.iter().position(|entry| matches!(&argument.kind, Kind::Name(name) if *name == entry.0));
+        let Some(index) = index else {
+            let names = text::list(states.iter().map(|entry| &entry.0));
+            return Err(formula.error(argument.at, format!("`new` takes the name of a state, and those are {names}")));
+        };
+        if site.back > 0 || !matches!(site.scope, Scope::Initial | Scope::Transition) {
+            return self.add(formula, argument, site);
+        }
+        let (name, owner, through) = (&states[index].0, &states[site.owner].0, self.through());
+        match index.cmp(&site.owner) {
+            std::cmp::Ordering::Less => Ok(self.graph.state(Reading::New(index), self.is_continuous[index])),
+            std::cmp::Ordering::Equal => Err(formula.error(argument.at, format!(
+                "`new({name})` is the value that this law gives{through}; for the one before, write `{name}`"
+            ))),
+            std::cmp::Ordering::Greater => Err(formula.error(argument.at, format!(
+                "`new({name})` has no value yet{through}, since states are made in the order of the file; move `{name}` above `{owner}`"
+            ))),
+        }
+    }
+
+    fn lag(
+        &mut self,
+        formula: &'a Formula,
+        (at, is_sum): (usize, bool),
+        arguments: &'a [Expression],
+        site: Site,
+    ) -> Result<Id> {
+        let refuse = |at: usize, fault: &str| Err(formula.error(at, fault));
+        match site.scope {
+            Scope::Initial => {
+                return refuse(
+                    at,
+                    "`lag` cannot be used in `initial`, since nothing comes before it; use a number or a covariate",
+                );
+            }
+            Scope::Constant | Scope::Prior => {
+                return refuse(at, "`lag` needs a law that has a time, or a summary such as `mean_of`");
+            }
+            _ if self.description.max_dt.is_some() => {
+                return refuse(
+                    at,
+                    "`lag` cannot be used with `max_dt`, under which steps are not rows; carry the value in a state, or remove `max_dt`",
+                );
+            }
+            _ => {}
+        }
+        let count = self.add(formula, &arguments[1], Site::new(Scope::Constant, 0))?;
+        let (count, most) = (self.graph.constant(count).unwrap_or(f64::NAN), MOST_LAG - site.back);
+        if count.fract() != 0.0 || !(1.0..=most as f64).contains(&count) {
+            return refuse(
+                arguments[1].at,
+                &format!("a lag must be a whole number from 1 to {most}, but is {}", text::exact(count)),
+            );
+        }
+        let mut sum = None;
+        for back in if is_sum { 1 } else { count as usize }..=count as usize {
+            let term = self.add(formula, &arguments[0], Site { back: site.back + back, layer: None, ..site })?;
+            sum = Some(sum.map_or(term, |sum| self.graph.call("+", &[sum, term], site.ahead())));
+        }
+        Ok(sum.expect("a lag is at least 1"))
+    }
+
+    fn pick(&mut self, formula: &'a Formula, at: usize, arguments: &'a [Expression], site: Site) -> Result<Id> {
+        let (ids, ahead) = (self.guarded(formula, arguments, site)?, site.ahead());
+        let (index, count) = (ids[0], ids.len() - 1);
+        if let Some(fault) =
+            stray_index(&self.graph.vertices, self.description, index, count).filter(|_| self.guards == 0)
+        {
+            return Err(formula.error(arguments[0].at, format!("{}, but {fault}; {PICK_ADVICE}", pick_range(count))));
+        }
+        let mut picked = None;
+        for (number, &value) in ids.iter().enumerate().skip(1).rev() {
+            let number = self.graph.number(number as f64);
+            let test = self.graph.call("==", &[index, number], ahead);
+            picked = Some(match picked {
+                Some(rest) => self.graph.call("if_else", &[test, value, rest], ahead),
+                None if self.graph.constant(test) == Some(1.0) => value,
+                None => self.graph.call("only_if", &[test, value], ahead),
+            });
+            if let Some(last) =
+                picked.filter(|&last| last != value && self.graph.constant(number) == Some(count as f64))
+            {
+                self.origins.insert(last, Origin::Pick(formula, at, index, count));
+            }
+        }
+        Ok(picked.expect("a pick has a value"))
+    }
+
+    fn through(&self) -> String {
+        self.open.first().map_or(String::new(), |outer| format!(" (reached through `{outer}`)"))
+    }
+
+    fn name(&mut self, formula: &'a Formula, at: usize, name: &'a str, site: Site) -> Result<Id> {
+        let (description, scope, through) = (self.description, site.scope, self.through());
+        let refuse = |kind: &str| {
+            Err(formula.error(at, format!("the {kind} `{name}` cannot be used here{through}: {}", site.refusal(kind))))
+        };
+        if let Some(index) = description.parameters.iter().position(|entry| entry.0 == name) {
+            let is_known = !matches!(scope, Scope::Constant | Scope::Summary | Scope::Pool)
+                && (scope != Scope::Prior || index < site.owner);
+            let is_own = index >= description.shared && scope == Scope::Prior && !self.is_own(site);
+            return if is_known {
+                Ok(self.parameter(index, site))
+            } else {
+                refuse(if is_own { OWN_PARAMETER } else { "parameter" })
+            };
+        }
+        if let Some(index) = description.states.iter().position(|entry| entry.0 == name) {
+            return if matches!(scope, Scope::Transition | Scope::Observation | Scope::Derived) {
+                Ok(self.state(index, site))
+            } else {
+                refuse("state")
+            };
+        }
+        if let Some((body, is_constant)) = description.named(name) {
+            let site = if is_constant { Site::new(Scope::Constant, 0) } else { site };
+            if self.open.contains(&name) {
+                return Err(formula.error(at, format!("`{name}` is defined in terms of itself{through}")));
+            }
+            if !self.defined.contains_key(&(name, site)) {
+                self.open.push(name);
+                let id = self.add(body, &body.root, site)?;
+                self.open.pop();
+                self.defined.insert((name, site), id);
+            }
+            return Ok(self.defined[&(name, site)]);
+        }
+        let columns = &self.steps.series.columns;
+        let covariate = columns.iter().position(|column| column.name == name && !column.is_observation);
+        if let Some(column) = covariate.filter(|_| scope == Scope::Prior && self.is_own(site) && name != "inf") {
+            return self.trait_of_group(formula, at, column);
+        }
+        match (name, columns.iter().position(|column| column.name == name).filter(|_| site.has_time())) {
+            ("pi", _) => Ok(self.graph.number(std::f64::consts::PI)),
+            ("inf", None) => Ok(self.graph.number(f64::INFINITY)),
+            _ if !site.has_time() => refuse("column"),
+            (_, Some(index)) if !columns[index].is_observation || matches!(scope, Scope::Pool | Scope::Summary) => {
+                self.cells(formula, at, index, site)
+            }
+            (_, Some(_)) if site.back == 0 || scope == Scope::Derived => refuse("observation"),
+            (_, Some(index)) => self.earlier_observation(formula, at, index, site),
+            ("t", None) => {
+                let (step, back) = (self.source(Source::Step, site), self.graph.number(site.back as f64));
+                Ok(if site.back == 0 { step } else { self.graph.call("-", &[step, back], site.ahead()) })
+            }
+            ("dt", None) if scope == Scope::Initial => refuse("name"),
+            ("dt", None) => Ok(self.source(Source::Length(site.back), site)),
+            _ => Err(formula.error(at, format!("the data have no column {}", text::quote(name)))),
+        }
+    }
+
+    fn state(&mut self, index: usize, site: Site) -> Id {
+        let back = if site.scope == Scope::Transition { site.back.saturating_sub(1) } else { site.back };
+        let reading = if back == 0 { Reading::Given(index) } else { Reading::Past(index, back) };
+        let id = self.graph.state(reading, self.is_continuous[index]);
+        if back > 0 || site.scope != Scope::Transition || !self.description.states[index].1.resets {
+            return id;
+        }
+        let (is_first, zero) = (self.source(Source::FollowsRow, site), self.graph.number(0.0));
+        self.graph.call("if_else", &[is_first, zero, id], site.ahead())
+    }
+
+    /// Where the series is to be simulated, its values are not data.
+    fn earlier_observation(&mut self, formula: &Formula, at: usize, column: usize, site: Site) -> Result<Id> {
+        let (series, observations) = (self.steps.series, &self.description.observations);
+        if !series.replicates.is_empty() {
+            return Err(formula.error(
+                at,
+                "a series with replicates has no single earlier value; lag a state, or a covariate that sums them",
+            ));
+        }
+        let data = self.cells(formula, at, column, site)?;
+        let Some(index) = observations
+            .iter()
+            .position(|entry| entry.0 == series.columns[column].name)
+            .filter(|_| self.steps.fitted < series.times())
+        else {
+            return Ok(data);
+        };
+        let echo = self.graph.state(Reading::Echo(index, site.back), !observations[index].1.distribution.is_count());
+        self.graph.stand_ins.entry(echo).or_insert(data);
+        Ok(echo)
+    }
+
+    fn cells(&mut self, formula: &Formula, at: usize, column: usize, site: Site) -> Result<Id> {
+        let (series, own) = (self.steps.series, &self.steps.series.columns[column]);
+        let layer = if own.is_observation {
+            Some(site.layer.unwrap_or(0))
+        } else {
+            site.layer.filter(|_| !self.is_shared[column])
+        };
+        let source = Source::Cells(column, layer, site.back);
+        if let (false, None, Err((layer, time))) =
+            (self.stored.contains_key(&source), layer, self.steps.shared_cells(column))
+        {
+            let first = series.layers().position(|(_, columns)| columns[column].values[time].is_some()).unwrap_or(0);
+            let [first, second] = [first, layer].map(|layer| {
+                format!("{} at {}", series.layer(layer).1[column].cell(time), series.place_in(layer, time))
+            });
+            return Err(formula.error(at, format!(
+                "here the rows of one time must agree about {}, which is {first} and {second}; make them agree, or use it only in an observation", text::quote(&own.heading)
+            )));
+        }
+        Ok(self.source(source, site))
+    }
+
+    pub fn source(&mut self, source: Source, site: Site) -> Id {
+        let (steps, graph) = (self.steps, &mut self.graph);
+        let index = *self.stored.entry(source).or_insert_with(|| graph.store(source.values(steps)));
+        let id = self.graph.column(index, site.ahead());
+        self.origins.insert(id, Origin::Data(source));
+        id
+    }
+}

@@ -1,0 +1,5 @@
+//! lang
+
+pub mod built_in;
+pub mod definition;
+pub mod formula;

@@ -1,0 +1,181 @@
+use ehmm_math::diagnostics::act::{Undefined, estimate};
+use ehmm_math::diagnostics::arrival::late_draws;
+use ehmm_math::diagnostics::ranks::convergence;
+use ehmm_math::diagnostics::{BAND, mean_and_sd, quantiles, slices};
+use ehmm_math::simd::random::{Generator, normals};
+use ehmm_test_stats::seed;
+use rand::{RngExt, SeedableRng};
+use serde::Deserialize;
+
+fn autoregressions(memory: f64, chains: usize, length: usize) -> Vec<Vec<f64>> {
+    let mut generator = Generator::seed_from_u64(seed() as u64);
+    let chain = |_| {
+        let mut values = vec![0.0; length];
+        normals(&mut generator, &mut values);
+        (1..length).for_each(|at| values[at] = memory * values[at - 1] + (1.0 - memory * memory).sqrt() * values[at]);
+        values
+    };
+    (0..chains).map(chain).collect()
+}
+
+#[test]
+fn the_act_of_an_autoregression_is_recovered() {
+    for memory in [-0.3, 0.0, 0.5, 0.9, 0.99] {
+        let (act, exact) =
+            (estimate(&slices(&autoregressions(memory, 5, 200_000))).unwrap(), (1.0 + memory) / (1.0 - memory));
+        // Sokal's standard error, for a window of this many lags.
+        let error = exact.max(1.0) * (2.0 * (2 * act.truncation + 1) as f64 / 1e6).sqrt();
+        assert!((act.time - exact).abs() < 4.0 * error && act.is_settled, "{} for {exact}", act.time);
+    }
+}
+
+#[test]
+fn two_standard_errors_cover_the_act_even_of_chains_that_stick() {
+    let (mut generator, mut stuck) = (Generator::seed_from_u64(seed() as u64 + 1), autoregressions(0.0, 1200, 2000));
+    for chain in &mut stuck {
+        for at in 1..chain.len() {
+            chain[at] = if chain[at - 1] > 2.0 && generator.random_bool(0.9) { chain[at - 1] } else { chain[at] };
+        }
+    }
+    for chains in [autoregressions(0.9, 1200, 1000), stuck] {
+        let long = estimate(&slices(&chains)).unwrap().time;
+        let misses: Vec<f64> = chains
+            .chunks(4)
+            .map(|set| estimate(&slices(set)).unwrap())
+            .map(|act| (act.time / long).ln().abs() / act.log_error)
+            .collect();
+        let within = |errors: f64| misses.iter().filter(|&&miss| miss < errors).count() as f64 / misses.len() as f64;
+        // The second bound keeps the error from covering by being far too wide.
+        assert!(within(2.0) > 0.88 && within(0.5) < 0.65, "{} and {}", within(2.0), within(0.5));
+    }
+}
+
+#[test]
+fn a_late_arrival_that_rhat_misses_is_found_and_sound_chains_have_none() {
+    for (start, late) in [(60.0, Some(20)), (-60.0, Some(20)), (3.0, None)] {
+        let mut chains = autoregressions(0.5, 4, 20_000);
+        chains[2][..20].fill(start);
+        assert!(convergence(&slices(&chains)).rhat.unwrap() < 1.01);
+        assert_eq!(late_draws(&slices(&chains)), late);
+    }
+    let mut chains = autoregressions(0.5, 4, 20_000);
+    chains[0][0] = 12.0;
+    assert_eq!(late_draws(&slices(&chains)), None, "one draw in so many does no harm");
+    assert_eq!((late_draws(&[]), late_draws(&[&[]]), late_draws(&[&[1.0]])), (None, None, None));
+
+    // Each set is worth about 1,000 draws. The second shape is lognormal, with a long tail.
+    let sound = autoregressions(0.5, 2000, 750);
+    for (shape, most) in [(std::convert::identity as fn(f64) -> f64, 0), (f64::exp, 3)] {
+        let shaped: Vec<Vec<f64>> = sound.iter().map(|chain| chain.iter().copied().map(shape).collect()).collect();
+        assert!(shaped.chunks(4).filter(|set| late_draws(&slices(set)).is_some()).count() <= most);
+    }
+}
+
+#[test]
+fn chains_that_disagree_have_an_act_that_never_settles() {
+    let mut chains = autoregressions(0.0, 4, 2000);
+    chains[0].iter_mut().for_each(|value| *value += 3.0);
+    let act = estimate(&slices(&chains)).unwrap();
+    assert!(act.time > 500.0 && !act.is_settled);
+}
+
+#[test]
+fn a_stuck_or_tiny_chain_has_no_act() {
+    let mut chains = autoregressions(0.0, 3, 100);
+    chains[1].fill(0.1);
+    assert_eq!(estimate(&slices(&chains)).unwrap_err(), Undefined::Stuck(1));
+    assert_eq!(estimate(&[&[1.0, 2.0, 3.0]]).unwrap_err(), Undefined::TooFewDraws);
+    let constant = convergence(&[&[2.0; 50], &[2.0; 50]]);
+    assert_eq!((constant.rhat, constant.ess_bulk, constant.ess_tail), (None, None, None));
+}
+
+#[test]
+fn rhat_and_ess_match_the_posterior_package() {
+    #[derive(Deserialize)]
+    struct Case {
+        chains: Vec<Vec<f64>>,
+        rhat: Option<f64>,
+        bulk: Option<f64>,
+        tail: Option<f64>,
+    }
+    for case in serde_json::from_str::<Vec<Case>>(include_str!("../../../tests/reference/posterior.json")).unwrap() {
+        let (ours, length) = (convergence(&slices(&case.chains)), case.chains[0].len());
+        for (ours, theirs) in [(ours.rhat, case.rhat), (ours.ess_bulk, case.bulk), (ours.ess_tail, case.tail)] {
+            let is_near = ours.zip(theirs).is_some_and(|(ours, theirs)| (ours / theirs - 1.0).abs() < 1e-6);
+            assert!(is_near || ours == theirs, "at {length} draws, {ours:?} is not {theirs:?}");
+        }
+    }
+}
+
+#[test]
+fn summaries_survive_extreme_scales() {
+    assert_eq!(quantiles(&mut [4.0, 0.0, 2.0], BAND), [0.2, 2.0, 3.8]);
+    let (mean, sd) = mean_and_sd(&[&[1e300, 3e300], &[2e300]]);
+    assert!((mean / 2e300 - 1.0).abs() < 1e-12 && (sd / 1e300 - 1.0).abs() < 1e-12);
+    assert_eq!(mean_and_sd(&[&[0.1; 7]]), (0.1, 0.0));
+}
+
+#[test]
+fn the_shape_of_a_pareto_tail_is_recovered() {
+    let mut generator = Generator::seed_from_u64(seed() as u64);
+    for shape in [-0.5, 0.3, 1.0] {
+        let weights: Vec<f64> = (0..100_000).map(|_| (generator.random::<f64>().powf(-shape) - 1.0) / shape).collect();
+        // The error of a fit to 949 weights is about (1 + k) / 31.
+        assert!(
+            (ehmm_math::diagnostics::pareto::shape(&weights).unwrap() - shape).abs() < 0.02 + 0.15 * (1.0 + shape),
+            "{shape}"
+        );
+    }
+    assert_eq!(ehmm_math::diagnostics::pareto::shape(&[1.0; 100]), None);
+}
+
+/// By reweighing the draws at a power of 1.01, and summing the cumulative Jensen–Shannon distance as it is defined.
+#[test]
+fn the_sensitivity_to_a_power_is_the_slope_of_the_distance() {
+    let values: Vec<f64> =
+        ehmm_test_stats::midpoints(0.0, 1.0, 4000).into_iter().map(ehmm_math::diagnostics::normal_quantile).collect();
+    for log_factor in [|x: f64| -0.5 * x * x, |x: f64| 0.4 * x - 0.1 * x * x] {
+        let distance = |values: Vec<f64>| {
+            let weights: Vec<f64> = values.iter().map(|&value| (0.01 * log_factor(value)).exp()).collect();
+            let (total, mut other, mut sum, mut bound) = (weights.iter().sum::<f64>(), 0.0, 0.0, 0.0);
+            for (index, pair) in values.windows(2).enumerate() {
+                other += weights[index] / total;
+                let (own, width) = ((index + 1) as f64 / 4000.0, (pair[1] - pair[0]).abs());
+                sum +=
+                    width * (own * (2.0 * own / (own + other)).log2() + other * (2.0 * other / (own + other)).log2());
+                bound += width * (own + other);
+            }
+            (sum / bound).sqrt() / 1.01f64.log2()
+        };
+        let exact = distance(values.clone()).max(distance(values.iter().rev().copied().collect()));
+        let draws = values.iter().map(|&value| ehmm_math::diagnostics::power::Draw {
+            value,
+            log_factor: log_factor(value),
+            weight: 1.0,
+        });
+        assert!(
+            (ehmm_math::diagnostics::power::sensitivity(draws.collect()).unwrap() / exact - 1.0).abs() < 0.02,
+            "{exact}"
+        );
+    }
+}
+
+#[test]
+fn the_band_of_a_histogram_is_that_of_the_binomial_law() {
+    // SciPy's binom(200, 0.1) has cdf(8) = 0.0014, cdf(9) = 0.0035, sf(32) = 0.0029 and sf(33) = 0.0015.
+    assert_eq!(ehmm_math::diagnostics::uniform::band(200, 0.05), [9.0, 33.0]);
+    assert_eq!(ehmm_math::diagnostics::uniform::band(0, 0.05), [0.0, 0.0]);
+}
+
+#[test]
+fn normal_quantiles_are_right_in_every_range() {
+    use ehmm_math::diagnostics::normal_quantile;
+
+    let tails = (1..=300).map(|power| 10f64.powi(-power));
+    for share in ehmm_test_stats::midpoints(0.0, 1.0, 1000).into_iter().chain(tails) {
+        let exact = -std::f64::consts::SQRT_2 * statrs::function::erf::erfc_inv(2.0 * share);
+        assert!((normal_quantile(share) / exact - 1.0).abs() < 1e-13, "{share}");
+    }
+    assert_eq!([0.0, 0.5, 1.0].map(normal_quantile), [f64::NEG_INFINITY, 0.0, f64::INFINITY]);
+    assert!(normal_quantile(f64::NAN).is_nan());
+}

@@ -1,0 +1,4 @@
+//! The tests of `ehmm-math`.
+
+mod diagnostics;
+mod simd;

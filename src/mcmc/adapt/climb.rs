@@ -1,0 +1,232 @@
+//! From the best few starts to their modes, by the quasi-Newton method of Broyden, Fletcher, Goldfarb and Shanno.
+//!
+//! Where there are several modes of some weight, chains with consecutive seeds take different ones, so that their
+//! disagreement shows. Each then starts from a draw about its mode.
+
+use ehmm_dist::scale::Scale;
+use ehmm_math::matrix::{Lower, Moments, dot};
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_model::Structure;
+use ehmm_model::evaluator::Evaluator;
+use rand::SeedableRng;
+use serde::{Deserialize, Serialize};
+
+use super::joint::{Found, Joint, median, to_free};
+use super::terrain::Terrain;
+use crate::kernels::context::Context;
+
+/// So many starts find both of two like modes seven times in eight.
+const STARTS: usize = 4;
+/// An ascent ends within this many squared sds of its summit, or of one that is known already.
+const CLOSE: f64 = 0.05;
+const SAME: f64 = 4.0;
+/// A mode counts if its log mass is within this of the greatest: about 2%.
+const WEIGHTY: f64 = 4.0;
+/// The most steps of an ascent, on top of one for each parameter. Sampling takes on whatever is left.
+const MOST_STEPS: usize = 60;
+/// The longest step on a log or logit scale, over which no quadratic holds.
+const LONGEST_STEP: f64 = 2.0;
+/// The share of a step that is kept when it went too far, and how often that is tried.
+const BACKTRACK: (f64, usize) = (0.3, 10);
+/// The share of a parameter's scale over which a gradient's differences are taken: if it is exact, and if it is made of
+/// differences itself.
+const NUDGES: (f64, f64) = (1e-6, 1e-3);
+/// Draws about the mode, to which the first pools are fitted, and draws that give a prior's spread.
+const DRAWS: usize = 12;
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Ascent {
+    free: Vec<f64>,
+    mode: Joint,
+    height: f64,
+    gradient: Vec<f64>,
+    /// The inverse of the curvature, and whether it was measured here and not updated from elsewhere.
+    covariance: Lower,
+    is_fresh: bool,
+    steps: usize,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Climb {
+    found: Found,
+    /// The starts that have been taken up.
+    started: usize,
+    ascent: Option<Ascent>,
+    summits: Vec<Ascent>,
+    /// Of each prior, on the free scale.
+    spreads: Vec<f64>,
+}
+
+/// The spread of each prior on the free scale, given the parameters that it reads in a θ.
+pub fn prior_spreads(structure: &Structure, theta: &[f64], generator: &mut Generator) -> Vec<f64> {
+    let spreads = structure.parameters.iter().map(|parameter| {
+        let mut draw = || parameter.free_scale().to_free(parameter.draw(theta, generator));
+        median((0..DRAWS).map(|_| (draw() - draw()).abs())).filter(|spread| spread.is_normal()).unwrap_or(1.0)
+    });
+    spreads.collect()
+}
+
+impl Climb {
+    pub fn new(Context { evaluator, generator, .. }: &mut Context, found: Found) -> Self {
+        Climb {
+            spreads: prior_spreads(evaluator.structure, &found.draws[0].theta, generator),
+            found,
+            started: 0,
+            ascent: None,
+            summits: Vec::new(),
+        }
+    }
+
+    /// Makes one step, and returns draws about a mode after the last.
+    pub fn advance(&mut self, context: &mut Context, seed: i64) -> Option<Found> {
+        let (mut terrain, evaluator) = (Terrain::new(&context.evaluator), &mut context.evaluator);
+        let Some(mut ascent) = self.ascent.take() else {
+            let Some(start) = self.found.draws.get(self.started).filter(|_| self.started < STARTS) else {
+                return Some(self.finish(context, &mut terrain, seed));
+            };
+            self.ascent = Ascent::new(evaluator, &mut terrain, start, &self.spreads);
+            self.started += 1;
+            return None;
+        };
+        if self.summits.iter().any(|summit| summit.distance_to(&ascent.free) < SAME) {
+            return None;
+        }
+        let has_moved = ascent.step(evaluator, &mut terrain).is_some();
+        if !has_moved && ascent.is_fresh {
+            self.summits.push(ascent);
+        } else if has_moved || ascent.measure(evaluator, &mut terrain, &self.spreads).is_some() {
+            self.ascent = Some(ascent);
+        }
+        None
+    }
+
+    fn finish(
+        &mut self,
+        Context { evaluator, generator, .. }: &mut Context,
+        terrain: &mut Terrain,
+        seed: i64,
+    ) -> Found {
+        let log_mass = |summit: &Ascent| {
+            // The same noise for each keeps its error out of their differences.
+            let height =
+                terrain.height(evaluator, &summit.free, &summit.mode.path).map_or(f64::MIN, |(_, mut mode)| {
+                    terrain.checked_height(evaluator, &mut mode, &mut Generator::seed_from_u64(0))
+                });
+            height.max(f64::MIN) + summit.moments().factor(0.0).log_determinant()
+        };
+        let masses: Vec<f64> = self.summits.iter().map(log_mass).collect();
+        let most = masses.iter().copied().fold(f64::MIN, f64::max);
+        let mut weighty: Vec<&Ascent> =
+            self.summits.iter().zip(masses).filter(|it| it.1 >= most - WEIGHTY).map(|it| it.0).collect();
+        let Some(&first) = weighty.first() else { return self.found.clone() };
+        // Every chain must put them in the same order, so it is that of the parameter in which they differ most.
+        let gap = |k: usize| {
+            weighty.iter().map(|own| (own.free[k] - first.free[k]).abs()).fold(0.0, f64::max)
+                / first.covariance.at(k, k).sqrt()
+        };
+        let widest = (0..first.free.len()).map(gap).fold(0.0, f64::max);
+        let telling = (0..first.free.len()).find(|&k| gap(k) >= 0.5 * widest).unwrap_or(0);
+        weighty.sort_by(|a, b| a.free[telling].total_cmp(&b.free[telling]));
+        let summit = weighty[seed.rem_euclid(weighty.len() as i64) as usize];
+
+        let (moments, mut draws) = (summit.moments(), Vec::new());
+        for _ in 0..DRAWS {
+            let mut free = summit.free.clone();
+            random::normals(generator, &mut free);
+            moments.factor(0.0).times(&mut free);
+            free.iter_mut().zip(&summit.free).for_each(|(free, centre)| *free += centre);
+            // Far below what a draw should reach, the curvature at the summit was no guide.
+            let least = summit.height - WEIGHTY - free.len() as f64;
+            if let Some((_, mut joint)) = terrain.height(evaluator, &free, &summit.mode.path).filter(|it| it.0 > least)
+            {
+                terrain.checked_height(evaluator, &mut joint, generator);
+                draws.push(joint);
+            }
+        }
+        draws.push(summit.mode.clone());
+        Found { draws, moments: Some(moments), suits_laplace: true, can_climb: false }
+    }
+}
+
+impl Ascent {
+    fn new(evaluator: &mut Evaluator, terrain: &mut Terrain, start: &Joint, spreads: &[f64]) -> Option<Self> {
+        let free = to_free(evaluator.structure, &start.theta);
+        let (height, mode) = terrain.height(evaluator, &free, &start.path)?;
+        let gradient = terrain.gradient(evaluator, &free, &mode)?;
+        let mut ascent =
+            Ascent { free, mode, height, gradient, covariance: Lower::default(), is_fresh: false, steps: 0 };
+        ascent.measure(evaluator, terrain, spreads).map(|()| ascent)
+    }
+
+    fn moments(&self) -> Moments {
+        Moments { mean: self.free.clone(), covariance: self.covariance.clone() }
+    }
+
+    /// In squared sds.
+    fn distance_to(&self, free: &[f64]) -> f64 {
+        let mut gaps: Vec<f64> = free.iter().zip(&self.free).map(|(other, own)| other - own).collect();
+        self.moments().factor(0.0).solve(&mut gaps);
+        dot(&gaps, &gaps)
+    }
+
+    /// Measures the curvature, and raises its diagonal until it is that of a summit no wider than the priors.
+    fn measure(&mut self, evaluator: &mut Evaluator, terrain: &mut Terrain, spreads: &[f64]) -> Option<()> {
+        let share = if terrain.has_exact_gradient() { NUDGES.0 } else { NUDGES.1 };
+        let row = |k: usize| {
+            let (mut free, nudge) = (self.free.clone(), share * spreads[k].min(1.0 + self.free[k].abs()));
+            free[k] += nudge;
+            let gradient = terrain.gradient(evaluator, &free, &self.mode)?;
+            Some(self.gradient.iter().zip(gradient).map(|(own, moved)| (own - moved) / nudge).collect())
+        };
+        let rows: Vec<Vec<f64>> = (0..spreads.len()).map(row).collect::<Option<_>>()?;
+        let size = |k: usize| rows[k][k].abs().max(0.1 / (spreads[k] * spreads[k]));
+        let raised = |raise: f64| {
+            let entry = |row: usize, column: usize| {
+                if row == column { size(row) * (1.0 + raise) } else { 0.5 * (rows[row][column] + rows[column][row]) }
+            };
+            Lower::from_fn(rows.len(), entry).factor().filter(|_| raise == 0.0).or_else(|| {
+                // Twice what makes it definite keeps it from being nearly singular.
+                Lower::from_fn(rows.len(), entry).factor()?;
+                Lower::from_fn(rows.len(), |row, column| {
+                    entry(row, column) + if row == column { size(row) * raise } else { 0.0 }
+                })
+                .factor()
+            })
+        };
+        let raises = [0.0].into_iter().chain((0..30).map(|power| 1e-4 * f64::from(1 << power)));
+        (self.covariance, self.is_fresh) = (raises.filter_map(raised).next()?.inverse_of_square(), true);
+        Some(())
+    }
+
+    /// `None` if it can get no higher with this curvature.
+    fn step(&mut self, evaluator: &mut Evaluator, terrain: &mut Terrain) -> Option<()> {
+        let direction = self.covariance.symmetric_times(&self.gradient);
+        (dot(&direction, &self.gradient) > CLOSE && self.steps < MOST_STEPS + direction.len()).then_some(())?;
+        let scales = evaluator.structure.free_scales();
+        let bounded = direction.iter().zip(scales).filter(|it| it.1 != Scale::Identity);
+        let first = LONGEST_STEP / bounded.map(|it| it.0.abs()).fold(LONGEST_STEP, f64::max);
+        let shares = std::iter::successors(Some(first), |share| Some(share * BACKTRACK.0));
+        let (free, (height, mode)) = shares.take(BACKTRACK.1).find_map(|share| {
+            let free: Vec<f64> = self.free.iter().zip(&direction).map(|(own, step)| own + share * step).collect();
+            terrain
+                .height(evaluator, &free, &self.mode.path)
+                .filter(|it| it.0 > self.height)
+                .map(|reached| (free, reached))
+        })?;
+        let gradient = terrain.gradient(evaluator, &free, &mode)?;
+        let minus = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<f64>>();
+        let (moved, fallen) = (minus(&free, &self.free), minus(&self.gradient, &gradient));
+        let (curvature, image) = (dot(&moved, &fallen), self.covariance.symmetric_times(&fallen));
+        // Where the slope did not fall, the next step may as well be longer.
+        let covariance = Lower::from_fn(free.len(), |row, column| match curvature > 0.0 {
+            true => {
+                let outer = moved[row] * moved[column] * (1.0 + dot(&fallen, &image) / curvature);
+                self.covariance.at(row, column)
+                    + (outer - moved[row] * image[column] - image[row] * moved[column]) / curvature
+            }
+            false => 2.0 * self.covariance.at(row, column),
+        });
+        *self = Ascent { free, mode, height, gradient, covariance, is_fresh: false, steps: self.steps + 1 };
+        Some(())
+    }
+}

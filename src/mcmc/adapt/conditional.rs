@@ -1,0 +1,42 @@
+//! The spread of θ given one path, for the methods that update it so.
+
+use ehmm_dist::scale::Scale;
+use ehmm_math::matrix::{Lower, Moments};
+
+use super::joint::Joint;
+use super::scales::on_scales;
+use crate::kernels::conditional::Conditional;
+use crate::kernels::context::Context;
+use crate::kernels::proposal::{Proposal, Proposer};
+
+/// Rounds of adaptive Metropolis, the paths in each, and the draws on each path for each parameter.
+const ROUNDS: usize = 6;
+const PATHS: usize = 4;
+const DRAWS: usize = 25;
+/// The share of the posterior's covariance that the first round starts from, and that of each round's which the next
+/// keeps, so that one in which nothing moves shrinks the step.
+const FIRST_SHARE: f64 = 0.05;
+const KEPT_SHARE: f64 = 0.02;
+const RAISE: f64 = 1e-3;
+
+/// The Cholesky factor of the covariance, from the `posterior` moments and some of its draws.
+pub fn spread(context: &mut Context, scales: &[Scale], posterior: &Moments, draws: &[Joint]) -> Lower {
+    let (size, saved) = (posterior.mean.len(), context.state.clone());
+    let mut moments = posterior.scaled(FIRST_SHARE);
+    for _ in 0..ROUNDS {
+        let proposal = Proposal::new(Proposer::walk(scales, moments.factor(RAISE)), 0.0);
+        let mut updater = Conditional::new(context, proposal);
+        moments = moments.scaled(KEPT_SHARE);
+        for joint in draws.iter().rev().step_by(draws.len().div_ceil(PATHS)) {
+            (context.state.theta, context.state.path) = (joint.theta.clone(), joint.path.clone());
+            let draw = |_| {
+                updater.update(context, 2);
+                on_scales(scales, &context.state.theta)
+            };
+            let points: Vec<f64> = (0..DRAWS * (size + 1)).flat_map(draw).collect();
+            moments = moments.blend(1.0, &Moments::of(&points, size), 1.0 / PATHS as f64);
+        }
+    }
+    context.state = saved;
+    moments.factor(RAISE)
+}

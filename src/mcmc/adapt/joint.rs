@@ -1,0 +1,38 @@
+//! Draws of θ with their paths, as the stages hand them on.
+
+use ehmm_math::matrix::Moments;
+use ehmm_model::Structure;
+use serde::{Deserialize, Serialize};
+
+/// θ on its natural scale, and a path.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Joint {
+    pub theta: Vec<f64>,
+    pub path: Vec<f64>,
+}
+
+/// Where the posterior is.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Found {
+    /// The best first.
+    pub draws: Vec<Joint>,
+    /// Of θ on its free scale, if the curvature at a mode gave them.
+    pub moments: Option<Moments>,
+    /// Whether the Laplace approximation explains the data, and whether it has a gradient too.
+    pub suits_laplace: bool,
+    pub can_climb: bool,
+}
+
+pub fn to_free(structure: &Structure, theta: &[f64]) -> Vec<f64> {
+    structure.parameters.iter().zip(theta).map(|(parameter, &value)| parameter.free_scale().to_free(value)).collect()
+}
+
+pub fn to_natural(structure: &Structure, free: &[f64]) -> Vec<f64> {
+    structure.parameters.iter().zip(free).map(|(parameter, &value)| parameter.free_scale().to_natural(value)).collect()
+}
+
+pub fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.collect();
+    let middle = values.len() / 2;
+    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
+}

@@ -1,0 +1,242 @@
+//! What the warm-up has learnt so far.
+
+use ehmm_dist::scale::Scale;
+use ehmm_filter::laplace::Reference;
+use ehmm_math::matrix::{Lower, Moments};
+use ehmm_model::calculus::regression;
+use serde::{Deserialize, Serialize};
+
+use super::joint::{Found, Joint, to_free};
+use super::paths::{self, Pools};
+use super::planner::Planner;
+use super::proposals::{Draws, Proposals, RAISE};
+use super::window::Window;
+use super::{conditional, scales};
+use crate::kernels::context::Context;
+use crate::methods::plan::{Move, Plan};
+use crate::methods::tuning::Tuning;
+
+/// The power of a flattened posterior, which gives a normal one twice the variance. Where there are coefficients, their
+/// law covers the worst tail, and a milder power serves.
+const HEATS: (f64, f64) = (0.5, 0.65);
+/// The share of updates that jump: this, and twice the rate of moving, up to the most. The rest walk.
+const JUMP_SHARES: (f64, f64) = (0.3, 0.92);
+/// If nothing moved, the earlier covariance was too wide, and keeps this share.
+const STUCK_SHARE: f64 = 0.05;
+/// The variance on the free scale that is added when a search found too few draws to give one.
+const BLIND_VARIANCE: f64 = 0.01;
+/// The share of each variance that is added when the draws were only the best of a search.
+const ROUGH_RAISE: f64 = 0.1;
+/// Before the first observation, particles sum over the states with no pairs to weigh. They serve in place of the pool
+/// from this many such times, in a model that a filter found better than the Laplace approximation did.
+const LEAST_LEAD: usize = 4;
+/// Where the adaptation of the reach and the step starts. A flattened posterior has narrower funnels than the true one,
+/// so the step then starts again from no less than the second.
+pub const FIRST_REACH: f64 = 30.0;
+pub const FIRST_STEPS: (f64, f64) = (0.5, 0.8);
+/// The paths that a window keeps for the Laplace map alone, and for pools; and the most numbers in them.
+const FEW_PATHS: usize = 8;
+const MOST_PATHS: usize = 200;
+const MOST_NUMBERS: usize = 400_000;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Knowledge {
+    pub tuning: Tuning,
+    /// Of θ on its free scale, at the present power.
+    pub moments: Moments,
+    /// The power of the flattened posterior.
+    pub heat: f64,
+    /// In the last window.
+    pub autocorrelation_time: f64,
+    /// The factor on what must be learnt.
+    pub length: usize,
+    planner: Planner,
+    pools: Pools,
+    /// Whether the method needs pools, whatever the moves do.
+    needs_pools: bool,
+    /// Whether the search's draws were only its best, and so say little of the spread.
+    is_rough: bool,
+    /// For all of θ, and for the parameters that are not coefficients if some are.
+    whole: Proposals,
+    others: Option<Proposals>,
+    /// Those of the last window.
+    draws: Vec<Joint>,
+}
+
+impl Knowledge {
+    pub fn new(context: &mut Context, found: Found, needs_pools: bool, length: usize) -> Self {
+        let (structure, size) = (context.evaluator.structure, context.state.theta.len());
+        let needs_pools = needs_pools && structure.has_density;
+        let lead = (0..structure.times - 1).take_while(|&time| !structure.is_observed(time)).count();
+        let first = if lead >= LEAST_LEAD && !found.suits_laplace && !structure.is_staged() { lead } else { 0 };
+        let (planner, Found { draws, moments, .. }) =
+            (Planner::new(context.evaluator.model, found.suits_laplace), found);
+        (context.state.theta, context.state.path) = (draws[0].theta.clone(), draws[0].path.clone());
+        let is_rough = moments.is_none();
+        let moments = moments.unwrap_or_else(|| {
+            let points: Vec<f64> = draws.iter().flat_map(|joint| to_free(structure, &joint.theta)).collect();
+            let (seen, blind) =
+                (Moments::of(&points, size), if draws.len() <= size + 1 { BLIND_VARIANCE } else { 0.0 });
+            Moments { covariance: seen.covariance.blend(1.0, &Lower::of_diagonal(&vec![blind; size]), 1.0), ..seen }
+        });
+        let regression = regression(context.evaluator.model.calculus()).filter(|_| planner.has(Move::Transport));
+        let heat = if regression.is_some() && !needs_pools && !planner.has_pools() { HEATS.1 } else { HEATS.0 };
+        let moments = moments.scaled(1.0 / heat);
+        let whole = Proposals::new((0..size).collect(), &moments);
+        let others = regression.map(|regression| Proposals::new(regression.others.clone(), &moments));
+        let steps = |proposals: &Proposals| proposals.plain_steps(&moments, if is_rough { ROUGH_RAISE } else { RAISE });
+        let reference = Reference { path: draws[0].path.clone(), anchor: draws[0].theta.clone(), steps: 1 };
+        let tuning = Tuning {
+            shapes: Vec::new(),
+            state_spreads: Vec::new(),
+            scales: structure.free_scales(),
+            centre: moments.mean.clone(),
+            steps: steps(&whole),
+            other_steps: others.as_ref().map(steps),
+            conditional_spread: moments.factor(RAISE),
+            jump_share: if is_rough { JUMP_SHARES.0 } else { 0.7 },
+            plan: Plan {
+                schedule: Vec::new(),
+                updates: 0,
+                freeing_period: 1,
+                first,
+                reference,
+                bases: Vec::new(),
+                reach: FIRST_REACH,
+                step: FIRST_STEPS.0,
+                noise_step: FIRST_STEPS.1,
+            },
+            scheme: None,
+        };
+        let pools = Pools::default();
+        let mut knowledge = Knowledge {
+            tuning,
+            moments,
+            heat,
+            autocorrelation_time: 1.0,
+            length,
+            planner,
+            pools,
+            needs_pools,
+            is_rough,
+            whole,
+            others,
+            draws,
+        };
+        knowledge.fit_paths(context, false);
+        knowledge
+    }
+
+    /// The parameters whose spread must be learnt from draws. That of the coefficients comes from the model.
+    pub fn learnt(&self) -> &[usize] {
+        &self.others.as_ref().filter(|_| !self.needs_pools).unwrap_or(&self.whole).members
+    }
+
+    fn has_pools(&self) -> bool {
+        self.needs_pools || self.planner.has_pools()
+    }
+
+    fn most_paths(&self) -> usize {
+        let most = if self.has_pools() { MOST_PATHS * self.length } else { FEW_PATHS };
+        (MOST_NUMBERS / self.tuning.plan.reference.path.len()).max(2 * FEW_PATHS).min(most)
+    }
+
+    pub fn open_window(&mut self, context: &mut Context, length: usize, power: f64) -> Window {
+        self.planner.plan(context.evaluator.model, &mut self.tuning.plan);
+        Window::new(context, &self.tuning, length, power, self.most_paths())
+    }
+
+    /// Fits the walk and the jumps to some draws, which are worth `effective` independent ones.
+    pub fn fit_proposals(
+        &mut self,
+        Context { evaluator, generator, .. }: &mut Context,
+        thetas: &[f64],
+        effective: f64,
+        is_stuck: bool,
+    ) {
+        // The fit to the flattened posterior is kept, so the scales stay as they were then.
+        if !self.whole.has_cooled() && !is_stuck {
+            let chosen = scales::choose(&evaluator.structure.free_scales(), thetas, effective);
+            (self.moments, self.tuning.scales) = (scales::convert(&self.moments, &self.tuning.scales, &chosen), chosen);
+        }
+        let (size, scales) = (self.moments.mean.len(), &self.tuning.scales);
+        let (natural, thetas) = (thetas, &scales::on_scales(scales, thetas));
+        // A short run sees too little of the posterior, so the spread so far keeps a say.
+        let doubt = size as f64 / (effective + size as f64);
+        let (keep, add) = if is_stuck { (1.0, STUCK_SHARE) } else { (1.0 - 0.5 * doubt, doubt) };
+        self.moments = Moments::of(thetas, size).blend(keep, &self.moments, add);
+
+        let draws = Draws { natural, free: thetas, scales, effective, doubt };
+        // Jumps of the whole of θ that only stand guard are not worth a mixture.
+        let is_guard = self.learnt().len() < size && !self.has_pools();
+        let whole = self.whole.fit(
+            Draws { effective: if is_guard { 0.0 } else { effective }, ..draws },
+            &self.moments,
+            generator,
+        );
+        self.tuning.other_steps = self.others.as_mut().map(|others| others.fit(draws, &self.moments, generator));
+        (self.tuning.steps, self.tuning.centre) = (whole, self.moments.mean.clone());
+    }
+
+    /// Rates the moves by a window that ran on the old scales, and fits to its paths, with the earlier ones if they are
+    /// to be kept. Returns false if that brought a change which another window must try.
+    pub fn take_in(&mut self, context: &mut Context, window: Window, old_scales: &[Scale], keep: bool) -> bool {
+        self.tuning.jump_share = (JUMP_SHARES.0 + 2.0 * window.moved.rate().unwrap_or(0.0)).min(JUMP_SHARES.1);
+        let has_widened = self.planner.rate_moves(
+            context.evaluator.model,
+            &self.tuning.plan,
+            &window.records,
+            &scales::convert(&self.moments, &self.tuning.scales, old_scales).variances(),
+        );
+        self.draws = window.paths;
+        self.fit_paths(context, keep);
+        !std::mem::take(&mut self.is_rough) && !has_widened
+    }
+
+    fn fit_paths(&mut self, context: &mut Context, keep: bool) {
+        if self.has_pools() {
+            let most_kept = if keep { 2 * self.most_paths() } else { 0 };
+            (self.tuning.shapes, self.tuning.state_spreads) =
+                self.pools.fit(&mut context.evaluator, &self.draws, most_kept);
+        }
+        if self.planner.uses_laplace() || self.planner.has(Move::Noise) {
+            let centre: Vec<f64> = self
+                .moments
+                .mean
+                .iter()
+                .zip(&self.tuning.scales)
+                .map(|(&free, scale)| scale.to_natural(free))
+                .collect();
+            self.tuning.plan.reference = paths::reference(&mut context.evaluator, &self.draws, &centre);
+            self.tuning.plan.bases = paths::bases(&mut context.evaluator, &self.tuning.plan.reference);
+        }
+    }
+
+    /// Goes from the flattened posterior to the true one, and asks for the sizes to be measured.
+    pub fn cool(&mut self) {
+        self.moments = self.moments.scaled(self.heat);
+        self.tuning.plan.step = self.tuning.plan.step.max(FIRST_STEPS.1);
+        self.tuning.steps = self.whole.cool(&self.moments);
+        self.tuning.other_steps = self.others.as_mut().map(|others| others.cool(&self.moments));
+        self.doubt_sizes();
+    }
+
+    pub fn doubt_sizes(&mut self) {
+        self.planner.begin_sizes();
+    }
+
+    /// Makes a few measurements. Returns true when none is left to make.
+    pub fn measure_sizes(&mut self, context: &mut Context) -> bool {
+        self.planner.measure_sizes(context, &self.tuning, &self.draws)
+    }
+
+    pub fn freeze(&mut self, context: &mut Context, is_conditional: bool) -> Tuning {
+        self.planner.finish(context.evaluator.model, &mut self.tuning.plan);
+        context.state.turn = 0;
+        if is_conditional {
+            self.tuning.conditional_spread =
+                conditional::spread(context, &self.tuning.scales, &self.moments, &self.draws);
+        }
+        self.tuning.clone()
+    }
+}

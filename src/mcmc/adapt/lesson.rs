@@ -1,0 +1,131 @@
+//! A stage that samples in windows, and fits everything again after each, until it has enough effective draws.
+
+use ehmm_base::error::Result;
+use ehmm_math::matrix::{Moments, dot};
+use serde::{Deserialize, Serialize};
+
+use super::knowledge::Knowledge;
+use super::scales::on_scales;
+use super::window::Window;
+use crate::kernels::context::Context;
+use crate::methods::auto::Auto;
+
+pub struct Goal {
+    is_flattened: bool,
+    /// The effective draws that are wanted, as a share of [`wanted`].
+    share: f64,
+    /// A chain that needs more is one that no tuning will save.
+    most_windows: usize,
+}
+
+pub const ARRIVE: Goal = Goal { is_flattened: true, share: 0.0, most_windows: 7 };
+pub const SPREAD: Goal = Goal { is_flattened: true, share: 0.7, most_windows: 5 };
+pub const SETTLE: Goal = Goal { is_flattened: false, share: 1.0, most_windows: 6 };
+
+/// Effective draws that give a proposal most of its acceptance, for well under the cost of a default fit's sampling.
+pub fn wanted(parameters: usize) -> f64 {
+    40.0 + 8.0 * parameters as f64
+}
+
+/// The shortest window that can show a drift, in iterations.
+fn shortest(parameters: usize) -> usize {
+    12 * (parameters.min(MANY_PARAMETERS) + 3)
+}
+
+/// Past this many, a gradient does the work, and needs no longer windows for more.
+const MANY_PARAMETERS: usize = 12;
+/// The longest first window of a stage, and the longest of all, in units of the shortest. A chain gains more from being
+/// fitted again than from running on.
+const GROWTH: usize = 3;
+const LONGEST: usize = 12;
+/// A window has drifted if a mean moved by this many variances, in the square, or a variance grew this many times.
+const DRIFT: (f64, f64) = (3.0, 8.0);
+/// A window is stuck if θ moved fewer times than this for each parameter.
+const FEWEST_MOVES: usize = 3;
+/// After this many windows without an end, the pools may be too small, and are measured again.
+const STRUGGLE: usize = 3;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Lesson {
+    window: Option<Window>,
+    windows: usize,
+    /// The draws of θ since the chain last drifted, and how many independent ones they are worth.
+    thetas: Vec<f64>,
+    effective: f64,
+}
+
+impl Lesson {
+    /// Does a small piece of the work, and returns whether the goal is met.
+    pub fn advance(
+        &mut self,
+        goal: &Goal,
+        knowledge: &mut Knowledge,
+        context: &mut Context,
+        trial: &mut Option<Auto>,
+    ) -> Result<bool> {
+        let size = knowledge.learnt().len();
+        let missing = goal.share * wanted(size) * knowledge.length as f64 - self.effective;
+        if !knowledge.measure_sizes(context) {
+            return Ok(false);
+        }
+        let window = self.window.get_or_insert_with(|| {
+            let least = shortest(size) * if goal.share == 0.0 { 1 + self.windows / 2 } else { 2 };
+            let most = shortest(size) * knowledge.length * (GROWTH << self.windows).min(LONGEST);
+            knowledge.open_window(
+                context,
+                ((missing * knowledge.autocorrelation_time) as usize).min(most).max(least),
+                if goal.is_flattened { knowledge.heat } else { 1.0 },
+            )
+        });
+        let auto = trial.get_or_insert_with(|| Auto::new(context, &knowledge.tuning));
+        let is_over = window.advance(context, auto, &mut knowledge.tuning)?;
+        let Some(window) = self.window.take_if(|_| is_over) else { return Ok(false) };
+        (*trial, self.windows) = (None, self.windows + 1);
+
+        let free = on_scales(&knowledge.tuning.scales, &window.thetas);
+        let (seen, known) = (Moments::of(&free, context.state.theta.len()), &knowledge.moments);
+        let has_drifted = has_drifted(known, &seen, knowledge.learnt());
+        let is_stuck = (window.moved.passed as usize) < FEWEST_MOVES * size.min(MANY_PARAMETERS);
+        if has_drifted || goal.share == 0.0 {
+            (self.thetas, self.effective) = (Vec::new(), 0.0);
+        }
+        let time = autocorrelation_time(&free, &seen.mean);
+        self.thetas.extend(&window.thetas);
+        self.effective += window.moved.tried as f64 / time;
+        knowledge.autocorrelation_time = time;
+        let old_scales = knowledge.tuning.scales.clone();
+        knowledge.fit_proposals(context, &self.thetas, self.effective, is_stuck);
+        let is_content = knowledge.take_in(context, window, &old_scales, goal.share > 0.0 && !has_drifted);
+
+        // A window that falls a little short is not worth another.
+        let has_enough = self.effective >= 0.7 * goal.share * wanted(size) * knowledge.length as f64;
+        let is_met = (is_content && has_enough && !has_drifted && !is_stuck) || self.windows >= goal.most_windows;
+        if !is_met && self.windows.is_multiple_of(STRUGGLE) {
+            knowledge.doubt_sizes();
+        }
+        Ok(is_met)
+    }
+}
+
+/// Whether any of some parameters has.
+pub fn has_drifted(known: &Moments, seen: &Moments, parameters: &[usize]) -> bool {
+    let (before, now) = (known.variances(), seen.variances());
+    parameters.iter().any(|&k| {
+        let gap = seen.mean[k] - known.mean[k];
+        gap * gap > DRIFT.0 * before[k].max(now[k]) || now[k] > DRIFT.1 * before[k]
+    })
+}
+
+/// That of the worst parameter, by Geyer's initial positive sequence. A window that hardly moved counts as one draw.
+pub fn autocorrelation_time(thetas: &[f64], means: &[f64]) -> f64 {
+    let count = thetas.len() / means.len();
+    let of_parameter = |(k, mean): (usize, &f64)| {
+        let gaps: Vec<f64> = thetas[k..].iter().step_by(means.len()).map(|value| value - mean).collect();
+        let covariance = |lag: usize| dot(&gaps, &gaps[lag..]);
+        let pairs = (0..count / 2).map(|pair| covariance(2 * pair) + covariance(2 * pair + 1));
+        let time = 2.0 * pairs.take_while(|&pair| pair > 0.0).sum::<f64>() / covariance(0) - 1.0;
+        // Gaps from the window's own mean understate the covariance at every lag.
+        if time.is_finite() { time * (1.0 + 3.0 * time / count as f64) } else { f64::MAX }
+    };
+    means.iter().enumerate().map(of_parameter).fold(1.0, f64::max).min(count as f64)
+}

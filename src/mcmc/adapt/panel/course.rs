@@ -1,0 +1,308 @@
+//! The windows of a panel's warm-up, and what is learnt between them.
+
+use ehmm_base::error::Result;
+use ehmm_math::matrix::{Lower, Moments};
+use ehmm_model::Model;
+use ehmm_model::kind::{Route, route};
+use ehmm_model::panel::Panel;
+use serde::{Deserialize, Serialize};
+
+use super::ways::{self, LEAST_JUMP_SHARE};
+use super::window::Window;
+use super::{fitting, survey};
+use crate::adapt::climb::prior_spreads;
+use crate::adapt::joint::{Joint, to_natural};
+use crate::adapt::lesson::{autocorrelation_time, has_drifted, wanted};
+use crate::adapt::planner::FULL_REACH;
+use crate::adapt::proposals::{Draws, Proposals, RAISE};
+use crate::adapt::scales::{self, on_scales};
+use crate::adapt::shares::{self, HOPELESS, Rating};
+use crate::kernels::context::Context;
+use crate::methods::Sums;
+use crate::methods::panel::sweep::Sweep;
+use crate::methods::plan::{Plan, order};
+use crate::methods::scheme::{Holding, Scheme};
+use crate::methods::setting::Setting;
+use crate::methods::tuning::Tuning;
+
+/// The iterations of the first window, in which the shared parameters stay still while the groups part from one start.
+const PARTING: usize = 8;
+/// Those of the next, the factor on each later one, and the most of any.
+const LENGTHS: (f64, f64, f64) = (12.0, 1.45, 500.0);
+/// A chain that needs more windows is one that no tuning will save.
+const MOST_WINDOWS: usize = 16;
+/// The whole draws that a window keeps: for references alone, and the least and the most for pools, within so many numbers.
+const DRAWS: (usize, usize, usize, usize) = (8, 24, 200, 2_000_000);
+/// The first size of a pool for each component of the state, and the most.
+const POOLS: (usize, usize) = (24, 192);
+/// Pools are made larger while no way renews this share of the variance in an iteration.
+const STRUGGLE: f64 = 0.08;
+/// A path that is held is slower to renew than the jumps of θ show, by about this factor.
+const PATH_DRAG: f64 = 0.3;
+/// The most of the updates that jump.
+const MOST_JUMP_SHARE: f64 = 0.85;
+/// A slice starts this many posterior sds wide.
+const SLICE: f64 = 2.0;
+/// From this many iterations, a window's variances are good enough for parabolas.
+const LEAST_IMPLYING: usize = 20;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Course {
+    /// It lacks only its scheme.
+    tuning: Tuning,
+    scheme: Scheme,
+    ratings: Vec<Rating>,
+    guard: Option<Holding>,
+    /// Whether the method is a named one, which may need pools whatever the ways do, and the factor on what must be learnt.
+    is_named: bool,
+    length: usize,
+    /// Of the shared parameters: their moments on the scales of the move, and the spreads of their priors.
+    moments: Moments,
+    priors: Vec<f64>,
+    proposals: Proposals,
+    /// The last window, which is over while its lessons are being drawn.
+    window: Window,
+    windows: usize,
+    /// The draws of the shared parameters since the chain last drifted, and how many independent ones they are worth.
+    thetas: Vec<f64>,
+    effective: f64,
+    /// The whole draws since then, as many as pools may rest on.
+    draws: Vec<Joint>,
+}
+
+impl Course {
+    pub fn new(panel: &Panel<dyn Model>, context: &mut Context, setting: &Setting) -> Self {
+        let (scales, shared) = (panel.shared.free_scales(), &context.state.theta[..panel.roles.shared]);
+        let priors = prior_spreads(&panel.shared, shared, &mut context.generator);
+        let spread = Lower::of_diagonal(
+            &priors.iter().map(|spread| spread / (panel.whole.times as f64).sqrt()).collect::<Vec<_>>(),
+        );
+        let moments = Moments { mean: on_scales(&scales, shared), covariance: spread.square() };
+        let proposals = Proposals::new((0..scales.len()).collect(), &moments);
+        let (holdings, guard) = ways::candidates(panel, setting.method().conditional);
+        let tuning = Tuning {
+            shapes: Vec::new(),
+            state_spreads: Vec::new(),
+            scales,
+            centre: moments.mean.clone(),
+            steps: proposals.plain_steps(&moments, RAISE),
+            other_steps: None,
+            conditional_spread: spread.clone(),
+            jump_share: 0.0,
+            plan: Plan::default(),
+            scheme: None,
+        };
+        Course {
+            tuning,
+            scheme: Scheme {
+                ways: holdings.iter().map(|&holding| ways::blank(panel, holding, &spread)).collect(),
+                widths: Vec::new(),
+            },
+            ratings: vec![Rating::default(); holdings.len()],
+            guard,
+            is_named: setting.method().sums != Sums::Chosen,
+            length: setting.warm_up.unwrap_or(1) as usize,
+            moments,
+            priors,
+            proposals,
+            window: Window::new(panel, 0, holdings.len(), 0),
+            windows: 0,
+            thetas: Vec::new(),
+            effective: 0.0,
+            draws: vec![Joint { theta: context.state.theta.clone(), path: context.state.path.clone() }],
+        }
+    }
+
+    /// Runs one iteration, or draws the lessons of a window. Returns the result after the last.
+    pub fn advance<'m>(
+        &mut self,
+        panel: &'m Panel<dyn Model>,
+        context: &mut Context<'m>,
+        sweeps: &mut Vec<Option<Sweep<'m>>>,
+    ) -> Result<Option<Tuning>> {
+        if self.window.is_over() {
+            sweeps.clear();
+            return self.turn(panel, context);
+        }
+        let order = order(self.scheme.ways.iter().map(|way| way.cycles));
+        let (index, Scheme { ways, widths }) = (order[self.window.done % order.len()], &mut self.scheme);
+        sweeps.resize_with(ways.len(), || None);
+        let way = &mut ways[index];
+        let sweep = sweeps[index].get_or_insert_with(|| Sweep::new(panel, context, &self.tuning, way));
+        let updates = way.updates;
+        way.updates.0 *= u32::from(self.windows > 1);
+        self.window.advance((panel, sweep), context, (index, way), (&self.tuning.scales, widths))?;
+        way.updates = updates;
+        Ok(None)
+    }
+
+    /// Ends a window, and begins the next unless the goal is met.
+    fn turn<'m>(&mut self, panel: &'m Panel<dyn Model>, context: &mut Context<'m>) -> Result<Option<Tuning>> {
+        let (is_settled, time) = if self.windows > 1 { self.learn(panel, context) } else { (false, 1.0) };
+        let missing = wanted(panel.roles.shared) * self.length as f64 - self.effective;
+        let is_met = (is_settled && missing < 0.3 * (missing + self.effective)) || self.windows == MOST_WINDOWS;
+        let fresh = std::mem::take(&mut self.window.draws);
+        if self.windows > 0 {
+            let stale = if is_settled {
+                (self.draws.len() + fresh.len()).saturating_sub(self.most_draws(panel))
+            } else {
+                usize::MAX
+            };
+            self.draws.drain(..stale.min(self.draws.len()));
+            self.draws.extend(fresh);
+        }
+        self.refit(panel, context, is_settled)?;
+        self.share_out(panel, if is_met { HOPELESS } else { 0.0 });
+        if is_met {
+            let given = self.scheme.ways.iter().find(|way| way.holding == Holding::Path);
+            given.inspect(|way| self.tuning.conditional_spread.clone_from(&way.spread));
+            return Ok(Some(Tuning { scheme: (!self.is_named).then(|| self.scheme.clone()), ..self.tuning.clone() }));
+        }
+        let usual = (LENGTHS.0 * LENGTHS.1.powi(self.windows as i32 - 1)).min(LENGTHS.2 * self.length as f64);
+        let length = if is_settled { (missing * time).clamp(LENGTHS.0 * LENGTHS.1, LENGTHS.1 * usual) } else { usual };
+        let length = if self.windows == 0 { PARTING } else { length as usize };
+        (self.window, self.windows) =
+            (Window::new(panel, length, self.ratings.len(), self.most_draws(panel)), self.windows + 1);
+        Ok(None)
+    }
+
+    fn has_pools(&self, panel: &Panel<dyn Model>) -> bool {
+        (self.is_named && panel.whole.has_density) || self.scheme.ways.iter().any(|way| way.holding == Holding::Pool)
+    }
+
+    fn most_draws(&self, panel: &Panel<dyn Model>) -> usize {
+        if self.has_pools(panel) { (DRAWS.3 / panel.whole.path_length()).clamp(DRAWS.1, DRAWS.2) } else { DRAWS.0 }
+    }
+
+    /// Takes in the window's draws of the shared parameters. Returns whether they have stopped drifting, and their
+    /// autocorrelation time.
+    fn learn(&mut self, panel: &Panel<dyn Model>, context: &mut Context) -> (bool, f64) {
+        let (size, old_scales) = (panel.roles.shared, self.tuning.scales.clone());
+        if size == 0 {
+            self.effective += 0.5 * self.window.done as f64;
+            self.rate(panel, &[]);
+            return (self.windows > 2, 1.0);
+        }
+        let free = on_scales(&old_scales, &self.window.thetas);
+        let seen = Moments::of(&free, size);
+        let is_settled = self.windows > 2 && !has_drifted(&self.moments, &seen, &self.proposals.members);
+        if !is_settled {
+            (self.thetas, self.effective) = (Vec::new(), 0.0);
+        }
+        let time = autocorrelation_time(&free, &seen.mean);
+        self.thetas.extend(&self.window.thetas);
+        self.effective += self.window.done as f64 / time;
+        let scales = scales::choose(&panel.shared.free_scales(), &self.thetas, self.effective);
+        for way in &mut self.scheme.ways {
+            let moments = Moments { mean: seen.mean.clone(), covariance: way.spread.square() };
+            way.spread = scales::convert(&moments, &old_scales, &scales).factor(0.0);
+        }
+        // A short run sees too little of the posterior, so the spread so far keeps a say.
+        let (free, doubt) = (on_scales(&scales, &self.thetas), size as f64 / (self.effective + size as f64));
+        let earlier = scales::convert(&self.moments, &old_scales, &scales);
+        self.moments =
+            Moments::of(&free, size).blend(1.0 - 0.5 * doubt, &earlier, if is_settled { doubt } else { RAISE });
+        let draws = Draws { natural: &self.thetas, free: &free, scales: &scales, effective: self.effective, doubt };
+        self.tuning.steps = self.proposals.fit(draws, &self.moments, &mut context.generator);
+        self.rate(panel, &scales::convert(&self.moments, &scales, &old_scales).variances());
+        (self.tuning.scales, self.tuning.centre) = (scales, self.moments.mean.clone());
+        (is_settled, time)
+    }
+
+    /// Rates each way by the window, and sets its share of jumps and the size of its pools.
+    fn rate(&mut self, panel: &Panel<dyn Model>, variances: &[f64]) {
+        let mut best: f64 = 0.0;
+        for ((way, rating), record) in
+            self.scheme.ways.iter_mut().zip(&mut self.ratings).zip(&self.window.records).filter(|it| it.1.cycles > 0)
+        {
+            let reaches =
+                way.dials.iter().zip(way.holding.runs(panel)).filter(|(_, run)| route(run.1) == Route::Laplace);
+            let drag = if way.holding == Holding::Path {
+                PATH_DRAG
+            } else {
+                reaches.map(|(reach, _)| reach / FULL_REACH).fold(1.0, f64::min)
+            };
+            let renewed = drag * shares::renewed(&record.squared_jumps, variances, record.cycles);
+            rating.take_in(renewed, ways::cost(panel, way), record.cycles);
+            way.jump_share = (LEAST_JUMP_SHARE + 2.0 * record.jumps.rate().unwrap_or(0.1)).min(MOST_JUMP_SHARE);
+            best = best.max(renewed);
+        }
+        // Only after several windows does slowness speak against the pools and not against the start.
+        let is_struggling = best < STRUGGLE && self.windows > MOST_WINDOWS / 3;
+        for way in self.scheme.ways.iter_mut().filter(|way| is_struggling && way.holding == Holding::Pool) {
+            way.sizes.iter_mut().for_each(|size| *size = (*size * 2).min(POOLS.1));
+        }
+    }
+
+    /// Fits all that belongs to the groups.
+    fn refit<'m>(&mut self, panel: &'m Panel<dyn Model>, context: &mut Context<'m>, is_settled: bool) -> Result<()> {
+        let centre =
+            if is_settled { to_natural(&panel.whole, &self.window.means) } else { context.state.theta.clone() };
+        let latest = if is_settled { &self.draws[..] } else { &self.draws[self.draws.len() - 1..] };
+        if self.has_pools(panel) {
+            fitting::pools(panel, &self.draws, &mut self.tuning);
+        }
+        let plain = scales::convert(&self.moments, &self.tuning.scales, &panel.shared.free_scales());
+        let spreads: Vec<f64> = plain
+            .variances()
+            .into_iter()
+            .zip(&self.priors)
+            .map(|(variance, &prior)| variance.sqrt().min(prior))
+            .collect();
+        let (mut noise, mut known) = (None, None);
+        for way in &mut self.scheme.ways {
+            match way.holding {
+                Holding::Noise => fitting::references(panel, latest, &centre, way),
+                Holding::Pool if way.sizes.is_empty() => {
+                    way.sizes = vec![POOLS.1.min(POOLS.0 * panel.whole.states.len()); panel.members.len()]
+                }
+                Holding::Pool => {}
+                holding => {
+                    way.sizes =
+                        fitting::sizes(panel, holding, noise.get_or_insert_with(|| fitting::noise(panel, context)))
+                }
+            }
+            if way.holding == Holding::Nothing {
+                way.spread =
+                    known.take().filter(|_| self.windows < 2).unwrap_or_else(|| self.tuning.steps.spread.clone());
+                if panel.own() > 0 && self.window.done >= LEAST_IMPLYING {
+                    way.parabolas = survey::implied(panel, &centre, [&self.window.means, &self.window.variances()]);
+                }
+                continue;
+            }
+            let sweep = &mut Sweep::new(panel, context, &self.tuning, way);
+            // The first differences span the priors, so they are taken again over what those showed.
+            for _ in 0..usize::from(panel.own() > 0) * if self.windows < 2 { 3 } else { 1 } {
+                survey::parabolas((panel, sweep), context, (&centre, &spreads), way)?;
+            }
+            if !is_settled && self.windows > 0 {
+                let widest =
+                    Moments { mean: plain.mean.clone(), covariance: Lower::of_diagonal(&self.priors).square() };
+                let widest =
+                    scales::convert(&widest, &panel.shared.free_scales(), &self.tuning.scales).factor(0.0).diagonal();
+                survey::calibrate((panel, sweep), context, (&self.tuning.scales, &widest), way)?;
+            }
+            known.get_or_insert_with(|| way.spread.clone());
+        }
+        self.scheme.widths = match self.windows {
+            0 => Vec::new(),
+            _ if is_settled => spreads.iter().map(|spread| SLICE * spread).collect(),
+            _ => self.priors.clone(),
+        };
+        Ok(())
+    }
+
+    /// Sets the cycles. A way that has less than the `least` share of the best speed gets none.
+    fn share_out(&mut self, panel: &Panel<dyn Model>, least: f64) {
+        let usable = self.scheme.ways.iter_mut().zip(&self.ratings).filter_map(|(way, &rating)| {
+            way.cycles = 0;
+            (way.holding == Holding::Noise || !way.sizes.is_empty()).then_some((way, rating))
+        });
+        let usable: Vec<_> = usable.collect();
+        let priced: Vec<_> = usable
+            .iter()
+            .map(|(way, rating)| (*rating, ways::cost(panel, way), Some(way.holding) == self.guard))
+            .collect();
+        usable.into_iter().zip(shares::cycles(&priced, least)).for_each(|((way, _), cycles)| way.cycles = cycles);
+    }
+}

@@ -1,0 +1,106 @@
+//! What is fitted to each group by itself: its reference, its pools, and the size of its filter.
+
+use ehmm_filter::laplace::Reference;
+use ehmm_filter::particle::Filter;
+use ehmm_math::simd::lanes::LANES;
+use ehmm_model::Model;
+use ehmm_model::kind::{Route, route};
+use ehmm_model::panel::Panel;
+
+use crate::adapt::joint::Joint;
+use crate::adapt::knowledge::{FIRST_REACH, FIRST_STEPS};
+use crate::adapt::paths::{self, Pools};
+use crate::kernels::context::Context;
+use crate::kernels::panel::weighers::{Run, context_of, members};
+use crate::methods::scheme::{Holding, Way};
+use crate::methods::tuning::Tuning;
+
+/// The filters whose spread is measured for each group: their particles and their count.
+const TRIAL: (usize, usize) = (128, 4);
+/// A filter that vanishes, or spreads more than this, counts as having this variance.
+const WILD: f64 = 12.0;
+/// The variance of one group's estimate at which a conditional filter renews its path about every other time.
+const RENEWING: f64 = 0.7;
+/// The least and the most particles of a conditional filter. With ancestor sampling, fewer serve.
+const CONDITIONAL: (usize, usize, usize) = (16, 2048, 128);
+/// The variance of the whole estimate that suits a pseudo-marginal chain, and that beyond which it sticks.
+const VARIANCES: (f64, f64) = (1.2, 4.0);
+/// The least particles of such a chain's filters, and the most numbers that they may hold in all.
+const LEAST_PARTICLES: usize = 32;
+const MOST_NUMBERS: f64 = 1.6e7;
+
+/// The draws as some groups see them.
+fn own_draws(panel: &Panel<dyn Model>, (groups, model): &Run, draws: &[Joint]) -> Vec<Joint> {
+    let own = |draw: &Joint| {
+        let mut joint = Joint { theta: Vec::new(), path: vec![0.0; model.structure().path_length()] };
+        panel.gather(groups.clone(), &draw.theta, &mut joint.theta);
+        panel.runs(groups.clone()).for_each(|[own, whole]| joint.path[own].copy_from_slice(&draw.path[whole]));
+        joint
+    };
+    draws.iter().map(own).collect()
+}
+
+pub fn references(panel: &Panel<dyn Model>, draws: &[Joint], centre: &[f64], way: &mut Way) {
+    let runs = way.holding.runs(panel);
+    let reference = |run: &Run| {
+        let Context { mut evaluator, state, .. } = context_of(panel, run, centre);
+        match route(run.1) {
+            Route::Exact => Reference::default(),
+            _ => paths::reference(&mut evaluator, &own_draws(panel, run, draws), &state.theta),
+        }
+    };
+    way.references = runs.iter().map(reference).collect();
+    if way.dials.is_empty() {
+        way.dials =
+            runs.iter().map(|run| if route(run.1) == Route::Guide { FIRST_STEPS.1 } else { FIRST_REACH }).collect();
+    }
+}
+
+pub fn pools(panel: &Panel<dyn Model>, draws: &[Joint], tuning: &mut Tuning) {
+    (tuning.shapes, tuning.state_spreads) = Default::default();
+    for run in members(panel) {
+        let mut evaluator = context_of(panel, &run, &draws[0].theta).evaluator;
+        let (shapes, spreads) = Pools::default().fit(&mut evaluator, &own_draws(panel, &run, draws), 0);
+        tuning.shapes.extend(shapes);
+        tuning.state_spreads.extend(spreads);
+    }
+}
+
+/// For each group, the variance of its filter's log estimate at the chain's θ, times its particles.
+pub fn noise(panel: &Panel<dyn Model>, context: &mut Context) -> Vec<f64> {
+    let of_group = |run: &Run| {
+        let Context { mut evaluator, state, .. } = context_of(panel, run, &context.state.theta);
+        let mut filter = Filter::new(&evaluator, TRIAL.0);
+        let estimates = [(); TRIAL.1]
+            .map(|()| filter.run(&mut evaluator, &state.theta, None, &mut context.generator).unwrap_or(f64::NAN));
+        let mean = estimates.iter().sum::<f64>() / TRIAL.1 as f64;
+        (estimates.iter().map(|estimate| (estimate - mean).powi(2)).sum::<f64>() / (TRIAL.1 - 1) as f64).min(WILD)
+    };
+    let variances: Vec<f64> = members(panel).iter().map(of_group).collect();
+    // So few estimates are a rough guide, and each group's is averaged with what its length foretells.
+    let per_step = variances.iter().sum::<f64>() / panel.whole.times as f64;
+    let smoothed =
+        |(variance, ends): (&f64, &[usize])| 0.5 * (variance + per_step * (ends[1] - ends[0]) as f64) * TRIAL.0 as f64;
+    variances.iter().zip(panel.starts.windows(2)).map(smoothed).collect()
+}
+
+/// The particles of each group's filter, given its [noise]. None if filters cannot serve this way.
+pub fn sizes(panel: &Panel<dyn Model>, holding: Holding, noise: &[f64]) -> Vec<usize> {
+    let lengths = panel.starts.windows(2).map(|ends| (ends[1] - ends[0]) as f64);
+    let affordable = MOST_NUMBERS / (panel.whole.states.len() + 1) as f64;
+    if holding == Holding::Path {
+        let most = if panel.whole.has_density { CONDITIONAL.2 } else { CONDITIONAL.1 };
+        let most = most.min((affordable / panel.whole.times as f64) as usize).max(CONDITIONAL.0);
+        return noise
+            .iter()
+            .map(|noise| ((noise / RENEWING) as usize).clamp(CONDITIONAL.0, most).next_multiple_of(LANES))
+            .collect();
+    }
+    // The least work for a given variance has particles in proportion to the root of noise over length.
+    let roots: f64 = noise.iter().zip(lengths.clone()).map(|(noise, length)| (noise * length).sqrt()).sum();
+    let variance = VARIANCES.0.max(roots * roots / affordable);
+    let size = |(noise, length): (&f64, f64)| {
+        (((noise / length).sqrt() * roots / variance) as usize).max(LEAST_PARTICLES).next_multiple_of(LANES)
+    };
+    noise.iter().zip(lengths).map(size).filter(|_| variance <= VARIANCES.1).collect()
+}

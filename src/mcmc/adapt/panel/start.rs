@@ -1,0 +1,253 @@
+//! A θ and a path from which a panel can start.
+//!
+//! One group's posterior is [searched](crate::adapt::search) as if it were alone, and every group is then given a path at
+//! what was found. Chains search different groups, so they start apart. A group that the θ cannot explain is the next to
+//! be searched.
+
+use ehmm_base::error::Result;
+use ehmm_filter::particle::{Filter, Vanished};
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_model::Model;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::fault::Role;
+use ehmm_model::panel::{Panel, indices};
+use rand::SeedableRng;
+use serde::{Deserialize, Serialize};
+
+use super::ways::has_noise;
+use crate::adapt::climb::Climb;
+use crate::adapt::joint::{Joint, to_free};
+use crate::adapt::search::{Search, needs_no_filter};
+use crate::adapt::start::{is_possible, most_particles, no_start};
+use crate::adapt::terrain::Terrain;
+use crate::kernels::context::Context;
+use crate::kernels::panel::weighers::{context_of, members};
+use crate::kernels::proposal::log_prior;
+
+/// The searches that must end in a start, of which the best is taken, and the most that are made.
+const SEARCHES: (usize, usize) = (2, 10);
+/// The particles that give a group its first path, as a rule.
+const PARTICLES: usize = 64;
+/// The values of a group's own parameters that are drawn from their prior, if those of the search do not suit it.
+const MOST_DRAWS: usize = 12;
+/// The groups that get a path in one piece of the work.
+const GROUPS_AT_ONCE: usize = 16;
+
+#[derive(Clone, Serialize, Deserialize)]
+enum Stage {
+    /// With the group that is to be searched, if that is not left to chance.
+    Choose(Option<usize>),
+    Search(usize, Search),
+    Climb(usize, Climb),
+    /// With the groups that have a path so far, and the sum of their log densities.
+    Place(usize, f64),
+    Over,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Start {
+    stage: Stage,
+    init: Vec<Option<f64>>,
+    seed: i64,
+    /// The searches that have ended in a start, and all of them.
+    searches: (usize, usize),
+    best: Option<(f64, Joint)>,
+}
+
+fn member<'m>(panel: &'m Panel<dyn Model>, group: usize, theta: &[f64]) -> Context<'m> {
+    context_of(panel, &(group..group + 1, panel.members[group].as_ref()), theta)
+}
+
+fn places(panel: &Panel<dyn Model>, group: usize) -> Vec<usize> {
+    indices(panel.roles.shared, panel.roles.shared + panel.own(), (group, panel.members.len()))
+}
+
+/// One of the groups that have at least the median count of observed times.
+fn any_rich_group(panel: &Panel<dyn Model>, generator: &mut Generator) -> usize {
+    let observed = |group: &usize| {
+        let structure = panel.members[*group].structure();
+        (0..structure.times).filter(|&time| structure.is_observed(time)).count()
+    };
+    let mut groups: Vec<usize> = (0..panel.members.len()).collect();
+    groups.sort_by_cached_key(observed);
+    let (middle, richest) = (observed(&groups[groups.len() / 2]), observed(&groups[groups.len() - 1]));
+    groups.retain(|group| observed(group) >= middle.max(richest / 2));
+    groups[random::index(generator, groups.len())]
+}
+
+impl Start {
+    pub fn new(init: &[Option<f64>], seed: i64) -> Self {
+        Start { stage: Stage::Choose(None), init: init.to_vec(), seed, searches: (0, 0), best: None }
+    }
+
+    /// If so, the chain is at the start.
+    pub fn is_over(&self) -> bool {
+        matches!(self.stage, Stage::Over)
+    }
+
+    pub fn advance<'m>(&mut self, panel: &'m Panel<dyn Model>, context: &mut Context<'m>) -> Result<()> {
+        match &mut self.stage {
+            Stage::Choose(group) => {
+                let group = group.unwrap_or_else(|| any_rich_group(panel, &mut context.generator));
+                let init: Vec<Option<f64>> = places(panel, group).into_iter().map(|index| self.init[index]).collect();
+                let search =
+                    context.lend(&mut member(panel, group, &context.state.theta), |own| Search::new(own, &init));
+                (self.stage, self.searches.1) = (Stage::Search(group, search), self.searches.1 + 1);
+            }
+            &mut Stage::Search(group, ref mut search) => {
+                let mut own = member(panel, group, &context.state.theta);
+                match context.lend(&mut own, |own| search.advance(own))? {
+                    Some(found) if found.can_climb => {
+                        self.stage = Stage::Climb(group, context.lend(&mut own, |own| Climb::new(own, found)))
+                    }
+                    Some(found) => self.spread(panel, &found.draws[0].theta, context),
+                    None => {}
+                }
+            }
+            &mut Stage::Climb(group, ref mut climb) => {
+                let found =
+                    context.lend(&mut member(panel, group, &context.state.theta), |own| climb.advance(own, self.seed));
+                found.into_iter().for_each(|found| self.spread(panel, &found.draws[0].theta, context));
+            }
+            &mut Stage::Place(done, total) => self.place_some(panel, context, done, total)?,
+            Stage::Over => {}
+        }
+        Ok(())
+    }
+
+    /// Gives every group a member's θ. One group says little of what only priors read, so those get typical values if
+    /// that is possible.
+    fn spread(&mut self, panel: &Panel<dyn Model>, found: &[f64], context: &mut Context) {
+        let (structure, shared) = (panel.members[0].structure(), panel.roles.shared);
+        let typical =
+            structure.make_theta(|index, parameter, theta| match panel.roles.hyperparameters.contains(&index) {
+                true => self.init[index].unwrap_or_else(|| parameter.default_start(theta)),
+                false => found[index],
+            });
+        let chosen = if structure.log_prior(&typical).is_finite() { &typical } else { found };
+        for group in 0..panel.members.len() {
+            places(panel, group).into_iter().zip(chosen).for_each(|(index, &value)| context.state.theta[index] = value);
+        }
+        self.stage = Stage::Place(0, log_prior(&panel.shared, &panel.shared.free_scales(), &chosen[..shared]));
+    }
+
+    fn place_some<'m>(
+        &mut self,
+        panel: &'m Panel<dyn Model>,
+        context: &mut Context<'m>,
+        done: usize,
+        mut total: f64,
+    ) -> Result<()> {
+        let (end, is_carried) = (panel.members.len().min(done + GROUPS_AT_ONCE), has_noise(panel));
+        for group in done..end {
+            let mut own = member(panel, group, &context.state.theta);
+            match context.lend(&mut own, |own| place_anywhere(own, panel.roles.shared, is_carried)) {
+                Ok(height) => total += height,
+                Err(_) if self.searches.1 < SEARCHES.1 => {
+                    self.stage = Stage::Choose(Some(group));
+                    return Ok(());
+                }
+                Err(vanished) if self.best.is_none() => {
+                    return Err(no_start(&own.evaluator, &own.state.theta, vanished));
+                }
+                Err(_) => return self.finish(context),
+            }
+            places(panel, group)
+                .into_iter()
+                .zip(own.state.theta)
+                .for_each(|(index, value)| context.state.theta[index] = value);
+            context.state.path[panel.entries(group..group + 1)].copy_from_slice(&own.state.path);
+        }
+        self.stage = Stage::Place(end, total);
+        if end == panel.members.len() {
+            if self.best.as_ref().is_none_or(|best| best.0 < total) {
+                self.best =
+                    Some((total, Joint { theta: context.state.theta.clone(), path: context.state.path.clone() }));
+            }
+            (self.stage, self.searches.0) = (Stage::Choose(None), self.searches.0 + 1);
+        }
+        if self.searches.0 == SEARCHES.0 { self.finish(context) } else { Ok(()) }
+    }
+
+    fn finish(&mut self, context: &mut Context) -> Result<()> {
+        let (_, Joint { theta, path }) = self.best.take().ok_or_else(|| context.lost_path())?;
+        (context.state.theta, context.state.path, self.stage) = (theta, path, Stage::Over);
+        Ok(())
+    }
+}
+
+/// Gives a member a path, with other values of its own parameters if it needs them. Returns its rough log likelihood.
+fn place_anywhere(context: &mut Context, shared: usize, is_carried: bool) -> std::result::Result<f64, Vanished> {
+    let (structure, given) = (context.evaluator.structure, context.state.theta.clone());
+    let mut placed = place(context, is_carried);
+    for _ in 0..if given.len() > shared { MOST_DRAWS } else { 0 } {
+        if placed.is_ok() {
+            break;
+        }
+        context.state.theta = structure.make_theta(|index, parameter, theta| {
+            if index < shared { given[index] } else { parameter.draw(theta, &mut context.generator) }
+        });
+        placed = place(context, is_carried).or(placed);
+    }
+    placed.inspect_err(|_| context.state.theta = given)
+}
+
+fn place(
+    Context { evaluator, generator, state, .. }: &mut Context,
+    is_carried: bool,
+) -> std::result::Result<f64, Vanished> {
+    let (structure, theta) = (evaluator.structure, &state.theta);
+    let (log_prior, nowhere) =
+        (log_prior(structure, &structure.free_scales(), theta), Vanished { time: 0, role: Role::Initial(0) });
+    if !structure.allows(theta) || !log_prior.is_finite() {
+        return Err(nowhere);
+    }
+    let mode = |evaluator: &mut Evaluator, start: &[f64]| {
+        let (height, mode) =
+            is_carried.then(|| Terrain::new(evaluator).height(evaluator, &to_free(structure, theta), start))??;
+        Some((height - log_prior, mode.path))
+    };
+    let zeros = vec![0.0; structure.path_length()];
+    let mut found = needs_no_filter(evaluator.model).then(|| mode(evaluator, &zeros)).flatten().ok_or(nowhere);
+    for size in [PARTICLES, most_particles(evaluator)] {
+        found = found.or_else(|_| {
+            let (mut filter, mut path) = (Filter::whole(evaluator, size), zeros.clone());
+            let estimate = filter.run(evaluator, theta, None, generator)?;
+            filter.draw_path(generator, &mut path).filter(|()| is_possible(evaluator, theta, &path)).ok_or(nowhere)?;
+            // Sharp observations defeat a filter, and not a search for the mode.
+            Ok(mode(evaluator, &path).filter(|mode| mode.0 > estimate).unwrap_or((estimate, path)))
+        });
+    }
+    found.map(|(height, path)| {
+        state.path = path;
+        height
+    })
+}
+
+/// Whether a small filter gets through every group at the chain's θ, so that a start is sure to be found.
+pub fn is_plain(panel: &Panel<dyn Model>, theta: &[f64]) -> bool {
+    let mut generator = Generator::seed_from_u64(0);
+    members(panel).iter().all(|run| {
+        let Context { mut evaluator, state, .. } = context_of(panel, run, theta);
+        Filter::new(&evaluator, PARTICLES / 4).run(&mut evaluator, &state.theta, None, &mut generator).is_ok()
+    })
+}
+
+/// Does to each group what a chain with no warm-up does to its one series. It gets the sum of their estimates, if they
+/// all have one.
+pub fn for_each_group<'m>(
+    panel: &'m Panel<dyn Model>,
+    context: &mut Context<'m>,
+    work: impl Fn(&mut Context) -> Result<()>,
+) -> Result<()> {
+    context.state.log_likelihood = Some(0.0);
+    for group in 0..panel.members.len() {
+        let (mut own, entries) = (member(panel, group, &context.state.theta), panel.entries(group..group + 1));
+        own.state.path.copy_from_slice(&context.state.path[entries.clone()]);
+        context.lend(&mut own, |own| work(own))?;
+        context.state.path[entries].copy_from_slice(&own.state.path);
+        context.state.log_likelihood =
+            context.state.log_likelihood.zip(own.state.log_likelihood).map(|(sum, own)| sum + own);
+    }
+    Ok(())
+}

@@ -1,0 +1,197 @@
+//! What differences of the weights show: each group's parabola, and the scales of the shared parameters.
+
+use ehmm_base::error::Result;
+use ehmm_dist::scale::Scale;
+use ehmm_math::matrix::Lower;
+use ehmm_model::Model;
+use ehmm_model::panel::Panel;
+
+use crate::adapt::joint::median;
+use crate::kernels::context::Context;
+use crate::kernels::panel::laws::{Lever, Parabolas};
+use crate::kernels::panel::priors::Priors;
+use crate::kernels::proposal::log_prior;
+use crate::methods::panel::sweep::Sweep;
+use crate::methods::scheme::Way;
+
+/// The longest difference on a log or logit scale, over which no parabola holds.
+const LONGEST: f64 = 1.0;
+/// A parabola's summit is at most this many differences away, if the likelihood seems to have none.
+const FURTHEST: f64 = 3.0;
+/// A shared parameter moves the parabolas for up to this many of its sds.
+const REACH: f64 = 4.0;
+/// A smaller bend of a weight over a difference may be mostly rounding, so its changes mean nothing.
+const LEAST_BEND: f64 = 1e-3;
+/// The share of each cross term that is kept, in turn, until a curvature is definite.
+const SHRINKS: [f64; 4] = [0.98, 0.8, 0.4, 0.0];
+/// A step is near enough to one sd if the log density bends within these over it.
+const BENDS: std::ops::Range<f64> = 0.4..2.5;
+/// The most factors by which a step shrinks and grows in one try, and the most tries.
+const CHANGES: (f64, f64, usize) = (0.1, 4.0, 10);
+
+/// Fits the parabolas about a θ, by differences of about a posterior sd. `spreads` has those of the shared parameters on
+/// their free scales.
+pub fn parabolas<'m>(
+    (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
+    context: &mut Context<'m>,
+    (centre, spreads): (&[f64], &[f64]),
+    way: &mut Way,
+) -> Result<()> {
+    sweep.open(context, way)?;
+    let (groups, size, scales) = (panel.members.len(), panel.own(), panel.whole.free_scales());
+    let free: Vec<f64> = centre.iter().zip(&scales).map(|(&value, scale)| scale.to_free(value)).collect();
+    let longest = |index: usize| if scales[index] == Scale::Identity { f64::MAX } else { LONGEST };
+    let difference = |entry: usize| {
+        sweep.own.laws().spread(entry / size, entry % size).min(longest(panel.index(entry / size, entry % size)))
+    };
+    let steps: Vec<f64> = (0..groups * size).map(difference).collect();
+    let direct = (0..panel.roles.shared).filter(|index| !panel.roles.hyperparameters.contains(index));
+    let levers: Vec<Lever> =
+        direct.map(|index| Lever { index, anchor: free[index], reach: REACH * spreads[index] }).collect();
+    // The weights with some own parameters moved by their steps, each in some direction, and a shared one by its sd.
+    let mut weigh = |moves: &[(usize, f64)], lever: Option<&Lever>| {
+        let mut theta = centre.to_vec();
+        for (group, &(own, sign)) in (0..groups).flat_map(|group| moves.iter().map(move |it| (group, it))) {
+            let index = panel.index(group, own);
+            theta[index] = scales[index].to_natural(free[index] + sign * steps[group * size + own]);
+        }
+        lever.inspect(|lever| theta[lever.index] = scales[lever.index].to_natural(lever.anchor + spreads[lever.index]));
+        sweep.weighers.weigh(context, &theta, false);
+        sweep.weighers.proposed.clone()
+    };
+    let (middle, mut fitted) = (weigh(&[], None), Parabolas::flat(groups, size));
+    let sides: Vec<[Vec<f64>; 2]> = (0..size).map(|own| [1.0, -1.0].map(|sign| weigh(&[(own, sign)], None))).collect();
+    let levered: Vec<Vec<f64>> = levers.iter().map(|lever| weigh(&[], Some(lever))).collect();
+    (fitted.growths, fitted.crossings) = [(); 2].map(|()| vec![0.0; groups * size * levers.len()]).into();
+    for (own, [above, below]) in sides.iter().enumerate() {
+        for (place, (lever, level)) in levers.iter().zip(&levered).enumerate() {
+            let [higher, lower] = [1.0, -1.0].map(|sign| weigh(&[(own, sign)], Some(lever)));
+            let ratios = (0..groups).filter_map(|group| {
+                let bends = [
+                    2.0 * level[group] - higher[group] - lower[group],
+                    2.0 * middle[group] - above[group] - below[group],
+                ];
+                bends.iter().all(|bend| (LEAST_BEND..f64::INFINITY).contains(bend)).then(|| bends[0] / bends[1])
+            });
+            // The groups' bends change much alike, and one wild ratio would tie a shared parameter down.
+            let ratio = median(ratios).unwrap_or(1.0);
+            for (group, entry) in (0..groups).map(|group| (group, group * size + own)) {
+                let change =
+                    ((higher[group] - lower[group]) / ratio - above[group] + below[group]) / (2.0 * steps[entry]);
+                let rates = [libm::log(ratio), change].map(|change| change / spreads[lever.index]);
+                if rates.iter().all(|rate| rate.is_finite()) {
+                    [fitted.growths[entry * levers.len() + place], fitted.crossings[entry * levers.len() + place]] =
+                        rates;
+                }
+            }
+        }
+        let bend = |[above, below]: &[Vec<f64>; 2], group: usize| 2.0 * middle[group] - above[group] - below[group];
+        for other in 0..=own {
+            let both = (other < own).then(|| [1.0, -1.0].map(|sign| weigh(&[(own, sign), (other, sign)], None)));
+            for (group, steps) in steps.chunks(size).enumerate() {
+                let bend = both.as_ref().map_or(bend(&sides[own], group), |both| {
+                    0.5 * (bend(both, group) - bend(&sides[own], group) - bend(&sides[other], group))
+                });
+                fitted.curvatures[(group * size + own) * size + other] = bend / (steps[own] * steps[other]);
+            }
+        }
+        (0..groups).for_each(|group| {
+            fitted.slopes[group * size + own] = (above[group] - below[group]) / (2.0 * steps[group * size + own])
+        });
+    }
+    for (group, (curvature, slopes)) in
+        fitted.curvatures.chunks_mut(size * size).zip(fitted.slopes.chunks_mut(size)).enumerate()
+    {
+        complete(curvature, slopes, &steps[group * size..]);
+    }
+    let anchors = (0..groups * size).map(|entry| free[panel.index(entry / size, entry % size)]).collect();
+    way.parabolas = Parabolas { anchors, levers, ..fitted };
+    sweep.weighers.close(context)
+}
+
+/// Makes one group's curvature definite.
+fn complete(curvature: &mut [f64], slopes: &mut [f64], steps: &[f64]) {
+    let size = slopes.len();
+    for (own, slope) in slopes.iter_mut().enumerate() {
+        let diagonal = &mut curvature[own * (size + 1)];
+        if !(*slope + *diagonal).is_finite() {
+            // A difference went where the weight is zero, so the next is shorter.
+            (*slope, *diagonal) = (0.0, (FURTHEST / steps[own]).powi(2));
+        } else if *diagonal <= 0.0 {
+            *diagonal = slope.abs() / (FURTHEST * steps[own]);
+        }
+    }
+    let shrunk = |share: f64| {
+        Lower::from_fn(size, |row, column| match curvature[row * size + column] {
+            entry if row == column => entry,
+            entry => {
+                if entry.is_finite() {
+                    share * entry
+                } else {
+                    0.0
+                }
+            }
+        })
+    };
+    let definite =
+        SHRINKS.into_iter().map(shrunk).find(|matrix| matrix.factor().is_some()).unwrap_or_else(|| shrunk(0.0));
+    for (row, line) in curvature.chunks_mut(size).enumerate() {
+        line.iter_mut().enumerate().for_each(|(column, entry)| *entry = definite.at(row, column));
+    }
+}
+
+/// The parabolas that the groups' draws imply, where the weights are too noisy for differences. The means and the
+/// variances are those of the whole θ on its free scale.
+pub fn implied(panel: &Panel<dyn Model>, centre: &[f64], [means, variances]: [&[f64]; 2]) -> Parabolas {
+    let (groups, size) = (panel.members.len(), panel.own());
+    let (mut fitted, mut priors) = (Parabolas::flat(groups, size), vec![(0.0, 1.0); groups * size]);
+    Priors::new(panel).normals(centre, &mut priors);
+    for (entry, (mean, sd)) in priors.into_iter().enumerate() {
+        let (index, prior) = (panel.index(entry / size, entry % size), 1.0 / (sd * sd));
+        let curvature =
+            Some(1.0 / variances[index] - prior).filter(|curvature| curvature.is_finite()).unwrap_or(0.0).max(0.0);
+        fitted.curvatures[entry * size + entry % size] = curvature;
+        fitted.anchors[entry] = means[index];
+        fitted.slopes[entry] = if curvature > 0.0 { (means[index] - mean) * prior } else { 0.0 };
+    }
+    fitted
+}
+
+/// Scales each column of a way's spread until it is about one sd long, given what that way holds. None grows past the
+/// `widest` of each parameter.
+pub fn calibrate<'m>(
+    (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
+    context: &mut Context<'m>,
+    (scales, widest): (&[Scale], &[f64]),
+    way: &mut Way,
+) -> Result<()> {
+    sweep.open(context, way)?;
+    let free: Vec<f64> = scales.iter().zip(&context.state.theta).map(|(scale, &value)| scale.to_free(value)).collect();
+    let prior = |shared: &[f64]| {
+        if panel.shared.allows(shared) { log_prior(&panel.shared, scales, shared) } else { f64::NEG_INFINITY }
+    };
+    let here = prior(&context.state.theta);
+    let mut rise = |column: usize, factor: f64| {
+        let shift = |row: usize| if row < column { 0.0 } else { factor * way.spread.at(row, column) };
+        let shared: Vec<f64> =
+            scales.iter().enumerate().map(|(row, scale)| scale.to_natural(free[row] + shift(row))).collect();
+        Some(prior(&shared) - here)
+            .filter(|rise| rise.is_finite())
+            .map_or(f64::NEG_INFINITY, |rise| rise + sweep.rise(context, way, &shared))
+    };
+    let factor = |column: usize| {
+        let (mut factor, most) = (1.0, widest[column] / way.spread.at(column, column));
+        for _ in 0..CHANGES.2 {
+            let bend = (rise(column, factor) + rise(column, -factor)).abs();
+            if BENDS.contains(&bend) || (bend < BENDS.start && factor >= most) {
+                break;
+            }
+            factor = most
+                .min(factor * if bend.is_nan() { CHANGES.0 } else { (1.0 / bend.sqrt()).clamp(CHANGES.0, CHANGES.1) });
+        }
+        factor
+    };
+    let factors: Vec<f64> = (0..scales.len()).map(factor).collect();
+    way.spread = Lower::from_fn(scales.len(), |row, column| way.spread.at(row, column) * factors[column]);
+    sweep.weighers.close(context)
+}

@@ -1,0 +1,138 @@
+//! A stretch of a panel's warm-up, in which only the steps adapt, and what was seen in it.
+
+use ehmm_base::error::Result;
+use ehmm_dist::scale::Scale;
+use ehmm_math::matrix::{Lower, dot};
+use ehmm_model::Model;
+use ehmm_model::kind::{Route, route};
+use ehmm_model::panel::Panel;
+use serde::{Deserialize, Serialize};
+
+use crate::adapt::joint::Joint;
+use crate::adapt::scales::on_scales;
+use crate::adapt::window::{factor, next_reach, next_step};
+use crate::kernels::context::{Context, Tally};
+use crate::methods::panel::sweep::Sweep;
+use crate::methods::scheme::{Holding, Way};
+
+/// The acceptance at which a walk of the shared parameters is held, whose strides are often short: as a rule, and where
+/// noise refuses half of the shortest.
+const WALK_ACCEPTANCES: (f64, f64) = (0.45, 0.25);
+/// That of a walk of a group's own parameters, and the gain of its adaptation.
+const OWN_ACCEPTANCE: (f64, f64) = (0.35, 10.0);
+/// The least and the most of its step.
+const OWN_STEPS: (f64, f64) = (1e-4, 10.0);
+
+/// What one way achieved.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Record {
+    pub cycles: u32,
+    /// The sum over cycles of the squared change in each shared parameter.
+    pub squared_jumps: Vec<f64>,
+    pub jumps: Tally,
+    walks: u32,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Window {
+    length: usize,
+    pub done: usize,
+    most_draws: usize,
+    /// The shared parameters after each iteration, end to end.
+    pub thetas: Vec<f64>,
+    pub draws: Vec<Joint>,
+    pub records: Vec<Record>,
+    /// Of the whole θ on its free scale: the means, and the sums of squared deviations.
+    pub means: Vec<f64>,
+    squares: Vec<f64>,
+}
+
+impl Window {
+    pub fn new(panel: &Panel<dyn Model>, length: usize, ways: usize, most_draws: usize) -> Self {
+        let records = vec![Record { squared_jumps: vec![0.0; panel.roles.shared], ..Record::default() }; ways];
+        let zeros = vec![0.0; panel.whole.parameters.len()];
+        Window {
+            length,
+            done: 0,
+            most_draws,
+            thetas: Vec::new(),
+            draws: Vec::new(),
+            records,
+            means: zeros.clone(),
+            squares: zeros,
+        }
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.done == self.length
+    }
+
+    pub fn variances(&self) -> Vec<f64> {
+        self.squares.iter().map(|square| square / self.done as f64).collect()
+    }
+
+    /// Runs one iteration in the way that has some `index`. The shared parameters move on these `scales`.
+    pub fn advance<'m>(
+        &mut self,
+        (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
+        context: &mut Context<'m>,
+        (index, way): (usize, &mut Way),
+        (scales, widths): (&[Scale], &[f64]),
+    ) -> Result<()> {
+        let before = on_scales(scales, &context.state.theta[..scales.len()]);
+        let (offers, record) = (sweep.run(context, way, widths)?, &mut self.records[index]);
+        let shared = &context.state.theta[..scales.len()];
+        let changes = on_scales(scales, shared).into_iter().zip(before).map(|(to, from)| to - from);
+        record.squared_jumps.iter_mut().zip(changes).for_each(|(sum, change)| *sum += change * change);
+        (record.cycles, record.jumps) = (record.cycles + 1, [record.jumps, offers.jumps].into_iter().sum());
+        for (step, is_accepted) in offers.walks {
+            record.walks += 1;
+            let goal = if way.holding == Holding::Nothing { WALK_ACCEPTANCES.1 } else { WALK_ACCEPTANCES.0 };
+            reshape(&mut way.spread, &step, (f64::from(is_accepted) - goal) * rate(step.len(), record.walks));
+        }
+        for (step, &acceptance) in way.steps.iter_mut().zip(&sweep.own.acceptances) {
+            *step = (*step * factor((acceptance, record.cycles), OWN_ACCEPTANCE.0, OWN_ACCEPTANCE.1))
+                .clamp(OWN_STEPS.0, OWN_STEPS.1);
+        }
+        for ((dial, &acceptance), (_, model)) in
+            way.dials.iter_mut().zip(&sweep.weighers.acceptances).zip(way.holding.runs(panel))
+        {
+            *dial = match route(model) {
+                Route::Guide => next_step(*dial, (acceptance, record.cycles)),
+                _ => next_reach(*dial, (acceptance, record.cycles), model.structure().times),
+            };
+        }
+        self.thetas.extend(shared);
+        self.done += 1;
+        let free = panel
+            .whole
+            .parameters
+            .iter()
+            .zip(&context.state.theta)
+            .map(|(parameter, &value)| parameter.free_scale().to_free(value));
+        for ((mean, square), value) in self.means.iter_mut().zip(&mut self.squares).zip(free) {
+            let gap = value - *mean;
+            *mean += gap / self.done as f64;
+            *square += gap * (value - *mean);
+        }
+        if self.is_over() || self.draws.len() * self.length < self.done * self.most_draws {
+            self.draws.push(Joint { theta: context.state.theta.clone(), path: context.state.path.clone() });
+        }
+        Ok(())
+    }
+}
+
+/// How fast a spread adapts after so many walks. The head start keeps a window from undoing what the last one learnt.
+fn rate(parameters: usize, walks: u32) -> f64 {
+    (parameters as f64 * libm::pow(f64::from(walks) + 30.0, -2.0 / 3.0)).min(1.0)
+}
+
+/// The robust adaptive Metropolis rule of Vihola (2012): the covariance grows by this share along one step.
+fn reshape(spread: &mut Lower, step: &[f64], share: f64) {
+    let (mut noise, covariance) = (step.to_vec(), spread.square());
+    spread.solve(&mut noise);
+    let weight = share / dot(&noise, &noise);
+    let reshaped =
+        Lower::from_fn(step.len(), |row, column| covariance.at(row, column) + weight * step[row] * step[column]);
+    reshaped.factor().into_iter().for_each(|factor| *spread = factor);
+}

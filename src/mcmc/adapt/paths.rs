@@ -1,0 +1,114 @@
+//! What is fitted to drawn paths: the pools, and the reference of the Laplace map or the guide.
+
+use ehmm_dist::scale::Scale;
+use ehmm_filter::guide::Guide;
+use ehmm_filter::hmm::shape::Shape;
+use ehmm_filter::laplace::gaussian::Gaussian;
+use ehmm_filter::laplace::{Collapsed, Laplace, Map, Reference};
+use ehmm_model::calculus::regression;
+use ehmm_model::calculus::regression::Regression;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::kind::{Kind, Route, kind, route};
+use serde::{Deserialize, Serialize};
+
+use super::joint::{Joint, median, to_free};
+use super::terrain::Terrain;
+use crate::kernels::regression::precision_factor;
+
+/// A state's local precision counts as within this factor of its usual one, so that a stray draw cannot draw the cells.
+const PRECISION_RANGE: f64 = 5.0;
+/// The draws that a reference rests on.
+const TRIALS: usize = 8;
+/// Newton's method has converged in this many steps, or is not going to.
+const MOST_STEPS: usize = 4;
+/// The rest of a move costs about as much as this many steps.
+const OTHER_WORK: f64 = 2.0;
+/// A map that ends this many squared sds from the mode, or further, is of no use.
+const USELESS: f64 = 8.0;
+
+/// The draws that pools are fitted to: each a path, and the local precision of each of its entries.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Pools(Vec<[Vec<f64>; 2]>);
+
+impl Pools {
+    /// Fits to some new draws, and to the latest of the earlier ones. The result is the pool density of each entry of a
+    /// path, and its sd given all the others.
+    pub fn fit(&mut self, evaluator: &mut Evaluator, draws: &[Joint], most_kept: usize) -> (Vec<Shape>, Vec<f64>) {
+        let (structure, mut laplace) = (evaluator.structure, Laplace::new(evaluator));
+        let mut spare = Gaussian::new(structure);
+        self.0.drain(..self.0.len().saturating_sub(most_kept));
+        self.0.extend(draws.iter().map(|Joint { theta, path }| match route(evaluator.model) != Route::Laplace {
+            true => [path.clone(), vec![1.0; path.len()]],
+            false => [path.clone(), laplace.local_precisions(evaluator, theta, path, &mut spare)],
+        }));
+        let of_entry = |entry: usize| {
+            let precisions = self.0.iter().map(|draw| draw[1][entry]);
+            let typical = median(precisions.filter(|precision| precision.is_normal())).unwrap_or(1.0);
+            let relative = |precision: f64| match precision.is_normal() {
+                true => (precision / typical).clamp(1.0 / PRECISION_RANGE, PRECISION_RANGE),
+                false => 1.0,
+            };
+            let mut draws: Vec<(f64, f64)> =
+                self.0.iter().map(|draw| (draw[0][entry], relative(draw[1][entry]))).collect();
+            let is_count =
+                structure.states[entry / structure.times].law(entry % structure.times).scale == Scale::Rounded;
+            (Shape::fit(&mut draws, 1.0 / typical.sqrt(), is_count), 1.0 / typical.sqrt())
+        };
+        (0..structure.path_length()).map(of_entry).unzip()
+    }
+}
+
+/// The mode of the path at the `centre` of θ, with the number of steps from it that repays its cost.
+pub fn reference(evaluator: &mut Evaluator, draws: &[Joint], centre: &[f64]) -> Reference {
+    let (structure, trials) = (evaluator.structure, draws.iter().rev().step_by(draws.len().div_ceil(TRIALS)));
+    let middle = (0..structure.path_length()).filter_map(|entry| median(trials.clone().map(|draw| draw.path[entry])));
+    let mut reference = Reference { path: middle.collect(), anchor: centre.to_vec(), steps: 1 };
+    let distances: Vec<Vec<f64>> = if route(evaluator.model) == Route::Guide {
+        let mut guide = Guide::new(evaluator, Reference { steps: MOST_STEPS + 1, ..reference.clone() });
+        if guide.find_mode(evaluator, centre).is_some() {
+            reference.path.clone_from(&guide.reference.path);
+        }
+        trials.map(|draw| guide.fit(evaluator, &draw.theta)).collect()
+    } else {
+        let (mut laplace, mut mode, mut map) =
+            (Laplace::new(evaluator), reference.path.clone(), Map::new(structure, MOST_STEPS + 1));
+        if laplace.find_mode(evaluator, centre, &mut mode, &mut Gaussian::new(structure)).is_some() {
+            reference.path = mode;
+        }
+        if kind(evaluator.model) == Kind::LinearGaussian {
+            return reference;
+        }
+        let of_draw = |draw: &Joint| {
+            laplace.target.settle(evaluator, &draw.theta, &draw.path);
+            laplace.fit(evaluator, &draw.theta, &reference, &mut map).map_or(Vec::new(), |()| map.distances())
+        };
+        trials.map(of_draw).collect()
+    };
+    let slowness = |steps: usize| {
+        let left =
+            distances.iter().map(|distances| 1.0 + distances.get(steps).map_or(USELESS, |left| left.min(USELESS)));
+        (steps as f64 + OTHER_WORK) * left.sum::<f64>()
+    };
+    Reference { steps: (1..=MOST_STEPS).min_by(|&a, &b| slowness(a).total_cmp(&slowness(b))).unwrap_or(1), ..reference }
+}
+
+/// The index and the base of each coefficient. Their law is built on the likeliest path, and so misses how the paths
+/// about it spread. Laplace's approximation has that, and the gap between the two gradients gives the bias.
+pub fn bases(evaluator: &mut Evaluator, reference: &Reference) -> Vec<(usize, f64)> {
+    let Some(Regression { coefficients, .. }) = regression(evaluator.model.calculus()) else { return Vec::new() };
+    let (structure, Reference { path, anchor, .. }) = (evaluator.structure, reference);
+    let mut shifts = || {
+        let (mut laplace, mut collapsed) = (Laplace::new(evaluator), Collapsed::new(structure, coefficients.len()));
+        laplace.target.settle(evaluator, anchor, path);
+        laplace.collapse(evaluator, anchor, reference, &mut collapsed)?;
+        let (factor, mode) = (precision_factor(&collapsed)?, Joint { theta: anchor.clone(), path: path.clone() });
+        let gradient = Terrain::new(evaluator).gradient(evaluator, &to_free(structure, anchor), &mode)?;
+        let mut gaps: Vec<f64> =
+            coefficients.iter().zip(&collapsed.gradient).map(|(&index, own)| gradient[index] - own).collect();
+        factor.solve(&mut gaps);
+        factor.transposed_solve(&mut gaps);
+        gaps.iter().all(|gap| gap.is_finite()).then_some(gaps)
+    };
+    let shifts = shifts().unwrap_or_else(|| vec![0.0; coefficients.len()]);
+    coefficients.iter().zip(shifts).map(|(&index, shift)| (index, anchor[index] + shift)).collect()
+}

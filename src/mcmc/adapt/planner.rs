@@ -1,0 +1,229 @@
+//! Which moves a model gets, and their sizes.
+
+use ehmm_model::Model;
+use ehmm_model::kind::{Kind, Route, has_exact_filter, is_tame, kind, route};
+use serde::{Deserialize, Serialize};
+
+use super::joint::Joint;
+use super::ladder::Ladder;
+use super::shares::{self, HOPELESS, Rating};
+use super::window::Record;
+use crate::kernels::context::Context;
+use crate::methods::cost::{Costs, Effort};
+use crate::methods::plan::{Move, Plan};
+use crate::methods::tuning::Tuning;
+
+/// With fewer parameters than this, jumps that have an exact likelihood or cost far less leave a gradient nothing to
+/// gain.
+const MANY_PARAMETERS: usize = 6;
+/// From this many, a jump of them all sticks for so long that an exact likelihood does not help it.
+const TOO_MANY_PARAMETERS: usize = 16;
+/// The first sizes of a pool and of a filter. A pool that is larger than such a filter may lose to one.
+const FIRST_POOL: usize = 32;
+const FIRST_FILTER: usize = 128;
+/// That of a filter which has no pool beside it. A flattened posterior, with which it starts, bears more noise.
+const LONE_FILTER: usize = 64;
+/// Updates of θ in each cycle of a pool or a filter: as a rule, and for a quiet pool once the warm-up needs no more
+/// paths.
+const UPDATES: (u32, u32) = (6, 12);
+/// A quiet pool covers the paths well, so one in this many needs a filter to free it.
+const QUIET_FREEING: usize = 3;
+/// Pools are not worth a trial against a move that has this share of the speed of a perfect, small one.
+const AMPLE: f64 = 0.5;
+/// Blocks of this reach renew the path as fast as θ can use it.
+pub const FULL_REACH: f64 = 2.0;
+#[derive(Clone, Serialize, Deserialize)]
+struct Candidate {
+    kind: Move,
+    rating: Rating,
+    ladder: Option<Ladder>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Planner {
+    candidates: Vec<Candidate>,
+    /// In a trajectory that moves θ, and in one of the noise alone, on average.
+    gradient_steps: f64,
+    noise_steps: f64,
+    /// Whether the moves that sum over the path are a guard and no more.
+    is_ample: bool,
+    /// Whether a pool has so little noise that it may serve for more updates.
+    is_quiet: bool,
+}
+
+/// Whether most of a chain's iterations will be several updates of θ with an exact likelihood.
+pub fn has_exact_jumps(model: &dyn Model) -> bool {
+    has_exact_filter(model) && model.structure().parameters.len() < TOO_MANY_PARAMETERS
+}
+
+/// Whether the model has no moves but those with its exact likelihood.
+pub fn is_summed(model: &dyn Model) -> bool {
+    route(model) == Route::Exact || kind(model) == Kind::Deterministic
+}
+
+/// A pool, or a filter where none can serve.
+fn first_sum(model: &dyn Model) -> Move {
+    if model.structure().suits_pools() { Move::Ensemble(FIRST_POOL) } else { Move::Particles(LONE_FILTER) }
+}
+
+impl Planner {
+    pub fn new(model: &dyn Model, suits_laplace: bool) -> Self {
+        let (parameters, route) = (model.structure().parameters.len(), route(model));
+        let mut planner = Planner {
+            candidates: Vec::new(),
+            gradient_steps: Effort::USUAL.gradient_steps,
+            noise_steps: Effort::USUAL.noise_steps,
+            is_ample: true,
+            is_quiet: false,
+        };
+        let has_kalman = has_exact_jumps(model);
+        let moves = match route {
+            Route::Exact if kind(model) == Kind::Finite => [Some(Move::Forward), Some(Move::Differences)],
+            Route::Exact => [Some(Move::Kalman), Some(Move::Differences)],
+            Route::Guide => [Some(Move::Noise), Some(Move::Differences)],
+            Route::Laplace if suits_laplace => [
+                Some(if has_kalman { Move::Kalman } else { Move::Transport }),
+                model.calculus().map(|_| Move::Gradient),
+            ],
+            _ => [None, None],
+        };
+        let wants_gradient = parameters >= MANY_PARAMETERS || moves[0] == Some(Move::Transport);
+        [moves[0], moves[1].filter(|_| wants_gradient)].into_iter().flatten().for_each(|kind| _ = planner.add(kind));
+        // Only a sum can carry any state to any value, as a path that may have several modes needs.
+        if !is_summed(model) && (!suits_laplace || !is_tame(model)) {
+            planner.add_sums(model, !suits_laplace);
+        }
+        planner
+    }
+
+    /// Returns whether the move is new.
+    fn add(&mut self, kind: Move) -> bool {
+        let is_new = !self.has(kind);
+        self.candidates.extend(is_new.then_some(Candidate { kind, rating: Rating::default(), ladder: None }));
+        is_new
+    }
+
+    /// If sums are needed for speed, a vector state gets both a pool and a filter.
+    fn add_sums(&mut self, model: &dyn Model, are_needed: bool) -> bool {
+        self.is_ample = !are_needed;
+        let is_new = self.add(first_sum(model));
+        let wants_both = self.has_pools() && are_needed && model.structure().states.len() > 1;
+        is_new | (wants_both && self.add(Move::Particles(FIRST_FILTER)))
+    }
+
+    pub fn has_pools(&self) -> bool {
+        self.has(Move::Ensemble(FIRST_POOL))
+    }
+
+    /// Of any size.
+    pub fn has(&self, kind: Move) -> bool {
+        self.candidates.iter().any(|candidate| candidate.kind.name() == kind.name())
+    }
+
+    /// A pool, or a filter in place of one.
+    fn is_guard(&self, kind: Move) -> bool {
+        matches!(kind, Move::Ensemble(_)) || (kind.size().is_some() && !self.has_pools())
+    }
+
+    pub fn uses_laplace(&self) -> bool {
+        self.candidates.iter().any(|candidate| candidate.kind.uses_laplace())
+    }
+
+    fn effort(&self, plan: &Plan) -> Effort {
+        Effort {
+            updates: plan.updates,
+            lead: plan.first,
+            newton_steps: plan.reference.steps as f64,
+            gradient_steps: self.gradient_steps,
+            noise_steps: self.noise_steps,
+        }
+    }
+
+    /// Takes in what each move achieved in a window, and returns whether that calls for moves that were not tried.
+    pub fn rate_moves(&mut self, model: &dyn Model, plan: &Plan, records: &[Record], variances: &[f64]) -> bool {
+        let costs = Costs::new(model);
+        for (&(kind, _), record) in plan.schedule.iter().zip(records).filter(|(_, record)| record.cycles > 0) {
+            let (cycles, mut renewed) =
+                (f64::from(record.cycles), shares::renewed(&record.squared_jumps, variances, record.cycles));
+            // Where jumps are often refused, they are refused most in the tails, and a chain sticks there for long.
+            if !kind.follows_gradient() {
+                renewed *= record.offers.rate().unwrap_or(0.0);
+            }
+            match kind {
+                Move::Gradient | Move::Differences => {
+                    self.gradient_steps = (record.gradient_steps as f64 / cycles).max(1.0)
+                }
+                Move::Noise => self.noise_steps = record.gradient_steps as f64 / cycles,
+                // A path that is slow to renew holds θ back for far longer than its jumps suggest.
+                Move::Transport => renewed *= (plan.reach / FULL_REACH).min(1.0),
+                _ => {}
+            }
+            let cost = costs.cycle(kind, self.effort(plan));
+            if let Some(candidate) = self.candidates.iter_mut().find(|candidate| candidate.kind == kind) {
+                candidate.rating.take_in(renewed, cost, record.cycles);
+            }
+        }
+        let is_exact = is_summed(model) || (!self.has_pools() && has_exact_filter(model));
+        let speeds = self
+            .candidates
+            .iter()
+            .filter(|candidate| candidate.kind.size().is_none())
+            .map(|candidate| candidate.rating.speed);
+
+        self.is_ample = is_exact || speeds.fold(0.0, f64::max) * costs.cycle(first_sum(model), Effort::USUAL) > AMPLE;
+        !self.is_ample && self.add_sums(model, true)
+    }
+
+    /// Asks for the sizes to be measured again, unless they hardly matter.
+    pub fn begin_sizes(&mut self) {
+        let least = HOPELESS * self.candidates.iter().map(|candidate| candidate.rating.speed).fold(0.0, f64::max);
+        let has_pools = self.has_pools();
+        let has_hope = |candidate: &&mut Candidate| {
+            !has_pools || matches!(candidate.kind, Move::Ensemble(_)) || candidate.rating.speed >= least * HOPELESS
+        };
+        for candidate in self.candidates.iter_mut().filter(|_| !self.is_ample).filter(has_hope) {
+            candidate.ladder = Ladder::new(candidate.kind);
+        }
+    }
+
+    /// Makes a few measurements. Returns true when none is left to make.
+    pub fn measure_sizes(&mut self, context: &mut Context, tuning: &Tuning, draws: &[Joint]) -> bool {
+        let Some(candidate) = self.candidates.iter_mut().find(|candidate| candidate.ladder.is_some()) else {
+            return true;
+        };
+        if let Some((kind, is_quiet)) =
+            candidate.ladder.as_mut().and_then(|ladder| ladder.advance(context, tuning, draws))
+        {
+            (candidate.kind, candidate.ladder) = (kind, None);
+            if let Move::Ensemble(size) = kind {
+                self.is_quiet = is_quiet;
+
+                if size >= FIRST_FILTER && !context.evaluator.structure.is_gaussian() {
+                    self.add(Move::Particles(size.next_power_of_two()));
+                }
+            }
+        }
+        false
+    }
+
+    /// Sets the schedule for a window.
+    pub fn plan(&self, model: &dyn Model, plan: &mut Plan) {
+        (plan.updates, plan.freeing_period) = (UPDATES.0, if self.is_quiet { QUIET_FREEING } else { 1 });
+        self.share_out(model, plan, 0.0);
+    }
+
+    /// Sets the schedule for the kept iterations.
+    pub fn finish(&self, model: &dyn Model, plan: &mut Plan) {
+        plan.updates = if self.is_quiet { UPDATES.1 } else { UPDATES.0 };
+        self.share_out(model, plan, HOPELESS);
+    }
+
+    /// Gives the winner most of the work, and an untried move as much. A loser is dropped if it has less than `least`
+    /// of the winner's speed, but a [guard](Planner::is_guard) always stays.
+    fn share_out(&self, model: &dyn Model, plan: &mut Plan, least: f64) {
+        let costs = Costs::new(model);
+        let priced = |it: &Candidate| (it.rating, costs.cycle(it.kind, self.effort(plan)), self.is_guard(it.kind));
+        let cycles = shares::cycles(&self.candidates.iter().map(priced).collect::<Vec<_>>(), least);
+        plan.schedule = self.candidates.iter().map(|it| it.kind).zip(cycles).filter(|entry| entry.1 > 0).collect();
+    }
+}

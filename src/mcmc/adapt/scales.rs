@@ -1,0 +1,58 @@
+//! The scales on which θ moves.
+//!
+//! An sd that may be near zero has a long tail and a steep wall in its logarithm, which suits neither a normal proposal
+//! nor a gradient step. So a positive parameter takes whichever of a few scales makes its draws most nearly normal.
+
+use ehmm_dist::scale::Scale;
+use ehmm_math::matrix::{Lower, Moments};
+
+/// The knees that are tried, in sds of the parameter.
+const KNEES: [f64; 3] = [0.3, 0.6, 1.5];
+/// The draws that are looked at.
+const MOST_DRAWS: usize = 300;
+/// A knee must raise their log likelihood by this for each effective draw, and by this in all.
+const LEAST_GAINS: (f64, f64) = (0.02, 0.7);
+
+/// Values of θ, laid end to end, on some scales.
+pub fn on_scales(scales: &[Scale], thetas: &[f64]) -> Vec<f64> {
+    thetas.iter().zip(scales.iter().cycle()).map(|(&value, scale)| scale.to_free(value)).collect()
+}
+
+/// The scales that suit some draws, which are worth `effective` independent ones, given those of the `plain` model.
+pub fn choose(plain: &[Scale], thetas: &[f64], effective: f64) -> Vec<Scale> {
+    let choose = |(index, &own): (usize, &Scale)| {
+        if own != Scale::Log {
+            return own;
+        }
+        let stride = plain.len() * (thetas.len() / plain.len()).div_ceil(MOST_DRAWS);
+        let draws: Vec<f64> = thetas[index..].iter().step_by(stride).copied().collect();
+        let sd = |scale: Scale| Moments::of(&on_scales(&[scale], &draws), 1).variances()[0].sqrt();
+        let loss = |scale: Scale| {
+            libm::log(sd(scale)) + draws.iter().map(|&draw| scale.log_jacobian(draw)).sum::<f64>() / draws.len() as f64
+        };
+        let (natural, bar) = (sd(Scale::Identity), loss(own) - LEAST_GAINS.0.max(LEAST_GAINS.1 / effective));
+        let soft = KNEES.map(|knee| Scale::Soft(knee * natural)).map(|scale| (loss(scale), scale));
+        soft.into_iter()
+            .filter(|it| it.0.is_finite() && it.0 < bar)
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map_or(own, |best| best.1)
+    };
+    plain.iter().enumerate().map(choose).collect()
+}
+
+/// Moments on other scales, as if each were a straight line in the old one about the mean.
+pub fn convert(moments: &Moments, from: &[Scale], to: &[Scale]) -> Moments {
+    let theta: Vec<f64> = moments.mean.iter().zip(from).map(|(&free, scale)| scale.to_natural(free)).collect();
+    let slope = |k: usize| {
+        if from[k] == to[k] { 1.0 } else { libm::exp(from[k].log_jacobian(theta[k]) - to[k].log_jacobian(theta[k])) }
+    };
+    let slopes: Vec<f64> = (0..theta.len()).map(slope).collect();
+    Moments {
+        mean: (0..theta.len())
+            .map(|k| if from[k] == to[k] { moments.mean[k] } else { to[k].to_free(theta[k]) })
+            .collect(),
+        covariance: Lower::from_fn(theta.len(), |row, column| {
+            moments.covariance.at(row, column) * slopes[row] * slopes[column]
+        }),
+    }
+}

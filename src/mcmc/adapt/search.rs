@@ -1,0 +1,296 @@
+//! Finding the posterior from dispersed starts.
+//!
+//! A θ is scored by an estimate of its log posterior density. A small particle filter copes with any dynamics, but not
+//! with sharp observations or vague initial laws; the Laplace approximation is the other way round. A model whose path
+//! has one mode, or can be summed out exactly, goes straight to the second. Any other starts with the first, and goes
+//! on to the second if that explains its best θ about as well. Starts improve by differential evolution, unless a
+//! gradient can take them on.
+
+use ehmm_base::error::Result;
+use ehmm_filter::particle::Filter;
+use ehmm_math::simd::random;
+use ehmm_model::Model;
+use ehmm_model::calculus::regression;
+use ehmm_model::kind::{Kind, Route, is_tame, kind, route};
+use serde::{Deserialize, Serialize};
+
+use super::joint::{Found, Joint, to_free, to_natural};
+use super::start;
+use super::terrain::Terrain;
+use crate::kernels::context::Context;
+use crate::kernels::proposal::log_prior;
+
+/// Enough to rank starts that differ by several log units.
+const PARTICLES: usize = 64;
+/// For a last round if none of those survives, and for judging the Laplace approximation.
+const MANY_PARTICLES: usize = 1024;
+/// Starts for each place in a population that is to evolve.
+const CANDIDATES: usize = 3;
+/// Below this, a score only says how far the filter got before it vanished.
+const VANISHED: f64 = -1e300;
+/// A population may gather by luck in fewer generations, and after the most, sampling makes better progress.
+const LEAST_GENERATIONS: usize = 4;
+const MOST_GENERATIONS: usize = 60;
+/// A population has gathered when most of its scores span this many times what those of the posterior's draws would.
+/// The rest is mostly the filter's noise, and sampling closes it sooner.
+const GATHERED: f64 = 2.5;
+/// How far the Laplace approximation may score below the filter and still serve: in all, for each entry of a path, and
+/// for each time of a Student-t law, whose tails the moves know of though the score does not.
+const SLACK: (f64, f64, f64) = (4.0, 0.02, 0.3);
+/// A vague prior seldom draws a usable value. So in every other start, this share of the parameters are ordinary
+/// numbers, within this distance of zero on their free scales.
+const ORDINARY: (f64, f64) = (0.7, 2.0);
+/// Starts scatter about an `init` by this share of the prior's spread, which counts as at most this.
+const ABOUT_INIT: (f64, f64) = (0.02, 5.0);
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Member {
+    free: Vec<f64>,
+    score: f64,
+    /// Empty if no path was found.
+    path: Vec<f64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+enum Scorer {
+    Filter(usize),
+    /// With the path from which each mode is sought.
+    Laplace(Vec<f64>),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Search {
+    scorer: Scorer,
+    /// Best first, at the start of each generation.
+    members: Vec<Member>,
+    /// Starts not yet scored.
+    waiting: Vec<Vec<f64>>,
+    trials: usize,
+    /// The score three quarters of the way down, in each generation.
+    history: Vec<f64>,
+    init: Vec<Option<f64>>,
+}
+
+fn population(context: &Context) -> usize {
+    // A coefficient has one mode given the rest, so it needs no more starts.
+    let regression = regression(context.evaluator.model.calculus());
+    10 + 3 * regression.map_or(context.state.theta.len(), |regression| regression.others.len())
+}
+
+pub fn needs_no_filter(model: &dyn Model) -> bool {
+    is_tame(model) || kind(model) == Kind::Deterministic
+}
+
+fn has_gradient(model: &dyn Model) -> bool {
+    model.calculus().is_some() || matches!(route(model), Route::Exact | Route::Guide)
+}
+
+impl Search {
+    pub fn new(context: &mut Context, init: &[Option<f64>]) -> Self {
+        let scorer = match needs_no_filter(context.evaluator.model) {
+            true => Scorer::Laplace(vec![0.0; context.state.path.len()]),
+            false => Scorer::Filter(PARTICLES),
+        };
+        let mut search = Search {
+            scorer: scorer.clone(),
+            members: Vec::new(),
+            waiting: Vec::new(),
+            trials: 0,
+            history: Vec::new(),
+            init: init.to_vec(),
+        };
+        search.restart(context, scorer);
+        search
+    }
+
+    /// Begins a round, from the members so far and from new starts.
+    fn restart(&mut self, context: &mut Context, scorer: Scorer) {
+        let model = context.evaluator.model;
+        // Regimes and paths with no noise give θ many modes.
+        let is_simple = matches!(scorer, Scorer::Laplace(_))
+            && has_gradient(model)
+            && !matches!(kind(model), Kind::Finite | Kind::Deterministic);
+        let count = self.members.len() + if is_simple { 1 } else { CANDIDATES } * population(context);
+        (self.scorer, self.trials, self.history) = (scorer, 0, Vec::new());
+        self.waiting = self.members.drain(..).map(|member| member.free).collect();
+        for candidate in self.waiting.len()..count {
+            let mut start = Vec::new();
+            context.evaluator.structure.make_theta(|index, parameter, theta| {
+                let (scale, generator) = (parameter.free_scale(), &mut context.generator);
+                let jitter = ORDINARY.1 * (2.0 * random::uniform(generator) - 1.0);
+                let drawn = scale.to_free(parameter.draw(theta, generator));
+                let is_possible = || {
+                    !parameter.prior.is_dependent()
+                        || parameter.prior.log_density(scale.to_natural(jitter), theta).is_finite()
+                };
+                start.push(match self.init[index].map(|value| scale.to_free(value)) {
+                    Some(given) => given + ABOUT_INIT.0 * jitter * (drawn - given).abs().min(ABOUT_INIT.1),
+                    None if candidate % 2 == 1 && random::uniform(generator) < ORDINARY.0 && is_possible() => jitter,
+                    None => drawn,
+                });
+                scale.to_natural(start[index])
+            });
+            self.waiting.push(start);
+        }
+    }
+
+    fn rank(&mut self) {
+        self.members.sort_by(|a, b| b.score.total_cmp(&a.score));
+        if let (Scorer::Laplace(start), false) = (&mut self.scorer, self.members[0].path.is_empty()) {
+            start.clone_from(&self.members[0].path);
+        }
+    }
+
+    /// Scores one θ, and returns what was found when the search is over.
+    pub fn advance(&mut self, context: &mut Context) -> Result<Option<Found>> {
+        let size = population(context);
+        if let Some(free) = self.waiting.pop() {
+            self.members.push(self.scorer.score(context, free));
+            self.rank();
+            self.members.truncate(size);
+            return Ok(None);
+        }
+        if let (Scorer::Laplace(_), 0) = (&self.scorer, self.trials) {
+            if self.members[0].path.is_empty() {
+                self.restart(context, Scorer::Filter(PARTICLES));
+                return Ok(None);
+            } else if kind(context.evaluator.model) != Kind::Deterministic && can_climb(context, &self.members[0]) {
+                return Ok(Some(Found { can_climb: true, ..self.found(context) }));
+            }
+        }
+        let (generation, index) = (self.trials / size, self.trials % size);
+        if index == 0 {
+            self.rank();
+            let (best, usual) = (self.members[0].score, self.members[size * 3 / 4].score);
+            let spread = GATHERED * (3.0 + context.state.theta.len() as f64);
+            let has_gathered = usual > VANISHED && best - usual < spread;
+            // A noisy score keeps a population from gathering, and a gradient can do better than wait for it.
+            self.history.push(usual);
+            let has_stalled =
+                matches!(self.history[..], [.., earlier, _, _, now] if now > VANISHED && now - earlier < spread);
+            let is_early =
+                has_stalled && generation.is_multiple_of(LEAST_GENERATIONS) && has_gradient(context.evaluator.model);
+            if (has_gathered && generation >= LEAST_GENERATIONS) || generation >= MOST_GENERATIONS.min(2 * size) {
+                return self.finish(context);
+            } else if is_early && generation > LEAST_GENERATIONS && self.try_laplace(context) {
+                return Ok(None);
+            }
+        }
+        self.evolve(context, index);
+        Ok(None)
+    }
+
+    /// Tries to better one member by a pull towards one of the leaders, and a push by the gap between two others.
+    fn evolve(&mut self, context: &mut Context, index: usize) {
+        let (generator, size) = (&mut context.generator, self.members.len());
+        let [leader, first] = [size / 4, size].map(|count| random::index(generator, count));
+        let second = (first + 1 + random::index(generator, size - 1)) % size;
+        let (pull, push) = (random::uniform(generator), 0.4 + 0.5 * random::uniform(generator));
+        let [own, leader, first, second] = [index, leader, first, second].map(|index| &self.members[index].free);
+        let trial =
+            (0..own.len()).map(|k| own[k] + pull * (leader[k] - own[k]) + push * (first[k] - second[k])).collect();
+        let trial = self.scorer.score(context, trial);
+        if trial.score > self.members[index].score {
+            self.members[index] = trial;
+        }
+        self.trials += 1;
+    }
+
+    fn finish(&mut self, context: &mut Context) -> Result<Option<Found>> {
+        let (structure, best) = (context.evaluator.structure, self.members[0].clone());
+        let Scorer::Filter(particles) = self.scorer else {
+            return Ok(Some(Found {
+                can_climb: has_gradient(context.evaluator.model) && can_climb(context, &best),
+                ..self.found(context)
+            }));
+        };
+        let many = start::most_particles(&context.evaluator).min(MANY_PARTICLES);
+        if best.path.is_empty() && particles < many {
+            self.restart(context, Scorer::Filter(many));
+            return Ok(None);
+        }
+        if best.path.is_empty() {
+            // A last try, which also shows where the density vanishes.
+            let theta = Some(to_natural(structure, &best.free))
+                .filter(|theta| structure.allows(theta) && structure.log_prior(theta).is_finite());
+            context.state.theta = theta.unwrap_or(context.state.theta.clone());
+            start::find_path(context)?;
+            let draws = vec![Joint { theta: context.state.theta.clone(), path: context.state.path.clone() }];
+            return Ok(Some(Found { draws, ..self.found(context) }));
+        }
+        Ok((!self.try_laplace(context)).then(|| self.found(context)))
+    }
+
+    /// Begins a round with the Laplace approximation, if that explains the best θ about as well as the filter.
+    fn try_laplace(&mut self, context: &mut Context) -> bool {
+        let (structure, best) = (context.evaluator.structure, self.members[0].clone());
+        if route(context.evaluator.model) == Route::Sums || matches!(self.scorer, Scorer::Laplace(_)) {
+            return false;
+        }
+        let rival = Scorer::Laplace(best.path.clone()).score(context, best.free.clone());
+        let bar = Scorer::Filter(start::most_particles(&context.evaluator).min(MANY_PARTICLES))
+            .score(context, best.free)
+            .score;
+        let heavy_times = structure.heavy_laws().len() * structure.times;
+        let slack = SLACK.0 + SLACK.1 * best.path.len() as f64 + SLACK.2 * heavy_times as f64;
+        let suits = !rival.path.is_empty() && rival.score > bar - slack;
+        if suits {
+            self.members.truncate(population(context) / 2);
+            self.restart(context, Scorer::Laplace(rival.path.clone()));
+            self.members.push(rival);
+        }
+        suits
+    }
+
+    fn found(&mut self, context: &Context) -> Found {
+        let structure = context.evaluator.structure;
+        let members = self.members.drain(..).filter(|member| !member.path.is_empty()).take(population(context) * 3 / 4);
+        Found {
+            draws: members
+                .map(|member| Joint { theta: to_natural(structure, &member.free), path: member.path })
+                .collect(),
+            moments: None,
+            suits_laplace: matches!(self.scorer, Scorer::Laplace(_)),
+            can_climb: false,
+        }
+    }
+}
+
+fn can_climb(context: &mut Context, member: &Member) -> bool {
+    let (mut terrain, evaluator) = (Terrain::new(&context.evaluator), &mut context.evaluator);
+    let mode = terrain.height(evaluator, &member.free, &member.path);
+    mode.and_then(|(_, mode)| terrain.gradient(evaluator, &member.free, &mode)).is_some()
+}
+
+impl Scorer {
+    fn score(&self, Context { evaluator, generator, .. }: &mut Context, free: Vec<f64>) -> Member {
+        let (structure, theta) = (evaluator.structure, to_natural(evaluator.structure, &free));
+        let failed = |score: f64| Member { free: free.clone(), score, path: Vec::new() };
+        let scored = match self {
+            _ if !structure.allows(&theta) || structure.log_prior(&theta) == f64::NEG_INFINITY => None,
+            Scorer::Filter(particles) => {
+                let (mut filter, mut path) = (Filter::new(evaluator, *particles), vec![0.0; structure.path_length()]);
+                let estimate = match filter.run(evaluator, &theta, None, generator) {
+                    Ok(estimate) => estimate,
+                    Err(vanished) => return failed(VANISHED * (structure.times - vanished.time + 1) as f64),
+                };
+                let drawn = filter.draw_path(generator, &mut path);
+                let is_possible = drawn.is_some() && start::is_possible(evaluator, &theta, &path);
+                is_possible.then(|| (estimate + log_prior(structure, &structure.free_scales(), &theta), path))
+            }
+            Scorer::Laplace(start) => {
+                let mut terrain = Terrain::new(evaluator);
+                terrain.height(evaluator, &free, start).map(|(height, mut joint)| {
+                    match needs_no_filter(evaluator.model) {
+                        true => (height, joint.path),
+                        false => (terrain.checked_height(evaluator, &mut joint, generator), joint.path),
+                    }
+                })
+            }
+        };
+        match scored.filter(|(score, _)| score.is_finite() && *score > VANISHED) {
+            Some((score, path)) => Member { free: to_free(structure, &theta), score, path },
+            None => failed(f64::NEG_INFINITY),
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! The log posterior of θ, as an exact filter or a normal approximation to the path sees it.
+
+use ehmm_filter::guide::Guide;
+use ehmm_filter::laplace::gaussian::Gaussian;
+use ehmm_filter::laplace::{Laplace, Map, Reference};
+use ehmm_filter::likelihood::{Exact, Likelihood};
+use ehmm_math::simd::math::LN_SQRT_TAU;
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::reduce::sum_of_squares;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::kind::{Route, route};
+use rand::SeedableRng;
+
+use super::joint::{Joint, to_natural};
+use crate::kernels::hamiltonian::to_free_gradient;
+use crate::kernels::proposal::log_prior;
+
+/// From the mode itself, the second Newton step is the one that sees how the curvature there moves with θ.
+const STEPS: usize = 2;
+/// The shares of a parameter's size over which a difference is taken. A later one serves if the height bends by more
+/// than `MOST_BEND` within the one before.
+const NUDGES: [f64; 3] = [1e-5, 1e-8, 1e-11];
+const MOST_BEND: f64 = 0.01;
+
+pub enum Terrain {
+    Laplace(Box<Approximation>),
+    Exact(Box<Exact>),
+    Guide(Box<Guide>),
+}
+
+pub struct Approximation {
+    laplace: Laplace,
+    law: Gaussian,
+    map: Map,
+    noise: Vec<f64>,
+    spare: Vec<f64>,
+}
+
+fn free_prior(evaluator: &Evaluator, theta: &[f64]) -> f64 {
+    log_prior(evaluator.structure, &evaluator.structure.free_scales(), theta)
+}
+
+impl Terrain {
+    /// The model's [route] must have one.
+    pub fn new(evaluator: &Evaluator) -> Self {
+        let (structure, zeros) = (evaluator.structure, vec![0.0; evaluator.structure.path_length()]);
+        match route(evaluator.model) {
+            Route::Exact => Terrain::Exact(Box::new(Exact::new(evaluator))),
+            Route::Guide => Terrain::Guide(Box::new(Guide::new(
+                evaluator,
+                Reference { path: zeros, anchor: Vec::new(), steps: STEPS },
+            ))),
+            Route::Laplace | Route::Sums => {
+                let (laplace, law, map) =
+                    (Laplace::new(evaluator), Gaussian::new(structure), Map::new(structure, STEPS));
+                Terrain::Laplace(Box::new(Approximation { laplace, law, map, noise: zeros.clone(), spare: zeros }))
+            }
+        }
+    }
+
+    /// The height at a free θ, with its likeliest path, which is sought from `start`. An exact filter draws a path.
+    pub fn height(&mut self, evaluator: &mut Evaluator, free: &[f64], start: &[f64]) -> Option<(f64, Joint)> {
+        let (structure, mut path) = (evaluator.structure, start.to_vec());
+        let theta = Some(to_natural(structure, free)).filter(|theta| structure.allows(theta))?;
+        let prior = Some(free_prior(evaluator, &theta)).filter(|prior| prior.is_finite())?;
+        let log_likelihood = match self {
+            Terrain::Laplace(own) => own.laplace.find_mode(evaluator, &theta, &mut path, &mut own.law)?,
+            Terrain::Exact(filter) => {
+                filter.draw_path(evaluator, &theta, &mut Generator::seed_from_u64(0), &mut path)?;
+                filter.log_likelihood(evaluator, &theta)
+            }
+            Terrain::Guide(guide) => {
+                guide.reference.path.copy_from_slice(start);
+                guide.find_mode(evaluator, &theta).inspect(|_| path.copy_from_slice(&guide.reference.path))?
+            }
+        };
+        log_likelihood.is_finite().then_some((log_likelihood + prior, Joint { theta, path }))
+    }
+
+    /// The last height again, from the mean log weight of an antithetic pair of paths. Like a filter's, it errs low.
+    /// The second path is kept.
+    pub fn checked_height(&mut self, evaluator: &mut Evaluator, joint: &mut Joint, generator: &mut Generator) -> f64 {
+        let log_likelihood = match self {
+            Terrain::Laplace(own) => own.mean_weight(evaluator, joint, generator),
+            Terrain::Exact(filter) => {
+                let drawn = filter.draw_path(evaluator, &joint.theta, generator, &mut joint.path);
+                drawn.map_or(f64::NEG_INFINITY, |()| filter.log_likelihood(evaluator, &joint.theta))
+            }
+            Terrain::Guide(guide) => {
+                random::normals(generator, &mut guide.walk.noise);
+                let first = guide.colour(evaluator, &joint.theta);
+                guide.walk.noise.iter_mut().for_each(|noise| *noise = -*noise);
+                let total = first + guide.colour(evaluator, &joint.theta);
+                if total.is_finite() {
+                    joint.path.copy_from_slice(&guide.walk.path);
+                }
+                0.5 * total
+            }
+        };
+        log_likelihood + free_prior(evaluator, &joint.theta)
+    }
+
+    pub fn has_exact_gradient(&self) -> bool {
+        matches!(self, Terrain::Laplace(_))
+    }
+
+    /// The gradient at a free θ that is at or near that of `mode`.
+    pub fn gradient(&mut self, evaluator: &mut Evaluator, free: &[f64], mode: &Joint) -> Option<Vec<f64>> {
+        let gradient = match self {
+            Terrain::Laplace(own) => own.gradient(evaluator, free, mode),
+            Terrain::Exact(filter) => differences(evaluator, filter.as_mut(), free),
+            Terrain::Guide(guide) => {
+                guide.reference.path.copy_from_slice(&mode.path);
+                guide.walk.noise.fill(0.0);
+                differences(evaluator, guide.as_mut(), free)
+            }
+        };
+        gradient.filter(|gradient| gradient.iter().all(|slope| slope.is_finite()))
+    }
+}
+
+/// Central differences of the log posterior.
+fn differences(evaluator: &mut Evaluator, likelihood: &mut dyn Likelihood, free: &[f64]) -> Option<Vec<f64>> {
+    let mut heights = |nudges: &[(usize, f64)]| {
+        let nudged = |&(index, nudge): &(usize, f64)| {
+            let mut free = free.to_vec();
+            free[index] += nudge;
+            Some(to_natural(evaluator.structure, &free)).filter(|theta| evaluator.structure.allows(theta))
+        };
+        let (thetas, mut out) = (nudges.iter().map(nudged).collect::<Option<Vec<_>>>()?, vec![0.0; nudges.len()]);
+        likelihood.log_likelihoods(evaluator, &thetas.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut out);
+        Some(out.iter().zip(&thetas).map(|(height, theta)| height + free_prior(evaluator, theta)).collect::<Vec<f64>>())
+    };
+    let (own, mut slopes) = (heights(&[(0, 0.0)])?[0], vec![None; free.len()]);
+    for share in NUDGES {
+        let open = (0..free.len()).filter(|&index| slopes[index].is_none());
+        let nudges: Vec<(usize, f64)> =
+            open.flat_map(|index| [share, -share].map(|share| (index, share * (1.0 + free[index].abs())))).collect();
+        for (pair, nudges) in heights(&nudges)?.chunks(2).zip(nudges.chunks(2)) {
+            let is_straight = (pair[0] + pair[1] - 2.0 * own).abs() < MOST_BEND;
+            slopes[nudges[0].0] = is_straight.then(|| (pair[0] - pair[1]) / (2.0 * nudges[0].1));
+        }
+    }
+    slopes.into_iter().collect()
+}
+
+impl Approximation {
+    fn mean_weight(&mut self, evaluator: &mut Evaluator, joint: &mut Joint, generator: &mut Generator) -> f64 {
+        random::normals(generator, &mut self.noise);
+        let mut total = 0.0;
+        for _ in 0..2 {
+            self.noise.iter_mut().for_each(|noise| *noise = -*noise);
+            self.laplace.colour(&mut self.law, &self.noise, &mut self.spare);
+            total += self.laplace.target.density.set(evaluator, &self.spare).evaluate(evaluator, &joint.theta);
+        }
+        if total.is_finite() {
+            joint.path.copy_from_slice(&self.spare);
+        }
+        let log_proposal = -0.5 * sum_of_squares(&self.noise) - LN_SQRT_TAU * self.noise.len() as f64;
+        0.5 * total + self.laplace.log_volume(&self.law) - log_proposal
+    }
+
+    fn gradient(&mut self, evaluator: &mut Evaluator, free: &[f64], mode: &Joint) -> Option<Vec<f64>> {
+        let (theta, mut gradient) = (to_natural(evaluator.structure, free), vec![0.0; free.len()]);
+        self.noise.fill(0.0);
+        self.laplace.target.settle(evaluator, &mode.theta, &mode.path);
+        let reference = Reference { path: mode.path.clone(), anchor: mode.theta.clone(), steps: STEPS };
+        self.laplace.fit(evaluator, &theta, &reference, &mut self.map)?;
+        self.laplace.gradient(
+            evaluator,
+            [&theta, &mode.theta],
+            &mut self.map,
+            &self.noise,
+            [&mut gradient, &mut self.spare],
+        )?;
+        to_free_gradient(&evaluator.structure.free_scales(), &theta, free, &mut gradient);
+        Some(gradient)
+    }
+}

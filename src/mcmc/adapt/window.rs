@@ -1,0 +1,119 @@
+//! A stretch of MCMC with fixed proposals and pools, and what was seen in it.
+
+use ehmm_base::error::Result;
+use serde::{Deserialize, Serialize};
+
+use super::joint::Joint;
+use super::scales::on_scales;
+use crate::kernels::context::{Context, Sampler, Tally};
+use crate::methods::auto::Auto;
+use crate::methods::plan::Move;
+use crate::methods::tuning::Tuning;
+
+/// The acceptance at which the reach of blocks is held, and that for the step of a trajectory. Both are above what is
+/// best in the bulk of a posterior, for the sake of its tails.
+const BLOCK_ACCEPTANCE: f64 = 0.7;
+const TRAJECTORY_ACCEPTANCE: f64 = 0.82;
+/// Beyond these, a move is of no use or can gain no more. The reach is in times, and its most is in lengths of the
+/// series.
+const REACHES: (f64, f64) = (0.01, 4.0);
+const STEPS: (f64, f64) = (0.02, 1.6);
+
+/// The rule of Robbins and Monro, on the log scale. `news` is the last acceptance, and the cycles so far in the window.
+pub fn factor((acceptance, cycles): (f64, u32), goal: f64, gain: f64) -> f64 {
+    libm::exp(gain * (acceptance - goal) / f64::from(cycles + 10))
+}
+
+/// Acceptance falls more slowly with the reach than with the step, so the gain is higher.
+pub fn next_reach(reach: f64, news: (f64, u32), times: usize) -> f64 {
+    (reach * factor(news, BLOCK_ACCEPTANCE, 15.0)).clamp(REACHES.0, REACHES.1 * times as f64)
+}
+
+pub fn next_step(step: f64, news: (f64, u32)) -> f64 {
+    (step * factor(news, TRAJECTORY_ACCEPTANCE, 6.0)).clamp(STEPS.0, STEPS.1)
+}
+
+/// What one move of the schedule achieved.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Record {
+    pub cycles: u32,
+    /// The sum over cycles of the squared change in each parameter.
+    pub squared_jumps: Vec<f64>,
+    pub offers: Tally,
+    pub gradient_steps: u64,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Window {
+    power: f64,
+    length: usize,
+    most_paths: usize,
+    /// θ after each iteration, end to end.
+    pub thetas: Vec<f64>,
+    pub paths: Vec<Joint>,
+    /// One for each entry of the schedule.
+    pub records: Vec<Record>,
+    /// Iterations that moved θ.
+    pub moved: Tally,
+    cycle_start: Vec<f64>,
+}
+
+impl Window {
+    pub fn new(
+        context: &mut Context,
+        Tuning { plan, scales, .. }: &Tuning,
+        length: usize,
+        power: f64,
+        most_paths: usize,
+    ) -> Self {
+        let cycle_start = on_scales(scales, &context.state.theta);
+        let records =
+            vec![Record { squared_jumps: vec![0.0; cycle_start.len()], ..Record::default() }; plan.schedule.len()];
+        context.state.turn = 0;
+        let (thetas, paths, moved) = Default::default();
+        Window { power, length, most_paths, thetas, paths, records, moved, cycle_start }
+    }
+
+    /// Runs one iteration, and returns whether that ends the window.
+    pub fn advance(
+        &mut self,
+        context: &mut Context,
+        auto: &mut Auto,
+        Tuning { plan, scales, .. }: &mut Tuning,
+    ) -> Result<bool> {
+        let (index, before, theta) = (auto.index(context), context.counts.clone(), context.state.theta.clone());
+        context.power = self.power;
+        auto.adjust(plan);
+        let stepped = auto.step(context);
+        context.power = 1.0;
+        stepped?;
+        self.moved.record(context.state.theta != theta);
+        self.thetas.extend(&context.state.theta);
+        let (record, counts) = (&mut self.records[index], &context.counts);
+        record.offers.tried += counts.parameters.tried - before.parameters.tried;
+        record.offers.passed += counts.parameters.passed - before.parameters.passed;
+        if context.state.phase > 0 {
+            return Ok(false);
+        }
+
+        let free = on_scales(scales, &context.state.theta);
+        (record.cycles, record.gradient_steps) =
+            (record.cycles + 1, record.gradient_steps + counts.linearisations - before.linearisations);
+        let jumps = record.squared_jumps.iter_mut().zip(&free).zip(&self.cycle_start);
+        jumps.for_each(|((sum, to), from)| *sum += (to - from) * (to - from));
+        self.cycle_start = free;
+        let news = (auto.acceptance(index), record.cycles);
+        match plan.schedule[index].0 {
+            Move::Transport => plan.reach = next_reach(plan.reach, news, context.evaluator.structure.times),
+            Move::Gradient | Move::Differences => plan.step = next_step(plan.step, news),
+            Move::Noise => plan.noise_step = next_step(plan.noise_step, news),
+            _ => {}
+        }
+        let (done, is_over) = (self.moved.tried as usize, self.moved.tried as usize >= self.length);
+        if is_over || self.paths.len() * self.length < done * self.most_paths {
+            auto.catch_up(context)?;
+            self.paths.push(Joint { theta: context.state.theta.clone(), path: context.state.path.clone() });
+        }
+        Ok(is_over)
+    }
+}

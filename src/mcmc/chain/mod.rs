@@ -1,0 +1,320 @@
+//! One chain: its start, its warm-up if it has one, and its iterations.
+
+mod faults;
+
+use ehmm_base::error::Result;
+use ehmm_filter::particle::Filter;
+use ehmm_math::simd::random::Generator;
+use ehmm_model::Model;
+use ehmm_model::evaluator::Suspect;
+use ehmm_model::fault::Faults;
+use rand::SeedableRng;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::adapt::{WarmUp, panel, start};
+use crate::kernels::context::{Context, Counts, Sampler, State};
+use crate::methods::auto::Auto;
+use crate::methods::panel::Grouped;
+use crate::methods::panel::sweep::Sweep;
+use crate::methods::setting::Setting;
+use crate::methods::tuning::Tuning;
+use crate::methods::{Method, Parts, Sums};
+
+/// Raised whenever a change makes the same checkpoint go on to different draws.
+pub const ALGORITHM_VERSION: u32 = 5;
+
+/// A chain probes for faults after 1, 2, 4, … iterations, and then after every so many, which costs it under 1%.
+const PROBE_INTERVAL: u64 = 4096;
+
+/// The generator of one seed, on the stream that a name hashes to.
+pub fn generator(seed: i64, name: &str) -> Generator {
+    let mut generator = Generator::from_seed(Sha256::digest(seed.to_le_bytes()).into());
+    generator.set_stream(hash(name));
+    generator
+}
+
+/// A hash that is the same on every machine and in every release.
+pub fn hash(text: &str) -> u64 {
+    Sha256::digest(text).iter().take(8).fold(0, |hash, &byte| hash << 8 | u64::from(byte))
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+enum Progress {
+    Unstarted,
+    WarmingUp(Box<WarmUp>),
+    Sampling(Option<Box<Tuning>>),
+    WarmingGroups(panel::WarmUp),
+}
+
+/// The key, the stream and the word position of a generator.
+type Dial = ([u8; 32], u64, u128);
+
+/// Where a chain is, and what it has counted on the way.
+#[derive(Clone, Serialize, Deserialize)]
+struct Course {
+    state: State,
+    counts: Counts,
+    faults: Faults,
+    suspect: Suspect,
+    steps: u64,
+}
+
+/// All that a chain needs in order to go on exactly as if it had never stopped. It begins with a [`Position`].
+#[derive(Serialize, Deserialize)]
+pub struct Snapshot {
+    dial: Dial,
+    course: Course,
+    /// That of a warm-up in the middle of the chain.
+    detour: Option<Course>,
+    progress: Progress,
+}
+
+/// The start of a [`Snapshot`], which is the same under every [`ALGORITHM_VERSION`].
+#[derive(Deserialize)]
+pub struct Position {
+    dial: Dial,
+    theta: Vec<f64>,
+    path: Vec<f64>,
+    phase: u32,
+}
+
+pub struct Chain<'m> {
+    pub context: Context<'m>,
+    setting: Setting,
+    seed: i64,
+    /// The starting value of each parameter, where the user gave one.
+    init: Vec<Option<f64>>,
+    /// Whether to spend passes on counting the first stage's false negatives.
+    pub false_negatives: bool,
+    progress: Progress,
+    faults: Faults,
+    /// The iterations made under this version of the algorithms.
+    steps: u64,
+    /// The chain's own course, set aside while this version of the algorithms gets ready to go on with it.
+    held: Option<Course>,
+    caches: Caches<'m>,
+}
+
+/// What a chain builds when it first needs it: for the warm-up and for the iterations, of one series and of a panel.
+#[derive(Default)]
+struct Caches<'m> {
+    trial: Option<Auto>,
+    sampler: Option<Box<dyn Sampler>>,
+    sweeps: Vec<Option<Sweep<'m>>>,
+    grouped: Option<Grouped<'m>>,
+}
+
+fn for_each_series(context: &mut Context, work: impl Fn(&mut Context) -> Result<()>) -> Result<()> {
+    match context.evaluator.model.panel() {
+        Some(panel) => panel::start::for_each_group(panel, context, work),
+        None => work(context),
+    }
+}
+
+impl<'m> Chain<'m> {
+    /// `setting` must be resolved.
+    pub fn new(model: &'m dyn Model, setting: &Setting, init: &[Option<f64>], seed: i64) -> Self {
+        let structure = model.structure();
+        let theta = structure.default_theta(init);
+        let name =
+            setting.keys().iter().fold(setting.method.clone(), |name, (key, value)| format!("{name} {key}={value}"));
+        Chain {
+            context: Context::new(model, theta, generator(seed, &name)),
+            setting: setting.clone(),
+            seed,
+            init: init.to_vec(),
+            false_negatives: false,
+            progress: Progress::Unstarted,
+            faults: Faults::new(),
+            steps: 0,
+            held: None,
+            caches: Caches::default(),
+        }
+    }
+
+    fn course(&self) -> Course {
+        let Context { state, counts, evaluator, .. } = &self.context;
+        Course {
+            state: state.clone(),
+            counts: counts.clone(),
+            faults: self.faults.clone(),
+            suspect: evaluator.suspect.clone(),
+            steps: self.steps,
+        }
+    }
+
+    fn set_course(&mut self, Course { state, counts, faults, suspect, steps }: Course) {
+        (self.context.state, self.context.counts, self.context.evaluator.suspect) = (state, counts, suspect);
+        (self.faults, self.steps) = (faults, steps);
+    }
+
+    fn set_generator(&mut self, (key, stream, word_position): Dial) {
+        self.context.generator = Generator::from_seed(key);
+        self.context.generator.set_stream(stream);
+        self.context.generator.set_word_pos(word_position);
+    }
+
+    /// What the chain has counted.
+    pub fn tallies(&self) -> (Counts, Faults) {
+        let Course { counts, faults, .. } = self.held.clone().unwrap_or_else(|| self.course());
+        (counts, faults)
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        let generator = &self.context.generator;
+        Snapshot {
+            dial: (generator.get_seed(), generator.get_stream(), generator.get_word_pos()),
+            course: self.held.clone().unwrap_or_else(|| self.course()),
+            detour: self.held.as_ref().map(|_| self.course()),
+            progress: self.progress.clone(),
+        }
+    }
+
+    pub fn restore(&mut self, Snapshot { dial, course, detour, progress }: Snapshot) {
+        self.set_generator(dial);
+        self.held = detour.as_ref().map(|_| course.clone());
+        self.set_course(detour.unwrap_or(course));
+        (self.progress, self.caches) = (progress, Caches::default());
+    }
+
+    /// Makes a new chain go on from where another version of the algorithms left it, after a fresh warm-up if the
+    /// setting needs one.
+    pub fn take_over(&mut self, Position { dial, theta, path, phase }: Position, counts: Counts, faults: Faults) {
+        self.set_generator(dial);
+        self.context.state.theta.clone_from(&theta);
+        let state = State { theta, path, phase, ..State::default() };
+        self.held = Some(Course { state, counts, faults, suspect: Suspect::default(), steps: 0 });
+    }
+
+    pub fn is_ready(&self) -> bool {
+        matches!(self.progress, Progress::Sampling(_))
+    }
+
+    /// Does a small piece of the work that comes before the first iteration.
+    pub fn prepare(&mut self) -> Result<()> {
+        let context = &mut self.context;
+        match &mut self.progress {
+            Progress::Unstarted if self.setting.needs_warm_up(context.evaluator.model) => {
+                let held: Option<Vec<_>> =
+                    self.held.as_ref().map(|held| held.state.theta.iter().copied().map(Some).collect());
+                let init = held.as_ref().unwrap_or(&self.init);
+                self.progress = match context.evaluator.model.panel() {
+                    Some(_) => Progress::WarmingGroups(panel::WarmUp::new(init, self.seed)),
+                    None => Progress::WarmingUp(Box::new(WarmUp::new(context, init, &self.setting, self.seed))),
+                };
+            }
+            Progress::Unstarted => {
+                match self.setting.method() {
+                    _ if self.held.is_some() => {}
+                    Method { sums: Sums::Particles, conditional: false, .. } => {
+                        for_each_series(context, |own| start::find_estimate(own, self.setting.size()))?
+                    }
+                    _ => for_each_series(context, start::find_path)?,
+                }
+                self.begin_sampling(None)?;
+            }
+            Progress::WarmingUp(warm_up) => {
+                warm_up.advance(context, &mut self.caches.trial)?.map_or(Ok(()), |tuning| self.end_warm_up(tuning))?;
+            }
+            Progress::WarmingGroups(warm_up) => {
+                let panel = context.evaluator.model.panel().expect("only a panel has this warm-up");
+                let tuning = warm_up.advance((panel, &self.setting), context, &mut self.caches.sweeps)?;
+                tuning.map_or(Ok(()), |tuning| self.end_warm_up(tuning))?;
+            }
+            Progress::Sampling(_) => {}
+        }
+        Ok(())
+    }
+
+    fn end_warm_up(&mut self, tuning: Tuning) -> Result<()> {
+        (self.context.counts, self.context.evaluator.suspect) = Default::default();
+        self.begin_sampling(Some(Box::new(tuning)))
+    }
+
+    fn begin_sampling(&mut self, tuning: Option<Box<Tuning>>) -> Result<()> {
+        if let Some(held) = self.held.take() {
+            self.set_course(held);
+            if std::mem::take(&mut self.context.state.phase) > 0 {
+                for_each_series(&mut self.context, start::catch_up)?;
+            }
+        }
+        (self.progress, self.caches) = (Progress::Sampling(tuning), Caches::default());
+        Ok(())
+    }
+
+    /// Fails if the chain would find no start. That takes a search only where the starting θ cannot give the data.
+    pub fn check_start(mut self) -> Result<()> {
+        let Context { evaluator, generator, state, .. } = &mut self.context;
+        let is_plain = match evaluator.model.panel() {
+            Some(panel) => panel::start::is_plain(panel, &state.theta),
+            None => Filter::new(evaluator, 16).run(evaluator, &state.theta, None, generator).is_ok(),
+        };
+        let is_searching = |progress: &Progress| match progress {
+            Progress::Unstarted => true,
+            Progress::WarmingUp(warm_up) => warm_up.is_searching(),
+            Progress::WarmingGroups(warm_up) => warm_up.is_searching(),
+            Progress::Sampling(_) => false,
+        };
+        while !is_plain && is_searching(&self.progress) {
+            self.prepare()?;
+        }
+        Ok(())
+    }
+
+    /// What the warm-up learnt, once it is over.
+    pub fn tuning(&self) -> Option<&Tuning> {
+        if let Progress::Sampling(tuning) = &self.progress { tuning.as_deref() } else { None }
+    }
+
+    /// What the warm-up of `auto` chose.
+    pub fn plan(&self) -> Option<String> {
+        let tuning = self.tuning().filter(|_| self.setting.method().sums == Sums::Chosen)?;
+        let grouped = tuning.scheme.as_ref().zip(self.context.evaluator.model.panel());
+        Some(grouped.map_or_else(|| tuning.plan.describe(), |(scheme, panel)| scheme.describe(panel)))
+    }
+
+    fn parts(&self) -> Parts<'_, 'm> {
+        Parts {
+            context: &self.context,
+            setting: &self.setting,
+            tuning: self.tuning(),
+            false_negatives: self.false_negatives,
+        }
+    }
+
+    /// Gives some work to the sampler of a single series.
+    fn with_sampler<T>(&mut self, work: impl FnOnce(&mut dyn Sampler, &mut Context) -> T) -> T {
+        let sampler = self.caches.sampler.take().unwrap_or_else(|| (self.setting.method().build)(&self.parts()));
+        work(self.caches.sampler.insert(sampler).as_mut(), &mut self.context)
+    }
+
+    /// Runs one iteration, and returns whether θ and the path are then a joint draw, once the chain has [caught
+    /// up](Chain::catch_up).
+    pub fn step(&mut self) -> Result<bool> {
+        while !self.is_ready() {
+            self.prepare()?;
+        }
+        let outcome = match self.context.evaluator.model.panel() {
+            Some(panel) => {
+                let grouped = self.caches.grouped.take().unwrap_or_else(|| Grouped::new(panel, &self.parts()));
+                self.caches.grouped.insert(grouped).step(&mut self.context)
+            }
+            None => self.with_sampler(|sampler, context| sampler.step(context)),
+        };
+        self.steps += 1;
+        if self.steps.is_power_of_two() || self.steps.is_multiple_of(PROBE_INTERVAL) {
+            faults::look(&mut self.context, self.steps, &mut self.faults);
+        }
+        outcome
+    }
+
+    pub fn owes_path(&self) -> bool {
+        self.is_ready() && self.context.state.path_key.is_some()
+    }
+
+    /// Draws the path if it is owed.
+    pub fn catch_up(&mut self) -> Result<()> {
+        if self.owes_path() { self.with_sampler(|sampler, context| sampler.catch_up(context)) } else { Ok(()) }
+    }
+}

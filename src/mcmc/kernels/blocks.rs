@@ -1,0 +1,105 @@
+//! A new path from the Laplace approximation, block by block.
+//!
+//! With some times held still, the blocks between them are independent, in the approximation and in the posterior. So
+//! all are proposed at once, and each is accepted or refused by itself. A long series then mixes as fast as a short
+//! one.
+
+use ehmm_filter::laplace::gaussian::{Gaussian, transpose};
+use ehmm_math::simd::random;
+use ehmm_model::Structure;
+
+use super::carrier::Carrier;
+use super::context::Context;
+
+/// Multiples of the usual reach. The short one frees a path from a tail in which the approximation is too thin.
+const STRIDES: [f64; 4] = [1.0, 1.0, 2.0, 0.3];
+/// One update in this many moves the whole path a little, for the sake of slow swings that no block contains.
+const WHOLE_ONE_IN: usize = 6;
+/// Under this reach, blocks stay as long as this, and only a part of their noise is renewed.
+const SHORTEST: f64 = 3.0;
+
+pub struct Blocks {
+    /// The length of a block that is accepted often enough when all its noise is renewed.
+    pub reach: f64,
+    /// The mean probability with which the last update's blocks were accepted.
+    pub acceptance: f64,
+    /// The approximation given the times that are held.
+    law: Gaussian,
+    /// The noise of the chain's path, and that of the proposal.
+    old: Vec<f64>,
+    new: Vec<f64>,
+}
+
+impl Blocks {
+    pub fn new(structure: &Structure, reach: f64) -> Self {
+        let zeros = vec![0.0; structure.path_length()];
+        Blocks { reach, acceptance: 0.0, law: Gaussian::new(structure), old: zeros.clone(), new: zeros }
+    }
+
+    /// `carrier` must be open.
+    pub fn update(&mut self, Context { evaluator, generator, state, counts, .. }: &mut Context, carrier: &mut Carrier) {
+        let (times, components) = (evaluator.structure.times, evaluator.structure.states.len());
+        let reach = self.reach * STRIDES[random::index(generator, STRIDES.len())];
+        let is_whole = random::index(generator, WHOLE_ONE_IN) == 0 || reach.max(SHORTEST) >= times as f64;
+        let length = if is_whole { times } else { reach.max(SHORTEST) as usize };
+        let first = if is_whole { times } else { random::index(generator, length + 1) };
+        let held = (first..times).step_by(length + 1);
+        let places = || held.clone().flat_map(|time| time * components..(time + 1) * components);
+
+        random::normals(generator, &mut self.new);
+        let law = if is_whole {
+            carrier.laplace.whiten(carrier.current.law(), &state.path, &mut self.old);
+            carrier.current.law()
+        } else {
+            let (whole, law) = (carrier.current.law(), &mut self.law);
+            transpose(&state.path, components, &mut law.point);
+            self.old.iter_mut().zip(&law.point).zip(&whole.point).for_each(|((gap, own), other)| *gap = own - other);
+            law.expansion.gradient.copy_from_slice(&whole.expansion.gradient);
+            whole.expansion.precision.subtract_product(&self.old, &mut law.expansion.gradient);
+            law.expansion.precision.copy_from(&whole.expansion.precision);
+            for place in places() {
+                (law.expansion.gradient[place], self.new[place]) = (0.0, 0.0);
+                law.expansion.precision.isolate(place);
+            }
+            let Some(()) = law.complete() else { return };
+            self.old.iter_mut().zip(law.noise_of_point()).for_each(|(old, noise)| *old = noise);
+            law
+        };
+        // A Crank–Nicolson step, which leaves the approximation as it is.
+        let share = (reach / length as f64).min(1.0);
+        let (kept, renewed) = ((1.0 - share).sqrt(), share.sqrt());
+        self.new.iter_mut().zip(&self.old).for_each(|(new, old)| *new = kept * old + renewed * *new);
+        carrier.laplace.colour(law, &self.new, &mut carrier.path);
+        carrier.laplace.target.evaluate(evaluator, &state.theta, &carrier.path);
+
+        let (proposed, [known, steps, observations]) = (&carrier.laplace.target.density, &mut carrier.known);
+        let (mut start, mut blocks, mut chances) = (0, 0.0, 0.0);
+        for end in held.chain([times]) {
+            // The step out of a block's last time belongs to it too.
+            let (own, touched) = (start..end, start..times.min(end + 1));
+            start = end + 1;
+            if own.is_empty() {
+                continue;
+            }
+            let rise = |new: &[f64], old: &[f64]| new.iter().zip(old).map(|(new, old)| new - old).sum::<f64>();
+            let cells = own.start * components..own.end * components;
+            let growth: f64 =
+                self.new[cells.clone()].iter().zip(&self.old[cells]).map(|(new, old)| (new - old) * (new + old)).sum();
+            let log_ratio = rise(&proposed.state_terms[touched.clone()], &steps[touched.clone()])
+                + rise(&proposed.observation_terms[own.clone()], &observations[own.clone()])
+                + 0.5 * growth;
+            let chance = if log_ratio.is_nan() { 0.0 } else { libm::exp(log_ratio.min(0.0)) };
+            (blocks, chances) = (blocks + 1.0, chances + chance);
+            if counts.states.record(random::uniform(generator) < chance) {
+                for cells in (0..components).map(|component| component * times + own.start..component * times + own.end)
+                {
+                    state.path[cells.clone()].copy_from_slice(&carrier.path[cells]);
+                }
+                steps[touched.clone()].copy_from_slice(&proposed.state_terms[touched]);
+                observations[own.clone()].copy_from_slice(&proposed.observation_terms[own]);
+            }
+        }
+        known.copy_from_slice(&state.path);
+        self.acceptance = chances / blocks;
+    }
+}

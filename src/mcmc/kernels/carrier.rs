@@ -1,0 +1,103 @@
+//! The chain's path, written as noise through the [Laplace map](ehmm_filter::laplace) at the chain's θ.
+//!
+//! The noise is close to standard normal whatever θ is, so θ can move far while it carries the path along. The density
+//! of θ and the noise is exactly that of θ and the path times the map's volume, so a poor map only lowers acceptance.
+
+use ehmm_filter::laplace::{Laplace, Map, Reference};
+use ehmm_math::simd::reduce::sum;
+use ehmm_model::evaluator::Evaluator;
+
+use super::context::Context;
+
+pub struct Carrier {
+    pub laplace: Laplace,
+    pub reference: Reference,
+    pub current: Map,
+    pub proposed: Map,
+    pub noise: Vec<f64>,
+    /// The path that was last proposed.
+    pub path: Vec<f64>,
+    /// The θ for which `current` was fitted, and its log volume if that succeeded.
+    fitted: (Vec<f64>, Option<f64>),
+    proposed_volume: f64,
+    /// A path, and its terms of the states and of the observations at that θ.
+    pub known: [Vec<f64>; 3],
+}
+
+impl Carrier {
+    pub fn new(evaluator: &Evaluator, reference: &Reference) -> Self {
+        let (map, zeros) = (Map::new(evaluator.structure, reference.steps), vec![0.0; reference.path.len()]);
+        Carrier {
+            laplace: Laplace::new(evaluator),
+            reference: reference.clone(),
+            current: map.clone(),
+            proposed: map,
+            noise: zeros.clone(),
+            path: zeros,
+            fitted: (Vec::new(), None),
+            proposed_volume: 0.0,
+            known: Default::default(),
+        }
+    }
+
+    /// Draws the stretches of any Student-t laws, and fits the map at the chain's θ. A move never enters a θ that has
+    /// no map, so it must not leave one either: `false` says so.
+    pub fn open(&mut self, Context { evaluator, generator, state, .. }: &mut Context) -> bool {
+        let is_stretched = self.laplace.target.draw(evaluator, &state.theta, &state.path, generator);
+        let is_new = is_stretched || self.fitted.0 != state.theta;
+        if is_new {
+            self.fitted.0.clone_from(&state.theta);
+            let fitted = self.laplace.fit(evaluator, &state.theta, &self.reference, &mut self.current);
+            self.fitted.1 = fitted.map(|()| self.laplace.log_volume(self.current.law()));
+        }
+        if is_new || self.known[0] != state.path {
+            evaluator.quietly(|evaluator| self.laplace.target.evaluate(evaluator, &state.theta, &state.path));
+            self.remember(&state.path);
+        }
+        self.log_density().is_finite()
+    }
+
+    fn remember(&mut self, path: &[f64]) {
+        let density = &self.laplace.target.density;
+        for (known, values) in self.known.iter_mut().zip([path, &density.state_terms, &density.observation_terms]) {
+            values.clone_into(known);
+        }
+    }
+
+    /// Of the chain's noise and the data.
+    pub fn log_density(&self) -> f64 {
+        sum(&self.known[1]) + sum(&self.known[2]) + self.fitted.1.unwrap_or(f64::NAN)
+    }
+
+    /// Sets the noise to that of the chain's path.
+    pub fn whiten(&mut self) {
+        self.laplace.whiten(self.current.law(), &self.known[0], &mut self.noise);
+    }
+
+    /// The log density of the noise and the data at another θ. It may be NaN where it is zero.
+    pub fn propose(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
+        self.try_proposal(evaluator, theta).unwrap_or(f64::NEG_INFINITY)
+    }
+
+    /// The same, or `None` if θ has no map.
+    pub fn try_proposal(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> Option<f64> {
+        if self.laplace.fit(evaluator, theta, &self.reference, &mut self.proposed).is_none() {
+            // The chain's path still shows whether a formula is at fault.
+            self.laplace.target.evaluate(evaluator, theta, &self.known[0]);
+            return None;
+        }
+        self.laplace.colour(self.proposed.law(), &self.noise, &mut self.path);
+        self.proposed_volume = self.laplace.log_volume(self.proposed.law());
+        Some(self.laplace.target.evaluate(evaluator, theta, &self.path) + self.proposed_volume)
+    }
+
+    /// Moves the chain to the last proposal, which was at this θ.
+    pub fn accept(&mut self, context: &mut Context, theta: &[f64]) {
+        context.state.theta.copy_from_slice(theta);
+        std::mem::swap(&mut context.state.path, &mut self.path);
+        std::mem::swap(&mut self.current, &mut self.proposed);
+        self.fitted.0.copy_from_slice(theta);
+        self.fitted.1 = Some(self.proposed_volume);
+        self.remember(&context.state.path);
+    }
+}

@@ -1,0 +1,60 @@
+//! Updates of the shared parameters that only priors read, given those of the groups.
+//!
+//! This is the centred form, which needs no likelihood. Each parameter gets a slice update with stepping out (Neal,
+//! 2003), since its spread given the groups changes all the way down a funnel.
+
+use ehmm_math::simd::random;
+use ehmm_math::simd::reduce::sum;
+use ehmm_model::Model;
+use ehmm_model::panel::Panel;
+
+use super::priors::Priors;
+use crate::kernels::context::Context;
+
+/// The most widths that a slice is stepped out to.
+const MOST_WIDTHS: usize = 8;
+/// After so many points outside it, a slice is within rounding of where it began.
+const MOST_SHRINKS: usize = 100;
+
+pub struct Centred<'m> {
+    priors: Priors<'m>,
+    terms: Vec<f64>,
+}
+
+impl<'m> Centred<'m> {
+    pub fn new(panel: &'m Panel<dyn Model>) -> Self {
+        Centred { priors: Priors::new(panel), terms: vec![0.0; panel.members.len()] }
+    }
+
+    /// `widths` has one for each shared parameter, on its free scale.
+    pub fn update(&mut self, Context { generator, state, .. }: &mut Context, widths: &[f64]) {
+        let panel = self.priors.panel;
+        for &index in &panel.roles.hyperparameters {
+            let (scale, width, natural) = (self.priors.scales[index], widths[index], state.theta[index]);
+            let mut height = |value: f64| {
+                state.theta[index] = value;
+                if !panel.shared.allows(&state.theta) {
+                    return f64::NEG_INFINITY;
+                }
+                self.priors.log_densities(&state.theta, &mut self.terms);
+                panel.shared.log_prior(&state.theta) + scale.log_jacobian(value) + sum(&self.terms)
+            };
+            let (start, level) = (scale.to_free(natural), height(natural) + libm::log(random::uniform(generator)));
+            let mut is_inside = |free: f64| height(scale.to_natural(free)) > level;
+            let (first, lower) = (start - width * random::uniform(generator), random::index(generator, MOST_WIDTHS));
+            let [mut low, mut high] =
+                [(first, -width, lower), (first + width, width, MOST_WIDTHS - 1 - lower)].map(|(end, step, most)| {
+                    let place = |count: usize| end + step * count as f64;
+                    place((0..most).find(|&count| !is_inside(place(count))).unwrap_or(most))
+                });
+            let has_moved = (0..MOST_SHRINKS).any(|_| {
+                let free = low + (high - low) * random::uniform(generator);
+                *(if free < start { &mut low } else { &mut high }) = free;
+                is_inside(free)
+            });
+            if !has_moved {
+                state.theta[index] = natural;
+            }
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! The exact likelihood of each group as its weight.
+
+use ehmm_base::error::Result;
+use ehmm_filter::likelihood::{Exact, Likelihood};
+
+use super::weigher::Weigher;
+use crate::kernels::context::Context;
+
+pub struct Summed {
+    pub filter: Exact,
+    /// The last step of each group. Only the forward algorithm takes several.
+    pub ends: Vec<usize>,
+}
+
+impl Weigher for Summed {
+    fn open(&mut self, context: &mut Context, _: f64, weights: &mut [f64]) -> Result<f64> {
+        let theta = context.state.theta.clone();
+        self.weigh(context, &theta, weights);
+        Ok(1.0)
+    }
+
+    fn weigh(&mut self, Context { evaluator, .. }: &mut Context, theta: &[f64], weights: &mut [f64]) {
+        match &mut self.filter {
+            Exact::Forward(forward) => forward.by_group(evaluator, theta, &self.ends, weights),
+            filter => weights[0] = filter.log_likelihood(evaluator, theta),
+        }
+    }
+
+    fn accept(&mut self, _: &mut Context, _: bool) -> Result<()> {
+        Ok(())
+    }
+
+    fn close(&mut self, context: &mut Context) -> Result<()> {
+        let Context { evaluator, generator, state, .. } = context;
+        self.filter.draw_path(evaluator, &state.theta, generator, &mut state.path).ok_or_else(|| context.lost_path())
+    }
+}

@@ -1,0 +1,129 @@
+//! A normal law for each group's own parameters, given the shared ones.
+//!
+//! It is the product of a normal stand-in for their prior, and a parabola that stands for the log likelihood. Written as
+//! noise through it, they are in the centred form where the data pin them down, and in the non-centred one where the
+//! prior does. Any such law leaves the posterior exact.
+
+use ehmm_math::matrix::dot;
+use serde::{Deserialize, Serialize};
+
+/// The log of the most by which the shared parameters may scale a parabola.
+const MOST_GROWTH: f64 = 8.0;
+
+/// The parabolas. Arrays go by group, and then by its parameters on their free scales.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Parabolas {
+    /// Where each touches, with its gradient there, and minus its second derivatives.
+    pub anchors: Vec<f64>,
+    pub slopes: Vec<f64>,
+    pub curvatures: Vec<f64>,
+    /// The shared parameters that change them. For each there is the derivative of the log curvature, by which the whole
+    /// parabola is scaled, and that of the gradient before it is.
+    pub levers: Vec<Lever>,
+    pub growths: Vec<f64>,
+    pub crossings: Vec<f64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Lever {
+    pub index: usize,
+    /// On its free scale: where it was, and how far from there the derivatives are believed.
+    pub anchor: f64,
+    pub reach: f64,
+}
+
+impl Parabolas {
+    /// Those of data that say nothing.
+    pub fn flat(groups: usize, size: usize) -> Self {
+        Parabolas {
+            curvatures: vec![0.0; groups * size * size],
+            slopes: vec![0.0; groups * size],
+            anchors: vec![0.0; groups * size],
+            ..Parabolas::default()
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Laws {
+    size: usize,
+    means: Vec<f64>,
+    /// The Cholesky factor of each precision, row by row in a square.
+    factors: Vec<f64>,
+}
+
+impl Laws {
+    pub fn new(groups: usize, size: usize) -> Self {
+        Laws { size, means: vec![0.0; groups * size], factors: vec![0.0; groups * size * size] }
+    }
+
+    /// `free` gives a shared parameter, and `priors` has the mean and the sd of each stand-in.
+    pub fn fit(&mut self, parabolas: &Parabolas, free: impl Fn(usize) -> f64, priors: &[(f64, f64)]) {
+        let shift = |lever: &Lever| (free(lever.index) - lever.anchor).clamp(-lever.reach, lever.reach);
+        let (size, shifts) = (self.size, parabolas.levers.iter().map(shift).collect::<Vec<f64>>());
+        self.factors.copy_from_slice(&parabolas.curvatures);
+        let mut roots = vec![1.0; size];
+        for (group, (means, factor)) in
+            self.means.chunks_mut(size).zip(self.factors.chunks_mut(size * size)).enumerate()
+        {
+            for row in 0..size {
+                let entry = group * size + row;
+                let (mean, precision) = (priors[entry].0, 1.0 / (priors[entry].1 * priors[entry].1));
+                let [growth, crossing] =
+                    [&parabolas.growths, &parabolas.crossings].map(|all| dot(&shifts, &all[entry * shifts.len()..]));
+                roots[row] = libm::exp(0.5 * growth.clamp(-MOST_GROWTH, MOST_GROWTH));
+                (0..=row).for_each(|column| factor[row * size + column] *= roots[row] * roots[column]);
+                let slope = (parabolas.slopes[entry] + crossing) * roots[row] * roots[row]
+                    + (mean - parabolas.anchors[entry]) * precision;
+                for column in 0..row {
+                    let known = dot(&factor[row * size..][..column], &factor[column * size..]);
+                    factor[row * size + column] =
+                        (factor[row * size + column] - known) / factor[column * size + column];
+                }
+                let line = &mut factor[row * size..][..=row];
+                line[row] = ((line[row] - dot(&line[..row], line)).max(0.0) + precision).sqrt();
+                means[row] = (slope - dot(&line[..row], means)) / line[row];
+            }
+            solve_upper(factor, means);
+            means.iter_mut().zip(&parabolas.anchors[group * size..]).for_each(|(mean, anchor)| *mean += anchor);
+        }
+    }
+
+    fn factor(&self, group: usize) -> &[f64] {
+        &self.factors[group * self.size * self.size..][..self.size * self.size]
+    }
+
+    /// The sd of one parameter, given the group's others.
+    pub fn spread(&self, group: usize, own: usize) -> f64 {
+        let line = &self.factor(group)[own * self.size..][..=own];
+        1.0 / dot(line, line).sqrt()
+    }
+
+    /// The volume that a unit of noise stands for.
+    pub fn volume(&self, group: usize) -> f64 {
+        1.0 / self.factor(group).iter().step_by(self.size + 1).product::<f64>()
+    }
+
+    /// Replaces a group's noise by its free values.
+    pub fn colour(&self, group: usize, values: &mut [f64]) {
+        solve_upper(self.factor(group), values);
+        values.iter_mut().zip(&self.means[group * self.size..]).for_each(|(value, mean)| *value += mean);
+    }
+
+    /// The reverse.
+    pub fn whiten(&self, group: usize, values: &mut [f64]) {
+        values.iter_mut().zip(&self.means[group * self.size..]).for_each(|(value, mean)| *value -= mean);
+        for column in 0..self.size {
+            values[column] =
+                (column..self.size).map(|row| self.factor(group)[row * self.size + column] * values[row]).sum();
+        }
+    }
+}
+
+fn solve_upper(factor: &[f64], values: &mut [f64]) {
+    let size = values.len();
+    for row in (0..size).rev() {
+        values[row] /= factor[row * size + row];
+        (0..row).for_each(|column| values[column] -= factor[row * size + column] * values[row]);
+    }
+}

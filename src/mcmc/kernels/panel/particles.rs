@@ -1,0 +1,23 @@
+//! A particle filter's estimate as a group's weight. Nothing is held still, so its noise adds up over the groups.
+
+use ehmm_base::error::Result;
+use ehmm_filter::particle::Filter;
+
+use super::weigher::Weigher;
+use crate::kernels::context::Context;
+use crate::kernels::particle_path::renew_path;
+
+impl Weigher for Filter {
+    fn open(&mut self, context: &mut Context, _: f64, weights: &mut [f64]) -> Result<f64> {
+        weights[0] = renew_path(self, context)?;
+        Ok(1.0)
+    }
+
+    fn weigh(&mut self, Context { evaluator, generator, .. }: &mut Context, theta: &[f64], weights: &mut [f64]) {
+        weights[0] = self.run(evaluator, theta, None, generator).unwrap_or(f64::NEG_INFINITY);
+    }
+
+    fn accept(&mut self, context: &mut Context, _: bool) -> Result<()> {
+        self.draw_path(&mut context.generator, &mut context.state.path).ok_or_else(|| context.lost_path())
+    }
+}

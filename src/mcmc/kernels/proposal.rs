@@ -1,0 +1,204 @@
+//! Proposals for θ.
+
+use ehmm_dist::scale::Scale;
+use ehmm_math::matrix::Lower;
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_model::Structure;
+
+use super::context::Context;
+use super::jumps::{Jumps, Spare};
+
+/// The random-walk step that suits a normal posterior with one parameter, in sds.
+const BEST_STEP: f64 = 2.38;
+/// `auto` picks among these multiples of its step, so that it also moves where the posterior is narrow.
+const STRIDES: [f64; 6] = [1.0, 1.0, 1.0, 0.5, 0.25, 0.08];
+
+/// The values of the parameters that a proposal moves, with what it needs to know of them.
+#[derive(Clone)]
+pub struct Point {
+    pub theta: Vec<f64>,
+    /// On the scale of the move.
+    pub free: Vec<f64>,
+    /// On that scale too, and −∞ outside the prior's support.
+    pub log_prior: f64,
+    /// The log density of the independence proposal, if there is one.
+    pub log_jump: f64,
+}
+
+impl Point {
+    pub fn new(size: usize) -> Self {
+        let unknown = vec![f64::NAN; size];
+        Point { theta: unknown.clone(), free: unknown, log_prior: f64::NEG_INFINITY, log_jump: 0.0 }
+    }
+
+    /// A move from here to `other` is accepted if the log likelihood rises by more than this.
+    pub fn threshold(&self, other: &Point, is_jump: bool, power: f64, generator: &mut Generator) -> f64 {
+        let log_proposal_ratio = if is_jump { self.log_jump - other.log_jump } else { 0.0 };
+        (libm::log(random::uniform(generator)) - log_proposal_ratio) / power - (other.log_prior - self.log_prior)
+    }
+}
+
+/// A proposal inside the prior's support.
+pub struct Offer {
+    /// See [`Point::threshold`].
+    pub threshold: f64,
+    /// Whether it came from the independence proposal.
+    pub is_jump: bool,
+}
+
+/// A random walk, and perhaps an independence proposal.
+#[derive(Clone)]
+pub struct Proposer {
+    /// The indices in θ of the parameters that it moves.
+    members: Vec<usize>,
+    scales: Vec<Scale>,
+    spread: Lower,
+    scaling: f64,
+    is_varied: bool,
+    jumps: Option<Jumps>,
+    spare: Spare,
+}
+
+impl Proposer {
+    /// A random walk on some scales, for a target whose covariance has the factor `spread`.
+    pub fn walk(scales: &[Scale], spread: Lower) -> Self {
+        Proposer::walk_of((0..scales.len()).collect(), scales, spread)
+    }
+
+    /// The same for some of the parameters. The scales are those of all.
+    pub fn walk_of(members: Vec<usize>, scales: &[Scale], spread: Lower) -> Self {
+        let (scaling, spare) = (BEST_STEP / (members.len() as f64).sqrt(), Spare::default());
+        let scales = members.iter().map(|&index| scales[index]).collect();
+        Proposer { members, scales, spread, scaling, is_varied: false, jumps: None, spare }
+    }
+
+    /// A random walk with these sds, on the scale that the model gives its steps.
+    pub fn fixed(structure: &Structure, sds: &[f64]) -> Self {
+        let scales: Vec<Scale> = structure.parameters.iter().map(|parameter| parameter.step_scale()).collect();
+        Proposer { scaling: 1.0, ..Proposer::walk(&scales, Lower::of_diagonal(sds)) }
+    }
+
+    pub fn scaled(self, factor: f64) -> Self {
+        Proposer { scaling: self.scaling * factor, ..self }
+    }
+
+    pub fn set_spread(&mut self, spread: &Lower) {
+        self.spread.clone_from(spread);
+    }
+
+    /// With steps of several lengths.
+    pub fn varied(self) -> Self {
+        Proposer { is_varied: true, ..self }
+    }
+
+    pub fn with_jumps(self, jumps: &Jumps) -> Self {
+        Proposer { jumps: Some(jumps.clone()), ..self }
+    }
+
+    /// Makes `point` stand for a θ.
+    pub fn locate(&mut self, structure: &Structure, theta: &[f64], point: &mut Point) {
+        for (place, (&index, scale)) in self.members.iter().zip(&self.scales).enumerate() {
+            (point.theta[place], point.free[place]) = (theta[index], scale.to_free(theta[index]));
+        }
+        self.weigh(structure, point);
+    }
+
+    /// Draws a step from a point, or a jump if there is none to start from.
+    pub fn draw(&mut self, structure: &Structure, from: Option<&Point>, generator: &mut Generator, out: &mut Point) {
+        match (from, &self.jumps) {
+            (Some(from), _) => {
+                let stride = if self.is_varied { STRIDES[random::index(generator, STRIDES.len())] } else { 1.0 };
+                random::normals(generator, &mut out.free);
+                self.spread.times(&mut out.free);
+                out.free.iter_mut().zip(&from.free).for_each(|(to, from)| *to = from + self.scaling * stride * *to);
+            }
+            (None, Some(jumps)) => jumps.draw(&self.scales, generator, &mut self.spare, &mut out.free),
+            (None, None) => out.free.fill(f64::NAN),
+        }
+        out.theta
+            .iter_mut()
+            .zip(&self.scales)
+            .zip(&out.free)
+            .for_each(|((value, scale), &free)| *value = scale.to_natural(free));
+        self.weigh(structure, out);
+    }
+
+    fn weigh(&mut self, structure: &Structure, point: &mut Point) {
+        (point.log_prior, point.log_jump) = (f64::NEG_INFINITY, 0.0);
+        let parameters = || self.members.iter().map(|&index| &structure.parameters[index]).zip(&point.theta);
+        if parameters().all(|(parameter, &value)| parameter.allows(value)) {
+            let log_jacobian = log_jacobian(&self.scales, &point.theta);
+            // A prior that reads parameters which are not members is left to whatever moves those.
+            let is_whole = self.members.len() == structure.parameters.len();
+            let known = parameters().filter(|(parameter, _)| is_whole || !parameter.prior.is_dependent());
+            point.log_prior =
+                known.map(|(parameter, &value)| parameter.prior.log_density(value, &point.theta)).sum::<f64>()
+                    + log_jacobian;
+            let jumps = self.jumps.as_ref();
+            point.log_jump =
+                jumps.map_or(0.0, |jumps| jumps.log_density(&point.free, &point.theta, log_jacobian, &mut self.spare));
+        }
+    }
+}
+
+/// One proposal at a time, from the chain's θ.
+#[derive(Clone)]
+pub struct Proposal {
+    proposer: Proposer,
+    /// The share of updates that jump.
+    jump_share: f64,
+    current: Point,
+    proposed: Point,
+}
+
+impl Proposal {
+    pub fn new(proposer: Proposer, jump_share: f64) -> Self {
+        let point = Point::new(proposer.members.len());
+        Proposal { proposer, jump_share, current: point.clone(), proposed: point }
+    }
+
+    /// The last proposal.
+    pub fn theta(&self) -> &[f64] {
+        &self.proposed.theta
+    }
+
+    /// Where the last proposal came from.
+    pub fn origin(&self) -> &[f64] {
+        &self.current.theta
+    }
+
+    /// Writes values of the parameters that it moves into a θ.
+    pub fn place(&self, values: &[f64], theta: &mut [f64]) {
+        self.proposer.members.iter().zip(values).for_each(|(&index, &value)| theta[index] = value);
+    }
+
+    /// Draws a proposal. `None` if it lies outside the prior's support.
+    pub fn offer(&mut self, Context { evaluator, generator, state, power, .. }: &mut Context) -> Option<Offer> {
+        if self.proposer.members.iter().map(|&index| &state.theta[index]).ne(&self.current.theta) {
+            self.proposer.locate(evaluator.structure, &state.theta, &mut self.current);
+        }
+        let is_jump = self.jump_share > 0.0 && random::uniform(generator) < self.jump_share;
+        self.proposer.draw(
+            evaluator.structure,
+            Some(&self.current).filter(|_| !is_jump),
+            generator,
+            &mut self.proposed,
+        );
+        let threshold = self.current.threshold(&self.proposed, is_jump, *power, generator);
+        (threshold < f64::INFINITY).then_some(Offer { threshold, is_jump })
+    }
+
+    /// Moves the chain to the last proposal.
+    pub fn accept(&self, context: &mut Context) {
+        self.place(self.theta(), &mut context.state.theta);
+    }
+}
+
+fn log_jacobian(scales: &[Scale], theta: &[f64]) -> f64 {
+    scales.iter().zip(theta).map(|(scale, &value)| scale.log_jacobian(value)).sum()
+}
+
+/// The log prior density of θ on some scales.
+pub fn log_prior(structure: &Structure, scales: &[Scale], theta: &[f64]) -> f64 {
+    structure.log_prior(theta) + log_jacobian(scales, theta)
+}

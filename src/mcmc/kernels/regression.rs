@@ -1,0 +1,126 @@
+//! A proposal in which the [coefficients](ehmm_model::calculus::regression) follow the other parameters.
+//!
+//! The others jump or step, and the coefficients then come from their approximate law given those, with the path
+//! summed out. That law is in the ratio, so a poor one only lowers acceptance.
+
+use ehmm_filter::laplace::Collapsed;
+use ehmm_math::matrix::{Lower, Moments};
+use ehmm_math::simd::lanes::LANES;
+use ehmm_model::Structure;
+use ehmm_model::evaluator::Evaluator;
+
+use super::carrier::Carrier;
+use super::context::Context;
+use super::mixture::Mixture;
+use super::proposal::Proposal;
+
+/// The coefficients are their bases plus R⁻ᵀ·(`centre` + u), where u is about standard normal.
+#[derive(Default)]
+struct Conditional {
+    /// The values of the other parameters.
+    given: Vec<f64>,
+    /// R, the factor of the precision. `None` if there is no law.
+    factor: Option<Lower>,
+    log_determinant: f64,
+    centre: Vec<f64>,
+}
+
+pub fn precision_factor(collapsed: &Collapsed) -> Option<Lower> {
+    Lower::from_fn(collapsed.gradient.len(), |row, column| collapsed.precision(row, column)).factor()
+}
+
+pub struct Regressor {
+    /// The index in θ of each coefficient, and its base: its anchor, less the bias of the law.
+    coefficients: Vec<(usize, f64)>,
+    /// For the other parameters.
+    proposal: Proposal,
+    /// The parameters whose priors that leaves out.
+    unweighed: Vec<usize>,
+    /// That of u.
+    law: Mixture,
+    collapsed: Collapsed,
+    current: Conditional,
+    proposed: Conditional,
+    /// Whether a law rests on the stretches of Student-t laws, and so holds for one update only.
+    is_fleeting: bool,
+    /// The last proposal.
+    pub theta: Vec<f64>,
+    noise: Vec<f64>,
+    spare: (Vec<f64>, Vec<[f64; LANES]>),
+}
+
+impl Regressor {
+    pub fn new(structure: &Structure, coefficients: Vec<(usize, f64)>, proposal: Proposal) -> Self {
+        let size = coefficients.len();
+        let standard = Moments { mean: vec![0.0; size], covariance: Lower::of_diagonal(&vec![1.0; size]) };
+        let is_unweighed = |index: &usize| {
+            structure.parameters[*index].prior.is_dependent() || coefficients.iter().any(|own| own.0 == *index)
+        };
+        Regressor {
+            unweighed: (0..structure.parameters.len()).filter(is_unweighed).collect(),
+            coefficients,
+            proposal,
+            law: Mixture::single(&standard),
+            collapsed: Collapsed::new(structure, size),
+            current: Conditional::default(),
+            proposed: Conditional::default(),
+            is_fleeting: !structure.heavy_laws().is_empty(),
+            theta: Vec::new(),
+            noise: standard.mean,
+            spare: (Vec::new(), vec![[0.0; LANES]; size]),
+        }
+    }
+
+    /// Works out `proposed` for the last proposal of the other parameters, or for its origin. `theta` gets those
+    /// values.
+    fn condition(&mut self, evaluator: &mut Evaluator, carrier: &mut Carrier, is_proposed: bool) {
+        let given = if is_proposed { self.proposal.theta() } else { self.proposal.origin() };
+        self.theta.clone_from(&carrier.reference.anchor);
+        self.proposal.place(given, &mut self.theta);
+        let (Conditional { given: key, factor, log_determinant, centre }, collapsed) =
+            (&mut self.proposed, &mut self.collapsed);
+        given.clone_into(key);
+        *factor = carrier.laplace.collapse(evaluator, &self.theta, &carrier.reference, collapsed).and_then(|()| {
+            let factor = precision_factor(collapsed)?;
+            centre.clone_from(&collapsed.gradient);
+            factor.solve(centre);
+            *log_determinant = factor.log_determinant();
+            Some(factor)
+        });
+    }
+
+    /// Draws a proposal, and returns the rise in the log likelihood above which it is to be accepted. A jump draws a
+    /// new u, and a step keeps it. `carrier` must be open.
+    pub fn offer(&mut self, context: &mut Context, carrier: &mut Carrier) -> Option<f64> {
+        let offer = self.proposal.offer(context)?;
+        let Context { evaluator, generator, state, .. } = context;
+        if self.is_fleeting || self.current.given != self.proposal.origin() {
+            if self.is_fleeting || self.proposed.given != self.proposal.origin() {
+                self.condition(evaluator, carrier, false);
+            }
+            std::mem::swap(&mut self.current, &mut self.proposed);
+        }
+        self.condition(evaluator, carrier, true);
+        let (from, to) = (self.current.factor.as_ref()?, self.proposed.factor.as_ref()?);
+
+        let gaps = self.coefficients.iter().map(|&(index, base)| state.theta[index] - base);
+        self.noise.iter_mut().zip(gaps).for_each(|(noise, gap)| *noise = gap);
+        from.transposed_times(&mut self.noise);
+        self.noise.iter_mut().zip(&self.current.centre).for_each(|(noise, centre)| *noise -= centre);
+        let mut threshold = offer.threshold + self.proposed.log_determinant - self.current.log_determinant;
+        if offer.is_jump {
+            threshold -= self.law.log_density(&self.noise, &mut self.spare.1);
+            self.law.draw(generator, &mut self.spare.0, &mut self.noise);
+            threshold += self.law.log_density(&self.noise, &mut self.spare.1);
+        }
+        self.noise.iter_mut().zip(&self.proposed.centre).for_each(|(noise, centre)| *noise += centre);
+        to.transposed_solve(&mut self.noise);
+        self.coefficients.iter().zip(&self.noise).for_each(|(&(index, base), gap)| self.theta[index] = base + gap);
+        for &index in &self.unweighed {
+            let prior = |theta: &[f64]| evaluator.structure.parameters[index].prior.log_density(theta[index], theta);
+            threshold += prior(&state.theta) - prior(&self.theta);
+        }
+        // A u so far out that its density is lost could never be drawn, so it must not be left by a jump either.
+        Some(threshold).filter(|threshold| threshold.is_finite())
+    }
+}

@@ -1,0 +1,320 @@
+//! A fixed model of what each piece of work costs, in nanoseconds on a typical core.
+//!
+//! It orders chains, balances shards and guides the warm-up. It never reads a clock, so none of those choices depends
+//! on the machine or its load.
+
+use ehmm_dist::families::{lognormal, normal};
+use ehmm_expr::tape::Tape;
+use ehmm_filter::estimator::{GUIDE_STEPS, Way};
+use ehmm_model::Model;
+use ehmm_model::calculus::recursion::Recursion;
+use ehmm_model::calculus::{Calculus, regression};
+use ehmm_model::kind::{Kind, Route, kind, route};
+use ehmm_model::lattice::Lattice;
+use ehmm_model::part::typical;
+
+use super::plan::{FREEING_PARTICLES, Move};
+use crate::kernels::marginal::FORWARD_BATCH;
+
+/// An iteration for groups costs about as much as this many of a single series of their length.
+const USUAL_WEIGHINGS: f64 = 4.0;
+
+pub struct Costs<'m> {
+    model: &'m dyn Model,
+    calculus: Option<&'m Calculus>,
+    pub times: f64,
+    pub components: f64,
+    parameters: f64,
+    /// Of evaluating the model at one state.
+    per_state: f64,
+    /// Of drawing one state.
+    per_draw: f64,
+    /// Of the observation density at one state, where a pass has to compute it.
+    per_observation: f64,
+    /// Of one pair of states in a pass.
+    per_pair: f64,
+    /// The most that all the pairs of one state cost, since a grid can stand in for them.
+    most_per_row: f64,
+}
+
+impl<'m> Costs<'m> {
+    pub fn new(model: &'m dyn Model) -> Self {
+        let structure = model.structure();
+        let components = structure.states.len() as f64;
+        let observed =
+            structure.observations.iter().flat_map(|series| &series.values).filter(|value| !value.is_nan()).count();
+        let observation = 2.0 * observed as f64 / structure.times as f64;
+        Costs {
+            model,
+            calculus: model.calculus(),
+            times: structure.times as f64,
+            components,
+            parameters: structure.parameters.len() as f64,
+            per_state: 2.0 * components + observation,
+            per_draw: structure
+                .states
+                .iter()
+                .map(|state| match &state.transition {
+                    law if law.distribution.is_computed() => 0.0,
+                    law if law.is_gaussian() => 2.0,
+                    law if law.distribution.is_count() => 12.0,
+                    _ => 8.0,
+                })
+                .sum(),
+            per_observation: if structure.observations_use_theta { observation } else { 0.0 },
+            per_pair: match (structure.is_gaussian(), structure.states.len()) {
+                _ if structure.is_staged() => 20.0 * components,
+                _ if structure.states.iter().any(|state| state.transition.distribution.family().is_none()) => {
+                    4.0 * components
+                }
+                (true, 1) => 0.16,
+                (true, _) => 0.2 + 0.12 * components,
+                (false, 1) if structure.has_counts() => 0.3,
+                (false, 1) => 0.8,
+                (false, _) => 0.8 + 1.0 * components,
+            },
+            most_per_row: if structure.is_gaussian() && structure.states.len() == 1 { 10.0 } else { f64::MAX },
+        }
+    }
+
+    pub fn proposal(&self) -> f64 {
+        400.0 + 200.0 * self.parameters
+    }
+
+    pub fn path(&self) -> f64 {
+        500.0 + self.times * self.per_state
+    }
+
+    pub fn conditional(&self, updates: u32) -> f64 {
+        self.path() + f64::from(updates) * (self.path() + self.proposal())
+    }
+
+    /// Drawing a pool, and a path from it.
+    pub fn pool(&self, size: usize) -> f64 {
+        self.times * (300.0 + size as f64 * (self.per_state + 10.0 * self.components - 5.0))
+    }
+
+    pub fn pass(&self, size: usize) -> f64 {
+        let size = size as f64;
+        self.times
+            * (220.0
+                + size * (3.0 * self.components + self.per_observation + (size * self.per_pair).min(self.most_per_row)))
+    }
+
+    pub fn ensemble_cycle(&self, size: usize, updates: u32) -> f64 {
+        self.pool(size) + self.pass(size) + f64::from(updates) * (self.pass(size) + self.proposal())
+    }
+
+    pub fn filter(&self, particles: usize) -> f64 {
+        let structure = self.model.structure();
+        let (stages, weighed) =
+            (if structure.is_staged() { self.components } else { 1.0 }, structure.timeline.kept_count() as f64);
+        weighed * 300.0 + self.times * (150.0 * stages + particles as f64 * (self.per_state + self.per_draw + 0.5))
+    }
+
+    pub fn conditional_filter(&self, particles: usize) -> f64 {
+        let ancestors = if self.model.structure().has_density { self.times } else { 0.0 };
+        self.filter(particles) + ancestors * (350.0 + particles as f64 * (2.0 + self.components))
+    }
+
+    /// One run of a tape's two parts, with `width` numbers at each time.
+    fn tapes(&self, parts: [&Tape; 2], width: f64) -> f64 {
+        let [first, rest] = parts.map(Tape::work);
+        6.0 * (first.0 + first.1 + rest.0 + rest.1) + 0.18 * rest.1 * self.times * width
+    }
+
+    /// Factoring the path's precision, and a solve with it.
+    fn band(&self) -> f64 {
+        self.times
+            * if self.components == 1.0 {
+                9.0
+            } else {
+                self.components * (12.0 + 3.0 * self.components * self.components)
+            }
+    }
+
+    /// One Newton step of the Laplace map.
+    fn newton(&self) -> f64 {
+        let probes = 1.0 + self.components * (self.components + 3.0) / 2.0;
+        let exact =
+            |calculus: &Calculus| self.tapes(calculus.derivatives.each_ref().map(|part| &part.expansion.tape), 1.0);
+        self.band() + self.calculus.map_or(probes * self.path(), exact)
+    }
+
+    /// The gradient through a map of so many steps.
+    fn gradient(&self, steps: f64) -> f64 {
+        let tapes = self.calculus.map_or(0.0, |calculus| {
+            let parts = calculus.derivatives.each_ref();
+            self.tapes(parts.map(|part| &part.score.tape), 1.0)
+                + steps * self.tapes(parts.map(|part| &part.pull_backs[0].tape), 1.0)
+        });
+        tapes + steps * (self.newton() + 1.2 * self.band()) + 0.5 * self.proposal()
+    }
+
+    /// The law of the coefficients, if there are any.
+    fn regression(&self) -> f64 {
+        regression(self.calculus).map_or(0.0, |regression| {
+            let count = regression.coefficients.len() as f64;
+            self.newton()
+                + self.tapes(regression.routines.each_ref().map(|routine| &routine.tape), 1.0)
+                + count * (0.2 * self.band() + 0.1 * count * self.times * self.components)
+        })
+    }
+
+    /// The exact likelihoods of eight θ.
+    fn exact(&self) -> f64 {
+        let of_lattice = |lattice: &Lattice| {
+            let runs = lattice.runs.iter().map(|(steps, layer)| (steps.len() as f64, &lattice.layers[*layer]));
+            let per_edge = if lattice.is_timed { 2.0 + 8.0 * self.per_state } else { 2.0 };
+            runs.map(|(steps, layer)| {
+                2500.0
+                    + steps
+                        * (per_edge * layer.edges.len() as f64
+                            + (20.0 + 8.0 * self.per_observation) * layer.nodes.len() as f64)
+            })
+            .sum()
+        };
+        let of_recursion = |recursion: &Recursion| {
+            self.times * (40.0 + 1.5 * (recursion.places.len() as f64).powi(2) * self.components)
+        };
+        match self.calculus.and_then(|calculus| calculus.coefficients.as_ref()) {
+            Some(parts) => {
+                self.tapes(parts.each_ref().map(|part| &part.tape), 8.0)
+                    + self.times * (12.0 + 4.0 * self.components * self.components * self.components)
+            }
+            None => self.model.lattice().map_or_else(|| self.model.recursion().map_or(0.0, of_recursion), of_lattice),
+        }
+    }
+
+    /// One step in the fitting of a guide, and one walk with its weight or its gradient.
+    fn guide(&self) -> (f64, f64) {
+        self.model.recursion().map_or((0.0, 0.0), |recursion| {
+            let (tapes, size) = (
+                self.tapes(recursion.parts.each_ref().map(|part| &part.expansion.tape), 1.0),
+                recursion.places.len() as f64,
+            );
+            let (walk, policy) = (
+                self.times * self.components * (20.0 + size),
+                self.times * self.components * (15.0 + 0.7 * size * size),
+            );
+            (if recursion.kind == Kind::Deterministic { 0.0 } else { tapes + policy }, walk + tapes.max(self.path()))
+        })
+    }
+
+    /// One estimate of the likelihood.
+    pub fn estimate(&self, way: Way) -> f64 {
+        match way {
+            Way::Exact => self.exact() / 8.0,
+            Way::Particles(size) => self.filter(size),
+            Way::Twisted(size) => {
+                let places = self.model.recursion().map_or(0.0, |recursion| recursion.places.len() as f64);
+                let laws = self.model.structure().states.iter().map(|state| &state.transition.distribution);
+                let others = laws
+                    .filter(|law| !law.is_computed() && !law.is(&normal::FAMILY) && !law.is(&lognormal::FAMILY))
+                    .count();
+                let steering = self.components * (250.0 + 20.0 * places + size as f64 * (8.0 + 0.5 * places))
+                    + others as f64 * (900.0 + 25.0 * size as f64);
+                GUIDE_STEPS as f64 * (self.guide().0 + self.guide().1) + self.filter(size) + self.times * steering
+            }
+        }
+    }
+
+    /// One cycle of a move of `auto`.
+    pub fn cycle(&self, kind: Move, effort: Effort) -> f64 {
+        let Effort { updates, lead, newton_steps, gradient_steps, noise_steps } = effort;
+        match kind {
+            Move::Kalman => 8.0 * self.proposal() + self.exact(),
+            Move::Forward => FORWARD_BATCH as f64 * (self.proposal() + self.exact() / 8.0),
+            Move::Noise => {
+                let (fit, walk) = self.guide();
+                self.proposal() + newton_steps * (fit + walk) + (2.0 + 1.5 * noise_steps) * walk
+            }
+            Move::Differences => {
+                let ((fit, walk), points) = (self.guide(), self.parameters + 1.0);
+                let gradient = if route(self.model) == Route::Exact {
+                    (points / 8.0).ceil() * self.exact()
+                } else {
+                    points * newton_steps * (fit + walk)
+                };
+                (gradient_steps + 0.5) * (gradient + 0.3 * points * self.proposal())
+            }
+            Move::Transport => {
+                self.proposal()
+                    + 2.0 * self.path()
+                    + 1.5 * self.band()
+                    + newton_steps * self.newton()
+                    + self.regression()
+            }
+            Move::Gradient => {
+                self.proposal()
+                    + self.path()
+                    + (newton_steps + 1.0) * self.newton()
+                    + gradient_steps * self.gradient(newton_steps)
+            }
+            Move::Ensemble(size) => {
+                let (share, particles) = (lead as f64 / self.times, f64::from(updates + 2) * self.filter(size));
+                self.conditional_filter(FREEING_PARTICLES)
+                    + (1.0 - share) * self.ensemble_cycle(size, updates)
+                    + 0.6 * share * particles
+            }
+            Move::Particles(size) => {
+                self.conditional_filter(size) + f64::from(updates) * (self.filter(size) + self.proposal())
+            }
+        }
+    }
+
+    /// An iteration of a member or a stack that has so many weighings. `kind` is the move that it is like, and with
+    /// `is_given` the weight is that of one path.
+    pub fn weighings(&self, kind: Move, is_given: bool, count: u32, newton_steps: f64) -> f64 {
+        let count = f64::from(count);
+        match kind {
+            Move::Kalman => (count + 3.0) * self.exact(),
+            Move::Forward => (count + 3.0) * self.exact() / 8.0,
+            Move::Noise => (count + 1.0) * newton_steps * (self.guide().0 + self.guide().1) + 4.0 * self.guide().1,
+            Move::Ensemble(size) => {
+                self.conditional_filter(FREEING_PARTICLES) + self.pool(size) + (count + 1.0) * self.pass(size)
+            }
+            Move::Particles(size) => {
+                self.conditional_filter(size)
+                    + count * if is_given { self.components * self.path() } else { self.filter(size) }
+            }
+            _ => (count + 2.0) * (self.path() + 0.5 * self.band() + newton_steps * self.newton()),
+        }
+    }
+
+    /// An iteration of `auto`, with the moves that a model of its kind mostly gets.
+    pub fn likely_iteration(&self) -> f64 {
+        if self.model.panel().is_some() {
+            let member = Costs::new(typical(self.model));
+            return USUAL_WEIGHINGS * member.likely_iteration() * self.times / member.times;
+        }
+        match kind(self.model) {
+            Kind::LinearGaussian | Kind::Finite => self.cycle(Move::Kalman, Effort::USUAL),
+            _ if route(self.model) == Route::Guide => self.cycle(Move::Noise, Effort::USUAL),
+            Kind::GaussianDynamics => self.cycle(Move::Transport, Effort::USUAL),
+            _ if !self.model.structure().suits_pools() => self.filter(256),
+            _ => self.cycle(Move::Ensemble(64), Effort::USUAL) / f64::from(Effort::USUAL.updates),
+        }
+    }
+
+    /// A warm-up, for a typical posterior.
+    pub fn warm_up(&self) -> f64 {
+        let iterations = if self.model.panel().is_some() { 250.0 } else { 200.0 * (self.parameters + 3.0) };
+        iterations * self.likely_iteration()
+    }
+}
+
+/// What one cycle of a move does.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    pub updates: u32,
+    /// The times before a pool.
+    pub lead: usize,
+    pub newton_steps: f64,
+    pub gradient_steps: f64,
+    pub noise_steps: f64,
+}
+
+impl Effort {
+    pub const USUAL: Effort = Effort { updates: 6, lead: 0, newton_steps: 1.0, gradient_steps: 3.0, noise_steps: 2.0 };
+}

@@ -1,0 +1,17 @@
+//! `ensemble`: M updates of θ with the ensemble density of a pool, then a new path from that pool.
+
+use super::method::{Method, Sums};
+use crate::kernels::ensemble::{Ensemble, Unstaged};
+
+pub static METHOD: Method = Method {
+    name: "ensemble",
+    sums: Sums::Pools,
+    conditional: false,
+    staged: false,
+    updates_per_pool: Some(5),
+    cost: |costs, setting| costs.ensemble_cycle(setting.size(), setting.updates()) / f64::from(setting.updates()),
+    build: |parts| {
+        let ensemble = Ensemble::new(parts.context, parts.source(), None);
+        Box::new(Unstaged::new(ensemble, parts.proposal(), parts.setting.updates()))
+    },
+};

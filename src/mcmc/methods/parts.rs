@@ -1,0 +1,76 @@
+//! What a method builds its moves from.
+
+use std::ops::Range;
+
+use ehmm_filter::hmm::source::{GivenLaws, Source};
+use ehmm_math::matrix::Lower;
+use ehmm_model::Model;
+
+use super::setting::{PoolDensity, PoolDraws, ProposalKind, Setting};
+use super::tuning::Tuning;
+use crate::kernels::context::Context;
+use crate::kernels::proposal::{Proposal, Proposer};
+
+/// The share of draws from the fitted mixture under `proposal: independence`.
+const JUMP_SHARE: f64 = 0.75;
+
+/// What a sampler is built from.
+pub struct Parts<'a, 'm> {
+    pub context: &'a Context<'m>,
+    pub setting: &'a Setting,
+    /// The result of the warm-up, if the setting needs one.
+    pub tuning: Option<&'a Tuning>,
+    pub false_negatives: bool,
+}
+
+impl Parts<'_, '_> {
+    pub fn tuning(&self) -> &Tuning {
+        self.tuning.expect("a setting that needs a warm-up has had one")
+    }
+
+    pub fn source(&self) -> Source {
+        self.source_for(self.context.evaluator.model, 0..self.context.state.path.len())
+    }
+
+    /// For a model that has these entries of the path.
+    pub fn source_for(&self, model: &dyn Model, entries: Range<usize>) -> Source {
+        let (size, draws) = (self.setting.size(), self.setting.pool_draws.unwrap_or(PoolDraws::Independent));
+        let sizes = vec![size; model.structure().times];
+        match GivenLaws::new(model).filter(|_| self.setting.pool_density == Some(PoolDensity::Given)) {
+            Some(laws) if draws != PoolDraws::Independent => Source::tabulated(&laws.shapes(), sizes, draws),
+            Some(laws) => Source::given(laws, size),
+            None => Source::tabulated(&self.tuning().shapes[entries], sizes, draws),
+        }
+    }
+
+    /// The steps of a random walk for some entries of the path, where the model gives none.
+    pub fn state_steps(&self, entries: Range<usize>) -> Vec<f64> {
+        let unknown = vec![0.0; entries.len()];
+        self.tuning.map_or(unknown, |tuning| tuning.state_spreads[entries].iter().map(|sd| 2.0 * sd).collect())
+    }
+
+    /// The proposal that the setting asks for, in updates of θ with the path summed out.
+    pub fn proposal(&self) -> Proposal {
+        self.proposal_for(|tuning| &tuning.steps.spread)
+    }
+
+    /// The same in updates given one path.
+    pub fn conditional_proposal(&self) -> Proposal {
+        self.proposal_for(|tuning| &tuning.conditional_spread)
+    }
+
+    fn proposal_for(&self, spread: fn(&Tuning) -> &Lower) -> Proposal {
+        let (structure, setting) = (self.context.evaluator.structure, self.setting);
+        let walk = || Proposer::walk(&self.tuning().scales, spread(self.tuning()).clone());
+        let (proposer, jump_share) = match setting.proposal {
+            Some(ProposalKind::Fixed) => {
+                let sds: Vec<f64> =
+                    structure.parameters.iter().map(|parameter| setting.proposal_sd[&parameter.name]).collect();
+                (Proposer::fixed(structure, &sds), 0.0)
+            }
+            Some(ProposalKind::Independence) => (walk().with_jumps(&self.tuning().steps.jumps), JUMP_SHARE),
+            _ => (walk(), 0.0),
+        };
+        Proposal::new(proposer.scaled(setting.scaling.unwrap_or(1.0)), jump_share)
+    }
+}

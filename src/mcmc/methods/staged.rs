@@ -1,0 +1,25 @@
+//! `staged`: `ensemble`, with each proposal first screened on the last few times.
+
+use super::method::{Method, Sums};
+use crate::kernels::ensemble::Ensemble;
+use crate::kernels::staged::Staged;
+
+pub static METHOD: Method = Method {
+    name: "staged",
+    sums: Sums::Pools,
+    conditional: false,
+    staged: true,
+    updates_per_pool: Some(10),
+    cost: |costs, setting| {
+        const FIRST_STAGE_ACCEPTANCE: f64 = 0.25;
+        let first = setting.stage_one_length.unwrap_or(1) as f64 / costs.times;
+        let (size, passes) = (setting.size(), first + FIRST_STAGE_ACCEPTANCE * (1.0 - first));
+        costs.ensemble_cycle(size, 0) / f64::from(setting.updates()) + passes * costs.pass(size) + costs.proposal()
+    },
+    build: |parts| {
+        let (context, setting, times) = (parts.context, parts.setting, parts.context.evaluator.structure.times);
+        let stage_start = times - setting.stage_one_length.unwrap_or(times);
+        let ensemble = Ensemble::new(context, parts.source(), Some(stage_start));
+        Box::new(Staged::new(context, ensemble, parts.proposal(), setting.updates(), parts.false_negatives))
+    },
+};

@@ -1,0 +1,224 @@
+//! Simulation against the samplers of a panel, in the manner of [`crate::wider`].
+
+use ehmm_base::dataset::Dataset;
+use ehmm_base::series::Series;
+use ehmm_filter::forward::Forward;
+use ehmm_filter::path::PathDensity;
+use ehmm_lang::definition::Definition;
+use ehmm_math::simd::random::Generator;
+use ehmm_mcmc::chain::{Chain, generator};
+use ehmm_mcmc::methods::Parts;
+use ehmm_mcmc::methods::panel::Grouped;
+use ehmm_mcmc::methods::scheme::Holding;
+use ehmm_mcmc::methods::tuning::Tuning;
+use ehmm_model::Model;
+use ehmm_model::evaluator::Evaluator;
+use ehmm_model::part::parts;
+use ehmm_test_models::{definition, prior_draw, series, simulate};
+use ehmm_test_stats::{assert_mean, seed};
+use rayon::prelude::*;
+
+use crate::{chain, setting};
+
+const REPLICATES: i64 = 1500;
+const SHARED: &str = "parameters: {a: 'beta(3, 3)', b: 'gamma(4, 4)', s: 'gamma(0.8, 2)'}\n";
+const LENGTHS: [usize; 3] = [3, 1, 4];
+
+fn dataset(definition: &Definition, values: impl Fn(usize) -> Vec<f64>) -> Dataset {
+    let group = |group: usize| {
+        let mut series = series(&definition.columns(), &[&values(group)]);
+        if definition.reads_spacing(&series) {
+            series.axis.space(1.0);
+            series.axis.values = [0.0, 1.0, 1.4, 3.5][..series.times()].to_vec();
+        }
+        Series { group: Some(group.to_string()), ..series }
+    };
+    Dataset { heading: Some("site".into()), series: (0..LENGTHS.len()).map(group).collect() }
+}
+
+/// A model with simulated data, and the θ, the path and the values behind it.
+type Draw = (Box<dyn Model>, Vec<f64>, Vec<f64>, Vec<Vec<f64>>);
+
+fn draw(definition: &Definition, simulator: &dyn Model, generator: &mut Generator) -> Draw {
+    let (theta, mut path, mut data) = (prior_draw(simulator, generator), Vec::new(), Vec::new());
+    for part in parts(simulator) {
+        let mut simulation = simulate(part.model, &part.theta(&theta), generator);
+        path.extend(simulation.path);
+        data.push(simulation.observed.swap_remove(0));
+    }
+    (definition.bind_all(&dataset(definition, |group| data[group].clone()), &LENGTHS).unwrap(), theta, path, data)
+}
+
+fn simulator(definition: &Definition) -> Box<dyn Model> {
+    definition.bind_all(&dataset(definition, |group| vec![f64::NAN; LENGTHS[group]]), &[0; 3]).unwrap()
+}
+
+fn statistics((model, _, _, data): &Draw, theta: &[f64], path: &[f64]) -> Vec<f64> {
+    let (a, b, s, parts) = (theta[0] - 0.5, theta[1].ln(), theta[2].sqrt() - 0.55, parts(model.as_ref()));
+    let [first, lone, last] = [0, 1, 2].map(|group| {
+        let part = &parts[group];
+        let own = part.theta(theta)[2..].last().unwrap().asinh();
+        (own, path[part.path.end - 1].asinh(), data[group].iter().map(|value| value.asinh()).collect::<Vec<_>>())
+    });
+    let (mean, step) = (last.2.iter().sum::<f64>() / 4.0, (last.2[3] - last.2[2]).abs());
+    let of_shared = [a, b, s, a * b, s * s, a * mean, b * mean, a * step, b * step, s * (first.2[2] - last.2[2]).abs()];
+    let of_groups =
+        [first.0 * first.2[1], lone.0 * lone.2[0], last.0 * last.2[3], s * (first.0 - last.0 + 0.01).abs(), lone.0 * a];
+    let of_paths = [first.1 * first.2[2], lone.1 * lone.2[0], last.1 * last.2[3], last.1 * last.0, lone.1 * first.1];
+    [&of_shared[..], &of_groups, &of_paths].concat()
+}
+
+/// Each sampler is some words for a setting, and for `auto` the one way that it is to use.
+fn check(text: &str, samplers: &[(&str, Option<Holding>)]) {
+    let (definition, mut generator) = (definition(&format!("{SHARED}{text}")).unwrap(), generator(seed(), text));
+    let simulator = simulator(&definition);
+    let typical = draw(&definition, simulator.as_ref(), &mut generator).0;
+    let tune = |&(words, holding): &(&str, Option<Holding>)| -> Tuning {
+        let mut tuned = chain(typical.as_ref(), words, seed());
+        tuned.step().unwrap();
+        let mut tuning = tuned.tuning().unwrap().clone();
+        if let Some(scheme) = &mut tuning.scheme {
+            scheme.ways.retain(|way| Some(way.holding) == holding);
+            assert_eq!(scheme.ways.len(), 1, "{text} lacks {holding:?}");
+            scheme.ways[0].cycles = 1;
+            scheme.ways[0].sizes.iter_mut().for_each(|size| *size = 8);
+        }
+        tuning
+    };
+    let tunings: Vec<Tuning> = samplers.iter().map(tune).collect();
+    let mut changes = vec![vec![Vec::new(); 20]; samplers.len()];
+    for replicate in 0..REPLICATES {
+        let drawn = draw(&definition, simulator.as_ref(), &mut generator);
+        let (model, before) = (drawn.0.as_ref(), statistics(&drawn, &drawn.1, &drawn.2));
+        for (((words, _), tuning), changes) in samplers.iter().zip(&tunings).zip(&mut changes) {
+            let setting = setting(model, words);
+            let mut context = Chain::new(model, &setting, &[], seed() * 100 + replicate).context;
+            (context.state.theta, context.state.path) = (drawn.1.clone(), drawn.2.clone());
+            let parts = Parts { context: &context, setting: &setting, tuning: Some(tuning), false_negatives: false };
+            let mut sampler = Grouped::new(model.panel().unwrap(), &parts);
+            (0..if *words == "auto" { 2 } else { 4 }).for_each(|_| _ = sampler.step(&mut context).unwrap());
+            let after = statistics(&drawn, &context.state.theta, &context.state.path);
+            changes
+                .iter_mut()
+                .zip(after.iter().zip(&before))
+                .for_each(|(changes, (after, before))| changes.push(after - before));
+        }
+    }
+    for (sampler, changes) in samplers.iter().zip(changes) {
+        for index in [0, 2, 12, 17] {
+            let moves = changes[index].iter().filter(|&&change| change != 0.0).count() as i64;
+            assert!(moves > REPLICATES / 10, "{sampler:?} hardly moves statistic {index} in {text}");
+        }
+        for (index, changes) in changes.iter().enumerate() {
+            assert_mean(&format!("{sampler:?} in {text}, statistic {index}"), changes, 0.0, 0.06);
+        }
+    }
+}
+
+#[test]
+fn every_way_and_method_agrees_with_the_simulator() {
+    let [noise, pool, path, nothing] =
+        [Holding::Noise, Holding::Pool, Holding::Path, Holding::Nothing].map(|it| ("auto", Some(it)));
+    let named = [
+        "ensemble L=4 M=2",
+        "staged L=4 M=2 stage=2",
+        "single L=4 M=2",
+        "metropolis",
+        "pmmh L=8",
+        "particle_gibbs L=4 M=2",
+    ];
+    let cases: [(&str, &[_]); 5] = [
+        (
+            "per_group: {u: 'normal(a, s)', v: 'lognormal(u / 2 - 1, 0.3)'}
+states: {x: {initial: 'student_t(6, u, b)', transition: 'student_t(6, a * x + sin(u * dt), v)'}}
+observations: {y: 'zero_inflated(0.2, poisson(exp(x / 2)))'}",
+            &[noise, pool],
+        ),
+        (
+            "per_group: {u: 'beta(1 + a / s, 1 + 1 / s)'}
+states: {k: {initial: bernoulli(a), transition: 'bernoulli(if_else(k, u, a))'}}
+observations: {y: 'normal(k * 2 * b, 0.7)'}",
+            &[noise],
+        ),
+        (
+            "per_group: {u: 'truncated(normal(b, s), 0, inf)'}
+states: {e: {initial: 'normal(0, 1)', transition: 'normal(0, u)'}, x: {initial: a + new(e), transition: a * lag(x, 2) + sin(new(e))}}
+observations: {y: 'normal(x, 0.5)'}",
+            &[noise, path],
+        ),
+        (
+            "max_dt: 0.8
+per_group: {u: 'lognormal(log(b), s / 2)'}
+states:
+  deaths: {initial: 0, transition: 'binomial(n, -expm1(-a * dt))'}
+  births: {initial: 0, transition: poisson(u * dt)}
+  n: {initial: poisson(3), transition: n - new(deaths) + new(births)}
+  load: {initial: u, transition: load * a + new(n) / 4}
+observations: {y: 'normal(load, 0.7)'}",
+            &[path, nothing],
+        ),
+        (
+            "states: {x: {initial: 'normal(s, 1)', transition: 'normal(a * x + s, b)'}}
+observations: {y: 'poisson(exp(x / 2))'}",
+            &named.map(|words| (words, None)),
+        ),
+    ];
+    cases.par_iter().for_each(|(text, samplers)| check(text, samplers));
+}
+
+#[test]
+fn every_group_has_the_same_prior_from_the_data() {
+    let text = "parameters: {a: 'normal(mean_of(y), 1)'}
+states: {x: {initial: 'normal(a, 1)', transition: 'normal(x, 1)'}}
+observations: {y: 'normal(x, 1)'}";
+    let definition = definition(text).unwrap();
+    let data = dataset(&definition, |group| vec![group as f64; LENGTHS[group]]);
+    let model = definition.bind_all(&data, &LENGTHS).unwrap();
+    for structure in parts(model.as_ref()).iter().map(|part| part.model.structure()).chain([model.structure()]) {
+        assert!((structure.log_prior(&[0.125]) - structure.log_prior(&[2.125])).abs() < 1e-12);
+    }
+}
+
+#[test]
+fn a_stack_has_the_density_of_its_groups() {
+    let text = "per_group: {u: 'normal(a, s)', v: 'gamma(3, 3)'}
+states:
+  x: {initial: 'normal(u + t, v)', transition: 'normal(a * x + u * dt + t / 9, b * v)'}
+  w: {initial: 'lognormal(new(x) / 4, 1)', transition: 'lognormal(log(w) / 2 + new(x) / 4, v)'}
+observations: {y: 'normal(x + u * w + first_of(y) - mean_of(y) + lag(y, 1) / 3, 1)'}";
+    let (definition, mut generator) = (definition(&format!("{SHARED}{text}")).unwrap(), generator(seed(), "stack"));
+    let (model, theta, path, _) = draw(&definition, simulator(&definition).as_ref(), &mut generator);
+    let density = |model: &dyn Model, theta: &[f64], path: &[f64]| {
+        let mut evaluator = Evaluator::new(model);
+        PathDensity::new(&evaluator).set(&evaluator, path).evaluate(&mut evaluator, theta)
+    };
+    let apart: f64 = parts(model.as_ref())
+        .iter()
+        .map(|part| density(part.model, &part.theta(&theta), &path[part.path.clone()]))
+        .sum();
+    let (panel, mut own, mut stacked) = (model.panel().unwrap(), Vec::new(), path.clone());
+    panel.gather(0..3, &theta, &mut own);
+    panel.runs(0..3).for_each(|[own, whole]| stacked[own].copy_from_slice(&path[whole]));
+    let together = density(panel.stacks[0].1.as_ref(), &own, &stacked);
+    assert!(apart.is_finite() && (together - apart).abs() < 1e-9 * apart.abs(), "{together} is not {apart}");
+}
+
+#[test]
+fn a_stack_has_the_likelihood_of_each_group() {
+    let text = "per_group: {u: 'beta(2, 2)'}
+states: {k: {initial: bernoulli(a), transition: 'bernoulli(if_else(k, u, 1e-200 * s))'}}
+observations: {y: 'normal(40 * k, 1)'}";
+    let definition = definition(&format!("{SHARED}{text}")).unwrap();
+    // In the second, each rise is so unlikely that a plain sum underflows.
+    for values in [[20.1, 19.9, 20.0, 19.8], [0.0, 40.0, 0.0, 40.0]] {
+        let data = dataset(&definition, |group| values[..LENGTHS[group]].to_vec());
+        let (model, theta) = (definition.bind_all(&data, &LENGTHS).unwrap(), [0.4, 1.0, 1.0, 0.3, 0.6, 0.8]);
+        let (mut evaluator, mut found) = (Evaluator::new(model.panel().unwrap().stacks[0].1.as_ref()), [0.0_f64; 3]);
+        Forward::new(&evaluator).by_group(&mut evaluator, &theta, &[2, 3, 7], &mut found);
+        for (part, found) in parts(model.as_ref()).iter().zip(found) {
+            let mut evaluator = Evaluator::new(part.model);
+            let alone = Forward::new(&evaluator).log_likelihoods(&mut evaluator, &[&part.theta(&theta)])[0];
+            assert!((found - alone).abs() < 1e-9 * alone.abs(), "{found} is not {alone}");
+        }
+    }
+}

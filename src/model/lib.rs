@@ -1,0 +1,97 @@
+//! State space models: the [`Model`] trait, distributions, the Ricker model and models written as formulas.
+//!
+//! A model is three laws, given parameters θ: p(x₁), p(xₜ | xₜ₋₁) and p(yₜ | xₜ). It names the family of each law
+//! once, in its [`Structure`], and fills in their arguments for whole arrays of states. The same arguments serve for
+//! densities and for simulation.
+//!
+//! Samplers hold every state on its *free* scale, which covers the real line: see [`scale`].
+//!
+//! A model file can say more than that. One whose states read each other's new values, or have lags, is *staged*: a
+//! step is made one state at a time. If a state is computed or lagged, a step has no density, and a path holds natural
+//! values.
+
+mod arguments;
+pub mod block;
+pub mod calculus;
+pub mod derived;
+pub mod evaluator;
+pub mod fault;
+pub mod kind;
+pub mod lattice;
+pub mod panel;
+pub mod part;
+mod record;
+pub mod ricker;
+pub mod simulate;
+pub mod structure;
+pub mod timeline;
+
+pub use arguments::Laws;
+pub use block::States;
+pub use structure::Structure;
+
+/// A state space model together with its data. The [crate documentation](crate) has an example.
+///
+/// `theta` holds the parameters on their natural scale, in the order of the [`Structure`]. Each method must set every
+/// argument of every law that it is asked for, and must give the same answer whenever it is asked the same thing.
+pub trait Model: Send + Sync {
+    /// The names, priors, families and data.
+    fn structure(&self) -> &Structure;
+
+    /// The law of each state at the first time.
+    fn initial(&self, theta: &[f64], laws: &mut Laws);
+
+    /// The law of each state, one time after each of the `previous` states.
+    fn transition(&self, theta: &[f64], previous: &States, laws: &mut Laws);
+
+    /// The law of each observed series, at the time of each of the `current` states.
+    fn observation(&self, theta: &[f64], current: &States, laws: &mut Laws);
+
+    /// Fills `features` with arrays that depend on the states but not on θ, if the structure
+    /// [asks for any](Structure::features). They are computed once for a pool, and read by [`States::feature`].
+    fn features(&self, states: &States, features: &mut [Vec<f64>]) {
+        let _ = (states, features);
+    }
+
+    /// The pool law of each state that [has one](Structure::pool), at a time counted from 0.
+    fn pool(&self, time: usize, laws: &mut Laws) {
+        let _ = (time, laws);
+    }
+
+    /// The sd of the `metropolis` method's proposal for the states at a time. By default the warm-up learns it.
+    fn state_step(&self, theta: &[f64], time: usize) -> Option<f64> {
+        let _ = (theta, time);
+        None
+    }
+
+    /// What is known from the model's formulas. No other crate can make one, and a model that wraps another must not
+    /// pass on the other's.
+    #[doc(hidden)]
+    fn calculus(&self) -> Option<&calculus::Calculus> {
+        None
+    }
+
+    /// The like for a model with no counts among its states.
+    #[doc(hidden)]
+    fn recursion(&self) -> Option<&calculus::recursion::Recursion> {
+        None
+    }
+
+    /// The like for a model whose states have few values.
+    #[doc(hidden)]
+    fn lattice(&self) -> Option<&lattice::Lattice> {
+        None
+    }
+
+    /// The models of its groups, if it has any. Its own laws then mean nothing.
+    #[doc(hidden)]
+    fn panel(&self) -> Option<&panel::Panel<dyn Model>> {
+        None
+    }
+
+    /// The initial law or the transition of at least one state, given the new values of those before it.
+    #[doc(hidden)]
+    fn stage(&self, theta: &[f64], (is_start, _state): (bool, usize), given: &States, laws: &mut Laws) {
+        if is_start { self.initial(theta, laws) } else { self.transition(theta, given, laws) }
+    }
+}

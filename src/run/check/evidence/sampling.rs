@@ -1,0 +1,162 @@
+//! Drawing and weighing values of θ, and judging the weights.
+
+use ehmm_base::text;
+use ehmm_dist::scale::Scale;
+use ehmm_filter::estimator::Way;
+use ehmm_math::diagnostics::{mean_and_sd, pareto};
+use ehmm_math::matrix::Moments;
+use ehmm_math::simd::reduce::{exponentiate, max, sum, sum_of_squares};
+use ehmm_mcmc::adapt::proposals::{Draws, Proposals};
+use ehmm_mcmc::adapt::scales;
+use ehmm_mcmc::kernels::proposal::{Point, Proposer};
+use ehmm_model::Structure;
+
+use super::likelihood::{Likelihood, Scheme};
+use super::pilot::Choice;
+use crate::check::posterior::Posterior;
+use crate::check::record::Evidence;
+
+/// The draws of the first round: with an exact likelihood, which is cheap, and with an estimated one.
+const FIRST_DRAWS: (usize, usize) = (2048, 640);
+const LEAST_DRAWS: usize = 64;
+/// The draws double until the standard error is below this, or they have grown by this factor.
+const ENOUGH_ERROR: f64 = 0.06;
+const MOST_GROWTH: usize = 32;
+/// The modelled seconds of proposing one parameter.
+const PROPOSAL_SECONDS: f64 = 2e-7;
+/// Weights that are worth fewer draws than this cannot show their own variance.
+const LEAST_ESS: f64 = 25.0;
+/// A tail is too heavy above this shape, unless no weight has this share of the total: a fit to weights that hardly
+/// differ can give any shape.
+const MOST_SHAPE: f64 = 0.7;
+const SMALL_SHARE: f64 = 0.03;
+/// Above this shape the weights have no variance. A guided filter is then given up for another, if there is time for so
+/// many draws.
+const DOUBTFUL_SHAPE: f64 = 0.5;
+const LEAST_FALLBACK_DRAWS: f64 = 200.0;
+/// The weighted mean of a parameter may differ from the chains' by so many standard errors and so many sds.
+const MOST_DISAGREEMENT: (f64, f64) = (5.0, 0.1);
+
+/// A value of the shared parameters.
+pub struct Weighted {
+    pub theta: Vec<f64>,
+    pub log_likelihood: f64,
+    pub log_weight: f64,
+}
+
+/// The draws that a scheme starts with.
+pub fn first_draws(scheme: Scheme) -> usize {
+    if scheme == (Scheme { way: Way::Exact, own: 0 }) { FIRST_DRAWS.0 } else { FIRST_DRAWS.1 }
+}
+
+/// The proposal that the warm-up would fit for jumps, with a wider copy for the tails.
+fn proposer(posterior: &Posterior, shared: &Structure) -> Proposer {
+    let (size, effective) = (shared.parameters.len(), posterior.effective);
+    let natural: Vec<f64> = posterior.draws.iter().flat_map(|theta| &theta[..size]).copied().collect();
+    let scales = scales::choose(&shared.free_scales(), &natural, effective);
+    let free = scales::on_scales(&scales, &natural);
+    let moments = Moments::of(&free, size);
+    let mut proposals = Proposals::new((0..size).collect(), &moments.scaled(1.0 + 1.0 / (size as f64).sqrt()));
+    proposals.cool(&moments);
+    let draws = Draws { natural: &natural, free: &free, scales: &scales, effective, doubt: 0.0 };
+    let steps = proposals.fit(draws, &moments, &mut posterior.generator("proposal"));
+    Proposer::walk(&scales, steps.spread).with_jumps(&steps.jumps)
+}
+
+/// Whether an estimate needs no more draws.
+pub fn is_enough(evidence: &Evidence, effort: f64) -> bool {
+    evidence.estimate.as_ref().is_ok_and(|estimate| estimate.1 <= ENOUGH_ERROR / effort.sqrt())
+}
+
+/// The estimate, and the draws behind it. `shared` has the shared parameters alone. `allowance` is in modelled seconds,
+/// and `effort` multiplies the draws.
+pub fn sample(
+    likelihood: &Likelihood,
+    shared: &Structure,
+    choice: &Choice,
+    (mut allowance, effort): (f64, f64),
+) -> (Evidence, Vec<Weighted>) {
+    let (posterior, size) = (likelihood.posterior, shared.parameters.len());
+    let (mut proposer, mut generator) =
+        ((size > 0).then(|| proposer(posterior, shared)), posterior.generator("evidence"));
+    let mut propose = || {
+        let mut point = Point { log_prior: 0.0, ..Point::new(size) };
+        proposer.iter_mut().for_each(|proposer| proposer.draw(shared, None, &mut generator, &mut point));
+        let log_weight =
+            Some(point.log_prior - point.log_jump).filter(|log| log.is_finite()).unwrap_or(f64::NEG_INFINITY);
+        Weighted { theta: point.theta, log_likelihood: f64::NEG_INFINITY, log_weight }
+    };
+    let ((mut scheme, mut seconds), mut fallback, mut draws) =
+        ((choice.scheme, choice.seconds), choice.fallback, Vec::new());
+    let first = (first_draws(scheme) as f64 * effort) as usize;
+    loop {
+        let (start, each) = (draws.len(), seconds + PROPOSAL_SECONDS * size as f64);
+        let count = first.max(start).min((allowance / each) as usize).max(LEAST_DRAWS);
+        draws.resize_with(start + count, &mut propose);
+        weigh(likelihood, scheme, &mut draws[start..], &format!("evidence {scheme:?} {start}"));
+        allowance -= each * count as f64;
+        let evidence = judge(posterior, shared, scheme, &draws);
+        let is_uneven = evidence.estimate.is_err() || evidence.pareto_k.is_some_and(|shape| shape > DOUBTFUL_SHAPE);
+        if let Some(sturdier) = fallback.take_if(|sturdier| is_uneven && allowance >= LEAST_FALLBACK_DRAWS * sturdier.1)
+        {
+            ((scheme, seconds), draws) = (sturdier, Vec::new());
+        } else if is_enough(&evidence, effort)
+            || allowance < each * LEAST_DRAWS as f64
+            || draws.len() >= MOST_GROWTH * first
+        {
+            return (evidence, draws);
+        }
+    }
+}
+
+/// Adds the likelihood to the weights of those draws that the priors allow.
+fn weigh(likelihood: &Likelihood, scheme: Scheme, draws: &mut [Weighted], work: &str) {
+    let allowed: Vec<&mut Weighted> = draws.iter_mut().filter(|draw| draw.log_weight.is_finite()).collect();
+    let (thetas, parts): (Vec<&[f64]>, Vec<usize>) =
+        (allowed.iter().map(|draw| &draw.theta[..]).collect(), (0..likelihood.posterior.parts.len()).collect());
+    let logs = likelihood.estimate(scheme, &parts, &thetas, work);
+    for (index, draw) in allowed.into_iter().enumerate() {
+        draw.log_likelihood = logs.iter().map(|part| part[index]).sum();
+        draw.log_weight += draw.log_likelihood;
+    }
+}
+
+fn judge(posterior: &Posterior, shared: &Structure, scheme: Scheme, draws: &[Weighted]) -> Evidence {
+    let mut weights: Vec<f64> = draws.iter().map(|draw| draw.log_weight).collect();
+    let (top, count) = (exponentiate(&mut weights), draws.len());
+    let (total, pareto_k) = (sum(&weights), pareto::shape(&weights));
+    let ess = if top.is_finite() { total * total / sum_of_squares(&weights) } else { 0.0 };
+    let estimate = match pareto_k {
+        _ if ess < LEAST_ESS => {
+            Err(format!("its {} are worth only {}", text::count(count, "weight"), text::whole(ess)))
+        }
+        Some(shape) if shape > MOST_SHAPE && max(&weights) > SMALL_SHARE * total => {
+            Err(format!("its weights have too heavy a tail, with a Pareto k of {shape:.2}"))
+        }
+        _ => disagreement(posterior, shared, draws, (&weights, ess)).map_or(Ok(()), Err).map(|()| {
+            let (mean, sd) = mean_and_sd(&[&weights]);
+            (top + libm::log(mean), sd / mean / (count as f64).sqrt())
+        }),
+    };
+    Evidence { estimate, method: scheme.describe(), draws: count, ess, pareto_k }
+}
+
+/// The weights give a posterior of their own. If it is not that of the chains, one of them has missed some of the mass.
+fn disagreement(
+    posterior: &Posterior,
+    shared: &Structure,
+    draws: &[Weighted],
+    (weights, ess): (&[f64], f64),
+) -> Option<String> {
+    let limit = MOST_DISAGREEMENT.0 * (1.0 / ess + 1.0 / posterior.effective).sqrt() + MOST_DISAGREEMENT.1;
+    let differs = |&(index, scale): &(usize, Scale)| {
+        let (mean, sd) =
+            mean_and_sd(&[&posterior.draws.iter().map(|theta| scale.to_free(theta[index])).collect::<Vec<f64>>()]);
+        let pairs = draws.iter().zip(weights).filter(|pair| *pair.1 > 0.0);
+        let gap =
+            pairs.map(|(draw, weight)| weight * (scale.to_free(draw.theta[index]) - mean)).sum::<f64>() / sum(weights);
+        gap.abs() > limit * sd
+    };
+    let (index, _) = shared.free_scales().into_iter().enumerate().find(differs)?;
+    Some(format!("its weights and the chains disagree about {}", text::quote(&shared.parameters[index].name)))
+}

@@ -1,0 +1,98 @@
+//! A check from beginning to end: what it will cost, and then the work.
+
+use ehmm_base::error::Result;
+use ehmm_dist::density::LOG_ATOM;
+use ehmm_model::part::parts;
+
+use super::evidence::{self, Choice, Likelihood};
+use super::posterior::Posterior;
+use super::predict::{self, Sizes};
+use super::record::Check;
+use super::{findings, sensitivity};
+use crate::experiment::Problem;
+use crate::reduce::summary::SettingSummary;
+use crate::store::folder::Folder;
+
+/// The predictions and the marginal likelihood together may take the first share of the fit's CPU time, by the model of
+/// costs, which keeps a whole check within twice that time. The marginal likelihood gets the second share at least.
+const SHARES: (f64, f64) = (1.15, 0.5);
+/// Its seconds after a very quick fit, and what a fit whose timings are lost counts for.
+const LEAST_SECONDS: f64 = 0.06;
+const UNTIMED_SECONDS: f64 = 60.0;
+/// The modelled seconds of what every check does: reading the draws, fitting a proposal, tables and plots.
+const FIXED_SECONDS: f64 = 0.015;
+/// The model of costs leaves out the pilot, and may be low by this factor in all.
+const MARGIN: f64 = 1.8;
+
+#[derive(Clone, Copy)]
+pub struct Options {
+    pub seed: i64,
+    /// Multiplies the draws of θ, and the time that they may take.
+    pub effort: f64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Options { seed: 1, effort: 1.0 }
+    }
+}
+
+pub struct Plan<'a> {
+    pub folder: &'a Folder,
+    pub problem: &'a Problem,
+    pub summary: &'a SettingSummary<'a>,
+    pub options: Options,
+}
+
+impl Plan<'_> {
+    pub fn run(&self) -> Result<Check> {
+        Ok(self.run_within(f64::INFINITY)?.expect("any check is within an unlimited time"))
+    }
+
+    /// `None` if it would take more than so many seconds of CPU, by the model of costs.
+    pub fn run_within(&self, seconds: f64) -> Result<Option<Check>> {
+        let (Plan { folder, problem, summary, options }, structure) = (self, self.problem.structure());
+        let (parts, has_own) = (parts(problem.model.as_ref()), structure.shared() < structure.parameters.len());
+        let sizes = |choice: Option<&Choice>| Sizes::new(&parts, has_own, choice, options.effort);
+        let (least, seconds) = (sizes(None).seconds(&parts), seconds / MARGIN - FIXED_SECONDS);
+        if least > seconds {
+            return Ok(None);
+        }
+        let posterior = Posterior::load(folder, problem, summary, options.seed)?;
+        let spent =
+            options.effort * if summary.seconds_per_iteration.is_some() { summary.seconds } else { UNTIMED_SECONDS };
+        let allowance = (SHARES.0 * spent - least).max(SHARES.1 * spent).max(options.effort * LEAST_SECONDS);
+        let likelihood = Likelihood::new(&posterior);
+        let choice = evidence::choose(&likelihood, allowance);
+        let sizes = sizes(Some(&choice));
+        let left = seconds - sizes.seconds(&parts);
+        if evidence::first_draws(choice.scheme) as f64 * choice.seconds > left {
+            return Ok(None);
+        }
+
+        let shared = problem.model.panel().map_or(structure, |panel| &panel.shared);
+        let ((residuals, atoms), (mut evidence, weighted)) = rayon::join(
+            || predict::residuals(&likelihood, sizes),
+            || evidence::sample(&likelihood, shared, &choice, (allowance.min(left), options.effort)),
+        );
+        if left < allowance && !evidence::is_enough(&evidence, options.effort) {
+            return Ok(None);
+        }
+        // The samplers give such a value a large density in place of its chance.
+        evidence.estimate.iter_mut().for_each(|estimate| estimate.0 -= LOG_ATOM * atoms as f64);
+        Ok(Some(Check {
+            setting: summary.entry.label.clone(),
+            has_converged: summary.has_converged(),
+            method: sizes.describe(),
+            findings: findings::find(problem, &residuals),
+            residuals,
+            doubt: sizes.doubt(),
+            sensitivities: sensitivity::assess(
+                &posterior,
+                shared,
+                if evidence.estimate.is_ok() { &weighted } else { &[] },
+            ),
+            evidence,
+        }))
+    }
+}

@@ -1,0 +1,72 @@
+//! The draws that a check rests on, and its random numbers.
+
+use ehmm_base::error::Result;
+use ehmm_math::simd::random::Generator;
+use ehmm_mcmc::chain::generator;
+use ehmm_model::part::{Part, parts};
+
+use crate::experiment::Problem;
+use crate::reduce::sample::{Sample, nothing_kept};
+use crate::reduce::summary::SettingSummary;
+use crate::store::folder::Folder;
+
+/// The draws that are used: at most the first, and for many groups fewer, down to the second, so that there are about
+/// the third in values.
+const DRAWS: (usize, usize, usize) = (4000, 500, 10_000_000);
+/// The values that are read at once.
+const MOST_AT_ONCE: usize = 16_000_000;
+
+pub struct Posterior<'m> {
+    pub parts: Vec<Part<'m>>,
+    /// The count of the parameters that are not a group's own.
+    pub shared: usize,
+    /// Whole values of θ, evenly spaced along the chains, and how many independent ones they are worth.
+    pub draws: Vec<Vec<f64>>,
+    pub effective: f64,
+    /// One of the kept paths, unless the folder has lost them.
+    pub path: Option<Vec<f64>>,
+    /// A seed, and what tells this fit from every other.
+    pub key: (i64, String),
+}
+
+impl<'m> Posterior<'m> {
+    pub fn load(folder: &Folder, problem: &'m Problem, summary: &SettingSummary, seed: i64) -> Result<Self> {
+        let (sample, chains) = Sample::load(folder, problem, summary.entry)?;
+        if sample.chains.is_empty() {
+            return Err(nothing_kept(folder, summary.entry, false, &chains));
+        }
+        let (size, mut draws) = (problem.structure().parameters.len(), Vec::<Vec<f64>>::new());
+        let at_once = (MOST_AT_ONCE / (sample.chains.len() * (sample.iterations / summary.entry.thin) as usize)).max(1);
+        for first in (0..size).step_by(at_once) {
+            for column in sample.columns(first..size.min(first + at_once), false)? {
+                let all = column.concat();
+                draws.resize(all.len().min((DRAWS.2 / size).clamp(DRAWS.1, DRAWS.0)), Vec::new());
+                let count = draws.len();
+                draws.iter_mut().enumerate().for_each(|(index, draw)| draw.push(all[index * all.len() / count]));
+            }
+        }
+        Ok(Posterior {
+            parts: parts(problem.model.as_ref()),
+            shared: problem.structure().shared(),
+            effective: summary.least_ess().unwrap_or(1.0).min(draws.len() as f64),
+            draws,
+            path: sample.into_paths().1.pop().map(|kept| kept.1.path),
+            key: (seed, format!("check {} {} {:?}", folder.fingerprint, summary.entry.label, summary.seeds)),
+        })
+    }
+
+    /// A stream of its own for each piece of work, so that no result depends on the threads.
+    pub fn generator(&self, work: &str) -> Generator {
+        generator(self.key.0, &format!("{} {work}", self.key.1))
+    }
+
+    /// So many evenly spaced draws. They repeat if there are fewer.
+    pub fn some(&self, count: usize) -> Vec<&[f64]> {
+        (0..count).map(|index| &self.draws[(2 * index + 1) * self.draws.len() / (2 * count)][..]).collect()
+    }
+
+    /// The count of the parameters that each group has for itself.
+    pub fn own(&self) -> usize {
+        self.parts[0].model.structure().parameters.len() - self.shared
+    }
+}

@@ -1,0 +1,117 @@
+//! Summaries as rows of words, for the terminal and the report alike. The first row of a table is its header.
+
+use ehmm_base::text;
+
+use super::summary::{SettingSummary, Summary};
+use super::warning;
+
+/// Follows the label of a setting that cannot be told from the best.
+const TIE_MARK: &str = " *";
+pub const TIE_KEY: &str = "* cannot be told from the best";
+
+fn cell(value: Option<f64>, show: impl Fn(f64) -> String) -> String {
+    value.filter(|value| value.is_finite()).map_or("-".into(), show)
+}
+
+/// An ESS or an ACT.
+pub fn whole(value: Option<f64>) -> String {
+    cell(value, text::whole)
+}
+
+pub fn rhat(value: Option<f64>) -> String {
+    cell(value, text::rhat)
+}
+
+/// The CPU time of an effective draw, with its standard error.
+pub fn cost(setting: &SettingSummary) -> String {
+    setting.cost().zip(setting.cost_se()).map_or("-".into(), |(cost, error)| text::duration_with_error(cost, error))
+}
+
+/// A mean, an sd and three quantiles, with enough digits to show the spread.
+pub fn spread(spread: super::states::Spread) -> Vec<String> {
+    let digits = ((spread.mean / spread.sd).abs().log10() + 3.0).clamp(4.0, 12.0);
+    let digits = if spread.sd > 0.0 && digits.is_finite() { digits as usize } else { 4 };
+    let [q5, q50, q95] = spread.band;
+    [(spread.mean, digits), (spread.sd, 3), (q5, digits), (q50, digits), (q95, digits)]
+        .map(|(value, digits)| cell(Some(value), |value| text::rounded(value, digits)))
+        .to_vec()
+}
+
+pub fn header(names: &[&str]) -> Vec<String> {
+    names.iter().map(|name| name.to_string()).collect()
+}
+
+pub fn posterior(summary: &SettingSummary) -> Vec<Vec<String>> {
+    let rows = summary.chief_rows().into_iter().map(|(_, parameter)| {
+        let (checks, mcse) = (parameter.convergence, cell(summary.mcse(parameter), |mcse| text::rounded(mcse, 2)));
+        [
+            vec![parameter.name.clone()],
+            spread(parameter.spread),
+            vec![mcse, whole(checks.ess_bulk), whole(checks.ess_tail), rhat(checks.rhat)],
+        ]
+        .concat()
+    });
+    [header(&["parameter", "mean", "sd", "5%", "50%", "95%", "mcse", "bulk ESS", "tail ESS", "R-hat"])]
+        .into_iter()
+        .chain(rows)
+        .collect()
+}
+
+/// What that table leaves out, if anything.
+pub fn left_out(summary: &SettingSummary) -> Option<String> {
+    let entries = summary.per_group();
+    let (groups, names) =
+        (text::count(entries.first()?.len(), "group"), text::list(entries.iter().map(|rows| rows[0].1.entry())));
+    Some(format!(
+        "For {names}, the table has the least ESS and the largest R-hat among {groups}; all are in summary.csv."
+    ))
+}
+
+/// The first `most` settings, best first.
+pub fn ranking(summary: &Summary, most: usize) -> Vec<Vec<String>> {
+    let width = summary.settings.len().min(most).to_string().len();
+    let rows = summary.settings.iter().take(most).zip(1..).map(|(setting, rank): (_, usize)| {
+        let rates = [setting.rate(|counts| counts.parameters), setting.rate(|counts| counts.second_stage)];
+        let rates: Vec<String> = rates.into_iter().flatten().map(|rate| format!("{:.0}%", 100.0 * rate)).collect();
+        vec![
+            format!(
+                "{rank:>width$}. {}{}",
+                setting.entry.label,
+                if rank > 1 && summary.is_tied(setting) { TIE_MARK } else { "" }
+            ),
+            rates.join(", "),
+            cell(setting.seconds_per_iteration, text::duration),
+            whole(setting.worst(|parameter| setting.act(parameter))),
+            cost(setting),
+            whole(setting.least_ess()),
+            rhat(setting.worst(|parameter| parameter.convergence.rhat)),
+            if setting.entry.beaten_by().is_some() {
+                "raced out"
+            } else if setting.has_converged() {
+                "yes"
+            } else {
+                "no"
+            }
+            .into(),
+        ]
+    });
+    [header(&["setting", "accepted", "iteration", "ACT", "ACT × time ± SE", "ESS", "R-hat", "converged"])]
+        .into_iter()
+        .chain(rows)
+        .collect()
+}
+
+/// Whether any of the first `most` rows of the ranking has the mark of a tie.
+pub fn has_ties(summary: &Summary, most: usize) -> bool {
+    summary.settings.iter().take(most).skip(1).any(|setting| summary.is_tied(setting))
+}
+
+/// Each kind of warning once. One about the posterior is taken from the best setting alone.
+pub fn warnings(summary: &Summary) -> Vec<String> {
+    let all = summary.settings.iter().enumerate().flat_map(|(rank, setting)| {
+        let is_trusted = rank == 0 && setting.has_converged();
+        let shown = setting.warnings.iter().filter(move |warning| is_trusted || !warning.is_about_model());
+        shown.map(|warning| (setting.entry.label.as_str(), warning))
+    });
+    warning::gather(all, summary.settings.len())
+}

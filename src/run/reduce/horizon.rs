@@ -1,0 +1,225 @@
+//! The times of a forecast, and the covariates at them.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use ehmm_base::axis::Axis;
+use ehmm_base::dataset::Dataset;
+use ehmm_base::error::{Error, Result};
+use ehmm_base::series::{Column, Series};
+use ehmm_base::text;
+use ehmm_base::wanted::{Need, Wanted};
+use ehmm_data::{Request, has_column, read_dataset};
+
+use crate::experiment::Problem;
+
+const USUAL_STEPS: usize = 10;
+/// The label of a group that the data do not have.
+const NEWCOMER: &str = "(new)";
+/// A future time may be off its step by this share of one.
+const ROUNDING: f64 = 0.2;
+
+pub struct Horizon {
+    pub steps: Option<usize>,
+    /// The gap between them, for a model that takes any.
+    pub step: Option<f64>,
+    pub draws: Option<usize>,
+    pub seed: i64,
+    pub covariates: Option<Request>,
+}
+
+/// The data with their future times and covariates, and then the series of any new groups.
+pub struct Future {
+    pub data: Dataset,
+    /// Whether the last is a new group that nobody named.
+    pub has_newcomer: bool,
+    pub warnings: Vec<String>,
+}
+
+/// The one value of a covariate in a group, if it has no other.
+fn constant(series: &Series, name: &str) -> Option<f64> {
+    let mut values = series
+        .layers()
+        .flat_map(|layer| layer.1)
+        .filter(|column| column.name == name)
+        .flat_map(|column| column.values.iter().flatten());
+    values.next().copied().filter(|first| values.all(|value| value == first))
+}
+
+/// The model's covariates. One that never varies within a group need not be given again.
+fn covariates(Problem { definition, data, .. }: &Problem) -> Vec<Wanted> {
+    let own = definition
+        .columns()
+        .into_iter()
+        .filter(|column| !column.is_observation && data.first().column(&column.name).is_some());
+    let is_trait = |name: &str| data.is_grouped() && data.series.iter().all(|series| constant(series, name).is_some());
+    own.map(|column| Wanted {
+        if_absent: None,
+        need: if is_trait(&column.name) { Need::IfThere } else { Need::Always },
+        ..column
+    })
+    .collect()
+}
+
+/// The file of covariates. `is_free` says that the model takes its times as they are.
+fn read(problem: &Problem, given: Option<&Request>, is_free: bool) -> Result<Option<Dataset>> {
+    let (wanted, first) = (covariates(problem), problem.data.first());
+    let needed = text::list(wanted.iter().filter(|column| column.need == Need::Always).map(|column| &column.name));
+    let mut request = match given {
+        None if needed.is_empty() => return Ok(None),
+        None => {
+            return Err(Error::input(format!(
+                "the model uses {needed}, so a forecast needs their future values; give a file of them with --covariates"
+            )));
+        }
+        Some(_) if wanted.is_empty() && !is_free => {
+            return Err(Error::input("the model has no covariates; leave out --covariates"));
+        }
+        Some(request) if request.is_grouped() && !problem.data.is_grouped() => {
+            return Err(Error::input(
+                "the fit has no groups; leave out --group and --wide, and choose rows with --where",
+            ));
+        }
+        Some(request) => Request {
+            consecutive: request.consecutive || first.axis.consecutive,
+            like: Some(first.axis.style.clone()),
+            any_spacing: is_free,
+            allow_constant: true,
+            ..request.clone()
+        },
+    };
+    for (wanted, column) in wanted.iter().filter_map(|wanted| Some((wanted, first.column(&wanted.name)?))) {
+        if wanted.need == Need::Always || has_column(&request, &column.heading, &[]) {
+            request.columns.entry(column.name.clone()).or_insert_with(|| column.heading.clone());
+        }
+    }
+    let heading = problem.data.heading.clone().filter(|heading| has_column(&request, heading, &wanted));
+    read_dataset(&Request { group: request.group.clone().or(heading), ..request }, &wanted).map(Some)
+}
+
+pub fn future(problem: &Problem, horizon: &Horizon) -> Result<Future> {
+    let mut data = problem.data.clone();
+    let is_free = problem.definition.reads_spacing(data.first()) && !data.first().axis.consecutive;
+    let file = read(problem, horizon.covariates.as_ref(), is_free)?;
+    let mut warnings: Vec<String> = file.iter().flat_map(Dataset::warnings).cloned().collect();
+    let given = file.iter().flat_map(|file| &file.series);
+    let mut by_label: HashMap<_, _> = given.clone().map(|series| (series.group.as_ref(), series)).collect();
+    let (is_labelled, mut absent) = (file.as_ref().is_some_and(Dataset::is_grouped), Vec::new());
+    for (series, past) in data.series.iter_mut().zip(&problem.data.series) {
+        match if is_labelled { by_label.remove(&past.group.as_ref()) } else { by_label.get(&None).copied() } {
+            Some(future) => follow(series, future, horizon.steps, is_free)?,
+            None if is_labelled => absent.extend(past.group.as_ref()),
+            None => {
+                horizon
+                    .step
+                    .iter()
+                    .filter(|_| is_free)
+                    .for_each(|step| series.axis.step = step * series.axis.style.step_size());
+                series.extend(horizon.steps.unwrap_or(USUAL_STEPS));
+            }
+        }
+    }
+    if !absent.is_empty() {
+        warnings.push(format!("the covariates have no rows for {}, which the forecast leaves out", text::list(absent)));
+    }
+    let has_newcomer = data.is_grouped() && !is_labelled;
+    let mut new: Vec<Series> = given
+        .filter(|series| is_labelled && by_label.contains_key(&series.group.as_ref()))
+        .map(|series| newcomer(data.first(), series, 0..series.times().min(horizon.steps.unwrap_or(usize::MAX))))
+        .collect();
+    let ends = problem
+        .data
+        .series
+        .iter()
+        .zip(&data.series)
+        .map(|(past, series)| (past.axis.values[past.times() - 1], past.times(), series));
+    if let Some((_, fitted, latest)) = ends.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|_| has_newcomer) {
+        let mut labels = std::iter::successors(Some(NEWCOMER.to_string()), |label| Some(format!("({label})")));
+        let group = labels.find(|label| data.labels().all(|known| known != label));
+        new.push(Series { group, ..newcomer(latest, latest, fitted..latest.times()) });
+    }
+    data.series
+        .iter_mut()
+        .zip(&problem.data.series)
+        .filter(|_| problem.data.is_grouped())
+        .for_each(|(series, past)| keep_traits(series, past));
+    data.series.extend(new);
+    Ok(Future { data, has_newcomer, warnings })
+}
+
+/// Gives a covariate that never varied in a group the same value at the future times, unless they have their own.
+fn keep_traits(series: &mut Series, past: &Series) {
+    for column in series.columns.iter_mut().filter(|column| !column.is_observation) {
+        let future = &mut column.values[past.times()..];
+        if future.iter().all(Option::is_none) {
+            future.fill(constant(past, &column.name));
+        }
+    }
+}
+
+/// A series with the columns of `like`, nothing observed, and some of the times of `source`.
+fn newcomer(like: &Series, source: &Series, times: Range<usize>) -> Series {
+    let column = |column: &Column| {
+        let given = source.column(&column.name).filter(|_| !column.is_observation);
+        let values = given.map_or(vec![None; times.len()], |given| given.values[times.clone()].to_vec());
+        Column { values, censored: Vec::new(), ..column.clone() }
+    };
+    let axis = Axis { values: source.axis.values[times.clone()].to_vec(), ..like.axis.clone() };
+    let (columns, rows) = (like.columns.iter().map(column).collect(), source.rows[times.clone()].to_vec());
+    Series { axis, columns, rows, replicates: Vec::new(), early: 0, ..source.clone() }
+}
+
+/// Adds to a series the times of `future` that come after it.
+fn follow(series: &mut Series, future: &Series, steps: Option<usize>, is_free: bool) -> Result<()> {
+    let (fitted, is_timed) = (series.times(), future.axis.name.is_some() && series.axis.name.is_some());
+    let is_same = |time: usize, fitted: &Axis, step: usize| {
+        future.axis.style.unit.label(future.axis.values[time]) == fitted.style.unit.label(fitted.values[step])
+    };
+    let is_alike = future.axis.style.unit == series.axis.style.unit;
+    if is_free && is_timed && !is_alike {
+        let (own, last) = (future.axis.label(0), series.axis.label(fitted - 1));
+        return Err(Error::input(format!(
+            "{} has times such as {own}, and the data end at {last}; write them in the same way",
+            future.file
+        )));
+    }
+    // A file may repeat the past.
+    let skipped = match is_timed {
+        true if is_free => future.axis.values.partition_point(|&time| time <= series.axis.values[fitted - 1]),
+        true => (0..future.times()).find(|&time| is_same(time, &series.axis, fitted - 1)).map_or(0, |last| last + 1),
+        false => 0,
+    };
+    let (steps, whose) = (
+        steps.unwrap_or(future.times() - skipped).max(1),
+        series.group.as_ref().map(|label| format!(" of {}", text::quote(label))),
+    );
+    let whose = whose.unwrap_or_default();
+    if future.times() - skipped < steps {
+        return Err(Error::input(format!(
+            "{} has {} after the data{whose}, and the forecast needs {steps}; add rows, or lower --steps",
+            future.file,
+            text::count(future.times() - skipped, "time")
+        )));
+    }
+    series.extend(steps);
+    if is_timed && is_alike && (series.axis.consecutive || is_free) {
+        series.axis.values[fitted..].copy_from_slice(&future.axis.values[skipped..][..steps]);
+    }
+    for (time, source) in (fitted..fitted + steps).zip(skipped..) {
+        let is_near =
+            is_alike && (future.axis.values[source] - series.axis.values[time]).abs() < ROUNDING * series.axis.step;
+        if is_timed && !is_near && !is_same(source, &series.axis, time) {
+            return Err(Error::input(format!(
+                "the forecast needs covariates for time {}{whose}, but finds {}; the file must go on from where the data end",
+                series.axis.label(time),
+                future.place(source)
+            )));
+        }
+        for column in series.columns.iter_mut().filter(|column| !column.is_observation) {
+            column.values[time] = future.column(&column.name).and_then(|given| given.values[source]);
+        }
+        series.rows[time] = future.rows[source];
+    }
+    (series.file, series.is_across) = (future.file.clone(), future.is_across);
+    Ok(())
+}

@@ -1,0 +1,91 @@
+//! Summaries of the latent states, and of the data that they predict.
+
+use ehmm_math::diagnostics::{BAND, mean_and_sd, quantiles};
+use ehmm_mcmc::chain::generator;
+use ehmm_model::part::Part;
+use ehmm_model::simulate::Simulator;
+
+use crate::store::latent::{Batch, Kept};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Spread {
+    pub mean: f64,
+    pub sd: f64,
+    /// The 5%, 50% and 95% points.
+    pub band: [f64; 3],
+}
+
+impl Spread {
+    pub const UNKNOWN: Spread = Spread { mean: f64::NAN, sd: f64::NAN, band: [f64::NAN; 3] };
+
+    /// Of the values that are not NaN.
+    pub fn of(values: &mut Vec<f64>) -> Spread {
+        values.retain(|value| !value.is_nan());
+        let (mean, sd) = mean_and_sd(&[values]);
+        Spread { mean, sd, band: quantiles(values, BAND) }
+    }
+}
+
+/// One spread for each entry of a part's [shown](ehmm_model::Structure::show) path; none if no path was kept. Means and sds use every path
+/// that the chains saw, unless one was not finite there.
+pub fn summarise(part: &Part, moments: &Batch, kept: &[(i64, Kept)]) -> Vec<Spread> {
+    let (structure, start) = (part.model.structure(), part.shown.start);
+    let times = structure.timeline.steps.len();
+    let (own, mut shown, mut values) =
+        (structure.states.len() * times, vec![0.0; structure.shown_length()], Vec::new());
+    let mut derive = |(_, kept): &(i64, Kept)| {
+        structure.show(&part.theta(&kept.theta), &kept.path[part.kept.clone()], &mut shown);
+        shown[own..].to_vec()
+    };
+    let derived: Vec<Vec<f64>> = kept.iter().filter(|_| own < structure.shown_length()).map(&mut derive).collect();
+    let of_entry = |entry: usize| {
+        values.clear();
+        match entry.checked_sub(own) {
+            Some(entry) => values.extend(derived.iter().map(|derived| derived[entry])),
+            None => values
+                .extend(kept.iter().map(|(_, kept)| {
+                    structure.kept_value(&kept.path[part.kept.clone()], entry / times, entry % times)
+                })),
+        }
+        match Spread::of(&mut values) {
+            spread if moments.count as usize <= kept.len() || !moments.means[start + entry].is_finite() => spread,
+            spread => Spread {
+                mean: moments.means[start + entry],
+                sd: (moments.squares[start + entry] / (moments.count - 1) as f64).sqrt(),
+                ..spread
+            },
+        }
+    };
+    (0..if kept.is_empty() { 0 } else { structure.shown_length() }).map(of_entry).collect()
+}
+
+/// The posterior predictive spread of each observed series at some times, indexed by series and then by time.
+pub fn predict(part: &Part, kept: &[(i64, Kept)], times: &[usize]) -> Vec<Vec<Spread>> {
+    const DRAWS: usize = 1000;
+    // The times that the model is asked about at once, and the gap that is cheaper to draw through than to ask again.
+    const RUN: usize = 32;
+    const SKIPPED: usize = 4;
+    let (structure, mut generator) = (part.model.structure(), generator(0, "posterior predictive"));
+    let chosen: Vec<&Kept> = kept.iter().map(|(_, kept)| kept).step_by(kept.len().div_ceil(250).max(1)).collect();
+    let mut simulator = Simulator::new(part.model, DRAWS.div_ceil(chosen.len().max(1)));
+    let mut spreads = vec![Vec::new(); structure.series().len()];
+    let steps: Vec<usize> = times.iter().map(|&time| structure.timeline.steps[time]).collect();
+    let runs = steps.chunk_by(|a, b| b - a <= SKIPPED).flat_map(|run| run.chunks(RUN));
+    for run in runs {
+        let mut draws = vec![vec![Vec::new(); run.len()]; spreads.len()];
+        for kept in &chosen {
+            simulator.follow(run[0]..run[run.len() - 1] + 1, |component, step| {
+                structure.kept_free(&kept.path[part.kept.clone()], component, step)
+            });
+            simulator.observe(&part.theta(&kept.theta), &mut generator);
+            for (draws, new) in draws.iter_mut().zip(&simulator.observed) {
+                draws.iter_mut().zip(run).for_each(|(draws, &step)| draws.extend(&new[simulator.states.row(step)]));
+            }
+        }
+        spreads
+            .iter_mut()
+            .zip(&mut draws)
+            .for_each(|(spreads, draws)| spreads.extend(draws.iter_mut().map(Spread::of)));
+    }
+    spreads
+}

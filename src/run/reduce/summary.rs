@@ -1,0 +1,268 @@
+//! What is known of each parameter and each setting, and how settings compare.
+
+use ehmm_dist::prior::Parameter;
+use ehmm_math::diagnostics::act::{self, Act, Undefined};
+use ehmm_math::diagnostics::arrival::late_draws;
+use ehmm_math::diagnostics::ranks::{Convergence, convergence};
+use ehmm_math::diagnostics::{BAND, mean_and_sd, quantiles, slices};
+use ehmm_mcmc::kernels::context::{Counts, Tally};
+
+use super::states::Spread;
+use super::status::ChainState;
+use super::warning::Warning;
+use crate::experiment::Entry;
+
+/// Two costs are tied if they are within this many standard errors of each other.
+const TIE: f64 = 2.0;
+/// The most that the error of a log cost counts for in a comparison. Chains too short to pin their ACT down understate
+/// it, so the larger error is all on the slow side.
+pub const MOST_LOG_ERROR: f64 = 0.5;
+
+pub struct ParameterSummary {
+    pub name: String,
+    /// The label of the group whose own it is.
+    pub group: Option<String>,
+    pub spread: Spread,
+    pub act: std::result::Result<Act, Undefined>,
+    pub convergence: Convergence,
+    /// Whether the central 90% of one chain lies wholly above that of another.
+    pub chains_are_apart: bool,
+    /// The kept draws that the last chain to arrive from a far start needed.
+    pub late_draws: Option<usize>,
+    /// A bound of the prior near which the posterior piles up.
+    pub pressed_bound: Option<f64>,
+    /// The draws that are not finite.
+    pub undefined: usize,
+}
+
+impl ParameterSummary {
+    pub fn new(parameter: &Parameter, chains: Vec<Vec<f64>>) -> Self {
+        let (summary, all) = ParameterSummary::of_draws(&parameter.name, chains);
+        let band = summary.spread.band;
+        // A posterior that stays level up to a bound has about 5% of its draws this near to it.
+        let is_pressed = |bound: &f64| {
+            let is_log = parameter.prior.is_logarithmic();
+            let reach = if is_log { bound * (band[2] / band[0]).ln() } else { band[2] - band[0] } * 0.05;
+            all.iter().filter(|value| (*value - bound).abs() < reach).count() as f64 > 0.03 * all.len() as f64
+        };
+        let mut bounds =
+            <[f64; 2]>::from(parameter.bounds()).into_iter().filter(|&bound| parameter.prior.has_chosen(bound));
+        ParameterSummary { pressed_bound: bounds.find(is_pressed), ..summary }
+    }
+
+    /// Of a quantity that follows from the parameters. Draws that are not finite are left out, and so is all that needs
+    /// whole chains.
+    pub fn derived(name: &str, chains: Vec<Vec<f64>>) -> Self {
+        let finite: Vec<f64> = chains.iter().flatten().copied().filter(|value| value.is_finite()).collect();
+        match chains.iter().map(Vec::len).sum::<usize>() - finite.len() {
+            0 => ParameterSummary::of_draws(name, chains).0,
+            undefined => {
+                let (act, convergence) = (Err(Undefined::TooFewDraws), Convergence::default());
+                ParameterSummary { act, convergence, undefined, ..ParameterSummary::of_draws(name, vec![finite]).0 }
+            }
+        }
+    }
+
+    /// Gives back the draws too, in some order.
+    fn of_draws(name: &str, mut chains: Vec<Vec<f64>>) -> (Self, Vec<f64>) {
+        let (act, convergence, (mean, sd)) =
+            (act::estimate(&slices(&chains)), convergence(&slices(&chains)), mean_and_sd(&slices(&chains)));
+        let late_draws = late_draws(&slices(&chains));
+        let bands: Vec<[f64; 3]> = chains.iter_mut().map(|chain| quantiles(chain, BAND)).collect();
+        let chains_are_apart = bands.iter().map(|band| band[0]).fold(f64::MIN, f64::max)
+            > bands.iter().map(|band| band[2]).fold(f64::MAX, f64::min);
+        let mut all = chains.concat();
+        let (name, spread) = (name.into(), Spread { mean, sd, band: quantiles(&mut all, BAND) });
+        (
+            ParameterSummary {
+                name,
+                group: None,
+                spread,
+                act,
+                convergence,
+                chains_are_apart,
+                late_draws,
+                pressed_bound: None,
+                undefined: 0,
+            },
+            all,
+        )
+    }
+
+    /// Its name in the model file.
+    pub fn entry(&self) -> &str {
+        self.name.split('[').next().unwrap_or_default()
+    }
+
+    /// The lesser of its bulk and its tail ESS.
+    pub fn ess(&self) -> Option<f64> {
+        Some(self.convergence.ess_bulk?.min(self.convergence.ess_tail?))
+    }
+}
+
+/// The relative standard error that goes with one of the logarithm. The error is skewed, so this is the larger side's:
+/// two of it reach as far up as two of the logarithm's.
+fn upper_error(log_error: f64) -> f64 {
+    (2.0 * log_error).exp_m1() / 2.0
+}
+
+pub struct SettingSummary<'a> {
+    pub entry: &'a Entry,
+    /// The seeds of the chains used, the iterations used of each, and those dropped from its start.
+    pub seeds: Vec<i64>,
+    pub iterations: u64,
+    pub dropped: u64,
+    pub parameters: Vec<ParameterSummary>,
+    /// They may be constant or have no variance, so they play no part in the checks or the ranking.
+    pub derived: Vec<ParameterSummary>,
+    pub counts: Vec<Counts>,
+    /// Warm-up left out.
+    pub seconds_per_iteration: Option<f64>,
+    /// The relative spread of the chains' timings.
+    pub timing_error: f64,
+    /// The CPU time of all the chains, and the part of it spent in warm-up.
+    pub seconds: f64,
+    pub warm_up_seconds: f64,
+    pub warnings: Vec<Warning>,
+}
+
+impl SettingSummary<'_> {
+    /// One for each column of the draws.
+    pub fn rows(&self) -> impl Iterator<Item = &ParameterSummary> {
+        self.parameters.iter().chain(&self.derived)
+    }
+
+    /// Each name that has a column for every group, as the indices of its [rows](Self::rows) with those rows.
+    pub fn per_group(&self) -> Vec<Vec<(usize, &ParameterSummary)>> {
+        let own: Vec<_> = self.rows().enumerate().filter(|(_, row)| row.group.is_some()).collect();
+        own.chunk_by(|a, b| a.1.entry() == b.1.entry()).map(<[_]>::to_vec).collect()
+    }
+
+    /// The rows to show, with their indices: those that are shared, and of each name that is not, those with the least ESS
+    /// and the largest R-hat.
+    pub fn chief_rows(&self) -> Vec<(usize, &ParameterSummary)> {
+        let mut rows: Vec<_> = self.rows().enumerate().filter(|(_, row)| row.group.is_none()).collect();
+        for entry in self.per_group() {
+            let worst = |badness: fn(&ParameterSummary) -> Option<f64>| {
+                entry
+                    .iter()
+                    .copied()
+                    .max_by(|a, b| badness(a.1).unwrap_or(f64::MAX).total_cmp(&badness(b.1).unwrap_or(f64::MAX)))
+            };
+            rows.extend([worst(|row| Some(-row.ess()?)), worst(|row| row.convergence.rhat)].into_iter().flatten());
+        }
+        rows.dedup_by_key(|row| row.0);
+        rows
+    }
+
+    /// In iterations.
+    pub fn act(&self, parameter: &ParameterSummary) -> Option<f64> {
+        parameter.act.as_ref().ok().map(|act| act.time * self.entry.thin as f64)
+    }
+
+    /// The CPU seconds of one effective draw.
+    pub fn act_x_time(&self, parameter: &ParameterSummary) -> Option<f64> {
+        Some(self.act(parameter)? * self.seconds_per_iteration?)
+    }
+
+    pub fn mcse(&self, parameter: &ParameterSummary) -> Option<f64> {
+        let rows = (self.iterations / self.entry.thin - self.dropped / self.entry.thin) as usize * self.seeds.len();
+        parameter.act.as_ref().ok().map(|act| parameter.spread.sd * (act.time / rows as f64).sqrt())
+    }
+
+    /// The largest value of a statistic over the parameters; `None` if any has none.
+    pub fn worst(&self, statistic: impl Fn(&ParameterSummary) -> Option<f64>) -> Option<f64> {
+        self.parameters.iter().map(statistic).try_fold(f64::MIN, |worst, value| Some(worst.max(value?)))
+    }
+
+    /// The worst parameter's ACT × time, by which settings are ranked.
+    pub fn cost(&self) -> Option<f64> {
+        self.worst(|parameter| self.act_x_time(parameter))
+    }
+
+    /// The least bulk or tail ESS, of the parameters and of any derived quantity that has both.
+    pub fn least_ess(&self) -> Option<f64> {
+        let least = -self.worst(|parameter| Some(-parameter.ess()?))?;
+        Some(self.derived.iter().filter_map(ParameterSummary::ess).fold(least, f64::min))
+    }
+
+    /// The standard error of the log of a parameter's ACT × time.
+    fn log_error(&self, parameter: &ParameterSummary) -> Option<f64> {
+        parameter.act.as_ref().ok().map(|act| act.log_error.hypot(self.timing_error))
+    }
+
+    pub fn act_se(&self, parameter: &ParameterSummary) -> Option<f64> {
+        Some(self.act(parameter)? * upper_error(parameter.act.as_ref().ok()?.log_error))
+    }
+
+    pub fn act_x_time_se(&self, parameter: &ParameterSummary) -> Option<f64> {
+        Some(self.act_x_time(parameter)? * upper_error(self.log_error(parameter)?))
+    }
+
+    /// The parameter that sets the [`cost`](Self::cost).
+    fn slowest(&self) -> Option<&ParameterSummary> {
+        let cost = self.cost()?;
+        self.parameters.iter().find(|parameter| self.act_x_time(parameter) == Some(cost))
+    }
+
+    pub fn cost_se(&self) -> Option<f64> {
+        self.act_x_time_se(self.slowest()?)
+    }
+
+    pub fn cost_log_error(&self) -> Option<f64> {
+        self.log_error(self.slowest()?)
+    }
+
+    /// Whether its cost is not clearly above that of another.
+    pub fn is_tied_with(&self, best: &SettingSummary) -> bool {
+        let measured =
+            |summary: &SettingSummary| Some((summary.cost()?, summary.cost_log_error()?.min(MOST_LOG_ERROR)));
+        self.entry.beaten_by().is_none()
+            && measured(self)
+                .zip(measured(best))
+                .is_some_and(|(own, best)| (own.0 / best.0).ln() <= TIE * own.1.hypot(best.1))
+    }
+
+    pub fn rate(&self, tally: fn(&Counts) -> Tally) -> Option<f64> {
+        self.counts.iter().map(tally).sum::<Tally>().rate()
+    }
+
+    pub fn has_converged(&self) -> bool {
+        self.warnings.iter().all(|warning| !warning.is_unconverged)
+    }
+}
+
+#[derive(Default)]
+pub struct Summary<'a> {
+    /// Best first: those that converged, then those that did not, then those with no ACT.
+    pub settings: Vec<SettingSummary<'a>>,
+    pub chains: Vec<ChainState<'a>>,
+    /// If so, the files that were written from the whole folder are kept.
+    pub has_lost_files: bool,
+}
+
+impl<'a> Summary<'a> {
+    /// Puts the settings in order. Those whose timings are lost go by their ACT.
+    pub fn rank(&mut self) {
+        self.settings.sort_by_cached_key(|setting| {
+            let (act, cost) = (setting.worst(|parameter| setting.act(parameter)), setting.cost());
+            let troubles =
+                [act.is_none(), !setting.has_converged(), setting.entry.beaten_by().is_some(), cost.is_none()];
+            (troubles, cost.or(act).unwrap_or(0.0).to_bits())
+        });
+    }
+
+    /// Whether a setting is the best, or cannot be told from it.
+    pub fn is_tied(&self, setting: &SettingSummary) -> bool {
+        setting.is_tied_with(&self.settings[0])
+    }
+
+    /// The best converged setting of each method, best first.
+    pub fn best_of_each_method(&self) -> Vec<&SettingSummary<'a>> {
+        let mut seen = std::collections::BTreeSet::new();
+        self.settings
+            .iter()
+            .filter(|summary| summary.has_converged() && seen.insert(&summary.entry.setting.method))
+            .collect()
+    }
+}

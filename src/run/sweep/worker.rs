@@ -1,0 +1,99 @@
+//! Running one chain from its last checkpoint.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use ehmm_base::error::{Result, catch_panic};
+use ehmm_math::simd;
+
+use super::control::{Control, Lane};
+use super::stepper::Stepper;
+use crate::experiment::Experiment;
+use crate::store::chain::ChainStore;
+use crate::store::checkpoint::Checkpoint;
+use crate::store::draws::Layout;
+use crate::store::folder::Folder;
+
+const INTERVAL: Duration = Duration::from_secs(5);
+/// On a slow disk, checkpoints are spaced out until they take at most this share of the time.
+const MOST_OVERHEAD: f64 = 0.015;
+
+pub enum Ended {
+    Finished,
+    Stopped,
+    Failed(String),
+}
+
+pub struct Worker<'a> {
+    pub folder: &'a Folder,
+    pub experiment: &'a Experiment,
+    pub lane: &'a Lane<'a>,
+    pub control: &'a Control<'a>,
+    pub must_stop: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl Worker<'_> {
+    /// An error is a fault of the disk. A fault of the chain, a panic included, is [`Ended::Failed`].
+    pub fn run(&self) -> Result<Ended> {
+        let store = ChainStore::new(self.folder, self.lane.chain.job.file_stem());
+        let checkpoint = store.resume()?;
+        store.mark_failed(None)?;
+        let ended = catch_panic(|| self.control.activity.chains.during(|| self.advance(&store, checkpoint)))
+            .unwrap_or_else(|panic| Ok(Ended::Failed(format!("it panicked: {panic}"))))?;
+        if let Ended::Failed(reason) = &ended {
+            store.mark_failed(Some(reason))?;
+        }
+        Ok(ended)
+    }
+
+    fn resume(&self, checkpoint: Checkpoint) -> Result<Stepper<'_>> {
+        let (job, Experiment { problem, design }) = (self.lane.chain.job, self.experiment);
+        let mut stepper = Stepper::new(problem.model.as_ref(), &problem.starts(), job, checkpoint)?;
+        stepper.chain.false_negatives = design.false_negatives;
+        stepper.capacity = stepper.capacity.max(design.save_paths.unwrap_or(0));
+        let (unit, paths) = (simd::unit(), &mut stepper.checkpoint.account.vector_paths);
+        if paths.iter().all(|path| path.0 != unit.name()) {
+            if let Some((other, _)) = paths.iter().find(|path| path.1 != unit.is_fused()) {
+                (self.control.warn)(&format!(
+                    "the chain ({}) began on the {other} vector path and goes on with {}, which rounds differently; it stays valid, but will not match an uninterrupted run bit for bit",
+                    job.name(),
+                    unit.name()
+                ));
+            }
+            paths.push((unit.name().into(), unit.is_fused()));
+        }
+        Ok(stepper)
+    }
+
+    fn advance(&self, store: &ChainStore, checkpoint: Checkpoint) -> Result<Ended> {
+        let mut stepper = match self.resume(checkpoint) {
+            Ok(stepper) => stepper,
+            Err(error) => return Ok(Ended::Failed(error.to_string())),
+        };
+        let (job, saves) = (self.lane.chain.job, &self.control.activity.saves);
+        let layout = Layout::new(&self.experiment.problem, job);
+        let mut due = Instant::now() + self.control.interval.unwrap_or(INTERVAL);
+        loop {
+            if let Err(error) = stepper.step() {
+                return Ok(Ended::Failed(error.to_string()));
+            }
+            self.lane.iterations.store(stepper.iterations(), Relaxed);
+            let ended = if stepper.iterations() >= self.lane.chain.iterations {
+                Some(Ended::Finished)
+            } else {
+                (self.must_stop)().then_some(Ended::Stopped)
+            };
+            let now = Instant::now();
+            if ended.is_some() || now >= due || ChainStore::is_due(&stepper.checkpoint) {
+                // The end of a round is no reason for one more file.
+                let is_stopping = matches!(ended, Some(Ended::Stopped)) || stepper.iterations() >= job.entry.length();
+                saves.during(|| store.save(&layout, stepper.settle()?, is_stopping))?;
+                due = Instant::now()
+                    + self.control.interval.unwrap_or_else(|| INTERVAL.max(now.elapsed().div_f64(MOST_OVERHEAD)));
+            }
+            if let Some(ended) = ended {
+                return Ok(ended);
+            }
+        }
+    }
+}
