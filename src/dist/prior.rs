@@ -14,8 +14,9 @@ use crate::family::{Atoms, Noise, Terms};
 use crate::law::StateLaw;
 use crate::scale::Scale;
 
-/// The normal law on the free scale that stands in for a prior which has none near it. It only shapes proposals.
-const VAGUE: (f64, f64) = (0.0, 3.0);
+/// The normal distribution, on the unconstrained scale, that stands in for a prior which has none near it. It only shapes proposals.
+const VAGUE_MEAN: f64 = 0.0;
+const VAGUE_SD: f64 = 3.0;
 
 /// Gives the arguments of a prior from θ.
 pub type Dependence = Arc<dyn Fn(&[f64]) -> Vec<f64> + Send + Sync>;
@@ -195,7 +196,7 @@ impl Parameter {
     pub fn nearest_normal(&self, theta: &[f64]) -> (f64, f64) {
         let law = StateLaw { distribution: self.prior.law.clone(), scale: self.free_scale() };
         let normal = law.nearest_normal(pad(&self.prior.arguments(theta), 0.0));
-        if normal.0.is_finite() && (normal.1 * normal.1).is_normal() { normal } else { VAGUE }
+        if normal.0.is_finite() && (normal.1 * normal.1).is_normal() { normal } else { (VAGUE_MEAN, VAGUE_SD) }
     }
 
     /// A draw from the prior that the parameter allows.

@@ -10,14 +10,14 @@ use ehmm_run::experiment::Problem;
 use maud::{Markup, html};
 
 use super::markup::{prose, table};
-use super::plot::{self, GREY, INK, Layer, Plot, Point};
+use super::plot::{self, GREY, INK, Layer, Plot, Point, Size};
 use super::scale::Scale;
 use super::timeline::{MOST_POINTS, time_scale};
 
 const MOST_SERIES: usize = 12;
 const MOST_FINDINGS: usize = 40;
-const WIDE: (u32, u32) = (1040, 200);
-const HALF: (u32, u32) = (520, 210);
+const WIDE: Size = Size { width: 1040, height: 200 };
+const HALF: Size = Size { width: 520, height: 210 };
 /// A standard normal value is within this 95% of the time.
 const USUAL: f64 = 1.96;
 

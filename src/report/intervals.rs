@@ -6,12 +6,14 @@ use ehmm_run::reduce::summary::SettingSummary;
 use maud::{Markup, html};
 
 use super::markup::prose;
-use super::plot::{self, Layer, Plot};
+use super::plot::{self, Layer, Plot, Size};
 use super::scale::Scale;
 
 /// Up to this many groups each get a line with their label, of at most so many characters and this height.
 const MOST_LABELLED: usize = 40;
-const LINE: (usize, u32) = (24, 17);
+/// The characters of a group's label that fit beside its interval.
+const LONGEST_LABEL: usize = 24;
+const LINE_HEIGHT: u32 = 17;
 /// More intervals than this would overlap, so only some are drawn, with the two ends among them.
 const MOST_DRAWN: usize = 500;
 /// The groups at each end that are named.
@@ -43,8 +45,8 @@ fn ordered(name: &str, mut groups: Vec<(&str, Spread)>) -> Markup {
     if count <= MOST_LABELLED {
         let ranked = || (1u32..).map(f64::from).zip(&groups);
         let short = |label: &str| {
-            let cut = if label.chars().count() > LINE.0 { "…" } else { "" };
-            text::printable(label).chars().take(LINE.0).chain(cut.chars()).collect()
+            let cut = if label.chars().count() > LONGEST_LABEL { "…" } else { "" };
+            text::printable(label).chars().take(LONGEST_LABEL).chain(cut.chars()).collect()
         };
         let lines = ranked()
             .map(|(rank, (_, spread))| Layer::Line(vec![(spread.band[0], rank), (spread.band[2], rank)], colour));
@@ -52,7 +54,15 @@ fn ordered(name: &str, mut groups: Vec<(&str, Spread)>) -> Markup {
             .chain([Layer::Dots(ranked().map(|(rank, group)| (group.1.band[1], rank)).collect(), colour)])
             .collect();
         let y = ranks.with_ticks(ranked().map(|(rank, group)| (rank, short(group.0))));
-        return Plot { caption, size: (520, 60 + LINE.1 * count as u32), x: values, y, x_title: name, layers }.render();
+        return Plot {
+            caption,
+            size: Size { width: 520, height: 60 + LINE_HEIGHT * count as u32 },
+            x: values,
+            y,
+            x_title: name,
+            layers,
+        }
+        .render();
     }
     let drawn = (0..count.min(MOST_DRAWN)).map(|place| place * (count - 1) / (count.min(MOST_DRAWN) - 1));
     let bands = drawn.map(|rank| ((rank + 1) as f64, groups[rank].1.band));
@@ -64,7 +74,7 @@ fn ordered(name: &str, mut groups: Vec<(&str, Spread)>) -> Markup {
     let ends = [text::list(labels.clone().take(NAMED)), text::list(labels.rev().take(NAMED))];
     html! {
         div {
-            (Plot { caption, size: (1040, 260), x: ranks, y: values, x_title: "rank", layers }.render())
+            (Plot { caption, size: Size { width: 1040, height: 260 }, x: ranks, y: values, x_title: "rank", layers }.render())
             p.how {
                 "Lowest: " (prose(&ends[0])) ". Highest: " (prose(&ends[1])) "."
                 @if count > MOST_DRAWN { " " (MOST_DRAWN) " groups are drawn, at evenly spaced ranks." }

@@ -59,9 +59,16 @@ pub enum Layer {
     Cloud(Vec<Point>, RGBColor),
 }
 
+/// The size of a plot, in CSS pixels.
+#[derive(Clone, Copy)]
+pub struct Size {
+    pub width: u32,
+    pub height: u32,
+}
+
 pub struct Plot<'a> {
     pub caption: String,
-    pub size: (u32, u32),
+    pub size: Size,
     pub x: Scale,
     pub y: Scale,
     pub x_title: &'a str,
@@ -76,7 +83,7 @@ impl Plot<'_> {
     }
 
     fn draw(&self, svg: &mut String) -> Result<(), Box<dyn std::error::Error>> {
-        let root = SVGBackend::with_string(svg, (self.size.0 * ZOOM, self.size.1 * ZOOM)).into_drawing_area();
+        let root = SVGBackend::with_string(svg, (self.size.width * ZOOM, self.size.height * ZOOM)).into_drawing_area();
         let widest = self.y.ticks.iter().map(|tick| tick.1.chars().count() as u32).max().unwrap_or(0);
         let mut chart = ChartBuilder::on(&root)
             .margin_top(6 * ZOOM)
@@ -143,7 +150,7 @@ impl Plot<'_> {
 }
 
 /// A histogram of values from 0 to 1, with the band of counts in which its bars should lie.
-pub fn uniformity(caption: String, size: (u32, u32), x_title: &str, values: &[f64], [low, high]: [f64; 2]) -> Markup {
+pub fn uniformity(caption: String, size: Size, x_title: &str, values: &[f64], [low, high]: [f64; 2]) -> Markup {
     let bar = |(bin, count): (usize, usize)| {
         [(bin, 0), (bin, count), (bin + 1, count), (bin + 1, 0)]
             .map(|(edge, count)| (edge as f64 / BINS as f64, count as f64))

@@ -9,10 +9,10 @@ use ehmm_run::reduce::sample::Sample;
 use ehmm_run::reduce::summary::{ParameterSummary, SettingSummary};
 use maud::{Markup, html};
 
-use super::plot::{self, GREY, INK, Layer, Plot, Point};
+use super::plot::{self, GREY, INK, Layer, Plot, Point, Size};
 use super::scale::Scale;
 
-const SIZE: (u32, u32) = (260, 170);
+const SIZE: Size = Size { width: 260, height: 170 };
 const MOST_CHAINS: usize = 7;
 const MOST_PAIRED: usize = 6;
 const PAIR_POINTS: usize = 250;
@@ -165,5 +165,13 @@ fn marginal(name: &str, kept: &mut [f64], prior: Option<&Prior>) -> Markup {
 fn scatter([(across, xs), (up, ys)]: [(&str, &[f64]); 2]) -> Markup {
     let layers = vec![Layer::Cloud(xs.iter().copied().zip(ys.iter().copied()).collect(), plot::colour(0))];
     let (x, y) = (Scale::linear(xs.iter().copied(), 3), Scale::linear(ys.iter().copied(), 4));
-    Plot { caption: format!("{up} against {across}"), size: (SIZE.0, 210), x, y, x_title: across, layers }.render()
+    Plot {
+        caption: format!("{up} against {across}"),
+        size: Size { height: 210, ..SIZE },
+        x,
+        y,
+        x_title: across,
+        layers,
+    }
+    .render()
 }

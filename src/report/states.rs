@@ -10,7 +10,7 @@ use ehmm_run::reduce::states::{Spread, predict, summarise};
 use ehmm_run::store::latent::{Batch, Kept};
 use maud::{Markup, html};
 
-use super::plot::{self, GREY, INK, Point};
+use super::plot::{self, GREY, INK, Point, Size};
 use super::timeline::{Curve, Frame, MOST_POINTS, heights, over_time};
 
 const MOST_SERIES: usize = 12;
@@ -18,9 +18,9 @@ const MOST_SERIES: usize = 12;
 const MOST_GROUPS: usize = 12;
 const MOST_OF_GROUP: usize = 6;
 /// For a single series, for each of two side by side, and for a group.
-const WIDE: Frame = ((1040, 230), 7);
-const HALF: Frame = ((520, 250), 3);
-const SMALL: Frame = ((340, 170), 2);
+const WIDE: Frame = Frame { size: Size { width: 1040, height: 230 }, ticks: 7 };
+const HALF: Frame = Frame { size: Size { width: 520, height: 250 }, ticks: 3 };
+const SMALL: Frame = Frame { size: Size { width: 340, height: 170 }, ticks: 2 };
 
 pub fn section(problem: &Problem, sample: Sample, check: Option<&Check>) -> Markup {
     let (moments, kept) = sample.into_paths();

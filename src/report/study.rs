@@ -8,10 +8,10 @@ use ehmm_run::store::study::Study;
 use maud::{Markup, html};
 
 use super::markup::{page, prose, table};
-use super::plot::{self, INK, Layer, Plot};
+use super::plot::{self, INK, Layer, Plot, Size};
 use super::scale::Scale;
 
-const SIZE: (u32, u32) = (520, 220);
+const SIZE: Size = Size { width: 520, height: 220 };
 /// The quantities that get plots, and the fits that each shows.
 const MOST_PLOTTED: usize = 40;
 const MOST_FITS: usize = 400;

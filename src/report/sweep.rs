@@ -9,7 +9,7 @@ use maud::{Markup, html};
 
 use super::map;
 use super::markup::table;
-use super::plot::{self, INK, Layer, Plot};
+use super::plot::{self, INK, Layer, Plot, Size};
 use super::scale::Scale;
 
 const MOST_ROWS: usize = 200;
@@ -97,7 +97,8 @@ fn against(settings: &[&SettingSummary], methods: &[&str], name: &str, key: map:
         ]);
     }
     let (caption, y) = (format!("ACT × time against {name}"), Scale::logarithmic(costs.into_iter(), short_duration));
-    (!x.ticks.is_empty()).then(|| Plot { caption, size: (520, 280), x, y, x_title: name, layers }.render())
+    (!x.ticks.is_empty())
+        .then(|| Plot { caption, size: Size { width: 520, height: 280 }, x, y, x_title: name, layers }.render())
 }
 
 fn speed_ups(settings: &[&SettingSummary], methods: &[&str]) -> Markup {
@@ -140,7 +141,7 @@ fn speed_ups(settings: &[&SettingSummary], methods: &[&str]) -> Markup {
     let y = Scale::linear([0.5, height(shown.len()) + 0.5].into_iter(), 2).with_ticks(labels);
     let caption = format!("Speed-up over {}, the best single setting", base.entry.label);
     html! {
-        (Plot { caption, size: (1040, 50 + 21 * shown.len() as u32), x: Scale::logarithmic(ends, short), y, x_title: "times faster", layers }.render())
+        (Plot { caption, size: Size { width: 1040, height: 50 + 21 * shown.len() as u32 }, x: Scale::logarithmic(ends, short), y, x_title: "times faster", layers }.render())
         p.how {
             "Converged settings only. Each bar spans two standard errors either way."
             @if !base.has_converged() { " The baseline did not converge, so the true speed-ups may be larger." }

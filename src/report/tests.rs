@@ -1,4 +1,4 @@
-use super::plot::{INK, Layer, Plot, thin};
+use super::plot::{INK, Layer, Plot, Size, thin};
 use super::scale::Scale;
 
 #[test]
@@ -31,9 +31,16 @@ fn any_values_can_be_plotted() {
         ] {
             assert!(y.low < y.high && y.ticks.len() < 40, "{values:?}");
             let layers = vec![Layer::Line(values.iter().map(|&value| (value, value)).collect(), INK)];
-            let page = Plot { caption: "<b>".into(), size: (200, 100), x: y.clone(), y, x_title: "<script>", layers }
-                .render()
-                .into_string();
+            let page = Plot {
+                caption: "<b>".into(),
+                size: Size { width: 200, height: 100 },
+                x: y.clone(),
+                y,
+                x_title: "<script>",
+                layers,
+            }
+            .render()
+            .into_string();
             assert!(page.contains("<svg") && !page.contains("<script>") && !page.contains("<b>"), "{values:?}");
         }
     }

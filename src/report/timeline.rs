@@ -4,13 +4,17 @@ use ehmm_base::axis::{Axis, Style, Unit};
 use maud::Markup;
 use plotters::style::RGBColor;
 
-use super::plot::{self, Layer, Plot, Point};
+use super::plot::{self, Layer, Plot, Point, Size};
 use super::scale::Scale;
 
 pub const MOST_POINTS: usize = 1200;
 
 /// The size of a plot, and the ticks along it.
-pub type Frame = ((u32, u32), usize);
+#[derive(Clone, Copy)]
+pub struct Frame {
+    pub size: Size,
+    pub ticks: usize,
+}
 
 /// What one plot shows.
 #[derive(Clone)]
@@ -59,7 +63,7 @@ pub fn time_scale(axis: &Axis, ticks: usize) -> Scale {
     scale.with_ticks(ticks)
 }
 
-pub fn over_time(caption: String, axis: &Axis, curve: &Curve, y: Scale, (size, ticks): Frame) -> Markup {
+pub fn over_time(caption: String, axis: &Axis, curve: &Curve, y: Scale, Frame { size, ticks }: Frame) -> Markup {
     let Curve { times, bands, dots, colour, .. } = curve;
     let stretch = times.len().div_ceil(MOST_POINTS).max(1);
     let widest = |(times, bands): (&[usize], &[[f64; 3]])| {

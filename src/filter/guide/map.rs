@@ -19,8 +19,9 @@ use crate::likelihood::Likelihood;
 /// A search for the mode stops within this many squared sds of it, or after this many rounds.
 const CLOSE: f64 = 1e-3;
 const MOST_ROUNDS: usize = 60;
-/// The share of a step that is kept when it went too far, and how often that is tried.
-const BACKTRACK: (f64, usize) = (0.3, 8);
+/// The share of a step that the line search keeps when the step went too far.
+const BACKTRACK: f64 = 0.3;
+const MOST_BACKTRACKS: usize = 8;
 
 pub struct Guide {
     pub reference: Reference,
@@ -166,7 +167,7 @@ impl Guide {
                 self.reference.path.copy_from_slice(&self.walk.path);
                 self.step(evaluator, theta, false);
                 let distance = self.policy.distance;
-                let shares = std::iter::successors(Some(1.0), |share| Some(share * BACKTRACK.0)).take(BACKTRACK.1);
+                let shares = std::iter::successors(Some(1.0), |share| Some(share * BACKTRACK)).take(MOST_BACKTRACKS);
                 let mut heights = shares
                     .take_while(|share| share * share * distance > CLOSE)
                     .map(|share| self.height(evaluator, theta, Given::Share(share)));

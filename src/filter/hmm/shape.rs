@@ -13,12 +13,23 @@ const FLATTENING: f64 = 0.35;
 const WIDEST: f64 = 0.5;
 /// The share of κ that is spread well beyond the draws.
 const DEFENSIVE: f64 = 0.12;
-/// Where the defensive density's bands end, in spreads beyond the extreme draws, and the share of each on one side.
-const BANDS: [(f64, f64); 3] = [(0.5, 0.17), (1.5, 0.1), (5.0, 0.03)];
 
-/// The draws that show a count's range, and the room that a pool leaves around it: a factor, and then some cells.
+/// One band of the defensive density, on each side of the draws.
+struct Band {
+    /// Where the band ends, in spreads beyond the extreme draw.
+    end: f64,
+    /// The band's share of the defensive density, on one side.
+    share: f64,
+}
+
+const BANDS: [Band; 3] =
+    [Band { end: 0.5, share: 0.17 }, Band { end: 1.5, share: 0.1 }, Band { end: 5.0, share: 0.03 }];
+
+/// This many draws show a count's range.
 const RANGE_DRAWS: usize = 20;
-const RANGE_ROOM: (f64, f64) = (1.3, 5.0);
+/// A pool covers this multiple of a count's range, and some extra cells.
+const RANGE_FACTOR: f64 = 1.3;
+const EXTRA_CELLS: f64 = 5.0;
 
 /// A piecewise linear distribution function.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -71,17 +82,17 @@ impl Shape {
         // Draws that have hardly moved say little about where the state can be.
         let trusted = if total > 0.0 { (1.0 - DEFENSIVE) * ((high - low) / (2.0 * spread)).min(1.0) } else { 0.0 };
         let broad = 1.0 - trusted;
-        let inside = broad * (1.0 - 2.0 * BANDS.iter().map(|band| band.1).sum::<f64>());
+        let inside = broad * (1.0 - 2.0 * BANDS.iter().map(|band| band.share).sum::<f64>());
 
-        let mut knots = vec![(low - BANDS[2].0 * spread, 0.0)];
+        let mut knots = vec![(low - BANDS[2].end * spread, 0.0)];
         let mut extend = |value: f64, mass: f64| knots.push((value, knots[knots.len() - 1].1 + mass));
-        for (end, (_, share)) in [BANDS[1].0, BANDS[0].0, 0.0].into_iter().zip(BANDS.into_iter().rev()) {
+        for (end, Band { share, .. }) in [BANDS[1].end, BANDS[0].end, 0.0].into_iter().zip(BANDS.into_iter().rev()) {
             extend(low - end * spread, broad * share);
         }
         for (end, width, mass) in inner.into_iter().filter(|_| trusted > 0.0) {
             extend(end, trusted * mass / total + inside * width / (high - low).max(spread));
         }
-        BANDS.into_iter().for_each(|(end, share)| extend(high + end * spread, broad * share));
+        BANDS.into_iter().for_each(|Band { end, share }| extend(high + end * spread, broad * share));
         Shape { knots, need: total.max(3.0), range }
     }
 
@@ -96,7 +107,7 @@ impl Shape {
 /// The number of states at each time, for a pool of at most `size`. Each is a whole number of vectors.
 pub fn sizes(shapes: &[Shape], size: usize) -> Vec<usize> {
     const STRETCH: usize = 4;
-    let whole = |shape: &Shape| shape.range.map(|(low, high)| (RANGE_ROOM.0 * (high - low) + RANGE_ROOM.1) as usize);
+    let whole = |shape: &Shape| shape.range.map(|(low, high)| (RANGE_FACTOR * (high - low) + EXTRA_CELLS) as usize);
     let wholes = shapes
         .chunks(STRETCH)
         .map(|stretch| stretch.iter().map(whole).try_fold(0, |most, cells| Some(most.max(cells?))));

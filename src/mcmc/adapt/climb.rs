@@ -26,11 +26,13 @@ const WEIGHTY: f64 = 4.0;
 const MOST_STEPS: usize = 60;
 /// The longest step on a log or logit scale, over which no quadratic holds.
 const LONGEST_STEP: f64 = 2.0;
-/// The share of a step that is kept when it went too far, and how often that is tried.
-const BACKTRACK: (f64, usize) = (0.3, 10);
-/// The share of a parameter's scale over which a gradient's differences are taken: if it is exact, and if it is made of
-/// differences itself.
-const NUDGES: (f64, f64) = (1e-6, 1e-3);
+/// The share of a step that the line search keeps when the step went too far.
+const BACKTRACK: f64 = 0.3;
+const MOST_BACKTRACKS: usize = 10;
+/// The share of a parameter's scale over which an exact gradient is differenced, to give the Hessian.
+const EXACT_NUDGE: f64 = 1e-6;
+/// The share is larger for a gradient that is made of differences itself.
+const ROUGH_NUDGE: f64 = 1e-3;
 /// Draws about the mode, to which the first pools are fitted, and draws that give a prior's spread.
 const DRAWS: usize = 12;
 
@@ -171,7 +173,7 @@ impl Ascent {
 
     /// Measures the curvature, and raises its diagonal until it is that of a summit no wider than the priors.
     fn measure(&mut self, evaluator: &mut Evaluator, terrain: &mut Terrain, spreads: &[f64]) -> Option<()> {
-        let share = if terrain.has_exact_gradient() { NUDGES.0 } else { NUDGES.1 };
+        let share = if terrain.has_exact_gradient() { EXACT_NUDGE } else { ROUGH_NUDGE };
         let row = |k: usize| {
             let (mut free, nudge) = (self.free.clone(), share * spreads[k].min(1.0 + self.free[k].abs()));
             free[k] += nudge;
@@ -205,8 +207,8 @@ impl Ascent {
         let scales = evaluator.structure.free_scales();
         let bounded = direction.iter().zip(scales).filter(|it| it.1 != Scale::Identity);
         let first = LONGEST_STEP / bounded.map(|it| it.0.abs()).fold(LONGEST_STEP, f64::max);
-        let shares = std::iter::successors(Some(first), |share| Some(share * BACKTRACK.0));
-        let (free, (height, mode)) = shares.take(BACKTRACK.1).find_map(|share| {
+        let shares = std::iter::successors(Some(first), |share| Some(share * BACKTRACK));
+        let (free, (height, mode)) = shares.take(MOST_BACKTRACKS).find_map(|share| {
             let free: Vec<f64> = self.free.iter().zip(&direction).map(|(own, step)| own + share * step).collect();
             terrain
                 .height(evaluator, &free, &self.mode.path)

@@ -16,11 +16,13 @@ use crate::kernels::context::Context;
 use crate::methods::plan::{Move, Plan};
 use crate::methods::tuning::Tuning;
 
-/// The power of a flattened posterior, which gives a normal one twice the variance. Where there are coefficients, their
-/// law covers the worst tail, and a milder power serves.
-const HEATS: (f64, f64) = (0.5, 0.65);
-/// The share of updates that jump: this, and twice the rate of moving, up to the most. The rest walk.
-const JUMP_SHARES: (f64, f64) = (0.3, 0.92);
+/// The power to which the tempered posterior is raised. It gives a normal posterior twice the variance.
+const INVERSE_TEMPERATURE: f64 = 0.5;
+/// Where there are regression coefficients, their own proposal covers the worst tail, and a milder power serves.
+const MILD_INVERSE_TEMPERATURE: f64 = 0.65;
+/// The share of updates that use the independence proposal is this plus twice the acceptance rate. The rest are random-walk steps.
+const LEAST_JUMP_SHARE: f64 = 0.3;
+const MOST_JUMP_SHARE: f64 = 0.92;
 /// If nothing moved, the earlier covariance was too wide, and keeps this share.
 const STUCK_SHARE: f64 = 0.05;
 /// The variance on the free scale that is added when a search found too few draws to give one.
@@ -30,10 +32,12 @@ const ROUGH_RAISE: f64 = 0.1;
 /// Before the first observation, particles sum over the states with no pairs to weigh. They serve in place of the pool
 /// from this many such times, in a model that a filter found better than the Laplace approximation did.
 const LEAST_LEAD: usize = 4;
-/// Where the adaptation of the reach and the step starts. A flattened posterior has narrower funnels than the true one,
-/// so the step then starts again from no less than the second.
+/// The block length from which its adaptation starts.
 pub const FIRST_REACH: f64 = 30.0;
-pub const FIRST_STEPS: (f64, f64) = (0.5, 0.8);
+/// The Hamiltonian step size from which its adaptation starts.
+pub const FIRST_TEMPERED_STEP: f64 = 0.5;
+/// A tempered posterior has narrower funnels than the true one, so after tempering the step size is at least this.
+pub const FIRST_STEP: f64 = 0.8;
 /// The paths that a window keeps for the Laplace map alone, and for pools; and the most numbers in them.
 const FEW_PATHS: usize = 8;
 const MOST_PATHS: usize = 200;
@@ -80,7 +84,11 @@ impl Knowledge {
             Moments { covariance: seen.covariance.blend(1.0, &Lower::of_diagonal(&vec![blind; size]), 1.0), ..seen }
         });
         let regression = regression(context.evaluator.model.calculus()).filter(|_| planner.has(Move::Transport));
-        let heat = if regression.is_some() && !needs_pools && !planner.has_pools() { HEATS.1 } else { HEATS.0 };
+        let heat = if regression.is_some() && !needs_pools && !planner.has_pools() {
+            MILD_INVERSE_TEMPERATURE
+        } else {
+            INVERSE_TEMPERATURE
+        };
         let moments = moments.scaled(1.0 / heat);
         let whole = Proposals::new((0..size).collect(), &moments);
         let others = regression.map(|regression| Proposals::new(regression.others.clone(), &moments));
@@ -94,7 +102,7 @@ impl Knowledge {
             steps: steps(&whole),
             other_steps: others.as_ref().map(steps),
             conditional_spread: moments.factor(RAISE),
-            jump_share: if is_rough { JUMP_SHARES.0 } else { 0.7 },
+            jump_share: if is_rough { LEAST_JUMP_SHARE } else { 0.7 },
             plan: Plan {
                 schedule: Vec::new(),
                 updates: 0,
@@ -103,8 +111,8 @@ impl Knowledge {
                 reference,
                 bases: Vec::new(),
                 reach: FIRST_REACH,
-                step: FIRST_STEPS.0,
-                noise_step: FIRST_STEPS.1,
+                step: FIRST_TEMPERED_STEP,
+                noise_step: FIRST_STEP,
             },
             scheme: None,
         };
@@ -181,7 +189,7 @@ impl Knowledge {
     /// Rates the moves by a window that ran on the old scales, and fits to its paths, with the earlier ones if they are
     /// to be kept. Returns false if that brought a change which another window must try.
     pub fn take_in(&mut self, context: &mut Context, window: Window, old_scales: &[Scale], keep: bool) -> bool {
-        self.tuning.jump_share = (JUMP_SHARES.0 + 2.0 * window.moved.rate().unwrap_or(0.0)).min(JUMP_SHARES.1);
+        self.tuning.jump_share = (LEAST_JUMP_SHARE + 2.0 * window.moved.rate().unwrap_or(0.0)).min(MOST_JUMP_SHARE);
         let has_widened = self.planner.rate_moves(
             context.evaluator.model,
             &self.tuning.plan,
@@ -215,7 +223,7 @@ impl Knowledge {
     /// Goes from the flattened posterior to the true one, and asks for the sizes to be measured.
     pub fn cool(&mut self) {
         self.moments = self.moments.scaled(self.heat);
-        self.tuning.plan.step = self.tuning.plan.step.max(FIRST_STEPS.1);
+        self.tuning.plan.step = self.tuning.plan.step.max(FIRST_STEP);
         self.tuning.steps = self.whole.cool(&self.moments);
         self.tuning.other_steps = self.others.as_mut().map(|others| others.cool(&self.moments));
         self.doubt_sizes();

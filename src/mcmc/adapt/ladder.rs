@@ -44,8 +44,10 @@ const MEAN_ROOT: f64 = 0.457;
 const QUIET: f64 = 0.3;
 const MODERATE: f64 = 4.0;
 const WILD: f64 = 20.0;
-/// The rises in slowness that end the climb: if the variance is moderate, and whatever it is.
-const RISES: (f64, f64) = (1.3, 6.0);
+/// Tuning ends when the cost of an effective draw is this many times the best so far, and the variance is moderate.
+const MODERATE_RISE: f64 = 1.3;
+/// Tuning ends at this rise in the cost whatever the variance is.
+const CERTAIN_RISE: f64 = 6.0;
 
 /// It tries sizes upwards until they stop paying.
 #[derive(Clone, Serialize, Deserialize)]
@@ -98,7 +100,7 @@ impl Ladder {
         (self.last, self.best, self.rung) = (Some(variance), Some(best), self.rung + 1);
         let is_last =
             sizes.get(self.rung).is_none_or(|next| next * remembered_length(context.evaluator.model) > MOST_STATES);
-        let rise = if variance < MODERATE { RISES.0 } else { RISES.1 };
+        let rise = if variance < MODERATE { MODERATE_RISE } else { CERTAIN_RISE };
         (is_last || variance < QUIET || slowness > rise * best.0)
             .then(|| (of_size(best.1), best.1 == size && variance < QUIET))
     }

@@ -38,8 +38,10 @@ const MANY_PARAMETERS: usize = 12;
 /// fitted again than from running on.
 const GROWTH: usize = 3;
 const LONGEST: usize = 12;
-/// A window has drifted if a mean moved by this many variances, in the square, or a variance grew this many times.
-const DRIFT: (f64, f64) = (3.0, 8.0);
+/// A window has drifted if the square of the change in a mean is this many variances.
+const MEAN_DRIFT: f64 = 3.0;
+/// A window has also drifted if a variance grew by this factor.
+const VARIANCE_DRIFT: f64 = 8.0;
 /// A window is stuck if θ moved fewer times than this for each parameter.
 const FEWEST_MOVES: usize = 3;
 /// After this many windows without an end, the pools may be too small, and are measured again.
@@ -112,7 +114,7 @@ pub fn has_drifted(known: &Moments, seen: &Moments, parameters: &[usize]) -> boo
     let (before, now) = (known.variances(), seen.variances());
     parameters.iter().any(|&k| {
         let gap = seen.mean[k] - known.mean[k];
-        gap * gap > DRIFT.0 * before[k].max(now[k]) || now[k] > DRIFT.1 * before[k]
+        gap * gap > MEAN_DRIFT * before[k].max(now[k]) || now[k] > VARIANCE_DRIFT * before[k]
     })
 }
 

@@ -23,9 +23,10 @@ const FIRST_POOL: usize = 32;
 const FIRST_FILTER: usize = 128;
 /// That of a filter which has no pool beside it. A flattened posterior, with which it starts, bears more noise.
 const LONE_FILTER: usize = 64;
-/// Updates of θ in each cycle of a pool or a filter: as a rule, and for a quiet pool once the warm-up needs no more
-/// paths.
-const UPDATES: (u32, u32) = (6, 12);
+/// The updates of θ in each cycle of a pool or a filter.
+const UPDATES: u32 = 6;
+/// A pool with little noise serves for this many, once the warm-up needs no more paths.
+const QUIET_UPDATES: u32 = 12;
 /// A quiet pool covers the paths well, so one in this many needs a filter to free it.
 const QUIET_FREEING: usize = 3;
 /// Pools are not worth a trial against a move that has this share of the speed of a perfect, small one.
@@ -208,13 +209,13 @@ impl Planner {
 
     /// Sets the schedule for a window.
     pub fn plan(&self, model: &dyn Model, plan: &mut Plan) {
-        (plan.updates, plan.freeing_period) = (UPDATES.0, if self.is_quiet { QUIET_FREEING } else { 1 });
+        (plan.updates, plan.freeing_period) = (UPDATES, if self.is_quiet { QUIET_FREEING } else { 1 });
         self.share_out(model, plan, 0.0);
     }
 
     /// Sets the schedule for the kept iterations.
     pub fn finish(&self, model: &dyn Model, plan: &mut Plan) {
-        plan.updates = if self.is_quiet { UPDATES.1 } else { UPDATES.0 };
+        plan.updates = if self.is_quiet { QUIET_UPDATES } else { UPDATES };
         self.share_out(model, plan, HOPELESS);
     }
 

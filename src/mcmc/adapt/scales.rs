@@ -10,8 +10,10 @@ use ehmm_math::matrix::{Lower, Moments};
 const KNEES: [f64; 3] = [0.3, 0.6, 1.5];
 /// The draws that are looked at.
 const MOST_DRAWS: usize = 300;
-/// A knee must raise their log likelihood by this for each effective draw, and by this in all.
-const LEAST_GAINS: (f64, f64) = (0.02, 0.7);
+/// A knee must raise the log likelihood of the draws by this for each effective draw.
+const LEAST_GAIN_PER_DRAW: f64 = 0.02;
+/// A knee must also raise it by this in all.
+const LEAST_TOTAL_GAIN: f64 = 0.7;
 
 /// Values of θ, laid end to end, on some scales.
 pub fn on_scales(scales: &[Scale], thetas: &[f64]) -> Vec<f64> {
@@ -30,7 +32,7 @@ pub fn choose(plain: &[Scale], thetas: &[f64], effective: f64) -> Vec<Scale> {
         let loss = |scale: Scale| {
             libm::log(sd(scale)) + draws.iter().map(|&draw| scale.log_jacobian(draw)).sum::<f64>() / draws.len() as f64
         };
-        let (natural, bar) = (sd(Scale::Identity), loss(own) - LEAST_GAINS.0.max(LEAST_GAINS.1 / effective));
+        let (natural, bar) = (sd(Scale::Identity), loss(own) - LEAST_GAIN_PER_DRAW.max(LEAST_TOTAL_GAIN / effective));
         let soft = KNEES.map(|knee| Scale::Soft(knee * natural)).map(|scale| (loss(scale), scale));
         soft.into_iter()
             .filter(|it| it.0.is_finite() && it.0 < bar)

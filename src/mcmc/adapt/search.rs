@@ -34,14 +34,20 @@ const MOST_GENERATIONS: usize = 60;
 /// A population has gathered when most of its scores span this many times what those of the posterior's draws would.
 /// The rest is mostly the filter's noise, and sampling closes it sooner.
 const GATHERED: f64 = 2.5;
-/// How far the Laplace approximation may score below the filter and still serve: in all, for each entry of a path, and
-/// for each time of a Student-t law, whose tails the moves know of though the score does not.
-const SLACK: (f64, f64, f64) = (4.0, 0.02, 0.3);
-/// A vague prior seldom draws a usable value. So in every other start, this share of the parameters are ordinary
-/// numbers, within this distance of zero on their free scales.
-const ORDINARY: (f64, f64) = (0.7, 2.0);
-/// Starts scatter about an `init` by this share of the prior's spread, which counts as at most this.
-const ABOUT_INIT: (f64, f64) = (0.02, 5.0);
+/// The Laplace approximation still serves if it scores this far below the particle filter.
+const SLACK: f64 = 4.0;
+/// The slack grows by this for each entry of a path.
+const SLACK_PER_ENTRY: f64 = 0.02;
+/// The slack grows by this for each Student-t term, whose tails the kernels allow for though the score does not.
+const SLACK_PER_STUDENT_T: f64 = 0.3;
+/// A vague prior seldom draws a usable value. So in every other start, this share of the parameters are ordinary numbers.
+const ORDINARY_SHARE: f64 = 0.7;
+/// An ordinary number lies within this distance of zero on its unconstrained scale.
+const ORDINARY_RANGE: f64 = 2.0;
+/// Starts scatter about an `init` by this share of the prior's scale.
+const INIT_SCATTER: f64 = 0.02;
+/// A prior's scale counts as at most this, so that a vague one does not undo an `init`.
+const MOST_INIT_SCALE: f64 = 5.0;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Member {
@@ -117,15 +123,17 @@ impl Search {
             let mut start = Vec::new();
             context.evaluator.structure.make_theta(|index, parameter, theta| {
                 let (scale, generator) = (parameter.free_scale(), &mut context.generator);
-                let jitter = ORDINARY.1 * (2.0 * random::uniform(generator) - 1.0);
+                let jitter = ORDINARY_RANGE * (2.0 * random::uniform(generator) - 1.0);
                 let drawn = scale.to_free(parameter.draw(theta, generator));
                 let is_possible = || {
                     !parameter.prior.is_dependent()
                         || parameter.prior.log_density(scale.to_natural(jitter), theta).is_finite()
                 };
                 start.push(match self.init[index].map(|value| scale.to_free(value)) {
-                    Some(given) => given + ABOUT_INIT.0 * jitter * (drawn - given).abs().min(ABOUT_INIT.1),
-                    None if candidate % 2 == 1 && random::uniform(generator) < ORDINARY.0 && is_possible() => jitter,
+                    Some(given) => given + INIT_SCATTER * jitter * (drawn - given).abs().min(MOST_INIT_SCALE),
+                    None if candidate % 2 == 1 && random::uniform(generator) < ORDINARY_SHARE && is_possible() => {
+                        jitter
+                    }
                     None => drawn,
                 });
                 scale.to_natural(start[index])
@@ -232,7 +240,7 @@ impl Search {
             .score(context, best.free)
             .score;
         let heavy_times = structure.heavy_laws().len() * structure.times;
-        let slack = SLACK.0 + SLACK.1 * best.path.len() as f64 + SLACK.2 * heavy_times as f64;
+        let slack = SLACK + SLACK_PER_ENTRY * best.path.len() as f64 + SLACK_PER_STUDENT_T * heavy_times as f64;
         let suits = !rival.path.is_empty() && rival.score > bar - slack;
         if suits {
             self.members.truncate(population(context) / 2);

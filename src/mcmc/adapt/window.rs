@@ -14,10 +14,13 @@ use crate::methods::tuning::Tuning;
 /// best in the bulk of a posterior, for the sake of its tails.
 const BLOCK_ACCEPTANCE: f64 = 0.7;
 const TRAJECTORY_ACCEPTANCE: f64 = 0.82;
-/// Beyond these, a move is of no use or can gain no more. The reach is in times, and its most is in lengths of the
-/// series.
-const REACHES: (f64, f64) = (0.01, 4.0);
-const STEPS: (f64, f64) = (0.02, 1.6);
+/// Blocks shorter than this, in time steps, are of no use.
+const LEAST_BLOCK_LENGTH: f64 = 0.01;
+/// Blocks longer than this many times the series can gain no more.
+const MOST_BLOCK_SHARE: f64 = 4.0;
+/// Outside these step sizes, a trajectory is of no use or can gain no more.
+const LEAST_STEP: f64 = 0.02;
+const MOST_STEP: f64 = 1.6;
 
 /// The rule of Robbins and Monro, on the log scale. `news` is the last acceptance, and the cycles so far in the window.
 pub fn factor((acceptance, cycles): (f64, u32), goal: f64, gain: f64) -> f64 {
@@ -26,11 +29,11 @@ pub fn factor((acceptance, cycles): (f64, u32), goal: f64, gain: f64) -> f64 {
 
 /// Acceptance falls more slowly with the reach than with the step, so the gain is higher.
 pub fn next_reach(reach: f64, news: (f64, u32), times: usize) -> f64 {
-    (reach * factor(news, BLOCK_ACCEPTANCE, 15.0)).clamp(REACHES.0, REACHES.1 * times as f64)
+    (reach * factor(news, BLOCK_ACCEPTANCE, 15.0)).clamp(LEAST_BLOCK_LENGTH, MOST_BLOCK_SHARE * times as f64)
 }
 
 pub fn next_step(step: f64, news: (f64, u32)) -> f64 {
-    (step * factor(news, TRAJECTORY_ACCEPTANCE, 6.0)).clamp(STEPS.0, STEPS.1)
+    (step * factor(news, TRAJECTORY_ACCEPTANCE, 6.0)).clamp(LEAST_STEP, MOST_STEP)
 }
 
 /// What one move of the schedule achieved.

@@ -11,8 +11,9 @@ use ehmm_dist::scale::Scale;
 use ehmm_math::matrix::Lower;
 use ehmm_math::simd::random::{self, Generator};
 
-/// The least and the most quarter turns of a trajectory. Varying them keeps it from coming back to where it was.
-const TURNS: (f64, f64) = (0.7, 1.4);
+/// The limits on the quarter turns of a trajectory. Varying its length keeps it from coming back to where it was.
+const LEAST_TURNS: f64 = 0.7;
+const MOST_TURNS: f64 = 1.4;
 /// Multiples of the usual step. The short one gets into the narrow parts of a posterior, and out again.
 const STRIDES: [f64; 5] = [1.0, 1.0, 1.0, 1.0, 0.4];
 const MOST_STEPS: f64 = 24.0;
@@ -20,7 +21,7 @@ const MOST_STEPS: f64 = 24.0;
 /// The steps of a trajectory, and the angle of each, given the usual one.
 pub fn divide(usual: f64, generator: &mut Generator) -> (usize, f64) {
     let longest = usual * STRIDES[random::index(generator, STRIDES.len())];
-    let whole = FRAC_PI_2 * (TURNS.0 + (TURNS.1 - TURNS.0) * random::uniform(generator));
+    let whole = FRAC_PI_2 * (LEAST_TURNS + (MOST_TURNS - LEAST_TURNS) * random::uniform(generator));
     let steps = (whole / longest).ceil().min(MOST_STEPS);
     (steps as usize, longest.min(whole / steps))
 }

@@ -8,9 +8,10 @@ use super::tally::{Fault, Tally, correlations};
 use crate::check::display::p_value;
 use crate::reduce::display::header;
 
-/// The data have said little of a quantity if its posterior keeps the first share of its prior's width, and have
-/// pinned it down if it keeps less than the second.
-const WIDTHS: (f64, f64) = (0.7, 0.3);
+/// The data have said little of a quantity if its posterior keeps this share of its prior's width.
+const WIDE: f64 = 0.7;
+/// The data have pinned a quantity down if its posterior keeps less than this share.
+const NARROW: f64 = 0.3;
 /// Two parameters trade off if their correlation is as strong as this. So many pairs are named.
 const TRADE: f64 = 0.5;
 const MOST_PAIRS: usize = 3;
@@ -90,9 +91,9 @@ pub fn sentences(calibration: &Calibration, outcomes: &[Outcome], tallies: &[Tal
         (!names.is_empty()).then(|| format!("{before} {names}, by the width that is kept."))
     };
     let widths = [
-        named("Such data say much of", |ratio| ratio < WIDTHS.1),
-        named("Such data say something of", |ratio| (WIDTHS.1..WIDTHS.0).contains(&ratio)),
-        named("Such data say little of", |ratio| ratio >= WIDTHS.0),
+        named("Such data say much of", |ratio| ratio < NARROW),
+        named("Such data say something of", |ratio| (NARROW..WIDE).contains(&ratio)),
+        named("Such data say little of", |ratio| ratio >= WIDE),
     ];
     let mut pairs = correlations(outcomes);
     pairs.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));

@@ -13,9 +13,10 @@ use crate::experiment::Problem;
 use crate::reduce::summary::SettingSummary;
 use crate::store::folder::Folder;
 
-/// The predictions and the marginal likelihood together may take the first share of the fit's CPU time, by the model of
-/// costs, which keeps a whole check within twice that time. The marginal likelihood gets the second share at least.
-const SHARES: (f64, f64) = (1.15, 0.5);
+/// The predictions and the marginal likelihood together may take this share of the fit's CPU time, by the cost model. That keeps a whole check within twice the fit's time.
+const CHECK_SHARE: f64 = 1.15;
+/// The marginal likelihood gets at least this share.
+const LEAST_EVIDENCE_SHARE: f64 = 0.5;
 /// Its seconds after a very quick fit, and what a fit whose timings are lost counts for.
 const LEAST_SECONDS: f64 = 0.06;
 const UNTIMED_SECONDS: f64 = 60.0;
@@ -61,7 +62,8 @@ impl Plan<'_> {
         let posterior = Posterior::load(folder, problem, summary, options.seed)?;
         let spent =
             options.effort * if summary.seconds_per_iteration.is_some() { summary.seconds } else { UNTIMED_SECONDS };
-        let allowance = (SHARES.0 * spent - least).max(SHARES.1 * spent).max(options.effort * LEAST_SECONDS);
+        let allowance =
+            (CHECK_SHARE * spent - least).max(LEAST_EVIDENCE_SHARE * spent).max(options.effort * LEAST_SECONDS);
         let likelihood = Likelihood::new(&posterior);
         let choice = evidence::choose(&likelihood, allowance);
         let sizes = sizes(Some(&choice));

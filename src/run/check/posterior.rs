@@ -10,9 +10,11 @@ use crate::reduce::sample::{Sample, nothing_kept};
 use crate::reduce::summary::SettingSummary;
 use crate::store::folder::Folder;
 
-/// The draws that are used: at most the first, and for many groups fewer, down to the second, so that there are about
-/// the third in values.
-const DRAWS: (usize, usize, usize) = (4000, 500, 10_000_000);
+/// The limits on the posterior draws that a check uses.
+const MOST_DRAWS: usize = 4000;
+const LEAST_DRAWS: usize = 500;
+/// Many groups get fewer draws, so that the draws hold about this many values.
+const MOST_VALUES: usize = 10_000_000;
 /// The values that are read at once.
 const MOST_AT_ONCE: usize = 16_000_000;
 
@@ -40,7 +42,7 @@ impl<'m> Posterior<'m> {
         for first in (0..size).step_by(at_once) {
             for column in sample.columns(first..size.min(first + at_once), false)? {
                 let all = column.concat();
-                draws.resize(all.len().min((DRAWS.2 / size).clamp(DRAWS.1, DRAWS.0)), Vec::new());
+                draws.resize(all.len().min((MOST_VALUES / size).clamp(LEAST_DRAWS, MOST_DRAWS)), Vec::new());
                 let count = draws.len();
                 draws.iter_mut().enumerate().for_each(|(index, draw)| draw.push(all[index * all.len() / count]));
             }

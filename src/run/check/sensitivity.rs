@@ -11,10 +11,10 @@ use super::record::{Say, Sensitivity};
 
 /// The threshold of Kallioinen and others (2024). A normal prior that holds about half the precision reaches it.
 const SENSITIVE: f64 = 0.05;
-/// A flat prior is the same at every power, so the share of the prior that lies in the posterior's central 90% is looked
-/// at too. It is 0.9 if the data say nothing. From the first of these the prior decides, and from the second it has a
-/// say, as a normal one does that holds half the precision, and a quarter.
-const OVERLAPS: (f64, f64) = (0.76, 0.59);
+/// A flat prior is the same at every power, so the share of the prior that lies in the posterior's central 90% is looked at too. It is 0.9 if the data say nothing. From this share the prior decides, as a normal prior does that holds half the precision.
+const DECIDING_OVERLAP: f64 = 0.76;
+/// From this share the prior has a say, as a normal prior does that holds a quarter of the precision.
+const NOTABLE_OVERLAP: f64 = 0.59;
 /// The draws that stand for the priors.
 const PRIOR_DRAWS: usize = 2000;
 /// A posterior is at odds with its prior if less than this share of that lies beyond its median.
@@ -63,8 +63,8 @@ pub fn assess(posterior: &Posterior, shared: &Structure, weighted: &[Weighted]) 
             (prior.is_some_and(|own| own >= SENSITIVE), likelihood.is_some_and(|own| own < SENSITIVE));
         let say = match high - low {
             _ if is_moved && middle.min(1.0 - middle) < UNUSUAL => Say::Conflict,
-            overlap if overlap >= OVERLAPS.0 || (overlap >= OVERLAPS.1 && is_moved && is_weak) => Say::Prior,
-            overlap if overlap >= OVERLAPS.1 || is_moved => Say::Both,
+            overlap if overlap >= DECIDING_OVERLAP || (overlap >= NOTABLE_OVERLAP && is_moved && is_weak) => Say::Prior,
+            overlap if overlap >= NOTABLE_OVERLAP || is_moved => Say::Both,
             _ => Say::Data,
         };
         Sensitivity { parameter, prior, likelihood, width_ratio: (band[2] - band[0]) / width(&mut before), say }

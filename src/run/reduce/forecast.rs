@@ -23,8 +23,11 @@ use crate::store::table::{Row, TableWriter, Value, row};
 
 /// The most values that a forecast may draw.
 const MOST_VALUES: usize = 100_000_000;
-/// The usual draws of each. Many groups get fewer, down to the second, so that there are about the third in all.
-const USUAL_DRAWS: (usize, usize, usize) = (4000, 200, 2_000_000);
+/// The default draws of each forecast value.
+const USUAL_DRAWS: usize = 4000;
+/// Many groups get fewer draws, down to this many, so that there are about [`USUAL_VALUES`] in all.
+const LEAST_DRAWS: usize = 200;
+const USUAL_VALUES: usize = 2_000_000;
 
 /// One state, derived quantity or observed series, at one time.
 pub struct Prediction {
@@ -134,8 +137,7 @@ pub fn forecast(
         shown.chain(structure.series().iter().map(|series| (series.name.as_str(), "observation"))).collect();
     let [all, fitted] = [&data, &problem.data].map(|data| data.series.iter().map(Series::times).sum::<usize>());
     let cells = (all - fitted) * variables.len();
-    let usual =
-        if data.is_grouped() { (USUAL_DRAWS.2 / cells).clamp(USUAL_DRAWS.1, USUAL_DRAWS.0) } else { USUAL_DRAWS.0 };
+    let usual = if data.is_grouped() { (USUAL_VALUES / cells).clamp(LEAST_DRAWS, USUAL_DRAWS) } else { USUAL_DRAWS };
     let count = horizon.draws.unwrap_or(usual);
     if count.saturating_mul(cells) > MOST_VALUES {
         let limit = text::grouped(MOST_VALUES as u64);

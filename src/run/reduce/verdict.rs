@@ -11,9 +11,10 @@ use crate::experiment::{Experiment, MOST_PARTICLES, MOST_POOL_STATES, MOST_UPDAT
 
 /// The ties that are named.
 const MOST_TIES: usize = 8;
-/// Values to try go on from the grid by its own last ratio, kept within these. A smaller step would be lost in the
-/// noise, and a larger one could leap over the best.
-const STEP: (f64, f64) = (1.4, 2.0);
+/// Values to try go on from the grid by its own last ratio, but by at least this, or the step would be lost in the noise.
+const LEAST_RATIO: f64 = 1.4;
+/// A larger ratio could leap over the best value.
+const MOST_RATIO: f64 = 2.0;
 
 /// A key that has an order, and so an edge.
 struct Key {
@@ -70,9 +71,11 @@ impl Key {
         values.dedup();
         let (side, own, ratio) = match ((self.value)(best), &values[..]) {
             (None, _) | (_, [] | [_]) => return Position::Unswept,
-            (Some(own), [.., inner, last]) if own == *last => ("largest", own, (own / inner).clamp(STEP.0, STEP.1)),
+            (Some(own), [.., inner, last]) if own == *last => {
+                ("largest", own, (own / inner).clamp(LEAST_RATIO, MOST_RATIO))
+            }
             (Some(own), [first, inner, ..]) if own == *first => {
-                ("smallest", own, 1.0 / (inner / own).clamp(STEP.0, STEP.1))
+                ("smallest", own, 1.0 / (inner / own).clamp(LEAST_RATIO, MOST_RATIO))
             }
             _ => return Position::Inside,
         };

@@ -18,9 +18,9 @@ const CHAINS: i64 = 4;
 /// Chains that are still apart after this many iterations are not going to meet.
 const PATIENCE: u64 = 20_000;
 
-/// The first round's iterations of each chain, for each effective draw that is wanted: with an exact filter, whose
-/// draws are nearly independent, and otherwise.
-const FIRST_ITERATIONS: (f64, f64) = (0.32, 0.6);
+/// The first round's iterations of each chain, for each effective draw that is wanted. With an exact likelihood the draws are nearly independent, so fewer serve.
+const FIRST_ITERATIONS_IF_EXACT: f64 = 0.32;
+const FIRST_ITERATIONS: f64 = 0.6;
 /// With fewer draws, R-hat would often pass 1.01 by chance.
 const LEAST_PLANNED_ESS: f64 = 1000.0;
 
@@ -66,7 +66,7 @@ pub fn entry(model: &dyn Model, seed: i64, goal: &Goal) -> Result<Entry> {
     };
     check_memory(structure, &setting).map_err(Error::input)?;
     let seeds = (0..CHAINS).map(|back| seed.wrapping_mul(CHAINS).wrapping_sub(back) & i64::MAX).collect();
-    let each = if has_exact_jumps(model) { FIRST_ITERATIONS.0 } else { FIRST_ITERATIONS.1 };
+    let each = if has_exact_jumps(model) { FIRST_ITERATIONS_IF_EXACT } else { FIRST_ITERATIONS };
     let iterations = ((each * goal.ess.max(LEAST_PLANNED_ESS)) as u64).min(goal.iterations);
     Ok(Entry::new(setting, structure, 1, iterations, 0.0, seeds))
 }

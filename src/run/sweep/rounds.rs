@@ -23,9 +23,10 @@ use crate::store::standing::{Form, Standing};
 
 /// The rows of each chain at the first look. With fewer, R-hat can pass by luck.
 const FIRST_ROWS: u64 = 500;
-/// A round lengthens the chains by at least the first factor, so that looks are few, and by at most the second, since
-/// an ESS from short chains is a poor guide. A race looks more often.
-const GROWTH: (f64, f64) = (1.15, 2.0);
+/// A round lengthens the chains by at least this factor, so that looks at the ESS are few.
+const LEAST_GROWTH: f64 = 1.15;
+/// A round lengthens them by at most this, since an ESS from short chains is a poor guide. A race looks more often.
+const MOST_GROWTH: f64 = 2.0;
 const RACE_GROWTH: f64 = 1.5;
 /// A round aims this far past the goal, so that it seldom just misses.
 const OVERSHOOT: f64 = 1.05;
@@ -72,9 +73,9 @@ impl<'a> Entrant<'a> {
     /// The length of its next round, if it has one.
     fn next_length(&self, design: &Design, labels: &HashSet<&str>) -> Option<u64> {
         let Some(standing) = &self.standing else { return (!self.has_failed).then_some(self.opening) };
-        let most = if design.race { RACE_GROWTH } else { GROWTH.1 };
+        let most = if design.race { RACE_GROWTH } else { MOST_GROWTH };
         let wanted = design.until.zip(standing.least_ess).map_or(most, |(until, ess)| OVERSHOOT * until.ess / ess);
-        let length = standing.iterations as f64 * wanted.clamp(GROWTH.0, most);
+        let length = standing.iterations as f64 * wanted.clamp(LEAST_GROWTH, most);
         // Two digits are enough, and read better.
         let unit = 10u64.pow((length as u64).max(10).ilog10() - 1);
         let next = (length.ceil() as u64).next_multiple_of(unit).min(self.entry().iterations);

@@ -27,14 +27,23 @@ use crate::methods::tuning::Tuning;
 
 /// The iterations of the first window, in which the shared parameters stay still while the groups part from one start.
 const PARTING: usize = 8;
-/// Those of the next, the factor on each later one, and the most of any.
-const LENGTHS: (f64, f64, f64) = (12.0, 1.45, 500.0);
+/// The iterations of the first window in which the shared parameters move.
+const FIRST_LENGTH: f64 = 12.0;
+/// Each later window is longer by this factor, up to the longest.
+const GROWTH: f64 = 1.45;
+const LONGEST: f64 = 500.0;
 /// A chain that needs more windows is one that no tuning will save.
 const MOST_WINDOWS: usize = 16;
-/// The whole draws that a window keeps: for references alone, and the least and the most for pools, within so many numbers.
-const DRAWS: (usize, usize, usize, usize) = (8, 24, 200, 2_000_000);
-/// The first size of a pool for each component of the state, and the most.
-const POOLS: (usize, usize) = (24, 192);
+/// The whole draws that a window keeps if they only have to give reference paths.
+const REFERENCE_DRAWS: usize = 8;
+/// The least and the most whole draws that a window keeps if pools are fitted to them.
+const LEAST_POOL_DRAWS: usize = 24;
+const MOST_POOL_DRAWS: usize = 200;
+/// Within those limits, the kept draws hold at most this many numbers.
+const MOST_NUMBERS: usize = 2_000_000;
+/// The first size of a pool, for each component of the state.
+const FIRST_POOL: usize = 24;
+const LARGEST_POOL: usize = 192;
 /// Pools are made larger while no way renews this share of the variance in an iteration.
 const STRUGGLE: f64 = 0.08;
 /// A path that is held is slower to renew than the jumps of θ show, by about this factor.
@@ -158,8 +167,8 @@ impl Course {
             given.inspect(|way| self.tuning.conditional_spread.clone_from(&way.spread));
             return Ok(Some(Tuning { scheme: (!self.is_named).then(|| self.scheme.clone()), ..self.tuning.clone() }));
         }
-        let usual = (LENGTHS.0 * LENGTHS.1.powi(self.windows as i32 - 1)).min(LENGTHS.2 * self.length as f64);
-        let length = if is_settled { (missing * time).clamp(LENGTHS.0 * LENGTHS.1, LENGTHS.1 * usual) } else { usual };
+        let usual = (FIRST_LENGTH * GROWTH.powi(self.windows as i32 - 1)).min(LONGEST * self.length as f64);
+        let length = if is_settled { (missing * time).clamp(FIRST_LENGTH * GROWTH, GROWTH * usual) } else { usual };
         let length = if self.windows == 0 { PARTING } else { length as usize };
         (self.window, self.windows) =
             (Window::new(panel, length, self.ratings.len(), self.most_draws(panel)), self.windows + 1);
@@ -171,7 +180,11 @@ impl Course {
     }
 
     fn most_draws(&self, panel: &Panel<dyn Model>) -> usize {
-        if self.has_pools(panel) { (DRAWS.3 / panel.whole.path_length()).clamp(DRAWS.1, DRAWS.2) } else { DRAWS.0 }
+        if self.has_pools(panel) {
+            (MOST_NUMBERS / panel.whole.path_length()).clamp(LEAST_POOL_DRAWS, MOST_POOL_DRAWS)
+        } else {
+            REFERENCE_DRAWS
+        }
     }
 
     /// Takes in the window's draws of the shared parameters. Returns whether they have stopped drifting, and their
@@ -230,7 +243,7 @@ impl Course {
         // Only after several windows does slowness speak against the pools and not against the start.
         let is_struggling = best < STRUGGLE && self.windows > MOST_WINDOWS / 3;
         for way in self.scheme.ways.iter_mut().filter(|way| is_struggling && way.holding == Holding::Pool) {
-            way.sizes.iter_mut().for_each(|size| *size = (*size * 2).min(POOLS.1));
+            way.sizes.iter_mut().for_each(|size| *size = (*size * 2).min(LARGEST_POOL));
         }
     }
 
@@ -254,7 +267,7 @@ impl Course {
             match way.holding {
                 Holding::Noise => fitting::references(panel, latest, &centre, way),
                 Holding::Pool if way.sizes.is_empty() => {
-                    way.sizes = vec![POOLS.1.min(POOLS.0 * panel.whole.states.len()); panel.members.len()]
+                    way.sizes = vec![LARGEST_POOL.min(FIRST_POOL * panel.whole.states.len()); panel.members.len()]
                 }
                 Holding::Pool => {}
                 holding => {

@@ -8,23 +8,29 @@ use ehmm_model::kind::{Route, route};
 use ehmm_model::panel::Panel;
 
 use crate::adapt::joint::Joint;
-use crate::adapt::knowledge::{FIRST_REACH, FIRST_STEPS};
+use crate::adapt::knowledge::{FIRST_REACH, FIRST_STEP};
 use crate::adapt::paths::{self, Pools};
 use crate::kernels::context::Context;
 use crate::kernels::panel::weighers::{Run, context_of, members};
 use crate::methods::scheme::{Holding, Way};
 use crate::methods::tuning::Tuning;
 
-/// The filters whose spread is measured for each group: their particles and their count.
-const TRIAL: (usize, usize) = (128, 4);
+/// The variance of a group's log likelihood estimate is measured with filters of this size.
+const TRIAL_PARTICLES: usize = 128;
+const TRIALS: usize = 4;
 /// A filter that vanishes, or spreads more than this, counts as having this variance.
 const WILD: f64 = 12.0;
 /// The variance of one group's estimate at which a conditional filter renews its path about every other time.
 const RENEWING: f64 = 0.7;
-/// The least and the most particles of a conditional filter. With ancestor sampling, fewer serve.
-const CONDITIONAL: (usize, usize, usize) = (16, 2048, 128);
-/// The variance of the whole estimate that suits a pseudo-marginal chain, and that beyond which it sticks.
-const VARIANCES: (f64, f64) = (1.2, 4.0);
+/// The least and the most particles of a conditional filter.
+const LEAST_CONDITIONAL: usize = 16;
+const MOST_CONDITIONAL: usize = 2048;
+/// With ancestor sampling, fewer particles serve.
+const MOST_WITH_ANCESTOR_SAMPLING: usize = 128;
+/// The variance of the whole log likelihood estimate that suits a pseudo-marginal chain.
+const BEST_VARIANCE: f64 = 1.2;
+/// Beyond this variance, a pseudo-marginal chain sticks.
+const MOST_VARIANCE: f64 = 4.0;
 /// The least particles of such a chain's filters, and the most numbers that they may hold in all.
 const LEAST_PARTICLES: usize = 32;
 const MOST_NUMBERS: f64 = 1.6e7;
@@ -52,7 +58,7 @@ pub fn references(panel: &Panel<dyn Model>, draws: &[Joint], centre: &[f64], way
     way.references = runs.iter().map(reference).collect();
     if way.dials.is_empty() {
         way.dials =
-            runs.iter().map(|run| if route(run.1) == Route::Guide { FIRST_STEPS.1 } else { FIRST_REACH }).collect();
+            runs.iter().map(|run| if route(run.1) == Route::Guide { FIRST_STEP } else { FIRST_REACH }).collect();
     }
 }
 
@@ -70,17 +76,18 @@ pub fn pools(panel: &Panel<dyn Model>, draws: &[Joint], tuning: &mut Tuning) {
 pub fn noise(panel: &Panel<dyn Model>, context: &mut Context) -> Vec<f64> {
     let of_group = |run: &Run| {
         let Context { mut evaluator, state, .. } = context_of(panel, run, &context.state.theta);
-        let mut filter = Filter::new(&evaluator, TRIAL.0);
-        let estimates = [(); TRIAL.1]
+        let mut filter = Filter::new(&evaluator, TRIAL_PARTICLES);
+        let estimates = [(); TRIALS]
             .map(|()| filter.run(&mut evaluator, &state.theta, None, &mut context.generator).unwrap_or(f64::NAN));
-        let mean = estimates.iter().sum::<f64>() / TRIAL.1 as f64;
-        (estimates.iter().map(|estimate| (estimate - mean).powi(2)).sum::<f64>() / (TRIAL.1 - 1) as f64).min(WILD)
+        let mean = estimates.iter().sum::<f64>() / TRIALS as f64;
+        (estimates.iter().map(|estimate| (estimate - mean).powi(2)).sum::<f64>() / (TRIALS - 1) as f64).min(WILD)
     };
     let variances: Vec<f64> = members(panel).iter().map(of_group).collect();
     // So few estimates are a rough guide, and each group's is averaged with what its length foretells.
     let per_step = variances.iter().sum::<f64>() / panel.whole.times as f64;
-    let smoothed =
-        |(variance, ends): (&f64, &[usize])| 0.5 * (variance + per_step * (ends[1] - ends[0]) as f64) * TRIAL.0 as f64;
+    let smoothed = |(variance, ends): (&f64, &[usize])| {
+        0.5 * (variance + per_step * (ends[1] - ends[0]) as f64) * TRIAL_PARTICLES as f64
+    };
     variances.iter().zip(panel.starts.windows(2)).map(smoothed).collect()
 }
 
@@ -89,18 +96,18 @@ pub fn sizes(panel: &Panel<dyn Model>, holding: Holding, noise: &[f64]) -> Vec<u
     let lengths = panel.starts.windows(2).map(|ends| (ends[1] - ends[0]) as f64);
     let affordable = MOST_NUMBERS / (panel.whole.states.len() + 1) as f64;
     if holding == Holding::Path {
-        let most = if panel.whole.has_density { CONDITIONAL.2 } else { CONDITIONAL.1 };
-        let most = most.min((affordable / panel.whole.times as f64) as usize).max(CONDITIONAL.0);
+        let most = if panel.whole.has_density { MOST_WITH_ANCESTOR_SAMPLING } else { MOST_CONDITIONAL };
+        let most = most.min((affordable / panel.whole.times as f64) as usize).max(LEAST_CONDITIONAL);
         return noise
             .iter()
-            .map(|noise| ((noise / RENEWING) as usize).clamp(CONDITIONAL.0, most).next_multiple_of(LANES))
+            .map(|noise| ((noise / RENEWING) as usize).clamp(LEAST_CONDITIONAL, most).next_multiple_of(LANES))
             .collect();
     }
     // The least work for a given variance has particles in proportion to the root of noise over length.
     let roots: f64 = noise.iter().zip(lengths.clone()).map(|(noise, length)| (noise * length).sqrt()).sum();
-    let variance = VARIANCES.0.max(roots * roots / affordable);
+    let variance = BEST_VARIANCE.max(roots * roots / affordable);
     let size = |(noise, length): (&f64, f64)| {
         (((noise / length).sqrt() * roots / variance) as usize).max(LEAST_PARTICLES).next_multiple_of(LANES)
     };
-    noise.iter().zip(lengths).map(size).filter(|_| variance <= VARIANCES.1).collect()
+    noise.iter().zip(lengths).map(size).filter(|_| variance <= MOST_VARIANCE).collect()
 }

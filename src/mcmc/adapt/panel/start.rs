@@ -24,8 +24,9 @@ use crate::kernels::context::Context;
 use crate::kernels::panel::weighers::{context_of, members};
 use crate::kernels::proposal::log_prior;
 
-/// The searches that must end in a start, of which the best is taken, and the most that are made.
-const SEARCHES: (usize, usize) = (2, 10);
+/// The searches that must end in a start. The best of those starts is taken.
+const WANTED_STARTS: usize = 2;
+const MOST_SEARCHES: usize = 10;
 /// The particles that give a group its first path, as a rule.
 const PARTICLES: usize = 64;
 /// The values of a group's own parameters that are drawn from their prior, if those of the search do not suit it.
@@ -143,7 +144,7 @@ impl Start {
             let mut own = member(panel, group, &context.state.theta);
             match context.lend(&mut own, |own| place_anywhere(own, panel.roles.shared, is_carried)) {
                 Ok(height) => total += height,
-                Err(_) if self.searches.1 < SEARCHES.1 => {
+                Err(_) if self.searches.1 < MOST_SEARCHES => {
                     self.stage = Stage::Choose(Some(group));
                     return Ok(());
                 }
@@ -166,7 +167,7 @@ impl Start {
             }
             (self.stage, self.searches.0) = (Stage::Choose(None), self.searches.0 + 1);
         }
-        if self.searches.0 == SEARCHES.0 { self.finish(context) } else { Ok(()) }
+        if self.searches.0 == WANTED_STARTS { self.finish(context) } else { Ok(()) }
     }
 
     fn finish(&mut self, context: &mut Context) -> Result<()> {

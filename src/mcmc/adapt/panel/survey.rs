@@ -26,8 +26,10 @@ const LEAST_BEND: f64 = 1e-3;
 const SHRINKS: [f64; 4] = [0.98, 0.8, 0.4, 0.0];
 /// A step is near enough to one sd if the log density bends within these over it.
 const BENDS: std::ops::Range<f64> = 0.4..2.5;
-/// The most factors by which a step shrinks and grows in one try, and the most tries.
-const CHANGES: (f64, f64, usize) = (0.1, 4.0, 10);
+/// In one try, a step is scaled by a factor between these two.
+const MOST_SHRINKAGE: f64 = 0.1;
+const MOST_GROWTH: f64 = 4.0;
+const MOST_TRIES: usize = 10;
 
 /// Fits the parabolas about a θ, by differences of about a posterior sd. `spreads` has those of the shared parameters on
 /// their free scales.
@@ -181,13 +183,19 @@ pub fn calibrate<'m>(
     };
     let factor = |column: usize| {
         let (mut factor, most) = (1.0, widest[column] / way.spread.at(column, column));
-        for _ in 0..CHANGES.2 {
+        for _ in 0..MOST_TRIES {
             let bend = (rise(column, factor) + rise(column, -factor)).abs();
             if BENDS.contains(&bend) || (bend < BENDS.start && factor >= most) {
                 break;
             }
-            factor = most
-                .min(factor * if bend.is_nan() { CHANGES.0 } else { (1.0 / bend.sqrt()).clamp(CHANGES.0, CHANGES.1) });
+            factor = most.min(
+                factor
+                    * if bend.is_nan() {
+                        MOST_SHRINKAGE
+                    } else {
+                        (1.0 / bend.sqrt()).clamp(MOST_SHRINKAGE, MOST_GROWTH)
+                    },
+            );
         }
         factor
     };

@@ -15,13 +15,16 @@ use crate::kernels::context::{Context, Tally};
 use crate::methods::panel::sweep::Sweep;
 use crate::methods::scheme::{Holding, Way};
 
-/// The acceptance at which a walk of the shared parameters is held, whose strides are often short: as a rule, and where
-/// noise refuses half of the shortest.
-const WALK_ACCEPTANCES: (f64, f64) = (0.45, 0.25);
-/// That of a walk of a group's own parameters, and the gain of its adaptation.
-const OWN_ACCEPTANCE: (f64, f64) = (0.35, 10.0);
-/// The least and the most of its step.
-const OWN_STEPS: (f64, f64) = (1e-4, 10.0);
+/// The target acceptance rate of a random walk of the shared parameters. It is high because many steps are short.
+const WALK_ACCEPTANCE: f64 = 0.45;
+/// The target is lower where a particle filter's noise refuses half of even the shortest steps.
+const NOISY_WALK_ACCEPTANCE: f64 = 0.25;
+/// The target acceptance rate of a random walk of a group's own parameters, and the gain of its adaptation.
+const OWN_ACCEPTANCE: f64 = 0.35;
+const OWN_GAIN: f64 = 10.0;
+/// The limits on the step size of a group's own parameters.
+const LEAST_OWN_STEP: f64 = 1e-4;
+const MOST_OWN_STEP: f64 = 10.0;
 
 /// What one way achieved.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -87,12 +90,12 @@ impl Window {
         (record.cycles, record.jumps) = (record.cycles + 1, [record.jumps, offers.jumps].into_iter().sum());
         for (step, is_accepted) in offers.walks {
             record.walks += 1;
-            let goal = if way.holding == Holding::Nothing { WALK_ACCEPTANCES.1 } else { WALK_ACCEPTANCES.0 };
+            let goal = if way.holding == Holding::Nothing { NOISY_WALK_ACCEPTANCE } else { WALK_ACCEPTANCE };
             reshape(&mut way.spread, &step, (f64::from(is_accepted) - goal) * rate(step.len(), record.walks));
         }
         for (step, &acceptance) in way.steps.iter_mut().zip(&sweep.own.acceptances) {
-            *step = (*step * factor((acceptance, record.cycles), OWN_ACCEPTANCE.0, OWN_ACCEPTANCE.1))
-                .clamp(OWN_STEPS.0, OWN_STEPS.1);
+            *step = (*step * factor((acceptance, record.cycles), OWN_ACCEPTANCE, OWN_GAIN))
+                .clamp(LEAST_OWN_STEP, MOST_OWN_STEP);
         }
         for ((dial, &acceptance), (_, model)) in
             way.dials.iter_mut().zip(&sweep.weighers.acceptances).zip(way.holding.runs(panel))

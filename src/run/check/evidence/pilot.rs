@@ -1,5 +1,7 @@
 //! Choosing how to estimate the likelihood, by trying the ways at a few posterior draws, cheapest first.
 
+use std::ops::RangeInclusive;
+
 use ehmm_filter::estimator::Way;
 use ehmm_filter::particle::remembered_length;
 use ehmm_math::special::ln_sum;
@@ -24,10 +26,10 @@ const LEAST_ESTIMATES: f64 = 250.0;
 /// A plain filter that is cheap enough for this many is tried before any guided one, whose rare large weights can leave
 /// a few hundred estimates low by about their error.
 const AMPLE_ESTIMATES: f64 = 350.0;
-/// The least and the most of each kind. The sizes between double.
-const TWISTED: (usize, usize) = (16, 2048);
-const PARTICLES: (usize, usize) = (64, 32_768);
-const OWN: (usize, usize) = (4, 1024);
+/// The sizes that are tried, by doubling: the particles of each kind of filter, and the draws of a group's own parameters.
+const TWISTED: RangeInclusive<usize> = 16..=2048;
+const PARTICLES: RangeInclusive<usize> = 64..=32_768;
+const OWN: RangeInclusive<usize> = 4..=1024;
 /// The numbers that a plain filter may remember.
 const MOST_REMEMBERED: usize = 16_000_000;
 /// The plain filter that every other way is held against.
@@ -67,8 +69,8 @@ struct Pilot<'a, 'm> {
     scale: f64,
 }
 
-fn doublings((least, most): (usize, usize)) -> impl Iterator<Item = usize> {
-    std::iter::successors(Some(least), |size| Some(2 * size)).take_while(move |&size| size <= most)
+fn doublings(sizes: RangeInclusive<usize>) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(*sizes.start()), |size| Some(2 * size)).take_while(move |size| sizes.contains(size))
 }
 
 /// Whether it is guided, and its particles.
@@ -110,12 +112,13 @@ impl Pilot<'_, '_> {
     fn climb(&self, baseline: Trial, enough: f64, seconds: f64) -> Trial {
         let (posterior, plain) = (self.likelihood.posterior, |way: Way| Scheme { way, own: 0 });
         let longest = posterior.parts.iter().map(|part| remembered_length(part.model)).fold(1, usize::max);
-        let mut ways: Vec<Way> =
-            doublings((PARTICLES.0, PARTICLES.1.min(MOST_REMEMBERED / longest))).map(Way::Particles).collect();
+        let mut ways: Vec<Way> = doublings(*PARTICLES.start()..=*PARTICLES.end().min(&(MOST_REMEMBERED / longest)))
+            .map(Way::Particles)
+            .collect();
         if self.parts.iter().any(|&part| self.likelihood.reference(part).is_some()) {
             ways.extend(doublings(TWISTED).map(Way::Twisted));
         }
-        ways.retain(|&way| self.seconds(plain(way)) <= seconds || way == Way::Twisted(TWISTED.0));
+        ways.retain(|&way| self.seconds(plain(way)) <= seconds || way == Way::Twisted(*TWISTED.start()));
         let handicap = |way: Way| if shape(way).0 { PREFERENCE } else { 1.0 };
         ways.sort_by_cached_key(|&way| {
             let own = self.seconds(plain(way));
@@ -158,7 +161,7 @@ pub fn choose(likelihood: &Likelihood, allowance: f64) -> Choice {
         (Scheme { way: Way::Exact, own: 0 }, 0.0, false, Vec::new());
     if !all.iter().all(|part| has_exact_filter(part.model)) {
         // The draws of a group's own parameters average its noise too.
-        let repeats = if has_own { OWN.0 as f64 } else { 1.0 };
+        let repeats = if has_own { *OWN.start() as f64 } else { 1.0 };
         let baseline = pilot.run(Scheme { way: Way::Particles(BASELINE), own: 0 });
         let best = pilot.climb(baseline, ENOUGH * repeats.min(all.len() as f64), seconds / repeats);
         shortfall = BASELINE as f64 * (best.ceiling() - baseline.level).max(0.5 * baseline.variance.min(HOPELESS));

@@ -16,8 +16,10 @@ use super::pilot::Choice;
 use crate::check::posterior::Posterior;
 use crate::check::record::Evidence;
 
-/// The draws of the first round: with an exact likelihood, which is cheap, and with an estimated one.
-const FIRST_DRAWS: (usize, usize) = (2048, 640);
+/// The draws of the first round with an exact likelihood, which is cheap.
+const FIRST_EXACT_DRAWS: usize = 2048;
+/// The draws of the first round with an estimated likelihood.
+const FIRST_ESTIMATED_DRAWS: usize = 640;
 const LEAST_DRAWS: usize = 64;
 /// The draws double until the standard error is below this, or they have grown by this factor.
 const ENOUGH_ERROR: f64 = 0.06;
@@ -34,8 +36,9 @@ const SMALL_SHARE: f64 = 0.03;
 /// many draws.
 const DOUBTFUL_SHAPE: f64 = 0.5;
 const LEAST_FALLBACK_DRAWS: f64 = 200.0;
-/// The weighted mean of a parameter may differ from the chains' by so many standard errors and so many sds.
-const MOST_DISAGREEMENT: (f64, f64) = (5.0, 0.1);
+/// The weighted mean of a parameter may differ from the chains' by so many standard errors, plus so many posterior sds.
+const DISAGREEMENT_ERRORS: f64 = 5.0;
+const DISAGREEMENT_SDS: f64 = 0.1;
 
 /// A value of the shared parameters.
 pub struct Weighted {
@@ -46,7 +49,7 @@ pub struct Weighted {
 
 /// The draws that a scheme starts with.
 pub fn first_draws(scheme: Scheme) -> usize {
-    if scheme == (Scheme { way: Way::Exact, own: 0 }) { FIRST_DRAWS.0 } else { FIRST_DRAWS.1 }
+    if scheme == (Scheme { way: Way::Exact, own: 0 }) { FIRST_EXACT_DRAWS } else { FIRST_ESTIMATED_DRAWS }
 }
 
 /// The proposal that the warm-up would fit for jumps, with a wider copy for the tails.
@@ -148,7 +151,7 @@ fn disagreement(
     draws: &[Weighted],
     (weights, ess): (&[f64], f64),
 ) -> Option<String> {
-    let limit = MOST_DISAGREEMENT.0 * (1.0 / ess + 1.0 / posterior.effective).sqrt() + MOST_DISAGREEMENT.1;
+    let limit = DISAGREEMENT_ERRORS * (1.0 / ess + 1.0 / posterior.effective).sqrt() + DISAGREEMENT_SDS;
     let differs = |&(index, scale): &(usize, Scale)| {
         let (mean, sd) =
             mean_and_sd(&[&posterior.draws.iter().map(|theta| scale.to_free(theta[index])).collect::<Vec<f64>>()]);

@@ -17,19 +17,31 @@ use crate::check::posterior::Posterior;
 use crate::check::record::{Prediction, Residual};
 use crate::check::scored::{Scored, scored};
 
-/// The draws of θ: the most, the fewest, and their product with the count of the values between those. Long series pin
-/// θ down, so they need few. The first is for a Kalman filter, and the second for clouds.
-const NORMAL_DRAWS: (usize, usize, usize) = (512, 16, 64_000);
-const CLOUD_DRAWS: (usize, usize, usize) = (128, 32, 16_000);
 /// The fewest where groups have parameters of their own, which no length of the data pins down.
 const LEAST_WITH_OWN: usize = 40;
-/// The particles of a cloud. Where more are needed there are fewer clouds, down to the third.
-const PARTICLES: (usize, usize, usize) = (256, 4096, 16);
-/// A cloud follows the data well if its log score falls short by less than the first for each value, and badly if by
-/// more than the second.
-const SHORTFALLS: (f64, f64) = (0.03, 0.2);
-/// The modelled nanoseconds of one value: for one normal law of a mixture, for one draw, and for its quantiles.
-const VALUE_COSTS: (f64, f64, f64) = (110.0, 16.0, 25_000.0);
+/// The limits on the draws of θ that predictions are averaged over.
+struct DrawLimits {
+    most: usize,
+    fewest: usize,
+    /// Long series pin θ down, so between those limits, the draws times the observed values come to this.
+    product: usize,
+}
+
+const KALMAN_DRAWS: DrawLimits = DrawLimits { most: 512, fewest: 16, product: 64_000 };
+const CLOUD_DRAWS: DrawLimits = DrawLimits { most: 128, fewest: 32, product: 16_000 };
+/// The limits on the particles of a cloud.
+const LEAST_PARTICLES: usize = 256;
+const MOST_PARTICLES: usize = 4096;
+/// Where more particles are needed there are fewer clouds, down to this many.
+const LEAST_CLOUDS: usize = 16;
+/// A cloud follows the data well if its log score falls short by less than this for each value.
+const SMALL_SHORTFALL: f64 = 0.03;
+/// A cloud follows the data badly if its log score falls short by more than this.
+const LARGE_SHORTFALL: f64 = 0.2;
+/// The modelled nanoseconds that one observed value takes: for each normal component of its predictive distribution, for each draw from it, and for its quantiles.
+const COMPONENT_COST: f64 = 110.0;
+const DRAW_COST: f64 = 16.0;
+const QUANTILES_COST: f64 = 25_000.0;
 
 #[derive(Clone, Copy)]
 pub struct Sizes {
@@ -58,14 +70,15 @@ impl Sizes {
         let (values, longest) =
             (parts.iter().map(count).sum::<usize>().max(1), parts.iter().max_by_key(|part| part.path.len()));
         let kind = longest.map_or(Kind::Other, |part| kind(part.model));
-        let (most, fewest, product) = if kind == Kind::LinearGaussian { NORMAL_DRAWS } else { CLOUD_DRAWS };
+        let DrawLimits { most, fewest, product } =
+            if kind == Kind::LinearGaussian { KALMAN_DRAWS } else { CLOUD_DRAWS };
         let usual = (product / values).clamp(if has_own { LEAST_WITH_OWN } else { fewest }, most);
         let shortfall = choice.map_or(0.0, |choice| choice.shortfall / values as f64);
-        let needed =
-            (shortfall / SHORTFALLS.0).clamp(PARTICLES.0 as f64, effort.max(1.0) * PARTICLES.1 as f64) as usize;
-        let is_outlined = needed > 2 * PARTICLES.0 && choice.is_some_and(|choice| choice.is_guided);
-        let particles = if is_outlined { PARTICLES.0 } else { needed.next_multiple_of(PARTICLES.0) };
-        let draws = ((usual as f64 * effort) as usize * PARTICLES.0 / particles).max(PARTICLES.2);
+        let needed = (shortfall / SMALL_SHORTFALL)
+            .clamp(LEAST_PARTICLES as f64, effort.max(1.0) * MOST_PARTICLES as f64) as usize;
+        let is_outlined = needed > 2 * LEAST_PARTICLES && choice.is_some_and(|choice| choice.is_guided);
+        let particles = if is_outlined { LEAST_PARTICLES } else { needed.next_multiple_of(LEAST_PARTICLES) };
+        let draws = ((usual as f64 * effort) as usize * LEAST_PARTICLES / particles).max(LEAST_CLOUDS);
         Sizes {
             kind,
             draws,
@@ -80,12 +93,12 @@ impl Sizes {
     pub fn seconds(&self, parts: &[Part]) -> f64 {
         let (draws, values) = (self.draws as f64, self.values as f64);
         let (particles, each) = match self.kind {
-            Kind::LinearGaussian => return 1e-9 * draws * values * VALUE_COSTS.0,
-            Kind::Finite => (0, PARTICLES.0 / 2),
-            _ => (self.particles, PARTICLES.0),
+            Kind::LinearGaussian => return 1e-9 * draws * values * COMPONENT_COST,
+            Kind::Finite => (0, LEAST_PARTICLES / 2),
+            _ => (self.particles, LEAST_PARTICLES),
         };
         let filters: f64 = parts.iter().map(|part| Costs::new(part.model).filter(particles)).sum();
-        1e-9 * (draws * filters + values * (draws * each as f64 * VALUE_COSTS.1 + VALUE_COSTS.2))
+        1e-9 * (draws * filters + values * (draws * each as f64 * DRAW_COST + QUANTILES_COST))
     }
 
     pub fn describe(&self) -> String {
@@ -102,7 +115,7 @@ impl Sizes {
 
     /// Why the residuals may mislead, if they may.
     pub fn doubt(&self) -> Option<String> {
-        (self.shortfall > SHORTFALLS.1).then(|| {
+        (self.shortfall > LARGE_SHORTFALL).then(|| {
             format!(
                 "a filter of {} cannot follow these data closely, so the residuals and the log score are rough, and a \
                  finding may be the filter's; raise --effort",
@@ -150,7 +163,7 @@ pub fn residuals(likelihood: &Likelihood, sizes: Sizes) -> (Vec<Residual>, usize
             (predict(likelihood, index, &scored, sizes), first_settled(part.model.structure(), &scored));
         // A group's own parameters have been fitted to its few values, so residuals averaged over them are too small
         // and alternate in sign. Those at a single posterior draw have the law of those at the truth (Johnson, 2007).
-        let single = Sizes { draws: 1, particles: PARTICLES.2 / 2 * sizes.particles, ..sizes };
+        let single = Sizes { draws: 1, particles: LEAST_CLOUDS / 2 * sizes.particles, ..sizes };
         let tested = (posterior.own() > 0).then(|| predict(likelihood, index, &scored, single).0);
         let residual = |(place, &Scored { time, series, layer, .. }): (usize, &Scored)| Residual {
             part: index,

@@ -18,9 +18,16 @@ const DOUBTFUL_SHARE: f64 = 0.8;
 /// The longest lag, and the fewest pairs that one needs.
 const MOST_LAG: usize = 60;
 const LEAST_PAIRS: usize = 6;
+
+/// One geometrically decaying term of the residuals' autocorrelation.
+struct Memory {
+    weight: f64,
+    decay: f64,
+}
+
 /// A state that has to follow both a slow change and noise that the observation should have had is fitted with a short
-/// memory. The residuals then echo the slow part less the fitted one. Each has its weight and its decay here.
-const MEMORIES: [(f64, f64); 2] = [(1.0, 0.75), (-1.8, 0.5)];
+/// memory. The residuals then echo the slow part less the fitted one.
+const MEMORIES: [Memory; 2] = [Memory { weight: 1.0, decay: 0.75 }, Memory { weight: -1.8, decay: 0.5 }];
 /// That pattern's share of the false alarms of autocorrelations.
 const MEMORY_SHARE: f64 = 0.5;
 /// Too much spread often shows only as residuals that alternate, so they have this share of its false alarms too.
@@ -178,7 +185,9 @@ pub fn memory(track: &Track) -> Option<Pattern> {
                 weights.push((cell, echo / (cell.members.len() as f64).sqrt()));
             }
             let value = own.map_or(0.0, |own| own.1);
-            sums.iter_mut().zip(MEMORIES).for_each(|(sum, (weight, decay))| *sum = decay * (*sum + weight * value));
+            sums.iter_mut()
+                .zip(MEMORIES)
+                .for_each(|(sum, Memory { weight, decay })| *sum = decay * (*sum + weight * value));
         }
     }
     // Only one side is sought, which halves the chance.
