@@ -69,7 +69,8 @@ impl Lab {
         let file = self.folder.path().join("experiment.yaml");
         let once = |Run { data, block, threads, interval }: &Run| {
             std::fs::write(&file, experiment("ricker", data, block)).unwrap();
-            let (out, start) = (tempfile::tempdir_in(self.folder.path()).unwrap(), Instant::now());
+            let out = tempfile::tempdir_in(self.folder.path()).unwrap();
+            let start = Instant::now();
             let arguments = ["--no-summary", "--threads", &threads.to_string(), "--output"];
             output(
                 ehmm().env("EHMM_CHECKPOINT_SECONDS", interval).arg("run").arg(&file).args(arguments).arg(out.path()),
@@ -103,7 +104,8 @@ impl Lab {
         // Steps too small to leave the prior's support make both models run a pass for every proposal.
         let small = "method: ensemble, pool_size: 120, scaling: 0.01";
         let [by_hand, formulas] = [ricker("ricker", small), ricker(FORMULAS, &format!("{small}, {FORMULA_STEPS}"))];
-        let (mut by_hand, mut formulas) = (by_hand.iterations().unwrap(), formulas.iterations().unwrap());
+        let mut by_hand = by_hand.iterations().unwrap();
+        let mut formulas = formulas.iterations().unwrap();
         let (by_hand, formulas) = (0..3).fold((f64::MAX, f64::MAX), |least, _| {
             (least.0.min(seconds(100, &mut by_hand)), least.1.min(seconds(100, &mut formulas)))
         });
@@ -124,7 +126,8 @@ impl Lab {
         let [often, long_seconds, short, single] =
             self.runs([Run { interval: "0.05", ..long() }, long(), short, single]);
         let bench = ricker("ricker", &long().block);
-        let (long, bare) = (long_seconds, seconds(1, || bench.bare_run().unwrap()));
+        let long = long_seconds;
+        let bare = seconds(1, || bench.bare_run().unwrap());
         self.show("ensemble, L = 120, with its output", long / 5000.0, "target P/55, or P/40 with AVX2");
         self.show("single, L = 40, with its output", single / 8000.0, "target P/65, or P/55 with AVX2");
         println!("a whole run takes {:.3} times as long as its bare sampler; target 1.1", long / bare);
@@ -144,8 +147,8 @@ impl Lab {
 }
 
 fn main() {
-    let (lab, word) =
-        (Lab::new(), std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default());
+    let lab = Lab::new();
+    let word = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
     for (name, group) in [("kernels", Lab::kernels as fn(&Lab)), ("runs", Lab::whole_runs)] {
         if name.contains(&word) {
             group(&lab);

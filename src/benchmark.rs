@@ -32,16 +32,18 @@ impl Bench {
 
     /// Runs the chain from its start to its end, and stores nothing.
     pub fn bare_run(&self) -> Result<()> {
-        let (problem, job) = (&self.0.problem, &self.0.design.settings[0]);
+        let problem = &self.0.problem;
+        let job = &self.0.design.settings[0];
         let mut chain = Chain::new(problem.model.as_ref(), &job.setting, &problem.starts(), job.seeds[0]);
         (0..job.iterations).try_for_each(|_| chain.step().map(drop))
     }
 
     /// Each call runs one pass, at the starting values, over one of the model's own pools.
     pub fn passes(&self, exact: bool) -> Result<impl FnMut() -> f64> {
-        let (problem, mut context) = (&self.0.problem, self.settled_chain()?.context);
-        let (size, theta) =
-            (self.0.design.settings[0].setting.size(), problem.starts().into_iter().flatten().collect::<Vec<f64>>());
+        let problem = &self.0.problem;
+        let mut context = self.settled_chain()?.context;
+        let size = self.0.design.settings[0].setting.size();
+        let theta = problem.starts().into_iter().flatten().collect::<Vec<f64>>();
         let laws = GivenLaws::new(problem.model.as_ref())
             .ok_or_else(|| ehmm_base::error::Error::input("the model has no pools"))?;
         let mut pool = Pool::new(problem.structure(), &vec![size; problem.data.first().times()], 0);

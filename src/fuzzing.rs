@@ -19,7 +19,8 @@ fn accepted<T>(outcome: Result<T>) -> Option<T> {
 
 /// The options that one byte stands for. Most bytes stand for none.
 fn options(byte: u8) -> Request {
-    let (mut request, pick) = (Request::default(), usize::from(byte / 16));
+    let mut request = Request::default();
+    let pick = usize::from(byte / 16);
     match byte % 16 {
         1 => request.consecutive = true,
         2 => request.step = Some([1.0, 0.25, 7.0, 1e-9][pick % 4]),
@@ -43,7 +44,8 @@ fn read(bytes: Vec<u8>, request: &Request) -> Option<Series> {
     let wanted =
         Wanted { name: "y".into(), is_observation: true, is_count: false, need: Need::Always, if_absent: None };
     let series = accepted(parse_series(bytes, request, &[wanted]))?;
-    let (axis, values) = (&series.axis, &series.columns[0].values);
+    let axis = &series.axis;
+    let values = &series.columns[0].values;
     assert!(series.times() > 0 && values.len() == series.times() && axis.values.len() == series.times());
     assert!(values.iter().flatten().chain(&axis.values).all(|value| value.is_finite()));
     assert!(axis.values.is_sorted() && axis.step > 0.0 && axis.step.is_finite(), "{}", describe(&series));

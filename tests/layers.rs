@@ -81,7 +81,8 @@ fn imports(sources: &BTreeMap<Module, String>) -> BTreeMap<&Module, BTreeSet<Mod
 
 /// Each part of a folder that can reach itself through the others.
 fn circles(sources: &BTreeMap<Module, String>) -> Vec<String> {
-    let (mut faults, mut edges) = (Vec::new(), BTreeMap::<Module, BTreeSet<Module>>::new());
+    let mut faults = Vec::new();
+    let mut edges = BTreeMap::<Module, BTreeSet<Module>>::new();
     for (from, used) in imports(sources) {
         for to in used.iter().filter(|to| *to != from) {
             // Within their common folder, each is a file, a subfolder, or the folder's own `mod.rs`.
@@ -93,7 +94,8 @@ fn circles(sources: &BTreeMap<Module, String>) -> Vec<String> {
         }
     }
     for start in edges.keys() {
-        let (mut waiting, mut seen) = (Vec::from_iter(&edges[start]), BTreeSet::new());
+        let mut waiting = Vec::from_iter(&edges[start]);
+        let mut seen = BTreeSet::new();
         while let Some(next) = waiting.pop() {
             if seen.insert(next) {
                 waiting.extend(edges.get(next).into_iter().flatten());

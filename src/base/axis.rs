@@ -114,7 +114,8 @@ impl Style {
         match &self.notation {
             Notation::Plain => None,
             Notation::Periods(period, form) => {
-                let ((year, number), digits) = (period.at(value)?, period.digits());
+                let (year, number) = period.at(value)?;
+                let digits = period.digits();
                 let mark = match form {
                     Form::Packed => String::new(),
                     Form::Dotted => ".".into(),
@@ -200,7 +201,9 @@ impl Axis {
     /// Makes counted steps this long.
     pub fn space(&mut self, step: f64) {
         self.values.iter_mut().for_each(|value| *value = self.style.tidy(*value * step));
-        (self.step, self.consecutive, self.is_uneven) = (step, false, true);
+        self.step = step;
+        self.consecutive = false;
+        self.is_uneven = true;
     }
 
     pub fn label(&self, time: usize) -> String {

@@ -61,13 +61,14 @@ impl Dataset {
             true => text::quote(&column.name),
             false => format!("{} as {}", text::quote(&column.heading), text::quote(&column.name)),
         };
-        let (mut whole, columns) =
-            (join(&self.series), self.first().columns.iter().map(named).collect::<Vec<_>>().join(", "));
+        let mut whole = join(&self.series);
+        let columns = self.first().columns.iter().map(named).collect::<Vec<_>>().join(", ");
         whole.axis.values.sort_by(f64::total_cmp);
         let observations = || whole.layers().flat_map(|layer| layer.1).filter(|column| column.is_observation);
         let unobserved =
             (0..whole.times()).filter(|&time| observations().all(|column| column.values[time].is_none())).count();
-        let (times, unobserved) = (text::count(whole.times(), "time"), text::grouped(unobserved as u64));
+        let times = text::count(whole.times(), "time");
+        let unobserved = text::grouped(unobserved as u64);
         let replicates = whole.replicates.iter().flat_map(|replicate| replicate.rows.iter().flatten()).count();
         let censored = observations().map(|column| column.censored.len()).sum();
         let extras = [(replicates, "replicate row"), (censored, "censored value")].into_iter().filter(|it| it.0 > 0);
@@ -94,7 +95,8 @@ pub fn join(groups: &[Series]) -> Series {
     };
     whole.replicates.resize(groups.iter().map(|series| series.replicates.len()).fold(0, usize::max), layer);
     for series in &groups[1..] {
-        let (start, mut layers) = (whole.times(), series.layers());
+        let start = whole.times();
+        let mut layers = series.layers();
         whole.axis.values.extend(&series.axis.values);
         for (rows, columns) in whole.layers_mut() {
             let (own_rows, own_columns) = layers.next().unwrap_or_default();

@@ -47,7 +47,8 @@ pub fn decode(bytes: &[u8]) -> Option<String> {
     if decoded.contains('\0') {
         return None;
     }
-    let (mut text, mut rest) = (String::with_capacity(decoded.len()), decoded);
+    let mut text = String::with_capacity(decoded.len());
+    let mut rest = decoded;
     while let Some((line, after)) = rest.split_once('\r') {
         text.extend([line, "\n"]);
         rest = after.strip_prefix("\r\n").or(after.strip_prefix('\n')).unwrap_or(after);

@@ -24,7 +24,8 @@ pub struct Column {
 impl Column {
     /// With nothing observed.
     pub fn blank(wanted: &Wanted, heading: String, times: usize) -> Column {
-        let (name, is_observation) = (wanted.name.clone(), wanted.is_observation);
+        let name = wanted.name.clone();
+        let is_observation = wanted.is_observation;
         Column { name, heading, is_observation, values: vec![None; times], censored: Vec::new() }
     }
 
@@ -157,7 +158,8 @@ impl Series {
     }
 
     pub fn place_in(&self, layer: usize, time: usize) -> String {
-        let (label, line) = (self.axis.label(time), if self.is_across { "column" } else { "row" });
+        let label = self.axis.label(time);
+        let line = if self.is_across { "column" } else { "row" };
         let label = self.group.iter().fold(label, |label, group| format!("{label} of {}", text::quote(group)));
         match self.layer(layer).0[time] {
             Some(row) => format!("time {label} ({line} {row} of {})", self.file),

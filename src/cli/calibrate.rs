@@ -67,7 +67,8 @@ fn shape(options: &Calibrate, [simulated, fitted]: &[Definition; 2]) -> Result<D
 
 fn calibration(options: &Calibrate) -> Result<Calibration> {
     let both = definitions(options)?;
-    let (data, is_constant) = (shape(options, &both)?, |name: &str| both.iter().any(|own| own.has_constant(name)));
+    let data = shape(options, &both)?;
+    let is_constant = |name: &str| both.iter().any(|own| own.has_constant(name));
     let mut template = Template::new(both[0].clone(), data)?;
     for (name, value) in options.set.iter().filter(|(name, _)| !is_constant(name)) {
         template.problem.set_init(&yaml::loose("--set", name, value)?)?;
@@ -82,7 +83,9 @@ fn calibration(options: &Calibrate) -> Result<Calibration> {
 }
 
 pub fn calibrate(options: &Calibrate) -> Result<()> {
-    let (calibration, control, count) = (calibration(options)?, run::control()?, options.simulations as usize);
+    let calibration = calibration(options)?;
+    let control = run::control()?;
+    let count = options.simulations as usize;
     let path = run::output_path(options.output.as_ref(), Path::new(&options.model), "-calibration");
     let (study, moved) = Study::claim(&path, calibration.settings(), options.restart)?;
     moved.inspect(|moved| say(&format!("moved the old results to {}", moved.display())));

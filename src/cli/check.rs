@@ -99,10 +99,8 @@ impl Opened {
                 say(&format!("checking {}", folder.path.display()));
                 export::warn_of(setting);
             }
-            let (is_new, plan) = (
-                earlier.is_none(),
-                Plan { folder, problem: &experiment.problem, summary: setting, options: request.options },
-            );
+            let is_new = earlier.is_none();
+            let plan = Plan { folder, problem: &experiment.problem, summary: setting, options: request.options };
             let check = earlier.map_or_else(|| plan.run(), Ok)?;
             if is_new {
                 save(folder, experiment, &summary, &check)?;
@@ -165,7 +163,8 @@ pub fn tell(check: &Check) -> Result<()> {
 fn tell_of_screen(opened: &Opened, checks: &[Check]) -> Result<()> {
     let labelled = || opened.fits.iter().map(|fit| fit.0.as_deref()).zip(checks);
     print_findings(labelled())?;
-    let (count, found) = (checks.len(), checks.iter().filter(|check| !check.findings.is_empty()).count());
+    let count = checks.len();
+    let found = checks.iter().filter(|check| !check.findings.is_empty()).count();
     let chance = text::short(FALSE_ALARMS * count as f64, 2);
     print(&format!(
         "{found} of {} series have a finding. A right model would give about {chance}, or fewer.",
@@ -183,7 +182,8 @@ fn tell_of_screen(opened: &Opened, checks: &[Check]) -> Result<()> {
 }
 
 pub fn check(options: &arguments::Check) -> Result<()> {
-    let (path, setting) = (&options.chosen.folder.path, options.chosen.setting.as_deref());
+    let path = &options.chosen.folder.path;
+    let setting = options.chosen.setting.as_deref();
     let opened = Opened::new(path)?;
     let checks = opened.check(Request {
         options: Options { seed: options.seed, effort: options.effort as f64 },

@@ -22,7 +22,9 @@ const MOST_WARNINGS: usize = 10;
 
 /// `is_alone` if no comparison follows.
 pub fn fit(options: &Fit, heading: &str, is_alone: bool) -> Result<()> {
-    let (definition, goal, control) = (fit::definition(options)?, fit::goal(options), run::control()?);
+    let definition = fit::definition(options)?;
+    let goal = fit::goal(options);
+    let control = run::control()?;
     definition.check_ungrouped("fit them together with --group in place of --each")?;
     let request = Request { group: Some(heading.into()), is_each: true, ..options.reading.request(&options.data)? };
     let Split { members, warnings, .. } = Split::read(&request_for(&definition, request), &definition.columns())?;
@@ -36,8 +38,9 @@ pub fn fit(options: &Fit, heading: &str, is_alone: bool) -> Result<()> {
     let own = members.iter().filter_map(|(label, series)| Some((label, series.as_ref().ok()?.warnings.first()?)));
     let own = own.take(MOST_WARNINGS).map(|(label, warning)| format!("{data}: in {}, {warning}", text::quote(label)));
     warnings.into_iter().chain(own).for_each(|warning| warn(&warning));
-    let (model, parts, series) =
-        (definition.recipe.name.clone(), definition.parts(), members.iter().map(|it| Member::new(&it.0)).collect());
+    let model = definition.recipe.name.clone();
+    let parts = definition.parts();
+    let series = members.iter().map(|it| Member::new(&it.0)).collect();
     let roster =
         Roster { format_version: FORMAT_VERSION, model, data, group: heading.into(), parts, ess: goal.ess, series };
     let (mut screen, moved) =

@@ -62,12 +62,11 @@ fn parameters(structure: &Structure, sample: Sample) -> Result<Draws> {
 
 /// Every chain gives as many paths as the one with fewest, which is what readers of draws expect.
 fn states(model: &dyn Model, sample: Sample) -> Draws {
-    let (structure, parts) = (model.structure(), parts(model));
+    let structure = model.structure();
+    let parts = parts(model);
     let headings = parts.iter().flat_map(|part| {
-        let (times, label) = (
-            part.model.structure().timeline.steps.len(),
-            part.label.map_or(String::new(), |label| format!("{label},")),
-        );
+        let times = part.model.structure().timeline.steps.len();
+        let label = part.label.map_or(String::new(), |label| format!("{label},"));
         let of_state = |name: &str| (1..=times).map(|time| format!("{name}[{label}{time}]")).collect::<Vec<_>>();
         structure.shown_names().into_iter().flat_map(of_state).collect::<Vec<_>>()
     });
@@ -86,7 +85,8 @@ fn states(model: &dyn Model, sample: Sample) -> Draws {
 
 pub fn export(options: &Export) -> Result<()> {
     let (folder, experiment) = open(&options.chosen)?;
-    let (entry, structure) = (best(&folder, &experiment)?.entry, experiment.problem.structure());
+    let entry = best(&folder, &experiment)?.entry;
+    let structure = experiment.problem.structure();
     let (sample, chains) = Sample::load(&folder, &experiment.problem, entry)?;
     let has_draws = !sample.chains.is_empty();
     let (names, draws) =

@@ -62,7 +62,9 @@ pub fn read(options: &Fit) -> Result<Experiment> {
 
 /// `is_alone` if no comparison follows, which would check the fit.
 pub fn fit(options: &Fit, is_alone: bool) -> Result<()> {
-    let (mut experiment, goal, control) = (read(options)?, goal(options), run::control()?);
+    let mut experiment = read(options)?;
+    let goal = goal(options);
+    let control = run::control()?;
     run::introduce(&experiment.problem);
     let folder = run::claim(
         &run::output_path(options.output.as_ref(), &options.data, ""),
@@ -81,7 +83,8 @@ pub fn fit(options: &Fit, is_alone: bool) -> Result<()> {
     let outcome = interrupt::guarded(|| fit::run(&folder, &mut experiment, &goal, &control, &each_round))?;
 
     let summary = reduce(&folder, &experiment, true)?;
-    let (fitted, is_met) = (&summary.settings[0], outcome.failed.is_empty() && goal.is_met(&summary.settings[0]));
+    let fitted = &summary.settings[0];
+    let is_met = outcome.failed.is_empty() && goal.is_met(&summary.settings[0]);
     let plans: Vec<&str> = summary.chains.iter().filter_map(|chain| chain.account.plan.as_deref()).collect();
     plan::explain(experiment.problem.model.as_ref(), &plans).inspect(|line| say(line));
     inspect::print_posterior(fitted)?;

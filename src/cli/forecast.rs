@@ -46,7 +46,8 @@ pub fn forecast(options: &Forecast) -> Result<()> {
     if let Some(worst) =
         predictions.iter().max_by_key(|prediction| prediction.undefined).filter(|worst| worst.undefined > 0)
     {
-        let (name, draws) = (text::quote(&worst.name), text::count(worst.undefined, "draw"));
+        let name = text::quote(&worst.name);
+        let draws = text::count(worst.undefined, "draw");
         warn(&format!(
             "{name} at time {} is undefined in {draws}, which are left out; the model's formulas fail or overflow that far ahead",
             worst.group.iter().fold(worst.time.clone(), |time, label| format!("{time} of {}", text::quote(label)))

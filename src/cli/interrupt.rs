@@ -84,7 +84,8 @@ fn wait_for_chains() {
     while !STOP.load(SeqCst) {
         std::thread::sleep(TICK);
     }
-    let (mut waited, mut without_saves) = (Duration::ZERO, Duration::ZERO);
+    let mut waited = Duration::ZERO;
+    let mut without_saves = Duration::ZERO;
     while without_saves < GRACE || ACTIVITY.saves.count() > 0 {
         std::thread::sleep(TICK);
         waited += TICK;

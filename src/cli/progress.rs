@@ -39,8 +39,8 @@ fn is_line_due() -> bool {
 }
 
 fn describe(progress: &Progress, elapsed: Duration) -> String {
-    let (done, fraction) =
-        (progress.lanes.iter().filter(|lane| lane.is_done.load(Relaxed)).count(), progress.fraction());
+    let done = progress.lanes.iter().filter(|lane| lane.is_done.load(Relaxed)).count();
+    let fraction = progress.fraction();
     let left = if fraction > 0.005 {
         format!(", about {} left", roughly(elapsed.as_secs_f64() * (1.0 - fraction) / fraction))
     } else {
@@ -112,7 +112,8 @@ pub fn watch(progress: &Progress) {
             }
         });
         for (index, lane) in progress.lanes.iter().enumerate().filter(|(_, lane)| is_running(lane)).take(MOST_BARS) {
-            let (job, iterations) = (lane.chain.job, lane.iterations.load(Relaxed));
+            let job = lane.chain.job;
+            let iterations = lane.iterations.load(Relaxed);
             let bar = bars.entry(index).or_insert_with(|| bar(lane.chain.iterations, "[{bar:30}] {wide_msg}"));
             bar.set_position(iterations);
             bar.set_message(job.name() + if iterations == 0 { ", warming up" } else { "" });

@@ -31,7 +31,8 @@ fn share(
 fn split(options: &Fit, root: &Path) -> Result<Vec<Fit>> {
     let definitions =
         options.model.iter().map(|name| Definition::find(name, Path::new(""))).collect::<Result<Vec<_>>>()?;
-    let (mut all, mut stems) = (Vec::<Fit>::new(), Vec::new());
+    let mut all = Vec::<Fit>::new();
+    let mut stems = Vec::new();
     for (index, model) in options.model.iter().enumerate() {
         if options.model[..index].contains(model) {
             return Err(
@@ -73,10 +74,13 @@ pub fn fit(options: &Fit) -> Result<()> {
         check_observations(&entrants.collect::<Vec<Entrant>>())?;
     }
     Folder::claim_for_several(&root)?;
-    let (tables, mut folders, mut faults) = (TABLES.map(|name| root.join(name)), Vec::<PathBuf>::new(), Vec::new());
+    let tables = TABLES.map(|name| root.join(name));
+    let mut folders = Vec::<PathBuf>::new();
+    let mut faults = Vec::new();
     tables.iter().try_for_each(|path| atomic::remove(path).map(drop))?;
     for own in &all {
-        let (name, folder) = (text::quote(&own.model[0]), own.output.clone().unwrap_or_default());
+        let name = text::quote(&own.model[0]);
+        let folder = own.output.clone().unwrap_or_default();
         print(&format!("{}:", text::printable(&own.model[0])))?;
         match own.each.as_ref().map_or_else(|| fit::fit(own, false), |heading| each::fit(own, heading, false)) {
             Err(fault) if fault.is_bad_input() => return Err(fault.at(name)),

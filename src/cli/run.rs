@@ -77,7 +77,8 @@ pub fn check_failures(outcome: &Outcome) -> Result<()> {
 }
 
 pub fn run(options: &Run) -> Result<()> {
-    let (mut experiment, control) = (Experiment::read(&options.experiment, &warn)?, control()?);
+    let mut experiment = Experiment::read(&options.experiment, &warn)?;
+    let control = control()?;
     let path = output_path(options.output.as_ref(), &options.experiment, "");
     introduce(&experiment.problem);
     if options.dry_run {
@@ -88,7 +89,8 @@ pub fn run(options: &Run) -> Result<()> {
     let run = if experiment.design.decides_lengths() { rounds::run } else { runner::run };
     let outcome = interrupt::guarded(|| run(&folder, &experiment, options.shard, &control))?;
     standing::apply(&folder.path, &mut experiment.design)?;
-    let (ran, total) = (outcome.ran.len(), experiment.chains_of(options.shard).len());
+    let ran = outcome.ran.len();
+    let total = experiment.chains_of(options.shard).len();
     let earlier = if ran < total {
         format!("; {} had finished already", text::grouped((total - ran) as u64))
     } else {
@@ -130,9 +132,11 @@ fn warn_of_suspects(folder: &Folder, experiment: &Experiment, shard: Option<Shar
 }
 
 fn dry_run(experiment: &Experiment, shard: Option<Shard>) -> Result<()> {
-    let (chains, structure) = (experiment.chains_of(shard), experiment.problem.structure());
+    let chains = experiment.chains_of(shard);
+    let structure = experiment.problem.structure();
     let bytes = |chain: &Priced| {
-        let (entry, length) = (chain.job.entry, structure.kept_length());
+        let entry = chain.job.entry;
+        let length = structure.kept_length();
         // A repeated draw compresses to almost nothing, and conditional methods repeat few.
         let moving = if entry.setting.method().conditional || entry.thin > 1 { 0.8 } else { 0.4 };
         let paths = (Latent::capacity(structure) as f64 * 0.75 + 48.0).min(entry.iterations as f64 / 4.0);
@@ -154,7 +158,8 @@ fn dry_run(experiment: &Experiment, shard: Option<Shard>) -> Result<()> {
         &[header(&["setting", "seed", "iterations", "time", "disk"])].into_iter().chain(rows).collect::<Vec<_>>(),
         1,
     )?;
-    let (seconds, threads) = (chains.iter().map(Priced::seconds).sum::<f64>(), rayon::current_num_threads());
+    let seconds = chains.iter().map(Priced::seconds).sum::<f64>();
+    let threads = rayon::current_num_threads();
     let bound = if experiment.design.decides_lengths() { "if none stops early, " } else { "" };
     let elapsed = (seconds / threads as f64).max(chains.first().map_or(0.0, Priced::seconds));
     print(&format!(

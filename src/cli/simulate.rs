@@ -82,7 +82,8 @@ fn problem(options: &Simulate) -> Result<(Problem, Vec<(usize, f64)>)> {
     let mut definition = Definition::find(&options.model, Path::new(""))?;
     let (constants, others): (Vec<_>, Vec<_>) = options.set.iter().partition(|(name, _)| definition.has_constant(name));
     constants.into_iter().try_for_each(|(name, value)| definition.set_constant(&yaml::loose("--set", name, value)?))?;
-    let (data, mut openings) = (blank(&options.shape, &[&definition], definition.columns())?, Vec::new());
+    let data = blank(&options.shape, &[&definition], definition.columns())?;
+    let mut openings = Vec::new();
     // With no time fitted, every law is checked at every time, and no pool is.
     let mut problem = Problem {
         model: definition.bind_all(&data, &vec![0; data.series.len()])?,
@@ -112,7 +113,8 @@ fn columns<'a>(
     theta: &[f64],
     simulation: Simulation,
 ) -> Result<Vec<Column<'a>>> {
-    let (mut kept, mut shown) = (Vec::new(), vec![0.0; structure.shown_length()]);
+    let mut kept = Vec::new();
+    let mut shown = vec![0.0; structure.shown_length()];
     structure.keep(&simulation.path, &mut kept);
     structure.show(theta, &kept, &mut shown);
     let mut columns: Vec<_> = structure.series().iter().map(|own| (own.name.as_str(), Vec::new())).collect();
@@ -132,7 +134,9 @@ fn columns<'a>(
     };
     let drawn = columns[..observed + structure.states.len()].iter().enumerate();
     if let Some((time, _, name)) = drawn.filter_map(first_fault).min_by_key(|fault| (fault.0, fault.1)) {
-        let (name, place, theta) = (text::quote(name), series.place(time), structure.describe(theta));
+        let name = text::quote(name);
+        let place = series.place(time);
+        let theta = structure.describe(theta);
         return Err(Error::input(format!(
             "at {theta}, {name} is not a finite number at {place}; check its law, or choose other values with --set"
         )));
@@ -154,19 +158,24 @@ fn is_written(series: &Series, layer: usize, time: usize) -> bool {
 
 pub fn simulate(options: &Simulate) -> Result<()> {
     let (problem, openings) = problem(options)?;
-    let (structure, data, starts, mut generator) =
-        (problem.structure(), &problem.data, problem.starts(), generator(options.seed, "simulate"));
+    let structure = problem.structure();
+    let data = &problem.data;
+    let starts = problem.starts();
+    let mut generator = generator(options.seed, "simulate");
     let theta = structure.make_theta(|index, parameter, theta| match starts[index] {
         Some(value) => value,
         None if options.from_prior || index >= structure.shared() => parameter.draw(theta, &mut generator),
         None if problem.definition.recipe.hand_written => ricker::PAPER_VALUES[index],
         None => parameter.default_start(theta),
     });
-    let (mut rows, mut names, shared) = (Vec::new(), Vec::new(), structure.shared());
+    let mut rows = Vec::new();
+    let mut names = Vec::new();
+    let shared = structure.shared();
     let times = time_cells_of(&data.series.iter().map(|series| &series.axis).collect::<Vec<_>>());
     for ((part, series), times) in problem.parts().zip(times) {
-        let (mut simulator, structure, theta) =
-            (Simulator::new(part.model, 1), part.model.structure(), part.theta(&theta));
+        let mut simulator = Simulator::new(part.model, 1);
+        let structure = part.model.structure();
+        let theta = part.theta(&theta);
         openings.iter().for_each(|&(series, value)| simulator.openings[series] = value);
         let mut columns = columns(options, (structure, series), &theta, simulator.run(&theta, &mut generator))?;
         let own = structure.parameters.iter().zip(&theta).skip(shared).filter(|_| options.states);

@@ -59,7 +59,8 @@ pub fn assemble(
     let blank =
         wanted.iter().zip(&cells.columns).map(|(wanted, (heading, _))| Column::blank(wanted, heading.clone(), times));
     let blank = Replicate { rows: vec![None; times], columns: blank.collect() };
-    let (mut layers, mut counts) = (vec![blank.clone()], vec![0; times]);
+    let mut layers = vec![blank.clone()];
+    let mut counts = vec![0; times];
     for (row, time) in places {
         if counts[time] == most {
             let doubt =
@@ -69,7 +70,8 @@ pub fn assemble(
             layers.push(blank.clone());
         }
         let layer = &mut layers[counts[time]];
-        (layer.rows[time], counts[time]) = (Some(table.rows[row].number), counts[time] + 1);
+        layer.rows[time] = Some(table.rows[row].number);
+        counts[time] = counts[time] + 1;
         for (column, (_, values)) in layer.columns.iter_mut().zip(&cells.columns) {
             let (value, censoring) = values[row - cells.first];
             column.values[time] = value;
@@ -80,7 +82,8 @@ pub fn assemble(
         .iter_mut()
         .flat_map(|layer| &mut layer.columns)
         .for_each(|column| column.censored.sort_by_key(|cell| cell.0));
-    let (Replicate { rows, columns }, is_across) = (layers.remove(0), table.is_across);
+    let Replicate { rows, columns } = layers.remove(0);
+    let is_across = table.is_across;
     Ok(Series {
         file: file.clone(),
         group: None,

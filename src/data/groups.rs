@@ -52,8 +52,10 @@ impl Split {
     }
 
     fn from_bytes(bytes: Vec<u8>, request: &Request, wanted: &[Wanted]) -> Result<Split> {
-        let (mut opened, mut warnings) = (Opened::new(bytes, request, wanted)?, Vec::new());
-        let (heading, file) = (request.group.clone().unwrap_or(USUAL_HEADING.into()), opened.file.clone());
+        let mut opened = Opened::new(bytes, request, wanted)?;
+        let mut warnings = Vec::new();
+        let heading = request.group.clone().unwrap_or(USUAL_HEADING.into());
+        let file = opened.file.clone();
         let in_file = |error: Error| error.at(&file);
         match &mut opened.table {
             table if table.rows.is_empty() => Err(Error::input("there are no rows of data")),

@@ -35,7 +35,8 @@ impl Opened {
     pub fn new(bytes: Vec<u8>, request: &Request, wanted: &[Wanted]) -> Result<Opened> {
         let file = text::printable(&request.path.display().to_string());
         let sheet = sheet::read(bytes, request).map_err(|error| error.at(&file))?;
-        let (mut wanted, mut request) = (wanted.to_vec(), request.clone());
+        let mut wanted = wanted.to_vec();
+        let mut request = request.clone();
         if wanted.iter().any(|column| column.need != Need::Always) {
             let table = table::find(sheet.clone(), &request, &wanted);
             let is_there = |name: &str| {

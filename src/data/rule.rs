@@ -14,7 +14,8 @@ pub fn settle<T>(
     agree: impl Fn(&T, &T) -> bool,
     question: impl FnOnce(&T, &T) -> Error,
 ) -> Result<Option<T>> {
-    let (mut first, mut fault) = (None, None);
+    let mut first = None;
+    let mut fault = None;
     for reading in readings {
         match (reading, &first) {
             (Ok(other), Some(first)) if !agree(first, &other) => return Err(question(first, &other)),

@@ -18,7 +18,8 @@ const MOST_SOUGHT: usize = 10_000;
 
 /// Adds unobserved times at the front, back to the one that is written.
 pub fn start_at(series: &mut Series, written: &str, order: Option<DateOrder>) -> Result<()> {
-    let (axis, option) = (&mut series.axis, rule::option("start", written));
+    let axis = &mut series.axis;
+    let option = rule::option("start", written);
     let first_label = axis.label(0);
     let start = place(axis, written.trim(), order).ok_or_else(|| {
         rule::ask(
@@ -26,7 +27,8 @@ pub fn start_at(series: &mut Series, written: &str, order: Option<DateOrder>) ->
             format!("write it as {first_label} is written"),
         )
     })?;
-    let (first, steps) = (axis.values[0], (axis.values[0] - start) / axis.step);
+    let first = axis.values[0];
+    let steps = (axis.values[0] - start) / axis.step;
     let values = match () {
         _ if start == first => Vec::new(),
         _ if start > first => {
@@ -83,7 +85,8 @@ fn place(axis: &mut Axis, written: &str, order: Option<DateOrder>) -> Option<f64
             Some(period::month_number(date))
         }
         (Unit::Months(_), _) if axis.is_uneven => {
-            let (days, style) = (axis.in_days(), Style::plain(Unit::Days));
+            let days = axis.in_days();
+            let style = Style::plain(Unit::Days);
             let step = days.get(1).map_or(1.0, |second| second - days[0]);
             *axis = Axis { values: days, style, step, ..axis.clone() };
             Some(period::day_number(date))

@@ -90,7 +90,8 @@ impl Family {
         if !may_shrink && !self.edges.iter().any(is_reached) {
             return Vec::new();
         }
-        let (mut found, is_taken) = (Vec::new(), |limit: &Limit| takes_points || !limit.has_atoms());
+        let mut found = Vec::new();
+        let is_taken = |limit: &Limit| takes_points || !limit.has_atoms();
         for row in 0..cells / width {
             let own = arguments.map(|operand| operand.row(row, width));
             let is_even = own.iter().all(|operand| matches!(operand, Operand::One(_)));

@@ -54,7 +54,8 @@ impl Prior {
         if given.len() != law.count() {
             return Err(format!("{} takes {}", law.signature(), text::count(law.count(), "argument")));
         }
-        let (complaint, bounds) = (law.complaint(given), law.ends(given, given));
+        let complaint = law.complaint(given);
+        let bounds = law.ends(given, given);
         complaint.map_or(Ok(Prior { law, arguments: Arguments::Fixed(given.to_vec()), bounds }), Err)
     }
 
@@ -113,7 +114,8 @@ impl Prior {
     }
 
     pub fn draw(&self, theta: &[f64], generator: &mut Generator) -> f64 {
-        let (mut out, values) = ([0.0], self.arguments(theta));
+        let mut out = [0.0];
+        let values = self.arguments(theta);
         let argument = |index: usize| Operand::One(values.get(index).copied().unwrap_or(0.0));
         self.law.draw(generator, &mut Noise::default(), &mut out, 1, argument, Atoms::Refused);
         out[0]

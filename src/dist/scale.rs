@@ -100,7 +100,8 @@ impl Scale {
             Scale::LogLogit(low, high) => 1.0 + share() * ((high - low) * (1.0 - share()) - 2.0),
             Scale::Tapered(low, high, is_log) => {
                 let square = free * free / TAPER;
-                let (root, steep) = ((1.0 + square).sqrt(), 1.0 + 2.0 * square);
+                let root = (1.0 + square).sqrt();
+                let steep = 1.0 + 2.0 * square;
                 Scale::logit(low, high, is_log).log_jacobian_slope(free * root) * steep / root
                     + free / TAPER * (4.0 / steep - 1.0 / (1.0 + square))
             }

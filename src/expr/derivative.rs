@@ -6,7 +6,8 @@ use crate::term::{Algebra, Extent, Node, Term};
 
 /// `weight` times the derivative of `result`, a call of `name`, by the argument in one `slot`.
 fn pull<'a>(name: &str, slot: usize, weight: Term<'a>, [a, b, _]: [Term<'a>; 3], result: Term<'a>) -> Term<'a> {
-    let (zero, one) = (weight.like(0.0), weight.like(1.0));
+    let zero = weight.like(0.0);
+    let one = weight.like(1.0);
     match (name, slot) {
         ("+" | "hold", _) | ("-", 0) => weight,
         ("-", _) => -weight,
@@ -67,14 +68,16 @@ impl Algebra {
     /// The derivatives, by each of `variables`, of the sum of some terms that each have a weight beside them.
     /// That by a parameter is summed over time. It works in reverse mode.
     pub fn gradient<'a>(&'a self, weighted: &[(Term<'a>, Term<'a>)], variables: &[Term<'a>]) -> Vec<Term<'a>> {
-        let (zero, vertices) = (self.number(0.0), self.vertices.borrow().clone());
+        let zero = self.number(0.0);
+        let vertices = self.vertices.borrow().clone();
         let mut is_reached = vec![false; vertices.len()];
         variables.iter().for_each(|variable| is_reached[variable.id] = true);
         for (id, vertex) in vertices.iter().enumerate() {
             is_reached[id] |= vertex.node.arguments().iter().any(|&argument| is_reached[argument]);
         }
         // A term that is the same at all times has a weight at each of them, and another that is already summed.
-        let (mut each, mut summed) = (vec![zero; vertices.len()], vec![zero; vertices.len()]);
+        let mut each = vec![zero; vertices.len()];
+        let mut summed = vec![zero; vertices.len()];
         weighted.iter().for_each(|&(term, weight)| each[term.id] = join(each[term.id], weight));
         for (id, vertex) in vertices.iter().enumerate().rev().filter(|(id, _)| is_reached[*id]) {
             let varies = vertex.extent == Extent::Times;
@@ -102,7 +105,8 @@ impl<'a> Term<'a> {
 
     /// The derivative at each time by one parameter. It works in forward mode.
     pub fn slope(self, parameter: Term<'a>) -> Term<'a> {
-        let (algebra, mut slopes) = (self.algebra, vec![self.like(0.0); self.id + 1]);
+        let algebra = self.algebra;
+        let mut slopes = vec![self.like(0.0); self.id + 1];
         for id in self.parts() {
             slopes[id] = match algebra.term(id).vertex().node {
                 _ if id == parameter.id => self.like(1.0),
@@ -122,7 +126,8 @@ impl<'a> Term<'a> {
 
     /// This term and all that it is made of, each after its arguments.
     pub fn parts(self) -> BTreeSet<usize> {
-        let (mut found, mut waiting) = (BTreeSet::new(), vec![self.id]);
+        let mut found = BTreeSet::new();
+        let mut waiting = vec![self.id];
         while let Some(id) = waiting.pop() {
             if found.insert(id) {
                 waiting.extend(self.algebra.term(id).vertex().node.arguments());

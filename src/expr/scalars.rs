@@ -31,11 +31,13 @@ pub struct Scalars {
 
 impl Scalars {
     pub fn new(pairs: &[[Term; 2]]) -> Self {
-        let (mut once, mut slots) = (Vec::new(), std::collections::HashMap::new());
+        let mut once = Vec::new();
+        let mut slots = std::collections::HashMap::new();
         let compile = |pair: &[Term; 2]| {
             let mut own = Vec::new();
             for id in pair.iter().flat_map(|term| term.parts()) {
-                let (vertex, out) = (pair[0].algebra.term(id).vertex(), slots.len());
+                let vertex = pair[0].algebra.term(id).vertex();
+                let out = slots.len();
                 if *slots.entry(id).or_insert(out) != out {
                     continue;
                 }

@@ -129,10 +129,13 @@ impl Tape {
     pub fn new(outputs: &[Term]) -> Self {
         let mut vertices = outputs.first().map_or(Vec::new(), |term| term.algebra.vertices.borrow().clone());
         fuse(&mut vertices, outputs);
-        let (last, mut tape, mut free) = (last_uses(&vertices, outputs), Tape::default(), Vec::new());
+        let last = last_uses(&vertices, outputs);
+        let mut tape = Tape::default();
+        let mut free = Vec::new();
         let mut registers = vec![Register::default(); vertices.len()];
         for (id, vertex) in vertices.iter().enumerate().filter(|(id, _)| last[*id].is_some()) {
-            let (length, given) = (if vertex.extent == Extent::Times { TILE } else { 1 }, vertex.node.arguments());
+            let length = if vertex.extent == Extent::Times { TILE } else { 1 };
+            let given = vertex.node.arguments();
             let out = free.pop_if(|_| length == TILE).unwrap_or_else(|| {
                 tape.room += length;
                 Register { start: tape.room - length, length }
@@ -229,7 +232,8 @@ impl Registers {
     }
 
     fn execute(&mut self, steps: &[Step], cells: usize, provide: &mut dyn FnMut(Action, &mut [f64])) {
-        let (offset, vectors) = (self.offset(), cells.div_ceil(LANES));
+        let offset = self.offset();
+        let vectors = cells.div_ceil(LANES);
         let memory: &mut [Vector] = self.0[offset..].as_chunks_mut().0;
         vectorise!(simd => for &Step { action, arguments, out: Register { start, length } } in steps {
             let (below, rest) = memory.split_at_mut(start);

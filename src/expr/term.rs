@@ -236,8 +236,8 @@ impl<'a> Term<'a> {
                 let left = first.split_exponential();
                 let right = if second.id == first.id { left } else { second.split_exponential() };
                 left.or(right)?;
-                let (left, right) =
-                    (left.unwrap_or((first, self.like(0.0))), right.unwrap_or((second, self.like(0.0))));
+                let left = left.unwrap_or((first, self.like(0.0)));
+                let right = right.unwrap_or((second, self.like(0.0)));
                 Some(if name == "*" {
                     (left.0 * right.0, left.1 + right.1)
                 } else {
@@ -334,7 +334,8 @@ impl<'a> Mul for Term<'a> {
     type Output = Self;
 
     fn mul(self, other: Self) -> Self {
-        let ((own_factor, own), (other_factor, other)) = (self.split_product(), other.split_product());
+        let (own_factor, own) = self.split_product();
+        let (other_factor, other) = other.split_product();
         own_factor.product(other_factor).product(own.product(other))
     }
 }

@@ -42,7 +42,8 @@ impl Weights {
         self.plain.resize(self.logs.len(), 0.0);
         self.plain.fill(1.0);
         self.mass = self.logs.len() as f64;
-        (self.log_total, self.is_even) = (libm::log(self.mass), true);
+        self.log_total = libm::log(self.mass);
+        self.is_even = true;
     }
 
     /// Brings the rest into line with `logs`.
@@ -50,7 +51,8 @@ impl Weights {
         self.plain.resize(self.logs.len(), 0.0);
         let top = resample::weigh(&self.logs, &mut self.plain);
         self.mass = sum(&self.plain);
-        (self.log_total, self.is_even) = (if top.is_finite() { top + libm::log(self.mass) } else { top }, false);
+        self.log_total = if top.is_finite() { top + libm::log(self.mass) } else { top };
+        self.is_even = false;
     }
 
     pub fn is_lost(&self) -> bool {
@@ -154,7 +156,8 @@ impl<'m> Cloud<'m> {
 
     /// The log density of a value of one of the structure's observations.
     pub fn weigh(&mut self, observation: usize, value: f64) -> f64 {
-        let (law, size) = (&self.evaluator.structure.observations[observation].law, self.before.logs.len());
+        let law = &self.evaluator.structure.observations[observation].law;
+        let size = self.before.logs.len();
         self.after.logs.clone_from(&self.before.logs);
         law.add_log_density(
             &mut self.after.logs,
@@ -169,7 +172,8 @@ impl<'m> Cloud<'m> {
 
     /// Fills `out` with draws of an observation. They are NaN where its law is undefined.
     pub fn draw(&mut self, observation: usize, out: &mut [f64]) {
-        let (before, count) = (&self.before, out.len());
+        let before = &self.before;
+        let count = out.len();
         if before.is_lost() {
             return out.fill(f64::NAN);
         }

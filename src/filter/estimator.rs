@@ -65,7 +65,8 @@ impl<'m> Estimator<'m> {
 
     /// The logarithm of an estimate at each θ, or −∞. They are independent.
     pub fn estimate(&mut self, thetas: &[&[f64]], generator: &mut Generator) -> Vec<f64> {
-        let (evaluator, mut out) = (&mut self.evaluator, vec![0.0; thetas.len()]);
+        let evaluator = &mut self.evaluator;
+        let mut out = vec![0.0; thetas.len()];
         let each = out.iter_mut().zip(thetas);
         match &mut self.tool {
             Tool::Exact(filter) => filter.log_likelihoods(evaluator, thetas, &mut out),

@@ -76,13 +76,15 @@ impl Chunk {
         (steps, index): (Range<usize>, usize),
         has_edges: bool,
     ) -> Self {
-        let (structure, layer) = (evaluator.structure, &lattice.layers[index]);
+        let structure = evaluator.structure;
+        let layer = &lattice.layers[index];
         let is_start = structure.timeline.is_start(steps.start);
         let mut nodes =
             tile(structure, &lattice.offsets, steps.clone(), layer.nodes.iter().map(|node| &node.window[..]));
         evaluator.prepare(&mut nodes);
         let edges = has_edges.then(|| {
-            let (first, count) = (steps.start.saturating_sub(1), if varies(lattice) { steps.len() } else { 1 });
+            let first = steps.start.saturating_sub(1);
+            let count = if varies(lattice) { steps.len() } else { 1 };
             let mut edges = tile(
                 structure,
                 &lattice.offsets,
@@ -154,8 +156,18 @@ impl Forward {
                 }
             }
         }
-        let (laws, logs, chances, log_chances, observed, weights, classes, ends, totals) = Default::default();
-        Forward { chunks, laws, logs, chances, log_chances, observed, weights, classes, ends, totals }
+        Forward {
+            chunks,
+            laws: Default::default(),
+            logs: Default::default(),
+            chances: Default::default(),
+            log_chances: Default::default(),
+            observed: Default::default(),
+            weights: Default::default(),
+            classes: Default::default(),
+            ends: Default::default(),
+            totals: Default::default(),
+        }
     }
 
     /// The log likelihood of each of up to eight θ.
@@ -178,11 +190,15 @@ impl Forward {
     /// The same with no logarithm between the steps of a group, or `None` if underflow could have spoilt a sum. No step
     /// adds to the mass, so what is lost on the way is no larger at the end.
     fn sum_plainly(&mut self, evaluator: &mut Evaluator, theta: &[f64], ends: &[usize], out: &mut [f64]) -> Option<()> {
-        let (lattice, exponential) = (evaluator.model.lattice()?, |logs: &mut [f64]| {
-            update(logs, Operand::One(0.0), kernel!(|value, _zero| exp(value)))
-        });
-        let (mut chances, mut tops, mut sums) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut weights, mut classes, mut group, mut log_scale) = (vec![1.0], vec![0], 0, 0.0);
+        let lattice = evaluator.model.lattice()?;
+        let exponential = |logs: &mut [f64]| update(logs, Operand::One(0.0), kernel!(|value, _zero| exp(value)));
+        let mut chances = Vec::new();
+        let mut tops = Vec::new();
+        let mut sums = Vec::new();
+        let mut weights = vec![1.0];
+        let mut classes = vec![0];
+        let mut group = 0;
+        let mut log_scale = 0.0;
         for chunk in &mut self.chunks {
             let layer = &lattice.layers[chunk.layer];
             if chunk.edges.is_some() {
@@ -217,7 +233,9 @@ impl Forward {
                 log_scale += top;
                 if step == ends[group] {
                     let total = Some(weights.iter().sum::<f64>()).filter(|&total| total > LEAST_SUM)?;
-                    (out[group], group, log_scale) = (libm::log(total) + log_scale, group + 1, 0.0);
+                    out[group] = libm::log(total) + log_scale;
+                    group = group + 1;
+                    log_scale = 0.0;
                     weights.fill(1.0 / layer.nodes.len() as f64);
                 }
             }
@@ -235,7 +253,8 @@ impl Forward {
 
     fn run(&mut self, evaluator: &mut Evaluator, thetas: &[&[f64]], keeps_weights: bool) -> Vector {
         let Some(lattice) = evaluator.model.lattice() else { return [f64::NEG_INFINITY; LANES] };
-        (self.weights, self.classes) = (vec![[0.0; LANES]], vec![0]);
+        self.weights = vec![[0.0; LANES]];
+        self.classes = vec![0];
         for index in 0..self.chunks.len() {
             let chunk = &mut self.chunks[index];
             for (lane, theta) in thetas.iter().enumerate() {
@@ -261,7 +280,8 @@ impl Forward {
     /// Carries the weights through one chunk.
     #[inline(always)]
     fn advance<S: Simd>(&mut self, simd: S, index: usize, layer: &Layer, keeps_weights: bool) {
-        let (chunk, zero) = (&mut self.chunks[index], Doubles::splat(simd, 0.0));
+        let chunk = &mut self.chunks[index];
+        let zero = Doubles::splat(simd, 0.0);
         if chunk.edges.is_some() {
             self.chances.resize(self.log_chances.len(), [0.0; LANES]);
             for (chance, log) in self.chances.iter_mut().zip(&self.log_chances) {
@@ -269,7 +289,8 @@ impl Forward {
             }
         }
         chunk.node_logs.clear();
-        let (mut sums, mut log_sums) = (vec![zero; layer.sources.len()], Vec::new());
+        let mut sums = vec![zero; layer.sources.len()];
+        let mut log_sums = Vec::new();
         for (row, observed) in self.observed.chunks(layer.nodes.len()).enumerate() {
             let first = row * layer.edges.len() % self.chances.len();
             let mut top = zero + f64::MIN;
@@ -336,7 +357,8 @@ impl Forward {
         path: &mut [f64],
     ) -> Option<()> {
         self.run(evaluator, &[theta], true)[0].is_finite().then_some(())?;
-        let (structure, lattice) = (evaluator.structure, evaluator.model.lattice()?);
+        let structure = evaluator.structure;
+        let lattice = evaluator.model.lattice()?;
         // For each class, the log probability of its edge to the node that was drawn last.
         let mut onwards: Option<Vec<f64>> = None;
         for (index, chunk) in self.chunks.iter().enumerate().rev() {
@@ -353,7 +375,8 @@ impl Forward {
                 for (values, nodes) in path.chunks_mut(structure.times).zip(&chunk.nodes.free) {
                     values[step] = nodes[cells.start + node];
                 }
-                let (onwards, first) = (onwards.get_or_insert_default(), row * layer.edges.len() % edge_logs.len());
+                let onwards = onwards.get_or_insert_default();
+                let first = row * layer.edges.len() % edge_logs.len();
                 onwards.clear();
                 onwards.resize(layer.sources.len(), f64::NEG_INFINITY);
                 layer.nodes[node].edges.clone().for_each(|edge| onwards[layer.edges[edge]] = edge_logs[first + edge]);

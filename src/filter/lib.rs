@@ -26,7 +26,8 @@ pub fn discard_impossible(free: &mut [f64], log_weights: &mut [f64]) -> bool {
         for (value, log_weight) in
             free.iter_mut().zip(log_weights).filter(|(value, _)| !(-FARTHEST..=FARTHEST).contains(*value))
         {
-            (*value, *log_weight) = (1.0, f64::NEG_INFINITY);
+            *value = 1.0;
+            *log_weight = f64::NEG_INFINITY;
         }
     }
     any

@@ -28,9 +28,11 @@ impl<'m> Nodes<'m> {
 
     /// Replaces the log weights of the last step's nodes by those of the next step's, before its data.
     pub fn advance(&mut self, evaluator: &mut Evaluator, theta: &[f64], step: usize, log_weights: &mut Vec<f64>) {
-        let (lattice, run) = (self.lattice, self.lattice.runs.partition_point(|run| run.0.end <= step));
+        let lattice = self.lattice;
+        let run = self.lattice.runs.partition_point(|run| run.0.end <= step);
         let layer = &lattice.layers[lattice.runs[run].1];
-        let (mut sums, top) = (vec![0.0; layer.sources.len()], exponentiate(log_weights));
+        let mut sums = vec![0.0; layer.sources.len()];
+        let top = exponentiate(log_weights);
         match &self.last {
             Some((before, _)) => {
                 let nodes = &lattice.layers[lattice.runs[*before].1].nodes;
@@ -48,7 +50,8 @@ impl<'m> Nodes<'m> {
                 chunk.weigh_edges(evaluator, theta, lattice, &mut Laws::default());
                 let mut chances = std::mem::take(&mut chunk.edge_logs);
                 let scale = exponentiate(&mut chances);
-                (*last, self.chances) = (Some((run, chunk)), (chances, scale));
+                *last = Some((run, chunk));
+                self.chances = (chances, scale);
             }
         }
         let (chances, scale) = &self.chances;

@@ -115,7 +115,8 @@ impl Filter {
         let Ok(estimate) = self.run_to(block.times.start, evaluator, theta, reference, generator) else {
             return out.fill(f64::NEG_INFINITY);
         };
-        let (structure, size) = (evaluator.structure, self.weights.len());
+        let structure = evaluator.structure;
+        let size = self.weights.len();
         let is_valid = evaluator.transition(theta, &self.particles, &mut self.laws);
         let shift = estimate - log_sum_exp(&self.log_weights);
         let sd =
@@ -162,8 +163,13 @@ impl Filter {
         reference: Option<&[f64]>,
         generator: &mut Generator,
     ) -> Result<f64, Vanished> {
-        let (structure, size, is_staged) = (evaluator.structure, self.weights.len(), evaluator.structure.is_staged());
-        let (mut log_likelihood, mut record, mut slot, mut culprit) = (0.0, 0, None, None);
+        let structure = evaluator.structure;
+        let size = self.weights.len();
+        let is_staged = evaluator.structure.is_staged();
+        let mut log_likelihood = 0.0;
+        let mut record = 0;
+        let mut slot = None;
+        let mut culprit = None;
         // The total of `weights`, or `None` while they are all equal.
         let mut total = None;
         self.log_weights.fill(0.0);
@@ -225,7 +231,8 @@ impl Filter {
                 }
             }
             evaluator.prepare(&mut self.particles);
-            (total, record) = (None, record + usize::from(is_remembered));
+            total = None;
+            record = record + usize::from(is_remembered);
             if is_remembered && (culprit.is_some() || structure.is_observed(time)) {
                 let culprit = culprit.take().filter(|_| self.log_weights.iter().all(|weight| weight.is_infinite()));
                 evaluator.add_observations(theta, &self.particles, &mut self.log_weights);
@@ -280,7 +287,8 @@ impl Filter {
 
     /// Writes the line of a particle, at so many of the remembered steps.
     fn trace(&self, mut particle: usize, end: usize, path: &mut [f64]) {
-        let (size, components) = (self.weights.len(), self.particles.free.len());
+        let size = self.weights.len();
+        let components = self.particles.free.len();
         for (record, &step) in self.steps[..end].iter().enumerate().rev() {
             for (component, values) in path.chunks_mut(path.len() / components).enumerate() {
                 values[step] = self.history[(record * components + component) * size + particle];

@@ -112,11 +112,14 @@ impl Audit<'_> {
 
 /// Runs a particle filter at θ for as long as a particle lasts, and adds to `faults` what it meets.
 pub fn probe(model: &dyn Model, theta: &[f64], origin: Origin, generator: &mut Generator, faults: &mut Faults) {
-    let (structure, mut evaluator, mut laws) = (model.structure(), Evaluator::new(model), Laws::default());
+    let structure = model.structure();
+    let mut evaluator = Evaluator::new(model);
+    let mut laws = Laws::default();
     evaluator.atoms = Atoms::Taken;
     let mut audit = Audit { faults, origin, is_plain: vec![true; PARTICLES], shrunk: vec![None; PARTICLES] };
     let mut particles = Block::new(structure, 0..1, PARTICLES);
-    let (mut weights, mut ancestors) = ([0.0; PARTICLES], [0; PARTICLES + 1]);
+    let mut weights = [0.0; PARTICLES];
+    let mut ancestors = [0; PARTICLES + 1];
     let mut spare = vec![0.0; PARTICLES];
     for time in 0..structure.times {
         let is_start = structure.timeline.is_start(time);

@@ -53,7 +53,8 @@ impl Replay {
 
     /// Sets the terms of the noisy states, and returns whether the computed ones are those of θ.
     fn add_states(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> bool {
-        let (structure, mut agrees) = (evaluator.structure, true);
+        let structure = evaluator.structure;
+        let mut agrees = true;
         self.terms.fill(0.0);
         for (part, steps) in structure.timeline.parts().into_iter().enumerate().filter(|(_, steps)| !steps.is_empty()) {
             let given = self.block.leading_to(steps.clone());

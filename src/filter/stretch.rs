@@ -49,7 +49,8 @@ pub struct Stretched {
 
 impl Stretched {
     pub fn new(evaluator: &Evaluator) -> Self {
-        let (roles, zeros) = (evaluator.structure.heavy_laws(), vec![0.0; evaluator.structure.times]);
+        let roles = evaluator.structure.heavy_laws();
+        let zeros = vec![0.0; evaluator.structure.times];
         Stretched {
             density: PathDensity::new(evaluator),
             stretches: vec![zeros.clone(); roles.len()],
@@ -176,7 +177,8 @@ impl Stretched {
     /// Turns the scales of a component's steps into their sds given the stretches, if it has any.
     pub fn stretch_steps(&self, component: usize, scales: &mut [f64]) {
         if let Some(index) = self.roles.iter().position(|&role| role == Role::Transition(component)) {
-            let (freedom, given) = (self.density.transition.arguments(component)[0], scales.to_vec());
+            let freedom = self.density.transition.arguments(component)[0];
+            let given = scales.to_vec();
             let operands = [freedom, Operand::Cells(&self.stretches[index][1..]), Operand::Cells(&given)];
             lanes::fill(
                 scales,

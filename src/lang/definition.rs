@@ -95,7 +95,8 @@ impl Definition {
     }
 
     pub fn set_prior(&mut self, prior: &Located<Written>) -> Result<()> {
-        let (index, law) = (self.parameter(&prior.place)?, Law::parse(prior)?);
+        let index = self.parameter(&prior.place)?;
+        let law = Law::parse(prior)?;
         self.recipe.priors.insert(prior.place.key().into(), law.formula.root.to_string());
         self.description.parameters[index].1 = law;
         Ok(())
@@ -110,7 +111,8 @@ impl Definition {
     }
 
     pub fn set_constant(&mut self, value: &Located<Written>) -> Result<()> {
-        let (name, Description { constants, parameters, .. }) = (value.place.key(), &mut self.description);
+        let name = value.place.key();
+        let Description { constants, parameters, .. } = &mut self.description;
         let Some(index) = constants.iter().position(|entry| entry.0 == name) else {
             let advice = match () {
                 _ if parameters.iter().any(|entry| entry.0 == name) => {

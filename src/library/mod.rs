@@ -56,7 +56,8 @@ pub fn fit(model: &dyn Model, ess: usize, seed: i64) -> Result<Posterior> {
 /// The draws and the figures are those of `ehmm run`, with its usual burn-in of a tenth. Look at each result's
 /// [`converged`](Posterior::converged) before relying on it.
 pub fn sweep(model: &dyn Model, samplers: &[Sampler], iterations: usize, seeds: &[i64]) -> Result<Vec<Posterior>> {
-    let (iterations, distinct) = (iterations as u64, seeds.iter().collect::<std::collections::BTreeSet<_>>().len());
+    let iterations = iterations as u64;
+    let distinct = seeds.iter().collect::<std::collections::BTreeSet<_>>().len();
     if samplers.is_empty() || seeds.is_empty() || distinct < seeds.len() || !(1..=MOST_ITERATIONS).contains(&iterations)
     {
         return Err(Error::input(

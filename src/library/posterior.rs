@@ -96,15 +96,16 @@ impl Posterior {
             })
         });
         let mut parameters = estimates.collect::<Result<Vec<_>>>()?;
-        let (structure, (moments, kept)) = (model.structure(), sample.into_paths());
+        let structure = model.structure();
+        let (moments, kept) = sample.into_paths();
         let trajectory = |(name, spreads): (&str, &[Spread])| Trajectory {
             name: name.into(),
             mean: spreads.iter().map(|spread| spread.mean).collect(),
             sd: spreads.iter().map(|spread| spread.sd).collect(),
             quantiles: spreads.iter().map(|spread| spread.band).collect(),
         };
-        let (names, spreads) =
-            (structure.shown_names().into_iter(), states::summarise(&parts(model)[0], &moments, &kept));
+        let names = structure.shown_names().into_iter();
+        let spreads = states::summarise(&parts(model)[0], &moments, &kept);
         Ok(Posterior {
             setting: summary.entry.label.clone(),
             converged: summary.has_converged(),

@@ -63,7 +63,8 @@ impl Sampler {
 
     /// The resolved setting, and each parameter's starting value.
     pub(super) fn check(&self, model: &dyn Model) -> std::result::Result<(Setting, Vec<Option<f64>>), String> {
-        let (structure, setting) = (model.structure(), &self.setting);
+        let structure = model.structure();
+        let setting = &self.setting;
         let names = structure.parameter_names();
         let index = |name: &String| {
             names.iter().position(|known| known == name).ok_or_else(|| {

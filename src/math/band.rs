@@ -60,11 +60,13 @@ impl Band {
     pub fn factor(&mut self, matrix: &Band, vector: &mut [f64]) {
         if self.reach == 1 {
             let (inverses, slopes) = self.entries.split_at_mut(self.size);
-            let (mut lost, mut carried) = (0.0, 0.0);
+            let mut lost = 0.0;
+            let mut carried = 0.0;
             let rows = matrix.diagonal(0).iter().zip(matrix.diagonal(1)).zip(inverses.iter_mut().zip(slopes));
             for (((own, shared), (inverse, slope)), value) in rows.zip(vector) {
                 let pivot = own - lost;
-                (lost, *inverse) = (shared * shared / pivot, 1.0 / pivot);
+                lost = shared * shared / pivot;
+                *inverse = 1.0 / pivot;
                 *slope = shared * *inverse;
                 *value -= carried;
                 carried = *slope * *value;
@@ -73,7 +75,9 @@ impl Band {
         }
         self.copy_from(matrix);
         for column in 0..self.size {
-            let (inverse, value, depth) = (1.0 / self.get(0, column), vector[column], self.depth(column));
+            let inverse = 1.0 / self.get(0, column);
+            let value = vector[column];
+            let depth = self.depth(column);
             *self.at(0, column) = inverse;
             for near in 1..depth {
                 let slope = self.get(near, column) * inverse;
@@ -93,20 +97,23 @@ impl Band {
                 own.iter_mut().zip(shared).zip(factor.diagonal(0).iter().zip(factor.diagonal(1))).rev()
             {
                 let direct = *shared * inverse;
-                (*own, *shared) = (*own - direct * slope + later * (slope * slope), direct - 2.0 * later * slope);
+                *own = *own - direct * slope + later * (slope * slope);
+                *shared = direct - 2.0 * later * slope;
                 later = *own;
             }
             return;
         }
         for column in (0..self.size).rev() {
-            let (inverse, depth, mut own) = (factor.get(0, column), self.depth(column), self.get(0, column));
+            let inverse = factor.get(0, column);
+            let depth = self.depth(column);
+            let mut own = self.get(0, column);
             for near in 1..depth {
                 own -= self.get(near, column) * inverse * factor.get(near, column);
                 *self.at(near, column) *= inverse;
             }
             for (near, far) in (1..depth).flat_map(|near| (near..depth).map(move |far| (near, far))) {
-                let (later, slopes) =
-                    (self.get(far - near, column + near), [near, far].map(|it| factor.get(it, column)));
+                let later = self.get(far - near, column + near);
+                let slopes = [near, far].map(|it| factor.get(it, column));
                 *self.at(near, column) -= later * slopes[1];
                 *self.at(far, column) -= later * slopes[0];
                 own += later * slopes[0] * slopes[1];

@@ -141,7 +141,9 @@ impl Moments {
     }
 
     pub fn weighted<'a>(points: impl Iterator<Item = (&'a [f64], f64)> + Clone, size: usize) -> Self {
-        let (mut mean, mut gaps, mut total) = (vec![0.0; size], vec![0.0; size], 0.0);
+        let mut mean = vec![0.0; size];
+        let mut gaps = vec![0.0; size];
+        let mut total = 0.0;
         for (point, weight) in points.clone() {
             mean.iter_mut().zip(point).for_each(|(mean, value)| *mean += weight * value);
             total += weight;

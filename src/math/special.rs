@@ -56,9 +56,12 @@ pub fn normal_tails(z: f64) -> Tails {
 /// b₀ + a₁ / (b₁ + a₂ / (b₂ + …)), by the method of Lentz (1976). `term` gives aₖ and bₖ.
 fn continued_fraction(first: f64, term: impl Fn(u32) -> (f64, f64)) -> f64 {
     let nonzero = |value: f64| if value == 0.0 { 1e-300 } else { value };
-    let (mut value, mut upper, mut lower) = (nonzero(first), nonzero(first), 0.0);
+    let mut value = nonzero(first);
+    let mut upper = nonzero(first);
+    let mut lower = 0.0;
     for (a, b) in (1..MOST_TERMS).map(term) {
-        (upper, lower) = (nonzero(b + a / upper), 1.0 / nonzero(b + a * lower));
+        upper = nonzero(b + a / upper);
+        lower = 1.0 / nonzero(b + a * lower);
         value *= upper * lower;
         if (upper * lower - 1.0).abs() < 1e-15 || !value.is_finite() {
             break;
@@ -92,7 +95,8 @@ pub fn gamma_tails(shape: f64, x: f64) -> Tails {
 
 pub fn ln_beta(a: f64, b: f64) -> f64 {
     // The smaller is the length of a rising product, so that a huge one of the other loses no digits.
-    let (small, large) = (a.min(b), a.max(b));
+    let small = a.min(b);
+    let large = a.max(b);
     let rising = lanes::once([large, small], kernel!(|large, small| math::ln_rising_ratio(large, small)));
     libm::lgamma(small) - rising - small * libm::log(large)
 }
@@ -100,9 +104,12 @@ pub fn ln_beta(a: f64, b: f64) -> f64 {
 /// Of a beta variate, at the point that splits the unit interval in the ratio `left` to `right`.
 pub fn beta_tails(a: f64, b: f64, left: f64, right: f64) -> Tails {
     let below = |a: f64, b: f64, left: f64, right: f64| {
-        let (x, log_x, log_rest) = (left / (left + right), -libm::log1p(right / left), -libm::log1p(left / right));
+        let x = left / (left + right);
+        let log_x = -libm::log1p(right / left);
+        let log_rest = -libm::log1p(left / right);
         let fraction = continued_fraction(1.0, |index| {
-            let (half, place) = (f64::from(index / 2), a + f64::from(index));
+            let half = f64::from(index / 2);
+            let place = a + f64::from(index);
             let top = if index % 2 == 0 { half * (b - half) } else { -(a + half) * (a + b + half) };
             (top * x / (place * (place - 1.0)), 1.0)
         });

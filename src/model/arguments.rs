@@ -60,7 +60,9 @@ impl Laws {
     pub fn reset(&mut self, (laws, stride): (usize, usize), cells: usize, width: usize) {
         self.columns.resize(laws * stride, Default::default());
         self.columns.iter_mut().for_each(|column| column.0 = Shape::Unset);
-        (self.stride, self.cells, self.width) = (stride, cells, width);
+        self.stride = stride;
+        self.cells = cells;
+        self.width = width;
     }
 
     /// Stores an argument cell by cell, however it was given.

@@ -53,7 +53,8 @@ impl Block {
     /// One path of natural values, with so many earlier ones of each state.
     pub fn along(path: &[f64], times: Range<usize>, depths: &[usize]) -> Self {
         let past = depths.iter().map(|&depth| vec![vec![0.0; times.len()]; depth]).collect();
-        let (free, natural) = (path.chunks(times.len()).map(<[f64]>::to_vec).collect(), vec![Vec::new(); depths.len()]);
+        let free = path.chunks(times.len()).map(<[f64]>::to_vec).collect();
+        let natural = vec![Vec::new(); depths.len()];
         let mut block =
             Block { times, width: 1, free, natural, features: Vec::new(), next: Vec::new(), past, echoes: Vec::new() };
         block.surround();
@@ -84,7 +85,8 @@ impl Block {
 
     /// Fills in the earlier and the later states of a block that is one whole path. Beyond its ends they are NaN.
     pub fn surround(&mut self) {
-        let (mut next, mut past) = (std::mem::take(&mut self.next), std::mem::take(&mut self.past));
+        let mut next = std::mem::take(&mut self.next);
+        let mut past = std::mem::take(&mut self.past);
         for (component, next) in next.iter_mut().enumerate() {
             next[..self.times.len() - 1].copy_from_slice(&self.natural(component)[1..]);
         }
@@ -95,7 +97,8 @@ impl Block {
                 known.copy_from_slice(&self.natural(component)[..known.len()]);
             }
         }
-        (self.next, self.past) = (next, past);
+        self.next = next;
+        self.past = past;
     }
 
     /// From a block that is one whole path of natural values and is [surrounded](Block::surround), that which the laws
@@ -105,11 +108,9 @@ impl Block {
         let cut = |arrays: &[Vec<f64>], range: &Range<usize>| {
             arrays.iter().map(|array| array[range.clone()].to_vec()).collect()
         };
-        let (free, next, past) = (
-            cut(&self.free, &times),
-            cut(&self.free, &steps),
-            self.past.iter().map(|past| cut(past, &times)).collect(),
-        );
+        let free = cut(&self.free, &times);
+        let next = cut(&self.free, &steps);
+        let past = self.past.iter().map(|past| cut(past, &times)).collect();
         Block {
             times,
             width: 1,

@@ -93,9 +93,19 @@ struct Packed {
 
 impl<'m> Evaluator<'m> {
     pub fn new(model: &'m dyn Model) -> Self {
-        let ((suspect, noise, observed, pairs, fresh, packed), structure) = (Default::default(), model.structure());
+        let structure = model.structure();
         let atoms = if structure.has_density { Atoms::Refused } else { Atoms::Taken };
-        Evaluator { model, structure, suspect, atoms, noise, observed, pairs, fresh, packed }
+        Evaluator {
+            model,
+            structure,
+            suspect: Default::default(),
+            atoms,
+            noise: Default::default(),
+            observed: Default::default(),
+            pairs: Default::default(),
+            fresh: Default::default(),
+            packed: Default::default(),
+        }
     }
 
     /// Runs `work` without suspecting its θ, because the states that it visits are no part of the chain.
@@ -185,7 +195,8 @@ impl<'m> Evaluator<'m> {
         (block, time): (&Block, usize),
         out: &mut [f64],
     ) {
-        let (width, mut laws) = (out.len(), std::mem::take(&mut self.observed));
+        let width = out.len();
+        let mut laws = std::mem::take(&mut self.observed);
         let mut pairs = self
             .pairs
             .take()
@@ -203,7 +214,8 @@ impl<'m> Evaluator<'m> {
             let law = self.stage(theta, (from.is_none(), index), &pairs, &mut laws);
             law.add_log_density(out, width, block.scales(index, block.row(time)).map(Operand::Cells), laws.of(index));
         }
-        (self.pairs, self.observed) = (Some(pairs), laws);
+        self.pairs = Some(pairs);
+        self.observed = laws;
     }
 
     /// The observation that the states of `block`, which holds a single time, explain worst.
@@ -238,7 +250,8 @@ impl<'m> Evaluator<'m> {
         let mut laws = std::mem::take(&mut self.observed);
         self.observation(theta, block, &mut laws);
         for (index, series) in self.structure.observations.iter().enumerate() {
-            let (values, width) = (&series.values[block.times.clone()], block.width);
+            let values = &series.values[block.times.clone()];
+            let width = block.width;
             let runs = || values.chunk_by(|a, b| a.is_nan() == b.is_nan());
             if values.len() > FEW_RUNS && runs().nth(FEW_RUNS).is_some() {
                 self.add_scattered(theta, (&series.law, values), laws.of(index), out);
@@ -266,7 +279,8 @@ impl<'m> Evaluator<'m> {
         given: impl Fn(usize) -> Operand<'a>,
         out: &mut [f64],
     ) {
-        let (width, Packed { rows, arrays }) = (out.len() / values.len(), &mut self.packed);
+        let width = out.len() / values.len();
+        let Packed { rows, arrays } = &mut self.packed;
         rows.clear();
         rows.extend((0..values.len()).filter(|&row| !values[row].is_nan()));
         arrays.resize(self.structure.stride + 2, Vec::new());
@@ -328,7 +342,8 @@ impl<'m> Evaluator<'m> {
         generator: &mut Generator,
         mut inspect: impl FnMut(usize, &Laws, &Block),
     ) {
-        let (structure, is_start) = (self.structure, self.structure.timeline.is_start(time));
+        let structure = self.structure;
+        let is_start = self.structure.timeline.is_start(time);
         if !structure.is_staged() {
             if is_start {
                 self.initial(theta, block.width, laws)
@@ -343,7 +358,8 @@ impl<'m> Evaluator<'m> {
         for index in 0..structure.states.len() {
             let law = self.stage(theta, (is_start, index), block, laws);
             inspect(index, laws, block);
-            let (next, fresh) = (&mut block.next[index], &mut self.fresh[index]);
+            let next = &mut block.next[index];
+            let fresh = &mut self.fresh[index];
             if block.natural[index].is_empty() {
                 law.draw(generator, &mut self.noise, next, block.width, laws.of(index), self.atoms);
             } else {

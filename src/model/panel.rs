@@ -45,7 +45,8 @@ impl<M: ?Sized> Panel<M> {
         structure: fn(&M) -> &Structure,
     ) -> Self {
         let structures: Vec<&Structure> = members.iter().map(|member| structure(member)).collect();
-        let (mut shared, mut starts) = (Structure::new(0), vec![0]);
+        let mut shared = Structure::new(0);
+        let mut starts = vec![0];
         shared.parameters = structures[0].parameters[..roles.shared].to_vec();
         structures.iter().for_each(|own| starts.push(starts[starts.len() - 1] + own.times));
         let whole = whole(&structures, &starts, &roles, data);
@@ -81,9 +82,11 @@ impl<M: ?Sized> Panel<M> {
     /// Each run of entries that the path of a member or a stack has in common with the whole one: its place in the
     /// first, and in the second.
     pub fn runs(&self, groups: Range<usize>) -> impl Iterator<Item = [Range<usize>; 2]> {
-        let (first, length) = (groups.start, self.starts[groups.end] - self.starts[groups.start]);
+        let first = groups.start;
+        let length = self.starts[groups.end] - self.starts[groups.start];
         groups.flat_map(move |group| {
-            let (steps, start) = (self.steps(first, group), self.entries(group..group + 1).start);
+            let steps = self.steps(first, group);
+            let start = self.entries(group..group + 1).start;
             (0..self.whole.states.len()).map(move |state| {
                 [state * length + steps.start, start + state * steps.len()].map(|start| start..start + steps.len())
             })
@@ -97,8 +100,10 @@ pub fn indices(shared: usize, count: usize, (group, groups): (usize, usize)) -> 
 }
 
 fn whole(members: &[&Structure], starts: &[usize], roles: &Roles, data: &Dataset) -> Structure {
-    let (first, labels) = (members[0], data.labels().map(String::from).collect::<Vec<_>>());
-    let (mut whole, mut entries) = (first.clone().with_times_of(&dataset::join(&data.series)), Vec::new());
+    let first = members[0];
+    let labels = data.labels().map(String::from).collect::<Vec<_>>();
+    let mut whole = first.clone().with_times_of(&dataset::join(&data.series));
+    let mut entries = Vec::new();
     let places = |group: usize| indices(roles.shared, first.parameters.len(), (group, members.len()));
     let labelled = |name: &str, group: usize| format!("{name}[{}]", labels[group]);
     whole.parameters.truncate(roles.shared);
@@ -110,7 +115,8 @@ fn whole(members: &[&Structure], starts: &[usize], roles: &Roles, data: &Dataset
         }));
     }
     // Each column of what is derived: its index among a member's, and that member.
-    let (mut sources, names) = (Vec::new(), &mut whole.derived.of_parameters.0);
+    let mut sources = Vec::new();
+    let names = &mut whole.derived.of_parameters.0;
     for (index, name) in std::mem::take(names).into_iter().enumerate() {
         if roles.particular.contains(&name) {
             entries.push((name.clone(), whole.parameters.len() + names.len()));
@@ -121,8 +127,8 @@ fn whole(members: &[&Structure], starts: &[usize], roles: &Roles, data: &Dataset
             sources.push((index, 0));
         }
     }
-    let (count, needed) =
-        (first.derived.of_parameters.0.len(), sources.iter().map(|source| source.1 + 1).fold(0, usize::max));
+    let count = first.derived.of_parameters.0.len();
+    let needed = sources.iter().map(|source| source.1 + 1).fold(0, usize::max);
     let each: Vec<_> =
         (0..needed).map(|group| (members[group].derived.of_parameters.1.clone(), places(group))).collect();
     whole.derived.of_parameters.1 = Arc::new(move |theta, out| {
@@ -139,7 +145,9 @@ fn whole(members: &[&Structure], starts: &[usize], roles: &Roles, data: &Dataset
         .iter()
         .zip(starts)
         .flat_map(|(member, start)| member.timeline.steps.iter().map(move |step| start + step));
-    (whole.timeline.lead, whole.timeline.steps, whole.times) = (0, steps.collect(), starts[members.len()]);
+    whole.timeline.lead = 0;
+    whole.timeline.steps = steps.collect();
+    whole.times = starts[members.len()];
     whole.has_density = members.iter().all(|member| member.has_density);
     whole.observations = first.series().to_vec();
     for series in &mut whole.observations {

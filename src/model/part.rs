@@ -52,10 +52,13 @@ pub fn typical(model: &dyn Model) -> &dyn Model {
 
 /// The parts of a model. There is at least one.
 pub fn parts(model: &dyn Model) -> Vec<Part<'_>> {
-    let (whole, members, mut ends) = (model.structure(), members(model), [0; 3]);
+    let whole = model.structure();
+    let members = members(model);
+    let mut ends = [0; 3];
     let part = |(group, &member): (usize, &_)| {
         let structure = Model::structure(member);
-        let (starts, lengths) = (ends, [structure.path_length(), structure.kept_length(), structure.shown_length()]);
+        let starts = ends;
+        let lengths = [structure.path_length(), structure.kept_length(), structure.shown_length()];
         ends = std::array::from_fn(|form| starts[form] + lengths[form]);
         let [path, kept, shown] = std::array::from_fn(|form| starts[form]..ends[form]);
         let indices = panel::indices(whole.shared(), structure.parameters.len(), (group, members.len()));

@@ -48,7 +48,8 @@ impl Structure {
 
     #[doc(hidden)]
     pub fn show(&self, theta: &[f64], kept: &[f64], shown: &mut [f64]) {
-        let (times, lead) = (self.timeline.steps.len(), self.timeline.lead);
+        let times = self.timeline.steps.len();
+        let lead = self.timeline.lead;
         let (natural, derived) = shown.split_at_mut(self.states.len() * times);
         for ((state, free), out) in self.states.iter().zip(kept.chunks(lead + times)).zip(natural.chunks_mut(times)) {
             state.initial.scale.fill_natural(&free[lead..=lead], &mut out[..1]);

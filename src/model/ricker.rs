@@ -64,7 +64,8 @@ impl Model for Ricker {
     }
 
     fn transition(&self, theta: &[f64], previous: &States, laws: &mut Laws) {
-        let (m, expected) = (Operand::Cells(previous.values(0)), Operand::Cells(previous.feature(0)));
+        let m = Operand::Cells(previous.values(0));
+        let expected = Operand::Cells(previous.feature(0));
         let operands = [m, expected, Operand::One(libm::log(theta[0])), Operand::One(-1.0 / theta[2])];
         lanes::fill(
             laws.each(0, 0),
@@ -96,7 +97,8 @@ impl Model for Ricker {
     }
 
     fn state_step(&self, theta: &[f64], time: usize) -> Option<f64> {
-        let (sigma, count) = (theta[1], self.count(time));
+        let sigma = theta[1];
+        let count = self.count(time);
         Some(if count > 0.0 { 1.0 / (1.0 / (sigma * sigma) + count).sqrt() } else { 0.5 * sigma })
     }
 }

@@ -44,7 +44,8 @@ impl<'m> Simulator<'m> {
 
     /// Puts every replicate along a run of steps. `free` gives a state's free value at a step, up to the last of those.
     pub fn follow(&mut self, steps: Range<usize>, free: impl Fn(usize, usize) -> f64) {
-        let (structure, width) = (self.evaluator.structure, self.states.width);
+        let structure = self.evaluator.structure;
+        let width = self.states.width;
         if steps.len() != self.states.times.len() {
             self.states = Block::new(structure, steps.clone(), width);
             self.observed.iter_mut().for_each(|observed| observed.resize(steps.len() * width, 0.0));
@@ -89,7 +90,8 @@ impl<'m> Simulator<'m> {
     /// Draws observations given the states.
     pub fn observe(&mut self, theta: &[f64], generator: &mut Generator) {
         self.evaluator.observation(theta, &self.states, &mut self.laws);
-        let (Evaluator { structure, noise, .. }, width) = (&mut self.evaluator, self.states.width);
+        let Evaluator { structure, noise, .. } = &mut self.evaluator;
+        let width = self.states.width;
         for (index, (series, out)) in structure.observations.iter().zip(&mut self.observed).enumerate() {
             series.law.draw(generator, noise, out, width, self.laws.of(index), Atoms::Taken);
         }

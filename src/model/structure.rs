@@ -156,12 +156,11 @@ pub struct Structure {
 impl Structure {
     /// An empty description of a series with this many times.
     pub fn new(times: usize) -> Self {
-        let (parameters, states, observations, formulas) = Default::default();
         Structure {
             times,
-            parameters,
-            states,
-            observations,
+            parameters: Default::default(),
+            states: Default::default(),
+            observations: Default::default(),
             features: 0,
             timeline: Timeline::plain(times),
             observations_use_theta: true,
@@ -173,7 +172,7 @@ impl Structure {
             groups: None,
             gathered: 0,
             cautions: Vec::new(),
-            formulas,
+            formulas: Default::default(),
             unused: Unused::default(),
             series: None,
         }
@@ -223,7 +222,9 @@ impl Structure {
                 values[time]
             )));
         }
-        let (law, values, series) = (Distribution::Plain(family), values.to_vec(), self.observations.len());
+        let law = Distribution::Plain(family);
+        let values = values.to_vec();
+        let series = self.observations.len();
         self.observations.push(Observation { name: name.into(), law, values, series, layer: 0, unscored: Vec::new() });
         Ok(self)
     }
@@ -329,7 +330,8 @@ impl Structure {
     #[doc(hidden)]
     pub fn push_draw(&self, theta: &[f64], rows: &mut Vec<f64>) {
         rows.extend(theta);
-        let (end, (names, derive)) = (rows.len(), &self.derived.of_parameters);
+        let end = rows.len();
+        let (names, derive) = &self.derived.of_parameters;
         rows.resize(end + names.len(), 0.0);
         derive(theta, &mut rows[end..]);
     }

@@ -60,8 +60,8 @@ pub fn section(problem: &Problem, check: &Check) -> Markup {
 }
 
 fn plots(problem: &Problem, check: &Check, series: usize) -> Markup {
-    let ((residuals, track), name) =
-        (findings::track(problem, &check.residuals, series), &problem.structure().observations[series].name);
+    let (residuals, track) = findings::track(problem, &check.residuals, series);
+    let name = &problem.structure().observations[series].name;
     let name = problem.data.first().column(name).map_or(name, |column| &column.heading);
     let pits: Vec<f64> = residuals.iter().map(|own| 0.5 * libm::erfc(-own.tested / std::f64::consts::SQRT_2)).collect();
     let histogram = plot::uniformity(
@@ -84,11 +84,13 @@ fn over_time(problem: &Problem, check: &Check, caption: String, residuals: &[&Re
     let is_named = |own: &&&Residual| {
         check.findings.iter().any(|it| (it.series, it.part, it.time) == (own.series, Some(own.part), Some(own.time)))
     };
-    let (mut points, mut axis) = (residuals.iter().map(point).collect::<Vec<Point>>(), join(&problem.data.series).axis);
+    let mut points = residuals.iter().map(point).collect::<Vec<Point>>();
+    let mut axis = join(&problem.data.series).axis;
     points.sort_by(|a, b| a.0.total_cmp(&b.0));
     axis.values.sort_by(f64::total_cmp);
     axis.values.dedup();
-    let (x, y) = (time_scale(&axis, 7), Scale::linear(points.iter().map(|point| point.1).chain([-3.0, 3.0]), 5));
+    let x = time_scale(&axis, 7);
+    let y = Scale::linear(points.iter().map(|point| point.1).chain([-3.0, 3.0]), 5);
     let level = |height: f64| vec![(x.low, height), (x.high, height)];
     let layers = vec![
         Layer::Trace(level(0.0), GREY),

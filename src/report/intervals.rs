@@ -38,10 +38,11 @@ pub fn grid(quantities: Vec<(&str, Vec<(&str, Spread)>)>) -> Markup {
 fn ordered(name: &str, mut groups: Vec<(&str, Spread)>) -> Markup {
     groups.retain(|group| group.1.band.iter().all(|value| value.is_finite()));
     groups.sort_by(|a, b| a.1.band[1].total_cmp(&b.1.band[1]));
-    let (count, colour) = (groups.len(), plot::colour(0));
+    let count = groups.len();
+    let colour = plot::colour(0);
     let values = Scale::linear(groups.iter().flat_map(|group| group.1.band), 5);
-    let (caption, ranks) =
-        (format!("{name} in {}", text::count(count, "group")), Scale::linear([0.5, count as f64 + 0.5].into_iter(), 8));
+    let caption = format!("{name} in {}", text::count(count, "group"));
+    let ranks = Scale::linear([0.5, count as f64 + 0.5].into_iter(), 8);
     if count <= MOST_LABELLED {
         let ranked = || (1u32..).map(f64::from).zip(&groups);
         let short = |label: &str| {

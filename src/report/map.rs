@@ -55,7 +55,8 @@ fn cell(summary: &Summary, setting: Option<&SettingSummary>) -> Markup {
 fn map(summary: &Summary, method: &str) -> Option<Markup> {
     let own: Vec<&SettingSummary> =
         summary.settings.iter().filter(|setting| setting.entry.setting.method == method).collect();
-    let (sizes, scalings) = (values(&own, POOL_SIZE), values(&own, SCALING));
+    let sizes = values(&own, POOL_SIZE);
+    let scalings = values(&own, SCALING);
     // The settings come best first, so the first at each place is the one to show.
     let at = |size, scaling| own.iter().copied().find(|own| (POOL_SIZE(own), SCALING(own)) == (size, scaling));
     let heading = |value: &Option<f64>| value.map_or("none".into(), text::exact);

@@ -48,7 +48,8 @@ fn detailed(summary: &Summary, parameters: usize) -> Vec<usize> {
 /// Writes the report.
 pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Result<()> {
     let problem = &experiment.problem;
-    let (ranks, is_sweep) = (detailed(summary, summary.settings[0].chief_rows().len()), summary.settings.len() > 1);
+    let ranks = detailed(summary, summary.settings[0].chief_rows().len());
+    let is_sweep = summary.settings.len() > 1;
     let load = |rank: usize| Sample::load(folder, problem, summary.settings[rank].entry).map(|(sample, _)| sample);
     let mut details = Vec::new();
     // Two at a time keeps memory near that of the reducer.

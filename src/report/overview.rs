@@ -14,7 +14,9 @@ use super::markup::{prose, table};
 const MOST_WARNINGS: usize = 60;
 
 pub fn verdict(experiment: &Experiment, summary: &Summary) -> Markup {
-    let (best, total, is_whole) = (&summary.settings[0], summary.settings.len(), all_finished(&summary.chains));
+    let best = &summary.settings[0];
+    let total = summary.settings.len();
+    let is_whole = all_finished(&summary.chains);
     html! {
         div.verdict.failed[!best.has_converged() || !is_whole] {
             @if !is_whole { strong { "Partial results" } " (chains: " (tally(&summary.chains)) "). " }

@@ -156,10 +156,8 @@ pub fn uniformity(caption: String, size: Size, x_title: &str, values: &[f64], [l
             .map(|(edge, count)| (edge as f64 / BINS as f64, count as f64))
     };
     let bars: Vec<Point> = uniform::counts(values).into_iter().enumerate().flat_map(bar).collect();
-    let (x, y) = (
-        Scale::linear([0.0, 1.0].into_iter(), 4),
-        Scale::linear(bars.iter().map(|point| point.1).chain([1.1 * high]), 4),
-    );
+    let x = Scale::linear([0.0, 1.0].into_iter(), 4);
+    let y = Scale::linear(bars.iter().map(|point| point.1).chain([1.1 * high]), 4);
     let even = values.len() as f64 / BINS as f64;
     let layers = vec![
         Layer::Band(vec![(x.low, low, high), (x.high, low, high)], RGBColor(170, 170, 170)),
@@ -173,7 +171,8 @@ pub fn uniformity(caption: String, size: Size, x_title: &str, values: &[f64], [l
 /// At most about `most` of the points, among them the lowest and the highest of every stretch.
 pub fn thin(points: impl ExactSizeIterator<Item = Point>, most: usize) -> Vec<Point> {
     let stretch = (2 * points.len()).div_ceil(most).max(1);
-    let (mut kept, mut points) = (Vec::new(), points);
+    let mut kept = Vec::new();
+    let mut points = points;
     while let Some(first) = points.next() {
         let (low, high) = points.by_ref().take(stretch - 1).fold((first, first), |(low, high), point| {
             (if point.1 < low.1 { point } else { low }, if point.1 > high.1 { point } else { high })

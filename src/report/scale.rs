@@ -45,7 +45,8 @@ impl Scale {
         } else {
             1.0
         };
-        let (low, high) = (low - margin, high + margin);
+        let low = low - margin;
+        let high = high + margin;
         let rough = (high - low) / ticks as f64;
         let power = 10f64.powf(rough.log10().floor());
         let step = [1.0, 2.0, 5.0]
@@ -61,7 +62,8 @@ impl Scale {
     pub fn logarithmic(values: impl Iterator<Item = f64>, label: fn(f64) -> String) -> Scale {
         let (low, high) = extent(values.filter(|&value| value > 1e-300)).unwrap_or((1.0, 10.0));
         let margin = (high / low).powf(0.06).clamp(1.15, 1e3);
-        let (low, high) = (low / margin, high * margin);
+        let low = low / margin;
+        let high = high * margin;
         let decades = high.log10() - low.log10();
         let sizes: &[f64] = if decades < 0.8 {
             &[1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 7.0]
@@ -88,10 +90,12 @@ impl Scale {
         values.sort_by(f64::total_cmp);
         values.dedup();
         let scale = Scale::logarithmic(values.iter().copied(), text::exact);
-        let (span, mut taken) = ((scale.high / scale.low).ln(), f64::MIN);
+        let span = (scale.high / scale.low).ln();
+        let mut taken = f64::MIN;
         let tick = |value: f64| {
             let label = text::short(value, 4);
-            let (place, reach) = (value.ln() / span, 0.5 * (label.len() as f64 + 0.5) / LETTERS_ACROSS);
+            let place = value.ln() / span;
+            let reach = 0.5 * (label.len() as f64 + 0.5) / LETTERS_ACROSS;
             let has_room = place - reach >= taken;
             taken = if has_room { place + reach } else { taken };
             (value, if has_room { label } else { String::new() })

@@ -18,8 +18,11 @@ const MOST_PAIRED: usize = 6;
 const PAIR_POINTS: usize = 250;
 
 pub fn section(problem: &Problem, summary: &SettingSummary, sample: &Sample) -> Result<Markup> {
-    let (thin, burnt) = (summary.entry.thin, (summary.dropped / summary.entry.thin) as usize);
-    let (mut rows, mut scattered, mut extremes) = (Vec::new(), Vec::new(), Vec::new());
+    let thin = summary.entry.thin;
+    let burnt = (summary.dropped / summary.entry.thin) as usize;
+    let mut rows = Vec::new();
+    let mut scattered = Vec::new();
+    let mut extremes = Vec::new();
     let paired = problem.structure().shared().min(MOST_PAIRED);
     for (index, parameter) in summary.chief_rows().into_iter().filter(|(_, row)| row.undefined == 0) {
         let chains = sample.draws(index, true)?;
@@ -85,7 +88,8 @@ fn trace(name: &str, chains: &[Vec<f64>], thin: f64, dropped: u64) -> Markup {
 
 /// The outline of a histogram of `bins` bars over a range, with an area of 1 if every value is inside.
 fn histogram(values: &[f64], low: f64, high: f64, bins: usize) -> Vec<Point> {
-    let (width, mut counts) = ((high - low) / bins as f64, vec![0.0; bins]);
+    let width = (high - low) / bins as f64;
+    let mut counts = vec![0.0; bins];
     values
         .iter()
         .filter(|value| (low..=high).contains(*value))
@@ -123,14 +127,10 @@ fn autocorrelations(parameter: &ParameterSummary, thin: f64) -> Markup {
     let Ok(act) = &parameter.act else {
         return html! { figure { figcaption { (caption) } p.how { "Undefined: a chain never moved, or has too few draws." } } };
     };
-    let (curve, cut) = (
-        act.curve.iter().map(|&(lag, value)| (lag * thin, value)).collect::<Vec<Point>>(),
-        act.truncation as f64 * thin,
-    );
-    let (x, y) = (
-        Scale::linear(curve.iter().map(|point| point.0).chain([cut]), 3),
-        Scale::linear(curve.iter().map(|point| point.1).chain([0.0]), 3),
-    );
+    let curve = act.curve.iter().map(|&(lag, value)| (lag * thin, value)).collect::<Vec<Point>>();
+    let cut = act.truncation as f64 * thin;
+    let x = Scale::linear(curve.iter().map(|point| point.0).chain([cut]), 3);
+    let y = Scale::linear(curve.iter().map(|point| point.1).chain([0.0]), 3);
     let layers = vec![Layer::Dashes(vec![(cut, y.low), (cut, y.high)], INK), Layer::Line(curve, plot::colour(0))];
     Plot { caption, size: SIZE, x, y, x_title: "lag", layers }.render()
 }
@@ -164,7 +164,8 @@ fn marginal(name: &str, kept: &mut [f64], prior: Option<&Prior>) -> Markup {
 
 fn scatter([(across, xs), (up, ys)]: [(&str, &[f64]); 2]) -> Markup {
     let layers = vec![Layer::Cloud(xs.iter().copied().zip(ys.iter().copied()).collect(), plot::colour(0))];
-    let (x, y) = (Scale::linear(xs.iter().copied(), 3), Scale::linear(ys.iter().copied(), 4));
+    let x = Scale::linear(xs.iter().copied(), 3);
+    let y = Scale::linear(ys.iter().copied(), 4);
     Plot {
         caption: format!("{up} against {across}"),
         size: Size { height: 210, ..SIZE },

@@ -67,7 +67,8 @@ fn curves(
     residuals: Option<&[Residual]>,
     most: [usize; 2],
 ) -> Vec<Vec<Curve>> {
-    let (structure, times) = (part.model.structure(), series.times());
+    let structure = part.model.structure();
+    let times = series.times();
     let some: Vec<usize> = (0..times).step_by(times.div_ceil(MOST_POINTS)).collect();
     let bands = |spreads: &[Spread]| spreads.iter().map(|spread| spread.band).collect();
     let predicted = if kept.is_empty() { Vec::new() } else { predict(part, kept, &some) };

@@ -17,7 +17,8 @@ const MOST_PLOTTED: usize = 40;
 const MOST_FITS: usize = 400;
 
 pub fn write(study: &Study, calibration: &Calibration, outcomes: &[Outcome], tallies: &[Tally]) -> Result<()> {
-    let (sentences, problem) = (display::sentences(calibration, outcomes, tallies), &calibration.template.problem);
+    let sentences = display::sentences(calibration, outcomes, tallies);
+    let problem = &calibration.template.problem;
     let given =
         text::joined(problem.init.iter().map(|(name, &value)| format!("{name} = {}", text::exact(value))), usize::MAX);
     let body = html! {

@@ -60,14 +60,18 @@ pub fn plots(summary: &Summary) -> Markup {
 
 /// The costs two standard errors below and above that of a setting.
 fn interval(setting: &SettingSummary) -> Option<[f64; 2]> {
-    let (cost, factor) = (setting.cost()?, (2.0 * setting.cost_log_error()?.min(MOST_LOG_ERROR)).exp());
+    let cost = setting.cost()?;
+    let factor = (2.0 * setting.cost_log_error()?.min(MOST_LOG_ERROR)).exp();
     Some([cost / factor, cost * factor])
 }
 
 /// ACT × time against one key, for each method that has it.
 fn against(settings: &[&SettingSummary], methods: &[&str], name: &str, key: map::Key) -> Option<Markup> {
     let x = Scale::of_grid(settings.iter().filter_map(|setting| key(setting)));
-    let (left, right, mut layers, mut costs) = (x.low, x.high, Vec::new(), Vec::new());
+    let left = x.low;
+    let right = x.high;
+    let mut layers = Vec::new();
+    let mut costs = Vec::new();
     for (index, method) in methods.iter().enumerate() {
         let own = settings.iter().copied().filter(|setting| setting.entry.setting.method == *method);
         let nudge = (right / left).powf(NUDGE * (index as f64 - 0.5 * (methods.len() - 1) as f64));
@@ -96,7 +100,8 @@ fn against(settings: &[&SettingSummary], methods: &[&str], name: &str, key: map:
             Layer::Rings(points(|setting| !setting.has_converged()), colour),
         ]);
     }
-    let (caption, y) = (format!("ACT × time against {name}"), Scale::logarithmic(costs.into_iter(), short_duration));
+    let caption = format!("ACT × time against {name}");
+    let y = Scale::logarithmic(costs.into_iter(), short_duration);
     (!x.ticks.is_empty())
         .then(|| Plot { caption, size: Size { width: 520, height: 280 }, x, y, x_title: name, layers }.render())
 }
@@ -124,7 +129,8 @@ fn speed_ups(settings: &[&SettingSummary], methods: &[&str]) -> Markup {
         .chain([1.0]);
     let mut layers = vec![Layer::Dashes(vec![(1.0, 0.5), (1.0, height(shown.len()) + 0.5)], INK)];
     for (index, setting) in shown.iter().enumerate() {
-        let ((middle, factor), y) = (ratio(setting), height(index));
+        let (middle, factor) = ratio(setting);
+        let y = height(index);
         let colour =
             plot::colour(methods.iter().position(|method| *method == setting.entry.setting.method).unwrap_or(0));
         layers.extend([

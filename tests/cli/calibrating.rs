@@ -75,7 +75,8 @@ fn fits_that_fail_are_counted() {
     desk.write("positive.yaml", mean(1.0).replace("normal(x", "lognormal(x"));
     desk.ehmm("calibrate -m normal.yaml --fit-model positive.yaml --length 3 --simulations 30 -o out", 0)
         .says("could not be fitted");
-    let (summary, rows) = (&desk.table("out/calibration.parquet")[0], desk.table("out/simulations.parquet"));
+    let summary = &desk.table("out/calibration.parquet")[0];
+    let rows = desk.table("out/simulations.parquet");
     let failed = rows
         .iter()
         .filter(|row| row.text("reason").contains("must be above zero") && row.number("mean").is_nan())

@@ -18,7 +18,8 @@ fn a_check_writes_its_tables_repeats_itself_and_goes_with_its_draws() {
     let desk = Desk::new();
     desk.ehmm("fit counts.csv --model poisson_ar1 --output out", 0).says("run: ehmm check out");
     desk.ehmm("check out --threads 2", 0).says("log marginal likelihood is").lacks("warning");
-    let (residuals, report) = (desk.table("out/residuals.parquet"), desk.read("out/report.html"));
+    let residuals = desk.table("out/residuals.parquet");
+    let report = desk.read("out/report.html");
     assert!(residuals[0].has("series time observed mean q5 q95 pit residual log_score"));
     assert_eq!(column(&residuals, "time"), [2001.0, 2002.0, 2003.0, 2005.0, 2006.0, 2007.0, 2008.0, 2009.0]);
     assert!(

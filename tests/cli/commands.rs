@@ -32,7 +32,8 @@ fn export_prints_the_draws_after_the_burn_in() {
     assert!(csv.starts_with(".chain,.iteration,r,sigma,phi\n1,1,") && csv.lines().count() == 91);
     assert!(csv.trim_end().ends_with(&desk.table("out/draws")[99].number("phi").to_string()));
     desk.ehmm("summarize out --save-paths", 0);
-    let (csv, first) = (desk.ehmm("export out --states", 0).out, &desk.table("out/paths")[0]);
+    let csv = desk.ehmm("export out --states", 0).out;
+    let first = &desk.table("out/paths")[0];
     assert!(
         csv.starts_with(".chain,.iteration,m[1],m[2],")
             && csv.contains(&format!("m[9]\n1,1,{},", first.number("value")))

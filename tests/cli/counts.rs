@@ -24,7 +24,8 @@ fn assert_mean(model: &str, counts: &str, exact: f64) -> Desk {
     let said = desk.run(&sweep, "out", 0).err;
     assert!(!said.contains("warning"), "{said}");
     for row in desk.table("out/summary.parquet") {
-        let (mean, error) = (row.number("mean"), row.number("mcse"));
+        let mean = row.number("mean");
+        let error = row.number("mcse");
         assert!((mean - exact).abs() < 4.0 * error + 0.0005, "{}: {mean} ± {error}", row.text("setting"));
     }
     desk.ehmm("forecast out --draws 200", 0);

@@ -69,7 +69,8 @@ fn shards_of_until_end_where_one_run_does() {
 
 #[test]
 fn a_beaten_setting_is_raced_out_and_goes_on_without_the_key() {
-    let (desk, fixed) = (Desk::new(), |more: &str| sweep("[2, 0.1]", more).replace("400000", "30000"));
+    let desk = Desk::new();
+    let fixed = |more: &str| sweep("[2, 0.1]", more).replace("400000", "30000");
     desk.run(&fixed("race: true"), "out", 0).says("raced out").says("The best setting is ensemble L=16 scaling=2,");
     let stopped = length(&desk, "out", 0.1);
     assert!(stopped < 15_000.0 && length(&desk, "out", 2.0) == 30_000.0);

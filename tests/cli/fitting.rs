@@ -31,7 +31,8 @@ fn the_ricker_series_is_fitted_with_no_tuning() {
 
 #[test]
 fn a_model_file_with_no_pool_matches_its_reference_with_every_method() {
-    let (desk, seeds) = (nile(), [seed(), seed() + 1]);
+    let desk = nile();
+    let seeds = [seed(), seed() + 1];
     let grid = "[{method: [ensemble, staged], pool_size: 32}, {method: pmmh, pool_size: 200}, {method: [single, particle_gibbs], pool_size: 16, iterations: 8000}, {method: auto}, {method: metropolis, iterations: 100000}]";
     desk.run(
         &format!("{{model: nile.yaml, data: nile.csv, iterations: 3000, seeds: {seeds:?}, grid: {grid}}}"),
@@ -109,12 +110,13 @@ fn states_and_forecasts_match_the_kalman_filter() {
             .args(arguments),
         0,
     );
-    let (mut mean, mut variance) = (1000.0, 300.0 * 300.0 - 1600.0);
+    let mut mean = 1000.0;
+    let mut variance = 300.0 * 300.0 - 1600.0;
     for line in desk.read("nile.csv").lines().filter(|line| line.starts_with('1')) {
         variance += 1600.0;
         let gain = variance / (variance + 14_400.0);
-        (mean, variance) =
-            (mean + gain * (line.split_once(',').unwrap().1.parse::<f64>().unwrap() - mean), variance * (1.0 - gain));
+        mean = mean + gain * (line.split_once(',').unwrap().1.parse::<f64>().unwrap() - mean);
+        variance = variance * (1.0 - gain);
     }
     // The forecast rests on at least 2,000 kept paths.
     let check = |row: &crate::support::Row, variance: f64| {

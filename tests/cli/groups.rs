@@ -137,7 +137,8 @@ fn each_series_is_fitted_as_if_alone_and_a_bad_one_stops_no_other() {
         .says("`4o`")
         .says("same time");
     desk.ehmm(&format!("{fit} --where site=007 --output alone"), 0);
-    let (summary, alone) = (desk.table("out/summary.parquet"), desk.table("alone/summary.parquet"));
+    let summary = desk.table("out/summary.parquet");
+    let alone = desk.table("alone/summary.parquet");
     assert!(of_group(&summary, "007").map(|row| row.number("mean")).eq(alone.iter().map(|row| row.number("mean"))));
     assert!(
         of_group(&summary, "negative")

@@ -35,12 +35,14 @@ fn every_method_survives_twenty_kills() {
     for (method, seed) in
         ["metropolis", "single", "ensemble", "staged", "pmmh", "particle_gibbs", "auto"].into_iter().zip(1..)
     {
-        let (desk, mut moments) = (Desk::new(), rand_chacha::ChaCha8Rng::seed_from_u64(seed));
+        let desk = Desk::new();
+        let mut moments = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
         let sweep = |iterations: u64| experiment(iterations, "1", &format!("{{method: {method}, pool_size: 40}}"), "");
         // The chain is endless while it is being killed, so that every kill lands inside it.
         desk.write("sweep.yaml", sweep(1_000_000_000));
         for _ in 0..20 {
-            let (before, mut child) = (checkpoint(&desk), start(&desk, "0.002"));
+            let before = checkpoint(&desk);
+            let mut child = start(&desk, "0.002");
             wait_until(|| checkpoint(&desk) != before);
             std::thread::sleep(Duration::from_micros(moments.random_range(0..25_000)));
             child.kill().unwrap();
@@ -61,7 +63,8 @@ fn every_method_survives_twenty_kills() {
 
 #[test]
 fn until_ends_at_the_same_draws_however_often_it_is_killed() {
-    let (desk, mut moments) = (Desk::new(), rand_chacha::ChaCha8Rng::seed_from_u64(1));
+    let desk = Desk::new();
+    let mut moments = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     let sweep = deciding::sweep("[2, 1]", "until: {ess: 600}");
     desk.run(&sweep, "whole", 0);
     let mut kills = 0;
@@ -87,7 +90,8 @@ fn fits_of_groups_end_at_the_same_draws_however_often_they_are_killed() {
         ("occupied_ponds", "--model model.yaml --group site", "draws"),
         ("sites", "--model local_level --each site", "states.parquet"),
     ] {
-        let (desk, mut moments) = (crate::wider::shipped(name), rand_chacha::ChaCha8Rng::seed_from_u64(1));
+        let desk = crate::wider::shipped(name);
+        let mut moments = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         desk.ehmm(&format!("fit data.csv {flags} --ess 100 --output whole"), 0);
         let kills = (0..).take_while(|&kills| {
             let mut command = desk.command(&format!("fit data.csv {flags} --ess 100 --output out"));
@@ -121,7 +125,8 @@ fn wait_for_draws(desk: &Desk) {
 
 /// Waits until a run that has just begun has made some iterations, which its first line of progress shows.
 fn wait_for_progress(child: &mut Child) {
-    let (mut said, errors) = (Vec::new(), child.stderr.as_mut().unwrap());
+    let mut said = Vec::new();
+    let errors = child.stderr.as_mut().unwrap();
     while !said.ends_with(b"%") {
         let mut byte = [0];
         errors.read_exact(&mut byte).unwrap();
@@ -238,8 +243,8 @@ fn a_signal_saves_the_chain_and_a_second_run_is_kept_out() {
     // Under `nohup` a child would inherit an ignored SIGHUP, and run for ever. One that is caught here is reset in it.
     signal_hook::flag::register(signal_hook::consts::SIGHUP, std::sync::Arc::default()).unwrap();
     for (signal, status) in [("INT", 130), ("TERM", 143), ("HUP", 129)] {
-        let (desk, sweep) =
-            (Desk::new(), |iterations: u64| experiment(iterations, "1", "{method: ensemble, pool_size: 200}", ""));
+        let desk = Desk::new();
+        let sweep = |iterations: u64| experiment(iterations, "1", "{method: ensemble, pool_size: 200}", "");
         endless(&desk);
         let child = start(&desk, "1000");
         wait_for_draws(&desk);

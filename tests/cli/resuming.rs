@@ -37,7 +37,8 @@ fn only_what_is_new_is_run() {
 
 #[test]
 fn a_changed_problem_is_refused_and_restart_keeps_the_old_results() {
-    let (desk, plain) = (Desk::new(), experiment(50, "1", GRID, ""));
+    let desk = Desk::new();
+    let plain = experiment(50, "1", GRID, "");
     desk.run(&plain, "out", 0);
     let before = desk.files("out/draws");
     desk.run(&format!("{plain}priors: {{phi: 'uniform(0, 50)'}}"), "out", 2)
@@ -87,21 +88,24 @@ fn a_folder_that_ehmm_did_not_make_is_left_alone() {
 
 #[test]
 fn damage_is_reported_and_only_that_chain_is_redone() {
-    let (desk, sweep) = (Desk::new(), experiment(600, "[1, 2]", GRID, ""));
+    let desk = Desk::new();
+    let sweep = experiment(600, "[1, 2]", GRID, "");
     desk.run(&sweep, "whole", 0);
     desk.run(&sweep, "out", 0);
     for (folder, damage) in
         ["draws", "checkpoints"].into_iter().flat_map(|folder| (0..3).map(move |damage| (folder, damage)))
     {
         let (name, mut bytes) = desk.files(&format!("out/{folder}")).pop_last().unwrap();
-        let (path, middle) = (format!("out/{folder}/{name}"), bytes.len() / 2);
+        let path = format!("out/{folder}/{name}");
+        let middle = bytes.len() / 2;
         bytes[middle] ^= 1;
         match damage {
             0 => desk.write(&path, bytes),
             1 => desk.write(&path, &bytes[..middle]),
             _ => std::fs::remove_file(desk.path(&path)).unwrap(),
         }
-        let (has_draws, summaries) = ((folder, damage) == ("checkpoints", 2), desk.files("out"));
+        let has_draws = (folder, damage) == ("checkpoints", 2);
+        let summaries = desk.files("out");
         desk.ehmm("status out", 0).says(if has_draws { "4 finished" } else { "3 finished, 1 failed" }).says(&name);
         desk.ehmm("summarize out --report", 0).says(if has_draws { &name } else { "partial" });
         assert!(desk.files("out") == summaries);
@@ -132,7 +136,8 @@ fn draws_that_are_newer_than_their_checkpoint_are_not_shown_twice() {
 
 #[test]
 fn a_newer_format_is_refused() {
-    let (desk, sweep) = (Desk::new(), experiment(50, "1", GRID, ""));
+    let desk = Desk::new();
+    let sweep = experiment(50, "1", GRID, "");
     desk.run(&sweep, "out", 0);
     desk.write(
         "out/manifest.json",

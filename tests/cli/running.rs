@@ -112,7 +112,8 @@ fn a_setting_that_accepts_nothing_has_no_act_and_ranks_last() {
 
 #[test]
 fn bad_input_gives_status_2_and_no_folder() {
-    let (desk, plain) = (Desk::new(), experiment(10, "1", "{method: ensemble, pool_size: 5}", ""));
+    let desk = Desk::new();
+    let plain = experiment(10, "1", "{method: ensemble, pool_size: 5}", "");
     desk.write("negative.csv", COUNTS.replace("21", "-21"));
     desk.write("fraction.csv", COUNTS.replace("13", "1.3"));
     let cases = [
@@ -190,7 +191,8 @@ fn the_papers_methods_match_the_reference_on_the_ricker_series() {
 #[cfg(unix)]
 #[test]
 fn two_thousand_chains_need_few_open_files() {
-    let (desk, seeds) = (Desk::new(), format!("{:?}", (1..=100).collect::<Vec<_>>()));
+    let desk = Desk::new();
+    let seeds = format!("{:?}", (1..=100).collect::<Vec<_>>());
     desk.write(
         "sweep.yaml",
         experiment(20, &seeds, &format!("{{method: ensemble, pool_size: {:?}}}", (2..22).collect::<Vec<_>>()), ""),

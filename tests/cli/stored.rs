@@ -93,7 +93,8 @@ fn a_spoilt_file_of_a_bare_chain_is_named_and_a_run_keeps_what_it_replaces() {
 
 #[test]
 fn lowering_iterations_says_what_differs_from_a_fresh_run() {
-    let (desk, sweep) = (Desk::new(), |iterations| experiment(iterations, "[1, 2]", GRID, ""));
+    let desk = Desk::new();
+    let sweep = |iterations| experiment(iterations, "[1, 2]", GRID, "");
     desk.run(&sweep(3000), "out", 0).lacks("fresh run");
     desk.ehmm("forecast out --draws 10", 0);
     desk.run(&sweep(3000), "out", 0);

@@ -4,7 +4,8 @@ use crate::support::{Desk, repository};
 
 #[test]
 fn the_tutorial_runs_and_prints_what_it_shows() {
-    let (desk, page) = (Desk::new(), std::fs::read_to_string(repository("docs/tutorial.md")).unwrap());
+    let desk = Desk::new();
+    let page = std::fs::read_to_string(repository("docs/tutorial.md")).unwrap();
     desk.copy(&repository("experiments/data/nile.csv"), "experiments/data/nile.csv");
     let mut commands = 0;
     for block in page.split("```").skip(1).step_by(2) {

@@ -27,7 +27,8 @@ fn a_folder_of_each_format_opens_whole_and_reading_leaves_its_draws_alone() {
 }
 
 fn assert_opens_whole(desk: &Desk) {
-    let (estimates, files) = (desk.estimates("old/output"), desk.files("old/output/draws"));
+    let estimates = desk.estimates("old/output");
+    let files = desk.files("old/output/draws");
     desk.ehmm("status old/output", 0).says("7 finished");
     desk.ehmm("summarize old/output --report --save-paths", 0);
     desk.ehmm("forecast old/output --draws 10", 0);
@@ -39,8 +40,9 @@ fn assert_opens_whole(desk: &Desk) {
 #[test]
 fn a_run_rewrites_the_files_of_format_1_with_the_same_draws() {
     let desk = stored("format-1");
-    let (estimates, draws, sweep) =
-        (desk.estimates("old/output"), desk.draws("old/output"), desk.read("old/sweep.yaml"));
+    let estimates = desk.estimates("old/output");
+    let draws = desk.draws("old/output");
+    let sweep = desk.read("old/sweep.yaml");
     desk.ehmm("merge old/output --output merged", 0);
     assert!(!has_plain_orders(&desk));
     // Settings that have left the grid are rewritten too.
@@ -70,7 +72,8 @@ fn a_stopped_sweep_of_format_1_goes_on_to_the_reference_posterior() {
     desk.ehmm("status old/output", 0).says("4 partial");
     let before = desk.draws("old/output");
     desk.ehmm("run old/sweep.yaml --output old/output", 0).says("the sampler changed");
-    let (after, chains) = (desk.draws("old/output"), desk.table("old/output/chains.parquet"));
+    let after = desk.draws("old/output");
+    let chains = desk.table("old/output/chains.parquet");
     assert!(before.iter().all(|row| after.contains(row)) && after.len() == 2 * (14_000 + 2000));
     assert!(chains.iter().map(|row| row.number("sampler_changed_after")).eq([76.0, 125.0, 115.0, 133.0]));
     desk.assert_matches("old/output", "ricker");

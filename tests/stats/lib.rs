@@ -68,13 +68,17 @@ impl<const D: usize> LinearGaussian<D> {
     /// The log likelihood, and the smoothed mean and variance of each entry of the path. It is a Kalman filter whose
     /// state is the whole path so far, which makes it a smoother too.
     pub fn smooth(&self, data: [&[f64]; D]) -> (f64, Vec<f64>, Vec<f64>) {
-        let (times, size) = (data[0].len(), D * data[0].len());
-        let (mut mean, mut covariance, mut log_likelihood) = (vec![0.0; size], vec![vec![0.0; size]; size], 0.0);
+        let times = data[0].len();
+        let size = D * data[0].len();
+        let mut mean = vec![0.0; size];
+        let mut covariance = vec![vec![0.0; size]; size];
+        let mut log_likelihood = 0.0;
         for time in 0..times {
             for own in 0..D {
-                let (entry, mix) = (own * times + time, |of: &dyn Fn(usize) -> f64| {
+                let entry = own * times + time;
+                let mix = |of: &dyn Fn(usize) -> f64| {
                     (0..D).map(|from| self.matrix[own][from] * of(from * times + time - 1)).sum::<f64>()
-                });
+                };
                 if time == 0 {
                     covariance[entry][entry] = 1.0;
                     continue;
@@ -88,11 +92,9 @@ impl<const D: usize> LinearGaussian<D> {
             }
             for (own, series) in data.iter().enumerate().filter(|(_, series)| !series[time].is_nan()) {
                 let entry = own * times + time;
-                let (gap, variance, shared) = (
-                    series[time] - mean[entry],
-                    covariance[entry][entry] + self.sigma_obs.powi(2),
-                    covariance[entry].clone(),
-                );
+                let gap = series[time] - mean[entry];
+                let variance = covariance[entry][entry] + self.sigma_obs.powi(2);
+                let shared = covariance[entry].clone();
                 log_likelihood -= 0.5 * (gap * gap / variance + (std::f64::consts::TAU * variance).ln());
                 for (row, (mean, covariances)) in mean.iter_mut().zip(&mut covariance).enumerate() {
                     *mean += shared[row] * gap / variance;

@@ -56,7 +56,9 @@ fn mentions(text: &str, sign: char) -> impl Iterator<Item = (usize, &str)> {
 fn rename_anchors(text: &str) -> String {
     let mut all: Vec<(usize, &str)> = mentions(text, '&').chain(mentions(text, '*')).collect();
     all.sort_unstable();
-    let (mut names, mut renamed, mut copied) = (HashMap::<&str, Option<String>>::new(), String::new(), 0);
+    let mut names = HashMap::<&str, Option<String>>::new();
+    let mut renamed = String::new();
+    let mut copied = 0;
     let mut comment = 0..0;
     for (at, name) in all {
         if at >= comment.end {

@@ -78,10 +78,12 @@ fn too_deep() -> String {
 /// The one document of a file that is not empty, and its place.
 pub fn document(name: &str, text: &str) -> Result<(Value, Place), Error> {
     check_brackets(text).map_err(|line| Error::input(format!("{name}, line {line}: {}", too_deep())))?;
-    let (shared, mut found) = (Arc::<str>::from(text), None);
+    let shared = Arc::<str>::from(text);
+    let mut found = None;
     let documents = || serde_yaml::Deserializer::from_str(text);
     for (index, (first, second)) in documents().zip(documents()).enumerate() {
-        let (passes, root) = (Passes::default(), Place::root(name, shared.clone(), index));
+        let passes = Passes::default();
+        let root = Place::root(name, shared.clone(), index);
         let value = Survey { passes: &passes, depth: 0 }
             .deserialize(first)
             .and_then(|()| Build { passes: &passes, place: root.clone() }.deserialize(second))
@@ -252,7 +254,8 @@ impl<'de> Visitor<'de> for Build<'_> {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
-        let (mut mapping, mut last) = (Mapping::new(), String::new());
+        let mut mapping = Mapping::new();
+        let mut last = String::new();
         loop {
             // Inside braces, YAML cuts `uniform(0, 1)` at its comma, and takes `1)` for a key with no value.
             let is_cut =
@@ -300,7 +303,8 @@ impl Visitor<'_> for Key<'_> {
     }
 
     fn visit_str<E: de::Error>(self, key: &str) -> Result<String, E> {
-        let (Build { passes, place }, name) = (self.within, key.trim());
+        let Build { passes, place } = self.within;
+        let name = key.trim();
         if passes.take().is_some_and(|shape| is_empty(shape, key)) {
             return Err(E::custom("see the fault"));
         }

@@ -70,7 +70,8 @@ impl Document {
 
     /// Every single value and every list of them, except under the `skipped` keys.
     pub fn leaves(&self, skipped: &[&str]) -> Vec<Leaf<'_>> {
-        let (mut leaves, mut waiting) = (Vec::new(), vec![(self.root.clone(), &self.value)]);
+        let mut leaves = Vec::new();
+        let mut waiting = vec![(self.root.clone(), &self.value)];
         while let Some((place, value)) = waiting.pop() {
             match value {
                 Value::String(text) => leaves.push(Leaf { place, items: vec![text.trim()], is_list: false }),

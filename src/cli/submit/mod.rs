@@ -37,7 +37,8 @@ pub fn submit(options: &Submit) -> Result<()> {
     let mut experiment = Experiment::read(&options.experiment, &warn)?;
     let path = output_path(options.output.as_ref(), &options.experiment, "");
     introduce(&experiment.problem);
-    let (chains, limit) = (experiment.design.jobs().count(), slurm::array_limit());
+    let chains = experiment.design.jobs().count();
+    let limit = slurm::array_limit();
     let asked = options
         .tasks
         .map_or(chains.div_ceil(CHAINS_PER_CPU * options.cpus as usize), |tasks| tasks as usize)

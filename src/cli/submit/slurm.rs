@@ -95,7 +95,8 @@ pub fn check_queue(folder: &Path) -> Result<()> {
     };
     let job =
         JobId::parse(&String::from_utf8_lossy(&answer)).ok_or_else(|| unknown("its id was not recorded".into()))?;
-    let (number, place) = (job.number, job.place());
+    let number = job.number;
+    let place = job.place();
     let arguments: Vec<String> =
         ["--noheader".into(), format!("--jobs={number}")].into_iter().chain(place.clone()).collect();
     match call("squeue", &arguments) {

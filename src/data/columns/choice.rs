@@ -53,8 +53,8 @@ pub fn holds_values(table: &Table, column: usize) -> bool {
                     .as_text()
                     .is_some_and(|text| amounts::parse(text).is_some() || amounts::is_meant_as_number(text)))
     };
-    let (filled, numbers) =
-        (table.sample(column).count(), table.sample(column).filter(|cell| cell.is_number()).count());
+    let filled = table.sample(column).count();
+    let numbers = table.sample(column).filter(|cell| cell.is_number()).count();
     // A few remarks that start with a number do not make a series.
     let cells = table.cells(column).filter(|cell| !cell.is_missing()).count();
     let is_filled = ONE_IN * cells >= table.rows.len();

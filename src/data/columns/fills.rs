@@ -53,7 +53,8 @@ pub fn suspect(values: &[Option<f64>]) -> Option<usize> {
             return false;
         }
         let (least, most) = if is_long { whole_range } else { range_without(code) };
-        let (beyond, range) = ((least - code).max(code - most), most - least);
+        let beyond = (least - code).max(code - most);
+        let range = most - least;
         // With a value or two there is no range to be apart from.
         let has_range = plain.len() > 2 + usize::from(!is_long);
         match () {

@@ -22,7 +22,8 @@ const VAGUE: [&str; 6] = ["population", "sites", "species", "state", "colony", "
 /// would show the join, so any column whose labels come in blocks or in turn counts.
 pub fn check_one_series(table: &Table, used: &[usize], is_timed: bool) -> Result<()> {
     for column in table.columns().filter(|column| !used.contains(column)).take(MOST_SEEN) {
-        let (name, is_text) = (table.heading(column), table.mostly(column, Cell::is_word));
+        let name = table.heading(column);
+        let is_text = table.mostly(column, Cell::is_word);
         let is_vague = VAGUE.contains(&headings::simplify(&name).as_str());
         let is_named = headings::names_group(&name) && (is_text || !is_vague);
         if !is_named && (is_timed || !is_text || headings::role(&name).is_some()) {
@@ -37,7 +38,8 @@ pub fn check_one_series(table: &Table, used: &[usize], is_timed: bool) -> Result
         let is_filled = !table.rows.is_empty() && !table.rows[0].cell(column).is_missing();
         if count > 1 && is_filled && labels.len() >= FEWEST_ROWS * count && (is_laid_out || (is_named && !is_vague)) {
             let change = labels.iter().position(|label| *label != labels[0]).unwrap_or(0);
-            let (from, to) = (text::quote(&cells[0].text()), text::quote(&cells[change].text()));
+            let from = text::quote(&cells[0].text());
+            let to = text::quote(&cells[change].text());
             return Err(rule::ask(
                 format!(
                     "{}: {} changes from {from} to {to}, so the file may hold several series",

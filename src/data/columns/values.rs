@@ -24,13 +24,15 @@ pub fn read(
     request: &Request,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Value>> {
-    let (decimal, heading) =
-        (decimal_mark(table, column, wanted.is_count, request)?, text::quote(&table.heading(column)));
+    let decimal = decimal_mark(table, column, wanted.is_count, request)?;
+    let heading = text::quote(&table.heading(column));
     let codes: Vec<f64> =
         request.missing.iter().filter_map(|code| numbers::parse(code, decimal).or(numbers::either(code))).collect();
-    let (mut values, mut signs) = (Vec::with_capacity(table.rows.len()), Vec::with_capacity(table.rows.len()));
+    let mut values = Vec::with_capacity(table.rows.len());
+    let mut signs = Vec::with_capacity(table.rows.len());
     // The unit of the first value, and that of the first with a currency.
-    let (mut unit, mut currency) = (None, None);
+    let mut unit = None;
+    let mut currency = None;
     for (index, cell) in table.cells(column).enumerate() {
         let refuse = |fault: &str, answer: String| {
             Err(rule::ask(
@@ -92,16 +94,16 @@ pub fn read(
         signs.push(bound.map(|bound| bound.0));
     }
     if let Some((_, index)) = unit.filter(|unit| unit.0 == "%") {
-        let (cell, value) =
-            (text::quote(&table.rows[index].cell(column).text()), text::exact(values[index].unwrap_or(0.0)));
+        let cell = text::quote(&table.rows[index].cell(column).text());
+        let value = text::exact(values[index].unwrap_or(0.0));
         warnings.push(format!("{heading} is in per cent, and {cell} is read as {value}"));
     }
     let exact: Vec<Option<f64>> =
         values.iter().zip(&signs).map(|(value, sign)| value.filter(|_| sign.is_none())).collect();
     match fills::suspect(&exact).filter(|_| !request.missing.iter().any(|code| code.eq_ignore_ascii_case("none"))) {
         Some(index) => {
-            let (value, cell) =
-                (text::exact(values[index].unwrap_or(0.0)), text::quote(&table.rows[index].cell(column).text()));
+            let value = text::exact(values[index].unwrap_or(0.0));
+            let cell = text::quote(&table.rows[index].cell(column).text());
             Err(rule::ask(
                 format!("{}: {cell} in {heading} looks like a code for a missing value", table.place(index)),
                 format!("if it is one, use {}, and if it is data, --missing none", rule::option("missing", &value)),

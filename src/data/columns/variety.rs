@@ -21,7 +21,8 @@ pub fn check_variety(groups: &[Series], wanted: &[Wanted]) -> Result<Vec<String>
             (0..column.values.len()).filter_map(move |time| Some((column.values[time]?, column.censoring(time))))
         });
         let heading = text::quote(&groups[0].columns[index].heading);
-        let (count, enough) = (observed.clone().count(), if wanted.is_count { FEW_COUNTS } else { 1 });
+        let count = observed.clone().count();
+        let enough = if wanted.is_count { FEW_COUNTS } else { 1 };
         match observed.clone().next() {
             None => faults.push((format!("{heading} has no observed value"), false)),
             Some(first) if count > enough && observed.clone().all(|value| value == first) => {

@@ -33,7 +33,8 @@ impl Cell {
 
     /// A time of day, or the reading of a stopwatch.
     pub fn clock(microseconds: i64) -> Cell {
-        let (seconds, fraction) = (microseconds / 1_000_000, microseconds % 1_000_000);
+        let seconds = microseconds / 1_000_000;
+        let fraction = microseconds % 1_000_000;
         let fraction = if fraction == 0 { String::new() } else { format!(".{fraction:06}") };
         Cell::Text(format!("{:02}:{:02}:{:02}{fraction}", seconds / 3600, seconds / 60 % 60, seconds % 60))
     }

@@ -36,7 +36,9 @@ pub fn split(text: &str) -> Result<Sheet> {
         check_size(0, cells).map(|()| cells)
     })?;
     let mut sheet = Sheet { delimiter, ..Sheet::default() };
-    let (mut index, mut cells, mut has_begun) = (0, 0, false);
+    let mut index = 0;
+    let mut cells = 0;
+    let mut has_begun = false;
     while let Some(&line) = lines.get(index) {
         let number = index + 1;
         index += 1;
@@ -134,10 +136,14 @@ fn quoted_fields(line: &str, delimiter: u8) -> Vec<String> {
         });
         let reader = &mut readers[known].1;
         reader.reset();
-        let (mut input, mut field, mut length, mut fields) = (line.as_bytes(), vec![0; line.len() + 1], 0, Vec::new());
+        let mut input = line.as_bytes();
+        let mut field = vec![0; line.len() + 1];
+        let mut length = 0;
+        let mut fields = Vec::new();
         loop {
             let (result, read, written) = reader.read_field(input, &mut field[length..]);
-            (input, length) = (&input[read..], length + written);
+            input = &input[read..];
+            length = length + written;
             match result {
                 ReadFieldResult::InputEmpty => {}
                 ReadFieldResult::Field { .. } => {

@@ -32,7 +32,8 @@ fn sheet(bytes: Vec<u8>) -> Result<Sheet> {
     let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
     let file = ParquetRecordBatchReaderBuilder::try_new_with_options(bytes::Bytes::from(bytes), options)
         .map_err(|cause| damaged("Parquet", cause))?;
-    let (fields, metadata) = (file.schema().fields().clone(), file.metadata().clone());
+    let fields = file.schema().fields().clone();
+    let metadata = file.metadata().clone();
     let count = metadata.row_groups().iter().fold(0usize, |sum, group| sum.saturating_add(group.num_rows() as usize));
     check_size(count, count.saturating_mul(fields.len()))?;
 
@@ -60,7 +61,8 @@ fn sheet(bytes: Vec<u8>) -> Result<Sheet> {
         .collect();
     let mut rows = Vec::new();
     for batch in file.with_projection(mask).build().map_err(|cause| damaged("Parquet", cause))? {
-        let (batch, start) = (batch.map_err(|cause| damaged("Parquet", cause))?, rows.len());
+        let batch = batch.map_err(|cause| damaged("Parquet", cause))?;
+        let start = rows.len();
         let end = start + batch.num_rows();
         check_size(end, end * fields.len())?;
         rows.extend((start + 1..=end).map(|number| Row { number, cells: unread.clone() }));

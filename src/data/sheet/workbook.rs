@@ -68,11 +68,13 @@ pub fn read(bytes: &[u8], wanted: Option<&str>) -> Result<Sheet> {
 impl Book<'_> {
     fn open(bytes: &[u8]) -> Result<Book<'_>> {
         let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(|cause| damaged("xlsx", cause))?;
-        let (mut most_values, mut awaits_calculation) = (0, false);
+        let mut most_values = 0;
+        let mut awaits_calculation = false;
         for index in 0..archive.len() {
             let Ok(part) = archive.by_index(index) else { continue };
-            let (name, size, mut top) =
-                (String::from_utf8_lossy(part.name_raw()).into_owned(), part.size(), Vec::new());
+            let name = String::from_utf8_lossy(part.name_raw()).into_owned();
+            let size = part.size();
+            let mut top = Vec::new();
             if !(name.contains("worksheets/") || name.ends_with("workbook.xml")) {
                 continue;
             }
@@ -93,14 +95,18 @@ impl Book<'_> {
             other => other.map_err(|cause| damaged("xlsx", cause))?,
         };
         // The size that a sheet states includes cells that have only a format, so it is believed if it is half full.
-        let (height, width) = (reader.dimensions().end.0 as usize + 1, reader.dimensions().end.1 as usize + 1);
+        let height = reader.dimensions().end.0 as usize + 1;
+        let width = reader.dimensions().end.1 as usize + 1;
         if height.saturating_mul(width) / 2 <= self.most_values {
             check_size(height, height.saturating_mul(width))?;
         }
-        let (mut rows, mut count, mut formulas) = (Vec::<Row>::new(), 0, Vec::new());
+        let mut rows = Vec::<Row>::new();
+        let mut count = 0;
+        let mut formulas = Vec::new();
         while let Some(found) = reader.next_cell_with_formula_metadata().map_err(|cause| damaged("xlsx", cause))? {
             let Some(cell) = cell(&found.value).or(found.formula.is_some().then_some(Cell::Formula)) else { continue };
-            let (row, column) = (found.pos.0 as usize, found.pos.1 as usize);
+            let row = found.pos.0 as usize;
+            let column = found.pos.1 as usize;
             count += (column + 1).saturating_sub(rows.get(row).map_or(0, |row| row.cells.len()));
             check_size(row, count)?;
             rows.extend((rows.len()..=row).map(|index| Row { number: index + 1, cells: Vec::new() }));

@@ -59,7 +59,8 @@ pub fn parse(text: &str) -> Option<Amount<'_>> {
     let loss = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
     let (before, number, after) = around_number(loss.unwrap_or(text))?;
     let minuses = before.matches(['-', '−']).count() + usize::from(loss.is_some());
-    let (before, is_flagged) = (before.trim_matches(|c: char| c.is_whitespace() || "+-−".contains(c)), is_flag(after));
+    let before = before.trim_matches(|c: char| c.is_whitespace() || "+-−".contains(c));
+    let is_flagged = is_flag(after);
     let is_unit = |word: &str| {
         after.starts_with(char::is_whitespace)
             && word.chars().count() <= LONGEST_UNIT

@@ -121,7 +121,9 @@ enum Token<'a> {
 /// The numbers and words of a date, and the marks between them.
 fn tokens(text: &str) -> Option<(Vec<Token<'_>>, Vec<&str>)> {
     let class = |c: char| (c.is_ascii_digit(), c.is_alphabetic() && !"年月日".contains(c));
-    let (mut tokens, mut marks, mut rest) = (Vec::new(), Vec::new(), text);
+    let mut tokens = Vec::new();
+    let mut marks = Vec::new();
+    let mut rest = text;
     while let Some(kind) = rest.chars().next().map(class) {
         let run;
         (run, rest) = rest.split_at(rest.find(|c| class(c) != kind).unwrap_or(rest.len()));

@@ -83,7 +83,8 @@ pub fn exact_role(name: &str) -> Option<Role> {
 
 /// The role that a name suggests. Of several, the finest, as in `year_week`.
 pub fn role(name: &str) -> Option<Role> {
-    let (whole, words) = (simplify(&folded(name)), words(name));
+    let whole = simplify(&folded(name));
+    let words = words(name);
     if let Some(role) = ROLES.iter().find(|role| has(role.1, &whole) || has(role.2, &whole)) {
         return Some(role.0);
     }

@@ -19,7 +19,8 @@ pub fn apply(table: &mut Table, request: &Request) -> Result<()> {
     for (name, value) in &request.select {
         let column = table.column(name)?;
         let cells = table.carried(column);
-        let (folded, number) = (value.to_lowercase(), numbers::either(value));
+        let folded = value.to_lowercase();
+        let number = numbers::either(value);
         let is_spelt = cells.iter().any(|cell| cell.text() == *value);
         let is_chosen = |cell: &Cell| match is_spelt {
             true => cell.text() == *value,

@@ -96,9 +96,20 @@ impl Table {
 
     /// One group as a table of its own.
     pub fn part(&self, group: &Group) -> Table {
-        let (names, aliases, ignored) = (self.names.clone(), self.aliases.clone(), self.ignored.clone());
-        let (rows, (blanks, trimmings, groups)) = (self.rows[group.rows.clone()].to_vec(), Default::default());
-        Table { names, aliases, ignored, rows, blanks, trimmings, groups, ..*self }
+        let names = self.names.clone();
+        let aliases = self.aliases.clone();
+        let ignored = self.ignored.clone();
+        let rows = self.rows[group.rows.clone()].to_vec();
+        Table {
+            names,
+            aliases,
+            ignored,
+            rows,
+            blanks: Default::default(),
+            trimmings: Default::default(),
+            groups: Default::default(),
+            ..*self
+        }
     }
 
     /// "rows 7 and 9".
@@ -131,7 +142,9 @@ impl Table {
                         format!("say {} or {}", text::quote(&self.heading(first)), text::quote(&self.heading(second)))
                     }
                 };
-                let (first, second, name) = (first + 1, second + 1, text::quote(name));
+                let first = first + 1;
+                let second = second + 1;
+                let name = text::quote(name);
                 Err(Error::input(format!("columns {first} and {second} are both called {name}; {advice}")))
             }
         }

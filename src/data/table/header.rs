@@ -42,14 +42,16 @@ pub fn find(sheet: Sheet, known: &[&str]) -> Result<Table> {
     if rows.is_empty() && blanks.iter().all(|row| row.cells.is_empty()) {
         return Err(Error::input("there are no rows of data"));
     }
-    let (has_header, width) = (names.is_some(), rows.iter().map(Row::width).max().unwrap_or(0));
+    let has_header = names.is_some();
+    let width = rows.iter().map(Row::width).max().unwrap_or(0);
     let mut names = names.unwrap_or_else(|| vec![String::new(); width.max(1)]);
     if has_header && rows.first().map(Row::width) == Some(names.len() + 1) && has_row_names(&rows, delimiter) {
         names.insert(0, String::new());
         aliases.iter_mut().for_each(|alias| alias.0 += 1);
     }
     if delimiter == Some(' ') && width == 2 && names.len() > 2 && headings::names_time(&names[0]) {
-        (names, aliases) = (vec![names[0].clone(), names[1..].join(" ")], Vec::new());
+        names = vec![names[0].clone(), names[1..].join(" ")];
+        aliases = Vec::new();
     }
     check_widths(&rows, names.len(), delimiter)?;
     Ok(Table { names, aliases, has_header, rows, blanks, delimiter, trimmings, ..Table::default() })
@@ -177,7 +179,8 @@ fn locate(rows: &[Row], columns: &[Values], known: &[&str]) -> (Option<usize>, u
 
 /// One name for each column, from a header of one row or several.
 fn merge(rows: &[Row], header: usize, delimiter: Option<char>, aliases: &mut Vec<(usize, String)>) -> Vec<String> {
-    let (main, below) = (&rows[header], &rows[header + 1..]);
+    let main = &rows[header];
+    let below = &rows[header + 1..];
     let is_part = |row: &&Row| {
         let is_as_wide = delimiter.is_none() || row.cells.len() == main.cells.len();
         is_as_wide && (row.width() > 1 || headings::exact_role(&row.cell(0).text()).is_some())

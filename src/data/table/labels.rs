@@ -81,7 +81,8 @@ pub(super) fn arrange(table: &mut Table, members: BTreeMap<String, Vec<Row>>, wa
 
 /// Makes a group of the rows with each label in a column.
 pub fn sort_into_groups(table: &mut Table, column: usize, warnings: &mut Vec<String>) -> Result<()> {
-    let (labels, mut members) = (labels(table, column)?, BTreeMap::<String, Vec<Row>>::new());
+    let labels = labels(table, column)?;
+    let mut members = BTreeMap::<String, Vec<Row>>::new();
     labels
         .into_iter()
         .zip(std::mem::take(&mut table.rows))

@@ -39,7 +39,8 @@ pub fn decimal_mark(table: &Table, column: usize, is_count: bool, request: &Requ
         (_, false, Some(';')) => Ok(Decimal::Comma),
         (_, false, Some(',')) => Ok(Decimal::Point),
         _ => {
-            let (cell, heading) = (text::quote(&doubtful), text::quote(&table.heading(column)));
+            let cell = text::quote(&doubtful);
+            let heading = text::quote(&table.heading(column));
             Err(rule::ask(
                 format!("{}: {cell} in {heading} may be a fraction or may be in the thousands", table.place(index)),
                 "say which mark is the decimal one with `decimal: point` or `decimal: comma` under `data`, or with \

@@ -39,7 +39,8 @@ pub fn stack(
         }
     }
     let names = shared.iter().map(|&column| table.heading(column)).chain([name.into()]).collect();
-    let (delimiter, is_across) = (table.delimiter, table.is_across);
+    let delimiter = table.delimiter;
+    let is_across = table.is_across;
     let mut long = Table { names, has_header: true, delimiter, is_across, was_wide: true, ..Table::default() };
     arrange(&mut long, members, warnings);
     Ok(long)

@@ -31,7 +31,8 @@ fn time_in(heading: &str) -> Option<&str> {
 
 /// The longest run of columns that pass a test.
 fn longest_run(count: usize, test: impl Fn(usize) -> bool) -> Option<Range<usize>> {
-    let (mut longest, mut start) = (0..0, 0);
+    let mut longest = 0..0;
+    let mut start = 0;
     for column in 0..count {
         if !test(column) {
             start = column + 1;
@@ -64,7 +65,8 @@ pub fn take_header(table: &mut Table) {
         && !run.clone().all(|column| second.cell(column).is_date())
         && (run.len() > FEWEST || times_across(&texts(second)).is_none())
     {
-        (table.names, table.has_header) = (texts(first), true);
+        table.names = texts(first);
+        table.has_header = true;
         table.rows.remove(0);
     }
 }
@@ -142,7 +144,8 @@ pub fn with_series_in_columns(mut table: Table, heading: Option<&str>) -> Result
     let texts = |row: &Row| (0..table.names.len()).map(|column| row.cell(column).text()).collect::<Vec<_>>();
     let first = table.rows.first().filter(|row| !table.has_header && !row.cell(0).is_value()).map(texts);
     if let Some(names) = first.filter(|names| occasions(names).is_some()) {
-        (table.names, table.has_header) = (names, true);
+        table.names = names;
+        table.has_header = true;
         table.rows.remove(0);
     }
     let label = heading.map(|heading| table.named(heading)).transpose()?.flatten();
@@ -189,14 +192,16 @@ fn transpose(table: Table, run: Range<usize>, label: Option<usize>) -> Result<Ta
         Row { number: column + 1, cells }
     };
     let rows = run.clone().filter(|column| !table.ignored.contains(column)).map(row).collect();
-    let (aliases, delimiter) = (aliases.collect(), table.delimiter);
+    let aliases = aliases.collect();
+    let delimiter = table.delimiter;
     Ok(Table { names, aliases, has_header: true, rows, delimiter, is_across: true, ..Table::default() })
 }
 
 fn melt(table: Table, year: usize, run: Range<usize>, parts: &[Part]) -> Result<Table> {
     let others: Vec<usize> = table.columns().filter(|column| *column != year && !run.contains(column)).collect();
     let is_summary = |column: usize| {
-        let (name, words) = (headings::simplify(&table.names[column]), headings::words(&table.names[column]));
+        let name = headings::simplify(&table.names[column]);
+        let words = headings::words(&table.names[column]);
         SUMMARIES.split_whitespace().any(|word| word == name || words.first().is_some_and(|first| first == word))
     };
     let is_series = |&column: &usize| {
@@ -204,7 +209,8 @@ fn melt(table: Table, year: usize, run: Range<usize>, parts: &[Part]) -> Result<
             && !table.is_index(column)
             && !is_summary(column)
     };
-    let (first, last) = (text::quote(&table.names[run.start]), text::quote(&table.names[run.end - 1]));
+    let first = text::quote(&table.names[run.start]);
+    let last = text::quote(&table.names[run.end - 1]);
     let layout = format!("this is a wide table, with {first} to {last} across it");
     if let Some(name) = others.iter().copied().find(is_series).map(|column| table.heading(column)) {
         let doubt = format!("{layout}, but {} may be the series instead", text::quote(&name));

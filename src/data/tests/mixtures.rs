@@ -123,7 +123,8 @@ fn times(unit: &str, count: u32, random: &mut ChaCha8Rng) -> Vec<NaiveDateTime> 
     )
     .unwrap();
     let month = day.with_day(1).unwrap();
-    let (hour, midnight) = (TimeDelta::hours(random.random_range(0..24)), NaiveDateTime::from(day));
+    let hour = TimeDelta::hours(random.random_range(0..24));
+    let midnight = NaiveDateTime::from(day);
     let time = |step: u32| match unit {
         "year" => (month + Months::new(12 * step)).into(),
         "quarter" => (month - Months::new(month.month0() % 3) + Months::new(3 * step)).into(),
@@ -180,7 +181,8 @@ fn case(seed: u64) -> Case {
     let (delimiter, has_comma) =
         *[(",", false), (";", true), (";", false), ("\t", false), ("\t", true)].choose(random).unwrap();
     let dress = *["#", "#", "#", "$#", "# €", "#%", "# p"].choose(random).unwrap();
-    let (is_grouped, blank) = (random.random_bool(0.3), *["", "NA", ":", "..", "-999"].choose(random).unwrap());
+    let is_grouped = random.random_bool(0.3);
+    let blank = *["", "NA", ":", "..", "-999"].choose(random).unwrap();
     let value = |step: &usize| {
         let Some(value) = series[*step] else { return blank.to_string() };
         let digits =

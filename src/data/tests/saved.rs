@@ -13,7 +13,8 @@ fn files_as_users_save_them_give_the_clean_series_or_name_the_cause() {
     for case in cases {
         let list =
             |key: &str| case[key].as_array().unwrap().iter().map(|word| word.as_str().unwrap()).collect::<Vec<_>>();
-        let (file, expected) = (case["file"].as_str().unwrap(), case["expect"].as_str().unwrap());
+        let file = case["file"].as_str().unwrap();
+        let expected = case["expect"].as_str().unwrap();
         let flags =
             list("flags").join(" ").replace("--column ", "").replace("--date-order ", "date_order=").replace("--", "");
         match read_as(&bytes(file), options(&flags), false) {

@@ -33,7 +33,8 @@ fn whole(values: [i64; 3]) -> ArrayRef {
 
 #[test]
 fn parquet_may_have_any_compression_and_unused_columns_of_any_type() {
-    let (gzip, brotli) = (Compression::GZIP(Default::default()), Compression::BROTLI(Default::default()));
+    let gzip = Compression::GZIP(Default::default());
+    let brotli = Compression::BROTLI(Default::default());
     for compression in [gzip, brotli, Compression::LZ4, Compression::LZ4_RAW, Compression::SNAPPY] {
         let list = ListArray::from_iter_primitive::<Int32Type, _, _>([Some([Some(1)]), None, Some([None])]);
         let blobs = BinaryArray::from_iter_values([b"\xff"; 3]);
@@ -49,7 +50,8 @@ fn parquet_keeps_its_zones_periods_and_index() {
     let zoned = |seconds: [i64; 3]| {
         Arc::new(TimestampSecondArray::from(seconds.to_vec()).with_timezone("America/New_York")) as ArrayRef
     };
-    let (midnight, hour) = (1_636_257_600, 3600);
+    let midnight = 1_636_257_600;
+    let hour = 3600;
     let daily = zoned([midnight, midnight + 25 * hour, midnight + 73 * hour]);
     expect(&file(vec![("at", daily)], "{}"), "", "0.1 2 _ 3 @ 2021-11-07 .. 2021-11-10");
     let hourly = zoned([midnight + hour, midnight + 2 * hour, midnight + 4 * hour]);
@@ -73,8 +75,9 @@ fn workbook(sheets: &[(&str, &str, &str)]) -> Vec<u8> {
         None if text.parse::<f64>().is_ok() => format!(r#"<c r="{column}{row}"><v>{text}</v></c>"#),
         None => format!(r#"<c r="{column}{row}" t="inlineStr"><is><t>{text}</t></is></c>"#),
     };
-    let (mut archive, mut listed, mut links) =
-        (zip::ZipWriter::new(Cursor::new(Vec::new())), String::new(), String::new());
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let mut listed = String::new();
+    let mut links = String::new();
     let mut add = |name: &str, text: String| {
         archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
         archive.write_all(text.as_bytes()).unwrap();

@@ -16,7 +16,8 @@ const LONGEST_GAP: i32 = 50;
 pub fn in_full(years: &[Option<Digits>], request: &Request) -> Vec<Option<i32>> {
     let short: Vec<i32> = years.iter().flatten().filter(|year| year.count <= 2).map(|year| year.value as i32).collect();
     let unwound = unwind(&short);
-    let (first, last) = (unwound.iter().copied().min().unwrap_or(0), unwound.iter().copied().max().unwrap_or(0));
+    let first = unwound.iter().copied().min().unwrap_or(0);
+    let last = unwound.iter().copied().max().unwrap_or(0);
     let shift = match years.iter().flatten().find(|year| year.count > 2) {
         Some(long) => (f64::from(long.value as i32 - first) / 100.0).round() as i32,
         // A file that goes on from a series is about the future.

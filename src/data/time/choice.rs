@@ -43,8 +43,8 @@ pub fn among(source: &Source, mut readings: Vec<Reading>) -> Attempt {
         return Attempt { timing: Err(unreadable(source, 0, None)), reading: None };
     };
     let is_near = |reading: &Reading| {
-        let (count, needed) =
-            (reading.unreadable(), if reading.order.is_some() { 2 * FEWEST_READ } else { FEWEST_READ });
+        let count = reading.unreadable();
+        let needed = if reading.order.is_some() { 2 * FEWEST_READ } else { FEWEST_READ };
         count <= most_slips(rows) && rows - count >= needed
     };
     readings.retain(|reading| reading.unreadable() == fewest || is_near(reading));
@@ -56,7 +56,8 @@ pub fn among(source: &Source, mut readings: Vec<Reading>) -> Attempt {
         kept = (0..readings.len()).filter(|&index| !scores.iter().any(|other| other.beats(&scores[index]))).collect();
     }
     let best = kept.first().copied().unwrap_or(0);
-    let (reading, rival) = (&readings[best], readings.first().filter(|first| best > 0 && first.unreadable() == 0));
+    let reading = &readings[best];
+    let rival = readings.first().filter(|first| best > 0 && first.unreadable() == 0);
     let timing = if let Some(index) = reading.values.iter().position(|value| value.is_nan()) {
         Err(unreadable(source, index, rival))
     } else if reading.level == Level::Doubtful && !is_settled {
@@ -104,7 +105,8 @@ struct Score {
 
 impl Score {
     fn of(reading: &Reading, source: &Source) -> Score {
-        let (request, times) = (source.request, repeats::distinct(source, &reading.values));
+        let request = source.request;
+        let times = repeats::distinct(source, &reading.values);
         let gaps = if source.table.groups.is_empty() {
             Gaps::of(&times)
         } else {
@@ -179,7 +181,8 @@ fn question(source: &Source, first: &Reading, second: Option<&Reading>) -> Error
 }
 
 fn unreadable(source: &Source, index: usize, rival: Option<&Reading>) -> Error {
-    let (cell, line) = (&source.cells[index], source.table.line());
+    let cell = &source.cells[index];
+    let line = source.table.line();
     let fault = match source.request.time_as {
         _ if cell.is_missing() => format!("{}: there is no time in {}", source.table.place(index), source.quoted()),
         _ if **cell == Cell::Formula => {

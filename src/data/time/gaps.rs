@@ -64,7 +64,8 @@ impl Gaps {
             return Usual { size: 1.0, count: 0 };
         };
         let run = if commonest.len() == 1 { &sizes[..1] } else { commonest };
-        let (middle, mean) = (run[run.len() / 2], run.iter().sum::<f64>() / run.len() as f64);
+        let middle = run[run.len() / 2];
+        let mean = run.iter().sum::<f64>() / run.len() as f64;
         let is_exact = run.iter().filter(|&&gap| gap != middle).count() <= 2 && middle.fract() == 0.0;
         Usual { size: if is_exact { middle } else { mean }, count: run.len() }
     }

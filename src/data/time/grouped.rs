@@ -33,17 +33,21 @@ fn step(source: &Source, reading: &Reading, pooled: &Gaps) -> f64 {
 
 /// `reading` must have a time for every row.
 pub fn lay_out(source: &Source, reading: &Reading) -> Result<Timing> {
-    let (request, times) = (source.request, &repeats::distinct(source, &reading.values));
+    let request = source.request;
+    let times = &repeats::distinct(source, &reading.values);
     let all = gaps(source, times);
     let mut pooled = Gaps::pooled(&all);
     pooled.sizes.retain(|&gap| gap > 0.0);
-    let (step, usual) = (step(source, reading, &pooled), pooled.usual());
+    let step = step(source, reading, &pooled);
+    let usual = pooled.usual();
     let own_times = |gaps: Gaps| match gaps.sizes.iter().position(|&gap| gap == 0.0) {
         Some(gap) => Err(repeats::refuse(source, reading, [gaps.order[gap], gaps.order[gap + 1]])),
         None if request.is_uneven() => Ok(gaps.order.iter().map(|&row| times[row]).collect()),
         None => Layout { source, style: &reading.style, times, gaps, usual }.fill(step),
     };
-    let (mut values, mut indices, mut spans) = (Vec::new(), vec![0; times.len()], Vec::new());
+    let mut values = Vec::new();
+    let mut indices = vec![0; times.len()];
+    let mut spans = Vec::new();
     for (group, gaps) in source.table.groups.iter().zip(all) {
         spans.push(own_times(gaps).map(|own: Vec<f64>| {
             for row in group.rows.clone() {
@@ -53,7 +57,8 @@ pub fn lay_out(source: &Source, reading: &Reading) -> Result<Timing> {
             values.len() - own.len()..values.len()
         }));
         if values.len() > MOST_TIMES {
-            let (limit, step) = (text::grouped(MOST_TIMES as u64), reading.style.span(step));
+            let limit = text::grouped(MOST_TIMES as u64);
+            let step = reading.style.span(step);
             let doubt = format!("the groups together are longer than the limit of {limit} steps of {step}");
             return Err(rule::ask(doubt, "check their times, split the file, or use `dt` in the model"));
         }
@@ -64,7 +69,8 @@ pub fn lay_out(source: &Source, reading: &Reading) -> Result<Timing> {
         return Err(first.clone());
     }
     let warnings = warnings(source, reading, (pooled.order.len(), values.len()), step);
-    let (name, style) = (Some(source.name()), reading.style.clone());
+    let name = Some(source.name());
+    let style = reading.style.clone();
     let axis = Axis { name, style, values, step, consecutive: request.consecutive, is_uneven: request.is_uneven() };
     Ok(Timing { axis, indices, columns: source.columns.clone(), warnings, spans })
 }

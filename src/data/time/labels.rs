@@ -190,7 +190,9 @@ fn spans(source: &Source, pairs: &[Option<([Digits; 2], char)>], mark: char) -> 
 fn times_of_day(texts: &[&str]) -> Reading {
     let mut times: Vec<f64> =
         texts.iter().map(|text| clocks::alone(text).map_or(f64::NAN, |clock| clock.seconds)).collect();
-    let (direction, mut shift, mut last) = (gaps::direction(&times), 0.0, f64::NAN);
+    let direction = gaps::direction(&times);
+    let mut shift = 0.0;
+    let mut last = f64::NAN;
     let is_daily = !times.iter().any(|&time| time > DAY);
     for time in times.iter_mut().filter(|time| !time.is_nan()) {
         if is_daily && (last - *time) * direction > DAY / 2.0 {

@@ -36,7 +36,8 @@ fn decimals(numbers: &[f64]) -> i32 {
 
 /// Whether the numbers go one way, and mostly by about one step.
 pub fn steps_along(numbers: &[f64]) -> bool {
-    let (gaps, (rises, falls)) = (Gaps::of(numbers), gaps::turns(numbers));
+    let gaps = Gaps::of(numbers);
+    let (rises, falls) = gaps::turns(numbers);
     let step = gaps.least();
     let singles = gaps.sizes.iter().filter(|&&gap| gaps.steps(gap, step) == Some(1.0)).count();
     rises.max(falls) + 1 == numbers.len() && 2 * singles >= gaps.sizes.len()
@@ -46,8 +47,10 @@ pub fn steps_along(numbers: &[f64]) -> bool {
 /// times, as for several sites.
 pub fn counts(numbers: &[f64]) -> bool {
     let (moves, is_directed) = trend(numbers);
-    let (gaps, direction) = (Gaps::of(&moves), gaps::direction(&moves));
-    let (step, rounding) = (gaps.usual().size, 10f64.powi(-decimals(&moves)));
+    let gaps = Gaps::of(&moves);
+    let direction = gaps::direction(&moves);
+    let step = gaps.usual().size;
+    let rounding = 10f64.powi(-decimals(&moves));
     let is_single = |gap: f64| gaps.steps(gap, step) == Some(1.0) && (gap - step).abs() <= rounding;
     let singles = moves.windows(2).filter(|pair| is_single((pair[1] - pair[0]) * direction)).count();
     let mut runs: Vec<usize> = numbers.chunk_by(|a, b| a == b).map(<[f64]>::len).collect();
@@ -109,7 +112,8 @@ pub fn labels_times(table: &Table, column: usize) -> bool {
 /// Whether a column that was not taken for the time goes with it, and so is no series. `month` does, but not `days`
 /// where it counts the days of frost.
 pub fn is_part_of_time(table: &Table, column: usize) -> bool {
-    let (name, numbers) = (&table.names[column], table.numbers(column));
+    let name = &table.names[column];
+    let numbers = table.numbers(column);
     match headings::exact_role(name) {
         Some(role) => (role != Role::Time && !name.ends_with(['s', 'S'])) || trend(&numbers).1,
         None => {

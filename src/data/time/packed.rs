@@ -33,7 +33,8 @@ pub fn readings(source: &Source) -> Result<Vec<Reading>> {
     }
     let mut widths: Vec<u32> = wholes.iter().flatten().map(|&whole| width(whole)).collect();
     widths.sort_unstable();
-    let (usual, widest) = (widths[widths.len() / 2], widths[widths.len() - 1]);
+    let usual = widths[widths.len() / 2];
+    let widest = widths[widths.len() - 1];
     let packed = match usual {
         ..=4 => short(source, &wholes),
         5 | 6 => year_first(source, &wholes, usual.max(widest.min(6))),
@@ -152,8 +153,9 @@ fn in_any_order(source: &Source, wholes: &[Option<u64>], years: u64) -> Vec<Read
     let is_allowed = |order: &DateOrder| source.request.date_order.is_none_or(|given| given == *order);
     for order in [DateOrder::Ymd, DateOrder::Dmy, DateOrder::Mdy].into_iter().filter(is_allowed) {
         let fields = each(wholes, |whole| {
-            let (first, second, last) =
-                (u32::try_from(whole / years / 100).ok()?, (whole / years % 100) as u32, whole % years);
+            let first = u32::try_from(whole / years / 100).ok()?;
+            let second = (whole / years % 100) as u32;
+            let last = whole % years;
             let as_year = || if years == 100 { two_digits(last) } else { year(last) };
             match order {
                 DateOrder::Ymd => Some((two_digits(first.into()).filter(|_| years == 100)?, second, last as u32)),
@@ -180,7 +182,8 @@ fn dotted(source: &Source, values: &[Option<f64>]) -> Vec<Reading> {
             .map(|value| split(value, scale).and_then(|(first, rest)| Some((year(first)?, rest as u32))))
             .collect()
     };
-    let (tenths, hundredths) = (after(10.0), after(100.0));
+    let tenths = after(10.0);
+    let hundredths = after(100.0);
     // Text tells 1901.1 from 1901.10.
     let typed = |(cell, fields): (&std::borrow::Cow<Cell>, &Option<(Digits, u32)>)| {
         Some(((*fields)?.0, cell.text().rsplit_once(['.', ','])?.1.parse().ok()?))

@@ -60,7 +60,8 @@ fn number(cell: &Cell) -> Option<u32> {
 /// A column's part, by what it holds and failing that by its heading.
 fn role(table: &Table, column: usize, request: &Request) -> Option<Role> {
     let holds = |test: &dyn Fn(&str) -> bool| table.mostly(column, |cell| cell.as_text().is_some_and(test));
-    let (named, is_chosen) = (headings::role(&table.names[column]), request.time.is_some());
+    let named = headings::role(&table.names[column]);
+    let is_chosen = request.time.is_some();
     let part = table.sample(column).next().and_then(Cell::as_text).and_then(dates::part).map(|part| part.0);
     let is_month_name = || holds(&|text| months::named(text).is_some());
     let by_period = |period: Period| PERIODS.iter().find(|known| known.1 == period).map(|known| known.0);
@@ -227,15 +228,16 @@ impl<'a> Parts<'a> {
             return None;
         }
         let numbers = self.table.numbers(hour);
-        let (is_packed, is_fraction) = (numbers.iter().any(|&it| it >= 100.0), numbers.iter().all(|&it| it < 1.0));
+        let is_packed = numbers.iter().any(|&it| it >= 100.0);
+        let is_fraction = numbers.iter().all(|&it| it < 1.0);
         let face = |number: f64| match is_packed {
             true => (number % 100.0 < 60.0).then(|| (number / 100.0).floor() * HOUR + number % 100.0 * MINUTE),
             false => Some(number * if is_fraction { DAY } else { HOUR }),
         };
         let clock = |cell: &Cell| cell.number().map_or_else(|| Some(clocks::alone(cell.as_text()?)?.seconds), face);
         let in_day = |cell: &Cell| clock(cell).filter(|seconds| (0.0..=DAY).contains(seconds));
-        let (mut columns, mut seconds): (_, Vec<Option<f64>>) =
-            (vec![hour], self.table.cells(hour).map(in_day).collect());
+        let mut columns = vec![hour];
+        let mut seconds: Vec<Option<f64>> = self.table.cells(hour).map(in_day).collect();
         for (role, size) in [(Role::Minute, MINUTE), (Role::Second, 1.0)] {
             let stamps = days.iter().zip(&seconds).map(|(day, seconds)| format!("{day} {seconds:?}"));
             let Some(column) = self.with(role).next().filter(|_| self.request.time.is_some() || repeats(stamps)) else {

@@ -30,7 +30,8 @@ pub fn distinct(source: &Source, times: &[f64]) -> Vec<f64> {
 
 /// The refusal of two rows.
 pub fn refuse(source: &Source, Reading { style, values, .. }: &Reading, [first, second]: [usize; 2]) -> Error {
-    let (table, time) = (source.table, style.label(values[first]));
+    let table = source.table;
+    let time = style.label(values[first]);
     let doubt = format!("{} have the same time, {time}, in {}", table.places(first, second), source.quoted());
     if let Some(group) = table.groups.iter().find(|group| group.rows.contains(&first)) {
         let ways = format!("if they observe one state, use {}", rule::switch("replicates"));

@@ -135,7 +135,8 @@ fn by_name(table: &Table, request: &Request, others: &[usize]) -> Result<Option<
     let place = if joined.iter().any(|(columns, _)| table.mostly(columns[0], Cell::is_date)) { 0 } else { place };
     attempts.splice(place..place, joined);
 
-    let (mut timings, mut failures) = (Vec::new(), Vec::new());
+    let mut timings = Vec::new();
+    let mut failures = Vec::new();
     for (columns, Attempt { timing, reading }) in attempts {
         let is_dated = |style: &Style| *style != Style::NUMBERS || holds_years(columns[0]);
         failures.extend(timing.as_ref().err().cloned().zip(reading.filter(|reading| is_dated(&reading.style))));
@@ -191,12 +192,15 @@ enum Standing {
 
 /// `is_first` says that no other column of numbers comes before it.
 fn standing(source: &Source, is_first: bool, is_covariate: bool) -> Standing {
-    let (table, column) = (source.table, source.columns[0]);
-    let (mut numbers, name) = (table.numbers(column), &table.names[column]);
+    let table = source.table;
+    let column = source.columns[0];
+    let mut numbers = table.numbers(column);
+    let name = &table.names[column];
     if table.rows.len() - numbers.len() > most_slips(table.rows.len()) {
         numbers.clear();
     }
-    let (counts, steps) = (looks::counts(&numbers), looks::steps_along(&numbers));
+    let counts = looks::counts(&numbers);
+    let steps = looks::steps_along(&numbers);
     let is_named = headings::role(name).is_some() && name.len() > 1;
     let is_placed = column == 0 || (column == 1 && table.is_index(0)) || is_named || looks::are_years(&numbers);
     let is_written = || table.mostly(column, |cell| cell.as_text().and_then(dates::parse).is_some());
@@ -227,8 +231,9 @@ fn by_looks(table: &Table, request: &Request, spare: &[usize], covariates: &[usi
     let standings: Vec<(usize, Standing)> = spare.iter().map(|&column| (column, judge(column))).collect();
     let with =
         |wanted: Standing| -> Vec<usize> { standings.iter().filter(|it| it.1 == wanted).map(|it| it.0).collect() };
-    let (likely, possible, index) =
-        (with(Standing::Likely), with(Standing::Possible), with(Standing::Index).first().copied());
+    let likely = with(Standing::Likely);
+    let possible = with(Standing::Possible);
+    let index = with(Standing::Index).first().copied();
     let read = |column: usize| choice::attempt(&Source::column(table, request, column)).timing;
     let with_way_out =
         |fault: Error| rule::ask(fault.to_string(), "if that is not the time, keep the file's order with --time none");

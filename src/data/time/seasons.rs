@@ -11,7 +11,8 @@ type Fields = Option<(Digits, u32)>;
 /// the numbers before and after. `None` unless the file is in order of time.
 fn wraps(fields: &[Fields]) -> Option<Vec<(usize, u32, u32)>> {
     let numbers: Vec<f64> = fields.iter().flatten().map(|fields| fields.1.into()).collect();
-    let (direction, (rises, falls)) = (gaps::direction(&numbers), gaps::turns(&numbers));
+    let direction = gaps::direction(&numbers);
+    let (rises, falls) = gaps::turns(&numbers);
     let wrap = |(pair, index): (&[Fields], usize)| {
         let (from, to) = if direction > 0.0 { pair[0].zip(pair[1])? } else { pair[1].zip(pair[0])? };
         (from.0 == to.0 && to.1 < from.1).then_some((index, from.1, to.1))
@@ -37,7 +38,8 @@ pub fn in_calendar_years(fields: &[Fields]) -> Option<Vec<Fields>> {
     let (before, after) = fields.split_at(index);
     let sides = if before.last()?.is_some_and(|fields| fields.1 == from) { [before, after] } else { [after, before] };
     let [first, second] = sides.map(|rows| rows.iter().flatten().filter(|it| it.0 == season).map(|it| it.1));
-    let (start, end) = (first.min()?, second.max()?);
+    let start = first.min()?;
+    let end = second.max()?;
     let shift = |(year, number): (Digits, u32)| {
         (Digits { value: year.value + u32::from(2 * number < start + end), ..year }, number)
     };

@@ -32,8 +32,9 @@ pub fn lay_out(source: &Source, reading: &Reading) -> Result<Timing> {
     }
     let (values, step, warnings) = if request.is_uneven() { layout.as_they_are()? } else { layout.in_even_steps()? };
     let index = |time: &f64| values.partition_point(|value| value < time);
-    let (indices, name, style) =
-        (reading.values.iter().map(index).collect(), Some(source.name()), reading.style.clone());
+    let indices = reading.values.iter().map(index).collect();
+    let name = Some(source.name());
+    let style = reading.style.clone();
     let axis = Axis { name, style, values, step, consecutive: request.consecutive, is_uneven: request.is_uneven() };
     Ok(Timing { axis, indices, columns: source.columns.clone(), warnings, spans: Vec::new() })
 }
@@ -62,13 +63,16 @@ impl Layout<'_> {
 
     /// The time of every step, from the first row to the last.
     pub fn fill(&self, step: f64) -> Result<Vec<f64>> {
-        let (request, order, times) = (self.source.request, &self.gaps.order, self.times);
+        let request = self.source.request;
+        let order = &self.gaps.order;
+        let times = self.times;
         let mut values = vec![times[order[0]]];
         for (gap, (&size, pair)) in self.gaps.sizes.iter().zip(order.windows(2)).enumerate() {
             let steps = if request.consecutive { Some(1.0) } else { self.gaps.steps(size, step) };
             let steps = steps.ok_or_else(|| self.irregular(gap, step))?;
             if values.len() as f64 + steps > MOST_TIMES as f64 {
-                let (limit, step) = (text::grouped(MOST_TIMES as u64), self.style.span(step));
+                let limit = text::grouped(MOST_TIMES as u64);
+                let step = self.style.span(step);
                 let doubt =
                     format!("{} make the series longer than the limit of {limit} steps of {step}", self.ends(gap));
                 return Err(rule::ask(doubt, format!("correct them, {}", self.remedies())));
@@ -117,8 +121,10 @@ impl Layout<'_> {
 
     /// "rows 3 and 4, at 2002 and 2005,".
     fn ends(&self, gap: usize) -> String {
-        let (from, to) = (self.gaps.order[gap], self.gaps.order[gap + 1]);
-        let (first, second) = (self.style.label(self.times[from]), self.style.label(self.times[to]));
+        let from = self.gaps.order[gap];
+        let to = self.gaps.order[gap + 1];
+        let first = self.style.label(self.times[from]);
+        let second = self.style.label(self.times[to]);
         format!("{}, at {first} and {second},", self.source.table.places(from, to))
     }
 
@@ -139,7 +145,8 @@ impl Layout<'_> {
     }
 
     fn off_step(&self, index: usize) -> Error {
-        let (place, step) = (self.source.point_at(index), self.style.span(self.usual.size));
+        let place = self.source.point_at(index);
+        let step = self.style.span(self.usual.size);
         let doubt = format!("{place} is irregular, since the times around it are whole steps of {step} apart");
         rule::ask(doubt, format!("correct it or remove its {}, {}", self.source.table.line(), self.remedies()))
     }
@@ -152,14 +159,18 @@ impl Layout<'_> {
             return self.off_step(index);
         }
         let (gap, step) = odd.map_or((gap, step), |gap| (gap, self.usual.size));
-        let (heading, ends, step) = (self.source.quoted(), self.ends(gap), self.style.span(step));
+        let heading = self.source.quoted();
+        let ends = self.ends(gap);
+        let step = self.style.span(step);
         let doubt =
             format!("the times in {heading} are irregular: {ends} are not a whole number of steps of {step} apart");
         rule::ask(doubt, format!("correct them, {}", self.remedies()))
     }
 
     fn check_strays(&self) -> Result<()> {
-        let (times, gaps, is_spaced) = (self.times, &self.gaps, !self.source.request.consecutive);
+        let times = self.times;
+        let gaps = &self.gaps;
+        let is_spaced = !self.source.request.consecutive;
         let ask = |index: usize, fault: &str| {
             let answer = format!("correct it, or say that it is right with {}", self.confirmation());
             Err(rule::ask(format!("{} {fault}", self.source.point_at(index)), answer))
@@ -167,7 +178,8 @@ impl Layout<'_> {
         if let Some(index) = strays::far_off(gaps).filter(|_| is_spaced) {
             return ask(index, "is far from all the other times");
         }
-        let (keep, sort) = (rule::option("time", "none"), self.confirmation());
+        let keep = rule::option("time", "none");
+        let sort = self.confirmation();
         self.check_restart(&format!("keep the file's order with {keep}, or sort it with {sort}"))?;
         if let Some(index) = self.displaced() {
             return ask(index, "is the only time out of order");
@@ -179,7 +191,8 @@ impl Layout<'_> {
     }
 
     fn check_absences(&self, length: usize, step: f64) -> Result<Vec<String>> {
-        let (sizes, mut warnings) = (&self.gaps.sizes, Vec::new());
+        let sizes = &self.gaps.sizes;
+        let mut warnings = Vec::new();
         let line = self.source.table.line();
         if length > 2 * self.gaps.order.len() {
             let [absent, length] = [length - self.gaps.order.len(), length].map(|count| text::grouped(count as u64));

@@ -106,7 +106,8 @@ fn by_elapsed_time(source: &Source, stamps: &[Stamp], local: &[f64]) -> Option<R
     let mut utc: Vec<f64> =
         (0..local.len()).map(|index| local[index] - offset(index).map_or(f64::NAN, f64::from)).collect();
     snap(&mut utc);
-    let (elapsed, by_clock) = (Gaps::of(&utc), Gaps::of(local));
+    let elapsed = Gaps::of(&utc);
+    let by_clock = Gaps::of(local);
     let is_elapsed = elapsed.usual().size <= HOUR
         || elapsed.roughness() < by_clock.roughness()
         || gaps::disorder(&utc) < gaps::disorder(local);

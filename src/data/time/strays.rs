@@ -15,7 +15,8 @@ const LONGEST_CYCLE: f64 = 366.0;
 
 /// The times that are off the usual step, while their neighbours are on it.
 fn between_steps(gaps: &Gaps, usual: Usual) -> Vec<usize> {
-    let (is_odd, last) = (|gap: f64| gaps.steps(gap, usual.size).is_none(), gaps.sizes.len());
+    let is_odd = |gap: f64| gaps.steps(gap, usual.size).is_none();
+    let last = gaps.sizes.len();
     let is_stray = |&place: &usize| match (place, &gaps.sizes[..]) {
         (_, [] | [_] | [_, _]) => false,
         (0, [first, second, ..]) => is_odd(*first) && !is_odd(*second),
@@ -52,7 +53,8 @@ pub fn beside(gaps: &Gaps, usual: Usual, gap: usize) -> Option<usize> {
 /// A time far before or after all the others.
 pub fn far_off(gaps: &Gaps) -> Option<usize> {
     let is_far = |gap: f64, rest: &[f64]| rest.len() >= 2 && gap > FAR * rest.iter().sum::<f64>();
-    let ((&first, later), (&last, earlier)) = (gaps.sizes.split_first()?, gaps.sizes.split_last()?);
+    let (&first, later) = gaps.sizes.split_first()?;
+    let (&last, earlier) = gaps.sizes.split_last()?;
     let late = is_far(last, earlier).then(|| gaps.order[gaps.sizes.len()]);
     late.or(is_far(first, later).then(|| gaps.order[0]))
 }

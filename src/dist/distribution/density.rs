@@ -10,7 +10,8 @@ use crate::family::Atoms;
 
 /// Adds a function of the operands to each cell. It is called again only where they change.
 fn add_each(out: &mut [f64], width: usize, operands: &[Operand], function: impl Fn(&[f64]) -> f64) {
-    let (mut values, mut result) = (vec![f64::NAN; operands.len()], f64::NAN);
+    let mut values = vec![f64::NAN; operands.len()];
+    let mut result = f64::NAN;
     for (cell, out) in out.iter_mut().enumerate() {
         let mut is_new = false;
         for (known, operand) in values.iter_mut().zip(operands) {

@@ -77,8 +77,8 @@ impl Distribution {
                         break;
                     }
                     let gather = |operand: &Operand| waiting.iter().map(|&cell| operand.at(cell, width)).collect();
-                    let (columns, mut tries): (Vec<Vec<f64>>, _) =
-                        (inner.iter().map(gather).collect(), vec![0.0; waiting.len()]);
+                    let columns: Vec<Vec<f64>> = inner.iter().map(gather).collect();
+                    let mut tries = vec![0.0; waiting.len()];
                     let operands: Vec<Operand> = columns.iter().map(|column| Operand::Cells(column)).collect();
                     law.draw_each(generator, noise, &mut tries, waiting.len(), &operands, atoms);
                     waiting.iter().zip(tries).for_each(|(&cell, value)| out[cell] = value);
@@ -93,7 +93,8 @@ impl Distribution {
                 }
             }
             ZeroInflated(law) => {
-                let (mut own, mut uniforms) = (out.to_vec(), out.to_vec());
+                let mut own = out.to_vec();
+                let mut uniforms = out.to_vec();
                 law.draw_each(generator, noise, &mut own, width, &arguments[1..], atoms);
                 random::uniforms(generator, &mut uniforms);
                 lanes::fill(
@@ -105,7 +106,8 @@ impl Distribution {
                 );
             }
             Mixture(_) => {
-                let (mut chosen, mut own) = (out.to_vec(), out.to_vec());
+                let mut chosen = out.to_vec();
+                let mut own = out.to_vec();
                 choose(
                     generator,
                     &mut chosen,

@@ -44,7 +44,8 @@ impl Distribution {
 
     /// What is wrong with the weights and the bounds in it, if anything.
     pub fn complaint_of_its_own(&self, values: &[f64]) -> Option<String> {
-        let (parts, weights) = (self.parts(), self.weights());
+        let parts = self.parts();
+        let weights = self.weights();
         let mut own = (0..self.count())
             .filter(|index| self.family().is_none() && parts.iter().all(|part| !part.1.contains(index)));
         let together = || match (self, values) {

@@ -47,7 +47,8 @@ fn family_tails(family: &Family, cut: Cut, values: Values) -> Tails {
 
 /// The tails of a mixture, from each weight and its law's own.
 fn blend(parts: impl Iterator<Item = (f64, Tails)>) -> Tails {
-    let (mut total, mut sums) = (0.0, [f64::NEG_INFINITY; 2]);
+    let mut total = 0.0;
+    let mut sums = [f64::NEG_INFINITY; 2];
     for (weight, tails) in parts.filter(|part| part.0 != 0.0) {
         total += weight;
         sums = [0, 1].map(|side| ln_sum(sums[side], libm::log(weight) + tails[side]));
@@ -65,7 +66,8 @@ impl Distribution {
             }
             Truncated(law) => {
                 let (inner, ends) = values.split_at(law.count());
-                let (low, high) = (Cut(ends[0], true), Cut(ends[1], false));
+                let low = Cut(ends[0], true);
+                let high = Cut(ends[1], false);
                 let total = law.between(low, high, inner);
                 match () {
                     _ if total == f64::NEG_INFINITY || total.is_nan() => [f64::NAN; 2],
@@ -117,7 +119,8 @@ impl Distribution {
     /// The least value that has this share of the mass at or below it, by halving the list of all doubles.
     pub fn quantile(&self, share: f64, values: &[f64]) -> f64 {
         let value = |rank: i64| f64::from_bits(rank.unsigned_abs()).copysign(rank as f64) + 0.0;
-        let (mut low, mut high) = (-(f64::INFINITY.to_bits() as i64), f64::INFINITY.to_bits() as i64);
+        let mut low = -(f64::INFINITY.to_bits() as i64);
+        let mut high = f64::INFINITY.to_bits() as i64;
         let wanted = [libm::log(share), libm::log1p(-share)];
         while high.abs_diff(low) > 1 {
             let middle = low.midpoint(high);

@@ -30,7 +30,8 @@ impl Distribution {
                 law.formula(x, inner) - law.mass_formula(ends[0], ends[1], inner)
             }
             ZeroInflated(law) => {
-                let (zero, rest) = (arguments[0].ln(), arguments[0].ln_complement() + law.formula(x, &arguments[1..]));
+                let zero = arguments[0].ln();
+                let rest = arguments[0].ln_complement() + law.formula(x, &arguments[1..]);
                 is(0.0).select(if law.is_count() { ln_sum(zero, rest) } else { zero }, rest)
             }
             Mixture(_) => self.blend(arguments, |law, arguments| law.formula(x, arguments)),
@@ -69,7 +70,8 @@ impl Distribution {
 
     /// The logarithm of the mass in a closed interval.
     fn mass_formula<'a>(&self, low: Term<'a>, high: Term<'a>, arguments: &[Term<'a>]) -> Term<'a> {
-        let ((least, most), room) = (self.support().ends(), f64::from(self.is_count()));
+        let (least, most) = self.support().ends();
+        let room = f64::from(self.is_count());
         let has_low = low.constant().is_none_or(|low| low > least);
         let below = |bound: Term<'a>| self.tail_formula(bound, false, arguments);
         match (has_low, high.constant().is_none_or(|high| high < most)) {
@@ -105,7 +107,8 @@ impl Distribution {
             ZeroInflated(law) => law.outline(&arguments[1..]),
             Mixture(_) => {
                 let part = |(law, range): (&Distribution, std::ops::Range<usize>)| {
-                    let (weight, [centre, spread]) = (arguments[range.start - 1], law.outline(&arguments[range]));
+                    let weight = arguments[range.start - 1];
+                    let [centre, spread] = law.outline(&arguments[range]);
                     if law.scale() == self.scale() {
                         return (weight, [centre, spread]);
                     }

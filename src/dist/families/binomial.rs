@@ -38,7 +38,8 @@ pub fn draw(generator: &mut random::Generator, [n, p]: [Operand; 2], width: usiz
         return counts::binomials(generator, [n, p], width, out);
     }
     for (cell, out) in out.iter_mut().enumerate() {
-        let (n, p) = (n.at(cell, width), p.at(cell, width));
+        let n = n.at(cell, width);
+        let p = p.at(cell, width);
         *out = match Binomial::new(n as u64, p) {
             Ok(law) if n < 1e15 => law.sample(generator) as f64,
             _ => (n * p).round() + 0.0,

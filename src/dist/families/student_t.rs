@@ -32,7 +32,8 @@ pub static FAMILY: Family = Family {
         symmetric(z, beta_tails(0.5 * df, 0.5, df, z * z)[0] - std::f64::consts::LN_2)
     },
     formula: |x, [df, location, scale]| {
-        let (half, square) = ((df + 1.0) * 0.5, (x - location).square() * scale.inverse_square());
+        let half = (df + 1.0) * 0.5;
+        let square = (x - location).square() * scale.inverse_square();
         half.ln_gamma()
             - (df * 0.5).ln_gamma()
             - (df * std::f64::consts::PI).ln() * 0.5

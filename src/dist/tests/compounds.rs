@@ -46,7 +46,8 @@ fn score(law: &str, value: f64, censoring: Option<Censoring>) -> f64 {
     let mut series = series(&definition.columns(), &[&[value]]);
     series.columns[0].censored.extend(censoring.map(|censoring| (0, censoring)));
     let Ok(model) = definition.bind(&series, 1) else { return f64::NEG_INFINITY };
-    let (mut evaluator, mut out) = (Evaluator::new(model.as_ref()), [0.0]);
+    let mut evaluator = Evaluator::new(model.as_ref());
+    let mut out = [0.0];
     evaluator.add_observations(&[1.0], &Block::new(model.structure(), 0..1, 1), &mut out);
     out[0]
 }

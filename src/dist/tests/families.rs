@@ -46,8 +46,9 @@ fn draws_match_scipy_and_the_density() {
     const COUNT: f64 = 200_000.0;
     let mut generator = Generator::seed_from_u64(seed() as u64);
     for case in scipy() {
-        let (family, arguments, mut draws) =
-            (named(&case.family).unwrap(), pad(&case.arguments, 0.0), vec![0.0; COUNT as usize]);
+        let family = named(&case.family).unwrap();
+        let arguments = pad(&case.arguments, 0.0);
+        let mut draws = vec![0.0; COUNT as usize];
         family.draw(&mut generator, &mut Noise::default(), &mut draws, 1, arguments.map(Operand::One), Atoms::Refused);
         let assert_share = |low: f64, high: f64, exact: f64| {
             let share = draws.iter().filter(|&&draw| low < draw && draw <= high).count() as f64 / COUNT;
@@ -79,7 +80,8 @@ fn the_impossible_has_zero_density_and_never_nan() {
         for (value, first, second) in
             awkward.into_iter().flat_map(|a| awkward.into_iter().flat_map(move |b| awkward.map(|c| (a, b, c))))
         {
-            let (arguments, density) = ([first, second, 1.0], family.log_density(value, [first, second, 1.0]));
+            let arguments = [first, second, 1.0];
+            let density = family.log_density(value, [first, second, 1.0]);
             assert!(density < f64::INFINITY, "{} at {value} with {arguments:?} is {density}", family.name);
             if (family.complaint(arguments).is_some() || !family.support.contains(value))
                 && family.limit(arguments).is_none()
@@ -128,7 +130,8 @@ fn a_law_takes_its_limit_at_the_edge_of_its_range() {
     ];
     let mut generator = Generator::seed_from_u64(1);
     for (name, arguments, point) in points {
-        let (family, mut draws) = (named(name).unwrap(), [f64::NAN; 12]);
+        let family = named(name).unwrap();
+        let mut draws = [f64::NAN; 12];
         let operands =
             [Operand::Rows(&[arguments[0]; 4]), Operand::Cells(&[arguments[1]; 12]), Operand::One(arguments[2])];
         family.draw(&mut generator, &mut Noise::default(), &mut draws, 3, operands, Atoms::Taken);
@@ -156,7 +159,8 @@ fn a_law_takes_its_limit_at_the_edge_of_its_range() {
 fn a_tail_of_a_huge_beta_binomial_is_that_of_its_beta_law() {
     for (x, n) in [(2e4, 1e5), (8e4, 1e5), (2e14, 1e15)] {
         let tails = |name: &str, x: f64, arguments| (named(name).unwrap().tails)(x, arguments);
-        let (own, limit) = (tails("beta_binomial", x, [n, 2.0, 5.0]), tails("beta", x / n, [2.0, 5.0, 0.0]));
+        let own = tails("beta_binomial", x, [n, 2.0, 5.0]);
+        let limit = tails("beta", x / n, [2.0, 5.0, 0.0]);
         assert!((0..2).all(|side| (own[side] - limit[side]).abs() < 1e-3), "{own:?} {limit:?}");
     }
 }

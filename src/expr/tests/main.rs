@@ -8,11 +8,12 @@ const SPECIAL: [&str; 3] = ["softplus", "digamma", "trigamma"];
 
 /// The values of some terms at one time.
 fn values(terms: &[Term], states: &[f64]) -> Vec<f64> {
-    let (mut found, load) = (Vec::new(), |input, _, out: &mut [f64]| {
+    let mut found = Vec::new();
+    let load = |input, _, out: &mut [f64]| {
         if let Input::State(place) = input {
             out.fill(states[place])
         }
-    });
+    };
     Tape::new(terms).run(&mut Registers::default(), &[], 0..1, load, |_, _, values| found.push(values.at(0, 1)));
     found
 }

@@ -41,22 +41,30 @@ pub(super) fn parts<'m>(evaluator: &Evaluator<'m>) -> (&'m Structure, &'m Recurs
 
 impl Guide {
     pub fn new(evaluator: &Evaluator, reference: Reference) -> Self {
-        let (structure, (mut policy, lines, registers, laws)) = (evaluator.structure, Default::default());
-        Policy::blind(&mut policy, parts(evaluator));
+        let structure = evaluator.structure;
+        let mut policy = Policy::default();
+        policy.blind(parts(evaluator));
         // A walk has natural values, whatever the states' scales.
         let natural = vec![Vec::new(); structure.states.len()];
-        let (walk, block) =
-            (Walk::new(parts(evaluator)), Block { natural, ..Block::new(structure, 0..structure.times, 1) });
-        Guide { reference, policy, walk, lines, registers, block, laws, terms: vec![0.0; structure.times] }
+        let walk = Walk::new(parts(evaluator));
+        let block = Block { natural, ..Block::new(structure, 0..structure.times, 1) };
+        Guide {
+            reference,
+            policy,
+            walk,
+            lines: Default::default(),
+            registers: Default::default(),
+            block,
+            laws: Default::default(),
+            terms: vec![0.0; structure.times],
+        }
     }
 
     /// Fits the policy about the walk's path, or else about the reference.
     fn step(&mut self, evaluator: &Evaluator, theta: &[f64], from_walk: bool) {
         if !self.walk.noise.is_empty() {
-            let (path, lines) = (
-                if from_walk { &self.walk.path } else { &self.reference.path },
-                &mut self.lines[usize::from(from_walk)],
-            );
+            let path = if from_walk { &self.walk.path } else { &self.reference.path };
+            let lines = &mut self.lines[usize::from(from_walk)];
             lines.expand(parts(evaluator), theta, path, &mut self.registers);
             self.policy.fit(parts(evaluator), lines);
         }
@@ -172,7 +180,8 @@ impl Guide {
                     .take_while(|share| share * share * distance > CLOSE)
                     .map(|share| self.height(evaluator, theta, Given::Share(share)));
                 let Some(height) = heights.find(|&height| height > best) else { break };
-                (best, volume) = (height, self.walk.log_volume);
+                best = height;
+                volume = self.walk.log_volume;
             }
             let has_path = self.follow(evaluator, theta, Given::Share(0.0)).is_some();
             Some(best + if has_path { self.walk.log_volume } else { volume })

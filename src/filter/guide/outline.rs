@@ -26,7 +26,8 @@ pub struct Outline {
 
 /// Writes a matrix that has no negative direction as a sum of a·v·vᵀ, and gives each a and v.
 fn pieces(mut matrix: Vec<Vec<f64>>) -> Vec<(f64, Vec<f64>)> {
-    let (sizes, mut pieces): (Vec<f64>, _) = ((0..matrix.len()).map(|row| matrix[row][row]).collect(), Vec::new());
+    let sizes: Vec<f64> = (0..matrix.len()).map(|row| matrix[row][row]).collect();
+    let mut pieces = Vec::new();
     for (pivot, whole) in sizes.into_iter().enumerate() {
         let size = matrix[pivot][pivot];
         if size > LOST * whole.abs() {
@@ -46,21 +47,25 @@ fn subtract_square(matrix: &mut [Vec<f64>], factor: f64, vector: &[f64]) {
 
 impl Outline {
     pub fn new(evaluator: &Evaluator, guide: &mut Guide, theta: &[f64]) -> Self {
-        let (lines, ring) = (guide.refit(evaluator, theta).1.clone(), Ring::new(parts(evaluator).1, 0));
+        let lines = guide.refit(evaluator, theta).1.clone();
+        let ring = Ring::new(parts(evaluator).1, 0);
         Outline { lines, mean: vec![0.0; ring.size], covariance: vec![vec![0.0; ring.size]; ring.size], ring, steps: 0 }
     }
 
     /// Takes in the next step and its data.
     fn take(&mut self, evaluator: &Evaluator) {
-        let ((structure, recursion), Outline { lines, ring, mean, covariance, steps }) = (parts(evaluator), self);
-        let (time, size) = (std::mem::replace(steps, *steps + 1), ring.size);
+        let (structure, recursion) = parts(evaluator);
+        let Outline { lines, ring, mean, covariance, steps } = self;
+        let time = std::mem::replace(steps, *steps + 1);
+        let size = ring.size;
         let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
         if time > 0 {
             ring.go_on();
         }
         for (state, (line, &draw)) in part.expansion.lines.iter().zip(&part.draws).enumerate() {
             let (centre, factor) = lines.on_noise_scale(draw, recursion.scales[state], state * structure.times + time);
-            let (own, mut slopes) = (ring.slot((state, 0)), vec![0.0; size]);
+            let own = ring.slot((state, 0));
+            let mut slopes = vec![0.0; size];
             line.slopes.iter().for_each(|&(place, output)| slopes[ring.slot(place)] = factor * lines.at(output, time));
             mean[own] = factor * (lines.at(line.centre, time) - centre) + dot(&slopes, mean);
             let mut shared: Vec<f64> = covariance.iter().map(|row| dot(row, &slopes)).collect();
@@ -68,11 +73,14 @@ impl Outline {
             covariance.iter_mut().zip(&shared).for_each(|(row, &shared)| row[own] = shared);
             covariance[own] = shared;
         }
-        let (mut gradient, mut precision) = (vec![0.0; size], vec![vec![0.0; size]; size]);
+        let mut gradient = vec![0.0; size];
+        let mut precision = vec![vec![0.0; size]; size];
         part.expansion.gradient.iter().for_each(|&(place, output)| gradient[ring.slot(place)] = lines.at(output, time));
         for &(first, second, output) in &part.expansion.precision {
-            let (first, second) = (ring.slot(first), ring.slot(second));
-            (precision[first][second], precision[second][first]) = (lines.at(output, time), lines.at(output, time));
+            let first = ring.slot(first);
+            let second = ring.slot(second);
+            precision[first][second] = lines.at(output, time);
+            precision[second][first] = lines.at(output, time);
         }
         for (weight, direction) in pieces(precision) {
             let gains: Vec<f64> = covariance.iter().map(|row| dot(row, &direction)).collect();
@@ -86,7 +94,8 @@ impl Outline {
 
     /// Replaces the states of a block, which holds one step, by draws given the data up to that step.
     pub fn redraw(&mut self, evaluator: &Evaluator, block: &mut Block, generator: &mut Generator) {
-        let ((structure, recursion), time) = (parts(evaluator), block.times.start);
+        let (structure, recursion) = parts(evaluator);
+        let time = block.times.start;
         while self.steps <= time {
             self.take(evaluator);
         }

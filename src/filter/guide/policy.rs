@@ -35,8 +35,9 @@ impl Policy {
     /// One that follows the model's own laws.
     pub fn blind(&mut self, (structure, recursion): (&Structure, &Recursion)) {
         let length = structure.path_length();
-        (self.rules, self.rows, self.origin) =
-            (vec![Rule::default(); length], vec![0.0; length * recursion.places.len()], vec![0.0; length]);
+        self.rules = vec![Rule::default(); length];
+        self.rows = vec![0.0; length * recursion.places.len()];
+        self.origin = vec![0.0; length];
     }
 
     pub fn fit(&mut self, model: (&Structure, &Recursion), lines: &Lines) {
@@ -54,10 +55,13 @@ impl Policy {
 
     #[inline(always)]
     fn fit_in(&mut self, (structure, recursion): (&Structure, &Recursion), lines: &Lines, size: usize) {
-        let (times, states, mut ring) =
-            (structure.times, structure.states.len(), Ring::new(recursion, structure.times - 1));
-        let (mut gradient, mut precision) = (vec![0.0; size], vec![0.0; size * size]);
-        let (gradient, precision) = (&mut gradient[..size], &mut precision[..size * size]);
+        let times = structure.times;
+        let states = structure.states.len();
+        let mut ring = Ring::new(recursion, structure.times - 1);
+        let mut gradient = vec![0.0; size];
+        let mut precision = vec![0.0; size * size];
+        let gradient = &mut gradient[..size];
+        let precision = &mut precision[..size * size];
         self.origin.clone_from(&lines.free);
         self.distance = 0.0;
         for time in (0..times).rev() {
@@ -67,31 +71,33 @@ impl Policy {
                 .iter()
                 .for_each(|&(place, output)| gradient[ring.slot(place)] += lines.at(output, time));
             for &(first, second, output) in &part.expansion.precision {
-                let (first, second) = (ring.slot(first), ring.slot(second));
+                let first = ring.slot(first);
+                let second = ring.slot(second);
                 precision[first * size + second] += lines.at(output, time);
                 precision[second * size + first] += if first == second { 0.0 } else { lines.at(output, time) };
             }
             for (state, (line, &draw)) in part.expansion.lines.iter().zip(&part.draws).enumerate().rev() {
-                let (own, index) = (ring.slot((state, 0)), time * states + state);
+                let own = ring.slot((state, 0));
+                let index = time * states + state;
                 let (centre, factor) = lines.on_noise_scale(draw, recursion.scales[state], state * times + time);
                 let row = &mut self.rows[index * size..][..size];
-                let (slope, curvature) = (
-                    std::mem::take(&mut gradient[own]) * factor,
-                    (precision[own * size + own] * factor * factor).max(0.0),
-                );
+                let slope = std::mem::take(&mut gradient[own]) * factor;
+                let curvature = (precision[own * size + own] * factor * factor).max(0.0);
                 precision[own * size + own] = 0.0;
                 for other in 0..size {
                     row[other] = std::mem::take(&mut precision[own * size + other]) * factor;
                     precision[other * size + own] = 0.0;
                 }
-                let (gap, variance) = (lines.at(line.centre, time) - centre, lines.at(line.spread, time).powi(2));
+                let gap = lines.at(line.centre, time) - centre;
+                let variance = lines.at(line.spread, time).powi(2);
                 if !(row.iter().sum::<f64>() + slope + curvature * (1.0 + variance) + gap).is_finite() {
                     row.fill(0.0);
                     self.rules[index] = Rule::default();
                     continue;
                 }
                 let shrink = 1.0 / (1.0 + curvature * variance);
-                let (kept, pull) = (variance * shrink, (slope - curvature * gap) * shrink);
+                let kept = variance * shrink;
+                let pull = (slope - curvature * gap) * shrink;
                 let shift = gap + variance * pull;
                 self.rules[index] = Rule { centre, slope, curvature, shift };
                 if kept > 0.0 {
@@ -102,7 +108,8 @@ impl Policy {
                 }
                 gradient.iter_mut().zip(&*row).for_each(|(entry, share)| *entry -= shift * share);
                 for &(place, output) in &line.slopes {
-                    let (parent, weight) = (ring.slot(place), lines.at(output, time));
+                    let parent = ring.slot(place);
+                    let weight = lines.at(output, time);
                     gradient[parent] += pull * weight;
                     for other in 0..size {
                         precision[parent * size + other] += shrink * weight * row[other];

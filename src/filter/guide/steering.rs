@@ -73,10 +73,15 @@ impl Steering {
             operands,
             kernel!(|step, slope, sd, curvature, own| {
                 const SHARE: f64 = 1.0 / GUARDED as f64;
-                let (growth, one, is_normal) = ((curvature * sd).mul_add(sd, 1.0), all(sd, 1.0), own.is_nan());
-                let (gap, wide) = (step - sd * slope / growth, is_normal.select((growth / WIDENING).max(1.0), one));
-                let (steered, guard) = (gap * gap * growth * -0.5, is_normal.select(gap * gap * wide * -0.5, own));
-                let (lesser, is_guard) = (exp(-(steered - guard).abs()), guard.simd_gt(steered));
+                let growth = (curvature * sd).mul_add(sd, 1.0);
+                let one = all(sd, 1.0);
+                let is_normal = own.is_nan();
+                let gap = step - sd * slope / growth;
+                let wide = is_normal.select((growth / WIDENING).max(1.0), one);
+                let steered = gap * gap * growth * -0.5;
+                let guard = is_normal.select(gap * gap * wide * -0.5, own);
+                let lesser = exp(-(steered - guard).abs());
+                let is_guard = guard.simd_gt(steered);
                 let mixture = growth.sqrt() * is_guard.select(lesser, one) * (1.0 - SHARE)
                     + wide.sqrt() * is_guard.select(one, lesser) * SHARE;
                 is_normal.select(step * step * -0.5, own) - is_guard.select(guard, steered) - ln(mixture)

@@ -66,7 +66,8 @@ fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
 
 impl Twisted {
     pub fn new(evaluator: &Evaluator, size: usize) -> Self {
-        let ((structure, recursion), zeros) = (parts(evaluator), || vec![0.0; size]);
+        let (structure, recursion) = parts(evaluator);
+        let zeros = || vec![0.0; size];
         Twisted {
             block: Block::new(structure, 0..1, size),
             laws: Laws::default(),
@@ -93,12 +94,16 @@ impl Twisted {
         theta: &[f64],
         generator: &mut Generator,
     ) -> f64 {
-        let ((structure, recursion), (policy, lines)) = (parts(evaluator), guide.refit(evaluator, theta));
-        let (size, is_staged) = (self.twists.len(), structure.is_staged());
-        let (mut ring, mut log_likelihood) = (Ring::new(recursion, 0), 0.0);
+        let (structure, recursion) = parts(evaluator);
+        let (policy, lines) = guide.refit(evaluator, theta);
+        let size = self.twists.len();
+        let is_staged = structure.is_staged();
+        let mut ring = Ring::new(recursion, 0);
+        let mut log_likelihood = 0.0;
         self.gaps.iter_mut().chain([&mut self.log_weights, &mut self.twists]).for_each(|values| values.fill(0.0));
         for time in 0..structure.times {
-            let (is_start, place) = (structure.timeline.is_start(time), Place { policy, lines, ring: &ring, time });
+            let is_start = structure.timeline.is_start(time);
+            let place = Place { policy, lines, ring: &ring, time };
             match (is_staged, is_start) {
                 (false, true) => evaluator.initial(theta, size, &mut self.laws),
                 (false, false) => _ = evaluator.transition(theta, &self.block, &mut self.laws),
@@ -132,12 +137,16 @@ impl Twisted {
 
     /// Draws one state of every particle, and brings the weights, the twists and the gaps up to date.
     fn make(&mut self, evaluator: &Evaluator, place: Place, state: usize, generator: &mut Generator) {
-        let ((structure, recursion), Place { policy, lines, ring, time }) = (parts(evaluator), place);
+        let (structure, recursion) = parts(evaluator);
+        let Place { policy, lines, ring, time } = place;
         let which = usize::from(!structure.timeline.is_start(time));
-        let (line, draw) = (&recursion.parts[which].expansion.lines[state], recursion.parts[which].draws[state]);
-        let (index, entry, size) =
-            (time * structure.states.len() + state, state * structure.times + time, self.pulls.len());
-        let (rule, spread) = (policy.rules[index], lines.at(line.spread, time));
+        let line = &recursion.parts[which].expansion.lines[state];
+        let draw = recursion.parts[which].draws[state];
+        let index = time * structure.states.len() + state;
+        let entry = state * structure.times + time;
+        let size = self.pulls.len();
+        let rule = policy.rules[index];
+        let spread = lines.at(line.spread, time);
         self.pulls.fill(rule.slope);
         for (gaps, &share) in self.gaps.iter().zip(&policy.rows[index * ring.size..]) {
             add_scaled(&mut self.pulls, -share, gaps);
@@ -159,25 +168,30 @@ impl Twisted {
         discard_impossible(&mut self.values, &mut self.log_weights);
         own.fill_natural(&self.values, &mut self.natural);
 
-        let (scale, gaps) = (recursion.scales[state], &mut self.gaps[ring.slot((state, 0))]);
+        let scale = recursion.scales[state];
+        let gaps = &mut self.gaps[ring.slot((state, 0))];
         gaps.copy_from_slice(if own == scale { &self.values } else { &self.natural });
         if own != scale {
             scale.make_free(gaps);
         }
-        let (origin, inverse) = (policy.origin[entry], lines.on_noise_scale(draw, scale, entry).1.recip());
-        let (curvature, kept) = (rule.curvature, spread * spread / (1.0 + rule.curvature * spread * spread));
+        let origin = policy.origin[entry];
+        let inverse = lines.on_noise_scale(draw, scale, entry).1.recip();
+        let curvature = rule.curvature;
+        let kept = spread * spread / (1.0 + rule.curvature * spread * spread);
         for ((gap, twist), (pull, expected)) in
             gaps.iter_mut().zip(&mut self.twists).zip(self.pulls.iter().zip(&self.expected))
         {
             *gap = if gap.is_finite() { *gap - origin } else { 0.0 };
             // What the policy says given the value, less what it said before the value was known.
-            let (slope, surprise) = (pull - curvature * expected, *gap * inverse - expected);
+            let slope = pull - curvature * expected;
+            let surprise = *gap * inverse - expected;
             *twist += surprise * (slope - 0.5 * curvature * surprise) - 0.5 * kept * slope * slope;
         }
     }
 
     fn draw_normal(&mut self, structure: &Structure, state: usize, rule: Rule, generator: &mut Generator) {
-        let ([means, sds, _], size) = (self.laws.arguments(state), self.values.len());
+        let [means, sds, _] = self.laws.arguments(state);
+        let size = self.values.len();
         means.spread(0, size, &mut self.values);
         self.steering.aim(rule, (&self.values, &self.pulls), sds, generator);
         self.steering.widen(sds, generator);
@@ -192,7 +206,8 @@ impl Twisted {
     /// A law that is not normal is steered as one that is, with the `sd` of its outline.
     fn draw_other(&mut self, law: &StateLaw, state: usize, (rule, sd): (Rule, f64), generator: &mut Generator) {
         let Twisted { laws, values, natural, spare: logs, steering, noise, .. } = self;
-        let (size, sds) = (values.len(), Operand::One(sd));
+        let size = values.len();
+        let sds = Operand::One(sd);
         for (cell, (mean, expected)) in values.iter_mut().zip(&self.expected).enumerate() {
             let own = law.nearest_normal(laws.cell(state, cell)).0;
             *mean = if own.is_finite() { own } else { rule.centre + expected };
@@ -224,13 +239,18 @@ impl Twisted {
 
     /// Resamples if the weights have grown uneven, and returns the log of the factor that this takes out of them.
     fn resample(&mut self, evaluator: &Evaluator, generator: &mut Generator) -> f64 {
-        let (size, totals, weights) = (self.pulls.len(), &mut self.values, &mut self.natural);
-        let (twists, spare, ancestors) = (&mut self.twists, &mut self.spare, &mut self.ancestors);
+        let size = self.pulls.len();
+        let totals = &mut self.values;
+        let weights = &mut self.natural;
+        let twists = &mut self.twists;
+        let spare = &mut self.spare;
+        let ancestors = &mut self.ancestors;
         for ((total, twist), log_weight) in totals.iter_mut().zip(twists.iter_mut()).zip(&self.log_weights) {
             *twist = if twist.is_finite() { *twist } else { 0.0 };
             *total = *twist + log_weight;
         }
-        let (scale, mass) = (resample::weigh(totals, weights), sum(weights));
+        let scale = resample::weigh(totals, weights);
+        let mass = sum(weights);
         if !scale.is_finite() {
             return f64::NEG_INFINITY;
         } else if mass * mass >= LEAST_WORTH * size as f64 * sum_of_squares(weights) {

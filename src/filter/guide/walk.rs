@@ -60,9 +60,14 @@ impl Walk {
         policy: &Policy,
         given: Given,
     ) -> Option<()> {
-        let (times, states, mut ring) = (structure.times, structure.states.len(), Ring::new(recursion, 0));
-        let (mut gaps, mut index, mut product) = (vec![0.0; ring.size], 0, 1.0);
-        let (mut log_density, mut log_volume) = (0.0, 0.0);
+        let times = structure.times;
+        let states = structure.states.len();
+        let mut ring = Ring::new(recursion, 0);
+        let mut gaps = vec![0.0; ring.size];
+        let mut index = 0;
+        let mut product = 1.0;
+        let mut log_density = 0.0;
+        let mut log_volume = 0.0;
         let starts: Vec<usize> =
             recursion.places.iter().map(|&(state, back)| (state * times).wrapping_sub(back)).collect();
         for ((steps, part), values) in
@@ -79,8 +84,8 @@ impl Walk {
                     let entry = state * times + time;
                     (centre.is_finite() && (0.0..f64::MAX).contains(&spread)).then_some(())?;
                     let free = if let Draw::Noisy(own, is_normal) = draw {
-                        let (rule, row) =
-                            (policy.rules[time * states + state], &policy.rows[(time * states + state) * ring.size..]);
+                        let rule = policy.rules[time * states + state];
+                        let row = &policy.rows[(time * states + state) * ring.size..];
                         let slope = gaps
                             .iter()
                             .zip(row)
@@ -88,7 +93,8 @@ impl Walk {
                                 sum - gap * share
                             });
                         let growth = 1.0 + rule.curvature * spread * spread;
-                        let (mean, root) = (spread * slope / growth, growth.sqrt());
+                        let mean = spread * slope / growth;
+                        let root = growth.sqrt();
                         let step = match given {
                             Given::Noise => mean + self.noise[index] / root,
                             Given::Share(share) if share < 1.0 && spread > 0.0 => {
@@ -105,8 +111,9 @@ impl Walk {
                         }
                         let step = if given == Given::Path && step.is_nan() { mean } else { step };
                         let free = centre + spread * step;
-                        (self.path[entry], self.records[index], index) =
-                            (own.to_natural(free), [spread, slope, step], index + 1);
+                        self.path[entry] = own.to_natural(free);
+                        self.records[index] = [spread, slope, step];
+                        index = index + 1;
                         log_density += if is_normal {
                             -0.5 * step * step
                         } else {
@@ -127,7 +134,8 @@ impl Walk {
                 ring.go_on();
             }
         }
-        (self.log_density, self.log_volume) = (log_density, log_volume - 0.5 * libm::log(product));
+        self.log_density = log_density;
+        self.log_volume = log_volume - 0.5 * libm::log(product);
         Some(())
     }
 
@@ -139,9 +147,11 @@ impl Walk {
         lines: &Lines,
         out: &mut [f64],
     ) {
-        let (times, states, mut ring) =
-            (structure.times, structure.states.len(), Ring::new(recursion, structure.times - 1));
-        let (mut weights, mut index) = (vec![0.0; ring.size], self.noise.len());
+        let times = structure.times;
+        let states = structure.states.len();
+        let mut ring = Ring::new(recursion, structure.times - 1);
+        let mut weights = vec![0.0; ring.size];
+        let mut index = self.noise.len();
         for time in (0..times).rev() {
             let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
             part.expansion
@@ -152,12 +162,15 @@ impl Walk {
                 let mut by_centre = std::mem::take(&mut weights[ring.slot((state, 0))]);
                 if let Draw::Noisy(own, _) = draw {
                     index -= 1;
-                    let ([spread, slope, step], curvature) =
-                        (self.records[index], policy.rules[time * states + state].curvature);
+                    let [spread, slope, step] = self.records[index];
+                    let curvature = policy.rules[time * states + state].curvature;
                     let by_value = by_centre * stretch(own, recursion.scales[state], self.path[state * times + time]);
-                    let (shrink, by_step) = (1.0 / (1.0 + curvature * spread * spread), by_value * spread - step);
-                    let (root, by_slope) = (shrink.sqrt(), by_step * spread * shrink);
-                    (out[index], by_centre) = (by_step * root, by_value - curvature * by_slope);
+                    let shrink = 1.0 / (1.0 + curvature * spread * spread);
+                    let by_step = by_value * spread - step;
+                    let root = shrink.sqrt();
+                    let by_slope = by_step * spread * shrink;
+                    out[index] = by_step * root;
+                    by_centre = by_value - curvature * by_slope;
                     let row = &policy.rows[(time * states + state) * ring.size..];
                     weights.iter_mut().zip(row).for_each(|(weight, share)| *weight -= by_slope * share);
                     let by_log_shrink = by_step * (spread * slope * shrink + 0.5 * root * self.noise[index]) + 0.5;

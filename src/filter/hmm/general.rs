@@ -50,10 +50,8 @@ impl General {
         for (start, out) in (0..).step_by(TILE).zip(out.chunks_mut(TILE)) {
             self.pairs.begin(out, step.next, structure.states.len() == 1);
             for (component, state) in structure.states.iter().enumerate() {
-                let (arguments, [free, natural]) = (
-                    step.arguments(component, start..start + out.len()),
-                    step.block.scales(component, step.cells.clone()),
-                );
+                let arguments = step.arguments(component, start..start + out.len());
+                let [free, natural] = step.block.scales(component, step.cells.clone());
                 let Some((family, values)) = state.transition.plain(free, natural) else { continue };
                 values.clone_into(&mut self.values);
                 self.values.resize(self.pairs.columns.len(), values[0]);

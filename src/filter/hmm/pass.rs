@@ -81,8 +81,10 @@ pub struct Pass {
 /// For each component, the Gaussian laws out of the states at one time, and the states that they lead to.
 #[inline(always)]
 fn axes<'a>(laws: &'a [Laws], pool: &'a Pool, time: usize) -> impl Fn(usize) -> Axis<'a> {
-    let (index, (following, cells)) = (pool.locate(time).0, pool.locate(time + 1));
-    let (laws, row) = (&laws[index], time - pool.chunks[index].block.times.start);
+    let index = pool.locate(time).0;
+    let (following, cells) = pool.locate(time + 1);
+    let laws = &laws[index];
+    let row = time - pool.chunks[index].block.times.start;
     #[inline(always)]
     move |component| {
         let (means, sd) = laws.normal_row(component, row);
@@ -92,7 +94,8 @@ fn axes<'a>(laws: &'a [Laws], pool: &'a Pool, time: usize) -> impl Fn(usize) -> 
 
 impl Pass {
     pub fn new(evaluator: &Evaluator, pool: &Pool) -> Self {
-        let (structure, size) = (evaluator.structure, pool.size);
+        let structure = evaluator.structure;
+        let size = pool.size;
         Pass {
             theta: vec![0.0; structure.parameters.len()],
             laws: vec![Laws::default(); pool.chunks.len()],
@@ -129,7 +132,9 @@ impl Pass {
     pub fn begin(&mut self, theta: &[f64], pool: &Pool) {
         self.theta.copy_from_slice(theta);
         let times = pool.times();
-        (self.prepared_from, self.fast_from, self.exact_from) = (pool.chunks.len(), times, times);
+        self.prepared_from = pool.chunks.len();
+        self.fast_from = times;
+        self.exact_from = times;
     }
 
     /// Runs the particles up to the first time of a pool that starts late. One follows the `held` path, if there is
@@ -154,14 +159,16 @@ impl Pass {
                 self.fast_step(pool, evaluator.structure.states.len(), self.fast_from);
             }
             self.closing_terms(evaluator, pool, stage);
-            let (scale, weights) = (exponentiate(&mut self.row), &self.fast[stop]);
+            let scale = exponentiate(&mut self.row);
+            let weights = &self.fast[stop];
             if scale + weights.log_scale == f64::NEG_INFINITY {
                 return f64::NEG_INFINITY;
             }
             let total = |weights: &[f32]| {
                 self.row.iter().zip(weights).map(|(term, &weight)| term * f64::from(weight)).sum::<f64>()
             };
-            let (value, slack) = (total(weights.values()), total(weights.slack()) + 1e-290);
+            let value = total(weights.values());
+            let slack = total(weights.slack()) + 1e-290;
             if slack <= TOLERANCE * value {
                 return scale + weights.log_scale + libm::log(value);
             }
@@ -188,8 +195,11 @@ impl Pass {
             return;
         }
         self.prepared_from = index;
-        let (chunk, laws, factors) = (&pool.chunks[index], &mut self.laws[index], &mut self.factors[index]);
-        let (structure, width) = (evaluator.structure, chunk.block.width);
+        let chunk = &pool.chunks[index];
+        let laws = &mut self.laws[index];
+        let factors = &mut self.factors[index];
+        let structure = evaluator.structure;
+        let width = chunk.block.width;
         factors.cells.clear();
         factors.shift = 0.0;
         if structure.observations_use_theta {
@@ -229,14 +239,17 @@ impl Pass {
     }
 
     fn exact_step(&mut self, evaluator: &mut Evaluator, pool: &Pool, time: usize) {
-        let (structure, (index, cells)) = (evaluator.structure, pool.locate(time));
+        let structure = evaluator.structure;
+        let (index, cells) = pool.locate(time);
         let (out, next) = self.exact[time * pool.size..].split_at_mut(pool.size);
         let out = &mut out[..cells.len()];
         out.copy_from_slice(&self.factors[index].cells(&pool.chunks[index])[cells.clone()]);
         if next.is_empty() {
             return;
         }
-        let (laws, row, size) = (&self.laws[index], cells.start / cells.len(), pool.width(time + 1));
+        let laws = &self.laws[index];
+        let row = cells.start / cells.len();
+        let size = pool.width(time + 1);
         let next = &next[..size];
         if structure.is_gaussian() {
             lanes::add_values(out, 1, Operand::One(self.factors[index].shift));
@@ -246,7 +259,8 @@ impl Pass {
         if structure.is_staged() {
             for (cell, out) in cells.zip(out).filter(|(_, out)| **out > f64::NEG_INFINITY) {
                 next.clone_into(&mut self.row);
-                let (from, to) = ((&pool.chunks[index].block, cell), (&pool.chunks[following].block, time + 1));
+                let from = (&pool.chunks[index].block, cell);
+                let to = (&pool.chunks[following].block, time + 1);
                 evaluator.add_staged_densities(&self.theta, Some(from), to, &mut self.row);
                 *out += log_sum_exp(&self.row);
             }
@@ -285,7 +299,8 @@ impl Pass {
         generator: &mut Generator,
         path: &mut [f64],
     ) -> Option<()> {
-        let (times, components) = (evaluator.structure.times, evaluator.structure.states.len());
+        let times = evaluator.structure.times;
+        let components = evaluator.structure.states.len();
         let mut previous: Option<(usize, usize)> = None;
         for time in pool.first..times {
             let (index, cells) = pool.locate(time);
@@ -294,7 +309,8 @@ impl Pass {
                 None => self.closing_terms(evaluator, pool, Stage::Whole),
                 Some((from, cell)) if evaluator.structure.is_staged() => {
                     self.row.fill(0.0);
-                    let (from, to) = ((&pool.chunks[from].block, cell), (&pool.chunks[index].block, time));
+                    let from = (&pool.chunks[from].block, cell);
+                    let to = (&pool.chunks[index].block, time);
                     evaluator.add_staged_densities(&self.theta, Some(from), to, &mut self.row);
                 }
                 Some((from, cell)) if self.is_exact => {

@@ -40,7 +40,8 @@ impl Pool {
     pub fn new(structure: &Structure, sizes: &[usize], stage_start: usize) -> Self {
         // The first time may have a scale of its own.
         let alone = structure.states.iter().any(|state| state.initial.scale != state.transition.scale);
-        let (mut chunks, mut chunk_of_time) = (Vec::new(), Vec::new());
+        let mut chunks = Vec::new();
+        let mut chunk_of_time = Vec::new();
         while chunk_of_time.len() < structure.times {
             let start = chunk_of_time.len();
             let size = sizes[start];

@@ -62,7 +62,8 @@ impl Shape {
     pub fn fit(draws: &mut [(f64, f64)], typical: f64, is_count: bool) -> Self {
         draws.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let last = draws.len() - 1;
-        let (low, high) = (draws[0].0, draws[last].0);
+        let low = draws[0].0;
+        let high = draws[last].0;
         let spread = (0.5 * (draws[last - last / 20].0 - draws[last / 20].0)).max(1.5 * typical).max(high.abs() * 1e-9);
         let range = (is_count && draws.len() >= RANGE_DRAWS).then(|| (low.round_ties_even(), high.round_ties_even()));
         let ranks: Vec<usize> = cuts(last, 24).collect();
@@ -99,7 +100,8 @@ impl Shape {
     pub fn quantile(&self, probability: f64) -> f64 {
         let target = probability * self.knots[self.knots.len() - 1].1;
         let above = self.knots.partition_point(|knot| knot.1 < target).clamp(1, self.knots.len() - 1);
-        let ((from, below), (to, upto)) = (self.knots[above - 1], self.knots[above]);
+        let (from, below) = self.knots[above - 1];
+        let (to, upto) = self.knots[above];
         from + (to - from) * (target - below) / (upto - below)
     }
 }

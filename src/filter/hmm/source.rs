@@ -72,7 +72,9 @@ impl GivenLaws {
 
     /// The laws in tabulated form, which can be stratified.
     pub fn shapes(&self) -> Vec<Shape> {
-        let (mut generator, mut noise, mut draws) = (Generator::seed_from_u64(0), Noise::default(), [0.0; 2048]);
+        let mut generator = Generator::seed_from_u64(0);
+        let mut noise = Noise::default();
+        let mut draws = [0.0; 2048];
         let mut shapes = Vec::new();
         for (component, columns) in self.arguments.iter().enumerate() {
             for time in 0..self.centres.len() {
@@ -160,7 +162,8 @@ impl Source {
         block: &mut Block,
         log_densities: &mut [f64],
     ) {
-        let (times, width) = (evaluator.structure.times, block.width);
+        let times = evaluator.structure.times;
+        let width = block.width;
         let Source { density, order, spare, .. } = self;
         order.resize(width, 0);
         spare.resize(width, 0.0);
@@ -168,7 +171,8 @@ impl Source {
         match density {
             Density::Given(given) => {
                 for component in 0..block.free.len() {
-                    let (law, arguments) = (given.law(component, block.times.start), given.arguments(component, block));
+                    let law = given.law(component, block.times.start);
+                    let arguments = given.arguments(component, block);
                     law.draw(
                         generator,
                         &mut evaluator.noise,
@@ -195,19 +199,23 @@ impl Source {
                 block.free.iter_mut().for_each(|free| _ = discard_impossible(free, log_densities));
                 evaluator.prepare(block);
                 for (component, free) in block.free.iter().enumerate() {
-                    let (free, natural) = (Operand::Cells(free), Operand::Cells(block.natural(component)));
+                    let free = Operand::Cells(free);
+                    let natural = Operand::Cells(block.natural(component));
                     let law = given.law(component, block.times.start);
                     law.add_log_density(log_densities, width, [free, natural], given.arguments(component, block));
                 }
             }
             Density::Tabulated { table, draws } => {
-                let (stratified, lattice) = (*draws != PoolDraws::Independent, *draws == PoolDraws::Lattice);
+                let stratified = *draws != PoolDraws::Independent;
+                let lattice = *draws == PoolDraws::Lattice;
                 block.free.iter_mut().skip(usize::from(lattice)).for_each(|free| random::uniforms(generator, free));
                 for time in block.times.clone() {
-                    let (row, mut slot) = (block.row(time), None);
+                    let row = block.row(time);
+                    let mut slot = None;
                     let log_densities = &mut log_densities[row.clone()];
                     for (component, free) in block.free.iter_mut().enumerate() {
-                        let (cells, free) = (table.cells(component * times + time), &mut free[row.clone()]);
+                        let cells = table.cells(component * times + time);
+                        let free = &mut free[row.clone()];
                         let held =
                             current.map(|path| path[component * times + time]).map(|value| (value, cells.find(value)));
                         if stratified && component == 0 {

@@ -131,7 +131,8 @@ impl Cells<'_> {
         });
         log_densities.copy_from_slice(self.log_densities);
         for (value, cell) in outer.into_iter().chain(held) {
-            (values[cell], log_densities[cell]) = (value, self.log_density(cell, value));
+            values[cell] = value;
+            log_densities[cell] = self.log_density(cell, value);
         }
     }
 

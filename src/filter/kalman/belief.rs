@@ -46,11 +46,13 @@ impl<'a, T: Number> Belief<'a, T> {
     /// Starts from independent laws, given by state and index.
     #[inline(always)]
     pub fn start(&mut self, law: impl Fn(usize, usize) -> T) {
-        let (size, zero) = (self.size, self.zero);
+        let size = self.size;
+        let zero = self.zero;
         let [mean, diagonal, upper, _] = self.parts();
         upper.fill(zero);
         for state in 0..size {
-            (mean[state], diagonal[state]) = (law(state, 0), law(state, 1) * law(state, 1));
+            mean[state] = law(state, 0);
+            diagonal[state] = law(state, 1) * law(state, 1);
         }
     }
 
@@ -58,23 +60,28 @@ impl<'a, T: Number> Belief<'a, T> {
     /// variances, and the variance.
     #[inline(always)]
     pub fn observe(&mut self, value: T, law: impl Fn(usize) -> T) -> [T; 3] {
-        let (size, one) = (self.size, self.one);
+        let size = self.size;
+        let one = self.one;
         let [mean, diagonal, upper, gains] = self.parts();
-        let (mut gap, mut variance, mut inverse) = (value - law(0), law(1) * law(1), one);
+        let mut gap = value - law(0);
+        let mut variance = law(1) * law(1);
+        let mut inverse = one;
         for column in 0..size {
             let mut slope = law(2 + column);
             gap = gap - slope * mean[column];
             for row in 0..column {
                 slope = slope + law(2 + row) * upper[row * size + column];
             }
-            let (gain, before) = (diagonal[column] * slope, variance);
+            let gain = diagonal[column] * slope;
+            let before = variance;
             variance = before + gain * slope;
             let turn = slope * inverse;
             inverse = one / variance;
             diagonal[column] = diagonal[column] * (before * inverse);
             for row in 0..column {
                 let old = upper[row * size + column];
-                (upper[row * size + column], gains[row]) = (old - turn * gains[row], gains[row] + gain * old);
+                upper[row * size + column] = old - turn * gains[row];
+                gains[row] = gains[row] + gain * old;
             }
             gains[column] = gain;
         }
@@ -87,21 +94,25 @@ impl<'a, T: Number> Belief<'a, T> {
     /// Moves on one time, by a Gram–Schmidt sweep over [A·U, I] that is weighted by D and the steps' variances.
     #[inline(always)]
     pub fn advance(&mut self, law: impl Fn(usize, usize) -> T) {
-        let (size, zero, one) = (self.size, self.zero, self.one);
-        let ([mean, diagonal, upper, spare], width) = (self.parts(), 2 * size);
+        let size = self.size;
+        let zero = self.zero;
+        let one = self.one;
+        let [mean, diagonal, upper, spare] = self.parts();
+        let width = 2 * size;
         let (rows, spare) = spare.split_at_mut(size * width);
         let (weights, spare) = spare.split_at_mut(width);
         for state in 0..size {
-            (weights[state], weights[size + state], spare[state]) =
-                (diagonal[state], law(state, 1) * law(state, 1), law(state, 0));
+            weights[state] = diagonal[state];
+            weights[size + state] = law(state, 1) * law(state, 1);
+            spare[state] = law(state, 0);
             for column in 0..size {
                 let mut sum = law(state, 2 + column);
                 spare[state] = spare[state] + sum * mean[column];
                 for row in 0..column {
                     sum = sum + law(state, 2 + row) * upper[row * size + column];
                 }
-                (rows[state * width + column], rows[state * width + size + column]) =
-                    (sum, if column == state { one } else { zero });
+                rows[state * width + column] = sum;
+                rows[state * width + size + column] = if column == state { one } else { zero };
             }
         }
         mean.copy_from_slice(&spare[..size]);

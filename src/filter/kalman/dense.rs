@@ -40,7 +40,9 @@ fn inlined<F>(closure: F) -> F {
 impl Dense {
     pub fn new(evaluator: &Evaluator) -> Self {
         let structure = evaluator.structure;
-        let (registers, history, vector) = (Default::default(), Vec::new(), vec![0.0; structure.path_length()]);
+        let registers = Default::default();
+        let history = Vec::new();
+        let vector = vec![0.0; structure.path_length()];
         Dense {
             size: structure.states.len(),
             constant: constant(structure),
@@ -99,7 +101,8 @@ impl Dense {
         for (coefficients, registers) in model.1.iter().zip(&mut self.registers) {
             coefficients.tape.begin(registers, |index| thetas.map(|theta| theta[index]));
         }
-        let (times, constant) = (evaluator.structure.times, self.constant);
+        let times = evaluator.structure.times;
+        let constant = self.constant;
         let sums = vectorise!(simd => {
             let zero = Doubles::splat(simd, 0.0);
             let units = [zero, zero + 1.0];
@@ -124,7 +127,8 @@ impl Dense {
     ) -> Vector {
         let simd = belief.cells[0].simd;
         let mut sum = Doubles::splat(simd, 0.0);
-        let (mut variances, mut least_sd) = (LogProduct::new(simd), sum + 1.0);
+        let mut variances = LogProduct::new(simd);
+        let mut least_sd = sum + 1.0;
         for ((times, Coefficients { tape, series }), registers) in
             parts(times).into_iter().zip(coefficients).zip(&mut self.registers)
         {

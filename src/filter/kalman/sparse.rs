@@ -83,7 +83,8 @@ impl Sparse {
     ) -> Option<()> {
         self.history.clear();
         self.run(evaluator, [theta; LANES], true)[0].is_finite().then_some(())?;
-        let (structure, mut noise) = (evaluator.structure, vec![0.0; path.len()]);
+        let structure = evaluator.structure;
+        let mut noise = vec![0.0; path.len()];
         random::normals(generator, &mut noise);
         self.history.draw(&noise, path);
         if !structure.has_density {
@@ -109,9 +110,12 @@ impl Sparse {
         thetas: [&[f64]; LANES],
         keeps_history: bool,
     ) -> Vector {
-        let (mut window, mut roll) = (Window::new(simd, recursion.places.len()), Roll::new(recursion));
-        let (mut sum, mut variances) = (Doubles::splat(simd, 0.0), LogProduct::new(simd));
-        let (mut history, mut is_valid) = (keeps_history.then_some(&mut self.history), sum.simd_eq(0.0));
+        let mut window = Window::new(simd, recursion.places.len());
+        let mut roll = Roll::new(recursion);
+        let mut sum = Doubles::splat(simd, 0.0);
+        let mut variances = LogProduct::new(simd);
+        let mut history = keeps_history.then_some(&mut self.history);
+        let mut is_valid = sum.simd_eq(0.0);
         let least_step = if structure.has_density { LEAST_SD } else { 0.0 };
         for ((times, Part { draws, linear, .. }), registers) in
             structure.timeline.parts().into_iter().zip(&recursion.parts).zip(&mut self.registers)
@@ -134,7 +138,8 @@ impl Sparse {
                         let sd = sum_up(&mut window, &roll, line, (&outputs, row), simd);
                         if let Some(value) = observed {
                             let [gap, square, variance] = window.observe(value, sd * sd, history.as_deref_mut());
-                            (sum, is_valid) = (sum + square, is_valid & sd.simd_gt(LEAST_SD));
+                            sum = sum + square;
+                            is_valid = is_valid & sd.simd_gt(LEAST_SD);
                             variances.multiply(variance);
                             if let Some(innovations) = &mut self.innovations {
                                 innovations.push([gap.to_array(), variance.to_array()]);

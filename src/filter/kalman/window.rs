@@ -39,7 +39,8 @@ impl History {
 
     /// Undoes every event, and draws each variable as it comes back. `noise` has a standard normal number for each.
     pub fn draw(&self, noise: &[f64], path: &mut [f64]) {
-        let (mut own, mut numbers) = (Vec::<f64>::new(), &self.numbers[..]);
+        let mut own = Vec::<f64>::new();
+        let mut numbers = &self.numbers[..];
         let mut pop = |count: usize| {
             let popped;
             (numbers, popped) = numbers.split_at(numbers.len() - count);
@@ -49,7 +50,8 @@ impl History {
             match *event {
                 Event::Added => _ = own.pop(),
                 Event::Observed => {
-                    let ([gains, turns], mut pull) = ([pop(own.len()), pop(own.len())], pop(1)[0]);
+                    let [gains, turns] = [pop(own.len()), pop(own.len())];
+                    let mut pull = pop(1)[0];
                     for ((own, gain), turn) in own.iter_mut().zip(gains).zip(turns) {
                         (*own, pull) = (*own + gain * pull, pull - turn * *own);
                     }
@@ -60,7 +62,8 @@ impl History {
                     for (own, [pivot, keep, gain]) in own[place..].iter_mut().zip(rotations).rev() {
                         (*own, carried) = (keep * *own - pivot * carried, carried + gain * *own);
                     }
-                    let (row, mean) = (pop(place), pop(1)[0]);
+                    let row = pop(place);
+                    let mean = pop(1)[0];
                     path[entry] = row.iter().zip(&own).fold(mean + carried, |sum, (slope, own)| sum + slope * own);
                     own.insert(place, carried);
                 }
@@ -85,8 +88,11 @@ impl<S: Simd> Window<S> {
     /// It has room for one more, which an observation borrows.
     #[inline(always)]
     pub fn new(simd: S, most: usize) -> Self {
-        let (room, zero) = (most + 1, Doubles::splat(simd, 0.0));
-        let (zeros, lower, rotations) = (vec![zero; room], vec![zero; room * room], vec![[zero; 3]; room]);
+        let room = most + 1;
+        let zero = Doubles::splat(simd, 0.0);
+        let zeros = vec![zero; room];
+        let lower = vec![zero; room * room];
+        let rotations = vec![[zero; 3]; room];
         Window {
             size: 0,
             room,
@@ -127,13 +133,20 @@ impl<S: Simd> Window<S> {
     /// Takes in a value of the sum and some noise. Returns its gap, the square of that in variances, and the variance.
     #[inline(always)]
     pub fn observe(&mut self, value: f64, noise: Doubles<S>, history: Option<&mut History>) -> [Doubles<S>; 3] {
-        let (size, room, one) = (self.size, self.room, all(noise, 1.0));
+        let size = self.size;
+        let room = self.room;
+        let one = all(noise, 1.0);
         let (rows, slopes) = self.lower.split_at_mut(size * room);
-        let (gains, turns) = (&mut self.gains[..size], &mut self.turns[..size]);
-        let (gap, mut variance, mut inverse) = (-self.mean[size] + value, noise, one / noise);
+        let gains = &mut self.gains[..size];
+        let turns = &mut self.turns[..size];
+        let gap = -self.mean[size] + value;
+        let mut variance = noise;
+        let mut inverse = one / noise;
         for place in (0..size).rev() {
-            let (slope, before) = (slopes[place], variance);
-            (gains[place], turns[place]) = (self.variances[place] * slope, slope * inverse);
+            let slope = slopes[place];
+            let before = variance;
+            gains[place] = self.variances[place] * slope;
+            turns[place] = slope * inverse;
             variance = gains[place].mul_add(slope, before);
             inverse = one / variance;
             self.variances[place] *= before * inverse;
@@ -160,7 +173,8 @@ impl<S: Simd> Window<S> {
     /// Sums out the variable at a place. `history` comes with its entry in a path.
     #[inline(always)]
     pub fn remove(&mut self, place: usize, mut history: Option<(&mut History, usize)>) {
-        let (room, mut carried) = (self.room, self.variances[place]);
+        let room = self.room;
+        let mut carried = self.variances[place];
         if let Some((history, entry)) = &mut history {
             history.events.push(Event::Removed(place, *entry));
             history.push(&self.mean[place..=place]);
@@ -173,15 +187,19 @@ impl<S: Simd> Window<S> {
             for ((new, &old), &[pivot, keep, gain]) in
                 above[place..].iter_mut().zip(&own[place + 1..row]).zip(&self.rotations)
             {
-                (*new, rest) = (keep.mul_add(old, gain * rest), (-pivot).mul_add(old, rest));
+                *new = keep.mul_add(old, gain * rest);
+                rest = (-pivot).mul_add(old, rest);
             }
-            let (share, one) = (carried * rest, all(rest, 1.0));
+            let share = carried * rest;
+            let one = all(rest, 1.0);
             let variance = share.mul_add(rest, self.variances[row]);
             let is_none = variance.simd_lt(f64::MIN_POSITIVE);
             let inverse = one / variance;
             let keep = is_none.select(one, self.variances[row] * inverse);
             self.rotations[row - place - 1] = [rest, keep, is_none.select(all(one, 0.0), share * inverse)];
-            (self.mean[row - 1], self.variances[row - 1], carried) = (self.mean[row], variance, carried * keep);
+            self.mean[row - 1] = self.mean[row];
+            self.variances[row - 1] = variance;
+            carried = carried * keep;
         }
         self.size -= 1;
         if let Some((history, _)) = history {

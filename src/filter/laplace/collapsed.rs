@@ -40,7 +40,8 @@ impl Collapsed {
 
     /// Takes the Schur complement of the path's precision, once its law is complete.
     pub(super) fn complete(&mut self, site: Site, regression: &Regression) {
-        let (size, Collapsed { gradient, precision, crosses, law, noise, registers }) = (self.gradient.len(), self);
+        let size = self.gradient.len();
+        let Collapsed { gradient, precision, crosses, law, noise, registers } = self;
         crosses.iter_mut().chain([&mut *gradient, &mut *precision]).for_each(|values| values.fill(0.0));
         site.run(regression.routines.each_ref(), registers, None, |part, times, values| match part {
             Part::Slope(row) => gradient[row] += values.at(0, 1),

@@ -33,7 +33,8 @@ pub struct Differences {
 
 impl Differences {
     pub fn new(structure: &Structure) -> Self {
-        let (zeros, components) = (vec![0.0; structure.path_length()], structure.states.len());
+        let zeros = vec![0.0; structure.path_length()];
+        let components = structure.states.len();
         let probe = Probe { means: zeros.clone(), sds: zeros.clone(), observations: vec![0.0; structure.times] };
         Differences {
             probes: vec![probe; 2 * components + 2],
@@ -82,7 +83,8 @@ impl Differences {
         moves: &[(usize, f64)],
         slot: usize,
     ) {
-        let (structure, times) = (evaluator.structure, evaluator.structure.times);
+        let structure = evaluator.structure;
+        let times = evaluator.structure.times;
         self.shifted.copy_from_slice(&self.path);
         for &(component, sign) in moves {
             self.shifted[component * times..][..times]
@@ -90,7 +92,8 @@ impl Differences {
                 .for_each(|value| *value += sign * self.steps[component]);
         }
         target.ask(evaluator, theta, &self.shifted);
-        let (probe, density) = (&mut self.probes[slot], &target.density);
+        let probe = &mut self.probes[slot];
+        let density = &target.density;
         probe.observations.copy_from_slice(&density.observation_terms);
         let columns = probe.means.chunks_mut(times).zip(probe.sds.chunks_mut(times));
         for (component, (state, (means, sds))) in structure.states.iter().zip(columns).enumerate() {
@@ -120,7 +123,8 @@ impl Differences {
         theta: &[f64],
         out: &mut Expansion,
     ) {
-        let (components, finite) = (self.steps.len(), |value: f64| if value.is_finite() { value } else { 0.0 });
+        let components = self.steps.len();
+        let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
         for own in 0..components {
             let [middle, up, down] = [0, 1 + 2 * own, 2 + 2 * own].map(|slot| &self.probes[slot].observations);
             let inverse = 1.0 / self.steps[own];
@@ -134,7 +138,8 @@ impl Differences {
                 let [middle, up, across, both] =
                     [0, 1 + 2 * own, 1 + 2 * other, 2 * components + 1].map(|slot| &self.probes[slot].observations);
                 for time in 0..middle.len() {
-                    let (row, column) = (time * components + own, time * components + other);
+                    let row = time * components + own;
+                    let column = time * components + other;
                     let most = (*out.precision.at(0, row) * *out.precision.at(0, column)).sqrt();
                     let mixed =
                         finite(((up[time] - both[time]) + (across[time] - middle[time])) * inverse / self.steps[other]);
@@ -146,18 +151,21 @@ impl Differences {
 
     #[inline(always)]
     fn add_states(&self, components: usize, out: &mut Expansion) {
-        let (times, mut slopes) = (self.path.len() / components, vec![(0.0, 0.0); components]);
+        let times = self.path.len() / components;
+        let mut slopes = vec![(0.0, 0.0); components];
         for (own, time) in (0..components).flat_map(|own| (0..times).map(move |time| (own, time))) {
-            let (entry, place) = (own * times + time, time * components + own);
+            let entry = own * times + time;
+            let place = time * components + own;
             let inverse = 1.0 / self.probes[0].sds[entry];
             let residual = (self.path[entry] - self.probes[0].means[entry]) * inverse;
             out.gradient[place] -= residual * inverse;
             *out.precision.at(0, place) += inverse * inverse;
             for from in 0..if time > 0 { components } else { 0 } {
-                let (up, down, half) =
-                    (&self.probes[1 + 2 * from], &self.probes[2 + 2 * from], 0.5 * inverse / self.steps[from]);
-                let (mean, sd) =
-                    ((up.means[entry] - down.means[entry]) * half, (up.sds[entry] - down.sds[entry]) * half);
+                let up = &self.probes[1 + 2 * from];
+                let down = &self.probes[2 + 2 * from];
+                let half = 0.5 * inverse / self.steps[from];
+                let mean = (up.means[entry] - down.means[entry]) * half;
+                let sd = (up.sds[entry] - down.sds[entry]) * half;
                 slopes[from] = (mean, sd);
                 let before = (time - 1) * components;
                 out.gradient[before + from] += residual * mean + (residual * residual - 1.0) * sd;

@@ -72,7 +72,8 @@ impl Gaussian {
     /// The log of the volume that a unit of noise stands for. `spare` is overwritten.
     pub fn log_volume(&self, spare: &mut [f64]) -> f64 {
         // Two spreads, each the root of a double, have a product that is one too. That halves the logarithms.
-        let (half, odd) = (self.spreads.len() / 2, self.spreads.len() % 2);
+        let half = self.spreads.len() / 2;
+        let odd = self.spreads.len() % 2;
         let pairs = [&self.spreads[odd..][..half], &self.spreads[odd + half..]].map(Operand::Cells);
         lanes::fill(&mut spare[..half], 1, pairs, kernel!(|first, second| ln(first * second)));
         sum(&spare[..half]) + if odd == 1 { libm::log(self.spreads[0]) } else { 0.0 }

@@ -61,7 +61,8 @@ pub struct Laplace {
 
 impl Laplace {
     pub fn new(evaluator: &Evaluator) -> Self {
-        let (structure, zeros) = (evaluator.structure, vec![0.0; evaluator.structure.path_length()]);
+        let structure = evaluator.structure;
+        let zeros = vec![0.0; evaluator.structure.path_length()];
         Laplace {
             target: Stretched::new(evaluator),
             exact: Exact::default(),
@@ -161,7 +162,8 @@ impl Laplace {
         noise: &[f64],
         [by_theta, by_noise]: [&mut [f64]; 2],
     ) -> Option<()> {
-        let (stretches, by_vector) = (&self.target.stretches, &mut self.spare);
+        let stretches = &self.target.stretches;
+        let by_vector = &mut self.spare;
         map.law().place(Some(noise), &mut self.vector);
         self.exact.score(site(evaluator, theta, &self.vector, stretches)?, by_vector, by_theta);
         let mut last = Some((noise, by_noise));
@@ -187,8 +189,11 @@ impl Laplace {
         path: &mut [f64],
         law: &mut Gaussian,
     ) -> Option<f64> {
-        let (times, components) = (evaluator.structure.times, evaluator.structure.states.len());
-        let (mut best, mut share, mut distance) = (None, 1.0, f64::INFINITY);
+        let times = evaluator.structure.times;
+        let components = evaluator.structure.states.len();
+        let mut best = None;
+        let mut share = 1.0;
+        let mut distance = f64::INFINITY;
         for _ in 0..MOST_ROUNDS {
             let height =
                 evaluator.quietly(|evaluator| self.target.density.set(evaluator, path).evaluate(evaluator, theta));
@@ -198,7 +203,9 @@ impl Laplace {
                 self.expand(evaluator, [theta; 2], law);
                 law.complete()?;
                 law.place(None, &mut self.vector);
-                (best, share, distance) = (Some(height), 1.0, law.distance());
+                best = Some(height);
+                share = 1.0;
+                distance = law.distance();
             } else {
                 share *= BACKTRACK;
                 best?;

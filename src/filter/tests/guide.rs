@@ -59,7 +59,9 @@ proptest! {
         guide.find_mode(&mut evaluator, &theta).unwrap();
         guide.fit(&evaluator, &theta);
         random::normals(&mut generator, &mut guide.walk.noise);
-        let (noise, weight, path) = (guide.walk.noise.clone(), guide.colour(&mut evaluator, &theta), guide.walk.path.clone());
+        let noise = guide.walk.noise.clone();
+        let weight = guide.colour(&mut evaluator, &theta);
+        let path = guide.walk.path.clone();
         prop_assume!(weight.abs() < 1e4);
         prop_assert!((guide.whiten(&mut evaluator, &theta, &path, &mut generator) - weight).abs() < 1e-7);
         prop_assert!(guide.walk.noise.iter().zip(&noise).all(|(back, own)| (back - own).abs() < 1e-7));
@@ -74,11 +76,13 @@ proptest! {
 
 #[test]
 fn the_mean_weight_is_the_likelihood_that_particles_estimate() {
-    let (theta, mut generator) = ([0.5, 0.4], Generator::seed_from_u64(seed() as u64));
+    let theta = [0.5, 0.4];
+    let mut generator = Generator::seed_from_u64(seed() as u64);
     for laws in &MODELS[..3] {
         let (model, reference) = simulated(*laws, &theta, 4, &mut generator);
         let mut evaluator = Evaluator::new(model.as_ref());
-        let (mut guide, mut filter) = (Guide::new(&evaluator, reference), Filter::new(&evaluator, 32));
+        let mut guide = Guide::new(&evaluator, reference);
+        let mut filter = Filter::new(&evaluator, 32);
         // A flatter guide than the best has weights of a small variance.
         let scale = guide.find_mode(&mut evaluator, &theta).unwrap();
         guide
@@ -104,7 +108,8 @@ fn a_twisted_filter_is_unbiased_and_less_noisy_than_a_plain_one() {
         ["n: {initial: 'lognormal(1, 1)', transition: 'lognormal(a * log(n), b)'}", "normal(n, 0.2)"],
         ["p: {initial: 'beta(4, 4)', transition: 'beta(1 + 20 * p, 21 - 20 * p)'}", "binomial(60, p)"],
     ];
-    let (theta, mut generator) = ([0.5, 0.4], Generator::seed_from_u64(seed() as u64));
+    let theta = [0.5, 0.4];
+    let mut generator = Generator::seed_from_u64(seed() as u64);
     let sd = |logs: &[f64]| mean_and_sd(&[logs]).1;
     for (laws, index) in PLAIN.into_iter().chain(MODELS).zip(0..) {
         // Some data are too sharp for a plain filter to be the standard.

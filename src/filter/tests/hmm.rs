@@ -67,11 +67,14 @@ fn draw_pool(
 
 /// Every sequence through a pool, with its log weight.
 fn enumerate(evaluator: &mut Evaluator, theta: &[f64], pool: &Pool) -> Vec<(Vec<f64>, f64)> {
-    let (times, components) = (evaluator.structure.times, evaluator.structure.states.len());
+    let times = evaluator.structure.times;
+    let components = evaluator.structure.states.len();
     let sequence = |mut code: usize| {
-        let (mut path, mut log_pool) = (vec![0.0; times * components], 0.0);
+        let mut path = vec![0.0; times * components];
+        let mut log_pool = 0.0;
         for time in 0..times {
-            let (slot, (chunk, cells)) = (code % pool.width(time), pool.locate(time));
+            let slot = code % pool.width(time);
+            let (chunk, cells) = pool.locate(time);
             code /= pool.width(time);
             (0..components).for_each(|component| path[component * times + time] = pool.states(component, time)[slot]);
             log_pool += pool.chunks[chunk].log_densities[cells.start + slot];
@@ -99,7 +102,8 @@ proptest! {
     #[test]
     fn a_pass_sums_every_sequence(kind in 0..STATES.len(), sizes in prop::collection::vec(2..5usize, 1..5), is_even: bool, a in -1.0..1.0f64, log_s in -4.0..1.0f64, seed: u64) {
         let sizes = if is_even { vec![sizes[0]; sizes.len()] } else { sizes };
-        let (model, theta) = (small_model(kind, &[0.3, f64::NAN, -1.0, 2.0][..sizes.len()]), [a, log_s.exp()]);
+        let model = small_model(kind, &[0.3, f64::NAN, -1.0, 2.0][..sizes.len()]);
+        let theta = [a, log_s.exp()];
         on_every_path(|| {
             let evaluator = &mut Evaluator::new(model.as_ref());
             let pool = draw_pool(evaluator, &theta, &sizes, sizes.len() / 2, None, seed);
@@ -119,7 +123,8 @@ proptest! {
         on_every_path(|| {
             let evaluator = &mut Evaluator::new(&model);
             let pool = draw_pool(evaluator, &theta, &[size; 100], 80, Some(&simulation.path), seed);
-            let ((fast, mut pass), (exact, _)) = (densities(evaluator, &theta, &pool, false), densities(evaluator, &theta, &pool, true));
+            let (fast, mut pass) = densities(evaluator, &theta, &pool, false);
+            let (exact, _) = densities(evaluator, &theta, &pool, true);
             assert!(exact[1].is_finite());
             (0..2).for_each(|stage| assert_near(fast[stage], exact[stage], 1e-3));
             // A floor may only hide a density that is below it.
@@ -130,7 +135,8 @@ proptest! {
 
     #[test]
     fn the_fast_pass_matches_the_exact_one_for_other_gaussian_laws(kind in prop::sample::select(vec![0, 1, 3, 5]), sizes in [2..90usize, 2..90usize], log_s in -7.0..1.0f64, seed: u64) {
-        let (model, theta) = (small_model(kind, &[0.5; 30]), [0.6, log_s.exp()]);
+        let model = small_model(kind, &[0.5; 30]);
+        let theta = [0.6, log_s.exp()];
         let sizes: Vec<usize> = (0..30).map(|time| sizes[time / 7 % 2]).collect();
         on_every_path(|| {
             let evaluator = &mut Evaluator::new(model.as_ref());
@@ -156,13 +162,15 @@ fn the_fast_tier_serves_near_the_posterior_and_gives_way_at_the_prior_means() {
 fn a_sequence_is_drawn_in_proportion_to_its_weight() {
     const DRAWS: f64 = 40_000.0;
     for (kind, exact) in [(0, false), (0, true), (1, false), (2, true), (5, false)] {
-        let (model, theta, mut generator) =
-            (small_model(kind, &[0.3, f64::NAN, -1.0]), [0.5, 1.2], Generator::seed_from_u64(seed() as u64));
+        let model = small_model(kind, &[0.3, f64::NAN, -1.0]);
+        let theta = [0.5, 1.2];
+        let mut generator = Generator::seed_from_u64(seed() as u64);
         let evaluator = &mut Evaluator::new(model.as_ref());
         let pool = draw_pool(evaluator, &theta, &[3, 2, 3], 0, None, 5);
-        let (([_, total], mut pass), sequences) =
-            (densities(evaluator, &theta, &pool, exact), enumerate(evaluator, &theta, &pool));
-        let (mut counts, mut path) = (vec![0.0; sequences.len()], sequences[0].0.clone());
+        let ([_, total], mut pass) = densities(evaluator, &theta, &pool, exact);
+        let sequences = enumerate(evaluator, &theta, &pool);
+        let mut counts = vec![0.0; sequences.len()];
+        let mut path = sequences[0].0.clone();
         for _ in 0..DRAWS as usize {
             pass.draw(evaluator, &pool, &mut generator, &mut path).unwrap();
             counts[sequences.iter().position(|sequence| sequence.0 == path).unwrap()] += 1.0;
@@ -184,11 +192,13 @@ fn pools_and_filters_estimate_the_likelihood_without_bias() {
           v: {initial: 'normal(0, 1)', transition: 'normal(-0.4 * u, s)', pool: 'student_t(4, 0, 1)'}
         observations: {a: 'normal(u, 0.9)', b: 'normal(v, 0.9)'}";
     let (exact, ..) = LinearGaussian { matrix: [[0.5, 0.3], [-0.4, 0.0]], sigma: 0.8, sigma_obs: 0.9 }.smooth(data);
-    let (model, mut generator) = (model(text, &data), Generator::seed_from_u64(seed() as u64));
-    let (evaluator, shapes) = (&mut Evaluator::new(model.as_ref()), GivenLaws::new(model.as_ref()).unwrap().shapes());
+    let model = model(text, &data);
+    let mut generator = Generator::seed_from_u64(seed() as u64);
+    let evaluator = &mut Evaluator::new(model.as_ref());
+    let shapes = GivenLaws::new(model.as_ref()).unwrap().shapes();
     for draws in [PoolDraws::Independent, PoolDraws::Stratified, PoolDraws::Lattice] {
-        let (mut source, mut pool) =
-            (Source::tabulated(&shapes, vec![12; 4], draws), Pool::new(evaluator.structure, &[12; 4], 0));
+        let mut source = Source::tabulated(&shapes, vec![12; 4], draws);
+        let mut pool = Pool::new(evaluator.structure, &[12; 4], 0);
         let ratio = |_| {
             pool.draw(&mut source, evaluator, &theta, None, &mut generator);
             (densities(evaluator, &theta, &pool, false).0[1] - exact).exp() / 12f64.powi(4)
@@ -203,10 +213,11 @@ fn pools_and_filters_estimate_the_likelihood_without_bias() {
 
 #[test]
 fn a_pool_over_the_whole_range_of_a_count_has_no_noise() {
-    let (model, theta) = (small_model(4, &[1.0, f64::NAN, 3.0]), [0.5, 0.7]);
+    let model = small_model(4, &[1.0, f64::NAN, 3.0]);
+    let theta = [0.5, 0.7];
     let shape = Shape::fit(&mut (0..30).map(|draw| (f64::from(draw % 12), 1.0)).collect::<Vec<_>>(), 1.0, true);
-    let (evaluator, mut source) =
-        (&mut Evaluator::new(model.as_ref()), Source::fitted_lattice(&vec![shape; 3], 0..3, 32));
+    let evaluator = &mut Evaluator::new(model.as_ref());
+    let mut source = Source::fitted_lattice(&vec![shape; 3], 0..3, 32);
     let mut pool = Pool::new(evaluator.structure, &source.sizes, 0);
     let counts = |code: u32| [code % 20, code / 20 % 20, code / 400].map(f64::from);
     let terms: Vec<f64> = (0..8000)

@@ -54,7 +54,8 @@ impl Lagged {
             let transition = if *is_noisy { format!("normal(a{}, s)", sum(reads)) } else { format!("a{}", sum(reads)) };
             format!("  x{index}: {{initial: 'normal(a, 2)', transition: '{transition}'}}\n")
         });
-        let (states, observed) = (states.collect::<String>(), sum(&self.observed));
+        let states = states.collect::<String>();
+        let observed = sum(&self.observed);
         model(
             &format!(
                 "parameters: {{a: 'normal(0, 1)', s: half_normal(1)}}\nstates:\n{states}observations: {{y: 'normal(1{observed}, s / 2)'}}"
@@ -67,7 +68,8 @@ impl Lagged {
     /// variance of each state at each time, state by state.
     fn dense(&self, [a, s]: [f64; 2]) -> (f64, Vec<(f64, f64)>) {
         const EARLY: usize = 4;
-        let (size, times) = (self.states.len() + 1, self.data.len());
+        let size = self.states.len() + 1;
+        let times = self.data.len();
         let mut variables: Vec<(f64, Vec<f64>)> = Vec::new();
         for (step, own) in (0..EARLY + times).flat_map(|step| (0..size).map(move |own| (step, own))) {
             let (mean, sd, reads) = match self.states.get(own) {
@@ -105,7 +107,8 @@ proptest! {
 
     #[test]
     fn lags_and_computed_states_have_the_likelihood_of_a_dense_normal_law(lagged in lagged(), thetas in [[-0.3..0.3, 0.1..2.0], [-0.3..0.3, 0.1..2.0]]) {
-        let (model, exact) = (lagged.model(), thetas.map(|theta| lagged.dense(theta).0));
+        let model = lagged.model();
+        let exact = thetas.map(|theta| lagged.dense(theta).0);
         let evaluator = Evaluator::new(model.as_ref());
         on_every_path(|| {
             let found = Sparse::new(model.structure()).log_likelihoods(&evaluator, std::array::from_fn(|lane| &thetas[lane % 2][..]));
@@ -122,9 +125,12 @@ fn paths_with_lags_and_computed_states_are_drawn_from_their_law() {
         observed: vec![(1.0, 1, 0), (-0.6, 0, 1)],
         data: vec![0.5, 2.0, f64::NAN, -1.0, 1.5, f64::NAN],
     };
-    let (model, theta, mut generator) = (lagged.model(), [0.2, 0.6], Generator::seed_from_u64(seed() as u64));
-    let (evaluator, structure, mut filter) =
-        (Evaluator::new(model.as_ref()), model.structure(), Sparse::new(model.structure()));
+    let model = lagged.model();
+    let theta = [0.2, 0.6];
+    let mut generator = Generator::seed_from_u64(seed() as u64);
+    let evaluator = Evaluator::new(model.as_ref());
+    let structure = model.structure();
+    let mut filter = Sparse::new(model.structure());
     let mut paths = vec![vec![0.0; structure.path_length()]; 20_000];
     paths.iter_mut().for_each(|path| filter.draw_path(&evaluator, &theta, &mut generator, path).unwrap());
     for (entry, (mean, variance)) in lagged.dense(theta).1.into_iter().enumerate() {

@@ -78,7 +78,8 @@ proptest! {
         let mut generator = Generator::seed_from_u64(key);
         let (model, start) = simulated(LAWS[which], &theta, times, &mut generator);
         let mut evaluator = Evaluator::new(model.as_ref());
-        let (mut laplace, mut map) = (Laplace::new(&evaluator), Map::new(model.structure(), steps));
+        let mut laplace = Laplace::new(&evaluator);
+        let mut map = Map::new(model.structure(), steps);
         let [mut noise, mut by_noise, mut path, mut mode] = [(); 4].map(|()| start.clone());
         // Newton's method is not damped here, so it starts from near the mode.
         let near = theta.map(|value| value * 1.02);
@@ -86,7 +87,8 @@ proptest! {
         laplace.target.draw(&mut evaluator, &theta, &start, &mut generator);
         random::normals(&mut generator, &mut noise);
         noise.iter_mut().for_each(|noise| *noise *= 0.3);
-        let (mut by_theta, reference) = ([0.0; 2], Reference { path: mode, anchor: near.to_vec(), steps });
+        let mut by_theta = [0.0; 2];
+        let reference = Reference { path: mode, anchor: near.to_vec(), steps };
         prop_assume!(laplace.fit(&mut evaluator, &theta, &reference, &mut map).is_some() && map.distances()[0] < 100.0);
         laplace.gradient(&evaluator, [&theta, &near], &mut map, &noise, [&mut by_theta, &mut by_noise]).unwrap();
         let mut height = |theta: &[f64], noise: &[f64]| {
@@ -104,14 +106,17 @@ proptest! {
         let laws = [LAWS[0], LAWS[2], ["normal(0, 1)", "student_t(4, a * sin(x) + 0.3 * z, b)", "student_t(3, x - z, a)"]][which];
         let (model, start) = simulated(laws, &theta, 8, &mut Generator::seed_from_u64(key));
         let law = |model: &dyn Model| {
-            let (mut evaluator, mut map) = (Evaluator::new(model), Map::new(model.structure(), 1));
-            let (mut laplace, mut path) = (Laplace::new(&evaluator), start.clone());
+            let mut evaluator = Evaluator::new(model);
+            let mut map = Map::new(model.structure(), 1);
+            let mut laplace = Laplace::new(&evaluator);
+            let mut path = start.clone();
             laplace.target.settle(&mut evaluator, &theta, &start);
             laplace.fit(&mut evaluator, &theta, &Reference { path: start.clone(), anchor: theta.to_vec(), steps: 1 }, &mut map).unwrap();
             laplace.colour(map.law(), &vec![0.5; start.len()], &mut path);
             path
         };
-        let (exact, measured) = (law(model.as_ref()), law(&Opaque(model)));
+        let exact = law(model.as_ref());
+        let measured = law(&Opaque(model));
         prop_assert!(exact.iter().zip(&measured).all(|(a, b)| (a - b).abs() < 1e-3), "{exact:?} {measured:?}");
     }
 }
@@ -156,7 +161,8 @@ impl Linear {
     /// Every state and observation is written as a mean and its weights on all the noises. Each observation in turn is
     /// then conditioned on. Returns the log likelihood, and the mean and variance of each entry of the path.
     fn dense(&self, [drift, sd]: [f64; 2]) -> (f64, Vec<(f64, f64)>) {
-        let (size, times) = (self.matrix.len(), self.data[0].len());
+        let size = self.matrix.len();
+        let times = self.data[0].len();
         let mut variables: Vec<(f64, Vec<f64>)> = Vec::new();
         let mut add = |mean: f64, sd: f64, weights: &[f64], first: usize| {
             let mut new = (mean, vec![0.0; (size + 2) * times]);
@@ -168,7 +174,8 @@ impl Linear {
             variables.push(new);
         };
         for time in 0..times {
-            let (t, first) = (time as f64 + 1.0, time * (size + 2));
+            let t = time as f64 + 1.0;
+            let first = time * (size + 2);
             for (k, row) in self.matrix.iter().enumerate() {
                 if time == 0 {
                     add(drift, 2.0, &[], 0)
@@ -179,7 +186,8 @@ impl Linear {
             add(1.0, 0.7, &self.loadings[0], first);
             add(sd, sd / 2.0, &self.loadings[1], first);
         }
-        let (dot, mut total) = (|a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>(), 0.0);
+        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+        let mut total = 0.0;
         for (time, series) in (0..times)
             .flat_map(|time| [(time, 0), (time, 1)])
             .filter(|&(time, series)| !self.data[series][time].is_nan())
@@ -205,7 +213,8 @@ proptest! {
 
     #[test]
     fn the_kalman_filter_matches_a_dense_normal_density(linear in linear(), thetas in [[-0.3..0.3, 0.1..2.0], [-0.3..0.3, 0.1..2.0]]) {
-        let (model, exact) = (linear.model(), thetas.map(|theta| linear.dense(theta).0));
+        let model = linear.model();
+        let exact = thetas.map(|theta| linear.dense(theta).0);
         let evaluator = Evaluator::new(model.as_ref());
         on_every_path(|| {
             let found = Dense::new(&evaluator).log_likelihoods(&evaluator, std::array::from_fn(|lane| &thetas[lane % 2][..]));
@@ -217,7 +226,8 @@ proptest! {
     fn a_coefficient_of_a_linear_model_gets_its_exact_law(linear in linear(), [drift, sd] in [-0.3..0.3, 0.1..2.0]) {
         let model = linear.model();
         let [down, here, up] = [drift - 1.0, drift, drift + 1.0].map(|drift| linear.dense([drift, sd]).0 - 0.5 * drift * drift);
-        let (mut evaluator, mut collapsed) = (Evaluator::new(model.as_ref()), Collapsed::new(model.structure(), 1));
+        let mut evaluator = Evaluator::new(model.as_ref());
+        let mut collapsed = Collapsed::new(model.structure(), 1);
         let path = (0..model.structure().path_length()).map(|entry| (entry as f64).sin()).collect();
         let reference = Reference { path, anchor: vec![drift, 0.7], steps: 1 };
         Laplace::new(&evaluator).collapse(&mut evaluator, &[drift, sd], &reference, &mut collapsed).unwrap();
@@ -233,14 +243,15 @@ fn the_kalman_filter_draws_paths_from_their_law() {
     let data = [vec![1.0, GAP, 2.5, 0.3, GAP], vec![GAP, GAP, 0.4, 3.0, GAP]];
     let matrix = [vec![0.9, 0.4, -0.2], vec![-0.5, 0.3, 0.0], vec![0.0, 0.7, 0.5]];
     for size in 1..=3 {
-        let (matrix, loadings) = (
-            matrix[..size].iter().map(|row| row[..size].to_vec()).collect(),
-            [[1.0, 0.5, 0.0], [-0.4, 0.0, 1.0]].map(|row| row[..size].to_vec()),
-        );
-        let (linear, theta) = (Linear { matrix, loadings, data: data.clone() }, [0.2, 0.6]);
-        let (model, mut generator) = (linear.model(), Generator::seed_from_u64(seed() as u64));
+        let matrix = matrix[..size].iter().map(|row| row[..size].to_vec()).collect();
+        let loadings = [[1.0, 0.5, 0.0], [-0.4, 0.0, 1.0]].map(|row| row[..size].to_vec());
+        let linear = Linear { matrix, loadings, data: data.clone() };
+        let theta = [0.2, 0.6];
+        let model = linear.model();
+        let mut generator = Generator::seed_from_u64(seed() as u64);
         let evaluator = Evaluator::new(model.as_ref());
-        let (mut kalman, mut paths) = (Dense::new(&evaluator), vec![vec![0.0; 5 * size]; 20_000]);
+        let mut kalman = Dense::new(&evaluator);
+        let mut paths = vec![vec![0.0; 5 * size]; 20_000];
         paths.iter_mut().for_each(|path| kalman.draw_path(&evaluator, &theta, &mut generator, path).unwrap());
         for (entry, (mean, variance)) in linear.dense(theta).1.into_iter().enumerate() {
             let gaps: Vec<f64> = paths.iter().map(|path| (path[entry] - mean) / variance.sqrt()).collect();
@@ -258,9 +269,8 @@ fn the_kalman_filter_is_stable_for_a_vague_start_and_tiny_noise() {
 states: {x: {initial: 'normal(0, 1e9)', transition: 'normal(x + v, 1e-13)'}, v: {initial: 'normal(0, 1e9)', transition: 'normal(v, s)'}}
 observations: {y: 'normal(x, 1e-13)'}";
     let data = [1.0, 1.5, 2.0001, 2.5003, 3.0002, 3.5];
-    let (model, log_normal) = (model(text, &[&data]), |gap: f64, sd: f64| {
-        -0.5 * ((gap / sd).powi(2) + (std::f64::consts::TAU * sd * sd).ln())
-    });
+    let model = model(text, &[&data]);
+    let log_normal = |gap: f64, sd: f64| -0.5 * ((gap / sd).powi(2) + (std::f64::consts::TAU * sd * sd).ln());
     let evaluator = Evaluator::new(model.as_ref());
     let found = Dense::new(&evaluator)
         .log_likelihoods(&evaluator, [&[2e-4], &[0.0], &[-1.0], &[f64::NAN], &[1.0], &[1.0], &[1.0], &[1.0]]);

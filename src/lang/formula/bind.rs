@@ -30,13 +30,15 @@ impl Description {
     /// With `trial`, the priors are tried out.
     pub(super) fn bind_steps(&self, steps: &Steps, pooled: &Pooled, trial: bool) -> Result<FormulaModel> {
         let mut resolver = Resolver::new(self, steps, pooled);
-        let (priors, mut laws) = (resolver.priors(trial)?, self.laws(&mut resolver)?);
+        let priors = resolver.priors(trial)?;
+        let mut laws = self.laws(&mut resolver)?;
         let mut structure = self.outline(&resolver.graph.vertices, &laws)?;
         let pools: Vec<Bound> =
             laws.extract_if(.., |bound| bound.site.scope == Scope::Pool).filter(|_| structure.has_density).collect();
         resolver.check_data(&mut laws, structure.has_density)?;
-        (structure.parameters, structure.cautions, structure.derived) =
-            (priors.parameters, priors.cautions, resolver.derived()?);
+        structure.parameters = priors.parameters;
+        structure.cautions = priors.cautions;
+        structure.derived = resolver.derived()?;
 
         self.complete(resolver, structure, [laws, pools], priors.ids)
     }
@@ -49,7 +51,9 @@ impl Description {
         [laws, mut pools]: [Vec<Bound>; 2],
         priors: Vec<Vec<Id>>,
     ) -> Result<FormulaModel> {
-        let (steps, mut roles, mut observed) = (resolver.steps, BTreeMap::new(), Vec::new());
+        let steps = resolver.steps;
+        let mut roles = BTreeMap::new();
+        let mut observed = Vec::new();
         let reaches_edges = structure.has_counts() || !structure.has_density;
         for bound in &laws {
             match bound.site.scope {
@@ -78,7 +82,8 @@ impl Description {
             .map(|(&role, (law, _))| (role, (law.formula.root.to_string(), law.formula.place().clone())))
             .collect();
 
-        let (mut graph, lead) = (resolver.graph, structure.states.iter().map(|state| state.depth).fold(0, usize::max));
+        let mut graph = resolver.graph;
+        let lead = structure.states.iter().map(|state| state.depth).fold(0, usize::max);
         graph.columns.iter_mut().for_each(|column| _ = column.splice(..0, vec![column[0]; lead]));
         for observation in &mut structure.observations {
             observation.values.splice(..0, vec![f64::NAN; lead]);
@@ -127,7 +132,8 @@ impl Description {
 
     /// A structure with only its states, and what follows from how the laws read them.
     pub(super) fn outline(&self, vertices: &[Vertex], laws: &[Bound]) -> Result<Structure> {
-        let (mut structure, mut depths) = (Structure::new(0), vec![0; self.states.len()]);
+        let mut structure = Structure::new(0);
+        let mut depths = vec![0; self.states.len()];
         for reading in graph::readings(vertices, laws.iter().flat_map(|bound| bound.ids.iter().copied::<Id>())) {
             match reading {
                 Reading::Given(_) => {}
@@ -146,7 +152,8 @@ impl Description {
         for ((name, laws), depth) in self.states.iter().zip(depths) {
             let mut state = State { depth, ..State::new(name, laws.both().map(|law| law.distribution.clone())) };
             if !structure.has_density {
-                (state.initial.scale, state.transition.scale) = (Scale::Identity, Scale::Identity);
+                state.initial.scale = Scale::Identity;
+                state.transition.scale = Scale::Identity;
             }
             structure.states.push(state);
             if let Some(pool) = laws.pool.as_ref().filter(|_| structure.has_density) {

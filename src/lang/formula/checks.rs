@@ -31,7 +31,9 @@ impl Bound<'_> {
 impl Resolver<'_> {
     /// Refuses a law that is undefined at a step where it is needed, and finds the observations that are not scored.
     pub fn check_data(&self, laws: &mut [Bound], has_density: bool) -> Result<()> {
-        let (series, fitted, mut undefined) = (self.steps.series, self.steps.fitted, Vec::new());
+        let series = self.steps.series;
+        let fitted = self.steps.fitted;
+        let mut undefined = Vec::new();
         let columns: Vec<_> = self
             .description
             .observations
@@ -82,7 +84,8 @@ impl Resolver<'_> {
     }
 
     fn check_law(&self, bound: &Bound, step: usize, undefined: &[bool], has_density: bool) -> Result<()> {
-        let (Law { distribution, formula, arguments }, scope) = (bound.law, bound.site.scope);
+        let Law { distribution, formula, arguments } = bound.law;
+        let scope = bound.site.scope;
         let place = || self.steps.series.place_in(bound.layer(), self.steps.times[step]);
         let takes_limits =
             scope == Scope::Observation || (scope != Scope::Pool && (distribution.is_count() || !has_density));
@@ -114,7 +117,8 @@ impl Resolver<'_> {
     }
 
     fn explain(&self, bound: &Bound, at: usize, causes: Vec<Id>, step: usize) -> Error {
-        let (series, time) = (self.steps.series, self.steps.times[step]);
+        let series = self.steps.series;
+        let time = self.steps.times[step];
         let place = series.place_in(bound.layer(), time);
         let fault = match causes.iter().find_map(|cause| self.origins.get(cause)) {
             Some(&Origin::Pick(formula, at, index, count)) => {

@@ -34,7 +34,8 @@ impl Description {
             ..wanted(name, Need::Always)
         };
         let mut columns: Vec<Wanted> = self.observations.iter().map(series).collect();
-        let (names, timed): (BTreeSet<&str>, _) = (self.names().collect(), reach::with_times(self));
+        let names: BTreeSet<&str> = self.names().collect();
+        let timed = reach::with_times(self);
         for (_, formula) in self.formulas() {
             formula.root.walk(&mut |part| match &part.kind {
                 Kind::Name(name)
@@ -48,8 +49,9 @@ impl Description {
                         .map_or("define it, or give the data such a column".into(), |near| {
                             format!("did you mean `{near}`?")
                         });
-                    let (formula, at, fault) =
-                        (formula.clone(), part.at, format!("unknown name {}; {advice}", text::quote(name)));
+                    let formula = formula.clone();
+                    let at = part.at;
+                    let fault = format!("unknown name {}; {advice}", text::quote(name));
                     columns.push(Wanted {
                         if_absent: Some(Arc::new(move || formula.error(at, &fault))),
                         ..wanted(name, Need::Always)

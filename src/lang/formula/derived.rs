@@ -28,7 +28,8 @@ impl Resolver<'_> {
             roots.push(((names.len(), 0), id));
             names.push(name.clone());
         }
-        let (vertices, [(parameter_names, of_theta), (state_names, over_time)]) = (&self.graph.vertices, kinds);
+        let vertices = &self.graph.vertices;
+        let [(parameter_names, of_theta), (state_names, over_time)] = kinds;
         let mut depths = vec![0; self.description.states.len()];
         for reading in graph::readings(vertices, over_time.iter().map(|root| root.1)) {
             if let Reading::Past(state, back) = reading {
@@ -43,10 +44,8 @@ impl Resolver<'_> {
                     self.steps.timeline.steps.iter().map(|&step| self.graph.columns[index][step]).collect();
             }
         }
-        let (reach, [of_theta, over_time]) = (
-            depths.iter().copied().fold(0, usize::max),
-            [of_theta, over_time].map(|roots| Program::new(vertices, &roots, &[])),
-        );
+        let reach = depths.iter().copied().fold(0, usize::max);
+        let [of_theta, over_time] = [of_theta, over_time].map(|roots| Program::new(vertices, &roots, &[]));
         let of_parameters = move |theta: &[f64], out: &mut [f64]| {
             of_theta.run(&Inputs::of_theta(theta), |(index, _), value| out[index] = value.at(0, 1));
         };

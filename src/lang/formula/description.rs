@@ -94,12 +94,14 @@ impl Sections {
         (least, most): (usize, usize),
         parse: fn(&Located<T>) -> Result<Parsed>,
     ) -> Result<Vec<(String, Parsed)>> {
-        let (section, count) = (place.key(), entries.len());
+        let section = place.key();
+        let count = entries.len();
         if !(least..=most).contains(&count) {
             return Err(place.error(format!("`{section}` must have from {least} to {most} entries, but has {count}")));
         }
         let read = |entry: &Located<T>| {
-            let (name, key) = (entry.place.key(), entry.place.of_key());
+            let name = entry.place.key();
+            let key = entry.place.of_key();
             check_name(section, name, &key)?;
             match self.0.insert(name.into(), section.into()) {
                 Some(other) => Err(key.error(format!("`{name}` is in both `{other}` and `{section}`; rename one"))),
@@ -116,7 +118,8 @@ impl Sections {
 
 impl Description {
     pub fn parse(document: &Document) -> Result<Description> {
-        let (file, mut sections): (File, _) = (document.deserialize(EXAMPLES)?, Sections::default());
+        let file: File = document.deserialize(EXAMPLES)?;
+        let mut sections = Sections::default();
         let laws = |Located { value: state, .. }: &Located<State>| {
             Ok(StateLaws {
                 initial: Law::parse_or_compute(&state.initial)?,

@@ -53,9 +53,14 @@ pub fn lattice(structure: &Structure, columns: &[Vec<f64>], symbols: &Symbols) -
         .then(|| Lister::new(structure, columns, symbols))??;
     let is_timed = lister.stages[1].iter().flat_map(|stage| stage.roots).any(|&id| symbols.vertices[id].uses_time);
     let width = lister.is_remembered.len();
-    let (mut sets, mut set) = (vec![vec![vec![0.0; width]]], 0);
-    let (mut layers, mut runs) = (Vec::<(Layer, usize)>::new(), Vec::<(std::ops::Range<usize>, usize)>::new());
-    let (mut known_layers, mut known_sets, mut cells, mut listed) = (HashMap::new(), HashMap::new(), 0, 0);
+    let mut sets = vec![vec![vec![0.0; width]]];
+    let mut set = 0;
+    let mut layers = Vec::<(Layer, usize)>::new();
+    let mut runs = Vec::<(std::ops::Range<usize>, usize)>::new();
+    let mut known_layers = HashMap::new();
+    let mut known_sets = HashMap::new();
+    let mut cells = 0;
+    let mut listed = 0;
     for step in 0..structure.times {
         let part = usize::from(!structure.timeline.is_start(step));
         let data: Vec<f64> =
@@ -73,7 +78,8 @@ pub fn lattice(structure: &Structure, columns: &[Vec<f64>], symbols: &Symbols) -
         let start = runs.pop_if(|_| !is_new).map_or(step, |run| run.0.start);
         runs.push((start..step + 1, index));
         let has_table = is_new || is_timed || lister.open[1].contains(&true);
-        (set, cells) = (*next, cells + width * (layer.nodes.len() + if has_table { 2 * layer.edges.len() } else { 0 }));
+        set = *next;
+        cells = cells + width * (layer.nodes.len() + if has_table { 2 * layer.edges.len() } else { 0 });
         (cells <= MOST_CELLS && listed <= MOST_LISTED).then_some(())?;
     }
     let Lister { offsets, open, .. } = lister;
@@ -83,7 +89,8 @@ pub fn lattice(structure: &Structure, columns: &[Vec<f64>], symbols: &Symbols) -
 impl<'a> Lister<'a> {
     /// `None` if a later step reads a value that is computed from θ.
     fn new(structure: &'a Structure, columns: &'a [Vec<f64>], symbols: &'a Symbols) -> Option<Self> {
-        let (vertices, count) = (&symbols.vertices, structure.states.len());
+        let vertices = &symbols.vertices;
+        let count = structure.states.len();
         let stages = [(Role::Initial as fn(usize) -> Role, 0), (Role::Transition, 1)].map(|(role, part)| {
             let stage = |index: usize| {
                 let roots = &symbols.laws[&role(index)][..];
@@ -95,7 +102,8 @@ impl<'a> Lister<'a> {
             };
             (0..count).map(stage).collect::<Vec<_>>()
         });
-        let (mut open, mut decisive) = ([Vec::new(), Vec::new()], Vec::new());
+        let mut open = [Vec::new(), Vec::new()];
+        let mut decisive = Vec::new();
         for (open, stages) in open.iter_mut().zip(&stages) {
             for Stage { law, roots, order } in stages {
                 let reads_open =
@@ -146,7 +154,8 @@ impl<'a> Lister<'a> {
 
     /// The layer out of some classes, and the classes that it leads to.
     fn layer(&mut self, sources: &[Vec<f64>], part: usize, step: usize) -> Option<(Layer, Vec<Vec<f64>>)> {
-        let (mut edges, mut outcomes) = (Vec::new(), Vec::new());
+        let mut edges = Vec::new();
+        let mut outcomes = Vec::new();
         for (class, source) in sources.iter().enumerate() {
             self.list(source, (part, step), &mut Vec::new(), &mut outcomes)?;
             for new in outcomes.drain(..) {
@@ -167,9 +176,11 @@ impl<'a> Lister<'a> {
         let mut classes: Vec<Vec<f64>> = edges.iter().map(|edge| remembered(&edge.2)).collect();
         classes.sort_by_cached_key(|class| bits(class));
         classes.dedup();
-        let (mut end, merges) = (0, !self.open[part].contains(&true));
+        let mut end = 0;
+        let merges = !self.open[part].contains(&true);
         let node = |run: &[(Vec<u64>, usize, Vec<f64>)]| {
-            let (window, start) = (run[0].2.clone(), end);
+            let window = run[0].2.clone();
+            let start = end;
             end += run.len();
             let key = bits(&remembered(&window));
             Node { class: classes.partition_point(|class| bits(class) < key), window, edges: start..end }

@@ -48,7 +48,8 @@ pub struct Graph {
 
 /// The nodes that `roots` need, in order, without going below any node that is a `leaf`.
 pub fn needed(vertices: &[Vertex], roots: impl IntoIterator<Item = Id>, leaf: impl Fn(Id) -> bool) -> Vec<Id> {
-    let (mut found, mut waiting) = (std::collections::BTreeSet::new(), Vec::from_iter(roots));
+    let mut found = std::collections::BTreeSet::new();
+    let mut waiting = Vec::from_iter(roots);
     while let Some(id) = waiting.pop() {
         if let (true, Operation::Call(.., arguments)) = (found.insert(id) && !leaf(id), vertices[id].operation) {
             waiting.extend(arguments);
@@ -153,7 +154,8 @@ impl Graph {
     }
 
     pub fn call(&mut self, name: &str, given: &[Id], ahead: usize) -> Id {
-        let (function, arguments) = (Function::any(name, given.len()), pad(given, given[0]));
+        let function = Function::any(name, given.len());
+        let arguments = pad(given, given[0]);
         let operation = Operation::Call(function.name, given.len(), arguments);
         if let Some(&id) = self.known.get(&operation) {
             return id;
@@ -210,7 +212,9 @@ impl Graph {
 
     /// The nodes below an undefined one at which its NaN begins.
     pub fn causes(&self, root: Id, step: usize, undefined: &[bool]) -> Vec<Id> {
-        let (mut causes, mut seen, mut waiting) = (Vec::new(), std::collections::HashSet::new(), vec![root]);
+        let mut causes = Vec::new();
+        let mut seen = std::collections::HashSet::new();
+        let mut waiting = vec![root];
         while let Some(id) = waiting.pop() {
             let below = match self.folded.get(&id).copied().unwrap_or(self.vertices[id].operation) {
                 operation @ Operation::Call(..) => self.passed(operation, step).to_vec(),

@@ -30,7 +30,8 @@ impl Description {
     /// `fitted` has the count of each series' times that are data.
     pub fn bind_groups(&self, groups: &[Series], fitted: &[usize]) -> Result<Bound> {
         let steps = groups.iter().zip(fitted).map(|(series, &fitted)| self.steps(series, fitted));
-        let (steps, joined) = (steps.collect::<Result<Vec<_>>>()?, dataset::join(groups));
+        let steps = steps.collect::<Result<Vec<_>>>()?;
+        let joined = dataset::join(groups);
         let whole = Steps::join(&joined, &steps);
         if whole.count() > MOST_TIMES {
             let [count, limit] = [whole.count(), MOST_TIMES].map(|count| text::grouped(count as u64));
@@ -66,13 +67,15 @@ impl Description {
     /// Some groups as one long series, whose transition is the initial law wherever a group begins.
     fn stack(&self, steps: &Steps, members: Vec<&Structure>, pooled: &Pooled) -> Result<FormulaModel> {
         let mut resolver = Resolver::new(self, steps, pooled);
-        let (mut laws, mut initial) = (self.laws(&mut resolver)?, Vec::new());
+        let mut laws = self.laws(&mut resolver)?;
+        let mut initial = Vec::new();
         laws.retain(|bound| bound.site.scope != Scope::Pool);
         for bound in &mut laws {
             match bound.site.scope {
                 Scope::Initial => initial.clone_from(&bound.ids),
                 Scope::Transition => {
-                    let (step, graph) = (resolver.source(Source::Step, bound.site), &mut resolver.graph);
+                    let step = resolver.source(Source::Step, bound.site);
+                    let graph = &mut resolver.graph;
                     let one = graph.number(1.0);
                     let is_first = graph.call("==", &[step, one], 1);
                     for (later, &first) in bound.ids.iter_mut().zip(&initial) {
@@ -121,7 +124,8 @@ fn is_one_family(laws: &StateLaws) -> bool {
 
 /// The groups, cut into runs that each fit in a stack or have one member.
 fn runs(groups: &[Steps]) -> Vec<Range<usize>> {
-    let (mut runs, mut length) = (Vec::<Range<usize>>::new(), 0);
+    let mut runs = Vec::<Range<usize>>::new();
+    let mut length = 0;
     for (index, steps) in groups.iter().enumerate() {
         length += steps.count();
         match runs.last_mut() {

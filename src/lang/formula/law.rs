@@ -27,10 +27,8 @@ impl Law {
     pub fn parse(written: &Located<Written>) -> Result<Law> {
         let formula = Formula::parse(written)?;
         if called(&formula.root).is_none() {
-            let (key, advice) = (
-                text::quote(written.place.key()),
-                "a fixed number belongs in `constants`, and a formula in `definitions`",
-            );
+            let key = text::quote(written.place.key());
+            let advice = "a fixed number belongs in `constants`, and a formula in `definitions`";
             return Err(formula.error(0, format!("{key} must be a distribution, such as `normal(0, 1)`; {advice}")));
         }
         Law::new(formula)

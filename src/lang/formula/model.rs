@@ -45,9 +45,10 @@ impl FormulaModel {
         let roots = |role: fn(usize) -> Role, laws: std::ops::Range<usize>| -> Vec<(Target, Id)> {
             laws.flat_map(|law| targets(law, &symbols.laws[&role(law)])).collect()
         };
-        let (vertices, states) = (&symbols.vertices, 0..structure.states.len());
-        let (transition, observation) =
-            (roots(Role::Transition, states.clone()), roots(Role::Observation, 0..structure.observations.len()));
+        let vertices = &symbols.vertices;
+        let states = 0..structure.states.len();
+        let transition = roots(Role::Transition, states.clone());
+        let observation = roots(Role::Observation, 0..structure.observations.len());
         let is_hoisted = |id: Id| {
             let vertex = vertices[id];
             matches!(vertex.operation, Operation::Call(..))

@@ -47,7 +47,9 @@ fn check(
             _ => continue,
         };
         let row = steps.series.layer(layer).0[time].unwrap_or(time + 1);
-        let (file, heading, cell) = (&steps.series.file, text::quote(&column.heading), column.cell(time));
+        let file = &steps.series.file;
+        let heading = text::quote(&column.heading);
+        let cell = column.cell(time);
         return Err(Error::input(format!(
             "{file}: row {row}: {heading} is {cell}, but under {} it must be {needed}; correct it, write NA if it is \
              unobserved, or choose a model with another law",
@@ -66,7 +68,8 @@ pub fn of_law(
     bound: &Bound,
     reaches_edges: bool,
 ) -> Result<Vec<(Observation, Vec<Id>)>> {
-    let (law, layer) = (&bound.law.distribution, bound.layer());
+    let law = &bound.law.distribution;
+    let layer = bound.layer();
     // Exact values, bounds from above, and bounds from below.
     let mut values = [(); 3].map(|()| vec![f64::NAN; steps.count()]);
     if let Some(column) = steps.series.layer(layer).1.iter().find(|column| column.name == name) {

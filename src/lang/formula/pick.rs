@@ -39,7 +39,8 @@ pub fn stray_index(vertices: &[Vertex], description: &Description, index: Id, co
             return (is_bare && !law.is_count() && !law.is_computed()).then(|| format!("`{name}` is continuous"));
         }
     };
-    let (order, mut results) = (graph::needed(vertices, [index], |_| false), vec![0.0; index + 1]);
+    let order = graph::needed(vertices, [index], |_| false);
+    let mut results = vec![0.0; index + 1];
     values.into_iter().find_map(|value| {
         graph::evaluate(vertices, &order, &mut results, |_| value);
         let when = state.map_or(String::new(), |(name, _)| format!(" when `{name}` is {value}"));

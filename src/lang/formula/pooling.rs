@@ -40,8 +40,10 @@ impl<'a> Resolver<'a> {
         (name, summary): (&str, Summary),
         site: Site,
     ) -> Result<Id> {
-        let (written, is_own) = (format!("{name}({argument})"), name == OWN && self.is_own(site));
-        let (pooled, key) = (self.pooled.get(&written).copied(), (written, is_own.then_some(site.ahead())));
+        let written = format!("{name}({argument})");
+        let is_own = name == OWN && self.is_own(site);
+        let pooled = self.pooled.get(&written).copied();
+        let key = (written, is_own.then_some(site.ahead()));
         if let Some(&value) = self.description.frozen.get(&key.0) {
             return Ok(self.graph.number(value));
         } else if let Some(&id) = self.summarised.get(&key) {
@@ -86,7 +88,8 @@ impl Description {
     /// the same whatever is fitted.
     pub fn freeze(&mut self, groups: &[Series]) -> Result<()> {
         let steps = groups.iter().map(|series| self.steps(series, series.times()));
-        let (steps, joined) = (steps.collect::<Result<Vec<_>>>()?, dataset::join(groups));
+        let steps = steps.collect::<Result<Vec<_>>>()?;
+        let joined = dataset::join(groups);
         let mut pooled = Resolver::new(self, &Steps::join(&joined, &steps), &Pooled::new()).pool();
         let own: Vec<String> =
             self.formulas().iter().flat_map(|entry| reach::summaries_of_data(self, entry.1)).collect();

@@ -26,10 +26,11 @@ pub struct Priors {
 impl Resolver<'_> {
     /// Trying them out is slow, so of several groups only one is given a `trial`.
     pub fn priors(&mut self, trial: bool) -> Result<Priors> {
-        let (mut parameters, mut all) = (Vec::<Parameter>::new(), Vec::new());
+        let mut parameters = Vec::<Parameter>::new();
+        let mut all = Vec::new();
         for (index, (name, law)) in self.description.parameters.iter().enumerate() {
-            let (ids, distribution) =
-                (self.add_law(law, Site::new(Scope::Prior, index))?, law.distribution.clone().for_unknown());
+            let ids = self.add_law(law, Site::new(Scope::Prior, index))?;
+            let distribution = law.distribution.clone().for_unknown();
             let range = |&id: &Id| match self.graph.vertices[id].operation {
                 Operation::Parameter(other) => parameters[other].bounds(),
                 _ => self.graph.constant(id).map_or((f64::NAN, f64::NAN), |value| (value, value)),
@@ -60,10 +61,12 @@ impl Resolver<'_> {
     /// Refuses a prior that the parameters above it always leave undefined, and tells of one that they sometimes do.
     fn try_out(&self, parameters: &[Parameter]) -> Result<Vec<String>> {
         let end = parameters.iter().rposition(|parameter| parameter.prior.is_dependent()).map_or(0, |last| last + 1);
-        let (mut generator, mut thetas, mut cautions) =
-            (Generator::seed_from_u64(0), vec![Vec::new(); TRIALS], Vec::new());
+        let mut generator = Generator::seed_from_u64(0);
+        let mut thetas = vec![Vec::new(); TRIALS];
+        let mut cautions = Vec::new();
         for (Parameter { name, prior, .. }, (_, law)) in parameters[..end].iter().zip(&self.description.parameters) {
-            let (before, mut first) = (thetas.len(), None);
+            let before = thetas.len();
+            let mut first = None;
             thetas.retain_mut(|theta| {
                 let values = prior.arguments(theta).into_owned();
                 // A vague prior can draw a value so far out that it rounds to a limit, which is no fault of the next.

@@ -68,7 +68,8 @@ thread_local!(static RESULTS: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec:
 impl Program {
     /// `features` are nodes that have been computed already.
     pub fn new(vertices: &[Vertex], roots: &[(Target, Id)], features: &[Id]) -> Self {
-        let (mut program, mut inputs) = (Program::default(), HashMap::new());
+        let mut program = Program::default();
+        let mut inputs = HashMap::new();
         for id in needed(vertices, roots.iter().map(|root| root.1), |id| features.binary_search(&id).is_ok()) {
             let vertex = vertices[id];
             let input = match (features.binary_search(&id), vertex.operation) {

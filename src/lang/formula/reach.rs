@@ -112,7 +112,8 @@ pub fn hyperparameters(description: &Description) -> Vec<usize> {
 
 /// Whether a formula that has no time may differ from group to group.
 pub fn is_particular(description: &Description, formula: &Formula) -> bool {
-    let (mut waiting, mut seen): (Vec<&Expression>, _) = (vec![&formula.root], BTreeSet::new());
+    let mut waiting: Vec<&Expression> = vec![&formula.root];
+    let mut seen = BTreeSet::new();
     let is_common = |name: &str| {
         ["pi", "inf"].contains(&name)
             || description.named(name).is_some()
@@ -136,7 +137,9 @@ pub fn is_particular(description: &Description, formula: &Formula) -> bool {
 
 /// The parts of a formula with its definitions and constants written out. The inside of a summary is left out.
 fn parts<'a>(description: &'a Description, root: &'a Expression) -> Vec<&'a Expression> {
-    let (mut parts, mut seen, mut next) = (vec![root], BTreeSet::new(), 0);
+    let mut parts = vec![root];
+    let mut seen = BTreeSet::new();
+    let mut next = 0;
     while let Some(&part) = parts.get(next) {
         match &part.kind {
             Kind::Call(name, arguments) if SUMMARIES.iter().all(|summary| summary.0 != name) => parts.extend(arguments),

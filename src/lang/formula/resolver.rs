@@ -57,21 +57,20 @@ pub struct Resolver<'a> {
 
 impl<'a> Resolver<'a> {
     pub fn new(description: &'a Description, steps: &'a Steps<'a>, pooled: &'a Pooled) -> Self {
-        let (graph, origins, stored, defined, summarised, open) = Default::default();
         let is_shared = (0..steps.series.columns.len()).map(|column| steps.is_shared(column)).collect();
         let is_continuous = reach::continuous_states(description);
         Resolver {
             description,
             steps,
-            graph,
-            origins,
+            graph: Default::default(),
+            origins: Default::default(),
             is_continuous,
-            stored,
-            defined,
+            stored: Default::default(),
+            defined: Default::default(),
             pooled,
-            summarised,
+            summarised: Default::default(),
             is_shared,
-            open,
+            open: Default::default(),
             depth: 0,
             guards: 0,
         }
@@ -136,8 +135,8 @@ impl<'a> Resolver<'a> {
     fn trait_of_group(&mut self, formula: &'a Formula, at: usize, column: usize) -> Result<Id> {
         let series = self.steps.series;
         let cells = series.layers().flat_map(|layer| layer.1[column].values.iter().flatten().copied());
-        let (name, group) =
-            (text::quote(&series.columns[column].heading), text::quote(series.group.as_deref().unwrap_or("")));
+        let name = text::quote(&series.columns[column].heading);
+        let group = text::quote(series.group.as_deref().unwrap_or(""));
         match cells.clone().next() {
             Some(first) if cells.clone().all(|value| value == first) => Ok(self.graph.number(first)),
             Some(_) => Err(formula.error(at, format!(
@@ -152,8 +151,9 @@ impl<'a> Resolver<'a> {
         if index < self.description.shared || self.steps.groups.len() == 1 {
             return self.graph.parameter(index);
         }
-        let (source, steps, graph) =
-            (Source::Index(index, self.description.per_group().len()), self.steps, &mut self.graph);
+        let source = Source::Index(index, self.description.per_group().len());
+        let steps = self.steps;
+        let graph = &mut self.graph;
         let column = *self.stored.entry(source).or_insert_with(|| graph.store(source.values(steps)));
         self.graph.gather(column, site.ahead())
     }
@@ -196,7 +196,9 @@ impl<'a> Resolver<'a> {
         if site.back > 0 || !matches!(site.scope, Scope::Initial | Scope::Transition) {
             return self.add(formula, argument, site);
         }
-        let (name, owner, through) = (&states[index].0, &states[site.owner].0, self.through());
+        let name = &states[index].0;
+        let owner = &states[site.owner].0;
+        let through = self.through();
         match index.cmp(&site.owner) {
             std::cmp::Ordering::Less => Ok(self.graph.state(Reading::New(index), self.is_continuous[index])),
             std::cmp::Ordering::Equal => Err(formula.error(argument.at, format!(
@@ -235,7 +237,8 @@ impl<'a> Resolver<'a> {
             _ => {}
         }
         let count = self.add(formula, &arguments[1], Site::new(Scope::Constant, 0))?;
-        let (count, most) = (self.graph.constant(count).unwrap_or(f64::NAN), MOST_LAG - site.back);
+        let count = self.graph.constant(count).unwrap_or(f64::NAN);
+        let most = MOST_LAG - site.back;
         if count.fract() != 0.0 || !(1.0..=most as f64).contains(&count) {
             return refuse(
                 arguments[1].at,
@@ -251,8 +254,10 @@ impl<'a> Resolver<'a> {
     }
 
     fn pick(&mut self, formula: &'a Formula, at: usize, arguments: &'a [Expression], site: Site) -> Result<Id> {
-        let (ids, ahead) = (self.guarded(formula, arguments, site)?, site.ahead());
-        let (index, count) = (ids[0], ids.len() - 1);
+        let ids = self.guarded(formula, arguments, site)?;
+        let ahead = site.ahead();
+        let index = ids[0];
+        let count = ids.len() - 1;
         if let Some(fault) =
             stray_index(&self.graph.vertices, self.description, index, count).filter(|_| self.guards == 0)
         {
@@ -281,7 +286,9 @@ impl<'a> Resolver<'a> {
     }
 
     fn name(&mut self, formula: &'a Formula, at: usize, name: &'a str, site: Site) -> Result<Id> {
-        let (description, scope, through) = (self.description, site.scope, self.through());
+        let description = self.description;
+        let scope = site.scope;
+        let through = self.through();
         let refuse = |kind: &str| {
             Err(formula.error(at, format!("the {kind} `{name}` cannot be used here{through}: {}", site.refusal(kind))))
         };
@@ -330,7 +337,8 @@ impl<'a> Resolver<'a> {
             (_, Some(_)) if site.back == 0 || scope == Scope::Derived => refuse("observation"),
             (_, Some(index)) => self.earlier_observation(formula, at, index, site),
             ("t", None) => {
-                let (step, back) = (self.source(Source::Step, site), self.graph.number(site.back as f64));
+                let step = self.source(Source::Step, site);
+                let back = self.graph.number(site.back as f64);
                 Ok(if site.back == 0 { step } else { self.graph.call("-", &[step, back], site.ahead()) })
             }
             ("dt", None) if scope == Scope::Initial => refuse("name"),
@@ -346,13 +354,15 @@ impl<'a> Resolver<'a> {
         if back > 0 || site.scope != Scope::Transition || !self.description.states[index].1.resets {
             return id;
         }
-        let (is_first, zero) = (self.source(Source::FollowsRow, site), self.graph.number(0.0));
+        let is_first = self.source(Source::FollowsRow, site);
+        let zero = self.graph.number(0.0);
         self.graph.call("if_else", &[is_first, zero, id], site.ahead())
     }
 
     /// Where the series is to be simulated, its values are not data.
     fn earlier_observation(&mut self, formula: &Formula, at: usize, column: usize, site: Site) -> Result<Id> {
-        let (series, observations) = (self.steps.series, &self.description.observations);
+        let series = self.steps.series;
+        let observations = &self.description.observations;
         if !series.replicates.is_empty() {
             return Err(formula.error(
                 at,
@@ -373,7 +383,8 @@ impl<'a> Resolver<'a> {
     }
 
     fn cells(&mut self, formula: &Formula, at: usize, column: usize, site: Site) -> Result<Id> {
-        let (series, own) = (self.steps.series, &self.steps.series.columns[column]);
+        let series = self.steps.series;
+        let own = &self.steps.series.columns[column];
         let layer = if own.is_observation {
             Some(site.layer.unwrap_or(0))
         } else {
@@ -395,7 +406,8 @@ impl<'a> Resolver<'a> {
     }
 
     pub fn source(&mut self, source: Source, site: Site) -> Id {
-        let (steps, graph) = (self.steps, &mut self.graph);
+        let steps = self.steps;
+        let graph = &mut self.graph;
         let index = *self.stored.entry(source).or_insert_with(|| graph.store(source.values(steps)));
         let id = self.graph.column(index, site.ahead());
         self.origins.insert(id, Origin::Data(source));

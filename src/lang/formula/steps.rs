@@ -36,12 +36,15 @@ pub struct Span {
 impl<'a> Steps<'a> {
     /// `longest` is `max_dt`, with its formula.
     pub fn new(series: &'a Series, fitted: usize, longest: Option<(f64, &Formula)>) -> Result<Self> {
-        let (mut steps, mut times, mut lengths) = (vec![0], vec![0], vec![f64::NAN]);
+        let mut steps = vec![0];
+        let mut times = vec![0];
+        let mut lengths = vec![f64::NAN];
         let gaps = series.axis.gaps();
         let parts = |gap: f64| longest.map_or(1.0, |(longest, _)| (gap / longest * (1.0 - ROUNDING)).ceil().max(1.0));
         let total: f64 = gaps.iter().map(|&gap| parts(gap)).sum();
         if let Some((longest, formula)) = longest.filter(|_| total >= MOST_TIMES as f64) {
-            let (limit, least) = (text::grouped(MOST_TIMES as u64), longest * total / MOST_TIMES as f64);
+            let limit = text::grouped(MOST_TIMES as u64);
+            let least = longest * total / MOST_TIMES as f64;
             return Err(formula.error(0, format!(
                 "a `max_dt` of {} cuts the series into {} steps, over the limit of {limit}; raise it above {}, or use a shorter series",
                 text::exact(longest), text::whole(total), text::rounded(least, 3)
@@ -58,11 +61,17 @@ impl<'a> Steps<'a> {
 
     /// Those of some groups end to end, whose series have been joined.
     pub fn join(series: &'a Series, parts: &[Steps]) -> Self {
-        let (steps, times, lengths, groups) = Default::default();
-        let mut whole =
-            Steps { series, fitted: series.times(), timeline: Timeline { lead: 0, steps }, times, lengths, groups };
+        let mut whole = Steps {
+            series,
+            fitted: series.times(),
+            timeline: Timeline { lead: 0, steps: Default::default() },
+            times: Default::default(),
+            lengths: Default::default(),
+            groups: Default::default(),
+        };
         for part in parts {
-            let (step, time) = (whole.count(), whole.timeline.steps.len());
+            let step = whole.count();
+            let time = whole.timeline.steps.len();
             whole.timeline.steps.extend(part.timeline.steps.iter().map(|own| step + own));
             whole.times.extend(part.times.iter().map(|own| time + own));
             whole.lengths.extend(&part.lengths);

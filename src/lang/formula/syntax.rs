@@ -244,7 +244,8 @@ impl<'a> Parser<'a> {
             let inner = self.comparison()?;
             return self.close(opened).map(|()| inner);
         }
-        let (rest, at) = (self.rest(), self.at);
+        let rest = self.rest();
+        let at = self.at;
         let leaf = |kind: Kind| Expression { kind, at, depth: 0 };
         if rest.starts_with(|c: char| c.is_ascii_digit() || c == '.') {
             let digits = |from: usize| {

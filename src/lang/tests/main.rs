@@ -105,12 +105,16 @@ proptest! {
 
     #[test]
     fn compiled_formulas_match_a_plain_interpreter(text in formulas(), width in 1..12usize) {
-        let (tree, theta, covariate) = (parse(&text).unwrap(), [0.7, -1.3], [0.4, 2.5, -0.6, 1.2]);
+        let tree = parse(&text).unwrap();
+        let theta = [0.7, -1.3];
+        let covariate = [0.4, 2.5, -0.6, 1.2];
         let file = format!("parameters: {{a: 'normal(0, 1)', b: 'normal(0, 1)'}}\ndefinitions: {{f: '{text}'}}\nstates: {{x: {{initial: 'normal(z, 1)', transition: 'normal(f, 1)'}}}}\nobservations: {{y: 'normal(f, 1)'}}");
         // A formula that the data alone make undefined is refused, which another test covers.
         let Ok(model) = bind(&definition(&file).unwrap(), &[&[0.0; 4], &covariate]) else { return Ok(()) };
         on_every_path(|| {
-            let (mut evaluator, mut block, mut laws) = (Evaluator::new(model.as_ref()), Block::new(model.structure(), 0..3, width), [Laws::default(), Laws::default()]);
+            let mut evaluator = Evaluator::new(model.as_ref());
+            let mut block = Block::new(model.structure(), 0..3, width);
+            let mut laws = [Laws::default(), Laws::default()];
             block.free[0] = (0..3 * width).map(|cell| 0.37 * cell as f64 - 1.1).collect();
             evaluator.prepare(&mut block);
             evaluator.observation(&theta, &block, &mut laws[0]);
@@ -272,9 +276,12 @@ fn what_does_not_depend_on_theta_is_computed_once_for_a_pool() {
 
 #[test]
 fn ricker_as_formulas_is_the_hand_written_model() {
-    let (counts, theta, path) = ([f64::NAN, 4.0, 0.0, 17.0], [40.0, 0.2, 2.1], [3.0, 1.2, -2.0, 2.5]);
+    let counts = [f64::NAN, 4.0, 0.0, 17.0];
+    let theta = [40.0, 0.2, 2.1];
+    let path = [3.0, 1.2, -2.0, 2.5];
     let terms = |model: &dyn Model| {
-        let (mut evaluator, mut pool) = (Evaluator::new(model), Laws::default());
+        let mut evaluator = Evaluator::new(model);
+        let mut pool = Laws::default();
         pool.reset((1, 3), 1, 1);
         let mut terms = vec![
             PathDensity::new(&evaluator).set(&evaluator, &path).evaluate(&mut evaluator, &theta),
@@ -286,10 +293,8 @@ fn ricker_as_formulas_is_the_hand_written_model() {
         });
         terms
     };
-    let (by_hand, formulas) = (
-        terms(&Ricker::new(&counts).unwrap()),
-        terms(model(built_in::named("ricker").unwrap().text, &[&counts]).as_ref()),
-    );
+    let by_hand = terms(&Ricker::new(&counts).unwrap());
+    let formulas = terms(model(built_in::named("ricker").unwrap().text, &[&counts]).as_ref());
     assert!(by_hand.iter().zip(formulas).all(|(a, b)| (a - b).abs() < 1e-10));
 }
 

@@ -42,7 +42,8 @@ pub fn estimate(chains: &[&[f64]]) -> Result<Act, Undefined> {
     let pooled = autocovariances(chains.iter().map(|chain| chain.iter().map(|value| (value - mean) / sd)), length);
     let floor = 1.0 / ((length * chains.len()) as f64).log10().max(1.0);
     let (time, truncation) = geyer(length, |lag| pooled[lag]);
-    let (time, shown) = (time.max(floor), (truncation + truncation / 2 + 5).min(length));
+    let time = time.max(floor);
+    let shown = (truncation + truncation / 2 + 5).min(length);
     // Madras and Sokal's (1988) error holds for a Gaussian process. A chain that sticks now and then has a larger one.
     let gaussian = (2.0 * (2 * truncation + 1) as f64 / (length * chains.len()) as f64).sqrt();
     Ok(Act {
@@ -58,7 +59,8 @@ pub fn estimate(chains: &[&[f64]]) -> Result<Act, Undefined> {
 ///
 /// τ is the ratio of Σᵢ xᵢ·Σⱼ xⱼ, over the j within `window` of i, to Σᵢ xᵢ². Each batch has its share of both sums.
 fn batch_error(chains: &[&[f64]], (mean, sd): (f64, f64), window: usize) -> f64 {
-    let (length, reach) = (chains[0].len(), window.saturating_sub(1));
+    let length = chains[0].len();
+    let reach = window.saturating_sub(1);
     // A batch shorter than two windows would depend on its neighbours.
     let size = length.div_ceil((BATCHES / chains.len()).min(length / (2 * window + 1)).max(1));
     let mut batches = Vec::new();
@@ -66,10 +68,12 @@ fn batch_error(chains: &[&[f64]], (mean, sd): (f64, f64), window: usize) -> f64 
         let at = |index: usize| chain.get(index).map_or(0.0, |value| (value - mean) / sd);
         let mut near: f64 = (0..reach).map(at).sum();
         for start in (0..length).step_by(size) {
-            let (mut products, mut squares) = (0.0, 0.0);
+            let mut products = 0.0;
+            let mut squares = 0.0;
             for index in start..length.min(start + size) {
                 near += at(index + reach) - index.checked_sub(reach + 1).map_or(0.0, at);
-                (products, squares) = (products + at(index) * near, squares + at(index).powi(2));
+                products = products + at(index) * near;
+                squares = squares + at(index).powi(2);
             }
             batches.push((products, squares));
         }

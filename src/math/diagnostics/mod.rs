@@ -14,7 +14,8 @@ pub use normal::normal_quantile;
 /// The mean and the sd of all the draws. Draws as large as 1e300 do not overflow.
 pub fn mean_and_sd(chains: &[&[f64]]) -> (f64, f64) {
     let values = || chains.iter().flat_map(|chain| chain.iter().copied());
-    let (count, first) = (values().count() as f64, values().next().unwrap_or(f64::NAN));
+    let count = values().count() as f64;
+    let first = values().next().unwrap_or(f64::NAN);
     let unit = values().map(|value| (value - first).abs()).fold(f64::MIN_POSITIVE, f64::max);
     let mean = values().map(|value| (value - first) / unit).sum::<f64>() / count;
     let squares: f64 = values().map(|value| ((value - first) / unit - mean).powi(2)).sum();

@@ -8,14 +8,16 @@ const PRIOR_WEIGHTS: f64 = 10.0;
 /// The shape k of a generalised Pareto law fitted to the largest weights, by the method of Zhang and Stephens (2009).
 /// Their variance is finite if it is below ½, and above 0.7 their mean settles too slowly to be of use.
 pub fn shape(weights: &[f64]) -> Option<f64> {
-    let (mut sorted, count) = (weights.to_vec(), weights.len() as f64);
+    let mut sorted = weights.to_vec();
+    let count = weights.len() as f64;
     sorted.sort_unstable_by(f64::total_cmp);
     let length = Some((0.2 * count).min(3.0 * count.sqrt()).ceil() as usize).filter(|&length| length >= LEAST_TAIL)?;
     let (rest, tail) = sorted.split_at(sorted.len() - length);
-    let (excesses, size) =
-        (tail.iter().map(|weight| weight - rest[rest.len() - 1]).collect::<Vec<f64>>(), length as f64);
+    let excesses = tail.iter().map(|weight| weight - rest[rest.len() - 1]).collect::<Vec<f64>>();
+    let size = length as f64;
     let shape_at = |rate: f64| excesses.iter().map(|excess| (-rate * excess).ln_1p()).sum::<f64>() / size;
-    let (points, quartile) = (30 + size.sqrt() as u32, excesses[(size / 4.0 + 0.5) as usize - 1]);
+    let points = 30 + size.sqrt() as u32;
+    let quartile = excesses[(size / 4.0 + 0.5) as usize - 1];
     let rate = |point: u32| {
         1.0 / excesses[length - 1] + (1.0 - (f64::from(points) / (f64::from(point) - 0.5)).sqrt()) / (3.0 * quartile)
     };

@@ -35,7 +35,8 @@ pub fn sensitivity(mut draws: Vec<Draw>) -> Option<f64> {
 
 /// Replaces each ℓ by its fitted value less their mean.
 fn smooth(draws: &mut [Draw]) -> Option<()> {
-    let (total, mut below) = (draws.iter().map(|draw| draw.weight).sum::<f64>(), 0.0);
+    let total = draws.iter().map(|draw| draw.weight).sum::<f64>();
+    let mut below = 0.0;
     let mean = draws.iter().map(|draw| draw.weight * draw.log_factor).sum::<f64>() / total;
     let powers = |draw: &Draw| -> [f64; TERMS] {
         below += draw.weight;
@@ -56,11 +57,16 @@ fn smooth(draws: &mut [Draw]) -> Option<()> {
 
 /// From one end of the draws.
 fn slope<'a>(draws: impl Iterator<Item = &'a Draw> + Clone) -> f64 {
-    let (mut mass, mut shift, mut distance, mut bound) = (0.0, 0.0, 0.0, 0.0);
+    let mut mass = 0.0;
+    let mut shift = 0.0;
+    let mut distance = 0.0;
+    let mut bound = 0.0;
     for (draw, next) in draws.clone().zip(draws.skip(1)) {
-        (mass, shift) = (mass + draw.weight, shift + draw.weight * draw.log_factor);
+        mass = mass + draw.weight;
+        shift = shift + draw.weight * draw.log_factor;
         let width = (next.value - draw.value).abs();
-        (distance, bound) = (distance + width * shift * shift / mass, bound + width * mass);
+        distance = distance + width * shift * shift / mass;
+        bound = bound + width * mass;
     }
     (std::f64::consts::LN_2 * distance / (8.0 * bound)).sqrt()
 }

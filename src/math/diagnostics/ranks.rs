@@ -30,7 +30,8 @@ pub fn convergence(chains: &[&[f64]]) -> Convergence {
     });
     refill(&mut work, &|value| value);
     normalise(&mut work);
-    let (bulk, ess_bulk) = (rhat(&work, half), ess(&work, half));
+    let bulk = rhat(&work, half);
+    let ess_bulk = ess(&work, half);
     refill(&mut work, &|value| (value - median).abs());
     normalise(&mut work);
     Convergence {
@@ -86,7 +87,9 @@ fn ess(values: &[f64], length: usize) -> Option<f64> {
         length,
     );
     let correlation = |lag: usize| if lag == 0 { 1.0 } else { 1.0 - (within - lagged[lag]) / total };
-    let (mut sum, mut least, mut lag) = (0.0, f64::INFINITY, 0);
+    let mut sum = 0.0;
+    let mut least = f64::INFINITY;
+    let mut lag = 0;
     while lag + 5 < length && correlation(lag) + correlation(lag + 1) > 0.0 {
         least = least.min(correlation(lag) + correlation(lag + 1));
         sum += least;
@@ -95,6 +98,7 @@ fn ess(values: &[f64], length: usize) -> Option<f64> {
     // The first lag left out still counts once if it is positive, which steadies the estimate for antithetic chains.
     let last = if correlation(lag) + correlation(lag + 1) < 0.0 { correlation(lag).max(0.0) } else { correlation(lag) };
     // With no pair of lags to sum, the package takes the time to be 2.
-    let (time, count) = (if lag == 0 { 2.0 } else { 2.0 * sum - 1.0 + last }, values.len() as f64);
+    let time = if lag == 0 { 2.0 } else { 2.0 * sum - 1.0 + last };
+    let count = values.len() as f64;
     Some(count / time.max(1.0 / count.log10()))
 }

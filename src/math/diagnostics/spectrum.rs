@@ -10,7 +10,8 @@ thread_local!(static PLANNER: RefCell<RealFftPlanner<f64>> = RefCell::new(RealFf
 /// Σ xⱼ·e^(−2πi·j·k / size) for each k up to half the size, with zeros after the values.
 pub fn transform(values: &[f64], size: usize) -> Vec<Complex<f64>> {
     let forward = PLANNER.with_borrow_mut(|planner| planner.plan_fft_forward(size));
-    let (mut padded, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
+    let mut padded = forward.make_input_vec();
+    let mut spectrum = forward.make_output_vec();
     padded[..values.len()].copy_from_slice(values);
     forward.process(&mut padded, &mut spectrum).expect("the buffers come from the plan");
     spectrum
@@ -23,8 +24,10 @@ pub fn autocovariances<S: Iterator<Item = f64>>(series: impl Iterator<Item = S>,
         [power / 8 * 5, power / 4 * 3].into_iter().find(|&size| size >= 2 * length && size % 2 == 0).unwrap_or(power);
     let (forward, inverse) =
         PLANNER.with_borrow_mut(|planner| (planner.plan_fft_forward(size), planner.plan_fft_inverse(size)));
-    let (mut padded, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
-    let (mut powers, mut count) = (vec![0.0; spectrum.len()], 0.0);
+    let mut padded = forward.make_input_vec();
+    let mut spectrum = forward.make_output_vec();
+    let mut powers = vec![0.0; spectrum.len()];
+    let mut count = 0.0;
     for values in series {
         padded.iter_mut().zip(values.chain(std::iter::repeat(0.0))).for_each(|(slot, value)| *slot = value);
         forward.process(&mut padded, &mut spectrum).expect("the buffers come from the plan");

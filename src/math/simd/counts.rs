@@ -24,7 +24,8 @@ const MOST_MEAN: f64 = 1e15;
 type Batch = [[f64; LANES]; BATCH / LANES];
 
 static RECIPROCALS: [[f64; STRIDE]; FARTHEST / STRIDE] = {
-    let (mut table, mut count) = ([[0.0; STRIDE]; FARTHEST / STRIDE], 0);
+    let mut table = [[0.0; STRIDE]; FARTHEST / STRIDE];
+    let mut count = 0;
     while count < FARTHEST {
         table[count / STRIDE][count % STRIDE] = 1.0 / (count + 1) as f64;
         count += 1;
@@ -71,10 +72,14 @@ fn rarer<S: Simd, const IS_BINOMIAL: bool>(chance: Doubles<S>) -> Doubles<S> {
 /// Turns uniforms into draws where the mean is small, and returns a bit for each cell where it is large.
 fn search<const IS_BINOMIAL: bool>(sizes: &Batch, chances: &Batch, draws: &mut [[f64; LANES]]) -> u128 {
     vectorise!(simd => {
-        let (zero, mut large) = (Doubles::splat(simd, 0.0), 0);
-        let (mut known, mut log_miss, mut odds) = (zero, zero, zero);
+        let zero = Doubles::splat(simd, 0.0);
+        let mut large = 0;
+        let mut known = zero;
+        let mut log_miss = zero;
+        let mut odds = zero;
         for (index, ((draw, size), chance)) in draws.iter_mut().zip(sizes).zip(chances).enumerate() {
-            let (size, chance) = (Doubles::load_array_ref(simd, size), Doubles::load_array_ref(simd, chance));
+            let size = Doubles::load_array_ref(simd, size);
+            let chance = Doubles::load_array_ref(simd, chance);
             let rare = rarer::<_, IS_BINOMIAL>(chance);
             let mean = size * rare;
             let is_small = mean.simd_ge(0.0) & mean.simd_le(MOST_SEARCHED);
@@ -82,7 +87,9 @@ fn search<const IS_BINOMIAL: bool>(sizes: &Batch, chances: &Batch, draws: &mut [
             let mut count = zero;
             if is_small.any_true() {
                 if IS_BINOMIAL && !rare.simd_eq(known).all_true() {
-                    (known, log_miss, odds) = (rare, ln_1p(-rare), rare / (-rare + 1.0));
+                    known = rare;
+                    log_miss = ln_1p(-rare);
+                    odds = rare / (-rare + 1.0);
                 }
                 let (log_first, lead, fall) =
                     if IS_BINOMIAL { (size * log_miss, (size + 1.0) * odds, -odds) } else { (-mean, mean, zero) };
@@ -157,19 +164,22 @@ impl Queue {
         bits &= u128::MAX >> (BATCH - self.length);
         self.length = 0;
         while bits != 0 {
-            let (from, to) = (bits.trailing_zeros() as usize % BATCH, self.length % BATCH);
+            let from = bits.trailing_zeros() as usize % BATCH;
+            let to = self.length % BATCH;
             self.cells[to] = self.cells[from];
             for column in &mut self.columns[..N] {
                 column.as_flattened_mut()[to] = column.as_flattened()[from];
             }
-            (self.length, bits) = (self.length + 1, bits & (bits - 1));
+            self.length = self.length + 1;
+            bits = bits & (bits - 1);
         }
     }
 
     /// Writes every entry's try to its cell, and returns a bit for each that the cheap or the exact test did not
     /// accept.
     fn test<const IS_BINOMIAL: bool, const IS_EXACT: bool>(&self, out: &mut [f64]) -> u128 {
-        let (mut tries, mut failed): (Batch, _) = ([[0.0; LANES]; _], 0);
+        let mut tries: Batch = [[0.0; LANES]; _];
+        let mut failed = 0;
         vectorise!(simd => for (index, tries) in tries[..self.length.div_ceil(LANES)].iter_mut().enumerate() {
             let size = Doubles::load_array_ref(simd, &self.columns[0][index]);
             let chance = Doubles::load_array_ref(simd, &self.columns[1][index]);
@@ -183,11 +193,14 @@ impl Queue {
                 let height = height * margin * margin / (margin * margin).mul_add(hat.b, hat.a);
                 let log_ratio = if IS_BINOMIAL {
                     let mode = ((size + 1.0) * rare).floor();
-                    let (hits, misses, gap) = (mode + 1.0, size - mode + 1.0, count - mode);
+                    let hits = mode + 1.0;
+                    let misses = size - mode + 1.0;
+                    let gap = count - mode;
                     gap * ln(rare * misses / ((-rare + 1.0) * hits)) - ln_rise(hits, gap) - ln_rise(misses, -gap)
                         - ln(height * hat.sd * (all(size, 5.1) / hat.b + 2.83))
                 } else {
-                    let (next, scale) = (count + 1.0, all(size, 1.1328) / (hat.b - 3.4) + 1.1239);
+                    let next = count + 1.0;
+                    let scale = all(size, 1.1328) / (hat.b - 3.4) + 1.1239;
                     next - size - count * ln_1p((next - size) / size) - stirling_gap(next) - LN_SQRT_TAU
                         - ln(height * scale * next.sqrt())
                 };

@@ -109,7 +109,8 @@ impl Summer {
         out: &mut Weights,
     ) {
         out.log_scale = weights.log_scale;
-        let (mut plain, mut count) = (axes == 1, 0);
+        let mut plain = axes == 1;
+        let mut count = 0;
         vectorise!(simd => {
             for index in 0..axes {
                 let axis = axis(index);
@@ -170,7 +171,8 @@ impl Summer {
                 #[inline(always)]
                 |value| {
                     // Written so that a NaN lands on an edge.
-                    let (position, edge) = ((value - origin) * units, all(value, f64::from(EDGE)));
+                    let position = (value - origin) * units;
+                    let edge = all(value, f64::from(EDGE));
                     position.simd_lt(edge).select(position, edge).max(-edge)
                 },
             );
@@ -187,7 +189,8 @@ impl Summer {
             let means = self.means[groups].as_flattened();
             for (((ratio, trust), mean), sd) in ratios.iter_mut().zip(self.trust.as_flattened_mut()).zip(means).zip(sds)
             {
-                let (wanted, most) = ((typical / sd).abs() as f32, EDGE / (mean.abs() + 1.0));
+                let wanted = (typical / sd).abs() as f32;
+                let most = EDGE / (mean.abs() + 1.0);
                 *ratio = if wanted <= most { wanted } else { most };
                 let clamped_within_reach = (mean.abs() >= EDGE) & (wanted < 8.0 / (EDGE - FAR));
                 *trust = if (wanted <= most) & !clamped_within_reach { *trust } else { 0.0 };
@@ -202,15 +205,19 @@ impl Summer {
             return false;
         }
         let positions = [&self.points[..weights.values.len()], &self.means[..out.values.len()]];
-        let (mut low, mut high) = (Singles::splat(simd, EDGE), Singles::splat(simd, -EDGE));
+        let mut low = Singles::splat(simd, EDGE);
+        let mut high = Singles::splat(simd, -EDGE);
         for points in positions[0] {
             let points = Singles::load_array_ref(simd, points);
-            (low, high) = (low.min(points), high.max(points));
+            low = low.min(points);
+            high = high.max(points);
         }
-        let (low, high) = (low.reduce_min(), high.reduce_max());
+        let low = low.reduce_min();
+        let high = high.reduce_max();
         let pays = -FAR < low && high < FAR && Grid::suits(counts[0], low, high);
         if pays {
-            let (from, to) = ([&weights.values[..], &weights.slack], [&mut out.values[..], &mut out.slack]);
+            let from = [&weights.values[..], &weights.slack];
+            let to = [&mut out.values[..], &mut out.slack];
             self.grid.sum(simd, (low, high), positions, counts, from, to);
         }
         pays
@@ -240,21 +247,25 @@ impl Summer {
     /// The sums. `PLAIN` is the case of one axis with one sd.
     #[inline(always)]
     fn sum<S: Simd, const PLAIN: bool>(&self, simd: S, count: usize, out: &mut Weights) {
-        let (groups, used) = (self.reach.len(), count.div_ceil(WIDTH));
+        let groups = self.reach.len();
+        let used = count.div_ceil(WIDTH);
         let axes = if PLAIN { 1 } else { self.points.len() / groups };
         let zero = Singles::splat(simd, 0.0);
         let skipped = count as f32 / (1u64 << CUT as u32) as f32;
         let points = self.points.as_flattened();
-        let (values, slacks) = (self.sources.values(), self.sources.slack());
+        let values = self.sources.values();
+        let slacks = self.sources.slack();
         for target in 0..out.values.len() {
             let first_means = Singles::load_array_ref(simd, &self.means[target]);
-            let (mut value, mut slack) = (zero, zero);
+            let mut value = zero;
+            let mut slack = zero;
             for start in (0..used).step_by(4) {
                 let sources = start..used.min(start + 4);
                 let mut gaps = [zero; 4];
                 for axis in 0..axes {
                     let means = Singles::load_array_ref(simd, &self.means[axis * groups + target]);
-                    let (low, high) = (Singles::splat(simd, means.reduce_min()), means.reduce_max());
+                    let low = Singles::splat(simd, means.reduce_min());
+                    let high = means.reduce_max();
                     let ratios = Singles::load_array_ref(simd, &self.ratios[axis * groups + target]);
                     let widest = if PLAIN { 1.0 } else { ratios.reduce_min() };
                     for (gap, source) in gaps.iter_mut().zip(sources.clone()) {

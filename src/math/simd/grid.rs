@@ -39,12 +39,14 @@ const LEVELS_PER_UNIT: f32 = (LEVELS as f64 / SPACING) as f32;
 struct Taps([[[f32; BLOCK + TAPS + BLOCK]; 3]; LEVELS]);
 
 static TABLE: LazyLock<Taps> = LazyLock::new(|| {
-    let (height, step) = (f64::from(BOOST) * (SPACING / (PI / (4.0 * LN_2)).sqrt()).sqrt(), SPACING / LEVELS as f64);
+    let height = f64::from(BOOST) * (SPACING / (PI / (4.0 * LN_2)).sqrt()).sqrt();
+    let step = SPACING / LEVELS as f64;
     let mut table = Taps([[[0.0; _]; 3]; LEVELS]);
     for (level, [constant, linear, square]) in table.0.iter_mut().enumerate() {
         for tap in 0..TAPS {
             let distance = (tap as f64 - (TAPS / 2 - 1) as f64) * SPACING - level as f64 * step;
-            let (value, slope) = (height * libm::exp2(-2.0 * distance * distance), 4.0 * LN_2 * distance * step);
+            let value = height * libm::exp2(-2.0 * distance * distance);
+            let slope = 4.0 * LN_2 * distance * step;
             constant[BLOCK + tap] = value as f32;
             linear[BLOCK + tap] = (value * slope) as f32;
             square[BLOCK + tap] = (value * (0.5 * slope * slope - 2.0 * LN_2 * step * step)) as f32;
@@ -94,7 +96,8 @@ impl Grid {
         let margin = (MARGIN - TAPS / 2) as f32 * SPACING as f32;
         let range = (low - margin, high + margin);
         let length = ((range.1 - range.0) * LEVELS_PER_UNIT) as usize / LEVELS + TAPS + 2 * BLOCK;
-        let (mut memory, length) = (std::mem::take(&mut self.nodes), length.next_multiple_of(WIDTH));
+        let mut memory = std::mem::take(&mut self.nodes);
+        let length = length.next_multiple_of(WIDTH);
         memory.resize(memory.len().max(2 * length + WIDTH), 0.0);
         let start = memory.as_ptr().align_offset(size_of::<Group>()).min(WIDTH);
         let (value_nodes, slack_nodes) = memory[start..][..2 * length].split_at_mut(length);
@@ -141,21 +144,28 @@ impl Grid {
 
     #[inline(always)]
     fn spread<S: Simd>(&self, simd: S, count: usize, [values, slacks]: [&[Group]; 2], nodes: [&mut [f32]; 2]) {
-        let (table, [value_nodes, slack_nodes]) = (&TABLE.0, nodes);
+        let table = &TABLE.0;
+        let [value_nodes, slack_nodes] = nodes;
         // Neighbours add to the same nodes and would wait on each other, so the two halves take turns.
         let half = count.div_ceil(2);
         let [rests, values, slacks] = [&self.rests[..], values, slacks].map(|all| &all.as_flattened()[..2 * half]);
         let levels = &self.levels.as_flattened()[..2 * half];
         for first in 0..half {
             for point in [first, first + half] {
-                let (level, rest, value, slack) = (levels[point], rests[point], values[point], slacks[point]);
-                let (node, row) = (level as u32 as usize / LEVELS, &table[level as u32 as usize % LEVELS]);
-                let (window, rest) =
-                    (node - node % BLOCK..node - node % BLOCK + BLOCK + TAPS, f32x8::splat(simd, rest));
-                let (values, slacks) = (&mut value_nodes[window.clone()], &mut slack_nodes[window]);
+                let level = levels[point];
+                let rest = rests[point];
+                let value = values[point];
+                let slack = slacks[point];
+                let node = level as u32 as usize / LEVELS;
+                let row = &table[level as u32 as usize % LEVELS];
+                let window = node - node % BLOCK..node - node % BLOCK + BLOCK + TAPS;
+                let rest = f32x8::splat(simd, rest);
+                let values = &mut value_nodes[window.clone()];
+                let slacks = &mut slack_nodes[window];
                 for start in [0, BLOCK, 2 * BLOCK] {
                     let taps = taps(row, start + BLOCK - node % BLOCK, rest);
-                    let (values, slacks) = (&mut values[start..][..BLOCK], &mut slacks[start..][..BLOCK]);
+                    let values = &mut values[start..][..BLOCK];
+                    let slacks = &mut slacks[start..][..BLOCK];
                     taps.mul_add(value, f32x8::from_slice(simd, values)).store_slice(values);
                     taps.mul_add(slack, f32x8::from_slice(simd, slacks)).store_slice(slacks);
                 }
@@ -170,9 +180,11 @@ impl Grid {
         let [values, slacks] = &mut self.parts;
         let places = self.levels.as_flattened()[..count].iter().zip(self.rests.as_flattened());
         for ((&level, &rest), (value, slack)) in places.zip(values.iter_mut().zip(slacks)) {
-            let (node, row) = (level as u32 as usize / LEVELS, &table[level as u32 as usize % LEVELS]);
+            let node = level as u32 as usize / LEVELS;
+            let row = &table[level as u32 as usize % LEVELS];
             let rest = f32x8::splat(simd, rest);
-            let (first, second) = (taps(row, BLOCK, rest), taps(row, 2 * BLOCK, rest));
+            let first = taps(row, BLOCK, rest);
+            let second = taps(row, 2 * BLOCK, rest);
             for (nodes, out) in [(value_nodes, value), (slack_nodes, slack)] {
                 let (lower, upper) = nodes[node..node + TAPS].split_at(BLOCK);
                 let (a, b) =

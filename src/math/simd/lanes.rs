@@ -53,14 +53,17 @@ impl<'a> Operand<'a> {
 
     /// Writes the values of the cells from `start` on.
     pub fn spread(self, start: usize, width: usize, mut out: &mut [f64]) {
-        let (mut row, mut column) = (start / width, start % width);
+        let mut row = start / width;
+        let mut column = start % width;
         while !out.is_empty() {
             let (piece, rest) = out.split_at_mut((width - column).min(out.len()));
             match self.row(row, width) {
                 Operand::Cells(values) => piece.copy_from_slice(&values[column..][..piece.len()]),
                 constant => piece.fill(constant.at(0, width)),
             }
-            (out, row, column) = (rest, row + 1, 0);
+            out = rest;
+            row = row + 1;
+            column = 0;
         }
     }
 }
@@ -137,7 +140,9 @@ pub fn once<const N: usize>(values: [f64; N], kernel: Kernel<N>) -> f64 {
 /// A filter calls this several times at every step, with whole vectors. That case goes straight to the kernel.
 #[inline(always)]
 fn apply<const N: usize>(out: &mut [f64], width: usize, operands: [Operand; N], kernel: Kernel<N>, accumulate: bool) {
-    let (mut repeated, mut is_plain, mut varies) = ([[[0.0; LANES]]; N], out.len().is_multiple_of(LANES), false);
+    let mut repeated = [[[0.0; LANES]]; N];
+    let mut is_plain = out.len().is_multiple_of(LANES);
+    let mut varies = false;
     for (operand, [lanes]) in operands.iter().zip(&mut repeated) {
         match operand {
             Operand::One(value) => *lanes = [*value; LANES],

@@ -45,7 +45,9 @@ pub fn add_log_sums<'a>(
                 top = top.max(after);
             }
         }
-        let (mut sum, floor, shift) = (Doubles::splat(simd, 0.0), top - CUT, top.max(f64::MIN));
+        let mut sum = Doubles::splat(simd, 0.0);
+        let floor = top - CUT;
+        let shift = top.max(f64::MIN);
         for term in terms.iter() {
             let term = Doubles::load_array_ref(simd, term);
             if term.simd_gt(floor).any_true() {

@@ -23,7 +23,8 @@ pub fn all<S: Simd>(like: Doubles<S>, value: f64) -> Doubles<S> {
 #[inline(always)]
 fn polynomial<S: Simd, const N: usize>(x: Doubles<S>, c: [f64; N]) -> Doubles<S> {
     let square = x * x;
-    let (mut even, mut odd) = (all(x, c[N - 2]), all(x, c[N - 1]));
+    let mut even = all(x, c[N - 2]);
+    let mut odd = all(x, c[N - 1]);
     let mut k = N - 2;
     while k > 0 {
         k -= 2;
@@ -36,7 +37,9 @@ fn polynomial<S: Simd, const N: usize>(x: Doubles<S>, c: [f64; N]) -> Doubles<S>
 /// The coefficients baseᵏ / (first + stride·k)!.
 const fn taylor<const N: usize>(first: usize, stride: usize, base: f64) -> [f64; N] {
     let mut terms = [0.0; N];
-    let (mut k, mut n, mut term) = (0, 0, 1.0);
+    let mut k = 0;
+    let mut n = 0;
+    let mut term = 1.0;
     while k < N {
         while n < first + stride * k {
             n += 1;
@@ -114,7 +117,8 @@ impl<S: Simd> LogProduct<S> {
     pub fn multiply(&mut self, factor: Doubles<S>) {
         let bits = (self.mantissa * factor).bitcast::<u64x8<S>>();
         self.mantissa = ((bits & ((1u64 << 52) - 1)) | 1f64.to_bits()).bitcast();
-        (self.exponent, self.count) = (self.exponent + (bits >> 52), self.count + 1);
+        self.exponent = self.exponent + (bits >> 52);
+        self.count = self.count + 1;
     }
 
     #[inline(always)]
@@ -173,7 +177,8 @@ pub fn stirling_gap<S: Simd>(x: Doubles<S>) -> Doubles<S> {
 pub fn polygamma<S: Simd, const ORDER: usize>(x: Doubles<S>) -> Doubles<S> {
     // The recurrence raises x by this much, to where the asymptotic series holds.
     const SHIFT: u8 = 8;
-    let (one, mut passed) = (all(x, 1.0), all(x, 0.0));
+    let one = all(x, 1.0);
+    let mut passed = all(x, 0.0);
     for step in 0..SHIFT {
         let inverse = one / (x + f64::from(step));
         passed += [inverse, inverse * inverse, inverse * inverse * inverse][ORDER];
@@ -302,7 +307,8 @@ pub fn ln_phi<S: Simd>(z: Doubles<S>) -> Doubles<S> {
 /// The derivative of [`ln_phi`].
 #[inline(always)]
 pub fn ln_phi_slope<S: Simd>(z: Doubles<S>) -> Doubles<S> {
-    let (scaled, density) = (exp(ln_scaled_phi(-z.abs()) + LN_SQRT_TAU), exp(z * z * -0.5));
+    let scaled = exp(ln_scaled_phi(-z.abs()) + LN_SQRT_TAU);
+    let density = exp(z * z * -0.5);
     z.simd_le(0.0).select(all(z, 1.0), density) / z.simd_le(0.0).select(scaled, (-scaled).mul_add(density, TAU.sqrt()))
 }
 

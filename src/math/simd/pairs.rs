@@ -56,7 +56,8 @@ impl Pairs {
         self.columns.resize(columns.len().next_multiple_of(LANES), f64::NEG_INFINITY);
         self.rest.clear();
         self.student[0].clear();
-        (self.product_count, self.is_alone) = (0, is_alone);
+        self.product_count = 0;
+        self.is_alone = is_alone;
     }
 
     pub fn add<const N: usize>(&mut self, operands: [Operand; N], kernel: Kernel<N>) {
@@ -88,8 +89,8 @@ impl Pairs {
 
     /// Adds −(ν + 1)/2 · ln(1 + z²/ν). `None` if other laws have a part in the sum.
     pub fn add_student(&mut self, value: Operand, [freedom, location, scale]: [Operand; 3]) -> Option<()> {
-        let ([values, centres, steepness, powers], count) =
-            (Some(&mut self.student).filter(|_| self.is_alone)?, self.rows.len());
+        let [values, centres, steepness, powers] = Some(&mut self.student).filter(|_| self.is_alone)?;
+        let count = self.rows.len();
         value.stored().clone_into(values);
         filled(centres, count, [location], kernel!(|location| location));
         filled(
@@ -118,14 +119,17 @@ impl Pairs {
     }
 
     fn sum_student(&mut self) {
-        let (top, [values, centres, steepness, powers]) = (exponentiate(&mut self.columns), &self.student);
+        let top = exponentiate(&mut self.columns);
+        let [values, centres, steepness, powers] = &self.student;
         let columns = || values.as_chunks::<LANES>().0.iter().zip(self.columns.as_chunks::<LANES>().0);
         self.spare.resize(self.rows.len(), 0.0);
         vectorise!(simd => for (((out, &centre), &steepness), &halves) in self.spare.iter_mut().zip(centres).zip(steepness).zip(powers) {
-            let (mut sum, is_whole) = (Doubles::splat(simd, 0.0), halves.floor() == halves && (2.0..=MOST_HALVES).contains(&halves));
+            let mut sum = Doubles::splat(simd, 0.0);
+            let is_whole = halves.floor() == halves && (2.0..=MOST_HALVES).contains(&halves);
             for (values, weights) in columns() {
                 let gap = (Doubles::load_array_ref(simd, values) - centre) * steepness;
-                let (base, weights) = (gap.mul_add(gap, 1.0), Doubles::load_array_ref(simd, weights));
+                let base = gap.mul_add(gap, 1.0);
+                let weights = Doubles::load_array_ref(simd, weights);
                 if is_whole {
                     let mut power = if halves as u8 % 2 == 1 { base.sqrt() * base } else { base };
                     for _ in 1..halves as u8 / 2 {
@@ -153,7 +157,8 @@ impl Pairs {
         let (low, high) = live().fold((f64::MAX, f64::MIN), |(low, high), (&count, _)| {
             (if count < low { count } else { low }, if count > high { count } else { high })
         });
-        let (span, middle) = (high - low, factors[factors.len() / 2]);
+        let span = high - low;
+        let middle = factors[factors.len() / 2];
         let is_whole = live().all(|(&count, _)| (count - low) as u32 as f64 == count - low);
         (is_whole && (0.0..(SPARSEST * counts.len()) as f64).contains(&span) && middle.is_finite()).then_some(())?;
         lanes::add(
@@ -170,7 +175,8 @@ impl Pairs {
         }
         vectorise!(simd => for (rows, factors) in self.rows.chunks_mut(LANES).zip(factors.chunks(LANES)) {
             let tilt = Doubles::load_array(simd, pad(factors, middle)) - middle;
-            let (base, mut sum) = (exp(tilt), Doubles::splat(simd, 0.0));
+            let base = exp(tilt);
+            let mut sum = Doubles::splat(simd, 0.0);
             for &coefficient in self.spare.iter().rev() {
                 sum = sum.mul_add(base, coefficient);
             }
@@ -184,7 +190,8 @@ impl Pairs {
         let width = self.columns.len();
         self.spare.resize(width, 0.0);
         vectorise!(simd => for (row, out) in self.rows.iter_mut().enumerate().filter(|(_, out)| out.is_finite()) {
-            let (terms, mut top) = (self.spare.as_chunks_mut::<LANES>().0, Doubles::splat(simd, f64::MIN));
+            let terms = self.spare.as_chunks_mut::<LANES>().0;
+            let mut top = Doubles::splat(simd, f64::MIN);
             let mut check = Doubles::splat(simd, 0.0);
             for (index, (term, column)) in terms.iter_mut().zip(self.columns.as_chunks::<LANES>().0).enumerate() {
                 let mut sum = Doubles::load_array_ref(simd, column);
@@ -195,9 +202,11 @@ impl Pairs {
                     sum += Doubles::load_array_ref(simd, &self.rest[row * width..].as_chunks().0[index]);
                 }
                 sum.store_array(term);
-                (top, check) = (top.max(sum), sum.is_nan().select(sum, check));
+                top = top.max(sum);
+                check = sum.is_nan().select(sum, check);
             }
-            let (top, mut sum) = (top.reduce_max(), check);
+            let top = top.reduce_max();
+            let mut sum = check;
             for term in terms.iter() {
                 sum += exp2_near(((Doubles::load_array_ref(simd, term) - top) * LOG2_E).max(-CUT));
             }

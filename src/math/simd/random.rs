@@ -86,9 +86,11 @@ fn normals_by<const N: usize>(generator: &mut Generator, out: &mut [f64]) {
 pub fn log_gammas(generator: &mut Generator, shape: Operand, width: usize, out: &mut [f64]) {
     let mut tries = GammaTries::new();
     // The cells whose draw was refused. They are tried again together, since a try of only a few wastes its lanes.
-    let (mut waiting, mut left) = ([0u32; 2 * BATCH], 0);
+    let mut waiting = [0u32; 2 * BATCH];
+    let mut left = 0;
     for start in (0..out.len()).step_by(BATCH) {
-        let (count, is_last) = (BATCH.min(out.len() - start), start + BATCH >= out.len());
+        let count = BATCH.min(out.len() - start);
+        let is_last = start + BATCH >= out.len();
         shape.spread(start, width, &mut tries.shapes[..count]);
         tries.run(generator, count);
         out[start..][..count].copy_from_slice(&tries.draws[..count]);
@@ -118,7 +120,8 @@ struct GammaTries {
 
 impl GammaTries {
     fn new() -> Self {
-        let (normals, bytes) = ([[[0.0; _]; _]; _], [[0; _]; _]);
+        let normals = [[[0.0; _]; _]; _];
+        let bytes = [[0; _]; _];
         GammaTries { shapes: [0.0; _], draws: [0.0; _], refused: [0; _], normals, bytes }
     }
 
@@ -140,7 +143,8 @@ impl GammaTries {
         generator.fill_bytes(self.bytes[..groups].as_flattened_mut());
         self.refused = [0; _];
         vectorise!(simd => {
-            let (shapes, draws) = (self.shapes.as_chunks::<WIDTH>().0, self.draws.as_chunks_mut::<WIDTH>().0);
+            let shapes = self.shapes.as_chunks::<WIDTH>().0;
+            let draws = self.draws.as_chunks_mut::<WIDTH>().0;
             let mut known = (f64::NAN, Doubles::splat(simd, 0.0));
             for group in 0..groups {
                 // Gamma(k) is Gamma(k + 1)·U^(1/k), which serves for k below 1. The variate can underflow, so stay in
@@ -156,7 +160,8 @@ impl GammaTries {
                 let margin = singles::ln(single_uniforms(simd, &self.bytes[group])) - d * 3.0 * rest;
                 let accepted = margin.simd_lt(0.0) & step.simd_gt(-0.999_999);
                 self.refused[group * WIDTH / 64] |= (accepted.to_bitmask() ^ 0xffff) << (group * WIDTH % 64);
-                let (logs, margins) = (singles::widen((cubic + rest) * 3.0), singles::widen(margin));
+                let logs = singles::widen((cubic + rest) * 3.0);
+                let margins = singles::widen(margin);
                 for half in 0..2 {
                     let own = &shapes[group].as_chunks::<LANES>().0[half];
                     let shape = Doubles::load_array_ref(simd, own);

@@ -41,7 +41,8 @@ pub fn sum(values: &[f64]) -> f64 {
 /// The sum of the first `cells` numbers of one array, or of the products of those of two.
 #[inline(always)]
 pub fn sum_of_products_on<S: Simd, const N: usize>(simd: S, factors: [&[[f64; LANES]]; N], cells: usize) -> f64 {
-    let (whole, mut sum) = (cells / LANES, Doubles::splat(simd, 0.0));
+    let whole = cells / LANES;
+    let mut sum = Doubles::splat(simd, 0.0);
     for (first, last) in factors[0][..whole].iter().zip(&factors[N - 1][..whole]) {
         let [first, last] = [Doubles::load_array_ref(simd, first), Doubles::load_array_ref(simd, last)];
         sum = if N == 1 { sum + first } else { first.mul_add(last, sum) };

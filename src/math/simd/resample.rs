@@ -29,7 +29,8 @@ pub fn systematic(
     // Positions are whole numbers in units of 2⁻³², so that the running sum does not wait on float additions.
     const UNIT: f64 = (1u64 << 32) as f64;
     const ROUNDER: f64 = (1u64 << 52) as f64;
-    let (mut position, scale) = (((1.0 - offset) * UNIT).min(UNIT - 1.0) as u64, stretch * UNIT);
+    let mut position = ((1.0 - offset) * UNIT).min(UNIT - 1.0) as u64;
+    let scale = stretch * UNIT;
     let ancestors = &mut ancestors[..=size];
     for (particle, weight) in weights[..=last].iter().enumerate() {
         if let Some(first) = ancestors.get_mut((position >> 32) as usize) {
@@ -37,10 +38,12 @@ pub fn systematic(
         }
         position += (weight * scale + ROUNDER).to_bits() - ROUNDER.to_bits();
     }
-    let ((groups, tail), mut latest) = (ancestors[..size].as_chunks_mut::<4>(), 0);
+    let (groups, tail) = ancestors[..size].as_chunks_mut::<4>();
+    let mut latest = 0;
     for group in groups {
         // Of the maxima in a group, only the last waits on the group before.
-        let (pair, triple) = (group[0].max(group[1]), group[0].max(group[1]).max(group[2]));
+        let pair = group[0].max(group[1]);
+        let triple = group[0].max(group[1]).max(group[2]);
         *group = [group[0], pair, triple, triple.max(group[3])].map(|within| within.max(latest));
         latest = group[3];
     }
@@ -58,8 +61,10 @@ pub fn systematic(
 pub fn weigh(log_weights: &[f64], weights: &mut [f64]) -> f64 {
     vectorise!(simd => {
         let top = max_on(simd, log_weights);
-        let ((body, tail), (out, last)) = (log_weights.as_chunks::<WIDTH>(), weights.as_chunks_mut::<WIDTH>());
-        let (padded, mut spare) = ([pad(tail, 0.0)], [[0.0; WIDTH]]);
+        let (body, tail) = log_weights.as_chunks::<WIDTH>();
+        let (out, last) = weights.as_chunks_mut::<WIDTH>();
+        let padded = [pad(tail, 0.0)];
+        let mut spare = [[0.0; WIDTH]];
         for (logs, out) in [(body, out), (&padded[..tail.len().min(1)], &mut spare[..])] {
             for (logs, out) in logs.iter().zip(out) {
                 let depth = Singles::load_array(simd, std::array::from_fn(|lane| ((top - logs[lane]) * std::f64::consts::LOG2_E) as f32));
@@ -74,8 +79,10 @@ pub fn weigh(log_weights: &[f64], weights: &mut [f64]) -> f64 {
 
 /// The indices that an even grid of `count` points falls on, for any number of weights. Their total must be positive.
 pub fn evenly(weights: &[f64], count: usize, uniform: f64) -> impl Iterator<Item = usize> {
-    let (spacing, last) = (sum(weights) / count as f64, weights.iter().rposition(|&weight| weight > 0.0).unwrap_or(0));
-    let (mut index, mut passed) = (0, weights[0]);
+    let spacing = sum(weights) / count as f64;
+    let last = weights.iter().rposition(|&weight| weight > 0.0).unwrap_or(0);
+    let mut index = 0;
+    let mut passed = weights[0];
     (0..count).map(move |point| {
         while index < last && passed <= (point as f64 + uniform) * spacing {
             index += 1;

@@ -25,7 +25,9 @@ pub fn rough_order(values: &[f64], origin: f64, order: &mut [u32]) {
 /// The order of values that fit in `GROUPS` vectors, an even number.
 fn by_counting<const GROUPS: usize>(values: &[f64], origin: f64, order: &mut [u32]) {
     vectorise!(simd => {
-        let (mut offsets, mut keys, mut ranks) = ([[0.0; WIDTH]; GROUPS], [[0; WIDTH]; GROUPS], [[0; WIDTH]; GROUPS]);
+        let mut offsets = [[0.0; WIDTH]; GROUPS];
+        let mut keys = [[0; WIDTH]; GROUPS];
+        let mut ranks = [[0; WIDTH]; GROUPS];
         narrow_all(simd, values, origin, &mut offsets, #[inline(always)] |value| value - origin);
         for group in 0..GROUPS {
             let bits = Singles::load_array_ref(simd, &offsets[group]).bitcast::<i32x16<_>>();
@@ -36,7 +38,8 @@ fn by_counting<const GROUPS: usize>(values: &[f64], origin: f64, order: &mut [u3
         // Two groups at a time share the cost of fetching each key.
         for (mine, out) in keys.as_chunks::<2>().0.iter().zip(ranks.as_chunks_mut::<2>().0).take(values.len().div_ceil(2 * WIDTH)) {
             let mine = [i32x16::load_array_ref(simd, &mine[0]), i32x16::load_array_ref(simd, &mine[1])];
-            let (zero, minus_one) = (i32x16::splat(simd, 0), i32x16::splat(simd, -1));
+            let zero = i32x16::splat(simd, 0);
+            let minus_one = i32x16::splat(simd, -1);
             let mut ranks = [zero; 2];
             for &other in &keys.as_flattened()[..values.len()] {
                 ranks[0] -= mine[0].simd_gt(other).select(minus_one, zero);

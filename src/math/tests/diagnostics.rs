@@ -21,8 +21,8 @@ fn autoregressions(memory: f64, chains: usize, length: usize) -> Vec<Vec<f64>> {
 #[test]
 fn the_act_of_an_autoregression_is_recovered() {
     for memory in [-0.3, 0.0, 0.5, 0.9, 0.99] {
-        let (act, exact) =
-            (estimate(&slices(&autoregressions(memory, 5, 200_000))).unwrap(), (1.0 + memory) / (1.0 - memory));
+        let act = estimate(&slices(&autoregressions(memory, 5, 200_000))).unwrap();
+        let exact = (1.0 + memory) / (1.0 - memory);
         // Sokal's standard error, for a window of this many lags.
         let error = exact.max(1.0) * (2.0 * (2 * act.truncation + 1) as f64 / 1e6).sqrt();
         assert!((act.time - exact).abs() < 4.0 * error && act.is_settled, "{} for {exact}", act.time);
@@ -31,7 +31,8 @@ fn the_act_of_an_autoregression_is_recovered() {
 
 #[test]
 fn two_standard_errors_cover_the_act_even_of_chains_that_stick() {
-    let (mut generator, mut stuck) = (Generator::seed_from_u64(seed() as u64 + 1), autoregressions(0.0, 1200, 2000));
+    let mut generator = Generator::seed_from_u64(seed() as u64 + 1);
+    let mut stuck = autoregressions(0.0, 1200, 2000);
     for chain in &mut stuck {
         for at in 1..chain.len() {
             chain[at] = if chain[at - 1] > 2.0 && generator.random_bool(0.9) { chain[at - 1] } else { chain[at] };
@@ -99,7 +100,8 @@ fn rhat_and_ess_match_the_posterior_package() {
         tail: Option<f64>,
     }
     for case in serde_json::from_str::<Vec<Case>>(include_str!("../../../tests/reference/posterior.json")).unwrap() {
-        let (ours, length) = (convergence(&slices(&case.chains)), case.chains[0].len());
+        let ours = convergence(&slices(&case.chains));
+        let length = case.chains[0].len();
         for (ours, theirs) in [(ours.rhat, case.rhat), (ours.ess_bulk, case.bulk), (ours.ess_tail, case.tail)] {
             let is_near = ours.zip(theirs).is_some_and(|(ours, theirs)| (ours / theirs - 1.0).abs() < 1e-6);
             assert!(is_near || ours == theirs, "at {length} draws, {ours:?} is not {theirs:?}");
@@ -137,10 +139,14 @@ fn the_sensitivity_to_a_power_is_the_slope_of_the_distance() {
     for log_factor in [|x: f64| -0.5 * x * x, |x: f64| 0.4 * x - 0.1 * x * x] {
         let distance = |values: Vec<f64>| {
             let weights: Vec<f64> = values.iter().map(|&value| (0.01 * log_factor(value)).exp()).collect();
-            let (total, mut other, mut sum, mut bound) = (weights.iter().sum::<f64>(), 0.0, 0.0, 0.0);
+            let total = weights.iter().sum::<f64>();
+            let mut other = 0.0;
+            let mut sum = 0.0;
+            let mut bound = 0.0;
             for (index, pair) in values.windows(2).enumerate() {
                 other += weights[index] / total;
-                let (own, width) = ((index + 1) as f64 / 4000.0, (pair[1] - pair[0]).abs());
+                let own = (index + 1) as f64 / 4000.0;
+                let width = (pair[1] - pair[0]).abs();
                 sum +=
                     width * (own * (2.0 * own / (own + other)).log2() + other * (2.0 * other / (own + other)).log2());
                 bound += width * (own + other);

@@ -61,27 +61,34 @@ proptest! {
 
     #[test]
     fn gaussian_sums_lie_within_their_slack(count in 2..300usize, log_sd in -6.0..2.0f64, log_range in 0.0..60.0f64, is_sorted: bool, seed: u64) {
-        let (mut generator, sd) = (Generator::seed_from_u64(seed), log_sd.exp());
+        let mut generator = Generator::seed_from_u64(seed);
+        let sd = log_sd.exp();
         let mut draws = |scale: f64| {
             let mut values = vec![0.0; count];
             random::normals(&mut generator, &mut values);
             values.into_iter().map(|value| scale * value).collect::<Vec<f64>>()
         };
-        let (mut points, means, log_weights) = (draws(1.0), draws(3.0), draws(log_range));
+        let mut points = draws(1.0);
+        let means = draws(3.0);
+        let log_weights = draws(log_range);
         points[..if is_sorted { count } else { 0 }].sort_by(f64::total_cmp);
         let log_sum = |mean: &f64| {
             let terms = points.iter().zip(&log_weights).map(|(point, log)| log - 0.5 * ((point - mean) / sd).powi(2));
             reduce::log_sum_exp(&terms.collect::<Vec<f64>>())
         };
-        let (exact, axis) = (means.iter().map(log_sum).collect::<Vec<f64>>(), |_| Axis { points: &points, means: &means, sd: Operand::One(sd) });
+        let exact = means.iter().map(log_sum).collect::<Vec<f64>>();
+        let axis = |_| Axis { points: &points, means: &means, sd: Operand::One(sd) };
         on_every_path(|| {
-            let (mut summer, mut weights, mut sums) = (Summer::new(count, 1), Weights::new(count), Weights::new(count));
+            let mut summer = Summer::new(count, 1);
+            let mut weights = Weights::new(count);
+            let mut sums = Weights::new(count);
             summer.start(&log_weights, &mut weights);
             summer.step(1, axis, &weights, &vec![0.0; count], &mut sums);
             let mut logs = vec![0.0; count];
             log_gauss::add_log_sums(1, axis, &log_weights, &mut Vec::new(), &mut logs);
             for (mean, exact) in exact.iter().enumerate() {
-                let (value, slack) = (f64::from(sums.values()[mean]), f64::from(sums.slack()[mean]));
+                let value = f64::from(sums.values()[mean]);
+                let slack = f64::from(sums.slack()[mean]);
                 let truth = (exact - sums.log_scale).exp();
                 assert!(value <= 1.003 * truth + 1e-2 * slack && truth <= 1.003 * (value + slack), "{value} + {slack} for {truth}");
                 assert!((logs[mean] - exact).abs() < 1e-9 + 1e-13 * exact.abs(), "{} for {exact}", logs[mean]);
@@ -113,7 +120,9 @@ proptest! {
     #[test]
     fn resampling_gives_each_particle_its_share(raw in prop::collection::vec(-1.0..3.0f64, 1..90), uniform in 0.001..0.999f64, is_held: bool) {
         let weights: Vec<f64> = raw.iter().map(|weight| weight.max(0.0)).chain([0.7, 0.0]).collect();
-        let (size, total, mut ancestors) = (weights.len(), weights.iter().sum(), vec![0; weights.len() + 1]);
+        let size = weights.len();
+        let total = weights.iter().sum();
+        let mut ancestors = vec![0; weights.len() + 1];
         let slot = resample::systematic(&weights, total, is_held.then_some(size - 2), uniform, &mut ancestors);
         for (particle, weight) in weights.iter().enumerate() {
             let copies = ancestors[..size].iter().filter(|&&ancestor| ancestor as usize == particle).count() as f64;
@@ -138,8 +147,8 @@ fn normals_have_the_right_tails_and_are_independent() {
         random::normals(&mut Generator::seed_from_u64(seed() as u64), &mut draws);
         let count = draws.len() as f64;
         for edge in [-4.0, -2.5, -1.0, 0.0, 0.01, 1.5, 3.5] {
-            let (share, exact) =
-                (draws.iter().filter(|&&draw| draw < edge).count() as f64 / count, Normal::standard().cdf(edge));
+            let share = draws.iter().filter(|&&draw| draw < edge).count() as f64 / count;
+            let exact = Normal::standard().cdf(edge);
             assert!((share - exact).abs() < 4.5 * (exact * (1.0 - exact) / count).sqrt(), "{share} are below {edge}");
         }
         for lag in [1, 16] {
@@ -195,8 +204,8 @@ fn binomial_and_poisson_variates_have_their_exact_laws() {
         counts::binomials(&mut generator, [Operand::Cells(&sizes), Operand::Cells(&chances)], 1, &mut binomials);
         counts::poissons(&mut generator, Operand::Cells(&means), 1, &mut poissons);
         for (index, &(size, chance)) in laws.iter().enumerate() {
-            let (binomial, poisson) =
-                (Binomial::new(chance, size as u64).unwrap(), Poisson::new((size * chance).max(1e-300)).unwrap());
+            let binomial = Binomial::new(chance, size as u64).unwrap();
+            let poisson = Poisson::new((size * chance).max(1e-300)).unwrap();
             let masses: [&dyn Fn(u64) -> f64; 2] = [&|count| binomial.ln_pmf(count).exp(), &|count| poisson.pmf(count)];
             for (draws, mass) in [&binomials, &poissons].into_iter().zip(masses) {
                 let mut tally = vec![0.0; (size * chance * 1.2) as usize + 80];
@@ -205,7 +214,8 @@ fn binomial_and_poisson_variates_have_their_exact_laws() {
                 assert!(cells.clone().all(|(seen, due)| seen == 0.0 || due > 1e-7), "{size} {chance}");
                 let terms: Vec<f64> =
                     cells.filter(|cell| cell.1 > 10.0).map(|(seen, due)| (seen - due).powi(2) / due).collect();
-                let (statistic, count) = (terms.iter().sum::<f64>(), terms.len() as f64);
+                let statistic = terms.iter().sum::<f64>();
+                let count = terms.len() as f64;
                 assert!(
                     statistic < count + 5.0 * (2.0 * count).sqrt() + 8.0,
                     "{size} {chance}: χ² is {statistic} on {count}"

@@ -81,7 +81,8 @@ impl Climb {
 
     /// Makes one step, and returns draws about a mode after the last.
     pub fn advance(&mut self, context: &mut Context, seed: i64) -> Option<Found> {
-        let (mut terrain, evaluator) = (Terrain::new(&context.evaluator), &mut context.evaluator);
+        let mut terrain = Terrain::new(&context.evaluator);
+        let evaluator = &mut context.evaluator;
         let Some(mut ascent) = self.ascent.take() else {
             let Some(start) = self.found.draws.get(self.started).filter(|_| self.started < STARTS) else {
                 return Some(self.finish(context, &mut terrain, seed));
@@ -131,7 +132,8 @@ impl Climb {
         weighty.sort_by(|a, b| a.free[telling].total_cmp(&b.free[telling]));
         let summit = weighty[seed.rem_euclid(weighty.len() as i64) as usize];
 
-        let (moments, mut draws) = (summit.moments(), Vec::new());
+        let moments = summit.moments();
+        let mut draws = Vec::new();
         for _ in 0..DRAWS {
             let mut free = summit.free.clone();
             random::normals(generator, &mut free);
@@ -175,7 +177,8 @@ impl Ascent {
     fn measure(&mut self, evaluator: &mut Evaluator, terrain: &mut Terrain, spreads: &[f64]) -> Option<()> {
         let share = if terrain.has_exact_gradient() { EXACT_NUDGE } else { ROUGH_NUDGE };
         let row = |k: usize| {
-            let (mut free, nudge) = (self.free.clone(), share * spreads[k].min(1.0 + self.free[k].abs()));
+            let mut free = self.free.clone();
+            let nudge = share * spreads[k].min(1.0 + self.free[k].abs());
             free[k] += nudge;
             let gradient = terrain.gradient(evaluator, &free, &self.mode)?;
             Some(self.gradient.iter().zip(gradient).map(|(own, moved)| (own - moved) / nudge).collect())
@@ -196,7 +199,8 @@ impl Ascent {
             })
         };
         let raises = [0.0].into_iter().chain((0..30).map(|power| 1e-4 * f64::from(1 << power)));
-        (self.covariance, self.is_fresh) = (raises.filter_map(raised).next()?.inverse_of_square(), true);
+        self.covariance = raises.filter_map(raised).next()?.inverse_of_square();
+        self.is_fresh = true;
         Some(())
     }
 
@@ -217,8 +221,10 @@ impl Ascent {
         })?;
         let gradient = terrain.gradient(evaluator, &free, &mode)?;
         let minus = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<f64>>();
-        let (moved, fallen) = (minus(&free, &self.free), minus(&self.gradient, &gradient));
-        let (curvature, image) = (dot(&moved, &fallen), self.covariance.symmetric_times(&fallen));
+        let moved = minus(&free, &self.free);
+        let fallen = minus(&self.gradient, &gradient);
+        let curvature = dot(&moved, &fallen);
+        let image = self.covariance.symmetric_times(&fallen);
         // Where the slope did not fall, the next step may as well be longer.
         let covariance = Lower::from_fn(free.len(), |row, column| match curvature > 0.0 {
             true => {

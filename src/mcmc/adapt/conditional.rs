@@ -21,14 +21,16 @@ const RAISE: f64 = 1e-3;
 
 /// The Cholesky factor of the covariance, from the `posterior` moments and some of its draws.
 pub fn spread(context: &mut Context, scales: &[Scale], posterior: &Moments, draws: &[Joint]) -> Lower {
-    let (size, saved) = (posterior.mean.len(), context.state.clone());
+    let size = posterior.mean.len();
+    let saved = context.state.clone();
     let mut moments = posterior.scaled(FIRST_SHARE);
     for _ in 0..ROUNDS {
         let proposal = Proposal::new(Proposer::walk(scales, moments.factor(RAISE)), 0.0);
         let mut updater = Conditional::new(context, proposal);
         moments = moments.scaled(KEPT_SHARE);
         for joint in draws.iter().rev().step_by(draws.len().div_ceil(PATHS)) {
-            (context.state.theta, context.state.path) = (joint.theta.clone(), joint.path.clone());
+            context.state.theta = joint.theta.clone();
+            context.state.path = joint.path.clone();
             let draw = |_| {
                 updater.update(context, 2);
                 on_scales(scales, &context.state.theta)

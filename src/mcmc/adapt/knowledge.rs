@@ -69,18 +69,20 @@ pub struct Knowledge {
 
 impl Knowledge {
     pub fn new(context: &mut Context, found: Found, needs_pools: bool, length: usize) -> Self {
-        let (structure, size) = (context.evaluator.structure, context.state.theta.len());
+        let structure = context.evaluator.structure;
+        let size = context.state.theta.len();
         let needs_pools = needs_pools && structure.has_density;
         let lead = (0..structure.times - 1).take_while(|&time| !structure.is_observed(time)).count();
         let first = if lead >= LEAST_LEAD && !found.suits_laplace && !structure.is_staged() { lead } else { 0 };
-        let (planner, Found { draws, moments, .. }) =
-            (Planner::new(context.evaluator.model, found.suits_laplace), found);
-        (context.state.theta, context.state.path) = (draws[0].theta.clone(), draws[0].path.clone());
+        let planner = Planner::new(context.evaluator.model, found.suits_laplace);
+        let Found { draws, moments, .. } = found;
+        context.state.theta = draws[0].theta.clone();
+        context.state.path = draws[0].path.clone();
         let is_rough = moments.is_none();
         let moments = moments.unwrap_or_else(|| {
             let points: Vec<f64> = draws.iter().flat_map(|joint| to_free(structure, &joint.theta)).collect();
-            let (seen, blind) =
-                (Moments::of(&points, size), if draws.len() <= size + 1 { BLIND_VARIANCE } else { 0.0 });
+            let seen = Moments::of(&points, size);
+            let blind = if draws.len() <= size + 1 { BLIND_VARIANCE } else { 0.0 };
             Moments { covariance: seen.covariance.blend(1.0, &Lower::of_diagonal(&vec![blind; size]), 1.0), ..seen }
         });
         let regression = regression(context.evaluator.model.calculus()).filter(|_| planner.has(Move::Transport));
@@ -165,10 +167,13 @@ impl Knowledge {
         // The fit to the flattened posterior is kept, so the scales stay as they were then.
         if !self.whole.has_cooled() && !is_stuck {
             let chosen = scales::choose(&evaluator.structure.free_scales(), thetas, effective);
-            (self.moments, self.tuning.scales) = (scales::convert(&self.moments, &self.tuning.scales, &chosen), chosen);
+            self.moments = scales::convert(&self.moments, &self.tuning.scales, &chosen);
+            self.tuning.scales = chosen;
         }
-        let (size, scales) = (self.moments.mean.len(), &self.tuning.scales);
-        let (natural, thetas) = (thetas, &scales::on_scales(scales, thetas));
+        let size = self.moments.mean.len();
+        let scales = &self.tuning.scales;
+        let natural = thetas;
+        let thetas = &scales::on_scales(scales, thetas);
         // A short run sees too little of the posterior, so the spread so far keeps a say.
         let doubt = size as f64 / (effective + size as f64);
         let (keep, add) = if is_stuck { (1.0, STUCK_SHARE) } else { (1.0 - 0.5 * doubt, doubt) };
@@ -183,7 +188,8 @@ impl Knowledge {
             generator,
         );
         self.tuning.other_steps = self.others.as_mut().map(|others| others.fit(draws, &self.moments, generator));
-        (self.tuning.steps, self.tuning.centre) = (whole, self.moments.mean.clone());
+        self.tuning.steps = whole;
+        self.tuning.centre = self.moments.mean.clone();
     }
 
     /// Rates the moves by a window that ran on the old scales, and fits to its paths, with the earlier ones if they are

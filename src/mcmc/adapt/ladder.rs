@@ -97,7 +97,9 @@ impl Ladder {
             .cycle(of_size(size), Effort { lead: tuning.plan.first, ..Effort::USUAL });
         let slowness = (1.0 + weight * variance) * (1.0 + weight * variance / 4.0) * cost;
         let best = self.best.filter(|best| best.0 < slowness).unwrap_or((slowness, size));
-        (self.last, self.best, self.rung) = (Some(variance), Some(best), self.rung + 1);
+        self.last = Some(variance);
+        self.best = Some(best);
+        self.rung = self.rung + 1;
         let is_last =
             sizes.get(self.rung).is_none_or(|next| next * remembered_length(context.evaluator.model) > MOST_STATES);
         let rise = if variance < MODERATE { MODERATE_RISE } else { CERTAIN_RISE };

@@ -82,14 +82,17 @@ impl Lesson {
         let auto = trial.get_or_insert_with(|| Auto::new(context, &knowledge.tuning));
         let is_over = window.advance(context, auto, &mut knowledge.tuning)?;
         let Some(window) = self.window.take_if(|_| is_over) else { return Ok(false) };
-        (*trial, self.windows) = (None, self.windows + 1);
+        *trial = None;
+        self.windows = self.windows + 1;
 
         let free = on_scales(&knowledge.tuning.scales, &window.thetas);
-        let (seen, known) = (Moments::of(&free, context.state.theta.len()), &knowledge.moments);
+        let seen = Moments::of(&free, context.state.theta.len());
+        let known = &knowledge.moments;
         let has_drifted = has_drifted(known, &seen, knowledge.learnt());
         let is_stuck = (window.moved.passed as usize) < FEWEST_MOVES * size.min(MANY_PARAMETERS);
         if has_drifted || goal.share == 0.0 {
-            (self.thetas, self.effective) = (Vec::new(), 0.0);
+            self.thetas = Vec::new();
+            self.effective = 0.0;
         }
         let time = autocorrelation_time(&free, &seen.mean);
         self.thetas.extend(&window.thetas);
@@ -111,7 +114,8 @@ impl Lesson {
 
 /// Whether any of some parameters has.
 pub fn has_drifted(known: &Moments, seen: &Moments, parameters: &[usize]) -> bool {
-    let (before, now) = (known.variances(), seen.variances());
+    let before = known.variances();
+    let now = seen.variances();
     parameters.iter().any(|&k| {
         let gap = seen.mean[k] - known.mean[k];
         gap * gap > MEAN_DRIFT * before[k].max(now[k]) || now[k] > VARIANCE_DRIFT * before[k]

@@ -34,7 +34,8 @@ impl Pools {
     /// Fits to some new draws, and to the latest of the earlier ones. The result is the pool density of each entry of a
     /// path, and its sd given all the others.
     pub fn fit(&mut self, evaluator: &mut Evaluator, draws: &[Joint], most_kept: usize) -> (Vec<Shape>, Vec<f64>) {
-        let (structure, mut laplace) = (evaluator.structure, Laplace::new(evaluator));
+        let structure = evaluator.structure;
+        let mut laplace = Laplace::new(evaluator);
         let mut spare = Gaussian::new(structure);
         self.0.drain(..self.0.len().saturating_sub(most_kept));
         self.0.extend(draws.iter().map(|Joint { theta, path }| match route(evaluator.model) != Route::Laplace {
@@ -60,7 +61,8 @@ impl Pools {
 
 /// The mode of the path at the `centre` of θ, with the number of steps from it that repays its cost.
 pub fn reference(evaluator: &mut Evaluator, draws: &[Joint], centre: &[f64]) -> Reference {
-    let (structure, trials) = (evaluator.structure, draws.iter().rev().step_by(draws.len().div_ceil(TRIALS)));
+    let structure = evaluator.structure;
+    let trials = draws.iter().rev().step_by(draws.len().div_ceil(TRIALS));
     let middle = (0..structure.path_length()).filter_map(|entry| median(trials.clone().map(|draw| draw.path[entry])));
     let mut reference = Reference { path: middle.collect(), anchor: centre.to_vec(), steps: 1 };
     let distances: Vec<Vec<f64>> = if route(evaluator.model) == Route::Guide {
@@ -70,8 +72,9 @@ pub fn reference(evaluator: &mut Evaluator, draws: &[Joint], centre: &[f64]) -> 
         }
         trials.map(|draw| guide.fit(evaluator, &draw.theta)).collect()
     } else {
-        let (mut laplace, mut mode, mut map) =
-            (Laplace::new(evaluator), reference.path.clone(), Map::new(structure, MOST_STEPS + 1));
+        let mut laplace = Laplace::new(evaluator);
+        let mut mode = reference.path.clone();
+        let mut map = Map::new(structure, MOST_STEPS + 1);
         if laplace.find_mode(evaluator, centre, &mut mode, &mut Gaussian::new(structure)).is_some() {
             reference.path = mode;
         }
@@ -96,12 +99,15 @@ pub fn reference(evaluator: &mut Evaluator, draws: &[Joint], centre: &[f64]) -> 
 /// about it spread. Laplace's approximation has that, and the gap between the two gradients gives the bias.
 pub fn bases(evaluator: &mut Evaluator, reference: &Reference) -> Vec<(usize, f64)> {
     let Some(Regression { coefficients, .. }) = regression(evaluator.model.calculus()) else { return Vec::new() };
-    let (structure, Reference { path, anchor, .. }) = (evaluator.structure, reference);
+    let structure = evaluator.structure;
+    let Reference { path, anchor, .. } = reference;
     let mut shifts = || {
-        let (mut laplace, mut collapsed) = (Laplace::new(evaluator), Collapsed::new(structure, coefficients.len()));
+        let mut laplace = Laplace::new(evaluator);
+        let mut collapsed = Collapsed::new(structure, coefficients.len());
         laplace.target.settle(evaluator, anchor, path);
         laplace.collapse(evaluator, anchor, reference, &mut collapsed)?;
-        let (factor, mode) = (precision_factor(&collapsed)?, Joint { theta: anchor.clone(), path: path.clone() });
+        let factor = precision_factor(&collapsed)?;
+        let mode = Joint { theta: anchor.clone(), path: path.clone() };
         let gradient = Terrain::new(evaluator).gradient(evaluator, &to_free(structure, anchor), &mode)?;
         let mut gaps: Vec<f64> =
             coefficients.iter().zip(&collapsed.gradient).map(|(&index, own)| gradient[index] - own).collect();

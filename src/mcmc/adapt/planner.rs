@@ -69,7 +69,8 @@ fn first_sum(model: &dyn Model) -> Move {
 
 impl Planner {
     pub fn new(model: &dyn Model, suits_laplace: bool) -> Self {
-        let (parameters, route) = (model.structure().parameters.len(), route(model));
+        let parameters = model.structure().parameters.len();
+        let route = route(model);
         let mut planner = Planner {
             candidates: Vec::new(),
             gradient_steps: Effort::USUAL.gradient_steps,
@@ -144,8 +145,8 @@ impl Planner {
     pub fn rate_moves(&mut self, model: &dyn Model, plan: &Plan, records: &[Record], variances: &[f64]) -> bool {
         let costs = Costs::new(model);
         for (&(kind, _), record) in plan.schedule.iter().zip(records).filter(|(_, record)| record.cycles > 0) {
-            let (cycles, mut renewed) =
-                (f64::from(record.cycles), shares::renewed(&record.squared_jumps, variances, record.cycles));
+            let cycles = f64::from(record.cycles);
+            let mut renewed = shares::renewed(&record.squared_jumps, variances, record.cycles);
             // Where jumps are often refused, they are refused most in the tails, and a chain sticks there for long.
             if !kind.follows_gradient() {
                 renewed *= record.offers.rate().unwrap_or(0.0);
@@ -195,7 +196,8 @@ impl Planner {
         if let Some((kind, is_quiet)) =
             candidate.ladder.as_mut().and_then(|ladder| ladder.advance(context, tuning, draws))
         {
-            (candidate.kind, candidate.ladder) = (kind, None);
+            candidate.kind = kind;
+            candidate.ladder = None;
             if let Move::Ensemble(size) = kind {
                 self.is_quiet = is_quiet;
 
@@ -209,7 +211,8 @@ impl Planner {
 
     /// Sets the schedule for a window.
     pub fn plan(&self, model: &dyn Model, plan: &mut Plan) {
-        (plan.updates, plan.freeing_period) = (UPDATES, if self.is_quiet { QUIET_FREEING } else { 1 });
+        plan.updates = UPDATES;
+        plan.freeing_period = if self.is_quiet { QUIET_FREEING } else { 1 };
         self.share_out(model, plan, 0.0);
     }
 

@@ -61,7 +61,9 @@ impl Proposals {
         let own = |thetas: &[f64]| -> Vec<f64> {
             thetas.chunks(draws.scales.len()).flat_map(|theta| self.members.iter().map(|&index| theta[index])).collect()
         };
-        let (natural, free, moments) = (own(draws.natural), own(draws.free), moments.of_some(&self.members));
+        let natural = own(draws.natural);
+        let free = own(draws.free);
+        let moments = moments.of_some(&self.members);
         self.fitted = Mixture::fit(&free, &moments, draws.effective, generator);
 
         let whole = Moments::of(&natural, self.members.len()).scaled(1.0 + draws.doubt);

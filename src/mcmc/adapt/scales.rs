@@ -32,7 +32,8 @@ pub fn choose(plain: &[Scale], thetas: &[f64], effective: f64) -> Vec<Scale> {
         let loss = |scale: Scale| {
             libm::log(sd(scale)) + draws.iter().map(|&draw| scale.log_jacobian(draw)).sum::<f64>() / draws.len() as f64
         };
-        let (natural, bar) = (sd(Scale::Identity), loss(own) - LEAST_GAIN_PER_DRAW.max(LEAST_TOTAL_GAIN / effective));
+        let natural = sd(Scale::Identity);
+        let bar = loss(own) - LEAST_GAIN_PER_DRAW.max(LEAST_TOTAL_GAIN / effective);
         let soft = KNEES.map(|knee| Scale::Soft(knee * natural)).map(|scale| (loss(scale), scale));
         soft.into_iter()
             .filter(|it| it.0.is_finite() && it.0 < bar)

@@ -117,12 +117,15 @@ impl Search {
             && has_gradient(model)
             && !matches!(kind(model), Kind::Finite | Kind::Deterministic);
         let count = self.members.len() + if is_simple { 1 } else { CANDIDATES } * population(context);
-        (self.scorer, self.trials, self.history) = (scorer, 0, Vec::new());
+        self.scorer = scorer;
+        self.trials = 0;
+        self.history = Vec::new();
         self.waiting = self.members.drain(..).map(|member| member.free).collect();
         for candidate in self.waiting.len()..count {
             let mut start = Vec::new();
             context.evaluator.structure.make_theta(|index, parameter, theta| {
-                let (scale, generator) = (parameter.free_scale(), &mut context.generator);
+                let scale = parameter.free_scale();
+                let generator = &mut context.generator;
                 let jitter = ORDINARY_RANGE * (2.0 * random::uniform(generator) - 1.0);
                 let drawn = scale.to_free(parameter.draw(theta, generator));
                 let is_possible = || {
@@ -166,10 +169,12 @@ impl Search {
                 return Ok(Some(Found { can_climb: true, ..self.found(context) }));
             }
         }
-        let (generation, index) = (self.trials / size, self.trials % size);
+        let generation = self.trials / size;
+        let index = self.trials % size;
         if index == 0 {
             self.rank();
-            let (best, usual) = (self.members[0].score, self.members[size * 3 / 4].score);
+            let best = self.members[0].score;
+            let usual = self.members[size * 3 / 4].score;
             let spread = GATHERED * (3.0 + context.state.theta.len() as f64);
             let has_gathered = usual > VANISHED && best - usual < spread;
             // A noisy score keeps a population from gathering, and a gradient can do better than wait for it.
@@ -190,10 +195,12 @@ impl Search {
 
     /// Tries to better one member by a pull towards one of the leaders, and a push by the gap between two others.
     fn evolve(&mut self, context: &mut Context, index: usize) {
-        let (generator, size) = (&mut context.generator, self.members.len());
+        let generator = &mut context.generator;
+        let size = self.members.len();
         let [leader, first] = [size / 4, size].map(|count| random::index(generator, count));
         let second = (first + 1 + random::index(generator, size - 1)) % size;
-        let (pull, push) = (random::uniform(generator), 0.4 + 0.5 * random::uniform(generator));
+        let pull = random::uniform(generator);
+        let push = 0.4 + 0.5 * random::uniform(generator);
         let [own, leader, first, second] = [index, leader, first, second].map(|index| &self.members[index].free);
         let trial =
             (0..own.len()).map(|k| own[k] + pull * (leader[k] - own[k]) + push * (first[k] - second[k])).collect();
@@ -205,7 +212,8 @@ impl Search {
     }
 
     fn finish(&mut self, context: &mut Context) -> Result<Option<Found>> {
-        let (structure, best) = (context.evaluator.structure, self.members[0].clone());
+        let structure = context.evaluator.structure;
+        let best = self.members[0].clone();
         let Scorer::Filter(particles) = self.scorer else {
             return Ok(Some(Found {
                 can_climb: has_gradient(context.evaluator.model) && can_climb(context, &best),
@@ -231,7 +239,8 @@ impl Search {
 
     /// Begins a round with the Laplace approximation, if that explains the best θ about as well as the filter.
     fn try_laplace(&mut self, context: &mut Context) -> bool {
-        let (structure, best) = (context.evaluator.structure, self.members[0].clone());
+        let structure = context.evaluator.structure;
+        let best = self.members[0].clone();
         if route(context.evaluator.model) == Route::Sums || matches!(self.scorer, Scorer::Laplace(_)) {
             return false;
         }
@@ -265,19 +274,22 @@ impl Search {
 }
 
 fn can_climb(context: &mut Context, member: &Member) -> bool {
-    let (mut terrain, evaluator) = (Terrain::new(&context.evaluator), &mut context.evaluator);
+    let mut terrain = Terrain::new(&context.evaluator);
+    let evaluator = &mut context.evaluator;
     let mode = terrain.height(evaluator, &member.free, &member.path);
     mode.and_then(|(_, mode)| terrain.gradient(evaluator, &member.free, &mode)).is_some()
 }
 
 impl Scorer {
     fn score(&self, Context { evaluator, generator, .. }: &mut Context, free: Vec<f64>) -> Member {
-        let (structure, theta) = (evaluator.structure, to_natural(evaluator.structure, &free));
+        let structure = evaluator.structure;
+        let theta = to_natural(evaluator.structure, &free);
         let failed = |score: f64| Member { free: free.clone(), score, path: Vec::new() };
         let scored = match self {
             _ if !structure.allows(&theta) || structure.log_prior(&theta) == f64::NEG_INFINITY => None,
             Scorer::Filter(particles) => {
-                let (mut filter, mut path) = (Filter::new(evaluator, *particles), vec![0.0; structure.path_length()]);
+                let mut filter = Filter::new(evaluator, *particles);
+                let mut path = vec![0.0; structure.path_length()];
                 let estimate = match filter.run(evaluator, &theta, None, generator) {
                     Ok(estimate) => estimate,
                     Err(vanished) => return failed(VANISHED * (structure.times - vanished.time + 1) as f64),

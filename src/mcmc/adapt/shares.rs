@@ -30,8 +30,11 @@ pub fn renewed(squared_jumps: &[f64], variances: &[f64], cycles: u32) -> f64 {
 impl Rating {
     pub fn take_in(&mut self, renewed: f64, cost: f64, cycles: u32) {
         // The reciprocal of the autocorrelation time, if the lag-one correlation told the whole story.
-        let (speed, cycles, old) = (renewed / (2.0 - renewed) / cost, f64::from(cycles), MEMORY * self.evidence);
-        (self.speed, self.evidence) = ((old * self.speed + cycles * speed) / (old + cycles), old + cycles);
+        let speed = renewed / (2.0 - renewed) / cost;
+        let cycles = f64::from(cycles);
+        let old = MEMORY * self.evidence;
+        self.speed = (old * self.speed + cycles * speed) / (old + cycles);
+        self.evidence = old + cycles;
     }
 }
 

@@ -72,7 +72,8 @@ pub fn most_particles(evaluator: &Evaluator) -> usize {
 
 /// Says where the density vanished.
 pub fn no_start(evaluator: &Evaluator, theta: &[f64], Vanished { time, role }: Vanished) -> Error {
-    let (structure, mut faults) = (evaluator.structure, Faults::new());
+    let structure = evaluator.structure;
+    let mut faults = Faults::new();
     probe(evaluator.model, theta, Origin::Chain, &mut Generator::seed_from_u64(0), &mut faults);
     let cause = faults.get(&role).map_or(String::new(), |fault| format!(" ({})", fault.complaint));
     let advice = match role {

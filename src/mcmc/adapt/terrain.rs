@@ -43,7 +43,8 @@ fn free_prior(evaluator: &Evaluator, theta: &[f64]) -> f64 {
 impl Terrain {
     /// The model's [route] must have one.
     pub fn new(evaluator: &Evaluator) -> Self {
-        let (structure, zeros) = (evaluator.structure, vec![0.0; evaluator.structure.path_length()]);
+        let structure = evaluator.structure;
+        let zeros = vec![0.0; evaluator.structure.path_length()];
         match route(evaluator.model) {
             Route::Exact => Terrain::Exact(Box::new(Exact::new(evaluator))),
             Route::Guide => Terrain::Guide(Box::new(Guide::new(
@@ -51,8 +52,9 @@ impl Terrain {
                 Reference { path: zeros, anchor: Vec::new(), steps: STEPS },
             ))),
             Route::Laplace | Route::Sums => {
-                let (laplace, law, map) =
-                    (Laplace::new(evaluator), Gaussian::new(structure), Map::new(structure, STEPS));
+                let laplace = Laplace::new(evaluator);
+                let law = Gaussian::new(structure);
+                let map = Map::new(structure, STEPS);
                 Terrain::Laplace(Box::new(Approximation { laplace, law, map, noise: zeros.clone(), spare: zeros }))
             }
         }
@@ -60,7 +62,8 @@ impl Terrain {
 
     /// The height at a free θ, with its likeliest path, which is sought from `start`. An exact filter draws a path.
     pub fn height(&mut self, evaluator: &mut Evaluator, free: &[f64], start: &[f64]) -> Option<(f64, Joint)> {
-        let (structure, mut path) = (evaluator.structure, start.to_vec());
+        let structure = evaluator.structure;
+        let mut path = start.to_vec();
         let theta = Some(to_natural(structure, free)).filter(|theta| structure.allows(theta))?;
         let prior = Some(free_prior(evaluator, &theta)).filter(|prior| prior.is_finite())?;
         let log_likelihood = match self {
@@ -127,11 +130,13 @@ fn differences(evaluator: &mut Evaluator, likelihood: &mut dyn Likelihood, free:
             free[index] += nudge;
             Some(to_natural(evaluator.structure, &free)).filter(|theta| evaluator.structure.allows(theta))
         };
-        let (thetas, mut out) = (nudges.iter().map(nudged).collect::<Option<Vec<_>>>()?, vec![0.0; nudges.len()]);
+        let thetas = nudges.iter().map(nudged).collect::<Option<Vec<_>>>()?;
+        let mut out = vec![0.0; nudges.len()];
         likelihood.log_likelihoods(evaluator, &thetas.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut out);
         Some(out.iter().zip(&thetas).map(|(height, theta)| height + free_prior(evaluator, theta)).collect::<Vec<f64>>())
     };
-    let (own, mut slopes) = (heights(&[(0, 0.0)])?[0], vec![None; free.len()]);
+    let own = heights(&[(0, 0.0)])?[0];
+    let mut slopes = vec![None; free.len()];
     for share in NUDGES {
         let open = (0..free.len()).filter(|&index| slopes[index].is_none());
         let nudges: Vec<(usize, f64)> =
@@ -161,7 +166,8 @@ impl Approximation {
     }
 
     fn gradient(&mut self, evaluator: &mut Evaluator, free: &[f64], mode: &Joint) -> Option<Vec<f64>> {
-        let (theta, mut gradient) = (to_natural(evaluator.structure, free), vec![0.0; free.len()]);
+        let theta = to_natural(evaluator.structure, free);
+        let mut gradient = vec![0.0; free.len()];
         self.noise.fill(0.0);
         self.laplace.target.settle(evaluator, &mode.theta, &mode.path);
         let reference = Reference { path: mode.path.clone(), anchor: mode.theta.clone(), steps: STEPS };

@@ -73,8 +73,16 @@ impl Window {
         let records =
             vec![Record { squared_jumps: vec![0.0; cycle_start.len()], ..Record::default() }; plan.schedule.len()];
         context.state.turn = 0;
-        let (thetas, paths, moved) = Default::default();
-        Window { power, length, most_paths, thetas, paths, records, moved, cycle_start }
+        Window {
+            power,
+            length,
+            most_paths,
+            thetas: Default::default(),
+            paths: Default::default(),
+            records,
+            moved: Default::default(),
+            cycle_start,
+        }
     }
 
     /// Runs one iteration, and returns whether that ends the window.
@@ -84,7 +92,9 @@ impl Window {
         auto: &mut Auto,
         Tuning { plan, scales, .. }: &mut Tuning,
     ) -> Result<bool> {
-        let (index, before, theta) = (auto.index(context), context.counts.clone(), context.state.theta.clone());
+        let index = auto.index(context);
+        let before = context.counts.clone();
+        let theta = context.state.theta.clone();
         context.power = self.power;
         auto.adjust(plan);
         let stepped = auto.step(context);
@@ -92,7 +102,8 @@ impl Window {
         stepped?;
         self.moved.record(context.state.theta != theta);
         self.thetas.extend(&context.state.theta);
-        let (record, counts) = (&mut self.records[index], &context.counts);
+        let record = &mut self.records[index];
+        let counts = &context.counts;
         record.offers.tried += counts.parameters.tried - before.parameters.tried;
         record.offers.passed += counts.parameters.passed - before.parameters.passed;
         if context.state.phase > 0 {
@@ -100,8 +111,8 @@ impl Window {
         }
 
         let free = on_scales(scales, &context.state.theta);
-        (record.cycles, record.gradient_steps) =
-            (record.cycles + 1, record.gradient_steps + counts.linearisations - before.linearisations);
+        record.cycles = record.cycles + 1;
+        record.gradient_steps = record.gradient_steps + counts.linearisations - before.linearisations;
         let jumps = record.squared_jumps.iter_mut().zip(&free).zip(&self.cycle_start);
         jumps.for_each(|((sum, to), from)| *sum += (to - from) * (to - from));
         self.cycle_start = free;
@@ -112,7 +123,8 @@ impl Window {
             Move::Noise => plan.noise_step = next_step(plan.noise_step, news),
             _ => {}
         }
-        let (done, is_over) = (self.moved.tried as usize, self.moved.tried as usize >= self.length);
+        let done = self.moved.tried as usize;
+        let is_over = self.moved.tried as usize >= self.length;
         if is_over || self.paths.len() * self.length < done * self.most_paths {
             auto.catch_up(context)?;
             self.paths.push(Joint { theta: context.state.theta.clone(), path: context.state.path.clone() });

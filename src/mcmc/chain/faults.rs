@@ -14,10 +14,12 @@ const ONE_IN: usize = 8;
 
 /// Probes at the chain's θ, and at the most suspect one since the last look. It uses no random number of the chain's.
 pub fn look(Context { evaluator, state, generator, .. }: &mut Context, steps: u64, faults: &mut Faults) {
-    let (mut own, suspect) = (Generator::from_seed(generator.get_seed()), std::mem::take(&mut evaluator.suspect));
+    let mut own = Generator::from_seed(generator.get_seed());
+    let suspect = std::mem::take(&mut evaluator.suspect);
     own.set_stream(steps);
     let mut look_at = |part: &Part, theta: &[f64], origin: Origin| {
-        let (mut found, start) = (Faults::new(), part.path.start / evaluator.structure.states.len());
+        let mut found = Faults::new();
+        let start = part.path.start / evaluator.structure.states.len();
         probe(part.model, theta, origin, &mut own, &mut found);
         for (role, Fault { count, time, complaint }) in found {
             faults.entry(role).or_insert(Fault { count: 0, time: start + time, complaint }).count += count;

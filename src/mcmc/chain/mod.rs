@@ -145,8 +145,11 @@ impl<'m> Chain<'m> {
     }
 
     fn set_course(&mut self, Course { state, counts, faults, suspect, steps }: Course) {
-        (self.context.state, self.context.counts, self.context.evaluator.suspect) = (state, counts, suspect);
-        (self.faults, self.steps) = (faults, steps);
+        self.context.state = state;
+        self.context.counts = counts;
+        self.context.evaluator.suspect = suspect;
+        self.faults = faults;
+        self.steps = steps;
     }
 
     fn set_generator(&mut self, (key, stream, word_position): Dial) {
@@ -175,7 +178,8 @@ impl<'m> Chain<'m> {
         self.set_generator(dial);
         self.held = detour.as_ref().map(|_| course.clone());
         self.set_course(detour.unwrap_or(course));
-        (self.progress, self.caches) = (progress, Caches::default());
+        self.progress = progress;
+        self.caches = Caches::default();
     }
 
     /// Makes a new chain go on from where another version of the algorithms left it, after a fresh warm-up if the
@@ -239,7 +243,8 @@ impl<'m> Chain<'m> {
                 for_each_series(&mut self.context, start::catch_up)?;
             }
         }
-        (self.progress, self.caches) = (Progress::Sampling(tuning), Caches::default());
+        self.progress = Progress::Sampling(tuning);
+        self.caches = Caches::default();
         Ok(())
     }
 

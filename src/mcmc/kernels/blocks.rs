@@ -38,7 +38,8 @@ impl Blocks {
 
     /// `carrier` must be open.
     pub fn update(&mut self, Context { evaluator, generator, state, counts, .. }: &mut Context, carrier: &mut Carrier) {
-        let (times, components) = (evaluator.structure.times, evaluator.structure.states.len());
+        let times = evaluator.structure.times;
+        let components = evaluator.structure.states.len();
         let reach = self.reach * STRIDES[random::index(generator, STRIDES.len())];
         let is_whole = random::index(generator, WHOLE_ONE_IN) == 0 || reach.max(SHORTEST) >= times as f64;
         let length = if is_whole { times } else { reach.max(SHORTEST) as usize };
@@ -51,14 +52,16 @@ impl Blocks {
             carrier.laplace.whiten(carrier.current.law(), &state.path, &mut self.old);
             carrier.current.law()
         } else {
-            let (whole, law) = (carrier.current.law(), &mut self.law);
+            let whole = carrier.current.law();
+            let law = &mut self.law;
             transpose(&state.path, components, &mut law.point);
             self.old.iter_mut().zip(&law.point).zip(&whole.point).for_each(|((gap, own), other)| *gap = own - other);
             law.expansion.gradient.copy_from_slice(&whole.expansion.gradient);
             whole.expansion.precision.subtract_product(&self.old, &mut law.expansion.gradient);
             law.expansion.precision.copy_from(&whole.expansion.precision);
             for place in places() {
-                (law.expansion.gradient[place], self.new[place]) = (0.0, 0.0);
+                law.expansion.gradient[place] = 0.0;
+                self.new[place] = 0.0;
                 law.expansion.precision.isolate(place);
             }
             let Some(()) = law.complete() else { return };
@@ -67,16 +70,21 @@ impl Blocks {
         };
         // A Crank–Nicolson step, which leaves the approximation as it is.
         let share = (reach / length as f64).min(1.0);
-        let (kept, renewed) = ((1.0 - share).sqrt(), share.sqrt());
+        let kept = (1.0 - share).sqrt();
+        let renewed = share.sqrt();
         self.new.iter_mut().zip(&self.old).for_each(|(new, old)| *new = kept * old + renewed * *new);
         carrier.laplace.colour(law, &self.new, &mut carrier.path);
         carrier.laplace.target.evaluate(evaluator, &state.theta, &carrier.path);
 
-        let (proposed, [known, steps, observations]) = (&carrier.laplace.target.density, &mut carrier.known);
-        let (mut start, mut blocks, mut chances) = (0, 0.0, 0.0);
+        let proposed = &carrier.laplace.target.density;
+        let [known, steps, observations] = &mut carrier.known;
+        let mut start = 0;
+        let mut blocks = 0.0;
+        let mut chances = 0.0;
         for end in held.chain([times]) {
             // The step out of a block's last time belongs to it too.
-            let (own, touched) = (start..end, start..times.min(end + 1));
+            let own = start..end;
+            let touched = start..times.min(end + 1);
             start = end + 1;
             if own.is_empty() {
                 continue;
@@ -89,7 +97,8 @@ impl Blocks {
                 + rise(&proposed.observation_terms[own.clone()], &observations[own.clone()])
                 + 0.5 * growth;
             let chance = if log_ratio.is_nan() { 0.0 } else { libm::exp(log_ratio.min(0.0)) };
-            (blocks, chances) = (blocks + 1.0, chances + chance);
+            blocks = blocks + 1.0;
+            chances = chances + chance;
             if counts.states.record(random::uniform(generator) < chance) {
                 for cells in (0..components).map(|component| component * times + own.start..component * times + own.end)
                 {

@@ -26,7 +26,8 @@ pub struct Carrier {
 
 impl Carrier {
     pub fn new(evaluator: &Evaluator, reference: &Reference) -> Self {
-        let (map, zeros) = (Map::new(evaluator.structure, reference.steps), vec![0.0; reference.path.len()]);
+        let map = Map::new(evaluator.structure, reference.steps);
+        let zeros = vec![0.0; reference.path.len()];
         Carrier {
             laplace: Laplace::new(evaluator),
             reference: reference.clone(),

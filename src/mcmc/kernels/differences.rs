@@ -44,7 +44,9 @@ impl Differences {
         angle: f64,
         power: f64,
     ) -> Option<()> {
-        let (place, mut thetas, mut priors) = (self.frame.place.clone(), Vec::new(), Vec::new());
+        let place = self.frame.place.clone();
+        let mut thetas = Vec::new();
+        let mut priors = Vec::new();
         for index in 0..=place.len() {
             self.frame.place.get_mut(index).into_iter().for_each(|own| *own += NUDGE);
             priors.push(self.settle(evaluator)?);
@@ -74,7 +76,8 @@ impl Differences {
             self.kick(evaluator, likelihood, angle, *power)?;
         }
         orbit::rotate(&mut self.frame.place, &mut self.momentum, 0.5 * angle);
-        let (prior, proposed) = (self.settle(evaluator)?, likelihood.log_likelihood(evaluator, &self.frame.theta));
+        let prior = self.settle(evaluator)?;
+        let proposed = likelihood.log_likelihood(evaluator, &self.frame.theta);
         Some((*power * (proposed + prior) - 0.5 * sum_of_squares(&self.momentum) - before, proposed))
     }
 

@@ -42,7 +42,8 @@ impl Ensemble {
         let Context { evaluator, generator, state, counts, .. } = context;
         let already_counted = (state.phase > 0).then(|| evaluator.suspect.clone());
         if state.phase == 0 {
-            (state.pool_key, state.lead_key) = (generator.next_u64(), None);
+            state.pool_key = generator.next_u64();
+            state.lead_key = None;
         }
         let mut own = Generator::seed_from_u64(state.pool_key);
         self.pool.draw(&mut self.source, evaluator, &state.theta, Some(&state.path), &mut own);
@@ -116,7 +117,8 @@ impl Sampler for Unstaged {
                     &mut Generator::seed_from_u64(key),
                 );
             }
-            let (steps, floor) = (context.evaluator.structure.times - 1, self.ensemble.log_density + offer.threshold);
+            let steps = context.evaluator.structure.times - 1;
+            let floor = self.ensemble.log_density + offer.threshold;
             self.ensemble.take_if_above(context, &mut self.proposed, steps, floor)
         });
         if context.counts.parameters.record(accepted) {

@@ -45,7 +45,8 @@ impl Marginal {
             .zip(&self.proposed)
             .filter(|it| is_allowed(it.1))
             .for_each(|(theta, point)| *theta = &point.theta);
-        let (mut log_likelihoods, mut current) = ([0.0; LANES], &self.current);
+        let mut log_likelihoods = [0.0; LANES];
+        let mut current = &self.current;
         self.filter.log_likelihoods(
             evaluator,
             &thetas[..self.proposed.len()],
@@ -54,7 +55,8 @@ impl Marginal {
         for (lane, (point, log_likelihood)) in self.proposed.iter().zip(log_likelihoods).enumerate() {
             let threshold = current.threshold(point, lane > 0, *power, generator);
             if counts.parameters.record(log_likelihood - self.log_likelihood > threshold) {
-                (current, self.log_likelihood) = (point, log_likelihood);
+                current = point;
+                self.log_likelihood = log_likelihood;
             }
         }
         state.theta.copy_from_slice(&current.theta);

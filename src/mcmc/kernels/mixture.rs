@@ -42,7 +42,8 @@ impl Component {
     /// What its density needs: its log height with a share, its power, and then for each parameter its mean and its row
     /// of the inverse factor, which is divided by the root of the degrees of freedom.
     fn numbers(&self, share: f64) -> Vec<f64> {
-        let (half, halves) = (0.5 * self.freedom() as f64, 0.5 * self.mean.len() as f64);
+        let half = 0.5 * self.freedom() as f64;
+        let halves = 0.5 * self.mean.len() as f64;
         let constant = libm::lgamma(half + halves) - libm::lgamma(half) - halves * libm::log(half * TAU);
         let inverse = &self.factor.inverse().scaled((self.freedom() as f64).sqrt().recip());
         let rows =
@@ -97,7 +98,8 @@ impl Mixture {
         let seeded = |_| Moments { mean: points[random::index(generator, points.len())].to_vec(), ..whole.scaled(0.5) };
         let components = (0..count).map(seeded).map(|moments| Component::new(&moments)).collect();
         let mut mixture = Mixture::new(vec![1.0 / count as f64; count], components);
-        let (mut weights, mut spare) = (vec![0.0; points.len() * count], vec![[0.0; LANES]; size]);
+        let mut weights = vec![0.0; points.len() * count];
+        let mut spare = vec![[0.0; LANES]; size];
         for _ in 0..ROUNDS {
             for (point, weights) in points.iter().zip(weights.chunks_mut(count)) {
                 weights.copy_from_slice(&parts(&mixture.groups[0], point, &mut spare)[..count]);
@@ -143,14 +145,16 @@ impl Mixture {
 /// The density of each component of a group. `gaps` is working memory.
 fn parts(group: &[[f64; LANES]], point: &[f64], gaps: &mut [[f64; LANES]]) -> [f64; LANES] {
     vectorise!(simd => {
-        let (mut rest, mut square) = (&group[2..], Doubles::splat(simd, 1.0));
+        let mut rest = &group[2..];
+        let mut square = Doubles::splat(simd, 1.0);
         for (row, &value) in point.iter().enumerate() {
             (Doubles::splat(simd, value) - Doubles::load_array_ref(simd, &rest[0])).store_array(&mut gaps[row]);
             let mut image = Doubles::splat(simd, 0.0);
             for (gap, entry) in gaps[..=row].iter().zip(&rest[1..]) {
                 image = Doubles::load_array_ref(simd, gap).mul_add(Doubles::load_array_ref(simd, entry), image);
             }
-            (rest, square) = (&rest[row + 2..], image.mul_add(image, square));
+            rest = &rest[row + 2..];
+            square = image.mul_add(image, square);
         }
         exp(ln(square).mul_add(Doubles::load_array_ref(simd, &group[1]), Doubles::load_array_ref(simd, &group[0]))).to_array()
     })

@@ -67,7 +67,8 @@ impl Proposer {
 
     /// The same for some of the parameters. The scales are those of all.
     pub fn walk_of(members: Vec<usize>, scales: &[Scale], spread: Lower) -> Self {
-        let (scaling, spare) = (BEST_STEP / (members.len() as f64).sqrt(), Spare::default());
+        let scaling = BEST_STEP / (members.len() as f64).sqrt();
+        let spare = Spare::default();
         let scales = members.iter().map(|&index| scales[index]).collect();
         Proposer { members, scales, spread, scaling, is_varied: false, jumps: None, spare }
     }
@@ -98,7 +99,8 @@ impl Proposer {
     /// Makes `point` stand for a θ.
     pub fn locate(&mut self, structure: &Structure, theta: &[f64], point: &mut Point) {
         for (place, (&index, scale)) in self.members.iter().zip(&self.scales).enumerate() {
-            (point.theta[place], point.free[place]) = (theta[index], scale.to_free(theta[index]));
+            point.theta[place] = theta[index];
+            point.free[place] = scale.to_free(theta[index]);
         }
         self.weigh(structure, point);
     }
@@ -124,7 +126,8 @@ impl Proposer {
     }
 
     fn weigh(&mut self, structure: &Structure, point: &mut Point) {
-        (point.log_prior, point.log_jump) = (f64::NEG_INFINITY, 0.0);
+        point.log_prior = f64::NEG_INFINITY;
+        point.log_jump = 0.0;
         let parameters = || self.members.iter().map(|&index| &structure.parameters[index]).zip(&point.theta);
         if parameters().all(|(parameter, &value)| parameter.allows(value)) {
             let log_jacobian = log_jacobian(&self.scales, &point.theta);

@@ -77,8 +77,8 @@ impl Regressor {
         let given = if is_proposed { self.proposal.theta() } else { self.proposal.origin() };
         self.theta.clone_from(&carrier.reference.anchor);
         self.proposal.place(given, &mut self.theta);
-        let (Conditional { given: key, factor, log_determinant, centre }, collapsed) =
-            (&mut self.proposed, &mut self.collapsed);
+        let Conditional { given: key, factor, log_determinant, centre } = &mut self.proposed;
+        let collapsed = &mut self.collapsed;
         given.clone_into(key);
         *factor = carrier.laplace.collapse(evaluator, &self.theta, &carrier.reference, collapsed).and_then(|()| {
             let factor = precision_factor(collapsed)?;
@@ -101,7 +101,8 @@ impl Regressor {
             std::mem::swap(&mut self.current, &mut self.proposed);
         }
         self.condition(evaluator, carrier, true);
-        let (from, to) = (self.current.factor.as_ref()?, self.proposed.factor.as_ref()?);
+        let from = self.current.factor.as_ref()?;
+        let to = self.proposed.factor.as_ref()?;
 
         let gaps = self.coefficients.iter().map(|&(index, base)| state.theta[index] - base);
         self.noise.iter_mut().zip(gaps).for_each(|(noise, gap)| *noise = gap);

@@ -26,8 +26,10 @@ impl Staged {
     }
 
     fn update(&mut self, context: &mut Context, offer: &Offer) {
-        let (ensemble, proposed) = (&mut self.ensemble, &mut self.proposed);
-        let (stage_start, current_first) = (ensemble.pool.stage_start, ensemble.first_log_density.unwrap_or(0.0));
+        let ensemble = &mut self.ensemble;
+        let proposed = &mut self.proposed;
+        let stage_start = ensemble.pool.stage_start;
+        let current_first = ensemble.first_log_density.unwrap_or(0.0);
         // A jump is drawn from about the posterior already, so a part of the data would screen it wrongly.
         let floor = if offer.is_jump { f64::NEG_INFINITY } else { current_first + offer.threshold };
         proposed.begin(self.proposal.theta(), &ensemble.pool);

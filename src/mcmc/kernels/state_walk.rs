@@ -26,7 +26,8 @@ pub struct StateWalk {
 
 impl StateWalk {
     pub fn new(context: &Context, learnt_steps: Vec<f64>) -> Self {
-        let (density, zeros) = (PathDensity::new(&context.evaluator), vec![0.0; learnt_steps.len()]);
+        let density = PathDensity::new(&context.evaluator);
+        let zeros = vec![0.0; learnt_steps.len()];
         StateWalk {
             current: density.clone(),
             proposed: density,
@@ -39,7 +40,8 @@ impl StateWalk {
 
     /// Adds a whole number to one component over a stretch of times, which as often as not reaches each end.
     fn shift(&mut self, Context { evaluator, generator, state, .. }: &mut Context, component: usize) {
-        let (times, start) = (evaluator.structure.times, component * evaluator.structure.times);
+        let times = evaluator.structure.times;
+        let start = component * evaluator.structure.times;
         let first = if generator.random() { 0 } else { generator.random_range(0..times) };
         let last = if generator.random() { times - 1 } else { generator.random_range(first..times) };
         let size = (generator.random::<f64>() * self.learnt_steps[start + first]).ceil().max(1.0);
@@ -55,7 +57,8 @@ impl StateWalk {
 
     pub fn update(&mut self, context: &mut Context) {
         let Context { evaluator, generator, state, counts, .. } = context;
-        let (times, current) = (evaluator.structure.times, &mut self.current);
+        let times = evaluator.structure.times;
+        let current = &mut self.current;
         random::normals(generator, &mut self.moves);
         random::uniforms(generator, &mut self.log_uniforms);
         lanes::update(&mut self.log_uniforms, Operand::One(0.0), kernel!(|uniform, _unused| ln_normal(uniform)));

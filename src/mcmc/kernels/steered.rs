@@ -50,7 +50,8 @@ impl Steered {
         Context { evaluator, generator, state, counts, power }: &mut Context,
         weight: f64,
     ) -> Option<(f64, f64)> {
-        let (guide, momentum) = (&mut self.current, &mut self.momentum);
+        let guide = &mut self.current;
+        let momentum = &mut self.momentum;
         random::normals(generator, momentum);
         let before = *power * weight - 0.5 * (sum_of_squares(momentum) + sum_of_squares(&guide.walk.noise));
         let (steps, angle) = orbit::divide(self.step, generator);

@@ -55,7 +55,9 @@ pub struct Auto {
 
 impl Auto {
     pub fn new(context: &Context, tuning: &Tuning) -> Self {
-        let (evaluator, structure, plan) = (&context.evaluator, context.evaluator.structure, &tuning.plan);
+        let evaluator = &context.evaluator;
+        let structure = context.evaluator.structure;
+        let plan = &tuning.plan;
         let proposer_of = |members: Vec<usize>, steps: &Steps| {
             Proposer::walk_of(members, &tuning.scales, steps.spread.clone()).varied().with_jumps(&steps.jumps)
         };

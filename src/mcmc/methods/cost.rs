@@ -107,8 +107,8 @@ impl<'m> Costs<'m> {
 
     pub fn filter(&self, particles: usize) -> f64 {
         let structure = self.model.structure();
-        let (stages, weighed) =
-            (if structure.is_staged() { self.components } else { 1.0 }, structure.timeline.kept_count() as f64);
+        let stages = if structure.is_staged() { self.components } else { 1.0 };
+        let weighed = structure.timeline.kept_count() as f64;
         weighed * 300.0 + self.times * (150.0 * stages + particles as f64 * (self.per_state + self.per_draw + 0.5))
     }
 
@@ -189,14 +189,10 @@ impl<'m> Costs<'m> {
     /// One step in the fitting of a guide, and one walk with its weight or its gradient.
     fn guide(&self) -> (f64, f64) {
         self.model.recursion().map_or((0.0, 0.0), |recursion| {
-            let (tapes, size) = (
-                self.tapes(recursion.parts.each_ref().map(|part| &part.expansion.tape), 1.0),
-                recursion.places.len() as f64,
-            );
-            let (walk, policy) = (
-                self.times * self.components * (20.0 + size),
-                self.times * self.components * (15.0 + 0.7 * size * size),
-            );
+            let tapes = self.tapes(recursion.parts.each_ref().map(|part| &part.expansion.tape), 1.0);
+            let size = recursion.places.len() as f64;
+            let walk = self.times * self.components * (20.0 + size);
+            let policy = self.times * self.components * (15.0 + 0.7 * size * size);
             (if recursion.kind == Kind::Deterministic { 0.0 } else { tapes + policy }, walk + tapes.max(self.path()))
         })
     }
@@ -230,7 +226,8 @@ impl<'m> Costs<'m> {
                 self.proposal() + newton_steps * (fit + walk) + (2.0 + 1.5 * noise_steps) * walk
             }
             Move::Differences => {
-                let ((fit, walk), points) = (self.guide(), self.parameters + 1.0);
+                let (fit, walk) = self.guide();
+                let points = self.parameters + 1.0;
                 let gradient = if route(self.model) == Route::Exact {
                     (points / 8.0).ceil() * self.exact()
                 } else {
@@ -252,7 +249,8 @@ impl<'m> Costs<'m> {
                     + gradient_steps * self.gradient(newton_steps)
             }
             Move::Ensemble(size) => {
-                let (share, particles) = (lead as f64 / self.times, f64::from(updates + 2) * self.filter(size));
+                let share = lead as f64 / self.times;
+                let particles = f64::from(updates + 2) * self.filter(size);
                 self.conditional_filter(FREEING_PARTICLES)
                     + (1.0 - share) * self.ensemble_cycle(size, updates)
                     + 0.6 * share * particles

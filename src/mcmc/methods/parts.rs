@@ -34,7 +34,8 @@ impl Parts<'_, '_> {
 
     /// For a model that has these entries of the path.
     pub fn source_for(&self, model: &dyn Model, entries: Range<usize>) -> Source {
-        let (size, draws) = (self.setting.size(), self.setting.pool_draws.unwrap_or(PoolDraws::Independent));
+        let size = self.setting.size();
+        let draws = self.setting.pool_draws.unwrap_or(PoolDraws::Independent);
         let sizes = vec![size; model.structure().times];
         match GivenLaws::new(model).filter(|_| self.setting.pool_density == Some(PoolDensity::Given)) {
             Some(laws) if draws != PoolDraws::Independent => Source::tabulated(&laws.shapes(), sizes, draws),
@@ -60,7 +61,8 @@ impl Parts<'_, '_> {
     }
 
     fn proposal_for(&self, spread: fn(&Tuning) -> &Lower) -> Proposal {
-        let (structure, setting) = (self.context.evaluator.structure, self.setting);
+        let structure = self.context.evaluator.structure;
+        let setting = self.setting;
         let walk = || Proposer::walk(&self.tuning().scales, spread(self.tuning()).clone());
         let (proposer, jump_share) = match setting.proposal {
             Some(ProposalKind::Fixed) => {

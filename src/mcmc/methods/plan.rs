@@ -101,7 +101,8 @@ pub fn order(counts: impl Iterator<Item = u32>) -> Vec<usize> {
 
 /// One line on the kind of a model, and on the moves in the [descriptions](Plan::describe) of its chains' plans.
 pub fn explain(model: &dyn Model, plans: &[&str]) -> Option<String> {
-    let (groups, model) = (if model.panel().is_some() { "groups, each with " } else { "" }, typical(model));
+    let groups = if model.panel().is_some() { "groups, each with " } else { "" };
+    let model = typical(model);
     let structure = model.structure();
     let kind = match kind(model) {
         Kind::Finite => "states with few values",

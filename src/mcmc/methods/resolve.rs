@@ -36,7 +36,8 @@ impl Setting {
             );
             return Err(("method", fault));
         }
-        let (pools, tuned) = (method.sums == Sums::Pools, method.sums == Sums::Chosen);
+        let pools = method.sums == Sums::Pools;
+        let tuned = method.sums == Sums::Chosen;
         let sized = pools || method.sums == Sums::Particles;
         if sized && self.pool_size.is_none() {
             return Err((

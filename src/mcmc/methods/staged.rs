@@ -13,11 +13,14 @@ pub static METHOD: Method = Method {
     cost: |costs, setting| {
         const FIRST_STAGE_ACCEPTANCE: f64 = 0.25;
         let first = setting.stage_one_length.unwrap_or(1) as f64 / costs.times;
-        let (size, passes) = (setting.size(), first + FIRST_STAGE_ACCEPTANCE * (1.0 - first));
+        let size = setting.size();
+        let passes = first + FIRST_STAGE_ACCEPTANCE * (1.0 - first);
         costs.ensemble_cycle(size, 0) / f64::from(setting.updates()) + passes * costs.pass(size) + costs.proposal()
     },
     build: |parts| {
-        let (context, setting, times) = (parts.context, parts.setting, parts.context.evaluator.structure.times);
+        let context = parts.context;
+        let setting = parts.setting;
+        let times = parts.context.evaluator.structure.times;
         let stage_start = times - setting.stage_one_length.unwrap_or(times);
         let ensemble = Ensemble::new(context, parts.source(), Some(stage_start));
         Box::new(Staged::new(context, ensemble, parts.proposal(), setting.updates(), parts.false_negatives))

@@ -36,8 +36,8 @@ fn planned() -> Vec<(Box<dyn Model>, &'static str)> {
             &[data],
         )
     };
-    let (walk, counts) =
-        ("initial: 'normal(0, 1)', transition: 'normal(a * x, s)'", [4.0, 1.0, f64::NAN, 0.0, 7.0, 2.0]);
+    let walk = "initial: 'normal(0, 1)', transition: 'normal(a * x, s)'";
+    let counts = [4.0, 1.0, f64::NAN, 0.0, 7.0, 2.0];
     let late = [&[f64::NAN; 6][..], &[9.0, 1.0, 14.0, 0.0, 11.0, 5.0, 16.0, 2.0, 12.0, 0.0, 8.0, 10.0]].concat();
     vec![
         (of(walk, "normal(x, 1)", &counts), "kalman"),
@@ -57,12 +57,14 @@ fn whether_a_path_is_drawn_changes_no_draw() {
 
 #[test]
 fn a_chain_can_be_saved_and_restored_between_any_two_pieces_of_work() {
-    let (ricker, planned) = (ricker(), planned());
+    let ricker = ricker();
+    let planned = planned();
     let named = SETTINGS.map(|words| (&ricker as &dyn Model, words, ""));
     for (model, words, plan) in
         named.into_iter().chain(planned.iter().map(|(model, plan)| (model.as_ref(), "auto", *plan)))
     {
-        let (mut whole, mut cut) = (chain(model, words, 3), chain(model, words, 3));
+        let mut whole = chain(model, words, 3);
+        let mut cut = chain(model, words, 3);
         for piece in 0..5000 {
             if cut.is_ready() && piece % 50 < 12 {
                 assert_eq!(cut.step().unwrap(), whole.step().unwrap());
@@ -94,21 +96,24 @@ fn another_version_goes_on_from_the_stored_state_even_if_its_warm_up_is_cut() {
         let mut old = chain(&model, words, 3);
         (0..43).for_each(|_| _ = old.step().unwrap());
         let heir = |of: &Chain| {
-            let (mut new, (counts, faults)) = (chain(&model, words, 99), of.tallies());
+            let mut new = chain(&model, words, 99);
+            let (counts, faults) = of.tallies();
             new.take_over(postcard::from_bytes(&bytes(of)).unwrap(), counts, faults);
             new
         };
         // A second change can come in the middle of the first one's warm-up.
         let mut first = heir(&old);
         (0..5).for_each(|_| first.prepare().unwrap());
-        let (mut whole, mut cut) = (heir(&first), heir(&first));
+        let mut whole = heir(&first);
+        let mut cut = heir(&first);
         while !whole.is_ready() {
             [&mut whole, &mut cut].into_iter().for_each(|chain| (0..7).for_each(|_| chain.prepare().unwrap()));
             let stored = bytes(&cut);
             cut = chain(&model, words, 98);
             cut.restore(postcard::from_bytes(&stored).unwrap());
         }
-        let (new, old) = (&whole.context, &old.context);
+        let new = &whole.context;
+        let old = &old.context;
         assert!(new.state.theta == old.state.theta && new.counts == old.counts, "{words}");
         assert_eq!(new.state.path == old.state.path, old.state.phase == 0, "{words}");
         assert_eq!(thetas(whole, 50), thetas(cut, 50), "{words}");
@@ -137,7 +142,8 @@ fn passes_are_counted_as_in_equation_18() {
 #[test]
 fn counting_false_negatives_leaves_the_draws_alone() {
     let model = ricker();
-    let (mut plain, mut counting) = (chain(&model, "staged L=10 stage=3", 1), chain(&model, "staged L=10 stage=3", 1));
+    let mut plain = chain(&model, "staged L=10 stage=3", 1);
+    let mut counting = chain(&model, "staged L=10 stage=3", 1);
     counting.false_negatives = true;
     for _ in 0..2000 {
         assert_eq!(

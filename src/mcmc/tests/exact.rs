@@ -132,7 +132,8 @@ fn the_ricker_model_matches_quadrature() {
     }
     let places = midpoints(-10.0, 5.0, 100);
     let point = |[log_r, log_sigma, phi]: [f64; 3]| {
-        let (r, sigma) = (log_r.exp(), log_sigma.exp());
+        let r = log_r.exp();
+        let sigma = log_sigma.exp();
         let transition = |from: f64, to: f64| normal(to, log_r + from - from.exp() / phi, sigma);
         let log_likelihood = grid_likelihood(
             &places,
@@ -144,8 +145,9 @@ fn the_ricker_model_matches_quadrature() {
         );
         (log_likelihood, vec![r, r * r, sigma, sigma * sigma, phi, phi * phi])
     };
-    let (rates, sigmas, scales) =
-        (midpoints(2f64.ln(), 8f64.ln(), 24), midpoints(0.3f64.ln(), 0.0, 24), midpoints(1.0, 12.0, 36));
+    let rates = midpoints(2f64.ln(), 8f64.ln(), 24);
+    let sigmas = midpoints(0.3f64.ln(), 0.0, 24);
+    let scales = midpoints(1.0, 12.0, 36);
     let grid: Vec<[f64; 3]> =
         (0..24 * 24 * 36).map(|index| [rates[index % 24], sigmas[index / 24 % 24], scales[index / 576]]).collect();
     let settings = [

@@ -40,7 +40,9 @@ fn dataset(definition: &Definition, values: impl Fn(usize) -> Vec<f64>) -> Datas
 type Draw = (Box<dyn Model>, Vec<f64>, Vec<f64>, Vec<Vec<f64>>);
 
 fn draw(definition: &Definition, simulator: &dyn Model, generator: &mut Generator) -> Draw {
-    let (theta, mut path, mut data) = (prior_draw(simulator, generator), Vec::new(), Vec::new());
+    let theta = prior_draw(simulator, generator);
+    let mut path = Vec::new();
+    let mut data = Vec::new();
     for part in parts(simulator) {
         let mut simulation = simulate(part.model, &part.theta(&theta), generator);
         path.extend(simulation.path);
@@ -54,13 +56,17 @@ fn simulator(definition: &Definition) -> Box<dyn Model> {
 }
 
 fn statistics((model, _, _, data): &Draw, theta: &[f64], path: &[f64]) -> Vec<f64> {
-    let (a, b, s, parts) = (theta[0] - 0.5, theta[1].ln(), theta[2].sqrt() - 0.55, parts(model.as_ref()));
+    let a = theta[0] - 0.5;
+    let b = theta[1].ln();
+    let s = theta[2].sqrt() - 0.55;
+    let parts = parts(model.as_ref());
     let [first, lone, last] = [0, 1, 2].map(|group| {
         let part = &parts[group];
         let own = part.theta(theta)[2..].last().unwrap().asinh();
         (own, path[part.path.end - 1].asinh(), data[group].iter().map(|value| value.asinh()).collect::<Vec<_>>())
     });
-    let (mean, step) = (last.2.iter().sum::<f64>() / 4.0, (last.2[3] - last.2[2]).abs());
+    let mean = last.2.iter().sum::<f64>() / 4.0;
+    let step = (last.2[3] - last.2[2]).abs();
     let of_shared = [a, b, s, a * b, s * s, a * mean, b * mean, a * step, b * step, s * (first.2[2] - last.2[2]).abs()];
     let of_groups =
         [first.0 * first.2[1], lone.0 * lone.2[0], last.0 * last.2[3], s * (first.0 - last.0 + 0.01).abs(), lone.0 * a];
@@ -70,7 +76,8 @@ fn statistics((model, _, _, data): &Draw, theta: &[f64], path: &[f64]) -> Vec<f6
 
 /// Each sampler is some words for a setting, and for `auto` the one way that it is to use.
 fn check(text: &str, samplers: &[(&str, Option<Holding>)]) {
-    let (definition, mut generator) = (definition(&format!("{SHARED}{text}")).unwrap(), generator(seed(), text));
+    let definition = definition(&format!("{SHARED}{text}")).unwrap();
+    let mut generator = generator(seed(), text);
     let simulator = simulator(&definition);
     let typical = draw(&definition, simulator.as_ref(), &mut generator).0;
     let tune = |&(words, holding): &(&str, Option<Holding>)| -> Tuning {
@@ -89,11 +96,13 @@ fn check(text: &str, samplers: &[(&str, Option<Holding>)]) {
     let mut changes = vec![vec![Vec::new(); 20]; samplers.len()];
     for replicate in 0..REPLICATES {
         let drawn = draw(&definition, simulator.as_ref(), &mut generator);
-        let (model, before) = (drawn.0.as_ref(), statistics(&drawn, &drawn.1, &drawn.2));
+        let model = drawn.0.as_ref();
+        let before = statistics(&drawn, &drawn.1, &drawn.2);
         for (((words, _), tuning), changes) in samplers.iter().zip(&tunings).zip(&mut changes) {
             let setting = setting(model, words);
             let mut context = Chain::new(model, &setting, &[], seed() * 100 + replicate).context;
-            (context.state.theta, context.state.path) = (drawn.1.clone(), drawn.2.clone());
+            context.state.theta = drawn.1.clone();
+            context.state.path = drawn.2.clone();
             let parts = Parts { context: &context, setting: &setting, tuning: Some(tuning), false_negatives: false };
             let mut sampler = Grouped::new(model.panel().unwrap(), &parts);
             (0..if *words == "auto" { 2 } else { 4 }).for_each(|_| _ = sampler.step(&mut context).unwrap());
@@ -186,7 +195,8 @@ states:
   x: {initial: 'normal(u + t, v)', transition: 'normal(a * x + u * dt + t / 9, b * v)'}
   w: {initial: 'lognormal(new(x) / 4, 1)', transition: 'lognormal(log(w) / 2 + new(x) / 4, v)'}
 observations: {y: 'normal(x + u * w + first_of(y) - mean_of(y) + lag(y, 1) / 3, 1)'}";
-    let (definition, mut generator) = (definition(&format!("{SHARED}{text}")).unwrap(), generator(seed(), "stack"));
+    let definition = definition(&format!("{SHARED}{text}")).unwrap();
+    let mut generator = generator(seed(), "stack");
     let (model, theta, path, _) = draw(&definition, simulator(&definition).as_ref(), &mut generator);
     let density = |model: &dyn Model, theta: &[f64], path: &[f64]| {
         let mut evaluator = Evaluator::new(model);
@@ -196,7 +206,9 @@ observations: {y: 'normal(x + u * w + first_of(y) - mean_of(y) + lag(y, 1) / 3, 
         .iter()
         .map(|part| density(part.model, &part.theta(&theta), &path[part.path.clone()]))
         .sum();
-    let (panel, mut own, mut stacked) = (model.panel().unwrap(), Vec::new(), path.clone());
+    let panel = model.panel().unwrap();
+    let mut own = Vec::new();
+    let mut stacked = path.clone();
     panel.gather(0..3, &theta, &mut own);
     panel.runs(0..3).for_each(|[own, whole]| stacked[own].copy_from_slice(&path[whole]));
     let together = density(panel.stacks[0].1.as_ref(), &own, &stacked);
@@ -212,8 +224,10 @@ observations: {y: 'normal(40 * k, 1)'}";
     // In the second, each rise is so unlikely that a plain sum underflows.
     for values in [[20.1, 19.9, 20.0, 19.8], [0.0, 40.0, 0.0, 40.0]] {
         let data = dataset(&definition, |group| values[..LENGTHS[group]].to_vec());
-        let (model, theta) = (definition.bind_all(&data, &LENGTHS).unwrap(), [0.4, 1.0, 1.0, 0.3, 0.6, 0.8]);
-        let (mut evaluator, mut found) = (Evaluator::new(model.panel().unwrap().stacks[0].1.as_ref()), [0.0_f64; 3]);
+        let model = definition.bind_all(&data, &LENGTHS).unwrap();
+        let theta = [0.4, 1.0, 1.0, 0.3, 0.6, 0.8];
+        let mut evaluator = Evaluator::new(model.panel().unwrap().stacks[0].1.as_ref());
+        let mut found = [0.0_f64; 3];
         Forward::new(&evaluator).by_group(&mut evaluator, &theta, &[2, 3, 7], &mut found);
         for (part, found) in parts(model.as_ref()).iter().zip(found) {
             let mut evaluator = Evaluator::new(part.model);

@@ -43,25 +43,33 @@ fn statistics(theta: &[f64], path: &[f64], data: &[f64]) -> Vec<f64> {
 /// them, so iterations from there must leave the mean of every statistic as it was.
 /// The first `lead` times are unobserved.
 fn check_invariance(text: &str, lead: usize, words: &str, only: Option<Move>) {
-    let (definition, mut generator) = (definition(text).unwrap(), generator(seed(), words));
+    let definition = definition(text).unwrap();
+    let mut generator = generator(seed(), words);
     let typical = bind(&definition, &[&[1.0, 0.0, 2.0, 0.0, 1.0]]).unwrap();
     // Whatever a warm-up has frozen, on whatever data, must give a valid sampler.
     let mut tuned = chain(typical.as_ref(), words, seed());
     tuned.step().unwrap();
     let mut tuning = tuned.tuning().cloned();
     if let Some((tuning, only)) = tuning.as_mut().zip(only) {
-        (tuning.plan.schedule, tuning.plan.updates, tuning.plan.reach) = (vec![(only, 1)], 2, 2.0);
-        (tuning.plan.first, tuning.plan.step, tuning.plan.reference.steps) = (lead, 0.5, 2);
+        tuning.plan.schedule = vec![(only, 1)];
+        tuning.plan.updates = 2;
+        tuning.plan.reach = 2.0;
+        tuning.plan.first = lead;
+        tuning.plan.step = 0.5;
+        tuning.plan.reference.steps = 2;
         assert_eq!(tuning.other_steps.is_some(), text.contains("b: 'normal"), "the coefficients of {text}");
     }
-    let (setting, mut changes) = (setting(typical.as_ref(), words), vec![Vec::new(); 9]);
+    let setting = setting(typical.as_ref(), words);
+    let mut changes = vec![Vec::new(); 9];
     for replicate in 0..6000 {
         let theta = prior_draw(typical.as_ref(), &mut generator);
         let mut simulation = simulate(typical.as_ref(), &theta, &mut generator);
         simulation.observed[0][..lead].fill(f64::NAN);
-        let (data, model) = (&simulation.observed[0], bind(&definition, &[&simulation.observed[0]]).unwrap());
+        let data = &simulation.observed[0];
+        let model = bind(&definition, &[&simulation.observed[0]]).unwrap();
         let mut context = Chain::new(model.as_ref(), &setting, &[None; 3], seed() * 100 + replicate).context;
-        (context.state.theta, context.state.path) = (theta.clone(), simulation.path.clone());
+        context.state.theta = theta.clone();
+        context.state.path = simulation.path.clone();
         let mut sampler = (setting.method().build)(&Parts {
             context: &context,
             setting: &setting,
@@ -70,8 +78,8 @@ fn check_invariance(text: &str, lead: usize, words: &str, only: Option<Move>) {
         });
         (0..12).for_each(|_| _ = sampler.step(&mut context).unwrap());
         sampler.catch_up(&mut context).unwrap();
-        let (before, after) =
-            (statistics(&theta, &simulation.path, data), statistics(&context.state.theta, &context.state.path, data));
+        let before = statistics(&theta, &simulation.path, data);
+        let after = statistics(&context.state.theta, &context.state.path, data);
         changes
             .iter_mut()
             .zip(after.iter().zip(before))
@@ -115,10 +123,8 @@ fn every_move_of_auto_keeps_the_joint_distribution() {
             .replace("uniform(-1, 1)", "student_t(9, 0, 0.4)")
             .replace("gamma(8, 8)", "normal(0.3, 0.5)")
     };
-    let (carried, all) = (
-        &[Move::Transport, Move::Gradient][..],
-        &[Move::Ensemble(4), Move::Transport, Move::Gradient, Move::Particles(4)][..],
-    );
+    let carried = &[Move::Transport, Move::Gradient][..];
+    let all = &[Move::Ensemble(4), Move::Transport, Move::Gradient, Move::Particles(4)][..];
     let cases = [
         (text(1), 0, all),
         (text(2), 0, all),

@@ -43,8 +43,8 @@ fn chain<'m>(model: &'m dyn Model, words: &str, seed: i64) -> Chain<'m> {
 /// θ and then the natural path, at each joint draw after a tenth of the iterations. Indexed by quantity.
 fn joint_draws(mut chain: Chain, iterations: usize) -> Vec<Vec<f64>> {
     let structure = chain.context.evaluator.structure;
-    let (mut draws, mut natural) =
-        (vec![Vec::new(); structure.parameters.len() + structure.path_length()], vec![0.0; structure.path_length()]);
+    let mut draws = vec![Vec::new(); structure.parameters.len() + structure.path_length()];
+    let mut natural = vec![0.0; structure.path_length()];
     for iteration in 0..iterations {
         if chain.step().unwrap() && iteration >= iterations / 10 {
             chain.catch_up().unwrap();

@@ -47,11 +47,14 @@ fn filled(mut series: Series, simulation: &Simulation, limit: f64) -> Series {
 }
 
 fn statistics(structure: &Structure, theta: &[f64], path: &[f64], data: &[f64]) -> Vec<f64> {
-    let (mut kept, last) = (Vec::new(), structure.states.len() - 1);
+    let mut kept = Vec::new();
+    let last = structure.states.len() - 1;
     structure.keep(path, &mut kept);
     let [first, middle, end] =
         [(0, 1), (last, 2), (last, 4)].map(|(state, time)| structure.kept_value(&kept, state, time).asinh());
-    let (a, b, y) = (theta[0] - 0.5, theta[1].ln(), data.iter().map(|value| value.asinh()).collect::<Vec<f64>>());
+    let a = theta[0] - 0.5;
+    let b = theta[1].ln();
+    let y = data.iter().map(|value| value.asinh()).collect::<Vec<f64>>();
     let mean = y.iter().sum::<f64>() / 5.0;
     vec![
         a,
@@ -71,7 +74,8 @@ fn statistics(structure: &Structure, theta: &[f64], path: &[f64], data: &[f64]) 
 
 /// Pools are fitted only for a method that names them.
 fn check(text: &str, has_replicates: bool, limit: f64, moves: &[Move]) {
-    let (definition, mut generator) = (definition(&format!("{PRIORS}{text}")).unwrap(), generator(seed(), text));
+    let definition = definition(&format!("{PRIORS}{text}")).unwrap();
+    let mut generator = generator(seed(), text);
     let blank = times(&definition, has_replicates);
     let simulator = definition.bind(&blank, 0).unwrap();
     let mut draw = || {
@@ -84,8 +88,9 @@ fn check(text: &str, has_replicates: bool, limit: f64, moves: &[Move]) {
     let mut tuned =
         chain(typical.as_ref(), if let Move::Ensemble(_) = moves[0] { "ensemble L=4" } else { "auto" }, seed());
     tuned.step().unwrap();
-    let (mut tuning, setting, mut changes) =
-        (tuned.tuning().unwrap().clone(), setting(typical.as_ref(), "auto"), vec![vec![Vec::new(); 12]; moves.len()]);
+    let mut tuning = tuned.tuning().unwrap().clone();
+    let setting = setting(typical.as_ref(), "auto");
+    let mut changes = vec![vec![Vec::new(); 12]; moves.len()];
     assert!(
         tuning.plan.describe().contains(moves[0].name()) || moves[0].size().is_some(),
         "{text}: {}",
@@ -95,9 +100,12 @@ fn check(text: &str, has_replicates: bool, limit: f64, moves: &[Move]) {
         let (model, theta, path, data) = draw();
         let before = statistics(model.structure(), &theta, &path, &data);
         for (&only, changes) in moves.iter().zip(&mut changes) {
-            (tuning.plan.schedule, tuning.plan.updates, tuning.plan.step) = (vec![(only, 1)], 2, 0.6);
+            tuning.plan.schedule = vec![(only, 1)];
+            tuning.plan.updates = 2;
+            tuning.plan.step = 0.6;
             let mut context = Chain::new(model.as_ref(), &setting, &[None; 2], seed() * 100 + replicate).context;
-            (context.state.theta, context.state.path) = (theta.clone(), path.clone());
+            context.state.theta = theta.clone();
+            context.state.path = path.clone();
             let mut sampler = (setting.method().build)(&Parts {
                 context: &context,
                 setting: &setting,

@@ -25,8 +25,10 @@ fn triangle<'a>(size: usize, entry: impl Fn(usize, usize) -> Term<'a>) -> Vec<Ve
 
 /// The mean counts as a straight line. Where the states set only the sd, the size of the gap is known, and is used.
 fn gauss_newton<'a>(Normal { value, mean, sd }: Normal<'a>, places: &[Term<'a>]) -> Vec<Vec<Term<'a>>> {
-    let (gap, weight) = (value - mean, sd.inverse_square());
-    let (slopes, spreads) = (gap.gradient(places), sd.ln().gradient(places));
+    let gap = value - mean;
+    let weight = sd.inverse_square();
+    let slopes = gap.gradient(places);
+    let spreads = sd.ln().gradient(places);
     let square = if gap.uses_state() { gap.like(1.0) } else { gap.square() * weight };
     triangle(places.len(), |row, column| {
         weight * (slopes[row] * slopes[column]) + square * (spreads[row] * spreads[column] * 2.0)
@@ -36,15 +38,19 @@ fn gauss_newton<'a>(Normal { value, mean, sd }: Normal<'a>, places: &[Term<'a>])
 /// Minus the Hessian, rebuilt from only the positive pivots of its factor. The present state's come first.
 fn clipped_hessian<'a>(log_density: Term<'a>, places: &[Term<'a>]) -> Vec<Vec<Term<'a>>> {
     let rows = (-log_density).gradient(places).into_iter().map(|slope| slope.gradient(places));
-    let (whole, zero) = (rows.collect::<Vec<_>>(), log_density.like(0.0));
-    let (mut left, mut kept) = (whole.clone(), triangle(places.len(), |_, _| zero));
+    let whole = rows.collect::<Vec<_>>();
+    let zero = log_density.like(0.0);
+    let mut left = whole.clone();
+    let mut kept = triangle(places.len(), |_, _| zero);
     for pivot in (0..places.len()).rev().filter(|&pivot| !whole[pivot][pivot].is_zero()) {
-        let (line, own) = (left[pivot].clone(), whole[pivot][pivot]);
+        let line = left[pivot].clone();
+        let own = whole[pivot][pivot];
         let is_positive = line[pivot].is_above(if line[pivot].id == own.id { zero } else { own.apply("abs") * LOST });
         for (row, column) in (0..=pivot).flat_map(|row| (0..=row).map(move |column| (row, column))) {
             let part = if row == pivot { line[column] } else { line[row] * line[column] / line[pivot] };
             let part = is_positive.select(part, zero);
-            (kept[row][column], left[row][column]) = (kept[row][column] + part, left[row][column] - part);
+            kept[row][column] = kept[row][column] + part;
+            left[row][column] = left[row][column] - part;
         }
     }
     kept

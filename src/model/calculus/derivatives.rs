@@ -41,7 +41,8 @@ pub struct Derivatives {
 
 impl Derivatives {
     pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, laws: &[Law<'a>], priors: &[Term<'a>]) -> Self {
-        let (places, zero) = (laws::places(algebra, structure), algebra.number(0.0));
+        let places = laws::places(algebra, structure);
+        let zero = algebra.number(0.0);
         let theta: Vec<Term> = (0..structure.parameters.len()).map(|index| algebra.parameter(index)).collect();
         let variables = [&theta[..], &places].concat();
         let entries = || (0..theta.len()).map(Entry::Parameter).chain((0..places.len()).map(Entry::Gradient));

@@ -125,7 +125,8 @@ pub fn reader<'a>(structure: &Structure, [given, new]: [&[Term<'a>]; 2]) -> impl
     let natural = |free: &[Term<'a>]| -> Vec<Term<'a>> {
         structure.states.iter().zip(free).map(|(state, &free)| state.transition.scale.natural_term(free)).collect()
     };
-    let (given, new) = (natural(given), natural(new));
+    let given = natural(given);
+    let new = natural(new);
     move |reading| match reading {
         Reading::Given(state) => given[state],
         Reading::New(state) => new[state],
@@ -145,8 +146,10 @@ pub fn of_part<'a>(
     let (before, now) = places.split_at(structure.states.len());
     let read = reader(structure, [before, now]);
     let states = structure.states.iter().enumerate().map(|(index, state)| {
-        let (role, own) = ([Role::Initial(index), Role::Transition(index)][part], state.law(part));
-        let (free, natural) = (now[index], read(Reading::New(index)));
+        let role = [Role::Initial(index), Role::Transition(index)][part];
+        let own = state.law(part);
+        let free = now[index];
+        let natural = read(Reading::New(index));
         let plain = if own.is_gaussian() { &Distribution::Plain(&normal::FAMILY) } else { &own.distribution };
         let value = if own.is_gaussian() { free } else { natural };
         let law = Law::new(structure, role, plain, value, &formulas.arguments(algebra, role, &read, 0));
@@ -168,7 +171,8 @@ pub fn of_observations<'a>(
     (read, anchor): (&Reader<'_, 'a>, usize),
 ) -> Vec<Law<'a>> {
     let law = |(index, Series { values, mask, law }): (usize, &Series)| {
-        let (role, value) = (Role::Observation(index), algebra.input(Input::Column(*values)));
+        let role = Role::Observation(index);
+        let value = algebra.input(Input::Column(*values));
         let mask = mask.map_or(algebra.number(1.0), |column| algebra.input(Input::Column(column)));
         let [arguments, anchored] = [0, anchor].map(|first| formulas.arguments(algebra, role, read, first));
         let parabola = Parabola::new(law, value, arguments[..law.count()].to_vec(), &anchored);
@@ -182,7 +186,8 @@ impl<'a> Law<'a> {
         let stretch = structure.heavy_laws().iter().position(|&heavy| heavy == role);
         let (normal, rest) = match (stretch, arguments) {
             (Some(index), &[freedom, mean, scale]) => {
-                let (half, spread) = (freedom * 0.5, stretch_scale(freedom));
+                let half = freedom * 0.5;
+                let spread = stretch_scale(freedom);
                 let log = value.algebra.input(Input::Stretch(index)) * spread;
                 let rest = half * (log - log.exp()) + (half * half.ln() - half.ln_gamma() + spread.ln());
                 (Some(Normal { value, mean, sd: scale * (log * -0.5).exp() }), rest)
@@ -236,7 +241,8 @@ impl<'a> Parabola<'a> {
             Link::Log => (Term::ln, Some("exp")),
             Link::Logit => (Term::logit, Some("inv_logit")),
         };
-        let (predictor, anchor) = (linked(arguments[index]), linked(anchored[index]));
+        let predictor = linked(arguments[index]);
+        let anchor = linked(anchored[index]);
         let is_alone = (0..arguments.len()).all(|other| other == index || !arguments[other].uses_state());
         (is_alone && predictor.uses_state() && predictor.is_affine()).then_some(())?;
         let held = anchor.apply("hold");

@@ -17,9 +17,11 @@ pub struct Coefficients {
 
 impl Coefficients {
     pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &dyn Formulas, laws: &[Law<'a>]) -> Self {
-        let (places, size) = (laws::places(algebra, structure), structure.states.len());
+        let places = laws::places(algebra, structure);
+        let size = structure.states.len();
         let origin = laws::reader(structure, [&vec![algebra.number(0.0); size]; 2]);
-        let (mut outputs, mut series) = (Vec::<Term>::new(), Vec::new());
+        let mut outputs = Vec::<Term>::new();
+        let mut series = Vec::new();
         for (role, normal) in laws.iter().filter_map(|law| Some((law.role, law.normal?))) {
             let given = if let Role::Observation(_) = role { &places[size..] } else { &places[..size] };
             outputs.extend([formulas.arguments(algebra, role, &origin, 0)[0], normal.sd]);

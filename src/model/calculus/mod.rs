@@ -53,8 +53,10 @@ impl Calculus {
         if !is_smooth || !structure.has_density || !structure.echoes.is_empty() {
             return None;
         }
-        let (algebra, mut columns) = (Algebra::default(), columns.to_vec());
-        let (series, priors) = (laws::add_series(structure, &mut columns), laws::priors(&algebra, structure, formulas));
+        let algebra = Algebra::default();
+        let mut columns = columns.to_vec();
+        let series = laws::add_series(structure, &mut columns);
+        let priors = laws::priors(&algebra, structure, formulas);
         let parts = [0, 1].map(|part| laws::of_part(&algebra, structure, formulas, &series, part));
         let of = |is_observation: bool| {
             parts.iter().flatten().filter(move |law| matches!(law.role, Role::Observation(_)) == is_observation)

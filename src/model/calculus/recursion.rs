@@ -121,8 +121,9 @@ impl Recursion {
     pub fn new(structure: &Structure, columns: &[Vec<f64>], formulas: &dyn Formulas) -> Option<Self> {
         let is_continuous = structure.state_laws().all(|law| !law.is_count() && !law.has_atom());
         (structure.echoes.is_empty() && is_continuous).then_some(())?;
-        let (algebra, mut columns, mut reaches) =
-            (Algebra::default(), columns.to_vec(), vec![0; structure.states.len()]);
+        let algebra = Algebra::default();
+        let mut columns = columns.to_vec();
+        let mut reaches = vec![0; structure.states.len()];
         let states = (0..structure.states.len()).flat_map(|state| [role(0, state), role(1, state)]);
         for role in states.chain((0..structure.observations.len()).map(Role::Observation)) {
             for (state, back) in formulas.readings(role).into_iter().map(|reading| place(role, reading)) {
@@ -131,7 +132,8 @@ impl Recursion {
         }
         let places =
             reaches.iter().enumerate().flat_map(|(state, &reach)| (0..=reach).map(move |back| (state, back))).collect();
-        let (series, scales) = (laws::add_series(structure, &mut columns), Vec::new());
+        let series = laws::add_series(structure, &mut columns);
+        let scales = Vec::new();
         let mut builder = Builder { algebra: &algebra, structure, formulas, series, scales, places };
         builder.scales = reaches.iter().enumerate().map(|(state, &reach)| builder.scale(state, reach)).collect();
 
@@ -153,8 +155,8 @@ impl Recursion {
             linear: (kind == Kind::LinearGaussian).then(|| builder.linear(part, &observations)),
         });
         let Builder { series, scales, places, .. } = builder;
-        let (kind, series) =
-            (if is_fixed { Kind::Deterministic } else { kind }, series.iter().map(|series| series.values).collect());
+        let kind = if is_fixed { Kind::Deterministic } else { kind };
+        let series = series.iter().map(|series| series.values).collect();
         Some(Recursion { kind, columns, series, scales, reaches, places, parts })
     }
 }
@@ -229,7 +231,8 @@ impl<'a> Builder<'_, 'a> {
     fn correction(&self, part: usize, state: usize) -> Option<Law<'a>> {
         let (Draw::Noisy(scale, false), role) = (self.draw(part, state), role(part, state)) else { return None };
         let read = self.reader(role, |place| self.variable(place));
-        let (natural, [centre, spread]) = (read(Reading::New(state)), self.outline(part, state, &read));
+        let natural = read(Reading::New(state));
+        let [centre, spread] = self.outline(part, state, &read);
         let law = &self.structure.states[state].law(part).distribution;
         let density = law.formula(natural, &self.formulas.arguments(self.algebra, role, &read, 0))
             + scale.log_jacobian_term(natural);
@@ -240,7 +243,9 @@ impl<'a> Builder<'_, 'a> {
     }
 
     fn expansion(&self, part: usize, observations: &[Law<'a>]) -> Expansion {
-        let (variables, places, mut outputs) = (self.variables(), &self.places, Outputs::default());
+        let variables = self.variables();
+        let places = &self.places;
+        let mut outputs = Outputs::default();
         let line = |state: usize| {
             let [centre, spread] = self.line(part, state, |place| self.variable(place));
             let [slopes, spread_slopes] =
@@ -251,7 +256,8 @@ impl<'a> Builder<'_, 'a> {
         let corrections: Vec<Law> = (0..self.scales.len()).filter_map(|state| self.correction(part, state)).collect();
         let potentials = || observations.iter().chain(&corrections);
         let gradient = self.algebra.gradient(&potentials().map(Law::weighted).collect::<Vec<_>>(), &variables);
-        let (gradient, mut sums) = (outputs.add_slopes(places, gradient), std::collections::BTreeMap::new());
+        let gradient = outputs.add_slopes(places, gradient);
+        let mut sums = std::collections::BTreeMap::new();
         for law in potentials() {
             let parts = law.log_density.parts();
             let (places, own): (Vec<Place>, Vec<Term>) =
@@ -268,7 +274,9 @@ impl<'a> Builder<'_, 'a> {
     }
 
     fn linear(&self, part: usize, observations: &[Law<'a>]) -> Expansion {
-        let (variables, zero, mut outputs) = (self.variables(), |_| self.algebra.number(0.0), Outputs::default());
+        let variables = self.variables();
+        let zero = |_| self.algebra.number(0.0);
+        let mut outputs = Outputs::default();
         let states = (0..self.scales.len())
             .map(|state| (self.line(part, state, |place| self.variable(place)), self.line(part, state, zero)[0]));
         let pairs = observations.iter().zip(self.observations(zero));

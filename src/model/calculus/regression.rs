@@ -45,7 +45,8 @@ impl<'a> Bowl<'a> {
             return Some(Bowl { line: parabola.predictor, slope: parabola.slope, curvature: parabola.curvature, mask });
         }
         let normal = law.normal.filter(|normal| normal.mean.is_affine() && !normal.sd.uses_state())?;
-        let (line, curvature) = (normal.value - normal.mean, normal.sd.inverse_square());
+        let line = normal.value - normal.mean;
+        let curvature = normal.sd.inverse_square();
         Some(Bowl { line, slope: -(curvature * line), curvature, mask })
     }
 
@@ -63,7 +64,8 @@ impl Regression {
         priors: &[Term<'a>],
     ) -> Option<Self> {
         let [first, rest] = parts.each_ref().map(|laws| laws.iter().map(Bowl::new).collect::<Option<Vec<_>>>());
-        let (bowls, size) = ([first?, rest?], structure.parameters.len());
+        let bowls = [first?, rest?];
+        let size = structure.parameters.len();
         let mut coefficients = Vec::new();
         for index in (0..size).filter(|&index| structure.parameters[index].free_scale() == Scale::Identity) {
             let is_linear = |bowl: &Bowl| {
@@ -94,12 +96,15 @@ fn routine<'a>(
     coefficients: &[usize],
     priors: &[Term<'a>],
 ) -> Routine<Part> {
-    let (places, zero, mut outputs) = (laws::places(algebra, structure), algebra.number(0.0), Vec::new());
+    let places = laws::places(algebra, structure);
+    let zero = algebra.number(0.0);
+    let mut outputs = Vec::new();
     let total = |term: Term<'a>| if term.is_zero() { term } else { term.total() };
     let mut crosses = vec![vec![zero; places.len()]; coefficients.len()];
     for bowl in bowls {
         let slope = |&index: &usize| bowl.masked(bowl.line.slope(algebra.parameter(index)));
-        let (slopes, by_places) = (coefficients.iter().map(slope).collect::<Vec<_>>(), bowl.line.gradient(&places));
+        let slopes = coefficients.iter().map(slope).collect::<Vec<_>>();
+        let by_places = bowl.line.gradient(&places);
         for (row, &own) in slopes.iter().enumerate().filter(|(_, own)| !own.is_zero()) {
             let weighted = bowl.masked(bowl.curvature) * own;
             outputs.push((Part::Slope(row), total(bowl.masked(bowl.slope) * own)));

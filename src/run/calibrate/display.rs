@@ -61,7 +61,8 @@ pub fn warnings(outcomes: &[Outcome]) -> Vec<String> {
     ];
     let warning = |(status, advice): (Status, &str)| {
         let own: Vec<_> = outcomes.iter().zip(1usize..).filter(|pair| pair.0.status == status).collect();
-        let ((first, number), count) = (own.first()?, text::count(own.len(), "simulation"));
+        let (first, number) = own.first()?;
+        let count = text::count(own.len(), "simulation");
         Some(format!(
             "{count} {}; {advice}. In number {number}, {}",
             status.word(),

@@ -44,12 +44,13 @@ impl Calibration {
     /// Where all of θ comes from the priors, the fits have those same priors. Otherwise each sets its own from its data,
     /// as `fit` would.
     pub fn new(template: Template, mut definition: Definition, goal: Goal, seed: i64) -> Result<Self> {
-        let (own, given) =
-            (&definition.description.observations, &template.problem.definition.description.observations);
+        let own = &definition.description.observations;
+        let given = &template.problem.definition.description.observations;
         if let Some((name, _)) =
             own.iter().find(|own| given.iter().all(|given| given.0 != own.0)).filter(|_| own.len().max(given.len()) > 1)
         {
-            let (name, names) = (text::quote(name), text::list(given.iter().map(|given| &given.0)));
+            let name = text::quote(name);
+            let names = text::list(given.iter().map(|given| &given.0));
             return Err(Error::input(format!(
                 "the model that is fitted observes {name}, and that which simulates only {names}; give the series the same names"
             )));
@@ -117,9 +118,11 @@ impl Calibration {
 
     /// The groups take turns to be the one judged.
     fn outcome(&self, number: usize) -> Outcome {
-        let (mut generator, parts) =
-            (generator(self.seed, &format!("fit {number}")), parts(self.template.problem.model.as_ref()));
-        let ((theta, data), group, mut truths) = (self.simulate(number), (number - 1) % parts.len(), Vec::new());
+        let mut generator = generator(self.seed, &format!("fit {number}"));
+        let parts = parts(self.template.problem.model.as_ref());
+        let (theta, data) = self.simulate(number);
+        let group = (number - 1) % parts.len();
+        let mut truths = Vec::new();
         let structure = parts[group].model.structure();
         structure.push_draw(&parts[group].theta(&theta), &mut truths);
         let truths: BTreeMap<String, f64> =
@@ -146,13 +149,16 @@ impl Calibration {
 
     fn fit(&self, data: Dataset, group: usize, generator: &mut Generator, outcome: &mut Outcome) -> Result<()> {
         let problem = self.bind(data)?;
-        let (model, seed) = (problem.model.as_ref(), (generator.next_u64() >> 4) as i64);
+        let model = problem.model.as_ref();
+        let seed = (generator.next_u64() >> 4) as i64;
         let mut chains = Chains::new(fit::entry(model, seed, &self.goal)?, problem.starts());
         chains.converge(model, &self.goal)?;
-        let (summary, sample, whole) =
-            (chains.summary(model)?, chains.sample(model).0, problem.structure().draw_names());
+        let summary = chains.summary(model)?;
+        let sample = chains.sample(model).0;
+        let whole = problem.structure().draw_names();
         let Part { model: member, label, .. } = parts(model).swap_remove(group);
-        let (priors, mut columns) = (prior_draws(member.structure(), generator), Vec::new());
+        let priors = prior_draws(member.structure(), generator);
+        let mut columns = Vec::new();
         for (quantity, mut prior) in outcome.quantities.iter_mut().zip(priors) {
             let own = format!("{}[{}]", quantity.name, label.unwrap_or_default());
             let index = whole
@@ -186,7 +192,8 @@ impl Calibration {
         if !left.is_empty() {
             study.forget_summaries()?;
         }
-        let (tell, is_halted) = (begin(left.len()), AtomicBool::new(false));
+        let tell = begin(left.len());
+        let is_halted = AtomicBool::new(false);
         let job = |place: usize| {
             let outcome = self.outcome(left[place] + 1);
             let saved = control.activity.saves.during(|| study.save(left[place] + 1, &outcome));
@@ -217,7 +224,8 @@ fn renamed(mut data: Dataset, definition: &Definition) -> Dataset {
 /// `width` is that of the prior's central 90%.
 fn summarise(mut draws: Vec<f64>, truth: Option<f64>, width: f64) -> Option<Fitted> {
     draws.retain(|draw| draw.is_finite());
-    let ((mean, sd), quantiles) = (mean_and_sd(&[&draws]), quantiles(&mut draws, SHARES));
+    let (mean, sd) = mean_and_sd(&[&draws]);
+    let quantiles = quantiles(&mut draws, SHARES);
     let below =
         |truth: f64| draws.iter().map(|&draw| f64::from(draw < truth) + 0.5 * f64::from(draw == truth)).sum::<f64>();
     let rank = truth.map(|truth| (below(truth) + 0.5) / (draws.len() + 1) as f64);

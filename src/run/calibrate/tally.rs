@@ -47,7 +47,8 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 /// The least likely of three features of some ranks, with its p-value: the mean and the spread of their normal scores,
 /// and the count in a bin.
 fn test(ranks: &[f64]) -> (Fault, f64) {
-    let (scores, count) = (ranks.iter().map(|&rank| normal_quantile(rank)).collect::<Vec<f64>>(), ranks.len() as f64);
+    let scores = ranks.iter().map(|&rank| normal_quantile(rank)).collect::<Vec<f64>>();
+    let count = ranks.len() as f64;
     let (mean, sd) = mean_and_sd(&[&scores]);
     let lesser = |[below, above]: [f64; 2], faults: [Fault; 2]| {
         (faults[usize::from(above < below)], 2.0 * below.min(above).exp())
@@ -73,9 +74,10 @@ pub fn tally(outcomes: &[Outcome], is_from_prior: bool) -> Vec<Tally> {
             pairs.iter().filter(|(truth, own)| (own.quantiles[side]..=own.quantiles[4 - side]).contains(truth)).count()
                 as f64
         };
-        let (errors, count) =
-            (pairs.iter().map(|(truth, own)| own.mean - truth).collect::<Vec<f64>>(), pairs.len() as f64);
-        let ((bias, sd), tested) = (mean_and_sd(&[&errors]), (is_from_prior && ranks.len() >= 2).then(|| test(&ranks)));
+        let errors = pairs.iter().map(|(truth, own)| own.mean - truth).collect::<Vec<f64>>();
+        let count = pairs.len() as f64;
+        let (bias, sd) = mean_and_sd(&[&errors]);
+        let tested = (is_from_prior && ranks.len() >= 2).then(|| test(&ranks));
         Tally {
             name: name.clone(),
             band: uniform::band(ranks.len(), level / TESTS),

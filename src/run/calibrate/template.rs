@@ -95,7 +95,8 @@ impl Template {
     pub fn simulate(&self, theta: &[f64], generator: &mut Generator) -> Result<Dataset> {
         let mut data = self.problem.data.clone();
         for ((part, given), series) in self.problem.parts().zip(&mut data.series) {
-            let (structure, theta) = (part.model.structure(), part.theta(theta));
+            let structure = part.model.structure();
+            let theta = part.theta(theta);
             let simulation = Simulator::new(part.model, 1).run(&theta, generator);
             series.file = "the simulated data".into();
             for (own, values) in
@@ -110,7 +111,8 @@ impl Template {
                     if if self.has_values { column.values[time].is_none() } else { rows[time].is_none() } {
                         continue;
                     } else if !value.is_finite() || (own.law.is_count() && value > LARGEST_COUNT) {
-                        let (name, theta) = (text::quote(&own.name), structure.describe(&theta));
+                        let name = text::quote(&own.name);
+                        let theta = structure.describe(&theta);
                         return Err(Error::failure(format!(
                             "at {theta}, {name} is undefined or too large at time {}",
                             given.axis.label(time)

@@ -91,7 +91,8 @@ fn unmatched<'c, Key: Ord>(own: &'c [Cell], other: &'c [Cell], key: impl Fn(&'c 
 
 /// Refuses fits that scored different observations, whose likelihoods are of different things.
 pub fn check_observations(entrants: &[Entrant]) -> Result<()> {
-    let (first, ours) = (&entrants[0], entrants[0].cells());
+    let first = &entrants[0];
+    let ours = entrants[0].cells();
     for other in &entrants[1..] {
         let theirs = other.cells();
         // One may have been read with no time column.
@@ -145,10 +146,8 @@ fn standing(entrant: &Entrant, checks: &[Check], first: &Entrant) -> Standing {
     let estimates = checks.iter().map(|check| check.evidence.estimate.as_ref());
     let sums =
         estimates.clone().try_fold((0.0, 0.0), |sums, own| own.map(|own| (sums.0 + own.0, sums.1 + own.1 * own.1)));
-    let (definition, rough) = (
-        &entrant.problems[0].definition,
-        checks.iter().flat_map(|check| &check.residuals).filter(|own| own.prediction.is_rough).count(),
-    );
+    let definition = &entrant.problems[0].definition;
+    let rough = checks.iter().flat_map(|check| &check.residuals).filter(|own| own.prediction.is_rough).count();
     let from_data = text::joined(definition.description.set_from_data(), 8);
     let notes = [
         checks.iter().any(|check| !check.has_converged).then(|| "the fit has not converged, so do not rely on its figures".into()),
@@ -179,7 +178,8 @@ pub fn rank(entrants: &[Entrant], checks: &[Vec<Check>]) -> Vec<Standing> {
         entrants.iter().zip(checks).map(|(entrant, checks)| standing(entrant, checks, &entrants[0])).collect();
     let height = |own: &Standing| own.evidence.map_or(f64::NEG_INFINITY, |evidence| evidence.0);
     all.sort_by(|a, b| height(b).total_cmp(&height(a)).then(b.log_score.total_cmp(&a.log_score)));
-    let (best, total) = (all[0].evidence, log_sum_exp(&all.iter().map(height).collect::<Vec<f64>>()));
+    let best = all[0].evidence;
+    let total = log_sum_exp(&all.iter().map(height).collect::<Vec<f64>>());
     // A probability is a share of all the models, and so is unknown if any has no figure.
     let is_whole = all.iter().all(|own| own.evidence.is_some());
     for (rank, own) in all.iter_mut().enumerate() {
@@ -230,7 +230,8 @@ pub fn table(standings: &[Standing]) -> Vec<Vec<String>> {
 }
 
 pub fn verdict(standings: &[Standing]) -> String {
-    let (best, next) = (&standings[0], &standings[1]);
+    let best = &standings[0];
+    let next = &standings[1];
     let Some((difference, error)) = next.difference else {
         return "Too few of the fits have a marginal likelihood to rank them.".into();
     };

@@ -22,14 +22,16 @@ const MANY_OUTLIERS: usize = 3;
 fn grid(data: &Dataset) -> Option<(f64, f64)> {
     let ends = data.series.iter().map(|series| (series.axis.values[0], series.axis.values[series.times() - 1]));
     let (first, last) = ends.fold((f64::MAX, f64::MIN), |all, own| (all.0.min(own.0), all.1.max(own.1)));
-    let (axis, times) = (&data.first().axis, data.series.iter().map(Series::times).sum::<usize>());
+    let axis = &data.first().axis;
+    let times = data.series.iter().map(Series::times).sum::<usize>();
     Some((first, axis.step.max((last - first) / (MOST_PLACES * times) as f64)))
         .filter(|grid| !axis.consecutive && grid.1 > 0.0)
 }
 
 /// The residuals of one observed series that have a value, and their track.
 pub fn track<'r>(problem: &Problem, residuals: &'r [Residual], series: usize) -> (Vec<&'r Residual>, Track) {
-    let (members, grid) = (members(problem.model.as_ref()), grid(&problem.data));
+    let members = members(problem.model.as_ref());
+    let grid = grid(&problem.data);
     let own: Vec<&Residual> = residuals.iter().filter(|own| own.series == series && own.tested.is_finite()).collect();
     // A value under a limit may be a zero that is not seen.
     let laws = || {
@@ -61,7 +63,8 @@ pub fn track<'r>(problem: &Problem, residuals: &'r [Residual], series: usize) ->
 }
 
 pub fn find(problem: &Problem, residuals: &[Residual]) -> Vec<Finding> {
-    let (members, mut findings) = (members(problem.model.as_ref()), Vec::new());
+    let members = members(problem.model.as_ref());
+    let mut findings = Vec::new();
     let all = members[0].structure().series();
     for (series, observation) in all.iter().enumerate() {
         let (own, track) = track(problem, residuals, series);
@@ -77,7 +80,8 @@ pub fn find(problem: &Problem, residuals: &[Residual]) -> Vec<Finding> {
                 _ => (None, None),
             };
             let (kind, finding, advice) = words.of(sign, at.map(|at| (at, members[at.part].structure())));
-            let (part, time) = (at.map(|at| at.part), at.map(|at| at.time));
+            let part = at.map(|at| at.part);
+            let time = at.map(|at| at.time);
             let is_common = matches!(sign, Sign::Shift { is_common: true, .. });
             findings.push(Finding { kind: kind.into(), series, part, time, is_common, lag, p_value, finding, advice });
         }
@@ -116,7 +120,8 @@ impl Words<'_> {
     /// So many steps of the grid, with their length where that says more.
     fn period(&self, steps: f64) -> String {
         let Axis { style, is_uneven, step, .. } = &self.problem.data.first().axis;
-        let (own, count) = (grid(&self.problem.data).map(|grid| grid.1), format!("{} steps", text::short(steps, 3)));
+        let own = grid(&self.problem.data).map(|grid| grid.1);
+        let count = format!("{} steps", text::short(steps, 3));
         match own.map(|own| (own, style.span(text::short(steps * own, 3).parse().unwrap_or(steps * own)))) {
             Some((own, length)) if *is_uneven || own != *step => format!("{length} in time"),
             Some((own, _)) if style.unit != Unit::Number && steps.fract() == 0.0 => {
@@ -128,10 +133,12 @@ impl Words<'_> {
 
     /// The kind, the finding and the advice.
     fn of(&self, sign: Sign, at: Option<(&Residual, &Structure)>) -> (&'static str, String, String) {
-        let (name, wider) = (&self.name, self.wider());
+        let name = &self.name;
+        let wider = self.wider();
         match (sign, at) {
             (Sign::Shift { is_up, is_common, .. }, Some((at, structure))) => {
-                let (data, way) = (&self.problem.data.series[at.part], if is_up { "up" } else { "down" });
+                let data = &self.problem.data.series[at.part];
+                let way = if is_up { "up" } else { "down" };
                 let place = if is_common {
                     format!("time {} across the groups", data.axis.label(at.time))
                 } else {
@@ -149,9 +156,10 @@ impl Words<'_> {
                 ("level_shift", format!("{name} has a level shift {way} at {place}"), advice)
             }
             (_, Some((at, structure))) => {
-                let (data, [low, _, high]) = (&self.problem.data.series[at.part], at.prediction.band.map(short));
-                let (place, cell) =
-                    (data.place_in(at.layer, at.time), column(structure, data, (at.series, at.layer)).cell(at.time));
+                let data = &self.problem.data.series[at.part];
+                let [low, _, high] = at.prediction.band.map(short);
+                let place = data.place_in(at.layer, at.time);
+                let cell = column(structure, data, (at.series, at.layer)).cell(at.time);
                 let advice = match () {
                     _ if at.is_opening => "check that value; if it is right, widen the initial laws".into(),
                     _ if self.has_many_outliers => format!("so many call for heavier tails: try {wider}"),

@@ -52,10 +52,13 @@ impl Plan<'_> {
 
     /// `None` if it would take more than so many seconds of CPU, by the model of costs.
     pub fn run_within(&self, seconds: f64) -> Result<Option<Check>> {
-        let (Plan { folder, problem, summary, options }, structure) = (self, self.problem.structure());
-        let (parts, has_own) = (parts(problem.model.as_ref()), structure.shared() < structure.parameters.len());
+        let Plan { folder, problem, summary, options } = self;
+        let structure = self.problem.structure();
+        let parts = parts(problem.model.as_ref());
+        let has_own = structure.shared() < structure.parameters.len();
         let sizes = |choice: Option<&Choice>| Sizes::new(&parts, has_own, choice, options.effort);
-        let (least, seconds) = (sizes(None).seconds(&parts), seconds / MARGIN - FIXED_SECONDS);
+        let least = sizes(None).seconds(&parts);
+        let seconds = seconds / MARGIN - FIXED_SECONDS;
         if least > seconds {
             return Ok(None);
         }

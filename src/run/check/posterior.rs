@@ -37,7 +37,8 @@ impl<'m> Posterior<'m> {
         if sample.chains.is_empty() {
             return Err(nothing_kept(folder, summary.entry, false, &chains));
         }
-        let (size, mut draws) = (problem.structure().parameters.len(), Vec::<Vec<f64>>::new());
+        let size = problem.structure().parameters.len();
+        let mut draws = Vec::<Vec<f64>>::new();
         let at_once = (MOST_AT_ONCE / (sample.chains.len() * (sample.iterations / summary.entry.thin) as usize)).max(1);
         for first in (0..size).step_by(at_once) {
             for column in sample.columns(first..size.min(first + at_once), false)? {

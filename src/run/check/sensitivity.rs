@@ -56,11 +56,12 @@ pub fn assess(posterior: &Posterior, shared: &Structure, weighted: &[Weighted]) 
             log_factor: draw.log_likelihood,
             weight: (draw.log_weight - top).exp(),
         };
-        let (likelihood, band) = (sensitivity(weighted.iter().map(weigh).collect()), quantiles(&mut values, BAND));
+        let likelihood = sensitivity(weighted.iter().map(weigh).collect());
+        let band = quantiles(&mut values, BAND);
         let [low, middle, high] =
             band.map(|point| before.iter().filter(|&&draw| draw < point).count() as f64 / before.len() as f64);
-        let (is_moved, is_weak) =
-            (prior.is_some_and(|own| own >= SENSITIVE), likelihood.is_some_and(|own| own < SENSITIVE));
+        let is_moved = prior.is_some_and(|own| own >= SENSITIVE);
+        let is_weak = likelihood.is_some_and(|own| own < SENSITIVE);
         let say = match high - low {
             _ if is_moved && middle.min(1.0 - middle) < UNUSUAL => Say::Conflict,
             overlap if overlap >= DECIDING_OVERLAP || (overlap >= NOTABLE_OVERLAP && is_moved && is_weak) => Say::Prior,

@@ -69,7 +69,8 @@ impl Piece<'_> {
     }
 
     fn residuals(&self) -> impl Iterator<Item = Row> {
-        let (members, data) = (members(self.own.problem.model.as_ref()), &self.own.problem.data.series);
+        let members = members(self.own.problem.model.as_ref());
+        let data = &self.own.problem.data.series;
         self.own.check.residuals.iter().map(move |own| {
             let column = column(members[own.part].structure(), &data[own.part], (own.series, own.layer));
             self.residual(
@@ -81,7 +82,8 @@ impl Piece<'_> {
 
     /// The cell has its sign if it is censored.
     fn residual(&self, own: &Residual, cell: Option<(f64, Option<&str>)>) -> Row {
-        let (prediction, [q5, q50, q95]) = (&own.prediction, own.prediction.band);
+        let prediction = &own.prediction;
+        let [q5, q50, q95] = own.prediction.band;
         let cells = row![
             "series" => self.name(own.series),
             "time" => self.times[own.part][own.time].clone(),
@@ -133,7 +135,8 @@ impl Piece<'_> {
     }
 
     fn evidence(&self) -> Row {
-        let (check, evidence) = (self.own.check, &self.own.check.evidence);
+        let check = self.own.check;
+        let evidence = &self.own.check.evidence;
         let estimate = evidence.estimate.as_ref();
         let cells = row![
             "log_marginal_likelihood" => estimate.ok().map(|estimate| estimate.0),

@@ -16,7 +16,8 @@ use super::predict::{Sizes, residuals};
 use super::record::{Evidence, Prediction};
 
 fn posterior(model: &dyn Model, draws: Vec<Vec<f64>>) -> Posterior<'_> {
-    let (shared, effective) = (model.structure().shared(), draws.len() as f64);
+    let shared = model.structure().shared();
+    let effective = draws.len() as f64;
     Posterior { parts: parts(model), shared, draws, effective, path: None, key: (seed(), "test".into()) }
 }
 
@@ -51,8 +52,10 @@ fn the_kalman_filter_predicts_what_is_worked_out_by_hand() {
     let text = format!("parameters: {{s: half_normal(1)}}\nstates: {{{WALK}}}\nobservations: {{y: 'lognormal(x, 1)'}}");
     let found = predictions(model(&text, &[&[1f64.exp(), f64::NAN, 1.0]]).as_ref(), &[0.5], |_| {});
     // After the first value the state is normal with a mean and a variance of ½. Two steps follow.
-    let (mean, variance) = (0.64 * 0.5, 0.64 * (0.64 * 0.5 + 0.25) + 0.25 + 1.0f64);
-    let (residual, high) = (-mean / variance.sqrt(), (mean + normal_quantile(0.95) * variance.sqrt()).exp());
+    let mean = 0.64 * 0.5;
+    let variance = 0.64 * (0.64 * 0.5 + 0.25) + 0.25 + 1.0f64;
+    let residual = -mean / variance.sqrt();
+    let high = (mean + normal_quantile(0.95) * variance.sqrt()).exp();
     let exact =
         [(mean + 0.5 * variance).exp(), high, residual, -0.5 * (residual * residual + variance.ln()) - LN_SQRT_TAU];
     let ours = [found[1].mean, found[1].band[2], found[1].residual, found[1].log_score];
@@ -74,7 +77,8 @@ fn particles_predict_what_the_kalman_filter_does_and_follow_it_into_the_tail() {
         .map(|model| predictions(model.as_ref(), &[0.5], |_| {}));
     assert!((exact[exact.len() - 1].residual - 4.5).abs() < 1e-3 && exact.len() == 35);
     for (exact, ours) in exact.iter().zip(ours) {
-        let (width, slack) = (exact.band[2] - exact.band[0], if exact.residual.abs() > 2.0 { 3.0 } else { 1.0 });
+        let width = exact.band[2] - exact.band[0];
+        let slack = if exact.residual.abs() > 2.0 { 3.0 } else { 1.0 };
         let is_near = (ours.residual - exact.residual).abs() < 0.1 * slack
             && (ours.log_score - exact.log_score).abs() < 0.1 * slack * slack;
         assert!(

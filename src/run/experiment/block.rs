@@ -68,7 +68,8 @@ pub struct Seeds(pub Vec<i64>);
 
 impl<'de> Deserialize<'de> for Seeds {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let (seeds, mut seen) = (Vec::<Whole<0, { i64::MAX as u64 }>>::deserialize(deserializer)?, BTreeSet::new());
+        let seeds = Vec::<Whole<0, { i64::MAX as u64 }>>::deserialize(deserializer)?;
+        let mut seen = BTreeSet::new();
         match seeds.iter().find(|seed| !seen.insert(seed.0)) {
             Some(Whole(seed)) => Err(de::Error::custom(format!(
                 "the seed {seed} is repeated, which would give the same chain twice; remove one"

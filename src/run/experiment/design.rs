@@ -68,7 +68,8 @@ impl Entry {
     /// Takes in another mention of the same setting: all its seeds, and its length if that is longer.
     pub fn absorb(&mut self, other: &Entry) {
         if other.iterations > self.iterations {
-            (self.iterations, self.burn_in) = (other.iterations, other.burn_in);
+            self.iterations = other.iterations;
+            self.burn_in = other.burn_in;
         }
         self.seeds.extend(&other.seeds);
         self.seeds.sort_unstable();

@@ -113,7 +113,8 @@ fn paths_to_save(Located { value: Text(wanted), place }: &Located<Text>, problem
     let count = text::whole_number(wanted).filter(|count| (2..=most as i64).contains(count));
     Flag::parse(wanted).map(|is_wanted| is_wanted.then_some(0)).or(count.map(|count| Some(count as usize))).ok_or_else(
         || {
-            let (most, wanted) = (text::grouped(most as u64), text::quote(wanted));
+            let most = text::grouped(most as u64);
+            let wanted = text::quote(wanted);
             place.error(format!("`save_paths` must be true, false or a whole number from 2 to {most}, but is {wanted}"))
         },
     )

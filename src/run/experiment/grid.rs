@@ -89,12 +89,15 @@ impl Crossed<'_> {
 }
 
 pub fn cross<'a>(blocks: &'a [Located<Block>], defaults: &'a Defaults) -> Result<Vec<Crossed<'a>>> {
-    let (mut all, mut settings, mut chains) = (Vec::new(), 0usize, 0usize);
+    let mut all = Vec::new();
+    let mut settings = 0usize;
+    let mut chains = 0usize;
     for located @ Located { value: block, place } in blocks {
         let axes = axes(block, defaults);
         let seeds = block.seeds.as_ref().or(defaults.seeds.as_ref()).map_or(&[1, 2, 3, 4][..], |seeds| &seeds.0);
         let size = axes.iter().fold(1usize, |size, axis| size.saturating_mul(axis.size));
-        (settings, chains) = (settings.saturating_add(size), chains.saturating_add(size.saturating_mul(seeds.len())));
+        settings = settings.saturating_add(size);
+        chains = chains.saturating_add(size.saturating_mul(seeds.len()));
         if settings > MOST_SETTINGS || chains > MOST_CHAINS {
             let [settings, chains] = [MOST_SETTINGS, MOST_CHAINS].map(|limit| text::grouped(limit as u64));
             return Err(place.error(format!(
@@ -112,7 +115,8 @@ pub fn cross<'a>(blocks: &'a [Located<Block>], defaults: &'a Defaults) -> Result
             defaults.place.error("an experiment file has no `iterations`; add one, such as `iterations: 10000`")
         })?;
         let too_large = |place: &Place| {
-            let (key, iterations) = (place.key(), text::count(iterations, "iteration"));
+            let key = place.key();
+            let iterations = text::count(iterations, "iteration");
             place.error(format!("`{key}` leaves no draws of the {iterations}; lower it, or raise `iterations`"))
         };
         let burn_in = match block.burn_in.as_ref().or(defaults.burn_in.as_ref()) {
@@ -130,7 +134,9 @@ pub fn cross<'a>(blocks: &'a [Located<Block>], defaults: &'a Defaults) -> Result
 
 /// The distinct settings, in the order of their first mention.
 pub fn expand(blocks: Vec<Crossed>, problem: &Problem) -> Result<Vec<Entry>> {
-    let (mut entries, mut places, structure) = (Vec::<(Entry, Place)>::new(), BTreeMap::new(), problem.structure());
+    let mut entries = Vec::<(Entry, Place)>::new();
+    let mut places = BTreeMap::new();
+    let structure = problem.structure();
     for mut block in blocks {
         let steps = block.block.value.proposal_sd.iter().flat_map(|list| &list.value).flat_map(|steps| &steps.0);
         for step in steps {
@@ -154,7 +160,8 @@ pub fn expand(blocks: Vec<Crossed>, problem: &Problem) -> Result<Vec<Entry>> {
 }
 
 fn check_rows(entry: &Entry) -> std::result::Result<(), String> {
-    let (iterations, dropped) = (entry.iterations, entry.dropped(entry.iterations));
+    let iterations = entry.iterations;
+    let dropped = entry.dropped(entry.iterations);
     if iterations / entry.thin > dropped / entry.thin {
         return Ok(());
     }
@@ -167,7 +174,8 @@ fn check_rows(entry: &Entry) -> std::result::Result<(), String> {
 
 /// Refuses a setting whose chain would not fit in memory.
 pub fn check_memory(structure: &Structure, setting: &Setting) -> std::result::Result<(), String> {
-    let (sums, components) = (setting.method().sums, structure.states.len() as f64);
+    let sums = setting.method().sums;
+    let components = structure.states.len() as f64;
     if sums == Sums::Pools && setting.size() > MOST_POOL_STATES {
         return Err(format!(
             "a pool can have at most {} states, since a pass takes time in proportion to their square",

@@ -102,7 +102,8 @@ impl Problem {
 
     /// What differs from an earlier problem, one phrase for each thing.
     pub fn changes_from(&self, earlier: &Problem) -> Vec<String> {
-        let (old, new) = (earlier.spellings(), self.spellings());
+        let old = earlier.spellings();
+        let new = self.spellings();
         let shown =
             |value: Option<&String>| value.map_or("not given".into(), |value| text::quote(&value.replace('`', "")));
         let changed = old

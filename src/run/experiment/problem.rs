@@ -46,7 +46,8 @@ impl Problem {
 
     /// Sets one parameter's starting value, in every group if it is a `per_group` one.
     pub fn set_init(&mut self, start: &Located<Number>) -> Result<()> {
-        let (name, number) = (start.place.key(), start.value.0);
+        let name = start.place.key();
+        let number = start.value.0;
         let parameter =
             &members(self.model.as_ref())[0].structure().parameters[self.definition.parameter(&start.place)?];
         if !parameter.allows(number) {

@@ -71,7 +71,8 @@ fn tight_commas(leaf: &Leaf, file: &str) -> Vec<bool> {
 fn two_readings(leaf: &Leaf, joins: &[bool], mark: &str) -> Option<String> {
     let joined =
         leaf.items[1..].iter().zip(joins).map(|(item, &joins)| format!("{}{item}", if joins { mark } else { ", " }));
-    let (read, meant) = (leaf.items.join(", "), leaf.items[0].to_string() + &joined.collect::<String>());
+    let read = leaf.items.join(", ");
+    let meant = leaf.items[0].to_string() + &joined.collect::<String>();
     joins.contains(&true).then(|| {
         format!("each comma starts a new value, so the list is read as `[{read}]`; if you mean `[{meant}]`, write that, and otherwise put a space after each comma")
     })
@@ -89,7 +90,8 @@ fn thousands_comma(leaf: &Leaf, file: &str) -> Option<String> {
 }
 
 fn decimal_comma(leaf: &Leaf, file: &str) -> Option<String> {
-    let (items, mut joins) = (&leaf.items, Some(tight_commas(leaf, file)).filter(|tight| !tight.is_empty())?);
+    let items = &leaf.items;
+    let mut joins = Some(tight_commas(leaf, file)).filter(|tight| !tight.is_empty())?;
     let has_repeats = items.iter().enumerate().any(|(index, item)| items[..index].contains(item));
     let is_odd = joins.contains(&false)
         || has_repeats

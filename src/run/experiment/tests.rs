@@ -118,8 +118,8 @@ fn what_would_not_fit_is_refused() {
     cases
         .into_iter()
         .for_each(|(text, expected)| assert!(read(&text).err().unwrap().to_string().contains(expected), "{expected}"));
-    let (structure, setting) =
-        (Structure::new(1_000_000), Setting { pool_size: Some(1000), ..Setting::of("ensemble") });
+    let structure = Structure::new(1_000_000);
+    let setting = Setting { pool_size: Some(1000), ..Setting::of("ensemble") };
     assert!(super::check_memory(&structure, &setting).unwrap_err().contains("of memory"));
 }
 
@@ -158,7 +158,8 @@ proptest! {
 
     #[test]
     fn no_edit_makes_the_reader_panic(place: prop::sample::Index, cut in 0..10usize, patch in "[-:{}\\[\\],&*#<!|>?'\"a-z0-9 \n\t]{0,5}") {
-        let (mut text, start) = (PLAIN.to_string(), place.index(PLAIN.len()));
+        let mut text = PLAIN.to_string();
+        let start = place.index(PLAIN.len());
         text.replace_range(start..(start + cut).min(PLAIN.len()), &patch);
         prop_assert!(read(&text).err().is_none_or(|error| error.is_bad_input()));
     }

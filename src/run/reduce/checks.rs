@@ -32,7 +32,8 @@ impl<'a> Subject<'a> {
 }
 
 pub fn warnings(subject: Subject, summary: &SettingSummary, chains: &[ChainState]) -> Vec<Warning> {
-    let (is_finished, structure) = (all_finished(chains), subject.structure);
+    let is_finished = all_finished(chains);
+    let structure = subject.structure;
     let mut warnings = Vec::from_iter((!is_finished).then(|| partial(summary, chains)));
     let doubts = if is_finished || !summary.seeds.is_empty() { doubts(subject.has_init, summary) } else { Vec::new() };
     match summary.entry.beaten_by() {
@@ -109,7 +110,8 @@ fn undefined_laws(structure: &Structure, chains: &[ChainState]) -> Vec<Warning> 
     }
     let advice = "those values were given zero density, so check that the formula and the priors mean to exclude them";
     let warnings = faults.into_iter().map(|(role, (first, count))| {
-        let (law, place) = (structure.describe_law(role), structure.describe_step(first.time, Some(role)));
+        let law = structure.describe_law(role);
+        let place = structure.describe_step(first.time, Some(role));
         let finding =
             format!("{law} was undefined {}, first at {place}, where {}", text::count(count, "time"), first.complaint);
         Warning { severity: count as f64, ..Warning::new(Kind::Undefined(role), finding, advice) }
@@ -119,14 +121,16 @@ fn undefined_laws(structure: &Structure, chains: &[ChainState]) -> Vec<Warning> 
 
 fn pressed((index, parameter): (usize, &ParameterSummary)) -> Option<Warning> {
     let bound = parameter.pressed_bound.filter(|_| parameter.act.is_ok())?;
-    let (name, bound) = (&parameter.name, text::exact(text::rounded(bound, 6).parse().unwrap_or(bound)));
+    let name = &parameter.name;
+    let bound = text::exact(text::rounded(bound, 6).parse().unwrap_or(bound));
     let finding = format!("the posterior of `{name}` presses against its prior's bound at {bound}");
     let warning = Warning::new(Kind::Pressed(index), finding, "unless that is a real limit, widen the prior");
     Some(Warning { parameters: vec![name.clone()], ..warning })
 }
 
 fn undefined_draws((index, derived): (usize, &ParameterSummary)) -> Option<Warning> {
-    let (name, draws) = (text::printable(&derived.name), text::count(derived.undefined, "draw"));
+    let name = text::printable(&derived.name);
+    let draws = text::count(derived.undefined, "draw");
     let finding = format!("`{name}` is not a finite number in {draws}, which its summary leaves out");
     let warning = Warning::new(Kind::Derived(index), finding, "check its formula, or guard it with `if_else`");
     (derived.undefined > 0).then(|| Warning { parameters: vec![name.clone()], ..warning })

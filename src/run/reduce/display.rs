@@ -43,7 +43,8 @@ pub fn header(names: &[&str]) -> Vec<String> {
 
 pub fn posterior(summary: &SettingSummary) -> Vec<Vec<String>> {
     let rows = summary.chief_rows().into_iter().map(|(_, parameter)| {
-        let (checks, mcse) = (parameter.convergence, cell(summary.mcse(parameter), |mcse| text::rounded(mcse, 2)));
+        let checks = parameter.convergence;
+        let mcse = cell(summary.mcse(parameter), |mcse| text::rounded(mcse, 2));
         [
             vec![parameter.name.clone()],
             spread(parameter.spread),
@@ -60,8 +61,8 @@ pub fn posterior(summary: &SettingSummary) -> Vec<Vec<String>> {
 /// What that table leaves out, if anything.
 pub fn left_out(summary: &SettingSummary) -> Option<String> {
     let entries = summary.per_group();
-    let (groups, names) =
-        (text::count(entries.first()?.len(), "group"), text::list(entries.iter().map(|rows| rows[0].1.entry())));
+    let groups = text::count(entries.first()?.len(), "group");
+    let names = text::list(entries.iter().map(|rows| rows[0].1.entry()));
     Some(format!(
         "For {names}, the table has the least ESS and the largest R-hat among {groups}; all are in summary.csv."
     ))

@@ -64,7 +64,9 @@ impl Runner<'_> {
                 );
             return (theta, 0, vec![Vec::new(); future.states.len()]);
         };
-        let (past, path, fitted) = (part.model.structure(), &joint.path[part.kept.clone()], series.times());
+        let past = part.model.structure();
+        let path = &joint.path[part.kept.clone()];
+        let fitted = series.times();
         self.simulator.follow(past.times - 1..past.times, |component, step| past.kept_free(path, component, step));
         let earlier = |index: usize, back: usize| {
             series.column(&past.observations[index].name)?.values[fitted.checked_sub(back)?]
@@ -80,10 +82,12 @@ impl Runner<'_> {
 
     /// One draw of each variable in turn, at every future time.
     fn run(&mut self, joint: &Kept, generator: &mut Generator) -> Vec<f64> {
-        let (future, fitted) = (self.model.structure(), self.fitted());
+        let future = self.model.structure();
+        let fitted = self.fitted();
         // A derived quantity may read states from before the forecast.
         let first = fitted.saturating_sub(future.derived.reach);
-        let ((theta, start, mut states), simulator) = (self.begin(joint, first, generator), &mut self.simulator);
+        let (theta, start, mut states) = self.begin(joint, first, generator);
+        let simulator = &mut self.simulator;
         let mut observed = vec![Vec::new(); future.series().len()];
         for step in start..future.times {
             if simulator.advance(&theta, step, generator).is_some() {
@@ -94,7 +98,9 @@ impl Runner<'_> {
                 observed.iter_mut().zip(&simulator.observed).for_each(|(values, new)| values.push(new[0]));
             }
         }
-        let ((names, derive), times, states) = (&future.derived.of_states, states[0].len(), states.concat());
+        let (names, derive) = &future.derived.of_states;
+        let times = states[0].len();
+        let states = states.concat();
         let mut derived = vec![0.0; names.len() * times];
         if !derived.is_empty() {
             derive(&theta, first, &states, &mut derived);
@@ -146,7 +152,8 @@ pub fn forecast(
         )));
     }
     let (sample, chains) = Sample::load(folder, problem, entry)?;
-    let (has_draws, (_, kept)) = (!sample.chains.is_empty(), sample.into_paths());
+    let has_draws = !sample.chains.is_empty();
+    let (_, kept) = sample.into_paths();
     if kept.is_empty() {
         return Err(nothing_kept(folder, entry, has_draws, &chains));
     }
@@ -159,25 +166,29 @@ pub fn forecast(
     let open = |name: &str, cells: Row| TableWriter::new(folder.draft(name)?, &[example.clone(), cells].concat());
     let mut of_draws = open("forecast_draws.parquet", row!["draw" => 0usize, "value" => 0.0])?;
     let mut of_spreads = open("forecast.parquet", spread_cells(Spread::UNKNOWN))?;
-    let (mut generator, mut pasts, mut predictions) =
-        (generator(horizon.seed, "forecast"), problem.parts(), Vec::new());
+    let mut generator = generator(horizon.seed, "forecast");
+    let mut pasts = problem.parts();
+    let mut predictions = Vec::new();
     for ((series, model), times) in data.series.iter().zip(members(model.as_ref())).zip(&times) {
         let mut runner =
             Runner { past: pasts.next(), model, simulator: Simulator::new(model, 1), shared: structure.shared() };
-        let (fitted, steps) = (runner.fitted(), series.times() - runner.fitted());
+        let fitted = runner.fitted();
+        let steps = series.times() - runner.fitted();
         let mut draws = vec![Vec::with_capacity(count); variables.len() * steps];
         for draw in (0..count).filter(|_| steps > 0) {
             let values = runner.run(&kept[draw * kept.len() / count].1, &mut generator);
             draws.iter_mut().zip(values).for_each(|(draws, value)| draws.push(value));
         }
         for (index, mut values) in draws.into_iter().enumerate() {
-            let ((name, kind), step) = (variables[index / steps], index % steps);
+            let (name, kind) = variables[index / steps];
+            let step = index % steps;
             let key = key(series, (name, kind), step, &times[fitted + step]);
             values.iter().zip(1usize..).try_for_each(|(&value, draw)| {
                 of_draws.push([key.clone(), row!["draw" => draw, "value" => value]].concat())
             })?;
-            let (spread, time, group) =
-                (Spread::of(&mut values), series.axis.label(fitted + step), series.group.clone());
+            let spread = Spread::of(&mut values);
+            let time = series.axis.label(fitted + step);
+            let group = series.group.clone();
             of_spreads.push([key, spread_cells(spread)].concat())?;
             predictions.push(Prediction {
                 group,

@@ -63,7 +63,8 @@ fn covariates(Problem { definition, data, .. }: &Problem) -> Vec<Wanted> {
 
 /// The file of covariates. `is_free` says that the model takes its times as they are.
 fn read(problem: &Problem, given: Option<&Request>, is_free: bool) -> Result<Option<Dataset>> {
-    let (wanted, first) = (covariates(problem), problem.data.first());
+    let wanted = covariates(problem);
+    let first = problem.data.first();
     let needed = text::list(wanted.iter().filter(|column| column.need == Need::Always).map(|column| &column.name));
     let mut request = match given {
         None if needed.is_empty() => return Ok(None),
@@ -104,7 +105,8 @@ pub fn future(problem: &Problem, horizon: &Horizon) -> Result<Future> {
     let mut warnings: Vec<String> = file.iter().flat_map(Dataset::warnings).cloned().collect();
     let given = file.iter().flat_map(|file| &file.series);
     let mut by_label: HashMap<_, _> = given.clone().map(|series| (series.group.as_ref(), series)).collect();
-    let (is_labelled, mut absent) = (file.as_ref().is_some_and(Dataset::is_grouped), Vec::new());
+    let is_labelled = file.as_ref().is_some_and(Dataset::is_grouped);
+    let mut absent = Vec::new();
     for (series, past) in data.series.iter_mut().zip(&problem.data.series) {
         match if is_labelled { by_label.remove(&past.group.as_ref()) } else { by_label.get(&None).copied() } {
             Some(future) => follow(series, future, horizon.steps, is_free)?,
@@ -165,19 +167,22 @@ fn newcomer(like: &Series, source: &Series, times: Range<usize>) -> Series {
         Column { values, censored: Vec::new(), ..column.clone() }
     };
     let axis = Axis { values: source.axis.values[times.clone()].to_vec(), ..like.axis.clone() };
-    let (columns, rows) = (like.columns.iter().map(column).collect(), source.rows[times.clone()].to_vec());
+    let columns = like.columns.iter().map(column).collect();
+    let rows = source.rows[times.clone()].to_vec();
     Series { axis, columns, rows, replicates: Vec::new(), early: 0, ..source.clone() }
 }
 
 /// Adds to a series the times of `future` that come after it.
 fn follow(series: &mut Series, future: &Series, steps: Option<usize>, is_free: bool) -> Result<()> {
-    let (fitted, is_timed) = (series.times(), future.axis.name.is_some() && series.axis.name.is_some());
+    let fitted = series.times();
+    let is_timed = future.axis.name.is_some() && series.axis.name.is_some();
     let is_same = |time: usize, fitted: &Axis, step: usize| {
         future.axis.style.unit.label(future.axis.values[time]) == fitted.style.unit.label(fitted.values[step])
     };
     let is_alike = future.axis.style.unit == series.axis.style.unit;
     if is_free && is_timed && !is_alike {
-        let (own, last) = (future.axis.label(0), series.axis.label(fitted - 1));
+        let own = future.axis.label(0);
+        let last = series.axis.label(fitted - 1);
         return Err(Error::input(format!(
             "{} has times such as {own}, and the data end at {last}; write them in the same way",
             future.file
@@ -189,10 +194,8 @@ fn follow(series: &mut Series, future: &Series, steps: Option<usize>, is_free: b
         true => (0..future.times()).find(|&time| is_same(time, &series.axis, fitted - 1)).map_or(0, |last| last + 1),
         false => 0,
     };
-    let (steps, whose) = (
-        steps.unwrap_or(future.times() - skipped).max(1),
-        series.group.as_ref().map(|label| format!(" of {}", text::quote(label))),
-    );
+    let steps = steps.unwrap_or(future.times() - skipped).max(1);
+    let whose = series.group.as_ref().map(|label| format!(" of {}", text::quote(label)));
     let whose = whose.unwrap_or_default();
     if future.times() - skipped < steps {
         return Err(Error::input(format!(
@@ -220,6 +223,7 @@ fn follow(series: &mut Series, future: &Series, steps: Option<usize>, is_free: b
         }
         series.rows[time] = future.rows[source];
     }
-    (series.file, series.is_across) = (future.file.clone(), future.is_across);
+    series.file = future.file.clone();
+    series.is_across = future.is_across;
     Ok(())
 }

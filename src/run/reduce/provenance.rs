@@ -46,8 +46,8 @@ pub fn bare(chains: &[ChainState]) -> Option<Warning> {
 }
 
 fn shortened(chains: &[ChainState]) -> Option<Warning> {
-    let (wanted, longest) =
-        (chains.first()?.job.entry.iterations, chains.iter().map(|chain| chain.account.iterations).max()?);
+    let wanted = chains.first()?.job.entry.iterations;
+    let longest = chains.iter().map(|chain| chain.account.iterations).max()?;
     let finding = format!(
         "the chains have made up to {}, and only the first {} are used",
         text::count(longest, "iteration"),

@@ -27,8 +27,8 @@ fn timing_error<'a>(accounts: impl Iterator<Item = &'a Account>) -> f64 {
 }
 
 pub fn summarise<'a>(subject: Subject, sample: &Sample<'a>, chains: &[ChainState]) -> Result<SettingSummary<'a>> {
-    let (parameters, names): (_, Vec<_>) =
-        (&subject.structure.parameters, subject.structure.draw_names().into_iter().enumerate().collect());
+    let parameters = &subject.structure.parameters;
+    let names: Vec<_> = subject.structure.draw_names().into_iter().enumerate().collect();
     let at_once =
         (MOST_DRAWS_AT_ONCE / (1 + sample.chains.len() * (sample.iterations / sample.entry.thin) as usize)).max(1);
     let mut summaries = Vec::new();

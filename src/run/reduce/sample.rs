@@ -43,7 +43,8 @@ impl<'a> Sample<'a> {
         let rows = |length: u64| (length / entry.thin).saturating_sub(entry.dropped(length) / entry.thin);
         let iterations =
             lengths.into_iter().zip(1..).max_by_key(|&(length, chains)| rows(length) * chains).map_or(0, |best| best.0);
-        let (mut chains, mut states) = (Vec::new(), Vec::new());
+        let mut chains = Vec::new();
+        let mut states = Vec::new();
         for (state, saved) in loaded {
             chains.extend(
                 saved
@@ -87,7 +88,8 @@ impl<'a> Sample<'a> {
 
     /// The moments of the paths, and each kept path with its chain's seed.
     pub fn into_paths(self) -> (Batch, Vec<(i64, Kept)>) {
-        let (dropped, last) = (self.dropped, self.iterations);
+        let dropped = self.dropped;
+        let last = self.iterations;
         let moments = self
             .chains
             .iter()

@@ -38,12 +38,14 @@ pub struct Line {
 impl Fitted {
     /// `ess` is what the fit was to reach.
     pub fn new(folder: &Folder, experiment: &Experiment, ess: f64) -> Result<Fitted> {
-        let (problem, entry) = (&experiment.problem, &experiment.design.settings[0]);
+        let problem = &experiment.problem;
+        let entry = &experiment.design.settings[0];
         let (sample, chains) = Sample::load(folder, problem, entry)?;
         if let Some((chain, fault)) = chains.iter().find_map(|chain| Some((chain, chain.fault.as_ref()?))) {
             return Err(Error::failure(format!("the chain with seed {} failed: {fault}", chain.job.seed)));
         }
-        let (summary, structure) = (summarise(Subject::of(experiment), &sample, &chains)?, problem.structure());
+        let summary = summarise(Subject::of(experiment), &sample, &chains)?;
+        let structure = problem.structure();
         let least = summary.least_ess().unwrap_or(0.0);
         let doubts = summary.warnings.iter().filter(|warning| warning.is_unconverged || !all_finished(&chains));
         let short =
@@ -87,7 +89,8 @@ impl Line {
 /// "998 converged, 1 did not converge, 1 could not be fitted".
 pub fn tally(lines: &[Line]) -> String {
     let count = |test: fn(&Line) -> bool| lines.iter().filter(|line| test(line)).count();
-    let (sound, failed) = (count(|line| line.trouble().is_none()), count(|line| line.result.is_err()));
+    let sound = count(|line| line.trouble().is_none());
+    let failed = count(|line| line.result.is_err());
     let counts =
         [(sound, "converged"), (lines.len() - sound - failed, "did not converge"), (failed, "could not be fitted")];
     let phrases = counts

@@ -29,10 +29,12 @@ impl Spread {
 /// One spread for each entry of a part's [shown](ehmm_model::Structure::show) path; none if no path was kept. Means and sds use every path
 /// that the chains saw, unless one was not finite there.
 pub fn summarise(part: &Part, moments: &Batch, kept: &[(i64, Kept)]) -> Vec<Spread> {
-    let (structure, start) = (part.model.structure(), part.shown.start);
+    let structure = part.model.structure();
+    let start = part.shown.start;
     let times = structure.timeline.steps.len();
-    let (own, mut shown, mut values) =
-        (structure.states.len() * times, vec![0.0; structure.shown_length()], Vec::new());
+    let own = structure.states.len() * times;
+    let mut shown = vec![0.0; structure.shown_length()];
+    let mut values = Vec::new();
     let mut derive = |(_, kept): &(i64, Kept)| {
         structure.show(&part.theta(&kept.theta), &kept.path[part.kept.clone()], &mut shown);
         shown[own..].to_vec()
@@ -65,7 +67,8 @@ pub fn predict(part: &Part, kept: &[(i64, Kept)], times: &[usize]) -> Vec<Vec<Sp
     // The times that the model is asked about at once, and the gap that is cheaper to draw through than to ask again.
     const RUN: usize = 32;
     const SKIPPED: usize = 4;
-    let (structure, mut generator) = (part.model.structure(), generator(0, "posterior predictive"));
+    let structure = part.model.structure();
+    let mut generator = generator(0, "posterior predictive");
     let chosen: Vec<&Kept> = kept.iter().map(|(_, kept)| kept).step_by(kept.len().div_ceil(250).max(1)).collect();
     let mut simulator = Simulator::new(part.model, DRAWS.div_ceil(chosen.len().max(1)));
     let mut spreads = vec![Vec::new(); structure.series().len()];

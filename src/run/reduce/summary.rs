@@ -57,7 +57,8 @@ impl ParameterSummary {
         match chains.iter().map(Vec::len).sum::<usize>() - finite.len() {
             0 => ParameterSummary::of_draws(name, chains).0,
             undefined => {
-                let (act, convergence) = (Err(Undefined::TooFewDraws), Convergence::default());
+                let act = Err(Undefined::TooFewDraws);
+                let convergence = Convergence::default();
                 ParameterSummary { act, convergence, undefined, ..ParameterSummary::of_draws(name, vec![finite]).0 }
             }
         }
@@ -65,14 +66,16 @@ impl ParameterSummary {
 
     /// Gives back the draws too, in some order.
     fn of_draws(name: &str, mut chains: Vec<Vec<f64>>) -> (Self, Vec<f64>) {
-        let (act, convergence, (mean, sd)) =
-            (act::estimate(&slices(&chains)), convergence(&slices(&chains)), mean_and_sd(&slices(&chains)));
+        let act = act::estimate(&slices(&chains));
+        let convergence = convergence(&slices(&chains));
+        let (mean, sd) = mean_and_sd(&slices(&chains));
         let late_draws = late_draws(&slices(&chains));
         let bands: Vec<[f64; 3]> = chains.iter_mut().map(|chain| quantiles(chain, BAND)).collect();
         let chains_are_apart = bands.iter().map(|band| band[0]).fold(f64::MIN, f64::max)
             > bands.iter().map(|band| band[2]).fold(f64::MAX, f64::min);
         let mut all = chains.concat();
-        let (name, spread) = (name.into(), Spread { mean, sd, band: quantiles(&mut all, BAND) });
+        let name = name.into();
+        let spread = Spread { mean, sd, band: quantiles(&mut all, BAND) };
         (
             ParameterSummary {
                 name,
@@ -245,7 +248,8 @@ impl<'a> Summary<'a> {
     /// Puts the settings in order. Those whose timings are lost go by their ACT.
     pub fn rank(&mut self) {
         self.settings.sort_by_cached_key(|setting| {
-            let (act, cost) = (setting.worst(|parameter| setting.act(parameter)), setting.cost());
+            let act = setting.worst(|parameter| setting.act(parameter));
+            let cost = setting.cost();
             let troubles =
                 [act.is_none(), !setting.has_converged(), setting.entry.beaten_by().is_some(), cost.is_none()];
             (troubles, cost.or(act).unwrap_or(0.0).to_bits())

@@ -69,16 +69,19 @@ impl<'a> Tables<'a> {
 
     /// Writes what one setting says about the states.
     pub fn add_paths(&mut self, sample: Sample) -> Result<()> {
-        let (structure, entry) = (self.experiment.problem.structure(), sample.entry);
+        let structure = self.experiment.problem.structure();
+        let entry = sample.entry;
         let is_bare = sample.chains.iter().any(|chain| chain.1.checkpoint.account.history.is_bare);
-        let (is_whole, name) =
-            (sample.chains.len() == entry.seeds.len() && !is_bare, format!("paths/{}.parquet", entry.file_stem()));
+        let is_whole = sample.chains.len() == entry.seeds.len() && !is_bare;
+        let name = format!("paths/{}.parquet", entry.file_stem());
         let (moments, kept) = sample.into_paths();
-        let (names, parts) = (&structure.shown_names(), parts(self.experiment.problem.model.as_ref()));
+        let names = &structure.shown_names();
+        let parts = parts(self.experiment.problem.model.as_ref());
         let spreads: Vec<_> = parts.par_iter().map(|part| states::summarise(part, &moments, &kept)).collect();
         for ((part, times), spreads) in parts.iter().zip(&self.times).zip(spreads) {
             for (index, spread) in spreads.into_iter().enumerate() {
-                let (state, time) = (names[index / times.len()], &times[index % times.len()]);
+                let state = names[index / times.len()];
+                let time = &times[index % times.len()];
                 self.states.push(state_row(&entry.label, (part.label, state), time, spread))?;
             }
         }
@@ -109,8 +112,8 @@ impl<'a> Tables<'a> {
     }
 
     pub fn finish(self, summary: &Summary) -> Result<()> {
-        let (steps, is_grouped) =
-            (self.experiment.problem.structure().times - 1, self.experiment.problem.data.is_grouped());
+        let steps = self.experiment.problem.structure().times - 1;
+        let is_grouped = self.experiment.problem.data.is_grouped();
         let rows = || {
             let settings = summary.settings.iter().zip(1..);
             settings.flat_map(move |(setting, rank)| {
@@ -152,7 +155,8 @@ pub fn summary_row(
     parameter: &ParameterSummary,
     steps: usize,
 ) -> Row {
-    let (setting, [q5, q50, q95]) = (&summary.entry.setting, parameter.spread.band);
+    let setting = &summary.entry.setting;
+    let [q5, q50, q95] = parameter.spread.band;
     let said = |about_model: bool| {
         let relevant = summary
             .warnings
@@ -202,7 +206,8 @@ pub fn summary_row(
 }
 
 fn chain_row(chain: &ChainState, steps: usize) -> Row {
-    let (account, counts) = (&chain.account, &chain.account.counts);
+    let account = &chain.account;
+    let counts = &chain.account.counts;
     let [second, states, false_negatives, fallbacks] =
         [counts.second_stage, counts.states, counts.false_negatives, counts.fallbacks]
             .map(|tally| Some(tally).filter(|tally| tally.tried > 0));

@@ -100,7 +100,9 @@ impl Key {
 }
 
 fn edges(best: &Setting, experiment: &Experiment) -> Option<String> {
-    let (mut inside, mut outside, mut next) = (Vec::new(), Vec::new(), Vec::new());
+    let mut inside = Vec::new();
+    let mut outside = Vec::new();
+    let mut next = Vec::new();
     for key in &KEYS {
         match key.position(best, experiment) {
             Position::Unswept => {}
@@ -114,7 +116,8 @@ fn edges(best: &Setting, experiment: &Experiment) -> Option<String> {
     if outside.is_empty() {
         return (!inside.is_empty()).then(|| format!("The best lies inside the grid in {}.", inside.join(" and ")));
     }
-    let (outside, next) = (outside.join(" and "), next.join(" and "));
+    let outside = outside.join(" and ");
+    let next = next.join(" and ");
     Some(format!("The best lies at the edge of the grid, with {outside} of its method. Try {next} next."))
 }
 
@@ -143,7 +146,8 @@ pub fn sentences(experiment: &Experiment, summary: &Summary) -> Vec<String> {
                 .into(),
         ];
     }
-    let (label, cost) = (&best.entry.label, display::cost(best));
+    let label = &best.entry.label;
+    let cost = display::cost(best);
     if summary.settings.len() == 1 {
         return vec![format!("The one setting, {label}, has converged, at {cost} of CPU an effective draw.")];
     }

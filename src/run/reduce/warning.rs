@@ -68,7 +68,8 @@ pub struct Warning {
 impl Warning {
     /// One about all the parameters, which leaves the draws sound.
     pub fn new(kind: Kind, finding: impl Into<String>, advice: impl Into<String>) -> Warning {
-        let (finding, advice) = (finding.into(), advice.into());
+        let finding = finding.into();
+        let advice = advice.into();
         Warning { kind, parameters: Vec::new(), finding, advice, severity: 0.0, is_unconverged: false }
     }
 

@@ -108,7 +108,8 @@ impl<'a> ChainStore<'a> {
 
     /// The checkpoint to go on from, which is blank if there is no sound one.
     pub fn resume(&self) -> Result<Checkpoint> {
-        let (fingerprint, stem) = (self.folder.fingerprint.clone(), self.stem.clone());
+        let fingerprint = self.folder.fingerprint.clone();
+        let stem = self.stem.clone();
         Ok(match self.load(Purpose::Running)? {
             Found::Saved(saved) => saved.checkpoint,
             _ => Checkpoint { fingerprint, stem, ..Checkpoint::default() },
@@ -165,10 +166,11 @@ impl<'a> ChainStore<'a> {
                 &[format!("{} comes from another experiment", path.display())],
             ));
         }
-        let (mut files, keeps_files) =
-            (Vec::new(), purpose == Purpose::Draws || (purpose == Purpose::Running && is_format_1));
+        let mut files = Vec::new();
+        let keeps_files = purpose == Purpose::Draws || (purpose == Purpose::Running && is_format_1);
         for (index, &seal) in checkpoint.files.iter().enumerate() {
-            let (path, next) = (self.file_path(index), self.next_path(index));
+            let path = self.file_path(index);
+            let next = self.next_path(index);
             let mut matching = None;
             // The last look is for a file that a run renamed between the first two.
             for place in [&path, &next, &path] {
@@ -191,8 +193,10 @@ impl<'a> ChainStore<'a> {
 
     /// A bare chain as its draws give it, with whatever the folder's ledger remembers of it.
     pub fn salvage(&self, job: Job) -> Result<Found> {
-        let (folder, entry) = (self.folder, job.entry);
-        let (fingerprint, stem) = (folder.fingerprint.clone(), self.stem.clone());
+        let folder = self.folder;
+        let entry = job.entry;
+        let fingerprint = folder.fingerprint.clone();
+        let stem = self.stem.clone();
         let mut checkpoint = Checkpoint { fingerprint, stem, ..Checkpoint::default() };
         let mut files = Vec::new();
         while let Some(file) = atomic::read(&self.file_path(files.len()))?.map(Bytes::from) {
@@ -210,7 +214,8 @@ impl<'a> ChainStore<'a> {
         if self.file_path(files.len() + 1).exists() {
             return Ok(Found::Damaged(format!("{} is missing", self.file_path(files.len()).display())));
         }
-        let (rows, line) = (checkpoint.published(), folder.ledger().and_then(|ledger| ledger.line(job)));
+        let rows = checkpoint.published();
+        let line = folder.ledger().and_then(|ledger| ledger.line(job));
         // Format 1 was written by the first version of the algorithms alone, and each later format by a later one.
         checkpoint.algorithm_version = line.and_then(|line| line.1).unwrap_or(folder.format);
         match line.filter(|line| line.0.iterations / entry.thin == rows) {
@@ -230,7 +235,8 @@ impl<'a> ChainStore<'a> {
 
     /// Saves a checkpoint. Its pending rows are published if the chain is stopping, or if there are enough of them.
     pub fn save(&self, layout: &Layout, checkpoint: &mut Checkpoint, is_stopping: bool) -> Result<()> {
-        let (before, rows) = (checkpoint.published(), (checkpoint.pending.len() / layout.parameters.len()) as u64);
+        let before = checkpoint.published();
+        let rows = (checkpoint.pending.len() / layout.parameters.len()) as u64;
         let has_enough = before + rows >= LEAST_ROWS.max(GROWTH * before) || Self::is_due(checkpoint);
         let index = checkpoint.files.len();
         if rows > 0 && (is_stopping || has_enough) {

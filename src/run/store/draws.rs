@@ -31,7 +31,8 @@ impl<'a> Layout<'a> {
 
     /// A file of `rows`, laid end to end, which come after `before` rows of the chain.
     pub fn encode(&self, before: u64, rows: &[f64]) -> Result<Vec<u8>> {
-        let (entry, width) = (self.job.entry, self.parameters.len());
+        let entry = self.job.entry;
+        let width = self.parameters.len();
         let keys = row![
             "setting" => entry.label.as_str(),
             "method" => entry.setting.method.as_str(),

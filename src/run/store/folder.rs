@@ -59,8 +59,9 @@ pub struct Folder {
 
 impl Folder {
     fn new(path: &Path, problem: &Problem, format: u32, lock: Option<Lock>) -> Folder {
-        let (fingerprint, columns, parameters) =
-            (problem.fingerprint(), problem.structure().draw_names(), problem.structure().parameters.len());
+        let fingerprint = problem.fingerprint();
+        let columns = problem.structure().draw_names();
+        let parameters = problem.structure().parameters.len();
         let steps = problem.structure().times - 1;
         Folder { path: path.into(), fingerprint, columns, parameters, steps, format, ledger: OnceLock::new(), lock }
     }
@@ -68,7 +69,8 @@ impl Folder {
     /// Opens a folder for reading, with the experiment that it holds and the early stops of its settings.
     pub fn open(path: &Path) -> Result<(Folder, Experiment)> {
         if path.join(ROSTER).exists() {
-            let (path, inner) = (path.display(), path.join(SERIES));
+            let inner = path.join(SERIES);
+            let path = path.display();
             return Err(Error::input(format!(
                 "{path} holds a fit of each series by itself; name the folder of one, in {}",
                 inner.display()
@@ -154,11 +156,13 @@ impl Folder {
             moved = Some(move_aside(path)?);
         }
         Folder::inspect(path, Some(&experiment.problem))?;
-        let (lock, mut format) = (lock()?, FORMAT_VERSION);
+        let lock = lock()?;
+        let mut format = FORMAT_VERSION;
         if let Some(manifest) = Folder::inspect(path, Some(&experiment.problem))? {
             format = manifest.format_version;
             // The stored model has the order of parameters and states that the checkpoints have.
-            let (definition, problem) = (Definition::from_recipe(&manifest.experiment.model)?, &mut experiment.problem);
+            let definition = Definition::from_recipe(&manifest.experiment.model)?;
+            let problem = &mut experiment.problem;
             *problem = Problem { init: problem.init.clone(), ..Problem::new(definition, problem.data.clone())? };
         }
         let folder = Folder::new(path, &experiment.problem, format, Some(lock));

@@ -34,7 +34,8 @@ impl Batch {
             *mean += gap * share;
             *square += other_square + gap * gap * share * self.count as f64;
         }
-        (self.count, self.last) = (self.count + other.count, other.last);
+        self.count = self.count + other.count;
+        self.last = other.last;
     }
 }
 
@@ -97,7 +98,8 @@ impl Latent {
         }
         if self.seen == self.batch_length * MOST_BATCHES as u64 {
             let merged = self.batches.chunks(2).map(|pair| pair.iter().fold(Batch::default(), merge));
-            (self.batches, self.batch_length) = (merged.collect(), 2 * self.batch_length);
+            self.batches = merged.collect();
+            self.batch_length = 2 * self.batch_length;
         }
         if self.seen.is_multiple_of(self.batch_length) {
             let zeros = vec![0.0; length];
@@ -118,7 +120,8 @@ impl Latent {
             self.kept.push(Kept { iteration, theta: theta.to_vec(), path: free.to_vec() });
         }
         let Some(batch) = self.batches.last_mut() else { return };
-        (batch.count, batch.last) = (batch.count + 1, iteration);
+        batch.count = batch.count + 1;
+        batch.last = iteration;
         let share = 1.0 / batch.count as f64;
         for ((mean, square), value) in batch.means.iter_mut().zip(&mut batch.squares).zip(natural) {
             let gap = value - *mean;

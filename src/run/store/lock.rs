@@ -34,7 +34,8 @@ impl Lock {
         lock.add(private, &format!("shard-{index}-of-{count}.lock"), false)?;
 
         // One shard at a time looks at the plans, since a look holds a plan's lock as a shard would.
-        let (gate, plan) = (open(&private.join("gate.lock"))?, format!("{PLAN}{count}-{design:016x}.lock"));
+        let gate = open(&private.join("gate.lock"))?;
+        let plan = format!("{PLAN}{count}-{design:016x}.lock");
         lock.is_enforced &= gate.lock().is_ok();
         for entry in std::fs::read_dir(private).map_err(|cause| Error::file("read", private, cause))?.flatten() {
             let name = entry.file_name().to_string_lossy().into_owned();

@@ -97,7 +97,8 @@ pub fn refuse_newer(bytes: &[u8], path: &Path) -> Result<()> {
 }
 
 pub fn newer(path: &Path, version: u64) -> Error {
-    let (path, ours) = (path.display(), env!("CARGO_PKG_VERSION"));
+    let path = path.display();
+    let ours = env!("CARGO_PKG_VERSION");
     Error::input(format!(
         "{path} has format version {version}, and ehmm {ours} reads only up to {FORMAT_VERSION}; use a newer ehmm"
     ))

@@ -24,7 +24,9 @@ pub fn run<T: Send>(
     is_stopped: &(dyn Fn() -> bool + Sync),
     job: &(dyn Fn(usize) -> Option<T> + Sync),
 ) -> Result<Vec<T>> {
-    let (threads, next, results) = (rayon::current_num_threads(), AtomicUsize::new(0), Mutex::new(Vec::new()));
+    let threads = rayon::current_num_threads();
+    let next = AtomicUsize::new(0);
+    let results = Mutex::new(Vec::new());
     let workers = threads.min(count);
     let work = || {
         let indices = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));

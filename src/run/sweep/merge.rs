@@ -18,10 +18,8 @@ pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, 
     let (_, mut experiment) = Folder::open(if is_new { &sources[0] } else { target })?;
     let order = |experiment: &Experiment| {
         let structure = experiment.problem.structure();
-        let (states, series) = (
-            structure.states.iter().map(|state| &state.name).chain(&structure.derived.of_states.0),
-            structure.observations.iter().map(|series| &series.name),
-        );
+        let states = structure.states.iter().map(|state| &state.name).chain(&structure.derived.of_states.0);
+        let series = structure.observations.iter().map(|series| &series.name);
         structure.draw_names().iter().chain(states).chain(series).cloned().collect::<Vec<_>>()
     };
     for (source, theirs) in &opened {
@@ -60,7 +58,8 @@ pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, 
                     store.set_aside()?;
                 }
                 store.adopt(*saved)?;
-                (ours, copied) = (theirs, copied + 1);
+                ours = theirs;
+                copied = copied + 1;
             }
         }
     }

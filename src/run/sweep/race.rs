@@ -42,7 +42,8 @@ pub fn form(
         form.is_sound &= length >= time * LEADER_SPAN.max(LEADER_ESS / chains.len() as f64) && error < MOST_LOG_ERROR;
         let cost = time * sample.entry.thin as f64 * seconds_per_iteration;
         if cost > form.cost {
-            (form.cost, form.error) = (cost, error.hypot(timing_error).min(MOST_LOG_ERROR));
+            form.cost = cost;
+            form.error = error.hypot(timing_error).min(MOST_LOG_ERROR);
         }
         let places = chains.iter_mut().flat_map(|chain| [chain[0], quantiles(chain, [0.5])[0]]);
         form.whereabouts

@@ -84,9 +84,11 @@ impl<'a> Entrant<'a> {
 
     /// Looks at the first `iterations` of its chains, and records what it finds.
     fn look(&mut self, folder: &Folder, experiment: &Experiment, iterations: u64) -> Result<()> {
-        let (entry, problem) = (Entry { iterations, stop: None, ..self.entry().clone() }, &experiment.problem);
+        let entry = Entry { iterations, stop: None, ..self.entry().clone() };
+        let problem = &experiment.problem;
         let (sample, chains) = Sample::load(folder, problem, &entry)?;
-        let (summary, spent) = (summarise(Subject::of(experiment), &sample, &chains)?, sample.spent());
+        let summary = summarise(Subject::of(experiment), &sample, &chains)?;
+        let spent = sample.spent();
         let earlier = self.standing.as_ref().map(|standing| standing.spent).filter(|earlier| earlier.0 < spent.0);
         let latest = earlier.map(|earlier| (spent.1 - earlier.1) / (spent.0 - earlier.0) as f64);
         // Chains that had all their draws before this look have only their overall timing.
@@ -140,7 +142,8 @@ impl<'a> Sweep<'a> {
     fn race_out(&mut self) -> Result<()> {
         let Some((winner, best)) = self.leader()? else { return Ok(()) };
         for index in 0..self.entrants.len() {
-            let (is_running, entrant) = (self.next_length(&self.entrants[index]).is_some(), &mut self.entrants[index]);
+            let is_running = self.next_length(&self.entrants[index]).is_some();
+            let entrant = &mut self.entrants[index];
             let entry = entrant.entry();
             if let Some(standing) = entrant.standing.as_mut().filter(|_| is_running)
                 && standing.form.as_ref().is_some_and(|form| race::beats(&best, form))
@@ -184,7 +187,8 @@ impl<'a> Sweep<'a> {
 /// Runs rounds until every setting of the shard has stopped or reached its `iterations`.
 pub fn run(folder: &Folder, experiment: &Experiment, shard: Option<Shard>, control: &Control) -> Result<Outcome> {
     runner::migrate(folder, experiment, shard)?;
-    let (chains, design) = (experiment.chains_of(shard), &experiment.design);
+    let chains = experiment.chains_of(shard);
+    let design = &experiment.design;
     let own: HashSet<&str> = chains.iter().map(|chain| chain.job.entry.label.as_str()).collect();
     let entrants = chains.chunk_by(|a, b| a.job.entry.label == b.job.entry.label).map(|own| Entrant::new(folder, own));
     let mut sweep = Sweep {

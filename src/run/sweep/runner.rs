@@ -68,8 +68,8 @@ pub fn claim(
 pub fn record(folder: &Folder, experiment: &Experiment, warn: &dyn Fn(&str)) -> Result<()> {
     let earlier = Folder::inspect(&folder.path, Some(&experiment.problem))?.map(|manifest| manifest.experiment.design);
     if let Some(earlier) = earlier.filter(|earlier| earlier.digest() != experiment.design.digest()) {
-        let (staying, labels) =
-            (experiment.design.jobs().map(|job| job.file_stem()).collect::<HashSet<_>>(), experiment.design.labels());
+        let staying = experiment.design.jobs().map(|job| job.file_stem()).collect::<HashSet<_>>();
+        let labels = experiment.design.labels();
         let departed = |entry: &Entry| {
             let has_left =
                 |job: &Job| !staying.contains(&job.file_stem()) && ChainStore::new(folder, job.file_stem()).exists();
@@ -128,8 +128,10 @@ pub fn advance(
     round: Option<usize>,
     control: &Control,
 ) -> Result<Outcome> {
-    let (problem, jobs) = (&experiment.problem, chains.iter().map(|chain| chain.job).collect::<Vec<Job>>());
-    let (mut lanes, mut held_back) = (Vec::new(), Vec::new());
+    let problem = &experiment.problem;
+    let jobs = chains.iter().map(|chain| chain.job).collect::<Vec<Job>>();
+    let mut lanes = Vec::new();
+    let mut held_back = Vec::new();
     for (&chain, state) in chains.iter().zip(survey(folder, &jobs, Purpose::Running)?) {
         if state.account.iterations >= chain.iterations {
             held_back.extend((round.is_none() && state.has_pending_rows).then_some(chain.job));
@@ -154,8 +156,10 @@ pub fn advance(
     folder.forget_summaries()?;
 
     let progress = Progress { lanes, round, is_over: false.into() };
-    let (next, failed, halted, fatal) =
-        (AtomicUsize::new(0), Mutex::new(HashSet::new()), AtomicBool::new(false), Mutex::<Option<Error>>::new(None));
+    let next = AtomicUsize::new(0);
+    let failed = Mutex::new(HashSet::new());
+    let halted = AtomicBool::new(false);
+    let fatal = Mutex::<Option<Error>>::new(None);
     let name = |lane: &Lane| (lane.chain.job.entry.label.clone(), lane.chain.job.seed);
     let must_stop = || control.is_stopped() || halted.load(Relaxed);
     let work = || {

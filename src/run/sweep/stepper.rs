@@ -32,7 +32,9 @@ pub struct Stepper<'a> {
 impl<'a> Stepper<'a> {
     /// Goes on from a checkpoint, which may be blank or come from another version of the algorithms.
     pub fn new(model: &'a dyn Model, starts: &[Option<f64>], job: Job, mut checkpoint: Checkpoint) -> Result<Self> {
-        let (clock, structure, account) = (ThreadTime::now(), model.structure(), &mut checkpoint.account);
+        let clock = ThreadTime::now();
+        let structure = model.structure();
+        let account = &mut checkpoint.account;
         let mut chain = Chain::new(model, &job.entry.setting, starts, job.seed);
         let unreadable = |_| Error::failure("its checkpoint is not one that ehmm wrote");
         if checkpoint.algorithm_version == ALGORITHM_VERSION {
@@ -80,7 +82,8 @@ impl<'a> Stepper<'a> {
         if !is_skipped {
             self.chain.catch_up()?;
         }
-        let (state, Checkpoint { account, pending, latent, .. }) = (&self.chain.context.state, &mut self.checkpoint);
+        let state = &self.chain.context.state;
+        let Checkpoint { account, pending, latent, .. } = &mut self.checkpoint;
         account.iterations += 1;
         if account.iterations.is_multiple_of(self.thin) {
             self.structure.push_draw(&state.theta, pending);
@@ -99,8 +102,12 @@ impl<'a> Stepper<'a> {
     pub fn settle(&mut self) -> Result<&mut Checkpoint> {
         // Another version of the algorithms could not make a path that is owed.
         self.chain.catch_up()?;
-        let (seconds, chain, account) = (self.seconds(), &self.chain, &mut self.checkpoint.account);
-        ((account.counts, account.faults), account.plan, account.seconds) = (chain.tallies(), chain.plan(), seconds);
+        let seconds = self.seconds();
+        let chain = &self.chain;
+        let account = &mut self.checkpoint.account;
+        (account.counts, account.faults) = chain.tallies();
+        account.plan = chain.plan();
+        account.seconds = seconds;
         if !chain.is_ready() {
             account.warm_up_seconds = seconds - self.sampling_before;
         }

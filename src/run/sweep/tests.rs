@@ -78,7 +78,8 @@ fn run(folder: &Folder, experiment: &Experiment) -> Vec<(Status, Option<String>)
 
 #[test]
 fn a_chain_that_panics_is_marked_and_retried_while_the_others_finish() {
-    let (place, is_fragile) = (tempfile::tempdir().unwrap(), Arc::new(AtomicBool::new(true)));
+    let place = tempfile::tempdir().unwrap();
+    let is_fragile = Arc::new(AtomicBool::new(true));
     let (folder, mut experiment) = claim(place.path());
     experiment.problem.model = Box::new(Fragile(experiment.problem.model, is_fragile.clone()));
     assert_eq!(
@@ -120,10 +121,13 @@ fn a_long_chain_adds_a_few_files_that_never_change_and_survives_a_crash_between_
     let place = tempfile::tempdir().unwrap();
     let (folder, mut experiment) = claim(place.path());
     folder.record(&experiment).unwrap();
-    (experiment.design.settings[0].iterations, experiment.design.settings[0].burn_in) = (110_000, 0.0);
+    experiment.design.settings[0].iterations = 110_000;
+    experiment.design.settings[0].burn_in = 0.0;
     let job = experiment.design.jobs().next().unwrap();
-    let (store, layout) = (ChainStore::new(&folder, job.file_stem()), Layout::new(&experiment.problem, job));
-    let (mut checkpoint, mut seen) = (store.resume().unwrap(), std::collections::BTreeMap::new());
+    let store = ChainStore::new(&folder, job.file_stem());
+    let layout = Layout::new(&experiment.problem, job);
+    let mut checkpoint = store.resume().unwrap();
+    let mut seen = std::collections::BTreeMap::new();
     for end in [100, 300].into_iter().chain((1..=55).map(|save| 2000 * save)) {
         checkpoint.pending.extend((checkpoint.account.iterations..end).flat_map(|row| [0.0, row as f64, 0.0]));
         checkpoint.account.iterations = end;
@@ -152,7 +156,8 @@ fn a_tie_is_a_difference_within_the_errors_of_both_the_act_and_the_timing() {
     run(&folder, &experiment);
     let measured = |seconds: f64, act_error: f64, timing_error: f64| {
         let mut setting = reduce(&folder, &experiment, false).unwrap().settings.remove(0);
-        (setting.seconds_per_iteration, setting.timing_error) = (Some(seconds), timing_error);
+        setting.seconds_per_iteration = Some(seconds);
+        setting.timing_error = timing_error;
         setting.parameters.iter_mut().for_each(|parameter| parameter.act.as_mut().unwrap().log_error = act_error);
         setting
     };

@@ -47,11 +47,13 @@ impl Worker<'_> {
     }
 
     fn resume(&self, checkpoint: Checkpoint) -> Result<Stepper<'_>> {
-        let (job, Experiment { problem, design }) = (self.lane.chain.job, self.experiment);
+        let job = self.lane.chain.job;
+        let Experiment { problem, design } = self.experiment;
         let mut stepper = Stepper::new(problem.model.as_ref(), &problem.starts(), job, checkpoint)?;
         stepper.chain.false_negatives = design.false_negatives;
         stepper.capacity = stepper.capacity.max(design.save_paths.unwrap_or(0));
-        let (unit, paths) = (simd::unit(), &mut stepper.checkpoint.account.vector_paths);
+        let unit = simd::unit();
+        let paths = &mut stepper.checkpoint.account.vector_paths;
         if paths.iter().all(|path| path.0 != unit.name()) {
             if let Some((other, _)) = paths.iter().find(|path| path.1 != unit.is_fused()) {
                 (self.control.warn)(&format!(
@@ -70,7 +72,8 @@ impl Worker<'_> {
             Ok(stepper) => stepper,
             Err(error) => return Ok(Ended::Failed(error.to_string())),
         };
-        let (job, saves) = (self.lane.chain.job, &self.control.activity.saves);
+        let job = self.lane.chain.job;
+        let saves = &self.control.activity.saves;
         let layout = Layout::new(&self.experiment.problem, job);
         let mut due = Instant::now() + self.control.interval.unwrap_or(INTERVAL);
         loop {

@@ -43,8 +43,8 @@ impl Law {
         let Some(first) = self.parts.first().map(|part| part.density(at)) else {
             return Box::new(self.plain_density(at));
         };
-        let (values, is_count): (Vec<f64>, _) =
-            (self.arguments.iter().map(|argument| (argument.value)(at)).collect(), self.is_count());
+        let values: Vec<f64> = self.arguments.iter().map(|argument| (argument.value)(at)).collect();
+        let is_count = self.is_count();
         match (self.family, &values[..]) {
             ("zero_inflated", &[p]) => Box::new(move |x| match x == 0.0 {
                 true if is_count => p + (1.0 - p) * first(x),

@@ -34,7 +34,8 @@ fn simulate(desk: &Desk, model: &Model, index: u64, censors: bool) -> Option<Vec
         (time, [1, 2].map(|column| Cell::Exact(line.split(',').nth(column).unwrap().parse().unwrap())))
     };
     let mut data: Vec<Row> = out.lines().skip(1).zip(model.rows()).map(row).collect();
-    (data[index as usize % COVARIATE.len()].1[0], data[3].1[1]) = (Cell::Exact(f64::NAN), Cell::Exact(f64::NAN));
+    data[index as usize % COVARIATE.len()].1[0] = Cell::Exact(f64::NAN);
+    data[3].1[1] = Cell::Exact(f64::NAN);
     if let (true, Cell::Exact(first), Cell::Exact(second)) =
         (censors && model.observations[1].is_count(), data[1].1[1], data[5].1[1])
     {
@@ -57,7 +58,8 @@ fn simulate(desk: &Desk, model: &Model, index: u64, censors: bool) -> Option<Vec
 /// For each method, by how many standard errors it misses the exact mean; `None` where it says it has not converged.
 /// Only a named method may say so, since `auto` is what users rely on.
 fn check(index: u64, ess: u32) -> Vec<Option<f64>> {
-    let (desk, mut maker) = (Desk::new(), Maker::new(index));
+    let desk = Desk::new();
+    let mut maker = Maker::new(index);
     let (model, exact, error) = loop {
         let model = Model::random(&mut maker);
         let Some(data) = simulate(&desk, &model, index, maker.is_wide) else { continue };
@@ -112,7 +114,8 @@ fn every_method_matches_the_exact_posterior_of_random_models() {
     let results: Vec<Option<f64>> =
         (0..count).into_par_iter().flat_map_iter(|index| check(6 * (seed() - 1) + index, ess)).collect();
     let misses: Vec<f64> = results.iter().flatten().map(|errors| errors.abs()).collect();
-    let (total, worst) = (misses.len() as f64, misses.iter().copied().fold(0.0, f64::max));
+    let total = misses.len() as f64;
+    let worst = misses.iter().copied().fold(0.0, f64::max);
     let rare = misses.iter().filter(|&&miss| miss > RARE_ERRORS).count() as f64;
     let typical = (misses.iter().map(|miss| miss * miss).sum::<f64>() / total).sqrt();
     println!(

@@ -44,7 +44,8 @@ fn grid(range: Range, size: usize, is_fine: bool) -> Vec<(f64, f64)> {
     let step = 2.0 * if is_fine { 4.2 } else { 3.7 } / size as f64;
     let place = |index: usize| {
         let angle = step * (index as f64 + 0.5 - 0.5 * size as f64);
-        let (free, length) = (angle.sinh(), angle.cosh() * step);
+        let free = angle.sinh();
+        let length = angle.cosh() * step;
         match range {
             Range::Count => (index as f64, 1.0),
             Range::Real => (free, length),
@@ -68,7 +69,9 @@ impl Model {
             7 => (Law::fixed("beta", [2.0, 2.0]), Ok(Range::Fraction)),
             _ => (Law::fixed("normal", [0.0, 1.0]), Ok(Range::Real)),
         };
-        let (a, half, range) = (name("a", |at| at.a), name("half", |_| 0.5), maker.range);
+        let a = name("a", |at| at.a);
+        let half = name("half", |_| 0.5);
+        let range = maker.range;
         let rate = if support == Ok(Range::Real) {
             call("exp", join(a, "*", half))
         } else {
@@ -84,8 +87,8 @@ impl Model {
         };
         maker.site = Site::Observation;
         let observe = |_| {
-            let (range, with_rate) =
-                (maker.one_of(&[range, Range::Count, Range::Real, Range::Positive]), maker.below(3) == 0);
+            let range = maker.one_of(&[range, Range::Count, Range::Real, Range::Positive]);
+            let with_rate = maker.below(3) == 0;
             // A law whose ends move is a step in the state, which only a grid of counts can follow.
             let high = join(maker.state(), "+", 2.0);
             match maker.below(12) {
@@ -161,7 +164,9 @@ impl Model {
 
     /// The weights of the states one step later. They go by the memory, then by `k`, and then by the place of `x`.
     fn step(&self, weights: &[f64], places: &[(f64, f64)], now: Point, follows_row: bool) -> Vec<f64> {
-        let (mut next, least, size) = (vec![0.0; weights.len()], 1e-12 * weights.iter().sum::<f64>(), places.len());
+        let mut next = vec![0.0; weights.len()];
+        let least = 1e-12 * weights.iter().sum::<f64>();
+        let size = places.len();
         for (index, &weight) in weights.iter().enumerate().filter(|pair| *pair.1 > least) {
             let mut from = self.point(index, places, now);
             from.m = if follows_row && self.memory == Memory::Tally(true) { 0.0 } else { from.m };
@@ -185,7 +190,8 @@ impl Model {
     }
 
     fn point(&self, index: usize, places: &[(f64, f64)], now: Point) -> Point {
-        let (x, rest) = (places[index % places.len()].0, index / places.len());
+        let x = places[index % places.len()].0;
+        let rest = index / places.len();
         Point {
             x,
             k: (rest % 2) as f64,
@@ -195,7 +201,8 @@ impl Model {
     }
 
     fn likelihood(&self, a: f64, data: &[Row], places: &[(f64, f64)]) -> f64 {
-        let (mut now, size) = (Point { a, z: COVARIATE[0], t: 1.0, ..Point::default() }, places.len());
+        let mut now = Point { a, z: COVARIATE[0], t: 1.0, ..Point::default() };
+        let size = places.len();
         let initial = self.initial.density(&now);
         let first: Vec<f64> = places.iter().map(|&(x, length)| initial(x) * length).collect();
         let memories = match self.memory {

@@ -100,7 +100,8 @@ pub fn join(left: impl Into<Term>, operator: &str, right: impl Into<Term>) -> Te
         "!=" => |a, b| f64::from(a != b),
         _ => panic!("{operator}"),
     };
-    let (left, right): (Term, Term) = (left.into(), right.into());
+    let left: Term = left.into();
+    let right: Term = right.into();
     let text = match operator {
         "min" | "max" | "mod" | "atan2" => format!("{operator}({}, {})", left.text, right.text),
         _ => format!("({} {operator} {})", left.text, right.text),
@@ -148,7 +149,8 @@ impl Maker {
         // Half of the models are of counts, whose edges are the many.
         let ranges = [Range::Count, Range::Real, Range::Count, Range::Positive, Range::Count, Range::Fraction];
         let range = ranges[seed as usize % ranges.len()];
-        let (has_switch, is_wide) = (range == Range::Count && generator.random_bool(0.25), generator.random_bool(0.7));
+        let has_switch = range == Range::Count && generator.random_bool(0.25);
+        let is_wide = generator.random_bool(0.7);
         let memories =
             [Memory::Nothing, Memory::Nothing, Memory::Half, Memory::Lag, Memory::Tally(false), Memory::Tally(true)];
         let choices = match range {
@@ -185,8 +187,10 @@ impl Maker {
 
     /// 0 or 1. A continuous state is compared only where the grid of the exact answer has an edge.
     pub fn test(&mut self) -> Term {
-        let (x, order) = (self.state(), self.one_of(&["<", "<=", ">", ">="]));
-        let (any, count) = (self.one_of(&[order, order, "==", "!="]), self.one_of(&[0.0, 1.0, 2.0, 3.0]));
+        let x = self.state();
+        let order = self.one_of(&["<", "<=", ">", ">="]);
+        let any = self.one_of(&[order, order, "==", "!="]);
+        let count = self.one_of(&[0.0, 1.0, 2.0, 3.0]);
         match (self.below(7), self.range) {
             (0, _) if self.has_switch => name("k", |at| at.k),
             (0, _) => join(name("t", |at| at.t), any, 3.0),
@@ -203,7 +207,9 @@ impl Maker {
 
     /// A size from the wider language, if the model has one here.
     fn wide_size(&mut self) -> Option<Term> {
-        let (x, is_count, is_step) = (self.state(), self.range == Range::Count, self.site != Site::Observation);
+        let x = self.state();
+        let is_count = self.range == Range::Count;
+        let is_step = self.site != Site::Observation;
         match (self.below(12), self.memory) {
             (0..4, Memory::Lag) => Some(name(if is_step { "lag(x, 2)" } else { "lag(x, 1)" }, |at| at.m)),
             (4, Memory::Lag) => Some(match is_step {
@@ -273,7 +279,8 @@ impl Maker {
 
     /// From −4 to 4.
     pub fn real(&mut self, depth: u32) -> Term {
-        let (inner, x) = (depth.saturating_sub(1), self.state());
+        let inner = depth.saturating_sub(1);
+        let x = self.state();
         let own = match self.range {
             Range::Real => x,
             Range::Count => join(x, "-", 2.0),

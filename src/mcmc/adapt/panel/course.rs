@@ -81,7 +81,8 @@ pub struct Course {
 
 impl Course {
     pub fn new(panel: &Panel<dyn Model>, context: &mut Context, setting: &Setting) -> Self {
-        let (scales, shared) = (panel.shared.free_scales(), &context.state.theta[..panel.roles.shared]);
+        let scales = panel.shared.free_scales();
+        let shared = &context.state.theta[..panel.roles.shared];
         let priors = prior_spreads(&panel.shared, shared, &mut context.generator);
         let spread = Lower::of_diagonal(
             &priors.iter().map(|spread| spread / (panel.whole.times as f64).sqrt()).collect::<Vec<_>>(),
@@ -134,7 +135,8 @@ impl Course {
             return self.turn(panel, context);
         }
         let order = order(self.scheme.ways.iter().map(|way| way.cycles));
-        let (index, Scheme { ways, widths }) = (order[self.window.done % order.len()], &mut self.scheme);
+        let index = order[self.window.done % order.len()];
+        let Scheme { ways, widths } = &mut self.scheme;
         sweeps.resize_with(ways.len(), || None);
         let way = &mut ways[index];
         let sweep = sweeps[index].get_or_insert_with(|| Sweep::new(panel, context, &self.tuning, way));
@@ -170,8 +172,8 @@ impl Course {
         let usual = (FIRST_LENGTH * GROWTH.powi(self.windows as i32 - 1)).min(LONGEST * self.length as f64);
         let length = if is_settled { (missing * time).clamp(FIRST_LENGTH * GROWTH, GROWTH * usual) } else { usual };
         let length = if self.windows == 0 { PARTING } else { length as usize };
-        (self.window, self.windows) =
-            (Window::new(panel, length, self.ratings.len(), self.most_draws(panel)), self.windows + 1);
+        self.window = Window::new(panel, length, self.ratings.len(), self.most_draws(panel));
+        self.windows = self.windows + 1;
         Ok(None)
     }
 
@@ -190,7 +192,8 @@ impl Course {
     /// Takes in the window's draws of the shared parameters. Returns whether they have stopped drifting, and their
     /// autocorrelation time.
     fn learn(&mut self, panel: &Panel<dyn Model>, context: &mut Context) -> (bool, f64) {
-        let (size, old_scales) = (panel.roles.shared, self.tuning.scales.clone());
+        let size = panel.roles.shared;
+        let old_scales = self.tuning.scales.clone();
         if size == 0 {
             self.effective += 0.5 * self.window.done as f64;
             self.rate(panel, &[]);
@@ -200,7 +203,8 @@ impl Course {
         let seen = Moments::of(&free, size);
         let is_settled = self.windows > 2 && !has_drifted(&self.moments, &seen, &self.proposals.members);
         if !is_settled {
-            (self.thetas, self.effective) = (Vec::new(), 0.0);
+            self.thetas = Vec::new();
+            self.effective = 0.0;
         }
         let time = autocorrelation_time(&free, &seen.mean);
         self.thetas.extend(&self.window.thetas);
@@ -211,14 +215,16 @@ impl Course {
             way.spread = scales::convert(&moments, &old_scales, &scales).factor(0.0);
         }
         // A short run sees too little of the posterior, so the spread so far keeps a say.
-        let (free, doubt) = (on_scales(&scales, &self.thetas), size as f64 / (self.effective + size as f64));
+        let free = on_scales(&scales, &self.thetas);
+        let doubt = size as f64 / (self.effective + size as f64);
         let earlier = scales::convert(&self.moments, &old_scales, &scales);
         self.moments =
             Moments::of(&free, size).blend(1.0 - 0.5 * doubt, &earlier, if is_settled { doubt } else { RAISE });
         let draws = Draws { natural: &self.thetas, free: &free, scales: &scales, effective: self.effective, doubt };
         self.tuning.steps = self.proposals.fit(draws, &self.moments, &mut context.generator);
         self.rate(panel, &scales::convert(&self.moments, &scales, &old_scales).variances());
-        (self.tuning.scales, self.tuning.centre) = (scales, self.moments.mean.clone());
+        self.tuning.scales = scales;
+        self.tuning.centre = self.moments.mean.clone();
         (is_settled, time)
     }
 
@@ -262,7 +268,8 @@ impl Course {
             .zip(&self.priors)
             .map(|(variance, &prior)| variance.sqrt().min(prior))
             .collect();
-        let (mut noise, mut known) = (None, None);
+        let mut noise = None;
+        let mut known = None;
         for way in &mut self.scheme.ways {
             match way.holding {
                 Holding::Noise => fitting::references(panel, latest, &centre, way),

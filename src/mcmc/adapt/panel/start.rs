@@ -71,7 +71,8 @@ fn any_rich_group(panel: &Panel<dyn Model>, generator: &mut Generator) -> usize 
     };
     let mut groups: Vec<usize> = (0..panel.members.len()).collect();
     groups.sort_by_cached_key(observed);
-    let (middle, richest) = (observed(&groups[groups.len() / 2]), observed(&groups[groups.len() - 1]));
+    let middle = observed(&groups[groups.len() / 2]);
+    let richest = observed(&groups[groups.len() - 1]);
     groups.retain(|group| observed(group) >= middle.max(richest / 2));
     groups[random::index(generator, groups.len())]
 }
@@ -93,7 +94,8 @@ impl Start {
                 let init: Vec<Option<f64>> = places(panel, group).into_iter().map(|index| self.init[index]).collect();
                 let search =
                     context.lend(&mut member(panel, group, &context.state.theta), |own| Search::new(own, &init));
-                (self.stage, self.searches.1) = (Stage::Search(group, search), self.searches.1 + 1);
+                self.stage = Stage::Search(group, search);
+                self.searches.1 = self.searches.1 + 1;
             }
             &mut Stage::Search(group, ref mut search) => {
                 let mut own = member(panel, group, &context.state.theta);
@@ -119,7 +121,8 @@ impl Start {
     /// Gives every group a member's θ. One group says little of what only priors read, so those get typical values if
     /// that is possible.
     fn spread(&mut self, panel: &Panel<dyn Model>, found: &[f64], context: &mut Context) {
-        let (structure, shared) = (panel.members[0].structure(), panel.roles.shared);
+        let structure = panel.members[0].structure();
+        let shared = panel.roles.shared;
         let typical =
             structure.make_theta(|index, parameter, theta| match panel.roles.hyperparameters.contains(&index) {
                 true => self.init[index].unwrap_or_else(|| parameter.default_start(theta)),
@@ -139,7 +142,8 @@ impl Start {
         done: usize,
         mut total: f64,
     ) -> Result<()> {
-        let (end, is_carried) = (panel.members.len().min(done + GROUPS_AT_ONCE), has_noise(panel));
+        let end = panel.members.len().min(done + GROUPS_AT_ONCE);
+        let is_carried = has_noise(panel);
         for group in done..end {
             let mut own = member(panel, group, &context.state.theta);
             match context.lend(&mut own, |own| place_anywhere(own, panel.roles.shared, is_carried)) {
@@ -165,21 +169,25 @@ impl Start {
                 self.best =
                     Some((total, Joint { theta: context.state.theta.clone(), path: context.state.path.clone() }));
             }
-            (self.stage, self.searches.0) = (Stage::Choose(None), self.searches.0 + 1);
+            self.stage = Stage::Choose(None);
+            self.searches.0 = self.searches.0 + 1;
         }
         if self.searches.0 == WANTED_STARTS { self.finish(context) } else { Ok(()) }
     }
 
     fn finish(&mut self, context: &mut Context) -> Result<()> {
         let (_, Joint { theta, path }) = self.best.take().ok_or_else(|| context.lost_path())?;
-        (context.state.theta, context.state.path, self.stage) = (theta, path, Stage::Over);
+        context.state.theta = theta;
+        context.state.path = path;
+        self.stage = Stage::Over;
         Ok(())
     }
 }
 
 /// Gives a member a path, with other values of its own parameters if it needs them. Returns its rough log likelihood.
 fn place_anywhere(context: &mut Context, shared: usize, is_carried: bool) -> std::result::Result<f64, Vanished> {
-    let (structure, given) = (context.evaluator.structure, context.state.theta.clone());
+    let structure = context.evaluator.structure;
+    let given = context.state.theta.clone();
     let mut placed = place(context, is_carried);
     for _ in 0..if given.len() > shared { MOST_DRAWS } else { 0 } {
         if placed.is_ok() {
@@ -197,9 +205,10 @@ fn place(
     Context { evaluator, generator, state, .. }: &mut Context,
     is_carried: bool,
 ) -> std::result::Result<f64, Vanished> {
-    let (structure, theta) = (evaluator.structure, &state.theta);
-    let (log_prior, nowhere) =
-        (log_prior(structure, &structure.free_scales(), theta), Vanished { time: 0, role: Role::Initial(0) });
+    let structure = evaluator.structure;
+    let theta = &state.theta;
+    let log_prior = log_prior(structure, &structure.free_scales(), theta);
+    let nowhere = Vanished { time: 0, role: Role::Initial(0) };
     if !structure.allows(theta) || !log_prior.is_finite() {
         return Err(nowhere);
     }
@@ -212,7 +221,8 @@ fn place(
     let mut found = needs_no_filter(evaluator.model).then(|| mode(evaluator, &zeros)).flatten().ok_or(nowhere);
     for size in [PARTICLES, most_particles(evaluator)] {
         found = found.or_else(|_| {
-            let (mut filter, mut path) = (Filter::whole(evaluator, size), zeros.clone());
+            let mut filter = Filter::whole(evaluator, size);
+            let mut path = zeros.clone();
             let estimate = filter.run(evaluator, theta, None, generator)?;
             filter.draw_path(generator, &mut path).filter(|()| is_possible(evaluator, theta, &path)).ok_or(nowhere)?;
             // Sharp observations defeat a filter, and not a search for the mode.
@@ -243,7 +253,8 @@ pub fn for_each_group<'m>(
 ) -> Result<()> {
     context.state.log_likelihood = Some(0.0);
     for group in 0..panel.members.len() {
-        let (mut own, entries) = (member(panel, group, &context.state.theta), panel.entries(group..group + 1));
+        let mut own = member(panel, group, &context.state.theta);
+        let entries = panel.entries(group..group + 1);
         own.state.path.copy_from_slice(&context.state.path[entries.clone()]);
         context.lend(&mut own, |own| work(own))?;
         context.state.path[entries].copy_from_slice(&own.state.path);

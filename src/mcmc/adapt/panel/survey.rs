@@ -40,7 +40,9 @@ pub fn parabolas<'m>(
     way: &mut Way,
 ) -> Result<()> {
     sweep.open(context, way)?;
-    let (groups, size, scales) = (panel.members.len(), panel.own(), panel.whole.free_scales());
+    let groups = panel.members.len();
+    let size = panel.own();
+    let scales = panel.whole.free_scales();
     let free: Vec<f64> = centre.iter().zip(&scales).map(|(&value, scale)| scale.to_free(value)).collect();
     let longest = |index: usize| if scales[index] == Scale::Identity { f64::MAX } else { LONGEST };
     let difference = |entry: usize| {
@@ -61,7 +63,8 @@ pub fn parabolas<'m>(
         sweep.weighers.weigh(context, &theta, false);
         sweep.weighers.proposed.clone()
     };
-    let (middle, mut fitted) = (weigh(&[], None), Parabolas::flat(groups, size));
+    let middle = weigh(&[], None);
+    let mut fitted = Parabolas::flat(groups, size);
     let sides: Vec<[Vec<f64>; 2]> = (0..size).map(|own| [1.0, -1.0].map(|sign| weigh(&[(own, sign)], None))).collect();
     let levered: Vec<Vec<f64>> = levers.iter().map(|lever| weigh(&[], Some(lever))).collect();
     (fitted.growths, fitted.crossings) = [(); 2].map(|()| vec![0.0; groups * size * levers.len()]).into();
@@ -118,7 +121,8 @@ fn complete(curvature: &mut [f64], slopes: &mut [f64], steps: &[f64]) {
         let diagonal = &mut curvature[own * (size + 1)];
         if !(*slope + *diagonal).is_finite() {
             // A difference went where the weight is zero, so the next is shorter.
-            (*slope, *diagonal) = (0.0, (FURTHEST / steps[own]).powi(2));
+            *slope = 0.0;
+            *diagonal = (FURTHEST / steps[own]).powi(2);
         } else if *diagonal <= 0.0 {
             *diagonal = slope.abs() / (FURTHEST * steps[own]);
         }
@@ -145,11 +149,14 @@ fn complete(curvature: &mut [f64], slopes: &mut [f64], steps: &[f64]) {
 /// The parabolas that the groups' draws imply, where the weights are too noisy for differences. The means and the
 /// variances are those of the whole θ on its free scale.
 pub fn implied(panel: &Panel<dyn Model>, centre: &[f64], [means, variances]: [&[f64]; 2]) -> Parabolas {
-    let (groups, size) = (panel.members.len(), panel.own());
-    let (mut fitted, mut priors) = (Parabolas::flat(groups, size), vec![(0.0, 1.0); groups * size]);
+    let groups = panel.members.len();
+    let size = panel.own();
+    let mut fitted = Parabolas::flat(groups, size);
+    let mut priors = vec![(0.0, 1.0); groups * size];
     Priors::new(panel).normals(centre, &mut priors);
     for (entry, (mean, sd)) in priors.into_iter().enumerate() {
-        let (index, prior) = (panel.index(entry / size, entry % size), 1.0 / (sd * sd));
+        let index = panel.index(entry / size, entry % size);
+        let prior = 1.0 / (sd * sd);
         let curvature =
             Some(1.0 / variances[index] - prior).filter(|curvature| curvature.is_finite()).unwrap_or(0.0).max(0.0);
         fitted.curvatures[entry * size + entry % size] = curvature;
@@ -182,7 +189,8 @@ pub fn calibrate<'m>(
             .map_or(f64::NEG_INFINITY, |rise| rise + sweep.rise(context, way, &shared))
     };
     let factor = |column: usize| {
-        let (mut factor, most) = (1.0, widest[column] / way.spread.at(column, column));
+        let mut factor = 1.0;
+        let most = widest[column] / way.spread.at(column, column);
         for _ in 0..MOST_TRIES {
             let bend = (rise(column, factor) + rise(column, -factor)).abs();
             if BENDS.contains(&bend) || (bend < BENDS.start && factor >= most) {

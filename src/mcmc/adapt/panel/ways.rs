@@ -25,7 +25,8 @@ pub fn has_noise(panel: &Panel<dyn Model>) -> bool {
 /// The first is the one to start with. The guard, if there is one, is the first that sums over paths: only a sum can
 /// carry any state to any value, as a path that may have several modes needs.
 pub fn candidates(panel: &Panel<dyn Model>, needs_paths: bool) -> (Vec<Holding>, Option<Holding>) {
-    let (has_noise, structure) = (has_noise(panel), &panel.whole);
+    let has_noise = has_noise(panel);
+    let structure = &panel.whole;
     let needs_sums = !has_noise || Holding::Noise.runs(panel).iter().any(|run| !is_summed(run.1) && !is_tame(run.1));
     let has_pools = needs_sums && panel.members.iter().all(|member| member.structure().suits_pools());
     let has_filters = needs_sums && (!has_pools || (!has_noise && structure.states.len() > 1));
@@ -42,7 +43,9 @@ pub fn candidates(panel: &Panel<dyn Model>, needs_paths: bool) -> (Vec<Holding>,
 
 /// One that knows nothing yet but the `spread` of the shared parameters.
 pub fn blank(panel: &Panel<dyn Model>, holding: Holding, spread: &Lower) -> Way {
-    let (groups, own, shared) = (panel.members.len(), panel.own(), panel.roles.shared.min(MANY_PARAMETERS) as u32);
+    let groups = panel.members.len();
+    let own = panel.own();
+    let shared = panel.roles.shared.min(MANY_PARAMETERS) as u32;
     // Given one path a weighing costs far less than a renewal, and with nothing held it costs as much.
     let updates = match holding {
         Holding::Path => (4 + 2 * shared, own as u32),

@@ -83,11 +83,13 @@ impl Window {
         (scales, widths): (&[Scale], &[f64]),
     ) -> Result<()> {
         let before = on_scales(scales, &context.state.theta[..scales.len()]);
-        let (offers, record) = (sweep.run(context, way, widths)?, &mut self.records[index]);
+        let offers = sweep.run(context, way, widths)?;
+        let record = &mut self.records[index];
         let shared = &context.state.theta[..scales.len()];
         let changes = on_scales(scales, shared).into_iter().zip(before).map(|(to, from)| to - from);
         record.squared_jumps.iter_mut().zip(changes).for_each(|(sum, change)| *sum += change * change);
-        (record.cycles, record.jumps) = (record.cycles + 1, [record.jumps, offers.jumps].into_iter().sum());
+        record.cycles = record.cycles + 1;
+        record.jumps = [record.jumps, offers.jumps].into_iter().sum();
         for (step, is_accepted) in offers.walks {
             record.walks += 1;
             let goal = if way.holding == Holding::Nothing { NOISY_WALK_ACCEPTANCE } else { WALK_ACCEPTANCE };
@@ -132,7 +134,8 @@ fn rate(parameters: usize, walks: u32) -> f64 {
 
 /// The robust adaptive Metropolis rule of Vihola (2012): the covariance grows by this share along one step.
 fn reshape(spread: &mut Lower, step: &[f64], share: f64) {
-    let (mut noise, covariance) = (step.to_vec(), spread.square());
+    let mut noise = step.to_vec();
+    let covariance = spread.square();
     spread.solve(&mut noise);
     let weight = share / dot(&noise, &noise);
     let reshaped =

@@ -23,8 +23,8 @@ pub struct Carried {
 
 impl Carried {
     pub fn new(context: &Context, reference: &Reference, groups: Vec<Range<usize>>) -> Self {
-        let (carrier, blocks) =
-            (Carrier::new(&context.evaluator, reference), Blocks::new(context.evaluator.structure, 1.0));
+        let carrier = Carrier::new(&context.evaluator, reference);
+        let blocks = Blocks::new(context.evaluator.structure, 1.0);
         Carried { carrier, blocks, groups, log_spreads: vec![0.0; reference.path.len()], is_behind: false }
     }
 
@@ -50,7 +50,9 @@ impl Carried {
 
 impl Weigher for Carried {
     fn open(&mut self, context: &mut Context, dial: f64, weights: &mut [f64]) -> Result<f64> {
-        (self.blocks.reach, self.blocks.acceptance, self.is_behind) = (dial, 0.0, false);
+        self.blocks.reach = dial;
+        self.blocks.acceptance = 0.0;
+        self.is_behind = false;
         weights.fill(f64::NAN);
         if self.carrier.open(context) {
             self.blocks.update(context, &mut self.carrier);

@@ -30,7 +30,9 @@ impl<'m> Centred<'m> {
     pub fn update(&mut self, Context { generator, state, .. }: &mut Context, widths: &[f64]) {
         let panel = self.priors.panel;
         for &index in &panel.roles.hyperparameters {
-            let (scale, width, natural) = (self.priors.scales[index], widths[index], state.theta[index]);
+            let scale = self.priors.scales[index];
+            let width = widths[index];
+            let natural = state.theta[index];
             let mut height = |value: f64| {
                 state.theta[index] = value;
                 if !panel.shared.allows(&state.theta) {
@@ -39,9 +41,11 @@ impl<'m> Centred<'m> {
                 self.priors.log_densities(&state.theta, &mut self.terms);
                 panel.shared.log_prior(&state.theta) + scale.log_jacobian(value) + sum(&self.terms)
             };
-            let (start, level) = (scale.to_free(natural), height(natural) + libm::log(random::uniform(generator)));
+            let start = scale.to_free(natural);
+            let level = height(natural) + libm::log(random::uniform(generator));
             let mut is_inside = |free: f64| height(scale.to_natural(free)) > level;
-            let (first, lower) = (start - width * random::uniform(generator), random::index(generator, MOST_WIDTHS));
+            let first = start - width * random::uniform(generator);
+            let lower = random::index(generator, MOST_WIDTHS);
             let [mut low, mut high] =
                 [(first, -width, lower), (first + width, width, MOST_WIDTHS - 1 - lower)].map(|(end, step, most)| {
                     let place = |count: usize| end + step * count as f64;

@@ -60,7 +60,8 @@ impl Laws {
     /// `free` gives a shared parameter, and `priors` has the mean and the sd of each stand-in.
     pub fn fit(&mut self, parabolas: &Parabolas, free: impl Fn(usize) -> f64, priors: &[(f64, f64)]) {
         let shift = |lever: &Lever| (free(lever.index) - lever.anchor).clamp(-lever.reach, lever.reach);
-        let (size, shifts) = (self.size, parabolas.levers.iter().map(shift).collect::<Vec<f64>>());
+        let size = self.size;
+        let shifts = parabolas.levers.iter().map(shift).collect::<Vec<f64>>();
         self.factors.copy_from_slice(&parabolas.curvatures);
         let mut roots = vec![1.0; size];
         for (group, (means, factor)) in
@@ -68,7 +69,8 @@ impl Laws {
         {
             for row in 0..size {
                 let entry = group * size + row;
-                let (mean, precision) = (priors[entry].0, 1.0 / (priors[entry].1 * priors[entry].1));
+                let mean = priors[entry].0;
+                let precision = 1.0 / (priors[entry].1 * priors[entry].1);
                 let [growth, crossing] =
                     [&parabolas.growths, &parabolas.crossings].map(|all| dot(&shifts, &all[entry * shifts.len()..]));
                 roots[row] = libm::exp(0.5 * growth.clamp(-MOST_GROWTH, MOST_GROWTH));

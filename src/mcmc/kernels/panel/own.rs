@@ -39,9 +39,11 @@ pub struct Own<'m> {
 
 impl<'m> Own<'m> {
     pub fn new(panel: &'m Panel<dyn Model>) -> Self {
-        let (groups, size) = (panel.members.len(), panel.own());
+        let groups = panel.members.len();
+        let size = panel.own();
         let site = Site { laws: Laws::new(groups, size), noise: vec![0.0; groups * size], heights: vec![0.0; groups] };
-        let (acceptances, normals) = (vec![0.0; groups], vec![(0.0, 1.0); groups * size]);
+        let acceptances = vec![0.0; groups];
+        let normals = vec![(0.0, 1.0); groups * size];
         Own {
             priors: Priors::new(panel),
             current: site.clone(),
@@ -65,7 +67,8 @@ impl<'m> Own<'m> {
 
     /// Sets the proposal's own parameters from its noise.
     fn place(&mut self) {
-        let (panel, mut free) = (self.priors.panel, vec![0.0; self.priors.panel.own()]);
+        let panel = self.priors.panel;
+        let mut free = vec![0.0; self.priors.panel.own()];
         for (group, noise) in self.proposed.noise.chunks(panel.own()).enumerate() {
             free.copy_from_slice(noise);
             self.proposed.laws.colour(group, &mut free);
@@ -77,7 +80,8 @@ impl<'m> Own<'m> {
     }
 
     fn measure(&mut self) {
-        let (panel, Site { laws, heights, .. }) = (self.priors.panel, &mut self.proposed);
+        let panel = self.priors.panel;
+        let Site { laws, heights, .. } = &mut self.proposed;
         self.priors.log_densities(&self.theta, heights);
         for (group, height) in heights.iter_mut().enumerate() {
             let indices = (0..panel.own()).map(|own| panel.index(group, own));
@@ -133,7 +137,8 @@ impl<'m> Own<'m> {
         weighers: &mut Weighers<'m>,
         steps: Option<&[f64]>,
     ) -> Result<()> {
-        let (panel, size) = (self.priors.panel, self.priors.panel.own());
+        let panel = self.priors.panel;
+        let size = self.priors.panel.own();
         let log_jump = |noise: &[f64]| {
             let square: f64 = noise.iter().map(|noise| noise * noise).sum();
             -(HALF_FREEDOM as f64 + 0.5 * size as f64) * libm::log(1.0 + 0.5 * square / HALF_FREEDOM as f64)
@@ -161,8 +166,8 @@ impl<'m> Own<'m> {
         weighers.weigh(context, &self.theta, false);
         let mut moved = vec![false; panel.members.len()];
         for (group, (moved, uniforms)) in moved.iter_mut().zip(uniforms.chunks(1 + HALF_FREEDOM)).enumerate() {
-            let (new, old) =
-                (&self.proposed.noise[group * size..][..size], &mut self.current.noise[group * size..][..size]);
+            let new = &self.proposed.noise[group * size..][..size];
+            let old = &mut self.current.noise[group * size..][..size];
             let rise = weighers.proposed[group] - weighers.current[group] + self.proposed.heights[group]
                 - self.current.heights[group];
             self.acceptances[group] =

@@ -50,7 +50,8 @@ impl<'m> Priors<'m> {
     /// For each group and then each of its parameters, the mean and the sd of a normal law on the free scale that is near
     /// its prior. They depend on the shared parameters alone.
     pub fn normals(&mut self, theta: &[f64], out: &mut [(f64, f64)]) {
-        let (panel, count) = (self.panel, self.panel.own());
+        let panel = self.panel;
+        let count = self.panel.own();
         let are_common = panel.roles.has_common_prior.iter().all(|&is_common| is_common);
         for group in 0..panel.members.len() {
             if group > 0 && are_common {
@@ -60,9 +61,10 @@ impl<'m> Priors<'m> {
             theta[..panel.roles.shared].clone_into(&mut self.theta);
             self.theta.resize(panel.roles.shared + count, 0.0);
             for own in 0..count {
-                let (normal, scale) =
-                    (self.parameter(group, own).nearest_normal(&self.theta), self.scales[panel.index(group, own)]);
-                (out[group * count + own], self.theta[panel.roles.shared + own]) = (normal, scale.to_natural(normal.0));
+                let normal = self.parameter(group, own).nearest_normal(&self.theta);
+                let scale = self.scales[panel.index(group, own)];
+                out[group * count + own] = normal;
+                self.theta[panel.roles.shared + own] = scale.to_natural(normal.0);
             }
         }
     }

@@ -46,8 +46,8 @@ impl<'m> Unit<'m> {
         chain.counts.states = [chain.counts.states, std::mem::take(&mut self.context.counts.states)].into_iter().sum();
         if !self.context.evaluator.suspect.theta.is_empty() {
             let mut suspect = std::mem::take(&mut self.context.evaluator.suspect);
-            let (place, shared) =
-                (weights.iter().position(|weight| !weight.is_finite()).unwrap_or(0), panel.roles.shared);
+            let place = weights.iter().position(|weight| !weight.is_finite()).unwrap_or(0);
+            let shared = panel.roles.shared;
             suspect.theta.drain(shared..shared + place * panel.own());
             suspect.theta.truncate(shared + panel.own());
             suspect.group = self.groups.start + place;
@@ -79,7 +79,8 @@ impl<'m> Weighers<'m> {
             let context = context_of(panel, &run, &chain.state.theta);
             Unit { weigher: build(index, run.0.clone(), &context), groups: run.0, context }
         };
-        let (acceptances, zeros) = (vec![0.0; runs.len()], vec![0.0; panel.members.len()]);
+        let acceptances = vec![0.0; runs.len()];
+        let zeros = vec![0.0; panel.members.len()];
         let units = runs.into_iter().enumerate().map(unit).collect();
         Weighers { panel, units, current: zeros.clone(), proposed: zeros, acceptances, theta: Vec::new() }
     }

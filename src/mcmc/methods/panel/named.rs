@@ -33,9 +33,11 @@ pub struct Named<'m> {
 
 impl<'m> Named<'m> {
     pub fn new(panel: &'m Panel<dyn Model>, parts: &Parts<'_, 'm>) -> Self {
-        let (setting, method) = (parts.setting, parts.setting.method());
+        let setting = parts.setting;
+        let method = parts.setting.method();
         let weighers = Weighers::new((panel, parts.context), members(panel), |_, group, context| -> Box<dyn Weigher> {
-            let (evaluator, entries) = (&context.evaluator, panel.entries(group));
+            let evaluator = &context.evaluator;
+            let entries = panel.entries(group);
             let stage_start = setting.stage_one_length.map(|length| evaluator.structure.times.saturating_sub(length));
             let pool = || {
                 Box::new(Pooled::new(context, parts.source_for(evaluator.model, entries.clone()), stage_start, None))

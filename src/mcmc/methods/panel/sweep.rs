@@ -49,7 +49,8 @@ impl<'m> Sweep<'m> {
     pub fn new(panel: &'m Panel<dyn Model>, context: &Context, tuning: &Tuning, way: &Way) -> Self {
         let weighers =
             Weighers::new((panel, context), way.holding.runs(panel), |run, groups, context| -> Box<dyn Weigher> {
-                let (evaluator, first) = (&context.evaluator, groups.start);
+                let evaluator = &context.evaluator;
+                let first = groups.start;
                 let steps = groups.clone().map(|group| panel.steps(first, group));
                 let filter = |size: usize| Filter::whole(evaluator, size);
                 match (way.holding, route(evaluator.model)) {
@@ -62,7 +63,8 @@ impl<'m> Sweep<'m> {
                     }
                     (Holding::Noise, _) => Box::new(Carried::new(context, &way.references[run], steps.collect())),
                     (Holding::Pool, _) => {
-                        let (shapes, times) = (&tuning.shapes[panel.entries(groups)], 0..evaluator.structure.times);
+                        let shapes = &tuning.shapes[panel.entries(groups)];
+                        let times = 0..evaluator.structure.times;
                         let source = Source::fitted_lattice(shapes, times, way.sizes[first]);
                         Box::new(Pooled::new(context, source, None, Some(filter(FREEING_PARTICLES))))
                     }
@@ -106,7 +108,8 @@ impl<'m> Sweep<'m> {
     }
 
     fn update_shared(&mut self, context: &mut Context<'m>, way: &Way) -> Result<Offers> {
-        let (shared, mut offers) = (&self.panel.shared, Offers::default());
+        let shared = &self.panel.shared;
+        let mut offers = Offers::default();
         if way.updates.0 == 0 {
             return Ok(offers);
         }

@@ -67,12 +67,14 @@ impl<'p, 'm> Likelihood<'p, 'm> {
     /// That of a part's guide, in the middle of the posterior.
     pub fn reference(&self, index: usize) -> Option<&Reference> {
         let find = || {
-            let (part, thetas) = (&self.posterior.parts[index], self.thetas(index, CENTRE_DRAWS));
+            let part = &self.posterior.parts[index];
+            let thetas = self.thetas(index, CENTRE_DRAWS);
             let structure = takes_guide(part.model).then(|| part.model.structure())?;
             let median =
                 |index: usize| quantiles(&mut thetas.iter().map(|theta| theta[index]).collect::<Vec<f64>>(), [0.5])[0];
             let start = |entry: usize| {
-                let (state, step) = (entry / structure.times, entry % structure.times);
+                let state = entry / structure.times;
+                let step = entry % structure.times;
                 let kept =
                     self.posterior.path.as_ref().map(|path| structure.kept_free(&path[part.kept.clone()], state, step));
                 structure.states[state].law(step).scale.to_natural(kept.unwrap_or(0.0))
@@ -103,8 +105,9 @@ impl<'p, 'm> Likelihood<'p, 'm> {
     }
 
     fn piece(&self, scheme: Scheme, index: usize, thetas: &[&[f64]], work: &str) -> Vec<f64> {
-        let (part, shared, mut generator) =
-            (&self.posterior.parts[index], self.posterior.shared, self.posterior.generator(work));
+        let part = &self.posterior.parts[index];
+        let shared = self.posterior.shared;
+        let mut generator = self.posterior.generator(work);
         let reference = matches!(scheme.way, Way::Twisted(_)).then(|| self.reference(index)).flatten();
         let mut estimator = Estimator::new(part.model, scheme.way, reference);
         if scheme.own == 0 {

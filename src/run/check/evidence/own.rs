@@ -49,7 +49,8 @@ impl Line {
     /// The line with the best slopes for some values, and their log likelihood under it.
     fn fit(power: f64, curvature: f64, draws: &[(Given, f64)]) -> (f64, Line) {
         let size = draws[0].0.features.len();
-        let (mut line, mut squares) = (Line { power, curvature, slopes: vec![0.0; size] }, vec![0.0; size * size]);
+        let mut line = Line { power, curvature, slopes: vec![0.0; size] };
+        let mut squares = vec![0.0; size * size];
         let mut slopes = line.slopes.clone();
         for (given, value) in draws {
             let (mean, precision) = line.law(given);
@@ -123,7 +124,8 @@ impl<'m> Own<'m> {
     }
 
     fn given(&self, index: usize, theta: &[f64]) -> Given {
-        let ((_, mean, sd), prior) = (self.units[index], self.structure.parameters[index].nearest_normal(theta));
+        let (_, mean, sd) = self.units[index];
+        let prior = self.structure.parameters[index].nearest_normal(theta);
         let features =
             [1.0].into_iter().chain((0..index).map(|earlier| self.standard(earlier, theta).clamp(-REACH, REACH)));
         Given { features: features.collect(), mean: (prior.0 - mean) / sd, precision: (sd / prior.1).powi(2) }
@@ -134,16 +136,19 @@ impl<'m> Own<'m> {
     pub fn draw(&self, shared: &[f64], count: usize, generator: &mut Generator) -> Vec<(Vec<f64>, f64)> {
         let mut start = shared.to_vec();
         start.resize(self.units.len(), f64::NAN);
-        let (mut points, mut strata) = (vec![(start, 0.0); count], (0..count).collect::<Vec<usize>>());
+        let mut points = vec![(start, 0.0); count];
+        let mut strata = (0..count).collect::<Vec<usize>>();
         for (line, index) in self.lines.iter().zip(shared.len()..) {
-            let ((scale, centre, unit), parameter) = (self.units[index], &self.structure.parameters[index]);
-            let (is_first, mut law) = (index == shared.len(), None);
+            let (scale, centre, unit) = self.units[index];
+            let parameter = &self.structure.parameters[index];
+            let is_first = index == shared.len();
+            let mut law = None;
             strata.shuffle(generator);
             for ((theta, log_ratio), &stratum) in points.iter_mut().zip(&strata) {
                 let (mean, precision) =
                     *law.insert(law.filter(|_| is_first).unwrap_or_else(|| line.law(&self.given(index, theta))));
-                let (share, sd) =
-                    ((stratum as f64 + random::uniform(generator)) / count as f64, SCALE / precision.sqrt());
+                let share = (stratum as f64 + random::uniform(generator)) / count as f64;
+                let sd = SCALE / precision.sqrt();
                 let [low, high] = [share, 1.0 - share].map(|share| libm::pow(share, -LAMBDA));
                 theta[index] = scale.to_natural(centre + unit * (mean + sd * (high - low) / LAMBDA));
                 let volume =

@@ -110,7 +110,8 @@ impl Pilot<'_, '_> {
 
     /// The first way whose variance is at most `enough`, or else the best that costs at most so many `seconds`.
     fn climb(&self, baseline: Trial, enough: f64, seconds: f64) -> Trial {
-        let (posterior, plain) = (self.likelihood.posterior, |way: Way| Scheme { way, own: 0 });
+        let posterior = self.likelihood.posterior;
+        let plain = |way: Way| Scheme { way, own: 0 };
         let longest = posterior.parts.iter().map(|part| remembered_length(part.model)).fold(1, usize::max);
         let mut ways: Vec<Way> = doublings(*PARTICLES.start()..=*PARTICLES.end().min(&(MOST_REMEMBERED / longest)))
             .map(Way::Particles)
@@ -126,7 +127,8 @@ impl Pilot<'_, '_> {
         });
         let mut trials = vec![baseline];
         for (index, &way) in ways.iter().enumerate() {
-            let ((is_guided, size), enough) = (shape(way), enough / handicap(way));
+            let (is_guided, size) = shape(way);
+            let enough = enough / handicap(way);
             let like = trials.iter().rfind(|trial| shape(trial.scheme.way).0 == is_guided);
             let predicted = like.map_or(0.0, |trial| trial.variance * shape(trial.scheme.way).1 / size);
             let is_largest = ways[index + 1..].iter().all(|&later| shape(later).0 != is_guided);
@@ -151,14 +153,18 @@ impl Pilot<'_, '_> {
 
 /// `allowance` is the modelled seconds that all the estimates may take.
 pub fn choose(likelihood: &Likelihood, allowance: f64) -> Choice {
-    let (all, has_own) = (&likelihood.posterior.parts, likelihood.posterior.own() > 0);
+    let all = &likelihood.posterior.parts;
+    let has_own = likelihood.posterior.own() > 0;
     let count = all.len().min(MOST_PARTS);
     let parts: Vec<usize> = (0..count).map(|place| (2 * place + 1) * all.len() / (2 * count)).collect();
     let steps = |part: usize| all[part].model.structure().times as f64;
     let scale = (0..all.len()).map(steps).sum::<f64>() / parts.iter().map(|&part| steps(part)).sum::<f64>();
-    let (pilot, seconds) = (Pilot { likelihood, parts, scale }, allowance / LEAST_ESTIMATES);
-    let (mut scheme, mut shortfall, mut is_guided, mut sturdier) =
-        (Scheme { way: Way::Exact, own: 0 }, 0.0, false, Vec::new());
+    let pilot = Pilot { likelihood, parts, scale };
+    let seconds = allowance / LEAST_ESTIMATES;
+    let mut scheme = Scheme { way: Way::Exact, own: 0 };
+    let mut shortfall = 0.0;
+    let mut is_guided = false;
+    let mut sturdier = Vec::new();
     if !all.iter().all(|part| has_exact_filter(part.model)) {
         // The draws of a group's own parameters average its noise too.
         let repeats = if has_own { *OWN.start() as f64 } else { 1.0 };

@@ -54,7 +54,8 @@ pub fn first_draws(scheme: Scheme) -> usize {
 
 /// The proposal that the warm-up would fit for jumps, with a wider copy for the tails.
 fn proposer(posterior: &Posterior, shared: &Structure) -> Proposer {
-    let (size, effective) = (shared.parameters.len(), posterior.effective);
+    let size = shared.parameters.len();
+    let effective = posterior.effective;
     let natural: Vec<f64> = posterior.draws.iter().flat_map(|theta| &theta[..size]).copied().collect();
     let scales = scales::choose(&shared.free_scales(), &natural, effective);
     let free = scales::on_scales(&scales, &natural);
@@ -79,9 +80,10 @@ pub fn sample(
     choice: &Choice,
     (mut allowance, effort): (f64, f64),
 ) -> (Evidence, Vec<Weighted>) {
-    let (posterior, size) = (likelihood.posterior, shared.parameters.len());
-    let (mut proposer, mut generator) =
-        ((size > 0).then(|| proposer(posterior, shared)), posterior.generator("evidence"));
+    let posterior = likelihood.posterior;
+    let size = shared.parameters.len();
+    let mut proposer = (size > 0).then(|| proposer(posterior, shared));
+    let mut generator = posterior.generator("evidence");
     let mut propose = || {
         let mut point = Point { log_prior: 0.0, ..Point::new(size) };
         proposer.iter_mut().for_each(|proposer| proposer.draw(shared, None, &mut generator, &mut point));
@@ -89,11 +91,14 @@ pub fn sample(
             Some(point.log_prior - point.log_jump).filter(|log| log.is_finite()).unwrap_or(f64::NEG_INFINITY);
         Weighted { theta: point.theta, log_likelihood: f64::NEG_INFINITY, log_weight }
     };
-    let ((mut scheme, mut seconds), mut fallback, mut draws) =
-        ((choice.scheme, choice.seconds), choice.fallback, Vec::new());
+    let mut scheme = choice.scheme;
+    let mut seconds = choice.seconds;
+    let mut fallback = choice.fallback;
+    let mut draws = Vec::new();
     let first = (first_draws(scheme) as f64 * effort) as usize;
     loop {
-        let (start, each) = (draws.len(), seconds + PROPOSAL_SECONDS * size as f64);
+        let start = draws.len();
+        let each = seconds + PROPOSAL_SECONDS * size as f64;
         let count = first.max(start).min((allowance / each) as usize).max(LEAST_DRAWS);
         draws.resize_with(start + count, &mut propose);
         weigh(likelihood, scheme, &mut draws[start..], &format!("evidence {scheme:?} {start}"));
@@ -102,7 +107,8 @@ pub fn sample(
         let is_uneven = evidence.estimate.is_err() || evidence.pareto_k.is_some_and(|shape| shape > DOUBTFUL_SHAPE);
         if let Some(sturdier) = fallback.take_if(|sturdier| is_uneven && allowance >= LEAST_FALLBACK_DRAWS * sturdier.1)
         {
-            ((scheme, seconds), draws) = (sturdier, Vec::new());
+            (scheme, seconds) = sturdier;
+            draws = Vec::new();
         } else if is_enough(&evidence, effort)
             || allowance < each * LEAST_DRAWS as f64
             || draws.len() >= MOST_GROWTH * first
@@ -115,8 +121,8 @@ pub fn sample(
 /// Adds the likelihood to the weights of those draws that the priors allow.
 fn weigh(likelihood: &Likelihood, scheme: Scheme, draws: &mut [Weighted], work: &str) {
     let allowed: Vec<&mut Weighted> = draws.iter_mut().filter(|draw| draw.log_weight.is_finite()).collect();
-    let (thetas, parts): (Vec<&[f64]>, Vec<usize>) =
-        (allowed.iter().map(|draw| &draw.theta[..]).collect(), (0..likelihood.posterior.parts.len()).collect());
+    let thetas: Vec<&[f64]> = allowed.iter().map(|draw| &draw.theta[..]).collect();
+    let parts: Vec<usize> = (0..likelihood.posterior.parts.len()).collect();
     let logs = likelihood.estimate(scheme, &parts, &thetas, work);
     for (index, draw) in allowed.into_iter().enumerate() {
         draw.log_likelihood = logs.iter().map(|part| part[index]).sum();
@@ -126,8 +132,10 @@ fn weigh(likelihood: &Likelihood, scheme: Scheme, draws: &mut [Weighted], work: 
 
 fn judge(posterior: &Posterior, shared: &Structure, scheme: Scheme, draws: &[Weighted]) -> Evidence {
     let mut weights: Vec<f64> = draws.iter().map(|draw| draw.log_weight).collect();
-    let (top, count) = (exponentiate(&mut weights), draws.len());
-    let (total, pareto_k) = (sum(&weights), pareto::shape(&weights));
+    let top = exponentiate(&mut weights);
+    let count = draws.len();
+    let total = sum(&weights);
+    let pareto_k = pareto::shape(&weights);
     let ess = if top.is_finite() { total * total / sum_of_squares(&weights) } else { 0.0 };
     let estimate = match pareto_k {
         _ if ess < LEAST_ESS => {

@@ -52,12 +52,14 @@ impl<'m> Pool<'m> {
         } else {
             size.map_or(MOST_DRAWS / 2, |_| MOST_DRAWS)
         };
-        let (draws, scores) = (vec![0.0; each * clouds.len()], vec![0.0; clouds.len()]);
+        let draws = vec![0.0; each * clouds.len()];
+        let scores = vec![0.0; clouds.len()];
         Pool { structure, clouds, is_exact: size.is_none(), draws, scores, generator, atoms: 0 }
     }
 
     pub fn predict(&mut self, scored: &[Scored]) -> Vec<Prediction> {
-        let (mut predictions, mut last) = (Vec::new(), 0);
+        let mut predictions = Vec::new();
+        let mut last = 0;
         for together in scored.chunk_by(|a, b| a.step == b.step) {
             let work = (together[0].step - last + 1) * self.clouds[0].before.logs.len() * self.structure.states.len();
             let clouds = self.clouds.par_iter_mut().with_min_len(SHARED_WORK.div_ceil(work));
@@ -70,7 +72,8 @@ impl<'m> Pool<'m> {
 
     /// Predicts one value, and takes it in.
     fn take(&mut self, scored: &Scored) -> Prediction {
-        let (law, each) = (&self.structure.observations[scored.observation].law, self.draws.len() / self.clouds.len());
+        let law = &self.structure.observations[scored.observation].law;
+        let each = self.draws.len() / self.clouds.len();
         for ((cloud, draws), score) in self.clouds.iter_mut().zip(self.draws.chunks_mut(each)).zip(&mut self.scores) {
             *score = cloud.weigh(scored.observation, scored.value);
             cloud.draw(scored.observation, draws);
@@ -85,16 +88,18 @@ impl<'m> Pool<'m> {
         let worth = 1.0
             / self.clouds.iter().zip(&self.scores).filter(|pair| pair.1.is_finite()).map(concentration).sum::<f64>();
         let is_rough = !self.is_exact && (worth < LEAST_WORTH || !total.is_finite());
-        let (tally, mut log_score) =
-            (Tally::of(&self.draws, scored.value), total - libm::log(self.clouds.len() as f64));
+        let tally = Tally::of(&self.draws, scored.value);
+        let mut log_score = total - libm::log(self.clouds.len() as f64);
         let is_shrunk = !law.is_count() && tally.at > 0.0 && log_score > 0.5 * LOG_ATOM;
         if is_shrunk {
-            (log_score, self.atoms) = (log_score - LOG_ATOM, self.atoms + 1);
+            log_score = log_score - LOG_ATOM;
+            self.atoms = self.atoms + 1;
         }
 
         let masses = if let Distribution::Censored(_, is_above) = law {
             // The value is somewhere in the range whose chance is its score.
-            let (inside, outside) = (log_score.min(0.0), libm::log(-libm::expm1(log_score.min(0.0))));
+            let inside = log_score.min(0.0);
+            let outside = libm::log(-libm::expm1(log_score.min(0.0)));
             if *is_above { [outside, inside, f64::NEG_INFINITY] } else { [f64::NEG_INFINITY, inside, outside] }
         } else {
             let has_mass = law.is_count() || is_shrunk || (law.has_atom() && scored.value == 0.0);
@@ -132,7 +137,8 @@ impl<'m> Pool<'m> {
 
     /// The logarithms of the mass strictly below the value, and strictly above it.
     fn sides(&mut self, scored: &Scored, tally: &Tally, is_rough: bool) -> [f64; 2] {
-        let (size, is_above) = (self.clouds[0].before.plain.len(), tally.above < tally.below);
+        let size = self.clouds[0].before.plain.len();
+        let is_above = tally.above < tally.below;
         let mut sides = [tally.below, tally.above].map(|count| libm::log(count / tally.count));
         let is_few = self.is_exact && size * self.clouds.len() <= FEW_STATES;
         if !is_few && tally.at + tally.below.min(tally.above) >= TAIL_SHARE * tally.count {
@@ -150,7 +156,8 @@ impl<'m> Pool<'m> {
         };
         let mut terms = [Vec::new(), Vec::new()];
         for (state, log_chance) in chosen {
-            let (cloud, cell) = (&self.clouds[state / size], state % size);
+            let cloud = &self.clouds[state / size];
+            let cell = state % size;
             let log_weight =
                 cloud.before.logs[cell] - cloud.before.log_total - log_chance - libm::log(self.clouds.len() as f64);
             if log_weight.is_finite() {
@@ -166,8 +173,8 @@ impl<'m> Pool<'m> {
             sides[side] = log_sum_exp(&terms[side]);
         }
         if is_rough {
-            let (scale, side) =
-                (self.structure.observations[scored.observation].law.scale(), &mut sides[usize::from(is_above)]);
+            let scale = self.structure.observations[scored.observation].law.scale();
+            let side = &mut sides[usize::from(is_above)];
             let draws: Vec<f64> = self.draws.iter().copied().filter(|draw| !draw.is_nan()).collect();
             *side = tail::log_mass_beyond(&draws, scale, scored.value, is_above)
                 .map_or(*side, |mass| side.max(mass).min(-LN_2));
@@ -179,8 +186,9 @@ impl<'m> Pool<'m> {
     /// equal parts: by their `shares` of their clouds, by their share in the value's density, and by their draws that
     /// lie beyond it.
     fn choose(&mut self, value: f64, shares: &[f64], is_above: bool) -> Vec<(usize, f64)> {
-        let (size, each, total) =
-            (shares.len() / self.clouds.len(), self.draws.len() / self.clouds.len(), log_sum_exp(&self.scores));
+        let size = shares.len() / self.clouds.len();
+        let each = self.draws.len() / self.clouds.len();
+        let total = log_sum_exp(&self.scores);
         let is_beyond = |draw: &f64| if is_above { *draw > value } else { *draw < value };
         let beyond = self.draws.iter().filter(|draw| is_beyond(draw)).count() as f64;
         let mut appeals: Vec<f64> = shares.iter().map(|share| share / self.clouds.len() as f64).collect();
@@ -195,7 +203,8 @@ impl<'m> Pool<'m> {
                 appeals[origin as usize] += 1.0 / beyond;
             }
         }
-        let (unit, uniform) = (TAIL_STATES as f64 / sum(&appeals), random::uniform(&mut self.generator));
+        let unit = TAIL_STATES as f64 / sum(&appeals);
+        let uniform = random::uniform(&mut self.generator);
         resample::evenly(&appeals, TAIL_STATES, uniform)
             .map(|state| (state, libm::log(unit * appeals[state])))
             .collect()

@@ -67,8 +67,8 @@ impl Sizes {
                 .filter(|value| !value.is_nan())
                 .count()
         };
-        let (values, longest) =
-            (parts.iter().map(count).sum::<usize>().max(1), parts.iter().max_by_key(|part| part.path.len()));
+        let values = parts.iter().map(count).sum::<usize>().max(1);
+        let longest = parts.iter().max_by_key(|part| part.path.len());
         let kind = longest.map_or(Kind::Other, |part| kind(part.model));
         let DrawLimits { most, fewest, product } =
             if kind == Kind::LinearGaussian { KALMAN_DRAWS } else { CLOUD_DRAWS };
@@ -91,7 +91,8 @@ impl Sizes {
 
     /// The modelled seconds of all the predictions.
     pub fn seconds(&self, parts: &[Part]) -> f64 {
-        let (draws, values) = (self.draws as f64, self.values as f64);
+        let draws = self.draws as f64;
+        let values = self.values as f64;
         let (particles, each) = match self.kind {
             Kind::LinearGaussian => return 1e-9 * draws * values * COMPONENT_COST,
             Kind::Finite => (0, LEAST_PARTICLES / 2),
@@ -127,21 +128,22 @@ impl Sizes {
 
 /// The predictions of one part at some θ, and the count of its [atoms](Pool::atoms).
 fn predict(likelihood: &Likelihood, index: usize, scored: &[Scored], sizes: Sizes) -> (Vec<Prediction>, usize) {
-    let (posterior, part) = (likelihood.posterior, &likelihood.posterior.parts[index]);
+    let posterior = likelihood.posterior;
+    let part = &likelihood.posterior.parts[index];
     let thetas: Vec<Vec<f64>> = posterior.some(sizes.draws).into_iter().map(|theta| part.theta(theta)).collect();
     if kind(part.model) == Kind::LinearGaussian {
         return (normal::predict(part.model, &thetas, scored), 0);
     }
-    let (evaluator, mut generator) =
-        (Evaluator::new(part.model), posterior.generator(&format!("predictions {index} {}", sizes.draws)));
+    let evaluator = Evaluator::new(part.model);
+    let mut generator = posterior.generator(&format!("predictions {index} {}", sizes.draws));
     let reference = sizes.is_outlined.then(|| likelihood.reference(index)).flatten();
     let mut guide = reference.map(|reference| Guide::new(&evaluator, reference.clone()));
     let cloud = |theta: Vec<f64>| {
         let outline = guide.as_mut().map(|guide| Outline::new(&evaluator, guide, &theta));
         Cloud::new(part.model, theta, sizes.particles, outline, rand::SeedableRng::from_rng(&mut generator))
     };
-    let (clouds, size) =
-        (thetas.into_iter().map(cloud).collect(), part.model.lattice().is_none().then_some(sizes.particles));
+    let clouds = thetas.into_iter().map(cloud).collect();
+    let size = part.model.lattice().is_none().then_some(sizes.particles);
     let mut pool = Pool::new(part.model.structure(), clouds, size, generator);
     (pool.predict(scored), pool.atoms)
 }
@@ -159,8 +161,8 @@ pub fn residuals(likelihood: &Likelihood, sizes: Sizes) -> (Vec<Residual>, usize
     let posterior: &Posterior = likelihood.posterior;
     let of_part = |(index, part): (usize, &Part)| {
         let scored = scored(part.model.structure());
-        let ((predictions, atoms), settled) =
-            (predict(likelihood, index, &scored, sizes), first_settled(part.model.structure(), &scored));
+        let (predictions, atoms) = predict(likelihood, index, &scored, sizes);
+        let settled = first_settled(part.model.structure(), &scored);
         // A group's own parameters have been fitted to its few values, so residuals averaged over them are too small
         // and alternate in sign. Those at a single posterior draw have the law of those at the truth (Johnson, 2007).
         let single = Sizes { draws: 1, particles: LEAST_CLOUDS / 2 * sizes.particles, ..sizes };

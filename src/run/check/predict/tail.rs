@@ -16,7 +16,8 @@ pub fn log_mass_beyond(draws: &[f64], scale: Scale, value: f64, is_above: bool) 
     let outwards = |value: f64| if is_above { free(value) } else { -free(value) };
     let [near, middle, far] =
         quantiles(&mut draws.to_vec(), SHARES.map(|share| if is_above { 1.0 - share } else { share })).map(outwards);
-    let (growth, excess) = (((far - middle) / (middle - near)).max(1.0), (outwards(value) - far) / (far - middle));
+    let growth = ((far - middle) / (middle - near)).max(1.0);
+    let excess = (outwards(value) - far) / (far - middle);
     // Each step that takes the mass down by a factor of ten is `growth` times as long as the one before.
     let steps = if growth > 1.0 { libm::log1p(excess * (1.0 - 1.0 / growth)) / libm::log(growth) } else { excess };
     (excess > 0.0 && steps.is_finite() && near < middle)

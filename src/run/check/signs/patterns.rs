@@ -75,11 +75,16 @@ pub fn outlier(track: &Track) -> Option<Pattern> {
 /// lasting step from the mean before to the mean after.
 fn best_shift(track: &Track, cells: &[Cell]) -> Option<(f64, usize, Option<f64>)> {
     let values: Vec<f64> = cells.iter().map(|cell| track.standard(cell, 0.0)).collect();
-    let (total, count, mut best) = (values.iter().sum::<f64>(), values.len() as f64, None::<(f64, usize, Option<f64>)>);
+    let total = values.iter().sum::<f64>();
+    let count = values.len() as f64;
+    let mut best = None::<(f64, usize, Option<f64>)>;
     for decay in DECAYS.map(Some).into_iter().chain([None]) {
-        let (factor, mut sum, mut norm) = (decay.unwrap_or(1.0), 0.0, 0.0);
+        let factor = decay.unwrap_or(1.0);
+        let mut sum = 0.0;
+        let mut norm = 0.0;
         for (start, value) in values.iter().enumerate().rev() {
-            (sum, norm) = (value + factor * sum, 1.0 + factor * factor * norm);
+            sum = value + factor * sum;
+            norm = 1.0 + factor * factor * norm;
             let size = if decay.is_some() {
                 sum / norm.sqrt()
             } else {
@@ -99,7 +104,8 @@ pub fn shift(track: &Track) -> Option<Pattern> {
     let runs = || track.own.iter().map(|cells| (cells, false)).chain(common);
     let found = runs().filter_map(|(cells, is_common)| Some((best_shift(track, cells)?, cells, is_common)));
     let ((size, first, decay), cells, is_common) = found.max_by(|a, b| a.0.0.abs().total_cmp(&b.0.0.abs()))?;
-    let (explained, start) = (Some(size * size).filter(|&explained| explained > LEAST_EVENT)?, cells[first].members[0]);
+    let explained = Some(size * size).filter(|&explained| explained > LEAST_EVENT)?;
+    let start = cells[first].members[0];
     let log_p = track.log_p((explained, 0.0), 1.0, SHIFT_TRIALS * runs().map(|run| run.0.len() as f64).sum::<f64>());
     if track.points[start].residual.powi(2) > DOUBTFUL_SHARE * explained && stays(track, start) == Some(false) {
         return Some(event(track, start, (log_p, explained)));
@@ -141,14 +147,18 @@ fn by_time(track: &Track) -> Vec<Vec<Option<(&Cell, f64)>>> {
 pub fn autocorrelations(track: &Track) -> Vec<Correlation> {
     let rows = by_time(track);
     let at = |lag: usize| {
-        let (mut pairs, mut product, mut squares) = (0, 0.0, [0.0; 2]);
+        let mut pairs = 0;
+        let mut product = 0.0;
+        let mut squares = [0.0; 2];
         for (earlier, later) in rows.iter().flat_map(|row| row.iter().zip(row.iter().skip(lag))) {
             if let (Some((_, earlier)), Some((_, later))) = (earlier, later) {
-                (pairs, product) = (pairs + 1, product + earlier * later);
+                pairs = pairs + 1;
+                product = product + earlier * later;
                 squares = [squares[0] + earlier * earlier, squares[1] + later * later];
             }
         }
-        let (value, explained) = (product / (squares[0] * squares[1]).sqrt(), product * product / squares[0]);
+        let value = product / (squares[0] * squares[1]).sqrt();
+        let explained = product * product / squares[0];
         (pairs >= LEAST_PAIRS && value.is_finite()).then_some(Correlation { lag, value, pairs, explained })
     };
     (1..=MOST_LAG.min(rows.iter().map(Vec::len).max().unwrap_or(0) / 2)).filter_map(at).collect()
@@ -175,13 +185,16 @@ pub fn autocorrelation(track: &Track) -> Option<Pattern> {
 }
 
 pub fn memory(track: &Track) -> Option<Pattern> {
-    let (mut weights, mut product, mut squares) = (Vec::new(), 0.0, 0.0);
+    let mut weights = Vec::new();
+    let mut product = 0.0;
+    let mut squares = 0.0;
     for row in by_time(track) {
         let mut sums = [0.0; 2];
         for own in row {
             let echo = sums[0] + sums[1];
             if let Some((cell, value)) = own {
-                (product, squares) = (product + echo * value, squares + echo * echo);
+                product = product + echo * value;
+                squares = squares + echo * echo;
                 weights.push((cell, echo / (cell.members.len() as f64).sqrt()));
             }
             let value = own.map_or(0.0, |own| own.1);

@@ -34,7 +34,8 @@ pub fn search(mut track: Track, series: usize, parameters: usize) -> Vec<(Sign, 
         track.remove(&shapes);
     }
     // An autocorrelation is the filter's answer to a spread that is wrong, so it is not taken out of that.
-    let (mut squares, mut freedom) = (track.squares, track.count);
+    let mut squares = track.squares;
+    let mut freedom = track.count;
     for _ in 0..MOST_ROUNDS {
         let is_new =
             |pattern: &Pattern| found.iter().all(|known| discriminant(&known.0) != discriminant(&pattern.sign));
@@ -47,7 +48,8 @@ pub fn search(mut track: Track, series: usize, parameters: usize) -> Vec<(Sign, 
         let before = track.squares;
         track.remove(&best.shapes);
         if !matches!(best.sign, Sign::Autocorrelation { .. } | Sign::Memory) {
-            (squares, freedom) = (squares - (before - track.squares), freedom - best.shapes.len() as f64);
+            squares = squares - (before - track.squares);
+            freedom = freedom - best.shapes.len() as f64;
         }
         if !found.iter().any(|known| is_wake(&track, known.0, best.sign)) {
             found.push((best.sign, best.log_p));
@@ -83,8 +85,8 @@ fn spread(squares: f64, freedom: f64, parameters: Option<usize>) -> Option<(Sign
 /// Their count is held against the binomial law that has its mean and variance.
 fn zeros(track: &Track) -> Option<(Sign, f64)> {
     let points = || track.points.iter().filter_map(|point| Some((point.zero?, point.value)));
-    let (seen, expected) =
-        (points().filter(|point| point.1 == 0.0).count(), points().map(|point| point.0).sum::<f64>());
+    let seen = points().filter(|point| point.1 == 0.0).count();
+    let expected = points().map(|point| point.0).sum::<f64>();
     // A single zero is an outlier.
     (seen >= 2 && seen as f64 > (1.0 + LEAST_EXCESS) * expected).then_some(())?;
     let chance = (points().map(|point| point.0 * point.0).sum::<f64>() / expected).clamp(1e-12, 1.0 - 1e-12);

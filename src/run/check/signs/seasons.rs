@@ -19,7 +19,8 @@ const SLIP: f64 = 0.3;
 const USUAL_PERIODS: [f64; 6] = [4.0, 7.0, 12.0, 24.0, 52.0, 365.0];
 
 pub fn season(track: &Track) -> Option<Pattern> {
-    let (first, last) = (track.common.first()?.index, track.common.last()?.index);
+    let first = track.common.first()?.index;
+    let last = track.common.last()?.index;
     let totals: Vec<f64> = track.common.iter().map(|cell| track.total(cell, track.mean)).collect();
     let found = [wave(track, &totals, first, last + 1 - first), repeated(track, &totals, last + 1 - first)];
     found.into_iter().flatten().min_by(|a, b| a.log_p.total_cmp(&b.log_p))
@@ -27,15 +28,18 @@ pub fn season(track: &Track) -> Option<Pattern> {
 
 /// By the periodogram of Lomb (1976), which is a least-squares fit however the gaps fall.
 fn wave(track: &Track, totals: &[f64], first: usize, span: usize) -> Option<Pattern> {
-    let (size, count, [mut sums, mut counts]) =
-        ((OVERSAMPLING * span).next_power_of_two(), track.count, [(); 2].map(|()| vec![0.0; span]));
+    let size = (OVERSAMPLING * span).next_power_of_two();
+    let count = track.count;
+    let [mut sums, mut counts] = [(); 2].map(|()| vec![0.0; span]);
     for (cell, &total) in track.common.iter().zip(totals) {
-        (sums[cell.index - first], counts[cell.index - first]) = (total, cell.members.len() as f64);
+        sums[cell.index - first] = total;
+        counts[cell.index - first] = cell.members.len() as f64;
     }
-    let (sums, counts) = (transform(&sums, size), transform(&counts, size));
+    let sums = transform(&sums, size);
+    let counts = transform(&counts, size);
     let explained = |index: usize| {
-        let (sum, doubled) =
-            (sums[index], if 2 * index < counts.len() { counts[2 * index] } else { counts[size - 2 * index].conj() });
+        let sum = sums[index];
+        let doubled = if 2 * index < counts.len() { counts[2 * index] } else { counts[size - 2 * index].conj() };
         // Where the times cannot tell a sine from a cosine, there is no fit.
         let room = Some(count * count - doubled.norm_sqr()).filter(|&room| room > 0.05 * count * count)?;
         Some((2.0 * (count * sum.norm_sqr() - (doubled.conj() * sum * sum).re) / room, index))
@@ -65,8 +69,8 @@ fn repeated(track: &Track, totals: &[f64], span: usize) -> Option<Pattern> {
             *phase = (phase.0 + total, phase.1 + cell.members.len() as f64);
         }
         phases.retain(|phase| phase.1 > 0.0);
-        let (explained, freedom) =
-            (phases.iter().map(|(total, count)| total * total / count).sum::<f64>(), phases.len() as f64 - 1.0);
+        let explained = phases.iter().map(|(total, count)| total * total / count).sum::<f64>();
+        let freedom = phases.len() as f64 - 1.0;
         let is_repeated = freedom > 0.0 && 2 * phases.len() <= track.common.len();
         is_repeated.then(|| (track.log_p((explained, 0.0), freedom, 2.0 * (longest - 1) as f64), explained, period))
     };

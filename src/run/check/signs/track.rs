@@ -103,8 +103,8 @@ impl Track {
 
     fn sum_up(&mut self) {
         let residuals = || self.points.iter().filter(|point| !point.is_opening).map(|point| point.residual);
-        (self.mean, self.squares) =
-            (residuals().sum::<f64>() / self.count.max(1.0), residuals().map(|value| value * value).sum());
+        self.mean = residuals().sum::<f64>() / self.count.max(1.0);
+        self.squares = residuals().map(|value| value * value).sum();
     }
 
     /// The sum of a cell's residuals, each less `centre`.
@@ -120,7 +120,8 @@ impl Track {
     /// The logarithm of the chance that one of so many `trials`, each with so many free numbers, explains as much.
     /// `extra` is the part of that which is in no cell.
     pub fn log_p(&self, (explained, extra): (f64, f64), freedom: f64, trials: f64) -> f64 {
-        let (rest, left) = (self.count + PRIOR_RESIDUALS - freedom, self.squares + PRIOR_RESIDUALS + extra - explained);
+        let rest = self.count + PRIOR_RESIDUALS - freedom;
+        let left = self.squares + PRIOR_RESIDUALS + extra - explained;
         beta_tails(0.5 * freedom, 0.5 * rest, explained, left.max(1.0))[1] + libm::log(trials)
     }
 
