@@ -259,12 +259,12 @@ pub struct Simulate {
     #[arg(long, short, value_name = "FILE")]
     pub output: Option<PathBuf>,
     #[command(flatten)]
-    pub shape: Shape,
+    pub data_design: DataDesign,
 }
 
 /// The times and the groups of data that are to be simulated.
 #[derive(Args)]
-pub struct Shape {
+pub struct DataDesign {
     /// The number of times [default: 100, or as many as --covariates has]
     #[arg(long, value_name = "N", value_parser = whole::<1, { ehmm_base::axis::MOST_TIMES as i64 }>, conflicts_with = "covariates")]
     pub length: Option<i64>,
@@ -338,7 +338,7 @@ pub struct Calibrate {
     #[command(flatten)]
     pub threads: Threads,
     #[command(flatten)]
-    pub shape: Shape,
+    pub data_design: DataDesign,
 }
 
 #[derive(Args)]

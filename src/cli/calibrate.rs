@@ -38,7 +38,7 @@ fn definitions(options: &Calibrate) -> Result<[Definition; 2]> {
 }
 
 /// The times, the covariates of both models, and any values that show the gaps.
-fn shape(options: &Calibrate, [simulated, fitted]: &[Definition; 2]) -> Result<Dataset> {
+fn data_design(options: &Calibrate, [simulated, fitted]: &[Definition; 2]) -> Result<Dataset> {
     let mut wanted = simulated.columns();
     let more: Vec<_> = fitted
         .columns()
@@ -46,8 +46,8 @@ fn shape(options: &Calibrate, [simulated, fitted]: &[Definition; 2]) -> Result<D
         .filter(|own| !own.is_observation && wanted.iter().all(|known| known.name != own.name))
         .collect();
     wanted.extend(more);
-    let Some(path) = &options.like else { return simulate::blank(&options.shape, &[simulated, fitted], wanted) };
-    let request = Request { allow_constant: true, ..options.shape.reading.request(path)? };
+    let Some(path) = &options.like else { return simulate::blank(&options.data_design, &[simulated, fitted], wanted) };
+    let request = Request { allow_constant: true, ..options.data_design.reading.request(path)? };
     if !request.is_grouped() {
         [simulated, fitted]
             .iter()
@@ -67,7 +67,7 @@ fn shape(options: &Calibrate, [simulated, fitted]: &[Definition; 2]) -> Result<D
 
 fn calibration(options: &Calibrate) -> Result<Calibration> {
     let both = definitions(options)?;
-    let data = shape(options, &both)?;
+    let data = data_design(options, &both)?;
     let is_constant = |name: &str| both.iter().any(|own| own.has_constant(name));
     let mut template = Template::new(both[0].clone(), data)?;
     for (name, value) in options.set.iter().filter(|(name, _)| !is_constant(name)) {

@@ -5,7 +5,7 @@ use std::path::Path;
 use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
 use ehmm_run::check::record::Check;
-use ehmm_run::check::signs::FALSE_ALARMS;
+use ehmm_run::check::residual_tests::FALSE_ALARMS;
 use ehmm_run::check::tables::{self, Checked};
 use ehmm_run::check::{Options, Plan, display};
 use ehmm_run::experiment::Experiment;

@@ -94,8 +94,9 @@ fn tell(lines: &[Line]) -> Result<()> {
 
 fn conclude(screen: &Screen, lines: &[Line]) -> Result<()> {
     screen::write(screen, lines)?;
-    let rows = screen::by_parameter(lines).into_iter().map(|(name, spreads)| {
-        let mut medians: Vec<f64> = spreads.iter().map(|it| it.1.band[1]).filter(|median| median.is_finite()).collect();
+    let rows = screen::by_parameter(lines).into_iter().map(|(name, marginals)| {
+        let mut medians: Vec<f64> =
+            marginals.iter().map(|it| it.1.band[1]).filter(|median| median.is_finite()).collect();
         let points = quantiles(&mut medians, [0.0, 0.25, 0.5, 0.75, 1.0]);
         [name.to_string()].into_iter().chain(points.map(|point| text::rounded(point, 4))).collect()
     });

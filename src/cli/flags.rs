@@ -11,7 +11,7 @@ use super::terminal::warn;
 
 pub fn whole<const LOW: i64, const HIGH: i64>(given: &str) -> std::result::Result<i64, String> {
     let bounds = || format!("it must be a whole number from {LOW} to {}", text::grouped(HIGH as u64));
-    text::thousands_point(given).inspect(|slip| warn(slip));
+    text::thousands_point(given).inspect(|lint| warn(lint));
     text::whole_number(given).filter(|number| (LOW..=HIGH).contains(number)).ok_or_else(bounds)
 }
 

@@ -18,7 +18,7 @@ fn print_predictions(predictions: &[Prediction]) -> Result<()> {
     let some = |is_new: bool| groups.iter().filter(move |group| group[0].is_new == is_new).take(MOST_GROUPS);
     let rows = some(false).chain(some(true)).copied().flatten().map(|own| {
         let keys = own.group.iter().cloned().chain([own.name.clone(), own.kind.into(), own.time.clone()]);
-        keys.chain(display::spread(own.spread)).collect()
+        keys.chain(display::marginal(own.marginal)).collect()
     });
     let first = usize::from(predictions.iter().all(|own| own.group.is_none()));
     let header = display::header(&["group", "variable", "kind", "time", "mean", "sd", "5%", "50%", "95%"][first..]);

@@ -4,6 +4,7 @@ mod arguments;
 mod calibrate;
 mod check;
 mod compare;
+mod comparison;
 mod each;
 mod export;
 mod fit;
@@ -14,7 +15,6 @@ mod inspect;
 mod interrupt;
 mod models;
 mod progress;
-mod rivals;
 mod run;
 mod simulate;
 mod submit;
@@ -59,7 +59,7 @@ fn dispatch(command: Command) -> Result<()> {
     };
     match &command {
         Command::Run(options) => on_threads(&options.threads, &|| run::run(options)),
-        Command::Fit(options) if options.model.len() > 1 => on_threads(&options.threads, &|| rivals::fit(options)),
+        Command::Fit(options) if options.model.len() > 1 => on_threads(&options.threads, &|| comparison::fit(options)),
         Command::Fit(options @ Fit { each: Some(heading), .. }) => {
             on_threads(&options.threads, &|| each::fit(options, heading, true))
         }

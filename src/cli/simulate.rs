@@ -19,13 +19,13 @@ use ehmm_run::reduce::time_cells_of;
 use ehmm_run::store::atomic;
 use ehmm_run::store::table::{self, Value};
 
-use super::arguments::{Shape, Simulate};
+use super::arguments::{DataDesign, Simulate};
 use super::terminal::{print, say, warn};
 
 const USUAL_GROUPS: i64 = 10;
 
 /// The times and the covariates that some models need, with nothing observed.
-pub fn blank(options: &Shape, definitions: &[&Definition], columns: Vec<Wanted>) -> Result<Dataset> {
+pub fn blank(options: &DataDesign, definitions: &[&Definition], columns: Vec<Wanted>) -> Result<Dataset> {
     let (observations, covariates): (Vec<Wanted>, Vec<Wanted>) =
         columns.into_iter().partition(|column| column.is_observation);
     let request = options.reading.request(options.covariates.as_deref().unwrap_or(Path::new("")))?;
@@ -82,7 +82,7 @@ fn problem(options: &Simulate) -> Result<(Problem, Vec<(usize, f64)>)> {
     let mut definition = Definition::find(&options.model, Path::new(""))?;
     let (constants, others): (Vec<_>, Vec<_>) = options.set.iter().partition(|(name, _)| definition.has_constant(name));
     constants.into_iter().try_for_each(|(name, value)| definition.set_constant(&yaml::loose("--set", name, value)?))?;
-    let data = blank(&options.shape, &[&definition], definition.columns())?;
+    let data = blank(&options.data_design, &[&definition], definition.columns())?;
     let mut openings = Vec::new();
     // With no time fitted, every law is checked at every time, and no pool is.
     let mut problem = Problem {

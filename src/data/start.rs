@@ -8,7 +8,7 @@ use ehmm_base::{period, text};
 
 use crate::request::DateOrder;
 use crate::rule;
-use crate::spelling::dates::{self, Shape, Written};
+use crate::spelling::dates::{self, DateForm, Written};
 use crate::spelling::{clocks, numbers};
 
 /// A start may be off its step by this share of one, as a rounded time in a file may.
@@ -96,11 +96,11 @@ fn place(axis: &mut Axis, written: &str, order: Option<DateOrder>) -> Option<f64
     }
 }
 
-fn date(Written { shape, clock }: Written, order: Option<DateOrder>) -> Option<(NaiveDate, clocks::Clock)> {
-    let (year, month, day) = match (shape, order) {
-        (Shape::Date { year, month, day }, _) => (year, month, day),
-        (Shape::Three([day, month, year], _), Some(DateOrder::Dmy))
-        | (Shape::Three([month, day, year], _), Some(DateOrder::Mdy)) => (year, month.value, day.value),
+fn date(Written { date_form, clock }: Written, order: Option<DateOrder>) -> Option<(NaiveDate, clocks::Clock)> {
+    let (year, month, day) = match (date_form, order) {
+        (DateForm::Date { year, month, day }, _) => (year, month, day),
+        (DateForm::Three([day, month, year], _), Some(DateOrder::Dmy))
+        | (DateForm::Three([month, day, year], _), Some(DateOrder::Mdy)) => (year, month.value, day.value),
         _ => return None,
     };
     let date = NaiveDate::from_ymd_opt(year.value as i32, month, day).filter(|_| year.is_long())?;

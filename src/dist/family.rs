@@ -40,7 +40,7 @@ pub struct Family {
     pub formula: for<'a> fn(Term<'a>, [Term<'a>; MOST_ARGUMENTS]) -> Term<'a>,
     /// The mean and sd of a normal law that is near to this one: for the logarithm of a positive variate, the logit of
     /// a fraction, and otherwise the variate itself. It only ever shapes a proposal.
-    pub outline: for<'a> fn([Term<'a>; MOST_ARGUMENTS]) -> [Term<'a>; 2],
+    pub normal_approximation: for<'a> fn([Term<'a>; MOST_ARGUMENTS]) -> [Term<'a>; 2],
     /// An argument, and a scale on which the density is log-concave in it.
     pub concave_in: Option<(usize, Link)>,
     pub draw: fn(&mut Variates, Arguments),
@@ -168,23 +168,23 @@ pub struct Variates<'a> {
 
 impl Variates<'_> {
     /// Makes each draw from one standard variate and two arguments.
-    fn shape(&mut self, [a, b]: [Operand; 2], kernel: Kernel<3>) {
+    fn transform(&mut self, [a, b]: [Operand; 2], kernel: Kernel<3>) {
         lanes::fill(self.out, self.width, [Operand::Cells(self.first), a, b], kernel);
     }
 
-    pub fn shape_uniforms(&mut self, arguments: [Operand; 2], kernel: Kernel<3>) {
+    pub fn transform_uniforms(&mut self, arguments: [Operand; 2], kernel: Kernel<3>) {
         random::uniforms(self.generator, self.first);
-        self.shape(arguments, kernel);
+        self.transform(arguments, kernel);
     }
 
-    pub fn shape_normals(&mut self, arguments: [Operand; 2], kernel: Kernel<3>) {
+    pub fn transform_normals(&mut self, arguments: [Operand; 2], kernel: Kernel<3>) {
         random::normals(self.generator, self.first);
-        self.shape(arguments, kernel);
+        self.transform(arguments, kernel);
     }
 
     /// The first argument is the shape of the Gamma variates, whose logarithms the kernel gets.
-    pub fn shape_log_gammas(&mut self, arguments: [Operand; 2], kernel: Kernel<3>) {
+    pub fn transform_log_gammas(&mut self, arguments: [Operand; 2], kernel: Kernel<3>) {
         random::log_gammas(self.generator, arguments[0], self.width, self.first);
-        self.shape(arguments, kernel);
+        self.transform(arguments, kernel);
     }
 }

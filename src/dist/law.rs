@@ -43,8 +43,12 @@ impl StateLaw {
     }
 
     /// The family that gives a transition's density, and the values at which it does, before any Jacobian.
-    pub fn plain<'a>(&self, free: &'a [f64], natural: &'a [f64]) -> Option<(&'static Family, &'a [f64])> {
-        if self.is_gaussian() { Some((&normal::FAMILY, free)) } else { Some((self.distribution.family()?, natural)) }
+    pub fn plain<'a>(&self, unconstrained: &'a [f64], natural: &'a [f64]) -> Option<(&'static Family, &'a [f64])> {
+        if self.is_gaussian() {
+            Some((&normal::FAMILY, unconstrained))
+        } else {
+            Some((self.distribution.family()?, natural))
+        }
     }
 
     /// Adds the log density of the free value.
@@ -53,22 +57,28 @@ impl StateLaw {
         &self,
         out: &mut [f64],
         width: usize,
-        [free, natural]: [Operand; 2],
+        [unconstrained, natural]: [Operand; 2],
         argument: impl Fn(usize) -> Operand<'a>,
     ) {
         if self.is_gaussian() {
             return normal::FAMILY.add_log_density(
                 out,
                 width,
-                free,
+                unconstrained,
                 [argument(0), argument(1), argument(2)],
                 Atoms::Refused,
             );
         }
         // A continuous pool law for a count is the law of the count with its noise.
         let unrounded = self.scale == Scale::Rounded && !self.distribution.is_count();
-        self.scale.add_log_jacobian(out, width, free);
-        self.distribution.add_log_density(out, width, if unrounded { free } else { natural }, argument, Atoms::Refused);
+        self.scale.add_log_jacobian(out, width, unconstrained);
+        self.distribution.add_log_density(
+            out,
+            width,
+            if unrounded { unconstrained } else { natural },
+            argument,
+            Atoms::Refused,
+        );
     }
 
     /// Draws free values. One that is not finite stands for a state that cannot occur.
@@ -86,16 +96,16 @@ impl StateLaw {
             return normal::FAMILY.draw(generator, noise, out, width, [argument(0), argument(1), argument(2)], atoms);
         }
         self.distribution.draw(generator, noise, out, width, argument, atoms);
-        self.free(generator, out);
+        self.dequantise(generator, out);
     }
 
     /// Turns natural values into free ones, which for a count means adding its noise.
-    pub fn free(&self, generator: &mut Generator, values: &mut [f64]) {
+    pub fn dequantise(&self, generator: &mut Generator, values: &mut [f64]) {
         match self.scale {
             Scale::Rounded if self.distribution.is_count() => {
                 values.iter_mut().for_each(|count| *count += random::uniform(generator) - 0.5);
             }
-            scale => scale.make_free(values),
+            scale => scale.make_unconstrained(values),
         }
     }
 
@@ -109,7 +119,7 @@ impl StateLaw {
         match self.scale {
             Scale::Identity => (mean, sd),
             Scale::Rounded => (mean, sd.hypot(0.3)),
-            scale => (scale.to_free(mean), sd * libm::exp(-scale.log_jacobian(mean))),
+            scale => (scale.to_unconstrained(mean), sd * libm::exp(-scale.log_jacobian(mean))),
         }
     }
 }

@@ -168,12 +168,12 @@ impl Parameter {
     }
 
     /// The scale on which learnt proposals move.
-    pub fn free_scale(&self) -> Scale {
-        self.unconstrained_scale().tapered()
+    pub fn unconstrained_scale(&self) -> Scale {
+        self.plain_scale().tapered()
     }
 
     /// The plainest scale on which the support is the whole line.
-    fn unconstrained_scale(&self) -> Scale {
+    fn plain_scale(&self) -> Scale {
         match self.bounds() {
             (low, high) if self.prior.is_logarithmic() => Scale::LogLogit(libm::log(low), libm::log(high)),
             (f64::NEG_INFINITY, f64::INFINITY) => Scale::Identity,
@@ -186,17 +186,19 @@ impl Parameter {
 
     /// The scale on which a fixed proposal moves.
     pub fn step_scale(&self) -> Scale {
-        if self.log_step.is_some() { Scale::Log } else { self.unconstrained_scale() }
+        if self.log_step.is_some() { Scale::Log } else { self.plain_scale() }
     }
 
     /// The prior's typical value, or an allowed value where that is not one.
     pub fn default_start(&self, theta: &[f64]) -> f64 {
-        Some(self.prior.typical(theta)).filter(|&value| self.allows(value)).unwrap_or(self.free_scale().to_natural(0.0))
+        Some(self.prior.typical(theta))
+            .filter(|&value| self.allows(value))
+            .unwrap_or(self.unconstrained_scale().to_natural(0.0))
     }
 
     /// The mean and the sd of a normal law, on its free scale, that is near its prior.
     pub fn nearest_normal(&self, theta: &[f64]) -> (f64, f64) {
-        let law = StateLaw { distribution: self.prior.law.clone(), scale: self.free_scale() };
+        let law = StateLaw { distribution: self.prior.law.clone(), scale: self.unconstrained_scale() };
         let normal = law.nearest_normal(pad(&self.prior.arguments(theta), 0.0));
         if normal.0.is_finite() && (normal.1 * normal.1).is_normal() { normal } else { (VAGUE_MEAN, VAGUE_SD) }
     }

@@ -42,34 +42,33 @@ impl Scale {
         if is_log { Scale::LogLogit(low, high) } else { Scale::Logit(low, high) }
     }
 
-    pub fn to_free(self, natural: f64) -> f64 {
+    pub fn to_unconstrained(self, natural: f64) -> f64 {
         match self {
             Scale::Identity | Scale::Rounded => natural,
             Scale::Log => libm::log(natural),
             Scale::Beyond(bound, sign) => libm::log(sign * (natural - bound)),
             Scale::Soft(knee) => natural / knee + libm::log(-libm::expm1(-natural / knee)),
             Scale::Logit(low, high) => libm::log((natural - low) / (high - natural)),
-            Scale::LogLogit(low, high) => Scale::Logit(low, high).to_free(libm::log(natural)),
+            Scale::LogLogit(low, high) => Scale::Logit(low, high).to_unconstrained(libm::log(natural)),
             Scale::Tapered(low, high, is_log) => {
-                let logit = Scale::logit(low, high, is_log).to_free(natural);
+                let logit = Scale::logit(low, high, is_log).to_unconstrained(natural);
                 logit / (0.5 + (0.25 + logit * logit / TAPER).sqrt()).sqrt()
             }
         }
     }
 
-    pub fn to_natural(self, free: f64) -> f64 {
+    pub fn to_natural(self, unconstrained: f64) -> f64 {
         match self {
-            Scale::Identity => free,
+            Scale::Identity => unconstrained,
             // Adding zero turns the −0.0 of the lower half of the noise into 0.
-            Scale::Rounded => free.round_ties_even() + 0.0,
-            Scale::Log => libm::exp(free),
-            Scale::Beyond(bound, sign) => bound + sign * libm::exp(free),
-            Scale::Soft(knee) => knee * (free.max(0.0) + libm::log1p(libm::exp(-free.abs()))),
-            Scale::Logit(low, high) => low + (high - low) / (1.0 + libm::exp(-free)),
-            Scale::LogLogit(low, high) => libm::exp(Scale::Logit(low, high).to_natural(free)),
-            Scale::Tapered(low, high, is_log) => {
-                Scale::logit(low, high, is_log).to_natural(free * (1.0 + free * free / TAPER).sqrt())
-            }
+            Scale::Rounded => unconstrained.round_ties_even() + 0.0,
+            Scale::Log => libm::exp(unconstrained),
+            Scale::Beyond(bound, sign) => bound + sign * libm::exp(unconstrained),
+            Scale::Soft(knee) => knee * (unconstrained.max(0.0) + libm::log1p(libm::exp(-unconstrained.abs()))),
+            Scale::Logit(low, high) => low + (high - low) / (1.0 + libm::exp(-unconstrained)),
+            Scale::LogLogit(low, high) => libm::exp(Scale::Logit(low, high).to_natural(unconstrained)),
+            Scale::Tapered(low, high, is_log) => Scale::logit(low, high, is_log)
+                .to_natural(unconstrained * (1.0 + unconstrained * unconstrained / TAPER).sqrt()),
         }
     }
 
@@ -77,12 +76,12 @@ impl Scale {
     pub fn log_jacobian(self, natural: f64) -> f64 {
         match self {
             Scale::Identity | Scale::Rounded => 0.0,
-            Scale::Log | Scale::Beyond(..) => self.to_free(natural),
+            Scale::Log | Scale::Beyond(..) => self.to_unconstrained(natural),
             Scale::Soft(knee) => libm::log(-knee * libm::expm1(-natural / knee)),
             Scale::Logit(low, high) => libm::log((natural - low) / (high - low) * (high - natural)),
             Scale::LogLogit(low, high) => libm::log(natural) + Scale::Logit(low, high).log_jacobian(libm::log(natural)),
             Scale::Tapered(low, high, is_log) => {
-                let square = self.to_free(natural).powi(2) / TAPER;
+                let square = self.to_unconstrained(natural).powi(2) / TAPER;
                 Scale::logit(low, high, is_log).log_jacobian(natural)
                     + libm::log((1.0 + 2.0 * square) / (1.0 + square).sqrt())
             }
@@ -90,8 +89,8 @@ impl Scale {
     }
 
     /// The derivative of [`Scale::log_jacobian`] by the free value.
-    pub fn log_jacobian_slope(self, free: f64) -> f64 {
-        let share = || 1.0 / (1.0 + libm::exp(-free));
+    pub fn log_jacobian_slope(self, unconstrained: f64) -> f64 {
+        let share = || 1.0 / (1.0 + libm::exp(-unconstrained));
         match self {
             Scale::Identity | Scale::Rounded => 0.0,
             Scale::Log | Scale::Beyond(..) => 1.0,
@@ -99,26 +98,26 @@ impl Scale {
             Scale::Logit(..) => 1.0 - 2.0 * share(),
             Scale::LogLogit(low, high) => 1.0 + share() * ((high - low) * (1.0 - share()) - 2.0),
             Scale::Tapered(low, high, is_log) => {
-                let square = free * free / TAPER;
+                let square = unconstrained * unconstrained / TAPER;
                 let root = (1.0 + square).sqrt();
                 let steep = 1.0 + 2.0 * square;
-                Scale::logit(low, high, is_log).log_jacobian_slope(free * root) * steep / root
-                    + free / TAPER * (4.0 / steep - 1.0 / (1.0 + square))
+                Scale::logit(low, high, is_log).log_jacobian_slope(unconstrained * root) * steep / root
+                    + unconstrained / TAPER * (4.0 / steep - 1.0 / (1.0 + square))
             }
         }
     }
 
     /// [`Scale::to_natural`] for a term, on a scale that a state may have.
-    pub fn natural_term(self, free: Term<'_>) -> Term<'_> {
+    pub fn natural_term(self, unconstrained: Term<'_>) -> Term<'_> {
         match self {
-            Scale::Log => free.exp(),
-            Scale::Logit(..) => free.apply("inv_logit"),
-            _ => free,
+            Scale::Log => unconstrained.exp(),
+            Scale::Logit(..) => unconstrained.apply("inv_logit"),
+            _ => unconstrained,
         }
     }
 
     /// Its inverse.
-    pub fn free_term(self, natural: Term<'_>) -> Term<'_> {
+    pub fn unconstrained_term(self, natural: Term<'_>) -> Term<'_> {
         match self {
             Scale::Log => natural.ln(),
             Scale::Logit(..) => natural.logit(),
@@ -136,35 +135,41 @@ impl Scale {
     }
 
     /// [`Scale::to_natural`] for an array.
-    pub fn fill_natural(self, free: &[f64], out: &mut [f64]) {
-        let operand = Operand::Cells(free);
+    pub fn fill_natural(self, unconstrained: &[f64], out: &mut [f64]) {
+        let operand = Operand::Cells(unconstrained);
         match self {
-            Scale::Identity => out.copy_from_slice(free),
-            Scale::Rounded => lanes::fill(out, 1, [operand], kernel!(|free| free.round_ties_even() + 0.0)),
-            Scale::Log => lanes::fill(out, 1, [operand], kernel!(|free| math::exp(free))),
-            _ => out.iter_mut().zip(free).for_each(|(out, &free)| *out = self.to_natural(free)),
+            Scale::Identity => out.copy_from_slice(unconstrained),
+            Scale::Rounded => {
+                lanes::fill(out, 1, [operand], kernel!(|unconstrained| unconstrained.round_ties_even() + 0.0))
+            }
+            Scale::Log => lanes::fill(out, 1, [operand], kernel!(|unconstrained| math::exp(unconstrained))),
+            _ => out
+                .iter_mut()
+                .zip(unconstrained)
+                .for_each(|(out, &unconstrained)| *out = self.to_natural(unconstrained)),
         }
     }
 
-    /// [`Scale::to_free`] for an array, in place.
-    pub fn make_free(self, values: &mut [f64]) {
+    /// [`Scale::to_unconstrained`] for an array, in place.
+    pub fn make_unconstrained(self, values: &mut [f64]) {
         match self {
             Scale::Identity => {}
             Scale::Log => lanes::update(values, Operand::One(0.0), kernel!(|natural, _unused| math::ln(natural))),
-            _ => values.iter_mut().for_each(|value| *value = self.to_free(*value)),
+            _ => values.iter_mut().for_each(|value| *value = self.to_unconstrained(*value)),
         }
     }
 
     /// Adds the log Jacobian of a state, whose only bounded range is (0, 1).
-    pub fn add_log_jacobian(self, out: &mut [f64], width: usize, free: Operand) {
+    pub fn add_log_jacobian(self, out: &mut [f64], width: usize, unconstrained: Operand) {
         match self {
             Scale::Identity | Scale::Rounded => {}
-            Scale::Log => lanes::add_values(out, width, free),
+            Scale::Log => lanes::add_values(out, width, unconstrained),
             _ => lanes::add(
                 out,
                 width,
-                [free],
-                kernel!(|free| all(free, -2.0).mul_add(math::ln_1p(math::exp(-free.abs())), -free.abs())),
+                [unconstrained],
+                kernel!(|unconstrained| all(unconstrained, -2.0)
+                    .mul_add(math::ln_1p(math::exp(-unconstrained.abs())), -unconstrained.abs())),
             ),
         }
     }

@@ -20,7 +20,7 @@ pub enum Input {
     /// present.
     State(usize),
     /// The latent scale of a Student-t law.
-    Stretch(usize),
+    Mixing(usize),
     /// The weight of one output of another tape, in a sum that is being differentiated.
     Seed(usize),
 }

@@ -14,7 +14,7 @@ use ehmm_model::evaluator::Evaluator;
 use ehmm_model::{Laws, Model};
 
 use crate::discard_impossible;
-use crate::guide::Outline;
+use crate::guide::ExtendedKalman;
 use crate::nodes::Nodes;
 
 /// Where the states come from.
@@ -22,7 +22,7 @@ enum Source<'m> {
     /// Every value that they can have.
     Nodes(Box<Nodes<'m>>),
     /// The model's own laws. If there is an outline, it takes the place of resampling.
-    Particles(Option<Box<Outline>>),
+    Particles(Option<Box<ExtendedKalman>>),
 }
 
 /// Log weights, and the same as weights whose largest is 1.
@@ -49,7 +49,7 @@ impl Weights {
     /// Brings the rest into line with `logs`.
     fn settle(&mut self) {
         self.plain.resize(self.logs.len(), 0.0);
-        let top = resample::weigh(&self.logs, &mut self.plain);
+        let top = resample::to_weights(&self.logs, &mut self.plain);
         self.mass = sum(&self.plain);
         self.log_total = if top.is_finite() { top + libm::log(self.mass) } else { top };
         self.is_even = false;
@@ -89,12 +89,12 @@ impl<'m> Cloud<'m> {
         model: &'m dyn Model,
         theta: Vec<f64>,
         size: usize,
-        outline: Option<Outline>,
+        extended_kalman: Option<ExtendedKalman>,
         generator: Generator,
     ) -> Self {
-        let source = model
-            .lattice()
-            .map_or(Source::Particles(outline.map(Box::new)), |lattice| Source::Nodes(Box::new(Nodes::new(lattice))));
+        let source = model.trellis().map_or(Source::Particles(extended_kalman.map(Box::new)), |trellis| {
+            Source::Nodes(Box::new(Nodes::new(trellis)))
+        });
         let size = if matches!(source, Source::Nodes(_)) { 1 } else { size };
         let mut before = Weights { logs: vec![0.0; size], ..Weights::default() };
         before.level();
@@ -115,7 +115,7 @@ impl<'m> Cloud<'m> {
     }
 
     /// Moves on to a later step, and asks for the laws of its observations.
-    pub fn reach(&mut self, step: usize) {
+    pub fn advance_to(&mut self, step: usize) {
         let Cloud { evaluator, theta, generator, particles, before, .. } = self;
         let steps = std::mem::replace(&mut self.steps, step + 1)..=step;
         match &mut self.source {
@@ -124,11 +124,11 @@ impl<'m> Cloud<'m> {
                 before.settle();
                 nodes.block().inspect(|block| evaluator.observation(theta, block, &mut self.observed));
             }
-            Source::Particles(outline) => {
+            Source::Particles(extended_kalman) => {
                 let size = particles.width;
-                match outline {
+                match extended_kalman {
                     _ if *steps.start() == 0 => {}
-                    Some(outline) => outline.redraw(evaluator, particles, generator),
+                    Some(extended_kalman) => extended_kalman.redraw(evaluator, particles, generator),
                     None if before.is_lost() => {}
                     None => {
                         self.origins.resize(size + 1, 0);
@@ -141,8 +141,8 @@ impl<'m> Cloud<'m> {
                 evaluator.prepare(particles);
                 for step in steps {
                     evaluator.advance(theta, step, (particles, &mut self.laws), generator, |_, _, _| {});
-                    for free in &mut particles.free {
-                        before.is_even &= !discard_impossible(free, &mut before.logs);
+                    for unconstrained in &mut particles.unconstrained {
+                        before.is_even &= !discard_impossible(unconstrained, &mut before.logs);
                     }
                     evaluator.prepare(particles);
                 }
@@ -155,7 +155,7 @@ impl<'m> Cloud<'m> {
     }
 
     /// The log density of a value of one of the structure's observations.
-    pub fn weigh(&mut self, observation: usize, value: f64) -> f64 {
+    pub fn log_predictive(&mut self, observation: usize, value: f64) -> f64 {
         let law = &self.evaluator.structure.observations[observation].law;
         let size = self.before.logs.len();
         self.after.logs.clone_from(&self.before.logs);

@@ -5,7 +5,7 @@ use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::kind::{Kind, has_exact_filter};
 
-use crate::guide::{Guide, Twisted};
+use crate::guide::{GuidedProposal, Twisted};
 use crate::laplace::Reference;
 use crate::likelihood::{Exact, Likelihood};
 use crate::particle::Filter;
@@ -14,9 +14,9 @@ use crate::particle::Filter;
 pub const GUIDE_STEPS: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Way {
+pub enum EstimatorKind {
     Exact,
-    /// A filter with so many particles, steered by a [guide](Guide) or not.
+    /// A filter with so many particles, steered by a [guide](GuidedProposal) or not.
     Twisted(usize),
     Particles(usize),
 }
@@ -30,13 +30,13 @@ pub fn takes_guide(model: &dyn Model) -> bool {
 /// The reference of a guide: the likeliest path at a θ, sought from some natural values.
 pub fn reference(model: &dyn Model, theta: &[f64], start: Vec<f64>) -> Option<Reference> {
     let mut evaluator = Evaluator::new(model);
-    let mut guide = Guide::new(&evaluator, Reference { path: start, anchor: Vec::new(), steps: GUIDE_STEPS });
+    let mut guide = GuidedProposal::new(&evaluator, Reference { path: start, anchor: Vec::new(), steps: GUIDE_STEPS });
     guide.find_mode(&mut evaluator, theta).map(|_| guide.reference)
 }
 
 enum Tool {
     Exact(Box<Exact>),
-    Twisted(Box<Guide>, Box<Twisted>),
+    Twisted(Box<GuidedProposal>, Box<Twisted>),
     Particles(Box<Filter>),
 }
 
@@ -47,17 +47,17 @@ pub struct Estimator<'m> {
 
 impl<'m> Estimator<'m> {
     /// A way that the model lacks, as a group with one time may, gives place to one that it has.
-    pub fn new(model: &'m dyn Model, way: Way, reference: Option<&Reference>) -> Self {
+    pub fn new(model: &'m dyn Model, estimator_kind: EstimatorKind, reference: Option<&Reference>) -> Self {
         /// The particles that stand in for an exact filter, or for a guide.
         const STAND_INS: usize = 256;
         let evaluator = Evaluator::new(model);
-        let guide = |reference: &Reference| Box::new(Guide::new(&evaluator, reference.clone()));
-        let tool = match (way, reference) {
+        let guide = |reference: &Reference| Box::new(GuidedProposal::new(&evaluator, reference.clone()));
+        let tool = match (estimator_kind, reference) {
             _ if has_exact_filter(model) => Tool::Exact(Box::new(Exact::new(&evaluator))),
-            (Way::Twisted(size), Some(reference)) => {
+            (EstimatorKind::Twisted(size), Some(reference)) => {
                 Tool::Twisted(guide(reference), Box::new(Twisted::new(&evaluator, size)))
             }
-            (Way::Particles(size), _) => Tool::Particles(Box::new(Filter::new(&evaluator, size))),
+            (EstimatorKind::Particles(size), _) => Tool::Particles(Box::new(Filter::new(&evaluator, size))),
             _ => Tool::Particles(Box::new(Filter::new(&evaluator, STAND_INS))),
         };
         Estimator { evaluator, tool }

@@ -1,4 +1,4 @@
-//! The forward algorithm: the exact likelihood of a model whose states have [few values](ehmm_model::lattice), for
+//! The forward algorithm: the exact likelihood of a model whose states have [few values](ehmm_model::trellis), for
 //! eight values of θ at once, and paths drawn backwards from it.
 //!
 //! Weights pass from step to step as logarithms, so none is ever lost. Within a step they are summed as they are,
@@ -15,7 +15,7 @@ use ehmm_math::simd::reduce::{exponentiate, log_sum_exp, pick};
 use ehmm_math::simd::vectorise;
 use ehmm_model::block::Block;
 use ehmm_model::evaluator::Evaluator;
-use ehmm_model::lattice::{Lattice, Layer};
+use ehmm_model::trellis::{Layer, Trellis};
 use ehmm_model::{Laws, Structure};
 use fearless_simd::prelude::*;
 
@@ -61,7 +61,7 @@ fn tile<'w>(
     windows: impl ExactSizeIterator<Item = &'w [f64]> + Clone,
 ) -> Block {
     let mut block = Block::new(structure, times, windows.len());
-    for ((present, past), &offset) in block.free.iter_mut().zip(&mut block.past).zip(offsets) {
+    for ((present, past), &offset) in block.unconstrained.iter_mut().zip(&mut block.past).zip(offsets) {
         for (array, entry) in [present].into_iter().chain(past).zip(offset..) {
             array.iter_mut().zip(windows.clone().cycle()).for_each(|(value, window)| *value = window[entry]);
         }
@@ -72,22 +72,22 @@ fn tile<'w>(
 impl Chunk {
     pub fn new(
         evaluator: &Evaluator,
-        lattice: &Lattice,
+        trellis: &Trellis,
         (steps, index): (Range<usize>, usize),
         has_edges: bool,
     ) -> Self {
         let structure = evaluator.structure;
-        let layer = &lattice.layers[index];
+        let layer = &trellis.layers[index];
         let is_start = structure.timeline.is_start(steps.start);
         let mut nodes =
-            tile(structure, &lattice.offsets, steps.clone(), layer.nodes.iter().map(|node| &node.window[..]));
+            tile(structure, &trellis.offsets, steps.clone(), layer.nodes.iter().map(|node| &node.window[..]));
         evaluator.prepare(&mut nodes);
         let edges = has_edges.then(|| {
             let first = steps.start.saturating_sub(1);
-            let count = if varies(lattice) { steps.len() } else { 1 };
+            let count = if varies(trellis) { steps.len() } else { 1 };
             let mut edges = tile(
                 structure,
-                &lattice.offsets,
+                &trellis.offsets,
                 first..first + count,
                 layer.edges.iter().map(|&class| &layer.sources[class][..]),
             );
@@ -101,21 +101,27 @@ impl Chunk {
                     .take(edges.cells())
                     .collect()
             };
-            Block { next: lattice.offsets[..structure.states.len()].iter().map(after).collect(), ..edges }
+            Block { next: trellis.offsets[..structure.states.len()].iter().map(after).collect(), ..edges }
         });
         Chunk { layer: index, is_start, nodes, edges, edge_logs: Vec::new(), node_logs: Vec::new() }
     }
 
     /// Sets `edge_logs`, and the states that are computed from θ.
-    pub fn weigh_edges(&mut self, evaluator: &mut Evaluator, theta: &[f64], lattice: &Lattice, laws: &mut Laws) {
+    pub fn set_edge_probabilities(
+        &mut self,
+        evaluator: &mut Evaluator,
+        theta: &[f64],
+        trellis: &Trellis,
+        laws: &mut Laws,
+    ) {
         let Some(edges) = &mut self.edges else { return };
         self.edge_logs.clear();
         self.edge_logs.resize(edges.cells(), 0.0);
-        for (state, &is_open) in lattice.open[usize::from(!self.is_start)].iter().enumerate() {
-            let law = &evaluator.stage(theta, (self.is_start, state), edges, laws).distribution;
+        for (state, &is_open) in trellis.open[usize::from(!self.is_start)].iter().enumerate() {
+            let law = &evaluator.state_law(theta, (self.is_start, state), edges, laws).distribution;
             if is_open {
-                laws.of(state)(0).spread(0, edges.width, &mut edges.next[state]);
-                self.nodes.free[state].copy_from_slice(&edges.next[state]);
+                laws.of(state)(0).broadcast(0, edges.width, &mut edges.next[state]);
+                self.nodes.unconstrained[state].copy_from_slice(&edges.next[state]);
             }
             law.add_log_density(
                 &mut self.edge_logs,
@@ -129,8 +135,8 @@ impl Chunk {
 }
 
 /// Whether each step needs its own table of edges.
-pub(super) fn varies(lattice: &Lattice) -> bool {
-    lattice.is_timed || lattice.open[1].contains(&true)
+pub(super) fn varies(trellis: &Trellis) -> bool {
+    trellis.is_timed || trellis.open[1].contains(&true)
 }
 
 /// Writes one θ's numbers into its lane and all later ones, so that no lane is left stale.
@@ -146,13 +152,13 @@ impl Forward {
     /// It has no chunks if the model has no lattice.
     pub fn new(evaluator: &Evaluator) -> Self {
         let mut chunks = Vec::new();
-        if let Some(lattice) = evaluator.model.lattice() {
-            for (steps, index) in &lattice.runs {
-                let layer = &lattice.layers[*index];
-                let length = CELLS.div_ceil(if varies(lattice) { layer.edges.len() } else { layer.nodes.len() });
+        if let Some(trellis) = evaluator.model.trellis() {
+            for (steps, index) in &trellis.runs {
+                let layer = &trellis.layers[*index];
+                let length = CELLS.div_ceil(if varies(trellis) { layer.edges.len() } else { layer.nodes.len() });
                 for start in steps.clone().step_by(length) {
                     let own = (start..steps.end.min(start + length), *index);
-                    chunks.push(Chunk::new(evaluator, lattice, own, varies(lattice) || start == steps.start));
+                    chunks.push(Chunk::new(evaluator, trellis, own, varies(trellis) || start == steps.start));
                 }
             }
         }
@@ -190,7 +196,7 @@ impl Forward {
     /// The same with no logarithm between the steps of a group, or `None` if underflow could have spoilt a sum. No step
     /// adds to the mass, so what is lost on the way is no larger at the end.
     fn sum_plainly(&mut self, evaluator: &mut Evaluator, theta: &[f64], ends: &[usize], out: &mut [f64]) -> Option<()> {
-        let lattice = evaluator.model.lattice()?;
+        let trellis = evaluator.model.trellis()?;
         let exponential = |logs: &mut [f64]| update(logs, Operand::One(0.0), kernel!(|value, _zero| exp(value)));
         let mut chances = Vec::new();
         let mut tops = Vec::new();
@@ -200,9 +206,9 @@ impl Forward {
         let mut group = 0;
         let mut log_scale = 0.0;
         for chunk in &mut self.chunks {
-            let layer = &lattice.layers[chunk.layer];
+            let layer = &trellis.layers[chunk.layer];
             if chunk.edges.is_some() {
-                chunk.weigh_edges(evaluator, theta, lattice, &mut self.laws);
+                chunk.set_edge_probabilities(evaluator, theta, trellis, &mut self.laws);
                 chances.clone_from(&chunk.edge_logs);
                 exponential(&mut chances);
             }
@@ -252,14 +258,14 @@ impl Forward {
     }
 
     fn run(&mut self, evaluator: &mut Evaluator, thetas: &[&[f64]], keeps_weights: bool) -> Vector {
-        let Some(lattice) = evaluator.model.lattice() else { return [f64::NEG_INFINITY; LANES] };
+        let Some(trellis) = evaluator.model.trellis() else { return [f64::NEG_INFINITY; LANES] };
         self.weights = vec![[0.0; LANES]];
         self.classes = vec![0];
         for index in 0..self.chunks.len() {
             let chunk = &mut self.chunks[index];
             for (lane, theta) in thetas.iter().enumerate() {
                 if chunk.edges.is_some() {
-                    chunk.weigh_edges(evaluator, theta, lattice, &mut self.laws);
+                    chunk.set_edge_probabilities(evaluator, theta, trellis, &mut self.laws);
                     set_lanes(&mut self.log_chances, lane, &chunk.edge_logs);
                 }
                 self.logs.clear();
@@ -267,7 +273,7 @@ impl Forward {
                 evaluator.add_observations(theta, &chunk.nodes, &mut self.logs);
                 set_lanes(&mut self.observed, lane, &self.logs);
             }
-            let layer = &lattice.layers[chunk.layer];
+            let layer = &trellis.layers[chunk.layer];
             vectorise!(simd => self.advance(simd, index, layer, keeps_weights));
         }
         std::array::from_fn(|lane| {
@@ -358,11 +364,11 @@ impl Forward {
     ) -> Option<()> {
         self.run(evaluator, &[theta], true)[0].is_finite().then_some(())?;
         let structure = evaluator.structure;
-        let lattice = evaluator.model.lattice()?;
+        let trellis = evaluator.model.trellis()?;
         // For each class, the log probability of its edge to the node that was drawn last.
         let mut onwards: Option<Vec<f64>> = None;
         for (index, chunk) in self.chunks.iter().enumerate().rev() {
-            let layer = &lattice.layers[chunk.layer];
+            let layer = &trellis.layers[chunk.layer];
             let edge_logs = &self.chunks[..=index].iter().rfind(|chunk| chunk.edges.is_some())?.edge_logs;
             for (row, step) in chunk.nodes.times.clone().enumerate().rev() {
                 let cells = chunk.nodes.row(step);
@@ -372,7 +378,7 @@ impl Forward {
                 }
                 exponentiate(&mut self.logs);
                 let node = pick(&self.logs, random::uniform(generator))?;
-                for (values, nodes) in path.chunks_mut(structure.times).zip(&chunk.nodes.free) {
+                for (values, nodes) in path.chunks_mut(structure.times).zip(&chunk.nodes.unconstrained) {
                     values[step] = nodes[cells.start + node];
                 }
                 let onwards = onwards.get_or_insert_default();
@@ -386,7 +392,7 @@ impl Forward {
             .states
             .iter()
             .zip(path.chunks_mut(structure.times))
-            .for_each(|(state, values)| state.transition.free(generator, values));
+            .for_each(|(state, values)| state.transition.dequantise(generator, values));
         Some(())
     }
 }

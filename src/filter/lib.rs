@@ -13,18 +13,18 @@ pub mod particle;
 pub mod path;
 pub mod probe;
 pub mod replay;
-pub mod stretch;
+pub mod scale_mixture;
 
 use ehmm_math::simd::reduce::all_within;
 
 /// Replaces the states that are not finite by a harmless value, and gives them a log weight of −∞.
 /// Returns whether there were any.
-pub fn discard_impossible(free: &mut [f64], log_weights: &mut [f64]) -> bool {
+pub fn discard_impossible(unconstrained: &mut [f64], log_weights: &mut [f64]) -> bool {
     const FARTHEST: f64 = 1e300;
-    let any = !all_within(free, -FARTHEST, FARTHEST);
+    let any = !all_within(unconstrained, -FARTHEST, FARTHEST);
     if any {
         for (value, log_weight) in
-            free.iter_mut().zip(log_weights).filter(|(value, _)| !(-FARTHEST..=FARTHEST).contains(*value))
+            unconstrained.iter_mut().zip(log_weights).filter(|(value, _)| !(-FARTHEST..=FARTHEST).contains(*value))
         {
             *value = 1.0;
             *log_weight = f64::NEG_INFINITY;

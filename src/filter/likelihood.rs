@@ -31,7 +31,7 @@ impl Exact {
     pub fn new(evaluator: &Evaluator) -> Self {
         match kind(evaluator.model) {
             Kind::Finite => Exact::Forward(Forward::new(evaluator)),
-            _ if evaluator.structure.is_staged() => Exact::Sparse(Sparse::new(evaluator.structure)),
+            _ if evaluator.structure.is_sequential() => Exact::Sparse(Sparse::new(evaluator.structure)),
             _ => Exact::Dense(Dense::new(evaluator)),
         }
     }

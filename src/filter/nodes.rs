@@ -4,12 +4,12 @@ use ehmm_math::simd::reduce::exponentiate;
 use ehmm_model::Laws;
 use ehmm_model::block::Block;
 use ehmm_model::evaluator::Evaluator;
-use ehmm_model::lattice::Lattice;
+use ehmm_model::trellis::Trellis;
 
 use crate::forward::{Chunk, varies};
 
 pub struct Nodes<'m> {
-    lattice: &'m Lattice,
+    trellis: &'m Trellis,
     /// The index of the run that the last step was in, and that step.
     last: Option<(usize, Chunk)>,
     /// The chance of each of its edges, over e to this power.
@@ -17,8 +17,8 @@ pub struct Nodes<'m> {
 }
 
 impl<'m> Nodes<'m> {
-    pub fn new(lattice: &'m Lattice) -> Self {
-        Nodes { lattice, last: None, chances: (Vec::new(), 0.0) }
+    pub fn new(trellis: &'m Trellis) -> Self {
+        Nodes { trellis, last: None, chances: (Vec::new(), 0.0) }
     }
 
     /// The nodes of the last step, if one has been taken.
@@ -28,26 +28,26 @@ impl<'m> Nodes<'m> {
 
     /// Replaces the log weights of the last step's nodes by those of the next step's, before its data.
     pub fn advance(&mut self, evaluator: &mut Evaluator, theta: &[f64], step: usize, log_weights: &mut Vec<f64>) {
-        let lattice = self.lattice;
-        let run = self.lattice.runs.partition_point(|run| run.0.end <= step);
-        let layer = &lattice.layers[lattice.runs[run].1];
+        let trellis = self.trellis;
+        let run = self.trellis.runs.partition_point(|run| run.0.end <= step);
+        let layer = &trellis.layers[trellis.runs[run].1];
         let mut sums = vec![0.0; layer.sources.len()];
         let top = exponentiate(log_weights);
         match &self.last {
             Some((before, _)) => {
-                let nodes = &lattice.layers[lattice.runs[*before].1].nodes;
+                let nodes = &trellis.layers[trellis.runs[*before].1].nodes;
                 nodes.iter().zip(&*log_weights).for_each(|(node, weight)| sums[node.class] += weight);
             }
             None => sums[0] = 1.0,
         }
         match &mut self.last {
-            Some((before, chunk)) if *before == run && !varies(lattice) => {
+            Some((before, chunk)) if *before == run && !varies(trellis) => {
                 chunk.nodes.times = step..step + 1;
                 evaluator.prepare(&mut chunk.nodes);
             }
             last => {
-                let mut chunk = Chunk::new(evaluator, lattice, (step..step + 1, lattice.runs[run].1), true);
-                chunk.weigh_edges(evaluator, theta, lattice, &mut Laws::default());
+                let mut chunk = Chunk::new(evaluator, trellis, (step..step + 1, trellis.runs[run].1), true);
+                chunk.set_edge_probabilities(evaluator, theta, trellis, &mut Laws::default());
                 let mut chances = std::mem::take(&mut chunk.edge_logs);
                 let scale = exponentiate(&mut chances);
                 *last = Some((run, chunk));

@@ -15,7 +15,7 @@ use ehmm_math::simd::resample;
 use ehmm_model::block::Block;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::fault::Role;
-use ehmm_model::kind::guided;
+use ehmm_model::kind::guided_recursion;
 use ehmm_model::{Laws, Model, Structure};
 
 use crate::discard_impossible;
@@ -51,7 +51,7 @@ pub struct Filter {
 /// The steps of a path that a filter fills in.
 fn remembered(model: &dyn Model) -> Vec<usize> {
     let structure = model.structure();
-    if structure.has_density || guided(model).is_some() {
+    if structure.has_density || guided_recursion(model).is_some() {
         (0..structure.times).collect()
     } else {
         structure.timeline.kept().collect()
@@ -124,11 +124,11 @@ impl Filter {
         let sds: Option<Vec<f64>> = (0..structure.states.len()).map(sd).collect();
         // With one sd, a normal density is the same with the value and the mean exchanged.
         if let Some(sds) = sds.filter(|_| is_valid && structure.is_gaussian()) {
-            (0..sds.len()).for_each(|component| self.laws.spread(component, 0));
+            (0..sds.len()).for_each(|component| self.laws.broadcast(component, 0));
             out.fill(shift - sds.iter().map(|&sd| libm::log(sd) + LN_SQRT_TAU).sum::<f64>());
             let axis = |component: usize| Axis {
                 points: self.laws.normal_row(component, 0).0,
-                means: &block.free[component][..block.width],
+                means: &block.unconstrained[component][..block.width],
                 sd: Operand::One(sds[component]),
             };
             return add_log_sums(sds.len(), axis, &self.log_weights, &mut self.terms, out);
@@ -165,7 +165,7 @@ impl Filter {
     ) -> Result<f64, Vanished> {
         let structure = evaluator.structure;
         let size = self.weights.len();
-        let is_staged = evaluator.structure.is_staged();
+        let is_sequential = evaluator.structure.is_sequential();
         let mut log_likelihood = 0.0;
         let mut record = 0;
         let mut slot = None;
@@ -178,14 +178,14 @@ impl Filter {
             let state_role = |component| {
                 if structure.timeline.is_start(time) { Role::Initial(component) } else { Role::Transition(component) }
             };
-            match (is_staged, time) {
+            match (is_sequential, time) {
                 (false, 0) => evaluator.initial(theta, size, &mut self.laws),
                 (false, _) => _ = evaluator.transition(theta, &self.particles, &mut self.laws),
                 _ => {}
             }
             if let Some(path) = reference.filter(|_| structure.has_density || time == 0) {
                 self.hold(evaluator, path, time);
-                if is_staged && time > 0 {
+                if is_sequential && time > 0 {
                     self.particles
                         .next
                         .iter_mut()
@@ -199,14 +199,14 @@ impl Filter {
             if let Some(total) = total {
                 let ancestors = &mut self.ancestors[record * size..][..=size];
                 slot = resample::systematic(&self.weights, total, slot, random::uniform(generator), ancestors);
-                match is_staged {
+                match is_sequential {
                     true => self.particles.gather(&ancestors[..size], &mut self.spare),
                     false => self.resampled.gather(&self.laws, &ancestors[..size]),
                 }
                 self.was_resampled[record] = true;
                 self.log_weights.fill(0.0);
             }
-            if is_staged {
+            if is_sequential {
                 evaluator.advance(theta, time, (&mut self.particles, &mut self.laws), generator, |_, _, _| {});
             } else {
                 self.particles.times = time..time + 1;
@@ -220,14 +220,15 @@ impl Filter {
             let is_remembered = self.steps[record] == time;
             let held = slot.zip(reference).filter(|_| is_remembered);
             held.inspect(|&(slot, _)| self.log_weights[slot] = 0.0);
-            for (component, free) in self.particles.free.iter_mut().enumerate() {
-                held.inspect(|&(slot, path)| free[slot] = path[component * structure.times + time]);
-                if discard_impossible(free, &mut self.log_weights) {
+            for (component, unconstrained) in self.particles.unconstrained.iter_mut().enumerate() {
+                held.inspect(|&(slot, path)| unconstrained[slot] = path[component * structure.times + time]);
+                if discard_impossible(unconstrained, &mut self.log_weights) {
                     // In a staged model, the first to fail takes the later ones with it.
-                    culprit = culprit.filter(|_| is_staged).or(Some((time, state_role(component))));
+                    culprit = culprit.filter(|_| is_sequential).or(Some((time, state_role(component))));
                 }
                 if is_remembered {
-                    self.history[(record * structure.states.len() + component) * size..][..size].copy_from_slice(free);
+                    self.history[(record * structure.states.len() + component) * size..][..size]
+                        .copy_from_slice(unconstrained);
                 }
             }
             evaluator.prepare(&mut self.particles);
@@ -236,7 +237,7 @@ impl Filter {
             if is_remembered && (culprit.is_some() || structure.is_observed(time)) {
                 let culprit = culprit.take().filter(|_| self.log_weights.iter().all(|weight| weight.is_infinite()));
                 evaluator.add_observations(theta, &self.particles, &mut self.log_weights);
-                let scale = resample::weigh(&self.log_weights, &mut self.weights);
+                let scale = resample::to_weights(&self.log_weights, &mut self.weights);
                 if !scale.is_finite() {
                     let (time, role) =
                         culprit.unwrap_or_else(|| (time, evaluator.least_likely_series(theta, &self.particles)));
@@ -256,10 +257,10 @@ impl Filter {
     /// Takes up the reference's state at `time`.
     fn hold(&mut self, evaluator: &Evaluator, path: &[f64], time: usize) {
         for (component, state) in evaluator.structure.states.iter().enumerate() {
-            let free = path[component * evaluator.structure.times + time];
-            self.held.free[component][0] = free;
+            let unconstrained = path[component * evaluator.structure.times + time];
+            self.held.unconstrained[component][0] = unconstrained;
             if let Some(natural) = self.held.natural[component].first_mut() {
-                *natural = state.law(time).scale.to_natural(free);
+                *natural = state.law(time).scale.to_natural(unconstrained);
             }
         }
     }
@@ -288,7 +289,7 @@ impl Filter {
     /// Writes the line of a particle, at so many of the remembered steps.
     fn trace(&self, mut particle: usize, end: usize, path: &mut [f64]) {
         let size = self.weights.len();
-        let components = self.particles.free.len();
+        let components = self.particles.unconstrained.len();
         for (record, &step) in self.steps[..end].iter().enumerate().rev() {
             for (component, values) in path.chunks_mut(path.len() / components).enumerate() {
                 values[step] = self.history[(record * components + component) * size + particle];

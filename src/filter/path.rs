@@ -34,7 +34,11 @@ impl PathDensity {
 
     pub fn set(&mut self, evaluator: &Evaluator, path: &[f64]) -> &mut Self {
         let times = self.state_terms.len();
-        self.block.free.iter_mut().zip(path.chunks(times)).for_each(|(free, values)| free.copy_from_slice(values));
+        self.block
+            .unconstrained
+            .iter_mut()
+            .zip(path.chunks(times))
+            .for_each(|(unconstrained, values)| unconstrained.copy_from_slice(values));
         evaluator.prepare(&mut self.block);
         self.block.surround();
         self.observed = false;
@@ -48,7 +52,7 @@ impl PathDensity {
             evaluator.add_observations(theta, &self.block, &mut self.observation_terms);
             self.observed = !evaluator.structure.observations_use_theta;
         }
-        if !evaluator.structure.is_staged() {
+        if !evaluator.structure.is_sequential() {
             evaluator.initial(theta, 1, &mut self.initial);
         }
         evaluator.transition(theta, &self.block, &mut self.transition);
@@ -60,8 +64,8 @@ impl PathDensity {
         self.state_terms.fill(0.0);
         let times = self.state_terms.len();
         let (first, rest) = self.state_terms.split_at_mut(1);
-        match evaluator.structure.is_staged() {
-            true => evaluator.add_staged_densities(theta, None, (&self.block, 0), first),
+        match evaluator.structure.is_sequential() {
+            true => evaluator.add_sequential_densities(theta, None, (&self.block, 0), first),
             false => evaluator.add_state_densities(&self.initial, 0, &self.block, 0, first),
         }
         for (component, state) in evaluator.structure.states.iter().enumerate().filter(|_| times > 1) {

@@ -20,7 +20,7 @@ const FEW_PARTICLES: usize = 4;
 /// Beyond this size or its inverse, a neighbouring infinity or zero is taken for an overflow or an underflow.
 const EXTREME: f64 = 1e50;
 /// Beyond this, a state on the log or the logit scale is within rounding of its bound.
-const FARTHEST_FREE: f64 = 30.0;
+const FARTHEST_UNCONSTRAINED: f64 = 30.0;
 
 /// Where a θ comes from.
 #[derive(Clone, Copy, PartialEq)]
@@ -43,9 +43,9 @@ struct Audit<'a> {
 impl Audit<'_> {
     fn meet(&mut self, structure: &Structure, particles: &Block) {
         for (cell, is_plain) in self.is_plain.iter_mut().enumerate() {
-            *is_plain = structure.states.iter().zip(&particles.free).all(|(state, free)| {
+            *is_plain = structure.states.iter().zip(&particles.unconstrained).all(|(state, unconstrained)| {
                 let is_bounded = !matches!(state.law(particles.times.start).scale, Scale::Identity | Scale::Rounded);
-                free[cell].abs() < if is_bounded { FARTHEST_FREE } else { EXTREME }
+                unconstrained[cell].abs() < if is_bounded { FARTHEST_UNCONSTRAINED } else { EXTREME }
             });
         }
     }
@@ -141,14 +141,15 @@ pub fn probe(model: &dyn Model, theta: &[f64], origin: Origin, generator: &mut G
         }
 
         // Only the states that the data allow go on.
-        let is_possible: [bool; PARTICLES] =
-            std::array::from_fn(|cell| particles.free.iter().all(|free| !free[cell].is_nan()));
+        let is_possible: [bool; PARTICLES] = std::array::from_fn(|cell| {
+            particles.unconstrained.iter().all(|unconstrained| !unconstrained[cell].is_nan())
+        });
         if !structure.is_observed(time) && !is_possible.contains(&false) {
             continue;
         }
         let mut log_weights = is_possible.map(|own| f64::from(own).ln());
         evaluator.add_observations(theta, &particles, &mut log_weights);
-        if !resample::weigh(&log_weights, &mut weights).is_finite() {
+        if !resample::to_weights(&log_weights, &mut weights).is_finite() {
             return;
         }
         resample::systematic(&weights, sum(&weights), None, random::uniform(generator), &mut ancestors);

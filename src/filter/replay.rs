@@ -25,19 +25,19 @@ impl Replay {
 
     pub fn set(&mut self, path: &[f64]) {
         self.block
-            .free
+            .unconstrained
             .iter_mut()
             .zip(path.chunks(self.terms.len()))
-            .for_each(|(free, values)| free.copy_from_slice(values));
+            .for_each(|(unconstrained, values)| unconstrained.copy_from_slice(values));
         self.block.surround();
     }
 
     pub fn get(&self, path: &mut [f64]) {
         self.block
-            .free
+            .unconstrained
             .iter()
             .zip(path.chunks_mut(self.terms.len()))
-            .for_each(|(free, values)| values.copy_from_slice(free));
+            .for_each(|(unconstrained, values)| values.copy_from_slice(unconstrained));
     }
 
     pub fn evaluate(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
@@ -47,7 +47,7 @@ impl Replay {
             self.add_states(evaluator, theta);
         }
         evaluator.add_observations(theta, &self.block, &mut self.terms);
-        let is_defined = self.block.free.iter().flatten().all(|value| value.is_finite());
+        let is_defined = self.block.unconstrained.iter().flatten().all(|value| value.is_finite());
         if is_defined { sum(&self.terms) } else { f64::NEG_INFINITY }
     }
 
@@ -59,7 +59,7 @@ impl Replay {
         for (part, steps) in structure.timeline.parts().into_iter().enumerate().filter(|(_, steps)| !steps.is_empty()) {
             let given = self.block.leading_to(steps.clone());
             for (state, values) in given.next.iter().enumerate() {
-                let law = &evaluator.stage(theta, (part == 0, state), &given, &mut self.laws).distribution;
+                let law = &evaluator.state_law(theta, (part == 0, state), &given, &mut self.laws).distribution;
                 if law.is_computed() {
                     let computed = self.laws.of(state)(0);
                     agrees &= values.iter().enumerate().all(|(cell, &value)| computed.at(cell, 1) == value);
@@ -83,10 +83,10 @@ impl Replay {
             let is_start = structure.timeline.is_start(time);
             for (index, state) in structure.states.iter().enumerate() {
                 if state.law(usize::from(!is_start)).distribution.is_computed() {
-                    evaluator.stage(theta, (is_start, index), &self.step, &mut self.laws);
-                    self.block.free[index][time] = self.laws.value(index, 0, 0);
+                    evaluator.state_law(theta, (is_start, index), &self.step, &mut self.laws);
+                    self.block.unconstrained[index][time] = self.laws.value(index, 0, 0);
                 }
-                self.step.next[index][0] = self.block.free[index][time];
+                self.step.next[index][0] = self.block.unconstrained[index][time];
             }
             self.step.shift(&mut []);
             self.step.times = time..time + 1;

@@ -4,7 +4,7 @@ use ehmm_base::error::Result;
 use ehmm_model::Model;
 use ehmm_model::part::parts;
 use ehmm_run::reduce::sample::Sample;
-use ehmm_run::reduce::states::{self, Spread};
+use ehmm_run::reduce::states::{self, Marginal};
 use ehmm_run::reduce::summary::SettingSummary;
 
 /// The draws of one sampler, and their summary. Fields that `summary.parquet` also has mean what they do there.
@@ -83,9 +83,9 @@ impl Posterior {
             Ok(Estimate {
                 name: parameter.name.clone(),
                 draws: sample.draws(index, false)?,
-                mean: parameter.spread.mean,
-                sd: parameter.spread.sd,
-                quantiles: parameter.spread.band,
+                mean: parameter.marginal.mean,
+                sd: parameter.marginal.sd,
+                quantiles: parameter.marginal.band,
                 mcse: summary.mcse(parameter),
                 act: summary.act(parameter),
                 act_x_time: summary.act_x_time(parameter),
@@ -98,14 +98,14 @@ impl Posterior {
         let mut parameters = estimates.collect::<Result<Vec<_>>>()?;
         let structure = model.structure();
         let (moments, kept) = sample.into_paths();
-        let trajectory = |(name, spreads): (&str, &[Spread])| Trajectory {
+        let trajectory = |(name, marginals): (&str, &[Marginal])| Trajectory {
             name: name.into(),
-            mean: spreads.iter().map(|spread| spread.mean).collect(),
-            sd: spreads.iter().map(|spread| spread.sd).collect(),
-            quantiles: spreads.iter().map(|spread| spread.band).collect(),
+            mean: marginals.iter().map(|marginal| marginal.mean).collect(),
+            sd: marginals.iter().map(|marginal| marginal.sd).collect(),
+            quantiles: marginals.iter().map(|marginal| marginal.band).collect(),
         };
         let names = structure.shown_names().into_iter();
-        let spreads = states::summarise(&parts(model)[0], &moments, &kept);
+        let marginals = states::summarise(&parts(model)[0], &moments, &kept);
         Ok(Posterior {
             setting: summary.entry.label.clone(),
             converged: summary.has_converged(),
@@ -113,7 +113,7 @@ impl Posterior {
             warnings: summary.warnings.iter().map(|warning| warning.text()).collect(),
             derived: parameters.split_off(summary.parameters.len()),
             parameters,
-            states: names.zip(spreads.chunks(structure.timeline.steps.len())).map(trajectory).collect(),
+            states: names.zip(marginals.chunks(structure.timeline.steps.len())).map(trajectory).collect(),
         })
     }
 }

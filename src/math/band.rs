@@ -7,14 +7,14 @@
 pub struct Band {
     size: usize,
     /// How far below the diagonal it reaches.
-    reach: usize,
+    bandwidth: usize,
     /// One diagonal after another. The entry in column j of the kth is that of row j + k.
     entries: Vec<f64>,
 }
 
 impl Band {
-    pub fn new(size: usize, reach: usize) -> Self {
-        Band { size, reach, entries: vec![0.0; size * (reach + 1)] }
+    pub fn new(size: usize, bandwidth: usize) -> Self {
+        Band { size, bandwidth, entries: vec![0.0; size * (bandwidth + 1)] }
     }
 
     pub fn clear(&mut self) {
@@ -46,19 +46,19 @@ impl Band {
     /// One more than the furthest that a column reaches below the diagonal.
     #[inline(always)]
     fn depth(&self, column: usize) -> usize {
-        (self.reach + 1).min(self.size - column)
+        (self.bandwidth + 1).min(self.size - column)
     }
 
     /// Gives a row and its column those of the identity matrix.
     pub fn isolate(&mut self, row: usize) {
         *self.at(0, row) = 1.0;
-        (1..=self.reach).for_each(|below| *self.at(below, row) = 0.0);
-        (1..=self.reach.min(row)).for_each(|below| *self.at(below, row - below) = 0.0);
+        (1..=self.bandwidth).for_each(|below| *self.at(below, row) = 0.0);
+        (1..=self.bandwidth.min(row)).for_each(|below| *self.at(below, row - below) = 0.0);
     }
 
     /// Becomes the factor of `matrix`, and replaces v by L⁻¹·v. D is not positive if the matrix is not definite.
     pub fn factor(&mut self, matrix: &Band, vector: &mut [f64]) {
-        if self.reach == 1 {
+        if self.bandwidth == 1 {
             let (inverses, slopes) = self.entries.split_at_mut(self.size);
             let mut lost = 0.0;
             let mut carried = 0.0;
@@ -90,7 +90,7 @@ impl Band {
 
     /// Turns derivatives by the entries of D and L into those by the entries of the matrix that has this `factor`.
     pub fn pull_back(&mut self, factor: &Band) {
-        if self.reach == 1 {
+        if self.bandwidth == 1 {
             let (own, shared) = self.entries.split_at_mut(self.size);
             let mut later = 0.0;
             for ((own, shared), (inverse, slope)) in
@@ -125,7 +125,7 @@ impl Band {
     /// Replaces each v by L⁻¹·v. A few side by side take no longer than one.
     pub fn solve_lower<const N: usize>(&self, vectors: [&mut [f64]; N]) {
         let mut vectors = vectors.map(|vector| &mut vector[..self.size]);
-        if self.reach == 1 {
+        if self.bandwidth == 1 {
             let mut carried = [0.0; N];
             for (row, slope) in self.diagonal(1).iter().enumerate() {
                 for (vector, carried) in vectors.iter_mut().zip(&mut carried) {
@@ -146,7 +146,7 @@ impl Band {
 
     /// Replaces v by L⁻ᵀ·v.
     pub fn solve_upper(&self, vector: &mut [f64]) {
-        if self.reach == 1 {
+        if self.bandwidth == 1 {
             vector.iter_mut().zip(self.diagonal(1)).rfold(0.0, |later, (value, slope)| {
                 *value -= slope * later;
                 *value

@@ -142,7 +142,7 @@ impl Moments {
 
     pub fn weighted<'a>(points: impl Iterator<Item = (&'a [f64], f64)> + Clone, size: usize) -> Self {
         let mut mean = vec![0.0; size];
-        let mut gaps = vec![0.0; size];
+        let mut deviations = vec![0.0; size];
         let mut total = 0.0;
         for (point, weight) in points.clone() {
             mean.iter_mut().zip(point).for_each(|(mean, value)| *mean += weight * value);
@@ -153,8 +153,11 @@ impl Moments {
         for (point, weight) in points {
             let mut entries = covariance.entries.iter_mut();
             for row in 0..size {
-                gaps[row] = point[row] - mean[row];
-                gaps[..=row].iter().zip(&mut entries).for_each(|(gap, entry)| *entry += weight * gaps[row] * gap);
+                deviations[row] = point[row] - mean[row];
+                deviations[..=row]
+                    .iter()
+                    .zip(&mut entries)
+                    .for_each(|(deviation, entry)| *entry += weight * deviations[row] * deviation);
             }
         }
         Moments { mean, covariance: covariance.scaled(1.0 / total) }

@@ -27,8 +27,8 @@ pub fn ln_sum(a: f64, b: f64) -> f64 {
 pub fn ln_difference(a: f64, b: f64) -> f64 {
     match b - a {
         _ if b >= a => f64::NEG_INFINITY,
-        gap if gap > -LN_2 => a + libm::log(-libm::expm1(gap)),
-        gap => a + libm::log1p(-libm::exp(gap)),
+        difference if difference > -LN_2 => a + libm::log(-libm::expm1(difference)),
+        difference => a + libm::log1p(-libm::exp(difference)),
     }
 }
 

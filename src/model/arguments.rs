@@ -6,7 +6,7 @@ use ehmm_dist::family::{Arguments, MOST_ARGUMENTS};
 use ehmm_math::simd::lanes::Operand;
 
 #[derive(Clone, Copy, Default)]
-enum Shape {
+enum Layout {
     #[default]
     Unset,
     One(f64),
@@ -20,7 +20,7 @@ enum Shape {
 /// from 0. For a normal law, argument 0 is the mean and argument 1 is the sd.
 #[derive(Clone, Default)]
 pub struct Laws {
-    columns: Vec<(Shape, Vec<f64>)>,
+    columns: Vec<(Layout, Vec<f64>)>,
     /// The columns of each law.
     stride: usize,
     cells: usize,
@@ -31,25 +31,25 @@ impl Laws {
     /// Gives an argument one value for all states.
     #[inline]
     pub fn set(&mut self, law: usize, argument: usize, value: f64) {
-        self.columns[law * self.stride + argument].0 = Shape::One(value);
+        self.columns[law * self.stride + argument].0 = Layout::One(value);
     }
 
     /// The array in which to write an argument's value for each state.
     #[inline]
     pub fn each(&mut self, law: usize, argument: usize) -> &mut [f64] {
-        self.array(law, argument, Shape::Cells, self.cells)
+        self.array(law, argument, Layout::Cells, self.cells)
     }
 
     /// The array in which to write an argument's value for each time.
     #[doc(hidden)]
     pub fn each_time(&mut self, law: usize, argument: usize) -> &mut [f64] {
-        self.array(law, argument, Shape::Rows, self.cells / self.width)
+        self.array(law, argument, Layout::Rows, self.cells / self.width)
     }
 
     #[inline]
-    fn array(&mut self, law: usize, argument: usize, shape: Shape, length: usize) -> &mut [f64] {
+    fn array(&mut self, law: usize, argument: usize, layout: Layout, length: usize) -> &mut [f64] {
         let column = &mut self.columns[law * self.stride + argument];
-        column.0 = shape;
+        column.0 = layout;
         column.1.resize(length, 0.0);
         &mut column.1
     }
@@ -59,7 +59,7 @@ impl Laws {
     #[doc(hidden)]
     pub fn reset(&mut self, (laws, stride): (usize, usize), cells: usize, width: usize) {
         self.columns.resize(laws * stride, Default::default());
-        self.columns.iter_mut().for_each(|column| column.0 = Shape::Unset);
+        self.columns.iter_mut().for_each(|column| column.0 = Layout::Unset);
         self.stride = stride;
         self.cells = cells;
         self.width = width;
@@ -67,13 +67,13 @@ impl Laws {
 
     /// Stores an argument cell by cell, however it was given.
     #[doc(hidden)]
-    pub fn spread(&mut self, law: usize, argument: usize) {
+    pub fn broadcast(&mut self, law: usize, argument: usize) {
         let width = self.width;
         match self.columns[law * self.stride + argument].0 {
-            Shape::Cells => {}
-            Shape::Unset => self.each(law, argument).fill(f64::NAN),
-            Shape::One(value) => self.each(law, argument).fill(value),
-            Shape::Rows => {
+            Layout::Cells => {}
+            Layout::Unset => self.each(law, argument).fill(f64::NAN),
+            Layout::One(value) => self.each(law, argument).fill(value),
+            Layout::Rows => {
                 let values = self.each(law, argument);
                 for row in (0..values.len() / width).rev() {
                     let value = values[row];
@@ -110,11 +110,11 @@ impl Laws {
     #[inline(always)]
     fn operand(&self, column: usize, rows: &Range<usize>) -> Operand<'_> {
         match &self.columns[column] {
-            (Shape::Unset, _) => Operand::One(f64::NAN),
-            (Shape::One(value), _) => Operand::One(*value),
-            (Shape::Rows, values) if rows.len() == 1 => Operand::One(values[rows.start]),
-            (Shape::Rows, values) => Operand::Rows(&values[rows.clone()]),
-            (Shape::Cells, values) => Operand::Cells(&values[rows.start * self.width..rows.end * self.width]),
+            (Layout::Unset, _) => Operand::One(f64::NAN),
+            (Layout::One(value), _) => Operand::One(*value),
+            (Layout::Rows, values) if rows.len() == 1 => Operand::One(values[rows.start]),
+            (Layout::Rows, values) => Operand::Rows(&values[rows.clone()]),
+            (Layout::Cells, values) => Operand::Cells(&values[rows.start * self.width..rows.end * self.width]),
         }
     }
 
@@ -124,10 +124,10 @@ impl Laws {
     pub fn normal_row(&self, law: usize, row: usize) -> (&[f64], Operand<'_>) {
         let cells = row * self.width..(row + 1) * self.width;
         let sd = match &self.columns[law * self.stride + 1] {
-            (Shape::Cells, values) => Operand::Cells(&values[cells.clone()]),
-            (Shape::Rows, values) => Operand::One(values[row]),
-            (Shape::One(value), _) => Operand::One(*value),
-            (Shape::Unset, _) => Operand::One(f64::NAN),
+            (Layout::Cells, values) => Operand::Cells(&values[cells.clone()]),
+            (Layout::Rows, values) => Operand::One(values[row]),
+            (Layout::One(value), _) => Operand::One(*value),
+            (Layout::Unset, _) => Operand::One(f64::NAN),
         };
         (&self.columns[law * self.stride].1[cells], sd)
     }
@@ -144,10 +144,10 @@ impl Laws {
     #[doc(hidden)]
     pub fn value(&self, law: usize, argument: usize, cell: usize) -> f64 {
         match &self.columns[law * self.stride + argument] {
-            (Shape::Unset, _) => f64::NAN,
-            (Shape::One(value), _) => *value,
-            (Shape::Rows, values) => values[cell / self.width],
-            (Shape::Cells, values) => values[cell],
+            (Layout::Unset, _) => f64::NAN,
+            (Layout::One(value), _) => *value,
+            (Layout::Rows, values) => values[cell / self.width],
+            (Layout::Cells, values) => values[cell],
         }
     }
 
@@ -161,9 +161,9 @@ impl Laws {
     #[doc(hidden)]
     pub fn gather(&mut self, from: &Laws, chosen: &[u32]) {
         self.reset((from.columns.len() / from.stride, from.stride), chosen.len(), chosen.len());
-        for ((shape, values), source) in self.columns.iter_mut().zip(&from.columns) {
-            *shape = if let Shape::Rows = source.0 { Shape::One(source.1[0]) } else { source.0 };
-            if let Shape::Cells = shape {
+        for ((layout, values), source) in self.columns.iter_mut().zip(&from.columns) {
+            *layout = if let Layout::Rows = source.0 { Layout::One(source.1[0]) } else { source.0 };
+            if let Layout::Cells = layout {
                 let source = &source.1[..];
                 values.resize(chosen.len(), 0.0);
                 values.iter_mut().zip(chosen).for_each(|(value, &cell)| *value = source[cell as usize]);

@@ -14,7 +14,7 @@ pub enum Reading {
     /// A state of the step that is being made.
     New(usize),
     /// A simulated series, so many steps before that step.
-    Echo(usize, usize),
+    LaggedSeries(usize, usize),
 }
 
 /// `width` states at each of a run of times, stored time by time.
@@ -23,14 +23,14 @@ pub struct Block {
     pub times: Range<usize>,
     pub width: usize,
     /// One array for each component.
-    pub free: Vec<Vec<f64>>,
+    pub unconstrained: Vec<Vec<f64>>,
     /// Empty for a component whose free and natural values are the same.
     pub natural: Vec<Vec<f64>>,
     pub features: Vec<Vec<f64>>,
     /// The natural values of the other [readings](Reading), where the model has them.
     pub next: Vec<Vec<f64>>,
     pub past: Vec<Vec<Vec<f64>>>,
-    pub echoes: Vec<Vec<Vec<f64>>>,
+    pub lagged_series: Vec<Vec<Vec<f64>>>,
 }
 
 impl Block {
@@ -41,11 +41,11 @@ impl Block {
         Block {
             times,
             width,
-            free: vec![cells.clone(); structure.states.len()],
+            unconstrained: vec![cells.clone(); structure.states.len()],
             natural: natural.collect(),
-            next: vec![cells.clone(); if structure.is_staged() { structure.states.len() } else { 0 }],
+            next: vec![cells.clone(); if structure.is_sequential() { structure.states.len() } else { 0 }],
             past: structure.states.iter().map(|state| vec![cells.clone(); state.depth]).collect(),
-            echoes: structure.echoes.iter().map(|&depth| vec![cells.clone(); depth]).collect(),
+            lagged_series: structure.lagged_series.iter().map(|&depth| vec![cells.clone(); depth]).collect(),
             features: vec![cells; structure.features],
         }
     }
@@ -53,10 +53,18 @@ impl Block {
     /// One path of natural values, with so many earlier ones of each state.
     pub fn along(path: &[f64], times: Range<usize>, depths: &[usize]) -> Self {
         let past = depths.iter().map(|&depth| vec![vec![0.0; times.len()]; depth]).collect();
-        let free = path.chunks(times.len()).map(<[f64]>::to_vec).collect();
+        let unconstrained = path.chunks(times.len()).map(<[f64]>::to_vec).collect();
         let natural = vec![Vec::new(); depths.len()];
-        let mut block =
-            Block { times, width: 1, free, natural, features: Vec::new(), next: Vec::new(), past, echoes: Vec::new() };
+        let mut block = Block {
+            times,
+            width: 1,
+            unconstrained,
+            natural,
+            features: Vec::new(),
+            next: Vec::new(),
+            past,
+            lagged_series: Vec::new(),
+        };
         block.surround();
         block
     }
@@ -75,12 +83,12 @@ impl Block {
 
     #[inline]
     pub fn natural(&self, component: usize) -> &[f64] {
-        if self.natural[component].is_empty() { &self.free[component] } else { &self.natural[component] }
+        if self.natural[component].is_empty() { &self.unconstrained[component] } else { &self.natural[component] }
     }
 
     /// The free and the natural values of one component in some cells.
     pub fn scales(&self, component: usize, cells: Range<usize>) -> [&[f64]; 2] {
-        [&self.free[component][cells.clone()], &self.natural(component)[cells]]
+        [&self.unconstrained[component][cells.clone()], &self.natural(component)[cells]]
     }
 
     /// Fills in the earlier and the later states of a block that is one whole path. Beyond its ends they are NaN.
@@ -108,28 +116,28 @@ impl Block {
         let cut = |arrays: &[Vec<f64>], range: &Range<usize>| {
             arrays.iter().map(|array| array[range.clone()].to_vec()).collect()
         };
-        let free = cut(&self.free, &times);
-        let next = cut(&self.free, &steps);
+        let unconstrained = cut(&self.unconstrained, &times);
+        let next = cut(&self.unconstrained, &steps);
         let past = self.past.iter().map(|past| cut(past, &times)).collect();
         Block {
             times,
             width: 1,
-            free,
+            unconstrained,
             natural: self.natural.clone(),
             features: Vec::new(),
             next,
             past,
-            echoes: Vec::new(),
+            lagged_series: Vec::new(),
         }
     }
 
-    /// Makes the `next` states of a single time the present ones. `free` has their free values where those differ.
-    pub fn shift(&mut self, free: &mut [Vec<f64>]) {
+    /// Makes the `next` states of a single time the present ones. `unconstrained` has their free values where those differ.
+    pub fn shift(&mut self, unconstrained: &mut [Vec<f64>]) {
         for (component, next) in self.next.iter_mut().enumerate() {
             let natural = if self.natural[component].is_empty() {
-                &mut self.free[component]
+                &mut self.unconstrained[component]
             } else {
-                std::mem::swap(&mut self.free[component], &mut free[component]);
+                std::mem::swap(&mut self.unconstrained[component], &mut unconstrained[component]);
                 &mut self.natural[component]
             };
             std::mem::swap(natural, next);
@@ -142,7 +150,7 @@ impl Block {
 
     /// Replaces the states of a single time by some of them, each with its past.
     pub fn gather(&mut self, chosen: &[u32], spare: &mut Vec<f64>) {
-        let arrays = self.free.iter_mut().chain(&mut self.natural).chain(self.past.iter_mut().flatten());
+        let arrays = self.unconstrained.iter_mut().chain(&mut self.natural).chain(self.past.iter_mut().flatten());
         for array in arrays.filter(|array| !array.is_empty()) {
             spare.iter_mut().zip(chosen).for_each(|(value, &cell)| *value = array[cell as usize]);
             std::mem::swap(array, spare);
@@ -183,7 +191,7 @@ impl States<'_> {
             Reading::Given(component) => self.block.natural(component),
             Reading::Past(component, back) => &self.block.past[component][back - 1],
             Reading::New(component) => &self.block.next[component],
-            Reading::Echo(series, back) => &self.block.echoes[series][back - 1],
+            Reading::LaggedSeries(series, back) => &self.block.lagged_series[series][back - 1],
         };
         &array[..self.len]
     }

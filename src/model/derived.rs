@@ -13,12 +13,12 @@ pub struct Derived {
     pub of_parameters: (Vec<String>, OfParameters),
     pub of_states: (Vec<String>, OfStates),
     /// The longest lag in the second.
-    pub reach: usize,
+    pub longest_lag: usize,
 }
 
 impl Default for Derived {
     fn default() -> Self {
         let of_states: OfStates = Arc::new(|_, _, _, _| {});
-        Derived { of_parameters: (Vec::new(), Arc::new(|_, _| {})), of_states: (Vec::new(), of_states), reach: 0 }
+        Derived { of_parameters: (Vec::new(), Arc::new(|_, _| {})), of_states: (Vec::new(), of_states), longest_lag: 0 }
     }
 }

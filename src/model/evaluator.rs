@@ -49,12 +49,12 @@ impl Suspect {
     ) -> bool {
         let is_clear = law.takes_all(argument.clone());
         if !is_clear {
-            self.weigh(theta, law, &argument);
+            self.record_if_worst(theta, law, &argument);
         }
         is_clear
     }
 
-    fn weigh<'a>(&mut self, theta: &[f64], law: &Distribution, argument: &dyn Fn(usize) -> Operand<'a>) {
+    fn record_if_worst<'a>(&mut self, theta: &[f64], law: &Distribution, argument: &dyn Fn(usize) -> Operand<'a>) {
         let outside = (0..law.count()).filter_map(|index| Some((law.domain(index)?, argument(index)))).map(
             |(domain, operand)| {
                 let stored = operand.stored();
@@ -119,10 +119,12 @@ impl<'m> Evaluator<'m> {
     /// Brings the natural values and the features of a block into line with its free values.
     pub fn prepare(&self, block: &mut Block) {
         let first = if block.times.start == 0 { block.width } else { 0 };
-        for ((state, free), natural) in self.structure.states.iter().zip(&block.free).zip(&mut block.natural) {
+        for ((state, unconstrained), natural) in
+            self.structure.states.iter().zip(&block.unconstrained).zip(&mut block.natural)
+        {
             if !natural.is_empty() {
-                state.initial.scale.fill_natural(&free[..first], &mut natural[..first]);
-                state.transition.scale.fill_natural(&free[first..], &mut natural[first..]);
+                state.initial.scale.fill_natural(&unconstrained[..first], &mut natural[..first]);
+                state.transition.scale.fill_natural(&unconstrained[first..], &mut natural[first..]);
             }
         }
         if !block.features.is_empty() {
@@ -162,7 +164,7 @@ impl<'m> Evaluator<'m> {
     }
 
     /// The initial law or the transition of one state, given `block` and the new states before it.
-    pub fn stage(
+    pub fn state_law(
         &mut self,
         theta: &[f64],
         (is_start, index): (bool, usize),
@@ -171,7 +173,7 @@ impl<'m> Evaluator<'m> {
     ) -> &'m StateLaw {
         let law = self.structure.states[index].law(usize::from(!is_start));
         self.reset(laws, block.cells(), block.width);
-        self.model.stage(theta, (is_start, index), &block.before(usize::MAX), laws);
+        self.model.state_law(theta, (is_start, index), &block.before(usize::MAX), laws);
         self.suspect.clears(theta, &law.distribution, laws.of(index));
         law
     }
@@ -188,7 +190,7 @@ impl<'m> Evaluator<'m> {
 
     /// The same for a staged model, whose laws read those states. `from` is a block and its cell for the step before,
     /// or `None` for the initial laws.
-    pub fn add_staged_densities(
+    pub fn add_sequential_densities(
         &mut self,
         theta: &[f64],
         from: Option<(&Block, usize)>,
@@ -206,12 +208,12 @@ impl<'m> Evaluator<'m> {
         for component in 0..self.structure.states.len() {
             pairs.next[component].copy_from_slice(&block.natural(component)[block.row(time)]);
             if let Some((before, cell)) = from {
-                pairs.free[component].fill(before.free[component][cell]);
+                pairs.unconstrained[component].fill(before.unconstrained[component][cell]);
                 pairs.natural[component].fill(before.natural(component)[cell]);
             }
         }
         for index in 0..self.structure.states.len() {
-            let law = self.stage(theta, (from.is_none(), index), &pairs, &mut laws);
+            let law = self.state_law(theta, (from.is_none(), index), &pairs, &mut laws);
             law.add_log_density(out, width, block.scales(index, block.row(time)).map(Operand::Cells), laws.of(index));
         }
         self.pairs = Some(pairs);
@@ -319,11 +321,11 @@ impl<'m> Evaluator<'m> {
 
     /// Draws the free values of `block`, which holds a single time, from `laws`.
     pub fn draw_states(&mut self, laws: &Laws, generator: &mut Generator, block: &mut Block) {
-        for (index, (state, free)) in self.structure.states.iter().zip(&mut block.free).enumerate() {
+        for (index, (state, unconstrained)) in self.structure.states.iter().zip(&mut block.unconstrained).enumerate() {
             state.law(block.times.start).draw(
                 generator,
                 &mut self.noise,
-                free,
+                unconstrained,
                 block.width,
                 laws.of(index),
                 self.atoms,
@@ -344,7 +346,7 @@ impl<'m> Evaluator<'m> {
     ) {
         let structure = self.structure;
         let is_start = self.structure.timeline.is_start(time);
-        if !structure.is_staged() {
+        if !structure.is_sequential() {
             if is_start {
                 self.initial(theta, block.width, laws)
             } else {
@@ -356,7 +358,7 @@ impl<'m> Evaluator<'m> {
         }
         self.fresh.resize(structure.states.len(), Vec::new());
         for index in 0..structure.states.len() {
-            let law = self.stage(theta, (is_start, index), block, laws);
+            let law = self.state_law(theta, (is_start, index), block, laws);
             inspect(index, laws, block);
             let next = &mut block.next[index];
             let fresh = &mut self.fresh[index];

@@ -6,15 +6,15 @@ use crate::Model;
 use crate::calculus::recursion::Recursion;
 
 pub fn kind(model: &dyn Model) -> Kind {
-    let of_recursion = || guided(model).map_or(Kind::Other, |recursion| recursion.kind);
-    match model.lattice() {
+    let of_recursion = || guided_recursion(model).map_or(Kind::Other, |recursion| recursion.kind);
+    match model.trellis() {
         Some(_) => Kind::Finite,
         None => model.calculus().map_or_else(of_recursion, |calculus| calculus.kind),
     }
 }
 
 /// The recursion of a model whose steps have no density, and whose noise is all continuous.
-pub fn guided(model: &dyn Model) -> Option<&Recursion> {
+pub fn guided_recursion(model: &dyn Model) -> Option<&Recursion> {
     if model.structure().has_density { None } else { model.recursion() }
 }
 
@@ -25,7 +25,7 @@ pub fn has_exact_filter(model: &dyn Model) -> bool {
 
 /// Whether a search can rely on something other than particles from the start: the path is summed out exactly, or is
 /// known to have one mode for each θ.
-pub fn is_tame(model: &dyn Model) -> bool {
+pub fn is_unimodal(model: &dyn Model) -> bool {
     !matches!(kind(model), Kind::Other | Kind::Deterministic)
 }
 
@@ -35,9 +35,9 @@ pub enum Route {
     /// A normal approximation to the path's own density. A linear model that has one has an exact filter too.
     Laplace,
     Exact,
-    Guide,
+    Guided,
     /// Only pools or particles.
-    Sums,
+    MonteCarlo,
 }
 
 pub fn route(model: &dyn Model) -> Route {
@@ -45,8 +45,8 @@ pub fn route(model: &dyn Model) -> Route {
     match () {
         _ if model.calculus().is_some() => Route::Laplace,
         _ if has_exact_filter(model) => Route::Exact,
-        _ if guided(model).is_some() => Route::Guide,
-        _ if structure.has_counts() || structure.is_staged() => Route::Sums,
+        _ if guided_recursion(model).is_some() => Route::Guided,
+        _ if structure.has_counts() || structure.is_sequential() => Route::MonteCarlo,
         _ => Route::Laplace,
     }
 }

@@ -17,7 +17,6 @@ pub mod derived;
 pub mod evaluator;
 pub mod fault;
 pub mod kind;
-pub mod lattice;
 pub mod panel;
 pub mod part;
 mod record;
@@ -25,6 +24,7 @@ pub mod ricker;
 pub mod simulate;
 pub mod structure;
 pub mod timeline;
+pub mod trellis;
 
 pub use arguments::Laws;
 pub use block::States;
@@ -79,7 +79,7 @@ pub trait Model: Send + Sync {
 
     /// The like for a model whose states have few values.
     #[doc(hidden)]
-    fn lattice(&self) -> Option<&lattice::Lattice> {
+    fn trellis(&self) -> Option<&trellis::Trellis> {
         None
     }
 
@@ -91,7 +91,7 @@ pub trait Model: Send + Sync {
 
     /// The initial law or the transition of at least one state, given the new values of those before it.
     #[doc(hidden)]
-    fn stage(&self, theta: &[f64], (is_start, _state): (bool, usize), given: &States, laws: &mut Laws) {
+    fn state_law(&self, theta: &[f64], (is_start, _state): (bool, usize), given: &States, laws: &mut Laws) {
         if is_start { self.initial(theta, laws) } else { self.transition(theta, given, laws) }
     }
 }

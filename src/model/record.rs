@@ -35,15 +35,15 @@ impl Structure {
 
     /// One free value of a kept path: that at a step, or else at the next that is kept.
     #[doc(hidden)]
-    pub fn kept_free(&self, kept: &[f64], component: usize, step: usize) -> f64 {
+    pub fn kept_unconstrained(&self, kept: &[f64], component: usize, step: usize) -> f64 {
         kept[component * self.timeline.kept_count() + self.timeline.kept_index(step)]
     }
 
     /// One natural value of a kept path.
     #[doc(hidden)]
     pub fn kept_value(&self, kept: &[f64], component: usize, time: usize) -> f64 {
-        let free = kept[component * self.timeline.kept_count() + self.timeline.lead + time];
-        self.states[component].law(time).scale.to_natural(free)
+        let unconstrained = kept[component * self.timeline.kept_count() + self.timeline.lead + time];
+        self.states[component].law(time).scale.to_natural(unconstrained)
     }
 
     #[doc(hidden)]
@@ -51,9 +51,11 @@ impl Structure {
         let times = self.timeline.steps.len();
         let lead = self.timeline.lead;
         let (natural, derived) = shown.split_at_mut(self.states.len() * times);
-        for ((state, free), out) in self.states.iter().zip(kept.chunks(lead + times)).zip(natural.chunks_mut(times)) {
-            state.initial.scale.fill_natural(&free[lead..=lead], &mut out[..1]);
-            state.transition.scale.fill_natural(&free[lead + 1..], &mut out[1..]);
+        for ((state, unconstrained), out) in
+            self.states.iter().zip(kept.chunks(lead + times)).zip(natural.chunks_mut(times))
+        {
+            state.initial.scale.fill_natural(&unconstrained[lead..=lead], &mut out[..1]);
+            state.transition.scale.fill_natural(&unconstrained[lead + 1..], &mut out[1..]);
         }
         if !derived.is_empty() {
             (self.derived.of_states.1)(theta, 0, natural, derived);

@@ -42,18 +42,19 @@ impl<'m> Simulator<'m> {
         }
     }
 
-    /// Puts every replicate along a run of steps. `free` gives a state's free value at a step, up to the last of those.
-    pub fn follow(&mut self, steps: Range<usize>, free: impl Fn(usize, usize) -> f64) {
+    /// Puts every replicate along a run of steps. `unconstrained` gives a state's free value at a step, up to the last of those.
+    pub fn follow(&mut self, steps: Range<usize>, unconstrained: impl Fn(usize, usize) -> f64) {
         let structure = self.evaluator.structure;
         let width = self.states.width;
         if steps.len() != self.states.times.len() {
             self.states = Block::new(structure, steps.clone(), width);
             self.observed.iter_mut().for_each(|observed| observed.resize(steps.len() * width, 0.0));
         }
-        for (component, (present, past)) in self.states.free.iter_mut().zip(&mut self.states.past).enumerate() {
+        for (component, (present, past)) in self.states.unconstrained.iter_mut().zip(&mut self.states.past).enumerate()
+        {
             for (back, cells) in [present].into_iter().chain(past).enumerate() {
                 let rows = cells.chunks_mut(width).zip(steps.clone());
-                rows.for_each(|(row, step)| row.fill(free(component, step.saturating_sub(back))));
+                rows.for_each(|(row, step)| row.fill(unconstrained(component, step.saturating_sub(back))));
             }
         }
         self.states.times = steps;
@@ -62,8 +63,8 @@ impl<'m> Simulator<'m> {
 
     /// Sets the earlier values of the series. `value` gets a series and a lag.
     pub fn recall(&mut self, value: impl Fn(usize, usize) -> f64) {
-        for (series, echoes) in self.states.echoes.iter_mut().enumerate() {
-            echoes.iter_mut().zip(1..).for_each(|(cells, back)| cells.fill(value(series, back)));
+        for (series, lagged_series) in self.states.lagged_series.iter_mut().enumerate() {
+            lagged_series.iter_mut().zip(1..).for_each(|(cells, back)| cells.fill(value(series, back)));
         }
     }
 
@@ -80,9 +81,11 @@ impl<'m> Simulator<'m> {
                 values.fill(self.openings[series.series]);
             }
         }
-        for (echoes, values) in self.states.echoes.iter_mut().zip(&self.observed).filter(|it| !it.0.is_empty()) {
-            echoes.rotate_right(1);
-            echoes[0].copy_from_slice(values);
+        for (lagged_series, values) in
+            self.states.lagged_series.iter_mut().zip(&self.observed).filter(|it| !it.0.is_empty())
+        {
+            lagged_series.rotate_right(1);
+            lagged_series[0].copy_from_slice(values);
         }
         Some(time)
     }
@@ -106,8 +109,8 @@ impl<'m> Simulator<'m> {
             if self.advance(theta, step, generator).is_some() {
                 observed.iter_mut().zip(&self.observed).for_each(|(series, value)| series.push(value[0]));
             }
-            for (component, free) in self.states.free.iter().enumerate() {
-                path[component * structure.times + step] = free[0];
+            for (component, unconstrained) in self.states.unconstrained.iter().enumerate() {
+                path[component * structure.times + step] = unconstrained[0];
             }
         }
         Simulation { path, observed }

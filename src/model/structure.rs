@@ -128,7 +128,7 @@ pub struct Structure {
     pub has_density: bool,
     /// In a model that is to be simulated, the longest lag of each observed series.
     #[doc(hidden)]
-    pub echoes: Vec<usize>,
+    pub lagged_series: Vec<usize>,
     /// The room that each law has for its arguments.
     #[doc(hidden)]
     pub stride: usize,
@@ -166,7 +166,7 @@ impl Structure {
             observations_use_theta: true,
             reads_new: false,
             has_density: true,
-            echoes: Vec::new(),
+            lagged_series: Vec::new(),
             stride: MOST_ARGUMENTS,
             derived: Derived::default(),
             groups: None,
@@ -255,20 +255,20 @@ impl Structure {
     /// staged model must be asked about each pair, so that a small pool costs as much as thousands of particles.
     #[doc(hidden)]
     pub fn suits_pools(&self) -> bool {
-        !self.is_staged() && !self.timeline.has_sub_steps()
+        !self.is_sequential() && !self.timeline.has_sub_steps()
     }
 
     /// Whether a step is made one state at a time.
     #[inline]
     #[doc(hidden)]
-    pub fn is_staged(&self) -> bool {
-        self.reads_new || !self.has_density || !self.echoes.is_empty()
+    pub fn is_sequential(&self) -> bool {
+        self.reads_new || !self.has_density || !self.lagged_series.is_empty()
     }
 
     /// Whether the states of a step are independent and normal on their free scales.
     #[doc(hidden)]
     pub fn is_gaussian(&self) -> bool {
-        !self.is_staged() && self.states.iter().all(|state| state.transition.is_gaussian())
+        !self.is_sequential() && self.states.iter().all(|state| state.transition.is_gaussian())
     }
 
     #[doc(hidden)]
@@ -290,7 +290,7 @@ impl Structure {
 
     /// The transitions and observations that are Student-t.
     #[doc(hidden)]
-    pub fn heavy_laws(&self) -> Vec<Role> {
+    pub fn student_t_laws(&self) -> Vec<Role> {
         let transitions =
             self.states.iter().zip(0..).map(|(state, index)| (Role::Transition(index), &state.transition.distribution));
         let observations =
@@ -316,8 +316,8 @@ impl Structure {
     }
 
     #[doc(hidden)]
-    pub fn free_scales(&self) -> Vec<Scale> {
-        self.parameters.iter().map(Parameter::free_scale).collect()
+    pub fn unconstrained_scales(&self) -> Vec<Scale> {
+        self.parameters.iter().map(Parameter::unconstrained_scale).collect()
     }
 
     /// The columns of the draws: the parameters, and then what is derived from them.

@@ -4,7 +4,7 @@ use ehmm_base::dataset::join;
 use ehmm_base::text;
 use ehmm_math::diagnostics::uniform;
 use ehmm_run::check::record::{Check, Residual};
-use ehmm_run::check::signs::{FALSE_ALARMS, Track, autocorrelations};
+use ehmm_run::check::residual_tests::{FALSE_ALARMS, Track, autocorrelations};
 use ehmm_run::check::{display, findings};
 use ehmm_run::experiment::Problem;
 use maud::{Markup, html};
@@ -107,8 +107,8 @@ fn correlogram(caption: String, track: &Track) -> Markup {
     if all.is_empty() {
         return html! { figure { figcaption { (caption) } p.how { "There are too few values." } } };
     }
-    let limits = |sign: f64| {
-        all.iter().map(|own| (own.lag as f64, sign * USUAL / (own.pairs as f64).sqrt())).collect::<Vec<Point>>()
+    let limits = |departure: f64| {
+        all.iter().map(|own| (own.lag as f64, departure * USUAL / (own.pairs as f64).sqrt())).collect::<Vec<Point>>()
     };
     let tips: Vec<Point> = all.iter().map(|own| (own.lag as f64, own.value)).collect();
     let x = Scale::linear(tips.iter().map(|tip| tip.0).chain([0.0, 5.0]), 5);

@@ -1,7 +1,7 @@
 //! The interval of one quantity in every group, in the order of their medians.
 
 use ehmm_base::text;
-use ehmm_run::reduce::states::Spread;
+use ehmm_run::reduce::states::Marginal;
 use ehmm_run::reduce::summary::SettingSummary;
 use maud::{Markup, html};
 
@@ -24,18 +24,18 @@ pub const HOW: &str = "Dots are posterior medians, and lines hold 90%.";
 pub fn of_groups(summary: &SettingSummary) -> Markup {
     let entries = summary.per_group();
     let plots = entries.iter().map(|rows| {
-        (rows[0].1.entry(), rows.iter().filter_map(|(_, row)| Some((row.group.as_deref()?, row.spread))).collect())
+        (rows[0].1.entry(), rows.iter().filter_map(|(_, row)| Some((row.group.as_deref()?, row.marginal))).collect())
     });
     html! { @if !entries.is_empty() { h2 { "Groups" } p.how { (HOW) } (grid(plots.collect())) } }
 }
 
 /// A plot for each quantity, given its name and its spread in each group.
-pub fn grid(quantities: Vec<(&str, Vec<(&str, Spread)>)>) -> Markup {
+pub fn grid(quantities: Vec<(&str, Vec<(&str, Marginal)>)>) -> Markup {
     let columns = if quantities.iter().all(|it| it.1.len() <= MOST_LABELLED) { 2 } else { 1 };
     plot::grid(columns, quantities.into_iter().map(|(name, groups)| ordered(name, groups)))
 }
 
-fn ordered(name: &str, mut groups: Vec<(&str, Spread)>) -> Markup {
+fn ordered(name: &str, mut groups: Vec<(&str, Marginal)>) -> Markup {
     groups.retain(|group| group.1.band.iter().all(|value| value.is_finite()));
     groups.sort_by(|a, b| a.1.band[1].total_cmp(&b.1.band[1]));
     let count = groups.len();
@@ -50,7 +50,7 @@ fn ordered(name: &str, mut groups: Vec<(&str, Spread)>) -> Markup {
             text::printable(label).chars().take(LONGEST_LABEL).chain(cut.chars()).collect()
         };
         let lines = ranked()
-            .map(|(rank, (_, spread))| Layer::Line(vec![(spread.band[0], rank), (spread.band[2], rank)], colour));
+            .map(|(rank, (_, marginal))| Layer::Line(vec![(marginal.band[0], rank), (marginal.band[2], rank)], colour));
         let layers = lines
             .chain([Layer::Dots(ranked().map(|(rank, group)| (group.1.band[1], rank)).collect(), colour)])
             .collect();

@@ -170,11 +170,11 @@ pub fn uniformity(caption: String, size: Size, x_title: &str, values: &[f64], [l
 
 /// At most about `most` of the points, among them the lowest and the highest of every stretch.
 pub fn thin(points: impl ExactSizeIterator<Item = Point>, most: usize) -> Vec<Point> {
-    let stretch = (2 * points.len()).div_ceil(most).max(1);
+    let run_length = (2 * points.len()).div_ceil(most).max(1);
     let mut kept = Vec::new();
     let mut points = points;
     while let Some(first) = points.next() {
-        let (low, high) = points.by_ref().take(stretch - 1).fold((first, first), |(low, high), point| {
+        let (low, high) = points.by_ref().take(run_length - 1).fold((first, first), |(low, high), point| {
             (if point.1 < low.1 { point } else { low }, if point.1 > high.1 { point } else { high })
         });
         kept.extend(if low.0 <= high.0 { [low, high] } else { [high, low] }.into_iter().take(if low == high {

@@ -95,9 +95,9 @@ impl Scale {
         let tick = |value: f64| {
             let label = text::short(value, 4);
             let place = value.ln() / span;
-            let reach = 0.5 * (label.len() as f64 + 0.5) / LETTERS_ACROSS;
-            let has_room = place - reach >= taken;
-            taken = if has_room { place + reach } else { taken };
+            let extent = 0.5 * (label.len() as f64 + 0.5) / LETTERS_ACROSS;
+            let has_room = place - extent >= taken;
+            taken = if has_room { place + extent } else { taken };
             (value, if has_room { label } else { String::new() })
         };
         scale.with_ticks(values.into_iter().map(tick))

@@ -6,7 +6,7 @@ use ehmm_model::part::Part;
 use ehmm_run::check::record::{Check, Residual};
 use ehmm_run::experiment::Problem;
 use ehmm_run::reduce::sample::Sample;
-use ehmm_run::reduce::states::{Spread, predict, summarise};
+use ehmm_run::reduce::states::{Marginal, predict, summarise};
 use ehmm_run::store::latent::{Batch, Kept};
 use maud::{Markup, html};
 
@@ -70,17 +70,17 @@ fn curves(
     let structure = part.model.structure();
     let times = series.times();
     let some: Vec<usize> = (0..times).step_by(times.div_ceil(MOST_POINTS)).collect();
-    let bands = |spreads: &[Spread]| spreads.iter().map(|spread| spread.band).collect();
+    let bands = |marginals: &[Marginal]| marginals.iter().map(|marginal| marginal.band).collect();
     let predicted = if kept.is_empty() { Vec::new() } else { predict(part, kept, &some) };
     let observed = structure.series().iter().enumerate().take(most[0]).map(|(index, own)| {
         let name = series.column(&own.name).map_or(&own.name, |column| &column.heading);
         let dots: Vec<_> = [(false, INK), (true, GREY)]
             .map(|(are_bounds, colour)| (values(series, &own.name, are_bounds), colour))
             .into();
-        let smoothed = predicted.get(index).map(|spreads| Curve {
+        let smoothed = predicted.get(index).map(|marginals| Curve {
             caption: format!("{name}: the data, and what the model predicts given them all"),
             times: some.clone(),
-            bands: bands(spreads),
+            bands: bands(marginals),
             vague: 0,
             dots: dots.clone(),
             colour: plot::colour(1),
@@ -99,9 +99,9 @@ fn curves(
         });
         smoothed.into_iter().chain(ahead).collect::<Vec<Curve>>()
     });
-    let spreads = summarise(part, moments, kept);
-    let states = structure.shown_names().into_iter().zip(spreads.chunks(times)).enumerate().take(most[1]).map(
-        |(index, (name, spreads))| {
+    let marginals = summarise(part, moments, kept);
+    let states = structure.shown_names().into_iter().zip(marginals.chunks(times)).enumerate().take(most[1]).map(
+        |(index, (name, marginals))| {
             let caption = format!(
                 "{name}: {}",
                 if index < structure.states.len() { "the latent state" } else { "derived from the states" }
@@ -109,7 +109,7 @@ fn curves(
             vec![Curve {
                 caption,
                 times: (0..times).collect(),
-                bands: bands(spreads),
+                bands: bands(marginals),
                 vague: 0,
                 dots: Vec::new(),
                 colour: plot::colour(0),

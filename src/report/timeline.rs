@@ -65,12 +65,12 @@ pub fn time_scale(axis: &Axis, ticks: usize) -> Scale {
 
 pub fn over_time(caption: String, axis: &Axis, curve: &Curve, y: Scale, Frame { size, ticks }: Frame) -> Markup {
     let Curve { times, bands, dots, colour, .. } = curve;
-    let stretch = times.len().div_ceil(MOST_POINTS).max(1);
+    let run_length = times.len().div_ceil(MOST_POINTS).max(1);
     let widest = |(times, bands): (&[usize], &[[f64; 3]])| {
         let edge = |side: usize, pick: fn(f64, f64) -> f64| bands.iter().map(|band| band[side]).fold(f64::NAN, pick);
         (axis.values[times[0]], edge(0, f64::min), edge(2, f64::max))
     };
-    let band: Vec<(f64, f64, f64)> = times.chunks(stretch).zip(bands.chunks(stretch)).map(widest).collect();
+    let band: Vec<(f64, f64, f64)> = times.chunks(run_length).zip(bands.chunks(run_length)).map(widest).collect();
     let medians =
         plot::thin(times.iter().zip(bands).map(|(&time, band)| (axis.values[time], band[1])), 2 * MOST_POINTS);
     let mut layers = match band.len() {

@@ -12,12 +12,12 @@ mod groups;
 #[cfg(unix)]
 mod interruptions;
 mod library;
+mod lints;
 mod posterior;
 mod random;
 mod reading;
 mod resuming;
 mod running;
-mod slips;
 #[cfg(unix)]
 mod slurm;
 mod stored;

@@ -26,7 +26,7 @@ const MOST_OPEN_BRACKETS: usize = 2000;
 const MOST_JOINED_BYTES: usize = 10_000;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Shape {
+enum NodeKind {
     Null,
     Scalar,
     List,
@@ -37,7 +37,7 @@ enum Shape {
 #[derive(Default)]
 struct Passes {
     /// In the order of the text.
-    shapes: RefCell<Vec<Shape>>,
+    node_kinds: RefCell<Vec<NodeKind>>,
     built: Cell<usize>,
     size: Cell<usize>,
     /// Our own words for the error that is on its way out through serde_yaml, which adds the position.
@@ -56,14 +56,14 @@ impl Passes {
     }
 
     /// The shape of the value that is `ahead` places after the next.
-    fn peek(&self, ahead: usize) -> Option<Shape> {
-        self.shapes.borrow().get(self.built.get() + ahead).copied()
+    fn peek(&self, ahead: usize) -> Option<NodeKind> {
+        self.node_kinds.borrow().get(self.built.get() + ahead).copied()
     }
 
-    fn take(&self) -> Option<Shape> {
-        let shape = self.peek(0);
+    fn take(&self) -> Option<NodeKind> {
+        let node_kind = self.peek(0);
         self.built.set(self.built.get() + 1);
-        shape
+        node_kind
     }
 }
 
@@ -142,13 +142,13 @@ struct Survey<'a> {
 }
 
 impl Survey<'_> {
-    fn note<E: de::Error>(self, shape: Shape) -> Result<(), E> {
-        self.passes.shapes.borrow_mut().push(shape);
+    fn note<E: de::Error>(self, node_kind: NodeKind) -> Result<(), E> {
+        self.passes.node_kinds.borrow_mut().push(node_kind);
         self.passes.count(1)
     }
 
-    fn enter<E: de::Error>(self, shape: Shape) -> Result<Self, E> {
-        self.note(shape)?;
+    fn enter<E: de::Error>(self, node_kind: NodeKind) -> Result<Self, E> {
+        self.note(node_kind)?;
         if self.depth == MOST_DEPTH {
             self.passes.fail(too_deep())
         } else {
@@ -167,7 +167,7 @@ impl<'de> DeserializeSeed<'de> for Survey<'_> {
 
 macro_rules! note_scalars {
     ($($visit:ident($kind:ty)),+) => {
-        $(fn $visit<E: de::Error>(self, _: $kind) -> Result<(), E> { self.note(Shape::Scalar) })+
+        $(fn $visit<E: de::Error>(self, _: $kind) -> Result<(), E> { self.note(NodeKind::Scalar) })+
     };
 }
 
@@ -181,11 +181,11 @@ impl<'de> Visitor<'de> for Survey<'_> {
     note_scalars!(visit_bool(bool), visit_i64(i64), visit_u64(u64), visit_i128(i128), visit_u128(u128), visit_f64(f64));
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<(), E> {
-        self.passes.count(text.len() / SCALAR_BYTES).and_then(|()| self.note(Shape::Scalar))
+        self.passes.count(text.len() / SCALAR_BYTES).and_then(|()| self.note(NodeKind::Scalar))
     }
 
     fn visit_unit<E: de::Error>(self) -> Result<(), E> {
-        self.note(Shape::Null)
+        self.note(NodeKind::Null)
     }
 
     /// A file with no document.
@@ -199,13 +199,13 @@ impl<'de> Visitor<'de> for Survey<'_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
-        let inner = self.enter(Shape::List)?;
+        let inner = self.enter(NodeKind::List)?;
         while items.next_element_seed(inner)?.is_some() {}
         Ok(())
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<(), A::Error> {
-        let inner = self.enter(Shape::Mapping)?;
+        let inner = self.enter(NodeKind::Mapping)?;
         while entries.next_entry_seed(inner, inner)?.is_some() {}
         Ok(())
     }
@@ -223,19 +223,19 @@ impl<'de> DeserializeSeed<'de> for Build<'_> {
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Value, D::Error> {
         match self.passes.take() {
             None => Ok(Value::Null),
-            Some(Shape::List) => deserializer.deserialize_seq(self),
-            Some(Shape::Mapping) => deserializer.deserialize_map(self),
-            Some(shape) => {
+            Some(NodeKind::List) => deserializer.deserialize_seq(self),
+            Some(NodeKind::Mapping) => deserializer.deserialize_map(self),
+            Some(node_kind) => {
                 let text: String = de::Deserialize::deserialize(deserializer)?;
-                Ok(if is_empty(shape, &text) { Value::Null } else { Value::String(text) })
+                Ok(if is_empty(node_kind, &text) { Value::Null } else { Value::String(text) })
             }
         }
     }
 }
 
 /// `NULL` and `Null` stay text, since they may be a column's heading.
-fn is_empty(shape: Shape, text: &str) -> bool {
-    shape == Shape::Null && ["", "~", "null"].contains(&text)
+fn is_empty(node_kind: NodeKind, text: &str) -> bool {
+    node_kind == NodeKind::Null && ["", "~", "null"].contains(&text)
 }
 
 impl<'de> Visitor<'de> for Build<'_> {
@@ -260,7 +260,7 @@ impl<'de> Visitor<'de> for Build<'_> {
             // Inside braces, YAML cuts `uniform(0, 1)` at its comma, and takes `1)` for a key with no value.
             let is_cut =
                 |text: &str| text.len() < MOST_JOINED_BYTES && text.matches('(').count() > text.matches(')').count();
-            let is_piece = self.passes.peek(1) == Some(Shape::Null)
+            let is_piece = self.passes.peek(1) == Some(NodeKind::Null)
                 && mapping.get(&last).and_then(Value::as_str).is_some_and(is_cut);
             let Some(key) = entries.next_key_seed(Key { within: &self, earlier: (!is_piece).then_some(&mapping) })?
             else {
@@ -288,7 +288,7 @@ impl<'de> DeserializeSeed<'de> for Key<'_> {
     type Value = String;
 
     fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<String, D::Error> {
-        if self.within.passes.peek(0) != Some(Shape::Scalar) {
+        if self.within.passes.peek(0) != Some(NodeKind::Scalar) {
             self.within.passes.fault.replace(Some("a key must be a plain name".into()));
         }
         deserializer.deserialize_str(self)
@@ -305,7 +305,7 @@ impl Visitor<'_> for Key<'_> {
     fn visit_str<E: de::Error>(self, key: &str) -> Result<String, E> {
         let Build { passes, place } = self.within;
         let name = key.trim();
-        if passes.take().is_some_and(|shape| is_empty(shape, key)) {
+        if passes.take().is_some_and(|node_kind| is_empty(node_kind, key)) {
             return Err(E::custom("see the fault"));
         }
         passes.fault.take();

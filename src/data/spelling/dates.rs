@@ -37,7 +37,7 @@ impl Digits {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Shape {
+pub enum DateForm {
     /// A date that can be read in one order only.
     Date { year: Digits, month: u32, day: u32 },
     /// `01/02/2020` or `01.02.03`, with its mark.
@@ -50,19 +50,19 @@ pub enum Shape {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Written {
-    pub shape: Shape,
+    pub date_form: DateForm,
     pub clock: Option<Clock>,
 }
 
 /// Whether the text is a time even where no heading says so. `10-14` may as well be an age class.
 pub fn is_date(text: &str) -> bool {
-    parse(text).is_some_and(|written| match written.shape {
-        Shape::Two([first, second], _) => {
+    parse(text).is_some_and(|written| match written.date_form {
+        DateForm::Two([first, second], _) => {
             let is_year = |digits: Digits| digits.is_long() && digits.value >= 1000;
             (is_year(first) && second.count != 3) || (is_year(second) && (1..=12).contains(&first.value))
         }
-        Shape::Three([first, second, _], _) => first.value.min(second.value) <= 12,
-        Shape::Date { .. } | Shape::Part { .. } => true,
+        DateForm::Three([first, second, _], _) => first.value.min(second.value) <= 12,
+        DateForm::Date { .. } | DateForm::Part { .. } => true,
     })
 }
 
@@ -77,14 +77,14 @@ pub fn parse(text: &str) -> Option<Written> {
     {
         return Some(start);
     }
-    let Some(colon) = text.find(':') else { return shape(text) };
+    let Some(colon) = text.find(':') else { return date_form(text) };
     if text[..colon].parse().is_ok_and(period::is_year) {
-        return shape(text);
+        return date_form(text);
     }
     let day = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
     let clock = clocks::parse(&text[day.len()..]).filter(|clock| clock.seconds <= DAY)?;
     let day = day.strip_suffix([' ', 'T', '_'])?.trim_end_matches([' ', ',', '-']);
-    Some(Written { shape: shape(day)?.shape, clock: Some(clock) })
+    Some(Written { date_form: date_form(day)?.date_form, clock: Some(clock) })
 }
 
 /// The period that a word such as `Q` or `week` names, given the digits of its number. In French `S` is a week and in
@@ -142,15 +142,15 @@ fn tokens(text: &str) -> Option<(Vec<Token<'_>>, Vec<&str>)> {
     Some((tokens, marks))
 }
 
-fn shape(text: &str) -> Option<Written> {
+fn date_form(text: &str) -> Option<Written> {
     use Token::{Month, Number, Word};
     let (tokens, marks) = tokens(text)?;
     let date = |year: Digits, month: u32, day: Digits| {
-        (year.is_year() && day.count <= 2).then_some(Shape::Date { year, month, day: day.value })
+        (year.is_year() && day.count <= 2).then_some(DateForm::Date { year, month, day: day.value })
     };
     let part = |year: Digits, word: &str, number: Digits| {
         let period = period(word, number.count.into()).filter(|_| year.is_year() && number.count <= 2)?;
-        Some(Shape::Part { year, period, number: number.value })
+        Some(DateForm::Part { year, period, number: number.value })
     };
     // Numbers with nothing but spaces or commas between them are so many cells.
     let joined = |count: usize| {
@@ -158,14 +158,16 @@ fn shape(text: &str) -> Option<Written> {
         marks.get(..count).filter(|marks| marks.iter().all(is_mark))?.first()?.chars().next()
     };
     let mut clock = None;
-    let shape = match tokens[..] {
-        [Number(Digits { value, count: 8 })] => {
-            Shape::Date { year: Digits { value: value / 10_000, count: 4 }, month: value / 100 % 100, day: value % 100 }
-        }
+    let date_form = match tokens[..] {
+        [Number(Digits { value, count: 8 })] => DateForm::Date {
+            year: Digits { value: value / 10_000, count: 4 },
+            month: value / 100 % 100,
+            day: value % 100,
+        },
         [Number(year), Month(number)] | [Month(number), Number(year)] if year.is_year() => {
-            Shape::Part { year, period: Period::Month, number }
+            DateForm::Part { year, period: Period::Month, number }
         }
-        [Number(first), Number(second)] => Shape::Two([first, second], joined(1)?),
+        [Number(first), Number(second)] => DateForm::Two([first, second], joined(1)?),
         [Number(year), Word(word), Number(number)] if year.is_long() => part(year, word, number)?,
         [Word(word), Number(number), Number(year)] => part(year, word, number)?,
         // `1Q20` and `1. Quartal 2020`, but not the plot `12H04`.
@@ -177,7 +179,7 @@ fn shape(text: &str) -> Option<Written> {
         }
         [Number(year), Number(month), Number(day)] if year.is_long() => joined(2).and(date(year, month.value, day))?,
         [Number(first), Number(second), Number(last)] if first.count.max(second.count) <= 2 && last.is_year() => {
-            Shape::Three([first, second, last], joined(2)?)
+            DateForm::Three([first, second, last], joined(2)?)
         }
         [Number(year), Number(month), Number(day), Word("T"), Number(hour)] if year.is_long() && hour.value <= 24 => {
             clock = Some(Clock { seconds: f64::from(hour.value) * HOUR, offset: None });
@@ -185,5 +187,5 @@ fn shape(text: &str) -> Option<Written> {
         }
         _ => return None,
     };
-    Some(Written { shape, clock })
+    Some(Written { date_form, clock })
 }

@@ -10,7 +10,7 @@ use super::{centuries, gaps, periods};
 use crate::request::{DateOrder, TimeAs};
 use crate::rule;
 use crate::spelling::clocks::{self, Clock};
-use crate::spelling::dates::{self, Digits, Shape, Written};
+use crate::spelling::dates::{self, DateForm, Digits, Written};
 use crate::spelling::{headings, months, numbers};
 
 /// A label such as `1990-99` may cover this many years after its first.
@@ -29,9 +29,9 @@ pub fn readings(source: &Source) -> Vec<Reading> {
 }
 
 fn full_dates(source: &Source, written: &[Option<Written>]) -> Vec<Reading> {
-    let shapes = || written.iter().flatten().map(|written| written.shape);
-    let mark = shapes().find_map(|shape| if let Shape::Three(_, mark) = shape { Some(mark) } else { None });
-    let has_plain = shapes().any(|shape| matches!(shape, Shape::Date { .. }));
+    let shapes = || written.iter().flatten().map(|written| written.date_form);
+    let mark = shapes().find_map(|date_form| if let DateForm::Three(_, mark) = date_form { Some(mark) } else { None });
+    let has_plain = shapes().any(|date_form| matches!(date_form, DateForm::Date { .. }));
     let orders = match (mark, source.request.date_order) {
         (None, _) if !has_plain => vec![],
         (None, _) => vec![(None, Level::Usual)],
@@ -45,11 +45,11 @@ fn full_dates(source: &Source, written: &[Option<Written>]) -> Vec<Reading> {
     };
     let mut all = Vec::new();
     for (order, level) in orders {
-        let fields = |written: &Option<Written>| match (written.as_ref()?.shape, order) {
-            (Shape::Date { year, month, day }, _) => Some((year, month, day)),
-            (Shape::Three([day, month, year], _), Some(DateOrder::Dmy))
-            | (Shape::Three([month, day, year], _), Some(DateOrder::Mdy))
-            | (Shape::Three([year, month, day], _), Some(DateOrder::Ymd)) => Some((year, month.value, day.value)),
+        let fields = |written: &Option<Written>| match (written.as_ref()?.date_form, order) {
+            (DateForm::Date { year, month, day }, _) => Some((year, month, day)),
+            (DateForm::Three([day, month, year], _), Some(DateOrder::Dmy))
+            | (DateForm::Three([month, day, year], _), Some(DateOrder::Mdy))
+            | (DateForm::Three([year, month, day], _), Some(DateOrder::Ymd)) => Some((year, month.value, day.value)),
             _ => None,
         };
         let clocks = written.iter().map(|written| written.and_then(|written| written.clock).unwrap_or_default());
@@ -101,12 +101,13 @@ pub fn ordinal(source: &Source, fields: &[Option<(Digits, u32)>]) -> Vec<Reading
 /// `Jan 2020`, `2020Q1` and `2020-W05`.
 fn parts_of_years(source: &Source, written: &[Option<Written>]) -> Vec<Reading> {
     let read = |wanted: Period| {
-        let fields = |written: &Option<Written>| match written.as_ref()?.shape {
-            Shape::Part { year, period, number } if period == wanted => Some((year, number)),
-            Shape::Two([year, month], _) if wanted == Period::Month && year.is_long() => Some((year, month.value)),
+        let fields = |written: &Option<Written>| match written.as_ref()?.date_form {
+            DateForm::Part { year, period, number } if period == wanted => Some((year, number)),
+            DateForm::Two([year, month], _) if wanted == Period::Month && year.is_long() => Some((year, month.value)),
             _ => None,
         };
-        let is_named = |written: &Written| matches!(written.shape, Shape::Part { period, .. } if period == wanted);
+        let is_named =
+            |written: &Written| matches!(written.date_form, DateForm::Part { period, .. } if period == wanted);
         written.iter().flatten().any(is_named).then(|| {
             let fields: Vec<_> = written.iter().map(fields).collect();
             let mut reading = numbered(source, wanted, &fields, Form::Date);
@@ -128,8 +129,8 @@ fn parts_of_years(source: &Source, written: &[Option<Written>]) -> Vec<Reading> 
 
 /// `2020-01`, `01/2020`, `2020-30` and `1987/88`.
 fn pairs(source: &Source, written: &[Option<Written>]) -> Vec<Reading> {
-    let pair = |written: &Option<Written>| match written.filter(|written| written.clock.is_none())?.shape {
-        Shape::Two(digits, mark) => Some((digits, mark)),
+    let pair = |written: &Option<Written>| match written.filter(|written| written.clock.is_none())?.date_form {
+        DateForm::Two(digits, mark) => Some((digits, mark)),
         _ => None,
     };
     let pairs: Vec<Option<([Digits; 2], char)>> = written.iter().map(pair).collect();

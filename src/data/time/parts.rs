@@ -13,7 +13,7 @@ use super::{centuries, gaps, labels, seasons};
 use crate::request::{Request, TimeAs};
 use crate::rule;
 use crate::sheet::Cell;
-use crate::spelling::dates::{self, Digits, Shape};
+use crate::spelling::dates::{self, DateForm, Digits};
 use crate::spelling::headings::{self, Role};
 use crate::spelling::{clocks, months};
 use crate::table::Table;
@@ -40,8 +40,8 @@ fn whole(cell: &Cell) -> Option<u32> {
 
 /// Of `2018/19`, the first.
 fn year(cell: &Cell) -> Option<Digits> {
-    match cell.as_text().and_then(dates::parse).map(|written| written.shape) {
-        Some(Shape::Two([first, last], _)) if first.is_long() && (first.value + 1) % 100 == last.value % 100 => {
+    match cell.as_text().and_then(dates::parse).map(|written| written.date_form) {
+        Some(DateForm::Two([first, last], _)) if first.is_long() && (first.value + 1) % 100 == last.value % 100 => {
             Some(first)
         }
         _ => whole(cell)

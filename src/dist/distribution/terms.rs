@@ -57,13 +57,13 @@ impl Distribution {
             }
             Mixture(_) => self.blend(arguments, |law, arguments| law.tail_formula(bound, is_above, arguments)),
             _ => {
-                let [centre, spread] = self.outline(arguments);
-                let gap = match self.scale() {
+                let [centre, sd] = self.normal_approximation(arguments);
+                let difference = match self.scale() {
                     // The root of a count is nearer to normal than the count.
                     Scale::Rounded => ((bound - 0.5 * sign).apply("abs") * centre).apply("sqrt") * 2.0 - centre * 2.0,
-                    scale => scale.free_term(bound) - centre,
+                    scale => scale.unconstrained_term(bound) - centre,
                 };
-                (gap / spread * sign).apply("log_phi")
+                (difference / sd * sign).apply("log_phi")
             }
         }
     }
@@ -85,8 +85,8 @@ impl Distribution {
         }
     }
 
-    /// As [`Family::outline`](crate::family::Family::outline), on its own [scale](Distribution::scale).
-    pub fn outline<'a>(&self, arguments: &[Term<'a>]) -> [Term<'a>; 2] {
+    /// As [`Family::normal_approximation`](crate::family::Family::normal_approximation), on its own [scale](Distribution::scale).
+    pub fn normal_approximation<'a>(&self, arguments: &[Term<'a>]) -> [Term<'a>; 2] {
         let mixed = |parts: Vec<(Term<'a>, [Term<'a>; 2])>| {
             let mean = |of: &dyn Fn([Term<'a>; 2]) -> Term<'a>| {
                 sum(parts.iter().map(|part| part.0 * of(part.1))) / sum(parts.iter().map(|part| part.0))
@@ -95,7 +95,7 @@ impl Distribution {
             [centre, mean(&|own| (own[0] - centre).square() + own[1].square()).apply("sqrt")]
         };
         match self {
-            Plain(family) => (family.outline)(pad(arguments, arguments[0])),
+            Plain(family) => (family.normal_approximation)(pad(arguments, arguments[0])),
             Categorical(_) => mixed(
                 arguments
                     .iter()
@@ -103,17 +103,19 @@ impl Distribution {
                     .map(|(&weight, own)| (weight, [weight.like(own.into()), weight.like(0.0)]))
                     .collect(),
             ),
-            Truncated(law) | Censored(law, _) => law.outline(&arguments[..law.count()]),
-            ZeroInflated(law) => law.outline(&arguments[1..]),
+            Truncated(law) | Censored(law, _) => law.normal_approximation(&arguments[..law.count()]),
+            ZeroInflated(law) => law.normal_approximation(&arguments[1..]),
             Mixture(_) => {
                 let part = |(law, range): (&Distribution, std::ops::Range<usize>)| {
                     let weight = arguments[range.start - 1];
-                    let [centre, spread] = law.outline(&arguments[range]);
+                    let [centre, sd] = law.normal_approximation(&arguments[range]);
                     if law.scale() == self.scale() {
-                        return (weight, [centre, spread]);
+                        return (weight, [centre, sd]);
                     }
-                    let moved = |free: Term<'a>| self.scale().free_term(law.scale().natural_term(free));
-                    (weight, [moved(centre), (moved(centre + spread) - moved(centre - spread)) * 0.5])
+                    let moved = |unconstrained: Term<'a>| {
+                        self.scale().unconstrained_term(law.scale().natural_term(unconstrained))
+                    };
+                    (weight, [moved(centre), (moved(centre + sd) - moved(centre - sd)) * 0.5])
                 };
                 mixed(self.parts().into_iter().map(part).collect())
             }

@@ -26,10 +26,10 @@ pub static FAMILY: Family = Family {
     formula: |x, [location, scale, _]| {
         -((x - location).square() * scale.inverse_square()).apply("log1p") - scale.ln() - libm::log(PI)
     },
-    outline: |[location, scale, _]| [location, scale * 2.0],
+    normal_approximation: |[location, scale, _]| [location, scale * 2.0],
     concave_in: None,
     draw: |variates, [location, scale, _]| {
-        variates.shape_uniforms(
+        variates.transform_uniforms(
             [location, scale],
             kernel!(|u, location, scale| {
                 let (sin, cos) = sin_cos_turns((u - 0.5) * 0.5);

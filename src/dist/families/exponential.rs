@@ -14,8 +14,8 @@ pub static FAMILY: Family = Family {
     },
     tails: |x, [rate, ..]| from_above(-x * rate),
     formula: |x, [rate, ..]| rate.ln() - x * rate,
-    outline: |[rate, ..]| [-rate.ln(), rate.like(GUMBEL_SD)],
+    normal_approximation: |[rate, ..]| [-rate.ln(), rate.like(GUMBEL_SD)],
     concave_in: Some((0, Link::Log)),
-    draw: |variates, [rate, ..]| variates.shape_uniforms([rate, rate], kernel!(|u, rate, _same| -ln(u) / rate)),
+    draw: |variates, [rate, ..]| variates.transform_uniforms([rate, rate], kernel!(|u, rate, _same| -ln(u) / rate)),
     moments: |[rate, ..]| (1.0 / rate, 1.0 / rate),
 };

@@ -22,10 +22,10 @@ pub static FAMILY: Family = Family {
     },
     tails: |x, [shape, rate, _]| gamma_tails(shape, x * rate),
     formula: |x, [shape, rate, _]| shape * rate.ln() - shape.ln_gamma() + (shape - 1.0) * x.ln() - rate * x,
-    outline: super::log_of_gamma::outline,
+    normal_approximation: super::log_of_gamma::normal_approximation,
     concave_in: Some((1, Link::Log)),
     draw: |variates, [shape, rate, _]| {
-        variates.shape_log_gammas([shape, rate], kernel!(|log, _shape, rate| exp(log) / rate + f64::MIN_POSITIVE));
+        variates.transform_log_gammas([shape, rate], kernel!(|log, _shape, rate| exp(log) / rate + f64::MIN_POSITIVE));
     },
     moments: |[shape, rate, _]| (shape / rate, shape.sqrt() / rate),
 };

@@ -14,9 +14,9 @@ pub static FAMILY: Family = Family {
     },
     tails: |x, [sd, ..]| gamma_tails(0.5, 0.5 * (x / sd) * (x / sd)),
     formula: |x, [sd, ..]| x.square() * sd.inverse_square() * -0.5 - sd.ln() - (LN_SQRT_TAU - std::f64::consts::LN_2),
-    outline: |[sd, ..]| [sd.ln() - 0.3, sd.like(1.0)],
+    normal_approximation: |[sd, ..]| [sd.ln() - 0.3, sd.like(1.0)],
     concave_in: Some((0, Link::Log)),
-    draw: |variates, [sd, ..]| variates.shape_normals([sd, sd], kernel!(|z, sd, _same| z.abs() * sd)),
+    draw: |variates, [sd, ..]| variates.transform_normals([sd, sd], kernel!(|z, sd, _same| z.abs() * sd)),
     moments: |[sd, ..]| {
         let share = std::f64::consts::FRAC_2_PI;
         (sd * share.sqrt(), sd * (1.0 - share).sqrt())

@@ -26,13 +26,13 @@ pub static FAMILY: Family = Family {
     },
     tails: |x, [shape, scale, _]| swapped(gamma_tails(shape, scale / x)),
     formula: |x, [shape, scale, _]| shape * scale.ln() - shape.ln_gamma() - (shape + 1.0) * x.ln() - scale / x,
-    outline: |arguments| {
-        let [centre, spread] = super::log_of_gamma::outline(arguments);
-        [-centre, spread]
+    normal_approximation: |arguments| {
+        let [centre, sd] = super::log_of_gamma::normal_approximation(arguments);
+        [-centre, sd]
     },
     concave_in: Some((1, Link::Log)),
     draw: |variates, [shape, scale, _]| {
-        variates.shape_log_gammas([shape, scale], kernel!(|log, _shape, scale| exp(-log) * scale));
+        variates.transform_log_gammas([shape, scale], kernel!(|log, _shape, scale| exp(-log) * scale));
     },
     moments: |[shape, scale, _]| {
         let mean = scale / if shape > 1.0 { shape - 1.0 } else { shape };

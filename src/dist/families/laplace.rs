@@ -21,10 +21,10 @@ pub static FAMILY: Family = Family {
     formula: |x, [location, scale, _]| {
         -((x - location).square() * scale.inverse_square() + ROUNDING).apply("sqrt") - scale.ln() - LN_2
     },
-    outline: |[location, scale, _]| [location, scale * SQRT_2],
+    normal_approximation: |[location, scale, _]| [location, scale * SQRT_2],
     concave_in: None,
     draw: |variates, [location, scale, _]| {
-        variates.shape_uniforms(
+        variates.transform_uniforms(
             [location, scale],
             kernel!(|u, location, scale| ln(u.min(-u + 1.0) * 2.0).copysign(u - 0.5).mul_add(scale, location)),
         );

@@ -14,7 +14,7 @@ pub static FAMILY: Family = Family {
     },
     tails: |x, [shape, rate, _]| gamma_tails(shape, libm::exp(x) * rate),
     formula: |x, [shape, rate, _]| shape * rate.ln() - shape.ln_gamma() + shape * x - rate * x.exp(),
-    outline,
+    normal_approximation,
     concave_in: Some((1, Link::Log)),
     draw: |variates, [shape, rate, _]| {
         random::log_gammas(variates.generator, shape, variates.width, variates.out);
@@ -31,6 +31,6 @@ pub static FAMILY: Family = Family {
 };
 
 /// The mode and the sd.
-pub fn outline([shape, rate, _]: [Term<'_>; 3]) -> [Term<'_>; 2] {
+pub fn normal_approximation([shape, rate, _]: [Term<'_>; 3]) -> [Term<'_>; 2] {
     [shape.ln() - rate.ln(), shape.apply("trigamma").apply("sqrt")]
 }

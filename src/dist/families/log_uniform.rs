@@ -17,10 +17,10 @@ pub static FAMILY: Family = Family {
     },
     tails: |x, [low, high, _]| [x / low, high / x].map(|part| libm::log(libm::log(part) / libm::log(high / low))),
     formula: |x, [low, high, _]| -(high.ln() - low.ln()).ln() - x.ln(),
-    outline: |[low, high, _]| [(low.ln() + high.ln()) * 0.5, (high.ln() - low.ln()) / 12f64.sqrt()],
+    normal_approximation: |[low, high, _]| [(low.ln() + high.ln()) * 0.5, (high.ln() - low.ln()) / 12f64.sqrt()],
     concave_in: None,
     draw: |variates, [low, high, _]| {
-        variates.shape_uniforms(
+        variates.transform_uniforms(
             [low, high],
             kernel!(|u, low, high| {
                 low.simd_lt(high).select(exp(u.mul_add(ln(high) - ln(low), ln(low))), all(u, f64::NAN))

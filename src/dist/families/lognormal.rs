@@ -24,9 +24,11 @@ pub static FAMILY: Family = Family {
     },
     tails: |x, [mean, sd, _]| normal_tails((libm::log(x) - mean) / sd),
     formula: |x, [mean, sd, _]| (x.ln() - mean).square() * sd.inverse_square() * -0.5 - sd.ln() - x.ln() - LN_SQRT_TAU,
-    outline: |[mean, sd, _]| [mean, sd],
+    normal_approximation: |[mean, sd, _]| [mean, sd],
     concave_in: Some((1, Link::Log)),
-    draw: |variates, [mean, sd, _]| variates.shape_normals([mean, sd], kernel!(|z, mean, sd| exp(z.mul_add(sd, mean)))),
+    draw: |variates, [mean, sd, _]| {
+        variates.transform_normals([mean, sd], kernel!(|z, mean, sd| exp(z.mul_add(sd, mean))))
+    },
     moments: |[mean_log, sd_log, _]| {
         let mean = libm::exp(mean_log + 0.5 * sd_log * sd_log);
         (mean, mean * libm::expm1(sd_log * sd_log).sqrt())

@@ -32,10 +32,10 @@ pub static FAMILY: Family = Family {
         let rising = (x + size).ln_gamma() - size.ln_gamma() - (x + 1.0).ln_gamma();
         rising + size * size.ln() + x.times_ln(mean) - (x + size) * (mean + size).ln()
     },
-    outline: |[mean, size, _]| [mean, (mean + mean.square() / size).apply("sqrt")],
+    normal_approximation: |[mean, size, _]| [mean, (mean + mean.square() / size).apply("sqrt")],
     concave_in: Some((0, Link::Log)),
     draw: |variates, [mean, size, _]| {
-        variates.shape_log_gammas([size, mean], kernel!(|log, size, mean| exp(log) / size * mean));
+        variates.transform_log_gammas([size, mean], kernel!(|log, size, mean| exp(log) / size * mean));
         variates.first.copy_from_slice(variates.out);
         super::poisson::draw(variates.generator, Operand::Cells(variates.first), variates.width, variates.out);
     },

@@ -20,8 +20,8 @@ pub static FAMILY: Family = Family {
     },
     tails: |x, [mean, sd, _]| normal_tails((x - mean) / sd),
     formula: |x, [mean, sd, _]| (x - mean).square() * sd.inverse_square() * -0.5 - sd.ln() - LN_SQRT_TAU,
-    outline: |[mean, sd, _]| [mean, sd],
+    normal_approximation: |[mean, sd, _]| [mean, sd],
     concave_in: Some((1, Link::Log)),
-    draw: |variates, [mean, sd, _]| variates.shape_normals([mean, sd], kernel!(|z, mean, sd| z.mul_add(sd, mean))),
+    draw: |variates, [mean, sd, _]| variates.transform_normals([mean, sd], kernel!(|z, mean, sd| z.mul_add(sd, mean))),
     moments: |[mean, sd, _]| (mean, sd),
 };

@@ -12,7 +12,7 @@ pub static FAMILY: Family = Family {
     density: |terms, _, [value, ..]| terms.add([value], kernel!(|value| value * 0.0)),
     tails: |x, [value, ..]| if x < value { ALL_ABOVE } else { ALL_BELOW },
     formula: |x, _| x.like(0.0),
-    outline: |[value, ..]| [value, value.like(0.0)],
+    normal_approximation: |[value, ..]| [value, value.like(0.0)],
     concave_in: None,
     draw: |variates, [value, ..]| lanes::fill(variates.out, variates.width, [value], kernel!(|value| value + 0.0)),
     moments: |[value, ..]| (value, 0.0),

@@ -40,7 +40,7 @@ pub static FAMILY: Family = Family {
             - scale.ln()
             - half * (square / df).apply("log1p")
     },
-    outline: |[df, location, scale]| [location, scale * (df.like(2.0) / df + 1.0).apply("sqrt")],
+    normal_approximation: |[df, location, scale]| [location, scale * (df.like(2.0) / df + 1.0).apply("sqrt")],
     concave_in: None,
     draw: |variates, [df, location, scale]| {
         let width = variates.width;

@@ -19,10 +19,10 @@ pub static FAMILY: Family = Family {
     },
     tails: |x, [low, high, _]| [x - low, high - x].map(|part| libm::log(part / (high - low))),
     formula: |_, [low, high, _]| -(high - low).ln(),
-    outline: |[low, high, _]| [(low + high) * 0.5, (high - low) / 12f64.sqrt()],
+    normal_approximation: |[low, high, _]| [(low + high) * 0.5, (high - low) / 12f64.sqrt()],
     concave_in: None,
     draw: |variates, [low, high, _]| {
-        variates.shape_uniforms(
+        variates.transform_uniforms(
             [low, high],
             kernel!(|u, low, high| { low.simd_lt(high).select(u.mul_add(high - low, low), all(u, f64::NAN)) }),
         );

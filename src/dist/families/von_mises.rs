@@ -32,7 +32,9 @@ pub static FAMILY: Family = Family {
     formula: |x, [mean, concentration, _]| {
         concentration * (x - mean).apply("cos") - concentration.apply("log_bessel") - libm::log(TAU)
     },
-    outline: |[mean, concentration, _]| [mean, mean.like(1.0) / (concentration + 3.0 / (PI * PI)).apply("sqrt")],
+    normal_approximation: |[mean, concentration, _]| {
+        [mean, mean.like(1.0) / (concentration + 3.0 / (PI * PI)).apply("sqrt")]
+    },
     concave_in: None,
     draw: |variates, [mean, concentration, _]| {
         for (cell, out) in variates.out.iter_mut().enumerate() {
@@ -82,8 +84,8 @@ fn turn(generator: &mut random::Generator, concentration: f64) -> f64 {
         let angle = (2.0 * random::uniform(generator) - 1.0) * PI;
         let (sin, cos) = libm::sincos(0.5 * angle);
         let square = sin * sin * excess / (excess + 2.0 * cos * cos);
-        let gap = concentration * (excess + 2.0 * square);
-        if libm::log(gap / random::uniform(generator)) + 1.0 >= gap {
+        let difference = concentration * (excess + 2.0 * square);
+        if libm::log(difference / random::uniform(generator)) + 1.0 >= difference {
             return 2.0 * libm::asin(square.sqrt()).copysign(angle);
         }
     }

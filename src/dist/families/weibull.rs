@@ -27,10 +27,10 @@ pub static FAMILY: Family = Family {
         let power = shape * (x.ln() - scale.ln());
         shape.ln() - x.ln() + power - power.exp()
     },
-    outline: |[shape, scale, _]| [scale.ln(), shape.like(GUMBEL_SD) / shape],
+    normal_approximation: |[shape, scale, _]| [scale.ln(), shape.like(GUMBEL_SD) / shape],
     concave_in: Some((1, Link::Log)),
     draw: |variates, [shape, scale, _]| {
-        variates.shape_uniforms(
+        variates.transform_uniforms(
             [shape, scale],
             kernel!(|u, shape, scale| exp(ln(-ln(u)) / shape).mul_add(scale, f64::MIN_POSITIVE)),
         );

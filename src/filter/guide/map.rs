@@ -10,7 +10,7 @@ use ehmm_model::calculus::recursion::{Draw, Recursion};
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::{Laws, Structure};
 
-use super::lines::Lines;
+use super::linearisation::Linearisation;
 use super::policy::Policy;
 use super::walk::{Given, Walk};
 use crate::laplace::Reference;
@@ -23,12 +23,12 @@ const MOST_ROUNDS: usize = 60;
 const BACKTRACK: f64 = 0.3;
 const MOST_BACKTRACKS: usize = 8;
 
-pub struct Guide {
+pub struct GuidedProposal {
     pub reference: Reference,
     pub policy: Policy,
     pub walk: Walk,
     /// About the reference, and about the last path whose gradient was wanted.
-    lines: [Lines; 2],
+    linearisation: [Linearisation; 2],
     registers: [Registers; 2],
     block: Block,
     laws: Laws,
@@ -39,7 +39,7 @@ pub(super) fn parts<'m>(evaluator: &Evaluator<'m>) -> (&'m Structure, &'m Recurs
     (evaluator.structure, evaluator.model.recursion().expect("a guide is made only for a recursion"))
 }
 
-impl Guide {
+impl GuidedProposal {
     pub fn new(evaluator: &Evaluator, reference: Reference) -> Self {
         let structure = evaluator.structure;
         let mut policy = Policy::default();
@@ -48,11 +48,11 @@ impl Guide {
         let natural = vec![Vec::new(); structure.states.len()];
         let walk = Walk::new(parts(evaluator));
         let block = Block { natural, ..Block::new(structure, 0..structure.times, 1) };
-        Guide {
+        GuidedProposal {
             reference,
             policy,
             walk,
-            lines: Default::default(),
+            linearisation: Default::default(),
             registers: Default::default(),
             block,
             laws: Default::default(),
@@ -64,9 +64,9 @@ impl Guide {
     fn step(&mut self, evaluator: &Evaluator, theta: &[f64], from_walk: bool) {
         if !self.walk.noise.is_empty() {
             let path = if from_walk { &self.walk.path } else { &self.reference.path };
-            let lines = &mut self.lines[usize::from(from_walk)];
-            lines.expand(parts(evaluator), theta, path, &mut self.registers);
-            self.policy.fit(parts(evaluator), lines);
+            let linearisation = &mut self.linearisation[usize::from(from_walk)];
+            linearisation.expand(parts(evaluator), theta, path, &mut self.registers);
+            self.policy.fit(parts(evaluator), linearisation);
         }
     }
 
@@ -81,10 +81,10 @@ impl Guide {
         distances
     }
 
-    /// [Fits](Guide::fit) the policy, and returns it with the lines that it was fitted to.
-    pub(super) fn refit(&mut self, evaluator: &Evaluator, theta: &[f64]) -> (&Policy, &Lines) {
+    /// [Fits](GuidedProposal::fit) the policy, and returns it with the lines that it was fitted to.
+    pub(super) fn refit(&mut self, evaluator: &Evaluator, theta: &[f64]) -> (&Policy, &Linearisation) {
         let steps = self.fit(evaluator, theta).len();
-        (&self.policy, &self.lines[usize::from(steps > 1)])
+        (&self.policy, &self.linearisation[usize::from(steps > 1)])
     }
 
     fn follow(&mut self, evaluator: &Evaluator, theta: &[f64], given: Given) -> Option<()> {
@@ -92,17 +92,17 @@ impl Guide {
     }
 
     /// The log density of a new walk's ε and the data.
-    fn height(&mut self, evaluator: &mut Evaluator, theta: &[f64], given: Given) -> f64 {
+    fn log_density(&mut self, evaluator: &mut Evaluator, theta: &[f64], given: Given) -> f64 {
         if self.follow(evaluator, theta, given).is_none() {
             evaluator.suspect.note(theta);
             return f64::NEG_INFINITY;
         }
         let (structure, recursion) = parts(evaluator);
         self.block
-            .free
+            .unconstrained
             .iter_mut()
             .zip(self.walk.path.chunks(structure.times))
-            .for_each(|(free, values)| free.copy_from_slice(values));
+            .for_each(|(unconstrained, values)| unconstrained.copy_from_slice(values));
         self.block.surround();
         evaluator.prepare(&mut self.block);
         self.terms.fill(0.0);
@@ -112,7 +112,7 @@ impl Guide {
                 recursion.parts[part].draws.iter().enumerate().filter(|(_, draw)| matches!(draw, Draw::Noisy(_, false)))
             {
                 let given = self.block.leading_to(steps.clone());
-                let law = &evaluator.stage(theta, (part == 0, state), &given, &mut self.laws).distribution;
+                let law = &evaluator.state_law(theta, (part == 0, state), &given, &mut self.laws).distribution;
                 law.add_log_density(
                     &mut self.terms[steps.clone()],
                     1,
@@ -122,22 +122,25 @@ impl Guide {
                 );
             }
         }
-        Some(self.walk.log_density + sum(&self.terms)).filter(|height| height.is_finite()).unwrap_or(f64::NEG_INFINITY)
+        Some(self.walk.log_density + sum(&self.terms))
+            .filter(|log_density| log_density.is_finite())
+            .unwrap_or(f64::NEG_INFINITY)
     }
 
     /// Makes the path that the walk's noise stands for. Returns its log weight: the density of the noise and the data,
     /// over the standard normal one of the noise.
-    pub fn colour(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
-        let weight =
-            self.height(evaluator, theta, Given::Noise) + self.walk.log_volume + 0.5 * sum_of_squares(&self.walk.noise);
+    pub fn unwhiten(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
+        let weight = self.log_density(evaluator, theta, Given::Noise)
+            + self.walk.log_volume
+            + 0.5 * sum_of_squares(&self.walk.noise);
         if weight.is_finite() { weight } else { f64::NEG_INFINITY }
     }
 
     /// Sets the noise to that of a path, and returns its log weight. Noise that has no effect is drawn afresh.
     pub fn whiten(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64], generator: &mut Generator) -> f64 {
         self.walk.path.copy_from_slice(path);
-        let height = self.height(evaluator, theta, Given::Path);
-        if height.is_finite() && self.walk.noise.iter().any(|noise| noise.is_nan()) {
+        let log_density = self.log_density(evaluator, theta, Given::Path);
+        if log_density.is_finite() && self.walk.noise.iter().any(|noise| noise.is_nan()) {
             let mut fresh = self.walk.noise.clone();
             random::normals(generator, &mut fresh);
             self.walk
@@ -146,16 +149,16 @@ impl Guide {
                 .zip(fresh)
                 .filter(|(noise, _)| noise.is_nan())
                 .for_each(|(noise, fresh)| *noise = fresh);
-            return self.colour(evaluator, theta);
+            return self.unwhiten(evaluator, theta);
         }
-        height + self.walk.log_volume + 0.5 * sum_of_squares(&self.walk.noise)
+        log_density + self.walk.log_volume + 0.5 * sum_of_squares(&self.walk.noise)
     }
 
     /// The gradient of the log weight by the walk's noise. `None` if there is no path for it.
     pub fn gradient(&mut self, evaluator: &Evaluator, theta: &[f64], out: &mut [f64]) -> Option<()> {
         self.follow(evaluator, theta, Given::Noise)?;
-        self.lines[1].expand(parts(evaluator), theta, &self.walk.path, &mut self.registers);
-        self.walk.gradient(parts(evaluator), &self.policy, &self.lines[1], out);
+        self.linearisation[1].expand(parts(evaluator), theta, &self.walk.path, &mut self.registers);
+        self.walk.gradient(parts(evaluator), &self.policy, &self.linearisation[1], out);
         out.iter_mut().zip(&self.walk.noise).for_each(|(slope, noise)| *slope += noise);
         sum(out).is_finite().then_some(())
     }
@@ -165,10 +168,11 @@ impl Guide {
     pub fn find_mode(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> Option<f64> {
         evaluator.quietly(|evaluator| {
             self.step(evaluator, theta, false);
-            let mut best = self.height(evaluator, theta, Given::Share(0.0));
+            let mut best = self.log_density(evaluator, theta, Given::Share(0.0));
             if !best.is_finite() {
                 self.policy.blind(parts(evaluator));
-                best = Some(self.height(evaluator, theta, Given::Share(1.0))).filter(|height| height.is_finite())?;
+                best = Some(self.log_density(evaluator, theta, Given::Share(1.0)))
+                    .filter(|log_density| log_density.is_finite())?;
             }
             let mut volume = self.walk.log_volume;
             for _ in 0..MOST_ROUNDS {
@@ -176,11 +180,11 @@ impl Guide {
                 self.step(evaluator, theta, false);
                 let distance = self.policy.distance;
                 let shares = std::iter::successors(Some(1.0), |share| Some(share * BACKTRACK)).take(MOST_BACKTRACKS);
-                let mut heights = shares
+                let mut log_densities = shares
                     .take_while(|share| share * share * distance > CLOSE)
-                    .map(|share| self.height(evaluator, theta, Given::Share(share)));
-                let Some(height) = heights.find(|&height| height > best) else { break };
-                best = height;
+                    .map(|share| self.log_density(evaluator, theta, Given::Share(share)));
+                let Some(log_density) = log_densities.find(|&log_density| log_density > best) else { break };
+                best = log_density;
                 volume = self.walk.log_volume;
             }
             let has_path = self.follow(evaluator, theta, Given::Share(0.0)).is_some();
@@ -190,11 +194,11 @@ impl Guide {
 }
 
 /// With its noise held still, a guide's log weight stands for the likelihood.
-impl Likelihood for Guide {
+impl Likelihood for GuidedProposal {
     fn log_likelihoods(&mut self, evaluator: &mut Evaluator, thetas: &[&[f64]], out: &mut [f64]) {
         for (theta, out) in thetas.iter().zip(out) {
             self.fit(evaluator, theta);
-            *out = self.colour(evaluator, theta);
+            *out = self.unwhiten(evaluator, theta);
         }
     }
 }

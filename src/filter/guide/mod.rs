@@ -6,14 +6,14 @@
 //! model stays near its data, and the volume of the map is a plain product. A poor policy only makes the weights
 //! uneven.
 
-mod lines;
+mod extended_kalman;
+mod linearisation;
 mod map;
-mod outline;
 mod policy;
-mod steering;
+mod proposal;
 mod twisted;
 mod walk;
 
-pub use map::Guide;
-pub use outline::Outline;
+pub use extended_kalman::ExtendedKalman;
+pub use map::GuidedProposal;
 pub use twisted::Twisted;

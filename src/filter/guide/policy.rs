@@ -7,7 +7,7 @@
 use ehmm_model::Structure;
 use ehmm_model::calculus::recursion::Recursion;
 
-use super::lines::{Lines, Ring};
+use super::linearisation::{Linearisation, Ring};
 
 /// For one variable u, on the scale of its noise: the later data add (`slope` − c·δ)·d − ½ `curvature`·d² to its log
 /// density, where d is u − `centre`, and c its row.
@@ -40,21 +40,21 @@ impl Policy {
         self.origin = vec![0.0; length];
     }
 
-    pub fn fit(&mut self, model: (&Structure, &Recursion), lines: &Lines) {
+    pub fn fit(&mut self, model: (&Structure, &Recursion), linearisation: &Linearisation) {
         if self.rules.is_empty() {
             self.blind(model);
         }
         // With its size known, a small model's loops are unrolled.
         match model.1.places.len() {
-            2 => self.fit_in(model, lines, 2),
-            3 => self.fit_in(model, lines, 3),
-            4 => self.fit_in(model, lines, 4),
-            size => self.fit_in(model, lines, size),
+            2 => self.fit_in(model, linearisation, 2),
+            3 => self.fit_in(model, linearisation, 3),
+            4 => self.fit_in(model, linearisation, 4),
+            size => self.fit_in(model, linearisation, size),
         }
     }
 
     #[inline(always)]
-    fn fit_in(&mut self, (structure, recursion): (&Structure, &Recursion), lines: &Lines, size: usize) {
+    fn fit_in(&mut self, (structure, recursion): (&Structure, &Recursion), linearisation: &Linearisation, size: usize) {
         let times = structure.times;
         let states = structure.states.len();
         let mut ring = Ring::new(recursion, structure.times - 1);
@@ -62,24 +62,25 @@ impl Policy {
         let mut precision = vec![0.0; size * size];
         let gradient = &mut gradient[..size];
         let precision = &mut precision[..size * size];
-        self.origin.clone_from(&lines.free);
+        self.origin.clone_from(&linearisation.unconstrained);
         self.distance = 0.0;
         for time in (0..times).rev() {
             let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
             part.expansion
                 .gradient
                 .iter()
-                .for_each(|&(place, output)| gradient[ring.slot(place)] += lines.at(output, time));
+                .for_each(|&(place, output)| gradient[ring.slot(place)] += linearisation.at(output, time));
             for &(first, second, output) in &part.expansion.precision {
                 let first = ring.slot(first);
                 let second = ring.slot(second);
-                precision[first * size + second] += lines.at(output, time);
-                precision[second * size + first] += if first == second { 0.0 } else { lines.at(output, time) };
+                precision[first * size + second] += linearisation.at(output, time);
+                precision[second * size + first] += if first == second { 0.0 } else { linearisation.at(output, time) };
             }
             for (state, (line, &draw)) in part.expansion.lines.iter().zip(&part.draws).enumerate().rev() {
                 let own = ring.slot((state, 0));
                 let index = time * states + state;
-                let (centre, factor) = lines.on_noise_scale(draw, recursion.scales[state], state * times + time);
+                let (centre, factor) =
+                    linearisation.on_noise_scale(draw, recursion.scales[state], state * times + time);
                 let row = &mut self.rows[index * size..][..size];
                 let slope = std::mem::take(&mut gradient[own]) * factor;
                 let curvature = (precision[own * size + own] * factor * factor).max(0.0);
@@ -88,17 +89,17 @@ impl Policy {
                     row[other] = std::mem::take(&mut precision[own * size + other]) * factor;
                     precision[other * size + own] = 0.0;
                 }
-                let gap = lines.at(line.centre, time) - centre;
-                let variance = lines.at(line.spread, time).powi(2);
-                if !(row.iter().sum::<f64>() + slope + curvature * (1.0 + variance) + gap).is_finite() {
+                let deviation = linearisation.at(line.centre, time) - centre;
+                let variance = linearisation.at(line.sd, time).powi(2);
+                if !(row.iter().sum::<f64>() + slope + curvature * (1.0 + variance) + deviation).is_finite() {
                     row.fill(0.0);
                     self.rules[index] = Rule::default();
                     continue;
                 }
                 let shrink = 1.0 / (1.0 + curvature * variance);
                 let kept = variance * shrink;
-                let pull = (slope - curvature * gap) * shrink;
-                let shift = gap + variance * pull;
+                let pull = (slope - curvature * deviation) * shrink;
+                let shift = deviation + variance * pull;
                 self.rules[index] = Rule { centre, slope, curvature, shift };
                 if kept > 0.0 {
                     self.distance += shift * shift / kept;
@@ -109,7 +110,7 @@ impl Policy {
                 gradient.iter_mut().zip(&*row).for_each(|(entry, share)| *entry -= shift * share);
                 for &(place, output) in &line.slopes {
                     let parent = ring.slot(place);
-                    let weight = lines.at(output, time);
+                    let weight = linearisation.at(output, time);
                     gradient[parent] += pull * weight;
                     for other in 0..size {
                         precision[parent * size + other] += shrink * weight * row[other];
@@ -117,7 +118,7 @@ impl Policy {
                     }
                     for &(place, output) in &line.slopes {
                         precision[parent * size + ring.slot(place)] +=
-                            shrink * curvature * weight * lines.at(output, time);
+                            shrink * curvature * weight * linearisation.at(output, time);
                     }
                 }
             }

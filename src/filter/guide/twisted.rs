@@ -17,10 +17,10 @@ use ehmm_model::calculus::recursion::Draw;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::{Laws, Structure};
 
-use super::lines::{Lines, Ring};
-use super::map::{Guide, parts};
+use super::linearisation::{Linearisation, Ring};
+use super::map::{GuidedProposal, parts};
 use super::policy::{Policy, Rule};
-use super::steering::{Steering, guards};
+use super::proposal::{ParticleProposal, defensive_cells};
 use crate::discard_impossible;
 
 /// The weights change slowly, so they are looked at only once in this many steps.
@@ -32,13 +32,13 @@ pub struct Twisted {
     block: Block,
     laws: Laws,
     /// For each slot of the ring, each particle's gap from the reference.
-    gaps: Vec<Vec<f64>>,
+    deviations: Vec<Vec<f64>>,
     log_weights: Vec<f64>,
     twists: Vec<f64>,
     /// For the variable that is being made: the policy's slope, and the gap of its linearised mean from the reference.
     pulls: Vec<f64>,
     expected: Vec<f64>,
-    steering: Steering,
+    proposal: ParticleProposal,
     noise: Noise,
     /// Its values on the scale of its noise, and on the natural one.
     values: Vec<f64>,
@@ -53,7 +53,7 @@ pub struct Twisted {
 #[derive(Clone, Copy)]
 struct Place<'a> {
     policy: &'a Policy,
-    lines: &'a Lines,
+    linearisation: &'a Linearisation,
     ring: &'a Ring,
     time: usize,
 }
@@ -71,12 +71,12 @@ impl Twisted {
         Twisted {
             block: Block::new(structure, 0..1, size),
             laws: Laws::default(),
-            gaps: vec![zeros(); recursion.places.len()],
+            deviations: vec![zeros(); recursion.places.len()],
             log_weights: zeros(),
             twists: zeros(),
             pulls: zeros(),
             expected: zeros(),
-            steering: Steering::new(size),
+            proposal: ParticleProposal::new(size),
             noise: Noise::default(),
             values: zeros(),
             natural: zeros(),
@@ -90,33 +90,34 @@ impl Twisted {
     pub fn run(
         &mut self,
         evaluator: &mut Evaluator,
-        guide: &mut Guide,
+        guide: &mut GuidedProposal,
         theta: &[f64],
         generator: &mut Generator,
     ) -> f64 {
         let (structure, recursion) = parts(evaluator);
-        let (policy, lines) = guide.refit(evaluator, theta);
+        let (policy, linearisation) = guide.refit(evaluator, theta);
         let size = self.twists.len();
-        let is_staged = structure.is_staged();
+        let is_sequential = structure.is_sequential();
         let mut ring = Ring::new(recursion, 0);
         let mut log_likelihood = 0.0;
-        self.gaps.iter_mut().chain([&mut self.log_weights, &mut self.twists]).for_each(|values| values.fill(0.0));
+        self.deviations.iter_mut().chain([&mut self.log_weights, &mut self.twists]).for_each(|values| values.fill(0.0));
         for time in 0..structure.times {
             let is_start = structure.timeline.is_start(time);
-            let place = Place { policy, lines, ring: &ring, time };
-            match (is_staged, is_start) {
+            let place = Place { policy, linearisation, ring: &ring, time };
+            match (is_sequential, is_start) {
                 (false, true) => evaluator.initial(theta, size, &mut self.laws),
                 (false, false) => _ = evaluator.transition(theta, &self.block, &mut self.laws),
                 _ => {}
             }
             for state in 0..structure.states.len() {
-                if is_staged {
-                    evaluator.stage(theta, (is_start, state), &self.block, &mut self.laws);
+                if is_sequential {
+                    evaluator.state_law(theta, (is_start, state), &self.block, &mut self.laws);
                 }
                 self.make(evaluator, place, state, generator);
                 let is_natural = structure.states[state].law(time).scale == Scale::Identity;
-                let free = if is_staged { &mut self.fresh[state] } else { &mut self.block.free[state] };
-                free.copy_from_slice(if is_natural { &self.natural } else { &self.values });
+                let unconstrained =
+                    if is_sequential { &mut self.fresh[state] } else { &mut self.block.unconstrained[state] };
+                unconstrained.copy_from_slice(if is_natural { &self.natural } else { &self.values });
                 self.block.next.get_mut(state).into_iter().for_each(|next| next.copy_from_slice(&self.natural));
             }
             self.block.shift(&mut self.fresh);
@@ -138,7 +139,7 @@ impl Twisted {
     /// Draws one state of every particle, and brings the weights, the twists and the gaps up to date.
     fn make(&mut self, evaluator: &Evaluator, place: Place, state: usize, generator: &mut Generator) {
         let (structure, recursion) = parts(evaluator);
-        let Place { policy, lines, ring, time } = place;
+        let Place { policy, linearisation, ring, time } = place;
         let which = usize::from(!structure.timeline.is_start(time));
         let line = &recursion.parts[which].expansion.lines[state];
         let draw = recursion.parts[which].draws[state];
@@ -146,45 +147,45 @@ impl Twisted {
         let entry = state * structure.times + time;
         let size = self.pulls.len();
         let rule = policy.rules[index];
-        let spread = lines.at(line.spread, time);
+        let sd = linearisation.at(line.sd, time);
         self.pulls.fill(rule.slope);
-        for (gaps, &share) in self.gaps.iter().zip(&policy.rows[index * ring.size..]) {
-            add_scaled(&mut self.pulls, -share, gaps);
+        for (deviations, &share) in self.deviations.iter().zip(&policy.rows[index * ring.size..]) {
+            add_scaled(&mut self.pulls, -share, deviations);
         }
-        self.expected.fill(lines.at(line.centre, time) - rule.centre);
+        self.expected.fill(linearisation.at(line.centre, time) - rule.centre);
         for &(parent, output) in &line.slopes {
-            add_scaled(&mut self.expected, lines.at(output, time), &self.gaps[ring.slot(parent)]);
+            add_scaled(&mut self.expected, linearisation.at(output, time), &self.deviations[ring.slot(parent)]);
         }
 
         let own = if let Draw::Noisy(own, _) = draw { own } else { Scale::Identity };
         match draw {
-            Draw::Computed => self.laws.of(state)(0).spread(0, size, &mut self.values),
+            Draw::Computed => self.laws.of(state)(0).broadcast(0, size, &mut self.values),
             Draw::Noisy(_, true) => self.draw_normal(structure, state, rule, generator),
             Draw::Noisy(_, false) => {
                 let law = StateLaw::new(structure.states[state].law(which).distribution.clone());
-                self.draw_other(&law, state, (rule, spread), generator);
+                self.draw_other(&law, state, (rule, sd), generator);
             }
         }
         discard_impossible(&mut self.values, &mut self.log_weights);
         own.fill_natural(&self.values, &mut self.natural);
 
         let scale = recursion.scales[state];
-        let gaps = &mut self.gaps[ring.slot((state, 0))];
-        gaps.copy_from_slice(if own == scale { &self.values } else { &self.natural });
+        let deviations = &mut self.deviations[ring.slot((state, 0))];
+        deviations.copy_from_slice(if own == scale { &self.values } else { &self.natural });
         if own != scale {
-            scale.make_free(gaps);
+            scale.make_unconstrained(deviations);
         }
         let origin = policy.origin[entry];
-        let inverse = lines.on_noise_scale(draw, scale, entry).1.recip();
+        let inverse = linearisation.on_noise_scale(draw, scale, entry).1.recip();
         let curvature = rule.curvature;
-        let kept = spread * spread / (1.0 + rule.curvature * spread * spread);
-        for ((gap, twist), (pull, expected)) in
-            gaps.iter_mut().zip(&mut self.twists).zip(self.pulls.iter().zip(&self.expected))
+        let kept = sd * sd / (1.0 + rule.curvature * sd * sd);
+        for ((deviation, twist), (pull, expected)) in
+            deviations.iter_mut().zip(&mut self.twists).zip(self.pulls.iter().zip(&self.expected))
         {
-            *gap = if gap.is_finite() { *gap - origin } else { 0.0 };
+            *deviation = if deviation.is_finite() { *deviation - origin } else { 0.0 };
             // What the policy says given the value, less what it said before the value was known.
             let slope = pull - curvature * expected;
-            let surprise = *gap * inverse - expected;
+            let surprise = *deviation * inverse - expected;
             *twist += surprise * (slope - 0.5 * curvature * surprise) - 0.5 * kept * slope * slope;
         }
     }
@@ -192,12 +193,12 @@ impl Twisted {
     fn draw_normal(&mut self, structure: &Structure, state: usize, rule: Rule, generator: &mut Generator) {
         let [means, sds, _] = self.laws.arguments(state);
         let size = self.values.len();
-        means.spread(0, size, &mut self.values);
-        self.steering.aim(rule, (&self.values, &self.pulls), sds, generator);
-        self.steering.widen(sds, generator);
-        self.steering.weigh(sds, Operand::One(f64::NAN), &mut self.log_weights);
+        means.broadcast(0, size, &mut self.values);
+        self.proposal.aim(rule, (&self.values, &self.pulls), sds, generator);
+        self.proposal.widen(sds, generator);
+        self.proposal.add_log_weights(sds, Operand::One(f64::NAN), &mut self.log_weights);
         let least = if structure.has_density { f64::MIN_POSITIVE } else { 0.0 };
-        for (cell, (value, step)) in self.values.iter_mut().zip(&self.steering.steps).enumerate() {
+        for (cell, (value, step)) in self.values.iter_mut().zip(&self.proposal.steps).enumerate() {
             let sd = sds.at(cell, size);
             *value = if sd >= least { *value + sd * step } else { f64::NAN };
         }
@@ -205,34 +206,34 @@ impl Twisted {
 
     /// A law that is not normal is steered as one that is, with the `sd` of its outline.
     fn draw_other(&mut self, law: &StateLaw, state: usize, (rule, sd): (Rule, f64), generator: &mut Generator) {
-        let Twisted { laws, values, natural, spare: logs, steering, noise, .. } = self;
+        let Twisted { laws, values, natural, spare: logs, proposal, noise, .. } = self;
         let size = values.len();
         let sds = Operand::One(sd);
         for (cell, (mean, expected)) in values.iter_mut().zip(&self.expected).enumerate() {
             let own = law.nearest_normal(laws.cell(state, cell)).0;
             *mean = if own.is_finite() { own } else { rule.centre + expected };
         }
-        steering.aim(rule, (values, &self.pulls), sds, generator);
+        proposal.aim(rule, (values, &self.pulls), sds, generator);
         law.draw(generator, noise, natural, size, laws.of(state), Atoms::Refused);
-        guards(size, generator).for_each(|cell| steering.steps[cell] = (natural[cell] - values[cell]) / sd);
-        values.iter_mut().zip(&steering.steps).for_each(|(value, step)| *value += sd * step);
+        defensive_cells(size, generator).for_each(|cell| proposal.steps[cell] = (natural[cell] - values[cell]) / sd);
+        values.iter_mut().zip(&proposal.steps).for_each(|(value, step)| *value += sd * step);
         law.scale.fill_natural(values, natural);
         logs.fill(libm::log(sd) + LN_SQRT_TAU);
         law.add_log_density(logs, size, [&*values, natural].map(|values| Operand::Cells(values)), laws.of(state));
         logs.iter_mut().filter(|log| log.is_nan()).for_each(|log| *log = f64::NEG_INFINITY);
-        steering.weigh(sds, Operand::Cells(logs), &mut self.log_weights);
+        proposal.add_log_weights(sds, Operand::Cells(logs), &mut self.log_weights);
     }
 
     /// Takes out of the twists the parabola that stood for the data of this step.
-    fn untwist(&mut self, evaluator: &Evaluator, Place { lines, ring, time, .. }: Place) {
+    fn untwist(&mut self, evaluator: &Evaluator, Place { linearisation, ring, time, .. }: Place) {
         let (structure, recursion) = parts(evaluator);
         let expansion = &recursion.parts[usize::from(!structure.timeline.is_start(time))].expansion;
         for &(place, output) in &expansion.gradient {
-            add_scaled(&mut self.twists, -lines.at(output, time), &self.gaps[ring.slot(place)]);
+            add_scaled(&mut self.twists, -linearisation.at(output, time), &self.deviations[ring.slot(place)]);
         }
         for &(first, second, output) in &expansion.precision {
-            let factor = lines.at(output, time) * if first == second { 0.5 } else { 1.0 };
-            let pairs = self.gaps[ring.slot(first)].iter().zip(&self.gaps[ring.slot(second)]);
+            let factor = linearisation.at(output, time) * if first == second { 0.5 } else { 1.0 };
+            let pairs = self.deviations[ring.slot(first)].iter().zip(&self.deviations[ring.slot(second)]);
             self.twists.iter_mut().zip(pairs).for_each(|(twist, (first, second))| *twist += factor * first * second);
         }
     }
@@ -249,7 +250,7 @@ impl Twisted {
             *twist = if twist.is_finite() { *twist } else { 0.0 };
             *total = *twist + log_weight;
         }
-        let scale = resample::weigh(totals, weights);
+        let scale = resample::to_weights(totals, weights);
         let mass = sum(weights);
         if !scale.is_finite() {
             return f64::NEG_INFINITY;
@@ -259,7 +260,7 @@ impl Twisted {
         resample::systematic(weights, mass, None, random::uniform(generator), ancestors);
         self.block.gather(&ancestors[..size], spare);
         evaluator.prepare(&mut self.block);
-        for array in self.gaps.iter_mut().chain([&mut *twists]) {
+        for array in self.deviations.iter_mut().chain([&mut *twists]) {
             spare.iter_mut().zip(&*ancestors).for_each(|(value, &cell)| *value = array[cell as usize]);
             std::mem::swap(array, spare);
         }

@@ -8,7 +8,7 @@ use ehmm_math::simd::math::LN_SQRT_TAU;
 use ehmm_model::Structure;
 use ehmm_model::calculus::recursion::{Draw, Recursion};
 
-use super::lines::{Lines, Ring, stretch};
+use super::linearisation::{Linearisation, Ring, jacobian};
 use super::policy::Policy;
 
 /// Noise below this share of a centre is lost in its rounding, so a value says nothing of it.
@@ -63,7 +63,7 @@ impl Walk {
         let times = structure.times;
         let states = structure.states.len();
         let mut ring = Ring::new(recursion, 0);
-        let mut gaps = vec![0.0; ring.size];
+        let mut deviations = vec![0.0; ring.size];
         let mut index = 0;
         let mut product = 1.0;
         let mut log_density = 0.0;
@@ -76,33 +76,30 @@ impl Walk {
             part.scalars.begin(values, theta);
             for time in steps {
                 for (state, (&draw, &scale)) in part.draws.iter().zip(&recursion.scales).enumerate() {
-                    let [centre, spread] = part.scalars.pair(state, values, |input| match input {
+                    let [centre, sd] = part.scalars.pair(state, values, |input| match input {
                         Input::State(place) => self.path[starts[place].wrapping_add(time)],
                         Input::Column(column) => recursion.columns[column][time],
                         _ => f64::NAN,
                     });
                     let entry = state * times + time;
-                    (centre.is_finite() && (0.0..f64::MAX).contains(&spread)).then_some(())?;
-                    let free = if let Draw::Noisy(own, is_normal) = draw {
+                    (centre.is_finite() && (0.0..f64::MAX).contains(&sd)).then_some(())?;
+                    let unconstrained = if let Draw::Noisy(own, is_normal) = draw {
                         let rule = policy.rules[time * states + state];
                         let row = &policy.rows[(time * states + state) * ring.size..];
-                        let slope = gaps
-                            .iter()
-                            .zip(row)
-                            .fold(rule.slope - rule.curvature * (centre - rule.centre), |sum, (gap, share)| {
-                                sum - gap * share
-                            });
-                        let growth = 1.0 + rule.curvature * spread * spread;
-                        let mean = spread * slope / growth;
+                        let slope =
+                            deviations.iter().zip(row).fold(
+                                rule.slope - rule.curvature * (centre - rule.centre),
+                                |sum, (deviation, share)| sum - deviation * share,
+                            );
+                        let growth = 1.0 + rule.curvature * sd * sd;
+                        let mean = sd * slope / growth;
                         let root = growth.sqrt();
                         let step = match given {
                             Given::Noise => mean + self.noise[index] / root,
-                            Given::Share(share) if share < 1.0 && spread > 0.0 => {
-                                mean - (1.0 - share) * rule.shift / spread
-                            }
+                            Given::Share(share) if share < 1.0 && sd > 0.0 => mean - (1.0 - share) * rule.shift / sd,
                             Given::Share(_) => mean,
-                            Given::Path if spread > LOST * centre.abs() => {
-                                (own.to_free(self.path[entry]) - centre) / spread
+                            Given::Path if sd > LOST * centre.abs() => {
+                                (own.to_unconstrained(self.path[entry]) - centre) / sd
                             }
                             Given::Path => f64::NAN,
                         };
@@ -110,26 +107,26 @@ impl Walk {
                             self.noise[index] = (step - mean) * root;
                         }
                         let step = if given == Given::Path && step.is_nan() { mean } else { step };
-                        let free = centre + spread * step;
-                        self.path[entry] = own.to_natural(free);
-                        self.records[index] = [spread, slope, step];
+                        let unconstrained = centre + sd * step;
+                        self.path[entry] = own.to_natural(unconstrained);
+                        self.records[index] = [sd, slope, step];
                         index = index + 1;
                         log_density += if is_normal {
                             -0.5 * step * step
                         } else {
-                            libm::log(spread) + own.log_jacobian(self.path[entry]) + LN_SQRT_TAU
+                            libm::log(sd) + own.log_jacobian(self.path[entry]) + LN_SQRT_TAU
                         };
                         product *= growth;
                         if product > LARGE {
                             log_volume -= 0.5 * libm::log(std::mem::replace(&mut product, 1.0));
                         }
-                        if own == scale { free } else { scale.to_free(self.path[entry]) }
+                        if own == scale { unconstrained } else { scale.to_unconstrained(self.path[entry]) }
                     } else {
                         self.path[entry] = centre;
-                        scale.to_free(centre)
+                        scale.to_unconstrained(centre)
                     };
-                    let gap = free - policy.origin[entry];
-                    gaps[ring.slot((state, 0))] = if gap.is_finite() { gap } else { 0.0 };
+                    let deviation = unconstrained - policy.origin[entry];
+                    deviations[ring.slot((state, 0))] = if deviation.is_finite() { deviation } else { 0.0 };
                 }
                 ring.go_on();
             }
@@ -139,12 +136,12 @@ impl Walk {
         Some(())
     }
 
-    /// The gradient by the noise of the log density of the noise and the data. `lines` must be about this walk's path.
+    /// The gradient by the noise of the log density of the noise and the data. `linearisation` must be about this walk's path.
     pub fn gradient(
         &self,
         (structure, recursion): (&Structure, &Recursion),
         policy: &Policy,
-        lines: &Lines,
+        linearisation: &Linearisation,
         out: &mut [f64],
     ) {
         let times = structure.times;
@@ -157,32 +154,31 @@ impl Walk {
             part.expansion
                 .gradient
                 .iter()
-                .for_each(|&(place, output)| weights[ring.slot(place)] += lines.at(output, time));
+                .for_each(|&(place, output)| weights[ring.slot(place)] += linearisation.at(output, time));
             for (state, (line, &draw)) in part.expansion.lines.iter().zip(&part.draws).enumerate().rev() {
                 let mut by_centre = std::mem::take(&mut weights[ring.slot((state, 0))]);
                 if let Draw::Noisy(own, _) = draw {
                     index -= 1;
-                    let [spread, slope, step] = self.records[index];
+                    let [sd, slope, step] = self.records[index];
                     let curvature = policy.rules[time * states + state].curvature;
-                    let by_value = by_centre * stretch(own, recursion.scales[state], self.path[state * times + time]);
-                    let shrink = 1.0 / (1.0 + curvature * spread * spread);
-                    let by_step = by_value * spread - step;
+                    let by_value = by_centre * jacobian(own, recursion.scales[state], self.path[state * times + time]);
+                    let shrink = 1.0 / (1.0 + curvature * sd * sd);
+                    let by_step = by_value * sd - step;
                     let root = shrink.sqrt();
-                    let by_slope = by_step * spread * shrink;
+                    let by_slope = by_step * sd * shrink;
                     out[index] = by_step * root;
                     by_centre = by_value - curvature * by_slope;
                     let row = &policy.rows[(time * states + state) * ring.size..];
                     weights.iter_mut().zip(row).for_each(|(weight, share)| *weight -= by_slope * share);
-                    let by_log_shrink = by_step * (spread * slope * shrink + 0.5 * root * self.noise[index]) + 0.5;
-                    let by_spread =
-                        by_value * step + shrink * (by_step * slope - 2.0 * curvature * spread * by_log_shrink);
-                    line.spread_slopes
-                        .iter()
-                        .for_each(|&(place, output)| weights[ring.slot(place)] += by_spread * lines.at(output, time));
+                    let by_log_shrink = by_step * (sd * slope * shrink + 0.5 * root * self.noise[index]) + 0.5;
+                    let by_sd = by_value * step + shrink * (by_step * slope - 2.0 * curvature * sd * by_log_shrink);
+                    line.sd_slopes.iter().for_each(|&(place, output)| {
+                        weights[ring.slot(place)] += by_sd * linearisation.at(output, time)
+                    });
                 }
-                line.slopes
-                    .iter()
-                    .for_each(|&(place, output)| weights[ring.slot(place)] += by_centre * lines.at(output, time));
+                line.slopes.iter().for_each(|&(place, output)| {
+                    weights[ring.slot(place)] += by_centre * linearisation.at(output, time)
+                });
             }
             ring.go_back();
         }

@@ -51,15 +51,15 @@ impl General {
             self.pairs.begin(out, step.next, structure.states.len() == 1);
             for (component, state) in structure.states.iter().enumerate() {
                 let arguments = step.arguments(component, start..start + out.len());
-                let [free, natural] = step.block.scales(component, step.cells.clone());
-                let Some((family, values)) = state.transition.plain(free, natural) else { continue };
+                let [unconstrained, natural] = step.block.scales(component, step.cells.clone());
+                let Some((family, values)) = state.transition.plain(unconstrained, natural) else { continue };
                 values.clone_into(&mut self.values);
                 self.values.resize(self.pairs.columns.len(), values[0]);
                 (family.density)(&mut Terms::Pairs(&mut self.pairs), Operand::Columns(&self.values), arguments);
                 let columns = &mut self.pairs.columns[..values.len()];
                 family.support.mark_outside(Operand::Cells(values), values.len(), columns, f64::NEG_INFINITY);
                 if !state.transition.is_gaussian() {
-                    state.transition.scale.add_log_jacobian(columns, 1, Operand::Cells(free));
+                    state.transition.scale.add_log_jacobian(columns, 1, Operand::Cells(unconstrained));
                 }
                 for (&(_, domain), argument) in family.arguments.iter().zip(arguments) {
                     domain.mark_outside(argument, 1, &mut self.pairs.rows, f64::NAN);

@@ -4,9 +4,9 @@
 //! γ = p(y | x) / κ(x), the *ensemble density* of θ is the sum over all Lᴺ sequences of p(x₁) Π p(xₜ | xₜ₋₁) Π γ(xₜ).
 //! A backward *pass* computes it in N·L² steps, and leaves what is needed to draw one of the sequences.
 
+pub mod cdf;
 mod general;
 pub mod pass;
 pub mod pool;
-pub mod shape;
 pub mod source;
 mod table;

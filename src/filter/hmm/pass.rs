@@ -88,7 +88,7 @@ fn axes<'a>(laws: &'a [Laws], pool: &'a Pool, time: usize) -> impl Fn(usize) -> 
     #[inline(always)]
     move |component| {
         let (means, sd) = laws.normal_row(component, row);
-        Axis { points: &pool.chunks[following].block.free[component][cells.clone()], means, sd }
+        Axis { points: &pool.chunks[following].block.unconstrained[component][cells.clone()], means, sd }
     }
 }
 
@@ -206,11 +206,11 @@ impl Pass {
             evaluator.add_observations(&self.theta, &chunk.block, factors.cells_mut(chunk));
         }
         // The laws of a staged model depend on both states of a pair.
-        let valid = structure.is_staged() || evaluator.transition(&self.theta, &chunk.block, laws);
+        let valid = structure.is_sequential() || evaluator.transition(&self.theta, &chunk.block, laws);
         let leaving = chunk.block.before(structure.times - 1).cells();
         if structure.is_gaussian() && leaving > 0 {
             for component in 0..structure.states.len() {
-                laws.spread(component, 0);
+                laws.broadcast(component, 0);
                 let constant: lanes::Kernel<1> = kernel!(|sd| -(ln(sd) + LN_SQRT_TAU));
                 match laws.arguments(component)[1] {
                     Operand::One(sd) if valid => factors.shift += lanes::once([sd], constant),
@@ -256,12 +256,12 @@ impl Pass {
             return add_log_sums(structure.states.len(), axes(&self.laws, pool, time), next, &mut self.terms, out);
         }
         let (following, columns) = pool.locate(time + 1);
-        if structure.is_staged() {
+        if structure.is_sequential() {
             for (cell, out) in cells.zip(out).filter(|(_, out)| **out > f64::NEG_INFINITY) {
                 next.clone_into(&mut self.row);
                 let from = (&pool.chunks[index].block, cell);
                 let to = (&pool.chunks[following].block, time + 1);
-                evaluator.add_staged_densities(&self.theta, Some(from), to, &mut self.row);
+                evaluator.add_sequential_densities(&self.theta, Some(from), to, &mut self.row);
                 *out += log_sum_exp(&self.row);
             }
             return;
@@ -283,8 +283,8 @@ impl Pass {
             return self.row.extend_from_slice(logs);
         }
         self.row.resize(pool.width(0), 0.0);
-        if evaluator.structure.is_staged() {
-            return evaluator.add_staged_densities(&self.theta, None, (&pool.chunks[0].block, 0), &mut self.row);
+        if evaluator.structure.is_sequential() {
+            return evaluator.add_sequential_densities(&self.theta, None, (&pool.chunks[0].block, 0), &mut self.row);
         }
         evaluator.initial(&self.theta, 1, &mut self.initial);
         evaluator.add_state_densities(&self.initial, 0, &pool.chunks[0].block, 0, &mut self.row);
@@ -307,11 +307,11 @@ impl Pass {
             self.row.resize(cells.len(), 0.0);
             match previous {
                 None => self.closing_terms(evaluator, pool, Stage::Whole),
-                Some((from, cell)) if evaluator.structure.is_staged() => {
+                Some((from, cell)) if evaluator.structure.is_sequential() => {
                     self.row.fill(0.0);
                     let from = (&pool.chunks[from].block, cell);
                     let to = (&pool.chunks[index].block, time);
-                    evaluator.add_staged_densities(&self.theta, Some(from), to, &mut self.row);
+                    evaluator.add_sequential_densities(&self.theta, Some(from), to, &mut self.row);
                 }
                 Some((from, cell)) if self.is_exact => {
                     self.row.fill(0.0);
@@ -342,8 +342,8 @@ impl Pass {
                     .for_each(|(term, &weight)| *term *= f64::from(weight));
             }
             let cell = cells.start + pick(&self.row, random::uniform(generator))?;
-            for (component, free) in pool.chunks[index].block.free.iter().enumerate() {
-                path[component * times + time] = free[cell];
+            for (component, unconstrained) in pool.chunks[index].block.unconstrained.iter().enumerate() {
+                path[component * times + time] = unconstrained[cell];
             }
             previous = Some((index, cell));
         }

@@ -79,7 +79,7 @@ impl Pool {
     /// The free values of one component at one time.
     pub fn states(&self, component: usize, time: usize) -> &[f64] {
         let (index, cells) = self.locate(time);
-        &self.chunks[index].block.free[component][cells]
+        &self.chunks[index].block.unconstrained[component][cells]
     }
 
     /// Draws new states around the `current` path, or all of them afresh if there is none.

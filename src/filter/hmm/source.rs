@@ -13,7 +13,7 @@ use ehmm_model::{Laws, Model};
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 
-use super::shape::{self, Shape};
+use super::cdf::{self, PoolCdf};
 use super::table::Table;
 use crate::discard_impossible;
 
@@ -71,20 +71,20 @@ impl GivenLaws {
     }
 
     /// The laws in tabulated form, which can be stratified.
-    pub fn shapes(&self) -> Vec<Shape> {
+    pub fn pool_cdfs(&self) -> Vec<PoolCdf> {
         let mut generator = Generator::seed_from_u64(0);
         let mut noise = Noise::default();
         let mut draws = [0.0; 2048];
-        let mut shapes = Vec::new();
+        let mut pool_cdfs = Vec::new();
         for (component, columns) in self.arguments.iter().enumerate() {
             for time in 0..self.centres.len() {
                 let values = columns.each_ref().map(|column| column[time]);
                 let arguments = |index: usize| Operand::One(values[index]);
                 self.law(component, time).draw(&mut generator, &mut noise, &mut draws, 1, arguments, Atoms::Refused);
-                shapes.push(Shape::of_draws(&mut draws));
+                pool_cdfs.push(PoolCdf::of_draws(&mut draws));
             }
         }
-        shapes
+        pool_cdfs
     }
 }
 
@@ -130,26 +130,26 @@ impl Source {
         }
     }
 
-    /// `shapes` is laid out like a path.
-    pub fn tabulated(shapes: &[Shape], sizes: Vec<usize>, draws: PoolDraws) -> Self {
+    /// `pool_cdfs` is laid out like a path.
+    pub fn tabulated(pool_cdfs: &[PoolCdf], sizes: Vec<usize>, draws: PoolDraws) -> Self {
         let density = Density::Tabulated {
-            table: Table::new(shapes, &sizes, shapes.len() == sizes.len() && draws != PoolDraws::Independent),
+            table: Table::new(pool_cdfs, &sizes, pool_cdfs.len() == sizes.len() && draws != PoolDraws::Independent),
             draws,
         };
         Source { density, sizes, first: 0, order: Vec::new(), spare: Vec::new() }
     }
 
     /// Lattices of up to `size` states, with fewer at times whose state is pinned down.
-    pub fn fitted_lattice(shapes: &[Shape], times: Range<usize>, size: usize) -> Self {
-        let own = if shapes.len() == times.end {
-            shape::sizes(&shapes[times.clone()], size)
+    pub fn fitted_lattice(pool_cdfs: &[PoolCdf], times: Range<usize>, size: usize) -> Self {
+        let own = if pool_cdfs.len() == times.end {
+            cdf::sizes(&pool_cdfs[times.clone()], size)
         } else {
             vec![size; times.len()]
         };
         // A table needs its two outer cells even where it is not used.
         Source {
             first: times.start,
-            ..Source::tabulated(shapes, [vec![2; times.start], own].concat(), PoolDraws::Lattice)
+            ..Source::tabulated(pool_cdfs, [vec![2; times.start], own].concat(), PoolDraws::Lattice)
         }
     }
 
@@ -170,13 +170,13 @@ impl Source {
         log_densities.fill(0.0);
         match density {
             Density::Given(given) => {
-                for component in 0..block.free.len() {
+                for component in 0..block.unconstrained.len() {
                     let law = given.law(component, block.times.start);
                     let arguments = given.arguments(component, block);
                     law.draw(
                         generator,
                         &mut evaluator.noise,
-                        &mut block.free[component],
+                        &mut block.unconstrained[component],
                         width,
                         arguments,
                         Atoms::Refused,
@@ -188,47 +188,62 @@ impl Source {
                         // The order of near ties must not tell which state is the current one.
                         let slot = row.start + random::index(generator, width);
                         block
-                            .free
+                            .unconstrained
                             .iter_mut()
                             .zip(path[time..].iter().step_by(times))
-                            .for_each(|(free, &value)| free[slot] = value);
+                            .for_each(|(unconstrained, &value)| unconstrained[slot] = value);
                     }
-                    rough_order(&block.free[0][row.clone()], given.centres[time], order);
-                    block.free.iter_mut().for_each(|free| arrange(&mut free[row.clone()], order, spare));
+                    rough_order(&block.unconstrained[0][row.clone()], given.centres[time], order);
+                    block
+                        .unconstrained
+                        .iter_mut()
+                        .for_each(|unconstrained| arrange(&mut unconstrained[row.clone()], order, spare));
                 }
-                block.free.iter_mut().for_each(|free| _ = discard_impossible(free, log_densities));
+                block
+                    .unconstrained
+                    .iter_mut()
+                    .for_each(|unconstrained| _ = discard_impossible(unconstrained, log_densities));
                 evaluator.prepare(block);
-                for (component, free) in block.free.iter().enumerate() {
-                    let free = Operand::Cells(free);
+                for (component, unconstrained) in block.unconstrained.iter().enumerate() {
+                    let unconstrained = Operand::Cells(unconstrained);
                     let natural = Operand::Cells(block.natural(component));
                     let law = given.law(component, block.times.start);
-                    law.add_log_density(log_densities, width, [free, natural], given.arguments(component, block));
+                    law.add_log_density(
+                        log_densities,
+                        width,
+                        [unconstrained, natural],
+                        given.arguments(component, block),
+                    );
                 }
             }
             Density::Tabulated { table, draws } => {
                 let stratified = *draws != PoolDraws::Independent;
                 let lattice = *draws == PoolDraws::Lattice;
-                block.free.iter_mut().skip(usize::from(lattice)).for_each(|free| random::uniforms(generator, free));
+                block
+                    .unconstrained
+                    .iter_mut()
+                    .skip(usize::from(lattice))
+                    .for_each(|unconstrained| random::uniforms(generator, unconstrained));
                 for time in block.times.clone() {
                     let row = block.row(time);
                     let mut slot = None;
                     let log_densities = &mut log_densities[row.clone()];
-                    for (component, free) in block.free.iter_mut().enumerate() {
+                    for (component, unconstrained) in block.unconstrained.iter_mut().enumerate() {
                         let cells = table.cells(component * times + time);
-                        let free = &mut free[row.clone()];
+                        let unconstrained = &mut unconstrained[row.clone()];
                         let held =
                             current.map(|path| path[component * times + time]).map(|value| (value, cells.find(value)));
                         if stratified && component == 0 {
                             slot = held.map(|(_, cell)| cell);
                             if lattice && random::uniform(generator) < LOOSE_SHARE {
-                                random::uniforms(generator, free);
+                                random::uniforms(generator, unconstrained);
                             } else if lattice {
-                                free.fill(held.map_or_else(
+                                unconstrained.fill(held.map_or_else(
                                     || random::uniform(generator),
                                     |(value, cell)| cells.place_of(cell, value),
                                 ));
                             }
-                            cells.place_in_order(held, free, log_densities);
+                            cells.place_in_order(held, unconstrained, log_densities);
                             continue;
                         }
                         choose_cells(order, stratified, generator);
@@ -242,11 +257,14 @@ impl Source {
                             }
                             order[slot] = cell as u32;
                         }
-                        cells.place(order, slot.zip(held.map(|(value, _)| value)), free, log_densities);
+                        cells.place(order, slot.zip(held.map(|(value, _)| value)), unconstrained, log_densities);
                     }
                     if !stratified {
-                        rough_order(&block.free[0][row.clone()], table.cells(time).centre(), order);
-                        block.free.iter_mut().for_each(|free| arrange(&mut free[row.clone()], order, spare));
+                        rough_order(&block.unconstrained[0][row.clone()], table.cells(time).centre(), order);
+                        block
+                            .unconstrained
+                            .iter_mut()
+                            .for_each(|unconstrained| arrange(&mut unconstrained[row.clone()], order, spare));
                         arrange(log_densities, order, spare);
                     }
                 }

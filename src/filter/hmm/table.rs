@@ -5,13 +5,13 @@
 
 use ehmm_math::simd::vectorise;
 
-use super::shape::Shape;
+use super::cdf::PoolCdf;
 
 /// The median of the tail law, in units of its scale.
 const TAIL_MEDIAN: f64 = std::f64::consts::SQRT_2 - 1.0;
 
 /// Beyond a count's whole range, the median of an outer cell lies this share of the range further out.
-const OUTER_REACH: f64 = 0.05;
+const OUTER_MARGIN: f64 = 0.05;
 
 pub struct Table {
     /// Where the cells of each entry of a path start, and where the last end.
@@ -27,20 +27,20 @@ pub struct Table {
 impl Table {
     /// `sizes` has the number of cells at each time. If it `takes_wholes`, a count whose range fits gets one cell for
     /// each value, so that a pool with a state in every cell sums over them exactly.
-    pub fn new(shapes: &[Shape], sizes: &[usize], takes_wholes: bool) -> Self {
+    pub fn new(pool_cdfs: &[PoolCdf], sizes: &[usize], takes_wholes: bool) -> Self {
         let mut table = Table { starts: vec![0], edges: Vec::new(), widths: Vec::new(), log_densities: Vec::new() };
-        for (shape, &size) in shapes.iter().zip(sizes.iter().cycle()) {
+        for (cdf, &size) in pool_cdfs.iter().zip(sizes.iter().cycle()) {
             let inner = size as f64 - 2.0;
-            let first_whole = shape
+            let first_whole = cdf
                 .range
                 .filter(|(low, high)| takes_wholes && high - low < inner)
                 .map(|(low, high)| (0.5 * (low + high + 1.0 - inner)).round().max(0.0));
             let quantile = |cells: f64| match first_whole {
                 Some(first) if !(1.0..=inner + 1.0).contains(&cells) => {
-                    first - 1.5 + cells + (cells - 1.0).signum() * inner * OUTER_REACH
+                    first - 1.5 + cells + (cells - 1.0).signum() * inner * OUTER_MARGIN
                 }
                 Some(first) => first - 1.5 + cells,
-                None => shape.quantile(cells / size as f64),
+                None => cdf.quantile(cells / size as f64),
             };
             let mut edge = quantile(1.0);
             // Rounding must leave every cell room.
@@ -57,10 +57,10 @@ impl Table {
         table
     }
 
-    fn push(&mut self, edge: f64, width: f64, height: f64) {
+    fn push(&mut self, edge: f64, width: f64, mass: f64) {
         self.edges.push(edge);
         self.widths.push(width);
-        self.log_densities.push(libm::log(height / width));
+        self.log_densities.push(libm::log(mass / width));
     }
 
     /// The cells for one entry of a path.

@@ -63,12 +63,12 @@ impl<'a, T: Number> Belief<'a, T> {
         let size = self.size;
         let one = self.one;
         let [mean, diagonal, upper, gains] = self.parts();
-        let mut gap = value - law(0);
+        let mut innovation = value - law(0);
         let mut variance = law(1) * law(1);
         let mut inverse = one;
         for column in 0..size {
             let mut slope = law(2 + column);
-            gap = gap - slope * mean[column];
+            innovation = innovation - slope * mean[column];
             for row in 0..column {
                 slope = slope + law(2 + row) * upper[row * size + column];
             }
@@ -86,9 +86,9 @@ impl<'a, T: Number> Belief<'a, T> {
             gains[column] = gain;
         }
         for state in 0..size {
-            mean[state] = mean[state] + gains[state] * (gap * inverse);
+            mean[state] = mean[state] + gains[state] * (innovation * inverse);
         }
-        [gap, gap * (gap * inverse), variance]
+        [innovation, innovation * (innovation * inverse), variance]
     }
 
     /// Moves on one time, by a Gram–Schmidt sweep over [A·U, I] that is weighted by D and the steps' variances.

@@ -156,7 +156,7 @@ impl Dense {
                     for (index, &column) in series.iter().enumerate() {
                         let value = calculus.columns[column][start + row];
                         if !value.is_nan() {
-                            let [gap, square, variance] = belief.observe(
+                            let [innovation, square, variance] = belief.observe(
                                 Doubles::splat(simd, value),
                                 #[inline(always)]
                                 |part| law(size + index, part),
@@ -164,7 +164,7 @@ impl Dense {
                             sum += square;
                             variances.multiply(variance);
                             if let Some(innovations) = &mut self.innovations {
-                                innovations.push([gap.to_array(), variance.to_array()]);
+                                innovations.push([innovation.to_array(), variance.to_array()]);
                             }
                             least_sd = least_sd.min(law(size + index, 1));
                         }

@@ -137,12 +137,12 @@ impl Sparse {
                         }
                         let sd = sum_up(&mut window, &roll, line, (&outputs, row), simd);
                         if let Some(value) = observed {
-                            let [gap, square, variance] = window.observe(value, sd * sd, history.as_deref_mut());
+                            let [innovation, square, variance] = window.observe(value, sd * sd, history.as_deref_mut());
                             sum = sum + square;
                             is_valid = is_valid & sd.simd_gt(LEAST_SD);
                             variances.multiply(variance);
                             if let Some(innovations) = &mut self.innovations {
-                                innovations.push([gap.to_array(), variance.to_array()]);
+                                innovations.push([innovation.to_array(), variance.to_array()]);
                             }
                         } else {
                             sum += window.add(sd * sd);
@@ -153,7 +153,7 @@ impl Sparse {
                     }
                     for place in (0..window.size).rev() {
                         let (state, back) = roll.recursion.places[roll.variables[place]];
-                        if back == recursion.reaches[state] || time + 1 == structure.times {
+                        if back == recursion.longest_lags[state] || time + 1 == structure.times {
                             let entry = state * structure.times + time - back;
                             window.remove(place, history.as_deref_mut().map(|history| (history, entry)));
                             roll.variables.remove(place);
@@ -181,5 +181,5 @@ fn sum_up<S: Simd>(
     for &(place, index) in &line.slopes {
         window.include(roll.find(place), Doubles::load_array_ref(simd, output(index)));
     }
-    Doubles::load_array_ref(simd, output(line.spread))
+    Doubles::load_array_ref(simd, output(line.sd))
 }

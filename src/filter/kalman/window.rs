@@ -139,7 +139,7 @@ impl<S: Simd> Window<S> {
         let (rows, slopes) = self.lower.split_at_mut(size * room);
         let gains = &mut self.gains[..size];
         let turns = &mut self.turns[..size];
-        let gap = -self.mean[size] + value;
+        let innovation = -self.mean[size] + value;
         let mut variance = noise;
         let mut inverse = one / noise;
         for place in (0..size).rev() {
@@ -151,7 +151,7 @@ impl<S: Simd> Window<S> {
             inverse = one / variance;
             self.variances[place] *= before * inverse;
         }
-        let pull = gap * inverse;
+        let pull = innovation * inverse;
         for place in 0..size {
             let mut shared = gains[place];
             for ((entry, &gain), &turn) in
@@ -167,7 +167,7 @@ impl<S: Simd> Window<S> {
             history.push(turns);
             history.push(gains);
         }
-        [gap, gap * pull, variance]
+        [innovation, innovation * pull, variance]
     }
 
     /// Sums out the variable at a place. `history` comes with its entry in a path.

@@ -7,10 +7,10 @@ use ehmm_model::Structure;
 use ehmm_model::evaluator::Evaluator;
 
 use super::gaussian::{Expansion, transpose};
-use crate::stretch::Stretched;
+use crate::scale_mixture::ScaleMixture;
 
 /// A step of this share of a component's spread is well above rounding, and well within where its laws are straight.
-const STEP_IN_SPREADS: f64 = 1e-3;
+const STEP_IN_SCALES: f64 = 1e-3;
 /// The least step, as a share of the component's size, and the step for one that is zero throughout.
 const STEP_IN_SIZES: f64 = 1e-7;
 const BLIND_STEP: f64 = 1e-4;
@@ -47,7 +47,7 @@ impl Differences {
     pub fn expand(
         &mut self,
         evaluator: &mut Evaluator,
-        target: &mut Stretched,
+        target: &mut ScaleMixture,
         theta: &[f64],
         point: &[f64],
         out: &mut Expansion,
@@ -60,8 +60,8 @@ impl Differences {
             let average =
                 |values: &[f64], from: f64| values.iter().map(|value| (value - from).abs()).sum::<f64>() / times as f64;
             let mean = self.path[own.clone()].iter().sum::<f64>() / times as f64;
-            let spread = average(&self.path[own.clone()], mean).max(self.probes[0].sds[own.end - 1]);
-            let step = STEP_IN_SPREADS * spread + STEP_IN_SIZES * mean.abs();
+            let scale = average(&self.path[own.clone()], mean).max(self.probes[0].sds[own.end - 1]);
+            let step = STEP_IN_SCALES * scale + STEP_IN_SIZES * mean.abs();
             self.steps[component] = if step > 0.0 { step } else { BLIND_STEP };
             self.probe(evaluator, target, theta, &[(component, 1.0)], 1 + 2 * component);
             self.probe(evaluator, target, theta, &[(component, -1.0)], 2 + 2 * component);
@@ -78,7 +78,7 @@ impl Differences {
     fn probe(
         &mut self,
         evaluator: &mut Evaluator,
-        target: &mut Stretched,
+        target: &mut ScaleMixture,
         theta: &[f64],
         moves: &[(usize, f64)],
         slot: usize,
@@ -111,7 +111,7 @@ impl Differences {
                 (means[time], sds[time]) =
                     state.transition.nearest_normal(density.transition.cell(component, time - 1));
             }
-            target.stretch_steps(component, &mut sds[1..]);
+            target.scale_steps(component, &mut sds[1..]);
         }
     }
 
@@ -119,7 +119,7 @@ impl Differences {
     fn set_observations(
         &mut self,
         evaluator: &mut Evaluator,
-        target: &mut Stretched,
+        target: &mut ScaleMixture,
         theta: &[f64],
         out: &mut Expansion,
     ) {

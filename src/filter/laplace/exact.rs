@@ -15,7 +15,7 @@ pub struct Site<'a> {
     pub components: usize,
     pub theta: &'a [f64],
     pub point: &'a [f64],
-    pub stretches: &'a [Vec<f64>],
+    pub mixing_variables: &'a [Vec<f64>],
 }
 
 /// The working memory of each part's expansion, score and two pull-backs.
@@ -65,7 +65,7 @@ impl Site<'_> {
                         .zip(indices)
                         .for_each(|(out, &index)| *out = self.theta[first + index as u32 as usize]);
                 }
-                (Input::Stretch(index), _) => out.copy_from_slice(&self.stretches[index][time..][..out.len()]),
+                (Input::Mixing(index), _) => out.copy_from_slice(&self.mixing_variables[index][time..][..out.len()]),
                 (Input::State(place), _) => self.gather(self.point, time, place, out),
                 (Input::Seed(index), Some(seeds)) => match derivatives.expansion.entries[index] {
                     Entry::Precision(row, column) => {

@@ -40,7 +40,7 @@ pub struct Gaussian {
     factor: Band,
     /// L⁻¹·g, and D^(−½).
     solved: Vec<f64>,
-    spreads: Vec<f64>,
+    sds: Vec<f64>,
     /// How far from the point the last [`place`](Gaussian::place) went.
     pub shift: Vec<f64>,
 }
@@ -53,7 +53,7 @@ impl Gaussian {
             point: zeros(),
             factor: expansion.precision.clone(),
             solved: zeros(),
-            spreads: zeros(),
+            sds: zeros(),
             shift: zeros(),
             expansion,
         }
@@ -64,7 +64,7 @@ impl Gaussian {
         self.solved.copy_from_slice(&self.expansion.gradient);
         self.factor.factor(&self.expansion.precision, &mut self.solved);
         let inverses = self.factor.diagonal(0);
-        lanes::fill(&mut self.spreads, 1, [Operand::Cells(inverses)], kernel!(|inverse| inverse.sqrt()));
+        lanes::fill(&mut self.sds, 1, [Operand::Cells(inverses)], kernel!(|inverse| inverse.sqrt()));
         (all_within(inverses, f64::MIN_POSITIVE, f64::MAX) && all_within(&self.solved, f64::MIN, f64::MAX))
             .then_some(())
     }
@@ -72,21 +72,21 @@ impl Gaussian {
     /// The log of the volume that a unit of noise stands for. `spare` is overwritten.
     pub fn log_volume(&self, spare: &mut [f64]) -> f64 {
         // Two spreads, each the root of a double, have a product that is one too. That halves the logarithms.
-        let half = self.spreads.len() / 2;
-        let odd = self.spreads.len() % 2;
-        let pairs = [&self.spreads[odd..][..half], &self.spreads[odd + half..]].map(Operand::Cells);
+        let half = self.sds.len() / 2;
+        let odd = self.sds.len() % 2;
+        let pairs = [&self.sds[odd..][..half], &self.sds[odd + half..]].map(Operand::Cells);
         lanes::fill(&mut spare[..half], 1, pairs, kernel!(|first, second| ln(first * second)));
-        sum(&spare[..half]) + if odd == 1 { libm::log(self.spreads[0]) } else { 0.0 }
+        sum(&spare[..half]) + if odd == 1 { libm::log(self.sds[0]) } else { 0.0 }
     }
 
     /// The share of that which each entry has.
-    pub fn log_spreads(&self, out: &mut [f64]) {
-        lanes::fill(out, 1, [Operand::Cells(&self.spreads)], kernel!(|spread| ln(spread)));
+    pub fn log_sds(&self, out: &mut [f64]) {
+        lanes::fill(out, 1, [Operand::Cells(&self.sds)], kernel!(|sd| ln(sd)));
     }
 
     /// The noise that stands for the point itself.
     pub fn noise_of_point(&self) -> impl Iterator<Item = f64> {
-        self.solved.iter().zip(&self.spreads).map(|(solved, spread)| -solved * spread)
+        self.solved.iter().zip(&self.sds).map(|(solved, sd)| -solved * sd)
     }
 
     /// Replaces each v by D^(−½)·L⁻¹·v, so that their dot products are those through A⁻¹.
@@ -95,7 +95,7 @@ impl Gaussian {
         groups.iter_mut().for_each(|group| self.factor.solve_lower(group.each_mut().map(|vector| &mut vector[..])));
         rest.iter_mut().for_each(|vector| self.factor.solve_lower([vector]));
         for vector in vectors {
-            vector.iter_mut().zip(&self.spreads).for_each(|(value, spread)| *value *= spread);
+            vector.iter_mut().zip(&self.sds).for_each(|(value, sd)| *value *= sd);
         }
     }
 
@@ -106,13 +106,13 @@ impl Gaussian {
 
     /// The vector that some standard normal noise stands for, or the mean if there is none.
     pub fn place(&mut self, noise: Option<&[f64]>, out: &mut [f64]) {
-        let operands = [&self.solved[..], &self.spreads].map(Operand::Cells);
+        let operands = [&self.solved[..], &self.sds].map(Operand::Cells);
         let noise = noise.map_or(Operand::One(0.0), Operand::Cells);
         lanes::fill(
             &mut self.shift,
             1,
             [operands[0], operands[1], noise],
-            kernel!(|solved, spread, noise| solved.mul_add(spread, noise) * spread),
+            kernel!(|solved, sd, noise| solved.mul_add(sd, noise) * sd),
         );
         self.factor.solve_upper(&mut self.shift);
         out.iter_mut().zip(&self.point).zip(&self.shift).for_each(|((out, point), shift)| *out = point + shift);
@@ -122,8 +122,8 @@ impl Gaussian {
     pub fn whiten(&mut self, vector: &mut [f64], noise: &mut [f64]) {
         vector.iter_mut().zip(&self.point).for_each(|(value, point)| *value -= point);
         self.factor.times_upper(vector, &mut self.shift);
-        let operands = [&self.shift[..], &self.solved, &self.spreads].map(Operand::Cells);
-        lanes::fill(noise, 1, operands, kernel!(|turned, solved, spread| turned / spread - solved * spread));
+        let operands = [&self.shift[..], &self.solved, &self.sds].map(Operand::Cells);
+        lanes::fill(noise, 1, operands, kernel!(|turned, solved, sd| turned / sd - solved * sd));
     }
 
     /// Takes the gradient of something by the vector last [placed](Gaussian::place), and gives that by the expansion.
@@ -134,23 +134,18 @@ impl Gaussian {
         self.factor.solve_lower([pulled]);
         precision.clear();
         precision.subtract_outer(&self.shift, pulled);
-        let [turned, solved, spreads] = [&pulled[..], &self.solved, &self.spreads].map(Operand::Cells);
+        let [turned, solved, sds] = [&pulled[..], &self.solved, &self.sds].map(Operand::Cells);
         let own = precision.diagonal_mut(0);
         lanes::fill(
             own,
             1,
-            [turned, solved, spreads],
-            kernel!(|turned, solved, spread| -(turned * spread * spread) * (solved * spread * spread)),
+            [turned, solved, sds],
+            kernel!(|turned, solved, sd| -(turned * sd * sd) * (solved * sd * sd)),
         );
         if let Some((noise, by_noise)) = noise {
-            lanes::fill(by_noise, 1, [turned, spreads], kernel!(|turned, spread| turned * spread));
-            let operands = [Operand::Cells(by_noise), Operand::Cells(noise), spreads];
-            lanes::add(
-                own,
-                1,
-                operands,
-                kernel!(|by_noise, noise, spread| by_noise.mul_add(noise, 1.0) * spread * spread * -0.5),
-            );
+            lanes::fill(by_noise, 1, [turned, sds], kernel!(|turned, sd| turned * sd));
+            let operands = [Operand::Cells(by_noise), Operand::Cells(noise), sds];
+            lanes::add(own, 1, operands, kernel!(|by_noise, noise, sd| by_noise.mul_add(noise, 1.0) * sd * sd * -0.5));
         }
         pulled.iter_mut().zip(self.factor.diagonal(0)).for_each(|(value, inverse)| *value *= inverse);
         self.factor.solve_upper(pulled);

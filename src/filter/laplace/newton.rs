@@ -9,7 +9,7 @@ use super::collapsed::Collapsed;
 use super::differences::Differences;
 use super::exact::{Exact, Site};
 use super::gaussian::{Expansion, Gaussian, transpose};
-use crate::stretch::Stretched;
+use crate::scale_mixture::ScaleMixture;
 
 /// A search for the mode stops within this many squared sds of it, where the log volume has three good decimals.
 const CLOSE: f64 = 1e-4;
@@ -49,7 +49,7 @@ impl Map {
 
 pub struct Laplace {
     /// The density that is approximated.
-    pub target: Stretched,
+    pub target: ScaleMixture,
     exact: Exact,
     differences: Option<Differences>,
     seeds: Expansion,
@@ -64,7 +64,7 @@ impl Laplace {
         let structure = evaluator.structure;
         let zeros = vec![0.0; evaluator.structure.path_length()];
         Laplace {
-            target: Stretched::new(evaluator),
+            target: ScaleMixture::new(evaluator),
             exact: Exact::default(),
             differences: evaluator.model.calculus().is_none().then(|| Differences::new(structure)),
             seeds: Expansion::new(structure),
@@ -78,7 +78,7 @@ impl Laplace {
     fn expand(&mut self, evaluator: &mut Evaluator, [theta, anchor]: [&[f64]; 2], law: &mut Gaussian) {
         join(theta, anchor, &mut self.thetas);
         let Gaussian { point, expansion, .. } = law;
-        match (&mut self.differences, site(evaluator, &self.thetas, point, &self.target.stretches)) {
+        match (&mut self.differences, site(evaluator, &self.thetas, point, &self.target.mixing_variables)) {
             (None, Some(site)) => self.exact.expand(site, expansion),
             (Some(differences), _) => {
                 evaluator.quietly(|evaluator| differences.expand(evaluator, &mut self.target, theta, point, expansion))
@@ -132,7 +132,7 @@ impl Laplace {
         out.law.point.copy_from_slice(&self.vector);
         self.expand(evaluator, [theta, &reference.anchor], &mut out.law);
         out.law.complete()?;
-        let site = site(evaluator, &self.thetas, &self.vector, &self.target.stretches)?;
+        let site = site(evaluator, &self.thetas, &self.vector, &self.target.mixing_variables)?;
         site.calculus.regression.as_ref().map(|regression| out.complete(site, regression))
     }
 
@@ -141,7 +141,7 @@ impl Laplace {
     }
 
     /// The path that some noise stands for.
-    pub fn colour(&mut self, law: &mut Gaussian, noise: &[f64], path: &mut [f64]) {
+    pub fn unwhiten(&mut self, law: &mut Gaussian, noise: &[f64], path: &mut [f64]) {
         law.place(Some(noise), &mut self.vector);
         transpose(&self.vector, self.target.density.state_terms.len(), path);
     }
@@ -162,17 +162,17 @@ impl Laplace {
         noise: &[f64],
         [by_theta, by_noise]: [&mut [f64]; 2],
     ) -> Option<()> {
-        let stretches = &self.target.stretches;
+        let mixing_variables = &self.target.mixing_variables;
         let by_vector = &mut self.spare;
         map.law().place(Some(noise), &mut self.vector);
-        self.exact.score(site(evaluator, theta, &self.vector, stretches)?, by_vector, by_theta);
+        self.exact.score(site(evaluator, theta, &self.vector, mixing_variables)?, by_vector, by_theta);
         let mut last = Some((noise, by_noise));
         for (step, law) in map.0.iter().enumerate().rev() {
             law.pull_back(by_vector, last.take(), &mut self.seeds);
             let by_point = (step > 0).then_some(&mut by_vector[..]);
             join(theta, if step == 0 { anchor } else { theta }, &mut self.thetas);
             self.exact.pull_back(
-                site(evaluator, &self.thetas, &law.point, stretches)?,
+                site(evaluator, &self.thetas, &law.point, mixing_variables)?,
                 &self.seeds,
                 by_point,
                 by_theta,
@@ -195,15 +195,15 @@ impl Laplace {
         let mut share = 1.0;
         let mut distance = f64::INFINITY;
         for _ in 0..MOST_ROUNDS {
-            let height =
+            let log_density =
                 evaluator.quietly(|evaluator| self.target.density.set(evaluator, path).evaluate(evaluator, theta));
-            if height > best.unwrap_or(f64::NEG_INFINITY) {
+            if log_density > best.unwrap_or(f64::NEG_INFINITY) {
                 self.target.settle(evaluator, theta, path);
                 transpose(path, components, &mut law.point);
                 self.expand(evaluator, [theta; 2], law);
                 law.complete()?;
                 law.place(None, &mut self.vector);
-                best = Some(height);
+                best = Some(log_density);
                 share = 1.0;
                 distance = law.distance();
             } else {
@@ -229,14 +229,14 @@ fn site<'a>(
     evaluator: &Evaluator<'a>,
     theta: &'a [f64],
     point: &'a [f64],
-    stretches: &'a [Vec<f64>],
+    mixing_variables: &'a [Vec<f64>],
 ) -> Option<Site<'a>> {
     Some(Site {
         calculus: evaluator.model.calculus()?,
         components: evaluator.structure.states.len(),
         theta,
         point,
-        stretches,
+        mixing_variables,
     })
 }
 

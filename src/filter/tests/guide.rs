@@ -1,5 +1,5 @@
-use ehmm_filter::estimator::{Estimator, Way, reference};
-use ehmm_filter::guide::Guide;
+use ehmm_filter::estimator::{Estimator, EstimatorKind, reference};
+use ehmm_filter::guide::GuidedProposal;
 use ehmm_filter::laplace::Reference;
 use ehmm_filter::particle::Filter;
 use ehmm_math::diagnostics::mean_and_sd;
@@ -55,12 +55,12 @@ proptest! {
         let mut generator = Generator::seed_from_u64(key);
         let (model, reference) = simulated(MODELS[which], &theta, times, &mut generator);
         let mut evaluator = Evaluator::new(model.as_ref());
-        let mut guide = Guide::new(&evaluator, reference);
+        let mut guide = GuidedProposal::new(&evaluator, reference);
         guide.find_mode(&mut evaluator, &theta).unwrap();
         guide.fit(&evaluator, &theta);
         random::normals(&mut generator, &mut guide.walk.noise);
         let noise = guide.walk.noise.clone();
-        let weight = guide.colour(&mut evaluator, &theta);
+        let weight = guide.unwhiten(&mut evaluator, &theta);
         let path = guide.walk.path.clone();
         prop_assume!(weight.abs() < 1e4);
         prop_assert!((guide.whiten(&mut evaluator, &theta, &path, &mut generator) - weight).abs() < 1e-7);
@@ -69,7 +69,7 @@ proptest! {
         guide.gradient(&evaluator, &theta, &mut gradient).unwrap();
         assert_slopes(MODELS[which][0], &noise, &gradient, |noise| {
             guide.walk.noise.copy_from_slice(noise);
-            guide.colour(&mut evaluator, &theta)
+            guide.unwhiten(&mut evaluator, &theta)
         });
     }
 }
@@ -81,7 +81,7 @@ fn the_mean_weight_is_the_likelihood_that_particles_estimate() {
     for laws in &MODELS[..3] {
         let (model, reference) = simulated(*laws, &theta, 4, &mut generator);
         let mut evaluator = Evaluator::new(model.as_ref());
-        let mut guide = Guide::new(&evaluator, reference);
+        let mut guide = GuidedProposal::new(&evaluator, reference);
         let mut filter = Filter::new(&evaluator, 32);
         // A flatter guide than the best has weights of a small variance.
         let scale = guide.find_mode(&mut evaluator, &theta).unwrap();
@@ -93,7 +93,7 @@ fn the_mean_weight_is_the_likelihood_that_particles_estimate() {
         guide.policy.rows.iter_mut().for_each(|share| *share *= 0.5);
         let gap = |_| {
             random::normals(&mut generator, &mut guide.walk.noise);
-            (guide.colour(&mut evaluator, &theta) - scale).exp()
+            (guide.unwhiten(&mut evaluator, &theta) - scale).exp()
                 - (filter.run(&mut evaluator, &theta, None, &mut generator).unwrap() - scale).exp()
         };
         assert_mean(laws[0], &(0..20_000).map(gap).collect::<Vec<_>>(), 0.0, 0.03);
@@ -115,7 +115,7 @@ fn a_twisted_filter_is_unbiased_and_less_noisy_than_a_plain_one() {
         // Some data are too sharp for a plain filter to be the standard.
         let (model, Reference { mut path, .. }) = loop {
             let made = simulated(laws, &theta, 14, &mut generator);
-            let mut plain = Estimator::new(made.0.as_ref(), Way::Particles(512), None);
+            let mut plain = Estimator::new(made.0.as_ref(), EstimatorKind::Particles(512), None);
             if sd(&plain.estimate(&[&theta[..]; 40], &mut generator)) < 0.4 {
                 break made;
             }
@@ -125,9 +125,13 @@ fn a_twisted_filter_is_unbiased_and_less_noisy_than_a_plain_one() {
             *value = structure.states[entry / structure.times].law(entry % structure.times).scale.to_natural(*value);
         }
         let reference = reference(model.as_ref(), &theta, path).unwrap();
-        let [twisted, plain, fine] = [Way::Twisted(32), Way::Particles(32), Way::Particles(512)].map(|way| {
-            Estimator::new(model.as_ref(), way, Some(&reference)).estimate(&vec![&theta[..]; 1000], &mut generator)
-        });
+        let [twisted, plain, fine] =
+            [EstimatorKind::Twisted(32), EstimatorKind::Particles(32), EstimatorKind::Particles(512)].map(
+                |estimator_kind| {
+                    Estimator::new(model.as_ref(), estimator_kind, Some(&reference))
+                        .estimate(&vec![&theta[..]; 1000], &mut generator)
+                },
+            );
         let scale = mean_and_sd(&[&fine]).0;
         let gaps: Vec<f64> =
             twisted.iter().zip(&fine).map(|(own, fine)| (own - scale).exp() - (fine - scale).exp()).collect();

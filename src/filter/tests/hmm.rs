@@ -1,6 +1,6 @@
+use ehmm_filter::hmm::cdf::PoolCdf;
 use ehmm_filter::hmm::pass::{Pass, Stage};
 use ehmm_filter::hmm::pool::Pool;
-use ehmm_filter::hmm::shape::Shape;
 use ehmm_filter::hmm::source::{GivenLaws, PoolDraws, Source};
 use ehmm_filter::particle::Filter;
 use ehmm_filter::path::PathDensity;
@@ -58,7 +58,7 @@ fn draw_pool(
     let mut source = if is_even {
         Source::given(laws, sizes[0])
     } else {
-        Source::tabulated(&laws.shapes(), sizes.to_vec(), PoolDraws::Lattice)
+        Source::tabulated(&laws.pool_cdfs(), sizes.to_vec(), PoolDraws::Lattice)
     };
     let mut pool = Pool::new(evaluator.structure, sizes, stage_start);
     pool.draw(&mut source, evaluator, theta, current, &mut Generator::seed_from_u64(seed));
@@ -195,9 +195,9 @@ fn pools_and_filters_estimate_the_likelihood_without_bias() {
     let model = model(text, &data);
     let mut generator = Generator::seed_from_u64(seed() as u64);
     let evaluator = &mut Evaluator::new(model.as_ref());
-    let shapes = GivenLaws::new(model.as_ref()).unwrap().shapes();
+    let pool_cdfs = GivenLaws::new(model.as_ref()).unwrap().pool_cdfs();
     for draws in [PoolDraws::Independent, PoolDraws::Stratified, PoolDraws::Lattice] {
-        let mut source = Source::tabulated(&shapes, vec![12; 4], draws);
+        let mut source = Source::tabulated(&pool_cdfs, vec![12; 4], draws);
         let mut pool = Pool::new(evaluator.structure, &[12; 4], 0);
         let ratio = |_| {
             pool.draw(&mut source, evaluator, &theta, None, &mut generator);
@@ -215,7 +215,7 @@ fn pools_and_filters_estimate_the_likelihood_without_bias() {
 fn a_pool_over_the_whole_range_of_a_count_has_no_noise() {
     let model = small_model(4, &[1.0, f64::NAN, 3.0]);
     let theta = [0.5, 0.7];
-    let shape = Shape::fit(&mut (0..30).map(|draw| (f64::from(draw % 12), 1.0)).collect::<Vec<_>>(), 1.0, true);
+    let shape = PoolCdf::fit(&mut (0..30).map(|draw| (f64::from(draw % 12), 1.0)).collect::<Vec<_>>(), 1.0, true);
     let evaluator = &mut Evaluator::new(model.as_ref());
     let mut source = Source::fitted_lattice(&vec![shape; 3], 0..3, 32);
     let mut pool = Pool::new(evaluator.structure, &source.sizes, 0);

@@ -93,7 +93,7 @@ proptest! {
         laplace.gradient(&evaluator, [&theta, &near], &mut map, &noise, [&mut by_theta, &mut by_noise]).unwrap();
         let mut height = |theta: &[f64], noise: &[f64]| {
             laplace.fit(&mut evaluator, theta, &reference, &mut map).unwrap();
-            laplace.colour(map.law(), noise, &mut path);
+            laplace.unwhiten(map.law(), noise, &mut path);
             laplace.target.evaluate(&mut evaluator, theta, &path) + laplace.log_volume(map.law()) + model.structure().log_prior(theta)
         };
         prop_assume!(height(&theta, &noise).abs() < 1e5);
@@ -112,7 +112,7 @@ proptest! {
             let mut path = start.clone();
             laplace.target.settle(&mut evaluator, &theta, &start);
             laplace.fit(&mut evaluator, &theta, &Reference { path: start.clone(), anchor: theta.to_vec(), steps: 1 }, &mut map).unwrap();
-            laplace.colour(map.law(), &vec![0.5; start.len()], &mut path);
+            laplace.unwhiten(map.law(), &vec![0.5; start.len()], &mut path);
             path
         };
         let exact = law(model.as_ref());

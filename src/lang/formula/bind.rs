@@ -19,7 +19,7 @@ use super::resolver::{Pooled, Resolver};
 use super::site::{Scope, Site};
 use super::steps::Steps;
 use super::symbols::Symbols;
-use super::{observations, reach};
+use super::{dependencies, observations};
 
 impl Description {
     /// The first `fitted` times are the data; any after them are to be simulated.
@@ -32,7 +32,7 @@ impl Description {
         let mut resolver = Resolver::new(self, steps, pooled);
         let priors = resolver.priors(trial)?;
         let mut laws = self.laws(&mut resolver)?;
-        let mut structure = self.outline(&resolver.graph.vertices, &laws)?;
+        let mut structure = self.skeleton(&resolver.graph.vertices, &laws)?;
         let pools: Vec<Bound> =
             laws.extract_if(.., |bound| bound.site.scope == Scope::Pool).filter(|_| structure.has_density).collect();
         resolver.check_data(&mut laws, structure.has_density)?;
@@ -92,7 +92,7 @@ impl Description {
         structure.timeline.lead = lead;
         structure.timeline.steps = steps.timeline.steps.iter().map(|step| step + lead).collect();
         structure.times = structure.timeline.length();
-        structure.unused = reach::unused(self, &structure);
+        structure.unused = dependencies::unused(self, &structure);
         let laws = roles.into_iter().map(|(role, (_, ids))| (role, ids)).collect();
         let symbols = Symbols { vertices: graph.vertices, laws, priors };
         Ok(FormulaModel::new(structure.with_times_of(steps.series), symbols, &pools, graph.columns))
@@ -131,7 +131,7 @@ impl Description {
     }
 
     /// A structure with only its states, and what follows from how the laws read them.
-    pub(super) fn outline(&self, vertices: &[Vertex], laws: &[Bound]) -> Result<Structure> {
+    pub(super) fn skeleton(&self, vertices: &[Vertex], laws: &[Bound]) -> Result<Structure> {
         let mut structure = Structure::new(0);
         let mut depths = vec![0; self.states.len()];
         for reading in graph::readings(vertices, laws.iter().flat_map(|bound| bound.ids.iter().copied::<Id>())) {
@@ -139,9 +139,9 @@ impl Description {
                 Reading::Given(_) => {}
                 Reading::New(_) => structure.reads_new = true,
                 Reading::Past(state, back) => depths[state] = back.max(depths[state]),
-                Reading::Echo(series, back) => {
-                    structure.echoes.resize(self.observations.len(), 0);
-                    structure.echoes[series] = back.max(structure.echoes[series]);
+                Reading::LaggedSeries(series, back) => {
+                    structure.lagged_series.resize(self.observations.len(), 0);
+                    structure.lagged_series[series] = back.max(structure.lagged_series[series]);
                 }
             }
         }

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use ehmm_base::text;
 use ehmm_base::wanted::{Need, Wanted};
 
+use super::dependencies;
 use super::description::Description;
 use super::law::Law;
-use super::reach;
 use super::syntax::Kind;
 
 impl Description {
@@ -35,7 +35,7 @@ impl Description {
         };
         let mut columns: Vec<Wanted> = self.observations.iter().map(series).collect();
         let names: BTreeSet<&str> = self.names().collect();
-        let timed = reach::with_times(self);
+        let timed = dependencies::with_times(self);
         for (_, formula) in self.formulas() {
             formula.root.walk(&mut |part| match &part.kind {
                 Kind::Name(name)

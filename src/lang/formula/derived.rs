@@ -44,7 +44,7 @@ impl Resolver<'_> {
                     self.steps.timeline.steps.iter().map(|&step| self.graph.columns[index][step]).collect();
             }
         }
-        let reach = depths.iter().copied().fold(0, usize::max);
+        let longest_lag = depths.iter().copied().fold(0, usize::max);
         let [of_theta, over_time] = [of_theta, over_time].map(|roots| Program::new(vertices, &roots, &[]));
         let of_parameters = move |theta: &[f64], out: &mut [f64]| {
             of_theta.run(&Inputs::of_theta(theta), |(index, _), value| out[index] = value.at(0, 1));
@@ -54,12 +54,12 @@ impl Resolver<'_> {
             let block = Block::along(natural, first..first + times, &depths);
             let states = block.before(usize::MAX);
             let inputs = Inputs { theta, columns: &columns, times: states.times(), width: 1, states: Some(&states) };
-            over_time.run(&inputs, |(index, _), values| values.spread(0, 1, &mut out[index * times..][..times]));
+            over_time.run(&inputs, |(index, _), values| values.broadcast(0, 1, &mut out[index * times..][..times]));
         };
         Ok(Derived {
             of_parameters: (parameter_names, Arc::new(of_parameters)),
             of_states: (state_names, Arc::new(of_states)),
-            reach,
+            longest_lag,
         })
     }
 }

@@ -10,7 +10,7 @@ use ehmm_model::Structure;
 use ehmm_model::block::Reading;
 use ehmm_model::calculus::laws::Formulas;
 use ehmm_model::fault::Role;
-use ehmm_model::lattice::{Lattice, Layer, Node};
+use ehmm_model::trellis::{Layer, Node, Trellis};
 
 use super::graph::{self, Id, Operation};
 use super::symbols::Symbols;
@@ -47,9 +47,9 @@ fn bits(values: &[f64]) -> Vec<u64> {
 }
 
 /// `None` unless every state that is not computed is a count, and the values are few.
-pub fn lattice(structure: &Structure, columns: &[Vec<f64>], symbols: &Symbols) -> Option<Lattice> {
+pub fn trellis(structure: &Structure, columns: &[Vec<f64>], symbols: &Symbols) -> Option<Trellis> {
     let is_discrete = structure.state_laws().all(|law| law.is_computed() || (law.is_count() && law.has_limits()));
-    let mut lister = (is_discrete && structure.has_counts() && structure.echoes.is_empty())
+    let mut lister = (is_discrete && structure.has_counts() && structure.lagged_series.is_empty())
         .then(|| Lister::new(structure, columns, symbols))??;
     let is_timed = lister.stages[1].iter().flat_map(|stage| stage.roots).any(|&id| symbols.vertices[id].uses_time);
     let width = lister.is_remembered.len();
@@ -83,7 +83,7 @@ pub fn lattice(structure: &Structure, columns: &[Vec<f64>], symbols: &Symbols) -
         (cells <= MOST_CELLS && listed <= MOST_LISTED).then_some(())?;
     }
     let Lister { offsets, open, .. } = lister;
-    Some(Lattice { layers: layers.into_iter().map(|layer| layer.0).collect(), runs, offsets, open, is_timed })
+    Some(Trellis { layers: layers.into_iter().map(|layer| layer.0).collect(), runs, offsets, open, is_timed })
 }
 
 impl<'a> Lister<'a> {

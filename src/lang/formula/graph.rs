@@ -204,7 +204,7 @@ impl Graph {
             undefined.push(match vertex.operation {
                 Operation::Call("only_if", _, [test, ..]) if self.datum(test, step) == Some(0.0) => true,
                 Operation::Call(..) => self.passed(vertex.operation, step).iter().any(|&argument| undefined[argument]),
-                Operation::State(Reading::Echo(..)) => undefined[self.stand_ins[&id]],
+                Operation::State(Reading::LaggedSeries(..)) => undefined[self.stand_ins[&id]],
                 _ => self.datum(id, step).is_some_and(f64::is_nan),
             });
         }

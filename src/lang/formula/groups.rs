@@ -9,9 +9,9 @@ use ehmm_base::{dataset, text};
 use ehmm_model::panel::Roles;
 use ehmm_model::{Model, Structure};
 
+use super::dependencies;
 use super::description::{Description, StateLaws};
 use super::model::FormulaModel;
-use super::reach;
 use super::resolver::{Pooled, Resolver};
 use super::site::Scope;
 use super::source::Source;
@@ -97,20 +97,20 @@ impl Description {
                 }
             }
         }
-        let mut structure = self.outline(&resolver.graph.vertices, &laws)?;
+        let mut structure = self.skeleton(&resolver.graph.vertices, &laws)?;
         structure.gathered = self.shared + members.len() * self.per_group().len();
         self.complete(resolver, structure, [laws, Vec::new()], Vec::new())
     }
 
     pub fn roles(&self) -> Roles {
-        let particular = self.derived.iter().filter(|entry| reach::is_particular(self, &entry.1));
+        let particular = self.derived.iter().filter(|entry| dependencies::is_particular(self, &entry.1));
         Roles {
             shared: self.shared,
-            hyperparameters: reach::hyperparameters(self),
+            hyperparameters: dependencies::hyperparameters(self),
             has_common_prior: self
                 .per_group()
                 .iter()
-                .map(|entry| !reach::is_particular(self, &entry.1.formula))
+                .map(|entry| !dependencies::is_particular(self, &entry.1.formula))
                 .collect(),
             particular: particular.map(|entry| entry.0.clone()).collect(),
         }

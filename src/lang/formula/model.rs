@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use ehmm_model::calculus::Calculus;
 use ehmm_model::calculus::recursion::Recursion;
 use ehmm_model::fault::Role;
-use ehmm_model::lattice::Lattice;
+use ehmm_model::trellis::Trellis;
 use ehmm_model::{Laws, Model, States, Structure};
 
 use super::enumerate;
@@ -27,7 +27,7 @@ pub struct FormulaModel {
     symbols: Symbols,
     calculus: OnceLock<Option<Calculus>>,
     recursion: OnceLock<Option<Recursion>>,
-    lattice: OnceLock<Option<Lattice>>,
+    trellis: OnceLock<Option<Trellis>>,
 }
 
 fn targets(law: usize, ids: &[Id]) -> impl Iterator<Item = (Target, Id)> {
@@ -54,7 +54,7 @@ impl FormulaModel {
             matches!(vertex.operation, Operation::Call(..))
                 && vertex.uses_state
                 && !vertex.uses_theta
-                && !structure.is_staged()
+                && !structure.is_sequential()
         };
         let mut features = needed(vertices, transition.iter().chain(&observation).map(|root| root.1), is_hoisted);
         features.retain(|&id| is_hoisted(id));
@@ -80,7 +80,7 @@ impl FormulaModel {
             symbols,
             calculus: OnceLock::new(),
             recursion: OnceLock::new(),
-            lattice: OnceLock::new(),
+            trellis: OnceLock::new(),
         }
     }
 
@@ -127,11 +127,11 @@ impl Model for FormulaModel {
         self.recursion.get_or_init(|| Recursion::new(&self.structure, &self.columns, &self.symbols)).as_ref()
     }
 
-    fn lattice(&self) -> Option<&Lattice> {
-        self.lattice.get_or_init(|| enumerate::lattice(&self.structure, &self.columns, &self.symbols)).as_ref()
+    fn trellis(&self) -> Option<&Trellis> {
+        self.trellis.get_or_init(|| enumerate::trellis(&self.structure, &self.columns, &self.symbols)).as_ref()
     }
 
-    fn stage(&self, theta: &[f64], (is_start, state): (bool, usize), given: &States, laws: &mut Laws) {
+    fn state_law(&self, theta: &[f64], (is_start, state): (bool, usize), given: &States, laws: &mut Laws) {
         let inputs = self.over(theta, given);
         let times = if is_start { 0..inputs.times.len() } else { inputs.times.clone() };
         self.stages[state][usize::from(!is_start)].fill(&Inputs { times, ..inputs }, laws);

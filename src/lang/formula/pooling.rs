@@ -4,9 +4,9 @@ use ehmm_base::dataset;
 use ehmm_base::error::Result;
 use ehmm_base::series::Series;
 
+use super::dependencies;
 use super::description::Description;
 use super::graph::Id;
-use super::reach;
 use super::resolver::{Pooled, Resolver};
 use super::site::{Scope, Site};
 use super::steps::Steps;
@@ -92,7 +92,7 @@ impl Description {
         let joined = dataset::join(groups);
         let mut pooled = Resolver::new(self, &Steps::join(&joined, &steps), &Pooled::new()).pool();
         let own: Vec<String> =
-            self.formulas().iter().flat_map(|entry| reach::summaries_of_data(self, entry.1)).collect();
+            self.formulas().iter().flat_map(|entry| dependencies::summaries_of_data(self, entry.1)).collect();
         pooled.retain(|written, _| own.contains(written));
         self.frozen = pooled;
         Ok(())
@@ -104,7 +104,7 @@ impl Description {
         let initial = self.states.iter().map(|(name, laws)| (format!("the initial law of `{name}`"), &laws.initial));
         priors
             .chain(initial)
-            .filter(|entry| !reach::summaries_of_data(self, &entry.1.formula).is_empty())
+            .filter(|entry| !dependencies::summaries_of_data(self, &entry.1.formula).is_empty())
             .map(|entry| entry.0)
             .collect()
     }
@@ -113,6 +113,6 @@ impl Description {
     pub fn lags_observations(&self) -> bool {
         let laws =
             self.states.iter().map(|entry| &entry.1.transition).chain(self.observations.iter().map(|entry| &entry.1));
-        laws.into_iter().any(|law| reach::reads_observation(self, &law.formula.root))
+        laws.into_iter().any(|law| dependencies::reads_observation(self, &law.formula.root))
     }
 }

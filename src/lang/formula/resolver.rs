@@ -6,11 +6,11 @@ use ehmm_base::error::Result;
 use ehmm_base::text;
 use ehmm_model::block::Reading;
 
+use super::dependencies;
 use super::description::Description;
 use super::graph::{Graph, Id, Operation};
 use super::law::Law;
 use super::pick::{PICK_ADVICE, pick_range, stray_index};
-use super::reach;
 use super::site::{OWN_PARAMETER, Scope, Site};
 use super::source::Source;
 use super::steps::Steps;
@@ -58,7 +58,7 @@ pub struct Resolver<'a> {
 impl<'a> Resolver<'a> {
     pub fn new(description: &'a Description, steps: &'a Steps<'a>, pooled: &'a Pooled) -> Self {
         let is_shared = (0..steps.series.columns.len()).map(|column| steps.is_shared(column)).collect();
-        let is_continuous = reach::continuous_states(description);
+        let is_continuous = dependencies::continuous_states(description);
         Resolver {
             description,
             steps,
@@ -377,9 +377,10 @@ impl<'a> Resolver<'a> {
         else {
             return Ok(data);
         };
-        let echo = self.graph.state(Reading::Echo(index, site.back), !observations[index].1.distribution.is_count());
-        self.graph.stand_ins.entry(echo).or_insert(data);
-        Ok(echo)
+        let lagged_series =
+            self.graph.state(Reading::LaggedSeries(index, site.back), !observations[index].1.distribution.is_count());
+        self.graph.stand_ins.entry(lagged_series).or_insert(data);
+        Ok(lagged_series)
     }
 
     fn cells(&mut self, formula: &Formula, at: usize, column: usize, site: Site) -> Result<Id> {

@@ -115,13 +115,13 @@ proptest! {
             let mut evaluator = Evaluator::new(model.as_ref());
             let mut block = Block::new(model.structure(), 0..3, width);
             let mut laws = [Laws::default(), Laws::default()];
-            block.free[0] = (0..3 * width).map(|cell| 0.37 * cell as f64 - 1.1).collect();
+            block.unconstrained[0] = (0..3 * width).map(|cell| 0.37 * cell as f64 - 1.1).collect();
             evaluator.prepare(&mut block);
             evaluator.observation(&theta, &block, &mut laws[0]);
             evaluator.transition(&theta, &block, &mut laws[1]);
             for (cell, ahead) in (0..3 * width).flat_map(|cell| [(cell, 0), (cell, 1)]) {
                 let time = cell / width + ahead;
-                let values = [("x", block.free[0][cell]), ("a", theta[0]), ("b", theta[1]), ("z", covariate[time]), ("t", time as f64 + 1.0), ("pi", std::f64::consts::PI)];
+                let values = [("x", block.unconstrained[0][cell]), ("a", theta[0]), ("b", theta[1]), ("z", covariate[time]), ("t", time as f64 + 1.0), ("pi", std::f64::consts::PI)];
                 if let Some(exact) = interpret(&tree, &|name| values.iter().find(|pair| pair.0 == name).unwrap().1) {
                     let value = laws[ahead].cell(0, cell)[0];
                     assert!((value - exact).abs() < 1e-6 * (1.0 + exact.abs()), "{text} at {values:?} is {value}, not {exact}");

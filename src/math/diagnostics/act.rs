@@ -60,18 +60,18 @@ pub fn estimate(chains: &[&[f64]]) -> Result<Act, Undefined> {
 /// τ is the ratio of Σᵢ xᵢ·Σⱼ xⱼ, over the j within `window` of i, to Σᵢ xᵢ². Each batch has its share of both sums.
 fn batch_error(chains: &[&[f64]], (mean, sd): (f64, f64), window: usize) -> f64 {
     let length = chains[0].len();
-    let reach = window.saturating_sub(1);
+    let longest_lag = window.saturating_sub(1);
     // A batch shorter than two windows would depend on its neighbours.
     let size = length.div_ceil((BATCHES / chains.len()).min(length / (2 * window + 1)).max(1));
     let mut batches = Vec::new();
     for chain in chains {
         let at = |index: usize| chain.get(index).map_or(0.0, |value| (value - mean) / sd);
-        let mut near: f64 = (0..reach).map(at).sum();
+        let mut near: f64 = (0..longest_lag).map(at).sum();
         for start in (0..length).step_by(size) {
             let mut products = 0.0;
             let mut squares = 0.0;
             for index in start..length.min(start + size) {
-                near += at(index + reach) - index.checked_sub(reach + 1).map_or(0.0, at);
+                near += at(index + longest_lag) - index.checked_sub(longest_lag + 1).map_or(0.0, at);
                 products = products + at(index) * near;
                 squares = squares + at(index).powi(2);
             }

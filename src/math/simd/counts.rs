@@ -7,7 +7,7 @@
 use fearless_simd::prelude::*;
 
 use super::lanes::{LANES, Operand};
-use super::math::{Doubles, LN_SQRT_TAU, all, exp, ln, ln_1p, stirling_gap};
+use super::math::{Doubles, LN_SQRT_TAU, all, exp, ln, ln_1p, stirling_remainder};
 use super::random::{Generator, uniforms};
 
 /// Variates made at a time.
@@ -50,7 +50,7 @@ fn draw<const IS_BINOMIAL: bool>(generator: &mut Generator, given: [Operand; 2],
         for (operand, own) in given.into_iter().zip([&mut sizes, &mut chances]) {
             match operand {
                 Operand::Cells(values) => own.as_flattened_mut()[..count].copy_from_slice(&values[start..][..count]),
-                _ => operand.spread(start, width, &mut own.as_flattened_mut()[..count]),
+                _ => operand.broadcast(start, width, &mut own.as_flattened_mut()[..count]),
             }
         }
         uniforms(generator, &mut draws.as_flattened_mut()[..count]);
@@ -148,7 +148,7 @@ impl<S: Simd> Hat<S> {
 /// ln(Γ(a + d) / (Γ(a)·aᵈ)), which keeps its digits however large a is.
 #[inline(always)]
 fn ln_rise<S: Simd>(a: Doubles<S>, d: Doubles<S>) -> Doubles<S> {
-    (a + d - 0.5).mul_add(ln_1p(d / a), stirling_gap(a + d) - stirling_gap(a) - d)
+    (a + d - 0.5).mul_add(ln_1p(d / a), stirling_remainder(a + d) - stirling_remainder(a) - d)
 }
 
 /// The cells that still need a draw, each with its arguments and the two uniforms of its try.
@@ -201,7 +201,7 @@ impl Queue {
                 } else {
                     let next = count + 1.0;
                     let scale = all(size, 1.1328) / (hat.b - 3.4) + 1.1239;
-                    next - size - count * ln_1p((next - size) / size) - stirling_gap(next) - LN_SQRT_TAU
+                    next - size - count * ln_1p((next - size) / size) - stirling_remainder(next) - LN_SQRT_TAU
                         - ln(height * scale * next.sqrt())
                 };
                 is_possible & log_ratio.simd_ge(0.0)

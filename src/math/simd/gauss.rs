@@ -67,7 +67,7 @@ pub struct Summer {
     /// Each mean's own units over those of the axis.
     ratios: Vec<Group>,
     /// The squared distance within which a point's terms matter.
-    reach: Vec<Group>,
+    radius: Vec<Group>,
     /// The incoming weights, with those of far points moved into the slack.
     sources: Weights,
     /// 1 for a mean whose sum is accurate, 0 where it is only an upper bound.
@@ -83,7 +83,7 @@ impl Summer {
             points: groups(axes),
             means: groups(axes),
             ratios: groups(axes),
-            reach: groups(1),
+            radius: groups(1),
             sources: Weights::new(count),
             trust: groups(1),
             exponents: groups(1),
@@ -157,7 +157,7 @@ impl Summer {
     /// Converts one axis to single precision. Clamping only shortens distances, so it leaves an upper bound.
     #[inline(always)]
     fn place<S: Simd>(&mut self, simd: S, index: usize, axis: &Axis, is_plain: bool) {
-        let groups = index * self.reach.len()..(index + 1) * self.reach.len();
+        let groups = index * self.radius.len()..(index + 1) * self.radius.len();
         let origin = axis.points[axis.points.len() / 2];
         let typical = axis.sd.at(axis.means.len() / 2, axis.means.len());
         let typical = if typical > 1e-300 && typical < 1e300 { typical } else { 1.0 };
@@ -192,8 +192,8 @@ impl Summer {
                 let wanted = (typical / sd).abs() as f32;
                 let most = EDGE / (mean.abs() + 1.0);
                 *ratio = if wanted <= most { wanted } else { most };
-                let clamped_within_reach = (mean.abs() >= EDGE) & (wanted < 8.0 / (EDGE - FAR));
-                *trust = if (wanted <= most) & !clamped_within_reach { *trust } else { 0.0 };
+                let clamped_within_radius = (mean.abs() >= EDGE) & (wanted < 8.0 / (EDGE - FAR));
+                *trust = if (wanted <= most) & !clamped_within_radius { *trust } else { 0.0 };
             }
         }
     }
@@ -226,7 +226,7 @@ impl Summer {
     /// Finds how far each point reaches, and stops trusting those near the edge.
     #[inline(always)]
     fn weigh<S: Simd>(&mut self, simd: S, weights: &Weights) {
-        let groups = self.reach.len();
+        let groups = self.radius.len();
         for group in 0..weights.values.len() {
             let value = Singles::load_array_ref(simd, &weights.values[group]);
             let slack = Singles::load_array_ref(simd, &weights.slack[group]);
@@ -240,14 +240,14 @@ impl Summer {
             far.select(bound, slack).store_array(&mut self.sources.slack[group]);
             // The bits of a float, read as an integer, are its base-2 logarithm to within 0.09.
             let bits = Singles::float_from(bound.bitcast::<i32x16<S>>());
-            bits.mul_add(1.0 / (1 << 23) as f32, CUT - 126.9).store_array(&mut self.reach[group]);
+            bits.mul_add(1.0 / (1 << 23) as f32, CUT - 126.9).store_array(&mut self.radius[group]);
         }
     }
 
     /// The sums. `PLAIN` is the case of one axis with one sd.
     #[inline(always)]
     fn sum<S: Simd, const PLAIN: bool>(&self, simd: S, count: usize, out: &mut Weights) {
-        let groups = self.reach.len();
+        let groups = self.radius.len();
         let used = count.div_ceil(WIDTH);
         let axes = if PLAIN { 1 } else { self.points.len() / groups };
         let zero = Singles::splat(simd, 0.0);
@@ -276,8 +276,8 @@ impl Summer {
                 }
                 let mut near = 0u64;
                 for (gap, source) in gaps.iter().zip(sources) {
-                    let reach = Singles::load_array_ref(simd, &self.reach[source]);
-                    near |= gap.simd_lt(reach).to_bitmask() << (WIDTH * (source - start));
+                    let radius = Singles::load_array_ref(simd, &self.radius[source]);
+                    near |= gap.simd_lt(radius).to_bitmask() << (WIDTH * (source - start));
                 }
                 if PLAIN && near != 0 {
                     // The near points of a sorted pool lie together. Taking two at a time keeps the units busy.

@@ -52,7 +52,7 @@ impl<'a> Operand<'a> {
     }
 
     /// Writes the values of the cells from `start` on.
-    pub fn spread(self, start: usize, width: usize, mut out: &mut [f64]) {
+    pub fn broadcast(self, start: usize, width: usize, mut out: &mut [f64]) {
         let mut row = start / width;
         let mut column = start % width;
         while !out.is_empty() {
@@ -174,7 +174,7 @@ fn apply_to_any<const N: usize>(
     let store = |out: &mut [f64], operand: Operand| match operand {
         _ if accumulate => add_values(out, width, operand),
         Operand::One(value) => out.fill(value),
-        _ => operand.spread(0, width, out),
+        _ => operand.broadcast(0, width, out),
     };
     let operands = operands.map(|operand| match operand {
         _ if out.len() == width => operand.row(0, width),
@@ -201,7 +201,7 @@ fn apply_to_any<const N: usize>(
         for (tile, out) in out.chunks_mut(TILE).enumerate() {
             for (operand, buffer) in operands.iter().zip(&mut buffers) {
                 if matches!(operand, Operand::Rows(_) | Operand::Columns(_)) {
-                    operand.spread(tile * TILE, width, &mut buffer[..out.len()]);
+                    operand.broadcast(tile * TILE, width, &mut buffer[..out.len()]);
                 }
             }
             let spread = std::array::from_fn(|k| match operands[k] {

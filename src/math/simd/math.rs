@@ -164,7 +164,7 @@ pub fn ln_gamma<S: Simd>(x: Doubles<S>) -> Doubles<S> {
 
 /// ln Γ(x) less Stirling's formula, for positive x.
 #[inline(always)]
-pub fn stirling_gap<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+pub fn stirling_remainder<S: Simd>(x: Doubles<S>) -> Doubles<S> {
     let small = x.simd_lt(8.0);
     if !small.any_true() {
         return stirling_rest(x);

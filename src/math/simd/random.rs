@@ -91,7 +91,7 @@ pub fn log_gammas(generator: &mut Generator, shape: Operand, width: usize, out: 
     for start in (0..out.len()).step_by(BATCH) {
         let count = BATCH.min(out.len() - start);
         let is_last = start + BATCH >= out.len();
-        shape.spread(start, width, &mut tries.shapes[..count]);
+        shape.broadcast(start, width, &mut tries.shapes[..count]);
         tries.run(generator, count);
         out[start..][..count].copy_from_slice(&tries.draws[..count]);
         tries.each_refused(count, |slot| (waiting[left], left) = ((start + slot) as u32, left + 1));

@@ -58,7 +58,7 @@ pub fn systematic(
 }
 
 /// Sets `weights` to `exp(log_weights)` over that of the largest, in single precision. Returns the largest log weight.
-pub fn weigh(log_weights: &[f64], weights: &mut [f64]) -> f64 {
+pub fn to_weights(log_weights: &[f64], weights: &mut [f64]) -> f64 {
     vectorise!(simd => {
         let top = max_on(simd, log_weights);
         let (body, tail) = log_weights.as_chunks::<WIDTH>();

@@ -20,7 +20,7 @@ const KEPT_SHARE: f64 = 0.02;
 const RAISE: f64 = 1e-3;
 
 /// The Cholesky factor of the covariance, from the `posterior` moments and some of its draws.
-pub fn spread(context: &mut Context, scales: &[Scale], posterior: &Moments, draws: &[Joint]) -> Lower {
+pub fn cholesky(context: &mut Context, scales: &[Scale], posterior: &Moments, draws: &[Joint]) -> Lower {
     let size = posterior.mean.len();
     let saved = context.state.clone();
     let mut moments = posterior.scaled(FIRST_SHARE);

@@ -20,15 +20,25 @@ pub struct Found {
     pub moments: Option<Moments>,
     /// Whether the Laplace approximation explains the data, and whether it has a gradient too.
     pub suits_laplace: bool,
-    pub can_climb: bool,
+    pub can_optimise: bool,
 }
 
-pub fn to_free(structure: &Structure, theta: &[f64]) -> Vec<f64> {
-    structure.parameters.iter().zip(theta).map(|(parameter, &value)| parameter.free_scale().to_free(value)).collect()
+pub fn to_unconstrained(structure: &Structure, theta: &[f64]) -> Vec<f64> {
+    structure
+        .parameters
+        .iter()
+        .zip(theta)
+        .map(|(parameter, &value)| parameter.unconstrained_scale().to_unconstrained(value))
+        .collect()
 }
 
-pub fn to_natural(structure: &Structure, free: &[f64]) -> Vec<f64> {
-    structure.parameters.iter().zip(free).map(|(parameter, &value)| parameter.free_scale().to_natural(value)).collect()
+pub fn to_natural(structure: &Structure, unconstrained: &[f64]) -> Vec<f64> {
+    structure
+        .parameters
+        .iter()
+        .zip(unconstrained)
+        .map(|(parameter, &value)| parameter.unconstrained_scale().to_natural(value))
+        .collect()
 }
 
 pub fn median(values: impl Iterator<Item = f64>) -> Option<f64> {

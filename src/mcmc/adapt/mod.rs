@@ -3,37 +3,37 @@
 //! It is the list of stages in [`Stage`], and each stops when it has learnt enough. It advances in small pieces and can
 //! be saved between any two. It counts work and never reads a clock.
 
-mod climb;
+mod adaptation;
 mod conditional;
 mod joint;
-mod knowledge;
-mod ladder;
-mod lesson;
+mod objective;
+mod optimisation;
 pub mod panel;
 mod paths;
+mod phase;
 mod planner;
 pub mod proposals;
 pub mod scales;
 mod search;
 mod shares;
+mod size_tuning;
 pub mod start;
-mod terrain;
 mod window;
 
-pub use planner::has_exact_jumps;
+pub use planner::has_exact_updates;
 
 use ehmm_base::error::Result;
 use serde::{Deserialize, Serialize};
 
 use crate::kernels::context::Context;
-use crate::methods::Sums;
+use crate::methods::Marginalisation;
 use crate::methods::auto::Auto;
 use crate::methods::setting::Setting;
 use crate::methods::tuning::Tuning;
-use climb::Climb;
+use adaptation::Adaptation;
 use joint::Found;
-use knowledge::Knowledge;
-use lesson::{ARRIVE, Lesson, SETTLE, SPREAD};
+use optimisation::Optimisation;
+use phase::{BURN_IN, FINAL, Phase, TEMPERED};
 use search::Search;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -41,22 +41,22 @@ enum Stage {
     /// Scores dispersed starts, and lets them evolve if there is no gradient to trust.
     Search(Search),
     /// Follows the gradient from the best few to their modes.
-    Climb(Climb),
+    Optimisation(Optimisation),
     /// Samples until the chain has stopped drifting, and tries every move.
-    Arrive(Lesson),
+    BurnIn(Phase),
     /// Samples a flattened posterior, so that proposals and pools cover the tails.
-    Spread(Lesson),
+    Tempered(Phase),
     /// Measures the noise of pools and filters of each size.
     Size,
     /// Samples the posterior itself, for the proposal that will be used.
-    Settle(Lesson),
+    Final(Phase),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct WarmUp {
     stage: Stage,
     /// There is none until the posterior has been found.
-    knowledge: Option<Knowledge>,
+    adaptation: Option<Adaptation>,
     /// Whether the method is one of the named ones, which may need pools whatever the model, or updates given a path.
     is_named: bool,
     is_conditional: bool,
@@ -69,8 +69,8 @@ impl WarmUp {
     pub fn new(context: &mut Context, init: &[Option<f64>], setting: &Setting, seed: i64) -> Self {
         WarmUp {
             stage: Stage::Search(Search::new(context, init)),
-            knowledge: None,
-            is_named: setting.method().sums != Sums::Chosen,
+            adaptation: None,
+            is_named: setting.method().marginalisation != Marginalisation::Chosen,
             is_conditional: setting.method().conditional,
             length: setting.warm_up.unwrap_or(1) as usize,
             seed,
@@ -83,27 +83,29 @@ impl WarmUp {
 
     /// Does a small piece of the work, and returns the result after the last. `trial` is a cache.
     pub fn advance(&mut self, context: &mut Context, trial: &mut Option<Auto>) -> Result<Option<Tuning>> {
-        let next = match (&mut self.stage, &mut self.knowledge) {
-            (Stage::Search(search), _) => search.advance(context)?.map(|found| match found.can_climb {
-                true => Stage::Climb(Climb::new(context, found)),
-                false => self.arrive(context, found),
+        let next = match (&mut self.stage, &mut self.adaptation) {
+            (Stage::Search(search), _) => search.advance(context)?.map(|found| match found.can_optimise {
+                true => Stage::Optimisation(Optimisation::new(context, found)),
+                false => self.begin_burn_in(context, found),
             }),
-            (Stage::Climb(climb), _) => climb.advance(context, self.seed).map(|found| self.arrive(context, found)),
-            (Stage::Arrive(lesson), Some(knowledge)) => {
-                lesson.advance(&ARRIVE, knowledge, context, trial)?.then(|| Stage::Spread(Lesson::default()))
+            (Stage::Optimisation(optimisation), _) => {
+                optimisation.advance(context, self.seed).map(|found| self.begin_burn_in(context, found))
             }
-            (Stage::Spread(lesson), Some(knowledge)) => {
-                lesson.advance(&SPREAD, knowledge, context, trial)?.then(|| {
-                    knowledge.cool();
+            (Stage::BurnIn(phase), Some(adaptation)) => {
+                phase.advance(&BURN_IN, adaptation, context, trial)?.then(|| Stage::Tempered(Phase::default()))
+            }
+            (Stage::Tempered(phase), Some(adaptation)) => {
+                phase.advance(&TEMPERED, adaptation, context, trial)?.then(|| {
+                    adaptation.end_tempering();
                     Stage::Size
                 })
             }
-            (Stage::Size, Some(knowledge)) => {
-                knowledge.measure_sizes(context).then(|| Stage::Settle(Lesson::default()))
+            (Stage::Size, Some(adaptation)) => {
+                adaptation.measure_sizes(context).then(|| Stage::Final(Phase::default()))
             }
-            (Stage::Settle(lesson), Some(knowledge)) => {
-                let is_over = lesson.advance(&SETTLE, knowledge, context, trial)?;
-                return Ok(is_over.then(|| knowledge.freeze(context, self.is_conditional)));
+            (Stage::Final(phase), Some(adaptation)) => {
+                let is_over = phase.advance(&FINAL, adaptation, context, trial)?;
+                return Ok(is_over.then(|| adaptation.freeze(context, self.is_conditional)));
             }
             (_, None) => None,
         };
@@ -111,8 +113,8 @@ impl WarmUp {
         Ok(None)
     }
 
-    fn arrive(&mut self, context: &mut Context, found: Found) -> Stage {
-        self.knowledge = Some(Knowledge::new(context, found, self.is_named, self.length));
-        Stage::Arrive(Lesson::default())
+    fn begin_burn_in(&mut self, context: &mut Context, found: Found) -> Stage {
+        self.adaptation = Some(Adaptation::new(context, found, self.is_named, self.length));
+        Stage::BurnIn(Phase::default())
     }
 }

@@ -1,8 +1,8 @@
 //! What is fitted to drawn paths: the pools, and the reference of the Laplace map or the guide.
 
 use ehmm_dist::scale::Scale;
-use ehmm_filter::guide::Guide;
-use ehmm_filter::hmm::shape::Shape;
+use ehmm_filter::guide::GuidedProposal;
+use ehmm_filter::hmm::cdf::PoolCdf;
 use ehmm_filter::laplace::gaussian::Gaussian;
 use ehmm_filter::laplace::{Collapsed, Laplace, Map, Reference};
 use ehmm_model::calculus::regression;
@@ -11,8 +11,8 @@ use ehmm_model::evaluator::Evaluator;
 use ehmm_model::kind::{Kind, Route, kind, route};
 use serde::{Deserialize, Serialize};
 
-use super::joint::{Joint, median, to_free};
-use super::terrain::Terrain;
+use super::joint::{Joint, median, to_unconstrained};
+use super::objective::Objective;
 use crate::kernels::regression::precision_factor;
 
 /// A state's local precision counts as within this factor of its usual one, so that a stray draw cannot draw the cells.
@@ -33,7 +33,7 @@ pub struct Pools(Vec<[Vec<f64>; 2]>);
 impl Pools {
     /// Fits to some new draws, and to the latest of the earlier ones. The result is the pool density of each entry of a
     /// path, and its sd given all the others.
-    pub fn fit(&mut self, evaluator: &mut Evaluator, draws: &[Joint], most_kept: usize) -> (Vec<Shape>, Vec<f64>) {
+    pub fn fit(&mut self, evaluator: &mut Evaluator, draws: &[Joint], most_kept: usize) -> (Vec<PoolCdf>, Vec<f64>) {
         let structure = evaluator.structure;
         let mut laplace = Laplace::new(evaluator);
         let mut spare = Gaussian::new(structure);
@@ -53,7 +53,7 @@ impl Pools {
                 self.0.iter().map(|draw| (draw[0][entry], relative(draw[1][entry]))).collect();
             let is_count =
                 structure.states[entry / structure.times].law(entry % structure.times).scale == Scale::Rounded;
-            (Shape::fit(&mut draws, 1.0 / typical.sqrt(), is_count), 1.0 / typical.sqrt())
+            (PoolCdf::fit(&mut draws, 1.0 / typical.sqrt(), is_count), 1.0 / typical.sqrt())
         };
         (0..structure.path_length()).map(of_entry).unzip()
     }
@@ -65,8 +65,8 @@ pub fn reference(evaluator: &mut Evaluator, draws: &[Joint], centre: &[f64]) -> 
     let trials = draws.iter().rev().step_by(draws.len().div_ceil(TRIALS));
     let middle = (0..structure.path_length()).filter_map(|entry| median(trials.clone().map(|draw| draw.path[entry])));
     let mut reference = Reference { path: middle.collect(), anchor: centre.to_vec(), steps: 1 };
-    let distances: Vec<Vec<f64>> = if route(evaluator.model) == Route::Guide {
-        let mut guide = Guide::new(evaluator, Reference { steps: MOST_STEPS + 1, ..reference.clone() });
+    let distances: Vec<Vec<f64>> = if route(evaluator.model) == Route::Guided {
+        let mut guide = GuidedProposal::new(evaluator, Reference { steps: MOST_STEPS + 1, ..reference.clone() });
         if guide.find_mode(evaluator, centre).is_some() {
             reference.path.clone_from(&guide.reference.path);
         }
@@ -108,12 +108,12 @@ pub fn bases(evaluator: &mut Evaluator, reference: &Reference) -> Vec<(usize, f6
         laplace.collapse(evaluator, anchor, reference, &mut collapsed)?;
         let factor = precision_factor(&collapsed)?;
         let mode = Joint { theta: anchor.clone(), path: path.clone() };
-        let gradient = Terrain::new(evaluator).gradient(evaluator, &to_free(structure, anchor), &mode)?;
-        let mut gaps: Vec<f64> =
+        let gradient = Objective::new(evaluator).gradient(evaluator, &to_unconstrained(structure, anchor), &mode)?;
+        let mut deviations: Vec<f64> =
             coefficients.iter().zip(&collapsed.gradient).map(|(&index, own)| gradient[index] - own).collect();
-        factor.solve(&mut gaps);
-        factor.transposed_solve(&mut gaps);
-        gaps.iter().all(|gap| gap.is_finite()).then_some(gaps)
+        factor.solve(&mut deviations);
+        factor.transposed_solve(&mut deviations);
+        deviations.iter().all(|deviation| deviation.is_finite()).then_some(deviations)
     };
     let shifts = shifts().unwrap_or_else(|| vec![0.0; coefficients.len()]);
     coefficients.iter().zip(shifts).map(|(&index, shift)| (index, anchor[index] + shift)).collect()

@@ -1,12 +1,12 @@
 //! Which moves a model gets, and their sizes.
 
 use ehmm_model::Model;
-use ehmm_model::kind::{Kind, Route, has_exact_filter, is_tame, kind, route};
+use ehmm_model::kind::{Kind, Route, has_exact_filter, is_unimodal, kind, route};
 use serde::{Deserialize, Serialize};
 
 use super::joint::Joint;
-use super::ladder::Ladder;
 use super::shares::{self, HOPELESS, Rating};
+use super::size_tuning::SizeTuning;
 use super::window::Record;
 use crate::kernels::context::Context;
 use crate::methods::cost::{Costs, Effort};
@@ -28,16 +28,16 @@ const UPDATES: u32 = 6;
 /// A pool with little noise serves for this many, once the warm-up needs no more paths.
 const QUIET_UPDATES: u32 = 12;
 /// A quiet pool covers the paths well, so one in this many needs a filter to free it.
-const QUIET_FREEING: usize = 3;
+const QUIET_REFRESH_PERIOD: usize = 3;
 /// Pools are not worth a trial against a move that has this share of the speed of a perfect, small one.
 const AMPLE: f64 = 0.5;
 /// Blocks of this reach renew the path as fast as θ can use it.
-pub const FULL_REACH: f64 = 2.0;
+pub const FULL_BLOCK_LENGTH: f64 = 2.0;
 #[derive(Clone, Serialize, Deserialize)]
 struct Candidate {
     kind: Move,
     rating: Rating,
-    ladder: Option<Ladder>,
+    size_tuning: Option<SizeTuning>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -53,17 +53,17 @@ pub struct Planner {
 }
 
 /// Whether most of a chain's iterations will be several updates of θ with an exact likelihood.
-pub fn has_exact_jumps(model: &dyn Model) -> bool {
+pub fn has_exact_updates(model: &dyn Model) -> bool {
     has_exact_filter(model) && model.structure().parameters.len() < TOO_MANY_PARAMETERS
 }
 
 /// Whether the model has no moves but those with its exact likelihood.
-pub fn is_summed(model: &dyn Model) -> bool {
+pub fn has_exact_likelihood(model: &dyn Model) -> bool {
     route(model) == Route::Exact || kind(model) == Kind::Deterministic
 }
 
 /// A pool, or a filter where none can serve.
-fn first_sum(model: &dyn Model) -> Move {
+fn first_pool_or_filter(model: &dyn Model) -> Move {
     if model.structure().suits_pools() { Move::Ensemble(FIRST_POOL) } else { Move::Particles(LONE_FILTER) }
 }
 
@@ -78,22 +78,22 @@ impl Planner {
             is_ample: true,
             is_quiet: false,
         };
-        let has_kalman = has_exact_jumps(model);
+        let has_kalman = has_exact_updates(model);
         let moves = match route {
             Route::Exact if kind(model) == Kind::Finite => [Some(Move::Forward), Some(Move::Differences)],
             Route::Exact => [Some(Move::Kalman), Some(Move::Differences)],
-            Route::Guide => [Some(Move::Noise), Some(Move::Differences)],
+            Route::Guided => [Some(Move::Noise), Some(Move::Differences)],
             Route::Laplace if suits_laplace => [
-                Some(if has_kalman { Move::Kalman } else { Move::Transport }),
+                Some(if has_kalman { Move::Kalman } else { Move::NonCentred }),
                 model.calculus().map(|_| Move::Gradient),
             ],
             _ => [None, None],
         };
-        let wants_gradient = parameters >= MANY_PARAMETERS || moves[0] == Some(Move::Transport);
+        let wants_gradient = parameters >= MANY_PARAMETERS || moves[0] == Some(Move::NonCentred);
         [moves[0], moves[1].filter(|_| wants_gradient)].into_iter().flatten().for_each(|kind| _ = planner.add(kind));
         // Only a sum can carry any state to any value, as a path that may have several modes needs.
-        if !is_summed(model) && (!suits_laplace || !is_tame(model)) {
-            planner.add_sums(model, !suits_laplace);
+        if !has_exact_likelihood(model) && (!suits_laplace || !is_unimodal(model)) {
+            planner.add_pool_or_filter(model, !suits_laplace);
         }
         planner
     }
@@ -101,14 +101,14 @@ impl Planner {
     /// Returns whether the move is new.
     fn add(&mut self, kind: Move) -> bool {
         let is_new = !self.has(kind);
-        self.candidates.extend(is_new.then_some(Candidate { kind, rating: Rating::default(), ladder: None }));
+        self.candidates.extend(is_new.then_some(Candidate { kind, rating: Rating::default(), size_tuning: None }));
         is_new
     }
 
     /// If sums are needed for speed, a vector state gets both a pool and a filter.
-    fn add_sums(&mut self, model: &dyn Model, are_needed: bool) -> bool {
+    fn add_pool_or_filter(&mut self, model: &dyn Model, are_needed: bool) -> bool {
         self.is_ample = !are_needed;
-        let is_new = self.add(first_sum(model));
+        let is_new = self.add(first_pool_or_filter(model));
         let wants_both = self.has_pools() && are_needed && model.structure().states.len() > 1;
         is_new | (wants_both && self.add(Move::Particles(FIRST_FILTER)))
     }
@@ -157,7 +157,7 @@ impl Planner {
                 }
                 Move::Noise => self.noise_steps = record.gradient_steps as f64 / cycles,
                 // A path that is slow to renew holds θ back for far longer than its jumps suggest.
-                Move::Transport => renewed *= (plan.reach / FULL_REACH).min(1.0),
+                Move::NonCentred => renewed *= (plan.block_length / FULL_BLOCK_LENGTH).min(1.0),
                 _ => {}
             }
             let cost = costs.cycle(kind, self.effort(plan));
@@ -165,15 +165,16 @@ impl Planner {
                 candidate.rating.take_in(renewed, cost, record.cycles);
             }
         }
-        let is_exact = is_summed(model) || (!self.has_pools() && has_exact_filter(model));
+        let is_exact = has_exact_likelihood(model) || (!self.has_pools() && has_exact_filter(model));
         let speeds = self
             .candidates
             .iter()
             .filter(|candidate| candidate.kind.size().is_none())
             .map(|candidate| candidate.rating.speed);
 
-        self.is_ample = is_exact || speeds.fold(0.0, f64::max) * costs.cycle(first_sum(model), Effort::USUAL) > AMPLE;
-        !self.is_ample && self.add_sums(model, true)
+        self.is_ample =
+            is_exact || speeds.fold(0.0, f64::max) * costs.cycle(first_pool_or_filter(model), Effort::USUAL) > AMPLE;
+        !self.is_ample && self.add_pool_or_filter(model, true)
     }
 
     /// Asks for the sizes to be measured again, unless they hardly matter.
@@ -184,20 +185,20 @@ impl Planner {
             !has_pools || matches!(candidate.kind, Move::Ensemble(_)) || candidate.rating.speed >= least * HOPELESS
         };
         for candidate in self.candidates.iter_mut().filter(|_| !self.is_ample).filter(has_hope) {
-            candidate.ladder = Ladder::new(candidate.kind);
+            candidate.size_tuning = SizeTuning::new(candidate.kind);
         }
     }
 
     /// Makes a few measurements. Returns true when none is left to make.
     pub fn measure_sizes(&mut self, context: &mut Context, tuning: &Tuning, draws: &[Joint]) -> bool {
-        let Some(candidate) = self.candidates.iter_mut().find(|candidate| candidate.ladder.is_some()) else {
+        let Some(candidate) = self.candidates.iter_mut().find(|candidate| candidate.size_tuning.is_some()) else {
             return true;
         };
         if let Some((kind, is_quiet)) =
-            candidate.ladder.as_mut().and_then(|ladder| ladder.advance(context, tuning, draws))
+            candidate.size_tuning.as_mut().and_then(|size_tuning| size_tuning.advance(context, tuning, draws))
         {
             candidate.kind = kind;
-            candidate.ladder = None;
+            candidate.size_tuning = None;
             if let Move::Ensemble(size) = kind {
                 self.is_quiet = is_quiet;
 
@@ -212,7 +213,7 @@ impl Planner {
     /// Sets the schedule for a window.
     pub fn plan(&self, model: &dyn Model, plan: &mut Plan) {
         plan.updates = UPDATES;
-        plan.freeing_period = if self.is_quiet { QUIET_FREEING } else { 1 };
+        plan.refresh_period = if self.is_quiet { QUIET_REFRESH_PERIOD } else { 1 };
         self.share_out(model, plan, 0.0);
     }
 

@@ -5,7 +5,7 @@ use ehmm_math::matrix::Moments;
 use ehmm_math::simd::random::Generator;
 use serde::{Deserialize, Serialize};
 
-use crate::kernels::jumps::Jumps;
+use crate::kernels::independence::IndependenceProposal;
 use crate::kernels::mixture::Mixture;
 use crate::methods::tuning::Steps;
 
@@ -20,7 +20,7 @@ pub const RAISE: f64 = 1e-4;
 #[derive(Clone, Copy)]
 pub struct Draws<'a> {
     pub natural: &'a [f64],
-    pub free: &'a [f64],
+    pub unconstrained: &'a [f64],
     pub scales: &'a [Scale],
     /// How many independent ones they are worth, and the share by which their covariance may fall short.
     pub effective: f64,
@@ -42,7 +42,7 @@ impl Proposals {
         Proposals { fitted: Mixture::single(&moments.of_some(&members)), members, wide: None }
     }
 
-    pub fn has_cooled(&self) -> bool {
+    pub fn has_ended_tempering(&self) -> bool {
         self.wide.is_some()
     }
 
@@ -52,9 +52,12 @@ impl Proposals {
     }
 
     fn steps(&self, moments: &Moments, raise: f64, natural: Option<Mixture>) -> Steps {
-        let free = self.wide.iter().fold(self.fitted.clone(), |core, wide| core.join(wide, WIDE_SHARE));
-        let spread = moments.factor(raise);
-        Steps { jumps: Jumps::new(free, natural, &moments.mean, &spread, SHARES), spread }
+        let unconstrained = self.wide.iter().fold(self.fitted.clone(), |core, wide| core.join(wide, WIDE_SHARE));
+        let cholesky = moments.factor(raise);
+        Steps {
+            independence: IndependenceProposal::new(unconstrained, natural, &moments.mean, &cholesky, SHARES),
+            cholesky,
+        }
     }
 
     pub fn fit(&mut self, draws: Draws, moments: &Moments, generator: &mut Generator) -> Steps {
@@ -62,9 +65,9 @@ impl Proposals {
             thetas.chunks(draws.scales.len()).flat_map(|theta| self.members.iter().map(|&index| theta[index])).collect()
         };
         let natural = own(draws.natural);
-        let free = own(draws.free);
+        let unconstrained = own(draws.unconstrained);
         let moments = moments.of_some(&self.members);
-        self.fitted = Mixture::fit(&free, &moments, draws.effective, generator);
+        self.fitted = Mixture::fit(&unconstrained, &moments, draws.effective, generator);
 
         let whole = Moments::of(&natural, self.members.len()).scaled(1.0 + draws.doubt);
         let is_useful = self.members.iter().any(|&index| draws.scales[index] != Scale::Identity)
@@ -74,7 +77,7 @@ impl Proposals {
     }
 
     /// Keeps the last fit for the tails, and starts again from the moments of the true posterior.
-    pub fn cool(&mut self, moments: &Moments) -> Steps {
+    pub fn end_tempering(&mut self, moments: &Moments) -> Steps {
         self.wide = Some(std::mem::replace(&mut self.fitted, Mixture::single(&moments.of_some(&self.members))));
         self.plain_steps(moments, RAISE)
     }

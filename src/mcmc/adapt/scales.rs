@@ -17,7 +17,7 @@ const LEAST_TOTAL_GAIN: f64 = 0.7;
 
 /// Values of θ, laid end to end, on some scales.
 pub fn on_scales(scales: &[Scale], thetas: &[f64]) -> Vec<f64> {
-    thetas.iter().zip(scales.iter().cycle()).map(|(&value, scale)| scale.to_free(value)).collect()
+    thetas.iter().zip(scales.iter().cycle()).map(|(&value, scale)| scale.to_unconstrained(value)).collect()
 }
 
 /// The scales that suit some draws, which are worth `effective` independent ones, given those of the `plain` model.
@@ -45,14 +45,15 @@ pub fn choose(plain: &[Scale], thetas: &[f64], effective: f64) -> Vec<Scale> {
 
 /// Moments on other scales, as if each were a straight line in the old one about the mean.
 pub fn convert(moments: &Moments, from: &[Scale], to: &[Scale]) -> Moments {
-    let theta: Vec<f64> = moments.mean.iter().zip(from).map(|(&free, scale)| scale.to_natural(free)).collect();
+    let theta: Vec<f64> =
+        moments.mean.iter().zip(from).map(|(&unconstrained, scale)| scale.to_natural(unconstrained)).collect();
     let slope = |k: usize| {
         if from[k] == to[k] { 1.0 } else { libm::exp(from[k].log_jacobian(theta[k]) - to[k].log_jacobian(theta[k])) }
     };
     let slopes: Vec<f64> = (0..theta.len()).map(slope).collect();
     Moments {
         mean: (0..theta.len())
-            .map(|k| if from[k] == to[k] { moments.mean[k] } else { to[k].to_free(theta[k]) })
+            .map(|k| if from[k] == to[k] { moments.mean[k] } else { to[k].to_unconstrained(theta[k]) })
             .collect(),
         covariance: Lower::from_fn(theta.len(), |row, column| {
             moments.covariance.at(row, column) * slopes[row] * slopes[column]

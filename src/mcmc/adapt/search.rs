@@ -11,12 +11,12 @@ use ehmm_filter::particle::Filter;
 use ehmm_math::simd::random;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
-use ehmm_model::kind::{Kind, Route, is_tame, kind, route};
+use ehmm_model::kind::{Kind, Route, is_unimodal, kind, route};
 use serde::{Deserialize, Serialize};
 
-use super::joint::{Found, Joint, to_free, to_natural};
+use super::joint::{Found, Joint, to_natural, to_unconstrained};
+use super::objective::Objective;
 use super::start;
-use super::terrain::Terrain;
 use crate::kernels::context::Context;
 use crate::kernels::proposal::log_prior;
 
@@ -51,7 +51,7 @@ const MOST_INIT_SCALE: f64 = 5.0;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Member {
-    free: Vec<f64>,
+    unconstrained: Vec<f64>,
     score: f64,
     /// Empty if no path was found.
     path: Vec<f64>,
@@ -84,11 +84,11 @@ fn population(context: &Context) -> usize {
 }
 
 pub fn needs_no_filter(model: &dyn Model) -> bool {
-    is_tame(model) || kind(model) == Kind::Deterministic
+    is_unimodal(model) || kind(model) == Kind::Deterministic
 }
 
 fn has_gradient(model: &dyn Model) -> bool {
-    model.calculus().is_some() || matches!(route(model), Route::Exact | Route::Guide)
+    model.calculus().is_some() || matches!(route(model), Route::Exact | Route::Guided)
 }
 
 impl Search {
@@ -120,19 +120,19 @@ impl Search {
         self.scorer = scorer;
         self.trials = 0;
         self.history = Vec::new();
-        self.waiting = self.members.drain(..).map(|member| member.free).collect();
+        self.waiting = self.members.drain(..).map(|member| member.unconstrained).collect();
         for candidate in self.waiting.len()..count {
             let mut start = Vec::new();
             context.evaluator.structure.make_theta(|index, parameter, theta| {
-                let scale = parameter.free_scale();
+                let scale = parameter.unconstrained_scale();
                 let generator = &mut context.generator;
                 let jitter = ORDINARY_RANGE * (2.0 * random::uniform(generator) - 1.0);
-                let drawn = scale.to_free(parameter.draw(theta, generator));
+                let drawn = scale.to_unconstrained(parameter.draw(theta, generator));
                 let is_possible = || {
                     !parameter.prior.is_dependent()
                         || parameter.prior.log_density(scale.to_natural(jitter), theta).is_finite()
                 };
-                start.push(match self.init[index].map(|value| scale.to_free(value)) {
+                start.push(match self.init[index].map(|value| scale.to_unconstrained(value)) {
                     Some(given) => given + INIT_SCATTER * jitter * (drawn - given).abs().min(MOST_INIT_SCALE),
                     None if candidate % 2 == 1 && random::uniform(generator) < ORDINARY_SHARE && is_possible() => {
                         jitter
@@ -155,8 +155,8 @@ impl Search {
     /// Scores one θ, and returns what was found when the search is over.
     pub fn advance(&mut self, context: &mut Context) -> Result<Option<Found>> {
         let size = population(context);
-        if let Some(free) = self.waiting.pop() {
-            self.members.push(self.scorer.score(context, free));
+        if let Some(unconstrained) = self.waiting.pop() {
+            self.members.push(self.scorer.score(context, unconstrained));
             self.rank();
             self.members.truncate(size);
             return Ok(None);
@@ -165,8 +165,8 @@ impl Search {
             if self.members[0].path.is_empty() {
                 self.restart(context, Scorer::Filter(PARTICLES));
                 return Ok(None);
-            } else if kind(context.evaluator.model) != Kind::Deterministic && can_climb(context, &self.members[0]) {
-                return Ok(Some(Found { can_climb: true, ..self.found(context) }));
+            } else if kind(context.evaluator.model) != Kind::Deterministic && can_optimise(context, &self.members[0]) {
+                return Ok(Some(Found { can_optimise: true, ..self.found(context) }));
             }
         }
         let generation = self.trials / size;
@@ -175,12 +175,12 @@ impl Search {
             self.rank();
             let best = self.members[0].score;
             let usual = self.members[size * 3 / 4].score;
-            let spread = GATHERED * (3.0 + context.state.theta.len() as f64);
-            let has_gathered = usual > VANISHED && best - usual < spread;
+            let span = GATHERED * (3.0 + context.state.theta.len() as f64);
+            let has_gathered = usual > VANISHED && best - usual < span;
             // A noisy score keeps a population from gathering, and a gradient can do better than wait for it.
             self.history.push(usual);
             let has_stalled =
-                matches!(self.history[..], [.., earlier, _, _, now] if now > VANISHED && now - earlier < spread);
+                matches!(self.history[..], [.., earlier, _, _, now] if now > VANISHED && now - earlier < span);
             let is_early =
                 has_stalled && generation.is_multiple_of(LEAST_GENERATIONS) && has_gradient(context.evaluator.model);
             if (has_gathered && generation >= LEAST_GENERATIONS) || generation >= MOST_GENERATIONS.min(2 * size) {
@@ -201,7 +201,8 @@ impl Search {
         let second = (first + 1 + random::index(generator, size - 1)) % size;
         let pull = random::uniform(generator);
         let push = 0.4 + 0.5 * random::uniform(generator);
-        let [own, leader, first, second] = [index, leader, first, second].map(|index| &self.members[index].free);
+        let [own, leader, first, second] =
+            [index, leader, first, second].map(|index| &self.members[index].unconstrained);
         let trial =
             (0..own.len()).map(|k| own[k] + pull * (leader[k] - own[k]) + push * (first[k] - second[k])).collect();
         let trial = self.scorer.score(context, trial);
@@ -216,7 +217,7 @@ impl Search {
         let best = self.members[0].clone();
         let Scorer::Filter(particles) = self.scorer else {
             return Ok(Some(Found {
-                can_climb: has_gradient(context.evaluator.model) && can_climb(context, &best),
+                can_optimise: has_gradient(context.evaluator.model) && can_optimise(context, &best),
                 ..self.found(context)
             }));
         };
@@ -227,7 +228,7 @@ impl Search {
         }
         if best.path.is_empty() {
             // A last try, which also shows where the density vanishes.
-            let theta = Some(to_natural(structure, &best.free))
+            let theta = Some(to_natural(structure, &best.unconstrained))
                 .filter(|theta| structure.allows(theta) && structure.log_prior(theta).is_finite());
             context.state.theta = theta.unwrap_or(context.state.theta.clone());
             start::find_path(context)?;
@@ -241,20 +242,20 @@ impl Search {
     fn try_laplace(&mut self, context: &mut Context) -> bool {
         let structure = context.evaluator.structure;
         let best = self.members[0].clone();
-        if route(context.evaluator.model) == Route::Sums || matches!(self.scorer, Scorer::Laplace(_)) {
+        if route(context.evaluator.model) == Route::MonteCarlo || matches!(self.scorer, Scorer::Laplace(_)) {
             return false;
         }
-        let rival = Scorer::Laplace(best.path.clone()).score(context, best.free.clone());
+        let laplace = Scorer::Laplace(best.path.clone()).score(context, best.unconstrained.clone());
         let bar = Scorer::Filter(start::most_particles(&context.evaluator).min(MANY_PARTICLES))
-            .score(context, best.free)
+            .score(context, best.unconstrained)
             .score;
-        let heavy_times = structure.heavy_laws().len() * structure.times;
+        let heavy_times = structure.student_t_laws().len() * structure.times;
         let slack = SLACK + SLACK_PER_ENTRY * best.path.len() as f64 + SLACK_PER_STUDENT_T * heavy_times as f64;
-        let suits = !rival.path.is_empty() && rival.score > bar - slack;
+        let suits = !laplace.path.is_empty() && laplace.score > bar - slack;
         if suits {
             self.members.truncate(population(context) / 2);
-            self.restart(context, Scorer::Laplace(rival.path.clone()));
-            self.members.push(rival);
+            self.restart(context, Scorer::Laplace(laplace.path.clone()));
+            self.members.push(laplace);
         }
         suits
     }
@@ -264,27 +265,27 @@ impl Search {
         let members = self.members.drain(..).filter(|member| !member.path.is_empty()).take(population(context) * 3 / 4);
         Found {
             draws: members
-                .map(|member| Joint { theta: to_natural(structure, &member.free), path: member.path })
+                .map(|member| Joint { theta: to_natural(structure, &member.unconstrained), path: member.path })
                 .collect(),
             moments: None,
             suits_laplace: matches!(self.scorer, Scorer::Laplace(_)),
-            can_climb: false,
+            can_optimise: false,
         }
     }
 }
 
-fn can_climb(context: &mut Context, member: &Member) -> bool {
-    let mut terrain = Terrain::new(&context.evaluator);
+fn can_optimise(context: &mut Context, member: &Member) -> bool {
+    let mut objective = Objective::new(&context.evaluator);
     let evaluator = &mut context.evaluator;
-    let mode = terrain.height(evaluator, &member.free, &member.path);
-    mode.and_then(|(_, mode)| terrain.gradient(evaluator, &member.free, &mode)).is_some()
+    let mode = objective.log_posterior(evaluator, &member.unconstrained, &member.path);
+    mode.and_then(|(_, mode)| objective.gradient(evaluator, &member.unconstrained, &mode)).is_some()
 }
 
 impl Scorer {
-    fn score(&self, Context { evaluator, generator, .. }: &mut Context, free: Vec<f64>) -> Member {
+    fn score(&self, Context { evaluator, generator, .. }: &mut Context, unconstrained: Vec<f64>) -> Member {
         let structure = evaluator.structure;
-        let theta = to_natural(evaluator.structure, &free);
-        let failed = |score: f64| Member { free: free.clone(), score, path: Vec::new() };
+        let theta = to_natural(evaluator.structure, &unconstrained);
+        let failed = |score: f64| Member { unconstrained: unconstrained.clone(), score, path: Vec::new() };
         let scored = match self {
             _ if !structure.allows(&theta) || structure.log_prior(&theta) == f64::NEG_INFINITY => None,
             Scorer::Filter(particles) => {
@@ -296,20 +297,20 @@ impl Scorer {
                 };
                 let drawn = filter.draw_path(generator, &mut path);
                 let is_possible = drawn.is_some() && start::is_possible(evaluator, &theta, &path);
-                is_possible.then(|| (estimate + log_prior(structure, &structure.free_scales(), &theta), path))
+                is_possible.then(|| (estimate + log_prior(structure, &structure.unconstrained_scales(), &theta), path))
             }
             Scorer::Laplace(start) => {
-                let mut terrain = Terrain::new(evaluator);
-                terrain.height(evaluator, &free, start).map(|(height, mut joint)| {
+                let mut objective = Objective::new(evaluator);
+                objective.log_posterior(evaluator, &unconstrained, start).map(|(log_posterior, mut joint)| {
                     match needs_no_filter(evaluator.model) {
-                        true => (height, joint.path),
-                        false => (terrain.checked_height(evaluator, &mut joint, generator), joint.path),
+                        true => (log_posterior, joint.path),
+                        false => (objective.sampled_log_posterior(evaluator, &mut joint, generator), joint.path),
                     }
                 })
             }
         };
         match scored.filter(|(score, _)| score.is_finite() && *score > VANISHED) {
-            Some((score, path)) => Member { free: to_free(structure, &theta), score, path },
+            Some((score, path)) => Member { unconstrained: to_unconstrained(structure, &theta), score, path },
             None => failed(f64::NEG_INFINITY),
         }
     }

@@ -23,7 +23,7 @@ pub fn renewed(squared_jumps: &[f64], variances: &[f64], cycles: u32) -> f64 {
     squared_jumps
         .iter()
         .zip(variances)
-        .map(|(jumps, variance)| jumps / (2.0 * variance * f64::from(cycles)))
+        .map(|(squares, variance)| squares / (2.0 * variance * f64::from(cycles)))
         .fold(1.0, f64::min)
 }
 

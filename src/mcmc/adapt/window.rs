@@ -28,8 +28,8 @@ pub fn factor((acceptance, cycles): (f64, u32), goal: f64, gain: f64) -> f64 {
 }
 
 /// Acceptance falls more slowly with the reach than with the step, so the gain is higher.
-pub fn next_reach(reach: f64, news: (f64, u32), times: usize) -> f64 {
-    (reach * factor(news, BLOCK_ACCEPTANCE, 15.0)).clamp(LEAST_BLOCK_LENGTH, MOST_BLOCK_SHARE * times as f64)
+pub fn next_block_length(block_length: f64, news: (f64, u32), times: usize) -> f64 {
+    (block_length * factor(news, BLOCK_ACCEPTANCE, 15.0)).clamp(LEAST_BLOCK_LENGTH, MOST_BLOCK_SHARE * times as f64)
 }
 
 pub fn next_step(step: f64, news: (f64, u32)) -> f64 {
@@ -110,15 +110,17 @@ impl Window {
             return Ok(false);
         }
 
-        let free = on_scales(scales, &context.state.theta);
+        let unconstrained = on_scales(scales, &context.state.theta);
         record.cycles = record.cycles + 1;
         record.gradient_steps = record.gradient_steps + counts.linearisations - before.linearisations;
-        let jumps = record.squared_jumps.iter_mut().zip(&free).zip(&self.cycle_start);
-        jumps.for_each(|((sum, to), from)| *sum += (to - from) * (to - from));
-        self.cycle_start = free;
+        let squares = record.squared_jumps.iter_mut().zip(&unconstrained).zip(&self.cycle_start);
+        squares.for_each(|((sum, to), from)| *sum += (to - from) * (to - from));
+        self.cycle_start = unconstrained;
         let news = (auto.acceptance(index), record.cycles);
         match plan.schedule[index].0 {
-            Move::Transport => plan.reach = next_reach(plan.reach, news, context.evaluator.structure.times),
+            Move::NonCentred => {
+                plan.block_length = next_block_length(plan.block_length, news, context.evaluator.structure.times)
+            }
             Move::Gradient | Move::Differences => plan.step = next_step(plan.step, news),
             Move::Noise => plan.noise_step = next_step(plan.noise_step, news),
             _ => {}

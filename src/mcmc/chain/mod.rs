@@ -19,7 +19,7 @@ use crate::methods::panel::Grouped;
 use crate::methods::panel::sweep::Sweep;
 use crate::methods::setting::Setting;
 use crate::methods::tuning::Tuning;
-use crate::methods::{Method, Parts, Sums};
+use crate::methods::{Marginalisation, Method, Parts};
 
 /// Raised whenever a change makes the same checkpoint go on to different draws.
 pub const ALGORITHM_VERSION: u32 = 5;
@@ -48,11 +48,11 @@ enum Progress {
 }
 
 /// The key, the stream and the word position of a generator.
-type Dial = ([u8; 32], u64, u128);
+type GeneratorState = ([u8; 32], u64, u128);
 
 /// Where a chain is, and what it has counted on the way.
 #[derive(Clone, Serialize, Deserialize)]
-struct Course {
+struct Bookkeeping {
     state: State,
     counts: Counts,
     faults: Faults,
@@ -63,17 +63,17 @@ struct Course {
 /// All that a chain needs in order to go on exactly as if it had never stopped. It begins with a [`Position`].
 #[derive(Serialize, Deserialize)]
 pub struct Snapshot {
-    dial: Dial,
-    course: Course,
+    generator_state: GeneratorState,
+    bookkeeping: Bookkeeping,
     /// That of a warm-up in the middle of the chain.
-    detour: Option<Course>,
+    detour: Option<Bookkeeping>,
     progress: Progress,
 }
 
 /// The start of a [`Snapshot`], which is the same under every [`ALGORITHM_VERSION`].
 #[derive(Deserialize)]
 pub struct Position {
-    dial: Dial,
+    generator_state: GeneratorState,
     theta: Vec<f64>,
     path: Vec<f64>,
     phase: u32,
@@ -92,7 +92,7 @@ pub struct Chain<'m> {
     /// The iterations made under this version of the algorithms.
     steps: u64,
     /// The chain's own course, set aside while this version of the algorithms gets ready to go on with it.
-    held: Option<Course>,
+    held: Option<Bookkeeping>,
     caches: Caches<'m>,
 }
 
@@ -133,9 +133,9 @@ impl<'m> Chain<'m> {
         }
     }
 
-    fn course(&self) -> Course {
+    fn bookkeeping(&self) -> Bookkeeping {
         let Context { state, counts, evaluator, .. } = &self.context;
-        Course {
+        Bookkeeping {
             state: state.clone(),
             counts: counts.clone(),
             faults: self.faults.clone(),
@@ -144,7 +144,7 @@ impl<'m> Chain<'m> {
         }
     }
 
-    fn set_course(&mut self, Course { state, counts, faults, suspect, steps }: Course) {
+    fn set_bookkeeping(&mut self, Bookkeeping { state, counts, faults, suspect, steps }: Bookkeeping) {
         self.context.state = state;
         self.context.counts = counts;
         self.context.evaluator.suspect = suspect;
@@ -152,7 +152,7 @@ impl<'m> Chain<'m> {
         self.steps = steps;
     }
 
-    fn set_generator(&mut self, (key, stream, word_position): Dial) {
+    fn set_generator(&mut self, (key, stream, word_position): GeneratorState) {
         self.context.generator = Generator::from_seed(key);
         self.context.generator.set_stream(stream);
         self.context.generator.set_word_pos(word_position);
@@ -160,35 +160,40 @@ impl<'m> Chain<'m> {
 
     /// What the chain has counted.
     pub fn tallies(&self) -> (Counts, Faults) {
-        let Course { counts, faults, .. } = self.held.clone().unwrap_or_else(|| self.course());
+        let Bookkeeping { counts, faults, .. } = self.held.clone().unwrap_or_else(|| self.bookkeeping());
         (counts, faults)
     }
 
     pub fn snapshot(&self) -> Snapshot {
         let generator = &self.context.generator;
         Snapshot {
-            dial: (generator.get_seed(), generator.get_stream(), generator.get_word_pos()),
-            course: self.held.clone().unwrap_or_else(|| self.course()),
-            detour: self.held.as_ref().map(|_| self.course()),
+            generator_state: (generator.get_seed(), generator.get_stream(), generator.get_word_pos()),
+            bookkeeping: self.held.clone().unwrap_or_else(|| self.bookkeeping()),
+            detour: self.held.as_ref().map(|_| self.bookkeeping()),
             progress: self.progress.clone(),
         }
     }
 
-    pub fn restore(&mut self, Snapshot { dial, course, detour, progress }: Snapshot) {
-        self.set_generator(dial);
-        self.held = detour.as_ref().map(|_| course.clone());
-        self.set_course(detour.unwrap_or(course));
+    pub fn restore(&mut self, Snapshot { generator_state, bookkeeping, detour, progress }: Snapshot) {
+        self.set_generator(generator_state);
+        self.held = detour.as_ref().map(|_| bookkeeping.clone());
+        self.set_bookkeeping(detour.unwrap_or(bookkeeping));
         self.progress = progress;
         self.caches = Caches::default();
     }
 
     /// Makes a new chain go on from where another version of the algorithms left it, after a fresh warm-up if the
     /// setting needs one.
-    pub fn take_over(&mut self, Position { dial, theta, path, phase }: Position, counts: Counts, faults: Faults) {
-        self.set_generator(dial);
+    pub fn take_over(
+        &mut self,
+        Position { generator_state, theta, path, phase }: Position,
+        counts: Counts,
+        faults: Faults,
+    ) {
+        self.set_generator(generator_state);
         self.context.state.theta.clone_from(&theta);
         let state = State { theta, path, phase, ..State::default() };
-        self.held = Some(Course { state, counts, faults, suspect: Suspect::default(), steps: 0 });
+        self.held = Some(Bookkeeping { state, counts, faults, suspect: Suspect::default(), steps: 0 });
     }
 
     pub fn is_ready(&self) -> bool {
@@ -211,7 +216,7 @@ impl<'m> Chain<'m> {
             Progress::Unstarted => {
                 match self.setting.method() {
                     _ if self.held.is_some() => {}
-                    Method { sums: Sums::Particles, conditional: false, .. } => {
+                    Method { marginalisation: Marginalisation::Particles, conditional: false, .. } => {
                         for_each_series(context, |own| start::find_estimate(own, self.setting.size()))?
                     }
                     _ => for_each_series(context, start::find_path)?,
@@ -238,7 +243,7 @@ impl<'m> Chain<'m> {
 
     fn begin_sampling(&mut self, tuning: Option<Box<Tuning>>) -> Result<()> {
         if let Some(held) = self.held.take() {
-            self.set_course(held);
+            self.set_bookkeeping(held);
             if std::mem::take(&mut self.context.state.phase) > 0 {
                 for_each_series(&mut self.context, start::catch_up)?;
             }
@@ -274,9 +279,9 @@ impl<'m> Chain<'m> {
 
     /// What the warm-up of `auto` chose.
     pub fn plan(&self) -> Option<String> {
-        let tuning = self.tuning().filter(|_| self.setting.method().sums == Sums::Chosen)?;
-        let grouped = tuning.scheme.as_ref().zip(self.context.evaluator.model.panel());
-        Some(grouped.map_or_else(|| tuning.plan.describe(), |(scheme, panel)| scheme.describe(panel)))
+        let tuning = self.tuning().filter(|_| self.setting.method().marginalisation == Marginalisation::Chosen)?;
+        let grouped = tuning.schedule.as_ref().zip(self.context.evaluator.model.panel());
+        Some(grouped.map_or_else(|| tuning.plan.describe(), |(schedule, panel)| schedule.describe(panel)))
     }
 
     fn parts(&self) -> Parts<'_, 'm> {

@@ -8,8 +8,8 @@ use ehmm_filter::laplace::gaussian::{Gaussian, transpose};
 use ehmm_math::simd::random;
 use ehmm_model::Structure;
 
-use super::carrier::Carrier;
 use super::context::Context;
+use super::noncentred::NonCentredPath;
 
 /// Multiples of the usual reach. The short one frees a path from a tail in which the approximation is too thin.
 const STRIDES: [f64; 4] = [1.0, 1.0, 2.0, 0.3];
@@ -20,7 +20,7 @@ const SHORTEST: f64 = 3.0;
 
 pub struct Blocks {
     /// The length of a block that is accepted often enough when all its noise is renewed.
-    pub reach: f64,
+    pub block_length: f64,
     /// The mean probability with which the last update's blocks were accepted.
     pub acceptance: f64,
     /// The approximation given the times that are held.
@@ -31,31 +31,39 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    pub fn new(structure: &Structure, reach: f64) -> Self {
+    pub fn new(structure: &Structure, block_length: f64) -> Self {
         let zeros = vec![0.0; structure.path_length()];
-        Blocks { reach, acceptance: 0.0, law: Gaussian::new(structure), old: zeros.clone(), new: zeros }
+        Blocks { block_length, acceptance: 0.0, law: Gaussian::new(structure), old: zeros.clone(), new: zeros }
     }
 
-    /// `carrier` must be open.
-    pub fn update(&mut self, Context { evaluator, generator, state, counts, .. }: &mut Context, carrier: &mut Carrier) {
+    /// `noncentred` must be open.
+    pub fn update(
+        &mut self,
+        Context { evaluator, generator, state, counts, .. }: &mut Context,
+        noncentred: &mut NonCentredPath,
+    ) {
         let times = evaluator.structure.times;
         let components = evaluator.structure.states.len();
-        let reach = self.reach * STRIDES[random::index(generator, STRIDES.len())];
-        let is_whole = random::index(generator, WHOLE_ONE_IN) == 0 || reach.max(SHORTEST) >= times as f64;
-        let length = if is_whole { times } else { reach.max(SHORTEST) as usize };
+        let block_length = self.block_length * STRIDES[random::index(generator, STRIDES.len())];
+        let is_whole = random::index(generator, WHOLE_ONE_IN) == 0 || block_length.max(SHORTEST) >= times as f64;
+        let length = if is_whole { times } else { block_length.max(SHORTEST) as usize };
         let first = if is_whole { times } else { random::index(generator, length + 1) };
         let held = (first..times).step_by(length + 1);
         let places = || held.clone().flat_map(|time| time * components..(time + 1) * components);
 
         random::normals(generator, &mut self.new);
         let law = if is_whole {
-            carrier.laplace.whiten(carrier.current.law(), &state.path, &mut self.old);
-            carrier.current.law()
+            noncentred.laplace.whiten(noncentred.current.law(), &state.path, &mut self.old);
+            noncentred.current.law()
         } else {
-            let whole = carrier.current.law();
+            let whole = noncentred.current.law();
             let law = &mut self.law;
             transpose(&state.path, components, &mut law.point);
-            self.old.iter_mut().zip(&law.point).zip(&whole.point).for_each(|((gap, own), other)| *gap = own - other);
+            self.old
+                .iter_mut()
+                .zip(&law.point)
+                .zip(&whole.point)
+                .for_each(|((deviation, own), other)| *deviation = own - other);
             law.expansion.gradient.copy_from_slice(&whole.expansion.gradient);
             whole.expansion.precision.subtract_product(&self.old, &mut law.expansion.gradient);
             law.expansion.precision.copy_from(&whole.expansion.precision);
@@ -69,15 +77,15 @@ impl Blocks {
             law
         };
         // A Crank–Nicolson step, which leaves the approximation as it is.
-        let share = (reach / length as f64).min(1.0);
+        let share = (block_length / length as f64).min(1.0);
         let kept = (1.0 - share).sqrt();
         let renewed = share.sqrt();
         self.new.iter_mut().zip(&self.old).for_each(|(new, old)| *new = kept * old + renewed * *new);
-        carrier.laplace.colour(law, &self.new, &mut carrier.path);
-        carrier.laplace.target.evaluate(evaluator, &state.theta, &carrier.path);
+        noncentred.laplace.unwhiten(law, &self.new, &mut noncentred.path);
+        noncentred.laplace.target.evaluate(evaluator, &state.theta, &noncentred.path);
 
-        let proposed = &carrier.laplace.target.density;
-        let [known, steps, observations] = &mut carrier.known;
+        let proposed = &noncentred.laplace.target.density;
+        let [known, steps, observations] = &mut noncentred.known;
         let mut start = 0;
         let mut blocks = 0.0;
         let mut chances = 0.0;
@@ -102,7 +110,7 @@ impl Blocks {
             if counts.states.record(random::uniform(generator) < chance) {
                 for cells in (0..components).map(|component| component * times + own.start..component * times + own.end)
                 {
-                    state.path[cells.clone()].copy_from_slice(&carrier.path[cells]);
+                    state.path[cells.clone()].copy_from_slice(&noncentred.path[cells]);
                 }
                 steps[touched.clone()].copy_from_slice(&proposed.state_terms[touched]);
                 observations[own.clone()].copy_from_slice(&proposed.observation_terms[own]);

@@ -34,7 +34,7 @@ impl Marginal {
         Marginal { filter, differences, proposer, current, log_likelihood: 0.0, proposed }
     }
 
-    fn jump(&mut self, Context { evaluator, generator, state, counts, power }: &mut Context) {
+    fn metropolis(&mut self, Context { evaluator, generator, state, counts, power }: &mut Context) {
         for (lane, point) in self.proposed.iter_mut().enumerate() {
             self.proposer.draw(evaluator.structure, Some(&self.current).filter(|_| lane == 0), generator, point);
         }
@@ -75,7 +75,7 @@ impl Sampler for Marginal {
                 self.log_likelihood =
                     own.update(context, &mut self.filter, self.log_likelihood).unwrap_or(self.log_likelihood)
             }
-            None => self.jump(context),
+            None => self.metropolis(context),
         }
         if self.current.theta != context.state.theta {
             self.proposer.locate(context.evaluator.structure, &context.state.theta, &mut self.current);

@@ -21,7 +21,7 @@ const DRAWS_PER_NUMBER: f64 = 2.0;
 const RAISE: f64 = 1e-4;
 const LEAST_WEIGHT: f64 = 1e-9;
 /// Its exponential is zero.
-const NO_HEIGHT: f64 = 1e3;
+const NEGLIGIBLE_LOG: f64 = 1e3;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Component {
@@ -70,7 +70,7 @@ impl Mixture {
         let log_scale = numbers.iter().map(|own| own[0]).fold(f64::MIN, f64::max);
         numbers.iter_mut().for_each(|own| own[0] -= log_scale);
         // A spare lane has no height to speak of.
-        let spare = |index: usize| if index == 0 { -NO_HEIGHT } else { 0.0 };
+        let spare = |index: usize| if index == 0 { -NEGLIGIBLE_LOG } else { 0.0 };
         let group = |group: &[Vec<f64>]| {
             (0..group[0].len())
                 .map(|index| std::array::from_fn(|lane| group.get(lane).map_or(spare(index), |own| own[index])))
@@ -136,22 +136,22 @@ impl Mixture {
         noise.resize(out.len() + component.freedom(), 0.0);
         random::normals(generator, noise);
         let (own, rest) = noise.split_at_mut(out.len());
-        let stretch = (component.freedom() as f64 / dot(rest, rest)).sqrt();
+        let mixing = (component.freedom() as f64 / dot(rest, rest)).sqrt();
         component.factor.times(own);
-        out.iter_mut().zip(own).zip(&component.mean).for_each(|((out, noise), mean)| *out = mean + stretch * *noise);
+        out.iter_mut().zip(own).zip(&component.mean).for_each(|((out, noise), mean)| *out = mean + mixing * *noise);
     }
 }
 
-/// The density of each component of a group. `gaps` is working memory.
-fn parts(group: &[[f64; LANES]], point: &[f64], gaps: &mut [[f64; LANES]]) -> [f64; LANES] {
+/// The density of each component of a group. `deviations` is working memory.
+fn parts(group: &[[f64; LANES]], point: &[f64], deviations: &mut [[f64; LANES]]) -> [f64; LANES] {
     vectorise!(simd => {
         let mut rest = &group[2..];
         let mut square = Doubles::splat(simd, 1.0);
         for (row, &value) in point.iter().enumerate() {
-            (Doubles::splat(simd, value) - Doubles::load_array_ref(simd, &rest[0])).store_array(&mut gaps[row]);
+            (Doubles::splat(simd, value) - Doubles::load_array_ref(simd, &rest[0])).store_array(&mut deviations[row]);
             let mut image = Doubles::splat(simd, 0.0);
-            for (gap, entry) in gaps[..=row].iter().zip(&rest[1..]) {
-                image = Doubles::load_array_ref(simd, gap).mul_add(Doubles::load_array_ref(simd, entry), image);
+            for (deviation, entry) in deviations[..=row].iter().zip(&rest[1..]) {
+                image = Doubles::load_array_ref(simd, deviation).mul_add(Doubles::load_array_ref(simd, entry), image);
             }
             rest = &rest[row + 2..];
             square = image.mul_add(image, square);

@@ -4,17 +4,18 @@
 //! memory and caches that it can rebuild, so one checkpoint format serves every method.
 
 pub mod blocks;
-pub mod carrier;
 pub mod conditional;
 pub mod context;
 pub mod differences;
 pub mod ensemble;
+pub mod guided_path;
 pub mod hamiltonian;
-pub mod jumps;
+pub mod independence;
 pub mod marginal;
 pub mod mixture;
 pub mod noise;
-pub mod orbit;
+pub mod noncentred;
+pub mod noncentred_update;
 pub mod panel;
 pub mod particle_path;
 pub mod pmmh;
@@ -22,5 +23,4 @@ pub mod proposal;
 pub mod regression;
 pub mod staged;
 pub mod state_walk;
-pub mod steered;
-pub mod transport;
+pub mod trajectory;

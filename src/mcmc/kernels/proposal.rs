@@ -6,7 +6,7 @@ use ehmm_math::simd::random::{self, Generator};
 use ehmm_model::Structure;
 
 use super::context::Context;
-use super::jumps::{Jumps, Spare};
+use super::independence::{IndependenceProposal, Spare};
 
 /// The random-walk step that suits a normal posterior with one parameter, in sds.
 const BEST_STEP: f64 = 2.38;
@@ -18,22 +18,22 @@ const STRIDES: [f64; 6] = [1.0, 1.0, 1.0, 0.5, 0.25, 0.08];
 pub struct Point {
     pub theta: Vec<f64>,
     /// On the scale of the move.
-    pub free: Vec<f64>,
+    pub unconstrained: Vec<f64>,
     /// On that scale too, and −∞ outside the prior's support.
     pub log_prior: f64,
     /// The log density of the independence proposal, if there is one.
-    pub log_jump: f64,
+    pub log_proposal: f64,
 }
 
 impl Point {
     pub fn new(size: usize) -> Self {
         let unknown = vec![f64::NAN; size];
-        Point { theta: unknown.clone(), free: unknown, log_prior: f64::NEG_INFINITY, log_jump: 0.0 }
+        Point { theta: unknown.clone(), unconstrained: unknown, log_prior: f64::NEG_INFINITY, log_proposal: 0.0 }
     }
 
     /// A move from here to `other` is accepted if the log likelihood rises by more than this.
-    pub fn threshold(&self, other: &Point, is_jump: bool, power: f64, generator: &mut Generator) -> f64 {
-        let log_proposal_ratio = if is_jump { self.log_jump - other.log_jump } else { 0.0 };
+    pub fn threshold(&self, other: &Point, is_independent: bool, power: f64, generator: &mut Generator) -> f64 {
+        let log_proposal_ratio = if is_independent { self.log_proposal - other.log_proposal } else { 0.0 };
         (libm::log(random::uniform(generator)) - log_proposal_ratio) / power - (other.log_prior - self.log_prior)
     }
 }
@@ -43,7 +43,7 @@ pub struct Offer {
     /// See [`Point::threshold`].
     pub threshold: f64,
     /// Whether it came from the independence proposal.
-    pub is_jump: bool,
+    pub is_independent: bool,
 }
 
 /// A random walk, and perhaps an independence proposal.
@@ -52,25 +52,25 @@ pub struct Proposer {
     /// The indices in θ of the parameters that it moves.
     members: Vec<usize>,
     scales: Vec<Scale>,
-    spread: Lower,
+    cholesky: Lower,
     scaling: f64,
     is_varied: bool,
-    jumps: Option<Jumps>,
+    independence: Option<IndependenceProposal>,
     spare: Spare,
 }
 
 impl Proposer {
-    /// A random walk on some scales, for a target whose covariance has the factor `spread`.
-    pub fn walk(scales: &[Scale], spread: Lower) -> Self {
-        Proposer::walk_of((0..scales.len()).collect(), scales, spread)
+    /// A random walk on some scales, for a target whose covariance has the factor `cholesky`.
+    pub fn walk(scales: &[Scale], cholesky: Lower) -> Self {
+        Proposer::walk_of((0..scales.len()).collect(), scales, cholesky)
     }
 
     /// The same for some of the parameters. The scales are those of all.
-    pub fn walk_of(members: Vec<usize>, scales: &[Scale], spread: Lower) -> Self {
+    pub fn walk_of(members: Vec<usize>, scales: &[Scale], cholesky: Lower) -> Self {
         let scaling = BEST_STEP / (members.len() as f64).sqrt();
         let spare = Spare::default();
         let scales = members.iter().map(|&index| scales[index]).collect();
-        Proposer { members, scales, spread, scaling, is_varied: false, jumps: None, spare }
+        Proposer { members, scales, cholesky, scaling, is_varied: false, independence: None, spare }
     }
 
     /// A random walk with these sds, on the scale that the model gives its steps.
@@ -83,8 +83,8 @@ impl Proposer {
         Proposer { scaling: self.scaling * factor, ..self }
     }
 
-    pub fn set_spread(&mut self, spread: &Lower) {
-        self.spread.clone_from(spread);
+    pub fn set_cholesky(&mut self, cholesky: &Lower) {
+        self.cholesky.clone_from(cholesky);
     }
 
     /// With steps of several lengths.
@@ -92,42 +92,47 @@ impl Proposer {
         Proposer { is_varied: true, ..self }
     }
 
-    pub fn with_jumps(self, jumps: &Jumps) -> Self {
-        Proposer { jumps: Some(jumps.clone()), ..self }
+    pub fn with_independence(self, independence: &IndependenceProposal) -> Self {
+        Proposer { independence: Some(independence.clone()), ..self }
     }
 
     /// Makes `point` stand for a θ.
     pub fn locate(&mut self, structure: &Structure, theta: &[f64], point: &mut Point) {
         for (place, (&index, scale)) in self.members.iter().zip(&self.scales).enumerate() {
             point.theta[place] = theta[index];
-            point.free[place] = scale.to_free(theta[index]);
+            point.unconstrained[place] = scale.to_unconstrained(theta[index]);
         }
-        self.weigh(structure, point);
+        self.evaluate(structure, point);
     }
 
     /// Draws a step from a point, or a jump if there is none to start from.
     pub fn draw(&mut self, structure: &Structure, from: Option<&Point>, generator: &mut Generator, out: &mut Point) {
-        match (from, &self.jumps) {
+        match (from, &self.independence) {
             (Some(from), _) => {
                 let stride = if self.is_varied { STRIDES[random::index(generator, STRIDES.len())] } else { 1.0 };
-                random::normals(generator, &mut out.free);
-                self.spread.times(&mut out.free);
-                out.free.iter_mut().zip(&from.free).for_each(|(to, from)| *to = from + self.scaling * stride * *to);
+                random::normals(generator, &mut out.unconstrained);
+                self.cholesky.times(&mut out.unconstrained);
+                out.unconstrained
+                    .iter_mut()
+                    .zip(&from.unconstrained)
+                    .for_each(|(to, from)| *to = from + self.scaling * stride * *to);
             }
-            (None, Some(jumps)) => jumps.draw(&self.scales, generator, &mut self.spare, &mut out.free),
-            (None, None) => out.free.fill(f64::NAN),
+            (None, Some(independence)) => {
+                independence.draw(&self.scales, generator, &mut self.spare, &mut out.unconstrained)
+            }
+            (None, None) => out.unconstrained.fill(f64::NAN),
         }
         out.theta
             .iter_mut()
             .zip(&self.scales)
-            .zip(&out.free)
-            .for_each(|((value, scale), &free)| *value = scale.to_natural(free));
-        self.weigh(structure, out);
+            .zip(&out.unconstrained)
+            .for_each(|((value, scale), &unconstrained)| *value = scale.to_natural(unconstrained));
+        self.evaluate(structure, out);
     }
 
-    fn weigh(&mut self, structure: &Structure, point: &mut Point) {
+    fn evaluate(&mut self, structure: &Structure, point: &mut Point) {
         point.log_prior = f64::NEG_INFINITY;
-        point.log_jump = 0.0;
+        point.log_proposal = 0.0;
         let parameters = || self.members.iter().map(|&index| &structure.parameters[index]).zip(&point.theta);
         if parameters().all(|(parameter, &value)| parameter.allows(value)) {
             let log_jacobian = log_jacobian(&self.scales, &point.theta);
@@ -137,9 +142,10 @@ impl Proposer {
             point.log_prior =
                 known.map(|(parameter, &value)| parameter.prior.log_density(value, &point.theta)).sum::<f64>()
                     + log_jacobian;
-            let jumps = self.jumps.as_ref();
-            point.log_jump =
-                jumps.map_or(0.0, |jumps| jumps.log_density(&point.free, &point.theta, log_jacobian, &mut self.spare));
+            let independence = self.independence.as_ref();
+            point.log_proposal = independence.map_or(0.0, |independence| {
+                independence.log_density(&point.unconstrained, &point.theta, log_jacobian, &mut self.spare)
+            });
         }
     }
 }
@@ -149,15 +155,15 @@ impl Proposer {
 pub struct Proposal {
     proposer: Proposer,
     /// The share of updates that jump.
-    jump_share: f64,
+    independence_share: f64,
     current: Point,
     proposed: Point,
 }
 
 impl Proposal {
-    pub fn new(proposer: Proposer, jump_share: f64) -> Self {
+    pub fn new(proposer: Proposer, independence_share: f64) -> Self {
         let point = Point::new(proposer.members.len());
-        Proposal { proposer, jump_share, current: point.clone(), proposed: point }
+        Proposal { proposer, independence_share, current: point.clone(), proposed: point }
     }
 
     /// The last proposal.
@@ -180,15 +186,15 @@ impl Proposal {
         if self.proposer.members.iter().map(|&index| &state.theta[index]).ne(&self.current.theta) {
             self.proposer.locate(evaluator.structure, &state.theta, &mut self.current);
         }
-        let is_jump = self.jump_share > 0.0 && random::uniform(generator) < self.jump_share;
+        let is_independent = self.independence_share > 0.0 && random::uniform(generator) < self.independence_share;
         self.proposer.draw(
             evaluator.structure,
-            Some(&self.current).filter(|_| !is_jump),
+            Some(&self.current).filter(|_| !is_independent),
             generator,
             &mut self.proposed,
         );
-        let threshold = self.current.threshold(&self.proposed, is_jump, *power, generator);
-        (threshold < f64::INFINITY).then_some(Offer { threshold, is_jump })
+        let threshold = self.current.threshold(&self.proposed, is_independent, *power, generator);
+        (threshold < f64::INFINITY).then_some(Offer { threshold, is_independent })
     }
 
     /// Moves the chain to the last proposal.

@@ -9,9 +9,9 @@ use ehmm_math::simd::lanes::LANES;
 use ehmm_model::Structure;
 use ehmm_model::evaluator::Evaluator;
 
-use super::carrier::Carrier;
 use super::context::Context;
 use super::mixture::Mixture;
+use super::noncentred::NonCentredPath;
 use super::proposal::Proposal;
 
 /// The coefficients are their bases plus R⁻ᵀ·(`centre` + u), where u is about standard normal.
@@ -35,7 +35,7 @@ pub struct Regressor {
     /// For the other parameters.
     proposal: Proposal,
     /// The parameters whose priors that leaves out.
-    unweighed: Vec<usize>,
+    remaining_priors: Vec<usize>,
     /// That of u.
     law: Mixture,
     collapsed: Collapsed,
@@ -53,18 +53,18 @@ impl Regressor {
     pub fn new(structure: &Structure, coefficients: Vec<(usize, f64)>, proposal: Proposal) -> Self {
         let size = coefficients.len();
         let standard = Moments { mean: vec![0.0; size], covariance: Lower::of_diagonal(&vec![1.0; size]) };
-        let is_unweighed = |index: &usize| {
+        let has_remaining_prior = |index: &usize| {
             structure.parameters[*index].prior.is_dependent() || coefficients.iter().any(|own| own.0 == *index)
         };
         Regressor {
-            unweighed: (0..structure.parameters.len()).filter(is_unweighed).collect(),
+            remaining_priors: (0..structure.parameters.len()).filter(has_remaining_prior).collect(),
             coefficients,
             proposal,
             law: Mixture::single(&standard),
             collapsed: Collapsed::new(structure, size),
             current: Conditional::default(),
             proposed: Conditional::default(),
-            is_fleeting: !structure.heavy_laws().is_empty(),
+            is_fleeting: !structure.student_t_laws().is_empty(),
             theta: Vec::new(),
             noise: standard.mean,
             spare: (Vec::new(), vec![[0.0; LANES]; size]),
@@ -73,51 +73,55 @@ impl Regressor {
 
     /// Works out `proposed` for the last proposal of the other parameters, or for its origin. `theta` gets those
     /// values.
-    fn condition(&mut self, evaluator: &mut Evaluator, carrier: &mut Carrier, is_proposed: bool) {
+    fn condition(&mut self, evaluator: &mut Evaluator, noncentred: &mut NonCentredPath, is_proposed: bool) {
         let given = if is_proposed { self.proposal.theta() } else { self.proposal.origin() };
-        self.theta.clone_from(&carrier.reference.anchor);
+        self.theta.clone_from(&noncentred.reference.anchor);
         self.proposal.place(given, &mut self.theta);
         let Conditional { given: key, factor, log_determinant, centre } = &mut self.proposed;
         let collapsed = &mut self.collapsed;
         given.clone_into(key);
-        *factor = carrier.laplace.collapse(evaluator, &self.theta, &carrier.reference, collapsed).and_then(|()| {
-            let factor = precision_factor(collapsed)?;
-            centre.clone_from(&collapsed.gradient);
-            factor.solve(centre);
-            *log_determinant = factor.log_determinant();
-            Some(factor)
-        });
+        *factor =
+            noncentred.laplace.collapse(evaluator, &self.theta, &noncentred.reference, collapsed).and_then(|()| {
+                let factor = precision_factor(collapsed)?;
+                centre.clone_from(&collapsed.gradient);
+                factor.solve(centre);
+                *log_determinant = factor.log_determinant();
+                Some(factor)
+            });
     }
 
     /// Draws a proposal, and returns the rise in the log likelihood above which it is to be accepted. A jump draws a
-    /// new u, and a step keeps it. `carrier` must be open.
-    pub fn offer(&mut self, context: &mut Context, carrier: &mut Carrier) -> Option<f64> {
+    /// new u, and a step keeps it. `noncentred` must be open.
+    pub fn offer(&mut self, context: &mut Context, noncentred: &mut NonCentredPath) -> Option<f64> {
         let offer = self.proposal.offer(context)?;
         let Context { evaluator, generator, state, .. } = context;
         if self.is_fleeting || self.current.given != self.proposal.origin() {
             if self.is_fleeting || self.proposed.given != self.proposal.origin() {
-                self.condition(evaluator, carrier, false);
+                self.condition(evaluator, noncentred, false);
             }
             std::mem::swap(&mut self.current, &mut self.proposed);
         }
-        self.condition(evaluator, carrier, true);
+        self.condition(evaluator, noncentred, true);
         let from = self.current.factor.as_ref()?;
         let to = self.proposed.factor.as_ref()?;
 
-        let gaps = self.coefficients.iter().map(|&(index, base)| state.theta[index] - base);
-        self.noise.iter_mut().zip(gaps).for_each(|(noise, gap)| *noise = gap);
+        let deviations = self.coefficients.iter().map(|&(index, base)| state.theta[index] - base);
+        self.noise.iter_mut().zip(deviations).for_each(|(noise, deviation)| *noise = deviation);
         from.transposed_times(&mut self.noise);
         self.noise.iter_mut().zip(&self.current.centre).for_each(|(noise, centre)| *noise -= centre);
         let mut threshold = offer.threshold + self.proposed.log_determinant - self.current.log_determinant;
-        if offer.is_jump {
+        if offer.is_independent {
             threshold -= self.law.log_density(&self.noise, &mut self.spare.1);
             self.law.draw(generator, &mut self.spare.0, &mut self.noise);
             threshold += self.law.log_density(&self.noise, &mut self.spare.1);
         }
         self.noise.iter_mut().zip(&self.proposed.centre).for_each(|(noise, centre)| *noise += centre);
         to.transposed_solve(&mut self.noise);
-        self.coefficients.iter().zip(&self.noise).for_each(|(&(index, base), gap)| self.theta[index] = base + gap);
-        for &index in &self.unweighed {
+        self.coefficients
+            .iter()
+            .zip(&self.noise)
+            .for_each(|(&(index, base), deviation)| self.theta[index] = base + deviation);
+        for &index in &self.remaining_priors {
             let prior = |theta: &[f64]| evaluator.structure.parameters[index].prior.log_density(theta[index], theta);
             threshold += prior(&state.theta) - prior(&self.theta);
         }

@@ -31,12 +31,12 @@ impl Staged {
         let stage_start = ensemble.pool.stage_start;
         let current_first = ensemble.first_log_density.unwrap_or(0.0);
         // A jump is drawn from about the posterior already, so a part of the data would screen it wrongly.
-        let floor = if offer.is_jump { f64::NEG_INFINITY } else { current_first + offer.threshold };
+        let floor = if offer.is_independent { f64::NEG_INFINITY } else { current_first + offer.threshold };
         proposed.begin(self.proposal.theta(), &ensemble.pool);
         let first = proposed.log_density(&mut context.evaluator, &ensemble.pool, Stage::First, floor);
         context.counts.pass_steps += (context.evaluator.structure.times - 1 - stage_start) as u64;
         if context.counts.parameters.record(first > floor) {
-            let threshold = match offer.is_jump {
+            let threshold = match offer.is_independent {
                 true => offer.threshold,
                 false => (first - current_first) + libm::log(random::uniform(&mut context.generator)) / context.power,
             };

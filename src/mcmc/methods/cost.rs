@@ -5,19 +5,19 @@
 
 use ehmm_dist::families::{lognormal, normal};
 use ehmm_expr::tape::Tape;
-use ehmm_filter::estimator::{GUIDE_STEPS, Way};
+use ehmm_filter::estimator::{EstimatorKind, GUIDE_STEPS};
 use ehmm_model::Model;
 use ehmm_model::calculus::recursion::Recursion;
 use ehmm_model::calculus::{Calculus, regression};
 use ehmm_model::kind::{Kind, Route, kind, route};
-use ehmm_model::lattice::Lattice;
 use ehmm_model::part::typical;
+use ehmm_model::trellis::Trellis;
 
-use super::plan::{FREEING_PARTICLES, Move};
+use super::plan::{Move, REFRESH_PARTICLES};
 use crate::kernels::marginal::FORWARD_BATCH;
 
 /// An iteration for groups costs about as much as this many of a single series of their length.
-const USUAL_WEIGHINGS: f64 = 4.0;
+const USUAL_EVALUATIONS: f64 = 4.0;
 
 pub struct Costs<'m> {
     model: &'m dyn Model,
@@ -63,7 +63,7 @@ impl<'m> Costs<'m> {
                 .sum(),
             per_observation: if structure.observations_use_theta { observation } else { 0.0 },
             per_pair: match (structure.is_gaussian(), structure.states.len()) {
-                _ if structure.is_staged() => 20.0 * components,
+                _ if structure.is_sequential() => 20.0 * components,
                 _ if structure.states.iter().any(|state| state.transition.distribution.family().is_none()) => {
                     4.0 * components
                 }
@@ -107,9 +107,9 @@ impl<'m> Costs<'m> {
 
     pub fn filter(&self, particles: usize) -> f64 {
         let structure = self.model.structure();
-        let stages = if structure.is_staged() { self.components } else { 1.0 };
-        let weighed = structure.timeline.kept_count() as f64;
-        weighed * 300.0 + self.times * (150.0 * stages + particles as f64 * (self.per_state + self.per_draw + 0.5))
+        let stages = if structure.is_sequential() { self.components } else { 1.0 };
+        let resamplings = structure.timeline.kept_count() as f64;
+        resamplings * 300.0 + self.times * (150.0 * stages + particles as f64 * (self.per_state + self.per_draw + 0.5))
     }
 
     pub fn conditional_filter(&self, particles: usize) -> f64 {
@@ -163,9 +163,9 @@ impl<'m> Costs<'m> {
 
     /// The exact likelihoods of eight θ.
     fn exact(&self) -> f64 {
-        let of_lattice = |lattice: &Lattice| {
-            let runs = lattice.runs.iter().map(|(steps, layer)| (steps.len() as f64, &lattice.layers[*layer]));
-            let per_edge = if lattice.is_timed { 2.0 + 8.0 * self.per_state } else { 2.0 };
+        let of_trellis = |trellis: &Trellis| {
+            let runs = trellis.runs.iter().map(|(steps, layer)| (steps.len() as f64, &trellis.layers[*layer]));
+            let per_edge = if trellis.is_timed { 2.0 + 8.0 * self.per_state } else { 2.0 };
             runs.map(|(steps, layer)| {
                 2500.0
                     + steps
@@ -182,7 +182,7 @@ impl<'m> Costs<'m> {
                 self.tapes(parts.each_ref().map(|part| &part.tape), 8.0)
                     + self.times * (12.0 + 4.0 * self.components * self.components * self.components)
             }
-            None => self.model.lattice().map_or_else(|| self.model.recursion().map_or(0.0, of_recursion), of_lattice),
+            None => self.model.trellis().map_or_else(|| self.model.recursion().map_or(0.0, of_recursion), of_trellis),
         }
     }
 
@@ -198,11 +198,11 @@ impl<'m> Costs<'m> {
     }
 
     /// One estimate of the likelihood.
-    pub fn estimate(&self, way: Way) -> f64 {
-        match way {
-            Way::Exact => self.exact() / 8.0,
-            Way::Particles(size) => self.filter(size),
-            Way::Twisted(size) => {
+    pub fn estimate(&self, estimator_kind: EstimatorKind) -> f64 {
+        match estimator_kind {
+            EstimatorKind::Exact => self.exact() / 8.0,
+            EstimatorKind::Particles(size) => self.filter(size),
+            EstimatorKind::Twisted(size) => {
                 let places = self.model.recursion().map_or(0.0, |recursion| recursion.places.len() as f64);
                 let laws = self.model.structure().states.iter().map(|state| &state.transition.distribution);
                 let others = laws
@@ -235,7 +235,7 @@ impl<'m> Costs<'m> {
                 };
                 (gradient_steps + 0.5) * (gradient + 0.3 * points * self.proposal())
             }
-            Move::Transport => {
+            Move::NonCentred => {
                 self.proposal()
                     + 2.0 * self.path()
                     + 1.5 * self.band()
@@ -251,7 +251,7 @@ impl<'m> Costs<'m> {
             Move::Ensemble(size) => {
                 let share = lead as f64 / self.times;
                 let particles = f64::from(updates + 2) * self.filter(size);
-                self.conditional_filter(FREEING_PARTICLES)
+                self.conditional_filter(REFRESH_PARTICLES)
                     + (1.0 - share) * self.ensemble_cycle(size, updates)
                     + 0.6 * share * particles
             }
@@ -263,14 +263,14 @@ impl<'m> Costs<'m> {
 
     /// An iteration of a member or a stack that has so many weighings. `kind` is the move that it is like, and with
     /// `is_given` the weight is that of one path.
-    pub fn weighings(&self, kind: Move, is_given: bool, count: u32, newton_steps: f64) -> f64 {
+    pub fn evaluations(&self, kind: Move, is_given: bool, count: u32, newton_steps: f64) -> f64 {
         let count = f64::from(count);
         match kind {
             Move::Kalman => (count + 3.0) * self.exact(),
             Move::Forward => (count + 3.0) * self.exact() / 8.0,
             Move::Noise => (count + 1.0) * newton_steps * (self.guide().0 + self.guide().1) + 4.0 * self.guide().1,
             Move::Ensemble(size) => {
-                self.conditional_filter(FREEING_PARTICLES) + self.pool(size) + (count + 1.0) * self.pass(size)
+                self.conditional_filter(REFRESH_PARTICLES) + self.pool(size) + (count + 1.0) * self.pass(size)
             }
             Move::Particles(size) => {
                 self.conditional_filter(size)
@@ -284,12 +284,12 @@ impl<'m> Costs<'m> {
     pub fn likely_iteration(&self) -> f64 {
         if self.model.panel().is_some() {
             let member = Costs::new(typical(self.model));
-            return USUAL_WEIGHINGS * member.likely_iteration() * self.times / member.times;
+            return USUAL_EVALUATIONS * member.likely_iteration() * self.times / member.times;
         }
         match kind(self.model) {
             Kind::LinearGaussian | Kind::Finite => self.cycle(Move::Kalman, Effort::USUAL),
-            _ if route(self.model) == Route::Guide => self.cycle(Move::Noise, Effort::USUAL),
-            Kind::GaussianDynamics => self.cycle(Move::Transport, Effort::USUAL),
+            _ if route(self.model) == Route::Guided => self.cycle(Move::Noise, Effort::USUAL),
+            Kind::GaussianDynamics => self.cycle(Move::NonCentred, Effort::USUAL),
             _ if !self.model.structure().suits_pools() => self.filter(256),
             _ => self.cycle(Move::Ensemble(64), Effort::USUAL) / f64::from(Effort::USUAL.updates),
         }

@@ -1,11 +1,11 @@
 //! `ensemble`: M updates of θ with the ensemble density of a pool, then a new path from that pool.
 
-use super::method::{Method, Sums};
+use super::method::{Marginalisation, Method};
 use crate::kernels::ensemble::{Ensemble, Unstaged};
 
 pub static METHOD: Method = Method {
     name: "ensemble",
-    sums: Sums::Pools,
+    marginalisation: Marginalisation::Pools,
     conditional: false,
     staged: false,
     updates_per_pool: Some(5),

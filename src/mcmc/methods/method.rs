@@ -7,7 +7,7 @@ use crate::kernels::context::Sampler;
 
 /// What a method sums the states over.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Sums {
+pub enum Marginalisation {
     Nothing,
     Pools,
     Particles,
@@ -17,7 +17,7 @@ pub enum Sums {
 
 pub struct Method {
     pub name: &'static str,
-    pub sums: Sums,
+    pub marginalisation: Marginalisation,
     /// Whether θ is updated given one path.
     pub conditional: bool,
     pub staged: bool,
@@ -31,6 +31,6 @@ pub struct Method {
 impl Method {
     /// Whether it computes the density of a step.
     pub fn needs_density(&self) -> bool {
-        self.conditional || self.sums == Sums::Pools
+        self.conditional || self.marginalisation == Marginalisation::Pools
     }
 }

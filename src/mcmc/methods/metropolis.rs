@@ -2,14 +2,14 @@
 
 use ehmm_base::error::Result;
 
-use super::method::{Method, Sums};
+use super::method::{Marginalisation, Method};
 use crate::kernels::conditional::Conditional;
 use crate::kernels::context::{Context, Sampler};
 use crate::kernels::state_walk::StateWalk;
 
 pub static METHOD: Method = Method {
     name: "metropolis",
-    sums: Sums::Nothing,
+    marginalisation: Marginalisation::Nothing,
     conditional: true,
     staged: false,
     updates_per_pool: None,

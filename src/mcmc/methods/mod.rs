@@ -6,11 +6,11 @@ pub mod panel;
 mod parts;
 pub mod plan;
 mod resolve;
-pub mod scheme;
+pub mod schedule;
 pub mod setting;
 pub mod tuning;
 
-pub use method::{Method, Sums};
+pub use method::{Marginalisation, Method};
 pub use parts::Parts;
 
 macro_rules! register {

@@ -3,14 +3,14 @@
 use ehmm_base::error::Result;
 use ehmm_filter::particle::Filter;
 
-use super::method::{Method, Sums};
+use super::method::{Marginalisation, Method};
 use crate::kernels::conditional::Conditional;
 use crate::kernels::context::{Context, Sampler};
 use crate::kernels::particle_path::renew_path;
 
 pub static METHOD: Method = Method {
     name: "particle_gibbs",
-    sums: Sums::Particles,
+    marginalisation: Marginalisation::Particles,
     conditional: true,
     staged: false,
     updates_per_pool: Some(10),

@@ -12,7 +12,7 @@ use crate::kernels::context::Context;
 use crate::kernels::proposal::{Proposal, Proposer};
 
 /// The share of draws from the fitted mixture under `proposal: independence`.
-const JUMP_SHARE: f64 = 0.75;
+const INDEPENDENCE_SHARE: f64 = 0.75;
 
 /// What a sampler is built from.
 pub struct Parts<'a, 'm> {
@@ -38,41 +38,43 @@ impl Parts<'_, '_> {
         let draws = self.setting.pool_draws.unwrap_or(PoolDraws::Independent);
         let sizes = vec![size; model.structure().times];
         match GivenLaws::new(model).filter(|_| self.setting.pool_density == Some(PoolDensity::Given)) {
-            Some(laws) if draws != PoolDraws::Independent => Source::tabulated(&laws.shapes(), sizes, draws),
+            Some(laws) if draws != PoolDraws::Independent => Source::tabulated(&laws.pool_cdfs(), sizes, draws),
             Some(laws) => Source::given(laws, size),
-            None => Source::tabulated(&self.tuning().shapes[entries], sizes, draws),
+            None => Source::tabulated(&self.tuning().pool_cdfs[entries], sizes, draws),
         }
     }
 
     /// The steps of a random walk for some entries of the path, where the model gives none.
     pub fn state_steps(&self, entries: Range<usize>) -> Vec<f64> {
         let unknown = vec![0.0; entries.len()];
-        self.tuning.map_or(unknown, |tuning| tuning.state_spreads[entries].iter().map(|sd| 2.0 * sd).collect())
+        self.tuning.map_or(unknown, |tuning| tuning.state_sds[entries].iter().map(|sd| 2.0 * sd).collect())
     }
 
     /// The proposal that the setting asks for, in updates of θ with the path summed out.
     pub fn proposal(&self) -> Proposal {
-        self.proposal_for(|tuning| &tuning.steps.spread)
+        self.proposal_for(|tuning| &tuning.steps.cholesky)
     }
 
     /// The same in updates given one path.
     pub fn conditional_proposal(&self) -> Proposal {
-        self.proposal_for(|tuning| &tuning.conditional_spread)
+        self.proposal_for(|tuning| &tuning.conditional_cholesky)
     }
 
-    fn proposal_for(&self, spread: fn(&Tuning) -> &Lower) -> Proposal {
+    fn proposal_for(&self, cholesky: fn(&Tuning) -> &Lower) -> Proposal {
         let structure = self.context.evaluator.structure;
         let setting = self.setting;
-        let walk = || Proposer::walk(&self.tuning().scales, spread(self.tuning()).clone());
-        let (proposer, jump_share) = match setting.proposal {
+        let walk = || Proposer::walk(&self.tuning().scales, cholesky(self.tuning()).clone());
+        let (proposer, independence_share) = match setting.proposal {
             Some(ProposalKind::Fixed) => {
                 let sds: Vec<f64> =
                     structure.parameters.iter().map(|parameter| setting.proposal_sd[&parameter.name]).collect();
                 (Proposer::fixed(structure, &sds), 0.0)
             }
-            Some(ProposalKind::Independence) => (walk().with_jumps(&self.tuning().steps.jumps), JUMP_SHARE),
+            Some(ProposalKind::Independence) => {
+                (walk().with_independence(&self.tuning().steps.independence), INDEPENDENCE_SHARE)
+            }
             _ => (walk(), 0.0),
         };
-        Proposal::new(proposer.scaled(setting.scaling.unwrap_or(1.0)), jump_share)
+        Proposal::new(proposer.scaled(setting.scaling.unwrap_or(1.0)), independence_share)
     }
 }

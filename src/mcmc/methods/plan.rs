@@ -2,12 +2,12 @@
 
 use ehmm_filter::laplace::Reference;
 use ehmm_model::Model;
-use ehmm_model::kind::{Kind, guided, kind};
+use ehmm_model::kind::{Kind, guided_recursion, kind};
 use ehmm_model::part::typical;
 use serde::{Deserialize, Serialize};
 
 /// The particles of the filter that comes before a pool.
-pub const FREEING_PARTICLES: usize = 16;
+pub const REFRESH_PARTICLES: usize = 16;
 
 /// What a plan for groups calls updates of θ given paths from a conditional filter.
 pub const GIBBS: &str = "gibbs";
@@ -22,8 +22,8 @@ pub enum Move {
     Noise,
     /// One trajectory of θ alone, by [differences](crate::kernels::differences).
     Differences,
-    /// One [transport](crate::kernels::transport) update.
-    Transport,
+    /// One [transport](crate::kernels::noncentred_update) update.
+    NonCentred,
     /// One [Hamiltonian](crate::kernels::hamiltonian) trajectory.
     Gradient,
     /// A fitted lattice pool of this size, and some updates of θ with it.
@@ -36,7 +36,7 @@ impl Move {
     pub fn name(self) -> &'static str {
         match self {
             Move::Kalman => "kalman",
-            Move::Transport => "transport",
+            Move::NonCentred => "transport",
             Move::Forward => "forward",
             Move::Noise => "noise",
             Move::Gradient | Move::Differences => "gradient",
@@ -50,7 +50,7 @@ impl Move {
     }
 
     pub fn uses_laplace(self) -> bool {
-        matches!(self, Move::Transport | Move::Gradient)
+        matches!(self, Move::NonCentred | Move::Gradient)
     }
 
     pub fn follows_gradient(self) -> bool {
@@ -65,7 +65,7 @@ pub struct Plan {
     /// The updates of θ in one cycle of a pool or a filter.
     pub updates: u32,
     /// One pool in this many has the small filter before it.
-    pub freeing_period: usize,
+    pub refresh_period: usize,
     /// The [first time](ehmm_filter::hmm::pool::Pool::first) of a pool.
     pub first: usize,
     pub reference: Reference,
@@ -73,7 +73,7 @@ pub struct Plan {
     pub bases: Vec<(usize, f64)>,
     /// The reach of the transport's blocks, and the angle of a gradient step: one that moves θ, and one of the noise
     /// alone.
-    pub reach: f64,
+    pub block_length: f64,
     pub step: f64,
     pub noise_step: f64,
 }
@@ -109,7 +109,7 @@ pub fn explain(model: &dyn Model, plans: &[&str]) -> Option<String> {
         Kind::LinearGaussian if !structure.has_density => "a linear Gaussian model with lags or computed states",
         Kind::LinearGaussian => "a linear Gaussian model",
         Kind::Deterministic => "states that follow from the parameters",
-        _ if guided(model).is_some() => "lags or computed states with continuous noise",
+        _ if guided_recursion(model).is_some() => "lags or computed states with continuous noise",
         Kind::GaussianDynamics => "Gaussian dynamics with other observations",
         _ if !structure.has_density && structure.has_counts() => "counts with lags or computed states",
         _ if !structure.has_density => "steps that have no density",
@@ -127,7 +127,7 @@ pub fn explain(model: &dyn Model, plans: &[&str]) -> Option<String> {
                 "moves on the noise"
             },
         ),
-        (Move::Transport, "jumps that carry the path along"),
+        (Move::NonCentred, "jumps that carry the path along"),
         (Move::Gradient, "gradient moves"),
         (Move::Ensemble(0), "pools"),
         (Move::Particles(0), "a particle filter"),

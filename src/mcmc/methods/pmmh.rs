@@ -1,11 +1,11 @@
 //! `pmmh`: particle marginal Metropolis–Hastings (Andrieu, Doucet and Holenstein, 2010).
 
-use super::method::{Method, Sums};
+use super::method::{Marginalisation, Method};
 use crate::kernels::pmmh::Pmmh;
 
 pub static METHOD: Method = Method {
     name: "pmmh",
-    sums: Sums::Particles,
+    marginalisation: Marginalisation::Particles,
     conditional: false,
     staged: false,
     updates_per_pool: None,

@@ -6,7 +6,7 @@ use ehmm_base::text;
 use ehmm_model::part::typical;
 use ehmm_model::{Model, Structure};
 
-use super::method::{Method, Sums};
+use super::method::{Marginalisation, Method};
 use super::setting::{PoolDensity, PoolDraws, ProposalKind, Setting};
 use super::{METHODS, named};
 
@@ -29,16 +29,16 @@ impl Setting {
             );
             return Err(("method", fault));
         }
-        if structure.shared() < structure.parameters.len() && method.sums != Sums::Chosen {
+        if structure.shared() < structure.parameters.len() && method.marginalisation != Marginalisation::Chosen {
             let fault = format!(
                 "the method `{}` moves all of θ at once, and cannot take `per_group` parameters; use `auto`, which can",
                 method.name
             );
             return Err(("method", fault));
         }
-        let pools = method.sums == Sums::Pools;
-        let tuned = method.sums == Sums::Chosen;
-        let sized = pools || method.sums == Sums::Particles;
+        let pools = method.marginalisation == Marginalisation::Pools;
+        let tuned = method.marginalisation == Marginalisation::Chosen;
+        let sized = pools || method.marginalisation == Marginalisation::Particles;
         if sized && self.pool_size.is_none() {
             return Err((
                 "pool_size",
@@ -116,7 +116,7 @@ impl Setting {
         let theta = model.structure().default_theta(&[]);
         self.proposal != Some(ProposalKind::Fixed)
             || self.pool_density == Some(PoolDensity::Fitted)
-            || (self.method().sums == Sums::Nothing && model.state_step(&theta, 0).is_none())
+            || (self.method().marginalisation == Marginalisation::Nothing && model.state_step(&theta, 0).is_none())
     }
 
     /// The method, the pool size, the scaling, and each other key that differs from its default.

@@ -1,12 +1,12 @@
 //! `staged`: `ensemble`, with each proposal first screened on the last few times.
 
-use super::method::{Method, Sums};
+use super::method::{Marginalisation, Method};
 use crate::kernels::ensemble::Ensemble;
 use crate::kernels::staged::Staged;
 
 pub static METHOD: Method = Method {
     name: "staged",
-    sums: Sums::Pools,
+    marginalisation: Marginalisation::Pools,
     conditional: false,
     staged: true,
     updates_per_pool: Some(10),

@@ -1,29 +1,29 @@
 //! What a warm-up learns. It is frozen before the first kept iteration, so the kept draws are exact MCMC.
 
 use ehmm_dist::scale::Scale;
-use ehmm_filter::hmm::shape::Shape;
+use ehmm_filter::hmm::cdf::PoolCdf;
 use ehmm_math::matrix::Lower;
 use serde::{Deserialize, Serialize};
 
 use super::plan::Plan;
-use super::scheme::Scheme;
-use crate::kernels::jumps::Jumps;
+use super::schedule::Schedule;
+use crate::kernels::independence::IndependenceProposal;
 
 /// How some parameters move.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Steps {
     /// The Cholesky factor of their covariance.
-    pub spread: Lower,
+    pub cholesky: Lower,
     /// The independence proposal.
-    pub jumps: Jumps,
+    pub independence: IndependenceProposal,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Tuning {
     /// The pool density for each entry of a path, and its sd given all the others. Both are empty if no move needs
     /// them.
-    pub shapes: Vec<Shape>,
-    pub state_spreads: Vec<f64>,
+    pub pool_cdfs: Vec<PoolCdf>,
+    pub state_sds: Vec<f64>,
     /// The scales on which θ moves, and its mean on them.
     pub scales: Vec<Scale>,
     pub centre: Vec<f64>,
@@ -32,10 +32,10 @@ pub struct Tuning {
     pub steps: Steps,
     pub other_steps: Option<Steps>,
     /// The Cholesky factor of θ's covariance given a path.
-    pub conditional_spread: Lower,
+    pub conditional_cholesky: Lower,
     /// The share of updates that jump.
-    pub jump_share: f64,
+    pub independence_share: f64,
     /// A single series has a plan. A panel has a scheme, and above, θ is only its shared parameters.
     pub plan: Plan,
-    pub scheme: Option<Scheme>,
+    pub schedule: Option<Schedule>,
 }

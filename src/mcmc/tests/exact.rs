@@ -224,7 +224,7 @@ fn transitions_that_are_not_normal_match_quadrature() {
         &positive,
     );
 
-    let student = |gap: f64, scale: f64| (1.0 + (gap / scale).powi(2) / 3.0).powi(-2) / scale;
+    let student = |deviation: f64, scale: f64| (1.0 + (deviation / scale).powi(2) / 3.0).powi(-2) / scale;
     let heavy = exact(&|a| {
         grid_likelihood(
             &midpoints(-12.0, 12.0, 400),

@@ -9,7 +9,7 @@ use ehmm_math::simd::random::Generator;
 use ehmm_mcmc::chain::{Chain, generator};
 use ehmm_mcmc::methods::Parts;
 use ehmm_mcmc::methods::panel::Grouped;
-use ehmm_mcmc::methods::scheme::Holding;
+use ehmm_mcmc::methods::schedule::Auxiliary;
 use ehmm_mcmc::methods::tuning::Tuning;
 use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
@@ -75,20 +75,20 @@ fn statistics((model, _, _, data): &Draw, theta: &[f64], path: &[f64]) -> Vec<f6
 }
 
 /// Each sampler is some words for a setting, and for `auto` the one way that it is to use.
-fn check(text: &str, samplers: &[(&str, Option<Holding>)]) {
+fn check(text: &str, samplers: &[(&str, Option<Auxiliary>)]) {
     let definition = definition(&format!("{SHARED}{text}")).unwrap();
     let mut generator = generator(seed(), text);
     let simulator = simulator(&definition);
     let typical = draw(&definition, simulator.as_ref(), &mut generator).0;
-    let tune = |&(words, holding): &(&str, Option<Holding>)| -> Tuning {
+    let tune = |&(words, auxiliary): &(&str, Option<Auxiliary>)| -> Tuning {
         let mut tuned = chain(typical.as_ref(), words, seed());
         tuned.step().unwrap();
         let mut tuning = tuned.tuning().unwrap().clone();
-        if let Some(scheme) = &mut tuning.scheme {
-            scheme.ways.retain(|way| Some(way.holding) == holding);
-            assert_eq!(scheme.ways.len(), 1, "{text} lacks {holding:?}");
-            scheme.ways[0].cycles = 1;
-            scheme.ways[0].sizes.iter_mut().for_each(|size| *size = 8);
+        if let Some(schedule) = &mut tuning.schedule {
+            schedule.kernels.retain(|kernel| Some(kernel.auxiliary) == auxiliary);
+            assert_eq!(schedule.kernels.len(), 1, "{text} lacks {auxiliary:?}");
+            schedule.kernels[0].cycles = 1;
+            schedule.kernels[0].sizes.iter_mut().for_each(|size| *size = 8);
         }
         tuning
     };
@@ -127,7 +127,7 @@ fn check(text: &str, samplers: &[(&str, Option<Holding>)]) {
 #[test]
 fn every_way_and_method_agrees_with_the_simulator() {
     let [noise, pool, path, nothing] =
-        [Holding::Noise, Holding::Pool, Holding::Path, Holding::Nothing].map(|it| ("auto", Some(it)));
+        [Auxiliary::Noise, Auxiliary::Pool, Auxiliary::Path, Auxiliary::Nothing].map(|it| ("auto", Some(it)));
     let named = [
         "ensemble L=4 M=2",
         "staged L=4 M=2 stage=2",

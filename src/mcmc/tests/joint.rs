@@ -53,7 +53,7 @@ fn check_invariance(text: &str, lead: usize, words: &str, only: Option<Move>) {
     if let Some((tuning, only)) = tuning.as_mut().zip(only) {
         tuning.plan.schedule = vec![(only, 1)];
         tuning.plan.updates = 2;
-        tuning.plan.reach = 2.0;
+        tuning.plan.block_length = 2.0;
         tuning.plan.first = lead;
         tuning.plan.step = 0.5;
         tuning.plan.reference.steps = 2;
@@ -123,8 +123,8 @@ fn every_move_of_auto_keeps_the_joint_distribution() {
             .replace("uniform(-1, 1)", "student_t(9, 0, 0.4)")
             .replace("gamma(8, 8)", "normal(0.3, 0.5)")
     };
-    let carried = &[Move::Transport, Move::Gradient][..];
-    let all = &[Move::Ensemble(4), Move::Transport, Move::Gradient, Move::Particles(4)][..];
+    let carried = &[Move::NonCentred, Move::Gradient][..];
+    let all = &[Move::Ensemble(4), Move::NonCentred, Move::Gradient, Move::Particles(4)][..];
     let cases = [
         (text(1), 0, all),
         (text(2), 0, all),

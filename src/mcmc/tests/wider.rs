@@ -134,7 +134,7 @@ fn check(text: &str, has_replicates: bool, limit: f64, moves: &[Move]) {
 
 #[test]
 fn every_move_agrees_with_the_simulator() {
-    use Move::{Differences, Ensemble, Forward, Gradient, Kalman, Noise, Particles, Transport};
+    use Move::{Differences, Ensemble, Forward, Gradient, Kalman, Noise, NonCentred, Particles};
     const NONE: f64 = f64::MIN;
     let cases: [(&str, bool, f64, &[Move]); 7] = [
         (
@@ -166,12 +166,12 @@ observations: {y: 'beta_binomial(found, 6 * b, 2)'}",
             "max_dt: 0.7
 states: {x: {initial: 'normal(0, 1)', transition: 'normal(x - a * x * dt, b * sqrt(dt))'}}
 observations: {y: 'weibull(3, exp(x))'}",
-            true, 0.6, &[Transport, Gradient, Particles(6)],
+            true, 0.6, &[NonCentred, Gradient, Particles(6)],
         ),
         (
             "states: {u: {initial: 'normal(0, 1)', transition: 'normal(a * u, 1)'}, v: {initial: 'normal(new(u), b)', transition: 'mixture(a, normal(v / 2 + sin(new(u)), b), 1, cauchy(0, 0.5))'}}
 observations: {y: 'truncated(normal(v, 1), -3, inf)'}",
-            false, NONE, &[Ensemble(5), Transport, Particles(6)],
+            false, NONE, &[Ensemble(5), NonCentred, Particles(6)],
         ),
         (
             "states: {n: {initial: poisson(2), transition: 'zero_inflated(a / 2, truncated(poisson(b * n + 1), 1, inf))'}, seen: {initial: 'binomial(new(n), a)', transition: 'binomial(new(n), a)'}}

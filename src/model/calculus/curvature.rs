@@ -9,10 +9,10 @@ const LOST: f64 = 1e-9;
 
 /// The lower triangle of a law's share of the precision, over some `places`.
 pub fn precision<'a>(law: &Law<'a>, places: &[Term<'a>]) -> Vec<Vec<Term<'a>>> {
-    match (law.parabola, law.normal) {
-        (Some(parabola), _) => {
-            let slopes = parabola.predictor.gradient(places);
-            triangle(places.len(), |row, column| parabola.curvature * (slopes[row] * slopes[column]))
+    match (law.quadratic, law.normal) {
+        (Some(quadratic), _) => {
+            let slopes = quadratic.predictor.gradient(places);
+            triangle(places.len(), |row, column| quadratic.curvature * (slopes[row] * slopes[column]))
         }
         (_, Some(normal)) => gauss_newton(normal, places),
         _ => clipped_hessian(law.log_density, places),
@@ -25,13 +25,13 @@ fn triangle<'a>(size: usize, entry: impl Fn(usize, usize) -> Term<'a>) -> Vec<Ve
 
 /// The mean counts as a straight line. Where the states set only the sd, the size of the gap is known, and is used.
 fn gauss_newton<'a>(Normal { value, mean, sd }: Normal<'a>, places: &[Term<'a>]) -> Vec<Vec<Term<'a>>> {
-    let gap = value - mean;
+    let difference = value - mean;
     let weight = sd.inverse_square();
-    let slopes = gap.gradient(places);
-    let spreads = sd.ln().gradient(places);
-    let square = if gap.uses_state() { gap.like(1.0) } else { gap.square() * weight };
+    let slopes = difference.gradient(places);
+    let log_sd_slopes = sd.ln().gradient(places);
+    let square = if difference.uses_state() { difference.like(1.0) } else { difference.square() * weight };
     triangle(places.len(), |row, column| {
-        weight * (slopes[row] * slopes[column]) + square * (spreads[row] * spreads[column] * 2.0)
+        weight * (slopes[row] * slopes[column]) + square * (log_sd_slopes[row] * log_sd_slopes[column] * 2.0)
     })
 }
 

@@ -1,7 +1,7 @@
 //! The laws of one time, as terms in the free values of the states.
 //!
 //! A Student-t law is a normal one whose precision is multiplied by λ ~ Gamma(ν/2, ν/2). Here it is given its
-//! *stretch*, ln λ / [`stretch_scale`], which is about standard normal whatever ν is.
+//! *stretch*, ln λ / [`mixing_scale`], which is about standard normal whatever ν is.
 
 use ehmm_dist::distribution::Distribution;
 use ehmm_dist::families::{lognormal, normal};
@@ -31,7 +31,7 @@ impl Kind {
     pub fn by_observations<'l, 'a: 'l>(mut laws: impl Iterator<Item = &'l Law<'a>> + Clone) -> Kind {
         match () {
             _ if laws.clone().all(Law::is_linear) => Kind::LinearGaussian,
-            _ if laws.all(|law| law.is_linear() || law.parabola.is_some()) => Kind::GaussianDynamics,
+            _ if laws.all(|law| law.is_linear() || law.quadratic.is_some()) => Kind::GaussianDynamics,
             _ => Kind::Other,
         }
     }
@@ -58,7 +58,7 @@ pub fn priors<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &dyn Fo
 }
 
 /// About the sd of ln λ.
-fn stretch_scale(freedom: Term) -> Term {
+fn mixing_scale(freedom: Term) -> Term {
     ((freedom * 2.0 + 4.0) / freedom.square()).apply("sqrt")
 }
 
@@ -75,8 +75,8 @@ pub struct Law<'a> {
     /// Up to a constant.
     pub log_density: Term<'a>,
     pub normal: Option<Normal<'a>>,
-    pub parabola: Option<Parabola<'a>>,
-    is_stretched: bool,
+    pub quadratic: Option<Quadratic<'a>>,
+    is_scale_mixture: bool,
     /// Zero at the times when it does not apply.
     pub mask: Term<'a>,
 }
@@ -122,8 +122,13 @@ pub fn places<'a>(algebra: &'a Algebra, structure: &Structure) -> Vec<Term<'a>> 
 
 /// What a law reads, given the free values of the block that it is asked about and of the time being made.
 pub fn reader<'a>(structure: &Structure, [given, new]: [&[Term<'a>]; 2]) -> impl Fn(Reading) -> Term<'a> + use<'a> {
-    let natural = |free: &[Term<'a>]| -> Vec<Term<'a>> {
-        structure.states.iter().zip(free).map(|(state, &free)| state.transition.scale.natural_term(free)).collect()
+    let natural = |unconstrained: &[Term<'a>]| -> Vec<Term<'a>> {
+        structure
+            .states
+            .iter()
+            .zip(unconstrained)
+            .map(|(state, &unconstrained)| state.transition.scale.natural_term(unconstrained))
+            .collect()
     };
     let given = natural(given);
     let new = natural(new);
@@ -148,12 +153,13 @@ pub fn of_part<'a>(
     let states = structure.states.iter().enumerate().map(|(index, state)| {
         let role = [Role::Initial(index), Role::Transition(index)][part];
         let own = state.law(part);
-        let free = now[index];
+        let unconstrained = now[index];
         let natural = read(Reading::New(index));
         let plain = if own.is_gaussian() { &Distribution::Plain(&normal::FAMILY) } else { &own.distribution };
-        let value = if own.is_gaussian() { free } else { natural };
+        let value = if own.is_gaussian() { unconstrained } else { natural };
         let law = Law::new(structure, role, plain, value, &formulas.arguments(algebra, role, &read, 0));
-        let log_jacobian = if law.normal.is_some() { free.like(0.0) } else { own.scale.log_jacobian_term(natural) };
+        let log_jacobian =
+            if law.normal.is_some() { unconstrained.like(0.0) } else { own.scale.log_jacobian_term(natural) };
         Law { log_density: law.log_density + log_jacobian, ..law }
     });
     let anchor = structure.parameters.len() + structure.gathered;
@@ -162,7 +168,7 @@ pub fn of_part<'a>(
         .collect()
 }
 
-/// `anchor` is the first parameter of the θ at which [parabolas](Parabola) touch.
+/// `anchor` is the first parameter of the θ at which [parabolas](Quadratic) touch.
 pub fn of_observations<'a>(
     algebra: &'a Algebra,
     structure: &Structure,
@@ -175,21 +181,21 @@ pub fn of_observations<'a>(
         let value = algebra.input(Input::Column(*values));
         let mask = mask.map_or(algebra.number(1.0), |column| algebra.input(Input::Column(column)));
         let [arguments, anchored] = [0, anchor].map(|first| formulas.arguments(algebra, role, read, first));
-        let parabola = Parabola::new(law, value, arguments[..law.count()].to_vec(), &anchored);
-        Law { mask, parabola, ..Law::new(structure, role, law, value, &arguments) }
+        let quadratic = Quadratic::new(law, value, arguments[..law.count()].to_vec(), &anchored);
+        Law { mask, quadratic, ..Law::new(structure, role, law, value, &arguments) }
     };
     series.iter().enumerate().map(law).collect()
 }
 
 impl<'a> Law<'a> {
     fn new(structure: &Structure, role: Role, law: &Distribution, value: Term<'a>, arguments: &[Term<'a>]) -> Self {
-        let stretch = structure.heavy_laws().iter().position(|&heavy| heavy == role);
-        let (normal, rest) = match (stretch, arguments) {
+        let mixing = structure.student_t_laws().iter().position(|&heavy| heavy == role);
+        let (normal, rest) = match (mixing, arguments) {
             (Some(index), &[freedom, mean, scale]) => {
                 let half = freedom * 0.5;
-                let spread = stretch_scale(freedom);
-                let log = value.algebra.input(Input::Stretch(index)) * spread;
-                let rest = half * (log - log.exp()) + (half * half.ln() - half.ln_gamma() + spread.ln());
+                let mixing_sd = mixing_scale(freedom);
+                let log = value.algebra.input(Input::Mixing(index)) * mixing_sd;
+                let rest = half * (log - log.exp()) + (half * half.ln() - half.ln_gamma() + mixing_sd.ln());
                 (Some(Normal { value, mean, sd: scale * (log * -0.5).exp() }), rest)
             }
             (_, &[mean, sd]) if law.is(&normal::FAMILY) => (Some(Normal { value, mean, sd }), value.like(0.0)),
@@ -199,22 +205,22 @@ impl<'a> Law<'a> {
             Some(Normal { value, mean, sd }) => (normal::FAMILY.formula)(value, [mean, sd, sd]) + rest,
             None => law.formula(value, arguments),
         };
-        Law { normal, is_stretched: stretch.is_some(), ..Law::of_density(role, log_density) }
+        Law { normal, is_scale_mixture: mixing.is_some(), ..Law::of_density(role, log_density) }
     }
 
     /// One of which no more is known.
     pub fn of_density(role: Role, log_density: Term<'a>) -> Self {
-        Law { role, log_density, normal: None, parabola: None, is_stretched: false, mask: log_density.like(1.0) }
+        Law { role, log_density, normal: None, quadratic: None, is_scale_mixture: false, mask: log_density.like(1.0) }
     }
 
     pub fn is_linear(&self) -> bool {
-        !self.is_stretched && self.normal.is_some_and(|normal| normal.mean.is_affine() && !normal.sd.uses_state())
+        !self.is_scale_mixture && self.normal.is_some_and(|normal| normal.mean.is_affine() && !normal.sd.uses_state())
     }
 
     /// A term and its weight, whose gradient in the states is that of the law, or of its parabola if it has one.
     pub fn weighted(&self) -> (Term<'a>, Term<'a>) {
         let (term, weight) =
-            self.parabola.map_or((self.log_density, self.mask.like(1.0)), |it| (it.predictor, it.slope));
+            self.quadratic.map_or((self.log_density, self.mask.like(1.0)), |it| (it.predictor, it.slope));
         (term, self.mask.select(weight, weight.like(0.0)))
     }
 }
@@ -224,13 +230,13 @@ impl<'a> Law<'a> {
 /// The parabola touches where the predictor would be at an *anchor* θ, which follows θ among the parameters. The data
 /// pin the predictor and not the states, so that stays a good place however far a coefficient trades with them.
 #[derive(Clone, Copy)]
-pub struct Parabola<'a> {
+pub struct Quadratic<'a> {
     pub predictor: Term<'a>,
     pub slope: Term<'a>,
     pub curvature: Term<'a>,
 }
 
-impl<'a> Parabola<'a> {
+impl<'a> Quadratic<'a> {
     fn new(law: &Distribution, value: Term<'a>, mut arguments: Vec<Term<'a>>, anchored: &[Term<'a>]) -> Option<Self> {
         let (index, link) = match law {
             Distribution::Censored(law, _) if law.is(&normal::FAMILY) => (0, Link::Identity),
@@ -249,7 +255,7 @@ impl<'a> Parabola<'a> {
         arguments[index] = inverse.map_or(held, |inverse| held.apply(inverse));
         let slope = law.formula(value, &arguments).gradient(&[held])[0];
         let curvature = -slope.gradient(&[held])[0];
-        let gap = if anchor.id == predictor.id { value.like(0.0) } else { predictor - anchor };
-        Some(Parabola { predictor, slope: slope - curvature * gap, curvature })
+        let difference = if anchor.id == predictor.id { value.like(0.0) } else { predictor - anchor };
+        Some(Quadratic { predictor, slope: slope - curvature * difference, curvature })
     }
 }

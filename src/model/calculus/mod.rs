@@ -50,7 +50,7 @@ impl Calculus {
             let law = &state.transition;
             law.scale != Scale::Rounded && law.scale == state.initial.scale && !law.distribution.has_limits()
         });
-        if !is_smooth || !structure.has_density || !structure.echoes.is_empty() {
+        if !is_smooth || !structure.has_density || !structure.lagged_series.is_empty() {
             return None;
         }
         let algebra = Algebra::default();
@@ -68,7 +68,7 @@ impl Calculus {
             columns,
             derivatives: [0, 1]
                 .map(|part| Derivatives::new(&algebra, structure, &parts[part], if part == 0 { &priors } else { &[] })),
-            coefficients: (kind == Kind::LinearGaussian && !structure.is_staged() && structure.gathered == 0)
+            coefficients: (kind == Kind::LinearGaussian && !structure.is_sequential() && structure.gathered == 0)
                 .then(|| [0, 1].map(coefficients)),
             regression: Regression::new(&algebra, structure, &parts, &priors),
         })

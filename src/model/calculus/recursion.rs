@@ -23,9 +23,9 @@ pub type Place = (usize, usize);
 #[derive(Default)]
 pub struct Line {
     pub centre: usize,
-    pub spread: usize,
+    pub sd: usize,
     pub slopes: Vec<(Place, usize)>,
-    pub spread_slopes: Vec<(Place, usize)>,
+    pub sd_slopes: Vec<(Place, usize)>,
 }
 
 /// Lines about some values of the states, on their scales.
@@ -67,7 +67,7 @@ pub struct Recursion {
     pub series: Vec<usize>,
     /// For each state, the scale of its variable, and the longest lag at which it is read.
     pub scales: Vec<Scale>,
-    pub reaches: Vec<usize>,
+    pub longest_lags: Vec<usize>,
     /// What each [input](Input::State) is.
     pub places: Vec<Place>,
     pub parts: [Part; 2],
@@ -78,7 +78,7 @@ fn place(role: Role, reading: Reading) -> Place {
     match reading {
         Reading::New(state) => (state, 0),
         Reading::Given(state) => (state, ahead),
-        Reading::Past(state, back) | Reading::Echo(state, back) => (state, back + ahead),
+        Reading::Past(state, back) | Reading::LaggedSeries(state, back) => (state, back + ahead),
     }
 }
 
@@ -120,32 +120,37 @@ impl Recursion {
     /// `None` unless the model is to be fitted, and has only continuous noise.
     pub fn new(structure: &Structure, columns: &[Vec<f64>], formulas: &dyn Formulas) -> Option<Self> {
         let is_continuous = structure.state_laws().all(|law| !law.is_count() && !law.has_atom());
-        (structure.echoes.is_empty() && is_continuous).then_some(())?;
+        (structure.lagged_series.is_empty() && is_continuous).then_some(())?;
         let algebra = Algebra::default();
         let mut columns = columns.to_vec();
-        let mut reaches = vec![0; structure.states.len()];
+        let mut longest_lags = vec![0; structure.states.len()];
         let states = (0..structure.states.len()).flat_map(|state| [role(0, state), role(1, state)]);
         for role in states.chain((0..structure.observations.len()).map(Role::Observation)) {
             for (state, back) in formulas.readings(role).into_iter().map(|reading| place(role, reading)) {
-                reaches[state] = back.max(reaches[state]);
+                longest_lags[state] = back.max(longest_lags[state]);
             }
         }
-        let places =
-            reaches.iter().enumerate().flat_map(|(state, &reach)| (0..=reach).map(move |back| (state, back))).collect();
+        let places = longest_lags
+            .iter()
+            .enumerate()
+            .flat_map(|(state, &longest_lag)| (0..=longest_lag).map(move |back| (state, back)))
+            .collect();
         let series = laws::add_series(structure, &mut columns);
         let scales = Vec::new();
         let mut builder = Builder { algebra: &algebra, structure, formulas, series, scales, places };
-        builder.scales = reaches.iter().enumerate().map(|(state, &reach)| builder.scale(state, reach)).collect();
+        builder.scales =
+            longest_lags.iter().enumerate().map(|(state, &longest_lag)| builder.scale(state, longest_lag)).collect();
 
         let observations = builder.observations(|place| builder.variable(place));
         let is_linear = |(part, state)| builder.is_linear(part, state);
-        let kind = match (0..2).flat_map(|part| (0..reaches.len()).map(move |state| (part, state))).all(is_linear) {
+        let kind = match (0..2).flat_map(|part| (0..longest_lags.len()).map(move |state| (part, state))).all(is_linear)
+        {
             true => Kind::by_observations(observations.iter()),
             false => Kind::Other,
         };
         let is_fixed = kind != Kind::LinearGaussian && structure.state_laws().all(|law| law.is_computed());
         let parts = [0, 1].map(|part| Part {
-            draws: (0..reaches.len()).map(|state| builder.draw(part, state)).collect(),
+            draws: (0..longest_lags.len()).map(|state| builder.draw(part, state)).collect(),
             scalars: builder.scalars(part),
             expansion: if is_fixed || kind == Kind::LinearGaussian {
                 Expansion::default()
@@ -157,7 +162,7 @@ impl Recursion {
         let Builder { series, scales, places, .. } = builder;
         let kind = if is_fixed { Kind::Deterministic } else { kind };
         let series = series.iter().map(|series| series.values).collect();
-        Some(Recursion { kind, columns, series, scales, reaches, places, parts })
+        Some(Recursion { kind, columns, series, scales, longest_lags, places, parts })
     }
 }
 
@@ -171,13 +176,13 @@ impl<'a> Builder<'_, 'a> {
 
     /// That of its transition's noise, if its first value lies in the same range. A computed one that is read again
     /// must.
-    fn scale(&self, state: usize, reach: usize) -> Scale {
+    fn scale(&self, state: usize, longest_lag: usize) -> Scale {
         let first =
             || self.formulas.arguments(self.algebra, role(0, state), &|_| self.variable((state, 0)), 0)[0].constant();
         match [self.draw(0, state), self.draw(1, state)] {
             [Draw::Noisy(first, _), Draw::Noisy(scale, _)] if first == scale => scale,
             [Draw::Computed, Draw::Noisy(scale, _)]
-                if reach > 0 && first().is_none_or(|value| scale.to_free(value).is_finite()) =>
+                if longest_lag > 0 && first().is_none_or(|value| scale.to_unconstrained(value).is_finite()) =>
             {
                 scale
             }
@@ -203,28 +208,36 @@ impl<'a> Builder<'_, 'a> {
         laws::of_observations(self.algebra, self.structure, self.formulas, &self.series, (&read, 0))
     }
 
-    fn outline(&self, part: usize, state: usize, read: &Reader<'_, 'a>) -> [Term<'a>; 2] {
+    fn normal_approximation(&self, part: usize, state: usize, read: &Reader<'_, 'a>) -> [Term<'a>; 2] {
         let arguments = self.formulas.arguments(self.algebra, role(part, state), read, 0);
-        self.structure.states[state].law(part).distribution.outline(&arguments)
+        self.structure.states[state].law(part).distribution.normal_approximation(&arguments)
     }
 
     /// The centre and the spread that a [line](Part::expansion) is of.
     fn line(&self, part: usize, state: usize, variable: impl Fn(Place) -> Term<'a>) -> [Term<'a>; 2] {
-        let [centre, spread] = self.outline(part, state, &self.reader(role(part, state), variable));
-        [if self.draw(part, state) == Draw::Computed { self.scales[state].free_term(centre) } else { centre }, spread]
+        let [centre, sd] = self.normal_approximation(part, state, &self.reader(role(part, state), variable));
+        [
+            if self.draw(part, state) == Draw::Computed {
+                self.scales[state].unconstrained_term(centre)
+            } else {
+                centre
+            },
+            sd,
+        ]
     }
 
     fn is_linear(&self, part: usize, state: usize) -> bool {
-        let [centre, spread] = self.line(part, state, |place| self.variable(place));
+        let [centre, sd] = self.line(part, state, |place| self.variable(place));
         [Draw::Computed, Draw::Noisy(self.scales[state], true)].contains(&self.draw(part, state))
             && centre.is_affine()
-            && !spread.uses_state()
+            && !sd.uses_state()
     }
 
     fn scalars(&self, part: usize) -> Scalars {
-        let outline =
-            |state: usize| self.outline(part, state, &|reading| self.variable(place(role(part, state), reading)));
-        Scalars::new(&(0..self.scales.len()).map(outline).collect::<Vec<_>>())
+        let normal_approximation = |state: usize| {
+            self.normal_approximation(part, state, &|reading| self.variable(place(role(part, state), reading)))
+        };
+        Scalars::new(&(0..self.scales.len()).map(normal_approximation).collect::<Vec<_>>())
     }
 
     /// The log of the ratio of a law's density to that of its outline.
@@ -232,13 +245,13 @@ impl<'a> Builder<'_, 'a> {
         let (Draw::Noisy(scale, false), role) = (self.draw(part, state), role(part, state)) else { return None };
         let read = self.reader(role, |place| self.variable(place));
         let natural = read(Reading::New(state));
-        let [centre, spread] = self.outline(part, state, &read);
+        let [centre, sd] = self.normal_approximation(part, state, &read);
         let law = &self.structure.states[state].law(part).distribution;
         let density = law.formula(natural, &self.formulas.arguments(self.algebra, role, &read, 0))
             + scale.log_jacobian_term(natural);
         Some(Law::of_density(
             role,
-            density - (normal::FAMILY.formula)(scale.free_term(natural), [centre, spread, spread]),
+            density - (normal::FAMILY.formula)(scale.unconstrained_term(natural), [centre, sd, sd]),
         ))
     }
 
@@ -247,10 +260,9 @@ impl<'a> Builder<'_, 'a> {
         let places = &self.places;
         let mut outputs = Outputs::default();
         let line = |state: usize| {
-            let [centre, spread] = self.line(part, state, |place| self.variable(place));
-            let [slopes, spread_slopes] =
-                [centre, spread].map(|term| outputs.add_slopes(places, term.gradient(&variables)));
-            Line { centre: outputs.add(centre), spread: outputs.add(spread), slopes, spread_slopes }
+            let [centre, sd] = self.line(part, state, |place| self.variable(place));
+            let [slopes, sd_slopes] = [centre, sd].map(|term| outputs.add_slopes(places, term.gradient(&variables)));
+            Line { centre: outputs.add(centre), sd: outputs.add(sd), slopes, sd_slopes }
         };
         let lines = (0..self.scales.len()).map(line).collect();
         let corrections: Vec<Law> = (0..self.scales.len()).filter_map(|state| self.correction(part, state)).collect();
@@ -282,10 +294,10 @@ impl<'a> Builder<'_, 'a> {
         let pairs = observations.iter().zip(self.observations(zero));
         let observed =
             pairs.filter_map(|(law, at_zero)| Some(([law.normal?.mean, law.normal?.sd], at_zero.normal?.mean)));
-        let line = |([centre, spread], offset): ([Term<'a>; 2], Term<'a>)| Line {
+        let line = |([centre, sd], offset): ([Term<'a>; 2], Term<'a>)| Line {
             slopes: outputs.add_slopes(&self.places, centre.gradient(&variables)),
             centre: outputs.add(offset),
-            spread: outputs.add(spread),
+            sd: outputs.add(sd),
             ..Line::default()
         };
         let lines = states.chain(observed).map(line).collect();

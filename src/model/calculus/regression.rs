@@ -31,23 +31,28 @@ pub struct Regression {
 
 /// A law's log density, as a parabola in a line of the states.
 #[derive(Clone, Copy)]
-struct Bowl<'a> {
+struct QuadraticTerm<'a> {
     line: Term<'a>,
     slope: Term<'a>,
     curvature: Term<'a>,
     mask: Term<'a>,
 }
 
-impl<'a> Bowl<'a> {
+impl<'a> QuadraticTerm<'a> {
     fn new(law: &Law<'a>) -> Option<Self> {
         let mask = law.mask;
-        if let Some(parabola) = law.parabola {
-            return Some(Bowl { line: parabola.predictor, slope: parabola.slope, curvature: parabola.curvature, mask });
+        if let Some(quadratic) = law.quadratic {
+            return Some(QuadraticTerm {
+                line: quadratic.predictor,
+                slope: quadratic.slope,
+                curvature: quadratic.curvature,
+                mask,
+            });
         }
         let normal = law.normal.filter(|normal| normal.mean.is_affine() && !normal.sd.uses_state())?;
         let line = normal.value - normal.mean;
         let curvature = normal.sd.inverse_square();
-        Some(Bowl { line, slope: -(curvature * line), curvature, mask })
+        Some(QuadraticTerm { line, slope: -(curvature * line), curvature, mask })
     }
 
     fn masked(&self, term: Term<'a>) -> Term<'a> {
@@ -63,26 +68,27 @@ impl Regression {
         parts: &[Vec<Law<'a>>; 2],
         priors: &[Term<'a>],
     ) -> Option<Self> {
-        let [first, rest] = parts.each_ref().map(|laws| laws.iter().map(Bowl::new).collect::<Option<Vec<_>>>());
-        let bowls = [first?, rest?];
+        let [first, rest] =
+            parts.each_ref().map(|laws| laws.iter().map(QuadraticTerm::new).collect::<Option<Vec<_>>>());
+        let quadratic_terms = [first?, rest?];
         let size = structure.parameters.len();
         let mut coefficients = Vec::new();
-        for index in (0..size).filter(|&index| structure.parameters[index].free_scale() == Scale::Identity) {
-            let is_linear = |bowl: &Bowl| {
-                let slope = bowl.line.slope(algebra.parameter(index));
+        for index in (0..size).filter(|&index| structure.parameters[index].unconstrained_scale() == Scale::Identity) {
+            let is_linear = |quadratic_term: &QuadraticTerm| {
+                let slope = quadratic_term.line.slope(algebra.parameter(index));
                 let reads = |&other: &usize| slope.reads(algebra.parameter(other));
-                !(bowl.curvature.reads(algebra.parameter(index))
+                !(quadratic_term.curvature.reads(algebra.parameter(index))
                     || slope.uses_state()
                     || coefficients.iter().chain([&index]).any(reads))
             };
-            if coefficients.len() < MOST_COEFFICIENTS.min(size - 1) && bowls.iter().flatten().all(is_linear) {
+            if coefficients.len() < MOST_COEFFICIENTS.min(size - 1) && quadratic_terms.iter().flatten().all(is_linear) {
                 coefficients.push(index);
             }
         }
         (!coefficients.is_empty()).then(|| Regression {
             others: (0..size).filter(|index| !coefficients.contains(index)).collect(),
             routines: [0, 1].map(|part| {
-                routine(algebra, structure, &bowls[part], &coefficients, if part == 0 { priors } else { &[] })
+                routine(algebra, structure, &quadratic_terms[part], &coefficients, if part == 0 { priors } else { &[] })
             }),
             coefficients,
         })
@@ -92,7 +98,7 @@ impl Regression {
 fn routine<'a>(
     algebra: &'a Algebra,
     structure: &Structure,
-    bowls: &[Bowl<'a>],
+    quadratic_terms: &[QuadraticTerm<'a>],
     coefficients: &[usize],
     priors: &[Term<'a>],
 ) -> Routine<Part> {
@@ -101,16 +107,16 @@ fn routine<'a>(
     let mut outputs = Vec::new();
     let total = |term: Term<'a>| if term.is_zero() { term } else { term.total() };
     let mut crosses = vec![vec![zero; places.len()]; coefficients.len()];
-    for bowl in bowls {
-        let slope = |&index: &usize| bowl.masked(bowl.line.slope(algebra.parameter(index)));
+    for quadratic_term in quadratic_terms {
+        let slope = |&index: &usize| quadratic_term.masked(quadratic_term.line.slope(algebra.parameter(index)));
         let slopes = coefficients.iter().map(slope).collect::<Vec<_>>();
-        let by_places = bowl.line.gradient(&places);
+        let by_places = quadratic_term.line.gradient(&places);
         for (row, &own) in slopes.iter().enumerate().filter(|(_, own)| !own.is_zero()) {
-            let weighted = bowl.masked(bowl.curvature) * own;
-            outputs.push((Part::Slope(row), total(bowl.masked(bowl.slope) * own)));
+            let weighted = quadratic_term.masked(quadratic_term.curvature) * own;
+            outputs.push((Part::Slope(row), total(quadratic_term.masked(quadratic_term.slope) * own)));
             outputs.extend((0..=row).map(|column| (Part::Pair(row, column), total(weighted * slopes[column]))));
             for (cross, &by_place) in crosses[row].iter_mut().zip(&by_places) {
-                *cross = *cross + weighted * bowl.masked(by_place);
+                *cross = *cross + weighted * quadratic_term.masked(by_place);
             }
         }
     }

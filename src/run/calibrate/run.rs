@@ -20,10 +20,10 @@ use super::template::Template;
 use crate::check::sensitivity::{prior_draws, width};
 use crate::experiment::Problem;
 use crate::store::study::Study;
-use crate::sweep::abreast;
 use crate::sweep::control::Control;
 use crate::sweep::fit::{self, Goal};
 use crate::sweep::memory::Chains;
+use crate::sweep::parallel;
 
 /// Correlations are kept among so many of the first parameters.
 const MOST_PAIRED: usize = 12;
@@ -202,7 +202,7 @@ impl Calibration {
             tell();
             Some(saved.map(|()| (left[place], outcome)))
         };
-        for done in abreast::run(left.len(), &|| control.is_stopped() || is_halted.load(Relaxed), &job)? {
+        for done in parallel::run(left.len(), &|| control.is_stopped() || is_halted.load(Relaxed), &job)? {
             let (index, outcome) = done?;
             outcomes[index] = Some(outcome);
         }

@@ -54,10 +54,10 @@ fn test(ranks: &[f64]) -> (Fault, f64) {
         (faults[usize::from(above < below)], 2.0 * below.min(above).exp())
     };
     let centre = lesser(normal_tails(mean * count.sqrt()), [Fault::TooHigh, Fault::TooLow]);
-    let spread =
+    let dispersion =
         lesser(gamma_tails(0.5 * (count - 1.0), 0.5 * (count - 1.0) * sd * sd), [Fault::TooWide, Fault::TooNarrow]);
     let bins = uniform::counts(ranks).into_iter().map(|seen| uniform::p_value(seen, ranks.len())).fold(1.0, f64::min);
-    let (fault, p) = [centre, spread].into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or(centre);
+    let (fault, p) = [centre, dispersion].into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or(centre);
     // A bin that is out says less than a lean that is out too.
     (if p * TESTS < FALSE_ALARMS { fault } else { Fault::Uneven }, (TESTS * p.min(bins * BINS as f64)).min(1.0))
 }

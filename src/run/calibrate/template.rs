@@ -121,7 +121,7 @@ impl Template {
                     // A simulated value that is lagged is taken to be seen.
                     let limit = limits(&layers, time)
                         .into_iter()
-                        .find(|&limit| is_beyond(value, limit) && structure.echoes.is_empty());
+                        .find(|&limit| is_beyond(value, limit) && structure.lagged_series.is_empty());
                     column.values[time] = Some(limit.map_or(value, |limit| limit.0));
                     column.censored.extend(limit.map(|limit| (time, limit.1)));
                 }

@@ -176,10 +176,10 @@ fn standing(entrant: &Entrant, checks: &[Check], first: &Entrant) -> Standing {
 pub fn rank(entrants: &[Entrant], checks: &[Vec<Check>]) -> Vec<Standing> {
     let mut all: Vec<Standing> =
         entrants.iter().zip(checks).map(|(entrant, checks)| standing(entrant, checks, &entrants[0])).collect();
-    let height = |own: &Standing| own.evidence.map_or(f64::NEG_INFINITY, |evidence| evidence.0);
-    all.sort_by(|a, b| height(b).total_cmp(&height(a)).then(b.log_score.total_cmp(&a.log_score)));
+    let log_evidence = |own: &Standing| own.evidence.map_or(f64::NEG_INFINITY, |evidence| evidence.0);
+    all.sort_by(|a, b| log_evidence(b).total_cmp(&log_evidence(a)).then(b.log_score.total_cmp(&a.log_score)));
     let best = all[0].evidence;
-    let total = log_sum_exp(&all.iter().map(height).collect::<Vec<f64>>());
+    let total = log_sum_exp(&all.iter().map(log_evidence).collect::<Vec<f64>>());
     // A probability is a share of all the models, and so is unknown if any has no figure.
     let is_whole = all.iter().all(|own| own.evidence.is_some());
     for (rank, own) in all.iter_mut().enumerate() {
@@ -187,7 +187,7 @@ pub fn rank(entrants: &[Entrant], checks: &[Vec<Check>]) -> Vec<Standing> {
             .evidence
             .zip(best)
             .map(|(own, best)| (own.0 - best.0, if rank == 0 { 0.0 } else { own.1.hypot(best.1) }));
-        own.probability = is_whole.then(|| (height(own) - total).exp());
+        own.probability = is_whole.then(|| (log_evidence(own) - total).exp());
     }
     all
 }

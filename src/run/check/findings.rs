@@ -9,8 +9,8 @@ use ehmm_model::Structure;
 use ehmm_model::part::members;
 
 use super::record::{Finding, Residual};
+use super::residual_tests::{Departure, Point, Track, search};
 use super::scored::column;
-use super::signs::{Point, Sign, Track, search};
 use crate::experiment::Problem;
 
 /// The steps of the grid that groups share, for each time that they have. Groups far apart in time get coarser steps.
@@ -68,21 +68,21 @@ pub fn find(problem: &Problem, residuals: &[Residual]) -> Vec<Finding> {
     let all = members[0].structure().series();
     for (series, observation) in all.iter().enumerate() {
         let (own, track) = track(problem, residuals, series);
-        let signs = search(track, all.len(), problem.structure().shared());
-        let outliers = signs.iter().filter(|sign| matches!(sign.0, Sign::Outlier(_))).count();
+        let residual_tests = search(track, all.len(), problem.structure().shared());
+        let outliers = residual_tests.iter().filter(|departure| matches!(departure.0, Departure::Outlier(_))).count();
         let name = text::quote(&column(members[0].structure(), problem.data.first(), (series, 0)).heading);
         let words = Words { problem, name, law: &observation.law, has_many_outliers: outliers >= MANY_OUTLIERS };
-        for (sign, p_value) in signs {
-            let (at, lag) = match sign {
-                Sign::Outlier(index) | Sign::Shift { start: index, .. } => (Some(own[index]), None),
-                Sign::Season(period) => (None, Some(period)),
-                Sign::Autocorrelation { lag, .. } => (None, Some(lag as f64)),
+        for (departure, p_value) in residual_tests {
+            let (at, lag) = match departure {
+                Departure::Outlier(index) | Departure::Shift { start: index, .. } => (Some(own[index]), None),
+                Departure::Season(period) => (None, Some(period)),
+                Departure::Autocorrelation { lag, .. } => (None, Some(lag as f64)),
                 _ => (None, None),
             };
-            let (kind, finding, advice) = words.of(sign, at.map(|at| (at, members[at.part].structure())));
+            let (kind, finding, advice) = words.of(departure, at.map(|at| (at, members[at.part].structure())));
             let part = at.map(|at| at.part);
             let time = at.map(|at| at.time);
-            let is_common = matches!(sign, Sign::Shift { is_common: true, .. });
+            let is_common = matches!(departure, Departure::Shift { is_common: true, .. });
             findings.push(Finding { kind: kind.into(), series, part, time, is_common, lag, p_value, finding, advice });
         }
     }
@@ -113,7 +113,7 @@ impl Words<'_> {
     }
 
     /// Whether the law's spread follows from its mean, so that the states must take up any more.
-    fn has_set_spread(&self) -> bool {
+    fn has_fixed_dispersion(&self) -> bool {
         ["poisson", "binomial"].contains(&self.law.name())
     }
 
@@ -132,13 +132,13 @@ impl Words<'_> {
     }
 
     /// The kind, the finding and the advice.
-    fn of(&self, sign: Sign, at: Option<(&Residual, &Structure)>) -> (&'static str, String, String) {
+    fn of(&self, departure: Departure, at: Option<(&Residual, &Structure)>) -> (&'static str, String, String) {
         let name = &self.name;
         let wider = self.wider();
-        match (sign, at) {
-            (Sign::Shift { is_up, is_common, .. }, Some((at, structure))) => {
+        match (departure, at) {
+            (Departure::Shift { is_up, is_common, .. }, Some((at, structure))) => {
                 let data = &self.problem.data.series[at.part];
-                let way = if is_up { "up" } else { "down" };
+                let estimator_kind = if is_up { "up" } else { "down" };
                 let place = if is_common {
                     format!("time {} across the groups", data.axis.label(at.time))
                 } else {
@@ -153,7 +153,7 @@ impl Words<'_> {
                 let advice = format!(
                     "if something changed then, add {term} to the mean; or let the state jump, with `student_t` steps"
                 );
-                ("level_shift", format!("{name} has a level shift {way} at {place}"), advice)
+                ("level_shift", format!("{name} has a level shift {estimator_kind} at {place}"), advice)
             }
             (_, Some((at, structure))) => {
                 let data = &self.problem.data.series[at.part];
@@ -171,7 +171,7 @@ impl Words<'_> {
                     advice,
                 )
             }
-            (Sign::Season(period), _) => {
+            (Departure::Season(period), _) => {
                 let advice = match (self.problem.data.first().axis.is_uneven, text::short(period, 3)) {
                     (true, _) => "add the sine and the cosine of that cycle as covariates".into(),
                     (_, steps) if period.fract() != 0.0 => {
@@ -187,20 +187,25 @@ impl Words<'_> {
                     advice,
                 )
             }
-            (Sign::Autocorrelation { lag: 1, value }, _) if value < 0.0 && self.has_set_spread() => {
-                let sign = format!("the states chase its noise, and leave an autocorrelation of {value:.2} at lag 1");
+            (Departure::Autocorrelation { lag: 1, value }, _) if value < 0.0 && self.has_fixed_dispersion() => {
+                let departure =
+                    format!("the states chase its noise, and leave an autocorrelation of {value:.2} at lag 1");
                 (
                     "overdispersion",
-                    format!("{name} has too much spread for its law (overdispersion): {sign}"),
+                    format!("{name} has too much spread for its law (overdispersion): {departure}"),
                     format!("try {wider}"),
                 )
             }
-            (Sign::Memory, _) if self.has_set_spread() => {
-                let sign = "the states chase its noise, and leave a slow autocorrelation from lag 2 on";
+            (Departure::Memory, _) if self.has_fixed_dispersion() => {
+                let departure = "the states chase its noise, and leave a slow autocorrelation from lag 2 on";
                 let advice = format!("try {wider}; or else add a second, slower state");
-                ("overdispersion", format!("{name} has too much spread for its law (overdispersion): {sign}"), advice)
+                (
+                    "overdispersion",
+                    format!("{name} has too much spread for its law (overdispersion): {departure}"),
+                    advice,
+                )
             }
-            (Sign::Memory, _) => {
+            (Departure::Memory, _) => {
                 let advice =
                     "add a slower state, such as a wandering level; or give the observation more noise of its own";
                 (
@@ -209,7 +214,7 @@ impl Words<'_> {
                     advice.into(),
                 )
             }
-            (Sign::Autocorrelation { lag, value }, _) => {
+            (Departure::Autocorrelation { lag, value }, _) => {
                 let advice = match (lag, value > 0.0) {
                     (1, true) => "the states remember too little: add a slope or a second lag, as in `local_linear_trend` or `ar2`".into(),
                     (1, false) => "the states chase noise: let them revert to a mean, or give the observation more spread".into(),
@@ -222,7 +227,7 @@ impl Words<'_> {
                     advice,
                 )
             }
-            (Sign::Drift { is_up, is_steady }, _) => {
+            (Departure::Drift { is_up, is_steady }, _) => {
                 let how = match is_steady {
                     true => format!("it keeps coming out {} its predictions", if is_up { "above" } else { "below" }),
                     false => format!("its residuals {} over time", if is_up { "rise" } else { "fall" }),
@@ -230,17 +235,17 @@ impl Words<'_> {
                 let advice = "add a drift to the transition or a term in `t`, or widen the prior of one that is there";
                 ("drift", format!("{name} has a drift that the model misses: {how}"), advice.into())
             }
-            (Sign::Spread(ratio), _) => {
+            (Departure::Marginal(ratio), _) => {
                 let said = |how: &str| {
                     format!("{name} has too {how} for the model: its residuals have an sd of {ratio:.2}, and not 1")
                 };
-                match (ratio > 1.0, self.has_set_spread()) {
+                match (ratio > 1.0, self.has_fixed_dispersion()) {
                     (true, true) => ("overdispersion", said("much spread (overdispersion)"), format!("try {wider}")),
                     (true, _) => ("overdispersion", said("much spread (overdispersion)"), "widen the priors of the noise, or estimate one that is fixed".into()),
                     (false, _) => ("underdispersion", said("little spread"), "let the priors allow less noise, or choose a tighter law; and check that the data were not smoothed or repeated".into()),
                 }
             }
-            (Sign::Zeros { seen, expected }, _) => {
+            (Departure::Zeros { seen, expected }, _) => {
                 let finding = format!(
                     "{name} has too many zeros: {}, where the model expects {}",
                     text::grouped(seen as u64),
@@ -248,7 +253,7 @@ impl Words<'_> {
                 );
                 ("zeros", finding, "if they stand for missed visits, give `--missing 0`; otherwise try `zero_inflated(p, …)` around the law".into())
             }
-            (Sign::Outlier(_) | Sign::Shift { .. }, None) => unreachable!("an event has a place"),
+            (Departure::Outlier(_) | Departure::Shift { .. }, None) => unreachable!("an event has a place"),
         }
     }
 }

@@ -9,9 +9,9 @@ mod plan;
 mod posterior;
 mod predict;
 pub mod record;
+pub mod residual_tests;
 pub mod scored;
 pub mod sensitivity;
-pub mod signs;
 pub mod tables;
 #[cfg(test)]
 mod tests;

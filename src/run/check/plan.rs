@@ -71,7 +71,7 @@ impl Plan<'_> {
         let choice = evidence::choose(&likelihood, allowance);
         let sizes = sizes(Some(&choice));
         let left = seconds - sizes.seconds(&parts);
-        if evidence::first_draws(choice.scheme) as f64 * choice.seconds > left {
+        if evidence::first_draws(choice.estimation) as f64 * choice.seconds > left {
             return Ok(None);
         }
 

@@ -51,12 +51,12 @@ pub fn assess(posterior: &Posterior, shared: &Structure, weighted: &[Weighted]) 
                 .map(|(&value, &log_factor)| Draw { value, log_factor, weight: 1.0 })
                 .collect(),
         );
-        let weigh = |draw: &Weighted| Draw {
+        let add_log_likelihoods = |draw: &Weighted| Draw {
             value: draw.theta[index],
             log_factor: draw.log_likelihood,
             weight: (draw.log_weight - top).exp(),
         };
-        let likelihood = sensitivity(weighted.iter().map(weigh).collect());
+        let likelihood = sensitivity(weighted.iter().map(add_log_likelihoods).collect());
         let band = quantiles(&mut values, BAND);
         let [low, middle, high] =
             band.map(|point| before.iter().filter(|&&draw| draw < point).count() as f64 / before.len() as f64);

@@ -1,6 +1,6 @@
 //! Predictions and marginal likelihoods against exact ones, with the posterior given and not sampled.
 
-use ehmm_filter::estimator::{Estimator, Way};
+use ehmm_filter::estimator::{Estimator, EstimatorKind};
 use ehmm_math::diagnostics::normal_quantile;
 use ehmm_math::simd::math::LN_SQRT_TAU;
 use ehmm_math::simd::random::Generator;
@@ -95,10 +95,10 @@ fn the_scores_of_the_forward_algorithm_sum_to_the_likelihood() {
     for (states, law) in [(regime, "y: 'poisson(3 * r)'"), (timed, "y: 'normal(n + lag(n, 1), s)'")] {
         let (text, data) = simulated(states, law, 30);
         let model = bound(&text, &data);
-        let exact =
-            Estimator::new(model.as_ref(), Way::Exact, None).estimate(&[&[0.5]], &mut Generator::seed_from_u64(0))[0];
+        let exact = Estimator::new(model.as_ref(), EstimatorKind::Exact, None)
+            .estimate(&[&[0.5]], &mut Generator::seed_from_u64(0))[0];
         let ours: f64 = predictions(model.as_ref(), &[0.5], |_| {}).iter().map(|own| own.log_score).sum();
-        assert!(model.lattice().is_some() && (ours - exact).abs() < 1e-3, "{law}: {ours}, not {exact}");
+        assert!(model.trellis().is_some() && (ours - exact).abs() < 1e-3, "{law}: {ours}, not {exact}");
     }
 }
 

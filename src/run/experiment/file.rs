@@ -15,7 +15,7 @@ use super::data::Data;
 use super::design::{Design, Until};
 use super::grid::{self, Defaults};
 use super::reading::read_for;
-use super::{Experiment, Problem, slips};
+use super::{Experiment, Problem, lints};
 
 /// The most path values that one chain may keep.
 const MOST_PATH_VALUES: usize = 50_000_000;
@@ -63,7 +63,7 @@ impl Experiment {
     pub fn read(path: &Path, warn: &dyn Fn(&str)) -> Result<Experiment> {
         let document = Document::read(path, "experiment file")?.without(is_for_anchors);
         // These come first, since a slip may be the cause of an error.
-        slips::find(&document).iter().for_each(|slip| warn(slip));
+        lints::find(&document).iter().for_each(|lint| warn(lint));
         Experiment::from_yaml(document, path.parent().unwrap_or(Path::new("")))
     }
 

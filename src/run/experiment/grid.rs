@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use ehmm_base::error::Result;
 use ehmm_base::text;
 use ehmm_base::yaml::{Located, Place};
-use ehmm_mcmc::methods::Sums;
+use ehmm_mcmc::methods::Marginalisation;
 use ehmm_mcmc::methods::setting::Setting;
 use ehmm_model::Structure;
 
@@ -174,9 +174,9 @@ fn check_rows(entry: &Entry) -> std::result::Result<(), String> {
 
 /// Refuses a setting whose chain would not fit in memory.
 pub fn check_memory(structure: &Structure, setting: &Setting) -> std::result::Result<(), String> {
-    let sums = setting.method().sums;
+    let sums = setting.method().marginalisation;
     let components = structure.states.len() as f64;
-    if sums == Sums::Pools && setting.size() > MOST_POOL_STATES {
+    if sums == Marginalisation::Pools && setting.size() > MOST_POOL_STATES {
         return Err(format!(
             "a pool can have at most {} states, since a pass takes time in proportion to their square",
             text::grouped(MOST_POOL_STATES as u64)
@@ -184,11 +184,11 @@ pub fn check_memory(structure: &Structure, setting: &Setting) -> std::result::Re
     }
     let pool_state = 8.0 * (8.0 + 9.0 * components + structure.features as f64);
     let per_time = match sums {
-        Sums::Nothing => 0.0,
-        Sums::Pools => setting.size() as f64 * pool_state,
-        Sums::Particles => setting.size() as f64 * (8.0 * components + 4.0),
-        Sums::Chosen if structure.suits_pools() && structure.groups.is_none() => 48.0 * pool_state,
-        Sums::Chosen => 0.0,
+        Marginalisation::Nothing => 0.0,
+        Marginalisation::Pools => setting.size() as f64 * pool_state,
+        Marginalisation::Particles => setting.size() as f64 * (8.0 * components + 4.0),
+        Marginalisation::Chosen if structure.suits_pools() && structure.groups.is_none() => 48.0 * pool_state,
+        Marginalisation::Chosen => 0.0,
     };
     let bytes = structure.times as f64 * (per_time + 500.0 * components) + 2000.0 * structure.kept_length() as f64;
     if bytes > MOST_BYTES_PER_CHAIN {

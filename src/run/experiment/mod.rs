@@ -6,10 +6,10 @@ mod design;
 mod file;
 mod grid;
 mod identity;
+mod lints;
 pub mod problem;
 mod reading;
 mod shares;
-mod slips;
 #[cfg(test)]
 mod tests;
 

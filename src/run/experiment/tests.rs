@@ -148,7 +148,7 @@ fn the_shipped_experiments_are_valid() {
         .map(|file| file.unwrap().path());
     let sizes: Vec<usize> = files
         .filter(|path| path.is_file())
-        .map(|path| Experiment::read(&path, &|slip| panic!("{slip}")).unwrap().design.jobs().count())
+        .map(|path| Experiment::read(&path, &|lint| panic!("{lint}")).unwrap().design.jobs().count())
         .collect();
     assert!(sizes.contains(&75), "Table 1 has 15 settings of 5 chains");
 }

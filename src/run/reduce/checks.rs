@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use ehmm_base::text;
 use ehmm_math::diagnostics::act::Undefined;
-use ehmm_mcmc::methods::Sums;
+use ehmm_mcmc::methods::Marginalisation;
 use ehmm_model::Structure;
 
 use super::provenance;
@@ -163,11 +163,11 @@ fn doubts(has_init: bool, summary: &SettingSummary) -> Vec<Warning> {
         &|parameter| matches!(parameter.act, Err(Undefined::Stuck(_))).then_some(0.0),
         &|names, worst, _| {
             let seed = if let Err(Undefined::Stuck(chain)) = worst.act { summary.seeds[chain] } else { 0 };
-            let advice = match method.sums {
-                Sums::Chosen if has_init => "check the model and its priors, or try other seeds",
-                Sums::Chosen => "give an `init` near the posterior",
-                Sums::Nothing => "lower `scaling`",
-                Sums::Pools | Sums::Particles => "lower `scaling`, or raise `pool_size`",
+            let advice = match method.marginalisation {
+                Marginalisation::Chosen if has_init => "check the model and its priors, or try other seeds",
+                Marginalisation::Chosen => "give an `init` near the posterior",
+                Marginalisation::Nothing => "lower `scaling`",
+                Marginalisation::Pools | Marginalisation::Particles => "lower `scaling`, or raise `pool_size`",
             };
             let finding = format!(
                 "the chain with seed {seed} is stuck: {names} never moved after the burn-in, so there is no ACT"
@@ -192,7 +192,7 @@ fn doubts(has_init: bool, summary: &SettingSummary) -> Vec<Warning> {
             "the chains disagree about {names}: R-hat reaches {}, and should be below {MOST_RHAT}",
             text::rhat(rhat)
         );
-        let may_start_far = method.sums != Sums::Chosen && !has_init;
+        let may_start_far = method.marginalisation != Marginalisation::Chosen && !has_init;
         (finding, longer() + if may_start_far { " or `burn_in`, or give an `init`" } else { "" })
     });
     let is_settled = |parameter: &ParameterSummary| parameter.act.as_ref().ok().map(|act| act.is_settled);
@@ -218,8 +218,8 @@ fn doubts(has_init: bool, summary: &SettingSummary) -> Vec<Warning> {
             text::grouped(arrival as u64)
         );
         // `ehmm fit` has no `burn_in` to raise.
-        let advice = match (method.sums, summary.dropped) {
-            (Sums::Chosen, 0) => "try other seeds, or other starting values",
+        let advice = match (method.marginalisation, summary.dropped) {
+            (Marginalisation::Chosen, 0) => "try other seeds, or other starting values",
             _ => "raise `burn_in` well above that, which needs no new run",
         };
         (finding, advice.into())

@@ -28,11 +28,11 @@ pub fn cost(setting: &SettingSummary) -> String {
 }
 
 /// A mean, an sd and three quantiles, with enough digits to show the spread.
-pub fn spread(spread: super::states::Spread) -> Vec<String> {
-    let digits = ((spread.mean / spread.sd).abs().log10() + 3.0).clamp(4.0, 12.0);
-    let digits = if spread.sd > 0.0 && digits.is_finite() { digits as usize } else { 4 };
-    let [q5, q50, q95] = spread.band;
-    [(spread.mean, digits), (spread.sd, 3), (q5, digits), (q50, digits), (q95, digits)]
+pub fn marginal(marginal: super::states::Marginal) -> Vec<String> {
+    let digits = ((marginal.mean / marginal.sd).abs().log10() + 3.0).clamp(4.0, 12.0);
+    let digits = if marginal.sd > 0.0 && digits.is_finite() { digits as usize } else { 4 };
+    let [q5, q50, q95] = marginal.band;
+    [(marginal.mean, digits), (marginal.sd, 3), (q5, digits), (q50, digits), (q95, digits)]
         .map(|(value, digits)| cell(Some(value), |value| text::rounded(value, digits)))
         .to_vec()
 }
@@ -47,7 +47,7 @@ pub fn posterior(summary: &SettingSummary) -> Vec<Vec<String>> {
         let mcse = cell(summary.mcse(parameter), |mcse| text::rounded(mcse, 2));
         [
             vec![parameter.name.clone()],
-            spread(parameter.spread),
+            marginal(parameter.marginal),
             vec![mcse, whole(checks.ess_bulk), whole(checks.ess_tail), rhat(checks.rhat)],
         ]
         .concat()

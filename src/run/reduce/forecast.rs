@@ -14,8 +14,8 @@ use ehmm_model::simulate::Simulator;
 
 use super::horizon::{Future, Horizon, future};
 use super::sample::{Sample, nothing_kept};
-use super::states::Spread;
-use super::tables::{group_cell, spread_cells, time_cells_of};
+use super::states::Marginal;
+use super::tables::{group_cell, marginal_cells, time_cells_of};
 use crate::experiment::{Entry, Problem};
 use crate::store::folder::Folder;
 use crate::store::latent::Kept;
@@ -36,7 +36,7 @@ pub struct Prediction {
     pub name: String,
     pub kind: &'static str,
     pub time: String,
-    pub spread: Spread,
+    pub marginal: Marginal,
     /// Draws for which a formula was undefined.
     pub undefined: usize,
 }
@@ -67,7 +67,8 @@ impl Runner<'_> {
         let past = part.model.structure();
         let path = &joint.path[part.kept.clone()];
         let fitted = series.times();
-        self.simulator.follow(past.times - 1..past.times, |component, step| past.kept_free(path, component, step));
+        self.simulator
+            .follow(past.times - 1..past.times, |component, step| past.kept_unconstrained(path, component, step));
         let earlier = |index: usize, back: usize| {
             series.column(&past.observations[index].name)?.values[fitted.checked_sub(back)?]
         };
@@ -85,7 +86,7 @@ impl Runner<'_> {
         let future = self.model.structure();
         let fitted = self.fitted();
         // A derived quantity may read states from before the forecast.
-        let first = fitted.saturating_sub(future.derived.reach);
+        let first = fitted.saturating_sub(future.derived.longest_lag);
         let (theta, start, mut states) = self.begin(joint, first, generator);
         let simulator = &mut self.simulator;
         let mut observed = vec![Vec::new(); future.series().len()];
@@ -165,7 +166,7 @@ pub fn forecast(
     let example = key(data.first(), ("", ""), 0, &times[0][0]);
     let open = |name: &str, cells: Row| TableWriter::new(folder.draft(name)?, &[example.clone(), cells].concat());
     let mut of_draws = open("forecast_draws.parquet", row!["draw" => 0usize, "value" => 0.0])?;
-    let mut of_spreads = open("forecast.parquet", spread_cells(Spread::UNKNOWN))?;
+    let mut of_marginals = open("forecast.parquet", marginal_cells(Marginal::UNKNOWN))?;
     let mut generator = generator(horizon.seed, "forecast");
     let mut pasts = problem.parts();
     let mut predictions = Vec::new();
@@ -186,21 +187,21 @@ pub fn forecast(
             values.iter().zip(1usize..).try_for_each(|(&value, draw)| {
                 of_draws.push([key.clone(), row!["draw" => draw, "value" => value]].concat())
             })?;
-            let spread = Spread::of(&mut values);
+            let marginal = Marginal::of(&mut values);
             let time = series.axis.label(fitted + step);
             let group = series.group.clone();
-            of_spreads.push([key, spread_cells(spread)].concat())?;
+            of_marginals.push([key, marginal_cells(marginal)].concat())?;
             predictions.push(Prediction {
                 group,
                 is_new: fitted == 0,
                 name: name.into(),
                 kind,
                 time,
-                spread,
+                marginal,
                 undefined: count - values.len(),
             });
         }
     }
     of_draws.finish()?;
-    of_spreads.finish().map(|()| predictions)
+    of_marginals.finish().map(|()| predictions)
 }

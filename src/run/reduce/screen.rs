@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::checks::Subject;
 use super::reducer::summarise;
 use super::sample::Sample;
-use super::states::{self, Spread};
+use super::states::{self, Marginal};
 use super::status::all_finished;
 use super::tables::{state_row, summary_row, time_cells_of};
 use crate::experiment::Experiment;
@@ -23,11 +23,11 @@ pub struct Fitted {
     pub doubt: Option<String>,
     pub seconds: f64,
     /// The name and the spread of each column of the draws, and its row of the summary.
-    pub parameters: Vec<(String, Spread)>,
+    pub parameters: Vec<(String, Marginal)>,
     rows: Vec<Row>,
     setting: String,
     axis: Axis,
-    states: (Vec<String>, Vec<Spread>),
+    states: (Vec<String>, Vec<Marginal>),
 }
 
 pub struct Line {
@@ -55,15 +55,15 @@ impl Fitted {
             summary.rows().map(|row| summary_row(&summary, (1, true), row, structure.times - 1)).collect();
         doubt.iter().for_each(|doubt| rows.iter_mut().for_each(|row| mark(row, doubt)));
         let (moments, kept) = sample.into_paths();
-        let spreads = states::summarise(&parts(problem.model.as_ref())[0], &moments, &kept);
+        let marginals = states::summarise(&parts(problem.model.as_ref())[0], &moments, &kept);
         Ok(Fitted {
             doubt,
             seconds: summary.seconds,
-            parameters: summary.rows().map(|row| (row.name.clone(), row.spread)).collect(),
+            parameters: summary.rows().map(|row| (row.name.clone(), row.marginal)).collect(),
             rows,
             setting: entry.label.clone(),
             axis: problem.data.first().axis.clone(),
-            states: (structure.shown_names().into_iter().map(String::from).collect(), spreads),
+            states: (structure.shown_names().into_iter().map(String::from).collect(), marginals),
         })
     }
 }
@@ -101,7 +101,7 @@ pub fn tally(lines: &[Line]) -> String {
 }
 
 /// Each column of the draws, with its spread in every series that converged.
-pub fn by_parameter(lines: &[Line]) -> Vec<(&str, Vec<(&str, Spread)>)> {
+pub fn by_parameter(lines: &[Line]) -> Vec<(&str, Vec<(&str, Marginal)>)> {
     let sound = lines
         .iter()
         .filter(|line| line.trouble().is_none())
@@ -155,15 +155,15 @@ pub fn write(screen: &Screen, lines: &[Line]) -> Result<()> {
     let times = time_cells_of(&fits.iter().map(|fit| &fit.1.axis).collect::<Vec<_>>());
     let mut states = TableWriter::new(
         screen.draft("states.parquet")?,
-        &state_row("", (Some(""), ""), &times[0][0], Spread::UNKNOWN),
+        &state_row("", (Some(""), ""), &times[0][0], Marginal::UNKNOWN),
     )?;
-    for ((label, Fitted { setting, states: (names, spreads), .. }), times) in fits.iter().zip(&times) {
-        for (index, &spread) in spreads.iter().enumerate() {
+    for ((label, Fitted { setting, states: (names, marginals), .. }), times) in fits.iter().zip(&times) {
+        for (index, &marginal) in marginals.iter().enumerate() {
             states.push(state_row(
                 setting,
                 (Some(label), &names[index / times.len()]),
                 &times[index % times.len()],
-                spread,
+                marginal,
             ))?;
         }
     }

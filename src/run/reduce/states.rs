@@ -8,27 +8,27 @@ use ehmm_model::simulate::Simulator;
 use crate::store::latent::{Batch, Kept};
 
 #[derive(Clone, Copy, Debug)]
-pub struct Spread {
+pub struct Marginal {
     pub mean: f64,
     pub sd: f64,
     /// The 5%, 50% and 95% points.
     pub band: [f64; 3],
 }
 
-impl Spread {
-    pub const UNKNOWN: Spread = Spread { mean: f64::NAN, sd: f64::NAN, band: [f64::NAN; 3] };
+impl Marginal {
+    pub const UNKNOWN: Marginal = Marginal { mean: f64::NAN, sd: f64::NAN, band: [f64::NAN; 3] };
 
     /// Of the values that are not NaN.
-    pub fn of(values: &mut Vec<f64>) -> Spread {
+    pub fn of(values: &mut Vec<f64>) -> Marginal {
         values.retain(|value| !value.is_nan());
         let (mean, sd) = mean_and_sd(&[values]);
-        Spread { mean, sd, band: quantiles(values, BAND) }
+        Marginal { mean, sd, band: quantiles(values, BAND) }
     }
 }
 
 /// One spread for each entry of a part's [shown](ehmm_model::Structure::show) path; none if no path was kept. Means and sds use every path
 /// that the chains saw, unless one was not finite there.
-pub fn summarise(part: &Part, moments: &Batch, kept: &[(i64, Kept)]) -> Vec<Spread> {
+pub fn summarise(part: &Part, moments: &Batch, kept: &[(i64, Kept)]) -> Vec<Marginal> {
     let structure = part.model.structure();
     let start = part.shown.start;
     let times = structure.timeline.steps.len();
@@ -49,12 +49,12 @@ pub fn summarise(part: &Part, moments: &Batch, kept: &[(i64, Kept)]) -> Vec<Spre
                     structure.kept_value(&kept.path[part.kept.clone()], entry / times, entry % times)
                 })),
         }
-        match Spread::of(&mut values) {
-            spread if moments.count as usize <= kept.len() || !moments.means[start + entry].is_finite() => spread,
-            spread => Spread {
+        match Marginal::of(&mut values) {
+            marginal if moments.count as usize <= kept.len() || !moments.means[start + entry].is_finite() => marginal,
+            marginal => Marginal {
                 mean: moments.means[start + entry],
                 sd: (moments.squares[start + entry] / (moments.count - 1) as f64).sqrt(),
-                ..spread
+                ..marginal
             },
         }
     };
@@ -62,7 +62,7 @@ pub fn summarise(part: &Part, moments: &Batch, kept: &[(i64, Kept)]) -> Vec<Spre
 }
 
 /// The posterior predictive spread of each observed series at some times, indexed by series and then by time.
-pub fn predict(part: &Part, kept: &[(i64, Kept)], times: &[usize]) -> Vec<Vec<Spread>> {
+pub fn predict(part: &Part, kept: &[(i64, Kept)], times: &[usize]) -> Vec<Vec<Marginal>> {
     const DRAWS: usize = 1000;
     // The times that the model is asked about at once, and the gap that is cheaper to draw through than to ask again.
     const RUN: usize = 32;
@@ -71,24 +71,24 @@ pub fn predict(part: &Part, kept: &[(i64, Kept)], times: &[usize]) -> Vec<Vec<Sp
     let mut generator = generator(0, "posterior predictive");
     let chosen: Vec<&Kept> = kept.iter().map(|(_, kept)| kept).step_by(kept.len().div_ceil(250).max(1)).collect();
     let mut simulator = Simulator::new(part.model, DRAWS.div_ceil(chosen.len().max(1)));
-    let mut spreads = vec![Vec::new(); structure.series().len()];
+    let mut marginals = vec![Vec::new(); structure.series().len()];
     let steps: Vec<usize> = times.iter().map(|&time| structure.timeline.steps[time]).collect();
     let runs = steps.chunk_by(|a, b| b - a <= SKIPPED).flat_map(|run| run.chunks(RUN));
     for run in runs {
-        let mut draws = vec![vec![Vec::new(); run.len()]; spreads.len()];
+        let mut draws = vec![vec![Vec::new(); run.len()]; marginals.len()];
         for kept in &chosen {
             simulator.follow(run[0]..run[run.len() - 1] + 1, |component, step| {
-                structure.kept_free(&kept.path[part.kept.clone()], component, step)
+                structure.kept_unconstrained(&kept.path[part.kept.clone()], component, step)
             });
             simulator.observe(&part.theta(&kept.theta), &mut generator);
             for (draws, new) in draws.iter_mut().zip(&simulator.observed) {
                 draws.iter_mut().zip(run).for_each(|(draws, &step)| draws.extend(&new[simulator.states.row(step)]));
             }
         }
-        spreads
+        marginals
             .iter_mut()
             .zip(&mut draws)
-            .for_each(|(spreads, draws)| spreads.extend(draws.iter_mut().map(Spread::of)));
+            .for_each(|(marginals, draws)| marginals.extend(draws.iter_mut().map(Marginal::of)));
     }
-    spreads
+    marginals
 }

@@ -7,7 +7,7 @@ use ehmm_math::diagnostics::ranks::{Convergence, convergence};
 use ehmm_math::diagnostics::{BAND, mean_and_sd, quantiles, slices};
 use ehmm_mcmc::kernels::context::{Counts, Tally};
 
-use super::states::Spread;
+use super::states::Marginal;
 use super::status::ChainState;
 use super::warning::Warning;
 use crate::experiment::Entry;
@@ -22,7 +22,7 @@ pub struct ParameterSummary {
     pub name: String,
     /// The label of the group whose own it is.
     pub group: Option<String>,
-    pub spread: Spread,
+    pub marginal: Marginal,
     pub act: std::result::Result<Act, Undefined>,
     pub convergence: Convergence,
     /// Whether the central 90% of one chain lies wholly above that of another.
@@ -38,12 +38,12 @@ pub struct ParameterSummary {
 impl ParameterSummary {
     pub fn new(parameter: &Parameter, chains: Vec<Vec<f64>>) -> Self {
         let (summary, all) = ParameterSummary::of_draws(&parameter.name, chains);
-        let band = summary.spread.band;
+        let band = summary.marginal.band;
         // A posterior that stays level up to a bound has about 5% of its draws this near to it.
         let is_pressed = |bound: &f64| {
             let is_log = parameter.prior.is_logarithmic();
-            let reach = if is_log { bound * (band[2] / band[0]).ln() } else { band[2] - band[0] } * 0.05;
-            all.iter().filter(|value| (*value - bound).abs() < reach).count() as f64 > 0.03 * all.len() as f64
+            let extent = if is_log { bound * (band[2] / band[0]).ln() } else { band[2] - band[0] } * 0.05;
+            all.iter().filter(|value| (*value - bound).abs() < extent).count() as f64 > 0.03 * all.len() as f64
         };
         let mut bounds =
             <[f64; 2]>::from(parameter.bounds()).into_iter().filter(|&bound| parameter.prior.has_chosen(bound));
@@ -75,12 +75,12 @@ impl ParameterSummary {
             > bands.iter().map(|band| band[2]).fold(f64::MAX, f64::min);
         let mut all = chains.concat();
         let name = name.into();
-        let spread = Spread { mean, sd, band: quantiles(&mut all, BAND) };
+        let marginal = Marginal { mean, sd, band: quantiles(&mut all, BAND) };
         (
             ParameterSummary {
                 name,
                 group: None,
-                spread,
+                marginal,
                 act,
                 convergence,
                 chains_are_apart,
@@ -170,7 +170,7 @@ impl SettingSummary<'_> {
 
     pub fn mcse(&self, parameter: &ParameterSummary) -> Option<f64> {
         let rows = (self.iterations / self.entry.thin - self.dropped / self.entry.thin) as usize * self.seeds.len();
-        parameter.act.as_ref().ok().map(|act| parameter.spread.sd * (act.time / rows as f64).sqrt())
+        parameter.act.as_ref().ok().map(|act| parameter.marginal.sd * (act.time / rows as f64).sqrt())
     }
 
     /// The largest value of a statistic over the parameters; `None` if any has none.

@@ -6,7 +6,7 @@ use ehmm_model::part::{self, parts};
 use rayon::prelude::*;
 
 use super::sample::Sample;
-use super::states::{self, Spread};
+use super::states::{self, Marginal};
 use super::status::ChainState;
 use super::summary::{ParameterSummary, SettingSummary, Summary};
 use crate::experiment::{Experiment, Reason};
@@ -36,7 +36,7 @@ pub fn group_cell(label: Option<&str>) -> Row {
     label.map_or(Vec::new(), |label| row!["group" => label])
 }
 
-pub fn spread_cells(Spread { mean, sd, band: [q5, q50, q95] }: Spread) -> Row {
+pub fn marginal_cells(Marginal { mean, sd, band: [q5, q50, q95] }: Marginal) -> Row {
     row!["mean" => mean, "sd" => sd, "q5" => q5, "q50" => q50, "q95" => q95]
 }
 
@@ -48,12 +48,12 @@ pub struct Tables<'a> {
     states: TableWriter,
 }
 
-pub fn state_row(setting: &str, (group, state): (Option<&str>, &str), time: &Value, spread: Spread) -> Row {
+pub fn state_row(setting: &str, (group, state): (Option<&str>, &str), time: &Value, marginal: Marginal) -> Row {
     [
         row!["setting" => setting],
         group_cell(group),
         row!["state" => state, "time" => time.clone()],
-        spread_cells(spread),
+        marginal_cells(marginal),
     ]
     .concat()
 }
@@ -62,7 +62,7 @@ impl<'a> Tables<'a> {
     pub fn new(folder: &'a Folder, experiment: &'a Experiment) -> Result<Self> {
         let data = &experiment.problem.data;
         let times = time_cells_of(&data.series.iter().map(|series| &series.axis).collect::<Vec<_>>());
-        let example = state_row("", (data.labels().next(), ""), &times[0][0], Spread::UNKNOWN);
+        let example = state_row("", (data.labels().next(), ""), &times[0][0], Marginal::UNKNOWN);
         let states = TableWriter::new(folder.draft("states.parquet")?, &example)?;
         Ok(Tables { folder, experiment, times, states })
     }
@@ -77,12 +77,12 @@ impl<'a> Tables<'a> {
         let (moments, kept) = sample.into_paths();
         let names = &structure.shown_names();
         let parts = parts(self.experiment.problem.model.as_ref());
-        let spreads: Vec<_> = parts.par_iter().map(|part| states::summarise(part, &moments, &kept)).collect();
-        for ((part, times), spreads) in parts.iter().zip(&self.times).zip(spreads) {
-            for (index, spread) in spreads.into_iter().enumerate() {
+        let marginals: Vec<_> = parts.par_iter().map(|part| states::summarise(part, &moments, &kept)).collect();
+        for ((part, times), marginals) in parts.iter().zip(&self.times).zip(marginals) {
+            for (index, marginal) in marginals.into_iter().enumerate() {
                 let state = names[index / times.len()];
                 let time = &times[index % times.len()];
-                self.states.push(state_row(&entry.label, (part.label, state), time, spread))?;
+                self.states.push(state_row(&entry.label, (part.label, state), time, marginal))?;
             }
         }
         // Paths that were saved from all the chains are not replaced by those of a few.
@@ -156,7 +156,7 @@ pub fn summary_row(
     steps: usize,
 ) -> Row {
     let setting = &summary.entry.setting;
-    let [q5, q50, q95] = parameter.spread.band;
+    let [q5, q50, q95] = parameter.marginal.band;
     let said = |about_model: bool| {
         let relevant = summary
             .warnings
@@ -176,8 +176,8 @@ pub fn summary_row(
         "parameter" => parameter.name.as_str(),
         "chains" => summary.seeds.len(),
         "burn_in" => summary.dropped,
-        "mean" => parameter.spread.mean,
-        "sd" => parameter.spread.sd,
+        "mean" => parameter.marginal.mean,
+        "sd" => parameter.marginal.sd,
         "mcse" => summary.mcse(parameter),
         "q5" => q5,
         "q50" => q50,

@@ -1,7 +1,7 @@
 //! What a sweep has decided, in words: the best setting, its ties, and where to look next.
 
 use ehmm_base::text;
-use ehmm_mcmc::methods::Sums;
+use ehmm_mcmc::methods::Marginalisation;
 use ehmm_mcmc::methods::setting::Setting;
 
 use super::display;
@@ -31,7 +31,14 @@ const KEYS: [Key; 4] = [
         value: |setting| setting.pool_size.map(|size| size as f64),
         is_whole: true,
         limits: |setting, _| {
-            (2.0, if setting.method().sums == Sums::Pools { MOST_POOL_STATES as f64 } else { MOST_PARTICLES as f64 })
+            (
+                2.0,
+                if setting.method().marginalisation == Marginalisation::Pools {
+                    MOST_POOL_STATES as f64
+                } else {
+                    MOST_PARTICLES as f64
+                },
+            )
         },
     },
     Key {

@@ -30,9 +30,9 @@ impl Batch {
         for (((mean, square), other_mean), other_square) in
             self.means.iter_mut().zip(&mut self.squares).zip(&other.means).zip(&other.squares)
         {
-            let gap = other_mean - *mean;
-            *mean += gap * share;
-            *square += other_square + gap * gap * share * self.count as f64;
+            let deviation = other_mean - *mean;
+            *mean += deviation * share;
+            *square += other_square + deviation * deviation * share * self.count as f64;
         }
         self.count = self.count + other.count;
         self.last = other.last;
@@ -114,19 +114,19 @@ impl Latent {
         self.seen += 1;
     }
 
-    pub fn record(&mut self, iteration: u64, theta: &[f64], free: &[f64], natural: &[f64], capacity: usize) {
+    pub fn record(&mut self, iteration: u64, theta: &[f64], unconstrained: &[f64], natural: &[f64], capacity: usize) {
         self.skip(iteration, natural.len(), capacity);
         if (self.seen - 1).is_multiple_of(self.spacing) {
-            self.kept.push(Kept { iteration, theta: theta.to_vec(), path: free.to_vec() });
+            self.kept.push(Kept { iteration, theta: theta.to_vec(), path: unconstrained.to_vec() });
         }
         let Some(batch) = self.batches.last_mut() else { return };
         batch.count = batch.count + 1;
         batch.last = iteration;
         let share = 1.0 / batch.count as f64;
         for ((mean, square), value) in batch.means.iter_mut().zip(&mut batch.squares).zip(natural) {
-            let gap = value - *mean;
-            *mean += gap * share;
-            *square += gap * (value - *mean);
+            let deviation = value - *mean;
+            *mean += deviation * share;
+            *square += deviation * (value - *mean);
         }
     }
 

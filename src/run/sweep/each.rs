@@ -6,7 +6,7 @@ use ehmm_data::Member;
 
 use super::control::Control;
 use super::fit::{self, Goal};
-use super::{abreast, runner};
+use super::{parallel, runner};
 use crate::experiment::Experiment;
 use crate::reduce::screen::{Fitted, Line};
 use crate::store::screen::Screen;
@@ -42,6 +42,6 @@ impl Job<'_> {
             (self.tell)(&line);
             Some(line)
         };
-        abreast::run(members.len(), &|| self.control.is_stopped(), &job)
+        parallel::run(members.len(), &|| self.control.is_stopped(), &job)
     }
 }

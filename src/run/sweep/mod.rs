@@ -1,11 +1,11 @@
 //! Running chains on a rayon pool, and deciding when they stop.
 
-pub mod abreast;
 pub mod control;
 pub mod each;
 pub mod fit;
 pub mod memory;
 pub mod merge;
+pub mod parallel;
 mod race;
 pub mod rounds;
 pub mod runner;
@@ -14,4 +14,4 @@ mod stepper;
 mod tests;
 mod worker;
 
-pub use abreast::thread_pool;
+pub use parallel::thread_pool;

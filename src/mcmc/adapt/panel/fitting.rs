@@ -7,12 +7,12 @@ use ehmm_model::Model;
 use ehmm_model::kind::{Route, route};
 use ehmm_model::panel::Panel;
 
+use crate::adapt::adaptation::{FIRST_BLOCK_LENGTH, FIRST_STEP};
 use crate::adapt::joint::Joint;
-use crate::adapt::knowledge::{FIRST_REACH, FIRST_STEP};
 use crate::adapt::paths::{self, Pools};
 use crate::kernels::context::Context;
-use crate::kernels::panel::weighers::{Run, context_of, members};
-use crate::methods::scheme::{Holding, Way};
+use crate::kernels::panel::likelihoods::{Run, context_of, members};
+use crate::methods::schedule::{Auxiliary, KernelSettings};
 use crate::methods::tuning::Tuning;
 
 /// The variance of a group's log likelihood estimate is measured with filters of this size.
@@ -46,8 +46,8 @@ fn own_draws(panel: &Panel<dyn Model>, (groups, model): &Run, draws: &[Joint]) -
     draws.iter().map(own).collect()
 }
 
-pub fn references(panel: &Panel<dyn Model>, draws: &[Joint], centre: &[f64], way: &mut Way) {
-    let runs = way.holding.runs(panel);
+pub fn references(panel: &Panel<dyn Model>, draws: &[Joint], centre: &[f64], kernel: &mut KernelSettings) {
+    let runs = kernel.auxiliary.runs(panel);
     let reference = |run: &Run| {
         let Context { mut evaluator, state, .. } = context_of(panel, run, centre);
         match route(run.1) {
@@ -55,20 +55,22 @@ pub fn references(panel: &Panel<dyn Model>, draws: &[Joint], centre: &[f64], way
             _ => paths::reference(&mut evaluator, &own_draws(panel, run, draws), &state.theta),
         }
     };
-    way.references = runs.iter().map(reference).collect();
-    if way.dials.is_empty() {
-        way.dials =
-            runs.iter().map(|run| if route(run.1) == Route::Guide { FIRST_STEP } else { FIRST_REACH }).collect();
+    kernel.references = runs.iter().map(reference).collect();
+    if kernel.step_sizes.is_empty() {
+        kernel.step_sizes = runs
+            .iter()
+            .map(|run| if route(run.1) == Route::Guided { FIRST_STEP } else { FIRST_BLOCK_LENGTH })
+            .collect();
     }
 }
 
 pub fn pools(panel: &Panel<dyn Model>, draws: &[Joint], tuning: &mut Tuning) {
-    (tuning.shapes, tuning.state_spreads) = Default::default();
+    (tuning.pool_cdfs, tuning.state_sds) = Default::default();
     for run in members(panel) {
         let mut evaluator = context_of(panel, &run, &draws[0].theta).evaluator;
-        let (shapes, spreads) = Pools::default().fit(&mut evaluator, &own_draws(panel, &run, draws), 0);
-        tuning.shapes.extend(shapes);
-        tuning.state_spreads.extend(spreads);
+        let (pool_cdfs, sds) = Pools::default().fit(&mut evaluator, &own_draws(panel, &run, draws), 0);
+        tuning.pool_cdfs.extend(pool_cdfs);
+        tuning.state_sds.extend(sds);
     }
 }
 
@@ -92,10 +94,10 @@ pub fn noise(panel: &Panel<dyn Model>, context: &mut Context) -> Vec<f64> {
 }
 
 /// The particles of each group's filter, given its [noise]. None if filters cannot serve this way.
-pub fn sizes(panel: &Panel<dyn Model>, holding: Holding, noise: &[f64]) -> Vec<usize> {
+pub fn sizes(panel: &Panel<dyn Model>, auxiliary: Auxiliary, noise: &[f64]) -> Vec<usize> {
     let lengths = panel.starts.windows(2).map(|ends| (ends[1] - ends[0]) as f64);
     let affordable = MOST_NUMBERS / (panel.whole.states.len() + 1) as f64;
-    if holding == Holding::Path {
+    if auxiliary == Auxiliary::Path {
         let most = if panel.whole.has_density { MOST_WITH_ANCESTOR_SAMPLING } else { MOST_CONDITIONAL };
         let most = most.min((affordable / panel.whole.times as f64) as usize).max(LEAST_CONDITIONAL);
         return noise

@@ -3,11 +3,11 @@
 //! It finds a [start](start), and then samples in windows, and fits everything again after each, until the chain has
 //! stopped drifting and has enough effective draws of the shared parameters.
 
-mod course;
+mod adaptation;
 mod fitting;
+mod kernels;
 pub mod start;
 mod survey;
-mod ways;
 mod window;
 
 use ehmm_base::error::Result;
@@ -19,13 +19,13 @@ use crate::kernels::context::Context;
 use crate::methods::panel::sweep::Sweep;
 use crate::methods::setting::Setting;
 use crate::methods::tuning::Tuning;
-use course::Course;
+use adaptation::Adaptation;
 use start::Start;
 
 #[derive(Clone, Serialize, Deserialize)]
 enum Stage {
     Start(Box<Start>),
-    Course(Box<Course>),
+    Adaptation(Box<Adaptation>),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -49,10 +49,10 @@ impl WarmUp {
     ) -> Result<Option<Tuning>> {
         match &mut self.0 {
             Stage::Start(start) if start.is_over() => {
-                self.0 = Stage::Course(Box::new(Course::new(panel, context, setting)))
+                self.0 = Stage::Adaptation(Box::new(Adaptation::new(panel, context, setting)))
             }
             Stage::Start(start) => start.advance(panel, context)?,
-            Stage::Course(course) => return course.advance(panel, context, sweeps),
+            Stage::Adaptation(adaptation) => return adaptation.advance(panel, context, sweeps),
         }
         Ok(None)
     }

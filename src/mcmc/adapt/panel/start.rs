@@ -14,14 +14,14 @@ use ehmm_model::panel::{Panel, indices};
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 
-use super::ways::has_noise;
-use crate::adapt::climb::Climb;
-use crate::adapt::joint::{Joint, to_free};
+use super::kernels::has_noise;
+use crate::adapt::joint::{Joint, to_unconstrained};
+use crate::adapt::objective::Objective;
+use crate::adapt::optimisation::Optimisation;
 use crate::adapt::search::{Search, needs_no_filter};
 use crate::adapt::start::{is_possible, most_particles, no_start};
-use crate::adapt::terrain::Terrain;
 use crate::kernels::context::Context;
-use crate::kernels::panel::weighers::{context_of, members};
+use crate::kernels::panel::likelihoods::{context_of, members};
 use crate::kernels::proposal::log_prior;
 
 /// The searches that must end in a start. The best of those starts is taken.
@@ -39,7 +39,7 @@ enum Stage {
     /// With the group that is to be searched, if that is not left to chance.
     Choose(Option<usize>),
     Search(usize, Search),
-    Climb(usize, Climb),
+    Optimisation(usize, Optimisation),
     /// With the groups that have a path so far, and the sum of their log densities.
     Place(usize, f64),
     Over,
@@ -100,17 +100,18 @@ impl Start {
             &mut Stage::Search(group, ref mut search) => {
                 let mut own = member(panel, group, &context.state.theta);
                 match context.lend(&mut own, |own| search.advance(own))? {
-                    Some(found) if found.can_climb => {
-                        self.stage = Stage::Climb(group, context.lend(&mut own, |own| Climb::new(own, found)))
+                    Some(found) if found.can_optimise => {
+                        self.stage =
+                            Stage::Optimisation(group, context.lend(&mut own, |own| Optimisation::new(own, found)))
                     }
-                    Some(found) => self.spread(panel, &found.draws[0].theta, context),
+                    Some(found) => self.share_with_groups(panel, &found.draws[0].theta, context),
                     None => {}
                 }
             }
-            &mut Stage::Climb(group, ref mut climb) => {
-                let found =
-                    context.lend(&mut member(panel, group, &context.state.theta), |own| climb.advance(own, self.seed));
-                found.into_iter().for_each(|found| self.spread(panel, &found.draws[0].theta, context));
+            &mut Stage::Optimisation(group, ref mut optimisation) => {
+                let found = context
+                    .lend(&mut member(panel, group, &context.state.theta), |own| optimisation.advance(own, self.seed));
+                found.into_iter().for_each(|found| self.share_with_groups(panel, &found.draws[0].theta, context));
             }
             &mut Stage::Place(done, total) => self.place_some(panel, context, done, total)?,
             Stage::Over => {}
@@ -120,7 +121,7 @@ impl Start {
 
     /// Gives every group a member's θ. One group says little of what only priors read, so those get typical values if
     /// that is possible.
-    fn spread(&mut self, panel: &Panel<dyn Model>, found: &[f64], context: &mut Context) {
+    fn share_with_groups(&mut self, panel: &Panel<dyn Model>, found: &[f64], context: &mut Context) {
         let structure = panel.members[0].structure();
         let shared = panel.roles.shared;
         let typical =
@@ -132,7 +133,7 @@ impl Start {
         for group in 0..panel.members.len() {
             places(panel, group).into_iter().zip(chosen).for_each(|(index, &value)| context.state.theta[index] = value);
         }
-        self.stage = Stage::Place(0, log_prior(&panel.shared, &panel.shared.free_scales(), &chosen[..shared]));
+        self.stage = Stage::Place(0, log_prior(&panel.shared, &panel.shared.unconstrained_scales(), &chosen[..shared]));
     }
 
     fn place_some<'m>(
@@ -143,11 +144,11 @@ impl Start {
         mut total: f64,
     ) -> Result<()> {
         let end = panel.members.len().min(done + GROUPS_AT_ONCE);
-        let is_carried = has_noise(panel);
+        let is_noncentred = has_noise(panel);
         for group in done..end {
             let mut own = member(panel, group, &context.state.theta);
-            match context.lend(&mut own, |own| place_anywhere(own, panel.roles.shared, is_carried)) {
-                Ok(height) => total += height,
+            match context.lend(&mut own, |own| place_anywhere(own, panel.roles.shared, is_noncentred)) {
+                Ok(log_posterior) => total += log_posterior,
                 Err(_) if self.searches.1 < MOST_SEARCHES => {
                     self.stage = Stage::Choose(Some(group));
                     return Ok(());
@@ -185,10 +186,10 @@ impl Start {
 }
 
 /// Gives a member a path, with other values of its own parameters if it needs them. Returns its rough log likelihood.
-fn place_anywhere(context: &mut Context, shared: usize, is_carried: bool) -> std::result::Result<f64, Vanished> {
+fn place_anywhere(context: &mut Context, shared: usize, is_noncentred: bool) -> std::result::Result<f64, Vanished> {
     let structure = context.evaluator.structure;
     let given = context.state.theta.clone();
-    let mut placed = place(context, is_carried);
+    let mut placed = place(context, is_noncentred);
     for _ in 0..if given.len() > shared { MOST_DRAWS } else { 0 } {
         if placed.is_ok() {
             break;
@@ -196,26 +197,27 @@ fn place_anywhere(context: &mut Context, shared: usize, is_carried: bool) -> std
         context.state.theta = structure.make_theta(|index, parameter, theta| {
             if index < shared { given[index] } else { parameter.draw(theta, &mut context.generator) }
         });
-        placed = place(context, is_carried).or(placed);
+        placed = place(context, is_noncentred).or(placed);
     }
     placed.inspect_err(|_| context.state.theta = given)
 }
 
 fn place(
     Context { evaluator, generator, state, .. }: &mut Context,
-    is_carried: bool,
+    is_noncentred: bool,
 ) -> std::result::Result<f64, Vanished> {
     let structure = evaluator.structure;
     let theta = &state.theta;
-    let log_prior = log_prior(structure, &structure.free_scales(), theta);
+    let log_prior = log_prior(structure, &structure.unconstrained_scales(), theta);
     let nowhere = Vanished { time: 0, role: Role::Initial(0) };
     if !structure.allows(theta) || !log_prior.is_finite() {
         return Err(nowhere);
     }
     let mode = |evaluator: &mut Evaluator, start: &[f64]| {
-        let (height, mode) =
-            is_carried.then(|| Terrain::new(evaluator).height(evaluator, &to_free(structure, theta), start))??;
-        Some((height - log_prior, mode.path))
+        let (log_posterior, mode) = is_noncentred.then(|| {
+            Objective::new(evaluator).log_posterior(evaluator, &to_unconstrained(structure, theta), start)
+        })??;
+        Some((log_posterior - log_prior, mode.path))
     };
     let zeros = vec![0.0; structure.path_length()];
     let mut found = needs_no_filter(evaluator.model).then(|| mode(evaluator, &zeros)).flatten().ok_or(nowhere);
@@ -229,9 +231,9 @@ fn place(
             Ok(mode(evaluator, &path).filter(|mode| mode.0 > estimate).unwrap_or((estimate, path)))
         });
     }
-    found.map(|(height, path)| {
+    found.map(|(log_posterior, path)| {
         state.path = path;
-        height
+        log_posterior
     })
 }
 

@@ -8,18 +8,18 @@ use ehmm_model::panel::Panel;
 
 use crate::adapt::joint::median;
 use crate::kernels::context::Context;
-use crate::kernels::panel::laws::{Lever, Parabolas};
+use crate::kernels::panel::approximation::{Dependence, GaussianApproximation};
 use crate::kernels::panel::priors::Priors;
 use crate::kernels::proposal::log_prior;
 use crate::methods::panel::sweep::Sweep;
-use crate::methods::scheme::Way;
+use crate::methods::schedule::KernelSettings;
 
 /// The longest difference on a log or logit scale, over which no parabola holds.
 const LONGEST: f64 = 1.0;
 /// A parabola's summit is at most this many differences away, if the likelihood seems to have none.
 const FURTHEST: f64 = 3.0;
 /// A shared parameter moves the parabolas for up to this many of its sds.
-const REACH: f64 = 4.0;
+const TRUST_RADIUS: f64 = 4.0;
 /// A smaller bend of a weight over a difference may be mostly rounding, so its changes mean nothing.
 const LEAST_BEND: f64 = 1e-3;
 /// The share of each cross term that is kept, in turn, until a curvature is definite.
@@ -31,46 +31,51 @@ const MOST_SHRINKAGE: f64 = 0.1;
 const MOST_GROWTH: f64 = 4.0;
 const MOST_TRIES: usize = 10;
 
-/// Fits the parabolas about a θ, by differences of about a posterior sd. `spreads` has those of the shared parameters on
+/// Fits the parabolas about a θ, by differences of about a posterior sd. `sds` has those of the shared parameters on
 /// their free scales.
-pub fn parabolas<'m>(
+pub fn approximation<'m>(
     (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
     context: &mut Context<'m>,
-    (centre, spreads): (&[f64], &[f64]),
-    way: &mut Way,
+    (centre, sds): (&[f64], &[f64]),
+    kernel: &mut KernelSettings,
 ) -> Result<()> {
-    sweep.open(context, way)?;
+    sweep.open(context, kernel)?;
     let groups = panel.members.len();
     let size = panel.own();
-    let scales = panel.whole.free_scales();
-    let free: Vec<f64> = centre.iter().zip(&scales).map(|(&value, scale)| scale.to_free(value)).collect();
+    let scales = panel.whole.unconstrained_scales();
+    let unconstrained: Vec<f64> =
+        centre.iter().zip(&scales).map(|(&value, scale)| scale.to_unconstrained(value)).collect();
     let longest = |index: usize| if scales[index] == Scale::Identity { f64::MAX } else { LONGEST };
     let difference = |entry: usize| {
-        sweep.own.laws().spread(entry / size, entry % size).min(longest(panel.index(entry / size, entry % size)))
+        sweep.own.conditionals().sd(entry / size, entry % size).min(longest(panel.index(entry / size, entry % size)))
     };
     let steps: Vec<f64> = (0..groups * size).map(difference).collect();
     let direct = (0..panel.roles.shared).filter(|index| !panel.roles.hyperparameters.contains(index));
-    let levers: Vec<Lever> =
-        direct.map(|index| Lever { index, anchor: free[index], reach: REACH * spreads[index] }).collect();
+    let dependences: Vec<Dependence> = direct
+        .map(|index| Dependence { index, anchor: unconstrained[index], trust_radius: TRUST_RADIUS * sds[index] })
+        .collect();
     // The weights with some own parameters moved by their steps, each in some direction, and a shared one by its sd.
-    let mut weigh = |moves: &[(usize, f64)], lever: Option<&Lever>| {
+    let mut evaluate = |moves: &[(usize, f64)], dependence: Option<&Dependence>| {
         let mut theta = centre.to_vec();
         for (group, &(own, sign)) in (0..groups).flat_map(|group| moves.iter().map(move |it| (group, it))) {
             let index = panel.index(group, own);
-            theta[index] = scales[index].to_natural(free[index] + sign * steps[group * size + own]);
+            theta[index] = scales[index].to_natural(unconstrained[index] + sign * steps[group * size + own]);
         }
-        lever.inspect(|lever| theta[lever.index] = scales[lever.index].to_natural(lever.anchor + spreads[lever.index]));
-        sweep.weighers.weigh(context, &theta, false);
-        sweep.weighers.proposed.clone()
+        dependence.inspect(|dependence| {
+            theta[dependence.index] = scales[dependence.index].to_natural(dependence.anchor + sds[dependence.index])
+        });
+        sweep.likelihoods.evaluate(context, &theta, false);
+        sweep.likelihoods.proposed.clone()
     };
-    let middle = weigh(&[], None);
-    let mut fitted = Parabolas::flat(groups, size);
-    let sides: Vec<[Vec<f64>; 2]> = (0..size).map(|own| [1.0, -1.0].map(|sign| weigh(&[(own, sign)], None))).collect();
-    let levered: Vec<Vec<f64>> = levers.iter().map(|lever| weigh(&[], Some(lever))).collect();
-    (fitted.growths, fitted.crossings) = [(); 2].map(|()| vec![0.0; groups * size * levers.len()]).into();
+    let middle = evaluate(&[], None);
+    let mut fitted = GaussianApproximation::flat(groups, size);
+    let sides: Vec<[Vec<f64>; 2]> =
+        (0..size).map(|own| [1.0, -1.0].map(|sign| evaluate(&[(own, sign)], None))).collect();
+    let shifted: Vec<Vec<f64>> = dependences.iter().map(|dependence| evaluate(&[], Some(dependence))).collect();
+    (fitted.growths, fitted.crossings) = [(); 2].map(|()| vec![0.0; groups * size * dependences.len()]).into();
     for (own, [above, below]) in sides.iter().enumerate() {
-        for (place, (lever, level)) in levers.iter().zip(&levered).enumerate() {
-            let [higher, lower] = [1.0, -1.0].map(|sign| weigh(&[(own, sign)], Some(lever)));
+        for (place, (dependence, level)) in dependences.iter().zip(&shifted).enumerate() {
+            let [higher, lower] = [1.0, -1.0].map(|sign| evaluate(&[(own, sign)], Some(dependence)));
             let ratios = (0..groups).filter_map(|group| {
                 let bends = [
                     2.0 * level[group] - higher[group] - lower[group],
@@ -83,16 +88,18 @@ pub fn parabolas<'m>(
             for (group, entry) in (0..groups).map(|group| (group, group * size + own)) {
                 let change =
                     ((higher[group] - lower[group]) / ratio - above[group] + below[group]) / (2.0 * steps[entry]);
-                let rates = [libm::log(ratio), change].map(|change| change / spreads[lever.index]);
+                let rates = [libm::log(ratio), change].map(|change| change / sds[dependence.index]);
                 if rates.iter().all(|rate| rate.is_finite()) {
-                    [fitted.growths[entry * levers.len() + place], fitted.crossings[entry * levers.len() + place]] =
-                        rates;
+                    [
+                        fitted.growths[entry * dependences.len() + place],
+                        fitted.crossings[entry * dependences.len() + place],
+                    ] = rates;
                 }
             }
         }
         let bend = |[above, below]: &[Vec<f64>; 2], group: usize| 2.0 * middle[group] - above[group] - below[group];
         for other in 0..=own {
-            let both = (other < own).then(|| [1.0, -1.0].map(|sign| weigh(&[(own, sign), (other, sign)], None)));
+            let both = (other < own).then(|| [1.0, -1.0].map(|sign| evaluate(&[(own, sign), (other, sign)], None)));
             for (group, steps) in steps.chunks(size).enumerate() {
                 let bend = both.as_ref().map_or(bend(&sides[own], group), |both| {
                     0.5 * (bend(both, group) - bend(&sides[own], group) - bend(&sides[other], group))
@@ -109,9 +116,9 @@ pub fn parabolas<'m>(
     {
         complete(curvature, slopes, &steps[group * size..]);
     }
-    let anchors = (0..groups * size).map(|entry| free[panel.index(entry / size, entry % size)]).collect();
-    way.parabolas = Parabolas { anchors, levers, ..fitted };
-    sweep.weighers.close(context)
+    let anchors = (0..groups * size).map(|entry| unconstrained[panel.index(entry / size, entry % size)]).collect();
+    kernel.approximation = GaussianApproximation { anchors, dependences, ..fitted };
+    sweep.likelihoods.close(context)
 }
 
 /// Makes one group's curvature definite.
@@ -148,10 +155,10 @@ fn complete(curvature: &mut [f64], slopes: &mut [f64], steps: &[f64]) {
 
 /// The parabolas that the groups' draws imply, where the weights are too noisy for differences. The means and the
 /// variances are those of the whole θ on its free scale.
-pub fn implied(panel: &Panel<dyn Model>, centre: &[f64], [means, variances]: [&[f64]; 2]) -> Parabolas {
+pub fn implied(panel: &Panel<dyn Model>, centre: &[f64], [means, variances]: [&[f64]; 2]) -> GaussianApproximation {
     let groups = panel.members.len();
     let size = panel.own();
-    let mut fitted = Parabolas::flat(groups, size);
+    let mut fitted = GaussianApproximation::flat(groups, size);
     let mut priors = vec![(0.0, 1.0); groups * size];
     Priors::new(panel).normals(centre, &mut priors);
     for (entry, (mean, sd)) in priors.into_iter().enumerate() {
@@ -172,25 +179,26 @@ pub fn calibrate<'m>(
     (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
     context: &mut Context<'m>,
     (scales, widest): (&[Scale], &[f64]),
-    way: &mut Way,
+    kernel: &mut KernelSettings,
 ) -> Result<()> {
-    sweep.open(context, way)?;
-    let free: Vec<f64> = scales.iter().zip(&context.state.theta).map(|(scale, &value)| scale.to_free(value)).collect();
+    sweep.open(context, kernel)?;
+    let unconstrained: Vec<f64> =
+        scales.iter().zip(&context.state.theta).map(|(scale, &value)| scale.to_unconstrained(value)).collect();
     let prior = |shared: &[f64]| {
         if panel.shared.allows(shared) { log_prior(&panel.shared, scales, shared) } else { f64::NEG_INFINITY }
     };
     let here = prior(&context.state.theta);
     let mut rise = |column: usize, factor: f64| {
-        let shift = |row: usize| if row < column { 0.0 } else { factor * way.spread.at(row, column) };
+        let shift = |row: usize| if row < column { 0.0 } else { factor * kernel.cholesky.at(row, column) };
         let shared: Vec<f64> =
-            scales.iter().enumerate().map(|(row, scale)| scale.to_natural(free[row] + shift(row))).collect();
+            scales.iter().enumerate().map(|(row, scale)| scale.to_natural(unconstrained[row] + shift(row))).collect();
         Some(prior(&shared) - here)
             .filter(|rise| rise.is_finite())
-            .map_or(f64::NEG_INFINITY, |rise| rise + sweep.rise(context, way, &shared))
+            .map_or(f64::NEG_INFINITY, |rise| rise + sweep.rise(context, kernel, &shared))
     };
     let factor = |column: usize| {
         let mut factor = 1.0;
-        let most = widest[column] / way.spread.at(column, column);
+        let most = widest[column] / kernel.cholesky.at(column, column);
         for _ in 0..MOST_TRIES {
             let bend = (rise(column, factor) + rise(column, -factor)).abs();
             if BENDS.contains(&bend) || (bend < BENDS.start && factor >= most) {
@@ -208,6 +216,6 @@ pub fn calibrate<'m>(
         factor
     };
     let factors: Vec<f64> = (0..scales.len()).map(factor).collect();
-    way.spread = Lower::from_fn(scales.len(), |row, column| way.spread.at(row, column) * factors[column]);
-    sweep.weighers.close(context)
+    kernel.cholesky = Lower::from_fn(scales.len(), |row, column| kernel.cholesky.at(row, column) * factors[column]);
+    sweep.likelihoods.close(context)
 }

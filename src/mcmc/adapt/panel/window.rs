@@ -10,10 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::adapt::joint::Joint;
 use crate::adapt::scales::on_scales;
-use crate::adapt::window::{factor, next_reach, next_step};
+use crate::adapt::window::{factor, next_block_length, next_step};
 use crate::kernels::context::{Context, Tally};
 use crate::methods::panel::sweep::Sweep;
-use crate::methods::scheme::{Holding, Way};
+use crate::methods::schedule::{Auxiliary, KernelSettings};
 
 /// The target acceptance rate of a random walk of the shared parameters. It is high because many steps are short.
 const WALK_ACCEPTANCE: f64 = 0.45;
@@ -32,7 +32,7 @@ pub struct Record {
     pub cycles: u32,
     /// The sum over cycles of the squared change in each shared parameter.
     pub squared_jumps: Vec<f64>,
-    pub jumps: Tally,
+    pub independence: Tally,
     walks: u32,
 }
 
@@ -51,8 +51,8 @@ pub struct Window {
 }
 
 impl Window {
-    pub fn new(panel: &Panel<dyn Model>, length: usize, ways: usize, most_draws: usize) -> Self {
-        let records = vec![Record { squared_jumps: vec![0.0; panel.roles.shared], ..Record::default() }; ways];
+    pub fn new(panel: &Panel<dyn Model>, length: usize, kernels: usize, most_draws: usize) -> Self {
+        let records = vec![Record { squared_jumps: vec![0.0; panel.roles.shared], ..Record::default() }; kernels];
         let zeros = vec![0.0; panel.whole.parameters.len()];
         Window {
             length,
@@ -79,46 +79,46 @@ impl Window {
         &mut self,
         (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
         context: &mut Context<'m>,
-        (index, way): (usize, &mut Way),
+        (index, kernel): (usize, &mut KernelSettings),
         (scales, widths): (&[Scale], &[f64]),
     ) -> Result<()> {
         let before = on_scales(scales, &context.state.theta[..scales.len()]);
-        let offers = sweep.run(context, way, widths)?;
+        let offers = sweep.run(context, kernel, widths)?;
         let record = &mut self.records[index];
         let shared = &context.state.theta[..scales.len()];
         let changes = on_scales(scales, shared).into_iter().zip(before).map(|(to, from)| to - from);
         record.squared_jumps.iter_mut().zip(changes).for_each(|(sum, change)| *sum += change * change);
         record.cycles = record.cycles + 1;
-        record.jumps = [record.jumps, offers.jumps].into_iter().sum();
+        record.independence = [record.independence, offers.independence].into_iter().sum();
         for (step, is_accepted) in offers.walks {
             record.walks += 1;
-            let goal = if way.holding == Holding::Nothing { NOISY_WALK_ACCEPTANCE } else { WALK_ACCEPTANCE };
-            reshape(&mut way.spread, &step, (f64::from(is_accepted) - goal) * rate(step.len(), record.walks));
+            let goal = if kernel.auxiliary == Auxiliary::Nothing { NOISY_WALK_ACCEPTANCE } else { WALK_ACCEPTANCE };
+            reshape(&mut kernel.cholesky, &step, (f64::from(is_accepted) - goal) * rate(step.len(), record.walks));
         }
-        for (step, &acceptance) in way.steps.iter_mut().zip(&sweep.own.acceptances) {
+        for (step, &acceptance) in kernel.steps.iter_mut().zip(&sweep.own.acceptances) {
             *step = (*step * factor((acceptance, record.cycles), OWN_ACCEPTANCE, OWN_GAIN))
                 .clamp(LEAST_OWN_STEP, MOST_OWN_STEP);
         }
-        for ((dial, &acceptance), (_, model)) in
-            way.dials.iter_mut().zip(&sweep.weighers.acceptances).zip(way.holding.runs(panel))
+        for ((step_size, &acceptance), (_, model)) in
+            kernel.step_sizes.iter_mut().zip(&sweep.likelihoods.acceptances).zip(kernel.auxiliary.runs(panel))
         {
-            *dial = match route(model) {
-                Route::Guide => next_step(*dial, (acceptance, record.cycles)),
-                _ => next_reach(*dial, (acceptance, record.cycles), model.structure().times),
+            *step_size = match route(model) {
+                Route::Guided => next_step(*step_size, (acceptance, record.cycles)),
+                _ => next_block_length(*step_size, (acceptance, record.cycles), model.structure().times),
             };
         }
         self.thetas.extend(shared);
         self.done += 1;
-        let free = panel
+        let unconstrained = panel
             .whole
             .parameters
             .iter()
             .zip(&context.state.theta)
-            .map(|(parameter, &value)| parameter.free_scale().to_free(value));
-        for ((mean, square), value) in self.means.iter_mut().zip(&mut self.squares).zip(free) {
-            let gap = value - *mean;
-            *mean += gap / self.done as f64;
-            *square += gap * (value - *mean);
+            .map(|(parameter, &value)| parameter.unconstrained_scale().to_unconstrained(value));
+        for ((mean, square), value) in self.means.iter_mut().zip(&mut self.squares).zip(unconstrained) {
+            let deviation = value - *mean;
+            *mean += deviation / self.done as f64;
+            *square += deviation * (value - *mean);
         }
         if self.is_over() || self.draws.len() * self.length < self.done * self.most_draws {
             self.draws.push(Joint { theta: context.state.theta.clone(), path: context.state.path.clone() });
@@ -133,12 +133,12 @@ fn rate(parameters: usize, walks: u32) -> f64 {
 }
 
 /// The robust adaptive Metropolis rule of Vihola (2012): the covariance grows by this share along one step.
-fn reshape(spread: &mut Lower, step: &[f64], share: f64) {
+fn reshape(cholesky: &mut Lower, step: &[f64], share: f64) {
     let mut noise = step.to_vec();
-    let covariance = spread.square();
-    spread.solve(&mut noise);
+    let covariance = cholesky.square();
+    cholesky.solve(&mut noise);
     let weight = share / dot(&noise, &noise);
     let reshaped =
         Lower::from_fn(step.len(), |row, column| covariance.at(row, column) + weight * step[row] * step[column]);
-    reshaped.factor().into_iter().for_each(|factor| *spread = factor);
+    reshaped.factor().into_iter().for_each(|factor| *cholesky = factor);
 }

@@ -33,7 +33,7 @@ impl<'m> Centred<'m> {
             let scale = self.priors.scales[index];
             let width = widths[index];
             let natural = state.theta[index];
-            let mut height = |value: f64| {
+            let mut log_density = |value: f64| {
                 state.theta[index] = value;
                 if !panel.shared.allows(&state.theta) {
                     return f64::NEG_INFINITY;
@@ -41,9 +41,9 @@ impl<'m> Centred<'m> {
                 self.priors.log_densities(&state.theta, &mut self.terms);
                 panel.shared.log_prior(&state.theta) + scale.log_jacobian(value) + sum(&self.terms)
             };
-            let start = scale.to_free(natural);
-            let level = height(natural) + libm::log(random::uniform(generator));
-            let mut is_inside = |free: f64| height(scale.to_natural(free)) > level;
+            let start = scale.to_unconstrained(natural);
+            let level = log_density(natural) + libm::log(random::uniform(generator));
+            let mut is_inside = |unconstrained: f64| log_density(scale.to_natural(unconstrained)) > level;
             let first = start - width * random::uniform(generator);
             let lower = random::index(generator, MOST_WIDTHS);
             let [mut low, mut high] =
@@ -52,9 +52,9 @@ impl<'m> Centred<'m> {
                     place((0..most).find(|&count| !is_inside(place(count))).unwrap_or(most))
                 });
             let has_moved = (0..MOST_SHRINKS).any(|_| {
-                let free = low + (high - low) * random::uniform(generator);
-                *(if free < start { &mut low } else { &mut high }) = free;
-                is_inside(free)
+                let unconstrained = low + (high - low) * random::uniform(generator);
+                *(if unconstrained < start { &mut low } else { &mut high }) = unconstrained;
+                is_inside(unconstrained)
             });
             if !has_moved {
                 state.theta[index] = natural;

@@ -3,26 +3,26 @@
 use ehmm_base::error::Result;
 use ehmm_filter::likelihood::{Exact, Likelihood};
 
-use super::weigher::Weigher;
+use super::likelihood::GroupLikelihood;
 use crate::kernels::context::Context;
 
-pub struct Summed {
+pub struct ExactLikelihood {
     pub filter: Exact,
     /// The last step of each group. Only the forward algorithm takes several.
     pub ends: Vec<usize>,
 }
 
-impl Weigher for Summed {
-    fn open(&mut self, context: &mut Context, _: f64, weights: &mut [f64]) -> Result<f64> {
+impl GroupLikelihood for ExactLikelihood {
+    fn open(&mut self, context: &mut Context, _: f64, log_likelihoods: &mut [f64]) -> Result<f64> {
         let theta = context.state.theta.clone();
-        self.weigh(context, &theta, weights);
+        self.evaluate(context, &theta, log_likelihoods);
         Ok(1.0)
     }
 
-    fn weigh(&mut self, Context { evaluator, .. }: &mut Context, theta: &[f64], weights: &mut [f64]) {
+    fn evaluate(&mut self, Context { evaluator, .. }: &mut Context, theta: &[f64], log_likelihoods: &mut [f64]) {
         match &mut self.filter {
-            Exact::Forward(forward) => forward.by_group(evaluator, theta, &self.ends, weights),
-            filter => weights[0] = filter.log_likelihood(evaluator, theta),
+            Exact::Forward(forward) => forward.by_group(evaluator, theta, &self.ends, log_likelihoods),
+            filter => log_likelihoods[0] = filter.log_likelihood(evaluator, theta),
         }
     }
 

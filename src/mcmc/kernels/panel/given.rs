@@ -5,8 +5,8 @@ use ehmm_filter::particle::Filter;
 use ehmm_filter::path::PathDensity;
 use ehmm_filter::replay::Replay;
 
+use super::likelihood::GroupLikelihood;
 use super::pooled::Pooled;
-use super::weigher::Weigher;
 use crate::kernels::context::Context;
 use crate::kernels::particle_path::renew_path;
 use crate::kernels::state_walk::StateWalk;
@@ -38,11 +38,11 @@ impl Given {
     }
 }
 
-impl Weigher for Given {
-    fn open(&mut self, context: &mut Context, dial: f64, weights: &mut [f64]) -> Result<f64> {
+impl GroupLikelihood for Given {
+    fn open(&mut self, context: &mut Context, step_size: f64, log_likelihoods: &mut [f64]) -> Result<f64> {
         match &mut self.renewal {
             Renewal::Filter(filter) => _ = renew_path(filter, context)?,
-            Renewal::Pool(pool) => pool.open(context, dial, weights).and_then(|_| pool.close(context))?,
+            Renewal::Pool(pool) => pool.open(context, step_size, log_likelihoods).and_then(|_| pool.close(context))?,
             Renewal::Walk(walk) => walk.update(context),
         }
         match &mut self.density {
@@ -50,16 +50,16 @@ impl Weigher for Given {
             Density::Replay(replay) => replay.set(&context.state.path),
         }
         let theta = context.state.theta.clone();
-        self.weigh(context, &theta, weights);
+        self.evaluate(context, &theta, log_likelihoods);
         // A drawn value can round to one that has no density.
-        if !weights[0].is_finite() {
-            weights[0] = f64::NAN;
+        if !log_likelihoods[0].is_finite() {
+            log_likelihoods[0] = f64::NAN;
         }
         Ok(1.0)
     }
 
-    fn weigh(&mut self, context: &mut Context, theta: &[f64], weights: &mut [f64]) {
-        weights[0] = match &mut self.density {
+    fn evaluate(&mut self, context: &mut Context, theta: &[f64], log_likelihoods: &mut [f64]) {
+        log_likelihoods[0] = match &mut self.density {
             Density::Path(density) => density.evaluate(&mut context.evaluator, theta),
             Density::Replay(replay) => replay.evaluate(&mut context.evaluator, theta),
         };

@@ -1,25 +1,26 @@
-//! A group's weight with its path [written as the noise of a guide](crate::kernels::steered).
+//! A group's weight with its path [written as the noise of a guide](crate::kernels::guided_path).
 
 use ehmm_base::error::Result;
 use ehmm_filter::likelihood::Likelihood;
 
-use super::weigher::Weigher;
+use super::likelihood::GroupLikelihood;
 use crate::kernels::context::Context;
-use crate::kernels::steered::Steered;
+use crate::kernels::guided_path::GuidedPath;
 
-impl Weigher for Steered {
-    fn open(&mut self, context: &mut Context, dial: f64, weights: &mut [f64]) -> Result<f64> {
-        self.step = dial;
-        weights[0] = Steered::open(self, context).map_or(f64::NAN, |weight| self.renew(context, weight));
+impl GroupLikelihood for GuidedPath {
+    fn open(&mut self, context: &mut Context, step_size: f64, log_likelihoods: &mut [f64]) -> Result<f64> {
+        self.step = step_size;
+        log_likelihoods[0] =
+            GuidedPath::open(self, context).map_or(f64::NAN, |log_likelihood| self.renew(context, log_likelihood));
         Ok(self.acceptance)
     }
 
-    fn weigh(&mut self, context: &mut Context, theta: &[f64], weights: &mut [f64]) {
-        weights[0] = self.proposed.log_likelihood(&mut context.evaluator, theta);
+    fn evaluate(&mut self, context: &mut Context, theta: &[f64], log_likelihoods: &mut [f64]) {
+        log_likelihoods[0] = self.proposed.log_likelihood(&mut context.evaluator, theta);
     }
 
     fn accept(&mut self, context: &mut Context, _: bool) -> Result<()> {
-        Steered::accept(self, context);
+        GuidedPath::accept(self, context);
         Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! The groups' own parameters, written as noise through their [laws](super::laws).
+//! The groups' own parameters, written as noise through their [laws](super::approximation).
 //!
 //! The noise moves in each group by itself. It stays while the shared parameters move, which so carry the groups along.
 
@@ -8,11 +8,11 @@ use ehmm_math::simd::reduce::sum;
 use ehmm_model::Model;
 use ehmm_model::panel::Panel;
 
-use super::laws::{Laws, Parabolas};
+use super::approximation::{Conditionals, GaussianApproximation};
+use super::likelihoods::GroupLikelihoods;
 use super::priors::Priors;
-use super::weighers::Weighers;
 use crate::kernels::context::Context;
-use crate::kernels::orbit::chance;
+use crate::kernels::trajectory::chance;
 
 /// A jump is a Student-t variate with twice this many degrees of freedom, whose tails cover a skewed posterior.
 const HALF_FREEDOM: usize = 3;
@@ -20,10 +20,10 @@ const HALF_FREEDOM: usize = 3;
 /// A θ, and what follows from it.
 #[derive(Clone)]
 struct Site {
-    laws: Laws,
+    conditionals: Conditionals,
     noise: Vec<f64>,
     /// The log prior density of each group's noise.
-    heights: Vec<f64>,
+    log_priors: Vec<f64>,
 }
 
 pub struct Own<'m> {
@@ -41,7 +41,11 @@ impl<'m> Own<'m> {
     pub fn new(panel: &'m Panel<dyn Model>) -> Self {
         let groups = panel.members.len();
         let size = panel.own();
-        let site = Site { laws: Laws::new(groups, size), noise: vec![0.0; groups * size], heights: vec![0.0; groups] };
+        let site = Site {
+            conditionals: Conditionals::new(groups, size),
+            noise: vec![0.0; groups * size],
+            log_priors: vec![0.0; groups],
+        };
         let acceptances = vec![0.0; groups];
         let normals = vec![(0.0, 1.0); groups * size];
         Own {
@@ -55,25 +59,29 @@ impl<'m> Own<'m> {
     }
 
     /// Those at the θ that was entered, or last accepted.
-    pub fn laws(&self) -> &Laws {
-        &self.current.laws
+    pub fn conditionals(&self) -> &Conditionals {
+        &self.current.conditionals
     }
 
     /// Fits the laws of the proposal, at its shared parameters.
-    fn fit(&mut self, parabolas: &Parabolas) {
+    fn fit(&mut self, approximation: &GaussianApproximation) {
         self.priors.normals(&self.theta, &mut self.normals);
-        self.proposed.laws.fit(parabolas, |index| self.priors.scales[index].to_free(self.theta[index]), &self.normals);
+        self.proposed.conditionals.fit(
+            approximation,
+            |index| self.priors.scales[index].to_unconstrained(self.theta[index]),
+            &self.normals,
+        );
     }
 
     /// Sets the proposal's own parameters from its noise.
     fn place(&mut self) {
         let panel = self.priors.panel;
-        let mut free = vec![0.0; self.priors.panel.own()];
+        let mut unconstrained = vec![0.0; self.priors.panel.own()];
         for (group, noise) in self.proposed.noise.chunks(panel.own()).enumerate() {
-            free.copy_from_slice(noise);
-            self.proposed.laws.colour(group, &mut free);
-            for (index, &free) in (0..).map(|own| panel.index(group, own)).zip(&free) {
-                self.theta[index] = self.priors.scales[index].to_natural(free);
+            unconstrained.copy_from_slice(noise);
+            self.proposed.conditionals.unwhiten(group, &mut unconstrained);
+            for (index, &unconstrained) in (0..).map(|own| panel.index(group, own)).zip(&unconstrained) {
+                self.theta[index] = self.priors.scales[index].to_natural(unconstrained);
             }
         }
         self.measure();
@@ -81,48 +89,52 @@ impl<'m> Own<'m> {
 
     fn measure(&mut self) {
         let panel = self.priors.panel;
-        let Site { laws, heights, .. } = &mut self.proposed;
-        self.priors.log_densities(&self.theta, heights);
-        for (group, height) in heights.iter_mut().enumerate() {
+        let Site { conditionals, log_priors, .. } = &mut self.proposed;
+        self.priors.log_densities(&self.theta, log_priors);
+        for (group, log_prior) in log_priors.iter_mut().enumerate() {
             let indices = (0..panel.own()).map(|own| panel.index(group, own));
             let log_jacobian: f64 =
                 indices.map(|index| self.priors.scales[index].log_jacobian(self.theta[index])).sum();
-            *height = Some(*height + log_jacobian + libm::log(laws.volume(group)))
+            *log_prior = Some(*log_prior + log_jacobian + libm::log(conditionals.volume(group)))
                 .filter(|sum| sum.is_finite())
                 .unwrap_or(f64::NEG_INFINITY);
         }
     }
 
     /// Takes up the chain's θ.
-    pub fn enter(&mut self, theta: &[f64], parabolas: &Parabolas) {
+    pub fn enter(&mut self, theta: &[f64], approximation: &GaussianApproximation) {
         let panel = self.priors.panel;
         theta.clone_into(&mut self.theta);
         if panel.own() == 0 {
             return;
         }
-        self.fit(parabolas);
+        self.fit(approximation);
         for (group, noise) in self.proposed.noise.chunks_mut(panel.own()).enumerate() {
             for (index, noise) in (0..).map(|own| panel.index(group, own)).zip(&mut *noise) {
-                *noise = self.priors.scales[index].to_free(theta[index]);
+                *noise = self.priors.scales[index].to_unconstrained(theta[index]);
             }
-            self.proposed.laws.whiten(group, noise);
+            self.proposed.conditionals.whiten(group, noise);
         }
         self.measure();
         // A move never enters a point that has no density, so it must not leave one either.
-        self.proposed.heights.iter_mut().filter(|height| !height.is_finite()).for_each(|height| *height = f64::NAN);
+        self.proposed
+            .log_priors
+            .iter_mut()
+            .filter(|log_prior| !log_prior.is_finite())
+            .for_each(|log_prior| *log_prior = f64::NAN);
         self.accept();
     }
 
     /// Proposes other shared parameters with the same noise, and returns the rise in the log prior of that noise.
-    pub fn carry(&mut self, shared: &[f64], parabolas: &Parabolas) -> f64 {
+    pub fn propose_shared(&mut self, shared: &[f64], approximation: &GaussianApproximation) -> f64 {
         self.theta[..shared.len()].copy_from_slice(shared);
         if self.priors.panel.own() == 0 {
             return 0.0;
         }
-        self.fit(parabolas);
+        self.fit(approximation);
         self.proposed.noise.copy_from_slice(&self.current.noise);
         self.place();
-        sum(&self.proposed.heights) - sum(&self.current.heights)
+        sum(&self.proposed.log_priors) - sum(&self.current.log_priors)
     }
 
     /// The chain has moved to what was last carried.
@@ -134,12 +146,12 @@ impl<'m> Own<'m> {
     pub fn update(
         &mut self,
         context: &mut Context<'m>,
-        weighers: &mut Weighers<'m>,
+        likelihoods: &mut GroupLikelihoods<'m>,
         steps: Option<&[f64]>,
     ) -> Result<()> {
         let panel = self.priors.panel;
         let size = self.priors.panel.own();
-        let log_jump = |noise: &[f64]| {
+        let log_proposal = |noise: &[f64]| {
             let square: f64 = noise.iter().map(|noise| noise * noise).sum();
             -(HALF_FREEDOM as f64 + 0.5 * size as f64) * libm::log(1.0 + 0.5 * square / HALF_FREEDOM as f64)
         };
@@ -151,34 +163,34 @@ impl<'m> Own<'m> {
             match steps {
                 Some(steps) => new.iter_mut().zip(old).for_each(|(new, old)| *new = old + steps[group] * *new),
                 None => {
-                    let stretch = (HALF_FREEDOM as f64 / -libm::log(uniforms[1..].iter().product())).sqrt();
-                    new.iter_mut().for_each(|new| *new *= stretch);
+                    let mixing = (HALF_FREEDOM as f64 / -libm::log(uniforms[1..].iter().product())).sqrt();
+                    new.iter_mut().for_each(|new| *new *= mixing);
                 }
             }
         }
         self.theta.copy_from_slice(&context.state.theta);
-        self.proposed.laws.clone_from(&self.current.laws);
+        self.proposed.conditionals.clone_from(&self.current.conditionals);
         self.place();
         let indices = |group: usize| (0..size).map(move |own| panel.index(group, own));
-        for group in (0..panel.members.len()).filter(|&group| !self.proposed.heights[group].is_finite()) {
+        for group in (0..panel.members.len()).filter(|&group| !self.proposed.log_priors[group].is_finite()) {
             indices(group).for_each(|index| self.theta[index] = context.state.theta[index]);
         }
-        weighers.weigh(context, &self.theta, false);
+        likelihoods.evaluate(context, &self.theta, false);
         let mut moved = vec![false; panel.members.len()];
         for (group, (moved, uniforms)) in moved.iter_mut().zip(uniforms.chunks(1 + HALF_FREEDOM)).enumerate() {
             let new = &self.proposed.noise[group * size..][..size];
             let old = &mut self.current.noise[group * size..][..size];
-            let rise = weighers.proposed[group] - weighers.current[group] + self.proposed.heights[group]
-                - self.current.heights[group];
+            let rise = likelihoods.proposed[group] - likelihoods.current[group] + self.proposed.log_priors[group]
+                - self.current.log_priors[group];
             self.acceptances[group] =
-                chance(Some(rise + if steps.is_none() { log_jump(old) - log_jump(new) } else { 0.0 }));
+                chance(Some(rise + if steps.is_none() { log_proposal(old) - log_proposal(new) } else { 0.0 }));
             *moved = uniforms[0] < self.acceptances[group];
             if *moved {
                 old.copy_from_slice(new);
-                self.current.heights[group] = self.proposed.heights[group];
+                self.current.log_priors[group] = self.proposed.log_priors[group];
                 indices(group).for_each(|index| context.state.theta[index] = self.theta[index]);
             }
         }
-        weighers.accept(context, |group| moved[group])
+        likelihoods.accept(context, |group| moved[group])
     }
 }

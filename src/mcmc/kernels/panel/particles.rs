@@ -3,18 +3,23 @@
 use ehmm_base::error::Result;
 use ehmm_filter::particle::Filter;
 
-use super::weigher::Weigher;
+use super::likelihood::GroupLikelihood;
 use crate::kernels::context::Context;
 use crate::kernels::particle_path::renew_path;
 
-impl Weigher for Filter {
-    fn open(&mut self, context: &mut Context, _: f64, weights: &mut [f64]) -> Result<f64> {
-        weights[0] = renew_path(self, context)?;
+impl GroupLikelihood for Filter {
+    fn open(&mut self, context: &mut Context, _: f64, log_likelihoods: &mut [f64]) -> Result<f64> {
+        log_likelihoods[0] = renew_path(self, context)?;
         Ok(1.0)
     }
 
-    fn weigh(&mut self, Context { evaluator, generator, .. }: &mut Context, theta: &[f64], weights: &mut [f64]) {
-        weights[0] = self.run(evaluator, theta, None, generator).unwrap_or(f64::NEG_INFINITY);
+    fn evaluate(
+        &mut self,
+        Context { evaluator, generator, .. }: &mut Context,
+        theta: &[f64],
+        log_likelihoods: &mut [f64],
+    ) {
+        log_likelihoods[0] = self.run(evaluator, theta, None, generator).unwrap_or(f64::NEG_INFINITY);
     }
 
     fn accept(&mut self, context: &mut Context, _: bool) -> Result<()> {

@@ -6,7 +6,7 @@ use ehmm_filter::hmm::pool::Pool;
 use ehmm_filter::hmm::source::Source;
 use ehmm_filter::particle::Filter;
 
-use super::weigher::Weigher;
+use super::likelihood::GroupLikelihood;
 use crate::kernels::context::Context;
 use crate::kernels::particle_path::renew_path;
 
@@ -17,14 +17,14 @@ pub struct Pooled {
     passes: [Pass; 2],
     firsts: Option<[f64; 2]>,
     /// It frees a path that runs where the pool is thin.
-    freeing: Option<Filter>,
+    refresh: Option<Filter>,
 }
 
 impl Pooled {
-    pub fn new(context: &Context, source: Source, stage_start: Option<usize>, freeing: Option<Filter>) -> Self {
+    pub fn new(context: &Context, source: Source, stage_start: Option<usize>, refresh: Option<Filter>) -> Self {
         let pool = Pool::new(context.evaluator.structure, &source.sizes, stage_start.unwrap_or(0));
         let passes = [(); 2].map(|()| Pass::new(&context.evaluator, &pool));
-        Pooled { source, pool, passes, firsts: stage_start.map(|_| [0.0; 2]), freeing }
+        Pooled { source, pool, passes, firsts: stage_start.map(|_| [0.0; 2]), refresh }
     }
 
     fn begin(&mut self, context: &mut Context, theta: &[f64], which: usize) {
@@ -40,15 +40,15 @@ impl Pooled {
     }
 }
 
-impl Weigher for Pooled {
-    fn open(&mut self, context: &mut Context, _: f64, weights: &mut [f64]) -> Result<f64> {
-        self.freeing.iter_mut().try_for_each(|filter| renew_path(filter, context).map(drop))?;
+impl GroupLikelihood for Pooled {
+    fn open(&mut self, context: &mut Context, _: f64, log_likelihoods: &mut [f64]) -> Result<f64> {
+        self.refresh.iter_mut().try_for_each(|filter| renew_path(filter, context).map(drop))?;
         let Context { evaluator, generator, state, .. } = context;
         self.pool.draw(&mut self.source, evaluator, &state.theta, Some(&state.path), generator);
         let theta = state.theta.clone();
         self.begin(context, &theta, 0);
-        weights[0] = self.finish(context, 0);
-        if weights[0].is_finite() { Ok(1.0) } else { Err(context.lost_path()) }
+        log_likelihoods[0] = self.finish(context, 0);
+        if log_likelihoods[0].is_finite() { Ok(1.0) } else { Err(context.lost_path()) }
     }
 
     fn screen(&mut self, context: &mut Context, theta: &[f64]) -> f64 {
@@ -56,11 +56,11 @@ impl Weigher for Pooled {
         self.firsts.map_or(0.0, |[current, proposed]| proposed - current)
     }
 
-    fn weigh(&mut self, context: &mut Context, theta: &[f64], weights: &mut [f64]) {
+    fn evaluate(&mut self, context: &mut Context, theta: &[f64], log_likelihoods: &mut [f64]) {
         if self.firsts.is_none() {
             self.begin(context, theta, 1);
         }
-        weights[0] = self.finish(context, 1);
+        log_likelihoods[0] = self.finish(context, 1);
     }
 
     fn accept(&mut self, _: &mut Context, _: bool) -> Result<()> {

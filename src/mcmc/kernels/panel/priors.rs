@@ -18,7 +18,7 @@ pub struct Priors<'m> {
 
 impl<'m> Priors<'m> {
     pub fn new(panel: &'m Panel<dyn Model>) -> Self {
-        Priors { panel, scales: panel.whole.free_scales(), arguments: Vec::new(), theta: Vec::new() }
+        Priors { panel, scales: panel.whole.unconstrained_scales(), arguments: Vec::new(), theta: Vec::new() }
     }
 
     fn parameter(&self, group: usize, own: usize) -> &'m Parameter {

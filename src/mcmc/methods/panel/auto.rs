@@ -7,26 +7,26 @@ use ehmm_model::panel::Panel;
 use super::sweep::Sweep;
 use crate::kernels::context::Context;
 use crate::methods::plan::order;
-use crate::methods::scheme::Scheme;
+use crate::methods::schedule::Schedule;
 use crate::methods::tuning::Tuning;
 
 pub struct Auto<'m> {
-    scheme: Scheme,
+    schedule: Schedule,
     order: Vec<usize>,
     sweeps: Vec<Sweep<'m>>,
 }
 
 impl<'m> Auto<'m> {
     pub fn new(panel: &'m Panel<dyn Model>, context: &Context, tuning: &Tuning) -> Self {
-        let mut scheme = tuning.scheme.clone().expect("the warm-up of a panel makes a scheme");
-        scheme.ways.retain(|way| way.cycles > 0);
-        let sweeps = scheme.ways.iter().map(|way| Sweep::new(panel, context, tuning, way)).collect();
-        Auto { order: order(scheme.ways.iter().map(|way| way.cycles)), sweeps, scheme }
+        let mut schedule = tuning.schedule.clone().expect("the warm-up of a panel makes a scheme");
+        schedule.kernels.retain(|kernel| kernel.cycles > 0);
+        let sweeps = schedule.kernels.iter().map(|kernel| Sweep::new(panel, context, tuning, kernel)).collect();
+        Auto { order: order(schedule.kernels.iter().map(|kernel| kernel.cycles)), sweeps, schedule }
     }
 
     pub fn step(&mut self, context: &mut Context<'m>) -> Result<()> {
         let index = self.order[context.state.turn as usize];
         context.state.turn = (context.state.turn + 1) % self.order.len() as u32;
-        self.sweeps[index].run(context, &self.scheme.ways[index], &self.scheme.widths).map(drop)
+        self.sweeps[index].run(context, &self.schedule.kernels[index], &self.schedule.widths).map(drop)
     }
 }

@@ -8,7 +8,7 @@ use ehmm_base::error::Result;
 use ehmm_model::Model;
 use ehmm_model::panel::Panel;
 
-use super::method::Sums;
+use super::method::Marginalisation;
 use super::parts::Parts;
 use crate::kernels::context::Context;
 
@@ -19,8 +19,8 @@ pub enum Grouped<'m> {
 
 impl<'m> Grouped<'m> {
     pub fn new(panel: &'m Panel<dyn Model>, parts: &Parts<'_, 'm>) -> Self {
-        match parts.setting.method().sums {
-            Sums::Chosen => Grouped::Auto(Box::new(auto::Auto::new(panel, parts.context, parts.tuning()))),
+        match parts.setting.method().marginalisation {
+            Marginalisation::Chosen => Grouped::Auto(Box::new(auto::Auto::new(panel, parts.context, parts.tuning()))),
             _ => Grouped::Named(Box::new(named::Named::new(panel, parts))),
         }
     }

@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 
 use ehmm_base::text;
-use ehmm_filter::estimator::{self, Estimator, Way, takes_guide};
+use ehmm_filter::estimator::{self, Estimator, EstimatorKind, takes_guide};
 use ehmm_filter::laplace::Reference;
 use ehmm_math::diagnostics::quantiles;
 use ehmm_math::simd::reduce::log_sum_exp;
@@ -22,23 +22,23 @@ const CENTRE_DRAWS: usize = 64;
 const OWN_COST: f64 = 450.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Scheme {
-    pub way: Way,
+pub struct Estimation {
+    pub estimator_kind: EstimatorKind,
     /// The draws by which each group's own parameters are summed out. With none, they are taken from θ.
     pub own: usize,
 }
 
-impl Scheme {
+impl Estimation {
     pub fn describe(self) -> String {
-        let way = match self.way {
-            Way::Exact => "the exact likelihood".into(),
-            Way::Twisted(size) => format!("a guided filter of {}", text::count(size, "particle")),
-            Way::Particles(size) => format!("a filter of {}", text::count(size, "particle")),
+        let estimator_kind = match self.estimator_kind {
+            EstimatorKind::Exact => "the exact likelihood".into(),
+            EstimatorKind::Twisted(size) => format!("a guided filter of {}", text::count(size, "particle")),
+            EstimatorKind::Particles(size) => format!("a filter of {}", text::count(size, "particle")),
         };
         if self.own == 0 {
-            way
+            estimator_kind
         } else {
-            format!("{way}, at {} of each group's own parameters", text::count(self.own, "draw"))
+            format!("{estimator_kind}, at {} of each group's own parameters", text::count(self.own, "draw"))
         }
     }
 }
@@ -75,8 +75,11 @@ impl<'p, 'm> Likelihood<'p, 'm> {
             let start = |entry: usize| {
                 let state = entry / structure.times;
                 let step = entry % structure.times;
-                let kept =
-                    self.posterior.path.as_ref().map(|path| structure.kept_free(&path[part.kept.clone()], state, step));
+                let kept = self
+                    .posterior
+                    .path
+                    .as_ref()
+                    .map(|path| structure.kept_unconstrained(&path[part.kept.clone()], state, step));
                 structure.states[state].law(step).scale.to_natural(kept.unwrap_or(0.0))
             };
             let centre: Vec<f64> = (0..structure.parameters.len()).map(median).collect();
@@ -86,42 +89,46 @@ impl<'p, 'm> Likelihood<'p, 'm> {
     }
 
     /// The modelled seconds of one estimate for some parts.
-    pub fn seconds(&self, scheme: Scheme, parts: &[usize]) -> f64 {
-        let own = if scheme.own > 0 { OWN_COST * self.posterior.own() as f64 } else { 0.0 };
-        let each = |&part: &usize| Costs::new(self.posterior.parts[part].model).estimate(scheme.way) + own;
-        1e-9 * scheme.own.max(1) as f64 * parts.iter().map(each).sum::<f64>()
+    pub fn seconds(&self, estimation: Estimation, parts: &[usize]) -> f64 {
+        let own = if estimation.own > 0 { OWN_COST * self.posterior.own() as f64 } else { 0.0 };
+        let each =
+            |&part: &usize| Costs::new(self.posterior.parts[part].model).estimate(estimation.estimator_kind) + own;
+        1e-9 * estimation.own.max(1) as f64 * parts.iter().map(each).sum::<f64>()
     }
 
     /// For each of some parts, the logarithm of an unbiased estimate at each θ. `work` names its random numbers.
-    pub fn estimate(&self, scheme: Scheme, parts: &[usize], thetas: &[&[f64]], work: &str) -> Vec<Vec<f64>> {
+    pub fn estimate(&self, estimation: Estimation, parts: &[usize], thetas: &[&[f64]], work: &str) -> Vec<Vec<f64>> {
         let length = thetas.len().div_ceil(PIECES.div_ceil(parts.len())).max(1);
         let of_part = |&part: &usize| {
             let pieces = thetas.par_chunks(length).enumerate();
             pieces
-                .flat_map_iter(|(piece, thetas)| self.piece(scheme, part, thetas, &format!("{work} {part} {piece}")))
+                .flat_map_iter(|(piece, thetas)| {
+                    self.piece(estimation, part, thetas, &format!("{work} {part} {piece}"))
+                })
                 .collect()
         };
         parts.par_iter().map(of_part).collect()
     }
 
-    fn piece(&self, scheme: Scheme, index: usize, thetas: &[&[f64]], work: &str) -> Vec<f64> {
+    fn piece(&self, estimation: Estimation, index: usize, thetas: &[&[f64]], work: &str) -> Vec<f64> {
         let part = &self.posterior.parts[index];
         let shared = self.posterior.shared;
         let mut generator = self.posterior.generator(work);
-        let reference = matches!(scheme.way, Way::Twisted(_)).then(|| self.reference(index)).flatten();
-        let mut estimator = Estimator::new(part.model, scheme.way, reference);
-        if scheme.own == 0 {
+        let reference =
+            matches!(estimation.estimator_kind, EstimatorKind::Twisted(_)).then(|| self.reference(index)).flatten();
+        let mut estimator = Estimator::new(part.model, estimation.estimator_kind, reference);
+        if estimation.own == 0 {
             let own: Vec<Vec<f64>> = thetas.iter().map(|theta| part.theta(theta)).collect();
             return estimator.estimate(&ehmm_math::diagnostics::slices(&own), &mut generator);
         }
         let proposal = self.proposals[index]
             .get_or_init(|| Own::fit(part.model.structure(), shared, &self.thetas(index, FITTED_DRAWS)));
         let summed = |theta: &&[f64]| {
-            let points = proposal.draw(&theta[..shared], scheme.own, &mut generator);
+            let points = proposal.draw(&theta[..shared], estimation.own, &mut generator);
             let mut logs =
                 estimator.estimate(&points.iter().map(|point| &point.0[..]).collect::<Vec<_>>(), &mut generator);
             logs.iter_mut().zip(&points).for_each(|(log, point)| *log += point.1);
-            log_sum_exp(&logs) - libm::log(scheme.own as f64)
+            log_sum_exp(&logs) - libm::log(estimation.own as f64)
         };
         thetas.iter().map(summed).collect()
     }

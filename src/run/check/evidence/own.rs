@@ -17,7 +17,7 @@ const POWERS: [f64; 3] = [1.0, 0.3, 0.0];
 const STRIDES: [f64; 3] = [4.0, 2.0, 1.3];
 const MOST_STRIDES: usize = 6;
 /// A parameter counts as no further than this many sds from its mean, since the line was fitted within that.
-const REACH: f64 = 3.5;
+const TRUST_RADIUS: f64 = 3.5;
 /// It keeps slopes near zero where the draws say nothing of them, as if by this many more draws.
 const RIDGE: f64 = 1.0;
 /// Noise has Tukey's lambda law, whose quantiles and density are both plain. This λ gives it the tails of a Student-t
@@ -67,11 +67,11 @@ impl Line {
             factor.transposed_solve(&mut slopes);
             line.slopes = slopes;
         }
-        let height = |(given, value): &(Given, f64)| {
+        let log_density = |(given, value): &(Given, f64)| {
             let (mean, precision) = line.law(given);
             libm::log(precision) - precision * (value - mean).powi(2)
         };
-        (draws.iter().map(height).sum::<f64>().max(f64::MIN), line)
+        (draws.iter().map(log_density).sum::<f64>().max(f64::MIN), line)
     }
 
     fn best(power: f64, draws: &[(Given, f64)]) -> (f64, Line) {
@@ -101,12 +101,12 @@ impl<'m> Own<'m> {
     pub fn fit(structure: &'m Structure, shared: usize, draws: &[Vec<f64>]) -> Self {
         let unit = |(index, scale): (usize, Scale)| {
             let (mean, sd) =
-                mean_and_sd(&[&draws.iter().map(|theta| scale.to_free(theta[index])).collect::<Vec<f64>>()]);
+                mean_and_sd(&[&draws.iter().map(|theta| scale.to_unconstrained(theta[index])).collect::<Vec<f64>>()]);
             (scale, mean, if sd.is_normal() { sd } else { 1.0 })
         };
         let mut own = Own {
             structure,
-            units: structure.free_scales().into_iter().enumerate().map(unit).collect(),
+            units: structure.unconstrained_scales().into_iter().enumerate().map(unit).collect(),
             lines: Vec::new(),
         };
         for index in shared..structure.parameters.len() {
@@ -120,14 +120,15 @@ impl<'m> Own<'m> {
 
     fn standard(&self, index: usize, theta: &[f64]) -> f64 {
         let (scale, mean, sd) = self.units[index];
-        (scale.to_free(theta[index]) - mean) / sd
+        (scale.to_unconstrained(theta[index]) - mean) / sd
     }
 
     fn given(&self, index: usize, theta: &[f64]) -> Given {
         let (_, mean, sd) = self.units[index];
         let prior = self.structure.parameters[index].nearest_normal(theta);
-        let features =
-            [1.0].into_iter().chain((0..index).map(|earlier| self.standard(earlier, theta).clamp(-REACH, REACH)));
+        let features = [1.0]
+            .into_iter()
+            .chain((0..index).map(|earlier| self.standard(earlier, theta).clamp(-TRUST_RADIUS, TRUST_RADIUS)));
         Given { features: features.collect(), mean: (prior.0 - mean) / sd, precision: (sd / prior.1).powi(2) }
     }
 

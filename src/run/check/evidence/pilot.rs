@@ -2,12 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use ehmm_filter::estimator::Way;
+use ehmm_filter::estimator::EstimatorKind;
 use ehmm_filter::particle::remembered_length;
 use ehmm_math::special::ln_sum;
 use ehmm_model::kind::has_exact_filter;
 
-use super::likelihood::{Likelihood, Scheme};
+use super::likelihood::{Estimation, Likelihood};
 
 /// A trial has two estimates at each of so many draws, for at most so many of the groups.
 const DRAWS: usize = 8;
@@ -36,11 +36,11 @@ const MOST_REMEMBERED: usize = 16_000_000;
 const BASELINE: usize = 256;
 
 pub struct Choice {
-    pub scheme: Scheme,
+    pub estimation: Estimation,
     /// The modelled seconds of one estimate.
     pub seconds: f64,
     /// What to turn to if the weights of a guided filter prove uneven, with its seconds.
-    pub fallback: Option<(Scheme, f64)>,
+    pub fallback: Option<(Estimation, f64)>,
     /// How far the log estimate of one plain particle would fall short. That of a filter falls short by this over its size.
     pub shortfall: f64,
     /// Whether the guide's normal approximation has proved sound.
@@ -49,7 +49,7 @@ pub struct Choice {
 
 #[derive(Clone, Copy)]
 struct Trial {
-    scheme: Scheme,
+    estimation: Estimation,
     /// Of the log estimate, and the mean of the logarithm of a pair's mean. Both are scaled up to all the groups.
     variance: f64,
     level: f64,
@@ -74,11 +74,11 @@ fn doublings(sizes: RangeInclusive<usize>) -> impl Iterator<Item = usize> {
 }
 
 /// Whether it is guided, and its particles.
-fn shape(way: Way) -> (bool, f64) {
-    match way {
-        Way::Twisted(size) => (true, size as f64),
-        Way::Particles(size) => (false, size as f64),
-        Way::Exact => (false, 1.0),
+fn guidance_and_size(estimator_kind: EstimatorKind) -> (bool, f64) {
+    match estimator_kind {
+        EstimatorKind::Twisted(size) => (true, size as f64),
+        EstimatorKind::Particles(size) => (false, size as f64),
+        EstimatorKind::Exact => (false, 1.0),
     }
 }
 
@@ -92,17 +92,18 @@ fn variance(logs: &[f64]) -> f64 {
 }
 
 impl Pilot<'_, '_> {
-    fn seconds(&self, scheme: Scheme) -> f64 {
-        self.scale * self.likelihood.seconds(scheme, &self.parts)
+    fn seconds(&self, estimation: Estimation) -> f64 {
+        self.scale * self.likelihood.seconds(estimation, &self.parts)
     }
 
-    fn run(&self, scheme: Scheme) -> Trial {
+    fn run(&self, estimation: Estimation) -> Trial {
         let thetas: Vec<&[f64]> =
             self.likelihood.posterior.some(DRAWS).into_iter().flat_map(|theta| [theta; 2]).collect();
-        let logs = self.likelihood.estimate(scheme, &self.parts, &thetas, &format!("pilot {scheme:?}")).concat();
+        let logs =
+            self.likelihood.estimate(estimation, &self.parts, &thetas, &format!("pilot {estimation:?}")).concat();
         let total: f64 = logs.chunks(2).map(|pair| ln_sum(pair[0], pair[1]) - std::f64::consts::LN_2).sum();
         Trial {
-            scheme,
+            estimation,
             variance: self.scale * self.parts.len() as f64 * variance(&logs),
             level: self.scale * total / DRAWS as f64,
         }
@@ -111,31 +112,43 @@ impl Pilot<'_, '_> {
     /// The first way whose variance is at most `enough`, or else the best that costs at most so many `seconds`.
     fn climb(&self, baseline: Trial, enough: f64, seconds: f64) -> Trial {
         let posterior = self.likelihood.posterior;
-        let plain = |way: Way| Scheme { way, own: 0 };
+        let plain = |estimator_kind: EstimatorKind| Estimation { estimator_kind, own: 0 };
         let longest = posterior.parts.iter().map(|part| remembered_length(part.model)).fold(1, usize::max);
-        let mut ways: Vec<Way> = doublings(*PARTICLES.start()..=*PARTICLES.end().min(&(MOST_REMEMBERED / longest)))
-            .map(Way::Particles)
-            .collect();
+        let mut estimator_kinds: Vec<EstimatorKind> =
+            doublings(*PARTICLES.start()..=*PARTICLES.end().min(&(MOST_REMEMBERED / longest)))
+                .map(EstimatorKind::Particles)
+                .collect();
         if self.parts.iter().any(|&part| self.likelihood.reference(part).is_some()) {
-            ways.extend(doublings(TWISTED).map(Way::Twisted));
+            estimator_kinds.extend(doublings(TWISTED).map(EstimatorKind::Twisted));
         }
-        ways.retain(|&way| self.seconds(plain(way)) <= seconds || way == Way::Twisted(*TWISTED.start()));
-        let handicap = |way: Way| if shape(way).0 { PREFERENCE } else { 1.0 };
-        ways.sort_by_cached_key(|&way| {
-            let own = self.seconds(plain(way));
-            (shape(way).0 || own * AMPLE_ESTIMATES > seconds * LEAST_ESTIMATES, (handicap(way) * own).to_bits())
+        estimator_kinds.retain(|&estimator_kind| {
+            self.seconds(plain(estimator_kind)) <= seconds || estimator_kind == EstimatorKind::Twisted(*TWISTED.start())
+        });
+        let handicap =
+            |estimator_kind: EstimatorKind| if guidance_and_size(estimator_kind).0 { PREFERENCE } else { 1.0 };
+        estimator_kinds.sort_by_cached_key(|&estimator_kind| {
+            let own = self.seconds(plain(estimator_kind));
+            (
+                guidance_and_size(estimator_kind).0 || own * AMPLE_ESTIMATES > seconds * LEAST_ESTIMATES,
+                (handicap(estimator_kind) * own).to_bits(),
+            )
         });
         let mut trials = vec![baseline];
-        for (index, &way) in ways.iter().enumerate() {
-            let (is_guided, size) = shape(way);
-            let enough = enough / handicap(way);
-            let like = trials.iter().rfind(|trial| shape(trial.scheme.way).0 == is_guided);
-            let predicted = like.map_or(0.0, |trial| trial.variance * shape(trial.scheme.way).1 / size);
-            let is_largest = ways[index + 1..].iter().all(|&later| shape(later).0 != is_guided);
+        for (index, &estimator_kind) in estimator_kinds.iter().enumerate() {
+            let (is_guided, size) = guidance_and_size(estimator_kind);
+            let enough = enough / handicap(estimator_kind);
+            let like = trials.iter().rfind(|trial| guidance_and_size(trial.estimation.estimator_kind).0 == is_guided);
+            let predicted =
+                like.map_or(0.0, |trial| trial.variance * guidance_and_size(trial.estimation.estimator_kind).1 / size);
+            let is_largest = estimator_kinds[index + 1..].iter().all(|&later| guidance_and_size(later).0 != is_guided);
             if predicted > enough * if is_largest { HOPELESS } else { SKIPPED } {
                 continue;
             }
-            let trial = if way == baseline.scheme.way { baseline } else { self.run(plain(way)) };
+            let trial = if estimator_kind == baseline.estimation.estimator_kind {
+                baseline
+            } else {
+                self.run(plain(estimator_kind))
+            };
             // A guide that misses part of the paths' mass can have a small variance, but its estimates are then low.
             let margin = 0.1 + 2.0 * ((trial.variance + baseline.variance) / (2 * DRAWS) as f64).sqrt();
             if trial.variance <= enough && (!is_guided || trial.ceiling() + margin >= baseline.level) {
@@ -161,30 +174,36 @@ pub fn choose(likelihood: &Likelihood, allowance: f64) -> Choice {
     let scale = (0..all.len()).map(steps).sum::<f64>() / parts.iter().map(|&part| steps(part)).sum::<f64>();
     let pilot = Pilot { likelihood, parts, scale };
     let seconds = allowance / LEAST_ESTIMATES;
-    let mut scheme = Scheme { way: Way::Exact, own: 0 };
+    let mut estimation = Estimation { estimator_kind: EstimatorKind::Exact, own: 0 };
     let mut shortfall = 0.0;
     let mut is_guided = false;
     let mut sturdier = Vec::new();
     if !all.iter().all(|part| has_exact_filter(part.model)) {
         // The draws of a group's own parameters average its noise too.
         let repeats = if has_own { *OWN.start() as f64 } else { 1.0 };
-        let baseline = pilot.run(Scheme { way: Way::Particles(BASELINE), own: 0 });
+        let baseline = pilot.run(Estimation { estimator_kind: EstimatorKind::Particles(BASELINE), own: 0 });
         let best = pilot.climb(baseline, ENOUGH * repeats.min(all.len() as f64), seconds / repeats);
         shortfall = BASELINE as f64 * (best.ceiling() - baseline.level).max(0.5 * baseline.variance.min(HOPELESS));
-        is_guided = shape(best.scheme.way).0 && best.variance < HOPELESS * repeats;
-        scheme = best.scheme;
-        if let Way::Twisted(size) = scheme.way {
+        is_guided = guidance_and_size(best.estimation.estimator_kind).0 && best.variance < HOPELESS * repeats;
+        estimation = best.estimation;
+        if let EstimatorKind::Twisted(size) = estimation.estimator_kind {
             let plain = (BASELINE as f64 * baseline.variance / (SKIPPED * ENOUGH * repeats)) as usize;
-            sturdier = vec![Way::Particles(plain.max(BASELINE).next_power_of_two()), Way::Twisted(4 * size)];
+            sturdier = vec![
+                EstimatorKind::Particles(plain.max(BASELINE).next_power_of_two()),
+                EstimatorKind::Twisted(4 * size),
+            ];
         }
     }
     for own in doublings(OWN).filter(|_| has_own) {
-        scheme.own = own;
-        if 2.0 * pilot.seconds(scheme) > seconds || pilot.run(scheme).variance <= ENOUGH / PREFERENCE {
+        estimation.own = own;
+        if 2.0 * pilot.seconds(estimation) > seconds || pilot.run(estimation).variance <= ENOUGH / PREFERENCE {
             break;
         }
     }
-    let priced = sturdier.into_iter().map(|way| Scheme { way, ..scheme }).map(|scheme| (scheme, pilot.seconds(scheme)));
+    let priced = sturdier
+        .into_iter()
+        .map(|estimator_kind| Estimation { estimator_kind, ..estimation })
+        .map(|estimation| (estimation, pilot.seconds(estimation)));
     let fallback = priced.into_iter().find(|priced| priced.1 <= seconds);
-    Choice { scheme, seconds: pilot.seconds(scheme), fallback, shortfall, is_guided }
+    Choice { estimation, seconds: pilot.seconds(estimation), fallback, shortfall, is_guided }
 }

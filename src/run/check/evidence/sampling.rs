@@ -2,7 +2,7 @@
 
 use ehmm_base::text;
 use ehmm_dist::scale::Scale;
-use ehmm_filter::estimator::Way;
+use ehmm_filter::estimator::EstimatorKind;
 use ehmm_math::diagnostics::{mean_and_sd, pareto};
 use ehmm_math::matrix::Moments;
 use ehmm_math::simd::reduce::{exponentiate, max, sum, sum_of_squares};
@@ -11,7 +11,7 @@ use ehmm_mcmc::adapt::scales;
 use ehmm_mcmc::kernels::proposal::{Point, Proposer};
 use ehmm_model::Structure;
 
-use super::likelihood::{Likelihood, Scheme};
+use super::likelihood::{Estimation, Likelihood};
 use super::pilot::Choice;
 use crate::check::posterior::Posterior;
 use crate::check::record::Evidence;
@@ -48,8 +48,12 @@ pub struct Weighted {
 }
 
 /// The draws that a scheme starts with.
-pub fn first_draws(scheme: Scheme) -> usize {
-    if scheme == (Scheme { way: Way::Exact, own: 0 }) { FIRST_EXACT_DRAWS } else { FIRST_ESTIMATED_DRAWS }
+pub fn first_draws(estimation: Estimation) -> usize {
+    if estimation == (Estimation { estimator_kind: EstimatorKind::Exact, own: 0 }) {
+        FIRST_EXACT_DRAWS
+    } else {
+        FIRST_ESTIMATED_DRAWS
+    }
 }
 
 /// The proposal that the warm-up would fit for jumps, with a wider copy for the tails.
@@ -57,14 +61,14 @@ fn proposer(posterior: &Posterior, shared: &Structure) -> Proposer {
     let size = shared.parameters.len();
     let effective = posterior.effective;
     let natural: Vec<f64> = posterior.draws.iter().flat_map(|theta| &theta[..size]).copied().collect();
-    let scales = scales::choose(&shared.free_scales(), &natural, effective);
-    let free = scales::on_scales(&scales, &natural);
-    let moments = Moments::of(&free, size);
+    let scales = scales::choose(&shared.unconstrained_scales(), &natural, effective);
+    let unconstrained = scales::on_scales(&scales, &natural);
+    let moments = Moments::of(&unconstrained, size);
     let mut proposals = Proposals::new((0..size).collect(), &moments.scaled(1.0 + 1.0 / (size as f64).sqrt()));
-    proposals.cool(&moments);
-    let draws = Draws { natural: &natural, free: &free, scales: &scales, effective, doubt: 0.0 };
+    proposals.end_tempering(&moments);
+    let draws = Draws { natural: &natural, unconstrained: &unconstrained, scales: &scales, effective, doubt: 0.0 };
     let steps = proposals.fit(draws, &moments, &mut posterior.generator("proposal"));
-    Proposer::walk(&scales, steps.spread).with_jumps(&steps.jumps)
+    Proposer::walk(&scales, steps.cholesky).with_independence(&steps.independence)
 }
 
 /// Whether an estimate needs no more draws.
@@ -88,26 +92,26 @@ pub fn sample(
         let mut point = Point { log_prior: 0.0, ..Point::new(size) };
         proposer.iter_mut().for_each(|proposer| proposer.draw(shared, None, &mut generator, &mut point));
         let log_weight =
-            Some(point.log_prior - point.log_jump).filter(|log| log.is_finite()).unwrap_or(f64::NEG_INFINITY);
+            Some(point.log_prior - point.log_proposal).filter(|log| log.is_finite()).unwrap_or(f64::NEG_INFINITY);
         Weighted { theta: point.theta, log_likelihood: f64::NEG_INFINITY, log_weight }
     };
-    let mut scheme = choice.scheme;
+    let mut estimation = choice.estimation;
     let mut seconds = choice.seconds;
     let mut fallback = choice.fallback;
     let mut draws = Vec::new();
-    let first = (first_draws(scheme) as f64 * effort) as usize;
+    let first = (first_draws(estimation) as f64 * effort) as usize;
     loop {
         let start = draws.len();
         let each = seconds + PROPOSAL_SECONDS * size as f64;
         let count = first.max(start).min((allowance / each) as usize).max(LEAST_DRAWS);
         draws.resize_with(start + count, &mut propose);
-        weigh(likelihood, scheme, &mut draws[start..], &format!("evidence {scheme:?} {start}"));
+        add_log_likelihoods(likelihood, estimation, &mut draws[start..], &format!("evidence {estimation:?} {start}"));
         allowance -= each * count as f64;
-        let evidence = judge(posterior, shared, scheme, &draws);
+        let evidence = judge(posterior, shared, estimation, &draws);
         let is_uneven = evidence.estimate.is_err() || evidence.pareto_k.is_some_and(|shape| shape > DOUBTFUL_SHAPE);
         if let Some(sturdier) = fallback.take_if(|sturdier| is_uneven && allowance >= LEAST_FALLBACK_DRAWS * sturdier.1)
         {
-            (scheme, seconds) = sturdier;
+            (estimation, seconds) = sturdier;
             draws = Vec::new();
         } else if is_enough(&evidence, effort)
             || allowance < each * LEAST_DRAWS as f64
@@ -119,18 +123,18 @@ pub fn sample(
 }
 
 /// Adds the likelihood to the weights of those draws that the priors allow.
-fn weigh(likelihood: &Likelihood, scheme: Scheme, draws: &mut [Weighted], work: &str) {
+fn add_log_likelihoods(likelihood: &Likelihood, estimation: Estimation, draws: &mut [Weighted], work: &str) {
     let allowed: Vec<&mut Weighted> = draws.iter_mut().filter(|draw| draw.log_weight.is_finite()).collect();
     let thetas: Vec<&[f64]> = allowed.iter().map(|draw| &draw.theta[..]).collect();
     let parts: Vec<usize> = (0..likelihood.posterior.parts.len()).collect();
-    let logs = likelihood.estimate(scheme, &parts, &thetas, work);
+    let logs = likelihood.estimate(estimation, &parts, &thetas, work);
     for (index, draw) in allowed.into_iter().enumerate() {
         draw.log_likelihood = logs.iter().map(|part| part[index]).sum();
         draw.log_weight += draw.log_likelihood;
     }
 }
 
-fn judge(posterior: &Posterior, shared: &Structure, scheme: Scheme, draws: &[Weighted]) -> Evidence {
+fn judge(posterior: &Posterior, shared: &Structure, estimation: Estimation, draws: &[Weighted]) -> Evidence {
     let mut weights: Vec<f64> = draws.iter().map(|draw| draw.log_weight).collect();
     let top = exponentiate(&mut weights);
     let count = draws.len();
@@ -149,7 +153,7 @@ fn judge(posterior: &Posterior, shared: &Structure, scheme: Scheme, draws: &[Wei
             (top + libm::log(mean), sd / mean / (count as f64).sqrt())
         }),
     };
-    Evidence { estimate, method: scheme.describe(), draws: count, ess, pareto_k }
+    Evidence { estimate, method: estimation.describe(), draws: count, ess, pareto_k }
 }
 
 /// The weights give a posterior of their own. If it is not that of the chains, one of them has missed some of the mass.
@@ -161,13 +165,17 @@ fn disagreement(
 ) -> Option<String> {
     let limit = DISAGREEMENT_ERRORS * (1.0 / ess + 1.0 / posterior.effective).sqrt() + DISAGREEMENT_SDS;
     let differs = |&(index, scale): &(usize, Scale)| {
-        let (mean, sd) =
-            mean_and_sd(&[&posterior.draws.iter().map(|theta| scale.to_free(theta[index])).collect::<Vec<f64>>()]);
+        let (mean, sd) = mean_and_sd(&[&posterior
+            .draws
+            .iter()
+            .map(|theta| scale.to_unconstrained(theta[index]))
+            .collect::<Vec<f64>>()]);
         let pairs = draws.iter().zip(weights).filter(|pair| *pair.1 > 0.0);
-        let gap =
-            pairs.map(|(draw, weight)| weight * (scale.to_free(draw.theta[index]) - mean)).sum::<f64>() / sum(weights);
-        gap.abs() > limit * sd
+        let deviation =
+            pairs.map(|(draw, weight)| weight * (scale.to_unconstrained(draw.theta[index]) - mean)).sum::<f64>()
+                / sum(weights);
+        deviation.abs() > limit * sd
     };
-    let (index, _) = shared.free_scales().into_iter().enumerate().find(differs)?;
+    let (index, _) = shared.unconstrained_scales().into_iter().enumerate().find(differs)?;
     Some(format!("its weights and the chains disagree about {}", text::quote(&shared.parameters[index].name)))
 }

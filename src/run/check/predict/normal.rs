@@ -80,11 +80,11 @@ pub fn predict(model: &dyn Model, thetas: &[Vec<f64>], scored: &[Scored]) -> Vec
         let lanes =
             |part: usize| batches.iter().flat_map(move |(count, innovations)| &innovations[index][part][..*count]);
         mixture.means.clear();
-        mixture.means.extend(lanes(0).map(|gap| -gap));
+        mixture.means.extend(lanes(0).map(|deviation| -deviation));
         mixture.sds.clear();
         mixture.sds.extend(lanes(1).map(|variance| variance.sqrt()));
         let is_log = model.structure().observations[*observation].law.is(&lognormal::FAMILY);
-        let natural = |gap: f64| if is_log { value * libm::exp(gap) } else { value + gap };
+        let natural = |deviation: f64| if is_log { value * libm::exp(deviation) } else { value + deviation };
         let mean = match is_log {
             true => {
                 value * sum(mixture.fill(0.5, kernel!(|half, mean, sd| exp((sd * sd).mul_add(half, mean)))))

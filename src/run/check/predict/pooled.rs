@@ -63,7 +63,7 @@ impl<'m> Pool<'m> {
         for together in scored.chunk_by(|a, b| a.step == b.step) {
             let work = (together[0].step - last + 1) * self.clouds[0].before.logs.len() * self.structure.states.len();
             let clouds = self.clouds.par_iter_mut().with_min_len(SHARED_WORK.div_ceil(work));
-            clouds.for_each(|cloud| cloud.reach(together[0].step));
+            clouds.for_each(|cloud| cloud.advance_to(together[0].step));
             predictions.extend(together.iter().map(|scored| self.take(scored)));
             last = together[0].step;
         }
@@ -75,7 +75,7 @@ impl<'m> Pool<'m> {
         let law = &self.structure.observations[scored.observation].law;
         let each = self.draws.len() / self.clouds.len();
         for ((cloud, draws), score) in self.clouds.iter_mut().zip(self.draws.chunks_mut(each)).zip(&mut self.scores) {
-            *score = cloud.weigh(scored.observation, scored.value);
+            *score = cloud.log_predictive(scored.observation, scored.value);
             cloud.draw(scored.observation, draws);
         }
         let is_angle = law.any(&|law| law.is(&von_mises::FAMILY));

@@ -2,7 +2,7 @@
 
 use ehmm_base::text;
 use ehmm_filter::cloud::Cloud;
-use ehmm_filter::guide::{Guide, Outline};
+use ehmm_filter::guide::{ExtendedKalman, GuidedProposal};
 use ehmm_mcmc::methods::cost::Costs;
 use ehmm_model::Structure;
 use ehmm_model::evaluator::Evaluator;
@@ -48,8 +48,8 @@ pub struct Sizes {
     kind: Kind,
     draws: usize,
     particles: usize,
-    /// Whether particles are drawn afresh from an [`Outline`].
-    is_outlined: bool,
+    /// Whether particles are drawn afresh from an [`ExtendedKalman`].
+    uses_extended_kalman: bool,
     /// How far a cloud's log score is expected to fall short for each value.
     shortfall: f64,
     values: usize,
@@ -76,15 +76,15 @@ impl Sizes {
         let shortfall = choice.map_or(0.0, |choice| choice.shortfall / values as f64);
         let needed = (shortfall / SMALL_SHORTFALL)
             .clamp(LEAST_PARTICLES as f64, effort.max(1.0) * MOST_PARTICLES as f64) as usize;
-        let is_outlined = needed > 2 * LEAST_PARTICLES && choice.is_some_and(|choice| choice.is_guided);
-        let particles = if is_outlined { LEAST_PARTICLES } else { needed.next_multiple_of(LEAST_PARTICLES) };
+        let uses_extended_kalman = needed > 2 * LEAST_PARTICLES && choice.is_some_and(|choice| choice.is_guided);
+        let particles = if uses_extended_kalman { LEAST_PARTICLES } else { needed.next_multiple_of(LEAST_PARTICLES) };
         let draws = ((usual as f64 * effort) as usize * LEAST_PARTICLES / particles).max(LEAST_CLOUDS);
         Sizes {
             kind,
             draws,
             particles,
-            is_outlined,
-            shortfall: if is_outlined { 0.0 } else { shortfall / particles as f64 },
+            uses_extended_kalman,
+            shortfall: if uses_extended_kalman { 0.0 } else { shortfall / particles as f64 },
             values,
         }
     }
@@ -106,7 +106,7 @@ impl Sizes {
         let filter = match self.kind {
             Kind::LinearGaussian => "the Kalman filter".into(),
             Kind::Finite => "the forward algorithm".into(),
-            _ if self.is_outlined => {
+            _ if self.uses_extended_kalman => {
                 format!("{} drawn from a normal approximation", text::count(self.particles, "particle"))
             }
             _ => text::count(self.particles, "particle"),
@@ -136,14 +136,14 @@ fn predict(likelihood: &Likelihood, index: usize, scored: &[Scored], sizes: Size
     }
     let evaluator = Evaluator::new(part.model);
     let mut generator = posterior.generator(&format!("predictions {index} {}", sizes.draws));
-    let reference = sizes.is_outlined.then(|| likelihood.reference(index)).flatten();
-    let mut guide = reference.map(|reference| Guide::new(&evaluator, reference.clone()));
+    let reference = sizes.uses_extended_kalman.then(|| likelihood.reference(index)).flatten();
+    let mut guide = reference.map(|reference| GuidedProposal::new(&evaluator, reference.clone()));
     let cloud = |theta: Vec<f64>| {
-        let outline = guide.as_mut().map(|guide| Outline::new(&evaluator, guide, &theta));
-        Cloud::new(part.model, theta, sizes.particles, outline, rand::SeedableRng::from_rng(&mut generator))
+        let extended_kalman = guide.as_mut().map(|guide| ExtendedKalman::new(&evaluator, guide, &theta));
+        Cloud::new(part.model, theta, sizes.particles, extended_kalman, rand::SeedableRng::from_rng(&mut generator))
     };
     let clouds = thetas.into_iter().map(cloud).collect();
-    let size = part.model.lattice().is_none().then_some(sizes.particles);
+    let size = part.model.trellis().is_none().then_some(sizes.particles);
     let mut pool = Pool::new(part.model.structure(), clouds, size, generator);
     (pool.predict(scored), pool.atoms)
 }

@@ -12,8 +12,9 @@ const SHARES: [f64; 3] = [0.2, 0.02, 0.002];
 
 /// The logarithm of the mass beyond a value, or `None` if the draws have no such tail. `scale` is that of the law.
 pub fn log_mass_beyond(draws: &[f64], scale: Scale, value: f64, is_above: bool) -> Option<f64> {
-    let free = |value: f64| if scale == Scale::Rounded { libm::log(value + 0.5) } else { scale.to_free(value) };
-    let outwards = |value: f64| if is_above { free(value) } else { -free(value) };
+    let unconstrained =
+        |value: f64| if scale == Scale::Rounded { libm::log(value + 0.5) } else { scale.to_unconstrained(value) };
+    let outwards = |value: f64| if is_above { unconstrained(value) } else { -unconstrained(value) };
     let [near, middle, far] =
         quantiles(&mut draws.to_vec(), SHARES.map(|share| if is_above { 1.0 - share } else { share })).map(outwards);
     let growth = ((far - middle) / (middle - near)).max(1.0);

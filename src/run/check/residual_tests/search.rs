@@ -6,7 +6,7 @@ use ehmm_math::special::{beta_tails, gamma_tails};
 
 use super::patterns::{ALTERNATION_SHARE, autocorrelation, drift, memory, outlier, shift};
 use super::seasons::season;
-use super::track::{Pattern, Sign, Track};
+use super::track::{Departure, Pattern, Track};
 
 /// The most that a right model gets any finding. The kinds of sign and the observed series share it equally.
 pub const FALSE_ALARMS: f64 = 0.05;
@@ -24,21 +24,21 @@ const LEAST_EXCESS: f64 = 0.05;
 
 /// The signs with their p-values, in the order in which they were found. The model has so many observed `series`, and
 /// so many fitted `parameters`.
-pub fn search(mut track: Track, series: usize, parameters: usize) -> Vec<(Sign, f64)> {
+pub fn search(mut track: Track, series: usize, parameters: usize) -> Vec<(Departure, f64)> {
     let level = libm::log(FALSE_ALARMS / (KINDS * series as f64));
-    let mut found: Vec<(Sign, f64)> = zeros(&track).filter(|zeros| zeros.1 < level).into_iter().collect();
+    let mut found: Vec<(Departure, f64)> = zeros(&track).filter(|zeros| zeros.1 < level).into_iter().collect();
     if !found.is_empty() {
         let named =
             track.points.iter().enumerate().filter(|(_, point)| point.value == 0.0 && point.residual < UNEXPECTED);
-        let shapes: Vec<_> = named.map(|(index, _)| vec![(index, 1.0)]).collect();
-        track.remove(&shapes);
+        let contrasts: Vec<_> = named.map(|(index, _)| vec![(index, 1.0)]).collect();
+        track.remove(&contrasts);
     }
     // An autocorrelation is the filter's answer to a spread that is wrong, so it is not taken out of that.
     let mut squares = track.squares;
     let mut freedom = track.count;
     for _ in 0..MOST_ROUNDS {
         let is_new =
-            |pattern: &Pattern| found.iter().all(|known| discriminant(&known.0) != discriminant(&pattern.sign));
+            |pattern: &Pattern| found.iter().all(|known| discriminant(&known.0) != discriminant(&pattern.departure));
         let lasting = [season, autocorrelation, memory, drift].into_iter().filter_map(|kind| kind(&track));
         let lasting = lasting.filter(|pattern| is_new(pattern) && pattern.explained > LEAST_SHARE * track.squares);
         let all = [outlier, shift].into_iter().filter_map(|kind| kind(&track)).chain(lasting);
@@ -46,44 +46,47 @@ pub fn search(mut track: Track, series: usize, parameters: usize) -> Vec<(Sign, 
             break;
         };
         let before = track.squares;
-        track.remove(&best.shapes);
-        if !matches!(best.sign, Sign::Autocorrelation { .. } | Sign::Memory) {
+        track.remove(&best.contrasts);
+        if !matches!(best.departure, Departure::Autocorrelation { .. } | Departure::Memory) {
             squares = squares - (before - track.squares);
-            freedom = freedom - best.shapes.len() as f64;
+            freedom = freedom - best.contrasts.len() as f64;
         }
-        if !found.iter().any(|known| is_wake(&track, known.0, best.sign)) {
-            found.push((best.sign, best.log_p));
+        if !found.iter().any(|known| is_wake(&track, known.0, best.departure)) {
+            found.push((best.departure, best.log_p));
         }
     }
     // Whatever else is wrong has widened the fitted laws, so too little spread counts only by itself.
-    let is_alone = found.iter().all(|known| matches!(known.0, Sign::Autocorrelation { .. } | Sign::Memory));
-    found.extend(spread(squares, freedom, is_alone.then_some(parameters)).filter(|spread| spread.1 < level));
-    found.into_iter().map(|(sign, log_p)| (sign, libm::exp(log_p))).collect()
+    let is_alone = found.iter().all(|known| matches!(known.0, Departure::Autocorrelation { .. } | Departure::Memory));
+    found
+        .extend(dispersion(squares, freedom, is_alone.then_some(parameters)).filter(|dispersion| dispersion.1 < level));
+    found.into_iter().map(|(departure, log_p)| (departure, libm::exp(log_p))).collect()
 }
 
-fn is_wake(track: &Track, known: Sign, new: Sign) -> bool {
-    let (Sign::Shift { start, is_common, .. }, Sign::Shift { start: later, .. } | Sign::Outlier(later)) = (known, new)
+fn is_wake(track: &Track, known: Departure, new: Departure) -> bool {
+    let (Departure::Shift { start, is_common, .. }, Departure::Shift { start: later, .. } | Departure::Outlier(later)) =
+        (known, new)
     else {
         return false;
     };
     let [start, later] = [start, later].map(|index| track.points[index]);
-    (is_common || start.part == later.part) && later.place.checked_sub(start.place).is_some_and(|gap| gap <= WAKE)
+    (is_common || start.part == later.part)
+        && later.place.checked_sub(start.place).is_some_and(|deviation| deviation <= WAKE)
 }
 
 /// Each fitted parameter takes about 2 from the sum of squares: one for the fit, and one for the doubt that widens the
 /// predictions. With no count of them, only too much spread is sought.
-fn spread(squares: f64, freedom: f64, parameters: Option<usize>) -> Option<(Sign, f64)> {
+fn dispersion(squares: f64, freedom: f64, parameters: Option<usize>) -> Option<(Departure, f64)> {
     let ratio =
         Some((squares / freedom).sqrt()).filter(|ratio| freedom >= 1.0 && (ratio - 1.0).abs() > LEAST_EXCESS)?;
     let log_p = match ratio > 1.0 {
         true => gamma_tails(0.5 * freedom, 0.5 * squares)[1],
         false => gamma_tails(0.5 * (freedom - 2.0 * parameters? as f64).max(1.0), 0.5 * squares)[0],
     };
-    Some((Sign::Spread(ratio), log_p + libm::log(2.0 / (1.0 - ALTERNATION_SHARE))))
+    Some((Departure::Marginal(ratio), log_p + libm::log(2.0 / (1.0 - ALTERNATION_SHARE))))
 }
 
 /// Their count is held against the binomial law that has its mean and variance.
-fn zeros(track: &Track) -> Option<(Sign, f64)> {
+fn zeros(track: &Track) -> Option<(Departure, f64)> {
     let points = || track.points.iter().filter_map(|point| Some((point.zero?, point.value)));
     let seen = points().filter(|point| point.1 == 0.0).count();
     let expected = points().map(|point| point.0).sum::<f64>();
@@ -96,5 +99,5 @@ fn zeros(track: &Track) -> Option<(Sign, f64)> {
         // That law has too few trials, and a Poisson one errs on the safe side.
         false => gamma_tails(seen as f64, expected)[0],
     };
-    Some((Sign::Zeros { seen, expected }, log_p))
+    Some((Departure::Zeros { seen, expected }, log_p))
 }

@@ -4,11 +4,11 @@ use std::f64::consts::TAU;
 
 use ehmm_math::diagnostics::spectrum::transform;
 
-use super::track::{Cell, Pattern, Sign, Track, shape};
+use super::track::{Cell, Departure, Pattern, Track, contrast};
 
 /// A season must come round this many times. Anything slower is a drift or an autocorrelation.
 const LEAST_CYCLES: f64 = 2.5;
-const LONGEST_SHAPE: usize = 60;
+const LONGEST_CONTRAST: usize = 60;
 /// The frequencies that are tried for each that the span can tell apart.
 const OVERSAMPLING: usize = 4;
 /// A search of all frequencies is worth this many trials for each step of the span, near the level of a finding
@@ -53,15 +53,20 @@ fn wave(track: &Track, totals: &[f64], first: usize, span: usize) -> Option<Patt
     let is_near = |period: &f64| (span as f64 * (1.0 / period - 1.0 / found)).abs() < SLIP;
     let period = USUAL_PERIODS.into_iter().chain([found.round()]).find(is_near).unwrap_or(found);
     let turn = |of: fn(f64) -> f64| {
-        shape(track.common.iter().map(|cell| (cell, of(TAU * (cell.index - first) as f64 / found))))
+        contrast(track.common.iter().map(|cell| (cell, of(TAU * (cell.index - first) as f64 / found))))
     };
     let log_p = track.log_p((explained.max(0.0), 0.0), 2.0, 2.0 * WAVE_TRIALS * span as f64);
-    Some(Pattern { sign: Sign::Season(period), log_p, explained, shapes: vec![turn(libm::cos), turn(libm::sin)] })
+    Some(Pattern {
+        departure: Departure::Season(period),
+        log_p,
+        explained,
+        contrasts: vec![turn(libm::cos), turn(libm::sin)],
+    })
 }
 
 /// By the means of the phases.
 fn repeated(track: &Track, totals: &[f64], span: usize) -> Option<Pattern> {
-    let longest = LONGEST_SHAPE.min((span as f64 / LEAST_CYCLES) as usize);
+    let longest = LONGEST_CONTRAST.min((span as f64 / LEAST_CYCLES) as usize);
     let fit = |period: usize| {
         let mut phases = vec![(0.0, 0.0); period];
         for (cell, total) in track.common.iter().zip(totals) {
@@ -76,7 +81,12 @@ fn repeated(track: &Track, totals: &[f64], span: usize) -> Option<Pattern> {
     };
     let (log_p, explained, period) = (2..=longest).filter_map(fit).min_by(|a, b| a.0.total_cmp(&b.0))?;
     let of_phase = |phase: usize| {
-        shape(track.common.iter().filter(|cell| cell.index % period == phase).map(|cell: &Cell| (cell, 1.0)))
+        contrast(track.common.iter().filter(|cell| cell.index % period == phase).map(|cell: &Cell| (cell, 1.0)))
     };
-    Some(Pattern { sign: Sign::Season(period as f64), log_p, explained, shapes: (0..period).map(of_phase).collect() })
+    Some(Pattern {
+        departure: Departure::Season(period as f64),
+        log_p,
+        explained,
+        contrasts: (0..period).map(of_phase).collect(),
+    })
 }

@@ -12,11 +12,11 @@ use ehmm_math::simd::random::{self, Generator};
 use super::policy::Rule;
 
 /// One particle in this many is a guard.
-const GUARDED: usize = 8;
+const DEFENSIVE_ONE_IN: usize = 8;
 /// The guard of a normal law has this many times the variance that the policy gives, but no more than the law's own.
 const WIDENING: f64 = 9.0;
 
-pub struct Steering {
+pub struct ParticleProposal {
     pub steps: Vec<f64>,
     /// The policy's slope at each particle's mean, and its curvature.
     slopes: Vec<f64>,
@@ -24,14 +24,17 @@ pub struct Steering {
     noises: Vec<f64>,
 }
 
-/// One cell at random from each run of [`GUARDED`].
-pub fn guards(size: usize, generator: &mut Generator) -> impl Iterator<Item = usize> {
-    (0..size).step_by(GUARDED).map(|start| start + random::index(generator, GUARDED)).filter(move |&cell| cell < size)
+/// One cell at random from each run of [`DEFENSIVE_ONE_IN`].
+pub fn defensive_cells(size: usize, generator: &mut Generator) -> impl Iterator<Item = usize> {
+    (0..size)
+        .step_by(DEFENSIVE_ONE_IN)
+        .map(|start| start + random::index(generator, DEFENSIVE_ONE_IN))
+        .filter(move |&cell| cell < size)
 }
 
-impl Steering {
+impl ParticleProposal {
     pub fn new(size: usize) -> Self {
-        Steering { steps: vec![0.0; size], slopes: vec![0.0; size], curvature: 0.0, noises: vec![0.0; size] }
+        ParticleProposal { steps: vec![0.0; size], slopes: vec![0.0; size], curvature: 0.0, noises: vec![0.0; size] }
     }
 
     /// Draws the steps as the policy has them, given each particle's mean and the policy's slope at the reference.
@@ -56,7 +59,7 @@ impl Steering {
     /// Makes the guards of a normal law.
     pub fn widen(&mut self, sds: Operand, generator: &mut Generator) {
         let size = self.steps.len();
-        for cell in guards(size, generator) {
+        for cell in defensive_cells(size, generator) {
             let variance = 1.0 / (1.0 + self.curvature * sds.at(cell, size).powi(2));
             self.steps[cell] += self.noises[cell] * ((WIDENING * variance).min(1.0).sqrt() - variance.sqrt());
         }
@@ -64,7 +67,7 @@ impl Steering {
 
     /// Adds to each weight the log of the step's own density over the mixture's. `own` is the log of the first times
     /// √(2π), for a law whose guards were drawn from itself; and it is NaN for a normal law.
-    pub fn weigh(&self, sds: Operand, own: Operand, log_weights: &mut [f64]) {
+    pub fn add_log_weights(&self, sds: Operand, own: Operand, log_weights: &mut [f64]) {
         let operands =
             [Operand::Cells(&self.steps), Operand::Cells(&self.slopes), sds, Operand::One(self.curvature), own];
         lanes::add(
@@ -72,19 +75,19 @@ impl Steering {
             self.steps.len(),
             operands,
             kernel!(|step, slope, sd, curvature, own| {
-                const SHARE: f64 = 1.0 / GUARDED as f64;
+                const SHARE: f64 = 1.0 / DEFENSIVE_ONE_IN as f64;
                 let growth = (curvature * sd).mul_add(sd, 1.0);
                 let one = all(sd, 1.0);
                 let is_normal = own.is_nan();
-                let gap = step - sd * slope / growth;
+                let deviation = step - sd * slope / growth;
                 let wide = is_normal.select((growth / WIDENING).max(1.0), one);
-                let steered = gap * gap * growth * -0.5;
-                let guard = is_normal.select(gap * gap * wide * -0.5, own);
-                let lesser = exp(-(steered - guard).abs());
-                let is_guard = guard.simd_gt(steered);
-                let mixture = growth.sqrt() * is_guard.select(lesser, one) * (1.0 - SHARE)
-                    + wide.sqrt() * is_guard.select(one, lesser) * SHARE;
-                is_normal.select(step * step * -0.5, own) - is_guard.select(guard, steered) - ln(mixture)
+                let guided = deviation * deviation * growth * -0.5;
+                let defensive = is_normal.select(deviation * deviation * wide * -0.5, own);
+                let lesser = exp(-(guided - defensive).abs());
+                let is_defensive = defensive.simd_gt(guided);
+                let mixture = growth.sqrt() * is_defensive.select(lesser, one) * (1.0 - SHARE)
+                    + wide.sqrt() * is_defensive.select(one, lesser) * SHARE;
+                is_normal.select(step * step * -0.5, own) - is_defensive.select(defensive, guided) - ln(mixture)
             }),
         );
     }

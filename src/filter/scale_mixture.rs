@@ -28,32 +28,32 @@ fn unit<S: Simd>(freedom: Doubles<S>) -> Doubles<S> {
 }
 
 /// One law over the times to which it applies.
-struct Heavy<'a> {
+struct StudentT<'a> {
     freedom: Operand<'a>,
     /// b, which is NaN at an unobserved time.
     rates: &'a [f64],
-    stretches: &'a mut [f64],
+    mixing_variables: &'a mut [f64],
     terms: &'a mut [f64],
     spare: &'a mut [f64],
 }
 
-pub struct Stretched {
+pub struct ScaleMixture {
     pub density: PathDensity,
     /// For each Student-t law, at each time.
-    pub stretches: Vec<Vec<f64>>,
+    pub mixing_variables: Vec<Vec<f64>>,
     roles: Vec<Role>,
     observation: Laws,
     rates: Vec<f64>,
     spare: Vec<f64>,
 }
 
-impl Stretched {
+impl ScaleMixture {
     pub fn new(evaluator: &Evaluator) -> Self {
-        let roles = evaluator.structure.heavy_laws();
+        let roles = evaluator.structure.student_t_laws();
         let zeros = vec![0.0; evaluator.structure.times];
-        Stretched {
+        ScaleMixture {
             density: PathDensity::new(evaluator),
-            stretches: vec![zeros.clone(); roles.len()],
+            mixing_variables: vec![zeros.clone(); roles.len()],
             roles,
             observation: Laws::default(),
             rates: zeros.clone(),
@@ -62,12 +62,12 @@ impl Stretched {
     }
 
     /// Visits each law along the path that the density was last asked about.
-    fn each(&mut self, evaluator: &Evaluator, theta: &[f64], mut visit: impl FnMut(Heavy)) {
+    fn each(&mut self, evaluator: &Evaluator, theta: &[f64], mut visit: impl FnMut(StudentT)) {
         let PathDensity { block, transition, state_terms, observation_terms, .. } = &mut self.density;
         if self.roles.iter().any(|role| matches!(role, Role::Observation(_))) {
             evaluator.observation(theta, block, &mut self.observation);
         }
-        for (&role, stretches) in self.roles.iter().zip(&mut self.stretches) {
+        for (&role, mixing_variables) in self.roles.iter().zip(&mut self.mixing_variables) {
             let (first, values, [freedom, location, scale], terms) = match role {
                 Role::Observation(index) => (
                     0,
@@ -76,7 +76,7 @@ impl Stretched {
                     &mut *observation_terms,
                 ),
                 Role::Initial(index) | Role::Transition(index) => {
-                    (1, &block.free[index], transition.arguments(index), &mut *state_terms)
+                    (1, &block.unconstrained[index], transition.arguments(index), &mut *state_terms)
                 }
             };
             let rates = &mut self.rates[first..];
@@ -91,10 +91,10 @@ impl Stretched {
                         residual.mul_add(residual, freedom) * 0.5
                     }),
                 );
-                visit(Heavy {
+                visit(StudentT {
                     freedom,
                     rates,
-                    stretches: &mut stretches[first..],
+                    mixing_variables: &mut mixing_variables[first..],
                     terms: &mut terms[first..],
                     spare: &mut self.spare[first..],
                 });
@@ -103,7 +103,7 @@ impl Stretched {
     }
 
     fn add_terms(&mut self, evaluator: &Evaluator, theta: &[f64]) {
-        self.each(evaluator, theta, |Heavy { freedom, rates, stretches, terms, spare }| {
+        self.each(evaluator, theta, |StudentT { freedom, rates, mixing_variables, terms, spare }| {
             lanes::fill(
                 spare,
                 1,
@@ -115,13 +115,13 @@ impl Stretched {
                     )
                 }),
             );
-            let operands = [freedom, Operand::Cells(rates), Operand::Cells(stretches), Operand::Cells(spare)];
+            let operands = [freedom, Operand::Cells(rates), Operand::Cells(mixing_variables), Operand::Cells(spare)];
             lanes::add(
                 terms,
                 1,
                 operands,
-                kernel!(|freedom, rate, stretch, constant| {
-                    let log = stretch.mul_add(unit(freedom), ln(rate));
+                kernel!(|freedom, rate, mixing, constant| {
+                    let log = mixing.mul_add(unit(freedom), ln(rate));
                     rate.is_nan().select(all(rate, 0.0), freedom.mul_add(0.5, 0.5).mul_add(log, constant - exp(log)))
                 }),
             );
@@ -146,20 +146,20 @@ impl Stretched {
 
     /// Draws the stretches given a path, and returns whether there are any.
     pub fn draw(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64], generator: &mut Generator) -> bool {
-        self.set(evaluator, theta, path, |Heavy { freedom, rates, stretches, spare, .. }| {
-            lanes::fill(stretches, 1, [freedom], kernel!(|freedom| freedom.mul_add(0.5, 0.5)));
-            random::log_gammas(generator, Operand::Cells(stretches), 1, spare);
+        self.set(evaluator, theta, path, |StudentT { freedom, rates, mixing_variables, spare, .. }| {
+            lanes::fill(mixing_variables, 1, [freedom], kernel!(|freedom| freedom.mul_add(0.5, 0.5)));
+            random::log_gammas(generator, Operand::Cells(mixing_variables), 1, spare);
             let operands = [freedom, Operand::Cells(rates), Operand::Cells(spare)];
-            lanes::fill(stretches, 1, operands, kernel!(|freedom, rate, log| (log - ln(rate)) / unit(freedom)));
+            lanes::fill(mixing_variables, 1, operands, kernel!(|freedom, rate, log| (log - ln(rate)) / unit(freedom)));
         });
         !self.roles.is_empty()
     }
 
     /// Gives the stretches values that suit a path, so that a search for the mode keeps a jump a jump.
     pub fn settle(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64]) {
-        self.set(evaluator, theta, path, |Heavy { freedom, rates, stretches, .. }| {
+        self.set(evaluator, theta, path, |StudentT { freedom, rates, mixing_variables, .. }| {
             lanes::fill(
-                stretches,
+                mixing_variables,
                 1,
                 [freedom, Operand::Cells(rates)],
                 kernel!(|freedom, rate| { ln((freedom + 1.0) / rate.mul_add(2.0, USUAL_SQUARE)) / unit(freedom) }),
@@ -167,7 +167,7 @@ impl Stretched {
         });
     }
 
-    fn set(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64], visit: impl FnMut(Heavy)) {
+    fn set(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64], visit: impl FnMut(StudentT)) {
         if !self.roles.is_empty() {
             evaluator.quietly(|evaluator| self.density.set(evaluator, path).ask(evaluator, theta));
             self.each(evaluator, theta, visit);
@@ -175,16 +175,16 @@ impl Stretched {
     }
 
     /// Turns the scales of a component's steps into their sds given the stretches, if it has any.
-    pub fn stretch_steps(&self, component: usize, scales: &mut [f64]) {
+    pub fn scale_steps(&self, component: usize, scales: &mut [f64]) {
         if let Some(index) = self.roles.iter().position(|&role| role == Role::Transition(component)) {
             let freedom = self.density.transition.arguments(component)[0];
             let given = scales.to_vec();
-            let operands = [freedom, Operand::Cells(&self.stretches[index][1..]), Operand::Cells(&given)];
+            let operands = [freedom, Operand::Cells(&self.mixing_variables[index][1..]), Operand::Cells(&given)];
             lanes::fill(
                 scales,
                 1,
                 operands,
-                kernel!(|freedom, stretch, scale| exp(stretch * unit(freedom) * -0.5) * scale),
+                kernel!(|freedom, mixing, scale| exp(mixing * unit(freedom) * -0.5) * scale),
             );
         }
     }

@@ -9,7 +9,7 @@ use ehmm_model::evaluator::Evaluator;
 
 use super::context::Context;
 
-pub struct Carrier {
+pub struct NonCentredPath {
     pub laplace: Laplace,
     pub reference: Reference,
     pub current: Map,
@@ -24,11 +24,11 @@ pub struct Carrier {
     pub known: [Vec<f64>; 3],
 }
 
-impl Carrier {
+impl NonCentredPath {
     pub fn new(evaluator: &Evaluator, reference: &Reference) -> Self {
         let map = Map::new(evaluator.structure, reference.steps);
         let zeros = vec![0.0; reference.path.len()];
-        Carrier {
+        NonCentredPath {
             laplace: Laplace::new(evaluator),
             reference: reference.clone(),
             current: map.clone(),
@@ -44,8 +44,8 @@ impl Carrier {
     /// Draws the stretches of any Student-t laws, and fits the map at the chain's θ. A move never enters a θ that has
     /// no map, so it must not leave one either: `false` says so.
     pub fn open(&mut self, Context { evaluator, generator, state, .. }: &mut Context) -> bool {
-        let is_stretched = self.laplace.target.draw(evaluator, &state.theta, &state.path, generator);
-        let is_new = is_stretched || self.fitted.0 != state.theta;
+        let is_scale_mixture = self.laplace.target.draw(evaluator, &state.theta, &state.path, generator);
+        let is_new = is_scale_mixture || self.fitted.0 != state.theta;
         if is_new {
             self.fitted.0.clone_from(&state.theta);
             let fitted = self.laplace.fit(evaluator, &state.theta, &self.reference, &mut self.current);
@@ -87,7 +87,7 @@ impl Carrier {
             self.laplace.target.evaluate(evaluator, theta, &self.known[0]);
             return None;
         }
-        self.laplace.colour(self.proposed.law(), &self.noise, &mut self.path);
+        self.laplace.unwhiten(self.proposed.law(), &self.noise, &mut self.path);
         self.proposed_volume = self.laplace.log_volume(self.proposed.law());
         Some(self.laplace.target.evaluate(evaluator, theta, &self.path) + self.proposed_volume)
     }

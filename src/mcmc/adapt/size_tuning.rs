@@ -13,7 +13,7 @@ use crate::methods::plan::Move;
 use crate::methods::tuning::Tuning;
 
 /// What differs between a pool and a filter.
-struct Rungs {
+struct Sizes {
     sizes: &'static [usize],
     of_size: fn(usize) -> Move,
     /// The power of the size as which the variance falls.
@@ -22,9 +22,9 @@ struct Rungs {
     weight: f64,
 }
 
-const POOL: Rungs =
-    Rungs { sizes: &[16, 32, 48, 64, 80, 96, 128, 192, 256, 384], of_size: Move::Ensemble, fall: 4.0, weight: 2.2 };
-const FILTER: Rungs = Rungs {
+const POOL: Sizes =
+    Sizes { sizes: &[16, 32, 48, 64, 80, 96, 128, 192, 256, 384], of_size: Move::Ensemble, fall: 4.0, weight: 2.2 };
+const FILTER: Sizes = Sizes {
     sizes: &[64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384],
     of_size: Move::Particles,
     fall: 1.0,
@@ -35,8 +35,8 @@ const MOST_STATES: usize = 4_000_000;
 /// Measurements of the noise at one size.
 const PAIRS: usize = 12;
 /// A gap counts as at most this in its square, and as this in its root if it is not even finite.
-const LARGE_GAP: f64 = 5.0;
-const HUGE_GAP: f64 = 1e6;
+const LARGE_DIFFERENCE: f64 = 5.0;
+const HUGE_DIFFERENCE: f64 = 1e6;
 /// The fourth power of the mean root of a standard normal variate's size.
 const MEAN_ROOT: f64 = 0.457;
 /// Variances: one that no larger size need better, one from which a rise in slowness is believed, and one above which
@@ -51,47 +51,55 @@ const CERTAIN_RISE: f64 = 6.0;
 
 /// It tries sizes upwards until they stop paying.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Ladder {
+pub struct SizeTuning {
     is_pool: bool,
     /// The index of the size being measured.
-    rung: usize,
+    size_index: usize,
     /// The absolute differences between repeated estimates.
-    gaps: Vec<f64>,
+    differences: Vec<f64>,
     /// The variance at the size before, and the least slowness so far with its size.
     last: Option<f64>,
     best: Option<(f64, usize)>,
 }
 
-impl Ladder {
+impl SizeTuning {
     /// It starts one size below that of a move. `None` if the move has none.
     pub fn new(kind: Move) -> Option<Self> {
         let is_pool = matches!(kind, Move::Ensemble(_));
-        let rung = if is_pool { POOL } else { FILTER }.sizes.iter().position(|&size| Some(size) == kind.size())?;
-        Some(Ladder { is_pool, rung: rung.saturating_sub(1), gaps: Vec::new(), last: None, best: None })
+        let size_index =
+            if is_pool { POOL } else { FILTER }.sizes.iter().position(|&size| Some(size) == kind.size())?;
+        Some(SizeTuning {
+            is_pool,
+            size_index: size_index.saturating_sub(1),
+            differences: Vec::new(),
+            last: None,
+            best: None,
+        })
     }
 
     /// Makes a few measurements, and returns the move with its best size after the last, and whether it is then quiet.
     pub fn advance(&mut self, context: &mut Context, tuning: &Tuning, draws: &[Joint]) -> Option<(Move, bool)> {
-        let Rungs { sizes, of_size, fall, weight } = if self.is_pool { POOL } else { FILTER };
-        let size = sizes[self.rung];
+        let Sizes { sizes, of_size, fall, weight } = if self.is_pool { POOL } else { FILTER };
+        let size = sizes[self.size_index];
         // Every size is tried on the same draws of θ.
         let pair = |index: usize| [0, PAIRS / 2].map(|shift| &draws[(index + shift) % PAIRS * draws.len() / PAIRS]);
-        let pairs = (self.gaps.len()..).take(PAIRS / 3).map(pair);
-        let gaps = match self.is_pool {
-            true => ensemble_gaps(context, tuning, size, pairs),
-            false => pairs.map(|pair| filter_gap(context, size, pair[0])).collect(),
+        let pairs = (self.differences.len()..).take(PAIRS / 3).map(pair);
+        let differences = match self.is_pool {
+            true => ensemble_differences(context, tuning, size, pairs),
+            false => pairs.map(|pair| filter_difference(context, size, pair[0])).collect(),
         };
-        self.gaps.extend(gaps.into_iter().map(|gap| gap.abs().min(HUGE_GAP)));
-        if self.gaps.len() < PAIRS {
+        self.differences.extend(differences.into_iter().map(|difference| difference.abs().min(HUGE_DIFFERENCE)));
+        if self.differences.len() < PAIRS {
             return None;
         }
         // A gap is the difference of two errors. Its mean square shows rare large ones, and its mean root still tells
         // sizes apart when all are large.
-        let gaps = std::mem::take(&mut self.gaps);
-        let mean = |of: fn(f64) -> f64| gaps.iter().copied().map(of).sum::<f64>() / PAIRS as f64;
-        let variance = 0.5 * mean(|gap| gap.min(LARGE_GAP).powi(2)).max(mean(f64::sqrt).powi(4) / MEAN_ROOT);
+        let differences = std::mem::take(&mut self.differences);
+        let mean = |of: fn(f64) -> f64| differences.iter().copied().map(of).sum::<f64>() / PAIRS as f64;
+        let variance =
+            0.5 * mean(|difference| difference.min(LARGE_DIFFERENCE).powi(2)).max(mean(f64::sqrt).powi(4) / MEAN_ROOT);
         // So few gaps are a rough guide, and are averaged with what the last size foretells.
-        let foretell = |last: f64| last * libm::pow(sizes[self.rung - 1] as f64 / size as f64, fall);
+        let foretell = |last: f64| last * libm::pow(sizes[self.size_index - 1] as f64 / size as f64, fall);
         let variance = (variance * self.last.filter(|&last| last < WILD).map_or(variance, foretell)).sqrt();
         let cost = Costs::new(context.evaluator.model)
             .cycle(of_size(size), Effort { lead: tuning.plan.first, ..Effort::USUAL });
@@ -99,9 +107,10 @@ impl Ladder {
         let best = self.best.filter(|best| best.0 < slowness).unwrap_or((slowness, size));
         self.last = Some(variance);
         self.best = Some(best);
-        self.rung = self.rung + 1;
-        let is_last =
-            sizes.get(self.rung).is_none_or(|next| next * remembered_length(context.evaluator.model) > MOST_STATES);
+        self.size_index = self.size_index + 1;
+        let is_last = sizes
+            .get(self.size_index)
+            .is_none_or(|next| next * remembered_length(context.evaluator.model) > MOST_STATES);
         let rise = if variance < MODERATE { MODERATE_RISE } else { CERTAIN_RISE };
         (is_last || variance < QUIET || slowness > rise * best.0)
             .then(|| (of_size(best.1), best.1 == size && variance < QUIET))
@@ -109,14 +118,14 @@ impl Ladder {
 }
 
 /// How much two fresh pools disagree about the log ratio of the densities of each pair of values of θ.
-fn ensemble_gaps<'a>(
+fn ensemble_differences<'a>(
     context: &mut Context,
     tuning: &Tuning,
     size: usize,
     pairs: impl Iterator<Item = [&'a Joint; 2]>,
 ) -> Vec<f64> {
     let Context { evaluator, generator, .. } = context;
-    let mut source = Source::fitted_lattice(&tuning.shapes, tuning.plan.first..evaluator.structure.times, size);
+    let mut source = Source::fitted_lattice(&tuning.pool_cdfs, tuning.plan.first..evaluator.structure.times, size);
     let mut pool = Pool::from_time(evaluator.structure, &source.sizes, source.first);
     let mut pass = Pass::new(evaluator, &pool);
     let mut log_ratio = |pair: [&Joint; 2]| {
@@ -132,7 +141,7 @@ fn ensemble_gaps<'a>(
 }
 
 /// The like for a filter, whose two estimates in a ratio are independent.
-fn filter_gap(context: &mut Context, size: usize, joint: &Joint) -> f64 {
+fn filter_difference(context: &mut Context, size: usize, joint: &Joint) -> f64 {
     let mut filter = Filter::new(&context.evaluator, size);
     let [first, second] = [(); 2]
         .map(|()| filter.run(&mut context.evaluator, &joint.theta, None, &mut context.generator).unwrap_or(f64::NAN));

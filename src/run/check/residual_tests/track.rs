@@ -25,7 +25,7 @@ pub struct Point {
 
 /// What a pattern says. An index is that of a point.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Sign {
+pub enum Departure {
     Outlier(usize),
     Shift {
         start: usize,
@@ -46,7 +46,7 @@ pub enum Sign {
         is_steady: bool,
     },
     /// The root mean square of the residuals.
-    Spread(f64),
+    Marginal(f64),
     Zeros {
         seen: usize,
         expected: f64,
@@ -54,15 +54,15 @@ pub enum Sign {
 }
 
 /// Some points, each with its weight in a pattern.
-pub type Shape = Vec<(usize, f64)>;
+pub type Contrast = Vec<(usize, f64)>;
 
 pub struct Pattern {
-    pub sign: Sign,
+    pub departure: Departure,
     /// The logarithm of the chance that any of its kind explains as much.
     pub log_p: f64,
     /// The sum of squares that it explains.
     pub explained: f64,
-    pub shapes: Vec<Shape>,
+    pub contrasts: Vec<Contrast>,
 }
 
 /// The points of one time.
@@ -126,19 +126,19 @@ impl Track {
     }
 
     /// Subtracts the multiple that fits best, of each shape in turn.
-    pub fn remove(&mut self, shapes: &[Shape]) {
-        for shape in shapes {
+    pub fn remove(&mut self, contrasts: &[Contrast]) {
+        for contrast in contrasts {
             let sum =
-                |of: &dyn Fn(usize, f64) -> f64| shape.iter().map(|&(index, weight)| of(index, weight)).sum::<f64>();
+                |of: &dyn Fn(usize, f64) -> f64| contrast.iter().map(|&(index, weight)| of(index, weight)).sum::<f64>();
             let size = sum(&|index, weight| weight * self.points[index].residual)
                 / sum(&|_, weight| weight * weight).max(f64::MIN_POSITIVE);
-            shape.iter().for_each(|&(index, weight)| self.points[index].residual -= size * weight);
+            contrast.iter().for_each(|&(index, weight)| self.points[index].residual -= size * weight);
         }
         self.sum_up();
     }
 }
 
 /// The shape in which every point of a cell has that cell's weight.
-pub fn shape<'a>(cells: impl IntoIterator<Item = (&'a Cell, f64)>) -> Shape {
+pub fn contrast<'a>(cells: impl IntoIterator<Item = (&'a Cell, f64)>) -> Contrast {
     cells.into_iter().flat_map(|(cell, weight)| cell.members.iter().map(move |&index| (index, weight))).collect()
 }

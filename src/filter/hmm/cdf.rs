@@ -33,7 +33,7 @@ const EXTRA_CELLS: f64 = 5.0;
 
 /// A piecewise linear distribution function.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Shape {
+pub struct PoolCdf {
     /// Values and the probabilities below them, both rising.
     knots: Vec<(f64, f64)>,
     /// How many cells the state calls for, up to a factor that is the same at all times.
@@ -42,16 +42,16 @@ pub struct Shape {
     pub range: Option<(f64, f64)>,
 }
 
-impl Shape {
+impl PoolCdf {
     /// The distribution of some draws.
     pub fn of_draws(draws: &mut [f64]) -> Self {
         draws.sort_unstable_by(f64::total_cmp);
         let finite: Vec<f64> = draws.iter().copied().filter(|draw| draw.abs() < 1e300).collect();
         if finite.len() < 2 {
-            return Shape { knots: vec![(-1.0, 0.0), (1.0, 1.0)], need: 1.0, range: None };
+            return PoolCdf { knots: vec![(-1.0, 0.0), (1.0, 1.0)], need: 1.0, range: None };
         }
         let last = finite.len() - 1;
-        Shape {
+        PoolCdf {
             knots: cuts(last, 64).map(|rank| (finite[rank], rank as f64 / last as f64)).collect(),
             need: 1.0,
             range: None,
@@ -64,7 +64,7 @@ impl Shape {
         let last = draws.len() - 1;
         let low = draws[0].0;
         let high = draws[last].0;
-        let spread = (0.5 * (draws[last - last / 20].0 - draws[last / 20].0)).max(1.5 * typical).max(high.abs() * 1e-9);
+        let scale = (0.5 * (draws[last - last / 20].0 - draws[last / 20].0)).max(1.5 * typical).max(high.abs() * 1e-9);
         let range = (is_count && draws.len() >= RANGE_DRAWS).then(|| (low.round_ties_even(), high.round_ties_even()));
         let ranks: Vec<usize> = cuts(last, 24).collect();
         let flattened = ranks.windows(2).map(|pair| {
@@ -75,26 +75,26 @@ impl Shape {
                 draws[pair[1]].0,
                 width,
                 libm::pow(precision / last as f64, FLATTENING)
-                    * libm::pow(width.min(WIDEST * spread) / typical, 1.0 - FLATTENING),
+                    * libm::pow(width.min(WIDEST * scale) / typical, 1.0 - FLATTENING),
             )
         });
         let inner: Vec<(f64, f64, f64)> = flattened.collect();
         let total: f64 = inner.iter().map(|band| band.2).sum();
         // Draws that have hardly moved say little about where the state can be.
-        let trusted = if total > 0.0 { (1.0 - DEFENSIVE) * ((high - low) / (2.0 * spread)).min(1.0) } else { 0.0 };
+        let trusted = if total > 0.0 { (1.0 - DEFENSIVE) * ((high - low) / (2.0 * scale)).min(1.0) } else { 0.0 };
         let broad = 1.0 - trusted;
         let inside = broad * (1.0 - 2.0 * BANDS.iter().map(|band| band.share).sum::<f64>());
 
-        let mut knots = vec![(low - BANDS[2].end * spread, 0.0)];
+        let mut knots = vec![(low - BANDS[2].end * scale, 0.0)];
         let mut extend = |value: f64, mass: f64| knots.push((value, knots[knots.len() - 1].1 + mass));
         for (end, Band { share, .. }) in [BANDS[1].end, BANDS[0].end, 0.0].into_iter().zip(BANDS.into_iter().rev()) {
-            extend(low - end * spread, broad * share);
+            extend(low - end * scale, broad * share);
         }
         for (end, width, mass) in inner.into_iter().filter(|_| trusted > 0.0) {
-            extend(end, trusted * mass / total + inside * width / (high - low).max(spread));
+            extend(end, trusted * mass / total + inside * width / (high - low).max(scale));
         }
-        BANDS.into_iter().for_each(|Band { end, share }| extend(high + end * spread, broad * share));
-        Shape { knots, need: total.max(3.0), range }
+        BANDS.into_iter().for_each(|Band { end, share }| extend(high + end * scale, broad * share));
+        PoolCdf { knots, need: total.max(3.0), range }
     }
 
     pub fn quantile(&self, probability: f64) -> f64 {
@@ -107,14 +107,13 @@ impl Shape {
 }
 
 /// The number of states at each time, for a pool of at most `size`. Each is a whole number of vectors.
-pub fn sizes(shapes: &[Shape], size: usize) -> Vec<usize> {
-    const STRETCH: usize = 4;
-    let whole = |shape: &Shape| shape.range.map(|(low, high)| (RANGE_FACTOR * (high - low) + EXTRA_CELLS) as usize);
-    let wholes = shapes
-        .chunks(STRETCH)
-        .map(|stretch| stretch.iter().map(whole).try_fold(0, |most, cells| Some(most.max(cells?))));
+pub fn sizes(pool_cdfs: &[PoolCdf], size: usize) -> Vec<usize> {
+    const RUN_LENGTH: usize = 4;
+    let whole = |cdf: &PoolCdf| cdf.range.map(|(low, high)| (RANGE_FACTOR * (high - low) + EXTRA_CELLS) as usize);
+    let wholes =
+        pool_cdfs.chunks(RUN_LENGTH).map(|run| run.iter().map(whole).try_fold(0, |most, cells| Some(most.max(cells?))));
     let needs: Vec<f64> =
-        shapes.chunks(STRETCH).map(|stretch| stretch.iter().map(|shape| shape.need).fold(0.0, f64::max)).collect();
+        pool_cdfs.chunks(RUN_LENGTH).map(|run| run.iter().map(|cdf| cdf.need).fold(0.0, f64::max)).collect();
     let high = *needs.clone().select_nth_unstable_by(needs.len() * 7 / 10, f64::total_cmp).1;
     let sizes = needs
         .into_iter()
@@ -122,7 +121,7 @@ pub fn sizes(shapes: &[Shape], size: usize) -> Vec<usize> {
     let sizes = sizes
         .zip(wholes)
         .map(|(own, whole)| whole.map_or(own, |cells| cells.min(size).next_multiple_of(LANES).min(size)));
-    sizes.flat_map(|size| [size; STRETCH]).take(shapes.len()).collect()
+    sizes.flat_map(|size| [size; RUN_LENGTH]).take(pool_cdfs.len()).collect()
 }
 
 /// Ranks from 0 to `last` that cut sorted draws into at most `groups` groups, with smaller groups at the ends.

@@ -26,10 +26,10 @@ pub fn divide(usual: f64, generator: &mut Generator) -> (usize, f64) {
     (steps as usize, longest.min(whole / steps))
 }
 
-pub fn rotate(places: &mut [f64], momenta: &mut [f64], angle: f64) {
+pub fn rotate(positions: &mut [f64], momenta: &mut [f64], angle: f64) {
     let (sin, cos) = libm::sincos(angle);
-    for (place, momentum) in places.iter_mut().zip(momenta) {
-        (*place, *momentum) = (cos * *place + sin * *momentum, cos * *momentum - sin * *place);
+    for (position, momentum) in positions.iter_mut().zip(momenta) {
+        (*position, *momentum) = (cos * *position + sin * *momentum, cos * *momentum - sin * *position);
     }
 }
 
@@ -38,41 +38,43 @@ pub fn chance(log_ratio: Option<f64>) -> f64 {
     log_ratio.filter(|ratio| ratio.is_finite()).map_or(0.0, |ratio| libm::exp(ratio.min(0.0)))
 }
 
-/// θ, standardised: on its free scale it is `centre` plus `spread` times `place`.
+/// θ, standardised: on its free scale it is `centre` plus `cholesky` times `position`.
 #[derive(Clone)]
-pub struct Frame {
+pub struct MassMatrix {
     pub scales: Vec<Scale>,
     centre: Vec<f64>,
-    pub spread: Lower,
-    pub place: Vec<f64>,
-    pub free: Vec<f64>,
+    pub cholesky: Lower,
+    pub position: Vec<f64>,
+    pub unconstrained: Vec<f64>,
     pub theta: Vec<f64>,
 }
 
-impl Frame {
-    pub fn new(scales: &[Scale], centre: &[f64], spread: &Lower) -> Self {
-        let [centre, place, free, theta] = [(); 4].map(|()| centre.to_vec());
-        Frame { scales: scales.to_vec(), centre, spread: spread.clone(), place, free, theta }
+impl MassMatrix {
+    pub fn new(scales: &[Scale], centre: &[f64], cholesky: &Lower) -> Self {
+        let [centre, position, unconstrained, theta] = [(); 4].map(|()| centre.to_vec());
+        MassMatrix { scales: scales.to_vec(), centre, cholesky: cholesky.clone(), position, unconstrained, theta }
     }
 
     /// Sets θ, and brings the place into line.
-    pub fn enter(&mut self, theta: &[f64]) {
+    pub fn set_theta(&mut self, theta: &[f64]) {
         self.theta.copy_from_slice(theta);
-        for (((place, &value), centre), scale) in self.place.iter_mut().zip(theta).zip(&self.centre).zip(&self.scales) {
-            *place = scale.to_free(value) - centre;
+        for (((position, &value), centre), scale) in
+            self.position.iter_mut().zip(theta).zip(&self.centre).zip(&self.scales)
+        {
+            *position = scale.to_unconstrained(value) - centre;
         }
-        self.spread.solve(&mut self.place);
+        self.cholesky.solve(&mut self.position);
     }
 
     /// Brings θ into line with the place.
-    pub fn settle(&mut self) {
-        self.free.copy_from_slice(&self.place);
-        self.spread.times(&mut self.free);
-        for (((free, value), centre), scale) in
-            self.free.iter_mut().zip(&mut self.theta).zip(&self.centre).zip(&self.scales)
+    pub fn update_theta(&mut self) {
+        self.unconstrained.copy_from_slice(&self.position);
+        self.cholesky.times(&mut self.unconstrained);
+        for (((unconstrained, value), centre), scale) in
+            self.unconstrained.iter_mut().zip(&mut self.theta).zip(&self.centre).zip(&self.scales)
         {
-            *free += centre;
-            *value = scale.to_natural(*free);
+            *unconstrained += centre;
+            *value = scale.to_natural(*unconstrained);
         }
     }
 }

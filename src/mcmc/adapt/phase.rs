@@ -4,23 +4,23 @@ use ehmm_base::error::Result;
 use ehmm_math::matrix::{Moments, dot};
 use serde::{Deserialize, Serialize};
 
-use super::knowledge::Knowledge;
+use super::adaptation::Adaptation;
 use super::scales::on_scales;
 use super::window::Window;
 use crate::kernels::context::Context;
 use crate::methods::auto::Auto;
 
 pub struct Goal {
-    is_flattened: bool,
+    is_tempered: bool,
     /// The effective draws that are wanted, as a share of [`wanted`].
     share: f64,
     /// A chain that needs more is one that no tuning will save.
     most_windows: usize,
 }
 
-pub const ARRIVE: Goal = Goal { is_flattened: true, share: 0.0, most_windows: 7 };
-pub const SPREAD: Goal = Goal { is_flattened: true, share: 0.7, most_windows: 5 };
-pub const SETTLE: Goal = Goal { is_flattened: false, share: 1.0, most_windows: 6 };
+pub const BURN_IN: Goal = Goal { is_tempered: true, share: 0.0, most_windows: 7 };
+pub const TEMPERED: Goal = Goal { is_tempered: true, share: 0.7, most_windows: 5 };
+pub const FINAL: Goal = Goal { is_tempered: false, share: 1.0, most_windows: 6 };
 
 /// Effective draws that give a proposal most of its acceptance, for well under the cost of a default fit's sampling.
 pub fn wanted(parameters: usize) -> f64 {
@@ -48,7 +48,7 @@ const FEWEST_MOVES: usize = 3;
 const STRUGGLE: usize = 3;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Lesson {
+pub struct Phase {
     window: Option<Window>,
     windows: usize,
     /// The draws of θ since the chain last drifted, and how many independent ones they are worth.
@@ -56,57 +56,57 @@ pub struct Lesson {
     effective: f64,
 }
 
-impl Lesson {
+impl Phase {
     /// Does a small piece of the work, and returns whether the goal is met.
     pub fn advance(
         &mut self,
         goal: &Goal,
-        knowledge: &mut Knowledge,
+        adaptation: &mut Adaptation,
         context: &mut Context,
         trial: &mut Option<Auto>,
     ) -> Result<bool> {
-        let size = knowledge.learnt().len();
-        let missing = goal.share * wanted(size) * knowledge.length as f64 - self.effective;
-        if !knowledge.measure_sizes(context) {
+        let size = adaptation.learnt().len();
+        let missing = goal.share * wanted(size) * adaptation.length as f64 - self.effective;
+        if !adaptation.measure_sizes(context) {
             return Ok(false);
         }
         let window = self.window.get_or_insert_with(|| {
             let least = shortest(size) * if goal.share == 0.0 { 1 + self.windows / 2 } else { 2 };
-            let most = shortest(size) * knowledge.length * (GROWTH << self.windows).min(LONGEST);
-            knowledge.open_window(
+            let most = shortest(size) * adaptation.length * (GROWTH << self.windows).min(LONGEST);
+            adaptation.open_window(
                 context,
-                ((missing * knowledge.autocorrelation_time) as usize).min(most).max(least),
-                if goal.is_flattened { knowledge.heat } else { 1.0 },
+                ((missing * adaptation.autocorrelation_time) as usize).min(most).max(least),
+                if goal.is_tempered { adaptation.inverse_temperature } else { 1.0 },
             )
         });
-        let auto = trial.get_or_insert_with(|| Auto::new(context, &knowledge.tuning));
-        let is_over = window.advance(context, auto, &mut knowledge.tuning)?;
+        let auto = trial.get_or_insert_with(|| Auto::new(context, &adaptation.tuning));
+        let is_over = window.advance(context, auto, &mut adaptation.tuning)?;
         let Some(window) = self.window.take_if(|_| is_over) else { return Ok(false) };
         *trial = None;
         self.windows = self.windows + 1;
 
-        let free = on_scales(&knowledge.tuning.scales, &window.thetas);
-        let seen = Moments::of(&free, context.state.theta.len());
-        let known = &knowledge.moments;
-        let has_drifted = has_drifted(known, &seen, knowledge.learnt());
+        let unconstrained = on_scales(&adaptation.tuning.scales, &window.thetas);
+        let seen = Moments::of(&unconstrained, context.state.theta.len());
+        let known = &adaptation.moments;
+        let has_drifted = has_drifted(known, &seen, adaptation.learnt());
         let is_stuck = (window.moved.passed as usize) < FEWEST_MOVES * size.min(MANY_PARAMETERS);
         if has_drifted || goal.share == 0.0 {
             self.thetas = Vec::new();
             self.effective = 0.0;
         }
-        let time = autocorrelation_time(&free, &seen.mean);
+        let time = autocorrelation_time(&unconstrained, &seen.mean);
         self.thetas.extend(&window.thetas);
         self.effective += window.moved.tried as f64 / time;
-        knowledge.autocorrelation_time = time;
-        let old_scales = knowledge.tuning.scales.clone();
-        knowledge.fit_proposals(context, &self.thetas, self.effective, is_stuck);
-        let is_content = knowledge.take_in(context, window, &old_scales, goal.share > 0.0 && !has_drifted);
+        adaptation.autocorrelation_time = time;
+        let old_scales = adaptation.tuning.scales.clone();
+        adaptation.fit_proposals(context, &self.thetas, self.effective, is_stuck);
+        let is_content = adaptation.take_in(context, window, &old_scales, goal.share > 0.0 && !has_drifted);
 
         // A window that falls a little short is not worth another.
-        let has_enough = self.effective >= 0.7 * goal.share * wanted(size) * knowledge.length as f64;
+        let has_enough = self.effective >= 0.7 * goal.share * wanted(size) * adaptation.length as f64;
         let is_met = (is_content && has_enough && !has_drifted && !is_stuck) || self.windows >= goal.most_windows;
         if !is_met && self.windows.is_multiple_of(STRUGGLE) {
-            knowledge.doubt_sizes();
+            adaptation.doubt_sizes();
         }
         Ok(is_met)
     }
@@ -117,8 +117,8 @@ pub fn has_drifted(known: &Moments, seen: &Moments, parameters: &[usize]) -> boo
     let before = known.variances();
     let now = seen.variances();
     parameters.iter().any(|&k| {
-        let gap = seen.mean[k] - known.mean[k];
-        gap * gap > MEAN_DRIFT * before[k].max(now[k]) || now[k] > VARIANCE_DRIFT * before[k]
+        let deviation = seen.mean[k] - known.mean[k];
+        deviation * deviation > MEAN_DRIFT * before[k].max(now[k]) || now[k] > VARIANCE_DRIFT * before[k]
     })
 }
 
@@ -126,8 +126,8 @@ pub fn has_drifted(known: &Moments, seen: &Moments, parameters: &[usize]) -> boo
 pub fn autocorrelation_time(thetas: &[f64], means: &[f64]) -> f64 {
     let count = thetas.len() / means.len();
     let of_parameter = |(k, mean): (usize, &f64)| {
-        let gaps: Vec<f64> = thetas[k..].iter().step_by(means.len()).map(|value| value - mean).collect();
-        let covariance = |lag: usize| dot(&gaps, &gaps[lag..]);
+        let deviations: Vec<f64> = thetas[k..].iter().step_by(means.len()).map(|value| value - mean).collect();
+        let covariance = |lag: usize| dot(&deviations, &deviations[lag..]);
         let pairs = (0..count / 2).map(|pair| covariance(2 * pair) + covariance(2 * pair + 1));
         let time = 2.0 * pairs.take_while(|&pair| pair > 0.0).sum::<f64>() / covariance(0) - 1.0;
         // Gaps from the window's own mean understate the covariance at every lag.

@@ -1,6 +1,6 @@
 //! The log posterior of θ, as an exact filter or a normal approximation to the path sees it.
 
-use ehmm_filter::guide::Guide;
+use ehmm_filter::guide::GuidedProposal;
 use ehmm_filter::laplace::gaussian::Gaussian;
 use ehmm_filter::laplace::{Laplace, Map, Reference};
 use ehmm_filter::likelihood::{Exact, Likelihood};
@@ -12,7 +12,7 @@ use ehmm_model::kind::{Route, route};
 use rand::SeedableRng;
 
 use super::joint::{Joint, to_natural};
-use crate::kernels::hamiltonian::to_free_gradient;
+use crate::kernels::hamiltonian::to_unconstrained_gradient;
 use crate::kernels::proposal::log_prior;
 
 /// From the mode itself, the second Newton step is the one that sees how the curvature there moves with θ.
@@ -22,13 +22,13 @@ const STEPS: usize = 2;
 const NUDGES: [f64; 3] = [1e-5, 1e-8, 1e-11];
 const MOST_BEND: f64 = 0.01;
 
-pub enum Terrain {
-    Laplace(Box<Approximation>),
+pub enum Objective {
+    Laplace(Box<LaplaceObjective>),
     Exact(Box<Exact>),
-    Guide(Box<Guide>),
+    Guided(Box<GuidedProposal>),
 }
 
-pub struct Approximation {
+pub struct LaplaceObjective {
     laplace: Laplace,
     law: Gaussian,
     map: Map,
@@ -36,43 +36,48 @@ pub struct Approximation {
     spare: Vec<f64>,
 }
 
-fn free_prior(evaluator: &Evaluator, theta: &[f64]) -> f64 {
-    log_prior(evaluator.structure, &evaluator.structure.free_scales(), theta)
+fn unconstrained_prior(evaluator: &Evaluator, theta: &[f64]) -> f64 {
+    log_prior(evaluator.structure, &evaluator.structure.unconstrained_scales(), theta)
 }
 
-impl Terrain {
+impl Objective {
     /// The model's [route] must have one.
     pub fn new(evaluator: &Evaluator) -> Self {
         let structure = evaluator.structure;
         let zeros = vec![0.0; evaluator.structure.path_length()];
         match route(evaluator.model) {
-            Route::Exact => Terrain::Exact(Box::new(Exact::new(evaluator))),
-            Route::Guide => Terrain::Guide(Box::new(Guide::new(
+            Route::Exact => Objective::Exact(Box::new(Exact::new(evaluator))),
+            Route::Guided => Objective::Guided(Box::new(GuidedProposal::new(
                 evaluator,
                 Reference { path: zeros, anchor: Vec::new(), steps: STEPS },
             ))),
-            Route::Laplace | Route::Sums => {
+            Route::Laplace | Route::MonteCarlo => {
                 let laplace = Laplace::new(evaluator);
                 let law = Gaussian::new(structure);
                 let map = Map::new(structure, STEPS);
-                Terrain::Laplace(Box::new(Approximation { laplace, law, map, noise: zeros.clone(), spare: zeros }))
+                Objective::Laplace(Box::new(LaplaceObjective { laplace, law, map, noise: zeros.clone(), spare: zeros }))
             }
         }
     }
 
     /// The height at a free θ, with its likeliest path, which is sought from `start`. An exact filter draws a path.
-    pub fn height(&mut self, evaluator: &mut Evaluator, free: &[f64], start: &[f64]) -> Option<(f64, Joint)> {
+    pub fn log_posterior(
+        &mut self,
+        evaluator: &mut Evaluator,
+        unconstrained: &[f64],
+        start: &[f64],
+    ) -> Option<(f64, Joint)> {
         let structure = evaluator.structure;
         let mut path = start.to_vec();
-        let theta = Some(to_natural(structure, free)).filter(|theta| structure.allows(theta))?;
-        let prior = Some(free_prior(evaluator, &theta)).filter(|prior| prior.is_finite())?;
+        let theta = Some(to_natural(structure, unconstrained)).filter(|theta| structure.allows(theta))?;
+        let prior = Some(unconstrained_prior(evaluator, &theta)).filter(|prior| prior.is_finite())?;
         let log_likelihood = match self {
-            Terrain::Laplace(own) => own.laplace.find_mode(evaluator, &theta, &mut path, &mut own.law)?,
-            Terrain::Exact(filter) => {
+            Objective::Laplace(own) => own.laplace.find_mode(evaluator, &theta, &mut path, &mut own.law)?,
+            Objective::Exact(filter) => {
                 filter.draw_path(evaluator, &theta, &mut Generator::seed_from_u64(0), &mut path)?;
                 filter.log_likelihood(evaluator, &theta)
             }
-            Terrain::Guide(guide) => {
+            Objective::Guided(guide) => {
                 guide.reference.path.copy_from_slice(start);
                 guide.find_mode(evaluator, &theta).inspect(|_| path.copy_from_slice(&guide.reference.path))?
             }
@@ -82,40 +87,45 @@ impl Terrain {
 
     /// The last height again, from the mean log weight of an antithetic pair of paths. Like a filter's, it errs low.
     /// The second path is kept.
-    pub fn checked_height(&mut self, evaluator: &mut Evaluator, joint: &mut Joint, generator: &mut Generator) -> f64 {
+    pub fn sampled_log_posterior(
+        &mut self,
+        evaluator: &mut Evaluator,
+        joint: &mut Joint,
+        generator: &mut Generator,
+    ) -> f64 {
         let log_likelihood = match self {
-            Terrain::Laplace(own) => own.mean_weight(evaluator, joint, generator),
-            Terrain::Exact(filter) => {
+            Objective::Laplace(own) => own.mean_weight(evaluator, joint, generator),
+            Objective::Exact(filter) => {
                 let drawn = filter.draw_path(evaluator, &joint.theta, generator, &mut joint.path);
                 drawn.map_or(f64::NEG_INFINITY, |()| filter.log_likelihood(evaluator, &joint.theta))
             }
-            Terrain::Guide(guide) => {
+            Objective::Guided(guide) => {
                 random::normals(generator, &mut guide.walk.noise);
-                let first = guide.colour(evaluator, &joint.theta);
+                let first = guide.unwhiten(evaluator, &joint.theta);
                 guide.walk.noise.iter_mut().for_each(|noise| *noise = -*noise);
-                let total = first + guide.colour(evaluator, &joint.theta);
+                let total = first + guide.unwhiten(evaluator, &joint.theta);
                 if total.is_finite() {
                     joint.path.copy_from_slice(&guide.walk.path);
                 }
                 0.5 * total
             }
         };
-        log_likelihood + free_prior(evaluator, &joint.theta)
+        log_likelihood + unconstrained_prior(evaluator, &joint.theta)
     }
 
     pub fn has_exact_gradient(&self) -> bool {
-        matches!(self, Terrain::Laplace(_))
+        matches!(self, Objective::Laplace(_))
     }
 
     /// The gradient at a free θ that is at or near that of `mode`.
-    pub fn gradient(&mut self, evaluator: &mut Evaluator, free: &[f64], mode: &Joint) -> Option<Vec<f64>> {
+    pub fn gradient(&mut self, evaluator: &mut Evaluator, unconstrained: &[f64], mode: &Joint) -> Option<Vec<f64>> {
         let gradient = match self {
-            Terrain::Laplace(own) => own.gradient(evaluator, free, mode),
-            Terrain::Exact(filter) => differences(evaluator, filter.as_mut(), free),
-            Terrain::Guide(guide) => {
+            Objective::Laplace(own) => own.gradient(evaluator, unconstrained, mode),
+            Objective::Exact(filter) => differences(evaluator, filter.as_mut(), unconstrained),
+            Objective::Guided(guide) => {
                 guide.reference.path.copy_from_slice(&mode.path);
                 guide.walk.noise.fill(0.0);
-                differences(evaluator, guide.as_mut(), free)
+                differences(evaluator, guide.as_mut(), unconstrained)
             }
         };
         gradient.filter(|gradient| gradient.iter().all(|slope| slope.is_finite()))
@@ -123,25 +133,31 @@ impl Terrain {
 }
 
 /// Central differences of the log posterior.
-fn differences(evaluator: &mut Evaluator, likelihood: &mut dyn Likelihood, free: &[f64]) -> Option<Vec<f64>> {
-    let mut heights = |nudges: &[(usize, f64)]| {
+fn differences(evaluator: &mut Evaluator, likelihood: &mut dyn Likelihood, unconstrained: &[f64]) -> Option<Vec<f64>> {
+    let mut log_posteriors = |nudges: &[(usize, f64)]| {
         let nudged = |&(index, nudge): &(usize, f64)| {
-            let mut free = free.to_vec();
-            free[index] += nudge;
-            Some(to_natural(evaluator.structure, &free)).filter(|theta| evaluator.structure.allows(theta))
+            let mut unconstrained = unconstrained.to_vec();
+            unconstrained[index] += nudge;
+            Some(to_natural(evaluator.structure, &unconstrained)).filter(|theta| evaluator.structure.allows(theta))
         };
         let thetas = nudges.iter().map(nudged).collect::<Option<Vec<_>>>()?;
         let mut out = vec![0.0; nudges.len()];
         likelihood.log_likelihoods(evaluator, &thetas.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut out);
-        Some(out.iter().zip(&thetas).map(|(height, theta)| height + free_prior(evaluator, theta)).collect::<Vec<f64>>())
+        Some(
+            out.iter()
+                .zip(&thetas)
+                .map(|(log_posterior, theta)| log_posterior + unconstrained_prior(evaluator, theta))
+                .collect::<Vec<f64>>(),
+        )
     };
-    let own = heights(&[(0, 0.0)])?[0];
-    let mut slopes = vec![None; free.len()];
+    let own = log_posteriors(&[(0, 0.0)])?[0];
+    let mut slopes = vec![None; unconstrained.len()];
     for share in NUDGES {
-        let open = (0..free.len()).filter(|&index| slopes[index].is_none());
-        let nudges: Vec<(usize, f64)> =
-            open.flat_map(|index| [share, -share].map(|share| (index, share * (1.0 + free[index].abs())))).collect();
-        for (pair, nudges) in heights(&nudges)?.chunks(2).zip(nudges.chunks(2)) {
+        let open = (0..unconstrained.len()).filter(|&index| slopes[index].is_none());
+        let nudges: Vec<(usize, f64)> = open
+            .flat_map(|index| [share, -share].map(|share| (index, share * (1.0 + unconstrained[index].abs()))))
+            .collect();
+        for (pair, nudges) in log_posteriors(&nudges)?.chunks(2).zip(nudges.chunks(2)) {
             let is_straight = (pair[0] + pair[1] - 2.0 * own).abs() < MOST_BEND;
             slopes[nudges[0].0] = is_straight.then(|| (pair[0] - pair[1]) / (2.0 * nudges[0].1));
         }
@@ -149,13 +165,13 @@ fn differences(evaluator: &mut Evaluator, likelihood: &mut dyn Likelihood, free:
     slopes.into_iter().collect()
 }
 
-impl Approximation {
+impl LaplaceObjective {
     fn mean_weight(&mut self, evaluator: &mut Evaluator, joint: &mut Joint, generator: &mut Generator) -> f64 {
         random::normals(generator, &mut self.noise);
         let mut total = 0.0;
         for _ in 0..2 {
             self.noise.iter_mut().for_each(|noise| *noise = -*noise);
-            self.laplace.colour(&mut self.law, &self.noise, &mut self.spare);
+            self.laplace.unwhiten(&mut self.law, &self.noise, &mut self.spare);
             total += self.laplace.target.density.set(evaluator, &self.spare).evaluate(evaluator, &joint.theta);
         }
         if total.is_finite() {
@@ -165,9 +181,9 @@ impl Approximation {
         0.5 * total + self.laplace.log_volume(&self.law) - log_proposal
     }
 
-    fn gradient(&mut self, evaluator: &mut Evaluator, free: &[f64], mode: &Joint) -> Option<Vec<f64>> {
-        let theta = to_natural(evaluator.structure, free);
-        let mut gradient = vec![0.0; free.len()];
+    fn gradient(&mut self, evaluator: &mut Evaluator, unconstrained: &[f64], mode: &Joint) -> Option<Vec<f64>> {
+        let theta = to_natural(evaluator.structure, unconstrained);
+        let mut gradient = vec![0.0; unconstrained.len()];
         self.noise.fill(0.0);
         self.laplace.target.settle(evaluator, &mode.theta, &mode.path);
         let reference = Reference { path: mode.path.clone(), anchor: mode.theta.clone(), steps: STEPS };
@@ -179,7 +195,7 @@ impl Approximation {
             &self.noise,
             [&mut gradient, &mut self.spare],
         )?;
-        to_free_gradient(&evaluator.structure.free_scales(), &theta, free, &mut gradient);
+        to_unconstrained_gradient(&evaluator.structure.unconstrained_scales(), &theta, unconstrained, &mut gradient);
         Some(gradient)
     }
 }

@@ -23,7 +23,7 @@ pub struct Node {
 }
 
 /// The type is public only so that a [`Model`](crate::Model) can return it.
-pub struct Lattice {
+pub struct Trellis {
     pub layers: Vec<Layer>,
     /// Runs of steps, each with its layer.
     pub runs: Vec<(Range<usize>, usize)>,

@@ -25,9 +25,9 @@ const MOST_CHAINS: i64 = 100;
 const MOST_SEARCHES: usize = 50;
 
 pub fn find(document: &Document) -> Vec<String> {
-    let slips = document.leaves(&FREE).into_iter().filter_map(|leaf| {
+    let lints = document.leaves(&FREE).into_iter().filter_map(|leaf| {
         let key = leaf.place.key();
-        let slip = match key {
+        let lint = match key {
             "seeds" => lone_seed(&leaf),
             "scaling" => decimal_comma(&leaf, &document.text),
             _ if COUNTS.contains(&key) => leaf
@@ -37,9 +37,9 @@ pub fn find(document: &Document) -> Vec<String> {
                 .or_else(|| thousands_comma(&leaf, &document.text)),
             _ => None,
         };
-        slip.map(|slip| format!("{}: in `{key}`, {slip}", leaf.place))
+        lint.map(|lint| format!("{}: in `{key}`, {lint}", leaf.place))
     });
-    document.false_indentation().into_iter().chain(slips).take(MOST_SEARCHES).collect()
+    document.false_indentation().into_iter().chain(lints).take(MOST_SEARCHES).collect()
 }
 
 fn lone_seed(leaf: &Leaf) -> Option<String> {

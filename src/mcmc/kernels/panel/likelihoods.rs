@@ -9,7 +9,7 @@ use ehmm_model::Model;
 use ehmm_model::panel::Panel;
 use rand::SeedableRng;
 
-use super::weigher::Weigher;
+use super::likelihood::GroupLikelihood;
 use crate::kernels::context::Context;
 
 /// Some groups, and their model: a member or a stack.
@@ -30,7 +30,7 @@ pub fn context_of<'m>(panel: &Panel<dyn Model>, (groups, model): &Run<'m>, theta
 struct Unit<'m> {
     groups: Range<usize>,
     context: Context<'m>,
-    weigher: Box<dyn Weigher>,
+    likelihood: Box<dyn GroupLikelihood>,
 }
 
 impl<'m> Unit<'m> {
@@ -38,15 +38,15 @@ impl<'m> Unit<'m> {
     fn work<T>(
         &mut self,
         (panel, chain): (&Panel<dyn Model>, &mut Context<'m>),
-        weights: &mut [f64],
-        work: impl FnOnce(&mut dyn Weigher, &mut Context<'m>, &mut [f64]) -> T,
+        log_likelihoods: &mut [f64],
+        work: impl FnOnce(&mut dyn GroupLikelihood, &mut Context<'m>, &mut [f64]) -> T,
     ) -> T {
-        let weights = &mut weights[self.groups.clone()];
-        let result = chain.lend(&mut self.context, |context| work(self.weigher.as_mut(), context, weights));
+        let log_likelihoods = &mut log_likelihoods[self.groups.clone()];
+        let result = chain.lend(&mut self.context, |context| work(self.likelihood.as_mut(), context, log_likelihoods));
         chain.counts.states = [chain.counts.states, std::mem::take(&mut self.context.counts.states)].into_iter().sum();
         if !self.context.evaluator.suspect.theta.is_empty() {
             let mut suspect = std::mem::take(&mut self.context.evaluator.suspect);
-            let place = weights.iter().position(|weight| !weight.is_finite()).unwrap_or(0);
+            let place = log_likelihoods.iter().position(|log_likelihood| !log_likelihood.is_finite()).unwrap_or(0);
             let shared = panel.roles.shared;
             suspect.theta.drain(shared..shared + place * panel.own());
             suspect.theta.truncate(shared + panel.own());
@@ -57,32 +57,32 @@ impl<'m> Unit<'m> {
     }
 }
 
-pub struct Weighers<'m> {
+pub struct GroupLikelihoods<'m> {
     panel: &'m Panel<dyn Model>,
     units: Vec<Unit<'m>>,
     /// The log weight of each group at the chain's θ, and at the last that was weighed.
     pub current: Vec<f64>,
     pub proposed: Vec<f64>,
-    /// What each unit's last [opening](Weigher::open) gave.
+    /// What each unit's last [opening](GroupLikelihood::open) gave.
     pub acceptances: Vec<f64>,
     theta: Vec<f64>,
 }
 
-impl<'m> Weighers<'m> {
+impl<'m> GroupLikelihoods<'m> {
     /// `build` gets the index of a run, its groups and its context.
     pub fn new(
         (panel, chain): (&'m Panel<dyn Model>, &Context),
         runs: Vec<Run<'m>>,
-        build: impl Fn(usize, Range<usize>, &Context<'m>) -> Box<dyn Weigher>,
+        build: impl Fn(usize, Range<usize>, &Context<'m>) -> Box<dyn GroupLikelihood>,
     ) -> Self {
         let unit = |(index, run): (usize, Run<'m>)| {
             let context = context_of(panel, &run, &chain.state.theta);
-            Unit { weigher: build(index, run.0.clone(), &context), groups: run.0, context }
+            Unit { likelihood: build(index, run.0.clone(), &context), groups: run.0, context }
         };
         let acceptances = vec![0.0; runs.len()];
         let zeros = vec![0.0; panel.members.len()];
         let units = runs.into_iter().enumerate().map(unit).collect();
-        Weighers { panel, units, current: zeros.clone(), proposed: zeros, acceptances, theta: Vec::new() }
+        GroupLikelihoods { panel, units, current: zeros.clone(), proposed: zeros, acceptances, theta: Vec::new() }
     }
 
     /// Hands the chain's θ and path to the units.
@@ -95,14 +95,14 @@ impl<'m> Weighers<'m> {
         }
     }
 
-    /// `dials` has one for each unit, or none.
-    pub fn open(&mut self, chain: &mut Context<'m>, dials: &[f64]) -> Result<()> {
+    /// `step_sizes` has one for each unit, or none.
+    pub fn open(&mut self, chain: &mut Context<'m>, step_sizes: &[f64]) -> Result<()> {
         self.load(chain);
         for (index, unit) in self.units.iter_mut().enumerate() {
-            let dial = dials.get(index).copied().unwrap_or(1.0);
+            let step_size = step_sizes.get(index).copied().unwrap_or(1.0);
             self.acceptances[index] =
-                unit.work((self.panel, chain), &mut self.current, |weigher, context, weights| {
-                    weigher.open(context, dial, weights)
+                unit.work((self.panel, chain), &mut self.current, |likelihood, context, log_likelihoods| {
+                    likelihood.open(context, step_size, log_likelihoods)
                 })?;
         }
         Ok(())
@@ -112,21 +112,23 @@ impl<'m> Weighers<'m> {
     pub fn screen(&mut self, chain: &mut Context<'m>, theta: &[f64]) -> f64 {
         let rise = |unit: &mut Unit<'m>| {
             self.panel.gather(unit.groups.clone(), theta, &mut self.theta);
-            unit.work((self.panel, chain), &mut self.proposed, |weigher, context, _| {
-                weigher.screen(context, &self.theta)
+            unit.work((self.panel, chain), &mut self.proposed, |likelihood, context, _| {
+                likelihood.screen(context, &self.theta)
             })
         };
         self.units.iter_mut().map(rise).sum()
     }
 
     /// Weighs a whole θ, and returns the log of the product. If it is `all_or_none`, it stops at a weight of zero.
-    pub fn weigh(&mut self, chain: &mut Context<'m>, theta: &[f64], all_or_none: bool) -> f64 {
+    pub fn evaluate(&mut self, chain: &mut Context<'m>, theta: &[f64], all_or_none: bool) -> f64 {
         for unit in &mut self.units {
             self.panel.gather(unit.groups.clone(), theta, &mut self.theta);
-            unit.work((self.panel, chain), &mut self.proposed, |weigher, context, weights| {
-                weigher.weigh(context, &self.theta, weights)
+            unit.work((self.panel, chain), &mut self.proposed, |likelihood, context, log_likelihoods| {
+                likelihood.evaluate(context, &self.theta, log_likelihoods)
             });
-            if all_or_none && !self.proposed[unit.groups.clone()].iter().all(|weight| weight.is_finite()) {
+            if all_or_none
+                && !self.proposed[unit.groups.clone()].iter().all(|log_likelihood| log_likelihood.is_finite())
+            {
                 return f64::NEG_INFINITY;
             }
         }
@@ -142,7 +144,9 @@ impl<'m> Weighers<'m> {
                 .for_each(|group| self.current[group] = self.proposed[group]);
             self.panel.gather(unit.groups.clone(), &chain.state.theta, &mut unit.context.state.theta);
             let is_whole = unit.groups.clone().all(&moved);
-            unit.work((self.panel, chain), &mut self.current, |weigher, context, _| weigher.accept(context, is_whole))?;
+            unit.work((self.panel, chain), &mut self.current, |likelihood, context, _| {
+                likelihood.accept(context, is_whole)
+            })?;
         }
         Ok(())
     }
@@ -150,7 +154,7 @@ impl<'m> Weighers<'m> {
     /// Gives the chain a path to go with its θ.
     pub fn close(&mut self, chain: &mut Context<'m>) -> Result<()> {
         for unit in &mut self.units {
-            unit.work((self.panel, chain), &mut self.current, |weigher, context, _| weigher.close(context))?;
+            unit.work((self.panel, chain), &mut self.current, |likelihood, context, _| likelihood.close(context))?;
             let path = &unit.context.state.path;
             self.panel
                 .runs(unit.groups.clone())

@@ -9,12 +9,12 @@ use ehmm_model::part::typical;
 use serde::{Deserialize, Serialize};
 
 use super::plan::{GIBBS, Move};
-use crate::kernels::panel::laws::Parabolas;
-use crate::kernels::panel::weighers::{Run, members};
+use crate::kernels::panel::approximation::GaussianApproximation;
+use crate::kernels::panel::likelihoods::{Run, members};
 
 /// What is held still while θ moves.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Holding {
+pub enum Auxiliary {
     /// The noise of a Laplace map or a guide. Where the likelihood is exact, that serves.
     Noise,
     Pool,
@@ -24,13 +24,13 @@ pub enum Holding {
     Nothing,
 }
 
-impl Holding {
+impl Auxiliary {
     /// The runs of groups that have a weigher each.
     pub fn runs(self, panel: &Panel<dyn Model>) -> Vec<Run<'_>> {
         let mut runs = members(panel);
-        let can_serve = |stack: &dyn Model| stack.calculus().is_some() || stack.lattice().is_some();
+        let can_serve = |stack: &dyn Model| stack.calculus().is_some() || stack.trellis().is_some();
         for (groups, stack) in
-            panel.stacks.iter().rev().filter(|stack| self == Holding::Noise && can_serve(stack.1.as_ref()))
+            panel.stacks.iter().rev().filter(|stack| self == Auxiliary::Noise && can_serve(stack.1.as_ref()))
         {
             runs.splice(groups.clone(), [(groups.clone(), stack.as_ref() as &dyn Model)]);
         }
@@ -40,50 +40,54 @@ impl Holding {
     /// The move of a single series that is most like it.
     pub fn like(self, model: &dyn Model, size: usize) -> Move {
         match (self, route(model)) {
-            (Holding::Noise, Route::Exact) if kind(model) == Kind::Finite => Move::Forward,
-            (Holding::Noise, Route::Exact) => Move::Kalman,
-            (Holding::Noise, Route::Guide) => Move::Noise,
-            (Holding::Noise, _) => Move::Transport,
-            (Holding::Pool, _) => Move::Ensemble(size),
-            (Holding::Path | Holding::Nothing, _) => Move::Particles(size),
+            (Auxiliary::Noise, Route::Exact) if kind(model) == Kind::Finite => Move::Forward,
+            (Auxiliary::Noise, Route::Exact) => Move::Kalman,
+            (Auxiliary::Noise, Route::Guided) => Move::Noise,
+            (Auxiliary::Noise, _) => Move::NonCentred,
+            (Auxiliary::Pool, _) => Move::Ensemble(size),
+            (Auxiliary::Path | Auxiliary::Nothing, _) => Move::Particles(size),
         }
     }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Way {
-    pub holding: Holding,
+pub struct KernelSettings {
+    pub auxiliary: Auxiliary,
     /// Its iterations in a round.
     pub cycles: u32,
     /// The updates of the shared parameters in one of those, and the pairs of updates of the groups' own.
     pub updates: (u32, u32),
     /// The Cholesky factor of the shared parameters' covariance given what is held, and the share of updates that jump.
-    pub spread: Lower,
-    pub jump_share: f64,
-    pub parabolas: Parabolas,
+    pub cholesky: Lower,
+    pub independence_share: f64,
+    pub approximation: GaussianApproximation,
     /// For each group, the step of its noise, and the size of its pool or its filter.
     pub steps: Vec<f64>,
     pub sizes: Vec<usize>,
     /// For each run whose noise is held, its reference, and the reach of its blocks or the angle of its steps.
     pub references: Vec<Reference>,
-    pub dials: Vec<f64>,
+    pub step_sizes: Vec<f64>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Scheme {
-    pub ways: Vec<Way>,
+pub struct Schedule {
+    pub kernels: Vec<KernelSettings>,
     /// Those of the [slices](crate::kernels::panel::centred).
     pub widths: Vec<f64>,
 }
 
-impl Scheme {
+impl Schedule {
     /// The iterations of each way in a round.
     pub fn describe(&self, panel: &Panel<dyn Model>) -> String {
-        let describe = |way: &Way| {
-            let size = way.sizes.iter().sum::<usize>() / way.sizes.len().max(1);
-            let name = if way.holding == Holding::Path { GIBBS } else { way.holding.like(typical(panel), size).name() };
-            format!("{} {name}{}", way.cycles, if size > 0 { format!(" (L={size})") } else { String::new() })
+        let describe = |kernel: &KernelSettings| {
+            let size = kernel.sizes.iter().sum::<usize>() / kernel.sizes.len().max(1);
+            let name = if kernel.auxiliary == Auxiliary::Path {
+                GIBBS
+            } else {
+                kernel.auxiliary.like(typical(panel), size).name()
+            };
+            format!("{} {name}{}", kernel.cycles, if size > 0 { format!(" (L={size})") } else { String::new() })
         };
-        self.ways.iter().filter(|way| way.cycles > 0).map(describe).collect::<Vec<_>>().join(" + ")
+        self.kernels.iter().filter(|kernel| kernel.cycles > 0).map(describe).collect::<Vec<_>>().join(" + ")
     }
 }

@@ -12,57 +12,65 @@ const MOST_GROWTH: f64 = 8.0;
 
 /// The parabolas. Arrays go by group, and then by its parameters on their free scales.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Parabolas {
+pub struct GaussianApproximation {
     /// Where each touches, with its gradient there, and minus its second derivatives.
     pub anchors: Vec<f64>,
     pub slopes: Vec<f64>,
     pub curvatures: Vec<f64>,
     /// The shared parameters that change them. For each there is the derivative of the log curvature, by which the whole
     /// parabola is scaled, and that of the gradient before it is.
-    pub levers: Vec<Lever>,
+    pub dependences: Vec<Dependence>,
     pub growths: Vec<f64>,
     pub crossings: Vec<f64>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Lever {
+pub struct Dependence {
     pub index: usize,
     /// On its free scale: where it was, and how far from there the derivatives are believed.
     pub anchor: f64,
-    pub reach: f64,
+    pub trust_radius: f64,
 }
 
-impl Parabolas {
+impl GaussianApproximation {
     /// Those of data that say nothing.
     pub fn flat(groups: usize, size: usize) -> Self {
-        Parabolas {
+        GaussianApproximation {
             curvatures: vec![0.0; groups * size * size],
             slopes: vec![0.0; groups * size],
             anchors: vec![0.0; groups * size],
-            ..Parabolas::default()
+            ..GaussianApproximation::default()
         }
     }
 }
 
 #[derive(Clone)]
-pub struct Laws {
+pub struct Conditionals {
     size: usize,
     means: Vec<f64>,
     /// The Cholesky factor of each precision, row by row in a square.
     factors: Vec<f64>,
 }
 
-impl Laws {
+impl Conditionals {
     pub fn new(groups: usize, size: usize) -> Self {
-        Laws { size, means: vec![0.0; groups * size], factors: vec![0.0; groups * size * size] }
+        Conditionals { size, means: vec![0.0; groups * size], factors: vec![0.0; groups * size * size] }
     }
 
-    /// `free` gives a shared parameter, and `priors` has the mean and the sd of each stand-in.
-    pub fn fit(&mut self, parabolas: &Parabolas, free: impl Fn(usize) -> f64, priors: &[(f64, f64)]) {
-        let shift = |lever: &Lever| (free(lever.index) - lever.anchor).clamp(-lever.reach, lever.reach);
+    /// `unconstrained` gives a shared parameter, and `priors` has the mean and the sd of each stand-in.
+    pub fn fit(
+        &mut self,
+        approximation: &GaussianApproximation,
+        unconstrained: impl Fn(usize) -> f64,
+        priors: &[(f64, f64)],
+    ) {
+        let shift = |dependence: &Dependence| {
+            (unconstrained(dependence.index) - dependence.anchor)
+                .clamp(-dependence.trust_radius, dependence.trust_radius)
+        };
         let size = self.size;
-        let shifts = parabolas.levers.iter().map(shift).collect::<Vec<f64>>();
-        self.factors.copy_from_slice(&parabolas.curvatures);
+        let shifts = approximation.dependences.iter().map(shift).collect::<Vec<f64>>();
+        self.factors.copy_from_slice(&approximation.curvatures);
         let mut roots = vec![1.0; size];
         for (group, (means, factor)) in
             self.means.chunks_mut(size).zip(self.factors.chunks_mut(size * size)).enumerate()
@@ -71,12 +79,12 @@ impl Laws {
                 let entry = group * size + row;
                 let mean = priors[entry].0;
                 let precision = 1.0 / (priors[entry].1 * priors[entry].1);
-                let [growth, crossing] =
-                    [&parabolas.growths, &parabolas.crossings].map(|all| dot(&shifts, &all[entry * shifts.len()..]));
+                let [growth, crossing] = [&approximation.growths, &approximation.crossings]
+                    .map(|all| dot(&shifts, &all[entry * shifts.len()..]));
                 roots[row] = libm::exp(0.5 * growth.clamp(-MOST_GROWTH, MOST_GROWTH));
                 (0..=row).for_each(|column| factor[row * size + column] *= roots[row] * roots[column]);
-                let slope = (parabolas.slopes[entry] + crossing) * roots[row] * roots[row]
-                    + (mean - parabolas.anchors[entry]) * precision;
+                let slope = (approximation.slopes[entry] + crossing) * roots[row] * roots[row]
+                    + (mean - approximation.anchors[entry]) * precision;
                 for column in 0..row {
                     let known = dot(&factor[row * size..][..column], &factor[column * size..]);
                     factor[row * size + column] =
@@ -87,7 +95,7 @@ impl Laws {
                 means[row] = (slope - dot(&line[..row], means)) / line[row];
             }
             solve_upper(factor, means);
-            means.iter_mut().zip(&parabolas.anchors[group * size..]).for_each(|(mean, anchor)| *mean += anchor);
+            means.iter_mut().zip(&approximation.anchors[group * size..]).for_each(|(mean, anchor)| *mean += anchor);
         }
     }
 
@@ -96,7 +104,7 @@ impl Laws {
     }
 
     /// The sd of one parameter, given the group's others.
-    pub fn spread(&self, group: usize, own: usize) -> f64 {
+    pub fn sd(&self, group: usize, own: usize) -> f64 {
         let line = &self.factor(group)[own * self.size..][..=own];
         1.0 / dot(line, line).sqrt()
     }
@@ -107,7 +115,7 @@ impl Laws {
     }
 
     /// Replaces a group's noise by its free values.
-    pub fn colour(&self, group: usize, values: &mut [f64]) {
+    pub fn unwhiten(&self, group: usize, values: &mut [f64]) {
         solve_upper(self.factor(group), values);
         values.iter_mut().zip(&self.means[group * self.size..]).for_each(|(value, mean)| *value += mean);
     }

@@ -6,7 +6,7 @@ use ehmm_math::matrix::{Lower, Moments};
 use ehmm_model::calculus::regression;
 use serde::{Deserialize, Serialize};
 
-use super::joint::{Found, Joint, to_free};
+use super::joint::{Found, Joint, to_unconstrained};
 use super::paths::{self, Pools};
 use super::planner::Planner;
 use super::proposals::{Draws, Proposals, RAISE};
@@ -21,8 +21,8 @@ const INVERSE_TEMPERATURE: f64 = 0.5;
 /// Where there are regression coefficients, their own proposal covers the worst tail, and a milder power serves.
 const MILD_INVERSE_TEMPERATURE: f64 = 0.65;
 /// The share of updates that use the independence proposal is this plus twice the acceptance rate. The rest are random-walk steps.
-const LEAST_JUMP_SHARE: f64 = 0.3;
-const MOST_JUMP_SHARE: f64 = 0.92;
+const LEAST_INDEPENDENCE_SHARE: f64 = 0.3;
+const MOST_INDEPENDENCE_SHARE: f64 = 0.92;
 /// If nothing moved, the earlier covariance was too wide, and keeps this share.
 const STUCK_SHARE: f64 = 0.05;
 /// The variance on the free scale that is added when a search found too few draws to give one.
@@ -33,7 +33,7 @@ const ROUGH_RAISE: f64 = 0.1;
 /// from this many such times, in a model that a filter found better than the Laplace approximation did.
 const LEAST_LEAD: usize = 4;
 /// The block length from which its adaptation starts.
-pub const FIRST_REACH: f64 = 30.0;
+pub const FIRST_BLOCK_LENGTH: f64 = 30.0;
 /// The Hamiltonian step size from which its adaptation starts.
 pub const FIRST_TEMPERED_STEP: f64 = 0.5;
 /// A tempered posterior has narrower funnels than the true one, so after tempering the step size is at least this.
@@ -44,12 +44,12 @@ const MOST_PATHS: usize = 200;
 const MOST_NUMBERS: usize = 400_000;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Knowledge {
+pub struct Adaptation {
     pub tuning: Tuning,
     /// Of θ on its free scale, at the present power.
     pub moments: Moments,
     /// The power of the flattened posterior.
-    pub heat: f64,
+    pub inverse_temperature: f64,
     /// In the last window.
     pub autocorrelation_time: f64,
     /// The factor on what must be learnt.
@@ -67,62 +67,62 @@ pub struct Knowledge {
     draws: Vec<Joint>,
 }
 
-impl Knowledge {
+impl Adaptation {
     pub fn new(context: &mut Context, found: Found, needs_pools: bool, length: usize) -> Self {
         let structure = context.evaluator.structure;
         let size = context.state.theta.len();
         let needs_pools = needs_pools && structure.has_density;
         let lead = (0..structure.times - 1).take_while(|&time| !structure.is_observed(time)).count();
-        let first = if lead >= LEAST_LEAD && !found.suits_laplace && !structure.is_staged() { lead } else { 0 };
+        let first = if lead >= LEAST_LEAD && !found.suits_laplace && !structure.is_sequential() { lead } else { 0 };
         let planner = Planner::new(context.evaluator.model, found.suits_laplace);
         let Found { draws, moments, .. } = found;
         context.state.theta = draws[0].theta.clone();
         context.state.path = draws[0].path.clone();
         let is_rough = moments.is_none();
         let moments = moments.unwrap_or_else(|| {
-            let points: Vec<f64> = draws.iter().flat_map(|joint| to_free(structure, &joint.theta)).collect();
+            let points: Vec<f64> = draws.iter().flat_map(|joint| to_unconstrained(structure, &joint.theta)).collect();
             let seen = Moments::of(&points, size);
             let blind = if draws.len() <= size + 1 { BLIND_VARIANCE } else { 0.0 };
             Moments { covariance: seen.covariance.blend(1.0, &Lower::of_diagonal(&vec![blind; size]), 1.0), ..seen }
         });
-        let regression = regression(context.evaluator.model.calculus()).filter(|_| planner.has(Move::Transport));
-        let heat = if regression.is_some() && !needs_pools && !planner.has_pools() {
+        let regression = regression(context.evaluator.model.calculus()).filter(|_| planner.has(Move::NonCentred));
+        let inverse_temperature = if regression.is_some() && !needs_pools && !planner.has_pools() {
             MILD_INVERSE_TEMPERATURE
         } else {
             INVERSE_TEMPERATURE
         };
-        let moments = moments.scaled(1.0 / heat);
+        let moments = moments.scaled(1.0 / inverse_temperature);
         let whole = Proposals::new((0..size).collect(), &moments);
         let others = regression.map(|regression| Proposals::new(regression.others.clone(), &moments));
         let steps = |proposals: &Proposals| proposals.plain_steps(&moments, if is_rough { ROUGH_RAISE } else { RAISE });
         let reference = Reference { path: draws[0].path.clone(), anchor: draws[0].theta.clone(), steps: 1 };
         let tuning = Tuning {
-            shapes: Vec::new(),
-            state_spreads: Vec::new(),
-            scales: structure.free_scales(),
+            pool_cdfs: Vec::new(),
+            state_sds: Vec::new(),
+            scales: structure.unconstrained_scales(),
             centre: moments.mean.clone(),
             steps: steps(&whole),
             other_steps: others.as_ref().map(steps),
-            conditional_spread: moments.factor(RAISE),
-            jump_share: if is_rough { LEAST_JUMP_SHARE } else { 0.7 },
+            conditional_cholesky: moments.factor(RAISE),
+            independence_share: if is_rough { LEAST_INDEPENDENCE_SHARE } else { 0.7 },
             plan: Plan {
                 schedule: Vec::new(),
                 updates: 0,
-                freeing_period: 1,
+                refresh_period: 1,
                 first,
                 reference,
                 bases: Vec::new(),
-                reach: FIRST_REACH,
+                block_length: FIRST_BLOCK_LENGTH,
                 step: FIRST_TEMPERED_STEP,
                 noise_step: FIRST_STEP,
             },
-            scheme: None,
+            schedule: None,
         };
         let pools = Pools::default();
-        let mut knowledge = Knowledge {
+        let mut adaptation = Adaptation {
             tuning,
             moments,
-            heat,
+            inverse_temperature,
             autocorrelation_time: 1.0,
             length,
             planner,
@@ -133,8 +133,8 @@ impl Knowledge {
             others,
             draws,
         };
-        knowledge.fit_paths(context, false);
-        knowledge
+        adaptation.fit_paths(context, false);
+        adaptation
     }
 
     /// The parameters whose spread must be learnt from draws. That of the coefficients comes from the model.
@@ -165,8 +165,8 @@ impl Knowledge {
         is_stuck: bool,
     ) {
         // The fit to the flattened posterior is kept, so the scales stay as they were then.
-        if !self.whole.has_cooled() && !is_stuck {
-            let chosen = scales::choose(&evaluator.structure.free_scales(), thetas, effective);
+        if !self.whole.has_ended_tempering() && !is_stuck {
+            let chosen = scales::choose(&evaluator.structure.unconstrained_scales(), thetas, effective);
             self.moments = scales::convert(&self.moments, &self.tuning.scales, &chosen);
             self.tuning.scales = chosen;
         }
@@ -179,7 +179,7 @@ impl Knowledge {
         let (keep, add) = if is_stuck { (1.0, STUCK_SHARE) } else { (1.0 - 0.5 * doubt, doubt) };
         self.moments = Moments::of(thetas, size).blend(keep, &self.moments, add);
 
-        let draws = Draws { natural, free: thetas, scales, effective, doubt };
+        let draws = Draws { natural, unconstrained: thetas, scales, effective, doubt };
         // Jumps of the whole of θ that only stand guard are not worth a mixture.
         let is_guard = self.learnt().len() < size && !self.has_pools();
         let whole = self.whole.fit(
@@ -195,7 +195,8 @@ impl Knowledge {
     /// Rates the moves by a window that ran on the old scales, and fits to its paths, with the earlier ones if they are
     /// to be kept. Returns false if that brought a change which another window must try.
     pub fn take_in(&mut self, context: &mut Context, window: Window, old_scales: &[Scale], keep: bool) -> bool {
-        self.tuning.jump_share = (LEAST_JUMP_SHARE + 2.0 * window.moved.rate().unwrap_or(0.0)).min(MOST_JUMP_SHARE);
+        self.tuning.independence_share =
+            (LEAST_INDEPENDENCE_SHARE + 2.0 * window.moved.rate().unwrap_or(0.0)).min(MOST_INDEPENDENCE_SHARE);
         let has_widened = self.planner.rate_moves(
             context.evaluator.model,
             &self.tuning.plan,
@@ -210,7 +211,7 @@ impl Knowledge {
     fn fit_paths(&mut self, context: &mut Context, keep: bool) {
         if self.has_pools() {
             let most_kept = if keep { 2 * self.most_paths() } else { 0 };
-            (self.tuning.shapes, self.tuning.state_spreads) =
+            (self.tuning.pool_cdfs, self.tuning.state_sds) =
                 self.pools.fit(&mut context.evaluator, &self.draws, most_kept);
         }
         if self.planner.uses_laplace() || self.planner.has(Move::Noise) {
@@ -219,7 +220,7 @@ impl Knowledge {
                 .mean
                 .iter()
                 .zip(&self.tuning.scales)
-                .map(|(&free, scale)| scale.to_natural(free))
+                .map(|(&unconstrained, scale)| scale.to_natural(unconstrained))
                 .collect();
             self.tuning.plan.reference = paths::reference(&mut context.evaluator, &self.draws, &centre);
             self.tuning.plan.bases = paths::bases(&mut context.evaluator, &self.tuning.plan.reference);
@@ -227,11 +228,11 @@ impl Knowledge {
     }
 
     /// Goes from the flattened posterior to the true one, and asks for the sizes to be measured.
-    pub fn cool(&mut self) {
-        self.moments = self.moments.scaled(self.heat);
+    pub fn end_tempering(&mut self) {
+        self.moments = self.moments.scaled(self.inverse_temperature);
         self.tuning.plan.step = self.tuning.plan.step.max(FIRST_STEP);
-        self.tuning.steps = self.whole.cool(&self.moments);
-        self.tuning.other_steps = self.others.as_mut().map(|others| others.cool(&self.moments));
+        self.tuning.steps = self.whole.end_tempering(&self.moments);
+        self.tuning.other_steps = self.others.as_mut().map(|others| others.end_tempering(&self.moments));
         self.doubt_sizes();
     }
 
@@ -248,8 +249,8 @@ impl Knowledge {
         self.planner.finish(context.evaluator.model, &mut self.tuning.plan);
         context.state.turn = 0;
         if is_conditional {
-            self.tuning.conditional_spread =
-                conditional::spread(context, &self.tuning.scales, &self.moments, &self.draws);
+            self.tuning.conditional_cholesky =
+                conditional::cholesky(context, &self.tuning.scales, &self.moments, &self.draws);
         }
         self.tuning.clone()
     }

@@ -13,4 +13,4 @@ mod track;
 
 pub use patterns::autocorrelations;
 pub use search::{FALSE_ALARMS, search};
-pub use track::{Point, Sign, Track};
+pub use track::{Departure, Point, Track};

@@ -2,7 +2,7 @@
 
 use ehmm_math::diagnostics::quantiles;
 
-use super::track::{Cell, Pattern, Sign, Track, shape};
+use super::track::{Cell, Departure, Pattern, Track, contrast};
 
 /// A filter catches up with a shift, so its residuals die away by one of these factors a step.
 const DECAYS: [f64; 3] = [0.5, 0.75, 0.9];
@@ -49,16 +49,16 @@ fn event(track: &Track, index: usize, (log_p, explained): (f64, f64)) -> Pattern
     let is_against =
         own.residual * wake.iter().map(|&(later, weight)| weight * track.points[later].residual).sum::<f64>() < 0.0;
     let is_shift = stays(track, index) == Some(true) && !own.is_opening;
-    let sign = if is_shift {
-        Sign::Shift { start: index, is_up: own.residual > 0.0, is_common: false }
+    let departure = if is_shift {
+        Departure::Shift { start: index, is_up: own.residual > 0.0, is_common: false }
     } else {
-        Sign::Outlier(index)
+        Departure::Outlier(index)
     };
     Pattern {
-        sign,
+        departure,
         log_p,
         explained,
-        shapes: vec![vec![(index, 1.0)], if is_shift || is_against { wake } else { Vec::new() }],
+        contrasts: vec![vec![(index, 1.0)], if is_shift || is_against { wake } else { Vec::new() }],
     }
 }
 
@@ -117,10 +117,10 @@ pub fn shift(track: &Track) -> Option<Pattern> {
     let weights =
         cells.iter().enumerate().map(|(place, cell)| (cell, weight(place) / (cell.members.len() as f64).sqrt()));
     Some(Pattern {
-        sign: Sign::Shift { start, is_up: size > 0.0, is_common },
+        departure: Departure::Shift { start, is_up: size > 0.0, is_common },
         log_p,
         explained,
-        shapes: vec![shape(weights)],
+        contrasts: vec![contrast(weights)],
     })
 }
 
@@ -134,13 +134,13 @@ pub struct Correlation {
 
 /// Each group's cells by their times, with their standardised residuals.
 fn by_time(track: &Track) -> Vec<Vec<Option<(&Cell, f64)>>> {
-    let spread = |cells| {
+    let dispersion = |cells| {
         let cells: &Vec<Cell> = cells;
         let mut row = vec![None; cells[cells.len() - 1].index + 1 - cells[0].index];
         cells.iter().for_each(|cell| row[cell.index - cells[0].index] = Some((cell, track.standard(cell, track.mean))));
         row
     };
-    track.own.iter().map(spread).collect()
+    track.own.iter().map(dispersion).collect()
 }
 
 /// At each lag that has enough pairs, up to half the longest series.
@@ -181,7 +181,12 @@ pub fn autocorrelation(track: &Track) -> Option<Pattern> {
         .flat_map(|row| row.iter().zip(row.iter().skip(lag)))
         .filter_map(|(earlier, later)| earlier.zip(*later));
     let weights = pairs.map(|((_, earlier), (cell, _))| (cell, earlier / (cell.members.len() as f64).sqrt()));
-    Some(Pattern { sign: Sign::Autocorrelation { lag, value }, log_p, explained, shapes: vec![shape(weights)] })
+    Some(Pattern {
+        departure: Departure::Autocorrelation { lag, value },
+        log_p,
+        explained,
+        contrasts: vec![contrast(weights)],
+    })
 }
 
 pub fn memory(track: &Track) -> Option<Pattern> {
@@ -206,7 +211,7 @@ pub fn memory(track: &Track) -> Option<Pattern> {
     // Only one side is sought, which halves the chance.
     let explained = (product > 0.0).then(|| product * product / squares)?;
     let log_p = track.log_p((explained, 0.0), 1.0, 0.5 / MEMORY_SHARE);
-    Some(Pattern { sign: Sign::Memory, log_p, explained, shapes: vec![shape(weights)] })
+    Some(Pattern { departure: Departure::Memory, log_p, explained, contrasts: vec![contrast(weights)] })
 }
 
 /// A mean other than zero, or a straight line in time.
@@ -214,12 +219,12 @@ pub fn drift(track: &Track) -> Option<Pattern> {
     let centre = track.common.iter().map(|cell| (cell.index * cell.members.len()) as f64).sum::<f64>() / track.count;
     let fit = |is_steady: bool| {
         let line =
-            shape(track.common.iter().map(|cell| (cell, if is_steady { 1.0 } else { cell.index as f64 - centre })));
+            contrast(track.common.iter().map(|cell| (cell, if is_steady { 1.0 } else { cell.index as f64 - centre })));
         let sum: f64 = line.iter().map(|&(index, weight)| weight * track.points[index].residual).sum();
         let explained =
             Some(sum * sum / line.iter().map(|pair| pair.1 * pair.1).sum::<f64>()).filter(|it| it.is_finite())?;
-        let sign = Sign::Drift { is_up: sum > 0.0, is_steady };
-        Some(Pattern { sign, log_p: track.log_p((explained, 0.0), 1.0, 2.0), explained, shapes: vec![line] })
+        let departure = Departure::Drift { is_up: sum > 0.0, is_steady };
+        Some(Pattern { departure, log_p: track.log_p((explained, 0.0), 1.0, 2.0), explained, contrasts: vec![line] })
     };
     [true, false].into_iter().filter_map(fit).min_by(|a, b| a.log_p.total_cmp(&b.log_p))
 }

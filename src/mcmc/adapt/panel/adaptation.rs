@@ -7,21 +7,21 @@ use ehmm_model::kind::{Route, route};
 use ehmm_model::panel::Panel;
 use serde::{Deserialize, Serialize};
 
-use super::ways::{self, LEAST_JUMP_SHARE};
+use super::kernels::{self, LEAST_INDEPENDENCE_SHARE};
 use super::window::Window;
 use super::{fitting, survey};
-use crate::adapt::climb::prior_spreads;
 use crate::adapt::joint::{Joint, to_natural};
-use crate::adapt::lesson::{autocorrelation_time, has_drifted, wanted};
-use crate::adapt::planner::FULL_REACH;
+use crate::adapt::optimisation::prior_scales;
+use crate::adapt::phase::{autocorrelation_time, has_drifted, wanted};
+use crate::adapt::planner::FULL_BLOCK_LENGTH;
 use crate::adapt::proposals::{Draws, Proposals, RAISE};
 use crate::adapt::scales::{self, on_scales};
 use crate::adapt::shares::{self, HOPELESS, Rating};
 use crate::kernels::context::Context;
-use crate::methods::Sums;
+use crate::methods::Marginalisation;
 use crate::methods::panel::sweep::Sweep;
 use crate::methods::plan::{Plan, order};
-use crate::methods::scheme::{Holding, Scheme};
+use crate::methods::schedule::{Auxiliary, Schedule};
 use crate::methods::setting::Setting;
 use crate::methods::tuning::Tuning;
 
@@ -49,19 +49,19 @@ const STRUGGLE: f64 = 0.08;
 /// A path that is held is slower to renew than the jumps of θ show, by about this factor.
 const PATH_DRAG: f64 = 0.3;
 /// The most of the updates that jump.
-const MOST_JUMP_SHARE: f64 = 0.85;
+const MOST_INDEPENDENCE_SHARE: f64 = 0.85;
 /// A slice starts this many posterior sds wide.
 const SLICE: f64 = 2.0;
 /// From this many iterations, a window's variances are good enough for parabolas.
 const LEAST_IMPLYING: usize = 20;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Course {
+pub struct Adaptation {
     /// It lacks only its scheme.
     tuning: Tuning,
-    scheme: Scheme,
+    schedule: Schedule,
     ratings: Vec<Rating>,
-    guard: Option<Holding>,
+    guard: Option<Auxiliary>,
     /// Whether the method is a named one, which may need pools whatever the ways do, and the factor on what must be learnt.
     is_named: bool,
     length: usize,
@@ -79,43 +79,42 @@ pub struct Course {
     draws: Vec<Joint>,
 }
 
-impl Course {
+impl Adaptation {
     pub fn new(panel: &Panel<dyn Model>, context: &mut Context, setting: &Setting) -> Self {
-        let scales = panel.shared.free_scales();
+        let scales = panel.shared.unconstrained_scales();
         let shared = &context.state.theta[..panel.roles.shared];
-        let priors = prior_spreads(&panel.shared, shared, &mut context.generator);
-        let spread = Lower::of_diagonal(
-            &priors.iter().map(|spread| spread / (panel.whole.times as f64).sqrt()).collect::<Vec<_>>(),
-        );
-        let moments = Moments { mean: on_scales(&scales, shared), covariance: spread.square() };
+        let priors = prior_scales(&panel.shared, shared, &mut context.generator);
+        let cholesky =
+            Lower::of_diagonal(&priors.iter().map(|sd| sd / (panel.whole.times as f64).sqrt()).collect::<Vec<_>>());
+        let moments = Moments { mean: on_scales(&scales, shared), covariance: cholesky.square() };
         let proposals = Proposals::new((0..scales.len()).collect(), &moments);
-        let (holdings, guard) = ways::candidates(panel, setting.method().conditional);
+        let (auxiliaries, guard) = kernels::candidates(panel, setting.method().conditional);
         let tuning = Tuning {
-            shapes: Vec::new(),
-            state_spreads: Vec::new(),
+            pool_cdfs: Vec::new(),
+            state_sds: Vec::new(),
             scales,
             centre: moments.mean.clone(),
             steps: proposals.plain_steps(&moments, RAISE),
             other_steps: None,
-            conditional_spread: spread.clone(),
-            jump_share: 0.0,
+            conditional_cholesky: cholesky.clone(),
+            independence_share: 0.0,
             plan: Plan::default(),
-            scheme: None,
+            schedule: None,
         };
-        Course {
+        Adaptation {
             tuning,
-            scheme: Scheme {
-                ways: holdings.iter().map(|&holding| ways::blank(panel, holding, &spread)).collect(),
+            schedule: Schedule {
+                kernels: auxiliaries.iter().map(|&auxiliary| kernels::blank(panel, auxiliary, &cholesky)).collect(),
                 widths: Vec::new(),
             },
-            ratings: vec![Rating::default(); holdings.len()],
+            ratings: vec![Rating::default(); auxiliaries.len()],
             guard,
-            is_named: setting.method().sums != Sums::Chosen,
+            is_named: setting.method().marginalisation != Marginalisation::Chosen,
             length: setting.warm_up.unwrap_or(1) as usize,
             moments,
             priors,
             proposals,
-            window: Window::new(panel, 0, holdings.len(), 0),
+            window: Window::new(panel, 0, auxiliaries.len(), 0),
             windows: 0,
             thetas: Vec::new(),
             effective: 0.0,
@@ -134,16 +133,16 @@ impl Course {
             sweeps.clear();
             return self.turn(panel, context);
         }
-        let order = order(self.scheme.ways.iter().map(|way| way.cycles));
+        let order = order(self.schedule.kernels.iter().map(|kernel| kernel.cycles));
         let index = order[self.window.done % order.len()];
-        let Scheme { ways, widths } = &mut self.scheme;
-        sweeps.resize_with(ways.len(), || None);
-        let way = &mut ways[index];
-        let sweep = sweeps[index].get_or_insert_with(|| Sweep::new(panel, context, &self.tuning, way));
-        let updates = way.updates;
-        way.updates.0 *= u32::from(self.windows > 1);
-        self.window.advance((panel, sweep), context, (index, way), (&self.tuning.scales, widths))?;
-        way.updates = updates;
+        let Schedule { kernels, widths } = &mut self.schedule;
+        sweeps.resize_with(kernels.len(), || None);
+        let kernel = &mut kernels[index];
+        let sweep = sweeps[index].get_or_insert_with(|| Sweep::new(panel, context, &self.tuning, kernel));
+        let updates = kernel.updates;
+        kernel.updates.0 *= u32::from(self.windows > 1);
+        self.window.advance((panel, sweep), context, (index, kernel), (&self.tuning.scales, widths))?;
+        kernel.updates = updates;
         Ok(None)
     }
 
@@ -165,9 +164,12 @@ impl Course {
         self.refit(panel, context, is_settled)?;
         self.share_out(panel, if is_met { HOPELESS } else { 0.0 });
         if is_met {
-            let given = self.scheme.ways.iter().find(|way| way.holding == Holding::Path);
-            given.inspect(|way| self.tuning.conditional_spread.clone_from(&way.spread));
-            return Ok(Some(Tuning { scheme: (!self.is_named).then(|| self.scheme.clone()), ..self.tuning.clone() }));
+            let given = self.schedule.kernels.iter().find(|kernel| kernel.auxiliary == Auxiliary::Path);
+            given.inspect(|kernel| self.tuning.conditional_cholesky.clone_from(&kernel.cholesky));
+            return Ok(Some(Tuning {
+                schedule: (!self.is_named).then(|| self.schedule.clone()),
+                ..self.tuning.clone()
+            }));
         }
         let usual = (FIRST_LENGTH * GROWTH.powi(self.windows as i32 - 1)).min(LONGEST * self.length as f64);
         let length = if is_settled { (missing * time).clamp(FIRST_LENGTH * GROWTH, GROWTH * usual) } else { usual };
@@ -178,7 +180,8 @@ impl Course {
     }
 
     fn has_pools(&self, panel: &Panel<dyn Model>) -> bool {
-        (self.is_named && panel.whole.has_density) || self.scheme.ways.iter().any(|way| way.holding == Holding::Pool)
+        (self.is_named && panel.whole.has_density)
+            || self.schedule.kernels.iter().any(|kernel| kernel.auxiliary == Auxiliary::Pool)
     }
 
     fn most_draws(&self, panel: &Panel<dyn Model>) -> usize {
@@ -199,28 +202,37 @@ impl Course {
             self.rate(panel, &[]);
             return (self.windows > 2, 1.0);
         }
-        let free = on_scales(&old_scales, &self.window.thetas);
-        let seen = Moments::of(&free, size);
+        let unconstrained = on_scales(&old_scales, &self.window.thetas);
+        let seen = Moments::of(&unconstrained, size);
         let is_settled = self.windows > 2 && !has_drifted(&self.moments, &seen, &self.proposals.members);
         if !is_settled {
             self.thetas = Vec::new();
             self.effective = 0.0;
         }
-        let time = autocorrelation_time(&free, &seen.mean);
+        let time = autocorrelation_time(&unconstrained, &seen.mean);
         self.thetas.extend(&self.window.thetas);
         self.effective += self.window.done as f64 / time;
-        let scales = scales::choose(&panel.shared.free_scales(), &self.thetas, self.effective);
-        for way in &mut self.scheme.ways {
-            let moments = Moments { mean: seen.mean.clone(), covariance: way.spread.square() };
-            way.spread = scales::convert(&moments, &old_scales, &scales).factor(0.0);
+        let scales = scales::choose(&panel.shared.unconstrained_scales(), &self.thetas, self.effective);
+        for kernel in &mut self.schedule.kernels {
+            let moments = Moments { mean: seen.mean.clone(), covariance: kernel.cholesky.square() };
+            kernel.cholesky = scales::convert(&moments, &old_scales, &scales).factor(0.0);
         }
         // A short run sees too little of the posterior, so the spread so far keeps a say.
-        let free = on_scales(&scales, &self.thetas);
+        let unconstrained = on_scales(&scales, &self.thetas);
         let doubt = size as f64 / (self.effective + size as f64);
         let earlier = scales::convert(&self.moments, &old_scales, &scales);
-        self.moments =
-            Moments::of(&free, size).blend(1.0 - 0.5 * doubt, &earlier, if is_settled { doubt } else { RAISE });
-        let draws = Draws { natural: &self.thetas, free: &free, scales: &scales, effective: self.effective, doubt };
+        self.moments = Moments::of(&unconstrained, size).blend(
+            1.0 - 0.5 * doubt,
+            &earlier,
+            if is_settled { doubt } else { RAISE },
+        );
+        let draws = Draws {
+            natural: &self.thetas,
+            unconstrained: &unconstrained,
+            scales: &scales,
+            effective: self.effective,
+            doubt,
+        };
         self.tuning.steps = self.proposals.fit(draws, &self.moments, &mut context.generator);
         self.rate(panel, &scales::convert(&self.moments, &scales, &old_scales).variances());
         self.tuning.scales = scales;
@@ -231,25 +243,36 @@ impl Course {
     /// Rates each way by the window, and sets its share of jumps and the size of its pools.
     fn rate(&mut self, panel: &Panel<dyn Model>, variances: &[f64]) {
         let mut best: f64 = 0.0;
-        for ((way, rating), record) in
-            self.scheme.ways.iter_mut().zip(&mut self.ratings).zip(&self.window.records).filter(|it| it.1.cycles > 0)
+        for ((kernel, rating), record) in self
+            .schedule
+            .kernels
+            .iter_mut()
+            .zip(&mut self.ratings)
+            .zip(&self.window.records)
+            .filter(|it| it.1.cycles > 0)
         {
-            let reaches =
-                way.dials.iter().zip(way.holding.runs(panel)).filter(|(_, run)| route(run.1) == Route::Laplace);
-            let drag = if way.holding == Holding::Path {
+            let block_lengths = kernel
+                .step_sizes
+                .iter()
+                .zip(kernel.auxiliary.runs(panel))
+                .filter(|(_, run)| route(run.1) == Route::Laplace);
+            let drag = if kernel.auxiliary == Auxiliary::Path {
                 PATH_DRAG
             } else {
-                reaches.map(|(reach, _)| reach / FULL_REACH).fold(1.0, f64::min)
+                block_lengths.map(|(block_length, _)| block_length / FULL_BLOCK_LENGTH).fold(1.0, f64::min)
             };
             let renewed = drag * shares::renewed(&record.squared_jumps, variances, record.cycles);
-            rating.take_in(renewed, ways::cost(panel, way), record.cycles);
-            way.jump_share = (LEAST_JUMP_SHARE + 2.0 * record.jumps.rate().unwrap_or(0.1)).min(MOST_JUMP_SHARE);
+            rating.take_in(renewed, kernels::cost(panel, kernel), record.cycles);
+            kernel.independence_share = (LEAST_INDEPENDENCE_SHARE + 2.0 * record.independence.rate().unwrap_or(0.1))
+                .min(MOST_INDEPENDENCE_SHARE);
             best = best.max(renewed);
         }
         // Only after several windows does slowness speak against the pools and not against the start.
         let is_struggling = best < STRUGGLE && self.windows > MOST_WINDOWS / 3;
-        for way in self.scheme.ways.iter_mut().filter(|way| is_struggling && way.holding == Holding::Pool) {
-            way.sizes.iter_mut().for_each(|size| *size = (*size * 2).min(LARGEST_POOL));
+        for kernel in
+            self.schedule.kernels.iter_mut().filter(|kernel| is_struggling && kernel.auxiliary == Auxiliary::Pool)
+        {
+            kernel.sizes.iter_mut().for_each(|size| *size = (*size * 2).min(LARGEST_POOL));
         }
     }
 
@@ -261,8 +284,8 @@ impl Course {
         if self.has_pools(panel) {
             fitting::pools(panel, &self.draws, &mut self.tuning);
         }
-        let plain = scales::convert(&self.moments, &self.tuning.scales, &panel.shared.free_scales());
-        let spreads: Vec<f64> = plain
+        let plain = scales::convert(&self.moments, &self.tuning.scales, &panel.shared.unconstrained_scales());
+        let sds: Vec<f64> = plain
             .variances()
             .into_iter()
             .zip(&self.priors)
@@ -270,43 +293,45 @@ impl Course {
             .collect();
         let mut noise = None;
         let mut known = None;
-        for way in &mut self.scheme.ways {
-            match way.holding {
-                Holding::Noise => fitting::references(panel, latest, &centre, way),
-                Holding::Pool if way.sizes.is_empty() => {
-                    way.sizes = vec![LARGEST_POOL.min(FIRST_POOL * panel.whole.states.len()); panel.members.len()]
+        for kernel in &mut self.schedule.kernels {
+            match kernel.auxiliary {
+                Auxiliary::Noise => fitting::references(panel, latest, &centre, kernel),
+                Auxiliary::Pool if kernel.sizes.is_empty() => {
+                    kernel.sizes = vec![LARGEST_POOL.min(FIRST_POOL * panel.whole.states.len()); panel.members.len()]
                 }
-                Holding::Pool => {}
-                holding => {
-                    way.sizes =
-                        fitting::sizes(panel, holding, noise.get_or_insert_with(|| fitting::noise(panel, context)))
+                Auxiliary::Pool => {}
+                auxiliary => {
+                    kernel.sizes =
+                        fitting::sizes(panel, auxiliary, noise.get_or_insert_with(|| fitting::noise(panel, context)))
                 }
             }
-            if way.holding == Holding::Nothing {
-                way.spread =
-                    known.take().filter(|_| self.windows < 2).unwrap_or_else(|| self.tuning.steps.spread.clone());
+            if kernel.auxiliary == Auxiliary::Nothing {
+                kernel.cholesky =
+                    known.take().filter(|_| self.windows < 2).unwrap_or_else(|| self.tuning.steps.cholesky.clone());
                 if panel.own() > 0 && self.window.done >= LEAST_IMPLYING {
-                    way.parabolas = survey::implied(panel, &centre, [&self.window.means, &self.window.variances()]);
+                    kernel.approximation =
+                        survey::implied(panel, &centre, [&self.window.means, &self.window.variances()]);
                 }
                 continue;
             }
-            let sweep = &mut Sweep::new(panel, context, &self.tuning, way);
+            let sweep = &mut Sweep::new(panel, context, &self.tuning, kernel);
             // The first differences span the priors, so they are taken again over what those showed.
             for _ in 0..usize::from(panel.own() > 0) * if self.windows < 2 { 3 } else { 1 } {
-                survey::parabolas((panel, sweep), context, (&centre, &spreads), way)?;
+                survey::approximation((panel, sweep), context, (&centre, &sds), kernel)?;
             }
             if !is_settled && self.windows > 0 {
                 let widest =
                     Moments { mean: plain.mean.clone(), covariance: Lower::of_diagonal(&self.priors).square() };
-                let widest =
-                    scales::convert(&widest, &panel.shared.free_scales(), &self.tuning.scales).factor(0.0).diagonal();
-                survey::calibrate((panel, sweep), context, (&self.tuning.scales, &widest), way)?;
+                let widest = scales::convert(&widest, &panel.shared.unconstrained_scales(), &self.tuning.scales)
+                    .factor(0.0)
+                    .diagonal();
+                survey::calibrate((panel, sweep), context, (&self.tuning.scales, &widest), kernel)?;
             }
-            known.get_or_insert_with(|| way.spread.clone());
+            known.get_or_insert_with(|| kernel.cholesky.clone());
         }
-        self.scheme.widths = match self.windows {
+        self.schedule.widths = match self.windows {
             0 => Vec::new(),
-            _ if is_settled => spreads.iter().map(|spread| SLICE * spread).collect(),
+            _ if is_settled => sds.iter().map(|sd| SLICE * sd).collect(),
             _ => self.priors.clone(),
         };
         Ok(())
@@ -314,15 +339,15 @@ impl Course {
 
     /// Sets the cycles. A way that has less than the `least` share of the best speed gets none.
     fn share_out(&mut self, panel: &Panel<dyn Model>, least: f64) {
-        let usable = self.scheme.ways.iter_mut().zip(&self.ratings).filter_map(|(way, &rating)| {
-            way.cycles = 0;
-            (way.holding == Holding::Noise || !way.sizes.is_empty()).then_some((way, rating))
+        let usable = self.schedule.kernels.iter_mut().zip(&self.ratings).filter_map(|(kernel, &rating)| {
+            kernel.cycles = 0;
+            (kernel.auxiliary == Auxiliary::Noise || !kernel.sizes.is_empty()).then_some((kernel, rating))
         });
         let usable: Vec<_> = usable.collect();
         let priced: Vec<_> = usable
             .iter()
-            .map(|(way, rating)| (*rating, ways::cost(panel, way), Some(way.holding) == self.guard))
+            .map(|(kernel, rating)| (*rating, kernels::cost(panel, kernel), Some(kernel.auxiliary) == self.guard))
             .collect();
-        usable.into_iter().zip(shares::cycles(&priced, least)).for_each(|((way, _), cycles)| way.cycles = cycles);
+        usable.into_iter().zip(shares::cycles(&priced, least)).for_each(|((kernel, _), cycles)| kernel.cycles = cycles);
     }
 }

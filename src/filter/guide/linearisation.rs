@@ -9,16 +9,16 @@ use ehmm_model::Structure;
 use ehmm_model::calculus::recursion::{Draw, Place, Recursion};
 
 #[derive(Clone, Default)]
-pub struct Lines {
+pub struct Linearisation {
     times: usize,
     /// The path, and the same on the scales of its variables.
     pub natural: Vec<f64>,
-    pub free: Vec<f64>,
+    pub unconstrained: Vec<f64>,
     /// Each output at every time. One that is not finite counts as zero.
     values: Vec<f64>,
 }
 
-impl Lines {
+impl Linearisation {
     pub fn expand(
         &mut self,
         (structure, recursion): (&Structure, &Recursion),
@@ -29,9 +29,9 @@ impl Lines {
         let times = structure.times;
         if self.natural != path {
             path.clone_into(&mut self.natural);
-            path.clone_into(&mut self.free);
-            for (free, &scale) in self.free.chunks_mut(times).zip(&recursion.scales) {
-                scale.make_free(free);
+            path.clone_into(&mut self.unconstrained);
+            for (unconstrained, &scale) in self.unconstrained.chunks_mut(times).zip(&recursion.scales) {
+                scale.make_unconstrained(unconstrained);
             }
         }
         self.times = times;
@@ -43,7 +43,9 @@ impl Lines {
                     let (state, back) = recursion.places[place];
                     let (early, known) = out.split_at_mut(back.saturating_sub(time).min(out.len()));
                     early.fill(0.0);
-                    known.copy_from_slice(&self.free[state * times + time.saturating_sub(back)..][..known.len()]);
+                    known.copy_from_slice(
+                        &self.unconstrained[state * times + time.saturating_sub(back)..][..known.len()],
+                    );
                 }
                 _ => out.fill(0.0),
             };
@@ -67,8 +69,10 @@ impl Lines {
     pub fn on_noise_scale(&self, draw: Draw, scale: Scale, entry: usize) -> (f64, f64) {
         let natural = self.natural[entry];
         match draw {
-            Draw::Noisy(noise, _) if noise != scale => (noise.to_free(natural), stretch(noise, scale, natural)),
-            _ => (self.free[entry], 1.0),
+            Draw::Noisy(noise, _) if noise != scale => {
+                (noise.to_unconstrained(natural), jacobian(noise, scale, natural))
+            }
+            _ => (self.unconstrained[entry], 1.0),
         }
     }
 }
@@ -83,11 +87,11 @@ pub struct Ring {
 impl Ring {
     pub fn new(recursion: &Recursion, time: usize) -> Self {
         let mut size = 0;
-        let state = |&reach: &usize| {
-            size += reach + 1;
-            [size - reach - 1, reach + 1, time % (reach + 1)]
+        let state = |&longest_lag: &usize| {
+            size += longest_lag + 1;
+            [size - longest_lag - 1, longest_lag + 1, time % (longest_lag + 1)]
         };
-        Ring { states: recursion.reaches.iter().map(state).collect(), size }
+        Ring { states: recursion.longest_lags.iter().map(state).collect(), size }
     }
 
     #[inline(always)]
@@ -109,6 +113,6 @@ impl Ring {
 
 /// The derivative of a variable on its state's scale by the same on that of its noise.
 #[inline(always)]
-pub fn stretch(noise: Scale, state: Scale, natural: f64) -> f64 {
+pub fn jacobian(noise: Scale, state: Scale, natural: f64) -> f64 {
     if noise == state { 1.0 } else { libm::exp(noise.log_jacobian(natural) - state.log_jacobian(natural)) }
 }

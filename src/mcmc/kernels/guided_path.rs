@@ -1,30 +1,30 @@
 //! The chain's path, written as the noise of a [guide](ehmm_filter::guide) at the chain's θ.
 
-use ehmm_filter::guide::Guide;
+use ehmm_filter::guide::GuidedProposal;
 use ehmm_filter::laplace::Reference;
 use ehmm_math::simd::random;
 use ehmm_math::simd::reduce::sum_of_squares;
 
 use super::context::Context;
-use super::orbit;
+use super::trajectory;
 
-pub struct Steered {
+pub struct GuidedPath {
     /// The angle of one step of the noise, and the probability with which its last trajectory was accepted.
     pub step: f64,
     pub acceptance: f64,
     /// The guide at the θ that is `fitted`, and one for proposals, which has the chain's noise.
-    current: Guide,
-    pub proposed: Guide,
+    current: GuidedProposal,
+    pub proposed: GuidedProposal,
     fitted: Vec<f64>,
     momentum: Vec<f64>,
     gradient: Vec<f64>,
 }
 
-impl Steered {
+impl GuidedPath {
     pub fn new(context: &Context, reference: &Reference, step: f64) -> Self {
-        let [current, proposed] = [(); 2].map(|()| Guide::new(&context.evaluator, reference.clone()));
+        let [current, proposed] = [(); 2].map(|()| GuidedProposal::new(&context.evaluator, reference.clone()));
         let [momentum, gradient] = [(); 2].map(|()| current.walk.noise.clone());
-        Steered { step, acceptance: 0.0, current, proposed, fitted: Vec::new(), momentum, gradient }
+        GuidedPath { step, acceptance: 0.0, current, proposed, fitted: Vec::new(), momentum, gradient }
     }
 
     /// Finds the noise of the chain's path, and returns its log weight. A move never enters a state that has none, so it
@@ -45,7 +45,7 @@ impl Steered {
     }
 
     /// Returns the log of a trajectory's acceptance ratio, and the log weight at its end.
-    fn travel(
+    fn integrate(
         &mut self,
         Context { evaluator, generator, state, counts, power }: &mut Context,
         weight: f64,
@@ -54,25 +54,25 @@ impl Steered {
         let momentum = &mut self.momentum;
         random::normals(generator, momentum);
         let before = *power * weight - 0.5 * (sum_of_squares(momentum) + sum_of_squares(&guide.walk.noise));
-        let (steps, angle) = orbit::divide(self.step, generator);
+        let (steps, angle) = trajectory::divide(self.step, generator);
         for step in 0..steps {
             counts.linearisations += 1;
-            orbit::rotate(&mut guide.walk.noise, momentum, if step == 0 { 0.5 * angle } else { angle });
+            trajectory::rotate(&mut guide.walk.noise, momentum, if step == 0 { 0.5 * angle } else { angle });
             guide.gradient(evaluator, &state.theta, &mut self.gradient)?;
             momentum.iter_mut().zip(&self.gradient).for_each(|(momentum, slope)| *momentum += angle * *power * slope);
         }
-        orbit::rotate(&mut guide.walk.noise, momentum, 0.5 * angle);
-        let weight = guide.colour(evaluator, &state.theta);
+        trajectory::rotate(&mut guide.walk.noise, momentum, 0.5 * angle);
+        let weight = guide.unwhiten(evaluator, &state.theta);
         Some((*power * weight - 0.5 * (sum_of_squares(momentum) + sum_of_squares(&guide.walk.noise)) - before, weight))
     }
 
-    /// Lets the noise follow a [Hamiltonian](super::orbit) trajectory, and returns its new log weight.
+    /// Lets the noise follow a [Hamiltonian](super::trajectory) trajectory, and returns its new log weight.
     pub fn renew(&mut self, context: &mut Context, weight: f64) -> f64 {
         if self.momentum.is_empty() {
             return weight;
         }
-        let end = self.travel(context, weight);
-        self.acceptance = orbit::chance(end.map(|end| end.0));
+        let end = self.integrate(context, weight);
+        self.acceptance = trajectory::chance(end.map(|end| end.0));
         let is_accepted = context.counts.states.record(random::uniform(&mut context.generator) < self.acceptance);
         let Some((_, weight)) = end.filter(|_| is_accepted) else { return weight };
         self.take_path(&mut context.state.path);

@@ -13,12 +13,12 @@ use serde::{Deserialize, Serialize};
 use super::mixture::Mixture;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Jumps {
-    free: Mixture,
+pub struct IndependenceProposal {
+    unconstrained: Mixture,
     natural: Option<Mixture>,
     /// The location and the scale of the third.
     centre: Vec<f64>,
-    spread: Lower,
+    cholesky: Lower,
     /// The share of each, and the log of its factor in the density.
     shares: [f64; 3],
     log_factors: [f64; 3],
@@ -28,20 +28,27 @@ pub struct Jumps {
 #[derive(Clone, Default)]
 pub struct Spare(Vec<f64>, Vec<[f64; LANES]>);
 
-impl Jumps {
+impl IndependenceProposal {
     /// The shares are those of the second law and the third.
     pub fn new(
-        free: Mixture,
+        unconstrained: Mixture,
         natural: Option<Mixture>,
         centre: &[f64],
-        spread: &Lower,
+        cholesky: &Lower,
         [second, third]: [f64; 2],
     ) -> Self {
         let second = if natural.is_some() { second } else { 0.0 };
         let shares = [1.0 - second - third, second, third];
         let mut log_factors = shares.map(libm::log);
-        log_factors[2] -= spread.log_determinant();
-        Jumps { free, natural, centre: centre.to_vec(), spread: spread.clone(), shares, log_factors }
+        log_factors[2] -= cholesky.log_determinant();
+        IndependenceProposal {
+            unconstrained,
+            natural,
+            centre: centre.to_vec(),
+            cholesky: cholesky.clone(),
+            shares,
+            log_factors,
+        }
     }
 
     /// Draws a point on the scales of the move. One outside the support is not finite.
@@ -50,26 +57,35 @@ impl Jumps {
         if choice < self.shares[2] {
             random::uniforms(generator, out);
             out.iter_mut().for_each(|value| *value = (2.0 * *value - 1.0) / (2.0 * *value * (1.0 - *value)).sqrt());
-            self.spread.times(out);
+            self.cholesky.times(out);
             out.iter_mut().zip(&self.centre).for_each(|(value, centre)| *value += centre);
         } else if let Some(natural) = self.natural.as_ref().filter(|_| choice < self.shares[2] + self.shares[1]) {
             natural.draw(generator, noise, out);
-            out.iter_mut().zip(scales).for_each(|(value, scale)| *value = scale.to_free(*value));
+            out.iter_mut().zip(scales).for_each(|(value, scale)| *value = scale.to_unconstrained(*value));
         } else {
-            self.free.draw(generator, noise, out);
+            self.unconstrained.draw(generator, noise, out);
         }
     }
 
     /// The log density on the scales of the move, of a point that is given on those and on the natural one.
-    pub fn log_density(&self, free: &[f64], natural: &[f64], log_jacobian: f64, Spare(gaps, lanes): &mut Spare) -> f64 {
-        lanes.resize(free.len(), [0.0; LANES]);
-        gaps.clear();
-        gaps.extend(free.iter().zip(&self.centre).map(|(value, centre)| value - centre));
-        self.spread.solve(gaps);
+    pub fn log_density(
+        &self,
+        unconstrained: &[f64],
+        natural: &[f64],
+        log_jacobian: f64,
+        Spare(deviations, lanes): &mut Spare,
+    ) -> f64 {
+        lanes.resize(unconstrained.len(), [0.0; LANES]);
+        deviations.clear();
+        deviations.extend(unconstrained.iter().zip(&self.centre).map(|(value, centre)| value - centre));
+        self.cholesky.solve(deviations);
         // A product of a few at a time cannot overflow.
-        let logs = gaps.chunks(LANES).map(|gaps| libm::log(gaps.iter().map(|gap| 2.0 + gap * gap).product()));
+        let logs = deviations
+            .chunks(LANES)
+            .map(|deviations| libm::log(deviations.iter().map(|deviation| 2.0 + deviation * deviation).product()));
         let on_natural = self.natural.as_ref().map_or(f64::NEG_INFINITY, |mixture| mixture.log_density(natural, lanes));
-        let mut parts = [self.free.log_density(free, lanes), on_natural + log_jacobian, -1.5 * logs.sum::<f64>()];
+        let mut parts =
+            [self.unconstrained.log_density(unconstrained, lanes), on_natural + log_jacobian, -1.5 * logs.sum::<f64>()];
         parts.iter_mut().zip(self.log_factors).for_each(|(part, factor)| *part += factor);
         parts.sort_unstable_by(f64::total_cmp);
         let [least, middle, most] = parts;

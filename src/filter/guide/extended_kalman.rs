@@ -8,14 +8,14 @@ use ehmm_math::simd::reduce::dot;
 use ehmm_model::block::Block;
 use ehmm_model::evaluator::Evaluator;
 
-use super::lines::{Lines, Ring};
-use super::map::{Guide, parts};
+use super::linearisation::{Linearisation, Ring};
+use super::map::{GuidedProposal, parts};
 
 /// A pivot that has lost all but this share of its size to the earlier ones is rounding error.
 const LOST: f64 = 1e-12;
 
-pub struct Outline {
-    lines: Lines,
+pub struct ExtendedKalman {
+    linearisation: Linearisation,
     ring: Ring,
     /// Of the gaps from the reference, by the ring's slots.
     mean: Vec<f64>,
@@ -45,17 +45,23 @@ fn subtract_square(matrix: &mut [Vec<f64>], factor: f64, vector: &[f64]) {
     }
 }
 
-impl Outline {
-    pub fn new(evaluator: &Evaluator, guide: &mut Guide, theta: &[f64]) -> Self {
-        let lines = guide.refit(evaluator, theta).1.clone();
+impl ExtendedKalman {
+    pub fn new(evaluator: &Evaluator, guide: &mut GuidedProposal, theta: &[f64]) -> Self {
+        let linearisation = guide.refit(evaluator, theta).1.clone();
         let ring = Ring::new(parts(evaluator).1, 0);
-        Outline { lines, mean: vec![0.0; ring.size], covariance: vec![vec![0.0; ring.size]; ring.size], ring, steps: 0 }
+        ExtendedKalman {
+            linearisation,
+            mean: vec![0.0; ring.size],
+            covariance: vec![vec![0.0; ring.size]; ring.size],
+            ring,
+            steps: 0,
+        }
     }
 
     /// Takes in the next step and its data.
     fn take(&mut self, evaluator: &Evaluator) {
         let (structure, recursion) = parts(evaluator);
-        let Outline { lines, ring, mean, covariance, steps } = self;
+        let ExtendedKalman { linearisation, ring, mean, covariance, steps } = self;
         let time = std::mem::replace(steps, *steps + 1);
         let size = ring.size;
         let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
@@ -63,24 +69,30 @@ impl Outline {
             ring.go_on();
         }
         for (state, (line, &draw)) in part.expansion.lines.iter().zip(&part.draws).enumerate() {
-            let (centre, factor) = lines.on_noise_scale(draw, recursion.scales[state], state * structure.times + time);
+            let (centre, factor) =
+                linearisation.on_noise_scale(draw, recursion.scales[state], state * structure.times + time);
             let own = ring.slot((state, 0));
             let mut slopes = vec![0.0; size];
-            line.slopes.iter().for_each(|&(place, output)| slopes[ring.slot(place)] = factor * lines.at(output, time));
-            mean[own] = factor * (lines.at(line.centre, time) - centre) + dot(&slopes, mean);
+            line.slopes
+                .iter()
+                .for_each(|&(place, output)| slopes[ring.slot(place)] = factor * linearisation.at(output, time));
+            mean[own] = factor * (linearisation.at(line.centre, time) - centre) + dot(&slopes, mean);
             let mut shared: Vec<f64> = covariance.iter().map(|row| dot(row, &slopes)).collect();
-            shared[own] = dot(&shared, &slopes) + (factor * lines.at(line.spread, time)).powi(2);
+            shared[own] = dot(&shared, &slopes) + (factor * linearisation.at(line.sd, time)).powi(2);
             covariance.iter_mut().zip(&shared).for_each(|(row, &shared)| row[own] = shared);
             covariance[own] = shared;
         }
         let mut gradient = vec![0.0; size];
         let mut precision = vec![vec![0.0; size]; size];
-        part.expansion.gradient.iter().for_each(|&(place, output)| gradient[ring.slot(place)] = lines.at(output, time));
+        part.expansion
+            .gradient
+            .iter()
+            .for_each(|&(place, output)| gradient[ring.slot(place)] = linearisation.at(output, time));
         for &(first, second, output) in &part.expansion.precision {
             let first = ring.slot(first);
             let second = ring.slot(second);
-            precision[first][second] = lines.at(output, time);
-            precision[second][first] = lines.at(output, time);
+            precision[first][second] = linearisation.at(output, time);
+            precision[second][first] = linearisation.at(output, time);
         }
         for (weight, direction) in pieces(precision) {
             let gains: Vec<f64> = covariance.iter().map(|row| dot(row, &direction)).collect();
@@ -99,25 +111,27 @@ impl Outline {
         while self.steps <= time {
             self.take(evaluator);
         }
-        let mut gaps: Vec<Vec<f64>> = self.mean.iter().map(|&mean| vec![mean; block.width]).collect();
+        let mut deviations: Vec<Vec<f64>> = self.mean.iter().map(|&mean| vec![mean; block.width]).collect();
         let mut noise = vec![0.0; block.width];
         for (variance, direction) in pieces(self.covariance.clone()) {
             // Noise that comes in opposite pairs leaves the mean exact.
             let (first, second) = noise.split_at_mut(block.width.div_ceil(2));
             random::normals(generator, first);
             second.iter_mut().zip(&*first).for_each(|(second, first)| *second = -first);
-            for (gaps, share) in gaps.iter_mut().zip(direction).filter(|pair| pair.1 != 0.0) {
+            for (deviations, share) in deviations.iter_mut().zip(direction).filter(|pair| pair.1 != 0.0) {
                 let sd = share * variance.sqrt();
-                gaps.iter_mut().zip(&noise).for_each(|(gap, noise)| *gap += sd * noise);
+                deviations.iter_mut().zip(&noise).for_each(|(deviation, noise)| *deviation += sd * noise);
             }
         }
-        for (state, (present, past)) in block.free.iter_mut().zip(&mut block.past).enumerate() {
+        for (state, (present, past)) in block.unconstrained.iter_mut().zip(&mut block.past).enumerate() {
             for (back, natural) in [&mut *present].into_iter().chain(past).enumerate() {
-                let free = &mut gaps[self.ring.slot((state, back))];
-                free.iter_mut().for_each(|gap| *gap += self.lines.free[state * structure.times + time - back]);
-                recursion.scales[state].fill_natural(free, natural);
+                let unconstrained = &mut deviations[self.ring.slot((state, back))];
+                unconstrained.iter_mut().for_each(|deviation| {
+                    *deviation += self.linearisation.unconstrained[state * structure.times + time - back]
+                });
+                recursion.scales[state].fill_natural(unconstrained, natural);
             }
-            structure.states[state].law(time).scale.make_free(present);
+            structure.states[state].law(time).scale.make_unconstrained(present);
         }
     }
 }
