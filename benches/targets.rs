@@ -1,4 +1,5 @@
-//! The speed targets, each as a ratio to P, the time of the plain pass in `scripts/peers/plain_pass.c`, taken in this run.
+//! The speed targets, each as a ratio to P, the time of the plain pass in `scripts/peers/plain_pass.c`, taken in this
+//! run.
 //!
 //! `cargo bench --features internals --bench targets [-- WORD]` runs the groups whose name has WORD in it.
 

@@ -25,7 +25,7 @@ impl Bench {
         (0..50).try_for_each(|_| chain.step().map(drop)).map(|()| chain)
     }
 
-    /// Each call runs one iteration.
+    /// Makes a function that runs one iteration at each call.
     pub fn iterations(&self) -> Result<impl FnMut() -> bool> {
         self.settled_chain().map(|mut chain| move || chain.step().is_ok())
     }
@@ -38,7 +38,7 @@ impl Bench {
         (0..job.iterations).try_for_each(|_| chain.step().map(drop))
     }
 
-    /// Each call runs one pass, at the starting values, over one of the model's own pools.
+    /// Makes a function that runs one pass at each call, at the starting values, over one of the model's own pools.
     pub fn passes(&self, exact: bool) -> Result<impl FnMut() -> f64> {
         let problem = &self.0.problem;
         let mut context = self.settled_chain()?.context;

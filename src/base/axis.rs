@@ -48,7 +48,7 @@ fn instant(seconds: f64) -> Option<DateTime<chrono::Utc>> {
 pub enum Form {
     /// `2020-W05`.
     Text,
-    /// Its first day.
+    /// A period is written as its first day.
     Date,
     /// `202005`.
     Packed,
@@ -239,7 +239,7 @@ impl Axis {
         self.values.iter().map(convert).collect()
     }
 
-    /// From each time to the next, as `dt` has it.
+    /// The time from each step to the next, as `dt` has it.
     pub fn gaps(&self) -> Vec<f64> {
         self.in_days().windows(2).map(|pair| if self.consecutive { 1.0 } else { pair[1] - pair[0] }).collect()
     }

@@ -10,7 +10,7 @@ pub struct Dataset {
     /// What the groups are called, if there are any.
     #[serde(rename = "group")]
     pub heading: Option<String>,
-    /// At least one. All have the same columns, and the same kind of times.
+    /// There is at least one series. All have the same columns, and the same kind of times.
     #[serde(rename = "groups")]
     pub series: Vec<Series>,
 }
@@ -26,7 +26,7 @@ impl Dataset {
         self.heading.is_some()
     }
 
-    /// For what all the series have in common.
+    /// The first series, which shows what all of them have in common.
     pub fn first(&self) -> &Series {
         &self.series[0]
     }
@@ -55,7 +55,7 @@ impl Dataset {
         if is_whole { Ok(data) } else { Err("its columns differ in length".into()) }
     }
 
-    /// One line on what was read.
+    /// Says in one line what was read.
     pub fn describe(&self) -> String {
         let named = |column: &Column| match column.heading == column.name {
             true => text::quote(&column.name),
@@ -84,7 +84,7 @@ impl Dataset {
     }
 }
 
-/// Some series end to end, with no label.
+/// Joins some series end to end, into one with no label.
 pub fn join(groups: &[Series]) -> Series {
     let mut whole = Series { group: None, warnings: Vec::new(), ..groups[0].clone() };
     let blank =

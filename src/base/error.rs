@@ -54,7 +54,7 @@ impl Error {
         ))
     }
 
-    /// The same error, with the place put in front.
+    /// Puts a place, such as a file's name, in front of the message.
     #[doc(hidden)]
     pub fn at(self, place: impl fmt::Display) -> Self {
         Error { message: format!("{place}: {}", self.message), ..self }

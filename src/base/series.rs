@@ -9,9 +9,9 @@ use crate::wanted::{Need, Wanted};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Column {
-    /// The model's name for it.
+    /// The model's name for the column.
     pub name: String,
-    /// The file's name for it.
+    /// The file's name for the column.
     pub heading: String,
     pub is_observation: bool,
     /// `None` at an unobserved time.
@@ -22,7 +22,7 @@ pub struct Column {
 }
 
 impl Column {
-    /// With nothing observed.
+    /// Makes a column in which nothing is observed.
     pub fn blank(wanted: &Wanted, heading: String, times: usize) -> Column {
         let name = wanted.name.clone();
         let is_observation = wanted.is_observation;
@@ -55,7 +55,7 @@ pub struct Replicate {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Series {
     pub file: String,
-    /// Its label, if it is one of several.
+    /// The series' label, if it is one of several.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub group: Option<String>,
     pub axis: Axis,

@@ -1,6 +1,6 @@
 //! Small pieces of wording for messages.
 
-/// They look like a space, and come with text that is pasted from a page.
+/// These characters look like a space, and come with text that is pasted from a page.
 pub const NO_BREAK_SPACES: [char; 3] = ['\u{a0}', '\u{2007}', '\u{202f}'];
 
 /// The known name that `wrong` is most likely a slip for.
@@ -98,7 +98,7 @@ pub fn rounded(value: f64, digits: usize) -> String {
     }
 }
 
-/// The same with no zeros at the end of its decimals.
+/// Rounds a number to so many significant digits, with no zeros at the end of its decimals.
 pub fn short(value: f64, digits: usize) -> String {
     exact(rounded(value, digits).parse().unwrap_or(value))
 }

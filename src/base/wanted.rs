@@ -9,7 +9,7 @@ use crate::error::Error;
 pub enum Need {
     Always,
     IfThere,
-    /// Without it, the model reads the spacing of the times.
+    /// Without the column, the model reads the spacing of the times.
     OrSpacing,
 }
 

@@ -282,7 +282,7 @@ pub struct DataDesign {
 pub struct Check {
     #[command(flatten)]
     pub chosen: Chosen,
-    /// That of the particles, and of the PITs of counts
+    /// The seed of the particles, and of the PITs of counts
     #[arg(long, value_name = "N", default_value = "1", value_parser = whole::<0, { i64::MAX }>)]
     pub seed: i64,
     /// Take this many times the usual draws and time, for smaller errors

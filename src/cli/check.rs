@@ -29,7 +29,7 @@ const ADDED_SHARE: f64 = 0.2;
 /// An output folder: one fit, or a screen with a fit for each series.
 pub struct Opened {
     screen: Option<Screen>,
-    /// Each has its label in a screen.
+    /// The fits to check. Each has a label if it is one series of a screen.
     pub fits: Vec<(Option<String>, Folder, Experiment)>,
 }
 
@@ -83,7 +83,7 @@ impl Opened {
         })
     }
 
-    /// That of each fit. The folder's tables and report are brought up to date.
+    /// Checks each fit. The folder's tables and report are brought up to date.
     pub fn check(&self, request: Request) -> Result<Vec<Check>> {
         let counter = self.screen.as_ref().map(|_| Counter::new(self.fits.len()));
         let check = |(label, folder, experiment): &(Option<String>, Folder, Experiment)| {
@@ -131,7 +131,7 @@ impl Opened {
     }
 }
 
-/// Each with the label of its series, in a screen.
+/// Prints the findings of some checks, each with the label of its series if it is one of a screen.
 fn print_findings<'a>(checks: impl Iterator<Item = (Option<&'a str>, &'a Check)>) -> Result<()> {
     let all: Vec<_> =
         checks.flat_map(|(label, check)| check.findings.iter().map(move |finding| (label, finding))).collect();

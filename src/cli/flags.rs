@@ -98,7 +98,7 @@ pub struct Reading {
     /// Take rows that share a time as independent observations of one state
     #[arg(long)]
     replicates: bool,
-    /// The time at which the states have their initial laws [default: that of the first row]
+    /// The time at which the states have their initial distributions [default: that of the first row]
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     start: Option<String>,
     /// The column whose labels tell several series apart. They share the model's `parameters`

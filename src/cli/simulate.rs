@@ -84,7 +84,7 @@ fn problem(options: &Simulate) -> Result<(Problem, Vec<(usize, f64)>)> {
     constants.into_iter().try_for_each(|(name, value)| definition.set_constant(&yaml::loose("--set", name, value)?))?;
     let data = blank(&options.data_design, &[&definition], definition.columns())?;
     let mut openings = Vec::new();
-    // With no time fitted, every law is checked at every time, and no pool is.
+    // With no time fitted, every distribution is checked at every time, and no pool is.
     let mut problem = Problem {
         model: definition.bind_all(&data, &vec![0; data.series.len()])?,
         definition,
@@ -106,7 +106,7 @@ fn problem(options: &Simulate) -> Result<(Problem, Vec<(usize, f64)>)> {
 /// A name, and its values in each layer of replicates.
 type Column<'a> = (&'a str, Vec<Vec<f64>>);
 
-/// All but the time.
+/// The simulated file's columns, apart from the time.
 fn columns<'a>(
     options: &Simulate,
     (structure, series): (&'a Structure, &'a Series),

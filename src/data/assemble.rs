@@ -33,7 +33,7 @@ impl Cells {
         Ok(Cells { first: 0, columns: wanted.iter().zip(chosen).map(read).collect::<Result<_>>()? })
     }
 
-    /// For those of a part of a table.
+    /// Numbers the cells of a part of a table from that part's first row.
     pub fn starting_at(self, first: usize) -> Cells {
         Cells { first, ..self }
     }

@@ -27,7 +27,7 @@ pub type Member = (String, Result<Series>);
 pub struct Split {
     pub heading: String,
     pub members: Vec<Member>,
-    /// Those about the whole file.
+    /// The warnings that are about the whole file.
     pub warnings: Vec<String>,
 }
 

@@ -1,7 +1,8 @@
 //! A user's data file, read into a [`Series`] on a time axis.
 //!
 //! The stages are `sheet` (bytes to cells), `table` (the header and the layout), `time` (the axis) and `columns` (the
-//! model's numbers). `read` and `groups` run them in turn, `spelling` knows single cells, and `rule` says when to ask the user.
+//! model's numbers). `read` and `groups` run them in turn, `spelling` knows single cells, and `rule` says when to ask
+//! the user.
 
 mod assemble;
 mod columns;

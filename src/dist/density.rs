@@ -6,8 +6,8 @@ use ehmm_math::simd::reduce::all_within;
 
 use crate::family::{Arguments, Atoms, Domain, Edge, Family, Limit, MOST_ARGUMENTS, Noise, Terms, Values, Variates};
 
-/// The log density of a continuous law that has shrunk to a point, at that point. The limit is infinite, and this is
-/// enough to outweigh any proper density.
+/// The log density of a continuous distribution that has shrunk to a point, at that point. The limit is infinite, and
+/// this is enough to outweigh any proper density.
 pub const LOG_ATOM: f64 = 100.0;
 
 impl Edge {
@@ -79,7 +79,7 @@ impl Family {
         edge.map(|edge| (edge.limit)(values)).or_else(shrunk).filter(|_| (0..self.arguments.len()).all(is_within))
     }
 
-    /// Each cell of a table whose law is a limit.
+    /// Each cell of a table whose distribution is a limit.
     fn limits_in(&self, arguments: Arguments, cells: usize, width: usize, atoms: Atoms) -> Vec<(usize, Limit)> {
         let takes_points = atoms == Atoms::Taken || self.support == Domain::Count;
         let is_reached = |edge: &Edge| {

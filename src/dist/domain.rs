@@ -13,9 +13,9 @@ pub enum Domain {
     Real,
     Positive,
     NonNegative,
-    /// From 0 to 1, ends included.
+    /// The numbers from 0 to 1, ends included.
     Probability,
-    /// From 0 to 1, ends left out.
+    /// The numbers from 0 to 1, ends left out.
     Fraction,
     Count,
 }

@@ -10,10 +10,10 @@ use ehmm_math::special::Tails;
 
 /// The most arguments that a family takes.
 pub const MOST_ARGUMENTS: usize = 3;
-/// A law's arguments over a table of cells. Those beyond the family's own are ignored.
+/// A distribution's arguments over a table of cells. Those beyond the family's own are ignored.
 pub type Arguments<'a> = [Operand<'a>; MOST_ARGUMENTS];
 
-/// Two numbers that follow from a law's arguments.
+/// Two numbers that follow from a distribution's arguments.
 pub type Pair = fn([f64; MOST_ARGUMENTS]) -> (f64, f64);
 
 #[derive(Clone, Copy)]
@@ -38,13 +38,13 @@ pub struct Family {
     pub tails: fn(f64, Values) -> Tails,
     /// The log density as a term, inside the support. It is only ever differentiated.
     pub formula: for<'a> fn(Term<'a>, [Term<'a>; MOST_ARGUMENTS]) -> Term<'a>,
-    /// The mean and sd of a normal law that is near to this one: for the logarithm of a positive variate, the logit of
-    /// a fraction, and otherwise the variate itself. It only ever shapes a proposal.
+    /// The mean and sd of a normal distribution that is near to this one: for the logarithm of a positive variate, the
+    /// logit of a fraction, and otherwise the variate itself. It only ever shapes a proposal.
     pub normal_approximation: for<'a> fn([Term<'a>; MOST_ARGUMENTS]) -> [Term<'a>; 2],
     /// An argument, and a scale on which the density is log-concave in it.
     pub concave_in: Option<(usize, Link)>,
     pub draw: fn(&mut Variates, Arguments),
-    /// The mean and sd, or a typical value and spread where those do not exist.
+    /// The mean and sd, or a typical value and scale where those do not exist.
     pub moments: Pair,
 }
 
@@ -60,7 +60,7 @@ impl Family {
         format!("{}({})", self.name, names.join(", "))
     }
 
-    /// The ends of a continuous law whose arguments they are.
+    /// The ends of a continuous distribution whose arguments they are.
     #[inline]
     pub(super) fn span(&self, values: Values) -> Option<(f64, f64)> {
         self.limits.filter(|_| self.support != Domain::Count).map(|limits| limits(values))
@@ -78,7 +78,8 @@ impl Family {
             && (self.span([0.0; _]).is_none() || is_ordered())
     }
 
-    /// Whether an observation may have this value, given whether the model has states that can put its law at an edge.
+    /// Whether an observation may have this value, given whether the model has states that can put its distribution at
+    /// an edge.
     pub fn may_give(&self, value: f64, reaches_edges: bool) -> bool {
         let is_bound = value == 0.0 || (value == 1.0 && self.support == Domain::Fraction);
         self.support.contains(value) || (reaches_edges && is_bound && !self.edges.is_empty())
@@ -104,8 +105,8 @@ impl Family {
 
 pub type Values = [f64; MOST_ARGUMENTS];
 
-/// What a distribution tends to as an argument reaches the end of its range, such as a size or an sd of zero:
-/// a value just outside an argument's domain, and the law that the family tends to there.
+/// What a distribution tends to as an argument reaches the end of its range, such as a size or an sd of zero: a value
+/// just outside an argument's domain, and the distribution that the family tends to there.
 pub struct Edge {
     pub argument: usize,
     pub at: f64,
@@ -118,8 +119,8 @@ pub enum Limit {
     Law(&'static Family, Values),
 }
 
-/// Whether a continuous law may shrink to a point. That of a state cannot while it is sampled, since pools and paths
-/// need a density.
+/// Whether a continuous distribution may shrink to a point. That of a state cannot while it is sampled, since pools and
+/// paths need a density.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Atoms {
     Taken,
@@ -128,7 +129,7 @@ pub enum Atoms {
 
 /// A log density being added up. Giving each term only the operands it needs lets constant terms be computed once.
 pub enum Terms<'a> {
-    /// With its width.
+    /// A table of cells, with its width.
     Table(&'a mut [f64], usize),
     /// The values are the columns, and the arguments the rows.
     Pairs(&'a mut Pairs),

@@ -1,4 +1,4 @@
-//! The law of a state on its free scale.
+//! The distribution of a state on its unconstrained scale.
 
 use ehmm_math::simd::lanes::Operand;
 use ehmm_math::simd::random::{self, Generator};
@@ -21,7 +21,7 @@ impl StateLaw {
         StateLaw { scale: distribution.scale(), distribution }
     }
 
-    /// Whether the free value is normal, with the first two arguments as its mean and sd.
+    /// Whether the unconstrained value is normal, with the first two arguments as its mean and sd.
     #[inline]
     pub fn is_gaussian(&self) -> bool {
         match self.scale {
@@ -51,7 +51,7 @@ impl StateLaw {
         }
     }
 
-    /// Adds the log density of the free value.
+    /// Adds the log density of the unconstrained value.
     #[inline]
     pub fn add_log_density<'a>(
         &self,
@@ -69,7 +69,7 @@ impl StateLaw {
                 Atoms::Refused,
             );
         }
-        // A continuous pool law for a count is the law of the count with its noise.
+        // A continuous pool distribution for a count is the distribution of the count with its noise.
         let unrounded = self.scale == Scale::Rounded && !self.distribution.is_count();
         self.scale.add_log_jacobian(out, width, unconstrained);
         self.distribution.add_log_density(
@@ -81,7 +81,7 @@ impl StateLaw {
         );
     }
 
-    /// Draws free values. One that is not finite stands for a state that cannot occur.
+    /// Draws unconstrained values. One that is not finite stands for a state that cannot occur.
     #[inline]
     pub fn draw<'a>(
         &self,
@@ -99,7 +99,7 @@ impl StateLaw {
         self.dequantise(generator, out);
     }
 
-    /// Turns natural values into free ones, which for a count means adding its noise.
+    /// Turns natural values into unconstrained ones, which for a count means adding its noise.
     pub fn dequantise(&self, generator: &mut Generator, values: &mut [f64]) {
         match self.scale {
             Scale::Rounded if self.distribution.is_count() => {
@@ -109,7 +109,7 @@ impl StateLaw {
         }
     }
 
-    /// The mean and sd of a normal law that is near to this one, if it is a plain family or one truncated.
+    /// The mean and sd of a normal distribution that is near to this one, if it is a plain family or one truncated.
     pub fn nearest_normal(&self, arguments: [f64; MOST_ARGUMENTS]) -> (f64, f64) {
         if self.is_gaussian() {
             return (arguments[0], arguments[1]);

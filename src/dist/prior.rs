@@ -14,7 +14,8 @@ use crate::family::{Atoms, Noise, Terms};
 use crate::law::StateLaw;
 use crate::scale::Scale;
 
-/// The normal distribution, on the unconstrained scale, that stands in for a prior which has none near it. It only shapes proposals.
+/// The normal distribution, on the unconstrained scale, that stands in for a prior which has none near it. It only
+/// shapes proposals.
 const VAGUE_MEAN: f64 = 0.0;
 const VAGUE_SD: f64 = 3.0;
 
@@ -24,12 +25,12 @@ pub type Dependence = Arc<dyn Fn(&[f64]) -> Vec<f64> + Send + Sync>;
 #[derive(Clone)]
 enum Arguments {
     Fixed(Vec<f64>),
-    /// With the prior as it is written.
+    /// The prior reads other parameters. The text is the prior as it is written.
     Dependent(Dependence, String),
 }
 
-/// A continuous law, whose arguments are fixed or follow from the parameters before it. Wherever θ is asked for, only
-/// those are read.
+/// A continuous distribution, whose arguments are fixed or follow from the parameters before it. Wherever θ is asked
+/// for, only those are read.
 #[derive(Clone)]
 pub struct Prior {
     pub law: Distribution,
@@ -70,7 +71,7 @@ impl Prior {
         Ok(Prior { bounds: law.ends(ranges[0], ranges[1]), law, arguments: Arguments::Dependent(arguments, written) })
     }
 
-    /// The same in a longer θ, which has each parameter that it may read at one of these `indices`.
+    /// Moves the prior to a longer θ, which has each parameter that it may read at one of these `indices`.
     pub fn within(&self, indices: Vec<usize>) -> Prior {
         let Arguments::Dependent(compute, written) = self.arguments.clone() else { return self.clone() };
         let gathering = move |theta: &[f64]| compute(&indices.iter().map(|&index| theta[index]).collect::<Vec<f64>>());
@@ -106,7 +107,7 @@ impl Prior {
         self.law.is(&log_uniform::FAMILY) && !self.is_dependent()
     }
 
-    /// Whether a bound is the user's own guess. A law that is cut off at zero has only been given a sign.
+    /// Whether a bound is the user's own guess. A distribution that is cut off at zero has only been given a sign.
     pub fn has_chosen(&self, bound: f64) -> bool {
         let is_cut = self.law.family().is_none();
         let (low, high) = self.law.support().ends();
@@ -121,7 +122,7 @@ impl Prior {
         out[0]
     }
 
-    /// The mean of a family, and the median of any other law.
+    /// The mean of a family, and the median of any other distribution.
     fn typical(&self, theta: &[f64]) -> f64 {
         let values = self.arguments(theta);
         self.law
@@ -196,7 +197,7 @@ impl Parameter {
             .unwrap_or(self.unconstrained_scale().to_natural(0.0))
     }
 
-    /// The mean and the sd of a normal law, on its free scale, that is near its prior.
+    /// The mean and the sd of a normal distribution, on its unconstrained scale, that is near its prior.
     pub fn nearest_normal(&self, theta: &[f64]) -> (f64, f64) {
         let law = StateLaw { distribution: self.prior.law.clone(), scale: self.unconstrained_scale() };
         let normal = law.nearest_normal(pad(&self.prior.arguments(theta), 0.0));

@@ -5,7 +5,7 @@ use ehmm_math::simd::lanes::{self, Operand, kernel};
 use ehmm_math::simd::math::{self, all};
 use serde::{Deserialize, Serialize};
 
-/// How a *free* value, which may be any real number, gives a natural one.
+/// How an *unconstrained* value, which may be any real number, gives a natural one.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Scale {
     Identity,
@@ -72,7 +72,7 @@ impl Scale {
         }
     }
 
-    /// ln(d natural / d free), at a natural value.
+    /// The log Jacobian, ln(d natural / d unconstrained), at a natural value.
     pub fn log_jacobian(self, natural: f64) -> f64 {
         match self {
             Scale::Identity | Scale::Rounded => 0.0,
@@ -88,7 +88,7 @@ impl Scale {
         }
     }
 
-    /// The derivative of [`Scale::log_jacobian`] by the free value.
+    /// The derivative of [`Scale::log_jacobian`] by the unconstrained value.
     pub fn log_jacobian_slope(self, unconstrained: f64) -> f64 {
         let share = || 1.0 / (1.0 + libm::exp(-unconstrained));
         match self {
@@ -116,7 +116,7 @@ impl Scale {
         }
     }
 
-    /// Its inverse.
+    /// The unconstrained value as a formula in the natural one.
     pub fn unconstrained_term(self, natural: Term<'_>) -> Term<'_> {
         match self {
             Scale::Log => natural.ln(),

@@ -162,7 +162,7 @@ impl Tape {
         Tape { outputs: outputs.iter().map(|term| (registers[term.id], term.vertex().extent)).collect(), ..tape }
     }
 
-    /// Its work in plain operations: once, and for each time. An exponential or the like counts as several.
+    /// The tape's work in plain operations: once, and for each time. An exponential or the like counts as several.
     pub fn work(&self) -> (f64, f64) {
         const SLOW: f64 = 8.0;
         let work = |step: &Step| {

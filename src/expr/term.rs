@@ -16,10 +16,10 @@ pub enum Input {
     Column(usize),
     /// The parameter whose index is in a column, counted from the second number.
     Gather(usize, usize),
-    /// A free value. With D components, the places 0 to D − 1 are those of the time before, and D to 2D − 1 the
-    /// present.
+    /// A unconstrained value. With D components, the places 0 to D − 1 are those of the time before, and D to 2D − 1
+    /// the present.
     State(usize),
-    /// The latent scale of a Student-t law.
+    /// The latent scale of a Student-t distribution.
     Mixing(usize),
     /// The weight of one output of another tape, in a sum that is being differentiated.
     Seed(usize),
@@ -51,9 +51,9 @@ impl Node {
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Extent {
     Fixed,
-    /// With θ alone.
+    /// The term changes with θ alone.
     Once,
-    /// With θ and with sums over time.
+    /// The term changes with θ and with sums over time.
     Late,
     Times,
 }
@@ -158,7 +158,7 @@ impl<'a> Term<'a> {
         self.algebra.number(value)
     }
 
-    /// Its arguments, if it is a call of this function.
+    /// The term's arguments, if it is a call of this function.
     pub fn of(self, function: &str) -> Option<[Self; 3]> {
         match self.vertex().node {
             Node::Call(name, _, arguments) if name == function => Some(arguments.map(|id| self.algebra.term(id))),
@@ -181,7 +181,7 @@ impl<'a> Term<'a> {
         }
     }
 
-    /// The same as it stands.
+    /// Makes a call of a function, with no simplifying.
     pub fn plain(name: &str, given: &[Self]) -> Self {
         let function = Function::any(name, given.len());
         let arguments: [Self; 3] = pad(given, given[0]);
@@ -256,7 +256,7 @@ impl<'a> Term<'a> {
         }
     }
 
-    /// This times ln `other`, but zero where this is, even if `other` is too.
+    /// Multiplies this term by ln `other`. The product is zero where this term is, even if `other` is too.
     pub fn times_ln(self, other: Self) -> Self {
         let product = self * other.ln();
         if other.split_exponential().is_some() { product } else { self.select(product, self.like(0.0)) }

@@ -1,4 +1,4 @@
-//! Weighted states that stand for a step's law given the data before it, at one θ.
+//! Weighted states that stand for a step's distribution given the data before it, at one θ.
 //!
 //! A cloud is moved from one observed step to the next. There it takes in the values one at a time, so each is
 //! predicted from all that come before it, those of its own time among them.
@@ -17,11 +17,12 @@ use crate::discard_impossible;
 use crate::guide::ExtendedKalman;
 use crate::nodes::Nodes;
 
-/// Where the states come from.
+/// Where a cloud's states come from.
 enum Source<'m> {
-    /// Every value that they can have.
+    /// The states are all the values that they can have.
     Nodes(Box<Nodes<'m>>),
-    /// The model's own laws. If there is an outline, it takes the place of resampling.
+    /// Particles are drawn from the model's own distributions. An extended Kalman filter, if there is one, takes the
+    /// place of resampling.
     Particles(Option<Box<ExtendedKalman>>),
 }
 
@@ -59,7 +60,7 @@ impl Weights {
         !self.log_total.is_finite()
     }
 
-    /// One over the count of states that they are worth.
+    /// The reciprocal of the weights' effective sample size.
     pub fn concentration(&self) -> f64 {
         sum_of_squares(&self.plain) / (self.mass * self.mass)
     }
@@ -73,7 +74,7 @@ pub struct Cloud<'m> {
     particles: Block,
     /// The steps that have been taken.
     steps: usize,
-    /// Before the value that was last weighed, and after it.
+    /// The weights before the last observed value was taken in, and after it.
     pub before: Weights,
     pub after: Weights,
     /// The state behind each of the last draws, with one spare entry.
@@ -84,7 +85,7 @@ pub struct Cloud<'m> {
 }
 
 impl<'m> Cloud<'m> {
-    /// It is exact if the model has a lattice, and otherwise has `size` particles.
+    /// Makes a cloud, which is exact if the model has a trellis, and otherwise has `size` particles.
     pub fn new(
         model: &'m dyn Model,
         theta: Vec<f64>,
@@ -114,7 +115,7 @@ impl<'m> Cloud<'m> {
         }
     }
 
-    /// Moves on to a later step, and asks for the laws of its observations.
+    /// Moves on to a later step, and asks for the distributions of its observations.
     pub fn advance_to(&mut self, step: usize) {
         let Cloud { evaluator, theta, generator, particles, before, .. } = self;
         let steps = std::mem::replace(&mut self.steps, step + 1)..=step;
@@ -170,7 +171,7 @@ impl<'m> Cloud<'m> {
         if self.after.is_lost() { f64::NEG_INFINITY } else { self.after.log_total - self.before.log_total }
     }
 
-    /// Fills `out` with draws of an observation. They are NaN where its law is undefined.
+    /// Fills `out` with draws of an observation. They are NaN where its distribution is undefined.
     pub fn draw(&mut self, observation: usize, out: &mut [f64]) {
         let before = &self.before;
         let count = out.len();
@@ -207,7 +208,7 @@ impl<'m> Cloud<'m> {
         law.sides(value, &arguments)
     }
 
-    /// Takes in the value that was last weighed, unless no state can give it.
+    /// Conditions on the value that was last predicted, unless no state can give it.
     pub fn absorb(&mut self) {
         if !self.after.is_lost() {
             std::mem::swap(&mut self.before, &mut self.after);

@@ -1,4 +1,4 @@
-//! The likelihood of θ by any of the ways that are exact or unbiased.
+//! The likelihood of θ, by any of the estimators that are exact or unbiased.
 
 use ehmm_math::simd::random::Generator;
 use ehmm_model::Model;
@@ -16,18 +16,18 @@ pub const GUIDE_STEPS: usize = 2;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum EstimatorKind {
     Exact,
-    /// A filter with so many particles, steered by a [guide](GuidedProposal) or not.
+    /// A twisted or a bootstrap filter, with so many particles.
     Twisted(usize),
     Particles(usize),
 }
 
-/// Whether a guide can steer a model that needs one.
+/// Whether a model has no exact likelihood, and can have a guided proposal.
 pub fn takes_guide(model: &dyn Model) -> bool {
     !has_exact_filter(model)
         && model.recursion().is_some_and(|it| !matches!(it.kind, Kind::Deterministic | Kind::LinearGaussian))
 }
 
-/// The reference of a guide: the likeliest path at a θ, sought from some natural values.
+/// The reference of a guided proposal: the likeliest path at a θ, sought from some natural values.
 pub fn reference(model: &dyn Model, theta: &[f64], start: Vec<f64>) -> Option<Reference> {
     let mut evaluator = Evaluator::new(model);
     let mut guide = GuidedProposal::new(&evaluator, Reference { path: start, anchor: Vec::new(), steps: GUIDE_STEPS });
@@ -46,9 +46,10 @@ pub struct Estimator<'m> {
 }
 
 impl<'m> Estimator<'m> {
-    /// A way that the model lacks, as a group with one time may, gives place to one that it has.
+    /// Makes an estimator. A kind that the model cannot have, as a group with one time may not, gives place to one that
+    /// it can.
     pub fn new(model: &'m dyn Model, estimator_kind: EstimatorKind, reference: Option<&Reference>) -> Self {
-        /// The particles that stand in for an exact filter, or for a guide.
+        /// The particles that stand in for an exact filter, or for a guided proposal.
         const STAND_INS: usize = 256;
         let evaluator = Evaluator::new(model);
         let guide = |reference: &Reference| Box::new(GuidedProposal::new(&evaluator, reference.clone()));

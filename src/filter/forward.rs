@@ -29,8 +29,8 @@ pub(super) struct Chunk {
     layer: usize,
     is_start: bool,
     pub nodes: Block,
-    /// The states before and after each edge: at each step if they or their laws change, and otherwise at one. `None`
-    /// if the chunk before has the same.
+    /// The states before and after each edge: at each step if they or their distributions change, and otherwise at one.
+    /// `None` if the chunk before has the same.
     edges: Option<Block>,
     /// For the last θ, the log probability of each of those edges; and if a path is wanted, each node's log weight.
     pub edge_logs: Vec<f64>,
@@ -48,7 +48,8 @@ pub struct Forward {
     /// The log weights of the last step's nodes, and the class of each.
     weights: Vec<Vector>,
     classes: Vec<usize>,
-    /// In a stack, while they are wanted: the last step of each group, and the log likelihoods of those that have ended.
+    /// The last step of each group in a stack, and the log likelihoods of the groups that have ended, while those are
+    /// wanted.
     ends: Vec<usize>,
     totals: Vec<f64>,
 }
@@ -149,7 +150,7 @@ fn set_lanes(table: &mut Vec<Vector>, lane: usize, values: &[f64]) {
 }
 
 impl Forward {
-    /// It has no chunks if the model has no lattice.
+    /// Lays out the model's trellis in chunks. There are none if it has no trellis.
     pub fn new(evaluator: &Evaluator) -> Self {
         let mut chunks = Vec::new();
         if let Some(trellis) = evaluator.model.trellis() {
@@ -193,8 +194,8 @@ impl Forward {
         self.ends.clear();
     }
 
-    /// The same with no logarithm between the steps of a group, or `None` if underflow could have spoilt a sum. No step
-    /// adds to the mass, so what is lost on the way is no larger at the end.
+    /// Computes each group's log likelihood with no logarithm between its steps, or gives `None` if underflow could
+    /// have spoilt a sum. No step adds to the mass, so what is lost on the way is no larger at the end.
     fn sum_plainly(&mut self, evaluator: &mut Evaluator, theta: &[f64], ends: &[usize], out: &mut [f64]) -> Option<()> {
         let trellis = evaluator.model.trellis()?;
         let exponential = |logs: &mut [f64]| update(logs, Operand::One(0.0), kernel!(|value, _zero| exp(value)));
@@ -249,7 +250,8 @@ impl Forward {
         Some(())
     }
 
-    /// What follows does not depend on the last state of a group, so any weights that sum to 1 will do.
+    /// Ends a group, and returns its log likelihood. The next group does not depend on this one's last state, so any
+    /// weights that sum to 1 will do.
     fn end_group(weights: &mut [Vector], logs: &mut Vec<f64>) -> f64 {
         logs.clear();
         logs.extend(weights.iter().map(|weight| weight[0]));

@@ -36,7 +36,7 @@ impl Exact {
         }
     }
 
-    /// That of each observed value in turn, for up to eight θ. Only a Kalman filter has any.
+    /// The innovation of each observed value in turn, for up to eight θ. Only a Kalman filter has any.
     pub fn innovations(&mut self, evaluator: &mut Evaluator, thetas: &[&[f64]]) -> Vec<Innovation> {
         self.swap_innovations(Some(Vec::new()));
         self.log_likelihoods(evaluator, thetas, &mut [0.0; LANES][..thetas.len()]);

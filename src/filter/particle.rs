@@ -20,7 +20,7 @@ use ehmm_model::{Laws, Model, Structure};
 
 use crate::discard_impossible;
 
-/// Where every particle had weight zero.
+/// The time and the distribution at which every particle had weight zero.
 #[derive(Clone, Copy, Debug)]
 pub struct Vanished {
     pub time: usize,
@@ -38,10 +38,10 @@ pub struct Filter {
     weights: Vec<f64>,
     spare: Vec<f64>,
     terms: Vec<[f64; LANES]>,
-    /// The steps at which particles are weighed and remembered. Those between the times of the data are left out unless
-    /// another move reads them.
+    /// The steps at which particles are weighted and remembered. Those between the times of the data are left out
+    /// unless another move reads them.
     steps: Vec<usize>,
-    /// Every particle's free values, by those steps and then by component.
+    /// Every particle's unconstrained values, by those steps and then by component.
     history: Vec<f64>,
     /// The ancestors of the particles at each time that followed a resampling, with one spare entry.
     ancestors: Vec<u32>,
@@ -68,7 +68,7 @@ impl Filter {
         Filter::remembering(evaluator.structure, size, remembered(evaluator.model))
     }
 
-    /// One whose paths have every step, whatever the model.
+    /// Makes a filter whose paths have every step, whatever the model.
     pub fn whole(evaluator: &Evaluator, size: usize) -> Self {
         Filter::remembering(evaluator.structure, size, (0..evaluator.structure.times).collect())
     }
@@ -102,7 +102,7 @@ impl Filter {
     }
 
     /// Runs up to the first time of `block`, and estimates the log density of each of its states then, with the data
-    /// before. The model must not be staged.
+    /// before. The model must not be sequential.
     pub fn predict(
         &mut self,
         evaluator: &mut Evaluator,
@@ -223,7 +223,7 @@ impl Filter {
             for (component, unconstrained) in self.particles.unconstrained.iter_mut().enumerate() {
                 held.inspect(|&(slot, path)| unconstrained[slot] = path[component * structure.times + time]);
                 if discard_impossible(unconstrained, &mut self.log_weights) {
-                    // In a staged model, the first to fail takes the later ones with it.
+                    // In a sequential model, the first to fail takes the later ones with it.
                     culprit = culprit.filter(|_| is_sequential).or(Some((time, state_role(component))));
                 }
                 if is_remembered {

@@ -10,7 +10,7 @@ use ehmm_model::evaluator::Evaluator;
 pub struct PathDensity {
     pub block: Block,
     pub initial: Laws,
-    /// The laws out of each state but the last.
+    /// The distributions out of each state but the last.
     pub transition: Laws,
     /// ln p(xₜ | xₜ₋₁) and ln p(yₜ | xₜ) at each time.
     pub state_terms: Vec<f64>,
@@ -45,7 +45,7 @@ impl PathDensity {
         self
     }
 
-    /// Asks the model for its laws along the path, and computes the observation terms.
+    /// Asks the model for its distributions along the path, and computes the observation terms.
     pub fn ask(&mut self, evaluator: &mut Evaluator, theta: &[f64]) {
         if !self.observed {
             self.observation_terms.fill(0.0);
@@ -58,7 +58,7 @@ impl PathDensity {
         evaluator.transition(theta, &self.block, &mut self.transition);
     }
 
-    /// The log density of the path, on its free scale, and of the data.
+    /// The log density of the path, on its unconstrained scale, and of the data.
     pub fn evaluate(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
         self.ask(evaluator, theta);
         self.state_terms.fill(0.0);

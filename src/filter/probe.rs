@@ -1,7 +1,7 @@
-//! Looking for states that the model can reach and at which one of its laws is undefined.
+//! Looking for states that the model can reach and at which one of its distributions is undefined.
 //!
 //! A sampler tries many states that cannot occur, such as a negative count, and what a formula does there is no fault.
-//! The particles of a filter come from the model's own laws, so whatever is undefined at one of them is.
+//! The particles of a filter come from the model's own distributions, so whatever is undefined at one of them is.
 
 use ehmm_dist::distribution::Distribution;
 use ehmm_dist::family::{Atoms, Family, Values};
@@ -26,7 +26,7 @@ const FARTHEST_UNCONSTRAINED: f64 = 30.0;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Origin {
     Chain,
-    /// It may be so far out that infinities and zeros mean nothing.
+    /// A proposed θ may be so far out that infinities and zeros mean nothing.
     Proposal,
 }
 
@@ -35,8 +35,8 @@ struct Audit<'a> {
     origin: Origin,
     /// Whether each particle's state is possible, and not far out in a tail.
     is_plain: Vec<bool>,
-    /// The law, the time and the family at which a particle's continuous state had no spread. No sampler can visit
-    /// such a state, which is a fault only if the data allow it.
+    /// The distribution, the time and the family at which a particle's continuous state had no variance. No sampler can
+    /// visit such a state, which is a fault only if the data allow it.
     shrunk: Vec<Option<(Role, usize, &'static Family)>>,
 }
 
@@ -63,7 +63,7 @@ impl Audit<'_> {
         let takes_atoms = matches!(role, Role::Observation(_)) || distribution.is_count() || !structure.has_density;
         let is_rounding =
             |value: &f64| may_overflow && (value.is_infinite() || (0.0..f64::MIN_POSITIVE).contains(value));
-        // The observations of one series are one law to the user.
+        // The observations of one series are one distribution to the user.
         let role = if let Role::Observation(index) = role {
             Role::Observation(structure.observations[index].series)
         } else {

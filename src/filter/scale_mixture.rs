@@ -1,9 +1,9 @@
-//! The density of a path together with the latent scales of its Student-t laws.
+//! The density of a path together with the latent scales of its Student-t distributions.
 //!
 //! A Student-t variate with ν degrees of freedom is a normal one whose precision is multiplied by λ ~ Gamma(ν/2, ν/2).
 //! Given its standardised value r, λ is Gamma(a, b) with a = (ν + 1)/2 and b = (ν + r²)/2. A move may draw every λ from
-//! that law, work as if the model were normal, and then forget them. It holds ln λ in units of about its sd, as a
-//! *stretch*, so that ν too can move far.
+//! that distribution, work as if the model were normal, and then forget them. It holds ln λ in units of about its sd,
+//! as a *mixing variable*, so that ν too can move far.
 
 use ehmm_math::simd::lanes::{self, Operand, kernel};
 use ehmm_math::simd::math::{Doubles, all, exp, ln, ln_gamma};
@@ -16,18 +16,19 @@ use fearless_simd::prelude::*;
 
 use crate::path::PathDensity;
 
-/// Past this ν, the density of a stretch is lost in rounding. It then counts as zero, and other moves must serve.
+/// Past this ν, the density of a mixing variable is lost in rounding. It then counts as zero, and other moves must
+/// serve.
 const MOST_FREEDOM: f64 = 1e8;
 /// How much larger a typical value of r² is than that of the likeliest path.
 const USUAL_SQUARE: f64 = 2.0;
 
-/// About the sd of ln λ. The derivatives in `model::calculus` have the same.
+/// An approximation to the sd of ln λ. The derivatives in `ehmm_model::calculus` use the same one.
 #[inline(always)]
 fn unit<S: Simd>(freedom: Doubles<S>) -> Doubles<S> {
     freedom.mul_add(2.0, 4.0).sqrt() / freedom
 }
 
-/// One law over the times to which it applies.
+/// A Student-t distribution, over the times to which it applies.
 struct StudentT<'a> {
     freedom: Operand<'a>,
     /// b, which is NaN at an unobserved time.
@@ -39,7 +40,7 @@ struct StudentT<'a> {
 
 pub struct ScaleMixture {
     pub density: PathDensity,
-    /// For each Student-t law, at each time.
+    /// The mixing variable of each Student-t distribution, at each time.
     pub mixing_variables: Vec<Vec<f64>>,
     roles: Vec<Role>,
     observation: Laws,
@@ -61,7 +62,7 @@ impl ScaleMixture {
         }
     }
 
-    /// Visits each law along the path that the density was last asked about.
+    /// Visits each distribution along the path that the density was last asked about.
     fn each(&mut self, evaluator: &Evaluator, theta: &[f64], mut visit: impl FnMut(StudentT)) {
         let PathDensity { block, transition, state_terms, observation_terms, .. } = &mut self.density;
         if self.roles.iter().any(|role| matches!(role, Role::Observation(_))) {
@@ -128,13 +129,13 @@ impl ScaleMixture {
         });
     }
 
-    /// Asks the model for its laws along a path, and computes the observation terms.
+    /// Asks the model for its distributions along a path, and computes the observation terms.
     pub fn ask(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64]) {
         self.density.set(evaluator, path).ask(evaluator, theta);
         self.add_terms(evaluator, theta);
     }
 
-    /// The log density of a path, the stretches and the data. It may be NaN where it is zero.
+    /// The log density of a path, the mixing variables and the data. It may be NaN where it is zero.
     pub fn evaluate(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64]) -> f64 {
         let plain = self.density.set(evaluator, path).evaluate(evaluator, theta);
         if self.roles.is_empty() {
@@ -144,7 +145,7 @@ impl ScaleMixture {
         sum(&self.density.state_terms) + sum(&self.density.observation_terms)
     }
 
-    /// Draws the stretches given a path, and returns whether there are any.
+    /// Draws the mixing variables given a path, and returns whether there are any.
     pub fn draw(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64], generator: &mut Generator) -> bool {
         self.set(evaluator, theta, path, |StudentT { freedom, rates, mixing_variables, spare, .. }| {
             lanes::fill(mixing_variables, 1, [freedom], kernel!(|freedom| freedom.mul_add(0.5, 0.5)));
@@ -155,7 +156,8 @@ impl ScaleMixture {
         !self.roles.is_empty()
     }
 
-    /// Gives the stretches values that suit a path, so that a search for the mode keeps a jump a jump.
+    /// Gives the mixing variables values that suit a path, so that a search for the mode keeps an independence proposal
+    /// an independence proposal.
     pub fn settle(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &[f64]) {
         self.set(evaluator, theta, path, |StudentT { freedom, rates, mixing_variables, .. }| {
             lanes::fill(
@@ -174,7 +176,7 @@ impl ScaleMixture {
         }
     }
 
-    /// Turns the scales of a component's steps into their sds given the stretches, if it has any.
+    /// Turns the scales of a component's steps into their sds given the mixing variables, if it has any.
     pub fn scale_steps(&self, component: usize, scales: &mut [f64]) {
         if let Some(index) = self.roles.iter().position(|&role| role == Role::Transition(component)) {
             let freedom = self.density.transition.arguments(component)[0];

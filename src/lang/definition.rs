@@ -183,7 +183,7 @@ impl Definition {
         self.by_hand(self.description.bind(series, fitted)?, series)
     }
 
-    /// The same for each series of some data.
+    /// Joins the model to each series of some data, of which the first `fitted` times are not to be forecast.
     pub fn bind_all(&self, data: &Dataset, fitted: &[usize]) -> Result<Box<dyn Model>> {
         if !data.is_grouped() {
             return self.bind(data.first(), fitted[0]);

@@ -19,16 +19,16 @@ pub struct Posterior {
     pub tied_with_best: bool,
     /// What is wrong or worth knowing.
     pub warnings: Vec<String>,
-    /// In the order of the model's structure.
+    /// The estimate of each parameter, in the order of the model's structure.
     pub parameters: Vec<Estimate>,
     /// The `derived` quantities of a model file that follow from the parameters alone.
     pub derived: Vec<Estimate>,
-    /// In the order of the structure, and then any `derived` quantities that change with time; none if the chains were
-    /// too short to keep a path.
+    /// The states in the order of the structure, and then any `derived` quantities that change with time. The list is
+    /// empty if the chains were too short to keep a path.
     pub states: Vec<Trajectory>,
 }
 
-/// One parameter. A figure is `None` if the chains are stuck, or too short to give it.
+/// The posterior summary of one parameter. A figure is `None` if the chains are stuck, or too short to give it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Estimate {
@@ -48,17 +48,17 @@ pub struct Estimate {
     pub act: Option<f64>,
     /// The CPU seconds of one effective draw.
     pub act_x_time: Option<f64>,
-    /// Their standard error.
+    /// The standard error of `act_x_time`.
     pub act_x_time_se: Option<f64>,
     /// The effective sample size for the centre of the posterior.
     pub ess_bulk: Option<f64>,
-    /// That for its 5% and 95% points.
+    /// The effective sample size for the parameter's 5% and 95% points.
     pub ess_tail: Option<f64>,
     /// Rank-normalised split R-hat.
     pub rhat: Option<f64>,
 }
 
-/// One state, with a value for each time in each list.
+/// The posterior summary of one state, with a value for each time in each list.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Trajectory {

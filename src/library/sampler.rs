@@ -48,8 +48,8 @@ impl Sampler {
 
     /// Runs one chain on this thread. Returns each parameter's draws, in the order of the model's structure.
     ///
-    /// A warm-up is left out of the draws, and a burn-in is not. Wherever a law gets an argument that is NaN or out of
-    /// its range, the density is taken to be zero.
+    /// A warm-up is left out of the draws, and a burn-in is not. Wherever a distribution gets an argument that is NaN
+    /// or out of its range, the density is taken to be zero.
     pub fn sample(&self, model: &dyn Model, iterations: usize, seed: i64) -> Result<Vec<Vec<f64>>> {
         let (setting, init) = self.check(model).map_err(Error::input)?;
         let mut chain = Chain::new(model, &setting, &init, seed);

@@ -8,7 +8,7 @@ pub struct Band {
     size: usize,
     /// How far below the diagonal it reaches.
     bandwidth: usize,
-    /// One diagonal after another. The entry in column j of the kth is that of row j + k.
+    /// The entries, one diagonal after another. The entry in column j of the kth is that of row j + k.
     entries: Vec<f64>,
 }
 
@@ -43,7 +43,7 @@ impl Band {
         &mut self.entries[below * self.size + column]
     }
 
-    /// One more than the furthest that a column reaches below the diagonal.
+    /// The number of entries that a column has on and below the diagonal.
     #[inline(always)]
     fn depth(&self, column: usize) -> usize {
         (self.bandwidth + 1).min(self.size - column)
@@ -183,7 +183,7 @@ impl Band {
     }
 }
 
-/// It goes as far as the shortest of the three.
+/// Adds `sign` times the products of two arrays to `out`. All three have one length.
 #[inline(always)]
 fn add_products(out: &mut [f64], sign: f64, first: &[f64], second: &[f64]) {
     out.iter_mut().zip(first).zip(second).for_each(|((out, first), second)| *out += sign * (first * second));

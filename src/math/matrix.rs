@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Lower {
     size: usize,
-    /// Row by row.
+    /// The entries, row by row.
     entries: Vec<f64>,
 }
 
@@ -122,7 +122,7 @@ impl Lower {
     }
 }
 
-/// It goes as far as the shorter.
+/// The inner product of two short vectors of one length.
 #[inline(always)]
 pub fn dot(first: &[f64], second: &[f64]) -> f64 {
     first.iter().zip(second).fold(0.0, |sum, (first, second)| sum + first * second)
@@ -135,7 +135,7 @@ pub struct Moments {
 }
 
 impl Moments {
-    /// Of points that are laid end to end.
+    /// The moments of some points that are laid end to end.
     pub fn of(points: &[f64], size: usize) -> Self {
         Moments::weighted(points.chunks(size).map(|point| (point, 1.0)), size)
     }
@@ -163,7 +163,7 @@ impl Moments {
         Moments { mean, covariance: covariance.scaled(1.0 / total) }
     }
 
-    /// Those of some of the coordinates.
+    /// The moments of some of the coordinates.
     pub fn of_some(&self, indices: &[usize]) -> Self {
         Moments {
             mean: indices.iter().map(|&index| self.mean[index]).collect(),

@@ -40,7 +40,7 @@ pub fn from_above(above: f64) -> Tails {
     [ln_difference(0.0, above), above]
 }
 
-/// Of a law that is symmetric about zero, from the logarithm of the tail beyond `x`.
+/// The tails of a distribution that is symmetric about zero, from the logarithm of the tail beyond `x`.
 pub fn symmetric(x: f64, beyond: f64) -> Tails {
     if x < 0.0 { from_below(beyond) } else { from_above(beyond) }
 }
@@ -79,7 +79,7 @@ fn series(ratio: impl Fn(f64) -> f64) -> f64 {
     1.0 + terms.take_while(|term: &f64| term.abs() > 1e-17).sum::<f64>()
 }
 
-/// Of a gamma variate with a rate of 1.
+/// The tails of a gamma variate with a rate of 1.
 pub fn gamma_tails(shape: f64, x: f64) -> Tails {
     let front = shape * libm::log(x) - x - libm::lgamma(shape);
     match x {
@@ -101,7 +101,7 @@ pub fn ln_beta(a: f64, b: f64) -> f64 {
     libm::lgamma(small) - rising - small * libm::log(large)
 }
 
-/// Of a beta variate, at the point that splits the unit interval in the ratio `left` to `right`.
+/// The tails of a beta variate, at the point that splits the unit interval in the ratio `left` to `right`.
 pub fn beta_tails(a: f64, b: f64, left: f64, right: f64) -> Tails {
     let below = |a: f64, b: f64, left: f64, right: f64| {
         let x = left / (left + right);

@@ -1,4 +1,4 @@
-//! The arrays in which a model gives the arguments of its laws.
+//! The arrays in which a model gives the arguments of its distributions.
 
 use std::ops::Range;
 
@@ -14,14 +14,14 @@ enum Layout {
     Cells,
 }
 
-/// The arguments of a set of laws, for a model to fill in.
+/// The arguments of a set of distributions, for a model to fill in.
 ///
-/// `law` counts the states or the observed series, and `argument` counts the arguments of that law's family, both
-/// from 0. For a normal law, argument 0 is the mean and argument 1 is the sd.
+/// `law` counts the states or the observed series, and `argument` counts the arguments of that distribution's family,
+/// both from 0. For a normal distribution, argument 0 is the mean and argument 1 is the sd.
 #[derive(Clone, Default)]
 pub struct Laws {
     columns: Vec<(Layout, Vec<f64>)>,
-    /// The columns of each law.
+    /// The columns of each distribution.
     stride: usize,
     cells: usize,
     width: usize,
@@ -54,7 +54,8 @@ impl Laws {
         &mut column.1
     }
 
-    /// Forgets the arguments, and takes the shape of the next request: so many laws with room for so many arguments.
+    /// Forgets the arguments, and takes the shape of the next request: so many distributions with room for so many
+    /// arguments.
     #[inline]
     #[doc(hidden)]
     pub fn reset(&mut self, (laws, stride): (usize, usize), cells: usize, width: usize) {
@@ -83,7 +84,7 @@ impl Laws {
         }
     }
 
-    /// The arguments of one law that is a plain family. One that was never set is NaN.
+    /// The arguments of one distribution that is a plain family. One that was never set is NaN.
     #[inline(always)]
     #[doc(hidden)]
     pub fn arguments(&self, law: usize) -> Arguments<'_> {
@@ -91,14 +92,14 @@ impl Laws {
         [argument(0), argument(1), argument(2)]
     }
 
-    /// What gives each argument of one law.
+    /// What gives each argument of one distribution.
     #[inline(always)]
     #[doc(hidden)]
     pub fn of<'a>(&'a self, law: usize) -> impl Fn(usize) -> Operand<'a> + Clone {
         self.in_rows(law, 0..if self.cells == self.width { 1 } else { self.cells / self.width })
     }
 
-    /// The same in some rows.
+    /// Gives each argument of one distribution, in some rows.
     #[inline(always)]
     #[doc(hidden)]
     pub fn in_rows<'a>(&'a self, law: usize, rows: Range<usize>) -> impl Fn(usize) -> Operand<'a> + Clone {
@@ -118,7 +119,7 @@ impl Laws {
         }
     }
 
-    /// The means, which must have been spread, and the sd of a Gaussian law in one row.
+    /// The means, which must have been broadcast, and the sd of a Gaussian distribution in one row.
     #[inline]
     #[doc(hidden)]
     pub fn normal_row(&self, law: usize, row: usize) -> (&[f64], Operand<'_>) {
@@ -132,7 +133,7 @@ impl Laws {
         (&self.columns[law * self.stride].1[cells], sd)
     }
 
-    /// The same in one cell.
+    /// The mean and the sd of a Gaussian distribution in one cell.
     #[inline]
     #[doc(hidden)]
     pub fn normal_cell(&self, law: usize, cell: usize) -> (f64, f64) {
@@ -140,7 +141,7 @@ impl Laws {
         (means[cell % self.width], sd.at(cell % self.width, self.width))
     }
 
-    /// One argument of one law in one cell.
+    /// The value of one argument of one distribution in one cell.
     #[doc(hidden)]
     pub fn value(&self, law: usize, argument: usize, cell: usize) -> f64 {
         match &self.columns[law * self.stride + argument] {
@@ -151,13 +152,13 @@ impl Laws {
         }
     }
 
-    /// All the arguments in one cell, of a law that is a plain family.
+    /// All the arguments in one cell, of a distribution that is a plain family.
     #[doc(hidden)]
     pub fn cell(&self, law: usize, cell: usize) -> [f64; MOST_ARGUMENTS] {
         std::array::from_fn(|argument| self.value(law, argument, cell))
     }
 
-    /// Becomes the laws of the `chosen` cells of `from`, which holds a single time.
+    /// Becomes the distributions of the `chosen` cells of `from`, which holds a single time.
     #[doc(hidden)]
     pub fn gather(&mut self, from: &Laws, chosen: &[u32]) {
         self.reset((from.columns.len() / from.stride, from.stride), chosen.len(), chosen.len());

@@ -22,9 +22,9 @@ pub enum Reading {
 pub struct Block {
     pub times: Range<usize>,
     pub width: usize,
-    /// One array for each component.
+    /// The unconstrained values, in one array for each component.
     pub unconstrained: Vec<Vec<f64>>,
-    /// Empty for a component whose free and natural values are the same.
+    /// The natural values. The array is empty for a component whose unconstrained and natural values are the same.
     pub natural: Vec<Vec<f64>>,
     pub features: Vec<Vec<f64>>,
     /// The natural values of the other [readings](Reading), where the model has them.
@@ -50,7 +50,7 @@ impl Block {
         }
     }
 
-    /// One path of natural values, with so many earlier ones of each state.
+    /// Makes a block of one path of natural values, with so many earlier ones of each state.
     pub fn along(path: &[f64], times: Range<usize>, depths: &[usize]) -> Self {
         let past = depths.iter().map(|&depth| vec![vec![0.0; times.len()]; depth]).collect();
         let unconstrained = path.chunks(times.len()).map(<[f64]>::to_vec).collect();
@@ -86,7 +86,7 @@ impl Block {
         if self.natural[component].is_empty() { &self.unconstrained[component] } else { &self.natural[component] }
     }
 
-    /// The free and the natural values of one component in some cells.
+    /// The unconstrained and the natural values of one component in some cells.
     pub fn scales(&self, component: usize, cells: Range<usize>) -> [&[f64]; 2] {
         [&self.unconstrained[component][cells.clone()], &self.natural(component)[cells]]
     }
@@ -109,8 +109,8 @@ impl Block {
         self.past = past;
     }
 
-    /// From a block that is one whole path of natural values and is [surrounded](Block::surround), that which the laws
-    /// of some steps are asked about. The first step has no states before it, and gets its own.
+    /// From a block that is one whole path of natural values and is [surrounded](Block::surround), that which the
+    /// distributions of some steps are asked about. The first step has no states before it, and gets its own.
     pub fn leading_to(&self, steps: Range<usize>) -> Block {
         let times = steps.start.saturating_sub(1)..steps.start.saturating_sub(1) + steps.len();
         let cut = |arrays: &[Vec<f64>], range: &Range<usize>| {
@@ -131,7 +131,8 @@ impl Block {
         }
     }
 
-    /// Makes the `next` states of a single time the present ones. `unconstrained` has their free values where those differ.
+    /// Makes the `next` states of a single time the present ones. `unconstrained` has their unconstrained values where
+    /// those differ.
     pub fn shift(&mut self, unconstrained: &mut [Vec<f64>]) {
         for (component, next) in self.next.iter_mut().enumerate() {
             let natural = if self.natural[component].is_empty() {

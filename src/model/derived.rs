@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 /// Fills in the quantities of θ.
 pub type OfParameters = Arc<dyn Fn(&[f64], &mut [f64]) + Send + Sync>;
-/// From θ, a first time and the states' natural values from then on, fills in the quantities at the same times. Both
-/// arrays hold all the times of one before the next. A quantity is NaN where its lag reaches before the first.
+/// Fills in the quantities at some times, given θ, the first of those times and the states' natural values from then
+/// on. Both arrays hold all the times of one before the next. A quantity is NaN where its lag reaches before the first.
 pub type OfStates = Arc<dyn Fn(&[f64], usize, &[f64], &mut [f64]) + Send + Sync>;
 
 #[derive(Clone)]

@@ -1,4 +1,4 @@
-//! Asking a model for its laws, and turning them into densities and draws.
+//! Asking a model for its distributions, and turning them into densities and draws.
 
 use ehmm_dist::distribution::Distribution;
 use ehmm_dist::family::{Atoms, Noise};
@@ -14,14 +14,14 @@ use crate::{Laws, Model, Structure};
 /// Up to this many runs of observed and unobserved times, a call for each is quicker than gathering them.
 const FEW_RUNS: usize = 6;
 
-/// The θ at which the largest share of some law's arguments was out of range. Whether that happened at a state which
-/// can occur is not known.
+/// The θ at which the largest share of some distribution's arguments was out of range. Whether that happened at a state
+/// which can occur is not known.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Suspect {
     share: f64,
-    /// Empty if there is none.
+    /// The suspect θ, which is empty if there is none.
     pub theta: Vec<f64>,
-    /// In a panel, the member whose θ that is.
+    /// The group whose θ is suspect, in a panel.
     pub group: usize,
 }
 
@@ -33,7 +33,7 @@ impl Suspect {
         }
     }
 
-    /// Takes in a θ at which some law is undefined whatever the states.
+    /// Takes in a θ at which some distribution is undefined whatever the states.
     pub fn note(&mut self, theta: &[f64]) {
         self.share = 1.0;
         theta.clone_into(&mut self.theta);
@@ -74,12 +74,12 @@ pub struct Evaluator<'m> {
     pub model: &'m dyn Model,
     pub structure: &'m Structure,
     pub suspect: Suspect,
-    /// Whether a state may be drawn from a law that has shrunk to a point.
+    /// Whether a state may be drawn from a distribution that has shrunk to a point.
     pub atoms: Atoms,
     pub noise: Noise,
     observed: Laws,
     pairs: Option<Block>,
-    /// The free values of new states, where they differ from the natural ones.
+    /// The unconstrained values of new states, where they differ from the natural ones.
     fresh: Vec<Vec<f64>>,
     packed: Packed,
 }
@@ -116,7 +116,7 @@ impl<'m> Evaluator<'m> {
         result
     }
 
-    /// Brings the natural values and the features of a block into line with its free values.
+    /// Brings the natural values and the features of a block into line with its unconstrained values.
     pub fn prepare(&self, block: &mut Block) {
         let first = if block.times.start == 0 { block.width } else { 0 };
         for ((state, unconstrained), natural) in
@@ -138,7 +138,7 @@ impl<'m> Evaluator<'m> {
         laws.reset((self.structure.states.len(), self.structure.stride), cells, width);
     }
 
-    /// The laws of `width` states at the first time, in a model that is not staged.
+    /// The distributions of `width` states at the first time, in a model that is not sequential.
     pub fn initial(&mut self, theta: &[f64], width: usize, laws: &mut Laws) {
         self.reset(laws, width, width);
         self.model.initial(theta, laws);
@@ -147,8 +147,8 @@ impl<'m> Evaluator<'m> {
         }
     }
 
-    /// The laws of the states that follow those of `block`. The last time has none. If the model is staged, the block
-    /// must hold those states already. Returns whether all their arguments are valid.
+    /// The distributions of the states that follow those of `block`. The last time has none. If the model is
+    /// sequential, the block must hold those states already. Returns whether all their arguments are valid.
     pub fn transition(&mut self, theta: &[f64], block: &Block, laws: &mut Laws) -> bool {
         let previous = block.before(self.structure.times - 1);
         self.reset(laws, previous.cells(), block.width);
@@ -163,7 +163,7 @@ impl<'m> Evaluator<'m> {
         valid
     }
 
-    /// The initial law or the transition of one state, given `block` and the new states before it.
+    /// The initial distribution or the transition of one state, given `block` and the new states before it.
     pub fn state_law(
         &mut self,
         theta: &[f64],
@@ -178,7 +178,7 @@ impl<'m> Evaluator<'m> {
         law
     }
 
-    /// Adds the log density, under the laws in one `cell`, of each state that `block` has at `time`.
+    /// Adds the log density, under the distributions in one `cell`, of each state that `block` has at `time`.
     pub fn add_state_densities(&self, laws: &Laws, cell: usize, block: &Block, time: usize, out: &mut [f64]) {
         for (index, state) in self.structure.states.iter().enumerate() {
             let values = block.scales(index, block.row(time)).map(Operand::Cells);
@@ -188,8 +188,8 @@ impl<'m> Evaluator<'m> {
         }
     }
 
-    /// The same for a staged model, whose laws read those states. `from` is a block and its cell for the step before,
-    /// or `None` for the initial laws.
+    /// Adds the log density of each state that `block` has at `time`, in a sequential model, whose distributions read
+    /// those states. `from` is a block and its cell for the step before, or `None` for the initial distributions.
     pub fn add_sequential_densities(
         &mut self,
         theta: &[f64],
@@ -238,7 +238,7 @@ impl<'m> Evaluator<'m> {
         Role::Observation(best.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index))
     }
 
-    /// The laws of the observations, given the states of `block`.
+    /// The distributions of the observations, given the states of `block`.
     pub fn observation(&self, theta: &[f64], block: &Block, laws: &mut Laws) {
         laws.reset((self.structure.observations.len(), self.structure.stride), block.cells(), block.width);
         self.model.observation(theta, &block.before(usize::MAX), laws);
@@ -273,7 +273,7 @@ impl<'m> Evaluator<'m> {
         self.observed = laws;
     }
 
-    /// The same for one series with many gaps, whose observed rows are first brought together.
+    /// Adds ln p(y | x) for one series with many gaps, whose observed rows are first brought together.
     fn add_scattered<'a>(
         &mut self,
         theta: &[f64],
@@ -319,7 +319,7 @@ impl<'m> Evaluator<'m> {
         }
     }
 
-    /// Draws the free values of `block`, which holds a single time, from `laws`.
+    /// Draws the unconstrained values of `block`, which holds a single time, from `laws`.
     pub fn draw_states(&mut self, laws: &Laws, generator: &mut Generator, block: &mut Block) {
         for (index, (state, unconstrained)) in self.structure.states.iter().zip(&mut block.unconstrained).enumerate() {
             state.law(block.times.start).draw(
@@ -334,8 +334,8 @@ impl<'m> Evaluator<'m> {
     }
 
     /// Replaces the states of `block`, which holds a single time, by draws of those at `time`. That is a start, or
-    /// follows the block's own. `inspect` sees each state's law and what it reads.
-    /// The block must then be [prepared](Evaluator::prepare).
+    /// follows the block's own. `inspect` sees each state's distribution and what it reads. The block must then be
+    /// [prepared](Evaluator::prepare).
     pub fn advance(
         &mut self,
         theta: &[f64],

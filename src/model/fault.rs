@@ -1,10 +1,10 @@
-//! The record of a law that is undefined.
+//! The record of a distribution that is undefined.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-/// One law of a model, with the index of its state or observed series.
+/// One distribution of a model, with the index of its state or observed series.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Role {
     Initial(usize),
@@ -12,8 +12,8 @@ pub enum Role {
     Observation(usize),
 }
 
-/// How often a law got an argument that is NaN, infinite or outside its range, at a state that can occur. Such a state
-/// has weight zero.
+/// How often a distribution got an argument that is NaN, infinite or outside its range, at a state that can occur. Such
+/// a state has weight zero.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fault {
     pub count: u64,

@@ -36,7 +36,7 @@ pub enum Route {
     Laplace,
     Exact,
     Guided,
-    /// Only pools or particles.
+    /// Only pools or particles can marginalise over the path.
     MonteCarlo,
 }
 

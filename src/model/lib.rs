@@ -33,18 +33,19 @@ pub use structure::Structure;
 /// A state space model together with its data. The [crate documentation](crate) has an example.
 ///
 /// `theta` holds the parameters on their natural scale, in the order of the [`Structure`]. Each method must set every
-/// argument of every law that it is asked for, and must give the same answer whenever it is asked the same thing.
+/// argument of every distribution that it is asked for, and must give the same answer whenever it is asked the same
+/// thing.
 pub trait Model: Send + Sync {
     /// The names, priors, families and data.
     fn structure(&self) -> &Structure;
 
-    /// The law of each state at the first time.
+    /// The distribution of each state at the first time.
     fn initial(&self, theta: &[f64], laws: &mut Laws);
 
-    /// The law of each state, one time after each of the `previous` states.
+    /// The distribution of each state, one time after each of the `previous` states.
     fn transition(&self, theta: &[f64], previous: &States, laws: &mut Laws);
 
-    /// The law of each observed series, at the time of each of the `current` states.
+    /// The distribution of each observed series, at the time of each of the `current` states.
     fn observation(&self, theta: &[f64], current: &States, laws: &mut Laws);
 
     /// Fills `features` with arrays that depend on the states but not on θ, if the structure
@@ -53,7 +54,7 @@ pub trait Model: Send + Sync {
         let _ = (states, features);
     }
 
-    /// The pool law of each state that [has one](Structure::pool), at a time counted from 0.
+    /// The pool distribution of each state that [has one](Structure::pool), at a time counted from 0.
     fn pool(&self, time: usize, laws: &mut Laws) {
         let _ = (time, laws);
     }
@@ -71,25 +72,25 @@ pub trait Model: Send + Sync {
         None
     }
 
-    /// The like for a model with no counts among its states.
+    /// The model as a recursion over single variables, if it has formulas and no counts among its states.
     #[doc(hidden)]
     fn recursion(&self) -> Option<&calculus::recursion::Recursion> {
         None
     }
 
-    /// The like for a model whose states have few values.
+    /// The trellis of all the values that the states can take, if there are few.
     #[doc(hidden)]
     fn trellis(&self) -> Option<&trellis::Trellis> {
         None
     }
 
-    /// The models of its groups, if it has any. Its own laws then mean nothing.
+    /// The models of its groups, if it has any. Its own distributions then mean nothing.
     #[doc(hidden)]
     fn panel(&self) -> Option<&panel::Panel<dyn Model>> {
         None
     }
 
-    /// The initial law or the transition of at least one state, given the new values of those before it.
+    /// The initial distribution or the transition of at least one state, given the new values of those before it.
     #[doc(hidden)]
     fn state_law(&self, theta: &[f64], (is_start, _state): (bool, usize), given: &States, laws: &mut Laws) {
         if is_start { self.initial(theta, laws) } else { self.transition(theta, given, laws) }

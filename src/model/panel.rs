@@ -30,7 +30,7 @@ pub struct Panel<M: ?Sized> {
     pub stacks: Vec<(Range<usize>, Box<M>)>,
     pub roles: Roles,
     pub whole: Structure,
-    /// It has the shared parameters, and nothing else.
+    /// A structure that has the shared parameters, and nothing else.
     pub shared: Structure,
     /// The first step of each group in the whole, and then the count of all.
     pub starts: Vec<usize>,

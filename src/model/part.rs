@@ -27,7 +27,7 @@ pub struct Part<'m> {
     pub label: Option<&'m str>,
     /// The places of its parameters in θ.
     indices: Vec<usize>,
-    /// Its entries in a path, and in the two [forms](Structure::keep) of one.
+    /// The series' entries in a path, and in the two [forms](Structure::keep) of one.
     pub path: Range<usize>,
     pub kept: Range<usize>,
     pub shown: Range<usize>,

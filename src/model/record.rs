@@ -1,7 +1,7 @@
 //! The two forms in which a path leaves its chain.
 //!
-//! A *kept* path is on the free scale, and lacks the steps between times. A *shown* one has natural values, at the
-//! times of the data alone, and then the quantities that are derived from them.
+//! A *kept* path is on the unconstrained scale, and lacks the steps between times. A *shown* one has natural values, at
+//! the times of the data alone, and then the quantities that are derived from them.
 
 use crate::structure::Structure;
 
@@ -33,7 +33,7 @@ impl Structure {
         (self.states.len() + self.derived.of_states.0.len()) * self.timeline.steps.len()
     }
 
-    /// One free value of a kept path: that at a step, or else at the next that is kept.
+    /// One unconstrained value of a kept path: that at a step, or else at the next that is kept.
     #[doc(hidden)]
     pub fn kept_unconstrained(&self, kept: &[f64], component: usize, step: usize) -> f64 {
         kept[component * self.timeline.kept_count() + self.timeline.kept_index(step)]

@@ -12,7 +12,7 @@ use crate::calculus::Calculus;
 use crate::calculus::recursion::Recursion;
 use crate::{Laws, Model, States, Structure};
 
-/// Before any data, exp(m) in a pool has a gamma law with this shape and rate.
+/// Before any data, exp(m) in a pool has a gamma distribution with this shape and rate.
 const POOL_SHAPE: f64 = 0.15;
 const POOL_RATE: f64 = 1.0 / 50.0;
 /// The proposal sds of ln r, ln σ and ln φ, before scaling.
@@ -23,7 +23,7 @@ pub const PAPER_VALUES: [f64; 3] = [44.701_184_493_300_815, 0.15, 2.0];
 
 pub struct Ricker {
     pub structure: Structure,
-    /// The same model as formulas, for its derivatives.
+    /// The Ricker model as formulas, which give its derivatives.
     pub twin: Option<Box<dyn Model>>,
 }
 

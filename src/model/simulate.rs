@@ -42,7 +42,8 @@ impl<'m> Simulator<'m> {
         }
     }
 
-    /// Puts every replicate along a run of steps. `unconstrained` gives a state's free value at a step, up to the last of those.
+    /// Puts every replicate along a run of steps. `unconstrained` gives a state's unconstrained value at a step, up to
+    /// the last of those.
     pub fn follow(&mut self, steps: Range<usize>, unconstrained: impl Fn(usize, usize) -> f64) {
         let structure = self.evaluator.structure;
         let width = self.states.width;
@@ -119,8 +120,8 @@ impl<'m> Simulator<'m> {
 
 /// One simulated series.
 pub struct Simulation {
-    /// On the free scale, at every step.
+    /// The path on the unconstrained scale, at every step.
     pub path: Vec<f64>,
-    /// Each of the structure's observations, at every time.
+    /// The values of each of the structure's observations, at every time.
     pub observed: Vec<Vec<f64>>,
 }

@@ -34,7 +34,7 @@ impl State {
         State { name: name.into(), initial, transition, pool: None, depth: 0 }
     }
 
-    /// The law that gives the state at a time counted from 0, in a model that has no lags.
+    /// The distribution that gives the state at a time counted from 0, in a model that has no lags.
     #[inline]
     pub fn law(&self, time: usize) -> &StateLaw {
         if time == 0 { &self.initial } else { &self.transition }
@@ -52,7 +52,7 @@ impl State {
     }
 }
 
-/// Values of one observed series that have one law, with NaN at the other steps.
+/// Values of one observed series that have one distribution, with NaN at the other steps.
 ///
 /// A model has one for each series. After those it may have more: for censored cells, and for further rows at a time.
 #[derive(Clone)]
@@ -117,10 +117,11 @@ pub struct Structure {
     pub observations: Vec<Observation>,
     #[doc(hidden)]
     pub features: usize,
-    /// False when a pool's observation densities can be computed once for every θ.
+    /// Whether the observations' distributions read θ. If not, a pool's observation densities are computed once for
+    /// every θ.
     #[doc(hidden)]
     pub observations_use_theta: bool,
-    /// Whether a law reads the new value of another state.
+    /// Whether a distribution reads the new value of another state.
     #[doc(hidden)]
     pub reads_new: bool,
     /// Whether each step has a density given the one before.
@@ -129,7 +130,7 @@ pub struct Structure {
     /// In a model that is to be simulated, the longest lag of each observed series.
     #[doc(hidden)]
     pub lagged_series: Vec<usize>,
-    /// The room that each law has for its arguments.
+    /// The room that each distribution has for its arguments.
     #[doc(hidden)]
     pub stride: usize,
     #[doc(hidden)]
@@ -140,7 +141,7 @@ pub struct Structure {
     /// The length of θ in a stack of groups, which lists no parameters.
     #[doc(hidden)]
     pub gathered: usize,
-    /// The text and the place of each law that is a formula, for messages.
+    /// The text and the place of each distribution that is a formula, for messages.
     #[doc(hidden)]
     pub formulas: BTreeMap<Role, (String, Place)>,
     /// What a user should know of its priors.
@@ -186,13 +187,13 @@ impl Structure {
         Ok(self)
     }
 
-    /// Adds a component of the state, with the families of its initial and transition laws.
+    /// Adds a component of the state, with the families of its initial and transition distributions.
     pub fn state(mut self, name: &str, initial: &str, transition: &str) -> Result<Self> {
         self.states.push(State::new(name, [family(initial)?, family(transition)?].map(Distribution::Plain)));
         Ok(self)
     }
 
-    /// Gives the state added last a pool law. States without one get fitted pools.
+    /// Gives the state added last a pool distribution. States without one get fitted pools.
     pub fn pool(mut self, law: &str) -> Result<Self> {
         let state = self.states.last_mut().ok_or_else(|| Error::input("add a state before its pool"))?;
         state.pool = Some(family(law)?);
@@ -251,8 +252,8 @@ impl Structure {
         self.states.iter().all(|state| state.pool.is_some())
     }
 
-    /// Whether pools can serve `auto`. Between two times, particles sum over the states with no pairs to weigh. A
-    /// staged model must be asked about each pair, so that a small pool costs as much as thousands of particles.
+    /// Whether pools can serve `auto`. Between two times, particles sum over the states with no pairs to evaluate. A
+    /// sequential model must be asked about each pair, so that a small pool costs as much as thousands of particles.
     #[doc(hidden)]
     pub fn suits_pools(&self) -> bool {
         !self.is_sequential() && !self.timeline.has_sub_steps()
@@ -265,7 +266,7 @@ impl Structure {
         self.reads_new || !self.has_density || !self.lagged_series.is_empty()
     }
 
-    /// Whether the states of a step are independent and normal on their free scales.
+    /// Whether the states of a step are independent and normal on their unconstrained scales.
     #[doc(hidden)]
     pub fn is_gaussian(&self) -> bool {
         !self.is_sequential() && self.states.iter().all(|state| state.transition.is_gaussian())
@@ -326,7 +327,7 @@ impl Structure {
         [self.parameter_names(), self.derived.of_parameters.0.clone()].concat()
     }
 
-    /// Adds a row of those columns.
+    /// Adds a row of the columns that [`Structure::draw_names`] names.
     #[doc(hidden)]
     pub fn push_draw(&self, theta: &[f64], rows: &mut Vec<f64>) {
         rows.extend(theta);
@@ -405,7 +406,7 @@ impl Structure {
             .map_or(law.clone(), |(formula, place)| format!("{law}, {} ({place}),", text::quote(formula)))
     }
 
-    /// A step counted from 0, as the user would know it. The row is that of a law's own value, if it has one.
+    /// A step counted from 0, as the user would know it. The row is that of a distribution's own value, if it has one.
     #[doc(hidden)]
     pub fn describe_step(&self, step: usize, role: Option<Role>) -> String {
         let layer = if let Some(Role::Observation(index)) = role { self.observations[index].layer } else { 0 };

@@ -6,7 +6,7 @@ use std::ops::Range;
 /// if it has a `max_dt`. It never has both.
 #[derive(Clone)]
 pub struct Timeline {
-    /// The steps before the first time. Each has its own draw from the initial laws.
+    /// The steps before the first time. Each has its own draw from the initial distributions.
     pub lead: usize,
     /// The step of each time.
     pub steps: Vec<usize>,
@@ -17,7 +17,7 @@ impl Timeline {
         Timeline { lead: 0, steps: (0..times).collect() }
     }
 
-    /// Of steps.
+    /// The number of steps.
     pub fn length(&self) -> usize {
         self.steps.last().map_or(0, |last| last + 1)
     }
@@ -27,7 +27,7 @@ impl Timeline {
         step <= self.lead
     }
 
-    /// The steps that have the initial laws, and the rest.
+    /// The steps that have the initial distributions, and the rest.
     pub fn parts(&self) -> [Range<usize>; 2] {
         [0..self.lead + 1, self.lead + 1..self.length()]
     }

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-/// One step, or any other that is like it.
+/// The nodes and the edges of one step, which serve for any other step that is like it.
 pub struct Layer {
     /// The window of each class of the step before.
     pub sources: Vec<Vec<f64>>,
@@ -18,7 +18,7 @@ pub struct Layer {
 pub struct Node {
     pub window: Vec<f64>,
     pub edges: Range<usize>,
-    /// Its index among the sources of the next step.
+    /// The node's index among the sources of the next step.
     pub class: usize,
 }
 
@@ -29,8 +29,8 @@ pub struct Trellis {
     pub runs: Vec<(Range<usize>, usize)>,
     /// Where each state starts in a window.
     pub offsets: Vec<usize>,
-    /// For the initial laws and then the transitions, the states that are computed from θ. Windows have zeros for them.
-    /// If there is one, a node has a single edge.
+    /// For the initial distributions and then the transitions, the states that are computed from θ. Windows have zeros
+    /// for them. If there is one, a node has a single edge.
     pub open: [Vec<bool>; 2],
     /// Whether the transitions change with time.
     pub is_timed: bool,

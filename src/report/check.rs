@@ -21,7 +21,7 @@ const HALF: Size = Size { width: 520, height: 210 };
 /// A standard normal value is within this 95% of the time.
 const USUAL: f64 = 1.96;
 
-/// One line, to go with the verdict on the sampler.
+/// Sums up a check in one line, to go with the verdict on the sampler.
 pub fn verdict(check: Option<&Check>) -> Markup {
     html! {
         @match check.map(|check| check.findings.len()) {

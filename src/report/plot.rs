@@ -45,11 +45,11 @@ pub enum Layer {
     /// A thin line that lets others show through.
     Trace(Vec<Point>, RGBColor),
     Dashes(Vec<Point>, RGBColor),
-    /// Each place with its lower and its upper edge.
+    /// A band, given as each place with its lower and its upper edge.
     Band(Vec<(f64, f64, f64)>, RGBColor),
     /// Error bars, given in the same way.
     Whiskers(Vec<(f64, f64, f64)>, RGBColor),
-    /// The same, thin and faint.
+    /// Thin, faint lines, each given as a place with its lower and its upper end.
     Hairs(Vec<(f64, f64, f64)>, RGBColor),
     Dots(Vec<Point>, RGBColor),
     /// Rings that are large enough to go round a dot.
@@ -168,7 +168,7 @@ pub fn uniformity(caption: String, size: Size, x_title: &str, values: &[f64], [l
     Plot { caption, size, x, y, x_title, layers }.render()
 }
 
-/// At most about `most` of the points, among them the lowest and the highest of every stretch.
+/// Keeps at most about `most` of the points, among them the lowest and the highest of every run.
 pub fn thin(points: impl ExactSizeIterator<Item = Point>, most: usize) -> Vec<Point> {
     let run_length = (2 * points.len()).div_ceil(most).max(1);
     let mut kept = Vec::new();

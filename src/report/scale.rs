@@ -34,7 +34,7 @@ fn tick_label(value: f64, step: f64) -> String {
 }
 
 impl Scale {
-    /// About `ticks` round ticks over the range of some values.
+    /// Makes a scale with about `ticks` round ticks over the range of some values.
     pub fn linear(values: impl Iterator<Item = f64>, ticks: usize) -> Scale {
         let (low, high) = extent(values).unwrap_or((0.0, 1.0));
         let is_flat = high - low <= (1e-12 * high.abs()).max(1e-290);
@@ -79,7 +79,7 @@ impl Scale {
         Scale { low, high, is_log: true, ticks: places.map(|place| (place, label(place))).collect() }
     }
 
-    /// The same range, with ticks at these places.
+    /// Keeps the range, and puts ticks at these places.
     pub fn with_ticks(self, ticks: impl IntoIterator<Item = (f64, String)>) -> Scale {
         Scale { ticks: ticks.into_iter().collect(), ..self }
     }

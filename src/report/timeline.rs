@@ -23,7 +23,7 @@ pub struct Curve {
     pub times: Vec<usize>,
     /// The 5%, 50% and 95% points.
     pub bands: Vec<[f64; 3]>,
-    /// So many of the first may run off the plot, since a vague start would flatten all the rest.
+    /// So many of the first times may run off the plot, since a vague start would flatten all the rest.
     pub vague: usize,
     pub dots: Vec<(Vec<Point>, RGBColor)>,
     pub colour: RGBColor,

@@ -43,7 +43,7 @@ pub fn simulate(model: &dyn Model, theta: &[f64], generator: &mut Generator) -> 
     Simulator::new(model, 1).run(theta, generator)
 }
 
-/// The same laws, with their formulas hidden.
+/// The same distributions, with their formulas hidden.
 pub struct Opaque(pub Box<dyn Model>);
 
 impl Model for Opaque {

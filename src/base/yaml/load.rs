@@ -36,7 +36,7 @@ enum NodeKind {
 /// What the two passes over a document share.
 #[derive(Default)]
 struct Passes {
-    /// In the order of the text.
+    /// The kind of each node, in the order of the text.
     node_kinds: RefCell<Vec<NodeKind>>,
     built: Cell<usize>,
     size: Cell<usize>,
@@ -134,7 +134,7 @@ fn explain(name: &str, text: &str, error: &serde_yaml::Error, fault: Option<Stri
     Error::input(format!("{name}, line {line}: {fault}"))
 }
 
-/// The first pass.
+/// The first pass over the text, which notes the kind of each node.
 #[derive(Clone, Copy)]
 struct Survey<'a> {
     passes: &'a Passes,
@@ -211,7 +211,7 @@ impl<'de> Visitor<'de> for Survey<'_> {
     }
 }
 
-/// The second pass.
+/// The second pass over the text, which builds the values.
 struct Build<'a> {
     passes: &'a Passes,
     place: Place,

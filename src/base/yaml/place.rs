@@ -10,7 +10,7 @@ use crate::error::Error;
 #[derive(Debug)]
 enum Step {
     Key(String),
-    /// That of a key.
+    /// The place is the value of this key.
     Value(String),
     Item(usize),
 }

@@ -46,7 +46,7 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Located<T> {
 #[derive(Debug)]
 enum Fault {
     Said(String),
-    /// With what the value must be.
+    /// The value is of the wrong kind, and must be what the text says.
     Unfit(String),
     Unknown(String, &'static [&'static str]),
     Missing(&'static str),

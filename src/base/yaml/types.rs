@@ -32,7 +32,7 @@ pub fn scalar<'de, D: Deserializer<'de>, T>(
     deserializer.deserialize_str(Scalar(expected, convert))
 }
 
-/// One of some words, in any case.
+/// Reads one of some words, in any case.
 pub fn choice<'de, D: Deserializer<'de>, T: Copy>(deserializer: D, choices: &[(&str, T)]) -> Result<T, D::Error> {
     let Located { value: Text(given), place } = Located::deserialize(deserializer)?;
     text::choose(place.key(), &given, choices).map_err(de::Error::custom)

@@ -28,7 +28,8 @@ pub struct Jobs {
     /// The output folder, as an absolute path.
     folder: String,
     pub array: Vec<String>,
-    /// It still needs its dependency, which must come last, to replace one that the user gave for the array.
+    /// The command that submits the reducing job. It still needs its dependency, which must come last, to replace one
+    /// that the user gave for the array.
     pub reduce: Vec<String>,
 }
 

@@ -16,7 +16,7 @@ use crate::table::{Table, decimal_mark};
 /// A number, or `None` where it is unobserved, with its sign if it is only a bound.
 pub type Value = (Option<f64>, Option<Censoring>);
 
-/// That in each row.
+/// Reads a column's value in each row.
 pub fn read(
     table: &Table,
     column: usize,

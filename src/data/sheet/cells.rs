@@ -68,7 +68,7 @@ impl Cell {
         self.number().is_some()
     }
 
-    /// Whether it is a number with a currency, a per cent sign, a flag or the sign of a bound.
+    /// Whether the cell is a number with a currency, a per cent sign, a flag or the sign of a bound.
     pub fn is_amount(&self) -> bool {
         let is_plain =
             |text: &str| numbers::is_number(text) || amounts::parse(text).is_some_and(|amount| amount.is_plain());
@@ -98,9 +98,9 @@ impl Cell {
 
 #[derive(Clone, Debug)]
 pub struct Row {
-    /// As an editor or a spreadsheet would number it.
+    /// The row's number, as an editor or a spreadsheet would give it.
     pub number: usize,
-    /// None at all for a blank line.
+    /// The row's cells. A blank line has none.
     pub cells: Vec<Cell>,
 }
 

@@ -17,7 +17,7 @@ use super::cells::{Cell, Row, Sheet, check_size, damaged};
 /// What a column's own type leaves out.
 struct Notes {
     zone: Option<Tz>,
-    /// Whether it is stored as plain numbers, for want of a Parquet type for stamps in seconds.
+    /// Whether the column is stored as plain numbers, for want of a Parquet type for stamps in seconds.
     is_in_seconds: bool,
     /// The frequency of a column of pandas periods, such as `M` or `W-SUN`.
     frequency: Option<String>,

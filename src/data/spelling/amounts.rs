@@ -16,7 +16,7 @@ pub struct Amount<'a> {
     /// The number, with its sign.
     pub digits: String,
     pub unit: &'a str,
-    /// Whether it has a footnote's mark, which does not change its value.
+    /// Whether the amount has a footnote's mark, which does not change its value.
     pub is_flagged: bool,
 }
 
@@ -31,7 +31,7 @@ impl Amount<'_> {
     }
 }
 
-/// Also `US$` and `R$`.
+/// Whether some text is a currency's symbol, `US$` and `R$` included.
 fn is_currency(text: &str) -> bool {
     let symbol = text.trim_start_matches(|c: char| c.is_ascii_uppercase());
     CURRENCY_WORDS.contains(&text) || (text.len() <= 6 && symbol.chars().count() == 1 && CURRENCIES.contains(symbol))

@@ -5,7 +5,7 @@ use super::months::folded;
 /// The part that a column may play in the time.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
-    /// The whole of it, in any unit.
+    /// The column holds the whole time, in any unit.
     Time,
     Date,
     Winter,
@@ -22,7 +22,7 @@ pub enum Role {
     Second,
 }
 
-/// For each role: names that can mean nothing else, and names that often do.
+/// Each role, with the names that can mean nothing else, and the names that often do.
 const ROLES: [(Role, &str, &str); 14] = [
     (
         Role::Time,

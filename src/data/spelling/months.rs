@@ -1,6 +1,7 @@
 //! The names of the months in the main European languages.
 
-/// Without accents. English comes first, and wins where an abbreviation has two meanings.
+/// The names of the months in each language, without accents. English comes first, and wins where an abbreviation has
+/// two meanings.
 const NAMES: [&str; 14] = [
     "january february march april may june july august september october november december",
     "januar februar marz april mai juni juli august september oktober november dezember",
@@ -20,7 +21,7 @@ const NAMES: [&str; 14] = [
 /// Fewer letters do not tell March from May.
 const SHORTEST: usize = 3;
 
-/// In lower case and without accents.
+/// Puts text in lower case, and takes off its accents.
 pub fn folded(text: &str) -> String {
     let bare = |c: char| match c {
         'à'..='å' | 'ą' => 'a',

@@ -13,7 +13,7 @@ const SAMPLE: usize = 1000;
 
 #[derive(Default)]
 pub struct Table {
-    /// Empty for a column without one.
+    /// The name of each column, which is empty if it has none.
     pub names: Vec<String>,
     /// What the other rows of the header call a column.
     pub aliases: Vec<(usize, String)>,
@@ -27,16 +27,16 @@ pub struct Table {
     /// Whether its rows are the file's columns.
     pub is_across: bool,
     pub trimmings: Trimmings,
-    /// None unless it holds several series.
+    /// The series of a table that holds several, and otherwise nothing.
     pub groups: Vec<Group>,
     /// Whether those were a column or a row each, so that a place needs their name too.
     pub was_wide: bool,
 }
 
-/// One of several series.
+/// One of the several series in a table.
 pub struct Group {
     pub label: String,
-    /// Its rows, which are together.
+    /// The group's rows, which are together.
     pub rows: Range<usize>,
 }
 
@@ -94,7 +94,7 @@ impl Table {
         format!("{} {}{}", self.line(), self.rows[index].number, series.unwrap_or_default())
     }
 
-    /// One group as a table of its own.
+    /// Makes one group a table of its own.
     pub fn part(&self, group: &Group) -> Table {
         let names = self.names.clone();
         let aliases = self.aliases.clone();

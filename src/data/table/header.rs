@@ -177,7 +177,7 @@ fn locate(rows: &[Row], columns: &[Values], known: &[&str]) -> (Option<usize>, u
     (Some(header), last + 1)
 }
 
-/// One name for each column, from a header of one row or several.
+/// Makes one name for each column, from a header of one row or several.
 fn merge(rows: &[Row], header: usize, delimiter: Option<char>, aliases: &mut Vec<(usize, String)>) -> Vec<String> {
     let main = &rows[header];
     let below = &rows[header + 1..];

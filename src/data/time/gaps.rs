@@ -11,7 +11,7 @@ const ODD_GAP: f64 = 2.0;
 pub struct Gaps {
     /// The indices of the times that are not NaN, earliest first.
     pub order: Vec<usize>,
-    /// From each of those to the next.
+    /// The distance from each time to the next.
     pub sizes: Vec<f64>,
     is_whole: bool,
 }

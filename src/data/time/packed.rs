@@ -76,7 +76,7 @@ fn varies(fields: &Fields) -> bool {
     fields.len() == 1 || numbers().zip(numbers().skip(1)).any(|(a, b)| a != b)
 }
 
-/// Two-digit years, 9912 for a month, and 930 for a time of day.
+/// Reads the short forms: two-digit years, 9912 for a month, and 930 for a time of day.
 fn short(source: &Source, wholes: &[Option<u64>]) -> Vec<Reading> {
     if source.role() == Some(Role::Year) {
         let years = centuries::in_full(&each(wholes, two_digits), source.request);

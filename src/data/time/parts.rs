@@ -30,7 +30,7 @@ const PERIODS: [(Role, Period); 5] = [
 pub struct Parts<'a> {
     table: &'a Table,
     request: &'a Request,
-    /// Those whose headings say most come first.
+    /// The role of each column. Those whose headings say most come first.
     roles: Vec<(Role, usize)>,
 }
 
@@ -38,7 +38,7 @@ fn whole(cell: &Cell) -> Option<u32> {
     cell.number().filter(|number| number.fract() == 0.0 && (0.0..1e9).contains(number)).map(|number| number as u32)
 }
 
-/// Of `2018/19`, the first.
+/// Reads a year, or the first of two such as `2018/19`.
 fn year(cell: &Cell) -> Option<Digits> {
     match cell.as_text().and_then(dates::parse).map(|written| written.date_form) {
         Some(DateForm::Two([first, last], _)) if first.is_long() && (first.value + 1) % 100 == last.value % 100 => {

@@ -15,7 +15,7 @@ const CDC_WORDS: [&str; 3] = ["epi", "mmwr", "cdc"];
 
 pub type Numbered = Option<(i32, u32)>;
 
-/// Any week stands for all calendars of weeks, of which one is chosen.
+/// Reads times that are numbered periods. Any week stands for all calendars of weeks, of which one is chosen.
 pub fn read(source: &Source, period: Period, times: &[Numbered], form: Form) -> Reading {
     if period.is_week() { weeks(source, times, form) } else { in_calendar(period, times, form) }
 }

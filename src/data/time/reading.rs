@@ -94,12 +94,13 @@ pub struct Timing {
     pub indices: Vec<usize>,
     pub columns: Vec<usize>,
     pub warnings: Vec<String>,
-    /// In a table of groups, the axis is theirs end to end. This has the steps of each, or what is wrong with its times.
+    /// In a table of groups, the axis is theirs end to end. This has the steps of each, or what is wrong with its
+    /// times.
     pub spans: Vec<Result<Range<usize>>>,
 }
 
 impl Timing {
-    /// Each row is the next step.
+    /// Makes each row the next step.
     pub fn counting(rows: usize) -> Timing {
         Timing {
             axis: Axis::counting(rows),
@@ -110,7 +111,7 @@ impl Timing {
         }
     }
 
-    /// Each row is the next step of its group.
+    /// Makes each row the next step of its group.
     pub fn counting_in(groups: &[Group]) -> Timing {
         let mut timing = Timing::counting(groups.last().map_or(0, |last| last.rows.end));
         timing.axis.values = groups.iter().flat_map(|group| Axis::counting(group.rows.len()).values).collect();
@@ -122,7 +123,7 @@ impl Timing {
         self.axis.values.len() > 2 * self.indices.len()
     }
 
-    /// Whether it says no more than the order of the rows does.
+    /// Whether the reading says no more than the order of the rows does.
     pub fn is_row_order(&self) -> bool {
         self.agrees_with(&Timing::counting(self.indices.len()))
     }

@@ -19,7 +19,7 @@ pub fn blanked(times: &[f64]) -> Vec<f64> {
     times.iter().map(|&time| if seen.insert(time.to_bits()) { time } else { f64::NAN }).collect()
 }
 
-/// The same in each group of a table, if it is to be read with replicates.
+/// The distinct times in each group of a table, if it is to be read with replicates.
 pub fn distinct(source: &Source, times: &[f64]) -> Vec<f64> {
     match &source.table.groups[..] {
         _ if !source.request.replicates => times.to_vec(),

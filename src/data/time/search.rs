@@ -181,11 +181,11 @@ fn is_calendar(source: &Source) -> bool {
 /// How much a column with no telling name behaves like the time.
 #[derive(PartialEq)]
 enum Standing {
-    /// It is the time, or its fault is reported.
+    /// The column is the time, or its fault is reported.
     Likely,
-    /// It holds row labels, which show any rows that were dropped.
+    /// The column holds row labels, which show any rows that were dropped.
     Index,
-    /// It is asked about, unless it goes with the order of the rows.
+    /// The user is asked about the column, unless it goes with the order of the rows.
     Possible,
     Unlikely,
 }

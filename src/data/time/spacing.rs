@@ -87,7 +87,8 @@ impl Layout<'_> {
         Ok(values)
     }
 
-    /// For a model that takes any spacing. A time that may be a slip gets a warning, since no spacing can show it.
+    /// Keeps the times as they are, for a model that takes any spacing. A time that may be a slip gets a warning, since
+    /// no spacing can show it.
     fn as_they_are(&self) -> Result<Steps> {
         self.check_restart("or sort the file by its times")?;
         let strays = [

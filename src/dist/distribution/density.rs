@@ -77,7 +77,7 @@ impl Distribution {
             .for_each(|(out, own)| *out += if own < f64::INFINITY { own } else { f64::NEG_INFINITY });
     }
 
-    /// They may be NaN where they are −∞.
+    /// The log densities of some values. One may be NaN where it is −∞.
     fn log_densities(
         &self,
         cells: usize,

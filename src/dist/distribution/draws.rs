@@ -8,10 +8,11 @@ use super::density::total;
 use super::tree::Distribution::{self, Categorical, Censored, Mixture, Plain, Truncated, ZeroInflated};
 use crate::family::{Atoms, Noise};
 
-/// A truncated law is drawn by rejection for this many rounds, which cost about as much as the inversion that follows.
+/// A truncated distribution is drawn by rejection for this many rounds, which cost about as much as the inversion that
+/// follows.
 const ROUNDS: usize = 100;
 
-/// Draws from 1 up, or NaN where the weights give no law.
+/// Draws from 1 up, or NaN where the weights give no distribution.
 fn choose(generator: &mut Generator, out: &mut [f64], width: usize, weights: &[Operand]) {
     let mut left = total(out.len(), width, weights);
     random::uniforms(generator, out);

@@ -7,7 +7,7 @@ use super::tree::Distribution::{self, Plain, Truncated, ZeroInflated};
 use crate::family::Domain;
 
 impl Distribution {
-    /// The law to which an argument directly belongs, and its index there.
+    /// The distribution to which an argument directly belongs, and its index there.
     fn owner(&self, index: usize) -> (&Distribution, usize) {
         let part = self.parts().into_iter().find(|part| part.1.contains(&index));
         part.map_or((self, index), |(law, range)| law.owner(index - range.start))
@@ -101,7 +101,8 @@ impl Distribution {
         own && self.parts().into_iter().all(|(law, range)| law.takes_each(&arguments[range]))
     }
 
-    /// Whether an observation may have this value, given whether the model has states that can put its law at an edge.
+    /// Whether an observation may have this value, given whether the model has states that can put its distribution at
+    /// an edge.
     pub fn may_give(&self, value: f64, reaches_edges: bool) -> bool {
         match self {
             Plain(family) => family.may_give(value, reaches_edges),

@@ -45,7 +45,7 @@ fn family_tails(family: &Family, cut: Cut, values: Values) -> Tails {
     }
 }
 
-/// The tails of a mixture, from each weight and its law's own.
+/// The tails of a mixture, from each weight and its distribution's own.
 fn blend(parts: impl Iterator<Item = (f64, Tails)>) -> Tails {
     let mut total = 0.0;
     let mut sums = [f64::NEG_INFINITY; 2];
@@ -91,7 +91,7 @@ impl Distribution {
         [self.tails(Cut(value, true), values)[0], self.tails(Cut(value, false), values)[1]]
     }
 
-    /// It takes the difference of whichever tails are small.
+    /// The log probability between two bounds, as the difference of whichever tails are small.
     fn between(&self, low: Cut, high: Cut, values: &[f64]) -> f64 {
         match (self.tails(low, values), self.tails(high, values)) {
             (low, high) if low[0] < low[1] => ln_difference(high[0], low[0]),
@@ -104,7 +104,7 @@ impl Distribution {
         self.between(Cut(low, true), Cut(high, false), values)
     }
 
-    /// The mass at zero of a law that is otherwise continuous.
+    /// The mass at zero of a distribution that is otherwise continuous.
     pub(super) fn atom(&self, values: &[f64]) -> f64 {
         match self {
             Plain(family) => f64::from(matches!(family.limit(pad(values, 0.0)), Some(Limit::Point(0.0)))),

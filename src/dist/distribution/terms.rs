@@ -1,5 +1,5 @@
-//! Distributions as terms. They only ever shape a proposal, so a tail is that of a normal law on a suitable scale,
-//! which is exact for the normal and the lognormal.
+//! Distributions as terms. They only ever shape a proposal, so a tail is that of a normal distribution on a suitable
+//! scale, which is exact for the normal and the lognormal.
 
 use ehmm_expr::term::Term;
 use ehmm_math::simd::lanes::pad;
@@ -39,7 +39,7 @@ impl Distribution {
         }
     }
 
-    /// The logarithm of the mean, over the laws of a mixture, of something whose logarithm is given.
+    /// The logarithm of the mean, over the distributions of a mixture, of something whose logarithm is given.
     fn blend<'a>(&self, arguments: &[Term<'a>], of: impl Fn(&Distribution, &[Term<'a>]) -> Term<'a>) -> Term<'a> {
         let parts =
             self.parts().into_iter().map(|(law, range)| arguments[range.start - 1].ln() + of(law, &arguments[range]));
@@ -85,7 +85,7 @@ impl Distribution {
         }
     }
 
-    /// As [`Family::normal_approximation`](crate::family::Family::normal_approximation), on its own [scale](Distribution::scale).
+    /// The mean and the sd of a normal distribution near this one, on this one's own [scale](Distribution::scale).
     pub fn normal_approximation<'a>(&self, arguments: &[Term<'a>]) -> [Term<'a>; 2] {
         let mixed = |parts: Vec<(Term<'a>, [Term<'a>; 2])>| {
             let mean = |of: &dyn Fn([Term<'a>; 2]) -> Term<'a>| {

@@ -12,13 +12,13 @@ use crate::scale::Scale;
 #[derive(Clone)]
 pub enum Distribution {
     Plain(&'static Family),
-    /// With so many weights.
+    /// A categorical distribution with so many weights.
     Categorical(usize),
-    /// Its two bounds follow the arguments of the law.
+    /// A truncated distribution, whose two bounds follow its other arguments.
     Truncated(Box<Distribution>),
     /// The chance of the extra zeros comes before them.
     ZeroInflated(Box<Distribution>),
-    /// A weight comes before those of each law.
+    /// A weight comes before those of each distribution.
     Mixture(Vec<Distribution>),
     /// A value is a bound, and its density is the mass strictly below it, or strictly above if the flag is set.
     Censored(Box<Distribution>, bool),
@@ -71,7 +71,7 @@ impl Distribution {
         }
     }
 
-    /// As it would be written, with some text for each argument from the `first` on.
+    /// Writes the distribution as a user would, with some text for each argument from the `first` on.
     pub fn write(&self, argument: &dyn Fn(usize) -> String, first: usize) -> String {
         let parts = self.parts();
         let piece = |index: usize| match parts.iter().find(|part| part.1.contains(&index)) {
@@ -81,7 +81,7 @@ impl Distribution {
         format!("{}({})", self.name(), (0..self.count()).filter_map(piece).collect::<Vec<_>>().join(", "))
     }
 
-    /// Of its arguments.
+    /// The number of the distribution's arguments.
     pub fn count(&self) -> usize {
         match self {
             Plain(family) => family.arguments.len(),
@@ -93,7 +93,7 @@ impl Distribution {
         }
     }
 
-    /// The laws directly inside it, each with the range of its arguments.
+    /// The distributions directly inside it, each with the range of its arguments.
     pub(super) fn parts(&self) -> Vec<(&Distribution, Range<usize>)> {
         match self {
             Plain(_) | Categorical(_) => Vec::new(),
@@ -130,7 +130,7 @@ impl Distribution {
         }
     }
 
-    /// Whether it, or any law inside it, passes a test.
+    /// Whether this distribution, or any inside it, passes a test.
     pub fn any(&self, test: &dyn Fn(&Distribution) -> bool) -> bool {
         test(self) || self.parts().iter().any(|part| part.0.any(test))
     }
@@ -161,7 +161,7 @@ impl Distribution {
         }
     }
 
-    /// Whether it is continuous but for some mass at zero.
+    /// Whether the distribution is continuous but for some mass at zero.
     pub fn has_atom(&self) -> bool {
         !self.is_count() && self.any(&|law| matches!(law, ZeroInflated(_)))
     }

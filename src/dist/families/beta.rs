@@ -41,7 +41,7 @@ pub static FAMILY: Family = Family {
     moments: |[a, b, _]| (a / (a + b), (a * b / (a + b + 1.0)).sqrt() / (a + b)),
 };
 
-/// With both arguments at zero, the two ends share the mass.
+/// The limit at an edge of the arguments. With both arguments at zero, the two ends share the mass.
 fn end([a, b, _]: [f64; 3]) -> Limit {
     match a.partial_cmp(&b) {
         Some(std::cmp::Ordering::Less) => Limit::Point(0.0),

@@ -1,4 +1,4 @@
-//! A binomial count whose probability has a beta law.
+//! A binomial count whose probability has a beta distribution.
 
 use ehmm_math::special::{Tails, from_below, ln_beta, ln_sum};
 
@@ -52,7 +52,7 @@ pub static FAMILY: Family = Family {
     moments: |[n, a, b]| (n * a / (a + b), (n * a * b * (a + b + n) / (a + b + 1.0)).sqrt() / (a + b)),
 };
 
-/// For an `x` in the lower half.
+/// The two tails at an `x` in the lower half of the support.
 fn tails(x: f64, [n, a, b]: [f64; 3]) -> Tails {
     if x > MOST_TERMS as f64 {
         return beta_tails(a, b, x + 0.5, n - x - 0.5);

@@ -1,4 +1,4 @@
-//! The logarithm of a gamma variate: the pool law of Shestopaloff and Neal.
+//! The logarithm of a gamma variate: the pool distribution of Shestopaloff and Neal.
 
 use super::prelude::*;
 

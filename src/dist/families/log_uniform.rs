@@ -27,7 +27,7 @@ pub static FAMILY: Family = Family {
             }),
         );
     },
-    // The mean is taken on the log scale, where the law is stated.
+    // The mean is taken on the log scale, where the distribution is stated.
     moments: |[low, high, _]| {
         let middle = low.sqrt() * high.sqrt();
         (middle, middle * libm::log(high / low) / 12f64.sqrt())

@@ -1,4 +1,4 @@
-//! A computed state, as a law with all its mass at one value. Users write the formula alone.
+//! A computed state, as a distribution with all its mass at one value. Users write the formula alone.
 
 use super::prelude::*;
 

@@ -26,7 +26,7 @@ pub static FAMILY: Family = Family {
     moments: |[mean, ..]| (mean, mean.sqrt()),
 };
 
-/// The same law for a model that has the log of the mean at hand, and gives it as a second argument.
+/// The Poisson distribution for a model that has the log of the mean at hand, and gives it as a second argument.
 pub static WITH_LOG_MEAN: Family = Family {
     density: |terms, x, [mean, log_mean, _]| {
         terms.add([x], kernel!(|x| -ln_gamma(x + 1.0)));
@@ -36,7 +36,7 @@ pub static WITH_LOG_MEAN: Family = Family {
 };
 
 /// `Poisson` serves where there are too few cells to fill a vector. It refuses a mean of zero, and one so large that
-/// the spread is lost in rounding. Both are their own draw.
+/// the sd is lost in rounding. Both are their own draw.
 pub fn draw(generator: &mut random::Generator, means: Operand, width: usize, out: &mut [f64]) {
     if out.len() >= lanes::LANES {
         return counts::poissons(generator, means, width, out);

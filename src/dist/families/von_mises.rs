@@ -72,8 +72,8 @@ fn log_beyond(angle: f64, concentration: f64) -> f64 {
     libm::log(sum / (TAU * scaled_bessel(0.0, concentration))) - 2.0 * concentration * square(angle)
 }
 
-/// A draw about zero, by the rejection of Best and Fisher (1979) from a wrapped Cauchy law. It works with 1 − cos, so
-/// that a tight law keeps its digits.
+/// A draw about zero, by the rejection of Best and Fisher (1979) from a wrapped Cauchy distribution. It works with 1 −
+/// cos, so that a tight distribution keeps its digits.
 fn turn(generator: &mut random::Generator, concentration: f64) -> f64 {
     if !(f64::MIN_POSITIVE.sqrt()..f64::MAX).contains(&concentration) {
         return (2.0 * random::uniform(generator) - 1.0) * PI;

@@ -1,4 +1,4 @@
-//! Each law as a model file has it, against SciPy: its density, its censored values and its simulation.
+//! Each distribution as a model file has it, against SciPy: its density, its censored values and its simulation.
 
 use ehmm_base::censoring::Censoring;
 use ehmm_math::simd::random::Generator;
@@ -40,7 +40,7 @@ fn text(initial: &str, observation: &str) -> String {
     )
 }
 
-/// What one cell adds to the log likelihood. A cell that the law cannot give is refused, which counts as −∞.
+/// What one cell adds to the log likelihood. A cell that the distribution cannot give is refused, which counts as −∞.
 fn score(law: &str, value: f64, censoring: Option<Censoring>) -> f64 {
     let definition = definition(&text("normal(0, 1)", law)).unwrap();
     let mut series = series(&definition.columns(), &[&[value]]);

@@ -1,7 +1,8 @@
-//! A normal law for the states given the data so far, by a Kalman filter on the guide's linear Gaussian approximation.
+//! A normal distribution for the states given the data so far, by a Kalman filter on the guided proposal's linear
+//! Gaussian approximation.
 //!
 //! Particles cannot follow many values that hardly change, such as those of a season, since each resampling leaves
-//! fewer of them. They are then drawn afresh from this law after every observation.
+//! fewer of them. They are then drawn afresh from this distribution after every observation.
 
 use ehmm_math::simd::random::{self, Generator};
 use ehmm_math::simd::reduce::dot;
@@ -17,7 +18,7 @@ const LOST: f64 = 1e-12;
 pub struct ExtendedKalman {
     linearisation: Linearisation,
     ring: Ring,
-    /// Of the gaps from the reference, by the ring's slots.
+    /// The mean and the covariance of the deviations from the reference path, by the ring's slots.
     mean: Vec<f64>,
     covariance: Vec<Vec<f64>>,
     /// The steps that have been taken in.

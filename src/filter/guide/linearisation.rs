@@ -14,7 +14,7 @@ pub struct Linearisation {
     /// The path, and the same on the scales of its variables.
     pub natural: Vec<f64>,
     pub unconstrained: Vec<f64>,
-    /// Each output at every time. One that is not finite counts as zero.
+    /// The value of each of the tape's outputs at every time. One that is not finite counts as zero.
     values: Vec<f64>,
 }
 
@@ -64,7 +64,7 @@ impl Linearisation {
         self.values[output * self.times + time]
     }
 
-    /// An entry of the path on the scale of its noise, and the [stretch] from there to its state's scale.
+    /// An entry of the path on the scale of its noise, and the [derivative](jacobian) from there to its state's scale.
     #[inline(always)]
     pub fn on_noise_scale(&self, draw: Draw, scale: Scale, entry: usize) -> (f64, f64) {
         let natural = self.natural[entry];
@@ -79,7 +79,7 @@ impl Linearisation {
 
 /// A slot for each variable that a step can read. A variable keeps its slot until a newer one of its state takes it.
 pub struct Ring {
-    /// For each state: its first slot, their count, and which holds the present step's.
+    /// Each state's first slot, its count of slots, and the slot that holds the present step's value.
     states: Vec<[usize; 3]>,
     pub size: usize,
 }

@@ -1,4 +1,4 @@
-//! Fitting a policy for a θ, and weighing the paths that it makes.
+//! Fitting a policy for a θ, and the importance weights of the paths that it makes.
 
 use ehmm_dist::family::Atoms;
 use ehmm_expr::tape::Registers;
@@ -27,7 +27,7 @@ pub struct GuidedProposal {
     pub reference: Reference,
     pub policy: Policy,
     pub walk: Walk,
-    /// About the reference, and about the last path whose gradient was wanted.
+    /// The linearisations about the reference path, and about the last path whose gradient was wanted.
     linearisation: [Linearisation; 2],
     registers: [Registers; 2],
     block: Block,
@@ -81,7 +81,7 @@ impl GuidedProposal {
         distances
     }
 
-    /// [Fits](GuidedProposal::fit) the policy, and returns it with the lines that it was fitted to.
+    /// [Fits](GuidedProposal::fit) the policy, and returns it with the linearisation that it was fitted to.
     pub(super) fn refit(&mut self, evaluator: &Evaluator, theta: &[f64]) -> (&Policy, &Linearisation) {
         let steps = self.fit(evaluator, theta).len();
         (&self.policy, &self.linearisation[usize::from(steps > 1)])
@@ -193,7 +193,7 @@ impl GuidedProposal {
     }
 }
 
-/// With its noise held still, a guide's log weight stands for the likelihood.
+/// With its noise held fixed, a guided proposal's importance weight is the likelihood of an extended target.
 impl Likelihood for GuidedProposal {
     fn log_likelihoods(&mut self, evaluator: &mut Evaluator, thetas: &[&[f64]], out: &mut [f64]) {
         for (theta, out) in thetas.iter().zip(out) {

@@ -1,10 +1,11 @@
-//! A map from standard normal noise to paths that suit the data, for a [recursion](ehmm_model::calculus::recursion).
+//! The guided proposal: a map from standard normal noise to paths that suit the data, for a
+//! [recursion](ehmm_model::calculus::recursion).
 //!
-//! About a reference path, the model is taken as linear and Gaussian, and a backward pass finds what the later data
-//! say of each variable: a [policy](policy). The path is then [made forwards](walk) by the model's own formulas, with
-//! each law's noise steered by that policy from where the path really is. So computed states are exact, an unstable
-//! model stays near its data, and the volume of the map is a plain product. A poor policy only makes the weights
-//! uneven.
+//! The model is linearised about a reference path, and a backward information filter finds what the later data say of
+//! each variable. The result is a *policy*, as in controlled sequential Monte Carlo. The path is then simulated
+//! forwards by the model's own formulas, with each variable's noise shifted and scaled by that policy, given the path
+//! so far. So computed states are exact, an unstable model stays near its data, and the Jacobian of the map is a plain
+//! product. A poor policy only makes the importance weights uneven.
 
 mod extended_kalman;
 mod linearisation;

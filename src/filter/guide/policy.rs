@@ -1,28 +1,28 @@
 //! What the later data say of each variable, by a backward pass over a linear Gaussian approximation.
 //!
-//! With δ the gaps from the reference, their log density is b·δ − ½ δᵀAδ. Each variable in turn, latest first, is
-//! summed out against its own law. That scales its row by 1 / (1 + a·σ²), which needs no inverse of σ, and so serves a
-//! computed state as it stands.
+//! With δ the deviations from the reference, their log density is b·δ − ½ δᵀAδ. Each variable in turn, latest first, is
+//! summed out against its own distribution. That scales its row by 1 / (1 + a·σ²), which needs no inverse of σ, and so
+//! serves a computed state as it stands.
 
 use ehmm_model::Structure;
 use ehmm_model::calculus::recursion::Recursion;
 
 use super::linearisation::{Linearisation, Ring};
 
-/// For one variable u, on the scale of its noise: the later data add (`slope` − c·δ)·d − ½ `curvature`·d² to its log
-/// density, where d is u − `centre`, and c its row.
+/// What the later data say of one variable u, on the scale of its noise. They add (`slope` − c·δ)·d − ½ `curvature`·d²
+/// to its log density, where d is u − `centre`, and c its row.
 #[derive(Clone, Copy, Default)]
 pub struct Rule {
     pub centre: f64,
     pub slope: f64,
     pub curvature: f64,
-    /// Its mean less `centre`, where the others are at the reference.
+    /// The variable's mean less `centre`, when the others are at the reference path.
     pub shift: f64,
 }
 
 #[derive(Clone, Default)]
 pub struct Policy {
-    /// For each step, and then each state.
+    /// The rule of each step, and within that of each state.
     pub rules: Vec<Rule>,
     pub rows: Vec<f64>,
     /// The reference, on the scales of its variables.
@@ -32,7 +32,7 @@ pub struct Policy {
 }
 
 impl Policy {
-    /// One that follows the model's own laws.
+    /// Becomes the policy that ignores the data, and follows the model's own distributions.
     pub fn blind(&mut self, (structure, recursion): (&Structure, &Recursion)) {
         let length = structure.path_length();
         self.rules = vec![Rule::default(); length];

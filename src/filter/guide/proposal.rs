@@ -1,9 +1,9 @@
 //! The proposal for one variable of every particle in a [twisted](super::twisted) filter.
 //!
 //! A variable is its mean plus its sd times a *step*, which the policy makes normal as in a [walk](super::walk). That
-//! law is too narrow on one side of a censored value or a small count. The weights would then have no variance, and the
-//! estimate would come out low with a small error. So some particles are *guards*, which take a wider law, and every
-//! particle is weighed by the mixture of the two.
+//! distribution is too narrow on one side of a censored value or a small count. The weights would then have infinite
+//! variance, and the estimate would come out low with a small error. So the proposal is a defensive mixture: some
+//! particles take a wider distribution, and every particle's weight has the mixture's density.
 
 use ehmm_math::simd::lanes::{self, Operand, kernel};
 use ehmm_math::simd::math::{all, exp, ln};
@@ -11,9 +11,10 @@ use ehmm_math::simd::random::{self, Generator};
 
 use super::policy::Rule;
 
-/// One particle in this many is a guard.
+/// One particle in this many is drawn from the defensive component.
 const DEFENSIVE_ONE_IN: usize = 8;
-/// The guard of a normal law has this many times the variance that the policy gives, but no more than the law's own.
+/// The defensive component for a normal distribution has this many times the variance that the policy gives, but no
+/// more than the distribution's own.
 const WIDENING: f64 = 9.0;
 
 pub struct ParticleProposal {
@@ -24,7 +25,7 @@ pub struct ParticleProposal {
     noises: Vec<f64>,
 }
 
-/// One cell at random from each run of [`DEFENSIVE_ONE_IN`].
+/// Picks the defensive particles: one at random from each run of [`DEFENSIVE_ONE_IN`].
 pub fn defensive_cells(size: usize, generator: &mut Generator) -> impl Iterator<Item = usize> {
     (0..size)
         .step_by(DEFENSIVE_ONE_IN)
@@ -56,7 +57,7 @@ impl ParticleProposal {
         );
     }
 
-    /// Makes the guards of a normal law.
+    /// Widens the steps of the defensive particles, for a state whose own distribution is normal.
     pub fn widen(&mut self, sds: Operand, generator: &mut Generator) {
         let size = self.steps.len();
         for cell in defensive_cells(size, generator) {
@@ -66,7 +67,7 @@ impl ParticleProposal {
     }
 
     /// Adds to each weight the log of the step's own density over the mixture's. `own` is the log of the first times
-    /// √(2π), for a law whose guards were drawn from itself; and it is NaN for a normal law.
+    /// √(2π), for a distribution that is its own defensive component; and it is NaN for a normal distribution.
     pub fn add_log_weights(&self, sds: Operand, own: Operand, log_weights: &mut [f64]) {
         let operands =
             [Operand::Cells(&self.steps), Operand::Cells(&self.slopes), sds, Operand::One(self.curvature), own];

@@ -1,4 +1,4 @@
-//! A particle filter that a [policy](super::policy) steers towards the later data (Guarniero, Johansen and Lee, 2017).
+//! A particle filter that a [policy](super::policy) guides towards the later data (Guarniero, Johansen and Lee, 2017).
 //!
 //! Each particle has its exact log weight, and a *twist*: what the policy says of the data to come, up to a constant.
 //! Particles are resampled by the sum of the two, which would never vary if the model were linear and Gaussian. The
@@ -31,19 +31,20 @@ const LEAST_WORTH: f64 = 0.6;
 pub struct Twisted {
     block: Block,
     laws: Laws,
-    /// For each slot of the ring, each particle's gap from the reference.
+    /// Each particle's deviation from the reference path, for each slot of the ring.
     deviations: Vec<Vec<f64>>,
     log_weights: Vec<f64>,
     twists: Vec<f64>,
-    /// For the variable that is being made: the policy's slope, and the gap of its linearised mean from the reference.
+    /// The policy's slope for the variable that is being drawn, and the deviation of its linearised mean from the
+    /// reference.
     pulls: Vec<f64>,
     expected: Vec<f64>,
     proposal: ParticleProposal,
     noise: Noise,
-    /// Its values on the scale of its noise, and on the natural one.
+    /// That variable's values on the scale of its noise, and on the natural scale.
     values: Vec<f64>,
     natural: Vec<f64>,
-    /// The free values of the new states, in a staged model.
+    /// The unconstrained values of the new states, in a sequential model.
     fresh: Vec<Vec<f64>>,
     spare: Vec<f64>,
     ancestors: Vec<u32>,
@@ -136,7 +137,7 @@ impl Twisted {
         log_likelihood + log_sum_exp(&self.log_weights) - libm::log(size as f64)
     }
 
-    /// Draws one state of every particle, and brings the weights, the twists and the gaps up to date.
+    /// Draws one state of every particle, and brings the weights, the twists and the deviations up to date.
     fn make(&mut self, evaluator: &Evaluator, place: Place, state: usize, generator: &mut Generator) {
         let (structure, recursion) = parts(evaluator);
         let Place { policy, linearisation, ring, time } = place;
@@ -204,7 +205,8 @@ impl Twisted {
         }
     }
 
-    /// A law that is not normal is steered as one that is, with the `sd` of its outline.
+    /// Draws a state whose distribution is not normal. It is guided as if it were, with the `sd` of its normal
+    /// approximation.
     fn draw_other(&mut self, law: &StateLaw, state: usize, (rule, sd): (Rule, f64), generator: &mut Generator) {
         let Twisted { laws, values, natural, spare: logs, proposal, noise, .. } = self;
         let size = values.len();
@@ -224,7 +226,7 @@ impl Twisted {
         proposal.add_log_weights(sds, Operand::Cells(logs), &mut self.log_weights);
     }
 
-    /// Takes out of the twists the parabola that stood for the data of this step.
+    /// Takes out of the twists the quadratic that stood for the data of this step.
     fn untwist(&mut self, evaluator: &Evaluator, Place { linearisation, ring, time, .. }: Place) {
         let (structure, recursion) = parts(evaluator);
         let expansion = &recursion.parts[usize::from(!structure.timeline.is_start(time))].expansion;

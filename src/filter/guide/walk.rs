@@ -1,7 +1,8 @@
 //! Making a path forwards under a policy, and the derivatives of its weight.
 //!
-//! A variable whose law has the centre m and the spread σ is m + σ·ε. Given what the policy adds, ε has the variance
-//! h = 1 / (1 + a·σ²) and the mean σ·h·p, where p is the slope at m. So ε = σ·h·p + √h·z for a standard normal z.
+//! A variable whose distribution has the centre m and the scale σ is m + σ·ε. Given what the policy adds, ε has the
+//! variance h = 1 / (1 + a·σ²) and the mean σ·h·p, where p is the slope at m. So ε = σ·h·p + √h·z for a standard normal
+//! z.
 
 use ehmm_expr::term::Input;
 use ehmm_math::simd::math::LN_SQRT_TAU;
@@ -20,7 +21,7 @@ const LARGE: f64 = 1e100;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Given {
     Noise,
-    /// No noise, and this share of each rule's shift.
+    /// There is no noise, and the walk takes this share of each rule's shift.
     Share(f64),
     /// The values of the states that are not computed. A noise of which they say nothing becomes NaN.
     Path,
@@ -32,9 +33,10 @@ pub struct Walk {
     pub path: Vec<f64>,
     /// z for each state that has noise, step by step.
     pub noise: Vec<f64>,
-    /// Beside each: σ, p and ε.
+    /// The values of σ, p and ε that go with each z.
     records: Vec<[f64; 3]>,
-    /// The log density of the states whose noise is normal, as that of ε; and the log of the map's volume.
+    /// The log density of the states whose noise is normal, as that of ε; and the log of the map's Jacobian
+    /// determinant.
     pub log_density: f64,
     pub log_volume: f64,
     values: [Vec<f64>; 2],
@@ -52,7 +54,7 @@ impl Walk {
         }
     }
 
-    /// `None` if a law is undefined on the way.
+    /// Makes a path. The result is `None` if a distribution is undefined on the way.
     pub fn run(
         &mut self,
         (structure, recursion): (&Structure, &Recursion),
@@ -136,7 +138,8 @@ impl Walk {
         Some(())
     }
 
-    /// The gradient by the noise of the log density of the noise and the data. `linearisation` must be about this walk's path.
+    /// The gradient by the noise of the log density of the noise and the data. `linearisation` must be about this
+    /// walk's path.
     pub fn gradient(
         &self,
         (structure, recursion): (&Structure, &Recursion),

@@ -1,22 +1,22 @@
 //! The shape of the pool density for one component at one time, and how it is fitted.
 //!
-//! A pool has to resolve the state's law given its two neighbours, whose sd is c(x). A cell of width h adds noise of
-//! about p(x)·(h / c)², where p is the posterior density. For a fixed number of cells that is least when
-//! κ ∝ (p / c²)^⅓: flatter than the posterior, and denser where the dynamics are steep.
+//! A pool has to resolve the state's distribution given its two neighbours, whose sd is c(x). A cell of width h adds
+//! noise of about p(x)·(h / c)², where p is the posterior density. For a fixed number of cells that is least when κ ∝
+//! (p / c²)^⅓: flatter than the posterior, and denser where the dynamics are steep.
 
 use ehmm_math::simd::lanes::LANES;
 use serde::{Deserialize, Serialize};
 
 const FLATTENING: f64 = 0.35;
-/// A band counts as at most this many spreads wide. One that reaches out to a stray draw could otherwise take half
-/// the cells, and still resolve nothing.
+/// A band counts as at most this many times as wide as the draws' scale. One that reaches out to a stray draw could
+/// otherwise take half the cells, and still resolve nothing.
 const WIDEST: f64 = 0.5;
 /// The share of κ that is spread well beyond the draws.
 const DEFENSIVE: f64 = 0.12;
 
 /// One band of the defensive density, on each side of the draws.
 struct Band {
-    /// Where the band ends, in spreads beyond the extreme draw.
+    /// Where the band ends, in units of the draws' scale beyond the extreme draw.
     end: f64,
     /// The band's share of the defensive density, on one side.
     share: f64,

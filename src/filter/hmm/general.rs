@@ -9,7 +9,7 @@ use ehmm_math::simd::reduce::log_sum_exp;
 use ehmm_model::block::Block;
 use ehmm_model::{Laws, Structure};
 
-/// The states whose laws are handled at once, which bounds the memory of a table of pairs.
+/// The states whose distributions are handled at once, which bounds the memory of a table of pairs.
 const TILE: usize = 128;
 
 #[derive(Clone, Default)]
@@ -20,7 +20,7 @@ pub struct General {
     terms: Vec<f64>,
 }
 
-/// The laws out of the states in one row of a chunk, and the states that they lead to, with their ln β.
+/// The distributions out of the states in one row of a chunk, and the states that they lead to, with their ln β.
 pub struct Step<'a> {
     pub laws: &'a Laws,
     pub row: usize,
@@ -30,7 +30,7 @@ pub struct Step<'a> {
 }
 
 impl Step<'_> {
-    /// The arguments of one component's law, for some of the states.
+    /// The arguments of one component's distribution, for some of the states.
     fn arguments(&self, component: usize, states: Range<usize>) -> Arguments<'_> {
         let given = self.laws.in_rows(component, self.row..self.row + 1);
         std::array::from_fn(|index| match given(index) {
@@ -75,7 +75,7 @@ impl General {
         }
     }
 
-    /// The sum for one state, with every limit and every fault of its laws.
+    /// The sum for one state, with every limit and every fault of its distributions.
     fn plain_sum(&mut self, structure: &Structure, step: &Step, state: usize) -> f64 {
         step.next.clone_into(&mut self.terms);
         for (component, own) in structure.states.iter().enumerate() {

@@ -24,7 +24,7 @@ const TOLERANCE: f64 = 1e-4;
 /// How far back a pass goes.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Stage {
-    /// To the pool's `stage_start`, where every state gets the same weight.
+    /// The pass stops at the pool's `stage_start`, where every state gets the same weight.
     First,
     Whole,
 }
@@ -32,9 +32,10 @@ pub enum Stage {
 /// ln γ in one chunk, with the constant of a Gaussian transition folded in.
 #[derive(Clone, Default)]
 struct Factors {
-    /// Empty where they are the pool's own log weights, which saves writing and reading an array in every pass.
+    /// The factor of each state. The list is empty where they are the pool's own log weights, which saves writing and
+    /// reading an array in every pass.
     cells: Vec<f64>,
-    /// To be added at every time but the last.
+    /// A constant that is added at every time but the last.
     shift: f64,
 }
 
@@ -51,11 +52,11 @@ impl Factors {
     }
 }
 
-/// One pass, for one θ.
+/// A backward pass over a pool, for one θ.
 #[derive(Clone)]
 pub struct Pass {
     theta: Vec<f64>,
-    /// For each chunk, the transition laws out of its states.
+    /// The transition distributions out of the states of each chunk.
     laws: Vec<Laws>,
     factors: Vec<Factors>,
     initial: Laws,
@@ -72,13 +73,13 @@ pub struct Pass {
     summer: Summer,
     row: Vec<f64>,
     general: General,
-    /// If the pool starts late: as many particles as it has states, and the log density that they give to each at its
-    /// first time.
+    /// The filter that leads into a pool that starts late, and the log density that it gives to each of the pool's
+    /// first states.
     lead: Option<(Filter, Vec<f64>)>,
     terms: Vec<[f64; LANES]>,
 }
 
-/// For each component, the Gaussian laws out of the states at one time, and the states that they lead to.
+/// Gives each component's Gaussian distributions out of the states at one time, and the states that they lead to.
 #[inline(always)]
 fn axes<'a>(laws: &'a [Laws], pool: &'a Pool, time: usize) -> impl Fn(usize) -> Axis<'a> {
     let index = pool.locate(time).0;
@@ -118,7 +119,7 @@ impl Pass {
         }
     }
 
-    /// The same pass without its fast tier, as a reference.
+    /// Takes away the fast tier, to make a reference for tests and benchmarks.
     pub fn exact_only(self) -> Self {
         Pass { fast: Vec::new(), ..self }
     }
@@ -205,7 +206,7 @@ impl Pass {
         if structure.observations_use_theta {
             evaluator.add_observations(&self.theta, &chunk.block, factors.cells_mut(chunk));
         }
-        // The laws of a staged model depend on both states of a pair.
+        // The distributions of a sequential model depend on both states of a pair.
         let valid = structure.is_sequential() || evaluator.transition(&self.theta, &chunk.block, laws);
         let leaving = chunk.block.before(structure.times - 1).cells();
         if structure.is_gaussian() && leaving > 0 {

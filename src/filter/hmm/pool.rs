@@ -29,7 +29,7 @@ pub struct Pool {
     pub chunks: Vec<Chunk>,
     /// The first time of the first stage, the paper's n₁ counted from 0. A chunk starts there.
     pub stage_start: usize,
-    /// The first time that has states. Particles from the model's own laws stand for any before it, which are
+    /// The first time that has states. Particles from the model's own distributions stand for any before it, which are
     /// unobserved.
     pub first: usize,
     chunk_of_time: Vec<usize>,
@@ -76,7 +76,7 @@ impl Pool {
         self.chunks[self.chunk_of_time[time]].block.width
     }
 
-    /// The free values of one component at one time.
+    /// The unconstrained values of one component at one time.
     pub fn states(&self, component: usize, time: usize) -> &[f64] {
         let (index, cells) = self.locate(time);
         &self.chunks[index].block.unconstrained[component][cells]

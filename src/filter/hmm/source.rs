@@ -17,18 +17,18 @@ use super::cdf::{self, PoolCdf};
 use super::table::Table;
 use crate::discard_impossible;
 
-/// The pool laws that a model gives.
+/// The pool distributions that a model gives.
 pub struct GivenLaws {
-    /// For each component and argument, its value at each time.
+    /// The value at each time of each argument of each component.
     arguments: Vec<[Vec<f64>; MOST_ARGUMENTS]>,
     /// A typical value of the first component at each time.
     centres: Vec<f64>,
-    /// For each component, its law at the first time and at the others.
+    /// Each component's distribution at the first time and at the others.
     laws: Vec<[StateLaw; 2]>,
 }
 
 impl GivenLaws {
-    /// `None` if some state has no pool law.
+    /// `None` if some state has no pool distribution.
     pub fn new(model: &dyn Model) -> Option<Self> {
         let structure = model.structure();
         let laws = structure
@@ -59,7 +59,7 @@ impl GivenLaws {
         move |index| Operand::Rows(&self.arguments[component][index][times.clone()])
     }
 
-    /// The first component and time whose law has a bad argument, and what is wrong with it.
+    /// The first component and time whose distribution has a bad argument, and what is wrong with it.
     pub fn complaint(&self) -> Option<(usize, usize, String)> {
         self.arguments.iter().enumerate().find_map(|(component, columns)| {
             (0..self.centres.len()).find_map(|time| {
@@ -70,7 +70,7 @@ impl GivenLaws {
         })
     }
 
-    /// The laws in tabulated form, which can be stratified.
+    /// The distributions in tabulated form, which can be stratified.
     pub fn pool_cdfs(&self) -> Vec<PoolCdf> {
         let mut generator = Generator::seed_from_u64(0);
         let mut noise = Noise::default();
@@ -93,10 +93,11 @@ impl GivenLaws {
 #[serde(rename_all = "snake_case")]
 pub enum PoolDraws {
     Independent,
-    /// One state in each of L equally likely cells.
+    /// There is one state in each of L equally likely cells.
     Stratified,
-    /// The same, at the current state's place in its own cell. An even grid sums a smooth function far more accurately,
-    /// but would be the same grid for ever, so at a random few of the times the states are only stratified.
+    /// There is one state in each cell, at the place that the current state has in its own. An even grid sums a smooth
+    /// function far more accurately, but would be the same grid for ever, so at a random few of the times the states
+    /// are only stratified.
     Lattice,
 }
 

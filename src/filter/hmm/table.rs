@@ -7,7 +7,7 @@ use ehmm_math::simd::vectorise;
 
 use super::cdf::PoolCdf;
 
-/// The median of the tail law, in units of its scale.
+/// The median of the tail distribution, in units of its scale.
 const TAIL_MEDIAN: f64 = std::f64::consts::SQRT_2 - 1.0;
 
 /// Beyond a count's whole range, the median of an outer cell lies this share of the range further out.

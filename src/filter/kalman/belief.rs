@@ -1,11 +1,11 @@
-//! A normal law for the state at one time, with its covariance held as U·D·Uᵀ.
+//! A normal distribution for the state at one time, with its covariance held as U·D·Uᵀ.
 //!
 //! U is unit upper triangular. The updates of Bierman (1977) and of Thornton and Bierman (1977) never subtract one
 //! variance from another, so D stays positive however vague the start or sharp the observations.
 
 use std::ops::{Add, Div, Mul, Sub};
 
-/// One number, or one for each of several θ.
+/// A single number, or a vector of them with one for each of several θ.
 pub trait Number: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self> {}
 
 impl<T: Copy + Add<Output = T> + Sub<Output = T> + Mul<Output = T> + Div<Output = T>> Number for T {}
@@ -19,7 +19,7 @@ pub const fn room(size: usize) -> usize {
     held(size) + 2 * size * (size + 2)
 }
 
-/// A law is given by its coefficients: at index 0 its offset, at 1 its sd, and then a slope for each state.
+/// A distribution is given by its coefficients: at index 0 its offset, at 1 its sd, and then a slope for each state.
 pub struct Belief<'a, T> {
     size: usize,
     /// The mean, D, and then U row by row, with its unused entries left as they are.
@@ -43,7 +43,7 @@ impl<'a, T: Number> Belief<'a, T> {
         [mean, diagonal, upper, spare]
     }
 
-    /// Starts from independent laws, given by state and index.
+    /// Starts from independent distributions, given by state and index.
     #[inline(always)]
     pub fn start(&mut self, law: impl Fn(usize, usize) -> T) {
         let size = self.size;
@@ -56,7 +56,7 @@ impl<'a, T: Number> Belief<'a, T> {
         }
     }
 
-    /// Takes in a value that has this law. Returns its gap from what was expected, the square of that in
+    /// Takes in a value that has this distribution. Returns its deviation from what was expected, the square of that in
     /// variances, and the variance.
     #[inline(always)]
     pub fn observe(&mut self, value: T, law: impl Fn(usize) -> T) -> [T; 3] {

@@ -16,10 +16,11 @@ use crate::laplace::gaussian::transpose;
 
 pub struct Dense {
     size: usize,
-    /// The part of the log likelihood that is free of θ.
+    /// The part of the log likelihood that is independent of θ.
     constant: f64,
     registers: [Registers; 2],
-    /// For the first θ at each time, while a path is wanted: the laws of the step to it, and the belief after it.
+    /// For the first θ at each time, while a path is wanted: the distributions of the step to it, and the belief after
+    /// it.
     history: Vec<f64>,
     vector: Vec<f64>,
     /// If there is a list, each observed value adds to it.
@@ -53,7 +54,7 @@ impl Dense {
         }
     }
 
-    /// The log likelihood of each θ. It is −∞ where a law is undefined, and for a model that is not linear and
+    /// The log likelihood of each θ. It is −∞ where a distribution is undefined, and for a model that is not linear and
     /// Gaussian.
     pub fn log_likelihoods(&mut self, evaluator: &Evaluator, thetas: [&[f64]; LANES]) -> Vector {
         self.run(evaluator, thetas, false)
@@ -115,7 +116,7 @@ impl Dense {
         sums.map(|sum| if sum.is_finite() { constant - 0.5 * sum } else { f64::NEG_INFINITY })
     }
 
-    /// The sum of ln(variance) + gap² / variance over the observations, or NaN if a law is undefined.
+    /// The sum of ln(variance) + gap² / variance over the observations, or NaN if a distribution is undefined.
     #[inline(always)]
     fn filter<S: Simd>(
         &mut self,

@@ -10,11 +10,11 @@ use ehmm_model::Structure;
 /// The square of a smaller sd would underflow.
 pub const LEAST_SD: f64 = 1e-150;
 
-/// The gap of a value from its prediction, and the variance of that, on the scale on which it is normal. Each lane has
-/// a θ.
+/// The deviation of a value from its prediction, and the variance of that, on the scale on which it is normal. Each
+/// lane has a θ.
 pub type Innovation = [Vector; 2];
 
-/// The part of the log likelihood that is free of θ.
+/// The part of the log likelihood that is independent of θ.
 pub fn constant(structure: &Structure) -> f64 {
     let constants = structure.observations.iter().flat_map(|series| {
         let is_log = series.law.is(&lognormal::FAMILY);

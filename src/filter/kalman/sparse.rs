@@ -24,7 +24,7 @@ pub struct Sparse {
 /// The variables in the window, oldest first, and the place in it of each.
 struct Roll<'a> {
     recursion: &'a Recursion,
-    /// Each by its index among the recursion's places.
+    /// The index of each variable among the recursion's places.
     variables: Vec<usize>,
     firsts: Vec<usize>,
     places: Vec<usize>,
@@ -67,7 +67,7 @@ impl Sparse {
         }
     }
 
-    /// The log likelihood of each θ. It is −∞ where a law is undefined, and for a model that is not linear and
+    /// The log likelihood of each θ. It is −∞ where a distribution is undefined, and for a model that is not linear and
     /// Gaussian.
     pub fn log_likelihoods(&mut self, evaluator: &Evaluator, thetas: [&[f64]; LANES]) -> Vector {
         self.run(evaluator, thetas, false)
@@ -101,7 +101,7 @@ impl Sparse {
         sums.map(|sum| if sum.is_finite() { self.constant - 0.5 * sum } else { f64::NEG_INFINITY })
     }
 
-    /// The sum of ln(variance) + gap² / variance over the observations, or NaN if a law is undefined.
+    /// The sum of ln(variance) + gap² / variance over the observations, or NaN if a distribution is undefined.
     #[inline(always)]
     fn filter<S: Simd>(
         &mut self,

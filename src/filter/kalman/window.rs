@@ -1,4 +1,4 @@
-//! A normal law for the variables that later steps still read, oldest first.
+//! A normal distribution for the variables that later steps still read, oldest first.
 //!
 //! They are m + L·e, with L unit lower triangular and e independent with variances D. A new variable is one more row.
 //! An old one leaves by the rotations of Gentleman (1973), and an observation enters by the update of Bierman (1977).
@@ -11,10 +11,10 @@ use fearless_simd::prelude::*;
 #[derive(Clone, Copy)]
 pub enum Event {
     Added,
-    /// The gap over its variance, and then each variable's gain and turn.
+    /// The deviation over its variance, and then each variable's gain and turn.
     Observed,
-    /// With the variable's place and its entry in a path. The numbers are its mean and its row, the pivot, keep and
-    /// gain of each later variable, and the variance that is left over.
+    /// The variable at this place, and with this entry in a path, was summed out. The numbers are its mean and its row,
+    /// the pivot, keep and gain of each later variable, and the variance that is left over.
     Removed(usize, usize),
 }
 
@@ -85,7 +85,7 @@ pub struct Window<S: Simd> {
 }
 
 impl<S: Simd> Window<S> {
-    /// It has room for one more, which an observation borrows.
+    /// Makes an empty window, with room for one more variable than the `most`, which an observation borrows.
     #[inline(always)]
     pub fn new(simd: S, most: usize) -> Self {
         let room = most + 1;
@@ -130,7 +130,8 @@ impl<S: Simd> Window<S> {
         (self.mean[self.size - 1] + variance) * 0.0
     }
 
-    /// Takes in a value of the sum and some noise. Returns its gap, the square of that in variances, and the variance.
+    /// Takes in a value of the sum and some noise. Returns its deviation, the square of that in variances, and the
+    /// variance.
     #[inline(always)]
     pub fn observe(&mut self, value: f64, noise: Doubles<S>, history: Option<&mut History>) -> [Doubles<S>; 3] {
         let size = self.size;

@@ -1,4 +1,4 @@
-//! The law of a model's [coefficients](ehmm_model::calculus::regression), with the path summed out.
+//! The distribution of a model's [coefficients](ehmm_model::calculus::regression), with the path summed out.
 
 use ehmm_expr::tape::Registers;
 use ehmm_math::simd::reduce::dot;
@@ -9,13 +9,13 @@ use super::exact::Site;
 use super::gaussian::Gaussian;
 
 pub struct Collapsed {
-    /// Of the log density, where the coefficients are at their anchors.
+    /// The gradient of the log density, where the coefficients are at their anchors.
     pub gradient: Vec<f64>,
     /// The lower triangle of a square.
     precision: Vec<f64>,
-    /// For each coefficient, its precision with every entry of the path.
+    /// The precision between each coefficient and every entry of the path.
     crosses: Vec<Vec<f64>>,
-    /// That of the path given the anchors.
+    /// The distribution of the path given the anchors.
     pub(super) law: Gaussian,
     noise: Vec<f64>,
     registers: [Registers; 2],
@@ -38,7 +38,7 @@ impl Collapsed {
         self.precision[row * self.gradient.len() + column]
     }
 
-    /// Takes the Schur complement of the path's precision, once its law is complete.
+    /// Takes the Schur complement of the path's precision, once its distribution is complete.
     pub(super) fn complete(&mut self, site: Site, regression: &Regression) {
         let size = self.gradient.len();
         let Collapsed { gradient, precision, crosses, law, noise, registers } = self;

@@ -1,6 +1,6 @@
 //! The gradient and the precision by finite differences, for a model that has no formulas to differentiate.
 //!
-//! Each state's law counts as the normal one nearest to it.
+//! Each state's distribution counts as the normal one nearest to it.
 
 use ehmm_math::simd::lanes::Operand;
 use ehmm_model::Structure;
@@ -9,7 +9,8 @@ use ehmm_model::evaluator::Evaluator;
 use super::gaussian::{Expansion, transpose};
 use crate::scale_mixture::ScaleMixture;
 
-/// A step of this share of a component's spread is well above rounding, and well within where its laws are straight.
+/// A step of this share of a component's scale is well above rounding, and well within where its distributions are
+/// straight.
 const STEP_IN_SCALES: f64 = 1e-3;
 /// The least step, as a share of the component's size, and the step for one that is zero throughout.
 const STEP_IN_SIZES: f64 = 1e-7;
@@ -24,7 +25,7 @@ struct Probe {
 }
 
 pub struct Differences {
-    /// At the path; then with each component moved up and down; and last, with two moved up.
+    /// The model's answers at the path; then with each component moved up and down; and last, with two moved up.
     probes: Vec<Probe>,
     path: Vec<f64>,
     shifted: Vec<f64>,
@@ -115,7 +116,7 @@ impl Differences {
         }
     }
 
-    /// Curvature of the wrong sign, as at an outlier, counts as none.
+    /// Sets the observations' share of the expansion. Curvature of the wrong sign, as at an outlier, counts as none.
     fn set_observations(
         &mut self,
         evaluator: &mut Evaluator,

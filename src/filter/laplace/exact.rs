@@ -8,7 +8,7 @@ use ehmm_model::calculus::{Calculus, parts};
 
 use super::gaussian::Expansion;
 
-/// Where derivatives are taken.
+/// The θ and the path at which derivatives are taken.
 #[derive(Clone, Copy)]
 pub struct Site<'a> {
     pub calculus: &'a Calculus,

@@ -1,4 +1,4 @@
-//! A normal law for the path, from the gradient g and the precision A = L·D·Lᵀ of its log density at a point.
+//! A normal distribution for the path, from the gradient g and the precision A = L·D·Lᵀ of its log density at a point.
 //!
 //! Its mean is the point plus A⁻¹·g, which is one Newton step. Vectors here are ordered by time and then by component,
 //! so that A is a band.
@@ -59,7 +59,7 @@ impl Gaussian {
         }
     }
 
-    /// Works out the law, once the point and the expansion are set. `None` if there is none.
+    /// Works out the distribution, once the point and the expansion are set. `None` if there is none.
     pub fn complete(&mut self) -> Option<()> {
         self.solved.copy_from_slice(&self.expansion.gradient);
         self.factor.factor(&self.expansion.precision, &mut self.solved);
@@ -71,7 +71,7 @@ impl Gaussian {
 
     /// The log of the volume that a unit of noise stands for. `spare` is overwritten.
     pub fn log_volume(&self, spare: &mut [f64]) -> f64 {
-        // Two spreads, each the root of a double, have a product that is one too. That halves the logarithms.
+        // Two sds, each the root of a double, have a product that is one too. That halves the logarithms.
         let half = self.sds.len() / 2;
         let odd = self.sds.len() % 2;
         let pairs = [&self.sds[odd..][..half], &self.sds[odd + half..]].map(Operand::Cells);

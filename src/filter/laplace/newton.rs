@@ -18,7 +18,7 @@ const MOST_ROUNDS: usize = 60;
 /// The share of a step that is kept when it went too far.
 const BACKTRACK: f64 = 0.3;
 
-/// Where a map starts, and how many steps it takes.
+/// Where the Newton steps of a Laplace approximation start, and how many there are.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Reference {
     pub path: Vec<f64>,
@@ -27,7 +27,7 @@ pub struct Reference {
     pub steps: usize,
 }
 
-/// The steps for one θ.
+/// The Newton steps of the Laplace approximation, for one θ.
 #[derive(Clone)]
 pub struct Map(Vec<Gaussian>);
 
@@ -36,7 +36,7 @@ impl Map {
         Map(vec![Gaussian::new(structure); steps])
     }
 
-    /// The law that the steps end with.
+    /// The distribution that the steps end with.
     pub fn law(&mut self) -> &mut Gaussian {
         self.0.last_mut().expect("a map has a step")
     }
@@ -102,7 +102,7 @@ impl Laplace {
         self.spare.clone()
     }
 
-    /// Takes the steps for a θ. `None` if they come to no law.
+    /// Takes the steps for a θ. `None` if they come to no distribution.
     pub fn fit(
         &mut self,
         evaluator: &mut Evaluator,
@@ -120,7 +120,8 @@ impl Laplace {
         Some(())
     }
 
-    /// Sums the path out of the first step's law for a θ. `None` if the model has no coefficients, or there is no law.
+    /// Sums the path out of the first step's distribution for a θ. `None` if the model has no coefficients, or there is
+    /// no distribution.
     pub fn collapse(
         &mut self,
         evaluator: &mut Evaluator,

@@ -1,4 +1,4 @@
-//! The sparse filter against a dense normal law.
+//! The sparse filter against a dense normal distribution.
 
 use ehmm_filter::kalman::Sparse;
 use ehmm_math::simd::on_every_path;

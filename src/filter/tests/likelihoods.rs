@@ -30,7 +30,7 @@ states:
     )
 }
 
-/// Every family, as a state's law and as an observation's, but for Laplace's, whose formula is rounded off.
+/// Every family, as a state's distribution and as an observation's, but for Laplace's, whose formula is rounded off.
 const LAWS: [[&str; 3]; 22] = [
     ["normal(a, b)", "normal(a * x + sin(t), b)", "poisson(b * exp(x))"],
     ["normal(0, 1)", "normal(a * sin(x) + 0.3 * z, b * exp(0.2 * z))", "normal(x + x^2 / 9, a)"],
@@ -56,7 +56,7 @@ const LAWS: [[&str; 3]; 22] = [
     ["normal(0, 1)", "normal(a * x, b)", "truncated(poisson(b * exp(x)), 1, inf)"],
 ];
 
-/// A model with data from itself that have a gap, and the path behind them.
+/// A model with data from itself that have a deviation, and the path behind them.
 fn simulated(laws: [&str; 3], theta: &[f64], times: usize, generator: &mut Generator) -> (Box<dyn Model>, Vec<f64>) {
     let text = text(laws[0], laws[1], laws[2]);
     let mut simulation = simulate(model(&text, &[&vec![GAP; times]]).as_ref(), theta, generator);

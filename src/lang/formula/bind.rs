@@ -22,12 +22,12 @@ use super::symbols::Symbols;
 use super::{dependencies, observations};
 
 impl Description {
-    /// The first `fitted` times are the data; any after them are to be simulated.
+    /// Joins the model to a series. The first `fitted` times are the data; any after them are to be simulated.
     pub fn bind(&self, series: &Series, fitted: usize) -> Result<FormulaModel> {
         self.bind_steps(&self.steps(series, fitted)?, &Pooled::new(), true)
     }
 
-    /// With `trial`, the priors are tried out.
+    /// Joins the model to some steps. With `trial`, the priors are tried out.
     pub(super) fn bind_steps(&self, steps: &Steps, pooled: &Pooled, trial: bool) -> Result<FormulaModel> {
         let mut resolver = Resolver::new(self, steps, pooled);
         let priors = resolver.priors(trial)?;
@@ -110,7 +110,7 @@ impl Description {
         }
     }
 
-    /// Those of the states, and then those of the observations in each layer.
+    /// Resolves the distributions of the states, and then those of the observations in each layer.
     pub(super) fn laws<'a>(&'a self, resolver: &mut Resolver<'a>) -> Result<Vec<Bound<'a>>> {
         let mut laws = Vec::new();
         for (index, (_, state)) in self.states.iter().enumerate() {
@@ -130,7 +130,7 @@ impl Description {
         laws.into_iter().map(bind).collect()
     }
 
-    /// A structure with only its states, and what follows from how the laws read them.
+    /// A structure with only its states, and what follows from how the distributions read them.
     pub(super) fn skeleton(&self, vertices: &[Vertex], laws: &[Bound]) -> Result<Structure> {
         let mut structure = Structure::new(0);
         let mut depths = vec![0; self.states.len()];

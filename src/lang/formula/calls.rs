@@ -23,7 +23,7 @@ pub fn distributions() -> impl Iterator<Item = &'static str> + Clone {
     families::ALL.iter().map(|family| family.name).chain(COMPOUNDS.map(|compound| compound.0))
 }
 
-/// Each with its count of arguments.
+/// The name of each function, with its count of arguments.
 pub fn functions() -> impl Iterator<Item = (&'static str, usize)> + Clone {
     let summaries = SUMMARIES.iter().map(|summary| (summary.0, 1));
     FUNCTIONS.iter().map(|function| (function.name, function.arguments())).chain(summaries).chain(SPECIAL)

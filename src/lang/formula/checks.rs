@@ -1,4 +1,4 @@
-//! Laws that the data alone make undefined.
+//! Distributions that the data alone make undefined.
 
 use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
@@ -11,7 +11,7 @@ use super::resolver::{Origin, Resolver};
 use super::site::{Scope, Site};
 use super::source::Source;
 
-/// A law and its arguments' nodes. `index` counts the states or the observed series.
+/// A distribution and its arguments' nodes. `index` counts the states or the observed series.
 #[derive(Clone)]
 pub struct Bound<'a> {
     pub law: &'a Law,
@@ -29,7 +29,8 @@ impl Bound<'_> {
 }
 
 impl Resolver<'_> {
-    /// Refuses a law that is undefined at a step where it is needed, and finds the observations that are not scored.
+    /// Refuses a distribution that is undefined at a step where it is needed, and finds the observations that are not
+    /// scored.
     pub fn check_data(&self, laws: &mut [Bound], has_density: bool) -> Result<()> {
         let series = self.steps.series;
         let fitted = self.steps.fitted;

@@ -57,7 +57,7 @@ pub fn unused(description: &Description, structure: &Structure) -> Unused {
     }
 }
 
-/// For each state, whether it is drawn from a continuous law, or computed from θ or such a state.
+/// For each state, whether it is drawn from a continuous distribution, or computed from θ or such a state.
 pub fn continuous_states(description: &Description) -> Vec<bool> {
     let is_drawn_so = |name: &str| {
         state(description, name).is_some_and(|laws| {
@@ -151,7 +151,7 @@ fn parts<'a>(description: &'a Description, root: &'a Expression) -> Vec<&'a Expr
     parts
 }
 
-/// Whether it reads an observed series, other than through a summary.
+/// Whether a formula reads an observed series, other than through a summary.
 pub fn reads_observation(description: &Description, root: &Expression) -> bool {
     let is_observation = |part: &Expression| matches!(&part.kind, Kind::Name(name) if description.observations.iter().any(|entry| entry.0 == *name));
     parts(description, root).into_iter().any(is_observation)

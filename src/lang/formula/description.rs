@@ -14,11 +14,11 @@ use super::syntax::{Formula, Written};
 /// The other columns of the draws, and of the tables made from them.
 pub const OUTPUT_COLUMNS: [&str; 6] = ["setting", "method", "pool_size", "scaling", "seed", "iteration"];
 const MOST_STATES: usize = 64;
-/// Of parameters, of observations, and of derived quantities.
+/// The limit on the count of parameters, of observations, and of derived quantities.
 const MOST_LAWS: usize = 100;
 /// Each group keeps a matrix over its own parameters, and fitting that takes their square in likelihoods.
 const MOST_OWN: usize = 20;
-/// Of constants, and of definitions.
+/// The limit on the count of constants, and of definitions.
 const MOST_FORMULAS: usize = 500;
 
 const EXAMPLES: Examples = &[
@@ -69,7 +69,7 @@ impl StateLaws {
 
 #[derive(Clone, Default)]
 pub struct Description {
-    /// Those that groups share, and then the `per_group` ones.
+    /// The parameters that groups share, and then the `per_group` ones.
     pub parameters: Vec<(String, Law)>,
     pub shared: usize,
     pub states: Vec<(String, StateLaws)>,
@@ -179,7 +179,7 @@ impl Description {
     }
 }
 
-/// One that is not a law.
+/// Parses a formula that is not a distribution.
 pub fn parse_formula(written: &Located<Written>) -> Result<Formula> {
     Formula::parse(written).and_then(|formula| calls::check(&formula, &formula.root).map(|()| formula))
 }

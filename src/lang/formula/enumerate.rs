@@ -21,7 +21,7 @@ const MOST_EDGES: usize = 16_384;
 const MOST_CELLS: usize = 8_000_000;
 const MOST_LISTED: usize = 1_000_000;
 
-/// The law of one state at the start, or after it.
+/// The distribution of one state at the start, or after it.
 struct Stage<'a> {
     law: &'a Distribution,
     roots: &'a [Id],
@@ -37,7 +37,7 @@ struct Lister<'a> {
     decisive: Vec<usize>,
     /// Where each state starts in a window, and where the last ends.
     offsets: Vec<usize>,
-    /// For each entry of a window, whether a later step reads it.
+    /// Whether a later step reads each entry of a window.
     is_remembered: Vec<bool>,
     values: Vec<f64>,
 }

@@ -25,12 +25,12 @@ pub enum Operation {
 #[derive(Clone, Copy)]
 pub struct Vertex {
     pub operation: Operation,
-    /// That of a call.
+    /// The function, if the node is a call.
     pub function: Option<&'static Function>,
     pub uses_theta: bool,
     pub uses_state: bool,
     pub uses_time: bool,
-    /// Whether it uses θ or a state that is not a count. If not, a user can tell its value to the last bit.
+    /// Whether the node uses θ or a state that is not a count. If not, a user can tell its value to the last bit.
     pub is_continuous: bool,
 }
 
@@ -197,7 +197,7 @@ impl Graph {
         }
     }
 
-    /// For each node, whether data alone make it NaN at a step.
+    /// Marks each node that data alone make NaN at a step.
     pub fn undefined(&self, step: usize, undefined: &mut Vec<bool>) {
         undefined.clear();
         for (id, vertex) in self.vertices.iter().enumerate() {

@@ -20,7 +20,8 @@ use super::steps::Steps;
 /// The steps of a stack. So many make the work of a call negligible, and still fit in the first cache.
 const STACK_STEPS: usize = 512;
 
-/// Of the draws. A file's footer has a hundred bytes for each, and every reader must go through it.
+/// The limit on the columns of the draws. A file's footer has a hundred bytes for each, and every reader must go
+/// through it.
 const MOST_COLUMNS: usize = 50_000;
 
 /// The model of each group, and of each run of them that has been stacked.
@@ -64,7 +65,7 @@ impl Description {
         Ok((members, stacks))
     }
 
-    /// Some groups as one long series, whose transition is the initial law wherever a group begins.
+    /// Binds some groups as one long series, whose transition is the initial distribution wherever a group begins.
     fn stack(&self, steps: &Steps, members: Vec<&Structure>, pooled: &Pooled) -> Result<FormulaModel> {
         let mut resolver = Resolver::new(self, steps, pooled);
         let mut laws = self.laws(&mut resolver)?;

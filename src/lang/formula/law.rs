@@ -1,4 +1,4 @@
-//! A law as it is written.
+//! A distribution as it is written.
 
 use ehmm_base::error::Result;
 use ehmm_base::text;
@@ -34,7 +34,7 @@ impl Law {
         Law::new(formula)
     }
 
-    /// That of a state, for which a plain formula is a computed value.
+    /// Parses the distribution of a state, for which a plain formula is a computed value.
     pub fn parse_or_compute(written: &Located<Written>) -> Result<Law> {
         let formula = Formula::parse(written)?;
         let names = calls::distributions().chain(calls::functions().map(|function| function.0)).chain(["ln"]);

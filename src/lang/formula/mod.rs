@@ -2,8 +2,8 @@
 //!
 //! A model file is [parsed](syntax) into a [description](description). Given data, its formulas are
 //! [resolved](resolver) into one [graph](graph) in which equal parts are shared and whatever depends only on data is
-//! already computed. Each law then gets a [program](program) of array operations. The parts that depend on the states
-//! but not on θ are features, which a pool computes once.
+//! already computed. Each distribution then gets a [program](program) of array operations. The parts that depend on the
+//! states but not on θ are features, which a pool computes once.
 
 pub mod bind;
 mod calls;

@@ -22,7 +22,7 @@ pub struct FormulaModel {
     transition: Program,
     observation: Program,
     pool: Program,
-    /// The initial law and the transition of each state by itself.
+    /// The initial distribution and the transition of each state by itself.
     stages: Vec<[Program; 2]>,
     symbols: Symbols,
     calculus: OnceLock<Option<Calculus>>,

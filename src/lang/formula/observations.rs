@@ -1,4 +1,4 @@
-//! A model's observed values, sorted by the law that each has.
+//! A model's observed values, sorted by the distribution that each has.
 
 use ehmm_base::censoring::Censoring;
 use ehmm_base::error::{Error, Result};
@@ -23,8 +23,8 @@ fn strict(value: f64, censoring: Censoring, is_count: bool) -> f64 {
     }
 }
 
-/// Refuses a value in a layer's column that its law could not produce, whatever the states and θ.
-/// `fixed` gives the law's arguments at a step, with NaN for each that is not fixed by the data, or none if it is not
+/// Refuses a value in a layer's column that its distribution could not produce, whatever the states and θ. `fixed`
+/// gives the distribution's arguments at a step, with NaN for each that is not fixed by the data, or none if it is not
 /// scored.
 fn check(
     steps: &Steps,
@@ -59,8 +59,8 @@ fn check(
     Ok(())
 }
 
-/// The observations that one law has in one layer, each with its arguments: that of the exact values, and then any of
-/// the censored ones.
+/// The observations that one distribution has in one layer, each with its arguments: that of the exact values, and then
+/// any of the censored ones.
 pub fn of_law(
     steps: &Steps,
     graph: &Graph,

@@ -98,7 +98,7 @@ impl Description {
         Ok(())
     }
 
-    /// The priors and the initial laws that read a summary of an observed series.
+    /// The priors and the initial distributions that read a summary of an observed series.
     pub fn set_from_data(&self) -> Vec<String> {
         let priors = self.parameters.iter().map(|(name, law)| (format!("the prior of `{name}`"), law));
         let initial = self.states.iter().map(|(name, laws)| (format!("the initial law of `{name}`"), &laws.initial));
@@ -109,7 +109,7 @@ impl Description {
             .collect()
     }
 
-    /// Whether a law reads an earlier value of an observed series.
+    /// Whether a distribution reads an earlier value of an observed series.
     pub fn lags_observations(&self) -> bool {
         let laws =
             self.states.iter().map(|entry| &entry.1.transition).chain(self.observations.iter().map(|entry| &entry.1));

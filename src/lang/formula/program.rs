@@ -1,4 +1,4 @@
-//! The array operations that give a set of laws their arguments.
+//! The array operations that give a set of distributions their arguments.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -11,7 +11,7 @@ use ehmm_model::{Laws, States};
 
 use super::graph::{Id, Operation, Vertex, needed};
 
-/// A law's index and that of one of its arguments.
+/// A distribution's index and that of one of its arguments.
 pub type Target = (usize, usize);
 
 #[derive(Clone, Copy)]
@@ -38,7 +38,7 @@ struct Step {
     function: Option<&'static Function>,
     inputs: [Input; 3],
     extent: Extent,
-    /// Whether it is computed value by value, so that `log(n) >= log(3)` is true at 3.
+    /// Whether the operation is computed value by value, so that `log(n) >= log(3)` is true at 3.
     is_scalar: bool,
 }
 
@@ -57,7 +57,7 @@ pub struct Inputs<'a> {
 }
 
 impl<'a> Inputs<'a> {
-    /// For a program that reads nothing else.
+    /// The inputs of a program that reads nothing but θ.
     pub fn of_theta(theta: &'a [f64]) -> Self {
         Inputs { theta, columns: &[], times: 0..1, width: 1, states: None }
     }

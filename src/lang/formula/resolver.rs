@@ -17,7 +17,7 @@ use super::steps::Steps;
 use super::summaries::SUMMARIES;
 use super::syntax::{Expression, Formula, Kind};
 
-/// Of a formula with the definitions that it uses written out.
+/// The limit on the depth of a formula, with the definitions that it uses written out.
 const MOST_DEPTH: usize = 400;
 /// The most numbers that the parts computed from data may hold, and the most parts of any kind.
 const MOST_VALUES: usize = 200_000_000;
@@ -76,7 +76,7 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    /// Adds each argument of a law.
+    /// Adds each argument of a distribution.
     pub fn add_law(&mut self, law: &'a Law, site: Site) -> Result<Vec<Id>> {
         law.arguments.iter().map(|argument| self.add(&law.formula, argument, site)).collect()
     }
@@ -117,7 +117,7 @@ impl<'a> Resolver<'a> {
         parts.iter().map(|part| self.add(formula, part, site)).collect()
     }
 
-    /// The same where the first chooses among the rest.
+    /// Resolves the arguments of a call in which the first chooses among the rest.
     fn guarded(&mut self, formula: &'a Formula, parts: &'a [Expression], site: Site) -> Result<Vec<Id>> {
         let first = self.add(formula, &parts[0], site)?;
         self.guards += 1;

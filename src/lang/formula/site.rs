@@ -18,12 +18,12 @@ pub enum Scope {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Site {
     pub scope: Scope,
-    /// The index of the parameter or the state whose law it is. Only those before it have their values yet.
+    /// The index of the parameter or the state whose distribution it is. Only those before it have their values yet.
     pub owner: usize,
-    /// The [layer](ehmm_base::series::Series::layers) whose cells it reads. `None` for those that all the rows of a time
-    /// share.
+    /// The [layer](ehmm_base::series::Series::layers) whose cells it reads. `None` for those that all the rows of a
+    /// time share.
     pub layer: Option<usize>,
-    /// The sum of the lags around it.
+    /// The sum of the lags around this part of a formula.
     pub back: usize,
 }
 

@@ -13,16 +13,16 @@ use super::syntax::Formula;
 /// A gap may be this share over a whole number of steps and still count as that number, as 0.3 is of 0.1.
 const ROUNDING: f64 = 1e-9;
 
-/// They start at the first time. Any lead is added once the lags are known.
+/// The steps of a model over a series. They start at the first time. Any lead is added once the lags are known.
 pub struct Steps<'a> {
     pub series: &'a Series,
     /// The first times are the data, and any after them are to be simulated.
     pub fitted: usize,
     pub timeline: Timeline,
-    /// For each step, the time that ends its gap, and its length.
+    /// The time that ends the interval of each step, and the step's length.
     pub times: Vec<usize>,
     pub lengths: Vec<f64>,
-    /// One, unless the series is several [joined](ehmm_base::dataset::join).
+    /// The span of each group. There is one, unless the series is several [joined](ehmm_base::dataset::join).
     pub groups: Vec<Span>,
 }
 
@@ -59,7 +59,7 @@ impl<'a> Steps<'a> {
         Ok(Steps { series, fitted, timeline: Timeline { lead: 0, steps }, times, lengths, groups })
     }
 
-    /// Those of some groups end to end, whose series have been joined.
+    /// Puts the steps of some groups end to end, whose series have been joined.
     pub fn join(series: &'a Series, parts: &[Steps]) -> Self {
         let mut whole = Steps {
             series,
@@ -115,7 +115,8 @@ impl<'a> Steps<'a> {
         (0..self.count()).map(|step| time(step).and_then(|time| column.values[time]).unwrap_or(f64::NAN)).collect()
     }
 
-    /// The same for the value that the rows of each time share. An error has a layer and a time at which they differ.
+    /// A column's cell at each step, from the value that the rows of each time share. An error has a layer and a time
+    /// at which they differ.
     pub fn shared_cells(&self, column: usize) -> std::result::Result<Vec<f64>, (usize, usize)> {
         let mut shared = self.cells(0, column);
         for layer in 1..=self.series.replicates.len() {

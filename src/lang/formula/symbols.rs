@@ -11,7 +11,7 @@ use super::graph::{self, Id, Operation, Vertex};
 
 pub struct Symbols {
     pub vertices: Vec<Vertex>,
-    /// The nodes of each law's arguments, and of each prior's.
+    /// The nodes of each distribution's arguments, and of each prior's.
     pub laws: BTreeMap<Role, Vec<Id>>,
     pub priors: Vec<Vec<Id>>,
 }

@@ -12,7 +12,7 @@ use ehmm_dist::families;
 use serde::{Deserialize, Deserializer};
 
 pub const MOST_CHARACTERS: usize = 4000;
-/// Of the tree, in which each term of a long sum is one level.
+/// The limit on the depth of a formula's tree, in which each term of a long sum is one level.
 pub const MOST_DEPTH: usize = 100;
 
 const COMPARISONS: [&str; 6] = ["<=", ">=", "==", "!=", "<", ">"];
@@ -28,7 +28,7 @@ pub enum Kind {
 #[derive(Clone, Debug)]
 pub struct Expression {
     pub kind: Kind,
-    /// Where its name, number or operator starts, in bytes.
+    /// The offset in bytes at which the expression's name, number or operator starts.
     pub at: usize,
     depth: usize,
 }
@@ -58,7 +58,7 @@ impl Expression {
     }
 }
 
-/// One spelling for each formula, whatever its spacing and spare brackets.
+/// Each formula is written in one way, whatever its spacing and spare brackets.
 impl fmt::Display for Expression {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let part = |part: &Expression, least: u8| {

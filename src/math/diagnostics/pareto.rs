@@ -5,8 +5,8 @@ const LEAST_TAIL: usize = 5;
 /// The estimate is drawn towards ½, as if by this many more weights.
 const PRIOR_WEIGHTS: f64 = 10.0;
 
-/// The shape k of a generalised Pareto law fitted to the largest weights, by the method of Zhang and Stephens (2009).
-/// Their variance is finite if it is below ½, and above 0.7 their mean settles too slowly to be of use.
+/// The shape k of a generalised Pareto distribution fitted to the largest weights, by the method of Zhang and Stephens
+/// (2009). Their variance is finite if it is below ½, and above 0.7 their mean settles too slowly to be of use.
 pub fn shape(weights: &[f64]) -> Option<f64> {
     let mut sorted = weights.to_vec();
     let count = weights.len() as f64;

@@ -55,7 +55,7 @@ fn smooth(draws: &mut [Draw]) -> Option<()> {
     Some(())
 }
 
-/// From one end of the draws.
+/// The slope, from one end of the draws.
 fn slope<'a>(draws: impl Iterator<Item = &'a Draw> + Clone) -> f64 {
     let mut mass = 0.0;
     let mut shift = 0.0;

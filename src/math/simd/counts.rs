@@ -1,8 +1,8 @@
 //! Binomial and Poisson variates by the array, each with its own arguments, in double precision.
 //!
-//! A small mean is drawn by inversion: both laws have P(k) / P(k − 1) = a / k + b, so eight searches walk up from zero
-//! side by side. A large one is drawn by the transformed rejection of Hörmann (1993), in rounds: a cheap test accepts
-//! most tries, and only the rest are gathered for the exact one.
+//! A small mean is drawn by inversion: both distributions have P(k) / P(k − 1) = a / k + b, so eight searches walk up
+//! from zero side by side. A large one is drawn by the transformed rejection of Hörmann (1993), in rounds: a cheap test
+//! accepts most tries, and only the rest are gathered for the exact one.
 
 use fearless_simd::prelude::*;
 
@@ -114,7 +114,7 @@ fn search<const IS_BINOMIAL: bool>(sizes: &Batch, chances: &Batch, draws: &mut [
     })
 }
 
-/// The hat over one law. A try is ⌊(2·`a` / (½ − |u|) + `b`)·u + `centre`⌋ for u uniform within ½ of zero.
+/// The hat over one distribution. A try is ⌊(2·`a` / (½ − |u|) + `b`)·u + `centre`⌋ for u uniform within ½ of zero.
 struct Hat<S: Simd> {
     sd: Doubles<S>,
     a: Doubles<S>,

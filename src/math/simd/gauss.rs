@@ -26,11 +26,11 @@ const FAR: f32 = 0.875 * EDGE;
 /// In these units a term is 2^−distance².
 pub(super) const UNITS_PER_SD: f64 = 0.849_321_800_288_019_1;
 
-/// One component of the state.
+/// One component of the state, as the Gaussian sum sees it.
 pub struct Axis<'a> {
     pub points: &'a [f64],
     pub means: &'a [f64],
-    /// One value, or one for each mean.
+    /// The sd, as one value or as one for each mean.
     pub sd: Operand<'a>,
 }
 
@@ -61,7 +61,7 @@ impl Weights {
 /// Working memory for sums over up to a fixed number of points and of means.
 #[derive(Clone)]
 pub struct Summer {
-    /// These three hold the groups of the first axis, then those of the second, and so on.
+    /// This array and the next two hold the groups of the first axis, then those of the second, and so on.
     points: Vec<Group>,
     means: Vec<Group>,
     /// Each mean's own units over those of the axis.
@@ -99,7 +99,7 @@ impl Summer {
         vectorise!(simd => self.multiply(simd, log_factors, out));
     }
 
-    /// One step, as the module describes. A mean or sd that is not valid must have a log factor of −∞.
+    /// Makes one backward step, as the module describes. A mean or sd that is not valid must have a log factor of −∞.
     pub fn step<'a>(
         &mut self,
         axes: usize,

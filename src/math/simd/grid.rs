@@ -34,7 +34,7 @@ const MOST_NODES_PER_POINT: usize = 24;
 
 const LEVELS_PER_UNIT: f32 = (LEVELS as f64 / SPACING) as f32;
 
-/// For each level, the three coefficients of each tap, with a block of zeros on either side.
+/// The three coefficients of each tap at each level, with a block of zeros on either side.
 #[repr(align(64))]
 struct Taps([[[f32; BLOCK + TAPS + BLOCK]; 3]; LEVELS]);
 
@@ -81,8 +81,9 @@ impl Grid {
         high - low <= (MOST_NODES_PER_POINT * count) as f32 * SPACING as f32
     }
 
-    /// For each mean, Σⱼ weight[j] · 2^−(point[j] − mean)², for the weights and for their slack. The points lie from
-    /// `low` to `high`, and the first `counts` of them and of the means are in use. What is left out joins the slack.
+    /// Computes, for each mean, Σⱼ weight[j] · 2^−(point[j] − mean)², for the weights and for their slack. The points
+    /// lie from `low` to `high`, and the first `counts` of them and of the means are in use. What is left out joins the
+    /// slack.
     #[inline(always)]
     pub fn sum<S: Simd>(
         &mut self,

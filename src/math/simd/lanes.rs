@@ -9,13 +9,13 @@ const TILE: usize = 256;
 /// Values for a table stored row by row.
 #[derive(Clone, Copy, Debug)]
 pub enum Operand<'a> {
-    /// The same in every cell.
+    /// Every cell has this value.
     One(f64),
-    /// One value for each row.
+    /// Each row has one value.
     Rows(&'a [f64]),
-    /// One value for each column.
+    /// Each column has one value.
     Columns(&'a [f64]),
-    /// One value for each cell.
+    /// Each cell has its own value.
     Cells(&'a [f64]),
 }
 

@@ -101,7 +101,7 @@ pub fn ln<S: Simd>(x: Doubles<S>) -> Doubles<S> {
 
 /// The logarithm of a long product of positive, normal numbers, for the price of one.
 pub struct LogProduct<S: Simd> {
-    /// From 1 to 2.
+    /// The mantissa, from 1 to 2.
     mantissa: Doubles<S>,
     exponent: u64x8<S>,
     count: u64,

@@ -32,9 +32,9 @@ pub struct Pairs {
     product_count: usize,
     /// Whatever does not separate; empty if there is nothing.
     rest: Vec<f64>,
-    /// If there is a Student-t term: each column's value; and each row's centre, steepness and power.
+    /// The parts of a Student-t term, if there is one: each column's value, and each row's centre, steepness and power.
     student: [Vec<f64>; 4],
-    /// Whether the terms all come from one law.
+    /// Whether the terms all come from one distribution.
     is_alone: bool,
     spare: Vec<f64>,
 }
@@ -87,7 +87,7 @@ impl Pairs {
         filled(of_columns, self.columns.len(), [value], statistic);
     }
 
-    /// Adds −(ν + 1)/2 · ln(1 + z²/ν). `None` if other laws have a part in the sum.
+    /// Adds −(ν + 1)/2 · ln(1 + z²/ν). `None` if other distributions have a part in the sum.
     pub fn add_student(&mut self, value: Operand, [freedom, location, scale]: [Operand; 3]) -> Option<()> {
         let [values, centres, steepness, powers] = Some(&mut self.student).filter(|_| self.is_alone)?;
         let count = self.rows.len();

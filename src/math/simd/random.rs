@@ -1,6 +1,6 @@
 //! Random variates by the array, from a ChaCha stream.
 //!
-//! A uniform has 32 random bits, so a law is cut off where its tail probability falls below about 1e-10.
+//! A uniform has 32 random bits, so a distribution is cut off where its tail probability falls below about 1e-10.
 //! Normal and gamma variates are made in single precision, so each is within about 1e-6 of its spread of an exact one.
 
 use fearless_simd::{i32x16, prelude::*, u8x64, u32x16};
@@ -17,13 +17,13 @@ const BATCH: usize = 256;
 /// The pairs of vectors of normal variates in a batch.
 const PAIRS: usize = BATCH / (2 * WIDTH);
 
-/// One draw from the open interval (0, 1), with 52 random bits.
+/// Draws from the open interval (0, 1), with 52 random bits.
 #[inline]
 pub fn uniform(generator: &mut Generator) -> f64 {
     ((generator.next_u64() >> 12) as f64 + 0.5) / (1u64 << 52) as f64
 }
 
-/// One draw from `0..count`.
+/// Draws uniformly from `0..count`.
 pub fn index(generator: &mut Generator, count: usize) -> usize {
     generator.random_range(0..count as u32) as usize
 }
@@ -108,7 +108,7 @@ pub fn log_gammas(generator: &mut Generator, shape: Operand, width: usize, out: 
     }
 }
 
-/// One round of rejection sampling for a batch of shapes.
+/// The working memory of one round of rejection sampling, for a batch of Gamma shapes.
 struct GammaTries {
     shapes: [f64; BATCH],
     draws: [f64; BATCH],

@@ -178,7 +178,7 @@ fn the_portable_path_always_runs() {
     assert_eq!(Unit::available().last().map(|unit| unit.name()), Some("portable"));
 }
 
-/// Each array mixes all the laws, so that lanes which search and lanes which reject lie side by side.
+/// Each array mixes all the distributions, so that lanes which search and lanes which reject lie side by side.
 #[test]
 fn binomial_and_poisson_variates_have_their_exact_laws() {
     const EACH: usize = 60_000;

@@ -20,17 +20,18 @@ use crate::methods::tuning::Tuning;
 const INVERSE_TEMPERATURE: f64 = 0.5;
 /// Where there are regression coefficients, their own proposal covers the worst tail, and a milder power serves.
 const MILD_INVERSE_TEMPERATURE: f64 = 0.65;
-/// The share of updates that use the independence proposal is this plus twice the acceptance rate. The rest are random-walk steps.
+/// The share of updates that use the independence proposal is this plus twice the acceptance rate. The rest are
+/// random-walk steps.
 const LEAST_INDEPENDENCE_SHARE: f64 = 0.3;
 const MOST_INDEPENDENCE_SHARE: f64 = 0.92;
 /// If nothing moved, the earlier covariance was too wide, and keeps this share.
 const STUCK_SHARE: f64 = 0.05;
-/// The variance on the free scale that is added when a search found too few draws to give one.
+/// The variance on the unconstrained scale that is added when a search found too few draws to give one.
 const BLIND_VARIANCE: f64 = 0.01;
 /// The share of each variance that is added when the draws were only the best of a search.
 const ROUGH_RAISE: f64 = 0.1;
-/// Before the first observation, particles sum over the states with no pairs to weigh. They serve in place of the pool
-/// from this many such times, in a model that a filter found better than the Laplace approximation did.
+/// Before the first observation, particles sum over the states with no pairs to evaluate. They serve in place of the
+/// pool from this many such times, in a model that a filter found better than the Laplace approximation did.
 const LEAST_LEAD: usize = 4;
 /// The block length from which its adaptation starts.
 pub const FIRST_BLOCK_LENGTH: f64 = 30.0;
@@ -38,7 +39,7 @@ pub const FIRST_BLOCK_LENGTH: f64 = 30.0;
 pub const FIRST_TEMPERED_STEP: f64 = 0.5;
 /// A tempered posterior has narrower funnels than the true one, so after tempering the step size is at least this.
 pub const FIRST_STEP: f64 = 0.8;
-/// The paths that a window keeps for the Laplace map alone, and for pools; and the most numbers in them.
+/// The paths that a window keeps for the Laplace approximation alone, and for pools; and the most numbers in them.
 const FEW_PATHS: usize = 8;
 const MOST_PATHS: usize = 200;
 const MOST_NUMBERS: usize = 400_000;
@@ -46,11 +47,11 @@ const MOST_NUMBERS: usize = 400_000;
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Adaptation {
     pub tuning: Tuning,
-    /// Of θ on its free scale, at the present power.
+    /// The moments of θ on its unconstrained scale, at the present inverse temperature.
     pub moments: Moments,
-    /// The power of the flattened posterior.
+    /// The power of the tempered posterior.
     pub inverse_temperature: f64,
-    /// In the last window.
+    /// The autocorrelation time of θ in the last window.
     pub autocorrelation_time: f64,
     /// The factor on what must be learnt.
     pub length: usize,
@@ -58,12 +59,12 @@ pub struct Adaptation {
     pools: Pools,
     /// Whether the method needs pools, whatever the moves do.
     needs_pools: bool,
-    /// Whether the search's draws were only its best, and so say little of the spread.
+    /// Whether the search's draws were only its best, and so say little of the posterior's covariance.
     is_rough: bool,
     /// For all of θ, and for the parameters that are not coefficients if some are.
     whole: Proposals,
     others: Option<Proposals>,
-    /// Those of the last window.
+    /// The draws of θ and the path that the last window kept.
     draws: Vec<Joint>,
 }
 
@@ -137,7 +138,7 @@ impl Adaptation {
         adaptation
     }
 
-    /// The parameters whose spread must be learnt from draws. That of the coefficients comes from the model.
+    /// The parameters whose covariance must be learnt from draws. That of the coefficients comes from the model.
     pub fn learnt(&self) -> &[usize] {
         &self.others.as_ref().filter(|_| !self.needs_pools).unwrap_or(&self.whole).members
     }
@@ -156,7 +157,7 @@ impl Adaptation {
         Window::new(context, &self.tuning, length, power, self.most_paths())
     }
 
-    /// Fits the walk and the jumps to some draws, which are worth `effective` independent ones.
+    /// Fits the walk and the independence proposals to some draws, which are worth `effective` independent ones.
     pub fn fit_proposals(
         &mut self,
         Context { evaluator, generator, .. }: &mut Context,
@@ -164,7 +165,7 @@ impl Adaptation {
         effective: f64,
         is_stuck: bool,
     ) {
-        // The fit to the flattened posterior is kept, so the scales stay as they were then.
+        // The fit to the tempered posterior is kept, so the scales stay as they were then.
         if !self.whole.has_ended_tempering() && !is_stuck {
             let chosen = scales::choose(&evaluator.structure.unconstrained_scales(), thetas, effective);
             self.moments = scales::convert(&self.moments, &self.tuning.scales, &chosen);
@@ -174,13 +175,13 @@ impl Adaptation {
         let scales = &self.tuning.scales;
         let natural = thetas;
         let thetas = &scales::on_scales(scales, thetas);
-        // A short run sees too little of the posterior, so the spread so far keeps a say.
+        // A short run sees too little of the posterior, so the covariance so far keeps a say.
         let doubt = size as f64 / (effective + size as f64);
         let (keep, add) = if is_stuck { (1.0, STUCK_SHARE) } else { (1.0 - 0.5 * doubt, doubt) };
         self.moments = Moments::of(thetas, size).blend(keep, &self.moments, add);
 
         let draws = Draws { natural, unconstrained: thetas, scales, effective, doubt };
-        // Jumps of the whole of θ that only stand guard are not worth a mixture.
+        // Independence proposals of the whole of θ that are only a safeguard are not worth a mixture.
         let is_guard = self.learnt().len() < size && !self.has_pools();
         let whole = self.whole.fit(
             Draws { effective: if is_guard { 0.0 } else { effective }, ..draws },
@@ -227,7 +228,7 @@ impl Adaptation {
         }
     }
 
-    /// Goes from the flattened posterior to the true one, and asks for the sizes to be measured.
+    /// Goes from the tempered posterior to the true one, and asks for the sizes to be measured.
     pub fn end_tempering(&mut self) {
         self.moments = self.moments.scaled(self.inverse_temperature);
         self.tuning.plan.step = self.tuning.plan.step.max(FIRST_STEP);

@@ -1,4 +1,4 @@
-//! The spread of θ given one path, for the methods that update it so.
+//! The covariance of θ given one path, for the methods that update it so.
 
 use ehmm_dist::scale::Scale;
 use ehmm_math::matrix::{Lower, Moments};

@@ -11,12 +11,12 @@ pub struct Joint {
     pub path: Vec<f64>,
 }
 
-/// Where the posterior is.
+/// What a search has found of the posterior.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Found {
     /// The best first.
     pub draws: Vec<Joint>,
-    /// Of θ on its free scale, if the curvature at a mode gave them.
+    /// The moments of θ on its unconstrained scale, if the curvature at a mode gave them.
     pub moments: Option<Moments>,
     /// Whether the Laplace approximation explains the data, and whether it has a gradient too.
     pub suits_laplace: bool,

@@ -44,7 +44,7 @@ enum Stage {
     Optimisation(Optimisation),
     /// Samples until the chain has stopped drifting, and tries every move.
     BurnIn(Phase),
-    /// Samples a flattened posterior, so that proposals and pools cover the tails.
+    /// Samples a tempered posterior, so that proposals and pools cover the tails.
     Tempered(Phase),
     /// Measures the noise of pools and filters of each size.
     Size,
@@ -55,7 +55,7 @@ enum Stage {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct WarmUp {
     stage: Stage,
-    /// There is none until the posterior has been found.
+    /// The adaptation state. There is none until the posterior has been found.
     adaptation: Option<Adaptation>,
     /// Whether the method is one of the named ones, which may need pools whatever the model, or updates given a path.
     is_named: bool,

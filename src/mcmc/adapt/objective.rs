@@ -17,8 +17,8 @@ use crate::kernels::proposal::log_prior;
 
 /// From the mode itself, the second Newton step is the one that sees how the curvature there moves with θ.
 const STEPS: usize = 2;
-/// The shares of a parameter's size over which a difference is taken. A later one serves if the height bends by more
-/// than `MOST_BEND` within the one before.
+/// The shares of a parameter's size over which a difference is taken. A later one serves if the log posterior bends by
+/// more than `MOST_BEND` within the one before.
 const NUDGES: [f64; 3] = [1e-5, 1e-8, 1e-11];
 const MOST_BEND: f64 = 0.01;
 
@@ -60,7 +60,8 @@ impl Objective {
         }
     }
 
-    /// The height at a free θ, with its likeliest path, which is sought from `start`. An exact filter draws a path.
+    /// The approximate log posterior at an unconstrained θ, with its likeliest path, which is sought from `start`. An
+    /// exact filter draws a path.
     pub fn log_posterior(
         &mut self,
         evaluator: &mut Evaluator,
@@ -85,8 +86,8 @@ impl Objective {
         log_likelihood.is_finite().then_some((log_likelihood + prior, Joint { theta, path }))
     }
 
-    /// The last height again, from the mean log weight of an antithetic pair of paths. Like a filter's, it errs low.
-    /// The second path is kept.
+    /// Estimates the last log posterior again, from the mean log weight of an antithetic pair of paths. Like a filter's
+    /// estimate, it errs low. The second path is kept.
     pub fn sampled_log_posterior(
         &mut self,
         evaluator: &mut Evaluator,
@@ -117,7 +118,7 @@ impl Objective {
         matches!(self, Objective::Laplace(_))
     }
 
-    /// The gradient at a free θ that is at or near that of `mode`.
+    /// The gradient at an unconstrained θ that is at or near that of `mode`.
     pub fn gradient(&mut self, evaluator: &mut Evaluator, unconstrained: &[f64], mode: &Joint) -> Option<Vec<f64>> {
         let gradient = match self {
             Objective::Laplace(own) => own.gradient(evaluator, unconstrained, mode),

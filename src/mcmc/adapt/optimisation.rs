@@ -17,7 +17,7 @@ use crate::kernels::context::Context;
 
 /// So many starts find both of two like modes seven times in eight.
 const STARTS: usize = 4;
-/// An ascent ends within this many squared sds of its summit, or of one that is known already.
+/// An ascent ends within this many squared sds of its mode, or of one that is known already.
 const CLOSE: f64 = 0.05;
 const SAME: f64 = 4.0;
 /// A mode counts if its log mass is within this of the greatest: about 2%.
@@ -33,7 +33,7 @@ const MOST_BACKTRACKS: usize = 10;
 const EXACT_NUDGE: f64 = 1e-6;
 /// The share is larger for a gradient that is made of differences itself.
 const ROUGH_NUDGE: f64 = 1e-3;
-/// Draws about the mode, to which the first pools are fitted, and draws that give a prior's spread.
+/// The count of draws about the mode, to which the first pools are fitted, and of draws that give a prior's scale.
 const DRAWS: usize = 12;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -55,11 +55,11 @@ pub struct Optimisation {
     started: usize,
     ascent: Option<Ascent>,
     optima: Vec<Ascent>,
-    /// Of each prior, on the free scale.
+    /// The scale of each prior, on the unconstrained scale.
     prior_scales: Vec<f64>,
 }
 
-/// The spread of each prior on the free scale, given the parameters that it reads in a θ.
+/// A robust scale of each prior on the unconstrained scale, given the parameters that it reads in a θ.
 pub fn prior_scales(structure: &Structure, theta: &[f64], generator: &mut Generator) -> Vec<f64> {
     let scales = structure.parameters.iter().map(|parameter| {
         let mut draw = || parameter.unconstrained_scale().to_unconstrained(parameter.draw(theta, generator));
@@ -143,7 +143,7 @@ impl Optimisation {
                 .iter_mut()
                 .zip(&optimum.unconstrained)
                 .for_each(|(unconstrained, centre)| *unconstrained += centre);
-            // Far below what a draw should reach, the curvature at the summit was no guide.
+            // Far below what a draw should reach, the curvature at the mode was no guide.
             let least = optimum.log_posterior - CONTENDER_MARGIN - unconstrained.len() as f64;
             if let Some((_, mut joint)) =
                 objective.log_posterior(evaluator, &unconstrained, &optimum.mode.path).filter(|it| it.0 > least)
@@ -178,7 +178,7 @@ impl Ascent {
         Moments { mean: self.unconstrained.clone(), covariance: self.covariance.clone() }
     }
 
-    /// In squared sds.
+    /// The squared Mahalanobis distance from this ascent's point to another.
     fn distance_to(&self, unconstrained: &[f64]) -> f64 {
         let mut deviations: Vec<f64> =
             unconstrained.iter().zip(&self.unconstrained).map(|(other, own)| other - own).collect();
@@ -186,7 +186,7 @@ impl Ascent {
         dot(&deviations, &deviations)
     }
 
-    /// Measures the curvature, and raises its diagonal until it is that of a summit no wider than the priors.
+    /// Measures the curvature, and raises its diagonal until it is that of a mode no wider than the priors.
     fn measure(&mut self, evaluator: &mut Evaluator, objective: &mut Objective, prior_scales: &[f64]) -> Option<()> {
         let share = if objective.has_exact_gradient() { EXACT_NUDGE } else { ROUGH_NUDGE };
         let row = |k: usize| {

@@ -1,4 +1,5 @@
-//! What is fitted to drawn paths: the pools, and the reference of the Laplace map or the guide.
+//! What is fitted to drawn paths: the pools, and the reference path of the Laplace approximation or the guided
+//! proposal.
 
 use ehmm_dist::scale::Scale;
 use ehmm_filter::guide::GuidedProposal;
@@ -23,7 +24,7 @@ const TRIALS: usize = 8;
 const MOST_STEPS: usize = 4;
 /// The rest of a move costs about as much as this many steps.
 const OTHER_WORK: f64 = 2.0;
-/// A map that ends this many squared sds from the mode, or further, is of no use.
+/// An approximation whose Newton steps end this many squared sds from the mode, or further, is of no use.
 const USELESS: f64 = 8.0;
 
 /// The draws that pools are fitted to: each a path, and the local precision of each of its entries.
@@ -95,8 +96,8 @@ pub fn reference(evaluator: &mut Evaluator, draws: &[Joint], centre: &[f64]) -> 
     Reference { steps: (1..=MOST_STEPS).min_by(|&a, &b| slowness(a).total_cmp(&slowness(b))).unwrap_or(1), ..reference }
 }
 
-/// The index and the base of each coefficient. Their law is built on the likeliest path, and so misses how the paths
-/// about it spread. Laplace's approximation has that, and the gap between the two gradients gives the bias.
+/// The index and the base of each coefficient. Their distribution is built on the likeliest path, and so misses how the
+/// paths vary about it. Laplace's approximation has that, and the difference between the two gradients gives the bias.
 pub fn bases(evaluator: &mut Evaluator, reference: &Reference) -> Vec<(usize, f64)> {
     let Some(Regression { coefficients, .. }) = regression(evaluator.model.calculus()) else { return Vec::new() };
     let structure = evaluator.structure;

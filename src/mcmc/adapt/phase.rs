@@ -112,7 +112,7 @@ impl Phase {
     }
 }
 
-/// Whether any of some parameters has.
+/// Whether any of some parameters has drifted from its `known` moments.
 pub fn has_drifted(known: &Moments, seen: &Moments, parameters: &[usize]) -> bool {
     let before = known.variances();
     let now = seen.variances();
@@ -122,7 +122,8 @@ pub fn has_drifted(known: &Moments, seen: &Moments, parameters: &[usize]) -> boo
     })
 }
 
-/// That of the worst parameter, by Geyer's initial positive sequence. A window that hardly moved counts as one draw.
+/// The autocorrelation time of the worst parameter, by Geyer's initial positive sequence. A window that hardly moved
+/// counts as one draw.
 pub fn autocorrelation_time(thetas: &[f64], means: &[f64]) -> f64 {
     let count = thetas.len() / means.len();
     let of_parameter = |(k, mean): (usize, &f64)| {

@@ -13,25 +13,25 @@ use crate::methods::cost::{Costs, Effort};
 use crate::methods::plan::{Move, Plan};
 use crate::methods::tuning::Tuning;
 
-/// With fewer parameters than this, jumps that have an exact likelihood or cost far less leave a gradient nothing to
-/// gain.
+/// With fewer parameters than this, independence proposals with an exact likelihood are so cheap that a gradient gains
+/// nothing.
 const MANY_PARAMETERS: usize = 6;
-/// From this many, a jump of them all sticks for so long that an exact likelihood does not help it.
+/// From this many, an independence proposal of them all sticks for so long that an exact likelihood does not help it.
 const TOO_MANY_PARAMETERS: usize = 16;
 /// The first sizes of a pool and of a filter. A pool that is larger than such a filter may lose to one.
 const FIRST_POOL: usize = 32;
 const FIRST_FILTER: usize = 128;
-/// That of a filter which has no pool beside it. A flattened posterior, with which it starts, bears more noise.
+/// The first size of a filter that has no pool beside it. A tempered posterior, with which it starts, bears more noise.
 const LONE_FILTER: usize = 64;
 /// The updates of θ in each cycle of a pool or a filter.
 const UPDATES: u32 = 6;
 /// A pool with little noise serves for this many, once the warm-up needs no more paths.
 const QUIET_UPDATES: u32 = 12;
-/// A quiet pool covers the paths well, so one in this many needs a filter to free it.
+/// A pool with little noise covers the paths well, so only one in this many needs a filter to refresh the path.
 const QUIET_REFRESH_PERIOD: usize = 3;
 /// Pools are not worth a trial against a move that has this share of the speed of a perfect, small one.
 const AMPLE: f64 = 0.5;
-/// Blocks of this reach renew the path as fast as θ can use it.
+/// Blocks of this length renew the path as fast as θ can use it.
 pub const FULL_BLOCK_LENGTH: f64 = 2.0;
 #[derive(Clone, Serialize, Deserialize)]
 struct Candidate {
@@ -43,10 +43,10 @@ struct Candidate {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Planner {
     candidates: Vec<Candidate>,
-    /// In a trajectory that moves θ, and in one of the noise alone, on average.
+    /// The mean number of steps in a trajectory that moves θ, and in one of the noise alone.
     gradient_steps: f64,
     noise_steps: f64,
-    /// Whether the moves that sum over the path are a guard and no more.
+    /// Whether the pools and filters are a safeguard and no more.
     is_ample: bool,
     /// Whether a pool has so little noise that it may serve for more updates.
     is_quiet: bool,
@@ -91,7 +91,7 @@ impl Planner {
         };
         let wants_gradient = parameters >= MANY_PARAMETERS || moves[0] == Some(Move::NonCentred);
         [moves[0], moves[1].filter(|_| wants_gradient)].into_iter().flatten().for_each(|kind| _ = planner.add(kind));
-        // Only a sum can carry any state to any value, as a path that may have several modes needs.
+        // Only a pool or a filter can move any state to any value, as a path with several modes needs.
         if !has_exact_likelihood(model) && (!suits_laplace || !is_unimodal(model)) {
             planner.add_pool_or_filter(model, !suits_laplace);
         }
@@ -105,7 +105,7 @@ impl Planner {
         is_new
     }
 
-    /// If sums are needed for speed, a vector state gets both a pool and a filter.
+    /// Adds a pool or a filter, and returns whether it is new. If they are needed for speed, a vector state gets both.
     fn add_pool_or_filter(&mut self, model: &dyn Model, are_needed: bool) -> bool {
         self.is_ample = !are_needed;
         let is_new = self.add(first_pool_or_filter(model));
@@ -117,7 +117,7 @@ impl Planner {
         self.has(Move::Ensemble(FIRST_POOL))
     }
 
-    /// Of any size.
+    /// Whether a move of this kind, of any size, is a candidate.
     pub fn has(&self, kind: Move) -> bool {
         self.candidates.iter().any(|candidate| candidate.kind.name() == kind.name())
     }
@@ -147,7 +147,8 @@ impl Planner {
         for (&(kind, _), record) in plan.schedule.iter().zip(records).filter(|(_, record)| record.cycles > 0) {
             let cycles = f64::from(record.cycles);
             let mut renewed = shares::renewed(&record.squared_jumps, variances, record.cycles);
-            // Where jumps are often refused, they are refused most in the tails, and a chain sticks there for long.
+            // Where independence proposals are often refused, they are refused most in the tails, and a chain sticks
+            // there for long.
             if !kind.follows_gradient() {
                 renewed *= record.offers.rate().unwrap_or(0.0);
             }
@@ -156,7 +157,7 @@ impl Planner {
                     self.gradient_steps = (record.gradient_steps as f64 / cycles).max(1.0)
                 }
                 Move::Noise => self.noise_steps = record.gradient_steps as f64 / cycles,
-                // A path that is slow to renew holds θ back for far longer than its jumps suggest.
+                // A path that is slow to renew holds θ back for far longer than the squared changes in θ suggest.
                 Move::NonCentred => renewed *= (plan.block_length / FULL_BLOCK_LENGTH).min(1.0),
                 _ => {}
             }
@@ -224,7 +225,7 @@ impl Planner {
     }
 
     /// Gives the winner most of the work, and an untried move as much. A loser is dropped if it has less than `least`
-    /// of the winner's speed, but a [guard](Planner::is_guard) always stays.
+    /// of the winner's speed, but a [safeguard](Planner::is_guard) always stays.
     fn share_out(&self, model: &dyn Model, plan: &mut Plan, least: f64) {
         let costs = Costs::new(model);
         let priced = |it: &Candidate| (it.rating, costs.cycle(it.kind, self.effort(plan)), self.is_guard(it.kind));

@@ -1,4 +1,4 @@
-//! The walk and the jumps that are fitted to draws of θ, or of some of its parameters.
+//! The random walk and the independence proposal that are fitted to draws of θ, or of some of its parameters.
 
 use ehmm_dist::scale::Scale;
 use ehmm_math::matrix::Moments;
@@ -9,9 +9,9 @@ use crate::kernels::independence::IndependenceProposal;
 use crate::kernels::mixture::Mixture;
 use crate::methods::tuning::Steps;
 
-/// The shares of jumps from the fit on the natural scale, and from the law with heavy tails.
+/// The shares of independence proposals from the fit on the natural scale, and from the distribution with heavy tails.
 const SHARES: [f64; 2] = [0.3, 0.12];
-/// Of the rest, this share comes from the fit to the flattened posterior.
+/// This share of the remaining independence proposals comes from the fit to the tempered posterior.
 const WIDE_SHARE: f64 = 0.35;
 /// The share of each variance that is added so that a covariance has a factor.
 pub const RAISE: f64 = 1e-4;
@@ -31,13 +31,14 @@ pub struct Draws<'a> {
 pub struct Proposals {
     /// The indices in θ of the parameters that they move.
     pub members: Vec<usize>,
-    /// The last fit on the free scale, and the one to the flattened posterior once that is over.
+    /// The last fit on the unconstrained scale, and the one to the tempered posterior once that is over.
     fitted: Mixture,
     wide: Option<Mixture>,
 }
 
 impl Proposals {
-    /// Here and below, the moments are those of the whole of θ.
+    /// Starts the proposals for some `members` of θ. In every method of this type, the moments are those of the whole
+    /// of θ.
     pub fn new(members: Vec<usize>, moments: &Moments) -> Self {
         Proposals { fitted: Mixture::single(&moments.of_some(&members)), members, wide: None }
     }
@@ -46,7 +47,7 @@ impl Proposals {
         self.wide.is_some()
     }
 
-    /// With no fit on the natural scale.
+    /// Makes the proposals from the moments alone, with no mixture on the natural scale.
     pub fn plain_steps(&self, moments: &Moments, raise: f64) -> Steps {
         self.steps(&moments.of_some(&self.members), raise, None)
     }

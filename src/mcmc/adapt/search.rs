@@ -1,10 +1,10 @@
 //! Finding the posterior from dispersed starts.
 //!
 //! A θ is scored by an estimate of its log posterior density. A small particle filter copes with any dynamics, but not
-//! with sharp observations or vague initial laws; the Laplace approximation is the other way round. A model whose path
-//! has one mode, or can be summed out exactly, goes straight to the second. Any other starts with the first, and goes
-//! on to the second if that explains its best θ about as well. Starts improve by differential evolution, unless a
-//! gradient can take them on.
+//! with sharp observations or vague initial distributions; the Laplace approximation is the other way round. A model
+//! whose path has one mode, or can be summed out exactly, goes straight to the second. Any other starts with the first,
+//! and goes on to the second if that explains its best θ about as well. Starts improve by differential evolution,
+//! unless a gradient can take them on.
 
 use ehmm_base::error::Result;
 use ehmm_filter::particle::Filter;
@@ -40,7 +40,8 @@ const SLACK: f64 = 4.0;
 const SLACK_PER_ENTRY: f64 = 0.02;
 /// The slack grows by this for each Student-t term, whose tails the kernels allow for though the score does not.
 const SLACK_PER_STUDENT_T: f64 = 0.3;
-/// A vague prior seldom draws a usable value. So in every other start, this share of the parameters are ordinary numbers.
+/// A vague prior seldom draws a usable value. So in every other start, this share of the parameters are ordinary
+/// numbers.
 const ORDINARY_SHARE: f64 = 0.7;
 /// An ordinary number lies within this distance of zero on its unconstrained scale.
 const ORDINARY_RANGE: f64 = 2.0;
@@ -53,21 +54,21 @@ const MOST_INIT_SCALE: f64 = 5.0;
 struct Member {
     unconstrained: Vec<f64>,
     score: f64,
-    /// Empty if no path was found.
+    /// The member's path, which is empty if none was found.
     path: Vec<f64>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 enum Scorer {
     Filter(usize),
-    /// With the path from which each mode is sought.
+    /// The Laplace approximation, with the path from which each mode is sought.
     Laplace(Vec<f64>),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Search {
     scorer: Scorer,
-    /// Best first, at the start of each generation.
+    /// The population, with the best first at the start of each generation.
     members: Vec<Member>,
     /// Starts not yet scored.
     waiting: Vec<Vec<f64>>,
@@ -193,7 +194,7 @@ impl Search {
         Ok(None)
     }
 
-    /// Tries to better one member by a pull towards one of the leaders, and a push by the gap between two others.
+    /// Tries to better one member by a pull towards one of the leaders, and a push by the deviation between two others.
     fn evolve(&mut self, context: &mut Context, index: usize) {
         let generator = &mut context.generator;
         let size = self.members.len();

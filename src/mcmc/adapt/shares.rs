@@ -38,8 +38,8 @@ impl Rating {
     }
 }
 
-/// The cycles of each move in a round, given its rating, its cost and whether it is a guard. One that has less than the
-/// `least` share of the best speed gets none, unless it is a guard.
+/// The cycles of each move in a round, given its rating, its cost and whether it is a safeguard. A move that has less
+/// than the `least` share of the best speed gets none, unless it is a safeguard.
 pub fn cycles(moves: &[(Rating, f64, bool)], least: f64) -> Vec<u32> {
     let best = moves.iter().map(|it| it.0.speed).fold(f64::MIN_POSITIVE, f64::max);
     let rate = |&(rating, cost, is_guard): &(Rating, f64, bool)| {

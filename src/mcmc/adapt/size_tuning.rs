@@ -34,7 +34,7 @@ const FILTER: Sizes = Sizes {
 const MOST_STATES: usize = 4_000_000;
 /// Measurements of the noise at one size.
 const PAIRS: usize = 12;
-/// A gap counts as at most this in its square, and as this in its root if it is not even finite.
+/// A deviation counts as at most this in its square, and as this in its root if it is not even finite.
 const LARGE_DIFFERENCE: f64 = 5.0;
 const HUGE_DIFFERENCE: f64 = 1e6;
 /// The fourth power of the mean root of a standard normal variate's size.
@@ -49,7 +49,7 @@ const MODERATE_RISE: f64 = 1.3;
 /// Tuning ends at this rise in the cost whatever the variance is.
 const CERTAIN_RISE: f64 = 6.0;
 
-/// It tries sizes upwards until they stop paying.
+/// The tuning of a pool's size or a particle count, which tries sizes upwards until they stop paying.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SizeTuning {
     is_pool: bool,
@@ -63,7 +63,7 @@ pub struct SizeTuning {
 }
 
 impl SizeTuning {
-    /// It starts one size below that of a move. `None` if the move has none.
+    /// Starts one size below that of a move. The result is `None` if the move has no size.
     pub fn new(kind: Move) -> Option<Self> {
         let is_pool = matches!(kind, Move::Ensemble(_));
         let size_index =
@@ -92,13 +92,13 @@ impl SizeTuning {
         if self.differences.len() < PAIRS {
             return None;
         }
-        // A gap is the difference of two errors. Its mean square shows rare large ones, and its mean root still tells
-        // sizes apart when all are large.
+        // A deviation is the difference of two errors. Its mean square shows rare large ones, and its mean root still
+        // tells sizes apart when all are large.
         let differences = std::mem::take(&mut self.differences);
         let mean = |of: fn(f64) -> f64| differences.iter().copied().map(of).sum::<f64>() / PAIRS as f64;
         let variance =
             0.5 * mean(|difference| difference.min(LARGE_DIFFERENCE).powi(2)).max(mean(f64::sqrt).powi(4) / MEAN_ROOT);
-        // So few gaps are a rough guide, and are averaged with what the last size foretells.
+        // So few differences are a rough guide, and are averaged with what the last size foretells.
         let foretell = |last: f64| last * libm::pow(sizes[self.size_index - 1] as f64 / size as f64, fall);
         let variance = (variance * self.last.filter(|&last| last < WILD).map_or(variance, foretell)).sqrt();
         let cost = Costs::new(context.evaluator.model)
@@ -140,7 +140,8 @@ fn ensemble_differences<'a>(
     pairs.map(|pair| log_ratio(pair) - log_ratio(pair)).collect()
 }
 
-/// The like for a filter, whose two estimates in a ratio are independent.
+/// How much two filters disagree about the log likelihood at one θ, scaled as a ratio of two independent estimates
+/// would be.
 fn filter_difference(context: &mut Context, size: usize, joint: &Joint) -> f64 {
     let mut filter = Filter::new(&context.evaluator, size);
     let [first, second] = [(); 2]

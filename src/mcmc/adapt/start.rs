@@ -14,7 +14,7 @@ use rand::SeedableRng;
 use crate::kernels::context::Context;
 use crate::kernels::particle_path::renew_path;
 
-/// Whether a path has a positive density. Where steps have none, paths come only from the model's own laws.
+/// Whether a path has a positive density. Where steps have none, paths come only from the model's own distributions.
 pub fn is_possible(evaluator: &mut Evaluator, theta: &[f64], path: &[f64]) -> bool {
     !evaluator.structure.has_density
         || PathDensity::new(evaluator).set(evaluator, path).evaluate(evaluator, theta).is_finite()
@@ -65,7 +65,7 @@ pub fn catch_up(context: &mut Context) -> Result<()> {
     (0..SWEEPS).try_for_each(|_| renew_path(&mut filter, context).map(drop))
 }
 
-/// As many particles as a search for a start may hold in memory.
+/// The most particles that a search for a start may hold in memory.
 pub fn most_particles(evaluator: &Evaluator) -> usize {
     (4_000_000 / remembered_length(evaluator.model)).clamp(64, 4096)
 }

@@ -1,4 +1,4 @@
-//! A stretch of MCMC with fixed proposals and pools, and what was seen in it.
+//! An adaptation window: some iterations with fixed proposals and pools, and what was seen in them.
 
 use ehmm_base::error::Result;
 use serde::{Deserialize, Serialize};
@@ -10,8 +10,8 @@ use crate::methods::auto::Auto;
 use crate::methods::plan::Move;
 use crate::methods::tuning::Tuning;
 
-/// The acceptance at which the reach of blocks is held, and that for the step of a trajectory. Both are above what is
-/// best in the bulk of a posterior, for the sake of its tails.
+/// The acceptance at which the block length of blocks is held, and that for the step of a trajectory. Both are above
+/// what is best in the bulk of a posterior, for the sake of its tails.
 const BLOCK_ACCEPTANCE: f64 = 0.7;
 const TRAJECTORY_ACCEPTANCE: f64 = 0.82;
 /// Blocks shorter than this, in time steps, are of no use.
@@ -27,7 +27,7 @@ pub fn factor((acceptance, cycles): (f64, u32), goal: f64, gain: f64) -> f64 {
     libm::exp(gain * (acceptance - goal) / f64::from(cycles + 10))
 }
 
-/// Acceptance falls more slowly with the reach than with the step, so the gain is higher.
+/// Acceptance falls more slowly with the block length than with the step, so the gain is higher.
 pub fn next_block_length(block_length: f64, news: (f64, u32), times: usize) -> f64 {
     (block_length * factor(news, BLOCK_ACCEPTANCE, 15.0)).clamp(LEAST_BLOCK_LENGTH, MOST_BLOCK_SHARE * times as f64)
 }
@@ -54,7 +54,7 @@ pub struct Window {
     /// θ after each iteration, end to end.
     pub thetas: Vec<f64>,
     pub paths: Vec<Joint>,
-    /// One for each entry of the schedule.
+    /// The record of each entry of the schedule.
     pub records: Vec<Record>,
     /// Iterations that moved θ.
     pub moved: Tally,

@@ -1,4 +1,4 @@
-//! A chain's looks for laws that are undefined.
+//! A chain's looks for distributions that are undefined.
 
 use ehmm_filter::probe::{Origin, probe};
 use ehmm_math::simd::random::Generator;
@@ -26,8 +26,8 @@ pub fn look(Context { evaluator, state, generator, .. }: &mut Context, steps: u6
         }
     };
     let parts = parts(evaluator.model);
-    // Where the path has one mode, or there is only one, a law that is defined at the chain's states is defined at all.
-    // The forward algorithm meets every state, and so suspects any θ at which one is not.
+    // Where the path has one mode, or there is only one, a distribution that is defined at the chain's states is
+    // defined at all. The forward algorithm meets every state, and so suspects any θ at which one is not.
     let chosen = parts.iter().skip(steps.ilog2() as usize % ONE_IN.min(parts.len())).step_by(ONE_IN);
     chosen
         .filter(|part| kind(part.model) == Kind::Other)

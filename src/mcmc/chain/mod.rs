@@ -60,12 +60,12 @@ struct Bookkeeping {
     steps: u64,
 }
 
-/// All that a chain needs in order to go on exactly as if it had never stopped. It begins with a [`Position`].
+/// Everything that a chain needs in order to go on exactly as if it had never stopped. It begins with a [`Position`].
 #[derive(Serialize, Deserialize)]
 pub struct Snapshot {
     generator_state: GeneratorState,
     bookkeeping: Bookkeeping,
-    /// That of a warm-up in the middle of the chain.
+    /// The bookkeeping of a warm-up in the middle of the chain.
     detour: Option<Bookkeeping>,
     progress: Progress,
 }

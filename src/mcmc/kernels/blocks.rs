@@ -11,11 +11,11 @@ use ehmm_model::Structure;
 use super::context::Context;
 use super::noncentred::NonCentredPath;
 
-/// Multiples of the usual reach. The short one frees a path from a tail in which the approximation is too thin.
+/// Multiples of the usual block length. The short one lets a path out of a tail in which the approximation is too thin.
 const STRIDES: [f64; 4] = [1.0, 1.0, 2.0, 0.3];
 /// One update in this many moves the whole path a little, for the sake of slow swings that no block contains.
 const WHOLE_ONE_IN: usize = 6;
-/// Under this reach, blocks stay as long as this, and only a part of their noise is renewed.
+/// Blocks are never shorter than this. A smaller block length renews only a part of their noise.
 const SHORTEST: f64 = 3.0;
 
 pub struct Blocks {

@@ -9,15 +9,15 @@ use serde::{Deserialize, Serialize};
 /// The first three fields end the part of a checkpoint that every release can read, so they must stay as they are.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct State {
-    /// On the natural scale.
+    /// The parameters, on the natural scale.
     pub theta: Vec<f64>,
-    /// On the free scale.
+    /// The path, on the unconstrained scale.
     pub path: Vec<f64>,
     /// The updates made so far with the present pool.
     pub phase: u32,
     /// The seed of the present pool, from which a resumed chain draws it again.
     pub pool_key: u64,
-    /// That of the particles which lead into it, once θ has moved.
+    /// The seed of the particles that lead into the present pool, once θ has moved.
     pub lead_key: Option<u64>,
     /// The particle filter's estimate at θ.
     pub log_likelihood: Option<f64>,
@@ -81,7 +81,7 @@ pub struct Context<'m> {
 }
 
 impl<'m> Context<'m> {
-    /// At a θ, with no path yet.
+    /// Makes a context at a θ, with no path yet.
     pub fn new(model: &'m dyn Model, theta: Vec<f64>, generator: Generator) -> Self {
         let state = State { theta, path: vec![0.0; model.structure().path_length()], ..State::default() };
         Context { evaluator: Evaluator::new(model), generator, state, counts: Counts::default(), power: 1.0 }

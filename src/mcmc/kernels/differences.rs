@@ -9,11 +9,12 @@ use super::context::Context;
 use super::proposal::log_prior;
 use super::trajectory::{self, MassMatrix};
 
-/// In sds of the posterior: far above the rounding of a likelihood, and far below any bend in it.
+/// The step of a finite difference, in posterior sds. It is far above the rounding of a likelihood, and far below any
+/// bend in it.
 const NUDGE: f64 = 1e-4;
 
 pub struct Differences {
-    /// The angle of one step.
+    /// The step size, as an angle.
     pub step: f64,
     /// The probability with which the last trajectory was accepted.
     pub acceptance: f64,

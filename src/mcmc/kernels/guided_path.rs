@@ -1,4 +1,4 @@
-//! The chain's path, written as the noise of a [guide](ehmm_filter::guide) at the chain's θ.
+//! The chain's path, written as the noise of a [guided proposal](ehmm_filter::guide) at the chain's θ.
 
 use ehmm_filter::guide::GuidedProposal;
 use ehmm_filter::laplace::Reference;
@@ -12,7 +12,7 @@ pub struct GuidedPath {
     /// The angle of one step of the noise, and the probability with which its last trajectory was accepted.
     pub step: f64,
     pub acceptance: f64,
-    /// The guide at the θ that is `fitted`, and one for proposals, which has the chain's noise.
+    /// The guided proposal at the θ that is `fitted`, and another for proposed θ, which has the chain's noise.
     current: GuidedProposal,
     pub proposed: GuidedProposal,
     fitted: Vec<f64>,
@@ -27,8 +27,8 @@ impl GuidedPath {
         GuidedPath { step, acceptance: 0.0, current, proposed, fitted: Vec::new(), momentum, gradient }
     }
 
-    /// Finds the noise of the chain's path, and returns its log weight. A move never enters a state that has none, so it
-    /// must not leave one either.
+    /// Finds the noise of the chain's path, and returns its log weight. A move never enters a state that has none, so
+    /// it must not leave one either.
     pub fn open(&mut self, Context { evaluator, generator, state, .. }: &mut Context) -> Option<f64> {
         if self.fitted != state.theta {
             self.fitted.clone_from(&state.theta);

@@ -1,4 +1,5 @@
-//! [Hamiltonian](super::trajectory) updates of θ and the path together, with the path [written as noise](super::noncentred).
+//! [Hamiltonian](super::trajectory) updates of θ and the path together, with the path
+//! [written as noise](super::noncentred).
 
 use ehmm_base::error::Result;
 use ehmm_dist::scale::Scale;
@@ -12,7 +13,7 @@ use super::noncentred::NonCentredPath;
 use super::proposal::log_prior;
 use super::trajectory::{self, MassMatrix};
 
-/// Turns a gradient by θ into that of the log posterior on the free scales.
+/// Turns a gradient by θ into that of the log posterior on the unconstrained scales.
 pub fn to_unconstrained_gradient(scales: &[Scale], theta: &[f64], unconstrained: &[f64], gradient: &mut [f64]) {
     for (((slope, scale), &value), &unconstrained) in gradient.iter_mut().zip(scales).zip(theta).zip(unconstrained) {
         *slope = *slope * libm::exp(scale.log_jacobian(value)) + scale.log_jacobian_slope(unconstrained);
@@ -20,13 +21,13 @@ pub fn to_unconstrained_gradient(scales: &[Scale], theta: &[f64], unconstrained:
 }
 
 pub struct Hamiltonian {
-    /// The angle of one step.
+    /// The step size, as an angle.
     pub step: f64,
     /// The probability with which the last trajectory was accepted.
     pub acceptance: f64,
     noncentred: NonCentredPath,
     mass_matrix: MassMatrix,
-    /// Each for the place, and then for the noise.
+    /// The momentum and the gradient. Each has the entries for θ, and then those for the noise.
     momentum: Vec<f64>,
     gradient: Vec<f64>,
 }
@@ -67,7 +68,8 @@ impl Hamiltonian {
         dot(own, own).is_finite().then_some(())
     }
 
-    /// Minus the energy, given the log density of the noise and the data. The power spares the noise's normal law.
+    /// Minus the energy, given the log density of the noise and the data. The power spares the noise's normal
+    /// distribution.
     fn negative_energy(&self, evaluator: &Evaluator, log_density: f64, power: f64) -> f64 {
         power * (log_density + log_prior(evaluator.structure, &self.mass_matrix.scales, &self.mass_matrix.theta))
             - 0.5 * (1.0 - power) * sum_of_squares(&self.noncentred.noise)

@@ -1,8 +1,8 @@
-//! The independence proposal: a mixture of three laws.
+//! The independence proposal: a mixture of three distributions.
 //!
 //! The first is fitted on the scales of the move. A posterior that stays level up to a bound has a long tail there, so
 //! the second is fitted on the natural scale. In a funnel a few parameters go far while the rest stay, so the third is
-//! a product of Student-t laws with two degrees of freedom, whose tails are heavy in each direction by itself.
+//! a product of Student-t distributions with two degrees of freedom, whose tails are heavy in each direction by itself.
 
 use ehmm_dist::scale::Scale;
 use ehmm_math::matrix::Lower;
@@ -29,7 +29,7 @@ pub struct IndependenceProposal {
 pub struct Spare(Vec<f64>, Vec<[f64; LANES]>);
 
 impl IndependenceProposal {
-    /// The shares are those of the second law and the third.
+    /// The shares are those of the second distribution and the third.
     pub fn new(
         unconstrained: Mixture,
         natural: Option<Mixture>,

@@ -1,7 +1,8 @@
 //! Updates of θ with an [exact](Exact) likelihood.
 //!
-//! A jump does not depend on where the chain is. So one step of a random walk and several jumps can be drawn at once,
-//! filtered side by side, and then accepted or refused in turn. The path is drawn only if somebody asks for it.
+//! An independence proposal does not depend on where the chain is. So one step of a random walk and several
+//! independence proposals can be drawn at once, filtered side by side, and then accepted or refused in turn. The path
+//! is drawn only if somebody asks for it.
 
 use ehmm_base::error::Result;
 use ehmm_filter::likelihood::{Exact, Likelihood};
@@ -18,7 +19,7 @@ pub const FORWARD_BATCH: usize = 5;
 
 pub struct Marginal {
     filter: Exact,
-    /// If there is one, it moves θ in place of the jumps.
+    /// If there is one, it moves θ in place of the independence proposals.
     pub differences: Option<Differences>,
     proposer: Proposer,
     current: Point,

@@ -1,4 +1,4 @@
-//! A mixture of Student-t laws fitted to draws of θ.
+//! A mixture of Student-t distributions fitted to draws of θ.
 
 use std::f64::consts::TAU;
 
@@ -20,7 +20,7 @@ const DRAWS_PER_NUMBER: f64 = 2.0;
 /// Keeps a covariance positive definite, and a component from dying out.
 const RAISE: f64 = 1e-4;
 const LEAST_WEIGHT: f64 = 1e-9;
-/// Its exponential is zero.
+/// The exponential of minus this is zero.
 const NEGLIGIBLE_LOG: f64 = 1e3;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -34,13 +34,13 @@ impl Component {
         Component { mean: moments.mean.clone(), factor: moments.factor(RAISE) }
     }
 
-    /// It gives tails somewhat heavier than normal, at a small cost in any dimension.
+    /// The degrees of freedom, which give tails somewhat heavier than normal at a small cost in any dimension.
     fn freedom(&self) -> usize {
         8 + 2 * self.mean.len()
     }
 
-    /// What its density needs: its log height with a share, its power, and then for each parameter its mean and its row
-    /// of the inverse factor, which is divided by the root of the degrees of freedom.
+    /// The numbers that the component's density needs: its log maximum times its share, its power, and then for each
+    /// parameter its mean and its row of the inverse factor, which is divided by the root of the degrees of freedom.
     fn numbers(&self, share: f64) -> Vec<f64> {
         let half = 0.5 * self.freedom() as f64;
         let halves = 0.5 * self.mean.len() as f64;
@@ -69,7 +69,7 @@ impl Mixture {
             components.iter().zip(&shares).map(|(own, &share)| own.numbers(share)).collect();
         let log_scale = numbers.iter().map(|own| own[0]).fold(f64::MIN, f64::max);
         numbers.iter_mut().for_each(|own| own[0] -= log_scale);
-        // A spare lane has no height to speak of.
+        // A spare lane has a density of zero.
         let spare = |index: usize| if index == 0 { -NEGLIGIBLE_LOG } else { 0.0 };
         let group = |group: &[Vec<f64>]| {
             (0..group[0].len())
@@ -79,7 +79,7 @@ impl Mixture {
         Mixture { groups: numbers.chunks(LANES).map(group).collect(), shares, components, log_scale }
     }
 
-    /// One law with these moments as its location and scale.
+    /// Makes a mixture of one component, with these moments as its location and scale.
     pub fn single(moments: &Moments) -> Self {
         Mixture::new(vec![1.0], vec![Component::new(moments)])
     }

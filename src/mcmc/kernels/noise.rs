@@ -1,6 +1,6 @@
 //! Updates of a path that is [written as noise](super::guided_path).
 //!
-//! The noise moves at the chain's θ. Then θ moves while the noise stays, and so carries the path along.
+//! The noise is updated given θ. Then θ is updated given the noise, so that the path moves with it.
 
 use ehmm_base::error::Result;
 use ehmm_filter::likelihood::Likelihood;

@@ -1,7 +1,9 @@
-//! The chain's path, written as noise through the [Laplace map](ehmm_filter::laplace) at the chain's θ.
+//! The non-centred path: the chain's path, whitened by the [Laplace approximation](ehmm_filter::laplace) at the chain's
+//! θ.
 //!
-//! The noise is close to standard normal whatever θ is, so θ can move far while it carries the path along. The density
-//! of θ and the noise is exactly that of θ and the path times the map's volume, so a poor map only lowers acceptance.
+//! The path is x = m(θ) + R(θ)·z, with the approximation's mean m and a root R of its covariance. The noise z is close
+//! to standard normal whatever θ is, so θ can move far with z held fixed. The density of θ and z is exactly that of θ
+//! and x times det R, so a poor approximation only lowers the acceptance rate.
 
 use ehmm_filter::laplace::{Laplace, Map, Reference};
 use ehmm_math::simd::reduce::sum;
@@ -41,8 +43,9 @@ impl NonCentredPath {
         }
     }
 
-    /// Draws the stretches of any Student-t laws, and fits the map at the chain's θ. A move never enters a θ that has
-    /// no map, so it must not leave one either: `false` says so.
+    /// Draws the mixing variables of any Student-t distributions, and fits the approximation at the chain's θ. It
+    /// returns false if that fails. For reversibility, a move must then stay where it is, since it could never have
+    /// entered that θ.
     pub fn open(&mut self, Context { evaluator, generator, state, .. }: &mut Context) -> bool {
         let is_scale_mixture = self.laplace.target.draw(evaluator, &state.theta, &state.path, generator);
         let is_new = is_scale_mixture || self.fitted.0 != state.theta;
@@ -65,7 +68,7 @@ impl NonCentredPath {
         }
     }
 
-    /// Of the chain's noise and the data.
+    /// The log density of the chain's noise and the data.
     pub fn log_density(&self) -> f64 {
         sum(&self.known[1]) + sum(&self.known[2]) + self.fitted.1.unwrap_or(f64::NAN)
     }
@@ -80,7 +83,7 @@ impl NonCentredPath {
         self.try_proposal(evaluator, theta).unwrap_or(f64::NEG_INFINITY)
     }
 
-    /// The same, or `None` if θ has no map.
+    /// The log density of the noise and the data at another θ, or `None` if the Laplace approximation fails there.
     pub fn try_proposal(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> Option<f64> {
         if self.laplace.fit(evaluator, theta, &self.reference, &mut self.proposed).is_none() {
             // The chain's path still shows whether a formula is at fault.

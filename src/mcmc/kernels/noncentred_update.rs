@@ -1,4 +1,5 @@
-//! New [blocks](super::blocks) of the path, and then an update of θ that [carries](super::noncentred) the path along.
+//! New [blocks](super::blocks) of the path, and then an update of θ with the [non-centred path](super::noncentred) held
+//! fixed.
 
 use ehmm_base::error::Result;
 use ehmm_math::simd::random;
@@ -9,14 +10,15 @@ use super::noncentred::NonCentredPath;
 use super::proposal::Proposal;
 use super::regression::Regressor;
 
-/// One update in this many ignores the law of the coefficients, so that the chain also goes where that law is poor.
+/// One update in this many proposes all of θ alike, so that the chain also reaches where the normal approximation for
+/// the regression coefficients is poor.
 const PLAIN_ONE_IN: usize = 16;
 
 pub struct NonCentredUpdate {
     pub noncentred: NonCentredPath,
     pub blocks: Blocks,
     pub proposal: Proposal,
-    /// If the model has coefficients.
+    /// The proposal for regression coefficients, if the model has any.
     pub regressor: Option<Regressor>,
 }
 

@@ -17,9 +17,9 @@ const STRIDES: [f64; 6] = [1.0, 1.0, 1.0, 0.5, 0.25, 0.08];
 #[derive(Clone)]
 pub struct Point {
     pub theta: Vec<f64>,
-    /// On the scale of the move.
+    /// The values on the scale of the move.
     pub unconstrained: Vec<f64>,
-    /// On that scale too, and −∞ outside the prior's support.
+    /// The log prior density on the scale of the move, which is −∞ outside the prior's support.
     pub log_prior: f64,
     /// The log density of the independence proposal, if there is one.
     pub log_proposal: f64,
@@ -42,7 +42,7 @@ impl Point {
 pub struct Offer {
     /// See [`Point::threshold`].
     pub threshold: f64,
-    /// Whether it came from the independence proposal.
+    /// Whether the proposal came from the independence proposal.
     pub is_independent: bool,
 }
 
@@ -65,7 +65,7 @@ impl Proposer {
         Proposer::walk_of((0..scales.len()).collect(), scales, cholesky)
     }
 
-    /// The same for some of the parameters. The scales are those of all.
+    /// Makes a random walk for some `members` of θ. The scales are those of the whole of θ.
     pub fn walk_of(members: Vec<usize>, scales: &[Scale], cholesky: Lower) -> Self {
         let scaling = BEST_STEP / (members.len() as f64).sqrt();
         let spare = Spare::default();
@@ -87,7 +87,7 @@ impl Proposer {
         self.cholesky.clone_from(cholesky);
     }
 
-    /// With steps of several lengths.
+    /// Gives the random walk steps of several lengths.
     pub fn varied(self) -> Self {
         Proposer { is_varied: true, ..self }
     }
@@ -105,7 +105,7 @@ impl Proposer {
         self.evaluate(structure, point);
     }
 
-    /// Draws a step from a point, or a jump if there is none to start from.
+    /// Draws a step from a point, or an independence proposal if there is none to start from.
     pub fn draw(&mut self, structure: &Structure, from: Option<&Point>, generator: &mut Generator, out: &mut Point) {
         match (from, &self.independence) {
             (Some(from), _) => {
@@ -150,11 +150,11 @@ impl Proposer {
     }
 }
 
-/// One proposal at a time, from the chain's θ.
+/// A source of proposals, one at a time, from the chain's θ.
 #[derive(Clone)]
 pub struct Proposal {
     proposer: Proposer,
-    /// The share of updates that jump.
+    /// The share of updates that use the independence proposal.
     independence_share: f64,
     current: Point,
     proposed: Point,
@@ -166,12 +166,12 @@ impl Proposal {
         Proposal { proposer, independence_share, current: point.clone(), proposed: point }
     }
 
-    /// The last proposal.
+    /// The values that were last proposed.
     pub fn theta(&self) -> &[f64] {
         &self.proposed.theta
     }
 
-    /// Where the last proposal came from.
+    /// The values from which the last proposal was made.
     pub fn origin(&self) -> &[f64] {
         &self.current.theta
     }

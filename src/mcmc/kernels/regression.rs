@@ -1,7 +1,8 @@
 //! A proposal in which the [coefficients](ehmm_model::calculus::regression) follow the other parameters.
 //!
-//! The others jump or step, and the coefficients then come from their approximate law given those, with the path
-//! summed out. That law is in the ratio, so a poor one only lowers acceptance.
+//! The other parameters are proposed first. The coefficients then come from their approximate distribution given those,
+//! with the path integrated out. That proposal's density is in the Metropolis–Hastings ratio, so a poor one only lowers
+//! the acceptance rate.
 
 use ehmm_filter::laplace::Collapsed;
 use ehmm_math::matrix::{Lower, Moments};
@@ -19,7 +20,7 @@ use super::proposal::Proposal;
 struct Conditional {
     /// The values of the other parameters.
     given: Vec<f64>,
-    /// R, the factor of the precision. `None` if there is no law.
+    /// R, the factor of the precision. `None` if there is no distribution.
     factor: Option<Lower>,
     log_determinant: f64,
     centre: Vec<f64>,
@@ -30,20 +31,21 @@ pub fn precision_factor(collapsed: &Collapsed) -> Option<Lower> {
 }
 
 pub struct Regressor {
-    /// The index in θ of each coefficient, and its base: its anchor, less the bias of the law.
+    /// The index in θ of each coefficient, and its base: its anchor, less the bias of the distribution.
     coefficients: Vec<(usize, f64)>,
-    /// For the other parameters.
+    /// The proposal for the parameters that are not coefficients.
     proposal: Proposal,
     /// The parameters whose priors that leaves out.
     remaining_priors: Vec<usize>,
-    /// That of u.
+    /// The distribution of the standardised coefficients u.
     law: Mixture,
     collapsed: Collapsed,
     current: Conditional,
     proposed: Conditional,
-    /// Whether a law rests on the stretches of Student-t laws, and so holds for one update only.
+    /// Whether a distribution rests on the mixing variables of Student-t distributions, and so holds for one update
+    /// only.
     is_fleeting: bool,
-    /// The last proposal.
+    /// The whole θ that was last proposed.
     pub theta: Vec<f64>,
     noise: Vec<f64>,
     spare: (Vec<f64>, Vec<[f64; LANES]>),
@@ -90,8 +92,8 @@ impl Regressor {
             });
     }
 
-    /// Draws a proposal, and returns the rise in the log likelihood above which it is to be accepted. A jump draws a
-    /// new u, and a step keeps it. `noncentred` must be open.
+    /// Draws a proposal, and returns the rise in the log likelihood above which it is to be accepted. An independence
+    /// proposal draws a new u, and a step keeps it. `noncentred` must be open.
     pub fn offer(&mut self, context: &mut Context, noncentred: &mut NonCentredPath) -> Option<f64> {
         let offer = self.proposal.offer(context)?;
         let Context { evaluator, generator, state, .. } = context;
@@ -125,7 +127,8 @@ impl Regressor {
             let prior = |theta: &[f64]| evaluator.structure.parameters[index].prior.log_density(theta[index], theta);
             threshold += prior(&state.theta) - prior(&self.theta);
         }
-        // A u so far out that its density is lost could never be drawn, so it must not be left by a jump either.
+        // A u so far out that its density is lost could never be drawn, so it must not be left by an independence
+        // proposal either.
         Some(threshold).filter(|threshold| threshold.is_finite())
     }
 }

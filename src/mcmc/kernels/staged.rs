@@ -30,7 +30,8 @@ impl Staged {
         let proposed = &mut self.proposed;
         let stage_start = ensemble.pool.stage_start;
         let current_first = ensemble.first_log_density.unwrap_or(0.0);
-        // A jump is drawn from about the posterior already, so a part of the data would screen it wrongly.
+        // An independence proposal is drawn from about the posterior already, so a part of the data would screen it
+        // wrongly.
         let floor = if offer.is_independent { f64::NEG_INFINITY } else { current_first + offer.threshold };
         proposed.begin(self.proposal.theta(), &ensemble.pool);
         let first = proposed.log_density(&mut context.evaluator, &ensemble.pool, Stage::First, floor);

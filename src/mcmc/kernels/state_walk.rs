@@ -3,7 +3,7 @@
 //! Given the states at odd times, those at even times are independent, so each half is updated as one array.
 //!
 //! A count that seldom changes, such as survivors or a regime, would keep its level under those updates while θ seemed
-//! to mix well. So a stretch of each count is also shifted as a whole.
+//! to mix well. So a run of each count is also shifted as a whole.
 
 use ehmm_dist::scale::Scale;
 use ehmm_filter::path::PathDensity;
@@ -38,7 +38,7 @@ impl StateWalk {
         }
     }
 
-    /// Adds a whole number to one component over a stretch of times, which as often as not reaches each end.
+    /// Adds a whole number to one component over a run of times, which as often as not reaches each end.
     fn shift(&mut self, Context { evaluator, generator, state, .. }: &mut Context, component: usize) {
         let times = evaluator.structure.times;
         let start = component * evaluator.structure.times;

@@ -1,9 +1,9 @@
 //! What the Hamiltonian moves share.
 //!
-//! Each works in coordinates in which the posterior is close to standard normal. The flow of that law is a rotation,
-//! which is followed exactly, and only the rest of the gradient gives kicks (Casas, Sanz-Serna and Shaw, 2022). A
-//! quarter turn makes a nearly independent draw, in a few steps however many coordinates there are. A wrong gradient
-//! could only lower the acceptance.
+//! Each works in coordinates in which the posterior is close to standard normal. The flow of that distribution is a
+//! rotation, which is followed exactly, and only the rest of the gradient gives kicks (Casas, Sanz-Serna and Shaw,
+//! 2022). A quarter turn makes a nearly independent draw, in a few steps however many coordinates there are. A wrong
+//! gradient could only lower the acceptance.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -38,7 +38,7 @@ pub fn chance(log_ratio: Option<f64>) -> f64 {
     log_ratio.filter(|ratio| ratio.is_finite()).map_or(0.0, |ratio| libm::exp(ratio.min(0.0)))
 }
 
-/// θ, standardised: on its free scale it is `centre` plus `cholesky` times `position`.
+/// θ, standardised: on its unconstrained scale it is `centre` plus `cholesky` times `position`.
 #[derive(Clone)]
 pub struct MassMatrix {
     pub scales: Vec<Scale>,

@@ -42,7 +42,7 @@ enum Kernel {
     NonCentred(Box<NonCentredUpdate>),
     Gradient(Box<Hamiltonian>),
     /// A pool holds on to a path that runs where its density is thin. A small particle filter before a pool, which
-    /// follows the dynamics and not that density, frees it.
+    /// follows the dynamics and not that density, refreshes the path.
     Ensemble(Box<(Filter, Unstaged)>),
     Particles(Box<Pmmh>),
 }
@@ -121,7 +121,7 @@ impl Auto {
         self.order[context.state.turn as usize]
     }
 
-    /// For the warm-up, which adapts the reach and the step as it goes.
+    /// Takes up the block length and the step sizes, which the warm-up adapts as it goes.
     pub fn adjust(&mut self, plan: &Plan) {
         for kernel in &mut self.kernels {
             match kernel {
@@ -137,7 +137,7 @@ impl Auto {
         }
     }
 
-    /// How likely a move was to accept what its reach or its step last proposed.
+    /// The acceptance probability of a move's last blocks or last trajectory.
     pub fn acceptance(&self, index: usize) -> f64 {
         match &self.kernels[index] {
             Kernel::NonCentred(noncentred_update) => noncentred_update.blocks.acceptance,

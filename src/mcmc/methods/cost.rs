@@ -25,13 +25,13 @@ pub struct Costs<'m> {
     pub times: f64,
     pub components: f64,
     parameters: f64,
-    /// Of evaluating the model at one state.
+    /// The cost of evaluating the model at one state.
     per_state: f64,
-    /// Of drawing one state.
+    /// The cost of drawing one state.
     per_draw: f64,
-    /// Of the observation density at one state, where a pass has to compute it.
+    /// The cost of the observation density at one state, where a pass has to compute it.
     per_observation: f64,
-    /// Of one pair of states in a pass.
+    /// The cost of one pair of states in a pass.
     per_pair: f64,
     /// The most that all the pairs of one state cost, since a grid can stand in for them.
     most_per_row: f64,
@@ -117,7 +117,7 @@ impl<'m> Costs<'m> {
         self.filter(particles) + ancestors * (350.0 + particles as f64 * (2.0 + self.components))
     }
 
-    /// One run of a tape's two parts, with `width` numbers at each time.
+    /// The cost of one run of a tape's two parts, with `width` numbers at each time.
     fn tapes(&self, parts: [&Tape; 2], width: f64) -> f64 {
         let [first, rest] = parts.map(Tape::work);
         6.0 * (first.0 + first.1 + rest.0 + rest.1) + 0.18 * rest.1 * self.times * width
@@ -133,7 +133,7 @@ impl<'m> Costs<'m> {
             }
     }
 
-    /// One Newton step of the Laplace map.
+    /// The cost of one Newton step of the Laplace approximation.
     fn newton(&self) -> f64 {
         let probes = 1.0 + self.components * (self.components + 3.0) / 2.0;
         let exact =
@@ -141,7 +141,7 @@ impl<'m> Costs<'m> {
         self.band() + self.calculus.map_or(probes * self.path(), exact)
     }
 
-    /// The gradient through a map of so many steps.
+    /// The cost of the gradient through a Laplace approximation with so many Newton steps.
     fn gradient(&self, steps: f64) -> f64 {
         let tapes = self.calculus.map_or(0.0, |calculus| {
             let parts = calculus.derivatives.each_ref();
@@ -151,7 +151,7 @@ impl<'m> Costs<'m> {
         tapes + steps * (self.newton() + 1.2 * self.band()) + 0.5 * self.proposal()
     }
 
-    /// The law of the coefficients, if there are any.
+    /// The distribution of the coefficients, if there are any.
     fn regression(&self) -> f64 {
         regression(self.calculus).map_or(0.0, |regression| {
             let count = regression.coefficients.len() as f64;
@@ -186,7 +186,7 @@ impl<'m> Costs<'m> {
         }
     }
 
-    /// One step in the fitting of a guide, and one walk with its weight or its gradient.
+    /// The cost of one step in the fitting of a guided proposal, and that of one path with its weight or its gradient.
     fn guide(&self) -> (f64, f64) {
         self.model.recursion().map_or((0.0, 0.0), |recursion| {
             let tapes = self.tapes(recursion.parts.each_ref().map(|part| &part.expansion.tape), 1.0);
@@ -197,7 +197,7 @@ impl<'m> Costs<'m> {
         })
     }
 
-    /// One estimate of the likelihood.
+    /// The cost of one estimate of the likelihood.
     pub fn estimate(&self, estimator_kind: EstimatorKind) -> f64 {
         match estimator_kind {
             EstimatorKind::Exact => self.exact() / 8.0,
@@ -215,7 +215,7 @@ impl<'m> Costs<'m> {
         }
     }
 
-    /// One cycle of a move of `auto`.
+    /// The cost of one cycle of a move of `auto`.
     pub fn cycle(&self, kind: Move, effort: Effort) -> f64 {
         let Effort { updates, lead, newton_steps, gradient_steps, noise_steps } = effort;
         match kind {
@@ -261,8 +261,8 @@ impl<'m> Costs<'m> {
         }
     }
 
-    /// An iteration of a member or a stack that has so many weighings. `kind` is the move that it is like, and with
-    /// `is_given` the weight is that of one path.
+    /// The cost of an iteration of a member or a stack, with so many evaluations of its likelihood. `kind` is the move
+    /// that it is like, and with `is_given` the likelihood is conditional on one path.
     pub fn evaluations(&self, kind: Move, is_given: bool, count: u32, newton_steps: f64) -> f64 {
         let count = f64::from(count);
         match kind {

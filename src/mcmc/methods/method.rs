@@ -5,7 +5,7 @@ use super::parts::Parts;
 use super::setting::Setting;
 use crate::kernels::context::Sampler;
 
-/// What a method sums the states over.
+/// How a method marginalises over the states.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Marginalisation {
     Nothing,
@@ -29,7 +29,7 @@ pub struct Method {
 }
 
 impl Method {
-    /// Whether it computes the density of a step.
+    /// Whether the method computes the density of a step.
     pub fn needs_density(&self) -> bool {
         self.conditional || self.marginalisation == Marginalisation::Pools
     }

@@ -55,7 +55,7 @@ impl Parts<'_, '_> {
         self.proposal_for(|tuning| &tuning.steps.cholesky)
     }
 
-    /// The same in updates given one path.
+    /// The proposal that the setting asks for, in updates of θ given one path.
     pub fn conditional_proposal(&self) -> Proposal {
         self.proposal_for(|tuning| &tuning.conditional_cholesky)
     }

@@ -16,13 +16,14 @@ pub const GIBBS: &str = "gibbs";
 pub enum Move {
     /// Eight updates of θ with the [Kalman filter](crate::kernels::marginal).
     Kalman,
-    /// A few with the forward algorithm.
+    /// A few updates of θ with the forward algorithm.
     Forward,
     /// One update of the [noise](crate::kernels::noise), and one of θ.
     Noise,
     /// One trajectory of θ alone, by [differences](crate::kernels::differences).
     Differences,
-    /// One [transport](crate::kernels::noncentred_update) update.
+    /// New blocks of the path, and one [non-centred](crate::kernels::noncentred_update) update of θ. Stored plans call
+    /// it `transport`.
     NonCentred,
     /// One [Hamiltonian](crate::kernels::hamiltonian) trajectory.
     Gradient,
@@ -71,8 +72,8 @@ pub struct Plan {
     pub reference: Reference,
     /// The index and the [base](crate::kernels::regression) of each coefficient.
     pub bases: Vec<(usize, f64)>,
-    /// The reach of the transport's blocks, and the angle of a gradient step: one that moves θ, and one of the noise
-    /// alone.
+    /// The length of the path's blocks, and the Hamiltonian step sizes: for a trajectory that moves θ, and for one of
+    /// the noise alone.
     pub block_length: f64,
     pub step: f64,
     pub noise_step: f64,
@@ -99,7 +100,8 @@ pub fn order(counts: impl Iterator<Item = u32>) -> Vec<usize> {
     cycles.into_iter().map(|cycle| cycle.1).collect()
 }
 
-/// One line on the kind of a model, and on the moves in the [descriptions](Plan::describe) of its chains' plans.
+/// Says in one line what kind a model is, and names the moves in the [descriptions](Plan::describe) of its chains'
+/// plans.
 pub fn explain(model: &dyn Model, plans: &[&str]) -> Option<String> {
     let groups = if model.panel().is_some() { "groups, each with " } else { "" };
     let model = typical(model);

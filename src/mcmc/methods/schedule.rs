@@ -1,4 +1,4 @@
-//! The ways in which `auto` weighs the groups of a panel, and how often it uses each.
+//! The kernels that `auto` uses on a panel, and how often it uses each.
 
 use ehmm_filter::laplace::Reference;
 use ehmm_math::matrix::Lower;
@@ -15,17 +15,17 @@ use crate::kernels::panel::likelihoods::{Run, members};
 /// What is held still while θ moves.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Auxiliary {
-    /// The noise of a Laplace map or a guide. Where the likelihood is exact, that serves.
+    /// The noise of a Laplace approximation or a guided proposal. Where the likelihood is exact, nothing needs holding.
     Noise,
     Pool,
     /// The path, which a conditional particle filter renews.
     Path,
-    /// Each θ gets a new particle filter.
+    /// Nothing is held fixed: each θ gets a new particle filter.
     Nothing,
 }
 
 impl Auxiliary {
-    /// The runs of groups that have a weigher each.
+    /// The runs of groups that have a likelihood each.
     pub fn runs(self, panel: &Panel<dyn Model>) -> Vec<Run<'_>> {
         let mut runs = members(panel);
         let can_serve = |stack: &dyn Model| stack.calculus().is_some() || stack.trellis().is_some();
@@ -53,18 +53,19 @@ impl Auxiliary {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct KernelSettings {
     pub auxiliary: Auxiliary,
-    /// Its iterations in a round.
+    /// The kernel's iterations in a round.
     pub cycles: u32,
     /// The updates of the shared parameters in one of those, and the pairs of updates of the groups' own.
     pub updates: (u32, u32),
-    /// The Cholesky factor of the shared parameters' covariance given what is held, and the share of updates that jump.
+    /// The Cholesky factor of the shared parameters' covariance given the auxiliary variable, and the share of
+    /// independence proposals.
     pub cholesky: Lower,
     pub independence_share: f64,
     pub approximation: GaussianApproximation,
-    /// For each group, the step of its noise, and the size of its pool or its filter.
+    /// The random-walk step of each group's own parameters, and the size of its pool or its filter.
     pub steps: Vec<f64>,
     pub sizes: Vec<usize>,
-    /// For each run whose noise is held, its reference, and the reach of its blocks or the angle of its steps.
+    /// For each run whose noise is held, its reference, and the block length of its blocks or the angle of its steps.
     pub references: Vec<Reference>,
     pub step_sizes: Vec<f64>,
 }
@@ -72,12 +73,12 @@ pub struct KernelSettings {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Schedule {
     pub kernels: Vec<KernelSettings>,
-    /// Those of the [slices](crate::kernels::panel::centred).
+    /// The first width of each shared parameter's [slice](crate::kernels::panel::centred).
     pub widths: Vec<f64>,
 }
 
 impl Schedule {
-    /// The iterations of each way in a round.
+    /// The iterations of each kernel in a round.
     pub fn describe(&self, panel: &Panel<dyn Model>) -> String {
         let describe = |kernel: &KernelSettings| {
             let size = kernel.sizes.iter().sum::<usize>() / kernel.sizes.len().max(1);

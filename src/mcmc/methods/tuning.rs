@@ -33,9 +33,10 @@ pub struct Tuning {
     pub other_steps: Option<Steps>,
     /// The Cholesky factor of θ's covariance given a path.
     pub conditional_cholesky: Lower,
-    /// The share of updates that jump.
+    /// The share of updates that use the independence proposal.
     pub independence_share: f64,
-    /// A single series has a plan. A panel has a scheme, and above, θ is only its shared parameters.
+    /// A single series has a plan, and a panel has a schedule. For a panel, θ in the other fields is only the shared
+    /// parameters.
     pub plan: Plan,
     pub schedule: Option<Schedule>,
 }

@@ -1,4 +1,4 @@
-//! Tests of the joint distribution, on a non-linear model whose every law uses θ.
+//! Tests of the joint distribution, on a non-linear model whose every distribution uses θ.
 
 use ehmm_mcmc::chain::{Chain, generator};
 use ehmm_mcmc::methods::plan::Move;

@@ -1,4 +1,4 @@
-//! The curvature of a law's log density in the states, in a form that is never negative.
+//! The curvature of a distribution's log density in the states, in a form that is never negative.
 
 use ehmm_expr::term::Term;
 
@@ -7,7 +7,7 @@ use super::laws::{Law, Normal};
 /// A pivot that has lost this much of its size to the earlier ones is rounding error.
 const LOST: f64 = 1e-9;
 
-/// The lower triangle of a law's share of the precision, over some `places`.
+/// The lower triangle of a distribution's share of the precision, over some `places`.
 pub fn precision<'a>(law: &Law<'a>, places: &[Term<'a>]) -> Vec<Vec<Term<'a>>> {
     match (law.quadratic, law.normal) {
         (Some(quadratic), _) => {
@@ -23,7 +23,8 @@ fn triangle<'a>(size: usize, entry: impl Fn(usize, usize) -> Term<'a>) -> Vec<Ve
     (0..size).map(|row| (0..=row).map(|column| entry(row, column)).collect()).collect()
 }
 
-/// The mean counts as a straight line. Where the states set only the sd, the size of the gap is known, and is used.
+/// The mean counts as a straight line. Where the states set only the sd, the size of the deviation is known, and is
+/// used.
 fn gauss_newton<'a>(Normal { value, mean, sd }: Normal<'a>, places: &[Term<'a>]) -> Vec<Vec<Term<'a>>> {
     let difference = value - mean;
     let weight = sd.inverse_square();

@@ -1,7 +1,7 @@
-//! The laws of one time, as terms in the free values of the states.
+//! The distributions of one time, as terms in the unconstrained values of the states.
 //!
-//! A Student-t law is a normal one whose precision is multiplied by λ ~ Gamma(ν/2, ν/2). Here it is given its
-//! *stretch*, ln λ / [`mixing_scale`], which is about standard normal whatever ν is.
+//! A Student-t distribution is a normal one whose precision is multiplied by λ ~ Gamma(ν/2, ν/2). Here it is given its
+//! *mixing variable*, ln λ / [`mixing_scale`], which is about standard normal whatever ν is.
 
 use ehmm_dist::distribution::Distribution;
 use ehmm_dist::families::{lognormal, normal};
@@ -16,10 +16,11 @@ use crate::structure::Structure;
 pub enum Kind {
     /// The states have few values.
     Finite,
-    /// Every law is normal or computed, with a mean that is linear in the states and an sd that is free of them.
+    /// Every distribution is normal or computed, with a mean that is linear in the states and an sd that is independent
+    /// of them.
     LinearGaussian,
-    /// The states' laws are so, and each observation is log-concave in the states. The path then has one mode for each
-    /// θ.
+    /// The states' distributions are so, and each observation is log-concave in the states. The path then has one mode
+    /// for each θ.
     GaussianDynamics,
     /// Every state is computed, so θ fixes the path.
     Deterministic,
@@ -27,7 +28,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// Of a model whose states' laws are all linear, by the laws of its observations.
+    /// The kind of a model whose states' distributions are all linear, judged by the distributions of its observations.
     pub fn by_observations<'l, 'a: 'l>(mut laws: impl Iterator<Item = &'l Law<'a>> + Clone) -> Kind {
         match () {
             _ if laws.clone().all(Law::is_linear) => Kind::LinearGaussian,
@@ -42,10 +43,10 @@ pub type Reader<'r, 'a> = dyn Fn(Reading) -> Term<'a> + 'r;
 
 /// A model's formulas.
 pub trait Formulas {
-    /// Those of a law. θ starts at the `first` parameter.
+    /// The arguments of a distribution. θ starts at the `first` parameter.
     fn arguments<'a>(&self, algebra: &'a Algebra, role: Role, read: &Reader<'_, 'a>, first: usize) -> Vec<Term<'a>>;
 
-    /// Those of a prior.
+    /// The arguments of a prior.
     fn prior<'a>(&self, algebra: &'a Algebra, parameter: usize) -> Vec<Term<'a>>;
 
     fn readings(&self, role: Role) -> Vec<Reading>;
@@ -57,12 +58,12 @@ pub fn priors<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &dyn Fo
     each.map(|(index, own)| own.prior.law.formula(algebra.parameter(index), &formulas.prior(algebra, index))).collect()
 }
 
-/// About the sd of ln λ.
+/// An approximation to the sd of ln λ.
 fn mixing_scale(freedom: Term) -> Term {
     ((freedom * 2.0 + 4.0) / freedom.square()).apply("sqrt")
 }
 
-/// A law under which `value` is normal.
+/// A distribution under which `value` is normal.
 #[derive(Clone, Copy)]
 pub struct Normal<'a> {
     pub value: Term<'a>,
@@ -72,17 +73,17 @@ pub struct Normal<'a> {
 
 pub struct Law<'a> {
     pub role: Role,
-    /// Up to a constant.
+    /// The log density, up to a constant.
     pub log_density: Term<'a>,
     pub normal: Option<Normal<'a>>,
     pub quadratic: Option<Quadratic<'a>>,
     is_scale_mixture: bool,
-    /// Zero at the times when it does not apply.
+    /// A term that is zero at the times when the distribution does not apply.
     pub mask: Term<'a>,
 }
 
-/// An observation's columns: its values, which are logarithms if it is lognormal, and its mask if it has gaps. Its law
-/// is that of those values.
+/// An observation's columns: its values, which are logarithms if it is lognormal, and its mask if it has gaps. Its
+/// distribution is that of those values.
 pub struct Series {
     pub values: usize,
     mask: Option<usize>,
@@ -115,12 +116,13 @@ pub fn add_series(structure: &Structure, columns: &mut Vec<Vec<f64>>) -> Vec<Ser
     series.collect()
 }
 
-/// The free values at all places: those of the time before, and then the present ones.
+/// The unconstrained values at all places: those of the time before, and then the present ones.
 pub fn places<'a>(algebra: &'a Algebra, structure: &Structure) -> Vec<Term<'a>> {
     (0..2 * structure.states.len()).map(|place| algebra.input(Input::State(place))).collect()
 }
 
-/// What a law reads, given the free values of the block that it is asked about and of the time being made.
+/// What a distribution reads, given the unconstrained values of the block that it is asked about and of the time being
+/// made.
 pub fn reader<'a>(structure: &Structure, [given, new]: [&[Term<'a>]; 2]) -> impl Fn(Reading) -> Term<'a> + use<'a> {
     let natural = |unconstrained: &[Term<'a>]| -> Vec<Term<'a>> {
         structure
@@ -139,7 +141,7 @@ pub fn reader<'a>(structure: &Structure, [given, new]: [&[Term<'a>]; 2]) -> impl
     }
 }
 
-/// The laws of the states, and then those of the observations.
+/// The distributions of the states, and then those of the observations.
 pub fn of_part<'a>(
     algebra: &'a Algebra,
     structure: &Structure,
@@ -168,7 +170,8 @@ pub fn of_part<'a>(
         .collect()
 }
 
-/// `anchor` is the first parameter of the θ at which [parabolas](Quadratic) touch.
+/// The distributions of the observations. `anchor` is the first parameter of the θ at which [quadratics](Quadratic)
+/// touch.
 pub fn of_observations<'a>(
     algebra: &'a Algebra,
     structure: &Structure,
@@ -208,7 +211,7 @@ impl<'a> Law<'a> {
         Law { normal, is_scale_mixture: mixing.is_some(), ..Law::of_density(role, log_density) }
     }
 
-    /// One of which no more is known.
+    /// Makes a distribution of which only the log density is known.
     pub fn of_density(role: Role, log_density: Term<'a>) -> Self {
         Law { role, log_density, normal: None, quadratic: None, is_scale_mixture: false, mask: log_density.like(1.0) }
     }
@@ -217,7 +220,8 @@ impl<'a> Law<'a> {
         !self.is_scale_mixture && self.normal.is_some_and(|normal| normal.mean.is_affine() && !normal.sd.uses_state())
     }
 
-    /// A term and its weight, whose gradient in the states is that of the law, or of its parabola if it has one.
+    /// A term and its weight, whose gradient in the states is that of the distribution, or of its quadratic
+    /// approximation if it has one.
     pub fn weighted(&self) -> (Term<'a>, Term<'a>) {
         let (term, weight) =
             self.quadratic.map_or((self.log_density, self.mask.like(1.0)), |it| (it.predictor, it.slope));
@@ -225,9 +229,10 @@ impl<'a> Law<'a> {
     }
 }
 
-/// A log-concave observation that the states enter through one linear predictor, and its parabola in that predictor.
+/// A log-concave observation that the states enter through one linear predictor, and a quadratic approximation to its
+/// log density in that predictor.
 ///
-/// The parabola touches where the predictor would be at an *anchor* θ, which follows θ among the parameters. The data
+/// The quadratic touches where the predictor would be at an *anchor* θ, which follows θ among the parameters. The data
 /// pin the predictor and not the states, so that stays a good place however far a coefficient trades with them.
 #[derive(Clone, Copy)]
 pub struct Quadratic<'a> {

@@ -8,8 +8,8 @@ use crate::fault::Role;
 use crate::structure::Structure;
 
 pub struct Coefficients {
-    /// For each state and then each observed series: its mean where every state is zero, its sd, and the slope of its
-    /// mean in each state.
+    /// The tape gives, for each state and then each observed series, its mean where every state is zero, its sd, and
+    /// the slope of its mean in each state.
     pub tape: Tape,
     /// The column that has each series on the scale on which it is normal.
     pub series: Vec<usize>,

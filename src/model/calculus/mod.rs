@@ -1,7 +1,7 @@
 //! What can be worked out from a model's formulas: its kind, its coefficients if it is linear, and exact derivatives.
 //!
-//! The first time has other laws than the rest, so everything comes in two *parts*. Derivatives only ever shape a
-//! proposal. The densities that accept or refuse it come from the model itself.
+//! The first time has other distributions than the rest, so everything comes in two *parts*. Derivatives only ever
+//! shape a proposal. The densities that accept or refuse it come from the model itself.
 
 mod curvature;
 pub mod derivatives;
@@ -28,7 +28,7 @@ pub struct Calculus {
     /// The arrays over time that the tapes read.
     pub columns: Vec<Vec<f64>>,
     pub derivatives: [Derivatives; 2],
-    /// Those of a staged model are in its [recursion].
+    /// The coefficients of a linear Gaussian model. Those of a sequential model are in its [recursion].
     pub coefficients: Option<[Coefficients; 2]>,
     pub regression: Option<Regression>,
 }

@@ -1,8 +1,8 @@
 //! A model whose noise is all continuous, as a recursion over single variables.
 //!
-//! Each state in turn is a *centre* plus a *spread* times some noise, both of which follow from earlier variables. A
-//! computed state has no spread. The noise of a law that is not normal is taken as normal, and the ratio of the two
-//! densities joins the observations among the *potentials*.
+//! Each state in turn is a *centre* plus an sd times some noise, both of which follow from earlier variables. A
+//! computed state has an sd of zero. The noise of a distribution that is not normal is taken as normal, and the ratio
+//! of the two densities joins the observations among the *potentials*.
 
 use ehmm_dist::families::{lognormal, normal};
 use ehmm_dist::scale::Scale;
@@ -19,7 +19,7 @@ use crate::structure::Structure;
 /// A state, and how many steps before the one being made.
 pub type Place = (usize, usize);
 
-/// The outputs of a tape that give a centre and a spread, and their slopes in the places that they read.
+/// The outputs of a tape that give a centre and an sd, and their slopes in the places that they read.
 #[derive(Default)]
 pub struct Line {
     pub centre: usize,
@@ -34,7 +34,7 @@ pub struct Expansion {
     pub tape: Tape,
     pub outputs: usize,
     pub lines: Vec<Line>,
-    /// Of the potentials.
+    /// The gradient and the precision of the potentials.
     pub gradient: Vec<(Place, usize)>,
     pub precision: Vec<(Place, Place, usize)>,
 }
@@ -47,12 +47,12 @@ pub enum Draw {
     Noisy(Scale, bool),
 }
 
-/// The initial laws, or the transitions.
+/// The initial distributions, or the transitions.
 pub struct Part {
     pub draws: Vec<Draw>,
-    /// The centre and the spread of each state from natural values. The centre of a computed one is its natural value.
+    /// The centre and the sd of each state from natural values. The centre of a computed one is its natural value.
     pub scalars: Scalars,
-    /// It has a line for each state: on the scale of its noise, or if it is computed, on its own.
+    /// The linearisation, which has a line for each state: on the scale of its noise, or if it is computed, on its own.
     pub expansion: Expansion,
     /// In a linear Gaussian model, the lines about zero of the states and then of the observations.
     pub linear: Option<Expansion>,
@@ -174,8 +174,8 @@ impl<'a> Builder<'_, 'a> {
         }
     }
 
-    /// That of its transition's noise, if its first value lies in the same range. A computed one that is read again
-    /// must.
+    /// The scale of a state's variables: that of its transition's noise, if its first value lies in the same range. A
+    /// computed state that is read again must lie there.
     fn scale(&self, state: usize, longest_lag: usize) -> Scale {
         let first =
             || self.formulas.arguments(self.algebra, role(0, state), &|_| self.variable((state, 0)), 0)[0].constant();
@@ -198,7 +198,7 @@ impl<'a> Builder<'_, 'a> {
         self.places.iter().map(|&place| self.variable(place)).collect()
     }
 
-    /// What a law reads, given each variable on its scale.
+    /// What a distribution reads, given each variable on its scale.
     fn reader(&self, role: Role, variable: impl Fn(Place) -> Term<'a>) -> impl Fn(Reading) -> Term<'a> {
         move |reading| self.scales[place(role, reading).0].natural_term(variable(place(role, reading)))
     }
@@ -213,7 +213,7 @@ impl<'a> Builder<'_, 'a> {
         self.structure.states[state].law(part).distribution.normal_approximation(&arguments)
     }
 
-    /// The centre and the spread that a [line](Part::expansion) is of.
+    /// The centre and the sd that a [line](Part::expansion) is of.
     fn line(&self, part: usize, state: usize, variable: impl Fn(Place) -> Term<'a>) -> [Term<'a>; 2] {
         let [centre, sd] = self.normal_approximation(part, state, &self.reader(role(part, state), variable));
         [
@@ -240,7 +240,7 @@ impl<'a> Builder<'_, 'a> {
         Scalars::new(&(0..self.scales.len()).map(normal_approximation).collect::<Vec<_>>())
     }
 
-    /// The log of the ratio of a law's density to that of its outline.
+    /// The log of the ratio of a distribution's density to that of its normal approximation.
     fn correction(&self, part: usize, state: usize) -> Option<Law<'a>> {
         let (Draw::Noisy(scale, false), role) = (self.draw(part, state), role(part, state)) else { return None };
         let read = self.reader(role, |place| self.variable(place));

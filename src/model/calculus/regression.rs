@@ -1,7 +1,8 @@
 //! The *coefficients* of a model: parameters that enter it as the states do, such as a mean level or a slope.
 //!
-//! Given the other parameters, they and the path are close to jointly normal. That law tells a proposal how far they
-//! may go, which matters most where it varies: a mean level is all but free when the state is close to a random walk.
+//! Given the other parameters, they and the path are close to jointly normal. That distribution tells a proposal how
+//! far they may go, which matters most where it varies: a mean level is all but free when the state is close to a
+//! random walk.
 
 use ehmm_dist::scale::Scale;
 use ehmm_expr::term::{Algebra, Term};
@@ -29,7 +30,7 @@ pub struct Regression {
     pub routines: [Routine<Part>; 2],
 }
 
-/// A law's log density, as a parabola in a line of the states.
+/// A distribution's log density, as a quadratic in a linear function of the states.
 #[derive(Clone, Copy)]
 struct QuadraticTerm<'a> {
     line: Term<'a>,
@@ -61,7 +62,7 @@ impl<'a> QuadraticTerm<'a> {
 }
 
 impl Regression {
-    /// `None` if there is no coefficient, or some law is neither linear nor log-concave.
+    /// `None` if there is no coefficient, or some distribution is neither linear nor log-concave.
     pub fn new<'a>(
         algebra: &'a Algebra,
         structure: &Structure,

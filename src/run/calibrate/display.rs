@@ -52,7 +52,7 @@ pub fn fates(outcomes: &[Outcome]) -> String {
     format!("{}: {}", text::count(outcomes.len(), "simulation"), phrases.collect::<Vec<_>>().join(", "))
 }
 
-/// For each way in which simulations went wrong, what becomes of them, and the first reason.
+/// Warns of each way in which simulations went wrong, with what becomes of them and the first reason.
 pub fn warnings(outcomes: &[Outcome]) -> Vec<String> {
     let kinds = [
         (Status::Unconverged, "their draws are counted, and a higher --max-iterations may help"),

@@ -8,7 +8,7 @@ pub const SHARES: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Status {
     Converged,
-    /// It has draws, which count like any others.
+    /// The fit did not converge. It has draws, which count like any others.
     Unconverged,
     Failed,
     /// The simulation itself gave a value that is not a finite number.

@@ -41,8 +41,8 @@ pub struct Calibration {
 }
 
 impl Calibration {
-    /// Where all of θ comes from the priors, the fits have those same priors. Otherwise each sets its own from its data,
-    /// as `fit` would.
+    /// Where all of θ comes from the priors, the fits have those same priors. Otherwise each sets its own from its
+    /// data, as `fit` would.
     pub fn new(template: Template, mut definition: Definition, goal: Goal, seed: i64) -> Result<Self> {
         let own = &definition.description.observations;
         let given = &template.problem.definition.description.observations;
@@ -86,7 +86,7 @@ impl Calibration {
         unpooled(&self.definition) == unpooled(&self.template.problem.definition)
     }
 
-    /// All that the outcomes depend on.
+    /// Everything that the outcomes depend on.
     pub fn settings(&self) -> BTreeMap<String, String> {
         let problem = &self.template.problem;
         let simulated =
@@ -178,8 +178,8 @@ impl Calibration {
         Ok(())
     }
 
-    /// Those of the first `count` simulations, in order. The ones that the study has are not done again, and a stop
-    /// leaves some out. `begin` hears how many are left, and gives what hears of each.
+    /// Gives the outcomes of the first `count` simulations, in order. The ones that the study has are not done again,
+    /// and a stop leaves some out. `begin` hears how many are left, and gives what hears of each.
     pub fn run<Tell: Fn() + Sync>(
         &self,
         study: &Study,

@@ -35,7 +35,7 @@ pub struct Tally {
     pub rmse: f64,
     /// The median over the fits.
     pub width_ratio: f64,
-    /// Of the test that the ranks are uniform, if they should be.
+    /// The p-value of the test that the ranks are uniform, if they should be.
     pub p_value: Option<f64>,
     pub fault: Option<Fault>,
 }
@@ -62,7 +62,7 @@ fn test(ranks: &[f64]) -> (Fault, f64) {
     (if p * TESTS < FALSE_ALARMS { fault } else { Fault::Uneven }, (TESTS * p.min(bins * BINS as f64)).min(1.0))
 }
 
-/// One for each quantity. There must be an outcome.
+/// Makes a tally for each quantity. There must be an outcome.
 pub fn tally(outcomes: &[Outcome], is_from_prior: bool) -> Vec<Tally> {
     let level = FALSE_ALARMS / outcomes[0].quantities.len() as f64;
     let failed = outcomes.iter().filter(|outcome| outcome.status == Status::Failed).count();

@@ -17,7 +17,7 @@ const LARGEST_COUNT: f64 = (1u64 << 53) as f64;
 pub struct Template {
     /// The model that simulates. Its data have the times and the covariates, and any values that show the gaps.
     pub problem: Problem,
-    /// Whether they have such values. If not, every row gets one.
+    /// Whether the data have values that show which rows are observed. If not, every row gets one.
     has_values: bool,
 }
 

@@ -29,7 +29,7 @@ pub struct Entrant<'a> {
 /// A scored value. Its series and its group do not count, since two models may name or divide the same data in
 /// different ways.
 struct Cell {
-    /// Its time as it is written, and else the indices of its group and of its time among those with values.
+    /// The value's time as it is written, and else the indices of its group and of its time among those with values.
     time: String,
     order: (usize, usize),
     value: String,
@@ -71,7 +71,7 @@ impl Entrant<'_> {
         &self.problems[0].definition.recipe.name
     }
 
-    /// Whether each observed series has a law for counts.
+    /// Whether each observed series has a distribution for counts.
     fn are_counts(&self) -> Vec<bool> {
         let mut kinds: Vec<bool> = self.problems[0].structure().series().iter().map(|own| own.law.is_count()).collect();
         kinds.sort_unstable();
@@ -172,7 +172,8 @@ fn standing(entrant: &Entrant, checks: &[Check], first: &Entrant) -> Standing {
     }
 }
 
-/// Best first, given the checks of each entrant's problems. Those with no marginal likelihood come last.
+/// Ranks the entrants, best first, given the checks of each entrant's problems. Those with no marginal likelihood come
+/// last.
 pub fn rank(entrants: &[Entrant], checks: &[Vec<Check>]) -> Vec<Standing> {
     let mut all: Vec<Standing> =
         entrants.iter().zip(checks).map(|(entrant, checks)| standing(entrant, checks, &entrants[0])).collect();
@@ -210,7 +211,7 @@ pub fn rows(standings: &[Standing]) -> impl Iterator<Item = Row> {
     })
 }
 
-/// The same in words.
+/// The standings as a table of text.
 pub fn table(standings: &[Standing]) -> Vec<Vec<String>> {
     let rows = standings.iter().zip(1..).map(|(own, rank): (_, usize)| {
         let pair = |pair: Option<(f64, f64)>| pair.map_or("-".into(), |(value, error)| with_error(value, error));

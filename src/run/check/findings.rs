@@ -1,4 +1,4 @@
-//! The signs in the residuals, in plain words, each with what to try next.
+//! The departures in the residuals, in plain words, each with what to try next.
 
 use ehmm_base::axis::{Axis, Unit};
 use ehmm_base::dataset::Dataset;
@@ -102,7 +102,7 @@ fn short(value: f64) -> String {
 }
 
 impl Words<'_> {
-    /// A law like the observation's, with more spread.
+    /// A distribution like the observation's, with more dispersion.
     fn wider(&self) -> &'static str {
         match self.law.name() {
             "poisson" => "`negative_binomial` in place of `poisson`",
@@ -112,12 +112,12 @@ impl Words<'_> {
         }
     }
 
-    /// Whether the law's spread follows from its mean, so that the states must take up any more.
+    /// Whether the distribution's variance follows from its mean, so that the states must take up any more.
     fn has_fixed_dispersion(&self) -> bool {
         ["poisson", "binomial"].contains(&self.law.name())
     }
 
-    /// So many steps of the grid, with their length where that says more.
+    /// Writes a period as so many steps of the grid, with their length where that says more.
     fn period(&self, steps: f64) -> String {
         let Axis { style, is_uneven, step, .. } = &self.problem.data.first().axis;
         let own = grid(&self.problem.data).map(|grid| grid.1);

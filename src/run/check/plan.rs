@@ -13,11 +13,12 @@ use crate::experiment::Problem;
 use crate::reduce::summary::SettingSummary;
 use crate::store::folder::Folder;
 
-/// The predictions and the marginal likelihood together may take this share of the fit's CPU time, by the cost model. That keeps a whole check within twice the fit's time.
+/// The predictions and the marginal likelihood together may take this share of the fit's CPU time, by the cost model.
+/// That keeps a whole check within twice the fit's time.
 const CHECK_SHARE: f64 = 1.15;
 /// The marginal likelihood gets at least this share.
 const LEAST_EVIDENCE_SHARE: f64 = 0.5;
-/// Its seconds after a very quick fit, and what a fit whose timings are lost counts for.
+/// The seconds that a check may take after a very quick fit, and what a fit whose timings are lost counts for.
 const LEAST_SECONDS: f64 = 0.06;
 const UNTIMED_SECONDS: f64 = 60.0;
 /// The modelled seconds of what every check does: reading the draws, fitting a proposal, tables and plots.

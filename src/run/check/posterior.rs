@@ -63,7 +63,7 @@ impl<'m> Posterior<'m> {
         generator(self.key.0, &format!("{} {work}", self.key.1))
     }
 
-    /// So many evenly spaced draws. They repeat if there are fewer.
+    /// Picks so many evenly spaced draws. They repeat if there are fewer.
     pub fn some(&self, count: usize) -> Vec<&[f64]> {
         (0..count).map(|index| &self.draws[(2 * index + 1) * self.draws.len() / (2 * count)][..]).collect()
     }

@@ -10,13 +10,13 @@ use crate::store::folder::{CHECK, Folder};
 /// Raised whenever the types here change. A record with another is ignored, and can be made again from the draws.
 const VERSION: u32 = 1;
 
-/// The law of one value given those before it, averaged over the posterior.
+/// The distribution of one value given those before it, averaged over the posterior.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Prediction {
     pub mean: f64,
     /// The 5%, 50% and 95% points.
     pub band: [f64; 3],
-    /// The share of the law that is below the value, and the normal quantile of that.
+    /// The share of the distribution that is below the value, and the normal quantile of that.
     pub pit: f64,
     pub residual: f64,
     pub log_score: f64,
@@ -36,7 +36,7 @@ pub struct Residual {
     pub prediction: Prediction,
     /// The residual that is tested. It differs from the prediction's only if groups have parameters of their own.
     pub tested: f64,
-    /// Whether it comes so early that the initial laws decide its prediction.
+    /// Whether the value comes so early that the initial distributions decide its prediction.
     pub is_opening: bool,
 }
 
@@ -48,11 +48,11 @@ pub struct Finding {
     /// The indices of the group and of the time, where it has them.
     pub part: Option<usize>,
     pub time: Option<usize>,
-    /// Whether it is so of all the groups, at that time of that one.
+    /// Whether the finding holds for all the groups, at this group's time.
     pub is_common: bool,
-    /// In steps.
+    /// The lag or the period, in steps.
     pub lag: Option<f64>,
-    /// The chance that a sound model gives as strong a sign of this kind, at any time or lag.
+    /// The chance that a sound model gives as strong a departure of this kind, at any time or lag.
     pub p_value: f64,
     pub finding: String,
     pub advice: String,
@@ -65,7 +65,7 @@ pub struct Evidence {
     /// What gave the likelihood.
     pub method: String,
     pub draws: usize,
-    /// Of the weights.
+    /// The effective sample size of the importance weights.
     pub ess: f64,
     pub pareto_k: Option<f64>,
 }
@@ -82,7 +82,7 @@ pub enum Say {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sensitivity {
     pub parameter: String,
-    /// To the powers of the prior and of the likelihood.
+    /// The posterior's sensitivity to the powers of the prior and of the likelihood.
     pub prior: Option<f64>,
     pub likelihood: Option<f64>,
     /// The width of its central 90% over that of its prior.

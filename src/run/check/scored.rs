@@ -8,7 +8,7 @@ use ehmm_model::Structure;
 pub struct Scored {
     pub time: usize,
     pub step: usize,
-    /// Its index among the structure's observations.
+    /// The value's index among the structure's observations.
     pub observation: usize,
     /// The index of its observed series, and its [layer](Series::layers).
     pub series: usize,
@@ -16,8 +16,8 @@ pub struct Scored {
     pub value: f64,
 }
 
-/// In the order in which they are predicted: by time, then by replicate, and then as the model lists its series. The
-/// order must not depend on the values, and so not on which of them are censored.
+/// Lists the observed values in the order in which they are predicted: by time, then by replicate, and then as the
+/// model lists its series. The order must not depend on the values, and so not on which of them are censored.
 pub fn scored(structure: &Structure) -> Vec<Scored> {
     let mut order: Vec<_> = structure.observations.iter().enumerate().collect();
     order.sort_by_key(|(_, own)| (own.layer, own.series));

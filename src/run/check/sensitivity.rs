@@ -11,7 +11,9 @@ use super::record::{Say, Sensitivity};
 
 /// The threshold of Kallioinen and others (2024). A normal prior that holds about half the precision reaches it.
 const SENSITIVE: f64 = 0.05;
-/// A flat prior is the same at every power, so the share of the prior that lies in the posterior's central 90% is looked at too. It is 0.9 if the data say nothing. From this share the prior decides, as a normal prior does that holds half the precision.
+/// A flat prior is the same at every power, so the share of the prior that lies in the posterior's central 90% is
+/// looked at too. It is 0.9 if the data say nothing. From this share the prior decides, as a normal prior does that
+/// holds half the precision.
 const DECIDING_OVERLAP: f64 = 0.76;
 /// From this share the prior has a say, as a normal prior does that holds a quarter of the precision.
 const NOTABLE_OVERLAP: f64 = 0.59;
@@ -38,7 +40,8 @@ pub fn width(draws: &mut [f64]) -> f64 {
     high - low
 }
 
-/// Of the `shared` parameters, with all their priors scaled together. The likelihood is scaled in the `weighted` draws.
+/// Assesses the sensitivity of the `shared` parameters, with all their priors scaled together. The likelihood is scaled
+/// in the `weighted` draws.
 pub fn assess(posterior: &Posterior, shared: &Structure, weighted: &[Weighted]) -> Vec<Sensitivity> {
     let log_priors: Vec<f64> = posterior.draws.iter().map(|theta| shared.log_prior(theta)).collect();
     let top = weighted.iter().map(|draw| draw.log_weight).fold(f64::MIN, f64::max);

@@ -80,7 +80,7 @@ impl Piece<'_> {
         })
     }
 
-    /// The cell has its sign if it is censored.
+    /// Makes a row of the table of residuals. The cell has its sign if it is censored.
     fn residual(&self, own: &Residual, cell: Option<(f64, Option<&str>)>) -> Row {
         let prediction = &own.prediction;
         let [q5, q50, q95] = own.prediction.band;

@@ -35,7 +35,7 @@ pub struct Stop {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Reason {
     Enough,
-    /// By the setting with this label.
+    /// The setting lost a race to the one with this label.
     Beaten(String),
 }
 

@@ -21,7 +21,7 @@ enum Extra {
 type Cell = (Option<f64>, Option<Censoring>);
 
 impl Extra {
-    /// It enters the fingerprint, so it must never be respelt.
+    /// The text that enters the fingerprint, so it must never be respelt.
     fn key(&self) -> String {
         match self {
             Extra::Cells(layer, name) => format!("cells\n{layer}\n{name}\n"),

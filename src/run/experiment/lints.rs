@@ -21,7 +21,7 @@ const FREE: [&str; 4] = ["init", "priors", "proposal_sd", "data"];
 const MOST_RATIO: u64 = 20;
 /// A lone seed up to this could be meant as a count of chains.
 const MOST_CHAINS: i64 = 100;
-/// Of each list, and of the warnings. Each needs a search of the file.
+/// The limit on the items that are looked at in each list, and on the warnings. Each needs a search of the file.
 const MOST_SEARCHES: usize = 50;
 
 pub fn find(document: &Document) -> Vec<String> {

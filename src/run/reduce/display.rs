@@ -107,7 +107,7 @@ pub fn has_ties(summary: &Summary, most: usize) -> bool {
     summary.settings.iter().take(most).skip(1).any(|setting| summary.is_tied(setting))
 }
 
-/// Each kind of warning once. One about the posterior is taken from the best setting alone.
+/// Gives each kind of warning once. A warning about the posterior is taken from the best setting alone.
 pub fn warnings(summary: &Summary) -> Vec<String> {
     let all = summary.settings.iter().enumerate().flat_map(|(rank, setting)| {
         let is_trusted = rank == 0 && setting.has_converged();

@@ -1,6 +1,7 @@
 //! Running the model on from joint draws of θ and the last state.
 //!
-//! A new group has no last state. It draws its own parameters from their priors, and starts from the initial laws.
+//! A new group has no last state. It draws its own parameters from their priors, and starts from the initial
+//! distributions.
 
 use ehmm_base::dataset::Dataset;
 use ehmm_base::error::{Error, Result};
@@ -43,7 +44,7 @@ pub struct Prediction {
 
 /// One series, with its future.
 struct Runner<'m> {
-    /// As it was fitted, unless it is new.
+    /// The series as it was fitted, unless it is new.
     past: Option<(Part<'m>, &'m Series)>,
     model: &'m dyn Model,
     simulator: Simulator<'m>,
@@ -81,7 +82,7 @@ impl Runner<'_> {
         self.past.as_ref().map_or(0, |past| past.1.times())
     }
 
-    /// One draw of each variable in turn, at every future time.
+    /// Draws each variable in turn, at every future time.
     fn run(&mut self, joint: &Kept, generator: &mut Generator) -> Vec<f64> {
         let future = self.model.structure();
         let fitted = self.fitted();
@@ -111,7 +112,8 @@ impl Runner<'_> {
     }
 }
 
-/// The data with their future, and the model of them. A new group that nobody asked for is left out if it cannot be made.
+/// The data with their future, and the model of them. A new group that nobody asked for is left out if it cannot be
+/// made.
 fn bind(problem: &Problem, horizon: &Horizon, warn: &dyn Fn(&str)) -> Result<(Dataset, Box<dyn Model>)> {
     let Future { mut data, has_newcomer, warnings } = future(problem, horizon)?;
     warnings.iter().for_each(|warning| warn(warning));

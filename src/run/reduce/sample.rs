@@ -13,7 +13,7 @@ use crate::store::checkpoint::Account;
 use crate::store::folder::Folder;
 use crate::store::latent::{Batch, Kept, merge};
 
-/// Chains of one length. Draws stay compressed until a parameter is asked for.
+/// The draws of some chains of one length. Draws stay compressed until a parameter is asked for.
 pub struct Sample<'a> {
     pub entry: &'a Entry,
     /// Each chain's seed and data.
@@ -56,7 +56,7 @@ impl<'a> Sample<'a> {
         (Sample { entry, chains, iterations, dropped: entry.dropped(iterations), width }, states)
     }
 
-    /// Those of the chains whose times and counts are known.
+    /// The accounts of the chains whose times and counts are known.
     pub fn accounts(&self) -> impl Iterator<Item = &Account> + Clone {
         self.chains.iter().map(|(_, saved)| &saved.checkpoint.account).filter(|account| account.is_timed())
     }
@@ -67,8 +67,8 @@ impl<'a> Sample<'a> {
             .fold((0, 0.0), |sums, account| (sums.0 + account.iterations, sums.1 + account.sampling_seconds()))
     }
 
-    /// Each chain's draws of each of some parameters, with or without the burn-in. Opening a file costs as much as it has
-    /// columns, so many are best read at once.
+    /// Each chain's draws of each of some parameters, with or without the burn-in. Opening a file costs as much as it
+    /// has columns, so many are best read at once.
     pub fn columns(&self, parameters: Range<usize>, with_burn_in: bool) -> Result<Vec<Vec<Vec<f64>>>> {
         let mut columns = vec![Vec::new(); parameters.len()];
         for (_, saved) in &self.chains {
@@ -81,7 +81,7 @@ impl<'a> Sample<'a> {
         Ok(columns)
     }
 
-    /// Those of one.
+    /// Each chain's draws of one parameter.
     pub fn draws(&self, parameter: usize, with_burn_in: bool) -> Result<Vec<Vec<f64>>> {
         self.columns(parameter..parameter + 1, with_burn_in).map(|mut columns| columns.swap_remove(0))
     }

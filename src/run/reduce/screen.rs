@@ -100,7 +100,7 @@ pub fn tally(lines: &[Line]) -> String {
     phrases.collect::<Vec<_>>().join(", ")
 }
 
-/// Each column of the draws, with its spread in every series that converged.
+/// Each column of the draws, with its posterior summary in every series that converged.
 pub fn by_parameter(lines: &[Line]) -> Vec<(&str, Vec<(&str, Marginal)>)> {
     let sound = lines
         .iter()

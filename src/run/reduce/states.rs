@@ -18,7 +18,7 @@ pub struct Marginal {
 impl Marginal {
     pub const UNKNOWN: Marginal = Marginal { mean: f64::NAN, sd: f64::NAN, band: [f64::NAN; 3] };
 
-    /// Of the values that are not NaN.
+    /// Summarises the values that are not NaN.
     pub fn of(values: &mut Vec<f64>) -> Marginal {
         values.retain(|value| !value.is_nan());
         let (mean, sd) = mean_and_sd(&[values]);
@@ -26,8 +26,8 @@ impl Marginal {
     }
 }
 
-/// One spread for each entry of a part's [shown](ehmm_model::Structure::show) path; none if no path was kept. Means and sds use every path
-/// that the chains saw, unless one was not finite there.
+/// Summarises each entry of a part's [shown](ehmm_model::Structure::show) path. The list is empty if no path was kept.
+/// Means and sds use every path that the chains saw, unless one was not finite there.
 pub fn summarise(part: &Part, moments: &Batch, kept: &[(i64, Kept)]) -> Vec<Marginal> {
     let structure = part.model.structure();
     let start = part.shown.start;

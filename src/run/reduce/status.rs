@@ -39,7 +39,7 @@ pub struct ChainState<'a> {
 }
 
 impl<'a> ChainState<'a> {
-    /// That of a chain with sound files, or with none. `failure` is why its last run failed.
+    /// The state of a chain with sound files, or with none. `failure` is why its last run failed.
     pub fn new(job: Job<'a>, checkpoint: Option<&Checkpoint>, failure: Option<String>) -> Self {
         let account = checkpoint.map(|checkpoint| checkpoint.account.clone()).unwrap_or_default();
         let status = match (&failure, checkpoint) {
@@ -59,7 +59,7 @@ impl<'a> ChainState<'a> {
         }
     }
 
-    /// Whether it has draws and has lost its checkpoint.
+    /// Whether the chain has draws and has lost its checkpoint.
     pub fn is_bare(&self) -> bool {
         self.account.history.is_bare
     }

@@ -50,8 +50,8 @@ impl ParameterSummary {
         ParameterSummary { pressed_bound: bounds.find(is_pressed), ..summary }
     }
 
-    /// Of a quantity that follows from the parameters. Draws that are not finite are left out, and so is all that needs
-    /// whole chains.
+    /// Summarises a quantity that follows from the parameters. Draws that are not finite are left out, and so is all
+    /// that needs whole chains.
     pub fn derived(name: &str, chains: Vec<Vec<f64>>) -> Self {
         let finite: Vec<f64> = chains.iter().flatten().copied().filter(|value| value.is_finite()).collect();
         match chains.iter().map(Vec::len).sum::<usize>() - finite.len() {
@@ -92,7 +92,7 @@ impl ParameterSummary {
         )
     }
 
-    /// Its name in the model file.
+    /// The quantity's name in the model file.
     pub fn entry(&self) -> &str {
         self.name.split('[').next().unwrap_or_default()
     }
@@ -116,7 +116,8 @@ pub struct SettingSummary<'a> {
     pub iterations: u64,
     pub dropped: u64,
     pub parameters: Vec<ParameterSummary>,
-    /// They may be constant or have no variance, so they play no part in the checks or the ranking.
+    /// The derived quantities. They may be constant or have no variance, so they play no part in the checks or the
+    /// ranking.
     pub derived: Vec<ParameterSummary>,
     pub counts: Vec<Counts>,
     /// Warm-up left out.
@@ -130,7 +131,7 @@ pub struct SettingSummary<'a> {
 }
 
 impl SettingSummary<'_> {
-    /// One for each column of the draws.
+    /// The summary of each column of the draws.
     pub fn rows(&self) -> impl Iterator<Item = &ParameterSummary> {
         self.parameters.iter().chain(&self.derived)
     }
@@ -141,8 +142,8 @@ impl SettingSummary<'_> {
         own.chunk_by(|a, b| a.1.entry() == b.1.entry()).map(<[_]>::to_vec).collect()
     }
 
-    /// The rows to show, with their indices: those that are shared, and of each name that is not, those with the least ESS
-    /// and the largest R-hat.
+    /// The rows to show, with their indices: those that are shared, and of each name that is not, those with the least
+    /// ESS and the largest R-hat.
     pub fn chief_rows(&self) -> Vec<(usize, &ParameterSummary)> {
         let mut rows: Vec<_> = self.rows().enumerate().filter(|(_, row)| row.group.is_none()).collect();
         for entry in self.per_group() {
@@ -158,7 +159,7 @@ impl SettingSummary<'_> {
         rows
     }
 
-    /// In iterations.
+    /// A parameter's autocorrelation time, in iterations.
     pub fn act(&self, parameter: &ParameterSummary) -> Option<f64> {
         parameter.act.as_ref().ok().map(|act| act.time * self.entry.thin as f64)
     }
@@ -237,7 +238,7 @@ impl SettingSummary<'_> {
 
 #[derive(Default)]
 pub struct Summary<'a> {
-    /// Best first: those that converged, then those that did not, then those with no ACT.
+    /// The settings, best first: those that converged, then those that did not, then those with no ACT.
     pub settings: Vec<SettingSummary<'a>>,
     pub chains: Vec<ChainState<'a>>,
     /// If so, the files that were written from the whole folder are kept.

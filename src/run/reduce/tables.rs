@@ -23,7 +23,7 @@ pub fn time_cells(axis: &Axis) -> Vec<Value> {
     numbers.into_iter().map(|value| if are_whole { Value::from(value as i64) } else { value.into() }).collect()
 }
 
-/// The same for each of some series, with one kind of cell in all.
+/// The time cells of each of some series, with one kind of cell in all.
 pub fn time_cells_of(axes: &[&Axis]) -> Vec<Vec<Value>> {
     let values = axes.iter().flat_map(|axis| &axis.values).copied().collect();
     let mut cells =
@@ -43,7 +43,7 @@ pub fn marginal_cells(Marginal { mean, sd, band: [q5, q50, q95] }: Marginal) -> 
 pub struct Tables<'a> {
     folder: &'a Folder,
     experiment: &'a Experiment,
-    /// Those of each series.
+    /// The time cells of each series.
     times: Vec<Vec<Value>>,
     states: TableWriter,
 }

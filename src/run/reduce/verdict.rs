@@ -11,7 +11,8 @@ use crate::experiment::{Experiment, MOST_PARTICLES, MOST_POOL_STATES, MOST_UPDAT
 
 /// The ties that are named.
 const MOST_TIES: usize = 8;
-/// Values to try go on from the grid by its own last ratio, but by at least this, or the step would be lost in the noise.
+/// Values to try go on from the grid by its own last ratio, but by at least this, or the step would be lost in the
+/// noise.
 const LEAST_RATIO: f64 = 1.4;
 /// A larger ratio could leap over the best value.
 const MOST_RATIO: f64 = 2.0;
@@ -21,7 +22,7 @@ struct Key {
     name: &'static str,
     value: fn(&Setting) -> Option<f64>,
     is_whole: bool,
-    /// Its least and its greatest value, for a setting on a series of some length.
+    /// The key's least and its greatest value, for a setting on a series of some length.
     limits: fn(&Setting, usize) -> (f64, f64),
 }
 
@@ -63,10 +64,10 @@ const KEYS: [Key; 4] = [
 
 /// Where the best setting lies among the values of one key.
 enum Position {
-    /// Its method has fewer than two of them.
+    /// The best setting's method has fewer than two values of the key.
     Unswept,
     Inside,
-    /// It has the "largest" or the "smallest", beyond which are these.
+    /// The best setting has the "largest" or the "smallest" value, beyond which are these.
     Edge(&'static str, Vec<f64>),
 }
 

@@ -8,7 +8,7 @@ use ehmm_model::fault::Role;
 /// The settings that one warning names.
 const MOST_LABELS: usize = 12;
 
-/// In the order in which they are told.
+/// The kinds of warning, in the order in which they are told.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
     Suspect,
@@ -24,9 +24,9 @@ pub enum Kind {
     ShortOfGoal,
     Undefined(Role),
     Unused,
-    /// With the index of the parameter.
+    /// The posterior of the parameter with this index presses against a bound of its prior.
     Pressed(usize),
-    /// With the index of the derived quantity.
+    /// The warning is about the derived quantity with this index.
     Derived(usize),
     Shortened,
     Upgraded,
@@ -59,14 +59,14 @@ pub struct Warning {
     pub parameters: Vec<String>,
     pub finding: String,
     pub advice: String,
-    /// Among warnings of one kind, the worst has the highest.
+    /// Among warnings of one kind, the worst has the highest severity.
     pub severity: f64,
     /// Whether the setting's draws cannot be trusted.
     pub is_unconverged: bool,
 }
 
 impl Warning {
-    /// One about all the parameters, which leaves the draws sound.
+    /// Makes a warning about all the parameters, which leaves the draws sound.
     pub fn new(kind: Kind, finding: impl Into<String>, advice: impl Into<String>) -> Warning {
         let finding = finding.into();
         let advice = advice.into();
@@ -77,13 +77,13 @@ impl Warning {
         format!("{}; {}", self.finding, self.advice)
     }
 
-    /// Whether it is about the posterior, and so says nothing against the setting.
+    /// Whether the warning is about the posterior, and so says nothing against the setting.
     pub fn is_about_model(&self) -> bool {
         matches!(self.kind, Kind::Pressed(_) | Kind::Derived(_))
     }
 }
 
-/// One sentence for each kind, from the warnings of `settings` settings, each given with its setting's label.
+/// Makes one sentence for each kind, from the warnings of `settings` settings, each given with its setting's label.
 pub fn gather<'a>(warnings: impl Iterator<Item = (&'a str, &'a Warning)>, settings: usize) -> Vec<String> {
     let mut kinds = BTreeMap::<Kind, Vec<(&str, &Warning)>>::new();
     warnings.for_each(|pair| kinds.entry(pair.1.kind).or_default().push(pair));

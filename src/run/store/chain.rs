@@ -23,9 +23,9 @@ use crate::experiment::Job;
 
 /// A running chain publishes once it has this many times the rows that it has published, so it ends up in few files.
 const GROWTH: u64 = 4;
-/// It waits for at least this many rows, since a file's footer is as large as they are.
+/// A new file of draws waits for at least this many rows, since a file's footer is as large as they are.
 const LEAST_ROWS: u64 = 256;
-/// It holds at most this many values, which every checkpoint has to write again.
+/// A checkpoint holds at most this many values, which every checkpoint has to write again.
 const MOST_PENDING: usize = 1 << 21;
 /// Holds the files of chains that were started again.
 pub const REPLACED: &str = "replaced";
@@ -33,7 +33,7 @@ pub const REPLACED: &str = "replaced";
 /// A checkpoint and its draws files, checked against each other.
 pub struct Saved {
     pub checkpoint: Checkpoint,
-    /// Empty unless they were asked for.
+    /// The files of the draws, which are left out unless they were asked for.
     files: Vec<Bytes>,
     /// Format 1 was written with parquet 60, whose files most releases of Polars refuse.
     is_format_1: bool,
@@ -65,7 +65,7 @@ pub enum Found {
     Nothing,
     /// What is wrong, with the file's name.
     Damaged(String),
-    /// It has draws and no checkpoint of its own. [`ChainStore::salvage`] reads them.
+    /// The chain has draws and no checkpoint of its own. [`ChainStore::salvage`] reads them.
     Bare,
     Saved(Box<Saved>),
 }
@@ -75,7 +75,7 @@ pub enum Found {
 pub enum Purpose {
     Status,
     Draws,
-    /// To go on with it, which completes a save that was cut short and brings its files up to this format.
+    /// The chain is loaded to go on, which completes a save that was cut short and brings its files up to this format.
     Running,
 }
 

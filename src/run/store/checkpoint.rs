@@ -88,7 +88,7 @@ pub struct Checkpoint {
 
 pub enum Unreadable {
     Corrupt,
-    /// It has this format version.
+    /// The checkpoint is from a later release, and has this format version.
     Newer(u32),
 }
 

@@ -64,7 +64,7 @@ fn write(schema: SchemaRef, batches: impl Iterator<Item = Result<RecordBatch>>) 
     writer.into_inner()
 }
 
-/// The same rows, as this release would write them.
+/// Writes a file's rows again, as this release would write them.
 pub fn rewrite(file: Bytes) -> Result<Vec<u8>> {
     let reader = Reader::try_new(file)?.with_batch_size(BATCH_ROWS);
     write(reader.schema().clone(), reader.build()?.map(|batch| Ok(batch?)))

@@ -18,7 +18,7 @@ pub(super) const MANIFEST: &str = "manifest.json";
 /// What a [screen](super::screen) has in place of one, and the folder that holds those of its series.
 pub(super) const ROSTER: &str = "each.json";
 pub(super) const SERIES: &str = "groups";
-/// The same for a [study](super::study).
+/// The file that marks the folder of a [study](super::study).
 pub(super) const STUDY: &str = "calibration.json";
 const DATA: &str = "data.json";
 /// Holds locks and unfinished files, and marks the folder as ours.
@@ -43,7 +43,7 @@ pub(super) const DERIVED: [&str; 12] = [
 
 pub struct Folder {
     pub path: PathBuf,
-    /// That of the problem whose chains belong here.
+    /// The fingerprint of the problem whose chains belong here.
     pub fingerprint: String,
     /// The names of the drawn values, and how many of them are parameters.
     pub(super) columns: Vec<String>,

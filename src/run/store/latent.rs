@@ -75,7 +75,8 @@ impl Latent {
         (102_400 / path_length).clamp(if path_length > 20_000 { 32 } else { 128 }, 1024)
     }
 
-    /// The same for a model. Each group's bands rest on them, so a panel keeps more where there is room.
+    /// The most paths that a chain of a model keeps. Each group's bands rest on them, so a panel keeps more where there
+    /// is room.
     pub fn capacity(structure: &Structure) -> usize {
         let least = if structure.groups.is_some() { (2_000_000 / structure.kept_length()).min(128) } else { 0 };
         Latent::usual_capacity(structure.kept_length()).max(least)

@@ -11,7 +11,7 @@ const PLAN: &str = "plan-";
 
 pub struct Lock {
     files: Vec<File>,
-    /// False on a file system that has no locks, as many on clusters do not.
+    /// Whether the lock holds. It does not on a file system that has no locks, as many on clusters do not.
     pub is_enforced: bool,
 }
 

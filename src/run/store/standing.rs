@@ -19,15 +19,15 @@ pub struct Form {
     pub error: f64,
     /// Whether the chains agree and are long enough for others to be measured against them.
     pub is_sound: bool,
-    /// For each parameter, its 5%, 50% and 95% points.
+    /// The 5%, 50% and 95% points of each parameter.
     pub bands: Vec<[f64; 3]>,
-    /// For each parameter, the least and the greatest of the chains' first draws and medians.
+    /// The least and the greatest of the chains' first draws and medians, for each parameter.
     pub whereabouts: Vec<[f64; 2]>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Standing {
-    /// It holds only for these seeds and this burn-in.
+    /// The standing holds only for these seeds and this burn-in.
     pub seeds: Vec<i64>,
     pub burn_in: f64,
     /// The iterations of each chain that were looked at.

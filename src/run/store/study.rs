@@ -19,7 +19,7 @@ const DERIVED: [&str; 4] = ["calibration.parquet", "calibration.csv", "simulatio
 #[derive(Serialize, Deserialize)]
 struct Record {
     format_version: u32,
-    /// All that the results depend on, each under a phrase that says what it is.
+    /// Everything that the results depend on, each under a phrase that says what it is.
     settings: BTreeMap<String, String>,
 }
 

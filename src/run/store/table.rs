@@ -14,7 +14,7 @@ use super::encoding;
 /// Rows held back before they are handed over as one batch.
 const BATCH: usize = 4096;
 
-/// One cell. A number that is not finite is stored as null.
+/// The value of one cell. A number that is not finite is stored as null.
 #[derive(Clone, Debug)]
 pub enum Value {
     Text(Option<String>),
@@ -125,7 +125,7 @@ impl TableWriter {
     }
 }
 
-/// Some rows as [csv].
+/// Writes some rows as [CSV](csv).
 pub fn rows_as_csv(rows: impl Iterator<Item = Row>) -> Vec<u8> {
     let mut rows = rows.peekable();
     let header: Vec<&str> = rows.peek().iter().copied().flatten().map(|cell| cell.0).collect();

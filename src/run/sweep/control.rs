@@ -10,7 +10,7 @@ pub const INTERVAL_VARIABLE: &str = "EHMM_CHECKPOINT_SECONDS";
 
 /// What a caller gives a run, to steer it and to hear from it.
 pub struct Control<'a> {
-    /// Once set, every chain saves and stops.
+    /// Once this flag is set, every chain saves and stops.
     pub stop: &'a AtomicBool,
     pub activity: &'a Activity,
     pub interval: Option<Duration>,

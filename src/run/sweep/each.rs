@@ -22,7 +22,7 @@ pub struct Job<'a> {
 }
 
 impl Job<'_> {
-    /// `None` if it was stopped.
+    /// Fits one series. The result is `None` if the fit was stopped.
     fn fit(&self, label: &str, series: &Result<Series>) -> Result<Option<Fitted>> {
         let mut experiment = (self.experiment)(series.as_ref().map_err(Error::clone)?)?;
         let (folder, _) = runner::claim(&self.screen.folder(label), &mut experiment, None, false)?;
@@ -31,8 +31,8 @@ impl Job<'_> {
         (!outcome.was_stopped).then(|| Fitted::new(&folder, &experiment, self.goal.ess)).transpose()
     }
 
-    /// Runs on as many threads as the current rayon pool has. The lines are in the order of the series, and lack any that
-    /// a stop cut short.
+    /// Runs on as many threads as the current rayon pool has. The lines are in the order of the series, and lack any
+    /// that a stop cut short.
     pub fn run(&self, members: &[Member]) -> Result<Vec<Line>> {
         let job = |index: usize| {
             let (label, series) = &members[index];

@@ -18,7 +18,8 @@ const CHAINS: i64 = 4;
 /// Chains that are still apart after this many iterations are not going to meet.
 const PATIENCE: u64 = 20_000;
 
-/// The first round's iterations of each chain, for each effective draw that is wanted. With an exact likelihood the draws are nearly independent, so fewer serve.
+/// The first round's iterations of each chain, for each effective draw that is wanted. With an exact likelihood the
+/// draws are nearly independent, so fewer serve.
 const FIRST_ITERATIONS_IF_EXACT: f64 = 0.32;
 const FIRST_ITERATIONS: f64 = 0.6;
 /// With fewer draws, R-hat would often pass 1.01 by chance.

@@ -161,7 +161,7 @@ impl<'a> Sweep<'a> {
         lengths.enumerate().filter_map(|(index, length)| Some((index, length?))).collect()
     }
 
-    /// Those of them that take part in the next round. A race gives each setting about the same work.
+    /// Picks the running settings that take part in the next round. A race gives each setting about the same work.
     fn due(&self, mut running: Vec<(usize, u64)>) -> Vec<(usize, u64)> {
         let work = |&(index, length): &(usize, u64)| {
             self.entrants[index].chains.iter().map(|chain| chain.per_iteration * length as f64).sum::<f64>()

@@ -10,12 +10,12 @@ use crate::experiment::Job;
 use crate::store::checkpoint::{Checkpoint, Upgrade};
 use crate::store::latent::Latent;
 
-/// It must stay on one thread, whose clock it reads.
+/// A chain that is being run. It must stay on one thread, whose clock it reads.
 pub struct Stepper<'a> {
     pub chain: Chain<'a>,
     /// Whole only after [`Stepper::settle`].
     pub checkpoint: Checkpoint,
-    /// The most paths that it keeps.
+    /// The most paths that the chain keeps.
     pub capacity: usize,
     structure: &'a Structure,
     parts: Vec<Part<'a>>,

@@ -9,7 +9,7 @@ use super::terms::{Maker, Point, Range, Site, Term, call, join};
 pub struct Law {
     pub family: &'static str,
     arguments: Vec<Term>,
-    /// The laws inside it.
+    /// The distributions inside it.
     parts: Vec<Law>,
 }
 
@@ -120,12 +120,12 @@ impl Law {
 }
 
 impl Maker {
-    /// From `least` to `least` + 2, so that no law is too narrow for the grid of the exact answer.
+    /// From `least` to `least` + 2, so that no distribution is too narrow for the grid of the exact answer.
     fn spread(&mut self, least: f64) -> Term {
         if self.below(2) == 0 { least.into() } else { join(least, "+", join(self.size(1), "min", 2.0)) }
     }
 
-    /// A law with this range, whose first free argument has the parameter in it if `with_rate`.
+    /// A distribution with this range, whose first free argument has the parameter in it if `with_rate`.
     pub fn law(&mut self, range: Range, with_rate: bool) -> Law {
         let rate = if with_rate { self.rate.clone() } else { 1.0.into() };
         let size = join(join(rate.clone(), self.one_of(&["*", "*", "+"]), self.size(2)), "min", 6.0);

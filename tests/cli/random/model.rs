@@ -89,7 +89,7 @@ impl Model {
         let observe = |_| {
             let range = maker.one_of(&[range, Range::Count, Range::Real, Range::Positive]);
             let with_rate = maker.below(3) == 0;
-            // A law whose ends move is a step in the state, which only a grid of counts can follow.
+            // A distribution whose ends move is a step in the state, which only a grid of counts can follow.
             let high = join(maker.state(), "+", 2.0);
             match maker.below(12) {
                 0 if maker.range == Range::Count => Law::new("uniform", [0.0.into(), high]),

@@ -35,7 +35,7 @@ pub enum Memory {
     Half,
 }
 
-/// The kind of law for which formulas are being made.
+/// The kind of distribution for which formulas are being made.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Site {
     Observation,
@@ -132,7 +132,7 @@ pub struct Maker {
     pub generator: ChaCha8Rng,
     pub range: Range,
     pub has_switch: bool,
-    /// Whether to use more than the plain laws and functions.
+    /// Whether to use more than the plain distributions and functions.
     pub is_wide: bool,
     pub memory: Memory,
     /// Whether transitions may read `dt`, and whether they may read the last `y0`.

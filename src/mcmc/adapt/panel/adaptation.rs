@@ -44,32 +44,33 @@ const MOST_NUMBERS: usize = 2_000_000;
 /// The first size of a pool, for each component of the state.
 const FIRST_POOL: usize = 24;
 const LARGEST_POOL: usize = 192;
-/// Pools are made larger while no way renews this share of the variance in an iteration.
+/// Pools are made larger while no kernel renews this share of the variance in an iteration.
 const STRUGGLE: f64 = 0.08;
-/// A path that is held is slower to renew than the jumps of θ show, by about this factor.
+/// A path that is held fixed is slower to renew than the squared changes in θ show, by about this factor.
 const PATH_DRAG: f64 = 0.3;
-/// The most of the updates that jump.
+/// The largest share of updates that use the independence proposal.
 const MOST_INDEPENDENCE_SHARE: f64 = 0.85;
 /// A slice starts this many posterior sds wide.
 const SLICE: f64 = 2.0;
-/// From this many iterations, a window's variances are good enough for parabolas.
+/// From this many iterations, a window's variances are good enough for a Gaussian approximation.
 const LEAST_IMPLYING: usize = 20;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Adaptation {
-    /// It lacks only its scheme.
+    /// The tuning so far, which lacks only its schedule.
     tuning: Tuning,
     schedule: Schedule,
     ratings: Vec<Rating>,
     guard: Option<Auxiliary>,
-    /// Whether the method is a named one, which may need pools whatever the ways do, and the factor on what must be learnt.
+    /// Whether the method is a named one, which may need pools whatever the kernels do, and the factor on what must be
+    /// learnt.
     is_named: bool,
     length: usize,
-    /// Of the shared parameters: their moments on the scales of the move, and the spreads of their priors.
+    /// The moments of the shared parameters on the scales of the move, and the scales of their priors.
     moments: Moments,
     priors: Vec<f64>,
     proposals: Proposals,
-    /// The last window, which is over while its lessons are being drawn.
+    /// The present window, or the last one while the kernels are being fitted to it.
     window: Window,
     windows: usize,
     /// The draws of the shared parameters since the chain last drifted, and how many independent ones they are worth.
@@ -122,7 +123,7 @@ impl Adaptation {
         }
     }
 
-    /// Runs one iteration, or draws the lessons of a window. Returns the result after the last.
+    /// Runs one iteration, or fits the kernels to a window that has ended. Returns the result after the last.
     pub fn advance<'m>(
         &mut self,
         panel: &'m Panel<dyn Model>,
@@ -217,7 +218,7 @@ impl Adaptation {
             let moments = Moments { mean: seen.mean.clone(), covariance: kernel.cholesky.square() };
             kernel.cholesky = scales::convert(&moments, &old_scales, &scales).factor(0.0);
         }
-        // A short run sees too little of the posterior, so the spread so far keeps a say.
+        // A short run sees too little of the posterior, so the covariance so far keeps a say.
         let unconstrained = on_scales(&scales, &self.thetas);
         let doubt = size as f64 / (self.effective + size as f64);
         let earlier = scales::convert(&self.moments, &old_scales, &scales);
@@ -240,7 +241,7 @@ impl Adaptation {
         (is_settled, time)
     }
 
-    /// Rates each way by the window, and sets its share of jumps and the size of its pools.
+    /// Rates each kernel by the window, and sets its share of independence proposals and the size of its pools.
     fn rate(&mut self, panel: &Panel<dyn Model>, variances: &[f64]) {
         let mut best: f64 = 0.0;
         for ((kernel, rating), record) in self
@@ -337,7 +338,7 @@ impl Adaptation {
         Ok(())
     }
 
-    /// Sets the cycles. A way that has less than the `least` share of the best speed gets none.
+    /// Sets the cycles. A kernel that has less than the `least` share of the best speed gets none.
     fn share_out(&mut self, panel: &Panel<dyn Model>, least: f64) {
         let usable = self.schedule.kernels.iter_mut().zip(&self.ratings).filter_map(|(kernel, &rating)| {
             kernel.cycles = 0;

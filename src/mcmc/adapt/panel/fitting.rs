@@ -18,7 +18,7 @@ use crate::methods::tuning::Tuning;
 /// The variance of a group's log likelihood estimate is measured with filters of this size.
 const TRIAL_PARTICLES: usize = 128;
 const TRIALS: usize = 4;
-/// A filter that vanishes, or spreads more than this, counts as having this variance.
+/// A filter that vanishes, or whose log estimate has a larger variance, counts as having this variance.
 const WILD: f64 = 12.0;
 /// The variance of one group's estimate at which a conditional filter renews its path about every other time.
 const RENEWING: f64 = 0.7;
@@ -74,7 +74,7 @@ pub fn pools(panel: &Panel<dyn Model>, draws: &[Joint], tuning: &mut Tuning) {
     }
 }
 
-/// For each group, the variance of its filter's log estimate at the chain's θ, times its particles.
+/// The variance of each group's log estimate at the chain's θ, times its particles.
 pub fn noise(panel: &Panel<dyn Model>, context: &mut Context) -> Vec<f64> {
     let of_group = |run: &Run| {
         let Context { mut evaluator, state, .. } = context_of(panel, run, &context.state.theta);
@@ -93,7 +93,8 @@ pub fn noise(panel: &Panel<dyn Model>, context: &mut Context) -> Vec<f64> {
     variances.iter().zip(panel.starts.windows(2)).map(smoothed).collect()
 }
 
-/// The particles of each group's filter, given its [noise]. None if filters cannot serve this way.
+/// The particles of each group's filter, given its [noise]. The list is empty if filters cannot serve with this
+/// auxiliary variable.
 pub fn sizes(panel: &Panel<dyn Model>, auxiliary: Auxiliary, noise: &[f64]) -> Vec<usize> {
     let lengths = panel.starts.windows(2).map(|ends| (ends[1] - ends[0]) as f64);
     let affordable = MOST_NUMBERS / (panel.whole.states.len() + 1) as f64;

@@ -1,4 +1,4 @@
-//! Which ways a panel is weighed in, and what each costs.
+//! Which kernels a panel may get, and what each costs.
 
 use ehmm_math::matrix::Lower;
 use ehmm_model::Model;
@@ -10,11 +10,11 @@ use crate::kernels::panel::approximation::GaussianApproximation;
 use crate::methods::cost::Costs;
 use crate::methods::schedule::{Auxiliary, KernelSettings};
 
-/// The step of a walk that suits a standard normal law, over the root of its dimension.
+/// The step of a walk that suits a standard normal distribution, over the root of its dimension.
 const BEST_STEP: f64 = 2.38;
 /// Past this many parameters, more updates in a row gain little before the paths are renewed.
 const MANY_PARAMETERS: usize = 16;
-/// The share of updates that jump, at the least, so that it is known how they fare.
+/// The least share of updates that use the independence proposal, so that its acceptance rate is known.
 pub const LEAST_INDEPENDENCE_SHARE: f64 = 0.1;
 
 /// Whether every group can hold its noise.
@@ -22,8 +22,8 @@ pub fn has_noise(panel: &Panel<dyn Model>) -> bool {
     Auxiliary::Noise.runs(panel).iter().all(|run| route(run.1) != Route::MonteCarlo)
 }
 
-/// The first is the one to start with. The guard, if there is one, is the first that sums over paths: only a sum can
-/// carry any state to any value, as a path that may have several modes needs.
+/// The auxiliary variables to try, starting with the first, and the one that is kept as a safeguard. A safeguard
+/// marginalises over paths, and so can move any state to any value, as a path with several modes needs.
 pub fn candidates(panel: &Panel<dyn Model>, needs_paths: bool) -> (Vec<Auxiliary>, Option<Auxiliary>) {
     let has_noise = has_noise(panel);
     let structure = &panel.whole;
@@ -42,12 +42,12 @@ pub fn candidates(panel: &Panel<dyn Model>, needs_paths: bool) -> (Vec<Auxiliary
     (auxiliaries, guard)
 }
 
-/// One that knows nothing yet but the `cholesky` of the shared parameters.
+/// Makes the settings of a kernel, knowing only the Cholesky factor of the shared parameters' covariance.
 pub fn blank(panel: &Panel<dyn Model>, auxiliary: Auxiliary, cholesky: &Lower) -> KernelSettings {
     let groups = panel.members.len();
     let own = panel.own();
     let shared = panel.roles.shared.min(MANY_PARAMETERS) as u32;
-    // Given one path a weighing costs far less than a renewal, and with nothing held it costs as much.
+    // Given one path, a likelihood costs far less than a new path. With nothing held fixed, it costs as much.
     let updates = match auxiliary {
         Auxiliary::Path => (4 + 2 * shared, own as u32),
         Auxiliary::Nothing => (4, own.min(1) as u32),

@@ -1,8 +1,8 @@
 //! A θ and a path from which a panel can start.
 //!
-//! One group's posterior is [searched](crate::adapt::search) as if it were alone, and every group is then given a path at
-//! what was found. Chains search different groups, so they start apart. A group that the θ cannot explain is the next to
-//! be searched.
+//! One group's posterior is [searched](crate::adapt::search) as if it were alone, and every group is then given a path
+//! at what was found. Chains search different groups, so they start apart. A group that the θ cannot explain is the
+//! next to be searched.
 
 use ehmm_base::error::Result;
 use ehmm_filter::particle::{Filter, Vanished};
@@ -40,7 +40,7 @@ enum Stage {
     Choose(Option<usize>),
     Search(usize, Search),
     Optimisation(usize, Optimisation),
-    /// With the groups that have a path so far, and the sum of their log densities.
+    /// So many groups have a path, and this is the sum of their log densities.
     Place(usize, f64),
     Over,
 }
@@ -63,7 +63,7 @@ fn places(panel: &Panel<dyn Model>, group: usize) -> Vec<usize> {
     indices(panel.roles.shared, panel.roles.shared + panel.own(), (group, panel.members.len()))
 }
 
-/// One of the groups that have at least the median count of observed times.
+/// Picks one of the groups that have at least the median count of observed times.
 fn any_rich_group(panel: &Panel<dyn Model>, generator: &mut Generator) -> usize {
     let observed = |group: &usize| {
         let structure = panel.members[*group].structure();
@@ -82,7 +82,7 @@ impl Start {
         Start { stage: Stage::Choose(None), init: init.to_vec(), seed, searches: (0, 0), best: None }
     }
 
-    /// If so, the chain is at the start.
+    /// Whether a start has been found. If so, the chain is at it.
     pub fn is_over(&self) -> bool {
         matches!(self.stage, Stage::Over)
     }
@@ -246,8 +246,8 @@ pub fn is_plain(panel: &Panel<dyn Model>, theta: &[f64]) -> bool {
     })
 }
 
-/// Does to each group what a chain with no warm-up does to its one series. It gets the sum of their estimates, if they
-/// all have one.
+/// Does to each group what a chain with no warm-up does to its one series. The chain gets the sum of their estimates,
+/// if they all have one.
 pub fn for_each_group<'m>(
     panel: &'m Panel<dyn Model>,
     context: &mut Context<'m>,

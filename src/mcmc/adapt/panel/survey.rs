@@ -1,4 +1,5 @@
-//! What differences of the weights show: each group's parabola, and the scales of the shared parameters.
+//! What finite differences of the likelihoods show: each group's Gaussian approximation, and the scales of the shared
+//! parameters.
 
 use ehmm_base::error::Result;
 use ehmm_dist::scale::Scale;
@@ -14,11 +15,11 @@ use crate::kernels::proposal::log_prior;
 use crate::methods::panel::sweep::Sweep;
 use crate::methods::schedule::KernelSettings;
 
-/// The longest difference on a log or logit scale, over which no parabola holds.
+/// The longest difference on a log or logit scale, over which no quadratic holds.
 const LONGEST: f64 = 1.0;
-/// A parabola's summit is at most this many differences away, if the likelihood seems to have none.
+/// An approximation's mode is at most this many differences away, if the likelihood seems to have none.
 const FURTHEST: f64 = 3.0;
-/// A shared parameter moves the parabolas for up to this many of its sds.
+/// A shared parameter moves the approximations for up to this many of its sds.
 const TRUST_RADIUS: f64 = 4.0;
 /// A smaller bend of a weight over a difference may be mostly rounding, so its changes mean nothing.
 const LEAST_BEND: f64 = 1e-3;
@@ -31,8 +32,8 @@ const MOST_SHRINKAGE: f64 = 0.1;
 const MOST_GROWTH: f64 = 4.0;
 const MOST_TRIES: usize = 10;
 
-/// Fits the parabolas about a θ, by differences of about a posterior sd. `sds` has those of the shared parameters on
-/// their free scales.
+/// Fits the groups' Gaussian approximations about a θ, by differences of about a posterior sd. `sds` has those of the
+/// shared parameters on their unconstrained scales.
 pub fn approximation<'m>(
     (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
     context: &mut Context<'m>,
@@ -153,8 +154,8 @@ fn complete(curvature: &mut [f64], slopes: &mut [f64], steps: &[f64]) {
     }
 }
 
-/// The parabolas that the groups' draws imply, where the weights are too noisy for differences. The means and the
-/// variances are those of the whole θ on its free scale.
+/// The Gaussian approximations that the groups' draws imply, where the likelihoods are too noisy for differences. The
+/// means and the variances are those of the whole θ on its unconstrained scale.
 pub fn implied(panel: &Panel<dyn Model>, centre: &[f64], [means, variances]: [&[f64]; 2]) -> GaussianApproximation {
     let groups = panel.members.len();
     let size = panel.own();
@@ -173,8 +174,8 @@ pub fn implied(panel: &Panel<dyn Model>, centre: &[f64], [means, variances]: [&[
     fitted
 }
 
-/// Scales each column of a way's spread until it is about one sd long, given what that way holds. None grows past the
-/// `widest` of each parameter.
+/// Scales each column of a kernel's Cholesky factor until it is about one sd long, given that kernel's auxiliary
+/// variable. None grows past the `widest` of each parameter.
 pub fn calibrate<'m>(
     (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
     context: &mut Context<'m>,

@@ -1,4 +1,4 @@
-//! A stretch of a panel's warm-up, in which only the steps adapt, and what was seen in it.
+//! An adaptation window of a panel: some iterations in which only the step sizes adapt, and what was seen in them.
 
 use ehmm_base::error::Result;
 use ehmm_dist::scale::Scale;
@@ -26,7 +26,7 @@ const OWN_GAIN: f64 = 10.0;
 const LEAST_OWN_STEP: f64 = 1e-4;
 const MOST_OWN_STEP: f64 = 10.0;
 
-/// What one way achieved.
+/// What one kernel achieved.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Record {
     pub cycles: u32,
@@ -45,7 +45,7 @@ pub struct Window {
     pub thetas: Vec<f64>,
     pub draws: Vec<Joint>,
     pub records: Vec<Record>,
-    /// Of the whole θ on its free scale: the means, and the sums of squared deviations.
+    /// The means of the whole θ on its unconstrained scale, and its sums of squared deviations.
     pub means: Vec<f64>,
     squares: Vec<f64>,
 }
@@ -74,7 +74,7 @@ impl Window {
         self.squares.iter().map(|square| square / self.done as f64).collect()
     }
 
-    /// Runs one iteration in the way that has some `index`. The shared parameters move on these `scales`.
+    /// Runs one iteration of the kernel that has some `index`. The shared parameters move on these `scales`.
     pub fn advance<'m>(
         &mut self,
         (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
@@ -127,7 +127,8 @@ impl Window {
     }
 }
 
-/// How fast a spread adapts after so many walks. The head start keeps a window from undoing what the last one learnt.
+/// How fast a covariance adapts after so many random-walk steps. The head start keeps a window from undoing what the
+/// last one learnt.
 fn rate(parameters: usize, walks: u32) -> f64 {
     (parameters as f64 * libm::pow(f64::from(walks) + 30.0, -2.0 / 3.0)).min(1.0)
 }

@@ -1,24 +1,25 @@
-//! A normal law for each group's own parameters, given the shared ones.
+//! A normal distribution for each group's own parameters, given the shared ones.
 //!
-//! It is the product of a normal stand-in for their prior, and a parabola that stands for the log likelihood. Written as
-//! noise through it, they are in the centred form where the data pin them down, and in the non-centred one where the
-//! prior does. Any such law leaves the posterior exact.
+//! It is the product of a normal stand-in for their prior, and a Gaussian approximation to the group's likelihood.
+//! Written as noise through it, they are in the centred form where the data pin them down, and in the non-centred one
+//! where the prior does. Any such distribution leaves the posterior exact.
 
 use ehmm_math::matrix::dot;
 use serde::{Deserialize, Serialize};
 
-/// The log of the most by which the shared parameters may scale a parabola.
+/// The log of the most by which the shared parameters may scale an approximation's curvature.
 const MOST_GROWTH: f64 = 8.0;
 
-/// The parabolas. Arrays go by group, and then by its parameters on their free scales.
+/// A quadratic approximation to each group's log likelihood. Arrays go by group, and then by its parameters on their
+/// unconstrained scales.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct GaussianApproximation {
-    /// Where each touches, with its gradient there, and minus its second derivatives.
+    /// The point at which each quadratic touches, its gradient there, and minus its second derivatives.
     pub anchors: Vec<f64>,
     pub slopes: Vec<f64>,
     pub curvatures: Vec<f64>,
-    /// The shared parameters that change them. For each there is the derivative of the log curvature, by which the whole
-    /// parabola is scaled, and that of the gradient before it is.
+    /// The shared parameters that change the approximations. Each has the derivative of the log curvature, by which the
+    /// whole quadratic is scaled, and that of the gradient before the scaling.
     pub dependences: Vec<Dependence>,
     pub growths: Vec<f64>,
     pub crossings: Vec<f64>,
@@ -27,13 +28,13 @@ pub struct GaussianApproximation {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Dependence {
     pub index: usize,
-    /// On its free scale: where it was, and how far from there the derivatives are believed.
+    /// The parameter's unconstrained value at the fit, and how far from there the derivatives are believed.
     pub anchor: f64,
     pub trust_radius: f64,
 }
 
 impl GaussianApproximation {
-    /// Those of data that say nothing.
+    /// The approximation for data that say nothing.
     pub fn flat(groups: usize, size: usize) -> Self {
         GaussianApproximation {
             curvatures: vec![0.0; groups * size * size],
@@ -114,13 +115,13 @@ impl Conditionals {
         1.0 / self.factor(group).iter().step_by(self.size + 1).product::<f64>()
     }
 
-    /// Replaces a group's noise by its free values.
+    /// Replaces a group's noise by its unconstrained values.
     pub fn unwhiten(&self, group: usize, values: &mut [f64]) {
         solve_upper(self.factor(group), values);
         values.iter_mut().zip(&self.means[group * self.size..]).for_each(|(value, mean)| *value += mean);
     }
 
-    /// The reverse.
+    /// Replaces a group's unconstrained values by their noise.
     pub fn whiten(&self, group: usize, values: &mut [f64]) {
         values.iter_mut().zip(&self.means[group * self.size..]).for_each(|(value, mean)| *value -= mean);
         for column in 0..self.size {

@@ -1,7 +1,7 @@
 //! Updates of the shared parameters that only priors read, given those of the groups.
 //!
 //! This is the centred form, which needs no likelihood. Each parameter gets a slice update with stepping out (Neal,
-//! 2003), since its spread given the groups changes all the way down a funnel.
+//! 2003), since its sd given the groups changes all the way down a funnel.
 
 use ehmm_math::simd::random;
 use ehmm_math::simd::reduce::sum;
@@ -26,7 +26,7 @@ impl<'m> Centred<'m> {
         Centred { priors: Priors::new(panel), terms: vec![0.0; panel.members.len()] }
     }
 
-    /// `widths` has one for each shared parameter, on its free scale.
+    /// `widths` has one for each shared parameter, on its unconstrained scale.
     pub fn update(&mut self, Context { generator, state, .. }: &mut Context, widths: &[f64]) {
         let panel = self.priors.panel;
         for &index in &panel.roles.hyperparameters {

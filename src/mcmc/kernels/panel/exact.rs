@@ -1,4 +1,4 @@
-//! The exact likelihood of each group as its weight.
+//! The exact likelihood of each group.
 
 use ehmm_base::error::Result;
 use ehmm_filter::likelihood::{Exact, Likelihood};

@@ -1,4 +1,4 @@
-//! The density of one path as a group's weight.
+//! A group's likelihood given one path.
 
 use ehmm_base::error::Result;
 use ehmm_filter::particle::Filter;

@@ -1,4 +1,4 @@
-//! A group's weight with its path [written as the noise of a guide](crate::kernels::guided_path).
+//! A group's likelihood with the [noise of a guided proposal](crate::kernels::guided_path) held fixed.
 
 use ehmm_base::error::Result;
 use ehmm_filter::likelihood::Likelihood;

@@ -1,4 +1,4 @@
-//! The weighers of all the groups, behind the whole θ and the whole path.
+//! The likelihoods of all the groups, behind the whole θ and the whole path.
 
 use std::ops::Range;
 
@@ -12,10 +12,10 @@ use rand::SeedableRng;
 use super::likelihood::GroupLikelihood;
 use crate::kernels::context::Context;
 
-/// Some groups, and their model: a member or a stack.
+/// A run of groups, with their model, which is a member or a stack.
 pub type Run<'m> = (Range<usize>, &'m dyn Model);
 
-/// Each group by itself.
+/// Makes a run of each group by itself.
 pub fn members(panel: &Panel<dyn Model>) -> Vec<Run<'_>> {
     panel.members.iter().enumerate().map(|(group, member)| (group..group + 1, member.as_ref() as &dyn Model)).collect()
 }
@@ -34,7 +34,7 @@ struct Unit<'m> {
 }
 
 impl<'m> Unit<'m> {
-    /// Gives the weigher some work, and passes on what it counted and suspected.
+    /// Gives the likelihood some work, and passes on what it counted and suspected.
     fn work<T>(
         &mut self,
         (panel, chain): (&Panel<dyn Model>, &mut Context<'m>),
@@ -60,7 +60,7 @@ impl<'m> Unit<'m> {
 pub struct GroupLikelihoods<'m> {
     panel: &'m Panel<dyn Model>,
     units: Vec<Unit<'m>>,
-    /// The log weight of each group at the chain's θ, and at the last that was weighed.
+    /// The log likelihood of each group at the chain's θ, and at the last θ that was evaluated.
     pub current: Vec<f64>,
     pub proposed: Vec<f64>,
     /// What each unit's last [opening](GroupLikelihood::open) gave.
@@ -119,7 +119,8 @@ impl<'m> GroupLikelihoods<'m> {
         self.units.iter_mut().map(rise).sum()
     }
 
-    /// Weighs a whole θ, and returns the log of the product. If it is `all_or_none`, it stops at a weight of zero.
+    /// Evaluates a whole θ, and returns the sum of the groups' log likelihoods. If it is `all_or_none`, it stops at the
+    /// first likelihood of zero.
     pub fn evaluate(&mut self, chain: &mut Context<'m>, theta: &[f64], all_or_none: bool) -> f64 {
         for unit in &mut self.units {
             self.panel.gather(unit.groups.clone(), theta, &mut self.theta);
@@ -135,7 +136,7 @@ impl<'m> GroupLikelihoods<'m> {
         sum(&self.proposed)
     }
 
-    /// The chain's θ has become the last that was weighed, in the groups that have `moved`.
+    /// Takes note that the chain's θ has become the last that was evaluated, in the groups that have `moved`.
     pub fn accept(&mut self, chain: &mut Context<'m>, moved: impl Fn(usize) -> bool) -> Result<()> {
         for unit in self.units.iter_mut().filter(|unit| unit.groups.clone().any(&moved)) {
             unit.groups

@@ -1,8 +1,9 @@
-//! Updates for a [panel](ehmm_model::panel) of groups.
+//! Kernels for a [panel](ehmm_model::panel) of groups.
 //!
-//! Given θ the groups are independent. Each has a [weigher](likelihood), which holds something about its path still and
-//! gives a weight that stands for its likelihood. A group's own parameters are accepted by its weight alone, and the
-//! shared ones by the product. What is held is the same on both sides of a ratio, so no noise adds up over the groups.
+//! Given θ the groups are independent. Each has a [likelihood] in which an auxiliary variable, such as a pool or the
+//! path's noise, is held fixed. A group's own parameters are accepted by its likelihood alone, and the shared ones by
+//! the product. The auxiliary variable is the same on both sides of a ratio, so no Monte Carlo noise adds up over the
+//! groups.
 
 pub mod approximation;
 pub mod centred;

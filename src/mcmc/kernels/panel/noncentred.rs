@@ -1,4 +1,4 @@
-//! Weights with the path [written as noise](crate::kernels::noncentred) through the Laplace map.
+//! The groups' likelihoods with the [non-centred path](crate::kernels::noncentred) held fixed.
 
 use std::ops::Range;
 
@@ -62,7 +62,7 @@ impl GroupLikelihood for NonCentredLikelihood {
         Ok(self.blocks.acceptance)
     }
 
-    /// If one group has no map, none moves. That rule is the same for the move and its reverse.
+    /// If the Laplace approximation fails in one group, none moves. That rule is the same for the move and its reverse.
     fn evaluate(&mut self, context: &mut Context, theta: &[f64], log_likelihoods: &mut [f64]) {
         match self.noncentred.try_proposal(&mut context.evaluator, theta) {
             Some(total) => self.divide((total, true), log_likelihoods),

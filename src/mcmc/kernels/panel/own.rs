@@ -1,6 +1,7 @@
-//! The groups' own parameters, written as noise through their [laws](super::approximation).
+//! The groups' own parameters, whitened by their [Gaussian approximations](super::approximation).
 //!
-//! The noise moves in each group by itself. It stays while the shared parameters move, which so carry the groups along.
+//! Each group's noise is updated by itself. It is held fixed while the shared parameters move, so the groups move with
+//! them.
 
 use ehmm_base::error::Result;
 use ehmm_math::simd::random;
@@ -14,7 +15,8 @@ use super::priors::Priors;
 use crate::kernels::context::Context;
 use crate::kernels::trajectory::chance;
 
-/// A jump is a Student-t variate with twice this many degrees of freedom, whose tails cover a skewed posterior.
+/// An independence proposal is a Student-t variate with twice this many degrees of freedom, whose tails cover a skewed
+/// posterior.
 const HALF_FREEDOM: usize = 3;
 
 /// A θ, and what follows from it.
@@ -58,12 +60,12 @@ impl<'m> Own<'m> {
         }
     }
 
-    /// Those at the θ that was entered, or last accepted.
+    /// The groups' conditional distributions at the θ that was entered, or last accepted.
     pub fn conditionals(&self) -> &Conditionals {
         &self.current.conditionals
     }
 
-    /// Fits the laws of the proposal, at its shared parameters.
+    /// Fits the distributions of the proposal, at its shared parameters.
     fn fit(&mut self, approximation: &GaussianApproximation) {
         self.priors.normals(&self.theta, &mut self.normals);
         self.proposed.conditionals.fit(
@@ -137,12 +139,12 @@ impl<'m> Own<'m> {
         sum(&self.proposed.log_priors) - sum(&self.current.log_priors)
     }
 
-    /// The chain has moved to what was last carried.
+    /// Takes note that the chain has moved to the last proposal of the shared parameters.
     pub fn accept(&mut self) {
         std::mem::swap(&mut self.current, &mut self.proposed);
     }
 
-    /// Updates each group's noise: by a random walk with these steps, or else by a jump.
+    /// Updates each group's noise: by a random walk with these steps, or else by an independence proposal.
     pub fn update(
         &mut self,
         context: &mut Context<'m>,

@@ -1,4 +1,4 @@
-//! A particle filter's estimate as a group's weight. Nothing is held still, so its noise adds up over the groups.
+//! A particle filter's estimate of a group's likelihood. Nothing is held fixed, so its noise adds up over the groups.
 
 use ehmm_base::error::Result;
 use ehmm_filter::particle::Filter;

@@ -1,4 +1,4 @@
-//! The ensemble density of a pool as a group's weight.
+//! The ensemble density of a pool, as a group's likelihood.
 
 use ehmm_base::error::Result;
 use ehmm_filter::hmm::pass::{Pass, Stage};
@@ -13,10 +13,11 @@ use crate::kernels::particle_path::renew_path;
 pub struct Pooled {
     source: Source,
     pool: Pool,
-    /// The passes for the chain's θ and for the last proposal, and their log densities at a first stage if there is one.
+    /// The passes for the chain's θ and for the last proposal, and their log densities at a first stage if there is
+    /// one.
     passes: [Pass; 2],
     firsts: Option<[f64; 2]>,
-    /// It frees a path that runs where the pool is thin.
+    /// A conditional filter, which refreshes a path that runs where the pool density is thin.
     refresh: Option<Filter>,
 }
 

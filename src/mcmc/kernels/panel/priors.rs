@@ -9,9 +9,9 @@ use ehmm_model::panel::Panel;
 
 pub struct Priors<'m> {
     pub panel: &'m Panel<dyn Model>,
-    /// The free scale of each entry of the whole θ.
+    /// The unconstrained scale of each entry of the whole θ.
     pub scales: Vec<Scale>,
-    /// Each argument of a prior in each group, and the θ of a member.
+    /// The value of each argument of a prior in each group, and the θ of a member.
     arguments: Vec<Vec<f64>>,
     theta: Vec<f64>,
 }
@@ -47,8 +47,8 @@ impl<'m> Priors<'m> {
         }
     }
 
-    /// For each group and then each of its parameters, the mean and the sd of a normal law on the free scale that is near
-    /// its prior. They depend on the shared parameters alone.
+    /// For each group and then each of its parameters, the mean and the sd of a normal distribution on the
+    /// unconstrained scale that is near its prior. They depend on the shared parameters alone.
     pub fn normals(&mut self, theta: &[f64], out: &mut [(f64, f64)]) {
         let panel = self.panel;
         let count = self.panel.own();

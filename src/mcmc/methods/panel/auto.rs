@@ -1,4 +1,4 @@
-//! `auto`: a sweep in each of the ways that the warm-up found fastest, in a fixed order.
+//! `auto`: a sweep with each of the kernels that the warm-up found fastest, in a fixed order.
 
 use ehmm_base::error::Result;
 use ehmm_model::Model;

@@ -25,7 +25,7 @@ impl<'m> Grouped<'m> {
         }
     }
 
-    /// As [`Sampler::step`](crate::kernels::context::Sampler::step).
+    /// Runs one iteration, and returns whether θ and the path are then a joint draw.
     pub fn step(&mut self, context: &mut Context<'m>) -> Result<bool> {
         match self {
             Grouped::Auto(auto) => auto.step(context).map(|()| true),

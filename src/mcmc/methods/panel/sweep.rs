@@ -1,8 +1,8 @@
-//! One iteration of `auto`, in one way.
+//! One iteration of `auto`, with one kernel.
 //!
-//! The parameters that only priors read move in the centred form. Then each group gets a new path, and new parameters of
-//! its own. Last, the shared parameters move, and carry all that along. The first and the last interweave the two forms
-//! (Yu and Meng, 2011).
+//! The parameters that only priors read move in the centred form. Then each group gets a new path, and new parameters
+//! of its own. Last, the shared parameters move in the non-centred form. The first and the last step interweave the two
+//! forms (Yu and Meng, 2011).
 
 use ehmm_base::error::Result;
 use ehmm_filter::hmm::source::Source;

@@ -18,7 +18,7 @@ const PIECES: usize = 32;
 /// The draws that a group's proposal is fitted to, and those whose medians stand for the middle of the posterior.
 const FITTED_DRAWS: usize = 500;
 const CENTRE_DRAWS: usize = 64;
-/// The modelled nanoseconds of drawing and weighing one of a group's own parameters.
+/// The modelled nanoseconds of drawing and evaluating one of a group's own parameters.
 const OWN_COST: f64 = 450.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,7 +45,7 @@ impl Estimation {
 
 pub struct Likelihood<'p, 'm> {
     pub posterior: &'p Posterior<'m>,
-    /// For each part. They are made when they are first needed.
+    /// The reference path of each part, which is made when it is first needed.
     references: Vec<OnceLock<Option<Reference>>>,
     proposals: Vec<OnceLock<Own<'m>>>,
 }
@@ -64,7 +64,7 @@ impl<'p, 'm> Likelihood<'p, 'm> {
         self.posterior.some(count).into_iter().map(|theta| self.posterior.parts[part].theta(theta)).collect()
     }
 
-    /// That of a part's guide, in the middle of the posterior.
+    /// The reference path of a part's guided proposal, in the middle of the posterior.
     pub fn reference(&self, index: usize) -> Option<&Reference> {
         let find = || {
             let part = &self.posterior.parts[index];
@@ -96,7 +96,8 @@ impl<'p, 'm> Likelihood<'p, 'm> {
         1e-9 * estimation.own.max(1) as f64 * parts.iter().map(each).sum::<f64>()
     }
 
-    /// For each of some parts, the logarithm of an unbiased estimate at each θ. `work` names its random numbers.
+    /// The logarithm of an unbiased estimate of each of some parts' likelihoods, at each θ. `work` names its random
+    /// numbers.
     pub fn estimate(&self, estimation: Estimation, parts: &[usize], thetas: &[&[f64]], work: &str) -> Vec<Vec<f64>> {
         let length = thetas.len().div_ceil(PIECES.div_ceil(parts.len())).max(1);
         let of_part = |&part: &usize| {

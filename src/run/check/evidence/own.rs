@@ -1,8 +1,9 @@
 //! A proposal for one group's own parameters given the shared ones, by which they are summed out of its likelihood.
 //!
-//! Each in turn, on its free scale, is taken to be normal: a stand-in for its prior, times a parabola whose slope is
-//! linear in the parameters before it. So the proposal narrows with the prior where a spread is near zero. It is
-//! fitted to the posterior draws, and a poor fit only makes the weights uneven.
+//! Each in turn, on its unconstrained scale, is taken to be normal: a stand-in for its prior, times a Gaussian
+//! approximation to the likelihood, whose slope is linear in the parameters before it. So the proposal narrows with the
+//! prior where a between-group sd is near zero. It is fitted to the posterior draws, and a poor fit only makes the
+//! weights uneven.
 
 use ehmm_dist::scale::Scale;
 use ehmm_math::diagnostics::mean_and_sd;
@@ -13,19 +14,20 @@ use rand::seq::SliceRandom;
 
 /// The powers of the prior's stand-in that are tried. A prior with heavy tails holds less than its stand-in does.
 const POWERS: [f64; 3] = [1.0, 0.3, 0.0];
-/// The parabola's curvature is sought by these factors, each for as long as it helps.
+/// The approximation's curvature is sought by these factors, each for as long as it helps.
 const STRIDES: [f64; 3] = [4.0, 2.0, 1.3];
 const MOST_STRIDES: usize = 6;
 /// A parameter counts as no further than this many sds from its mean, since the line was fitted within that.
 const TRUST_RADIUS: f64 = 3.5;
-/// It keeps slopes near zero where the draws say nothing of them, as if by this many more draws.
+/// This ridge penalty keeps slopes near zero where the draws say nothing of them, as if by this many more draws.
 const RIDGE: f64 = 1.0;
-/// Noise has Tukey's lambda law, whose quantiles and density are both plain. This λ gives it the tails of a Student-t
-/// law with seven degrees of freedom, and this scale a middle a little wider than a standard normal one.
+/// Noise has Tukey's lambda distribution, whose quantiles and density are both plain. This λ gives it the tails of a
+/// Student-t distribution with seven degrees of freedom, and this scale a middle a little wider than a standard normal
+/// one.
 const LAMBDA: f64 = 0.14;
 const SCALE: f64 = 0.55;
 
-/// The law of one parameter, in units of its posterior sd about its posterior mean.
+/// The distribution of one parameter, in units of its posterior sd about its posterior mean.
 struct Line {
     power: f64,
     curvature: f64,
@@ -91,7 +93,7 @@ impl Line {
 
 pub struct Own<'m> {
     structure: &'m Structure,
-    /// For each of the member's parameters, its free scale, and its posterior mean and sd there.
+    /// The unconstrained scale of each of the member's parameters, and its posterior mean and sd there.
     units: Vec<(Scale, f64, f64)>,
     lines: Vec<Line>,
 }

@@ -1,4 +1,4 @@
-//! Choosing how to estimate the likelihood, by trying the ways at a few posterior draws, cheapest first.
+//! Choosing how to estimate the likelihood, by trying the estimators at a few posterior draws, cheapest first.
 
 use std::ops::RangeInclusive;
 
@@ -26,13 +26,14 @@ const LEAST_ESTIMATES: f64 = 250.0;
 /// A plain filter that is cheap enough for this many is tried before any guided one, whose rare large weights can leave
 /// a few hundred estimates low by about their error.
 const AMPLE_ESTIMATES: f64 = 350.0;
-/// The sizes that are tried, by doubling: the particles of each kind of filter, and the draws of a group's own parameters.
+/// The sizes that are tried, by doubling: the particles of each kind of filter, and the draws of a group's own
+/// parameters.
 const TWISTED: RangeInclusive<usize> = 16..=2048;
 const PARTICLES: RangeInclusive<usize> = 64..=32_768;
 const OWN: RangeInclusive<usize> = 4..=1024;
 /// The numbers that a plain filter may remember.
 const MOST_REMEMBERED: usize = 16_000_000;
-/// The plain filter that every other way is held against.
+/// The particles of the bootstrap filter that every other estimator is held against.
 const BASELINE: usize = 256;
 
 pub struct Choice {
@@ -41,16 +42,18 @@ pub struct Choice {
     pub seconds: f64,
     /// What to turn to if the weights of a guided filter prove uneven, with its seconds.
     pub fallback: Option<(Estimation, f64)>,
-    /// How far the log estimate of one plain particle would fall short. That of a filter falls short by this over its size.
+    /// How far the log estimate of one plain particle would fall short. That of a filter falls short by this over its
+    /// size.
     pub shortfall: f64,
-    /// Whether the guide's normal approximation has proved sound.
+    /// Whether the guided proposal's normal approximation has proved sound.
     pub is_guided: bool,
 }
 
 #[derive(Clone, Copy)]
 struct Trial {
     estimation: Estimation,
-    /// Of the log estimate, and the mean of the logarithm of a pair's mean. Both are scaled up to all the groups.
+    /// The variance of the log estimate, and the mean of the logarithm of a pair's mean. Both are scaled up to all the
+    /// groups.
     variance: f64,
     level: f64,
 }
@@ -73,7 +76,7 @@ fn doublings(sizes: RangeInclusive<usize>) -> impl Iterator<Item = usize> {
     std::iter::successors(Some(*sizes.start()), |size| Some(2 * size)).take_while(move |size| sizes.contains(size))
 }
 
-/// Whether it is guided, and its particles.
+/// Whether an estimator is guided, and its number of particles.
 fn guidance_and_size(estimator_kind: EstimatorKind) -> (bool, f64) {
     match estimator_kind {
         EstimatorKind::Twisted(size) => (true, size as f64),
@@ -82,8 +85,8 @@ fn guidance_and_size(estimator_kind: EstimatorKind) -> (bool, f64) {
     }
 }
 
-/// The variance of a lognormal estimate whose pairs differ as much as these. It goes by their gaps as shares of their
-/// sums, since an estimate that is far too low does no more harm than one that is zero.
+/// The variance of a lognormal estimate whose pairs differ as much as these. It goes by their differences as shares of
+/// their sums, since an estimate that is far too low does no more harm than one that is zero.
 fn variance(logs: &[f64]) -> f64 {
     const MOST_SHARE: f64 = 0.95;
     let squares = logs.chunks(2).map(|pair| libm::tanh(0.5 * (pair[0] - pair[1])).powi(2).min(1.0));
@@ -109,7 +112,7 @@ impl Pilot<'_, '_> {
         }
     }
 
-    /// The first way whose variance is at most `enough`, or else the best that costs at most so many `seconds`.
+    /// The first estimator whose variance is at most `enough`, or else the best that costs at most so many `seconds`.
     fn climb(&self, baseline: Trial, enough: f64, seconds: f64) -> Trial {
         let posterior = self.likelihood.posterior;
         let plain = |estimator_kind: EstimatorKind| Estimation { estimator_kind, own: 0 };
@@ -149,7 +152,8 @@ impl Pilot<'_, '_> {
             } else {
                 self.run(plain(estimator_kind))
             };
-            // A guide that misses part of the paths' mass can have a small variance, but its estimates are then low.
+            // A guided proposal that misses part of the paths' mass can have a small variance, but its estimates are
+            // then low.
             let margin = 0.1 + 2.0 * ((trial.variance + baseline.variance) / (2 * DRAWS) as f64).sqrt();
             if trial.variance <= enough && (!is_guided || trial.ceiling() + margin >= baseline.level) {
                 return trial;

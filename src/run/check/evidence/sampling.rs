@@ -1,4 +1,4 @@
-//! Drawing and weighing values of θ, and judging the weights.
+//! Importance sampling of θ, and judging the weights.
 
 use ehmm_base::text;
 use ehmm_dist::scale::Scale;
@@ -47,7 +47,7 @@ pub struct Weighted {
     pub log_weight: f64,
 }
 
-/// The draws that a scheme starts with.
+/// The draws of the first round, for one way of estimating the likelihood.
 pub fn first_draws(estimation: Estimation) -> usize {
     if estimation == (Estimation { estimator_kind: EstimatorKind::Exact, own: 0 }) {
         FIRST_EXACT_DRAWS
@@ -56,7 +56,7 @@ pub fn first_draws(estimation: Estimation) -> usize {
     }
 }
 
-/// The proposal that the warm-up would fit for jumps, with a wider copy for the tails.
+/// The proposal that the warm-up would fit for independence proposals, with a wider copy for the tails.
 fn proposer(posterior: &Posterior, shared: &Structure) -> Proposer {
     let size = shared.parameters.len();
     let effective = posterior.effective;

@@ -1,4 +1,4 @@
-//! Each observed value's law given those before it, averaged over posterior draws of θ.
+//! Each observed value's distribution given those before it, averaged over posterior draws of θ.
 
 mod normal;
 mod place;

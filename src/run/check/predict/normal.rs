@@ -1,4 +1,5 @@
-//! The predictions of a linear Gaussian model. Each is a mixture of the Kalman filter's normal laws, one for each θ.
+//! The predictions of a linear Gaussian model. Each is a mixture of the Kalman filter's normal distributions, one for
+//! each θ.
 
 use ehmm_dist::families::lognormal;
 use ehmm_filter::likelihood::Exact;
@@ -18,7 +19,7 @@ use crate::check::scored::Scored;
 const CLOSE: f64 = 1e-6;
 const MOST_ROUNDS: usize = 60;
 
-/// Normal laws with equal weights. The origin is the observed value.
+/// Normal distributions with equal weights. The origin is the observed value.
 struct Mixture {
     means: Vec<f64>,
     sds: Vec<f64>,

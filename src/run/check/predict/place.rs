@@ -1,4 +1,4 @@
-//! Where a value lies in its predictive law.
+//! Where a value lies in its predictive distribution.
 
 use std::f64::consts::TAU;
 
@@ -7,7 +7,7 @@ use ehmm_math::special::ln_sum;
 
 /// Below this logarithm a chance is too small for a double, and its quantile comes from an asymptote.
 const LEAST_LOG: f64 = -700.0;
-/// The residual of a value that the law cannot give at all.
+/// The residual of a value that the distribution cannot give at all.
 const FARTHEST: f64 = 40.0;
 
 /// The PIT and its normal quantile, from the logarithms of the mass below a value, at it and above it. The mass at

@@ -24,7 +24,8 @@ const MOST_DRAWS: usize = 256;
 const QUANTILE_STRIDE: usize = 4;
 /// Up to this many states in all, the mass on each side of a value is summed over them.
 const FEW_STATES: usize = 2048;
-/// With more, it is counted among the draws. Where fewer than this share lie beyond, it is summed over so many states.
+/// With more states, a value's tail probability is counted among the draws. Where fewer than this share lie beyond, it
+/// is summed over so many states.
 const TAIL_SHARE: f64 = 0.01;
 const TAIL_STATES: usize = 384;
 /// A score is rough if all the particles together are worth fewer than this.
@@ -40,7 +41,7 @@ pub struct Pool<'m> {
     draws: Vec<f64>,
     scores: Vec<f64>,
     generator: Generator,
-    /// The continuous values that were met by a law shrunk to a point.
+    /// The continuous values that were met by a distribution shrunk to a point.
     pub atoms: usize,
 }
 
@@ -182,9 +183,9 @@ impl<'m> Pool<'m> {
         sides
     }
 
-    /// Some of the states, each with the logarithm of how often it is chosen on average. They are taken in three
-    /// equal parts: by their `shares` of their clouds, by their share in the value's density, and by their draws that
-    /// lie beyond it.
+    /// Chooses some of the states, each with the logarithm of how often it is chosen on average. They are taken in
+    /// three equal parts: by their `shares` of their clouds, by their share in the value's density, and by their draws
+    /// that lie beyond it.
     fn choose(&mut self, value: f64, shares: &[f64], is_above: bool) -> Vec<(usize, f64)> {
         let size = shares.len() / self.clouds.len();
         let each = self.draws.len() / self.clouds.len();

@@ -38,7 +38,8 @@ const LEAST_CLOUDS: usize = 16;
 const SMALL_SHORTFALL: f64 = 0.03;
 /// A cloud follows the data badly if its log score falls short by more than this.
 const LARGE_SHORTFALL: f64 = 0.2;
-/// The modelled nanoseconds that one observed value takes: for each normal component of its predictive distribution, for each draw from it, and for its quantiles.
+/// The modelled nanoseconds that one observed value takes: for each normal component of its predictive distribution,
+/// for each draw from it, and for its quantiles.
 const COMPONENT_COST: f64 = 110.0;
 const DRAW_COST: f64 = 16.0;
 const QUANTILES_COST: f64 = 25_000.0;
@@ -148,8 +149,8 @@ fn predict(likelihood: &Likelihood, index: usize, scored: &[Scored], sizes: Size
     (pool.predict(scored), pool.atoms)
 }
 
-/// The first time at which the data have had their say in a prediction: there is one earlier time with a value for
-/// each draw from the initial laws, unless that would take over half of them.
+/// The first time at which the data have had their say in a prediction: there is one earlier time with a value for each
+/// draw from the initial distributions, unless that would take over half of them.
 fn first_settled(structure: &Structure, scored: &[Scored]) -> usize {
     let noisy = structure.states.iter().filter(|state| !state.initial.distribution.is_computed());
     let times: Vec<usize> = scored.chunk_by(|a, b| a.time == b.time).map(|together| together[0].time).collect();
@@ -164,7 +165,8 @@ pub fn residuals(likelihood: &Likelihood, sizes: Sizes) -> (Vec<Residual>, usize
         let (predictions, atoms) = predict(likelihood, index, &scored, sizes);
         let settled = first_settled(part.model.structure(), &scored);
         // A group's own parameters have been fitted to its few values, so residuals averaged over them are too small
-        // and alternate in sign. Those at a single posterior draw have the law of those at the truth (Johnson, 2007).
+        // and alternate in sign. Those at a single posterior draw have the distribution of those at the truth (Johnson,
+        // 2007).
         let single = Sizes { draws: 1, particles: LEAST_CLOUDS / 2 * sizes.particles, ..sizes };
         let tested = (posterior.own() > 0).then(|| predict(likelihood, index, &scored, single).0);
         let residual = |(place, &Scored { time, series, layer, .. }): (usize, &Scored)| Residual {

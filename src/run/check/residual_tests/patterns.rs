@@ -28,9 +28,9 @@ struct Memory {
 /// A state that has to follow both a slow change and noise that the observation should have had is fitted with a short
 /// memory. The residuals then echo the slow part less the fitted one.
 const MEMORIES: [Memory; 2] = [Memory { weight: 1.0, decay: 0.75 }, Memory { weight: -1.8, decay: 0.5 }];
-/// That pattern's share of the false alarms of autocorrelations.
+/// The share of the autocorrelations' false alarms that goes to the pattern of [`MEMORIES`].
 const MEMORY_SHARE: f64 = 0.5;
-/// Too much spread often shows only as residuals that alternate, so they have this share of its false alarms too.
+/// Overdispersion often shows only as residuals that alternate, so they have this share of its false alarms too.
 pub const ALTERNATION_SHARE: f64 = 0.5;
 
 /// Whether the values after a point stay nearer to it than to its prediction. `None` if there are too few to tell.
@@ -41,7 +41,7 @@ fn stays(track: &Track, index: usize) -> Option<bool> {
     (shares.len() >= 2).then(|| quantiles(&mut shares, [0.5])[0] > 0.5)
 }
 
-/// A point by itself, with the way in which a filter that has followed it comes back or goes on.
+/// The pattern of one outlying point, with the way in which a filter that has followed it comes back or goes on.
 fn event(track: &Track, index: usize, (log_p, explained): (f64, f64)) -> Pattern {
     let own = track.points[index];
     let later = (index + 1..track.points.len()).take_while(|&later| track.points[later].part == own.part).take(REBOUND);
@@ -124,7 +124,7 @@ pub fn shift(track: &Track) -> Option<Pattern> {
     })
 }
 
-/// Of the residuals that are so many times apart within a group.
+/// The correlation of the residuals that are so many times apart within a group.
 pub struct Correlation {
     pub lag: usize,
     pub value: f64,

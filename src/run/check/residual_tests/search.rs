@@ -1,4 +1,4 @@
-//! Which signs a track has, with a known rate of false alarms.
+//! Which departures a series of residuals shows, with a known rate of false alarms.
 
 use std::mem::discriminant;
 
@@ -8,7 +8,8 @@ use super::patterns::{ALTERNATION_SHARE, autocorrelation, drift, memory, outlier
 use super::seasons::season;
 use super::track::{Departure, Pattern, Track};
 
-/// The most that a right model gets any finding. The kinds of sign and the observed series share it equally.
+/// The largest chance that a right model gets any finding. The kinds of departure and the observed series share it
+/// equally.
 pub const FALSE_ALARMS: f64 = 0.05;
 const KINDS: f64 = 7.0;
 /// The patterns that are taken out, at most.
@@ -18,12 +19,12 @@ const UNEXPECTED: f64 = -2.0;
 /// An event this few times after a shift is a part of it.
 const WAKE: usize = 3;
 /// In a long series, a fault too small to matter, or the noise of a filter, would pass any test. So a pattern that runs
-/// through it must explain this share of the squares, and the spread or the count of zeros be out by the second.
+/// through it must explain this share of the squares, and the variance or the count of zeros be out by the second.
 const LEAST_SHARE: f64 = 0.0025;
 const LEAST_EXCESS: f64 = 0.05;
 
-/// The signs with their p-values, in the order in which they were found. The model has so many observed `series`, and
-/// so many fitted `parameters`.
+/// The departures with their p-values, in the order in which they were found. The model has so many observed `series`,
+/// and so many fitted `parameters`.
 pub fn search(mut track: Track, series: usize, parameters: usize) -> Vec<(Departure, f64)> {
     let level = libm::log(FALSE_ALARMS / (KINDS * series as f64));
     let mut found: Vec<(Departure, f64)> = zeros(&track).filter(|zeros| zeros.1 < level).into_iter().collect();
@@ -33,7 +34,7 @@ pub fn search(mut track: Track, series: usize, parameters: usize) -> Vec<(Depart
         let contrasts: Vec<_> = named.map(|(index, _)| vec![(index, 1.0)]).collect();
         track.remove(&contrasts);
     }
-    // An autocorrelation is the filter's answer to a spread that is wrong, so it is not taken out of that.
+    // An autocorrelation is the filter's answer to a variance that is wrong, so it is not taken out of that.
     let mut squares = track.squares;
     let mut freedom = track.count;
     for _ in 0..MOST_ROUNDS {
@@ -55,7 +56,7 @@ pub fn search(mut track: Track, series: usize, parameters: usize) -> Vec<(Depart
             found.push((best.departure, best.log_p));
         }
     }
-    // Whatever else is wrong has widened the fitted laws, so too little spread counts only by itself.
+    // Whatever else is wrong has widened the fitted distributions, so underdispersion counts only by itself.
     let is_alone = found.iter().all(|known| matches!(known.0, Departure::Autocorrelation { .. } | Departure::Memory));
     found
         .extend(dispersion(squares, freedom, is_alone.then_some(parameters)).filter(|dispersion| dispersion.1 < level));
@@ -73,8 +74,8 @@ fn is_wake(track: &Track, known: Departure, new: Departure) -> bool {
         && later.place.checked_sub(start.place).is_some_and(|deviation| deviation <= WAKE)
 }
 
-/// Each fitted parameter takes about 2 from the sum of squares: one for the fit, and one for the doubt that widens the
-/// predictions. With no count of them, only too much spread is sought.
+/// Tests the residuals' variance. Each fitted parameter takes about 2 from the sum of squares: one for the fit, and one
+/// for the doubt that widens the predictions. With no count of them, only overdispersion is sought.
 fn dispersion(squares: f64, freedom: f64, parameters: Option<usize>) -> Option<(Departure, f64)> {
     let ratio =
         Some((squares / freedom).sqrt()).filter(|ratio| freedom >= 1.0 && (ratio - 1.0).abs() > LEAST_EXCESS)?;
@@ -85,7 +86,7 @@ fn dispersion(squares: f64, freedom: f64, parameters: Option<usize>) -> Option<(
     Some((Departure::Marginal(ratio), log_p + libm::log(2.0 / (1.0 - ALTERNATION_SHARE))))
 }
 
-/// Their count is held against the binomial law that has its mean and variance.
+/// Tests the count of zeros against the binomial distribution that has its mean and variance.
 fn zeros(track: &Track) -> Option<(Departure, f64)> {
     let points = || track.points.iter().filter_map(|point| Some((point.zero?, point.value)));
     let seen = points().filter(|point| point.1 == 0.0).count();
@@ -96,7 +97,7 @@ fn zeros(track: &Track) -> Option<(Departure, f64)> {
     let failures = expected / chance - seen as f64 + 1.0;
     let log_p = match failures >= 1.0 {
         true => beta_tails(seen as f64, failures, chance, 1.0 - chance)[0],
-        // That law has too few trials, and a Poisson one errs on the safe side.
+        // That distribution has too few trials, and a Poisson one errs on the safe side.
         false => gamma_tails(seen as f64, expected)[0],
     };
     Some((Departure::Zeros { seen, expected }, log_p))

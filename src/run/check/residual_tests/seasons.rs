@@ -26,7 +26,7 @@ pub fn season(track: &Track) -> Option<Pattern> {
     found.into_iter().flatten().min_by(|a, b| a.log_p.total_cmp(&b.log_p))
 }
 
-/// By the periodogram of Lomb (1976), which is a least-squares fit however the gaps fall.
+/// Seeks a wave by the periodogram of Lomb (1976), which is a least-squares fit however the gaps fall.
 fn wave(track: &Track, totals: &[f64], first: usize, span: usize) -> Option<Pattern> {
     let size = (OVERSAMPLING * span).next_power_of_two();
     let count = track.count;
@@ -64,7 +64,7 @@ fn wave(track: &Track, totals: &[f64], first: usize, span: usize) -> Option<Patt
     })
 }
 
-/// By the means of the phases.
+/// Seeks a repeating pattern by the means of its phases.
 fn repeated(track: &Track, totals: &[f64], span: usize) -> Option<Pattern> {
     let longest = LONGEST_CONTRAST.min((span as f64 / LEAST_CYCLES) as usize);
     let fit = |period: usize| {

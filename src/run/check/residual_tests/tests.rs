@@ -86,7 +86,7 @@ fn a_lag_a_spread_and_zeros_are_named() {
             .iter()
             .any(|departure| matches!(departure, Departure::Marginal(1.2..1.6)))
     );
-    // A false alarm of another kind hides too little spread.
+    // A false alarm of another kind hides underdispersion.
     let narrow = [(); 3].map(|()| changed(|points, index| points[index].residual *= 0.7));
     assert!(
         narrow.iter().any(|residual_tests| matches!(residual_tests[..], [Departure::Marginal(0.6..0.8)])),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use ehmm_math::special::beta_tails;
 
-/// A pattern is judged against the spread of what it leaves, which is drawn towards 1 as if by this many residuals.
+/// A pattern is judged against the variance of what it leaves, which is drawn towards 1 as if by this many residuals.
 const PRIOR_RESIDUALS: f64 = 4.0;
 
 #[derive(Clone, Copy, Default)]
@@ -14,7 +14,8 @@ pub struct Point {
     pub time: usize,
     pub place: usize,
     pub residual: f64,
-    /// Such a point counts only as an outlier or a zero.
+    /// Whether the initial distributions decide the point's prediction. Such a point counts only as an outlier or a
+    /// zero.
     pub is_opening: bool,
     /// The value, and the median of its prediction.
     pub value: f64,
@@ -38,7 +39,7 @@ pub enum Departure {
         lag: usize,
         value: f64,
     },
-    /// They echo those of many steps before, and not the last.
+    /// The residuals are correlated with those of many steps before, and not with the last.
     Memory,
     /// The residuals lie to one side, or else move to it over time.
     Drift {
@@ -60,7 +61,7 @@ pub struct Pattern {
     pub departure: Departure,
     /// The logarithm of the chance that any of its kind explains as much.
     pub log_p: f64,
-    /// The sum of squares that it explains.
+    /// The sum of squares that the pattern explains.
     pub explained: f64,
     pub contrasts: Vec<Contrast>,
 }
@@ -72,12 +73,12 @@ pub struct Cell {
 }
 
 pub struct Track {
-    /// By group, then by time, and then by replicate.
+    /// The points, by group, then by time, and then by replicate.
     pub points: Vec<Point>,
     /// The cells of each group, and those of all the groups together. Opening points are in none.
     pub own: Vec<Vec<Cell>>,
     pub common: Vec<Cell>,
-    /// Of the residuals in cells.
+    /// The count of the residuals in cells.
     pub count: f64,
     pub mean: f64,
     pub squares: f64,
@@ -112,7 +113,7 @@ impl Track {
         cell.members.iter().map(|&index| self.points[index].residual - centre).sum()
     }
 
-    /// The same, scaled so that its variance is 1.
+    /// The sum of a cell's residuals, each less `centre`, scaled so that its variance is 1.
     pub fn standard(&self, cell: &Cell, centre: f64) -> f64 {
         self.total(cell, centre) / (cell.members.len() as f64).sqrt()
     }
