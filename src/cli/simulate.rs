@@ -138,7 +138,7 @@ fn columns<'a>(
         let place = series.place(time);
         let theta = structure.describe(theta);
         return Err(Error::input(format!(
-            "at {theta}, {name} is not a finite number at {place}; check its law, or choose other values with --set"
+            "at {theta}, {name} is not a finite number at {place}; check its distribution, or choose other values with --set"
         )));
     }
     for values in columns[..observed].iter_mut().flat_map(|column| &mut column.1) {

@@ -397,7 +397,7 @@ impl Structure {
     #[doc(hidden)]
     pub fn describe_law(&self, role: Role) -> String {
         let law = match role {
-            Role::Initial(state) => format!("the initial law of `{}`", self.states[state].name),
+            Role::Initial(state) => format!("the initial distribution of `{}`", self.states[state].name),
             Role::Transition(state) => format!("the transition of `{}`", self.states[state].name),
             Role::Observation(series) => format!("the observation `{}`", self.observations[series].name),
         };

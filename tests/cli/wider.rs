@@ -22,7 +22,7 @@ fn column(rows: &[Row], name: &str) -> Vec<f64> {
 #[test]
 fn a_season_and_censored_replicates_match_their_references() {
     for (name, flags, line) in
-        [("seasonal", "", "the Kalman filter"), ("water_samples", " --replicates", "carry the path along")]
+        [("seasonal", "", "the Kalman filter"), ("water_samples", " --replicates", "non-centred updates")]
     {
         let desk = shipped(name);
         desk.ehmm(&format!("fit data.csv --model model.yaml --output out --seed {}{flags}", seed()), 0)

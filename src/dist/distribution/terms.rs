@@ -12,7 +12,7 @@ fn ln_sum<'a>(a: Term<'a>, b: Term<'a>) -> Term<'a> {
 }
 
 fn sum<'a>(terms: impl Iterator<Item = Term<'a>>) -> Term<'a> {
-    terms.reduce(|sum, term| sum + term).expect("a law has a weight")
+    terms.reduce(|sum, term| sum + term).expect("a distribution has a weight")
 }
 
 impl Distribution {
@@ -43,7 +43,7 @@ impl Distribution {
     fn blend<'a>(&self, arguments: &[Term<'a>], of: impl Fn(&Distribution, &[Term<'a>]) -> Term<'a>) -> Term<'a> {
         let parts =
             self.parts().into_iter().map(|(law, range)| arguments[range.start - 1].ln() + of(law, &arguments[range]));
-        parts.reduce(ln_sum).expect("a mixture has a law")
+        parts.reduce(ln_sum).expect("a mixture has a distribution")
             - sum(self.weights().into_iter().map(|index| arguments[index])).ln()
     }
 

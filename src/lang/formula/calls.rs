@@ -11,8 +11,8 @@ use super::syntax::{Expression, Formula, Kind};
 /// The distributions that are not plain families, each with how it is written.
 pub const COMPOUNDS: [(&str, &str); 4] = [
     ("categorical", "categorical(w1, …, wK)"),
-    ("truncated", "truncated(law, low, high)"),
-    ("zero_inflated", "zero_inflated(p, law)"),
+    ("truncated", "truncated(distribution, low, high)"),
+    ("zero_inflated", "zero_inflated(p, distribution)"),
     ("mixture", "mixture(w1, law1, w2, law2, …)"),
 ];
 

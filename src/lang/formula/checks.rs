@@ -100,7 +100,9 @@ impl Resolver<'_> {
             let Some(complaint) = value.and_then(|value| distribution.complaint_about(index, value)) else { continue };
             let fault = match (distribution.domain(index), self.graph.constant(id)) {
                 (Some(Domain::Positive), Some(0.0)) if matches!(scope, Scope::Initial | Scope::Transition) => {
-                    format!("{complaint}; a law needs some noise, and a state with none is written as a plain formula")
+                    format!(
+                        "{complaint}; a distribution needs some noise, and a state with none is written as a plain formula"
+                    )
                 }
                 (Some(Domain::Positive), Some(0.0)) => format!("{complaint}; every observation needs some noise"),
                 (_, Some(_)) => format!("{complaint} at {}; correct the formula", place()),

@@ -152,6 +152,7 @@ impl Description {
     pub fn formulas(&self) -> Vec<(String, &Formula)> {
         let states = self.states.iter().flat_map(|(name, laws)| {
             let laws = [
+                // Folders store these phrases, so they must never be respelt.
                 ("initial law", Some(&laws.initial)),
                 ("transition", Some(&laws.transition)),
                 ("pool", laws.pool.as_ref()),

@@ -85,7 +85,7 @@ fn read(formula: &Formula, part: &Expression, found: &mut Vec<Expression>) -> Re
             };
             let laws: Vec<Distribution> = arguments.chunks(2).map(&mut component).collect::<Result<_>>()?;
             if laws.iter().any(|law| law.is_count() != laws[0].is_count()) {
-                return refuse("the laws of a `mixture` must be all of counts or all continuous; for extra zeros, use `zero_inflated`".into());
+                return refuse("the distributions of a `mixture` must be all of counts or all continuous; for extra zeros, use `zero_inflated`".into());
             }
             Ok(Distribution::Mixture(laws))
         }

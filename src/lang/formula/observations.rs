@@ -52,7 +52,7 @@ fn check(
         let cell = column.cell(time);
         return Err(Error::input(format!(
             "{file}: row {row}: {heading} is {cell}, but under {} it must be {needed}; correct it, write NA if it is \
-             unobserved, or choose a model with another law",
+             unobserved, or choose a model with another distribution",
             law.signature()
         )));
     }

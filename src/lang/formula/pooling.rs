@@ -101,7 +101,8 @@ impl Description {
     /// The priors and the initial distributions that read a summary of an observed series.
     pub fn set_from_data(&self) -> Vec<String> {
         let priors = self.parameters.iter().map(|(name, law)| (format!("the prior of `{name}`"), law));
-        let initial = self.states.iter().map(|(name, laws)| (format!("the initial law of `{name}`"), &laws.initial));
+        let initial =
+            self.states.iter().map(|(name, laws)| (format!("the initial distribution of `{name}`"), &laws.initial));
         priors
             .chain(initial)
             .filter(|entry| !dependencies::summaries_of_data(self, &entry.1.formula).is_empty())

@@ -175,7 +175,7 @@ impl<'a> Resolver<'a> {
         let Some(data) = data.filter(|&id| matches!(self.graph.vertices[id].operation, Operation::Column(..))) else {
             return Err(formula.error(
                 argument.at,
-                "`observed` takes the name of a data column, or a `lag` of one, in a law that has a time",
+                "`observed` takes the name of a data column, or a `lag` of one, in a distribution that has a time",
             ));
         };
         let index = self.graph.store(
@@ -202,7 +202,7 @@ impl<'a> Resolver<'a> {
         match index.cmp(&site.owner) {
             std::cmp::Ordering::Less => Ok(self.graph.state(Reading::New(index), self.is_continuous[index])),
             std::cmp::Ordering::Equal => Err(formula.error(argument.at, format!(
-                "`new({name})` is the value that this law gives{through}; for the one before, write `{name}`"
+                "`new({name})` is the value that this distribution gives{through}; for the one before, write `{name}`"
             ))),
             std::cmp::Ordering::Greater => Err(formula.error(argument.at, format!(
                 "`new({name})` has no value yet{through}, since states are made in the order of the file; move `{name}` above `{owner}`"
@@ -226,7 +226,7 @@ impl<'a> Resolver<'a> {
                 );
             }
             Scope::Constant | Scope::Prior => {
-                return refuse(at, "`lag` needs a law that has a time, or a summary such as `mean_of`");
+                return refuse(at, "`lag` needs a distribution that has a time, or a summary such as `mean_of`");
             }
             _ if self.description.max_dt.is_some() => {
                 return refuse(

@@ -199,7 +199,7 @@ fn faults_in_a_model_are_explained() {
         ("normal(mu, 1)", "normal(x, 1)", "no state before the first time"),
         ("normal(0, 1)", "normal(0, sigma)", "only the parameters above it"),
         ("half_normal(1)", "half_normal(-exp(mu))", "for every draw of the parameters above it"),
-        ("mu + x, sigma", "new(x), sigma", "is the value that this law gives"),
+        ("mu + x, sigma", "new(x), sigma", "is the value that this distribution gives"),
         (
             "states:",
             "states:\n  w: {initial: 0, transition: new(x)}",

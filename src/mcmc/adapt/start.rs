@@ -78,7 +78,7 @@ pub fn no_start(evaluator: &Evaluator, theta: &[f64], Vanished { time, role }: V
     let cause = faults.get(&role).map_or(String::new(), |fault| format!(" ({})", fault.complaint));
     let advice = match role {
         Role::Observation(_) if cause.is_empty() => {
-            "no particle can explain that value, so check it, and then loosen the model: give that law more spread, add a small constant to a mean that can be zero, widen the priors or the initial laws"
+            "no particle can explain that value, so check it, and then loosen the model: give that distribution more spread, add a small constant to a mean that can be zero, widen the priors or the initial distributions"
         }
         _ => "check that value and that formula",
     };

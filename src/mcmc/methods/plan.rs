@@ -126,11 +126,11 @@ pub fn explain(model: &dyn Model, plans: &[&str]) -> Option<String> {
             if structure.state_laws().all(|law| law.is_computed()) {
                 "their exact likelihood"
             } else {
-                "moves on the noise"
+                "a guided proposal"
             },
         ),
-        (Move::NonCentred, "jumps that carry the path along"),
-        (Move::Gradient, "gradient moves"),
+        (Move::NonCentred, "non-centred updates"),
+        (Move::Gradient, "Hamiltonian updates"),
         (Move::Ensemble(0), "pools"),
         (Move::Particles(0), "a particle filter"),
     ];

@@ -108,7 +108,7 @@ impl Words<'_> {
             "poisson" => "`negative_binomial` in place of `poisson`",
             "binomial" => "`beta_binomial` in place of `binomial`",
             "normal" => "`student_t` in place of `normal`",
-            _ => "a `mixture` with a wider law",
+            _ => "a `mixture` with a wider distribution",
         }
     }
 
@@ -161,7 +161,7 @@ impl Words<'_> {
                 let place = data.place_in(at.layer, at.time);
                 let cell = column(structure, data, (at.series, at.layer)).cell(at.time);
                 let advice = match () {
-                    _ if at.is_opening => "check that value; if it is right, widen the initial laws".into(),
+                    _ if at.is_opening => "check that value; if it is right, widen the initial distributions".into(),
                     _ if self.has_many_outliers => format!("so many call for heavier tails: try {wider}"),
                     _ => format!("check that value, and write NA if it is wrong; if it is right, try {wider}"),
                 };
@@ -192,7 +192,7 @@ impl Words<'_> {
                     format!("the states chase its noise, and leave an autocorrelation of {value:.2} at lag 1");
                 (
                     "overdispersion",
-                    format!("{name} has too much spread for its law (overdispersion): {departure}"),
+                    format!("{name} has too much spread for its distribution (overdispersion): {departure}"),
                     format!("try {wider}"),
                 )
             }
@@ -201,7 +201,7 @@ impl Words<'_> {
                 let advice = format!("try {wider}; or else add a second, slower state");
                 (
                     "overdispersion",
-                    format!("{name} has too much spread for its law (overdispersion): {departure}"),
+                    format!("{name} has too much spread for its distribution (overdispersion): {departure}"),
                     advice,
                 )
             }
@@ -242,7 +242,7 @@ impl Words<'_> {
                 match (ratio > 1.0, self.has_fixed_dispersion()) {
                     (true, true) => ("overdispersion", said("much spread (overdispersion)"), format!("try {wider}")),
                     (true, _) => ("overdispersion", said("much spread (overdispersion)"), "widen the priors of the noise, or estimate one that is fixed".into()),
-                    (false, _) => ("underdispersion", said("little spread"), "let the priors allow less noise, or choose a tighter law; and check that the data were not smoothed or repeated".into()),
+                    (false, _) => ("underdispersion", said("little spread"), "let the priors allow less noise, or choose a tighter distribution; and check that the data were not smoothed or repeated".into()),
                 }
             }
             (Departure::Zeros { seen, expected }, _) => {
@@ -251,7 +251,7 @@ impl Words<'_> {
                     text::grouped(seen as u64),
                     text::whole(expected)
                 );
-                ("zeros", finding, "if they stand for missed visits, give `--missing 0`; otherwise try `zero_inflated(p, …)` around the law".into())
+                ("zeros", finding, "if they stand for missed visits, give `--missing 0`; otherwise try `zero_inflated(p, …)` around the distribution".into())
             }
             (Departure::Outlier(_) | Departure::Shift { .. }, None) => unreachable!("an event has a place"),
         }
