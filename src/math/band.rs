@@ -164,7 +164,8 @@ impl Band {
     pub fn times_upper(&self, vector: &[f64], out: &mut [f64]) {
         out.copy_from_slice(vector);
         for below in 1..self.depth(0) {
-            add_products(out, 1.0, self.diagonal(below), &vector[below..]);
+            let length = self.size - below;
+            add_products(&mut out[..length], 1.0, &self.diagonal(below)[..length], &vector[below..]);
         }
     }
 
@@ -172,19 +173,25 @@ impl Band {
     pub fn subtract_product(&self, vector: &[f64], out: &mut [f64]) {
         add_products(out, -1.0, self.diagonal(0), vector);
         for below in 1..self.depth(0) {
-            add_products(out, -1.0, self.diagonal(below), &vector[below..]);
-            add_products(&mut out[below..], -1.0, self.diagonal(below), vector);
+            let length = self.size - below;
+            let diagonal = &self.diagonal(below)[..length];
+            add_products(&mut out[..length], -1.0, diagonal, &vector[below..]);
+            add_products(&mut out[below..], -1.0, diagonal, &vector[..length]);
         }
     }
 
     /// Subtracts a·bᵀ below the diagonal.
     pub fn subtract_outer(&mut self, rows: &[f64], columns: &[f64]) {
-        (1..self.depth(0)).for_each(|below| add_products(self.diagonal_mut(below), -1.0, &rows[below..], columns));
+        for below in 1..self.depth(0) {
+            let length = self.size - below;
+            add_products(&mut self.diagonal_mut(below)[..length], -1.0, &rows[below..], &columns[..length]);
+        }
     }
 }
 
 /// Adds `sign` times the products of two arrays to `out`. All three have one length.
 #[inline(always)]
 fn add_products(out: &mut [f64], sign: f64, first: &[f64], second: &[f64]) {
+    assert!(out.len() == first.len() && out.len() == second.len());
     out.iter_mut().zip(first).zip(second).for_each(|((out, first), second)| *out += sign * (first * second));
 }

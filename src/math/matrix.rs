@@ -49,7 +49,7 @@ impl Lower {
         let mut factor = Lower { size: self.size, entries: Vec::with_capacity(self.entries.len()) };
         for row in 0..self.size {
             let mut own = self.row(row).to_vec();
-            factor.solve(&mut own[..row]);
+            factor.solve_leading(&mut own[..row]);
             own[row] = Some((own[row] - dot(&own[..row], &own[..row])).sqrt()).filter(|root| root.is_normal())?;
             factor.entries.extend(own);
         }
@@ -58,13 +58,20 @@ impl Lower {
 
     /// Replaces v by L⁻¹·v.
     pub fn solve(&self, vector: &mut [f64]) {
+        assert_eq!(vector.len(), self.size);
+        self.solve_leading(vector);
+    }
+
+    /// Solves with the leading rows of L, of which there are as many as v has entries.
+    fn solve_leading(&self, vector: &mut [f64]) {
         for row in 0..vector.len() {
-            vector[row] = (vector[row] - dot(self.row(row), &vector[..row])) / self.row(row)[row];
+            vector[row] = (vector[row] - dot(&self.row(row)[..row], &vector[..row])) / self.row(row)[row];
         }
     }
 
     /// Replaces v by L⁻ᵀ·v.
     pub fn transposed_solve(&self, vector: &mut [f64]) {
+        assert_eq!(vector.len(), self.size);
         for row in (0..self.size).rev() {
             vector[row] /= self.row(row)[row];
             (0..row).for_each(|column| vector[column] -= self.row(row)[column] * vector[row]);
@@ -73,11 +80,13 @@ impl Lower {
 
     /// Replaces v by L·v.
     pub fn times(&self, vector: &mut [f64]) {
-        (0..self.size).rev().for_each(|row| vector[row] = dot(self.row(row), vector));
+        assert_eq!(vector.len(), self.size);
+        (0..self.size).rev().for_each(|row| vector[row] = dot(self.row(row), &vector[..=row]));
     }
 
     /// Replaces v by Lᵀ·v.
     pub fn transposed_times(&self, vector: &mut [f64]) {
+        assert_eq!(vector.len(), self.size);
         for column in 0..self.size {
             vector[column] = (column..self.size).map(|row| self.row(row)[column] * vector[row]).sum();
         }
@@ -85,6 +94,7 @@ impl Lower {
 
     /// The symmetric matrix times v.
     pub fn symmetric_times(&self, vector: &[f64]) -> Vec<f64> {
+        assert_eq!(vector.len(), self.size);
         (0..self.size)
             .map(|row| vector.iter().enumerate().map(|(column, value)| self.at(row, column) * value).sum())
             .collect()
@@ -107,7 +117,7 @@ impl Lower {
 
     /// L·Lᵀ.
     pub fn square(&self) -> Lower {
-        Lower::from_fn(self.size, |row, column| dot(self.row(row), self.row(column)))
+        Lower::from_fn(self.size, |row, column| dot(&self.row(row)[..=column], self.row(column)))
     }
 
     /// (L·Lᵀ)⁻¹.
@@ -125,6 +135,7 @@ impl Lower {
 /// The inner product of two short vectors of one length.
 #[inline(always)]
 pub fn dot(first: &[f64], second: &[f64]) -> f64 {
+    assert_eq!(first.len(), second.len());
     first.iter().zip(second).fold(0.0, |sum, (first, second)| sum + first * second)
 }
 

@@ -53,6 +53,7 @@ pub fn sum_of_products_on<S: Simd, const N: usize>(simd: S, factors: [&[[f64; LA
 
 /// The inner product of two long arrays of one length.
 pub fn dot(first: &[f64], second: &[f64]) -> f64 {
+    assert_eq!(first.len(), second.len());
     let [(first, first_tail), (second, second_tail)] = [first, second].map(<[f64]>::as_chunks::<LANES>);
     let tail: f64 = first_tail.iter().zip(second_tail).map(|(first, second)| first * second).sum();
     tail + vectorise!(simd => sum_of_products_on(simd, [first, second], first.len() * LANES))

@@ -1,4 +1,5 @@
 //! The tests of `ehmm-math`.
 
 mod diagnostics;
+mod lengths;
 mod simd;

@@ -128,7 +128,7 @@ pub fn autocorrelation_time(thetas: &[f64], means: &[f64]) -> f64 {
     let count = thetas.len() / means.len();
     let of_parameter = |(k, mean): (usize, &f64)| {
         let deviations: Vec<f64> = thetas[k..].iter().step_by(means.len()).map(|value| value - mean).collect();
-        let covariance = |lag: usize| dot(&deviations, &deviations[lag..]);
+        let covariance = |lag: usize| dot(&deviations[..count - lag], &deviations[lag..]);
         let pairs = (0..count / 2).map(|pair| covariance(2 * pair) + covariance(2 * pair + 1));
         let time = 2.0 * pairs.take_while(|&pair| pair > 0.0).sum::<f64>() / covariance(0) - 1.0;
         // Gaps from the window's own mean understate the covariance at every lag.

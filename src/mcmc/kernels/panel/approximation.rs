@@ -81,19 +81,19 @@ impl Conditionals {
                 let mean = priors[entry].0;
                 let precision = 1.0 / (priors[entry].1 * priors[entry].1);
                 let [growth, crossing] = [&approximation.growths, &approximation.crossings]
-                    .map(|all| dot(&shifts, &all[entry * shifts.len()..]));
+                    .map(|all| dot(&shifts, &all[entry * shifts.len()..][..shifts.len()]));
                 roots[row] = libm::exp(0.5 * growth.clamp(-MOST_GROWTH, MOST_GROWTH));
                 (0..=row).for_each(|column| factor[row * size + column] *= roots[row] * roots[column]);
                 let slope = (approximation.slopes[entry] + crossing) * roots[row] * roots[row]
                     + (mean - approximation.anchors[entry]) * precision;
                 for column in 0..row {
-                    let known = dot(&factor[row * size..][..column], &factor[column * size..]);
+                    let known = dot(&factor[row * size..][..column], &factor[column * size..][..column]);
                     factor[row * size + column] =
                         (factor[row * size + column] - known) / factor[column * size + column];
                 }
                 let line = &mut factor[row * size..][..=row];
-                line[row] = ((line[row] - dot(&line[..row], line)).max(0.0) + precision).sqrt();
-                means[row] = (slope - dot(&line[..row], means)) / line[row];
+                line[row] = ((line[row] - dot(&line[..row], &line[..row])).max(0.0) + precision).sqrt();
+                means[row] = (slope - dot(&line[..row], &means[..row])) / line[row];
             }
             solve_upper(factor, means);
             means.iter_mut().zip(&approximation.anchors[group * size..]).for_each(|(mean, anchor)| *mean += anchor);
