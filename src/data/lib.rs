@@ -1,8 +1,12 @@
-//! A user's data file, read into a [`Series`] on a time axis.
+//! Reading a user's CSV, Excel or Parquet file into a [`Dataset`](ehmm_base::dataset::Dataset) on a time axis.
 //!
-//! The stages are `sheet` (bytes to cells), `table` (the header and the layout), `time` (the axis) and `columns` (the
-//! model's numbers). `read` and `groups` run them in turn, `spelling` knows single cells, and `rule` says when to ask
-//! the user.
+//! A file goes through four stages: `sheet` (bytes to cells), `table` (the header and the layout), `time` (the axis)
+//! and `columns` (the model's numbers). `spelling` knows what single cells can mean. Each row is placed at the step (t
+//! − t₁)/Δ, and a step with no row is unobserved.
+//!
+//! A file that could be read in two ways is refused, with the option that settles it. `rule` says when that is.
+//!
+//! Start at [`read_dataset`], and at the [`Request`], which holds the user's options.
 
 mod assemble;
 mod columns;

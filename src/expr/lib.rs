@@ -1,5 +1,13 @@
-//! Formulas as symbols: [terms](term) that simplify as they are built, their exact [derivatives](derivative), and the
-//! [tapes](tape) that compute them for whole arrays or for [single numbers](scalars).
+//! Formulas as symbols, with exact derivatives.
+//!
+//! A [`Term`](term::Term) is a node of a graph in which equal parts are shared, and which simplifies as it is built.
+//! Its gradient is another term, made by reverse-mode differentiation: for f(g₁, …, gₙ), each gᵢ receives the adjoint
+//! of f times ∂f/∂gᵢ. So second derivatives need nothing new.
+//!
+//! Two interpreters compute terms. A [`Tape`](tape::Tape) runs each operation over many times at once, and
+//! [`Scalars`](scalars::Scalars) runs them one number at a time, for a recursion in which each step needs the last.
+//!
+//! Start at [`term`]. A new function is one entry in [`functions`].
 
 mod derivative;
 pub mod functions;

@@ -1,4 +1,16 @@
-//! What a θ says about the path: its likelihood, exact or estimated, and a path drawn given it.
+//! The likelihood p(y | θ) = ∫ p(x, y | θ) dx of a state space model, and draws of the path x given θ and y.
+//!
+//! - [`kalman`] and [`forward`] compute it exactly, for linear Gaussian models and for states with few values.
+//! - [`particle`] estimates it without bias. So does the twisted filter in [`guide`], with less noise.
+//! - [`hmm`] sums over every path through a pool of states at each time: the embedded HMM.
+//! - [`laplace`] and [`guide`] write the path as x = T(z; θ), where z is close to standard normal given the data. Then
+//!   p(x, y | θ)·|∂T/∂z| is the density of z and y, in which θ can move with z held fixed.
+//! - [`path`] and [`replay`] give p(x, y | θ) for one path.
+//! - [`cloud`] gives the one-step-ahead predictions by which a model is checked.
+//!
+//! An approximation only ever shapes a proposal. The densities that accept or reject it come from the model itself.
+//!
+//! Start at [`particle`], and then [`hmm`].
 
 pub mod cloud;
 pub mod estimator;

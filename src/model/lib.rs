@@ -1,14 +1,19 @@
-//! State space models: the [`Model`] trait, distributions, the Ricker model and models written as formulas.
+//! The [`Model`] trait, the layout of the parameters and the states, and what can be worked out about a model.
 //!
-//! A model is three laws, given parameters θ: p(x₁), p(xₜ | xₜ₋₁) and p(yₜ | xₜ). It names the family of each law
-//! once, in its [`Structure`], and fills in their arguments for whole arrays of states. The same arguments serve for
-//! densities and for simulation.
+//! A state space model with parameters θ, states x and observations y has the joint density p(θ)·p(x₁ | θ)·∏ p(xₜ |
+//! xₜ₋₁, θ)·∏ p(yₜ | xₜ, θ). A model names the family of each of those distributions once, in its [`Structure`], and
+//! fills in their arguments, as [`Laws`], for whole arrays of [`States`]. The same arguments serve for densities and
+//! for simulation.
 //!
-//! Samplers hold every state on its *free* scale, which covers the real line: see [`scale`].
+//! A *path* holds all the times of the first state, then all those of the second, and so on, on the
+//! [unconstrained scale](ehmm_dist::scale). A model whose states read each other's new values, or have lags, is
+//! *sequential*: a step is made one state at a time. If a state is computed or lagged, a step has no density, and a
+//! path holds natural values. A [panel] is a model of several series.
 //!
-//! A model file can say more than that. One whose states read each other's new values, or have lags, is *staged*: a
-//! step is made one state at a time. If a state is computed or lagged, a step has no density, and a path holds natural
-//! values.
+//! A model that is made of formulas also has derivatives ([`calculus`]) and perhaps a [trellis], from which its [kind]
+//! follows. The kind decides which filters can serve it.
+//!
+//! Start at [`Model`], and then [`evaluator`], through which every filter asks a model for densities and draws.
 
 mod arguments;
 pub mod block;
@@ -30,7 +35,7 @@ pub use arguments::Laws;
 pub use block::States;
 pub use structure::Structure;
 
-/// A state space model together with its data. The [crate documentation](crate) has an example.
+/// A state space model together with its data. The front page of the `ehmm` crate has an example.
 ///
 /// `theta` holds the parameters on their natural scale, in the order of the [`Structure`]. Each method must set every
 /// argument of every distribution that it is asked for, and must give the same answer whenever it is asked the same
@@ -65,7 +70,7 @@ pub trait Model: Send + Sync {
         None
     }
 
-    /// What is known from the model's formulas. No other crate can make one, and a model that wraps another must not
+    /// What is known from the model's formulas. Only the model language makes one, and a model that wraps another must not
     /// pass on the other's.
     #[doc(hidden)]
     fn calculus(&self) -> Option<&calculus::Calculus> {

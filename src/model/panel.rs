@@ -24,7 +24,7 @@ pub struct Roles {
     pub particular: Vec<String>,
 }
 
-/// The type is public only so that a [`Model`](crate::Model) can return it.
+/// The models of a panel's groups, one by one and in stacks.
 pub struct Panel<M: ?Sized> {
     pub members: Vec<Box<M>>,
     pub stacks: Vec<(Range<usize>, Box<M>)>,

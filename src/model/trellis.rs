@@ -22,7 +22,7 @@ pub struct Node {
     pub class: usize,
 }
 
-/// The type is public only so that a [`Model`](crate::Model) can return it.
+/// The layers of all the steps of a model.
 pub struct Trellis {
     pub layers: Vec<Layer>,
     /// Runs of steps, each with its layer.

@@ -22,7 +22,7 @@ use laws::{Formulas, Kind, Law};
 use linear::Coefficients;
 use regression::Regression;
 
-/// The type is public only so that a [`Model`](crate::Model) can return it.
+/// The kind and the derivatives of a model whose steps have a smooth density.
 pub struct Calculus {
     pub kind: Kind,
     /// The arrays over time that the tapes read.

@@ -58,7 +58,7 @@ pub struct Part {
     pub linear: Option<Expansion>,
 }
 
-/// The type is public only so that a [`Model`](crate::Model) can return it.
+/// A model's steps as a recursion, with its linearisation.
 pub struct Recursion {
     pub kind: Kind,
     /// The arrays over time that the tapes read, and that which has each observation on the scale on which it is
