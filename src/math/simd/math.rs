@@ -19,6 +19,19 @@ pub fn all<S: Simd>(like: Doubles<S>, value: f64) -> Doubles<S> {
     Doubles::splat(like.simd, value)
 }
 
+/// Runs `body` in a function of its own, which is compiled once however many callers it has.
+#[inline(never)]
+fn out_of_line<S: Simd, R>(simd: S, body: impl FnOnce() -> R) -> R {
+    simd.vectorize(body)
+}
+
+/// Runs `body` in its caller's loop, except on SSE2. There eight doubles take four registers, so inlined copies would
+/// be half of all the vector code and of its build time, for processors that hardly anyone still uses.
+#[inline(always)]
+fn inline_if_wide<S: Simd, R>(simd: S, body: impl FnOnce() -> R) -> R {
+    if const { cfg!(target_arch = "x86_64") && S::f64s::LEN == 2 } { out_of_line(simd, body) } else { body() }
+}
+
 /// Σ cₖ xᵏ for an even count of terms. The even and odd powers run side by side, which halves the latency.
 #[inline(always)]
 fn polynomial<S: Simd, const N: usize>(x: Doubles<S>, c: [f64; N]) -> Doubles<S> {
@@ -55,15 +68,21 @@ const fn taylor<const N: usize>(first: usize, stride: usize, base: f64) -> [f64;
 /// eˣ. Results below 1e-307 become zero.
 #[inline(always)]
 pub fn exp<S: Simd>(x: Doubles<S>) -> Doubles<S> {
-    let shifted = x.mul_add(LOG2_E, ROUNDER + 1023.0);
-    let n = shifted - (ROUNDER + 1023.0);
-    let rest = n.mul_add(-LN_2_LOW, n.mul_add(-LN_2_HIGH, x));
-    let power: Doubles<S> = (shifted.bitcast::<u64x8<S>>() << 52).bitcast();
-    let value = polynomial(rest, const { taylor::<12>(0, 1, 1.0) }) * power;
-    if x.abs().simd_le(708.0).all_true() {
-        return value;
-    }
-    x.simd_lt(-708.0).select(all(x, 0.0), x.simd_gt(709.4).select(all(x, f64::INFINITY), value))
+    inline_if_wide(
+        x.simd,
+        #[inline(always)]
+        move || {
+            let shifted = x.mul_add(LOG2_E, ROUNDER + 1023.0);
+            let n = shifted - (ROUNDER + 1023.0);
+            let rest = n.mul_add(-LN_2_LOW, n.mul_add(-LN_2_HIGH, x));
+            let power: Doubles<S> = (shifted.bitcast::<u64x8<S>>() << 52).bitcast();
+            let value = polynomial(rest, const { taylor::<12>(0, 1, 1.0) }) * power;
+            if x.abs().simd_le(708.0).all_true() {
+                return value;
+            }
+            x.simd_lt(-708.0).select(all(x, 0.0), x.simd_gt(709.4).select(all(x, f64::INFINITY), value))
+        },
+    )
 }
 
 /// 2ˣ for x within 1,000 of zero, to about 1e-11.
@@ -79,21 +98,37 @@ pub fn exp2_near<S: Simd>(x: Doubles<S>) -> Doubles<S> {
 pub fn ln_normal<S: Simd>(x: Doubles<S>) -> Doubles<S> {
     const ODD_RECIPROCALS: [f64; 8] =
         [2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0, 2.0 / 17.0];
-    // Split x into 2ᵉ·m with m in [√½, √2), then sum the series of 2 artanh((m − 1)/(m + 1)).
-    let bits = x.bitcast::<u64x8<S>>() + (1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
-    let exponent = ((bits >> 52) | ROUNDER.to_bits()).bitcast::<Doubles<S>>() - (ROUNDER + 1023.0);
-    let mantissa: Doubles<S> = ((bits & ((1u64 << 52) - 1)) + FRAC_1_SQRT_2.to_bits()).bitcast();
-    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    let square = ratio * ratio;
-    exponent.mul_add(LN_2, polynomial(square, ODD_RECIPROCALS).mul_add(square, 2.0) * ratio)
+    inline_if_wide(
+        x.simd,
+        #[inline(always)]
+        move || {
+            // Split x into 2ᵉ·m with m in [√½, √2), then sum the series of 2 artanh((m − 1)/(m + 1)).
+            let bits = x.bitcast::<u64x8<S>>() + (1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
+            let exponent = ((bits >> 52) | ROUNDER.to_bits()).bitcast::<Doubles<S>>() - (ROUNDER + 1023.0);
+            let mantissa: Doubles<S> = ((bits & ((1u64 << 52) - 1)) + FRAC_1_SQRT_2.to_bits()).bitcast();
+            let ratio = (mantissa - 1.0) / (mantissa + 1.0);
+            let square = ratio * ratio;
+            exponent.mul_add(LN_2, polynomial(square, ODD_RECIPROCALS).mul_add(square, 2.0) * ratio)
+        },
+    )
 }
 
 #[inline(always)]
 pub fn ln<S: Simd>(x: Doubles<S>) -> Doubles<S> {
-    let normal = x.simd_ge(f64::MIN_POSITIVE);
-    if (normal & x.simd_le(f64::MAX)).all_true() {
+    if (x.simd_ge(f64::MIN_POSITIVE) & x.simd_le(f64::MAX)).all_true() {
         return ln_normal(x);
     }
+    out_of_line(
+        x.simd,
+        #[inline(always)]
+        move || ln_of_any(x),
+    )
+}
+
+/// The logarithm of any number, which may be zero, subnormal, negative or infinite.
+#[inline(always)]
+fn ln_of_any<S: Simd>(x: Doubles<S>) -> Doubles<S> {
+    let normal = x.simd_ge(f64::MIN_POSITIVE);
     let value = ln_normal(normal.select(x, x * 2f64.powi(54))) - normal.select(all(x, 0.0), all(x, 54.0 * LN_2));
     let outside = x.simd_eq(0.0).select(all(x, f64::NEG_INFINITY), all(x, f64::NAN));
     x.simd_gt(0.0).select(x.simd_le(f64::MAX).select(value, x), outside)
@@ -154,12 +189,18 @@ fn stirling_rest<S: Simd>(x: Doubles<S>) -> Doubles<S> {
 /// ln Γ(x) for positive x.
 #[inline(always)]
 pub fn ln_gamma<S: Simd>(x: Doubles<S>) -> Doubles<S> {
-    let small = x.simd_lt(8.0);
-    let pair = x * (x + 7.0);
-    let rising = small.select(pair * (pair + 6.0) * (pair + 10.0) * (pair + 12.0), all(x, 1.0));
-    let z = small.select(x + 8.0, x);
-    let raised = (z - 0.5).mul_add(ln(z), stirling_rest(z) - z + LN_SQRT_TAU);
-    if small.any_true() { raised - ln(rising) } else { raised }
+    inline_if_wide(
+        x.simd,
+        #[inline(always)]
+        move || {
+            let small = x.simd_lt(8.0);
+            let pair = x * (x + 7.0);
+            let rising = small.select(pair * (pair + 6.0) * (pair + 10.0) * (pair + 12.0), all(x, 1.0));
+            let z = small.select(x + 8.0, x);
+            let raised = (z - 0.5).mul_add(ln(z), stirling_rest(z) - z + LN_SQRT_TAU);
+            if small.any_true() { raised - ln(rising) } else { raised }
+        },
+    )
 }
 
 /// ln Γ(x) less Stirling's formula, for positive x.
@@ -177,51 +218,73 @@ pub fn stirling_remainder<S: Simd>(x: Doubles<S>) -> Doubles<S> {
 pub fn polygamma<S: Simd, const ORDER: usize>(x: Doubles<S>) -> Doubles<S> {
     // The recurrence raises x by this much, to where the asymptotic series holds.
     const SHIFT: u8 = 8;
-    let one = all(x, 1.0);
-    let mut passed = all(x, 0.0);
-    for step in 0..SHIFT {
-        let inverse = one / (x + f64::from(step));
-        passed += [inverse, inverse * inverse, inverse * inverse * inverse][ORDER];
-    }
-    let inverse = one / (x + f64::from(SHIFT));
-    let square = inverse * inverse;
-    match ORDER {
-        0 => {
-            -ln(inverse)
-                - inverse * 0.5
-                - square * polynomial(square, [1.0 / 12.0, -1.0 / 120.0, 1.0 / 252.0, -1.0 / 240.0])
-                - passed
-        }
-        1 => {
-            inverse
-                + square * (inverse * polynomial(square, [1.0 / 6.0, -1.0 / 30.0, 1.0 / 42.0, -1.0 / 30.0]) + 0.5)
-                + passed
-        }
-        _ => -square * (inverse + square * polynomial(square, [0.5, -1.0 / 6.0, 1.0 / 6.0, -0.3]) + 1.0) - passed * 2.0,
-    }
+    inline_if_wide(
+        x.simd,
+        #[inline(always)]
+        move || {
+            let one = all(x, 1.0);
+            let mut passed = all(x, 0.0);
+            for step in 0..SHIFT {
+                let inverse = one / (x + f64::from(step));
+                passed += [inverse, inverse * inverse, inverse * inverse * inverse][ORDER];
+            }
+            let inverse = one / (x + f64::from(SHIFT));
+            let square = inverse * inverse;
+            match ORDER {
+                0 => {
+                    -ln(inverse)
+                        - inverse * 0.5
+                        - square * polynomial(square, [1.0 / 12.0, -1.0 / 120.0, 1.0 / 252.0, -1.0 / 240.0])
+                        - passed
+                }
+                1 => {
+                    inverse
+                        + square
+                            * (inverse * polynomial(square, [1.0 / 6.0, -1.0 / 30.0, 1.0 / 42.0, -1.0 / 30.0]) + 0.5)
+                        + passed
+                }
+                _ => {
+                    -square * (inverse + square * polynomial(square, [0.5, -1.0 / 6.0, 1.0 / 6.0, -0.3]) + 1.0)
+                        - passed * 2.0
+                }
+            }
+        },
+    )
 }
 
 /// ln(Γ(a + k) / (Γ(a)·aᵏ)). Written plainly it is all rounding error for a huge `a`, where it tends to zero.
 #[inline(always)]
 pub fn ln_rising_ratio<S: Simd>(a: Doubles<S>, k: Doubles<S>) -> Doubles<S> {
-    let large = a.simd_ge(8.0);
-    let asymptotic = (a + k - 0.5) * ln_1p(k / a) - k + stirling_rest(a + k) - stirling_rest(a);
-    if large.all_true() {
-        return asymptotic;
-    }
-    large.select(asymptotic, ln_gamma(a + k) - ln_gamma(a) - k * ln(a))
+    inline_if_wide(
+        a.simd,
+        #[inline(always)]
+        move || {
+            let large = a.simd_ge(8.0);
+            let asymptotic = (a + k - 0.5) * ln_1p(k / a) - k + stirling_rest(a + k) - stirling_rest(a);
+            if large.all_true() {
+                return asymptotic;
+            }
+            large.select(asymptotic, ln_gamma(a + k) - ln_gamma(a) - k * ln(a))
+        },
+    )
 }
 
 /// The sine and cosine of an angle in whole turns.
 #[inline(always)]
 pub fn sin_cos_turns<S: Simd>(turns: Doubles<S>) -> (Doubles<S>, Doubles<S>) {
-    // The series give a quarter of the angle, which is then doubled twice.
-    let angle = (turns - turns.round_ties_even()) * (TAU / 4.0);
-    let square = angle * angle;
-    let sin = polynomial(square, const { taylor::<8>(1, 2, -1.0) }) * angle;
-    let cos = polynomial(square, const { taylor::<8>(0, 2, -1.0) });
-    let (sin, cos) = ((sin + sin) * cos, (cos - sin) * (cos + sin));
-    ((sin + sin) * cos, (cos - sin) * (cos + sin))
+    inline_if_wide(
+        turns.simd,
+        #[inline(always)]
+        move || {
+            // The series give a quarter of the angle, which is then doubled twice.
+            let angle = (turns - turns.round_ties_even()) * (TAU / 4.0);
+            let square = angle * angle;
+            let sin = polynomial(square, const { taylor::<8>(1, 2, -1.0) }) * angle;
+            let cos = polynomial(square, const { taylor::<8>(0, 2, -1.0) });
+            let (sin, cos) = ((sin + sin) * cos, (cos - sin) * (cos + sin));
+            ((sin + sin) * cos, (cos - sin) * (cos + sin))
+        },
+    )
 }
 
 #[inline(always)]
@@ -300,8 +363,14 @@ fn ln_scaled_phi<S: Simd>(z: Doubles<S>) -> Doubles<S> {
 /// The logarithm of the standard normal distribution function.
 #[inline(always)]
 pub fn ln_phi<S: Simd>(z: Doubles<S>) -> Doubles<S> {
-    let tail = (z * z).mul_add(-0.5, ln_scaled_phi(-z.abs()));
-    if z.simd_le(0.0).all_true() { tail } else { z.simd_le(0.0).select(tail, ln_1p(-exp(tail))) }
+    inline_if_wide(
+        z.simd,
+        #[inline(always)]
+        move || {
+            let tail = (z * z).mul_add(-0.5, ln_scaled_phi(-z.abs()));
+            if z.simd_le(0.0).all_true() { tail } else { z.simd_le(0.0).select(tail, ln_1p(-exp(tail))) }
+        },
+    )
 }
 
 /// The derivative of [`ln_phi`].
