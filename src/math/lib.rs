@@ -2,7 +2,7 @@
 //!
 //! - [`simd`] has arithmetic on eight doubles at a time, with the instruction set chosen at run time: exp, ln and their
 //!   kin, random variates by the array, resampling, and the sums Σⱼ wⱼ·N(xⱼ | mᵢ, σ) of the embedded HMM.
-//! - [`special`] has the tails of distributions, as logarithms.
+//! - [`special`] has the tails of distributions, as logarithms, and [`normal_mixture`] those of a mixture.
 //! - [`matrix`] has small Cholesky factors for θ, and [`band`] has the L·D·Lᵀ factor of a path's precision matrix.
 //! - [`diagnostics`] has the autocorrelation time τ = 1 + 2 Σₖ ρₖ, the effective sample size and R-hat.
 //!
@@ -14,6 +14,7 @@
 pub mod band;
 pub mod diagnostics;
 pub mod matrix;
+pub mod normal_mixture;
 pub mod simd;
 pub mod special;
 

@@ -24,13 +24,15 @@ pub fn mean_and_sd(chains: &[&[f64]]) -> (f64, f64) {
 
 /// Quantiles by linear interpolation, as in NumPy and R. The values are reordered; with none, the result is NaN.
 pub fn quantiles<const N: usize>(values: &mut [f64], probabilities: [f64; N]) -> [f64; N] {
-    probabilities.map(|probability| {
-        let Some(last) = values.len().checked_sub(1) else { return f64::NAN };
-        let place = probability * last as f64;
-        let (_, &mut below, rest) = values.select_nth_unstable_by(place as usize, f64::total_cmp);
-        let above = rest.iter().copied().min_by(f64::total_cmp).unwrap_or(below);
-        if above == below { below } else { below + place.fract() * (above - below) }
-    })
+    probabilities.map(|probability| quantile(values, probability))
+}
+
+fn quantile(values: &mut [f64], probability: f64) -> f64 {
+    let Some(last) = values.len().checked_sub(1) else { return f64::NAN };
+    let place = probability * last as f64;
+    let (_, &mut below, rest) = values.select_nth_unstable_by(place as usize, f64::total_cmp);
+    let above = rest.iter().copied().min_by(f64::total_cmp).unwrap_or(below);
+    if above == below { below } else { below + place.fract() * (above - below) }
 }
 
 /// The 5%, 50% and 95% points.
