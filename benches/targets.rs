@@ -1,4 +1,4 @@
-//! The speed targets, each as a ratio to P, the time of the plain pass in `scripts/peers/plain_pass.c`, taken in this
+//! The speed targets, each as a ratio to P, the time of the plain pass in `scripts/benchmarks/peers/plain_pass.c`, taken in this
 //! run.
 //!
 //! `cargo bench --features internals --bench targets [-- WORD]` runs the groups whose name has WORD in it.
@@ -50,7 +50,7 @@ impl Lab {
         output(
             Command::new("cc")
                 .arg("-O2")
-                .arg(root().join("scripts/peers/plain_pass.c"))
+                .arg(root().join("scripts/benchmarks/peers/plain_pass.c"))
                 .args(["-lm", "-o"])
                 .arg(&program),
         );

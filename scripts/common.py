@@ -20,10 +20,10 @@ def program() -> str:
     return os.environ.get("EHMM", str(ROOT / "target" / "release" / "ehmm"))
 
 
-def ehmm(*arguments: object, check: bool = True) -> float:
-    """Run the program in silence, and return all the CPU seconds that it took."""
+def ehmm(*arguments: object, check: bool = True, binary: Path | None = None) -> float:
+    """Run the program, or another `binary` of it, in silence, and return all the CPU seconds that it took."""
     with tempfile.TemporaryFile("w+") as said:
-        process = subprocess.Popen([program(), *map(str, arguments)], stdout=said, stderr=said)
+        process = subprocess.Popen([binary or program(), *map(str, arguments)], stdout=said, stderr=said)
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode != 0 and (check or process.returncode != 1):
@@ -36,7 +36,7 @@ def plain_pass() -> float:
     """P, the yardstick, in seconds."""
     with tempfile.TemporaryDirectory() as folder:
         binary = Path(folder, "plain_pass")
-        subprocess.run(["cc", "-O2", ROOT / "scripts" / "peers" / "plain_pass.c", "-lm", "-o", binary], check=True)
+        subprocess.run(["cc", "-O2", ROOT / "scripts" / "benchmarks" / "peers" / "plain_pass.c", "-lm", "-o", binary], check=True)
         return float(subprocess.check_output(binary)) / 1000
 
 

@@ -81,7 +81,7 @@ fn every_shipped_model_is_fitted_to_its_own_simulation() {
     desk.write("catch.csv", (0..30).fold("catch".into(), |text: String, time| format!("{text}\n{}", 3 + time % 7)));
     for name in &built_in {
         let text = desk.ehmm(&format!("models {name}"), 0).out;
-        assert!(gallery.contains(&text), "run scripts/make_gallery.py for {name}");
+        assert!(gallery.contains(&text), "run python -m scripts.manual.gallery for {name}");
         desk.write(&format!("models/{name}.yaml"), text);
     }
     desk.copy(&repository("experiments/models/harder"), "models");

@@ -1,4 +1,4 @@
-//! `ehmm submit`, against stand-ins for Slurm's commands. `scripts/check_slurm.sh` tries the real ones.
+//! `ehmm submit`, against stand-ins for Slurm's commands. `scripts/release/check_slurm.sh` tries the real ones.
 
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;

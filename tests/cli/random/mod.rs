@@ -1,6 +1,6 @@
 //! Every method on random small models, against answers that share no code with ehmm.
 //!
-//! `EHMM_RANDOM_MODELS` sets how many there are; `scripts/check_random_models.sh` runs hundreds.
+//! `EHMM_RANDOM_MODELS` sets how many there are; `docs/validation.md` has the command for hundreds.
 
 mod laws;
 mod model;

@@ -2,7 +2,7 @@
 
 It takes about two hours of CPU, and resumes if it is stopped. It needs pandas, pyarrow and matplotlib.
 
-Usage: python scripts/reproduce_paper.py [FOLDER]
+Usage: python -m scripts.manual.paper [FOLDER]
 """
 
 import re
@@ -14,7 +14,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from common import ROOT, markdown, program
+from scripts.common import ROOT, markdown, program
 from numpy.typing import NDArray
 
 FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "output"

@@ -1,9 +1,9 @@
-"""Check the errors of the ranking over many sets of seeds, and print the table of docs/method.md.
+"""Check the errors of the ranking over many sets of seeds, and print the table of docs/validation.md.
 
 Each case is run twice for each of 100 sets of four seeds. The twins differ only in the ninth digit of `scaling`, which
 gives them other random numbers. It takes about half an hour of CPU, and needs pandas and pyarrow.
 
-Usage: python scripts/check_errors.py [SETS]
+Usage: python -m scripts.validation.ranking_errors [SETS]
 """
 
 import json
@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from common import RICKER, ROOT, ehmm, markdown
+from scripts.common import RICKER, ROOT, ehmm, markdown
 
 SETS = int(sys.argv[1]) if len(sys.argv) > 1 else 100
 NILE = {"model": "local_level", "data": str(ROOT / "experiments" / "data" / "nile.csv")}

@@ -1,6 +1,6 @@
 """The cost of planning, resuming and reducing a sweep of many tiny chains.
 
-Usage: python scripts/measure_scale.py [CHAINS]
+Usage: python -m scripts.benchmarks.scale [CHAINS]
 """
 
 import json
@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import RICKER, ehmm, markdown, program
+from scripts.common import RICKER, ehmm, markdown, program
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Write the values from SciPy that the Rust tests compare against.
 
-Usage: python scripts/make_test_references.py
+Usage: python -m scripts.references.distributions
 """
 
 import json
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-FOLDER = Path(__file__).parent.parent / "tests" / "reference"
+FOLDER = Path(__file__).parents[2] / "tests" / "reference"
 
 LAWS: list[tuple[str, list[float], Any]] = [
     ("normal", [1.5, 0.3], stats.norm(1.5, 0.3)),

@@ -3,7 +3,7 @@
 The peers are given every advantage: a start at the mode, the posterior covariance, and no warm-up. ehmm is given none,
 and is charged for its whole process. Exits with 1 if one of its posteriors misses the reference.
 
-Usage: python scripts/compare_peers.py ricker|outbreak [--python PYTHON_WITH_PARTICLES] [--particles 400 ...]
+Usage: python -m scripts.benchmarks.particle_filters ricker|outbreak [--python PYTHON_WITH_PARTICLES] [--particles 400 ...]
 """
 
 import argparse
@@ -14,8 +14,8 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from common import RICKER, ROOT, ehmm, markdown, plain_pass, succeeds
-from references import largest_miss
+from scripts.common import RICKER, ROOT, ehmm, markdown, plain_pass, succeeds
+from scripts.references.posteriors import largest_miss
 
 EXPERIMENTS = ROOT / "experiments"
 # The model, the data, and the particles that the peers try.
@@ -58,7 +58,7 @@ def main() -> None:
         for size in options.particles or sizes:
             command = [
                 probe[0],
-                ROOT / "scripts" / "peers" / script,
+                ROOT / "scripts" / "benchmarks" / "peers" / script,
                 options.case,
                 data,
                 str(size),

@@ -1,6 +1,6 @@
 """How right and how quick `ehmm check` and `ehmm calibrate` are.
 
-Usage: python scripts/measure_checks.py evidence|alarms|power|cost [--earthquakes FILE] [--only WORD ...]
+Usage: python -m scripts.validation.checks evidence|alarms|power|cost [--earthquakes FILE] [--only WORD ...]
 
 `regimes` is fitted to the earthquake counts, which do not ship with ehmm, and is left out unless their file is given.
 """
@@ -20,8 +20,8 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from common import RICKER, ROOT, ehmm, markdown, plain_pass
-from references import FOLDER
+from scripts.common import RICKER, ROOT, ehmm, markdown, plain_pass
+from scripts.references.posteriors import FOLDER
 
 MODELS, DATA = ROOT / "experiments" / "models", ROOT / "experiments" / "data"
 HEAVY_STEPS = MODELS / "harder" / "heavy_steps.yaml"

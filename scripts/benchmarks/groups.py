@@ -2,7 +2,7 @@
 
 Each figure is the whole process's CPU time on one thread. Exits with 1 if a posterior misses its reference.
 
-Usage: python scripts/measure_groups.py [references] [scale] [stan] [each]
+Usage: python -m scripts.benchmarks.groups [references] [scale] [stan] [each]
 """
 
 import resource
@@ -13,8 +13,8 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from common import ROOT, ehmm, markdown, plain_pass, succeeds
-from references import largest_miss
+from scripts.common import ROOT, ehmm, markdown, plain_pass, succeeds
+from scripts.references.posteriors import largest_miss
 
 EXPERIMENTS = ROOT / "experiments"
 COUNTS = EXPERIMENTS / "models" / "groups" / "site_counts.yaml"
@@ -59,7 +59,7 @@ def main() -> None:
             rows.append((f"{groups} groups of 30 counts, an effective draw", cost, f"at most {memory:.0f} MB"))
             readings.append(plain_pass())
         if "stan" in wanted and succeeds(["Rscript", "-e", "library(cmdstanr); library(posterior)"]):
-            script = ROOT / "scripts" / "peers" / "stan_groups.R"
+            script = ROOT / "scripts" / "benchmarks" / "peers" / "stan_groups.R"
             *details, best = subprocess.check_output(["Rscript", script, counts(folder, 100)], text=True).splitlines()
             print(*details, sep="\n", file=sys.stderr)
             rows.append(("Stan on the 100, an effective draw", float(best) / 1000, "the best of four forms"))

@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 import pandas as pd
-from common import ROOT
+from scripts.common import ROOT
 
 FOLDER = ROOT / "tests" / "reference"
 

@@ -1,5 +1,5 @@
 # Writes the R-hats and ESSs from the posterior package that the Rust tests compare against.
-# Usage, from the top of the repository: Rscript scripts/make_test_references.R
+# Usage, from the top of the repository: Rscript scripts/references/diagnostics.R
 set.seed(1)
 
 case <- function(memory, length, digits = 3, shift = 0, chains = 3) {

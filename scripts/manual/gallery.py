@@ -1,11 +1,11 @@
 """Write docs/gallery.md from the built-in models. `cargo test` checks that it is up to date.
 
-Usage: python scripts/make_gallery.py
+Usage: python -m scripts.manual.gallery
 """
 
 import subprocess
 
-from common import ROOT, program
+from scripts.common import ROOT, program
 
 INTRODUCTION = """# The built-in models
 

@@ -2,14 +2,14 @@
 # Submits a sweep to a real one-node Slurm, cancels a task midway, submits again, and compares with a local run.
 # It needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2. Slurm runs in a network namespace of
 # its own, and keeps all its files in a temporary folder.
-# Usage: scripts/check_slurm.sh PATH_TO_EHMM
+# Usage: scripts/release/check_slurm.sh PATH_TO_EHMM
 set -euo pipefail
 
 ehmm=$(realpath "$1")
 if [ "${2:-}" != inside ]; then
     exec unshare --net --uts bash "$0" "$ehmm" inside
 fi
-data=$(realpath "$(dirname "$0")/../experiments/data/ricker.csv")
+data=$(realpath "$(dirname "$0")/../../experiments/data/ricker.csv")
 work=$(mktemp -d)
 chmod 755 "$work"
 daemons=()

@@ -2,7 +2,7 @@
 
 On the log scale each site is jointly normal, so its states and its drift are integrated out in closed form.
 
-Usage: python scripts/make_sites_reference.py
+Usage: python -m scripts.references.sites
 """
 
 import json
@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from common import ROOT
+from scripts.common import ROOT
 from numpy.typing import NDArray
-from references import FOLDER
+from scripts.references.posteriors import FOLDER
 from scipy import special, stats
 
 # Each reaches more than five posterior sds on both sides of the mean, or a bound.

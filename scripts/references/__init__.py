@@ -1,0 +1,1 @@
+"""The exact answers in tests/reference, and the scripts that make them."""

@@ -1,0 +1,1 @@
+"""The error rates of docs/validation.md."""
