@@ -102,6 +102,9 @@ fn the_mean_weight_is_the_likelihood_that_particles_estimate() {
 
 #[test]
 fn a_twisted_filter_is_unbiased_and_less_noisy_than_a_plain_one() {
+    /// Under Student-t steps, about one twisted estimate in 10,000 is over 50 times the mean. Each is averaged with this
+    /// many, so that one such estimate does not decide the standard error.
+    const BATCH: usize = 10;
     /// Their steps have a density, and their states other scales.
     const PLAIN: [[&str; 2]; 3] = [
         ["x: {initial: 'normal(0, 1)', transition: 'normal(a * x, b)'}", "poisson(exp(2 + x))"],
@@ -125,17 +128,17 @@ fn a_twisted_filter_is_unbiased_and_less_noisy_than_a_plain_one() {
             *value = structure.states[entry / structure.times].law(entry % structure.times).scale.to_natural(*value);
         }
         let reference = reference(model.as_ref(), &theta, path).unwrap();
-        let [twisted, plain, fine] =
-            [EstimatorKind::Twisted(32), EstimatorKind::Particles(32), EstimatorKind::Particles(512)].map(
-                |estimator_kind| {
-                    Estimator::new(model.as_ref(), estimator_kind, Some(&reference))
-                        .estimate(&vec![&theta[..]; 1000], &mut generator)
-                },
-            );
+        let mut estimates = |kind: EstimatorKind, count: usize| {
+            Estimator::new(model.as_ref(), kind, Some(&reference)).estimate(&vec![&theta[..]; count], &mut generator)
+        };
+        let twisted = estimates(EstimatorKind::Twisted(32), 1000 * BATCH);
+        let plain = estimates(EstimatorKind::Particles(32), 1000);
+        let fine = estimates(EstimatorKind::Particles(512), 1000);
         let scale = mean_and_sd(&[&fine]).0;
-        let gaps: Vec<f64> =
-            twisted.iter().zip(&fine).map(|(own, fine)| (own - scale).exp() - (fine - scale).exp()).collect();
-        assert_mean(laws[0], &gaps, 0.0, 0.05);
+        let mean = |logs: &[f64]| logs.iter().map(|log| (log - scale).exp()).sum::<f64>() / logs.len() as f64;
+        let differences: Vec<f64> =
+            twisted.chunks(BATCH).zip(&fine).map(|(batch, &fine)| mean(batch) - mean(&[fine])).collect();
+        assert_mean(laws[0], &differences, 0.0, 0.05);
         let sds = [sd(&twisted), sd(&plain)];
         assert!(index >= PLAIN.len() || sds[0] < 0.6 * sds[1], "{}: {sds:?}", laws[0]);
     }
