@@ -31,7 +31,7 @@ fn collect(path: &Path, module: Module, sources: &mut BTreeMap<Module, String>) 
         let name = path.file_stem().unwrap().to_str().unwrap().to_string();
         match name.as_str() {
             _ if path.extension().is_some_and(|extension| extension != "rs") => {}
-            "tests" => {}
+            "tests" | "build" => {}
             "lib" | "main" if module.is_empty() => {}
             "mod" | "lib" => collect(&path, module.clone(), sources),
             _ => collect(&path, [module.clone(), vec![name]].concat(), sources),
