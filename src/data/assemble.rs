@@ -71,7 +71,7 @@ pub fn assemble(
         }
         let layer = &mut layers[counts[time]];
         layer.rows[time] = Some(table.rows[row].number);
-        counts[time] = counts[time] + 1;
+        counts[time] += 1;
         for (column, (_, values)) in layer.columns.iter_mut().zip(&cells.columns) {
             let (value, censoring) = values[row - cells.first];
             column.values[time] = value;

@@ -241,7 +241,7 @@ impl Forward {
                 if step == ends[group] {
                     let total = Some(weights.iter().sum::<f64>()).filter(|&total| total > LEAST_SUM)?;
                     out[group] = libm::log(total) + log_scale;
-                    group = group + 1;
+                    group += 1;
                     log_scale = 0.0;
                     weights.fill(1.0 / layer.nodes.len() as f64);
                 }

@@ -233,7 +233,7 @@ impl Filter {
             }
             evaluator.prepare(&mut self.particles);
             total = None;
-            record = record + usize::from(is_remembered);
+            record += usize::from(is_remembered);
             if is_remembered && (culprit.is_some() || structure.is_observed(time)) {
                 let culprit = culprit.take().filter(|_| self.log_weights.iter().all(|weight| weight.is_infinite()));
                 evaluator.add_observations(theta, &self.particles, &mut self.log_weights);

@@ -116,7 +116,7 @@ fn states_and_forecasts_match_the_kalman_filter() {
         variance += 1600.0;
         let gain = variance / (variance + 14_400.0);
         mean = mean + gain * (line.split_once(',').unwrap().1.parse::<f64>().unwrap() - mean);
-        variance = variance * (1.0 - gain);
+        variance *= 1.0 - gain;
     }
     // The forecast rests on at least 2,000 kept paths.
     let check = |row: &crate::support::Row, variance: f64| {

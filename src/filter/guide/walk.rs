@@ -112,7 +112,7 @@ impl Walk {
                         let unconstrained = centre + sd * step;
                         self.path[entry] = own.to_natural(unconstrained);
                         self.records[index] = [sd, slope, step];
-                        index = index + 1;
+                        index += 1;
                         log_density += if is_normal {
                             -0.5 * step * step
                         } else {

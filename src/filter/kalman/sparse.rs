@@ -138,8 +138,8 @@ impl Sparse {
                         let sd = sum_up(&mut window, &roll, line, (&outputs, row), simd);
                         if let Some(value) = observed {
                             let [innovation, square, variance] = window.observe(value, sd * sd, history.as_deref_mut());
-                            sum = sum + square;
-                            is_valid = is_valid & sd.simd_gt(LEAST_SD);
+                            sum += square;
+                            is_valid &= sd.simd_gt(LEAST_SD);
                             variances.multiply(variance);
                             if let Some(innovations) = &mut self.innovations {
                                 innovations.push([innovation.to_array(), variance.to_array()]);

@@ -200,7 +200,7 @@ impl<S: Simd> Window<S> {
             self.rotations[row - place - 1] = [rest, keep, is_none.select(all(one, 0.0), share * inverse)];
             self.mean[row - 1] = self.mean[row];
             self.variances[row - 1] = variance;
-            carried = carried * keep;
+            carried *= keep;
         }
         self.size -= 1;
         if let Some((history, _)) = history {

@@ -79,7 +79,7 @@ pub fn trellis(structure: &Structure, columns: &[Vec<f64>], symbols: &Symbols) -
         runs.push((start..step + 1, index));
         let has_table = is_new || is_timed || lister.open[1].contains(&true);
         set = *next;
-        cells = cells + width * (layer.nodes.len() + if has_table { 2 * layer.edges.len() } else { 0 });
+        cells += width * (layer.nodes.len() + if has_table { 2 * layer.edges.len() } else { 0 });
         (cells <= MOST_CELLS && listed <= MOST_LISTED).then_some(())?;
     }
     let Lister { offsets, open, .. } = lister;

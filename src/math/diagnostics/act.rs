@@ -72,8 +72,8 @@ fn batch_error(chains: &[&[f64]], (mean, sd): (f64, f64), window: usize) -> f64 
             let mut squares = 0.0;
             for index in start..length.min(start + size) {
                 near += at(index + longest_lag) - index.checked_sub(longest_lag + 1).map_or(0.0, at);
-                products = products + at(index) * near;
-                squares = squares + at(index).powi(2);
+                products += at(index) * near;
+                squares += at(index).powi(2);
             }
             batches.push((products, squares));
         }

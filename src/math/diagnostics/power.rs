@@ -62,11 +62,11 @@ fn slope<'a>(draws: impl Iterator<Item = &'a Draw> + Clone) -> f64 {
     let mut distance = 0.0;
     let mut bound = 0.0;
     for (draw, next) in draws.clone().zip(draws.skip(1)) {
-        mass = mass + draw.weight;
-        shift = shift + draw.weight * draw.log_factor;
+        mass += draw.weight;
+        shift += draw.weight * draw.log_factor;
         let width = (next.value - draw.value).abs();
-        distance = distance + width * shift * shift / mass;
-        bound = bound + width * mass;
+        distance += width * shift * shift / mass;
+        bound += width * mass;
     }
     (std::f64::consts::LN_2 * distance / (8.0 * bound)).sqrt()
 }

@@ -170,7 +170,7 @@ impl Queue {
             for column in &mut self.columns[..N] {
                 column.as_flattened_mut()[to] = column.as_flattened()[from];
             }
-            self.length = self.length + 1;
+            self.length += 1;
             bits = bits & (bits - 1);
         }
     }

@@ -62,7 +62,7 @@ impl<'a> Operand<'a> {
                 constant => piece.fill(constant.at(0, width)),
             }
             out = rest;
-            row = row + 1;
+            row += 1;
             column = 0;
         }
     }

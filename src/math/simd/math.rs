@@ -152,8 +152,8 @@ impl<S: Simd> LogProduct<S> {
     pub fn multiply(&mut self, factor: Doubles<S>) {
         let bits = (self.mantissa * factor).bitcast::<u64x8<S>>();
         self.mantissa = ((bits & ((1u64 << 52) - 1)) | 1f64.to_bits()).bitcast();
-        self.exponent = self.exponent + (bits >> 52);
-        self.count = self.count + 1;
+        self.exponent += bits >> 52;
+        self.count += 1;
     }
 
     #[inline(always)]

@@ -83,7 +83,7 @@ impl Phase {
         let is_over = window.advance(context, auto, &mut adaptation.tuning)?;
         let Some(window) = self.window.take_if(|_| is_over) else { return Ok(false) };
         *trial = None;
-        self.windows = self.windows + 1;
+        self.windows += 1;
 
         let unconstrained = on_scales(&adaptation.tuning.scales, &window.thetas);
         let seen = Moments::of(&unconstrained, context.state.theta.len());

@@ -107,7 +107,7 @@ impl SizeTuning {
         let best = self.best.filter(|best| best.0 < slowness).unwrap_or((slowness, size));
         self.last = Some(variance);
         self.best = Some(best);
-        self.size_index = self.size_index + 1;
+        self.size_index += 1;
         let is_last = sizes
             .get(self.size_index)
             .is_none_or(|next| next * remembered_length(context.evaluator.model) > MOST_STATES);

@@ -111,7 +111,7 @@ impl Window {
         }
 
         let unconstrained = on_scales(scales, &context.state.theta);
-        record.cycles = record.cycles + 1;
+        record.cycles += 1;
         record.gradient_steps = record.gradient_steps + counts.linearisations - before.linearisations;
         let squares = record.squared_jumps.iter_mut().zip(&unconstrained).zip(&self.cycle_start);
         squares.for_each(|((sum, to), from)| *sum += (to - from) * (to - from));

@@ -105,8 +105,8 @@ impl Blocks {
                 + rise(&proposed.observation_terms[own.clone()], &observations[own.clone()])
                 + 0.5 * growth;
             let chance = if log_ratio.is_nan() { 0.0 } else { libm::exp(log_ratio.min(0.0)) };
-            blocks = blocks + 1.0;
-            chances = chances + chance;
+            blocks += 1.0;
+            chances += chance;
             if counts.states.record(random::uniform(generator) < chance) {
                 for cells in (0..components).map(|component| component * times + own.start..component * times + own.end)
                 {

@@ -34,7 +34,7 @@ impl Batch {
             *mean += deviation * share;
             *square += other_square + deviation * deviation * share * self.count as f64;
         }
-        self.count = self.count + other.count;
+        self.count += other.count;
         self.last = other.last;
     }
 }
@@ -100,7 +100,7 @@ impl Latent {
         if self.seen == self.batch_length * MOST_BATCHES as u64 {
             let merged = self.batches.chunks(2).map(|pair| pair.iter().fold(Batch::default(), merge));
             self.batches = merged.collect();
-            self.batch_length = 2 * self.batch_length;
+            self.batch_length *= 2;
         }
         if self.seen.is_multiple_of(self.batch_length) {
             let zeros = vec![0.0; length];
@@ -121,7 +121,7 @@ impl Latent {
             self.kept.push(Kept { iteration, theta: theta.to_vec(), path: unconstrained.to_vec() });
         }
         let Some(batch) = self.batches.last_mut() else { return };
-        batch.count = batch.count + 1;
+        batch.count += 1;
         batch.last = iteration;
         let share = 1.0 / batch.count as f64;
         for ((mean, square), value) in batch.means.iter_mut().zip(&mut batch.squares).zip(natural) {

@@ -59,7 +59,7 @@ pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, 
                 }
                 store.adopt(*saved)?;
                 ours = theirs;
-                copied = copied + 1;
+                copied += 1;
             }
         }
     }

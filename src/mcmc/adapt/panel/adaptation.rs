@@ -176,7 +176,7 @@ impl Adaptation {
         let length = if is_settled { (missing * time).clamp(FIRST_LENGTH * GROWTH, GROWTH * usual) } else { usual };
         let length = if self.windows == 0 { PARTING } else { length as usize };
         self.window = Window::new(panel, length, self.ratings.len(), self.most_draws(panel));
-        self.windows = self.windows + 1;
+        self.windows += 1;
         Ok(None)
     }
 

@@ -50,8 +50,9 @@ pub struct Start {
     stage: Stage,
     init: Vec<Option<f64>>,
     seed: i64,
-    /// The searches that have ended in a start, and all of them.
-    searches: (usize, usize),
+    /// The searches that have ended in a start.
+    starts: usize,
+    searches: usize,
     best: Option<(f64, Joint)>,
 }
 
@@ -79,7 +80,7 @@ fn any_rich_group(panel: &Panel<dyn Model>, generator: &mut Generator) -> usize 
 
 impl Start {
     pub fn new(init: &[Option<f64>], seed: i64) -> Self {
-        Start { stage: Stage::Choose(None), init: init.to_vec(), seed, searches: (0, 0), best: None }
+        Start { stage: Stage::Choose(None), init: init.to_vec(), seed, starts: 0, searches: 0, best: None }
     }
 
     /// Whether a start has been found. If so, the chain is at it.
@@ -95,7 +96,7 @@ impl Start {
                 let search =
                     context.lend(&mut member(panel, group, &context.state.theta), |own| Search::new(own, &init));
                 self.stage = Stage::Search(group, search);
-                self.searches.1 = self.searches.1 + 1;
+                self.searches += 1;
             }
             &mut Stage::Search(group, ref mut search) => {
                 let mut own = member(panel, group, &context.state.theta);
@@ -149,7 +150,7 @@ impl Start {
             let mut own = member(panel, group, &context.state.theta);
             match context.lend(&mut own, |own| place_anywhere(own, panel.roles.shared, is_noncentred)) {
                 Ok(log_posterior) => total += log_posterior,
-                Err(_) if self.searches.1 < MOST_SEARCHES => {
+                Err(_) if self.searches < MOST_SEARCHES => {
                     self.stage = Stage::Choose(Some(group));
                     return Ok(());
                 }
@@ -171,9 +172,9 @@ impl Start {
                     Some((total, Joint { theta: context.state.theta.clone(), path: context.state.path.clone() }));
             }
             self.stage = Stage::Choose(None);
-            self.searches.0 = self.searches.0 + 1;
+            self.starts += 1;
         }
-        if self.searches.0 == WANTED_STARTS { self.finish(context) } else { Ok(()) }
+        if self.starts == WANTED_STARTS { self.finish(context) } else { Ok(()) }
     }
 
     fn finish(&mut self, context: &mut Context) -> Result<()> {

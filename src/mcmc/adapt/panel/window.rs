@@ -88,7 +88,7 @@ impl Window {
         let shared = &context.state.theta[..scales.len()];
         let changes = on_scales(scales, shared).into_iter().zip(before).map(|(to, from)| to - from);
         record.squared_jumps.iter_mut().zip(changes).for_each(|(sum, change)| *sum += change * change);
-        record.cycles = record.cycles + 1;
+        record.cycles += 1;
         record.independence = [record.independence, offers.independence].into_iter().sum();
         for (step, is_accepted) in offers.walks {
             record.walks += 1;

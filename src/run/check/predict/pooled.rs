@@ -93,8 +93,8 @@ impl<'m> Pool<'m> {
         let mut log_score = total - libm::log(self.clouds.len() as f64);
         let is_shrunk = !law.is_count() && tally.at > 0.0 && log_score > 0.5 * LOG_ATOM;
         if is_shrunk {
-            log_score = log_score - LOG_ATOM;
-            self.atoms = self.atoms + 1;
+            log_score -= LOG_ATOM;
+            self.atoms += 1;
         }
 
         let masses = if let Distribution::Censored(_, is_above) = law {

@@ -152,8 +152,8 @@ pub fn autocorrelations(track: &Track) -> Vec<Correlation> {
         let mut squares = [0.0; 2];
         for (earlier, later) in rows.iter().flat_map(|row| row.iter().zip(row.iter().skip(lag))) {
             if let (Some((_, earlier)), Some((_, later))) = (earlier, later) {
-                pairs = pairs + 1;
-                product = product + earlier * later;
+                pairs += 1;
+                product += earlier * later;
                 squares = [squares[0] + earlier * earlier, squares[1] + later * later];
             }
         }
@@ -198,8 +198,8 @@ pub fn memory(track: &Track) -> Option<Pattern> {
         for own in row {
             let echo = sums[0] + sums[1];
             if let Some((cell, value)) = own {
-                product = product + echo * value;
-                squares = squares + echo * echo;
+                product += echo * value;
+                squares += echo * echo;
                 weights.push((cell, echo / (cell.members.len() as f64).sqrt()));
             }
             let value = own.map_or(0.0, |own| own.1);

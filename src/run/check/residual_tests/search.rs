@@ -49,8 +49,8 @@ pub fn search(mut track: Track, series: usize, parameters: usize) -> Vec<(Depart
         let before = track.squares;
         track.remove(&best.contrasts);
         if !matches!(best.departure, Departure::Autocorrelation { .. } | Departure::Memory) {
-            squares = squares - (before - track.squares);
-            freedom = freedom - best.contrasts.len() as f64;
+            squares -= before - track.squares;
+            freedom -= best.contrasts.len() as f64;
         }
         if !found.iter().any(|known| is_wake(&track, known.0, best.departure)) {
             found.push((best.departure, best.log_p));
