@@ -1,4 +1,4 @@
-//! A model as a list of its series, whether it has one or is a [panel](crate::panel).
+//! A model as a list of its series, whether it has one or is a [panel].
 
 use std::ops::Range;
 

@@ -1,4 +1,4 @@
-//! The distribution of a model's [coefficients](ehmm_model::calculus::regression), with the path summed out.
+//! The distribution of a model's [coefficients](mod@ehmm_model::calculus::regression), with the path summed out.
 
 use ehmm_expr::tape::Registers;
 use ehmm_math::simd::reduce::dot;

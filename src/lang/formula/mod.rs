@@ -1,8 +1,8 @@
 //! Models written as formulas.
 //!
-//! A model file is [parsed](syntax) into a [description](description). Given data, its formulas are
-//! [resolved](resolver) into one [graph](graph) in which equal parts are shared and whatever depends only on data is
-//! already computed. Each distribution then gets a [program](program) of array operations. The parts that depend on the
+//! A model file is [parsed](syntax) into a [description]. Given data, its formulas are
+//! resolved into one graph in which equal parts are shared and whatever depends only on data is
+//! already computed. Each distribution then gets a program of array operations. The parts that depend on the
 //! states but not on θ are features, which a pool computes once.
 
 pub mod bind;

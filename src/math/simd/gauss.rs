@@ -2,7 +2,7 @@
 //!
 //! One step computes, for each mean `l`, `factor[l] · Σⱼ weight[j] · exp(−½ Σ_axes ((point[j] − mean[l]) / sd[l])²)`.
 //! Sixteen means at a time visit only the points whose terms can matter to them, or else, for many points on one axis,
-//! the sums go by way of a [grid](super::grid). Each weight carries a *slack*: the
+//! the sums go by way of a grid. Each weight carries a *slack*: the
 //! true weight lies between it and it plus the slack, up to rounding. Whatever is skipped, flushed to zero or too far
 //! out for single precision goes into the slack, which is summed by the same rule as the weights. So the loss is known
 //! at the end of a pass, even when a state that looked negligible turns out to be the only way through.

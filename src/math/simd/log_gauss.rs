@@ -11,7 +11,7 @@ use super::math::{Doubles, exp2_near, ln_normal};
 /// Terms below 2^−CUT of the largest are skipped. Even 20,000 of them would change a sum by only 1e-9.
 const CUT: f64 = 44.0;
 
-/// Adds to `out`, for each mean, ln Σⱼ exp(log_weights[j] − ½ Σ_axes ((point[j] − mean) / sd)²).
+/// Adds to `out`, for each mean, ln Σⱼ exp(log_weightsⱼ − ½ Σ_axes ((pointⱼ − mean) / sd)²).
 /// A mean or sd that is not valid must have −∞ in `out`. `terms` is working memory.
 pub fn add_log_sums<'a>(
     axes: usize,

@@ -1,6 +1,6 @@
 //! The warm-up: from a model and its data to a frozen [`Tuning`].
 //!
-//! It is the list of stages in [`Stage`], and each stops when it has learnt enough. It advances in small pieces and can
+//! It is the list of stages in `Stage`, and each stops when it has learnt enough. It advances in small pieces and can
 //! be saved between any two. It counts work and never reads a clock.
 
 mod adaptation;

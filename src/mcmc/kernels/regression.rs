@@ -1,4 +1,4 @@
-//! A proposal in which the [coefficients](ehmm_model::calculus::regression) follow the other parameters.
+//! A proposal in which the [coefficients](mod@ehmm_model::calculus::regression) follow the other parameters.
 //!
 //! The other parameters are proposed first. The coefficients then come from their approximate distribution given those,
 //! with the path integrated out. That proposal's density is in the Metropolis–Hastings ratio, so a poor one only lowers

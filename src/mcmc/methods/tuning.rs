@@ -27,7 +27,7 @@ pub struct Tuning {
     /// The scales on which θ moves, and its mean on them.
     pub scales: Vec<Scale>,
     pub centre: Vec<f64>,
-    /// For all of θ, and for the parameters that are not [coefficients](ehmm_model::calculus::regression) if some
+    /// For all of θ, and for the parameters that are not [coefficients](mod@ehmm_model::calculus::regression) if some
     /// are.
     pub steps: Steps,
     pub other_steps: Option<Steps>,

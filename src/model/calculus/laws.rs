@@ -1,7 +1,7 @@
 //! The distributions of one time, as terms in the unconstrained values of the states.
 //!
 //! A Student-t distribution is a normal one whose precision is multiplied by λ ~ Gamma(ν/2, ν/2). Here it is given its
-//! *mixing variable*, ln λ / [`mixing_scale`], which is about standard normal whatever ν is.
+//! *mixing variable*, ln λ / `mixing_scale`, which is about standard normal whatever ν is.
 
 use ehmm_dist::distribution::Distribution;
 use ehmm_dist::families::{lognormal, normal};

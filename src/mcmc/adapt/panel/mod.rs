@@ -1,6 +1,6 @@
 //! The warm-up of a [panel](ehmm_model::panel).
 //!
-//! It finds a [start](start), and then samples in windows, and fits everything again after each, until the chain has
+//! It finds a [start], and then samples in windows, and fits everything again after each, until the chain has
 //! stopped drifting and has enough effective draws of the shared parameters.
 
 mod adaptation;

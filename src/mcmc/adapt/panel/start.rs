@@ -1,6 +1,6 @@
 //! A θ and a path from which a panel can start.
 //!
-//! One group's posterior is [searched](crate::adapt::search) as if it were alone, and every group is then given a path
+//! One group's posterior is searched as if it were alone, and every group is then given a path
 //! at what was found. Chains search different groups, so they start apart. A group that the θ cannot explain is the
 //! next to be searched.
 
