@@ -36,7 +36,9 @@ def plain_pass() -> float:
     """P, the yardstick, in seconds."""
     with tempfile.TemporaryDirectory() as folder:
         binary = Path(folder, "plain_pass")
-        subprocess.run(["cc", "-O2", ROOT / "scripts" / "benchmarks" / "peers" / "plain_pass.c", "-lm", "-o", binary], check=True)
+        subprocess.run(
+            ["cc", "-O2", ROOT / "scripts" / "benchmarks" / "peers" / "plain_pass.c", "-lm", "-o", binary], check=True
+        )
         return float(subprocess.check_output(binary)) / 1000
 
 

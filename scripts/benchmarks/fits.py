@@ -3,7 +3,8 @@
 ehmm is charged for its whole process, report included, and gives the median of five seeds. Each fit and the yardstick P
 take turns, several times, and each keeps its least time, so that a busy moment on the machine does not count.
 
-Usage: python -m scripts.benchmarks.fits FOLDER [--rounds 3] [--only WORD ...] [--no-peers] [--plot docs/images/fits.png]
+Usage: python -m scripts.benchmarks.fits FOLDER [--rounds 3] [--only WORD ...] [--no-peers]
+       [--plot docs/images/fits.png]
 
 FOLDER holds, at any depth, the public series that do not ship with ehmm: earthquakes.csv, polio.csv and
 gbp_usd_1981_1985.csv, each with a time and a value, and lynx_hare.csv.
@@ -20,6 +21,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+
 from scripts.common import RICKER, ROOT, ehmm, markdown, plain_pass, succeeds
 from scripts.references.posteriors import largest_miss
 
@@ -134,7 +136,9 @@ def peers(all_cases: list[Case]) -> dict[str, dict[str, float]]:
         if not succeeds(probe):
             print(f"{script} is left out, since its packages are not installed", file=sys.stderr)
             continue
-        output = subprocess.check_output([probe[0], str(ROOT / "scripts" / "benchmarks" / "peers" / script), *files], text=True)
+        output = subprocess.check_output(
+            [probe[0], str(ROOT / "scripts" / "benchmarks" / "peers" / script), *files], text=True
+        )
         print(output, end="", file=sys.stderr)
         for key, peer, seconds in map(str.split, output.splitlines()):
             own = found.setdefault(key, {})

@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
+
 from scripts.common import ROOT, ehmm, markdown, plain_pass, succeeds
 from scripts.references.posteriors import largest_miss
 

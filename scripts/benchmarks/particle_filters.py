@@ -3,7 +3,8 @@
 The peers are given every advantage: a start at the mode, the posterior covariance, and no warm-up. ehmm is given none,
 and is charged for its whole process. Exits with 1 if one of its posteriors misses the reference.
 
-Usage: python -m scripts.benchmarks.particle_filters ricker|outbreak [--python PYTHON_WITH_PARTICLES] [--particles 400 ...]
+Usage: python -m scripts.benchmarks.particle_filters ricker|outbreak [--python PYTHON_WITH_PARTICLES]
+       [--particles 400 ...]
 """
 
 import argparse
@@ -14,6 +15,7 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
+
 from scripts.common import RICKER, ROOT, ehmm, markdown, plain_pass, succeeds
 from scripts.references.posteriors import largest_miss
 

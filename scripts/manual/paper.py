@@ -14,8 +14,9 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from scripts.common import ROOT, markdown, program
 from numpy.typing import NDArray
+
+from scripts.common import ROOT, markdown, program
 
 FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "output"
 NAMES = ["r", "sigma", "phi"]

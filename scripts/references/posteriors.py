@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 import pandas as pd
+
 from scripts.common import ROOT
 
 FOLDER = ROOT / "tests" / "reference"

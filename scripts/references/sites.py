@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scripts.common import ROOT
 from numpy.typing import NDArray
-from scripts.references.posteriors import FOLDER
 from scipy import special, stats
+
+from scripts.common import ROOT
+from scripts.references.posteriors import FOLDER
 
 # Each reaches more than five posterior sds on both sides of the mean, or a bound.
 GRIDS = {
@@ -81,7 +82,7 @@ def main() -> None:
     data = pd.read_csv(ROOT / "experiments" / "data" / "sites.csv")
     data["step"] = data["time"] - data.groupby("site")["time"].transform("min")
     curves = {
-        label: [[drift_likelihood(site, sigma, tau) for tau in GRIDS["tau"]] for sigma in GRIDS["sigma"]]
+        str(label): [[drift_likelihood(site, sigma, tau) for tau in GRIDS["tau"]] for sigma in GRIDS["sigma"]]
         for label, site in data.dropna().groupby("site")
     }
     of_trends = stats.halfnorm.logpdf(SPREAD, scale=0.1) + stats.norm.logpdf(TREND, scale=0.1)

@@ -20,6 +20,7 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+
 from scripts.common import RICKER, ROOT, ehmm, markdown, plain_pass
 from scripts.references.posteriors import FOLDER
 

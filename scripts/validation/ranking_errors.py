@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
 from scripts.common import RICKER, ROOT, ehmm, markdown
 
 SETS = int(sys.argv[1]) if len(sys.argv) > 1 else 100
