@@ -29,6 +29,13 @@ pub struct Estimation {
 }
 
 impl Estimation {
+    /// Names the random streams of its estimates. Another spelling would change the results of every check.
+    pub fn stream_name(self) -> String {
+        format!("Scheme {{ way: {:?}, own: {} }}", self.estimator_kind, self.own)
+    }
+}
+
+impl Estimation {
     pub fn describe(self) -> String {
         let estimator_kind = match self.estimator_kind {
             EstimatorKind::Exact => "the exact likelihood".into(),

@@ -102,8 +102,10 @@ impl Pilot<'_, '_> {
     fn run(&self, estimation: Estimation) -> Trial {
         let thetas: Vec<&[f64]> =
             self.likelihood.posterior.some(DRAWS).into_iter().flat_map(|theta| [theta; 2]).collect();
-        let logs =
-            self.likelihood.estimate(estimation, &self.parts, &thetas, &format!("pilot {estimation:?}")).concat();
+        let logs = self
+            .likelihood
+            .estimate(estimation, &self.parts, &thetas, &format!("pilot {}", estimation.stream_name()))
+            .concat();
         let total: f64 = logs.chunks(2).map(|pair| ln_sum(pair[0], pair[1]) - std::f64::consts::LN_2).sum();
         Trial {
             estimation,

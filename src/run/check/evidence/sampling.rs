@@ -105,7 +105,12 @@ pub fn sample(
         let each = seconds + PROPOSAL_SECONDS * size as f64;
         let count = first.max(start).min((allowance / each) as usize).max(LEAST_DRAWS);
         draws.resize_with(start + count, &mut propose);
-        add_log_likelihoods(likelihood, estimation, &mut draws[start..], &format!("evidence {estimation:?} {start}"));
+        add_log_likelihoods(
+            likelihood,
+            estimation,
+            &mut draws[start..],
+            &format!("evidence {} {start}", estimation.stream_name()),
+        );
         allowance -= each * count as f64;
         let evidence = judge(posterior, shared, estimation, &draws);
         let is_uneven = evidence.estimate.is_err() || evidence.pareto_k.is_some_and(|shape| shape > DOUBTFUL_SHAPE);
