@@ -9,6 +9,10 @@ trap 'rm -rf "$work"' EXIT
 # The dependencies are then built once.
 export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$root/target}
 
+# Otherwise cargo takes an earlier build of this checkout for one of the clone.
+own=(--package ehmm)
+for manifest in "$root"/src/*/Cargo.toml; do own+=(--package "ehmm-$(basename "$(dirname "$manifest")")"); done
+cargo clean --release "${own[@]}" --manifest-path "$root/Cargo.toml"
 cargo install --locked --root "$work/git" --git "file://$root" ehmm
 
 # The packages name each other by version, so they stand in for the registry's copies.
