@@ -17,6 +17,14 @@ const CRATES: [(&str, &str); 10] = [
     ("run", "base math expr dist model lang filter mcmc data arrow parquet"),
 ];
 
+/// Files and folders within a crate. Each may use only those before it in its list.
+const LAYERS: [&str; 4] = [
+    "base/text base/error base/input base/yaml base/period base/axis base/series base/dataset",
+    "mcmc/kernels mcmc/methods mcmc/adapt mcmc/chain",
+    "run/experiment run/store run/reduce run/check run/sweep run/calibrate",
+    "report cli library benchmark fuzzing",
+];
+
 type Module = Vec<String>;
 
 /// The code of each module, without its comments and its tests.
@@ -79,12 +87,18 @@ fn imports(sources: &BTreeMap<Module, String>) -> BTreeMap<&Module, BTreeSet<Mod
     sources.iter().map(|(module, code)| (module, used(module, code))).collect()
 }
 
-/// Each part of a folder that can reach itself through the others.
-fn circles(sources: &BTreeMap<Module, String>) -> Vec<String> {
+/// What goes against the order of the layers, and each part of a folder that can reach itself through the others.
+fn faults(sources: &BTreeMap<Module, String>) -> Vec<String> {
+    let rank = |layers: &str, module: &Module| {
+        layers.split(' ').position(|layer| format!("{}/", module.join("/")).starts_with(&format!("{layer}/")))
+    };
     let mut faults = Vec::new();
     let mut edges = BTreeMap::<Module, BTreeSet<Module>>::new();
     for (from, used) in imports(sources) {
         for to in used.iter().filter(|to| *to != from) {
+            if LAYERS.iter().filter_map(|layers| rank(layers, to).zip(rank(layers, from))).any(|(to, from)| to > from) {
+                faults.push(format!("{} uses {}", from.join("/"), to.join("/")));
+            }
             // Within their common folder, each is a file, a subfolder, or the folder's own `mod.rs`.
             let shared = from.iter().zip(to).take_while(|(a, b)| a == b).count();
             let part = |module: &Module| {
@@ -129,14 +143,15 @@ fn each_crate_stands_only_on_those_below_it() {
 fn imports_run_one_way() {
     let mut sources = BTreeMap::new();
     collect(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), Vec::new(), &mut sources);
-    assert_eq!(circles(&sources), Vec::<String>::new());
+    assert_eq!(faults(&sources), Vec::<String>::new());
 
     let mut add = |module: &str, code: &str| {
         sources.get_mut(&module.split('/').map(String::from).collect::<Module>()).unwrap().push_str(code);
-        circles(&sources)
+        faults(&sources)
     };
     assert!(
         add("filter/hmm/pool", "use super::pass::{Pass, Stage};").contains(&"filter/hmm/pass is in a circle".into())
     );
     assert!(add("run/store/lock", "use crate::{reduce::summary, sweep};").contains(&"run/store is in a circle".into()));
+    assert!(add("report/plot", "use crate::library;").contains(&"report/plot uses library".into()));
 }
