@@ -6,6 +6,7 @@ pub mod checks;
 pub mod display;
 pub mod forecast;
 pub mod horizon;
+mod missed_tail;
 pub mod provenance;
 pub mod reducer;
 pub mod sample;

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::bounds::is_real_limit;
 use super::checks::{self, Subject};
+use super::missed_tail;
 use super::sample::Sample;
 use super::status::{ChainState, has_lost_files};
 use super::summary::{ParameterSummary, SettingSummary, Summary};
@@ -83,6 +84,7 @@ pub fn reduce<'a>(folder: &Folder, experiment: &'a Experiment, write: bool) -> R
             tables.add_paths(sample)?;
         }
     }
+    missed_tail::mark(&mut summary.settings);
     summary.rank();
     summary.has_lost_files = has_lost_files(folder, &summary.chains);
     tables.map_or(Ok(()), |tables| tables.finish(&summary))?;

@@ -18,6 +18,18 @@ const TIE: f64 = 2.0;
 /// it, so the larger error is all on the slow side.
 pub const MOST_LOG_ERROR: f64 = 0.5;
 
+/// The share of a chain's draws in each of its [tails](Extremes::tails).
+pub const TAIL: f64 = 0.01;
+
+/// How far the draws of a quantity go.
+#[derive(Clone, Copy)]
+pub struct Extremes {
+    /// The least and the greatest draw.
+    pub range: [f64; 2],
+    /// The values below and above which every chain has a tail.
+    pub tails: [f64; 2],
+}
+
 pub struct ParameterSummary {
     pub name: String,
     /// The label of the group whose own it is.
@@ -27,6 +39,8 @@ pub struct ParameterSummary {
     pub convergence: Convergence,
     /// Whether the central 90% of one chain lies wholly above that of another.
     pub chains_are_apart: bool,
+    /// `None` for an angle, which has no ends.
+    pub extremes: Option<Extremes>,
     /// The kept draws that the last chain to arrive from a far start needed.
     pub late_draws: Option<usize>,
     /// A bound of the prior near which the posterior piles up.
@@ -41,6 +55,7 @@ impl ParameterSummary {
         let centre = parameter.prior.period().map(|period| circle::unwind(&mut chains, period));
         let (mut summary, all) = ParameterSummary::of_draws(&parameter.name, chains);
         summary.marginal.mean = centre.unwrap_or(summary.marginal.mean);
+        summary.extremes.take_if(|_| centre.is_some());
         let band = summary.marginal.band;
         // A posterior that stays level up to a bound has about 5% of its draws this near to it.
         let is_pressed = |bound: &f64| {
@@ -73,9 +88,12 @@ impl ParameterSummary {
         let convergence = convergence(&slices(&chains));
         let (mean, sd) = mean_and_sd(&slices(&chains));
         let late_draws = late_draws(&slices(&chains));
-        let bands: Vec<[f64; 3]> = chains.iter_mut().map(|chain| quantiles(chain, BAND)).collect();
-        let chains_are_apart = bands.iter().map(|band| band[0]).fold(f64::MIN, f64::max)
-            > bands.iter().map(|band| band[2]).fold(f64::MAX, f64::min);
+        let levels = [0.0, TAIL, BAND[0], BAND[2], 1.0 - TAIL, 1.0];
+        let points: Vec<[f64; 6]> = chains.iter_mut().map(|chain| quantiles(chain, levels)).collect();
+        let least = |level: usize| points.iter().map(|own| own[level]).fold(f64::MAX, f64::min);
+        let greatest = |level: usize| points.iter().map(|own| own[level]).fold(f64::MIN, f64::max);
+        let chains_are_apart = greatest(2) > least(3);
+        let extremes = Some(Extremes { range: [least(0), greatest(5)], tails: [greatest(1), least(4)] });
         let mut all = chains.concat();
         let name = name.into();
         let marginal = Marginal { mean, sd, band: quantiles(&mut all, BAND) };
@@ -87,6 +105,7 @@ impl ParameterSummary {
                 act,
                 convergence,
                 chains_are_apart,
+                extremes,
                 late_draws,
                 pressed_bound: None,
                 undefined: 0,

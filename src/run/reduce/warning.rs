@@ -22,6 +22,7 @@ pub enum Kind {
     Short,
     Late,
     ThinPool,
+    MissedTail,
     ShortOfGoal,
     Undefined(Role),
     Unused,

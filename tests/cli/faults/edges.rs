@@ -252,3 +252,25 @@ fn steps_are_fitted_to_a_state_whose_log_density_is_mostly_straight() {
     );
     desk.assert_mean("a", -0.2419);
 }
+
+#[test]
+fn a_setting_that_misses_a_mode_which_another_finds_is_not_called_converged() {
+    let desk = Desk::new();
+    desk.write("data.csv", "y\n9\n9.5");
+    desk.write(
+        "model.yaml",
+        "parameters: {a: 'normal(1, 2)'}\nobservations: {y: 'normal(a^2 + x / 10, 1.5)'}\n\
+         states: {x: {initial: 'normal(0, 1)', transition: 'normal(0, 1)'}}",
+    );
+    let sweep = |steps: &str| {
+        let grid = format!("{{method: metropolis, scaling: {steps}, proposal_sd: {{a: 1}}}}");
+        format!(
+            "model: model.yaml\ndata: data.csv\niterations: 400000\ninit: {{a: 3}}\nseeds: [{}, 0]\ngrid: {grid}",
+            seed()
+        )
+    };
+    desk.run(&sweep("[0.3, 0.4]"), "out", 0).lacks("never took");
+    desk.run(&sweep("[0.3, 0.4, 5]"), "out", 0)
+        .says("never took `a` below -3")
+        .says("best setting is metropolis scaling=5");
+}
