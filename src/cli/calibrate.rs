@@ -9,7 +9,7 @@ use ehmm_data::{Request, read_dataset};
 use ehmm_lang::definition::Definition;
 use ehmm_run::calibrate::{Calibration, Template, display, tables, tally};
 use ehmm_run::experiment::request_for;
-use ehmm_run::store::study::Study;
+use ehmm_run::store::calibration::CalibrationFolder;
 use ehmm_run::sweep::fit::Goal;
 
 use super::arguments::Calibrate;
@@ -87,7 +87,7 @@ pub fn calibrate(options: &Calibrate) -> Result<()> {
     let control = run::control()?;
     let count = options.simulations as usize;
     let path = run::output_path(options.output.as_ref(), Path::new(&options.model), "-calibration");
-    let (study, moved) = Study::claim(&path, calibration.settings(), options.restart)?;
+    let (folder, moved) = CalibrationFolder::claim(&path, calibration.settings(), options.restart)?;
     moved.inspect(|moved| say(&format!("moved the old results to {}", moved.display())));
     say(&format!("simulating {}", calibration.template.describe()));
     let begin = |left: usize| {
@@ -97,10 +97,10 @@ pub fn calibrate(options: &Calibrate) -> Result<()> {
         let counter = (left > 0).then(|| Counter::new(left));
         move || counter.iter().for_each(|counter| counter.count("simulations"))
     };
-    let outcomes = interrupt::guarded(|| calibration.run(&study, count, &control, begin))?;
+    let outcomes = interrupt::guarded(|| calibration.run(&folder, count, &control, begin))?;
     let tallies = tally::tally(&outcomes, calibration.is_from_prior());
-    tables::write(&study, &outcomes, &tallies)?;
-    report::study::write(&study, &calibration, &outcomes, &tallies)?;
+    tables::write(&folder, &outcomes, &tallies)?;
+    report::calibration::write(&folder, &calibration, &outcomes, &tallies)?;
 
     print_table(&display::table(&tallies), 1)?;
     print(&format!(

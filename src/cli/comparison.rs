@@ -7,7 +7,7 @@ use ehmm_base::text;
 use ehmm_lang::definition::Definition;
 use ehmm_run::check::compare::{Entrant, check_observations};
 use ehmm_run::store::atomic;
-use ehmm_run::store::folder::{self, Folder};
+use ehmm_run::store::root::{self, Kind};
 
 use super::arguments::Fit;
 use super::terminal::{print, warn};
@@ -32,7 +32,8 @@ fn split(options: &Fit, root: &Path) -> Result<Vec<Fit>> {
     let definitions =
         options.model.iter().map(|name| Definition::find(name, Path::new(""))).collect::<Result<Vec<_>>>()?;
     let mut all = Vec::<Fit>::new();
-    let mut stems: Vec<String> = TABLES.iter().chain(&folder::MARKERS).map(|name| name.to_string()).collect();
+    let mut stems: Vec<String> =
+        TABLES.into_iter().chain(Kind::ALL.map(Kind::marker)).chain([root::PRIVATE]).map(String::from).collect();
     for (index, model) in options.model.iter().enumerate() {
         if options.model[..index].contains(model) {
             return Err(
@@ -73,7 +74,7 @@ pub fn fit(options: &Fit) -> Result<()> {
             .map(|(own, experiment)| Entrant { name: text::quote(&own.model[0]), problems: vec![&experiment.problem] });
         check_observations(&entrants.collect::<Vec<Entrant>>())?;
     }
-    Folder::claim_for_several(&root)?;
+    root::claim_for_several(&root)?;
     let tables = TABLES.map(|name| root.join(name));
     let mut folders = Vec::<PathBuf>::new();
     let mut faults = Vec::new();

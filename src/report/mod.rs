@@ -2,6 +2,7 @@
 //!
 //! The page is built with maud, which escapes every value, so a user's text stays text.
 
+pub mod calibration;
 mod check;
 mod intervals;
 mod map;
@@ -12,7 +13,7 @@ mod scale;
 pub mod screen;
 mod setting;
 mod states;
-pub mod study;
+
 mod sweep;
 #[cfg(test)]
 mod tests;

@@ -19,7 +19,7 @@ use super::outcome::{Fitted, Outcome, Quantity, SHARES, Status};
 use super::template::Template;
 use crate::check::sensitivity::{prior_draws, width};
 use crate::experiment::Problem;
-use crate::store::study::Study;
+use crate::store::calibration::CalibrationFolder;
 use crate::sweep::control::Control;
 use crate::sweep::fit::{self, Goal};
 use crate::sweep::memory::Chains;
@@ -120,7 +120,7 @@ impl Calibration {
     fn outcome(
         &self,
         number: usize,
-        study: &Study,
+        folder: &CalibrationFolder,
         must_stop: &(dyn Fn() -> bool + Sync),
     ) -> std::result::Result<Outcome, Box<Chains>> {
         let mut generator = generator(self.seed, &format!("fit {number}"));
@@ -151,7 +151,7 @@ impl Calibration {
                 let model = problem.model.as_ref();
                 let seed = (generator.next_u64() >> 4) as i64;
                 let mut chains = Chains::new(fit::entry(model, seed, &self.goal)?, problem.starts());
-                study.chains(number).into_iter().for_each(|progress| chains.resume(progress));
+                folder.chains(number).into_iter().for_each(|progress| chains.resume(progress));
                 match chains.converge(model, &self.goal, must_stop)? {
                     true => self.judge(&problem, &chains, group, &mut generator, &mut outcome).map(|()| None),
                     false => Ok(Some(chains)),
@@ -201,28 +201,29 @@ impl Calibration {
         Ok(())
     }
 
-    /// Gives the outcomes of the first `count` simulations, in order. The ones that the study has are not done again,
+    /// Gives the outcomes of the first `count` simulations, in order. The ones that the folder has are not done again,
     /// and a stop leaves some out. `begin` hears how many are left, and gives what hears of each.
     pub fn run<Tell: Fn() + Sync>(
         &self,
-        study: &Study,
+        folder: &CalibrationFolder,
         count: usize,
         control: &Control,
         begin: impl FnOnce(usize) -> Tell,
     ) -> Result<Vec<Outcome>> {
-        let mut outcomes = (1..=count).map(|number| study.outcome(number)).collect::<Result<Vec<Option<Outcome>>>>()?;
+        let mut outcomes =
+            (1..=count).map(|number| folder.outcome(number)).collect::<Result<Vec<Option<Outcome>>>>()?;
         let left: Vec<usize> = (0..count).filter(|&index| outcomes[index].is_none()).collect();
         if !left.is_empty() {
-            study.forget_summaries()?;
+            folder.forget_summaries()?;
         }
         let tell = begin(left.len());
         let is_halted = AtomicBool::new(false);
         let job = |place: usize| {
             let number = left[place] + 1;
-            let outcome = control.activity.chains.during(|| self.outcome(number, study, &|| control.is_stopped()));
+            let outcome = control.activity.chains.during(|| self.outcome(number, folder, &|| control.is_stopped()));
             let saved = control.activity.saves.during(|| match outcome {
-                Ok(outcome) => study.save(number, &outcome).map(|()| Some((left[place], outcome))),
-                Err(chains) => study.save_chains(number, chains.progress()).map(|()| None),
+                Ok(outcome) => folder.save(number, &outcome).map(|()| Some((left[place], outcome))),
+                Err(chains) => folder.save_chains(number, chains.progress()).map(|()| None),
             });
             // If one cannot be saved, the others cannot be either.
             is_halted.fetch_or(saved.is_err(), Relaxed);

@@ -4,7 +4,7 @@ use ehmm_base::error::Result;
 
 use super::outcome::{Outcome, Status};
 use super::tally::Tally;
-use crate::store::study::Study;
+use crate::store::calibration::CalibrationFolder;
 use crate::store::table::{self, Row, TableWriter, row};
 
 fn simulation_rows((outcome, number): (&Outcome, usize)) -> impl Iterator<Item = Row> {
@@ -30,7 +30,7 @@ fn simulation_rows((outcome, number): (&Outcome, usize)) -> impl Iterator<Item =
     })
 }
 
-pub fn write(study: &Study, outcomes: &[Outcome], tallies: &[Tally]) -> Result<()> {
+pub fn write(folder: &CalibrationFolder, outcomes: &[Outcome], tallies: &[Tally]) -> Result<()> {
     let count = |status: Status| outcomes.iter().filter(|outcome| outcome.status == status).count();
     let rows = || {
         tallies.iter().map(|own| {
@@ -53,7 +53,7 @@ pub fn write(study: &Study, outcomes: &[Outcome], tallies: &[Tally]) -> Result<(
             ]
         })
     };
-    TableWriter::write_all(study.draft("simulations.parquet")?, outcomes.iter().zip(1..).flat_map(simulation_rows))?;
-    study.write("calibration.csv", &table::rows_as_csv(rows()))?;
-    TableWriter::write_all(study.draft("calibration.parquet")?, rows())
+    TableWriter::write_all(folder.draft("simulations.parquet")?, outcomes.iter().zip(1..).flat_map(simulation_rows))?;
+    folder.write("calibration.csv", &table::rows_as_csv(rows()))?;
+    TableWriter::write_all(folder.draft("calibration.parquet")?, rows())
 }

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::reduce::summary::{SettingSummary, Summary};
 use crate::store::atomic;
-use crate::store::folder::{CHECK, Folder};
+use crate::store::folder::Folder;
+use crate::store::root::CHECK;
 
 /// Raised whenever the types here change. A record with another is ignored, and can be made again from the draws.
 const VERSION: u32 = 2;

@@ -17,7 +17,8 @@ use ehmm_base::error::{Error, Result};
 
 use super::checkpoint::{Checkpoint, Seal, Unreadable};
 use super::draws::{self, Layout};
-use super::folder::{Folder, another_problem};
+use super::folder::Folder;
+use super::root::another_problem;
 use super::{atomic, manifest};
 use crate::experiment::Job;
 

@@ -1,6 +1,7 @@
 //! The output folder: Parquet files, checkpoints and the manifest, all written so that a crash loses nothing.
 
 pub mod atomic;
+pub mod calibration;
 pub mod chain;
 pub mod checkpoint;
 pub mod draws;
@@ -11,9 +12,10 @@ pub mod latent;
 pub mod ledger;
 mod lock;
 pub mod manifest;
+pub mod root;
 pub mod screen;
 pub mod standing;
-pub mod study;
+
 pub mod table;
 
 /// The version of the folder's layout and of its checkpoints. A folder with a higher one is refused.

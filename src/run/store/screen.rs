@@ -3,17 +3,19 @@
 //! It has an ordinary output folder for each series, a roster of them, and the tables that bring them together.
 
 use std::collections::BTreeMap;
+use std::ops::Deref;
 use std::path::{Path, PathBuf};
 
 use ehmm_base::error::{Error, Result};
 use ehmm_mcmc::chain::hash;
 use serde::{Deserialize, Serialize};
 
-use super::atomic::{self, Draft};
-use super::edition::Edition;
-use super::folder::{MANIFEST, PRIVATE, ROSTER, SERIES, STUDY, another_problem, forget_summaries, take_whole};
-use super::lock::Lock;
-use super::manifest;
+use super::root::{Kind, Root, another_problem};
+use super::{atomic, manifest};
+
+const ROSTER: &str = Kind::Screen.marker();
+/// Holds the folders of the series.
+pub(super) const SERIES: &str = "groups";
 
 /// The characters of a label that go into the name of its folder.
 const MOST_LETTERS: usize = 40;
@@ -50,17 +52,22 @@ impl Member {
 }
 
 pub struct Screen {
-    pub path: PathBuf,
+    root: Root,
     pub roster: Roster,
-    _lock: Option<Lock>,
-    /// Noted by a reader.
-    edition: Option<Edition>,
+}
+
+impl Deref for Screen {
+    type Target = Root;
+
+    fn deref(&self) -> &Root {
+        &self.root
+    }
 }
 
 impl Screen {
     /// `None` if the folder is not that of a screen.
     pub fn open(path: &Path) -> Result<Option<Screen>> {
-        let edition = Some(Edition::of(path.join(PRIVATE)));
+        let root = Root::for_reading(path);
         let Some(bytes) = path.is_dir().then(|| atomic::read(&path.join(ROSTER))).transpose()?.flatten() else {
             return Ok(None);
         };
@@ -71,34 +78,25 @@ impl Screen {
                 path.join(ROSTER).display()
             ))
         })?;
-        Ok(Some(Screen { path: path.into(), roster, _lock: None, edition }))
+        Ok(Some(Screen { root, roster }))
     }
 
     /// Takes a folder for a run. With `restart`, what it holds is first moved aside, and the new place is returned.
     pub fn claim(path: &Path, roster: Roster, restart: bool) -> Result<(Screen, Option<PathBuf>)> {
-        let (lock, moved) = take_whole(path, restart)?;
+        let (root, moved) = Root::take(path, None, 0, restart)?;
+        Kind::Screen.check(path)?;
         match Screen::open(path) {
-            _ if path.join(MANIFEST).exists() || path.join(STUDY).exists() => {
-                return Err(another_problem(path, &["it was made without --each".into()]));
-            }
             Ok(Some(earlier)) if earlier.roster.parts != roster.parts => return Err(another_problem(path, &[])),
             Err(newer) if newer.is_bad_input() => return Err(newer),
             _ => {}
         }
-        let screen = Screen { path: path.into(), roster, _lock: Some(lock), edition: None };
+        let screen = Screen { root, roster };
         screen.forget_summaries()?;
         screen.record().map(|()| (screen, moved))
     }
 
-    /// Removes the tables and the report, which more fits put out of date.
-    pub fn forget_summaries(&self) -> Result<()> {
-        forget_summaries(&self.path)
-    }
-
     pub fn record(&self) -> Result<()> {
-        let bytes = serde_json::to_vec_pretty(&self.roster)
-            .map_err(|cause| Error::file("write", &self.path.join(ROSTER), cause))?;
-        self.write(ROSTER, &bytes)
+        self.write_json(ROSTER, &self.roster)
     }
 
     pub fn folder(&self, label: &str) -> PathBuf {
@@ -106,18 +104,6 @@ impl Screen {
     }
 
     pub fn has_begun(&self, label: &str) -> bool {
-        self.folder(label).join(MANIFEST).exists()
-    }
-
-    fn scratch(&self) -> Result<PathBuf> {
-        atomic::make_folder(&self.path.join(PRIVATE)).map(|()| self.path.join(PRIVATE))
-    }
-
-    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
-        self.draft(name)?.fill(bytes)
-    }
-
-    pub fn draft(&self, name: &str) -> Result<Draft> {
-        Ok(Draft::new(&self.scratch()?, &self.path.join(name))?.within(self.edition.as_ref()))
+        self.folder(label).join(Kind::Sweep.marker()).exists()
     }
 }

@@ -4,7 +4,7 @@ use ehmm_base::error::Result;
 use ehmm_base::text;
 use ehmm_run::calibrate::tally::{FALSE_ALARMS, Tally};
 use ehmm_run::calibrate::{Calibration, Outcome, display};
-use ehmm_run::store::study::Study;
+use ehmm_run::store::calibration::CalibrationFolder;
 use maud::{Markup, html};
 
 use super::markup::{page, prose, table};
@@ -16,7 +16,12 @@ const SIZE: Size = Size { width: 520, height: 220 };
 const MOST_PLOTTED: usize = 40;
 const MOST_FITS: usize = 400;
 
-pub fn write(study: &Study, calibration: &Calibration, outcomes: &[Outcome], tallies: &[Tally]) -> Result<()> {
+pub fn write(
+    folder: &CalibrationFolder,
+    calibration: &Calibration,
+    outcomes: &[Outcome],
+    tallies: &[Tally],
+) -> Result<()> {
     let sentences = display::sentences(calibration, outcomes, tallies);
     let problem = &calibration.template.problem;
     let given =
@@ -52,7 +57,7 @@ pub fn write(study: &Study, calibration: &Calibration, outcomes: &[Outcome], tal
             pre { (calibration.definition.recipe.text) }
         }
     };
-    study.write("report.html", page([&calibration.definition.recipe.name, "simulated data"], body).as_bytes())
+    folder.write("report.html", page([&calibration.definition.recipe.name, "simulated data"], body).as_bytes())
 }
 
 /// Against the truth; or in their own order, if the truth is always the same.

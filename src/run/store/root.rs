@@ -1,0 +1,218 @@
+//! What every kind of output folder has: a mark of its kind, a lock, and files that appear whole or not at all.
+
+use std::path::{Path, PathBuf};
+
+use ehmm_base::error::{Error, Result};
+
+use super::atomic::{self, Draft};
+use super::edition::Edition;
+use super::lock::Lock;
+use super::manifest::Manifest;
+use crate::experiment::Shard;
+
+/// Holds locks and unfinished files, and marks the folder as ours.
+pub const PRIVATE: &str = ".ehmm";
+/// What a check has found, for the report and for `compare`.
+pub const CHECK: &str = "check.record";
+/// The files that are made from a folder's results, and that more results put out of date.
+const DERIVED: [&str; 15] = [
+    "summary.parquet",
+    "summary.csv",
+    "chains.parquet",
+    "states.parquet",
+    "report.html",
+    "forecast.parquet",
+    "forecast_draws.parquet",
+    "residuals.parquet",
+    "evidence.parquet",
+    "findings.parquet",
+    "sensitivity.parquet",
+    CHECK,
+    "calibration.parquet",
+    "calibration.csv",
+    "simulations.parquet",
+];
+
+/// What an output folder holds.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// The chains of one problem, from `run` or `fit`.
+    Sweep,
+    Screen,
+    Calibration,
+}
+
+impl Kind {
+    pub const ALL: [Kind; 3] = [Kind::Sweep, Kind::Screen, Kind::Calibration];
+
+    /// The file by which such a folder is known.
+    pub const fn marker(self) -> &'static str {
+        match self {
+            Kind::Sweep => "manifest.json",
+            Kind::Screen => "each.json",
+            Kind::Calibration => "calibration.json",
+        }
+    }
+
+    pub fn of(path: &Path) -> Option<Kind> {
+        Kind::ALL.into_iter().rfind(|kind| path.join(kind.marker()).exists())
+    }
+
+    /// Refuses a folder that holds results of another kind.
+    pub fn check(self, path: &Path) -> Result<()> {
+        let difference = match (Kind::of(path).filter(|&found| found != self), self) {
+            (None, _) => return Ok(()),
+            (Some(Kind::Screen), _) => "it was made with --each",
+            (Some(Kind::Calibration), _) => "it was made by `ehmm calibrate`",
+            (Some(Kind::Sweep), Kind::Screen) => "it was made without --each",
+            (Some(Kind::Sweep), _) => "it holds a fit, and no calibration",
+        };
+        Err(another_problem(path, &[difference.into()]))
+    }
+}
+
+pub struct Root {
+    pub path: PathBuf,
+    /// Held by a run.
+    lock: Option<Lock>,
+    /// Noted by a reader.
+    edition: Option<Edition>,
+}
+
+impl Root {
+    /// A folder that is to be read, and summarised for as long as no run adds to it.
+    pub(super) fn for_reading(path: &Path) -> Root {
+        Root { path: path.into(), lock: None, edition: Some(Edition::of(path.join(PRIVATE))) }
+    }
+
+    /// Locks a folder for a run, which shares it only with other shards of the same `design`, a hash. With `restart`,
+    /// the results in it are first moved aside, and their new place is returned.
+    pub(super) fn take(
+        path: &Path,
+        shard: Option<Shard>,
+        design: u64,
+        restart: bool,
+    ) -> Result<(Root, Option<PathBuf>)> {
+        let lock = || {
+            check_is_ours(path)?;
+            atomic::make_folder(&path.join(PRIVATE))?;
+            Lock::take(&path.join(PRIVATE), shard, design)
+        };
+        let is_used = Kind::of(path).is_some() || ["draws", "simulations"].iter().any(|name| path.join(name).exists());
+        // Some systems cannot rename a folder that has an open file in it.
+        let moved = (restart && is_used).then(|| lock().map(drop).and_then(|()| move_aside(path))).transpose()?;
+        Ok((Root { path: path.into(), lock: Some(lock()?), edition: None }, moved))
+    }
+
+    /// What to tell the user of a claimed folder whose file system has no locks.
+    pub fn lock_warning(&self) -> Option<String> {
+        self.lock.as_ref().is_some_and(|lock| !lock.is_enforced).then(|| {
+            format!(
+                "the file system of {} has no locks, so ehmm cannot keep a second run out; make sure that nothing else \
+                 runs in it, apart from other shards of the same count",
+                self.path.display()
+            )
+        })
+    }
+
+    /// Removes the summaries, so that they cannot be taken for those of results that are added before or after.
+    pub fn forget_summaries(&self) -> Result<()> {
+        let remove = |name: &&str| atomic::remove(&self.path.join(name)).map(drop);
+        Edition::renew(&self.scratch()?, || DERIVED.iter().try_for_each(remove))
+    }
+
+    pub fn has(&self, name: impl AsRef<Path>) -> bool {
+        self.path.join(name).exists()
+    }
+
+    pub fn private(&self) -> PathBuf {
+        self.path.join(PRIVATE)
+    }
+
+    /// The private folder, made again if a copy left it out.
+    pub fn scratch(&self) -> Result<PathBuf> {
+        let scratch = self.private();
+        if scratch.is_dir() { Ok(scratch) } else { atomic::make_folder(&scratch).map(|()| scratch) }
+    }
+
+    pub fn write(&self, name: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
+        self.draft(name)?.fill(bytes)
+    }
+
+    pub fn write_json(&self, name: &str, value: &impl serde::Serialize) -> Result<()> {
+        let bytes = serde_json::to_vec_pretty(value);
+        self.write(name, &bytes.map_err(|cause| Error::file("write", &self.path.join(name), cause))?)
+    }
+
+    pub fn draft(&self, name: impl AsRef<Path>) -> Result<Draft> {
+        Ok(Draft::new(&self.scratch()?, &self.path.join(name))?.within(self.edition.as_ref()))
+    }
+
+    /// Removes what killed runs left half written. A recent draft may belong to a reader that is still at work.
+    pub(super) fn remove_drafts(&self) {
+        let is_old = |entry: &std::fs::DirEntry| {
+            entry
+                .metadata()
+                .and_then(|metadata| metadata.modified())
+                .is_ok_and(|time| time.elapsed().is_ok_and(|age| age.as_secs() > 600))
+        };
+        let entries = std::fs::read_dir(self.private()).into_iter().flatten().flatten();
+        entries
+            .filter(|entry| entry.path().extension().is_some_and(|end| end == "draft") && is_old(entry))
+            .for_each(|entry| _ = std::fs::remove_file(entry.path()));
+    }
+}
+
+/// Refuses a path that is neither free nor a folder that ehmm made.
+pub(super) fn check_is_ours(path: &Path) -> Result<()> {
+    let is_empty = match std::fs::read_dir(path) {
+        Ok(mut entries) => entries.next().is_none(),
+        Err(_) if path.is_file() => {
+            return Err(Error::input(format!("{} is a file; choose a folder for --output", path.display())));
+        }
+        Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => true,
+        Err(cause) => return Err(Error::file("read", path, cause)),
+    };
+    if is_empty
+        || path.join(PRIVATE).is_dir()
+        || atomic::read(&path.join(Kind::Sweep.marker()))?.as_deref().is_some_and(Manifest::is_ours)
+    {
+        return Ok(());
+    }
+    Err(Error::input(format!("{} has files in it and was not made by ehmm; choose another --output", path.display())))
+}
+
+/// Takes a folder that is to hold one for each of several models.
+pub fn claim_for_several(path: &Path) -> Result<()> {
+    check_is_ours(path)?;
+    if Kind::of(path).is_some() {
+        let path = path.display();
+        return Err(Error::input(format!(
+            "{path} holds results of its own; choose another --output, in which each model gets a folder"
+        )));
+    }
+    atomic::make_folder(&path.join(PRIVATE))
+}
+
+pub fn another_problem(path: &Path, changes: &[String]) -> Error {
+    let listed: String = changes.iter().take(12).map(|change| format!("\n  - {change}")).collect();
+    Error::input(format!(
+        "{} holds results for another model, data, priors or starting values{}{listed}\nUndo the change, choose another \
+         --output, or use --restart, which moves the old results aside",
+        path.display(),
+        if changes.is_empty() { "" } else { ":" }
+    ))
+}
+
+/// Renames a folder to the first free name of the form `NAME.old-1`.
+pub(super) fn move_aside(path: &Path) -> Result<PathBuf> {
+    let real = path.canonicalize().map_err(|cause| Error::file("read", path, cause))?;
+    let candidate = |number: u32| {
+        let mut name = real.clone().into_os_string();
+        name.push(format!(".old-{number}"));
+        PathBuf::from(name)
+    };
+    let target = (1..).map(candidate).find(|target| target.symlink_metadata().is_err()).unwrap_or_default();
+    atomic::rename(&real, &target)?;
+    atomic::make_folder(&real).map(|()| target)
+}
