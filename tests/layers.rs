@@ -21,7 +21,7 @@ const CRATES: [(&str, &str); 10] = [
 const LAYERS: [&str; 4] = [
     "base/text base/error base/input base/yaml base/period base/axis base/series base/dataset",
     "mcmc/kernels mcmc/methods mcmc/adapt mcmc/chain",
-    "run/experiment run/store run/reduce run/check run/sweep run/calibrate",
+    "run/experiment run/store run/reduce run/simulate run/study run/check run/sweep run/calibrate",
     "report cli library benchmark fuzzing",
 ];
 

@@ -46,7 +46,9 @@ fn data_design(options: &Calibrate, [simulated, fitted]: &[Definition; 2]) -> Re
         .filter(|own| !own.is_observation && wanted.iter().all(|known| known.name != own.name))
         .collect();
     wanted.extend(more);
-    let Some(path) = &options.like else { return simulate::blank(&options.data_design, &[simulated, fitted], wanted) };
+    let Some(path) = &options.like else {
+        return simulate::shape(&options.data_design)?.blank(&[simulated, fitted], wanted, &warn);
+    };
     let request = Request { allow_constant: true, ..options.data_design.reading.request(path)? };
     if !request.is_grouped() {
         [simulated, fitted]

@@ -16,5 +16,7 @@ pub mod calibrate;
 pub mod check;
 pub mod experiment;
 pub mod reduce;
+pub mod simulate;
 pub mod store;
+pub mod study;
 pub mod sweep;

@@ -9,10 +9,7 @@ use ehmm_mcmc::methods::setting::{Choice, PoolDensity, PoolDraws, ProposalKind};
 use serde::Deserialize;
 use serde::de::{self, Deserializer};
 
-use super::design::MOST_ITERATIONS;
-
-pub const MOST_PARTICLES: u64 = 1_000_000;
-pub const MOST_UPDATES_PER_POOL: u64 = 100_000;
+use crate::experiment::{MOST_ITERATIONS, MOST_PARTICLES, MOST_UPDATES_PER_POOL};
 
 pub type Iterations = Whole<1, MOST_ITERATIONS>;
 /// The values of a key that may be swept.

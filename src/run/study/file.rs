@@ -12,10 +12,10 @@ use serde::Deserialize;
 
 use super::block::{Block, BurnIn, Iterations, Seeds};
 use super::data::Data;
-use super::design::{Design, Until};
+
 use super::grid::{self, Defaults};
-use super::reading::read_for;
-use super::{Experiment, Problem, lints};
+use super::lints;
+use crate::experiment::{Design, Experiment, Problem, Until, read_for};
 
 /// The most path values that one chain may keep.
 const MOST_PATH_VALUES: usize = 50_000_000;

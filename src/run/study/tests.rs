@@ -7,7 +7,7 @@ use ehmm_model::Structure;
 use ehmm_test_stats::cases;
 use proptest::prelude::*;
 
-use super::Experiment;
+use crate::experiment::{Experiment, check_memory};
 
 const PLAIN: &str = "model: ricker
 data: experiments/data/ricker.csv
@@ -120,7 +120,7 @@ fn what_would_not_fit_is_refused() {
         .for_each(|(text, expected)| assert!(read(&text).err().unwrap().to_string().contains(expected), "{expected}"));
     let structure = Structure::new(1_000_000);
     let setting = Setting { pool_size: Some(1000), ..Setting::of("ensemble") };
-    assert!(super::check_memory(&structure, &setting).unwrap_err().contains("of memory"));
+    assert!(check_memory(&structure, &setting).unwrap_err().contains("of memory"));
 }
 
 #[test]
