@@ -54,6 +54,5 @@ pub fn write(folder: &CalibrationFolder, outcomes: &[Outcome], tallies: &[Tally]
         })
     };
     TableWriter::write_all(folder.draft("simulations.parquet")?, outcomes.iter().zip(1..).flat_map(simulation_rows))?;
-    folder.write("calibration.csv", &table::rows_as_csv(rows()))?;
-    TableWriter::write_all(folder.draft("calibration.parquet")?, rows())
+    table::write_both(folder, "calibration", rows().collect(), |_| true)
 }

@@ -7,6 +7,8 @@ use ehmm_mcmc::methods::setting::Setting;
 use ehmm_model::Structure;
 use serde::{Deserialize, Serialize};
 
+use super::names::Names;
+
 pub const MOST_ITERATIONS: u64 = 1_000_000_000_000;
 pub const USUAL_BURN_IN: f64 = 0.1;
 
@@ -126,6 +128,8 @@ pub struct Design {
     /// Whether `ehmm fit` made it, so that advice is given in that command's flags.
     #[serde(default)]
     pub is_fit: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub names: Option<Names>,
 }
 
 /// A setting stops once it has converged and has this least ESS.

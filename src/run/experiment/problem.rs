@@ -44,6 +44,11 @@ impl Problem {
         self.model.structure()
     }
 
+    /// The times of its longest series.
+    pub fn length(&self) -> usize {
+        self.data.series.iter().map(|series| series.times() - series.early).max().unwrap_or(0)
+    }
+
     /// Sets one parameter's starting value, in every group if it is a `per_group` one.
     pub fn set_init(&mut self, start: &Located<Number>) -> Result<()> {
         let name = start.place.key();

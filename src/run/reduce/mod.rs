@@ -11,6 +11,7 @@ pub mod provenance;
 pub mod reducer;
 pub mod sample;
 pub mod screen;
+pub mod settings;
 pub mod states;
 pub mod status;
 pub mod summary;

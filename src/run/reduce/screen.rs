@@ -166,7 +166,7 @@ pub fn write(screen: &Screen, lines: &[Line]) -> Result<()> {
                 .map(move |row| [row!["group" => label.as_str()], row, row!["folder" => folder.clone()]].concat())
         })
     };
-    screen.write("summary.csv", &table::rows_as_csv(rows()))?;
+
     let times = time_cells_of(&fits.iter().map(|fit| &fit.1.axis).collect::<Vec<_>>());
     let mut states = TableWriter::new(
         screen.draft("states.parquet")?,
@@ -183,5 +183,5 @@ pub fn write(screen: &Screen, lines: &[Line]) -> Result<()> {
         }
     }
     states.finish()?;
-    TableWriter::write_all(screen.draft("summary.parquet")?, rows())
+    table::write_both(screen, "summary", rows().collect(), |_| true)
 }

@@ -131,6 +131,12 @@ fn upper_error(log_error: f64) -> f64 {
     (2.0 * log_error).exp_m1() / 2.0
 }
 
+/// Whole passes of so many `steps` for each pool of some chains, with part of a pass counted by its steps.
+pub fn passes_per_pool(chains: &[Counts], steps: usize) -> f64 {
+    let total = |of: fn(&Counts) -> u64| chains.iter().map(of).sum::<u64>() as f64;
+    total(|counts| counts.pass_steps) / (total(|counts| counts.pools) * steps as f64)
+}
+
 pub struct SettingSummary<'a> {
     pub entry: &'a Entry,
     /// The seeds of the chains used, the iterations used of each, and those dropped from its start.
@@ -230,11 +236,10 @@ impl SettingSummary<'_> {
     pub fn act_x_time_se(&self, parameter: &ParameterSummary) -> Option<f64> {
         Some(self.act_x_time(parameter)? * upper_error(self.log_error(parameter)?))
     }
-
-    /// The parameter that sets the [`cost`](Self::cost).
-    fn slowest(&self) -> Option<&ParameterSummary> {
-        let cost = self.cost()?;
-        self.parameters.iter().find(|parameter| self.act_x_time(parameter) == Some(cost))
+    /// The parameter with the longest ACT, which sets the [`cost`](Self::cost).
+    pub fn slowest(&self) -> Option<&ParameterSummary> {
+        let longest = self.worst(|parameter| self.act(parameter))?;
+        self.parameters.iter().find(|parameter| self.act(parameter) == Some(longest))
     }
 
     pub fn cost_se(&self) -> Option<f64> {
@@ -257,6 +262,10 @@ impl SettingSummary<'_> {
 
     pub fn rate(&self, tally: fn(&Counts) -> Tally) -> Option<f64> {
         self.counts.iter().map(tally).sum::<Tally>().rate()
+    }
+
+    pub fn passes_per_pool(&self, steps: usize) -> f64 {
+        passes_per_pool(&self.counts, steps)
     }
 
     pub fn has_converged(&self) -> bool {

@@ -6,12 +6,14 @@ use ehmm_model::part::{self, parts};
 use rayon::prelude::*;
 
 use super::sample::Sample;
+use super::settings;
 use super::states::{self, Marginal};
 use super::status::ChainState;
-use super::summary::{ParameterSummary, SettingSummary, Summary};
-use crate::experiment::{Experiment, Reason};
+use super::summary::{ParameterSummary, SettingSummary, Summary, passes_per_pool};
+use crate::experiment::{Experiment, Names};
 use crate::store::atomic;
 use crate::store::folder::Folder;
+use crate::store::root::Root;
 use crate::store::table::{self, Row, TableWriter, Value, row};
 
 /// The `time` cell of every step: an integer, a double or text, as the data have them.
@@ -112,41 +114,51 @@ impl<'a> Tables<'a> {
     }
 
     pub fn finish(self, summary: &Summary) -> Result<()> {
-        let steps = self.experiment.problem.structure().times - 1;
-        let is_grouped = self.experiment.problem.data.is_grouped();
-        let rows = || {
-            let settings = summary.settings.iter().zip(1..);
-            settings.flat_map(move |(setting, rank)| {
-                setting.rows().map(move |parameter| {
-                    let mut row = summary_row(setting, (rank, summary.is_tied(setting)), parameter, steps);
-                    row.extend(row!["group" => parameter.group.as_deref()].into_iter().filter(|_| is_grouped));
-                    row
-                })
-            })
-        };
-        let is_wanted = |name: &str| !summary.has_lost_files || !self.folder.has(name);
-        // A ledger of what is left would hide the loss from the next reader.
-        if is_wanted("chains.parquet") && is_wanted("summary.parquet") {
-            let chains = summary.chains.iter().map(|chain| chain_row(chain, steps));
-            TableWriter::write_all(self.folder.draft("chains.parquet")?, chains)?;
-        }
-        if is_wanted("summary.csv") {
-            self.folder.write("summary.csv", &table::rows_as_csv(rows()))?;
-        }
         let has_all_paths = !summary.has_lost_files && !summary.chains.iter().any(ChainState::is_bare);
         if has_all_paths || !self.folder.has("states.parquet") {
             self.states.finish()?;
         }
-        if is_wanted("summary.parquet") {
-            TableWriter::write_all(self.folder.draft("summary.parquet")?, rows())?;
-        }
-        Ok(())
+        Rows::of(self.experiment, &self.experiment.names(), summary).write(self.folder, summary.has_lost_files)
     }
 }
 
-/// Whole passes for each pool, with part of a pass counted by its steps.
-fn passes_per_pool(pass_steps: u64, pools: u64, steps: usize) -> f64 {
-    pass_steps as f64 / (pools as f64 * steps as f64)
+/// The rows of the tables that a sweep and a study both have.
+#[derive(Default)]
+pub struct Rows {
+    pub chains: Vec<Row>,
+    pub settings: Vec<Row>,
+    pub summary: Vec<Row>,
+}
+
+impl Rows {
+    pub fn of(experiment: &Experiment, names: &Names, summary: &Summary) -> Rows {
+        let steps = experiment.problem.structure().times - 1;
+        let is_grouped = experiment.problem.data.is_grouped();
+        let of_parameters = summary.settings.iter().zip(1..).flat_map(|(setting, rank)| {
+            setting.rows().map(move |parameter| {
+                let mut row = summary_row(setting, (rank, summary.is_tied(setting)), parameter, steps);
+                row.extend(row!["group" => parameter.group.as_deref()].into_iter().filter(|_| is_grouped));
+                row
+            })
+        });
+        let of_chain = |chain: &ChainState| [chain_row(chain, steps), settings::grid_cells(chain.job.entry)].concat();
+        Rows {
+            chains: summary.chains.iter().map(of_chain).collect(),
+            settings: settings::rows(experiment, names, summary),
+            summary: of_parameters.collect(),
+        }
+    }
+
+    /// If the folder `has_lost_files`, a table that it has already is kept.
+    pub fn write(self, root: &Root, has_lost_files: bool) -> Result<()> {
+        let is_wanted = |name: &str| !has_lost_files || !root.has(name);
+        // A ledger of what is left would hide the loss from the next reader.
+        if is_wanted("chains.parquet") && is_wanted("summary.parquet") {
+            TableWriter::write_all(root.draft("chains.parquet")?, self.chains.into_iter())?;
+        }
+        table::write_both(root, "settings", self.settings, is_wanted)?;
+        table::write_both(root, "summary", self.summary, is_wanted)
+    }
 }
 
 pub fn summary_row(
@@ -166,8 +178,7 @@ pub fn summary_row(
             relevant.filter(|warning| warning.is_about_model() == about_model).map(|warning| warning.text()).collect();
         (!texts.is_empty()).then(|| texts.join(" | "))
     };
-    let (pass_steps, pools) =
-        summary.counts.iter().fold((0, 0), |sums, counts| (sums.0 + counts.pass_steps, sums.1 + counts.pools));
+
     row![
         "setting" => summary.entry.label.as_str(),
         "method" => setting.method.as_str(),
@@ -198,10 +209,10 @@ pub fn summary_row(
         "iterations" => summary.iterations,
         "acceptance_states" => summary.rate(|counts| counts.states),
         "false_negative_rate" => summary.rate(|counts| counts.false_negatives),
-        "passes_per_pool" => passes_per_pool(pass_steps, pools, steps),
+        "passes_per_pool" => summary.passes_per_pool(steps),
         "act_se" => summary.act_se(parameter),
         "tied_with_best" => i64::from(is_tied),
-        "stopped_by" => summary.entry.stop.as_ref().map(|stop| if stop.reason == Reason::Enough { "until" } else { "race" }),
+        "stopped_by" => settings::stopped_by(summary.entry),
     ]
 }
 
@@ -227,7 +238,7 @@ fn chain_row(chain: &ChainState, steps: usize) -> Row {
         "accepted_states" => states.map(|tally| tally.passed),
         "false_negatives" => false_negatives.map(|tally| tally.passed),
         "pools" => Some(counts.pools).filter(|&pools| pools > 0),
-        "passes_per_pool" => passes_per_pool(counts.pass_steps, counts.pools, steps),
+        "passes_per_pool" => passes_per_pool(std::slice::from_ref(counts), steps),
         "exact_passes" => fallbacks.map(|tally| tally.passed),
         "undefined_values" => account.faults.values().map(|fault| fault.count).sum::<u64>(),
         "plan" => account.plan.clone(),

@@ -1,66 +1,16 @@
 //! What a sweep has decided, in words: the best setting, its ties, and where to look next.
 
 use ehmm_base::text;
-use ehmm_mcmc::methods::Marginalisation;
 use ehmm_mcmc::methods::setting::Setting;
 
 use super::display;
 use super::status::all_finished;
 use super::summary::{SettingSummary, Summary};
-use crate::experiment::{Experiment, MOST_PARTICLES, MOST_POOL_STATES, MOST_UPDATES_PER_POOL};
+use crate::experiment::Experiment;
+use crate::experiment::keys::{KEYS, Key, outward_ratio};
 
 /// The ties that are named.
 const MOST_TIES: usize = 8;
-/// Values to try go on from the grid by its own last ratio, but by at least this, or the step would be lost in the
-/// noise.
-const LEAST_RATIO: f64 = 1.4;
-/// A larger ratio could leap over the best value.
-const MOST_RATIO: f64 = 2.0;
-
-/// A key that has an order, and so an edge.
-struct Key {
-    name: &'static str,
-    value: fn(&Setting) -> Option<f64>,
-    is_whole: bool,
-    /// The key's least and its greatest value, for a setting on a series of some length.
-    limits: fn(&Setting, usize) -> (f64, f64),
-}
-
-const KEYS: [Key; 4] = [
-    Key {
-        name: "pool_size",
-        value: |setting| setting.pool_size.map(|size| size as f64),
-        is_whole: true,
-        limits: |setting, _| {
-            (
-                2.0,
-                if setting.method().marginalisation == Marginalisation::Pools {
-                    MOST_POOL_STATES as f64
-                } else {
-                    MOST_PARTICLES as f64
-                },
-            )
-        },
-    },
-    Key {
-        name: "scaling",
-        value: |setting| setting.scaling,
-        is_whole: false,
-        limits: |_, _| (f64::MIN_POSITIVE, f64::MAX),
-    },
-    Key {
-        name: "updates_per_pool",
-        value: |setting| setting.updates_per_pool.map(f64::from),
-        is_whole: true,
-        limits: |_, _| (1.0, MOST_UPDATES_PER_POOL as f64),
-    },
-    Key {
-        name: "stage_one_length",
-        value: |setting| setting.stage_one_length.map(|length| length as f64),
-        is_whole: true,
-        limits: |_, times| (1.0, times as f64),
-    },
-];
 
 /// Where the best setting lies among the values of one key.
 enum Position {
@@ -71,40 +21,22 @@ enum Position {
     Edge(&'static str, Vec<f64>),
 }
 
-impl Key {
-    fn position(&self, best: &Setting, experiment: &Experiment) -> Position {
-        let peers = experiment.design.settings.iter().filter(|entry| entry.setting.method == best.method);
-        let mut values: Vec<f64> = peers.filter_map(|entry| (self.value)(&entry.setting)).collect();
-        values.sort_by(f64::total_cmp);
-        values.dedup();
-        let (side, own, ratio) = match ((self.value)(best), &values[..]) {
-            (None, _) | (_, [] | [_]) => return Position::Unswept,
-            (Some(own), [.., inner, last]) if own == *last => {
-                ("largest", own, (own / inner).clamp(LEAST_RATIO, MOST_RATIO))
-            }
-            (Some(own), [first, inner, ..]) if own == *first => {
-                ("smallest", own, 1.0 / (inner / own).clamp(LEAST_RATIO, MOST_RATIO))
-            }
-            _ => return Position::Inside,
-        };
-        let (low, high) = (self.limits)(best, experiment.problem.structure().longest());
-        let tidy = |value: f64| {
-            let value = if !self.is_whole {
-                value
-            } else if ratio > 1.0 {
-                value.ceil()
-            } else {
-                value.floor()
-            };
-            format!("{value:.1e}").parse().unwrap_or(value).clamp(low, high)
-        };
-        let mut next: Vec<f64> =
-            [own * ratio, own * ratio * ratio].map(tidy).into_iter().filter(|&next| next != own).collect();
-        next.sort_by(f64::total_cmp);
-        next.dedup();
-        // A value that the key cannot go beyond is no edge of the grid.
-        if next.is_empty() { Position::Inside } else { Position::Edge(side, next) }
-    }
+fn position(key: &Key, best: &Setting, experiment: &Experiment) -> Position {
+    let settings = experiment.design.settings.iter().map(|entry| &entry.setting);
+    let values = key.values(settings.filter(|setting| setting.method == best.method));
+    let (side, ratio) = match ((key.value)(best), &values[..]) {
+        (None, _) | (_, [] | [_]) => return Position::Unswept,
+        (Some(own), [.., inner, last]) if own == *last => ("largest", outward_ratio(own, *inner)),
+        (Some(own), [first, inner, ..]) if own == *first => ("smallest", outward_ratio(own, *inner)),
+        _ => return Position::Inside,
+    };
+    let times = experiment.problem.structure().longest();
+    let mut next: Vec<f64> =
+        [ratio, ratio * ratio].into_iter().filter_map(|ratio| key.step(best, ratio, times)).collect();
+    next.sort_by(f64::total_cmp);
+    next.dedup();
+    // A value that the key cannot go beyond is no edge of the grid.
+    if next.is_empty() { Position::Inside } else { Position::Edge(side, next) }
 }
 
 fn edges(best: &Setting, experiment: &Experiment) -> Option<String> {
@@ -112,7 +44,7 @@ fn edges(best: &Setting, experiment: &Experiment) -> Option<String> {
     let mut outside = Vec::new();
     let mut next = Vec::new();
     for key in &KEYS {
-        match key.position(best, experiment) {
+        match position(key, best, experiment) {
             Position::Unswept => {}
             Position::Inside => inside.push(format!("`{}`", key.name)),
             Position::Edge(side, values) => {

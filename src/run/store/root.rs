@@ -15,7 +15,9 @@ pub const PRIVATE: &str = ".ehmm";
 /// What a check has found, for the report and for `compare`.
 pub const CHECK: &str = "check.record";
 /// The files that are made from a folder's results, and that more results put out of date.
-const DERIVED: [&str; 15] = [
+const DERIVED: [&str; 17] = [
+    "settings.parquet",
+    "settings.csv",
     "summary.parquet",
     "summary.csv",
     "chains.parquet",

@@ -10,6 +10,7 @@ use parquet::arrow::ArrowWriter;
 
 use super::atomic::Draft;
 use super::encoding;
+use super::root::Root;
 
 /// Rows held back before they are handed over as one batch.
 const BATCH: usize = 4096;
@@ -123,6 +124,14 @@ impl TableWriter {
         [first].into_iter().chain(rows).try_for_each(|row| writer.push(row))?;
         writer.finish()
     }
+}
+
+/// Writes some rows, of which there must be at least one, to `STEM.csv` and then to `STEM.parquet`, if each is wanted.
+pub fn write_both(root: &Root, stem: &str, rows: Vec<Row>, is_wanted: impl Fn(&str) -> bool) -> Result<()> {
+    let [csv, parquet] =
+        ["csv", "parquet"].map(|ending| Some(format!("{stem}.{ending}")).filter(|name| is_wanted(name)));
+    csv.map_or(Ok(()), |name| root.write(name, &rows_as_csv(rows.iter().cloned())))?;
+    parquet.map_or(Ok(()), |name| TableWriter::write_all(root.draft(name)?, rows.into_iter()))
 }
 
 /// Writes some rows as [CSV](csv).

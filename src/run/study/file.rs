@@ -93,6 +93,7 @@ impl Experiment {
             until: file.until.map(|goal| Until { ess: goal.ess.0 as f64 }),
             race: file.race.0,
             is_fit: false,
+            names: None,
         };
         Ok(Experiment { problem, design })
     }
