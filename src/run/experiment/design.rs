@@ -132,10 +132,25 @@ pub struct Design {
     pub names: Option<Names>,
 }
 
-/// A setting stops once it has converged and has this least ESS.
+/// A setting stops once it has converged and has met each of these goals.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Until {
-    pub ess: f64,
+    /// The least ESS.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ess: Option<f64>,
+    /// The standard error of the worst ACT, over its value.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cost_error: Option<f64>,
+}
+
+impl Until {
+    /// How many times longer chains must be to meet the goals, if they have this least ESS and this error of their ACT.
+    /// It is infinite if a figure that counts is undefined.
+    pub fn shortfall(&self, ess: Option<f64>, act_error: Option<f64>) -> f64 {
+        let of_ess = self.ess.map(|goal| ess.map_or(f64::INFINITY, |ess| goal / ess));
+        let of_error = self.cost_error.map(|goal| act_error.map_or(f64::INFINITY, |error| (error / goal).powi(2)));
+        of_ess.into_iter().chain(of_error).fold(0.0, f64::max)
+    }
 }
 
 impl Design {
@@ -148,7 +163,7 @@ impl Design {
     pub fn digest(&self) -> u64 {
         let describe = |entry: &Entry| format!("{:?}", (&entry.label, entry.iterations, entry.burn_in, &entry.seeds));
         let settings: BTreeSet<String> = self.settings.iter().map(describe).collect();
-        hash(&format!("{:?}", (settings, self.until.map(|until| until.ess), self.race)))
+        hash(&format!("{:?}", (settings, self.until, self.race)))
     }
 
     pub fn labels(&self) -> HashSet<&str> {

@@ -99,13 +99,16 @@ fn raced_out(summary: &SettingSummary, winner: &str, is_unconverged: bool) -> Wa
 }
 
 fn short_of_goal(until: Option<Until>, summary: &SettingSummary) -> Option<Warning> {
-    let (goal, ess) = until.zip(summary.least_ess()).filter(|(until, ess)| *ess < until.ess)?;
-    let finding = format!(
-        "`iterations` ran out at an ESS of {}, short of the {} that `until` asks for",
-        text::whole(ess),
-        text::whole(goal.ess)
-    );
-    Some(Warning { severity: -ess, ..Warning::new(Kind::ShortOfGoal, finding, "raise `iterations`") })
+    let until = until?;
+    let of_ess = until.ess.zip(summary.least_ess()).filter(|(goal, ess)| ess < goal);
+    let of_ess =
+        of_ess.map(|(goal, ess)| format!("an ESS of {}, short of the {}", text::whole(ess), text::whole(goal)));
+    let of_error = until.cost_error.zip(summary.act_error()).filter(|(goal, error)| error > goal);
+    let of_error = of_error
+        .map(|(goal, error)| format!("a `cost_error` of {}, above the {}", text::rounded(error, 3), text::exact(goal)));
+    let finding = format!("`iterations` ran out at {} that `until` asks for", of_ess.or(of_error)?);
+    let severity = until.shortfall(summary.least_ess(), summary.act_error());
+    Some(Warning { severity, ..Warning::new(Kind::ShortOfGoal, finding, "raise `iterations`") })
 }
 
 /// The parameters and states of which the data can say nothing.

@@ -242,6 +242,12 @@ impl SettingSummary<'_> {
         self.parameters.iter().find(|parameter| self.act(parameter) == Some(longest))
     }
 
+    /// The standard error of the worst ACT, over its value. A parameter whose ACT is a little lower may yet be the worst,
+    /// so the error is the largest of any.
+    pub fn act_error(&self) -> Option<f64> {
+        Some(self.worst(|parameter| self.act_se(parameter))? / self.worst(|parameter| self.act(parameter))?)
+    }
+
     pub fn cost_se(&self) -> Option<f64> {
         self.act_x_time_se(self.slowest()?)
     }

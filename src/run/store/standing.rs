@@ -34,6 +34,9 @@ pub struct Standing {
     pub iterations: u64,
     pub has_converged: bool,
     pub least_ess: Option<f64>,
+    /// The relative error of the worst ACT.
+    #[serde(default)]
+    pub act_error: Option<f64>,
     /// The iterations that the chains had made by then, and their CPU seconds.
     pub spent: (u64, f64),
     pub form: Option<Form>,
@@ -65,10 +68,14 @@ impl Standing {
         atomic::remove(&path(folder, entry)).map(drop)
     }
 
+    /// How many times longer its chains must be for `until`; infinite if there is no telling.
+    pub fn shortfall(&self, design: &Design) -> f64 {
+        design.until.map_or(f64::INFINITY, |until| until.shortfall(self.least_ess, self.act_error))
+    }
+
     /// Why the setting stops here, if it does. A defeat stands only while the winner is among the `labels`.
     pub fn stop(&self, design: &Design, labels: &HashSet<&str>) -> Option<Stop> {
-        let has_enough =
-            self.has_converged && design.until.zip(self.least_ess).is_some_and(|(until, ess)| ess >= until.ess);
+        let has_enough = self.has_converged && self.shortfall(design) <= 1.0;
         let winner = self.beaten_by.clone().filter(|winner| design.race && labels.contains(winner.as_str()));
         let reason = if has_enough { Reason::Enough } else { Reason::Beaten(winner?) };
         Some(Stop { iterations: self.iterations, reason })

@@ -4,11 +4,11 @@ use std::path::Path;
 
 use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
-use ehmm_base::yaml::{Document, Examples, Flag, Located, Named, Number, Place, Text};
+use ehmm_base::yaml::{self, Document, Examples, Flag, Located, Named, Number, Place, Text};
 use ehmm_data::Request;
 use ehmm_lang::definition::Definition;
 use ehmm_lang::formula::syntax::Written;
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 
 use super::block::{Block, BurnIn, Iterations, Seeds};
 use super::data::Data;
@@ -26,7 +26,6 @@ const EXAMPLES: Examples = &[
     ("path", "counts.csv"),
     ("grid", "{method: auto}"),
     ("method", "ensemble"),
-    ("ess", "1000"),
 ];
 
 #[derive(Deserialize)]
@@ -48,7 +47,7 @@ struct File {
     #[serde(default)]
     false_negatives: Flag,
     save_paths: Option<Located<Text>>,
-    until: Option<Goal>,
+    until: Option<Located<Goal>>,
     #[serde(default)]
     race: Flag,
 }
@@ -56,7 +55,27 @@ struct File {
 #[derive(Deserialize)]
 #[serde(rename = "`until`", deny_unknown_fields)]
 struct Goal {
-    ess: Iterations,
+    ess: Option<Iterations>,
+    cost_error: Option<RelativeError>,
+}
+
+struct RelativeError(f64);
+
+impl<'de> Deserialize<'de> for RelativeError {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        let convert = |text: &str| Number::parse(text).filter(|&error| 0.0 < error && error < 1.0);
+        yaml::scalar(deserializer, "a number between 0 and 1, such as 0.1 for 10%", convert).map(RelativeError)
+    }
+}
+
+fn until(Located { value: goal, place }: &Located<Goal>) -> Result<Until> {
+    let until =
+        Until { ess: goal.ess.map(|ess| ess.0 as f64), cost_error: goal.cost_error.as_ref().map(|error| error.0) };
+    until
+        .ess
+        .or(until.cost_error)
+        .map(|_| until)
+        .ok_or_else(|| place.error("`until` has no goal; add one, such as `ess: 1000` or `cost_error: 0.1`"))
 }
 
 impl Experiment {
@@ -90,7 +109,7 @@ impl Experiment {
             settings: grid::expand(blocks, &problem)?,
             false_negatives: file.false_negatives.0,
             save_paths: file.save_paths.map_or(Ok(None), |wanted| paths_to_save(&wanted, &problem))?,
-            until: file.until.map(|goal| Until { ess: goal.ess.0 as f64 }),
+            until: file.until.as_ref().map(until).transpose()?,
             race: file.race.0,
             is_fit: false,
             names: None,

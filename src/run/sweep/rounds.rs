@@ -74,7 +74,7 @@ impl<'a> Entrant<'a> {
     fn next_length(&self, design: &Design, labels: &HashSet<&str>) -> Option<u64> {
         let Some(standing) = &self.standing else { return (!self.has_failed).then_some(self.opening) };
         let most = if design.race { RACE_GROWTH } else { MOST_GROWTH };
-        let wanted = design.until.zip(standing.least_ess).map_or(most, |(until, ess)| OVERSHOOT * until.ess / ess);
+        let wanted = OVERSHOOT * standing.shortfall(design);
         let length = standing.iterations as f64 * wanted.clamp(LEAST_GROWTH, most);
         // Two digits are enough, and read better.
         let unit = 10u64.pow((length as u64).max(10).ilog10() - 1);
@@ -103,6 +103,7 @@ impl<'a> Entrant<'a> {
             iterations,
             has_converged: summary.has_converged() && status::all_finished(&chains),
             least_ess: summary.least_ess(),
+            act_error: summary.act_error(),
             spent,
             form,
             beaten_by: None,
