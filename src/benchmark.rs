@@ -64,6 +64,6 @@ impl Bench {
 
     /// The modelled seconds of one iteration.
     pub fn modelled_seconds(&self) -> f64 {
-        self.0.priced()[0].per_iteration
+        self.0.chains_of(&Default::default())[0].price.per_iteration
     }
 }

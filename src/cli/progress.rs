@@ -144,11 +144,10 @@ pub fn watch(progress: &Progress, is_over: &AtomicBool) {
             }
         });
         for (index, lane) in progress.lanes.iter().enumerate().filter(|(_, lane)| is_running(lane)).take(MOST_BARS) {
-            let job = lane.chain.job;
             let iterations = lane.iterations.load(Relaxed);
             let bar = bars.entry(index).or_insert_with(|| bar(lane.chain.iterations, "[{bar:30}] {wide_msg}"));
             bar.set_position(iterations);
-            bar.set_message(stage(lane).map_or(job.name(), |stage| format!("{}, {stage}", job.name())));
+            bar.set_message(stage(lane).map_or(lane.name(), |stage| format!("{}, {stage}", lane.name())));
         }
     }
     bars.into_values().chain(whole).for_each(|bar| bar.finish_and_clear());

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
-use ehmm_run::experiment::{Experiment, Job, Priced, Problem, Shard};
+use ehmm_run::experiment::{Experiment, Job, Priced, Problem, Shard, Share};
 use ehmm_run::reduce::display::header;
 use ehmm_run::reduce::status::{all_finished, survey, tally};
 use ehmm_run::reduce::{checks, provenance};
@@ -15,8 +15,8 @@ use ehmm_run::store::folder::Folder;
 use ehmm_run::store::latent::Latent;
 use ehmm_run::store::standing;
 use ehmm_run::sweep::control::{Control, INTERVAL_VARIABLE};
-use ehmm_run::sweep::rounds;
-use ehmm_run::sweep::runner::{self, Outcome};
+use ehmm_run::sweep::runner::Outcome;
+use ehmm_run::sweep::{Sweep, claim, driver};
 
 use super::arguments::Run;
 use super::terminal::{print, print_table, say, warn};
@@ -75,7 +75,7 @@ pub fn claim(
     restart: bool,
     budget: f64,
 ) -> Result<Folder> {
-    let (folder, moved) = runner::claim(path, experiment, shard, restart, budget)?;
+    let (folder, moved) = claim::claim(path, experiment, shard, restart, budget)?;
     if let Some(moved) = moved {
         say(&format!("moved the old results to {}", moved.display()));
     }
@@ -98,16 +98,18 @@ pub fn run(options: &Run) -> Result<()> {
     let control = control()?;
     let path = output_path(options.output.as_ref(), &options.experiment, "");
     introduce(&experiment.problem);
+    let share = Share::each(std::slice::from_ref(&experiment), options.shard).remove(0);
     if options.dry_run {
         Folder::inspect(&path, Some(&experiment.problem).filter(|_| !options.restart))?;
-        return dry_run(&experiment, options.shard);
+        return dry_run(&experiment, &share);
     }
     let folder = claim(&path, &mut experiment, options.shard, options.restart, control.budget)?;
-    let run = if experiment.design.decides_lengths() { rounds::run } else { runner::run };
-    let outcome = interrupt::guarded(|| run(&folder, &experiment, options.shard, &control))?;
+    let mut sweeps = [Sweep { folder, experiment, share, name: None }];
+    let outcome = interrupt::guarded(|| driver::run(&mut sweeps, &control))?;
+    let [Sweep { folder, mut experiment, share, .. }] = sweeps;
     standing::apply(&folder.path, &mut experiment.design)?;
     let ran = outcome.ran.len();
-    let total = experiment.chains_of(options.shard).len();
+    let total = experiment.chains_of(&share).len();
     let earlier = if ran < total {
         format!("; {} had finished already", text::grouped((total - ran) as u64))
     } else {
@@ -119,13 +121,13 @@ pub fn run(options: &Run) -> Result<()> {
         text::count(rayon::current_num_threads(), "thread")
     ));
     if options.no_summary {
-        warn_of_suspects(&folder, &experiment, options.shard)?;
+        warn_of_suspects(&folder, &experiment, &share)?;
         return check_failures(&outcome);
     }
     if options.shard.is_some() {
         let chains = survey(&folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
         if !all_finished(&chains) {
-            warn_of_suspects(&folder, &experiment, None)?;
+            warn_of_suspects(&folder, &experiment, &Share::default())?;
             say(&format!(
                 "the sweep's chains are now: {}; the last shard to finish in this folder writes the summary",
                 tally(&chains)
@@ -138,18 +140,18 @@ pub fn run(options: &Run) -> Result<()> {
 }
 
 /// Gives the one warning that cannot wait for a summary.
-fn warn_of_suspects(folder: &Folder, experiment: &Experiment, shard: Option<Shard>) -> Result<()> {
+fn warn_of_suspects(folder: &Folder, experiment: &Experiment, share: &Share) -> Result<()> {
     let structure = experiment.problem.structure();
     if structure.has_counts() {
-        let jobs: Vec<Job> = experiment.chains_of(shard).iter().map(|chain| chain.job).collect();
+        let jobs: Vec<Job> = experiment.chains_of(share).iter().map(|chain| chain.job).collect();
         provenance::suspect(structure, &survey(folder, &jobs, Purpose::Status)?)
             .inspect(|warning| warn(&warning.text()));
     }
     Ok(())
 }
 
-fn dry_run(experiment: &Experiment, shard: Option<Shard>) -> Result<()> {
-    let chains = experiment.chains_of(shard);
+fn dry_run(experiment: &Experiment, share: &Share) -> Result<()> {
+    let chains = experiment.chains_of(share);
     let structure = experiment.problem.structure();
     let bytes = |chain: &Priced| {
         let entry = chain.job.entry;

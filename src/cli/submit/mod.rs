@@ -6,13 +6,13 @@ mod slurm;
 
 use ehmm_base::error::Result;
 use ehmm_base::text;
-use ehmm_run::experiment::{Experiment, Job};
+use ehmm_run::experiment::{Deal, Experiment, Job};
 use ehmm_run::reduce::provenance;
 use ehmm_run::reduce::status::{ChainState, Status, survey};
 use ehmm_run::store::chain::Purpose;
 use ehmm_run::store::folder::Folder;
 use ehmm_run::store::{atomic, standing};
-use ehmm_run::sweep::runner;
+use ehmm_run::sweep::claim;
 
 use super::arguments::Submit;
 use super::run::{introduce, output_path};
@@ -24,12 +24,12 @@ const CHAINS_PER_CPU: usize = 4;
 /// The indices of the shards that have work left, of `tasks` in all.
 fn unfinished(folder: &Folder, experiment: &Experiment, tasks: usize) -> Result<Vec<usize>> {
     let is_done = |chain: &ChainState| chain.status == Status::Finished && !chain.has_pending_rows && !chain.is_bare();
-    let mut shares = Vec::new();
-    for share in experiment.shares(tasks) {
-        shares.push(survey(folder, &share.iter().map(|chain| chain.job).collect::<Vec<Job>>(), Purpose::Status)?);
-    }
-    provenance::suspect(experiment.problem.structure(), &shares.concat()).inspect(|warning| warn(&warning.text()));
-    Ok((1..=tasks).filter(|index| !shares[index - 1].iter().all(is_done)).collect())
+    let deal = Deal::new(std::slice::from_ref(experiment), tasks);
+    let chains = survey(folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
+    provenance::suspect(experiment.problem.structure(), &chains).inspect(|warning| warn(&warning.text()));
+    let left =
+        chains.iter().filter(|chain| !is_done(chain)).filter_map(|chain| deal.shard(0, &experiment.design, chain.job));
+    Ok(left.collect::<std::collections::BTreeSet<_>>().into_iter().collect())
 }
 
 pub fn submit(options: &Submit) -> Result<()> {
@@ -42,7 +42,7 @@ pub fn submit(options: &Submit) -> Result<()> {
     let asked = options
         .tasks
         .map_or(chains.div_ceil(CHAINS_PER_CPU * options.cpus as usize), |tasks| tasks as usize)
-        .min(experiment.pieces().len());
+        .min(Deal::most_shards(std::slice::from_ref(&experiment)));
     let tasks = asked.min(limit);
     if tasks < asked {
         say(&format!("using {tasks} tasks, which is the site's limit for an array"));
@@ -55,7 +55,7 @@ pub fn submit(options: &Submit) -> Result<()> {
     }
     if indices.is_empty() {
         Folder::claim(&path, &mut experiment, None, false)
-            .and_then(|(folder, _)| if options.print { Ok(()) } else { runner::record(&folder, &experiment, &warn) })?;
+            .and_then(|(folder, _)| if options.print { Ok(()) } else { claim::record(&folder, &experiment, &warn) })?;
         say(&format!(
             "every chain has finished, so there is nothing to submit; see `ehmm summarize {}`",
             shell_word(&path.display().to_string())
@@ -76,7 +76,7 @@ pub fn submit(options: &Submit) -> Result<()> {
 
     slurm::call("sbatch", &["--version".into()])?;
     // The lock is let go before any task can start.
-    runner::record(&runner::claim(&path, &mut experiment, None, false, f64::INFINITY)?.0, &experiment, &warn)?;
+    claim::record(&claim::claim(&path, &mut experiment, None, false, f64::INFINITY)?.0, &experiment, &warn)?;
     let logs = path.join("slurm");
     atomic::make_folder(&logs)?;
     let job =

@@ -13,7 +13,7 @@ use super::posterior::Posterior;
 use super::predict::{self, Sizes};
 use super::record::Check;
 use super::{findings, sensitivity};
-use crate::experiment::{Priced, Problem};
+use crate::experiment::{Price, Problem};
 use crate::reduce::summary::SettingSummary;
 use crate::store::folder::Folder;
 
@@ -55,8 +55,8 @@ impl Plan<'_> {
     /// The modelled seconds of the chains that are checked. A clock would make the results differ from run to run.
     pub fn fit_seconds(&self) -> f64 {
         let model = self.problem.model.as_ref();
-        let chains = Priced::chains(model, &Costs::new(model), self.summary.entry).take(self.summary.seeds.len());
-        chains.map(|chain| Priced { iterations: self.summary.iterations, ..chain }.seconds()).sum()
+        Price::of(model, &Costs::new(model), self.summary.entry).seconds(self.summary.iterations)
+            * self.summary.seeds.len() as f64
     }
 
     pub fn run(&self) -> Result<Check> {

@@ -14,7 +14,7 @@ pub use limits::{MOST_PARTICLES, MOST_UPDATES_PER_POOL, check_memory};
 pub use names::Names;
 pub use problem::Problem;
 pub use reading::{read_for, request_for};
-pub use shares::{Priced, Shard};
+pub use shares::{Deal, Price, Priced, Shard, Share};
 
 pub struct Experiment {
     pub problem: Problem,

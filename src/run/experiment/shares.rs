@@ -1,39 +1,50 @@
 //! What each chain is likely to cost, and how the chains are dealt to shards.
 
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
 use ehmm_mcmc::methods::cost::Costs;
 use ehmm_model::Model;
 
 use super::Experiment;
-use super::design::{Entry, Job};
+use super::design::{Design, Entry, Job};
 
-/// A chain with the iterations that it is to reach, and the modelled seconds of its warm-up and of one iteration.
+/// The modelled seconds of a chain's warm-up, and of one of its iterations.
 #[derive(Clone, Copy)]
-pub struct Priced<'a> {
-    pub job: Job<'a>,
-    pub iterations: u64,
+pub struct Price {
     pub warm_up: f64,
     pub per_iteration: f64,
 }
 
-impl<'a> Priced<'a> {
-    /// The chains of one setting, at their full length.
-    pub fn chains(model: &dyn Model, costs: &Costs, entry: &'a Entry) -> impl Iterator<Item = Priced<'a>> + use<'a> {
-        let warm_up = if entry.setting.needs_warm_up(model) {
-            1e-9 * costs.warm_up() * f64::from(entry.setting.warm_up.unwrap_or(1))
-        } else {
-            0.0
-        };
-        let per_iteration = 1e-9 * (entry.setting.method().cost)(costs, &entry.setting);
-        entry.jobs().map(move |job| Priced { job, iterations: entry.iterations, warm_up, per_iteration })
+impl Price {
+    pub fn of(model: &dyn Model, costs: &Costs, Entry { setting, .. }: &Entry) -> Price {
+        Price {
+            warm_up: if setting.needs_warm_up(model) {
+                1e-9 * costs.warm_up() * f64::from(setting.warm_up.unwrap_or(1))
+            } else {
+                0.0
+            },
+            per_iteration: 1e-9 * (setting.method().cost)(costs, setting),
+        }
     }
 
-    pub fn seconds(&self) -> f64 {
-        self.warm_up + self.per_iteration * self.iterations as f64
+    /// The seconds of a chain of some length.
+    pub fn seconds(&self, iterations: u64) -> f64 {
+        self.warm_up + self.per_iteration * iterations as f64
     }
 }
 
-fn seconds(chains: &[Priced]) -> f64 {
-    chains.iter().map(Priced::seconds).sum()
+/// A chain, with the iterations that it is to reach.
+#[derive(Clone, Copy)]
+pub struct Priced<'a> {
+    pub job: Job<'a>,
+    pub iterations: u64,
+    pub price: Price,
+}
+
+impl Priced<'_> {
+    pub fn seconds(&self) -> f64 {
+        self.price.seconds(self.iterations)
+    }
 }
 
 /// One of several shares of an experiment.
@@ -44,46 +55,107 @@ pub struct Shard {
     pub count: usize,
 }
 
+/// The chains of a problem that must go to one shard.
+#[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+enum Piece {
+    Chain(String, i64),
+    /// A setting that decides its own length needs all its chains in one place.
+    Setting(String),
+}
+
+impl Piece {
+    fn of(design: &Design, Job { entry, seed }: Job) -> Piece {
+        if design.decides_lengths() {
+            Piece::Setting(entry.label.clone())
+        } else {
+            Piece::Chain(entry.label.clone(), seed)
+        }
+    }
+}
+
+/// The chains of one problem that a run is in charge of. By default that is all of them.
+#[derive(Default)]
+pub struct Share(Option<HashSet<Piece>>);
+
+impl Share {
+    pub fn is_whole(&self) -> bool {
+        self.0.is_none()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.as_ref().is_some_and(HashSet::is_empty)
+    }
+
+    pub fn has(&self, design: &Design, job: Job) -> bool {
+        self.0.as_ref().is_none_or(|pieces| pieces.contains(&Piece::of(design, job)))
+    }
+
+    /// The share that a shard has of each of some experiments.
+    pub fn each(experiments: &[Experiment], shard: Option<Shard>) -> Vec<Share> {
+        let Some(Shard { index, count }) = shard else { return experiments.iter().map(|_| Share::default()).collect() };
+        let own = |pieces: BTreeMap<Piece, usize>| {
+            pieces.into_iter().filter(|pair| pair.1 == index).map(|pair| pair.0).collect()
+        };
+        Deal::new(experiments, count).0.into_iter().map(|pieces| Share(Some(own(pieces)))).collect()
+    }
+}
+
+/// For each of some experiments, the index of the shard that has each piece.
+pub struct Deal(Vec<BTreeMap<Piece, usize>>);
+
+impl Deal {
+    /// Deals the pieces to `count` shards, costliest first, and each to the shard that has least so far. The order of
+    /// the experiments and of their grids plays no part.
+    pub fn new(experiments: &[Experiment], count: usize) -> Deal {
+        let mut seconds = BTreeMap::new();
+        for (index, experiment) in experiments.iter().enumerate() {
+            let name = experiment.names().problem;
+            for chain in experiment.chains_of(&Share::default()) {
+                *seconds.entry((name.clone(), Piece::of(&experiment.design, chain.job), index)).or_insert(0.0) +=
+                    chain.seconds();
+            }
+        }
+        let mut pieces: Vec<(_, f64)> = seconds.into_iter().collect();
+        pieces.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let mut dealt = vec![BTreeMap::new(); experiments.len()];
+        // The bits of a positive float order as the float does.
+        let mut loads: BTreeSet<(u64, usize)> = (1..=count.min(pieces.len())).map(|shard| (0, shard)).collect();
+        for ((_, piece, index), seconds) in pieces {
+            let Some((load, shard)) = loads.pop_first() else { break };
+            loads.insert(((f64::from_bits(load) + seconds).to_bits(), shard));
+            dealt[index].insert(piece, shard);
+        }
+        Deal(dealt)
+    }
+
+    /// The most shards that can each have some work.
+    pub fn most_shards(experiments: &[Experiment]) -> usize {
+        let pieces = |design: &Design| design.jobs().map(|job| Piece::of(design, job)).collect::<HashSet<_>>().len();
+        experiments.iter().map(|experiment| pieces(&experiment.design)).sum()
+    }
+
+    /// The index of the shard that has a chain of the experiment at `index`.
+    pub fn shard(&self, index: usize, design: &Design, job: Job) -> Option<usize> {
+        self.0[index].get(&Piece::of(design, job)).copied()
+    }
+}
+
 impl Experiment {
-    /// Every chain, costliest first. The order does not depend on that of the grid.
-    pub fn priced(&self) -> Vec<Priced<'_>> {
+    /// The chains of a share at their full length, costliest first. The order does not depend on that of the grid.
+    pub fn chains_of(&self, share: &Share) -> Vec<Priced<'_>> {
         let model = self.problem.model.as_ref();
         let costs = Costs::new(model);
-        let of_entry = |entry| Priced::chains(model, &costs, entry);
-        let mut chains: Vec<Priced> = self.design.settings.iter().flat_map(of_entry).collect();
+        let mut chains = Vec::new();
+        for entry in &self.design.settings {
+            let price = Price::of(model, &costs, entry);
+            let own = entry.jobs().filter(|&job| share.has(&self.design, job));
+            chains.extend(own.map(|job| Priced { job, iterations: entry.iterations, price }));
+        }
         chains.sort_by(|a, b| {
             b.seconds()
                 .total_cmp(&a.seconds())
                 .then_with(|| (&a.job.entry.label, a.job.seed).cmp(&(&b.job.entry.label, b.job.seed)))
         });
         chains
-    }
-
-    /// What is dealt to a share as one piece, costliest first. A setting that decides its own length needs all its
-    /// chains in one place.
-    pub fn pieces(&self) -> Vec<Vec<Priced<'_>>> {
-        let chains = self.priced();
-        let is_joined =
-            |a: &Priced, b: &Priced| self.design.decides_lengths() && a.job.entry.label == b.job.entry.label;
-        let mut pieces: Vec<Vec<Priced>> = chains.chunk_by(is_joined).map(<[Priced]>::to_vec).collect();
-        pieces.sort_by(|a, b| seconds(b).total_cmp(&seconds(a)));
-        pieces
-    }
-
-    /// Deals the pieces, each to the share that has least so far.
-    pub fn shares(&self, count: usize) -> Vec<Vec<Priced<'_>>> {
-        let mut shares = vec![Vec::new(); count];
-        // The bits of a positive float order as the float does.
-        let mut loads: std::collections::BTreeSet<(u64, usize)> = (0..count).map(|share| (0, share)).collect();
-        for piece in self.pieces() {
-            let Some((load, share)) = loads.pop_first() else { break };
-            loads.insert(((f64::from_bits(load) + seconds(&piece)).to_bits(), share));
-            shares[share].extend(piece);
-        }
-        shares
-    }
-
-    pub fn chains_of(&self, shard: Option<Shard>) -> Vec<Priced<'_>> {
-        shard.map_or_else(|| self.priced(), |shard| self.shares(shard.count).swap_remove(shard.index - 1))
     }
 }

@@ -7,7 +7,7 @@ use ehmm_model::Structure;
 use ehmm_test_stats::cases;
 use proptest::prelude::*;
 
-use crate::experiment::{Experiment, check_memory};
+use crate::experiment::{Experiment, Shard, Share, check_memory};
 
 const PLAIN: &str = "model: ricker
 data: experiments/data/ricker.csv
@@ -126,19 +126,18 @@ fn what_would_not_fit_is_refused() {
 #[test]
 fn shares_are_balanced_and_ignore_the_order_of_the_grid() {
     let text = PLAIN.replace("[1, 2]", "[1, 2, 3, 4, 5, 6]");
-    let names = |experiment: &Experiment| {
-        experiment
-            .shares(3)
-            .iter()
-            .map(|share| share.iter().map(|chain| chain.job.name()).collect())
-            .collect::<Vec<Vec<String>>>()
+    let shares = |experiment: &Experiment| -> Vec<Vec<(String, f64)>> {
+        let of_shard = |index| {
+            let share = Share::each(std::slice::from_ref(experiment), Some(Shard { index, count: 3 })).remove(0);
+            experiment.chains_of(&share).iter().map(|chain| (chain.job.name(), chain.seconds())).collect()
+        };
+        (1..=3).map(of_shard).collect()
     };
     let experiment = read(&text).unwrap();
-    assert_eq!(names(&experiment), names(&read(&text.replace("[80, 120]", "[120, 80]")).unwrap()));
-    let loads: Vec<f64> =
-        experiment.shares(3).iter().map(|share| share.iter().map(|chain| chain.seconds()).sum()).collect();
-    assert!(loads.iter().all(|load| (load / loads[0] - 1.0).abs() < 0.05) && names(&experiment).concat().len() == 24);
-    assert!(experiment.priced().is_sorted_by(|a, b| a.seconds() >= b.seconds()));
+    assert_eq!(shares(&experiment), shares(&read(&text.replace("[80, 120]", "[120, 80]")).unwrap()));
+    let loads: Vec<f64> = shares(&experiment).iter().map(|share| share.iter().map(|chain| chain.1).sum()).collect();
+    assert!(loads.iter().all(|load| (load / loads[0] - 1.0).abs() < 0.05) && shares(&experiment).concat().len() == 24);
+    assert!(experiment.chains_of(&Share::default()).is_sorted_by(|a, b| a.seconds() >= b.seconds()));
 }
 
 #[test]

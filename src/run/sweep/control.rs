@@ -68,19 +68,33 @@ impl Gauge {
 /// One chain that has work left, as other threads see it.
 pub struct Lane<'a> {
     pub chain: Priced<'a>,
+    /// The name of its problem, in a study.
+    pub problem: Option<&'a str>,
     /// The iterations done before this run, and by now.
     pub before: u64,
     pub iterations: AtomicU64,
     pub is_running: AtomicBool,
     pub is_done: AtomicBool,
-    /// The nanoseconds of CPU that it has had in this run.
-    pub spent: AtomicU64,
+
     /// The stage of its warm-up, while it is in one.
     pub stage: Mutex<Option<StageName>>,
 }
 
+impl Lane<'_> {
+    pub fn name(&self) -> String {
+        in_problem(self.problem, &self.chain.job.name())
+    }
+}
+
+/// Puts the name of a problem, if there is one, before a phrase.
+pub fn in_problem(problem: Option<&str>, phrase: &str) -> String {
+    problem.map_or(phrase.into(), |problem| format!("{problem}: {phrase}"))
+}
+
 pub struct Progress<'a> {
     pub lanes: Vec<Lane<'a>>,
+    /// The nanoseconds of CPU that they have had in this run.
+    pub spent: AtomicU64,
     /// Counted from 1, if the lanes are only one round of a sweep.
     pub round: Option<usize>,
 }
@@ -88,14 +102,14 @@ pub struct Progress<'a> {
 impl Progress<'_> {
     /// The CPU seconds that the chains have had in this run.
     pub fn seconds(&self) -> f64 {
-        1e-9 * self.lanes.iter().map(|lane| lane.spent.load(Relaxed)).sum::<u64>() as f64
+        1e-9 * self.spent.load(Relaxed) as f64
     }
 
     /// The share of this run's modelled work that is done.
     pub fn fraction(&self) -> f64 {
         let work = |lane: &Lane, iterations: u64| {
-            let warm_up = if lane.before == 0 && iterations > 0 { lane.chain.warm_up } else { 0.0 };
-            warm_up + lane.chain.per_iteration * iterations.saturating_sub(lane.before) as f64
+            let warm_up = if lane.before == 0 && iterations > 0 { lane.chain.price.warm_up } else { 0.0 };
+            warm_up + lane.chain.price.per_iteration * iterations.saturating_sub(lane.before) as f64
         };
         let whole = |lane: &Lane| work(lane, lane.chain.iterations);
         let done: f64 = self

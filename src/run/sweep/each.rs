@@ -6,7 +6,7 @@ use ehmm_data::Member;
 
 use super::control::Control;
 use super::fit::{self, Goal};
-use super::{parallel, runner};
+use super::{claim, parallel};
 use crate::experiment::Experiment;
 use crate::reduce::screen::{Fitted, Line};
 use crate::store::screen::Screen;
@@ -25,7 +25,7 @@ impl Job<'_> {
     /// Fits one series. The result is `None` if the fit was stopped.
     fn fit(&self, label: &str, series: &Result<Series>) -> Result<Option<Fitted>> {
         let mut experiment = (self.experiment)(series.as_ref().map_err(Error::clone)?)?;
-        let (folder, _) = runner::claim(&self.screen.folder(label), &mut experiment, None, false, self.goal.seconds)?;
+        let (folder, _) = claim::claim(&self.screen.folder(label), &mut experiment, None, false, self.goal.seconds)?;
         let quiet = Control { warn: &|_| {}, tell: &|_| {}, watch: &|_, _| {}, ..*self.control };
         let outcome = fit::run(&folder, &mut experiment, self.goal, &quiet, &|_, _| {})?;
         (!outcome.was_stopped).then(|| Fitted::new(&folder, &experiment, self.goal.ess)).transpose()

@@ -99,7 +99,7 @@ pub fn run(
     }
     let control = &Control { budget: goal.seconds, ..*control };
     loop {
-        let outcome = runner::run(folder, experiment, None, control)?;
+        let outcome = runner::run(folder, experiment, control)?;
         if outcome.was_stopped || outcome.is_over_budget || !outcome.failed.is_empty() {
             return Ok(outcome);
         }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use ehmm_base::error::{Error, Result};
 
-use super::runner;
+use super::claim;
 use crate::experiment::{Entry, Experiment};
 use crate::reduce::status::{ChainState, Status, examine};
 use crate::store::chain::{ChainStore, Purpose};
@@ -38,7 +38,7 @@ pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, 
         theirs.design.settings.iter().for_each(|entry| include(&mut experiment.design.settings, entry));
     }
     let (folder, _) = Folder::claim(target, &mut experiment, None, false)?;
-    runner::record(&folder, &experiment, &|_| {})?;
+    claim::record(&folder, &experiment, &|_| {})?;
     let mut copied = 0;
     for job in experiment.design.jobs() {
         let store = ChainStore::new(&folder, job.file_stem());

@@ -1,13 +1,17 @@
 //! Running chains on a rayon pool, and deciding when they stop.
 
+pub mod claim;
 pub mod control;
+pub mod driver;
 pub mod each;
+mod entrant;
 pub mod fit;
 pub mod memory;
 pub mod merge;
 pub mod parallel;
+mod problem;
 mod race;
-pub mod rounds;
+mod rounds;
 pub mod runner;
 mod stepper;
 #[cfg(test)]
@@ -15,3 +19,4 @@ mod tests;
 mod worker;
 
 pub use parallel::thread_pool;
+pub use problem::Sweep;

@@ -8,9 +8,10 @@ use ehmm_base::error::Result;
 use ehmm_math::diagnostics::act::{self, Undefined};
 use ehmm_math::diagnostics::{BAND, quantiles, slices};
 
+use crate::experiment::Entry;
 use crate::reduce::sample::Sample;
 use crate::reduce::summary::MOST_LOG_ERROR;
-use crate::store::standing::Form;
+use crate::store::standing::{Form, Standing};
 
 /// A defeat takes this many standard errors. It is more than a tie does, since a setting is looked at many times.
 const MARGIN: f64 = 2.5;
@@ -52,15 +53,19 @@ pub fn form(
     }
     Ok((form.cost > 0.0).then_some(form))
 }
-
-/// The most that a setting's cost may well be, by which the leader is chosen. `None` if it cannot lead.
-pub fn ceiling(form: &Form) -> Option<f64> {
-    form.is_sound.then(|| form.cost * (MARGIN * form.error).exp())
+/// Of the settings that are sound and unbeaten, the one whose cost is surest to be low.
+pub fn leader<'a>(standings: impl Iterator<Item = &'a (Entry, Standing)>) -> Option<&'a (Entry, Standing)> {
+    let ceiling = |standing: &Standing| {
+        let form = standing.form.as_ref().filter(|form| form.is_sound && standing.beaten_by.is_none())?;
+        Some(form.cost * (MARGIN * form.error).exp())
+    };
+    standings.filter_map(|pair| Some((ceiling(&pair.1)?, pair))).min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
 }
 
-pub fn beats(leader: &Form, other: &Form) -> bool {
+pub fn beats(leader: &Standing, other: &Standing) -> bool {
+    let (Some(leader), Some(other)) = (&leader.form, &other.form) else { return false };
     let has_arrived = leader.bands.iter().zip(&other.whereabouts).all(|(&[low, middle, high], &[least, greatest])| {
         middle - ARRIVAL * (middle - low) <= least && greatest <= middle + ARRIVAL * (high - middle)
     });
-    leader.is_sound && has_arrived && (other.cost / leader.cost).ln() > MARGIN * leader.error.hypot(other.error)
+    has_arrived && (other.cost / leader.cost).ln() > MARGIN * leader.error.hypot(other.error)
 }

@@ -53,7 +53,7 @@ fn claim(path: &Path) -> (Folder, Experiment) {
         Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../..")),
     )
     .unwrap();
-    (runner::claim(path, &mut experiment, None, false, f64::INFINITY).unwrap().0, experiment)
+    (super::claim::claim(path, &mut experiment, None, false, f64::INFINITY).unwrap().0, experiment)
 }
 
 /// Runs what is left, and returns each chain's status and fault.
@@ -61,7 +61,6 @@ fn run(folder: &Folder, experiment: &Experiment) -> Vec<(Status, Option<String>)
     runner::run(
         folder,
         experiment,
-        None,
         &Control {
             stop: &AtomicBool::new(false),
             activity: &Default::default(),

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use ehmm_base::error::{Result, catch_panic};
 use ehmm_math::simd;
 
-use super::control::{Control, Lane};
+use super::control::{Control, Lane, Progress};
 use super::stepper::Stepper;
 use crate::experiment::Experiment;
 use crate::store::chain::ChainStore;
@@ -31,6 +31,7 @@ pub struct Worker<'a> {
     pub folder: &'a Folder,
     pub experiment: &'a Experiment,
     pub lane: &'a Lane<'a>,
+    pub progress: &'a Progress<'a>,
     pub control: &'a Control<'a>,
     pub must_stop: &'a (dyn Fn() -> bool + Sync),
 }
@@ -61,7 +62,7 @@ impl Worker<'_> {
             if let Some((other, _)) = paths.iter().find(|path| path.1 != unit.is_fused()) {
                 (self.control.warn)(&format!(
                     "the chain ({}) began on the {other} vector path and goes on with {}, which rounds differently; it stays valid, but will not match an uninterrupted run bit for bit",
-                    job.name(),
+                    self.lane.name(),
                     unit.name()
                 ));
             }
@@ -79,7 +80,7 @@ impl Worker<'_> {
         let saves = &self.control.activity.saves;
         let layout = Layout::new(&self.experiment.problem, job);
         let mut due = Instant::now() + self.control.interval.unwrap_or(INTERVAL);
-        let before = stepper.seconds();
+        let mut counted = stepper.seconds();
         let mut reported = Instant::now();
         loop {
             if let Err(error) = stepper.step() {
@@ -87,16 +88,14 @@ impl Worker<'_> {
             }
             self.lane.iterations.store(stepper.iterations(), Relaxed);
             let now = Instant::now();
-            if now - reported >= REPORT_INTERVAL {
+            let is_finished = stepper.iterations() >= self.lane.chain.iterations;
+            if is_finished || now - reported >= REPORT_INTERVAL {
                 reported = now;
-                self.lane.spent.store((1e9 * (stepper.seconds() - before)) as u64, Relaxed);
+                let before = std::mem::replace(&mut counted, stepper.seconds());
+                self.progress.spent.fetch_add((1e9 * (counted - before)) as u64, Relaxed);
                 _ = self.lane.stage.lock().map(|mut stage| *stage = stepper.chain.stage());
             }
-            let ended = if stepper.iterations() >= self.lane.chain.iterations {
-                Some(Ended::Finished)
-            } else {
-                (self.must_stop)().then_some(Ended::Stopped)
-            };
+            let ended = if is_finished { Some(Ended::Finished) } else { (self.must_stop)().then_some(Ended::Stopped) };
             if ended.is_some() || now >= due || ChainStore::is_due(&stepper.checkpoint) {
                 // The end of a round is no reason for one more file.
                 let is_stopping = matches!(ended, Some(Ended::Stopped)) || stepper.iterations() >= job.entry.length();
