@@ -9,6 +9,7 @@ use ehmm_filter::hmm::pool::Pool;
 use ehmm_filter::hmm::source::{GivenLaws, Source};
 use ehmm_mcmc::chain::Chain;
 use ehmm_run::experiment::Experiment;
+use ehmm_run::study::Study;
 
 /// The first chain of an experiment.
 pub struct Bench(Experiment);
@@ -16,7 +17,8 @@ pub struct Bench(Experiment);
 impl Bench {
     /// Paths are relative to `base`.
     pub fn new(experiment: &str, base: &Path) -> Result<Bench> {
-        Experiment::from_yaml(Document::parse("benchmark", experiment)?, base).map(Bench)
+        Study::from_yaml(Document::parse("benchmark", experiment)?, base, &|_| {})
+            .map(|mut study| Bench(study.experiments.remove(0)))
     }
 
     fn settled_chain(&self) -> Result<Chain<'_>> {

@@ -29,7 +29,7 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Run or resume a sweep, and rank its settings
+    /// Run or resume a sweep, or a study of several problems, and rank its settings
     #[command(
         after_help = "Examples:\n  ehmm run sweep.yaml --dry-run\n  ehmm run sweep.yaml --shard 2/3 --output /shared/sweep"
     )]
@@ -60,11 +60,14 @@ Examples:
     #[command(after_help = "Example:\n  ehmm status output/sweep")]
     Status(Stored),
     /// Reduce whatever is stored, and write the summary files
-    #[command(alias = "summarise", after_help = "Example:\n  ehmm summarize output/sweep --save-paths")]
+    #[command(
+        alias = "summarise",
+        after_help = "Examples:\n  ehmm summarize output/sweep --save-paths\n  ehmm summarize output/short output/long --output output/both"
+    )]
     Summarize(Summarize),
     /// Write report.html in an output folder
-    #[command(after_help = "Example:\n  ehmm report output/sweep")]
-    Report(Stored),
+    #[command(after_help = "Example:\n  ehmm report output/sweep --figures")]
+    Report(Report),
     /// Predict the next steps from a finished fit or sweep
     #[command(
         after_help = "Examples:\n  ehmm forecast output/counts --steps 5\n  ehmm forecast output/counts --covariates future.csv"
@@ -179,12 +182,30 @@ pub struct Stored {
 pub struct Summarize {
     #[command(flatten)]
     pub folder: Stored,
+    /// More output folders, whose tables are stacked with those of the first
+    #[arg(value_name = "DIR", requires = "output")]
+    pub more: Vec<PathBuf>,
+    /// Write the stacked tables and their report here, and leave the folders as they are
+    #[arg(long, short, value_name = "DIR", conflicts_with = "save_paths")]
+    pub output: Option<PathBuf>,
+    /// The method, or the label of the setting, that a stack's speed-ups are over [default: single, or else the first method]
+    #[arg(long, value_name = "METHOD", requires = "output")]
+    pub baseline: Option<String>,
     /// Write the kept draws of the whole path to paths/
     #[arg(long)]
     pub save_paths: bool,
     /// Write report.html too
     #[arg(long)]
     pub report: bool,
+}
+
+#[derive(Args)]
+pub struct Report {
+    #[command(flatten)]
+    pub folder: Stored,
+    /// Write each plot to figures/ too, as an SVG file of its own
+    #[arg(long)]
+    pub figures: bool,
 }
 
 #[derive(Args)]

@@ -15,7 +15,7 @@ use ehmm_run::sweep::fit::Goal;
 use super::arguments::Calibrate;
 use super::progress::Counter;
 use super::terminal::{print, print_table, say, warn};
-use super::{interrupt, run, simulate};
+use super::{interrupt, paths, run, simulate};
 use crate::report;
 
 /// The model that simulates, and the one that is fitted. A prior or a constant goes to each that has its name.
@@ -88,7 +88,7 @@ pub fn calibrate(options: &Calibrate) -> Result<()> {
     let calibration = calibration(options)?;
     let control = run::control()?;
     let count = options.simulations as usize;
-    let path = run::output_path(options.output.as_ref(), Path::new(&options.model), "-calibration");
+    let path = paths::output_path(options.output.as_ref(), Path::new(&options.model), "-calibration");
     let (folder, moved) = CalibrationFolder::claim(&path, calibration.settings(), options.restart)?;
     moved.inspect(|moved| say(&format!("moved the old results to {}", moved.display())));
     say(&format!("simulating {}", calibration.template.describe()));

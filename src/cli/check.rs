@@ -114,7 +114,7 @@ impl Opened {
             };
             if is_new {
                 save(folder, experiment, &summary, &check)?;
-                inspect::tell_of_losses(folder, &summary);
+                inspect::tell_of_losses(folder, summary.has_lost_files);
             }
             if is_new && (label.is_none() || folder.has("report.html")) {
                 inspect::write_report(folder, experiment, &summary)?;
@@ -135,7 +135,7 @@ impl Opened {
                 check,
             });
             tables::write(&all.collect::<Vec<Checked>>(), &|name| screen.draft(name))?;
-            report::screen::write(screen, &screen::load(screen))?;
+            screen.write(report::NAME, report::screen::page(screen, &screen::load(screen)).as_bytes())?;
         }
         Ok(checks)
     }

@@ -11,7 +11,7 @@ use ehmm_run::store::root::{self, Kind};
 
 use super::arguments::Fit;
 use super::terminal::{print, warn};
-use super::{compare, each, fit, run};
+use super::{compare, each, fit, paths};
 
 const TABLES: [&str; 2] = ["comparison.csv", "comparison.parquet"];
 
@@ -40,7 +40,7 @@ fn split(options: &Fit, root: &Path) -> Result<Vec<Fit>> {
                 Error::input(format!("{} is given twice; name each model once", text::quote(model))).at("--model")
             );
         }
-        let stem = run::folder_name(Path::new(model)).to_string_lossy().into_owned();
+        let stem = paths::folder_name(Path::new(model)).to_string_lossy().into_owned();
         // Some file systems do not tell cases apart.
         let numbered = (1..).map(|number| if number == 1 { stem.clone() } else { format!("{stem}-{number}") });
         let stem = numbered.into_iter().find(|stem| !stems.contains(&stem.to_lowercase())).unwrap_or_default();
@@ -60,7 +60,7 @@ fn split(options: &Fit, root: &Path) -> Result<Vec<Fit>> {
 }
 
 pub fn fit(options: &Fit) -> Result<()> {
-    let root = run::output_path(options.output.as_ref(), &options.data, "-models");
+    let root = paths::output_path(options.output.as_ref(), &options.data, "-models");
     let all = split(options, &root)?;
     // Whatever can be refused is refused before any time is spent.
     if options.each.is_none() {

@@ -12,10 +12,10 @@ use ehmm_run::store::FORMAT_VERSION;
 use ehmm_run::store::screen::{Member, Roster, Screen};
 use ehmm_run::sweep::each::Job;
 
-use super::arguments::{Fit, Stored};
+use super::arguments::Fit;
 use super::progress::Counter;
 use super::terminal::{print, print_table, say, warn};
-use super::{check, fit, interrupt, run};
+use super::{check, fit, inspect, interrupt, paths, run};
 use crate::report;
 
 const MOST_WARNINGS: usize = 10;
@@ -45,7 +45,7 @@ pub fn fit(options: &Fit, heading: &str, is_alone: bool) -> Result<()> {
     let roster =
         Roster { format_version: FORMAT_VERSION, model, data, group: heading.into(), parts, ess: goal.ess, series };
     let (mut screen, moved) =
-        Screen::claim(&run::output_path(options.output.as_ref(), &options.data, ""), roster, options.restart)?;
+        Screen::claim(&paths::output_path(options.output.as_ref(), &options.data, ""), roster, options.restart)?;
     moved.inspect(|moved| say(&format!("moved the old results to {}", moved.display())));
     let counter = Counter::new(members.len());
     let job = Job {
@@ -117,18 +117,13 @@ fn conclude(screen: &Screen, lines: &[Line]) -> Result<()> {
         print("")?;
     }
     tell(lines)?;
-    report::screen::write(screen, lines)?;
+    screen.write(report::NAME, report::screen::page(screen, lines).as_bytes())?;
     say(&format!(
         "the table is {}, and the report is {}",
         screen.path.join("summary.csv").display(),
         screen.path.join("report.html").display()
     ));
     Ok(())
-}
-
-/// Runs a command for a screen if the folder is one, and otherwise the usual one.
-pub fn or_else(options: &Stored, own: fn(&Screen) -> Result<()>, usual: impl FnOnce() -> Result<()>) -> Result<()> {
-    Screen::open(&options.path)?.as_ref().map_or_else(usual, own)
 }
 
 pub fn status(screen: &Screen) -> Result<()> {
@@ -139,7 +134,6 @@ pub fn summarize(screen: &Screen) -> Result<()> {
     conclude(screen, &screen::load(screen))
 }
 
-pub fn report(screen: &Screen) -> Result<()> {
-    report::screen::write(screen, &screen::load(screen))?;
-    print(&screen.path.join("report.html").display().to_string())
+pub fn report(screen: &Screen, with_figures: bool) -> Result<()> {
+    inspect::publish(screen, &report::screen::page(screen, &screen::load(screen)), false, with_figures)
 }

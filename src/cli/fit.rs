@@ -15,7 +15,7 @@ use ehmm_run::sweep::fit::{self, Goal};
 
 use super::arguments::Fit;
 use super::terminal::{print, say};
-use super::{check, inspect, interrupt, run};
+use super::{check, inspect, interrupt, paths, run};
 
 pub fn definition(options: &Fit) -> Result<Definition> {
     let mut definition = Definition::find(&options.model[0], Path::new(""))?;
@@ -67,9 +67,8 @@ pub fn fit(options: &Fit, is_alone: bool) -> Result<()> {
     let control = run::control()?;
     run::introduce(&experiment.problem);
     let folder = run::claim(
-        &run::output_path(options.output.as_ref(), &options.data, ""),
+        &paths::output_path(options.output.as_ref(), &options.data, ""),
         &mut experiment,
-        None,
         options.restart,
         goal.seconds,
     )?;

@@ -1,6 +1,6 @@
 //! The commands that work on a stored folder: `status`, `summarize`, `report` and `merge`.
 
-use ehmm_base::error::Result;
+use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
 use ehmm_run::experiment::{Experiment, Job};
 use ehmm_run::reduce::reducer::reduce;
@@ -9,13 +9,14 @@ use ehmm_run::reduce::summary::{SettingSummary, Summary};
 use ehmm_run::reduce::{display, provenance, verdict};
 use ehmm_run::store::chain::Purpose;
 use ehmm_run::store::folder::Folder;
+use ehmm_run::store::root::Root;
 use ehmm_run::sweep;
 
-use super::arguments::{Merge, Stored, Summarize};
+use super::arguments::{Merge, Report, Stored, Summarize};
 use super::terminal::{print, print_table, say, warn};
 use crate::report;
 
-const MOST_ROWS: usize = 100;
+pub const MOST_ROWS: usize = 100;
 const MOST_WARNINGS: usize = 30;
 
 pub fn status(options: &Stored) -> Result<()> {
@@ -48,7 +49,7 @@ pub fn status(options: &Stored) -> Result<()> {
     print(&format!("\n{}: {}. {verdict}", text::count(chains.len(), "chain"), tally(&chains)))
 }
 
-fn warn_of_failures(chains: &[ChainState]) {
+pub fn warn_of_failures(chains: &[ChainState]) {
     for (chain, fault) in chains.iter().filter_map(|chain| Some((chain, chain.fault.as_ref()?))).take(MOST_WARNINGS) {
         warn(&format!(
             "{}: {fault}; the next run {} this chain",
@@ -62,18 +63,32 @@ fn warn_of_provenance(experiment: &Experiment, chains: &[ChainState]) {
     let warnings = [provenance::suspect(experiment.problem.structure(), chains), provenance::bare(chains)];
     warnings.iter().flatten().for_each(|warning| warn(&warning.text()));
 }
-
 /// Writes the report, unless the folder has one from before it lost files.
 pub fn write_report(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Result<()> {
-    if summary.has_lost_files && folder.has("report.html") {
-        Ok(())
-    } else {
-        report::write(folder, experiment, summary)
-    }
+    save(folder, &report::page(folder, experiment, summary)?, summary.has_lost_files)
 }
 
-pub fn tell_of_losses(folder: &Folder, summary: &Summary) {
-    if summary.has_lost_files {
+pub fn save(root: &Root, page: &str, has_lost_files: bool) -> Result<()> {
+    if has_lost_files && root.has(report::NAME) { Ok(()) } else { root.write(report::NAME, page.as_bytes()) }
+}
+
+/// Saves a report, and its plots if they are wanted, and prints where they are.
+pub fn publish(root: &Root, page: &str, has_lost_files: bool, with_figures: bool) -> Result<()> {
+    save(root, page, has_lost_files)?;
+    let path = root.path.join(report::NAME);
+    print(&path.display().to_string())?;
+    if with_figures {
+        // The page that is kept may be an earlier one.
+        let page = std::fs::read_to_string(&path).map_err(|cause| Error::file("read", &path, cause))?;
+        let (folder, count) = report::figures::write(root, &page)?;
+        say(&format!("wrote {}", text::count(count, "figure")));
+        print(&folder.display().to_string())?;
+    }
+    Ok(())
+}
+
+pub fn tell_of_losses(folder: &Root, has_lost_files: bool) {
+    if has_lost_files {
         let path = folder.path.display();
         say(&format!(
             "{path} has lost files of its chains, so any summary or report that it had is kept; remove one to have it made from what is left"
@@ -87,17 +102,16 @@ pub fn summarize(options: &Summarize) -> Result<()> {
     conclude(&folder, &experiment, options.report, true)
 }
 
-pub fn report(options: &Stored) -> Result<()> {
-    let (folder, experiment) = Folder::open(&options.path)?;
+pub fn report(options: &Report) -> Result<()> {
+    let (folder, experiment) = Folder::open(&options.folder.path)?;
     let summary = reduce(&folder, &experiment, false)?;
     warn_of_failures(&summary.chains);
     if !all_finished(&summary.chains) {
         warn(&format!("the sweep is partial: {}", tally(&summary.chains)));
     }
     warn_of_provenance(&experiment, &summary.chains);
-    tell_of_losses(&folder, &summary);
-    write_report(&folder, &experiment, &summary)?;
-    print(&folder.path.join("report.html").display().to_string())
+    tell_of_losses(&folder, summary.has_lost_files);
+    publish(&folder, &report::page(&folder, &experiment, &summary)?, summary.has_lost_files, options.figures)
 }
 
 pub fn merge(options: &Merge) -> Result<()> {
@@ -142,17 +156,20 @@ pub fn print_posterior(summary: &SettingSummary) -> Result<()> {
     display::left_out(summary).map_or(Ok(()), |note| print(&note))
 }
 
-/// Gives the warnings, and writes the report.
-pub fn finish(folder: &Folder, experiment: &Experiment, summary: &Summary, with_report: bool) -> Result<()> {
-    let warnings = display::warnings(summary);
+pub fn give(warnings: &[String]) {
     warnings.iter().take(MOST_WARNINGS).for_each(|warning| warn(warning));
     if warnings.len() > MOST_WARNINGS {
         warn(&format!("{} more are in summary.csv", warnings.len() - MOST_WARNINGS));
     }
-    tell_of_losses(folder, summary);
+}
+
+/// Gives the warnings, and writes the report.
+pub fn finish(folder: &Folder, experiment: &Experiment, summary: &Summary, with_report: bool) -> Result<()> {
+    give(&display::warnings(summary));
+    tell_of_losses(folder, summary.has_lost_files);
     if with_report {
         write_report(folder, experiment, summary)?;
-        say(&format!("the report is {}", folder.path.join("report.html").display()));
+        say(&format!("the report is {}", folder.path.join(report::NAME).display()));
     }
     Ok(())
 }

@@ -5,6 +5,7 @@ mod calibrate;
 mod check;
 mod compare;
 mod comparison;
+mod dry_run;
 mod each;
 mod export;
 mod fit;
@@ -14,19 +15,25 @@ mod init;
 mod inspect;
 mod interrupt;
 mod models;
+mod paths;
 mod progress;
 mod run;
 mod simulate;
+mod study;
 mod submit;
 mod terminal;
 
 use std::ffi::OsString;
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use ehmm_base::error::{Error, Result};
+use ehmm_run::store::root::Kind;
+use ehmm_run::store::screen::Screen;
+use ehmm_run::store::study::StudyFolder;
 
-use arguments::{Arguments, Command, Fit};
+use arguments::{Arguments, Command, Fit, Summarize};
 
 /// Runs the `ehmm` command with these arguments, of which the first is the program's name.
 ///
@@ -69,6 +76,21 @@ fn on_latest_draws(work: &dyn Fn() -> Result<()>) -> Result<()> {
     work()
 }
 
+/// What a stored folder holds.
+enum Held {
+    /// A sweep or a fit; or nothing, which is then found out.
+    Sweep,
+    Screen(Screen),
+    Study(StudyFolder),
+}
+
+impl Held {
+    fn open(path: &Path) -> Result<Held> {
+        let study = StudyFolder::open(path)?.map(Held::Study);
+        Ok(study.or(Screen::open(path)?.map(Held::Screen)).unwrap_or(Held::Sweep))
+    }
+}
+
 fn dispatch(command: Command) -> Result<()> {
     let on_threads = |threads: &flags::Threads, work: &(dyn Fn() -> Result<()> + Sync)| {
         ehmm_run::sweep::thread_pool(threads.count())?.install(|| on_latest_draws(work))
@@ -83,14 +105,28 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Check(options) => on_threads(&options.chosen.folder.threads, &|| check::check(options)),
         Command::Compare(options) => on_threads(&options.threads, &|| compare::compare(options)),
         Command::Calibrate(options) => on_threads(&options.threads, &|| calibrate::calibrate(options)),
-        Command::Status(options) => {
-            on_threads(&options.threads, &|| each::or_else(options, each::status, || inspect::status(options)))
-        }
-        Command::Summarize(options) => on_threads(&options.folder.threads, &|| {
-            each::or_else(&options.folder, each::summarize, || inspect::summarize(options))
+        Command::Status(options) => on_threads(&options.threads, &|| match Held::open(&options.path)? {
+            Held::Sweep => inspect::status(options),
+            Held::Screen(screen) => each::status(&screen),
+            Held::Study(folder) => study::status(&folder),
         }),
-        Command::Report(options) => {
-            on_threads(&options.threads, &|| each::or_else(options, each::report, || inspect::report(options)))
+        Command::Summarize(options @ Summarize { output: Some(output), .. }) => {
+            on_threads(&options.folder.threads, &|| study::stack(options, output))
+        }
+        Command::Summarize(options) => {
+            on_threads(&options.folder.threads, &|| match Held::open(&options.folder.path)? {
+                Held::Sweep => inspect::summarize(options),
+                Held::Screen(screen) => each::summarize(&screen),
+                Held::Study(folder) => study::conclude(&folder, options.report, options.save_paths),
+            })
+        }
+        Command::Report(options) => on_threads(&options.folder.threads, &|| match Held::open(&options.folder.path)? {
+            Held::Sweep => inspect::report(options),
+            Held::Screen(screen) => each::report(&screen, options.figures),
+            Held::Study(folder) => study::report(&folder, options.figures),
+        }),
+        Command::Merge(options) if options.sources.iter().any(|source| Kind::of(source) == Some(Kind::Study)) => {
+            on_threads(&options.threads, &|| study::merge(options))
         }
         Command::Merge(options) => on_threads(&options.threads, &|| inspect::merge(options)),
         Command::Export(options) => on_threads(&options.chosen.folder.threads, &|| export::export(options)),

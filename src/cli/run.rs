@@ -1,41 +1,34 @@
 //! `ehmm run`, and the steps that `fit` shares with it.
 
-use std::ffi::OsString;
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
-use ehmm_run::experiment::{Experiment, Job, Priced, Problem, Shard, Share};
-use ehmm_run::reduce::display::header;
+use ehmm_run::experiment::{Experiment, Job, Problem, Share};
 use ehmm_run::reduce::status::{all_finished, survey, tally};
+use ehmm_run::reduce::study::problems;
 use ehmm_run::reduce::{checks, provenance};
 use ehmm_run::store::chain::Purpose;
 use ehmm_run::store::folder::Folder;
-use ehmm_run::store::latent::Latent;
+use ehmm_run::store::root::Root;
 use ehmm_run::store::standing;
+use ehmm_run::study::Study;
 use ehmm_run::sweep::control::{Control, INTERVAL_VARIABLE};
+use ehmm_run::sweep::destination::{Claimed, Destination};
 use ehmm_run::sweep::runner::Outcome;
 use ehmm_run::sweep::{Sweep, claim, driver};
 
 use super::arguments::Run;
-use super::terminal::{print, print_table, say, warn};
-use super::{inspect, interrupt, progress};
+use super::dry_run::dry_run;
+use super::paths::{folder_name, output_path};
+use super::terminal::{say, warn};
+use super::{inspect, interrupt, progress, study};
 
-/// The name of a folder that is called after a file. Dots alone would name another folder.
-pub fn folder_name(file: &Path) -> OsString {
-    file.file_stem()
-        .filter(|stem| !stem.as_encoded_bytes().iter().all(|byte| b". ".contains(byte)))
-        .unwrap_or("run".as_ref())
-        .into()
-}
-
-/// The folder that was asked for, or the one named after a file, with an ending.
-pub fn output_path(asked: Option<&PathBuf>, file: &Path, ending: &str) -> PathBuf {
-    let mut name = folder_name(file);
-    name.push(ending);
-    asked.cloned().unwrap_or_else(|| Path::new("output").join(name))
-}
+/// The problems of a study whose data are described, and the oddities that are told of.
+const MOST_DESCRIBED: usize = 5;
+const MOST_ODDITIES: usize = 20;
 
 pub fn control() -> Result<Control<'static>> {
     let interval = std::env::var(INTERVAL_VARIABLE).ok().map(|given| {
@@ -58,28 +51,57 @@ pub fn control() -> Result<Control<'static>> {
         watch: &progress::watch,
     })
 }
+/// What is odd about a problem's data and its model.
+fn oddities(problem: &Problem) -> impl Iterator<Item = String> {
+    let of_data = problem.data.warnings().cloned().chain(problem.definition.absent_rows(&problem.data.series));
+    of_data
+        .chain(problem.structure().cautions.clone())
+        .chain(checks::unused(problem.structure()).map(|warning| warning.text()))
+}
 
 /// Says what was read, and what is odd about the model, before any time is spent on it.
 pub fn introduce(problem: &Problem) {
     say(&format!("read {}", problem.data.describe()));
-    problem.data.warnings().for_each(|warning| warn(warning));
-    problem.definition.absent_rows(&problem.data.series).inspect(|warning| warn(warning));
-    problem.structure().cautions.iter().for_each(|caution| warn(caution));
-    checks::unused(problem.structure()).inspect(|warning| warn(&warning.text()));
+    oddities(problem).for_each(|oddity| warn(&oddity));
 }
 
-pub fn claim(
-    path: &Path,
-    experiment: &mut Experiment,
-    shard: Option<Shard>,
-    restart: bool,
-    budget: f64,
-) -> Result<Folder> {
-    let (folder, moved) = claim::claim(path, experiment, shard, restart, budget)?;
-    if let Some(moved) = moved {
-        say(&format!("moved the old results to {}", moved.display()));
+/// Reads an experiment file, introduces its problems, and finds where its results go.
+pub fn read(file: &Path, output: Option<&PathBuf>, restart: bool) -> Result<(Study, Destination)> {
+    let study = Study::read(file, &warn)?;
+    let destination =
+        Destination::new(output_path(output, file, ""), folder_name(file).to_string_lossy().into(), &study, restart);
+    match &study.experiments[..] {
+        [only] => introduce(&only.problem),
+        several => introduce_all(several),
     }
-    folder.lock_warning().inspect(|warning| warn(warning));
+    Ok((study, destination))
+}
+
+fn introduce_all(experiments: &[Experiment]) {
+    let count = experiments.len();
+    say(&format!(
+        "read a study of {}{}",
+        text::count(count, "problem"),
+        if count > MOST_DESCRIBED { ", which begins with" } else { ":" }
+    ));
+    for experiment in experiments.iter().take(MOST_DESCRIBED) {
+        say(&format!("  {}, on {}", experiment.names().problem, experiment.problem.data.describe()));
+    }
+    let mut seen = HashSet::new();
+    let all = experiments.iter().flat_map(|own| oddities(&own.problem).map(move |oddity| (own, oddity)));
+    let mut distinct = all.filter(|pair| seen.insert(pair.1.clone()));
+    distinct.by_ref().take(MOST_ODDITIES).for_each(|(own, oddity)| warn(&format!("{}: {oddity}", own.names().problem)));
+    distinct.next().inspect(|_| warn("other problems have such warnings too, which a file for each alone would give"));
+}
+
+fn tell_of_claim(root: &Root, moved: Option<PathBuf>) {
+    moved.inspect(|moved| say(&format!("moved the old results to {}", moved.display())));
+    root.lock_warning().inspect(|warning| warn(warning));
+}
+
+pub fn claim(path: &Path, experiment: &mut Experiment, restart: bool, budget: f64) -> Result<Folder> {
+    let (folder, moved) = claim::claim(path, experiment, None, restart, budget)?;
+    tell_of_claim(&folder, moved);
     Ok(folder)
 }
 
@@ -94,35 +116,52 @@ pub fn check_failures(outcome: &Outcome) -> Result<()> {
 }
 
 pub fn run(options: &Run) -> Result<()> {
-    let mut experiment = Experiment::read(&options.experiment, &warn)?;
+    let (Study { experiments, .. }, destination) = read(&options.experiment, options.output.as_ref(), options.restart)?;
     let control = control()?;
-    let path = output_path(options.output.as_ref(), &options.experiment, "");
-    introduce(&experiment.problem);
-    let share = Share::each(std::slice::from_ref(&experiment), options.shard).remove(0);
     if options.dry_run {
-        Folder::inspect(&path, Some(&experiment.problem).filter(|_| !options.restart))?;
-        return dry_run(&experiment, &share);
+        destination.inspect(&experiments, options.restart)?;
+        return dry_run(&experiments, destination.is_study(), options.shard);
     }
-    let folder = claim(&path, &mut experiment, options.shard, options.restart, control.budget)?;
-    let mut sweeps = [Sweep { folder, experiment, share, name: None }];
+    let Claimed { study, mut sweeps, moved } =
+        destination.claim(experiments, options.shard, options.restart, &control)?;
+    tell_of_claim(study.as_deref().unwrap_or_else(|| &sweeps[0].folder), moved);
     let outcome = interrupt::guarded(|| driver::run(&mut sweeps, &control))?;
-    let [Sweep { folder, mut experiment, share, .. }] = sweeps;
-    standing::apply(&folder.path, &mut experiment.design)?;
+    tell_of_work(&sweeps, &outcome);
+    match study {
+        None => conclude(sweeps.remove(0), options)?,
+        Some(_) if options.no_summary => {}
+        Some(study) if options.shard.is_some() && !problems::is_finished(&study) => {
+            say("the study has chains left; the last shard to finish in this folder writes the summary")
+        }
+        Some(study) => {
+            drop(sweeps);
+            study::conclude(&study, true, false)?
+        }
+    }
+    check_failures(&outcome)
+}
+
+fn tell_of_work(sweeps: &[Sweep], outcome: &Outcome) {
+    let own = |Sweep { experiment: Experiment { design, .. }, share, .. }: &Sweep| {
+        design.jobs().filter(|&job| share.has(design, job)).count()
+    };
     let ran = outcome.ran.len();
-    let total = experiment.chains_of(&share).len();
-    let earlier = if ran < total {
-        format!("; {} had finished already", text::grouped((total - ran) as u64))
-    } else {
-        String::new()
+    let earlier = match sweeps.iter().map(own).sum::<usize>().saturating_sub(ran) {
+        0 => String::new(),
+        count => format!("; {} had finished already", text::grouped(count as u64)),
     };
     say(&format!(
         "ran {} on {}{earlier}",
         text::count(ran, "chain"),
         text::count(rayon::current_num_threads(), "thread")
     ));
+}
+
+/// Summarises a plain sweep, unless that is left to another command or another shard.
+fn conclude(Sweep { folder, mut experiment, share, .. }: Sweep, options: &Run) -> Result<()> {
+    standing::apply(&folder.path, &mut experiment.design)?;
     if options.no_summary {
-        warn_of_suspects(&folder, &experiment, &share)?;
-        return check_failures(&outcome);
+        return warn_of_suspects(&folder, &experiment, &share);
     }
     if options.shard.is_some() {
         let chains = survey(&folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
@@ -132,11 +171,10 @@ pub fn run(options: &Run) -> Result<()> {
                 "the sweep's chains are now: {}; the last shard to finish in this folder writes the summary",
                 tally(&chains)
             ));
-            return check_failures(&outcome);
+            return Ok(());
         }
     }
-    inspect::conclude(&folder, &experiment, true, false)?;
-    check_failures(&outcome)
+    inspect::conclude(&folder, &experiment, true, false)
 }
 
 /// Gives the one warning that cannot wait for a summary.
@@ -148,45 +186,4 @@ fn warn_of_suspects(folder: &Folder, experiment: &Experiment, share: &Share) -> 
             .inspect(|warning| warn(&warning.text()));
     }
     Ok(())
-}
-
-fn dry_run(experiment: &Experiment, share: &Share) -> Result<()> {
-    let chains = experiment.chains_of(share);
-    let structure = experiment.problem.structure();
-    let bytes = |chain: &Priced| {
-        let entry = chain.job.entry;
-        let length = structure.kept_length();
-        // A repeated draw compresses to almost nothing, and conditional methods repeat few.
-        let moving = if entry.setting.method().conditional || entry.thin > 1 { 0.8 } else { 0.4 };
-        let paths = (Latent::capacity(structure) as f64 * 0.75 + 48.0).min(entry.iterations as f64 / 4.0);
-        5000.0
-            + (entry.iterations / entry.thin) as f64 * (1.5 + 8.0 * moving * structure.draw_names().len() as f64)
-            + 8.0 * paths * length as f64
-    };
-    let rows = chains.iter().map(|chain| {
-        let Job { entry, seed } = chain.job;
-        vec![
-            entry.label.clone(),
-            seed.to_string(),
-            text::grouped(entry.iterations),
-            text::duration(chain.seconds()),
-            text::bytes(bytes(chain)),
-        ]
-    });
-    print_table(
-        &[header(&["setting", "seed", "iterations", "time", "disk"])].into_iter().chain(rows).collect::<Vec<_>>(),
-        1,
-    )?;
-    let seconds = chains.iter().map(Priced::seconds).sum::<f64>();
-    let threads = rayon::current_num_threads();
-    let bound = if experiment.design.decides_lengths() { "if none stops early, " } else { "" };
-    let elapsed = (seconds / threads as f64).max(chains.first().map_or(0.0, Priced::seconds));
-    print(&format!(
-        "\n{}: {bound}about {} of CPU, {} on {}, and {} of disk. Times are modelled, and may be out by a factor of 2.",
-        text::count(chains.len(), "chain"),
-        text::duration(seconds),
-        text::duration(elapsed),
-        text::count(threads, "thread"),
-        text::bytes(chains.iter().map(bytes).sum())
-    ))
 }

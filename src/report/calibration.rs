@@ -7,7 +7,7 @@ use ehmm_run::calibrate::{Calibration, Outcome, display};
 use ehmm_run::store::calibration::CalibrationFolder;
 use maud::{Markup, html};
 
-use super::markup::{page, prose, table};
+use super::markup::{page, prose, table, title};
 use super::plot::{self, INK, Layer, Plot, Size};
 use super::scale::Scale;
 
@@ -57,7 +57,7 @@ pub fn write(
             pre { (calibration.definition.recipe.text) }
         }
     };
-    folder.write("report.html", page([&calibration.definition.recipe.name, "simulated data"], body).as_bytes())
+    folder.write("report.html", page(&title([&calibration.definition.recipe.name, "simulated data"]), body).as_bytes())
 }
 
 /// Against the truth; or in their own order, if the truth is always the same.

@@ -2,10 +2,15 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-/// A whole page, about a model and a data file that have these paths.
-pub fn page(paths: [&str; 2], body: Markup) -> String {
+const MOST_WARNINGS: usize = 60;
+
+/// The title of a page about a model and a data file that have these paths.
+pub fn title(paths: [&str; 2]) -> String {
     let [model, data] = paths.map(|path| std::path::Path::new(path).file_name().unwrap_or_default().display());
-    let title = format!("{model} on {data}");
+    format!("{model} on {data}")
+}
+
+pub fn page(title: &str, body: Markup) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -36,4 +41,17 @@ pub fn table(rows: &[Vec<String>]) -> Markup {
 /// Plain text whose `names` are in backticks.
 pub fn prose(text: &str) -> Markup {
     html! { @for (index, piece) in text.split('`').enumerate() { @if index % 2 == 1 { code { (piece) } } @else { (piece) } } }
+}
+
+/// A list of warnings under its heading, if there are any.
+pub fn warnings(warnings: &[String]) -> Markup {
+    html! {
+        @if !warnings.is_empty() {
+            h3 { "Warnings" }
+            ul {
+                @for warning in warnings.iter().take(MOST_WARNINGS) { li { (prose(warning)) "." } }
+                @if warnings.len() > MOST_WARNINGS { li { (warnings.len() - MOST_WARNINGS) " more are in " code { "summary.csv" } "." } }
+            }
+        }
+    }
 }

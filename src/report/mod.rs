@@ -4,6 +4,8 @@
 
 pub mod calibration;
 mod check;
+mod costs;
+pub mod figures;
 mod intervals;
 mod map;
 mod markup;
@@ -14,6 +16,7 @@ pub mod screen;
 mod setting;
 mod states;
 
+pub mod study;
 mod sweep;
 #[cfg(test)]
 mod tests;
@@ -23,6 +26,7 @@ use ehmm_base::error::Result;
 use ehmm_base::text;
 use ehmm_run::check::record::Check;
 use ehmm_run::experiment::Experiment;
+use ehmm_run::reduce::display;
 use ehmm_run::reduce::sample::Sample;
 use ehmm_run::reduce::summary::{SettingSummary, Summary};
 use ehmm_run::store::folder::Folder;
@@ -46,8 +50,10 @@ fn detailed(summary: &Summary, parameters: usize) -> Vec<usize> {
     ranks
 }
 
-/// Writes the report.
-pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Result<()> {
+pub const NAME: &str = "report.html";
+
+/// The report of a sweep or a fit.
+pub fn page(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Result<String> {
     let problem = &experiment.problem;
     let ranks = detailed(summary, summary.settings[0].chief_rows().len());
     let is_sweep = summary.settings.len() > 1;
@@ -66,14 +72,14 @@ pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Res
         (check::verdict(check.as_ref()))
         @if is_sweep {
             (sweep::ranking(summary))
-            (overview::warnings(summary))
-            (sweep::plots(summary))
+            (markup::warnings(&display::warnings(summary)))
+            (sweep::plots(&summary.measures()))
             h2 { "Posterior" }
             p { "From " strong { (best.entry.label) } "." }
             (overview::posterior(best))
         } @else {
             (overview::posterior(best))
-            (overview::warnings(summary))
+            (markup::warnings(&display::warnings(summary)))
         }
         (intervals::of_groups(best))
         h2 { "States and data" }
@@ -87,14 +93,11 @@ pub fn write(folder: &Folder, experiment: &Experiment, summary: &Summary) -> Res
             @let setting = &summary.settings[rank];
             details open[rank == 0 || (setting.cost().is_none() && rank + 1 == summary.settings.len())] {
                 summary { @if is_sweep { (rank + 1) ". " } (setting.entry.label) @if !setting.has_converged() { " " span.bad { "not converged" } } }
-                @if rank > 0 { (markup::table(&ehmm_run::reduce::display::posterior(setting))) }
+                @if rank > 0 { (markup::table(&display::posterior(setting))) }
                 (plots)
             }
         }
         (overview::provenance(experiment, summary))
     };
-    folder.write(
-        "report.html",
-        markup::page([&problem.definition.recipe.name, &problem.data.first().file], body).as_bytes(),
-    )
+    Ok(markup::page(&markup::title([&problem.definition.recipe.name, &problem.data.first().file]), body))
 }

@@ -11,8 +11,6 @@ use maud::{Markup, html};
 
 use super::markup::{prose, table};
 
-const MOST_WARNINGS: usize = 60;
-
 pub fn verdict(experiment: &Experiment, summary: &Summary) -> Markup {
     let best = &summary.settings[0];
     let total = summary.settings.len();
@@ -39,19 +37,6 @@ pub fn posterior(setting: &SettingSummary) -> Markup {
     html! {
         (table(&display::posterior(setting)))
         p.how { @for note in display::left_out(setting).iter() { (prose(note)) " " } "mcse is the Monte Carlo error of the mean. ESS is the effective sample size. R-hat compares the chains, and should be below 1.01." }
-    }
-}
-
-pub fn warnings(summary: &Summary) -> Markup {
-    let warnings = display::warnings(summary);
-    html! {
-        @if !warnings.is_empty() {
-            h3 { "Warnings" }
-            ul {
-                @for warning in warnings.iter().take(MOST_WARNINGS) { li { (prose(warning)) "." } }
-                @if warnings.len() > MOST_WARNINGS { li { (warnings.len() - MOST_WARNINGS) " more are in " code { "summary.csv" } "." } }
-            }
-        }
     }
 }
 

@@ -21,7 +21,12 @@ const PALETTE: [RGBColor; 7] = [
 pub const GREY: RGBColor = RGBColor(110, 110, 110);
 pub const INK: RGBColor = RGBColor(20, 20, 20);
 /// Plots are drawn this many times larger than they are shown, since their coordinates are whole numbers.
-const ZOOM: u32 = 2;
+pub const ZOOM: u32 = 2;
+
+/// The room that a legend takes above a plot, and a title beside it, in CSS pixels.
+const LINE: u32 = 20;
+/// About the width of a letter.
+const LETTER: u32 = 7;
 
 pub fn colour(index: usize) -> RGBColor {
     PALETTE[index % PALETTE.len()]
@@ -57,6 +62,10 @@ pub enum Layer {
     Rings(Vec<Point>, RGBColor),
     /// Many faint dots.
     Cloud(Vec<Point>, RGBColor),
+    /// A legend of coloured names above the plot, which is part of the picture.
+    Key(Vec<(String, RGBColor)>),
+    /// The title of the vertical axis.
+    Title(&'static str),
 }
 
 /// The size of a plot, in CSS pixels.
@@ -85,17 +94,39 @@ impl Plot<'_> {
     fn draw(&self, svg: &mut String) -> Result<(), Box<dyn std::error::Error>> {
         let root = SVGBackend::with_string(svg, (self.size.width * ZOOM, self.size.height * ZOOM)).into_drawing_area();
         let widest = self.y.ticks.iter().map(|tick| tick.1.chars().count() as u32).max().unwrap_or(0);
+        let font = ("sans-serif", 14 * ZOOM).into_font().color(&RGBColor(60, 60, 60));
+        let y_title =
+            self.layers.iter().find_map(|layer| if let Layer::Title(title) = layer { Some(*title) } else { None });
+        let mut lines = 0;
+        let mut across = self.size.width;
+        for (name, colour) in
+            self.layers.iter().flat_map(|layer| if let Layer::Key(names) = layer { &names[..] } else { &[] })
+        {
+            let width = LETTER * (5 + name.chars().count() as u32);
+            if across + width > self.size.width {
+                lines += 1;
+                across = LINE;
+            }
+            let [left, top] = [across, (lines - 1) * LINE + 2].map(|place| (place * ZOOM) as i32);
+            let side = (LINE * ZOOM / 2) as i32;
+            root.draw(&Rectangle::new([(left, top), (left + side, top + side)], colour.filled()))?;
+            root.draw_text(name, &font, (left + side * 3 / 2, top))?;
+            across += width;
+        }
         let mut chart = ChartBuilder::on(&root)
-            .margin_top(6 * ZOOM)
+            .margin_top((6 + lines * LINE) * ZOOM)
             .margin_right(14 * ZOOM)
             .x_label_area_size(if self.x_title.is_empty() { 20 } else { 36 } * ZOOM)
-            .y_label_area_size((10 + 7 * widest.max(if widest > 0 { 4 } else { 0 })) * ZOOM)
+            .y_label_area_size(
+                (10 + y_title.map_or(0, |_| LINE) + LETTER * widest.max(if widest > 0 { 4 } else { 0 })) * ZOOM,
+            )
             .build_cartesian_2d(self.x.clone(), self.y.clone())?;
         chart
             .configure_mesh()
             .bold_line_style(RGBColor(232, 232, 232).stroke_width(ZOOM))
             .axis_style(GREY.stroke_width(ZOOM))
-            .label_style(("sans-serif", 14 * ZOOM).into_font().color(&RGBColor(60, 60, 60)))
+            .label_style(font.clone())
+            .y_desc(y_title.unwrap_or_default())
             .x_desc(self.x_title)
             .x_label_formatter(&|place| self.x.label(*place))
             .y_label_formatter(&|place| self.y.label(*place))
@@ -133,6 +164,7 @@ impl Plot<'_> {
                         bars.iter().map(|&(place, low, high)| PathElement::new([(place, low), (place, high)], style)),
                     )?
                 }
+                Layer::Key(_) | Layer::Title(_) => continue,
                 Layer::Band(edges, colour) => {
                     let runs = edges.split(|edge| edge.1.is_nan() || edge.2.is_nan()).filter(|run| !run.is_empty());
                     let outline = |run: &[(f64, f64, f64)]| {

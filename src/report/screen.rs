@@ -1,6 +1,5 @@
 //! The report of a [screen](ehmm_run::store::screen).
 
-use ehmm_base::error::Result;
 use ehmm_base::text;
 use ehmm_run::check::display;
 use ehmm_run::check::record::Check;
@@ -13,7 +12,7 @@ use maud::html;
 use rayon::prelude::*;
 
 use super::intervals;
-use super::markup::{page, prose};
+use super::markup::{self, prose};
 
 const MOST_TROUBLES: usize = 60;
 
@@ -24,7 +23,7 @@ fn check(screen: &Screen, label: &str) -> Option<Check> {
     Check::stored(&folder, &reduce(&folder, &experiment, false).ok()?)
 }
 
-pub fn write(screen: &Screen, lines: &[Line]) -> Result<()> {
+pub fn page(screen: &Screen, lines: &[Line]) -> String {
     let troubles: Vec<_> = lines.iter().filter_map(|line| Some((&line.label, line.trouble()?))).collect();
     let checked: Vec<_> =
         lines.par_iter().filter_map(|line| Some((&line.label, check(screen, &line.label)?.findings))).collect();
@@ -56,5 +55,5 @@ pub fn write(screen: &Screen, lines: &[Line]) -> Result<()> {
         p.how { (intervals::HOW) " For the report of one series, run " code { "ehmm report" } " on its " code { "folder" } " in " code { "summary.csv" } "." }
         (intervals::grid(by_parameter(lines)))
     };
-    screen.write("report.html", page([&screen.roster.model, &screen.roster.data], body).as_bytes())
+    markup::page(&markup::title([&screen.roster.model, &screen.roster.data]), body)
 }

@@ -1,32 +1,20 @@
 //! Comparing the settings of a sweep.
 
-use std::collections::BTreeMap;
-
-use ehmm_base::text;
+use ehmm_mcmc::methods::METHODS;
 use ehmm_run::reduce::display;
-use ehmm_run::reduce::summary::{MOST_LOG_ERROR, SettingSummary, Summary};
+use ehmm_run::reduce::measure::{Cost, Measure};
+use ehmm_run::reduce::summary::Summary;
 use maud::{Markup, html};
 
+use super::costs::{self, KeyAxis, cost_scale, interval, short};
 use super::map;
 use super::markup::table;
 use super::plot::{self, INK, Layer, Plot, Size};
 use super::scale::Scale;
 
 const MOST_ROWS: usize = 200;
+const MOST_PLOTTED: usize = 2000;
 const MOST_BARS: usize = 30;
-/// Methods are drawn this share of the axis apart, so that their error bars do not hide each other.
-const NUDGE: f64 = 0.012;
-
-fn short(value: f64) -> String {
-    text::short(value, 2)
-}
-
-fn short_duration(seconds: f64) -> String {
-    let whole = text::duration(seconds);
-    whole
-        .split_once(' ')
-        .map_or(whole.clone(), |(number, unit)| format!("{} {unit}", number.parse().map_or(number.into(), short)))
-}
 
 pub fn ranking(summary: &Summary) -> Markup {
     html! {
@@ -39,85 +27,67 @@ pub fn ranking(summary: &Summary) -> Markup {
     }
 }
 
-pub fn plots(summary: &Summary) -> Markup {
-    let timed: Vec<&SettingSummary> =
-        summary.settings.iter().filter(|setting| setting.cost().is_some_and(|cost| cost > 0.0)).take(2000).collect();
-    let mut methods: Vec<&str> = timed.iter().map(|setting| setting.entry.setting.method.as_str()).collect();
-    methods.sort_by_key(|method| ehmm_mcmc::methods::METHODS.iter().position(|known| known.name == *method));
-    methods.dedup();
-    let lines = [("pool size", map::POOL_SIZE), ("scaling", map::SCALING)];
-    let lines: Vec<Markup> = lines.into_iter().filter_map(|(name, key)| against(&timed, &methods, name, key)).collect();
+/// The settings come best first.
+pub fn plots(settings: &[Measure]) -> Markup {
+    let timed: Vec<&Measure> = settings.iter().filter(|setting| setting.cost.is_some()).take(MOST_PLOTTED).collect();
+    let is_used = |name: &&str| timed.iter().any(|setting| setting.method() == *name);
+    let methods: Vec<&str> = METHODS.iter().map(|method| method.name).filter(is_used).collect();
+    let axes = KeyAxis::all(std::slice::from_ref(&timed));
+    let maps = map::maps(settings);
     html! {
-        (map::section(summary, &methods))
-        @if !lines.is_empty() {
-            (plot::grid(2, lines))
-            (plot::key(methods.iter().map(|method| method.to_string())))
+        @if let Some(maps) = maps { h3 { "Cost over the grid" } (maps) p.how { (map::HOW) } }
+        @if !axes.is_empty() {
+            (plot::grid(2, axes.iter().map(|axis| against(&timed, &methods, axis))))
             p.how { "Lower is better. Each line joins a method's best settings, and is dashed if the method has no such key. Bars span two standard errors either way. A ring marks a setting that did not converge, whose true cost may be higher." }
         }
         (speed_ups(&timed, &methods))
     }
 }
 
-/// The costs two standard errors below and above that of a setting.
-fn interval(setting: &SettingSummary) -> Option<[f64; 2]> {
-    let cost = setting.cost()?;
-    let factor = (2.0 * setting.cost_log_error()?.min(MOST_LOG_ERROR)).exp();
-    Some([cost / factor, cost * factor])
-}
-
 /// ACT × time against one key, for each method that has it.
-fn against(settings: &[&SettingSummary], methods: &[&str], name: &str, key: map::Key) -> Option<Markup> {
-    let x = Scale::of_grid(settings.iter().filter_map(|setting| key(setting)));
-    let left = x.low;
-    let right = x.high;
-    let mut layers = Vec::new();
-    let mut costs = Vec::new();
+fn against(settings: &[&Measure], methods: &[&str], axis: &KeyAxis) -> Markup {
+    let x = axis.scale.clone();
+    let key = methods.iter().enumerate().map(|(index, method)| (method.to_string(), plot::colour(index)));
+    let mut layers = vec![costs::TITLE, Layer::Key(key.collect())];
+    let mut heights = Vec::new();
     for (index, method) in methods.iter().enumerate() {
-        let own = settings.iter().copied().filter(|setting| setting.entry.setting.method == *method);
-        let nudge = (right / left).powf(NUDGE * (index as f64 - 0.5 * (methods.len() - 1) as f64));
-        // The settings come best first, so the first at each place is the one to show.
-        let mut best = BTreeMap::new();
-        for (setting, place) in own.clone().filter_map(|setting| Some((setting, key(setting)?))) {
-            best.entry(place.to_bits()).or_insert((place * nudge, setting));
-        }
-        let points = |is_shown: fn(&SettingSummary) -> bool| {
-            let shown = best.values().filter(|pair| is_shown(pair.1));
-            shown.filter_map(|&(place, setting)| Some((place, setting.cost()?))).collect()
+        let own = settings.iter().copied().filter(|setting| setting.method() == *method);
+        let nudge = costs::nudge(&x, index, methods.len());
+        let bests = axis.bests(own.clone());
+        let points = |is_shown: fn(&Measure) -> bool| {
+            bests
+                .iter()
+                .filter(|best| is_shown(best.1))
+                .map(|&(place, _, cost)| (place * nudge, cost.seconds))
+                .collect()
         };
-        let bars =
-            best.values().filter_map(|&(place, setting)| interval(setting).map(|[low, high]| (place, low, high)));
-        costs.extend(bars.clone().flat_map(|bar| [bar.1, bar.2]));
+        let bars = bests.iter().map(|&(place, _, cost)| (place * nudge, interval(cost)[0], interval(cost)[1]));
+        heights.extend(bars.clone().flat_map(|bar| [bar.1, bar.2]));
         let colour = plot::colour(index);
         // A method that does not have this key is a level to compare with.
-        if let Some(cost) = own.clone().next().and_then(SettingSummary::cost).filter(|_| best.is_empty()) {
-            costs.push(cost);
-            layers.push(Layer::Dashes(vec![(left, cost), (right, cost)], colour));
+        if let Some(Cost { seconds, .. }) = own.clone().find_map(|setting| setting.cost).filter(|_| bests.is_empty()) {
+            heights.push(seconds);
+            layers.push(Layer::Dashes(vec![(x.low, seconds), (x.high, seconds)], colour));
         }
         layers.extend([
             Layer::Line(points(|_| true), colour),
             Layer::Whiskers(bars.collect(), colour),
-            Layer::Dots(points(|setting| setting.has_converged()), colour),
-            Layer::Rings(points(|setting| !setting.has_converged()), colour),
+            Layer::Dots(points(|setting| setting.has_converged), colour),
+            Layer::Rings(points(|setting| !setting.has_converged), colour),
         ]);
     }
-    let caption = format!("ACT × time against {name}");
-    let y = Scale::logarithmic(costs.into_iter(), short_duration);
-    (!x.ticks.is_empty())
-        .then(|| Plot { caption, size: Size { width: 520, height: 280 }, x, y, x_title: name, layers }.render())
+    let caption = format!("ACT × time against {}", axis.title);
+    Plot { caption, size: costs::SIZE, x, y: cost_scale(heights.into_iter()), x_title: &axis.title, layers }.render()
 }
 
-fn speed_ups(settings: &[&SettingSummary], methods: &[&str]) -> Markup {
-    let Some(base) = settings.iter().find(|setting| setting.entry.setting.method == "single") else { return html! {} };
-    let shown: Vec<&&SettingSummary> =
-        settings.iter().filter(|setting| setting.has_converged()).take(MOST_BARS).collect();
+fn speed_ups(settings: &[&Measure], methods: &[&str]) -> Markup {
+    let Some(base) = settings.iter().find(|setting| setting.method() == "single") else { return html! {} };
+    let shown: Vec<&&Measure> = settings.iter().filter(|setting| setting.has_converged).take(MOST_BARS).collect();
     // Each ratio, and the factor that two standard errors make.
-    let ratio = |setting: &SettingSummary| {
-        let error = if std::ptr::eq(setting, *base) {
-            Some(0.0)
-        } else {
-            setting.cost_log_error().zip(base.cost_log_error()).map(|(own, base)| own.hypot(base))
-        };
-        (base.cost().unwrap_or(f64::NAN) / setting.cost().unwrap_or(f64::NAN), (2.0 * error.unwrap_or(0.0)).exp())
+    let ratio = |setting: &Measure| {
+        let Some((own, theirs)) = setting.cost.zip(base.cost) else { return (f64::NAN, 1.0) };
+        let error = if std::ptr::eq(setting, *base) { 0.0 } else { own.log_error.hypot(theirs.log_error) };
+        (theirs.seconds / own.seconds, (2.0 * error).exp())
     };
     if shown.len() < 2 {
         return html! {};
@@ -131,8 +101,7 @@ fn speed_ups(settings: &[&SettingSummary], methods: &[&str]) -> Markup {
     for (index, setting) in shown.iter().enumerate() {
         let (middle, factor) = ratio(setting);
         let y = height(index);
-        let colour =
-            plot::colour(methods.iter().position(|method| *method == setting.entry.setting.method).unwrap_or(0));
+        let colour = plot::colour(methods.iter().position(|method| *method == setting.method()).unwrap_or(0));
         layers.extend([
             Layer::Line(vec![(middle / factor, y), (middle * factor, y)], colour),
             Layer::Dots(vec![(middle, y)], colour),
@@ -150,7 +119,7 @@ fn speed_ups(settings: &[&SettingSummary], methods: &[&str]) -> Markup {
         (Plot { caption, size: Size { width: 1040, height: 50 + 21 * shown.len() as u32 }, x: Scale::logarithmic(ends, short), y, x_title: "times faster", layers }.render())
         p.how {
             "Converged settings only. Each bar spans two standard errors either way."
-            @if !base.has_converged() { " The baseline did not converge, so the true speed-ups may be larger." }
+            @if !base.has_converged { " The baseline did not converge, so the true speed-ups may be larger." }
         }
     }
 }

@@ -17,7 +17,7 @@ use serde::de::DeserializeOwned;
 use serde_yaml::Value;
 
 pub use place::Place;
-pub use reader::{Examples, Located};
+pub use reader::{Examples, Located, Node};
 pub use types::{Flag, Named, Number, Positive, Text, Whole, choice, scalar};
 
 use crate::error::{Error, Result};

@@ -20,10 +20,7 @@ use crate::text;
 pub type Examples = &'static [(&'static str, &'static str)];
 
 pub fn read<T: DeserializeOwned>(value: &Value, place: &Place, examples: Examples) -> Result<T, Error> {
-    Reader { value, place: place.clone(), examples }.seed(std::marker::PhantomData).map_err(|fault| match fault {
-        Fault::Placed(error) => error,
-        fault => place.error(fault.to_string()),
-    })
+    Reader { value, place: place.clone(), examples }.seed(std::marker::PhantomData).map_err(|fault| fault.at(place))
 }
 
 /// A value with its place, for the errors that are found only later.
@@ -43,6 +40,58 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Located<T> {
     }
 }
 
+/// A value of any shape, to be read once that shape is known.
+#[derive(Clone)]
+pub struct Node {
+    value: Value,
+    pub place: Place,
+    examples: Examples,
+}
+
+/// The name by which a [`Node`] asks the reader to leave its value in `WHOLE`.
+const NODE: &str = "a node";
+thread_local!(static WHOLE: RefCell<Option<Node>> = const { RefCell::new(None) });
+
+impl<'de> Deserialize<'de> for Node {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_unit_struct(NODE, de::IgnoredAny)?;
+        WHOLE.take().ok_or_else(|| de::Error::custom("the value has no place"))
+    }
+}
+
+impl Node {
+    pub fn read<T: DeserializeOwned>(&self) -> Result<T, Error> {
+        read(&self.value, &self.place, self.examples)
+    }
+
+    /// The text of a single value.
+    pub fn text(&self) -> Option<&str> {
+        self.value.as_str()
+    }
+
+    /// The same place with another text.
+    pub fn with_text(&self, text: String) -> Node {
+        Node { value: text.into(), ..self.clone() }
+    }
+
+    pub fn is_list(&self) -> bool {
+        self.value.is_sequence()
+    }
+
+    /// The items of a list, or any other value as a list of one.
+    pub fn items(&self) -> Result<Vec<Node>, Error> {
+        self.read()
+    }
+
+    /// The values of a mapping, whose places have their keys. `None` if it is no mapping.
+    pub fn entries(&self) -> Result<Option<Vec<Node>>, Error> {
+        let Value::Mapping(mapping) = &self.value else { return Ok(None) };
+        let reader = Reader { value: &self.value, place: self.place.clone(), examples: self.examples };
+        let entries = reader.entries(mapping).map_err(|fault| fault.at(&self.place))?;
+        Ok(Some(entries.iter().map(Reader::node).collect()))
+    }
+}
+
 #[derive(Debug)]
 enum Fault {
     Said(String),
@@ -51,6 +100,15 @@ enum Fault {
     Unknown(String, &'static [&'static str]),
     Missing(&'static str),
     Placed(Error),
+}
+
+impl Fault {
+    fn at(self, place: &Place) -> Error {
+        match self {
+            Fault::Placed(error) => error,
+            fault => place.error(fault.to_string()),
+        }
+    }
 }
 
 impl fmt::Display for Fault {
@@ -97,6 +155,10 @@ struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
+    fn node(&self) -> Node {
+        Node { value: self.value.clone(), place: self.place.clone(), examples: self.examples }
+    }
+
     fn fail(&self, message: String) -> Fault {
         Fault::Placed(self.place.error(message))
     }
@@ -183,6 +245,11 @@ impl<'de> Deserializer<'de> for &Reader<'_> {
         visitor.visit_some(self)
     }
 
+    fn deserialize_unit_struct<V: Visitor<'de>>(self, name: &'static str, visitor: V) -> Result<V::Value, Fault> {
+        WHOLE.set((name == NODE).then(|| self.node()));
+        visitor.visit_unit()
+    }
+
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
         visitor.visit_seq(Items(self.items()?.into_iter()))
     }
@@ -204,7 +271,7 @@ impl<'de> Deserializer<'de> for &Reader<'_> {
     }
 
     serde::forward_to_deserialize_any! {
-        bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf unit unit_struct newtype_struct
+        bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf unit newtype_struct
         tuple tuple_struct map enum identifier ignored_any
     }
 }

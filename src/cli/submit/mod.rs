@@ -4,6 +4,8 @@ mod extras;
 mod jobs;
 mod slurm;
 
+use std::collections::BTreeSet;
+
 use ehmm_base::error::Result;
 use ehmm_base::text;
 use ehmm_run::experiment::{Deal, Experiment, Job};
@@ -12,58 +14,70 @@ use ehmm_run::reduce::status::{ChainState, Status, survey};
 use ehmm_run::store::chain::Purpose;
 use ehmm_run::store::folder::Folder;
 use ehmm_run::store::{atomic, standing};
-use ehmm_run::sweep::claim;
+use ehmm_run::study::Study;
+use ehmm_run::sweep::claim::record;
+use ehmm_run::sweep::destination::Destination;
 
 use super::arguments::Submit;
-use super::run::{introduce, output_path};
+use super::run;
 use super::terminal::{print, say, shell_word, warn};
 use jobs::Jobs;
 
 const CHAINS_PER_CPU: usize = 4;
 
 /// The indices of the shards that have work left, of `tasks` in all.
-fn unfinished(folder: &Folder, experiment: &Experiment, tasks: usize) -> Result<Vec<usize>> {
+fn unfinished(destination: &Destination, experiments: &mut [Experiment], tasks: usize) -> Result<Vec<usize>> {
     let is_done = |chain: &ChainState| chain.status == Status::Finished && !chain.has_pending_rows && !chain.is_bare();
-    let deal = Deal::new(std::slice::from_ref(experiment), tasks);
-    let chains = survey(folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
-    provenance::suspect(experiment.problem.structure(), &chains).inspect(|warning| warn(&warning.text()));
-    let left =
-        chains.iter().filter(|chain| !is_done(chain)).filter_map(|chain| deal.shard(0, &experiment.design, chain.job));
-    Ok(left.collect::<std::collections::BTreeSet<_>>().into_iter().collect())
+    let deal = Deal::new(experiments, tasks);
+    let mut shards = BTreeSet::new();
+    for (index, Experiment { problem, design }) in experiments.iter_mut().enumerate() {
+        let path = destination.folder(index);
+        standing::apply(&path, design)?;
+        let mut left: Vec<Job> = design.jobs().collect();
+        if Folder::inspect(&path, Some(problem))?.is_some() {
+            let chains = survey(&Folder::open(&path)?.0, &left, Purpose::Status)?;
+            provenance::suspect(problem.structure(), &chains).inspect(|warning| warn(&warning.text()));
+            left = chains.iter().filter(|chain| !is_done(chain)).map(|chain| chain.job).collect();
+        }
+        shards.extend(left.into_iter().filter_map(|job| deal.shard(index, design, job)));
+    }
+    Ok(shards.into_iter().collect())
+}
+
+/// Takes the folder, records the experiments in it, and lets it go before any task can start.
+fn prepare(destination: &Destination, experiments: Vec<Experiment>) -> Result<()> {
+    let claimed = destination.claim(experiments, None, false, &run::control()?)?;
+    claimed.sweeps.iter().try_for_each(|sweep| record(&sweep.folder, &sweep.experiment, &warn))
 }
 
 pub fn submit(options: &Submit) -> Result<()> {
     extras::check(&options.sbatch)?;
-    let mut experiment = Experiment::read(&options.experiment, &warn)?;
-    let path = output_path(options.output.as_ref(), &options.experiment, "");
-    introduce(&experiment.problem);
-    let chains = experiment.design.jobs().count();
+    let (Study { mut experiments, .. }, destination) = run::read(&options.experiment, options.output.as_ref(), false)?;
+    destination.inspect(&experiments, false)?;
+    let path = &destination.path;
+    let chains: usize = experiments.iter().map(|experiment| experiment.design.jobs().count()).sum();
     let limit = slurm::array_limit();
     let asked = options
         .tasks
         .map_or(chains.div_ceil(CHAINS_PER_CPU * options.cpus as usize), |tasks| tasks as usize)
-        .min(Deal::most_shards(std::slice::from_ref(&experiment)));
+        .min(Deal::most_shards(&experiments));
     let tasks = asked.min(limit);
     if tasks < asked {
         say(&format!("using {tasks} tasks, which is the site's limit for an array"));
     }
-    let mut indices: Vec<usize> = (1..=tasks).collect();
-    if Folder::inspect(&path, Some(&experiment.problem))?.is_some() {
-        let (folder, _) = Folder::open(&path)?;
-        standing::apply(&path, &mut experiment.design)?;
-        indices = unfinished(&folder, &experiment, tasks)?;
-    }
+    let indices = unfinished(&destination, &mut experiments, tasks)?;
     if indices.is_empty() {
-        Folder::claim(&path, &mut experiment, None, false)
-            .and_then(|(folder, _)| if options.print { Ok(()) } else { claim::record(&folder, &experiment, &warn) })?;
+        if !options.print {
+            prepare(&destination, experiments)?;
+        }
         say(&format!(
             "every chain has finished, so there is nothing to submit; see `ehmm summarize {}`",
             shell_word(&path.display().to_string())
         ));
         return Ok(());
     }
-    let jobs = Jobs::new(options, &path, &indices, tasks)?;
-    match slurm::check_queue(&path) {
+    let jobs = Jobs::new(options, path, &indices, tasks)?;
+    match slurm::check_queue(path) {
         // The script asks again where it runs, which may be the only place that has Slurm.
         Err(doubt) if options.print && !doubt.is_bad_input() => {
             warn(&format!("the script will check, but for now ehmm {doubt}"))
@@ -75,8 +89,7 @@ pub fn submit(options: &Submit) -> Result<()> {
     }
 
     slurm::call("sbatch", &["--version".into()])?;
-    // The lock is let go before any task can start.
-    claim::record(&claim::claim(&path, &mut experiment, None, false, f64::INFINITY)?.0, &experiment, &warn)?;
+    prepare(&destination, experiments)?;
     let logs = path.join("slurm");
     atomic::make_folder(&logs)?;
     let job =

@@ -2,8 +2,9 @@
 
 use ehmm_base::text;
 
+use super::measure::Cost;
 use super::summary::{SettingSummary, Summary};
-use super::warning;
+use super::warning::{self, Warning};
 
 /// Follows the label of a setting that cannot be told from the best.
 const TIE_MARK: &str = " *";
@@ -24,7 +25,7 @@ pub fn rhat(value: Option<f64>) -> String {
 
 /// The CPU time of an effective draw, with its standard error.
 pub fn cost(setting: &SettingSummary) -> String {
-    setting.cost().zip(setting.cost_se()).map_or("-".into(), |(cost, error)| text::duration_with_error(cost, error))
+    Cost::show(setting.measured_cost())
 }
 
 /// A mean, an sd and three quantiles, with enough digits to show the spread.
@@ -106,13 +107,16 @@ pub fn ranking(summary: &Summary, most: usize) -> Vec<Vec<String>> {
 pub fn has_ties(summary: &Summary, most: usize) -> bool {
     summary.settings.iter().take(most).skip(1).any(|setting| summary.is_tied(setting))
 }
-
-/// Gives each kind of warning once. A warning about the posterior is taken from the best setting alone.
-pub fn warnings(summary: &Summary) -> Vec<String> {
-    let all = summary.settings.iter().enumerate().flat_map(|(rank, setting)| {
+/// The warnings to give, each with its setting's label. One about the posterior is taken from the best setting alone.
+pub fn labelled_warnings<'a>(summary: &'a Summary) -> impl Iterator<Item = (&'a str, &'a Warning)> {
+    summary.settings.iter().enumerate().flat_map(|(rank, setting)| {
         let is_trusted = rank == 0 && setting.has_converged();
         let shown = setting.warnings.iter().filter(move |warning| is_trusted || !warning.is_about_model());
         shown.map(|warning| (setting.entry.label.as_str(), warning))
-    });
-    warning::gather(all, summary.settings.len())
+    })
+}
+
+/// Gives each kind of warning once.
+pub fn warnings(summary: &Summary) -> Vec<String> {
+    warning::gather(labelled_warnings(summary), summary.settings.len())
 }

@@ -38,7 +38,7 @@ fn result_cells(setting: &SettingSummary, rank: usize, is_tied: bool, steps: usi
         "act_se" => slowest.and_then(|parameter| setting.act_se(parameter)),
         "seconds_per_iteration" => setting.seconds_per_iteration,
         "act_x_time" => setting.cost(),
-        "act_x_time_se" => setting.cost_se(),
+        "act_x_time_se" => setting.measured_cost().map(|cost| cost.se()),
         "rank" => rank,
         "tied" => i64::from(is_tied),
         "converged" => i64::from(setting.has_converged()),

@@ -106,7 +106,11 @@ pub fn survey<'a>(folder: &Folder, jobs: &[Job<'a>], purpose: Purpose) -> Result
 
 /// "3 finished, 1 partial".
 pub fn tally(chains: &[ChainState]) -> String {
-    let counts = Status::ALL.map(|status| (chains.iter().filter(|chain| chain.status == status).count(), status));
+    tally_of(chains.iter().map(|chain| chain.status))
+}
+
+pub fn tally_of(statuses: impl Iterator<Item = Status> + Clone) -> String {
+    let counts = Status::ALL.map(|status| (statuses.clone().filter(|&own| own == status).count(), status));
     let parts = counts
         .into_iter()
         .filter(|count| count.0 > 0)

@@ -7,6 +7,7 @@ use ehmm_math::diagnostics::ranks::{Convergence, convergence};
 use ehmm_math::diagnostics::{BAND, circle, mean_and_sd, quantiles, slices};
 use ehmm_mcmc::kernels::context::{Counts, Tally};
 
+use super::measure::{Cost, Measure, upper_error};
 use super::states::Marginal;
 use super::status::ChainState;
 use super::warning::Warning;
@@ -14,9 +15,6 @@ use crate::experiment::Entry;
 
 /// Two costs are tied if they are within this many standard errors of each other.
 const TIE: f64 = 2.0;
-/// The most that the error of a log cost counts for in a comparison. Chains too short to pin their ACT down understate
-/// it, so the larger error is all on the slow side.
-pub const MOST_LOG_ERROR: f64 = 0.5;
 
 /// The share of a chain's draws in each of its [tails](Extremes::tails).
 pub const TAIL: f64 = 0.01;
@@ -123,12 +121,6 @@ impl ParameterSummary {
     pub fn ess(&self) -> Option<f64> {
         Some(self.convergence.ess_bulk?.min(self.convergence.ess_tail?))
     }
-}
-
-/// The relative standard error that goes with one of the logarithm. The error is skewed, so this is the larger side's:
-/// two of it reach as far up as two of the logarithm's.
-fn upper_error(log_error: f64) -> f64 {
-    (2.0 * log_error).exp_m1() / 2.0
 }
 
 /// Whole passes of so many `steps` for each pool of some chains, with part of a pass counted by its steps.
@@ -248,22 +240,17 @@ impl SettingSummary<'_> {
         Some(self.worst(|parameter| self.act_se(parameter))? / self.worst(|parameter| self.act(parameter))?)
     }
 
-    pub fn cost_se(&self) -> Option<f64> {
-        self.act_x_time_se(self.slowest()?)
-    }
-
-    pub fn cost_log_error(&self) -> Option<f64> {
-        self.log_error(self.slowest()?)
+    /// The [`cost`](Self::cost) with its error.
+    pub fn measured_cost(&self) -> Option<Cost> {
+        Some(Cost { seconds: self.cost()?, log_error: self.log_error(self.slowest()?)? })
     }
 
     /// Whether its cost is not clearly above that of another.
     pub fn is_tied_with(&self, best: &SettingSummary) -> bool {
-        let measured =
-            |summary: &SettingSummary| Some((summary.cost()?, summary.cost_log_error()?.min(MOST_LOG_ERROR)));
-        self.entry.beaten_by().is_none()
-            && measured(self)
-                .zip(measured(best))
-                .is_some_and(|(own, best)| (own.0 / best.0).ln() <= TIE * own.1.hypot(best.1))
+        let is_near = |(own, best): (Cost, Cost)| {
+            (own.seconds / best.seconds).ln() <= TIE * own.compared_error().hypot(best.compared_error())
+        };
+        self.entry.beaten_by().is_none() && self.measured_cost().zip(best.measured_cost()).is_some_and(is_near)
     }
 
     pub fn rate(&self, tally: fn(&Counts) -> Tally) -> Option<f64> {
@@ -303,6 +290,17 @@ impl<'a> Summary<'a> {
     /// Whether a setting is the best, or cannot be told from it.
     pub fn is_tied(&self, setting: &SettingSummary) -> bool {
         setting.is_tied_with(&self.settings[0])
+    }
+
+    /// How each setting did, best first.
+    pub fn measures(&self) -> Vec<Measure> {
+        let measure = |setting: &SettingSummary| Measure {
+            entry: setting.entry.clone(),
+            cost: setting.measured_cost().filter(|cost| cost.seconds > 0.0),
+            has_converged: setting.has_converged(),
+            is_tied: self.is_tied(setting),
+        };
+        self.settings.iter().map(measure).collect()
     }
 
     /// The best converged setting of each method, best first.

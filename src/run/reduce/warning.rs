@@ -83,6 +83,11 @@ impl Warning {
     pub fn is_about_model(&self) -> bool {
         matches!(self.kind, Kind::Pressed(_) | Kind::Derived(_))
     }
+
+    /// Whether any setting of the problem would get it.
+    pub fn is_about_problem(&self) -> bool {
+        self.is_about_model() || self.kind == Kind::Unused
+    }
 }
 
 /// Makes one sentence for each kind, from the warnings of `settings` settings, each given with its setting's label.
@@ -92,7 +97,7 @@ pub fn gather<'a>(warnings: impl Iterator<Item = (&'a str, &'a Warning)>, settin
     let sentence = |group: Vec<(&str, &Warning)>| {
         let (label, worst) = *group.iter().max_by(|a, b| a.1.severity.total_cmp(&b.1.severity))?;
         let which = match group.len() {
-            _ if settings == 1 || worst.is_about_model() || worst.kind == Kind::Unused => return Some(worst.text()),
+            _ if settings == 1 || worst.is_about_problem() => return Some(worst.text()),
             1 => return Some(format!("{label}: {}", worst.text())),
             2 if settings == 2 => "both settings".into(),
             count if count == settings => format!("all {}", text::count(count, "setting")),

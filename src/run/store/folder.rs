@@ -10,7 +10,7 @@ use ehmm_lang::definition::Definition;
 
 use super::ledger::Ledger;
 use super::manifest::Manifest;
-use super::root::{Kind, PRIVATE, Root, another_problem, check_is_ours};
+use super::root::{Kind, PRIVATE, PROBLEMS, Root, another_problem, check_is_ours};
 use super::screen::SERIES;
 use super::{FORMAT_VERSION, atomic, standing};
 use crate::experiment::{Experiment, Problem, Shard};
@@ -59,6 +59,9 @@ impl Folder {
             )),
             Some(Kind::Calibration) => {
                 Some("a calibration, and no fit; `ehmm calibrate` writes its tables and its report".into())
+            }
+            Some(Kind::Study) => {
+                Some(format!("a study; name the folder of one problem, in {}", path.join(PROBLEMS).display()))
             }
             Some(Kind::Sweep) | None => None,
         };
@@ -110,8 +113,13 @@ impl Folder {
     ) -> Result<(Folder, Option<PathBuf>)> {
         Folder::inspect(path, Some(&experiment.problem).filter(|_| !restart))?;
         let (root, moved) = Root::take(path, shard, experiment.design.digest(), restart)?;
+        Folder::occupy(root, experiment, shard).map(|folder| (folder, moved))
+    }
+
+    /// Readies a folder that has been taken, and fits the experiment to what it holds.
+    pub(super) fn occupy(root: Root, experiment: &mut Experiment, shard: Option<Shard>) -> Result<Folder> {
         let mut format = FORMAT_VERSION;
-        if let Some(manifest) = Folder::inspect(path, Some(&experiment.problem))? {
+        if let Some(manifest) = Folder::inspect(&root.path, Some(&experiment.problem))? {
             format = manifest.format_version;
             // The stored model has the order of parameters and states that the checkpoints have.
             let definition = Definition::from_recipe(&manifest.experiment.model)?;
@@ -122,7 +130,7 @@ impl Folder {
         if shard.is_none() {
             folder.remove_drafts();
         }
-        Ok((folder, moved))
+        Ok(folder)
     }
 
     /// `chains.parquet` as it was when first asked for.

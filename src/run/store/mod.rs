@@ -14,8 +14,10 @@ mod lock;
 pub mod manifest;
 pub mod root;
 pub mod screen;
+pub mod stack;
 pub mod standing;
 
+pub mod study;
 pub mod table;
 
 /// The version of the folder's layout and of its checkpoints. A folder with a higher one is refused.

@@ -12,10 +12,18 @@ use crate::experiment::Shard;
 
 /// Holds locks and unfinished files, and marks the folder as ours.
 pub const PRIVATE: &str = ".ehmm";
+/// Holds the folders of a study's problems.
+pub const PROBLEMS: &str = "problems";
+/// The folder of a report's plots, and the private file that lists those in it which are ours.
+const FIGURES: &str = "figures";
 /// What a check has found, for the report and for `compare`.
 pub const CHECK: &str = "check.record";
 /// The files that are made from a folder's results, and that more results put out of date.
-const DERIVED: [&str; 17] = [
+const DERIVED: [&str; 21] = [
+    "methods.parquet",
+    "methods.csv",
+    "lengths.parquet",
+    "lengths.csv",
     "settings.parquet",
     "settings.csv",
     "summary.parquet",
@@ -42,10 +50,12 @@ pub enum Kind {
     Sweep,
     Screen,
     Calibration,
+    /// Several problems, each in a folder of its own.
+    Study,
 }
 
 impl Kind {
-    pub const ALL: [Kind; 3] = [Kind::Sweep, Kind::Screen, Kind::Calibration];
+    pub const ALL: [Kind; 4] = [Kind::Sweep, Kind::Screen, Kind::Calibration, Kind::Study];
 
     /// The file by which such a folder is known.
     pub const fn marker(self) -> &'static str {
@@ -53,6 +63,7 @@ impl Kind {
             Kind::Sweep => "manifest.json",
             Kind::Screen => "each.json",
             Kind::Calibration => "calibration.json",
+            Kind::Study => "study.json",
         }
     }
 
@@ -66,6 +77,8 @@ impl Kind {
             (None, _) => return Ok(()),
             (Some(Kind::Screen), _) => "it was made with --each",
             (Some(Kind::Calibration), _) => "it was made by `ehmm calibrate`",
+            (Some(Kind::Study), _) => "it holds a study of several problems",
+            (Some(Kind::Sweep), Kind::Study) => "it holds the results of one problem",
             (Some(Kind::Sweep), Kind::Screen) => "it was made without --each",
             (Some(Kind::Sweep), _) => "it holds a fit, and no calibration",
         };
@@ -76,7 +89,7 @@ impl Kind {
 pub struct Root {
     pub path: PathBuf,
     /// Held by a run.
-    lock: Option<Lock>,
+    locks: Vec<Lock>,
     /// Noted by a reader.
     edition: Option<Edition>,
 }
@@ -84,7 +97,14 @@ pub struct Root {
 impl Root {
     /// A folder that is to be read, and summarised for as long as no run adds to it.
     pub(super) fn for_reading(path: &Path) -> Root {
-        Root { path: path.into(), lock: None, edition: Some(Edition::of(path.join(PRIVATE))) }
+        Root { path: path.into(), locks: Vec::new(), edition: Some(Edition::of(path.join(PRIVATE))) }
+    }
+
+    /// The folder of a problem, for a run that holds the lock of its study. That one lock stands for all, since a process
+    /// may have few files open.
+    pub(super) fn in_study(path: &Path) -> Result<Root> {
+        check_is_ours(path)?;
+        atomic::make_folder(&path.join(PRIVATE)).map(|()| Root { path: path.into(), locks: Vec::new(), edition: None })
     }
 
     /// Locks a folder for a run, which shares it only with other shards of the same `design`, a hash. With `restart`,
@@ -98,17 +118,20 @@ impl Root {
         let lock = || {
             check_is_ours(path)?;
             atomic::make_folder(&path.join(PRIVATE))?;
-            Lock::take(&path.join(PRIVATE), shard, design)
+            let folders = study_of(path).into_iter().chain([path.into()]).map(|folder| folder.join(PRIVATE));
+            folders
+                .map(|private| atomic::make_folder(&private).and_then(|()| Lock::take(&private, shard, design)))
+                .collect::<Result<Vec<_>>>()
         };
         let is_used = Kind::of(path).is_some() || ["draws", "simulations"].iter().any(|name| path.join(name).exists());
         // Some systems cannot rename a folder that has an open file in it.
         let moved = (restart && is_used).then(|| lock().map(drop).and_then(|()| move_aside(path))).transpose()?;
-        Ok((Root { path: path.into(), lock: Some(lock()?), edition: None }, moved))
+        Ok((Root { path: path.into(), locks: lock()?, edition: None }, moved))
     }
 
     /// What to tell the user of a claimed folder whose file system has no locks.
     pub fn lock_warning(&self) -> Option<String> {
-        self.lock.as_ref().is_some_and(|lock| !lock.is_enforced).then(|| {
+        self.locks.iter().any(|lock| !lock.is_enforced).then(|| {
             format!(
                 "the file system of {} has no locks, so ehmm cannot keep a second run out; make sure that nothing else \
                  runs in it, apart from other shards of the same count",
@@ -116,11 +139,26 @@ impl Root {
             )
         })
     }
-
-    /// Removes the summaries, so that they cannot be taken for those of results that are added before or after.
+    /// Removes the summaries, so that they cannot be taken for those of results that are added before or after. Those of
+    /// the study that it is in go too.
     pub fn forget_summaries(&self) -> Result<()> {
-        let remove = |name: &&str| atomic::remove(&self.path.join(name)).map(drop);
-        Edition::renew(&self.scratch()?, || DERIVED.iter().try_for_each(remove))
+        study_of(&self.path).into_iter().chain([self.path.clone()]).try_for_each(|folder| {
+            atomic::make_folder(&folder.join(PRIVATE))?;
+            let remove = |name: &&str| atomic::remove(&folder.join(name)).map(drop);
+            Edition::renew(&folder.join(PRIVATE), || {
+                DERIVED.iter().try_for_each(remove).and_then(|()| remove_figures(&folder))
+            })
+        })
+    }
+
+    /// Writes some plots, each with the name of its file, in place of those written before. Returns their folder.
+    pub fn replace_figures(&self, files: &[(String, String)]) -> Result<PathBuf> {
+        remove_figures(&self.path)?;
+        atomic::make_folder(&self.path.join(FIGURES))?;
+        let list: String = files.iter().map(|file| format!("{}\n", file.0)).collect();
+        self.write(Path::new(PRIVATE).join(FIGURES), list.as_bytes())?;
+        files.iter().try_for_each(|(name, file)| self.write(Path::new(FIGURES).join(name), file.as_bytes()))?;
+        Ok(self.path.join(FIGURES))
     }
 
     pub fn has(&self, name: impl AsRef<Path>) -> bool {
@@ -163,6 +201,23 @@ impl Root {
             .filter(|entry| entry.path().extension().is_some_and(|end| end == "draft") && is_old(entry))
             .for_each(|entry| _ = std::fs::remove_file(entry.path()));
     }
+}
+
+/// Removes the plots that ehmm wrote, and leaves any other file beside them.
+fn remove_figures(path: &Path) -> Result<()> {
+    let list = path.join(PRIVATE).join(FIGURES);
+    let Some(names) = atomic::read(&list)? else { return Ok(()) };
+    for name in String::from_utf8_lossy(&names).lines().filter_map(|line| Path::new(line).file_name()) {
+        atomic::remove(&path.join(FIGURES).join(name))?;
+    }
+    atomic::remove(&list).map(drop)
+}
+
+/// The folder of the study that this one holds a problem of.
+fn study_of(path: &Path) -> Option<PathBuf> {
+    let path = path.canonicalize().ok()?;
+    let study = path.parent().filter(|parent| parent.ends_with(PROBLEMS))?.parent()?;
+    study.join(Kind::Study.marker()).exists().then(|| study.into())
 }
 
 /// Refuses a path that is neither free nor a folder that ehmm made.

@@ -16,7 +16,7 @@ use super::root::Root;
 const BATCH: usize = 4096;
 
 /// The value of one cell. A number that is not finite is stored as null.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Value {
     Text(Option<String>),
     Whole(Option<i64>),

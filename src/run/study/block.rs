@@ -30,7 +30,7 @@ pub struct Block {
     pub warm_up: Swept<Whole<1, 100>>,
     pub thin: Swept<Iterations>,
     pub iterations: Option<Iterations>,
-    pub burn_in: Option<Located<BurnIn>>,
+    pub burn_in: Option<Located<Portion>>,
     pub seeds: Option<Seeds>,
 }
 
@@ -51,13 +51,14 @@ impl<'de, T: Choice> Deserialize<'de> for Word<T> {
     }
 }
 
-pub struct BurnIn(pub f64);
+/// A share of some iterations or times if it is below 1, and otherwise a count of them.
+pub struct Portion(pub f64);
 
-impl<'de> Deserialize<'de> for BurnIn {
+impl<'de> Deserialize<'de> for Portion {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let is_valid = |burn_in: &f64| (0.0..1.0).contains(burn_in) || (*burn_in >= 1.0 && burn_in.fract() == 0.0);
-        let expected = "a fraction below 1, or a whole number of iterations";
-        yaml::scalar(deserializer, expected, |text| Number::parse(text).filter(is_valid)).map(BurnIn)
+        let is_valid = |portion: &f64| (0.0..1.0).contains(portion) || (*portion >= 1.0 && portion.fract() == 0.0);
+        let expected = "a fraction below 1, or a whole number";
+        yaml::scalar(deserializer, expected, |text| Number::parse(text).filter(is_valid)).map(Portion)
     }
 }
 
@@ -69,7 +70,7 @@ impl<'de> Deserialize<'de> for Seeds {
         let mut seen = BTreeSet::new();
         match seeds.iter().find(|seed| !seen.insert(seed.0)) {
             Some(Whole(seed)) => Err(de::Error::custom(format!(
-                "the seed {seed} is repeated, which would give the same chain twice; remove one"
+                "the seed {seed} is repeated, which would give the same draws twice; remove one"
             ))),
             None => Ok(Seeds(seeds.iter().map(|seed| seed.0 as i64).collect())),
         }

@@ -1,55 +1,47 @@
-//! The experiment file.
+//! The top-level keys of an experiment file.
 
-use std::path::Path;
-
-use ehmm_base::error::{Error, Result};
+use ehmm_base::error::Result;
 use ehmm_base::text;
-use ehmm_base::yaml::{self, Document, Examples, Flag, Located, Named, Number, Place, Text};
-use ehmm_data::Request;
-use ehmm_lang::definition::Definition;
-use ehmm_lang::formula::syntax::Written;
+use ehmm_base::yaml::{self, Examples, Flag, Located, Named, Node, Number, Text};
 use serde::{Deserialize, Deserializer};
 
-use super::block::{Block, BurnIn, Iterations, Seeds};
-use super::data::Data;
-
-use super::grid::{self, Defaults};
-use super::lints;
-use crate::experiment::{Design, Experiment, Problem, Until, read_for};
+use super::block::{Block, Iterations, Portion, Seeds};
+use crate::experiment::{Design, Entry, Problem, Until};
 
 /// The most path values that one chain may keep.
 const MOST_PATH_VALUES: usize = 50_000_000;
 
-const EXAMPLES: Examples = &[
+pub const EXAMPLES: Examples = &[
     ("model", "ricker"),
     ("data", "counts.csv"),
     ("path", "counts.csv"),
+    ("simulate", "{r: 44.7, sigma: 0.15, phi: 2}"),
     ("grid", "{method: auto}"),
     ("method", "ensemble"),
 ];
 
 #[derive(Deserialize)]
 #[serde(rename = "an experiment file", deny_unknown_fields)]
-struct File {
-    model: Located<Text>,
-    data: Located<Data>,
-    iterations: Option<Iterations>,
-    grid: Vec<Located<Block>>,
-    burn_in: Option<Located<BurnIn>>,
-    seeds: Option<Seeds>,
-    thin: Option<Located<Vec<Iterations>>>,
+pub struct File {
+    pub model: Node,
+    pub data: Node,
+    pub iterations: Option<Iterations>,
+    pub grid: Vec<Located<Block>>,
+    pub burn_in: Option<Located<Portion>>,
+    pub seeds: Option<Seeds>,
+    pub thin: Option<Located<Vec<Iterations>>>,
     #[serde(default)]
-    init: Named<Number>,
-    #[serde(default)]
-    priors: Named<Written>,
-    #[serde(default, alias = "set")]
-    constants: Named<Written>,
+    pub init: Named<Number>,
+    pub priors: Option<Node>,
+    #[serde(alias = "set")]
+    pub constants: Option<Node>,
     #[serde(default)]
     false_negatives: Flag,
     save_paths: Option<Located<Text>>,
     until: Option<Located<Goal>>,
     #[serde(default)]
     race: Flag,
+    pub baseline: Option<Located<Text>>,
 }
 
 #[derive(Deserialize)]
@@ -78,55 +70,18 @@ fn until(Located { value: goal, place }: &Located<Goal>) -> Result<Until> {
         .ok_or_else(|| place.error("`until` has no goal; add one, such as `ess: 1000` or `cost_error: 0.1`"))
 }
 
-impl Experiment {
-    pub fn read(path: &Path, warn: &dyn Fn(&str)) -> Result<Experiment> {
-        let document = Document::read(path, "experiment file")?.without(is_for_anchors);
-        // These come first, since a slip may be the cause of an error.
-        lints::find(&document).iter().for_each(|lint| warn(lint));
-        Experiment::from_yaml(document, path.parent().unwrap_or(Path::new("")))
+impl File {
+    /// The design that has these settings on a problem.
+    pub fn design(&self, problem: &Problem, settings: Vec<Entry>) -> Result<Design> {
+        Ok(Design {
+            settings,
+            false_negatives: self.false_negatives.0,
+            save_paths: self.save_paths.as_ref().map_or(Ok(None), |wanted| paths_to_save(wanted, problem))?,
+            until: self.until.as_ref().map(until).transpose()?,
+            race: self.race.0,
+            ..Design::default()
+        })
     }
-
-    /// Paths in the file are relative to `base`.
-    pub fn from_yaml(document: Document, base: &Path) -> Result<Experiment> {
-        let document = document.without(is_for_anchors);
-        let Located::<File> { value: file, place } = document.deserialize(EXAMPLES)?;
-        let defaults =
-            Defaults { place, iterations: file.iterations, burn_in: file.burn_in, seeds: file.seeds, thin: file.thin };
-        let blocks = grid::cross(&file.grid, &defaults)?;
-
-        let mut definition =
-            Definition::find(&file.model.value.0, base).map_err(|error| if_about_name(error, &file.model.place))?;
-        file.priors.0.iter().try_for_each(|prior| definition.set_prior(prior))?;
-        file.constants.0.iter().try_for_each(|value| definition.set_constant(value))?;
-        let request = Request { path: base.join(&file.data.value.0.path), ..file.data.value.0 };
-        let data = read_for(&definition, request).map_err(|error| if_about_name(error, &file.data.place))?;
-        let mut problem = Problem::new(definition, data)?;
-        file.init.0.iter().try_for_each(|start| problem.set_init(start))?;
-        if let Some(last) = file.init.0.last() {
-            problem.check_starts().map_err(|error| error.at(&last.place))?;
-        }
-        let design = Design {
-            settings: grid::expand(blocks, &problem)?,
-            false_negatives: file.false_negatives.0,
-            save_paths: file.save_paths.map_or(Ok(None), |wanted| paths_to_save(&wanted, &problem))?,
-            until: file.until.as_ref().map(until).transpose()?,
-            race: file.race.0,
-            is_fit: false,
-            names: None,
-        };
-        Ok(Experiment { problem, design })
-    }
-}
-
-/// Whether a top-level key is only a place to keep an anchor.
-fn is_for_anchors(key: &str) -> bool {
-    key.starts_with("x-") || key.starts_with('.')
-}
-
-/// Puts an error at the place that names a file, if it is about that name and not about the file's content.
-fn if_about_name(error: Error, place: &Place) -> Error {
-    let message = error.to_string();
-    if message.contains("does not exist") || message.contains("neither a built-in") { error.at(place) } else { error }
 }
 
 fn paths_to_save(Located { value: Text(wanted), place }: &Located<Text>, problem: &Problem) -> Result<Option<usize>> {

@@ -8,17 +8,17 @@ use ehmm_base::yaml::{Located, Place};
 
 use ehmm_mcmc::methods::setting::Setting;
 
-use super::block::{Block, BurnIn, Iterations, Seeds, Swept};
+use super::block::{Block, Iterations, Portion, Seeds, Swept};
 use crate::experiment::{Entry, Problem, USUAL_BURN_IN, check_memory};
 
 const MOST_SETTINGS: usize = 100_000;
-const MOST_CHAINS: usize = 1_000_000;
+pub const MOST_CHAINS: usize = 1_000_000;
 
 /// The keys at the top of the file that a block may override.
 pub struct Defaults {
     pub place: Place,
     pub iterations: Option<Iterations>,
-    pub burn_in: Option<Located<BurnIn>>,
+    pub burn_in: Option<Located<Portion>>,
     pub seeds: Option<Seeds>,
     pub thin: Swept<Iterations>,
 }
@@ -31,7 +31,7 @@ struct Point {
 }
 
 /// Gives a point one of a key's values, by its index.
-type Apply<'a> = Box<dyn Fn(usize, &mut Point) + 'a>;
+type Apply<'a> = Box<dyn Fn(usize, &mut Point) + Sync + 'a>;
 
 /// A key that a block has, with the count of its values.
 struct Axis<'a> {
@@ -40,7 +40,7 @@ struct Axis<'a> {
     apply: Apply<'a>,
 }
 
-fn axis<T>(list: Option<&Located<Vec<T>>>, apply: fn(&T, &mut Point)) -> Option<Axis<'_>> {
+fn axis<T: Sync>(list: Option<&Located<Vec<T>>>, apply: fn(&T, &mut Point)) -> Option<Axis<'_>> {
     list.map(|Located { value, place }| Axis {
         place,
         size: value.len(),
@@ -129,16 +129,16 @@ pub fn cross<'a>(blocks: &'a [Located<Block>], defaults: &'a Defaults) -> Result
 }
 
 /// The distinct settings, in the order of their first mention.
-pub fn expand(blocks: Vec<Crossed>, problem: &Problem) -> Result<Vec<Entry>> {
+pub fn expand(blocks: &[Crossed], problem: &Problem) -> Result<Vec<Entry>> {
     let mut entries = Vec::<(Entry, Place)>::new();
     let mut places = BTreeMap::new();
     let structure = problem.structure();
-    for mut block in blocks {
+    for block in blocks {
         let steps = block.block.value.proposal_sd.iter().flat_map(|list| &list.value).flat_map(|steps| &steps.0);
         for step in steps {
             problem.definition.parameter(&step.place)?;
         }
-        for Point { setting, thin } in std::mem::take(&mut block.points) {
+        for Point { setting, thin } in block.points.iter().cloned() {
             let setting = setting.resolve(structure).map_err(|(key, fault)| block.place(key).error(fault))?;
             check_memory(structure, &setting).map_err(|fault| block.place("pool_size").error(fault))?;
             let entry = Entry::new(setting, structure, thin, block.iterations, block.burn_in, block.seeds.to_vec());

@@ -1,7 +1,7 @@
 //! What is valid in an experiment file, but most likely not what was meant.
 
 use ehmm_base::text;
-use ehmm_base::yaml::{Document, Leaf};
+use ehmm_base::yaml::{Document, Leaf, Node};
 
 /// The keys whose values are counts.
 const COUNTS: [&str; 9] = [
@@ -28,7 +28,7 @@ pub fn find(document: &Document) -> Vec<String> {
     let lints = document.leaves(&FREE).into_iter().filter_map(|leaf| {
         let key = leaf.place.key();
         let lint = match key {
-            "seeds" => lone_seed(&leaf),
+            "seeds" => leaf.items.first().filter(|_| !leaf.is_list).and_then(|seed| lone(seed, "chain", "chains")),
             "scaling" => decimal_comma(&leaf, &document.text),
             _ if COUNTS.contains(&key) => leaf
                 .items
@@ -42,14 +42,18 @@ pub fn find(document: &Document) -> Vec<String> {
     document.false_indentation().into_iter().chain(lints).take(MOST_SEARCHES).collect()
 }
 
-fn lone_seed(leaf: &Leaf) -> Option<String> {
-    let seed =
-        text::whole_number(leaf.items.first()?).filter(|seed| !leaf.is_list && (2..=MOST_CHAINS).contains(seed))?;
+/// The lint for a single seed, of one `what`, that could be meant as a count of `plural`.
+fn lone(typed: &str, what: &str, plural: &str) -> Option<String> {
+    let seed = text::whole_number(typed).filter(|seed| (2..=MOST_CHAINS).contains(seed))?;
     let many =
         if seed <= 5 { text::joined((1..=seed).map(|seed| seed.to_string()), 5) } else { format!("1, 2, …, {seed}") };
     Some(format!(
-        "`{seed}` is one chain, with that seed; for {seed} chains write `[{many}]`, and for one write `[{seed}]`"
+        "`{seed}` is one {what}, with that seed; for {seed} {plural} write `[{many}]`, and for one write `[{seed}]`"
     ))
+}
+
+pub fn lone_series(node: &Node) -> Option<String> {
+    lone(node.text()?.trim(), "series", "series").map(|lint| format!("{}: in `series`, {lint}", node.place))
 }
 
 /// For each comma of a list in brackets, whether it has a digit on both sides. Empty if the list is not found so.

@@ -7,6 +7,7 @@ use ehmm_model::Structure;
 use ehmm_test_stats::cases;
 use proptest::prelude::*;
 
+use super::Study;
 use crate::experiment::{Experiment, Shard, Share, check_memory};
 
 const PLAIN: &str = "model: ricker
@@ -19,11 +20,16 @@ grid:
     scaling: 0.001
 ";
 
-fn read(text: &str) -> Result<Experiment> {
-    Experiment::from_yaml(
+fn study(text: &str) -> Result<Study> {
+    Study::from_yaml(
         Document::parse("sweep.yaml", text)?,
         Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../..")),
+        &|_| {},
     )
+}
+
+fn read(text: &str) -> Result<Experiment> {
+    study(text).map(|mut study| study.experiments.remove(0))
 }
 
 fn labels(text: &str) -> Vec<String> {
@@ -147,7 +153,7 @@ fn the_shipped_experiments_are_valid() {
         .map(|file| file.unwrap().path());
     let sizes: Vec<usize> = files
         .filter(|path| path.is_file())
-        .map(|path| Experiment::read(&path, &|lint| panic!("{lint}")).unwrap().design.jobs().count())
+        .map(|path| Study::read(&path, &|lint| panic!("{lint}")).unwrap().experiments[0].design.jobs().count())
         .collect();
     assert!(sizes.contains(&75), "Table 1 has 15 settings of 5 chains");
 }

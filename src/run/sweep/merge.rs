@@ -1,8 +1,11 @@
 //! Bringing together folders that ran parts of one experiment.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use ehmm_base::error::{Error, Result};
+use ehmm_base::text;
+use rayon::prelude::*;
 
 use super::claim;
 use crate::experiment::{Entry, Experiment};
@@ -10,9 +13,59 @@ use crate::reduce::status::{ChainState, Status, examine};
 use crate::store::chain::{ChainStore, Purpose};
 use crate::store::folder::Folder;
 use crate::store::standing::{self, Standing};
+use crate::store::study::{Member, Roster, StudyFolder};
 
 /// Copies into `target` each chain that one of the `sources` has taken further. Returns how many were copied.
 pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, usize)> {
+    merge_problem(target, sources, |experiment| Ok(Folder::claim(target, experiment, None, false)?.0))
+}
+
+/// The same for the folders of a study, problem by problem.
+pub fn merge_studies(target: &Path, sources: &[PathBuf], warn: &dyn Fn(&str)) -> Result<(StudyFolder, usize)> {
+    let open = |path: &PathBuf| {
+        StudyFolder::open(path)?.filter(|study| !study.roster.is_stack).ok_or_else(|| {
+Error::input(format!(
+"{} is not the folder of a study, as others are; merge studies and plain sweeps apart, or stack their tables with `ehmm summarize`",
+path.display()
+))
+})
+    };
+    let studies = sources.iter().map(open).collect::<Result<Vec<_>>>()?;
+    let own = StudyFolder::open(target)?.map(|study| study.roster);
+    let mut roster =
+        Roster { problems: Vec::new(), is_stack: false, ..own.as_ref().unwrap_or(&studies[0].roster).clone() };
+    let mut fingerprints = HashMap::new();
+    for member in own.iter().chain(studies.iter().map(|study| &study.roster)).flat_map(|roster| &roster.problems) {
+        match fingerprints.insert(&member.name, &member.fingerprint) {
+            None => roster.problems.push(Member::new(&member.name, member.fingerprint.clone())),
+            Some(known) if *known == member.fingerprint => {}
+            Some(_) => {
+                return Err(Error::input(format!(
+                    "the studies cannot be merged, since their problems called {} differ in the model, the data, the priors or the starting values; stack their tables with `ehmm summarize`",
+                    text::quote(&member.name)
+                )));
+            }
+        }
+    }
+    let (study, _) = StudyFolder::claim(target, roster, &[], (None, false), warn)?;
+    let merge = |member: &Member| {
+        let begun: Vec<PathBuf> =
+            studies.iter().filter(|own| own.has_begun(member)).map(|own| own.folder(member)).collect();
+        if begun.is_empty() {
+            return Ok(0);
+        }
+        merge_problem(&study.folder(member), &begun, |experiment| study.claim_problem(member, experiment, None))
+            .map(|merged| merged.2)
+    };
+    let copied = study.roster.problems.par_iter().map(merge).sum::<Result<usize>>()?;
+    Ok((study, copied))
+}
+
+fn merge_problem(
+    target: &Path,
+    sources: &[PathBuf],
+    take: impl FnOnce(&mut Experiment) -> Result<Folder>,
+) -> Result<(Folder, Experiment, usize)> {
     let opened = sources.iter().map(|source| Folder::open(source)).collect::<Result<Vec<_>>>()?;
     let is_new = Folder::inspect(target, opened.first().map(|source| &source.1.problem))?.is_none();
     let (_, mut experiment) = Folder::open(if is_new { &sources[0] } else { target })?;
@@ -37,7 +90,7 @@ pub fn merge(target: &Path, sources: &[PathBuf]) -> Result<(Folder, Experiment, 
         }
         theirs.design.settings.iter().for_each(|entry| include(&mut experiment.design.settings, entry));
     }
-    let (folder, _) = Folder::claim(target, &mut experiment, None, false)?;
+    let folder = take(&mut experiment)?;
     claim::record(&folder, &experiment, &|_| {})?;
     let mut copied = 0;
     for job in experiment.design.jobs() {

@@ -2,6 +2,7 @@
 
 pub mod claim;
 pub mod control;
+pub mod destination;
 pub mod driver;
 pub mod each;
 mod entrant;

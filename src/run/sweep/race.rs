@@ -9,8 +9,9 @@ use ehmm_math::diagnostics::act::{self, Undefined};
 use ehmm_math::diagnostics::{BAND, quantiles, slices};
 
 use crate::experiment::Entry;
+use crate::reduce::measure::MOST_LOG_ERROR;
 use crate::reduce::sample::Sample;
-use crate::reduce::summary::MOST_LOG_ERROR;
+
 use crate::store::standing::{Form, Standing};
 
 /// A defeat takes this many standard errors. It is more than a tie does, since a setting is looked at many times.

@@ -15,6 +15,7 @@ use crate::reduce::status::{Status, survey};
 use crate::store::chain::{ChainStore, Found, Purpose};
 use crate::store::draws::Layout;
 use crate::store::folder::Folder;
+use crate::study::Study;
 
 /// A model that panics on pools of 7 states while a flag is set.
 struct Fragile(Box<dyn Model>, Arc<AtomicBool>);
@@ -48,11 +49,14 @@ impl Model for Fragile {
 
 fn claim(path: &Path) -> (Folder, Experiment) {
     let text = "{model: ricker, data: experiments/data/ricker.csv, iterations: 20, seeds: 1, grid: {method: ensemble, pool_size: [5, 7, 9]}}";
-    let mut experiment = Experiment::from_yaml(
+    let mut experiment = Study::from_yaml(
         Document::parse("test", text).unwrap(),
         Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../..")),
+        &|_| {},
     )
-    .unwrap();
+    .unwrap()
+    .experiments
+    .remove(0);
     (super::claim::claim(path, &mut experiment, None, false, f64::INFINITY).unwrap().0, experiment)
 }
 
