@@ -21,7 +21,7 @@ fn bytes(structure: &Structure, entry: &Entry) -> f64 {
 }
 
 /// Lists the chains, or for a study the problems, with their time and their disk.
-pub fn dry_run(experiments: &[Experiment], is_study: bool, shard: Option<Shard>) -> Result<()> {
+pub fn dry_run(experiments: &[Experiment], is_study: bool, shard: Option<Shard>, budget: f64) -> Result<()> {
     let headings: &[&str] =
         if is_study { &["problem", "length", "chains"] } else { &["setting", "seed", "iterations"] };
     let mut rows = vec![header(&[headings, &["time", "disk"]].concat())];
@@ -52,9 +52,15 @@ pub fn dry_run(experiments: &[Experiment], is_study: bool, shard: Option<Shard>)
     let (seconds, bytes) = total(&all);
     let threads = rayon::current_num_threads();
     let bound = if experiments[0].design.decides_lengths() { "if none stops early, " } else { "" };
+    let added = if experiments[0].design.refine { " `refine` adds settings, which are not counted." } else { "" };
+    let cut = if budget.is_finite() {
+        format!(" `max_minutes` stops the chains at {} of CPU.", text::duration(budget))
+    } else {
+        String::new()
+    };
     let elapsed = all.iter().map(|cost| cost.0).fold(seconds / threads as f64, f64::max);
     print(&format!(
-        "\n{}: {bound}about {} of CPU, {} on {}, and {} of disk. Times are modelled, and may be out by a factor of 2.",
+        "\n{}: {bound}about {} of CPU, {} on {}, and {} of disk. Times are modelled, and may be out by a factor of 2.{added}{cut}",
         text::count(all.len(), "chain"),
         text::duration(seconds),
         text::duration(elapsed),

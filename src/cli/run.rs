@@ -13,7 +13,7 @@ use ehmm_run::reduce::{checks, provenance};
 use ehmm_run::store::chain::Purpose;
 use ehmm_run::store::folder::Folder;
 use ehmm_run::store::root::Root;
-use ehmm_run::store::standing;
+use ehmm_run::store::{added, standing};
 use ehmm_run::study::Study;
 use ehmm_run::sweep::control::{Control, INTERVAL_VARIABLE};
 use ehmm_run::sweep::destination::{Claimed, Destination};
@@ -116,17 +116,25 @@ pub fn check_failures(outcome: &Outcome) -> Result<()> {
 }
 
 pub fn run(options: &Run) -> Result<()> {
-    let (Study { experiments, .. }, destination) = read(&options.experiment, options.output.as_ref(), options.restart)?;
-    let control = control()?;
+    let (Study { experiments, budget, .. }, destination) =
+        read(&options.experiment, options.output.as_ref(), options.restart)?;
+    let control = Control { budget: budget / options.shard.map_or(1.0, |shard| shard.count as f64), ..control()? };
     if options.dry_run {
         destination.inspect(&experiments, options.restart)?;
-        return dry_run(&experiments, destination.is_study(), options.shard);
+        return dry_run(&experiments, destination.is_study(), options.shard, control.budget);
     }
     let Claimed { study, mut sweeps, moved } =
         destination.claim(experiments, options.shard, options.restart, &control)?;
     tell_of_claim(study.as_deref().unwrap_or_else(|| &sweeps[0].folder), moved);
     let outcome = interrupt::guarded(|| driver::run(&mut sweeps, &control))?;
     tell_of_work(&sweeps, &outcome);
+    if outcome.is_over_budget {
+        let whose = if options.shard.is_some() { "this shard's share of " } else { "" };
+        warn(&format!(
+            "the chains have used up {whose}`max_minutes`, {} of CPU; the work is saved, and a run with a larger one goes on from here",
+            text::duration(control.budget)
+        ));
+    }
     match study {
         None => conclude(sweeps.remove(0), options)?,
         Some(_) if options.no_summary => {}
@@ -147,7 +155,7 @@ fn tell_of_work(sweeps: &[Sweep], outcome: &Outcome) {
     };
     let ran = outcome.ran.len();
     let earlier = match sweeps.iter().map(own).sum::<usize>().saturating_sub(ran) {
-        0 => String::new(),
+        count if count == 0 || outcome.is_over_budget => String::new(),
         count => format!("; {} had finished already", text::grouped(count as u64)),
     };
     say(&format!(
@@ -159,6 +167,8 @@ fn tell_of_work(sweeps: &[Sweep], outcome: &Outcome) {
 
 /// Summarises a plain sweep, unless that is left to another command or another shard.
 fn conclude(Sweep { folder, mut experiment, share, .. }: Sweep, options: &Run) -> Result<()> {
+    // Other shards may have added settings.
+    added::apply(&folder.path, &mut experiment.design)?;
     standing::apply(&folder.path, &mut experiment.design)?;
     if options.no_summary {
         return warn_of_suspects(&folder, &experiment, &share);

@@ -8,12 +8,13 @@ use std::collections::BTreeSet;
 
 use ehmm_base::error::Result;
 use ehmm_base::text;
-use ehmm_run::experiment::{Deal, Experiment, Job};
-use ehmm_run::reduce::provenance;
+use ehmm_run::experiment::{Deal, Entry, Experiment, Job};
+use ehmm_run::reduce::reducer::reduce;
 use ehmm_run::reduce::status::{ChainState, Status, survey};
+use ehmm_run::reduce::{centres, provenance};
 use ehmm_run::store::chain::Purpose;
 use ehmm_run::store::folder::Folder;
-use ehmm_run::store::{atomic, standing};
+use ehmm_run::store::{added, atomic, standing};
 use ehmm_run::study::Study;
 use ehmm_run::sweep::claim::record;
 use ehmm_run::sweep::destination::Destination;
@@ -30,16 +31,24 @@ fn unfinished(destination: &Destination, experiments: &mut [Experiment], tasks: 
     let is_done = |chain: &ChainState| chain.status == Status::Finished && !chain.has_pending_rows && !chain.is_bare();
     let deal = Deal::new(experiments, tasks);
     let mut shards = BTreeSet::new();
-    for (index, Experiment { problem, design }) in experiments.iter_mut().enumerate() {
+    for (index, experiment) in experiments.iter_mut().enumerate() {
         let path = destination.folder(index);
-        standing::apply(&path, design)?;
+        added::apply(&path, &mut experiment.design)?;
+        standing::apply(&path, &mut experiment.design)?;
+        let Experiment { problem, design } = &*experiment;
         let mut left: Vec<Job> = design.jobs().collect();
+        let mut centres = Vec::new();
         if Folder::inspect(&path, Some(problem))?.is_some() {
-            let chains = survey(&Folder::open(&path)?.0, &left, Purpose::Status)?;
+            let (folder, _) = Folder::open(&path)?;
+            let chains = survey(&folder, &left, Purpose::Status)?;
             provenance::suspect(problem.structure(), &chains).inspect(|warning| warn(&warning.text()));
             left = chains.iter().filter(|chain| !is_done(chain)).map(|chain| chain.job).collect();
+            if design.refine {
+                centres = centres::open(experiment, &reduce(&folder, experiment, false)?);
+            }
         }
-        shards.extend(left.into_iter().filter_map(|job| deal.shard(index, design, job)));
+        let left = left.into_iter().chain(centres.iter().flat_map(Entry::jobs));
+        shards.extend(left.filter_map(|job| deal.shard(index, design, job)));
     }
     Ok(shards.into_iter().collect())
 }

@@ -1,6 +1,6 @@
 //! The settings of an experiment, and their chains.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap};
 
 use ehmm_mcmc::chain::hash;
 use ehmm_mcmc::methods::setting::Setting;
@@ -26,6 +26,9 @@ pub struct Entry {
     /// Where `until` or `race` has stopped it, in the folder at hand.
     #[serde(skip)]
     pub stop: Option<Stop>,
+    /// Whether `refine` added it to the grid.
+    #[serde(skip)]
+    pub is_added: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -54,7 +57,7 @@ impl Entry {
         // No statistic may depend on the order in which seeds are listed.
         seeds.sort_unstable();
         let label = setting.label(structure) + &if thin > 1 { format!(" thin={thin}") } else { String::new() };
-        Entry { label, setting, thin, iterations, burn_in, seeds, stop: None }
+        Entry { label, setting, thin, iterations, burn_in, seeds, stop: None, is_added: false }
     }
 
     /// The iterations of a finished chain.
@@ -114,6 +117,8 @@ impl Job<'_> {
     }
 }
 
+pub type Labels<'a> = HashMap<&'a str, &'a Entry>;
+
 /// Everything about an experiment that may change between runs in one folder.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Design {
@@ -125,6 +130,11 @@ pub struct Design {
     pub until: Option<Until>,
     #[serde(default)]
     pub race: bool,
+    /// Whether only a setting of the same method can race one out.
+    #[serde(default)]
+    pub race_within_methods: bool,
+    #[serde(default)]
+    pub refine: bool,
     /// Whether `ehmm fit` made it, so that advice is given in that command's flags.
     #[serde(default)]
     pub is_fit: bool,
@@ -162,12 +172,23 @@ impl Design {
     /// A hash of all that the summaries and the shards' shares depend on.
     pub fn digest(&self) -> u64 {
         let describe = |entry: &Entry| format!("{:?}", (&entry.label, entry.iterations, entry.burn_in, &entry.seeds));
-        let settings: BTreeSet<String> = self.settings.iter().map(describe).collect();
-        hash(&format!("{:?}", (settings, self.until, self.race)))
+        let settings: BTreeSet<String> = self.typed().map(describe).collect();
+        hash(&format!("{:?}", (settings, self.until, self.race, self.race_within_methods, self.refine)))
     }
 
-    pub fn labels(&self) -> HashSet<&str> {
-        self.settings.iter().map(|entry| entry.label.as_str()).collect()
+    /// The settings that the user gave.
+    pub fn typed(&self) -> impl Iterator<Item = &Entry> + Clone {
+        self.settings.iter().filter(|entry| !entry.is_added)
+    }
+
+    /// Whether two settings are in one race.
+    pub fn are_rivals(&self, first: &Entry, second: &Entry) -> bool {
+        self.race && (!self.race_within_methods || first.setting.method == second.setting.method)
+    }
+
+    /// Each setting by its label.
+    pub fn labels(&self) -> Labels<'_> {
+        self.settings.iter().map(|entry| (entry.label.as_str(), entry)).collect()
     }
 
     pub fn jobs(&self) -> impl Iterator<Item = Job<'_>> {

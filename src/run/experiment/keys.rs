@@ -8,20 +8,22 @@ use super::limits::{MOST_PARTICLES, MOST_POOL_STATES, MOST_UPDATES_PER_POOL};
 /// Values go on from a grid by its own last ratio, but by at least this, or the step would be lost in the noise.
 const LEAST_RATIO: f64 = 1.4;
 /// A larger ratio could leap over the best value.
-pub const MOST_RATIO: f64 = 2.0;
+const MOST_RATIO: f64 = 2.0;
 
 pub struct Key {
     pub name: &'static str,
     pub value: fn(&Setting) -> Option<f64>,
+    pub set: fn(&mut Setting, f64),
     is_whole: bool,
     /// The key's least and its greatest value, for a setting on a series of some length.
     limits: fn(&Setting, usize) -> (f64, f64),
 }
 
-pub const KEYS: [Key; 4] = [
+pub static KEYS: [Key; 4] = [
     Key {
         name: "pool_size",
         value: |setting| setting.pool_size.map(|size| size as f64),
+        set: |setting, size| setting.pool_size = Some(size as usize),
         is_whole: true,
         limits: |setting, _| match setting.method().marginalisation {
             Marginalisation::Pools => (2.0, MOST_POOL_STATES as f64),
@@ -31,18 +33,21 @@ pub const KEYS: [Key; 4] = [
     Key {
         name: "scaling",
         value: |setting| setting.scaling,
+        set: |setting, scaling| setting.scaling = Some(scaling),
         is_whole: false,
         limits: |_, _| (f64::MIN_POSITIVE, f64::MAX),
     },
     Key {
         name: "updates_per_pool",
         value: |setting| setting.updates_per_pool.map(f64::from),
+        set: |setting, count| setting.updates_per_pool = Some(count as u32),
         is_whole: true,
         limits: |_, _| (1.0, MOST_UPDATES_PER_POOL as f64),
     },
     Key {
         name: "stage_one_length",
         value: |setting| setting.stage_one_length.map(|length| length as f64),
+        set: |setting, length| setting.stage_one_length = Some(length as usize),
         is_whole: true,
         limits: |_, times| (1.0, times as f64),
     },

@@ -7,9 +7,10 @@ mod limits;
 pub mod names;
 pub mod problem;
 mod reading;
+pub mod refinement;
 mod shares;
 
-pub use design::{Design, Entry, Job, MOST_ITERATIONS, Reason, Stop, USUAL_BURN_IN, Until};
+pub use design::{Design, Entry, Job, Labels, MOST_ITERATIONS, Reason, Stop, USUAL_BURN_IN, Until};
 pub use limits::{MOST_PARTICLES, MOST_UPDATES_PER_POOL, check_memory};
 pub use names::Names;
 pub use problem::Problem;

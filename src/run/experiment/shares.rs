@@ -61,11 +61,15 @@ enum Piece {
     Chain(String, i64),
     /// A setting that decides its own length needs all its chains in one place.
     Setting(String),
+    /// So does a method whose grid is refined.
+    Method(String),
 }
 
 impl Piece {
     fn of(design: &Design, Job { entry, seed }: Job) -> Piece {
-        if design.decides_lengths() {
+        if design.refine {
+            Piece::Method(entry.setting.method.clone())
+        } else if design.decides_lengths() {
             Piece::Setting(entry.label.clone())
         } else {
             Piece::Chain(entry.label.clone(), seed)
@@ -110,7 +114,7 @@ impl Deal {
         let mut seconds = BTreeMap::new();
         for (index, experiment) in experiments.iter().enumerate() {
             let name = experiment.names().problem;
-            for chain in experiment.chains_of(&Share::default()) {
+            for chain in experiment.chains_of(&Share::default()).into_iter().filter(|chain| !chain.job.entry.is_added) {
                 *seconds.entry((name.clone(), Piece::of(&experiment.design, chain.job), index)).or_insert(0.0) +=
                     chain.seconds();
             }

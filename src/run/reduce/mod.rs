@@ -2,6 +2,7 @@
 
 mod bands;
 mod bounds;
+pub mod centres;
 pub mod checks;
 pub mod display;
 pub mod forecast;

@@ -52,6 +52,7 @@ fn result_cells(setting: &SettingSummary, rank: usize, is_tied: bool, steps: usi
         "burn_in" => setting.dropped,
         "seconds" => setting.seconds_per_iteration.map(|_| setting.seconds),
         "stopped_by" => stopped_by(setting.entry),
+    "added" => i64::from(setting.entry.is_added),
         "warning" => Some(warnings.collect::<Vec<_>>().join(" | ")).filter(|warnings| !warnings.is_empty()),
     ]
 }

@@ -3,11 +3,12 @@
 use ehmm_base::text;
 use ehmm_mcmc::methods::setting::Setting;
 
+use super::centres::MOST_ADDED;
 use super::display;
 use super::status::all_finished;
 use super::summary::{SettingSummary, Summary};
-use crate::experiment::Experiment;
 use crate::experiment::keys::{KEYS, Key, outward_ratio};
+use crate::experiment::{Entry, Experiment, refinement};
 
 /// The ties that are named.
 const MOST_TIES: usize = 8;
@@ -60,6 +61,31 @@ fn edges(best: &Setting, experiment: &Experiment) -> Option<String> {
     let next = next.join(" and ");
     Some(format!("The best lies at the edge of the grid, with {outside} of its method. Try {next} next."))
 }
+/// The best converged setting of each method that lies at an edge of its grid, or that `refine` would add settings to.
+pub fn at_edge<'a>(experiment: &'a Experiment, summary: &'a Summary) -> impl Iterator<Item = &'a Entry> {
+    let bests = summary.best_of_each_method().into_iter().map(|best| best.entry);
+    bests.filter(|best| match experiment.design.refine {
+        true => !refinement::around(experiment, best).is_empty(),
+        false => KEYS.iter().any(|key| matches!(position(key, &best.setting, experiment), Position::Edge(..))),
+    })
+}
+
+fn refined(experiment: &Experiment, summary: &Summary) -> String {
+    let added = match experiment.design.settings.iter().filter(|entry| entry.is_added).count() {
+        0 => "`refine` added no setting.".into(),
+        count => format!("`refine` added {}, which settings.csv marks as `added`.", text::count(count, "setting")),
+    };
+    let outside = text::joined(at_edge(experiment, summary).map(|best| &best.label), MOST_TIES);
+    match (outside.is_empty(), all_finished(&summary.chains)) {
+        (true, true) => {
+            format!("{added} The best of each method that has converged lies inside its grid, or at a limit.")
+        }
+        (false, true) => format!(
+            "{added} The grid still has an edge or a gap beside {outside}; a method gets at most {MOST_ADDED} settings more."
+        ),
+        (_, false) => format!("{added} It has not finished, so a better setting may lie outside the grid."),
+    }
+}
 
 fn ties(summary: &Summary) -> String {
     let name = |setting: &SettingSummary| {
@@ -93,5 +119,10 @@ pub fn sentences(experiment: &Experiment, summary: &Summary) -> Vec<String> {
     }
     let so_far = if all_finished(&summary.chains) { "" } else { " so far" };
     let first = format!("The best setting{so_far} is {label}, at {cost} of CPU an effective draw.");
-    [first, ties(summary)].into_iter().chain(edges(&best.entry.setting, experiment)).collect()
+    let grid = if experiment.design.refine {
+        Some(refined(experiment, summary))
+    } else {
+        edges(&best.entry.setting, experiment)
+    };
+    [first, ties(summary)].into_iter().chain(grid).collect()
 }

@@ -12,7 +12,7 @@ use super::ledger::Ledger;
 use super::manifest::Manifest;
 use super::root::{Kind, PRIVATE, PROBLEMS, Root, another_problem, check_is_ours};
 use super::screen::SERIES;
-use super::{FORMAT_VERSION, atomic, standing};
+use super::{FORMAT_VERSION, added, atomic, standing};
 use crate::experiment::{Experiment, Problem, Shard};
 
 const MANIFEST: &str = Kind::Sweep.marker();
@@ -85,6 +85,7 @@ impl Folder {
         let manifest = Manifest::parse(&bytes, &path.join(MANIFEST))?.map_err(damaged)?;
         let problem = stored_problem(path, &manifest).map_err(damaged)?;
         let mut design = manifest.experiment.design;
+        added::apply(path, &mut design)?;
         standing::apply(path, &mut design)?;
         Ok((Folder::new(root, &problem, manifest.format_version), Experiment { problem, design }))
     }
@@ -126,6 +127,7 @@ impl Folder {
             let problem = &mut experiment.problem;
             *problem = Problem { init: problem.init.clone(), ..Problem::new(definition, problem.data.clone())? };
         }
+        added::apply(&root.path, &mut experiment.design)?;
         let folder = Folder::new(root, &experiment.problem, format);
         if shard.is_none() {
             folder.remove_drafts();

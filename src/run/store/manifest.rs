@@ -64,7 +64,7 @@ impl Manifest {
                     .map(|entry| entry.0.clone())
                     .collect(),
                 init: problem.init.clone(),
-                design: design.clone(),
+                design: Design { settings: design.typed().cloned().collect(), ..design.clone() },
             },
         }
     }

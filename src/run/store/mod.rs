@@ -1,5 +1,6 @@
 //! The output folder: Parquet files, checkpoints and the manifest, all written so that a crash loses nothing.
 
+pub mod added;
 pub mod atomic;
 pub mod calibration;
 pub mod chain;

@@ -2,14 +2,13 @@
 //!
 //! It is all that a later run, another shard or a reader needs in order to know where the setting stops.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use ehmm_base::error::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use super::atomic;
-use crate::experiment::{Design, Entry, Reason, Stop};
+use crate::experiment::{Design, Entry, Labels, Reason, Stop};
 
 /// How well a setting does in the later half of its chains.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -73,10 +72,13 @@ impl Standing {
         design.until.map_or(f64::INFINITY, |until| until.shortfall(self.least_ess, self.act_error))
     }
 
-    /// Why the setting stops here, if it does. A defeat stands only while the winner is among the `labels`.
-    pub fn stop(&self, design: &Design, labels: &HashSet<&str>) -> Option<Stop> {
+    /// Why its setting stops here, if it does. A defeat stands only while the winner is in the race.
+    pub fn stop(&self, entry: &Entry, design: &Design, labels: &Labels) -> Option<Stop> {
         let has_enough = self.has_converged && self.shortfall(design) <= 1.0;
-        let winner = self.beaten_by.clone().filter(|winner| design.race && labels.contains(winner.as_str()));
+        let winner = self
+            .beaten_by
+            .clone()
+            .filter(|winner| labels.get(winner.as_str()).is_some_and(|winner| design.are_rivals(entry, winner)));
         let reason = if has_enough { Reason::Enough } else { Reason::Beaten(winner?) };
         Some(Stop { iterations: self.iterations, reason })
     }
@@ -88,7 +90,8 @@ pub fn apply(folder: &Path, design: &mut Design) -> Result<()> {
         return Ok(());
     }
     let labels = design.labels();
-    let stop = |entry: &Entry| Ok(Standing::read(folder, entry)?.and_then(|standing| standing.stop(design, &labels)));
+    let stop =
+        |entry: &Entry| Ok(Standing::read(folder, entry)?.and_then(|standing| standing.stop(entry, design, &labels)));
     let stops = design.settings.iter().map(stop).collect::<Result<Vec<_>>>()?;
     design.settings.iter_mut().zip(stops).for_each(|(entry, stop)| entry.stop = stop);
     Ok(())

@@ -2,7 +2,7 @@
 
 use ehmm_base::error::Result;
 use ehmm_base::text;
-use ehmm_base::yaml::{self, Examples, Flag, Located, Named, Node, Number, Text};
+use ehmm_base::yaml::{self, Examples, Flag, Located, Named, Node, Number, Positive, Text};
 use serde::{Deserialize, Deserializer};
 
 use super::block::{Block, Iterations, Portion, Seeds};
@@ -39,8 +39,10 @@ pub struct File {
     false_negatives: Flag,
     save_paths: Option<Located<Text>>,
     until: Option<Located<Goal>>,
+    race: Option<Race>,
     #[serde(default)]
-    race: Flag,
+    refine: Flag,
+    pub max_minutes: Option<Positive>,
     pub baseline: Option<Located<Text>>,
 }
 
@@ -49,6 +51,22 @@ pub struct File {
 struct Goal {
     ess: Option<Iterations>,
     cost_error: Option<RelativeError>,
+}
+
+enum Race {
+    Off,
+    AmongAll,
+    WithinMethods,
+}
+
+impl<'de> Deserialize<'de> for Race {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        let convert = |text: &str| match Flag::parse(text) {
+            Some(is_on) => Some(if is_on { Race::AmongAll } else { Race::Off }),
+            None => text.eq_ignore_ascii_case("within_methods").then_some(Race::WithinMethods),
+        };
+        yaml::scalar(deserializer, "true or false, or `within_methods`", convert)
+    }
 }
 
 struct RelativeError(f64);
@@ -78,7 +96,10 @@ impl File {
             false_negatives: self.false_negatives.0,
             save_paths: self.save_paths.as_ref().map_or(Ok(None), |wanted| paths_to_save(wanted, problem))?,
             until: self.until.as_ref().map(until).transpose()?,
-            race: self.race.0,
+            race: !matches!(self.race, None | Some(Race::Off)),
+            // `refine` looks for the best of every method.
+            race_within_methods: matches!(self.race, Some(Race::WithinMethods)) || self.refine.0,
+            refine: self.refine.0,
             ..Design::default()
         })
     }

@@ -30,6 +30,8 @@ pub struct Study {
     pub experiments: Vec<Experiment>,
     /// The method, or the label of the setting, that speed-ups are to be measured against.
     pub baseline: Option<String>,
+    /// The CPU seconds that all the chains together may have.
+    pub budget: f64,
 }
 
 impl Study {
@@ -58,7 +60,8 @@ impl Study {
                 warn(&format!("{place}: `baseline` is for a study, and this file has one problem"));
             }
         }
-        Ok(Study { experiments, baseline: file.baseline.as_ref().map(|given| given.value.0.clone()) })
+        let budget = file.max_minutes.map_or(f64::INFINITY, |minutes| 60.0 * minutes.0);
+        Ok(Study { experiments, budget, baseline: file.baseline.as_ref().map(|given| given.value.0.clone()) })
     }
 }
 

@@ -9,6 +9,7 @@ use ehmm_base::text;
 use ehmm_mcmc::chain::Chain;
 
 use crate::experiment::{Entry, Experiment, Job, Shard};
+use crate::store::added;
 use crate::store::chain::ChainStore;
 use crate::store::folder::Folder;
 
@@ -49,14 +50,16 @@ pub fn claim(
 /// chains that the next will leave out.
 pub fn record(folder: &Folder, experiment: &Experiment, warn: &dyn Fn(&str)) -> Result<()> {
     let earlier = Folder::inspect(&folder.path, Some(&experiment.problem))?.map(|manifest| manifest.experiment.design);
-    if let Some(earlier) = earlier.filter(|earlier| earlier.digest() != experiment.design.digest()) {
+    if let Some(mut earlier) = earlier.filter(|earlier| earlier.digest() != experiment.design.digest()) {
+        added::apply(&folder.path, &mut earlier)?;
         let staying = experiment.design.jobs().map(|job| job.file_stem()).collect::<HashSet<_>>();
         let labels = experiment.design.labels();
         let departed = |entry: &Entry| {
             let has_left =
                 |job: &Job| !staying.contains(&job.file_stem()) && ChainStore::new(folder, job.file_stem()).exists();
             let seeds = text::joined(entry.jobs().filter(has_left).map(|job| job.seed.to_string()), MOST_DEPARTED);
-            let which = if labels.contains(entry.label.as_str()) { format!(" (seeds {seeds})") } else { String::new() };
+            let which =
+                if labels.contains_key(entry.label.as_str()) { format!(" (seeds {seeds})") } else { String::new() };
             (!seeds.is_empty()).then(|| format!("{}{which}", entry.label))
         };
         let departed = text::joined(earlier.settings.iter().filter_map(departed), MOST_DEPARTED);

@@ -4,13 +4,11 @@
 //! setting's [`Standing`], from which alone its next length follows. That length depends on the draws and never on a
 //! clock, so under `until` a setting ends at the same place however it was run. Only a defeat depends on timings.
 
-use std::collections::HashSet;
-
 use ehmm_base::error::Result;
 
 use super::problem::Sweep;
 use super::race;
-use crate::experiment::{Design, Entry, Price, Priced};
+use crate::experiment::{Design, Entry, Labels, Price, Priced};
 use crate::reduce::checks::Subject;
 use crate::reduce::reducer::summarise;
 use crate::reduce::sample::Sample;
@@ -63,7 +61,7 @@ impl Entrant {
     }
 
     /// The length of its next round, if it has one.
-    pub fn next_length(&self, design: &Design, labels: &HashSet<&str>) -> Option<u64> {
+    pub fn next_length(&self, design: &Design, labels: &Labels) -> Option<u64> {
         let Some(standing) = &self.standing else { return (!self.has_failed).then_some(self.opening) };
         let most = if design.race { RACE_GROWTH } else { MOST_GROWTH };
         let wanted = OVERSHOOT * standing.shortfall(design);
@@ -71,7 +69,8 @@ impl Entrant {
         // Two digits are enough, and read better.
         let unit = 10u64.pow((length as u64).max(10).ilog10() - 1);
         let next = (length.ceil() as u64).next_multiple_of(unit).min(self.entry.iterations);
-        (!self.has_failed && next > standing.iterations && standing.stop(design, labels).is_none()).then_some(next)
+        (!self.has_failed && next > standing.iterations && standing.stop(&self.entry, design, labels).is_none())
+            .then_some(next)
     }
 
     /// Looks at the first `iterations` of its chains, and records what it finds.

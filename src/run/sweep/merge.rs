@@ -8,8 +8,9 @@ use ehmm_base::text;
 use rayon::prelude::*;
 
 use super::claim;
-use crate::experiment::{Entry, Experiment};
+use crate::experiment::{Entry, Experiment, refinement};
 use crate::reduce::status::{ChainState, Status, examine};
+use crate::store::added;
 use crate::store::chain::{ChainStore, Purpose};
 use crate::store::folder::Folder;
 use crate::store::standing::{self, Standing};
@@ -88,9 +89,17 @@ fn merge_problem(
                 changes.join("; ")
             )));
         }
-        theirs.design.settings.iter().for_each(|entry| include(&mut experiment.design.settings, entry));
+        // Without `refine`, what another folder's added is kept as if it had been typed.
+        let is_typed = |entry: &&Entry| !entry.is_added || !experiment.design.refine;
+        let typed: Vec<&Entry> = theirs.design.settings.iter().filter(is_typed).collect();
+        typed.into_iter().for_each(|entry| include(&mut experiment.design.settings, entry));
     }
     let folder = take(&mut experiment)?;
+    for entry in opened.iter().flat_map(|source| &source.1.design.settings).filter(|entry| entry.is_added) {
+        if let Some(entry) = refinement::adopt(&mut experiment.design, entry.clone()) {
+            added::write(&folder, entry)?;
+        }
+    }
     claim::record(&folder, &experiment, &|_| {})?;
     let mut copied = 0;
     for job in experiment.design.jobs() {
@@ -134,7 +143,10 @@ fn worth(chain: &ChainState) -> (u64, bool) {
 
 fn include(settings: &mut Vec<Entry>, entry: &Entry) {
     match settings.iter_mut().find(|known| known.label == entry.label) {
-        Some(known) => known.absorb(entry),
-        None => settings.push(Entry { stop: None, ..entry.clone() }),
+        Some(known) => {
+            known.absorb(entry);
+            known.is_added = false;
+        }
+        None => settings.push(Entry { stop: None, is_added: false, ..entry.clone() }),
     }
 }

@@ -12,6 +12,7 @@ pub mod merge;
 pub mod parallel;
 mod problem;
 mod race;
+mod refine;
 mod rounds;
 pub mod runner;
 mod stepper;

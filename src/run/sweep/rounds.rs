@@ -1,5 +1,7 @@
 //! Running the settings of some problems in rounds, until `until` or `race` has stopped each.
 
+use std::collections::{BTreeMap, HashSet};
+
 use ehmm_base::error::Result;
 use ehmm_base::text;
 use rayon::prelude::*;
@@ -35,13 +37,11 @@ impl<'a> Field<'a> {
         Ok(field)
     }
 
-    fn is_enrolled(&self, entry: &Entry) -> bool {
-        self.entrants.iter().any(|entrant| entrant.entry.label == entry.label)
-    }
-
-    /// Makes an entrant of each setting of its share.
+    /// Makes an entrant of each setting of its share that is none yet.
     fn enrol(&mut self) -> Result<()> {
-        let chains = self.sweep.whole().chains;
+        let known: HashSet<&str> = self.entrants.iter().map(|entrant| entrant.entry.label.as_str()).collect();
+        let mut chains = self.sweep.whole().chains;
+        chains.retain(|chain| !known.contains(chain.job.entry.label.as_str()));
         for own in chains.chunk_by(|a, b| a.job.entry.label == b.job.entry.label) {
             self.entrants.push(Entrant::new(self.sweep, own[0].job.entry, own[0].price)?);
         }
@@ -75,22 +75,59 @@ impl<'a> Field<'a> {
         let Sweep { folder, experiment, share, .. } = &*self.sweep;
         let own = self.entrants.iter().filter_map(|entrant| Some((entrant.entry.clone(), entrant.standing.clone()?)));
         let mut all: Vec<_> = own.collect();
-        for entry in experiment.design.settings.iter().filter(|entry| !share.is_whole() && !self.is_enrolled(entry)) {
+        for entry in experiment
+            .design
+            .settings
+            .iter()
+            .filter(|entry| !entry.jobs().all(|job| share.has(&experiment.design, job)))
+        {
             all.extend(Standing::read(&folder.path, entry)?.map(|standing| (entry.clone(), standing)));
         }
         Ok(all)
     }
+    /// The leader of each race: of all the settings, or of each method's.
+    fn leaders(&self) -> Result<Vec<(Entry, Standing)>> {
+        let mut races = BTreeMap::<Option<String>, Vec<_>>::new();
+        for pair in self.standings()? {
+            let method = self.sweep.experiment.design.race_within_methods.then(|| pair.0.setting.method.clone());
+            races.entry(method).or_default().push(pair);
+        }
+        Ok(races.values().filter_map(|race| race::leader(race.iter())).cloned().collect())
+    }
 
-    /// Stops the running settings that the leader has beaten.
-    fn race_out(&mut self) -> Result<()> {
-        let standings = self.standings()?;
-        let Some((winner, best)) = race::leader(standings.iter()) else { return Ok(()) };
-        let folder = &self.sweep.folder;
+    /// Stops the running settings that a leader has beaten.
+    fn race_out(&mut self, (winner, best): &(Entry, Standing)) -> Result<()> {
+        let Sweep { folder, experiment, .. } = &*self.sweep;
         for &(index, _) in &self.running {
             let Entrant { entry, standing: Some(standing), .. } = &mut self.entrants[index] else { continue };
-            if race::beats(best, standing) {
+            if experiment.design.are_rivals(entry, winner) && race::beats(best, standing) {
                 standing.beaten_by = Some(winner.label.clone());
                 standing.write(&folder.path, &folder.scratch()?, entry)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether each rival of a leader that goes on has been measured, or has had about as much work.
+    fn is_established(&self, (leader, standing): &(Entry, Standing)) -> bool {
+        let rivals = self.running.iter().map(|turn| &self.entrants[turn.0]);
+        let mut rivals = rivals.filter(|rival| self.sweep.experiment.design.are_rivals(&rival.entry, leader));
+        let has_had_its_turn = |own: &Standing| {
+            own.form.as_ref().is_some_and(|form| form.is_sound) || MOST_LEAD * own.spent.1 >= standing.spent.1
+        };
+        rivals.all(|rival| rival.standing.as_ref().is_some_and(has_had_its_turn))
+    }
+
+    /// Runs each race. A grid is refined as soon as its leader is known, so that no time goes on measuring one that the
+    /// next settings will beat.
+    fn race(&mut self, runner: &Runner) -> Result<()> {
+        for leader in self.leaders()? {
+            self.race_out(&leader)?;
+            self.plan();
+            let is_due = self.sweep.experiment.design.refine && !runner.is_over() && self.is_established(&leader);
+            if is_due && self.sweep.refine_around(&leader.0, runner.control)? {
+                self.enrol()?;
+                self.plan();
             }
         }
         Ok(())
@@ -110,8 +147,7 @@ impl<'a> Field<'a> {
         }
         self.plan();
         if self.sweep.experiment.design.race {
-            self.race_out()?;
-            self.plan();
+            self.race(runner)?;
         }
         // Settings that have ended show all their draws, and at the end of the run so do the rest.
         let goes_on =
@@ -122,7 +158,7 @@ impl<'a> Field<'a> {
     fn stops(&self) -> Vec<Reason> {
         let design = &self.sweep.experiment.design;
         let labels = design.labels();
-        let stop = |entrant: &Entrant| entrant.standing.as_ref()?.stop(design, &labels);
+        let stop = |entrant: &Entrant| entrant.standing.as_ref()?.stop(&entrant.entry, design, &labels);
         self.entrants.iter().filter_map(stop).map(|stop| stop.reason).collect()
     }
 }

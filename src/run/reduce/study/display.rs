@@ -109,10 +109,20 @@ pub fn of_method(answer: &Answer, baseline: &str, problems: usize) -> Vec<String
             answer.pool_size_exponent().map(|size| format!(", and its best pool size to the power {}", power(size)));
         format!("Its cost grows as the length to the power {}{}.", power(cost), size.unwrap_or_default())
     });
+    let all = || answer.bests.iter().flat_map(|best| best.problem.of_method(answer.method));
+    let added = Some(all().filter(|measure| measure.entry.is_added).count()).filter(|&count| count > 0);
+    let edges =
+        answer.bests.iter().filter(|best| best.problem.at_edge.iter().any(|method| method == answer.method)).count();
+    let edge = (edges > 0).then(|| {
+        let advice = if added.is_some() { "" } else { "; `refine: true` looks beyond it" };
+        format!("On {} its best lies at the edge of its grid{advice}.", text::count(edges, "problem"))
+    });
+    let added = added
+        .map(|count| format!("`refine` added {}, which settings.csv marks as `added`.", text::count(count, "setting")));
     let rough = answer.is_rough().then(|| {
         "These figures rest on settings that were raced out, whose costs are rough and often too low; `race: within_methods` measures the best of every method.".into()
     });
-    [Some(overall(answer)), left_out, speed_up, growth, rough].into_iter().flatten().collect()
+    [Some(overall(answer)), left_out, speed_up, growth, added, edge, rough].into_iter().flatten().collect()
 }
 
 /// Says what is missing, unless the study is whole.

@@ -11,6 +11,7 @@ use crate::reduce::reducer::reduce;
 use crate::reduce::status::{Status, survey};
 use crate::reduce::summary::Summary;
 use crate::reduce::tables::Rows;
+use crate::reduce::verdict;
 use crate::reduce::warning::Warning;
 use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
@@ -24,6 +25,8 @@ pub struct Reduced {
     /// Best first.
     pub measures: Vec<Measure>,
     pub chains: Vec<Status>,
+    /// The methods whose best lies at the edge of their grid, or that `refine` has not finished with.
+    pub at_edge: Vec<String>,
     /// Each with its problem and its setting.
     pub warnings: Vec<(String, Warning)>,
     pub(super) rows: Rows,
@@ -75,6 +78,7 @@ fn reduced(member: &Member, experiment: &Experiment, summary: &Summary) -> Reduc
     Reduced {
         length: experiment.problem.length(),
         measures: summary.measures(),
+        at_edge: verdict::at_edge(experiment, summary).map(|best| best.setting.method.clone()).collect(),
         chains: summary.chains.iter().map(|chain| chain.status).collect(),
         warnings: labelled_warnings(summary).map(in_problem).collect(),
         rows: Rows::of(experiment, &names, summary),
