@@ -85,7 +85,7 @@ impl Entrant {
         // Chains that had all their draws before this look have only their overall timing.
         let timing = latest.or(summary.seconds_per_iteration.filter(|_| iterations == self.entry.iterations));
         let form = match timing.filter(|_| experiment.design.race) {
-            Some(seconds) => race::form(sample, problem.structure().parameters.len(), seconds, summary.timing_error)?,
+            Some(seconds) => race::form(sample, &summary, seconds)?,
             None => None,
         };
         let standing = Standing {

@@ -2,7 +2,7 @@
 //!
 //! A chain on its way from a far start looks just like one that mixes badly, and its passes cost more. So a setting is
 //! measured on the later half of its chains, timed on its latest round, and judged only once every chain is where the
-//! leader's posterior is.
+//! leader's posterior is. One that hardly moves would never get there, so that patience has an end.
 
 use ehmm_base::error::Result;
 use ehmm_math::diagnostics::act::{self, Undefined};
@@ -11,6 +11,7 @@ use ehmm_math::diagnostics::{BAND, quantiles, slices};
 use crate::experiment::Entry;
 use crate::reduce::measure::MOST_LOG_ERROR;
 use crate::reduce::sample::Sample;
+use crate::reduce::summary::SettingSummary;
 
 use crate::store::standing::{Form, Standing};
 
@@ -24,16 +25,21 @@ const LEADER_SPAN: f64 = 20.0;
 /// For a normal posterior that is four sds.
 const ARRIVAL: f64 = 2.5;
 
-/// The form of a setting that has `parameters` parameters, given its timing and that timing's relative error.
-pub fn form(
-    mut sample: Sample,
-    parameters: usize,
-    seconds_per_iteration: f64,
-    timing_error: f64,
-) -> Result<Option<Form>> {
+/// A setting has as long to arrive as the leader takes for so many effective draws, which would be a whole analysis.
+const PATIENCE: f64 = 1000.0;
+/// One that accepts a smaller share of its proposals than this hardly moves, and has only this much patience.
+const LEAST_ACCEPTANCE: f64 = 0.02;
+const SHORT_PATIENCE: f64 = 100.0;
+
+/// The form of a setting, given the summary of its sample and its latest timing.
+pub fn form(mut sample: Sample, summary: &SettingSummary, seconds_per_iteration: f64) -> Result<Option<Form>> {
     sample.dropped = sample.dropped.max(sample.iterations / 2);
-    let mut form = Form { cost: 0.0, error: 0.0, is_sound: true, bands: Vec::new(), whereabouts: Vec::new() };
-    for parameter in 0..parameters {
+    let second_stage = summary.rate(|counts| counts.second_stage).unwrap_or(1.0);
+    let hardly_moves =
+        summary.rate(|counts| counts.parameters).is_some_and(|first| first * second_stage < LEAST_ACCEPTANCE);
+    let mut form =
+        Form { cost: 0.0, error: 0.0, is_sound: true, hardly_moves, bands: Vec::new(), whereabouts: Vec::new() };
+    for parameter in 0..summary.parameters.len() {
         let mut chains = sample.draws(parameter, false)?;
         let length = chains.first().map_or(0, Vec::len) as f64;
         let (time, error) = match act::estimate(&slices(&chains)) {
@@ -45,7 +51,7 @@ pub fn form(
         let cost = time * sample.entry.thin as f64 * seconds_per_iteration;
         if cost > form.cost {
             form.cost = cost;
-            form.error = error.hypot(timing_error).min(MOST_LOG_ERROR);
+            form.error = error.hypot(summary.timing_error).min(MOST_LOG_ERROR);
         }
         let places = chains.iter_mut().flat_map(|chain| [chain[0], quantiles(chain, [0.5])[0]]);
         form.whereabouts
@@ -64,9 +70,12 @@ pub fn leader<'a>(standings: impl Iterator<Item = &'a (Entry, Standing)>) -> Opt
 }
 
 pub fn beats(leader: &Standing, other: &Standing) -> bool {
+    let seconds = other.spent.1;
     let (Some(leader), Some(other)) = (&leader.form, &other.form) else { return false };
     let has_arrived = leader.bands.iter().zip(&other.whereabouts).all(|(&[low, middle, high], &[least, greatest])| {
         middle - ARRIVAL * (middle - low) <= least && greatest <= middle + ARRIVAL * (high - middle)
     });
-    has_arrived && (other.cost / leader.cost).ln() > MARGIN * leader.error.hypot(other.error)
+    let patience = if other.hardly_moves { SHORT_PATIENCE } else { PATIENCE };
+    (has_arrived || seconds > patience * leader.cost)
+        && (other.cost / leader.cost).ln() > MARGIN * leader.error.hypot(other.error)
 }
