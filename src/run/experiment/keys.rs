@@ -77,8 +77,8 @@ impl Key {
         let own = (self.value)(setting)?;
         let value = match own * ratio {
             value if !self.is_whole => value,
-            value if ratio > 1.0 => value.ceil(),
-            value => value.floor(),
+            value if ratio > 1.0 => value.round().max(own + 1.0),
+            value => value.round().min(own - 1.0),
         };
         let (low, high) = (self.limits)(setting, times);
         Some(format!("{value:.1e}").parse().unwrap_or(value).clamp(low, high)).filter(|&value| value != own)

@@ -6,6 +6,8 @@ use super::measure::Cost;
 use super::summary::{SettingSummary, Summary};
 use super::warning::{self, Warning};
 
+/// The settings that one warning names.
+const MOST_LABELS: usize = 12;
 /// Follows the label of a setting that cannot be told from the best.
 const TIE_MARK: &str = " *";
 pub const TIE_KEY: &str = "* cannot be told from the best";
@@ -118,5 +120,5 @@ pub fn labelled_warnings<'a>(summary: &'a Summary) -> impl Iterator<Item = (&'a 
 
 /// Gives each kind of warning once.
 pub fn warnings(summary: &Summary) -> Vec<String> {
-    warning::gather(labelled_warnings(summary), summary.settings.len())
+    warning::gather(labelled_warnings(summary), summary.settings.len(), MOST_LABELS)
 }

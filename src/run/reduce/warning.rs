@@ -5,9 +5,6 @@ use std::collections::BTreeMap;
 use ehmm_base::text;
 use ehmm_model::fault::Role;
 
-/// The settings that one warning names.
-const MOST_LABELS: usize = 12;
-
 /// The kinds of warning, in the order in which they are told.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
@@ -91,7 +88,12 @@ impl Warning {
 }
 
 /// Makes one sentence for each kind, from the warnings of `settings` settings, each given with its setting's label.
-pub fn gather<'a>(warnings: impl Iterator<Item = (&'a str, &'a Warning)>, settings: usize) -> Vec<String> {
+/// A sentence names at most `most_labels` of them.
+pub fn gather<'a>(
+    warnings: impl Iterator<Item = (&'a str, &'a Warning)>,
+    settings: usize,
+    most_labels: usize,
+) -> Vec<String> {
     let mut kinds = BTreeMap::<Kind, Vec<(&str, &Warning)>>::new();
     warnings.for_each(|pair| kinds.entry(pair.1.kind).or_default().push(pair));
     let sentence = |group: Vec<(&str, &Warning)>| {
@@ -105,7 +107,7 @@ pub fn gather<'a>(warnings: impl Iterator<Item = (&'a str, &'a Warning)>, settin
                 format!(
                     "{} ({})",
                     text::count(count, "setting"),
-                    text::joined(group.iter().map(|pair| pair.0), MOST_LABELS)
+                    text::joined(group.iter().map(|pair| pair.0), most_labels)
                 )
             }
         };

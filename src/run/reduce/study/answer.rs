@@ -19,6 +19,9 @@ const USUAL_BASELINE: &str = "single";
 const LEAST_UNRELATED: usize = 3;
 const LEAST_SPAN: usize = 2;
 
+/// The error of the log of a best pool size, which a grid finds only to about half of a step.
+const POOL_SIZE_ERROR: f64 = 0.2;
+
 /// The best setting of a method on one problem.
 #[derive(Clone, Copy)]
 pub struct Best<'a> {
@@ -35,7 +38,7 @@ impl Best<'_> {
     }
 
     fn log_pool_size(&self) -> Option<Estimate> {
-        self.measure.entry.setting.pool_size.map(|size| Estimate { value: (size as f64).ln(), error: 0.0 })
+        self.measure.entry.setting.pool_size.map(|size| Estimate { value: (size as f64).ln(), error: POOL_SIZE_ERROR })
     }
 
     /// The logarithm of its speed-up over the baseline.

@@ -7,10 +7,10 @@ use super::problems::Problems;
 use crate::reduce::display::header;
 use crate::reduce::measure::Cost;
 use crate::reduce::status::tally_of;
-use crate::reduce::warning;
+use crate::reduce::warning::{self, Kind};
 
-/// The problems that one sentence names.
-const MOST_NAMED: usize = 6;
+/// The problems, or their settings, that one sentence names.
+const MOST_NAMED: usize = 4;
 
 /// A value and its error, to the error's second digit.
 fn with_error(value: f64, error: f64) -> String {
@@ -135,14 +135,18 @@ pub fn partial(problems: &Problems) -> Option<String> {
         .then(|| format!("These results are partial: of the chains, {}{absent}.", tally_of(problems.chains())))
 }
 
-/// Gives each kind of warning once, for all the problems.
+/// Gives each kind of warning once, for all the problems. That a race has losers is no news here.
 pub fn warnings(problems: &Problems) -> Vec<String> {
     let absent = problems.absent.chunk_by(|a, b| a.1 == b.1).map(|same| {
         let names = text::joined(same.iter().map(|absent| text::quote(&absent.0)), MOST_NAMED);
         format!("{names}: {}", same[0].1)
     });
-    let all =
-        problems.reduced.iter().flat_map(|problem| &problem.warnings).map(|(label, warning)| (label.as_str(), warning));
+    let all = problems
+        .reduced
+        .iter()
+        .flat_map(|problem| &problem.warnings)
+        .filter(|pair| pair.1.kind != Kind::RacedOut)
+        .map(|(label, warning)| (label.as_str(), warning));
     let settings = problems.reduced.iter().map(|problem| problem.measures.len()).sum();
-    absent.take(MOST_NAMED).chain(warning::gather(all, settings)).collect()
+    absent.take(MOST_NAMED).chain(warning::gather(all, settings, MOST_NAMED)).collect()
 }
