@@ -96,10 +96,14 @@ fn merge_problem(
     }
     let folder = take(&mut experiment)?;
     for entry in opened.iter().flat_map(|source| &source.1.design.settings).filter(|entry| entry.is_added) {
-        if let Some(entry) = refinement::adopt(&mut experiment.design, entry.clone()) {
-            added::write(&folder, entry)?;
-        }
+        refinement::adopt(&mut experiment.design, entry.clone());
     }
+    experiment
+        .design
+        .settings
+        .iter()
+        .filter(|entry| entry.is_added)
+        .try_for_each(|entry| added::write(&folder, entry))?;
     claim::record(&folder, &experiment, &|_| {})?;
     let mut copied = 0;
     for job in experiment.design.jobs() {
