@@ -8,7 +8,7 @@ use super::limits::{MOST_PARTICLES, MOST_POOL_STATES, MOST_UPDATES_PER_POOL};
 /// Values go on from a grid by its own last ratio, but by at least this, or the step would be lost in the noise.
 const LEAST_RATIO: f64 = 1.4;
 /// A larger ratio could leap over the best value.
-const MOST_RATIO: f64 = 2.0;
+pub const MOST_RATIO: f64 = 2.0;
 
 pub struct Key {
     pub name: &'static str,

@@ -7,7 +7,7 @@ use ehmm_mcmc::methods::setting::Setting;
 
 use super::Experiment;
 use super::design::{Design, Entry};
-use super::keys::{KEYS, Key, outward_ratio};
+use super::keys::{KEYS, Key, MOST_RATIO, outward_ratio};
 use super::limits::check_memory;
 
 /// A neighbour's value is at least this many times larger or smaller, or its cost would differ by less than the noise.
@@ -67,6 +67,8 @@ fn next_value(experiment: &Experiment, best: &Entry, key: &Key, side: f64) -> Op
     }
     let ratio = match neighbour {
         Some(far) => (far / own).sqrt(),
+        // The best is still moving outward, so longer steps need fewer settings.
+        None if best.is_added => MOST_RATIO.powf(side),
         None => nearest(&in_grid, -side).map_or(FIRST_RATIO.powf(side), |inner| outward_ratio(own, inner)),
     };
     // A value that the grid has elsewhere keeps it a lattice.
