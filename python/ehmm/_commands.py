@@ -1,21 +1,18 @@
 """`fit`, `run`, `compare` and `calibrate`."""
 
-import json
 import os
 import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ehmm._errors import EhmmError, EhmmWarning, InputError, InputTypeError, failures
+from ehmm._documents import anchored, as_model, write
+from ehmm._errors import EhmmError, EhmmWarning, InputError, failures
 from ehmm._frames import Frame, as_file
 from ehmm._program import StrPath, absolute, call, flags
 from ehmm._result import Result
 from ehmm._tables import Calibration, Comparison, read
-
-if TYPE_CHECKING:
-    from collections.abc import Callable
 
 
 def fit(
@@ -46,7 +43,9 @@ def fit(
     """
     folder = _folder(output)
     with failures("fit the model"), tempfile.TemporaryDirectory() as scratch:
-        given = flags(model=_model(model, Path(scratch)), output=folder, seed=seed, ess=ess, time=time, threads=threads)
+        given = flags(
+            model=as_model(model, Path(scratch)), output=folder, seed=seed, ess=ess, time=time, threads=threads
+        )
         given += flags(group=group, each=each, column=columns, prior=priors, init=init, **options)
         try:
             return Result(folder, call(["fit", *given, "--", as_file(data, Path(scratch))], folder, progress=progress))
@@ -65,14 +64,14 @@ def run(
     restart: bool = False,
     progress: bool = True,
 ) -> Result:
-    """Run or resume a sweep, as `ehmm run` does.
+    """Run or resume a sweep or a study, as `ehmm run` does.
 
-    `experiment` is a path, or an experiment file as a dict, in which `data` may be a frame and `model` a dict. Without
-    `output`, a file's results go to `output/<its stem>`, and a dict's to a new temporary folder.
+    `experiment` is a path, or an experiment file as a dict, in which any data set may be a frame and any model a dict.
+    Without `output`, a file's results go to `output/<its stem>`, and a dict's to a new temporary folder.
     """
     with failures("run the experiment"), tempfile.TemporaryDirectory() as scratch:
         if isinstance(experiment, Mapping):
-            folder, path = _folder(output), _write(_anchored(experiment, Path(scratch)), Path(scratch, "experiment"))
+            folder, path = _folder(output), write(anchored(experiment, Path(scratch)), Path(scratch, "experiment"))
         else:
             stem = absolute(experiment).stem
             folder, path = _folder(output or Path("output", stem)), os.path.expanduser(experiment)
@@ -142,8 +141,8 @@ def calibrate(
     with failures("calibrate the model"), tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         like, covariates = (None if frame is None else as_file(frame, scratch) for frame in (like, covariates))
-        fitted = None if fit_model is None else _model(fit_model, scratch, "fitted")
-        given = flags(model=_model(model, scratch), fit_model=fitted, length=length, like=like, covariates=covariates)
+        fitted = None if fit_model is None else as_model(fit_model, scratch, "fitted")
+        given = flags(model=as_model(model, scratch), fit_model=fitted, length=length, like=like, covariates=covariates)
         given += flags(simulations=simulations, output=folder, column=columns, prior=priors, **options)
         return Calibration(folder, call(["calibrate", *given], folder, progress=progress))
 
@@ -151,10 +150,10 @@ def calibrate(
 def _named(models: Sequence[StrPath] | Mapping[str, StrPath | Mapping[str, Any]], scratch: Path) -> list[str]:
     """Each model as the program takes it. One that is a dict, or has a name of its own, becomes a file."""
     if not isinstance(models, Mapping):
-        return [_model(model, scratch, f"model_{number}") for number, model in enumerate(models, 1)]
+        return [as_model(model, scratch, f"model_{number}") for number, model in enumerate(models, 1)]
     if wrong := [name for name in models if not str(name).replace("-", "_").isidentifier()]:
         raise InputError(f"a model cannot be called {wrong[0]!r}; use letters, digits and `_`")
-    return [_renamed(_model(model, scratch, name), scratch / f"{name}.yaml") for name, model in models.items()]
+    return [_renamed(as_model(model, scratch, name), scratch / f"{name}.yaml") for name, model in models.items()]
 
 
 def _renamed(model: str, path: Path) -> str:
@@ -169,44 +168,3 @@ def _renamed(model: str, path: Path) -> str:
 def _folder(output: StrPath | None) -> Path:
     with failures("make a temporary folder"):
         return absolute(tempfile.mkdtemp(prefix="ehmm-") if output is None else output)
-
-
-def _write(document: Mapping[str, Any], stem: Path) -> str:
-    """Write a dict as JSON, which is also YAML."""
-
-    def plain(value: object) -> object:
-        to_list: Callable[[], object] | None = getattr(value, "tolist", None)
-        if to_list is not None:
-            return to_list()
-        if isinstance(value, range):
-            return list(value)
-        if isinstance(value, Mapping):
-            return dict(value)
-        if isinstance(value, os.PathLike):
-            return os.fspath(value)
-        raise InputTypeError(f"{value!r} cannot go in an experiment or a model")
-
-    path = stem.with_suffix(".yaml")
-    with failures(f"take the {stem.name}", InputError):
-        path.write_bytes(json.dumps(dict(document), default=plain, indent=1, ensure_ascii=False).encode())
-    return str(path)
-
-
-def _model(model: StrPath | Mapping[str, Any], scratch: Path, stem: str = "model") -> str:
-    if isinstance(model, Mapping):
-        return _write(model, scratch / stem)
-    is_name = isinstance(model, str) and model.replace("-", "_").isidentifier()
-    return os.fspath(model) if is_name else str(absolute(model))
-
-
-def _anchored(experiment: Mapping[str, Any], scratch: Path) -> dict[str, Any]:
-    """The experiment with its frames written out, and its paths no longer relative to the working folder."""
-    anchored = dict(experiment)
-    if "model" in anchored:
-        anchored["model"] = _model(anchored["model"], scratch)
-    data = anchored.get("data")
-    if isinstance(data, Mapping) and "path" in data:
-        anchored["data"] = {**data, "path": os.path.abspath(as_file(data["path"], scratch))}
-    elif data is not None and not isinstance(data, Mapping):
-        anchored["data"] = os.path.abspath(as_file(data, scratch))
-    return anchored

@@ -26,9 +26,9 @@ Frame: TypeAlias = (
 YEARS = (1500, 2200)
 
 
-def as_file(data: "Frame | StrPath", scratch: Path) -> str:
+def as_file(data: "Frame | StrPath", scratch: Path, stem: str = "frame") -> str:
     """The path of some data, which are written as Parquet if they are in memory."""
-    path = scratch / "frame.parquet"
+    path = scratch / f"{stem}.parquet"
     with failures("take the data", InputError):
         if isinstance(data, str | os.PathLike):
             return os.path.expanduser(data)

@@ -17,10 +17,13 @@ from ehmm._errors import EhmmWarning, InputError, failures
 from ehmm._frames import as_file
 from ehmm._grid import Grid
 from ehmm._program import StrPath, absolute, call, flags
-from ehmm._tables import Check, Library, convert, read
+from ehmm._tables import Check, Library, Table, convert, read
 
 if TYPE_CHECKING:
     import polars as pl
+
+# The files that stand in for a manifest, where each series was fitted by itself and in a study.
+ROSTERS = ("each.json", "study.json")
 
 
 class Result:
@@ -29,6 +32,12 @@ class Result:
     def __init__(self, path: Path, printed: str = "") -> None:
         self.path = path
         self._printed = printed
+        self.settings_table = Table(path / "settings.parquet")
+        """One row for each problem and setting, with a column for each key of the grid."""
+        self.methods = Table(path / "methods.parquet")
+        """For a study, one row for each method: its best setting overall, its speed-up and its growth with length."""
+        self.lengths = Table(path / "lengths.parquet")
+        """For a study of several lengths, one row for each method and length."""
 
     def __repr__(self) -> str:
         return f"{self._printed}ehmm results in {self.path}"
@@ -36,12 +45,25 @@ class Result:
     @property
     def manifest(self) -> dict[str, Any]:
         """The versions and the resolved experiment."""
-        return self._json("each.json" if (self.path / "each.json").exists() else "manifest.json")
+        return self._json(next((name for name in ROSTERS if (self.path / name).exists()), "manifest.json"))
 
     @property
     def settings(self) -> list[str]:
-        """The labels of the settings, best first."""
+        """The labels of the settings, best first; in a study, problem by problem."""
         return list(self.summary()["setting"].dropna().unique())
+
+    @property
+    def problems(self) -> list[str]:
+        """The names of a study's problems, as its tables have them."""
+        return [member["name"] for member in self.manifest.get("problems", [])]
+
+    def problem(self, name: str) -> "Result":
+        """The result of one problem of a study."""
+        folders = {member["name"]: member["folder"] for member in self.manifest.get("problems", [])}
+        if name not in folders:
+            known = f"the first are {list(folders)[:8]}" if folders else "this is no study"
+            raise InputError(f"there is no problem called {name!r}; {known}")
+        return load(self.path / folders[name])
 
     def series(self, label: str) -> "Result":
         """The fit of one series, where each was fitted by itself."""
@@ -64,6 +86,7 @@ class Result:
     def states(self, library: Literal["polars"]) -> "pl.DataFrame": ...
     def states(self, library: Library = "pandas") -> "pd.DataFrame | pl.DataFrame":
         """One row for each setting, state and time."""
+        self._refuse_study()
         return read(self.path / "states.parquet", library)
 
     @overload
@@ -137,7 +160,12 @@ class Result:
             return {}
         return {"posterior_states": grid.paths(pd.read_csv(io.StringIO(text), index_col=[0, 1]), seeds, iterations)}
 
+    def _refuse_study(self) -> None:
+        if (self.path / "study.json").exists():
+            raise InputError("this is a study; take one of its `.problems` with `.problem(name)`")
+
     def _draws(self, setting: str | None, burn_in: bool) -> pd.DataFrame:
+        self._refuse_study()
         if (self.path / "each.json").exists():
             raise InputError("each series was fitted by itself; take one with `.series(label)`")
         used = self.summary().drop_duplicates("setting")[["setting", "burn_in", "iterations"]]
@@ -165,7 +193,9 @@ def load(path: StrPath) -> Result:
     with failures(f"open {folder}"):
         if (folder / "each.json").exists() and (folder / "summary.parquet").exists():
             return Result(folder)
-        tables = [folder / name for name in ("summary.parquet", "chains.parquet", "states.parquet")]
+        names = ["summary", "chains", "methods" if (folder / "study.json").exists() else "states"]
+        # A release before the table of settings wrote none, and a folder that cannot be written stays without it.
+        tables = [folder / f"{name}.parquet" for name in names + ["settings"] * os.access(folder, os.W_OK)]
         sources = [folder / name for name in ("manifest.json", "checkpoints", "draws", "standings")]
         is_fresh = all(table.exists() for table in tables) and (
             not os.access(folder, os.W_OK)

@@ -39,9 +39,16 @@ def test_every_table_opens_with_the_same_values(sweep, tmp_path):
     subprocess.run([PROGRAM, "forecast", folder, "--draws", "20"], check=True, capture_output=True)
     subprocess.run([PROGRAM, "check", folder], check=True, capture_output=True)
     tables = [*folder.glob("*.parquet"), folder / "draws", folder / "paths"]
-    assert len(tables) == 11
+    assert len(tables) == 12
     for table in tables:
         assert_opens_everywhere(table, may_be_empty=table.name == "findings.parquet")
+
+
+def test_the_tables_of_a_study_open_with_the_same_values(study):
+    tables = sorted(study.path.glob("*.parquet"))
+    assert [table.stem for table in tables] == ["chains", "lengths", "methods", "settings", "summary"]
+    for table in tables:
+        assert_opens_everywhere(table)
 
 
 def test_a_folder_of_format_1_opens_everywhere_after_a_run(root, tmp_path):
