@@ -18,6 +18,10 @@ use super::reading::Data;
 use crate::experiment::{names, read_for, request_for};
 use crate::simulate::{Shape, Simulated, Source, USUAL_LENGTH};
 
+/// The commoner keys of one data set that have a single value.
+const OPTIONS: [&str; 10] =
+    ["time", "group", "wide", "sheet", "step", "start", "replicates", "missing", "length", "series"];
+
 #[derive(Deserialize)]
 #[serde(rename = "a simulation", deny_unknown_fields)]
 struct Simulations {
@@ -44,6 +48,10 @@ pub enum Origin {
 
 fn has_key(entries: &[Node], key: &str) -> bool {
     entries.iter().any(|entry| entry.place.key() == key)
+}
+
+fn is_data_set(node: &Node) -> bool {
+    node.entries().ok().flatten().is_some_and(|entries| has_key(&entries, "path") || has_key(&entries, "simulate"))
 }
 
 fn file(name: Option<String>, node: &Node, base: &Path) -> Result<Choice<Origin>> {
@@ -94,13 +102,11 @@ fn simulations(name: Option<String>, node: &Node, base: &Path, warn: &dyn Fn(&st
 /// Every data set that the key gives. Paths are relative to `base`.
 pub fn all(node: &Node, base: &Path, warn: &dyn Fn(&str)) -> Result<Vec<Choice<Origin>>> {
     // Where `path` or `simulate` is misspelt or missing, the other keys of one data set are no names.
-    let is_slip = |entry: &Node| {
-        let is_data = entry.text().map_or(!entry.is_list(), |path| base.join(path).exists());
-        !is_data && ["time", "group", "length", "series"].contains(&entry.place.key())
-            || entry.place.key() == "columns" && entry.text().is_none()
+    let is_slip = |entry: &Node| match entry.text() {
+        Some(value) => OPTIONS.contains(&entry.place.key()) && !base.join(value).exists(),
+        None => entry.is_list() || ["columns", "where"].contains(&entry.place.key()) && !is_data_set(entry),
     };
-    let are_names =
-        |entries: &[Node]| !has_key(entries, "path") && !has_key(entries, "simulate") && !entries.iter().any(is_slip);
+    let are_names = |entries: &[Node]| !is_data_set(node) && !entries.iter().any(is_slip);
     let mut all = Vec::new();
     for (name, node) in choices::alternatives(node, are_names)? {
         let entries = node.entries()?.unwrap_or_default();

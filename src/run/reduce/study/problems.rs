@@ -96,7 +96,11 @@ impl Problems {
                 Err(reason) => return Ok(Err((member.name.clone(), reason))),
             };
             experiment.design.save_paths = experiment.design.save_paths.or(save_paths.then_some(0));
-            let summary = reduce(&folder, &experiment, write)?;
+            let summary = match reduce(&folder, &experiment, write) {
+                // Files that do not belong in one problem's folder say nothing against the others.
+                Err(error) if error.is_bad_input() => return Ok(Err((member.name.clone(), error.to_string()))),
+                summary => summary?,
+            };
             each(&folder, &experiment, &summary)?;
             Ok(Ok(reduced(member, &experiment, &summary)))
         };
