@@ -47,6 +47,41 @@ fn until_stops_each_setting_at_its_goal_and_changes_no_draw() {
 }
 
 #[test]
+fn until_runs_a_setting_to_the_error_of_its_cost() {
+    let desk = Desk::new();
+    let error = |goal: f64| {
+        desk.run(&sweep("2", &format!("until: {{cost_error: {goal}}}")), "out", 0);
+        let row = desk.table("out/settings.parquet").remove(0);
+        assert!(row.text("stopped_by") == "until" && row.number("act_se") <= goal * row.number("act"), "{row:?}");
+        length(&desk, "out", 2.0)
+    };
+    let [rough, fine] = [0.2, 0.08].map(error);
+    assert!(rough < fine && fine < MOST);
+    let short = sweep("2", "until: {cost_error: 0.001}").replace("400000", &fine.to_string());
+    desk.run(&short, "short", 0).says("above the 0.001 that `until` asks for");
+    desk.assert_same_draws("out", "short");
+}
+
+#[test]
+fn a_race_within_methods_measures_the_best_of_each() {
+    let desk = Desk::new();
+    let both = |race: &str| {
+        let text = sweep("2", &format!("until: {{ess: 3000}}\nrace: {race}"));
+        desk.run(
+            &text
+                .replace("grid: {", "grid: [{method: single, pool_size: 16, scaling: 0.05}, {")
+                .replace("2}\n", "2}]\n"),
+            "out",
+            0,
+        );
+        let single = desk.table("out/settings.parquet").into_iter().find(|row| row.text("method") == "single").unwrap();
+        single.text("stopped_by").to_string()
+    };
+    assert_eq!(both("true"), "race");
+    assert_ne!(both("within_methods"), "race");
+}
+
+#[test]
 fn shards_of_until_end_where_one_run_does() {
     let desk = Desk::new();
     desk.run(&sweep("[3, 2, 1]", "until: {ess: 300}"), "whole", 0);

@@ -8,6 +8,7 @@ mod counts;
 mod deciding;
 mod draws;
 mod faults;
+mod figures;
 mod fitting;
 mod groups;
 #[cfg(unix)]
@@ -17,11 +18,13 @@ mod lints;
 mod posterior;
 mod random;
 mod reading;
+mod refining;
 mod resuming;
 mod running;
 #[cfg(unix)]
 mod slurm;
 mod stored;
+mod studies;
 mod support;
 mod tutorial;
 mod upgrading;

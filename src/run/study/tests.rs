@@ -110,6 +110,100 @@ fn faults_name_their_line() {
     }
 }
 
+const STUDY: &str = "model: [ricker, poisson_ar1]
+data:
+  real: experiments/data/ricker.csv
+  simulated:
+    simulate: {r: 5, sigma: 0.2, phi: 2, mu: 1, rho: 0.5}
+    length: [10, 20]
+iterations: 1000
+grid: {method: staged, pool_size: 8}
+";
+
+fn problems(text: &str) -> Vec<String> {
+    study(text).unwrap().experiments.iter().map(|experiment| experiment.names().problem).collect()
+}
+
+#[test]
+fn every_way_to_vary_a_key_names_its_problems() {
+    let with = |lines: &str| problems(&format!("{lines}\niterations: 100\ngrid: {{method: auto}}"));
+    let nile = "data: experiments/data/nile.csv";
+    assert_eq!(
+        with(&format!("model: {{a: local_level, b: experiments/models/nile.yaml}}\n{nile}")),
+        ["a-nile", "b-nile"]
+    );
+    let seasonal = "model: structural\ndata: experiments/data/nile.csv";
+    let periods = ["structural-nile-period=4", "structural-nile-period=12"];
+    assert_eq!(with(&format!("{seasonal}\nconstants: {{period: [4, 12]}}")), periods);
+    assert_eq!(with(&format!("{seasonal}\nconstants: [{{period: 4}}, {{period: 12}}]")), periods);
+    assert_eq!(
+        with(&format!("{seasonal}\nset: {{q: {{period: 4}}, m: {{period: 12}}}}")),
+        ["structural-nile-q", "structural-nile-m"]
+    );
+    assert_eq!(with(&format!("{seasonal}\nconstants: {{period: [4]}}\npriors:")), ["structural-nile"]);
+    let simulated = with("model: ricker\ndata: {simulate: {r: 5, sigma: [0.2, 0.4], phi: 2}}");
+    assert_eq!(simulated, ["ricker-simulated_sigma=0.2-series1", "ricker-simulated_sigma=0.4-series1"]);
+}
+
+#[test]
+fn the_faults_of_a_study_name_their_line_and_their_fix() {
+    assert_eq!(problems(STUDY).len(), 6);
+    let many = format!("length: 10\n    series: {:?}", (0..5000).collect::<Vec<_>>());
+    let cases = [
+        (
+            "iterations",
+            "init: {phi: 2}\niterations",
+            "line 7: `init` applies to every problem, but the model `poisson_ar1` has no parameter `phi`",
+        ),
+        (
+            "8}",
+            "8, proposal_sd: {rho: 1}}",
+            "line 8: `proposal_sd` applies to every problem, but the model `ricker` has no",
+        ),
+        ("iterations", "priors: {mu: 'normal(0, 1)'}\niterations", "line 7: `priors` applies to every problem"),
+        (
+            "8}",
+            "8, stage_one_length: 15}",
+            "series' 10 times\nThis is in the problem `ricker-simulated-length10-series1`",
+        ),
+        (
+            "  simulated:",
+            "  Real: experiments/data/ricker.csv\n  simulated:",
+            "line 4: two problems would share the folder `ricker-Real`",
+        ),
+        (
+            "real:",
+            "'a b': experiments/data/ricker.csv\n  a/b:",
+            "line 4: two problems would share the folder `ricker-a_b`",
+        ),
+        ("[10, 20]", "[10, 10]", "two problems would share the folder"),
+        ("poisson_ar1]", "ricker]", "line 1: two problems would share the folder"),
+        (", rho: 0.5", "", "line 5: a simulation from `poisson_ar1` has no value for `rho`; give each parameter one"),
+        ("rho", "rhoo", "line 5: the model has no parameter `rhoo`"),
+        ("sigma: 0.2", "sigma: 7", "line 5: `sigma` must be strictly between"),
+        ("simulate:", "simulat:", "line 5: unknown key `simulat` in a simulation; did you mean `simulate`?"),
+        ("length", "lenght", "line 6: unknown key `lenght` in a simulation; did you mean `length`?"),
+        ("length", "unobserved: 10\n    length", "line 6: `unobserved` leaves no value in a series of 10 times"),
+        ("length: [10, 20]", &many, "10,002 problems, over the limit of 10,000; split"),
+        (
+            "iterations",
+            "baseline: stagd\niterations",
+            "line 7: the baseline `stagd` is no method and no setting of the grid; did you mean `staged`?",
+        ),
+        ("iterations", "until: {cost_error: 10}\niterations", "line 7: `cost_error` must be a number between 0 and 1"),
+        ("iterations", "until: {}\niterations", "line 7: `until` has no goal"),
+        ("real:", "pth: experiments/data/ricker.csv\n  time: time\n  real:", "line 3: unknown key `pth`"),
+    ];
+    for (old, new, expected) in cases {
+        let error = study(&STUDY.replace(old, new)).err().unwrap_or_else(|| panic!("{new} is accepted"));
+        let said = error.to_string();
+        assert!(
+            error.is_bad_input() && said.starts_with("sweep.yaml, line") && said.contains(expected),
+            "{expected}: {said}"
+        );
+    }
+}
+
 #[test]
 fn what_would_not_fit_is_refused() {
     let many = format!("[{}]", (2..2000).map(|size| size.to_string()).collect::<Vec<_>>().join(", "));
@@ -159,13 +253,14 @@ fn the_shipped_experiments_are_valid() {
 }
 
 proptest! {
-    #![proptest_config(cases(600))]
+    #![proptest_config(cases(1200))]
 
     #[test]
-    fn no_edit_makes_the_reader_panic(place: prop::sample::Index, cut in 0..10usize, patch in "[-:{}\\[\\],&*#<!|>?'\"a-z0-9 \n\t]{0,5}") {
-        let mut text = PLAIN.to_string();
-        let start = place.index(PLAIN.len());
-        text.replace_range(start..(start + cut).min(PLAIN.len()), &patch);
+    fn no_edit_makes_the_reader_panic(is_study: bool, place: prop::sample::Index, cut in 0..10usize, patch in "[-:{}\\[\\],&*#<!|>?'\"a-z0-9 \n\t]{0,5}") {
+        let sound = if is_study { STUDY } else { PLAIN };
+        let mut text = sound.to_string();
+        let start = place.index(sound.len());
+        text.replace_range(start..(start + cut).min(sound.len()), &patch);
         prop_assert!(read(&text).err().is_none_or(|error| error.is_bad_input()));
     }
 }
