@@ -15,6 +15,18 @@ fn start(desk: &Desk, interval: &str) -> Child {
     command.env("EHMM_CHECKPOINT_SECONDS", interval).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap()
 }
 
+/// Runs ehmm with frequent checkpoints, and kills it after some time. Returns whether it was still running.
+pub fn kill_after(desk: &Desk, arguments: &str, milliseconds: u64) -> bool {
+    let mut command = desk.command(arguments);
+    command.env("EHMM_CHECKPOINT_SECONDS", "0.002").stdout(Stdio::null()).stderr(Stdio::null());
+    let mut child = command.spawn().unwrap();
+    std::thread::sleep(Duration::from_millis(milliseconds));
+    child.kill().unwrap();
+    let status = child.wait().unwrap();
+    assert!(status.success() || status.signal() == Some(9), "{status}");
+    !status.success()
+}
+
 pub fn wait_until(mut is_ready: impl FnMut() -> bool) {
     assert!(
         (0..60_000).any(|_| is_ready() || {
@@ -68,14 +80,8 @@ fn until_ends_at_the_same_draws_however_often_it_is_killed() {
     let sweep = deciding::sweep("[2, 1]", "until: {ess: 600}");
     desk.run(&sweep, "whole", 0);
     let mut kills = 0;
-    loop {
-        let mut child = start(&desk, "0.002");
-        // The wait grows, so that the run ends even on a slow machine.
-        std::thread::sleep(Duration::from_millis(moments.random_range(0..10 + 5 * kills)));
-        child.kill().unwrap();
-        if child.wait().unwrap().success() {
-            break;
-        }
+    // The wait grows, so that the run ends even on a slow machine.
+    while kill_after(&desk, "run sweep.yaml --output out --no-summary", moments.random_range(0..10 + 5 * kills)) {
         kills += 1;
     }
     desk.ehmm("summarize out", 0);
@@ -94,18 +100,11 @@ fn fits_of_groups_end_at_the_same_draws_however_often_they_are_killed() {
         let mut moments = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         desk.ehmm(&format!("fit data.csv {flags} --ess 100 --output whole"), 0);
         let kills = (0..).take_while(|&kills| {
-            let mut command = desk.command(&format!("fit data.csv {flags} --ess 100 --output out"));
-            let mut child = command
-                .env("EHMM_CHECKPOINT_SECONDS", "0.002")
-                .stdout(Stdio::null())
-                .stderr(Stdio::null())
-                .spawn()
-                .unwrap();
-            std::thread::sleep(Duration::from_millis(moments.random_range(0..20 + 20 * kills)));
-            child.kill().unwrap();
-            let status = child.wait().unwrap();
-            assert!(status.success() || status.signal() == Some(9), "{status}");
-            !status.success()
+            kill_after(
+                &desk,
+                &format!("fit data.csv {flags} --ess 100 --output out"),
+                moments.random_range(0..20 + 20 * kills),
+            )
         });
         assert!(
             kills.count() > 2 && desk.table(&format!("whole/{draws}")) == desk.table(&format!("out/{draws}")),

@@ -1,10 +1,8 @@
 //! Studies of several problems, and stacks of sweeps.
 
-use std::process::Stdio;
-use std::time::Duration;
-
 use rand::{RngExt, SeedableRng};
 
+use crate::interruptions::kill_after;
 use crate::support::{Desk, Row, experiment, seed};
 
 const GRID: &str = "iterations: 60\nseeds: [1, 2]\ngrid: {method: [single, ensemble], pool_size: 6}";
@@ -136,16 +134,7 @@ fn kills_and_shards_leave_the_draws_of_an_unbroken_study() {
     );
     let mut moments = rand_chacha::ChaCha8Rng::seed_from_u64(seed());
     for kills in 0..10 {
-        let mut command = desk.command("run sweep.yaml --output killed");
-        let mut child = command
-            .env("EHMM_CHECKPOINT_SECONDS", "0.002")
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .spawn()
-            .unwrap();
-        std::thread::sleep(Duration::from_millis(moments.random_range(0..30 + 20 * kills)));
-        child.kill().unwrap();
-        child.wait().unwrap();
+        kill_after(&desk, "run sweep.yaml --output killed", moments.random_range(0..30 + 20 * kills));
     }
     desk.ehmm("run sweep.yaml --output killed", 0).lacks("starts again");
     desk.ehmm("run sweep.yaml --shard 1/3 --output part1", 0).says("has chains left");
