@@ -131,7 +131,7 @@ fn a_beaten_setting_is_raced_out_and_goes_on_without_the_key() {
 fn a_setting_on_its_way_from_a_far_start_is_not_raced_out_unless_it_hardly_moves() {
     let desk = Desk::new();
     let far =
-        sweep("[2, 0.1, 0.001, 300]", "race: true\ninit: {phi: 900}").replace("uniform(3, 12)", "lognormal(2, 0.3)");
+        sweep("[2, 0.2, 0.001, 300]", "race: true\ninit: {phi: 900}").replace("uniform(3, 12)", "lognormal(2, 0.3)");
     let ran = desk.run(&far.replace("400000", "100000"), "out", 0);
     ran.says("The best setting is ensemble L=16 scaling=2,").lacks("`init`");
     let phi = |scaling| {
@@ -141,7 +141,7 @@ fn a_setting_on_its_way_from_a_far_start_is_not_raced_out_unless_it_hardly_moves
             .unwrap()
     };
     // The slow one is judged only on draws from the posterior. The others never get there, and are given up.
-    assert!(phi(0.1).number("q95") < 3.0 * phi(2.0).number("q95"));
+    assert!(phi(0.2).number("q95") < 1.5 * phi(2.0).number("q95"));
     assert!(phi(0.001).number("q5") > 100.0);
     for scaling in [0.001, 300.0] {
         assert!(phi(scaling).text("stopped_by") == "race" && length(&desk, "out", scaling) < 50_000.0, "{scaling}");
