@@ -128,6 +128,28 @@ fn a_beaten_setting_is_raced_out_and_goes_on_without_the_key() {
 }
 
 #[test]
+fn a_defeat_is_lifted_when_the_winner_proves_no_faster() {
+    let desk = Desk::new();
+    let race = |iterations| sweep("[2, 0.1]", "race: true").replace("400000", iterations);
+    desk.run(&race("30000"), "out", 0);
+    let stopped = length(&desk, "out", 0.1);
+    desk.run(&race("40000"), "out", 0);
+    assert_eq!(length(&desk, "out", 0.1), stopped);
+    // The loser's record is made far cheaper than the winner's, as if the winner's chains had since stuck.
+    for name in std::fs::read_dir(desk.path("out/standings")).unwrap().map(|file| file.unwrap().file_name()) {
+        let name = format!("out/standings/{}", name.display());
+        let mut standing: serde_json::Value = serde_json::from_str(&desk.read(&name)).unwrap();
+        if standing["beaten_by"].is_string() {
+            standing["form"]["cost"] = 1e-9.into();
+            standing["form"]["is_sound"] = false.into();
+            desk.write(&name, standing.to_string());
+        }
+    }
+    desk.run(&race("60000"), "out", 0).says("raced out").says("The best setting is ensemble L=16 scaling=2,");
+    assert!((stopped + 1.0..60_000.0).contains(&length(&desk, "out", 0.1)));
+}
+
+#[test]
 fn a_setting_on_its_way_from_a_far_start_is_not_raced_out_unless_it_hardly_moves() {
     let desk = Desk::new();
     let far =

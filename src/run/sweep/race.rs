@@ -12,11 +12,13 @@ use crate::experiment::Entry;
 use crate::reduce::measure::MOST_LOG_ERROR;
 use crate::reduce::sample::Sample;
 use crate::reduce::summary::SettingSummary;
-
 use crate::store::standing::{Form, Standing};
 
 /// A defeat takes this many standard errors. It is more than a tie does, since a setting is looked at many times.
 const MARGIN: f64 = 2.5;
+/// A defeat is lifted when the gap has shrunk to this many. A setting whose chains seldom stick, but then for long, can
+/// win early and prove slow later.
+const LEAST_MARGIN: f64 = 1.0;
 /// A leader has at least this many effective draws, in chains of at least this many ACTs each. Chains that disagree or
 /// still drift have ACTs near their own length.
 const LEADER_ESS: f64 = 100.0;
@@ -60,6 +62,7 @@ pub fn form(mut sample: Sample, summary: &SettingSummary, seconds_per_iteration:
     }
     Ok((form.cost > 0.0).then_some(form))
 }
+
 /// Of the settings that are sound and unbeaten, the one whose cost is surest to be low.
 pub fn leader<'a>(standings: impl Iterator<Item = &'a (Entry, Standing)>) -> Option<&'a (Entry, Standing)> {
     let ceiling = |standing: &Standing| {
@@ -76,6 +79,17 @@ pub fn beats(leader: &Standing, other: &Standing) -> bool {
         middle - ARRIVAL * (middle - low) <= least && greatest <= middle + ARRIVAL * (high - middle)
     });
     let patience = if other.hardly_moves { SHORT_PATIENCE } else { PATIENCE };
-    (has_arrived || seconds > patience * leader.cost)
-        && (other.cost / leader.cost).ln() > MARGIN * leader.error.hypot(other.error)
+    (has_arrived || seconds > patience * leader.cost) && gap(leader, other) > MARGIN
+}
+
+/// Whether a defeat stands, given a rival as it is now. Chains that are not sound understate their cost, so for them the
+/// rival has to fall behind.
+pub fn stays_ahead(rival: &Standing, beaten: &Standing) -> bool {
+    let (Some(rival), Some(beaten)) = (&rival.form, &beaten.form) else { return false };
+    gap(rival, beaten) > if beaten.is_sound { LEAST_MARGIN } else { -LEAST_MARGIN }
+}
+
+/// The standard errors by which one cost is below another.
+fn gap(ahead: &Form, behind: &Form) -> f64 {
+    (behind.cost / ahead.cost).ln() / ahead.error.hypot(behind.error)
 }

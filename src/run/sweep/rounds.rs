@@ -1,6 +1,6 @@
 //! Running the settings of some problems in rounds, until `until` or `race` has stopped each.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use ehmm_base::error::Result;
 use ehmm_base::text;
@@ -85,6 +85,7 @@ impl<'a> Field<'a> {
         }
         Ok(all)
     }
+
     /// The leader of each race: of all the settings, or of each method's.
     fn leaders(&self) -> Result<Vec<(Entry, Standing)>> {
         let mut races = BTreeMap::<Option<String>, Vec<_>>::new();
@@ -108,6 +109,24 @@ impl<'a> Field<'a> {
         Ok(())
     }
 
+    /// Lets each raced-out setting go on if neither its winner nor a leader is still ahead of it.
+    fn lift_defeats(&mut self) -> Result<()> {
+        let (standings, leaders) = (self.standings()?, self.leaders()?);
+        let standings: HashMap<&str, _> = standings.iter().map(|pair| (pair.0.label.as_str(), pair)).collect();
+        let Sweep { folder, experiment, .. } = &*self.sweep;
+        for entrant in &mut self.entrants {
+            let Entrant { entry, standing: Some(standing), .. } = entrant else { continue };
+            let Some(&winner) = standing.beaten_by.as_deref().and_then(|label| standings.get(label)) else { continue };
+            let mut rivals = leaders.iter().filter(|leader| experiment.design.are_rivals(entry, &leader.0));
+            if !race::stays_ahead(&winner.1, standing) && !rivals.any(|rival| race::stays_ahead(&rival.1, standing)) {
+                standing.beaten_by = None;
+                standing.write(&folder.path, &folder.scratch()?, entry)?;
+            }
+        }
+        self.plan();
+        Ok(())
+    }
+
     /// Whether each rival of a leader that goes on has been measured, or has had about as much work.
     fn is_established(&self, (leader, standing): &(Entry, Standing)) -> bool {
         let rivals = self.running.iter().map(|turn| &self.entrants[turn.0]);
@@ -121,6 +140,7 @@ impl<'a> Field<'a> {
     /// Runs each race. A grid is refined as soon as its leader is known, so that no time goes on measuring one that the
     /// next settings will beat.
     fn race(&mut self, runner: &Runner) -> Result<()> {
+        self.lift_defeats()?;
         for leader in self.leaders()? {
             self.race_out(&leader)?;
             self.plan();
