@@ -104,8 +104,10 @@ fn short_of_goal(until: Option<Until>, summary: &SettingSummary) -> Option<Warni
     let of_ess =
         of_ess.map(|(goal, ess)| format!("an ESS of {}, short of the {}", text::whole(ess), text::whole(goal)));
     let of_error = until.cost_error.zip(summary.act_error()).filter(|(goal, error)| error > goal);
-    let of_error = of_error
-        .map(|(goal, error)| format!("a `cost_error` of {}, above the {}", text::rounded(error, 3), text::exact(goal)));
+    let of_error = of_error.map(|(goal, error)| {
+        let error = text::rounded(error, 3);
+        format!("a `cost_error` of {error}, for the parameter whose ACT is least sure, above the {}", text::exact(goal))
+    });
     let finding = format!("`iterations` ran out at {} that `until` asks for", of_ess.or(of_error)?);
     let severity = until.shortfall(summary.least_ess(), summary.act_error());
     Some(Warning { severity, ..Warning::new(Kind::ShortOfGoal, finding, "raise `iterations`") })
