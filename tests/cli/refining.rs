@@ -47,6 +47,17 @@ fn a_grid_grows_past_its_edge_and_its_settings_have_the_draws_of_typed_ones() {
 }
 
 #[test]
+fn a_race_of_settings_that_hardly_move_grows_its_grid_before_any_is_measured() {
+    let desk = Desk::new();
+    desk.run(&sweep("[100, 200]", "until: {ess: 1000}\nrace: true\nrefine: true"), "out", 0)
+        .says("lies inside its grid");
+    let settings = desk.table("out/settings.parquet");
+    assert_inside(&settings);
+    let mut typed = settings.iter().filter(|row| row.number("added") == 0.0);
+    assert!(typed.all(|row| row.text("stopped_by") == "race" && row.number("iterations") < 100_000.0));
+}
+
+#[test]
 fn a_wide_gap_is_filled_with_no_race_and_no_goal() {
     let desk = Desk::new();
     desk.run(&sweep("[0.3, 30]", "refine: true").replace("400000", "20000"), "out", 0).says("adds").says("scaling=3");

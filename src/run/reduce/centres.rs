@@ -12,7 +12,7 @@ pub const MOST_ADDED: usize = 60;
 const LEAST_ESS: f64 = 100.0;
 /// Where no setting has so many, the cheapest only has the chains that are shortest for their ACT. The grid then grows
 /// towards the one that mixes best, by at most so many settings, since each step may cost four times the last.
-const MOST_BLIND: usize = 9;
+pub const MOST_BLIND: usize = 9;
 
 pub fn count_added(experiment: &Experiment, method: &str) -> usize {
     experiment.design.settings.iter().filter(|entry| entry.is_added && entry.setting.method == method).count()

@@ -18,9 +18,9 @@ pub struct Form {
     pub error: f64,
     /// Whether the chains agree and are long enough for others to be measured against them.
     pub is_sound: bool,
-    /// Whether it accepts hardly any of its proposals.
+    /// The share of its proposals for the parameters that it accepts.
     #[serde(default)]
-    pub hardly_moves: bool,
+    pub acceptance: Option<f64>,
     /// The 5%, 50% and 95% points of each parameter.
     pub bands: Vec<[f64; 3]>,
     /// The least and the greatest of the chains' first draws and medians, for each parameter.

@@ -6,6 +6,7 @@ pub mod destination;
 pub mod driver;
 pub mod each;
 mod entrant;
+mod field;
 pub mod fit;
 pub mod memory;
 pub mod merge;

@@ -4,6 +4,8 @@
 //! measured on the later half of its chains, timed on its latest round, and judged only once every chain is where the
 //! leader's posterior is. One that hardly moves would never get there, so that patience has an end.
 
+use std::cmp::Reverse;
+
 use ehmm_base::error::Result;
 use ehmm_math::diagnostics::act::{self, Undefined};
 use ehmm_math::diagnostics::{BAND, quantiles, slices};
@@ -33,14 +35,17 @@ const PATIENCE: f64 = 1000.0;
 const LEAST_ACCEPTANCE: f64 = 0.02;
 const SHORT_PATIENCE: f64 = 100.0;
 
+/// A sampler is seldom at its best with a smaller share accepted than this, the optimum of a pseudo-marginal random walk
+/// in many dimensions (Sherlock and others, 2015).
+const LEAST_GOOD_ACCEPTANCE: f64 = 0.07;
+
 /// The form of a setting, given the summary of its sample and its latest timing.
 pub fn form(mut sample: Sample, summary: &SettingSummary, seconds_per_iteration: f64) -> Result<Option<Form>> {
     sample.dropped = sample.dropped.max(sample.iterations / 2);
     let second_stage = summary.rate(|counts| counts.second_stage).unwrap_or(1.0);
-    let hardly_moves =
-        summary.rate(|counts| counts.parameters).is_some_and(|first| first * second_stage < LEAST_ACCEPTANCE);
+    let acceptance = summary.rate(|counts| counts.parameters).map(|first| first * second_stage);
     let mut form =
-        Form { cost: 0.0, error: 0.0, is_sound: true, hardly_moves, bands: Vec::new(), whereabouts: Vec::new() };
+        Form { cost: 0.0, error: 0.0, is_sound: true, acceptance, bands: Vec::new(), whereabouts: Vec::new() };
     for parameter in 0..summary.parameters.len() {
         let mut chains = sample.draws(parameter, false)?;
         let length = chains.first().map_or(0, Vec::len) as f64;
@@ -72,13 +77,22 @@ pub fn leader<'a>(standings: impl Iterator<Item = &'a (Entry, Standing)>) -> Opt
     standings.filter_map(|pair| Some((ceiling(&pair.1)?, pair))).min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
 }
 
+/// If every setting accepts too little, the one that should accept most: of the largest pools, that with the least scaling.
+pub fn least_stuck(standings: &[(Entry, Standing)]) -> Option<&Entry> {
+    let acceptance = |standing: &Standing| standing.form.as_ref()?.acceptance;
+    let are_stuck = standings.iter().all(|pair| acceptance(&pair.1).is_some_and(|share| share < LEAST_GOOD_ACCEPTANCE));
+    let entries = standings.iter().filter(|_| are_stuck).map(|pair| &pair.0);
+    entries.max_by_key(|Entry { setting, .. }| (setting.pool_size, Reverse(setting.scaling.map(f64::to_bits))))
+}
+
 pub fn beats(leader: &Standing, other: &Standing) -> bool {
     let seconds = other.spent.1;
     let (Some(leader), Some(other)) = (&leader.form, &other.form) else { return false };
     let has_arrived = leader.bands.iter().zip(&other.whereabouts).all(|(&[low, middle, high], &[least, greatest])| {
         middle - ARRIVAL * (middle - low) <= least && greatest <= middle + ARRIVAL * (high - middle)
     });
-    let patience = if other.hardly_moves { SHORT_PATIENCE } else { PATIENCE };
+    let hardly_moves = other.acceptance.is_some_and(|share| share < LEAST_ACCEPTANCE);
+    let patience = if hardly_moves { SHORT_PATIENCE } else { PATIENCE };
     (has_arrived || seconds > patience * leader.cost) && gap(leader, other) > MARGIN
 }
 

@@ -1,190 +1,16 @@
 //! Running the settings of some problems in rounds, until `until` or `race` has stopped each.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
-
 use ehmm_base::error::Result;
 use ehmm_base::text;
 use rayon::prelude::*;
 
-use super::entrant::Entrant;
+use super::field::Field;
 use super::problem::Sweep;
-use super::race;
-use super::runner::{Batch, Runner};
-use crate::experiment::{Entry, Reason};
-use crate::store::standing::Standing;
-
-/// In a race, a setting sits a round out if it would have had over this many times the work of the one that has had
-/// least.
-const MOST_LEAD: f64 = 2.0;
-
-/// The index of an entrant, and the length of its next round.
-type Turn = (usize, u64);
-
-/// The settings of one problem that this run is in charge of.
-struct Field<'a> {
-    sweep: &'a mut Sweep,
-    entrants: Vec<Entrant>,
-    /// Those that go on, and those of them that take part in the next round.
-    running: Vec<Turn>,
-    due: Vec<Turn>,
-}
-
-impl<'a> Field<'a> {
-    fn new(sweep: &'a mut Sweep) -> Result<Self> {
-        let mut field = Field { sweep, entrants: Vec::new(), running: Vec::new(), due: Vec::new() };
-        field.enrol()?;
-        field.plan();
-        Ok(field)
-    }
-
-    /// Makes an entrant of each setting of its share that is none yet.
-    fn enrol(&mut self) -> Result<()> {
-        let known: HashSet<&str> = self.entrants.iter().map(|entrant| entrant.entry.label.as_str()).collect();
-        let mut chains = self.sweep.whole().chains;
-        chains.retain(|chain| !known.contains(chain.job.entry.label.as_str()));
-        for own in chains.chunk_by(|a, b| a.job.entry.label == b.job.entry.label) {
-            self.entrants.push(Entrant::new(self.sweep, own[0].job.entry, own[0].price)?);
-        }
-        Ok(())
-    }
-
-    fn batch(&self, turns: impl IntoIterator<Item = Turn>) -> Batch<'_> {
-        self.sweep.batch(turns.into_iter().flat_map(|(index, length)| self.entrants[index].to(length)).collect())
-    }
-
-    /// Its chains at the lengths at which they were last looked at.
-    fn looked_at(&self) -> Batch<'_> {
-        let lengths = self.entrants.iter().map(|entrant| Some(entrant.standing.as_ref()?.iterations));
-        self.batch(lengths.enumerate().filter_map(|(index, length)| Some((index, length?))))
-    }
-
-    /// Finds the settings that go on, and picks those for the next round. A race gives each about the same work.
-    fn plan(&mut self) {
-        let design = &self.sweep.experiment.design;
-        let labels = design.labels();
-        let lengths = self.entrants.iter().map(|entrant| entrant.next_length(design, &labels));
-        self.running = lengths.enumerate().filter_map(|(index, length)| Some((index, length?))).collect();
-        let work = |&(index, length): &Turn| self.entrants[index].work(length);
-        let least = self.running.iter().map(work).fold(f64::MAX, f64::min);
-        self.due =
-            self.running.iter().copied().filter(|turn| !design.race || work(turn) <= MOST_LEAD * least).collect();
-    }
-
-    /// The standing of every setting that has one, in any shard that shares the folder.
-    fn standings(&self) -> Result<Vec<(Entry, Standing)>> {
-        let Sweep { folder, experiment, share, .. } = &*self.sweep;
-        let own = self.entrants.iter().filter_map(|entrant| Some((entrant.entry.clone(), entrant.standing.clone()?)));
-        let mut all: Vec<_> = own.collect();
-        for entry in experiment
-            .design
-            .settings
-            .iter()
-            .filter(|entry| !entry.jobs().all(|job| share.has(&experiment.design, job)))
-        {
-            all.extend(Standing::read(&folder.path, entry)?.map(|standing| (entry.clone(), standing)));
-        }
-        Ok(all)
-    }
-
-    /// The leader of each race: of all the settings, or of each method's.
-    fn leaders(&self) -> Result<Vec<(Entry, Standing)>> {
-        let mut races = BTreeMap::<Option<String>, Vec<_>>::new();
-        for pair in self.standings()? {
-            let method = self.sweep.experiment.design.race_within_methods.then(|| pair.0.setting.method.clone());
-            races.entry(method).or_default().push(pair);
-        }
-        Ok(races.values().filter_map(|race| race::leader(race.iter())).cloned().collect())
-    }
-
-    /// Stops the running settings that a leader has beaten.
-    fn race_out(&mut self, (winner, best): &(Entry, Standing)) -> Result<()> {
-        let Sweep { folder, experiment, .. } = &*self.sweep;
-        for &(index, _) in &self.running {
-            let Entrant { entry, standing: Some(standing), .. } = &mut self.entrants[index] else { continue };
-            if experiment.design.are_rivals(entry, winner) && race::beats(best, standing) {
-                standing.beaten_by = Some(winner.label.clone());
-                standing.write(&folder.path, &folder.scratch()?, entry)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Lets each raced-out setting go on if neither its winner nor a leader is still ahead of it.
-    fn lift_defeats(&mut self) -> Result<()> {
-        let (standings, leaders) = (self.standings()?, self.leaders()?);
-        let standings: HashMap<&str, _> = standings.iter().map(|pair| (pair.0.label.as_str(), pair)).collect();
-        let Sweep { folder, experiment, .. } = &*self.sweep;
-        for entrant in &mut self.entrants {
-            let Entrant { entry, standing: Some(standing), .. } = entrant else { continue };
-            let Some(&winner) = standing.beaten_by.as_deref().and_then(|label| standings.get(label)) else { continue };
-            let mut rivals = leaders.iter().filter(|leader| experiment.design.are_rivals(entry, &leader.0));
-            if !race::stays_ahead(&winner.1, standing) && !rivals.any(|rival| race::stays_ahead(&rival.1, standing)) {
-                standing.beaten_by = None;
-                standing.write(&folder.path, &folder.scratch()?, entry)?;
-            }
-        }
-        self.plan();
-        Ok(())
-    }
-
-    /// Whether each rival of a leader that goes on has been measured, or has had about as much work.
-    fn is_established(&self, (leader, standing): &(Entry, Standing)) -> bool {
-        let rivals = self.running.iter().map(|turn| &self.entrants[turn.0]);
-        let mut rivals = rivals.filter(|rival| self.sweep.experiment.design.are_rivals(&rival.entry, leader));
-        let has_had_its_turn = |own: &Standing| {
-            own.form.as_ref().is_some_and(|form| form.is_sound) || MOST_LEAD * own.spent.1 >= standing.spent.1
-        };
-        rivals.all(|rival| rival.standing.as_ref().is_some_and(has_had_its_turn))
-    }
-
-    /// Runs each race. A grid is refined as soon as its leader is known, so that no time goes on measuring one that the
-    /// next settings will beat.
-    fn race(&mut self, runner: &Runner) -> Result<()> {
-        self.lift_defeats()?;
-        for leader in self.leaders()? {
-            self.race_out(&leader)?;
-            self.plan();
-            let is_due = self.sweep.experiment.design.refine && !runner.is_over() && self.is_established(&leader);
-            if is_due && self.sweep.refine_around(&leader.0, runner.control)? {
-                self.enrol()?;
-                self.plan();
-            }
-        }
-        Ok(())
-    }
-
-    /// Looks at the settings that took part in a round, and plans the next.
-    fn judge(&mut self, runner: &Runner) -> Result<()> {
-        let before = self.running.clone();
-        for &(index, length) in self.due.iter().take_while(|_| !runner.is_over()) {
-            let entrant = &mut self.entrants[index];
-            let Entry { label, seeds, .. } = &entrant.entry;
-            let has_failed = |&seed| runner.outcome.failed.contains(&(self.sweep.name.clone(), label.clone(), seed));
-            entrant.has_failed = seeds.iter().any(has_failed);
-            if !entrant.has_failed {
-                entrant.look(self.sweep, length)?;
-            }
-        }
-        self.plan();
-        if self.sweep.experiment.design.race {
-            self.race(runner)?;
-        }
-        // Settings that have ended show all their draws, and at the end of the run so do the rest.
-        let goes_on =
-            |index: usize| !runner.is_over() && self.running.binary_search_by_key(&index, |turn| turn.0).is_ok();
-        self.batch(before.into_iter().filter(|turn| !goes_on(turn.0))).publish(runner.control)
-    }
-
-    fn stops(&self) -> Vec<Reason> {
-        let design = &self.sweep.experiment.design;
-        let labels = design.labels();
-        let stop = |entrant: &Entrant| entrant.standing.as_ref()?.stop(&entrant.entry, design, &labels);
-        self.entrants.iter().filter_map(stop).map(|stop| stop.reason).collect()
-    }
-}
+use super::runner::Runner;
+use crate::experiment::Reason;
 
 fn count_running(fields: &[Field]) -> usize {
-    fields.iter().map(|field| field.running.len()).sum()
+    fields.iter().map(Field::count_running).sum()
 }
 
 fn describe(fields: &[Field]) -> String {
@@ -206,9 +32,9 @@ pub fn run(sweeps: &mut [&mut Sweep], runner: &mut Runner) -> Result<()> {
         if before == 0 || runner.is_over() {
             break;
         }
-        let busy = fields.iter().filter(|field| !field.due.is_empty());
-        runner.advance(&busy.map(|field| field.batch(field.due.clone())).collect::<Vec<_>>(), Some(round))?;
-        fields.par_iter_mut().filter(|field| !field.due.is_empty()).try_for_each(|field| field.judge(runner))?;
+        let busy = fields.iter().filter(|field| field.has_turn());
+        runner.advance(&busy.map(Field::next_round).collect::<Vec<_>>(), Some(round))?;
+        fields.par_iter_mut().filter(|field| field.has_turn()).try_for_each(|field| field.judge(runner))?;
         if (1..before).contains(&count_running(&fields)) {
             (runner.control.tell)(&format!("after round {round}, {}", describe(&fields)));
         }
