@@ -66,16 +66,18 @@ pub struct Overall<'a> {
 /// A method on some problems.
 pub struct Answer<'a> {
     pub method: &'static str,
-    /// There is none where no setting of the method has converged or lost a race.
+    /// There is none where no setting of the method has converged, unless all have lost a race.
     pub bests: Vec<Best<'a>>,
 }
 
-/// The first of a problem's settings to be of a method, or to have a label, and to have a cost that can be used.
+/// The cheapest of a problem's settings that are of a method, or have a label, and have converged. If all of them were
+/// raced out it is the cheapest of those; but one that is still in the race may be far better.
 fn best_of<'a>(problem: &'a Reduced, name: &str) -> Option<(&'a Measure, Cost)> {
     let own = problem.measures.iter().filter(|measure| measure.method() == name || measure.entry.label == name);
-    let usable = own.filter(|measure| measure.has_converged || measure.is_raced_out());
+    let are_all_out = own.clone().all(Measure::is_raced_out);
+    let usable = own.filter(|measure| are_all_out || measure.has_converged && !measure.is_raced_out());
     let costed = usable.filter_map(|measure| Some((measure, measure.cost?)));
-    costed.min_by_key(|(measure, cost)| (measure.is_raced_out(), cost.seconds.to_bits()))
+    costed.min_by_key(|(_, cost)| cost.seconds.to_bits())
 }
 
 /// A problem's measure of a setting. Defaults depend on the problem, so that is the one with the same values, or
