@@ -100,6 +100,11 @@ pub fn order(counts: impl Iterator<Item = u32>) -> Vec<usize> {
     cycles.into_iter().map(|cycle| cycle.1).collect()
 }
 
+/// Whether the [description](Plan::describe) of a plan has a move by pools.
+pub fn has_pools(plan: &str) -> bool {
+    plan.contains(Move::Ensemble(0).name())
+}
+
 /// Says in one line what kind a model is, and names the moves in the [descriptions](Plan::describe) of its chains'
 /// plans.
 pub fn explain(model: &dyn Model, plans: &[&str]) -> Option<String> {

@@ -11,7 +11,7 @@ use super::sample::Sample;
 use super::status::{ChainState, all_finished, tally};
 use super::summary::{ParameterSummary, SettingSummary};
 use super::warning::{Kind, Warning};
-use super::{provenance, thin_pool};
+use super::{provenance, unreached};
 use crate::experiment::{Experiment, Until};
 
 const MOST_RHAT: f64 = 1.01;
@@ -38,6 +38,11 @@ impl<'a> Subject<'a> {
             until: design.until,
         }
     }
+
+    /// How to run for longer.
+    fn longer(&self) -> &'static str {
+        if self.is_fit { "raise --max-iterations or --max-minutes" } else { "raise `iterations`" }
+    }
 }
 
 pub fn warnings(subject: Subject, sample: &Sample, summary: &SettingSummary, chains: &[ChainState]) -> Vec<Warning> {
@@ -47,10 +52,14 @@ pub fn warnings(subject: Subject, sample: &Sample, summary: &SettingSummary, cha
     let mut doubts = if is_finished || !summary.seeds.is_empty() { doubts(subject, summary) } else { Vec::new() };
     let are_near = |parameter: &ParameterSummary| parameter.convergence.rhat.is_some_and(|rhat| rhat < NEAR_RHAT);
     // A thin pool is also the cause of milder doubts, whose advice of a longer run would not help.
-    if let Some(thin) =
-        summary.parameters.iter().all(are_near).then(|| thin_pool::warning(subject.model, sample)).flatten()
+    let advice = doubts.is_empty().then(|| match summary.entry.setting.method().marginalisation {
+        Marginalisation::Chosen => subject.longer().to_string(),
+        _ => format!("use `particle_gibbs`, or {}", subject.longer()),
+    });
+    if summary.parameters.iter().all(are_near)
+        && let Some(unreached) = unreached::warning(subject.model, sample, advice.as_deref())
     {
-        doubts = vec![thin];
+        doubts = vec![unreached];
     }
     match summary.entry.beaten_by() {
         // A setting is raced out so that nobody need wait for it to converge.
@@ -165,7 +174,7 @@ fn undefined_draws((index, derived): (usize, &ParameterSummary)) -> Option<Warni
 }
 
 /// The reasons to doubt that a setting has converged.
-fn doubts(Subject { has_init, is_fit, .. }: Subject, summary: &SettingSummary) -> Vec<Warning> {
+fn doubts(subject @ Subject { has_init, is_fit, .. }: Subject, summary: &SettingSummary) -> Vec<Warning> {
     let method = summary.entry.setting.method();
     let mut warnings = Vec::new();
     // `word` gets the names of the parameters that have a severity, and the worst of them with its severity.
@@ -183,7 +192,7 @@ fn doubts(Subject { has_init, is_fit, .. }: Subject, summary: &SettingSummary) -
             warnings.push(Warning { kind, parameters, finding, advice, severity, is_unconverged: true });
         }
     };
-    let longer = || if is_fit { "raise --max-iterations or --max-minutes" } else { "raise `iterations`" }.to_string();
+    let longer = || subject.longer().to_string();
     let init = if is_fit { "an --init" } else { "an `init`" };
 
     warn(

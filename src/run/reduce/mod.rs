@@ -19,7 +19,7 @@ pub mod status;
 pub mod study;
 pub mod summary;
 mod tables;
-mod thin_pool;
+mod unreached;
 pub mod verdict;
 pub mod warning;
 

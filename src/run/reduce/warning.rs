@@ -19,6 +19,7 @@ pub enum Kind {
     Short,
     Late,
     ThinPool,
+    NeglectedTail,
     MissedTail,
     ShortOfGoal,
     Undefined(Role),

@@ -242,6 +242,34 @@ fn a_pool_that_misses_part_of_the_posterior_is_not_called_converged() {
 }
 
 #[test]
+fn chains_that_neglect_a_tail_of_a_state_are_right_or_say_so() {
+    const EXACT: f64 = 0.7410;
+    let desk = fault("second-winding");
+    let mut warned = 0;
+    for (density, first) in
+        ["given", "fitted"].into_iter().flat_map(|density| [0, 1, 2].map(|own| (density, seed() + own)))
+    {
+        let keys = "pool_size: 24, updates_per_pool: 3, pool_draws: lattice, proposal: independence";
+        let grid = format!("{{method: ensemble, pool_density: {density}, {keys}}}");
+        let output = format!("{density}-{first}");
+        let sweep = format!("model: model.yaml\ndata: data.csv\niterations: 20000\nseeds: [{first}, 0]\ngrid: {grid}");
+        let ran = desk.run(&sweep, &output, 0);
+        warned += usize::from(
+            ran.err.contains("the chains seldom take `x` above") && ran.err.contains("use `particle_gibbs`"),
+        );
+        let row = desk.summary_of(&output, "a");
+        assert!(
+            row.number("converged") == 0.0 || (row.number("mean") - EXACT).abs() < 5.0 * row.number("mcse"),
+            "{row:?}"
+        );
+    }
+    assert!(warned > 0);
+    let advised = "model: model.yaml\ndata: data.csv\niterations: 4000\ngrid: {method: particle_gibbs, pool_size: 24}";
+    desk.run(advised, "out", 0).lacks("seldom");
+    desk.assert_mean("a", EXACT);
+}
+
+#[test]
 fn steps_are_fitted_to_a_state_whose_log_density_is_mostly_straight() {
     let desk = fault("straight-log-density");
     let grid = "{method: metropolis, proposal: independence}";
