@@ -3,6 +3,7 @@
 pub mod act;
 pub mod arrival;
 pub mod circle;
+pub mod means;
 mod normal;
 pub mod pareto;
 pub mod power;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use ehmm_base::text;
 use ehmm_math::diagnostics::act::Undefined;
-use ehmm_mcmc::methods::Marginalisation;
+use ehmm_mcmc::methods::{Marginalisation, Method};
 use ehmm_model::{Model, Structure};
 
 use super::sample::Sample;
@@ -39,6 +39,14 @@ impl<'a> Subject<'a> {
         }
     }
 
+    /// What to do about chains that miss part of the posterior.
+    fn reach_further(&self, method: &Method) -> String {
+        match method.marginalisation {
+            Marginalisation::Nothing | Marginalisation::Pools => format!("use `particle_gibbs`, or {}", self.longer()),
+            Marginalisation::Particles | Marginalisation::Chosen => self.longer().into(),
+        }
+    }
+
     /// How to run for longer.
     fn longer(&self) -> &'static str {
         if self.is_fit { "raise --max-iterations or --max-minutes" } else { "raise `iterations`" }
@@ -52,10 +60,7 @@ pub fn warnings(subject: Subject, sample: &Sample, summary: &SettingSummary, cha
     let mut doubts = if is_finished || !summary.seeds.is_empty() { doubts(subject, summary) } else { Vec::new() };
     let are_near = |parameter: &ParameterSummary| parameter.convergence.rhat.is_some_and(|rhat| rhat < NEAR_RHAT);
     // A thin pool is also the cause of milder doubts, whose advice of a longer run would not help.
-    let advice = doubts.is_empty().then(|| match summary.entry.setting.method().marginalisation {
-        Marginalisation::Chosen => subject.longer().to_string(),
-        _ => format!("use `particle_gibbs`, or {}", subject.longer()),
-    });
+    let advice = doubts.is_empty().then(|| subject.reach_further(summary.entry.setting.method()));
     if summary.parameters.iter().all(are_near)
         && let Some(unreached) = unreached::warning(subject.model, sample, advice.as_deref())
     {
@@ -278,9 +283,21 @@ fn doubts(subject @ Subject { has_init, is_fit, .. }: Subject, summary: &Setting
         };
         (finding, advice.into())
     });
-    // Only chains that are otherwise sound show where the posterior ends.
-    if warnings.len() > 1 {
-        warnings.retain(|warning| warning.kind != Kind::Late);
+    let gap =
+        |parameter: &ParameterSummary| parameter.means_at_odds.map(|[low, high]| (high - low) / parameter.marginal.sd);
+    warn(Kind::MeansAtOdds, &gap, &|_, worst, _| {
+        let [low, high] = worst.means_at_odds.unwrap_or_default().map(|mean| text::short(mean, 3));
+        let finding = format!(
+            "the chains' means of `{}` run from {low} to {high}, far more than their errors allow, so some miss part of the posterior",
+            worst.name
+        );
+        (finding, subject.reach_further(method))
+    });
+    // Only chains that are otherwise sound show where the posterior ends, and the errors of their means.
+    for kind in [Kind::MeansAtOdds, Kind::Late] {
+        if warnings.len() > 1 {
+            warnings.retain(|warning| warning.kind != kind);
+        }
     }
     warnings
 }

@@ -4,7 +4,7 @@ use ehmm_dist::prior::Parameter;
 use ehmm_math::diagnostics::act::{self, Act, Undefined};
 use ehmm_math::diagnostics::arrival::late_draws;
 use ehmm_math::diagnostics::ranks::{Convergence, convergence};
-use ehmm_math::diagnostics::{BAND, circle, mean_and_sd, quantiles, slices};
+use ehmm_math::diagnostics::{BAND, circle, mean_and_sd, means, quantiles, slices};
 use ehmm_mcmc::kernels::context::{Counts, Tally};
 
 use super::measure::{Cost, Measure, upper_error};
@@ -37,6 +37,8 @@ pub struct ParameterSummary {
     pub convergence: Convergence,
     /// Whether the central 90% of one chain lies wholly above that of another.
     pub chains_are_apart: bool,
+    /// The least and the greatest of the chains' means, if they differ by far more than their errors.
+    pub means_at_odds: Option<[f64; 2]>,
     /// `None` for an angle, which has no ends.
     pub extremes: Option<Extremes>,
     /// The kept draws that the last chain to arrive from a far start needed.
@@ -86,6 +88,7 @@ impl ParameterSummary {
         let convergence = convergence(&slices(&chains));
         let (mean, sd) = mean_and_sd(&slices(&chains));
         let late_draws = late_draws(&slices(&chains));
+        let means_at_odds = means::at_odds(&slices(&chains));
         let levels = [0.0, TAIL, BAND[0], BAND[2], 1.0 - TAIL, 1.0];
         let points: Vec<[f64; 6]> = chains.iter_mut().map(|chain| quantiles(chain, levels)).collect();
         let least = |level: usize| points.iter().map(|own| own[level]).fold(f64::MAX, f64::min);
@@ -103,6 +106,7 @@ impl ParameterSummary {
                 act,
                 convergence,
                 chains_are_apart,
+                means_at_odds,
                 extremes,
                 late_draws,
                 pressed_bound: None,

@@ -18,6 +18,7 @@ pub enum Kind {
     Unsettled,
     Short,
     Late,
+    MeansAtOdds,
     ThinPool,
     NeglectedTail,
     MissedTail,
