@@ -47,7 +47,7 @@ const NEGLECT: usize = 5;
 /// is as likely to be a kept as a moved one.
 const FALSE_ALARMS: f64 = 1e-5;
 
-/// The values of one state at one step, in the kept paths and after their moves.
+/// The unconstrained values of one state at one step, in the kept paths and after their moves.
 struct Moves<'a> {
     part: &'a Part<'a>,
     state: usize,
@@ -124,8 +124,12 @@ fn thin_pool(all: &[Moves], sample: &Sample) -> Option<Warning> {
 
 /// The edge of the widest neglected tail, and the moved values beyond it. `side` is 1 for the upper, and −1 for the lower.
 fn neglected(moves: &Moves, side: f64, margin: usize) -> Option<(f64, usize)> {
+    // On its unconstrained scale a count has noise added, which a pool of all its values leaves as it is.
+    let structure = moves.part.model.structure();
+    let scale = structure.states[moves.state].law(structure.timeline.time(moves.step)).scale;
     let [kept, moved] = [&moves.kept, &moves.moved].map(|values| {
-        let mut outermost_first = values.clone();
+        let natural = values.iter().map(|&value| scale.to_natural(value));
+        let mut outermost_first: Vec<f64> = natural.filter(|value| !value.is_nan()).collect();
         outermost_first.sort_unstable_by(|a, b| (side * b).total_cmp(&(side * a)));
         outermost_first
     });

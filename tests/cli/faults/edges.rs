@@ -270,6 +270,20 @@ fn chains_that_neglect_a_tail_of_a_state_are_right_or_say_so() {
 }
 
 #[test]
+fn a_count_that_the_data_fix_has_no_neglected_tail() {
+    let desk = Desk::new();
+    desk.write("data.csv", "y\n1\n0\n1\n1\n0\n");
+    desk.write(
+        "model.yaml",
+        "parameters: {a: 'uniform(0, 1)'}\nobservations: {y: 'binomial(x, 0.9)'}\n\
+         states: {x: {initial: 'bernoulli(a)', transition: 'bernoulli(a)'}}",
+    );
+    let grid = "{method: ensemble, pool_size: 8, pool_draws: stratified}";
+    desk.run(&format!("model: model.yaml\ndata: data.csv\niterations: 20000\ngrid: {grid}"), "out", 0).lacks("seldom");
+    assert_eq!(desk.summary_of("out", "a").number("converged"), 1.0);
+}
+
+#[test]
 fn steps_are_fitted_to_a_state_whose_log_density_is_mostly_straight() {
     let desk = fault("straight-log-density");
     let grid = "{method: metropolis, proposal: independence}";
