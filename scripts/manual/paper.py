@@ -1,14 +1,15 @@
 """Reproduce Shestopaloff and Neal (2013), and write every figure into docs/paper.md.
 
-It takes about two hours of CPU, and resumes if it is stopped. It needs pandas, pyarrow and matplotlib.
+It takes some hours of CPU, and resumes if it is stopped. It needs pandas, pyarrow and matplotlib.
+A PART is the name in a comment of that page, such as `staging`; with none, all are written.
 
-Usage: python -m scripts.manual.paper [FOLDER]
+Usage: python -m scripts.manual.paper [PART ...]
 """
 
-import re
+import functools
 import subprocess
 import sys
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -18,9 +19,8 @@ from numpy.typing import NDArray
 
 from scripts.common import ROOT, markdown, program
 
-FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "output"
+FOLDER = ROOT / "output"
 NAMES = ["r", "sigma", "phi"]
-OTHER_SERIES = 8
 Setting = dict[str, Any]
 
 # The paper's acceptance rates and ACTs of r, σ and φ, and its seconds per iteration.
@@ -48,10 +48,14 @@ TABLE_2 = {
 }
 
 
-def run(name: str, experiment: Path | None = None) -> list[Setting]:
+def execute(name: str) -> None:
+    subprocess.run([program(), "run", ROOT / "experiments" / f"{name}.yaml", "--output", FOLDER / name], check=True)
+
+
+@functools.cache
+def run(name: str) -> list[Setting]:
     """Each setting of an experiment, best first, with a list for each column that has one value per parameter."""
-    experiment = experiment or ROOT / "experiments" / f"{name}.yaml"
-    subprocess.run([program(), "run", experiment, "--output", FOLDER / name], check=True)
+    execute(name)
     settings = []
     for _, rows in pd.read_parquet(FOLDER / name / "summary.parquet").groupby("rank"):
         setting: Setting = {str(column): value for column, value in rows.iloc[0].items()}
@@ -130,28 +134,34 @@ def passes(settings: list[Setting]) -> str:
     return markdown(["setting", "passes per pool, counted", "equation 18", "proposals with no pass"], rows)
 
 
+def study(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The settings of a study, and its answer for each method."""
+    execute(name)
+    settings, methods = (pd.read_parquet(FOLDER / name / f"{table}.parquet") for table in ("settings", "methods"))
+    return settings, methods.set_index("method")
+
+
 def staging() -> str:
-    """`staged` against `ensemble` on our series and on others that are simulated in the same way."""
-    rows, text = [], (ROOT / "experiments" / "staging.yaml").read_text(encoding="utf-8")
-    for seed in range(OTHER_SERIES + 1):
-        name = f"staging-{seed}"
-        if seed > 0:
-            simulate = [program(), "simulate", "--unobserved", "50", "--seed", str(seed)]
-            (FOLDER / f"{name}.csv").write_bytes(subprocess.check_output(simulate))
-            (FOLDER / f"{name}.yaml").write_text(text.replace("data/ricker.csv", f"{name}.csv"), encoding="utf-8")
-        settings = run(name, FOLDER / f"{name}.yaml" if seed > 0 else ROOT / "experiments" / "staging.yaml")
-        ensemble, unscreened, staged = sorted(settings, key=lambda setting: setting["setting"])
+    """`staged` against `ensemble`, on each series and on average."""
+    settings, methods = study("staging")
+    rows = []
+    for _, own in settings.groupby("problem", sort=False):
+        ensemble, unscreened, staged = (row for _, row in own.sort_values("setting").iterrows())
+        gain = ensemble["act_x_time"] / staged["act_x_time"]
+        error = gain * np.hypot(*(row["act_x_time_se"] / row["act_x_time"] for row in (ensemble, staged)))
         rows.append(
             [
-                (f"seed {seed}" if seed > 0 else "`ricker.csv`")
-                + ("" if all(row["converged"] for row in settings) else " †"),
-                slashed(max(setting["act"]) for setting in (ensemble, unscreened, staged)),
-                f"{max(staged['act']) / max(ensemble['act']):.1f}",
+                ("`ricker.csv`" if np.isnan(staged["series"]) else f"seed {staged['series']:.0f}")
+                + ("" if ensemble["converged"] and staged["converged"] else " †"),
+                slashed(row["act"] for row in (ensemble, unscreened, staged)),
+                f"{staged['act'] / ensemble['act']:.1f}",
                 f"{ensemble['seconds_per_iteration'] / staged['seconds_per_iteration']:.1f}",
                 f"{(ensemble['passes_per_pool'] / 5) / (staged['passes_per_pool'] / 10):.1f}",
-                speed_up(staged, ensemble, 2),
+                f"{gain:.2f} ± {error:.2f}",
             ]
         )
+    gain, error = (methods[column]["staged"] for column in ("speed_up", "speed_up_se"))
+    rows.append(["**all that converged**", "", "", "", "", f"**{gain:.2f} ± {error:.2f}**"])
     rows.append(
         ["the paper's", "52 / – / 75", f"{75 / 52:.1f}", f"{0.76 / 0.29:.1f}", "", f"{52 * 0.76 / (75 * 0.29):.2f}"]
     )
@@ -232,30 +242,34 @@ def best_sizes(settings: list[Setting]) -> str:
     return markdown(["method", "best L", "worst ACT × time in ms, at each L"], rows)
 
 
+def best_ensemble() -> Setting:
+    return next(setting for setting in run("table1") if setting["key"] == ("ensemble", 120))
+
+
+def against_single(name: str, baseline: str) -> str:
+    """The settings of one experiment, with their speed-ups over the best `single` of another."""
+    return markdown(MEASURED, [measured(setting, best_single(run(baseline))) for setting in run(name)])
+
+
+PARTS: dict[str, Callable[[], str]] = {
+    "table 1": lambda: table_1(run("table1")),
+    "table 2": lambda: table_2(run("table1")),
+    "traces": lambda: traces(run("metropolis")[0], best_ensemble()),
+    "spreads": lambda: spreads(run("one_ensemble"), best_ensemble()),
+    "passes": lambda: passes(run("table1")),
+    "staging": staging,
+    "phi 10": lambda: against_single("phi10", "phi10"),
+    "beyond": lambda: against_single("beyond", "table1"),
+    "sizes": lambda: best_sizes(run("table1") + run("beyond")),
+}
+
+
 def main() -> None:
-    table1, metropolis, phi10, beyond, one = map(run, ["table1", "metropolis", "phi10", "beyond", "one_ensemble"])
-    ensemble = next(setting for setting in table1 if setting["key"] == ("ensemble", 120))
-    parts = {
-        "table 1": table_1(table1),
-        "table 2": table_2(table1),
-        "traces": traces(metropolis[0], ensemble),
-        "spreads": spreads(one, ensemble),
-        "passes": passes(table1),
-        "staging": staging(),
-        "phi 10": markdown(MEASURED, [measured(setting, best_single(phi10)) for setting in phi10]),
-        "beyond": markdown(MEASURED, [measured(setting, best_single(table1)) for setting in beyond]),
-        "sizes": best_sizes(table1 + beyond),
-    }
     page = ROOT / "docs" / "paper.md"
-    text = page.read_text(encoding="utf-8")
-    page.write_text(
-        re.sub(
-            r"(?s)(<!-- ([a-z0-9 ]+): -->).*?(<!-- end -->)",
-            lambda part: f"{part[1]}\n{parts[part[2]]}\n{part[3]}",
-            text,
-        ),
-        encoding="utf-8",
-    )
+    for name in sys.argv[1:] or PARTS:
+        table = PARTS[name]()
+        before, opening, rest = page.read_text(encoding="utf-8").partition(f"<!-- {name}: -->")
+        page.write_text(f"{before}{opening}\n{table}\n{rest[rest.index('<!-- end -->') :]}", encoding="utf-8")
     print(f"wrote {page}")
 
 
