@@ -122,8 +122,7 @@ impl<'a> Field<'a> {
     }
 
     /// Lets each raced-out setting of a race go on, if neither its winner nor the leader is still ahead of it.
-    fn lift_defeats(&mut self, race: &[(Entry, Standing)]) -> Result<()> {
-        let leader = race::leader(race.iter()).map(|leader| &leader.1);
+    fn lift_defeats(&mut self, race: &[(Entry, Standing)], leader: Option<&Standing>) -> Result<()> {
         let standings: HashMap<&str, _> = race.iter().map(|pair| (pair.0.label.as_str(), &pair.1)).collect();
         let Sweep { folder, .. } = &*self.sweep;
         for entrant in self.entrants.iter_mut().filter(|own| standings.contains_key(own.entry.label.as_str())) {
@@ -165,7 +164,7 @@ impl<'a> Field<'a> {
             if let Some(leader) = leader {
                 self.race_out(leader)?;
             }
-            self.lift_defeats(&race)?;
+            self.lift_defeats(&race, leader.map(|leader| &leader.1))?;
             self.plan();
             let centre = match leader {
                 Some(leader) => self.is_established(leader).then_some(&leader.0),
