@@ -52,6 +52,11 @@ def execute(name: str) -> None:
     subprocess.run([program(), "run", ROOT / "experiments" / f"{name}.yaml", "--output", FOLDER / name], check=True)
 
 
+def costed(row: "pd.Series[Any]") -> Setting:
+    """The cost in a row of a table, and its relative error."""
+    return {"cost": row["act_x_time"], "error": row["act_x_time_se"] / row["act_x_time"]}
+
+
 @functools.cache
 def run(name: str) -> list[Setting]:
     """Each setting of an experiment, best first, with a list for each column that has one value per parameter."""
@@ -60,8 +65,7 @@ def run(name: str) -> list[Setting]:
     for _, rows in pd.read_parquet(FOLDER / name / "summary.parquet").groupby("rank"):
         setting: Setting = {str(column): value for column, value in rows.iloc[0].items()}
         setting |= {column: list(rows[column]) for column in ("mean", "sd", "mcse", "act", "rhat")}
-        worst = rows.iloc[int(rows["act_x_time"].argmax())]
-        setting |= {"cost": worst["act_x_time"], "error": worst["act_x_time_se"] / worst["act_x_time"]}
+        setting |= costed(rows.iloc[int(rows["act_x_time"].argmax())])
         settings.append(setting | {"key": (setting["method"], setting["pool_size"])})
     return settings
 
@@ -147,8 +151,6 @@ def staging() -> str:
     rows = []
     for _, own in settings.groupby("problem", sort=False):
         ensemble, unscreened, staged = (row for _, row in own.sort_values("setting").iterrows())
-        gain = ensemble["act_x_time"] / staged["act_x_time"]
-        error = gain * np.hypot(*(row["act_x_time_se"] / row["act_x_time"] for row in (ensemble, staged)))
         rows.append(
             [
                 ("`ricker.csv`" if np.isnan(staged["series"]) else f"seed {staged['series']:.0f}")
@@ -157,7 +159,7 @@ def staging() -> str:
                 f"{staged['act'] / ensemble['act']:.1f}",
                 f"{ensemble['seconds_per_iteration'] / staged['seconds_per_iteration']:.1f}",
                 f"{(ensemble['passes_per_pool'] / 5) / (staged['passes_per_pool'] / 10):.1f}",
-                f"{gain:.2f} ± {error:.2f}",
+                speed_up(costed(staged), costed(ensemble), 2),
             ]
         )
     gain, error = (methods[column]["staged"] for column in ("speed_up", "speed_up_se"))
