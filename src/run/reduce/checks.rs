@@ -59,8 +59,8 @@ pub fn warnings(subject: Subject, sample: &Sample, summary: &SettingSummary, cha
     let mut warnings = Vec::from_iter((!is_finished).then(|| partial(subject.is_fit, summary, chains)));
     let mut doubts = if is_finished || !summary.seeds.is_empty() { doubts(subject, summary) } else { Vec::new() };
     let are_near = |parameter: &ParameterSummary| parameter.convergence.rhat.is_some_and(|rhat| rhat < NEAR_RHAT);
-    // A thin pool is also the cause of milder doubts, whose advice of a longer run would not help.
     let advice = doubts.is_empty().then(|| subject.reach_further(summary.entry.setting.method()));
+    // A thin pool is also the cause of milder doubts, whose advice of a longer run would not help.
     if summary.parameters.iter().all(are_near)
         && let Some(unreached) = unreached::warning(subject.model, sample, advice.as_deref())
     {
