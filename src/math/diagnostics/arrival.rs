@@ -9,6 +9,8 @@ use super::{mean_and_sd, quantiles};
 const FAR: f64 = 2.0;
 /// The share by which such draws may raise the sd, which keeps their effect on the ACT well inside its error.
 const HARMLESS: f64 = 0.01;
+/// Chains drift when their net move is this many times that of a random walk with their steps.
+const LEAST_DRIFT: f64 = 3.0;
 
 /// How many leading draws to drop, if some chain starts far from the rest and that distorts the sd.
 pub fn late_draws(chains: &[&[f64]]) -> Option<usize> {
@@ -22,4 +24,41 @@ pub fn late_draws(chains: &[&[f64]]) -> Option<usize> {
     let most = chains.iter().filter_map(late).max()?;
     let rest: Vec<&[f64]> = chains.iter().map(|chain| &chain[late(chain).unwrap_or(0)..]).collect();
     (mean_and_sd(chains).1 > (1.0 + HARMLESS) * mean_and_sd(&rest).1).then_some(most)
+}
+
+/// Whether the chains are all on their way in one direction.
+///
+/// In a stationary reversible chain, the square of the net move is on average at most the sum of the squared steps.
+pub fn is_drifting(chains: &[&[f64]]) -> bool {
+    let steps = || chains.iter().flat_map(|chain| chain.windows(2)).map(|pair| pair[1] - pair[0]);
+    steps().sum::<f64>().abs() > LEAST_DRIFT * steps().fold(0.0, f64::hypot)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::super::slices;
+    use super::*;
+
+    /// Of 200 sets of four chains that move at one iteration in twenty, how many drift. Steps are uniform on `steps`.
+    fn count_drifting(steps: std::ops::Range<f64>) -> usize {
+        let mut generator = ChaCha8Rng::seed_from_u64(1);
+        let mut chain = || {
+            let advance = |place: &mut f64, _| {
+                *place += if generator.random_bool(0.05) { generator.random_range(steps.clone()) } else { 0.0 };
+                Some(*place)
+            };
+            (0..400).scan(0.0, advance).collect::<Vec<f64>>()
+        };
+        (0..200).filter(|_| is_drifting(&slices(&[chain(), chain(), chain(), chain()]))).count()
+    }
+
+    #[test]
+    fn chains_that_seldom_move_drift_only_if_their_steps_have_a_direction() {
+        assert!(count_drifting(-1.0..1.0) <= 4);
+        assert!(count_drifting(-1.0..0.3) >= 196);
+        assert!(!is_drifting(&[&[2.0; 50], &[3.0; 50]]));
+    }
 }

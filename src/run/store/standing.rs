@@ -21,6 +21,9 @@ pub struct Form {
     /// The share of its proposals for the parameters that it accepts.
     #[serde(default)]
     pub acceptance: Option<f64>,
+    /// Whether the chains are still on their way in one direction, in some parameter.
+    #[serde(default)]
+    pub is_drifting: bool,
     /// The 5%, 50% and 95% points of each parameter.
     pub bands: Vec<[f64; 3]>,
     /// The least and the greatest of the chains' first draws and medians, for each parameter.

@@ -8,6 +8,7 @@ use std::cmp::Reverse;
 
 use ehmm_base::error::Result;
 use ehmm_math::diagnostics::act::{self, Undefined};
+use ehmm_math::diagnostics::arrival::is_drifting;
 use ehmm_math::diagnostics::{BAND, quantiles, slices};
 
 use crate::experiment::Entry;
@@ -44,8 +45,15 @@ pub fn form(mut sample: Sample, summary: &SettingSummary, seconds_per_iteration:
     sample.dropped = sample.dropped.max(sample.iterations / 2);
     let second_stage = summary.rate(|counts| counts.second_stage).unwrap_or(1.0);
     let acceptance = summary.rate(|counts| counts.parameters).map(|first| first * second_stage);
-    let mut form =
-        Form { cost: 0.0, error: 0.0, is_sound: true, acceptance, bands: Vec::new(), whereabouts: Vec::new() };
+    let mut form = Form {
+        cost: 0.0,
+        error: 0.0,
+        is_sound: true,
+        acceptance,
+        is_drifting: false,
+        bands: Vec::new(),
+        whereabouts: Vec::new(),
+    };
     for parameter in 0..summary.parameters.len() {
         let mut chains = sample.draws(parameter, false)?;
         let length = chains.first().map_or(0, Vec::len) as f64;
@@ -55,6 +63,7 @@ pub fn form(mut sample: Sample, summary: &SettingSummary, seconds_per_iteration:
             Err(Undefined::TooFewDraws) => return Ok(None),
         };
         form.is_sound &= length >= time * LEADER_SPAN.max(LEADER_ESS / chains.len() as f64) && error < MOST_LOG_ERROR;
+        form.is_drifting |= is_drifting(&slices(&chains));
         let cost = time * sample.entry.thin as f64 * seconds_per_iteration;
         if cost > form.cost {
             form.cost = cost;
@@ -78,9 +87,11 @@ pub fn leader<'a>(standings: impl Iterator<Item = &'a (Entry, Standing)>) -> Opt
 }
 
 /// If every setting accepts too little, the one that should accept most: of the largest pools, that with the least scaling.
+/// Chains on their way from a far start accept little at any scaling, and a smaller one would only slow them.
 pub fn least_stuck(standings: &[(Entry, Standing)]) -> Option<&Entry> {
-    let acceptance = |standing: &Standing| standing.form.as_ref()?.acceptance;
-    let are_stuck = standings.iter().all(|pair| acceptance(&pair.1).is_some_and(|share| share < LEAST_GOOD_ACCEPTANCE));
+    let is_stuck =
+        |form: &Form| !form.is_drifting && form.acceptance.is_some_and(|share| share < LEAST_GOOD_ACCEPTANCE);
+    let are_stuck = standings.iter().all(|pair| pair.1.form.as_ref().is_some_and(is_stuck));
     let entries = standings.iter().filter(|_| are_stuck).map(|pair| &pair.0);
     entries.max_by_key(|Entry { setting, .. }| (setting.pool_size, Reverse(setting.scaling.map(f64::to_bits))))
 }
