@@ -238,3 +238,37 @@ impl<'a> Answers<'a> {
         Answers { baseline, methods: methods().map(answer).collect() }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ehmm_mcmc::methods::setting::Setting;
+
+    use super::*;
+    use crate::experiment::{Reason, Stop};
+
+    /// A setting of `single` with some cost, which is its label too.
+    fn measure(seconds: f64, has_converged: bool, is_raced_out: bool) -> Measure {
+        let entry = Entry {
+            label: seconds.to_string(),
+            setting: Setting::of("single"),
+            thin: 1,
+            iterations: 100,
+            burn_in: 0.1,
+            seeds: vec![1],
+            stop: is_raced_out.then(|| Stop { iterations: 50, reason: Reason::Beaten("another".into()) }),
+            is_added: false,
+        };
+        Measure { entry, cost: Some(Cost { seconds, log_error: 0.1 }), has_converged, is_tied: false }
+    }
+
+    #[test]
+    fn a_raced_out_setting_is_the_best_only_if_all_of_its_method_are() {
+        let best = |other: Measure| {
+            let problem = Reduced { measures: vec![other, measure(2.0, true, true)], ..Reduced::default() };
+            best_of(&problem, "single").map(|(_, cost)| cost.seconds)
+        };
+        assert_eq!(best(measure(3.0, true, false)), Some(3.0));
+        assert_eq!(best(measure(1.0, false, false)), None);
+        assert_eq!(best(measure(3.0, false, true)), Some(2.0));
+    }
+}
