@@ -3,6 +3,7 @@
 use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
 use ehmm_run::experiment::{Experiment, Job};
+use ehmm_run::reduce::completion::is_complete;
 use ehmm_run::reduce::reducer::reduce;
 use ehmm_run::reduce::status::{ChainState, all_finished, survey, tally};
 use ehmm_run::reduce::summary::{SettingSummary, Summary};
@@ -41,8 +42,10 @@ pub fn status(options: &Stored) -> Result<()> {
     )?;
     warn_of_failures(&chains);
     warn_of_provenance(&experiment, &chains);
-    let verdict = if all_finished(&chains) {
+    let verdict = if is_complete(&folder, &experiment, &chains)? {
         "The sweep is complete."
+    } else if all_finished(&chains) {
+        "`refine` has settings to add; unless the sweep is still running, run it again to go on."
     } else {
         "The sweep is partial; unless it is still running, run it again to go on."
     };

@@ -5,8 +5,9 @@ use std::path::Path;
 use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
 use ehmm_run::experiment::Job;
+use ehmm_run::reduce::completion::is_complete;
 use ehmm_run::reduce::display::header;
-use ehmm_run::reduce::status::{Status, survey, tally_of};
+use ehmm_run::reduce::status::{all_finished, survey, tally};
 use ehmm_run::reduce::study::answer::Answers;
 use ehmm_run::reduce::study::problems::{self, Each, Problems};
 use ehmm_run::reduce::study::{display, tables};
@@ -30,20 +31,19 @@ pub fn status(study: &StudyFolder) -> Result<()> {
     let of_problem = |member: &Member| {
         let (folder, experiment) = match problems::open(study, member) {
             Ok(opened) => opened,
-            Err(reason) => return Ok((vec![member.name.clone(), reason, "-".into()], None)),
+            Err(reason) => return Ok((vec![member.name.clone(), reason, "-".into()], false)),
         };
         let chains = survey(&folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
-        let statuses: Vec<Status> = chains.iter().map(|chain| chain.status).collect();
+        let is_complete = is_complete(&folder, &experiment, &chains)?;
+        let more = if all_finished(&chains) && !is_complete { ", and `refine` has more to add" } else { "" };
         let seconds = text::duration(chains.iter().map(|chain| chain.account.seconds).sum());
-        Ok((vec![member.name.clone(), tally_of(statuses.iter().copied()), seconds], Some(statuses)))
+        Ok((vec![member.name.clone(), tally(&chains) + more, seconds], is_complete))
     };
     let lines: Vec<_> = study.roster.problems.par_iter().map(of_problem).collect::<Result<_>>()?;
-    let (rows, statuses): (Vec<_>, Vec<_>) = lines.into_iter().unzip();
+    let (rows, are_complete): (Vec<_>, Vec<bool>) = lines.into_iter().unzip();
     print_table(&[vec![header(&["problem", "chains", "CPU"])], rows].concat(), 2)?;
-    let is_finished =
-        |own: &&Option<Vec<Status>>| own.as_ref().is_some_and(|own| own.iter().all(|&it| it == Status::Finished));
-    let finished = statuses.iter().filter(is_finished).count();
-    let verdict = match finished == statuses.len() {
+    let finished = are_complete.iter().filter(|&&is_complete| is_complete).count();
+    let verdict = match finished == are_complete.len() {
         true => "The study is complete.",
         false => {
             "The study is partial; unless it is still running, run it again to go on. `ehmm status` on a problem's folder lists its chains."
@@ -51,7 +51,7 @@ pub fn status(study: &StudyFolder) -> Result<()> {
     };
     print(&format!(
         "\n{}: {} finished. {verdict}",
-        text::count(statuses.len(), "problem"),
+        text::count(are_complete.len(), "problem"),
         text::grouped(finished as u64)
     ))
 }

@@ -94,6 +94,23 @@ fn a_budget_stops_the_chains_and_a_larger_one_goes_on() {
 }
 
 #[test]
+fn finished_chains_are_not_a_complete_sweep_while_there_are_settings_to_add() {
+    let desk = Desk::new();
+    for (output, models) in [("sweep", "ricker"), ("study", "{first: ricker, second: ricker}")] {
+        let text = |more: &str| {
+            sweep("[0.6, 0.9]", more).replace("400000", "5000").replace("model: ricker", &format!("model: {models}"))
+        };
+        let status = || desk.ehmm(&format!("status {output}"), 0);
+        desk.run(&text(""), output, 0);
+        status().says(&format!("The {output} is complete"));
+        desk.run(&text("refine: true\nmax_minutes: 0.00001"), output, 0);
+        status().says("`refine` has").lacks("is complete");
+        desk.run(&text("refine: true"), output, 0);
+        status().says(&format!("The {output} is complete"));
+    }
+}
+
+#[test]
 fn a_shard_refines_whole_methods() {
     let desk = Desk::new();
     desk.write(

@@ -9,9 +9,9 @@ use std::collections::BTreeSet;
 use ehmm_base::error::Result;
 use ehmm_base::text;
 use ehmm_run::experiment::{Deal, Entry, Experiment, Job};
-use ehmm_run::reduce::reducer::reduce;
+use ehmm_run::reduce::completion::open_centres;
+use ehmm_run::reduce::provenance;
 use ehmm_run::reduce::status::{ChainState, Status, survey};
-use ehmm_run::reduce::{centres, provenance};
 use ehmm_run::store::chain::Purpose;
 use ehmm_run::store::folder::Folder;
 use ehmm_run::store::{added, atomic, standing};
@@ -43,9 +43,7 @@ fn unfinished(destination: &Destination, experiments: &mut [Experiment], tasks: 
             let chains = survey(&folder, &left, Purpose::Status)?;
             provenance::suspect(problem.structure(), &chains).inspect(|warning| warn(&warning.text()));
             left = chains.iter().filter(|chain| !is_done(chain)).map(|chain| chain.job).collect();
-            if design.refine {
-                centres = centres::open(experiment, &reduce(&folder, experiment, false)?);
-            }
+            centres = open_centres(&folder, experiment)?;
         }
         let left = left.into_iter().chain(centres.iter().flat_map(Entry::jobs));
         shards.extend(left.filter_map(|job| deal.shard(index, design, job)));

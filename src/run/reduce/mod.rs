@@ -2,8 +2,9 @@
 
 mod bands;
 mod bounds;
-pub mod centres;
+pub(crate) mod centres;
 pub mod checks;
+pub mod completion;
 pub mod display;
 pub mod forecast;
 pub mod horizon;

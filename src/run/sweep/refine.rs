@@ -6,8 +6,8 @@ use ehmm_base::text;
 use super::control::{Control, in_problem};
 use super::problem::Sweep;
 use crate::experiment::{Entry, refinement};
-use crate::reduce::centres::{self, MOST_ADDED, count_added};
-use crate::reduce::reducer::reduce;
+use crate::reduce::centres::{MOST_ADDED, count_added};
+use crate::reduce::completion::open_centres;
 use crate::store::{added, standing};
 
 impl Sweep {
@@ -35,7 +35,7 @@ impl Sweep {
     /// Does so for the best of each method in the summary of its chains.
     pub(super) fn refine(&mut self, control: &Control) -> Result<bool> {
         standing::apply(&self.folder.path, &mut self.experiment.design)?;
-        let centres = centres::open(&self.experiment, &reduce(&self.folder, &self.experiment, false)?);
+        let centres = open_centres(&self.folder, &self.experiment)?;
         self.experiment.design.settings.iter_mut().for_each(|entry| entry.stop = None);
         centres.iter().try_fold(false, |has_added, centre| Ok(self.refine_around(centre, control)? || has_added))
     }
