@@ -25,6 +25,9 @@ pub struct Act {
     pub curve: Vec<(f64, f64)>,
     /// The standard error of ln τ.
     pub log_error: f64,
+    /// The same without [the chance of where the chains stick](sticking_error), for a comparison that is made again as
+    /// they grow.
+    pub interim_error: f64,
 }
 
 /// The error of τ is found from about this many batches of draws: enough to estimate a variance, and each long.
@@ -46,13 +49,28 @@ pub fn estimate(chains: &[&[f64]]) -> Result<Act, Undefined> {
     let shown = (truncation + truncation / 2 + 5).min(length);
     // Madras and Sokal's (1988) error holds for a Gaussian process. A chain that sticks now and then has a larger one.
     let gaussian = (2.0 * (2 * truncation + 1) as f64 / (length * chains.len()) as f64).sqrt();
+    let batched = batch_error(chains, (mean, sd), truncation) / time;
     Ok(Act {
         time,
         truncation,
         is_settled: truncation < length / 2,
         curve: (0..shown).step_by(shown.div_ceil(150)).map(|lag| (lag as f64, pooled[lag] / pooled[0])).collect(),
-        log_error: gaussian.max(batch_error(chains, (mean, sd), truncation) / time),
+        log_error: gaussian.hypot(sticking_error(chains, (mean, sd), truncation) / time).max(batched),
+        interim_error: gaussian.max(batched),
     })
+}
+
+/// The standard error of τ that comes from where the chains happen to stick.
+///
+/// Of n standardised draws, a run of equal ones at x adds x²/n to τ for each pair of them within `window` of each other.
+/// Long runs are rare, and batches show their effect only if one has fallen in a tail. This supposes that each could have
+/// fallen on any draw.
+fn sticking_error(chains: &[&[f64]], (mean, sd): (f64, f64), window: usize) -> f64 {
+    let pairs = |length: f64| length.powi(2) - (length - window as f64).max(0.0).powi(2);
+    let runs = || chains.iter().flat_map(|chain| chain.chunk_by(|a, b| a == b)).map(|run| (run.len() as f64, run[0]));
+    let count: f64 = runs().map(|(length, _)| length).sum();
+    let kurtosis = runs().map(|(length, value)| length * ((value - mean) / sd).powi(4)).sum::<f64>() / count;
+    (kurtosis * runs().map(|(length, _)| pairs(length).powi(2)).sum::<f64>()).sqrt() / count
 }
 
 /// The standard error of τ by the delta method and batch means.

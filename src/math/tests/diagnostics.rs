@@ -51,6 +51,37 @@ fn two_standard_errors_cover_the_act_even_of_chains_that_stick() {
     }
 }
 
+/// A pseudo-marginal random walk on a standard normal, whose log likelihood is estimated with an sd of `noise`.
+fn pseudo_marginal(generator: &mut Generator, noise: f64, length: usize) -> Vec<f64> {
+    let mut variates = vec![0.0; 4 * length + 2];
+    normals(generator, &mut variates);
+    let mut normal = || variates.pop().unwrap();
+    let mut place = normal();
+    let mut log_target = -place * place / 2.0 + noise * (normal() + noise);
+    let step = |_| {
+        let proposal = place + 2.4 * normal();
+        let proposed = -proposal * proposal / 2.0 + noise * normal();
+        let exponential = (normal().powi(2) + normal().powi(2)) / 2.0;
+        if proposed - log_target > -exponential {
+            (place, log_target) = (proposal, proposed);
+        }
+        place
+    };
+    (0..length).map(step).collect()
+}
+
+#[test]
+fn two_standard_errors_cover_the_act_of_chains_whose_rare_long_stops_have_missed_the_tails() {
+    let mut generator = Generator::seed_from_u64(seed() as u64 + 2);
+    let chains: Vec<Vec<f64>> = (0..800).map(|_| pseudo_marginal(&mut generator, 1.4, 5000)).collect();
+    let long = estimate(&slices(&chains)).unwrap().time;
+    let mut acts: Vec<_> = chains.chunks(4).map(|set| estimate(&slices(set)).unwrap()).collect();
+    // A run that stops on the error picks out those with a small one.
+    acts.sort_by(|a, b| a.log_error.total_cmp(&b.log_error));
+    let covered = acts[..100].iter().filter(|act| (act.time / long).ln().abs() < 2.0 * act.log_error).count();
+    assert!(covered >= 90 && acts[100].log_error < 0.45, "{covered}, with a median error of {}", acts[100].log_error);
+}
+
 #[test]
 fn a_late_arrival_that_rhat_misses_is_found_and_sound_chains_have_none() {
     for (start, late) in [(60.0, Some(20)), (-60.0, Some(20)), (3.0, None)] {

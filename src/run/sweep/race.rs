@@ -58,7 +58,7 @@ pub fn form(mut sample: Sample, summary: &SettingSummary, seconds_per_iteration:
         let mut chains = sample.draws(parameter, false)?;
         let length = chains.first().map_or(0, Vec::len) as f64;
         let (time, error) = match act::estimate(&slices(&chains)) {
-            Ok(act) => (act.time, act.log_error),
+            Ok(act) => (act.time, act.interim_error),
             Err(Undefined::Stuck(_)) => (length / chains.len() as f64, MOST_LOG_ERROR),
             Err(Undefined::TooFewDraws) => return Ok(None),
         };
