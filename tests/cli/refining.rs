@@ -96,7 +96,12 @@ fn a_budget_stops_the_chains_and_a_larger_one_goes_on() {
 #[test]
 fn finished_chains_are_not_a_complete_sweep_while_there_are_settings_to_add() {
     let desk = Desk::new();
-    for (output, models) in [("sweep", "ricker"), ("study", "{first: ricker, second: ricker}")] {
+    let study = (
+        "study",
+        "{first: ricker, second: ricker}",
+        &["problems/first-counts/added", "problems/second-counts/added"][..],
+    );
+    for (output, models, added) in [("sweep", "ricker", &["added"][..]), study] {
         let text = |more: &str| {
             sweep("[0.6, 0.9]", more).replace("400000", "5000").replace("model: ricker", &format!("model: {models}"))
         };
@@ -104,6 +109,8 @@ fn finished_chains_are_not_a_complete_sweep_while_there_are_settings_to_add() {
         desk.run(&text(""), output, 0);
         status().says(&format!("The {output} is complete"));
         desk.run(&text("refine: true\nmax_minutes: 0.00001"), output, 0);
+        // That leaves what a kill would, just after the last chain has finished.
+        added.iter().for_each(|folder| desk.remove(&format!("{output}/{folder}")));
         status().says("`refine` has").lacks("is complete");
         desk.run(&text("refine: true"), output, 0);
         status().says(&format!("The {output} is complete"));
