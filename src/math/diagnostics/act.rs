@@ -25,8 +25,7 @@ pub struct Act {
     pub curve: Vec<(f64, f64)>,
     /// The standard error of ln τ.
     pub log_error: f64,
-    /// The same without [the chance of where the chains stick](sticking_error), for a comparison that is made again as
-    /// they grow.
+    /// The part of that error which the draws themselves show, for a comparison that is made again as the chains grow.
     pub interim_error: f64,
 }
 
