@@ -33,32 +33,3 @@ pub fn is_drifting(chains: &[&[f64]]) -> bool {
     let steps = || chains.iter().flat_map(|chain| chain.windows(2)).map(|pair| pair[1] - pair[0]);
     steps().sum::<f64>().abs() > LEAST_DRIFT * steps().fold(0.0, f64::hypot)
 }
-
-#[cfg(test)]
-mod tests {
-    use rand::{RngExt, SeedableRng};
-    use rand_chacha::ChaCha8Rng;
-
-    use super::super::slices;
-    use super::*;
-
-    /// Of 200 sets of four chains that move at one iteration in twenty, how many drift. Steps are uniform on `steps`.
-    fn count_drifting(steps: std::ops::Range<f64>) -> usize {
-        let mut generator = ChaCha8Rng::seed_from_u64(1);
-        let mut chain = || {
-            let advance = |place: &mut f64, _| {
-                *place += if generator.random_bool(0.05) { generator.random_range(steps.clone()) } else { 0.0 };
-                Some(*place)
-            };
-            (0..400).scan(0.0, advance).collect::<Vec<f64>>()
-        };
-        (0..200).filter(|_| is_drifting(&slices(&[chain(), chain(), chain(), chain()]))).count()
-    }
-
-    #[test]
-    fn chains_that_seldom_move_drift_only_if_their_steps_have_a_direction() {
-        assert!(count_drifting(-1.0..1.0) <= 4);
-        assert!(count_drifting(-1.0..0.3) >= 196);
-        assert!(!is_drifting(&[&[2.0; 50], &[3.0; 50]]));
-    }
-}

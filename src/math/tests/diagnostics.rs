@@ -1,5 +1,5 @@
 use ehmm_math::diagnostics::act::{Undefined, estimate};
-use ehmm_math::diagnostics::arrival::late_draws;
+use ehmm_math::diagnostics::arrival::{is_drifting, late_draws};
 use ehmm_math::diagnostics::ranks::convergence;
 use ehmm_math::diagnostics::{BAND, mean_and_sd, quantiles, slices};
 use ehmm_math::simd::random::{Generator, normals};
@@ -101,6 +101,25 @@ fn a_late_arrival_that_rhat_misses_is_found_and_sound_chains_have_none() {
         let shaped: Vec<Vec<f64>> = sound.iter().map(|chain| chain.iter().copied().map(shape).collect()).collect();
         assert!(shaped.chunks(4).filter(|set| late_draws(&slices(set)).is_some()).count() <= most);
     }
+}
+
+#[test]
+fn chains_that_seldom_move_drift_only_if_their_steps_have_a_direction() {
+    let mut generator = Generator::seed_from_u64(seed() as u64);
+    // Of 200 sets of four chains that move at one iteration in twenty, by a uniform step, how many drift.
+    let mut count_drifting = |steps: std::ops::Range<f64>| {
+        let mut chain = || {
+            let advance = |place: &mut f64, _| {
+                *place += if generator.random_bool(0.05) { generator.random_range(steps.clone()) } else { 0.0 };
+                Some(*place)
+            };
+            (0..400).scan(0.0, advance).collect::<Vec<f64>>()
+        };
+        (0..200).filter(|_| is_drifting(&slices(&[chain(), chain(), chain(), chain()]))).count()
+    };
+    assert!(count_drifting(-1.0..1.0) <= 4);
+    assert!(count_drifting(-1.0..0.3) >= 196);
+    assert!(!is_drifting(&[&[2.0; 50], &[3.0; 50]]));
 }
 
 #[test]
