@@ -2,8 +2,8 @@
 //!
 //! Autocovariances are taken about the mean of all the chains, so chains that disagree show as a long time.
 
-use super::mean_and_sd;
 use super::spectrum::autocovariances;
+use super::{mean_and_sd, pareto};
 
 /// Why there is no autocorrelation time.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,6 +31,8 @@ pub struct Act {
 
 /// The error of τ is found from about this many batches of draws: enough to estimate a variance, and each long.
 const BATCHES: usize = 40;
+/// A tail is fitted to this many draws for each τ, since closer ones add next to nothing.
+const DRAWS_PER_ACT: f64 = 8.0;
 
 pub fn estimate(chains: &[&[f64]]) -> Result<Act, Undefined> {
     let length = chains.first().map_or(0, |chain| chain.len());
@@ -49,12 +51,13 @@ pub fn estimate(chains: &[&[f64]]) -> Result<Act, Undefined> {
     // Madras and Sokal's (1988) error holds for a Gaussian process. A chain that sticks now and then has a larger one.
     let gaussian = (2.0 * (2 * truncation + 1) as f64 / (length * chains.len()) as f64).sqrt();
     let batched = batch_error(chains, (mean, sd), truncation) / time;
+    let sticking = sticking_error(chains, (mean, sd), truncation) / time;
     Ok(Act {
         time,
         truncation,
         is_settled: truncation < length / 2,
         curve: (0..shown).step_by(shown.div_ceil(150)).map(|lag| (lag as f64, pooled[lag] / pooled[0])).collect(),
-        log_error: gaussian.hypot(sticking_error(chains, (mean, sd), truncation) / time).max(batched),
+        log_error: gaussian.hypot(sticking).max(batched) + tail_error(chains, (mean, sd), time),
         interim_error: gaussian.max(batched),
     })
 }
@@ -66,10 +69,25 @@ pub fn estimate(chains: &[&[f64]]) -> Result<Act, Undefined> {
 /// fallen on any draw.
 fn sticking_error(chains: &[&[f64]], (mean, sd): (f64, f64), window: usize) -> f64 {
     let pairs = |length: f64| length.powi(2) - (length - window as f64).max(0.0).powi(2);
-    let runs = || chains.iter().flat_map(|chain| chain.chunk_by(|a, b| a == b)).map(|run| (run.len() as f64, run[0]));
-    let count: f64 = runs().map(|(length, _)| length).sum();
-    let kurtosis = runs().map(|(length, value)| length * ((value - mean) / sd).powi(4)).sum::<f64>() / count;
-    (kurtosis * runs().map(|(length, _)| pairs(length).powi(2)).sum::<f64>()).sqrt() / count
+    let count = (chains.len() * chains[0].len()) as f64;
+    let mut fourth_powers = 0.0;
+    let mut squared_pairs = 0.0;
+    for run in chains.iter().flat_map(|chain| chain.chunk_by(|a, b| a == b)) {
+        fourth_powers += run.len() as f64 * ((run[0] - mean) / sd).powi(4);
+        squared_pairs += pairs(run.len() as f64).powi(2);
+    }
+    (fourth_powers / count * squared_pairs).sqrt() / count
+}
+
+/// The error of ln τ that comes from the part of a tail which the chains are too short to have visited.
+///
+/// τ averages over the posterior, weighting each part by its share of the variance. Samplers are often slow far out, so
+/// chains that have not been there look both faster and surer than they are. That is a bias, which adds to the other errors
+/// in full. Its size is taken as the unvisited share, which is right if the chains are twice as slow there.
+fn tail_error(chains: &[&[f64]], (mean, sd): (f64, f64), time: f64) -> f64 {
+    let thinned = chains.iter().flat_map(|chain| chain.iter().step_by((time / DRAWS_PER_ACT).max(1.0) as usize));
+    let effective = (chains.len() * chains[0].len()) as f64 / time.max(1.0);
+    pareto::unseen_variance(thinned.map(|value| ((value - mean) / sd).abs()).collect(), effective).unwrap_or(0.0)
 }
 
 /// The standard error of τ by the delta method and batch means.

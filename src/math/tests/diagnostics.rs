@@ -1,7 +1,7 @@
 use ehmm_math::diagnostics::act::{Undefined, estimate};
 use ehmm_math::diagnostics::arrival::{is_drifting, late_draws};
 use ehmm_math::diagnostics::ranks::convergence;
-use ehmm_math::diagnostics::{BAND, mean_and_sd, quantiles, slices};
+use ehmm_math::diagnostics::{BAND, mean_and_sd, pareto, quantiles, slices};
 use ehmm_math::simd::random::{Generator, normals};
 use ehmm_test_stats::seed;
 use rand::{RngExt, SeedableRng};
@@ -173,12 +173,36 @@ fn the_shape_of_a_pareto_tail_is_recovered() {
     for shape in [-0.5, 0.3, 1.0] {
         let weights: Vec<f64> = (0..100_000).map(|_| (generator.random::<f64>().powf(-shape) - 1.0) / shape).collect();
         // The error of a fit to 949 weights is about (1 + k) / 31.
-        assert!(
-            (ehmm_math::diagnostics::pareto::shape(&weights).unwrap() - shape).abs() < 0.02 + 0.15 * (1.0 + shape),
-            "{shape}"
-        );
+        assert!((pareto::shape(&weights).unwrap() - shape).abs() < 0.02 + 0.15 * (1.0 + shape), "{shape}");
     }
-    assert_eq!(ehmm_math::diagnostics::pareto::shape(&[1.0; 100]), None);
+    assert_eq!(pareto::shape(&[1.0; 100]), None);
+}
+
+#[test]
+fn the_variance_that_draws_leave_unseen_is_that_of_their_distribution() {
+    let mut generator = Generator::seed_from_u64(seed() as u64);
+    for shape in [-0.2, 0.1, 0.3] {
+        let beyond = |mass: f64| (mass.powf(-shape) - 1.0) / shape;
+        // The integral of the square of that, from no mass to the given one.
+        let squares = |mass: f64| {
+            let power = |times: f64| mass.powf(1.0 - times * shape) / (1.0 - times * shape);
+            (power(2.0) - 2.0 * power(1.0) + mass) / (shape * shape)
+        };
+        let distances = (0..400_000).map(|_| beyond(generator.random()) / squares(1.0).sqrt()).collect();
+        let exact = (squares(1e-3) - squares(1e-5)) / squares(1.0);
+        let found = pareto::unseen_variance(distances, 1000.0).unwrap();
+        assert!((found * (1.0 + exact) / exact - 1.0).abs() < 0.2, "{found} for {exact}, at a shape of {shape}");
+    }
+    assert_eq!(pareto::unseen_variance(vec![1.0; 100], 100.0), None);
+    assert_eq!(pareto::unseen_variance(vec![0.5, 1.0, 1.5], 3.0), None);
+}
+
+#[test]
+fn a_heavy_tail_widens_the_error_of_an_act_and_a_light_one_hardly_does() {
+    let normal = autoregressions(0.0, 4, 2500);
+    let lognormal: Vec<Vec<f64>> = normal.iter().map(|chain| chain.iter().copied().map(f64::exp).collect()).collect();
+    let added = |chains: &[Vec<f64>]| estimate(&slices(chains)).map(|act| act.log_error - act.interim_error).unwrap();
+    assert!(added(&normal) < 0.01 && added(&lognormal) > 0.02, "{} and {}", added(&normal), added(&lognormal));
 }
 
 /// By reweighing the draws at a power of 1.01, and summing the cumulative Jensen–Shannon distance as it is defined.
@@ -238,6 +262,6 @@ fn normal_quantiles_are_right_in_every_range() {
 
 #[test]
 fn the_pareto_threshold_falls_with_few_draws() {
-    let thresholds = [100, 1000, 10_000].map(ehmm_math::diagnostics::pareto::threshold);
+    let thresholds = [100, 1000, 10_000].map(pareto::threshold);
     assert!(thresholds.iter().zip([0.5, 2.0 / 3.0, 0.7]).all(|(own, published)| (own - published).abs() < 1e-12));
 }
