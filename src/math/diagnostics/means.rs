@@ -26,27 +26,3 @@ pub fn at_odds(chains: &[&[f64]]) -> Option<[f64; 2]> {
     let high = means.iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
     (high.0 - low.0 > MOST_ERRORS * low.1.hypot(high.1)).then_some([low.0, high.0])
 }
-
-#[cfg(test)]
-mod tests {
-    use rand::{RngExt, SeedableRng};
-
-    use super::super::ranks::convergence;
-    use super::super::slices;
-    use super::*;
-
-    #[test]
-    fn a_small_gap_that_r_hat_passes_is_found_and_sound_chains_have_none() {
-        let mut generator = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-        let mut chains = |length: usize, shift: f64| -> Vec<Vec<f64>> {
-            let exponential = |shift: f64| (0..length).map(|_| shift - generator.random::<f64>().ln()).collect();
-            [0.0, 0.0, 0.0, shift].map(exponential).into()
-        };
-        assert!((0..300).all(|_| at_odds(&slices(&chains(200, 0.0))).is_none()));
-        let shifted = chains(40_000, 0.08);
-        let [low, high] = at_odds(&slices(&shifted)).unwrap();
-        assert!(convergence(&slices(&shifted)).rhat.unwrap() < 1.01 && (high - low - 0.08).abs() < 0.03);
-        assert_eq!(at_odds(&[&[1.0; 64], &[1.0; 64]]), None);
-        assert_eq!(at_odds(&[&[1.0; 31], &[2.0; 31]]), None);
-    }
-}

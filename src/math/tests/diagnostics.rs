@@ -1,5 +1,6 @@
 use ehmm_math::diagnostics::act::{Undefined, estimate};
 use ehmm_math::diagnostics::arrival::{is_drifting, late_draws};
+use ehmm_math::diagnostics::means::at_odds;
 use ehmm_math::diagnostics::ranks::convergence;
 use ehmm_math::diagnostics::{BAND, mean_and_sd, pareto, quantiles, slices};
 use ehmm_math::simd::random::{Generator, normals};
@@ -120,6 +121,21 @@ fn chains_that_seldom_move_drift_only_if_their_steps_have_a_direction() {
     assert!(count_drifting(-1.0..1.0) <= 4);
     assert!(count_drifting(-1.0..0.3) >= 196);
     assert!(!is_drifting(&[&[2.0; 50], &[3.0; 50]]));
+}
+
+#[test]
+fn a_small_gap_that_r_hat_passes_is_found_and_sound_chains_have_none() {
+    let mut generator = Generator::seed_from_u64(seed() as u64);
+    let mut chains = |length: usize, shift: f64| -> Vec<Vec<f64>> {
+        let exponential = |shift: f64| (0..length).map(|_| shift - generator.random::<f64>().ln()).collect();
+        [0.0, 0.0, 0.0, shift].map(exponential).into()
+    };
+    assert!((0..300).all(|_| at_odds(&slices(&chains(200, 0.0))).is_none()));
+    let shifted = chains(40_000, 0.08);
+    let [low, high] = at_odds(&slices(&shifted)).unwrap();
+    assert!(convergence(&slices(&shifted)).rhat.unwrap() < 1.01 && (high - low - 0.08).abs() < 0.03);
+    assert_eq!(at_odds(&[&[1.0; 64], &[1.0; 64]]), None);
+    assert_eq!(at_odds(&[&[1.0; 31], &[2.0; 31]]), None);
 }
 
 #[test]
