@@ -2,13 +2,13 @@
 
 use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
-use ehmm_run::experiment::{Experiment, Job};
-use ehmm_run::reduce::completion::is_complete;
+use ehmm_run::experiment::Experiment;
+use ehmm_run::reduce::completion::Completion;
 use ehmm_run::reduce::reducer::reduce;
-use ehmm_run::reduce::status::{ChainState, all_finished, survey, tally};
+use ehmm_run::reduce::status::{ChainState, all_finished, survey_all, tally};
 use ehmm_run::reduce::summary::{SettingSummary, Summary};
 use ehmm_run::reduce::{display, provenance, verdict};
-use ehmm_run::store::chain::Purpose;
+
 use ehmm_run::store::folder::Folder;
 use ehmm_run::store::root::Root;
 use ehmm_run::sweep;
@@ -22,7 +22,7 @@ const MOST_WARNINGS: usize = 30;
 
 pub fn status(options: &Stored) -> Result<()> {
     let (folder, experiment) = Folder::open(&options.path)?;
-    let chains = survey(&folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
+    let chains = survey_all(&folder, &experiment)?;
     let rows = chains.iter().map(|ChainState { job, status, account, .. }| {
         let iterations = format!("{} of {}", text::grouped(account.iterations), text::grouped(job.entry.length()));
         vec![
@@ -42,12 +42,12 @@ pub fn status(options: &Stored) -> Result<()> {
     )?;
     warn_of_failures(&chains);
     warn_of_provenance(&experiment, &chains);
-    let verdict = if is_complete(&folder, &experiment, &chains)? {
-        "The sweep is complete."
-    } else if all_finished(&chains) {
-        "`refine` has settings to add; unless the sweep is still running, run it again to go on."
-    } else {
-        "The sweep is partial; unless it is still running, run it again to go on."
+    let verdict = match Completion::of(&folder, &experiment, &chains)? {
+        Completion::Complete => "The sweep is complete.",
+        Completion::ToRefine => {
+            "`refine` has settings to add; unless the sweep is still running, run it again to go on."
+        }
+        Completion::Partial => "The sweep is partial; unless it is still running, run it again to go on.",
     };
     print(&format!("\n{}: {}. {verdict}", text::count(chains.len(), "chain"), tally(&chains)))
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
 use ehmm_run::experiment::{Experiment, Job, Problem, Share};
-use ehmm_run::reduce::status::{all_finished, survey, tally};
+use ehmm_run::reduce::status::{all_finished, survey, survey_all, tally};
 use ehmm_run::reduce::study::problems;
 use ehmm_run::reduce::{checks, provenance};
 use ehmm_run::store::chain::Purpose;
@@ -174,7 +174,7 @@ fn conclude(Sweep { folder, mut experiment, share, .. }: Sweep, options: &Run) -
         return warn_of_suspects(&folder, &experiment, &share);
     }
     if options.shard.is_some() {
-        let chains = survey(&folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
+        let chains = survey_all(&folder, &experiment)?;
         if !all_finished(&chains) {
             warn_of_suspects(&folder, &experiment, &Share::default())?;
             say(&format!(

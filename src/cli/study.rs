@@ -4,20 +4,17 @@ use std::path::Path;
 
 use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
-use ehmm_run::experiment::Job;
-use ehmm_run::reduce::completion::is_complete;
+use ehmm_run::reduce::completion::Completion;
 use ehmm_run::reduce::display::header;
-use ehmm_run::reduce::status::{all_finished, survey, tally};
+use ehmm_run::reduce::status::{survey_all, tally};
 use ehmm_run::reduce::study::answer::Answers;
 use ehmm_run::reduce::study::problems::{self, Each, Problems};
 use ehmm_run::reduce::study::{display, tables};
-use ehmm_run::store::chain::Purpose;
 use ehmm_run::store::folder::Folder;
 use ehmm_run::store::stack;
 use ehmm_run::store::study::{Member, StudyFolder};
 use ehmm_run::study::check_baseline;
 use ehmm_run::sweep::merge::merge_studies;
-use rayon::prelude::*;
 
 use super::arguments::{Merge, Summarize};
 use super::inspect::{self, MOST_ROWS};
@@ -33,13 +30,13 @@ pub fn status(study: &StudyFolder) -> Result<()> {
             Ok(opened) => opened,
             Err(reason) => return Ok((vec![member.name.clone(), reason, "-".into()], false)),
         };
-        let chains = survey(&folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)?;
-        let is_complete = is_complete(&folder, &experiment, &chains)?;
-        let more = if all_finished(&chains) && !is_complete { ", and `refine` has more to add" } else { "" };
+        let chains = survey_all(&folder, &experiment)?;
+        let completion = Completion::of(&folder, &experiment, &chains)?;
+        let more = if completion == Completion::ToRefine { ", and `refine` has more to add" } else { "" };
         let seconds = text::duration(chains.iter().map(|chain| chain.account.seconds).sum());
-        Ok((vec![member.name.clone(), tally(&chains) + more, seconds], is_complete))
+        Ok((vec![member.name.clone(), tally(&chains) + more, seconds], completion == Completion::Complete))
     };
-    let lines: Vec<_> = study.roster.problems.par_iter().map(of_problem).collect::<Result<_>>()?;
+    let lines = problems::map(study, of_problem)?;
     let (rows, are_complete): (Vec<_>, Vec<bool>) = lines.into_iter().unzip();
     print_table(&[vec![header(&["problem", "chains", "CPU"])], rows].concat(), 2)?;
     let finished = are_complete.iter().filter(|&&is_complete| is_complete).count();

@@ -16,7 +16,20 @@ pub fn open_centres(folder: &Folder, experiment: &Experiment) -> Result<Vec<Entr
     Ok(centres::open(experiment, &reduce(folder, experiment, false)?))
 }
 
-/// Whether all the chains of a sweep have finished, and `refine` would add no more.
-pub fn is_complete(folder: &Folder, experiment: &Experiment, chains: &[ChainState]) -> Result<bool> {
-    Ok(all_finished(chains) && open_centres(folder, experiment)?.is_empty())
+#[derive(Clone, Copy, PartialEq)]
+pub enum Completion {
+    /// Some chain has not finished.
+    Partial,
+    /// Every chain has finished, and `refine` has settings to add.
+    ToRefine,
+    Complete,
+}
+
+impl Completion {
+    pub fn of(folder: &Folder, experiment: &Experiment, chains: &[ChainState]) -> Result<Completion> {
+        if !all_finished(chains) {
+            return Ok(Completion::Partial);
+        }
+        Ok(if open_centres(folder, experiment)?.is_empty() { Completion::Complete } else { Completion::ToRefine })
+    }
 }

@@ -3,7 +3,7 @@
 use ehmm_base::error::Result;
 use rayon::prelude::*;
 
-use crate::experiment::Job;
+use crate::experiment::{Experiment, Job};
 use crate::store::chain::{ChainStore, Found, Purpose, Saved};
 use crate::store::checkpoint::{Account, Checkpoint};
 use crate::store::folder::Folder;
@@ -102,6 +102,11 @@ pub fn has_lost_files(folder: &Folder, chains: &[ChainState]) -> bool {
 
 pub fn survey<'a>(folder: &Folder, jobs: &[Job<'a>], purpose: Purpose) -> Result<Vec<ChainState<'a>>> {
     jobs.par_iter().map(|&job| examine(folder, job, purpose).map(|(state, _)| state)).collect()
+}
+
+/// The state of every chain of an experiment.
+pub fn survey_all<'a>(folder: &Folder, experiment: &'a Experiment) -> Result<Vec<ChainState<'a>>> {
+    survey(folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status)
 }
 
 /// "3 finished, 1 partial".

@@ -7,7 +7,7 @@ use ehmm_base::yaml::Document;
 use ehmm_model::{Laws, Model, States, Structure};
 
 use super::control::Control;
-use super::runner;
+use super::{race, runner};
 use crate::experiment::Experiment;
 use crate::reduce::reducer::reduce;
 use crate::reduce::sample::Sample;
@@ -15,6 +15,7 @@ use crate::reduce::status::{Status, survey};
 use crate::store::chain::{ChainStore, Found, Purpose};
 use crate::store::draws::Layout;
 use crate::store::folder::Folder;
+use crate::store::standing::{Form, Standing};
 use crate::study::Study;
 
 /// A model that panics on pools of 7 states while a flag is set.
@@ -170,4 +171,35 @@ fn a_tie_is_a_difference_within_the_errors_of_both_the_act_and_the_timing() {
     assert!(measured(1.2, 0.1, 0.03).is_tied_with(&best) && measured(1.2, 0.04, 0.1).is_tied_with(&best));
     // Chains that are too short to have an error worth the name are not tied with everything.
     assert!(!measured(5.0, 3.0, 0.03).is_tied_with(&best));
+}
+
+#[test]
+fn a_grid_that_accepts_too_little_grows_from_its_largest_pool_unless_its_chains_are_still_arriving() {
+    let place = tempfile::tempdir().unwrap();
+    let (_, experiment) = claim(place.path());
+    let way_out = |acceptance: f64, is_drifting: bool| {
+        let form = Form {
+            cost: 1.0,
+            error: 0.5,
+            is_sound: false,
+            acceptance: Some(acceptance),
+            is_drifting,
+            bands: Vec::new(),
+            whereabouts: Vec::new(),
+        };
+        let standing = Standing {
+            seeds: vec![1],
+            burn_in: 0.1,
+            iterations: 20,
+            has_converged: false,
+            least_ess: None,
+            act_error: None,
+            spent: (20, 1.0),
+            form: Some(form),
+            beaten_by: None,
+        };
+        let race: Vec<_> = experiment.design.settings.iter().map(|entry| (entry.clone(), standing.clone())).collect();
+        race::least_stuck(&race).and_then(|entry| entry.setting.pool_size)
+    };
+    assert_eq!([way_out(0.05, false), way_out(0.05, true), way_out(0.2, false)], [Some(9), None, None]);
 }

@@ -4,16 +4,15 @@ use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
 use rayon::prelude::*;
 
-use crate::experiment::{Experiment, Job, Names};
+use crate::experiment::{Experiment, Names};
 use crate::reduce::display::labelled_warnings;
 use crate::reduce::measure::Measure;
 use crate::reduce::reducer::reduce;
-use crate::reduce::status::{Status, survey};
+use crate::reduce::status::{Status, all_finished, survey_all};
 use crate::reduce::summary::Summary;
 use crate::reduce::tables::Rows;
 use crate::reduce::verdict;
 use crate::reduce::warning::Warning;
-use crate::store::chain::Purpose;
 use crate::store::folder::Folder;
 use crate::store::study::{Member, StudyFolder};
 
@@ -58,11 +57,20 @@ pub fn open(study: &StudyFolder, member: &Member) -> std::result::Result<(Folder
     Folder::open(&study.folder(member)).map_err(|error| error.to_string())
 }
 
+/// Does work that loads a problem's draws, for each problem in the order of the roster.
+pub fn map<T: Send>(study: &StudyFolder, work: impl Fn(&Member) -> Result<T> + Sync) -> Result<Vec<T>> {
+    let mut results = Vec::new();
+    // A thread that waits takes up another problem, so their count is what bounds the draws in memory.
+    for members in study.roster.problems.chunks(4 * rayon::current_num_threads()) {
+        results.extend(members.par_iter().map(&work).collect::<Result<Vec<T>>>()?);
+    }
+    Ok(results)
+}
+
 /// Whether every chain of every problem has finished.
 pub fn is_finished(study: &StudyFolder) -> bool {
     let is_finished = |(folder, experiment): (Folder, Experiment)| {
-        let chains = survey(&folder, &experiment.design.jobs().collect::<Vec<Job>>(), Purpose::Status);
-        chains.is_ok_and(|chains| chains.iter().all(|chain| chain.status == Status::Finished))
+        survey_all(&folder, &experiment).is_ok_and(|chains| all_finished(&chains))
     };
     study.roster.problems.par_iter().all(|member| open(study, member).is_ok_and(is_finished))
 }
@@ -105,11 +113,8 @@ impl Problems {
             Ok(Ok(reduced(member, &experiment, &summary)))
         };
         let mut problems = Problems { reduced: Vec::new(), absent: Vec::new() };
-        // A thread that waits takes up another problem, so their count is what bounds the draws in memory.
-        for members in study.roster.problems.chunks(4 * rayon::current_num_threads()) {
-            for loaded in members.par_iter().map(load).collect::<Result<Vec<_>>>()? {
-                loaded.map_or_else(|absent| problems.absent.push(absent), |reduced| problems.reduced.push(reduced));
-            }
+        for loaded in map(study, load)? {
+            loaded.map_or_else(|absent| problems.absent.push(absent), |reduced| problems.reduced.push(reduced));
         }
         match problems.absent.first().filter(|_| problems.reduced.is_empty()) {
             Some((name, reason)) => Err(Error::input(format!(
