@@ -1,5 +1,6 @@
 //! Maps between a quantity's natural range and the whole real line.
 
+use ehmm_expr::op::Op;
 use ehmm_expr::term::Term;
 use ehmm_math::simd::lanes::{self, Operand, kernel};
 use ehmm_math::simd::math::{self, all};
@@ -169,7 +170,7 @@ impl Scale {
     pub fn natural_term(self, unconstrained: Term<'_>) -> Term<'_> {
         match self {
             Scale::Log => unconstrained.exp(),
-            Scale::Logit(..) => unconstrained.apply("inv_logit"),
+            Scale::Logit(..) => unconstrained.apply(Op::InvLogit),
             _ => unconstrained,
         }
     }

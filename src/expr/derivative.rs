@@ -2,54 +2,72 @@
 
 use std::collections::BTreeSet;
 
+use crate::op::Op;
 use crate::term::{Algebra, Extent, Node, Term};
 
-/// `weight` times the derivative of `result`, a call of `name`, by the argument in one `slot`.
-fn pull<'a>(name: &str, slot: usize, weight: Term<'a>, [a, b, _]: [Term<'a>; 3], result: Term<'a>) -> Term<'a> {
+/// `weight` times the derivative of `result`, a call of `op`, by the argument in one `slot`.
+#[deny(clippy::wildcard_enum_match_arm)]
+fn pull<'a>(op: Op, slot: usize, weight: Term<'a>, [a, b, _]: [Term<'a>; 3], result: Term<'a>) -> Term<'a> {
     let zero = weight.like(0.0);
     let one = weight.like(1.0);
-    match (name, slot) {
-        ("+" | "hold", _) | ("-", 0) => weight,
-        ("-", _) => -weight,
-        ("*", _) => weight * [b, a][slot],
-        ("/", 0) => weight / b,
-        ("/", _) => -(weight / b) * result,
-        ("^", 0) => weight * b * Term::call("^", &[a, b - 1.0]),
-        ("^", _) => result.select(weight * result * a.ln(), zero),
-        ("exp", _) => weight * result,
-        ("log", _) => weight / a,
-        ("log1p", _) => weight / (a + 1.0),
-        ("sqrt", _) => weight / result * 0.5,
-        ("abs", _) => a.is_above(zero).select(weight, -weight),
-        ("sin", _) => weight * a.apply("cos"),
-        ("cos", _) => -weight * a.apply("sin"),
-        ("tanh", _) => weight * (one - result.square()),
-        ("logit", _) => weight / (a * (one - a)),
-        ("inv_logit", _) => weight * (result * (one - result)),
-        ("softplus", _) => weight * a.apply("inv_logit"),
-        ("mod", 0) => weight,
-        ("mod", _) => -weight * (a / b).apply("floor"),
-        ("expm1", _) => weight * (result + 1.0),
-        ("atan2", _) => weight * [b, -a][slot] / (a.square() + b.square()),
-        ("log_phi", _) => weight * a.apply("log_phi_slope"),
-        ("log_phi_slope", _) => -weight * (result * (result + a)),
-        ("log_bessel", _) => weight * a.apply("log_bessel_slope"),
-        ("log_bessel_slope", _) => weight * (one - result / a - result.square()),
-        ("lgamma", _) => weight * a.apply("digamma"),
-        ("digamma", _) => weight * a.apply("trigamma"),
-        ("trigamma", _) => weight * a.apply("tetragamma"),
-        ("max", 0) | ("min", 1) => a.is_above(b).select(weight, zero),
-        ("max", _) | ("min", _) => a.is_above(b).select(zero, weight),
-        ("if_else", 1) => a.select(weight, zero),
-        ("if_else", 2) => a.select(zero, weight),
-        // A test is flat, and so is a rounded value. No term is differentiated often enough to pass `tetragamma`.
-        _ => zero,
+    let is_first = slot == 0;
+    match op {
+        Op::Add | Op::Hold => weight,
+        Op::Subtract | Op::Mod if is_first => weight,
+        Op::Subtract | Op::Negate => -weight,
+        Op::Mod => -weight * (a / b).apply(Op::Floor),
+        Op::Multiply => weight * [b, a][slot],
+        Op::Divide if is_first => weight / b,
+        Op::Divide => -(weight / b) * result,
+        Op::Power if is_first => weight * b * Term::call(Op::Power, &[a, b - 1.0]),
+        Op::Power => result.select(weight * result * a.ln(), zero),
+        Op::Exp => weight * result,
+        Op::Expm1 => weight * (result + 1.0),
+        Op::Log => weight / a,
+        Op::Log1p => weight / (a + 1.0),
+        Op::Sqrt => weight / result * 0.5,
+        Op::Abs => a.is_above(zero).select(weight, -weight),
+        Op::Sin => weight * a.apply(Op::Cos),
+        Op::Cos => -weight * a.apply(Op::Sin),
+        Op::Tanh => weight * (one - result.square()),
+        Op::Atan2 => weight * [b, -a][slot] / (a.square() + b.square()),
+        Op::Logit => weight / (a * (one - a)),
+        Op::InvLogit => weight * (result * (one - result)),
+        Op::Softplus => weight * a.apply(Op::InvLogit),
+        Op::LogPhi => weight * a.apply(Op::LogPhiSlope),
+        Op::LogPhiSlope => -weight * (result * (result + a)),
+        Op::LogBessel => weight * a.apply(Op::LogBesselSlope),
+        Op::LogBesselSlope => weight * (one - result / a - result.square()),
+        Op::LogGamma => weight * a.apply(Op::Digamma),
+        Op::Digamma => weight * a.apply(Op::Trigamma),
+        Op::Trigamma => weight * a.apply(Op::Tetragamma),
+        Op::Tetragamma => weight * pentagamma(a),
+        Op::Max | Op::Min if is_first == (op == Op::Max) => a.is_above(b).select(weight, zero),
+        Op::Max | Op::Min => a.is_above(b).select(zero, weight),
+        Op::IfElse | Op::OnlyIf if is_first => zero,
+        Op::IfElse | Op::OnlyIf if slot == 1 => a.select(weight, zero),
+        Op::IfElse | Op::OnlyIf => a.select(zero, weight),
+        Op::Less | Op::LessOrEqual | Op::Greater | Op::GreaterOrEqual | Op::Equal | Op::NotEqual => zero,
+        Op::Floor | Op::Round => zero,
     }
+}
+
+/// The third derivative of the digamma function, to eight digits. It is written as a rational function, so that the
+/// chain of derivatives needs no further operation: Σ 6 / (x + k)⁴ over the first few k, and an asymptotic series for
+/// the rest.
+fn pentagamma(x: Term) -> Term {
+    const SUMMED: u32 = 7;
+    let inverse = |shift: u32| x.like(1.0) / (x + f64::from(shift));
+    let r = inverse(SUMMED);
+    let square = r.square();
+    let tail = ((square * -3.0 + 4.0 / 3.0) * square - 1.0) * square + 2.0;
+    let rest = (tail * square + r * 3.0 + 2.0) * square * r;
+    (0..SUMMED).fold(rest, |sum, shift| sum + inverse(shift).square().square() * 6.0)
 }
 
 /// Changes a weight only where it is not masked, so that a branch which is not taken cannot spoil it with a NaN.
 fn within_masks<'a>(weight: Term<'a>, change: &dyn Fn(Term<'a>) -> Term<'a>) -> Term<'a> {
-    match weight.of("if_else") {
+    match weight.of(Op::IfElse) {
         Some([test, yes, no]) if no.is_zero() => test.select(within_masks(yes, change), no),
         Some([test, yes, no]) if yes.is_zero() => test.select(yes, within_masks(no, change)),
         _ => change(weight),
@@ -58,7 +76,7 @@ fn within_masks<'a>(weight: Term<'a>, change: &dyn Fn(Term<'a>) -> Term<'a>) -> 
 
 /// A sum that keeps a mask which both sides have.
 fn join<'a>(first: Term<'a>, second: Term<'a>) -> Term<'a> {
-    match first.of("if_else").zip(second.of("if_else")) {
+    match first.of(Op::IfElse).zip(second.of(Op::IfElse)) {
         Some((a, b)) if a[0].id == b[0].id => a[0].select(join(a[1], b[1]), join(a[2], b[2])),
         _ => first + second,
     }
@@ -85,9 +103,9 @@ impl Algebra {
                 summed[id] = summed[id] + each[id].total();
             }
             let weights = if varies { &mut each } else { &mut summed };
-            let (weight, Node::Call(name, count, ids)) = (weights[id], vertex.node) else { continue };
-            for slot in (0..count).filter(|&slot| is_reached[ids[slot]] && !weight.is_zero()) {
-                let change = |weight| pull(name, slot, weight, ids.map(|id| self.term(id)), self.term(id));
+            let (weight, Node::Call(op, ids)) = (weights[id], vertex.node) else { continue };
+            for slot in (0..op.arity()).filter(|&slot| is_reached[ids[slot]] && !weight.is_zero()) {
+                let change = |weight| pull(op, slot, weight, ids.map(|id| self.term(id)), self.term(id));
                 weights[ids[slot]] = join(weights[ids[slot]], within_masks(weight, &change));
             }
         }
@@ -110,9 +128,9 @@ impl<'a> Term<'a> {
         for id in self.parts() {
             slopes[id] = match algebra.term(id).vertex().node {
                 _ if id == parameter.id => self.like(1.0),
-                Node::Call(name, count, ids) => (0..count)
+                Node::Call(op, ids) => (0..op.arity())
                     .filter(|&slot| !slopes[ids[slot]].is_zero())
-                    .map(|slot| pull(name, slot, slopes[ids[slot]], ids.map(|id| algebra.term(id)), algebra.term(id)))
+                    .map(|slot| pull(op, slot, slopes[ids[slot]], ids.map(|id| algebra.term(id)), algebra.term(id)))
                     .fold(slopes[id], |sum, part| sum + part),
                 _ => continue,
             };

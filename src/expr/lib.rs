@@ -7,10 +7,10 @@
 //! Two interpreters compute terms. A [`Tape`](tape::Tape) runs each operation over many times at once, and
 //! [`Scalars`](scalars::Scalars) runs them one number at a time, for a recursion in which each step needs the last.
 //!
-//! Start at [`term`]. A new function is one entry in [`functions`].
+//! Start at [`term`]. A new function is one entry in [`op`], and the compiler then asks for its derivative.
 
 mod derivative;
-pub mod functions;
+pub mod op;
 pub mod scalars;
 pub mod tape;
 pub mod term;

@@ -1,6 +1,6 @@
 //! Terms as a list of operations on single numbers, for a recursion in which each step waits on the last.
 
-use crate::functions::Function;
+use crate::op::Op;
 use crate::term::{Extent, Input, Node, Term};
 
 #[derive(Clone, Copy)]
@@ -45,11 +45,11 @@ impl Scalars {
                     Node::Number(bits) => Action::Number(f64::from_bits(bits)),
                     Node::Parameter(index) => Action::Parameter(index),
                     Node::Input(input) => Action::Load(input),
-                    Node::Call("+", ..) => Action::Add,
-                    Node::Call("-", ..) => Action::Subtract,
-                    Node::Call("*", ..) => Action::Multiply,
-                    Node::Call("/", ..) => Action::Divide,
-                    Node::Call(name, count, _) => Action::Call(Function::any(name, count).scalar),
+                    Node::Call(Op::Add, _) => Action::Add,
+                    Node::Call(Op::Subtract, _) => Action::Subtract,
+                    Node::Call(Op::Multiply, _) => Action::Multiply,
+                    Node::Call(Op::Divide, _) => Action::Divide,
+                    Node::Call(op, _) => Action::Call(op.scalar()),
                     Node::Total(_) => Action::Number(f64::NAN),
                 };
                 let arguments = std::array::from_fn(|slot| vertex.node.arguments().get(slot).map_or(0, |id| slots[id]));

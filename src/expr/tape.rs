@@ -11,8 +11,8 @@ use ehmm_math::simd::reduce::sum_of_products_on;
 use ehmm_math::simd::vectorise;
 use fearless_simd::prelude::*;
 
-use crate::functions::Function;
-use crate::term::{Extent, Input, Node, Term, Vertex};
+use crate::op::Op;
+use crate::term::{Extent, Id, Input, Node, Term, Vertex};
 
 pub type Vector = [f64; LANES];
 /// The vectors in a tile.
@@ -34,7 +34,7 @@ enum Action {
     TotalOfProducts,
     /// Most of a tape is sums and products, which are too cheap to be worth a call.
     Plain(Plain),
-    Call(&'static Function),
+    Call(Op),
 }
 
 #[derive(Clone, Copy)]
@@ -69,81 +69,96 @@ pub struct Tape {
 #[derive(Default)]
 pub struct Registers(Vec<f64>);
 
+/// What computes one term, and the terms that it reads.
+#[derive(Clone, Copy)]
+struct Instruction {
+    action: Action,
+    arguments: [Option<Id>; 3],
+    extent: Extent,
+}
+
+impl Instruction {
+    fn new(Vertex { node, extent, .. }: &Vertex) -> Self {
+        let action = match *node {
+            Node::Number(bits) => Action::Number(f64::from_bits(bits)),
+            Node::Parameter(index) => Action::Parameter(index),
+            Node::Input(input) => Action::Load(input),
+            Node::Total(_) => Action::Total,
+            Node::Call(Op::Add, _) => Action::Plain(Plain::Add),
+            Node::Call(Op::Subtract, _) => Action::Plain(Plain::Subtract),
+            Node::Call(Op::Multiply, _) => Action::Plain(Plain::Multiply),
+            Node::Call(op, _) => Action::Call(op),
+        };
+        Instruction {
+            action,
+            arguments: std::array::from_fn(|slot| node.arguments().get(slot).copied()),
+            extent: *extent,
+        }
+    }
+}
+
 /// The last term to use each one that the outputs need.
-fn last_uses(vertices: &[Vertex], outputs: &[Term]) -> Vec<Option<usize>> {
-    let mut last = vec![None; vertices.len()];
+fn last_uses(instructions: &[Instruction], outputs: &[Term]) -> Vec<Option<Id>> {
+    let mut last = vec![None; instructions.len()];
     outputs.iter().for_each(|term| last[term.id] = Some(usize::MAX));
-    for (id, vertex) in vertices.iter().enumerate().rev() {
+    for (id, instruction) in instructions.iter().enumerate().rev() {
         if last[id].is_some() {
-            vertex.node.arguments().iter().for_each(|&argument| _ = last[argument].get_or_insert(id));
+            instruction.arguments.iter().flatten().for_each(|&argument| _ = last[argument].get_or_insert(id));
         }
     }
     last
 }
 
 /// Joins each product to the sum, the difference or the total that is the last to use it.
-fn fuse(vertices: &mut [Vertex], outputs: &[Term]) {
-    let last = last_uses(vertices, outputs);
-    for id in 0..vertices.len() {
-        let product = |part: usize| match vertices[part] {
-            Vertex { node: Node::Call("*", _, [a, b, _]), extent: Extent::Times, .. } if last[part] == Some(id) => {
+fn fuse(instructions: &mut [Instruction], outputs: &[Term]) {
+    let last = last_uses(instructions, outputs);
+    for id in 0..instructions.len() {
+        let varies = |part: Id| instructions[part].extent == Extent::Times;
+        let factors = |part: Id| match (instructions[part].action, instructions[part].arguments) {
+            (Action::Plain(Plain::Multiply), [Some(a), Some(b), _]) if varies(part) && last[part] == Some(id) => {
                 Some([a, b])
             }
             _ => None,
         };
-        let fused = match vertices[id].node {
-            Node::Call("+", _, [a, b, _]) => product(a).map(|it| ("*+", it, b)).or(product(b).map(|it| ("*+", it, a))),
-            Node::Call("-", _, [a, b, _]) => product(b).map(|it| ("*-", it, a)),
+        let beside = |plain: Plain, product: Id, rest: Id| {
+            factors(product).map(|[a, b]| (Action::Plain(plain), [a, b, rest].map(Some)))
+        };
+        let fused = match (instructions[id].action, instructions[id].arguments) {
+            (Action::Plain(Plain::Add), [Some(a), Some(b), _]) => {
+                beside(Plain::AddProduct, a, b).or_else(|| beside(Plain::AddProduct, b, a))
+            }
+            (Action::Plain(Plain::Subtract), [Some(a), Some(b), _]) => beside(Plain::SubtractProduct, b, a),
+            (Action::Total, [Some(part), ..]) => factors(part)
+                .filter(|both| both.iter().all(|&factor| varies(factor)))
+                .map(|[a, b]| (Action::TotalOfProducts, [Some(a), Some(b), None])),
             _ => None,
         };
-        fused.into_iter().for_each(|(name, [a, b], rest)| vertices[id].node = Node::Call(name, 3, [a, b, rest]));
-        if let Node::Total(part) = vertices[id].node
-            && let Vertex { node: Node::Call("*", _, factors), .. } = vertices[part]
-            && last[part] == Some(id)
-            && factors[..2].iter().all(|&factor| vertices[factor].extent == Extent::Times)
-        {
-            vertices[id].node = Node::Call("*total", 2, factors);
-        }
-    }
-}
-
-impl Action {
-    fn of(node: Node) -> Self {
-        match node {
-            Node::Number(bits) => Action::Number(f64::from_bits(bits)),
-            Node::Parameter(index) => Action::Parameter(index),
-            Node::Input(input) => Action::Load(input),
-            Node::Total(_) => Action::Total,
-            Node::Call("*total", ..) => Action::TotalOfProducts,
-            Node::Call("+", ..) => Action::Plain(Plain::Add),
-            Node::Call("-", ..) => Action::Plain(Plain::Subtract),
-            Node::Call("*", ..) => Action::Plain(Plain::Multiply),
-            Node::Call("*+", ..) => Action::Plain(Plain::AddProduct),
-            Node::Call("*-", ..) => Action::Plain(Plain::SubtractProduct),
-            Node::Call(name, count, _) => Action::Call(Function::any(name, count)),
+        if let Some((action, arguments)) = fused {
+            instructions[id] = Instruction { action, arguments, ..instructions[id] };
         }
     }
 }
 
 impl Tape {
     pub fn new(outputs: &[Term]) -> Self {
-        let mut vertices = outputs.first().map_or(Vec::new(), |term| term.algebra.vertices.borrow().clone());
-        fuse(&mut vertices, outputs);
-        let last = last_uses(&vertices, outputs);
+        let Some(Term { algebra, .. }) = outputs.first() else { return Tape::default() };
+        let mut instructions: Vec<Instruction> = algebra.vertices.borrow().iter().map(Instruction::new).collect();
+        fuse(&mut instructions, outputs);
+        let last = last_uses(&instructions, outputs);
         let mut tape = Tape::default();
         let mut free = Vec::new();
-        let mut registers = vec![Register::default(); vertices.len()];
-        for (id, vertex) in vertices.iter().enumerate().filter(|(id, _)| last[*id].is_some()) {
-            let length = if vertex.extent == Extent::Times { TILE } else { 1 };
-            let given = vertex.node.arguments();
+        let mut registers = vec![Register::default(); instructions.len()];
+        for (id, &Instruction { action, arguments: given, extent }) in
+            instructions.iter().enumerate().filter(|(id, _)| last[*id].is_some())
+        {
+            let length = if extent == Extent::Times { TILE } else { 1 };
             let out = free.pop_if(|_| length == TILE).unwrap_or_else(|| {
                 tape.room += length;
                 Register { start: tape.room - length, length }
             });
-            let arguments =
-                std::array::from_fn(|slot| given.get(slot).map_or(Register::default(), |&id| registers[id]));
-            let step = Step { action: Action::of(vertex.node), arguments, out };
-            match (step.action, vertex.extent) {
+            let arguments = given.map(|id| id.map_or(Register::default(), |id| registers[id]));
+            let step = Step { action, arguments, out };
+            match (action, extent) {
                 (Action::Total | Action::TotalOfProducts, _) => {
                     tape.before.push(Step { action: Action::Number(0.0), ..step });
                     tape.each.push(step);
@@ -153,7 +168,7 @@ impl Tape {
                 _ => tape.before.push(step),
             }
             registers[id] = out;
-            for (&argument, register) in given.iter().zip(arguments) {
+            for (&argument, register) in given.iter().flatten().zip(arguments) {
                 if last[argument] == Some(id) && register.length == TILE && !free.contains(&register) {
                     free.push(register);
                 }
@@ -166,7 +181,7 @@ impl Tape {
     pub fn work(&self) -> (f64, f64) {
         const SLOW: f64 = 8.0;
         let work = |step: &Step| {
-            if matches!(step.action, Action::Call(function) if !function.is_exact()) { SLOW } else { 1.0 }
+            if matches!(step.action, Action::Call(op) if !op.is_exact()) { SLOW } else { 1.0 }
         };
         (self.before.iter().chain(&self.after).map(work).sum(), self.each.iter().map(work).sum())
     }
@@ -262,7 +277,7 @@ impl Registers {
                 Action::Plain(Plain::Multiply) => each(simd, out, [given[0], given[1]], #[inline(always)] |[a, b]| a * b),
                 Action::Plain(Plain::AddProduct) => each(simd, out, given, #[inline(always)] |[a, b, c]| a.mul_add(b, c)),
                 Action::Plain(Plain::SubtractProduct) => each(simd, out, given, #[inline(always)] |[a, b, c]| (-a).mul_add(b, c)),
-                Action::Call(function) => function.fill_vectors(out, given),
+                Action::Call(op) => op.fill_vectors(out, given),
             }
         });
     }

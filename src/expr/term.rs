@@ -6,7 +6,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use ehmm_math::simd::lanes::pad;
 
-use crate::functions::Function;
+use crate::op::Op;
 
 pub type Id = usize;
 
@@ -31,8 +31,8 @@ pub enum Node {
     Number(u64),
     Parameter(usize),
     Input(Input),
-    /// A function's name, its argument count, and its arguments padded with the first.
-    Call(&'static str, usize, [Id; 3]),
+    /// An operation, and its arguments padded with the first.
+    Call(Op, [Id; 3]),
     /// The sum over all times.
     Total(Id),
 }
@@ -40,7 +40,7 @@ pub enum Node {
 impl Node {
     pub fn arguments(&self) -> &[Id] {
         match self {
-            Node::Call(_, count, arguments) => &arguments[..*count],
+            Node::Call(op, arguments) => &arguments[..op.arity()],
             Node::Total(id) => std::slice::from_ref(id),
             _ => &[],
         }
@@ -107,12 +107,12 @@ impl Algebra {
             Node::Input(Input::State(_)) => (Extent::Times, Degree::Affine),
             Node::Input(_) => (Extent::Times, Degree::Free),
             Node::Total(_) => (Extent::Late, highest),
-            Node::Call(name, ..) => {
-                let keeps_lines = match name {
-                    "+" | "-" => true,
-                    "*" => degree(0) == Degree::Free || degree(1) == Degree::Free,
-                    "/" => degree(1) == Degree::Free,
-                    "if_else" => degree(0) == Degree::Free,
+            Node::Call(op, _) => {
+                let keeps_lines = match op {
+                    Op::Add | Op::Subtract | Op::Negate => true,
+                    Op::Multiply => degree(0) == Degree::Free || degree(1) == Degree::Free,
+                    Op::Divide => degree(1) == Degree::Free,
+                    Op::IfElse => degree(0) == Degree::Free,
                     _ => false,
                 };
                 (widest, if keeps_lines || highest == Degree::Free { highest } else { Degree::Curved })
@@ -158,49 +158,53 @@ impl<'a> Term<'a> {
         self.algebra.number(value)
     }
 
-    /// The term's arguments, if it is a call of this function.
-    pub fn of(self, function: &str) -> Option<[Self; 3]> {
+    /// The term's arguments, if it is a call of this operation.
+    pub fn of(self, op: Op) -> Option<[Self; 3]> {
         match self.vertex().node {
-            Node::Call(name, _, arguments) if name == function => Some(arguments.map(|id| self.algebra.term(id))),
+            Node::Call(own, arguments) if own == op => Some(arguments.map(|id| self.algebra.term(id))),
             _ => None,
         }
     }
 
     /// A function of some terms, in its simplest form.
-    pub fn call(name: &str, given: &[Self]) -> Self {
-        match (name, given) {
-            ("+", &[a, b]) => a + b,
-            ("-", &[a, b]) => a - b,
-            ("-", &[a]) => -a,
-            ("*", &[a, b]) => a * b,
-            ("/", &[a, b]) => a / b,
-            ("log", &[a]) => a.ln(),
-            ("logit", &[a]) => a.logit(),
-            ("if_else", &[test, yes, no]) => test.select(yes, no),
-            _ => Term::plain(name, given),
+    pub fn call(op: Op, given: &[Self]) -> Self {
+        match (op, given) {
+            (Op::Add, &[a, b]) => a + b,
+            (Op::Subtract, &[a, b]) => a - b,
+            (Op::Negate, &[a]) => -a,
+            (Op::Multiply, &[a, b]) => a * b,
+            (Op::Divide, &[a, b]) => a / b,
+            (Op::Log, &[a]) => a.ln(),
+            (Op::Logit, &[a]) => a.logit(),
+            (Op::IfElse, &[test, yes, no]) => test.select(yes, no),
+            _ => Term::plain(op, given),
         }
     }
 
     /// Makes a call of a function, with no simplifying.
-    pub fn plain(name: &str, given: &[Self]) -> Self {
-        let function = Function::any(name, given.len());
+    pub fn plain(op: Op, given: &[Self]) -> Self {
+        debug_assert_eq!(given.len(), op.arity());
         let arguments: [Self; 3] = pad(given, given[0]);
         match arguments.map(Term::constant) {
-            [Some(a), Some(b), Some(c)] => given[0].like((function.scalar)([a, b, c])),
-            _ => given[0].algebra.intern(Node::Call(function.name, given.len(), arguments.map(|term| term.id))),
+            [Some(a), Some(b), Some(c)] => given[0].like(op.scalar()([a, b, c])),
+            _ => given[0].algebra.intern(Node::Call(op, arguments.map(|term| term.id))),
         }
     }
 
-    pub fn apply(self, name: &str) -> Self {
-        Term::call(name, &[self])
+    pub fn apply(self, op: Op) -> Self {
+        Term::call(op, &[self])
     }
 
     pub fn exp(self) -> Self {
-        self.apply("exp")
+        self.apply(Op::Exp)
+    }
+
+    pub fn sqrt(self) -> Self {
+        self.apply(Op::Sqrt)
     }
 
     pub fn ln_gamma(self) -> Self {
-        self.apply("lgamma")
+        self.apply(Op::LogGamma)
     }
 
     pub fn square(self) -> Self {
@@ -208,7 +212,7 @@ impl<'a> Term<'a> {
     }
 
     pub fn is_above(self, other: Self) -> Self {
-        Term::plain(">", &[self, other])
+        Term::plain(Op::Greater, &[self, other])
     }
 
     /// `yes` where this is not zero, and otherwise `no`.
@@ -217,28 +221,28 @@ impl<'a> Term<'a> {
             Some(0.0) => no,
             Some(_) => yes,
             None if yes.is_zero() && no.is_zero() => no,
-            None => Term::plain("if_else", &[self, yes, no]),
+            None => Term::plain(Op::IfElse, &[self, yes, no]),
         }
     }
 
     /// A and B such that this is A·exp(B), if it has such a factor.
     fn split_exponential(self) -> Option<(Self, Self)> {
-        let Node::Call(name, _, arguments) = self.vertex().node else { return None };
+        let Node::Call(op, arguments) = self.vertex().node else { return None };
         let [first, second, _] = arguments.map(|id| self.algebra.term(id));
-        match name {
-            "exp" => Some((self.like(1.0), first)),
-            "sqrt" => first.split_exponential().map(|(rest, power)| (rest.apply("sqrt"), power * 0.5)),
-            "^" => first
+        match op {
+            Op::Exp => Some((self.like(1.0), first)),
+            Op::Sqrt => first.split_exponential().map(|(rest, power)| (rest.sqrt(), power * 0.5)),
+            Op::Power => first
                 .split_exponential()
                 .filter(|split| split.0.constant() == Some(1.0))
                 .map(|it| (it.0, it.1 * second)),
-            "*" | "/" => {
+            Op::Multiply | Op::Divide => {
                 let left = first.split_exponential();
                 let right = if second.id == first.id { left } else { second.split_exponential() };
                 left.or(right)?;
                 let left = left.unwrap_or((first, self.like(0.0)));
                 let right = right.unwrap_or((second, self.like(0.0)));
-                Some(if name == "*" {
+                Some(if op == Op::Multiply {
                     (left.0 * right.0, left.1 + right.1)
                 } else {
                     (left.0 / right.0, left.1 - right.1)
@@ -249,10 +253,10 @@ impl<'a> Term<'a> {
     }
 
     pub fn ln(self) -> Self {
-        match (self.split_exponential(), self.of("inv_logit")) {
-            (Some((rest, power)), _) => Term::plain("log", &[rest]) + power,
-            (_, Some([odds, ..])) => -(-odds).apply("softplus"),
-            _ => Term::plain("log", &[self]),
+        match (self.split_exponential(), self.of(Op::InvLogit)) {
+            (Some((rest, power)), _) => Term::plain(Op::Log, &[rest]) + power,
+            (_, Some([odds, ..])) => -(-odds).apply(Op::Softplus),
+            _ => Term::plain(Op::Log, &[self]),
         }
     }
 
@@ -264,11 +268,11 @@ impl<'a> Term<'a> {
 
     /// ln(1 − this).
     pub fn ln_complement(self) -> Self {
-        self.of("inv_logit").map_or_else(|| (-self).apply("log1p"), |[odds, ..]| -odds.apply("softplus"))
+        self.of(Op::InvLogit).map_or_else(|| (-self).apply(Op::Log1p), |[odds, ..]| -odds.apply(Op::Softplus))
     }
 
     pub fn logit(self) -> Self {
-        self.of("inv_logit").map_or_else(|| Term::plain("logit", &[self]), |[odds, ..]| odds)
+        self.of(Op::InvLogit).map_or_else(|| Term::plain(Op::Logit, &[self]), |[odds, ..]| odds)
     }
 
     /// 1 / this².
@@ -281,7 +285,7 @@ impl<'a> Term<'a> {
 
     /// A factor that is the same at all times, and the rest.
     fn split_product(self) -> (Self, Self) {
-        match self.of("*") {
+        match self.of(Op::Multiply) {
             _ if self.vertex().extent < Extent::Times => (self, self.like(1.0)),
             Some([first, second, _]) if first.vertex().extent < Extent::Times => (first, second),
             _ => (self.like(1.0), self),
@@ -301,7 +305,7 @@ impl<'a> Term<'a> {
             (Some(1.0), _) => second,
             (_, Some(1.0)) => first,
             (Some(0.0), None) => first,
-            _ => Term::plain("*", &[first, second]),
+            _ => Term::plain(Op::Multiply, &[first, second]),
         }
     }
 }
@@ -310,14 +314,15 @@ impl<'a> Add for Term<'a> {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
-        let negated = |term: Self| term.of("*").filter(|[sign, ..]| sign.constant() == Some(-1.0)).map(|it| it[1]);
+        let negated =
+            |term: Self| term.of(Op::Multiply).filter(|[sign, ..]| sign.constant() == Some(-1.0)).map(|it| it[1]);
         match (negated(self), negated(other)) {
             _ if self.is_zero() => other,
             _ if other.is_zero() => self,
-            (None, Some(taken)) => Term::plain("-", &[self, taken]),
-            (Some(taken), None) => Term::plain("-", &[other, taken]),
-            _ if self.id <= other.id => Term::plain("+", &[self, other]),
-            _ => Term::plain("+", &[other, self]),
+            (None, Some(taken)) => Term::plain(Op::Subtract, &[self, taken]),
+            (Some(taken), None) => Term::plain(Op::Subtract, &[other, taken]),
+            _ if self.id <= other.id => Term::plain(Op::Add, &[self, other]),
+            _ => Term::plain(Op::Add, &[other, self]),
         }
     }
 }
@@ -326,7 +331,7 @@ impl<'a> Sub for Term<'a> {
     type Output = Self;
 
     fn sub(self, other: Self) -> Self {
-        if self.is_zero() || other.is_zero() { self + -other } else { Term::plain("-", &[self, other]) }
+        if self.is_zero() || other.is_zero() { self + -other } else { Term::plain(Op::Subtract, &[self, other]) }
     }
 }
 
@@ -347,9 +352,9 @@ impl<'a> Div for Term<'a> {
         match () {
             _ if other.constant() == Some(1.0) || (self.is_zero() && other.constant().is_none()) => self,
             _ if self.vertex().extent == Extent::Times && other.vertex().extent < Extent::Times => {
-                self * Term::plain("/", &[self.like(1.0), other])
+                self * Term::plain(Op::Divide, &[self.like(1.0), other])
             }
-            _ => Term::plain("/", &[self, other]),
+            _ => Term::plain(Op::Divide, &[self, other]),
         }
     }
 }

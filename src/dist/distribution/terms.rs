@@ -3,6 +3,7 @@
 
 use std::f64::consts::TAU;
 
+use ehmm_expr::op::Op;
 use ehmm_expr::term::Term;
 use ehmm_math::simd::lanes::pad;
 
@@ -11,7 +12,7 @@ use crate::families::von_mises::is_one_turn;
 use crate::scale::Scale;
 
 fn ln_sum<'a>(a: Term<'a>, b: Term<'a>) -> Term<'a> {
-    a + (b - a).apply("softplus")
+    a + (b - a).apply(Op::Softplus)
 }
 
 fn sum<'a>(terms: impl Iterator<Item = Term<'a>>) -> Term<'a> {
@@ -21,7 +22,7 @@ fn sum<'a>(terms: impl Iterator<Item = Term<'a>>) -> Term<'a> {
 impl Distribution {
     /// The log density, inside the support.
     pub fn formula<'a>(&self, x: Term<'a>, arguments: &[Term<'a>]) -> Term<'a> {
-        let is = |value: f64| Term::call("==", &[x, x.like(value)]);
+        let is = |value: f64| Term::call(Op::Equal, &[x, x.like(value)]);
         match self {
             Plain(family) => (family.formula)(x, pad(arguments, x.like(0.0))),
             Categorical(_) => {
@@ -63,10 +64,10 @@ impl Distribution {
                 let [centre, sd] = self.normal_approximation(arguments);
                 let difference = match self.scale() {
                     // The root of a count is nearer to normal than the count.
-                    Scale::Rounded => ((bound - 0.5 * sign).apply("abs") * centre).apply("sqrt") * 2.0 - centre * 2.0,
+                    Scale::Rounded => ((bound - 0.5 * sign).apply(Op::Abs) * centre).sqrt() * 2.0 - centre * 2.0,
                     scale => scale.unconstrained_term(bound) - centre,
                 };
-                (difference / sd * sign).apply("log_phi")
+                (difference / sd * sign).apply(Op::LogPhi)
             }
         }
     }
@@ -85,10 +86,10 @@ impl Distribution {
             (false, false) => low.like(0.0),
             (false, true) => below(high + room),
             (true, false) if self.is_count() && low.constant() == Some(1.0) => {
-                (-self.formula(low.like(0.0), arguments).apply("expm1")).ln()
+                (-self.formula(low.like(0.0), arguments).apply(Op::Expm1)).ln()
             }
             (true, false) => self.tail_formula(low - room, true, arguments),
-            (true, true) => below(high + room) + (-(below(low) - below(high + room)).apply("expm1")).ln(),
+            (true, true) => below(high + room) + (-(below(low) - below(high + room)).apply(Op::Expm1)).ln(),
         }
     }
 
@@ -99,7 +100,7 @@ impl Distribution {
                 sum(parts.iter().map(|part| part.0 * of(part.1))) / sum(parts.iter().map(|part| part.0))
             };
             let centre = mean(&|own| own[0]);
-            [centre, mean(&|own| (own[0] - centre).square() + own[1].square()).apply("sqrt")]
+            [centre, mean(&|own| (own[0] - centre).square() + own[1].square()).sqrt()]
         };
         match self {
             Plain(family) => (family.normal_approximation)(pad(arguments, arguments[0])),

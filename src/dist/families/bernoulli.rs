@@ -13,7 +13,7 @@ pub static FAMILY: Family = Family {
     },
     tails: |_, [p, ..]| [libm::log1p(-p), libm::log(p)],
     formula: |x, [p, ..]| x * p.logit() + p.ln_complement(),
-    normal_approximation: |[p, ..]| [p, (p * (-p + 1.0)).apply("sqrt")],
+    normal_approximation: |[p, ..]| [p, (p * (-p + 1.0)).sqrt()],
     concave_in: Some((0, Link::Logit)),
     draw: |variates, [p, ..]| {
         variates.transform_uniforms([p, p], kernel!(|u, p, _same| u.simd_lt(p).select(all(u, 1.0), all(u, 0.0))));

@@ -25,7 +25,7 @@ pub static FAMILY: Family = Family {
     formula: |x, [a, b, _]| {
         (a + b).ln_gamma() - a.ln_gamma() - b.ln_gamma() + (a - 1.0) * x.ln() + (b - 1.0) * x.ln_complement()
     },
-    normal_approximation: |[a, b, _]| [a.ln() - b.ln(), (a.apply("trigamma") + b.apply("trigamma")).apply("sqrt")],
+    normal_approximation: |[a, b, _]| [a.ln() - b.ln(), (a.apply(Op::Trigamma) + b.apply(Op::Trigamma)).sqrt()],
     concave_in: None,
     draw: |variates, [a, b, _]| {
         random::log_gammas(variates.generator, a, variates.width, variates.first);

@@ -40,9 +40,7 @@ pub static FAMILY: Family = Family {
         let log_beta = |a, b| Term::ln_gamma(a) + Term::ln_gamma(b) - Term::ln_gamma(a + b);
         ways + log_beta(x + a, n - x + b) - log_beta(a, b)
     },
-    normal_approximation: |[n, a, b]| {
-        [n * a / (a + b), (n * a * b * (a + b + n) / (a + b + 1.0)).apply("sqrt") / (a + b)]
-    },
+    normal_approximation: |[n, a, b]| [n * a / (a + b), (n * a * b * (a + b + n) / (a + b + 1.0)).sqrt() / (a + b)],
     concave_in: None,
     draw: |variates, [n, a, b]| {
         (super::beta::FAMILY.draw)(variates, [a, b, b]);

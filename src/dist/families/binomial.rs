@@ -26,7 +26,7 @@ pub static FAMILY: Family = Family {
         let ways = (n + 1.0).ln_gamma() - (x + 1.0).ln_gamma() - (n - x + 1.0).ln_gamma();
         ways + x * p.logit() + n * p.ln_complement()
     },
-    normal_approximation: |[n, p, _]| [n * p, (n * p * (-p + 1.0)).apply("sqrt")],
+    normal_approximation: |[n, p, _]| [n * p, (n * p * (-p + 1.0)).sqrt()],
     concave_in: Some((1, Link::Logit)),
     draw: |variates, [n, p, _]| draw(variates.generator, [n, p], variates.width, variates.out),
     moments: |[n, p, _]| (n * p, (n * p * (1.0 - p)).sqrt()),

@@ -24,7 +24,7 @@ pub static FAMILY: Family = Family {
         symmetric(x - location, libm::log(libm::atan2(scale, (x - location).abs()) * FRAC_1_PI))
     },
     formula: |x, [location, scale, _]| {
-        -((x - location).square() * scale.inverse_square()).apply("log1p") - scale.ln() - libm::log(PI)
+        -((x - location).square() * scale.inverse_square()).apply(Op::Log1p) - scale.ln() - libm::log(PI)
     },
     normal_approximation: |[location, scale, _]| [location, scale * 2.0],
     concave_in: None,

@@ -19,7 +19,7 @@ pub static FAMILY: Family = Family {
     },
     tails: |x, [location, scale, _]| symmetric(x - location, -(x - location).abs() / scale - LN_2),
     formula: |x, [location, scale, _]| {
-        -((x - location).square() * scale.inverse_square() + ROUNDING).apply("sqrt") - scale.ln() - LN_2
+        -((x - location).square() * scale.inverse_square() + ROUNDING).sqrt() - scale.ln() - LN_2
     },
     normal_approximation: |[location, scale, _]| [location, scale * SQRT_2],
     concave_in: None,

@@ -32,5 +32,5 @@ pub static FAMILY: Family = Family {
 
 /// The mode and the sd.
 pub fn normal_approximation([shape, rate, _]: [Term<'_>; 3]) -> [Term<'_>; 2] {
-    [shape.ln() - rate.ln(), shape.apply("trigamma").apply("sqrt")]
+    [shape.ln() - rate.ln(), shape.apply(Op::Trigamma).sqrt()]
 }

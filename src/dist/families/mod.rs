@@ -27,6 +27,7 @@ pub fn named(name: &str) -> Result<&'static Family, String> {
 /// What the files of this folder have in common.
 mod prelude {
     pub use crate::family::{Domain, Edge, Family, Limit, Link};
+    pub use ehmm_expr::op::Op;
     pub use ehmm_expr::term::Term;
     pub use ehmm_math::simd::lanes::{self, Operand, kernel};
     pub use ehmm_math::simd::math::{

@@ -32,7 +32,7 @@ pub static FAMILY: Family = Family {
         let rising = (x + size).ln_gamma() - size.ln_gamma() - (x + 1.0).ln_gamma();
         rising + size * size.ln() + x.times_ln(mean) - (x + size) * (mean + size).ln()
     },
-    normal_approximation: |[mean, size, _]| [mean, (mean + mean.square() / size).apply("sqrt")],
+    normal_approximation: |[mean, size, _]| [mean, (mean + mean.square() / size).sqrt()],
     concave_in: Some((0, Link::Log)),
     draw: |variates, [mean, size, _]| {
         variates.transform_log_gammas([size, mean], kernel!(|log, size, mean| exp(log) / size * mean));

@@ -20,7 +20,7 @@ pub static FAMILY: Family = Family {
     },
     tails: |x, [mean, ..]| swapped(gamma_tails(x + 1.0, mean)),
     formula: |x, [mean, ..]| x.times_ln(mean) - mean - (x + 1.0).ln_gamma(),
-    normal_approximation: |[mean, ..]| [mean, mean.apply("sqrt")],
+    normal_approximation: |[mean, ..]| [mean, mean.sqrt()],
     concave_in: Some((0, Link::Log)),
     draw: |variates, [mean, ..]| draw(variates.generator, mean, variates.width, variates.out),
     moments: |[mean, ..]| (mean, mean.sqrt()),

@@ -38,9 +38,9 @@ pub static FAMILY: Family = Family {
             - (df * 0.5).ln_gamma()
             - (df * std::f64::consts::PI).ln() * 0.5
             - scale.ln()
-            - half * (square / df).apply("log1p")
+            - half * (square / df).apply(Op::Log1p)
     },
-    normal_approximation: |[df, location, scale]| [location, scale * (df.like(2.0) / df + 1.0).apply("sqrt")],
+    normal_approximation: |[df, location, scale]| [location, scale * (df.like(2.0) / df + 1.0).sqrt()],
     concave_in: None,
     draw: |variates, [df, location, scale]| {
         let width = variates.width;

@@ -30,11 +30,9 @@ pub static FAMILY: Family = Family {
     },
     tails: |x, [mean, concentration, _]| symmetric(x - mean, log_beyond((x - mean).abs(), concentration)),
     formula: |x, [mean, concentration, _]| {
-        concentration * (x - mean).apply("cos") - concentration.apply("log_bessel") - libm::log(TAU)
+        concentration * (x - mean).apply(Op::Cos) - concentration.apply(Op::LogBessel) - libm::log(TAU)
     },
-    normal_approximation: |[mean, concentration, _]| {
-        [mean, mean.like(1.0) / (concentration + 3.0 / (PI * PI)).apply("sqrt")]
-    },
+    normal_approximation: |[mean, concentration, _]| [mean, mean.like(1.0) / (concentration + 3.0 / (PI * PI)).sqrt()],
     concave_in: None,
     draw: |variates, [mean, concentration, _]| {
         for (cell, out) in variates.out.iter_mut().enumerate() {

@@ -3,7 +3,7 @@
 use ehmm_base::error::Result;
 use ehmm_base::text;
 use ehmm_dist::families;
-use ehmm_expr::functions::FUNCTIONS;
+use ehmm_expr::op::Op;
 
 use super::summaries::SUMMARIES;
 use super::syntax::{Expression, Formula, Kind};
@@ -26,7 +26,7 @@ pub fn distributions() -> impl Iterator<Item = &'static str> + Clone {
 /// The name of each function, with its count of arguments.
 pub fn functions() -> impl Iterator<Item = (&'static str, usize)> + Clone {
     let summaries = SUMMARIES.iter().map(|summary| (summary.0, 1));
-    FUNCTIONS.iter().map(|function| (function.name, function.arguments())).chain(summaries).chain(SPECIAL)
+    Op::WRITTEN.iter().map(|&(name, op)| (name, op.arity())).chain(summaries).chain(SPECIAL)
 }
 
 /// Checks the name and the argument count of each function in a part of a formula.

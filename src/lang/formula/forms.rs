@@ -2,6 +2,7 @@
 
 use ehmm_base::error::Result;
 use ehmm_base::text;
+use ehmm_expr::op::Op;
 use ehmm_model::block::Reading;
 
 use super::graph::{Id, Operation};
@@ -133,7 +134,7 @@ impl<'a> Resolver<'a> {
                     ),
                 );
             }
-            sum = Some(sum.map_or(term, |sum| self.graph.call("+", &[sum, term], site.ahead())));
+            sum = Some(sum.map_or(term, |sum| self.graph.call(Op::Add, &[sum, term], site.ahead())));
         }
         Ok(sum.expect("a lag is at least 1"))
     }
@@ -157,11 +158,11 @@ impl<'a> Resolver<'a> {
         let mut picked = None;
         for (number, &value) in ids.iter().enumerate().skip(1).rev() {
             let number = self.graph.number(number as f64);
-            let test = self.graph.call("==", &[index, number], ahead);
+            let test = self.graph.call(Op::Equal, &[index, number], ahead);
             picked = Some(match picked {
-                Some(rest) => self.graph.call("if_else", &[test, value, rest], ahead),
+                Some(rest) => self.graph.call(Op::IfElse, &[test, value, rest], ahead),
                 None if self.graph.constant(test) == Some(1.0) => value,
-                None => self.graph.call("only_if", &[test, value], ahead),
+                None => self.graph.call(Op::OnlyIf, &[test, value], ahead),
             });
             if let Some(last) =
                 picked.filter(|&last| last != value && self.graph.constant(number) == Some(count as f64))

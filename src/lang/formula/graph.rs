@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use ehmm_expr::functions::Function;
+use ehmm_expr::op::Op;
 use ehmm_math::simd::lanes::pad;
 use ehmm_model::block::Reading;
 
@@ -18,15 +18,14 @@ pub enum Operation {
     Column(usize, usize),
     /// The parameter whose index is in such an array.
     Gather(usize, usize),
-    /// A function's name, its argument count, and its arguments padded with the first.
-    Call(&'static str, usize, [Id; 3]),
+    /// An operation, and its arguments padded with the first.
+    Call(Op, [Id; 3]),
 }
 
 #[derive(Clone, Copy)]
 pub struct Vertex {
     pub operation: Operation,
-    /// The function, if the node is a call.
-    pub function: Option<&'static Function>,
+
     pub uses_theta: bool,
     pub uses_state: bool,
     pub uses_time: bool,
@@ -67,10 +66,10 @@ pub fn readings(vertices: &[Vertex], roots: impl IntoIterator<Item = Id>) -> Vec
 /// Computes some nodes that are in order, one value each. `leaf` gives parameters, states and columns.
 pub fn evaluate(vertices: &[Vertex], order: &[Id], values: &mut [f64], leaf: impl Fn(Operation) -> f64) {
     for &id in order {
-        values[id] = match (vertices[id].operation, vertices[id].function) {
-            (Operation::Number(bits), _) => f64::from_bits(bits),
-            (Operation::Call(.., arguments), Some(function)) => (function.scalar)(arguments.map(|id| values[id])),
-            (operation, _) => leaf(operation),
+        values[id] = match vertices[id].operation {
+            Operation::Number(bits) => f64::from_bits(bits),
+            Operation::Call(op, arguments) => op.scalar()(arguments.map(|id| values[id])),
+            operation => leaf(operation),
         };
     }
 }
@@ -80,11 +79,7 @@ impl Graph {
         let any = |test: fn(&Vertex) -> bool| matches!(operation, Operation::Call(.., arguments) if arguments.iter().any(|&id| test(&self.vertices[id])));
         let vertex = Vertex {
             operation,
-            function: if let Operation::Call(name, count, _) = operation {
-                Some(Function::any(name, count))
-            } else {
-                None
-            },
+
             uses_theta: matches!(operation, Operation::Parameter(_) | Operation::Gather(..))
                 || any(|vertex| vertex.uses_theta),
             uses_state: matches!(operation, Operation::State(_)) || any(|vertex| vertex.uses_state),
@@ -132,7 +127,7 @@ impl Graph {
             let operation = match self.vertices[id].operation {
                 Operation::Column(index, _) => Operation::Column(index, 1),
                 Operation::Gather(index, _) => Operation::Gather(index, 1),
-                Operation::Call(name, count, arguments) => Operation::Call(name, count, arguments.map(|id| moved[&id])),
+                Operation::Call(op, arguments) => Operation::Call(op, arguments.map(|id| moved[&id])),
                 other => other,
             };
             moved.insert(id, self.intern(operation, self.vertices[id].is_continuous));
@@ -153,18 +148,17 @@ impl Graph {
         }
     }
 
-    pub fn call(&mut self, name: &str, given: &[Id], ahead: usize) -> Id {
-        let function = Function::any(name, given.len());
+    pub fn call(&mut self, op: Op, given: &[Id], ahead: usize) -> Id {
         let arguments = pad(given, given[0]);
-        let operation = Operation::Call(function.name, given.len(), arguments);
+        let operation = Operation::Call(op, arguments);
         if let Some(&id) = self.known.get(&operation) {
             return id;
         }
         let [first, second, third] = arguments;
         let value = |step: usize| {
-            Some((function.scalar)([self.datum(first, step)?, self.datum(second, step)?, self.datum(third, step)?]))
+            Some(op.scalar()([self.datum(first, step)?, self.datum(second, step)?, self.datum(third, step)?]))
         };
-        let id = match (name, value(0), self.constant(second)) {
+        let id = match (op, value(0), self.constant(second)) {
             (_, Some(value), _) if given.iter().all(|&id| self.constant(id).is_some()) => self.number(value),
             (_, Some(_), _) => {
                 let index = self.store((0..self.columns[0].len() - 1).filter_map(value).collect());
@@ -172,13 +166,13 @@ impl Graph {
                 self.folded.insert(id, operation);
                 id
             }
-            ("if_else", ..) if self.constant(first).is_some_and(|test| !test.is_nan()) => {
+            (Op::IfElse, ..) if self.constant(first).is_some_and(|test| !test.is_nan()) => {
                 if self.constant(first) == Some(0.0) { third } else { second }
             }
-            ("^", _, Some(1.0)) => first,
-            ("^", _, Some(0.5)) => self.call("sqrt", &[first], ahead),
-            ("^", _, Some(power @ (2.0 | 3.0 | 4.0))) if power == 2.0 || self.vertices[first].is_continuous => {
-                (1..power as usize).fold(first, |product, _| self.call("*", &[product, first], ahead))
+            (Op::Power, _, Some(1.0)) => first,
+            (Op::Power, _, Some(0.5)) => self.call(Op::Sqrt, &[first], ahead),
+            (Op::Power, _, Some(power @ (2.0 | 3.0 | 4.0))) if power == 2.0 || self.vertices[first].is_continuous => {
+                (1..power as usize).fold(first, |product, _| self.call(Op::Multiply, &[product, first], ahead))
             }
             _ => self.intern(operation, false),
         };
@@ -189,7 +183,7 @@ impl Graph {
     /// The arguments whose NaN a call passes on at a step.
     fn passed(&self, operation: Operation, step: usize) -> [Id; 3] {
         match operation {
-            Operation::Call("if_else", _, [test, yes, no]) if self.datum(test, step).is_some() => {
+            Operation::Call(Op::IfElse, [test, yes, no]) if self.datum(test, step).is_some() => {
                 [test, if self.datum(test, step) == Some(0.0) { no } else { yes }, test]
             }
             Operation::Call(.., arguments) => arguments,
@@ -202,7 +196,7 @@ impl Graph {
         undefined.clear();
         for (id, vertex) in self.vertices.iter().enumerate() {
             undefined.push(match vertex.operation {
-                Operation::Call("only_if", _, [test, ..]) if self.datum(test, step) == Some(0.0) => true,
+                Operation::Call(Op::OnlyIf, [test, ..]) if self.datum(test, step) == Some(0.0) => true,
                 Operation::Call(..) => self.passed(vertex.operation, step).iter().any(|&argument| undefined[argument]),
                 Operation::State(Reading::LaggedSeries(..)) => undefined[self.stand_ins[&id]],
                 _ => self.datum(id, step).is_some_and(f64::is_nan),

@@ -6,6 +6,7 @@ use ehmm_base::axis::MOST_TIMES;
 use ehmm_base::error::{Error, Result};
 use ehmm_base::series::Series;
 use ehmm_base::{dataset, text};
+use ehmm_expr::op::Op;
 use ehmm_model::panel::Roles;
 use ehmm_model::{Model, Structure};
 
@@ -78,11 +79,11 @@ impl Description {
                     let step = resolver.source(Source::Step, bound.site);
                     let graph = &mut resolver.graph;
                     let one = graph.number(1.0);
-                    let is_first = graph.call("==", &[step, one], 1);
+                    let is_first = graph.call(Op::Equal, &[step, one], 1);
                     for (later, &first) in bound.ids.iter_mut().zip(&initial) {
                         let first = graph.ahead(first);
                         *later =
-                            if first == *later { first } else { graph.call("if_else", &[is_first, first, *later], 1) };
+                            if first == *later { first } else { graph.call(Op::IfElse, &[is_first, first, *later], 1) };
                     }
                 }
                 _ => {

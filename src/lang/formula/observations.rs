@@ -7,6 +7,7 @@ use ehmm_base::text;
 use ehmm_dist::distribution::Distribution;
 use ehmm_dist::families::poisson;
 use ehmm_dist::family::Domain;
+use ehmm_expr::op::Op;
 use ehmm_model::structure::Observation;
 
 use super::checks::Bound;
@@ -116,7 +117,7 @@ pub fn of_law(
         }
     }
     let exact = match graph.vertices[bound.ids[0]].operation {
-        Operation::Call("exp", _, [log_mean, ..]) if law.is(&poisson::FAMILY) => {
+        Operation::Call(Op::Exp, [log_mean, ..]) if law.is(&poisson::FAMILY) => {
             (Distribution::Plain(&poisson::WITH_LOG_MEAN), vec![bound.ids[0], log_mean])
         }
         _ => (law.clone(), bound.ids.clone()),

@@ -1,6 +1,7 @@
 //! Which parameters can go a whole turn further with no change in the model.
 
 use ehmm_dist::prior::Parameter;
+use ehmm_expr::op::Op;
 
 use super::checks::Bound;
 use super::graph::{self, Graph, Id, Operation};
@@ -32,12 +33,12 @@ fn changes(graph: &Graph, parameter: usize) -> Vec<Change> {
         let change = match vertex.operation {
             Operation::Parameter(index) if index == parameter => Change::WholeTurns,
             Operation::Gather(column, _) if graph.columns[column].contains(&(parameter as f64)) => Change::WholeTurns,
-            Operation::Call(name, _, arguments) => {
+            Operation::Call(op, arguments) => {
                 let [first, second, third]: [Change; 3] = arguments.map(|id| changes[id]);
-                match (name, first.max(second).max(third)) {
-                    ("sin" | "cos", Change::WholeTurns) | (_, Change::Nothing) => Change::Nothing,
-                    ("+" | "-", most) => most,
-                    ("if_else", most) if first == Change::Nothing => most,
+                match (op, first.max(second).max(third)) {
+                    (Op::Sin | Op::Cos, Change::WholeTurns) | (_, Change::Nothing) => Change::Nothing,
+                    (Op::Add | Op::Subtract | Op::Negate, most) => most,
+                    (Op::IfElse, most) if first == Change::Nothing => most,
                     _ => Change::Other,
                 }
             }
@@ -82,7 +83,7 @@ fn mark_moving_turns(parameters: &mut [Parameter], graph: &Graph, laws: &[Bound]
 fn mark_ranges(parameters: &mut [Parameter], graph: &Graph, laws: &[Bound], priors: &[Vec<Id>]) {
     let roots: Vec<Id> = laws.iter().map(|bound| &bound.ids).chain(priors).flatten().copied().collect();
     let order = graph::needed(&graph.vertices, roots.iter().copied(), |_| false);
-    if !order.iter().any(|&id| matches!(graph.vertices[id].operation, Operation::Call("sin" | "cos", ..))) {
+    if !order.iter().any(|&id| matches!(graph.vertices[id].operation, Operation::Call(Op::Sin | Op::Cos, ..))) {
         return;
     }
     let mut values = vec![0.0; graph.vertices.len()];

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::ops::Range;
 
-use ehmm_expr::functions::Function;
+use ehmm_expr::op::Op;
 use ehmm_math::simd::lanes::Operand;
 use ehmm_model::block::Reading;
 use ehmm_model::{Laws, States};
@@ -35,7 +35,7 @@ enum Extent {
 
 struct Step {
     /// Without one, its first input has the indices of parameters.
-    function: Option<&'static Function>,
+    op: Option<Op>,
     inputs: [Input; 3],
     extent: Extent,
     /// Whether the operation is computed value by value, so that `log(n) >= log(3)` is true at 3.
@@ -80,11 +80,10 @@ impl Program {
                 (_, Operation::Column(index, ahead)) => Input::Column(index, ahead),
                 (_, Operation::Gather(index, ahead)) => {
                     let inputs = [Input::Column(index, ahead); 3];
-                    program.steps.push(Step { function: None, inputs, extent: Extent::Times, is_scalar: true });
+                    program.steps.push(Step { op: None, inputs, extent: Extent::Times, is_scalar: true });
                     Input::Step(program.steps.len() - 1)
                 }
-                (_, Operation::Call(.., arguments)) => {
-                    let function = vertex.function.expect("a call has a function");
+                (_, Operation::Call(op, arguments)) => {
                     let extent = if vertex.uses_state {
                         Extent::Cells
                     } else if vertex.uses_time {
@@ -92,9 +91,9 @@ impl Program {
                     } else {
                         Extent::One
                     };
-                    let is_scalar = matches!(extent, Extent::One) || !(vertex.is_continuous || function.is_exact());
+                    let is_scalar = matches!(extent, Extent::One) || !(vertex.is_continuous || op.is_exact());
                     program.steps.push(Step {
-                        function: Some(function),
+                        op: Some(op),
                         inputs: arguments.map(|argument| inputs[&argument]),
                         extent,
                         is_scalar,
@@ -145,12 +144,12 @@ impl Program {
                     rest[0].resize(length, 0.0);
                 }
                 let out = &mut rest[0][..length];
-                match step.function {
-                    Some(function) if step.is_scalar => {
-                        let value = |cell: usize| (function.scalar)(operands.map(|operand| operand.at(cell, width)));
+                match step.op {
+                    Some(op) if step.is_scalar => {
+                        let value = |cell: usize| op.scalar()(operands.map(|operand| operand.at(cell, width)));
                         out.iter_mut().enumerate().for_each(|(cell, out)| *out = value(cell));
                     }
-                    Some(function) => function.fill(out, width, operands),
+                    Some(op) => op.fill(out, width, operands),
                     None => out
                         .iter_mut()
                         .zip(operands[0].stored())

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use ehmm_base::error::Result;
 use ehmm_base::text;
+use ehmm_expr::op::Op;
 use ehmm_model::block::Reading;
 
 use super::dependencies;
@@ -108,9 +109,13 @@ impl<'a> Resolver<'a> {
                 ("lag" | "lag_sum", _) => self.lag(formula, (part.at, name == "lag_sum"), arguments, site),
                 ("pick", _) => self.pick(formula, part.at, arguments, site),
                 ("if_else", _) => {
-                    self.guarded(formula, arguments, site).map(|ids| self.graph.call(name, &ids, site.ahead()))
+                    self.guarded(formula, arguments, site).map(|ids| self.graph.call(Op::IfElse, &ids, site.ahead()))
                 }
-                _ => self.each(formula, arguments, site).map(|ids| self.graph.call(name, &ids, site.ahead())),
+                _ => {
+                    let op =
+                        Op::named(name, arguments.len()).expect("the calls of a formula are checked when it is parsed");
+                    self.each(formula, arguments, site).map(|ids| self.graph.call(op, &ids, site.ahead()))
+                }
             },
         };
         self.depth -= 1;
@@ -220,7 +225,7 @@ impl<'a> Resolver<'a> {
             ("t", None) => {
                 let step = self.source(Source::Step, site);
                 let back = self.graph.number(site.back as f64);
-                Ok(if site.back == 0 { step } else { self.graph.call("-", &[step, back], site.ahead()) })
+                Ok(if site.back == 0 { step } else { self.graph.call(Op::Subtract, &[step, back], site.ahead()) })
             }
             ("dt", None) if scope == Scope::Initial => refuse("name"),
             ("dt", None) => Ok(self.source(Source::Length(site.back), site)),
@@ -237,7 +242,7 @@ impl<'a> Resolver<'a> {
         }
         let is_first = self.source(Source::FollowsRow, site);
         let zero = self.graph.number(0.0);
-        self.graph.call("if_else", &[is_first, zero, id], site.ahead())
+        self.graph.call(Op::IfElse, &[is_first, zero, id], site.ahead())
     }
 
     /// Where the series is to be simulated, its values are not data.

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use ehmm_expr::op::Op;
 use ehmm_expr::term::{Algebra, Input, Term};
 use ehmm_model::block::Reading;
 use ehmm_model::calculus::laws::{Formulas, Reader};
@@ -27,14 +28,14 @@ impl Symbols {
                 // Here a transition belongs to the time that it leads to, as its data do.
                 Operation::Column(index, _) => algebra.input(Input::Column(index)),
                 Operation::Gather(index, _) => algebra.input(Input::Gather(index, first)),
-                Operation::Call("only_if", _, [test, value, _]) => {
+                Operation::Call(Op::OnlyIf, [test, value, _]) => {
                     terms[&test].select(terms[&value], algebra.number(f64::NAN))
                 }
                 // A quotient of whole numbers must not become a product, which `floor` could tell from it.
-                Operation::Call("/", _, [top, bottom, _]) if !self.vertices[id].is_continuous => {
-                    Term::plain("/", &[terms[&top], terms[&bottom]])
+                Operation::Call(Op::Divide, [top, bottom, _]) if !self.vertices[id].is_continuous => {
+                    Term::plain(Op::Divide, &[terms[&top], terms[&bottom]])
                 }
-                Operation::Call(name, count, ids) => Term::call(name, &ids.map(|id| terms[&id])[..count]),
+                Operation::Call(op, ids) => Term::call(op, &ids.map(|id| terms[&id])[..op.arity()]),
             };
             terms.insert(id, term);
         }

@@ -1,5 +1,6 @@
 //! The curvature of a distribution's log density in the states, in a form that is never negative.
 
+use ehmm_expr::op::Op;
 use ehmm_expr::term::Term;
 
 use super::laws::{Law, Normal};
@@ -46,7 +47,7 @@ fn clipped_hessian<'a>(log_density: Term<'a>, places: &[Term<'a>]) -> Vec<Vec<Te
     for pivot in (0..places.len()).rev().filter(|&pivot| !whole[pivot][pivot].is_zero()) {
         let line = left[pivot].clone();
         let own = whole[pivot][pivot];
-        let is_positive = line[pivot].is_above(if line[pivot].id == own.id { zero } else { own.apply("abs") * LOST });
+        let is_positive = line[pivot].is_above(if line[pivot].id == own.id { zero } else { own.apply(Op::Abs) * LOST });
         for (row, column) in (0..=pivot).flat_map(|row| (0..=row).map(move |column| (row, column))) {
             let part = if row == pivot { line[column] } else { line[row] * line[column] / line[pivot] };
             let part = is_positive.select(part, zero);

@@ -6,6 +6,7 @@
 use ehmm_dist::distribution::Distribution;
 use ehmm_dist::families::{lognormal, normal};
 use ehmm_dist::family::Link;
+use ehmm_expr::op::Op;
 use ehmm_expr::term::{Algebra, Input, Term};
 
 use crate::block::Reading;
@@ -60,7 +61,7 @@ pub fn priors<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &dyn Fo
 
 /// An approximation to the sd of ln λ.
 fn mixing_scale(freedom: Term) -> Term {
-    ((freedom * 2.0 + 4.0) / freedom.square()).apply("sqrt")
+    ((freedom * 2.0 + 4.0) / freedom.square()).sqrt()
 }
 
 /// A distribution under which `value` is normal.
@@ -249,14 +250,14 @@ impl<'a> Quadratic<'a> {
         };
         let (linked, inverse): (fn(Term<'a>) -> Term<'a>, _) = match link {
             Link::Identity => (|term| term, None),
-            Link::Log => (Term::ln, Some("exp")),
-            Link::Logit => (Term::logit, Some("inv_logit")),
+            Link::Log => (Term::ln, Some(Op::Exp)),
+            Link::Logit => (Term::logit, Some(Op::InvLogit)),
         };
         let predictor = linked(arguments[index]);
         let anchor = linked(anchored[index]);
         let is_alone = (0..arguments.len()).all(|other| other == index || !arguments[other].uses_state());
         (is_alone && predictor.uses_state() && predictor.is_affine()).then_some(())?;
-        let held = anchor.apply("hold");
+        let held = anchor.apply(Op::Hold);
         arguments[index] = inverse.map_or(held, |inverse| held.apply(inverse));
         let slope = law.formula(value, &arguments).gradient(&[held])[0];
         let curvature = -slope.gradient(&[held])[0];

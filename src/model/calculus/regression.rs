@@ -5,6 +5,7 @@
 //! random walk.
 
 use ehmm_dist::scale::Scale;
+use ehmm_expr::op::Op;
 use ehmm_expr::term::{Algebra, Term};
 
 use super::derivatives::Routine;
@@ -126,7 +127,7 @@ fn routine<'a>(
         if let Some(prior) = priors.get(index) {
             let value = algebra.parameter(index);
             let slope = prior.slope(value);
-            let curvature = Term::call("max", &[-slope.slope(value), zero]);
+            let curvature = Term::call(Op::Max, &[-slope.slope(value), zero]);
             outputs.extend([(Part::Slope(row), slope), (Part::Pair(row, row), curvature)]);
         }
     }
