@@ -8,7 +8,7 @@ use ehmm_model::derived::Derived;
 
 use super::description::OUTPUT_COLUMNS;
 use super::graph::{self, Operation};
-use super::program::{Inputs, Program};
+use super::program::{Inputs, Known, Program};
 use super::resolver::Resolver;
 use super::site::{Scope, Site};
 
@@ -39,13 +39,13 @@ impl Resolver<'_> {
         // These run over the times of the series, and not over the steps.
         let mut columns = vec![Vec::new(); self.graph.columns.len()];
         for id in graph::needed(vertices, over_time.iter().map(|root| root.1), |_| false) {
-            if let Operation::Column(index, _) = vertices[id].operation {
+            if let Operation::Column(index) = vertices[id].operation {
                 columns[index] =
                     self.steps.timeline.steps.iter().map(|&step| self.graph.columns[index][step]).collect();
             }
         }
         let longest_lag = depths.iter().copied().fold(0, usize::max);
-        let [of_theta, over_time] = [of_theta, over_time].map(|roots| Program::new(vertices, &roots, &[]));
+        let [of_theta, over_time] = [of_theta, over_time].map(|roots| Program::new(vertices, &roots, &Known::new()));
         let of_parameters = move |theta: &[f64], out: &mut [f64]| {
             of_theta.run(&Inputs::of_theta(theta), |(index, _), value| out[index] = value.at(0, 1));
         };

@@ -113,7 +113,7 @@ impl<'a> Lister<'a> {
                     roots.iter().enumerate().filter(|(index, _)| (law.is_computed() && !is_open) || law.is_end(*index));
                 decisive.extend(
                     graph::needed(vertices, has_say.map(|root| *root.1), |_| false).into_iter().filter_map(|id| {
-                        if let Operation::Column(column, _) = vertices[id].operation { Some(column) } else { None }
+                        if let Operation::Column(column) = vertices[id].operation { Some(column) } else { None }
                     }),
                 );
                 open.push(is_open);
@@ -205,7 +205,7 @@ impl<'a> Lister<'a> {
             Operation::State(Reading::Given(state)) => source[self.offsets[state]],
             Operation::State(Reading::Past(state, back)) => source[self.offsets[state] + back],
             Operation::State(Reading::New(state)) if !self.open[part][state] => new[state],
-            Operation::Column(column, _) if self.decisive.binary_search(&column).is_ok() => self.columns[column][step],
+            Operation::Column(column) if self.decisive.binary_search(&column).is_ok() => self.columns[column][step],
             _ => f64::NAN,
         });
         let arguments: Vec<f64> = roots.iter().map(|&id| self.values[id]).collect();

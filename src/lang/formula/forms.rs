@@ -30,7 +30,7 @@ impl<'a> Resolver<'a> {
             _ => Some(self.add(formula, argument, site)?),
         };
         let data = id.map(|id| self.graph.stand_ins.get(&id).copied().unwrap_or(id));
-        let Some(data) = data.filter(|&id| matches!(self.graph.vertices[id].operation, Operation::Column(..))) else {
+        let Some(data) = data.filter(|&id| matches!(self.graph.vertices[id].operation, Operation::Column(_))) else {
             return Err(formula.error(
                 argument.at,
                 "`observed` takes the name of a data column, or a `lag` of one, in a distribution that has a time",
@@ -55,7 +55,7 @@ impl<'a> Resolver<'a> {
             }
         };
         let index = self.graph.store((0..steps.count()).map(|step| f64::from(is_observed(step))).collect());
-        Ok(self.graph.column(index, site.ahead()))
+        Ok(self.graph.column(index))
     }
 
     pub(super) fn new_state(&mut self, formula: &'a Formula, argument: &'a Expression, site: Site) -> Result<Id> {
@@ -134,7 +134,7 @@ impl<'a> Resolver<'a> {
                     ),
                 );
             }
-            sum = Some(sum.map_or(term, |sum| self.graph.call(Op::Add, &[sum, term], site.ahead())));
+            sum = Some(sum.map_or(term, |sum| self.graph.call(Op::Add, &[sum, term])));
         }
         Ok(sum.expect("a lag is at least 1"))
     }
@@ -147,7 +147,7 @@ impl<'a> Resolver<'a> {
         site: Site,
     ) -> Result<Id> {
         let ids = self.guarded(formula, arguments, site)?;
-        let ahead = site.ahead();
+
         let index = ids[0];
         let count = ids.len() - 1;
         if let Some(fault) =
@@ -158,11 +158,11 @@ impl<'a> Resolver<'a> {
         let mut picked = None;
         for (number, &value) in ids.iter().enumerate().skip(1).rev() {
             let number = self.graph.number(number as f64);
-            let test = self.graph.call(Op::Equal, &[index, number], ahead);
+            let test = self.graph.call(Op::Equal, &[index, number]);
             picked = Some(match picked {
-                Some(rest) => self.graph.call(Op::IfElse, &[test, value, rest], ahead),
+                Some(rest) => self.graph.call(Op::IfElse, &[test, value, rest]),
                 None if self.graph.constant(test) == Some(1.0) => value,
-                None => self.graph.call(Op::OnlyIf, &[test, value], ahead),
+                None => self.graph.call(Op::OnlyIf, &[test, value]),
             });
             if let Some(last) =
                 picked.filter(|&last| last != value && self.graph.constant(number) == Some(count as f64))

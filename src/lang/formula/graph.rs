@@ -14,10 +14,10 @@ pub enum Operation {
     Number(u64),
     Parameter(usize),
     State(Reading),
-    /// An array over the steps, read this many ahead.
-    Column(usize, usize),
+    /// An array over the steps.
+    Column(usize),
     /// The parameter whose index is in such an array.
-    Gather(usize, usize),
+    Gather(usize),
     /// An operation, and its arguments padded with the first.
     Call(Op, [Id; 3]),
 }
@@ -80,10 +80,10 @@ impl Graph {
         let vertex = Vertex {
             operation,
 
-            uses_theta: matches!(operation, Operation::Parameter(_) | Operation::Gather(..))
+            uses_theta: matches!(operation, Operation::Parameter(_) | Operation::Gather(_))
                 || any(|vertex| vertex.uses_theta),
             uses_state: matches!(operation, Operation::State(_)) || any(|vertex| vertex.uses_state),
-            uses_time: matches!(operation, Operation::Column(..) | Operation::Gather(..))
+            uses_time: matches!(operation, Operation::Column(_) | Operation::Gather(_))
                 || any(|vertex| vertex.uses_time),
             is_continuous: is_continuous || any(|vertex| vertex.is_continuous),
         };
@@ -112,27 +112,12 @@ impl Graph {
         self.columns.len() - 1
     }
 
-    pub fn column(&mut self, index: usize, ahead: usize) -> Id {
-        self.intern(Operation::Column(index, ahead), false)
+    pub fn column(&mut self, index: usize) -> Id {
+        self.intern(Operation::Column(index), false)
     }
 
-    pub fn gather(&mut self, column: usize, ahead: usize) -> Id {
-        self.intern(Operation::Gather(column, ahead), true)
-    }
-
-    /// A node as a transition must read it, with its arrays one step ahead.
-    pub fn ahead(&mut self, root: Id) -> Id {
-        let mut moved = HashMap::new();
-        for id in needed(&self.vertices, [root], |_| false) {
-            let operation = match self.vertices[id].operation {
-                Operation::Column(index, _) => Operation::Column(index, 1),
-                Operation::Gather(index, _) => Operation::Gather(index, 1),
-                Operation::Call(op, arguments) => Operation::Call(op, arguments.map(|id| moved[&id])),
-                other => other,
-            };
-            moved.insert(id, self.intern(operation, self.vertices[id].is_continuous));
-        }
-        moved[&root]
+    pub fn gather(&mut self, column: usize) -> Id {
+        self.intern(Operation::Gather(column), true)
     }
 
     pub fn constant(&self, id: Id) -> Option<f64> {
@@ -141,14 +126,14 @@ impl Graph {
 
     /// The value at a step of a node that depends only on data.
     pub fn datum(&self, id: Id, step: usize) -> Option<f64> {
-        if let Operation::Column(column, _) = self.vertices[id].operation {
+        if let Operation::Column(column) = self.vertices[id].operation {
             Some(self.columns[column][step])
         } else {
             self.constant(id)
         }
     }
 
-    pub fn call(&mut self, op: Op, given: &[Id], ahead: usize) -> Id {
+    pub fn call(&mut self, op: Op, given: &[Id]) -> Id {
         let arguments = pad(given, given[0]);
         let operation = Operation::Call(op, arguments);
         if let Some(&id) = self.known.get(&operation) {
@@ -162,7 +147,7 @@ impl Graph {
             (_, Some(value), _) if given.iter().all(|&id| self.constant(id).is_some()) => self.number(value),
             (_, Some(_), _) => {
                 let index = self.store((0..self.columns[0].len() - 1).filter_map(value).collect());
-                let id = self.column(index, ahead);
+                let id = self.column(index);
                 self.folded.insert(id, operation);
                 id
             }
@@ -170,9 +155,9 @@ impl Graph {
                 if self.constant(first) == Some(0.0) { third } else { second }
             }
             (Op::Power, _, Some(1.0)) => first,
-            (Op::Power, _, Some(0.5)) => self.call(Op::Sqrt, &[first], ahead),
+            (Op::Power, _, Some(0.5)) => self.call(Op::Sqrt, &[first]),
             (Op::Power, _, Some(power @ (2.0 | 3.0 | 4.0))) if power == 2.0 || self.vertices[first].is_continuous => {
-                (1..power as usize).fold(first, |product, _| self.call(Op::Multiply, &[product, first], ahead))
+                (1..power as usize).fold(first, |product, _| self.call(Op::Multiply, &[product, first]))
             }
             _ => self.intern(operation, false),
         };

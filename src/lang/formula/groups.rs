@@ -76,14 +76,13 @@ impl Description {
             match bound.site.scope {
                 Scope::Initial => initial.clone_from(&bound.ids),
                 Scope::Transition => {
-                    let step = resolver.source(Source::Step, bound.site);
+                    let step = resolver.source(Source::Step);
                     let graph = &mut resolver.graph;
                     let one = graph.number(1.0);
-                    let is_first = graph.call(Op::Equal, &[step, one], 1);
+                    let is_first = graph.call(Op::Equal, &[step, one]);
                     for (later, &first) in bound.ids.iter_mut().zip(&initial) {
-                        let first = graph.ahead(first);
                         *later =
-                            if first == *later { first } else { graph.call(Op::IfElse, &[is_first, first, *later], 1) };
+                            if first == *later { first } else { graph.call(Op::IfElse, &[is_first, first, *later]) };
                     }
                 }
                 _ => {

@@ -13,6 +13,7 @@ mod dependencies;
 mod derived;
 pub mod description;
 mod enumerate;
+mod features;
 mod forms;
 mod graph;
 pub mod groups;

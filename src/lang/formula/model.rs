@@ -9,15 +9,16 @@ use ehmm_model::trellis::Trellis;
 use ehmm_model::{Laws, Model, States, Structure};
 
 use super::enumerate;
-use super::graph::{Id, Operation, needed};
-use super::program::{Inputs, Program, Target};
+use super::features::Features;
+use super::graph::Id;
+use super::program::{Inputs, Known, Program, Target};
 use super::symbols::Symbols;
 
 pub struct FormulaModel {
     structure: Structure,
     /// Arrays over the steps, each with one spare entry.
     columns: Vec<Vec<f64>>,
-    features: Program,
+    features: Features,
     initial: Program,
     transition: Program,
     observation: Program,
@@ -49,34 +50,30 @@ impl FormulaModel {
         let states = 0..structure.states.len();
         let transition = roots(Role::Transition, states.clone());
         let observation = roots(Role::Observation, 0..structure.observations.len());
-        let is_hoisted = |id: Id| {
-            let vertex = vertices[id];
-            matches!(vertex.operation, Operation::Call(..))
-                && vertex.uses_state
-                && !vertex.uses_theta
-                && !structure.is_sequential()
+        let features = if structure.is_sequential() {
+            Features::default()
+        } else {
+            Features::new(vertices, &transition, &observation)
         };
-        let mut features = needed(vertices, transition.iter().chain(&observation).map(|root| root.1), is_hoisted);
-        features.retain(|&id| is_hoisted(id));
-        let feature_roots: Vec<(Target, Id)> =
-            features.iter().enumerate().map(|(index, &id)| ((index, 0), id)).collect();
         let stage = |state: usize| {
-            [Role::Initial, Role::Transition].map(|role| Program::new(vertices, &roots(role, state..state + 1), &[]))
+            [Role::Initial, Role::Transition]
+                .map(|role| Program::new(vertices, &roots(role, state..state + 1), &Known::new()))
         };
         structure.observations_use_theta = observation.iter().any(|root| vertices[root.1].uses_theta);
         FormulaModel {
-            structure: structure.features(features.len()),
+            structure: structure.features(features.count),
             columns,
-            features: Program::new(vertices, &feature_roots, &[]),
-            initial: Program::new(vertices, &roots(Role::Initial, states.clone()), &[]),
-            transition: Program::new(vertices, &transition, &features),
-            observation: Program::new(vertices, &observation, &features),
+
+            initial: Program::new(vertices, &roots(Role::Initial, states.clone()), &Known::new()),
+            transition: Program::new(vertices, &transition, &features.of_transition),
+            observation: Program::new(vertices, &observation, &features.of_observation),
             pool: Program::new(
                 vertices,
                 &pools.iter().flat_map(|(state, ids)| targets(*state, ids)).collect::<Vec<_>>(),
-                &[],
+                &Known::new(),
             ),
             stages: states.map(stage).collect(),
+            features,
             symbols,
             calculus: OnceLock::new(),
             recursion: OnceLock::new(),
@@ -86,6 +83,12 @@ impl FormulaModel {
 
     fn over<'a>(&'a self, theta: &'a [f64], states: &'a States) -> Inputs<'a> {
         Inputs { theta, columns: &self.columns, times: states.times(), width: states.block.width, states: Some(states) }
+    }
+
+    /// The inputs of the transitions out of some states, whose data belong to the step after.
+    fn after<'a>(&'a self, theta: &'a [f64], states: &'a States) -> Inputs<'a> {
+        let times = states.times();
+        Inputs { times: times.start + 1..times.end + 1, ..self.over(theta, states) }
     }
 
     fn at<'a>(&'a self, theta: &'a [f64], time: usize) -> Inputs<'a> {
@@ -99,8 +102,12 @@ impl Model for FormulaModel {
     }
 
     fn features(&self, states: &States, features: &mut [Vec<f64>]) {
-        self.features
-            .run(&self.over(&[], states), |(feature, _), values| features[feature].copy_from_slice(values.stored()));
+        for (program, inputs) in [
+            (&self.features.at_own_step, self.over(&[], states)),
+            (&self.features.at_next_step, self.after(&[], states)),
+        ] {
+            program.run(&inputs, |(feature, _), values| features[feature].copy_from_slice(values.stored()));
+        }
     }
 
     fn initial(&self, theta: &[f64], laws: &mut Laws) {
@@ -108,7 +115,7 @@ impl Model for FormulaModel {
     }
 
     fn transition(&self, theta: &[f64], previous: &States, laws: &mut Laws) {
-        self.transition.fill(&self.over(theta, previous), laws);
+        self.transition.fill(&self.after(theta, previous), laws);
     }
 
     fn observation(&self, theta: &[f64], current: &States, laws: &mut Laws) {
@@ -132,7 +139,7 @@ impl Model for FormulaModel {
     }
 
     fn state_law(&self, theta: &[f64], (is_start, state): (bool, usize), given: &States, laws: &mut Laws) {
-        let inputs = self.over(theta, given);
+        let inputs = self.after(theta, given);
         let times = if is_start { 0..inputs.times.len() } else { inputs.times.clone() };
         self.stages[state][usize::from(!is_start)].fill(&Inputs { times, ..inputs }, laws);
     }

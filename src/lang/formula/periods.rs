@@ -32,7 +32,7 @@ fn changes(graph: &Graph, parameter: usize) -> Vec<Change> {
     for vertex in &graph.vertices {
         let change = match vertex.operation {
             Operation::Parameter(index) if index == parameter => Change::WholeTurns,
-            Operation::Gather(column, _) if graph.columns[column].contains(&(parameter as f64)) => Change::WholeTurns,
+            Operation::Gather(column) if graph.columns[column].contains(&(parameter as f64)) => Change::WholeTurns,
             Operation::Call(op, arguments) => {
                 let [first, second, third]: [Change; 3] = arguments.map(|id| changes[id]);
                 match (op, first.max(second).max(third)) {
@@ -90,7 +90,7 @@ fn mark_ranges(parameters: &mut [Parameter], graph: &Graph, laws: &[Bound], prio
     let mut arguments = |theta: &[f64]| {
         graph::evaluate(&graph.vertices, &order, &mut values, |operation| match operation {
             Operation::Parameter(index) => theta[index],
-            Operation::Column(column, _) => {
+            Operation::Column(column) => {
                 graph.columns[column].iter().copied().rfind(|value| value.is_finite()).unwrap_or(1.0)
             }
             _ => 1.0,

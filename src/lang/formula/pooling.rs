@@ -43,7 +43,7 @@ impl<'a> Resolver<'a> {
         let written = format!("{name}({argument})");
         let is_own = name == OWN && self.is_own(site);
         let pooled = self.pooled.get(&written).copied();
-        let key = (written, is_own.then_some(site.ahead()));
+        let key = (written, is_own);
         if let Some(&value) = self.description.frozen.get(&key.0) {
             return Ok(self.graph.number(value));
         } else if let Some(&id) = self.summarised.get(&key) {
@@ -58,7 +58,7 @@ impl<'a> Resolver<'a> {
         let own = |group: usize| groups[group].first().copied().filter(|_| is_own).unwrap_or(whole);
         let id = if is_own && groups.len() > 1 {
             let column = self.graph.store(self.steps.by_group(|group, _| own(group)));
-            self.graph.column(column, site.ahead())
+            self.graph.column(column)
         } else {
             self.graph.number(own(0))
         };

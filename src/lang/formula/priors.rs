@@ -9,7 +9,7 @@ use ehmm_math::simd::random::Generator;
 use rand::SeedableRng;
 
 use super::graph::{Id, Operation};
-use super::program::{Inputs, Program};
+use super::program::{Inputs, Known, Program};
 use super::resolver::Resolver;
 use super::site::{Scope, Site};
 
@@ -40,7 +40,7 @@ impl Resolver<'_> {
                 Prior::new(distribution, &least)
             } else {
                 let roots: Vec<_> = ids.iter().enumerate().map(|(argument, &id)| ((0, argument), id)).collect();
-                let program = Program::new(&self.graph.vertices, &roots, &[]);
+                let program = Program::new(&self.graph.vertices, &roots, &Known::new());
                 let arguments = move |theta: &[f64]| {
                     let mut values = Vec::with_capacity(roots.len());
                     program.run(&Inputs::of_theta(theta), |_, value| values.push(value.at(0, 1)));

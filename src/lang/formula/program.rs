@@ -14,11 +14,14 @@ use super::graph::{Id, Operation, Vertex, needed};
 /// A distribution's index and that of one of its arguments.
 pub type Target = (usize, usize);
 
+/// The nodes that have been computed already, each with its index among a block's features.
+pub type Known = HashMap<Id, usize>;
+
 #[derive(Clone, Copy)]
 enum Input {
     Number(f64),
     Parameter(usize),
-    Column(usize, usize),
+    Column(usize),
     State(Reading),
     Feature(usize),
     Step(usize),
@@ -51,6 +54,7 @@ pub struct Program {
 pub struct Inputs<'a> {
     pub theta: &'a [f64],
     pub columns: &'a [Vec<f64>],
+    /// The steps at which the columns are read.
     pub times: Range<usize>,
     pub width: usize,
     pub states: Option<&'a States<'a>>,
@@ -66,20 +70,19 @@ impl<'a> Inputs<'a> {
 thread_local!(static RESULTS: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
 
 impl Program {
-    /// `features` are nodes that have been computed already.
-    pub fn new(vertices: &[Vertex], roots: &[(Target, Id)], features: &[Id]) -> Self {
+    pub fn new(vertices: &[Vertex], roots: &[(Target, Id)], features: &Known) -> Self {
         let mut program = Program::default();
         let mut inputs = HashMap::new();
-        for id in needed(vertices, roots.iter().map(|root| root.1), |id| features.binary_search(&id).is_ok()) {
+        for id in needed(vertices, roots.iter().map(|root| root.1), |id| features.contains_key(&id)) {
             let vertex = vertices[id];
-            let input = match (features.binary_search(&id), vertex.operation) {
-                (Ok(feature), _) => Input::Feature(feature),
+            let input = match (features.get(&id), vertex.operation) {
+                (Some(&feature), _) => Input::Feature(feature),
                 (_, Operation::Number(bits)) => Input::Number(f64::from_bits(bits)),
                 (_, Operation::Parameter(index)) => Input::Parameter(index),
                 (_, Operation::State(index)) => Input::State(index),
-                (_, Operation::Column(index, ahead)) => Input::Column(index, ahead),
-                (_, Operation::Gather(index, ahead)) => {
-                    let inputs = [Input::Column(index, ahead); 3];
+                (_, Operation::Column(index)) => Input::Column(index),
+                (_, Operation::Gather(index)) => {
+                    let inputs = [Input::Column(index); 3];
                     program.steps.push(Step { op: None, inputs, extent: Extent::Times, is_scalar: true });
                     Input::Step(program.steps.len() - 1)
                 }
@@ -113,7 +116,7 @@ impl Program {
         match input {
             Input::Number(value) => Operand::One(value),
             Input::Parameter(index) => Operand::One(inputs.theta[index]),
-            Input::Column(index, ahead) => by_time(&inputs.columns[index][ahead..][inputs.times.clone()]),
+            Input::Column(index) => by_time(&inputs.columns[index][inputs.times.clone()]),
             Input::State(index) => {
                 inputs.states.map_or(Operand::One(f64::NAN), |states| Operand::Cells(states.read(index)))
             }

@@ -47,8 +47,8 @@ pub struct Resolver<'a> {
     /// The arguments of lags, by their addresses. Sums of sums ask for each many times.
     pub(super) lagged: HashMap<(*const Expression, Site), Id>,
     pub pooled: &'a Pooled,
-    /// A group's own value is known by how far ahead it is read.
-    pub summarised: HashMap<(String, Option<usize>), Id>,
+    /// Each summary, by its text and by whether it is a group's own.
+    pub summarised: HashMap<(String, bool), Id>,
     is_shared: Vec<bool>,
     /// The definitions being expanded.
     pub open: Vec<&'a str>,
@@ -108,13 +108,11 @@ impl<'a> Resolver<'a> {
                 ("new", _) => self.new_state(formula, &arguments[0], site),
                 ("lag" | "lag_sum", _) => self.lag(formula, (part.at, name == "lag_sum"), arguments, site),
                 ("pick", _) => self.pick(formula, part.at, arguments, site),
-                ("if_else", _) => {
-                    self.guarded(formula, arguments, site).map(|ids| self.graph.call(Op::IfElse, &ids, site.ahead()))
-                }
+                ("if_else", _) => self.guarded(formula, arguments, site).map(|ids| self.graph.call(Op::IfElse, &ids)),
                 _ => {
                     let op =
                         Op::named(name, arguments.len()).expect("the calls of a formula are checked when it is parsed");
-                    self.each(formula, arguments, site).map(|ids| self.graph.call(op, &ids, site.ahead()))
+                    self.each(formula, arguments, site).map(|ids| self.graph.call(op, &ids))
                 }
             },
         };
@@ -156,7 +154,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// Where groups are joined, θ has the shared parameters, and then those of each group in turn.
-    fn parameter(&mut self, index: usize, site: Site) -> Id {
+    fn parameter(&mut self, index: usize) -> Id {
         if index < self.description.shared || self.steps.groups.len() == 1 {
             return self.graph.parameter(index);
         }
@@ -164,7 +162,7 @@ impl<'a> Resolver<'a> {
         let steps = self.steps;
         let graph = &mut self.graph;
         let column = *self.stored.entry(source).or_insert_with(|| graph.store(source.values(steps)));
-        self.graph.gather(column, site.ahead())
+        self.graph.gather(column)
     }
 
     pub(super) fn through(&self) -> String {
@@ -183,7 +181,7 @@ impl<'a> Resolver<'a> {
                 && (scope != Scope::Prior || index < site.owner);
             let is_own = index >= description.shared && scope == Scope::Prior && !self.is_own(site);
             return if is_known {
-                Ok(self.parameter(index, site))
+                Ok(self.parameter(index))
             } else {
                 refuse(if is_own { OWN_PARAMETER } else { "parameter" })
             };
@@ -223,12 +221,12 @@ impl<'a> Resolver<'a> {
             (_, Some(_)) if site.back == 0 || scope == Scope::Derived => refuse("observation"),
             (_, Some(index)) => self.earlier_observation(formula, at, index, site),
             ("t", None) => {
-                let step = self.source(Source::Step, site);
+                let step = self.source(Source::Step);
                 let back = self.graph.number(site.back as f64);
-                Ok(if site.back == 0 { step } else { self.graph.call(Op::Subtract, &[step, back], site.ahead()) })
+                Ok(if site.back == 0 { step } else { self.graph.call(Op::Subtract, &[step, back]) })
             }
             ("dt", None) if scope == Scope::Initial => refuse("name"),
-            ("dt", None) => Ok(self.source(Source::Length(site.back), site)),
+            ("dt", None) => Ok(self.source(Source::Length(site.back))),
             _ => Err(formula.error(at, format!("the data have no column {}", text::quote(name)))),
         }
     }
@@ -240,9 +238,9 @@ impl<'a> Resolver<'a> {
         if back > 0 || site.scope != Scope::Transition || !self.description.states[index].1.resets {
             return id;
         }
-        let is_first = self.source(Source::FollowsRow, site);
+        let is_first = self.source(Source::FollowsRow);
         let zero = self.graph.number(0.0);
-        self.graph.call(Op::IfElse, &[is_first, zero, id], site.ahead())
+        self.graph.call(Op::IfElse, &[is_first, zero, id])
     }
 
     /// Where the series is to be simulated, its values are not data.
@@ -289,14 +287,14 @@ impl<'a> Resolver<'a> {
                 "here the rows of one time must agree about {}, which is {first} and {second}; make them agree, or use it only in an observation", text::quote(&own.heading)
             )));
         }
-        Ok(self.source(source, site))
+        Ok(self.source(source))
     }
 
-    pub fn source(&mut self, source: Source, site: Site) -> Id {
+    pub fn source(&mut self, source: Source) -> Id {
         let steps = self.steps;
         let graph = &mut self.graph;
         let index = *self.stored.entry(source).or_insert_with(|| graph.store(source.values(steps)));
-        let id = self.graph.column(index, site.ahead());
+        let id = self.graph.column(index);
         self.origins.insert(id, Origin::Data(source));
         id
     }

@@ -36,11 +36,6 @@ impl Site {
         Site { layer: Some(layer), ..Site::new(scope, 0) }
     }
 
-    /// A transition is asked about the previous states, and its data belong to the step after.
-    pub fn ahead(self) -> usize {
-        usize::from(self.scope == Scope::Transition)
-    }
-
     pub fn has_time(self) -> bool {
         !matches!(self.scope, Scope::Constant | Scope::Prior)
     }

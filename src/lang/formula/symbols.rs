@@ -25,9 +25,9 @@ impl Symbols {
                 Operation::Number(bits) => algebra.number(f64::from_bits(bits)),
                 Operation::Parameter(index) => algebra.parameter(first + index),
                 Operation::State(reading) => read(reading),
-                // Here a transition belongs to the time that it leads to, as its data do.
-                Operation::Column(index, _) => algebra.input(Input::Column(index)),
-                Operation::Gather(index, _) => algebra.input(Input::Gather(index, first)),
+
+                Operation::Column(index) => algebra.input(Input::Column(index)),
+                Operation::Gather(index) => algebra.input(Input::Gather(index, first)),
                 Operation::Call(Op::OnlyIf, [test, value, _]) => {
                     terms[&test].select(terms[&value], algebra.number(f64::NAN))
                 }
