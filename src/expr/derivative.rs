@@ -1,9 +1,8 @@
 //! Exact derivatives. A derivative is a term too, and can be differentiated again.
 
-use std::collections::BTreeSet;
-
+use crate::graph::{Extent, Node};
 use crate::op::Op;
-use crate::term::{Algebra, Extent, Node, Term};
+use crate::term::{Algebra, Term};
 
 /// `weight` times the derivative of `result`, a call of `op`, by the argument in one `slot`.
 #[deny(clippy::wildcard_enum_match_arm)]
@@ -87,7 +86,7 @@ impl Algebra {
     /// That by a parameter is summed over time. It works in reverse mode.
     pub fn gradient<'a>(&'a self, weighted: &[(Term<'a>, Term<'a>)], variables: &[Term<'a>]) -> Vec<Term<'a>> {
         let zero = self.number(0.0);
-        let vertices = self.vertices.borrow().clone();
+        let vertices = self.0.borrow().vertices().to_vec();
         let mut is_reached = vec![false; vertices.len()];
         variables.iter().for_each(|variable| is_reached[variable.id] = true);
         for (id, vertex) in vertices.iter().enumerate() {
@@ -136,21 +135,5 @@ impl<'a> Term<'a> {
             };
         }
         slopes[self.id]
-    }
-
-    pub fn reads(self, other: Term<'a>) -> bool {
-        self.parts().contains(&other.id)
-    }
-
-    /// This term and all that it is made of, each after its arguments.
-    pub fn parts(self) -> BTreeSet<usize> {
-        let mut found = BTreeSet::new();
-        let mut waiting = vec![self.id];
-        while let Some(id) = waiting.pop() {
-            if found.insert(id) {
-                waiting.extend(self.algebra.term(id).vertex().node.arguments());
-            }
-        }
-        found
     }
 }

@@ -1,7 +1,8 @@
 //! Terms as a list of operations on single numbers, for a recursion in which each step waits on the last.
 
+use crate::graph::{Extent, Input, Node};
 use crate::op::Op;
-use crate::term::{Extent, Input, Node, Term};
+use crate::term::Term;
 
 #[derive(Clone, Copy)]
 enum Action {

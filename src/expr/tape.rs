@@ -11,8 +11,9 @@ use ehmm_math::simd::reduce::sum_of_products_on;
 use ehmm_math::simd::vectorise;
 use fearless_simd::prelude::*;
 
+use crate::graph::{Extent, Id, Input, Node, Vertex};
 use crate::op::Op;
-use crate::term::{Extent, Id, Input, Node, Term, Vertex};
+use crate::term::Term;
 
 pub type Vector = [f64; LANES];
 /// The vectors in a tile.
@@ -142,7 +143,7 @@ fn fuse(instructions: &mut [Instruction], outputs: &[Term]) {
 impl Tape {
     pub fn new(outputs: &[Term]) -> Self {
         let Some(Term { algebra, .. }) = outputs.first() else { return Tape::default() };
-        let mut instructions: Vec<Instruction> = algebra.vertices.borrow().iter().map(Instruction::new).collect();
+        let mut instructions: Vec<Instruction> = algebra.0.borrow().vertices().iter().map(Instruction::new).collect();
         fuse(&mut instructions, outputs);
         let last = last_uses(&instructions, outputs);
         let mut tape = Tape::default();

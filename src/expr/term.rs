@@ -1,83 +1,17 @@
-//! Terms, in one table in which equal parts are shared.
+//! Terms: nodes of a graph that are built with the usual operators, and simplify as they are built.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use ehmm_math::simd::lanes::pad;
 
+use crate::graph::{Degree, Extent, Graph, Id, Input, Node, Vertex};
 use crate::op::Op;
 
-pub type Id = usize;
-
-/// An array over time that whoever runs a tape provides.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Input {
-    Column(usize),
-    /// The parameter whose index is in a column, counted from the second number.
-    Gather(usize, usize),
-    /// A unconstrained value. With D components, the places 0 to D − 1 are those of the time before, and D to 2D − 1
-    /// the present.
-    State(usize),
-    /// The latent scale of a Student-t distribution.
-    Mixing(usize),
-    /// The weight of one output of another tape, in a sum that is being differentiated.
-    Seed(usize),
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Node {
-    /// The bits of a number.
-    Number(u64),
-    Parameter(usize),
-    Input(Input),
-    /// An operation, and its arguments padded with the first.
-    Call(Op, [Id; 3]),
-    /// The sum over all times.
-    Total(Id),
-}
-
-impl Node {
-    pub fn arguments(&self) -> &[Id] {
-        match self {
-            Node::Call(op, arguments) => &arguments[..op.arity()],
-            Node::Total(id) => std::slice::from_ref(id),
-            _ => &[],
-        }
-    }
-}
-
-/// How much a term varies. Products put the lesser first, so that those parts are multiplied only once.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub enum Extent {
-    Fixed,
-    /// The term changes with θ alone.
-    Once,
-    /// The term changes with θ and with sums over time.
-    Late,
-    Times,
-}
-
-/// How a term depends on the states.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub enum Degree {
-    Free,
-    Affine,
-    Curved,
-}
-
-#[derive(Clone, Copy)]
-pub struct Vertex {
-    pub node: Node,
-    pub extent: Extent,
-    pub degree: Degree,
-}
-
+/// A graph that terms are being added to.
 #[derive(Default)]
-pub struct Algebra {
-    pub(super) vertices: RefCell<Vec<Vertex>>,
-    known: RefCell<HashMap<Node, Id>>,
-}
+pub struct Algebra(pub(super) RefCell<Graph>);
 
 impl Algebra {
     pub fn term(&self, id: Id) -> Term<'_> {
@@ -97,32 +31,8 @@ impl Algebra {
     }
 
     fn intern(&self, node: Node) -> Term<'_> {
-        let parts: Vec<Vertex> = node.arguments().iter().map(|&id| self.term(id).vertex()).collect();
-        let degree = |index: usize| parts[index].degree;
-        let highest = parts.iter().map(|part| part.degree).fold(Degree::Free, |a, b| if b > a { b } else { a });
-        let widest = parts.iter().map(|part| part.extent).fold(Extent::Fixed, |a, b| if b > a { b } else { a });
-        let (extent, degree) = match node {
-            Node::Number(_) => (Extent::Fixed, Degree::Free),
-            Node::Parameter(_) => (Extent::Once, Degree::Free),
-            Node::Input(Input::State(_)) => (Extent::Times, Degree::Affine),
-            Node::Input(_) => (Extent::Times, Degree::Free),
-            Node::Total(_) => (Extent::Late, highest),
-            Node::Call(op, _) => {
-                let keeps_lines = match op {
-                    Op::Add | Op::Subtract | Op::Negate => true,
-                    Op::Multiply => degree(0) == Degree::Free || degree(1) == Degree::Free,
-                    Op::Divide => degree(1) == Degree::Free,
-                    Op::IfElse => degree(0) == Degree::Free,
-                    _ => false,
-                };
-                (widest, if keeps_lines || highest == Degree::Free { highest } else { Degree::Curved })
-            }
-        };
-        let mut vertices = self.vertices.borrow_mut();
-        self.term(*self.known.borrow_mut().entry(node).or_insert_with(|| {
-            vertices.push(Vertex { node, extent, degree });
-            vertices.len() - 1
-        }))
+        let id = self.0.borrow_mut().add(node);
+        self.term(id)
     }
 }
 
@@ -134,11 +44,11 @@ pub struct Term<'a> {
 
 impl<'a> Term<'a> {
     pub fn vertex(self) -> Vertex {
-        self.algebra.vertices.borrow()[self.id]
+        self.algebra.0.borrow()[self.id]
     }
 
     pub fn constant(self) -> Option<f64> {
-        if let Node::Number(bits) = self.vertex().node { Some(f64::from_bits(bits)) } else { None }
+        self.algebra.0.borrow().constant(self.id)
     }
 
     pub fn is_zero(self) -> bool {
@@ -146,14 +56,23 @@ impl<'a> Term<'a> {
     }
 
     pub fn uses_state(self) -> bool {
-        self.vertex().degree > Degree::Free
+        self.vertex().uses_state()
     }
 
     pub fn is_affine(self) -> bool {
         self.vertex().degree <= Degree::Affine
     }
 
-    /// A number in the same table.
+    /// This term and all that it is made of, each after its arguments.
+    pub fn parts(self) -> Vec<Id> {
+        self.algebra.0.borrow().needed([self.id])
+    }
+
+    pub fn reads(self, other: Self) -> bool {
+        self.parts().contains(&other.id)
+    }
+
+    /// A number in the same graph.
     pub fn like(self, value: f64) -> Self {
         self.algebra.number(value)
     }
@@ -298,6 +217,7 @@ impl<'a> Term<'a> {
         factor * self.algebra.intern(Node::Total(rest.id))
     }
 
+    /// Puts the factor that varies less first, so that such factors are multiplied only once.
     fn product(self, other: Self) -> Self {
         let rank = |term: Self| (term.vertex().extent, term.id);
         let (first, second) = if rank(self) <= rank(other) { (self, other) } else { (other, self) };

@@ -2,20 +2,9 @@
 
 use std::ops::Range;
 
-use crate::Structure;
+use ehmm_expr::graph::Reading;
 
-/// A value that a formula reads from a block.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Reading {
-    /// A state of the block itself: for a transition that of the step before, and otherwise the present one.
-    Given(usize),
-    /// A state, so many steps before that.
-    Past(usize, usize),
-    /// A state of the step that is being made.
-    New(usize),
-    /// A simulated series, so many steps before that step.
-    LaggedSeries(usize, usize),
-}
+use crate::Structure;
 
 /// `width` states at each of a run of times, stored time by time.
 #[derive(Clone)]

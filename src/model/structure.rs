@@ -27,7 +27,7 @@ pub struct State {
     pub initial: StateLaw,
     pub transition: StateLaw,
     pub pool: Option<&'static Family>,
-    /// The earlier values of it that a [block](crate::block::Reading::Past) holds.
+    /// The earlier values of it that a [block](crate::block::Block::past) holds.
     pub depth: usize,
 }
 

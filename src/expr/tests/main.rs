@@ -1,6 +1,7 @@
+use ehmm_expr::graph::Input;
 use ehmm_expr::op::Op;
 use ehmm_expr::tape::{Registers, Tape};
-use ehmm_expr::term::{Algebra, Input, Term};
+use ehmm_expr::term::{Algebra, Term};
 use ehmm_math::simd::lanes::Operand;
 use ehmm_test_stats::cases;
 use proptest::prelude::*;

@@ -1,8 +1,8 @@
 //! A recursion's expansion about one path.
 
 use ehmm_dist::scale::Scale;
+use ehmm_expr::graph::Input;
 use ehmm_expr::tape::Registers;
-use ehmm_expr::term::Input;
 use ehmm_math::simd::lanes::Operand;
 use ehmm_math::simd::reduce::all_within;
 use ehmm_model::Structure;

@@ -4,7 +4,7 @@
 //! variance h = 1 / (1 + a·σ²) and the mean σ·h·p, where p is the slope at m. So ε = σ·h·p + √h·z for a standard normal
 //! z.
 
-use ehmm_expr::term::Input;
+use ehmm_expr::graph::Input;
 use ehmm_math::simd::math::LN_SQRT_TAU;
 use ehmm_model::Structure;
 use ehmm_model::calculus::recursion::{Draw, Recursion};

@@ -1,8 +1,8 @@
 //! What both forms of the filter need.
 
 use ehmm_dist::families::lognormal;
+use ehmm_expr::graph::Input;
 use ehmm_expr::tape::{Registers, Tape, Vector};
-use ehmm_expr::term::Input;
 use ehmm_math::simd::lanes::LANES;
 use ehmm_math::simd::math::LN_SQRT_TAU;
 use ehmm_model::Structure;

@@ -1,7 +1,7 @@
 //! Derivatives of the path's log density, from a model's formulas.
 
+use ehmm_expr::graph::Input;
 use ehmm_expr::tape::Registers;
-use ehmm_expr::term::Input;
 use ehmm_math::simd::lanes::Operand;
 use ehmm_model::calculus::derivatives::{Derivatives, Entry, Routine};
 use ehmm_model::calculus::{Calculus, parts};
@@ -59,7 +59,7 @@ impl Site<'_> {
         {
             let load = |input: Input, time: usize, out: &mut [f64]| match (input, seeds) {
                 (Input::Column(index), _) => out.copy_from_slice(&self.calculus.columns[index][time..][..out.len()]),
-                (Input::Gather(column, first), _) => {
+                (Input::Gather { column, first }, _) => {
                     let indices = &self.calculus.columns[column][time..];
                     out.iter_mut()
                         .zip(indices)
@@ -73,7 +73,7 @@ impl Site<'_> {
                     }
                     Entry::Gradient(place) | Entry::Parameter(place) => self.gather(&seeds.gradient, time, place, out),
                 },
-                (Input::Seed(_), None) => out.fill(0.0),
+                (Input::Seed(_), None) | (Input::Reading { .. }, _) => out.fill(0.0),
             };
             tape.run(registers, self.theta, times, load, |index, times, values| take(entries[index], times, values));
         }

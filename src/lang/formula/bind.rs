@@ -6,14 +6,13 @@ use ehmm_base::error::Result;
 use ehmm_base::series::Series;
 use ehmm_base::text;
 use ehmm_dist::scale::Scale;
+use ehmm_expr::graph::{Graph, Id, Reading};
 use ehmm_model::Structure;
-use ehmm_model::block::Reading;
 use ehmm_model::fault::Role;
 use ehmm_model::structure::State;
 
 use super::checks::Bound;
 use super::description::Description;
-use super::graph::{self, Id, Vertex};
 use super::model::FormulaModel;
 use super::resolver::{Pooled, Resolver};
 use super::site::{Scope, Site};
@@ -32,7 +31,7 @@ impl Description {
         let mut resolver = Resolver::new(self, steps, pooled);
         let priors = resolver.priors(trial)?;
         let mut laws = self.laws(&mut resolver)?;
-        let mut structure = self.skeleton(&resolver.graph.vertices, &laws)?;
+        let mut structure = self.skeleton(&resolver.graph, &laws)?;
         let pools: Vec<Bound> =
             laws.extract_if(.., |bound| bound.site.scope == Scope::Pool).filter(|_| structure.has_density).collect();
         resolver.check_data(&mut laws, structure.has_density)?;
@@ -95,7 +94,7 @@ impl Description {
         structure.times = structure.timeline.length();
         structure.unused = dependencies::unused(self, &structure);
         let laws = roles.into_iter().map(|(role, (_, ids))| (role, ids)).collect();
-        let symbols = Symbols { vertices: graph.vertices, laws, priors };
+        let symbols = Symbols { graph: graph.graph.finish(), laws, priors };
         Ok(FormulaModel::new(structure.with_times_of(steps.series), symbols, &pools, graph.columns))
     }
 
@@ -132,10 +131,10 @@ impl Description {
     }
 
     /// A structure with only its states, and what follows from how the distributions read them.
-    pub(super) fn skeleton(&self, vertices: &[Vertex], laws: &[Bound]) -> Result<Structure> {
+    pub(super) fn skeleton(&self, graph: &Graph, laws: &[Bound]) -> Result<Structure> {
         let mut structure = Structure::new(0);
         let mut depths = vec![0; self.states.len()];
-        for reading in graph::readings(vertices, laws.iter().flat_map(|bound| bound.ids.iter().copied::<Id>())) {
+        for reading in graph.readings(laws.iter().flat_map(|bound| bound.ids.iter().copied::<Id>())) {
             match reading {
                 Reading::Given(_) => {}
                 Reading::New(_) => structure.reads_new = true,

@@ -3,8 +3,8 @@
 use ehmm_base::error::{Error, Result};
 use ehmm_base::text;
 use ehmm_dist::family::Domain;
+use ehmm_expr::graph::Id;
 
-use super::graph::Id;
 use super::law::Law;
 use super::pick::{PICK_ADVICE, pick_range};
 use super::resolver::{Origin, Resolver};

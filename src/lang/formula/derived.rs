@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use ehmm_base::error::Result;
-use ehmm_model::block::{Block, Reading};
+use ehmm_expr::graph::{Extent, Reading};
+use ehmm_model::block::Block;
 use ehmm_model::derived::Derived;
 
 use super::description::OUTPUT_COLUMNS;
-use super::graph::{self, Operation};
 use super::program::{Inputs, Known, Program};
 use super::resolver::Resolver;
 use super::site::{Scope, Site};
@@ -18,7 +18,7 @@ impl Resolver<'_> {
         let mut kinds = [(); 2].map(|()| (Vec::new(), Vec::new()));
         for (name, formula) in &self.description.derived {
             let id = self.add(formula, &formula.root, Site::new(Scope::Derived, 0))?;
-            let varies = self.graph.vertices[id].uses_state || self.graph.vertices[id].uses_time;
+            let varies = self.graph[id].extent == Extent::Times;
             if !varies && OUTPUT_COLUMNS.contains(&name.as_str()) {
                 return Err(
                     formula.error(0, format!("`{name}` is a column of the output already; choose another name"))
@@ -28,24 +28,24 @@ impl Resolver<'_> {
             roots.push(((names.len(), 0), id));
             names.push(name.clone());
         }
-        let vertices = &self.graph.vertices;
+        let graph = &self.graph;
         let [(parameter_names, of_theta), (state_names, over_time)] = kinds;
         let mut depths = vec![0; self.description.states.len()];
-        for reading in graph::readings(vertices, over_time.iter().map(|root| root.1)) {
+        for reading in graph.readings(over_time.iter().map(|root| root.1)) {
             if let Reading::Past(state, back) = reading {
                 depths[state] = back.max(depths[state]);
             }
         }
         // These run over the times of the series, and not over the steps.
         let mut columns = vec![Vec::new(); self.graph.columns.len()];
-        for id in graph::needed(vertices, over_time.iter().map(|root| root.1), |_| false) {
-            if let Operation::Column(index) = vertices[id].operation {
+        for id in graph.needed(over_time.iter().map(|root| root.1)) {
+            if let Some(index) = graph[id].node.column() {
                 columns[index] =
                     self.steps.timeline.steps.iter().map(|&step| self.graph.columns[index][step]).collect();
             }
         }
         let longest_lag = depths.iter().copied().fold(0, usize::max);
-        let [of_theta, over_time] = [of_theta, over_time].map(|roots| Program::new(vertices, &roots, &Known::new()));
+        let [of_theta, over_time] = [of_theta, over_time].map(|roots| Program::new(graph, &roots, &Known::new()));
         let of_parameters = move |theta: &[f64], out: &mut [f64]| {
             of_theta.run(&Inputs::of_theta(theta), |(index, _), value| out[index] = value.at(0, 1));
         };

@@ -6,13 +6,12 @@
 use std::collections::HashMap;
 
 use ehmm_dist::distribution::Distribution;
+use ehmm_expr::graph::{Id, Reading};
 use ehmm_model::Structure;
-use ehmm_model::block::Reading;
 use ehmm_model::calculus::laws::Formulas;
 use ehmm_model::fault::Role;
 use ehmm_model::trellis::{Layer, Node, Trellis};
 
-use super::graph::{self, Id, Operation};
 use super::symbols::Symbols;
 
 /// With more edges in a step, a particle filter is quicker.
@@ -51,7 +50,7 @@ pub fn trellis(structure: &Structure, columns: &[Vec<f64>], symbols: &Symbols) -
     let is_discrete = structure.state_laws().all(|law| law.is_computed() || (law.is_count() && law.has_limits()));
     let mut lister = (is_discrete && structure.has_counts() && structure.lagged_series.is_empty())
         .then(|| Lister::new(structure, columns, symbols))??;
-    let is_timed = lister.stages[1].iter().flat_map(|stage| stage.roots).any(|&id| symbols.vertices[id].uses_time);
+    let is_timed = lister.stages[1].iter().flat_map(|stage| stage.roots).any(|&id| symbols.graph[id].uses_data);
     let width = lister.is_remembered.len();
     let mut sets = vec![vec![vec![0.0; width]]];
     let mut set = 0;
@@ -89,7 +88,7 @@ pub fn trellis(structure: &Structure, columns: &[Vec<f64>], symbols: &Symbols) -
 impl<'a> Lister<'a> {
     /// `None` if a later step reads a value that is computed from θ.
     fn new(structure: &'a Structure, columns: &'a [Vec<f64>], symbols: &'a Symbols) -> Option<Self> {
-        let vertices = &symbols.vertices;
+        let graph = &symbols.graph;
         let count = structure.states.len();
         let stages = [(Role::Initial as fn(usize) -> Role, 0), (Role::Transition, 1)].map(|(role, part)| {
             let stage = |index: usize| {
@@ -97,7 +96,7 @@ impl<'a> Lister<'a> {
                 Stage {
                     law: &structure.states[index].law(part).distribution,
                     roots,
-                    order: graph::needed(vertices, roots.iter().copied(), |_| false),
+                    order: graph.needed(roots.iter().copied()),
                 }
             };
             (0..count).map(stage).collect::<Vec<_>>()
@@ -107,14 +106,12 @@ impl<'a> Lister<'a> {
         for (open, stages) in open.iter_mut().zip(&stages) {
             for Stage { law, roots, order } in stages {
                 let reads_open =
-                    |&id: &Id| matches!(vertices[id].operation, Operation::State(Reading::New(other)) if open[other]);
-                let is_open = law.is_computed() && (vertices[roots[0]].uses_theta || order.iter().any(reads_open));
+                    |&id: &Id| matches!(graph[id].node.reading(), Some(Reading::New(other)) if open[other]);
+                let is_open = law.is_computed() && (graph[roots[0]].uses_theta || order.iter().any(reads_open));
                 let has_say =
                     roots.iter().enumerate().filter(|(index, _)| (law.is_computed() && !is_open) || law.is_end(*index));
                 decisive.extend(
-                    graph::needed(vertices, has_say.map(|root| *root.1), |_| false).into_iter().filter_map(|id| {
-                        if let Operation::Column(column) = vertices[id].operation { Some(column) } else { None }
-                    }),
+                    graph.needed(has_say.map(|root| *root.1)).into_iter().filter_map(|id| graph[id].node.column()),
                 );
                 open.push(is_open);
             }
@@ -148,7 +145,7 @@ impl<'a> Lister<'a> {
             decisive,
             offsets,
             is_remembered,
-            values: vec![0.0; vertices.len()],
+            values: vec![0.0; graph.vertices().len()],
         })
     }
 
@@ -201,11 +198,11 @@ impl<'a> Lister<'a> {
             outcomes.push(new.clone());
             return (outcomes.len() <= MOST_EDGES).then_some(());
         };
-        graph::evaluate(&self.symbols.vertices, order, &mut self.values, |operation| match operation {
-            Operation::State(Reading::Given(state)) => source[self.offsets[state]],
-            Operation::State(Reading::Past(state, back)) => source[self.offsets[state] + back],
-            Operation::State(Reading::New(state)) if !self.open[part][state] => new[state],
-            Operation::Column(column) if self.decisive.binary_search(&column).is_ok() => self.columns[column][step],
+        self.symbols.graph.evaluate(order, &mut self.values, |node| match (node.reading(), node.column()) {
+            (Some(Reading::Given(state)), _) => source[self.offsets[state]],
+            (Some(Reading::Past(state, back)), _) => source[self.offsets[state] + back],
+            (Some(Reading::New(state)), _) if !self.open[part][state] => new[state],
+            (_, Some(column)) if self.decisive.binary_search(&column).is_ok() => self.columns[column][step],
             _ => f64::NAN,
         });
         let arguments: Vec<f64> = roots.iter().map(|&id| self.values[id]).collect();

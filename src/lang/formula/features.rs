@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::graph::{Id, Operation, Vertex, needed};
 use super::program::{Known, Program, Target};
+use ehmm_expr::graph::{Graph, Id, Node};
 
 #[derive(Default)]
 pub struct Features {
@@ -18,26 +18,26 @@ pub struct Features {
 }
 
 impl Features {
-    pub fn new(vertices: &[Vertex], transition: &[(Target, Id)], observation: &[(Target, Id)]) -> Self {
+    pub fn new(graph: &Graph, transition: &[(Target, Id)], observation: &[(Target, Id)]) -> Self {
         let is_feature = |id: Id| {
-            let vertex = vertices[id];
-            matches!(vertex.operation, Operation::Call(..)) && vertex.uses_state && !vertex.uses_theta
+            let vertex = graph[id];
+            matches!(vertex.node, Node::Call(..)) && vertex.uses_state() && !vertex.uses_theta
         };
         // The index of each feature, by its node and by whether it reads the next step's data.
         let mut indices = BTreeMap::new();
         let [of_transition, of_observation] =
             [(transition, true), (observation, false)].map(|(roots, is_transition)| {
-                let ids = needed(vertices, roots.iter().map(|root| root.1), is_feature);
+                let ids = graph.needed_down_to(roots.iter().map(|root| root.1), is_feature);
                 let index = |id: Id| {
                     let next = indices.len();
-                    (id, *indices.entry((id, is_transition && vertices[id].uses_time)).or_insert(next))
+                    (id, *indices.entry((id, is_transition && graph[id].uses_data)).or_insert(next))
                 };
                 ids.into_iter().filter(|&id| is_feature(id)).map(index).collect()
             });
         let [at_own_step, at_next_step] = [false, true].map(|is_next| {
             let own = indices.iter().filter(|(key, _)| key.1 == is_next);
             let roots: Vec<_> = own.map(|(&(id, _), &index)| ((index, 0), id)).collect();
-            Program::new(vertices, &roots, &Known::new())
+            Program::new(graph, &roots, &Known::new())
         });
         Features { count: indices.len(), of_transition, of_observation, at_own_step, at_next_step }
     }

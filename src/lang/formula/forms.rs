@@ -2,10 +2,9 @@
 
 use ehmm_base::error::Result;
 use ehmm_base::text;
+use ehmm_expr::graph::{Id, Reading};
 use ehmm_expr::op::Op;
-use ehmm_model::block::Reading;
 
-use super::graph::{Id, Operation};
 use super::pick::{PICK_ADVICE, pick_range, stray_index};
 use super::resolver::{MOST_LAG, Origin, Resolver};
 use super::site::{Scope, Site};
@@ -30,7 +29,7 @@ impl<'a> Resolver<'a> {
             _ => Some(self.add(formula, argument, site)?),
         };
         let data = id.map(|id| self.graph.stand_ins.get(&id).copied().unwrap_or(id));
-        let Some(data) = data.filter(|&id| matches!(self.graph.vertices[id].operation, Operation::Column(_))) else {
+        let Some(data) = data.filter(|&id| self.graph[id].node.column().is_some()) else {
             return Err(formula.error(
                 argument.at,
                 "`observed` takes the name of a data column, or a `lag` of one, in a distribution that has a time",
@@ -150,9 +149,7 @@ impl<'a> Resolver<'a> {
 
         let index = ids[0];
         let count = ids.len() - 1;
-        if let Some(fault) =
-            stray_index(&self.graph.vertices, self.description, index, count).filter(|_| self.guards == 0)
-        {
+        if let Some(fault) = stray_index(&self.graph, self.description, index, count).filter(|_| self.guards == 0) {
             return Err(formula.error(arguments[0].at, format!("{}, but {fault}; {PICK_ADVICE}", pick_range(count))));
         }
         let mut picked = None;

@@ -98,7 +98,7 @@ impl Description {
                 }
             }
         }
-        let mut structure = self.skeleton(&resolver.graph.vertices, &laws)?;
+        let mut structure = self.skeleton(&resolver.graph, &laws)?;
         structure.gathered = self.shared + members.len() * self.per_group().len();
         self.complete(resolver, structure, [laws, Vec::new()], Vec::new())
     }

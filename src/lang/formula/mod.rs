@@ -6,6 +6,7 @@
 //! states but not on θ are features, which a pool computes once.
 
 pub mod bind;
+mod builder;
 mod calls;
 mod checks;
 mod columns;
@@ -15,7 +16,7 @@ pub mod description;
 mod enumerate;
 mod features;
 mod forms;
-mod graph;
+
 pub mod groups;
 pub mod law;
 pub mod model;

@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use ehmm_expr::graph::Id;
 use ehmm_model::calculus::Calculus;
 use ehmm_model::calculus::recursion::Recursion;
 use ehmm_model::fault::Role;
@@ -10,7 +11,6 @@ use ehmm_model::{Laws, Model, States, Structure};
 
 use super::enumerate;
 use super::features::Features;
-use super::graph::Id;
 use super::program::{Inputs, Known, Program, Target};
 use super::symbols::Symbols;
 
@@ -46,29 +46,29 @@ impl FormulaModel {
         let roots = |role: fn(usize) -> Role, laws: std::ops::Range<usize>| -> Vec<(Target, Id)> {
             laws.flat_map(|law| targets(law, &symbols.laws[&role(law)])).collect()
         };
-        let vertices = &symbols.vertices;
+        let graph = &symbols.graph;
         let states = 0..structure.states.len();
         let transition = roots(Role::Transition, states.clone());
         let observation = roots(Role::Observation, 0..structure.observations.len());
         let features = if structure.is_sequential() {
             Features::default()
         } else {
-            Features::new(vertices, &transition, &observation)
+            Features::new(graph, &transition, &observation)
         };
         let stage = |state: usize| {
             [Role::Initial, Role::Transition]
-                .map(|role| Program::new(vertices, &roots(role, state..state + 1), &Known::new()))
+                .map(|role| Program::new(graph, &roots(role, state..state + 1), &Known::new()))
         };
-        structure.observations_use_theta = observation.iter().any(|root| vertices[root.1].uses_theta);
+        structure.observations_use_theta = observation.iter().any(|root| graph[root.1].uses_theta);
         FormulaModel {
             structure: structure.features(features.count),
             columns,
 
-            initial: Program::new(vertices, &roots(Role::Initial, states.clone()), &Known::new()),
-            transition: Program::new(vertices, &transition, &features.of_transition),
-            observation: Program::new(vertices, &observation, &features.of_observation),
+            initial: Program::new(graph, &roots(Role::Initial, states.clone()), &Known::new()),
+            transition: Program::new(graph, &transition, &features.of_transition),
+            observation: Program::new(graph, &observation, &features.of_observation),
             pool: Program::new(
-                vertices,
+                graph,
                 &pools.iter().flat_map(|(state, ids)| targets(*state, ids)).collect::<Vec<_>>(),
                 &Known::new(),
             ),

@@ -7,11 +7,12 @@ use ehmm_base::text;
 use ehmm_dist::distribution::Distribution;
 use ehmm_dist::families::poisson;
 use ehmm_dist::family::Domain;
+use ehmm_expr::graph::{Id, Node};
 use ehmm_expr::op::Op;
 use ehmm_model::structure::Observation;
 
+use super::builder::GraphBuilder;
 use super::checks::Bound;
-use super::graph::{Graph, Id, Operation};
 use super::steps::Steps;
 
 /// The largest of some measurements may be at most this, and at least its inverse. That leaves their variance, and that
@@ -87,7 +88,7 @@ fn check_size(steps: &Steps, column: &Column) -> Result<()> {
 /// any of the censored ones.
 pub fn of_law(
     steps: &Steps,
-    graph: &Graph,
+    graph: &GraphBuilder,
     name: &str,
     bound: &Bound,
     reaches_edges: bool,
@@ -116,8 +117,8 @@ pub fn of_law(
             }
         }
     }
-    let exact = match graph.vertices[bound.ids[0]].operation {
-        Operation::Call(Op::Exp, [log_mean, ..]) if law.is(&poisson::FAMILY) => {
+    let exact = match graph[bound.ids[0]].node {
+        Node::Call(Op::Exp, [log_mean, ..]) if law.is(&poisson::FAMILY) => {
             (Distribution::Plain(&poisson::WITH_LOG_MEAN), vec![bound.ids[0], log_mean])
         }
         _ => (law.clone(), bound.ids.clone()),

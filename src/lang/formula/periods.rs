@@ -1,10 +1,11 @@
 //! Which parameters can go a whole turn further with no change in the model.
 
 use ehmm_dist::prior::Parameter;
+use ehmm_expr::graph::{Id, Input, Node};
 use ehmm_expr::op::Op;
 
+use super::builder::GraphBuilder;
 use super::checks::Bound;
-use super::graph::{self, Graph, Id, Operation};
 use super::site::Scope;
 
 /// Two arguments are the same if they differ by less than this share of what a shift within the range does to them.
@@ -21,19 +22,21 @@ enum Change {
     Other,
 }
 
-pub fn mark(parameters: &mut [Parameter], graph: &Graph, laws: &[Bound], priors: &[Vec<Id>]) {
+pub fn mark(parameters: &mut [Parameter], graph: &GraphBuilder, laws: &[Bound], priors: &[Vec<Id>]) {
     mark_ranges(parameters, graph, laws, priors);
     mark_moving_turns(parameters, graph, laws, priors);
 }
 
 /// The change in each node, as far as the form of the formulas shows it.
-fn changes(graph: &Graph, parameter: usize) -> Vec<Change> {
-    let mut changes = Vec::with_capacity(graph.vertices.len());
-    for vertex in &graph.vertices {
-        let change = match vertex.operation {
-            Operation::Parameter(index) if index == parameter => Change::WholeTurns,
-            Operation::Gather(column) if graph.columns[column].contains(&(parameter as f64)) => Change::WholeTurns,
-            Operation::Call(op, arguments) => {
+fn changes(graph: &GraphBuilder, parameter: usize) -> Vec<Change> {
+    let mut changes = Vec::with_capacity(graph.vertices().len());
+    for vertex in graph.vertices() {
+        let change = match vertex.node {
+            Node::Parameter(index) if index == parameter => Change::WholeTurns,
+            Node::Input(Input::Gather { column, .. }) if graph.columns[column].contains(&(parameter as f64)) => {
+                Change::WholeTurns
+            }
+            Node::Call(op, arguments) => {
                 let [first, second, third]: [Change; 3] = arguments.map(|id| changes[id]);
                 match (op, first.max(second).max(third)) {
                     (Op::Sin | Op::Cos, Change::WholeTurns) | (_, Change::Nothing) => Change::Nothing,
@@ -51,7 +54,7 @@ fn changes(graph: &Graph, parameter: usize) -> Vec<Change> {
 
 /// Marks each von Mises parameter whose mean is not fixed, if the model reads it only as an angle. A wrong mark would
 /// change the posterior, so this goes by proof and not by trial.
-fn mark_moving_turns(parameters: &mut [Parameter], graph: &Graph, laws: &[Bound], priors: &[Vec<Id>]) {
+fn mark_moving_turns(parameters: &mut [Parameter], graph: &GraphBuilder, laws: &[Bound], priors: &[Vec<Id>]) {
     // An angle may be the mean of a later one.
     for index in (0..parameters.len()).rev() {
         if !parameters[index].prior.has_moving_turn() {
@@ -80,17 +83,17 @@ fn mark_moving_turns(parameters: &mut [Parameter], graph: &Graph, laws: &[Bound]
 
 /// Marks each bounded parameter to which its range can be added with no change in any distribution, such as the month
 /// in which a season peaks.
-fn mark_ranges(parameters: &mut [Parameter], graph: &Graph, laws: &[Bound], priors: &[Vec<Id>]) {
+fn mark_ranges(parameters: &mut [Parameter], graph: &GraphBuilder, laws: &[Bound], priors: &[Vec<Id>]) {
     let roots: Vec<Id> = laws.iter().map(|bound| &bound.ids).chain(priors).flatten().copied().collect();
-    let order = graph::needed(&graph.vertices, roots.iter().copied(), |_| false);
-    if !order.iter().any(|&id| matches!(graph.vertices[id].operation, Operation::Call(Op::Sin | Op::Cos, ..))) {
+    let order = graph.needed(roots.iter().copied());
+    if !order.iter().any(|&id| matches!(graph[id].node, Node::Call(Op::Sin | Op::Cos, ..))) {
         return;
     }
-    let mut values = vec![0.0; graph.vertices.len()];
+    let mut values = vec![0.0; graph.vertices().len()];
     let mut arguments = |theta: &[f64]| {
-        graph::evaluate(&graph.vertices, &order, &mut values, |operation| match operation {
-            Operation::Parameter(index) => theta[index],
-            Operation::Column(column) => {
+        graph.evaluate(&order, &mut values, |node| match node {
+            Node::Parameter(index) => theta[index],
+            Node::Input(Input::Column(column)) => {
                 graph.columns[column].iter().copied().rfind(|value| value.is_finite()).unwrap_or(1.0)
             }
             _ => 1.0,

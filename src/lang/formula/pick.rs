@@ -2,10 +2,9 @@
 
 use ehmm_base::text;
 use ehmm_dist::distribution::Distribution;
-use ehmm_model::block::Reading;
+use ehmm_expr::graph::{Graph, Id, Node, Reading};
 
 use super::description::Description;
-use super::graph::{self, Id, Operation, Vertex};
 use super::law::Law;
 use super::syntax::Kind;
 
@@ -16,13 +15,13 @@ pub fn pick_range(count: usize) -> String {
 }
 
 /// How an index is sure to leave its range, if it is fixed, or follows from one state that has few values.
-pub fn stray_index(vertices: &[Vertex], description: &Description, index: Id, count: usize) -> Option<String> {
+pub fn stray_index(graph: &Graph, description: &Description, index: Id, count: usize) -> Option<String> {
     let states = &description.states;
-    let state = match (&graph::readings(vertices, [index])[..], vertices[index]) {
-        (_, vertex) if matches!(vertex.operation, Operation::Parameter(_)) => {
+    let state = match (&graph.readings([index])[..], graph[index]) {
+        (_, vertex) if matches!(vertex.node, Node::Parameter(_)) => {
             return Some("a parameter is never whole".into());
         }
-        (_, vertex) if vertex.uses_theta || vertex.uses_time => return None,
+        (_, vertex) if vertex.uses_theta || vertex.uses_data => return None,
         ([], _) => None,
         ([Reading::Given(state) | Reading::New(state) | Reading::Past(state, _)], _) => Some(&states[*state]),
         _ => return None,
@@ -35,14 +34,14 @@ pub fn stray_index(vertices: &[Vertex], description: &Description, index: Id, co
         }
         Some((_, law)) if law.distribution.name() == "bernoulli" => vec![0.0, 1.0],
         Some((name, Law { distribution: law, .. })) => {
-            let is_bare = matches!(vertices[index].operation, Operation::State(_));
+            let is_bare = graph[index].node.reading().is_some();
             return (is_bare && !law.is_count() && !law.is_computed()).then(|| format!("`{name}` is continuous"));
         }
     };
-    let order = graph::needed(vertices, [index], |_| false);
+    let order = graph.needed([index]);
     let mut results = vec![0.0; index + 1];
     values.into_iter().find_map(|value| {
-        graph::evaluate(vertices, &order, &mut results, |_| value);
+        graph.evaluate(&order, &mut results, |_| value);
         let when = state.map_or(String::new(), |(name, _)| format!(" when `{name}` is {value}"));
         (results[index].fract() != 0.0 || !(1.0..=count as f64).contains(&results[index]))
             .then(|| format!("is {}{when}", text::exact(results[index])))

@@ -3,10 +3,10 @@
 use ehmm_base::dataset;
 use ehmm_base::error::Result;
 use ehmm_base::series::Series;
+use ehmm_expr::graph::Id;
 
 use super::dependencies;
 use super::description::Description;
-use super::graph::Id;
 use super::resolver::{Pooled, Resolver};
 use super::site::{Scope, Site};
 use super::steps::Steps;

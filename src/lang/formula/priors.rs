@@ -5,10 +5,10 @@ use std::sync::Arc;
 use ehmm_base::error::Result;
 use ehmm_base::text;
 use ehmm_dist::prior::{Parameter, Prior};
+use ehmm_expr::graph::{Id, Node};
 use ehmm_math::simd::random::Generator;
 use rand::SeedableRng;
 
-use super::graph::{Id, Operation};
 use super::program::{Inputs, Known, Program};
 use super::resolver::Resolver;
 use super::site::{Scope, Site};
@@ -31,8 +31,8 @@ impl Resolver<'_> {
         for (index, (name, law)) in self.description.parameters.iter().enumerate() {
             let ids = self.add_law(law, Site::new(Scope::Prior, index))?;
             let distribution = law.distribution.clone().for_unknown();
-            let range = |&id: &Id| match self.graph.vertices[id].operation {
-                Operation::Parameter(other) => parameters[other].bounds(),
+            let range = |&id: &Id| match self.graph[id].node {
+                Node::Parameter(other) => parameters[other].bounds(),
                 _ => self.graph.constant(id).map_or((f64::NAN, f64::NAN), |value| (value, value)),
             };
             let (least, most): (Vec<f64>, Vec<f64>) = ids.iter().map(range).unzip();
@@ -40,7 +40,7 @@ impl Resolver<'_> {
                 Prior::new(distribution, &least)
             } else {
                 let roots: Vec<_> = ids.iter().enumerate().map(|(argument, &id)| ((0, argument), id)).collect();
-                let program = Program::new(&self.graph.vertices, &roots, &Known::new());
+                let program = Program::new(&self.graph, &roots, &Known::new());
                 let arguments = move |theta: &[f64]| {
                     let mut values = Vec::with_capacity(roots.len());
                     program.run(&Inputs::of_theta(theta), |_, value| values.push(value.at(0, 1)));

@@ -4,12 +4,10 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::ops::Range;
 
+use ehmm_expr::graph::{Graph, Id, Input, Node, Reading};
 use ehmm_expr::op::Op;
 use ehmm_math::simd::lanes::Operand;
-use ehmm_model::block::Reading;
 use ehmm_model::{Laws, States};
-
-use super::graph::{Id, Operation, Vertex, needed};
 
 /// A distribution's index and that of one of its arguments.
 pub type Target = (usize, usize);
@@ -18,7 +16,7 @@ pub type Target = (usize, usize);
 pub type Known = HashMap<Id, usize>;
 
 #[derive(Clone, Copy)]
-enum Input {
+enum Source {
     Number(f64),
     Parameter(usize),
     Column(usize),
@@ -30,7 +28,7 @@ enum Input {
 /// What a step's result varies with. A part that depends only on θ is computed once, and one with no state in it
 /// once for each time.
 #[derive(Clone, Copy)]
-enum Extent {
+enum Shape {
     One,
     Times,
     Cells,
@@ -39,8 +37,8 @@ enum Extent {
 struct Step {
     /// Without one, its first input has the indices of parameters.
     op: Option<Op>,
-    inputs: [Input; 3],
-    extent: Extent,
+    inputs: [Source; 3],
+    shape: Shape,
     /// Whether the operation is computed value by value, so that `log(n) >= log(3)` is true at 3.
     is_scalar: bool,
 }
@@ -48,7 +46,7 @@ struct Step {
 #[derive(Default)]
 pub struct Program {
     steps: Vec<Step>,
-    outputs: Vec<(Target, Input)>,
+    outputs: Vec<(Target, Source)>,
 }
 
 pub struct Inputs<'a> {
@@ -70,38 +68,41 @@ impl<'a> Inputs<'a> {
 thread_local!(static RESULTS: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) });
 
 impl Program {
-    pub fn new(vertices: &[Vertex], roots: &[(Target, Id)], features: &Known) -> Self {
+    pub fn new(graph: &Graph, roots: &[(Target, Id)], features: &Known) -> Self {
         let mut program = Program::default();
         let mut inputs = HashMap::new();
-        for id in needed(vertices, roots.iter().map(|root| root.1), |id| features.contains_key(&id)) {
-            let vertex = vertices[id];
-            let input = match (features.get(&id), vertex.operation) {
-                (Some(&feature), _) => Input::Feature(feature),
-                (_, Operation::Number(bits)) => Input::Number(f64::from_bits(bits)),
-                (_, Operation::Parameter(index)) => Input::Parameter(index),
-                (_, Operation::State(index)) => Input::State(index),
-                (_, Operation::Column(index)) => Input::Column(index),
-                (_, Operation::Gather(index)) => {
-                    let inputs = [Input::Column(index); 3];
-                    program.steps.push(Step { op: None, inputs, extent: Extent::Times, is_scalar: true });
-                    Input::Step(program.steps.len() - 1)
+        for id in graph.needed_down_to(roots.iter().map(|root| root.1), |id| features.contains_key(&id)) {
+            let vertex = graph[id];
+            let input = match (features.get(&id), vertex.node) {
+                (Some(&feature), _) => Source::Feature(feature),
+                (_, Node::Number(bits)) => Source::Number(f64::from_bits(bits)),
+                (_, Node::Parameter(index)) => Source::Parameter(index),
+                (_, Node::Input(Input::Reading { reading, .. })) => Source::State(reading),
+                (_, Node::Input(Input::Column(index))) => Source::Column(index),
+                (_, Node::Input(Input::Gather { column: index, .. })) => {
+                    let inputs = [Source::Column(index); 3];
+                    program.steps.push(Step { op: None, inputs, shape: Shape::Times, is_scalar: true });
+                    Source::Step(program.steps.len() - 1)
                 }
-                (_, Operation::Call(op, arguments)) => {
-                    let extent = if vertex.uses_state {
-                        Extent::Cells
-                    } else if vertex.uses_time {
-                        Extent::Times
+                (_, Node::Call(op, arguments)) => {
+                    let shape = if vertex.uses_state() {
+                        Shape::Cells
+                    } else if vertex.uses_data {
+                        Shape::Times
                     } else {
-                        Extent::One
+                        Shape::One
                     };
-                    let is_scalar = matches!(extent, Extent::One) || !(vertex.is_continuous || op.is_exact());
+                    let is_scalar = matches!(shape, Shape::One) || !(vertex.is_continuous || op.is_exact());
                     program.steps.push(Step {
                         op: Some(op),
                         inputs: arguments.map(|argument| inputs[&argument]),
-                        extent,
+                        shape,
                         is_scalar,
                     });
-                    Input::Step(program.steps.len() - 1)
+                    Source::Step(program.steps.len() - 1)
+                }
+                (_, Node::Input(Input::State(_) | Input::Mixing(_) | Input::Seed(_)) | Node::Total(_)) => {
+                    unreachable!("only derived terms have such nodes")
                 }
             };
             inputs.insert(id, input);
@@ -111,22 +112,22 @@ impl Program {
     }
 
     #[inline]
-    fn operand<'a>(&self, input: Input, inputs: &Inputs<'a>, results: &'a [Vec<f64>]) -> Operand<'a> {
+    fn operand<'a>(&self, input: Source, inputs: &Inputs<'a>, results: &'a [Vec<f64>]) -> Operand<'a> {
         let by_time = |values: &'a [f64]| if let [only] = values { Operand::One(*only) } else { Operand::Rows(values) };
         match input {
-            Input::Number(value) => Operand::One(value),
-            Input::Parameter(index) => Operand::One(inputs.theta[index]),
-            Input::Column(index) => by_time(&inputs.columns[index][inputs.times.clone()]),
-            Input::State(index) => {
+            Source::Number(value) => Operand::One(value),
+            Source::Parameter(index) => Operand::One(inputs.theta[index]),
+            Source::Column(index) => by_time(&inputs.columns[index][inputs.times.clone()]),
+            Source::State(index) => {
                 inputs.states.map_or(Operand::One(f64::NAN), |states| Operand::Cells(states.read(index)))
             }
-            Input::Feature(index) => {
+            Source::Feature(index) => {
                 inputs.states.map_or(Operand::One(f64::NAN), |states| Operand::Cells(states.feature(index)))
             }
-            Input::Step(index) => match self.steps[index].extent {
-                Extent::One => Operand::One(results[index][0]),
-                Extent::Times => by_time(&results[index][..inputs.times.len()]),
-                Extent::Cells => Operand::Cells(&results[index][..inputs.times.len() * inputs.width]),
+            Source::Step(index) => match self.steps[index].shape {
+                Shape::One => Operand::One(results[index][0]),
+                Shape::Times => by_time(&results[index][..inputs.times.len()]),
+                Shape::Cells => Operand::Cells(&results[index][..inputs.times.len() * inputs.width]),
             },
         }
     }
@@ -138,10 +139,10 @@ impl Program {
             for (index, step) in self.steps.iter().enumerate() {
                 let (done, rest) = results.split_at_mut(index);
                 let operands = step.inputs.map(|input| self.operand(input, inputs, done));
-                let (length, width) = match step.extent {
-                    Extent::One => (1, 1),
-                    Extent::Times => (inputs.times.len(), 1),
-                    Extent::Cells => (inputs.times.len() * inputs.width, inputs.width),
+                let (length, width) = match step.shape {
+                    Shape::One => (1, 1),
+                    Shape::Times => (inputs.times.len(), 1),
+                    Shape::Cells => (inputs.times.len() * inputs.width, inputs.width),
                 };
                 if rest[0].len() < length {
                     rest[0].resize(length, 0.0);

@@ -4,12 +4,12 @@ use std::collections::HashMap;
 
 use ehmm_base::error::Result;
 use ehmm_base::text;
+use ehmm_expr::graph::{Id, Reading};
 use ehmm_expr::op::Op;
-use ehmm_model::block::Reading;
 
+use super::builder::GraphBuilder;
 use super::dependencies;
 use super::description::Description;
-use super::graph::{Graph, Id};
 use super::law::Law;
 use super::site::{OWN_PARAMETER, Scope, Site};
 use super::source::Source;
@@ -39,7 +39,7 @@ pub type Pooled = HashMap<String, f64>;
 pub struct Resolver<'a> {
     pub description: &'a Description,
     pub steps: &'a Steps<'a>,
-    pub graph: Graph,
+    pub graph: GraphBuilder,
     pub origins: HashMap<Id, Origin<'a>>,
     pub(super) is_continuous: Vec<bool>,
     stored: HashMap<Source, usize>,
@@ -90,7 +90,7 @@ impl<'a> Resolver<'a> {
     pub fn add(&mut self, formula: &'a Formula, part: &'a Expression, site: Site) -> Result<Id> {
         if self.depth > MOST_DEPTH
             || self.graph.columns.len() * self.steps.count() > MOST_VALUES
-            || self.graph.vertices.len() + self.defined.len() > MOST_NODES
+            || self.graph.vertices().len() + self.defined.len() > MOST_NODES
         {
             let [nodes, values] = [MOST_NODES, MOST_VALUES].map(|limit| text::grouped(limit as u64));
             let limits =

@@ -2,16 +2,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use ehmm_expr::graph::{Graph, Id, Input, Node, Reading};
 use ehmm_expr::op::Op;
-use ehmm_expr::term::{Algebra, Input, Term};
-use ehmm_model::block::Reading;
+use ehmm_expr::term::{Algebra, Term};
 use ehmm_model::calculus::laws::{Formulas, Reader};
 use ehmm_model::fault::Role;
 
-use super::graph::{self, Id, Operation, Vertex};
-
 pub struct Symbols {
-    pub vertices: Vec<Vertex>,
+    pub graph: Graph,
     /// The nodes of each distribution's arguments, and of each prior's.
     pub laws: BTreeMap<Role, Vec<Id>>,
     pub priors: Vec<Vec<Id>>,
@@ -20,22 +18,23 @@ pub struct Symbols {
 impl Symbols {
     fn terms<'a>(&self, algebra: &'a Algebra, roots: &[Id], read: &Reader<'_, 'a>, first: usize) -> Vec<Term<'a>> {
         let mut terms = HashMap::<Id, Term>::new();
-        for id in graph::needed(&self.vertices, roots.iter().copied(), |_| false) {
-            let term = match self.vertices[id].operation {
-                Operation::Number(bits) => algebra.number(f64::from_bits(bits)),
-                Operation::Parameter(index) => algebra.parameter(first + index),
-                Operation::State(reading) => read(reading),
+        for id in self.graph.needed(roots.iter().copied()) {
+            let term = match self.graph[id].node {
+                Node::Number(bits) => algebra.number(f64::from_bits(bits)),
+                Node::Parameter(index) => algebra.parameter(first + index),
+                Node::Input(Input::Reading { reading, .. }) => read(reading),
 
-                Operation::Column(index) => algebra.input(Input::Column(index)),
-                Operation::Gather(index) => algebra.input(Input::Gather(index, first)),
-                Operation::Call(Op::OnlyIf, [test, value, _]) => {
+                Node::Input(Input::Gather { column, .. }) => algebra.input(Input::Gather { column, first }),
+                Node::Input(input) => algebra.input(input),
+                Node::Total(id) => terms[&id].total(),
+                Node::Call(Op::OnlyIf, [test, value, _]) => {
                     terms[&test].select(terms[&value], algebra.number(f64::NAN))
                 }
                 // A quotient of whole numbers must not become a product, which `floor` could tell from it.
-                Operation::Call(Op::Divide, [top, bottom, _]) if !self.vertices[id].is_continuous => {
+                Node::Call(Op::Divide, [top, bottom, _]) if !self.graph[id].is_continuous => {
                     Term::plain(Op::Divide, &[terms[&top], terms[&bottom]])
                 }
-                Operation::Call(op, ids) => Term::call(op, &ids.map(|id| terms[&id])[..op.arity()]),
+                Node::Call(op, ids) => Term::call(op, &ids.map(|id| terms[&id])[..op.arity()]),
             };
             terms.insert(id, term);
         }
@@ -53,6 +52,6 @@ impl Formulas for Symbols {
     }
 
     fn readings(&self, role: Role) -> Vec<Reading> {
-        graph::readings(&self.vertices, self.laws[&role].iter().copied())
+        self.graph.readings(self.laws[&role].iter().copied())
     }
 }

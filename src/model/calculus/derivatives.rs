@@ -1,7 +1,8 @@
 //! The tapes that differentiate the log density of a path.
 
+use ehmm_expr::graph::Input;
 use ehmm_expr::tape::Tape;
-use ehmm_expr::term::{Algebra, Input, Term};
+use ehmm_expr::term::{Algebra, Term};
 
 use super::curvature;
 use super::laws::{self, Law};

@@ -6,10 +6,10 @@
 use ehmm_dist::distribution::Distribution;
 use ehmm_dist::families::{lognormal, normal};
 use ehmm_dist::family::Link;
+use ehmm_expr::graph::{Input, Reading};
 use ehmm_expr::op::Op;
-use ehmm_expr::term::{Algebra, Input, Term};
+use ehmm_expr::term::{Algebra, Term};
 
-use crate::block::Reading;
 use crate::fault::Role;
 use crate::structure::Structure;
 

@@ -1,7 +1,7 @@
 //! The coefficients of a linear Gaussian model.
 
 use ehmm_expr::tape::Tape;
-use ehmm_expr::term::{Algebra, Input, Node, Term};
+use ehmm_expr::term::{Algebra, Term};
 
 use super::laws::{self, Formulas, Law};
 use crate::fault::Role;
@@ -26,9 +26,7 @@ impl Coefficients {
             let given = if let Role::Observation(_) = role { &places[size..] } else { &places[..size] };
             outputs.extend([formulas.arguments(algebra, role, &origin, 0)[0], normal.sd]);
             outputs.extend(normal.mean.gradient(given));
-            if let Node::Input(Input::Column(column)) = normal.value.vertex().node {
-                series.push(column);
-            }
+            series.extend(normal.value.vertex().node.column());
         }
         Coefficients { tape: Tape::new(&outputs), series }
     }

@@ -6,13 +6,13 @@
 
 use ehmm_dist::families::{lognormal, normal};
 use ehmm_dist::scale::Scale;
+use ehmm_expr::graph::{Input, Reading};
 use ehmm_expr::scalars::Scalars;
 use ehmm_expr::tape::Tape;
-use ehmm_expr::term::{Algebra, Input, Term};
+use ehmm_expr::term::{Algebra, Term};
 
 use super::curvature;
 use super::laws::{self, Formulas, Kind, Law, Reader};
-use crate::block::Reading;
 use crate::fault::Role;
 use crate::structure::Structure;
 
