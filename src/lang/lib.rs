@@ -4,8 +4,8 @@
 //! replaced. Binding it to data compiles its [formulas](formula) into programs of array operations. Whatever depends on
 //! the data alone is computed then, and whatever depends on the states but not on θ is computed once for each pool.
 //!
-//! The same formulas become [terms](ehmm_expr::term), from which come the model's derivatives and, if its states have
-//! few values, its trellis. Every error names the line and the column of the formula at fault.
+//! The model keeps its [formulas](ehmm_model::formulas), from which its derivatives and its trellis are worked out. Every
+//! error names the line and the column of the formula at fault.
 //!
 //! Start at [`definition`], and then [`formula`]. `docs/models.md` describes the language for users.
 

@@ -10,7 +10,7 @@
 //! *sequential*: a step is made one state at a time. If a state is computed or lagged, a step has no density, and a
 //! path holds natural values. A [panel] is a model of several series.
 //!
-//! A model that is made of formulas also has derivatives ([`calculus`]) and perhaps a [trellis], from which its [kind]
+//! A model that is made of [formulas] also has derivatives ([`calculus`]) and perhaps a [trellis], from which its [kind]
 //! follows. The kind decides which filters can serve it.
 //!
 //! Start at [`Model`], and then [`evaluator`], through which every filter asks a model for densities and draws.
@@ -21,6 +21,7 @@ pub mod calculus;
 pub mod derived;
 pub mod evaluator;
 pub mod fault;
+pub mod formulas;
 pub mod kind;
 pub mod panel;
 pub mod part;

@@ -9,6 +9,7 @@ use ehmm_dist::scale::Scale;
 use ehmm_expr::graph::{Graph, Id, Reading};
 use ehmm_model::Structure;
 use ehmm_model::fault::Role;
+use ehmm_model::formulas::Formulas;
 use ehmm_model::structure::State;
 
 use super::checks::Bound;
@@ -17,7 +18,7 @@ use super::model::FormulaModel;
 use super::resolver::{Pooled, Resolver};
 use super::site::{Scope, Site};
 use super::steps::Steps;
-use super::symbols::Symbols;
+
 use super::{dependencies, observations, periods};
 
 impl Description {
@@ -94,8 +95,8 @@ impl Description {
         structure.times = structure.timeline.length();
         structure.unused = dependencies::unused(self, &structure);
         let laws = roles.into_iter().map(|(role, (_, ids))| (role, ids)).collect();
-        let symbols = Symbols { graph: graph.graph.finish(), laws, priors };
-        Ok(FormulaModel::new(structure.with_times_of(steps.series), symbols, &pools, graph.columns))
+        let formulas = Formulas { graph: graph.graph.finish(), columns: graph.columns, laws, priors };
+        Ok(FormulaModel::new(structure.with_times_of(steps.series), formulas, &pools))
     }
 
     pub(super) fn steps<'a>(&self, series: &'a Series, fitted: usize) -> Result<Steps<'a>> {

@@ -13,7 +13,7 @@ mod columns;
 mod dependencies;
 mod derived;
 pub mod description;
-mod enumerate;
+
 mod features;
 mod forms;
 
@@ -31,5 +31,5 @@ mod site;
 mod source;
 mod steps;
 mod summaries;
-mod symbols;
+
 pub mod syntax;

@@ -6,18 +6,16 @@ use ehmm_expr::graph::Id;
 use ehmm_model::calculus::Calculus;
 use ehmm_model::calculus::recursion::Recursion;
 use ehmm_model::fault::Role;
+use ehmm_model::formulas::Formulas;
 use ehmm_model::trellis::Trellis;
 use ehmm_model::{Laws, Model, States, Structure};
 
-use super::enumerate;
 use super::features::Features;
 use super::program::{Inputs, Known, Program, Target};
-use super::symbols::Symbols;
 
 pub struct FormulaModel {
     structure: Structure,
-    /// Arrays over the steps, each with one spare entry.
-    columns: Vec<Vec<f64>>,
+
     features: Features,
     initial: Program,
     transition: Program,
@@ -25,7 +23,7 @@ pub struct FormulaModel {
     pool: Program,
     /// The initial distribution and the transition of each state by itself.
     stages: Vec<[Program; 2]>,
-    symbols: Symbols,
+    formulas: Formulas,
     calculus: OnceLock<Option<Calculus>>,
     recursion: OnceLock<Option<Recursion>>,
     trellis: OnceLock<Option<Trellis>>,
@@ -37,16 +35,11 @@ fn targets(law: usize, ids: &[Id]) -> impl Iterator<Item = (Target, Id)> {
 
 impl FormulaModel {
     /// `pools` has each state that has one, with its arguments.
-    pub(super) fn new(
-        mut structure: Structure,
-        symbols: Symbols,
-        pools: &[(usize, Vec<Id>)],
-        columns: Vec<Vec<f64>>,
-    ) -> Self {
+    pub(super) fn new(mut structure: Structure, formulas: Formulas, pools: &[(usize, Vec<Id>)]) -> Self {
         let roots = |role: fn(usize) -> Role, laws: std::ops::Range<usize>| -> Vec<(Target, Id)> {
-            laws.flat_map(|law| targets(law, &symbols.laws[&role(law)])).collect()
+            laws.flat_map(|law| targets(law, &formulas.laws[&role(law)])).collect()
         };
-        let graph = &symbols.graph;
+        let graph = &formulas.graph;
         let states = 0..structure.states.len();
         let transition = roots(Role::Transition, states.clone());
         let observation = roots(Role::Observation, 0..structure.observations.len());
@@ -62,7 +55,6 @@ impl FormulaModel {
         structure.observations_use_theta = observation.iter().any(|root| graph[root.1].uses_theta);
         FormulaModel {
             structure: structure.features(features.count),
-            columns,
 
             initial: Program::new(graph, &roots(Role::Initial, states.clone()), &Known::new()),
             transition: Program::new(graph, &transition, &features.of_transition),
@@ -74,7 +66,7 @@ impl FormulaModel {
             ),
             stages: states.map(stage).collect(),
             features,
-            symbols,
+            formulas,
             calculus: OnceLock::new(),
             recursion: OnceLock::new(),
             trellis: OnceLock::new(),
@@ -82,7 +74,13 @@ impl FormulaModel {
     }
 
     fn over<'a>(&'a self, theta: &'a [f64], states: &'a States) -> Inputs<'a> {
-        Inputs { theta, columns: &self.columns, times: states.times(), width: states.block.width, states: Some(states) }
+        Inputs {
+            theta,
+            columns: &self.formulas.columns,
+            times: states.times(),
+            width: states.block.width,
+            states: Some(states),
+        }
     }
 
     /// The inputs of the transitions out of some states, whose data belong to the step after.
@@ -92,7 +90,7 @@ impl FormulaModel {
     }
 
     fn at<'a>(&'a self, theta: &'a [f64], time: usize) -> Inputs<'a> {
-        Inputs { theta, columns: &self.columns, times: time..time + 1, width: 1, states: None }
+        Inputs { theta, columns: &self.formulas.columns, times: time..time + 1, width: 1, states: None }
     }
 }
 
@@ -127,15 +125,15 @@ impl Model for FormulaModel {
     }
 
     fn calculus(&self) -> Option<&Calculus> {
-        self.calculus.get_or_init(|| Calculus::new(&self.structure, &self.columns, &self.symbols)).as_ref()
+        self.calculus.get_or_init(|| Calculus::new(&self.structure, &self.formulas)).as_ref()
     }
 
     fn recursion(&self) -> Option<&Recursion> {
-        self.recursion.get_or_init(|| Recursion::new(&self.structure, &self.columns, &self.symbols)).as_ref()
+        self.recursion.get_or_init(|| Recursion::new(&self.structure, &self.formulas)).as_ref()
     }
 
     fn trellis(&self) -> Option<&Trellis> {
-        self.trellis.get_or_init(|| enumerate::trellis(&self.structure, &self.columns, &self.symbols)).as_ref()
+        self.trellis.get_or_init(|| Trellis::new(&self.structure, &self.formulas)).as_ref()
     }
 
     fn state_law(&self, theta: &[f64], (is_start, state): (bool, usize), given: &States, laws: &mut Laws) {

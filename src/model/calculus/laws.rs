@@ -11,6 +11,7 @@ use ehmm_expr::op::Op;
 use ehmm_expr::term::{Algebra, Term};
 
 use crate::fault::Role;
+use crate::formulas::{Formulas, Reader};
 use crate::structure::Structure;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,22 +40,8 @@ impl Kind {
     }
 }
 
-/// Gives the natural value of a state.
-pub type Reader<'r, 'a> = dyn Fn(Reading) -> Term<'a> + 'r;
-
-/// A model's formulas.
-pub trait Formulas {
-    /// The arguments of a distribution. θ starts at the `first` parameter.
-    fn arguments<'a>(&self, algebra: &'a Algebra, role: Role, read: &Reader<'_, 'a>, first: usize) -> Vec<Term<'a>>;
-
-    /// The arguments of a prior.
-    fn prior<'a>(&self, algebra: &'a Algebra, parameter: usize) -> Vec<Term<'a>>;
-
-    fn readings(&self, role: Role) -> Vec<Reading>;
-}
-
 /// The log density of each prior.
-pub fn priors<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &dyn Formulas) -> Vec<Term<'a>> {
+pub fn priors<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &Formulas) -> Vec<Term<'a>> {
     let each = structure.parameters.iter().enumerate();
     each.map(|(index, own)| own.prior.law.formula(algebra.parameter(index), &formulas.prior(algebra, index))).collect()
 }
@@ -146,7 +133,7 @@ pub fn reader<'a>(structure: &Structure, [given, new]: [&[Term<'a>]; 2]) -> impl
 pub fn of_part<'a>(
     algebra: &'a Algebra,
     structure: &Structure,
-    formulas: &dyn Formulas,
+    formulas: &Formulas,
     series: &[Series],
     part: usize,
 ) -> Vec<Law<'a>> {
@@ -176,7 +163,7 @@ pub fn of_part<'a>(
 pub fn of_observations<'a>(
     algebra: &'a Algebra,
     structure: &Structure,
-    formulas: &dyn Formulas,
+    formulas: &Formulas,
     series: &[Series],
     (read, anchor): (&Reader<'_, 'a>, usize),
 ) -> Vec<Law<'a>> {

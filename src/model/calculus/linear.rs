@@ -3,8 +3,9 @@
 use ehmm_expr::tape::Tape;
 use ehmm_expr::term::{Algebra, Term};
 
-use super::laws::{self, Formulas, Law};
+use super::laws::{self, Law};
 use crate::fault::Role;
+use crate::formulas::Formulas;
 use crate::structure::Structure;
 
 pub struct Coefficients {
@@ -16,7 +17,7 @@ pub struct Coefficients {
 }
 
 impl Coefficients {
-    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &dyn Formulas, laws: &[Law<'a>]) -> Self {
+    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &Formulas, laws: &[Law<'a>]) -> Self {
         let places = laws::places(algebra, structure);
         let size = structure.states.len();
         let origin = laws::reader(structure, [&vec![algebra.number(0.0); size]; 2]);

@@ -16,9 +16,10 @@ use ehmm_dist::scale::Scale;
 use ehmm_expr::term::Algebra;
 
 use crate::fault::Role;
+use crate::formulas::Formulas;
 use crate::structure::Structure;
 use derivatives::Derivatives;
-use laws::{Formulas, Kind, Law};
+use laws::{Kind, Law};
 use linear::Coefficients;
 use regression::Regression;
 
@@ -45,7 +46,7 @@ pub fn parts(times: usize) -> [Range<usize>; 2] {
 impl Calculus {
     /// `None` if a step has no density, or a state is a count, has a hard edge, or changes its scale after the first
     /// time.
-    pub fn new(structure: &Structure, columns: &[Vec<f64>], formulas: &dyn Formulas) -> Option<Self> {
+    pub fn new(structure: &Structure, formulas: &Formulas) -> Option<Self> {
         let is_smooth = structure.states.iter().all(|state| {
             let law = &state.transition;
             law.scale != Scale::Rounded && law.scale == state.initial.scale && !law.distribution.has_limits()
@@ -54,7 +55,7 @@ impl Calculus {
             return None;
         }
         let algebra = Algebra::default();
-        let mut columns = columns.to_vec();
+        let mut columns = formulas.columns.clone();
         let series = laws::add_series(structure, &mut columns);
         let priors = laws::priors(&algebra, structure, formulas);
         let parts = [0, 1].map(|part| laws::of_part(&algebra, structure, formulas, &series, part));

@@ -12,8 +12,9 @@ use ehmm_expr::tape::Tape;
 use ehmm_expr::term::{Algebra, Term};
 
 use super::curvature;
-use super::laws::{self, Formulas, Kind, Law, Reader};
+use super::laws::{self, Kind, Law};
 use crate::fault::Role;
+use crate::formulas::{Formulas, Reader};
 use crate::structure::Structure;
 
 /// A state, and how many steps before the one being made.
@@ -89,7 +90,7 @@ fn role(part: usize, state: usize) -> Role {
 struct Builder<'b, 'a> {
     algebra: &'a Algebra,
     structure: &'b Structure,
-    formulas: &'b dyn Formulas,
+    formulas: &'b Formulas,
     series: Vec<laws::Series>,
     scales: Vec<Scale>,
     places: Vec<Place>,
@@ -118,11 +119,11 @@ impl<'a> Outputs<'a> {
 
 impl Recursion {
     /// `None` unless the model is to be fitted, and has only continuous noise.
-    pub fn new(structure: &Structure, columns: &[Vec<f64>], formulas: &dyn Formulas) -> Option<Self> {
+    pub fn new(structure: &Structure, formulas: &Formulas) -> Option<Self> {
         let is_continuous = structure.state_laws().all(|law| !law.is_count() && !law.has_atom());
         (structure.lagged_series.is_empty() && is_continuous).then_some(())?;
         let algebra = Algebra::default();
-        let mut columns = columns.to_vec();
+        let mut columns = formulas.columns.clone();
         let mut longest_lags = vec![0; structure.states.len()];
         let states = (0..structure.states.len()).flat_map(|state| [role(0, state), role(1, state)]);
         for role in states.chain((0..structure.observations.len()).map(Role::Observation)) {

@@ -7,12 +7,11 @@ use std::collections::HashMap;
 
 use ehmm_dist::distribution::Distribution;
 use ehmm_expr::graph::{Id, Reading};
-use ehmm_model::Structure;
-use ehmm_model::calculus::laws::Formulas;
-use ehmm_model::fault::Role;
-use ehmm_model::trellis::{Layer, Node, Trellis};
 
-use super::symbols::Symbols;
+use super::layers::{Layer, Node, Trellis};
+use crate::fault::Role;
+use crate::formulas::Formulas;
+use crate::structure::Structure;
 
 /// With more edges in a step, a particle filter is quicker.
 const MOST_EDGES: usize = 16_384;
@@ -28,8 +27,7 @@ struct Stage<'a> {
 }
 
 struct Lister<'a> {
-    symbols: &'a Symbols,
-    columns: &'a [Vec<f64>],
+    formulas: &'a Formulas,
     stages: [Vec<Stage<'a>>; 2],
     open: [Vec<bool>; 2],
     /// The columns that have a say, in order.
@@ -45,54 +43,56 @@ fn bits(values: &[f64]) -> Vec<u64> {
     values.iter().map(|value| value.to_bits()).collect()
 }
 
-/// `None` unless every state that is not computed is a count, and the values are few.
-pub fn trellis(structure: &Structure, columns: &[Vec<f64>], symbols: &Symbols) -> Option<Trellis> {
-    let is_discrete = structure.state_laws().all(|law| law.is_computed() || (law.is_count() && law.has_limits()));
-    let mut lister = (is_discrete && structure.has_counts() && structure.lagged_series.is_empty())
-        .then(|| Lister::new(structure, columns, symbols))??;
-    let is_timed = lister.stages[1].iter().flat_map(|stage| stage.roots).any(|&id| symbols.graph[id].uses_data);
-    let width = lister.is_remembered.len();
-    let mut sets = vec![vec![vec![0.0; width]]];
-    let mut set = 0;
-    let mut layers = Vec::<(Layer, usize)>::new();
-    let mut runs = Vec::<(std::ops::Range<usize>, usize)>::new();
-    let mut known_layers = HashMap::new();
-    let mut known_sets = HashMap::new();
-    let mut cells = 0;
-    let mut listed = 0;
-    for step in 0..structure.times {
-        let part = usize::from(!structure.timeline.is_start(step));
-        let data: Vec<f64> =
-            lister.decisive.iter().map(|&column| &columns[column]).map(|column| column[step]).collect();
-        let index = *known_layers.entry((set, part, bits(&data))).or_insert(layers.len());
-        if index == layers.len() {
-            let (layer, classes) = lister.layer(&sets[set], part, step)?;
-            let next = *known_sets.entry(bits(&classes.concat())).or_insert(sets.len());
-            sets.extend((next == sets.len()).then_some(classes));
-            listed += layer.edges.len();
-            layers.push((layer, next));
+impl Trellis {
+    /// `None` unless every state that is not computed is a count, and the values are few.
+    pub fn new(structure: &Structure, formulas: &Formulas) -> Option<Trellis> {
+        let is_discrete = structure.state_laws().all(|law| law.is_computed() || (law.is_count() && law.has_limits()));
+        let mut lister = (is_discrete && structure.has_counts() && structure.lagged_series.is_empty())
+            .then(|| Lister::new(structure, formulas))??;
+        let is_timed = lister.stages[1].iter().flat_map(|stage| stage.roots).any(|&id| formulas.graph[id].uses_data);
+        let width = lister.is_remembered.len();
+        let mut sets = vec![vec![vec![0.0; width]]];
+        let mut set = 0;
+        let mut layers = Vec::<(Layer, usize)>::new();
+        let mut runs = Vec::<(std::ops::Range<usize>, usize)>::new();
+        let mut known_layers = HashMap::new();
+        let mut known_sets = HashMap::new();
+        let mut cells = 0;
+        let mut listed = 0;
+        for step in 0..structure.times {
+            let part = usize::from(!structure.timeline.is_start(step));
+            let data: Vec<f64> =
+                lister.decisive.iter().map(|&column| &formulas.columns[column]).map(|column| column[step]).collect();
+            let index = *known_layers.entry((set, part, bits(&data))).or_insert(layers.len());
+            if index == layers.len() {
+                let (layer, classes) = lister.layer(&sets[set], part, step)?;
+                let next = *known_sets.entry(bits(&classes.concat())).or_insert(sets.len());
+                sets.extend((next == sets.len()).then_some(classes));
+                listed += layer.edges.len();
+                layers.push((layer, next));
+            }
+            let (layer, next) = &layers[index];
+            let is_new = part == 0 || runs.last().is_none_or(|run| run.1 != index);
+            let start = runs.pop_if(|_| !is_new).map_or(step, |run| run.0.start);
+            runs.push((start..step + 1, index));
+            let has_table = is_new || is_timed || lister.open[1].contains(&true);
+            set = *next;
+            cells += width * (layer.nodes.len() + if has_table { 2 * layer.edges.len() } else { 0 });
+            (cells <= MOST_CELLS && listed <= MOST_LISTED).then_some(())?;
         }
-        let (layer, next) = &layers[index];
-        let is_new = part == 0 || runs.last().is_none_or(|run| run.1 != index);
-        let start = runs.pop_if(|_| !is_new).map_or(step, |run| run.0.start);
-        runs.push((start..step + 1, index));
-        let has_table = is_new || is_timed || lister.open[1].contains(&true);
-        set = *next;
-        cells += width * (layer.nodes.len() + if has_table { 2 * layer.edges.len() } else { 0 });
-        (cells <= MOST_CELLS && listed <= MOST_LISTED).then_some(())?;
+        let Lister { offsets, open, .. } = lister;
+        Some(Trellis { layers: layers.into_iter().map(|layer| layer.0).collect(), runs, offsets, open, is_timed })
     }
-    let Lister { offsets, open, .. } = lister;
-    Some(Trellis { layers: layers.into_iter().map(|layer| layer.0).collect(), runs, offsets, open, is_timed })
 }
 
 impl<'a> Lister<'a> {
     /// `None` if a later step reads a value that is computed from θ.
-    fn new(structure: &'a Structure, columns: &'a [Vec<f64>], symbols: &'a Symbols) -> Option<Self> {
-        let graph = &symbols.graph;
+    fn new(structure: &'a Structure, formulas: &'a Formulas) -> Option<Self> {
+        let graph = &formulas.graph;
         let count = structure.states.len();
         let stages = [(Role::Initial as fn(usize) -> Role, 0), (Role::Transition, 1)].map(|(role, part)| {
             let stage = |index: usize| {
-                let roots = &symbols.laws[&role(index)][..];
+                let roots = &formulas.laws[&role(index)][..];
                 Stage {
                     law: &structure.states[index].law(part).distribution,
                     roots,
@@ -125,8 +125,8 @@ impl<'a> Lister<'a> {
         });
         let offsets: Vec<usize> = [0].into_iter().chain(ends).collect();
         let mut is_remembered = vec![false; offsets[count]];
-        for &role in symbols.laws.keys() {
-            for reading in symbols.readings(role) {
+        for &role in formulas.laws.keys() {
+            for reading in formulas.readings(role) {
                 let (state, entries) = match (role, reading) {
                     (Role::Transition(_), Reading::Given(state)) => (state, 1),
                     (Role::Transition(_), Reading::Past(state, back)) => (state, back + 1),
@@ -138,8 +138,7 @@ impl<'a> Lister<'a> {
             }
         }
         Some(Lister {
-            symbols,
-            columns,
+            formulas,
             stages,
             open,
             decisive,
@@ -198,11 +197,11 @@ impl<'a> Lister<'a> {
             outcomes.push(new.clone());
             return (outcomes.len() <= MOST_EDGES).then_some(());
         };
-        self.symbols.graph.evaluate(order, &mut self.values, |node| match (node.reading(), node.column()) {
+        self.formulas.graph.evaluate(order, &mut self.values, |node| match (node.reading(), node.column()) {
             (Some(Reading::Given(state)), _) => source[self.offsets[state]],
             (Some(Reading::Past(state, back)), _) => source[self.offsets[state] + back],
             (Some(Reading::New(state)), _) if !self.open[part][state] => new[state],
-            (_, Some(column)) if self.decisive.binary_search(&column).is_ok() => self.columns[column][step],
+            (_, Some(column)) if self.decisive.binary_search(&column).is_ok() => self.formulas.columns[column][step],
             _ => f64::NAN,
         });
         let arguments: Vec<f64> = roots.iter().map(|&id| self.values[id]).collect();

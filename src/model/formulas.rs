@@ -1,21 +1,26 @@
-//! A model's graph, kept so that it can be turned into terms when a sampler first asks.
+//! A model's formulas as they are written, from which all that is known of it is worked out.
 
 use std::collections::{BTreeMap, HashMap};
 
 use ehmm_expr::graph::{Graph, Id, Input, Node, Reading};
 use ehmm_expr::op::Op;
 use ehmm_expr::term::{Algebra, Term};
-use ehmm_model::calculus::laws::{Formulas, Reader};
-use ehmm_model::fault::Role;
 
-pub struct Symbols {
+use crate::fault::Role;
+
+/// Gives the natural value of a state.
+pub type Reader<'r, 'a> = dyn Fn(Reading) -> Term<'a> + 'r;
+
+pub struct Formulas {
     pub graph: Graph,
+    /// The arrays over the steps that the graph reads, each with one spare entry.
+    pub columns: Vec<Vec<f64>>,
     /// The nodes of each distribution's arguments, and of each prior's.
     pub laws: BTreeMap<Role, Vec<Id>>,
     pub priors: Vec<Vec<Id>>,
 }
 
-impl Symbols {
+impl Formulas {
     fn terms<'a>(&self, algebra: &'a Algebra, roots: &[Id], read: &Reader<'_, 'a>, first: usize) -> Vec<Term<'a>> {
         let mut terms = HashMap::<Id, Term>::new();
         for id in self.graph.needed(roots.iter().copied()) {
@@ -40,18 +45,25 @@ impl Symbols {
         }
         roots.iter().map(|root| terms[root]).collect()
     }
-}
 
-impl Formulas for Symbols {
-    fn arguments<'a>(&self, algebra: &'a Algebra, role: Role, read: &Reader<'_, 'a>, first: usize) -> Vec<Term<'a>> {
+    /// The arguments of a distribution, as terms. θ starts at the `first` parameter.
+    pub fn arguments<'a>(
+        &self,
+        algebra: &'a Algebra,
+        role: Role,
+        read: &Reader<'_, 'a>,
+        first: usize,
+    ) -> Vec<Term<'a>> {
         self.terms(algebra, &self.laws[&role], read, first)
     }
 
-    fn prior<'a>(&self, algebra: &'a Algebra, parameter: usize) -> Vec<Term<'a>> {
+    /// The arguments of a prior, as terms.
+    pub fn prior<'a>(&self, algebra: &'a Algebra, parameter: usize) -> Vec<Term<'a>> {
         self.terms(algebra, &self.priors[parameter], &|_| algebra.number(f64::NAN), 0)
     }
 
-    fn readings(&self, role: Role) -> Vec<Reading> {
+    /// What a distribution reads of the states.
+    pub fn readings(&self, role: Role) -> Vec<Reading> {
         self.graph.readings(self.laws[&role].iter().copied())
     }
 }
