@@ -193,6 +193,18 @@ fn the_answer_follows_from_the_table_of_settings() {
 }
 
 #[test]
+fn the_best_pool_size_at_a_length_is_shown_as_it_was_typed() {
+    let desk = Desk::new();
+    let data = "{simulate: {sigma_level: 1, sigma_obs: 2}, length: [6, 12]}";
+    // The exponential of the logarithm of 200 is a little below it.
+    let grid = "{method: pmmh, pool_size: 200}";
+    let text = format!("model: local_level\ndata: {data}\niterations: 1e6\nuntil: {{ess: 300}}\ngrid: {grid}");
+    desk.run(&text, "out", 0).says(" 1             200 ");
+    let sizes: Vec<f64> = desk.table("out/lengths.parquet").iter().map(|row| row.number("pool_size")).collect();
+    assert_eq!(sizes, [200.0; 2]);
+}
+
+#[test]
 fn sweeps_that_were_run_apart_are_stacked_and_left_as_they_are() {
     let desk = Desk::new();
     desk.run(&experiment(60, "[1, 2]", "{method: single, pool_size: 6}", ""), "first", 0);

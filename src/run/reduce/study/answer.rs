@@ -143,8 +143,10 @@ impl<'a> Answer<'a> {
         self.average(|best| best.log_cost()).map(|log| Cost { seconds: log.value.exp(), log_error: log.error })
     }
 
+    /// The geometric mean of the best pool sizes. It is rounded, so that the mean of equal sizes is that size.
     pub fn pool_size(&self) -> Option<f64> {
-        self.average(|best| best.log_pool_size()).map(|log| log.value.exp())
+        const PARTS: f64 = 1e6;
+        self.average(|best| best.log_pool_size()).map(|log| (log.value.exp() * PARTS).round() / PARTS)
     }
 
     pub fn log_speed_up(&self) -> Option<Estimate> {

@@ -52,13 +52,18 @@ pub fn lengths(answers: &Answers, most: usize) -> Option<Vec<Vec<String>>> {
             own.method.into(),
             text::grouped(length as u64),
             text::grouped(own.bests.len() as u64),
-            own.pool_size().map_or("-".into(), text::whole),
+            own.pool_size().map_or("-".into(), pool_size),
             Cost::show(own.cost()),
             own.log_speed_up().map_or("-".into(), ratio),
         ]
     });
     let header = header(&["method", "length", "problems", "best pool size", "ACT × time ± SE", "speed-up ± SE"]);
     Some([header].into_iter().chain(rows).collect::<Vec<_>>()).filter(|rows| (2..=most + 1).contains(&rows.len()))
+}
+
+/// A mean of pool sizes, to the nearest tenth if it is small.
+fn pool_size(size: f64) -> String {
+    if size < 10.0 { text::short(size, 2) } else { text::grouped(size.round() as u64) }
 }
 
 fn overall(answer: &Answer) -> String {
