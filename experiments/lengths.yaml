@@ -5,7 +5,7 @@ data:
   simulate: {r: 44.701184493300815, sigma: 0.15, phi: 2}    # r = exp(3.8)
   length: [50, 100, 200, 400, 800]
   unobserved: 0.5
-  series: [1, 2, 3]
+  series: [1]    # a series takes about four hours of CPU; add seeds to see the spread between series
 iterations: 2000000
 until: {cost_error: 0.25}
 race: true

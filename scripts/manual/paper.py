@@ -171,6 +171,30 @@ def staging() -> str:
     return markdown(["series", acts, "ACT ratio", "time saved", "passes saved", "gain of `staged`"], rows)
 
 
+def lengths() -> str:
+    """Each method's best cost and pool size at each length, and the exponents by which they grow."""
+    _, methods = study("lengths")
+    by_length = pd.read_parquet(FOLDER / "lengths" / "lengths.parquet")
+
+    def best(row: "pd.Series[Any]") -> str:
+        value, error = 1e3 * row["act_x_time"], 1e3 * row["act_x_time_se"]
+        digits = max(0, 1 - int(np.floor(np.log10(value))))
+        cost = f"{value:,.{digits}f} ± {error:,.{digits}f}"
+        return cost + ("" if np.isnan(row["pool_size"]) else f" ({row['pool_size']:,.0f})")
+
+    def exponent(method: str, column: str) -> str:
+        value, error = methods[column][method], methods[f"{column}_se"][method]
+        return "" if np.isnan(value) else f"{value:.2f} ± {error:.2f}"
+
+    rows = [
+        [length, *(best(own.set_index("method").loc[method]) for method in methods.index)]
+        for length, own in by_length.groupby("length")
+    ]
+    for title, column in (("exponent of the cost", "cost_exponent"), ("exponent of the best L", "pool_size_exponent")):
+        rows.append([f"**{title}**", *(exponent(method, column) for method in methods.index)])
+    return markdown(["times", *(f"`{method}`" for method in methods.index)], rows)
+
+
 def traces(metropolis: Setting, ensemble: Setting) -> str:
     figure, axes = plt.subplots(3, 2, figsize=(10, 5.5), sharex="col", layout="constrained")
     for column, (name, setting) in enumerate([("metropolis", metropolis), ("table1", ensemble)]):
@@ -260,6 +284,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "spreads": lambda: spreads(run("one_ensemble"), best_ensemble()),
     "passes": lambda: passes(run("table1")),
     "staging": staging,
+    "lengths": lengths,
     "phi 10": lambda: against_single("phi10", "phi10"),
     "beyond": lambda: against_single("beyond", "table1"),
     "sizes": lambda: best_sizes(run("table1") + run("beyond")),
