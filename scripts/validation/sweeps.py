@@ -1,6 +1,7 @@
 """Check what `until`, `race` and `refine` promise, and print the tables of docs/validation.md.
 
-`cost_error` takes about an hour of CPU, `race` a quarter of one, and `refine` two.
+`cost_error` takes over two hours of CPU for each `ricker` case and minutes for the others,
+`race` a quarter of an hour, and `refine` two hours.
 The folders go to output/sweeps, so a check that is stopped resumes. It needs pandas and pyarrow.
 
 Usage: python -m scripts.validation.sweeps cost_error|race|refine [CASE ...]
