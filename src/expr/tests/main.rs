@@ -24,14 +24,15 @@ proptest! {
     #[test]
     fn every_function_has_the_derivative_of_its_values(point in [0.05..0.95f64, 0.05..0.95, 0.05..0.95]) {
         prop_assume!((point[0] - point[1]).abs() > 1e-3);
-        for &op in Op::ALL {
+        for (op, is_simplified) in Op::ALL.iter().flat_map(|&op| [(op, true), (op, false)]) {
             let algebra = Algebra::default();
             let states: Vec<Term> = (0..op.arity()).map(|place| algebra.input(Input::State(place))).collect();
             // `OnlyIf` has a value only where its test is exactly 1.
             let given = if op == Op::OnlyIf { vec![states[0].is_above(algebra.number(0.0)), states[1]] } else { states.clone() };
-            let call = Term::plain(op, &given);
+            let call = if is_simplified { Term::call(op, &given) } else { Term::plain(op, &given) };
+            let scalar = |at: [f64; 3]| op.scalar()(if op == Op::OnlyIf { [1.0, at[1], at[2]] } else { at });
             for (slot, slope) in values(&call.gradient(&states), &point).into_iter().enumerate() {
-                let [up, down] = [1e-6, -1e-6].map(|step| values(&[call], &std::array::from_fn::<_, 3, _>(|k| point[k] + if k == slot { step } else { 0.0 }))[0]);
+                let [up, down] = [1e-6, -1e-6].map(|step| scalar(std::array::from_fn(|k| point[k] + if k == slot { step } else { 0.0 })));
                 let forward = values(&[call.slope(states[slot])], &point)[0];
                 prop_assert!((forward - slope).abs() < 1e-12 * (1.0 + slope.abs()), "{op:?} by {slot}: {forward}");
                 prop_assert!((slope - (up - down) / 2e-6).abs() < 1e-6 * (1.0 + slope.abs()), "{op:?} by {slot}: {slope}");
