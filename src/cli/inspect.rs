@@ -8,7 +8,6 @@ use ehmm_run::reduce::reducer::reduce;
 use ehmm_run::reduce::status::{ChainState, all_finished, survey_all, tally};
 use ehmm_run::reduce::summary::{SettingSummary, Summary};
 use ehmm_run::reduce::{display, provenance, verdict};
-
 use ehmm_run::store::folder::Folder;
 use ehmm_run::store::root::Root;
 use ehmm_run::sweep;

@@ -1,7 +1,6 @@
 //! Terms: nodes of a graph that are built with the usual operators, and simplify as they are built.
 
 use std::cell::RefCell;
-
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use ehmm_math::simd::lanes::pad;

@@ -28,7 +28,6 @@ impl Formulas {
                 Node::Number(bits) => algebra.number(f64::from_bits(bits)),
                 Node::Parameter(index) => algebra.parameter(first + index),
                 Node::Input(Input::Reading { reading, .. }) => read(reading),
-
                 Node::Input(Input::Gather { column, .. }) => algebra.input(Input::Gather { column, first }),
                 Node::Input(input) => algebra.input(input),
                 Node::Total(id) => terms[&id].total(),

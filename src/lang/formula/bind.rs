@@ -18,7 +18,6 @@ use super::model::FormulaModel;
 use super::resolver::{Pooled, Resolver};
 use super::site::{Scope, Site};
 use super::steps::Steps;
-
 use super::{dependencies, observations, periods};
 
 impl Description {

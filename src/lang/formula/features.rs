@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::program::{Known, Program, Target};
 use ehmm_expr::graph::{Graph, Id, Node};
+
+use super::program::{Known, Program, Target};
 
 #[derive(Default)]
 pub struct Features {

@@ -146,7 +146,6 @@ impl<'a> Resolver<'a> {
         site: Site,
     ) -> Result<Id> {
         let ids = self.guarded(formula, arguments, site)?;
-
         let index = ids[0];
         let count = ids.len() - 1;
         if let Some(fault) = stray_index(&self.graph, self.description, index, count).filter(|_| self.guards == 0) {

@@ -13,10 +13,8 @@ mod columns;
 mod dependencies;
 mod derived;
 pub mod description;
-
 mod features;
 mod forms;
-
 pub mod groups;
 pub mod law;
 pub mod model;
@@ -31,5 +29,4 @@ mod site;
 mod source;
 mod steps;
 mod summaries;
-
 pub mod syntax;

@@ -15,7 +15,6 @@ use super::program::{Inputs, Known, Program, Target};
 
 pub struct FormulaModel {
     structure: Structure,
-
     features: Features,
     initial: Program,
     transition: Program,
@@ -55,7 +54,6 @@ impl FormulaModel {
         structure.observations_use_theta = observation.iter().any(|root| graph[root.1].uses_theta);
         FormulaModel {
             structure: structure.features(features.count),
-
             initial: Program::new(graph, &roots(Role::Initial, states.clone()), &Known::new()),
             transition: Program::new(graph, &transition, &features.of_transition),
             observation: Program::new(graph, &observation, &features.of_observation),
