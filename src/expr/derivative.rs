@@ -16,6 +16,7 @@ fn pull<'a>(op: Op, slot: usize, weight: Term<'a>, [a, b, _]: [Term<'a>; 3], res
         Op::Subtract | Op::Negate => -weight,
         Op::Mod => -weight * (a / b).apply(Op::Floor),
         Op::Multiply => weight * [b, a][slot],
+        Op::MaskedProduct => weight.masked_product([b, a][slot]),
         Op::Divide if is_first => weight / b,
         Op::Divide => -(weight / b) * result,
         Op::Power if is_first => weight * b * Term::call(Op::Power, &[a, b - 1.0]),
@@ -85,6 +86,22 @@ impl Algebra {
     /// The derivatives, by each of `variables`, of the sum of some terms that each have a weight beside them.
     /// That by a parameter is summed over time. It works in reverse mode.
     pub fn gradient<'a>(&'a self, weighted: &[(Term<'a>, Term<'a>)], variables: &[Term<'a>]) -> Vec<Term<'a>> {
+        self.propagate(weighted, variables, within_masks)
+    }
+
+    /// The same [gradient](Algebra::gradient), in which a part whose weight comes out as zero adds nothing, even where
+    /// its own derivative is undefined. That suits a sum over states of which some are impossible.
+    pub fn masked_gradient<'a>(&'a self, weighted: &[(Term<'a>, Term<'a>)], variables: &[Term<'a>]) -> Vec<Term<'a>> {
+        self.propagate(weighted, variables, |weight, pull| weight.masked_product(pull(weight.like(1.0))))
+    }
+
+    /// `pass` takes the weight of a call on to one argument, given the function that multiplies by that derivative.
+    fn propagate<'a>(
+        &'a self,
+        weighted: &[(Term<'a>, Term<'a>)],
+        variables: &[Term<'a>],
+        pass: impl Fn(Term<'a>, &dyn Fn(Term<'a>) -> Term<'a>) -> Term<'a>,
+    ) -> Vec<Term<'a>> {
         let zero = self.number(0.0);
         let vertices = self.0.borrow().vertices().to_vec();
         let mut is_reached = vec![false; vertices.len()];
@@ -105,7 +122,7 @@ impl Algebra {
             let (weight, Node::Call(op, ids)) = (weights[id], vertex.node) else { continue };
             for slot in (0..op.arity()).filter(|&slot| is_reached[ids[slot]] && !weight.is_zero()) {
                 let change = |weight| pull(op, slot, weight, ids.map(|id| self.term(id)), self.term(id));
-                weights[ids[slot]] = join(weights[ids[slot]], within_masks(weight, &change));
+                weights[ids[slot]] = join(weights[ids[slot]], pass(weight, &change));
             }
         }
         let weight = |variable: &Term| {

@@ -149,7 +149,7 @@ impl Vertex {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Graph {
     vertices: Vec<Vertex>,
     known: HashMap<Node, Id>,

@@ -7,6 +7,7 @@
 //!
 //! Two interpreters compute terms. A [`Tape`](tape::Tape) runs each operation over many times at once, and
 //! [`Scalars`](scalars::Scalars) runs them one number at a time, for a recursion in which each step needs the last.
+//! A [`Table`](table::Table) is made of tapes, and computes terms at every pair of a time and a state.
 //!
 //! Start at [`graph`]. A new function is one entry in [`op`], and the compiler then asks for its derivative.
 
@@ -14,5 +15,6 @@ mod derivative;
 pub mod graph;
 pub mod op;
 pub mod scalars;
+pub mod table;
 pub mod tape;
 pub mod term;

@@ -124,6 +124,11 @@ operations! {
         /// The second argument if the first is 1, and otherwise NaN. It ends a `pick`, which has no value for an index
         /// out of its range.
         OnlyIf => binary!(|test, x| if test == 1.0 { x } else { f64::NAN }, test.simd_eq(1.0).select(x, all(x, f64::NAN))),
+        /// The product, which is zero if either factor is, even where the other is infinite or NaN.
+        MaskedProduct => binary!(
+            |a, b| if a == 0.0 || b == 0.0 { 0.0 } else { a * b },
+            (a.simd_eq(0.0) | b.simd_eq(0.0)).select(all(a, 0.0), a * b)
+        ),
         /// ln(1 + eˣ).
         Softplus => vector_only!(|x| x.max(0.0) + math::ln_1p(math::exp(-x.abs()))),
         /// The log of the standard normal distribution function.
@@ -163,7 +168,7 @@ impl Op {
         use Op::*;
         matches!(self, Add | Subtract | Multiply | Divide | Negate | Sqrt | Abs | Floor | Round | Mod | Atan2)
             || matches!(self, Less | LessOrEqual | Greater | GreaterOrEqual | Equal | NotEqual)
-            || matches!(self, Min | Max | IfElse | Hold | OnlyIf)
+            || matches!(self, Min | Max | IfElse | Hold | OnlyIf | MaskedProduct)
     }
 
     /// Its form for single numbers, which ignores the arguments that it does not take.

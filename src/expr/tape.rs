@@ -66,7 +66,7 @@ pub struct Tape {
     outputs: Vec<(Register, Extent)>,
 }
 
-/// The working memory of one tape.
+/// The working memory of a tape. Tapes that never run at the same time may share one.
 #[derive(Default)]
 pub struct Registers(Vec<f64>);
 
@@ -189,7 +189,7 @@ impl Tape {
 
     /// Computes what is the same at all times, from each parameter's lanes.
     pub fn begin(&self, registers: &mut Registers, theta: impl Fn(usize) -> Vector) {
-        registers.0.resize((self.room + 1) * LANES, 0.0);
+        registers.0.resize(registers.0.len().max((self.room + 1) * LANES), 0.0);
         registers.execute(&self.before, LANES, &mut |action, out| {
             if let Action::Parameter(index) = action {
                 out.copy_from_slice(&theta(index));
@@ -212,6 +212,12 @@ impl Tape {
         &registers.0[registers.offset()..].as_chunks().0[start..][..length]
     }
 
+    /// An output that is not summed over time, in the first `cells` numbers of the last tile.
+    pub fn operand<'a>(&self, registers: &'a Registers, index: usize, cells: usize) -> Operand<'a> {
+        let values = self.output(registers, index).as_flattened();
+        if self.outputs[index].1 == Extent::Times { Operand::Cells(&values[..cells]) } else { Operand::One(values[0]) }
+    }
+
     /// Runs over some times for one θ. `load` gets the first time of a tile, and `take` gets each output's index and
     /// values for some times. An output that is summed over time comes once, with no times.
     pub fn run(
@@ -227,11 +233,8 @@ impl Tape {
         for start in times.clone().step_by(TILE * LANES) {
             let cells = (times.end - start).min(TILE * LANES);
             self.tile(registers, cells, |input, out| load(input, start, out));
-            for (index, &(_, extent)) in outputs().filter(|(_, output)| output.1 != Extent::Late) {
-                let values = self.output(registers, index).as_flattened();
-                let values =
-                    if extent == Extent::Times { Operand::Cells(&values[..cells]) } else { Operand::One(values[0]) };
-                take(index, start..start + cells, values);
+            for (index, _) in outputs().filter(|(_, output)| output.1 != Extent::Late) {
+                take(index, start..start + cells, self.operand(registers, index, cells));
             }
         }
         registers.execute(&self.after, LANES, &mut |_, _| {});

@@ -13,6 +13,15 @@ use crate::op::Op;
 pub struct Algebra(pub(super) RefCell<Graph>);
 
 impl Algebra {
+    /// Takes up the graph of an earlier algebra, whose terms keep their ids.
+    pub fn from_graph(graph: Graph) -> Self {
+        Algebra(RefCell::new(graph))
+    }
+
+    pub fn into_graph(self) -> Graph {
+        self.0.into_inner()
+    }
+
     pub fn term(&self, id: Id) -> Term<'_> {
         Term { algebra: self, id }
     }
@@ -68,7 +77,7 @@ impl<'a> Term<'a> {
     }
 
     pub fn reads(self, other: Self) -> bool {
-        self.parts().contains(&other.id)
+        self.parts().binary_search(&other.id).is_ok()
     }
 
     /// A number in the same graph.
@@ -182,6 +191,12 @@ impl<'a> Term<'a> {
     pub fn times_ln(self, other: Self) -> Self {
         let product = self * other.ln();
         if other.split_exponential().is_some() { product } else { self.select(product, self.like(0.0)) }
+    }
+
+    /// The product, which is zero where either factor is, whatever the other.
+    pub fn masked_product(self, other: Self) -> Self {
+        let is_number = |term: Self| term.constant().is_some_and(f64::is_finite);
+        if is_number(self) || is_number(other) { self * other } else { Term::plain(Op::MaskedProduct, &[self, other]) }
     }
 
     /// ln(1 − this).
