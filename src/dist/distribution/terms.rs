@@ -1,5 +1,5 @@
-//! Distributions as terms. They only ever shape a proposal, so a tail is that of a normal distribution on a suitable
-//! scale, which is exact for the normal and the lognormal.
+//! Distributions as terms. All but the [exact ones](Distribution::exact_formula) only ever shape a proposal, so a tail is
+//! that of a normal distribution on a suitable scale, which is exact for the normal and the lognormal.
 
 use std::f64::consts::TAU;
 
@@ -9,6 +9,8 @@ use ehmm_math::simd::lanes::pad;
 
 use super::tree::Distribution::{self, Categorical, Censored, Mixture, Plain, Truncated, ZeroInflated};
 use crate::families::von_mises::is_one_turn;
+use crate::families::{bernoulli, binomial, poisson};
+use crate::family::Domain;
 use crate::scale::Scale;
 
 fn ln_sum<'a>(a: Term<'a>, b: Term<'a>) -> Term<'a> {
@@ -41,6 +43,34 @@ impl Distribution {
             Mixture(_) => self.blend(arguments, |law, arguments| law.formula(x, arguments)),
             Censored(law, is_above) => law.tail_formula(x, *is_above, arguments),
         }
+    }
+
+    /// The log probability as a term that is right at every value and argument: −∞ at a value that is impossible, and NaN
+    /// if an argument is invalid. Only the commonest distributions of counts have one, and the value must be a count.
+    pub fn exact_formula<'a>(&self, x: Term<'a>, arguments: &[Term<'a>]) -> Option<Term<'a>> {
+        let family = self.family()?;
+        let at_most = |low: Term<'a>, high: Term<'a>| Term::plain(Op::LessOrEqual, &[low, high]);
+        let most = match () {
+            _ if family.is(&bernoulli::FAMILY) => x.like(1.0),
+            _ if family.is(&binomial::FAMILY) => arguments[0],
+            _ if family.is(&poisson::FAMILY) || self.is_computed() => x,
+            _ => return None,
+        };
+        let is_valid = family.arguments.iter().zip(arguments).map(|(&(_, domain), &argument)| {
+            let (low, high) = domain.bounds();
+            let is_whole = at_most(argument, argument.apply(Op::Floor));
+            let is_within = at_most(x.like(low), argument) * at_most(argument, x.like(high));
+            Term::plain(
+                Op::OnlyIf,
+                &[if domain == Domain::Count { is_within * is_whole } else { is_within }, x.like(0.0)],
+            )
+        });
+        // A simplified logarithm of an argument could make an infinity where the argument itself is zero.
+        let held: Vec<Term> = arguments.iter().map(|argument| argument.apply(Op::Hold)).collect();
+        let formula = self.formula(x, &held);
+        let inside =
+            if most.id == x.id { formula } else { at_most(x, most).select(formula, x.like(f64::NEG_INFINITY)) };
+        Some(sum(is_valid) + inside)
     }
 
     /// The logarithm of the mean, over the distributions of a mixture, of something whose logarithm is given.

@@ -12,7 +12,7 @@ pub static FAMILY: Family = Family {
         terms.add([x, p], kernel!(|x, p| ln(x.simd_eq(1.0).select(p, x.simd_eq(0.0).select(-p + 1.0, all(x, 0.0))))));
     },
     tails: |_, [p, ..]| [libm::log1p(-p), libm::log(p)],
-    formula: |x, [p, ..]| x * p.logit() + p.ln_complement(),
+    formula: |x, [p, ..]| super::binomial::log_chance(x, x.like(1.0), p),
     normal_approximation: |[p, ..]| [p, (p * (-p + 1.0)).sqrt()],
     concave_in: Some((0, Link::Logit)),
     draw: |variates, [p, ..]| {

@@ -24,13 +24,22 @@ pub static FAMILY: Family = Family {
     tails: |x, [n, p, _]| beta_tails(n - x, x + 1.0, 1.0 - p, p),
     formula: |x, [n, p, _]| {
         let ways = (n + 1.0).ln_gamma() - (x + 1.0).ln_gamma() - (n - x + 1.0).ln_gamma();
-        ways + x * p.logit() + n * p.ln_complement()
+        ways + log_chance(x, n, p)
     },
     normal_approximation: |[n, p, _]| [n * p, (n * p * (-p + 1.0)).sqrt()],
     concave_in: Some((1, Link::Logit)),
     draw: |variates, [n, p, _]| draw(variates.generator, [n, p], variates.width, variates.out),
     moments: |[n, p, _]| (n * p, (n * p * (1.0 - p)).sqrt()),
 };
+
+/// The log probability of one order of x successes in n trials. A p of exactly 0 or 1 needs a mask, and one that is
+/// given by its logit cannot be either.
+pub fn log_chance<'a>(x: Term<'a>, n: Term<'a>, p: Term<'a>) -> Term<'a> {
+    match p.of(Op::InvLogit) {
+        Some([odds, ..]) => x * odds + n * p.ln_complement(),
+        None => x.masked_product(p.ln()) + (n - x).masked_product(p.ln_complement()),
+    }
+}
 
 /// `Binomial` serves where there are too few cells to fill a vector.
 pub fn draw(generator: &mut random::Generator, [n, p]: [Operand; 2], width: usize, out: &mut [f64]) {
