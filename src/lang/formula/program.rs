@@ -16,7 +16,7 @@ pub type Target = (usize, usize);
 pub type Known = HashMap<Id, usize>;
 
 #[derive(Clone, Copy)]
-enum Source {
+enum Argument {
     Number(f64),
     Parameter(usize),
     Column(usize),
@@ -28,7 +28,7 @@ enum Source {
 /// What a step's result varies with. A part that depends only on θ is computed once, and one with no state in it
 /// once for each time.
 #[derive(Clone, Copy)]
-enum Shape {
+enum Variation {
     One,
     Times,
     Cells,
@@ -37,8 +37,8 @@ enum Shape {
 struct Step {
     /// Without one, its first input has the indices of parameters.
     op: Option<Op>,
-    inputs: [Source; 3],
-    shape: Shape,
+    inputs: [Argument; 3],
+    variation: Variation,
     /// Whether the operation is computed value by value, so that `log(n) >= log(3)` is true at 3.
     is_scalar: bool,
 }
@@ -46,7 +46,7 @@ struct Step {
 #[derive(Default)]
 pub struct Program {
     steps: Vec<Step>,
-    outputs: Vec<(Target, Source)>,
+    outputs: Vec<(Target, Argument)>,
 }
 
 pub struct Inputs<'a> {
@@ -74,32 +74,32 @@ impl Program {
         for id in graph.needed_down_to(roots.iter().map(|root| root.1), |id| features.contains_key(&id)) {
             let vertex = graph[id];
             let input = match (features.get(&id), vertex.node) {
-                (Some(&feature), _) => Source::Feature(feature),
-                (_, Node::Number(bits)) => Source::Number(f64::from_bits(bits)),
-                (_, Node::Parameter(index)) => Source::Parameter(index),
-                (_, Node::Input(Input::Reading { reading, .. })) => Source::State(reading),
-                (_, Node::Input(Input::Column(index))) => Source::Column(index),
+                (Some(&feature), _) => Argument::Feature(feature),
+                (_, Node::Number(bits)) => Argument::Number(f64::from_bits(bits)),
+                (_, Node::Parameter(index)) => Argument::Parameter(index),
+                (_, Node::Input(Input::Reading { reading, .. })) => Argument::State(reading),
+                (_, Node::Input(Input::Column(index))) => Argument::Column(index),
                 (_, Node::Input(Input::Gather { column: index, .. })) => {
-                    let inputs = [Source::Column(index); 3];
-                    program.steps.push(Step { op: None, inputs, shape: Shape::Times, is_scalar: true });
-                    Source::Step(program.steps.len() - 1)
+                    let inputs = [Argument::Column(index); 3];
+                    program.steps.push(Step { op: None, inputs, variation: Variation::Times, is_scalar: true });
+                    Argument::Step(program.steps.len() - 1)
                 }
                 (_, Node::Call(op, arguments)) => {
-                    let shape = if vertex.uses_state() {
-                        Shape::Cells
+                    let variation = if vertex.uses_state() {
+                        Variation::Cells
                     } else if vertex.uses_data {
-                        Shape::Times
+                        Variation::Times
                     } else {
-                        Shape::One
+                        Variation::One
                     };
-                    let is_scalar = matches!(shape, Shape::One) || !(vertex.is_continuous || op.is_exact());
+                    let is_scalar = matches!(variation, Variation::One) || !(vertex.is_continuous || op.is_exact());
                     program.steps.push(Step {
                         op: Some(op),
                         inputs: arguments.map(|argument| inputs[&argument]),
-                        shape,
+                        variation,
                         is_scalar,
                     });
-                    Source::Step(program.steps.len() - 1)
+                    Argument::Step(program.steps.len() - 1)
                 }
                 (_, Node::Input(Input::State(_) | Input::Mixing(_) | Input::Seed(_)) | Node::Total(_)) => {
                     unreachable!("only derived terms have such nodes")
@@ -112,37 +112,40 @@ impl Program {
     }
 
     #[inline]
-    fn operand<'a>(&self, input: Source, inputs: &Inputs<'a>, results: &'a [Vec<f64>]) -> Operand<'a> {
+    fn operand<'a>(&self, input: Argument, inputs: &Inputs<'a>, results: &'a [Vec<f64>]) -> Operand<'a> {
         let by_time = |values: &'a [f64]| if let [only] = values { Operand::One(*only) } else { Operand::Rows(values) };
         match input {
-            Source::Number(value) => Operand::One(value),
-            Source::Parameter(index) => Operand::One(inputs.theta[index]),
-            Source::Column(index) => by_time(&inputs.columns[index][inputs.times.clone()]),
-            Source::State(index) => {
+            Argument::Number(value) => Operand::One(value),
+            Argument::Parameter(index) => Operand::One(inputs.theta[index]),
+            Argument::Column(index) => by_time(&inputs.columns[index][inputs.times.clone()]),
+            Argument::State(index) => {
                 inputs.states.map_or(Operand::One(f64::NAN), |states| Operand::Cells(states.read(index)))
             }
-            Source::Feature(index) => {
+            Argument::Feature(index) => {
                 inputs.states.map_or(Operand::One(f64::NAN), |states| Operand::Cells(states.feature(index)))
             }
-            Source::Step(index) => match self.steps[index].shape {
-                Shape::One => Operand::One(results[index][0]),
-                Shape::Times => by_time(&results[index][..inputs.times.len()]),
-                Shape::Cells => Operand::Cells(&results[index][..inputs.times.len() * inputs.width]),
+            Argument::Step(index) => match self.steps[index].variation {
+                Variation::One => Operand::One(results[index][0]),
+                Variation::Times => by_time(&results[index][..inputs.times.len()]),
+                Variation::Cells => Operand::Cells(&results[index][..inputs.times.len() * inputs.width]),
             },
         }
     }
 
     /// Computes the outputs, and hands each to `take`.
     pub fn run(&self, inputs: &Inputs, mut take: impl FnMut(Target, Operand)) {
+        if self.outputs.is_empty() {
+            return;
+        }
         RESULTS.with_borrow_mut(|results| {
             results.resize(results.len().max(self.steps.len()), Vec::new());
             for (index, step) in self.steps.iter().enumerate() {
                 let (done, rest) = results.split_at_mut(index);
                 let operands = step.inputs.map(|input| self.operand(input, inputs, done));
-                let (length, width) = match step.shape {
-                    Shape::One => (1, 1),
-                    Shape::Times => (inputs.times.len(), 1),
-                    Shape::Cells => (inputs.times.len() * inputs.width, inputs.width),
+                let (length, width) = match step.variation {
+                    Variation::One => (1, 1),
+                    Variation::Times => (inputs.times.len(), 1),
+                    Variation::Cells => (inputs.times.len() * inputs.width, inputs.width),
                 };
                 if rest[0].len() < length {
                     rest[0].resize(length, 0.0);
