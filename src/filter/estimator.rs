@@ -5,9 +5,9 @@ use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::kind::{Kind, has_exact_filter};
 
+use crate::exact::Exact;
 use crate::guide::{GuidedProposal, Twisted};
 use crate::laplace::Reference;
-use crate::likelihood::{Exact, Likelihood};
 use crate::particle::Filter;
 
 /// From the mode at another θ, a second Newton step comes close to this one's.

@@ -14,12 +14,13 @@
 
 pub mod cloud;
 pub mod estimator;
+pub mod exact;
 pub mod forward;
 pub mod guide;
 pub mod hmm;
 pub mod kalman;
 pub mod laplace;
-pub mod likelihood;
+mod linearisation;
 mod nodes;
 pub mod particle;
 pub mod path;

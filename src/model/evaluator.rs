@@ -35,8 +35,15 @@ impl Suspect {
 
     /// Takes in a θ at which some distribution is undefined whatever the states.
     pub fn note(&mut self, theta: &[f64]) {
-        self.share = 1.0;
-        theta.clone_into(&mut self.theta);
+        self.consider(theta, 1.0, 0);
+    }
+
+    /// Takes in a θ at which this share of a distribution's arguments is out of range, in some group.
+    pub fn consider(&mut self, theta: &[f64], share: f64, group: usize) {
+        if share >= self.share {
+            (self.share, self.group) = (share, group);
+            theta.clone_into(&mut self.theta);
+        }
     }
 
     /// Returns whether all the arguments are in range.
@@ -61,11 +68,7 @@ impl Suspect {
                 stored.iter().filter(|&&value| !domain.contains(value)).count() as f64 / stored.len() as f64
             },
         );
-        let share = outside.fold(0.0, f64::max);
-        if share >= self.share {
-            self.share = share;
-            theta.clone_into(&mut self.theta);
-        }
+        self.consider(theta, outside.fold(0.0, f64::max), 0);
     }
 }
 

@@ -23,3 +23,10 @@ pub struct Fault {
 }
 
 pub type Faults = BTreeMap<Role, Fault>;
+
+impl Role {
+    /// The initial distribution of a state if the part is 0, and its transition if it is 1.
+    pub fn of_state(part: usize, state: usize) -> Role {
+        [Role::Initial(state), Role::Transition(state)][part]
+    }
+}

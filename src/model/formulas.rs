@@ -1,6 +1,7 @@
 //! A model's formulas as they are written, from which all that is known of it is worked out.
 
 use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
 
 use ehmm_expr::graph::{Graph, Id, Input, Node, Reading};
 use ehmm_expr::op::Op;
@@ -18,6 +19,8 @@ pub struct Formulas {
     /// The nodes of each distribution's arguments, and of each prior's.
     pub laws: BTreeMap<Role, Vec<Id>>,
     pub priors: Vec<Vec<Id>>,
+    /// The steps of each group. There is one, unless the model is a [stack](crate::panel).
+    pub groups: Vec<Range<usize>>,
 }
 
 impl Formulas {
@@ -34,9 +37,9 @@ impl Formulas {
                 Node::Call(Op::OnlyIf, [test, value, _]) => {
                     terms[&test].select(terms[&value], algebra.number(f64::NAN))
                 }
-                // A quotient of whole numbers must not become a product, which `floor` could tell from it.
-                Node::Call(Op::Divide, [top, bottom, _]) if !self.graph[id].is_continuous => {
-                    Term::plain(Op::Divide, &[terms[&top], terms[&bottom]])
+                // Simplifying could change the last bit of what follows from counts and data, which `floor` would show.
+                Node::Call(op, ids) if !self.graph[id].is_continuous => {
+                    Term::plain(op, &ids.map(|id| terms[&id])[..op.arity()])
                 }
                 Node::Call(op, ids) => Term::call(op, &ids.map(|id| terms[&id])[..op.arity()]),
             };
@@ -59,6 +62,19 @@ impl Formulas {
     /// The arguments of a prior, as terms.
     pub fn prior<'a>(&self, algebra: &'a Algebra, parameter: usize) -> Vec<Term<'a>> {
         self.terms(algebra, &self.priors[parameter], &|_| algebra.number(f64::NAN), 0)
+    }
+
+    /// The columns that some distributions read.
+    pub fn columns_of(&self, roles: impl Iterator<Item = Role>) -> Vec<usize> {
+        let column = |id: Id| match self.graph[id].node {
+            Node::Input(Input::Column(column) | Input::Gather { column, .. }) => Some(column),
+            _ => None,
+        };
+        self.graph
+            .needed(roles.flat_map(|role| self.laws[&role].iter().copied()))
+            .into_iter()
+            .filter_map(column)
+            .collect()
     }
 
     /// What a distribution reads of the states.

@@ -90,6 +90,18 @@ pub trait Model: Send + Sync {
         None
     }
 
+    /// The tables of each layer of the trellis.
+    #[doc(hidden)]
+    fn tables(&self) -> Option<&[trellis::Tables]> {
+        None
+    }
+
+    /// The gradient of the log prior density, if the model has formulas.
+    #[doc(hidden)]
+    fn prior_gradient(&self) -> Option<&calculus::prior::PriorGradient> {
+        None
+    }
+
     /// The models of its groups, if it has any. Its own distributions then mean nothing.
     #[doc(hidden)]
     fn panel(&self) -> Option<&panel::Panel<dyn Model>> {

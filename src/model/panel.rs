@@ -58,6 +58,12 @@ impl<M: ?Sized> Panel<M> {
         self.roles.has_common_prior.len()
     }
 
+    /// The stack that has every group, if there is one and its θ is the whole θ.
+    pub fn single_stack(&self) -> Option<&M> {
+        let (groups, stack) = self.stacks.first()?;
+        (groups.len() == self.members.len() && self.own() == 0).then_some(stack)
+    }
+
     /// The place in the whole θ of one of a group's own parameters.
     pub fn index(&self, group: usize, own: usize) -> usize {
         self.roles.shared + own * self.members.len() + group

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
+use crate::calculus::prior::PriorGradient;
 use crate::panel::{self, Panel};
+use crate::trellis::{Tables, Trellis};
 use crate::{Laws, Model, States, Structure};
 
 impl Model for Panel<dyn Model> {
@@ -15,6 +17,18 @@ impl Model for Panel<dyn Model> {
     fn transition(&self, _: &[f64], _: &States, _: &mut Laws) {}
 
     fn observation(&self, _: &[f64], _: &States, _: &mut Laws) {}
+
+    fn trellis(&self) -> Option<&Trellis> {
+        self.single_stack()?.trellis()
+    }
+
+    fn tables(&self) -> Option<&[Tables]> {
+        self.single_stack()?.tables()
+    }
+
+    fn prior_gradient(&self) -> Option<&PriorGradient> {
+        self.members[0].prior_gradient().filter(|_| self.own() == 0)
+    }
 
     fn panel(&self) -> Option<&Panel<dyn Model>> {
         Some(self)

@@ -9,6 +9,7 @@ use ehmm_math::simd::lanes::{self, Operand, kernel};
 use ehmm_math::simd::math::exp;
 
 use crate::calculus::Calculus;
+use crate::calculus::prior::PriorGradient;
 use crate::calculus::recursion::Recursion;
 use crate::{Laws, Model, States, Structure};
 
@@ -94,6 +95,10 @@ impl Model for Ricker {
 
     fn recursion(&self) -> Option<&Recursion> {
         self.twin.as_ref()?.recursion()
+    }
+
+    fn prior_gradient(&self) -> Option<&PriorGradient> {
+        self.twin.as_ref()?.prior_gradient()
     }
 
     fn state_step(&self, theta: &[f64], time: usize) -> Option<f64> {

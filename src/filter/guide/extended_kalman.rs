@@ -9,8 +9,8 @@ use ehmm_math::simd::reduce::dot;
 use ehmm_model::block::Block;
 use ehmm_model::evaluator::Evaluator;
 
-use super::linearisation::{Linearisation, Ring};
 use super::map::{GuidedProposal, parts};
+use crate::linearisation::{Linearisation, Ring};
 
 /// A pivot that has lost all but this share of its size to the earlier ones is rounding error.
 const LOST: f64 = 1e-12;

@@ -6,15 +6,16 @@ use ehmm_math::simd::lanes::Operand;
 use ehmm_math::simd::random::{self, Generator};
 use ehmm_math::simd::reduce::{sum, sum_of_squares};
 use ehmm_model::block::Block;
+use ehmm_model::calculus::expansion::PullBack;
 use ehmm_model::calculus::recursion::{Draw, Recursion};
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::{Laws, Structure};
 
-use super::linearisation::Linearisation;
+use super::adjoint::{Adjoint, Goal};
 use super::policy::Policy;
 use super::walk::{Given, Walk};
 use crate::laplace::Reference;
-use crate::likelihood::Likelihood;
+use crate::linearisation::Linearisation;
 
 /// A search for the mode stops within this many squared sds of it, or after this many rounds.
 const CLOSE: f64 = 1e-3;
@@ -33,6 +34,18 @@ pub struct GuidedProposal {
     block: Block,
     laws: Laws,
     terms: Vec<f64>,
+    /// What a gradient needs of each step of a fit.
+    steps: Vec<Step>,
+    adjoint: Adjoint,
+    by_path: Vec<f64>,
+}
+
+/// A policy, what it was fitted to, and the walk that it made.
+#[derive(Default)]
+struct Step {
+    linearisation: Linearisation,
+    policy: Policy,
+    walk: Walk,
 }
 
 pub(super) fn parts<'m>(evaluator: &Evaluator<'m>) -> (&'m Structure, &'m Recursion) {
@@ -57,6 +70,9 @@ impl GuidedProposal {
             block,
             laws: Default::default(),
             terms: vec![0.0; structure.times],
+            steps: Vec::new(),
+            adjoint: Adjoint::default(),
+            by_path: vec![0.0; structure.path_length()],
         }
     }
 
@@ -154,13 +170,66 @@ impl GuidedProposal {
         log_density + self.walk.log_volume + 0.5 * sum_of_squares(&self.walk.noise)
     }
 
-    /// The gradient of the log weight by the walk's noise. `None` if there is no path for it.
-    pub fn gradient(&mut self, evaluator: &Evaluator, theta: &[f64], out: &mut [f64]) -> Option<()> {
+    /// The gradient of the log weight by the walk's noise, under the present policy. `None` if there is no path for it.
+    pub fn noise_gradient(&mut self, evaluator: &Evaluator, theta: &[f64], out: &mut [f64]) -> Option<()> {
         self.follow(evaluator, theta, Given::Noise)?;
         self.linearisation[1].expand(parts(evaluator), theta, &self.walk.path, &mut self.registers);
-        self.walk.gradient(parts(evaluator), &self.policy, &self.linearisation[1], out);
-        out.iter_mut().zip(&self.walk.noise).for_each(|(slope, noise)| *slope += noise);
+        self.adjoint.of_walk(parts(evaluator), (&self.walk, &self.policy), &self.linearisation[1], Goal::LogDensity);
+        let slopes = self.adjoint.by_noise.iter().zip(&self.walk.noise);
+        out.iter_mut().zip(slopes).for_each(|(out, (slope, noise))| *out = slope + noise);
         sum(out).is_finite().then_some(())
+    }
+
+    /// The log weight of the walk's noise at a θ, with the policy fitted there. With the noise held fixed, it is the
+    /// likelihood of an extended target.
+    pub fn log_weight(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
+        self.fit(evaluator, theta);
+        self.unwhiten(evaluator, theta)
+    }
+
+    /// Adds the gradient of the [log weight](GuidedProposal::log_weight) to that by θ, and sets that by the noise.
+    pub fn add_gradient(
+        &mut self,
+        evaluator: &Evaluator,
+        theta: &[f64],
+        [by_theta, by_noise]: [&mut [f64]; 2],
+    ) -> Option<()> {
+        let model = parts(evaluator);
+        let count = if self.walk.noise.is_empty() { 0 } else { self.reference.steps };
+        self.steps.resize_with(count, || Step { walk: Walk::new(model), ..Step::default() });
+        let mut path = &self.reference.path;
+        for (index, Step { linearisation, policy, walk }) in self.steps.iter_mut().enumerate() {
+            linearisation.expand(model, theta, path, &mut self.registers);
+            policy.fit(model, linearisation);
+            if index + 1 < count {
+                walk.run(model, theta, policy, Given::Share(1.0))?;
+            } else {
+                std::mem::swap(policy, &mut self.policy);
+            }
+            path = &walk.path;
+        }
+        self.noise_gradient(evaluator, theta, by_noise)?;
+        let GuidedProposal { steps, adjoint, by_path, registers: [registers, _], .. } = self;
+        let seeds = (PullBack::LinesAndPotentials, &mut adjoint.seeds);
+        self.linearisation[1].pull_back(model, theta, seeds, registers, [by_theta, &mut []]);
+        let mut walked = (&self.walk, &self.policy);
+        for (index, Step { linearisation, .. }) in steps.iter().enumerate().rev() {
+            adjoint.of_policy(model, walked, linearisation, by_path);
+            let kind = if index > 0 { PullBack::AllAndStates } else { PullBack::All };
+            linearisation.pull_back(model, theta, (kind, &mut adjoint.seeds), registers, [by_theta, by_path]);
+            if let Some(Step { walk, policy, .. }) = steps[..index].last() {
+                walked = (walk, policy);
+                adjoint.of_walk(model, walked, linearisation, Goal::Path(by_path));
+                linearisation.pull_back(
+                    model,
+                    theta,
+                    (PullBack::Lines, &mut adjoint.seeds),
+                    registers,
+                    [by_theta, &mut []],
+                );
+            }
+        }
+        sum(by_theta).is_finite().then_some(())
     }
 
     /// Moves the reference to the nearest mode, or from the model's own typical path if there is none near it. Returns
@@ -190,15 +259,5 @@ impl GuidedProposal {
             let has_path = self.follow(evaluator, theta, Given::Share(0.0)).is_some();
             Some(best + if has_path { self.walk.log_volume } else { volume })
         })
-    }
-}
-
-/// With its noise held fixed, a guided proposal's importance weight is the likelihood of an extended target.
-impl Likelihood for GuidedProposal {
-    fn log_likelihoods(&mut self, evaluator: &mut Evaluator, thetas: &[&[f64]], out: &mut [f64]) {
-        for (theta, out) in thetas.iter().zip(out) {
-            self.fit(evaluator, theta);
-            *out = self.unwhiten(evaluator, theta);
-        }
     }
 }

@@ -7,8 +7,8 @@
 //! so far. So computed states are exact, an unstable model stays near its data, and the Jacobian of the map is a plain
 //! product. A poor policy only makes the importance weights uneven.
 
+mod adjoint;
 mod extended_kalman;
-mod linearisation;
 mod map;
 mod policy;
 mod proposal;

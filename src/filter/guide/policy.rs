@@ -7,7 +7,7 @@
 use ehmm_model::Structure;
 use ehmm_model::calculus::recursion::Recursion;
 
-use super::linearisation::{Linearisation, Ring};
+use crate::linearisation::{Linearisation, Ring};
 
 /// What the later data say of one variable u, on the scale of its noise. They add (`slope` − c·δ)·d − ½ `curvature`·d²
 /// to its log density, where d is u − `centre`, and c its row.

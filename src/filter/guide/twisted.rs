@@ -17,11 +17,11 @@ use ehmm_model::calculus::recursion::Draw;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::{Laws, Structure};
 
-use super::linearisation::{Linearisation, Ring};
 use super::map::{GuidedProposal, parts};
 use super::policy::{Policy, Rule};
 use super::proposal::{ParticleProposal, defensive_cells};
 use crate::discard_impossible;
+use crate::linearisation::{Linearisation, Ring};
 
 /// The weights change slowly, so they are looked at only once in this many steps.
 const STEPS_BETWEEN_LOOKS: usize = 4;

@@ -1,4 +1,4 @@
-//! Making a path forwards under a policy, and the derivatives of its weight.
+//! Making a path forwards under a policy.
 //!
 //! A variable whose distribution has the centre m and the scale σ is m + σ·ε. Given what the policy adds, ε has the
 //! variance h = 1 / (1 + a·σ²) and the mean σ·h·p, where p is the slope at m. So ε = σ·h·p + √h·z for a standard normal
@@ -9,8 +9,8 @@ use ehmm_math::simd::math::LN_SQRT_TAU;
 use ehmm_model::Structure;
 use ehmm_model::calculus::recursion::{Draw, Recursion};
 
-use super::linearisation::{Linearisation, Ring, jacobian};
 use super::policy::Policy;
+use crate::linearisation::Ring;
 
 /// Noise below this share of a centre is lost in its rounding, so a value says nothing of it.
 const LOST: f64 = 1e-12;
@@ -33,8 +33,10 @@ pub struct Walk {
     pub path: Vec<f64>,
     /// z for each state that has noise, step by step.
     pub noise: Vec<f64>,
-    /// The values of σ, p and ε that go with each z.
-    records: Vec<[f64; 3]>,
+    /// The values of m, σ, p and ε that go with each z.
+    pub(super) records: Vec<[f64; 4]>,
+    /// The deviation of each entry of the path from the policy's reference.
+    pub(super) deviations: Vec<f64>,
     /// The log density of the states whose noise is normal, as that of ε; and the log of the map's Jacobian
     /// determinant.
     pub log_density: f64,
@@ -49,7 +51,8 @@ impl Walk {
         Walk {
             path: vec![0.0; structure.path_length()],
             noise: vec![0.0; count],
-            records: vec![[0.0; 3]; count],
+            records: vec![[0.0; 4]; count],
+            deviations: vec![0.0; structure.path_length()],
             ..Walk::default()
         }
     }
@@ -111,7 +114,7 @@ impl Walk {
                         let step = if given == Given::Path && step.is_nan() { mean } else { step };
                         let unconstrained = centre + sd * step;
                         self.path[entry] = own.to_natural(unconstrained);
-                        self.records[index] = [sd, slope, step];
+                        self.records[index] = [centre, sd, slope, step];
                         index += 1;
                         log_density += if is_normal {
                             -0.5 * step * step
@@ -128,7 +131,8 @@ impl Walk {
                         scale.to_unconstrained(centre)
                     };
                     let deviation = unconstrained - policy.origin[entry];
-                    deviations[ring.slot((state, 0))] = if deviation.is_finite() { deviation } else { 0.0 };
+                    self.deviations[entry] = if deviation.is_finite() { deviation } else { 0.0 };
+                    deviations[ring.slot((state, 0))] = self.deviations[entry];
                 }
                 ring.go_on();
             }
@@ -136,54 +140,5 @@ impl Walk {
         self.log_density = log_density;
         self.log_volume = log_volume - 0.5 * libm::log(product);
         Some(())
-    }
-
-    /// The gradient by the noise of the log density of the noise and the data. `linearisation` must be about this
-    /// walk's path.
-    pub fn gradient(
-        &self,
-        (structure, recursion): (&Structure, &Recursion),
-        policy: &Policy,
-        linearisation: &Linearisation,
-        out: &mut [f64],
-    ) {
-        let times = structure.times;
-        let states = structure.states.len();
-        let mut ring = Ring::new(recursion, structure.times - 1);
-        let mut weights = vec![0.0; ring.size];
-        let mut index = self.noise.len();
-        for time in (0..times).rev() {
-            let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
-            part.expansion
-                .gradient
-                .iter()
-                .for_each(|&(place, output)| weights[ring.slot(place)] += linearisation.at(output, time));
-            for (state, (line, &draw)) in part.expansion.lines.iter().zip(&part.draws).enumerate().rev() {
-                let mut by_centre = std::mem::take(&mut weights[ring.slot((state, 0))]);
-                if let Draw::Noisy(own, _) = draw {
-                    index -= 1;
-                    let [sd, slope, step] = self.records[index];
-                    let curvature = policy.rules[time * states + state].curvature;
-                    let by_value = by_centre * jacobian(own, recursion.scales[state], self.path[state * times + time]);
-                    let shrink = 1.0 / (1.0 + curvature * sd * sd);
-                    let by_step = by_value * sd - step;
-                    let root = shrink.sqrt();
-                    let by_slope = by_step * sd * shrink;
-                    out[index] = by_step * root;
-                    by_centre = by_value - curvature * by_slope;
-                    let row = &policy.rows[(time * states + state) * ring.size..];
-                    weights.iter_mut().zip(row).for_each(|(weight, share)| *weight -= by_slope * share);
-                    let by_log_shrink = by_step * (sd * slope * shrink + 0.5 * root * self.noise[index]) + 0.5;
-                    let by_sd = by_value * step + shrink * (by_step * slope - 2.0 * curvature * sd * by_log_shrink);
-                    line.sd_slopes.iter().for_each(|&(place, output)| {
-                        weights[ring.slot(place)] += by_sd * linearisation.at(output, time)
-                    });
-                }
-                line.slopes.iter().for_each(|&(place, output)| {
-                    weights[ring.slot(place)] += by_centre * linearisation.at(output, time)
-                });
-            }
-            ring.go_back();
-        }
     }
 }

@@ -6,10 +6,12 @@
 
 mod belief;
 mod dense;
+mod score;
 mod shared;
 mod sparse;
 mod window;
 
 pub use dense::Dense;
+pub use score::Score;
 pub use shared::Innovation;
 pub use sparse::Sparse;

@@ -6,8 +6,10 @@ use ehmm_math::simd::math::{Doubles, LogProduct};
 use ehmm_math::simd::random::{self, Generator};
 use ehmm_math::simd::vectorise;
 use ehmm_model::Structure;
-use ehmm_model::calculus::recursion::{Draw, Line, Part, Place, Recursion};
+use ehmm_model::calculus::expansion::{Line, Place};
+use ehmm_model::calculus::recursion::{Draw, Part, Recursion};
 use ehmm_model::evaluator::Evaluator;
+use ehmm_model::kind::Kind;
 use fearless_simd::prelude::*;
 
 use super::shared::{Innovation, LEAST_SD, constant, run_tile};
@@ -96,7 +98,9 @@ impl Sparse {
     }
 
     fn run(&mut self, evaluator: &Evaluator, thetas: [&[f64]; LANES], keeps_history: bool) -> Vector {
-        let Some(recursion) = evaluator.model.recursion() else { return [f64::NEG_INFINITY; LANES] };
+        let Some(recursion) = evaluator.model.recursion().filter(|it| it.kind == Kind::LinearGaussian) else {
+            return [f64::NEG_INFINITY; LANES];
+        };
         let sums = vectorise!(simd => self.filter(simd, (evaluator.structure, recursion), thetas, keeps_history));
         sums.map(|sum| if sum.is_finite() { self.constant - 0.5 * sum } else { f64::NEG_INFINITY })
     }
@@ -117,16 +121,15 @@ impl Sparse {
         let mut history = keeps_history.then_some(&mut self.history);
         let mut is_valid = sum.simd_eq(0.0);
         let least_step = if structure.has_density { LEAST_SD } else { 0.0 };
-        for ((times, Part { draws, linear, .. }), registers) in
+        for ((times, Part { draws, expansion, .. }), registers) in
             structure.timeline.parts().into_iter().zip(&recursion.parts).zip(&mut self.registers)
         {
-            let Some(expansion) = linear else { return [f64::NAN; LANES] };
             expansion.tape.begin(registers, |index| thetas.map(|theta| theta[index]));
             for start in times.clone().step_by(TILE) {
                 let count = TILE.min(times.end - start);
                 run_tile(&expansion.tape, registers, &recursion.columns, start, count);
                 let outputs: Vec<&[Vector]> =
-                    (0..expansion.outputs).map(|index| expansion.tape.output(registers, index)).collect();
+                    (0..expansion.outputs.len()).map(|index| expansion.tape.output(registers, index)).collect();
                 for (row, time) in (start..start + count).enumerate() {
                     for (index, line) in expansion.lines.iter().enumerate() {
                         let observed = index

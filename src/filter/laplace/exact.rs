@@ -106,7 +106,7 @@ impl Exact {
         });
     }
 
-    /// Sets the gradient of the log density of θ, the path and the data.
+    /// Sets the gradient of the log density of the path and the data.
     pub fn score(&mut self, site: Site, by_vector: &mut [f64], by_theta: &mut [f64]) {
         by_vector.fill(0.0);
         by_theta.fill(0.0);

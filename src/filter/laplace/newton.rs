@@ -153,7 +153,7 @@ impl Laplace {
         law.whiten(&mut self.vector, noise);
     }
 
-    /// The gradient of the log density of θ and the noise, through a map that has been fitted at θ with this anchor.
+    /// The gradient of the log density of the noise and the data, through a map that has been fitted at θ with this anchor.
     /// `None` if the model has no formulas.
     pub fn gradient(
         &mut self,

@@ -31,6 +31,15 @@ const MODELS: [[&str; 2]; 4] = [
     ],
 ];
 
+/// A model with no noise, and one whose state has noise on two scales.
+const OTHERS: [[&str; 2]; 2] = [
+    ["n: {initial: b, transition: n + a * n * (1 - n / 3) / 2}", "lognormal(log(n), b)"],
+    [
+        "n: {initial: 'lognormal(a, b / 2)', transition: 'normal(1 + a * n, b / 2)'}, w: {initial: 0, transition: a * w + new(n)}",
+        "poisson(exp(w / 9 + b))",
+    ],
+];
+
 fn simulated(
     [states, law]: [&str; 2],
     theta: &[f64],
@@ -66,10 +75,37 @@ proptest! {
         prop_assert!((guide.whiten(&mut evaluator, &theta, &path, &mut generator) - weight).abs() < 1e-7);
         prop_assert!(guide.walk.noise.iter().zip(&noise).all(|(back, own)| (back - own).abs() < 1e-7));
         let mut gradient = noise.clone();
-        guide.gradient(&evaluator, &theta, &mut gradient).unwrap();
+        guide.noise_gradient(&evaluator, &theta, &mut gradient).unwrap();
         assert_slopes(MODELS[which][0], &noise, &gradient, |noise| {
             guide.walk.noise.copy_from_slice(noise);
             guide.unwhiten(&mut evaluator, &theta)
+        });
+    }
+
+    #[test]
+    fn the_gradient_through_the_policy_matches_finite_differences(
+        which in 0..MODELS.len() + OTHERS.len(),
+        theta in [0.2..0.8, 0.2..0.7],
+        times in prop::sample::select(&[1, 2, 9, 300][..]),
+        steps in 1..4usize,
+        key: u64,
+    ) {
+        let mut generator = Generator::seed_from_u64(key);
+        let laws = *MODELS.iter().chain(&OTHERS).nth(which).unwrap();
+        let (model, reference) = simulated(laws, &theta, times, &mut generator);
+        let mut evaluator = Evaluator::new(model.as_ref());
+        let mut guide = GuidedProposal::new(&evaluator, Reference { steps, ..reference });
+        guide.find_mode(&mut evaluator, &theta.map(|value| value * 1.02)).unwrap();
+        random::normals(&mut generator, &mut guide.walk.noise);
+        guide.walk.noise.iter_mut().for_each(|noise| *noise *= 0.5);
+        let noise = guide.walk.noise.clone();
+        prop_assume!(guide.log_weight(&mut evaluator, &theta).abs() < 1e4);
+        let (mut by_theta, mut by_noise) = ([0.0; 2], noise.clone());
+        guide.add_gradient(&evaluator, &theta, [&mut by_theta, &mut by_noise]).unwrap();
+        assert_slopes(laws[0], &theta, &by_theta, |theta| guide.log_weight(&mut evaluator, theta));
+        assert_slopes(laws[0], &noise, &by_noise, |noise| {
+            guide.walk.noise.copy_from_slice(noise);
+            guide.log_weight(&mut evaluator, &theta)
         });
     }
 }

@@ -1,13 +1,13 @@
 //! The sparse filter against a dense normal distribution.
 
-use ehmm_filter::kalman::Sparse;
+use ehmm_filter::kalman::{Score, Sparse};
 use ehmm_math::simd::on_every_path;
 use ehmm_math::simd::random::Generator;
 use ehmm_math::simd::reduce::dot;
 use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_test_models::model;
-use ehmm_test_stats::{assert_mean, cases, seed};
+use ehmm_test_stats::{assert_mean, assert_slopes, cases, seed};
 use proptest::prelude::*;
 use rand::SeedableRng;
 
@@ -114,6 +114,9 @@ proptest! {
             let found = Sparse::new(model.structure()).log_likelihoods(&evaluator, std::array::from_fn(|lane| &thetas[lane % 2][..]));
             assert!((0..8).all(|lane| (found[lane] - exact[lane % 2]).abs() < 1e-8 * (1.0 + found[lane].abs())), "{found:?} {exact:?}");
         });
+        let mut gradient = [0.0; 2];
+        Score::default().add_gradient(&evaluator, &thetas[0], &mut gradient).unwrap();
+        assert_slopes("the score", &thetas[0], &gradient, |theta| lagged.dense([theta[0], theta[1]]).0);
     }
 }
 

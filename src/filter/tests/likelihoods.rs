@@ -1,5 +1,7 @@
 //! Derivatives against finite differences, and the Kalman filter against a dense normal density.
 
+use ehmm_expr::tape::Registers;
+use ehmm_filter::exact::Exact;
 use ehmm_filter::kalman::Dense;
 use ehmm_filter::laplace::gaussian::Gaussian;
 use ehmm_filter::laplace::{Collapsed, Laplace, Map, Reference};
@@ -91,6 +93,7 @@ proptest! {
         let reference = Reference { path: mode, anchor: near.to_vec(), steps };
         prop_assume!(laplace.fit(&mut evaluator, &theta, &reference, &mut map).is_some() && map.distances()[0] < 100.0);
         laplace.gradient(&evaluator, [&theta, &near], &mut map, &noise, [&mut by_theta, &mut by_noise]).unwrap();
+        model.prior_gradient().unwrap().add_to(&mut by_theta, &theta, &mut Registers::default());
         let mut height = |theta: &[f64], noise: &[f64]| {
             laplace.fit(&mut evaluator, theta, &reference, &mut map).unwrap();
             laplace.unwhiten(map.law(), noise, &mut path);
@@ -220,6 +223,23 @@ proptest! {
             let found = Dense::new(&evaluator).log_likelihoods(&evaluator, std::array::from_fn(|lane| &thetas[lane % 2][..]));
             assert!((0..8).all(|lane| (found[lane] - exact[lane % 2]).abs() < 1e-8 * (1.0 + found[lane].abs())), "{found:?} {exact:?}");
         });
+    }
+
+    #[test]
+    fn the_score_of_a_model_whose_slopes_depend_on_theta_matches_finite_differences(
+        which in 0..3usize, theta in [0.2..0.9, 0.2..0.9], times in prop::sample::select(&[1, 2, 9, 300][..]), key: u64,
+    ) {
+        let laws = [
+            ["normal(a, b)", "normal(a * x + b * sin(t) * z / 3, b)", "normal(b * x - a * z + a, a)"],
+            ["lognormal(a, 1)", "lognormal(a * log(x) + b, b)", "lognormal(log(x) / b, a / 2)"],
+            ["normal(0, 9)", "normal(a * x / 2 - b * lag(x, 9) / 3 + z / 9, b)", "normal(x + a * lag(z, 2), a)"],
+        ][which];
+        let model = simulated(laws, &theta, times, &mut Generator::seed_from_u64(key)).0;
+        let mut evaluator = Evaluator::new(model.as_ref());
+        let mut filter = Exact::new(&evaluator);
+        let mut gradient = [0.0; 2];
+        filter.add_gradient(&evaluator, &theta, &mut gradient).unwrap();
+        assert_slopes(laws[1], &theta, &gradient, |theta| filter.log_likelihood(&mut evaluator, theta));
     }
 
     #[test]

@@ -17,7 +17,7 @@ use super::description::Description;
 use super::model::FormulaModel;
 use super::resolver::{Pooled, Resolver};
 use super::site::{Scope, Site};
-use super::steps::Steps;
+use super::steps::{Span, Steps};
 use super::{dependencies, observations, periods};
 
 impl Description {
@@ -84,17 +84,22 @@ impl Description {
 
         let mut graph = resolver.graph;
         let lead = structure.states.iter().map(|state| state.depth).fold(0, usize::max);
-        graph.columns.iter_mut().for_each(|column| _ = column.splice(..0, vec![column[0]; lead]));
+        graph.columns.iter_mut().for_each(|column| steps.add_lead(column, lead, |first| first));
         for observation in &mut structure.observations {
-            observation.values.splice(..0, vec![f64::NAN; lead]);
-            observation.unscored.iter_mut().for_each(|step| *step += lead);
+            steps.add_lead(&mut observation.values, lead, |_| f64::NAN);
+            observation.unscored.iter_mut().for_each(|step| *step = steps.after_lead(*step, lead));
         }
         structure.timeline.lead = lead;
-        structure.timeline.steps = steps.timeline.steps.iter().map(|step| step + lead).collect();
+        structure.timeline.steps = steps.timeline.steps.iter().map(|&step| steps.after_lead(step, lead)).collect();
         structure.times = structure.timeline.length();
         structure.unused = dependencies::unused(self, &structure);
         let laws = roles.into_iter().map(|(role, (_, ids))| (role, ids)).collect();
-        let formulas = Formulas { graph: graph.graph.finish(), columns: graph.columns, laws, priors };
+        let with_lead = |span: &Span| {
+            let first = steps.after_lead(span.steps.start, lead);
+            first - lead..first + span.steps.len()
+        };
+        let groups = steps.groups.iter().map(with_lead).collect();
+        let formulas = Formulas { graph: graph.graph.finish(), columns: graph.columns, laws, priors, groups };
         Ok(FormulaModel::new(structure.with_times_of(steps.series), formulas, &pools))
     }
 

@@ -8,6 +8,7 @@ use ehmm_base::series::Series;
 use ehmm_base::{dataset, text};
 use ehmm_expr::op::Op;
 use ehmm_model::panel::Roles;
+use ehmm_model::trellis::Trellis;
 use ehmm_model::{Model, Structure};
 
 use super::dependencies;
@@ -53,21 +54,28 @@ impl Description {
         let pooled = Resolver::new(self, &whole, &Pooled::new()).pool();
         let members = steps.iter().enumerate().map(|(index, steps)| self.bind_steps(steps, &pooled, index == 0));
         let members = members.collect::<Result<Vec<_>>>()?;
-        let can_stack = steps.iter().all(|steps| steps.fitted == steps.series.times())
-            && members.iter().all(|member| member.structure().has_density)
-            && self.states.iter().all(|(_, laws)| is_one_family(laws));
+        let structures: Vec<&Structure> = members.iter().map(Model::structure).collect();
+        let runs = match () {
+            _ if steps.iter().any(|steps| steps.fitted < steps.series.times()) => Vec::new(),
+            _ if Trellis::may_serve(structures[0]) => std::iter::once(0..groups.len()).collect(),
+            _ if structures[0].has_density && self.states.iter().all(|(_, laws)| is_one_family(laws)) => runs(&steps),
+            _ => Vec::new(),
+        };
         let stack = |run: Range<usize>| {
             let joined = dataset::join(&groups[run.clone()]);
-            let structures = members[run.clone()].iter().map(Model::structure).collect();
-            Ok((run.clone(), self.stack(&Steps::join(&joined, &steps[run]), structures, &pooled)?))
+            Ok((run.clone(), self.stack(&Steps::join(&joined, &steps[run.clone()]), &structures[run], &pooled)?))
         };
-        let stacks =
-            runs(&steps).into_iter().filter(|run| can_stack && run.len() > 1).map(stack).collect::<Result<_>>()?;
+        let mut stacks = runs.into_iter().map(stack).collect::<Result<Vec<_>>>()?;
+        // A condition on a group's own data can leave a lag out of that group alone.
+        let layout = |structure: &Structure| (structure.timeline.lead, structure.has_density);
+        stacks
+            .retain(|(run, stack)| structures[run.clone()].iter().all(|own| layout(own) == layout(stack.structure())));
         Ok((members, stacks))
     }
 
-    /// Binds some groups as one long series, whose transition is the initial distribution wherever a group begins.
-    fn stack(&self, steps: &Steps, members: Vec<&Structure>, pooled: &Pooled) -> Result<FormulaModel> {
+    /// Binds some groups as one long series. A trellis knows where each begins. For any other model, the transition is
+    /// made the initial distribution there.
+    fn stack(&self, steps: &Steps, members: &[&Structure], pooled: &Pooled) -> Result<FormulaModel> {
         let mut resolver = Resolver::new(self, steps, pooled);
         let mut laws = self.laws(&mut resolver)?;
         let mut initial = Vec::new();
@@ -75,6 +83,7 @@ impl Description {
         for bound in &mut laws {
             match bound.site.scope {
                 Scope::Initial => initial.clone_from(&bound.ids),
+                Scope::Transition if Trellis::may_serve(members[0]) => {}
                 Scope::Transition => {
                     let step = resolver.source(Source::Step);
                     let graph = &mut resolver.graph;
@@ -91,9 +100,8 @@ impl Description {
                             .observations
                             .iter()
                             .find(|own| (own.series, own.layer) == (bound.index, bound.layer()));
-                        bound
-                            .unscored
-                            .extend(own.iter().flat_map(|own| &own.unscored).map(|step| span.steps.start + step));
+                        let unscored = own.iter().flat_map(|own| &own.unscored);
+                        bound.unscored.extend(unscored.map(|step| span.steps.start + step - member.timeline.lead));
                     }
                 }
             }
@@ -123,7 +131,7 @@ fn is_one_family(laws: &StateLaws) -> bool {
     initial == transition && !laws.resets
 }
 
-/// The groups, cut into runs that each fit in a stack or have one member.
+/// The runs of two or more groups that each fit in a stack.
 fn runs(groups: &[Steps]) -> Vec<Range<usize>> {
     let mut runs = Vec::<Range<usize>>::new();
     let mut length = 0;
@@ -137,5 +145,6 @@ fn runs(groups: &[Steps]) -> Vec<Range<usize>> {
             }
         }
     }
+    runs.retain(|run| run.len() > 1);
     runs
 }

@@ -4,10 +4,11 @@ use std::sync::OnceLock;
 
 use ehmm_expr::graph::Id;
 use ehmm_model::calculus::Calculus;
+use ehmm_model::calculus::prior::PriorGradient;
 use ehmm_model::calculus::recursion::Recursion;
 use ehmm_model::fault::Role;
 use ehmm_model::formulas::Formulas;
-use ehmm_model::trellis::Trellis;
+use ehmm_model::trellis::{Tables, Trellis};
 use ehmm_model::{Laws, Model, States, Structure};
 
 use super::features::Features;
@@ -26,6 +27,8 @@ pub struct FormulaModel {
     calculus: OnceLock<Option<Calculus>>,
     recursion: OnceLock<Option<Recursion>>,
     trellis: OnceLock<Option<Trellis>>,
+    tables: OnceLock<Vec<Tables>>,
+    prior_gradient: OnceLock<PriorGradient>,
 }
 
 fn targets(law: usize, ids: &[Id]) -> impl Iterator<Item = (Target, Id)> {
@@ -68,6 +71,8 @@ impl FormulaModel {
             calculus: OnceLock::new(),
             recursion: OnceLock::new(),
             trellis: OnceLock::new(),
+            tables: OnceLock::new(),
+            prior_gradient: OnceLock::new(),
         }
     }
 
@@ -132,6 +137,15 @@ impl Model for FormulaModel {
 
     fn trellis(&self) -> Option<&Trellis> {
         self.trellis.get_or_init(|| Trellis::new(&self.structure, &self.formulas)).as_ref()
+    }
+
+    fn tables(&self) -> Option<&[Tables]> {
+        let trellis = self.trellis()?;
+        Some(self.tables.get_or_init(|| Tables::of_layers(&self.structure, &self.formulas, trellis)))
+    }
+
+    fn prior_gradient(&self) -> Option<&PriorGradient> {
+        Some(self.prior_gradient.get_or_init(|| PriorGradient::new(&self.structure, &self.formulas)))
     }
 
     fn state_law(&self, theta: &[f64], (is_start, state): (bool, usize), given: &States, laws: &mut Laws) {

@@ -22,7 +22,7 @@ impl Source {
             Source::Length(back) => (steps.lengths.clone(), back),
             Source::Step => (steps.by_group(|_, place| (place + 1) as f64), 0),
             Source::Index(first, count) => (steps.by_group(|group, _| (first + group * count) as f64), 0),
-            Source::FollowsRow => ((0..steps.count()).map(|step| f64::from(steps.follows_row(step))).collect(), 0),
+            Source::FollowsRow => (steps.by_group(|group, place| f64::from(steps.follows_row(group, place))), 0),
         };
         // A bound is no value to lag. One that is yet to be simulated only has to be there, unless the series is
         // simulated whole in the gaps of some data.

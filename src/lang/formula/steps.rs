@@ -108,11 +108,24 @@ impl<'a> Steps<'a> {
         Some(self.times[step]).filter(|&time| self.timeline.steps[time] == step)
     }
 
-    /// Whether a step follows a row, or the start. Every time that is simulated gets a row.
-    pub fn follows_row(&self, step: usize) -> bool {
-        let is_row =
-            |time: usize| time == 0 || self.series.rows[time].is_some() || time >= self.fitted.max(self.series.early);
-        step > 0 && self.time_at(step - 1).is_some_and(is_row)
+    /// Whether the step at some place in a group follows a row, or the start. Every time that is simulated gets a row.
+    pub fn follows_row(&self, group: usize, place: usize) -> bool {
+        let is_row = |time: usize| self.series.rows[time].is_some() || time >= self.fitted.max(self.series.early);
+        place == 1 || (place > 1 && self.time_at(self.groups[group].steps.start + place - 1).is_some_and(is_row))
+    }
+
+    /// Puts so many steps before each group in an array. `filler` gives their value from that at the group's first step.
+    pub fn add_lead(&self, values: &mut Vec<f64>, lead: usize, filler: fn(f64) -> f64) {
+        if lead > 0 {
+            let groups = self.groups.iter().map(|span| &values[span.steps.clone()]);
+            let led = groups.flat_map(|own| std::iter::repeat_n(filler(own[0]), lead).chain(own.iter().copied()));
+            *values = led.chain(values[self.count()..].iter().copied()).collect();
+        }
+    }
+
+    /// Where a step is once each group has its [lead](Steps::add_lead).
+    pub fn after_lead(&self, step: usize, lead: usize) -> usize {
+        step + lead * self.groups.partition_point(|span| span.steps.start <= step)
     }
 
     /// Whether the value of an observed column at a time is yet to be simulated. Where a series is simulated whole in

@@ -1,5 +1,6 @@
 //! What the warm-up has learnt so far.
 
+use ehmm_base::error::Result;
 use ehmm_dist::scale::Scale;
 use ehmm_filter::laplace::Reference;
 use ehmm_math::matrix::{Lower, Moments};
@@ -215,7 +216,7 @@ impl Adaptation {
             (self.tuning.pool_cdfs, self.tuning.state_sds) =
                 self.pools.fit(&mut context.evaluator, &self.draws, most_kept);
         }
-        if self.planner.uses_laplace() || self.planner.has(Move::Noise) {
+        if self.planner.needs_reference(context.evaluator.model) {
             let centre: Vec<f64> = self
                 .moments
                 .mean
@@ -246,13 +247,13 @@ impl Adaptation {
         self.planner.measure_sizes(context, &self.tuning, &self.draws)
     }
 
-    pub fn freeze(&mut self, context: &mut Context, is_conditional: bool) -> Tuning {
+    pub fn freeze(&mut self, context: &mut Context, is_conditional: bool) -> Result<Tuning> {
         self.planner.finish(context.evaluator.model, &mut self.tuning.plan);
         context.state.turn = 0;
         if is_conditional {
             self.tuning.conditional_cholesky =
-                conditional::cholesky(context, &self.tuning.scales, &self.moments, &self.draws);
+                conditional::cholesky(context, &self.tuning.scales, &self.moments, &self.draws)?;
         }
-        self.tuning.clone()
+        Ok(self.tuning.clone())
     }
 }

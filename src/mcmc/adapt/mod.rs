@@ -119,7 +119,7 @@ impl WarmUp {
             }
             (Stage::Final(phase), Some(adaptation)) => {
                 let is_over = phase.advance(&FINAL, adaptation, context, trial)?;
-                return Ok(is_over.then(|| adaptation.freeze(context, self.is_conditional)));
+                return is_over.then(|| adaptation.freeze(context, self.is_conditional)).transpose();
             }
             (_, None) => None,
         };

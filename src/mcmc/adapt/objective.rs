@@ -1,9 +1,11 @@
 //! The log posterior of θ, as an exact filter or a normal approximation to the path sees it.
 
+use ehmm_expr::tape::Registers;
+use ehmm_filter::exact::Exact;
 use ehmm_filter::guide::GuidedProposal;
 use ehmm_filter::laplace::gaussian::Gaussian;
 use ehmm_filter::laplace::{Laplace, Map, Reference};
-use ehmm_filter::likelihood::{Exact, Likelihood};
+
 use ehmm_math::simd::math::LN_SQRT_TAU;
 use ehmm_math::simd::random::{self, Generator};
 use ehmm_math::simd::reduce::sum_of_squares;
@@ -12,15 +14,11 @@ use ehmm_model::kind::{Route, route};
 use rand::SeedableRng;
 
 use super::joint::{Joint, to_natural};
-use crate::kernels::hamiltonian::to_unconstrained_gradient;
+use crate::kernels::hamiltonian::to_posterior_gradient;
 use crate::kernels::proposal::log_prior;
 
 /// From the mode itself, the second Newton step is the one that sees how the curvature there moves with θ.
 const STEPS: usize = 2;
-/// The shares of a parameter's size over which a difference is taken. A later one serves if the log posterior bends by
-/// more than `MOST_BEND` within the one before.
-const NUDGES: [f64; 3] = [1e-5, 1e-8, 1e-11];
-const MOST_BEND: f64 = 0.01;
 
 pub enum Objective {
     Laplace(Box<LaplaceObjective>),
@@ -114,56 +112,35 @@ impl Objective {
         log_likelihood + unconstrained_prior(evaluator, &joint.theta)
     }
 
-    pub fn has_exact_gradient(&self) -> bool {
-        matches!(self, Objective::Laplace(_))
+    /// Whether the gradient is right to nearly every digit. The Kalman filter's is not, after a very vague start.
+    pub fn has_precise_gradient(&self) -> bool {
+        !matches!(self, Objective::Exact(filter) if !matches!(**filter, Exact::Forward(_)))
     }
 
     /// The gradient at an unconstrained θ that is at or near that of `mode`.
     pub fn gradient(&mut self, evaluator: &mut Evaluator, unconstrained: &[f64], mode: &Joint) -> Option<Vec<f64>> {
-        let gradient = match self {
-            Objective::Laplace(own) => own.gradient(evaluator, unconstrained, mode),
-            Objective::Exact(filter) => differences(evaluator, filter.as_mut(), unconstrained),
+        let structure = evaluator.structure;
+        let theta = Some(to_natural(structure, unconstrained)).filter(|theta| structure.allows(theta))?;
+        let mut gradient = vec![0.0; theta.len()];
+        match self {
+            Objective::Laplace(own) => own.gradient(evaluator, &theta, mode, &mut gradient),
+            Objective::Exact(filter) => filter.add_gradient(evaluator, &theta, &mut gradient),
             Objective::Guided(guide) => {
                 guide.reference.path.copy_from_slice(&mode.path);
                 guide.walk.noise.fill(0.0);
-                differences(evaluator, guide.as_mut(), unconstrained)
+                let mut by_noise = guide.walk.noise.clone();
+                guide.add_gradient(evaluator, &theta, [&mut gradient, &mut by_noise])
             }
-        };
-        gradient.filter(|gradient| gradient.iter().all(|slope| slope.is_finite()))
+        }?;
+        let scales = structure.unconstrained_scales();
+        to_posterior_gradient(
+            (evaluator.model, &mut Registers::default()),
+            &scales,
+            [&theta, unconstrained],
+            &mut gradient,
+        )?;
+        Some(gradient).filter(|gradient| gradient.iter().all(|slope| slope.is_finite()))
     }
-}
-
-/// Central differences of the log posterior.
-fn differences(evaluator: &mut Evaluator, likelihood: &mut dyn Likelihood, unconstrained: &[f64]) -> Option<Vec<f64>> {
-    let mut log_posteriors = |nudges: &[(usize, f64)]| {
-        let nudged = |&(index, nudge): &(usize, f64)| {
-            let mut unconstrained = unconstrained.to_vec();
-            unconstrained[index] += nudge;
-            Some(to_natural(evaluator.structure, &unconstrained)).filter(|theta| evaluator.structure.allows(theta))
-        };
-        let thetas = nudges.iter().map(nudged).collect::<Option<Vec<_>>>()?;
-        let mut out = vec![0.0; nudges.len()];
-        likelihood.log_likelihoods(evaluator, &thetas.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut out);
-        Some(
-            out.iter()
-                .zip(&thetas)
-                .map(|(log_posterior, theta)| log_posterior + unconstrained_prior(evaluator, theta))
-                .collect::<Vec<f64>>(),
-        )
-    };
-    let own = log_posteriors(&[(0, 0.0)])?[0];
-    let mut slopes = vec![None; unconstrained.len()];
-    for share in NUDGES {
-        let open = (0..unconstrained.len()).filter(|&index| slopes[index].is_none());
-        let nudges: Vec<(usize, f64)> = open
-            .flat_map(|index| [share, -share].map(|share| (index, share * (1.0 + unconstrained[index].abs()))))
-            .collect();
-        for (pair, nudges) in log_posteriors(&nudges)?.chunks(2).zip(nudges.chunks(2)) {
-            let is_straight = (pair[0] + pair[1] - 2.0 * own).abs() < MOST_BEND;
-            slopes[nudges[0].0] = is_straight.then(|| (pair[0] - pair[1]) / (2.0 * nudges[0].1));
-        }
-    }
-    slopes.into_iter().collect()
 }
 
 impl LaplaceObjective {
@@ -182,21 +159,11 @@ impl LaplaceObjective {
         0.5 * total + self.laplace.log_volume(&self.law) - log_proposal
     }
 
-    fn gradient(&mut self, evaluator: &mut Evaluator, unconstrained: &[f64], mode: &Joint) -> Option<Vec<f64>> {
-        let theta = to_natural(evaluator.structure, unconstrained);
-        let mut gradient = vec![0.0; unconstrained.len()];
+    fn gradient(&mut self, evaluator: &mut Evaluator, theta: &[f64], mode: &Joint, out: &mut [f64]) -> Option<()> {
         self.noise.fill(0.0);
         self.laplace.target.settle(evaluator, &mode.theta, &mode.path);
         let reference = Reference { path: mode.path.clone(), anchor: mode.theta.clone(), steps: STEPS };
-        self.laplace.fit(evaluator, &theta, &reference, &mut self.map)?;
-        self.laplace.gradient(
-            evaluator,
-            [&theta, &mode.theta],
-            &mut self.map,
-            &self.noise,
-            [&mut gradient, &mut self.spare],
-        )?;
-        to_unconstrained_gradient(&evaluator.structure.unconstrained_scales(), &theta, unconstrained, &mut gradient);
-        Some(gradient)
+        self.laplace.fit(evaluator, theta, &reference, &mut self.map)?;
+        self.laplace.gradient(evaluator, [theta, &mode.theta], &mut self.map, &self.noise, [out, &mut self.spare])
     }
 }

@@ -31,7 +31,7 @@ const BACKTRACK: f64 = 0.3;
 const MOST_BACKTRACKS: usize = 10;
 /// The share of a parameter's scale over which an exact gradient is differenced, to give the Hessian.
 const EXACT_NUDGE: f64 = 1e-6;
-/// The share is larger for a gradient that is made of differences itself.
+/// The share is larger for a gradient that may have lost some digits.
 const ROUGH_NUDGE: f64 = 1e-3;
 /// The count of draws about the mode, to which the first pools are fitted, and of draws that give a prior's scale.
 const DRAWS: usize = 12;
@@ -188,7 +188,7 @@ impl Ascent {
 
     /// Measures the curvature, and raises its diagonal until it is that of a mode no wider than the priors.
     fn measure(&mut self, evaluator: &mut Evaluator, objective: &mut Objective, prior_scales: &[f64]) -> Option<()> {
-        let share = if objective.has_exact_gradient() { EXACT_NUDGE } else { ROUGH_NUDGE };
+        let share = if objective.has_precise_gradient() { EXACT_NUDGE } else { ROUGH_NUDGE };
         let row = |k: usize| {
             let mut unconstrained = self.unconstrained.clone();
             let nudge = share * prior_scales[k].min(1.0 + self.unconstrained[k].abs());

@@ -80,9 +80,9 @@ impl Planner {
         };
         let has_kalman = has_exact_updates(model);
         let moves = match route {
-            Route::Exact if kind(model) == Kind::Finite => [Some(Move::Forward), Some(Move::Differences)],
-            Route::Exact => [Some(Move::Kalman), Some(Move::Differences)],
-            Route::Guided => [Some(Move::Noise), Some(Move::Differences)],
+            Route::Exact if kind(model) == Kind::Finite => [Some(Move::Forward), Some(Move::Gradient)],
+            Route::Exact => [Some(Move::Kalman), Some(Move::Gradient)],
+            Route::Guided => [Some(Move::Noise), Some(Move::Gradient)],
             Route::Laplace if suits_laplace => [
                 Some(if has_kalman { Move::Kalman } else { Move::NonCentred }),
                 model.calculus().map(|_| Move::Gradient),
@@ -127,8 +127,10 @@ impl Planner {
         matches!(kind, Move::Ensemble(_)) || (kind.size().is_some() && !self.has_pools())
     }
 
-    pub fn uses_laplace(&self) -> bool {
-        self.candidates.iter().any(|candidate| candidate.kind.uses_laplace())
+    /// Whether some move writes the path as noise about a reference.
+    pub fn needs_reference(&self, model: &dyn Model) -> bool {
+        route(model) != Route::Exact
+            && [Move::NonCentred, Move::Noise, Move::Gradient].into_iter().any(|kind| self.has(kind))
     }
 
     fn effort(&self, plan: &Plan) -> Effort {
@@ -149,13 +151,11 @@ impl Planner {
             let mut renewed = shares::renewed(&record.squared_jumps, variances, record.cycles);
             // Where independence proposals are often refused, they are refused most in the tails, and a chain sticks
             // there for long.
-            if !kind.follows_gradient() {
+            if kind != Move::Gradient {
                 renewed *= record.offers.rate().unwrap_or(0.0);
             }
             match kind {
-                Move::Gradient | Move::Differences => {
-                    self.gradient_steps = (record.gradient_steps as f64 / cycles).max(1.0)
-                }
+                Move::Gradient => self.gradient_steps = (record.gradient_steps as f64 / cycles).max(1.0),
                 Move::Noise => self.noise_steps = record.gradient_steps as f64 / cycles,
                 // A path that is slow to renew holds θ back for far longer than the squared changes in θ suggest.
                 Move::NonCentred => renewed *= (plan.block_length / FULL_BLOCK_LENGTH).min(1.0),

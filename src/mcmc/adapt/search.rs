@@ -11,7 +11,9 @@ use ehmm_filter::particle::Filter;
 use ehmm_math::simd::random;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
+use ehmm_model::evaluator::Evaluator;
 use ehmm_model::kind::{Kind, Route, is_unimodal, kind, route};
+use ehmm_model::part::parts;
 use serde::{Deserialize, Serialize};
 
 use super::joint::{Found, Joint, to_natural, to_unconstrained};
@@ -232,7 +234,7 @@ impl Search {
             let theta = Some(to_natural(structure, &best.unconstrained))
                 .filter(|theta| structure.allows(theta) && structure.log_prior(theta).is_finite());
             context.state.theta = theta.unwrap_or(context.state.theta.clone());
-            start::find_path(context)?;
+            start::for_each_series(context, start::find_path)?;
             let draws = vec![Joint { theta: context.state.theta.clone(), path: context.state.path.clone() }];
             return Ok(Some(Found { draws, ..self.found(context) }));
         }
@@ -290,15 +292,22 @@ impl Scorer {
         let scored = match self {
             _ if !structure.allows(&theta) || structure.log_prior(&theta) == f64::NEG_INFINITY => None,
             Scorer::Filter(particles) => {
-                let mut filter = Filter::new(evaluator, *particles);
                 let mut path = vec![0.0; structure.path_length()];
-                let estimate = match filter.run(evaluator, &theta, None, generator) {
-                    Ok(estimate) => estimate,
-                    Err(vanished) => return failed(VANISHED * (structure.times - vanished.time + 1) as f64),
-                };
-                let drawn = filter.draw_path(generator, &mut path);
-                let is_possible = drawn.is_some() && start::is_possible(evaluator, &theta, &path);
-                is_possible.then(|| (estimate + log_prior(structure, &structure.unconstrained_scales(), &theta), path))
+                let mut score = log_prior(structure, &structure.unconstrained_scales(), &theta);
+                for part in parts(evaluator.model) {
+                    let (evaluator, theta) = (&mut Evaluator::new(part.model), part.theta(&theta));
+                    let mut filter = Filter::new(evaluator, *particles);
+                    let left = structure.times - part.path.start / structure.states.len();
+                    score += match filter.run(evaluator, &theta, None, generator) {
+                        Ok(estimate) => estimate,
+                        Err(vanished) => return failed(VANISHED * (left - vanished.time + 1) as f64),
+                    };
+                    let path = &mut path[part.path];
+                    if filter.draw_path(generator, path).is_none() || !start::is_possible(evaluator, &theta, path) {
+                        return failed(f64::NEG_INFINITY);
+                    }
+                }
+                Some((score, path))
             }
             Scorer::Laplace(start) => {
                 let mut objective = Objective::new(evaluator);

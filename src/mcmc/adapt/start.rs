@@ -12,6 +12,7 @@ use ehmm_model::fault::{Faults, Role};
 use rand::SeedableRng;
 
 use crate::kernels::context::Context;
+use crate::kernels::likelihoods::groups::{context_of, members};
 use crate::kernels::particle_path::renew_path;
 
 /// Whether a path has a positive density. Where steps have none, paths come only from the model's own distributions.
@@ -89,4 +90,21 @@ pub fn no_start(evaluator: &Evaluator, theta: &[f64], Vanished { time, role }: V
         structure.describe_law(role),
         structure.describe_step(time, Some(role)),
     ))
+}
+
+/// Does some work on the chain's one series, or on each group of a panel. The chain then gets the sum of their estimates,
+/// if they all have one.
+pub fn for_each_series(context: &mut Context, work: impl Fn(&mut Context) -> Result<()>) -> Result<()> {
+    let Some(panel) = context.evaluator.model.panel() else { return work(context) };
+    context.state.log_likelihood = Some(0.0);
+    for run in members(panel) {
+        let mut own = context_of(panel, &run, &context.state.theta);
+        let entries = panel.entries(run.0);
+        own.state.path.copy_from_slice(&context.state.path[entries.clone()]);
+        context.lend(&mut own, |own| work(own))?;
+        context.state.path[entries].copy_from_slice(&own.state.path);
+        context.state.log_likelihood =
+            context.state.log_likelihood.zip(own.state.log_likelihood).map(|(sum, own)| sum + own);
+    }
+    Ok(())
 }

@@ -96,7 +96,10 @@ impl Window {
         let before = context.counts.clone();
         let theta = context.state.theta.clone();
         context.power = self.power;
-        auto.adjust(plan);
+        let kind = plan.schedule[index].0;
+        if let Some((own, size)) = auto.cycles[index].step_size().zip(plan.step_size(kind)) {
+            own.size = *size;
+        }
         let stepped = auto.step(context);
         context.power = 1.0;
         stepped?;
@@ -116,14 +119,12 @@ impl Window {
         let squares = record.squared_jumps.iter_mut().zip(&unconstrained).zip(&self.cycle_start);
         squares.for_each(|((sum, to), from)| *sum += (to - from) * (to - from));
         self.cycle_start = unconstrained;
-        let news = (auto.acceptance(index), record.cycles);
-        match plan.schedule[index].0 {
-            Move::NonCentred => {
-                plan.block_length = next_block_length(plan.block_length, news, context.evaluator.structure.times)
-            }
-            Move::Gradient | Move::Differences => plan.step = next_step(plan.step, news),
-            Move::Noise => plan.noise_step = next_step(plan.noise_step, news),
-            _ => {}
+        if let Some((own, size)) = auto.cycles[index].step_size().zip(plan.step_size(kind)) {
+            let news = (own.acceptance, record.cycles);
+            *size = match kind {
+                Move::NonCentred => next_block_length(*size, news, context.evaluator.structure.times),
+                _ => next_step(*size, news),
+            };
         }
         let done = self.moved.tried as usize;
         let is_over = self.moved.tried as usize >= self.length;

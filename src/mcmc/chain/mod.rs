@@ -12,17 +12,18 @@ use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::adapt::{StageName, WarmUp, panel, start};
+use crate::adapt::start::{self, for_each_series};
+use crate::adapt::{StageName, WarmUp, panel};
 use crate::kernels::context::{Context, Counts, Sampler, State};
 use crate::methods::auto::Auto;
-use crate::methods::panel::Grouped;
+
 use crate::methods::panel::sweep::Sweep;
 use crate::methods::setting::Setting;
 use crate::methods::tuning::Tuning;
 use crate::methods::{Marginalisation, Method, Parts};
 
 /// Raised whenever a change makes the same checkpoint go on to different draws.
-pub const ALGORITHM_VERSION: u32 = 7;
+pub const ALGORITHM_VERSION: u32 = 8;
 
 /// A chain probes for faults after 1, 2, 4, … iterations, and then after every so many, which costs it under 1%.
 const PROBE_INTERVAL: u64 = 4096;
@@ -96,20 +97,13 @@ pub struct Chain<'m> {
     caches: Caches<'m>,
 }
 
-/// What a chain builds when it first needs it: for the warm-up and for the iterations, of one series and of a panel.
+/// What a chain builds when it first needs it: for either warm-up, and for the iterations.
 #[derive(Default)]
 struct Caches<'m> {
     trial: Option<Auto>,
-    sampler: Option<Box<dyn Sampler>>,
-    sweeps: Vec<Option<Sweep<'m>>>,
-    grouped: Option<Grouped<'m>>,
-}
 
-fn for_each_series(context: &mut Context, work: impl Fn(&mut Context) -> Result<()>) -> Result<()> {
-    match context.evaluator.model.panel() {
-        Some(panel) => panel::start::for_each_group(panel, context, work),
-        None => work(context),
-    }
+    sweeps: Vec<Option<Sweep<'m>>>,
+    sampler: Option<Box<dyn Sampler + 'm>>,
 }
 
 impl<'m> Chain<'m> {
@@ -217,7 +211,11 @@ impl<'m> Chain<'m> {
                 let held: Option<Vec<_>> =
                     self.held.as_ref().map(|held| held.state.theta.iter().copied().map(Some).collect());
                 let init = held.as_ref().unwrap_or(&self.init);
-                self.progress = match context.evaluator.model.panel() {
+                let model = context.evaluator.model;
+                // The forward algorithm takes all the groups at once, so to `auto` they are one series.
+                let is_whole =
+                    self.setting.method().marginalisation == Marginalisation::Chosen && model.trellis().is_some();
+                self.progress = match model.panel().filter(|_| !is_whole) {
                     Some(_) => Progress::WarmingGroups(panel::WarmUp::new(init, self.seed)),
                     None => Progress::WarmingUp(Box::new(WarmUp::new(context, init, &self.setting, self.seed))),
                 };
@@ -303,7 +301,7 @@ impl<'m> Chain<'m> {
         }
     }
 
-    /// Gives some work to the sampler of a single series.
+    /// Gives some work to the sampler.
     fn with_sampler<T>(&mut self, work: impl FnOnce(&mut dyn Sampler, &mut Context) -> T) -> T {
         let sampler = self.caches.sampler.take().unwrap_or_else(|| (self.setting.method().build)(&self.parts()));
         work(self.caches.sampler.insert(sampler).as_mut(), &mut self.context)
@@ -315,13 +313,7 @@ impl<'m> Chain<'m> {
         while !self.is_ready() {
             self.prepare()?;
         }
-        let outcome = match self.context.evaluator.model.panel() {
-            Some(panel) => {
-                let grouped = self.caches.grouped.take().unwrap_or_else(|| Grouped::new(panel, &self.parts()));
-                self.caches.grouped.insert(grouped).step(&mut self.context)
-            }
-            None => self.with_sampler(|sampler, context| sampler.step(context)),
-        };
+        let outcome = self.with_sampler(|sampler, context| sampler.step(context));
         self.steps += 1;
         if self.steps.is_power_of_two() || self.steps.is_multiple_of(PROBE_INTERVAL) {
             faults::look(&mut self.context, self.steps, &mut self.faults);

@@ -9,6 +9,7 @@ use ehmm_math::simd::random;
 use ehmm_model::Structure;
 
 use super::context::Context;
+use super::likelihood::StepSize;
 use super::noncentred::NonCentredPath;
 
 /// Multiples of the usual block length. The short one lets a path out of a tail in which the approximation is too thin.
@@ -20,9 +21,7 @@ const SHORTEST: f64 = 3.0;
 
 pub struct Blocks {
     /// The length of a block that is accepted often enough when all its noise is renewed.
-    pub block_length: f64,
-    /// The mean probability with which the last update's blocks were accepted.
-    pub acceptance: f64,
+    pub length: StepSize,
     /// The approximation given the times that are held.
     law: Gaussian,
     /// The noise of the chain's path, and that of the proposal.
@@ -33,7 +32,7 @@ pub struct Blocks {
 impl Blocks {
     pub fn new(structure: &Structure, block_length: f64) -> Self {
         let zeros = vec![0.0; structure.path_length()];
-        Blocks { block_length, acceptance: 0.0, law: Gaussian::new(structure), old: zeros.clone(), new: zeros }
+        Blocks { length: StepSize::new(block_length), law: Gaussian::new(structure), old: zeros.clone(), new: zeros }
     }
 
     /// `noncentred` must be open.
@@ -44,7 +43,7 @@ impl Blocks {
     ) {
         let times = evaluator.structure.times;
         let components = evaluator.structure.states.len();
-        let block_length = self.block_length * STRIDES[random::index(generator, STRIDES.len())];
+        let block_length = self.length.size * STRIDES[random::index(generator, STRIDES.len())];
         let is_whole = random::index(generator, WHOLE_ONE_IN) == 0 || block_length.max(SHORTEST) >= times as f64;
         let length = if is_whole { times } else { block_length.max(SHORTEST) as usize };
         let first = if is_whole { times } else { random::index(generator, length + 1) };
@@ -117,6 +116,6 @@ impl Blocks {
             }
         }
         known.copy_from_slice(&state.path);
-        self.acceptance = chances / blocks;
+        self.length.acceptance = chances / blocks;
     }
 }

@@ -4,6 +4,7 @@ use ehmm_base::error::{Error, Result};
 use ehmm_math::simd::random::Generator;
 use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
+use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
 
 /// The first three fields end the part of a checkpoint that every release can read, so they must stay as they are.
@@ -88,10 +89,31 @@ impl<'m> Context<'m> {
     }
 
     /// Does some work in another context, with the random numbers of this one.
-    pub fn lend<T>(&mut self, other: &mut Context<'m>, work: impl FnOnce(&mut Context<'m>) -> T) -> T {
+    pub fn lend<'o, T>(&mut self, other: &mut Context<'o>, work: impl FnOnce(&mut Context<'o>) -> T) -> T {
         std::mem::swap(&mut self.generator, &mut other.generator);
         let result = work(other);
         std::mem::swap(&mut self.generator, &mut other.generator);
+        result
+    }
+
+    /// Does some work with the random numbers of a key, and not with the chain's.
+    pub fn keyed<T>(&mut self, key: u64, work: impl FnOnce(&mut Self) -> T) -> T {
+        let own = std::mem::replace(&mut self.generator, Generator::seed_from_u64(key));
+        let result = work(self);
+        self.generator = own;
+        result
+    }
+
+    /// Does the work that opens a cycle. A chain that was resumed inside the cycle does it again with the same random
+    /// numbers, and counts nothing twice.
+    pub fn open_cycle<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let counted = (self.state.phase > 0).then(|| (self.counts.clone(), self.evaluator.suspect.clone()));
+        if counted.is_none() {
+            self.state.pool_key = self.generator.next_u64();
+            self.state.lead_key = None;
+        }
+        let result = self.keyed(self.state.pool_key, work);
+        counted.into_iter().for_each(|counted| (self.counts, self.evaluator.suspect) = counted);
         result
     }
 

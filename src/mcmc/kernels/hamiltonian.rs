@@ -1,106 +1,148 @@
-//! [Hamiltonian](super::trajectory) updates of θ and the path together, with the path
-//! [written as noise](super::noncentred).
+//! The update of θ, and of a likelihood's noise if it has any, by one [trajectory](super::trajectory).
 
 use ehmm_base::error::Result;
 use ehmm_dist::scale::Scale;
-use ehmm_math::matrix::dot;
-use ehmm_math::simd::random;
-use ehmm_math::simd::reduce::sum_of_squares;
-use ehmm_model::evaluator::Evaluator;
+use ehmm_expr::tape::Registers;
+use ehmm_math::matrix::{Lower, dot};
+use ehmm_model::Model;
 
-use super::context::{Context, Sampler};
-use super::noncentred::NonCentredPath;
+use super::context::Context;
+use super::kernel::Kernel;
+use super::likelihood::{Likelihood, StepSize};
 use super::proposal::log_prior;
-use super::trajectory::{self, MassMatrix};
+use super::trajectory::{Target, Trajectory};
 
-/// Turns a gradient by θ into that of the log posterior on the unconstrained scales.
-pub fn to_unconstrained_gradient(scales: &[Scale], theta: &[f64], unconstrained: &[f64], gradient: &mut [f64]) {
+/// Turns the gradient of a log likelihood by θ into that of the log posterior on some unconstrained scales. `None` if the
+/// model has no formulas.
+pub fn to_posterior_gradient(
+    (model, registers): (&dyn Model, &mut Registers),
+    scales: &[Scale],
+    [theta, unconstrained]: [&[f64]; 2],
+    gradient: &mut [f64],
+) -> Option<()> {
+    model.prior_gradient()?.add_to(gradient, theta, registers);
     for (((slope, scale), &value), &unconstrained) in gradient.iter_mut().zip(scales).zip(theta).zip(unconstrained) {
         *slope = *slope * libm::exp(scale.log_jacobian(value)) + scale.log_jacobian_slope(unconstrained);
     }
+    Some(())
 }
 
+/// θ, standardised: on its unconstrained scale it is `centre` plus `cholesky` times a position.
+pub struct MassMatrix {
+    scales: Vec<Scale>,
+    centre: Vec<f64>,
+    cholesky: Lower,
+    /// The θ of the last position.
+    unconstrained: Vec<f64>,
+    theta: Vec<f64>,
+}
+
+impl MassMatrix {
+    pub fn new(scales: &[Scale], centre: &[f64], cholesky: &Lower) -> Self {
+        let [centre, unconstrained, theta] = [(); 3].map(|()| centre.to_vec());
+        MassMatrix { scales: scales.to_vec(), centre, cholesky: cholesky.clone(), unconstrained, theta }
+    }
+
+    /// Sets the position of a θ.
+    fn standardise(&mut self, theta: &[f64], position: &mut Vec<f64>) {
+        self.theta.copy_from_slice(theta);
+        position.clear();
+        let deviation = |((&value, centre), scale): ((&f64, &f64), &Scale)| scale.to_unconstrained(value) - centre;
+        position.extend(theta.iter().zip(&self.centre).zip(&self.scales).map(deviation));
+        self.cholesky.solve(position);
+    }
+
+    /// Sets the θ of a position.
+    fn place(&mut self, position: &[f64]) {
+        self.unconstrained.copy_from_slice(position);
+        self.cholesky.times(&mut self.unconstrained);
+        for (((unconstrained, value), centre), scale) in
+            self.unconstrained.iter_mut().zip(&mut self.theta).zip(&self.centre).zip(&self.scales)
+        {
+            *unconstrained += centre;
+            *value = scale.to_natural(*unconstrained);
+        }
+    }
+}
+
+/// The posterior of a position, which has the entries for θ and then the noise. Tempering spares the noise's own normal
+/// distribution.
+struct Posterior<'a> {
+    likelihood: &'a mut dyn Likelihood,
+    mass_matrix: &'a mut MassMatrix,
+    registers: &'a mut Registers,
+    /// The log likelihood at the last position that was evaluated.
+    log_likelihood: f64,
+}
+
+impl Posterior<'_> {
+    /// `None` outside the prior's support.
+    fn place(&mut self, context: &Context, position: &[f64]) -> Option<()> {
+        let (own, noise) = position.split_at(self.mass_matrix.theta.len());
+        self.mass_matrix.place(own);
+        self.likelihood.noise().copy_from_slice(noise);
+        context.evaluator.structure.allows(&self.mass_matrix.theta).then_some(())
+    }
+
+    /// The log weight of the position that was placed and evaluated last.
+    fn last_log_weight(&self, context: &Context, position: &[f64]) -> f64 {
+        let MassMatrix { scales, theta, .. } = &*self.mass_matrix;
+        let own = &position[..theta.len()];
+        context.power * (self.log_likelihood + log_prior(context.evaluator.structure, scales, theta))
+            + 0.5 * dot(own, own)
+    }
+}
+
+impl Target for Posterior<'_> {
+    fn log_weight(&mut self, context: &mut Context, position: &[f64]) -> Option<f64> {
+        self.place(context, position)?;
+        self.log_likelihood = self.likelihood.evaluate(context, &self.mass_matrix.theta, f64::NEG_INFINITY);
+        Some(self.last_log_weight(context, position))
+    }
+
+    fn gradient(&mut self, context: &mut Context, position: &[f64], out: &mut [f64]) -> Option<()> {
+        self.place(context, position)?;
+        let MassMatrix { scales, cholesky, unconstrained, theta, .. } = &*self.mass_matrix;
+        let (by_theta, by_noise) = out.split_at_mut(theta.len());
+        by_theta.fill(0.0);
+        self.likelihood.gradient(context, theta, [by_theta, by_noise])?;
+        to_posterior_gradient((context.evaluator.model, self.registers), scales, [theta, unconstrained], by_theta)?;
+        cholesky.transposed_times(by_theta);
+        by_theta.iter_mut().zip(position).for_each(|(slope, position)| *slope = context.power * *slope + position);
+        by_noise.iter_mut().for_each(|slope| *slope *= context.power);
+        Some(())
+    }
+}
+
+/// A trajectory that is refused leaves the likelihood with other noise, so a refresh must come before each.
 pub struct Hamiltonian {
-    /// The step size, as an angle.
-    pub step: f64,
-    /// The probability with which the last trajectory was accepted.
-    pub acceptance: f64,
-    noncentred: NonCentredPath,
+    trajectory: Trajectory,
     mass_matrix: MassMatrix,
-    /// The momentum and the gradient. Each has the entries for θ, and then those for the noise.
-    momentum: Vec<f64>,
-    gradient: Vec<f64>,
+    registers: Registers,
 }
 
 impl Hamiltonian {
-    pub fn new(noncentred: NonCentredPath, mass_matrix: MassMatrix, step: f64) -> Self {
-        let zeros = vec![0.0; mass_matrix.position.len() + noncentred.noise.len()];
-        Hamiltonian { step, acceptance: 0.0, noncentred, mass_matrix, momentum: zeros.clone(), gradient: zeros }
-    }
-
-    /// Turns through an angle, and brings θ into line. `None` if that leaves the prior's support.
-    fn rotate(&mut self, evaluator: &Evaluator, angle: f64) -> Option<()> {
-        let (own, others) = self.momentum.split_at_mut(self.mass_matrix.position.len());
-        trajectory::rotate(&mut self.mass_matrix.position, own, angle);
-        trajectory::rotate(&mut self.noncentred.noise, others, angle);
-        self.mass_matrix.update_theta();
-        evaluator.structure.allows(&self.mass_matrix.theta).then_some(())
-    }
-
-    fn kick(&mut self, evaluator: &mut Evaluator, angle: f64, power: f64) -> Option<()> {
-        let NonCentredPath { laplace, reference, proposed, noise, .. } = &mut self.noncentred;
-        let MassMatrix { scales, cholesky, position, unconstrained, theta, .. } = &self.mass_matrix;
-        let (by_theta, by_noise) = self.gradient.split_at_mut(position.len());
-        laplace.fit(evaluator, theta, reference, proposed)?;
-        laplace.gradient(evaluator, [theta, &reference.anchor], proposed, noise, [by_theta, by_noise])?;
-        to_unconstrained_gradient(scales, theta, unconstrained, by_theta);
-        cholesky.transposed_times(by_theta);
-        let (own, others) = self.momentum.split_at_mut(position.len());
-        own.iter_mut()
-            .zip(by_theta)
-            .zip(position)
-            .for_each(|((momentum, slope), position)| *momentum += angle * (power * *slope + position));
-        others
-            .iter_mut()
-            .zip(by_noise)
-            .zip(noise)
-            .for_each(|((momentum, slope), noise)| *momentum += angle * power * (*slope + *noise));
-        dot(own, own).is_finite().then_some(())
-    }
-
-    /// Minus the energy, given the log density of the noise and the data. The power spares the noise's normal
-    /// distribution.
-    fn negative_energy(&self, evaluator: &Evaluator, log_density: f64, power: f64) -> f64 {
-        power * (log_density + log_prior(evaluator.structure, &self.mass_matrix.scales, &self.mass_matrix.theta))
-            - 0.5 * (1.0 - power) * sum_of_squares(&self.noncentred.noise)
-            - 0.5 * sum_of_squares(&self.momentum)
-    }
-
-    /// Follows a trajectory, and returns the log of its acceptance ratio.
-    fn integrate(&mut self, context: &mut Context) -> Option<f64> {
-        self.noncentred.open(context).then(|| self.noncentred.whiten())?;
-        let Context { evaluator, generator, state, counts, power } = context;
-        self.mass_matrix.set_theta(&state.theta);
-        random::normals(generator, &mut self.momentum);
-        let before = self.negative_energy(evaluator, self.noncentred.log_density(), *power);
-        let (steps, angle) = trajectory::divide(self.step, generator);
-        for step in 0..steps {
-            counts.linearisations += 1;
-            self.rotate(evaluator, if step == 0 { 0.5 * angle } else { angle })?;
-            self.kick(evaluator, angle, *power)?;
-        }
-        self.rotate(evaluator, 0.5 * angle)?;
-        let log_density = self.noncentred.propose(evaluator, &self.mass_matrix.theta);
-        Some(self.negative_energy(evaluator, log_density, *power) - before)
+    pub fn new(mass_matrix: MassMatrix, step: f64) -> Self {
+        Hamiltonian { trajectory: Trajectory::new(step), mass_matrix, registers: Registers::default() }
     }
 }
 
-impl Sampler for Hamiltonian {
-    fn step(&mut self, context: &mut Context) -> Result<bool> {
-        self.acceptance = trajectory::chance(self.integrate(context));
-        if context.counts.parameters.record(random::uniform(&mut context.generator) < self.acceptance) {
-            self.noncentred.accept(context, &self.mass_matrix.theta);
+impl Kernel for Hamiltonian {
+    fn step(&mut self, context: &mut Context, likelihood: &mut dyn Likelihood, current: f64) -> Result<f64> {
+        let Hamiltonian { trajectory, mass_matrix, registers } = self;
+        mass_matrix.standardise(&context.state.theta, &mut trajectory.position);
+        trajectory.position.extend_from_slice(likelihood.noise());
+        let mut posterior = Posterior { likelihood, mass_matrix, registers, log_likelihood: current };
+        let log_weight = posterior.last_log_weight(context, &trajectory.position);
+        let is_accepted = trajectory.follow(context, &mut posterior, log_weight);
+        if !context.counts.parameters.record(is_accepted) {
+            return Ok(current);
         }
-        Ok(true)
+        context.state.theta.copy_from_slice(&posterior.mass_matrix.theta);
+        posterior.likelihood.commit(context, true).map(|()| posterior.log_likelihood)
+    }
+
+    fn step_size(&mut self) -> Option<&mut StepSize> {
+        Some(&mut self.trajectory.step_size)
     }
 }

@@ -21,7 +21,8 @@ pub struct NonCentredPath {
     pub path: Vec<f64>,
     /// The θ for which `current` was fitted, and its log volume if that succeeded.
     fitted: (Vec<f64>, Option<f64>),
-    proposed_volume: f64,
+    /// The log volume of the last proposal, unless the Laplace approximation failed there.
+    proposed_volume: Option<f64>,
     /// A path, and its terms of the states and of the observations at that θ.
     pub known: [Vec<f64>; 3],
 }
@@ -38,7 +39,7 @@ impl NonCentredPath {
             noise: zeros.clone(),
             path: zeros,
             fitted: (Vec::new(), None),
-            proposed_volume: 0.0,
+            proposed_volume: None,
             known: Default::default(),
         }
     }
@@ -80,28 +81,28 @@ impl NonCentredPath {
 
     /// The log density of the noise and the data at another θ. It may be NaN where it is zero.
     pub fn propose(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
-        self.try_proposal(evaluator, theta).unwrap_or(f64::NEG_INFINITY)
-    }
-
-    /// The log density of the noise and the data at another θ, or `None` if the Laplace approximation fails there.
-    pub fn try_proposal(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> Option<f64> {
-        if self.laplace.fit(evaluator, theta, &self.reference, &mut self.proposed).is_none() {
+        let fitted = self.laplace.fit(evaluator, theta, &self.reference, &mut self.proposed);
+        self.proposed_volume = fitted.map(|()| self.laplace.log_volume(self.proposed.law()));
+        let Some(volume) = self.proposed_volume else {
             // The chain's path still shows whether a formula is at fault.
             self.laplace.target.evaluate(evaluator, theta, &self.known[0]);
-            return None;
-        }
+            return f64::NEG_INFINITY;
+        };
         self.laplace.unwhiten(self.proposed.law(), &self.noise, &mut self.path);
-        self.proposed_volume = self.laplace.log_volume(self.proposed.law());
-        Some(self.laplace.target.evaluate(evaluator, theta, &self.path) + self.proposed_volume)
+        self.laplace.target.evaluate(evaluator, theta, &self.path) + volume
     }
 
-    /// Moves the chain to the last proposal, which was at this θ.
-    pub fn accept(&mut self, context: &mut Context, theta: &[f64]) {
-        context.state.theta.copy_from_slice(theta);
-        std::mem::swap(&mut context.state.path, &mut self.path);
+    /// Whether the last θ that was proposed has a Laplace approximation.
+    pub fn has_proposal(&self) -> bool {
+        self.proposed_volume.is_some()
+    }
+
+    /// Moves the path to that of the last proposal, whose θ is now the chain's.
+    pub fn accept(&mut self, Context { state, .. }: &mut Context) {
+        std::mem::swap(&mut state.path, &mut self.path);
         std::mem::swap(&mut self.current, &mut self.proposed);
-        self.fitted.0.copy_from_slice(theta);
-        self.fitted.1 = Some(self.proposed_volume);
-        self.remember(&context.state.path);
+        self.fitted.0.clone_from(&state.theta);
+        self.fitted.1 = self.proposed_volume;
+        self.remember(&state.path);
     }
 }

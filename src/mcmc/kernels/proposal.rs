@@ -196,11 +196,6 @@ impl Proposal {
         let threshold = self.current.threshold(&self.proposed, is_independent, *power, generator);
         (threshold < f64::INFINITY).then_some(Offer { threshold, is_independent })
     }
-
-    /// Moves the chain to the last proposal.
-    pub fn accept(&self, context: &mut Context) {
-        self.place(self.theta(), &mut context.state.theta);
-    }
 }
 
 fn log_jacobian(scales: &[Scale], theta: &[f64]) -> f64 {

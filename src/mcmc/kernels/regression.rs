@@ -8,11 +8,11 @@ use ehmm_filter::laplace::Collapsed;
 use ehmm_math::matrix::{Lower, Moments};
 use ehmm_math::simd::lanes::LANES;
 use ehmm_model::Structure;
-use ehmm_model::evaluator::Evaluator;
 
 use super::context::Context;
+use super::likelihood::Likelihood;
 use super::mixture::Mixture;
-use super::noncentred::NonCentredPath;
+
 use super::proposal::Proposal;
 
 /// The coefficients are their bases plus R⁻ᵀ·(`centre` + u), where u is about standard normal.
@@ -33,6 +33,8 @@ pub fn precision_factor(collapsed: &Collapsed) -> Option<Lower> {
 pub struct Regressor {
     /// The index in θ of each coefficient, and its base: its anchor, less the bias of the distribution.
     coefficients: Vec<(usize, f64)>,
+    /// The θ about which their distribution is worked out.
+    anchor: Vec<f64>,
     /// The proposal for the parameters that are not coefficients.
     proposal: Proposal,
     /// The parameters whose priors that leaves out.
@@ -52,7 +54,7 @@ pub struct Regressor {
 }
 
 impl Regressor {
-    pub fn new(structure: &Structure, coefficients: Vec<(usize, f64)>, proposal: Proposal) -> Self {
+    pub fn new(structure: &Structure, coefficients: Vec<(usize, f64)>, anchor: &[f64], proposal: Proposal) -> Self {
         let size = coefficients.len();
         let standard = Moments { mean: vec![0.0; size], covariance: Lower::of_diagonal(&vec![1.0; size]) };
         let has_remaining_prior = |index: &usize| {
@@ -62,6 +64,7 @@ impl Regressor {
             remaining_priors: (0..structure.parameters.len()).filter(has_remaining_prior).collect(),
             coefficients,
             proposal,
+            anchor: anchor.to_vec(),
             law: Mixture::single(&standard),
             collapsed: Collapsed::new(structure, size),
             current: Conditional::default(),
@@ -75,35 +78,35 @@ impl Regressor {
 
     /// Works out `proposed` for the last proposal of the other parameters, or for its origin. `theta` gets those
     /// values.
-    fn condition(&mut self, evaluator: &mut Evaluator, noncentred: &mut NonCentredPath, is_proposed: bool) {
+    fn condition(&mut self, context: &mut Context, likelihood: &mut dyn Likelihood, is_proposed: bool) {
         let given = if is_proposed { self.proposal.theta() } else { self.proposal.origin() };
-        self.theta.clone_from(&noncentred.reference.anchor);
+        self.theta.clone_from(&self.anchor);
         self.proposal.place(given, &mut self.theta);
         let Conditional { given: key, factor, log_determinant, centre } = &mut self.proposed;
         let collapsed = &mut self.collapsed;
         given.clone_into(key);
-        *factor =
-            noncentred.laplace.collapse(evaluator, &self.theta, &noncentred.reference, collapsed).and_then(|()| {
-                let factor = precision_factor(collapsed)?;
-                centre.clone_from(&collapsed.gradient);
-                factor.solve(centre);
-                *log_determinant = factor.log_determinant();
-                Some(factor)
-            });
+        *factor = likelihood.collapse(context, &self.theta, collapsed).and_then(|()| {
+            let factor = precision_factor(collapsed)?;
+            centre.clone_from(&collapsed.gradient);
+            factor.solve(centre);
+            *log_determinant = factor.log_determinant();
+            Some(factor)
+        });
     }
 
     /// Draws a proposal, and returns the rise in the log likelihood above which it is to be accepted. An independence
-    /// proposal draws a new u, and a step keeps it. `noncentred` must be open.
-    pub fn offer(&mut self, context: &mut Context, noncentred: &mut NonCentredPath) -> Option<f64> {
+    /// proposal draws a new u, and a step keeps it.
+    pub fn offer(&mut self, context: &mut Context, likelihood: &mut dyn Likelihood) -> Option<f64> {
         let offer = self.proposal.offer(context)?;
-        let Context { evaluator, generator, state, .. } = context;
+
         if self.is_fleeting || self.current.given != self.proposal.origin() {
             if self.is_fleeting || self.proposed.given != self.proposal.origin() {
-                self.condition(evaluator, noncentred, false);
+                self.condition(context, likelihood, false);
             }
             std::mem::swap(&mut self.current, &mut self.proposed);
         }
-        self.condition(evaluator, noncentred, true);
+        self.condition(context, likelihood, true);
+        let Context { evaluator, generator, state, .. } = context;
         let from = self.current.factor.as_ref()?;
         let to = self.proposed.factor.as_ref()?;
 

@@ -1,15 +1,17 @@
-//! What the Hamiltonian moves share.
+//! A Hamiltonian trajectory.
 //!
-//! Each works in coordinates in which the posterior is close to standard normal. The flow of that distribution is a
+//! It works in coordinates in which the posterior is close to standard normal. The flow of that distribution is a
 //! rotation, which is followed exactly, and only the rest of the gradient gives kicks (Casas, Sanz-Serna and Shaw,
 //! 2022). A quarter turn makes a nearly independent draw, in a few steps however many coordinates there are. A wrong
 //! gradient could only lower the acceptance.
 
 use std::f64::consts::FRAC_PI_2;
 
-use ehmm_dist::scale::Scale;
-use ehmm_math::matrix::Lower;
 use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::reduce::sum_of_squares;
+
+use super::context::Context;
+use super::likelihood::StepSize;
 
 /// The limits on the quarter turns of a trajectory. Varying its length keeps it from coming back to where it was.
 const LEAST_TURNS: f64 = 0.7;
@@ -19,14 +21,14 @@ const STRIDES: [f64; 5] = [1.0, 1.0, 1.0, 1.0, 0.4];
 const MOST_STEPS: f64 = 24.0;
 
 /// The steps of a trajectory, and the angle of each, given the usual one.
-pub fn divide(usual: f64, generator: &mut Generator) -> (usize, f64) {
+fn divide(usual: f64, generator: &mut Generator) -> (usize, f64) {
     let longest = usual * STRIDES[random::index(generator, STRIDES.len())];
     let whole = FRAC_PI_2 * (LEAST_TURNS + (MOST_TURNS - LEAST_TURNS) * random::uniform(generator));
     let steps = (whole / longest).ceil().min(MOST_STEPS);
     (steps as usize, longest.min(whole / steps))
 }
 
-pub fn rotate(positions: &mut [f64], momenta: &mut [f64], angle: f64) {
+fn rotate(positions: &mut [f64], momenta: &mut [f64], angle: f64) {
     let (sin, cos) = libm::sincos(angle);
     for (position, momentum) in positions.iter_mut().zip(momenta) {
         (*position, *momentum) = (cos * *position + sin * *momentum, cos * *momentum - sin * *position);
@@ -38,43 +40,54 @@ pub fn chance(log_ratio: Option<f64>) -> f64 {
     log_ratio.filter(|ratio| ratio.is_finite()).map_or(0.0, |ratio| libm::exp(ratio.min(0.0)))
 }
 
-/// θ, standardised: on its unconstrained scale it is `centre` plus `cholesky` times `position`.
-#[derive(Clone)]
-pub struct MassMatrix {
-    pub scales: Vec<Scale>,
-    centre: Vec<f64>,
-    pub cholesky: Lower,
-    pub position: Vec<f64>,
-    pub unconstrained: Vec<f64>,
-    pub theta: Vec<f64>,
+/// A density that is standard normal times a weight.
+pub trait Target {
+    /// `None` where the weight is zero.
+    fn log_weight(&mut self, context: &mut Context, position: &[f64]) -> Option<f64>;
+
+    /// Sets the gradient of the log weight. `None` where there is none.
+    fn gradient(&mut self, context: &mut Context, position: &[f64], out: &mut [f64]) -> Option<()>;
 }
 
-impl MassMatrix {
-    pub fn new(scales: &[Scale], centre: &[f64], cholesky: &Lower) -> Self {
-        let [centre, position, unconstrained, theta] = [(); 4].map(|()| centre.to_vec());
-        MassMatrix { scales: scales.to_vec(), centre, cholesky: cholesky.clone(), position, unconstrained, theta }
+pub struct Trajectory {
+    /// The step size is an angle.
+    pub step_size: StepSize,
+    pub position: Vec<f64>,
+    momentum: Vec<f64>,
+    gradient: Vec<f64>,
+}
+
+impl Trajectory {
+    pub fn new(step: f64) -> Self {
+        Trajectory { step_size: StepSize::new(step), position: Vec::new(), momentum: Vec::new(), gradient: Vec::new() }
     }
 
-    /// Sets θ, and brings the place into line.
-    pub fn set_theta(&mut self, theta: &[f64]) {
-        self.theta.copy_from_slice(theta);
-        for (((position, &value), centre), scale) in
-            self.position.iter_mut().zip(theta).zip(&self.centre).zip(&self.scales)
-        {
-            *position = scale.to_unconstrained(value) - centre;
-        }
-        self.cholesky.solve(&mut self.position);
+    fn energy(&self, log_weight: f64) -> f64 {
+        0.5 * (sum_of_squares(&self.position) + sum_of_squares(&self.momentum)) - log_weight
     }
 
-    /// Brings θ into line with the place.
-    pub fn update_theta(&mut self) {
-        self.unconstrained.copy_from_slice(&self.position);
-        self.cholesky.times(&mut self.unconstrained);
-        for (((unconstrained, value), centre), scale) in
-            self.unconstrained.iter_mut().zip(&mut self.theta).zip(&self.centre).zip(&self.scales)
-        {
-            *unconstrained += centre;
-            *value = scale.to_natural(*unconstrained);
+    /// Returns the fall in the energy.
+    fn integrate(&mut self, context: &mut Context, target: &mut impl Target, log_weight: f64) -> Option<f64> {
+        self.momentum.resize(self.position.len(), 0.0);
+        self.gradient.resize(self.position.len(), 0.0);
+        random::normals(&mut context.generator, &mut self.momentum);
+        let before = Some(self.energy(log_weight)).filter(|energy| energy.is_finite())?;
+        let (steps, angle) = divide(self.step_size.size, &mut context.generator);
+        for step in 0..steps {
+            context.counts.linearisations += 1;
+            rotate(&mut self.position, &mut self.momentum, if step == 0 { 0.5 * angle } else { angle });
+            target.gradient(context, &self.position, &mut self.gradient)?;
+            self.momentum.iter_mut().zip(&self.gradient).for_each(|(momentum, slope)| *momentum += angle * slope);
+            sum_of_squares(&self.momentum).is_finite().then_some(())?;
         }
+        rotate(&mut self.position, &mut self.momentum, 0.5 * angle);
+        target.log_weight(context, &self.position).map(|log_weight| before - self.energy(log_weight))
+    }
+
+    /// Follows a trajectory from the `position`, which has this log weight, and returns whether its end is accepted. That
+    /// end is the last place at which the target was evaluated.
+    pub fn follow(&mut self, context: &mut Context, target: &mut impl Target, log_weight: f64) -> bool {
+        self.step_size.acceptance = chance(self.integrate(context, target, log_weight));
+        random::uniform(&mut context.generator) < self.step_size.acceptance
     }
 }

@@ -13,11 +13,14 @@ use ehmm_model::kind::{Kind, Route, kind, route};
 use ehmm_model::part::typical;
 use ehmm_model::trellis::Trellis;
 
-use super::plan::{Move, REFRESH_PARTICLES};
-use crate::kernels::marginal::FORWARD_BATCH;
+use super::plan::Move;
+use crate::kernels::likelihoods::pooled::REFRESH_PARTICLES;
+use crate::kernels::parallel::FORWARD_BATCH;
 
 /// An iteration for groups costs about as much as this many of a single series of their length.
 const USUAL_EVALUATIONS: f64 = 4.0;
+/// A value with its gradient in reverse mode costs about this many values.
+const ADJOINT: f64 = 2.5;
 
 pub struct Costs<'m> {
     model: &'m dyn Model,
@@ -163,16 +166,16 @@ impl<'m> Costs<'m> {
 
     /// The exact likelihoods of eight θ.
     fn exact(&self) -> f64 {
-        let of_trellis = |trellis: &Trellis| {
-            let runs = trellis.runs.iter().map(|(steps, layer)| (steps.len() as f64, &trellis.layers[*layer]));
-            let per_edge = if trellis.is_timed { 2.0 + 8.0 * self.per_state } else { 2.0 };
-            runs.map(|(steps, layer)| {
-                2500.0
-                    + steps
-                        * (per_edge * layer.edges.len() as f64
-                            + (20.0 + 8.0 * self.per_observation) * layer.nodes.len() as f64)
-            })
-            .sum()
+        let of_trellis = |Trellis { layers, histories, .. }: &Trellis| {
+            let tables = layers.iter().zip(&histories.rows).map(|(layer, [edges, nodes])| {
+                let per_node = 3.0 + 2.0 * self.per_observation;
+                900.0
+                    + (edges.len() * layer.edges.len()) as f64 * 5.0 * self.components
+                    + (nodes.len() * layer.nodes.len()) as f64 * per_node
+            });
+            let steps =
+                histories.distinct.iter().flat_map(|history| &history.steps).map(|step| &layers[step.layer as usize]);
+            8.0 * tables.chain(steps.map(|layer| 4.0 + (layer.edges.len() + 2 * layer.nodes.len()) as f64)).sum::<f64>()
         };
         let of_recursion = |recursion: &Recursion| {
             self.times * (40.0 + 1.5 * (recursion.places.len() as f64).powi(2) * self.components)
@@ -193,7 +196,11 @@ impl<'m> Costs<'m> {
             let size = recursion.places.len() as f64;
             let walk = self.times * self.components * (20.0 + size);
             let policy = self.times * self.components * (15.0 + 0.7 * size * size);
-            (if recursion.kind == Kind::Deterministic { 0.0 } else { tapes + policy }, walk + tapes.max(self.path()))
+            if recursion.kind == Kind::Deterministic {
+                (0.0, walk + self.path())
+            } else {
+                (tapes + policy, walk + tapes.max(self.path()))
+            }
         })
     }
 
@@ -216,24 +223,23 @@ impl<'m> Costs<'m> {
     }
 
     /// The cost of one cycle of a move of `auto`.
-    pub fn cycle(&self, kind: Move, effort: Effort) -> f64 {
+    pub fn cycle(&self, own: Move, effort: Effort) -> f64 {
         let Effort { updates, lead, newton_steps, gradient_steps, noise_steps } = effort;
-        match kind {
+        match own {
             Move::Kalman => 8.0 * self.proposal() + self.exact(),
             Move::Forward => FORWARD_BATCH as f64 * (self.proposal() + self.exact() / 8.0),
             Move::Noise => {
                 let (fit, walk) = self.guide();
                 self.proposal() + newton_steps * (fit + walk) + (2.0 + 1.5 * noise_steps) * walk
             }
-            Move::Differences => {
+            Move::Gradient if route(self.model) == Route::Exact => {
+                let value = if kind(self.model) == Kind::Finite { self.exact() / 8.0 } else { self.exact() };
+                self.proposal() + value + gradient_steps * (ADJOINT * value + 0.5 * self.proposal())
+            }
+            Move::Gradient if route(self.model) == Route::Guided => {
                 let (fit, walk) = self.guide();
-                let points = self.parameters + 1.0;
-                let gradient = if route(self.model) == Route::Exact {
-                    (points / 8.0).ceil() * self.exact()
-                } else {
-                    points * newton_steps * (fit + walk)
-                };
-                (gradient_steps + 0.5) * (gradient + 0.3 * points * self.proposal())
+                let value = newton_steps * (fit + walk);
+                self.proposal() + value + walk + gradient_steps * (ADJOINT * value + 0.5 * self.proposal())
             }
             Move::NonCentred => {
                 self.proposal()
@@ -282,12 +288,13 @@ impl<'m> Costs<'m> {
 
     /// An iteration of `auto`, with the moves that a model of its kind mostly gets.
     pub fn likely_iteration(&self) -> f64 {
-        if self.model.panel().is_some() {
+        if self.model.panel().is_some() && self.model.trellis().is_none() {
             let member = Costs::new(typical(self.model));
             return USUAL_EVALUATIONS * member.likely_iteration() * self.times / member.times;
         }
         match kind(self.model) {
-            Kind::LinearGaussian | Kind::Finite => self.cycle(Move::Kalman, Effort::USUAL),
+            Kind::LinearGaussian => self.cycle(Move::Kalman, Effort::USUAL),
+            Kind::Finite => self.cycle(Move::Forward, Effort::USUAL),
             _ if route(self.model) == Route::Guided => self.cycle(Move::Noise, Effort::USUAL),
             Kind::GaussianDynamics => self.cycle(Move::NonCentred, Effort::USUAL),
             _ if !self.model.structure().suits_pools() => self.filter(256),
@@ -297,7 +304,11 @@ impl<'m> Costs<'m> {
 
     /// A warm-up, for a typical posterior.
     pub fn warm_up(&self) -> f64 {
-        let iterations = if self.model.panel().is_some() { 250.0 } else { 200.0 * (self.parameters + 3.0) };
+        let iterations = if self.model.panel().is_some() && self.model.trellis().is_none() {
+            250.0
+        } else {
+            200.0 * (self.parameters + 3.0)
+        };
         iterations * self.likely_iteration()
     }
 }

@@ -25,7 +25,7 @@ pub struct Method {
     pub updates_per_pool: Option<u32>,
     /// The modelled nanoseconds of one iteration.
     pub cost: fn(&Costs, &Setting) -> f64,
-    pub build: fn(&Parts) -> Box<dyn Sampler>,
+    pub build: for<'m> fn(&Parts<'_, 'm>) -> Box<dyn Sampler + 'm>,
 }
 
 impl Method {

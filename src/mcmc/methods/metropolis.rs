@@ -1,10 +1,9 @@
 //! `metropolis`: a random-walk update of each state in turn, then one of θ.
 
-use ehmm_base::error::Result;
-
 use super::method::{Marginalisation, Method};
-use crate::kernels::conditional::Conditional;
-use crate::kernels::context::{Context, Sampler};
+use crate::kernels::cycle::{Cycle, Pace};
+use crate::kernels::likelihoods::given::{Given, Renewal};
+use crate::kernels::metropolis::Metropolis;
 use crate::kernels::state_walk::StateWalk;
 
 pub static METHOD: Method = Method {
@@ -15,23 +14,9 @@ pub static METHOD: Method = Method {
     updates_per_pool: None,
     cost: |costs, _| (6.0 + 5.0 * costs.components) * costs.path() + costs.proposal(),
     build: |parts| {
-        let steps = parts.state_steps(0..parts.context.state.path.len());
-        Box::new(Metropolis {
-            states: StateWalk::new(parts.context, steps),
-            conditional: Conditional::new(parts.context, parts.conditional_proposal()),
-        })
+        let given_path = parts.likelihood(|series, entries| {
+            Given::new(series, Renewal::Walk(Box::new(StateWalk::new(series, parts.state_steps(entries)))))
+        });
+        Box::new(Cycle::new(given_path, Metropolis::new(parts.conditional_proposal()), Pace::Whole(1)))
     },
 };
-
-struct Metropolis {
-    states: StateWalk,
-    conditional: Conditional,
-}
-
-impl Sampler for Metropolis {
-    fn step(&mut self, context: &mut Context) -> Result<bool> {
-        self.states.update(context);
-        self.conditional.update(context, 1);
-        Ok(true)
-    }
-}

@@ -1,12 +1,9 @@
 //! `particle_gibbs`: a new path from a conditional particle filter with ancestor sampling, then updates of θ given it.
 
-use ehmm_base::error::Result;
-use ehmm_filter::particle::Filter;
-
 use super::method::{Marginalisation, Method};
-use crate::kernels::conditional::Conditional;
-use crate::kernels::context::{Context, Sampler};
-use crate::kernels::particle_path::renew_path;
+use crate::kernels::cycle::{Cycle, Pace};
+use crate::kernels::likelihoods::given::{Given, Renewal};
+use crate::kernels::metropolis::Metropolis;
 
 pub static METHOD: Method = Method {
     name: "particle_gibbs",
@@ -16,25 +13,12 @@ pub static METHOD: Method = Method {
     updates_per_pool: Some(10),
     cost: |costs, setting| costs.conditional_filter(setting.size()) + costs.conditional(setting.updates()),
     build: |parts| {
-        let filter = Filter::new(&parts.context.evaluator, parts.setting.size());
-        Box::new(ParticleGibbs {
-            filter,
-            conditional: Conditional::new(parts.context, parts.conditional_proposal()),
-            updates: parts.setting.updates(),
-        })
+        let given_path =
+            parts.likelihood(|series, _| Given::new(series, Renewal::Filter(Box::new(parts.filter(series)))));
+        Box::new(Cycle::new(
+            given_path,
+            Metropolis::new(parts.conditional_proposal()),
+            Pace::Whole(parts.setting.updates()),
+        ))
     },
 };
-
-struct ParticleGibbs {
-    filter: Filter,
-    conditional: Conditional,
-    updates: u32,
-}
-
-impl Sampler for ParticleGibbs {
-    fn step(&mut self, context: &mut Context) -> Result<bool> {
-        renew_path(&mut self.filter, context)?;
-        self.conditional.update(context, self.updates);
-        Ok(true)
-    }
-}

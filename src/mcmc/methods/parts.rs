@@ -3,12 +3,15 @@
 use std::ops::Range;
 
 use ehmm_filter::hmm::source::Source;
+use ehmm_filter::particle::Filter;
 use ehmm_math::matrix::Lower;
-use ehmm_model::Model;
 
 use super::setting::{ProposalKind, Setting};
 use super::tuning::Tuning;
 use crate::kernels::context::Context;
+use crate::kernels::likelihood::Likelihood;
+use crate::kernels::likelihoods::groups::{GroupLikelihoods, members};
+use crate::kernels::likelihoods::pooled::Pooled;
 use crate::kernels::proposal::{Proposal, Proposer};
 
 /// The share of draws from the fitted mixture under `proposal: independence`.
@@ -23,21 +26,36 @@ pub struct Parts<'a, 'm> {
     pub false_negatives: bool,
 }
 
-impl Parts<'_, '_> {
+impl<'m> Parts<'_, 'm> {
     pub fn tuning(&self) -> &Tuning {
         self.tuning.expect("a setting that needs a warm-up has had one")
     }
 
-    pub fn source(&self) -> Source {
-        self.source_for(self.context.evaluator.model, 0..self.context.state.path.len())
+    /// The likelihood of the model's one series, or the product of those of its groups. `build` gets the context of a
+    /// series, and its entries of the path.
+    pub fn likelihood<L: Likelihood + 'static>(
+        &self,
+        build: impl Fn(&Context, Range<usize>) -> L,
+    ) -> Box<dyn Likelihood + 'm> {
+        match self.context.evaluator.model.panel() {
+            None => Box::new(build(self.context, 0..self.context.state.path.len())),
+            Some(panel) => Box::new(GroupLikelihoods::new((panel, self.context), members(panel), |_, group, own| {
+                Box::new(build(own, panel.entries(group)))
+            })),
+        }
     }
 
-    /// For a model that has these entries of the path.
-    pub fn source_for(&self, model: &dyn Model, entries: Range<usize>) -> Source {
-        self.setting.given_source(model).unwrap_or_else(|| {
-            let sizes = vec![self.setting.size(); model.structure().times];
-            Source::tabulated(&self.tuning().pool_cdfs[entries], sizes, self.setting.draws())
-        })
+    /// The pools that the setting asks for, for a series that has these entries of the path.
+    pub fn pools(&self, series: &Context, entries: Range<usize>) -> Pooled {
+        let times = series.evaluator.structure.times;
+        let source = self.setting.given_source(series.evaluator.model).unwrap_or_else(|| {
+            Source::tabulated(&self.tuning().pool_cdfs[entries], vec![self.setting.size(); times], self.setting.draws())
+        });
+        Pooled::new(series, source, self.setting.stage_one_length.map(|length| times.saturating_sub(length)))
+    }
+
+    pub fn filter(&self, series: &Context) -> Filter {
+        Filter::new(&series.evaluator, self.setting.size())
     }
 
     /// The steps of a random walk for some entries of the path, where the model gives none.

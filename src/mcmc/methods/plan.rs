@@ -6,23 +6,19 @@ use ehmm_model::kind::{Kind, guided_recursion, kind};
 use ehmm_model::part::typical;
 use serde::{Deserialize, Serialize};
 
-/// The particles of the filter that comes before a pool.
-pub const REFRESH_PARTICLES: usize = 16;
-
 /// What a plan for groups calls updates of θ given paths from a conditional filter.
 pub const GIBBS: &str = "gibbs";
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Move {
-    /// Eight updates of θ with the [Kalman filter](crate::kernels::marginal).
+    /// Eight updates of θ with the Kalman filter, [side by side](crate::kernels::parallel).
     Kalman,
     /// A few updates of θ with the forward algorithm.
     Forward,
-    /// One update of the [noise](crate::kernels::noise), and one of θ.
+    /// One update of the [noise](crate::kernels::likelihoods::guided), and one of θ.
     Noise,
-    /// One trajectory of θ alone, by [differences](crate::kernels::differences).
-    Differences,
-    /// New blocks of the path, and one [non-centred](crate::kernels::noncentred_update) update of θ. Stored plans call
+
+    /// New blocks of the path, and one [non-centred](crate::kernels::likelihoods::noncentred) update of θ. Stored plans call
     /// it `transport`.
     NonCentred,
     /// One [Hamiltonian](crate::kernels::hamiltonian) trajectory.
@@ -40,7 +36,7 @@ impl Move {
             Move::NonCentred => "transport",
             Move::Forward => "forward",
             Move::Noise => "noise",
-            Move::Gradient | Move::Differences => "gradient",
+            Move::Gradient => "gradient",
             Move::Ensemble(_) => "ensemble",
             Move::Particles(_) => "pmmh",
         }
@@ -48,14 +44,6 @@ impl Move {
 
     pub fn size(self) -> Option<usize> {
         if let Move::Ensemble(size) | Move::Particles(size) = self { Some(size) } else { None }
-    }
-
-    pub fn uses_laplace(self) -> bool {
-        matches!(self, Move::NonCentred | Move::Gradient)
-    }
-
-    pub fn follows_gradient(self) -> bool {
-        matches!(self, Move::Gradient | Move::Differences)
     }
 }
 
@@ -80,6 +68,16 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// The step size of a move, if it has one.
+    pub fn step_size(&mut self, kind: Move) -> Option<&mut f64> {
+        match kind {
+            Move::NonCentred => Some(&mut self.block_length),
+            Move::Gradient => Some(&mut self.step),
+            Move::Noise => Some(&mut self.noise_step),
+            Move::Kalman | Move::Forward | Move::Ensemble(_) | Move::Particles(_) => None,
+        }
+    }
+
     /// The iterations of each move in a round.
     pub fn describe(&self) -> String {
         let parts = self.schedule.iter().map(|&(kind, cycles)| match kind.size() {

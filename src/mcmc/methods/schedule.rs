@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::plan::{GIBBS, Move};
 use crate::kernels::panel::approximation::GaussianApproximation;
-use crate::kernels::panel::likelihoods::{Run, members};
+use crate::kernels::likelihoods::groups::{Run, members};
 
 /// What is held still while θ moves.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,11 +1,9 @@
 //! `single`: a new path from a pool, then updates of θ given that one path.
 
-use ehmm_base::error::Result;
-
 use super::method::{Marginalisation, Method};
-use crate::kernels::conditional::Conditional;
-use crate::kernels::context::{Context, Sampler};
-use crate::kernels::ensemble::Ensemble;
+use crate::kernels::cycle::{Cycle, Pace};
+use crate::kernels::likelihoods::given::{Given, Renewal};
+use crate::kernels::metropolis::Metropolis;
 
 pub static METHOD: Method = Method {
     name: "single",
@@ -17,26 +15,12 @@ pub static METHOD: Method = Method {
         costs.pool(setting.size()) + costs.pass(setting.size()) + costs.conditional(setting.updates())
     },
     build: |parts| {
-        let ensemble = Ensemble::new(parts.context, parts.source(), None);
-        Box::new(Single {
-            ensemble,
-            conditional: Conditional::new(parts.context, parts.conditional_proposal()),
-            updates: parts.setting.updates(),
-        })
+        let given_path = parts
+            .likelihood(|series, entries| Given::new(series, Renewal::Pool(Box::new(parts.pools(series, entries)))));
+        Box::new(Cycle::new(
+            given_path,
+            Metropolis::new(parts.conditional_proposal()),
+            Pace::Whole(parts.setting.updates()),
+        ))
     },
 };
-
-struct Single {
-    ensemble: Ensemble,
-    conditional: Conditional,
-    updates: u32,
-}
-
-impl Sampler for Single {
-    fn step(&mut self, context: &mut Context) -> Result<bool> {
-        self.ensemble.open(context)?;
-        self.ensemble.end_update(context, 1)?;
-        self.conditional.update(context, self.updates);
-        Ok(true)
-    }
-}

@@ -1,7 +1,7 @@
 //! `staged`: `ensemble`, with each proposal first screened on the last few times.
 
 use super::method::{Marginalisation, Method};
-use crate::kernels::ensemble::Ensemble;
+use crate::kernels::cycle::{Cycle, Pace};
 use crate::kernels::staged::Staged;
 
 pub static METHOD: Method = Method {
@@ -18,11 +18,8 @@ pub static METHOD: Method = Method {
         costs.ensemble_cycle(size, 0) / f64::from(setting.updates()) + passes * costs.pass(size) + costs.proposal()
     },
     build: |parts| {
-        let context = parts.context;
-        let setting = parts.setting;
-        let times = parts.context.evaluator.structure.times;
-        let stage_start = times - setting.stage_one_length.unwrap_or(times);
-        let ensemble = Ensemble::new(context, parts.source(), Some(stage_start));
-        Box::new(Staged::new(context, ensemble, parts.proposal(), setting.updates(), parts.false_negatives))
+        let pools = parts.likelihood(|series, entries| parts.pools(series, entries));
+        let kernel = Staged { proposal: parts.proposal(), false_negatives: parts.false_negatives };
+        Box::new(Cycle::new(pools, kernel, Pace::Pool(parts.setting.updates())))
     },
 };

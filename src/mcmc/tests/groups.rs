@@ -8,7 +8,7 @@ use ehmm_lang::definition::Definition;
 use ehmm_math::simd::random::Generator;
 use ehmm_mcmc::chain::{Chain, generator};
 use ehmm_mcmc::methods::Parts;
-use ehmm_mcmc::methods::panel::Grouped;
+
 use ehmm_mcmc::methods::schedule::Auxiliary;
 use ehmm_mcmc::methods::tuning::Tuning;
 use ehmm_model::Model;
@@ -104,8 +104,9 @@ fn check(text: &str, samplers: &[(&str, Option<Auxiliary>)]) {
             context.state.theta = drawn.1.clone();
             context.state.path = drawn.2.clone();
             let parts = Parts { context: &context, setting: &setting, tuning: Some(tuning), false_negatives: false };
-            let mut sampler = Grouped::new(model.panel().unwrap(), &parts);
+            let mut sampler = (setting.method().build)(&parts);
             (0..if *words == "auto" { 2 } else { 4 }).for_each(|_| _ = sampler.step(&mut context).unwrap());
+            sampler.catch_up(&mut context).unwrap();
             let after = statistics(&drawn, &context.state.theta, &context.state.path);
             changes
                 .iter_mut()
@@ -136,7 +137,12 @@ fn every_way_and_method_agrees_with_the_simulator() {
         "pmmh L=8",
         "particle_gibbs L=4 M=2",
     ];
-    let cases: [(&str, &[_]); 5] = [
+    let cases: [(&str, &[_]); 6] = [
+        (
+            "states: {k: {initial: bernoulli(a), transition: 'bernoulli(if_else(k, a, 0.2) + lag(k, 2) * (1 - a) / 2)'}, m: {initial: b * new(k), transition: 2 * b * new(k)}}
+observations: {y: 'normal(m + s, 0.7)'}",
+            &[("auto", None)],
+        ),
         (
             "per_group: {u: 'normal(a, s)', v: 'lognormal(u / 2 - 1, 0.3)'}
 states: {x: {initial: 'student_t(6, u, b)', transition: 'student_t(6, a * x + sin(u * dt), v)'}}
@@ -228,10 +234,12 @@ observations: {y: 'normal(40 * k, 1)'}";
         let theta = [0.4, 1.0, 1.0, 0.3, 0.6, 0.8];
         let mut evaluator = Evaluator::new(model.panel().unwrap().stacks[0].1.as_ref());
         let mut found = [0.0_f64; 3];
-        Forward::new(&evaluator).by_group(&mut evaluator, &theta, &[2, 3, 7], &mut found);
+        let mut forward = Forward::new(&evaluator);
+        forward.log_likelihood(&mut evaluator, &theta);
+        forward.by_group(&evaluator, &mut found);
         for (part, found) in parts(model.as_ref()).iter().zip(found) {
             let mut evaluator = Evaluator::new(part.model);
-            let alone = Forward::new(&evaluator).log_likelihoods(&mut evaluator, &[&part.theta(&theta)])[0];
+            let alone = Forward::new(&evaluator).log_likelihood(&mut evaluator, &part.theta(&theta));
             assert!((found - alone).abs() < 1e-9 * alone.abs(), "{found} is not {alone}");
         }
     }

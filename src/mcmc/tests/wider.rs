@@ -134,23 +134,23 @@ fn check(text: &str, has_replicates: bool, limit: f64, moves: &[Move]) {
 
 #[test]
 fn every_move_agrees_with_the_simulator() {
-    use Move::{Differences, Ensemble, Forward, Gradient, Kalman, Noise, NonCentred, Particles};
+    use Move::{Ensemble, Forward, Gradient, Kalman, Noise, NonCentred, Particles};
     const NONE: f64 = f64::MIN;
     let cases: [(&str, bool, f64, &[Move]); 7] = [
         (
             "states: {k: {initial: 'categorical(1, 2, 1)', transition: 'categorical(a, pick(k, 1, 0, b), lag(k, 2))'}}
 observations: {y: 'normal(b * k + a * lag(y, 1), 0.5)'}",
-            false, NONE, &[Forward, Differences, Particles(6)],
+            false, NONE, &[Forward, Gradient, Particles(6)],
         ),
         (
             "states: {x: {initial: 'normal(0, 1)', transition: 'normal(-a * lag_sum(x, 3), b)'}, w: {initial: b, transition: w / 2 + new(x)}}
 observations: {y: 'normal(w + lag(x, 1) * a, 0.6)'}",
-            false, NONE, &[Kalman, Differences],
+            false, NONE, &[Kalman, Gradient],
         ),
         (
             "states: {e: {initial: 'normal(0, 1)', transition: 'laplace(0, b)'}, x: {initial: 'normal(a, 1)', transition: a * lag(x, 2) + sin(new(e)) + e / 2}}
 observations: {y: 'zero_inflated(a / 3, poisson(exp(1 + x / 2)))'}",
-            true, NONE, &[Noise, Differences, Particles(6)],
+            true, NONE, &[Noise, Gradient, Particles(6)],
         ),
         (
             "max_dt: 0.5

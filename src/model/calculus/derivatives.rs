@@ -33,7 +33,7 @@ impl<E: Copy> Routine<E> {
 pub struct Derivatives {
     /// The gradient and the precision in the states.
     pub expansion: Routine,
-    /// The gradient in the states and in θ, with θ's prior.
+    /// The gradient in the states and in θ.
     pub score: Routine,
     /// The gradient of the expansion's outputs, each times its [seed](Input::Seed): in θ alone; and in the states too,
     /// with the anchor moving as θ does.
@@ -41,14 +41,13 @@ pub struct Derivatives {
 }
 
 impl Derivatives {
-    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, laws: &[Law<'a>], priors: &[Term<'a>]) -> Self {
+    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, laws: &[Law<'a>]) -> Self {
         let places = laws::places(algebra, structure);
         let zero = algebra.number(0.0);
         let theta: Vec<Term> = (0..structure.parameters.len()).map(|index| algebra.parameter(index)).collect();
         let variables = [&theta[..], &places].concat();
         let entries = || (0..theta.len()).map(Entry::Parameter).chain((0..places.len()).map(Entry::Gradient));
-        let mut densities: Vec<_> =
-            laws.iter().map(|law| (law.log_density, law.mask.select(zero + 1.0, zero))).collect();
+        let densities: Vec<_> = laws.iter().map(|law| (law.log_density, law.mask.select(zero + 1.0, zero))).collect();
 
         let slopes: Vec<_> = laws.iter().map(Law::weighted).collect();
         let mut expansion: Vec<_> = (0..).map(Entry::Gradient).zip(algebra.gradient(&slopes, &places)).collect();
@@ -66,7 +65,6 @@ impl Derivatives {
             .zip(algebra.gradient(&seeded, &[&variables[..], &anchors].concat()))
             .collect();
 
-        densities.extend(priors.iter().map(|&prior| (prior, zero + 1.0)));
         let score: Vec<_> = entries().zip(algebra.gradient(&densities, &variables)).collect();
         Derivatives {
             expansion: Routine::new(&expansion),

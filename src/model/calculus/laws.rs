@@ -141,7 +141,7 @@ pub fn of_part<'a>(
     let (before, now) = places.split_at(structure.states.len());
     let read = reader(structure, [before, now]);
     let states = structure.states.iter().enumerate().map(|(index, state)| {
-        let role = [Role::Initial(index), Role::Transition(index)][part];
+        let role = Role::of_state(part, index);
         let own = state.law(part);
         let unconstrained = now[index];
         let natural = read(Reading::New(index));

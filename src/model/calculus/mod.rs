@@ -5,8 +5,10 @@
 
 mod curvature;
 pub mod derivatives;
+pub mod expansion;
 pub mod laws;
 pub mod linear;
+pub mod prior;
 pub mod recursion;
 pub mod regression;
 
@@ -67,8 +69,7 @@ impl Calculus {
         Some(Calculus {
             kind,
             columns,
-            derivatives: [0, 1]
-                .map(|part| Derivatives::new(&algebra, structure, &parts[part], if part == 0 { &priors } else { &[] })),
+            derivatives: parts.each_ref().map(|laws| Derivatives::new(&algebra, structure, laws)),
             coefficients: (kind == Kind::LinearGaussian && !structure.is_sequential() && structure.gathered == 0)
                 .then(|| [0, 1].map(coefficients)),
             regression: Regression::new(&algebra, structure, &parts, &priors),

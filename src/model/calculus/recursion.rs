@@ -6,39 +6,17 @@
 
 use ehmm_dist::families::{lognormal, normal};
 use ehmm_dist::scale::Scale;
-use ehmm_expr::graph::{Input, Reading};
+use ehmm_expr::graph::{Graph, Input, Reading};
 use ehmm_expr::scalars::Scalars;
 use ehmm_expr::tape::Tape;
 use ehmm_expr::term::{Algebra, Term};
 
 use super::curvature;
+use super::expansion::{Expansion, Line, Place};
 use super::laws::{self, Kind, Law};
 use crate::fault::Role;
 use crate::formulas::{Formulas, Reader};
 use crate::structure::Structure;
-
-/// A state, and how many steps before the one being made.
-pub type Place = (usize, usize);
-
-/// The outputs of a tape that give a centre and an sd, and their slopes in the places that they read.
-#[derive(Default)]
-pub struct Line {
-    pub centre: usize,
-    pub sd: usize,
-    pub slopes: Vec<(Place, usize)>,
-    pub sd_slopes: Vec<(Place, usize)>,
-}
-
-/// Lines about some values of the states, on their scales.
-#[derive(Default)]
-pub struct Expansion {
-    pub tape: Tape,
-    pub outputs: usize,
-    pub lines: Vec<Line>,
-    /// The gradient and the precision of the potentials.
-    pub gradient: Vec<(Place, usize)>,
-    pub precision: Vec<(Place, Place, usize)>,
-}
 
 /// How a state gets its value.
 #[derive(Clone, Copy, PartialEq)]
@@ -54,9 +32,8 @@ pub struct Part {
     /// The centre and the sd of each state from natural values. The centre of a computed one is its natural value.
     pub scalars: Scalars,
     /// The linearisation, which has a line for each state: on the scale of its noise, or if it is computed, on its own.
+    /// In a linear Gaussian model the lines are about zero, and those of the observations follow.
     pub expansion: Expansion,
-    /// In a linear Gaussian model, the lines about zero of the states and then of the observations.
-    pub linear: Option<Expansion>,
 }
 
 /// A model's steps as a recursion, with its linearisation.
@@ -72,6 +49,8 @@ pub struct Recursion {
     /// What each [input](Input::State) is.
     pub places: Vec<Place>,
     pub parts: [Part; 2],
+    /// The terms of the expansions.
+    pub graph: Graph,
 }
 
 fn place(role: Role, reading: Reading) -> Place {
@@ -81,10 +60,6 @@ fn place(role: Role, reading: Reading) -> Place {
         Reading::Given(state) => (state, ahead),
         Reading::Past(state, back) | Reading::LaggedSeries(state, back) => (state, back + ahead),
     }
-}
-
-fn role(part: usize, state: usize) -> Role {
-    [Role::Initial(state), Role::Transition(state)][part]
 }
 
 struct Builder<'b, 'a> {
@@ -113,7 +88,7 @@ impl<'a> Outputs<'a> {
     }
 
     fn finish(self, expansion: Expansion) -> Expansion {
-        Expansion { tape: Tape::new(&self.0), outputs: self.0.len(), ..expansion }
+        Expansion { tape: Tape::new(&self.0), outputs: self.0.iter().map(|term| term.id).collect(), ..expansion }
     }
 }
 
@@ -125,7 +100,7 @@ impl Recursion {
         let algebra = Algebra::default();
         let mut columns = formulas.columns.clone();
         let mut longest_lags = vec![0; structure.states.len()];
-        let states = (0..structure.states.len()).flat_map(|state| [role(0, state), role(1, state)]);
+        let states = (0..structure.states.len()).flat_map(|state| [Role::of_state(0, state), Role::of_state(1, state)]);
         for role in states.chain((0..structure.observations.len()).map(Role::Observation)) {
             for (state, back) in formulas.readings(role).into_iter().map(|reading| place(role, reading)) {
                 longest_lags[state] = back.max(longest_lags[state]);
@@ -153,17 +128,15 @@ impl Recursion {
         let parts = [0, 1].map(|part| Part {
             draws: (0..longest_lags.len()).map(|state| builder.draw(part, state)).collect(),
             scalars: builder.scalars(part),
-            expansion: if is_fixed || kind == Kind::LinearGaussian {
-                Expansion::default()
-            } else {
-                builder.expansion(part, &observations)
+            expansion: match kind {
+                Kind::LinearGaussian => builder.linear(part, &observations),
+                _ => builder.expansion(part, &observations, !is_fixed),
             },
-            linear: (kind == Kind::LinearGaussian).then(|| builder.linear(part, &observations)),
         });
         let Builder { series, scales, places, .. } = builder;
         let kind = if is_fixed { Kind::Deterministic } else { kind };
         let series = series.iter().map(|series| series.values).collect();
-        Some(Recursion { kind, columns, series, scales, longest_lags, places, parts })
+        Some(Recursion { kind, columns, series, scales, longest_lags, places, parts, graph: algebra.into_graph() })
     }
 }
 
@@ -178,8 +151,10 @@ impl<'a> Builder<'_, 'a> {
     /// The scale of a state's variables: that of its transition's noise, if its first value lies in the same range. A
     /// computed state that is read again must lie there.
     fn scale(&self, state: usize, longest_lag: usize) -> Scale {
-        let first =
-            || self.formulas.arguments(self.algebra, role(0, state), &|_| self.variable((state, 0)), 0)[0].constant();
+        let first = || {
+            self.formulas.arguments(self.algebra, Role::of_state(0, state), &|_| self.variable((state, 0)), 0)[0]
+                .constant()
+        };
         match [self.draw(0, state), self.draw(1, state)] {
             [Draw::Noisy(first, _), Draw::Noisy(scale, _)] if first == scale => scale,
             [Draw::Computed, Draw::Noisy(scale, _)]
@@ -210,13 +185,13 @@ impl<'a> Builder<'_, 'a> {
     }
 
     fn normal_approximation(&self, part: usize, state: usize, read: &Reader<'_, 'a>) -> [Term<'a>; 2] {
-        let arguments = self.formulas.arguments(self.algebra, role(part, state), read, 0);
+        let arguments = self.formulas.arguments(self.algebra, Role::of_state(part, state), read, 0);
         self.structure.states[state].law(part).distribution.normal_approximation(&arguments)
     }
 
     /// The centre and the sd that a [line](Part::expansion) is of.
     fn line(&self, part: usize, state: usize, variable: impl Fn(Place) -> Term<'a>) -> [Term<'a>; 2] {
-        let [centre, sd] = self.normal_approximation(part, state, &self.reader(role(part, state), variable));
+        let [centre, sd] = self.normal_approximation(part, state, &self.reader(Role::of_state(part, state), variable));
         [
             if self.draw(part, state) == Draw::Computed {
                 self.scales[state].unconstrained_term(centre)
@@ -236,14 +211,18 @@ impl<'a> Builder<'_, 'a> {
 
     fn scalars(&self, part: usize) -> Scalars {
         let normal_approximation = |state: usize| {
-            self.normal_approximation(part, state, &|reading| self.variable(place(role(part, state), reading)))
+            self.normal_approximation(part, state, &|reading| {
+                self.variable(place(Role::of_state(part, state), reading))
+            })
         };
         Scalars::new(&(0..self.scales.len()).map(normal_approximation).collect::<Vec<_>>())
     }
 
     /// The log of the ratio of a distribution's density to that of its normal approximation.
     fn correction(&self, part: usize, state: usize) -> Option<Law<'a>> {
-        let (Draw::Noisy(scale, false), role) = (self.draw(part, state), role(part, state)) else { return None };
+        let (Draw::Noisy(scale, false), role) = (self.draw(part, state), Role::of_state(part, state)) else {
+            return None;
+        };
         let read = self.reader(role, |place| self.variable(place));
         let natural = read(Reading::New(state));
         let [centre, sd] = self.normal_approximation(part, state, &read);
@@ -256,7 +235,8 @@ impl<'a> Builder<'_, 'a> {
         ))
     }
 
-    fn expansion(&self, part: usize, observations: &[Law<'a>]) -> Expansion {
+    /// Only a model that `has_noise` needs the precision.
+    fn expansion(&self, part: usize, observations: &[Law<'a>], has_noise: bool) -> Expansion {
         let variables = self.variables();
         let places = &self.places;
         let mut outputs = Outputs::default();
@@ -271,10 +251,10 @@ impl<'a> Builder<'_, 'a> {
         let gradient = self.algebra.gradient(&potentials().map(Law::weighted).collect::<Vec<_>>(), &variables);
         let gradient = outputs.add_slopes(places, gradient);
         let mut sums = std::collections::BTreeMap::new();
-        for law in potentials() {
+        for law in potentials().filter(|_| has_noise) {
             let parts = law.log_density.parts();
             let (places, own): (Vec<Place>, Vec<Term>) =
-                places.iter().zip(&variables).filter(|it| parts.contains(&it.1.id)).unzip();
+                places.iter().zip(&variables).filter(|it| parts.binary_search(&it.1.id).is_ok()).unzip();
             for (row, entries) in curvature::precision(law, &own).into_iter().enumerate() {
                 for (column, entry) in entries.into_iter().enumerate().filter(|it| !it.1.is_zero()) {
                     let sum = sums.entry((places[row], places[column])).or_insert(entry.like(0.0));
@@ -283,7 +263,8 @@ impl<'a> Builder<'_, 'a> {
             }
         }
         let precision = sums.into_iter().map(|((row, column), sum)| (row, column, outputs.add(sum))).collect();
-        outputs.finish(Expansion { lines, gradient, precision, ..Expansion::default() })
+        let potentials = potentials().map(|law| [law.log_density.id, law.mask.id]).collect();
+        outputs.finish(Expansion { lines, gradient, precision, potentials, ..Expansion::default() })
     }
 
     fn linear(&self, part: usize, observations: &[Law<'a>]) -> Expansion {

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use ehmm_dist::distribution::Distribution;
 use ehmm_expr::graph::{Id, Reading};
 
-use super::layers::{Layer, Node, Trellis};
+use super::layers::{Histories, Layer, Node, Trellis};
 use crate::fault::Role;
 use crate::formulas::Formulas;
 use crate::structure::Structure;
@@ -44,11 +44,15 @@ fn bits(values: &[f64]) -> Vec<u64> {
 }
 
 impl Trellis {
-    /// `None` unless every state that is not computed is a count, and the values are few.
-    pub fn new(structure: &Structure, formulas: &Formulas) -> Option<Trellis> {
+    /// Whether every state that is not computed is a count with an upper limit.
+    pub fn may_serve(structure: &Structure) -> bool {
         let is_discrete = structure.state_laws().all(|law| law.is_computed() || (law.is_count() && law.has_limits()));
-        let mut lister = (is_discrete && structure.has_counts() && structure.lagged_series.is_empty())
-            .then(|| Lister::new(structure, formulas))??;
+        is_discrete && structure.has_counts() && structure.lagged_series.is_empty()
+    }
+
+    /// `None` unless a trellis [may serve](Trellis::may_serve), and the values are few.
+    pub fn new(structure: &Structure, formulas: &Formulas) -> Option<Trellis> {
+        let mut lister = Trellis::may_serve(structure).then(|| Lister::new(structure, formulas))??;
         let is_timed = lister.stages[1].iter().flat_map(|stage| stage.roots).any(|&id| formulas.graph[id].uses_data);
         let width = lister.is_remembered.len();
         let mut sets = vec![vec![vec![0.0; width]]];
@@ -59,8 +63,11 @@ impl Trellis {
         let mut known_sets = HashMap::new();
         let mut cells = 0;
         let mut listed = 0;
-        for step in 0..structure.times {
-            let part = usize::from(!structure.timeline.is_start(step));
+        for (place, step) in formulas.groups.iter().flat_map(|steps| steps.clone().enumerate()) {
+            let part = usize::from(!structure.timeline.is_start(place));
+            if place == 0 {
+                set = 0;
+            }
             let data: Vec<f64> =
                 lister.decisive.iter().map(|&column| &formulas.columns[column]).map(|column| column[step]).collect();
             let index = *known_layers.entry((set, part, bits(&data))).or_insert(layers.len());
@@ -81,7 +88,9 @@ impl Trellis {
             (cells <= MOST_CELLS && listed <= MOST_LISTED).then_some(())?;
         }
         let Lister { offsets, open, .. } = lister;
-        Some(Trellis { layers: layers.into_iter().map(|layer| layer.0).collect(), runs, offsets, open, is_timed })
+        let layers: Vec<Layer> = layers.into_iter().map(|layer| layer.0).collect();
+        let histories = Histories::new((structure, formulas), &layers, &runs, &open);
+        Some(Trellis { layers, runs, histories, offsets, open, is_timed })
     }
 }
 
@@ -90,9 +99,9 @@ impl<'a> Lister<'a> {
     fn new(structure: &'a Structure, formulas: &'a Formulas) -> Option<Self> {
         let graph = &formulas.graph;
         let count = structure.states.len();
-        let stages = [(Role::Initial as fn(usize) -> Role, 0), (Role::Transition, 1)].map(|(role, part)| {
+        let stages = [0, 1].map(|part| {
             let stage = |index: usize| {
-                let roots = &formulas.laws[&role(index)][..];
+                let roots = &formulas.laws[&Role::of_state(part, index)][..];
                 Stage {
                     law: &structure.states[index].law(part).distribution,
                     roots,
@@ -181,8 +190,11 @@ impl<'a> Lister<'a> {
             let key = bits(&remembered(&window));
             Node { class: classes.partition_point(|class| bits(class) < key), window, edges: start..end }
         };
-        let nodes = edges.chunk_by(|a, b| merges && a.0 == b.0).map(node).collect();
-        Some((Layer { sources: sources.to_vec(), nodes, edges: edges.iter().map(|edge| edge.1).collect() }, classes))
+        let nodes: Vec<Node> = edges.chunk_by(|a, b| merges && a.0 == b.0).map(node).collect();
+        let edges = edges.iter().map(|edge| edge.1).collect();
+        let is_complete = nodes.len() == sources.len()
+            && nodes.iter().enumerate().all(|(index, node)| node.class == index && node.edges.len() == sources.len());
+        Some((Layer { part, sources: sources.to_vec(), nodes, edges, classes: classes.len(), is_complete }, classes))
     }
 
     /// Adds each way in which the states after those in `new` can come out.

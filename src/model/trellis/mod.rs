@@ -5,6 +5,9 @@
 //! from a class to a node of the next step.
 
 mod enumerate;
+mod histories;
 mod layers;
+mod tables;
 
-pub use layers::{Layer, Node, Trellis};
+pub use layers::{EDGES, Histories, History, Layer, NODES, Node, Step, Trellis};
+pub use tables::{Densities, Tables};

@@ -127,7 +127,7 @@ impl Adaptation {
     pub fn advance<'m>(
         &mut self,
         panel: &'m Panel<dyn Model>,
-        context: &mut Context<'m>,
+        context: &mut Context,
         sweeps: &mut Vec<Option<Sweep<'m>>>,
     ) -> Result<Option<Tuning>> {
         if self.window.is_over() {
@@ -148,7 +148,7 @@ impl Adaptation {
     }
 
     /// Ends a window, and begins the next unless the goal is met.
-    fn turn<'m>(&mut self, panel: &'m Panel<dyn Model>, context: &mut Context<'m>) -> Result<Option<Tuning>> {
+    fn turn(&mut self, panel: &Panel<dyn Model>, context: &mut Context) -> Result<Option<Tuning>> {
         let (is_settled, time) = if self.windows > 1 { self.learn(panel, context) } else { (false, 1.0) };
         let missing = wanted(panel.roles.shared) * self.length as f64 - self.effective;
         let is_met = (is_settled && missing < 0.3 * (missing + self.effective)) || self.windows == MOST_WINDOWS;
@@ -278,7 +278,7 @@ impl Adaptation {
     }
 
     /// Fits all that belongs to the groups.
-    fn refit<'m>(&mut self, panel: &'m Panel<dyn Model>, context: &mut Context<'m>, is_settled: bool) -> Result<()> {
+    fn refit(&mut self, panel: &Panel<dyn Model>, context: &mut Context, is_settled: bool) -> Result<()> {
         let centre =
             if is_settled { to_natural(&panel.whole, &self.window.means) } else { context.state.theta.clone() };
         let latest = if is_settled { &self.draws[..] } else { &self.draws[self.draws.len() - 1..] };

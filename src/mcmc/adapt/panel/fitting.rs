@@ -11,7 +11,7 @@ use crate::adapt::adaptation::{FIRST_BLOCK_LENGTH, FIRST_STEP};
 use crate::adapt::joint::Joint;
 use crate::adapt::paths::{self, Pools};
 use crate::kernels::context::Context;
-use crate::kernels::panel::likelihoods::{Run, context_of, members};
+use crate::kernels::likelihoods::groups::{Run, context_of, members};
 use crate::methods::schedule::{Auxiliary, KernelSettings};
 use crate::methods::tuning::Tuning;
 

@@ -21,7 +21,7 @@ use crate::adapt::optimisation::Optimisation;
 use crate::adapt::search::{Search, needs_no_filter};
 use crate::adapt::start::{is_possible, most_particles, no_start};
 use crate::kernels::context::Context;
-use crate::kernels::panel::likelihoods::{context_of, members};
+use crate::kernels::likelihoods::groups::{context_of, members};
 use crate::kernels::proposal::log_prior;
 
 /// The searches that must end in a start. The best of those starts is taken.
@@ -245,24 +245,4 @@ pub fn is_plain(panel: &Panel<dyn Model>, theta: &[f64]) -> bool {
         let Context { mut evaluator, state, .. } = context_of(panel, run, theta);
         Filter::new(&evaluator, PARTICLES / 4).run(&mut evaluator, &state.theta, None, &mut generator).is_ok()
     })
-}
-
-/// Does to each group what a chain with no warm-up does to its one series. The chain gets the sum of their estimates,
-/// if they all have one.
-pub fn for_each_group<'m>(
-    panel: &'m Panel<dyn Model>,
-    context: &mut Context<'m>,
-    work: impl Fn(&mut Context) -> Result<()>,
-) -> Result<()> {
-    context.state.log_likelihood = Some(0.0);
-    for group in 0..panel.members.len() {
-        let mut own = member(panel, group, &context.state.theta);
-        let entries = panel.entries(group..group + 1);
-        own.state.path.copy_from_slice(&context.state.path[entries.clone()]);
-        context.lend(&mut own, |own| work(own))?;
-        context.state.path[entries].copy_from_slice(&own.state.path);
-        context.state.log_likelihood =
-            context.state.log_likelihood.zip(own.state.log_likelihood).map(|(sum, own)| sum + own);
-    }
-    Ok(())
 }

@@ -9,6 +9,7 @@ use ehmm_model::panel::Panel;
 
 use crate::adapt::joint::median;
 use crate::kernels::context::Context;
+use crate::kernels::likelihood::Likelihood;
 use crate::kernels::panel::approximation::{Dependence, GaussianApproximation};
 use crate::kernels::panel::priors::Priors;
 use crate::kernels::proposal::log_prior;
@@ -36,7 +37,7 @@ const MOST_TRIES: usize = 10;
 /// shared parameters on their unconstrained scales.
 pub fn approximation<'m>(
     (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
-    context: &mut Context<'m>,
+    context: &mut Context,
     (centre, sds): (&[f64], &[f64]),
     kernel: &mut KernelSettings,
 ) -> Result<()> {
@@ -65,7 +66,7 @@ pub fn approximation<'m>(
         dependence.inspect(|dependence| {
             theta[dependence.index] = scales[dependence.index].to_natural(dependence.anchor + sds[dependence.index])
         });
-        sweep.likelihoods.evaluate(context, &theta, false);
+        sweep.likelihoods.evaluate(context, &theta, f64::NEG_INFINITY);
         sweep.likelihoods.proposed.clone()
     };
     let middle = evaluate(&[], None);
@@ -119,7 +120,7 @@ pub fn approximation<'m>(
     }
     let anchors = (0..groups * size).map(|entry| unconstrained[panel.index(entry / size, entry % size)]).collect();
     kernel.approximation = GaussianApproximation { anchors, dependences, ..fitted };
-    sweep.likelihoods.close(context)
+    sweep.likelihoods.draw_path(context)
 }
 
 /// Makes one group's curvature definite.
@@ -178,7 +179,7 @@ pub fn implied(panel: &Panel<dyn Model>, centre: &[f64], [means, variances]: [&[
 /// variable. None grows past the `widest` of each parameter.
 pub fn calibrate<'m>(
     (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
-    context: &mut Context<'m>,
+    context: &mut Context,
     (scales, widest): (&[Scale], &[f64]),
     kernel: &mut KernelSettings,
 ) -> Result<()> {
@@ -218,5 +219,5 @@ pub fn calibrate<'m>(
     };
     let factors: Vec<f64> = (0..scales.len()).map(factor).collect();
     kernel.cholesky = Lower::from_fn(scales.len(), |row, column| kernel.cholesky.at(row, column) * factors[column]);
-    sweep.likelihoods.close(context)
+    sweep.likelihoods.draw_path(context)
 }

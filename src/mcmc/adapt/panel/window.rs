@@ -78,7 +78,7 @@ impl Window {
     pub fn advance<'m>(
         &mut self,
         (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
-        context: &mut Context<'m>,
+        context: &mut Context,
         (index, kernel): (usize, &mut KernelSettings),
         (scales, widths): (&[Scale], &[f64]),
     ) -> Result<()> {
@@ -99,9 +99,10 @@ impl Window {
             *step = (*step * factor((acceptance, record.cycles), OWN_ACCEPTANCE, OWN_GAIN))
                 .clamp(LEAST_OWN_STEP, MOST_OWN_STEP);
         }
-        for ((step_size, &acceptance), (_, model)) in
-            kernel.step_sizes.iter_mut().zip(&sweep.likelihoods.acceptances).zip(kernel.auxiliary.runs(panel))
+        for ((step_size, own), (_, model)) in
+            kernel.step_sizes.iter_mut().zip(sweep.likelihoods.step_sizes()).zip(kernel.auxiliary.runs(panel))
         {
+            let acceptance = own.map_or(1.0, |own| own.acceptance);
             *step_size = match route(model) {
                 Route::Guided => next_step(*step_size, (acceptance, record.cycles)),
                 _ => next_block_length(*step_size, (acceptance, record.cycles), model.structure().times),

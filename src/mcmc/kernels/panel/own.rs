@@ -13,9 +13,11 @@ use ehmm_model::Model;
 use ehmm_model::panel::Panel;
 
 use super::approximation::{Conditionals, GaussianApproximation};
-use super::likelihoods::GroupLikelihoods;
+
 use super::priors::Priors;
 use crate::kernels::context::Context;
+use crate::kernels::likelihood::Likelihood;
+use crate::kernels::likelihoods::groups::GroupLikelihoods;
 use crate::kernels::trajectory::chance;
 
 /// An independence proposal is a Student-t variate with twice this many degrees of freedom, whose tails cover a skewed
@@ -153,7 +155,7 @@ impl<'m> Own<'m> {
     /// Updates each group's noise: by a random walk with these steps, or else by an independence proposal.
     pub fn update(
         &mut self,
-        context: &mut Context<'m>,
+        context: &mut Context,
         likelihoods: &mut GroupLikelihoods<'m>,
         steps: Option<&[f64]>,
     ) -> Result<()> {
@@ -184,7 +186,7 @@ impl<'m> Own<'m> {
 
     /// Moves each group's angles, if it has any, by a random walk on the circle. The other updates keep to a scale that
     /// ends where the circle is opened, and so cannot cross there.
-    pub fn turn(&mut self, context: &mut Context<'m>, likelihoods: &mut GroupLikelihoods<'m>) -> Result<()> {
+    pub fn turn(&mut self, context: &mut Context, likelihoods: &mut GroupLikelihoods<'m>) -> Result<()> {
         let panel = self.priors.panel;
         let scales = &self.priors.scales;
         if !scales[panel.roles.shared..].iter().any(|scale| matches!(scale, Scale::Circle { .. })) {
@@ -216,7 +218,7 @@ impl<'m> Own<'m> {
     /// Accepts or rejects each group's proposed noise, given the log of its Hastings correction and a uniform variate.
     fn decide(
         &mut self,
-        context: &mut Context<'m>,
+        context: &mut Context,
         likelihoods: &mut GroupLikelihoods<'m>,
         corrections: &[f64],
         uniforms: impl Iterator<Item = f64>,
@@ -230,7 +232,7 @@ impl<'m> Own<'m> {
         for group in (0..panel.members.len()).filter(|&group| !self.proposed.log_priors[group].is_finite()) {
             indices(group).for_each(|index| self.theta[index] = context.state.theta[index]);
         }
-        likelihoods.evaluate(context, &self.theta, false);
+        likelihoods.evaluate(context, &self.theta, f64::NEG_INFINITY);
         let mut moved = vec![false; panel.members.len()];
         for (group, (moved, uniform)) in moved.iter_mut().zip(uniforms).enumerate() {
             let new = &self.proposed.noise[group * size..][..size];
@@ -245,6 +247,6 @@ impl<'m> Own<'m> {
                 indices(group).for_each(|index| context.state.theta[index] = self.theta[index]);
             }
         }
-        likelihoods.accept(context, |group| moved[group])
+        likelihoods.commit_some(context, |group| moved[group])
     }
 }

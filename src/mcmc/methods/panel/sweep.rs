@@ -5,8 +5,8 @@
 //! forms (Yu and Meng, 2011).
 
 use ehmm_base::error::Result;
+use ehmm_filter::exact::Exact;
 use ehmm_filter::hmm::source::Source;
-use ehmm_filter::likelihood::Exact;
 use ehmm_filter::particle::Filter;
 use ehmm_math::simd::random;
 use ehmm_math::simd::reduce::sum;
@@ -15,17 +15,16 @@ use ehmm_model::kind::{Route, route};
 use ehmm_model::panel::Panel;
 
 use crate::kernels::context::{Context, Tally};
-use crate::kernels::guided_path::GuidedPath;
+use crate::kernels::likelihood::Likelihood;
+use crate::kernels::likelihoods::given::{Given, Renewal};
+use crate::kernels::likelihoods::groups::GroupLikelihoods;
+use crate::kernels::likelihoods::guided::Guided;
+use crate::kernels::likelihoods::noncentred::NonCentred;
+use crate::kernels::likelihoods::pooled::Pooled;
 use crate::kernels::panel::centred::Centred;
-use crate::kernels::panel::exact::ExactLikelihood;
-use crate::kernels::panel::given::{Given, Renewal};
-use crate::kernels::panel::likelihood::GroupLikelihood;
-use crate::kernels::panel::likelihoods::GroupLikelihoods;
-use crate::kernels::panel::noncentred::NonCentredLikelihood;
 use crate::kernels::panel::own::Own;
-use crate::kernels::panel::pooled::Pooled;
 use crate::kernels::proposal::{Point, Proposer};
-use crate::methods::plan::REFRESH_PARTICLES;
+
 use crate::methods::schedule::{Auxiliary, KernelSettings};
 use crate::methods::tuning::Tuning;
 
@@ -50,27 +49,25 @@ impl<'m> Sweep<'m> {
         let likelihoods = GroupLikelihoods::new(
             (panel, context),
             kernel.auxiliary.runs(panel),
-            |run, groups, context| -> Box<dyn GroupLikelihood> {
+            |run, groups, context| -> Box<dyn Likelihood> {
                 let evaluator = &context.evaluator;
                 let first = groups.start;
                 let steps = groups.clone().map(|group| panel.steps(first, group));
                 let filter = |size: usize| Filter::whole(evaluator, size);
                 match (kernel.auxiliary, route(evaluator.model)) {
-                    (Auxiliary::Noise, Route::Exact) => Box::new(ExactLikelihood {
-                        filter: Exact::new(evaluator),
-                        ends: steps.map(|steps| steps.end - 1).collect(),
-                    }),
+                    (Auxiliary::Noise, Route::Exact) => Box::new(Exact::new(evaluator)),
                     (Auxiliary::Noise, Route::Guided) => {
-                        Box::new(GuidedPath::new(context, &kernel.references[run], kernel.step_sizes[run]))
+                        Box::new(Guided::new(context, &kernel.references[run], Some(kernel.step_sizes[run])))
                     }
-                    (Auxiliary::Noise, _) => {
-                        Box::new(NonCentredLikelihood::new(context, &kernel.references[run], steps.collect()))
-                    }
+                    (Auxiliary::Noise, _) => Box::new(
+                        NonCentred::new(context, &kernel.references[run], Some(kernel.step_sizes[run]))
+                            .stacked(steps.collect()),
+                    ),
                     (Auxiliary::Pool, _) => {
                         let pool_cdfs = &tuning.pool_cdfs[panel.entries(groups)];
                         let times = 0..evaluator.structure.times;
                         let source = Source::fitted_lattice(pool_cdfs, times, kernel.sizes[first]);
-                        Box::new(Pooled::new(context, source, None, Some(filter(REFRESH_PARTICLES))))
+                        Box::new(Pooled::new(context, source, None).after_filter(context, 1))
                     }
                     (Auxiliary::Path, _) => {
                         Box::new(Given::new(context, Renewal::Filter(Box::new(filter(kernel.sizes[first])))))
@@ -85,13 +82,16 @@ impl<'m> Sweep<'m> {
         Sweep { panel, likelihoods, own: Own::new(panel), centred: Centred::new(panel), proposer }
     }
 
-    pub fn open(&mut self, context: &mut Context<'m>, kernel: &KernelSettings) -> Result<()> {
+    pub fn open(&mut self, context: &mut Context, kernel: &KernelSettings) -> Result<()> {
         self.own.enter(&context.state.theta, &kernel.approximation);
-        self.likelihoods.open(context, &kernel.step_sizes)
+        for (own, &size) in self.likelihoods.step_sizes().zip(&kernel.step_sizes) {
+            own.into_iter().for_each(|own| own.size = size);
+        }
+        self.likelihoods.refresh(context).map(drop)
     }
 
     /// With no `widths` and no updates of the shared parameters, those stay where they are.
-    pub fn run(&mut self, context: &mut Context<'m>, kernel: &KernelSettings, widths: &[f64]) -> Result<Offers> {
+    pub fn run(&mut self, context: &mut Context, kernel: &KernelSettings, widths: &[f64]) -> Result<Offers> {
         if !widths.is_empty() {
             self.centred.update(context, widths);
         }
@@ -102,20 +102,20 @@ impl<'m> Sweep<'m> {
             self.own.update(context, &mut self.likelihoods, Some(&kernel.steps))?;
         }
         let offers = self.update_shared(context, kernel)?;
-        self.likelihoods.close(context).map(|()| offers)
+        self.likelihoods.draw_path(context).map(|()| offers)
     }
 
     /// The rise in the log density, but for their own prior, if the shared parameters were these.
-    pub fn rise(&mut self, context: &mut Context<'m>, kernel: &KernelSettings, shared: &[f64]) -> f64 {
+    pub fn rise(&mut self, context: &mut Context, kernel: &KernelSettings, shared: &[f64]) -> f64 {
         match self.own.propose_shared(shared, &kernel.approximation) {
             prior if prior.is_finite() => {
-                prior + self.likelihoods.evaluate(context, &self.own.theta, true) - sum(&self.likelihoods.current)
+                prior + self.likelihoods.evaluate(context, &self.own.theta, f64::MIN) - sum(&self.likelihoods.current)
             }
             _ => f64::NEG_INFINITY,
         }
     }
 
-    fn update_shared(&mut self, context: &mut Context<'m>, kernel: &KernelSettings) -> Result<Offers> {
+    fn update_shared(&mut self, context: &mut Context, kernel: &KernelSettings) -> Result<Offers> {
         let shared = &self.panel.shared;
         let mut offers = Offers::default();
         if kernel.updates.0 == 0 {
@@ -144,7 +144,7 @@ impl<'m> Sweep<'m> {
             if context.counts.parameters.record(is_accepted) {
                 context.state.theta.copy_from_slice(&self.own.theta);
                 self.own.accept();
-                self.likelihoods.accept(context, |_| true)?;
+                self.likelihoods.commit(context, true)?;
                 std::mem::swap(&mut current, &mut proposed);
             }
         }

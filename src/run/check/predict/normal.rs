@@ -2,7 +2,7 @@
 //! each θ.
 
 use ehmm_dist::families::lognormal;
-use ehmm_filter::likelihood::Exact;
+use ehmm_filter::exact::Exact;
 use ehmm_math::diagnostics::{BAND, slices};
 use ehmm_math::normal_mixture::NormalMixture;
 use ehmm_math::simd::lanes::LANES;

@@ -1,13 +1,14 @@
-//! A group's likelihood given one path.
+//! The likelihood given one path.
 
 use ehmm_base::error::Result;
 use ehmm_filter::particle::Filter;
 use ehmm_filter::path::PathDensity;
 use ehmm_filter::replay::Replay;
+use ehmm_model::evaluator::Evaluator;
 
-use super::likelihood::GroupLikelihood;
 use super::pooled::Pooled;
 use crate::kernels::context::Context;
+use crate::kernels::likelihood::Likelihood;
 use crate::kernels::particle_path::renew_path;
 use crate::kernels::state_walk::StateWalk;
 
@@ -16,6 +17,8 @@ pub enum Renewal {
     Filter(Box<Filter>),
     Pool(Box<Pooled>),
     Walk(Box<StateWalk>),
+    /// The path stays as it is.
+    Never,
 }
 
 enum Density {
@@ -38,34 +41,37 @@ impl Given {
     }
 }
 
-impl GroupLikelihood for Given {
-    fn open(&mut self, context: &mut Context, step_size: f64, log_likelihoods: &mut [f64]) -> Result<f64> {
+impl Density {
+    fn evaluate(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
+        match self {
+            Density::Path(density) => density.evaluate(evaluator, theta),
+            Density::Replay(replay) => replay.evaluate(evaluator, theta),
+        }
+    }
+}
+
+impl Likelihood for Given {
+    fn refresh(&mut self, context: &mut Context) -> Result<f64> {
         match &mut self.renewal {
             Renewal::Filter(filter) => _ = renew_path(filter, context)?,
-            Renewal::Pool(pool) => pool.open(context, step_size, log_likelihoods).and_then(|_| pool.close(context))?,
+            Renewal::Pool(pool) => pool.refresh(context).and_then(|_| pool.draw_path(context))?,
             Renewal::Walk(walk) => walk.update(context),
+            Renewal::Never => {}
         }
         match &mut self.density {
             Density::Path(density) => _ = density.set(&context.evaluator, &context.state.path),
             Density::Replay(replay) => replay.set(&context.state.path),
         }
-        let theta = context.state.theta.clone();
-        self.evaluate(context, &theta, log_likelihoods);
         // A drawn value can round to one that has no density.
-        if !log_likelihoods[0].is_finite() {
-            log_likelihoods[0] = f64::NAN;
-        }
-        Ok(1.0)
+        let log_density = self.density.evaluate(&mut context.evaluator, &context.state.theta);
+        Ok(if log_density.is_finite() { log_density } else { f64::NAN })
     }
 
-    fn evaluate(&mut self, context: &mut Context, theta: &[f64], log_likelihoods: &mut [f64]) {
-        log_likelihoods[0] = match &mut self.density {
-            Density::Path(density) => density.evaluate(&mut context.evaluator, theta),
-            Density::Replay(replay) => replay.evaluate(&mut context.evaluator, theta),
-        };
+    fn evaluate(&mut self, context: &mut Context, theta: &[f64], _: f64) -> f64 {
+        self.density.evaluate(&mut context.evaluator, theta)
     }
 
-    fn accept(&mut self, context: &mut Context, _: bool) -> Result<()> {
+    fn commit(&mut self, context: &mut Context, _: bool) -> Result<()> {
         if let Density::Replay(replay) = &self.density {
             replay.get(&mut context.state.path);
         }

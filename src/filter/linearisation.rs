@@ -1,4 +1,4 @@
-//! A recursion's expansion about one path.
+//! A recursion's expansion about one path, and the gradient of something that depends on it.
 
 use ehmm_dist::scale::Scale;
 use ehmm_expr::graph::Input;
@@ -6,7 +6,9 @@ use ehmm_expr::tape::Registers;
 use ehmm_math::simd::lanes::Operand;
 use ehmm_math::simd::reduce::all_within;
 use ehmm_model::Structure;
-use ehmm_model::calculus::recursion::{Draw, Place, Recursion};
+use ehmm_model::calculus::derivatives::{Entry, Routine};
+use ehmm_model::calculus::expansion::{Place, PullBack};
+use ehmm_model::calculus::recursion::{Draw, Recursion};
 
 #[derive(Clone, Default)]
 pub struct Linearisation {
@@ -16,6 +18,43 @@ pub struct Linearisation {
     pub unconstrained: Vec<f64>,
     /// The value of each of the tape's outputs at every time. One that is not finite counts as zero.
     values: Vec<f64>,
+    undefined: Vec<usize>,
+}
+
+/// The derivative of something by each output of a linearisation, at every time.
+#[derive(Default)]
+pub struct Seeds {
+    times: usize,
+    values: Vec<f64>,
+}
+
+impl Seeds {
+    /// Makes them all zero.
+    pub fn reset(&mut self, linearisation: &Linearisation) {
+        self.times = linearisation.times;
+        self.values.clear();
+        self.values.resize(linearisation.values.len(), 0.0);
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, output: usize, time: usize, value: f64) {
+        self.values[output * self.times + time] += value;
+    }
+}
+
+/// Fills `out` with an input of a recursion's tapes, from some time on.
+fn load(recursion: &Recursion, path: &[f64], input: Input, time: usize, out: &mut [f64]) {
+    match input {
+        Input::Column(index) => out.copy_from_slice(&recursion.columns[index][time..][..out.len()]),
+        Input::State(place) => {
+            let (state, back) = recursion.places[place];
+            let times = path.len() / recursion.scales.len();
+            let (early, known) = out.split_at_mut(back.saturating_sub(time).min(out.len()));
+            early.fill(0.0);
+            known.copy_from_slice(&path[state * times + time.saturating_sub(back)..][..known.len()]);
+        }
+        _ => out.fill(0.0),
+    }
 }
 
 impl Linearisation {
@@ -35,27 +74,48 @@ impl Linearisation {
             }
         }
         self.times = times;
-        self.values.resize(times * recursion.parts.iter().map(|part| part.expansion.outputs).fold(0, usize::max), 0.0);
+        self.values
+            .resize(times * recursion.parts.iter().map(|part| part.expansion.outputs.len()).fold(0, usize::max), 0.0);
         for ((steps, part), registers) in structure.timeline.parts().into_iter().zip(&recursion.parts).zip(registers) {
-            let load = |input: Input, time: usize, out: &mut [f64]| match input {
-                Input::Column(index) => out.copy_from_slice(&recursion.columns[index][time..][..out.len()]),
-                Input::State(place) => {
-                    let (state, back) = recursion.places[place];
-                    let (early, known) = out.split_at_mut(back.saturating_sub(time).min(out.len()));
-                    early.fill(0.0);
-                    known.copy_from_slice(
-                        &self.unconstrained[state * times + time.saturating_sub(back)..][..known.len()],
-                    );
-                }
-                _ => out.fill(0.0),
-            };
+            let load = |input, time, out: &mut [f64]| load(recursion, &self.unconstrained, input, time, out);
             part.expansion.tape.run(registers, theta, steps, load, |index, steps, values| match values {
                 Operand::Cells(values) => self.values[index * times..][steps].copy_from_slice(values),
                 _ => self.values[index * times..][steps].fill(values.at(0, 1)),
             });
         }
+        self.undefined.clear();
         if !all_within(&self.values, f64::MIN, f64::MAX) {
-            self.values.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
+            self.undefined.extend((0..self.values.len()).filter(|&index| !self.values[index].is_finite()));
+            self.undefined.iter().for_each(|&index| self.values[index] = 0.0);
+        }
+    }
+
+    /// Adds a pull-back of some seeds to the gradient by θ, and to that by the path on the scales of its variables.
+    pub fn pull_back(
+        &self,
+        (structure, recursion): (&Structure, &Recursion),
+        theta: &[f64],
+        (kind, seeds): (PullBack, &mut Seeds),
+        registers: &mut Registers,
+        [by_theta, by_path]: [&mut [f64]; 2],
+    ) {
+        self.undefined.iter().for_each(|&index| seeds.values[index] = 0.0);
+        for (steps, part) in structure.timeline.parts().into_iter().zip(&recursion.parts).filter(|it| !it.0.is_empty())
+        {
+            let Routine { tape, entries } = part.expansion.pull_back(&recursion.graph, kind);
+            let load = |input, time, out: &mut [f64]| match input {
+                Input::Seed(output) => out.copy_from_slice(&seeds.values[output * self.times + time..][..out.len()]),
+                _ => load(recursion, &self.unconstrained, input, time, out),
+            };
+            tape.run(registers, theta, steps, load, |index, steps, values| match entries[index] {
+                Entry::Parameter(index) => by_theta[index] += values.at(0, 1),
+                Entry::Gradient(place) | Entry::Precision(place, _) => {
+                    let (state, back) = recursion.places[place];
+                    for (cell, time) in steps.enumerate().filter(|(_, time)| *time >= back) {
+                        by_path[state * self.times + time - back] += values.at(cell, 1);
+                    }
+                }
+            });
         }
     }
 

@@ -1,0 +1,101 @@
+//! The probabilities of a layer's edges, or the densities of the data at its nodes, for one θ.
+
+use ehmm_dist::distribution::Distribution;
+use ehmm_dist::family::Atoms;
+use ehmm_expr::table::{Memory, Run};
+use ehmm_expr::tape::Registers;
+use ehmm_math::simd::lanes::{self, Operand, kernel};
+use ehmm_math::simd::math::exp;
+use ehmm_model::trellis::Densities;
+
+/// A table, row by row.
+#[derive(Default)]
+pub struct Factors {
+    pub logs: Vec<f64>,
+    pub plain: Vec<f64>,
+    /// What was taken from the logarithms of each row, if they were [scaled](Factors::scale_rows).
+    pub tops: Vec<f64>,
+    pub memory: Memory,
+}
+
+/// The working memory that all the tables share.
+#[derive(Default)]
+pub struct Scratch {
+    pub registers: Registers,
+    sums: Vec<f64>,
+    own: Vec<f64>,
+}
+
+/// The count of the cells at which an argument is out of its range, and the last of them.
+#[derive(Clone, Copy, Default)]
+pub struct Invalid {
+    pub count: usize,
+    pub cell: usize,
+}
+
+impl Invalid {
+    fn note(&mut self, cell: usize) {
+        *self = Invalid { count: self.count + 1, cell };
+    }
+}
+
+/// Adds the log density of a distribution whose mask is the `first` of its outputs.
+fn add_law(law: &Distribution, (run, first): (&Run, usize), [sums, own]: [&mut Vec<f64>; 2], invalid: &mut Invalid) {
+    let count = sums.len();
+    let mask = run.output(first);
+    let argument = |index: usize| if index < law.count() { run.output(first + 2 + index) } else { Operand::One(0.0) };
+    own.clear();
+    own.resize(count, 0.0);
+    law.add_log_density(own, count, run.output(first + 1), argument, Atoms::Taken);
+    lanes::add(sums, count, [mask, Operand::Cells(own)], kernel!(|mask, own| mask.simd_eq(0.0).select(mask, own)));
+    if !law.takes_all(argument) {
+        for (place, cell) in run.cells.clone().enumerate().filter(|(place, _)| mask.at(*place, count) != 0.0) {
+            let is_outside =
+                |index: usize| law.domain(index).is_some_and(|it| !it.contains(argument(index).at(place, count)));
+            if own[place] == f64::NEG_INFINITY || (0..law.count()).any(is_outside) {
+                invalid.note(cell);
+            }
+        }
+    }
+}
+
+impl Factors {
+    /// Sets the logarithms. A cell whose distribution is undefined gets −∞.
+    pub fn fill(&mut self, Densities { table, others }: &Densities, theta: &[f64], scratch: &mut Scratch) -> Invalid {
+        let Scratch { registers, sums, own } = scratch;
+        let mut invalid = Invalid::default();
+        self.logs.resize(table.cells(), 0.0);
+        table.evaluate(&mut self.memory, registers, theta, |run| {
+            sums.resize(run.cells.len(), 0.0);
+            run.output(0).broadcast(0, sums.len(), sums);
+            let mut first = 1;
+            for law in others {
+                add_law(law, (&run, first), [sums, own], &mut invalid);
+                first += 2 + law.count();
+            }
+            for (cell, &sum) in run.cells.zip(&*sums) {
+                self.logs[cell] = sum;
+                if sum.is_nan() {
+                    self.logs[cell] = f64::NEG_INFINITY;
+                    invalid.note(cell);
+                }
+            }
+        });
+        invalid
+    }
+
+    /// Makes the largest factor of each row 1, so that a density can neither overflow nor all underflow.
+    pub fn scale_rows(&mut self, width: usize) {
+        self.tops.clear();
+        self.tops.extend(self.logs.chunks_exact_mut(width).map(|logs| {
+            let top = logs.iter().fold(f64::MIN, |top, &log| if log > top { log } else { top });
+            logs.iter_mut().for_each(|log| *log -= top);
+            top
+        }));
+    }
+
+    pub fn exponentiate(&mut self) {
+        self.plain.resize(self.logs.len(), 0.0);
+        lanes::fill(&mut self.plain, 1, [Operand::Cells(&self.logs)], kernel!(|log| exp(log)));
+    }
+}

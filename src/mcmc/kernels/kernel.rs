@@ -1,0 +1,16 @@
+//! What every update of θ provides.
+
+use ehmm_base::error::Result;
+
+use super::context::Context;
+use super::likelihood::{Likelihood, StepSize};
+
+pub trait Kernel {
+    /// Makes one update, given the log likelihood at the chain's θ, and returns that at its new θ.
+    fn step(&mut self, context: &mut Context, likelihood: &mut dyn Likelihood, current: f64) -> Result<f64>;
+
+    /// The step size that the warm-up adapts, if there is one.
+    fn step_size(&mut self) -> Option<&mut StepSize> {
+        None
+    }
+}

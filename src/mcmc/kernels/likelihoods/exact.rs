@@ -1,0 +1,38 @@
+//! The likelihood itself, from the Kalman filter or the forward algorithm. Nothing is held fixed.
+
+use ehmm_base::error::Result;
+use ehmm_filter::exact::Exact;
+
+use crate::kernels::context::Context;
+use crate::kernels::likelihood::Likelihood;
+
+impl Likelihood for Exact {
+    fn refresh(&mut self, Context { evaluator, state, .. }: &mut Context) -> Result<f64> {
+        Ok(self.log_likelihood(evaluator, &state.theta))
+    }
+
+    fn evaluate(&mut self, context: &mut Context, theta: &[f64], _: f64) -> f64 {
+        self.log_likelihood(&mut context.evaluator, theta)
+    }
+
+    fn evaluate_each(&mut self, context: &mut Context, thetas: &[&[f64]], out: &mut [f64]) {
+        self.log_likelihoods(&mut context.evaluator, thetas, out);
+    }
+
+    fn draw_path(&mut self, context: &mut Context) -> Result<()> {
+        let Context { evaluator, generator, state, .. } = context;
+        Exact::draw_path(self, evaluator, &state.theta, generator, &mut state.path).ok_or_else(|| context.lost_path())
+    }
+
+    /// Only the forward algorithm takes a stack.
+    fn divide(&mut self, context: &Context, total: f64, _: bool, out: &mut [f64]) {
+        match self {
+            Exact::Forward(forward) => forward.by_group(&context.evaluator, out),
+            Exact::Dense(..) | Exact::Sparse(..) => out.fill(total),
+        }
+    }
+
+    fn gradient(&mut self, context: &mut Context, theta: &[f64], [by_theta, _]: [&mut [f64]; 2]) -> Option<()> {
+        self.add_gradient(&context.evaluator, theta, by_theta)
+    }
+}

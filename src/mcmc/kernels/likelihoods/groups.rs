@@ -1,0 +1,182 @@
+//! The product of the groups' likelihoods, behind the whole θ and the whole path.
+//!
+//! Given θ the groups are independent. Their auxiliary variables are the same on both sides of a ratio, so no Monte Carlo
+//! noise adds up over them.
+
+use std::ops::Range;
+
+use ehmm_base::error::Result;
+use ehmm_math::simd::random::Generator;
+use ehmm_math::simd::reduce::sum;
+use ehmm_model::Model;
+use ehmm_model::panel::Panel;
+use rand::SeedableRng;
+
+use crate::kernels::context::Context;
+use crate::kernels::likelihood::{Likelihood, StepSize};
+
+/// A run of groups, with their model, which is a member or a stack.
+pub type Run<'m> = (Range<usize>, &'m dyn Model);
+
+/// Makes a run of each group by itself.
+pub fn members(panel: &Panel<dyn Model>) -> Vec<Run<'_>> {
+    panel.members.iter().enumerate().map(|(group, member)| (group..group + 1, member.as_ref() as &dyn Model)).collect()
+}
+
+/// A context that has no random numbers of its own, at the whole θ's values for some groups.
+pub fn context_of<'m>(panel: &Panel<dyn Model>, (groups, model): &Run<'m>, theta: &[f64]) -> Context<'m> {
+    let mut context = Context::new(*model, Vec::new(), Generator::from_seed([0; 32]));
+    panel.gather(groups.clone(), theta, &mut context.state.theta);
+    context
+}
+
+struct Unit<'m> {
+    groups: Range<usize>,
+    context: Context<'m>,
+    likelihood: Box<dyn Likelihood>,
+}
+
+impl Unit<'_> {
+    /// Gives the likelihood some work, and passes on what it counted and suspected.
+    fn work<T>(
+        &mut self,
+        (panel, chain): (&Panel<dyn Model>, &mut Context),
+        log_likelihoods: &mut [f64],
+        work: impl FnOnce(&mut dyn Likelihood, &mut Context, &mut [f64]) -> T,
+    ) -> T {
+        let log_likelihoods = &mut log_likelihoods[self.groups.clone()];
+        let result = chain.lend(&mut self.context, |context| work(self.likelihood.as_mut(), context, log_likelihoods));
+        let counts = std::mem::take(&mut self.context.counts);
+        chain.counts.states = [chain.counts.states, counts.states].into_iter().sum();
+        chain.counts.fallbacks = [chain.counts.fallbacks, counts.fallbacks].into_iter().sum();
+        chain.counts.pass_steps += counts.pass_steps;
+        // The pools of all the groups count as one.
+        chain.counts.pools += if self.groups.start == 0 { counts.pools } else { 0 };
+        if !self.context.evaluator.suspect.theta.is_empty() {
+            let mut suspect = std::mem::take(&mut self.context.evaluator.suspect);
+            let lost = log_likelihoods.iter().position(|log_likelihood| !log_likelihood.is_finite());
+            let place = lost.filter(|_| suspect.group == 0).unwrap_or(suspect.group);
+            let shared = panel.roles.shared;
+            suspect.theta.drain(shared..shared + place * panel.own());
+            suspect.theta.truncate(shared + panel.own());
+            suspect.group = self.groups.start + place;
+            chain.evaluator.suspect.absorb(suspect);
+        }
+        result
+    }
+}
+
+pub struct GroupLikelihoods<'m> {
+    panel: &'m Panel<dyn Model>,
+    units: Vec<Unit<'m>>,
+    /// The log likelihood of each group at the chain's θ, and at the last θ that was evaluated.
+    pub current: Vec<f64>,
+    pub proposed: Vec<f64>,
+    theta: Vec<f64>,
+}
+
+impl<'m> GroupLikelihoods<'m> {
+    /// `build` gets the index of a run, its groups and its context.
+    pub fn new(
+        (panel, chain): (&'m Panel<dyn Model>, &Context),
+        runs: Vec<Run<'m>>,
+        build: impl Fn(usize, Range<usize>, &Context<'m>) -> Box<dyn Likelihood>,
+    ) -> Self {
+        let unit = |(index, run): (usize, Run<'m>)| {
+            let context = context_of(panel, &run, &chain.state.theta);
+            Unit { likelihood: build(index, run.0.clone(), &context), groups: run.0, context }
+        };
+        let zeros = vec![0.0; panel.members.len()];
+        let units = runs.into_iter().enumerate().map(unit).collect();
+        let mut likelihoods =
+            GroupLikelihoods { panel, units, current: zeros.clone(), proposed: zeros, theta: Vec::new() };
+        likelihoods.load(chain);
+        likelihoods
+    }
+
+    /// Hands the chain's θ and path to the units.
+    fn load(&mut self, chain: &Context) {
+        for Unit { groups, context: Context { state, .. }, .. } in &mut self.units {
+            self.panel.gather(groups.clone(), &chain.state.theta, &mut state.theta);
+            self.panel
+                .runs(groups.clone())
+                .for_each(|[own, whole]| state.path[own].copy_from_slice(&chain.state.path[whole]));
+        }
+    }
+
+    /// The step size of each run's refresh, if it has one.
+    pub fn step_sizes(&mut self) -> impl Iterator<Item = Option<&mut StepSize>> {
+        self.units.iter_mut().map(|unit| unit.likelihood.step_size())
+    }
+
+    /// Takes note that the chain's θ has become the last that was evaluated, in the groups that have `moved`.
+    pub fn commit_some(&mut self, chain: &mut Context, moved: impl Fn(usize) -> bool) -> Result<()> {
+        for unit in self.units.iter_mut().filter(|unit| unit.groups.clone().any(&moved)) {
+            unit.groups
+                .clone()
+                .filter(|&group| moved(group))
+                .for_each(|group| self.current[group] = self.proposed[group]);
+            self.panel.gather(unit.groups.clone(), &chain.state.theta, &mut unit.context.state.theta);
+            let is_whole = unit.groups.clone().all(&moved);
+            unit.work((self.panel, chain), &mut self.current, |likelihood, context, _| {
+                likelihood.commit(context, is_whole)
+            })?;
+        }
+        Ok(())
+    }
+}
+
+impl Likelihood for GroupLikelihoods<'_> {
+    fn refresh(&mut self, chain: &mut Context) -> Result<f64> {
+        self.load(chain);
+        chain.open_cycle(|chain| {
+            self.units.iter_mut().try_for_each(|unit| {
+                unit.work((self.panel, chain), &mut self.current, |likelihood, context, out| {
+                    likelihood.refresh(context).map(|total| likelihood.divide(context, total, false, out))
+                })
+            })
+        })?;
+        Ok(sum(&self.current))
+    }
+
+    fn screen(&mut self, chain: &mut Context, theta: &[f64], _: f64) -> f64 {
+        let rise = |unit: &mut Unit| {
+            self.panel.gather(unit.groups.clone(), theta, &mut self.theta);
+            unit.work((self.panel, chain), &mut self.proposed, |likelihood, context, _| {
+                likelihood.screen(context, &self.theta, f64::NEG_INFINITY)
+            })
+        };
+        self.units.iter_mut().map(rise).sum()
+    }
+
+    /// With a floor, it stops at the first likelihood of zero.
+    fn evaluate(&mut self, chain: &mut Context, theta: &[f64], floor: f64) -> f64 {
+        for unit in &mut self.units {
+            self.panel.gather(unit.groups.clone(), theta, &mut self.theta);
+            let total = unit.work((self.panel, chain), &mut self.proposed, |likelihood, context, out| {
+                let total = likelihood.evaluate(context, &self.theta, f64::NEG_INFINITY);
+                likelihood.divide(context, total, true, out);
+                total
+            });
+            if floor > f64::NEG_INFINITY && !total.is_finite() {
+                return f64::NEG_INFINITY;
+            }
+        }
+        sum(&self.proposed)
+    }
+
+    fn commit(&mut self, chain: &mut Context, _: bool) -> Result<()> {
+        self.commit_some(chain, |_| true)
+    }
+
+    fn draw_path(&mut self, chain: &mut Context) -> Result<()> {
+        for unit in &mut self.units {
+            unit.work((self.panel, chain), &mut self.current, |likelihood, context, _| likelihood.draw_path(context))?;
+            let path = &unit.context.state.path;
+            self.panel
+                .runs(unit.groups.clone())
+                .for_each(|[own, whole]| chain.state.path[whole].copy_from_slice(&path[own]));
+        }
+        Ok(())
+    }
+}
