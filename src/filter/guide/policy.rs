@@ -4,6 +4,7 @@
 //! summed out against its own distribution. That scales its row by 1 / (1 + a·σ²), which needs no inverse of σ, and so
 //! serves a computed state as it stands.
 
+use ehmm_math::simd::vectorise;
 use ehmm_model::Structure;
 use ehmm_model::calculus::recursion::Recursion;
 
@@ -49,7 +50,7 @@ impl Policy {
             2 => self.fit_in(model, linearisation, 2),
             3 => self.fit_in(model, linearisation, 3),
             4 => self.fit_in(model, linearisation, 4),
-            size => self.fit_in(model, linearisation, size),
+            size => vectorise!(_simd => self.fit_in(model, linearisation, size)),
         }
     }
 
@@ -58,9 +59,9 @@ impl Policy {
         let times = structure.times;
         let states = structure.states.len();
         let mut ring = Ring::new(recursion, structure.times - 1);
-        let mut gradient = vec![0.0; size];
+        let mut vectors = vec![0.0; 2 * size];
         let mut precision = vec![0.0; size * size];
-        let gradient = &mut gradient[..size];
+        let (gradient, shared) = vectors[..2 * size].split_at_mut(size);
         let precision = &mut precision[..size * size];
         self.origin.clone_from(&linearisation.unconstrained);
         self.distance = 0.0;
@@ -108,18 +109,23 @@ impl Policy {
                     }
                 }
                 gradient.iter_mut().zip(&*row).for_each(|(entry, share)| *entry -= shift * share);
+                // With w the line's slopes, the precision gains w·sᵀ + s·wᵀ for s = shrink·(row + ½·curvature·w).
+                shared.iter_mut().zip(&*row).for_each(|(shared, share)| *shared = shrink * share);
+                for &(place, output) in &line.slopes {
+                    shared[ring.slot(place)] += 0.5 * shrink * curvature * linearisation.at(output, time);
+                }
                 for &(place, output) in &line.slopes {
                     let parent = ring.slot(place);
                     let weight = linearisation.at(output, time);
                     gradient[parent] += pull * weight;
-                    for other in 0..size {
-                        precision[parent * size + other] += shrink * weight * row[other];
-                        precision[other * size + parent] += shrink * weight * row[other];
-                    }
-                    for &(place, output) in &line.slopes {
-                        precision[parent * size + ring.slot(place)] +=
-                            shrink * curvature * weight * linearisation.at(output, time);
-                    }
+                    precision[parent * size..][..size]
+                        .iter_mut()
+                        .zip(&*shared)
+                        .for_each(|(entry, share)| *entry += weight * share);
+                    precision
+                        .chunks_exact_mut(size)
+                        .zip(&*shared)
+                        .for_each(|(entries, share)| entries[parent] += weight * share);
                 }
             }
             ring.go_back();
