@@ -10,12 +10,17 @@ const LOST: f64 = 1e-9;
 
 /// The lower triangle of a distribution's share of the precision, over some `places`.
 pub fn precision<'a>(law: &Law<'a>, places: &[Term<'a>]) -> Vec<Vec<Term<'a>>> {
-    match (law.quadratic, law.normal) {
-        (Some(quadratic), _) => {
-            let slopes = quadratic.predictor.gradient(places);
-            triangle(places.len(), |row, column| quadratic.curvature * (slopes[row] * slopes[column]))
+    let along = |predictor: Term<'a>, curvature: Term<'a>| {
+        let slopes = predictor.gradient(places);
+        triangle(places.len(), |row, column| curvature * (slopes[row] * slopes[column]))
+    };
+    match (law.quadratic, law.normal, law.linear_argument) {
+        (Some(quadratic), ..) => along(quadratic.predictor, quadratic.curvature),
+        (_, Some(normal), _) => gauss_newton(normal, places),
+        // This spares a factorisation, whose work would grow as the cube of the longest lag.
+        (.., Some([argument, curvature])) => {
+            along(argument, curvature.is_above(curvature.like(0.0)).select(curvature, curvature.like(0.0)))
         }
-        (_, Some(normal)) => gauss_newton(normal, places),
         _ => clipped_hessian(law.log_density, places),
     }
 }

@@ -65,6 +65,9 @@ pub struct Law<'a> {
     pub log_density: Term<'a>,
     pub normal: Option<Normal<'a>>,
     pub quadratic: Option<Quadratic<'a>>,
+    /// Where the states enter only through one argument that is linear in them: that argument, and minus the second
+    /// derivative of the log density by it.
+    pub linear_argument: Option<[Term<'a>; 2]>,
     is_scale_mixture: bool,
     /// A term that is zero at the times when the distribution does not apply.
     pub mask: Term<'a>,
@@ -173,9 +176,18 @@ pub fn of_observations<'a>(
         let mask = mask.map_or(algebra.number(1.0), |column| algebra.input(Input::Column(column)));
         let [arguments, anchored] = [0, anchor].map(|first| formulas.arguments(algebra, role, read, first));
         let quadratic = Quadratic::new(law, value, arguments[..law.count()].to_vec(), &anchored);
-        Law { mask, quadratic, ..Law::new(structure, role, law, value, &arguments) }
+        let linear_argument = linear_argument(law, value, arguments[..law.count()].to_vec());
+        Law { mask, quadratic, linear_argument, ..Law::new(structure, role, law, value, &arguments) }
     };
     series.iter().enumerate().map(law).collect()
+}
+
+fn linear_argument<'a>(law: &Distribution, value: Term<'a>, mut arguments: Vec<Term<'a>>) -> Option<[Term<'a>; 2]> {
+    let mut moving = arguments.iter().copied().enumerate().filter(|(_, argument)| argument.uses_state());
+    let (index, argument) = moving.next().filter(|(_, argument)| argument.is_affine() && moving.next().is_none())?;
+    let held = argument.apply(Op::Hold);
+    arguments[index] = held;
+    Some([argument, -law.formula(value, &arguments).gradient(&[held])[0].gradient(&[held])[0]])
 }
 
 impl<'a> Law<'a> {
@@ -201,7 +213,15 @@ impl<'a> Law<'a> {
 
     /// Makes a distribution of which only the log density is known.
     pub fn of_density(role: Role, log_density: Term<'a>) -> Self {
-        Law { role, log_density, normal: None, quadratic: None, is_scale_mixture: false, mask: log_density.like(1.0) }
+        Law {
+            role,
+            log_density,
+            normal: None,
+            quadratic: None,
+            linear_argument: None,
+            is_scale_mixture: false,
+            mask: log_density.like(1.0),
+        }
     }
 
     pub fn is_linear(&self) -> bool {
