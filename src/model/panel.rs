@@ -3,7 +3,7 @@
 //! The whole θ has the shared parameters, and then each `per_group` one for all the groups. The whole path has that of
 //! each group in turn. A *member* is the model of one group, whose θ has the shared parameters and then its own. A
 //! *stack* is a run of groups as one long series, so that its arrays fill the vector lanes. Its θ has the shared
-//! parameters and then those of each of its groups.
+//! parameters and then those of each of its groups. Where the states have few values, one stack has every group.
 
 use std::ops::Range;
 use std::sync::Arc;

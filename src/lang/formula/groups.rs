@@ -63,9 +63,10 @@ impl Description {
         };
         let stack = |run: Range<usize>| {
             let joined = dataset::join(&groups[run.clone()]);
-            Ok((run.clone(), self.stack(&Steps::join(&joined, &steps[run.clone()]), &structures[run], &pooled)?))
+            Some((run.clone(), self.stack(&Steps::join(&joined, &steps[run.clone()]), &structures[run], &pooled).ok()?))
         };
-        let mut stacks = runs.into_iter().map(stack).collect::<Result<Vec<_>>>()?;
+        // Its members have been checked, so a stack can only be too large, and they then serve without it.
+        let mut stacks: Vec<_> = runs.into_iter().filter_map(stack).collect();
         // A condition on a group's own data can leave a lag out of that group alone.
         let layout = |structure: &Structure| (structure.timeline.lead, structure.has_density);
         stacks
