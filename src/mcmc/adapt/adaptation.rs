@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use super::joint::{Found, Joint, to_unconstrained};
 use super::paths::{self, Pools};
-use super::planner::Planner;
+use super::planner::{GRADIENT_PARAMETERS, Planner};
 use super::proposals::{Draws, Proposals, RAISE};
 use super::window::Window;
-use super::{conditional, scales};
+use super::{conditional, metric, scales};
 use crate::kernels::context::Context;
 use crate::methods::plan::{Move, Plan};
 use crate::methods::tuning::Tuning;
@@ -52,6 +52,8 @@ pub struct Adaptation {
     pub moments: Moments,
     /// The power of the tempered posterior.
     pub inverse_temperature: f64,
+    /// Whether the Hamiltonian move is expected to do most of the work.
+    pub leads_by_gradient: bool,
     /// The autocorrelation time of θ in the last window.
     pub autocorrelation_time: f64,
     /// The factor on what must be learnt.
@@ -70,10 +72,10 @@ pub struct Adaptation {
 }
 
 impl Adaptation {
-    pub fn new(context: &mut Context, found: Found, needs_pools: bool, length: usize) -> Self {
+    pub fn new(context: &mut Context, found: Found, is_named: bool, length: usize) -> Self {
         let structure = context.evaluator.structure;
         let size = context.state.theta.len();
-        let needs_pools = needs_pools && structure.has_density;
+        let needs_pools = is_named && structure.has_density;
         let lead = (0..structure.times - 1).take_while(|&time| !structure.is_observed(time)).count();
         let first = if lead >= LEAST_LEAD && !found.suits_laplace && !structure.is_sequential() { lead } else { 0 };
         let planner = Planner::new(context.evaluator.model, found.suits_laplace);
@@ -88,21 +90,24 @@ impl Adaptation {
             Moments { covariance: seen.covariance.blend(1.0, &Lower::of_diagonal(&vec![blind; size]), 1.0), ..seen }
         });
         let regression = regression(context.evaluator.model.calculus()).filter(|_| planner.has(Move::NonCentred));
-        let inverse_temperature = if regression.is_some() && !needs_pools && !planner.has_pools() {
-            MILD_INVERSE_TEMPERATURE
-        } else {
-            INVERSE_TEMPERATURE
+        let learnt = regression.map_or(size, |regression| regression.others.len());
+        let leads_by_gradient = planner.has(Move::Gradient) && !is_named && learnt >= GRADIENT_PARAMETERS;
+        let inverse_temperature = match () {
+            _ if leads_by_gradient => 1.0,
+            _ if regression.is_some() && !needs_pools && !planner.has_pools() => MILD_INVERSE_TEMPERATURE,
+            _ => INVERSE_TEMPERATURE,
         };
         let moments = moments.scaled(1.0 / inverse_temperature);
         let whole = Proposals::new((0..size).collect(), &moments);
         let others = regression.map(|regression| Proposals::new(regression.others.clone(), &moments));
-        let steps = |proposals: &Proposals| proposals.plain_steps(&moments, if is_rough { ROUGH_RAISE } else { RAISE });
+        let raise = if is_rough { ROUGH_RAISE } else { RAISE };
+        let steps = |proposals: &Proposals| proposals.plain_steps(&moments, raise);
         let reference = Reference { path: draws[0].path.clone(), anchor: draws[0].theta.clone(), steps: 1 };
         let tuning = Tuning {
             pool_cdfs: Vec::new(),
             state_sds: Vec::new(),
             scales: structure.unconstrained_scales(),
-            centre: moments.mean.clone(),
+            metric: metric::of_moments(&moments, raise),
             steps: steps(&whole),
             other_steps: others.as_ref().map(steps),
             conditional_cholesky: moments.factor(RAISE),
@@ -125,6 +130,7 @@ impl Adaptation {
             tuning,
             moments,
             inverse_temperature,
+            leads_by_gradient,
             autocorrelation_time: 1.0,
             length,
             planner,
@@ -153,8 +159,15 @@ impl Adaptation {
         (MOST_NUMBERS / self.tuning.plan.reference.path.len()).max(2 * FEW_PATHS).min(most)
     }
 
-    pub fn open_window(&mut self, context: &mut Context, length: usize, power: f64) -> Window {
+    /// Sets the schedule for a window, and returns its iterations for each one that can make a new draw of all of θ.
+    pub fn plan_window(&mut self, context: &Context) -> f64 {
         self.planner.plan(context.evaluator.model, &mut self.tuning.plan);
+        let plan = &self.tuning.plan;
+        let own = plan.iterations().find(|entry| entry.0 == Move::Gradient).filter(|_| self.leads_by_gradient);
+        own.map_or(1.0, |own| f64::from(plan.iterations().map(|entry| entry.1).sum::<u32>()) / f64::from(own.1))
+    }
+
+    pub fn open_window(&self, context: &mut Context, length: usize, power: f64) -> Window {
         Window::new(context, &self.tuning, length, power, self.most_paths())
     }
 
@@ -191,7 +204,14 @@ impl Adaptation {
         );
         self.tuning.other_steps = self.others.as_mut().map(|others| others.fit(draws, &self.moments, generator));
         self.tuning.steps = whole;
-        self.tuning.centre = self.moments.mean.clone();
+    }
+
+    /// Fits the metric to the draws so far, and to some points with their gradients if those lead. With few parameters the
+    /// draws are enough, and their covariance, being wider, reaches a long tail sooner.
+    pub fn fit_metric(&mut self, gradients: &[f64]) {
+        let of_draws = metric::of_moments(&self.moments, RAISE);
+        let fitted = self.leads_by_gradient.then(|| metric::fit(&self.tuning.scales, gradients, &of_draws));
+        self.tuning.metric = fitted.flatten().unwrap_or(of_draws);
     }
 
     /// Rates the moves by a window that ran on the old scales, and fits to its paths, with the earlier ones if they are
@@ -233,6 +253,7 @@ impl Adaptation {
     pub fn end_tempering(&mut self) {
         self.moments = self.moments.scaled(self.inverse_temperature);
         self.tuning.plan.step = self.tuning.plan.step.max(FIRST_STEP);
+        self.tuning.metric = metric::of_moments(&self.moments, RAISE);
         self.tuning.steps = self.whole.end_tempering(&self.moments);
         self.tuning.other_steps = self.others.as_mut().map(|others| others.end_tempering(&self.moments));
         self.doubt_sizes();

@@ -6,6 +6,7 @@
 mod adaptation;
 mod conditional;
 mod joint;
+mod metric;
 mod objective;
 mod optimisation;
 pub mod panel;
@@ -46,7 +47,7 @@ enum Stage {
     Optimisation(Optimisation),
     /// Samples until the chain has stopped drifting, and tries every move.
     BurnIn(Phase),
-    /// Samples a tempered posterior, so that proposals and pools cover the tails.
+    /// Samples a tempered posterior, so that proposals and pools cover the tails. It is left out where a gradient leads.
     Tempered(Phase),
     /// Measures the noise of pools and filters of each size.
     Size,
@@ -106,7 +107,13 @@ impl WarmUp {
                 optimisation.advance(context, self.seed).map(|found| self.begin_burn_in(context, found))
             }
             (Stage::BurnIn(phase), Some(adaptation)) => {
-                phase.advance(&BURN_IN, adaptation, context, trial)?.then(|| Stage::Tempered(Phase::default()))
+                phase.advance(&BURN_IN, adaptation, context, trial)?.then(|| match adaptation.leads_by_gradient {
+                    true => {
+                        adaptation.doubt_sizes();
+                        Stage::Size
+                    }
+                    false => Stage::Tempered(Phase::default()),
+                })
             }
             (Stage::Tempered(phase), Some(adaptation)) => {
                 phase.advance(&TEMPERED, adaptation, context, trial)?.then(|| {

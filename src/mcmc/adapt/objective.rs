@@ -14,7 +14,7 @@ use ehmm_model::kind::{Route, route};
 use rand::SeedableRng;
 
 use super::joint::{Joint, to_natural};
-use crate::kernels::hamiltonian::to_posterior_gradient;
+use crate::kernels::hamiltonian::to_unconstrained_gradient;
 use crate::kernels::proposal::log_prior;
 
 /// From the mode itself, the second Newton step is the one that sees how the curvature there moves with θ.
@@ -132,13 +132,8 @@ impl Objective {
                 guide.add_gradient(evaluator, &theta, [&mut gradient, &mut by_noise])
             }
         }?;
-        let scales = structure.unconstrained_scales();
-        to_posterior_gradient(
-            (evaluator.model, &mut Registers::default()),
-            &scales,
-            [&theta, unconstrained],
-            &mut gradient,
-        )?;
+        evaluator.model.prior_gradient()?.add_to(&mut gradient, &theta, &mut Registers::default());
+        to_unconstrained_gradient(&structure.unconstrained_scales(), &theta, unconstrained, &mut gradient);
         Some(gradient).filter(|gradient| gradient.iter().all(|slope| slope.is_finite()))
     }
 }

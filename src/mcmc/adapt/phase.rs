@@ -32,6 +32,12 @@ fn shortest(parameters: usize) -> usize {
     12 * (parameters.min(MANY_PARAMETERS) + 3)
 }
 
+/// Where a gradient leads, the effective draws that are wanted and the trajectories of the shortest window, each on top of
+/// one for each parameter. A metric needs few points, and the rest show a drift and set the step size.
+const FEW_DRAWS: f64 = 30.0;
+const FEW_TRAJECTORIES: usize = 40;
+/// A window is lengthened by at most this factor for the other moves among its trajectories.
+const MOST_DILUTION: f64 = 5.0;
 /// Past this many, a gradient does the work, and needs no longer windows for more.
 const MANY_PARAMETERS: usize = 12;
 /// The longest first window of a stage, and the longest of all, in units of the shortest. A chain gains more from being
@@ -54,6 +60,8 @@ pub struct Phase {
     /// The draws of θ since the chain last drifted, and how many independent ones they are worth.
     thetas: Vec<f64>,
     effective: f64,
+    /// The points and the gradients of the trajectories since then.
+    gradients: Vec<f64>,
 }
 
 impl Phase {
@@ -66,13 +74,19 @@ impl Phase {
         trial: &mut Option<Auto>,
     ) -> Result<bool> {
         let size = adaptation.learnt().len();
-        let missing = goal.share * wanted(size) * adaptation.length as f64 - self.effective;
+        let (wanted, shortest) = match adaptation.leads_by_gradient {
+            true => (FEW_DRAWS + size as f64, FEW_TRAJECTORIES + size),
+            false => (wanted(size), shortest(size)),
+        };
+        let wanted = goal.share * wanted * adaptation.length as f64;
+        let missing = wanted - self.effective;
         if !adaptation.measure_sizes(context) {
             return Ok(false);
         }
         let window = self.window.get_or_insert_with(|| {
-            let least = shortest(size) * if goal.share == 0.0 { 1 + self.windows / 2 } else { 2 };
-            let most = shortest(size) * adaptation.length * (GROWTH << self.windows).min(LONGEST);
+            let shortest = (shortest as f64 * adaptation.plan_window(context).min(MOST_DILUTION)) as usize;
+            let least = shortest * if goal.share == 0.0 { 1 + self.windows / 2 } else { 2 };
+            let most = shortest * adaptation.length * (GROWTH << self.windows).min(LONGEST);
             adaptation.open_window(
                 context,
                 ((missing * adaptation.autocorrelation_time) as usize).min(most).max(least),
@@ -92,18 +106,21 @@ impl Phase {
         let is_stuck = (window.moved.passed as usize) < FEWEST_MOVES * size.min(MANY_PARAMETERS);
         if has_drifted || goal.share == 0.0 {
             self.thetas = Vec::new();
+            self.gradients = Vec::new();
             self.effective = 0.0;
         }
         let time = autocorrelation_time(&unconstrained, &seen.mean);
         self.thetas.extend(&window.thetas);
+        self.gradients.extend(&window.gradients);
         self.effective += window.moved.tried as f64 / time;
         adaptation.autocorrelation_time = time;
         let old_scales = adaptation.tuning.scales.clone();
         adaptation.fit_proposals(context, &self.thetas, self.effective, is_stuck);
+        adaptation.fit_metric(&self.gradients);
         let is_content = adaptation.take_in(context, window, &old_scales, goal.share > 0.0 && !has_drifted);
 
         // A window that falls a little short is not worth another.
-        let has_enough = self.effective >= 0.7 * goal.share * wanted(size) * adaptation.length as f64;
+        let has_enough = self.effective >= 0.7 * wanted;
         let is_met = (is_content && has_enough && !has_drifted && !is_stuck) || self.windows >= goal.most_windows;
         if !is_met && self.windows.is_multiple_of(STRUGGLE) {
             adaptation.doubt_sizes();

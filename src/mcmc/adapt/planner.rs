@@ -16,6 +16,9 @@ use crate::methods::tuning::Tuning;
 /// With fewer parameters than this, independence proposals with an exact likelihood are so cheap that a gradient gains
 /// nothing.
 const MANY_PARAMETERS: usize = 6;
+/// From this many, a Hamiltonian move does most of the work. It finds the tails by itself, and its metric needs few draws,
+/// so the warm-up is short and is not tempered.
+pub const GRADIENT_PARAMETERS: usize = 8;
 /// From this many, an independence proposal of them all sticks for so long that an exact likelihood does not help it.
 const TOO_MANY_PARAMETERS: usize = 16;
 /// The first sizes of a pool and of a filter. A pool that is larger than such a filter may lose to one.
@@ -167,26 +170,27 @@ impl Planner {
             }
         }
         let is_exact = has_exact_likelihood(model) || (!self.has_pools() && has_exact_filter(model));
-        let speeds = self
-            .candidates
-            .iter()
-            .filter(|candidate| candidate.kind.size().is_none())
-            .map(|candidate| candidate.rating.speed);
 
         self.is_ample =
-            is_exact || speeds.fold(0.0, f64::max) * costs.cycle(first_pool_or_filter(model), Effort::USUAL) > AMPLE;
+            is_exact || self.unsized_speed() * costs.cycle(first_pool_or_filter(model), Effort::USUAL) > AMPLE;
         !self.is_ample && self.add_pool_or_filter(model, true)
+    }
+
+    /// The best speed of a move that has neither pools nor particles.
+    fn unsized_speed(&self) -> f64 {
+        self.candidates.iter().filter(|it| it.kind.size().is_none()).map(|it| it.rating.speed).fold(0.0, f64::max)
     }
 
     /// Asks for the sizes to be measured again, unless they hardly matter.
     pub fn begin_sizes(&mut self) {
         let least = HOPELESS * self.candidates.iter().map(|candidate| candidate.rating.speed).fold(0.0, f64::max);
+        let unsized_speed = self.unsized_speed();
         let has_pools = self.has_pools();
         let has_hope = |candidate: &&mut Candidate| {
             !has_pools || matches!(candidate.kind, Move::Ensemble(_)) || candidate.rating.speed >= least * HOPELESS
         };
         for candidate in self.candidates.iter_mut().filter(|_| !self.is_ample).filter(has_hope) {
-            candidate.size_tuning = SizeTuning::new(candidate.kind);
+            candidate.size_tuning = SizeTuning::new(candidate.kind, 1.0 / unsized_speed);
         }
     }
 

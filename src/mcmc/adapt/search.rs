@@ -18,6 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use super::joint::{Found, Joint, to_natural, to_unconstrained};
 use super::objective::Objective;
+use super::planner::GRADIENT_PARAMETERS;
 use super::start;
 use crate::kernels::context::Context;
 use crate::kernels::proposal::log_prior;
@@ -83,7 +84,9 @@ pub struct Search {
 fn population(context: &Context) -> usize {
     // A coefficient has one mode given the rest, so it needs no more starts.
     let regression = regression(context.evaluator.model.calculus());
-    10 + 3 * regression.map_or(context.state.theta.len(), |regression| regression.others.len())
+    let size = regression.map_or(context.state.theta.len(), |regression| regression.others.len());
+    // With many parameters a gradient finds the modes, and the population only has to give it some starts.
+    10 + 3 * if has_gradient(context.evaluator.model) { size.min(GRADIENT_PARAMETERS) } else { size }
 }
 
 pub fn needs_no_filter(model: &dyn Model) -> bool {
@@ -184,11 +187,14 @@ impl Search {
             self.history.push(usual);
             let has_stalled =
                 matches!(self.history[..], [.., earlier, _, _, now] if now > VANISHED && now - earlier < span);
+            // Many parameters would take too many generations to wait for that.
+            let is_due =
+                (has_stalled && generation > LEAST_GENERATIONS) || context.state.theta.len() >= GRADIENT_PARAMETERS;
             let is_early =
-                has_stalled && generation.is_multiple_of(LEAST_GENERATIONS) && has_gradient(context.evaluator.model);
+                is_due && generation.is_multiple_of(LEAST_GENERATIONS) && has_gradient(context.evaluator.model);
             if (has_gathered && generation >= LEAST_GENERATIONS) || generation >= MOST_GENERATIONS.min(2 * size) {
                 return self.finish(context);
-            } else if is_early && generation > LEAST_GENERATIONS && self.try_laplace(context) {
+            } else if is_early && self.try_laplace(context) {
                 return Ok(None);
             }
         }
@@ -245,7 +251,10 @@ impl Search {
     fn try_laplace(&mut self, context: &mut Context) -> bool {
         let structure = context.evaluator.structure;
         let best = self.members[0].clone();
-        if route(context.evaluator.model) == Route::MonteCarlo || matches!(self.scorer, Scorer::Laplace(_)) {
+        if route(context.evaluator.model) == Route::MonteCarlo
+            || matches!(self.scorer, Scorer::Laplace(_))
+            || best.path.is_empty()
+        {
             return false;
         }
         let laplace = Scorer::Laplace(best.path.clone()).score(context, best.unconstrained.clone());

@@ -60,11 +60,13 @@ pub struct SizeTuning {
     /// The variance at the size before, and the least slowness so far with its size.
     last: Option<f64>,
     best: Option<(f64, usize)>,
+    /// The cost of a cycle beyond which even perfect draws would be slower than another move's.
+    most_cost: f64,
 }
 
 impl SizeTuning {
     /// Starts one size below that of a move. The result is `None` if the move has no size.
-    pub fn new(kind: Move) -> Option<Self> {
+    pub fn new(kind: Move, most_cost: f64) -> Option<Self> {
         let is_pool = matches!(kind, Move::Ensemble(_));
         let size_index =
             if is_pool { POOL } else { FILTER }.sizes.iter().position(|&size| Some(size) == kind.size())?;
@@ -74,6 +76,7 @@ impl SizeTuning {
             differences: Vec::new(),
             last: None,
             best: None,
+            most_cost,
         })
     }
 
@@ -112,7 +115,7 @@ impl SizeTuning {
             .get(self.size_index)
             .is_none_or(|next| next * remembered_length(context.evaluator.model) > MOST_STATES);
         let rise = if variance < MODERATE { MODERATE_RISE } else { CERTAIN_RISE };
-        (is_last || variance < QUIET || slowness > rise * best.0)
+        (is_last || cost > self.most_cost || variance < QUIET || slowness > rise * best.0)
             .then(|| (of_size(best.1), best.1 == size && variance < QUIET))
     }
 }

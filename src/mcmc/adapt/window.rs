@@ -22,6 +22,9 @@ const MOST_BLOCK_SHARE: f64 = 4.0;
 const LEAST_STEP: f64 = 0.02;
 const MOST_STEP: f64 = 1.6;
 
+/// More points of one trajectory than this would say little more.
+const POINTS_PER_TRAJECTORY: usize = 3;
+
 /// The rule of Robbins and Monro, on the log scale. `news` is the last acceptance, and the cycles so far in the window.
 pub fn factor((acceptance, cycles): (f64, u32), goal: f64, gain: f64) -> f64 {
     libm::exp(gain * (acceptance - goal) / f64::from(cycles + 10))
@@ -54,6 +57,8 @@ pub struct Window {
     /// θ after each iteration, end to end.
     pub thetas: Vec<f64>,
     pub paths: Vec<Joint>,
+    /// Some points of the trajectories, each with its [gradient](crate::kernels::kernel::Kernel::gradients).
+    pub gradients: Vec<f64>,
     /// The record of each entry of the schedule.
     pub records: Vec<Record>,
     /// Iterations that moved θ.
@@ -79,6 +84,7 @@ impl Window {
             most_paths,
             thetas: Default::default(),
             paths: Default::default(),
+            gradients: Vec::new(),
             records,
             moved: Default::default(),
             cycle_start,
@@ -105,6 +111,9 @@ impl Window {
         stepped?;
         self.moved.record(context.state.theta != theta);
         self.thetas.extend(&context.state.theta);
+        let points = auto.cycles[index].kernel.gradients().chunks(2 * theta.len());
+        let stride = points.len().div_ceil(POINTS_PER_TRAJECTORY).max(1);
+        self.gradients.extend(points.rev().step_by(stride).flatten());
         let record = &mut self.records[index];
         let counts = &context.counts;
         record.offers.tried += counts.parameters.tried - before.parameters.tried;

@@ -23,7 +23,7 @@ pub enum Pace {
 
 pub struct Cycle<'m> {
     likelihood: Box<dyn Likelihood + 'm>,
-    kernel: Box<dyn Kernel>,
+    pub kernel: Box<dyn Kernel>,
     pace: Pace,
     /// The θ at which the last iteration ended, and its log likelihood. A chain that was resumed has none.
     theta: Vec<f64>,

@@ -4,7 +4,7 @@ use ehmm_base::error::Result;
 use ehmm_dist::scale::Scale;
 use ehmm_expr::tape::Registers;
 use ehmm_math::matrix::{Lower, dot};
-use ehmm_model::Model;
+use serde::{Deserialize, Serialize};
 
 use super::context::Context;
 use super::kernel::Kernel;
@@ -12,23 +12,24 @@ use super::likelihood::{Likelihood, StepSize};
 use super::proposal::log_prior;
 use super::trajectory::{Target, Trajectory};
 
-/// Turns the gradient of a log likelihood by θ into that of the log posterior on some unconstrained scales. `None` if the
-/// model has no formulas.
-pub fn to_posterior_gradient(
-    (model, registers): (&dyn Model, &mut Registers),
-    scales: &[Scale],
-    [theta, unconstrained]: [&[f64]; 2],
-    gradient: &mut [f64],
-) -> Option<()> {
-    model.prior_gradient()?.add_to(gradient, theta, registers);
+/// Turns the gradient of the log posterior by the natural values of θ into that on some unconstrained scales.
+pub fn to_unconstrained_gradient(scales: &[Scale], theta: &[f64], unconstrained: &[f64], gradient: &mut [f64]) {
     for (((slope, scale), &value), &unconstrained) in gradient.iter_mut().zip(scales).zip(theta).zip(unconstrained) {
         *slope = *slope * libm::exp(scale.log_jacobian(value)) + scale.log_jacobian_slope(unconstrained);
     }
-    Some(())
+}
+
+/// The normal distribution, on the unconstrained scales, by which θ is standardised.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Metric {
+    pub centre: Vec<f64>,
+    pub cholesky: Lower,
+    /// The usual length of a trajectory, in quarter turns.
+    pub length: f64,
 }
 
 /// θ, standardised: on its unconstrained scale it is `centre` plus `cholesky` times a position.
-pub struct MassMatrix {
+struct MassMatrix {
     scales: Vec<Scale>,
     centre: Vec<f64>,
     cholesky: Lower,
@@ -38,7 +39,7 @@ pub struct MassMatrix {
 }
 
 impl MassMatrix {
-    pub fn new(scales: &[Scale], centre: &[f64], cholesky: &Lower) -> Self {
+    fn new(scales: &[Scale], Metric { centre, cholesky, .. }: &Metric) -> Self {
         let [centre, unconstrained, theta] = [(); 3].map(|()| centre.to_vec());
         MassMatrix { scales: scales.to_vec(), centre, cholesky: cholesky.clone(), unconstrained, theta }
     }
@@ -71,6 +72,7 @@ struct Posterior<'a> {
     likelihood: &'a mut dyn Likelihood,
     mass_matrix: &'a mut MassMatrix,
     registers: &'a mut Registers,
+    gradients: &'a mut Vec<f64>,
     /// The log likelihood at the last position that was evaluated.
     log_likelihood: f64,
 }
@@ -106,7 +108,9 @@ impl Target for Posterior<'_> {
         let (by_theta, by_noise) = out.split_at_mut(theta.len());
         by_theta.fill(0.0);
         self.likelihood.gradient(context, theta, [by_theta, by_noise])?;
-        to_posterior_gradient((context.evaluator.model, self.registers), scales, [theta, unconstrained], by_theta)?;
+        context.evaluator.model.prior_gradient()?.add_to(by_theta, theta, self.registers);
+        self.gradients.extend(theta.iter().chain(&*by_theta));
+        to_unconstrained_gradient(scales, theta, unconstrained, by_theta);
         cholesky.transposed_times(by_theta);
         by_theta.iter_mut().zip(position).for_each(|(slope, position)| *slope = context.power * *slope + position);
         by_noise.iter_mut().for_each(|slope| *slope *= context.power);
@@ -119,27 +123,39 @@ pub struct Hamiltonian {
     trajectory: Trajectory,
     mass_matrix: MassMatrix,
     registers: Registers,
+    gradients: Vec<f64>,
 }
 
 impl Hamiltonian {
-    pub fn new(mass_matrix: MassMatrix, step: f64) -> Self {
-        Hamiltonian { trajectory: Trajectory::new(step), mass_matrix, registers: Registers::default() }
+    pub fn new(scales: &[Scale], metric: &Metric, step: f64) -> Self {
+        Hamiltonian {
+            trajectory: Trajectory::new(step, metric.length),
+            mass_matrix: MassMatrix::new(scales, metric),
+            registers: Registers::default(),
+            gradients: Vec::new(),
+        }
     }
 }
 
 impl Kernel for Hamiltonian {
     fn step(&mut self, context: &mut Context, likelihood: &mut dyn Likelihood, current: f64) -> Result<f64> {
-        let Hamiltonian { trajectory, mass_matrix, registers } = self;
+        let Hamiltonian { trajectory, mass_matrix, registers, gradients } = self;
+        gradients.clear();
         mass_matrix.standardise(&context.state.theta, &mut trajectory.position);
         trajectory.position.extend_from_slice(likelihood.noise());
-        let mut posterior = Posterior { likelihood, mass_matrix, registers, log_likelihood: current };
+        let mut posterior = Posterior { likelihood, mass_matrix, registers, gradients, log_likelihood: current };
         let log_weight = posterior.last_log_weight(context, &trajectory.position);
         let is_accepted = trajectory.follow(context, &mut posterior, log_weight);
         if !context.counts.parameters.record(is_accepted) {
+            gradients.clear();
             return Ok(current);
         }
         context.state.theta.copy_from_slice(&posterior.mass_matrix.theta);
         posterior.likelihood.commit(context, true).map(|()| posterior.log_likelihood)
+    }
+
+    fn gradients(&self) -> &[f64] {
+        &self.gradients
     }
 
     fn step_size(&mut self) -> Option<&mut StepSize> {

@@ -9,6 +9,12 @@ pub trait Kernel {
     /// Makes one update, given the log likelihood at the chain's θ, and returns that at its new θ.
     fn step(&mut self, context: &mut Context, likelihood: &mut dyn Likelihood, current: f64) -> Result<f64>;
 
+    /// Each θ that the last update passed through, if it was accepted, and then the gradient of the log posterior there.
+    /// Both are on the natural scale.
+    fn gradients(&self) -> &[f64] {
+        &[]
+    }
+
     /// The step size that the warm-up adapts, if there is one.
     fn step_size(&mut self) -> Option<&mut StepSize> {
         None

@@ -13,18 +13,20 @@ use ehmm_math::simd::reduce::sum_of_squares;
 use super::context::Context;
 use super::likelihood::StepSize;
 
-/// The limits on the quarter turns of a trajectory. Varying its length keeps it from coming back to where it was.
+/// The limits on the length of a trajectory, as shares of the usual one. Varying it keeps a trajectory from coming
+/// back to where it was.
 const LEAST_TURNS: f64 = 0.7;
 const MOST_TURNS: f64 = 1.4;
 /// Multiples of the usual step. The short one gets into the narrow parts of a posterior, and out again.
 const STRIDES: [f64; 5] = [1.0, 1.0, 1.0, 1.0, 0.4];
+/// The most steps of a trajectory for each quarter turn of its usual length, which bounds the cost of a tiny step size.
 const MOST_STEPS: f64 = 24.0;
 
-/// The steps of a trajectory, and the angle of each, given the usual one.
-fn divide(usual: f64, generator: &mut Generator) -> (usize, f64) {
+/// The steps of a trajectory, and the angle of each, given the usual angle and length.
+fn divide(usual: f64, length: f64, generator: &mut Generator) -> (usize, f64) {
     let longest = usual * STRIDES[random::index(generator, STRIDES.len())];
-    let whole = FRAC_PI_2 * (LEAST_TURNS + (MOST_TURNS - LEAST_TURNS) * random::uniform(generator));
-    let steps = (whole / longest).ceil().min(MOST_STEPS);
+    let whole = FRAC_PI_2 * length * (LEAST_TURNS + (MOST_TURNS - LEAST_TURNS) * random::uniform(generator));
+    let steps = (whole / longest).ceil().min((MOST_STEPS * length).ceil());
     (steps as usize, longest.min(whole / steps))
 }
 
@@ -52,14 +54,22 @@ pub trait Target {
 pub struct Trajectory {
     /// The step size is an angle.
     pub step_size: StepSize,
+    length: f64,
     pub position: Vec<f64>,
     momentum: Vec<f64>,
     gradient: Vec<f64>,
 }
 
 impl Trajectory {
-    pub fn new(step: f64) -> Self {
-        Trajectory { step_size: StepSize::new(step), position: Vec::new(), momentum: Vec::new(), gradient: Vec::new() }
+    /// `length` is the usual one, in quarter turns.
+    pub fn new(step: f64, length: f64) -> Self {
+        Trajectory {
+            step_size: StepSize::new(step),
+            length,
+            position: Vec::new(),
+            momentum: Vec::new(),
+            gradient: Vec::new(),
+        }
     }
 
     fn energy(&self, log_weight: f64) -> f64 {
@@ -72,7 +82,7 @@ impl Trajectory {
         self.gradient.resize(self.position.len(), 0.0);
         random::normals(&mut context.generator, &mut self.momentum);
         let before = Some(self.energy(log_weight)).filter(|energy| energy.is_finite())?;
-        let (steps, angle) = divide(self.step_size.size, &mut context.generator);
+        let (steps, angle) = divide(self.step_size.size, self.length, &mut context.generator);
         for step in 0..steps {
             context.counts.linearisations += 1;
             rotate(&mut self.position, &mut self.momentum, if step == 0 { 0.5 * angle } else { angle });

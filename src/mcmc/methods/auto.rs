@@ -14,7 +14,7 @@ use super::plan::{Move, order};
 use super::tuning::{Steps, Tuning};
 use crate::kernels::context::{Context, Sampler};
 use crate::kernels::cycle::{Cycle, Pace};
-use crate::kernels::hamiltonian::{Hamiltonian, MassMatrix};
+use crate::kernels::hamiltonian::Hamiltonian;
 use crate::kernels::likelihoods::guided::Guided;
 use crate::kernels::likelihoods::noncentred::NonCentred;
 use crate::kernels::likelihoods::pooled::Pooled;
@@ -52,8 +52,7 @@ fn cycle(context: &Context, tuning: &Tuning, kind: Move) -> Cycle<'static> {
         let proposal = Proposal::new(proposer_of(regression.others.clone(), steps), tuning.independence_share);
         Some(Regressor::new(evaluator.structure, plan.bases.clone(), &plan.reference.anchor, proposal))
     };
-    let hamiltonian =
-        || Hamiltonian::new(MassMatrix::new(&tuning.scales, &tuning.centre, &tuning.steps.cholesky), plan.step);
+    let hamiltonian = || Hamiltonian::new(&tuning.scales, &tuning.metric, plan.step);
     let exact = || Box::new(Exact::new(evaluator));
     let guided = |step| Box::new(Guided::new(context, &plan.reference, step));
     let noncentred = |block_length| Box::new(NonCentred::new(context, &plan.reference, block_length));

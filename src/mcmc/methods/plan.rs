@@ -79,10 +79,14 @@ impl Plan {
     }
 
     /// The iterations of each move in a round.
+    pub fn iterations(&self) -> impl Iterator<Item = (Move, u32)> {
+        self.schedule.iter().map(|&(kind, cycles)| (kind, cycles * kind.size().map_or(1, |_| self.updates)))
+    }
+
     pub fn describe(&self) -> String {
-        let parts = self.schedule.iter().map(|&(kind, cycles)| match kind.size() {
-            Some(size) => format!("{} {} (L={size})", cycles * self.updates, kind.name()),
-            None => format!("{cycles} {}", kind.name()),
+        let parts = self.iterations().map(|(kind, iterations)| match kind.size() {
+            Some(size) => format!("{iterations} {} (L={size})", kind.name()),
+            None => format!("{iterations} {}", kind.name()),
         });
         parts.collect::<Vec<_>>().join(" + ")
     }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::plan::Plan;
 use super::schedule::Schedule;
+use crate::kernels::hamiltonian::Metric;
 use crate::kernels::independence::IndependenceProposal;
 
 /// How some parameters move.
@@ -24,9 +25,9 @@ pub struct Tuning {
     /// them.
     pub pool_cdfs: Vec<PoolCdf>,
     pub state_sds: Vec<f64>,
-    /// The scales on which θ moves, and its mean on them.
+    /// The scales on which θ moves.
     pub scales: Vec<Scale>,
-    pub centre: Vec<f64>,
+    pub metric: Metric,
     /// For all of θ, and for the parameters that are not [coefficients](mod@ehmm_model::calculus::regression) if some
     /// are.
     pub steps: Steps,

@@ -5,6 +5,7 @@ mod calibration;
 mod exact;
 mod groups;
 mod joint;
+mod many;
 mod wider;
 
 use ehmm_mcmc::chain::Chain;

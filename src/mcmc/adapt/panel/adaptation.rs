@@ -11,6 +11,7 @@ use super::kernels::{self, LEAST_INDEPENDENCE_SHARE};
 use super::window::Window;
 use super::{fitting, survey};
 use crate::adapt::joint::{Joint, to_natural};
+use crate::adapt::metric;
 use crate::adapt::optimisation::prior_scales;
 use crate::adapt::phase::{autocorrelation_time, has_drifted, wanted};
 use crate::adapt::planner::FULL_BLOCK_LENGTH;
@@ -94,7 +95,7 @@ impl Adaptation {
             pool_cdfs: Vec::new(),
             state_sds: Vec::new(),
             scales,
-            centre: moments.mean.clone(),
+            metric: metric::of_moments(&moments, RAISE),
             steps: proposals.plain_steps(&moments, RAISE),
             other_steps: None,
             conditional_cholesky: cholesky.clone(),
@@ -237,7 +238,6 @@ impl Adaptation {
         self.tuning.steps = self.proposals.fit(draws, &self.moments, &mut context.generator);
         self.rate(panel, &scales::convert(&self.moments, &scales, &old_scales).variances());
         self.tuning.scales = scales;
-        self.tuning.centre = self.moments.mean.clone();
         (is_settled, time)
     }
 

@@ -42,7 +42,7 @@ impl Guided {
     /// With a `step` size, each refresh lets the noise follow a trajectory.
     pub fn new(context: &Context, reference: &Reference, step: Option<f64>) -> Self {
         let [current, proposed] = [(); 2].map(|()| GuidedProposal::new(&context.evaluator, reference.clone()));
-        Guided { current, proposed, fitted: Vec::new(), trajectory: step.map(Trajectory::new) }
+        Guided { current, proposed, fitted: Vec::new(), trajectory: step.map(|step| Trajectory::new(step, 1.0)) }
     }
 
     fn take_path(&mut self, path: &mut [f64]) {
