@@ -14,7 +14,7 @@ use sha2::{Digest, Sha256};
 
 use crate::adapt::start::{self, for_each_series};
 use crate::adapt::{StageName, WarmUp, panel};
-use crate::kernels::context::{Context, Counts, Sampler, State};
+use crate::kernels::context::{Context, Counts, Sampler, State, Tally};
 use crate::methods::auto::Auto;
 
 use crate::methods::panel::sweep::Sweep;
@@ -51,11 +51,15 @@ enum Progress {
 /// The key, the stream and the word position of a generator.
 type GeneratorState = ([u8; 32], u64, u128);
 
+/// A chain's counts, its divergences and its faults.
+pub type Tallies = (Counts, Tally, Faults);
+
 /// Where a chain is, and what it has counted on the way.
 #[derive(Clone, Serialize, Deserialize)]
 struct Bookkeeping {
     state: State,
     counts: Counts,
+    divergences: Tally,
     faults: Faults,
     suspect: Suspect,
     steps: u64,
@@ -128,19 +132,21 @@ impl<'m> Chain<'m> {
     }
 
     fn bookkeeping(&self) -> Bookkeeping {
-        let Context { state, counts, evaluator, .. } = &self.context;
+        let Context { state, counts, divergences, evaluator, .. } = &self.context;
         Bookkeeping {
             state: state.clone(),
             counts: counts.clone(),
+            divergences: *divergences,
             faults: self.faults.clone(),
             suspect: evaluator.suspect.clone(),
             steps: self.steps,
         }
     }
 
-    fn set_bookkeeping(&mut self, Bookkeeping { state, counts, faults, suspect, steps }: Bookkeeping) {
+    fn set_bookkeeping(&mut self, Bookkeeping { state, counts, divergences, faults, suspect, steps }: Bookkeeping) {
         self.context.state = state;
         self.context.counts = counts;
+        self.context.divergences = divergences;
         self.context.evaluator.suspect = suspect;
         self.faults = faults;
         self.steps = steps;
@@ -153,9 +159,9 @@ impl<'m> Chain<'m> {
     }
 
     /// What the chain has counted.
-    pub fn tallies(&self) -> (Counts, Faults) {
-        let Bookkeeping { counts, faults, .. } = self.held.clone().unwrap_or_else(|| self.bookkeeping());
-        (counts, faults)
+    pub fn tallies(&self) -> Tallies {
+        let Bookkeeping { counts, divergences, faults, .. } = self.held.clone().unwrap_or_else(|| self.bookkeeping());
+        (counts, divergences, faults)
     }
 
     pub fn snapshot(&self) -> Snapshot {
@@ -181,13 +187,12 @@ impl<'m> Chain<'m> {
     pub fn take_over(
         &mut self,
         Position { generator_state, theta, path, phase }: Position,
-        counts: Counts,
-        faults: Faults,
+        (counts, divergences, faults): Tallies,
     ) {
         self.set_generator(generator_state);
         self.context.state.theta.clone_from(&theta);
         let state = State { theta, path, phase, ..State::default() };
-        self.held = Some(Bookkeeping { state, counts, faults, suspect: Suspect::default(), steps: 0 });
+        self.held = Some(Bookkeeping { state, counts, divergences, faults, suspect: Suspect::default(), steps: 0 });
     }
 
     pub fn is_ready(&self) -> bool {
@@ -244,7 +249,7 @@ impl<'m> Chain<'m> {
     }
 
     fn end_warm_up(&mut self, tuning: Tuning) -> Result<()> {
-        (self.context.counts, self.context.evaluator.suspect) = Default::default();
+        (self.context.counts, self.context.divergences, self.context.evaluator.suspect) = Default::default();
         self.begin_sampling(Some(Box::new(tuning)))
     }
 

@@ -54,6 +54,7 @@ impl std::iter::Sum for Tally {
     }
 }
 
+/// The order and the types of these fields are part of a checkpoint's format.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Counts {
     /// Proposals for θ; for `staged`, at the first stage.
@@ -77,6 +78,8 @@ pub struct Context<'m> {
     pub generator: Generator,
     pub state: State,
     pub counts: Counts,
+    /// The Hamiltonian updates of θ, and those among them that diverged.
+    pub divergences: Tally,
     /// The power to which the posterior of θ is raised. It is below 1 only in the warm-up.
     pub power: f64,
 }
@@ -85,7 +88,8 @@ impl<'m> Context<'m> {
     /// Makes a context at a θ, with no path yet.
     pub fn new(model: &'m dyn Model, theta: Vec<f64>, generator: Generator) -> Self {
         let state = State { theta, path: vec![0.0; model.structure().path_length()], ..State::default() };
-        Context { evaluator: Evaluator::new(model), generator, state, counts: Counts::default(), power: 1.0 }
+        let (counts, divergences) = Default::default();
+        Context { evaluator: Evaluator::new(model), generator, state, counts, divergences, power: 1.0 }
     }
 
     /// Does some work in another context, with the random numbers of this one.

@@ -146,6 +146,7 @@ impl Kernel for Hamiltonian {
         let mut posterior = Posterior { likelihood, mass_matrix, registers, gradients, log_likelihood: current };
         let log_weight = posterior.last_log_weight(context, &trajectory.position);
         let is_accepted = trajectory.follow(context, &mut posterior, log_weight);
+        context.divergences.record(trajectory.has_diverged);
         if !context.counts.parameters.record(is_accepted) {
             gradients.clear();
             return Ok(current);

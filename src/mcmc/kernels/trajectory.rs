@@ -21,6 +21,8 @@ const MOST_TURNS: f64 = 1.4;
 const STRIDES: [f64; 5] = [1.0, 1.0, 1.0, 1.0, 0.4];
 /// The most steps of a trajectory for each quarter turn of its usual length, which bounds the cost of a tiny step size.
 const MOST_STEPS: f64 = 24.0;
+/// A trajectory has diverged if its energy rose by more than this, as in Stan.
+const DIVERGENT_RISE: f64 = 1000.0;
 
 /// The steps of a trajectory, and the angle of each, given the usual angle and length.
 fn divide(usual: f64, length: f64, generator: &mut Generator) -> (usize, f64) {
@@ -54,6 +56,8 @@ pub trait Target {
 pub struct Trajectory {
     /// The step size is an angle.
     pub step_size: StepSize,
+    /// Whether the last trajectory's energy rose out of all measure, or it reached a place with no density.
+    pub has_diverged: bool,
     length: f64,
     pub position: Vec<f64>,
     momentum: Vec<f64>,
@@ -65,6 +69,7 @@ impl Trajectory {
     pub fn new(step: f64, length: f64) -> Self {
         Trajectory {
             step_size: StepSize::new(step),
+            has_diverged: false,
             length,
             position: Vec::new(),
             momentum: Vec::new(),
@@ -97,7 +102,9 @@ impl Trajectory {
     /// Follows a trajectory from the `position`, which has this log weight, and returns whether its end is accepted. That
     /// end is the last place at which the target was evaluated.
     pub fn follow(&mut self, context: &mut Context, target: &mut impl Target, log_weight: f64) -> bool {
-        self.step_size.acceptance = chance(self.integrate(context, target, log_weight));
+        let fall = self.integrate(context, target, log_weight);
+        self.has_diverged = !fall.is_some_and(|fall| fall > -DIVERGENT_RISE);
+        self.step_size.acceptance = chance(fall);
         random::uniform(&mut context.generator) < self.step_size.acceptance
     }
 }

@@ -97,8 +97,7 @@ fn another_version_goes_on_from_the_stored_state_even_if_its_warm_up_is_cut() {
         (0..43).for_each(|_| _ = old.step().unwrap());
         let heir = |of: &Chain| {
             let mut new = chain(&model, words, 99);
-            let (counts, faults) = of.tallies();
-            new.take_over(postcard::from_bytes(&bytes(of)).unwrap(), counts, faults);
+            new.take_over(postcard::from_bytes(&bytes(of)).unwrap(), of.tallies());
             new
         };
         // A second change can come in the middle of the first one's warm-up.
@@ -190,7 +189,7 @@ fn an_undefined_formula_is_counted_with_its_time() {
         (0..2000).for_each(|_| {
             assert!(chain.step().is_ok() && chain.context.state.path[..2].iter().all(|&state| state >= 0.0))
         });
-        let (role, fault) = chain.tallies().1.pop_first().unwrap();
+        let (role, fault) = chain.tallies().2.pop_first().unwrap();
         assert!(
             model.structure().describe_law(role).contains("normal(sqrt(x), s)")
                 && fault.complaint.contains("NaN")
@@ -243,7 +242,7 @@ fn only_a_fault_at_a_state_that_can_occur_is_counted() {
         for words in ["ensemble L=12", "pmmh L=20", "metropolis", "auto"] {
             let mut chain = chain(model.as_ref(), words, 1);
             (0..600).for_each(|_| _ = chain.step().unwrap());
-            let found = chain.tallies().1.pop_first().map(|fault| fault.1.complaint);
+            let found = chain.tallies().2.pop_first().map(|fault| fault.1.complaint);
             let is_right =
                 found.as_ref().map_or(complaint.is_none(), |found| complaint.is_some_and(|part| found.contains(part)));
             assert!(is_right, "{words}, {transition}, {observation}: {found:?}");

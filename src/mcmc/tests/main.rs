@@ -6,6 +6,7 @@ mod exact;
 mod groups;
 mod joint;
 mod many;
+mod trajectories;
 mod wider;
 
 use ehmm_mcmc::chain::Chain;

@@ -219,8 +219,8 @@ pub fn summary_row(
 fn chain_row(chain: &ChainState, steps: usize) -> Row {
     let account = &chain.account;
     let counts = &chain.account.counts;
-    let [second, states, false_negatives, fallbacks] =
-        [counts.second_stage, counts.states, counts.false_negatives, counts.fallbacks]
+    let [second, states, false_negatives, fallbacks, divergences] =
+        [counts.second_stage, counts.states, counts.false_negatives, counts.fallbacks, account.history.divergences]
             .map(|tally| Some(tally).filter(|tally| tally.tried > 0));
     let vector_paths: Vec<&str> = account.vector_paths.iter().map(|path| path.0.as_str()).collect();
     row![
@@ -246,5 +246,7 @@ fn chain_row(chain: &ChainState, steps: usize) -> Row {
         "sampler_changed_after" => account.history.upgrades.last().map(|upgrade| upgrade.after),
         "error" => chain.fault.clone(),
         "first_algorithm_version" => chain.first_version.map(u64::from),
+        "trajectories" => divergences.map(|tally| tally.tried),
+        "divergences" => divergences.map(|tally| tally.passed),
     ]
 }

@@ -3,7 +3,7 @@
 //! They are `EHMM`, the format version, the [`Checkpoint`] in postcard, its [`History`] in JSON, and a CRC-32 of all
 //! that. Format 1 has no history. Postcard is compact but has no names, so a new field belongs in the history.
 
-use ehmm_mcmc::kernels::context::Counts;
+use ehmm_mcmc::kernels::context::{Counts, Tally};
 use ehmm_model::fault::Faults;
 use serde::{Deserialize, Serialize};
 
@@ -40,6 +40,8 @@ pub struct History {
     pub upgrades: Vec<Upgrade>,
     /// Whether the chain's own checkpoint was lost, so that it has draws but no paths, and cannot go on.
     pub is_bare: bool,
+    /// The Hamiltonian updates of θ, and those among them that diverged.
+    pub divergences: Tally,
 }
 
 /// What a chain has done.

@@ -91,7 +91,7 @@ impl Cells<'_> {
             warm_up_seconds: real("warm_up_seconds"),
             counts,
             plan: self.text("plan"),
-            history: History { upgrades, is_bare: true },
+            history: History { upgrades, is_bare: true, divergences: tally("trajectories", "divergences") },
             ..Account::default()
         };
         (account, first_version)

@@ -41,7 +41,7 @@ impl<'a> Stepper<'a> {
             chain.restore(postcard::from_bytes(&checkpoint.sampler).map_err(unreadable)?);
         } else if account.iterations > 0 {
             let position = postcard::from_bytes(&checkpoint.sampler).map_err(unreadable)?;
-            chain.take_over(position, account.counts.clone(), account.faults.clone());
+            chain.take_over(position, (account.counts.clone(), account.history.divergences, account.faults.clone()));
             let upgrade = Upgrade { after: account.iterations, from_version: checkpoint.algorithm_version };
             account.history.upgrades.push(upgrade);
         }
@@ -107,7 +107,7 @@ impl<'a> Stepper<'a> {
         let seconds = self.seconds();
         let chain = &self.chain;
         let account = &mut self.checkpoint.account;
-        (account.counts, account.faults) = chain.tallies();
+        (account.counts, account.history.divergences, account.faults) = chain.tallies();
         account.plan = chain.plan();
         account.seconds = seconds;
         if !chain.is_ready() {
