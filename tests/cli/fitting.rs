@@ -160,3 +160,24 @@ fn a_forecast_takes_future_covariates_from_a_file() {
     );
     assert_eq!(desk.table("out/forecast_draws.parquet").len(), 4 * 4000);
 }
+
+/// Only the square of the state is observed, so θ is the same for either sign, and a random walk never changes that.
+#[test]
+fn chains_that_keep_to_different_paths_have_not_converged() {
+    let desk = Desk::new();
+    desk.write("squares.csv", "y\n9.1\n8.8\n9.0\n");
+    let seeds: Vec<u64> = (seed()..seed() + 24).collect();
+    let run = |initial: &str, output: &str| {
+        desk.write("squares.yaml", format!("parameters: {{s: 'lognormal(0, 0.2)'}}\nstates: {{x: {{initial: '{initial}', transition: 'normal(x, 0.2)'}}}}\nobservations: {{y: 'normal(x^2, s)'}}"));
+        let grid = "{method: metropolis}";
+        let file =
+            format!("{{model: squares.yaml, data: squares.csv, iterations: 8000, seeds: {seeds:?}, grid: {grid}}}");
+        (desk.run(&file, output, 0), desk.table(&format!("{output}/summary.parquet"))[0].number("converged"))
+    };
+    let (ran, converged) = run("normal(0, 3)", "either");
+    ran.says("agree about the parameters but not about the state `x`");
+    assert_eq!(converged, 0.0);
+    let (ran, converged) = run("normal(3, 0.5)", "positive");
+    ran.lacks("the state `x`");
+    assert_eq!(converged, 1.0);
+}

@@ -11,7 +11,7 @@ use super::sample::Sample;
 use super::status::{ChainState, all_finished, tally};
 use super::summary::{ParameterSummary, SettingSummary};
 use super::warning::{Kind, Warning};
-use super::{provenance, unreached};
+use super::{provenance, state_rhat, unreached};
 use crate::experiment::{Experiment, Until};
 
 const MOST_RHAT: f64 = 1.01;
@@ -65,6 +65,8 @@ pub fn warnings(subject: Subject, sample: &Sample, summary: &SettingSummary, cha
         && let Some(unreached) = unreached::warning(subject.model, sample, advice.as_deref())
     {
         doubts = vec![unreached];
+    } else if let Some(advice) = advice {
+        doubts.extend(state_rhat::warning(subject.model, sample, &advice));
     }
     match summary.entry.beaten_by() {
         // A setting is raced out so that nobody need wait for it to converge.

@@ -15,6 +15,7 @@ pub mod reducer;
 pub mod sample;
 pub mod screen;
 pub mod settings;
+mod state_rhat;
 pub mod states;
 pub mod status;
 pub mod study;

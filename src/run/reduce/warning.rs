@@ -21,6 +21,7 @@ pub enum Kind {
     MeansAtOdds,
     ThinPool,
     NeglectedTail,
+    StatesDisagree,
     MissedTail,
     ShortOfGoal,
     Undefined(Role),

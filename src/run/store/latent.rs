@@ -137,9 +137,21 @@ impl Latent {
         }
     }
 
+    /// The whole batches after `dropped` iterations and up to `last`.
+    fn batches(&self, dropped: u64, last: u64) -> impl Iterator<Item = &Batch> {
+        self.batches.iter().filter(move |batch| batch.first > dropped && batch.last <= last)
+    }
+
     /// The moments of the whole batches after `dropped` iterations and up to `last`.
     pub fn moments(&self, dropped: u64, last: u64) -> Batch {
-        self.batches.iter().filter(|batch| batch.first > dropped && batch.last <= last).fold(Batch::default(), merge)
+        self.batches(dropped, last).fold(Batch::default(), merge)
+    }
+
+    /// The [moments](Latent::moments) of the earlier half of those batches, and of the later.
+    pub fn halves(&self, dropped: u64, last: u64) -> [Batch; 2] {
+        let batches: Vec<&Batch> = self.batches(dropped, last).collect();
+        let (earlier, later) = batches.split_at(batches.len() / 2);
+        [earlier, later].map(|half| half.iter().copied().fold(Batch::default(), merge))
     }
 
     /// The paths after `dropped` iterations and up to `last`.
