@@ -3,6 +3,8 @@
 //! A Student-t distribution is a normal one whose precision is multiplied by λ ~ Gamma(ν/2, ν/2). Here it is given its
 //! *mixing variable*, ln λ / `mixing_scale`, which is about standard normal whatever ν is.
 
+use std::collections::BTreeMap;
+
 use ehmm_dist::distribution::Distribution;
 use ehmm_dist::families::{lognormal, normal};
 use ehmm_dist::family::Link;
@@ -29,12 +31,43 @@ pub enum Kind {
     Other,
 }
 
-impl Kind {
-    /// The kind of a model whose states' distributions are all linear, judged by the distributions of its observations.
-    pub fn by_observations<'l, 'a: 'l>(mut laws: impl Iterator<Item = &'l Law<'a>> + Clone) -> Kind {
+/// How a distribution depends on the states.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Linearity {
+    /// It is normal or computed, with a mean that is linear in the states and an sd that is independent of them.
+    Linear,
+    NonlinearMean,
+    VaryingSd,
+    /// It is normal on another scale than the state's other distribution.
+    OtherScale,
+    /// It is log-concave in one linear predictor.
+    LogConcave,
+    NotNormal,
+}
+
+impl Linearity {
+    pub fn of_normal(mean: Term, sd: Term) -> Linearity {
         match () {
-            _ if laws.clone().all(Law::is_linear) => Kind::LinearGaussian,
-            _ if laws.all(|law| law.is_linear() || law.quadratic.is_some()) => Kind::GaussianDynamics,
+            _ if !mean.is_affine() => Linearity::NonlinearMean,
+            _ if sd.uses_state() => Linearity::VaryingSd,
+            _ => Linearity::Linear,
+        }
+    }
+}
+
+/// The linearity of each distribution of a model.
+pub type Linearities = BTreeMap<Role, Linearity>;
+
+impl Kind {
+    /// The kind of a model whose noise is all continuous.
+    pub fn of(linearities: &Linearities) -> Kind {
+        let is_concave = |(role, &linearity): (&Role, &Linearity)| {
+            linearity == Linearity::Linear
+                || (linearity == Linearity::LogConcave && matches!(role, Role::Observation(_)))
+        };
+        match () {
+            _ if linearities.values().all(|&linearity| linearity == Linearity::Linear) => Kind::LinearGaussian,
+            _ if linearities.iter().all(is_concave) => Kind::GaussianDynamics,
             _ => Kind::Other,
         }
     }
@@ -224,8 +257,12 @@ impl<'a> Law<'a> {
         }
     }
 
-    pub fn is_linear(&self) -> bool {
-        !self.is_scale_mixture && self.normal.is_some_and(|normal| normal.mean.is_affine() && !normal.sd.uses_state())
+    pub fn linearity(&self) -> Linearity {
+        let normal = self.normal.filter(|_| !self.is_scale_mixture);
+        match normal.map_or(Linearity::NotNormal, |normal| Linearity::of_normal(normal.mean, normal.sd)) {
+            linearity if linearity != Linearity::Linear && self.quadratic.is_some() => Linearity::LogConcave,
+            linearity => linearity,
+        }
     }
 
     /// A term and its weight, whose gradient in the states is that of the distribution, or of its quadratic

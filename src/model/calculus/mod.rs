@@ -17,17 +17,17 @@ use std::ops::Range;
 use ehmm_dist::scale::Scale;
 use ehmm_expr::term::Algebra;
 
-use crate::fault::Role;
 use crate::formulas::Formulas;
 use crate::structure::Structure;
 use derivatives::Derivatives;
-use laws::{Kind, Law};
+use laws::{Kind, Linearities};
 use linear::Coefficients;
 use regression::Regression;
 
 /// The kind and the derivatives of a model whose steps have a smooth density.
 pub struct Calculus {
     pub kind: Kind,
+    pub linearities: Linearities,
     /// The arrays over time that the tapes read.
     pub columns: Vec<Vec<f64>>,
     pub derivatives: [Derivatives; 2],
@@ -61,13 +61,12 @@ impl Calculus {
         let series = laws::add_series(structure, &mut columns);
         let priors = laws::priors(&algebra, structure, formulas);
         let parts = [0, 1].map(|part| laws::of_part(&algebra, structure, formulas, &series, part));
-        let of = |is_observation: bool| {
-            parts.iter().flatten().filter(move |law| matches!(law.role, Role::Observation(_)) == is_observation)
-        };
-        let kind = if of(false).all(Law::is_linear) { Kind::by_observations(of(true)) } else { Kind::Other };
+        let linearities = parts.iter().flatten().map(|law| (law.role, law.linearity())).collect();
+        let kind = Kind::of(&linearities);
         let coefficients = |part: usize| Coefficients::new(&algebra, structure, formulas, &parts[part]);
         Some(Calculus {
             kind,
+            linearities,
             columns,
             derivatives: parts.each_ref().map(|laws| Derivatives::new(&algebra, structure, laws)),
             coefficients: (kind == Kind::LinearGaussian && !structure.is_sequential() && structure.gathered == 0)

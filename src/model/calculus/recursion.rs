@@ -13,7 +13,7 @@ use ehmm_expr::term::{Algebra, Term};
 
 use super::curvature;
 use super::expansion::{Expansion, Line, Place};
-use super::laws::{self, Kind, Law};
+use super::laws::{self, Kind, Law, Linearities, Linearity};
 use crate::fault::Role;
 use crate::formulas::{Formulas, Reader};
 use crate::structure::Structure;
@@ -39,6 +39,7 @@ pub struct Part {
 /// A model's steps as a recursion, with its linearisation.
 pub struct Recursion {
     pub kind: Kind,
+    pub linearities: Linearities,
     /// The arrays over time that the tapes read, and that which has each observation on the scale on which it is
     /// normal.
     pub columns: Vec<Vec<f64>>,
@@ -118,12 +119,12 @@ impl Recursion {
             longest_lags.iter().enumerate().map(|(state, &longest_lag)| builder.scale(state, longest_lag)).collect();
 
         let observations = builder.observations(|place| builder.variable(place));
-        let is_linear = |(part, state)| builder.is_linear(part, state);
-        let kind = match (0..2).flat_map(|part| (0..longest_lags.len()).map(move |state| (part, state))).all(is_linear)
-        {
-            true => Kind::by_observations(observations.iter()),
-            false => Kind::Other,
-        };
+        let of_states = (0..2).flat_map(|part| (0..longest_lags.len()).map(move |state| (part, state)));
+        let linearities = of_states
+            .map(|(part, state)| (Role::of_state(part, state), builder.linearity(part, state)))
+            .chain(observations.iter().map(|law| (law.role, law.linearity())))
+            .collect();
+        let kind = Kind::of(&linearities);
         let is_fixed = kind != Kind::LinearGaussian && structure.state_laws().all(|law| law.is_computed());
         let parts = [0, 1].map(|part| Part {
             draws: (0..longest_lags.len()).map(|state| builder.draw(part, state)).collect(),
@@ -136,7 +137,17 @@ impl Recursion {
         let Builder { series, scales, places, .. } = builder;
         let kind = if is_fixed { Kind::Deterministic } else { kind };
         let series = series.iter().map(|series| series.values).collect();
-        Some(Recursion { kind, columns, series, scales, longest_lags, places, parts, graph: algebra.into_graph() })
+        Some(Recursion {
+            kind,
+            linearities,
+            columns,
+            series,
+            scales,
+            longest_lags,
+            places,
+            parts,
+            graph: algebra.into_graph(),
+        })
     }
 }
 
@@ -202,11 +213,13 @@ impl<'a> Builder<'_, 'a> {
         ]
     }
 
-    fn is_linear(&self, part: usize, state: usize) -> bool {
+    fn linearity(&self, part: usize, state: usize) -> Linearity {
         let [centre, sd] = self.line(part, state, |place| self.variable(place));
-        [Draw::Computed, Draw::Noisy(self.scales[state], true)].contains(&self.draw(part, state))
-            && centre.is_affine()
-            && !sd.uses_state()
+        match self.draw(part, state) {
+            Draw::Noisy(_, false) => Linearity::NotNormal,
+            Draw::Noisy(scale, true) if scale != self.scales[state] => Linearity::OtherScale,
+            _ => Linearity::of_normal(centre, sd),
+        }
     }
 
     fn scalars(&self, part: usize) -> Scalars {
