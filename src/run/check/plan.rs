@@ -7,7 +7,7 @@ use ehmm_dist::density::LOG_ATOM;
 use ehmm_mcmc::methods::cost::Costs;
 use ehmm_model::part::parts;
 
-use super::evidence::{self, Choice, Likelihood};
+use super::evidence::{self, Allowance, Choice, Likelihood};
 use super::meter::Meter;
 use super::posterior::Posterior;
 use super::predict::{self, Sizes};
@@ -24,6 +24,8 @@ const CHECK_SHARE: f64 = 1.15;
 const LEAST_EVIDENCE_SHARE: f64 = 0.5;
 /// The seconds that a check may take after a very quick fit, by the same model.
 const LEAST_SECONDS: f64 = 0.06;
+/// The seconds of a second try at the marginal likelihood, after a quick fit. Such a wait is better than no answer.
+const SECOND_TRY_SECONDS: f64 = 0.3;
 
 /// The modelled seconds of what every check does: reading the draws, fitting a proposal, tables and plots.
 const FIXED_SECONDS: f64 = 0.015;
@@ -82,7 +84,8 @@ impl Plan<'_> {
             (CHECK_SHARE * spent - least).max(LEAST_EVIDENCE_SHARE * spent).max(options.effort * LEAST_SECONDS);
         let mut likelihood = Likelihood::new(&posterior);
         likelihood.meter = meter.clone();
-        let choice = evidence::choose(&likelihood, allowance);
+        let second_try = options.effort * SECOND_TRY_SECONDS;
+        let choice = evidence::choose(&likelihood, Allowance { seconds: allowance, second_try });
         let sizes = sizes(Some(&choice));
         let left = seconds - sizes.seconds(&parts);
         if evidence::first_draws(choice.estimation) as f64 * choice.seconds > patience - sizes.seconds(&parts) {
@@ -90,11 +93,13 @@ impl Plan<'_> {
         }
 
         let shared = problem.model.panel().map_or(structure, |panel| &panel.shared);
+        let granted = Allowance { seconds: allowance.min(left), second_try: second_try.min(left) };
         let ((residuals, atoms), (mut evidence, weighted)) = rayon::join(
             || predict::residuals(&likelihood, sizes),
-            || evidence::sample(&likelihood, shared, &choice, (allowance.min(left), options.effort)),
+            || evidence::sample(&likelihood, shared, &choice, (granted, options.effort)),
         );
-        if left < allowance && !evidence::is_enough(&evidence, options.effort) {
+        let is_cut_short = left < allowance || (left < second_try && choice.fallback.is_some());
+        if is_cut_short && !evidence::is_enough(&evidence, options.effort) {
             return Ok(None);
         }
         // The samplers give such a value a large density in place of its chance.

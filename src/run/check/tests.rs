@@ -10,7 +10,7 @@ use ehmm_test_models::{Opaque, model, simulate};
 use ehmm_test_stats::{midpoints, seed};
 use rand::SeedableRng;
 
-use super::evidence::{self, Choice, Likelihood};
+use super::evidence::{self, Allowance, Choice, Likelihood};
 use super::posterior::Posterior;
 use super::predict::{Sizes, residuals};
 use super::record::{Evidence, Prediction};
@@ -25,7 +25,7 @@ fn posterior(model: &dyn Model, draws: Vec<Vec<f64>>) -> Posterior<'_> {
 fn predictions(model: &dyn Model, theta: &[f64], adjust: impl FnOnce(&mut Choice)) -> Vec<Prediction> {
     let posterior = posterior(model, vec![theta.to_vec()]);
     let likelihood = Likelihood::new(&posterior);
-    let mut choice = evidence::choose(&likelihood, 0.1);
+    let mut choice = evidence::choose(&likelihood, Allowance { seconds: 0.1, second_try: 0.0 });
     adjust(&mut choice);
     let sizes = Sizes::new(&posterior.parts, false, Some(&choice), 1.0);
     residuals(&likelihood, sizes).0.into_iter().map(|residual| residual.prediction).collect()
@@ -144,7 +144,9 @@ fn evidence_of_a_mean(shift: f64, stretch: f64) -> (Evidence, f64) {
         .map(|share| vec![1.0 + (shift + stretch * normal_quantile(share)) / 5f64.sqrt()]);
     let posterior = posterior(model.as_ref(), draws.collect());
     let likelihood = Likelihood::new(&posterior);
-    let found = evidence::sample(&likelihood, model.structure(), &evidence::choose(&likelihood, 0.01), (0.01, 1.0)).0;
+    let allowance = Allowance { seconds: 0.01, second_try: 0.0 };
+    let found =
+        evidence::sample(&likelihood, model.structure(), &evidence::choose(&likelihood, allowance), (allowance, 1.0)).0;
     (found, -4.0 * LN_SQRT_TAU - 0.5 * 5f64.ln() - 0.5 * (9.0 - 25.0 / 5.0))
 }
 

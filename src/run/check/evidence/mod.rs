@@ -7,5 +7,5 @@ mod pilot;
 mod sampling;
 
 pub use likelihood::Likelihood;
-pub use pilot::{Choice, choose};
+pub use pilot::{Allowance, Choice, choose};
 pub use sampling::{Weighted, first_draws, is_enough, sample};

@@ -36,6 +36,14 @@ const MOST_REMEMBERED: usize = 16_000_000;
 /// The particles of the bootstrap filter that every other estimator is held against.
 const BASELINE: usize = 256;
 
+/// The modelled seconds that the estimates may take.
+#[derive(Clone, Copy)]
+pub struct Allowance {
+    pub seconds: f64,
+    /// If a guided filter is given up, the one that takes its place has at least this long.
+    pub second_try: f64,
+}
+
 pub struct Choice {
     pub estimation: Estimation,
     /// The modelled seconds of one estimate.
@@ -170,8 +178,7 @@ impl Pilot<'_, '_> {
     }
 }
 
-/// `allowance` is the modelled seconds that all the estimates may take.
-pub fn choose(likelihood: &Likelihood, allowance: f64) -> Choice {
+pub fn choose(likelihood: &Likelihood, allowance: Allowance) -> Choice {
     let all = &likelihood.posterior.parts;
     let has_own = likelihood.posterior.own() > 0;
     let count = all.len().min(MOST_PARTS);
@@ -179,7 +186,7 @@ pub fn choose(likelihood: &Likelihood, allowance: f64) -> Choice {
     let steps = |part: usize| all[part].model.structure().times as f64;
     let scale = (0..all.len()).map(steps).sum::<f64>() / parts.iter().map(|&part| steps(part)).sum::<f64>();
     let pilot = Pilot { likelihood, parts, scale };
-    let seconds = allowance / LEAST_ESTIMATES;
+    let seconds = allowance.seconds / LEAST_ESTIMATES;
     let mut estimation = Estimation { estimator_kind: EstimatorKind::Exact, own: 0 };
     let mut shortfall = 0.0;
     let mut is_guided = false;
@@ -210,6 +217,6 @@ pub fn choose(likelihood: &Likelihood, allowance: f64) -> Choice {
         .into_iter()
         .map(|estimator_kind| Estimation { estimator_kind, ..estimation })
         .map(|estimation| (estimation, pilot.seconds(estimation)));
-    let fallback = priced.into_iter().find(|priced| priced.1 <= seconds);
+    let fallback = priced.into_iter().find(|priced| priced.1 <= seconds.max(allowance.second_try / LEAST_ESTIMATES));
     Choice { estimation, seconds: pilot.seconds(estimation), fallback, shortfall, is_guided }
 }

@@ -12,7 +12,7 @@ use ehmm_mcmc::kernels::proposal::{Point, Proposer};
 use ehmm_model::Structure;
 
 use super::likelihood::{Estimation, Likelihood};
-use super::pilot::Choice;
+use super::pilot::{Allowance, Choice};
 use crate::check::posterior::Posterior;
 use crate::check::record::Evidence;
 
@@ -75,13 +75,12 @@ pub fn is_enough(evidence: &Evidence, effort: f64) -> bool {
     evidence.estimate.as_ref().is_ok_and(|estimate| estimate.1 <= ENOUGH_ERROR / effort.sqrt())
 }
 
-/// The estimate, and the draws behind it. `shared` has the shared parameters alone. `allowance` is in modelled seconds,
-/// and `effort` multiplies the draws.
+/// The estimate, and the draws behind it. `shared` has the shared parameters alone. `effort` multiplies the draws.
 pub fn sample(
     likelihood: &Likelihood,
     shared: &Structure,
     choice: &Choice,
-    (mut allowance, effort): (f64, f64),
+    (Allowance { seconds: mut allowance, second_try }, effort): (Allowance, f64),
 ) -> (Evidence, Vec<Weighted>) {
     let posterior = likelihood.posterior;
     let size = shared.parameters.len();
@@ -113,8 +112,9 @@ pub fn sample(
         allowance -= each * count as f64;
         let evidence = judge(posterior, shared, estimation, &draws);
         let is_uneven = evidence.estimate.is_err() || evidence.pareto_k.is_some_and(|shape| shape > DOUBTFUL_SHAPE);
-        if let Some(sturdier) = fallback.take_if(|sturdier| is_uneven && allowance >= LEAST_FALLBACK_DRAWS * sturdier.1)
-        {
+        let left = allowance.max(second_try);
+        if let Some(sturdier) = fallback.take_if(|sturdier| is_uneven && left >= LEAST_FALLBACK_DRAWS * sturdier.1) {
+            allowance = left;
             (estimation, seconds) = sturdier;
             draws = Vec::new();
         } else if is_enough(&evidence, effort)
