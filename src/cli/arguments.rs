@@ -160,6 +160,9 @@ pub struct Fit {
     /// Write thinned draws of the whole path to paths/
     #[arg(long)]
     pub save_paths: bool,
+    /// Print the model's structure, what in it rules out a faster move, and how each move did in the warm-up
+    #[arg(long, conflicts_with = "each")]
+    pub explain: bool,
     /// Move the old results aside and start again
     #[arg(long)]
     pub restart: bool,

@@ -6,7 +6,7 @@ use ehmm_base::dataset::Dataset;
 use ehmm_base::error::{Error, Result};
 use ehmm_base::{text, yaml};
 use ehmm_lang::definition::Definition;
-use ehmm_mcmc::methods::plan;
+
 use ehmm_run::experiment::{Experiment, Problem, read_for};
 use ehmm_run::reduce::display;
 use ehmm_run::reduce::reducer::reduce;
@@ -15,7 +15,7 @@ use ehmm_run::sweep::fit::{self, Goal};
 
 use super::arguments::Fit;
 use super::terminal::{print, say};
-use super::{check, inspect, interrupt, paths, run};
+use super::{check, explain, inspect, interrupt, paths, run};
 
 pub fn definition(options: &Fit) -> Result<Definition> {
     let mut definition = Definition::find(&options.model[0], Path::new(""))?;
@@ -66,6 +66,9 @@ pub fn fit(options: &Fit, is_alone: bool) -> Result<()> {
     let goal = goal(options);
     let control = run::control()?;
     run::introduce(&experiment.problem);
+    if options.explain {
+        explain::structure(experiment.problem.model.as_ref())?;
+    }
     let folder = run::claim(
         &paths::output_path(options.output.as_ref(), &options.data, ""),
         &mut experiment,
@@ -92,8 +95,7 @@ pub fn fit(options: &Fit, is_alone: bool) -> Result<()> {
         )));
     }
     let is_met = outcome.failed.is_empty() && !outcome.is_over_budget && goal.is_met(&summary.settings[0]);
-    let plans: Vec<&str> = summary.chains.iter().filter_map(|chain| chain.account.plan.as_deref()).collect();
-    plan::explain(experiment.problem.model.as_ref(), &plans).inspect(|line| say(line));
+    explain::moves(experiment.problem.model.as_ref(), &summary.chains, options.explain)?;
     inspect::print_posterior(fitted)?;
     let cost =
         format!("{} of CPU, {} of it warm-up", text::duration(fitted.seconds), text::duration(fitted.warm_up_seconds));

@@ -7,6 +7,7 @@ mod compare;
 mod comparison;
 mod dry_run;
 mod each;
+mod explain;
 mod export;
 mod fit;
 mod flags;

@@ -50,3 +50,8 @@ pub fn route(model: &dyn Model) -> Route {
         _ => Route::Laplace,
     }
 }
+
+/// Whether the likelihood, or what stands in for it, has an exact gradient in θ.
+pub fn has_gradient(model: &dyn Model) -> bool {
+    model.calculus().is_some() || matches!(route(model), Route::Exact | Route::Guided)
+}

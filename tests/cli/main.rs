@@ -7,6 +7,7 @@ mod comparing;
 mod counts;
 mod deciding;
 mod draws;
+mod explaining;
 mod faults;
 mod figures;
 mod fitting;

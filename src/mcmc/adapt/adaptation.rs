@@ -124,6 +124,7 @@ impl Adaptation {
                 noise_step: FIRST_STEP,
             },
             schedule: None,
+            measurements: Vec::new(),
         };
         let pools = Pools::default();
         let mut adaptation = Adaptation {
@@ -269,7 +270,7 @@ impl Adaptation {
     }
 
     pub fn freeze(&mut self, context: &mut Context, is_conditional: bool) -> Result<Tuning> {
-        self.planner.finish(context.evaluator.model, &mut self.tuning.plan);
+        self.tuning.measurements = self.planner.finish(context.evaluator.model, &mut self.tuning.plan);
         context.state.turn = 0;
         if is_conditional {
             self.tuning.conditional_cholesky =

@@ -10,7 +10,7 @@ use super::size_tuning::SizeTuning;
 use super::window::Record;
 use crate::kernels::context::Context;
 use crate::methods::cost::{Costs, Effort};
-use crate::methods::plan::{Move, Plan};
+use crate::methods::plan::{Measurement, Move, Plan, label};
 use crate::methods::tuning::Tuning;
 
 /// With fewer parameters than this, independence proposals with an exact likelihood are so cheap that a gradient gains
@@ -222,10 +222,16 @@ impl Planner {
         self.share_out(model, plan, 0.0);
     }
 
-    /// Sets the schedule for the kept iterations.
-    pub fn finish(&self, model: &dyn Model, plan: &mut Plan) {
+    /// Sets the schedule for the kept iterations, and returns what it rests on.
+    pub fn finish(&self, model: &dyn Model, plan: &mut Plan) -> Vec<Measurement> {
         plan.updates = if self.is_quiet { QUIET_UPDATES } else { UPDATES };
         self.share_out(model, plan, HOPELESS);
+        let costs = Costs::new(model);
+        let measurement = |&Candidate { kind, rating, .. }: &Candidate| {
+            let cycles = plan.schedule.iter().find(|entry| entry.0 == kind).map_or(0, |entry| entry.1);
+            rating.measurement(label(kind.name(), kind.size()), costs.cycle(kind, self.effort(plan)), cycles)
+        };
+        self.candidates.iter().map(measurement).collect()
     }
 
     /// Gives the winner most of the work, and an untried move as much. A loser is dropped if it has less than `least`

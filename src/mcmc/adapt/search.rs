@@ -12,7 +12,7 @@ use ehmm_math::simd::random;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
 use ehmm_model::evaluator::Evaluator;
-use ehmm_model::kind::{Kind, Route, is_unimodal, kind, route};
+use ehmm_model::kind::{Kind, Route, has_gradient, is_unimodal, kind, route};
 use ehmm_model::part::parts;
 use serde::{Deserialize, Serialize};
 
@@ -91,10 +91,6 @@ fn population(context: &Context) -> usize {
 
 pub fn needs_no_filter(model: &dyn Model) -> bool {
     is_unimodal(model) || kind(model) == Kind::Deterministic
-}
-
-fn has_gradient(model: &dyn Model) -> bool {
-    model.calculus().is_some() || matches!(route(model), Route::Exact | Route::Guided)
 }
 
 impl Search {

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::methods::plan::Measurement;
+
 /// The share of the work that a losing move keeps, for the parts of the posterior where the winner is poor.
 const GUARD_SHARE: f64 = 0.15;
 /// A move with less than this share of the winner's speed gets only this share of the warm-up, and none afterwards.
@@ -35,6 +37,11 @@ impl Rating {
         let old = MEMORY * self.evidence;
         self.speed = (old * self.speed + cycles * speed) / (old + cycles);
         self.evidence = old + cycles;
+    }
+
+    /// `cost` is that of a cycle in the plan. A cycle that has been lengthened since it was rated keeps its speed.
+    pub fn measurement(&self, label: String, cost: f64, cycles: u32) -> Measurement {
+        Measurement { label, gain: (self.evidence > 0.0).then_some(self.speed * cost), cost: cost as u64, cycles }
     }
 }
 

@@ -1,9 +1,7 @@
 //! The moves of `auto`, and how often each runs.
 
 use ehmm_filter::laplace::Reference;
-use ehmm_model::Model;
-use ehmm_model::kind::{Kind, guided_recursion, kind};
-use ehmm_model::part::typical;
+
 use serde::{Deserialize, Serialize};
 
 /// What a plan for groups calls updates of θ given paths from a conditional filter.
@@ -47,6 +45,23 @@ impl Move {
     }
 }
 
+/// The name of a move in a plan, with its size if it has one.
+pub fn label(name: &str, size: Option<usize>) -> String {
+    size.map_or(name.into(), |size| format!("{name} (L={size})"))
+}
+
+/// What the warm-up found of one move. A checkpoint holds this as JSON, which has no NaN.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Measurement {
+    pub label: String,
+    /// The effective draws that a cycle gave, by its mean squared jump. `None` if it never ran.
+    pub gain: Option<f64>,
+    /// The modelled nanoseconds of a cycle, and the cycles that it has in a round of the plan.
+    pub cost: u64,
+    pub cycles: u32,
+}
+
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Plan {
     /// Each move, and how many cycles of it one round has.
@@ -84,10 +99,8 @@ impl Plan {
     }
 
     pub fn describe(&self) -> String {
-        let parts = self.iterations().map(|(kind, iterations)| match kind.size() {
-            Some(size) => format!("{iterations} {} (L={size})", kind.name()),
-            None => format!("{iterations} {}", kind.name()),
-        });
+        let parts =
+            self.iterations().map(|(kind, iterations)| format!("{iterations} {}", label(kind.name(), kind.size())));
         parts.collect::<Vec<_>>().join(" + ")
     }
 }
@@ -105,46 +118,4 @@ pub fn order(counts: impl Iterator<Item = u32>) -> Vec<usize> {
 /// Whether the [description](Plan::describe) of a plan has a move by pools.
 pub fn has_pools(plan: &str) -> bool {
     plan.contains(Move::Ensemble(0).name())
-}
-
-/// Says in one line what kind a model is, and names the moves in the [descriptions](Plan::describe) of its chains'
-/// plans.
-pub fn explain(model: &dyn Model, plans: &[&str]) -> Option<String> {
-    let groups = if model.panel().is_some() { "groups, each with " } else { "" };
-    let model = typical(model);
-    let structure = model.structure();
-    let kind = match kind(model) {
-        Kind::Finite => "states with few values",
-        Kind::LinearGaussian if !structure.has_density => "a linear Gaussian model with lags or computed states",
-        Kind::LinearGaussian => "a linear Gaussian model",
-        Kind::Deterministic => "states that follow from the parameters",
-        _ if guided_recursion(model).is_some() => "lags or computed states with continuous noise",
-        Kind::GaussianDynamics => "Gaussian dynamics with other observations",
-        _ if !structure.has_density && structure.has_counts() => "counts with lags or computed states",
-        _ if !structure.has_density => "steps that have no density",
-        _ if structure.has_counts() => "a state that is a count",
-        _ => "a model that is not linear and Gaussian",
-    };
-    let moves = [
-        (Move::Kalman, "the Kalman filter's exact likelihood"),
-        (Move::Forward, "the forward algorithm's exact likelihood"),
-        (
-            Move::Noise,
-            if structure.state_laws().all(|law| law.is_computed()) {
-                "their exact likelihood"
-            } else {
-                "a guided proposal"
-            },
-        ),
-        (Move::NonCentred, "non-centred updates"),
-        (Move::Gradient, "Hamiltonian updates"),
-        (Move::Ensemble(0), "pools"),
-        (Move::Particles(0), "a particle filter"),
-    ];
-    let moves = moves.map(|(kind, words)| (kind.name(), words)).into_iter().chain([(GIBBS, "particle Gibbs")]);
-    let used = moves.filter(|(name, _)| plans.iter().any(|plan| plan.contains(name)));
-    let words: Vec<&str> = used.map(|used| used.1).collect();
-    let (last, others) = words.split_last()?;
-    let others = if others.is_empty() { String::new() } else { format!("{} and ", others.join(", ")) };
-    Some(format!("for {groups}{kind}, chose {others}{last}"))
 }

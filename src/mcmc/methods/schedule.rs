@@ -8,9 +8,9 @@ use ehmm_model::panel::Panel;
 use ehmm_model::part::typical;
 use serde::{Deserialize, Serialize};
 
-use super::plan::{GIBBS, Move};
-use crate::kernels::panel::approximation::GaussianApproximation;
+use super::plan::{GIBBS, Move, label};
 use crate::kernels::likelihoods::groups::{Run, members};
+use crate::kernels::panel::approximation::GaussianApproximation;
 
 /// What is held still while θ moves.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -70,6 +70,16 @@ pub struct KernelSettings {
     pub step_sizes: Vec<f64>,
 }
 
+impl KernelSettings {
+    /// Its name in a plan, with the mean size of its pools or filters.
+    pub fn label(&self, panel: &Panel<dyn Model>) -> String {
+        let size = self.sizes.iter().sum::<usize>().checked_div(self.sizes.len());
+        let name =
+            if self.auxiliary == Auxiliary::Path { GIBBS } else { self.auxiliary.like(typical(panel), 0).name() };
+        label(name, size)
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Schedule {
     pub kernels: Vec<KernelSettings>,
@@ -80,15 +90,7 @@ pub struct Schedule {
 impl Schedule {
     /// The iterations of each kernel in a round.
     pub fn describe(&self, panel: &Panel<dyn Model>) -> String {
-        let describe = |kernel: &KernelSettings| {
-            let size = kernel.sizes.iter().sum::<usize>() / kernel.sizes.len().max(1);
-            let name = if kernel.auxiliary == Auxiliary::Path {
-                GIBBS
-            } else {
-                kernel.auxiliary.like(typical(panel), size).name()
-            };
-            format!("{} {name}{}", kernel.cycles, if size > 0 { format!(" (L={size})") } else { String::new() })
-        };
+        let describe = |kernel: &KernelSettings| format!("{} {}", kernel.cycles, kernel.label(panel));
         self.kernels.iter().filter(|kernel| kernel.cycles > 0).map(describe).collect::<Vec<_>>().join(" + ")
     }
 }

@@ -5,7 +5,7 @@ use ehmm_filter::hmm::cdf::PoolCdf;
 use ehmm_math::matrix::Lower;
 use serde::{Deserialize, Serialize};
 
-use super::plan::Plan;
+use super::plan::{Measurement, Plan};
 use super::schedule::Schedule;
 use crate::kernels::hamiltonian::Metric;
 use crate::kernels::independence::IndependenceProposal;
@@ -40,4 +40,6 @@ pub struct Tuning {
     /// parameters.
     pub plan: Plan,
     pub schedule: Option<Schedule>,
+    /// What was found of each move that was considered.
+    pub measurements: Vec<Measurement>,
 }

@@ -6,6 +6,7 @@ pub(crate) mod centres;
 pub mod checks;
 pub mod completion;
 pub mod display;
+pub mod explanation;
 pub mod forecast;
 pub mod horizon;
 pub mod measure;

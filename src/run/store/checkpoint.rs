@@ -4,6 +4,7 @@
 //! that. Format 1 has no history. Postcard is compact but has no names, so a new field belongs in the history.
 
 use ehmm_mcmc::kernels::context::{Counts, Tally};
+use ehmm_mcmc::methods::plan::Measurement;
 use ehmm_model::fault::Faults;
 use serde::{Deserialize, Serialize};
 
@@ -42,6 +43,8 @@ pub struct History {
     pub is_bare: bool,
     /// The Hamiltonian updates of θ, and those among them that diverged.
     pub divergences: Tally,
+    /// What the warm-up found of each move.
+    pub measurements: Vec<Measurement>,
 }
 
 /// What a chain has done.

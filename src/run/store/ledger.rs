@@ -91,7 +91,12 @@ impl Cells<'_> {
             warm_up_seconds: real("warm_up_seconds"),
             counts,
             plan: self.text("plan"),
-            history: History { upgrades, is_bare: true, divergences: tally("trajectories", "divergences") },
+            history: History {
+                upgrades,
+                is_bare: true,
+                divergences: tally("trajectories", "divergences"),
+                ..History::default()
+            },
             ..Account::default()
         };
         (account, first_version)

@@ -109,6 +109,8 @@ impl<'a> Stepper<'a> {
         let account = &mut self.checkpoint.account;
         (account.counts, account.history.divergences, account.faults) = chain.tallies();
         account.plan = chain.plan();
+        let tuning = chain.tuning().filter(|_| account.plan.is_some());
+        account.history.measurements = tuning.map_or(Vec::new(), |tuning| tuning.measurements.clone());
         account.seconds = seconds;
         if !chain.is_ready() {
             account.warm_up_seconds = seconds - self.sampling_before;

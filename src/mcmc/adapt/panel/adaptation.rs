@@ -22,7 +22,7 @@ use crate::kernels::context::Context;
 use crate::methods::Marginalisation;
 use crate::methods::panel::sweep::Sweep;
 use crate::methods::plan::{Plan, order};
-use crate::methods::schedule::{Auxiliary, Schedule};
+use crate::methods::schedule::{Auxiliary, KernelSettings, Schedule};
 use crate::methods::setting::Setting;
 use crate::methods::tuning::Tuning;
 
@@ -102,6 +102,7 @@ impl Adaptation {
             independence_share: 0.0,
             plan: Plan::default(),
             schedule: None,
+            measurements: Vec::new(),
         };
         Adaptation {
             tuning,
@@ -168,7 +169,11 @@ impl Adaptation {
         if is_met {
             let given = self.schedule.kernels.iter().find(|kernel| kernel.auxiliary == Auxiliary::Path);
             given.inspect(|kernel| self.tuning.conditional_cholesky.clone_from(&kernel.cholesky));
+            let measurement = |(kernel, rating): (&KernelSettings, &Rating)| {
+                rating.measurement(kernel.label(panel), kernels::cost(panel, kernel), kernel.cycles)
+            };
             return Ok(Some(Tuning {
+                measurements: self.schedule.kernels.iter().zip(&self.ratings).map(measurement).collect(),
                 schedule: (!self.is_named).then(|| self.schedule.clone()),
                 ..self.tuning.clone()
             }));
