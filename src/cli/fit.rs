@@ -6,7 +6,6 @@ use ehmm_base::dataset::Dataset;
 use ehmm_base::error::{Error, Result};
 use ehmm_base::{text, yaml};
 use ehmm_lang::definition::Definition;
-
 use ehmm_run::experiment::{Experiment, Problem, read_for};
 use ehmm_run::reduce::display;
 use ehmm_run::reduce::reducer::reduce;

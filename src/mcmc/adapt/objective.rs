@@ -5,7 +5,6 @@ use ehmm_filter::exact::Exact;
 use ehmm_filter::guide::GuidedProposal;
 use ehmm_filter::laplace::gaussian::Gaussian;
 use ehmm_filter::laplace::{Laplace, Map, Reference};
-
 use ehmm_math::simd::math::LN_SQRT_TAU;
 use ehmm_math::simd::random::{self, Generator};
 use ehmm_math::simd::reduce::sum_of_squares;

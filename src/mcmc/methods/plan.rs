@@ -1,7 +1,6 @@
 //! The moves of `auto`, and how often each runs.
 
 use ehmm_filter::laplace::Reference;
-
 use serde::{Deserialize, Serialize};
 
 /// What a plan for groups calls updates of θ given paths from a conditional filter.

@@ -8,7 +8,6 @@ use ehmm_lang::definition::Definition;
 use ehmm_math::simd::random::Generator;
 use ehmm_mcmc::chain::{Chain, generator};
 use ehmm_mcmc::methods::Parts;
-
 use ehmm_mcmc::methods::schedule::Auxiliary;
 use ehmm_mcmc::methods::tuning::Tuning;
 use ehmm_model::Model;
