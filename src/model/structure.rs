@@ -414,13 +414,20 @@ impl Structure {
         pairs.collect::<Vec<_>>().join(", ")
     }
 
+    /// "the transition of `m`".
     #[doc(hidden)]
-    pub fn describe_law(&self, role: Role) -> String {
-        let law = match role {
+    pub fn name_law(&self, role: Role) -> String {
+        match role {
             Role::Initial(state) => format!("the initial distribution of `{}`", self.states[state].name),
             Role::Transition(state) => format!("the transition of `{}`", self.states[state].name),
             Role::Observation(series) => format!("the observation `{}`", self.observations[series].name),
-        };
+        }
+    }
+
+    /// The [name](Structure::name_law) of a distribution, with its formula and its place if it has any.
+    #[doc(hidden)]
+    pub fn describe_law(&self, role: Role) -> String {
+        let law = self.name_law(role);
         self.formulas
             .get(&role)
             .map_or(law.clone(), |(formula, place)| format!("{law}, {} ({place}),", text::quote(formula)))

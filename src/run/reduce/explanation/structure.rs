@@ -64,16 +64,21 @@ struct Line<'m> {
 fn lines(model: &dyn Model) -> Vec<Line<'_>> {
     let structure = model.structure();
     let linearities = model.calculus().map(|it| &it.linearities).or_else(|| Some(&model.recursion()?.linearities));
-    let states = structure.states.iter().enumerate().flat_map(|(index, state)| {
-        let name = |part: usize| format!("the {} of `{}`", ["initial distribution", "transition"][part], state.name);
-        [0, 1].map(|part| (Role::of_state(part, index), name(part), &state.law(part).distribution))
-    });
-    let observations = structure.observations.iter().enumerate().map(|(index, series)| {
-        let cells = if series.is_censored() { "censored values of" } else { "observation" };
-        (Role::Observation(index), format!("the {cells} `{}`", series.name), &series.law)
-    });
+    let states = structure
+        .states
+        .iter()
+        .enumerate()
+        .flat_map(|(index, state)| [0, 1].map(|part| (Role::of_state(part, index), &state.law(part).distribution)));
+    let observations =
+        structure.observations.iter().enumerate().map(|(index, series)| (Role::Observation(index), &series.law));
     let mut lines: Vec<Line> = Vec::new();
-    for (role, name, law) in states.chain(observations) {
+    for (role, law) in states.chain(observations) {
+        let name = match role {
+            Role::Observation(index) if structure.observations[index].is_censored() => {
+                format!("the censored values of `{}`", structure.observations[index].name)
+            }
+            _ => structure.name_law(role),
+        };
         // Further rows at one time have observations of their own.
         if lines.iter().all(|line| line.name != name) {
             lines.push(Line { role, name, law, linearity: linearities.and_then(|all| all.get(&role).copied()) });
