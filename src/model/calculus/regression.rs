@@ -9,7 +9,7 @@ use ehmm_expr::op::Op;
 use ehmm_expr::term::{Algebra, Term};
 
 use super::derivatives::Routine;
-use super::laws::{self, Law};
+use super::laws::{self, Law, Linearity};
 use crate::structure::Structure;
 
 /// The work grows as their number squared. Past this many, the gradient does better.
@@ -51,7 +51,7 @@ impl<'a> QuadraticTerm<'a> {
                 mask,
             });
         }
-        let normal = law.normal.filter(|normal| normal.mean.is_affine() && !normal.sd.uses_state())?;
+        let normal = law.normal.filter(|normal| Linearity::of_normal(normal.mean, normal.sd) == Linearity::Linear)?;
         let line = normal.value - normal.mean;
         let curvature = normal.sd.inverse_square();
         Some(QuadraticTerm { line, slope: -(curvature * line), curvature, mask })
