@@ -25,15 +25,15 @@ PAPER_VALUES = {"r": 44.7, "sigma": 0.15, "phi": 2}
 NEAR = {"r": 40, "sigma": 0.2, "phi": 2}
 TRIALS = 100
 GOAL = 0.1
-# The run that gives the true ACT is this many times as long as the median trial.
-TRUTH_LENGTH = 50
 NILE = {"model": "local_level", "data": str(ROOT / "experiments" / "data" / "nile.csv")}
 SHORT_RICKER = {"model": "ricker", "data": {"simulate": PAPER_VALUES, "length": 20}, "init": NEAR}
+# Each has the length of the run that gives its true ACT.
 COST_CASES: list[Experiment] = [
-    NILE | {"grid": {"method": "auto"}},
-    NILE | {"grid": {"method": "ensemble", "pool_size": 16}},
-    SHORT_RICKER | {"grid": {"method": "pmmh", "pool_size": 100, "scaling": 2}},
-    SHORT_RICKER | {"grid": {"method": "staged", "pool_size": 60, "scaling": 2, "stage_one_length": 5}},
+    NILE | {"iterations": 50_000, "grid": {"method": "auto"}},
+    NILE | {"iterations": 340_000, "grid": {"method": "ensemble", "pool_size": 16}},
+    SHORT_RICKER | {"iterations": 18_500_000, "grid": {"method": "pmmh", "pool_size": 100, "scaling": 2}},
+    SHORT_RICKER
+    | {"iterations": 17_500_000, "grid": {"method": "staged", "pool_size": 60, "scaling": 2, "stage_one_length": 5}},
 ]
 RACE_CAP = 60_000
 RACE_SERIES = range(1, 7)
@@ -61,13 +61,11 @@ def cost_error(case: int) -> list[object]:
     trials = pd.concat(
         settings(f"cost-{case}-{trial}", stopping | {"seeds": seeds(trial, 4)}) for trial in range(TRIALS)
     )
-    length = int(trials["iterations"].median())
-    long = COST_CASES[case] | {"iterations": TRUTH_LENGTH * length, "seeds": seeds(TRIALS, 4)}
-    truth = settings(f"cost-{case}-truth", long).iloc[0]
+    truth = settings(f"cost-{case}-truth", COST_CASES[case] | {"seeds": seeds(TRIALS, 4)}).iloc[0]
     return [
         f"`{truth['model']}`, `{truth['setting']}`",
         f"{truth['act']:.1f} ± {truth['act_se']:.1f}",
-        f"{length:,}",
+        f"{trials['iterations'].median():,.0f}",
         f"{trials['act'].mean() / truth['act']:.2f}",
         ((trials["act"] - truth["act"]).abs() <= 2 * trials["act_se"]).sum(),
     ]

@@ -33,6 +33,9 @@ pub struct Act {
 const BATCHES: usize = 40;
 /// A tail is fitted to this many draws for each τ, since closer ones add next to nothing.
 const DRAWS_PER_ACT: f64 = 8.0;
+/// The standard errors by which a tail is taken to be heavier than it seems. Chains that have missed the far end of a tail
+/// also fit too light a shape to it, and a rule that stops on a small error would pick out just those.
+const SHAPE_ERRORS: f64 = 2.0;
 
 pub fn estimate(chains: &[&[f64]]) -> Result<Act, Undefined> {
     let length = chains.first().map_or(0, |chain| chain.len());
@@ -87,7 +90,8 @@ fn sticking_error(chains: &[&[f64]], (mean, sd): (f64, f64), window: usize) -> f
 fn tail_error(chains: &[&[f64]], (mean, sd): (f64, f64), time: f64) -> f64 {
     let thinned = chains.iter().flat_map(|chain| chain.iter().step_by((time / DRAWS_PER_ACT).max(1.0) as usize));
     let effective = (chains.len() * chains[0].len()) as f64 / time.max(1.0);
-    pareto::unseen_variance(thinned.map(|value| ((value - mean) / sd).abs()).collect(), effective).unwrap_or(0.0)
+    let distances = thinned.map(|value| ((value - mean) / sd).abs()).collect();
+    pareto::unseen_variance(distances, effective, SHAPE_ERRORS).unwrap_or(0.0)
 }
 
 /// The standard error of τ by the delta method and batch means.

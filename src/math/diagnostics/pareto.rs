@@ -42,6 +42,13 @@ impl Tail {
         Tail { shape, scale: -shape / rate }
     }
 
+    /// The tail whose shape is higher by so many standard errors of a fit to `count` independent excesses. The scale falls
+    /// to match, by the asymptotic covariance of the two (Smith, 1987).
+    fn heavier(&self, errors: f64, count: f64) -> Tail {
+        let shift = errors / count.sqrt();
+        Tail { shape: self.shape + shift * (1.0 + self.shape), scale: self.scale * (-shift).exp() }
+    }
+
     /// The excess that has this share of the tail beyond it.
     fn excess(&self, share: f64) -> f64 {
         self.scale * (-self.shape * share.ln()).exp_m1() / self.shape
@@ -73,14 +80,15 @@ pub fn threshold(count: usize) -> f64 {
 }
 
 /// The share of a distribution's variance that lies further out than `effective` independent draws of it are expected to
-/// go, given the distances of some draws from their mean, in sds.
-pub fn unseen_variance(distances: Vec<f64>, effective: f64) -> Option<f64> {
+/// go, given the distances of some draws from their mean, in sds. The tail is taken to be heavier than it seems, by so many
+/// standard `errors` of its shape.
+pub fn unseen_variance(distances: Vec<f64>, effective: f64, errors: f64) -> Option<f64> {
     let count = distances.len() as f64;
     let (threshold, excesses) = excesses(distances, effective)?;
     let kept = excesses.len().min(MOST_QUANTILES);
     let quantiles: Vec<f64> = (0..kept).map(|index| excesses[(2 * index + 1) * excesses.len() / (2 * kept)]).collect();
-    let tail = Tail::fit(&quantiles);
     let tail_mass = excesses.len() as f64 / count;
+    let tail = Tail::fit(&quantiles).heavier(errors, tail_mass * effective);
     let step = REACH.ln() / f64::from(NODES);
     let masses = (0..NODES).map(|node| (-step * (f64::from(node) + 0.5)).exp() / effective);
     let unseen: f64 = masses.map(|mass| step * mass * (threshold + tail.excess(mass / tail_mass)).powi(2)).sum();
