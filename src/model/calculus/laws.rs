@@ -14,7 +14,7 @@ use ehmm_expr::term::{Algebra, Term};
 
 use crate::fault::Role;
 use crate::formulas::{Formulas, Reader};
-use crate::structure::Structure;
+use crate::structure::{State, Structure};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -176,7 +176,7 @@ pub fn of_part<'a>(
     let places = places(algebra, structure);
     let (before, now) = places.split_at(structure.states.len());
     let read = reader(structure, [before, now]);
-    let states = structure.states.iter().enumerate().map(|(index, state)| {
+    let of_state = |(index, state): (usize, &State)| {
         let role = Role::of_state(part, index);
         let own = state.law(part);
         let unconstrained = now[index];
@@ -187,28 +187,38 @@ pub fn of_part<'a>(
         let log_jacobian =
             if law.normal.is_some() { unconstrained.like(0.0) } else { own.scale.log_jacobian_term(natural) };
         Law { log_density: law.log_density + log_jacobian, ..law }
-    });
+    };
+    let mut laws: Vec<Law> = structure.states.iter().enumerate().map(of_state).collect();
+    let noise: Vec<Normal> =
+        laws.iter().filter_map(|law| law.normal).filter(|normal| !normal.sd.uses_state()).collect();
     let anchor = structure.parameters.len() + structure.gathered;
-    states
-        .chain(of_observations(algebra, structure, formulas, series, (&reader(structure, [now, now]), anchor)))
-        .collect()
+    laws.extend(of_observations(
+        algebra,
+        structure,
+        formulas,
+        series,
+        (&reader(structure, [now, now]), anchor),
+        &noise,
+    ));
+    laws
 }
 
 /// The distributions of the observations. `anchor` is the first parameter of the θ at which [quadratics](Quadratic)
-/// touch.
+/// touch, and `noise` has the normal distributions by which the present states are drawn.
 pub fn of_observations<'a>(
     algebra: &'a Algebra,
     structure: &Structure,
     formulas: &Formulas,
     series: &[Series],
     (read, anchor): (&Reader<'_, 'a>, usize),
+    noise: &[Normal<'a>],
 ) -> Vec<Law<'a>> {
     let law = |(index, Series { values, mask, law }): (usize, &Series)| {
         let role = Role::Observation(index);
         let value = algebra.input(Input::Column(*values));
         let mask = mask.map_or(algebra.number(1.0), |column| algebra.input(Input::Column(column)));
         let [arguments, anchored] = [0, anchor].map(|first| formulas.arguments(algebra, role, read, first));
-        let quadratic = Quadratic::new(law, value, arguments[..law.count()].to_vec(), &anchored);
+        let quadratic = Quadratic::new(law, value, arguments[..law.count()].to_vec(), &anchored, noise);
         let linear_argument = linear_argument(law, value, arguments[..law.count()].to_vec());
         Law { mask, quadratic, linear_argument, ..Law::new(structure, role, law, value, &arguments) }
     };
@@ -274,6 +284,10 @@ impl<'a> Law<'a> {
     }
 }
 
+/// About this share of the variance of a step's noise is left in a state, given the data. A censored value with a small sd is
+/// a wall, whose curvature at any one point is either none or huge. So its quadratic is that of a wall blurred by as much.
+const UNSURE_SHARE: f64 = 0.25;
+
 /// A log-concave observation that the states enter through one linear predictor, and a quadratic approximation to its
 /// log density in that predictor.
 ///
@@ -287,7 +301,13 @@ pub struct Quadratic<'a> {
 }
 
 impl<'a> Quadratic<'a> {
-    fn new(law: &Distribution, value: Term<'a>, mut arguments: Vec<Term<'a>>, anchored: &[Term<'a>]) -> Option<Self> {
+    fn new(
+        law: &Distribution,
+        value: Term<'a>,
+        mut arguments: Vec<Term<'a>>,
+        anchored: &[Term<'a>],
+        noise: &[Normal<'a>],
+    ) -> Option<Self> {
         let (index, link) = match law {
             Distribution::Censored(law, _) if law.is(&normal::FAMILY) => (0, Link::Identity),
             _ => law.family()?.concave_in?,
@@ -301,6 +321,10 @@ impl<'a> Quadratic<'a> {
         let anchor = linked(anchored[index]);
         let is_alone = (0..arguments.len()).all(|other| other == index || !arguments[other].uses_state());
         (is_alone && predictor.uses_state() && predictor.is_affine()).then_some(())?;
+        if let Distribution::Censored(..) = law {
+            let variance = |own: &Normal<'a>| (predictor.slope(own.value) * own.sd).square() * UNSURE_SHARE;
+            arguments[1] = noise.iter().map(variance).fold(arguments[1].square(), |sum, own| sum + own).sqrt();
+        }
         let held = anchor.apply(Op::Hold);
         arguments[index] = inverse.map_or(held, |inverse| held.apply(inverse));
         let slope = law.formula(value, &arguments).gradient(&[held])[0];

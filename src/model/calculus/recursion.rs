@@ -192,7 +192,7 @@ impl<'a> Builder<'_, 'a> {
 
     fn observations(&self, variable: impl Fn(Place) -> Term<'a>) -> Vec<Law<'a>> {
         let read = self.reader(Role::Observation(0), variable);
-        laws::of_observations(self.algebra, self.structure, self.formulas, &self.series, (&read, 0))
+        laws::of_observations(self.algebra, self.structure, self.formulas, &self.series, (&read, 0), &[])
     }
 
     fn normal_approximation(&self, part: usize, state: usize, read: &Reader<'_, 'a>) -> [Term<'a>; 2] {
