@@ -146,12 +146,27 @@ pub struct Ring {
 
 impl Ring {
     pub fn new(recursion: &Recursion, time: usize) -> Self {
-        let mut size = 0;
-        let state = |&longest_lag: &usize| {
-            size += longest_lag + 1;
-            [size - longest_lag - 1, longest_lag + 1, time % (longest_lag + 1)]
+        Ring::of_counts(recursion.longest_lags.iter().map(|longest_lag| longest_lag + 1), time)
+    }
+
+    /// Makes a ring for the lines of a linear Gaussian model. A state's new value takes the slot of its oldest, unless a later line
+    /// of the step still reads that.
+    pub fn narrow(recursion: &Recursion, time: usize) -> Self {
+        let count = |(state, &longest_lag): (usize, &usize)| {
+            let later = recursion.parts.iter().flat_map(|part| &part.expansion.lines[state + 1..]);
+            let is_read = later.flat_map(|line| &line.slopes).any(|slope| slope.0 == (state, longest_lag));
+            longest_lag + usize::from(is_read || longest_lag == 0)
         };
-        Ring { states: recursion.longest_lags.iter().map(state).collect(), size }
+        Ring::of_counts(recursion.longest_lags.iter().enumerate().map(count), time)
+    }
+
+    fn of_counts(counts: impl Iterator<Item = usize>, time: usize) -> Self {
+        let mut size = 0;
+        let state = |count: usize| {
+            size += count;
+            [size - count, count, time % count]
+        };
+        Ring { states: counts.map(state).collect(), size }
     }
 
     #[inline(always)]

@@ -74,6 +74,7 @@ impl Dense {
         match self.size {
             1 => self.draw_backwards(1, &mut [0.0; room(1)]),
             2 => self.draw_backwards(2, &mut [0.0; room(2)]),
+            3 => self.draw_backwards(3, &mut [0.0; room(3)]),
             size => self.draw_backwards(size, &mut vec![0.0; room(size)]),
         }
         transpose(&self.vector, evaluator.structure.times, path);
@@ -110,6 +111,7 @@ impl Dense {
             match self.size {
                 1 => self.filter(Belief::new(1, &mut [zero; room(1)], units), 1, model, times, keeps_history),
                 2 => self.filter(Belief::new(2, &mut [zero; room(2)], units), 2, model, times, keeps_history),
+                3 => self.filter(Belief::new(3, &mut [zero; room(3)], units), 3, model, times, keeps_history),
                 size => self.filter(Belief::new(size, &mut vec![zero; room(size)], units), size, model, times, keeps_history),
             }
         });

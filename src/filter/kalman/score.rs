@@ -72,7 +72,7 @@ impl Score {
         self.lines.expand(model, theta, &self.zeros, &mut self.registers);
         self.seeds.reset(&self.lines);
         // With its size known, each row of a small model is one vector.
-        vectorise!(_simd => match model.1.places.len() {
+        vectorise!(_simd => match Ring::narrow(model.1, 0).size {
             ..=4 => self.smooth(model, 4),
             5..=8 => self.smooth(model, 8),
             size => self.smooth(model, size),
@@ -95,7 +95,7 @@ impl Score {
         cells.fill(0.0);
         let (pulls, rest) = cells.split_at_mut(size);
         let (shared, information) = rest.split_at_mut(size);
-        let mut ring = Ring::new(model.1, model.0.times - 1);
+        let mut ring = Ring::narrow(model.1, model.0.times - 1);
         let mut stack = &self.stack[..];
         for time in (0..model.0.times).rev() {
             for (line, role) in lines(model, time).rev() {
@@ -139,7 +139,7 @@ impl Score {
     fn filter(&mut self, model: (&Structure, &Recursion), size: usize, cells: &mut [f64]) {
         let (means, rest) = cells.split_at_mut(size);
         let (shared, covariance) = rest.split_at_mut(size);
-        let mut ring = Ring::new(model.1, 0);
+        let mut ring = Ring::narrow(model.1, 0);
         self.stack.clear();
         for time in 0..model.0.times {
             for (line, role) in lines(model, time) {
