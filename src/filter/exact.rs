@@ -18,12 +18,20 @@ impl Exact {
     /// The model must [have one](ehmm_model::kind::has_exact_filter).
     pub fn new(evaluator: &Evaluator) -> Self {
         match kind(evaluator.model) {
-            Kind::Finite => Exact::Forward(Forward::new(evaluator)),
+            Kind::Finite => Exact::Forward(Forward::default()),
             _ if evaluator.structure.is_sequential() => {
                 Exact::Sparse(Sparse::new(evaluator.structure), Score::default())
             }
             _ => Exact::Dense(Dense::new(evaluator), Score::default()),
         }
+    }
+
+    /// Says that a log likelihood which is certainly below `floor` is of no interest from now on.
+    pub fn above(&mut self, floor: f64) -> &mut Self {
+        if let Exact::Forward(forward) = self {
+            forward.floor = floor;
+        }
+        self
     }
 
     /// The innovation of each observed value in turn, for up to eight θ. Only a Kalman filter has any.

@@ -77,6 +77,8 @@ pub struct Evaluator<'m> {
     pub model: &'m dyn Model,
     pub structure: &'m Structure,
     pub suspect: Suspect,
+    /// Whether the forward algorithm has met a θ that matters, at which counts go beyond the widest trellis.
+    pub has_overflowed: bool,
     /// Whether a state may be drawn from a distribution that has shrunk to a point.
     pub atoms: Atoms,
     pub noise: Noise,
@@ -102,6 +104,7 @@ impl<'m> Evaluator<'m> {
             model,
             structure,
             suspect: Default::default(),
+            has_overflowed: false,
             atoms,
             noise: Default::default(),
             observed: Default::default(),

@@ -12,6 +12,7 @@ use crate::fault::Role;
 /// Gives the natural value of a state.
 pub type Reader<'r, 'a> = dyn Fn(Reading) -> Term<'a> + 'r;
 
+#[derive(Clone)]
 pub struct Formulas {
     pub graph: Graph,
     /// The arrays over the steps that the graph reads, each with one spare entry.

@@ -90,9 +90,15 @@ pub trait Model: Send + Sync {
         None
     }
 
-    /// The tables of each layer of the trellis.
+    /// That trellis with its tables, at level 0. In a model that is [cut](Model::cut), each later level has a wider one.
     #[doc(hidden)]
-    fn tables(&self) -> Option<&[trellis::Tables]> {
+    fn rung(&self, _level: usize) -> Option<trellis::Rung<'_>> {
+        None
+    }
+
+    /// The same model with a [ladder](trellis::Ladder) of trellises, if it has none only because a count has no upper limit.
+    #[doc(hidden)]
+    fn cut(&self) -> Option<&dyn Model> {
         None
     }
 

@@ -6,7 +6,7 @@
 //! parameters and then those of each of its groups. Where the states have few values, one stack has every group.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use ehmm_base::dataset::{self, Dataset};
 use ehmm_dist::prior::Parameter;
@@ -14,6 +14,7 @@ use ehmm_dist::prior::Parameter;
 use crate::structure::{Grouping, Structure};
 
 /// What a model's formulas say of its names.
+#[derive(Clone)]
 pub struct Roles {
     pub shared: usize,
     /// The shared parameters that only priors read.
@@ -26,14 +27,17 @@ pub struct Roles {
 
 /// The models of a panel's groups, one by one and in stacks.
 pub struct Panel<M: ?Sized> {
-    pub members: Vec<Box<M>>,
-    pub stacks: Vec<(Range<usize>, Box<M>)>,
+    pub members: Arc<[Box<M>]>,
+    pub stacks: Arc<[(Range<usize>, Box<M>)]>,
     pub roles: Roles,
     pub whole: Structure,
     /// A structure that has the shared parameters, and nothing else.
     pub shared: Structure,
     /// The first step of each group in the whole, and then the count of all.
     pub starts: Vec<usize>,
+    /// Whether its [single stack](Panel::single_stack) counts as [cut](crate::Model::cut), and the panel in which it does.
+    pub(crate) is_cut: bool,
+    cut: OnceLock<Box<Panel<M>>>,
 }
 
 impl<M: ?Sized> Panel<M> {
@@ -50,7 +54,23 @@ impl<M: ?Sized> Panel<M> {
         shared.parameters = structures[0].parameters[..roles.shared].to_vec();
         structures.iter().for_each(|own| starts.push(starts[starts.len() - 1] + own.times));
         let whole = whole(&structures, &starts, &roles, data);
-        Panel { members, stacks, roles, whole, shared, starts }
+        let (members, stacks) = (members.into(), stacks.into());
+        Panel { members, stacks, roles, whole, shared, starts, is_cut: false, cut: OnceLock::new() }
+    }
+
+    pub(crate) fn with_cut_stack(&self) -> &Self {
+        self.cut.get_or_init(|| {
+            Box::new(Panel {
+                members: self.members.clone(),
+                stacks: self.stacks.clone(),
+                roles: self.roles.clone(),
+                whole: self.whole.clone(),
+                shared: self.shared.clone(),
+                starts: self.starts.clone(),
+                is_cut: true,
+                cut: OnceLock::new(),
+            })
+        })
     }
 
     /// The count of each group's own parameters.

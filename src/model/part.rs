@@ -4,8 +4,15 @@ use std::ops::Range;
 
 use crate::calculus::prior::PriorGradient;
 use crate::panel::{self, Panel};
-use crate::trellis::{Tables, Trellis};
+use crate::trellis::{Rung, Trellis};
 use crate::{Laws, Model, States, Structure};
+
+impl Panel<dyn Model> {
+    /// The model whose trellises are the panel's.
+    fn summed(&self) -> Option<&dyn Model> {
+        self.single_stack().and_then(|stack| if self.is_cut { stack.cut() } else { Some(stack) })
+    }
+}
 
 impl Model for Panel<dyn Model> {
     fn structure(&self) -> &Structure {
@@ -19,11 +26,15 @@ impl Model for Panel<dyn Model> {
     fn observation(&self, _: &[f64], _: &States, _: &mut Laws) {}
 
     fn trellis(&self) -> Option<&Trellis> {
-        self.single_stack()?.trellis()
+        self.summed()?.trellis()
     }
 
-    fn tables(&self) -> Option<&[Tables]> {
-        self.single_stack()?.tables()
+    fn rung(&self, level: usize) -> Option<Rung<'_>> {
+        self.summed()?.rung(level)
+    }
+
+    fn cut(&self) -> Option<&dyn Model> {
+        self.summed()?.cut().map(|_| self.with_cut_stack() as &dyn Model)
     }
 
     fn prior_gradient(&self) -> Option<&PriorGradient> {

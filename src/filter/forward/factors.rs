@@ -6,7 +6,11 @@ use ehmm_expr::table::{Memory, Run};
 use ehmm_expr::tape::Registers;
 use ehmm_math::simd::lanes::{self, Operand, kernel};
 use ehmm_math::simd::math::exp;
-use ehmm_model::trellis::Densities;
+use ehmm_math::simd::reduce::sum;
+use ehmm_model::trellis::{Densities, Layer};
+
+/// The probabilities of the edges from one source can fall short of 1 by this much through rounding alone.
+const ROUNDING: f64 = 1e-9;
 
 /// A table, row by row.
 #[derive(Default)]
@@ -16,6 +20,8 @@ pub struct Factors {
     /// What was taken from the logarithms of each row, if they were [scaled](Factors::scale_rows).
     pub tops: Vec<f64>,
     pub memory: Memory,
+    /// Each cell that has been given some cut mass, with its logarithm and its plain value before that.
+    displaced: Vec<(usize, f64, f64)>,
 }
 
 /// The working memory that all the tables share.
@@ -92,6 +98,32 @@ impl Factors {
             logs.iter_mut().for_each(|log| *log -= top);
             top
         }));
+    }
+
+    /// Adds to each edge on a layer's boundary the probability that its source lacks. The edge's own stands in for whatever
+    /// is lost in rounding. `totals` is working memory.
+    pub fn add_cut_mass(&mut self, layer: &Layer, totals: &mut Vec<f64>) {
+        let width = layer.edges.len();
+        for start in (0..self.logs.len()).step_by(width).take_while(|_| !layer.boundary.is_empty()) {
+            let chances = &self.plain[start..][..width];
+            totals.clear();
+            totals.resize(layer.sources.len(), 0.0);
+            match &mut totals[..] {
+                [total] => *total = sum(chances),
+                _ => layer.edges.iter().zip(chances).for_each(|(&source, chance)| totals[source] += chance),
+            }
+            for &(edge, source) in &layer.boundary {
+                let (log, plain) = (&mut self.logs[start + edge], &mut self.plain[start + edge]);
+                let missing = Some(1.0 - totals[source]).filter(|&missing| missing > ROUNDING && log.is_finite());
+                self.displaced.push((start + edge, *log, *plain));
+                *plain = 2.0 * *plain + missing.unwrap_or(0.0);
+                *log = missing.map_or(*log + std::f64::consts::LN_2, |_| libm::log(*plain));
+            }
+        }
+    }
+
+    pub fn remove_cut_mass(&mut self) {
+        self.displaced.drain(..).for_each(|(cell, log, plain)| (self.logs[cell], self.plain[cell]) = (log, plain));
     }
 
     pub fn exponentiate(&mut self) {

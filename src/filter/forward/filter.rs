@@ -1,125 +1,82 @@
-//! The forward algorithm over all the groups of a model.
+//! The forward algorithm on the narrowest of a model's trellises that loses nothing.
 
-use ehmm_expr::table::Memory;
-use ehmm_math::simd::random::{self, Generator};
+use ehmm_math::simd::random::Generator;
+use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
-use ehmm_model::trellis::{EDGES, NODES, Tables, Trellis};
+use ehmm_model::trellis::Rung;
 
-use super::factors::{Factors, Scratch};
-use super::pass::{Layers, Pass};
+use super::summation::{Bounds, Summation};
+
+/// The most that the cut counts may add to the likelihood of all the groups, as a share of it. To detect so small an
+/// error would take 10¹⁰ draws.
+const TOLERANCE: f64 = 1e-5;
+/// A gradient only shapes a proposal, so it may be that of a likelihood which is short by this share.
+const GRADIENT_TOLERANCE: f64 = 0.02;
+/// Data that are impossible on this many rungs are taken to be so on all. A θ that cannot give them would otherwise go up
+/// the whole ladder.
+const IMPOSSIBLE_RUNGS: usize = 3;
 
 pub struct Forward {
-    /// The θ for which the factors and the passes hold.
-    theta: Option<Vec<f64>>,
-    factors: Vec<[Factors; 2]>,
-    passes: Vec<Pass>,
-    /// The largest share of a table at which some argument was out of range, and a group that has such a cell.
-    worst: Option<(f64, usize)>,
-    /// The smoothed probability of each cell of the factors.
-    weights: Vec<[Vec<f64>; 2]>,
-    scratch: Scratch,
-    spare: Vec<f64>,
+    /// A log likelihood that is certainly below this is of no interest, so it may be understated.
+    pub floor: f64,
+    /// One for each rung that has been needed so far.
+    summations: Vec<Summation>,
+    /// The rung that served the last θ.
+    level: usize,
 }
 
-fn parts<'m>(evaluator: &Evaluator<'m>) -> (&'m Trellis, &'m [Tables]) {
-    evaluator.model.trellis().zip(evaluator.model.tables()).expect("the forward algorithm is made only for a trellis")
+impl Default for Forward {
+    fn default() -> Self {
+        Forward { floor: f64::NEG_INFINITY, summations: Vec::new(), level: 0 }
+    }
 }
 
 impl Forward {
-    /// The model must have a trellis.
-    pub fn new(evaluator: &Evaluator) -> Self {
-        let Trellis { layers, histories, .. } = parts(evaluator).0;
-        Forward {
-            theta: None,
-            factors: layers.iter().map(|_| Default::default()).collect(),
-            passes: histories.distinct.iter().map(|history| Pass::new(layers, history)).collect(),
-            worst: None,
-            weights: vec![Default::default(); layers.len()],
-            scratch: Scratch::default(),
-            spare: Vec::new(),
-        }
-    }
-
-    /// Makes the passes unless they are of this θ already, and returns the log likelihood.
-    fn run(&mut self, evaluator: &Evaluator, theta: &[f64]) -> f64 {
-        let (Trellis { layers, histories, .. }, tables) = parts(evaluator);
-        if self.theta.as_deref() != Some(theta) {
-            theta.clone_into(self.theta.get_or_insert_default());
-            self.worst = None;
-            for (index, (factors, tables)) in self.factors.iter_mut().zip(tables).enumerate() {
-                for (table, (factors, densities)) in factors.iter_mut().zip(&tables.densities).enumerate() {
-                    let width = layers[index].widths()[table];
-                    let invalid = factors.fill(densities, theta, &mut self.scratch);
-                    let share = invalid.count as f64 / factors.logs.len() as f64;
-                    if share > self.worst.map_or(0.0, |worst| worst.0) {
-                        let step = histories.rows[index][table][invalid.cell / width];
-                        self.worst = Some((share, histories.groups.partition_point(|group| group.0.end <= step)));
-                    }
-                    if table == NODES {
-                        factors.scale_rows(width);
-                    }
-                    factors.exponentiate();
-                }
+    /// Goes up from the first rung, so that the result depends on nothing that came before. Returns the log likelihood, or
+    /// `None` if even the top rung cuts too much.
+    fn climb(&mut self, model: &dyn Model, theta: &[f64], tolerance: f64) -> Option<f64> {
+        for (level, rung) in (0..).map_while(|level| model.rung(level)).enumerate() {
+            if level == self.summations.len() {
+                self.summations.push(Summation::new(rung.0));
             }
-            let layers = Layers { layers, factors: &self.factors };
-            self.passes
-                .iter_mut()
-                .zip(&histories.distinct)
-                .for_each(|(pass, history)| pass.run(layers, history, &mut self.spare));
+            self.level = level;
+            let Bounds { low, high } = self.summations[level].run(rung, theta);
+            let is_settled = match high == f64::NEG_INFINITY {
+                true => level + 1 == IMPOSSIBLE_RUNGS || model.rung(level + 1).is_none(),
+                false => high == low || high - low < tolerance || high < self.floor,
+            };
+            if is_settled {
+                return Some(low);
+            }
         }
-        self.passes
-            .iter()
-            .zip(&histories.distinct)
-            .map(|(pass, history)| history.count as f64 * pass.log_likelihood)
-            .sum()
+        None
     }
 
-    /// The log likelihood of all the groups. It is −∞ where they need a distribution that is undefined.
+    fn last<'m>(&mut self, model: &'m dyn Model) -> (&mut Summation, Rung<'m>) {
+        let rung = model.rung(self.level).expect("the forward algorithm is used only for a model that has a trellis");
+        (&mut self.summations[self.level], rung)
+    }
+
+    /// The log likelihood of all the groups. It is −∞ where they need a distribution that is undefined, and where the
+    /// counts [overflow](Evaluator::has_overflowed).
     pub fn log_likelihood(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
-        let log_likelihood = self.run(evaluator, theta);
-        self.worst.inspect(|&(share, group)| evaluator.suspect.consider(theta, share, group));
-        log_likelihood
+        let log_likelihood = self.climb(evaluator.model, theta, TOLERANCE);
+        evaluator.has_overflowed |= log_likelihood.is_none();
+        self.summations[self.level].worst.inspect(|&(share, group)| evaluator.suspect.consider(theta, share, group));
+        log_likelihood.unwrap_or(f64::NEG_INFINITY)
     }
 
     /// The log likelihood of each group, at the last θ.
-    pub fn by_group(&self, evaluator: &Evaluator, out: &mut [f64]) {
-        let groups = &parts(evaluator).0.histories.groups;
-        out.iter_mut().zip(groups).for_each(|(out, group)| *out = self.passes[group.1].log_likelihood);
+    pub fn by_group(&mut self, evaluator: &Evaluator, out: &mut [f64]) {
+        let (summation, (trellis, _)) = self.last(evaluator.model);
+        summation.by_group(trellis, out);
     }
 
     /// Adds the gradient of the log likelihood. `None` if the likelihood is zero.
     pub fn add_gradient(&mut self, evaluator: &Evaluator, theta: &[f64], by_theta: &mut [f64]) -> Option<()> {
-        self.run(evaluator, theta).is_finite().then_some(())?;
-        let (Trellis { layers, histories, .. }, tables) = parts(evaluator);
-        for (weights, factors) in self.weights.iter_mut().flatten().zip(self.factors.iter().flatten()) {
-            weights.clear();
-            weights.resize(factors.logs.len(), 0.0);
-        }
-        let layers = Layers { layers, factors: &self.factors };
-        for (pass, history) in self.passes.iter().zip(&histories.distinct) {
-            pass.smooth(layers, history, &mut self.spare, &mut self.weights);
-        }
-        let all = self.factors.iter_mut().flatten().zip(self.weights.iter().flatten());
-        for (densities, (factors, weights)) in tables.iter().flat_map(|tables| &tables.densities).zip(all) {
-            densities.table.pull_back(&mut factors.memory, &mut self.scratch.registers, theta, weights, by_theta);
-        }
-        Some(())
-    }
-
-    /// For each layer, each state that is computed from θ, with its value at every cell of the edges.
-    fn open_states(&mut self, tables: &[Tables], theta: &[f64]) -> Vec<Vec<(usize, Vec<f64>)>> {
-        let of_layer = |tables: &Tables| {
-            let of_state = tables.open.iter().map(|(state, table)| {
-                let mut values = vec![0.0; table.cells()];
-                table.evaluate(&mut Memory::default(), &mut self.scratch.registers, theta, |run| {
-                    let (own, count) = (run.output(0), run.cells.len());
-                    run.cells.enumerate().for_each(|(place, cell)| values[cell] = own.at(place, count));
-                });
-                (*state, values)
-            });
-            of_state.collect()
-        };
-        tables.iter().map(of_layer).collect()
+        self.climb(evaluator.model, theta, GRADIENT_TOLERANCE);
+        let (summation, rung) = self.last(evaluator.model);
+        summation.add_gradient(rung, theta, by_theta)
     }
 
     /// Draws a path given θ. `None` if its likelihood is zero.
@@ -130,40 +87,8 @@ impl Forward {
         generator: &mut Generator,
         path: &mut [f64],
     ) -> Option<()> {
-        self.run(evaluator, theta).is_finite().then_some(())?;
-        let structure = evaluator.structure;
-        let (Trellis { layers, histories, offsets, .. }, tables) = parts(evaluator);
-        let open = self.open_states(tables, theta);
-        let states = structure.states.len();
-        self.spare.resize(structure.times, 0.0);
-        random::uniforms(generator, &mut self.spare);
-        for (steps, index) in &histories.groups {
-            let history = &histories.distinct[*index];
-            // A panel's path has one group after another, and that of a stack one state after another.
-            let (first, stride) = if structure.groups.is_some() {
-                (steps.start * states, steps.len())
-            } else {
-                (steps.start, structure.times)
-            };
-            let take = |place: usize, edge: usize, node: usize| {
-                let step = history.steps[place];
-                let layer = &layers[step.layer as usize];
-                let window = &layer.nodes[node].window;
-                (0..states).for_each(|state| path[first + state * stride + place] = window[offsets[state]]);
-                for (state, values) in &open[step.layer as usize] {
-                    path[first + state * stride + place] = values[step.rows[EDGES] as usize * layer.edges.len() + edge];
-                }
-            };
-            self.passes[*index].draw(
-                Layers { layers, factors: &self.factors },
-                history,
-                &self.spare[steps.clone()],
-                take,
-            )?;
-            for (state, own) in structure.states.iter().enumerate() {
-                own.transition.dequantise(generator, &mut path[first + state * stride..][..steps.len()]);
-            }
-        }
-        Some(())
+        self.climb(evaluator.model, theta, TOLERANCE);
+        let (summation, rung) = self.last(evaluator.model);
+        summation.draw_path((evaluator.structure, rung), theta, generator, path)
     }
 }

@@ -78,7 +78,7 @@ fn by_predictions(model: &dyn Model, theta: &[f64]) -> f64 {
 
 fn assert_likelihood_and_gradient(what: &str, model: &dyn Model, theta: &[f64], exact: f64) {
     let mut evaluator = Evaluator::new(model);
-    let mut forward = Forward::new(&evaluator);
+    let mut forward = Forward::default();
     let found = forward.log_likelihood(&mut evaluator, theta);
     assert!((found - exact).abs() < 1e-10 * (1.0 + exact.abs()), "{what}: {found}, not {exact}");
     let mut gradient = vec![0.0; theta.len()];
@@ -138,7 +138,7 @@ fn a_state_that_has_all_but_vanished_can_come_back() {
             constant + log_sum_exp(&logs),
         );
         let evaluator = Evaluator::new(model.as_ref());
-        let mut forward = Forward::new(&evaluator);
+        let mut forward = Forward::default();
         let mut generator = Generator::seed_from_u64(seed() as u64);
         let mut path = values.clone();
         let mut draw = |_| {
@@ -162,7 +162,7 @@ fn an_invalid_argument_gives_its_state_no_weight_and_is_suspected() {
         let model = model(&text(["z: {initial: bernoulli(a), transition: bernoulli(a)}", law]), &[&[1.0, 0.0, 1.0]]);
         for (b, is_suspect) in [(0.4, false), (0.7, true)] {
             let mut evaluator = Evaluator::new(model.as_ref());
-            let found = Forward::new(&evaluator).log_likelihood(&mut evaluator, &[0.3, b]);
+            let found = Forward::default().log_likelihood(&mut evaluator, &[0.3, b]);
             let exact = by_predictions(model.as_ref(), &[0.3, b]);
             assert!((found - exact).abs() < 1e-12 && evaluator.suspect.theta.is_empty() != is_suspect, "{law} at {b}");
         }

@@ -1,5 +1,6 @@
 //! The tests of `ehmm-filter`.
 
+mod cut;
 mod forward;
 mod guide;
 mod hmm;

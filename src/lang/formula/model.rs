@@ -8,7 +8,7 @@ use ehmm_model::calculus::prior::PriorGradient;
 use ehmm_model::calculus::recursion::Recursion;
 use ehmm_model::fault::Role;
 use ehmm_model::formulas::Formulas;
-use ehmm_model::trellis::{Tables, Trellis};
+use ehmm_model::trellis::{Ladder, Rung, Trellis};
 use ehmm_model::{Laws, Model, States, Structure};
 
 use super::features::Features;
@@ -26,8 +26,8 @@ pub struct FormulaModel {
     formulas: Formulas,
     calculus: OnceLock<Option<Calculus>>,
     recursion: OnceLock<Option<Recursion>>,
-    trellis: OnceLock<Option<Trellis>>,
-    tables: OnceLock<Vec<Tables>>,
+    ladder: Ladder,
+    cut: OnceLock<Option<Box<FormulaModel>>>,
     prior_gradient: OnceLock<PriorGradient>,
 }
 
@@ -70,8 +70,8 @@ impl FormulaModel {
             formulas,
             calculus: OnceLock::new(),
             recursion: OnceLock::new(),
-            trellis: OnceLock::new(),
-            tables: OnceLock::new(),
+            ladder: Ladder::default(),
+            cut: OnceLock::new(),
             prior_gradient: OnceLock::new(),
         }
     }
@@ -136,12 +136,24 @@ impl Model for FormulaModel {
     }
 
     fn trellis(&self) -> Option<&Trellis> {
-        self.trellis.get_or_init(|| Trellis::new(&self.structure, &self.formulas)).as_ref()
+        self.ladder.trellis(&self.structure, &self.formulas, 0)
     }
 
-    fn tables(&self) -> Option<&[Tables]> {
-        let trellis = self.trellis()?;
-        Some(self.tables.get_or_init(|| Tables::of_layers(&self.structure, &self.formulas, trellis)))
+    fn rung(&self, level: usize) -> Option<Rung<'_>> {
+        self.ladder.rung(&self.structure, &self.formulas, level)
+    }
+
+    fn cut(&self) -> Option<&dyn Model> {
+        let cut = || {
+            (Trellis::may_serve(&self.structure) && self.trellis().is_none()).then_some(())?;
+            let mut structure = self.structure.clone();
+            // It has an exact likelihood, and so no use for pools.
+            structure.states.iter_mut().for_each(|state| state.pool = None);
+            let ladder = Ladder::cutting(&structure, &self.formulas);
+            ladder.trellis(&structure, &self.formulas, 0)?;
+            Some(Box::new(FormulaModel { ladder, ..FormulaModel::new(structure, self.formulas.clone(), &[]) }))
+        };
+        Some(self.cut.get_or_init(cut).as_deref()?)
     }
 
     fn prior_gradient(&self) -> Option<&PriorGradient> {

@@ -96,6 +96,11 @@ impl WarmUp {
         matches!(self.stage, Stage::Search(_))
     }
 
+    /// Whether it samples the posterior itself, with the burn-in behind it.
+    pub fn is_final(&self) -> bool {
+        matches!(self.stage, Stage::Final(_))
+    }
+
     /// Does a small piece of the work, and returns the result after the last. `trial` is a cache.
     pub fn advance(&mut self, context: &mut Context, trial: &mut Option<Auto>) -> Result<Option<Tuning>> {
         let next = match (&mut self.stage, &mut self.adaptation) {

@@ -43,7 +43,12 @@ impl Objective {
         let structure = evaluator.structure;
         let zeros = vec![0.0; evaluator.structure.path_length()];
         match route(evaluator.model) {
-            Route::Exact => Objective::Exact(Box::new(Exact::new(evaluator))),
+            Route::Exact => {
+                // A start is sought on the narrowest trellis, since most draws from a vague prior would need the widest.
+                let mut filter = Box::new(Exact::new(evaluator));
+                filter.above(f64::INFINITY);
+                Objective::Exact(filter)
+            }
             Route::Guided => Objective::Guided(Box::new(GuidedProposal::new(
                 evaluator,
                 Reference { path: zeros, anchor: Vec::new(), steps: STEPS },

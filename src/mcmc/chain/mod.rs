@@ -6,7 +6,7 @@ use ehmm_base::error::Result;
 use ehmm_filter::particle::Filter;
 use ehmm_math::simd::random::Generator;
 use ehmm_model::Model;
-use ehmm_model::evaluator::Suspect;
+use ehmm_model::evaluator::{Evaluator, Suspect};
 use ehmm_model::fault::Faults;
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
@@ -23,7 +23,7 @@ use crate::methods::tuning::Tuning;
 use crate::methods::{Marginalisation, Method, Parts};
 
 /// Raised whenever a change makes the same checkpoint go on to different draws.
-pub const ALGORITHM_VERSION: u32 = 8;
+pub const ALGORITHM_VERSION: u32 = 9;
 
 /// A chain probes for faults after 1, 2, 4, … iterations, and then after every so many, which costs it under 1%.
 const PROBE_INTERVAL: u64 = 4096;
@@ -73,6 +73,8 @@ pub struct Snapshot {
     /// The bookkeeping of a warm-up in the middle of the chain.
     detour: Option<Bookkeeping>,
     progress: Progress,
+    /// Whether the counts are cut.
+    is_cut: bool,
 }
 
 /// The start of a [`Snapshot`], which is the same under every [`ALGORITHM_VERSION`].
@@ -86,6 +88,8 @@ pub struct Position {
 
 pub struct Chain<'m> {
     pub context: Context<'m>,
+    /// The model as it was given. That of the context may be [cut](Model::cut).
+    model: &'m dyn Model,
     setting: Setting,
     seed: i64,
     /// The starting value of each parameter, where the user gave one.
@@ -117,8 +121,10 @@ impl<'m> Chain<'m> {
         let theta = structure.default_theta(init);
         let name =
             setting.keys().iter().fold(setting.method.clone(), |name, (key, value)| format!("{name} {key}={value}"));
+
         Chain {
-            context: Context::new(model, theta, generator(seed, &name)),
+            context: Context::new(setting.first_form(model), theta, generator(seed, &name)),
+            model,
             setting: setting.clone(),
             seed,
             init: init.to_vec(),
@@ -171,10 +177,12 @@ impl<'m> Chain<'m> {
             bookkeeping: self.held.clone().unwrap_or_else(|| self.bookkeeping()),
             detour: self.held.as_ref().map(|_| self.bookkeeping()),
             progress: self.progress.clone(),
+            is_cut: self.is_cut(),
         }
     }
 
-    pub fn restore(&mut self, Snapshot { generator_state, bookkeeping, detour, progress }: Snapshot) {
+    pub fn restore(&mut self, Snapshot { generator_state, bookkeeping, detour, progress, is_cut }: Snapshot) {
+        self.context.evaluator = Evaluator::new(is_cut.then(|| self.model.cut()).flatten().unwrap_or(self.model));
         self.set_generator(generator_state);
         self.held = detour.as_ref().map(|_| bookkeeping.clone());
         self.set_bookkeeping(detour.unwrap_or(bookkeeping));
@@ -193,6 +201,24 @@ impl<'m> Chain<'m> {
         self.context.state.theta.clone_from(&theta);
         let state = State { theta, path, phase, ..State::default() };
         self.held = Some(Bookkeeping { state, counts, divergences, faults, suspect: Suspect::default(), steps: 0 });
+    }
+
+    fn is_cut(&self) -> bool {
+        !std::ptr::addr_eq(self.context.evaluator.model, self.model)
+    }
+
+    /// Gives up cutting the counts, and begins a new warm-up for pools or particles. A chain that has made iterations then goes
+    /// on from where it is.
+    fn stop_cutting(&mut self) {
+        if self.is_ready() {
+            self.context.state.turn = 0;
+            self.held = Some(self.bookkeeping());
+        }
+        let State { theta, path, .. } = std::mem::take(&mut self.context.state);
+        self.context.state = State { theta, path, ..State::default() };
+        self.context.evaluator = Evaluator::new(self.model);
+        self.progress = Progress::Unstarted;
+        self.caches = Caches::default();
     }
 
     pub fn is_ready(&self) -> bool {
@@ -236,7 +262,14 @@ impl<'m> Chain<'m> {
                 self.begin_sampling(None)?;
             }
             Progress::WarmingUp(warm_up) => {
-                warm_up.advance(context, &mut self.caches.trial)?.map_or(Ok(()), |tuning| self.end_warm_up(tuning))?;
+                let is_final = warm_up.is_final();
+                let outcome = warm_up.advance(context, &mut self.caches.trial);
+                // The earlier stages go where the posterior does not.
+                let has_overflowed = std::mem::take(&mut context.evaluator.has_overflowed) && is_final;
+                match (has_overflowed || outcome.is_err()) && self.is_cut() {
+                    true => self.stop_cutting(),
+                    false => outcome?.map_or(Ok(()), |tuning| self.end_warm_up(tuning))?,
+                }
             }
             Progress::WarmingGroups(warm_up) => {
                 let panel = context.evaluator.model.panel().expect("only a panel has this warm-up");
@@ -322,6 +355,10 @@ impl<'m> Chain<'m> {
         self.steps += 1;
         if self.steps.is_power_of_two() || self.steps.is_multiple_of(PROBE_INTERVAL) {
             faults::look(&mut self.context, self.steps, &mut self.faults);
+        }
+        if self.context.evaluator.has_overflowed && self.is_cut() {
+            self.catch_up()?;
+            self.stop_cutting();
         }
         outcome
     }

@@ -12,6 +12,9 @@ use super::likelihood::{Likelihood, StepSize};
 use super::proposal::log_prior;
 use super::trajectory::{Target, Trajectory};
 
+/// A trajectory whose log density has fallen by this, and by one more for each parameter, has no chance of being accepted.
+const HOPELESS_FALL: f64 = 50.0;
+
 /// Turns the gradient of the log posterior by the natural values of θ into that on some unconstrained scales.
 pub fn to_unconstrained_gradient(scales: &[Scale], theta: &[f64], unconstrained: &[f64], gradient: &mut [f64]) {
     for (((slope, scale), &value), &unconstrained) in gradient.iter_mut().zip(scales).zip(theta).zip(unconstrained) {
@@ -75,6 +78,9 @@ struct Posterior<'a> {
     gradients: &'a mut Vec<f64>,
     /// The log likelihood at the last position that was evaluated.
     log_likelihood: f64,
+    /// The log likelihood below which the trajectory is hopeless, if the log prior is that at its start; and that log prior.
+    floor: f64,
+    first_log_prior: f64,
 }
 
 impl Posterior<'_> {
@@ -86,20 +92,20 @@ impl Posterior<'_> {
         context.evaluator.structure.allows(&self.mass_matrix.theta).then_some(())
     }
 
-    /// The log weight of the position that was placed and evaluated last.
-    fn last_log_weight(&self, context: &Context, position: &[f64]) -> f64 {
-        let MassMatrix { scales, theta, .. } = &*self.mass_matrix;
-        let own = &position[..theta.len()];
-        context.power * (self.log_likelihood + log_prior(context.evaluator.structure, scales, theta))
-            + 0.5 * dot(own, own)
+    /// The log weight of the position that was placed and evaluated last, given its log prior.
+    fn last_log_weight(&self, context: &Context, position: &[f64], log_prior: f64) -> f64 {
+        let own = &position[..self.mass_matrix.theta.len()];
+        context.power * (self.log_likelihood + log_prior) + 0.5 * dot(own, own)
     }
 }
 
 impl Target for Posterior<'_> {
     fn log_weight(&mut self, context: &mut Context, position: &[f64]) -> Option<f64> {
         self.place(context, position)?;
-        self.log_likelihood = self.likelihood.evaluate(context, &self.mass_matrix.theta, f64::NEG_INFINITY);
-        Some(self.last_log_weight(context, position))
+        let MassMatrix { scales, theta, .. } = &*self.mass_matrix;
+        let log_prior = log_prior(context.evaluator.structure, scales, theta);
+        self.log_likelihood = self.likelihood.evaluate(context, theta, self.floor + self.first_log_prior - log_prior);
+        Some(self.last_log_weight(context, position, log_prior))
     }
 
     fn gradient(&mut self, context: &mut Context, position: &[f64], out: &mut [f64]) -> Option<()> {
@@ -107,7 +113,7 @@ impl Target for Posterior<'_> {
         let MassMatrix { scales, cholesky, unconstrained, theta, .. } = &*self.mass_matrix;
         let (by_theta, by_noise) = out.split_at_mut(theta.len());
         by_theta.fill(0.0);
-        self.likelihood.gradient(context, theta, [by_theta, by_noise])?;
+        self.likelihood.gradient(context, theta, self.floor, [by_theta, by_noise])?;
         context.evaluator.model.prior_gradient()?.add_to(by_theta, theta, self.registers);
         self.gradients.extend(theta.iter().chain(&*by_theta));
         to_unconstrained_gradient(scales, theta, unconstrained, by_theta);
@@ -143,9 +149,20 @@ impl Kernel for Hamiltonian {
         gradients.clear();
         mass_matrix.standardise(&context.state.theta, &mut trajectory.position);
         trajectory.position.extend_from_slice(likelihood.noise());
-        let mut posterior = Posterior { likelihood, mass_matrix, registers, gradients, log_likelihood: current };
-        let log_weight = posterior.last_log_weight(context, &trajectory.position);
-        let is_accepted = trajectory.follow(context, &mut posterior, log_weight);
+        let first_log_prior = log_prior(context.evaluator.structure, &mass_matrix.scales, &context.state.theta);
+        let floor = current - (HOPELESS_FALL + context.state.theta.len() as f64) / context.power;
+        let mut posterior = Posterior {
+            likelihood,
+            mass_matrix,
+            registers,
+            gradients,
+            log_likelihood: current,
+            floor,
+            first_log_prior,
+        };
+        let log_weight = posterior.last_log_weight(context, &trajectory.position, first_log_prior);
+        let is_accepted = trajectory.follow(context, &mut posterior, log_weight)
+            && posterior.mass_matrix.is_on_the_side_of(&context.state.theta);
         context.divergences.record(trajectory.has_diverged);
         if !context.counts.parameters.record(is_accepted) {
             gradients.clear();

@@ -46,9 +46,9 @@ pub trait Likelihood {
         0.0
     }
 
-    /// Evaluates several θ, which some filters do side by side.
-    fn evaluate_each(&mut self, context: &mut Context, thetas: &[&[f64]], out: &mut [f64]) {
-        out.iter_mut().zip(thetas).for_each(|(out, theta)| *out = self.evaluate(context, theta, f64::NEG_INFINITY));
+    /// Evaluates several θ side by side. `None` if that is no quicker than one at a time.
+    fn evaluate_each(&mut self, _context: &mut Context, _thetas: &[&[f64]], _out: &mut [f64]) -> Option<()> {
+        None
     }
 
     /// Divides among the groups of a stack the `total` that a refresh has just given, or else an evaluation.
@@ -67,7 +67,14 @@ pub trait Likelihood {
     }
 
     /// Sets the gradients by the natural values of θ, which starts as zeros, and by the noise. `None` if there are none.
-    fn gradient(&mut self, _context: &mut Context, _theta: &[f64], _gradients: [&mut [f64]; 2]) -> Option<()> {
+    /// They may be rough where the log likelihood is certainly below `floor`.
+    fn gradient(
+        &mut self,
+        _context: &mut Context,
+        _theta: &[f64],
+        _floor: f64,
+        _gradients: [&mut [f64]; 2],
+    ) -> Option<()> {
         None
     }
 

@@ -42,10 +42,15 @@ impl Kernel for ParallelMetropolis {
         let allowed = thetas.iter_mut().zip(&self.proposed).filter(|it| it.1.log_prior > f64::NEG_INFINITY);
         allowed.for_each(|(theta, point)| *theta = &point.theta);
         let log_likelihoods = &mut [0.0; LANES][..self.proposed.len()];
-        likelihood.evaluate_each(context, &thetas[..self.proposed.len()], log_likelihoods);
+        let are_known = likelihood.evaluate_each(context, &thetas[..self.proposed.len()], log_likelihoods).is_some();
         let mut last = &self.current;
-        for (lane, (point, &mut proposed)) in self.proposed.iter().zip(log_likelihoods).enumerate() {
+        for (lane, (point, &mut known)) in self.proposed.iter().zip(log_likelihoods).enumerate() {
             let threshold = last.threshold(point, lane > 0, context.power, &mut context.generator);
+            let proposed = match () {
+                _ if are_known => known,
+                _ if threshold < f64::INFINITY => likelihood.evaluate(context, &point.theta, current + threshold),
+                _ => f64::NEG_INFINITY,
+            };
             if context.counts.parameters.record(proposed - current > threshold) {
                 (last, current) = (point, proposed);
             }

@@ -5,9 +5,11 @@ use ehmm_filter::exact::Exact;
 use ehmm_filter::hmm::source::Source;
 use ehmm_filter::particle::Filter;
 use ehmm_math::simd::lanes::LANES;
+use ehmm_model::Model;
 use ehmm_model::calculus::regression;
 use ehmm_model::kind::{Route, route};
 
+use super::cost::Costs;
 use super::method::{Marginalisation, Method};
 use super::panel;
 use super::plan::{Move, order};
@@ -35,6 +37,19 @@ pub static METHOD: Method = Method {
         None => Box::new(Auto::new(parts.context, parts.tuning())),
     },
 };
+
+/// For an effective draw, an exact likelihood takes about one iteration. Pools for one series take at least the first of these,
+/// and particles or groups the second.
+const POOL_ITERATIONS: f64 = 2.0;
+const PARTICLE_ITERATIONS: f64 = 20.0;
+
+/// The form of a model with which `auto` begins. Counts that have no upper limit are [cut](Model::cut), if that pays.
+pub fn first_form(model: &dyn Model) -> &dyn Model {
+    let cost = |model| Costs::new(model).likely_iteration();
+    let iterations =
+        if model.panel().is_none() && model.structure().suits_pools() { POOL_ITERATIONS } else { PARTICLE_ITERATIONS };
+    model.cut().filter(|&cut| cost(cut) < iterations * cost(model)).unwrap_or(model)
+}
 
 /// The likelihood and the kernel of a move.
 fn cycle(context: &Context, tuning: &Tuning, kind: Move) -> Cycle<'static> {

@@ -118,3 +118,8 @@ pub fn order(counts: impl Iterator<Item = u32>) -> Vec<usize> {
 pub fn has_pools(plan: &str) -> bool {
     plan.contains(Move::Ensemble(0).name())
 }
+
+/// Whether it has a move by pools or by particles.
+pub fn has_sizes(plan: &str) -> bool {
+    plan.contains("(L=")
+}

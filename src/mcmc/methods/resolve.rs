@@ -8,7 +8,7 @@ use ehmm_model::{Model, Structure};
 
 use super::method::{Marginalisation, Method};
 use super::setting::{PoolDensity, PoolDraws, ProposalKind, Setting};
-use super::{METHODS, named};
+use super::{METHODS, auto, named};
 
 impl Setting {
     pub fn method(&self) -> &'static Method {
@@ -108,6 +108,11 @@ impl Setting {
                 length > 1 && (proposal != Some(ProposalKind::Fixed) || pool_density == Some(PoolDensity::Fitted))
             }),
         })
+    }
+
+    /// The form of a model with which a chain begins.
+    pub fn first_form<'m>(&self, model: &'m dyn Model) -> &'m dyn Model {
+        if self.method().marginalisation == Marginalisation::Chosen { auto::first_form(model) } else { model }
     }
 
     /// Whether anything has to be learnt before the first iteration.

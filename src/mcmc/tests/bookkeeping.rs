@@ -43,7 +43,8 @@ fn planned() -> Vec<(Box<dyn Model>, &'static str)> {
         (of(walk, "normal(x, 1)", &counts), "kalman"),
         (of(walk, "poisson(exp(x + a))", &counts), "transport"),
         (of(walk, "student_t(3, x, 1)", &counts), "ensemble"),
-        (of("initial: poisson(5), transition: poisson(a * x + 3 * s)", "binomial(x, 0.7)", &late), "ensemble"),
+        (of("initial: poisson(5), transition: poisson(a * x + 3 * s)", "binomial(x, 0.7)", &late), "forward"),
+        (of("initial: poisson(500), transition: poisson(a * x + 300 * s)", "binomial(x, 0.007)", &late), "ensemble"),
     ]
 }
 

@@ -59,7 +59,7 @@ fn auto_is_calibrated() {
         let mut generator = generator(seed() + series, "calibration");
         let theta = prior_draw(blank.as_ref(), &mut generator);
         let model = model(&text(1), &[&simulate(blank.as_ref(), &theta, &mut generator).observed[0]]);
-        let draws = joint_draws(chain(model.as_ref(), "auto", seed() + series), ITERATIONS);
+        let draws = joint_draws(&mut chain(model.as_ref(), "auto", seed() + series), ITERATIONS);
         theta.into_iter().zip(draws).map(|(truth, draws)| Simulated { truth, draws }).collect()
     };
     let fits: Vec<Vec<Simulated>> = (0..SERIES).into_par_iter().map(fit).collect();

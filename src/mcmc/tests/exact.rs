@@ -14,7 +14,7 @@ const GAP: f64 = f64::NAN;
 /// Checks the mean and the mean square of as many quantities as `exact` has pairs for: θ first, and then the path.
 fn check(model: &dyn Model, settings: &[(&str, usize)], exact: &[f64]) {
     settings.par_iter().for_each(|&(words, iterations)| {
-        let draws = joint_draws(chain(model, words, seed()), iterations);
+        let draws = joint_draws(&mut chain(model, words, seed()), iterations);
         for (index, (draws, pair)) in draws.iter().zip(exact.chunks(2)).enumerate() {
             let sd = (pair[1] - pair[0] * pair[0]).sqrt();
             assert_mean(&format!("{words}: the mean of quantity {index}"), draws, pair[0], 0.05 * sd);

@@ -233,12 +233,12 @@ observations: {y: 'normal(40 * k, 1)'}";
         let theta = [0.4, 1.0, 1.0, 0.3, 0.6, 0.8];
         let mut evaluator = Evaluator::new(model.panel().unwrap().stacks[0].1.as_ref());
         let mut found = [0.0_f64; 3];
-        let mut forward = Forward::new(&evaluator);
+        let mut forward = Forward::default();
         forward.log_likelihood(&mut evaluator, &theta);
         forward.by_group(&evaluator, &mut found);
         for (part, found) in parts(model.as_ref()).iter().zip(found) {
             let mut evaluator = Evaluator::new(part.model);
-            let alone = Forward::new(&evaluator).log_likelihood(&mut evaluator, &part.theta(&theta));
+            let alone = Forward::default().log_likelihood(&mut evaluator, &part.theta(&theta));
             assert!((found - alone).abs() < 1e-9 * alone.abs(), "{found} is not {alone}");
         }
     }

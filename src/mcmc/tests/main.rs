@@ -2,6 +2,7 @@
 
 mod bookkeeping;
 mod calibration;
+mod counts;
 mod exact;
 mod groups;
 mod joint;
@@ -43,7 +44,7 @@ fn chain<'m>(model: &'m dyn Model, words: &str, seed: i64) -> Chain<'m> {
 }
 
 /// θ and then the natural path, at each joint draw after a tenth of the iterations. Indexed by quantity.
-fn joint_draws(mut chain: Chain, iterations: usize) -> Vec<Vec<f64>> {
+fn joint_draws(chain: &mut Chain, iterations: usize) -> Vec<Vec<f64>> {
     let structure = chain.context.evaluator.structure;
     let mut draws = vec![Vec::new(); structure.parameters.len() + structure.path_length()];
     let mut natural = vec![0.0; structure.path_length()];

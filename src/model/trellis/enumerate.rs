@@ -36,7 +36,23 @@ struct Lister<'a> {
     offsets: Vec<usize>,
     /// Whether a later step reads each entry of a window.
     is_remembered: Vec<bool>,
+    /// The value at which a count that has no upper limit is cut, in the present group.
+    limit: Option<f64>,
     values: Vec<f64>,
+}
+
+/// The new value of each state, and whether a count was cut there.
+struct Outcome {
+    values: Vec<f64>,
+    is_boundary: bool,
+}
+
+struct Edge {
+    /// The bits of the window that it leads to, by which edges are sorted.
+    key: Vec<u64>,
+    window: Vec<f64>,
+    source: usize,
+    is_boundary: bool,
 }
 
 fn bits(values: &[f64]) -> Vec<u64> {
@@ -44,14 +60,15 @@ fn bits(values: &[f64]) -> Vec<u64> {
 }
 
 impl Trellis {
-    /// Whether every state that is not computed is a count with an upper limit.
+    /// Whether every state that is not computed is a count.
     pub fn may_serve(structure: &Structure) -> bool {
-        let is_discrete = structure.state_laws().all(|law| law.is_computed() || (law.is_count() && law.has_limits()));
+        let is_discrete = structure.state_laws().all(|law| law.is_computed() || law.is_count());
         is_discrete && structure.has_counts() && structure.lagged_series.is_empty()
     }
 
-    /// `None` unless a trellis [may serve](Trellis::may_serve), and the values are few.
-    pub fn new(structure: &Structure, formulas: &Formulas) -> Option<Trellis> {
+    /// `None` unless a trellis [may serve](Trellis::may_serve), and the values are few. Counts that have no upper
+    /// limit are cut at each group's entry in `limits`, unless that is empty.
+    pub fn new(structure: &Structure, formulas: &Formulas, limits: &[f64]) -> Option<Trellis> {
         let mut lister = Trellis::may_serve(structure).then(|| Lister::new(structure, formulas))??;
         let is_timed = lister.stages[1].iter().flat_map(|stage| stage.roots).any(|&id| formulas.graph[id].uses_data);
         let width = lister.is_remembered.len();
@@ -63,14 +80,17 @@ impl Trellis {
         let mut known_sets = HashMap::new();
         let mut cells = 0;
         let mut listed = 0;
+        let mut limits = limits.iter().copied();
         for (place, step) in formulas.groups.iter().flat_map(|steps| steps.clone().enumerate()) {
             let part = usize::from(!structure.timeline.is_start(place));
             if place == 0 {
                 set = 0;
+                lister.limit = limits.next();
             }
             let data: Vec<f64> =
                 lister.decisive.iter().map(|&column| &formulas.columns[column]).map(|column| column[step]).collect();
-            let index = *known_layers.entry((set, part, bits(&data))).or_insert(layers.len());
+            let index =
+                *known_layers.entry((set, part, lister.limit.map(f64::to_bits), bits(&data))).or_insert(layers.len());
             if index == layers.len() {
                 let (layer, classes) = lister.layer(&sets[set], part, step)?;
                 let next = *known_sets.entry(bits(&classes.concat())).or_insert(sets.len());
@@ -153,6 +173,7 @@ impl<'a> Lister<'a> {
             decisive,
             offsets,
             is_remembered,
+            limit: None,
             values: vec![0.0; graph.vertices().len()],
         })
     }
@@ -163,38 +184,48 @@ impl<'a> Lister<'a> {
         let mut outcomes = Vec::new();
         for (class, source) in sources.iter().enumerate() {
             self.list(source, (part, step), &mut Vec::new(), &mut outcomes)?;
-            for new in outcomes.drain(..) {
+            for Outcome { values, is_boundary } in outcomes.drain(..) {
                 let mut window = source.clone();
-                for (ends, value) in self.offsets.windows(2).zip(new) {
+                for (ends, value) in self.offsets.windows(2).zip(values) {
                     window[ends[0]..ends[1]].rotate_right(1);
                     window[ends[0]] = value;
                 }
-                edges.push((bits(&window), class, window));
+                edges.push(Edge { key: bits(&window), window, source: class, is_boundary });
             }
             (edges.len() <= MOST_EDGES).then_some(())?;
         }
         (!edges.is_empty()).then_some(())?;
-        edges.sort_by(|a, b| a.0.cmp(&b.0));
+        edges.sort_by(|a, b| a.key.cmp(&b.key));
         let remembered = |window: &[f64]| -> Vec<f64> {
             window.iter().zip(&self.is_remembered).map(|(&value, &is_kept)| if is_kept { value } else { 0.0 }).collect()
         };
-        let mut classes: Vec<Vec<f64>> = edges.iter().map(|edge| remembered(&edge.2)).collect();
+        let mut classes: Vec<Vec<f64>> = edges.iter().map(|edge| remembered(&edge.window)).collect();
         classes.sort_by_cached_key(|class| bits(class));
         classes.dedup();
         let mut end = 0;
         let merges = !self.open[part].contains(&true);
-        let node = |run: &[(Vec<u64>, usize, Vec<f64>)]| {
-            let window = run[0].2.clone();
+        let node = |run: &[Edge]| {
+            let window = run[0].window.clone();
             let start = end;
             end += run.len();
             let key = bits(&remembered(&window));
             Node { class: classes.partition_point(|class| bits(class) < key), window, edges: start..end }
         };
-        let nodes: Vec<Node> = edges.chunk_by(|a, b| merges && a.0 == b.0).map(node).collect();
-        let edges = edges.iter().map(|edge| edge.1).collect();
+        let nodes: Vec<Node> = edges.chunk_by(|a, b| merges && a.key == b.key).map(node).collect();
+        let boundary = edges.iter().enumerate().filter(|it| it.1.is_boundary).map(|it| (it.0, it.1.source)).collect();
+        let edges = edges.iter().map(|edge| edge.source).collect();
         let is_complete = nodes.len() == sources.len()
             && nodes.iter().enumerate().all(|(index, node)| node.class == index && node.edges.len() == sources.len());
-        Some((Layer { part, sources: sources.to_vec(), nodes, edges, classes: classes.len(), is_complete }, classes))
+        let sources = sources.to_vec();
+        Some((Layer { part, sources, nodes, edges, classes: classes.len(), is_complete, boundary }, classes))
+    }
+
+    /// The largest value that some outcomes compute and hand on to a later step.
+    fn largest_computed(&self, part: usize, outcomes: &[Outcome]) -> f64 {
+        let is_handed_on =
+            |&state: &usize| self.stages[part][state].law.is_computed() && self.is_remembered[self.offsets[state]];
+        let states = (0..self.stages[part].len()).filter(is_handed_on);
+        states.flat_map(|state| outcomes.iter().map(move |outcome| outcome.values[state])).fold(f64::MIN, f64::max)
     }
 
     /// Adds each way in which the states after those in `new` can come out.
@@ -203,10 +234,10 @@ impl<'a> Lister<'a> {
         source: &[f64],
         (part, step): (usize, usize),
         new: &mut Vec<f64>,
-        outcomes: &mut Vec<Vec<f64>>,
+        outcomes: &mut Vec<Outcome>,
     ) -> Option<()> {
         let Some(Stage { law, roots, order }) = self.stages[part].get(new.len()) else {
-            outcomes.push(new.clone());
+            outcomes.push(Outcome { values: new.clone(), is_boundary: false });
             return (outcomes.len() <= MOST_EDGES).then_some(());
         };
         self.formulas.graph.evaluate(order, &mut self.values, |node| match (node.reading(), node.column()) {
@@ -217,11 +248,14 @@ impl<'a> Lister<'a> {
             _ => f64::NAN,
         });
         let arguments: Vec<f64> = roots.iter().map(|&id| self.values[id]).collect();
+        let mut limit = None;
         let values = if law.is_computed() {
             // A value that is undefined keeps its edge, so that the fault is met and reported.
             vec![if self.open[part][new.len()] || !arguments[0].is_finite() { 0.0 } else { arguments[0] + 0.0 }]
         } else {
             let (low, high) = law.ends(&arguments, &arguments);
+            limit = self.limit.filter(|_| high == f64::INFINITY);
+            let high = limit.unwrap_or(high);
             (high - low < MOST_EDGES as f64).then_some(())?;
             let is_known = law.complaint(&arguments).is_none();
             let may_occur = |&value: &f64| match law {
@@ -232,10 +266,26 @@ impl<'a> Lister<'a> {
             };
             (low.ceil() as u64..=high.max(low.ceil()) as u64).map(|value| value as f64).filter(may_occur).collect()
         };
+        let mut last = outcomes.len();
+        let mut most_computed = None;
         for value in values {
+            let start = outcomes.len();
             new.push(value);
             self.list(source, (part, step), new, outcomes)?;
             new.pop();
+            let Some(limit) = limit else { continue };
+            // A total, such as survivors plus recruits, would otherwise have more values at every step.
+            let largest = self.largest_computed(part, &outcomes[start..]);
+            let is_beyond = largest > *most_computed.get_or_insert(largest.max(limit));
+            if is_beyond {
+                outcomes.truncate(start)
+            } else {
+                last = start
+            }
+            if is_beyond || value >= limit {
+                outcomes[last..].iter_mut().for_each(|outcome| outcome.is_boundary = true);
+                break;
+            }
         }
         Some(())
     }

@@ -15,6 +15,8 @@ pub struct Layer {
     pub classes: usize,
     /// Whether each node is a class by itself, and has an edge from each of as many sources.
     pub is_complete: bool,
+    /// The edges at which a count was cut, each with its source. Larger values can occur, and have no edges.
+    pub boundary: Vec<(usize, usize)>,
 }
 
 pub struct Node {

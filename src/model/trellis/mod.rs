@@ -6,8 +6,10 @@
 
 mod enumerate;
 mod histories;
+mod ladder;
 mod layers;
 mod tables;
 
+pub use ladder::{Ladder, Rung};
 pub use layers::{EDGES, Histories, History, Layer, NODES, Node, Step, Trellis};
 pub use tables::{Densities, Tables};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ehmm_base::error::Result;
 use ehmm_dist::density::LOG_ATOM;
-use ehmm_mcmc::methods::cost::Costs;
+
 use ehmm_model::part::parts;
 
 use super::evidence::{self, Allowance, Choice, Likelihood};
@@ -56,8 +56,7 @@ pub struct Plan<'a> {
 impl Plan<'_> {
     /// The modelled seconds of the chains that are checked. A clock would make the results differ from run to run.
     pub fn fit_seconds(&self) -> f64 {
-        let model = self.problem.model.as_ref();
-        Price::of(model, &Costs::new(model), self.summary.entry).seconds(self.summary.iterations)
+        Price::of(self.problem.model.as_ref(), self.summary.entry).seconds(self.summary.iterations)
             * self.summary.seeds.len() as f64
     }
 

@@ -3,10 +3,12 @@
 use ehmm_base::error::Result;
 use ehmm_math::simd::random::Generator;
 use ehmm_mcmc::chain::generator;
+use ehmm_mcmc::methods::plan::has_sizes;
 use ehmm_model::part::{Part, parts};
 
 use crate::experiment::Problem;
 use crate::reduce::sample::{Sample, nothing_kept};
+use crate::reduce::status::ChainState;
 use crate::reduce::summary::SettingSummary;
 use crate::store::folder::Folder;
 
@@ -20,6 +22,8 @@ const MOST_AT_ONCE: usize = 16_000_000;
 
 pub struct Posterior<'m> {
     pub parts: Vec<Part<'m>>,
+    /// Whether the chains summed over counts that were [cut](ehmm_model::Model::cut), and so never met one too large.
+    pub is_cut: bool,
     /// The count of the parameters that are not a group's own.
     pub shared: usize,
     /// Whole values of θ, evenly spaced along the chains, and how many independent ones they are worth.
@@ -48,8 +52,10 @@ impl<'m> Posterior<'m> {
                 draws.iter_mut().enumerate().for_each(|(index, draw)| draw.push(all[index * all.len() / count]));
             }
         }
+        let is_summed = |chain: &ChainState| chain.account.plan.as_deref().is_some_and(|plan| !has_sizes(plan));
         Ok(Posterior {
             parts: parts(problem.model.as_ref()),
+            is_cut: chains.iter().all(is_summed) && problem.model.cut().is_some(),
             shared: problem.structure().shared(),
             effective: summary.least_ess().unwrap_or(1.0).min(draws.len() as f64),
             draws,

@@ -18,7 +18,7 @@ use super::record::{Evidence, Prediction};
 fn posterior(model: &dyn Model, draws: Vec<Vec<f64>>) -> Posterior<'_> {
     let shared = model.structure().shared();
     let effective = draws.len() as f64;
-    Posterior { parts: parts(model), shared, draws, effective, path: None, key: (seed(), "test".into()) }
+    Posterior { is_cut: false, parts: parts(model), shared, draws, effective, path: None, key: (seed(), "test".into()) }
 }
 
 /// At one θ. `adjust` may change what the pilot chose.

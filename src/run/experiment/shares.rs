@@ -16,7 +16,8 @@ pub struct Price {
 }
 
 impl Price {
-    pub fn of(model: &dyn Model, costs: &Costs, Entry { setting, .. }: &Entry) -> Price {
+    pub fn of(model: &dyn Model, Entry { setting, .. }: &Entry) -> Price {
+        let costs = &Costs::new(setting.first_form(model));
         Price {
             warm_up: if setting.needs_warm_up(model) {
                 1e-9 * costs.warm_up() * f64::from(setting.warm_up.unwrap_or(1))
@@ -148,10 +149,9 @@ impl Experiment {
     /// The chains of a share at their full length, costliest first. The order does not depend on that of the grid.
     pub fn chains_of(&self, share: &Share) -> Vec<Priced<'_>> {
         let model = self.problem.model.as_ref();
-        let costs = Costs::new(model);
         let mut chains = Vec::new();
         for entry in &self.design.settings {
-            let price = Price::of(model, &costs, entry);
+            let price = Price::of(model, entry);
             let own = entry.jobs().filter(|&job| share.has(&self.design, job));
             chains.extend(own.map(|job| Priced { job, iterations: entry.iterations, price }));
         }

@@ -4,6 +4,7 @@
 
 use ehmm_base::error::{Error, Result};
 use ehmm_mcmc::adapt::has_exact_updates;
+
 use ehmm_mcmc::methods::setting::Setting;
 use ehmm_model::Model;
 
@@ -67,7 +68,7 @@ pub fn entry(model: &dyn Model, seed: i64, goal: &Goal) -> Result<Entry> {
     };
     check_memory(structure, &setting).map_err(Error::input)?;
     let seeds = (0..CHAINS).map(|back| seed.wrapping_mul(CHAINS).wrapping_sub(back) & i64::MAX).collect();
-    let each = if has_exact_updates(model) { FIRST_ITERATIONS_IF_EXACT } else { FIRST_ITERATIONS };
+    let each = if has_exact_updates(setting.first_form(model)) { FIRST_ITERATIONS_IF_EXACT } else { FIRST_ITERATIONS };
     let iterations = ((each * goal.ess.max(LEAST_PLANNED_ESS)) as u64).min(goal.iterations);
     Ok(Entry::new(setting, structure, 1, iterations, 0.0, seeds))
 }

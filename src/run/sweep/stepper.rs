@@ -79,6 +79,10 @@ impl<'a> Stepper<'a> {
             return Ok(());
         }
         let is_joint = self.chain.step()?;
+        if !self.chain.is_ready() {
+            // The chain is to warm up again.
+            self.sampling_before = self.seconds() - self.checkpoint.account.warm_up_seconds;
+        }
         let is_skipped = self.chain.owes_path() && !self.checkpoint.latent.wants_next();
         if !is_skipped {
             self.chain.catch_up()?;

@@ -8,20 +8,22 @@ use crate::kernels::likelihood::Likelihood;
 
 impl Likelihood for Exact {
     fn refresh(&mut self, Context { evaluator, state, .. }: &mut Context) -> Result<f64> {
-        Ok(self.log_likelihood(evaluator, &state.theta))
+        Ok(self.above(f64::NEG_INFINITY).log_likelihood(evaluator, &state.theta))
     }
 
-    fn evaluate(&mut self, context: &mut Context, theta: &[f64], _: f64) -> f64 {
-        self.log_likelihood(&mut context.evaluator, theta)
+    fn evaluate(&mut self, context: &mut Context, theta: &[f64], floor: f64) -> f64 {
+        self.above(floor).log_likelihood(&mut context.evaluator, theta)
     }
 
-    fn evaluate_each(&mut self, context: &mut Context, thetas: &[&[f64]], out: &mut [f64]) {
-        self.log_likelihoods(&mut context.evaluator, thetas, out);
+    fn evaluate_each(&mut self, context: &mut Context, thetas: &[&[f64]], out: &mut [f64]) -> Option<()> {
+        (!matches!(self, Exact::Forward(_))).then(|| self.log_likelihoods(&mut context.evaluator, thetas, out))
     }
 
     fn draw_path(&mut self, context: &mut Context) -> Result<()> {
         let Context { evaluator, generator, state, .. } = context;
-        Exact::draw_path(self, evaluator, &state.theta, generator, &mut state.path).ok_or_else(|| context.lost_path())
+        let drawn =
+            Exact::draw_path(self.above(f64::NEG_INFINITY), evaluator, &state.theta, generator, &mut state.path);
+        drawn.ok_or_else(|| context.lost_path())
     }
 
     /// Only the forward algorithm takes a stack.
@@ -32,7 +34,13 @@ impl Likelihood for Exact {
         }
     }
 
-    fn gradient(&mut self, context: &mut Context, theta: &[f64], [by_theta, _]: [&mut [f64]; 2]) -> Option<()> {
-        self.add_gradient(&context.evaluator, theta, by_theta)
+    fn gradient(
+        &mut self,
+        context: &mut Context,
+        theta: &[f64],
+        floor: f64,
+        [by_theta, _]: [&mut [f64]; 2],
+    ) -> Option<()> {
+        self.above(floor).add_gradient(&context.evaluator, theta, by_theta)
     }
 }

@@ -95,7 +95,7 @@ impl Likelihood for Guided {
         &mut self.proposed.walk.noise
     }
 
-    fn gradient(&mut self, context: &mut Context, theta: &[f64], gradients: [&mut [f64]; 2]) -> Option<()> {
+    fn gradient(&mut self, context: &mut Context, theta: &[f64], _: f64, gradients: [&mut [f64]; 2]) -> Option<()> {
         self.proposed.add_gradient(&context.evaluator, theta, gradients)
     }
 }

@@ -107,7 +107,13 @@ impl Likelihood for NonCentred {
         &mut self.noncentred.noise
     }
 
-    fn gradient(&mut self, context: &mut Context, theta: &[f64], [by_theta, by_noise]: [&mut [f64]; 2]) -> Option<()> {
+    fn gradient(
+        &mut self,
+        context: &mut Context,
+        theta: &[f64],
+        _: f64,
+        [by_theta, by_noise]: [&mut [f64]; 2],
+    ) -> Option<()> {
         let NonCentredPath { laplace, reference, proposed, noise, .. } = &mut self.noncentred;
         laplace.fit(&mut context.evaluator, theta, reference, proposed)?;
         laplace.gradient(&context.evaluator, [theta, &reference.anchor], proposed, noise, [by_theta, by_noise])?;

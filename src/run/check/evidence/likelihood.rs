@@ -9,6 +9,7 @@ use ehmm_filter::laplace::Reference;
 use ehmm_math::diagnostics::quantiles;
 use ehmm_math::simd::reduce::log_sum_exp;
 use ehmm_mcmc::methods::cost::Costs;
+use ehmm_model::Model;
 use rayon::prelude::*;
 
 use super::own::Own;
@@ -97,11 +98,17 @@ impl<'p, 'm> Likelihood<'p, 'm> {
         self.references[index].get_or_init(find).as_ref()
     }
 
+    /// A part's model, in the form that an estimator takes.
+    fn model(&self, part: usize, estimation: Estimation) -> &'m dyn Model {
+        let model = self.posterior.parts[part].model;
+        let is_cut = self.posterior.is_cut && estimation.estimator_kind == EstimatorKind::Exact;
+        is_cut.then(|| model.cut()).flatten().unwrap_or(model)
+    }
+
     /// The modelled seconds of one estimate for some parts.
     pub fn seconds(&self, estimation: Estimation, parts: &[usize]) -> f64 {
         let own = if estimation.own > 0 { OWN_COST * self.posterior.own() as f64 } else { 0.0 };
-        let each =
-            |&part: &usize| Costs::new(self.posterior.parts[part].model).estimate(estimation.estimator_kind) + own;
+        let each = |&part: &usize| Costs::new(self.model(part, estimation)).estimate(estimation.estimator_kind) + own;
         1e-9 * estimation.own.max(1) as f64 * parts.iter().map(each).sum::<f64>()
     }
 
@@ -128,7 +135,7 @@ impl<'p, 'm> Likelihood<'p, 'm> {
         let mut generator = self.posterior.generator(work);
         let reference =
             matches!(estimation.estimator_kind, EstimatorKind::Twisted(_)).then(|| self.reference(index)).flatten();
-        let mut estimator = Estimator::new(part.model, estimation.estimator_kind, reference);
+        let mut estimator = Estimator::new(self.model(index, estimation), estimation.estimator_kind, reference);
         if estimation.own == 0 {
             let own: Vec<Vec<f64>> = thetas.iter().map(|theta| part.theta(theta)).collect();
             return estimator.estimate(&ehmm_math::diagnostics::slices(&own), &mut generator);

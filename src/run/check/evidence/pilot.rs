@@ -195,7 +195,10 @@ pub fn choose(likelihood: &Likelihood, allowance: Allowance) -> Choice {
         // The draws of a group's own parameters average its noise too.
         let repeats = if has_own { *OWN.start() as f64 } else { 1.0 };
         let baseline = pilot.run(Estimation { estimator_kind: EstimatorKind::Particles(BASELINE), own: 0 });
-        let best = pilot.climb(baseline, ENOUGH * repeats.min(all.len() as f64), seconds / repeats);
+        let best = match likelihood.posterior.is_cut {
+            true => pilot.run(estimation),
+            false => pilot.climb(baseline, ENOUGH * repeats.min(all.len() as f64), seconds / repeats),
+        };
         shortfall = BASELINE as f64 * (best.ceiling() - baseline.level).max(0.5 * baseline.variance.min(HOPELESS));
         is_guided = guidance_and_size(best.estimation.estimator_kind).0 && best.variance < HOPELESS * repeats;
         estimation = best.estimation;

@@ -2,6 +2,7 @@
 
 use ehmm_base::text;
 use ehmm_dist::distribution::Distribution;
+use ehmm_mcmc::methods::auto::first_form;
 use ehmm_model::Model;
 use ehmm_model::calculus::laws::Linearity;
 use ehmm_model::fault::Role;
@@ -32,6 +33,7 @@ pub(super) fn describe_kind(model: &dyn Model) -> String {
         Kind::Deterministic => "states that follow from the parameters",
         _ if guided_recursion(model).is_some() => "lags or computed states with continuous noise",
         Kind::GaussianDynamics => "Gaussian dynamics with other observations",
+        _ if model.cut().is_some() => "counts that have no upper limit",
         _ if !structure.has_density && structure.has_counts() => "counts with lags or computed states",
         _ if !structure.has_density => "steps that have no density",
         _ if structure.has_counts() => "a state that is a count",
@@ -140,11 +142,14 @@ pub fn obstacles(whole: &dyn Model) -> Vec<String> {
     };
     match kind(model) {
         Kind::Finite | Kind::LinearGaussian | Kind::Deterministic => {}
+        _ if first_form(whole).trellis().is_some() => return Vec::new(),
         _ if structure.has_counts() => add(
             "The forward algorithm needs states that are counts with few values",
-            culprits(&|line| line.is_noise() && !(line.law.is_count() && line.law.has_limits())).or(Some(
-                "the number of their values, or by a step that reads a state computed from parameters".into(),
-            )),
+            culprits(&|line| line.is_noise() && !line.law.is_count())
+                .or_else(|| culprits(&|line| line.is_noise() && !line.law.has_limits()))
+                .or(Some(
+                    "the number of their values, or by a step that reads a state computed from parameters".into(),
+                )),
         ),
         _ => add(
             "The Kalman filter needs every distribution to be normal and linear",

@@ -1,0 +1,183 @@
+//! The forward algorithm over all the groups of a model, on one trellis.
+
+use ehmm_expr::table::Memory;
+use ehmm_math::simd::random::{self, Generator};
+use ehmm_model::Structure;
+use ehmm_model::trellis::{EDGES, History, NODES, Rung, Tables, Trellis};
+
+use super::factors::{Factors, Scratch};
+use super::pass::{Layers, Pass};
+
+/// The log likelihood of the paths on a trellis, and a bound on that of all paths. They differ only if counts were cut.
+#[derive(Clone, Copy)]
+pub struct Bounds {
+    pub low: f64,
+    pub high: f64,
+}
+
+pub struct Summation {
+    /// The θ for which the factors and the passes hold.
+    theta: Option<Vec<f64>>,
+    factors: Vec<[Factors; 2]>,
+    passes: Vec<Pass>,
+    bounds: Bounds,
+    /// The largest share of a table at which some argument was out of range, and a group that has such a cell.
+    pub worst: Option<(f64, usize)>,
+    /// The smoothed probability of each cell of the factors.
+    weights: Vec<[Vec<f64>; 2]>,
+    scratch: Scratch,
+    spare: Vec<f64>,
+}
+
+impl Summation {
+    pub fn new(Trellis { layers, histories, .. }: &Trellis) -> Self {
+        Summation {
+            theta: None,
+            factors: layers.iter().map(|_| Default::default()).collect(),
+            passes: histories.distinct.iter().map(|history| Pass::new(layers, history)).collect(),
+            bounds: Bounds { low: f64::NAN, high: f64::NAN },
+            worst: None,
+            weights: vec![Default::default(); layers.len()],
+            scratch: Scratch::default(),
+            spare: Vec::new(),
+        }
+    }
+
+    /// Makes the passes, and returns the log likelihood of all the groups.
+    fn pass(&mut self, Trellis { layers, histories, .. }: &Trellis) -> f64 {
+        let layers = Layers { layers, factors: &self.factors };
+        let of_history = |(pass, history): (&mut Pass, &History)| {
+            pass.run(layers, history, &mut self.spare);
+            history.count as f64 * pass.log_likelihood
+        };
+        self.passes.iter_mut().zip(&histories.distinct).map(of_history).sum()
+    }
+
+    /// The log likelihood if the values that were cut are as likely to give the data as the last that was kept. `None` if
+    /// nothing was cut.
+    fn upper_bound(&mut self, trellis: &Trellis) -> Option<f64> {
+        trellis.layers.iter().any(|layer| !layer.boundary.is_empty()).then_some(())?;
+        self.factors
+            .iter_mut()
+            .zip(&trellis.layers)
+            .for_each(|(factors, layer)| factors[EDGES].add_cut_mass(layer, &mut self.spare));
+        let high = self.pass(trellis);
+        self.factors.iter_mut().for_each(|factors| factors[EDGES].remove_cut_mass());
+        Some(high)
+    }
+
+    /// Makes the passes unless they are of this θ already. Both bounds are −∞ where they need a distribution that is
+    /// undefined.
+    pub fn run(&mut self, (trellis, tables): Rung, theta: &[f64]) -> Bounds {
+        let Trellis { layers, histories, .. } = trellis;
+        if self.theta.as_deref() != Some(theta) {
+            theta.clone_into(self.theta.get_or_insert_default());
+            self.worst = None;
+            for (index, (factors, tables)) in self.factors.iter_mut().zip(tables).enumerate() {
+                for (table, (factors, densities)) in factors.iter_mut().zip(&tables.densities).enumerate() {
+                    let width = layers[index].widths()[table];
+                    let invalid = factors.fill(densities, theta, &mut self.scratch);
+                    let share = invalid.count as f64 / factors.logs.len() as f64;
+                    if share > self.worst.map_or(0.0, |worst| worst.0) {
+                        let step = histories.rows[index][table][invalid.cell / width];
+                        self.worst = Some((share, histories.groups.partition_point(|group| group.0.end <= step)));
+                    }
+                    if table == NODES {
+                        factors.scale_rows(width);
+                    }
+                    factors.exponentiate();
+                }
+            }
+            let high = self.upper_bound(trellis);
+            let low = self.pass(trellis);
+            self.bounds = Bounds { low, high: high.unwrap_or(low) };
+        }
+        self.bounds
+    }
+
+    /// The log likelihood of each group, at the last θ.
+    pub fn by_group(&self, trellis: &Trellis, out: &mut [f64]) {
+        let groups = &trellis.histories.groups;
+        out.iter_mut().zip(groups).for_each(|(out, group)| *out = self.passes[group.1].log_likelihood);
+    }
+
+    /// Adds the gradient of the log likelihood. `None` if the likelihood is zero.
+    pub fn add_gradient(&mut self, rung: Rung, theta: &[f64], by_theta: &mut [f64]) -> Option<()> {
+        self.run(rung, theta).low.is_finite().then_some(())?;
+        let (Trellis { layers, histories, .. }, tables) = rung;
+        for (weights, factors) in self.weights.iter_mut().flatten().zip(self.factors.iter().flatten()) {
+            weights.clear();
+            weights.resize(factors.logs.len(), 0.0);
+        }
+        let layers = Layers { layers, factors: &self.factors };
+        for (pass, history) in self.passes.iter().zip(&histories.distinct) {
+            pass.smooth(layers, history, &mut self.spare, &mut self.weights);
+        }
+        let all = self.factors.iter_mut().flatten().zip(self.weights.iter().flatten());
+        for (densities, (factors, weights)) in tables.iter().flat_map(|tables| &tables.densities).zip(all) {
+            densities.table.pull_back(&mut factors.memory, &mut self.scratch.registers, theta, weights, by_theta);
+        }
+        Some(())
+    }
+
+    /// For each layer, each state that is computed from θ, with its value at every cell of the edges.
+    fn open_states(&mut self, tables: &[Tables], theta: &[f64]) -> Vec<Vec<(usize, Vec<f64>)>> {
+        let of_layer = |tables: &Tables| {
+            let of_state = tables.open.iter().map(|(state, table)| {
+                let mut values = vec![0.0; table.cells()];
+                table.evaluate(&mut Memory::default(), &mut self.scratch.registers, theta, |run| {
+                    let (own, count) = (run.output(0), run.cells.len());
+                    run.cells.enumerate().for_each(|(place, cell)| values[cell] = own.at(place, count));
+                });
+                (*state, values)
+            });
+            of_state.collect()
+        };
+        tables.iter().map(of_layer).collect()
+    }
+
+    /// Draws a path given θ. `None` if its likelihood is zero.
+    pub fn draw_path(
+        &mut self,
+        (structure, rung): (&Structure, Rung),
+        theta: &[f64],
+        generator: &mut Generator,
+        path: &mut [f64],
+    ) -> Option<()> {
+        self.run(rung, theta).low.is_finite().then_some(())?;
+
+        let (Trellis { layers, histories, offsets, .. }, tables) = rung;
+        let open = self.open_states(tables, theta);
+        let states = structure.states.len();
+        self.spare.resize(structure.times, 0.0);
+        random::uniforms(generator, &mut self.spare);
+        for (steps, index) in &histories.groups {
+            let history = &histories.distinct[*index];
+            // A panel's path has one group after another, and that of a stack one state after another.
+            let (first, stride) = if structure.groups.is_some() {
+                (steps.start * states, steps.len())
+            } else {
+                (steps.start, structure.times)
+            };
+            let take = |place: usize, edge: usize, node: usize| {
+                let step = history.steps[place];
+                let layer = &layers[step.layer as usize];
+                let window = &layer.nodes[node].window;
+                (0..states).for_each(|state| path[first + state * stride + place] = window[offsets[state]]);
+                for (state, values) in &open[step.layer as usize] {
+                    path[first + state * stride + place] = values[step.rows[EDGES] as usize * layer.edges.len() + edge];
+                }
+            };
+            self.passes[*index].draw(
+                Layers { layers, factors: &self.factors },
+                history,
+                &self.spare[steps.clone()],
+                take,
+            )?;
+            for (state, own) in structure.states.iter().enumerate() {
+                own.transition.dequantise(generator, &mut path[first + state * stride..][..steps.len()]);
+            }
+        }
+        Some(())
+    }
+}
