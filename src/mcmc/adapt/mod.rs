@@ -14,6 +14,7 @@ mod paths;
 mod phase;
 mod planner;
 pub mod proposals;
+mod ridges;
 pub mod scales;
 mod search;
 mod shares;
@@ -37,6 +38,7 @@ use adaptation::Adaptation;
 use joint::Found;
 use optimisation::Optimisation;
 use phase::{BURN_IN, FINAL, Phase, TEMPERED};
+use ridges::Ridges;
 use search::Search;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -53,6 +55,8 @@ enum Stage {
     Size,
     /// Samples the posterior itself, for the proposal that will be used.
     Final(Phase),
+    /// Extends that proposal along the ridges of a model that has no noise.
+    Ridges(Ridges),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -87,7 +91,7 @@ impl WarmUp {
             Stage::BurnIn(_) => (3, "burning in"),
             Stage::Tempered(_) => (4, "sampling a tempered posterior"),
             Stage::Size => (5, "sizing pools and filters"),
-            Stage::Final(_) => (6, "fitting the proposals"),
+            Stage::Final(_) | Stage::Ridges(_) => (6, "fitting the proposals"),
         };
         StageName { number, count: 6, name }
     }
@@ -131,6 +135,13 @@ impl WarmUp {
             }
             (Stage::Final(phase), Some(adaptation)) => {
                 let is_over = phase.advance(&FINAL, adaptation, context, trial)?;
+                if !is_over || !Ridges::are_wanted(context, adaptation) {
+                    return is_over.then(|| adaptation.freeze(context, self.is_conditional)).transpose();
+                }
+                Some(Stage::Ridges(Ridges::default()))
+            }
+            (Stage::Ridges(ridges), Some(adaptation)) => {
+                let is_over = ridges.advance(context, adaptation);
                 return is_over.then(|| adaptation.freeze(context, self.is_conditional)).transpose();
             }
             (_, None) => None,

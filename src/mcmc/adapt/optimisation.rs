@@ -37,13 +37,13 @@ const ROUGH_NUDGE: f64 = 1e-3;
 const DRAWS: usize = 12;
 
 #[derive(Clone, Serialize, Deserialize)]
-struct Ascent {
-    unconstrained: Vec<f64>,
-    mode: Joint,
-    log_posterior: f64,
-    gradient: Vec<f64>,
+pub struct Ascent {
+    pub unconstrained: Vec<f64>,
+    pub mode: Joint,
+    pub log_posterior: f64,
+    pub gradient: Vec<f64>,
     /// The inverse of the curvature, and whether it was measured here and not updated from elsewhere.
-    covariance: Lower,
+    pub covariance: Lower,
     is_fresh: bool,
     steps: usize,
 }
@@ -158,7 +158,12 @@ impl Optimisation {
 }
 
 impl Ascent {
-    fn new(evaluator: &mut Evaluator, objective: &mut Objective, start: &Joint, prior_scales: &[f64]) -> Option<Self> {
+    pub fn new(
+        evaluator: &mut Evaluator,
+        objective: &mut Objective,
+        start: &Joint,
+        prior_scales: &[f64],
+    ) -> Option<Self> {
         let unconstrained = to_unconstrained(evaluator.structure, &start.theta);
         let (log_posterior, mode) = objective.log_posterior(evaluator, &unconstrained, &start.path)?;
         let gradient = objective.gradient(evaluator, &unconstrained, &mode)?;
@@ -174,7 +179,7 @@ impl Ascent {
         ascent.measure(evaluator, objective, prior_scales).map(|()| ascent)
     }
 
-    fn moments(&self) -> Moments {
+    pub fn moments(&self) -> Moments {
         Moments { mean: self.unconstrained.clone(), covariance: self.covariance.clone() }
     }
 

@@ -51,6 +51,11 @@ impl IndependenceProposal {
         }
     }
 
+    /// Gives a share of the first distribution to another mixture.
+    pub fn join(&mut self, other: &Mixture, share: f64) {
+        self.unconstrained = self.unconstrained.clone().join(other, share);
+    }
+
     /// Draws a point on the scales of the move. One outside the support is not finite.
     pub fn draw(&self, scales: &[Scale], generator: &mut Generator, Spare(noise, _): &mut Spare, out: &mut [f64]) {
         let choice = random::uniform(generator);
