@@ -24,7 +24,11 @@ pub fn structure(model: &dyn Model) -> Result<()> {
 
 /// Says what the chains chose, and why if that is wanted `in_full`.
 pub fn moves(model: &dyn Model, chains: &[ChainState], in_full: bool) -> Result<()> {
-    explanation::choice(model, chains).into_iter().chain(explanation::divergences(chains)).for_each(|line| say(&line));
+    explanation::choice(model, chains)
+        .into_iter()
+        .chain(explanation::divergences(chains))
+        .chain(explanation::open_signs(model, chains))
+        .for_each(|line| say(&line));
     if !in_full {
         return Ok(());
     }

@@ -23,6 +23,7 @@ pub mod evaluator;
 pub mod fault;
 pub mod formulas;
 pub mod kind;
+pub mod loadings;
 pub mod panel;
 pub mod part;
 mod record;
@@ -100,6 +101,12 @@ pub trait Model: Send + Sync {
     #[doc(hidden)]
     fn cut(&self) -> Option<&dyn Model> {
         None
+    }
+
+    /// The loadings of its states, if it has formulas.
+    #[doc(hidden)]
+    fn loadings(&self) -> &[loadings::Loadings] {
+        &[]
     }
 
     /// The gradient of the log prior density, if the model has formulas.

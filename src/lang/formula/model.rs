@@ -8,6 +8,7 @@ use ehmm_model::calculus::prior::PriorGradient;
 use ehmm_model::calculus::recursion::Recursion;
 use ehmm_model::fault::Role;
 use ehmm_model::formulas::Formulas;
+use ehmm_model::loadings::Loadings;
 use ehmm_model::trellis::{Ladder, Rung, Trellis};
 use ehmm_model::{Laws, Model, States, Structure};
 
@@ -28,6 +29,7 @@ pub struct FormulaModel {
     recursion: OnceLock<Option<Recursion>>,
     ladder: Ladder,
     cut: OnceLock<Option<Box<FormulaModel>>>,
+    loadings: OnceLock<Vec<Loadings>>,
     prior_gradient: OnceLock<PriorGradient>,
 }
 
@@ -72,6 +74,7 @@ impl FormulaModel {
             recursion: OnceLock::new(),
             ladder: Ladder::default(),
             cut: OnceLock::new(),
+            loadings: OnceLock::new(),
             prior_gradient: OnceLock::new(),
         }
     }
@@ -154,6 +157,10 @@ impl Model for FormulaModel {
             Some(Box::new(FormulaModel { ladder, ..FormulaModel::new(structure, self.formulas.clone(), &[]) }))
         };
         Some(self.cut.get_or_init(cut).as_deref()?)
+    }
+
+    fn loadings(&self) -> &[Loadings] {
+        self.loadings.get_or_init(|| Loadings::find(&self.structure, &self.formulas))
     }
 
     fn prior_gradient(&self) -> Option<&PriorGradient> {

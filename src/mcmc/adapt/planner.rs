@@ -5,12 +5,12 @@ use ehmm_model::kind::{Kind, Route, has_exact_filter, is_unimodal, kind, route};
 use serde::{Deserialize, Serialize};
 
 use super::joint::Joint;
-use super::shares::{self, HOPELESS, Rating};
+use super::shares::{self, GUARD_SHARE, HOPELESS, Rating};
 use super::size_tuning::SizeTuning;
 use super::window::Record;
-use crate::kernels::context::Context;
+use crate::kernels::context::{Context, Tally};
 use crate::methods::cost::{Costs, Effort};
-use crate::methods::plan::{Measurement, Move, Plan, label};
+use crate::methods::plan::{Measurement, Move, Plan};
 use crate::methods::tuning::Tuning;
 
 /// With fewer parameters than this, independence proposals with an exact likelihood are so cheap that a gradient gains
@@ -41,6 +41,14 @@ struct Candidate {
     kind: Move,
     rating: Rating,
     size_tuning: Option<SizeTuning>,
+    /// For a flip, those in the last windows. A burn-in may begin in a mode that has no mass, so they go back no further.
+    flips: Tally,
+}
+
+impl Candidate {
+    fn new(kind: Move) -> Self {
+        Candidate { kind, rating: Rating::default(), size_tuning: None, flips: Tally::default() }
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -98,13 +106,16 @@ impl Planner {
         if !has_exact_likelihood(model) && (!suits_laplace || !is_unimodal(model)) {
             planner.add_pool_or_filter(model, !suits_laplace);
         }
+        if has_exact_filter(model) || (is_unimodal(model) && planner.has(Move::NonCentred)) {
+            planner.candidates.extend((0..model.loadings().len()).map(|index| Candidate::new(Move::Flip(index))));
+        }
         planner
     }
 
     /// Returns whether the move is new.
     fn add(&mut self, kind: Move) -> bool {
         let is_new = !self.has(kind);
-        self.candidates.extend(is_new.then_some(Candidate { kind, rating: Rating::default(), size_tuning: None }));
+        self.candidates.extend(is_new.then_some(Candidate::new(kind)));
         is_new
     }
 
@@ -125,15 +136,20 @@ impl Planner {
         self.candidates.iter().any(|candidate| candidate.kind.name() == kind.name())
     }
 
-    /// A pool, or a filter in place of one.
-    fn is_guard(&self, kind: Move) -> bool {
-        matches!(kind, Move::Ensemble(_)) || (kind.size().is_some() && !self.has_pools())
+    /// The share of the work that a move keeps, however slow it is. The safeguards are a pool, or a filter in place of one, and
+    /// the flips. A flip that has never come off may yet lead to a mode that has a little mass.
+    fn guard_share(&self, candidate: &Candidate) -> Option<f64> {
+        match candidate.kind {
+            Move::Flip(_) if candidate.flips.passed == 0 => Some(HOPELESS),
+            Move::Flip(_) | Move::Ensemble(_) => Some(GUARD_SHARE),
+            Move::Particles(_) if !self.has_pools() => Some(GUARD_SHARE),
+            _ => None,
+        }
     }
 
     /// Whether some move writes the path as noise about a reference.
     pub fn needs_reference(&self, model: &dyn Model) -> bool {
-        route(model) != Route::Exact
-            && [Move::NonCentred, Move::Noise, Move::Gradient].into_iter().any(|kind| self.has(kind))
+        self.has(Move::NonCentred) || self.has(Move::Noise) || (self.has(Move::Gradient) && !has_exact_filter(model))
     }
 
     fn effort(&self, plan: &Plan) -> Effort {
@@ -162,11 +178,13 @@ impl Planner {
                 Move::Noise => self.noise_steps = record.gradient_steps as f64 / cycles,
                 // A path that is slow to renew holds θ back for far longer than the squared changes in θ suggest.
                 Move::NonCentred => renewed *= (plan.block_length / FULL_BLOCK_LENGTH).min(1.0),
+                Move::Flip(_) => renewed = 0.0,
                 _ => {}
             }
             let cost = costs.cycle(kind, self.effort(plan));
             if let Some(candidate) = self.candidates.iter_mut().find(|candidate| candidate.kind == kind) {
                 candidate.rating.take_in(renewed, cost, record.cycles);
+                candidate.flips = [candidate.flips, record.offers].into_iter().sum();
             }
         }
         let is_exact = has_exact_likelihood(model) || (!self.has_pools() && has_exact_filter(model));
@@ -183,6 +201,7 @@ impl Planner {
 
     /// Asks for the sizes to be measured again, unless they hardly matter.
     pub fn begin_sizes(&mut self) {
+        self.candidates.iter_mut().for_each(|candidate| candidate.flips = Tally::default());
         let least = HOPELESS * self.candidates.iter().map(|candidate| candidate.rating.speed).fold(0.0, f64::max);
         let unsized_speed = self.unsized_speed();
         let has_pools = self.has_pools();
@@ -227,18 +246,19 @@ impl Planner {
         plan.updates = if self.is_quiet { QUIET_UPDATES } else { UPDATES };
         self.share_out(model, plan, HOPELESS);
         let costs = Costs::new(model);
-        let measurement = |&Candidate { kind, rating, .. }: &Candidate| {
+        let measurement = |&Candidate { kind, rating, flips, .. }: &Candidate| {
             let cycles = plan.schedule.iter().find(|entry| entry.0 == kind).map_or(0, |entry| entry.1);
-            rating.measurement(label(kind.name(), kind.size()), costs.cycle(kind, self.effort(plan)), cycles)
+            let own = rating.measurement(kind.label(), costs.cycle(kind, self.effort(plan)), cycles);
+            if let Move::Flip(_) = kind { Measurement { gain: flips.rate(), ..own } } else { own }
         };
         self.candidates.iter().map(measurement).collect()
     }
 
     /// Gives the winner most of the work, and an untried move as much. A loser is dropped if it has less than `least`
-    /// of the winner's speed, but a [safeguard](Planner::is_guard) always stays.
+    /// of the winner's speed, but a [safeguard](Planner::guard_share) always stays.
     fn share_out(&self, model: &dyn Model, plan: &mut Plan, least: f64) {
         let costs = Costs::new(model);
-        let priced = |it: &Candidate| (it.rating, costs.cycle(it.kind, self.effort(plan)), self.is_guard(it.kind));
+        let priced = |it: &Candidate| (it.rating, costs.cycle(it.kind, self.effort(plan)), self.guard_share(it));
         let cycles = shares::cycles(&self.candidates.iter().map(priced).collect::<Vec<_>>(), least);
         plan.schedule = self.candidates.iter().map(|it| it.kind).zip(cycles).filter(|entry| entry.1 > 0).collect();
     }

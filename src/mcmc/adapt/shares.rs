@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::methods::plan::Measurement;
 
 /// The share of the work that a losing move keeps, for the parts of the posterior where the winner is poor.
-const GUARD_SHARE: f64 = 0.15;
+pub const GUARD_SHARE: f64 = 0.15;
 /// A move with less than this share of the winner's speed gets only this share of the warm-up, and none afterwards.
 pub const HOPELESS: f64 = 0.04;
 /// The share of its earlier evidence that a move's speed keeps, since the proposals have changed.
@@ -45,15 +45,15 @@ impl Rating {
     }
 }
 
-/// The cycles of each move in a round, given its rating, its cost and whether it is a safeguard. A move that has less
-/// than the `least` share of the best speed gets none, unless it is a safeguard.
-pub fn cycles(moves: &[(Rating, f64, bool)], least: f64) -> Vec<u32> {
+/// The cycles of each move in a round, given its rating, its cost and the share that it keeps as a safeguard. A move that has
+/// less than the `least` share of the best speed gets none, unless it is a safeguard.
+pub fn cycles(moves: &[(Rating, f64, Option<f64>)], least: f64) -> Vec<u32> {
     let best = moves.iter().map(|it| it.0.speed).fold(f64::MIN_POSITIVE, f64::max);
-    let rate = |&(rating, cost, is_guard): &(Rating, f64, bool)| {
+    let rate = |&(rating, cost, kept): &(Rating, f64, Option<f64>)| {
         let share = match rating.speed / best {
             _ if rating.evidence == 0.0 || best == f64::MIN_POSITIVE => 1.0,
-            ratio if ratio < least && !is_guard => return None,
-            ratio if ratio < HOPELESS && !is_guard => HOPELESS,
+            ratio if ratio < least => kept?,
+            ratio if ratio < HOPELESS => kept.unwrap_or(HOPELESS),
             ratio => (ratio * ratio).max(GUARD_SHARE),
         };
         Some(share / cost)

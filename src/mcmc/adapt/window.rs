@@ -54,7 +54,7 @@ pub struct Window {
     power: f64,
     length: usize,
     most_paths: usize,
-    /// θ after each iteration, end to end.
+    /// θ after each iteration, end to end. It is flipped to the side that the metric suits, so that all is fitted to one mode.
     pub thetas: Vec<f64>,
     pub paths: Vec<Joint>,
     /// Some points of the trajectories, each with its [gradient](crate::kernels::kernel::Kernel::gradients).
@@ -96,7 +96,7 @@ impl Window {
         &mut self,
         context: &mut Context,
         auto: &mut Auto,
-        Tuning { plan, scales, .. }: &mut Tuning,
+        Tuning { plan, scales, metric, .. }: &mut Tuning,
     ) -> Result<bool> {
         let index = auto.index(context);
         let before = context.counts.clone();
@@ -110,7 +110,11 @@ impl Window {
         context.power = 1.0;
         stepped?;
         self.moved.record(context.state.theta != theta);
+        let start = self.thetas.len();
         self.thetas.extend(&context.state.theta);
+        let mirrored =
+            plan.flipped(context.evaluator.model).filter(|own| own.are_mirrored(&context.state.theta, &metric.centre));
+        mirrored.for_each(|own| own.flip(&mut self.thetas[start..]));
         let points = auto.cycles[index].kernel.gradients().chunks(2 * theta.len());
         let stride = points.len().div_ceil(POINTS_PER_TRAJECTORY).max(1);
         self.gradients.extend(points.rev().step_by(stride).flatten());

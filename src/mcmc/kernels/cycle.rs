@@ -40,6 +40,14 @@ impl<'m> Cycle<'m> {
         self.kernel.step_size().or(self.likelihood.step_size())
     }
 
+    /// Takes over the log likelihood with which another cycle ended, if both have the exact one.
+    pub fn follow(&mut self, other: &Cycle) {
+        if self.is_exact() && other.is_exact() {
+            self.theta.clone_from(&other.theta);
+            self.log_likelihood = other.log_likelihood;
+        }
+    }
+
     /// Whether the cycle can go on from a chain whose path is [owed](super::context::State::path_key), and can draw it.
     pub fn is_exact(&self) -> bool {
         self.pace == Pace::Exact

@@ -4,6 +4,7 @@ use ehmm_base::error::Result;
 use ehmm_dist::scale::Scale;
 use ehmm_expr::tape::Registers;
 use ehmm_math::matrix::{Lower, dot};
+use ehmm_model::loadings::Loadings;
 use serde::{Deserialize, Serialize};
 
 use super::context::Context;
@@ -31,41 +32,58 @@ pub struct Metric {
     pub length: f64,
 }
 
-/// θ, standardised: on its unconstrained scale it is `centre` plus `cholesky` times a position.
+/// θ, standardised: on its unconstrained scale it is the metric's centre plus its Cholesky factor times a position.
+///
+/// Where the chain is in the mirror image of the mode that the metric suits, those loadings then change their signs.
 struct MassMatrix {
     scales: Vec<Scale>,
-    centre: Vec<f64>,
-    cholesky: Lower,
+    metric: Metric,
+    loadings: Vec<Loadings>,
+    signs: Vec<f64>,
     /// The θ of the last position.
     unconstrained: Vec<f64>,
     theta: Vec<f64>,
 }
 
+/// Multiplies each of some values by its sign.
+fn orient(signs: &[f64], values: &mut [f64]) {
+    values.iter_mut().zip(signs.iter().cycle()).for_each(|(value, sign)| *value *= sign);
+}
+
 impl MassMatrix {
-    fn new(scales: &[Scale], Metric { centre, cholesky, .. }: &Metric) -> Self {
-        let [centre, unconstrained, theta] = [(); 3].map(|()| centre.to_vec());
-        MassMatrix { scales: scales.to_vec(), centre, cholesky: cholesky.clone(), unconstrained, theta }
+    fn new(scales: &[Scale], metric: &Metric, loadings: Vec<Loadings>) -> Self {
+        let [signs, unconstrained, theta] = [(); 3].map(|()| metric.centre.clone());
+        MassMatrix { scales: scales.to_vec(), metric: metric.clone(), loadings, signs, unconstrained, theta }
     }
 
-    /// Sets the position of a θ.
+    /// Sets the signs and the position of a θ.
     fn standardise(&mut self, theta: &[f64], position: &mut Vec<f64>) {
+        let Metric { centre, cholesky, .. } = &self.metric;
         self.theta.copy_from_slice(theta);
+        self.signs.fill(1.0);
+        self.loadings.iter().filter(|own| own.are_mirrored(theta, centre)).for_each(|own| own.flip(&mut self.signs));
         position.clear();
-        let deviation = |((&value, centre), scale): ((&f64, &f64), &Scale)| scale.to_unconstrained(value) - centre;
-        position.extend(theta.iter().zip(&self.centre).zip(&self.scales).map(deviation));
-        self.cholesky.solve(position);
+        position.extend(theta.iter().zip(&self.scales).map(|(&value, scale)| scale.to_unconstrained(value)));
+        orient(&self.signs, position);
+        position.iter_mut().zip(centre).for_each(|(value, centre)| *value -= centre);
+        cholesky.solve(position);
     }
 
     /// Sets the θ of a position.
     fn place(&mut self, position: &[f64]) {
         self.unconstrained.copy_from_slice(position);
-        self.cholesky.times(&mut self.unconstrained);
-        for (((unconstrained, value), centre), scale) in
-            self.unconstrained.iter_mut().zip(&mut self.theta).zip(&self.centre).zip(&self.scales)
-        {
-            *unconstrained += centre;
-            *value = scale.to_natural(*unconstrained);
+        self.metric.cholesky.times(&mut self.unconstrained);
+        self.unconstrained.iter_mut().zip(&self.metric.centre).for_each(|(value, centre)| *value += centre);
+        orient(&self.signs, &mut self.unconstrained);
+        for ((value, &unconstrained), scale) in self.theta.iter_mut().zip(&self.unconstrained).zip(&self.scales) {
+            *value = scale.to_natural(unconstrained);
         }
+    }
+
+    /// Whether the last position would get the same signs as a θ. Only then could a trajectory come back from it.
+    fn is_on_the_side_of(&self, theta: &[f64]) -> bool {
+        let centre = &self.metric.centre;
+        self.loadings.iter().all(|own| own.are_mirrored(theta, centre) == own.are_mirrored(&self.theta, centre))
     }
 }
 
@@ -110,14 +128,17 @@ impl Target for Posterior<'_> {
 
     fn gradient(&mut self, context: &mut Context, position: &[f64], out: &mut [f64]) -> Option<()> {
         self.place(context, position)?;
-        let MassMatrix { scales, cholesky, unconstrained, theta, .. } = &*self.mass_matrix;
+        let MassMatrix { scales, metric, signs, unconstrained, theta, .. } = &*self.mass_matrix;
         let (by_theta, by_noise) = out.split_at_mut(theta.len());
         by_theta.fill(0.0);
         self.likelihood.gradient(context, theta, self.floor, [by_theta, by_noise])?;
         context.evaluator.model.prior_gradient()?.add_to(by_theta, theta, self.registers);
+        let start = self.gradients.len();
         self.gradients.extend(theta.iter().chain(&*by_theta));
+        orient(signs, &mut self.gradients[start..]);
         to_unconstrained_gradient(scales, theta, unconstrained, by_theta);
-        cholesky.transposed_times(by_theta);
+        orient(signs, by_theta);
+        metric.cholesky.transposed_times(by_theta);
         by_theta.iter_mut().zip(position).for_each(|(slope, position)| *slope = context.power * *slope + position);
         by_noise.iter_mut().for_each(|slope| *slope *= context.power);
         Some(())
@@ -133,10 +154,11 @@ pub struct Hamiltonian {
 }
 
 impl Hamiltonian {
-    pub fn new(scales: &[Scale], metric: &Metric, step: f64) -> Self {
+    /// The metric is mirrored for each of the `loadings`, whose signs another kernel must be able to change.
+    pub fn new(scales: &[Scale], metric: &Metric, loadings: Vec<Loadings>, step: f64) -> Self {
         Hamiltonian {
             trajectory: Trajectory::new(step, metric.length),
-            mass_matrix: MassMatrix::new(scales, metric),
+            mass_matrix: MassMatrix::new(scales, metric, loadings),
             registers: Registers::default(),
             gradients: Vec::new(),
         }

@@ -10,7 +10,7 @@ pub trait Kernel {
     fn step(&mut self, context: &mut Context, likelihood: &mut dyn Likelihood, current: f64) -> Result<f64>;
 
     /// Each θ that the last update passed through, if it was accepted, and then the gradient of the log posterior there.
-    /// Both are on the natural scale.
+    /// Both are on the natural scale, and on the side of any [flip](super::flip) that the metric suits.
     fn gradients(&self) -> &[f64] {
         &[]
     }

@@ -9,6 +9,7 @@
 pub mod blocks;
 pub mod context;
 pub mod cycle;
+pub mod flip;
 pub mod hamiltonian;
 pub mod independence;
 pub mod kernel;

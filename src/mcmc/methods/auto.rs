@@ -7,7 +7,7 @@ use ehmm_filter::particle::Filter;
 use ehmm_math::simd::lanes::LANES;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
-use ehmm_model::kind::{Route, route};
+use ehmm_model::kind::{Route, has_exact_filter, route};
 
 use super::cost::Costs;
 use super::method::{Marginalisation, Method};
@@ -16,6 +16,7 @@ use super::plan::{Move, order};
 use super::tuning::{Steps, Tuning};
 use crate::kernels::context::{Context, Sampler};
 use crate::kernels::cycle::{Cycle, Pace};
+use crate::kernels::flip::Flip;
 use crate::kernels::hamiltonian::Hamiltonian;
 use crate::kernels::likelihoods::guided::Guided;
 use crate::kernels::likelihoods::noncentred::NonCentred;
@@ -67,7 +68,10 @@ fn cycle(context: &Context, tuning: &Tuning, kind: Move) -> Cycle<'static> {
         let proposal = Proposal::new(proposer_of(regression.others.clone(), steps), tuning.independence_share);
         Some(Regressor::new(evaluator.structure, plan.bases.clone(), &plan.reference.anchor, proposal))
     };
-    let hamiltonian = || Hamiltonian::new(&tuning.scales, &tuning.metric, plan.step);
+    let hamiltonian = || {
+        Hamiltonian::new(&tuning.scales, &tuning.metric, plan.flipped(evaluator.model).cloned().collect(), plan.step)
+    };
+    let flip = |index: usize| Flip(evaluator.model.loadings()[index].clone());
     let exact = || Box::new(Exact::new(evaluator));
     let guided = |step| Box::new(Guided::new(context, &plan.reference, step));
     let noncentred = |block_length| Box::new(NonCentred::new(context, &plan.reference, block_length));
@@ -80,9 +84,11 @@ fn cycle(context: &Context, tuning: &Tuning, kind: Move) -> Cycle<'static> {
         (Move::NonCentred, _) => {
             Cycle::new(noncentred(Some(plan.block_length)), metropolis().with_regressor(regressor()), Pace::Whole(1))
         }
-        (Move::Gradient, Route::Exact) => Cycle::new(exact(), hamiltonian(), Pace::Exact),
+        (Move::Gradient, _) if has_exact_filter(evaluator.model) => Cycle::new(exact(), hamiltonian(), Pace::Exact),
         (Move::Gradient, Route::Guided) => Cycle::new(guided(None), hamiltonian(), Pace::Whole(1)),
         (Move::Gradient, _) => Cycle::new(noncentred(None), hamiltonian(), Pace::Whole(1)),
+        (Move::Flip(index), _) if has_exact_filter(evaluator.model) => Cycle::new(exact(), flip(index), Pace::Exact),
+        (Move::Flip(index), _) => Cycle::new(noncentred(None), flip(index), Pace::Whole(1)),
         (Move::Ensemble(size), _) => {
             let source = Source::fitted_lattice(&tuning.pool_cdfs, plan.first..evaluator.structure.times, size);
             let pools = Pooled::new(context, source, None).after_filter(context, plan.refresh_period);
@@ -113,6 +119,11 @@ impl Auto {
     pub fn index(&self, context: &Context) -> usize {
         self.order[context.state.turn as usize]
     }
+
+    /// That of the move before.
+    fn last(&self, context: &Context) -> usize {
+        self.order[(context.state.turn as usize + self.order.len() - 1) % self.order.len()]
+    }
 }
 
 impl Sampler for Auto {
@@ -120,6 +131,10 @@ impl Sampler for Auto {
         let index = self.index(context);
         if !self.cycles[index].is_exact() {
             self.catch_up(context)?;
+        }
+        let last = self.last(context);
+        if let Ok([own, other]) = self.cycles.get_disjoint_mut([index, last]) {
+            own.follow(other);
         }
         let is_joint = self.cycles[index].step(context)?;
         if context.state.phase == 0 {
@@ -130,7 +145,7 @@ impl Sampler for Auto {
 
     fn catch_up(&mut self, context: &mut Context) -> Result<()> {
         // The cycle that ran last may still hold its passes.
-        let last = self.order[(context.state.turn as usize + self.order.len() - 1) % self.order.len()];
+        let last = self.last(context);
         self.cycles[last].catch_up(context)?;
         self.cycles.iter_mut().try_for_each(|cycle| cycle.catch_up(context))
     }

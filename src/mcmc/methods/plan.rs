@@ -1,6 +1,8 @@
 //! The moves of `auto`, and how often each runs.
 
 use ehmm_filter::laplace::Reference;
+use ehmm_model::Model;
+use ehmm_model::loadings::Loadings;
 use serde::{Deserialize, Serialize};
 
 /// What a plan for groups calls updates of θ given paths from a conditional filter.
@@ -24,6 +26,8 @@ pub enum Move {
     Ensemble(usize),
     /// A conditional filter with this many particles, and some updates of θ by `pmmh`.
     Particles(usize),
+    /// One [flip](crate::kernels::flip), of the loadings that have this index among the model's.
+    Flip(usize),
 }
 
 impl Move {
@@ -36,6 +40,16 @@ impl Move {
             Move::Gradient => "gradient",
             Move::Ensemble(_) => "ensemble",
             Move::Particles(_) => "pmmh",
+            Move::Flip(_) => "flip",
+        }
+    }
+
+    /// Its name in a plan.
+    pub fn label(self) -> String {
+        if let Move::Flip(index) = self {
+            format!("{} {}", self.name(), index + 1)
+        } else {
+            label(self.name(), self.size())
         }
     }
 
@@ -88,8 +102,15 @@ impl Plan {
             Move::NonCentred => Some(&mut self.block_length),
             Move::Gradient => Some(&mut self.step),
             Move::Noise => Some(&mut self.noise_step),
-            Move::Kalman | Move::Forward | Move::Ensemble(_) | Move::Particles(_) => None,
+            Move::Kalman | Move::Forward | Move::Ensemble(_) | Move::Particles(_) | Move::Flip(_) => None,
         }
+    }
+
+    /// The loadings whose signs it changes.
+    pub fn flipped<'m>(&self, model: &'m dyn Model) -> impl Iterator<Item = &'m Loadings> {
+        self.schedule
+            .iter()
+            .filter_map(|entry| if let Move::Flip(index) = entry.0 { model.loadings().get(index) } else { None })
     }
 
     /// The iterations of each move in a round.
@@ -98,8 +119,7 @@ impl Plan {
     }
 
     pub fn describe(&self) -> String {
-        let parts =
-            self.iterations().map(|(kind, iterations)| format!("{iterations} {}", label(kind.name(), kind.size())));
+        let parts = self.iterations().map(|(kind, iterations)| format!("{iterations} {}", kind.label()));
         parts.collect::<Vec<_>>().join(" + ")
     }
 }

@@ -7,6 +7,7 @@ mod exact;
 mod groups;
 mod joint;
 mod many;
+mod shapes;
 mod trajectories;
 mod wider;
 

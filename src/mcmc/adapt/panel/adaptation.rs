@@ -352,7 +352,13 @@ impl Adaptation {
         let usable: Vec<_> = usable.collect();
         let priced: Vec<_> = usable
             .iter()
-            .map(|(kernel, rating)| (*rating, kernels::cost(panel, kernel), Some(kernel.auxiliary) == self.guard))
+            .map(|(kernel, rating)| {
+                (
+                    *rating,
+                    kernels::cost(panel, kernel),
+                    (Some(kernel.auxiliary) == self.guard).then_some(shares::GUARD_SHARE),
+                )
+            })
             .collect();
         usable.into_iter().zip(shares::cycles(&priced, least)).for_each(|((kernel, _), cycles)| kernel.cycles = cycles);
     }

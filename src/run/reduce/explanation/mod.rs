@@ -3,5 +3,5 @@
 mod moves;
 mod structure;
 
-pub use moves::{choice, divergences, measurements, unsuited};
+pub use moves::{choice, divergences, measurements, open_signs, unsuited};
 pub use structure::{distributions, obstacles, outline};

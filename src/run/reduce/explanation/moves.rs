@@ -5,6 +5,7 @@ use ehmm_mcmc::kernels::context::Tally;
 use ehmm_mcmc::methods::plan::{GIBBS, Measurement, Move};
 use ehmm_model::Model;
 use ehmm_model::kind::{Route, route};
+use ehmm_model::loadings::Loadings;
 use ehmm_model::part::typical;
 
 use super::structure::{describe_kind, in_words};
@@ -33,6 +34,7 @@ pub fn choice(model: &dyn Model, chains: &[ChainState]) -> Option<String> {
         (Move::Gradient, "Hamiltonian updates"),
         (Move::Ensemble(0), "pools"),
         (Move::Particles(0), "a particle filter"),
+        (Move::Flip(0), "changes of sign"),
     ];
     let moves = moves.map(|(kind, words)| (kind.name(), words)).into_iter().chain([(GIBBS, "particle Gibbs")]);
     let used = moves.filter(|(name, _)| plans.iter().any(|plan| plan.contains(name)));
@@ -46,6 +48,24 @@ pub fn divergences(chains: &[ChainState]) -> Option<String> {
     let [tried, diverged] = [tried, passed].map(text::grouped);
     (passed > 0)
         .then(|| format!("{diverged} of {tried} Hamiltonian trajectories diverged, and left the chain where it was"))
+}
+
+/// Names each state whose sign the data leave open, with its loadings.
+pub fn open_signs(model: &dyn Model, chains: &[ChainState]) -> Vec<String> {
+    let structure = model.structure();
+    let has_flipped = |index: usize| {
+        let mut all = chains.iter().flat_map(|chain| &chain.account.history.measurements);
+        all.any(|own| own.label == Move::Flip(index).label() && own.gain > Some(0.0))
+    };
+    let describe = |own: &Loadings| {
+        format!(
+            "the sign of {} is not settled: the chains change it together with that of {}, so their means mix two \
+             modes; to settle it, keep positive the loading of a series that depends more on this state",
+            text::quote(&structure.states[own.state].name),
+            text::list(own.parameters.iter().map(|&index| &structure.parameters[index].name)),
+        )
+    };
+    model.loadings().iter().enumerate().filter(|it| has_flipped(it.0)).map(|it| describe(it.1)).collect()
 }
 
 /// Each move that each chain considered. `None` if no chain has a record of that.
