@@ -11,6 +11,9 @@ use crate::kernels::context::Context;
 
 /// A look takes in one group of this many, so that all have had one after a thousand iterations.
 const ONE_IN: usize = 8;
+/// The prior excludes a θ whose log density is this far below that of the chain's. A trajectory that diverges ends at such
+/// a θ, where sound formulas overflow.
+const NEGLIGIBLE_PRIOR: f64 = 50.0;
 
 /// Probes at the chain's θ, and at the most suspect one since the last look. It uses no random number of the chain's.
 pub fn look(Context { evaluator, state, generator, .. }: &mut Context, steps: u64, faults: &mut Faults) {
@@ -33,6 +36,15 @@ pub fn look(Context { evaluator, state, generator, .. }: &mut Context, steps: u6
         .filter(|part| kind(part.model) == Kind::Other)
         .for_each(|part| look_at(part, &part.theta(&state.theta), Origin::Chain));
     if !suspect.theta.is_empty() {
-        look_at(&parts[suspect.group], &suspect.theta, Origin::Proposal);
+        let part = &parts[suspect.group];
+        let own = part.theta(&state.theta);
+        let log_prior = |theta: &[f64]| part.model.structure().log_prior(theta);
+        if log_prior(&suspect.theta) > log_prior(&own) - NEGLIGIBLE_PRIOR {
+            look_at(part, &suspect.theta, Origin::Proposal);
+        }
+        // An infinite argument counts only at the chain's own θ.
+        if kind(part.model) == Kind::Finite {
+            look_at(part, &own, Origin::Chain);
+        }
     }
 }
