@@ -15,6 +15,8 @@ const GRADIENT_TOLERANCE: f64 = 0.02;
 /// Data that are impossible on this many rungs are taken to be so on all. A θ that cannot give them would otherwise go up
 /// the whole ladder.
 const IMPOSSIBLE_RUNGS: usize = 3;
+/// A bound that falls in all may still rise at one time of a series, so it must be this far below the floor.
+const FLOOR_MARGIN: f64 = 10.0;
 
 pub struct Forward {
     /// A log likelihood that is certainly below this is of no interest, so it may be understated.
@@ -43,13 +45,31 @@ impl Forward {
             let Bounds { low, high } = self.summations[level].run(rung, theta);
             let is_settled = match high == f64::NEG_INFINITY {
                 true => level + 1 == IMPOSSIBLE_RUNGS || model.rung(level + 1).is_none(),
-                false => high == low || high - low < tolerance || high < self.floor,
+                false => high == low || high - low < tolerance || self.is_hopeless(model, high),
             };
             if is_settled {
                 return Some(low);
             }
         }
         None
+    }
+
+    /// Whether no later rung can bring the likelihood up to the floor.
+    ///
+    /// Where the data are likelier beyond the limit than at it, as when little is detected, the upper bound rises from rung to
+    /// rung and is no bound yet. Such a group may have any likelihood.
+    fn is_hopeless(&self, model: &dyn Model, high: f64) -> bool {
+        let most =
+            if model.structure().observations.iter().all(|series| series.law.is_count()) { 0.0 } else { f64::INFINITY };
+        let bounds = |level: usize, group: usize| Some(self.summations[level].of_group(model.rung(level)?.0, group));
+        let ceiling = |group: usize| {
+            let own = bounds(self.level, group)?;
+            let is_falling =
+                || self.level > 0 && bounds(self.level - 1, group).is_some_and(|before| own.high <= before.high);
+            Some(if own.high - own.low < TOLERANCE || is_falling() { own.high } else { most })
+        };
+        let groups = model.trellis().map_or(0, |trellis| trellis.histories.groups.len());
+        high < self.floor && (0..groups).filter_map(ceiling).sum::<f64>() + FLOOR_MARGIN <= self.floor
     }
 
     fn last<'m>(&mut self, model: &'m dyn Model) -> (&mut Summation, Rung<'m>) {
@@ -69,7 +89,7 @@ impl Forward {
     /// The log likelihood of each group, at the last θ.
     pub fn by_group(&mut self, evaluator: &Evaluator, out: &mut [f64]) {
         let (summation, (trellis, _)) = self.last(evaluator.model);
-        summation.by_group(trellis, out);
+        out.iter_mut().enumerate().for_each(|(group, out)| *out = summation.of_group(trellis, group).low);
     }
 
     /// Adds the gradient of the log likelihood. `None` if the likelihood is zero.

@@ -8,7 +8,7 @@ use ehmm_model::trellis::{EDGES, History, NODES, Rung, Tables, Trellis};
 use super::factors::{Factors, Scratch};
 use super::pass::{Layers, Pass};
 
-/// The log likelihood of the paths on a trellis, and a bound on that of all paths. They differ only if counts were cut.
+/// The log likelihood of the paths on a trellis, and that with the cut counts at their limit. They differ only if some were cut.
 #[derive(Clone, Copy)]
 pub struct Bounds {
     pub low: f64,
@@ -21,6 +21,8 @@ pub struct Summation {
     factors: Vec<[Factors; 2]>,
     passes: Vec<Pass>,
     bounds: Bounds,
+    /// The upper one of each history, if counts were cut.
+    highs: Vec<f64>,
     /// The largest share of a table at which some argument was out of range, and a group that has such a cell.
     pub worst: Option<(f64, usize)>,
     /// The smoothed probability of each cell of the factors.
@@ -36,6 +38,7 @@ impl Summation {
             factors: layers.iter().map(|_| Default::default()).collect(),
             passes: histories.distinct.iter().map(|history| Pass::new(layers, history)).collect(),
             bounds: Bounds { low: f64::NAN, high: f64::NAN },
+            highs: Vec::new(),
             worst: None,
             weights: vec![Default::default(); layers.len()],
             scratch: Scratch::default(),
@@ -62,6 +65,8 @@ impl Summation {
             .zip(&trellis.layers)
             .for_each(|(factors, layer)| factors[EDGES].add_cut_mass(layer, &mut self.spare));
         let high = self.pass(trellis);
+        self.highs.clear();
+        self.highs.extend(self.passes.iter().map(|pass| pass.log_likelihood));
         self.factors.iter_mut().for_each(|factors| factors[EDGES].remove_cut_mass());
         Some(high)
     }
@@ -95,10 +100,11 @@ impl Summation {
         self.bounds
     }
 
-    /// The log likelihood of each group, at the last θ.
-    pub fn by_group(&self, trellis: &Trellis, out: &mut [f64]) {
-        let groups = &trellis.histories.groups;
-        out.iter_mut().zip(groups).for_each(|(out, group)| *out = self.passes[group.1].log_likelihood);
+    /// The bounds of one group, at the last θ.
+    pub fn of_group(&self, trellis: &Trellis, group: usize) -> Bounds {
+        let history = trellis.histories.groups[group].1;
+        let low = self.passes[history].log_likelihood;
+        Bounds { low, high: self.highs.get(history).copied().unwrap_or(low) }
     }
 
     /// Adds the gradient of the log likelihood. `None` if the likelihood is zero.

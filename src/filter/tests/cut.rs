@@ -36,6 +36,8 @@ fn summed(states: &str, law: &str, values: &[f64], theta: [f64; 2]) -> Option<f6
     let mut forward = Forward::default();
     let found = forward.log_likelihood(&mut evaluator, &theta);
     (!evaluator.has_overflowed).then(|| {
+        // On the first rung, the gradient is that of the same sum.
+        forward.floor = f64::INFINITY;
         let mut gradient = [0.0; 2];
         forward.add_gradient(&evaluator, &theta, &mut gradient).unwrap();
         assert_slopes(&text, &theta, &gradient, |theta| forward.log_likelihood(&mut evaluator, theta));
@@ -53,7 +55,7 @@ fn a_static_count_is_summed_however_far_it_lies_above_the_data() {
         (0..20_000).map(f64::from).map(|n| prior(n) * values.iter().map(|&y| binomial(y, n, p)).product::<f64>()).sum()
     };
     for values in [&[3.0, GAP, 5.0, 2.0][..], &[0.0, 0.0], &[1.0]] {
-        for theta @ [a, p] in [[0.01, 0.9], [6.0, 0.5], [40.0, 0.1], [3000.0, 0.001]] {
+        for theta @ [a, p] in [[0.01, 0.9], [6.0, 0.5], [40.0, 0.1], [1000.0, 0.003]] {
             let of = |initial: &str| {
                 summed(&format!("n: {{initial: '{initial}', transition: n}}"), "binomial(n, p)", values, theta)
             };
@@ -97,4 +99,8 @@ fn counts_beyond_the_widest_trellis_overflow_unless_their_likelihood_is_of_no_in
     let mut forward = Forward::default();
     forward.floor = -30.0;
     assert!(forward.log_likelihood(&mut evaluator, &[4e6, 0.5]) < -30.0 && !evaluator.has_overflowed);
+    // The data are far likelier beyond the first limits than at them.
+    let [found, whole] =
+        [&mut forward, &mut Forward::default()].map(|own| own.log_likelihood(&mut evaluator, &[4000.0, 0.001]));
+    assert!(found == whole && found > -5.0, "{found} {whole}");
 }
