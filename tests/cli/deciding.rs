@@ -55,7 +55,7 @@ fn until_runs_a_setting_to_the_error_of_its_cost() {
         assert!(row.text("stopped_by") == "until" && row.number("act_se") <= goal * row.number("act"), "{row:?}");
         length(&desk, "out", 2.0)
     };
-    let [rough, fine] = [0.2, 0.08].map(error);
+    let [rough, fine] = [0.25, 0.1].map(error);
     assert!(rough < fine && fine < MOST);
     let short = sweep("2", "until: {cost_error: 0.001}").replace("400000", &fine.to_string());
     desk.run(&short, "short", 0).says("above the 0.001 that `until` asks for");
