@@ -2,6 +2,9 @@
 //!
 //! Each loop waits on its own last result, so a model with one state gets loops that keep that result in a register.
 
+use crate::matrix::{dot, transpose};
+use crate::simd::vectorise;
+
 /// The lower triangle of a matrix. A factor has 1/D on its diagonal, and L below it.
 #[derive(Clone)]
 pub struct Band {
@@ -10,6 +13,17 @@ pub struct Band {
     bandwidth: usize,
     /// The entries, one diagonal after another. The entry in column j of the kth is that of row j + k.
     entries: Vec<f64>,
+}
+
+/// An inner product in four sums, so that none waits long for its last term.
+#[inline(always)]
+fn parallel_dot(first: &[f64], second: &[f64]) -> f64 {
+    let [(first, first_rest), (second, second_rest)] = [first, second].map(<[f64]>::as_chunks::<4>);
+    let add = |sums: [f64; 4], (first, second): (&[f64; 4], &[f64; 4])| {
+        std::array::from_fn(|lane| sums[lane] + first[lane] * second[lane])
+    };
+    let [a, b, c, d] = first.iter().zip(second).fold([0.0; 4], add);
+    (a + c) + (b + d) + dot(first_rest, second_rest)
 }
 
 impl Band {
@@ -31,6 +45,17 @@ impl Band {
 
     pub fn diagonal_mut(&mut self, below: usize) -> &mut [f64] {
         &mut self.entries[below * self.size..][..self.size]
+    }
+
+    /// The entries one column after another, in which order the loops of a factorisation fill vectors.
+    fn columns(&self) -> Vec<f64> {
+        let mut columns = vec![0.0; self.entries.len()];
+        transpose(&self.entries, self.bandwidth + 1, &mut columns);
+        columns
+    }
+
+    fn set_columns(&mut self, columns: &[f64]) {
+        transpose(columns, self.size, &mut self.entries);
     }
 
     #[inline(always)]
@@ -73,19 +98,24 @@ impl Band {
             }
             return;
         }
-        self.copy_from(matrix);
-        for column in 0..self.size {
-            let inverse = 1.0 / self.get(0, column);
-            let value = vector[column];
+        let width = self.bandwidth + 1;
+        let mut columns = matrix.columns();
+        vectorise!(_simd => for column in 0..self.size {
             let depth = self.depth(column);
-            *self.at(0, column) = inverse;
-            for near in 1..depth {
-                let slope = self.get(near, column) * inverse;
-                (near..depth).for_each(|far| *self.at(far - near, column + near) -= slope * self.get(far, column));
-                *self.at(near, column) = slope;
-                vector[column + near] -= slope * value;
+            let (own, later) = columns[column * width..].split_at_mut(width);
+            let inverse = 1.0 / own[0];
+            own[0] = inverse;
+            for (near, later) in (1..depth).zip(later.chunks_exact_mut(width)) {
+                // States that do not read each other leave most of the band empty.
+                if own[near] != 0.0 {
+                    let slope = own[near] * inverse;
+                    later.iter_mut().zip(&own[near..depth]).for_each(|(later, entry)| *later -= slope * entry);
+                    own[near] = slope;
+                    vector[column + near] -= slope * vector[column];
+                }
             }
-        }
+        });
+        self.set_columns(&columns);
     }
 
     /// Turns derivatives by the entries of D and L into those by the entries of the matrix that has this `factor`.
@@ -103,23 +133,22 @@ impl Band {
             }
             return;
         }
-        for column in (0..self.size).rev() {
-            let inverse = factor.get(0, column);
+        let width = self.bandwidth + 1;
+        let mut columns = self.columns();
+        let factors = factor.columns();
+        vectorise!(_simd => for (column, slopes) in factors.chunks_exact(width).enumerate().rev() {
             let depth = self.depth(column);
-            let mut own = self.get(0, column);
-            for near in 1..depth {
-                own -= self.get(near, column) * inverse * factor.get(near, column);
-                *self.at(near, column) *= inverse;
+            let (own, later) = columns[column * width..].split_at_mut(width);
+            own[1..depth].iter_mut().for_each(|entry| *entry *= slopes[0]);
+            own[0] -= dot(&own[1..depth], &slopes[1..depth]);
+            for (near, later) in (1..depth).zip(later.chunks_exact(width)) {
+                let along = parallel_dot(&later[..depth - near], &slopes[near..depth]);
+                own[near..depth].iter_mut().zip(later).for_each(|(entry, later)| *entry -= later * slopes[near]);
+                own[near] -= along;
+                own[0] += along * slopes[near];
             }
-            for (near, far) in (1..depth).flat_map(|near| (near..depth).map(move |far| (near, far))) {
-                let later = self.get(far - near, column + near);
-                let slopes = [near, far].map(|it| factor.get(it, column));
-                *self.at(near, column) -= later * slopes[1];
-                *self.at(far, column) -= later * slopes[0];
-                own += later * slopes[0] * slopes[1];
-            }
-            *self.at(0, column) = own;
-        }
+        });
+        self.set_columns(&columns);
     }
 
     /// Replaces each v by L⁻¹·v. A few side by side take no longer than one.

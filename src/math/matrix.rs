@@ -132,6 +132,16 @@ impl Lower {
     }
 }
 
+/// Reorders a table of `rows` rows by its columns.
+pub fn transpose(table: &[f64], rows: usize, out: &mut [f64]) {
+    if rows == 1 || rows == table.len() {
+        return out.copy_from_slice(table);
+    }
+    for (row, values) in table.chunks(table.len() / rows).enumerate() {
+        out[row..].iter_mut().step_by(rows).zip(values).for_each(|(out, value)| *out = *value);
+    }
+}
+
 /// The inner product of two short vectors of one length.
 #[inline(always)]
 pub fn dot(first: &[f64], second: &[f64]) -> f64 {

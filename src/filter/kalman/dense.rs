@@ -1,6 +1,7 @@
 //! The filter for a model whose states are independent given the step before.
 
 use ehmm_expr::tape::{Registers, TILE, Vector};
+use ehmm_math::matrix::transpose;
 use ehmm_math::simd::lanes::LANES;
 use ehmm_math::simd::math::{Doubles, LogProduct};
 use ehmm_math::simd::random::{self, Generator};
@@ -12,7 +13,6 @@ use fearless_simd::prelude::*;
 
 use super::belief::{Belief, held, room};
 use super::shared::{Innovation, LEAST_SD, constant, run_tile};
-use crate::laplace::gaussian::transpose;
 
 pub struct Dense {
     size: usize,

@@ -2,11 +2,12 @@
 //!
 //! Each state's distribution counts as the normal one nearest to it.
 
+use ehmm_math::matrix::transpose;
 use ehmm_math::simd::lanes::Operand;
 use ehmm_model::Structure;
 use ehmm_model::evaluator::Evaluator;
 
-use super::gaussian::{Expansion, transpose};
+use super::gaussian::Expansion;
 use crate::scale_mixture::ScaleMixture;
 
 /// A step of this share of a component's scale is well above rounding, and well within where its distributions are

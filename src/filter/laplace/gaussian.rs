@@ -9,16 +9,6 @@ use ehmm_math::simd::math::ln;
 use ehmm_math::simd::reduce::{all_within, sum};
 use ehmm_model::Structure;
 
-/// Reorders a table of `rows` rows by its columns. A path has a row for each component, and a vector for each time.
-pub fn transpose(table: &[f64], rows: usize, out: &mut [f64]) {
-    if rows == 1 || rows == table.len() {
-        return out.copy_from_slice(table);
-    }
-    for (row, values) in table.chunks(table.len() / rows).enumerate() {
-        out[row..].iter_mut().step_by(rows).zip(values).for_each(|(out, value)| *out = *value);
-    }
-}
-
 /// A gradient and a precision, or the derivatives of something by their entries.
 #[derive(Clone)]
 pub struct Expansion {

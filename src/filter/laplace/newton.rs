@@ -1,5 +1,6 @@
 //! Newton steps towards the likeliest path, and the derivatives of where they lead.
 
+use ehmm_math::matrix::transpose;
 use ehmm_math::simd::math::LN_SQRT_TAU;
 use ehmm_model::Structure;
 use ehmm_model::evaluator::Evaluator;
@@ -8,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::collapsed::Collapsed;
 use super::differences::Differences;
 use super::exact::{Exact, Site};
-use super::gaussian::{Expansion, Gaussian, transpose};
+use super::gaussian::{Expansion, Gaussian};
 use crate::scale_mixture::ScaleMixture;
 
 /// A search for the mode stops within this many squared sds of it, where the log volume has three good decimals.

@@ -4,7 +4,8 @@
 //! all are proposed at once, and each is accepted or refused by itself. A long series then mixes as fast as a short
 //! one.
 
-use ehmm_filter::laplace::gaussian::{Gaussian, transpose};
+use ehmm_filter::laplace::gaussian::Gaussian;
+use ehmm_math::matrix::transpose;
 use ehmm_math::simd::random;
 use ehmm_model::Structure;
 
