@@ -41,13 +41,13 @@ struct Candidate {
     kind: Move,
     rating: Rating,
     size_tuning: Option<SizeTuning>,
-    /// For a flip, those in the last windows. A burn-in may begin in a mode that has no mass, so they go back no further.
-    flips: Tally,
+    /// Its proposals in the last windows. A burn-in may begin in a mode that has no mass, so they go back no further.
+    offers: Tally,
 }
 
 impl Candidate {
     fn new(kind: Move) -> Self {
-        Candidate { kind, rating: Rating::default(), size_tuning: None, flips: Tally::default() }
+        Candidate { kind, rating: Rating::default(), size_tuning: None, offers: Tally::default() }
     }
 }
 
@@ -137,12 +137,12 @@ impl Planner {
     }
 
     /// The share of the work that a move keeps, however slow it is. The safeguards are a pool, or a filter in place of one, and
-    /// the flips. A flip that has never come off may yet lead to a mode that has a little mass.
+    /// the flips. One whose proposals are all refused may yet lead to a mode that has a little mass.
     fn guard_share(&self, candidate: &Candidate) -> Option<f64> {
         match candidate.kind {
-            Move::Flip(_) if candidate.flips.passed == 0 => Some(HOPELESS),
-            Move::Flip(_) | Move::Ensemble(_) => Some(GUARD_SHARE),
-            Move::Particles(_) if !self.has_pools() => Some(GUARD_SHARE),
+            Move::Particles(_) if self.has_pools() => None,
+            Move::Flip(_) | Move::Particles(_) if candidate.offers.passed == 0 => Some(HOPELESS),
+            Move::Flip(_) | Move::Particles(_) | Move::Ensemble(_) => Some(GUARD_SHARE),
             _ => None,
         }
     }
@@ -184,7 +184,7 @@ impl Planner {
             let cost = costs.cycle(kind, self.effort(plan));
             if let Some(candidate) = self.candidates.iter_mut().find(|candidate| candidate.kind == kind) {
                 candidate.rating.take_in(renewed, cost, record.cycles);
-                candidate.flips = [candidate.flips, record.offers].into_iter().sum();
+                candidate.offers = [candidate.offers, record.offers].into_iter().sum();
             }
         }
         let is_exact = has_exact_likelihood(model) || (!self.has_pools() && has_exact_filter(model));
@@ -201,7 +201,7 @@ impl Planner {
 
     /// Asks for the sizes to be measured again, unless they hardly matter.
     pub fn begin_sizes(&mut self) {
-        self.candidates.iter_mut().for_each(|candidate| candidate.flips = Tally::default());
+        self.candidates.iter_mut().for_each(|candidate| candidate.offers = Tally::default());
         let least = HOPELESS * self.candidates.iter().map(|candidate| candidate.rating.speed).fold(0.0, f64::max);
         let unsized_speed = self.unsized_speed();
         let has_pools = self.has_pools();
@@ -246,10 +246,10 @@ impl Planner {
         plan.updates = if self.is_quiet { QUIET_UPDATES } else { UPDATES };
         self.share_out(model, plan, HOPELESS);
         let costs = Costs::new(model);
-        let measurement = |&Candidate { kind, rating, flips, .. }: &Candidate| {
+        let measurement = |&Candidate { kind, rating, offers, .. }: &Candidate| {
             let cycles = plan.schedule.iter().find(|entry| entry.0 == kind).map_or(0, |entry| entry.1);
             let own = rating.measurement(kind.label(), costs.cycle(kind, self.effort(plan)), cycles);
-            if let Move::Flip(_) = kind { Measurement { gain: flips.rate(), ..own } } else { own }
+            if let Move::Flip(_) = kind { Measurement { gain: offers.rate(), ..own } } else { own }
         };
         self.candidates.iter().map(measurement).collect()
     }
