@@ -2,6 +2,8 @@
 
 use ehmm_math::simd::lanes::{LANES, pad};
 use ehmm_math::simd::random::Generator;
+use ehmm_model::Structure;
+use ehmm_model::calculus::recursion::Recursion;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::kind::{Kind, kind};
 
@@ -12,6 +14,11 @@ pub enum Exact {
     Dense(Dense, Score),
     Sparse(Sparse, Score),
     Forward(Forward),
+}
+
+/// `None` unless the model is linear and Gaussian.
+fn linear<'m>(evaluator: &Evaluator<'m>) -> Option<(&'m Structure, &'m Recursion)> {
+    Some((evaluator.structure, evaluator.model.recursion().filter(|own| own.kind == Kind::LinearGaussian)?))
 }
 
 impl Exact {
@@ -60,7 +67,7 @@ impl Exact {
     ) -> Option<()> {
         match self {
             Exact::Dense(filter, _) => filter.draw_path(evaluator, theta, generator, path),
-            Exact::Sparse(filter, _) => filter.draw_path(evaluator, theta, generator, path),
+            Exact::Sparse(filter, _) => filter.draw_path(linear(evaluator)?, theta, generator, path),
             Exact::Forward(filter) => filter.draw_path(evaluator, theta, generator, path),
         }
     }
@@ -70,7 +77,9 @@ impl Exact {
         for (thetas, out) in thetas.chunks(LANES).zip(out.chunks_mut(LANES)) {
             let lanes = match self {
                 Exact::Dense(filter, _) => filter.log_likelihoods(evaluator, pad(thetas, thetas[0])),
-                Exact::Sparse(filter, _) => filter.log_likelihoods(evaluator, pad(thetas, thetas[0])),
+                Exact::Sparse(filter, _) => linear(evaluator).map_or([f64::NEG_INFINITY; LANES], |model| {
+                    filter.log_likelihoods(model, pad(thetas, thetas[0]), &[])
+                }),
                 Exact::Forward(filter) => {
                     out.iter_mut().zip(thetas).for_each(|(out, theta)| *out = filter.log_likelihood(evaluator, theta));
                     continue;
@@ -92,7 +101,9 @@ impl Exact {
     /// Adds the gradient of the log likelihood, by the natural values of θ. `None` if there is none.
     pub fn add_gradient(&mut self, evaluator: &Evaluator, theta: &[f64], by_theta: &mut [f64]) -> Option<()> {
         match self {
-            Exact::Dense(_, score) | Exact::Sparse(_, score) => score.add_gradient(evaluator, theta, by_theta),
+            Exact::Dense(_, score) | Exact::Sparse(_, score) => {
+                linear(evaluator).map(|model| score.add_gradient(model, theta, &[], [by_theta, &mut []]))
+            }
             Exact::Forward(filter) => filter.add_gradient(evaluator, theta, by_theta),
         }
     }

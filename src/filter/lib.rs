@@ -5,6 +5,7 @@
 //! - [`hmm`] sums over every path through a pool of states at each time: the embedded HMM.
 //! - [`laplace`] and [`guide`] write the path as x = T(z; θ), where z is close to standard normal given the data. Then
 //!   p(x, y | θ)·|∂T/∂z| is the density of z and y, in which θ can move with z held fixed.
+//! - [`volatility`] does that for some states, and sums over the others with the Kalman filter.
 //! - [`path`] and [`replay`] give p(x, y | θ) for one path.
 //! - [`cloud`] gives the one-step-ahead predictions by which a model is checked.
 //!
@@ -27,6 +28,7 @@ pub mod path;
 pub mod probe;
 pub mod replay;
 pub mod scale_mixture;
+pub mod volatility;
 
 use ehmm_math::simd::reduce::all_within;
 

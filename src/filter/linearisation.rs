@@ -124,6 +124,15 @@ impl Linearisation {
         self.values[output * self.times + time]
     }
 
+    /// An output, or NaN if it is not finite.
+    pub fn strictly_at(&self, output: usize, time: usize) -> f64 {
+        if self.undefined.binary_search(&(output * self.times + time)).is_ok() {
+            f64::NAN
+        } else {
+            self.at(output, time)
+        }
+    }
+
     /// An entry of the path on the scale of its noise, and the [derivative](jacobian) from there to its state's scale.
     #[inline(always)]
     pub fn on_noise_scale(&self, draw: Draw, scale: Scale, entry: usize) -> (f64, f64) {

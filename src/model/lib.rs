@@ -85,6 +85,12 @@ pub trait Model: Send + Sync {
         None
     }
 
+    /// That recursion given its volatilities, if it is then linear and Gaussian.
+    #[doc(hidden)]
+    fn conditional(&self) -> Option<&calculus::recursion::Recursion> {
+        None
+    }
+
     /// The trellis of all the values that the states can take, if there are few.
     #[doc(hidden)]
     fn trellis(&self) -> Option<&trellis::Trellis> {

@@ -1,5 +1,6 @@
 //! The filter for a model whose states are independent given the step before.
 
+use ehmm_expr::graph::Input;
 use ehmm_expr::tape::{Registers, TILE, Vector};
 use ehmm_math::matrix::transpose;
 use ehmm_math::simd::lanes::LANES;
@@ -137,7 +138,10 @@ impl Dense {
         {
             for start in times.clone().step_by(TILE) {
                 let count = TILE.min(times.end - start);
-                run_tile(tape, registers, &calculus.columns, start, count);
+                run_tile(tape, registers, count, |input, row| match input {
+                    Input::Column(column) => calculus.columns[column][start + row],
+                    _ => 0.0,
+                });
                 let outputs: Vec<&[Vector]> =
                     (0..(size + series.len()) * (size + 2)).map(|index| tape.output(registers, index)).collect();
                 for row in 0..count {

@@ -14,19 +14,17 @@ use ehmm_math::simd::vectorise;
 use ehmm_model::Structure;
 use ehmm_model::calculus::expansion::{Line, PullBack};
 use ehmm_model::calculus::recursion::Recursion;
-use ehmm_model::evaluator::Evaluator;
-use ehmm_model::kind::Kind;
 
 use crate::linearisation::{Linearisation, Ring, Seeds};
 
 #[derive(Default)]
 pub struct Score {
     lines: Linearisation,
-    zeros: Vec<f64>,
+
     seeds: Seeds,
     registers: [Registers; 2],
-    /// What the backward pass needs of each line in turn: the row of P and the entry of m for each slope that depends on
-    /// θ; and for an observation the gain, its innovation over its variance, and the reciprocal of that variance.
+    /// What the backward pass needs of each line in turn: the row of P and the entry of m for each slope that
+    /// varies; and for an observation the gain, its innovation over its variance, and the reciprocal of that variance.
     stack: Vec<f64>,
 }
 
@@ -42,7 +40,7 @@ enum Role {
     Observed(f64),
 }
 
-/// The lines of one step, but for those of values that are missing.
+/// The lines of one step, but for those of volatilities and of values that are missing.
 #[inline(always)]
 fn lines<'a>(
     (structure, recursion): (&Structure, &'a Recursion),
@@ -54,22 +52,29 @@ fn lines<'a>(
         Some(series) => Role::Observed(recursion.columns[recursion.series[series]][time]),
     };
     let lines = part.expansion.lines.iter().enumerate().map(move |(index, line)| (line, role(index)));
-    lines.filter(|line| !matches!(line.1, Role::Observed(value) if value.is_nan()))
+    lines.filter(|line| match line.1 {
+        Role::State(state) => !recursion.volatilities.contains(&state),
+        Role::Observed(value) => !value.is_nan(),
+    })
 }
 
-/// Whether an output of a step depends on θ.
+/// Whether an output of a step depends on θ or on a volatility.
 #[inline(always)]
-fn uses_theta((structure, recursion): (&Structure, &Recursion), time: usize, output: usize) -> bool {
+fn varies((structure, recursion): (&Structure, &Recursion), time: usize, output: usize) -> bool {
     recursion.graph[recursion.parts[usize::from(!structure.timeline.is_start(time))].expansion.outputs[output]]
-        .uses_theta
+        .is_continuous
 }
 
 impl Score {
-    /// Adds the gradient. `None` unless the model is linear and Gaussian.
-    pub fn add_gradient(&mut self, evaluator: &Evaluator, theta: &[f64], by_theta: &mut [f64]) -> Option<()> {
-        let model = (evaluator.structure, evaluator.model.recursion().filter(|it| it.kind == Kind::LinearGaussian)?);
-        self.zeros.resize(model.0.path_length(), 0.0);
-        self.lines.expand(model, theta, &self.zeros, &mut self.registers);
+    /// Adds the gradient by θ, and that by any volatilities on their scales. `path` has their natural values.
+    pub fn add_gradient(
+        &mut self,
+        model: (&Structure, &Recursion),
+        theta: &[f64],
+        path: &[f64],
+        gradients: [&mut [f64]; 2],
+    ) {
+        self.lines.expand(model, theta, path, &mut self.registers);
         self.seeds.reset(&self.lines);
         // With its size known, each row of a small model is one vector.
         vectorise!(_simd => match Ring::narrow(model.1, 0).size {
@@ -77,14 +82,8 @@ impl Score {
             5..=8 => self.smooth(model, 8),
             size => self.smooth(model, size),
         });
-        self.lines.pull_back(
-            model,
-            theta,
-            (PullBack::All, &mut self.seeds),
-            &mut self.registers[0],
-            [by_theta, &mut []],
-        );
-        Some(())
+        let kind = if model.1.volatilities.is_empty() { PullBack::All } else { PullBack::AllAndStates };
+        self.lines.pull_back(model, theta, (kind, &mut self.seeds), &mut self.registers[0], gradients);
     }
 
     /// Sets the seeds. `size` is at least the count of the ring's slots.
@@ -123,7 +122,7 @@ impl Score {
                     shared[slot] += taken * slope;
                     add_scaled(&mut information[slot * size..][..size], slope, shared);
                 }
-                for &(_, output) in line.slopes.iter().rev().filter(|slope| uses_theta(model, time, slope.1)) {
+                for &(_, output) in line.slopes.iter().rev().filter(|slope| varies(model, time, slope.1)) {
                     let record;
                     (stack, record) = stack.split_at(stack.len() - size - 1);
                     let terms = (0..size).map(|slot| record[slot] * (pull * pulls[slot] - shared[slot]));
@@ -150,7 +149,7 @@ impl Score {
                     let row = &covariance[slot * size..][..size];
                     mean += slope * means[slot];
                     add_scaled(shared, slope, row);
-                    if uses_theta(model, time, output) {
+                    if varies(model, time, output) {
                         self.stack.extend_from_slice(row);
                         self.stack.push(means[slot]);
                     }

@@ -24,10 +24,9 @@ pub fn constant(structure: &Structure) -> f64 {
     constants.sum()
 }
 
-/// Runs a tape over so many times from `start`, with a θ in each lane.
-pub fn run_tile(tape: &Tape, registers: &mut Registers, columns: &[Vec<f64>], start: usize, count: usize) {
-    tape.tile(registers, count * LANES, |input, out| {
-        let Input::Column(column) = input else { return };
-        out.chunks_mut(LANES).zip(&columns[column][start..]).for_each(|(lanes, &value)| lanes.fill(value));
+/// Runs a tape over so many times, with a θ in each lane. `input` gives a value in one of those rows.
+pub fn run_tile(tape: &Tape, registers: &mut Registers, count: usize, input: impl Fn(Input, usize) -> f64) {
+    tape.tile(registers, count * LANES, |own, out| {
+        out.chunks_mut(LANES).enumerate().for_each(|(row, lanes)| lanes.fill(input(own, row)));
     });
 }

@@ -1,5 +1,6 @@
 //! The filter for a model with lags, computed states, or states that read each other.
 
+use ehmm_expr::graph::Input;
 use ehmm_expr::tape::{Registers, TILE, Vector};
 use ehmm_math::simd::lanes::LANES;
 use ehmm_math::simd::math::{Doubles, LogProduct};
@@ -8,8 +9,7 @@ use ehmm_math::simd::vectorise;
 use ehmm_model::Structure;
 use ehmm_model::calculus::expansion::{Line, Place};
 use ehmm_model::calculus::recursion::{Draw, Part, Recursion};
-use ehmm_model::evaluator::Evaluator;
-use ehmm_model::kind::Kind;
+
 use fearless_simd::prelude::*;
 
 use super::shared::{Innovation, LEAST_SD, constant, run_tile};
@@ -69,39 +69,45 @@ impl Sparse {
         }
     }
 
-    /// The log likelihood of each θ. It is −∞ where a distribution is undefined, and for a model that is not linear and
-    /// Gaussian.
-    pub fn log_likelihoods(&mut self, evaluator: &Evaluator, thetas: [&[f64]; LANES]) -> Vector {
-        self.run(evaluator, thetas, false)
+    /// The log likelihood of each θ. It is −∞ where a distribution is undefined. `path` has any volatilities, on their scales.
+    pub fn log_likelihoods(
+        &mut self,
+        model: (&Structure, &Recursion),
+        thetas: [&[f64]; LANES],
+        path: &[f64],
+    ) -> Vector {
+        self.run(model, thetas, path, false)
     }
 
-    /// Draws a path given θ. `None` if its likelihood is zero.
+    /// Draws a path given θ, and given the volatilities that it has on their scales. `None` if its likelihood is zero.
     pub fn draw_path(
         &mut self,
-        evaluator: &Evaluator,
+        model @ (structure, recursion): (&Structure, &Recursion),
         theta: &[f64],
         generator: &mut Generator,
         path: &mut [f64],
     ) -> Option<()> {
         self.history.clear();
-        self.run(evaluator, [theta; LANES], true)[0].is_finite().then_some(())?;
-        let structure = evaluator.structure;
+        self.run(model, [theta; LANES], path, true)[0].is_finite().then_some(())?;
         let mut noise = vec![0.0; path.len()];
         random::normals(generator, &mut noise);
         self.history.draw(&noise, path);
         if !structure.has_density {
-            for (values, scale) in path.chunks_mut(structure.times).zip(&evaluator.model.recursion()?.scales) {
+            for (values, scale) in path.chunks_mut(structure.times).zip(&recursion.scales) {
                 values.iter_mut().for_each(|value| *value = scale.to_natural(*value));
             }
         }
         Some(())
     }
 
-    fn run(&mut self, evaluator: &Evaluator, thetas: [&[f64]; LANES], keeps_history: bool) -> Vector {
-        let Some(recursion) = evaluator.model.recursion().filter(|it| it.kind == Kind::LinearGaussian) else {
-            return [f64::NEG_INFINITY; LANES];
-        };
-        let sums = vectorise!(simd => self.filter(simd, (evaluator.structure, recursion), thetas, keeps_history));
+    fn run(
+        &mut self,
+        model: (&Structure, &Recursion),
+        thetas: [&[f64]; LANES],
+        path: &[f64],
+        keeps_history: bool,
+    ) -> Vector {
+        let sums = vectorise!(simd => self.filter(simd, model, (thetas, path), keeps_history));
         sums.map(|sum| if sum.is_finite() { self.constant - 0.5 * sum } else { f64::NEG_INFINITY })
     }
 
@@ -111,7 +117,7 @@ impl Sparse {
         &mut self,
         simd: S,
         (structure, recursion): (&Structure, &Recursion),
-        thetas: [&[f64]; LANES],
+        (thetas, path): ([&[f64]; LANES], &[f64]),
         keeps_history: bool,
     ) -> Vector {
         let mut window = Window::new(simd, recursion.places.len());
@@ -127,7 +133,14 @@ impl Sparse {
             expansion.tape.begin(registers, |index| thetas.map(|theta| theta[index]));
             for start in times.clone().step_by(TILE) {
                 let count = TILE.min(times.end - start);
-                run_tile(&expansion.tape, registers, &recursion.columns, start, count);
+                run_tile(&expansion.tape, registers, count, |input, row| match input {
+                    Input::Column(column) => recursion.columns[column][start + row],
+                    Input::State(place) => {
+                        let (state, back) = recursion.places[place];
+                        path[state * structure.times + (start + row).saturating_sub(back)]
+                    }
+                    _ => 0.0,
+                });
                 let outputs: Vec<&[Vector]> =
                     (0..expansion.outputs.len()).map(|index| expansion.tape.output(registers, index)).collect();
                 for (row, time) in (start..start + count).enumerate() {
@@ -135,7 +148,7 @@ impl Sparse {
                         let observed = index
                             .checked_sub(draws.len())
                             .map(|series| recursion.columns[recursion.series[series]][time]);
-                        if observed.is_some_and(f64::is_nan) {
+                        if observed.is_some_and(f64::is_nan) || recursion.volatilities.contains(&index) {
                             continue;
                         }
                         let sd = sum_up(&mut window, &roll, line, (&outputs, row), simd);

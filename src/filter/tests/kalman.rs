@@ -109,13 +109,13 @@ proptest! {
     fn lags_and_computed_states_have_the_likelihood_of_a_dense_normal_law(lagged in lagged(), thetas in [[-0.3..0.3, 0.1..2.0], [-0.3..0.3, 0.1..2.0]]) {
         let model = lagged.model();
         let exact = thetas.map(|theta| lagged.dense(theta).0);
-        let evaluator = Evaluator::new(model.as_ref());
+        let linear = (model.structure(), model.recursion().unwrap());
         on_every_path(|| {
-            let found = Sparse::new(model.structure()).log_likelihoods(&evaluator, std::array::from_fn(|lane| &thetas[lane % 2][..]));
+            let found = Sparse::new(linear.0).log_likelihoods(linear, std::array::from_fn(|lane| &thetas[lane % 2][..]), &[]);
             assert!((0..8).all(|lane| (found[lane] - exact[lane % 2]).abs() < 1e-8 * (1.0 + found[lane].abs())), "{found:?} {exact:?}");
         });
         let mut gradient = [0.0; 2];
-        Score::default().add_gradient(&evaluator, &thetas[0], &mut gradient).unwrap();
+        Score::default().add_gradient(linear, &thetas[0], &[], [&mut gradient, &mut []]);
         assert_slopes("the score", &thetas[0], &gradient, |theta| lagged.dense([theta[0], theta[1]]).0);
     }
 }
@@ -131,11 +131,11 @@ fn paths_with_lags_and_computed_states_are_drawn_from_their_law() {
     let model = lagged.model();
     let theta = [0.2, 0.6];
     let mut generator = Generator::seed_from_u64(seed() as u64);
-    let evaluator = Evaluator::new(model.as_ref());
     let structure = model.structure();
+    let linear = (structure, model.recursion().unwrap());
     let mut filter = Sparse::new(model.structure());
     let mut paths = vec![vec![0.0; structure.path_length()]; 20_000];
-    paths.iter_mut().for_each(|path| filter.draw_path(&evaluator, &theta, &mut generator, path).unwrap());
+    paths.iter_mut().for_each(|path| filter.draw_path(linear, &theta, &mut generator, path).unwrap());
     for (entry, (mean, variance)) in lagged.dense(theta).1.into_iter().enumerate() {
         let gaps: Vec<f64> = paths
             .iter()

@@ -6,3 +6,4 @@ mod guide;
 mod hmm;
 mod kalman;
 mod likelihoods;
+mod volatility;

@@ -27,6 +27,7 @@ pub struct FormulaModel {
     formulas: Formulas,
     calculus: OnceLock<Option<Calculus>>,
     recursion: OnceLock<Option<Recursion>>,
+    conditional: OnceLock<Option<Recursion>>,
     ladder: Ladder,
     cut: OnceLock<Option<Box<FormulaModel>>>,
     loadings: OnceLock<Vec<Loadings>>,
@@ -72,6 +73,7 @@ impl FormulaModel {
             formulas,
             calculus: OnceLock::new(),
             recursion: OnceLock::new(),
+            conditional: OnceLock::new(),
             ladder: Ladder::default(),
             cut: OnceLock::new(),
             loadings: OnceLock::new(),
@@ -136,6 +138,10 @@ impl Model for FormulaModel {
 
     fn recursion(&self) -> Option<&Recursion> {
         self.recursion.get_or_init(|| Recursion::new(&self.structure, &self.formulas)).as_ref()
+    }
+
+    fn conditional(&self) -> Option<&Recursion> {
+        self.conditional.get_or_init(|| Recursion::conditional(&self.structure, &self.formulas)).as_ref()
     }
 
     fn trellis(&self) -> Option<&Trellis> {

@@ -3,6 +3,7 @@
 use ehmm_base::error::Result;
 use ehmm_dist::scale::Scale;
 use ehmm_filter::laplace::Reference;
+use ehmm_filter::volatility::Volatilities;
 use ehmm_math::matrix::{Lower, Moments};
 use ehmm_model::calculus::regression;
 use serde::{Deserialize, Serialize};
@@ -40,8 +41,10 @@ pub const FIRST_BLOCK_LENGTH: f64 = 30.0;
 pub const FIRST_TEMPERED_STEP: f64 = 0.5;
 /// A tempered posterior has narrower funnels than the true one, so after tempering the step size is at least this.
 pub const FIRST_STEP: f64 = 0.8;
-/// The paths that a window keeps for the Laplace approximation alone, and for pools; and the most numbers in them.
+/// The paths that a window keeps for the Laplace approximation alone, for the sites of volatilities, and for pools; and the most
+/// numbers in them.
 const FEW_PATHS: usize = 8;
+const SITE_PATHS: usize = 60;
 const MOST_PATHS: usize = 200;
 const MOST_NUMBERS: usize = 400_000;
 
@@ -91,7 +94,9 @@ impl Adaptation {
         });
         let regression = regression(context.evaluator.model.calculus()).filter(|_| planner.has(Move::NonCentred));
         let learnt = regression.map_or(size, |regression| regression.others.len());
-        let leads_by_gradient = planner.has(Move::Gradient) && !is_named && learnt >= GRADIENT_PARAMETERS;
+        let has_volatilities = context.evaluator.model.conditional().is_some();
+        let leads_by_gradient =
+            planner.has(Move::Gradient) && !is_named && (learnt >= GRADIENT_PARAMETERS || has_volatilities);
         let inverse_temperature = match () {
             _ if leads_by_gradient => 1.0,
             _ if regression.is_some() && !needs_pools && !planner.has_pools() => MILD_INVERSE_TEMPERATURE,
@@ -118,6 +123,7 @@ impl Adaptation {
                 refresh_period: 1,
                 first,
                 reference,
+                sites: Vec::new(),
                 bases: Vec::new(),
                 block_length: FIRST_BLOCK_LENGTH,
                 step: FIRST_TEMPERED_STEP,
@@ -156,7 +162,11 @@ impl Adaptation {
     }
 
     fn most_paths(&self) -> usize {
-        let most = if self.has_pools() { MOST_PATHS * self.length } else { FEW_PATHS };
+        let most = match () {
+            _ if self.has_pools() => MOST_PATHS * self.length,
+            _ if !self.tuning.plan.sites.is_empty() => SITE_PATHS,
+            _ => FEW_PATHS,
+        };
         (MOST_NUMBERS / self.tuning.plan.reference.path.len()).max(2 * FEW_PATHS).min(most)
     }
 
@@ -236,6 +246,10 @@ impl Adaptation {
             let most_kept = if keep { 2 * self.most_paths() } else { 0 };
             (self.tuning.pool_cdfs, self.tuning.state_sds) =
                 self.pools.fit(&mut context.evaluator, &self.draws, most_kept);
+        }
+        if context.evaluator.model.conditional().is_some() {
+            let draws = self.draws.iter().map(|draw| [&draw.theta[..], &draw.path]);
+            self.tuning.plan.sites = Volatilities::sites(&context.evaluator, draws);
         }
         if self.planner.needs_reference(context.evaluator.model) {
             let centre: Vec<f64> = self

@@ -89,6 +89,10 @@ impl Planner {
             is_ample: true,
             is_quiet: false,
         };
+        if model.conditional().is_some() {
+            planner.add(Move::Gradient);
+            return planner;
+        }
         let has_kalman = has_exact_updates(model);
         let moves = match route {
             Route::Exact if kind(model) == Kind::Finite => [Some(Move::Forward), Some(Move::Gradient)],
@@ -149,7 +153,9 @@ impl Planner {
 
     /// Whether some move writes the path as noise about a reference.
     pub fn needs_reference(&self, model: &dyn Model) -> bool {
-        self.has(Move::NonCentred) || self.has(Move::Noise) || (self.has(Move::Gradient) && !has_exact_filter(model))
+        self.has(Move::NonCentred)
+            || self.has(Move::Noise)
+            || (self.has(Move::Gradient) && !has_exact_filter(model) && model.conditional().is_none())
     }
 
     fn effort(&self, plan: &Plan) -> Effort {
@@ -187,7 +193,9 @@ impl Planner {
                 candidate.offers = [candidate.offers, record.offers].into_iter().sum();
             }
         }
-        let is_exact = has_exact_likelihood(model) || (!self.has_pools() && has_exact_filter(model));
+        let is_exact = has_exact_likelihood(model)
+            || model.conditional().is_some()
+            || (!self.has_pools() && has_exact_filter(model));
 
         self.is_ample =
             is_exact || self.unsized_speed() * costs.cycle(first_pool_or_filter(model), Effort::USUAL) > AMPLE;

@@ -247,7 +247,9 @@ impl Search {
     fn try_laplace(&mut self, context: &mut Context) -> bool {
         let structure = context.evaluator.structure;
         let best = self.members[0].clone();
+        // The likeliest path of a model that has volatilities is one at which they vanish.
         if route(context.evaluator.model) == Route::MonteCarlo
+            || context.evaluator.model.conditional().is_some()
             || matches!(self.scorer, Scorer::Laplace(_))
             || best.path.is_empty()
         {

@@ -4,6 +4,7 @@ use ehmm_base::error::Result;
 use ehmm_filter::exact::Exact;
 use ehmm_filter::hmm::source::Source;
 use ehmm_filter::particle::Filter;
+use ehmm_filter::volatility::Volatilities;
 use ehmm_math::simd::lanes::LANES;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
@@ -85,6 +86,9 @@ fn cycle(context: &Context, tuning: &Tuning, kind: Move) -> Cycle<'static> {
             Cycle::new(noncentred(Some(plan.block_length)), metropolis().with_regressor(regressor()), Pace::Whole(1))
         }
         (Move::Gradient, _) if has_exact_filter(evaluator.model) => Cycle::new(exact(), hamiltonian(), Pace::Exact),
+        (Move::Gradient, _) if evaluator.model.conditional().is_some() => {
+            Cycle::new(Box::new(Volatilities::new(evaluator, &plan.sites)), hamiltonian(), Pace::Whole(1))
+        }
         (Move::Gradient, Route::Guided) => Cycle::new(guided(None), hamiltonian(), Pace::Whole(1)),
         (Move::Gradient, _) => Cycle::new(noncentred(None), hamiltonian(), Pace::Whole(1)),
         (Move::Flip(index), _) if has_exact_filter(evaluator.model) => Cycle::new(exact(), flip(index), Pace::Exact),

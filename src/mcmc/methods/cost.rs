@@ -236,6 +236,10 @@ impl<'m> Costs<'m> {
                 let value = if kind(self.model) == Kind::Finite { self.exact() / 8.0 } else { self.exact() };
                 self.proposal() + value + gradient_steps * (ADJOINT * value + 0.5 * self.proposal())
             }
+            Move::Gradient if self.model.conditional().is_some() => {
+                self.proposal()
+                    + (3.0 + gradient_steps) * self.times * (100.0 * self.components + 50.0 * self.per_observation)
+            }
             Move::Gradient if route(self.model) == Route::Guided => {
                 let (fit, walk) = self.guide();
                 let value = newton_steps * (fit + walk);
@@ -297,6 +301,7 @@ impl<'m> Costs<'m> {
         match kind(self.model) {
             Kind::LinearGaussian => self.cycle(Move::Kalman, Effort::USUAL),
             Kind::Finite => self.cycle(Move::Forward, Effort::USUAL),
+            _ if self.model.conditional().is_some() => self.cycle(Move::Gradient, Effort::USUAL),
             _ if route(self.model) == Route::Guided => self.cycle(Move::Noise, Effort::USUAL),
             Kind::GaussianDynamics => self.cycle(Move::NonCentred, Effort::USUAL),
             _ if !self.model.structure().suits_pools() => self.filter(256),

@@ -1,6 +1,7 @@
 //! The moves of `auto`, and how often each runs.
 
 use ehmm_filter::laplace::Reference;
+use ehmm_filter::volatility::Site;
 use ehmm_model::Model;
 use ehmm_model::loadings::Loadings;
 use serde::{Deserialize, Serialize};
@@ -86,6 +87,8 @@ pub struct Plan {
     /// The [first time](ehmm_filter::hmm::pool::Pool::first) of a pool.
     pub first: usize,
     pub reference: Reference,
+    /// The sites of any volatilities.
+    pub sites: Vec<Site>,
     /// The index and the [base](crate::kernels::regression) of each coefficient.
     pub bases: Vec<(usize, f64)>,
     /// The length of the path's blocks, and the Hamiltonian step sizes: for a trajectory that moves θ, and for one of

@@ -38,13 +38,25 @@ fn planned() -> Vec<(Box<dyn Model>, &'static str)> {
     };
     let walk = "initial: 'normal(0, 1)', transition: 'normal(a * x, s)'";
     let counts = [4.0, 1.0, f64::NAN, 0.0, 7.0, 2.0];
+    let with_two = |observation: &str| {
+        let own = "{initial: 'normal(0, 1)', transition: 'normal(0, 1)'}";
+        model(
+            &format!(
+                "parameters: {{c: 'normal(0, 1)', s: half_normal(1)}}\nstates: {{x: {own}, w: {own}}}\nobservations: {{y: '{observation}'}}"
+            ),
+            &[&counts],
+        )
+    };
     let late = [&[f64::NAN; 6][..], &[9.0, 1.0, 14.0, 0.0, 11.0, 5.0, 16.0, 2.0, 12.0, 0.0, 8.0, 10.0]].concat();
     vec![
         (of(walk, "normal(x, 1)", &counts), "kalman"),
         (of(walk, "poisson(exp(x + a))", &counts), "transport"),
         (of(walk, "student_t(3, x, 1)", &counts), "ensemble"),
-        (of("initial: poisson(5), transition: poisson(a * x + 3 * s)", "binomial(x, 0.7)", &late), "forward"),
-        (of("initial: poisson(500), transition: poisson(a * x + 300 * s)", "binomial(x, 0.007)", &late), "ensemble"),
+        (of("initial: poisson(5), transition: poisson(a * x + 3 * s)", "binomial(x, 0.7)", &late), "ensemble"),
+        (of("initial: poisson(9 * s), transition: x", "binomial(x, a)", &counts), "forward"),
+        (of("initial: 4, transition: x * exp(-a / (s + x))", "poisson(x)", &counts), "noise"),
+        (with_two("normal(c * x + w, s)"), "flip"),
+        (with_two("normal(x + c, s * exp(w / 2))"), "gradient"),
     ]
 }
 

@@ -77,7 +77,7 @@ fn the_far_end_of_a_ridge_is_visited_often() {
         (0..12).scan(4.0, move |x: &mut f64, _| Some(std::mem::replace(x, *x * (-v / (k + *x)).exp())))
     };
     let data: Vec<f64> =
-        path(3.0, 1.2).enumerate().map(|(time, x)| x * (0.05 * (2.0 * time as f64).sin()).exp()).collect();
+        path(3.0, 0.6).enumerate().map(|(time, x)| x * (0.05 * (2.0 * time as f64).sin()).exp()).collect();
     let exact = quadrature(&midpoints(-8.0, 12.0, 1000), &midpoints(-3.0, 11.0, 3000), |log_k, log_v| {
         let misfit: f64 = path(log_k.exp(), log_v.exp()).zip(&data).map(|(x, y)| ((y / x).ln() / 0.1).powi(2)).sum();
         (-0.5 * misfit - log_k.cosh().ln() - log_v.cosh().ln(), vec![f64::from(log_k > 3.0)])

@@ -136,7 +136,7 @@ fn check(text: &str, has_replicates: bool, limit: f64, moves: &[Move]) {
 fn every_move_agrees_with_the_simulator() {
     use Move::{Ensemble, Forward, Gradient, Kalman, Noise, NonCentred, Particles};
     const NONE: f64 = f64::MIN;
-    let cases: [(&str, bool, f64, &[Move]); 7] = [
+    let cases: [(&str, bool, f64, &[Move]); 9] = [
         (
             "states: {k: {initial: 'categorical(1, 2, 1)', transition: 'categorical(a, pick(k, 1, 0, b), lag(k, 2))'}}
 observations: {y: 'normal(b * k + a * lag(y, 1), 0.5)'}",
@@ -151,6 +151,16 @@ observations: {y: 'normal(w + lag(x, 1) * a, 0.6)'}",
             "states: {e: {initial: 'normal(0, 1)', transition: 'laplace(0, b)'}, x: {initial: 'normal(a, 1)', transition: a * lag(x, 2) + sin(new(e)) + e / 2}}
 observations: {y: 'zero_inflated(a / 3, poisson(exp(1 + x / 2)))'}",
             true, NONE, &[Noise, Gradient, Particles(6)],
+        ),
+        (
+            "states: {h: {initial: 'normal(0, 1)', transition: 'normal(a * h, b / 2)'}, x: {initial: 'normal(0, 1)', transition: 'normal(a * x, exp(new(h) / 2))'}}
+observations: {y: 'normal(x, b * exp(h / 4))'}",
+            true, NONE, &[Gradient],
+        ),
+        (
+            "states: {x: {initial: 'normal(0, 1)', transition: 'normal(a * lag(x, 2), s)'}, s: {initial: 'lognormal(0, 0.5)', transition: 'lognormal(a * log(s), b / 2)'}}
+observations: {y: 'normal(x + s, s)'}",
+            false, NONE, &[Gradient],
         ),
         (
             "max_dt: 0.5

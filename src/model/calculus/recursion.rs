@@ -4,6 +4,9 @@
 //! computed state has an sd of zero. The noise of a distribution that is not normal is taken as normal, and the ratio
 //! of the two densities joins the observations among the *potentials*.
 
+use std::collections::{BTreeMap, BTreeSet};
+
+use ehmm_dist::distribution::Distribution;
 use ehmm_dist::families::{lognormal, normal};
 use ehmm_dist::scale::Scale;
 use ehmm_expr::graph::{Graph, Input, Reading};
@@ -52,6 +55,8 @@ pub struct Recursion {
     pub parts: [Part; 2],
     /// The terms of the expansions.
     pub graph: Graph,
+    /// The states that the others are linear given, in a [conditional](Recursion::conditional) recursion.
+    pub volatilities: Vec<usize>,
 }
 
 fn place(role: Role, reading: Reading) -> Place {
@@ -70,6 +75,7 @@ struct Builder<'b, 'a> {
     series: Vec<laws::Series>,
     scales: Vec<Scale>,
     places: Vec<Place>,
+    volatilities: Vec<usize>,
 }
 
 /// The outputs of a tape that is being put together.
@@ -96,6 +102,38 @@ impl<'a> Outputs<'a> {
 impl Recursion {
     /// `None` unless the model is to be fitted, and has only continuous noise.
     pub fn new(structure: &Structure, formulas: &Formulas) -> Option<Self> {
+        Recursion::given(structure, formulas, Vec::new())
+    }
+
+    /// The recursion of a model that is linear and Gaussian given its *volatilities*, the states that an sd reads. The lines of
+    /// the other states and of the observations then read those as they would data. `None` unless there are both kinds of
+    /// state, and each volatility is a normal autoregression on its own last value.
+    pub fn conditional(structure: &Structure, formulas: &Formulas) -> Option<Self> {
+        let is_normal = |law: &Distribution| law.is(&normal::FAMILY) || law.is(&lognormal::FAMILY);
+        let mut all = structure.state_laws().chain(structure.observations.iter().map(|series| &series.law));
+        all.all(|law| is_normal(law) || law.is_computed()).then_some(())?;
+        let read_by_sds = formulas.laws.iter().flat_map(|(&role, arguments)| {
+            formulas.graph.readings(arguments.get(1).copied()).into_iter().map(move |reading| place(role, reading).0)
+        });
+        let volatilities: Vec<usize> = read_by_sds.collect::<BTreeSet<_>>().into_iter().collect();
+        let is_autoregression = |state: usize, part: usize| {
+            is_normal(&structure.states[state].law(part).distribution)
+                && formulas
+                    .readings(Role::of_state(part, state))
+                    .iter()
+                    .all(|&reading| (part, reading) == (1, Reading::Given(state)))
+        };
+        let has_others = (0..structure.states.len()).any(|state| {
+            !volatilities.contains(&state) && !structure.states[state].transition.distribution.is_computed()
+        });
+        (has_others
+            && !volatilities.is_empty()
+            && volatilities.iter().all(|&state| is_autoregression(state, 0) && is_autoregression(state, 1)))
+        .then_some(())?;
+        Recursion::given(structure, formulas, volatilities).filter(|own| own.kind == Kind::LinearGaussian)
+    }
+
+    fn given(structure: &Structure, formulas: &Formulas, volatilities: Vec<usize>) -> Option<Self> {
         let is_continuous = structure.state_laws().all(|law| !law.is_count() && !law.has_atom());
         (structure.lagged_series.is_empty() && is_continuous).then_some(())?;
         let algebra = Algebra::default();
@@ -114,15 +152,17 @@ impl Recursion {
             .collect();
         let series = laws::add_series(structure, &mut columns);
         let scales = Vec::new();
-        let mut builder = Builder { algebra: &algebra, structure, formulas, series, scales, places };
+        let mut builder = Builder { algebra: &algebra, structure, formulas, series, scales, places, volatilities };
         builder.scales =
             longest_lags.iter().enumerate().map(|(state, &longest_lag)| builder.scale(state, longest_lag)).collect();
 
         let observations = builder.observations(|place| builder.variable(place));
+        let given =
+            (!builder.volatilities.is_empty()).then(|| builder.observations(|place| builder.as_seen_by(None, place)));
         let of_states = (0..2).flat_map(|part| (0..longest_lags.len()).map(move |state| (part, state)));
         let linearities = of_states
             .map(|(part, state)| (Role::of_state(part, state), builder.linearity(part, state)))
-            .chain(observations.iter().map(|law| (law.role, law.linearity())))
+            .chain(given.as_ref().unwrap_or(&observations).iter().map(|law| (law.role, law.linearity())))
             .collect();
         let kind = Kind::of(&linearities);
         let is_fixed = kind != Kind::LinearGaussian && structure.state_laws().all(|law| law.is_computed());
@@ -134,7 +174,7 @@ impl Recursion {
                 _ => builder.expansion(part, &observations, !is_fixed),
             },
         });
-        let Builder { series, scales, places, .. } = builder;
+        let Builder { series, scales, places, volatilities, .. } = builder;
         let kind = if is_fixed { Kind::Deterministic } else { kind };
         let series = series.iter().map(|series| series.values).collect();
         Some(Recursion {
@@ -147,6 +187,7 @@ impl Recursion {
             places,
             parts,
             graph: algebra.into_graph(),
+            volatilities,
         })
     }
 }
@@ -185,6 +226,16 @@ impl<'a> Builder<'_, 'a> {
         self.places.iter().map(|&place| self.variable(place)).collect()
     }
 
+    /// Whether a place is that of a volatility, which a state or else an observation takes as given.
+    fn is_given(&self, reader: Option<usize>, (state, _): Place) -> bool {
+        self.volatilities.contains(&state) && reader != Some(state)
+    }
+
+    /// A variable, or something that counts as no state in place of one that is given.
+    fn as_seen_by(&self, reader: Option<usize>, place: Place) -> Term<'a> {
+        if self.is_given(reader, place) { self.algebra.input(Input::Seed(place.0)) } else { self.variable(place) }
+    }
+
     /// What a distribution reads, given each variable on its scale.
     fn reader(&self, role: Role, variable: impl Fn(Place) -> Term<'a>) -> impl Fn(Reading) -> Term<'a> {
         move |reading| self.scales[place(role, reading).0].natural_term(variable(place(role, reading)))
@@ -214,7 +265,7 @@ impl<'a> Builder<'_, 'a> {
     }
 
     fn linearity(&self, part: usize, state: usize) -> Linearity {
-        let [centre, sd] = self.line(part, state, |place| self.variable(place));
+        let [centre, sd] = self.line(part, state, |place| self.as_seen_by(Some(state), place));
         match self.draw(part, state) {
             Draw::Noisy(_, false) => Linearity::NotNormal,
             Draw::Noisy(scale, true) if scale != self.scales[state] => Linearity::OtherScale,
@@ -263,7 +314,7 @@ impl<'a> Builder<'_, 'a> {
         let potentials = || observations.iter().chain(&corrections);
         let gradient = self.algebra.gradient(&potentials().map(Law::weighted).collect::<Vec<_>>(), &variables);
         let gradient = outputs.add_slopes(places, gradient);
-        let mut sums = std::collections::BTreeMap::new();
+        let mut sums = BTreeMap::new();
         for law in potentials().filter(|_| has_noise) {
             let parts = law.log_density.parts();
             let (places, own): (Vec<Place>, Vec<Term>) =
@@ -281,19 +332,32 @@ impl<'a> Builder<'_, 'a> {
     }
 
     fn linear(&self, part: usize, observations: &[Law<'a>]) -> Expansion {
-        let variables = self.variables();
-        let zero = |_| self.algebra.number(0.0);
+        let origin = |reader: Option<usize>| {
+            move |place: Place| {
+                if self.is_given(reader, place) { self.variable(place) } else { self.algebra.number(0.0) }
+            }
+        };
         let mut outputs = Outputs::default();
-        let states = (0..self.scales.len())
-            .map(|state| (self.line(part, state, |place| self.variable(place)), self.line(part, state, zero)[0]));
-        let pairs = observations.iter().zip(self.observations(zero));
+        let states = (0..self.scales.len()).map(|state| {
+            (
+                Some(state),
+                self.line(part, state, |place| self.variable(place)),
+                self.line(part, state, origin(Some(state)))[0],
+            )
+        });
+        let pairs = observations.iter().zip(self.observations(origin(None)));
         let observed =
-            pairs.filter_map(|(law, at_zero)| Some(([law.normal?.mean, law.normal?.sd], at_zero.normal?.mean)));
-        let line = |([centre, sd], offset): ([Term<'a>; 2], Term<'a>)| Line {
-            slopes: outputs.add_slopes(&self.places, centre.gradient(&variables)),
-            centre: outputs.add(offset),
-            sd: outputs.add(sd),
-            ..Line::default()
+            pairs.filter_map(|(law, at_zero)| Some((None, [law.normal?.mean, law.normal?.sd], at_zero.normal?.mean)));
+        let line = |(reader, [centre, sd], offset): (Option<usize>, [Term<'a>; 2], Term<'a>)| {
+            let places = self.places.iter().filter(|&&place| !self.is_given(reader, place));
+            let (places, variables): (Vec<Place>, Vec<Term>) =
+                places.map(|&place| (place, self.variable(place))).unzip();
+            Line {
+                slopes: outputs.add_slopes(&places, centre.gradient(&variables)),
+                centre: outputs.add(offset),
+                sd: outputs.add(sd),
+                ..Line::default()
+            }
         };
         let lines = states.chain(observed).map(line).collect();
         outputs.finish(Expansion { lines, ..Expansion::default() })

@@ -7,3 +7,4 @@ pub mod guided;
 pub mod noncentred;
 pub mod particles;
 pub mod pooled;
+pub mod volatility;

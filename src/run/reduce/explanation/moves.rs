@@ -99,7 +99,7 @@ pub fn unsuited(model: &dyn Model, chains: &[ChainState]) -> Option<String> {
         !all.is_empty() && !all.iter().any(uses_it)
     };
     let seeds: Vec<String> = chains.iter().filter(is_without).map(|chain| chain.job.seed.to_string()).collect();
-    (route(typical(model)) == Route::Laplace && !seeds.is_empty()).then(|| {
+    (route(typical(model)) == Route::Laplace && model.conditional().is_none() && !seeds.is_empty()).then(|| {
         format!(
             "With seed{} {}, the Laplace approximation explained the data worse than a particle filter did, so no move that rests on it was tried.",
             if seeds.len() > 1 { "s" } else { "" },
