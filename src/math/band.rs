@@ -26,6 +26,46 @@ fn parallel_dot(first: &[f64], second: &[f64]) -> f64 {
     (a + c) + (b + d) + dot(first_rest, second_rest)
 }
 
+/// Replaces the columns of a matrix by those of its factor, and a vector v by L⁻¹·v.
+#[inline(always)]
+fn eliminate(columns: &mut [f64], vector: &mut [f64], width: usize) {
+    for column in 0..vector.len() {
+        let (own, later) = columns[column * width..][..width * width].split_at_mut(width);
+        own[0] = 1.0 / own[0];
+        for near in 1..width {
+            // States that do not read each other leave most of the band empty.
+            if own[near] != 0.0 {
+                let slope = own[near] * own[0];
+                later[(near - 1) * width..]
+                    .iter_mut()
+                    .zip(&own[near..])
+                    .for_each(|(later, entry)| *later -= slope * entry);
+                own[near] = slope;
+                let value = vector[column];
+                vector.get_mut(column + near).into_iter().for_each(|later| *later -= slope * value);
+            }
+        }
+    }
+}
+
+/// Takes derivatives by the columns of a factor back through its elimination.
+#[inline(always)]
+fn pull_back_elimination(columns: &mut [f64], factors: &[f64], width: usize) {
+    for column in (0..columns.len() / width + 1 - width).rev() {
+        let slopes = &factors[column * width..][..width];
+        let (own, later) = columns[column * width..][..width * width].split_at_mut(width);
+        own[1..].iter_mut().for_each(|entry| *entry *= slopes[0]);
+        own[0] -= dot(&own[1..], &slopes[1..]);
+        for near in 1..width {
+            let later = &later[(near - 1) * width..][..width - near];
+            let along = parallel_dot(later, &slopes[near..]);
+            own[near..].iter_mut().zip(later).for_each(|(entry, later)| *entry -= later * slopes[near]);
+            own[near] -= along;
+            own[0] += along * slopes[near];
+        }
+    }
+}
+
 impl Band {
     pub fn new(size: usize, bandwidth: usize) -> Self {
         Band { size, bandwidth, entries: vec![0.0; size * (bandwidth + 1)] }
@@ -47,15 +87,22 @@ impl Band {
         &mut self.entries[below * self.size..][..self.size]
     }
 
-    /// The entries one column after another, in which order the loops of a factorisation fill vectors.
+    /// The entries one column after another, in which order the loops of an elimination fill vectors. Columns of zeros follow, so
+    /// that the last need no shorter loops.
     fn columns(&self) -> Vec<f64> {
-        let mut columns = vec![0.0; self.entries.len()];
-        transpose(&self.entries, self.bandwidth + 1, &mut columns);
+        let width = self.bandwidth + 1;
+        let mut columns = vec![0.0; (self.size + self.bandwidth) * width];
+        transpose(&self.entries, width, &mut columns[..self.entries.len()]);
         columns
     }
 
     fn set_columns(&mut self, columns: &[f64]) {
-        transpose(columns, self.size, &mut self.entries);
+        for (below, diagonal) in self.entries.chunks_exact_mut(self.size).enumerate() {
+            diagonal
+                .iter_mut()
+                .zip(columns.chunks_exact(self.bandwidth + 1))
+                .for_each(|(entry, column)| *entry = column[below]);
+        }
     }
 
     #[inline(always)]
@@ -98,22 +145,12 @@ impl Band {
             }
             return;
         }
-        let width = self.bandwidth + 1;
         let mut columns = matrix.columns();
-        vectorise!(_simd => for column in 0..self.size {
-            let depth = self.depth(column);
-            let (own, later) = columns[column * width..].split_at_mut(width);
-            let inverse = 1.0 / own[0];
-            own[0] = inverse;
-            for (near, later) in (1..depth).zip(later.chunks_exact_mut(width)) {
-                // States that do not read each other leave most of the band empty.
-                if own[near] != 0.0 {
-                    let slope = own[near] * inverse;
-                    later.iter_mut().zip(&own[near..depth]).for_each(|(later, entry)| *later -= slope * entry);
-                    own[near] = slope;
-                    vector[column + near] -= slope * vector[column];
-                }
-            }
+        // With its width known, the loops of a narrow band are unrolled.
+        vectorise!(_simd => match self.bandwidth + 1 {
+            4 => eliminate(&mut columns, vector, 4),
+            6 => eliminate(&mut columns, vector, 6),
+            width => eliminate(&mut columns, vector, width),
         });
         self.set_columns(&columns);
     }
@@ -133,20 +170,12 @@ impl Band {
             }
             return;
         }
-        let width = self.bandwidth + 1;
         let mut columns = self.columns();
         let factors = factor.columns();
-        vectorise!(_simd => for (column, slopes) in factors.chunks_exact(width).enumerate().rev() {
-            let depth = self.depth(column);
-            let (own, later) = columns[column * width..].split_at_mut(width);
-            own[1..depth].iter_mut().for_each(|entry| *entry *= slopes[0]);
-            own[0] -= dot(&own[1..depth], &slopes[1..depth]);
-            for (near, later) in (1..depth).zip(later.chunks_exact(width)) {
-                let along = parallel_dot(&later[..depth - near], &slopes[near..depth]);
-                own[near..depth].iter_mut().zip(later).for_each(|(entry, later)| *entry -= later * slopes[near]);
-                own[near] -= along;
-                own[0] += along * slopes[near];
-            }
+        vectorise!(_simd => match self.bandwidth + 1 {
+            4 => pull_back_elimination(&mut columns, &factors, 4),
+            6 => pull_back_elimination(&mut columns, &factors, 6),
+            width => pull_back_elimination(&mut columns, &factors, width),
         });
         self.set_columns(&columns);
     }
