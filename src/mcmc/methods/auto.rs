@@ -44,13 +44,15 @@ pub static METHOD: Method = Method {
 /// and particles or groups the second.
 const POOL_ITERATIONS: f64 = 2.0;
 const PARTICLE_ITERATIONS: f64 = 20.0;
+/// Counts are cut only if their limit can double so many times. A posterior often needs that much, and the warm-up would be lost.
+const SPARE_RUNGS: usize = 2;
 
 /// The form of a model with which `auto` begins. Counts that have no upper limit are [cut](Model::cut), if that pays.
 pub fn first_form(model: &dyn Model) -> &dyn Model {
     let cost = |model| Costs::new(model).likely_iteration();
     let iterations =
         if model.panel().is_none() && model.structure().suits_pools() { POOL_ITERATIONS } else { PARTICLE_ITERATIONS };
-    model.cut().filter(|&cut| cost(cut) < iterations * cost(model)).unwrap_or(model)
+    model.cut().filter(|&cut| cost(cut) < iterations * cost(model) && cut.rung(SPARE_RUNGS).is_some()).unwrap_or(model)
 }
 
 /// The likelihood and the kernel of a move.
