@@ -1,7 +1,7 @@
 """The CPU time of default fits of published analyses, as whole processes on one thread.
 
-Each is the median of five seeds. The yardstick P is read before each fit, and its least reading counts. A fit that does not
-converge stops the benchmark.
+Each is the median of five seeds. The yardstick P is read before each fit, and its least reading counts.
+A fit that does not converge stops the benchmark.
 
 Usage: python -m scripts.benchmarks.published FOLDER [NAME ...]
 
@@ -41,7 +41,8 @@ def row(folder: Path, name: str) -> list[object]:
 
 
 def main() -> None:
-    print(markdown(["analysis", "a default fit", "P"], [row(Path(sys.argv[1]), name) for name in sys.argv[2:] or FLAGS]))
+    rows = [row(Path(sys.argv[1]), name) for name in sys.argv[2:] or FLAGS]
+    print(markdown(["analysis", "a default fit", "P"], rows))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ use ehmm_math::simd::on_every_path;
 use ehmm_math::simd::random::Generator;
 use ehmm_math::simd::reduce::dot;
 use ehmm_model::Model;
-use ehmm_model::evaluator::Evaluator;
 use ehmm_test_models::model;
 use ehmm_test_stats::{assert_mean, assert_slopes, cases, seed};
 use proptest::prelude::*;

@@ -26,7 +26,8 @@ pub type Rung<'a> = (&'a Trellis, &'a [Tables]);
 pub struct Ladder {
     /// The limit of each group on the first rung. There are none if nothing is cut.
     first_limits: Vec<f64>,
-    rungs: [(OnceLock<Option<Trellis>>, OnceLock<Vec<Tables>>); RUNGS],
+    trellises: [OnceLock<Option<Trellis>>; RUNGS],
+    tables: [OnceLock<Vec<Tables>>; RUNGS],
 }
 
 impl Ladder {
@@ -47,13 +48,13 @@ impl Ladder {
 
     /// `None` above the top rung.
     pub fn trellis(&self, structure: &Structure, formulas: &Formulas, level: usize) -> Option<&Trellis> {
-        let (trellis, _) = self.rungs.get(level).filter(|_| level == 0 || !self.first_limits.is_empty())?;
+        let trellis = self.trellises.get(level).filter(|_| level == 0 || !self.first_limits.is_empty())?;
         let limits = || self.first_limits.iter().map(|first| first * libm::exp2(level as f64)).collect::<Vec<_>>();
         trellis.get_or_init(|| Trellis::new(structure, formulas, &limits())).as_ref()
     }
 
     pub fn rung(&self, structure: &Structure, formulas: &Formulas, level: usize) -> Option<Rung<'_>> {
         let trellis = self.trellis(structure, formulas, level)?;
-        Some((trellis, self.rungs[level].1.get_or_init(|| Tables::of_layers(structure, formulas, trellis))))
+        Some((trellis, self.tables[level].get_or_init(|| Tables::of_layers(structure, formulas, trellis))))
     }
 }
