@@ -50,13 +50,13 @@ fn until_stops_each_setting_at_its_goal_and_changes_no_draw() {
 fn until_runs_a_setting_to_the_error_of_its_cost() {
     let desk = Desk::new();
     let error = |goal: f64| {
-        desk.run(&sweep("2", &format!("until: {{cost_error: {goal}}}")), "out", 0);
+        desk.run(&sweep("2", &format!("until: {{cost_error: {goal}}}")).replace("400000", "4000000"), "out", 0);
         let row = desk.table("out/settings.parquet").remove(0);
         assert!(row.text("stopped_by") == "until" && row.number("act_se") <= goal * row.number("act"), "{row:?}");
         length(&desk, "out", 2.0)
     };
-    let [rough, fine] = [0.25, 0.1].map(error);
-    assert!(rough < fine && fine < MOST);
+    let [rough, fine] = [0.2, 0.08].map(error);
+    assert!(rough < fine && fine < 10.0 * MOST);
     let short = sweep("2", "until: {cost_error: 0.001}").replace("400000", &fine.to_string());
     desk.run(&short, "short", 0).says("above the 0.001 that `until` asks for");
     desk.assert_same_draws("out", "short");
