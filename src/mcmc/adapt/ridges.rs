@@ -20,8 +20,10 @@ use crate::kernels::mixture::Mixture;
 use crate::kernels::proposal::{Point, Proposer, log_prior};
 use crate::methods::tuning::Tuning;
 
-/// A profile goes in steps of one posterior sd, until it has made so many or its log density has fallen by this.
-const MOST_STEPS: usize = 10;
+/// A profile goes in steps of this share of the posterior's sd. Longer ones leave gaps between the components where a ridge bends.
+const STEP: f64 = 0.4;
+/// It ends when it has made so many, or its log density has fallen by this.
+const MOST_STEPS: usize = 25;
 const DEPTH: f64 = 9.0;
 /// After each, Newton's method comes back to the ridge, until it has made so many steps or gains less than this.
 const MOST_CORRECTIONS: usize = 4;
@@ -112,7 +114,7 @@ impl Ridges {
         let plain = evaluator.structure.unconstrained_scales();
         let whole = scales::convert(moments, &tuning.scales, &plain);
         let parameter = self.profiles / 2;
-        let length = whole.variances()[parameter].sqrt() * if self.profiles.is_multiple_of(2) { 1.0 } else { -1.0 };
+        let length = whole.variances()[parameter].sqrt() * if self.profiles.is_multiple_of(2) { STEP } else { -STEP };
         let mut profile = Profile {
             objective: Objective::new(evaluator),
             prior_scales: prior_scales(evaluator.structure, &state.theta, generator),
