@@ -163,3 +163,17 @@ fn each_series_of_a_screen_is_checked_and_the_whole_compared_with_a_fit_of_group
     );
     desk.ehmm("check each", 0).says("of 2 series have a finding");
 }
+
+/// A Poisson count of which a share is seen gives a Poisson count again, and so a negative binomial one under a gamma prior.
+#[test]
+fn counts_with_no_upper_limit_give_their_marginal_likelihood() {
+    let desk = Desk::new();
+    let model = "parameters: {m: 'gamma(1, 0.25)'}
+states: {n: {initial: poisson(m), transition: n}}
+observations: {y: 'binomial(n, 0.5)'}";
+    desk.write("model.yaml", model);
+    desk.write("data.csv", "site,time,y\na,1,3\nb,1,0\nc,1,1\n");
+    desk.ehmm(&format!("fit data.csv --model model.yaml --group site --output out --seed {}", seed()), 0)
+        .says("forward algorithm");
+    desk.assert_log_evidence("out", [(0.25 * 0.5f64.powi(4) / 6.0 * 24.0 / 1.75f64.powi(5)).ln(), 0.0]);
+}

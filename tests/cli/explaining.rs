@@ -94,3 +94,19 @@ fn divergences_are_counted_and_survive_a_resume() {
     counts("resumed", 700);
     assert_eq!(counts("resumed", 2000), whole);
 }
+
+#[test]
+fn a_sign_that_the_data_leave_open_is_reported() {
+    let desk = Desk::new();
+    desk.write("counts.csv", COUNTS);
+    let fit = |prior: &str| {
+        let state = "x: {initial: 'normal(0, 1)', transition: 'normal(x / 2, 1)'}";
+        desk.write(
+            "m.yaml",
+            format!("parameters: {{z: '{prior}'}}\nstates: {{{state}}}\nobservations: {{y: 'normal(z * x, 1)'}}"),
+        );
+        desk.ehmm(&format!("fit counts.csv --model m.yaml {SERIES} --output {} --seed {}", prior.len(), seed()), 0)
+    };
+    fit("normal(0, 2)").says("the sign of `x` is not settled").says("that of `z`");
+    fit("normal(3, 0.5)").lacks("not settled");
+}

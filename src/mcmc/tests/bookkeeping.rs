@@ -262,3 +262,18 @@ fn only_a_fault_at_a_state_that_can_occur_is_counted() {
         }
     }
 }
+
+#[test]
+fn a_fault_at_a_theta_that_the_prior_excludes_is_not_counted() {
+    let text = "parameters: {a: 'normal(0, 1)'}
+states: {x: {initial: 'normal(0, 1)', transition: 'normal(x, sqrt(a + 8))'}}
+observations: {y: 'normal(x, 1)'}";
+    let model = model(text, &[&[0.5, 1.0, 0.0]]);
+    for (proposed, count) in [(-9.0, 1), (-20.0, 0)] {
+        let mut chain = chain(model.as_ref(), "pmmh L=20 sd=0.1", 1);
+        chain.step().unwrap();
+        chain.context.evaluator.suspect.note(&[proposed]);
+        chain.step().unwrap();
+        assert_eq!(chain.tallies().2.len(), count, "at {proposed}");
+    }
+}
