@@ -4,6 +4,7 @@ pub use crate::calculus::laws::Kind;
 
 use crate::Model;
 use crate::calculus::recursion::Recursion;
+use crate::calculus::regression;
 
 pub fn kind(model: &dyn Model) -> Kind {
     let of_recursion = || guided_recursion(model).map_or(Kind::Other, |recursion| recursion.kind);
@@ -54,4 +55,10 @@ pub fn route(model: &dyn Model) -> Route {
 /// Whether the likelihood, or what stands in for it, has an exact gradient in θ.
 pub fn has_gradient(model: &dyn Model) -> bool {
     model.calculus().is_some() || matches!(route(model), Route::Exact | Route::Guided)
+}
+
+/// Whether that gradient is best taken from an exact filter. The Kalman filter works out each regression's mean for eight θ at
+/// once, so with coefficients the Laplace approximation is quicker, and as exact.
+pub fn has_filter_gradient(model: &dyn Model) -> bool {
+    has_exact_filter(model) && regression(model.calculus()).is_none()
 }

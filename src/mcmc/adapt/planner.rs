@@ -1,7 +1,7 @@
 //! Which moves a model gets, and their sizes.
 
 use ehmm_model::Model;
-use ehmm_model::kind::{Kind, Route, has_exact_filter, is_unimodal, kind, route};
+use ehmm_model::kind::{Kind, Route, has_exact_filter, has_filter_gradient, is_unimodal, kind, route};
 use serde::{Deserialize, Serialize};
 
 use super::joint::Joint;
@@ -155,7 +155,7 @@ impl Planner {
     pub fn needs_reference(&self, model: &dyn Model) -> bool {
         self.has(Move::NonCentred)
             || self.has(Move::Noise)
-            || (self.has(Move::Gradient) && !has_exact_filter(model) && model.conditional().is_none())
+            || (self.has(Move::Gradient) && !has_filter_gradient(model) && model.conditional().is_none())
     }
 
     fn effort(&self, plan: &Plan) -> Effort {

@@ -8,7 +8,7 @@ use ehmm_filter::volatility::Volatilities;
 use ehmm_math::simd::lanes::LANES;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
-use ehmm_model::kind::{Route, has_exact_filter, route};
+use ehmm_model::kind::{Route, has_exact_filter, has_filter_gradient, route};
 
 use super::cost::Costs;
 use super::method::{Marginalisation, Method};
@@ -87,7 +87,7 @@ fn cycle(context: &Context, tuning: &Tuning, kind: Move) -> Cycle<'static> {
         (Move::NonCentred, _) => {
             Cycle::new(noncentred(Some(plan.block_length)), metropolis().with_regressor(regressor()), Pace::Whole(1))
         }
-        (Move::Gradient, _) if has_exact_filter(evaluator.model) => Cycle::new(exact(), hamiltonian(), Pace::Exact),
+        (Move::Gradient, _) if has_filter_gradient(evaluator.model) => Cycle::new(exact(), hamiltonian(), Pace::Exact),
         (Move::Gradient, _) if evaluator.model.conditional().is_some() => {
             Cycle::new(Box::new(Volatilities::new(evaluator, &plan.sites)), hamiltonian(), Pace::Whole(1))
         }

@@ -9,7 +9,7 @@ use ehmm_filter::estimator::{EstimatorKind, GUIDE_STEPS};
 use ehmm_model::Model;
 use ehmm_model::calculus::recursion::Recursion;
 use ehmm_model::calculus::{Calculus, regression};
-use ehmm_model::kind::{Kind, Route, has_exact_filter, kind, route};
+use ehmm_model::kind::{Kind, Route, has_filter_gradient, kind, route};
 use ehmm_model::part::typical;
 use ehmm_model::trellis::Trellis;
 
@@ -232,7 +232,7 @@ impl<'m> Costs<'m> {
                 let (fit, walk) = self.guide();
                 self.proposal() + newton_steps * (fit + walk) + (2.0 + 1.5 * noise_steps) * walk
             }
-            Move::Gradient if has_exact_filter(self.model) => {
+            Move::Gradient if has_filter_gradient(self.model) => {
                 let value = if kind(self.model) == Kind::Finite { self.exact() / 8.0 } else { self.exact() };
                 self.proposal() + value + gradient_steps * (ADJOINT * value + 0.5 * self.proposal())
             }
