@@ -1,6 +1,6 @@
 """Check what `until`, `race` and `refine` promise, and print the tables of docs/validation.md.
 
-`cost_error` takes one to three hours of CPU for each `ricker` case and minutes for the others,
+`cost_error` takes two to nine hours of CPU for each `ricker` case and minutes for the others,
 `race` a quarter of an hour, and `refine` two hours.
 The folders go to output/sweeps, so a check that is stopped resumes. It needs pandas and pyarrow.
 
