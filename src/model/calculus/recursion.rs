@@ -59,6 +59,11 @@ pub struct Recursion {
     pub volatilities: Vec<usize>,
 }
 
+/// Whether a distribution is normal on its own scale.
+fn is_normal(law: &Distribution) -> bool {
+    law.is(&normal::FAMILY) || law.is(&lognormal::FAMILY)
+}
+
 fn place(role: Role, reading: Reading) -> Place {
     let ahead = usize::from(!matches!(role, Role::Observation(_)));
     match reading {
@@ -109,7 +114,6 @@ impl Recursion {
     /// the other states and of the observations then read those as they would data. `None` unless there are both kinds of
     /// state, and each volatility is a normal autoregression on its own last value.
     pub fn conditional(structure: &Structure, formulas: &Formulas) -> Option<Self> {
-        let is_normal = |law: &Distribution| law.is(&normal::FAMILY) || law.is(&lognormal::FAMILY);
         let mut all = structure.state_laws().chain(structure.observations.iter().map(|series| &series.law));
         all.all(|law| is_normal(law) || law.is_computed()).then_some(())?;
         let read_by_sds = formulas.laws.iter().flat_map(|(&role, arguments)| {
@@ -196,7 +200,7 @@ impl<'a> Builder<'_, 'a> {
     fn draw(&self, part: usize, state: usize) -> Draw {
         match &self.structure.states[state].law(part).distribution {
             law if law.is_computed() => Draw::Computed,
-            law => Draw::Noisy(law.scale(), law.is(&normal::FAMILY) || law.is(&lognormal::FAMILY)),
+            law => Draw::Noisy(law.scale(), is_normal(law)),
         }
     }
 
