@@ -24,6 +24,7 @@ pub mod fault;
 pub mod formulas;
 pub mod kind;
 pub mod loadings;
+mod messages;
 pub mod panel;
 pub mod part;
 mod record;
