@@ -6,15 +6,19 @@ use ehmm_filter::laplace::Reference;
 use ehmm_filter::volatility::Volatilities;
 use ehmm_math::matrix::{Lower, Moments};
 use ehmm_model::calculus::regression;
+use ehmm_model::evaluator::Evaluator;
 use serde::{Deserialize, Serialize};
 
 use super::joint::{Found, Joint, to_unconstrained};
+use super::panel::{GroupFit, Seen};
 use super::paths::{self, Pools};
 use super::planner::{GRADIENT_PARAMETERS, Planner};
 use super::proposals::{Draws, Proposals, RAISE};
 use super::window::Window;
 use super::{conditional, metric, scales};
 use crate::kernels::context::Context;
+use crate::kernels::runs::{Run, divided, members, stacks};
+use crate::kernels::trajectory::FIRST_STEP;
 use crate::methods::plan::{Move, Plan};
 use crate::methods::tuning::Tuning;
 
@@ -35,12 +39,7 @@ const ROUGH_RAISE: f64 = 0.1;
 /// Before the first observation, particles sum over the states with no pairs to evaluate. They serve in place of the
 /// pool from this many such times, in a model that a filter found better than the Laplace approximation did.
 const LEAST_LEAD: usize = 4;
-/// The block length from which its adaptation starts.
-pub const FIRST_BLOCK_LENGTH: f64 = 30.0;
-/// The Hamiltonian step size from which its adaptation starts.
-pub const FIRST_TEMPERED_STEP: f64 = 0.5;
-/// A tempered posterior has narrower funnels than the true one, so after tempering the step size is at least this.
-pub const FIRST_STEP: f64 = 0.8;
+
 /// The paths that a window keeps for the Laplace approximation alone, for the sites of volatilities, and for pools; and the most
 /// numbers in them.
 const FEW_PATHS: usize = 8;
@@ -62,7 +61,9 @@ pub struct Adaptation {
     /// The factor on what must be learnt.
     pub length: usize,
     planner: Planner,
-    pools: Pools,
+    /// The draws behind the pools of each series.
+    pools: Vec<Pools>,
+    groups: Option<GroupFit>,
     /// Whether the method needs pools, whatever the moves do.
     needs_pools: bool,
     /// Whether the search's draws were only its best, and so say little of the posterior's covariance.
@@ -75,16 +76,22 @@ pub struct Adaptation {
 }
 
 impl Adaptation {
-    pub fn new(context: &mut Context, found: Found, is_named: bool, length: usize) -> Self {
-        let structure = context.evaluator.structure;
-        let size = context.state.theta.len();
+    pub fn new(context: &mut Context, found: Found, is_named: bool, length: usize) -> Result<Self> {
+        let (model, structure, shared) = (context.evaluator.model, context.evaluator.structure, context.shared());
+        let size = shared.parameters.len();
+        let panel = divided(model);
         let needs_pools = is_named && structure.has_density;
         let lead = (0..structure.times - 1).take_while(|&time| !structure.is_observed(time)).count();
-        let first = if lead >= LEAST_LEAD && !found.suits_laplace && !structure.is_sequential() { lead } else { 0 };
-        let planner = Planner::new(context.evaluator.model, found.suits_laplace);
-        let Found { draws, moments, .. } = found;
+        let leads_in = lead >= LEAST_LEAD && !found.suits_laplace && !structure.is_sequential() && panel.is_none();
+        let Found { draws, moments, suits_laplace, .. } = found;
         context.state.theta = draws[0].theta.clone();
         context.state.path = draws[0].path.clone();
+        let groups = panel.map(|_| GroupFit::new(context));
+        let guess = |(groups, panel): (&GroupFit, _)| Moments {
+            mean: to_unconstrained(shared, &draws[0].theta),
+            covariance: groups.first_covariance(panel),
+        };
+        let moments = moments.or(groups.as_ref().zip(panel).map(guess));
         let is_rough = moments.is_none();
         let moments = moments.unwrap_or_else(|| {
             let points: Vec<f64> = draws.iter().flat_map(|joint| to_unconstrained(structure, &joint.theta)).collect();
@@ -92,13 +99,14 @@ impl Adaptation {
             let blind = if draws.len() <= size + 1 { BLIND_VARIANCE } else { 0.0 };
             Moments { covariance: seen.covariance.blend(1.0, &Lower::of_diagonal(&vec![blind; size]), 1.0), ..seen }
         });
-        let regression = regression(context.evaluator.model.calculus()).filter(|_| planner.has(Move::NonCentred));
+        let planner = Planner::new(model, suits_laplace, &moments);
+        let regression = regression(model.calculus()).filter(|_| planner.has(Move::NonCentred));
         let learnt = regression.map_or(size, |regression| regression.others.len());
-        let has_volatilities = context.evaluator.model.conditional().is_some();
+        let has_volatilities = model.conditional().is_some();
         let leads_by_gradient =
             planner.has(Move::Gradient) && !is_named && (learnt >= GRADIENT_PARAMETERS || has_volatilities);
         let inverse_temperature = match () {
-            _ if leads_by_gradient => 1.0,
+            _ if leads_by_gradient || panel.is_some() => 1.0,
             _ if regression.is_some() && !needs_pools && !planner.has_pools() => MILD_INVERSE_TEMPERATURE,
             _ => INVERSE_TEMPERATURE,
         };
@@ -107,32 +115,26 @@ impl Adaptation {
         let others = regression.map(|regression| Proposals::new(regression.others.clone(), &moments));
         let raise = if is_rough { ROUGH_RAISE } else { RAISE };
         let steps = |proposals: &Proposals| proposals.plain_steps(&moments, raise);
-        let reference = Reference { path: draws[0].path.clone(), anchor: draws[0].theta.clone(), steps: 1 };
+        let reference = |Joint { theta, path }| Reference { path, anchor: theta, steps: 1 };
         let tuning = Tuning {
             pool_cdfs: Vec::new(),
             state_sds: Vec::new(),
-            scales: structure.unconstrained_scales(),
+            scales: shared.unconstrained_scales(),
             metric: metric::of_moments(&moments, raise),
             steps: steps(&whole),
             other_steps: others.as_ref().map(steps),
             conditional_cholesky: moments.factor(RAISE),
             independence_share: if is_rough { LEAST_INDEPENDENCE_SHARE } else { 0.7 },
             plan: Plan {
-                schedule: Vec::new(),
-                updates: 0,
                 refresh_period: 1,
-                first,
-                reference,
-                sites: Vec::new(),
-                bases: Vec::new(),
-                block_length: FIRST_BLOCK_LENGTH,
-                step: FIRST_TEMPERED_STEP,
-                noise_step: FIRST_STEP,
+                first: if leads_in { lead } else { 0 },
+                references: stacks(model).iter().map(|run| reference(draws[0].of_run(run))).collect(),
+                holds_shared: panel.is_some(),
+                ..Plan::default()
             },
-            schedule: None,
             measurements: Vec::new(),
         };
-        let pools = Pools::default();
+        let pools = vec![Pools::default(); members(model).len()];
         let mut adaptation = Adaptation {
             tuning,
             moments,
@@ -142,14 +144,14 @@ impl Adaptation {
             length,
             planner,
             pools,
+            groups,
             needs_pools,
             is_rough,
             whole,
             others,
             draws,
         };
-        adaptation.fit_paths(context, false);
-        adaptation
+        adaptation.refit(context, None, false).map(|()| adaptation)
     }
 
     /// The parameters whose covariance must be learnt from draws. That of the coefficients comes from the model.
@@ -167,7 +169,7 @@ impl Adaptation {
             _ if !self.tuning.plan.sites.is_empty() => SITE_PATHS,
             _ => FEW_PATHS,
         };
-        (MOST_NUMBERS / self.tuning.plan.reference.path.len()).max(2 * FEW_PATHS).min(most)
+        (MOST_NUMBERS / self.draws[0].path.len()).max(2 * FEW_PATHS).min(most)
     }
 
     /// Sets the schedule for a window, and returns its iterations for each one that can make a new draw of all of θ.
@@ -183,16 +185,11 @@ impl Adaptation {
     }
 
     /// Fits the walk and the independence proposals to some draws, which are worth `effective` independent ones.
-    pub fn fit_proposals(
-        &mut self,
-        Context { evaluator, generator, .. }: &mut Context,
-        thetas: &[f64],
-        effective: f64,
-        is_stuck: bool,
-    ) {
+    pub fn fit_proposals(&mut self, context: &mut Context, thetas: &[f64], effective: f64, is_stuck: bool) {
+        let (structure, generator) = (context.shared(), &mut context.generator);
         // The fit to the tempered posterior is kept, so the scales stay as they were then.
         if !self.whole.has_ended_tempering() && !is_stuck {
-            let chosen = scales::choose(&evaluator.structure.unconstrained_scales(), thetas, effective);
+            let chosen = scales::choose(&structure.unconstrained_scales(), thetas, effective);
             self.moments = scales::convert(&self.moments, &self.tuning.scales, &chosen);
             self.tuning.scales = chosen;
         }
@@ -225,57 +222,93 @@ impl Adaptation {
         self.tuning.metric = fitted.flatten().unwrap_or(of_draws);
     }
 
-    /// Rates the moves by a window that ran on the old scales, and fits to its paths, with the earlier ones if they are
-    /// to be kept. Returns false if that brought a change which another window must try.
-    pub fn take_in(&mut self, context: &mut Context, window: Window, old_scales: &[Scale], keep: bool) -> bool {
+    /// Rates the moves by a window that ran on the old scales, and fits to its paths. If it is settled and the stage `keeps`
+    /// draws, the earlier paths count too. Returns false if that brought a change which another window must try.
+    pub fn take_in(
+        &mut self,
+        context: &mut Context,
+        mut window: Window,
+        old_scales: &[Scale],
+        (is_settled, keeps): (bool, bool),
+    ) -> Result<bool> {
         self.tuning.independence_share =
             (LEAST_INDEPENDENCE_SHARE + 2.0 * window.moved.rate().unwrap_or(0.0)).min(MOST_INDEPENDENCE_SHARE);
+        let old_moments = scales::convert(&self.moments, &self.tuning.scales, old_scales);
         let has_widened = self.planner.rate_moves(
             context.evaluator.model,
             &self.tuning.plan,
             &window.records,
-            &scales::convert(&self.moments, &self.tuning.scales, old_scales).variances(),
+            &old_moments.variances(),
         );
-        self.draws = window.paths;
-        self.fit_paths(context, keep);
-        !std::mem::take(&mut self.is_rough) && !has_widened
+        for walk in self.planner.moves().filter_map(|settings| settings.walk.as_mut()) {
+            let moments = Moments { mean: old_moments.mean.clone(), covariance: walk.cholesky.square() };
+            walk.cholesky = scales::convert(&moments, old_scales, &self.tuning.scales).factor(0.0);
+        }
+        self.tuning.plan.holds_shared = self.tuning.scales.is_empty();
+        self.draws = std::mem::take(&mut window.paths);
+        self.refit(context, Some(&window).filter(|_| is_settled), is_settled && keeps)?;
+        Ok(!std::mem::take(&mut self.is_rough) && !has_widened)
     }
 
-    fn fit_paths(&mut self, context: &mut Context, keep: bool) {
+    /// Fits all that rests on paths or belongs to groups, given the last window if it did not drift.
+    fn refit(&mut self, context: &mut Context, settled: Option<&Window>, keep: bool) -> Result<()> {
+        let model = context.evaluator.model;
+        // Groups start far out, and what they have left behind is no guide.
+        let is_moving = self.groups.is_some() && settled.is_none();
+        let own_means = settled.map_or(&[][..], |window| &window.own_means);
+        let scales = self
+            .tuning
+            .scales
+            .iter()
+            .copied()
+            .chain(model.structure().unconstrained_scales().split_off(self.tuning.scales.len()));
+        let means = self.moments.mean.iter().chain(own_means).zip(scales).map(|(&mean, scale)| scale.to_natural(mean));
+        let centre = if is_moving { context.state.theta.clone() } else { means.collect() };
+        let of_run = |run: &Run, draws: &[Joint]| draws.iter().map(|draw| draw.of_run(run)).collect::<Vec<_>>();
         if self.has_pools() {
             let most_kept = if keep { 2 * self.most_paths() } else { 0 };
-            (self.tuning.pool_cdfs, self.tuning.state_sds) =
-                self.pools.fit(&mut context.evaluator, &self.draws, most_kept);
+            let fits = members(model).into_iter().zip(&mut self.pools).flat_map(|(run, pools)| {
+                pools.fit(&mut Evaluator::new(run.model), &of_run(&run, &self.draws), most_kept)
+            });
+            (self.tuning.pool_cdfs, self.tuning.state_sds) = fits.unzip();
         }
-        if context.evaluator.model.conditional().is_some() {
-            let draws = self.draws.iter().map(|draw| [&draw.theta[..], &draw.path]);
-            self.tuning.plan.sites = Volatilities::sites(&context.evaluator, draws);
+        let plan = &mut self.tuning.plan;
+        if model.conditional().is_some() {
+            plan.sites =
+                Volatilities::sites(&context.evaluator, self.draws.iter().map(|draw| [&draw.theta[..], &draw.path]));
         }
-        if self.planner.needs_reference(context.evaluator.model) {
-            let centre: Vec<f64> = self
-                .moments
-                .mean
-                .iter()
-                .zip(&self.tuning.scales)
-                .map(|(&unconstrained, scale)| scale.to_natural(unconstrained))
-                .collect();
-            self.tuning.plan.reference = paths::reference(&mut context.evaluator, &self.draws, &centre);
-            self.tuning.plan.bases = paths::bases(&mut context.evaluator, &self.tuning.plan.reference);
+        let latest = &self.draws[if is_moving { self.draws.len() - 1 } else { 0 }..];
+        for (run, reference) in stacks(model).iter().zip(&mut plan.references) {
+            if plan.sites.is_empty() && self.planner.needs_reference(run) {
+                let evaluator = &mut Evaluator::new(run.model);
+                *reference = paths::reference(evaluator, &of_run(run, latest), &run.theta(&centre));
+                plan.bases = if run.panel.is_none() { paths::bases(evaluator, reference) } else { Vec::new() };
+            }
         }
+        let Some((groups, panel)) = self.groups.as_mut().zip(model.panel()) else { return Ok(()) };
+        let seen = Seen {
+            moments: &self.moments,
+            centre: &centre,
+            own: settled.and_then(Window::own_moments),
+            is_settled: !is_moving,
+        };
+        groups.refit((panel, context), &mut self.tuning, self.planner.moves(), seen)
     }
 
-    /// Goes from the tempered posterior to the true one, and asks for the sizes to be measured.
+    /// Goes from the tempered posterior to the true one.
     pub fn end_tempering(&mut self) {
         self.moments = self.moments.scaled(self.inverse_temperature);
-        self.tuning.plan.step = self.tuning.plan.step.max(FIRST_STEP);
+        // A tempered posterior has narrower funnels than the true one.
+        let gradient = self.planner.moves().filter(|settings| settings.kind == Move::Gradient);
+        gradient.filter_map(|settings| settings.step_sizes.last_mut()).for_each(|step| *step = step.max(FIRST_STEP));
         self.tuning.metric = metric::of_moments(&self.moments, RAISE);
         self.tuning.steps = self.whole.end_tempering(&self.moments);
         self.tuning.other_steps = self.others.as_mut().map(|others| others.end_tempering(&self.moments));
-        self.doubt_sizes();
     }
 
-    pub fn doubt_sizes(&mut self) {
-        self.planner.begin_sizes();
+    /// Asks for the sizes of pools and filters to be measured.
+    pub fn doubt_sizes(&mut self, context: &Context) {
+        self.planner.begin_sizes(context.evaluator.model, &self.tuning.plan);
     }
 
     /// Makes a few measurements. Returns true when none is left to make.

@@ -9,8 +9,10 @@ use super::scales::on_scales;
 use crate::kernels::context::{Context, Sampler};
 use crate::kernels::cycle::{Cycle, Pace};
 use crate::kernels::likelihoods::given::{Given, Renewal};
+use crate::kernels::likelihoods::groups::product;
 use crate::kernels::metropolis::Metropolis;
 use crate::kernels::proposal::{Proposal, Proposer};
+use crate::kernels::runs::members;
 
 /// Rounds of adaptive Metropolis, the paths in each, and the draws on each path for each parameter.
 const ROUNDS: usize = 6;
@@ -29,8 +31,9 @@ pub fn cholesky(context: &mut Context, scales: &[Scale], posterior: &Moments, dr
     let mut moments = posterior.scaled(FIRST_SHARE);
     for _ in 0..ROUNDS {
         let proposal = Proposal::new(Proposer::walk(scales, moments.factor(RAISE)), 0.0);
-        let mut updater =
-            Cycle::new(Box::new(Given::new(context, Renewal::Never)), Metropolis::new(proposal), Pace::Whole(2));
+        let given =
+            product(context, members(context.evaluator.model), &|_, _, own| Box::new(Given::new(own, Renewal::Never)));
+        let mut updater = Cycle::new(given, Metropolis::new(proposal), Pace::Whole(2));
         moments = moments.scaled(KEPT_SHARE);
         for joint in draws.iter().rev().step_by(draws.len().div_ceil(PATHS)) {
             context.state.theta = joint.theta.clone();

@@ -4,11 +4,20 @@ use ehmm_math::matrix::Moments;
 use ehmm_model::Structure;
 use serde::{Deserialize, Serialize};
 
+use crate::kernels::runs::Run;
+
 /// θ on its natural scale, and a path.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Joint {
     pub theta: Vec<f64>,
     pub path: Vec<f64>,
+}
+
+impl Joint {
+    /// What a run of groups has of it.
+    pub fn of_run(&self, run: &Run) -> Joint {
+        Joint { theta: run.theta(&self.theta), path: run.path(&self.path) }
+    }
 }
 
 /// What a search has found of the posterior.

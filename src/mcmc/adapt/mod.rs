@@ -9,7 +9,7 @@ mod joint;
 mod metric;
 mod objective;
 mod optimisation;
-pub mod panel;
+mod panel;
 mod paths;
 mod phase;
 mod planner;
@@ -21,6 +21,7 @@ mod shares;
 mod size_tuning;
 mod stage;
 pub mod start;
+mod walk;
 mod window;
 
 pub use planner::has_exact_updates;
@@ -30,6 +31,7 @@ use ehmm_base::error::Result;
 use serde::{Deserialize, Serialize};
 
 use crate::kernels::context::Context;
+use crate::kernels::runs::divided;
 use crate::methods::Marginalisation;
 use crate::methods::auto::Auto;
 use crate::methods::setting::Setting;
@@ -37,6 +39,7 @@ use crate::methods::tuning::Tuning;
 use adaptation::Adaptation;
 use joint::Found;
 use optimisation::Optimisation;
+use panel::start::Start;
 use phase::{BURN_IN, FINAL, Phase, TEMPERED};
 use ridges::Ridges;
 use search::Search;
@@ -45,11 +48,13 @@ use search::Search;
 enum Stage {
     /// Scores dispersed starts, and lets them evolve if there is no gradient to trust.
     Search(Search),
+    /// Searches a few groups of a panel as if each were alone, in place of that stage and the next.
+    Groups(Box<Start>),
     /// Follows the gradient from the best few to their modes.
     Optimisation(Optimisation),
     /// Samples until the chain has stopped drifting, and tries every move.
     BurnIn(Phase),
-    /// Samples a tempered posterior, so that proposals and pools cover the tails. It is left out where a gradient leads.
+    /// Samples a tempered posterior, so that proposals and pools cover the tails. Groups and gradients need none.
     Tempered(Phase),
     /// Measures the noise of pools and filters of each size.
     Size,
@@ -75,7 +80,10 @@ pub struct WarmUp {
 impl WarmUp {
     pub fn new(context: &mut Context, init: &[Option<f64>], setting: &Setting, seed: i64) -> Self {
         WarmUp {
-            stage: Stage::Search(Search::new(context, init)),
+            stage: match divided(context.evaluator.model) {
+                Some(_) => Stage::Groups(Box::new(Start::new(init, seed))),
+                None => Stage::Search(Search::new(context, init)),
+            },
             adaptation: None,
             is_named: setting.method().marginalisation != Marginalisation::Chosen,
             is_conditional: setting.method().conditional,
@@ -86,18 +94,18 @@ impl WarmUp {
 
     pub fn stage(&self) -> StageName {
         let (number, name) = match self.stage {
-            Stage::Search(_) => (1, "searching for a start"),
+            Stage::Search(_) | Stage::Groups(_) => (1, "searching for a start"),
             Stage::Optimisation(_) => (2, "optimising"),
             Stage::BurnIn(_) => (3, "burning in"),
             Stage::Tempered(_) => (4, "sampling a tempered posterior"),
             Stage::Size => (5, "sizing pools and filters"),
             Stage::Final(_) | Stage::Ridges(_) => (6, "fitting the proposals"),
         };
-        StageName { number, count: 6, name }
+        StageName { number, name }
     }
 
     pub fn is_searching(&self) -> bool {
-        matches!(self.stage, Stage::Search(_))
+        matches!(self.stage, Stage::Search(_) | Stage::Groups(_))
     }
 
     /// Whether it samples the posterior itself, with the burn-in behind it.
@@ -106,27 +114,30 @@ impl WarmUp {
     }
 
     /// Does a small piece of the work, and returns the result after the last. `trial` is a cache.
-    pub fn advance(&mut self, context: &mut Context, trial: &mut Option<Auto>) -> Result<Option<Tuning>> {
+    pub fn advance<'m>(&mut self, context: &mut Context<'m>, trial: &mut Option<Auto<'m>>) -> Result<Option<Tuning>> {
         let next = match (&mut self.stage, &mut self.adaptation) {
-            (Stage::Search(search), _) => search.advance(context)?.map(|found| match found.can_optimise {
-                true => Stage::Optimisation(Optimisation::new(context, found)),
-                false => self.begin_burn_in(context, found),
-            }),
+            (Stage::Search(search), _) => {
+                search.advance(context)?.map(|found| self.go_on(context, found)).transpose()?
+            }
+            (Stage::Groups(start), _) => start.advance(context)?.map(|found| self.go_on(context, found)).transpose()?,
             (Stage::Optimisation(optimisation), _) => {
-                optimisation.advance(context, self.seed).map(|found| self.begin_burn_in(context, found))
+                optimisation.advance(context, self.seed).map(|found| self.go_on(context, found)).transpose()?
             }
             (Stage::BurnIn(phase), Some(adaptation)) => {
-                phase.advance(&BURN_IN, adaptation, context, trial)?.then(|| match adaptation.leads_by_gradient {
-                    true => {
-                        adaptation.doubt_sizes();
-                        Stage::Size
+                phase.advance(&BURN_IN, adaptation, context, trial)?.then(|| {
+                    match adaptation.inverse_temperature < 1.0 {
+                        true => Stage::Tempered(Phase::default()),
+                        false => {
+                            adaptation.doubt_sizes(context);
+                            Stage::Size
+                        }
                     }
-                    false => Stage::Tempered(Phase::default()),
                 })
             }
             (Stage::Tempered(phase), Some(adaptation)) => {
                 phase.advance(&TEMPERED, adaptation, context, trial)?.then(|| {
                     adaptation.end_tempering();
+                    adaptation.doubt_sizes(context);
                     Stage::Size
                 })
             }
@@ -150,8 +161,12 @@ impl WarmUp {
         Ok(None)
     }
 
-    fn begin_burn_in(&mut self, context: &mut Context, found: Found) -> Stage {
-        self.adaptation = Some(Adaptation::new(context, found, self.is_named, self.length));
-        Stage::BurnIn(Phase::default())
+    /// The stage that follows from what a search has found.
+    fn go_on(&mut self, context: &mut Context, found: Found) -> Result<Stage> {
+        if found.can_optimise {
+            return Ok(Stage::Optimisation(Optimisation::new(context, found)));
+        }
+        self.adaptation = Some(Adaptation::new(context, found, self.is_named, self.length)?);
+        Ok(Stage::BurnIn(Phase::default()))
     }
 }

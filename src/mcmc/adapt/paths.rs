@@ -37,7 +37,7 @@ pub struct Pools(Vec<[Vec<f64>; 2]>);
 impl Pools {
     /// Fits to some new draws, and to the latest of the earlier ones. The result is the pool density of each entry of a
     /// path, and its sd given all the others.
-    pub fn fit(&mut self, evaluator: &mut Evaluator, draws: &[Joint], most_kept: usize) -> (Vec<PoolCdf>, Vec<f64>) {
+    pub fn fit(&mut self, evaluator: &mut Evaluator, draws: &[Joint], most_kept: usize) -> Vec<(PoolCdf, f64)> {
         let structure = evaluator.structure;
         let mut laplace = Laplace::new(evaluator);
         let mut spare = Gaussian::new(structure);
@@ -60,7 +60,7 @@ impl Pools {
                 structure.states[entry / structure.times].law(entry % structure.times).scale == Scale::Rounded;
             (PoolCdf::fit(&mut draws, 1.0 / typical.sqrt(), is_count), 1.0 / typical.sqrt())
         };
-        (0..structure.path_length()).map(of_entry).unzip()
+        (0..structure.path_length()).map(of_entry).collect()
     }
 }
 

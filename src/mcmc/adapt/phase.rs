@@ -8,6 +8,7 @@ use super::adaptation::Adaptation;
 use super::scales::on_scales;
 use super::window::Window;
 use crate::kernels::context::Context;
+use crate::kernels::runs::divided;
 use crate::methods::auto::Auto;
 
 pub struct Goal {
@@ -23,7 +24,7 @@ pub const TEMPERED: Goal = Goal { is_tempered: true, share: 0.7, most_windows: 5
 pub const FINAL: Goal = Goal { is_tempered: false, share: 1.0, most_windows: 6 };
 
 /// Effective draws that give a proposal most of its acceptance, for well under the cost of a default fit's sampling.
-pub fn wanted(parameters: usize) -> f64 {
+fn wanted(parameters: usize) -> f64 {
     40.0 + 8.0 * parameters as f64
 }
 
@@ -36,6 +37,10 @@ fn shortest(parameters: usize) -> usize {
 /// one for each parameter. A metric needs few points, and the rest show a drift and set the step size.
 const FEW_DRAWS: f64 = 30.0;
 const FEW_TRAJECTORIES: usize = 40;
+/// The shortest window of a divided panel, each of whose iterations has several updates. Its chain starts further from the
+/// posterior, and its windows are short, so it may have this many times as many.
+const FEW_SWEEPS: usize = 16;
+const MORE_WINDOWS: usize = 2;
 /// A window is lengthened by at most this factor for the other moves among its trajectories.
 const MOST_DILUTION: f64 = 5.0;
 /// Past this many, a gradient does the work, and needs no longer windows for more.
@@ -52,6 +57,8 @@ const VARIANCE_DRIFT: f64 = 8.0;
 const FEWEST_MOVES: usize = 3;
 /// After this many windows without an end, the pools may be too small, and are measured again.
 const STRUGGLE: usize = 3;
+/// With no shared parameters to watch, so many iterations count as one effective draw.
+const OWN_AUTOCORRELATION_TIME: f64 = 2.0;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Phase {
@@ -66,17 +73,20 @@ pub struct Phase {
 
 impl Phase {
     /// Does a small piece of the work, and returns whether the goal is met.
-    pub fn advance(
+    pub fn advance<'m>(
         &mut self,
         goal: &Goal,
         adaptation: &mut Adaptation,
-        context: &mut Context,
-        trial: &mut Option<Auto>,
+        context: &mut Context<'m>,
+        trial: &mut Option<Auto<'m>>,
     ) -> Result<bool> {
         let size = adaptation.learnt().len();
-        let (wanted, shortest) = match adaptation.leads_by_gradient {
-            true => (FEW_DRAWS + size as f64, FEW_TRAJECTORIES + size),
-            false => (wanted(size), shortest(size)),
+        let is_divided = divided(context.evaluator.model).is_some();
+        let (wanted, shortest) = match () {
+            _ if adaptation.tuning.plan.holds_shared => (wanted(size), FEW_SWEEPS / 2),
+            _ if adaptation.leads_by_gradient => (FEW_DRAWS + size as f64, FEW_TRAJECTORIES + size),
+            _ if is_divided => (wanted(size), FEW_SWEEPS),
+            _ => (wanted(size), shortest(size)),
         };
         let wanted = goal.share * wanted * adaptation.length as f64;
         let missing = wanted - self.effective;
@@ -99,38 +109,57 @@ impl Phase {
         *trial = None;
         self.windows += 1;
 
+        let old_scales = adaptation.tuning.scales.clone();
+        let fewest_moves = FEWEST_MOVES * if is_divided { 1 } else { size.min(MANY_PARAMETERS) };
+        let is_stuck = size > 0 && (window.moved.passed as usize) < fewest_moves;
+        let has_drifted = match adaptation.tuning.plan.holds_shared {
+            true => {
+                self.effective += window.moved.tried as f64 / OWN_AUTOCORRELATION_TIME;
+                goal.share == 0.0 && self.windows == 1
+            }
+            false => self.learn(goal, (adaptation, context), &window, is_stuck),
+        };
+        let is_content = adaptation.take_in(context, window, &old_scales, (!has_drifted, goal.share > 0.0))?;
+
+        // A window that falls a little short is not worth another.
+        let has_enough = self.effective >= 0.7 * wanted;
+        let patience = if is_divided { MORE_WINDOWS } else { 1 };
+        let is_met =
+            (is_content && has_enough && !has_drifted && !is_stuck) || self.windows >= patience * goal.most_windows;
+        if !is_met && self.windows.is_multiple_of(patience * STRUGGLE) {
+            adaptation.doubt_sizes(context);
+        }
+        Ok(is_met)
+    }
+
+    /// Fits the proposals and the metric to a window's draws, and returns whether those have drifted.
+    fn learn(
+        &mut self,
+        goal: &Goal,
+        (adaptation, context): (&mut Adaptation, &mut Context),
+        window: &Window,
+        is_stuck: bool,
+    ) -> bool {
         let unconstrained = on_scales(&adaptation.tuning.scales, &window.thetas);
-        let seen = Moments::of(&unconstrained, context.state.theta.len());
-        let known = &adaptation.moments;
-        let has_drifted = has_drifted(known, &seen, adaptation.learnt());
-        let is_stuck = (window.moved.passed as usize) < FEWEST_MOVES * size.min(MANY_PARAMETERS);
+        let seen = Moments::of(&unconstrained, adaptation.tuning.scales.len());
+        let has_drifted = has_drifted(&adaptation.moments, &seen, adaptation.learnt());
         if has_drifted || goal.share == 0.0 {
             self.thetas = Vec::new();
             self.gradients = Vec::new();
             self.effective = 0.0;
         }
-        let time = autocorrelation_time(&unconstrained, &seen.mean);
+        adaptation.autocorrelation_time = autocorrelation_time(&unconstrained, &seen.mean);
         self.thetas.extend(&window.thetas);
         self.gradients.extend(&window.gradients);
-        self.effective += window.moved.tried as f64 / time;
-        adaptation.autocorrelation_time = time;
-        let old_scales = adaptation.tuning.scales.clone();
+        self.effective += window.moved.tried as f64 / adaptation.autocorrelation_time;
         adaptation.fit_proposals(context, &self.thetas, self.effective, is_stuck);
         adaptation.fit_metric(&self.gradients);
-        let is_content = adaptation.take_in(context, window, &old_scales, goal.share > 0.0 && !has_drifted);
-
-        // A window that falls a little short is not worth another.
-        let has_enough = self.effective >= 0.7 * wanted;
-        let is_met = (is_content && has_enough && !has_drifted && !is_stuck) || self.windows >= goal.most_windows;
-        if !is_met && self.windows.is_multiple_of(STRUGGLE) {
-            adaptation.doubt_sizes();
-        }
-        Ok(is_met)
+        has_drifted
     }
 }
 
 /// Whether any of some parameters has drifted from its `known` moments.
-pub fn has_drifted(known: &Moments, seen: &Moments, parameters: &[usize]) -> bool {
+fn has_drifted(known: &Moments, seen: &Moments, parameters: &[usize]) -> bool {
     let before = known.variances();
     let now = seen.variances();
     parameters.iter().any(|&k| {
@@ -141,7 +170,7 @@ pub fn has_drifted(known: &Moments, seen: &Moments, parameters: &[usize]) -> boo
 
 /// The autocorrelation time of the worst parameter, by Geyer's initial positive sequence. A window that hardly moved
 /// counts as one draw.
-pub fn autocorrelation_time(thetas: &[f64], means: &[f64]) -> f64 {
+fn autocorrelation_time(thetas: &[f64], means: &[f64]) -> f64 {
     let count = thetas.len() / means.len();
     let of_parameter = |(k, mean): (usize, &f64)| {
         let deviations: Vec<f64> = thetas[k..].iter().step_by(means.len()).map(|value| value - mean).collect();

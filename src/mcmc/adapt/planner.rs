@@ -1,7 +1,9 @@
 //! Which moves a model gets, and their sizes.
 
+use ehmm_math::matrix::Moments;
 use ehmm_model::Model;
-use ehmm_model::kind::{Kind, Route, has_exact_filter, has_filter_gradient, is_unimodal, kind, route};
+use ehmm_model::kind::{Kind, Route, has_exact_filter, has_gradient, is_unimodal, kind, route};
+use ehmm_model::part::typical;
 use serde::{Deserialize, Serialize};
 
 use super::joint::Joint;
@@ -9,8 +11,9 @@ use super::shares::{self, GUARD_SHARE, HOPELESS, Rating};
 use super::size_tuning::SizeTuning;
 use super::window::Record;
 use crate::kernels::context::{Context, Tally};
+use crate::kernels::runs::{Run, divided, members, stacks};
 use crate::methods::cost::{Costs, Effort};
-use crate::methods::plan::{Measurement, Move, Plan};
+use crate::methods::plan::{Measurement, Move, MoveSettings, Plan, Walk};
 use crate::methods::tuning::Tuning;
 
 /// With fewer parameters than this, independence proposals with an exact likelihood are so cheap that a gradient gains
@@ -34,11 +37,15 @@ const QUIET_UPDATES: u32 = 12;
 const QUIET_REFRESH_PERIOD: usize = 3;
 /// Pools are not worth a trial against a move that has this share of the speed of a perfect, small one.
 const AMPLE: f64 = 0.5;
-/// Blocks of this length renew the path as fast as θ can use it.
-pub const FULL_BLOCK_LENGTH: f64 = 2.0;
+/// The first size of a group's pool for each component of the state, and the largest.
+const GROUP_POOL: usize = 24;
+const LARGEST_GROUP_POOL: usize = 192;
+/// The groups' pools are made larger while no move gives this many effective draws in a cycle.
+const STRUGGLE: f64 = 0.04;
+
 #[derive(Clone, Serialize, Deserialize)]
 struct Candidate {
-    kind: Move,
+    settings: MoveSettings,
     rating: Rating,
     size_tuning: Option<SizeTuning>,
     /// Its proposals in the last windows. A burn-in may begin in a mode that has no mass, so they go back no further.
@@ -47,7 +54,16 @@ struct Candidate {
 
 impl Candidate {
     fn new(kind: Move) -> Self {
-        Candidate { kind, rating: Rating::default(), size_tuning: None, offers: Tally::default() }
+        Candidate {
+            settings: MoveSettings::new(kind),
+            rating: Rating::default(),
+            size_tuning: None,
+            offers: Tally::default(),
+        }
+    }
+
+    fn kind(&self) -> Move {
+        self.settings.kind
     }
 }
 
@@ -69,19 +85,34 @@ pub fn has_exact_updates(model: &dyn Model) -> bool {
 }
 
 /// Whether the model has no moves but those with its exact likelihood.
-pub fn has_exact_likelihood(model: &dyn Model) -> bool {
+fn has_exact_likelihood(model: &dyn Model) -> bool {
     route(model) == Route::Exact || kind(model) == Kind::Deterministic
 }
 
 /// A pool, or a filter where none can serve.
 fn first_pool_or_filter(model: &dyn Model) -> Move {
-    if model.structure().suits_pools() { Move::Ensemble(FIRST_POOL) } else { Move::Particles(LONE_FILTER) }
+    let size = match divided(model) {
+        Some(panel) => LARGEST_GROUP_POOL.min(GROUP_POOL * panel.whole.states.len()),
+        None => FIRST_POOL,
+    };
+    if members(model).iter().all(|run| run.model.structure().suits_pools()) {
+        Move::Ensemble(size)
+    } else {
+        Move::Particles(LONE_FILTER)
+    }
+}
+
+/// The iterations in a cycle of a pool or a filter, given those of one series.
+fn updates(model: &dyn Model, of_series: u32) -> u32 {
+    if divided(model).is_some() { 1 } else { of_series }
 }
 
 impl Planner {
-    pub fn new(model: &dyn Model, suits_laplace: bool) -> Self {
-        let parameters = model.structure().parameters.len();
-        let route = route(model);
+    /// `moments` are the first guess at those of θ.
+    pub fn new(model: &dyn Model, suits_laplace: bool, moments: &Moments) -> Self {
+        let runs = stacks(model);
+        let all = |holds: fn(&dyn Model) -> bool| runs.iter().all(|run| holds(run.model));
+        let series = divided(model).map_or(model, |_| typical(model));
         let mut planner = Planner {
             candidates: Vec::new(),
             gradient_steps: Effort::USUAL.gradient_steps,
@@ -93,22 +124,25 @@ impl Planner {
             planner.add(Move::Gradient);
             return planner;
         }
-        let has_kalman = has_exact_updates(model);
-        let moves = match route {
-            Route::Exact if kind(model) == Kind::Finite => [Some(Move::Forward), Some(Move::Gradient)],
-            Route::Exact => [Some(Move::Kalman), Some(Move::Gradient)],
-            Route::Guided => [Some(Move::Noise), Some(Move::Gradient)],
-            Route::Laplace if suits_laplace => [
-                Some(if has_kalman { Move::Kalman } else { Move::NonCentred }),
-                model.calculus().map(|_| Move::Gradient),
-            ],
-            _ => [None, None],
-        };
-        let wants_gradient = parameters >= MANY_PARAMETERS || moves[0] == Some(Move::NonCentred);
-        [moves[0], moves[1].filter(|_| wants_gradient)].into_iter().flatten().for_each(|kind| _ = planner.add(kind));
+        if all(|run| route(run) != Route::MonteCarlo) && (suits_laplace || route(series) != Route::Laplace) {
+            let has_kalman = route(series) == Route::Laplace && has_exact_updates(model);
+            planner.add(if has_kalman { Move::Kalman } else { Move::plain(series) });
+            let wants_gradient =
+                divided(model).is_none() && (moments.mean.len() >= MANY_PARAMETERS || planner.has(Move::NonCentred));
+            if wants_gradient && all(has_gradient) {
+                planner.add(Move::Gradient);
+            }
+        }
         // Only a pool or a filter can move any state to any value, as a path with several modes needs.
-        if !has_exact_likelihood(model) && (!suits_laplace || !is_unimodal(model)) {
+        if runs.iter().any(|run| !has_exact_likelihood(run.model) && (!suits_laplace || !is_unimodal(run.model))) {
             planner.add_pool_or_filter(model, !suits_laplace);
+        }
+        if divided(model).is_some() {
+            if planner.has(Move::Particles(0)) {
+                planner.add(Move::Gibbs(0));
+            }
+            let walking = planner.moves().filter(|own| !matches!(own.kind, Move::Gradient | Move::Particles(_)));
+            walking.for_each(|own| own.walk = Some(Walk { cholesky: moments.factor(0.0), independence_share: 0.0 }));
         }
         if has_exact_filter(model) || (is_unimodal(model) && planner.has(Move::NonCentred)) {
             planner.candidates.extend((0..model.loadings().len()).map(|index| Candidate::new(Move::Flip(index))));
@@ -131,64 +165,80 @@ impl Planner {
         is_new | (wants_both && self.add(Move::Particles(FIRST_FILTER)))
     }
 
+    pub fn moves(&mut self) -> impl Iterator<Item = &mut MoveSettings> {
+        self.candidates.iter_mut().map(|candidate| &mut candidate.settings)
+    }
+
     pub fn has_pools(&self) -> bool {
         self.has(Move::Ensemble(FIRST_POOL))
     }
 
     /// Whether a move of this kind, of any size, is a candidate.
     pub fn has(&self, kind: Move) -> bool {
-        self.candidates.iter().any(|candidate| candidate.kind.name() == kind.name())
+        self.candidates.iter().any(|candidate| candidate.kind().name() == kind.name())
     }
 
     /// The share of the work that a move keeps, however slow it is. The safeguards are a pool, or a filter in place of one, and
     /// the flips. One whose proposals are all refused may yet lead to a mode that has a little mass.
     fn guard_share(&self, candidate: &Candidate) -> Option<f64> {
-        match candidate.kind {
-            Move::Particles(_) if self.has_pools() => None,
+        match candidate.kind() {
+            Move::Particles(_) | Move::Gibbs(_) if self.has_pools() => None,
+            Move::Particles(_) if self.has(Move::Gibbs(0)) => None,
             Move::Flip(_) | Move::Particles(_) if candidate.offers.passed == 0 => Some(HOPELESS),
-            Move::Flip(_) | Move::Particles(_) | Move::Ensemble(_) => Some(GUARD_SHARE),
+            Move::Flip(_) | Move::Particles(_) | Move::Gibbs(_) | Move::Ensemble(_) => Some(GUARD_SHARE),
             _ => None,
         }
     }
 
-    /// Whether some move writes the path as noise about a reference.
-    pub fn needs_reference(&self, model: &dyn Model) -> bool {
-        self.has(Move::NonCentred)
-            || self.has(Move::Noise)
-            || (self.has(Move::Gradient) && !has_filter_gradient(model) && model.conditional().is_none())
+    /// Whether some move writes the path of a run as noise about a reference.
+    pub fn needs_reference(&self, run: &Run) -> bool {
+        self.candidates.iter().any(|candidate| candidate.kind().size().is_none() && !candidate.kind().is_exact(run))
     }
 
-    fn effort(&self, plan: &Plan) -> Effort {
-        Effort {
-            updates: plan.updates,
-            lead: plan.first,
-            newton_steps: plan.reference.steps as f64,
-            gradient_steps: self.gradient_steps,
-            noise_steps: self.noise_steps,
-        }
+    /// The modelled nanoseconds of a cycle.
+    fn cost(&self, model: &dyn Model, plan: &Plan, settings: &MoveSettings) -> f64 {
+        let of_run = |(index, run): (usize, &Run)| {
+            let effort = Effort {
+                updates: plan.updates,
+                lead: plan.first,
+                newton_steps: plan.references.get(index).map_or(1, |reference| reference.steps) as f64,
+                gradient_steps: self.gradient_steps,
+                noise_steps: self.noise_steps,
+            };
+            let (costs, kind) = (Costs::new(run.model), settings.of_run(index));
+            match run.panel.map(|panel| kind.updates(panel)) {
+                Some([shared, own]) => costs.sweep(kind, shared + 2 * own, effort),
+                None => costs.cycle(kind, effort),
+            }
+        };
+        settings.kind.runs(model).iter().enumerate().map(of_run).sum()
     }
 
-    /// Takes in what each move achieved in a window, and returns whether that calls for moves that were not tried.
+    /// Takes in what each move learnt and achieved in a window, and returns whether that calls for moves that were not tried.
     pub fn rate_moves(&mut self, model: &dyn Model, plan: &Plan, records: &[Record], variances: &[f64]) -> bool {
-        let costs = Costs::new(model);
-        for (&(kind, _), record) in plan.schedule.iter().zip(records).filter(|(_, record)| record.cycles > 0) {
+        for (settings, record) in plan.schedule.iter().zip(records).filter(|(_, record)| record.cycles > 0) {
             let cycles = f64::from(record.cycles);
-            let mut renewed = shares::renewed(&record.squared_jumps, variances, record.cycles);
+            let mut renewed = record.renewal * shares::renewed(&record.squared_jumps, variances, record.cycles);
             // Where independence proposals are often refused, they are refused most in the tails, and a chain sticks
             // there for long.
-            if kind != Move::Gradient {
-                renewed *= record.offers.rate().unwrap_or(0.0);
+            if settings.kind != Move::Gradient {
+                renewed *= record.offers.rate().unwrap_or(1.0);
             }
-            match kind {
+            match settings.kind {
                 Move::Gradient => self.gradient_steps = (record.gradient_steps as f64 / cycles).max(1.0),
                 Move::Noise => self.noise_steps = record.gradient_steps as f64 / cycles,
-                // A path that is slow to renew holds θ back for far longer than the squared changes in θ suggest.
-                Move::NonCentred => renewed *= (plan.block_length / FULL_BLOCK_LENGTH).min(1.0),
                 Move::Flip(_) => renewed = 0.0,
                 _ => {}
             }
-            let cost = costs.cycle(kind, self.effort(plan));
-            if let Some(candidate) = self.candidates.iter_mut().find(|candidate| candidate.kind == kind) {
+            let cost = self.cost(model, plan, settings);
+            let Some(candidate) = self.candidates.iter_mut().find(|it| it.kind() == settings.kind) else { continue };
+            candidate.settings.clone_from(settings);
+            if !plan.holds_shared || variances.is_empty() {
+                candidate
+                    .settings
+                    .walk
+                    .iter_mut()
+                    .for_each(|walk| walk.independence_share = record.proposals.independence_share());
                 candidate.rating.take_in(renewed, cost, record.cycles);
                 candidate.offers = [candidate.offers, record.offers].into_iter().sum();
             }
@@ -196,28 +246,35 @@ impl Planner {
         let is_exact = has_exact_likelihood(model)
             || model.conditional().is_some()
             || (!self.has_pools() && has_exact_filter(model));
-
-        self.is_ample =
-            is_exact || self.unsized_speed() * costs.cycle(first_pool_or_filter(model), Effort::USUAL) > AMPLE;
+        let pool_cost = || Costs::new(model).cycle(first_pool_or_filter(model), Effort::USUAL);
+        self.is_ample = is_exact || divided(model).is_some() || self.unsized_speed() * pool_cost() > AMPLE;
         !self.is_ample && self.add_pool_or_filter(model, true)
     }
 
     /// The best speed of a move that has neither pools nor particles.
     fn unsized_speed(&self) -> f64 {
-        self.candidates.iter().filter(|it| it.kind.size().is_none()).map(|it| it.rating.speed).fold(0.0, f64::max)
+        self.candidates.iter().filter(|it| it.kind().size().is_none()).map(|it| it.rating.speed).fold(0.0, f64::max)
     }
 
     /// Asks for the sizes to be measured again, unless they hardly matter.
-    pub fn begin_sizes(&mut self) {
+    pub fn begin_sizes(&mut self, model: &dyn Model, plan: &Plan) {
+        let gain = |it: &Candidate| it.rating.speed * self.cost(model, plan, &it.settings);
+        if divided(model).is_some() && self.candidates.iter().all(|it| gain(it) < STRUGGLE) {
+            for settings in self.moves() {
+                if let Move::Ensemble(size) = &mut settings.kind {
+                    *size = (*size * 2).min(LARGEST_GROUP_POOL);
+                }
+            }
+        }
         self.candidates.iter_mut().for_each(|candidate| candidate.offers = Tally::default());
         let least = HOPELESS * self.candidates.iter().map(|candidate| candidate.rating.speed).fold(0.0, f64::max);
         let unsized_speed = self.unsized_speed();
         let has_pools = self.has_pools();
         let has_hope = |candidate: &&mut Candidate| {
-            !has_pools || matches!(candidate.kind, Move::Ensemble(_)) || candidate.rating.speed >= least * HOPELESS
+            !has_pools || matches!(candidate.kind(), Move::Ensemble(_)) || candidate.rating.speed >= least * HOPELESS
         };
         for candidate in self.candidates.iter_mut().filter(|_| !self.is_ample).filter(has_hope) {
-            candidate.size_tuning = SizeTuning::new(candidate.kind, 1.0 / unsized_speed);
+            candidate.size_tuning = SizeTuning::new(candidate.kind(), 1.0 / unsized_speed);
         }
     }
 
@@ -229,7 +286,7 @@ impl Planner {
         if let Some((kind, is_quiet)) =
             candidate.size_tuning.as_mut().and_then(|size_tuning| size_tuning.advance(context, tuning, draws))
         {
-            candidate.kind = kind;
+            candidate.settings.kind = kind;
             candidate.size_tuning = None;
             if let Move::Ensemble(size) = kind {
                 self.is_quiet = is_quiet;
@@ -244,30 +301,35 @@ impl Planner {
 
     /// Sets the schedule for a window.
     pub fn plan(&self, model: &dyn Model, plan: &mut Plan) {
-        plan.updates = UPDATES;
+        plan.updates = updates(model, UPDATES);
         plan.refresh_period = if self.is_quiet { QUIET_REFRESH_PERIOD } else { 1 };
         self.share_out(model, plan, 0.0);
     }
 
     /// Sets the schedule for the kept iterations, and returns what it rests on.
     pub fn finish(&self, model: &dyn Model, plan: &mut Plan) -> Vec<Measurement> {
-        plan.updates = if self.is_quiet { QUIET_UPDATES } else { UPDATES };
+        plan.updates = updates(model, if self.is_quiet { QUIET_UPDATES } else { UPDATES });
         self.share_out(model, plan, HOPELESS);
-        let costs = Costs::new(model);
-        let measurement = |&Candidate { kind, rating, offers, .. }: &Candidate| {
-            let cycles = plan.schedule.iter().find(|entry| entry.0 == kind).map_or(0, |entry| entry.1);
-            let own = rating.measurement(kind.label(), costs.cycle(kind, self.effort(plan)), cycles);
+        let measurement = |Candidate { settings, rating, offers, .. }: &Candidate| {
+            let kind = settings.kind;
+            let cycles = plan.schedule.iter().find(|entry| entry.kind == kind).map_or(0, |entry| entry.cycles);
+            let own = rating.measurement(kind.label(), self.cost(model, plan, settings), cycles);
             if let Move::Flip(_) = kind { Measurement { gain: offers.rate(), ..own } } else { own }
         };
-        self.candidates.iter().map(measurement).collect()
+        self.usable().map(measurement).collect()
     }
 
     /// Gives the winner most of the work, and an untried move as much. A loser is dropped if it has less than `least`
     /// of the winner's speed, but a [safeguard](Planner::guard_share) always stays.
     fn share_out(&self, model: &dyn Model, plan: &mut Plan, least: f64) {
-        let costs = Costs::new(model);
-        let priced = |it: &Candidate| (it.rating, costs.cycle(it.kind, self.effort(plan)), self.guard_share(it));
-        let cycles = shares::cycles(&self.candidates.iter().map(priced).collect::<Vec<_>>(), least);
-        plan.schedule = self.candidates.iter().map(|it| it.kind).zip(cycles).filter(|entry| entry.1 > 0).collect();
+        let priced = |it: &Candidate| (it.rating, self.cost(model, plan, &it.settings), self.guard_share(it));
+        let cycles = shares::cycles(&self.usable().map(priced).collect::<Vec<_>>(), least);
+        let chosen = self.usable().zip(cycles).filter(|entry| entry.1 > 0);
+        plan.schedule = chosen.map(|(it, cycles)| MoveSettings { cycles, ..it.settings.clone() }).collect();
+    }
+
+    /// The candidates, but for a filter that would need too many particles.
+    fn usable(&self) -> impl Iterator<Item = &Candidate> {
+        self.candidates.iter().filter(|candidate| candidate.kind().size() != Some(0))
     }
 }

@@ -2,16 +2,18 @@
 
 use std::fmt;
 
-/// A stage of a warm-up, with its number among so many.
+const STAGES: u8 = 6;
+
+/// A stage of a warm-up, with its number.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct StageName {
     pub(super) number: u8,
-    pub(super) count: u8,
+
     pub(super) name: &'static str,
 }
 
 impl fmt::Display for StageName {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "warm-up stage {} of {}, {}", self.number, self.count, self.name)
+        write!(out, "warm-up stage {} of {}, {}", self.number, STAGES, self.name)
     }
 }

@@ -12,8 +12,8 @@ use ehmm_model::fault::{Faults, Role};
 use rand::SeedableRng;
 
 use crate::kernels::context::Context;
-use crate::kernels::likelihoods::groups::{context_of, members};
 use crate::kernels::particle_path::renew_path;
+use crate::kernels::runs::members;
 
 /// Whether a path has a positive density. Where steps have none, paths come only from the model's own distributions.
 pub fn is_possible(evaluator: &mut Evaluator, theta: &[f64], path: &[f64]) -> bool {
@@ -71,6 +71,15 @@ pub fn most_particles(evaluator: &Evaluator) -> usize {
     (4_000_000 / remembered_length(evaluator.model)).clamp(64, 4096)
 }
 
+/// Whether a small filter gets through every series at the chain's θ, so that a start is sure to be found.
+pub fn is_plain(Context { evaluator, generator, state, .. }: &mut Context) -> bool {
+    const PARTICLES: usize = 16;
+    members(evaluator.model).iter().all(|run| {
+        let Context { mut evaluator, state, .. } = run.context(&state.theta);
+        Filter::new(&evaluator, PARTICLES).run(&mut evaluator, &state.theta, None, generator).is_ok()
+    })
+}
+
 /// Says where the density vanished.
 pub fn no_start(evaluator: &Evaluator, theta: &[f64], Vanished { time, role }: Vanished) -> Error {
     let structure = evaluator.structure;
@@ -95,11 +104,13 @@ pub fn no_start(evaluator: &Evaluator, theta: &[f64], Vanished { time, role }: V
 /// Does some work on the chain's one series, or on each group of a panel. The chain then gets the sum of their estimates,
 /// if they all have one.
 pub fn for_each_series(context: &mut Context, work: impl Fn(&mut Context) -> Result<()>) -> Result<()> {
-    let Some(panel) = context.evaluator.model.panel() else { return work(context) };
+    if context.evaluator.model.panel().is_none() {
+        return work(context);
+    }
     context.state.log_likelihood = Some(0.0);
-    for run in members(panel) {
-        let mut own = context_of(panel, &run, &context.state.theta);
-        let entries = panel.entries(run.0);
+    for run in members(context.evaluator.model) {
+        let mut own = run.context(&context.state.theta);
+        let entries = run.entries();
         own.state.path.copy_from_slice(&context.state.path[entries.clone()]);
         context.lend(&mut own, |own| work(own))?;
         context.state.path[entries].copy_from_slice(&own.state.path);

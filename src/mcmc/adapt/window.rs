@@ -5,39 +5,17 @@ use serde::{Deserialize, Serialize};
 
 use super::joint::Joint;
 use super::scales::on_scales;
+use super::walk;
 use crate::kernels::context::{Context, Sampler, Tally};
 use crate::methods::auto::Auto;
-use crate::methods::plan::Move;
+
 use crate::methods::tuning::Tuning;
 
-/// The acceptance at which the block length of blocks is held, and that for the step of a trajectory. Both are above
-/// what is best in the bulk of a posterior, for the sake of its tails.
-const BLOCK_ACCEPTANCE: f64 = 0.7;
-const TRAJECTORY_ACCEPTANCE: f64 = 0.82;
-/// Blocks shorter than this, in time steps, are of no use.
-const LEAST_BLOCK_LENGTH: f64 = 0.01;
-/// Blocks longer than this many times the series can gain no more.
-const MOST_BLOCK_SHARE: f64 = 4.0;
-/// Outside these step sizes, a trajectory is of no use or can gain no more.
-const LEAST_STEP: f64 = 0.02;
-const MOST_STEP: f64 = 1.6;
+/// From this many iterations, the variances of the groups' own parameters are worth having.
+const LEAST_FOR_VARIANCES: u64 = 20;
 
 /// More points of one trajectory than this would say little more.
 const POINTS_PER_TRAJECTORY: usize = 3;
-
-/// The rule of Robbins and Monro, on the log scale. `news` is the last acceptance, and the cycles so far in the window.
-pub fn factor((acceptance, cycles): (f64, u32), goal: f64, gain: f64) -> f64 {
-    libm::exp(gain * (acceptance - goal) / f64::from(cycles + 10))
-}
-
-/// Acceptance falls more slowly with the block length than with the step, so the gain is higher.
-pub fn next_block_length(block_length: f64, news: (f64, u32), times: usize) -> f64 {
-    (block_length * factor(news, BLOCK_ACCEPTANCE, 15.0)).clamp(LEAST_BLOCK_LENGTH, MOST_BLOCK_SHARE * times as f64)
-}
-
-pub fn next_step(step: f64, news: (f64, u32)) -> f64 {
-    (step * factor(news, TRAJECTORY_ACCEPTANCE, 6.0)).clamp(LEAST_STEP, MOST_STEP)
-}
 
 /// What one move of the schedule achieved.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -47,6 +25,9 @@ pub struct Record {
     pub squared_jumps: Vec<f64>,
     pub offers: Tally,
     pub gradient_steps: u64,
+    /// The [renewal](crate::kernels::likelihood::Likelihood::renewal) of its likelihood in the last cycle.
+    pub renewal: f64,
+    pub proposals: walk::Record,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -54,7 +35,7 @@ pub struct Window {
     power: f64,
     length: usize,
     most_paths: usize,
-    /// θ after each iteration, end to end. It is flipped to the side that the metric suits, so that all is fitted to one mode.
+    /// The shared θ after each iteration, end to end. It is flipped to the side that the metric suits, so that all is fitted to one mode.
     pub thetas: Vec<f64>,
     pub paths: Vec<Joint>,
     /// Some points of the trajectories, each with its [gradient](crate::kernels::kernel::Kernel::gradients).
@@ -64,6 +45,9 @@ pub struct Window {
     /// Iterations that moved θ.
     pub moved: Tally,
     cycle_start: Vec<f64>,
+    /// The means of the groups' own parameters on their unconstrained scales, and their sums of squared deviations.
+    pub own_means: Vec<f64>,
+    own_squares: Vec<f64>,
 }
 
 impl Window {
@@ -74,9 +58,10 @@ impl Window {
         power: f64,
         most_paths: usize,
     ) -> Self {
-        let cycle_start = on_scales(scales, &context.state.theta);
+        let cycle_start = on_scales(scales, context.shared_theta());
         let records =
             vec![Record { squared_jumps: vec![0.0; cycle_start.len()], ..Record::default() }; plan.schedule.len()];
+        let zeros = vec![0.0; context.state.theta.len() - scales.len()];
         context.state.turn = 0;
         Window {
             power,
@@ -88,6 +73,25 @@ impl Window {
             records,
             moved: Default::default(),
             cycle_start,
+            own_means: zeros.clone(),
+            own_squares: zeros,
+        }
+    }
+
+    /// The means and the variances of the groups' own parameters, if there are some and it has enough draws of them.
+    pub fn own_moments(&self) -> Option<[Vec<f64>; 2]> {
+        let variances = self.own_squares.iter().map(|square| square / self.moved.tried as f64).collect();
+        (self.moved.tried >= LEAST_FOR_VARIANCES && !self.own_means.is_empty())
+            .then(|| [self.own_means.clone(), variances])
+    }
+
+    fn take_in_own(&mut self, context: &Context) {
+        let own = context.evaluator.structure.parameters.iter().zip(&context.state.theta).skip(self.cycle_start.len());
+        for ((mean, square), (parameter, &value)) in self.own_means.iter_mut().zip(&mut self.own_squares).zip(own) {
+            let value = parameter.unconstrained_scale().to_unconstrained(value);
+            let deviation = value - *mean;
+            *mean += deviation / self.moved.tried as f64;
+            *square += deviation * (value - *mean);
         }
     }
 
@@ -100,22 +104,21 @@ impl Window {
     ) -> Result<bool> {
         let index = auto.index(context);
         let before = context.counts.clone();
-        let theta = context.state.theta.clone();
+        let theta = context.shared_theta().to_vec();
         context.power = self.power;
-        let kind = plan.schedule[index].0;
-        if let Some((own, size)) = auto.cycles[index].step_size().zip(plan.step_size(kind)) {
-            own.size = *size;
-        }
+        context.outcomes = plan.schedule[index].walk.as_ref().map(|_| Vec::new());
         let stepped = auto.step(context);
         context.power = 1.0;
+        let outcomes = context.outcomes.take().unwrap_or_default();
         stepped?;
-        self.moved.record(context.state.theta != theta);
+        self.moved.record(context.shared_theta() != theta);
+        self.take_in_own(context);
         let start = self.thetas.len();
-        self.thetas.extend(&context.state.theta);
+        self.thetas.extend(context.shared_theta());
         let mirrored =
             plan.flipped(context.evaluator.model).filter(|own| own.are_mirrored(&context.state.theta, &metric.centre));
         mirrored.for_each(|own| own.flip(&mut self.thetas[start..]));
-        let points = auto.cycles[index].kernel.gradients().chunks(2 * theta.len());
+        let points = auto.cycles[index].kernel.gradients().chunks(2 * theta.len().max(1));
         let stride = points.len().div_ceil(POINTS_PER_TRAJECTORY).max(1);
         self.gradients.extend(points.rev().step_by(stride).flatten());
         let record = &mut self.records[index];
@@ -126,18 +129,19 @@ impl Window {
             return Ok(false);
         }
 
-        let unconstrained = on_scales(scales, &context.state.theta);
+        let unconstrained = on_scales(scales, context.shared_theta());
         record.cycles += 1;
         record.gradient_steps = record.gradient_steps + counts.linearisations - before.linearisations;
         let squares = record.squared_jumps.iter_mut().zip(&unconstrained).zip(&self.cycle_start);
         squares.for_each(|((sum, to), from)| *sum += (to - from) * (to - from));
         self.cycle_start = unconstrained;
-        if let Some((own, size)) = auto.cycles[index].step_size().zip(plan.step_size(kind)) {
-            let news = (own.acceptance, record.cycles);
-            *size = match kind {
-                Move::NonCentred => next_block_length(*size, news, context.evaluator.structure.times),
-                _ => next_step(*size, news),
-            };
+        let (cycle, settings) = (&mut auto.cycles[index], &mut plan.schedule[index]);
+        cycle.step_sizes().into_iter().for_each(|step_size| step_size.adapt(record.cycles));
+        settings.step_sizes = cycle.step_sizes().iter().map(|step_size| step_size.size).collect();
+        record.renewal = cycle.likelihood.renewal();
+        if let Some(walk) = &mut settings.walk {
+            record.proposals.take_in(&outcomes, &mut walk.cholesky);
+            cycle.kernel.set_walk(&walk.cholesky);
         }
         let done = self.moved.tried as usize;
         let is_over = self.moved.tried as usize >= self.length;

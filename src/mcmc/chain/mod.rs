@@ -3,7 +3,7 @@
 mod faults;
 
 use ehmm_base::error::Result;
-use ehmm_filter::particle::Filter;
+
 use ehmm_math::simd::random::Generator;
 use ehmm_model::Model;
 use ehmm_model::evaluator::{Evaluator, Suspect};
@@ -13,17 +13,16 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::adapt::start::{self, for_each_series};
-use crate::adapt::{StageName, WarmUp, panel};
+use crate::adapt::{StageName, WarmUp};
 use crate::kernels::context::{Context, Counts, Sampler, State, Tally};
 use crate::methods::auto::Auto;
 
-use crate::methods::panel::sweep::Sweep;
 use crate::methods::setting::Setting;
 use crate::methods::tuning::Tuning;
 use crate::methods::{Marginalisation, Method, Parts};
 
 /// Raised whenever a change makes the same checkpoint go on to different draws.
-pub const ALGORITHM_VERSION: u32 = 9;
+pub const ALGORITHM_VERSION: u32 = 10;
 
 /// A chain probes for faults after 1, 2, 4, … iterations, and then after every so many, which costs it under 1%.
 const PROBE_INTERVAL: u64 = 4096;
@@ -45,7 +44,6 @@ enum Progress {
     Unstarted,
     WarmingUp(Box<WarmUp>),
     Sampling(Option<Box<Tuning>>),
-    WarmingGroups(panel::WarmUp),
 }
 
 /// The key, the stream and the word position of a generator.
@@ -105,12 +103,10 @@ pub struct Chain<'m> {
     caches: Caches<'m>,
 }
 
-/// What a chain builds when it first needs it: for either warm-up, and for the iterations.
+/// What a chain builds when it first needs it: for the warm-up, and for the iterations.
 #[derive(Default)]
 struct Caches<'m> {
-    trial: Option<Auto>,
-
-    sweeps: Vec<Option<Sweep<'m>>>,
+    trial: Option<Auto<'m>>,
     sampler: Option<Box<dyn Sampler + 'm>>,
 }
 
@@ -229,7 +225,7 @@ impl<'m> Chain<'m> {
     pub fn stage(&self) -> Option<StageName> {
         match &self.progress {
             Progress::WarmingUp(warm_up) => Some(warm_up.stage()),
-            Progress::WarmingGroups(warm_up) => Some(warm_up.stage()),
+
             Progress::Unstarted | Progress::Sampling(_) => None,
         }
     }
@@ -242,14 +238,7 @@ impl<'m> Chain<'m> {
                 let held: Option<Vec<_>> =
                     self.held.as_ref().map(|held| held.state.theta.iter().copied().map(Some).collect());
                 let init = held.as_ref().unwrap_or(&self.init);
-                let model = context.evaluator.model;
-                // The forward algorithm takes all the groups at once, so to `auto` they are one series.
-                let is_whole =
-                    self.setting.method().marginalisation == Marginalisation::Chosen && model.trellis().is_some();
-                self.progress = match model.panel().filter(|_| !is_whole) {
-                    Some(_) => Progress::WarmingGroups(panel::WarmUp::new(init, self.seed)),
-                    None => Progress::WarmingUp(Box::new(WarmUp::new(context, init, &self.setting, self.seed))),
-                };
+                self.progress = Progress::WarmingUp(Box::new(WarmUp::new(context, init, &self.setting, self.seed)));
             }
             Progress::Unstarted => {
                 match self.setting.method() {
@@ -271,11 +260,7 @@ impl<'m> Chain<'m> {
                     false => outcome?.map_or(Ok(()), |tuning| self.end_warm_up(tuning))?,
                 }
             }
-            Progress::WarmingGroups(warm_up) => {
-                let panel = context.evaluator.model.panel().expect("only a panel has this warm-up");
-                let tuning = warm_up.advance((panel, &self.setting), context, &mut self.caches.sweeps)?;
-                tuning.map_or(Ok(()), |tuning| self.end_warm_up(tuning))?;
-            }
+
             Progress::Sampling(_) => {}
         }
         Ok(())
@@ -301,15 +286,11 @@ impl<'m> Chain<'m> {
     /// Fails if the chain would find no start. That takes a search only where the starting θ cannot give the data.
     /// A search that is still going on when the caller `gives_up` does not fail.
     pub fn check_start(mut self, gives_up: impl Fn() -> bool) -> Result<()> {
-        let Context { evaluator, generator, state, .. } = &mut self.context;
-        let is_plain = match evaluator.model.panel() {
-            Some(panel) => panel::start::is_plain(panel, &state.theta),
-            None => Filter::new(evaluator, 16).run(evaluator, &state.theta, None, generator).is_ok(),
-        };
+        let is_plain = start::is_plain(&mut self.context);
         let is_searching = |progress: &Progress| match progress {
             Progress::Unstarted => true,
             Progress::WarmingUp(warm_up) => warm_up.is_searching(),
-            Progress::WarmingGroups(warm_up) => warm_up.is_searching(),
+
             Progress::Sampling(_) => false,
         };
         while !is_plain && is_searching(&self.progress) && !gives_up() {
@@ -326,8 +307,7 @@ impl<'m> Chain<'m> {
     /// What the warm-up of `auto` chose.
     pub fn plan(&self) -> Option<String> {
         let tuning = self.tuning().filter(|_| self.setting.method().marginalisation == Marginalisation::Chosen)?;
-        let grouped = tuning.schedule.as_ref().zip(self.context.evaluator.model.panel());
-        Some(grouped.map_or_else(|| tuning.plan.describe(), |(schedule, panel)| schedule.describe(panel)))
+        Some(tuning.plan.describe())
     }
 
     fn parts(&self) -> Parts<'_, 'm> {

@@ -10,8 +10,8 @@ use ehmm_math::simd::random;
 use ehmm_model::Structure;
 
 use super::context::Context;
-use super::likelihood::StepSize;
 use super::noncentred::NonCentredPath;
+use super::step_size::StepSize;
 
 /// Multiples of the usual block length. The short one lets a path out of a tail in which the approximation is too thin.
 const STRIDES: [f64; 4] = [1.0, 1.0, 2.0, 0.3];
@@ -19,6 +19,17 @@ const STRIDES: [f64; 4] = [1.0, 1.0, 2.0, 0.3];
 const WHOLE_ONE_IN: usize = 6;
 /// Blocks are never shorter than this. A smaller block length renews only a part of their noise.
 const SHORTEST: f64 = 3.0;
+/// The block length from which the warm-up starts. Below the least, blocks are of no use, and beyond so many times the series
+/// they can gain no more.
+const FIRST_LENGTH: f64 = 30.0;
+const LEAST_LENGTH: f64 = 0.01;
+const MOST_SHARE: f64 = 4.0;
+/// The acceptance at which it holds the length is above what is best in the bulk of a posterior, for the sake of its tails. It
+/// falls slowly with the length, so the gain is high.
+const ACCEPTANCE: f64 = 0.7;
+const GAIN: f64 = 15.0;
+/// Blocks of this length renew the path as fast as θ can use it.
+const FULL_LENGTH: f64 = 2.0;
 
 pub struct Blocks {
     /// The length of a block that is accepted often enough when all its noise is renewed.
@@ -31,9 +42,14 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    pub fn new(structure: &Structure, block_length: f64) -> Self {
+    pub fn new(structure: &Structure) -> Self {
         let zeros = vec![0.0; structure.path_length()];
-        Blocks { length: StepSize::new(block_length), law: Gaussian::new(structure), old: zeros.clone(), new: zeros }
+        let length = StepSize::new(FIRST_LENGTH, ACCEPTANCE, GAIN, LEAST_LENGTH..=MOST_SHARE * structure.times as f64);
+        Blocks { length, law: Gaussian::new(structure), old: zeros.clone(), new: zeros }
+    }
+
+    pub fn renewal(&self) -> f64 {
+        (self.length.size / FULL_LENGTH).min(1.0)
     }
 
     /// `noncentred` must be open.

@@ -2,8 +2,8 @@
 
 use ehmm_base::error::{Error, Result};
 use ehmm_math::simd::random::Generator;
-use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
+use ehmm_model::{Model, Structure};
 use rand::{Rng, SeedableRng};
 use serde::{Deserialize, Serialize};
 
@@ -73,6 +73,13 @@ pub struct Counts {
     pub linearisations: u64,
 }
 
+/// What became of a Metropolis–Hastings proposal.
+pub struct Outcome {
+    /// Its step on the scales of the move. An independence proposal has none.
+    pub step: Option<Vec<f64>>,
+    pub is_accepted: bool,
+}
+
 pub struct Context<'m> {
     pub evaluator: Evaluator<'m>,
     pub generator: Generator,
@@ -82,6 +89,8 @@ pub struct Context<'m> {
     pub divergences: Tally,
     /// The power to which the posterior of θ is raised. It is below 1 only in the warm-up.
     pub power: f64,
+    /// The proposals so far, while the warm-up adapts a walk to them.
+    pub outcomes: Option<Vec<Outcome>>,
 }
 
 impl<'m> Context<'m> {
@@ -89,7 +98,16 @@ impl<'m> Context<'m> {
     pub fn new(model: &'m dyn Model, theta: Vec<f64>, generator: Generator) -> Self {
         let state = State { theta, path: vec![0.0; model.structure().path_length()], ..State::default() };
         let (counts, divergences) = Default::default();
-        Context { evaluator: Evaluator::new(model), generator, state, counts, divergences, power: 1.0 }
+        Context { evaluator: Evaluator::new(model), generator, state, counts, divergences, power: 1.0, outcomes: None }
+    }
+
+    /// The parameters that a kernel moves. They are all of θ, or the first part of it, which the groups of a panel share.
+    pub fn shared(&self) -> &'m Structure {
+        self.evaluator.model.panel().map_or(self.evaluator.structure, |panel| &panel.shared)
+    }
+
+    pub fn shared_theta(&self) -> &[f64] {
+        &self.state.theta[..self.shared().parameters.len()]
     }
 
     /// Does some work in another context, with the random numbers of this one.

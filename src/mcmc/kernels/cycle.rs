@@ -5,7 +5,8 @@ use rand::Rng;
 
 use super::context::{Context, Sampler};
 use super::kernel::Kernel;
-use super::likelihood::{Likelihood, StepSize};
+use super::likelihood::Likelihood;
+use super::step_size::StepSize;
 
 /// How the updates of a cycle lie among a chain's iterations.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,7 +23,7 @@ pub enum Pace {
 }
 
 pub struct Cycle<'m> {
-    likelihood: Box<dyn Likelihood + 'm>,
+    pub likelihood: Box<dyn Likelihood + 'm>,
     pub kernel: Box<dyn Kernel>,
     pace: Pace,
     /// The θ at which the last iteration ended, and its log likelihood. A chain that was resumed has none.
@@ -35,9 +36,9 @@ impl<'m> Cycle<'m> {
         Cycle { likelihood, kernel: Box::new(kernel), pace, theta: Vec::new(), log_likelihood: None }
     }
 
-    /// The step size of the kernel, or else of the refresh.
-    pub fn step_size(&mut self) -> Option<&mut StepSize> {
-        self.kernel.step_size().or(self.likelihood.step_size())
+    /// The step sizes of the refresh, and then that of the kernel.
+    pub fn step_sizes(&mut self) -> Vec<&mut StepSize> {
+        self.likelihood.step_sizes().into_iter().chain(self.kernel.step_size()).collect()
     }
 
     /// Takes over the log likelihood with which another cycle ended, if both have the exact one.

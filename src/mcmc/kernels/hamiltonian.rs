@@ -9,12 +9,15 @@ use serde::{Deserialize, Serialize};
 
 use super::context::Context;
 use super::kernel::Kernel;
-use super::likelihood::{Likelihood, StepSize};
+use super::likelihood::Likelihood;
 use super::proposal::log_prior;
+use super::step_size::StepSize;
 use super::trajectory::{Target, Trajectory};
 
 /// A trajectory whose log density has fallen by this, and by one more for each parameter, has no chance of being accepted.
 const HOPELESS_FALL: f64 = 50.0;
+/// The step size from which the warm-up starts. It begins with a tempered posterior or a rough metric, so this is short.
+const FIRST_TEMPERED_STEP: f64 = 0.5;
 
 /// Turns the gradient of the log posterior by the natural values of θ into that on some unconstrained scales.
 pub fn to_unconstrained_gradient(scales: &[Scale], theta: &[f64], unconstrained: &[f64], gradient: &mut [f64]) {
@@ -107,7 +110,7 @@ impl Posterior<'_> {
         let (own, noise) = position.split_at(self.mass_matrix.theta.len());
         self.mass_matrix.place(own);
         self.likelihood.noise().copy_from_slice(noise);
-        context.evaluator.structure.allows(&self.mass_matrix.theta).then_some(())
+        context.shared().allows(&self.mass_matrix.theta).then_some(())
     }
 
     /// The log weight of the position that was placed and evaluated last, given its log prior.
@@ -121,7 +124,7 @@ impl Target for Posterior<'_> {
     fn log_weight(&mut self, context: &mut Context, position: &[f64]) -> Option<f64> {
         self.place(context, position)?;
         let MassMatrix { scales, theta, .. } = &*self.mass_matrix;
-        let log_prior = log_prior(context.evaluator.structure, scales, theta);
+        let log_prior = log_prior(context.shared(), scales, theta);
         self.log_likelihood = self.likelihood.evaluate(context, theta, self.floor + self.first_log_prior - log_prior);
         Some(self.last_log_weight(context, position, log_prior))
     }
@@ -155,9 +158,9 @@ pub struct Hamiltonian {
 
 impl Hamiltonian {
     /// The metric is mirrored for each of the `loadings`, whose signs another kernel must be able to change.
-    pub fn new(scales: &[Scale], metric: &Metric, loadings: Vec<Loadings>, step: f64) -> Self {
+    pub fn new(scales: &[Scale], metric: &Metric, loadings: Vec<Loadings>) -> Self {
         Hamiltonian {
-            trajectory: Trajectory::new(step, metric.length),
+            trajectory: Trajectory::new(FIRST_TEMPERED_STEP, metric.length),
             mass_matrix: MassMatrix::new(scales, metric, loadings),
             registers: Registers::default(),
             gradients: Vec::new(),
@@ -169,10 +172,10 @@ impl Kernel for Hamiltonian {
     fn step(&mut self, context: &mut Context, likelihood: &mut dyn Likelihood, current: f64) -> Result<f64> {
         let Hamiltonian { trajectory, mass_matrix, registers, gradients } = self;
         gradients.clear();
-        mass_matrix.standardise(&context.state.theta, &mut trajectory.position);
+        mass_matrix.standardise(context.shared_theta(), &mut trajectory.position);
         trajectory.position.extend_from_slice(likelihood.noise());
-        let first_log_prior = log_prior(context.evaluator.structure, &mass_matrix.scales, &context.state.theta);
-        let floor = current - (HOPELESS_FALL + context.state.theta.len() as f64) / context.power;
+        let first_log_prior = log_prior(context.shared(), &mass_matrix.scales, context.shared_theta());
+        let floor = current - (HOPELESS_FALL + mass_matrix.theta.len() as f64) / context.power;
         let mut posterior = Posterior {
             likelihood,
             mass_matrix,
@@ -190,7 +193,8 @@ impl Kernel for Hamiltonian {
             gradients.clear();
             return Ok(current);
         }
-        context.state.theta.copy_from_slice(&posterior.mass_matrix.theta);
+        let theta = &posterior.mass_matrix.theta;
+        context.state.theta[..theta.len()].copy_from_slice(theta);
         posterior.likelihood.commit(context, true).map(|()| posterior.log_likelihood)
     }
 

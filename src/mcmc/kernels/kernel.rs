@@ -1,9 +1,11 @@
 //! What every update of θ provides.
 
 use ehmm_base::error::Result;
+use ehmm_math::matrix::Lower;
 
 use super::context::Context;
-use super::likelihood::{Likelihood, StepSize};
+use super::likelihood::Likelihood;
+use super::step_size::StepSize;
 
 pub trait Kernel {
     /// Makes one update, given the log likelihood at the chain's θ, and returns that at its new θ.
@@ -19,4 +21,7 @@ pub trait Kernel {
     fn step_size(&mut self) -> Option<&mut StepSize> {
         None
     }
+
+    /// Gives its random walk, if it has one, another Cholesky factor.
+    fn set_walk(&mut self, _cholesky: &Lower) {}
 }

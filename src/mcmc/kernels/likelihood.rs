@@ -4,18 +4,7 @@ use ehmm_base::error::Result;
 use ehmm_filter::laplace::Collapsed;
 
 use super::context::Context;
-
-/// The size of an update's steps, which the warm-up adapts, and the probability with which the last was accepted.
-pub struct StepSize {
-    pub size: f64,
-    pub acceptance: f64,
-}
-
-impl StepSize {
-    pub fn new(size: f64) -> Self {
-        StepSize { size, acceptance: 0.0 }
-    }
-}
+use super::step_size::StepSize;
 
 /// ln p(y, u | θ), up to a term that does not depend on θ, with an auxiliary variable u held fixed.
 ///
@@ -56,9 +45,15 @@ pub trait Likelihood {
         out.fill(total);
     }
 
-    /// The step size of a refresh, if it has one.
-    fn step_size(&mut self) -> Option<&mut StepSize> {
-        None
+    /// The step sizes of a refresh.
+    fn step_sizes(&mut self) -> Vec<&mut StepSize> {
+        Vec::new()
+    }
+
+    /// How well a refresh keeps up with θ, from 0 to 1. A path that is slow to renew holds θ back for far longer than the
+    /// squared changes in θ suggest.
+    fn renewal(&self) -> f64 {
+        1.0
     }
 
     /// The noise that is held fixed, if that is what u is. It is close to standard normal given θ and the data.

@@ -1,9 +1,10 @@
 //! The Metropolis–Hastings update of θ.
 
 use ehmm_base::error::Result;
+use ehmm_math::matrix::Lower;
 use ehmm_math::simd::random;
 
-use super::context::Context;
+use super::context::{Context, Outcome};
 use super::kernel::Kernel;
 use super::likelihood::Likelihood;
 use super::proposal::Proposal;
@@ -46,7 +47,7 @@ pub fn accept_above(
 ) -> Result<Option<f64>> {
     let proposed = Some(likelihood.evaluate(context, theta, floor)).filter(|&proposed| proposed > floor);
     if proposed.is_some() {
-        context.state.theta.copy_from_slice(theta);
+        context.state.theta[..theta.len()].copy_from_slice(theta);
         likelihood.commit(context, true)?;
     }
     Ok(proposed)
@@ -58,6 +59,13 @@ impl Kernel for Metropolis {
         let accepted = offer
             .map_or(Ok(None), |(theta, threshold)| accept_above(context, likelihood, theta, current + threshold))?;
         context.counts.parameters.record(accepted.is_some());
+        if let Some(outcomes) = context.outcomes.as_mut().filter(|_| !current.is_nan()) {
+            outcomes.push(Outcome { step: self.proposal.step(), is_accepted: accepted.is_some() });
+        }
         Ok(accepted.unwrap_or(current))
+    }
+
+    fn set_walk(&mut self, cholesky: &Lower) {
+        self.proposal.set_walk(cholesky);
     }
 }

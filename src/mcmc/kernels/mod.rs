@@ -23,6 +23,8 @@ pub mod parallel;
 pub mod particle_path;
 pub mod proposal;
 pub mod regression;
+pub mod runs;
 pub mod staged;
 pub mod state_walk;
+pub mod step_size;
 pub mod trajectory;

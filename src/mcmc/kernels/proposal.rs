@@ -9,7 +9,7 @@ use super::context::Context;
 use super::independence::{IndependenceProposal, Spare};
 
 /// The random-walk step that suits a normal posterior with one parameter, in sds.
-const BEST_STEP: f64 = 2.38;
+pub const BEST_STEP: f64 = 2.38;
 /// `auto` picks among these multiples of its step, so that it also moves where the posterior is narrow.
 const STRIDES: [f64; 6] = [1.0, 1.0, 1.0, 0.5, 0.25, 0.08];
 
@@ -83,10 +83,6 @@ impl Proposer {
         Proposer { scaling: self.scaling * factor, ..self }
     }
 
-    pub fn set_cholesky(&mut self, cholesky: &Lower) {
-        self.cholesky.clone_from(cholesky);
-    }
-
     /// Gives the random walk steps of several lengths.
     pub fn varied(self) -> Self {
         Proposer { is_varied: true, ..self }
@@ -158,12 +154,23 @@ pub struct Proposal {
     independence_share: f64,
     current: Point,
     proposed: Point,
+    is_independent: bool,
 }
 
 impl Proposal {
     pub fn new(proposer: Proposer, independence_share: f64) -> Self {
         let point = Point::new(proposer.members.len());
-        Proposal { proposer, independence_share, current: point.clone(), proposed: point }
+        Proposal { proposer, independence_share, current: point.clone(), proposed: point, is_independent: false }
+    }
+
+    pub fn set_walk(&mut self, cholesky: &Lower) {
+        self.proposer.cholesky.clone_from(cholesky);
+    }
+
+    /// The step of the last proposal on the scales of the move, if it came from the random walk.
+    pub fn step(&self) -> Option<Vec<f64>> {
+        let changes = self.proposed.unconstrained.iter().zip(&self.current.unconstrained).map(|(to, from)| to - from);
+        (!self.is_independent).then(|| changes.collect())
     }
 
     /// The values that were last proposed.
@@ -182,17 +189,15 @@ impl Proposal {
     }
 
     /// Draws a proposal. `None` if it lies outside the prior's support.
-    pub fn offer(&mut self, Context { evaluator, generator, state, power, .. }: &mut Context) -> Option<Offer> {
+    pub fn offer(&mut self, context: &mut Context) -> Option<Offer> {
+        let structure = context.shared();
+        let Context { generator, state, power, .. } = context;
         if self.proposer.members.iter().map(|&index| &state.theta[index]).ne(&self.current.theta) {
-            self.proposer.locate(evaluator.structure, &state.theta, &mut self.current);
+            self.proposer.locate(structure, &state.theta, &mut self.current);
         }
         let is_independent = self.independence_share > 0.0 && random::uniform(generator) < self.independence_share;
-        self.proposer.draw(
-            evaluator.structure,
-            Some(&self.current).filter(|_| !is_independent),
-            generator,
-            &mut self.proposed,
-        );
+        self.is_independent = is_independent;
+        self.proposer.draw(structure, Some(&self.current).filter(|_| !is_independent), generator, &mut self.proposed);
         let threshold = self.current.threshold(&self.proposed, is_independent, *power, generator);
         (threshold < f64::INFINITY).then_some(Offer { threshold, is_independent })
     }

@@ -6,12 +6,13 @@
 //! gradient could only lower the acceptance.
 
 use std::f64::consts::FRAC_PI_2;
+use std::ops::RangeInclusive;
 
 use ehmm_math::simd::random::{self, Generator};
 use ehmm_math::simd::reduce::sum_of_squares;
 
 use super::context::Context;
-use super::likelihood::StepSize;
+use super::step_size::StepSize;
 
 /// The limits on the length of a trajectory, as shares of the usual one. Varying it keeps a trajectory from coming
 /// back to where it was.
@@ -23,6 +24,14 @@ const STRIDES: [f64; 5] = [1.0, 1.0, 1.0, 1.0, 0.4];
 const MOST_STEPS: f64 = 24.0;
 /// A trajectory has diverged if its energy rose by more than this, as in Stan.
 const DIVERGENT_RISE: f64 = 1000.0;
+/// The step size from which the warm-up starts, for a posterior that is not tempered.
+pub const FIRST_STEP: f64 = 0.8;
+/// The acceptance at which it holds the step size is above what is best in the bulk of a posterior, for the sake of its
+/// tails.
+const ACCEPTANCE: f64 = 0.82;
+const GAIN: f64 = 6.0;
+/// Outside these step sizes, a trajectory is of no use or can gain no more.
+const STEP_LIMITS: RangeInclusive<f64> = 0.02..=1.6;
 
 /// The steps of a trajectory, and the angle of each, given the usual angle and length.
 fn divide(usual: f64, length: f64, generator: &mut Generator) -> (usize, f64) {
@@ -68,7 +77,7 @@ impl Trajectory {
     /// `length` is the usual one, in quarter turns.
     pub fn new(step: f64, length: f64) -> Self {
         Trajectory {
-            step_size: StepSize::new(step),
+            step_size: StepSize::new(step, ACCEPTANCE, GAIN, STEP_LIMITS),
             has_diverged: false,
             length,
             position: Vec::new(),

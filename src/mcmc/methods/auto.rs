@@ -1,31 +1,27 @@
 //! `auto`: the exact moves that the warm-up found fastest, taken in a fixed order.
 
 use ehmm_base::error::Result;
-use ehmm_filter::exact::Exact;
-use ehmm_filter::hmm::source::Source;
-use ehmm_filter::particle::Filter;
-use ehmm_filter::volatility::Volatilities;
+
 use ehmm_math::simd::lanes::LANES;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
-use ehmm_model::kind::{Route, has_exact_filter, has_filter_gradient, route};
 
 use super::cost::Costs;
+use super::engines::likelihood;
 use super::method::{Marginalisation, Method};
-use super::panel;
-use super::plan::{Move, order};
+
+use super::plan::{Move, MoveSettings, order};
 use super::tuning::{Steps, Tuning};
 use crate::kernels::context::{Context, Sampler};
 use crate::kernels::cycle::{Cycle, Pace};
 use crate::kernels::flip::Flip;
 use crate::kernels::hamiltonian::Hamiltonian;
-use crate::kernels::likelihoods::guided::Guided;
-use crate::kernels::likelihoods::noncentred::NonCentred;
-use crate::kernels::likelihoods::pooled::Pooled;
 use crate::kernels::metropolis::Metropolis;
 use crate::kernels::parallel::{FORWARD_BATCH, ParallelMetropolis};
 use crate::kernels::proposal::{Proposal, Proposer};
 use crate::kernels::regression::Regressor;
+use crate::kernels::runs::{divided, stacks};
+use crate::kernels::step_size::restore;
 
 pub static METHOD: Method = Method {
     name: "auto",
@@ -34,10 +30,7 @@ pub static METHOD: Method = Method {
     staged: false,
     updates_per_pool: None,
     cost: |costs, _| costs.likely_iteration(),
-    build: |parts| match parts.context.evaluator.model.panel().zip(parts.tuning().schedule.clone()) {
-        Some((panel, schedule)) => Box::new(panel::auto::Auto::new(panel, parts.context, parts.tuning(), schedule)),
-        None => Box::new(Auto::new(parts.context, parts.tuning())),
-    },
+    build: |parts| Box::new(Auto::new(parts.context, parts.tuning())),
 };
 
 /// For an effective draw, an exact likelihood takes about one iteration. Pools for one series take at least the first of these,
@@ -56,68 +49,62 @@ pub fn first_form(model: &dyn Model) -> &dyn Model {
 }
 
 /// The likelihood and the kernel of a move.
-fn cycle(context: &Context, tuning: &Tuning, kind: Move) -> Cycle<'static> {
+fn cycle<'m>(context: &Context<'m>, tuning: &Tuning, settings: &MoveSettings) -> Cycle<'m> {
     let evaluator = &context.evaluator;
-    let plan = &tuning.plan;
+    let (plan, kind) = (&tuning.plan, settings.kind);
     let proposer_of = |members: Vec<usize>, steps: &Steps| {
-        Proposer::walk_of(members, &tuning.scales, steps.cholesky.clone())
-            .varied()
-            .with_independence(&steps.independence)
+        let cholesky = settings.walk.as_ref().map_or(&steps.cholesky, |walk| &walk.cholesky);
+        Proposer::walk_of(members, &tuning.scales, cholesky.clone()).varied().with_independence(&steps.independence)
     };
     let proposer = || proposer_of((0..tuning.scales.len()).collect(), &tuning.steps);
-    let metropolis = || Metropolis::new(Proposal::new(proposer(), tuning.independence_share));
+    let share = settings.walk.as_ref().map_or(tuning.independence_share, |walk| walk.independence_share);
     let regressor = || {
         let (regression, steps) = regression(evaluator.model.calculus()).zip(tuning.other_steps.as_ref())?;
-        let proposal = Proposal::new(proposer_of(regression.others.clone(), steps), tuning.independence_share);
-        Some(Regressor::new(evaluator.structure, plan.bases.clone(), &plan.reference.anchor, proposal))
+        let proposal = Proposal::new(proposer_of(regression.others.clone(), steps), share);
+        Some(Regressor::new(evaluator.structure, plan.bases.clone(), &plan.references[0].anchor, proposal))
     };
-    let hamiltonian = || {
-        Hamiltonian::new(&tuning.scales, &tuning.metric, plan.flipped(evaluator.model).cloned().collect(), plan.step)
+    let pace = match (divided(evaluator.model), kind) {
+        (Some(_), _) if plan.holds_shared => Pace::Whole(0),
+        (Some(panel), _) => Pace::Whole(kind.updates(panel)[0]),
+        (None, Move::Ensemble(_)) => Pace::Pool(plan.updates),
+        (None, Move::Particles(_)) => Pace::Estimate(Some(plan.updates)),
+        (None, _) if kind.is_exact(&stacks(evaluator.model)[0]) => Pace::Exact,
+        (None, _) => Pace::Whole(1),
     };
-    let flip = |index: usize| Flip(evaluator.model.loadings()[index].clone());
-    let exact = || Box::new(Exact::new(evaluator));
-    let guided = |step| Box::new(Guided::new(context, &plan.reference, step));
-    let noncentred = |block_length| Box::new(NonCentred::new(context, &plan.reference, block_length));
-    match (kind, route(evaluator.model)) {
-        (Move::Kalman, _) => Cycle::new(exact(), ParallelMetropolis::new(context, proposer(), LANES), Pace::Exact),
-        (Move::Forward, _) => {
-            Cycle::new(exact(), ParallelMetropolis::new(context, proposer(), FORWARD_BATCH), Pace::Exact)
+    let likelihood = likelihood(context, tuning, settings);
+    let mut cycle = match (kind, pace) {
+        (Move::Kalman, Pace::Exact) => {
+            Cycle::new(likelihood, ParallelMetropolis::new(context, proposer(), LANES), pace)
         }
-        (Move::Noise, _) => Cycle::new(guided(Some(plan.noise_step)), metropolis(), Pace::Whole(1)),
-        (Move::NonCentred, _) => {
-            Cycle::new(noncentred(Some(plan.block_length)), metropolis().with_regressor(regressor()), Pace::Whole(1))
+        (Move::Forward, Pace::Exact) => {
+            Cycle::new(likelihood, ParallelMetropolis::new(context, proposer(), FORWARD_BATCH), pace)
         }
-        (Move::Gradient, _) if has_filter_gradient(evaluator.model) => Cycle::new(exact(), hamiltonian(), Pace::Exact),
-        (Move::Gradient, _) if evaluator.model.conditional().is_some() => {
-            Cycle::new(Box::new(Volatilities::new(evaluator, &plan.sites)), hamiltonian(), Pace::Whole(1))
+        (Move::Gradient, _) => {
+            let loadings = plan.flipped(evaluator.model).cloned().collect();
+            Cycle::new(likelihood, Hamiltonian::new(&tuning.scales, &tuning.metric, loadings), pace)
         }
-        (Move::Gradient, Route::Guided) => Cycle::new(guided(None), hamiltonian(), Pace::Whole(1)),
-        (Move::Gradient, _) => Cycle::new(noncentred(None), hamiltonian(), Pace::Whole(1)),
-        (Move::Flip(index), _) if has_exact_filter(evaluator.model) => Cycle::new(exact(), flip(index), Pace::Exact),
-        (Move::Flip(index), _) => Cycle::new(noncentred(None), flip(index), Pace::Whole(1)),
-        (Move::Ensemble(size), _) => {
-            let source = Source::fitted_lattice(&tuning.pool_cdfs, plan.first..evaluator.structure.times, size);
-            let pools = Pooled::new(context, source, None).after_filter(context, plan.refresh_period);
-            Cycle::new(Box::new(pools), metropolis(), Pace::Pool(plan.updates))
+        (Move::Flip(index), _) => Cycle::new(likelihood, Flip(evaluator.model.loadings()[index].clone()), pace),
+        _ => {
+            let regressor = (kind == Move::NonCentred).then(regressor).flatten();
+            Cycle::new(likelihood, Metropolis::new(Proposal::new(proposer(), share)).with_regressor(regressor), pace)
         }
-        (Move::Particles(size), _) => {
-            Cycle::new(Box::new(Filter::new(evaluator, size)), metropolis(), Pace::Estimate(Some(plan.updates)))
-        }
-    }
+    };
+    restore(cycle.step_sizes(), &settings.step_sizes);
+    cycle
 }
 
-pub struct Auto {
+pub struct Auto<'m> {
     order: Vec<usize>,
     /// The cycle of each move in the schedule.
-    pub cycles: Vec<Cycle<'static>>,
+    pub cycles: Vec<Cycle<'m>>,
 }
 
-impl Auto {
-    pub fn new(context: &Context, tuning: &Tuning) -> Self {
+impl<'m> Auto<'m> {
+    pub fn new(context: &Context<'m>, tuning: &Tuning) -> Self {
         let schedule = tuning.plan.schedule.iter();
         Auto {
-            order: order(schedule.clone().map(|entry| entry.1)),
-            cycles: schedule.map(|entry| cycle(context, tuning, entry.0)).collect(),
+            order: order(schedule.clone().map(|entry| entry.cycles)),
+            cycles: schedule.map(|entry| cycle(context, tuning, entry)).collect(),
         }
     }
 
@@ -132,7 +119,7 @@ impl Auto {
     }
 }
 
-impl Sampler for Auto {
+impl Sampler for Auto<'_> {
     fn step(&mut self, context: &mut Context) -> Result<bool> {
         let index = self.index(context);
         if !self.cycles[index].is_exact() {

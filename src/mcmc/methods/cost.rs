@@ -16,6 +16,7 @@ use ehmm_model::trellis::Trellis;
 use super::plan::Move;
 use crate::kernels::likelihoods::pooled::REFRESH_PARTICLES;
 use crate::kernels::parallel::FORWARD_BATCH;
+use crate::kernels::runs::divided;
 
 /// An iteration for groups costs about as much as this many of a single series of their length.
 const USUAL_EVALUATIONS: f64 = 4.0;
@@ -270,31 +271,33 @@ impl<'m> Costs<'m> {
             Move::Particles(size) => {
                 self.conditional_filter(size) + f64::from(updates) * (self.filter(size) + self.proposal())
             }
+            Move::Gibbs(size) => self.sweep(Move::Gibbs(size), updates, effort),
         }
     }
 
-    /// The cost of an iteration of a member or a stack, with so many evaluations of its likelihood. `kind` is the move
-    /// that it is like, and with `is_given` the likelihood is conditional on one path.
-    pub fn evaluations(&self, kind: Move, is_given: bool, count: u32, newton_steps: f64) -> f64 {
-        let count = f64::from(count);
+    /// The cost of a cycle for a member or a stack, with so many evaluations of its likelihood.
+    pub fn sweep(&self, kind: Move, evaluations: u32, effort: Effort) -> f64 {
+        let (count, newton_steps) = (f64::from(evaluations), effort.newton_steps);
         match kind {
+            Move::Gradient => {
+                let plain = |evaluations| self.sweep(Move::plain(self.model), evaluations, effort);
+                self.cycle(kind, effort) + plain(evaluations) - plain(0)
+            }
             Move::Kalman => (count + 3.0) * self.exact(),
             Move::Forward => (count + 3.0) * self.exact() / 8.0,
             Move::Noise => (count + 1.0) * newton_steps * (self.guide().0 + self.guide().1) + 4.0 * self.guide().1,
             Move::Ensemble(size) => {
                 self.conditional_filter(REFRESH_PARTICLES) + self.pool(size) + (count + 1.0) * self.pass(size)
             }
-            Move::Particles(size) => {
-                self.conditional_filter(size)
-                    + count * if is_given { self.components * self.path() } else { self.filter(size) }
-            }
+            Move::Particles(size) => self.conditional_filter(size) + count * self.filter(size),
+            Move::Gibbs(size) => self.conditional_filter(size) + count * self.components * self.path(),
             _ => (count + 2.0) * (self.path() + 0.5 * self.band() + newton_steps * self.newton()),
         }
     }
 
     /// An iteration of `auto`, with the moves that a model of its kind mostly gets.
     pub fn likely_iteration(&self) -> f64 {
-        if self.model.panel().is_some() && self.model.trellis().is_none() {
+        if divided(self.model).is_some() {
             let member = Costs::new(typical(self.model));
             return USUAL_EVALUATIONS * member.likely_iteration() * self.times / member.times;
         }
@@ -311,11 +314,7 @@ impl<'m> Costs<'m> {
 
     /// A warm-up, for a typical posterior.
     pub fn warm_up(&self) -> f64 {
-        let iterations = if self.model.panel().is_some() && self.model.trellis().is_none() {
-            250.0
-        } else {
-            200.0 * (self.parameters + 3.0)
-        };
+        let iterations = if divided(self.model).is_some() { 250.0 } else { 200.0 * (self.parameters + 3.0) };
         iterations * self.likely_iteration()
     }
 }

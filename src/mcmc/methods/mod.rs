@@ -1,12 +1,13 @@
 //! The methods that a user can name. Each is a short list of moves, in a file of its own.
 
 pub mod cost;
+pub mod engines;
 mod method;
-pub mod panel;
+
 mod parts;
 pub mod plan;
 mod resolve;
-pub mod schedule;
+
 pub mod setting;
 pub mod tuning;
 

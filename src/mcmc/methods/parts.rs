@@ -10,9 +10,10 @@ use super::setting::{ProposalKind, Setting};
 use super::tuning::Tuning;
 use crate::kernels::context::Context;
 use crate::kernels::likelihood::Likelihood;
-use crate::kernels::likelihoods::groups::{GroupLikelihoods, members};
+use crate::kernels::likelihoods::groups::product;
 use crate::kernels::likelihoods::pooled::Pooled;
 use crate::kernels::proposal::{Proposal, Proposer};
+use crate::kernels::runs::members;
 
 /// The share of draws from the fitted mixture under `proposal: independence`.
 const INDEPENDENCE_SHARE: f64 = 0.75;
@@ -37,12 +38,7 @@ impl<'m> Parts<'_, 'm> {
         &self,
         build: impl Fn(&Context, Range<usize>) -> L,
     ) -> Box<dyn Likelihood + 'm> {
-        match self.context.evaluator.model.panel() {
-            None => Box::new(build(self.context, 0..self.context.state.path.len())),
-            Some(panel) => Box::new(GroupLikelihoods::new((panel, self.context), members(panel), |_, group, own| {
-                Box::new(build(own, panel.entries(group)))
-            })),
-        }
+        product(self.context, members(self.context.evaluator.model), &|_, run, own| Box::new(build(own, run.entries())))
     }
 
     /// The pools that the setting asks for, for a series that has these entries of the path.
@@ -75,7 +71,7 @@ impl<'m> Parts<'_, 'm> {
     }
 
     fn proposal_for(&self, cholesky: fn(&Tuning) -> &Lower) -> Proposal {
-        let structure = self.context.evaluator.structure;
+        let structure = self.context.shared();
         let setting = self.setting;
         let walk = || Proposer::walk(&self.tuning().scales, cholesky(self.tuning()).clone());
         let (proposer, independence_share) = match setting.proposal {

@@ -2,12 +2,18 @@
 
 use ehmm_filter::laplace::Reference;
 use ehmm_filter::volatility::Site;
+use ehmm_math::matrix::Lower;
 use ehmm_model::Model;
+use ehmm_model::kind::{Kind, Route, has_exact_filter, has_filter_gradient, kind, route};
 use ehmm_model::loadings::Loadings;
+use ehmm_model::panel::Panel;
 use serde::{Deserialize, Serialize};
 
-/// What a plan for groups calls updates of θ given paths from a conditional filter.
-pub const GIBBS: &str = "gibbs";
+use crate::kernels::panel::approximation::GaussianApproximation;
+use crate::kernels::runs::{Run, members, stacks};
+
+/// Past this many shared parameters, more updates in a row gain little before the groups' paths are renewed.
+const MANY_PARAMETERS: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Move {
@@ -27,11 +33,23 @@ pub enum Move {
     Ensemble(usize),
     /// A conditional filter with this many particles, and some updates of θ by `pmmh`.
     Particles(usize),
+    /// A conditional filter with this many particles, and some updates of θ given its path.
+    Gibbs(usize),
     /// One [flip](crate::kernels::flip), of the loadings that have this index among the model's.
     Flip(usize),
 }
 
 impl Move {
+    /// The move that needs no gradient, pool or particles. It cannot serve if only those can sum over the path.
+    pub fn plain(model: &dyn Model) -> Move {
+        match route(model) {
+            Route::Exact if kind(model) == Kind::Finite => Move::Forward,
+            Route::Exact => Move::Kalman,
+            Route::Guided => Move::Noise,
+            Route::Laplace | Route::MonteCarlo => Move::NonCentred,
+        }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Move::Kalman => "kalman",
@@ -41,27 +59,95 @@ impl Move {
             Move::Gradient => "gradient",
             Move::Ensemble(_) => "ensemble",
             Move::Particles(_) => "pmmh",
+            Move::Gibbs(_) => "gibbs",
             Move::Flip(_) => "flip",
         }
     }
 
     /// Its name in a plan.
     pub fn label(self) -> String {
-        if let Move::Flip(index) = self {
-            format!("{} {}", self.name(), index + 1)
-        } else {
-            label(self.name(), self.size())
+        match (self, self.size()) {
+            (Move::Flip(index), _) => format!("{} {}", self.name(), index + 1),
+            (_, Some(size)) => format!("{} (L={size})", self.name()),
+            (_, None) => self.name().into(),
         }
     }
 
     pub fn size(self) -> Option<usize> {
-        if let Move::Ensemble(size) | Move::Particles(size) = self { Some(size) } else { None }
+        if let Move::Ensemble(size) | Move::Particles(size) | Move::Gibbs(size) = self { Some(size) } else { None }
+    }
+
+    pub fn resized(self, size: usize) -> Move {
+        match self {
+            Move::Ensemble(_) => Move::Ensemble(size),
+            Move::Particles(_) => Move::Particles(size),
+            Move::Gibbs(_) => Move::Gibbs(size),
+            _ => self,
+        }
+    }
+
+    /// The runs of groups that have a likelihood each under it.
+    pub fn runs(self, model: &dyn Model) -> Vec<Run<'_>> {
+        if self.size().is_some() { members(model) } else { stacks(model) }
+    }
+
+    /// Whether it takes the exact likelihood of a run, and so holds nothing of its path fixed.
+    pub fn is_exact(self, Run { model, panel, .. }: &Run) -> bool {
+        // The Kalman filter cannot divide the likelihood of a stack among its groups.
+        let may_filter = panel.is_none_or(|panel| panel.own() == 0);
+        match self {
+            _ if self.size().is_some() => false,
+            _ if route(*model) == Route::Exact => true,
+            Move::Kalman | Move::Forward | Move::Flip(_) => may_filter && has_exact_filter(*model),
+            Move::Gradient => may_filter && has_filter_gradient(*model),
+            _ => false,
+        }
+    }
+
+    /// The updates of a [divided](crate::kernels::runs::divided) panel's shared parameters in one cycle, and those of its groups' own.
+    pub fn updates(self, panel: &Panel<dyn Model>) -> [u32; 2] {
+        let [shared, own] = [panel.roles.shared.min(MANY_PARAMETERS), panel.own()].map(|count| count as u32);
+        // Given one path, a likelihood costs far less than a new path. With nothing held fixed, it costs as much.
+        match self {
+            Move::Gibbs(_) => [4 + 2 * shared, own],
+            Move::Particles(_) => [4, own.min(1)],
+            Move::Gradient => [1, own.div_ceil(3)],
+            _ => [2 + shared, own.div_ceil(3)],
+        }
     }
 }
 
-/// The name of a move in a plan, with its size if it has one.
-pub fn label(name: &str, size: Option<usize>) -> String {
-    size.map_or(name.into(), |size| format!("{name} (L={size})"))
+/// How a move proposes θ, if what it holds fixed leaves θ less room than its posterior has.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Walk {
+    /// The Cholesky factor of the covariance of θ given the auxiliary variable.
+    pub cholesky: Lower,
+    pub independence_share: f64,
+}
+
+/// A move, with what the warm-up has fitted to it alone.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct MoveSettings {
+    pub kind: Move,
+    /// Its cycles in one round.
+    pub cycles: u32,
+    /// The [step sizes](crate::kernels::cycle::Cycle::step_sizes) of its cycle. There are none until it has run.
+    pub step_sizes: Vec<f64>,
+    pub walk: Option<Walk>,
+    /// The particles of each group of a panel. The move's own size is then their mean.
+    pub sizes: Vec<usize>,
+    pub approximation: Option<GaussianApproximation>,
+}
+
+impl MoveSettings {
+    pub fn new(kind: Move) -> Self {
+        MoveSettings { kind, cycles: 1, step_sizes: Vec::new(), walk: None, sizes: Vec::new(), approximation: None }
+    }
+
+    /// The move with the size that the run of some index has.
+    pub fn of_run(&self, index: usize) -> Move {
+        self.sizes.get(index).map_or(self.kind, |&size| self.kind.resized(size))
+    }
 }
 
 /// What the warm-up found of one move. A checkpoint holds this as JSON, which has no NaN.
@@ -78,47 +164,38 @@ pub struct Measurement {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Plan {
-    /// Each move, and how many cycles of it one round has.
-    pub schedule: Vec<(Move, u32)>,
-    /// The updates of θ in one cycle of a pool or a filter.
+    /// The moves of one round.
+    pub schedule: Vec<MoveSettings>,
+    /// The updates of θ in one cycle of a pool or a filter, each of which is an iteration. Groups make [theirs](Move::updates) in
+    /// one iteration.
     pub updates: u32,
     /// One pool in this many has the small filter before it.
     pub refresh_period: usize,
     /// The [first time](ehmm_filter::hmm::pool::Pool::first) of a pool.
     pub first: usize,
-    pub reference: Reference,
+    /// The reference of each of the [stacks].
+    pub references: Vec<Reference>,
     /// The sites of any volatilities.
     pub sites: Vec<Site>,
     /// The index and the [base](crate::kernels::regression) of each coefficient.
     pub bases: Vec<(usize, f64)>,
-    /// The length of the path's blocks, and the Hamiltonian step sizes: for a trajectory that moves θ, and for one of
-    /// the noise alone.
-    pub block_length: f64,
-    pub step: f64,
-    pub noise_step: f64,
+    /// The first width of each shared parameter's [slice](crate::kernels::panel::centred).
+    pub widths: Vec<f64>,
+    /// Whether the shared parameters stay still, as they do while the groups part from one start, or if there are none.
+    pub holds_shared: bool,
 }
 
 impl Plan {
-    /// The step size of a move, if it has one.
-    pub fn step_size(&mut self, kind: Move) -> Option<&mut f64> {
-        match kind {
-            Move::NonCentred => Some(&mut self.block_length),
-            Move::Gradient => Some(&mut self.step),
-            Move::Noise => Some(&mut self.noise_step),
-            Move::Kalman | Move::Forward | Move::Ensemble(_) | Move::Particles(_) | Move::Flip(_) => None,
-        }
-    }
-
     /// The loadings whose signs it changes.
     pub fn flipped<'m>(&self, model: &'m dyn Model) -> impl Iterator<Item = &'m Loadings> {
         self.schedule
             .iter()
-            .filter_map(|entry| if let Move::Flip(index) = entry.0 { model.loadings().get(index) } else { None })
+            .filter_map(|entry| if let Move::Flip(index) = entry.kind { model.loadings().get(index) } else { None })
     }
 
     /// The iterations of each move in a round.
     pub fn iterations(&self) -> impl Iterator<Item = (Move, u32)> {
-        self.schedule.iter().map(|&(kind, cycles)| (kind, cycles * kind.size().map_or(1, |_| self.updates)))
+        self.schedule.iter().map(|own| (own.kind, own.cycles * own.kind.size().map_or(1, |_| self.updates)))
     }
 
     pub fn describe(&self) -> String {

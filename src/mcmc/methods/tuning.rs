@@ -6,7 +6,7 @@ use ehmm_math::matrix::Lower;
 use serde::{Deserialize, Serialize};
 
 use super::plan::{Measurement, Plan};
-use super::schedule::Schedule;
+
 use crate::kernels::hamiltonian::Metric;
 use crate::kernels::independence::IndependenceProposal;
 
@@ -19,6 +19,7 @@ pub struct Steps {
     pub independence: IndependenceProposal,
 }
 
+/// For a panel, θ here is only the shared parameters.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Tuning {
     /// The pool density for each entry of a path, and its sd given all the others. Both are empty if no move needs
@@ -36,10 +37,7 @@ pub struct Tuning {
     pub conditional_cholesky: Lower,
     /// The share of updates that use the independence proposal.
     pub independence_share: f64,
-    /// A single series has a plan, and a panel has a schedule. For a panel, θ in the other fields is only the shared
-    /// parameters.
     pub plan: Plan,
-    pub schedule: Option<Schedule>,
     /// What was found of each move that was considered.
     pub measurements: Vec<Measurement>,
 }

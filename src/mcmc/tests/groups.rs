@@ -8,7 +8,7 @@ use ehmm_lang::definition::Definition;
 use ehmm_math::simd::random::Generator;
 use ehmm_mcmc::chain::{Chain, generator};
 use ehmm_mcmc::methods::Parts;
-use ehmm_mcmc::methods::schedule::Auxiliary;
+use ehmm_mcmc::methods::plan::{Move, MoveSettings};
 use ehmm_mcmc::methods::tuning::Tuning;
 use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
@@ -73,21 +73,21 @@ fn statistics((model, _, _, data): &Draw, theta: &[f64], path: &[f64]) -> Vec<f6
     [&of_shared[..], &of_groups, &of_paths].concat()
 }
 
-/// Each sampler is some words for a setting, and for `auto` the one way that it is to use.
-fn check(text: &str, samplers: &[(&str, Option<Auxiliary>)]) {
+/// Each sampler is some words for a setting, and for `auto` the one move that it is to use.
+fn check(text: &str, samplers: &[(&str, Option<Move>)]) {
     let definition = definition(&format!("{SHARED}{text}")).unwrap();
     let mut generator = generator(seed(), text);
     let simulator = simulator(&definition);
     let typical = draw(&definition, simulator.as_ref(), &mut generator).0;
-    let tune = |&(words, auxiliary): &(&str, Option<Auxiliary>)| -> Tuning {
+    let tune = |&(words, only): &(&str, Option<Move>)| -> Tuning {
         let mut tuned = chain(typical.as_ref(), words, seed());
         tuned.step().unwrap();
         let mut tuning = tuned.tuning().unwrap().clone();
-        if let Some(schedule) = &mut tuning.schedule {
-            schedule.kernels.retain(|kernel| Some(kernel.auxiliary) == auxiliary);
-            assert_eq!(schedule.kernels.len(), 1, "{text} lacks {auxiliary:?}");
-            schedule.kernels[0].cycles = 1;
-            schedule.kernels[0].sizes.iter_mut().for_each(|size| *size = 8);
+        if let Some(only) = only {
+            let schedule = &mut tuning.plan.schedule;
+            schedule.retain(|settings| settings.kind.name() == only.name());
+            assert_eq!(schedule.len(), 1, "{text} lacks {only:?}");
+            schedule[0] = MoveSettings { kind: only, cycles: 1, sizes: Vec::new(), ..schedule[0].clone() };
         }
         tuning
     };
@@ -126,8 +126,8 @@ fn check(text: &str, samplers: &[(&str, Option<Auxiliary>)]) {
 
 #[test]
 fn every_way_and_method_agrees_with_the_simulator() {
-    let [noise, pool, path, nothing] =
-        [Auxiliary::Noise, Auxiliary::Pool, Auxiliary::Path, Auxiliary::Nothing].map(|it| ("auto", Some(it)));
+    let moves = [Move::NonCentred, Move::Forward, Move::Noise, Move::Ensemble(8), Move::Gibbs(8), Move::Particles(8)];
+    let [noncentred, forward, noise, pool, gibbs, pmmh] = moves.map(|it| ("auto", Some(it)));
     let named = [
         "ensemble L=4 M=2",
         "staged L=4 M=2 stage=2",
@@ -146,19 +146,19 @@ observations: {y: 'normal(m + s, 0.7)'}",
             "per_group: {u: 'normal(a, s)', v: 'lognormal(u / 2 - 1, 0.3)'}
 states: {x: {initial: 'student_t(6, u, b)', transition: 'student_t(6, a * x + sin(u * dt), v)'}}
 observations: {y: 'zero_inflated(0.2, poisson(exp(x / 2)))'}",
-            &[noise, pool],
+            &[noncentred, pool],
         ),
         (
             "per_group: {u: 'beta(1 + a / s, 1 + 1 / s)'}
 states: {k: {initial: bernoulli(a), transition: 'bernoulli(if_else(k, u, a))'}}
 observations: {y: 'normal(k * 2 * b, 0.7)'}",
-            &[noise],
+            &[forward],
         ),
         (
             "per_group: {u: 'truncated(normal(b, s), 0, inf)'}
 states: {e: {initial: 'normal(0, 1)', transition: 'normal(0, u)'}, x: {initial: a + new(e), transition: a * lag(x, 2) + sin(new(e))}}
 observations: {y: 'normal(x, 0.5)'}",
-            &[noise, path],
+            &[noise, gibbs],
         ),
         (
             "max_dt: 0.8
@@ -169,7 +169,7 @@ states:
   n: {initial: poisson(3), transition: n - new(deaths) + new(births)}
   load: {initial: u, transition: load * a + new(n) / 4}
 observations: {y: 'normal(load, 0.7)'}",
-            &[path, nothing],
+            &[gibbs, pmmh],
         ),
         (
             "states: {x: {initial: 'normal(s, 1)', transition: 'normal(a * x + s, b)'}}

@@ -1,7 +1,7 @@
 //! Tests of the joint distribution, on a non-linear model whose every distribution uses θ.
 
 use ehmm_mcmc::chain::{Chain, generator};
-use ehmm_mcmc::methods::plan::Move;
+use ehmm_mcmc::methods::plan::{Move, MoveSettings};
 use ehmm_mcmc::methods::{METHODS, Parts};
 use ehmm_test_models::{bind, definition, prior_draw, simulate};
 use ehmm_test_stats::{assert_mean, seed};
@@ -51,12 +51,13 @@ fn check_invariance(text: &str, lead: usize, words: &str, only: Option<Move>) {
     tuned.step().unwrap();
     let mut tuning = tuned.tuning().cloned();
     if let Some((tuning, only)) = tuning.as_mut().zip(only) {
-        tuning.plan.schedule = vec![(only, 1)];
+        let step_sizes = vec![if only == Move::NonCentred { 2.0 } else { 0.5 }];
+        tuning.plan.schedule = vec![MoveSettings { step_sizes, ..MoveSettings::new(only) }];
         tuning.plan.updates = 2;
-        tuning.plan.block_length = 2.0;
+
         tuning.plan.first = lead;
-        tuning.plan.step = 0.5;
-        tuning.plan.reference.steps = 2;
+
+        tuning.plan.references[0].steps = 2;
         assert_eq!(tuning.other_steps.is_some(), text.contains("b: 'normal"), "the coefficients of {text}");
     }
     let setting = setting(typical.as_ref(), words);

@@ -9,7 +9,7 @@ use ehmm_base::series::Series;
 use ehmm_lang::definition::Definition;
 use ehmm_mcmc::chain::{Chain, generator};
 use ehmm_mcmc::methods::Parts;
-use ehmm_mcmc::methods::plan::Move;
+use ehmm_mcmc::methods::plan::{Move, MoveSettings};
 use ehmm_model::Structure;
 use ehmm_model::simulate::Simulation;
 use ehmm_test_models::{definition, prior_draw, series, simulate};
@@ -100,9 +100,12 @@ fn check(text: &str, has_replicates: bool, limit: f64, moves: &[Move]) {
         let (model, theta, path, data) = draw();
         let before = statistics(model.structure(), &theta, &path, &data);
         for (&only, changes) in moves.iter().zip(&mut changes) {
-            tuning.plan.schedule = vec![(only, 1)];
+            tuning.plan.schedule = vec![MoveSettings {
+                step_sizes: Vec::from_iter((only == Move::Gradient).then_some(0.6)),
+                ..MoveSettings::new(only)
+            }];
             tuning.plan.updates = 2;
-            tuning.plan.step = 0.6;
+
             let mut context = Chain::new(model.as_ref(), &setting, &[None; 2], seed() * 100 + replicate).context;
             context.state.theta = theta.clone();
             context.state.path = path.clone();

@@ -1,66 +1,103 @@
-//! The warm-up of a [panel](ehmm_model::panel).
-//!
-//! It finds a [start], and then samples in windows, and fits everything again after each, until the chain has
-//! stopped drifting and has enough effective draws of the shared parameters.
+//! What the warm-up does for the groups of a [divided](crate::kernels::runs::divided) panel alone: it finds them a [start], and
+//! after each window it fits what each group has for itself.
 
-mod adaptation;
-mod fitting;
-mod kernels;
+mod particles;
 pub mod start;
 mod survey;
-mod window;
 
 use ehmm_base::error::Result;
+use ehmm_math::matrix::{Lower, Moments};
 use ehmm_model::Model;
 use ehmm_model::panel::Panel;
 use serde::{Deserialize, Serialize};
 
-use super::stage::StageName;
+use super::optimisation::prior_scales;
+use super::scales;
 use crate::kernels::context::Context;
-use crate::methods::panel::sweep::Sweep;
-use crate::methods::setting::Setting;
+use crate::kernels::likelihood::Likelihood;
+use crate::kernels::step_size::restore;
+use crate::methods::engines::{hierarchy, likelihood};
+use crate::methods::plan::{Move, MoveSettings};
 use crate::methods::tuning::Tuning;
-use adaptation::Adaptation;
-use start::Start;
 
-#[derive(Clone, Serialize, Deserialize)]
-enum Stage {
-    Start(Box<Start>),
-    Adaptation(Box<Adaptation>),
+/// A slice starts this many posterior sds wide.
+const SLICE: f64 = 2.0;
+/// The differences of the first surveys span the priors, so they are taken this many times, each over what the last showed.
+const FIRST_SURVEYS: usize = 3;
+
+/// What a window saw of the posterior.
+pub struct Seen<'a> {
+    /// The moments of the shared parameters on the scales of the move, and a typical value of the whole θ.
+    pub moments: &'a Moments,
+    pub centre: &'a [f64],
+    /// The means and the variances of the groups' own parameters on their unconstrained scales, if there were enough draws.
+    pub own: Option<[Vec<f64>; 2]>,
+    pub is_settled: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct WarmUp(Stage);
+pub struct GroupFit {
+    /// The scale of each shared parameter's prior.
+    prior_scales: Vec<f64>,
+    fits: usize,
+}
 
-impl WarmUp {
-    pub fn new(init: &[Option<f64>], seed: i64) -> Self {
-        WarmUp(Stage::Start(Box::new(Start::new(init, seed))))
+impl GroupFit {
+    pub fn new(context: &mut Context) -> Self {
+        GroupFit { prior_scales: prior_scales(context.shared(), &context.state.theta, &mut context.generator), fits: 0 }
     }
 
-    pub fn stage(&self) -> StageName {
-        let (number, name) =
-            if self.is_searching() { (1, "searching for a start") } else { (2, "fitting the proposals") };
-        StageName { number, count: 2, name }
+    /// The first guess at the covariance of the shared parameters, as if each step of each group told as much as the prior.
+    pub fn first_covariance(&self, panel: &Panel<dyn Model>) -> Lower {
+        Lower::of_diagonal(&self.prior_scales.iter().map(|sd| sd * sd / panel.whole.times as f64).collect::<Vec<_>>())
     }
 
-    pub fn is_searching(&self) -> bool {
-        matches!(self.0, Stage::Start(_))
-    }
-
-    /// Does a small piece of the work, and returns the result after the last. `sweeps` is a cache.
-    pub fn advance<'m>(
+    /// Fits each move's filters, Gaussian approximations and walk, and the slices.
+    pub fn refit<'a>(
         &mut self,
-        (panel, setting): (&'m Panel<dyn Model>, &Setting),
-        context: &mut Context<'m>,
-        sweeps: &mut Vec<Option<Sweep<'m>>>,
-    ) -> Result<Option<Tuning>> {
-        match &mut self.0 {
-            Stage::Start(start) if start.is_over() => {
-                self.0 = Stage::Adaptation(Box::new(Adaptation::new(panel, context, setting)))
+        (panel, context): (&Panel<dyn Model>, &mut Context),
+        tuning: &mut Tuning,
+        moves: impl Iterator<Item = &'a mut MoveSettings>,
+        Seen { moments, centre, own, is_settled }: Seen,
+    ) -> Result<()> {
+        let plain_scales = panel.shared.unconstrained_scales();
+        let plain = scales::convert(moments, &tuning.scales, &plain_scales);
+        let sds: Vec<f64> = plain.variances().iter().zip(&self.prior_scales).map(|it| it.0.sqrt().min(*it.1)).collect();
+        let priors = Moments { covariance: Lower::of_diagonal(&self.prior_scales).square(), ..plain };
+        let widest = scales::convert(&priors, &plain_scales, &tuning.scales).factor(0.0).diagonal();
+        let mut noise = None;
+        for settings in moves {
+            if let Move::Particles(_) | Move::Gibbs(_) = settings.kind {
+                let noise = noise.get_or_insert_with(|| particles::noise(panel, context));
+                settings.sizes = particles::sizes(panel, settings.kind, noise);
+                settings.kind = settings.kind.resized(settings.sizes.iter().sum::<usize>() / panel.members.len());
             }
-            Stage::Start(start) => start.advance(panel, context)?,
-            Stage::Adaptation(adaptation) => return adaptation.advance(panel, context, sweeps),
+            if let Move::Particles(_) = settings.kind {
+                own.iter().for_each(|own| settings.approximation = Some(survey::implied(panel, centre, own)));
+                continue;
+            }
+            if let Some(mut hierarchy) = hierarchy(context, tuning, settings) {
+                restore(hierarchy.step_sizes(), &settings.step_sizes);
+                for _ in 0..if self.fits < 2 { FIRST_SURVEYS } else { 1 } {
+                    survey::approximation((panel, &mut hierarchy), context, (centre, &sds))?;
+                }
+                settings.approximation = Some(hierarchy.own.approximation);
+            }
+            if settings.walk.is_some() && !is_settled && self.fits > 0 {
+                let mut likelihood = likelihood(context, tuning, settings);
+                restore(likelihood.step_sizes(), &settings.step_sizes);
+                let mut walks = settings.walk.iter_mut();
+                walks.try_for_each(|walk| {
+                    survey::calibrate(likelihood.as_mut(), context, (&tuning.scales, &widest), &mut walk.cholesky)
+                })?;
+            }
         }
-        Ok(None)
+        tuning.plan.widths = match self.fits {
+            0 => Vec::new(),
+            _ if is_settled => sds.iter().map(|sd| SLICE * sd).collect(),
+            _ => self.prior_scales.clone(),
+        };
+        self.fits += 1;
+        Ok(())
     }
 }

@@ -10,19 +10,19 @@ use ehmm_math::simd::random::{self, Generator};
 use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::fault::Role;
+use ehmm_model::kind::{Route, route};
 use ehmm_model::panel::{Panel, indices};
-use rand::SeedableRng;
+
 use serde::{Deserialize, Serialize};
 
-use super::kernels::has_noise;
-use crate::adapt::joint::{Joint, to_unconstrained};
+use crate::adapt::joint::{Found, Joint, to_unconstrained};
 use crate::adapt::objective::Objective;
 use crate::adapt::optimisation::Optimisation;
 use crate::adapt::search::{Search, needs_no_filter};
 use crate::adapt::start::{is_possible, most_particles, no_start};
 use crate::kernels::context::Context;
-use crate::kernels::likelihoods::groups::{context_of, members};
 use crate::kernels::proposal::log_prior;
+use crate::kernels::runs::{Run, stacks};
 
 /// The searches that must end in a start. The best of those starts is taken.
 const WANTED_STARTS: usize = 2;
@@ -57,7 +57,12 @@ pub struct Start {
 }
 
 fn member<'m>(panel: &'m Panel<dyn Model>, group: usize, theta: &[f64]) -> Context<'m> {
-    context_of(panel, &(group..group + 1, panel.members[group].as_ref()), theta)
+    Run::member(panel, group).context(theta)
+}
+
+/// Whether every group's path can be written as noise.
+fn has_noise(model: &dyn Model) -> bool {
+    stacks(model).iter().all(|run| route(run.model) != Route::MonteCarlo)
 }
 
 fn places(panel: &Panel<dyn Model>, group: usize) -> Vec<usize> {
@@ -83,12 +88,9 @@ impl Start {
         Start { stage: Stage::Choose(None), init: init.to_vec(), seed, starts: 0, searches: 0, best: None }
     }
 
-    /// Whether a start has been found. If so, the chain is at it.
-    pub fn is_over(&self) -> bool {
-        matches!(self.stage, Stage::Over)
-    }
-
-    pub fn advance<'m>(&mut self, panel: &'m Panel<dyn Model>, context: &mut Context<'m>) -> Result<()> {
+    /// Does a small piece of the work, and returns the start after the last.
+    pub fn advance(&mut self, context: &mut Context) -> Result<Option<Found>> {
+        let panel = context.evaluator.model.panel().expect("only a panel has this start");
         match &mut self.stage {
             Stage::Choose(group) => {
                 let group = group.unwrap_or_else(|| any_rich_group(panel, &mut context.generator));
@@ -115,9 +117,13 @@ impl Start {
                 found.into_iter().for_each(|found| self.share_with_groups(panel, &found.draws[0].theta, context));
             }
             &mut Stage::Place(done, total) => self.place_some(panel, context, done, total)?,
-            Stage::Over => {}
+            Stage::Over => {
+                let (_, joint) = self.best.take().ok_or_else(|| context.lost_path())?;
+                let suits_laplace = has_noise(context.evaluator.model);
+                return Ok(Some(Found { draws: vec![joint], moments: None, suits_laplace, can_optimise: false }));
+            }
         }
-        Ok(())
+        Ok(None)
     }
 
     /// Gives every group a member's θ. One group says little of what only priors read, so those get typical values if
@@ -145,7 +151,7 @@ impl Start {
         mut total: f64,
     ) -> Result<()> {
         let end = panel.members.len().min(done + GROUPS_AT_ONCE);
-        let is_noncentred = has_noise(panel);
+        let is_noncentred = has_noise(context.evaluator.model);
         for group in done..end {
             let mut own = member(panel, group, &context.state.theta);
             match context.lend(&mut own, |own| place_anywhere(own, panel.roles.shared, is_noncentred)) {
@@ -157,7 +163,10 @@ impl Start {
                 Err(vanished) if self.best.is_none() => {
                     return Err(no_start(&own.evaluator, &own.state.theta, vanished));
                 }
-                Err(_) => return self.finish(context),
+                Err(_) => {
+                    self.stage = Stage::Over;
+                    return Ok(());
+                }
             }
             places(panel, group)
                 .into_iter()
@@ -171,17 +180,9 @@ impl Start {
                 self.best =
                     Some((total, Joint { theta: context.state.theta.clone(), path: context.state.path.clone() }));
             }
-            self.stage = Stage::Choose(None);
             self.starts += 1;
+            self.stage = if self.starts == WANTED_STARTS { Stage::Over } else { Stage::Choose(None) };
         }
-        if self.starts == WANTED_STARTS { self.finish(context) } else { Ok(()) }
-    }
-
-    fn finish(&mut self, context: &mut Context) -> Result<()> {
-        let (_, Joint { theta, path }) = self.best.take().ok_or_else(|| context.lost_path())?;
-        context.state.theta = theta;
-        context.state.path = path;
-        self.stage = Stage::Over;
         Ok(())
     }
 }
@@ -235,14 +236,5 @@ fn place(
     found.map(|(log_posterior, path)| {
         state.path = path;
         log_posterior
-    })
-}
-
-/// Whether a small filter gets through every group at the chain's θ, so that a start is sure to be found.
-pub fn is_plain(panel: &Panel<dyn Model>, theta: &[f64]) -> bool {
-    let mut generator = Generator::seed_from_u64(0);
-    members(panel).iter().all(|run| {
-        let Context { mut evaluator, state, .. } = context_of(panel, run, theta);
-        Filter::new(&evaluator, PARTICLES / 4).run(&mut evaluator, &state.theta, None, &mut generator).is_ok()
     })
 }

@@ -10,11 +10,10 @@ use ehmm_model::panel::Panel;
 use crate::adapt::joint::median;
 use crate::kernels::context::Context;
 use crate::kernels::likelihood::Likelihood;
+use crate::kernels::likelihoods::hierarchy::Hierarchy;
 use crate::kernels::panel::approximation::{Dependence, GaussianApproximation};
 use crate::kernels::panel::priors::Priors;
 use crate::kernels::proposal::log_prior;
-use crate::methods::panel::sweep::Sweep;
-use crate::methods::schedule::KernelSettings;
 
 /// The longest difference on a log or logit scale, over which no quadratic holds.
 const LONGEST: f64 = 1.0;
@@ -35,13 +34,12 @@ const MOST_TRIES: usize = 10;
 
 /// Fits the groups' Gaussian approximations about a θ, by differences of about a posterior sd. `sds` has those of the
 /// shared parameters on their unconstrained scales.
-pub fn approximation<'m>(
-    (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
+pub fn approximation(
+    (panel, hierarchy): (&Panel<dyn Model>, &mut Hierarchy),
     context: &mut Context,
     (centre, sds): (&[f64], &[f64]),
-    kernel: &mut KernelSettings,
 ) -> Result<()> {
-    sweep.open(context, kernel)?;
+    hierarchy.open(context)?;
     let groups = panel.members.len();
     let size = panel.own();
     let scales = panel.whole.unconstrained_scales();
@@ -49,7 +47,11 @@ pub fn approximation<'m>(
         centre.iter().zip(&scales).map(|(&value, scale)| scale.to_unconstrained(value)).collect();
     let longest = |index: usize| if scales[index] == Scale::Identity { f64::MAX } else { LONGEST };
     let difference = |entry: usize| {
-        sweep.own.conditionals().sd(entry / size, entry % size).min(longest(panel.index(entry / size, entry % size)))
+        hierarchy
+            .own
+            .conditionals()
+            .sd(entry / size, entry % size)
+            .min(longest(panel.index(entry / size, entry % size)))
     };
     let steps: Vec<f64> = (0..groups * size).map(difference).collect();
     let direct = (0..panel.roles.shared).filter(|index| !panel.roles.hyperparameters.contains(index));
@@ -66,8 +68,8 @@ pub fn approximation<'m>(
         dependence.inspect(|dependence| {
             theta[dependence.index] = scales[dependence.index].to_natural(dependence.anchor + sds[dependence.index])
         });
-        sweep.likelihoods.evaluate(context, &theta, f64::NEG_INFINITY);
-        sweep.likelihoods.proposed.clone()
+        hierarchy.groups.evaluate(context, &theta, f64::NEG_INFINITY);
+        hierarchy.groups.proposed.clone()
     };
     let middle = evaluate(&[], None);
     let mut fitted = GaussianApproximation::flat(groups, size);
@@ -119,8 +121,8 @@ pub fn approximation<'m>(
         complete(curvature, slopes, &steps[group * size..]);
     }
     let anchors = (0..groups * size).map(|entry| unconstrained[panel.index(entry / size, entry % size)]).collect();
-    kernel.approximation = GaussianApproximation { anchors, dependences, ..fitted };
-    sweep.likelihoods.draw_path(context)
+    hierarchy.own.approximation = GaussianApproximation { anchors, dependences, ..fitted };
+    hierarchy.draw_path(context)
 }
 
 /// Makes one group's curvature definite.
@@ -156,15 +158,15 @@ fn complete(curvature: &mut [f64], slopes: &mut [f64], steps: &[f64]) {
 }
 
 /// The Gaussian approximations that the groups' draws imply, where the likelihoods are too noisy for differences. The
-/// means and the variances are those of the whole θ on its unconstrained scale.
-pub fn implied(panel: &Panel<dyn Model>, centre: &[f64], [means, variances]: [&[f64]; 2]) -> GaussianApproximation {
+/// means and the variances are those of their own parameters, on the unconstrained scales.
+pub fn implied(panel: &Panel<dyn Model>, centre: &[f64], [means, variances]: &[Vec<f64>; 2]) -> GaussianApproximation {
     let groups = panel.members.len();
     let size = panel.own();
     let mut fitted = GaussianApproximation::flat(groups, size);
     let mut priors = vec![(0.0, 1.0); groups * size];
     Priors::new(panel).normals(centre, &mut priors);
     for (entry, (mean, sd)) in priors.into_iter().enumerate() {
-        let index = panel.index(entry / size, entry % size);
+        let index = panel.index(entry / size, entry % size) - panel.roles.shared;
         let prior = 1.0 / (sd * sd);
         let curvature =
             Some(1.0 / variances[index] - prior).filter(|curvature| curvature.is_finite()).unwrap_or(0.0).max(0.0);
@@ -175,32 +177,33 @@ pub fn implied(panel: &Panel<dyn Model>, centre: &[f64], [means, variances]: [&[
     fitted
 }
 
-/// Scales each column of a kernel's Cholesky factor until it is about one sd long, given that kernel's auxiliary
-/// variable. None grows past the `widest` of each parameter.
-pub fn calibrate<'m>(
-    (panel, sweep): (&'m Panel<dyn Model>, &mut Sweep<'m>),
+/// Scales each column of a Cholesky factor until it is about one sd long, given a likelihood's auxiliary variable. None grows
+/// past the `widest` of each parameter.
+pub fn calibrate(
+    likelihood: &mut dyn Likelihood,
     context: &mut Context,
     (scales, widest): (&[Scale], &[f64]),
-    kernel: &mut KernelSettings,
+    cholesky: &mut Lower,
 ) -> Result<()> {
-    sweep.open(context, kernel)?;
+    let current = likelihood.refresh(context)?;
+    let structure = context.shared();
     let unconstrained: Vec<f64> =
         scales.iter().zip(&context.state.theta).map(|(scale, &value)| scale.to_unconstrained(value)).collect();
     let prior = |shared: &[f64]| {
-        if panel.shared.allows(shared) { log_prior(&panel.shared, scales, shared) } else { f64::NEG_INFINITY }
+        if structure.allows(shared) { log_prior(structure, scales, shared) } else { f64::NEG_INFINITY }
     };
     let here = prior(&context.state.theta);
     let mut rise = |column: usize, factor: f64| {
-        let shift = |row: usize| if row < column { 0.0 } else { factor * kernel.cholesky.at(row, column) };
+        let shift = |row: usize| if row < column { 0.0 } else { factor * cholesky.at(row, column) };
         let shared: Vec<f64> =
             scales.iter().enumerate().map(|(row, scale)| scale.to_natural(unconstrained[row] + shift(row))).collect();
         Some(prior(&shared) - here)
             .filter(|rise| rise.is_finite())
-            .map_or(f64::NEG_INFINITY, |rise| rise + sweep.rise(context, kernel, &shared))
+            .map_or(f64::NEG_INFINITY, |rise| rise + likelihood.evaluate(context, &shared, f64::MIN) - current)
     };
     let factor = |column: usize| {
         let mut factor = 1.0;
-        let most = widest[column] / kernel.cholesky.at(column, column);
+        let most = widest[column] / cholesky.at(column, column);
         for _ in 0..MOST_TRIES {
             let bend = (rise(column, factor) + rise(column, -factor)).abs();
             if BENDS.contains(&bend) || (bend < BENDS.start && factor >= most) {
@@ -218,6 +221,6 @@ pub fn calibrate<'m>(
         factor
     };
     let factors: Vec<f64> = (0..scales.len()).map(factor).collect();
-    kernel.cholesky = Lower::from_fn(scales.len(), |row, column| kernel.cholesky.at(row, column) * factors[column]);
-    sweep.likelihoods.draw_path(context)
+    *cholesky = Lower::from_fn(scales.len(), |row, column| cholesky.at(row, column) * factors[column]);
+    likelihood.draw_path(context)
 }

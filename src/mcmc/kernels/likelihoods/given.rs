@@ -12,6 +12,9 @@ use crate::kernels::likelihood::Likelihood;
 use crate::kernels::particle_path::renew_path;
 use crate::kernels::state_walk::StateWalk;
 
+/// A path that is held fixed is slower to renew than the squared changes in θ show, by about this factor.
+const RENEWAL: f64 = 0.3;
+
 /// What draws a new path.
 pub enum Renewal {
     Filter(Box<Filter>),
@@ -69,6 +72,10 @@ impl Likelihood for Given {
 
     fn evaluate(&mut self, context: &mut Context, theta: &[f64], _: f64) -> f64 {
         self.density.evaluate(&mut context.evaluator, theta)
+    }
+
+    fn renewal(&self) -> f64 {
+        RENEWAL
     }
 
     fn commit(&mut self, context: &mut Context, _: bool) -> Result<()> {

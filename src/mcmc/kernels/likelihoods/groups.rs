@@ -6,28 +6,25 @@
 use std::ops::Range;
 
 use ehmm_base::error::Result;
-use ehmm_math::simd::random::Generator;
+
 use ehmm_math::simd::reduce::sum;
 use ehmm_model::Model;
 use ehmm_model::panel::Panel;
-use rand::SeedableRng;
 
 use crate::kernels::context::Context;
-use crate::kernels::likelihood::{Likelihood, StepSize};
+use crate::kernels::likelihood::Likelihood;
+use crate::kernels::runs::Run;
+use crate::kernels::step_size::StepSize;
 
-/// A run of groups, with their model, which is a member or a stack.
-pub type Run<'m> = (Range<usize>, &'m dyn Model);
+/// Makes the likelihood of a run, given its index, the run, and its context.
+pub type Build<'a, 'm> = &'a dyn Fn(usize, &Run<'m>, &Context<'m>) -> Box<dyn Likelihood>;
 
-/// Makes a run of each group by itself.
-pub fn members(panel: &Panel<dyn Model>) -> Vec<Run<'_>> {
-    panel.members.iter().enumerate().map(|(group, member)| (group..group + 1, member.as_ref() as &dyn Model)).collect()
-}
-
-/// A context that has no random numbers of its own, at the whole θ's values for some groups.
-pub fn context_of<'m>(panel: &Panel<dyn Model>, (groups, model): &Run<'m>, theta: &[f64]) -> Context<'m> {
-    let mut context = Context::new(*model, Vec::new(), Generator::from_seed([0; 32]));
-    panel.gather(groups.clone(), theta, &mut context.state.theta);
-    context
+/// The product of the likelihoods of some runs.
+pub fn product<'m>(chain: &Context<'m>, runs: Vec<Run<'m>>, build: Build<'_, 'm>) -> Box<dyn Likelihood + 'm> {
+    match runs[0].panel {
+        None => build(0, &runs[0], chain),
+        Some(panel) => Box::new(GroupLikelihoods::new((panel, chain), runs, build)),
+    }
 }
 
 struct Unit<'m> {
@@ -76,15 +73,10 @@ pub struct GroupLikelihoods<'m> {
 }
 
 impl<'m> GroupLikelihoods<'m> {
-    /// `build` gets the index of a run, its groups and its context.
-    pub fn new(
-        (panel, chain): (&'m Panel<dyn Model>, &Context),
-        runs: Vec<Run<'m>>,
-        build: impl Fn(usize, Range<usize>, &Context<'m>) -> Box<dyn Likelihood>,
-    ) -> Self {
+    pub fn new((panel, chain): (&'m Panel<dyn Model>, &Context), runs: Vec<Run<'m>>, build: Build<'_, 'm>) -> Self {
         let unit = |(index, run): (usize, Run<'m>)| {
-            let context = context_of(panel, &run, &chain.state.theta);
-            Unit { likelihood: build(index, run.0.clone(), &context), groups: run.0, context }
+            let context = run.context(&chain.state.theta);
+            Unit { likelihood: build(index, &run, &context), groups: run.groups, context }
         };
         let zeros = vec![0.0; panel.members.len()];
         let units = runs.into_iter().enumerate().map(unit).collect();
@@ -102,11 +94,6 @@ impl<'m> GroupLikelihoods<'m> {
                 .runs(groups.clone())
                 .for_each(|[own, whole]| state.path[own].copy_from_slice(&chain.state.path[whole]));
         }
-    }
-
-    /// The step size of each run's refresh, if it has one.
-    pub fn step_sizes(&mut self) -> impl Iterator<Item = Option<&mut StepSize>> {
-        self.units.iter_mut().map(|unit| unit.likelihood.step_size())
     }
 
     /// Takes note that the chain's θ has become the last that was evaluated, in the groups that have `moved`.
@@ -163,6 +150,14 @@ impl Likelihood for GroupLikelihoods<'_> {
             }
         }
         sum(&self.proposed)
+    }
+
+    fn step_sizes(&mut self) -> Vec<&mut StepSize> {
+        self.units.iter_mut().flat_map(|unit| unit.likelihood.step_sizes()).collect()
+    }
+
+    fn renewal(&self) -> f64 {
+        self.units.iter().map(|unit| unit.likelihood.renewal()).fold(1.0, f64::min)
     }
 
     fn commit(&mut self, chain: &mut Context, _: bool) -> Result<()> {

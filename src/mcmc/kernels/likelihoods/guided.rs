@@ -5,8 +5,9 @@ use ehmm_filter::guide::GuidedProposal;
 use ehmm_filter::laplace::Reference;
 
 use crate::kernels::context::Context;
-use crate::kernels::likelihood::{Likelihood, StepSize};
-use crate::kernels::trajectory::{Target, Trajectory};
+use crate::kernels::likelihood::Likelihood;
+use crate::kernels::step_size::StepSize;
+use crate::kernels::trajectory::{FIRST_STEP, Target, Trajectory};
 
 pub struct Guided {
     /// The guided proposal at the θ that is `fitted`, and another for proposed θ, which has the chain's noise.
@@ -39,10 +40,10 @@ impl Target for Noise<'_> {
 }
 
 impl Guided {
-    /// With a `step` size, each refresh lets the noise follow a trajectory.
-    pub fn new(context: &Context, reference: &Reference, step: Option<f64>) -> Self {
+    /// If it `renews` the noise, each refresh lets that follow a trajectory.
+    pub fn new(context: &Context, reference: &Reference, renews: bool) -> Self {
         let [current, proposed] = [(); 2].map(|()| GuidedProposal::new(&context.evaluator, reference.clone()));
-        Guided { current, proposed, fitted: Vec::new(), trajectory: step.map(|step| Trajectory::new(step, 1.0)) }
+        Guided { current, proposed, fitted: Vec::new(), trajectory: renews.then(|| Trajectory::new(FIRST_STEP, 1.0)) }
     }
 
     fn take_path(&mut self, path: &mut [f64]) {
@@ -68,7 +69,7 @@ impl Likelihood for Guided {
             self.current.fit(evaluator, &state.theta);
         }
         let log_weight = self.current.whiten(evaluator, &state.theta, &state.path, generator);
-        self.step_size().into_iter().for_each(|step| step.acceptance = f64::from(log_weight.is_finite()));
+        self.trajectory.iter_mut().for_each(|own| own.step_size.acceptance = f64::from(log_weight.is_finite()));
         if !log_weight.is_finite() {
             return Ok(f64::NAN);
         }
@@ -87,8 +88,8 @@ impl Likelihood for Guided {
         Ok(())
     }
 
-    fn step_size(&mut self) -> Option<&mut StepSize> {
-        self.trajectory.as_mut().map(|trajectory| &mut trajectory.step_size)
+    fn step_sizes(&mut self) -> Vec<&mut StepSize> {
+        self.trajectory.iter_mut().map(|trajectory| &mut trajectory.step_size).collect()
     }
 
     fn noise(&mut self) -> &mut [f64] {

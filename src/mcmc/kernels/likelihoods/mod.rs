@@ -4,6 +4,7 @@ pub mod exact;
 pub mod given;
 pub mod groups;
 pub mod guided;
+pub mod hierarchy;
 pub mod noncentred;
 pub mod particles;
 pub mod pooled;

@@ -8,8 +8,9 @@ use ehmm_math::simd::reduce::{sum, sum_of_squares};
 
 use crate::kernels::blocks::Blocks;
 use crate::kernels::context::Context;
-use crate::kernels::likelihood::{Likelihood, StepSize};
+use crate::kernels::likelihood::Likelihood;
 use crate::kernels::noncentred::NonCentredPath;
+use crate::kernels::step_size::StepSize;
 
 pub struct NonCentred {
     noncentred: NonCentredPath,
@@ -23,20 +24,15 @@ pub struct NonCentred {
 }
 
 impl NonCentred {
-    /// With a `block_length`, each refresh updates the path block by block.
-    pub fn new(context: &Context, reference: &Reference, block_length: Option<f64>) -> Self {
+    /// If it `renews` the path, each refresh does so block by block. `groups` has the steps of each group in the series.
+    pub fn new(context: &Context, reference: &Reference, renews: bool, groups: Vec<Range<usize>>) -> Self {
         NonCentred {
             noncentred: NonCentredPath::new(&context.evaluator, reference),
-            blocks: block_length.map(|length| Blocks::new(context.evaluator.structure, length)),
-            groups: Vec::new(),
+            blocks: renews.then(|| Blocks::new(context.evaluator.structure)),
+            groups,
             log_sds: Vec::new(),
             is_behind: false,
         }
-    }
-
-    /// Makes it that of a stack, whose groups have these steps.
-    pub fn stacked(self, groups: Vec<Range<usize>>) -> Self {
-        NonCentred { groups, log_sds: vec![0.0; self.noncentred.noise.len()], ..self }
     }
 
     fn over_noise_density(&self, log_density: f64) -> f64 {
@@ -46,7 +42,7 @@ impl NonCentred {
 
 impl Likelihood for NonCentred {
     fn refresh(&mut self, context: &mut Context) -> Result<f64> {
-        self.step_size().into_iter().for_each(|step| step.acceptance = 0.0);
+        self.blocks.iter_mut().for_each(|blocks| blocks.length.acceptance = 0.0);
         self.is_behind = false;
         if !self.noncentred.open(context) {
             return Ok(f64::NAN);
@@ -72,6 +68,7 @@ impl Likelihood for NonCentred {
             true => (proposed, [&density.state_terms, &density.observation_terms]),
             false => (current, [&known[1], &known[2]]),
         };
+        self.log_sds.resize(noise.len(), 0.0);
         map.law().log_sds(&mut self.log_sds);
         self.log_sds.iter_mut().zip(noise).for_each(|(log_sd, noise)| *log_sd += 0.5 * *noise * *noise);
         let components = self.log_sds.len() / terms[0].len();
@@ -99,8 +96,12 @@ impl Likelihood for NonCentred {
         }
     }
 
-    fn step_size(&mut self) -> Option<&mut StepSize> {
-        self.blocks.as_mut().map(|blocks| &mut blocks.length)
+    fn step_sizes(&mut self) -> Vec<&mut StepSize> {
+        self.blocks.iter_mut().map(|blocks| &mut blocks.length).collect()
+    }
+
+    fn renewal(&self) -> f64 {
+        self.blocks.as_ref().map_or(1.0, Blocks::renewal)
     }
 
     fn noise(&mut self) -> &mut [f64] {

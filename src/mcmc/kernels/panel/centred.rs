@@ -18,21 +18,23 @@ const MOST_SHRINKS: usize = 100;
 
 pub struct Centred<'m> {
     priors: Priors<'m>,
+    widths: Vec<f64>,
     terms: Vec<f64>,
 }
 
 impl<'m> Centred<'m> {
-    pub fn new(panel: &'m Panel<dyn Model>) -> Self {
-        Centred { priors: Priors::new(panel), terms: vec![0.0; panel.members.len()] }
+    /// `widths` has one for each shared parameter, on its unconstrained scale. With none, nothing moves.
+    pub fn new(panel: &'m Panel<dyn Model>, widths: &[f64]) -> Self {
+        Centred { priors: Priors::new(panel), widths: widths.to_vec(), terms: vec![0.0; panel.members.len()] }
     }
 
-    /// `widths` has one for each shared parameter, on its unconstrained scale.
-    pub fn update(&mut self, Context { generator, state, .. }: &mut Context, widths: &[f64]) {
+    pub fn update(&mut self, Context { generator, state, .. }: &mut Context) {
         let panel = self.priors.panel;
         for &index in &panel.roles.hyperparameters {
+            let Some(&width) = self.widths.get(index) else { return };
             // A circle is opened somewhere else each time, so that no place on it is an end.
             let scale = self.priors.scales[index].with_cut(|period| period * random::uniform(generator));
-            let width = widths[index];
+
             let natural = state.theta[index];
             let mut log_density = |value: f64| {
                 state.theta[index] = value;

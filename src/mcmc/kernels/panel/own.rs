@@ -3,7 +3,7 @@
 //! Each group's noise is updated by itself. It is held fixed while the shared parameters move, so the groups move with
 //! them.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use ehmm_base::error::Result;
 use ehmm_dist::scale::Scale;
@@ -18,6 +18,8 @@ use super::priors::Priors;
 use crate::kernels::context::Context;
 use crate::kernels::likelihood::Likelihood;
 use crate::kernels::likelihoods::groups::GroupLikelihoods;
+use crate::kernels::proposal::BEST_STEP;
+use crate::kernels::step_size::StepSize;
 use crate::kernels::trajectory::chance;
 
 /// An independence proposal is a Student-t variate with twice this many degrees of freedom, whose tails cover a skewed
@@ -26,6 +28,11 @@ const HALF_FREEDOM: usize = 3;
 
 /// The sd of a step round a circle lies between these powers of two, as a share of a turn.
 const TURN_POWERS: Range<f64> = -8.0..-2.0;
+
+/// The acceptance at which the warm-up holds a group's random walk, the gain by which it does so, and the limits on the step.
+const WALK_ACCEPTANCE: f64 = 0.35;
+const WALK_GAIN: f64 = 10.0;
+const WALK_LIMITS: RangeInclusive<f64> = 1e-4..=10.0;
 
 /// A θ, and what follows from it.
 #[derive(Clone)]
@@ -42,13 +49,14 @@ pub struct Own<'m> {
     proposed: Site,
     /// The whole θ that was last proposed.
     pub theta: Vec<f64>,
-    /// The probability with which each group's last update was accepted.
-    pub acceptances: Vec<f64>,
+    pub approximation: GaussianApproximation,
+    /// The step size of each group's random walk.
+    pub steps: Vec<StepSize>,
     normals: Vec<(f64, f64)>,
 }
 
 impl<'m> Own<'m> {
-    pub fn new(panel: &'m Panel<dyn Model>) -> Self {
+    pub fn new(panel: &'m Panel<dyn Model>, approximation: Option<GaussianApproximation>) -> Self {
         let groups = panel.members.len();
         let size = panel.own();
         let site = Site {
@@ -56,14 +64,15 @@ impl<'m> Own<'m> {
             noise: vec![0.0; groups * size],
             log_priors: vec![0.0; groups],
         };
-        let acceptances = vec![0.0; groups];
+        let step = StepSize::new(BEST_STEP / (size as f64).sqrt(), WALK_ACCEPTANCE, WALK_GAIN, WALK_LIMITS);
         let normals = vec![(0.0, 1.0); groups * size];
         Own {
             priors: Priors::new(panel),
             current: site.clone(),
             proposed: site,
             theta: Vec::new(),
-            acceptances,
+            approximation: approximation.unwrap_or_else(|| GaussianApproximation::flat(groups, size)),
+            steps: vec![step; groups],
             normals,
         }
     }
@@ -74,10 +83,10 @@ impl<'m> Own<'m> {
     }
 
     /// Fits the distributions of the proposal, at its shared parameters.
-    fn fit(&mut self, approximation: &GaussianApproximation) {
+    fn fit(&mut self) {
         self.priors.normals(&self.theta, &mut self.normals);
         self.proposed.conditionals.fit(
-            approximation,
+            &self.approximation,
             |index| self.priors.scales[index].to_unconstrained(self.theta[index]),
             &self.normals,
         );
@@ -112,13 +121,11 @@ impl<'m> Own<'m> {
     }
 
     /// Takes up the chain's θ.
-    pub fn enter(&mut self, theta: &[f64], approximation: &GaussianApproximation) {
+    pub fn enter(&mut self, theta: &[f64]) {
         let panel = self.priors.panel;
         theta.clone_into(&mut self.theta);
-        if panel.own() == 0 {
-            return;
-        }
-        self.fit(approximation);
+
+        self.fit();
         for (group, noise) in self.proposed.noise.chunks_mut(panel.own()).enumerate() {
             for (index, noise) in (0..).map(|own| panel.index(group, own)).zip(&mut *noise) {
                 *noise = self.priors.scales[index].to_unconstrained(theta[index]);
@@ -135,16 +142,19 @@ impl<'m> Own<'m> {
         self.accept();
     }
 
-    /// Proposes other shared parameters with the same noise, and returns the rise in the log prior of that noise.
-    pub fn propose_shared(&mut self, shared: &[f64], approximation: &GaussianApproximation) -> f64 {
+    /// Proposes other shared parameters with the same noise, and returns the log prior of that noise.
+    pub fn propose_shared(&mut self, shared: &[f64]) -> f64 {
         self.theta[..shared.len()].copy_from_slice(shared);
-        if self.priors.panel.own() == 0 {
-            return 0.0;
-        }
-        self.fit(approximation);
+
+        self.fit();
         self.proposed.noise.copy_from_slice(&self.current.noise);
         self.place();
-        sum(&self.proposed.log_priors) - sum(&self.current.log_priors)
+        sum(&self.proposed.log_priors)
+    }
+
+    /// The log prior of the noise at the chain's θ.
+    pub fn log_prior(&self) -> f64 {
+        sum(&self.current.log_priors)
     }
 
     /// Takes note that the chain has moved to the last proposal of the shared parameters.
@@ -152,13 +162,14 @@ impl<'m> Own<'m> {
         std::mem::swap(&mut self.current, &mut self.proposed);
     }
 
-    /// Updates each group's noise: by a random walk with these steps, or else by an independence proposal.
-    pub fn update(
-        &mut self,
-        context: &mut Context,
-        likelihoods: &mut GroupLikelihoods<'m>,
-        steps: Option<&[f64]>,
-    ) -> Result<()> {
+    /// Updates each group's noise in each of three ways. The walk comes last, so its step sizes are left with its acceptance.
+    pub fn update(&mut self, context: &mut Context, likelihoods: &mut GroupLikelihoods<'m>) -> Result<()> {
+        self.turn(context, likelihoods)?;
+        [false, true].into_iter().try_for_each(|is_walk| self.offer(context, likelihoods, is_walk))
+    }
+
+    /// Offers each group a step of a random walk, or else an independence proposal.
+    fn offer(&mut self, context: &mut Context, likelihoods: &mut GroupLikelihoods<'m>, is_walk: bool) -> Result<()> {
         let panel = self.priors.panel;
         let size = self.priors.panel.own();
         let log_proposal = |noise: &[f64]| {
@@ -170,23 +181,23 @@ impl<'m> Own<'m> {
         random::normals(&mut context.generator, &mut self.proposed.noise);
         let pairs = self.proposed.noise.chunks_mut(size).zip(self.current.noise.chunks(size));
         for (group, ((new, old), uniforms)) in pairs.zip(uniforms.chunks(1 + HALF_FREEDOM)).enumerate() {
-            match steps {
-                Some(steps) => new.iter_mut().zip(old).for_each(|(new, old)| *new = old + steps[group] * *new),
-                None => {
+            match is_walk {
+                true => new.iter_mut().zip(old).for_each(|(new, old)| *new = old + self.steps[group].size * *new),
+                false => {
                     let mixing = (HALF_FREEDOM as f64 / -libm::log(uniforms[1..].iter().product())).sqrt();
                     new.iter_mut().for_each(|new| *new *= mixing);
                 }
             }
         }
         let pairs = self.proposed.noise.chunks(size).zip(self.current.noise.chunks(size));
-        let correction = |(new, old)| if steps.is_none() { log_proposal(old) - log_proposal(new) } else { 0.0 };
+        let correction = |(new, old)| if !is_walk { log_proposal(old) - log_proposal(new) } else { 0.0 };
         let corrections: Vec<f64> = pairs.map(correction).collect();
         self.decide(context, likelihoods, &corrections, uniforms.into_iter().step_by(1 + HALF_FREEDOM))
     }
 
     /// Moves each group's angles, if it has any, by a random walk on the circle. The other updates keep to a scale that
     /// ends where the circle is opened, and so cannot cross there.
-    pub fn turn(&mut self, context: &mut Context, likelihoods: &mut GroupLikelihoods<'m>) -> Result<()> {
+    fn turn(&mut self, context: &mut Context, likelihoods: &mut GroupLikelihoods<'m>) -> Result<()> {
         let panel = self.priors.panel;
         let scales = &self.priors.scales;
         if !scales[panel.roles.shared..].iter().any(|scale| matches!(scale, Scale::Circle { .. })) {
@@ -239,8 +250,8 @@ impl<'m> Own<'m> {
             let old = &mut self.current.noise[group * size..][..size];
             let rise = likelihoods.proposed[group] - likelihoods.current[group] + self.proposed.log_priors[group]
                 - self.current.log_priors[group];
-            self.acceptances[group] = chance(Some(rise + corrections[group]));
-            *moved = uniform < self.acceptances[group];
+            self.steps[group].acceptance = chance(Some(rise + corrections[group]));
+            *moved = uniform < self.steps[group].acceptance;
             if *moved {
                 old.copy_from_slice(new);
                 self.current.log_priors[group] = self.proposed.log_priors[group];

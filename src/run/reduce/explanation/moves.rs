@@ -2,7 +2,7 @@
 
 use ehmm_base::text;
 use ehmm_mcmc::kernels::context::Tally;
-use ehmm_mcmc::methods::plan::{GIBBS, Measurement, Move};
+use ehmm_mcmc::methods::plan::{Measurement, Move};
 use ehmm_model::Model;
 use ehmm_model::kind::{Route, route};
 use ehmm_model::loadings::Loadings;
@@ -34,9 +34,10 @@ pub fn choice(model: &dyn Model, chains: &[ChainState]) -> Option<String> {
         (Move::Gradient, "Hamiltonian updates"),
         (Move::Ensemble(0), "pools"),
         (Move::Particles(0), "a particle filter"),
+        (Move::Gibbs(0), "particle Gibbs"),
         (Move::Flip(0), "changes of sign"),
     ];
-    let moves = moves.map(|(kind, words)| (kind.name(), words)).into_iter().chain([(GIBBS, "particle Gibbs")]);
+    let moves = moves.map(|(kind, words)| (kind.name(), words)).into_iter();
     let used = moves.filter(|(name, _)| plans.iter().any(|plan| plan.contains(name)));
     let words: Vec<&str> = used.map(|used| used.1).collect();
     Some(format!("for {}, chose {}", describe_kind(model), in_words(&words)?))

@@ -1,19 +1,13 @@
-//! What is fitted to each group by itself: its reference, its pools, and the size of its filter.
+//! The size of each group's particle filter.
 
-use ehmm_filter::laplace::Reference;
 use ehmm_filter::particle::Filter;
 use ehmm_math::simd::lanes::LANES;
 use ehmm_model::Model;
-use ehmm_model::kind::{Route, route};
 use ehmm_model::panel::Panel;
 
-use crate::adapt::adaptation::{FIRST_BLOCK_LENGTH, FIRST_STEP};
-use crate::adapt::joint::Joint;
-use crate::adapt::paths::{self, Pools};
 use crate::kernels::context::Context;
-use crate::kernels::likelihoods::groups::{Run, context_of, members};
-use crate::methods::schedule::{Auxiliary, KernelSettings};
-use crate::methods::tuning::Tuning;
+use crate::kernels::runs::{Run, members};
+use crate::methods::plan::Move;
 
 /// The variance of a group's log likelihood estimate is measured with filters of this size.
 const TRIAL_PARTICLES: usize = 128;
@@ -35,56 +29,18 @@ const MOST_VARIANCE: f64 = 4.0;
 const LEAST_PARTICLES: usize = 32;
 const MOST_NUMBERS: f64 = 1.6e7;
 
-/// The draws as some groups see them.
-fn own_draws(panel: &Panel<dyn Model>, (groups, model): &Run, draws: &[Joint]) -> Vec<Joint> {
-    let own = |draw: &Joint| {
-        let mut joint = Joint { theta: Vec::new(), path: vec![0.0; model.structure().path_length()] };
-        panel.gather(groups.clone(), &draw.theta, &mut joint.theta);
-        panel.runs(groups.clone()).for_each(|[own, whole]| joint.path[own].copy_from_slice(&draw.path[whole]));
-        joint
-    };
-    draws.iter().map(own).collect()
-}
-
-pub fn references(panel: &Panel<dyn Model>, draws: &[Joint], centre: &[f64], kernel: &mut KernelSettings) {
-    let runs = kernel.auxiliary.runs(panel);
-    let reference = |run: &Run| {
-        let Context { mut evaluator, state, .. } = context_of(panel, run, centre);
-        match route(run.1) {
-            Route::Exact => Reference::default(),
-            _ => paths::reference(&mut evaluator, &own_draws(panel, run, draws), &state.theta),
-        }
-    };
-    kernel.references = runs.iter().map(reference).collect();
-    if kernel.step_sizes.is_empty() {
-        kernel.step_sizes = runs
-            .iter()
-            .map(|run| if route(run.1) == Route::Guided { FIRST_STEP } else { FIRST_BLOCK_LENGTH })
-            .collect();
-    }
-}
-
-pub fn pools(panel: &Panel<dyn Model>, draws: &[Joint], tuning: &mut Tuning) {
-    (tuning.pool_cdfs, tuning.state_sds) = Default::default();
-    for run in members(panel) {
-        let mut evaluator = context_of(panel, &run, &draws[0].theta).evaluator;
-        let (pool_cdfs, sds) = Pools::default().fit(&mut evaluator, &own_draws(panel, &run, draws), 0);
-        tuning.pool_cdfs.extend(pool_cdfs);
-        tuning.state_sds.extend(sds);
-    }
-}
-
 /// The variance of each group's log estimate at the chain's θ, times its particles.
 pub fn noise(panel: &Panel<dyn Model>, context: &mut Context) -> Vec<f64> {
+    let runs = members(context.evaluator.model);
     let of_group = |run: &Run| {
-        let Context { mut evaluator, state, .. } = context_of(panel, run, &context.state.theta);
+        let Context { mut evaluator, state, .. } = run.context(&context.state.theta);
         let mut filter = Filter::new(&evaluator, TRIAL_PARTICLES);
         let estimates = [(); TRIALS]
             .map(|()| filter.run(&mut evaluator, &state.theta, None, &mut context.generator).unwrap_or(f64::NAN));
         let mean = estimates.iter().sum::<f64>() / TRIALS as f64;
         (estimates.iter().map(|estimate| (estimate - mean).powi(2)).sum::<f64>() / (TRIALS - 1) as f64).min(WILD)
     };
-    let variances: Vec<f64> = members(panel).iter().map(of_group).collect();
+    let variances: Vec<f64> = runs.iter().map(of_group).collect();
     // So few estimates are a rough guide, and each group's is averaged with what its length foretells.
     let per_step = variances.iter().sum::<f64>() / panel.whole.times as f64;
     let smoothed = |(variance, ends): (&f64, &[usize])| {
@@ -93,12 +49,12 @@ pub fn noise(panel: &Panel<dyn Model>, context: &mut Context) -> Vec<f64> {
     variances.iter().zip(panel.starts.windows(2)).map(smoothed).collect()
 }
 
-/// The particles of each group's filter, given its [noise]. The list is empty if filters cannot serve with this
-/// auxiliary variable.
-pub fn sizes(panel: &Panel<dyn Model>, auxiliary: Auxiliary, noise: &[f64]) -> Vec<usize> {
+/// The particles of each group's filter, given its [noise]. The list is empty if filters cannot serve under this
+/// move.
+pub fn sizes(panel: &Panel<dyn Model>, kind: Move, noise: &[f64]) -> Vec<usize> {
     let lengths = panel.starts.windows(2).map(|ends| (ends[1] - ends[0]) as f64);
     let affordable = MOST_NUMBERS / (panel.whole.states.len() + 1) as f64;
-    if auxiliary == Auxiliary::Path {
+    if let Move::Gibbs(_) = kind {
         let most = if panel.whole.has_density { MOST_WITH_ANCESTOR_SAMPLING } else { MOST_CONDITIONAL };
         let most = most.min((affordable / panel.whole.times as f64) as usize).max(LEAST_CONDITIONAL);
         return noise
