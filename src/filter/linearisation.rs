@@ -109,6 +109,9 @@ impl Linearisation {
             };
             tape.run(registers, theta, steps, load, |index, steps, values| match entries[index] {
                 Entry::Parameter(index) => by_theta[index] += values.at(0, 1),
+                Entry::Gathered(_) => {
+                    unreachable!("a recursion is differentiated by its parameters and its states alone")
+                }
                 Entry::Gradient(place) | Entry::Precision(place, _) => {
                     let (state, back) = recursion.places[place];
                     for (cell, time) in steps.enumerate().filter(|(_, time)| *time >= back) {

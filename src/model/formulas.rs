@@ -65,6 +65,14 @@ impl Formulas {
         self.terms(algebra, &self.priors[parameter], &|_| algebra.number(f64::NAN), 0)
     }
 
+    /// The columns that say which parameter is read at each step of a stack.
+    pub fn gathered_columns(&self) -> impl Iterator<Item = usize> {
+        self.graph.vertices().iter().filter_map(|vertex| match vertex.node {
+            Node::Input(Input::Gather { column, .. }) => Some(column),
+            _ => None,
+        })
+    }
+
     /// The columns that some distributions read.
     pub fn columns_of(&self, roles: impl Iterator<Item = Role>) -> Vec<usize> {
         let column = |id: Id| match self.graph[id].node {

@@ -116,9 +116,10 @@ pub trait Model: Send + Sync {
         &[]
     }
 
-    /// The gradient of the log prior density, if the model has formulas.
+    /// The gradient of the log prior density of the first `count` parameters, which are all or the shared ones. `None` unless
+    /// the model has formulas.
     #[doc(hidden)]
-    fn prior_gradient(&self) -> Option<&calculus::prior::PriorGradient> {
+    fn prior_gradient(&self, _count: usize) -> Option<&calculus::prior::PriorGradient> {
         None
     }
 

@@ -89,10 +89,16 @@ impl<M: ?Sized> Panel<M> {
         self.roles.shared + own * self.members.len() + group
     }
 
+    /// The places in the whole θ of the parameters of a member or a stack.
+    pub fn places(&self, groups: Range<usize>) -> impl Iterator<Item = usize> {
+        (0..self.roles.shared)
+            .chain(groups.flat_map(move |group| (0..self.own()).map(move |own| self.index(group, own))))
+    }
+
     /// Sets `out` to the θ of a member or a stack.
     pub fn gather(&self, groups: Range<usize>, theta: &[f64], out: &mut Vec<f64>) {
-        theta[..self.roles.shared].clone_into(out);
-        groups.for_each(|group| out.extend((0..self.own()).map(|own| theta[self.index(group, own)])));
+        out.clear();
+        self.places(groups).for_each(|place| out.push(theta[place]));
     }
 
     /// The entries of the whole path that some groups have.

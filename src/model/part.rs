@@ -37,8 +37,8 @@ impl Model for Panel<dyn Model> {
         self.summed()?.cut().map(|_| self.with_cut_stack() as &dyn Model)
     }
 
-    fn prior_gradient(&self) -> Option<&PriorGradient> {
-        self.members[0].prior_gradient().filter(|_| self.own() == 0)
+    fn prior_gradient(&self, count: usize) -> Option<&PriorGradient> {
+        self.members[0].prior_gradient(count)
     }
 
     fn panel(&self) -> Option<&Panel<dyn Model>> {

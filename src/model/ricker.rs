@@ -97,8 +97,8 @@ impl Model for Ricker {
         self.twin.as_ref()?.recursion()
     }
 
-    fn prior_gradient(&self) -> Option<&PriorGradient> {
-        self.twin.as_ref()?.prior_gradient()
+    fn prior_gradient(&self, count: usize) -> Option<&PriorGradient> {
+        self.twin.as_ref()?.prior_gradient(count)
     }
 
     fn state_step(&self, theta: &[f64], time: usize) -> Option<f64> {

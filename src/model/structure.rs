@@ -162,6 +162,11 @@ pub struct Structure {
 }
 
 impl Structure {
+    /// The length of θ, which a stack of groups has too.
+    pub(crate) fn theta_length(&self) -> usize {
+        self.parameters.len() + self.gathered
+    }
+
     /// An empty description of a series with this many times.
     pub fn new(times: usize) -> Self {
         Structure {

@@ -71,7 +71,9 @@ impl Site<'_> {
                     Entry::Precision(row, column) => {
                         self.gather(seeds.precision.diagonal(row - column), time, column, out)
                     }
-                    Entry::Gradient(place) | Entry::Parameter(place) => self.gather(&seeds.gradient, time, place, out),
+                    Entry::Gradient(place) | Entry::Parameter(place) | Entry::Gathered(place) => {
+                        self.gather(&seeds.gradient, time, place, out)
+                    }
                 },
                 (Input::Seed(_), None) | (Input::Reading { .. }, _) => out.fill(0.0),
             };
@@ -91,6 +93,10 @@ impl Site<'_> {
     ) -> impl FnMut(Entry, std::ops::Range<usize>, Operand) {
         |entry, times, values| match entry {
             Entry::Parameter(index) => by_theta[index] += values.at(0, 1),
+            Entry::Gathered(column) => {
+                let indices = self.calculus.columns[column][times].iter().enumerate();
+                indices.for_each(|(time, &index)| by_theta[index as u32 as usize] += values.at(time, 1))
+            }
             Entry::Gradient(place) | Entry::Precision(place, _) => self.add(by_vector, times, place, values),
         }
     }
@@ -102,7 +108,9 @@ impl Exact {
         out.precision.clear();
         site.run(site.routines(|all| &all.expansion), &mut self.0[0], None, |entry, times, values| match entry {
             Entry::Precision(row, column) => site.add(out.precision.diagonal_mut(row - column), times, column, values),
-            Entry::Gradient(place) | Entry::Parameter(place) => site.add(&mut out.gradient, times, place, values),
+            Entry::Gradient(place) | Entry::Parameter(place) | Entry::Gathered(place) => {
+                site.add(&mut out.gradient, times, place, values)
+            }
         });
     }
 

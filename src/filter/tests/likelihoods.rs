@@ -93,7 +93,7 @@ proptest! {
         let reference = Reference { path: mode, anchor: near.to_vec(), steps };
         prop_assume!(laplace.fit(&mut evaluator, &theta, &reference, &mut map).is_some() && map.distances()[0] < 100.0);
         laplace.gradient(&evaluator, [&theta, &near], &mut map, &noise, [&mut by_theta, &mut by_noise]).unwrap();
-        model.prior_gradient().unwrap().add_to(&mut by_theta, &theta, &mut Registers::default());
+        model.prior_gradient(theta.len()).unwrap().add_to(&mut by_theta, &theta, &mut Registers::default());
         let mut height = |theta: &[f64], noise: &[f64]| {
             laplace.fit(&mut evaluator, theta, &reference, &mut map).unwrap();
             laplace.unwhiten(map.law(), noise, &mut path);

@@ -31,7 +31,8 @@ pub struct FormulaModel {
     ladder: Ladder,
     cut: OnceLock<Option<Box<FormulaModel>>>,
     loadings: OnceLock<Vec<Loadings>>,
-    prior_gradient: OnceLock<PriorGradient>,
+    /// That of all the parameters, and that of the shared ones alone.
+    prior_gradients: [OnceLock<PriorGradient>; 2],
 }
 
 fn targets(law: usize, ids: &[Id]) -> impl Iterator<Item = (Target, Id)> {
@@ -77,7 +78,7 @@ impl FormulaModel {
             ladder: Ladder::default(),
             cut: OnceLock::new(),
             loadings: OnceLock::new(),
-            prior_gradient: OnceLock::new(),
+            prior_gradients: Default::default(),
         }
     }
 
@@ -169,8 +170,9 @@ impl Model for FormulaModel {
         self.loadings.get_or_init(|| Loadings::find(&self.structure, &self.formulas))
     }
 
-    fn prior_gradient(&self) -> Option<&PriorGradient> {
-        Some(self.prior_gradient.get_or_init(|| PriorGradient::new(&self.structure, &self.formulas)))
+    fn prior_gradient(&self, count: usize) -> Option<&PriorGradient> {
+        let known = &self.prior_gradients[usize::from(count < self.structure.parameters.len())];
+        Some(known.get_or_init(|| PriorGradient::new(&self.structure, &self.formulas, count)))
     }
 
     fn state_law(&self, theta: &[f64], (is_start, state): (bool, usize), given: &States, laws: &mut Laws) {

@@ -136,7 +136,7 @@ impl Objective {
                 guide.add_gradient(evaluator, &theta, [&mut gradient, &mut by_noise])
             }
         }?;
-        evaluator.model.prior_gradient()?.add_to(&mut gradient, &theta, &mut Registers::default());
+        evaluator.model.prior_gradient(theta.len())?.add_to(&mut gradient, &theta, &mut Registers::default());
         to_unconstrained_gradient(&structure.unconstrained_scales(), &theta, unconstrained, &mut gradient);
         Some(gradient).filter(|gradient| gradient.iter().all(|slope| slope.is_finite()))
     }

@@ -135,7 +135,7 @@ impl Target for Posterior<'_> {
         let (by_theta, by_noise) = out.split_at_mut(theta.len());
         by_theta.fill(0.0);
         self.likelihood.gradient(context, theta, self.floor, [by_theta, by_noise])?;
-        context.evaluator.model.prior_gradient()?.add_to(by_theta, theta, self.registers);
+        context.evaluator.model.prior_gradient(theta.len())?.add_to(by_theta, theta, self.registers);
         let start = self.gradients.len();
         self.gradients.extend(theta.iter().chain(&*by_theta));
         orient(signs, &mut self.gradients[start..]);

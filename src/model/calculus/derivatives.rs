@@ -6,6 +6,7 @@ use ehmm_expr::term::{Algebra, Term};
 
 use super::curvature;
 use super::laws::{self, Law};
+use crate::formulas::Formulas;
 use crate::structure::Structure;
 
 /// What an output of a tape is added to. Places are those of [`Input::State`].
@@ -15,6 +16,8 @@ pub enum Entry {
     /// A row, and a column that is not to its right.
     Precision(usize, usize),
     Parameter(usize),
+    /// At each time, the parameter whose index is in this column.
+    Gathered(usize),
 }
 
 /// A tape, and the entry for each of its outputs.
@@ -41,12 +44,22 @@ pub struct Derivatives {
 }
 
 impl Derivatives {
-    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, laws: &[Law<'a>]) -> Self {
+    pub fn new<'a>(algebra: &'a Algebra, structure: &Structure, formulas: &Formulas, laws: &[Law<'a>]) -> Self {
         let places = laws::places(algebra, structure);
         let zero = algebra.number(0.0);
-        let theta: Vec<Term> = (0..structure.parameters.len()).map(|index| algebra.parameter(index)).collect();
-        let variables = [&theta[..], &places].concat();
-        let entries = || (0..theta.len()).map(Entry::Parameter).chain((0..places.len()).map(Entry::Gradient));
+        let size = structure.theta_length();
+        // The parameters, and then those of the anchor, which follow them.
+        let [theta, anchors] = [0, size].map(|first| {
+            let plain = (0..size).map(|index| (Entry::Parameter(index), algebra.parameter(first + index)));
+            let gathered = |column| (Entry::Gathered(column), algebra.input(Input::Gather { column, first }));
+            plain.chain(formulas.gathered_columns().map(gathered)).collect::<Vec<_>>()
+        });
+        let variables: Vec<_> =
+            theta.iter().copied().chain((0..).map(Entry::Gradient).zip(places.iter().copied())).collect();
+        let gradient = |outputs: &[(Term<'a>, Term<'a>)], variables: &[(Entry, Term<'a>)]| -> Vec<_> {
+            let (entries, terms): (Vec<Entry>, Vec<Term>) = variables.iter().copied().unzip();
+            entries.into_iter().zip(algebra.gradient(outputs, &terms)).collect()
+        };
         let densities: Vec<_> = laws.iter().map(|law| (law.log_density, law.mask.select(zero + 1.0, zero))).collect();
 
         let slopes: Vec<_> = laws.iter().map(Law::weighted).collect();
@@ -59,13 +72,8 @@ impl Derivatives {
         expansion.retain(|output| !output.1.is_zero());
         let seeded: Vec<_> =
             expansion.iter().zip(0..).map(|(output, index)| (output.1, algebra.input(Input::Seed(index)))).collect();
-        let anchors: Vec<Term> = (0..theta.len()).map(|index| algebra.parameter(theta.len() + index)).collect();
-        let pulled: Vec<_> = entries()
-            .chain((0..).map(Entry::Parameter))
-            .zip(algebra.gradient(&seeded, &[&variables[..], &anchors].concat()))
-            .collect();
-
-        let score: Vec<_> = entries().zip(algebra.gradient(&densities, &variables)).collect();
+        let pulled = gradient(&seeded, &[&variables[..], &anchors].concat());
+        let score = gradient(&densities, &variables);
         Derivatives {
             expansion: Routine::new(&expansion),
             score: Routine::new(&score),

@@ -191,7 +191,7 @@ pub fn of_part<'a>(
     let mut laws: Vec<Law> = structure.states.iter().enumerate().map(of_state).collect();
     let noise: Vec<Normal> =
         laws.iter().filter_map(|law| law.normal).filter(|normal| !normal.sd.uses_state()).collect();
-    let anchor = structure.parameters.len() + structure.gathered;
+    let anchor = structure.theta_length();
     laws.extend(of_observations(
         algebra,
         structure,

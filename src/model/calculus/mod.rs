@@ -68,7 +68,7 @@ impl Calculus {
             kind,
             linearities,
             columns,
-            derivatives: parts.each_ref().map(|laws| Derivatives::new(&algebra, structure, laws)),
+            derivatives: parts.each_ref().map(|laws| Derivatives::new(&algebra, structure, formulas, laws)),
             coefficients: (kind == Kind::LinearGaussian && !structure.is_sequential() && structure.gathered == 0)
                 .then(|| [0, 1].map(coefficients)),
             regression: Regression::new(&algebra, structure, &parts, &priors),

@@ -10,11 +10,12 @@ use crate::structure::Structure;
 pub struct PriorGradient(Tape);
 
 impl PriorGradient {
-    pub fn new(structure: &Structure, formulas: &Formulas) -> Self {
+    /// That of the first `count` parameters, whose priors must read no others.
+    pub fn new(structure: &Structure, formulas: &Formulas, count: usize) -> Self {
         let algebra = Algebra::default();
         let one = algebra.number(1.0);
         let priors: Vec<_> =
-            laws::priors(&algebra, structure, formulas).into_iter().map(|prior| (prior, one)).collect();
+            laws::priors(&algebra, structure, formulas).into_iter().take(count).map(|prior| (prior, one)).collect();
         let theta: Vec<Term> = (0..priors.len()).map(|index| algebra.parameter(index)).collect();
         PriorGradient(Tape::new(&algebra.gradient(&priors, &theta)))
     }
