@@ -41,9 +41,7 @@ fn each_faster_move_is_ruled_out_by_the_distribution_at_fault() {
         .says("no hard edges, and is ruled out by the initial distribution of `n` and the transition of `n`.");
     structure("n: {initial: 'binomial(5000, 0.5)', transition: 'binomial(n, 0.9)'}", "binomial(n, s)", SERIES)
         .says("is ruled out by the number of their values");
-    structure(LINEAR, "normal(x, 1)", GROUPS)
-        .says("8 steps in 2 groups.")
-        .says("A Hamiltonian update of groups needs the forward algorithm");
+    structure(LINEAR, "normal(x, 1)", GROUPS).says("8 steps in 2 groups.").lacks("ruled out");
 }
 
 #[test]

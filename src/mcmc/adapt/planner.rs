@@ -128,7 +128,7 @@ impl Planner {
             let has_kalman = route(series) == Route::Laplace && has_exact_updates(model);
             planner.add(if has_kalman { Move::Kalman } else { Move::plain(series) });
             let wants_gradient =
-                divided(model).is_none() && (moments.mean.len() >= MANY_PARAMETERS || planner.has(Move::NonCentred));
+                moments.mean.len() >= MANY_PARAMETERS || (divided(model).is_none() && planner.has(Move::NonCentred));
             if wants_gradient && all(has_gradient) {
                 planner.add(Move::Gradient);
             }

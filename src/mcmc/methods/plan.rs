@@ -93,13 +93,13 @@ impl Move {
 
     /// Whether it takes the exact likelihood of a run, and so holds nothing of its path fixed.
     pub fn is_exact(self, Run { model, panel, .. }: &Run) -> bool {
-        // The Kalman filter cannot divide the likelihood of a stack among its groups.
-        let may_filter = panel.is_none_or(|panel| panel.own() == 0);
         match self {
             _ if self.size().is_some() => false,
             _ if route(*model) == Route::Exact => true,
-            Move::Kalman | Move::Forward | Move::Flip(_) => may_filter && has_exact_filter(*model),
-            Move::Gradient => may_filter && has_filter_gradient(*model),
+            // The Kalman filter cannot divide the likelihood of a stack among its groups.
+            _ if panel.is_some() => false,
+            Move::Kalman | Move::Forward | Move::Flip(_) => has_exact_filter(*model),
+            Move::Gradient => has_filter_gradient(*model),
             _ => false,
         }
     }

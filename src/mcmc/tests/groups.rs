@@ -7,9 +7,9 @@ use ehmm_filter::path::PathDensity;
 use ehmm_lang::definition::Definition;
 use ehmm_math::simd::random::Generator;
 use ehmm_mcmc::chain::{Chain, generator};
-use ehmm_mcmc::methods::Parts;
 use ehmm_mcmc::methods::plan::{Move, MoveSettings};
 use ehmm_mcmc::methods::tuning::Tuning;
+use ehmm_mcmc::methods::{Parts, engines};
 use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::part::parts;
@@ -85,6 +85,10 @@ fn check(text: &str, samplers: &[(&str, Option<Move>)]) {
         let mut tuning = tuned.tuning().unwrap().clone();
         if let Some(only) = only {
             let schedule = &mut tuning.plan.schedule;
+            // So few parameters get no trajectories, which take over what was fitted to the first move.
+            if only == Move::Gradient {
+                schedule[0] = MoveSettings { kind: only, step_sizes: Vec::new(), walk: None, ..schedule[0].clone() };
+            }
             schedule.retain(|settings| settings.kind.name() == only.name());
             assert_eq!(schedule.len(), 1, "{text} lacks {only:?}");
             schedule[0] = MoveSettings { kind: only, cycles: 1, sizes: Vec::new(), ..schedule[0].clone() };
@@ -136,7 +140,8 @@ fn every_way_and_method_agrees_with_the_simulator() {
         "pmmh L=8",
         "particle_gibbs L=4 M=2",
     ];
-    let cases: [(&str, &[_]); 6] = [
+    let gradient = ("auto", Some(Move::Gradient));
+    let cases: [(&str, &[_]); 7] = [
         (
             "states: {k: {initial: bernoulli(a), transition: 'bernoulli(if_else(k, a, 0.2) + lag(k, 2) * (1 - a) / 2)'}, m: {initial: b * new(k), transition: 2 * b * new(k)}}
 observations: {y: 'normal(m + s, 0.7)'}",
@@ -146,19 +151,19 @@ observations: {y: 'normal(m + s, 0.7)'}",
             "per_group: {u: 'normal(a, s)', v: 'lognormal(u / 2 - 1, 0.3)'}
 states: {x: {initial: 'student_t(6, u, b)', transition: 'student_t(6, a * x + sin(u * dt), v)'}}
 observations: {y: 'zero_inflated(0.2, poisson(exp(x / 2)))'}",
-            &[noncentred, pool],
+            &[noncentred, pool, gradient],
         ),
         (
             "per_group: {u: 'beta(1 + a / s, 1 + 1 / s)'}
 states: {k: {initial: bernoulli(a), transition: 'bernoulli(if_else(k, u, a))'}}
 observations: {y: 'normal(k * 2 * b, 0.7)'}",
-            &[forward],
+            &[forward, gradient],
         ),
         (
             "per_group: {u: 'truncated(normal(b, s), 0, inf)'}
 states: {e: {initial: 'normal(0, 1)', transition: 'normal(0, u)'}, x: {initial: a + new(e), transition: a * lag(x, 2) + sin(new(e))}}
 observations: {y: 'normal(x, 0.5)'}",
-            &[noise, gibbs],
+            &[noise, gibbs, gradient],
         ),
         (
             "max_dt: 0.8
@@ -176,8 +181,48 @@ observations: {y: 'normal(load, 0.7)'}",
 observations: {y: 'poisson(exp(x / 2))'}",
             &named.map(|words| (words, None)),
         ),
+("states: {x: {initial: 'normal(s, 1)', transition: 'normal(a * x + s, b)'}}
+observations: {y: 'poisson(exp(x / 3))'}", &[noncentred, gradient]),
     ];
     cases.par_iter().for_each(|(text, samplers)| check(text, samplers));
+}
+
+#[test]
+fn the_gradient_over_groups_is_that_of_their_likelihood() {
+    let linear = "states: {x: {initial: 'normal(a, 1)', transition: 'normal(a * x + s, b)'}}\nobservations: {y: 'normal(x, s + 0.5)'}";
+    let stacked = "per_group: {u: 'normal(a, s + 0.2)', v: 'gamma(8, 8 / b)'}
+states: {x: {initial: 'normal(u, v)', transition: 'normal(a * x + u, v)'}}
+observations: {y: 'normal(x + u * b, v)'}";
+    let finite = "per_group: {u: 'beta(1 + a, 1 + s)'}
+states: {k: {initial: bernoulli(a), transition: 'bernoulli(if_else(k, u, a))'}}
+observations: {y: 'normal(k * 2 * b * u, 0.7)'}";
+    for text in [linear, stacked, finite] {
+        let definition = definition(&format!("{SHARED}{text}")).unwrap();
+        let model = draw(&definition, simulator(&definition).as_ref(), &mut generator(seed(), text)).0;
+        let mut tuned = chain(model.as_ref(), "auto", seed());
+        tuned.step().unwrap();
+        let tuning = tuned.tuning().unwrap().clone();
+        let context = &mut tuned.context;
+        let settings = MoveSettings { kind: Move::Gradient, ..tuning.plan.schedule[0].clone() };
+        let mut likelihood = engines::likelihood(context, &tuning, &settings);
+        likelihood.refresh(context).unwrap();
+        let mut point = [&[0.4, 0.9, 0.3][..], likelihood.noise()].concat();
+        let mut gradient = vec![0.0; point.len()];
+        let (by_theta, by_noise) = gradient.split_at_mut(3);
+        likelihood.gradient(context, &point[..3], f64::NEG_INFINITY, [by_theta, by_noise]).unwrap();
+        for (index, slope) in gradient.into_iter().enumerate() {
+            let [above, below, _] = [1e-5, -2e-5, 1e-5].map(|change| {
+                point[index] += change;
+                likelihood.noise().copy_from_slice(&point[3..]);
+                likelihood.evaluate(context, &point[..3], f64::NEG_INFINITY)
+            });
+            let wanted = (above - below) / 2e-5;
+            assert!(
+                (slope - wanted).abs() < 1e-4 * (1.0 + wanted.abs()),
+                "{text}, entry {index}: {slope} is not {wanted}"
+            );
+        }
+    }
 }
 
 #[test]

@@ -11,7 +11,7 @@ use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::fault::Role;
 use ehmm_model::kind::{Route, route};
-use ehmm_model::panel::{Panel, indices};
+use ehmm_model::panel::Panel;
 
 use serde::{Deserialize, Serialize};
 
@@ -65,10 +65,6 @@ fn has_noise(model: &dyn Model) -> bool {
     stacks(model).iter().all(|run| route(run.model) != Route::MonteCarlo)
 }
 
-fn places(panel: &Panel<dyn Model>, group: usize) -> Vec<usize> {
-    indices(panel.roles.shared, panel.roles.shared + panel.own(), (group, panel.members.len()))
-}
-
 /// Picks one of the groups that have at least the median count of observed times.
 fn any_rich_group(panel: &Panel<dyn Model>, generator: &mut Generator) -> usize {
     let observed = |group: &usize| {
@@ -94,7 +90,7 @@ impl Start {
         match &mut self.stage {
             Stage::Choose(group) => {
                 let group = group.unwrap_or_else(|| any_rich_group(panel, &mut context.generator));
-                let init: Vec<Option<f64>> = places(panel, group).into_iter().map(|index| self.init[index]).collect();
+                let init: Vec<Option<f64>> = panel.places(group..group + 1).map(|index| self.init[index]).collect();
                 let search =
                     context.lend(&mut member(panel, group, &context.state.theta), |own| Search::new(own, &init));
                 self.stage = Stage::Search(group, search);
@@ -138,7 +134,7 @@ impl Start {
             });
         let chosen = if structure.log_prior(&typical).is_finite() { &typical } else { found };
         for group in 0..panel.members.len() {
-            places(panel, group).into_iter().zip(chosen).for_each(|(index, &value)| context.state.theta[index] = value);
+            panel.places(group..group + 1).zip(chosen).for_each(|(index, &value)| context.state.theta[index] = value);
         }
         self.stage = Stage::Place(0, log_prior(&panel.shared, &panel.shared.unconstrained_scales(), &chosen[..shared]));
     }
@@ -168,8 +164,8 @@ impl Start {
                     return Ok(());
                 }
             }
-            places(panel, group)
-                .into_iter()
+            panel
+                .places(group..group + 1)
                 .zip(own.state.theta)
                 .for_each(|(index, value)| context.state.theta[index] = value);
             context.state.path[panel.entries(group..group + 1)].copy_from_slice(&own.state.path);

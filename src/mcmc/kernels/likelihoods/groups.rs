@@ -70,6 +70,10 @@ pub struct GroupLikelihoods<'m> {
     pub current: Vec<f64>,
     pub proposed: Vec<f64>,
     theta: Vec<f64>,
+    by_theta: Vec<f64>,
+    /// The noise of all the units end to end, as a kernel has set it and as it was. Both are empty until one asks.
+    noise: Vec<f64>,
+    first_noise: Vec<f64>,
 }
 
 impl<'m> GroupLikelihoods<'m> {
@@ -80,8 +84,17 @@ impl<'m> GroupLikelihoods<'m> {
         };
         let zeros = vec![0.0; panel.members.len()];
         let units = runs.into_iter().enumerate().map(unit).collect();
-        let mut likelihoods =
-            GroupLikelihoods { panel, units, current: zeros.clone(), proposed: zeros, theta: Vec::new() };
+        let [theta, by_theta, noise, first_noise] = Default::default();
+        let mut likelihoods = GroupLikelihoods {
+            panel,
+            units,
+            current: zeros.clone(),
+            proposed: zeros,
+            theta,
+            by_theta,
+            noise,
+            first_noise,
+        };
         likelihoods.load(chain);
         likelihoods
     }
@@ -94,6 +107,12 @@ impl<'m> GroupLikelihoods<'m> {
                 .runs(groups.clone())
                 .for_each(|[own, whole]| state.path[own].copy_from_slice(&chain.state.path[whole]));
         }
+    }
+
+    /// Hands the noise to the units, if a kernel has asked for it.
+    fn share_noise(&mut self) {
+        let own = self.units.iter_mut().take_while(|_| !self.noise.is_empty()).flat_map(|unit| unit.likelihood.noise());
+        own.zip(&self.noise).for_each(|(own, &noise)| *own = noise);
     }
 
     /// Takes note that the chain's θ has become the last that was evaluated, in the groups that have `moved`.
@@ -115,6 +134,7 @@ impl<'m> GroupLikelihoods<'m> {
 
 impl Likelihood for GroupLikelihoods<'_> {
     fn refresh(&mut self, chain: &mut Context) -> Result<f64> {
+        self.noise.clear();
         self.load(chain);
         chain.open_cycle(|chain| {
             self.units.iter_mut().try_for_each(|unit| {
@@ -138,6 +158,7 @@ impl Likelihood for GroupLikelihoods<'_> {
 
     /// With a floor, it stops at the first likelihood of zero.
     fn evaluate(&mut self, chain: &mut Context, theta: &[f64], floor: f64) -> f64 {
+        self.share_noise();
         for unit in &mut self.units {
             self.panel.gather(unit.groups.clone(), theta, &mut self.theta);
             let total = unit.work((self.panel, chain), &mut self.proposed, |likelihood, context, out| {
@@ -161,10 +182,48 @@ impl Likelihood for GroupLikelihoods<'_> {
     }
 
     fn commit(&mut self, chain: &mut Context, _: bool) -> Result<()> {
+        self.noise.clear();
         self.commit_some(chain, |_| true)
     }
 
+    fn noise(&mut self) -> &mut [f64] {
+        if self.noise.is_empty() {
+            self.units.iter_mut().for_each(|unit| self.noise.extend_from_slice(unit.likelihood.noise()));
+            self.first_noise.clone_from(&self.noise);
+        }
+        &mut self.noise
+    }
+
+    fn gradient(
+        &mut self,
+        chain: &mut Context,
+        theta: &[f64],
+        _: f64,
+        [by_theta, mut by_noise]: [&mut [f64]; 2],
+    ) -> Option<()> {
+        self.share_noise();
+        for unit in &mut self.units {
+            self.panel.gather(unit.groups.clone(), theta, &mut self.theta);
+            self.by_theta.clear();
+            self.by_theta.resize(self.theta.len(), 0.0);
+            let by_own_noise = by_noise.split_off_mut(..unit.likelihood.noise().len())?;
+            unit.work((self.panel, chain), &mut self.proposed, |likelihood, context, _| {
+                likelihood.gradient(context, &self.theta, f64::NEG_INFINITY, [&mut self.by_theta, by_own_noise])
+            })?;
+            self.panel
+                .places(unit.groups.clone())
+                .zip(&self.by_theta)
+                .for_each(|(place, slope)| by_theta[place] += slope);
+        }
+        Some(())
+    }
+
     fn draw_path(&mut self, chain: &mut Context) -> Result<()> {
+        // A trajectory that was refused has left other noise.
+        if !self.noise.is_empty() {
+            self.noise.clone_from(&self.first_noise);
+            self.share_noise();
+        }
         for unit in &mut self.units {
             unit.work((self.panel, chain), &mut self.current, |likelihood, context, _| likelihood.draw_path(context))?;
             let path = &unit.context.state.path;

@@ -55,6 +55,24 @@ impl Likelihood for Hierarchy<'_> {
         self.groups.draw_path(context)
     }
 
+    fn noise(&mut self) -> &mut [f64] {
+        self.groups.noise()
+    }
+
+    fn gradient(
+        &mut self,
+        context: &mut Context,
+        shared: &[f64],
+        floor: f64,
+        [by_shared, by_noise]: [&mut [f64]; 2],
+    ) -> Option<()> {
+        self.own.propose_shared(shared).is_finite().then_some(())?;
+        let mut by_theta = vec![0.0; self.own.theta.len()];
+        self.groups.gradient(context, &self.own.theta, floor, [&mut by_theta, by_noise])?;
+        self.own.pull_back(shared, &by_theta, by_shared);
+        Some(())
+    }
+
     fn step_sizes(&mut self) -> Vec<&mut StepSize> {
         self.groups.step_sizes().into_iter().chain(&mut self.own.steps).collect()
     }

@@ -34,6 +34,9 @@ const WALK_ACCEPTANCE: f64 = 0.35;
 const WALK_GAIN: f64 = 10.0;
 const WALK_LIMITS: RangeInclusive<f64> = 1e-4..=10.0;
 
+/// The share of a parameter over which a difference is taken. It balances rounding against curvature.
+const NUDGE: f64 = 1e-7;
+
 /// A θ, and what follows from it.
 #[derive(Clone)]
 struct Site {
@@ -150,6 +153,26 @@ impl<'m> Own<'m> {
         self.proposed.noise.copy_from_slice(&self.current.noise);
         self.place();
         sum(&self.proposed.log_priors)
+    }
+
+    /// Takes the gradient of a log likelihood by the whole θ, at the `shared` parameters that were proposed last. Sets that of its
+    /// sum with the log prior of the noise, by those parameters. How the groups' own follow them is found by differences, which
+    /// need no likelihood.
+    pub fn pull_back(&mut self, shared: &[f64], by_theta: &[f64], by_shared: &mut [f64]) {
+        let size = shared.len();
+        let (log_prior, own) = (sum(&self.proposed.log_priors), self.theta[size..].to_vec());
+        let mut nudged = shared.to_vec();
+        for (index, slope) in by_shared.iter_mut().enumerate() {
+            let scale = self.priors.scales[index];
+            let unconstrained = scale.to_unconstrained(shared[index]);
+            nudged[index] = scale.to_natural(unconstrained + NUDGE * unconstrained.abs().max(1.0));
+            let rise = self.propose_shared(&nudged) - log_prior;
+            let moves = self.theta[size..].iter().zip(&own).zip(&by_theta[size..]);
+            let rise = rise + moves.map(|((to, from), slope)| slope * (to - from)).sum::<f64>();
+            *slope = by_theta[index]
+                + Some(rise / (nudged[index] - shared[index])).filter(|it| it.is_finite()).unwrap_or(0.0);
+            nudged[index] = shared[index];
+        }
     }
 
     /// The log prior of the noise at the chain's θ.

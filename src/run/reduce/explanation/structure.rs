@@ -165,11 +165,7 @@ pub fn obstacles(whole: &dyn Model) -> Vec<String> {
         "A Hamiltonian update needs continuous states with no hard edges",
         culprits(&|line| line.is_discrete() || has_edge(line)).filter(|_| !is_smooth),
     );
-    let is_per_group = whole.panel().map(|panel| panel.own() > 0).filter(|_| is_smooth && whole.trellis().is_none());
-    add(
-        "A Hamiltonian update of groups needs the forward algorithm and only shared parameters",
-        is_per_group.map(|is_so| if is_so { "the `per_group` parameters" } else { "the kind of their states" }.into()),
-    );
+
     let pool_obstacle = match () {
         _ if kind(model) != Kind::Other || structure.suits_pools() => None,
         _ if !structure.has_density => Some("a lag, a computed state or an atom"),
