@@ -6,7 +6,15 @@ use crate::Model;
 use crate::calculus::recursion::Recursion;
 use crate::calculus::regression;
 
+/// The most of something among the factors of a model, if it is factored. What can serve them all is what serves the hardest.
+fn hardest<T: Ord>(model: &dyn Model, of: fn(&dyn Model) -> T) -> Option<T> {
+    model.factors().iter().map(|factor| of(factor.model.as_ref())).max()
+}
+
 pub fn kind(model: &dyn Model) -> Kind {
+    if let Some(kind) = hardest(model, kind) {
+        return kind;
+    }
     let of_recursion = || guided_recursion(model).map_or(Kind::Other, |recursion| recursion.kind);
     match model.trellis() {
         Some(_) => Kind::Finite,
@@ -30,18 +38,21 @@ pub fn is_unimodal(model: &dyn Model) -> bool {
     !matches!(kind(model), Kind::Other | Kind::Deterministic)
 }
 
-/// What can stand in for the path when θ moves.
-#[derive(Clone, Copy, PartialEq)]
+/// What can stand in for the path when θ moves, from the easiest to the hardest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Route {
+    Exact,
     /// A normal approximation to the path's own density. A linear model that has one has an exact filter too.
     Laplace,
-    Exact,
     Guided,
     /// Only pools or particles can marginalise over the path.
     MonteCarlo,
 }
 
 pub fn route(model: &dyn Model) -> Route {
+    if let Some(route) = hardest(model, route) {
+        return route;
+    }
     let structure = model.structure();
     match () {
         _ if model.calculus().is_some() => Route::Laplace,
@@ -54,7 +65,11 @@ pub fn route(model: &dyn Model) -> Route {
 
 /// Whether the likelihood, or what stands in for it, has an exact gradient in θ.
 pub fn has_gradient(model: &dyn Model) -> bool {
-    model.calculus().is_some() || matches!(route(model), Route::Exact | Route::Guided)
+    let lacks = hardest(model, |factor| !has_gradient(factor));
+    lacks.map_or_else(
+        || model.calculus().is_some() || matches!(route(model), Route::Exact | Route::Guided),
+        |lacks| !lacks,
+    )
 }
 
 /// Whether that gradient is best taken from an exact filter. The Kalman filter works out each regression's mean for eight θ at

@@ -20,6 +20,7 @@ pub mod block;
 pub mod calculus;
 pub mod derived;
 pub mod evaluator;
+pub mod factors;
 pub mod fault;
 pub mod formulas;
 pub mod kind;
@@ -108,6 +109,18 @@ pub trait Model: Send + Sync {
     #[doc(hidden)]
     fn cut(&self) -> Option<&dyn Model> {
         None
+    }
+
+    /// The same model as the product of its [factors], if it has several. That has no calculus or trellis of its own.
+    #[doc(hidden)]
+    fn factored(&self) -> Option<&dyn Model> {
+        None
+    }
+
+    /// Its factors, if it is [factored](Model::factored).
+    #[doc(hidden)]
+    fn factors(&self) -> &[factors::Factor] {
+        &[]
     }
 
     /// The loadings of its states, if it has formulas.

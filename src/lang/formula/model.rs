@@ -6,6 +6,7 @@ use ehmm_expr::graph::Id;
 use ehmm_model::calculus::Calculus;
 use ehmm_model::calculus::prior::PriorGradient;
 use ehmm_model::calculus::recursion::Recursion;
+use ehmm_model::factors::{self, Factor, Members};
 use ehmm_model::fault::Role;
 use ehmm_model::formulas::Formulas;
 use ehmm_model::loadings::Loadings;
@@ -30,6 +31,8 @@ pub struct FormulaModel {
     conditional: OnceLock<Option<Recursion>>,
     ladder: Ladder,
     cut: OnceLock<Option<Box<FormulaModel>>>,
+    factored: OnceLock<Option<Box<FormulaModel>>>,
+    factors: Vec<Factor>,
     loadings: OnceLock<Vec<Loadings>>,
     /// That of all the parameters, and that of the shared ones alone.
     prior_gradients: [OnceLock<PriorGradient>; 2],
@@ -77,6 +80,8 @@ impl FormulaModel {
             conditional: OnceLock::new(),
             ladder: Ladder::default(),
             cut: OnceLock::new(),
+            factored: OnceLock::new(),
+            factors: Vec::new(),
             loadings: OnceLock::new(),
             prior_gradients: Default::default(),
         }
@@ -146,7 +151,7 @@ impl Model for FormulaModel {
     }
 
     fn trellis(&self) -> Option<&Trellis> {
-        self.ladder.trellis(&self.structure, &self.formulas, 0)
+        self.factors.is_empty().then(|| self.ladder.trellis(&self.structure, &self.formulas, 0))?
     }
 
     fn rung(&self, level: usize) -> Option<Rung<'_>> {
@@ -164,6 +169,27 @@ impl Model for FormulaModel {
             Some(Box::new(FormulaModel { ladder, ..FormulaModel::new(structure, self.formulas.clone(), &[]) }))
         };
         Some(self.cut.get_or_init(cut).as_deref()?)
+    }
+
+    fn factored(&self) -> Option<&dyn Model> {
+        let factor = |own: Members| Factor {
+            model: Box::new(FormulaModel::new(own.structure(&self.structure), own.formulas(&self.formulas), &[])),
+            states: own.states,
+        };
+        let factored = || {
+            let factors: Vec<Factor> = factors::find(&self.structure, &self.formulas).into_iter().map(factor).collect();
+            (!factors.is_empty()).then_some(())?;
+            let mut structure = self.structure.clone();
+            structure.states.iter_mut().for_each(|state| state.pool = None);
+            let whole = FormulaModel::new(structure, self.formulas.clone(), &[]);
+            let (calculus, recursion, conditional) = (None.into(), None.into(), None.into());
+            Some(Box::new(FormulaModel { factors, calculus, recursion, conditional, ..whole }))
+        };
+        Some(self.factored.get_or_init(factored).as_deref()?)
+    }
+
+    fn factors(&self) -> &[Factor] {
+        &self.factors
     }
 
     fn loadings(&self) -> &[Loadings] {

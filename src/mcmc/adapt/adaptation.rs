@@ -17,7 +17,7 @@ use super::proposals::{Draws, Proposals, RAISE};
 use super::window::Window;
 use super::{conditional, metric, scales};
 use crate::kernels::context::Context;
-use crate::kernels::runs::{Run, divided, members, stacks};
+use crate::kernels::runs::{Run, members, stacks, sweeps};
 use crate::kernels::trajectory::FIRST_STEP;
 use crate::methods::plan::{Move, Plan};
 use crate::methods::tuning::Tuning;
@@ -79,19 +79,21 @@ impl Adaptation {
     pub fn new(context: &mut Context, found: Found, is_named: bool, length: usize) -> Result<Self> {
         let (model, structure, shared) = (context.evaluator.model, context.evaluator.structure, context.shared());
         let size = shared.parameters.len();
-        let panel = divided(model);
+        let has_sweeps = sweeps(model);
         let needs_pools = is_named && structure.has_density;
         let lead = (0..structure.times - 1).take_while(|&time| !structure.is_observed(time)).count();
-        let leads_in = lead >= LEAST_LEAD && !found.suits_laplace && !structure.is_sequential() && panel.is_none();
+        let leads_in = lead >= LEAST_LEAD && !found.suits_laplace && !structure.is_sequential() && !has_sweeps;
         let Found { draws, moments, suits_laplace, .. } = found;
         context.state.theta = draws[0].theta.clone();
         context.state.path = draws[0].path.clone();
-        let groups = panel.map(|_| GroupFit::new(context));
-        let guess = |(groups, panel): (&GroupFit, _)| Moments {
+        let groups = has_sweeps.then(|| GroupFit::new(context));
+        // Groups have a single start, and nothing that shows the spread about it.
+        let guess = |groups: &GroupFit| Moments {
             mean: to_unconstrained(shared, &draws[0].theta),
-            covariance: groups.first_covariance(panel),
+            covariance: groups.first_covariance(structure.times),
         };
-        let moments = moments.or(groups.as_ref().zip(panel).map(guess));
+        let is_guess = groups.is_some() && model.panel().is_some();
+        let moments = moments.or(groups.as_ref().filter(|_| is_guess).map(guess));
         let is_rough = moments.is_none();
         let moments = moments.unwrap_or_else(|| {
             let points: Vec<f64> = draws.iter().flat_map(|joint| to_unconstrained(structure, &joint.theta)).collect();
@@ -106,7 +108,7 @@ impl Adaptation {
         let leads_by_gradient =
             planner.has(Move::Gradient) && !is_named && (learnt >= GRADIENT_PARAMETERS || has_volatilities);
         let inverse_temperature = match () {
-            _ if leads_by_gradient || panel.is_some() => 1.0,
+            _ if leads_by_gradient || has_sweeps => 1.0,
             _ if regression.is_some() && !needs_pools && !planner.has_pools() => MILD_INVERSE_TEMPERATURE,
             _ => INVERSE_TEMPERATURE,
         };
@@ -129,7 +131,7 @@ impl Adaptation {
                 refresh_period: 1,
                 first: if leads_in { lead } else { 0 },
                 references: stacks(model).iter().map(|run| reference(draws[0].of_run(run))).collect(),
-                holds_shared: panel.is_some(),
+                holds_shared: is_guess,
                 ..Plan::default()
             },
             measurements: Vec::new(),
@@ -282,17 +284,17 @@ impl Adaptation {
             if plan.sites.is_empty() && self.planner.needs_reference(run) {
                 let evaluator = &mut Evaluator::new(run.model);
                 *reference = paths::reference(evaluator, &of_run(run, latest), &run.theta(&centre));
-                plan.bases = if run.panel.is_none() { paths::bases(evaluator, reference) } else { Vec::new() };
+                plan.bases = if run.is(model) { paths::bases(evaluator, reference) } else { Vec::new() };
             }
         }
-        let Some((groups, panel)) = self.groups.as_mut().zip(model.panel()) else { return Ok(()) };
+        let Some(groups) = &mut self.groups else { return Ok(()) };
         let seen = Seen {
             moments: &self.moments,
             centre: &centre,
             own: settled.and_then(Window::own_moments),
             is_settled: !is_moving,
         };
-        groups.refit((panel, context), &mut self.tuning, self.planner.moves(), seen)
+        groups.refit(context, &mut self.tuning, self.planner.moves(), seen)
     }
 
     /// Goes from the tempered posterior to the true one.

@@ -9,7 +9,7 @@ use super::scales::on_scales;
 use crate::kernels::context::{Context, Sampler};
 use crate::kernels::cycle::{Cycle, Pace};
 use crate::kernels::likelihoods::given::{Given, Renewal};
-use crate::kernels::likelihoods::groups::product;
+use crate::kernels::likelihoods::product::product;
 use crate::kernels::metropolis::Metropolis;
 use crate::kernels::proposal::{Proposal, Proposer};
 use crate::kernels::runs::members;

@@ -15,17 +15,21 @@ use rand::SeedableRng;
 use super::joint::{Joint, to_natural};
 use crate::kernels::hamiltonian::to_unconstrained_gradient;
 use crate::kernels::proposal::log_prior;
+use crate::kernels::runs::{Run, stacks};
 
 /// From the mode itself, the second Newton step is the one that sees how the curvature there moves with θ.
 const STEPS: usize = 2;
 
-pub enum Objective {
+/// The sum over the [stacks] of a model.
+pub struct Objective<'m>(Vec<(Run<'m>, Evaluator<'m>, Engine)>);
+
+enum Engine {
     Laplace(Box<LaplaceObjective>),
     Exact(Box<Exact>),
     Guided(Box<GuidedProposal>),
 }
 
-pub struct LaplaceObjective {
+struct LaplaceObjective {
     laplace: Laplace,
     law: Gaussian,
     map: Map,
@@ -37,9 +41,75 @@ fn unconstrained_prior(evaluator: &Evaluator, theta: &[f64]) -> f64 {
     log_prior(evaluator.structure, &evaluator.structure.unconstrained_scales(), theta)
 }
 
-impl Objective {
+impl<'m> Objective<'m> {
     /// The model's [route] must have one.
-    pub fn new(evaluator: &Evaluator) -> Self {
+    pub fn new(evaluator: &Evaluator<'m>) -> Self {
+        let of_run = |run: Run<'m>| {
+            let evaluator = Evaluator::new(run.model);
+            let engine = Engine::new(&evaluator);
+            (run, evaluator, engine)
+        };
+        Objective(stacks(evaluator.model).into_iter().map(of_run).collect())
+    }
+
+    /// The approximate log posterior at an unconstrained θ, with its likeliest path, which is sought from `start`. An
+    /// exact filter draws a path.
+    pub fn log_posterior(
+        &mut self,
+        evaluator: &Evaluator,
+        unconstrained: &[f64],
+        start: &[f64],
+    ) -> Option<(f64, Joint)> {
+        let structure = evaluator.structure;
+        let mut path = start.to_vec();
+        let theta = Some(to_natural(structure, unconstrained)).filter(|theta| structure.allows(theta))?;
+        let mut total = Some(unconstrained_prior(evaluator, &theta)).filter(|prior| prior.is_finite())?;
+        for (run, evaluator, engine) in &mut self.0 {
+            let mut own = run.path(start);
+            total += engine.log_likelihood(evaluator, &theta, &mut own).filter(|own| own.is_finite())?;
+            run.store(&own, &mut path);
+        }
+        Some((total, Joint { theta, path }))
+    }
+
+    /// Estimates the last log posterior again, from the mean log weight of an antithetic pair of paths. Like a filter's
+    /// estimate, it errs low. The second path is kept.
+    pub fn sampled_log_posterior(
+        &mut self,
+        evaluator: &Evaluator,
+        joint: &mut Joint,
+        generator: &mut Generator,
+    ) -> f64 {
+        let mut total = unconstrained_prior(evaluator, &joint.theta);
+        for (run, evaluator, engine) in &mut self.0 {
+            let mut own = joint.of_run(run);
+            total += engine.sampled_log_likelihood(evaluator, &mut own, generator);
+            run.store(&own.path, &mut joint.path);
+        }
+        total
+    }
+
+    /// Whether the gradient is right to nearly every digit. The Kalman filter's is not, after a very vague start.
+    pub fn has_precise_gradient(&self) -> bool {
+        !self.0.iter().any(|it| matches!(&it.2, Engine::Exact(filter) if !matches!(**filter, Exact::Forward(_))))
+    }
+
+    /// The gradient at an unconstrained θ that is at or near that of `mode`.
+    pub fn gradient(&mut self, evaluator: &Evaluator, unconstrained: &[f64], mode: &Joint) -> Option<Vec<f64>> {
+        let structure = evaluator.structure;
+        let theta = Some(to_natural(structure, unconstrained)).filter(|theta| structure.allows(theta))?;
+        let mut gradient = vec![0.0; theta.len()];
+        for (run, evaluator, engine) in &mut self.0 {
+            run.add_gradient(&engine.gradient(evaluator, &theta, &mode.of_run(run))?, &mut gradient);
+        }
+        evaluator.model.prior_gradient(theta.len())?.add_to(&mut gradient, &theta, &mut Registers::default());
+        to_unconstrained_gradient(&structure.unconstrained_scales(), &theta, unconstrained, &mut gradient);
+        Some(gradient).filter(|gradient| gradient.iter().all(|slope| slope.is_finite()))
+    }
+}
+
+impl Engine {
+    fn new(evaluator: &Evaluator) -> Self {
         let structure = evaluator.structure;
         let zeros = vec![0.0; evaluator.structure.path_length()];
         match route(evaluator.model) {
@@ -47,9 +117,9 @@ impl Objective {
                 // A start is sought on the narrowest trellis, since most draws from a vague prior would need the widest.
                 let mut filter = Box::new(Exact::new(evaluator));
                 filter.above(f64::INFINITY);
-                Objective::Exact(filter)
+                Engine::Exact(filter)
             }
-            Route::Guided => Objective::Guided(Box::new(GuidedProposal::new(
+            Route::Guided => Engine::Guided(Box::new(GuidedProposal::new(
                 evaluator,
                 Reference { path: zeros, anchor: Vec::new(), steps: STEPS },
             ))),
@@ -57,52 +127,39 @@ impl Objective {
                 let laplace = Laplace::new(evaluator);
                 let law = Gaussian::new(structure);
                 let map = Map::new(structure, STEPS);
-                Objective::Laplace(Box::new(LaplaceObjective { laplace, law, map, noise: zeros.clone(), spare: zeros }))
+                Engine::Laplace(Box::new(LaplaceObjective { laplace, law, map, noise: zeros.clone(), spare: zeros }))
             }
         }
     }
 
-    /// The approximate log posterior at an unconstrained θ, with its likeliest path, which is sought from `start`. An
-    /// exact filter draws a path.
-    pub fn log_posterior(
-        &mut self,
-        evaluator: &mut Evaluator,
-        unconstrained: &[f64],
-        start: &[f64],
-    ) -> Option<(f64, Joint)> {
-        let structure = evaluator.structure;
-        let mut path = start.to_vec();
-        let theta = Some(to_natural(structure, unconstrained)).filter(|theta| structure.allows(theta))?;
-        let prior = Some(unconstrained_prior(evaluator, &theta)).filter(|prior| prior.is_finite())?;
-        let log_likelihood = match self {
-            Objective::Laplace(own) => own.laplace.find_mode(evaluator, &theta, &mut path, &mut own.law)?,
-            Objective::Exact(filter) => {
-                filter.draw_path(evaluator, &theta, &mut Generator::seed_from_u64(0), &mut path)?;
-                filter.log_likelihood(evaluator, &theta)
+    /// Replaces a path by the likeliest, which is sought from it.
+    fn log_likelihood(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &mut [f64]) -> Option<f64> {
+        match self {
+            Engine::Laplace(own) => own.laplace.find_mode(evaluator, theta, path, &mut own.law),
+            Engine::Exact(filter) => {
+                filter.draw_path(evaluator, theta, &mut Generator::seed_from_u64(0), path)?;
+                Some(filter.log_likelihood(evaluator, theta))
             }
-            Objective::Guided(guide) => {
-                guide.reference.path.copy_from_slice(start);
-                guide.find_mode(evaluator, &theta).inspect(|_| path.copy_from_slice(&guide.reference.path))?
+            Engine::Guided(guide) => {
+                guide.reference.path.copy_from_slice(path);
+                guide.find_mode(evaluator, theta).inspect(|_| path.copy_from_slice(&guide.reference.path))
             }
-        };
-        log_likelihood.is_finite().then_some((log_likelihood + prior, Joint { theta, path }))
+        }
     }
 
-    /// Estimates the last log posterior again, from the mean log weight of an antithetic pair of paths. Like a filter's
-    /// estimate, it errs low. The second path is kept.
-    pub fn sampled_log_posterior(
+    fn sampled_log_likelihood(
         &mut self,
         evaluator: &mut Evaluator,
         joint: &mut Joint,
         generator: &mut Generator,
     ) -> f64 {
-        let log_likelihood = match self {
-            Objective::Laplace(own) => own.mean_weight(evaluator, joint, generator),
-            Objective::Exact(filter) => {
+        match self {
+            Engine::Laplace(own) => own.mean_weight(evaluator, joint, generator),
+            Engine::Exact(filter) => {
                 let drawn = filter.draw_path(evaluator, &joint.theta, generator, &mut joint.path);
                 drawn.map_or(f64::NEG_INFINITY, |()| filter.log_likelihood(evaluator, &joint.theta))
             }
-            Objective::Guided(guide) => {
+            Engine::Guided(guide) => {
                 random::normals(generator, &mut guide.walk.noise);
                 let first = guide.unwhiten(evaluator, &joint.theta);
                 guide.walk.noise.iter_mut().for_each(|noise| *noise = -*noise);
@@ -112,33 +169,22 @@ impl Objective {
                 }
                 0.5 * total
             }
-        };
-        log_likelihood + unconstrained_prior(evaluator, &joint.theta)
+        }
     }
 
-    /// Whether the gradient is right to nearly every digit. The Kalman filter's is not, after a very vague start.
-    pub fn has_precise_gradient(&self) -> bool {
-        !matches!(self, Objective::Exact(filter) if !matches!(**filter, Exact::Forward(_)))
-    }
-
-    /// The gradient at an unconstrained θ that is at or near that of `mode`.
-    pub fn gradient(&mut self, evaluator: &mut Evaluator, unconstrained: &[f64], mode: &Joint) -> Option<Vec<f64>> {
-        let structure = evaluator.structure;
-        let theta = Some(to_natural(structure, unconstrained)).filter(|theta| structure.allows(theta))?;
+    fn gradient(&mut self, evaluator: &mut Evaluator, theta: &[f64], mode: &Joint) -> Option<Vec<f64>> {
         let mut gradient = vec![0.0; theta.len()];
         match self {
-            Objective::Laplace(own) => own.gradient(evaluator, &theta, mode, &mut gradient),
-            Objective::Exact(filter) => filter.add_gradient(evaluator, &theta, &mut gradient),
-            Objective::Guided(guide) => {
+            Engine::Laplace(own) => own.gradient(evaluator, theta, mode, &mut gradient),
+            Engine::Exact(filter) => filter.add_gradient(evaluator, theta, &mut gradient),
+            Engine::Guided(guide) => {
                 guide.reference.path.copy_from_slice(&mode.path);
                 guide.walk.noise.fill(0.0);
                 let mut by_noise = guide.walk.noise.clone();
-                guide.add_gradient(evaluator, &theta, [&mut gradient, &mut by_noise])
+                guide.add_gradient(evaluator, theta, [&mut gradient, &mut by_noise])
             }
-        }?;
-        evaluator.model.prior_gradient(theta.len())?.add_to(&mut gradient, &theta, &mut Registers::default());
-        to_unconstrained_gradient(&structure.unconstrained_scales(), &theta, unconstrained, &mut gradient);
-        Some(gradient).filter(|gradient| gradient.iter().all(|slope| slope.is_finite()))
+        }
+        .map(|()| gradient)
     }
 }
 

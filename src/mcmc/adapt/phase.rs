@@ -8,7 +8,7 @@ use super::adaptation::Adaptation;
 use super::scales::on_scales;
 use super::window::Window;
 use crate::kernels::context::Context;
-use crate::kernels::runs::divided;
+use crate::kernels::runs::sweeps;
 use crate::methods::auto::Auto;
 
 pub struct Goal {
@@ -37,8 +37,8 @@ fn shortest(parameters: usize) -> usize {
 /// one for each parameter. A metric needs few points, and the rest show a drift and set the step size.
 const FEW_DRAWS: f64 = 30.0;
 const FEW_TRAJECTORIES: usize = 40;
-/// The shortest window of a divided panel, each of whose iterations has several updates. Its chain starts further from the
-/// posterior, and its windows are short, so it may have this many times as many.
+/// The shortest window of sweeps, each of which has several updates. Such windows are short, and groups start far from the
+/// posterior, so there may be this many times as many.
 const FEW_SWEEPS: usize = 16;
 const MORE_WINDOWS: usize = 2;
 /// A window is lengthened by at most this factor for the other moves among its trajectories.
@@ -81,11 +81,11 @@ impl Phase {
         trial: &mut Option<Auto<'m>>,
     ) -> Result<bool> {
         let size = adaptation.learnt().len();
-        let is_divided = divided(context.evaluator.model).is_some();
+        let has_sweeps = sweeps(context.evaluator.model);
         let (wanted, shortest) = match () {
             _ if adaptation.tuning.plan.holds_shared => (wanted(size), FEW_SWEEPS / 2),
             _ if adaptation.leads_by_gradient => (FEW_DRAWS + size as f64, FEW_TRAJECTORIES + size),
-            _ if is_divided => (wanted(size), FEW_SWEEPS),
+            _ if has_sweeps => (wanted(size), FEW_SWEEPS),
             _ => (wanted(size), shortest(size)),
         };
         let wanted = goal.share * wanted * adaptation.length as f64;
@@ -110,7 +110,7 @@ impl Phase {
         self.windows += 1;
 
         let old_scales = adaptation.tuning.scales.clone();
-        let fewest_moves = FEWEST_MOVES * if is_divided { 1 } else { size.min(MANY_PARAMETERS) };
+        let fewest_moves = FEWEST_MOVES * if has_sweeps { 1 } else { size.min(MANY_PARAMETERS) };
         let is_stuck = size > 0 && (window.moved.passed as usize) < fewest_moves;
         let has_drifted = match adaptation.tuning.plan.holds_shared {
             true => {
@@ -123,7 +123,7 @@ impl Phase {
 
         // A window that falls a little short is not worth another.
         let has_enough = self.effective >= 0.7 * wanted;
-        let patience = if is_divided { MORE_WINDOWS } else { 1 };
+        let patience = if has_sweeps { MORE_WINDOWS } else { 1 };
         let is_met =
             (is_content && has_enough && !has_drifted && !is_stuck) || self.windows >= patience * goal.most_windows;
         if !is_met && self.windows.is_multiple_of(patience * STRUGGLE) {

@@ -11,7 +11,7 @@ use super::shares::{self, GUARD_SHARE, HOPELESS, Rating};
 use super::size_tuning::SizeTuning;
 use super::window::Record;
 use crate::kernels::context::{Context, Tally};
-use crate::kernels::runs::{Run, divided, members, stacks};
+use crate::kernels::runs::{Run, divided, members, stacks, sweeps};
 use crate::methods::cost::{Costs, Effort};
 use crate::methods::plan::{Measurement, Move, MoveSettings, Plan, Walk};
 use crate::methods::tuning::Tuning;
@@ -89,12 +89,14 @@ fn has_exact_likelihood(model: &dyn Model) -> bool {
     route(model) == Route::Exact || kind(model) == Kind::Deterministic
 }
 
+/// The states of the series or the factor that has most.
+fn most_states(model: &dyn Model) -> usize {
+    members(model).iter().map(|run| run.model.structure().states.len()).fold(0, usize::max)
+}
+
 /// A pool, or a filter where none can serve.
 fn first_pool_or_filter(model: &dyn Model) -> Move {
-    let size = match divided(model) {
-        Some(panel) => LARGEST_GROUP_POOL.min(GROUP_POOL * panel.whole.states.len()),
-        None => FIRST_POOL,
-    };
+    let size = if sweeps(model) { LARGEST_GROUP_POOL.min(GROUP_POOL * most_states(model)) } else { FIRST_POOL };
     if members(model).iter().all(|run| run.model.structure().suits_pools()) {
         Move::Ensemble(size)
     } else {
@@ -104,7 +106,7 @@ fn first_pool_or_filter(model: &dyn Model) -> Move {
 
 /// The iterations in a cycle of a pool or a filter, given those of one series.
 fn updates(model: &dyn Model, of_series: u32) -> u32 {
-    if divided(model).is_some() { 1 } else { of_series }
+    if sweeps(model) { 1 } else { of_series }
 }
 
 impl Planner {
@@ -128,7 +130,7 @@ impl Planner {
             let has_kalman = route(series) == Route::Laplace && has_exact_updates(model);
             planner.add(if has_kalman { Move::Kalman } else { Move::plain(series) });
             let wants_gradient =
-                moments.mean.len() >= MANY_PARAMETERS || (divided(model).is_none() && planner.has(Move::NonCentred));
+                moments.mean.len() >= MANY_PARAMETERS || (!sweeps(model) && planner.has(Move::NonCentred));
             if wants_gradient && all(has_gradient) {
                 planner.add(Move::Gradient);
             }
@@ -137,11 +139,12 @@ impl Planner {
         if runs.iter().any(|run| !has_exact_likelihood(run.model) && (!suits_laplace || !is_unimodal(run.model))) {
             planner.add_pool_or_filter(model, !suits_laplace);
         }
-        if divided(model).is_some() {
+        if sweeps(model) {
             if planner.has(Move::Particles(0)) {
                 planner.add(Move::Gibbs(0));
             }
-            let walking = planner.moves().filter(|own| !matches!(own.kind, Move::Gradient | Move::Particles(_)));
+            let walking =
+                planner.moves().filter(|own| !matches!(own.kind, Move::Gradient | Move::Particles(_) | Move::Flip(_)));
             walking.for_each(|own| own.walk = Some(Walk { cholesky: moments.factor(0.0), independence_share: 0.0 }));
         }
         if has_exact_filter(model) || (is_unimodal(model) && planner.has(Move::NonCentred)) {
@@ -161,7 +164,7 @@ impl Planner {
     fn add_pool_or_filter(&mut self, model: &dyn Model, are_needed: bool) -> bool {
         self.is_ample = !are_needed;
         let is_new = self.add(first_pool_or_filter(model));
-        let wants_both = self.has_pools() && are_needed && model.structure().states.len() > 1;
+        let wants_both = self.has_pools() && are_needed && most_states(model) > 1;
         is_new | (wants_both && self.add(Move::Particles(FIRST_FILTER)))
     }
 
@@ -197,6 +200,7 @@ impl Planner {
 
     /// The modelled nanoseconds of a cycle.
     fn cost(&self, model: &dyn Model, plan: &Plan, settings: &MoveSettings) -> f64 {
+        let updates = sweeps(model).then(|| settings.kind.updates(model));
         let of_run = |(index, run): (usize, &Run)| {
             let effort = Effort {
                 updates: plan.updates,
@@ -206,7 +210,7 @@ impl Planner {
                 noise_steps: self.noise_steps,
             };
             let (costs, kind) = (Costs::new(run.model), settings.of_run(index));
-            match run.panel.map(|panel| kind.updates(panel)) {
+            match updates {
                 Some([shared, own]) => costs.sweep(kind, shared + 2 * own, effort),
                 None => costs.cycle(kind, effort),
             }
@@ -247,7 +251,7 @@ impl Planner {
             || model.conditional().is_some()
             || (!self.has_pools() && has_exact_filter(model));
         let pool_cost = || Costs::new(model).cycle(first_pool_or_filter(model), Effort::USUAL);
-        self.is_ample = is_exact || divided(model).is_some() || self.unsized_speed() * pool_cost() > AMPLE;
+        self.is_ample = is_exact || sweeps(model) || self.unsized_speed() * pool_cost() > AMPLE;
         !self.is_ample && self.add_pool_or_filter(model, true)
     }
 
@@ -259,7 +263,7 @@ impl Planner {
     /// Asks for the sizes to be measured again, unless they hardly matter.
     pub fn begin_sizes(&mut self, model: &dyn Model, plan: &Plan) {
         let gain = |it: &Candidate| it.rating.speed * self.cost(model, plan, &it.settings);
-        if divided(model).is_some() && self.candidates.iter().all(|it| gain(it) < STRUGGLE) {
+        if sweeps(model) && self.candidates.iter().all(|it| gain(it) < STRUGGLE) {
             for settings in self.moves() {
                 if let Move::Ensemble(size) = &mut settings.kind {
                     *size = (*size * 2).min(LARGEST_GROUP_POOL);

@@ -44,7 +44,7 @@ pub struct Ridges {
 /// One parameter's profile, on the model's own unconstrained scales.
 struct Profile<'a, 'm> {
     evaluator: &'a mut Evaluator<'m>,
-    objective: Objective,
+    objective: Objective<'m>,
     prior_scales: Vec<f64>,
     /// The posterior's precision. A ridge has no curvature along it, so this is added.
     precision: Lower,

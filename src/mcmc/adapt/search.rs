@@ -11,17 +11,18 @@ use ehmm_filter::particle::Filter;
 use ehmm_math::simd::random;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
-use ehmm_model::evaluator::Evaluator;
+
 use ehmm_model::kind::{Kind, Route, has_gradient, is_unimodal, kind, route};
-use ehmm_model::part::parts;
+
 use serde::{Deserialize, Serialize};
 
 use super::joint::{Found, Joint, to_natural, to_unconstrained};
 use super::objective::Objective;
 use super::planner::GRADIENT_PARAMETERS;
 use super::start;
-use crate::kernels::context::Context;
+use crate::kernels::context::{Context, State};
 use crate::kernels::proposal::log_prior;
+use crate::kernels::runs::members;
 
 /// Enough to rank starts that differ by several log units.
 const PARTICLES: usize = 64;
@@ -301,18 +302,20 @@ impl Scorer {
             Scorer::Filter(particles) => {
                 let mut path = vec![0.0; structure.path_length()];
                 let mut score = log_prior(structure, &structure.unconstrained_scales(), &theta);
-                for part in parts(evaluator.model) {
-                    let (evaluator, theta) = (&mut Evaluator::new(part.model), part.theta(&theta));
+                let runs = members(evaluator.model);
+                let mut left: usize = runs.iter().map(|run| run.model.structure().times).sum();
+                for run in runs {
+                    let Context { evaluator, state: State { theta, path: own, .. }, .. } = &mut run.context(&theta);
                     let mut filter = Filter::new(evaluator, *particles);
-                    let left = structure.times - part.path.start / structure.states.len();
-                    score += match filter.run(evaluator, &theta, None, generator) {
+                    score += match filter.run(evaluator, theta, None, generator) {
                         Ok(estimate) => estimate,
                         Err(vanished) => return failed(VANISHED * (left - vanished.time + 1) as f64),
                     };
-                    let path = &mut path[part.path];
-                    if filter.draw_path(generator, path).is_none() || !start::is_possible(evaluator, &theta, path) {
+                    if filter.draw_path(generator, own).is_none() || !start::is_possible(evaluator, theta, own) {
                         return failed(f64::NEG_INFINITY);
                     }
+                    run.store(own, &mut path);
+                    left -= evaluator.structure.times;
                 }
                 Some((score, path))
             }

@@ -101,19 +101,19 @@ pub fn no_start(evaluator: &Evaluator, theta: &[f64], Vanished { time, role }: V
     ))
 }
 
-/// Does some work on the chain's one series, or on each group of a panel. The chain then gets the sum of their estimates,
+/// Does some work on the chain's one series, or on each of its groups or factors. The chain then gets the sum of their estimates,
 /// if they all have one.
 pub fn for_each_series(context: &mut Context, work: impl Fn(&mut Context) -> Result<()>) -> Result<()> {
-    if context.evaluator.model.panel().is_none() {
+    let runs = members(context.evaluator.model);
+    if runs[0].is(context.evaluator.model) {
         return work(context);
     }
     context.state.log_likelihood = Some(0.0);
-    for run in members(context.evaluator.model) {
+    for run in runs {
         let mut own = run.context(&context.state.theta);
-        let entries = run.entries();
-        own.state.path.copy_from_slice(&context.state.path[entries.clone()]);
+        run.load(&context.state.path, &mut own.state.path);
         context.lend(&mut own, |own| work(own))?;
-        context.state.path[entries].copy_from_slice(&own.state.path);
+        run.store(&own.state.path, &mut context.state.path);
         context.state.log_likelihood =
             context.state.log_likelihood.zip(own.state.log_likelihood).map(|(sum, own)| sum + own);
     }

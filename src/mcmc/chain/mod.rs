@@ -71,8 +71,8 @@ pub struct Snapshot {
     /// The bookkeeping of a warm-up in the middle of the chain.
     detour: Option<Bookkeeping>,
     progress: Progress,
-    /// Whether the counts are cut.
-    is_cut: bool,
+    /// Whether the model has a form other than that in which it was given.
+    is_recast: bool,
 }
 
 /// The start of a [`Snapshot`], which is the same under every [`ALGORITHM_VERSION`].
@@ -86,7 +86,7 @@ pub struct Position {
 
 pub struct Chain<'m> {
     pub context: Context<'m>,
-    /// The model as it was given. That of the context may be [cut](Model::cut).
+    /// The model as it was given. That of the context may be [cut](Model::cut) or [factored](Model::factored).
     model: &'m dyn Model,
     setting: Setting,
     seed: i64,
@@ -173,12 +173,13 @@ impl<'m> Chain<'m> {
             bookkeeping: self.held.clone().unwrap_or_else(|| self.bookkeeping()),
             detour: self.held.as_ref().map(|_| self.bookkeeping()),
             progress: self.progress.clone(),
-            is_cut: self.is_cut(),
+            is_recast: self.is_recast(),
         }
     }
 
-    pub fn restore(&mut self, Snapshot { generator_state, bookkeeping, detour, progress, is_cut }: Snapshot) {
-        self.context.evaluator = Evaluator::new(is_cut.then(|| self.model.cut()).flatten().unwrap_or(self.model));
+    pub fn restore(&mut self, Snapshot { generator_state, bookkeeping, detour, progress, is_recast }: Snapshot) {
+        self.context.evaluator =
+            Evaluator::new(if is_recast { self.setting.first_form(self.model) } else { self.model });
         self.set_generator(generator_state);
         self.held = detour.as_ref().map(|_| bookkeeping.clone());
         self.set_bookkeeping(detour.unwrap_or(bookkeeping));
@@ -199,13 +200,13 @@ impl<'m> Chain<'m> {
         self.held = Some(Bookkeeping { state, counts, divergences, faults, suspect: Suspect::default(), steps: 0 });
     }
 
-    fn is_cut(&self) -> bool {
+    fn is_recast(&self) -> bool {
         !std::ptr::addr_eq(self.context.evaluator.model, self.model)
     }
 
-    /// Gives up cutting the counts, and begins a new warm-up for pools or particles. A chain that has made iterations then goes
-    /// on from where it is.
-    fn stop_cutting(&mut self) {
+    /// Goes back to the model as it was given, and begins a new warm-up. A chain that has made iterations then goes on from
+    /// where it is.
+    fn take_as_given(&mut self) {
         if self.is_ready() {
             self.context.state.turn = 0;
             self.held = Some(self.bookkeeping());
@@ -255,8 +256,8 @@ impl<'m> Chain<'m> {
                 let outcome = warm_up.advance(context, &mut self.caches.trial);
                 // The earlier stages go where the posterior does not.
                 let has_overflowed = std::mem::take(&mut context.evaluator.has_overflowed) && is_final;
-                match (has_overflowed || outcome.is_err()) && self.is_cut() {
-                    true => self.stop_cutting(),
+                match (has_overflowed || outcome.is_err()) && self.is_recast() {
+                    true => self.take_as_given(),
                     false => outcome?.map_or(Ok(()), |tuning| self.end_warm_up(tuning))?,
                 }
             }
@@ -336,9 +337,9 @@ impl<'m> Chain<'m> {
         if self.steps.is_power_of_two() || self.steps.is_multiple_of(PROBE_INTERVAL) {
             faults::look(&mut self.context, self.steps, &mut self.faults);
         }
-        if self.context.evaluator.has_overflowed && self.is_cut() {
+        if self.context.evaluator.has_overflowed && self.is_recast() {
             self.catch_up()?;
-            self.stop_cutting();
+            self.take_as_given();
         }
         outcome
     }

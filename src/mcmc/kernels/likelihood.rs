@@ -11,6 +11,11 @@ use super::step_size::StepSize;
 /// That variable may be nothing, a pool, the noise behind a path, the path itself, or the random numbers of a particle
 /// filter. If it is noise, the likelihood is divided by its standard normal density.
 pub trait Likelihood {
+    /// Whether u is nothing. A refresh then uses no random numbers.
+    fn is_exact(&self) -> bool {
+        false
+    }
+
     /// Takes up the chain's θ and path, draws u given them, and returns the log likelihood. If that is NaN, θ must stay
     /// where it is, since no update could have entered this state.
     fn refresh(&mut self, context: &mut Context) -> Result<f64>;

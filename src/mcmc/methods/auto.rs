@@ -5,6 +5,8 @@ use ehmm_base::error::Result;
 use ehmm_math::simd::lanes::LANES;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
+use ehmm_model::factors::Factor;
+use ehmm_model::kind::{Kind, is_unimodal, kind};
 
 use super::cost::Costs;
 use super::engines::likelihood;
@@ -20,7 +22,7 @@ use crate::kernels::metropolis::Metropolis;
 use crate::kernels::parallel::{FORWARD_BATCH, ParallelMetropolis};
 use crate::kernels::proposal::{Proposal, Proposer};
 use crate::kernels::regression::Regressor;
-use crate::kernels::runs::{divided, stacks};
+use crate::kernels::runs::sweeps;
 use crate::kernels::step_size::restore;
 
 pub static METHOD: Method = Method {
@@ -39,13 +41,22 @@ const POOL_ITERATIONS: f64 = 2.0;
 const PARTICLE_ITERATIONS: f64 = 20.0;
 /// Counts are cut only if their limit can double so many times. A posterior often needs that much, and the warm-up would be lost.
 const SPARE_RUNGS: usize = 2;
+/// So few states cost little more together than apart, if their path has one mode. Together, their coefficients can be collapsed.
+const FEW_STATES: usize = 3;
 
-/// The form of a model with which `auto` begins. Counts that have no upper limit are [cut](Model::cut), if that pays.
+/// The form of a model with which `auto` begins. Counts that have no upper limit are [cut](Model::cut), and independent states are
+/// [factored](Model::factored), if that pays.
 pub fn first_form(model: &dyn Model) -> &dyn Model {
     let cost = |model| Costs::new(model).likely_iteration();
     let iterations =
         if model.panel().is_none() && model.structure().suits_pools() { POOL_ITERATIONS } else { PARTICLE_ITERATIONS };
-    model.cut().filter(|&cut| cost(cut) < iterations * cost(model) && cut.rung(SPARE_RUNGS).is_some()).unwrap_or(model)
+    let cut = model.cut().filter(|&cut| cost(cut) < iterations * cost(model) && cut.rung(SPARE_RUNGS).is_some());
+    // Volatilities and ridges are fitted to a whole model.
+    let suits =
+        |factor: &Factor| factor.model.conditional().is_none() && kind(factor.model.as_ref()) != Kind::Deterministic;
+    let is_easy = || model.structure().states.len() <= FEW_STATES && is_unimodal(model);
+    cut.or_else(|| model.factored().filter(|factored| !is_easy() && factored.factors().iter().all(suits)))
+        .unwrap_or(model)
 }
 
 /// The likelihood and the kernel of a move.
@@ -63,15 +74,15 @@ fn cycle<'m>(context: &Context<'m>, tuning: &Tuning, settings: &MoveSettings) ->
         let proposal = Proposal::new(proposer_of(regression.others.clone(), steps), share);
         Some(Regressor::new(evaluator.structure, plan.bases.clone(), &plan.references[0].anchor, proposal))
     };
-    let pace = match (divided(evaluator.model), kind) {
-        (Some(_), _) if plan.holds_shared => Pace::Whole(0),
-        (Some(panel), _) => Pace::Whole(kind.updates(panel)[0]),
-        (None, Move::Ensemble(_)) => Pace::Pool(plan.updates),
-        (None, Move::Particles(_)) => Pace::Estimate(Some(plan.updates)),
-        (None, _) if kind.is_exact(&stacks(evaluator.model)[0]) => Pace::Exact,
-        (None, _) => Pace::Whole(1),
-    };
     let likelihood = likelihood(context, tuning, settings);
+    let pace = match kind {
+        _ if plan.holds_shared => Pace::Whole(0),
+        _ if sweeps(evaluator.model) => Pace::Whole(kind.updates(evaluator.model)[0]),
+        _ if likelihood.is_exact() => Pace::Exact,
+        Move::Ensemble(_) => Pace::Pool(plan.updates),
+        Move::Particles(_) => Pace::Estimate(Some(plan.updates)),
+        _ => Pace::Whole(1),
+    };
     let mut cycle = match (kind, pace) {
         (Move::Kalman, Pace::Exact) => {
             Cycle::new(likelihood, ParallelMetropolis::new(context, proposer(), LANES), pace)

@@ -301,6 +301,14 @@ impl<'m> Costs<'m> {
             let member = Costs::new(typical(self.model));
             return USUAL_EVALUATIONS * member.likely_iteration() * self.times / member.times;
         }
+        if !self.model.factors().is_empty() {
+            return self
+                .model
+                .factors()
+                .iter()
+                .map(|factor| Costs::new(factor.model.as_ref()).likely_iteration())
+                .sum();
+        }
         match kind(self.model) {
             Kind::LinearGaussian => self.cycle(Move::Kalman, Effort::USUAL),
             Kind::Finite => self.cycle(Move::Forward, Effort::USUAL),

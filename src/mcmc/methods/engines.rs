@@ -11,12 +11,12 @@ use super::tuning::Tuning;
 use crate::kernels::context::Context;
 use crate::kernels::likelihood::Likelihood;
 use crate::kernels::likelihoods::given::{Given, Renewal};
-use crate::kernels::likelihoods::groups::{GroupLikelihoods, product};
 use crate::kernels::likelihoods::guided::Guided;
-use crate::kernels::likelihoods::hierarchy::Hierarchy;
 use crate::kernels::likelihoods::noncentred::NonCentred;
 use crate::kernels::likelihoods::pooled::Pooled;
+use crate::kernels::likelihoods::product::{Product, product};
 use crate::kernels::panel::centred::Centred;
+use crate::kernels::panel::hierarchy::Hierarchy;
 use crate::kernels::panel::own::Own;
 use crate::kernels::runs::Run;
 
@@ -31,7 +31,7 @@ fn of_run(tuning: &Tuning, settings: &MoveSettings, (index, run): (usize, &Run),
     match settings.of_run(index) {
         Move::Ensemble(size) => {
             let times = plan.first..evaluator.structure.times;
-            let source = Source::fitted_lattice(&tuning.pool_cdfs[run.entries()], times, size);
+            let source = Source::fitted_lattice(&tuning.pool_cdfs[run.entries.clone()], times, size);
             Box::new(Pooled::new(own, source, None).after_filter(own, plan.refresh_period))
         }
         Move::Particles(size) => Box::new(filter(size)),
@@ -48,12 +48,12 @@ pub fn hierarchy<'m>(context: &Context<'m>, tuning: &Tuning, settings: &MoveSett
     let model = context.evaluator.model;
     let panel = model.panel().filter(|panel| panel.own() > 0)?;
     Some(Hierarchy {
-        groups: GroupLikelihoods::new((panel, context), settings.kind.runs(model), &|index, run, own| {
+        groups: Product::new(context, settings.kind.runs(model), &|index, run, own| {
             of_run(tuning, settings, (index, run), own)
         }),
         own: Own::new(panel, settings.approximation.clone()),
         centred: Centred::new(panel, &tuning.plan.widths),
-        updates: settings.kind.updates(panel)[1],
+        updates: settings.kind.updates(model)[1],
     })
 }
 

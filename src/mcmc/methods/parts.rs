@@ -10,8 +10,8 @@ use super::setting::{ProposalKind, Setting};
 use super::tuning::Tuning;
 use crate::kernels::context::Context;
 use crate::kernels::likelihood::Likelihood;
-use crate::kernels::likelihoods::groups::product;
 use crate::kernels::likelihoods::pooled::Pooled;
+use crate::kernels::likelihoods::product::product;
 use crate::kernels::proposal::{Proposal, Proposer};
 use crate::kernels::runs::members;
 
@@ -38,7 +38,9 @@ impl<'m> Parts<'_, 'm> {
         &self,
         build: impl Fn(&Context, Range<usize>) -> L,
     ) -> Box<dyn Likelihood + 'm> {
-        product(self.context, members(self.context.evaluator.model), &|_, run, own| Box::new(build(own, run.entries())))
+        product(self.context, members(self.context.evaluator.model), &|_, run, own| {
+            Box::new(build(own, run.entries.clone()))
+        })
     }
 
     /// The pools that the setting asks for, for a series that has these entries of the path.

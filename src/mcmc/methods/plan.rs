@@ -104,14 +104,15 @@ impl Move {
         }
     }
 
-    /// The updates of a [divided](crate::kernels::runs::divided) panel's shared parameters in one cycle, and those of its groups' own.
-    pub fn updates(self, panel: &Panel<dyn Model>) -> [u32; 2] {
-        let [shared, own] = [panel.roles.shared.min(MANY_PARAMETERS), panel.own()].map(|count| count as u32);
+    /// The updates of the shared parameters in one [sweep](crate::kernels::runs::sweeps), and those of the groups' own.
+    pub fn updates(self, model: &dyn Model) -> [u32; 2] {
+        let counts = [model.structure().shared().min(MANY_PARAMETERS), model.panel().map_or(0, Panel::own)];
+        let [shared, own] = counts.map(|count| count as u32);
         // Given one path, a likelihood costs far less than a new path. With nothing held fixed, it costs as much.
         match self {
             Move::Gibbs(_) => [4 + 2 * shared, own],
             Move::Particles(_) => [4, own.min(1)],
-            Move::Gradient => [1, own.div_ceil(3)],
+            Move::Gradient | Move::Flip(_) => [1, own.div_ceil(3)],
             _ => [2 + shared, own.div_ceil(3)],
         }
     }
@@ -166,7 +167,7 @@ pub struct Measurement {
 pub struct Plan {
     /// The moves of one round.
     pub schedule: Vec<MoveSettings>,
-    /// The updates of θ in one cycle of a pool or a filter, each of which is an iteration. Groups make [theirs](Move::updates) in
+    /// The updates of θ in one cycle of a pool or a filter, each of which is an iteration. A sweep makes [its own](Move::updates) in
     /// one iteration.
     pub updates: u32,
     /// One pool in this many has the small filter before it.

@@ -47,6 +47,17 @@ fn planned() -> Vec<(Box<dyn Model>, &'static str)> {
             &[&counts],
         )
     };
+    let with_four = |observation: &str| {
+        let each = |line: &dyn Fn(usize) -> String| (0..4).map(line).collect::<Vec<_>>().join(", ");
+        let states = each(&|k| format!("x{k}: {{{}}}", walk.replace('x', &format!("x{k}"))));
+        let series = each(&|k| format!("y{k}: '{}'", observation.replace('X', &format!("x{k}"))));
+        model(
+            &format!(
+                "parameters: {{a: 'uniform(0, 1)', s: half_normal(1)}}\nstates: {{{states}}}\nobservations: {{{series}}}"
+            ),
+            &[&counts[..]; 4],
+        )
+    };
     let late = [&[f64::NAN; 6][..], &[9.0, 1.0, 14.0, 0.0, 11.0, 5.0, 16.0, 2.0, 12.0, 0.0, 8.0, 10.0]].concat();
     vec![
         (of(walk, "normal(x, 1)", &counts), "kalman"),
@@ -55,6 +66,8 @@ fn planned() -> Vec<(Box<dyn Model>, &'static str)> {
         (of("initial: poisson(5), transition: poisson(a * x + 3 * s)", "binomial(x, 0.7)", &late), "ensemble"),
         (of("initial: poisson(9 * s), transition: x", "binomial(x, a)", &counts), "forward"),
         (of("initial: 4, transition: x * exp(-a / (s + x))", "poisson(x)", &counts), "noise"),
+        (with_four("normal(X, 1)"), "kalman"),
+        (with_four("student_t(3, X, 1)"), "ensemble"),
         (with_two("normal(c * x + w, s)"), "flip"),
         (with_two("normal(x + c, s * exp(w / 2))"), "gradient"),
     ]

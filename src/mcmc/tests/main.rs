@@ -4,6 +4,7 @@ mod bookkeeping;
 mod calibration;
 mod counts;
 mod exact;
+mod factors;
 mod groups;
 mod joint;
 mod many;

@@ -16,7 +16,8 @@ use crate::fault::Role;
 use crate::formulas::{Formulas, Reader};
 use crate::structure::{State, Structure};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// From the easiest to the hardest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Kind {
     /// The states have few values.
     Finite,

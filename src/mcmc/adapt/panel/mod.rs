@@ -1,5 +1,5 @@
-//! What the warm-up does for the groups of a [divided](crate::kernels::runs::divided) panel alone: it finds them a [start], and
-//! after each window it fits what each group has for itself.
+//! What the warm-up does only for [sweeps](crate::kernels::runs::sweeps): it finds the groups of a panel a [start], and after each
+//! window it fits what each group or factor has for itself.
 
 mod particles;
 pub mod start;
@@ -7,8 +7,7 @@ mod survey;
 
 use ehmm_base::error::Result;
 use ehmm_math::matrix::{Lower, Moments};
-use ehmm_model::Model;
-use ehmm_model::panel::Panel;
+
 use serde::{Deserialize, Serialize};
 
 use super::optimisation::prior_scales;
@@ -48,19 +47,20 @@ impl GroupFit {
     }
 
     /// The first guess at the covariance of the shared parameters, as if each step of each group told as much as the prior.
-    pub fn first_covariance(&self, panel: &Panel<dyn Model>) -> Lower {
-        Lower::of_diagonal(&self.prior_scales.iter().map(|sd| sd * sd / panel.whole.times as f64).collect::<Vec<_>>())
+    pub fn first_covariance(&self, times: usize) -> Lower {
+        Lower::of_diagonal(&self.prior_scales.iter().map(|sd| sd * sd / times as f64).collect::<Vec<_>>())
     }
 
     /// Fits each move's filters, Gaussian approximations and walk, and the slices.
     pub fn refit<'a>(
         &mut self,
-        (panel, context): (&Panel<dyn Model>, &mut Context),
+        context: &mut Context,
         tuning: &mut Tuning,
         moves: impl Iterator<Item = &'a mut MoveSettings>,
         Seen { moments, centre, own, is_settled }: Seen,
     ) -> Result<()> {
-        let plain_scales = panel.shared.unconstrained_scales();
+        let model = context.evaluator.model;
+        let plain_scales = context.shared().unconstrained_scales();
         let plain = scales::convert(moments, &tuning.scales, &plain_scales);
         let sds: Vec<f64> = plain.variances().iter().zip(&self.prior_scales).map(|it| it.0.sqrt().min(*it.1)).collect();
         let priors = Moments { covariance: Lower::of_diagonal(&self.prior_scales).square(), ..plain };
@@ -68,15 +68,17 @@ impl GroupFit {
         let mut noise = None;
         for settings in moves {
             if let Move::Particles(_) | Move::Gibbs(_) = settings.kind {
-                let noise = noise.get_or_insert_with(|| particles::noise(panel, context));
-                settings.sizes = particles::sizes(panel, settings.kind, noise);
-                settings.kind = settings.kind.resized(settings.sizes.iter().sum::<usize>() / panel.members.len());
+                let noise = noise.get_or_insert_with(|| particles::noise(context));
+                settings.sizes = particles::sizes(model, settings.kind, noise);
+                settings.kind = settings.kind.resized(settings.sizes.iter().sum::<usize>() / noise.len());
             }
             if let Move::Particles(_) = settings.kind {
-                own.iter().for_each(|own| settings.approximation = Some(survey::implied(panel, centre, own)));
+                for (panel, own) in model.panel().iter().zip(&own) {
+                    settings.approximation = Some(survey::implied(panel, centre, own));
+                }
                 continue;
             }
-            if let Some(mut hierarchy) = hierarchy(context, tuning, settings) {
+            if let Some((panel, mut hierarchy)) = model.panel().zip(hierarchy(context, tuning, settings)) {
                 restore(hierarchy.step_sizes(), &settings.step_sizes);
                 for _ in 0..if self.fits < 2 { FIRST_SURVEYS } else { 1 } {
                     survey::approximation((panel, &mut hierarchy), context, (centre, &sds))?;

@@ -3,7 +3,6 @@
 use ehmm_filter::particle::Filter;
 use ehmm_math::simd::lanes::LANES;
 use ehmm_model::Model;
-use ehmm_model::panel::Panel;
 
 use crate::kernels::context::Context;
 use crate::kernels::runs::{Run, members};
@@ -30,7 +29,7 @@ const LEAST_PARTICLES: usize = 32;
 const MOST_NUMBERS: f64 = 1.6e7;
 
 /// The variance of each group's log estimate at the chain's θ, times its particles.
-pub fn noise(panel: &Panel<dyn Model>, context: &mut Context) -> Vec<f64> {
+pub fn noise(context: &mut Context) -> Vec<f64> {
     let runs = members(context.evaluator.model);
     let of_group = |run: &Run| {
         let Context { mut evaluator, state, .. } = run.context(&context.state.theta);
@@ -42,21 +41,25 @@ pub fn noise(panel: &Panel<dyn Model>, context: &mut Context) -> Vec<f64> {
     };
     let variances: Vec<f64> = runs.iter().map(of_group).collect();
     // So few estimates are a rough guide, and each group's is averaged with what its length foretells.
-    let per_step = variances.iter().sum::<f64>() / panel.whole.times as f64;
-    let smoothed = |(variance, ends): (&f64, &[usize])| {
-        0.5 * (variance + per_step * (ends[1] - ends[0]) as f64) * TRIAL_PARTICLES as f64
-    };
-    variances.iter().zip(panel.starts.windows(2)).map(smoothed).collect()
+    let lengths = || runs.iter().map(|run| run.model.structure().times as f64);
+    let per_step = variances.iter().sum::<f64>() / lengths().sum::<f64>();
+    variances
+        .iter()
+        .zip(lengths())
+        .map(|(variance, length)| 0.5 * (variance + per_step * length) * TRIAL_PARTICLES as f64)
+        .collect()
 }
 
 /// The particles of each group's filter, given its [noise]. The list is empty if filters cannot serve under this
 /// move.
-pub fn sizes(panel: &Panel<dyn Model>, kind: Move, noise: &[f64]) -> Vec<usize> {
-    let lengths = panel.starts.windows(2).map(|ends| (ends[1] - ends[0]) as f64);
-    let affordable = MOST_NUMBERS / (panel.whole.states.len() + 1) as f64;
+pub fn sizes(model: &dyn Model, kind: Move, noise: &[f64]) -> Vec<usize> {
+    let runs = members(model);
+    let lengths = runs.iter().map(|run| run.model.structure().times as f64);
+    let times: f64 = lengths.clone().sum();
+    let affordable = MOST_NUMBERS / (model.structure().path_length() as f64 / times + 1.0);
     if let Move::Gibbs(_) = kind {
-        let most = if panel.whole.has_density { MOST_WITH_ANCESTOR_SAMPLING } else { MOST_CONDITIONAL };
-        let most = most.min((affordable / panel.whole.times as f64) as usize).max(LEAST_CONDITIONAL);
+        let most = if model.structure().has_density { MOST_WITH_ANCESTOR_SAMPLING } else { MOST_CONDITIONAL };
+        let most = most.min((affordable / times) as usize).max(LEAST_CONDITIONAL);
         return noise
             .iter()
             .map(|noise| ((noise / RENEWING) as usize).clamp(LEAST_CONDITIONAL, most).next_multiple_of(LANES))

@@ -10,8 +10,8 @@ use ehmm_model::panel::Panel;
 use crate::adapt::joint::median;
 use crate::kernels::context::Context;
 use crate::kernels::likelihood::Likelihood;
-use crate::kernels::likelihoods::hierarchy::Hierarchy;
 use crate::kernels::panel::approximation::{Dependence, GaussianApproximation};
+use crate::kernels::panel::hierarchy::Hierarchy;
 use crate::kernels::panel::priors::Priors;
 use crate::kernels::proposal::log_prior;
 

@@ -7,6 +7,10 @@ use crate::kernels::context::Context;
 use crate::kernels::likelihood::Likelihood;
 
 impl Likelihood for Exact {
+    fn is_exact(&self) -> bool {
+        true
+    }
+
     fn refresh(&mut self, Context { evaluator, state, .. }: &mut Context) -> Result<f64> {
         Ok(self.above(f64::NEG_INFINITY).log_likelihood(evaluator, &state.theta))
     }

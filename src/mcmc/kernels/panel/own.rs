@@ -17,7 +17,7 @@ use super::approximation::{Conditionals, GaussianApproximation};
 use super::priors::Priors;
 use crate::kernels::context::Context;
 use crate::kernels::likelihood::Likelihood;
-use crate::kernels::likelihoods::groups::GroupLikelihoods;
+use crate::kernels::likelihoods::product::Product;
 use crate::kernels::proposal::BEST_STEP;
 use crate::kernels::step_size::StepSize;
 use crate::kernels::trajectory::chance;
@@ -186,13 +186,13 @@ impl<'m> Own<'m> {
     }
 
     /// Updates each group's noise in each of three ways. The walk comes last, so its step sizes are left with its acceptance.
-    pub fn update(&mut self, context: &mut Context, likelihoods: &mut GroupLikelihoods<'m>) -> Result<()> {
+    pub fn update(&mut self, context: &mut Context, likelihoods: &mut Product<'m>) -> Result<()> {
         self.turn(context, likelihoods)?;
         [false, true].into_iter().try_for_each(|is_walk| self.offer(context, likelihoods, is_walk))
     }
 
     /// Offers each group a step of a random walk, or else an independence proposal.
-    fn offer(&mut self, context: &mut Context, likelihoods: &mut GroupLikelihoods<'m>, is_walk: bool) -> Result<()> {
+    fn offer(&mut self, context: &mut Context, likelihoods: &mut Product<'m>, is_walk: bool) -> Result<()> {
         let panel = self.priors.panel;
         let size = self.priors.panel.own();
         let log_proposal = |noise: &[f64]| {
@@ -220,7 +220,7 @@ impl<'m> Own<'m> {
 
     /// Moves each group's angles, if it has any, by a random walk on the circle. The other updates keep to a scale that
     /// ends where the circle is opened, and so cannot cross there.
-    fn turn(&mut self, context: &mut Context, likelihoods: &mut GroupLikelihoods<'m>) -> Result<()> {
+    fn turn(&mut self, context: &mut Context, likelihoods: &mut Product<'m>) -> Result<()> {
         let panel = self.priors.panel;
         let scales = &self.priors.scales;
         if !scales[panel.roles.shared..].iter().any(|scale| matches!(scale, Scale::Circle { .. })) {
@@ -253,7 +253,7 @@ impl<'m> Own<'m> {
     fn decide(
         &mut self,
         context: &mut Context,
-        likelihoods: &mut GroupLikelihoods<'m>,
+        likelihoods: &mut Product<'m>,
         corrections: &[f64],
         uniforms: impl Iterator<Item = f64>,
     ) -> Result<()> {

@@ -1,21 +1,21 @@
 //! The likelihood of the shared parameters of a panel whose groups have parameters of their own.
 //!
-//! What it holds fixed is the [noise](crate::kernels::panel::own) behind those, with the groups' auxiliary variables. So a
+//! What it holds fixed is the [noise](super::own) behind those, with the groups' auxiliary variables. So a
 //! kernel moves the shared parameters in the non-centred form. A refresh moves some of them in the
-//! [centred](crate::kernels::panel::centred) form, which interweaves the two (Yu and Meng, 2011).
+//! [centred](super::centred) form, which interweaves the two (Yu and Meng, 2011).
 
 use ehmm_base::error::Result;
 use ehmm_math::simd::reduce::sum;
 
-use super::groups::GroupLikelihoods;
+use super::centred::Centred;
+use super::own::Own;
 use crate::kernels::context::Context;
 use crate::kernels::likelihood::Likelihood;
-use crate::kernels::panel::centred::Centred;
-use crate::kernels::panel::own::Own;
+use crate::kernels::likelihoods::product::Product;
 use crate::kernels::step_size::StepSize;
 
 pub struct Hierarchy<'m> {
-    pub groups: GroupLikelihoods<'m>,
+    pub groups: Product<'m>,
     pub own: Own<'m>,
     pub centred: Centred<'m>,
     /// The updates of the groups' own parameters in a refresh.

@@ -1,15 +1,11 @@
-//! The product of the groups' likelihoods, behind the whole θ and the whole path.
+//! The product of the likelihoods of some [runs](crate::kernels::runs), behind the whole θ and the whole path.
 //!
-//! Given θ the groups are independent. Their auxiliary variables are the same on both sides of a ratio, so no Monte Carlo
+//! Given θ the runs are independent. Their auxiliary variables are the same on both sides of a ratio, so no Monte Carlo
 //! noise adds up over them.
 
-use std::ops::Range;
-
 use ehmm_base::error::Result;
-
+use ehmm_math::simd::lanes::LANES;
 use ehmm_math::simd::reduce::sum;
-use ehmm_model::Model;
-use ehmm_model::panel::Panel;
 
 use crate::kernels::context::Context;
 use crate::kernels::likelihood::Likelihood;
@@ -19,16 +15,17 @@ use crate::kernels::step_size::StepSize;
 /// Makes the likelihood of a run, given its index, the run, and its context.
 pub type Build<'a, 'm> = &'a dyn Fn(usize, &Run<'m>, &Context<'m>) -> Box<dyn Likelihood>;
 
-/// The product of the likelihoods of some runs.
+/// The product of the likelihoods of some runs, or that of the one which is the whole model.
 pub fn product<'m>(chain: &Context<'m>, runs: Vec<Run<'m>>, build: Build<'_, 'm>) -> Box<dyn Likelihood + 'm> {
-    match runs[0].panel {
-        None => build(0, &runs[0], chain),
-        Some(panel) => Box::new(GroupLikelihoods::new((panel, chain), runs, build)),
+    if runs[0].is(chain.evaluator.model) {
+        build(0, &runs[0], chain)
+    } else {
+        Box::new(Product::new(chain, runs, build))
     }
 }
 
 struct Unit<'m> {
-    groups: Range<usize>,
+    run: Run<'m>,
     context: Context<'m>,
     likelihood: Box<dyn Likelihood>,
 }
@@ -37,34 +34,36 @@ impl Unit<'_> {
     /// Gives the likelihood some work, and passes on what it counted and suspected.
     fn work<T>(
         &mut self,
-        (panel, chain): (&Panel<dyn Model>, &mut Context),
+        chain: &mut Context,
         log_likelihoods: &mut [f64],
         work: impl FnOnce(&mut dyn Likelihood, &mut Context, &mut [f64]) -> T,
     ) -> T {
-        let log_likelihoods = &mut log_likelihoods[self.groups.clone()];
+        let log_likelihoods = &mut log_likelihoods[self.run.groups.clone()];
+
         let result = chain.lend(&mut self.context, |context| work(self.likelihood.as_mut(), context, log_likelihoods));
         let counts = std::mem::take(&mut self.context.counts);
         chain.counts.states = [chain.counts.states, counts.states].into_iter().sum();
         chain.counts.fallbacks = [chain.counts.fallbacks, counts.fallbacks].into_iter().sum();
         chain.counts.pass_steps += counts.pass_steps;
-        // The pools of all the groups count as one.
-        chain.counts.pools += if self.groups.start == 0 { counts.pools } else { 0 };
+        // The pools of all the runs count as one.
+        chain.counts.pools += if self.run.groups.start == 0 { counts.pools } else { 0 };
         if !self.context.evaluator.suspect.theta.is_empty() {
             let mut suspect = std::mem::take(&mut self.context.evaluator.suspect);
-            let lost = log_likelihoods.iter().position(|log_likelihood| !log_likelihood.is_finite());
-            let place = lost.filter(|_| suspect.group == 0).unwrap_or(suspect.group);
-            let shared = panel.roles.shared;
-            suspect.theta.drain(shared..shared + place * panel.own());
-            suspect.theta.truncate(shared + panel.own());
-            suspect.group = self.groups.start + place;
+            if let Some(panel) = self.run.panel {
+                let lost = log_likelihoods.iter().position(|log_likelihood| !log_likelihood.is_finite());
+                let place = lost.filter(|_| suspect.group == 0).unwrap_or(suspect.group);
+                let shared = panel.roles.shared;
+                suspect.theta.drain(shared..shared + place * panel.own());
+                suspect.theta.truncate(shared + panel.own());
+                suspect.group = self.run.groups.start + place;
+            }
             chain.evaluator.suspect.absorb(suspect);
         }
         result
     }
 }
 
-pub struct GroupLikelihoods<'m> {
-    panel: &'m Panel<dyn Model>,
+pub struct Product<'m> {
     units: Vec<Unit<'m>>,
     /// The log likelihood of each group at the chain's θ, and at the last θ that was evaluated.
     pub current: Vec<f64>,
@@ -76,36 +75,26 @@ pub struct GroupLikelihoods<'m> {
     first_noise: Vec<f64>,
 }
 
-impl<'m> GroupLikelihoods<'m> {
-    pub fn new((panel, chain): (&'m Panel<dyn Model>, &Context), runs: Vec<Run<'m>>, build: Build<'_, 'm>) -> Self {
+impl<'m> Product<'m> {
+    pub fn new(chain: &Context, runs: Vec<Run<'m>>, build: Build<'_, 'm>) -> Self {
+        let zeros = vec![0.0; runs.last().map_or(0, |run| run.groups.end)];
         let unit = |(index, run): (usize, Run<'m>)| {
             let context = run.context(&chain.state.theta);
-            Unit { likelihood: build(index, &run, &context), groups: run.groups, context }
+            Unit { likelihood: build(index, &run, &context), run, context }
         };
-        let zeros = vec![0.0; panel.members.len()];
         let units = runs.into_iter().enumerate().map(unit).collect();
         let [theta, by_theta, noise, first_noise] = Default::default();
-        let mut likelihoods = GroupLikelihoods {
-            panel,
-            units,
-            current: zeros.clone(),
-            proposed: zeros,
-            theta,
-            by_theta,
-            noise,
-            first_noise,
-        };
-        likelihoods.load(chain);
-        likelihoods
+        let mut product =
+            Product { units, current: zeros.clone(), proposed: zeros, theta, by_theta, noise, first_noise };
+        product.load(chain);
+        product
     }
 
     /// Hands the chain's θ and path to the units.
     fn load(&mut self, chain: &Context) {
-        for Unit { groups, context: Context { state, .. }, .. } in &mut self.units {
-            self.panel.gather(groups.clone(), &chain.state.theta, &mut state.theta);
-            self.panel
-                .runs(groups.clone())
-                .for_each(|[own, whole]| state.path[own].copy_from_slice(&chain.state.path[whole]));
+        for Unit { run, context: Context { state, .. }, .. } in &mut self.units {
+            run.gather(&chain.state.theta, &mut state.theta);
+            run.load(&chain.state.path, &mut state.path);
         }
     }
 
@@ -117,39 +106,41 @@ impl<'m> GroupLikelihoods<'m> {
 
     /// Takes note that the chain's θ has become the last that was evaluated, in the groups that have `moved`.
     pub fn commit_some(&mut self, chain: &mut Context, moved: impl Fn(usize) -> bool) -> Result<()> {
-        for unit in self.units.iter_mut().filter(|unit| unit.groups.clone().any(&moved)) {
-            unit.groups
-                .clone()
-                .filter(|&group| moved(group))
-                .for_each(|group| self.current[group] = self.proposed[group]);
-            self.panel.gather(unit.groups.clone(), &chain.state.theta, &mut unit.context.state.theta);
-            let is_whole = unit.groups.clone().all(&moved);
-            unit.work((self.panel, chain), &mut self.current, |likelihood, context, _| {
-                likelihood.commit(context, is_whole)
-            })?;
+        for unit in self.units.iter_mut().filter(|unit| unit.run.groups.clone().any(&moved)) {
+            let groups = unit.run.groups.clone();
+            groups.clone().filter(|&group| moved(group)).for_each(|group| self.current[group] = self.proposed[group]);
+            unit.run.gather(&chain.state.theta, &mut unit.context.state.theta);
+            let is_whole = groups.into_iter().all(&moved);
+            unit.work(chain, &mut self.current, |likelihood, context, _| likelihood.commit(context, is_whole))?;
         }
         Ok(())
     }
 }
 
-impl Likelihood for GroupLikelihoods<'_> {
+impl Likelihood for Product<'_> {
+    fn is_exact(&self) -> bool {
+        self.units.iter().all(|unit| unit.likelihood.is_exact())
+    }
+
     fn refresh(&mut self, chain: &mut Context) -> Result<f64> {
         self.noise.clear();
         self.load(chain);
-        chain.open_cycle(|chain| {
+        let is_exact = self.is_exact();
+        let mut refresh = |chain: &mut Context| {
             self.units.iter_mut().try_for_each(|unit| {
-                unit.work((self.panel, chain), &mut self.current, |likelihood, context, out| {
+                unit.work(chain, &mut self.current, |likelihood, context, out| {
                     likelihood.refresh(context).map(|total| likelihood.divide(context, total, false, out))
                 })
             })
-        })?;
+        };
+        if is_exact { refresh(chain) } else { chain.open_cycle(refresh) }?;
         Ok(sum(&self.current))
     }
 
     fn screen(&mut self, chain: &mut Context, theta: &[f64], _: f64) -> f64 {
         let rise = |unit: &mut Unit| {
-            self.panel.gather(unit.groups.clone(), theta, &mut self.theta);
-            unit.work((self.panel, chain), &mut self.proposed, |likelihood, context, _| {
+            unit.run.gather(theta, &mut self.theta);
+            unit.work(chain, &mut self.proposed, |likelihood, context, _| {
                 likelihood.screen(context, &self.theta, f64::NEG_INFINITY)
             })
         };
@@ -160,8 +151,8 @@ impl Likelihood for GroupLikelihoods<'_> {
     fn evaluate(&mut self, chain: &mut Context, theta: &[f64], floor: f64) -> f64 {
         self.share_noise();
         for unit in &mut self.units {
-            self.panel.gather(unit.groups.clone(), theta, &mut self.theta);
-            let total = unit.work((self.panel, chain), &mut self.proposed, |likelihood, context, out| {
+            unit.run.gather(theta, &mut self.theta);
+            let total = unit.work(chain, &mut self.proposed, |likelihood, context, out| {
                 let total = likelihood.evaluate(context, &self.theta, f64::NEG_INFINITY);
                 likelihood.divide(context, total, true, out);
                 total
@@ -171,6 +162,19 @@ impl Likelihood for GroupLikelihoods<'_> {
             }
         }
         sum(&self.proposed)
+    }
+
+    /// Every run must have the whole θ.
+    fn evaluate_each(&mut self, chain: &mut Context, thetas: &[&[f64]], out: &mut [f64]) -> Option<()> {
+        let own = &mut [0.0; LANES][..out.len()];
+        out.fill(0.0);
+        for unit in &mut self.units {
+            unit.work(chain, &mut self.proposed, |likelihood, context, _| {
+                likelihood.evaluate_each(context, thetas, own)
+            })?;
+            out.iter_mut().zip(&*own).for_each(|(sum, own)| *sum += own);
+        }
+        Some(())
     }
 
     fn step_sizes(&mut self) -> Vec<&mut StepSize> {
@@ -203,17 +207,14 @@ impl Likelihood for GroupLikelihoods<'_> {
     ) -> Option<()> {
         self.share_noise();
         for unit in &mut self.units {
-            self.panel.gather(unit.groups.clone(), theta, &mut self.theta);
+            unit.run.gather(theta, &mut self.theta);
             self.by_theta.clear();
             self.by_theta.resize(self.theta.len(), 0.0);
             let by_own_noise = by_noise.split_off_mut(..unit.likelihood.noise().len())?;
-            unit.work((self.panel, chain), &mut self.proposed, |likelihood, context, _| {
+            unit.work(chain, &mut self.proposed, |likelihood, context, _| {
                 likelihood.gradient(context, &self.theta, f64::NEG_INFINITY, [&mut self.by_theta, by_own_noise])
             })?;
-            self.panel
-                .places(unit.groups.clone())
-                .zip(&self.by_theta)
-                .for_each(|(place, slope)| by_theta[place] += slope);
+            unit.run.add_gradient(&self.by_theta, by_theta);
         }
         Some(())
     }
@@ -225,11 +226,10 @@ impl Likelihood for GroupLikelihoods<'_> {
             self.share_noise();
         }
         for unit in &mut self.units {
-            unit.work((self.panel, chain), &mut self.current, |likelihood, context, _| likelihood.draw_path(context))?;
-            let path = &unit.context.state.path;
-            self.panel
-                .runs(unit.groups.clone())
-                .for_each(|[own, whole]| chain.state.path[whole].copy_from_slice(&path[own]));
+            // Nothing need be committed to an exact likelihood.
+            unit.run.gather(&chain.state.theta, &mut unit.context.state.theta);
+            unit.work(chain, &mut self.current, |likelihood, context, _| likelihood.draw_path(context))?;
+            unit.run.store(&unit.context.state.path, &mut chain.state.path);
         }
         Ok(())
     }
