@@ -51,6 +51,13 @@ impl Replay {
         if is_defined { sum(&self.terms) } else { f64::NEG_INFINITY }
     }
 
+    /// Works out the computed states of a path.
+    pub fn complete(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &mut [f64]) {
+        self.set(path);
+        self.compute(evaluator, theta);
+        self.get(path);
+    }
+
     /// Sets the terms of the noisy states, and returns whether the computed ones are those of θ.
     fn add_states(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> bool {
         let structure = evaluator.structure;

@@ -1,15 +1,37 @@
 //! The *factors* of a model: sets of states that are independent of each other given θ, each with the series that it explains.
 //!
 //! The likelihood is the product of theirs. A filter's work grows faster than its states, so it is far less for each by itself.
+//! A computed state that only *reports* on the others belongs to none, and is worked out once they have a path.
 
 use std::collections::{BTreeMap, HashMap};
 
-use ehmm_expr::graph::{Graph, Id, Input, Node, Reading};
+use ehmm_dist::law::StateLaw;
+use ehmm_expr::graph::{Extent, Graph, Id, Input, Node, Reading};
+use ehmm_expr::op::Op;
 
 use crate::Model;
 use crate::fault::Role;
 use crate::formulas::Formulas;
-use crate::structure::{Observation, Structure};
+use crate::structure::{Observation, State, Structure};
+
+/// Operations that have a value wherever their arguments do. A state that has none rules a path out, and so does more than report.
+const TOTAL: &[Op] = &[
+    Op::Add,
+    Op::Subtract,
+    Op::Multiply,
+    Op::Negate,
+    Op::Less,
+    Op::LessOrEqual,
+    Op::Greater,
+    Op::GreaterOrEqual,
+    Op::Equal,
+    Op::NotEqual,
+    Op::IfElse,
+    Op::Exp,
+    Op::Abs,
+    Op::Min,
+    Op::Max,
+];
 
 pub struct Factor {
     /// The indices of its states among those of the whole model.
@@ -30,7 +52,31 @@ fn state_of(reading: Reading) -> usize {
     state
 }
 
-/// The members of each factor. There are none unless the model has several.
+/// Whether each state only reports: it is computed, it is sure to have a value, and none but such states read it.
+fn reporters(structure: &Structure, formulas: &Formulas) -> Vec<bool> {
+    let is_total = |id: Id| match formulas.graph[id].node {
+        Node::Call(op, _) => TOTAL.contains(&op) || formulas.graph[id].extent == Extent::Fixed,
+        _ => true,
+    };
+    let may_report = |(index, state): (usize, &State)| {
+        let arguments = [0, 1].into_iter().flat_map(|part| formulas.laws[&Role::of_state(part, index)].iter().copied());
+        [0, 1].iter().all(|&part| state.law(part).distribution.is_computed())
+            && formulas.graph.needed(arguments).into_iter().all(is_total)
+    };
+    let mut reports: Vec<bool> = structure.states.iter().enumerate().map(may_report).collect();
+    loop {
+        let counts = |role: Role| !matches!(role, Role::Initial(state) | Role::Transition(state) if reports[state]);
+        let arguments = formulas.laws.iter().filter(|law| counts(*law.0)).flat_map(|law| law.1.iter().copied());
+        let read: Vec<usize> =
+            formulas.graph.readings(arguments).into_iter().map(state_of).filter(|&state| reports[state]).collect();
+        if read.is_empty() {
+            return reports;
+        }
+        read.into_iter().for_each(|state| reports[state] = false);
+    }
+}
+
+/// The members of each factor. There are none if the only one would be the whole model.
 pub fn find(structure: &Structure, formulas: &Formulas) -> Vec<Members> {
     if !structure.lagged_series.is_empty() {
         return Vec::new();
@@ -43,8 +89,10 @@ pub fn find(structure: &Structure, formulas: &Formulas) -> Vec<Members> {
         let (kept, dropped) = (labels[first].min(labels[second]), labels[first].max(labels[second]));
         labels.iter_mut().filter(|label| **label == dropped).for_each(|label| *label = kept);
     };
+    let reports = reporters(structure, formulas);
     for (&role, arguments) in &formulas.laws {
         let own = match role {
+            Role::Initial(state) | Role::Transition(state) if reports[state] => continue,
             Role::Initial(state) | Role::Transition(state) => state,
             Role::Observation(index) => place(index),
         };
@@ -54,9 +102,10 @@ pub fn find(structure: &Structure, formulas: &Formulas) -> Vec<Members> {
     }
     // A model needs a state, a series, and a lag for every step before its first. What lacks one goes with the longest lag.
     let depth = |state: &usize| structure.states[*state].depth;
-    let host = (0..count).rev().max_by_key(depth).unwrap_or(0);
+    let host = (0..count).rev().filter(|&state| !reports[state]).max_by_key(depth);
+    let Some(host) = host.filter(|host| depth(host) == structure.timeline.lead) else { return Vec::new() };
     let members = |labels: &[usize], label: usize| Members {
-        states: (0..count).filter(|&state| labels[state] == label).collect(),
+        states: (0..count).filter(|&state| labels[state] == label && !reports[state]).collect(),
         observations: (0..structure.observations.len()).filter(|&index| labels[place(index)] == label).collect(),
     };
     for label in 0..labels.len() {
@@ -66,13 +115,13 @@ pub fn find(structure: &Structure, formulas: &Formulas) -> Vec<Members> {
         }
     }
     let mut all: Vec<Members> =
-        (0..count).filter(|&state| labels[state] == state).map(|state| members(&labels, state)).collect();
+        (0..count).map(|label| members(&labels, label)).filter(|own| !own.states.is_empty()).collect();
     if let Some(unobserved) = all.iter().position(|own| own.observations.is_empty()).filter(|_| all.len() > 1) {
         let spare = all.remove(unobserved).states;
         all[0].states.extend(spare);
         all[0].states.sort_unstable();
     }
-    if all.len() > 1 { all } else { Vec::new() }
+    if all[0].states.len() < count { all } else { Vec::new() }
 }
 
 impl Members {
@@ -89,7 +138,8 @@ impl Members {
         all.iter().filter_map(|(&role, value)| Some((self.role(role)?, value.clone()))).collect()
     }
 
-    pub fn structure(&self, whole: &Structure) -> Structure {
+    /// `formulas` are the factor's own.
+    pub fn structure(&self, whole: &Structure, formulas: &Formulas) -> Structure {
         let mut structure = whole.clone();
         let observation = |&index: &usize| {
             let own = &whole.observations[index];
@@ -100,6 +150,15 @@ impl Members {
         structure.observations = self.observations.iter().map(observation).collect();
         structure.formulas = self.keep(&whole.formulas);
         structure.derived = Default::default();
+        let readings = formulas.graph.readings(formulas.laws.values().flatten().copied());
+        structure.reads_new = readings.iter().any(|reading| matches!(reading, Reading::New(_)));
+        // A model that has no density holds natural values, so a factor can gain one only if that is its states' own scale.
+        let is_plain = |law: &StateLaw| {
+            let own = &law.distribution;
+            !own.is_computed() && !own.has_atom() && StateLaw::new(own.clone()).scale == law.scale
+        };
+        structure.has_density |= whole.timeline.lead == 0
+            && structure.states.iter().all(|state| is_plain(&state.initial) && is_plain(&state.transition));
         structure
     }
 

@@ -111,7 +111,7 @@ pub trait Model: Send + Sync {
         None
     }
 
-    /// The same model as the product of its [factors], if it has several. That has no calculus or trellis of its own.
+    /// The same model as the product of its [factors], unless it is one itself. That has no calculus or trellis of its own.
     #[doc(hidden)]
     fn factored(&self) -> Option<&dyn Model> {
         None

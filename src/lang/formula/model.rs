@@ -172,9 +172,12 @@ impl Model for FormulaModel {
     }
 
     fn factored(&self) -> Option<&dyn Model> {
-        let factor = |own: Members| Factor {
-            model: Box::new(FormulaModel::new(own.structure(&self.structure), own.formulas(&self.formulas), &[])),
-            states: own.states,
+        let factor = |own: Members| {
+            let formulas = own.formulas(&self.formulas);
+            Factor {
+                model: Box::new(FormulaModel::new(own.structure(&self.structure, &formulas), formulas, &[])),
+                states: own.states,
+            }
         };
         let factored = || {
             let factors: Vec<Factor> = factors::find(&self.structure, &self.formulas).into_iter().map(factor).collect();

@@ -284,7 +284,7 @@ impl Adaptation {
             if plan.sites.is_empty() && self.planner.needs_reference(run) {
                 let evaluator = &mut Evaluator::new(run.model);
                 *reference = paths::reference(evaluator, &of_run(run, latest), &run.theta(&centre));
-                plan.bases = if run.is(model) { paths::bases(evaluator, reference) } else { Vec::new() };
+                plan.bases = if !run.is_part { paths::bases(evaluator, reference) } else { Vec::new() };
             }
         }
         let Some(groups) = &mut self.groups else { return Ok(()) };

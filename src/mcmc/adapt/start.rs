@@ -105,7 +105,7 @@ pub fn no_start(evaluator: &Evaluator, theta: &[f64], Vanished { time, role }: V
 /// if they all have one.
 pub fn for_each_series(context: &mut Context, work: impl Fn(&mut Context) -> Result<()>) -> Result<()> {
     let runs = members(context.evaluator.model);
-    if runs[0].is(context.evaluator.model) {
+    if !runs[0].is_part {
         return work(context);
     }
     context.state.log_likelihood = Some(0.0);

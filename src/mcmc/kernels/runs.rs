@@ -13,6 +13,7 @@ use super::context::Context;
 pub struct Run<'m> {
     /// A member or a stack of the panel, a factor, or the whole model.
     pub model: &'m dyn Model,
+    pub is_part: bool,
     pub panel: Option<&'m Panel<dyn Model>>,
     /// Its groups. A factor counts as one.
     pub groups: Range<usize>,
@@ -41,7 +42,7 @@ pub fn members(model: &dyn Model) -> Vec<Run<'_>> {
         let entries = end..end + factor.states.len() * times;
         end = entries.end;
         let stretches = factor.states.iter().enumerate().map(stretch).collect();
-        Run { model: factor.model.as_ref(), panel: None, groups: index..index + 1, entries, stretches }
+        Run { model: factor.model.as_ref(), is_part: true, panel: None, groups: index..index + 1, entries, stretches }
     });
     match model.panel() {
         Some(panel) => (0..panel.members.len()).map(|group| Run::member(panel, group)).collect(),
@@ -69,21 +70,23 @@ pub fn stacks(model: &dyn Model) -> Vec<Run<'_>> {
 impl<'m> Run<'m> {
     fn whole(model: &'m dyn Model) -> Self {
         let entries = 0..model.structure().path_length();
-        Run { model, panel: None, groups: 0..1, stretches: vec![[entries.clone(), entries.clone()]], entries }
+        Run {
+            model,
+            is_part: false,
+            panel: None,
+            groups: 0..1,
+            stretches: vec![[entries.clone(), entries.clone()]],
+            entries,
+        }
     }
 
     fn of_groups(panel: &'m Panel<dyn Model>, groups: Range<usize>, model: &'m dyn Model) -> Self {
         let (entries, stretches) = (panel.entries(groups.clone()), panel.runs(groups.clone()).collect());
-        Run { model, panel: Some(panel), groups, entries, stretches }
+        Run { model, is_part: true, panel: Some(panel), groups, entries, stretches }
     }
 
     pub fn member(panel: &'m Panel<dyn Model>, group: usize) -> Self {
         Run::of_groups(panel, group..group + 1, panel.members[group].as_ref())
-    }
-
-    /// Whether it is all of a model.
-    pub fn is(&self, model: &dyn Model) -> bool {
-        std::ptr::addr_eq(self.model, model)
     }
 
     /// The steps that each group of a panel has in it.

@@ -51,12 +51,17 @@ pub fn first_form(model: &dyn Model) -> &dyn Model {
     let iterations =
         if model.panel().is_none() && model.structure().suits_pools() { POOL_ITERATIONS } else { PARTICLE_ITERATIONS };
     let cut = model.cut().filter(|&cut| cost(cut) < iterations * cost(model) && cut.rung(SPARE_RUNGS).is_some());
-    // Volatilities and ridges are fitted to a whole model.
-    let suits =
-        |factor: &Factor| factor.model.conditional().is_none() && kind(factor.model.as_ref()) != Kind::Deterministic;
+    cut.or_else(|| model.factored().filter(|factored| pays(model, factored.factors()))).unwrap_or(model)
+}
+
+/// Whether a model is better taken factor by factor.
+fn pays(model: &dyn Model, factors: &[Factor]) -> bool {
+    let mut each = factors.iter().map(|factor| factor.model.as_ref());
+    let gains_density = !model.structure().has_density && each.clone().any(|own| own.structure().has_density);
     let is_easy = || model.structure().states.len() <= FEW_STATES && is_unimodal(model);
-    cut.or_else(|| model.factored().filter(|factored| !is_easy() && factored.factors().iter().all(suits)))
-        .unwrap_or(model)
+    // Volatilities and ridges are fitted to a whole model.
+    (gains_density || (factors.len() > 1 && !is_easy()))
+        && each.all(|own| own.conditional().is_none() && kind(own) != Kind::Deterministic)
 }
 
 /// The likelihood and the kernel of a move.

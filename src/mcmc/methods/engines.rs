@@ -23,9 +23,9 @@ use crate::kernels::runs::Run;
 /// The likelihood of the run that has some index, in its own context.
 fn of_run(tuning: &Tuning, settings: &MoveSettings, (index, run): (usize, &Run), own: &Context) -> Box<dyn Likelihood> {
     let (plan, evaluator) = (&tuning.plan, &own.evaluator);
-    // Particle Gibbs reads every step of a path, whichever move drew it.
-    let has_gibbs = plan.schedule.iter().chain([settings]).any(|other| matches!(other.kind, Move::Gibbs(_)));
-    let filter = |size| if has_gibbs { Filter::whole(evaluator, size) } else { Filter::new(evaluator, size) };
+    // Particle Gibbs, and the states that belong to no run, read every step of a path.
+
+    let filter = |size| if run.is_part { Filter::whole(evaluator, size) } else { Filter::new(evaluator, size) };
     // A trajectory moves the noise itself, and a flip has no need to.
     let renews = !matches!(settings.kind, Move::Gradient | Move::Flip(_));
     match settings.of_run(index) {

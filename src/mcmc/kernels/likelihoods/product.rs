@@ -4,6 +4,7 @@
 //! noise adds up over them.
 
 use ehmm_base::error::Result;
+use ehmm_filter::replay::Replay;
 use ehmm_math::simd::lanes::LANES;
 use ehmm_math::simd::reduce::sum;
 
@@ -17,11 +18,7 @@ pub type Build<'a, 'm> = &'a dyn Fn(usize, &Run<'m>, &Context<'m>) -> Box<dyn Li
 
 /// The product of the likelihoods of some runs, or that of the one which is the whole model.
 pub fn product<'m>(chain: &Context<'m>, runs: Vec<Run<'m>>, build: Build<'_, 'm>) -> Box<dyn Likelihood + 'm> {
-    if runs[0].is(chain.evaluator.model) {
-        build(0, &runs[0], chain)
-    } else {
-        Box::new(Product::new(chain, runs, build))
-    }
+    if runs[0].is_part { Box::new(Product::new(chain, runs, build)) } else { build(0, &runs[0], chain) }
 }
 
 struct Unit<'m> {
@@ -73,6 +70,8 @@ pub struct Product<'m> {
     /// The noise of all the units end to end, as a kernel has set it and as it was. Both are empty until one asks.
     noise: Vec<f64>,
     first_noise: Vec<f64>,
+    /// What works out the states that belong to no run, if there are any.
+    replay: Option<Replay>,
 }
 
 impl<'m> Product<'m> {
@@ -82,10 +81,12 @@ impl<'m> Product<'m> {
             let context = run.context(&chain.state.theta);
             Unit { likelihood: build(index, &run, &context), run, context }
         };
+        let has_more = runs.last().is_some_and(|run| run.entries.end < chain.state.path.len());
+        let replay = has_more.then(|| Replay::new(chain.evaluator.structure));
         let units = runs.into_iter().enumerate().map(unit).collect();
         let [theta, by_theta, noise, first_noise] = Default::default();
         let mut product =
-            Product { units, current: zeros.clone(), proposed: zeros, theta, by_theta, noise, first_noise };
+            Product { units, current: zeros.clone(), proposed: zeros, theta, by_theta, noise, first_noise, replay };
         product.load(chain);
         product
     }
@@ -231,6 +232,8 @@ impl Likelihood for Product<'_> {
             unit.work(chain, &mut self.current, |likelihood, context, _| likelihood.draw_path(context))?;
             unit.run.store(&unit.context.state.path, &mut chain.state.path);
         }
+        let Context { evaluator, state, .. } = chain;
+        self.replay.iter_mut().for_each(|replay| replay.complete(evaluator, &state.theta, &mut state.path));
         Ok(())
     }
 }
