@@ -23,11 +23,12 @@ import numpy as np
 import pandas as pd
 
 from scripts.common import RICKER, ROOT, ehmm, markdown, plain_pass, succeeds
-from scripts.references.posteriors import largest_miss
+from scripts.references import posteriors
 
 MODELS = ROOT / "experiments" / "models"
 SEEDS = range(1, 6)
 LONG = 20_000
+NUMPYRO = ["-m", "scripts.benchmarks.peers.numpyro_models"]
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,9 @@ class Case:
     key: str = ""
     ess: int = 1000
     flags: tuple[str, ...] = ()
-    # The name of its posterior in `tests/reference/`.
+    # The name of its reference posterior, and the folder that has it.
     reference: str = ""
+    references: Path = posteriors.FOLDER
 
 
 def regression(folder: Path, law: str, name: str) -> Case:
@@ -120,25 +122,23 @@ def fit(case: Case, seed: int) -> tuple[float, float, float]:
         flags = [f"--model={case.model}", f"--ess={case.ess}", f"--seed={seed}", "--threads=1", f"--output={folder}"]
         seconds = ehmm("fit", case.data, *flags, *case.flags)
         summary = pd.read_parquet(Path(folder, "summary.parquet"))
-        miss = largest_miss(Path(folder), case.reference) if case.reference else 0
+        miss = posteriors.largest_miss(Path(folder), case.reference, case.references) if case.reference else 0
     return seconds, float(summary[["ess_bulk", "ess_tail"]].to_numpy().min()), miss
 
 
 def peers(all_cases: list[Case]) -> dict[str, dict[str, float]]:
     """For each case and peer, the least CPU seconds of an effective draw."""
-    files = [f"{key}={data}" for key, data in {case.key: case.data for case in all_cases if case.key}.items()]
+    files = [f"{key}={data.resolve()}" for key, data in {case.key: case.data for case in all_cases if case.key}.items()]
     found: dict[str, dict[str, float]] = {}
     for probe, script in [
-        (["Rscript", "-e", "library(cmdstanr); library(posterior)"], "stan_models.R"),
-        (["Rscript", "-e", "library(posterior)"], "specialists.R"),
-        ([sys.executable, "-c", "import numpyro, arviz"], "numpyro_models.py"),
+        (["Rscript", "-e", "library(cmdstanr); library(posterior)"], ["scripts/benchmarks/peers/stan_models.R"]),
+        (["Rscript", "-e", "library(posterior)"], ["scripts/benchmarks/peers/specialists.R"]),
+        ([sys.executable, "-c", "import numpyro, arviz"], NUMPYRO),
     ]:
         if not succeeds(probe):
-            print(f"{script} is left out, since its packages are not installed", file=sys.stderr)
+            print(f"{script[-1]} is left out, since its packages are not installed", file=sys.stderr)
             continue
-        output = subprocess.check_output(
-            [probe[0], str(ROOT / "scripts" / "benchmarks" / "peers" / script), *files], text=True
-        )
+        output = subprocess.check_output([probe[0], *script, *files], text=True, cwd=ROOT)
         print(output, end="", file=sys.stderr)
         for key, peer, seconds in map(str.split, output.splitlines()):
             own = found.setdefault(key, {})

@@ -1,15 +1,16 @@
 """The CPU time of default fits of published analyses, as whole processes on one thread.
 
 Each is the median of five seeds. The yardstick P is read before each fit, and its least reading counts.
-A fit that does not converge stops the benchmark.
+A fit that does not converge stops the benchmark. Each is held against NAME.posterior.json in FOLDER or, failing that,
+in the folder of `--posteriors`, which `scripts.benchmarks.peers.numpyro_models` can fill.
 
-Usage: python -m scripts.benchmarks.published FOLDER [NAME ...]
+Usage: python -m scripts.benchmarks.published FOLDER [NAME ...] [--posteriors FOLDER]
 
 FOLDER holds NAME.yaml and NAME.csv for each analysis. The data belong to other projects, and do not ship with ehmm.
 """
 
+import argparse
 import statistics
-import sys
 from pathlib import Path
 
 from scripts.benchmarks.fits import SEEDS, Case, fit
@@ -28,21 +29,29 @@ FLAGS = {
 }
 
 
-def row(folder: Path, name: str) -> list[object]:
-    case = Case(name, folder / f"{name}.csv", folder / f"{name}.yaml", flags=FLAGS[name])
-    readings = [(plain_pass(), fit(case, seed)[0]) for seed in SEEDS]
-    yardstick = min(reading[0] for reading in readings)
-    costs = [seconds / yardstick for _, seconds in readings]
+def row(folders: list[Path], name: str) -> list[object]:
+    known = [folder for folder in folders if (folder / f"{name}.posterior.json").exists()]
+    data, model = (folders[0] / f"{name}.{kind}" for kind in ("csv", "yaml"))
+    case = Case(name, data, model, flags=FLAGS[name], reference=name * bool(known), references=[*known, data][0])
+    readings, runs = zip(*[(plain_pass(), fit(case, seed)) for seed in SEEDS], strict=True)
+    costs = [seconds / min(readings) for seconds, _, _ in runs]
     return [
         f"`{name}`",
         f"{statistics.median(costs):,.0f} P ({min(costs):,.0f} to {max(costs):,.0f})",
-        f"{1000 * yardstick:.1f} ms",
+        f"{1000 * statistics.median(seconds / ess for seconds, ess, _ in runs):.3g} ms",
+        f"{max(miss for _, _, miss in runs):.1f}" if known else "",
+        f"{1000 * min(readings):.1f} ms",
     ]
 
 
 def main() -> None:
-    rows = [row(Path(sys.argv[1]), name) for name in sys.argv[2:] or FLAGS]
-    print(markdown(["analysis", "a default fit", "P"], rows))
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("names", nargs="*", default=list(FLAGS))
+    parser.add_argument("--posteriors", type=Path, action="append", default=[])
+    options = parser.parse_args()
+    rows = [row([options.folder, *options.posteriors], name) for name in options.names]
+    print(markdown(["analysis", "a default fit", "an effective draw", "largest miss, in errors", "P"], rows))
 
 
 if __name__ == "__main__":

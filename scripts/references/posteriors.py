@@ -1,4 +1,4 @@
-"""Holding a fit against a reference posterior in `tests/reference/`."""
+"""Holding a fit against a reference posterior, such as those in `tests/reference/`."""
 
 import json
 import math
@@ -11,12 +11,12 @@ from scripts.common import ROOT
 FOLDER = ROOT / "tests" / "reference"
 
 
-def largest_miss(output: Path, name: str) -> float:
-    """Of any mean or 95% quantile that is not a group's own, in combined standard errors."""
-    reference, draws = json.loads((FOLDER / f"{name}.posterior.json").read_text()), pd.read_parquet(output / "draws")
+def largest_miss(output: Path, name: str, folder: Path = FOLDER) -> float:
+    """Of any mean or 95% quantile that it has and that is not a group's own, in combined standard errors."""
+    reference, draws = json.loads((folder / f"{name}.posterior.json").read_text()), pd.read_parquet(output / "draws")
     misses = []
     for row in pd.read_parquet(output / "summary.parquet").to_dict("records"):
-        if row.get("group") is not None and not pd.isna(row["group"]):
+        if not pd.isna(row.get("group")) or row["parameter"] not in reference:
             continue
         own, exact = draws[row["parameter"]], reference[row["parameter"]]
         misses.append((row["mean"] - exact["mean"]) / math.hypot(row["mcse"], exact["mcse"]))

@@ -1,57 +1,74 @@
-"""NumPyro's CPU time for one effective draw of the worst parameter, from four default chains of NUTS on one core.
+"""NumPyro's CPU time for one effective draw of the worst parameter, from four chains of NUTS on one core.
 
-Warm-up counts. Compiling does not: one chain runs before the clock starts.
+Warm-up counts. Compiling does not. A model with few unknowns gets a dense metric. A case that has no model here is left
+out. With `--posteriors`, each posterior is written to FOLDER/CASE.posterior.json.
 
-Usage: python numpyro_models.py CASE=FILE ...
+Usage: python -m scripts.benchmarks.peers.numpyro_models [--posteriors FOLDER] CASE=FILE ...
 """
 
+import argparse
+import json
 import os
-import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import arviz
 import jax
-import jax.numpy as jnp
 import numpy as np
 import numpyro
-import numpyro.distributions as laws
 import pandas as pd
 from numpy.typing import NDArray
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import initialize_model
 
+from scripts.benchmarks.peers.numpyro_analyses import BUILDERS, Built
+
 ITERATIONS = 1000
+# With more unknowns, a warm-up of that length cannot estimate their covariance.
+MOST_DENSE = 100
 
 
-def volatility(y: NDArray[np.float64]) -> None:
-    mu = numpyro.sample("mu", laws.Normal(2 * np.log(y.std()), 2))
-    rho = numpyro.sample("rho", laws.Uniform(-1, 1))
-    steps = numpyro.sample("sigma", laws.HalfNormal(1)) * numpyro.sample("z", laws.Normal().expand([len(y)]))
-    path = jax.lax.scan(lambda x, step: (rho * x + step,) * 2, 0.0, steps.at[0].divide(jnp.sqrt(1 - rho**2)))[1]
-    numpyro.sample("y", laws.Normal(0, jnp.exp((mu + path) / 2)), obs=y)
-
-
-def seconds_per_draw(y: NDArray[np.float64]) -> float:
+def run(built: Built) -> tuple[float, dict[str, NDArray[np.float64]]]:
+    """The CPU seconds, and the draws of each single parameter with a row for each chain."""
     keys = jax.random.split(jax.random.PRNGKey(1), 4)
-    model = initialize_model(keys[0], volatility, model_args=(y,))
+    model = initialize_model(keys[0], built[0], init_strategy=numpyro.infer.init_to_value(values=built[1]))
+    is_dense = sum(np.size(value) for value in model.param_info.z.values()) <= MOST_DENSE
     start, step = hmc(model.potential_fn)
 
     def chain(key: Any) -> Any:
-        first = start(model.param_info.z, num_warmup=ITERATIONS, rng_key=key)
+        first = start(model.param_info.z, num_warmup=ITERATIONS, rng_key=key, dense_mass=is_dense)
         draws = jax.lax.scan(lambda state, _: (new := step(state), new.z), first, length=2 * ITERATIONS)[1]
-        return jnp.stack([draws[name][ITERATIONS:] for name in ("mu", "rho", "sigma")])
+        return {name: own[ITERATIONS:] for name, own in jax.vmap(model.postprocess_fn)(draws).items() if own.ndim == 1}
 
-    compiled = jax.jit(chain)
-    jax.block_until_ready(compiled(keys[0]))
+    compiled = jax.jit(chain).lower(keys[0]).compile()
     began = time.process_time()
-    tables = np.stack([jax.block_until_ready(compiled(key)) for key in keys], axis=1)
-    seconds = time.process_time() - began
-    return seconds / min(float(arviz.ess(table, method=method)) for table in tables for method in ("bulk", "tail"))
+    chains = [jax.block_until_ready(compiled(key)) for key in keys]
+    return time.process_time() - began, {name: np.stack([own[name] for own in chains]) for name in chains[0]}
+
+
+def summarise(draws: NDArray[np.float64]) -> dict[str, float]:
+    ess = min(arviz.ess(draws, method="bulk"), arviz.ess(draws, method="tail", prob=(0.05, 0.95)))
+    figures = {"mean": draws.mean(), "sd": draws.std(), "mcse": arviz.mcse(draws), "q95": np.quantile(draws, 0.95)}
+    return {name: float(value) for name, value in (figures | {"ess": ess, "rhat": arviz.rhat(draws)}).items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("cases", nargs="+")
+    parser.add_argument("--posteriors", type=Path)
+    options = parser.parse_args()
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    numpyro.enable_x64()
+    numpyro.enable_validation(False)
+    files = dict(case.split("=", 1) for case in options.cases)
+    for build in (build for build in BUILDERS if build.__name__ in files):
+        seconds, draws = run(build(pd.read_csv(files[build.__name__])))
+        posterior = {name: summarise(own) for name, own in draws.items()}
+        print(build.__name__, "NumPyro", seconds / min(own["ess"] for own in posterior.values()), flush=True)
+        if options.posteriors:
+            (options.posteriors / f"{build.__name__}.posterior.json").write_text(json.dumps(posterior))
 
 
 if __name__ == "__main__":
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    numpyro.enable_x64()
-    file = dict(case.split("=", 1) for case in sys.argv[1:])["volatility"]
-    print("volatility NumPyro", seconds_per_draw(pd.read_csv(file).iloc[:, 1].to_numpy()))
+    main()
