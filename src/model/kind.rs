@@ -6,9 +6,14 @@ use crate::Model;
 use crate::calculus::recursion::Recursion;
 use crate::calculus::regression;
 
-/// The most of something among the factors of a model, if it is factored. What can serve them all is what serves the hardest.
+/// The most of something among the parts whose likelihoods multiply, since what can serve them all is what serves the hardest.
+/// Those are the factors of a model, or groups that share every parameter and whose paths have one mode.
 fn hardest<T: Ord>(model: &dyn Model, of: fn(&dyn Model) -> T) -> Option<T> {
-    model.factors().iter().map(|factor| of(factor.model.as_ref())).max()
+    let panel = model.panel().filter(|panel| panel.own() == 0 && model.trellis().is_none());
+    match panel.map(|panel| panel.members.iter().map(|member| member.as_ref() as &dyn Model)) {
+        Some(groups) => groups.clone().all(is_unimodal).then(|| groups.map(of).max())?,
+        None => model.factors().iter().map(|factor| of(factor.model.as_ref())).max(),
+    }
 }
 
 pub fn kind(model: &dyn Model) -> Kind {

@@ -87,12 +87,12 @@ impl Adaptation {
         context.state.theta = draws[0].theta.clone();
         context.state.path = draws[0].path.clone();
         let groups = has_sweeps.then(|| GroupFit::new(context));
-        // Groups have a single start, and nothing that shows the spread about it.
+        // Groups may have a single start, and nothing that shows the spread about it.
         let guess = |groups: &GroupFit| Moments {
             mean: to_unconstrained(shared, &draws[0].theta),
             covariance: groups.first_covariance(structure.times),
         };
-        let is_guess = groups.is_some() && model.panel().is_some();
+        let is_guess = has_sweeps && model.panel().is_some() && moments.is_none();
         let moments = moments.or(groups.as_ref().filter(|_| is_guess).map(guess));
         let is_rough = moments.is_none();
         let moments = moments.unwrap_or_else(|| {

@@ -28,6 +28,7 @@ pub use planner::has_exact_updates;
 pub use stage::StageName;
 
 use ehmm_base::error::Result;
+use ehmm_model::kind::is_unimodal;
 use serde::{Deserialize, Serialize};
 
 use crate::kernels::context::Context;
@@ -48,7 +49,8 @@ use search::Search;
 enum Stage {
     /// Scores dispersed starts, and lets them evolve if there is no gradient to trust.
     Search(Search),
-    /// Searches a few groups of a panel as if each were alone, in place of that stage and the next.
+    /// Searches a few groups of a panel as if each were alone, in place of that stage and the next. It serves groups that have
+    /// parameters of their own, or paths with several modes.
     Groups(Box<Start>),
     /// Follows the gradient from the best few to their modes.
     Optimisation(Optimisation),
@@ -80,7 +82,7 @@ pub struct WarmUp {
 impl WarmUp {
     pub fn new(context: &mut Context, init: &[Option<f64>], setting: &Setting, seed: i64) -> Self {
         WarmUp {
-            stage: match divided(context.evaluator.model) {
+            stage: match divided(context.evaluator.model).filter(|_| !is_unimodal(context.evaluator.model)) {
                 Some(_) => Stage::Groups(Box::new(Start::new(init, seed))),
                 None => Stage::Search(Search::new(context, init)),
             },

@@ -30,7 +30,7 @@ pub fn divided(model: &dyn Model) -> Option<&Panel<dyn Model>> {
 
 /// Whether an iteration of `auto` is a *sweep*, which renews what each of several runs holds fixed, and then updates θ several times.
 pub fn sweeps(model: &dyn Model) -> bool {
-    divided(model).is_some() || (!model.factors().is_empty() && !has_exact_filter(model))
+    (divided(model).is_some() || !model.factors().is_empty()) && !has_exact_filter(model)
 }
 
 /// Each series or factor by itself.

@@ -97,7 +97,7 @@ impl Move {
             _ if self.size().is_some() => false,
             _ if route(*model) == Route::Exact => true,
             // The Kalman filter cannot divide the likelihood of a stack among its groups.
-            _ if panel.is_some() => false,
+            _ if panel.is_some_and(|panel| panel.own() > 0) => false,
             Move::Kalman | Move::Forward | Move::Flip(_) => has_exact_filter(*model),
             Move::Gradient => has_filter_gradient(*model),
             _ => false,

@@ -141,7 +141,7 @@ fn every_way_and_method_agrees_with_the_simulator() {
         "particle_gibbs L=4 M=2",
     ];
     let gradient = ("auto", Some(Move::Gradient));
-    let cases: [(&str, &[_]); 7] = [
+    let cases: [(&str, &[_]); 8] = [
         (
             "states: {k: {initial: bernoulli(a), transition: 'bernoulli(if_else(k, a, 0.2) + lag(k, 2) * (1 - a) / 2)'}, m: {initial: b * new(k), transition: 2 * b * new(k)}}
 observations: {y: 'normal(m + s, 0.7)'}",
@@ -181,8 +181,16 @@ observations: {y: 'normal(load, 0.7)'}",
 observations: {y: 'poisson(exp(x / 2))'}",
             &named.map(|words| (words, None)),
         ),
-("states: {x: {initial: 'normal(s, 1)', transition: 'normal(a * x + s, b)'}}
-observations: {y: 'poisson(exp(x / 3))'}", &[noncentred, gradient]),
+        (
+            "states: {x: {initial: 'normal(s, 1)', transition: 'normal(a * x + s, b)'}}
+observations: {y: 'poisson(exp(x / 3))'}",
+            &[noncentred, gradient],
+        ),
+        (
+            "states: {x: {initial: 'normal(s, 1)', transition: 'normal(a * x + s, b)'}}
+observations: {y: 'normal(x, 0.7)'}",
+            &[("auto", Some(Move::Kalman)), gradient, ("ensemble L=4 M=2", None)],
+        ),
     ];
     cases.par_iter().for_each(|(text, samplers)| check(text, samplers));
 }

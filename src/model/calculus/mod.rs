@@ -69,8 +69,10 @@ impl Calculus {
             linearities,
             columns,
             derivatives: parts.each_ref().map(|laws| Derivatives::new(&algebra, structure, formulas, laws)),
-            coefficients: (kind == Kind::LinearGaussian && !structure.is_sequential() && structure.gathered == 0)
-                .then(|| [0, 1].map(coefficients)),
+            coefficients: (kind == Kind::LinearGaussian
+                && !structure.is_sequential()
+                && formulas.gathered_columns().next().is_none())
+            .then(|| [0, 1].map(coefficients)),
             regression: Regression::new(&algebra, structure, &parts, &priors),
         })
     }

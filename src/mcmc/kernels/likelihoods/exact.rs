@@ -30,11 +30,11 @@ impl Likelihood for Exact {
         drawn.ok_or_else(|| context.lost_path())
     }
 
-    /// Only the forward algorithm takes a stack.
+    /// The Kalman filter takes a stack only if its groups have no parameters of their own, and then only the sum matters.
     fn divide(&mut self, context: &Context, total: f64, _: bool, out: &mut [f64]) {
         match self {
             Exact::Forward(forward) => forward.by_group(&context.evaluator, out),
-            Exact::Dense(..) | Exact::Sparse(..) => out.fill(total),
+            Exact::Dense(..) | Exact::Sparse(..) => out.fill(total / out.len() as f64),
         }
     }
 
