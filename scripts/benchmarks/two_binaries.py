@@ -1,9 +1,10 @@
 """Whether a change slowed ehmm down: the benchmarks of docs/performance.md, with two binaries taking turns.
 
 Each figure is the least CPU time of a whole process on one thread. Exits with 1 if the new binary is over 10% slower on
-any. Both must give the same draws, or the fits differ in length too.
+any. If their draws differ, so do the lengths of their fits, and the figure should be the mean over several `--seeds`.
 
-Usage: python -m scripts.benchmarks.two_binaries OLD NEW FOLDER [--rounds 10] [--jobs 1] [--only WORD ...]
+Usage: python -m scripts.benchmarks.two_binaries OLD NEW FOLDER [--rounds 10] [--seeds 1] [--jobs 1]
+       [--only WORD ...]
 
 FOLDER holds the public series, as for `scripts.benchmarks.fits`.
 """
@@ -12,6 +13,7 @@ import argparse
 import json
 import os
 import shutil
+import statistics
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -59,7 +61,7 @@ class Benchmark:
         return [min(seconds) for seconds in zip(*turns, strict=True)]
 
 
-def benchmarks(public: Path, folder: Path) -> list[Benchmark]:
+def benchmarks(public: Path, folder: Path, seed: int) -> list[Benchmark]:
     fitted: dict[str, tuple[object, ...]] = {
         case.label: (case.data, f"--model={case.model}", f"--ess={case.ess}", *case.flags)
         for case in fits.cases(public, folder)
@@ -68,7 +70,7 @@ def benchmarks(public: Path, folder: Path) -> list[Benchmark]:
         case = fits.wider(name, name)
         fitted[name] = (case.data, f"--model={case.model}", "--group=site")
     fitted["100 groups"] = (groups.counts(folder, 100), f"--model={groups.COUNTS}", "--group=group")
-    found = [Benchmark(f"fit: {label}", ("fit", *flags)) for label, flags in fitted.items()]
+    found = [Benchmark(f"fit: {label}", ("fit", *flags, f"--seed={seed}")) for label, flags in fitted.items()]
     found += [Benchmark(f"check: {label}", ("fit", *fitted[label]), is_check=True) for label in [*CHECKED, "sites"]]
 
     levels, values = folder / "levels.csv", ["--set=sigma_level=0.5", "--set=sigma_obs=1"]
@@ -77,7 +79,7 @@ def benchmarks(public: Path, folder: Path) -> list[Benchmark]:
     for block in SWEEPS:
         file = folder / f"{block['method']}.yaml"
         problem = {"model": "ricker", "data": str(RICKER), "init": {"r": 43, "sigma": 0.16, "phi": 2.05}}
-        file.write_text(json.dumps(problem | {"iterations": 1, "seeds": [1], "grid": block}))
+        file.write_text(json.dumps(problem | {"iterations": 1, "seeds": [seed], "grid": block}))
         found.append(Benchmark(f"run: {block['method']}", ("run", file)))
     return found
 
@@ -87,6 +89,7 @@ def main() -> None:
     parser.add_argument("binaries", type=Path, nargs=2)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--rounds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=1, help="benchmarks that run at once")
     parser.add_argument("--only", nargs="+", default=[""], help="words that a benchmark's label may have")
     options = parser.parse_args()
@@ -94,10 +97,15 @@ def main() -> None:
 
     rows, worst = [], 0.0
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(options.jobs) as pool:
-        chosen = [own for own in benchmarks(options.folder, Path(folder)) if any(w in own.label for w in options.only)]
-        times = pool.map(lambda own: own.least_seconds(options.binaries, options.rounds), chosen)
-        for own, (old, new) in zip(chosen, times, strict=True):
-            rows.append([own.label, f"{1000 * old:,.0f} ms", f"{1000 * new:,.0f} ms", f"{new / old:.2f}"])
+        by_seed = [benchmarks(options.folder, Path(tempfile.mkdtemp(dir=folder)), 1 + k) for k in range(options.seeds)]
+        chosen = [own for own in zip(*by_seed, strict=True) if any(word in own[0].label for word in options.only)]
+
+        def mean_seconds(seeded: tuple[Benchmark, ...]) -> list[float]:
+            times = [own.least_seconds(options.binaries, options.rounds) for own in seeded]
+            return [statistics.mean(seconds) for seconds in zip(*times, strict=True)]
+
+        for own, (old, new) in zip(chosen, pool.map(mean_seconds, chosen), strict=True):
+            rows.append([own[0].label, f"{1000 * old:,.0f} ms", f"{1000 * new:,.0f} ms", f"{new / old:.2f}"])
             print(*rows[-1], sep="  ", file=sys.stderr)
             worst = max(worst, new / old)
     print(f"P = {1000 * plain_pass():.2f} ms\n")
