@@ -7,7 +7,7 @@
 //! unless a gradient can take them on.
 
 use ehmm_base::error::Result;
-use ehmm_filter::particle::Filter;
+
 use ehmm_math::simd::random;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
@@ -306,7 +306,7 @@ impl Scorer {
                 let mut left: usize = runs.iter().map(|run| run.model.structure().times).sum();
                 for run in runs {
                     let Context { evaluator, state: State { theta, path: own, .. }, .. } = &mut run.context(&theta);
-                    let mut filter = Filter::new(evaluator, *particles);
+                    let mut filter = run.filter(evaluator, *particles);
                     score += match filter.run(evaluator, theta, None, generator) {
                         Ok(estimate) => estimate,
                         Err(vanished) => return failed(VANISHED * (left - vanished.time + 1) as f64),

@@ -4,6 +4,7 @@ mod faults;
 
 use ehmm_base::error::Result;
 
+use ehmm_filter::particle::remembered_length;
 use ehmm_math::simd::random::Generator;
 use ehmm_model::Model;
 use ehmm_model::evaluator::{Evaluator, Suspect};
@@ -195,6 +196,10 @@ impl<'m> Chain<'m> {
         (counts, divergences, faults): Tallies,
     ) {
         self.set_generator(generator_state);
+        // The filter of a whole model may have left out steps that those of its factors need.
+        if !self.context.evaluator.model.factors().is_empty() && remembered_length(self.model) < path.len() {
+            self.context.evaluator = Evaluator::new(self.model);
+        }
         self.context.state.theta.clone_from(&theta);
         let state = State { theta, path, phase, ..State::default() };
         self.held = Some(Bookkeeping { state, counts, divergences, faults, suspect: Suspect::default(), steps: 0 });

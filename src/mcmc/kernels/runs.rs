@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use ehmm_filter::particle::Filter;
 use ehmm_math::simd::random::Generator;
 use ehmm_model::Model;
+use ehmm_model::evaluator::Evaluator;
 use ehmm_model::kind::has_exact_filter;
 use ehmm_model::panel::Panel;
 use rand::SeedableRng;
@@ -130,6 +132,11 @@ impl<'m> Run<'m> {
         let mut path = vec![0.0; self.entries.len()];
         self.load(whole, &mut path);
         path
+    }
+
+    /// A particle filter for it. Particle Gibbs, and the states that belong to no run, read every step of a part's path.
+    pub fn filter(&self, evaluator: &Evaluator, size: usize) -> Filter {
+        if self.is_part { Filter::whole(evaluator, size) } else { Filter::new(evaluator, size) }
     }
 
     /// A context that has no random numbers of its own, at its part of the whole θ.

@@ -2,7 +2,7 @@
 
 use ehmm_filter::exact::Exact;
 use ehmm_filter::hmm::source::Source;
-use ehmm_filter::particle::Filter;
+
 use ehmm_filter::volatility::Volatilities;
 use ehmm_model::kind::{Route, route};
 
@@ -23,9 +23,7 @@ use crate::kernels::runs::Run;
 /// The likelihood of the run that has some index, in its own context.
 fn of_run(tuning: &Tuning, settings: &MoveSettings, (index, run): (usize, &Run), own: &Context) -> Box<dyn Likelihood> {
     let (plan, evaluator) = (&tuning.plan, &own.evaluator);
-    // Particle Gibbs, and the states that belong to no run, read every step of a path.
-
-    let filter = |size| if run.is_part { Filter::whole(evaluator, size) } else { Filter::new(evaluator, size) };
+    let filter = |size| run.filter(evaluator, size);
     // A trajectory moves the noise itself, and a flip has no need to.
     let renews = !matches!(settings.kind, Move::Gradient | Move::Flip(_));
     match settings.of_run(index) {

@@ -12,6 +12,7 @@ use ehmm_test_models::{model, prior_draw, simulate};
 use ehmm_test_stats::{assert_mean, seed};
 use rayon::prelude::*;
 
+use crate::groups::Draw;
 use crate::{chain, setting};
 
 const REPLICATES: i64 = 1500;
@@ -27,8 +28,7 @@ fn text(state: &str, observation: &str) -> String {
     format!("{PARAMETERS}\nstates: {{{}}}\nobservations: {{{}}}", states.join(", "), series.join(", "))
 }
 
-/// A model with simulated data, and the θ, the path and the values behind it.
-fn draw(text: &str, generator: &mut Generator) -> (Box<dyn Model>, Vec<f64>, Vec<f64>, Vec<Vec<f64>>) {
+fn draw(text: &str, generator: &mut Generator) -> Draw {
     let simulator = model(text, &[&[f64::NAN; TIMES][..]; 3]);
     let theta = prior_draw(simulator.as_ref(), generator);
     let simulation = simulate(simulator.as_ref(), &theta, generator);
@@ -145,6 +145,20 @@ fn every_move_agrees_with_the_simulator() {
         ),
     ];
     cases.par_iter().for_each(|(text, moves)| check(text, moves));
+}
+
+#[test]
+fn factors_of_counts_with_steps_between_their_times_stay_factors() {
+    let text = format!(
+        "max_dt: 0.4\n{}",
+        text("initial: poisson(300), transition: 'poisson(X * exp(-a * dt) + 100 * b * dt) '", "normal(X, 20)")
+    );
+    let text = text.replace("v: {", "gap: {initial: 0, transition: new(x) - new(w)}, v: {");
+    let model = draw(&text, &mut generator(seed(), &text)).0;
+    let mut chain = chain(model.as_ref(), "auto", seed());
+    (0..20).for_each(|_| _ = chain.step().unwrap());
+    assert!(chain.plan().unwrap().contains("gibbs"));
+    assert_eq!(chain.context.evaluator.model.factors().len(), 3);
 }
 
 #[test]

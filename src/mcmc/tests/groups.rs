@@ -36,7 +36,7 @@ fn dataset(definition: &Definition, values: impl Fn(usize) -> Vec<f64>) -> Datas
 }
 
 /// A model with simulated data, and the θ, the path and the values behind it.
-type Draw = (Box<dyn Model>, Vec<f64>, Vec<f64>, Vec<Vec<f64>>);
+pub type Draw = (Box<dyn Model>, Vec<f64>, Vec<f64>, Vec<Vec<f64>>);
 
 fn draw(definition: &Definition, simulator: &dyn Model, generator: &mut Generator) -> Draw {
     let theta = prior_draw(simulator, generator);
