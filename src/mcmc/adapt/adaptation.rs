@@ -9,10 +9,11 @@ use ehmm_model::calculus::regression;
 use ehmm_model::evaluator::Evaluator;
 use serde::{Deserialize, Serialize};
 
+use super::candidates::GRADIENT_PARAMETERS;
 use super::joint::{Found, Joint, to_unconstrained};
 use super::panel::{GroupFit, Seen};
 use super::paths::{self, Pools};
-use super::planner::{GRADIENT_PARAMETERS, Planner};
+use super::planner::Planner;
 use super::proposals::{Draws, Proposals, RAISE};
 use super::window::Window;
 use super::{conditional, metric, scales};

@@ -4,6 +4,7 @@
 //! be saved between any two. It counts work and never reads a clock.
 
 mod adaptation;
+mod candidates;
 mod conditional;
 mod joint;
 mod metric;
@@ -24,7 +25,7 @@ pub mod start;
 mod walk;
 mod window;
 
-pub use planner::has_exact_updates;
+pub use candidates::has_exact_updates;
 pub use stage::StageName;
 
 use ehmm_base::error::Result;

@@ -1,34 +1,21 @@
-//! Which moves a model gets, and their sizes.
+//! How good each [candidate](super::candidates) move has proved, and the size and the share of the work that it gets.
 
 use ehmm_math::matrix::Moments;
 use ehmm_model::Model;
-use ehmm_model::kind::{Kind, Route, has_exact_filter, has_gradient, is_unimodal, kind, route};
-use ehmm_model::part::typical;
+use ehmm_model::kind::has_exact_filter;
 use serde::{Deserialize, Serialize};
 
+use super::candidates::{self, FIRST_FILTER, LARGEST_GROUP_POOL, has_exact_likelihood};
 use super::joint::Joint;
 use super::shares::{self, GUARD_SHARE, HOPELESS, Rating};
 use super::size_tuning::SizeTuning;
 use super::window::Record;
 use crate::kernels::context::{Context, Tally};
-use crate::kernels::runs::{Run, divided, members, stacks, sweeps};
+use crate::kernels::runs::{Run, sweeps};
 use crate::methods::cost::{Costs, Effort};
 use crate::methods::plan::{Measurement, Move, MoveSettings, Plan, Walk};
 use crate::methods::tuning::Tuning;
 
-/// With fewer parameters than this, independence proposals with an exact likelihood are so cheap that a gradient gains
-/// nothing.
-const MANY_PARAMETERS: usize = 6;
-/// From this many, a Hamiltonian move does most of the work. It finds the tails by itself, and its metric needs few draws,
-/// so the warm-up is short and is not tempered.
-pub const GRADIENT_PARAMETERS: usize = 8;
-/// From this many, an independence proposal of them all sticks for so long that an exact likelihood does not help it.
-const TOO_MANY_PARAMETERS: usize = 16;
-/// The first sizes of a pool and of a filter. A pool that is larger than such a filter may lose to one.
-const FIRST_POOL: usize = 32;
-const FIRST_FILTER: usize = 128;
-/// The first size of a filter that has no pool beside it. A tempered posterior, with which it starts, bears more noise.
-const LONE_FILTER: usize = 64;
 /// The updates of θ in each cycle of a pool or a filter.
 const UPDATES: u32 = 6;
 /// A pool with little noise serves for this many, once the warm-up needs no more paths.
@@ -37,9 +24,6 @@ const QUIET_UPDATES: u32 = 12;
 const QUIET_REFRESH_PERIOD: usize = 3;
 /// Pools are not worth a trial against a move that has this share of the speed of a perfect, small one.
 const AMPLE: f64 = 0.5;
-/// The first size of a group's pool for each component of the state, and the largest.
-const GROUP_POOL: usize = 24;
-const LARGEST_GROUP_POOL: usize = 192;
 /// The groups' pools are made larger while no move gives this many effective draws in a cycle.
 const STRUGGLE: f64 = 0.04;
 
@@ -79,31 +63,6 @@ pub struct Planner {
     is_quiet: bool,
 }
 
-/// Whether most of a chain's iterations will be several updates of θ with an exact likelihood.
-pub fn has_exact_updates(model: &dyn Model) -> bool {
-    has_exact_filter(model) && model.structure().parameters.len() < TOO_MANY_PARAMETERS
-}
-
-/// Whether the model has no moves but those with its exact likelihood.
-fn has_exact_likelihood(model: &dyn Model) -> bool {
-    route(model) == Route::Exact || kind(model) == Kind::Deterministic
-}
-
-/// The states of the series or the factor that has most.
-fn most_states(model: &dyn Model) -> usize {
-    members(model).iter().map(|run| run.model.structure().states.len()).fold(0, usize::max)
-}
-
-/// A pool, or a filter where none can serve.
-fn first_pool_or_filter(model: &dyn Model) -> Move {
-    let size = if sweeps(model) { LARGEST_GROUP_POOL.min(GROUP_POOL * most_states(model)) } else { FIRST_POOL };
-    if members(model).iter().all(|run| run.model.structure().suits_pools()) {
-        Move::Ensemble(size)
-    } else {
-        Move::Particles(LONE_FILTER)
-    }
-}
-
 /// The iterations in a cycle of a pool or a filter, given those of one series.
 fn updates(model: &dyn Model, of_series: u32) -> u32 {
     if sweeps(model) { 1 } else { of_series }
@@ -112,45 +71,16 @@ fn updates(model: &dyn Model, of_series: u32) -> u32 {
 impl Planner {
     /// `moments` are the first guess at those of θ.
     pub fn new(model: &dyn Model, suits_laplace: bool, moments: &Moments) -> Self {
-        let runs = stacks(model);
-        let all = |holds: fn(&dyn Model) -> bool| runs.iter().all(|run| holds(run.model));
-        let series = divided(model).map_or(model, |_| typical(model));
-        let mut planner = Planner {
-            candidates: Vec::new(),
-            gradient_steps: Effort::USUAL.gradient_steps,
-            noise_steps: Effort::USUAL.noise_steps,
-            is_ample: true,
-            is_quiet: false,
+        let candidate = |kind: Move| {
+            let mut candidate = Candidate::new(kind);
+            let has_walk = sweeps(model) && !matches!(kind, Move::Gradient | Move::Particles(_) | Move::Flip(_));
+            candidate.settings.walk = has_walk.then(|| Walk { cholesky: moments.factor(0.0), independence_share: 0.0 });
+            candidate
         };
-        if model.conditional().is_some() {
-            planner.add(Move::Gradient);
-            return planner;
-        }
-        if all(|run| route(run) != Route::MonteCarlo) && (suits_laplace || route(series) != Route::Laplace) {
-            let has_kalman = route(series) == Route::Laplace && has_exact_updates(model);
-            planner.add(if has_kalman { Move::Kalman } else { Move::plain(series) });
-            let wants_gradient =
-                moments.mean.len() >= MANY_PARAMETERS || (!sweeps(model) && planner.has(Move::NonCentred));
-            if wants_gradient && all(has_gradient) {
-                planner.add(Move::Gradient);
-            }
-        }
-        // Only a pool or a filter can move any state to any value, as a path with several modes needs.
-        if runs.iter().any(|run| !has_exact_likelihood(run.model) && (!suits_laplace || !is_unimodal(run.model))) {
-            planner.add_pool_or_filter(model, !suits_laplace);
-        }
-        if sweeps(model) {
-            if planner.has(Move::Particles(0)) {
-                planner.add(Move::Gibbs(0));
-            }
-            let walking =
-                planner.moves().filter(|own| !matches!(own.kind, Move::Gradient | Move::Particles(_) | Move::Flip(_)));
-            walking.for_each(|own| own.walk = Some(Walk { cholesky: moments.factor(0.0), independence_share: 0.0 }));
-        }
-        if has_exact_filter(model) || (is_unimodal(model) && planner.has(Move::NonCentred)) {
-            planner.candidates.extend((0..model.loadings().len()).map(|index| Candidate::new(Move::Flip(index))));
-        }
-        planner
+        let candidates: Vec<_> = candidates::first(model, suits_laplace).into_iter().map(candidate).collect();
+        let is_ample = suits_laplace || candidates.iter().all(|candidate| candidate.kind().size().is_none());
+        let Effort { gradient_steps, noise_steps, .. } = Effort::USUAL;
+        Planner { candidates, gradient_steps, noise_steps, is_ample, is_quiet: false }
     }
 
     /// Returns whether the move is new.
@@ -160,20 +90,12 @@ impl Planner {
         is_new
     }
 
-    /// Adds a pool or a filter, and returns whether it is new. If they are needed for speed, a vector state gets both.
-    fn add_pool_or_filter(&mut self, model: &dyn Model, are_needed: bool) -> bool {
-        self.is_ample = !are_needed;
-        let is_new = self.add(first_pool_or_filter(model));
-        let wants_both = self.has_pools() && are_needed && most_states(model) > 1;
-        is_new | (wants_both && self.add(Move::Particles(FIRST_FILTER)))
-    }
-
     pub fn moves(&mut self) -> impl Iterator<Item = &mut MoveSettings> {
         self.candidates.iter_mut().map(|candidate| &mut candidate.settings)
     }
 
     pub fn has_pools(&self) -> bool {
-        self.has(Move::Ensemble(FIRST_POOL))
+        self.has(Move::Ensemble(0))
     }
 
     /// Whether a move of this kind, of any size, is a candidate.
@@ -250,9 +172,10 @@ impl Planner {
         let is_exact = has_exact_likelihood(model)
             || model.conditional().is_some()
             || (!self.has_pools() && has_exact_filter(model));
-        let pool_cost = || Costs::new(model).cycle(first_pool_or_filter(model), Effort::USUAL);
+        let pool_cost = || Costs::new(model).cycle(candidates::pools_or_filters(model, false)[0], Effort::USUAL);
         self.is_ample = is_exact || sweeps(model) || self.unsized_speed() * pool_cost() > AMPLE;
-        !self.is_ample && self.add_pool_or_filter(model, true)
+        !self.is_ample
+            && candidates::pools_or_filters(model, true).into_iter().filter(|&kind| self.add(kind)).count() > 0
     }
 
     /// The best speed of a move that has neither pools nor particles.

@@ -16,9 +16,9 @@ use ehmm_model::kind::{Kind, Route, has_gradient, is_unimodal, kind, route};
 
 use serde::{Deserialize, Serialize};
 
+use super::candidates::GRADIENT_PARAMETERS;
 use super::joint::{Found, Joint, to_natural, to_unconstrained};
 use super::objective::Objective;
-use super::planner::GRADIENT_PARAMETERS;
 use super::start;
 use crate::kernels::context::{Context, State};
 use crate::kernels::proposal::log_prior;
