@@ -191,7 +191,7 @@ impl Search {
                 is_due && generation.is_multiple_of(LEAST_GENERATIONS) && has_gradient(context.evaluator.model);
             if (has_gathered && generation >= LEAST_GENERATIONS) || generation >= MOST_GENERATIONS.min(2 * size) {
                 return self.finish(context);
-            } else if is_early && self.try_laplace(context) {
+            } else if is_early && self.try_laplace(context, 0) {
                 return Ok(None);
             }
         }
@@ -241,13 +241,15 @@ impl Search {
             let draws = vec![Joint { theta: context.state.theta.clone(), path: context.state.path.clone() }];
             return Ok(Some(Found { draws, ..self.found(context) }));
         }
-        Ok((!self.try_laplace(context)).then(|| self.found(context)))
+        // With many parameters the filter alone has little hope, and its best θ may be one at which only Newton's method fails.
+        let tries = if structure.parameters.len() >= GRADIENT_PARAMETERS { self.members.len() / 2 } else { 1 };
+        Ok((!(0..tries).any(|rank| self.try_laplace(context, rank))).then(|| self.found(context)))
     }
 
-    /// Begins a round with the Laplace approximation, if that explains the best θ about as well as the filter.
-    fn try_laplace(&mut self, context: &mut Context) -> bool {
+    /// Begins a round with the Laplace approximation, if that explains the θ of some rank about as well as the filter.
+    fn try_laplace(&mut self, context: &mut Context, rank: usize) -> bool {
         let structure = context.evaluator.structure;
-        let best = self.members[0].clone();
+        let best = self.members[rank].clone();
         // The likeliest path of a model that has volatilities is one at which they vanish.
         if route(context.evaluator.model) == Route::MonteCarlo
             || context.evaluator.model.conditional().is_some()
