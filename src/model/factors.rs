@@ -9,7 +9,6 @@ use ehmm_dist::law::StateLaw;
 use ehmm_expr::graph::{Extent, Graph, Id, Input, Node, Reading};
 use ehmm_expr::op::Op;
 
-use crate::Model;
 use crate::fault::Role;
 use crate::formulas::Formulas;
 use crate::structure::{Observation, State, Structure};
@@ -33,11 +32,11 @@ const TOTAL: &[Op] = &[
     Op::Max,
 ];
 
-pub struct Factor {
+pub struct Factor<M: ?Sized> {
     /// The indices of its states among those of the whole model.
     pub states: Vec<usize>,
     /// It has all the parameters, and the same steps and scales.
-    pub model: Box<dyn Model>,
+    pub model: Box<M>,
 }
 
 /// The indices of a factor's states and observations in the whole model.

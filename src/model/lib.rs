@@ -119,7 +119,7 @@ pub trait Model: Send + Sync {
 
     /// Its factors, if it is [factored](Model::factored).
     #[doc(hidden)]
-    fn factors(&self) -> &[factors::Factor] {
+    fn factors(&self) -> &[factors::Factor<dyn Model>] {
         &[]
     }
 

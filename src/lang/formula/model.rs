@@ -32,7 +32,7 @@ pub struct FormulaModel {
     ladder: Ladder,
     cut: OnceLock<Option<Box<FormulaModel>>>,
     factored: OnceLock<Option<Box<FormulaModel>>>,
-    factors: Vec<Factor>,
+    factors: Vec<Factor<dyn Model>>,
     loadings: OnceLock<Vec<Loadings>>,
     /// That of all the parameters, and that of the shared ones alone.
     prior_gradients: [OnceLock<PriorGradient>; 2],
@@ -174,13 +174,13 @@ impl Model for FormulaModel {
     fn factored(&self) -> Option<&dyn Model> {
         let factor = |own: Members| {
             let formulas = own.formulas(&self.formulas);
-            Factor {
-                model: Box::new(FormulaModel::new(own.structure(&self.structure, &formulas), formulas, &[])),
-                states: own.states,
-            }
+            let model: Box<dyn Model> =
+                Box::new(FormulaModel::new(own.structure(&self.structure, &formulas), formulas, &[]));
+            Factor { model, states: own.states }
         };
         let factored = || {
-            let factors: Vec<Factor> = factors::find(&self.structure, &self.formulas).into_iter().map(factor).collect();
+            let factors: Vec<Factor<dyn Model>> =
+                factors::find(&self.structure, &self.formulas).into_iter().map(factor).collect();
             (!factors.is_empty()).then_some(())?;
             let mut structure = self.structure.clone();
             structure.states.iter_mut().for_each(|state| state.pool = None);
@@ -191,7 +191,7 @@ impl Model for FormulaModel {
         Some(self.factored.get_or_init(factored).as_deref()?)
     }
 
-    fn factors(&self) -> &[Factor] {
+    fn factors(&self) -> &[Factor<dyn Model>] {
         &self.factors
     }
 

@@ -55,7 +55,7 @@ pub fn first_form(model: &dyn Model) -> &dyn Model {
 }
 
 /// Whether a model is better taken factor by factor.
-fn pays(model: &dyn Model, factors: &[Factor]) -> bool {
+fn pays(model: &dyn Model, factors: &[Factor<dyn Model>]) -> bool {
     let mut each = factors.iter().map(|factor| factor.model.as_ref());
     let gains_density = !model.structure().has_density && each.clone().any(|own| own.structure().has_density);
     let is_easy = || model.structure().states.len() <= FEW_STATES && is_unimodal(model);
