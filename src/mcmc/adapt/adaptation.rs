@@ -89,12 +89,12 @@ impl Adaptation {
         context.state.path = draws[0].path.clone();
         let groups = has_sweeps.then(|| GroupFit::new(context));
         // Groups may have a single start, and nothing that shows the spread about it.
-        let guess = |groups: &GroupFit| Moments {
+        let guess = groups.as_ref().filter(|_| model.panel().is_some() && moments.is_none()).map(|groups| Moments {
             mean: to_unconstrained(shared, &draws[0].theta),
             covariance: groups.first_covariance(structure.times),
-        };
-        let is_guess = has_sweeps && model.panel().is_some() && moments.is_none();
-        let moments = moments.or(groups.as_ref().filter(|_| is_guess).map(guess));
+        });
+        let holds_shared = guess.is_some();
+        let moments = moments.or(guess);
         let is_rough = moments.is_none();
         let moments = moments.unwrap_or_else(|| {
             let points: Vec<f64> = draws.iter().flat_map(|joint| to_unconstrained(structure, &joint.theta)).collect();
@@ -132,7 +132,7 @@ impl Adaptation {
                 refresh_period: 1,
                 first: if leads_in { lead } else { 0 },
                 references: stacks(model).iter().map(|run| reference(draws[0].of_run(run))).collect(),
-                holds_shared: is_guess,
+                holds_shared,
                 ..Plan::default()
             },
             measurements: Vec::new(),
@@ -285,7 +285,9 @@ impl Adaptation {
             if plan.sites.is_empty() && self.planner.needs_reference(run) {
                 let evaluator = &mut Evaluator::new(run.model);
                 *reference = paths::reference(evaluator, &of_run(run, latest), &run.theta(&centre));
-                plan.bases = if !run.is_part { paths::bases(evaluator, reference) } else { Vec::new() };
+                if !run.is_part {
+                    plan.bases = paths::bases(evaluator, reference);
+                }
             }
         }
         let Some(groups) = &mut self.groups else { return Ok(()) };

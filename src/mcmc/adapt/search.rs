@@ -7,13 +7,10 @@
 //! unless a gradient can take them on.
 
 use ehmm_base::error::Result;
-
 use ehmm_math::simd::random;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
-
 use ehmm_model::kind::{Kind, Route, has_gradient, is_unimodal, kind, route};
-
 use serde::{Deserialize, Serialize};
 
 use super::candidates::GRADIENT_PARAMETERS;

@@ -8,7 +8,6 @@ use super::scales::on_scales;
 use super::walk;
 use crate::kernels::context::{Context, Sampler, Tally};
 use crate::methods::auto::Auto;
-
 use crate::methods::tuning::Tuning;
 
 /// From this many iterations, the variances of the groups' own parameters are worth having.

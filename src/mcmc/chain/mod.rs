@@ -3,7 +3,6 @@
 mod faults;
 
 use ehmm_base::error::Result;
-
 use ehmm_filter::particle::remembered_length;
 use ehmm_math::simd::random::Generator;
 use ehmm_model::Model;
@@ -17,7 +16,6 @@ use crate::adapt::start::{self, for_each_series};
 use crate::adapt::{StageName, WarmUp};
 use crate::kernels::context::{Context, Counts, Sampler, State, Tally};
 use crate::methods::auto::Auto;
-
 use crate::methods::setting::Setting;
 use crate::methods::tuning::Tuning;
 use crate::methods::{Marginalisation, Method, Parts};

@@ -1,7 +1,6 @@
 //! `auto`: the exact moves that the warm-up found fastest, taken in a fixed order.
 
 use ehmm_base::error::Result;
-
 use ehmm_math::simd::lanes::LANES;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
@@ -11,7 +10,6 @@ use ehmm_model::kind::{Kind, is_unimodal, kind};
 use super::cost::Costs;
 use super::engines::likelihood;
 use super::method::{Marginalisation, Method};
-
 use super::plan::{Move, MoveSettings, order};
 use super::tuning::{Steps, Tuning};
 use crate::kernels::context::{Context, Sampler};

@@ -2,7 +2,6 @@
 
 use ehmm_filter::exact::Exact;
 use ehmm_filter::hmm::source::Source;
-
 use ehmm_filter::volatility::Volatilities;
 use ehmm_model::kind::{Route, route};
 

@@ -3,11 +3,9 @@
 pub mod cost;
 pub mod engines;
 mod method;
-
 mod parts;
 pub mod plan;
 mod resolve;
-
 pub mod setting;
 pub mod tuning;
 

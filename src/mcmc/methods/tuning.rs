@@ -6,7 +6,6 @@ use ehmm_math::matrix::Lower;
 use serde::{Deserialize, Serialize};
 
 use super::plan::{Measurement, Plan};
-
 use crate::kernels::hamiltonian::Metric;
 use crate::kernels::independence::IndependenceProposal;
 

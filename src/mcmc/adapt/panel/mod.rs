@@ -7,7 +7,6 @@ mod survey;
 
 use ehmm_base::error::Result;
 use ehmm_math::matrix::{Lower, Moments};
-
 use serde::{Deserialize, Serialize};
 
 use super::optimisation::prior_scales;
@@ -73,7 +72,7 @@ impl GroupFit {
                 settings.kind = settings.kind.resized(settings.sizes.iter().sum::<usize>() / noise.len());
             }
             if let Move::Particles(_) = settings.kind {
-                for (panel, own) in model.panel().iter().zip(&own) {
+                if let Some((panel, own)) = model.panel().zip(own.as_ref()) {
                     settings.approximation = Some(survey::implied(panel, centre, own));
                 }
                 continue;
@@ -88,10 +87,9 @@ impl GroupFit {
             if settings.walk.is_some() && !is_settled && self.fits > 0 {
                 let mut likelihood = likelihood(context, tuning, settings);
                 restore(likelihood.step_sizes(), &settings.step_sizes);
-                let mut walks = settings.walk.iter_mut();
-                walks.try_for_each(|walk| {
-                    survey::calibrate(likelihood.as_mut(), context, (&tuning.scales, &widest), &mut walk.cholesky)
-                })?;
+                if let Some(walk) = &mut settings.walk {
+                    survey::calibrate(likelihood.as_mut(), context, (&tuning.scales, &widest), &mut walk.cholesky)?;
+                }
             }
         }
         tuning.plan.widths = match self.fits {

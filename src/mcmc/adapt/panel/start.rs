@@ -12,7 +12,6 @@ use ehmm_model::evaluator::Evaluator;
 use ehmm_model::fault::Role;
 use ehmm_model::kind::{Route, route};
 use ehmm_model::panel::Panel;
-
 use serde::{Deserialize, Serialize};
 
 use crate::adapt::joint::{Found, Joint, to_unconstrained};

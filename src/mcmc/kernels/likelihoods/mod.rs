@@ -3,7 +3,6 @@
 pub mod exact;
 pub mod given;
 pub mod guided;
-
 pub mod noncentred;
 pub mod particles;
 pub mod pooled;

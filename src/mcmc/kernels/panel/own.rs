@@ -13,7 +13,6 @@ use ehmm_model::Model;
 use ehmm_model::panel::Panel;
 
 use super::approximation::{Conditionals, GaussianApproximation};
-
 use super::priors::Priors;
 use crate::kernels::context::Context;
 use crate::kernels::likelihood::Likelihood;
@@ -188,7 +187,8 @@ impl<'m> Own<'m> {
     /// Updates each group's noise in each of three ways. The walk comes last, so its step sizes are left with its acceptance.
     pub fn update(&mut self, context: &mut Context, likelihoods: &mut Product<'m>) -> Result<()> {
         self.turn(context, likelihoods)?;
-        [false, true].into_iter().try_for_each(|is_walk| self.offer(context, likelihoods, is_walk))
+        self.offer(context, likelihoods, false)?;
+        self.offer(context, likelihoods, true)
     }
 
     /// Offers each group a step of a random walk, or else an independence proposal.

@@ -37,8 +37,7 @@ pub fn choice(model: &dyn Model, chains: &[ChainState]) -> Option<String> {
         (Move::Gibbs(0), "particle Gibbs"),
         (Move::Flip(0), "changes of sign"),
     ];
-    let moves = moves.map(|(kind, words)| (kind.name(), words)).into_iter();
-    let used = moves.filter(|(name, _)| plans.iter().any(|plan| plan.contains(name)));
+    let used = moves.into_iter().filter(|(kind, _)| plans.iter().any(|plan| plan.contains(kind.name())));
     let words: Vec<&str> = used.map(|used| used.1).collect();
     Some(format!("for {}, chose {}", describe_kind(model), in_words(&words)?))
 }
