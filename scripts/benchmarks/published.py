@@ -10,6 +10,7 @@ FOLDER holds NAME.yaml and NAME.csv for each analysis. The data belong to other 
 """
 
 import argparse
+import dataclasses
 import statistics
 from pathlib import Path
 
@@ -30,9 +31,10 @@ FLAGS = {
 
 
 def row(folders: list[Path], name: str) -> list[object]:
-    known = [folder for folder in folders if (folder / f"{name}.posterior.json").exists()]
-    data, model = (folders[0] / f"{name}.{kind}" for kind in ("csv", "yaml"))
-    case = Case(name, data, model, flags=FLAGS[name], reference=name * bool(known), references=[*known, data][0])
+    case = Case(name, folders[0] / f"{name}.csv", folders[0] / f"{name}.yaml", flags=FLAGS[name])
+    known = next((folder for folder in folders if (folder / f"{name}.posterior.json").exists()), None)
+    if known:
+        case = dataclasses.replace(case, reference=name, references=known)
     readings, runs = zip(*[(plain_pass(), fit(case, seed)) for seed in SEEDS], strict=True)
     costs = [seconds / min(readings) for seconds, _, _ in runs]
     return [
