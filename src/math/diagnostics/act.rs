@@ -36,6 +36,9 @@ const DRAWS_PER_ACT: f64 = 8.0;
 /// The standard errors by which a tail is taken to be heavier than it seems. Chains that have missed the far end of a tail
 /// also fit too light a shape to it, and a rule that stops on a small error would pick out just those.
 const SHAPE_ERRORS: f64 = 2.0;
+/// How many times slower than elsewhere the chains are taken to be in the part of a tail that they have not visited. A random
+/// walk returns from far out only by diffusion, and a pseudo-marginal chain sticks there.
+const TAIL_SLOWNESS: f64 = 3.0;
 
 pub fn estimate(chains: &[&[f64]]) -> Result<Act, Undefined> {
     let length = chains.first().map_or(0, |chain| chain.len());
@@ -86,12 +89,12 @@ fn sticking_error(chains: &[&[f64]], (mean, sd): (f64, f64), window: usize) -> f
 ///
 /// τ averages over the posterior, weighting each part by its share of the variance. Samplers are often slow far out, so
 /// chains that have not been there look both faster and surer than they are. That is a bias, which adds to the other errors
-/// in full. Its size is taken as the unvisited share, which is right if the chains are twice as slow there.
+/// in full.
 fn tail_error(chains: &[&[f64]], (mean, sd): (f64, f64), time: f64) -> f64 {
     let thinned = chains.iter().flat_map(|chain| chain.iter().step_by((time / DRAWS_PER_ACT).max(1.0) as usize));
     let effective = (chains.len() * chains[0].len()) as f64 / time.max(1.0);
     let distances = thinned.map(|value| ((value - mean) / sd).abs()).collect();
-    pareto::unseen_variance(distances, effective, SHAPE_ERRORS).unwrap_or(0.0)
+    (TAIL_SLOWNESS - 1.0) * pareto::unseen_variance(distances, effective, SHAPE_ERRORS).unwrap_or(0.0)
 }
 
 /// The standard error of τ by the delta method and batch means.
