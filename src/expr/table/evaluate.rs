@@ -47,6 +47,10 @@ impl Table {
         self.lengths[OUTER] * self.lengths[INNER]
     }
 
+    pub fn reads_theta(&self) -> bool {
+        self.stages.axes.iter().any(|axis| axis.moving > 0)
+    }
+
     /// So many cells along the inner axis.
     fn run_of(&self, outer: usize, start: usize, count: usize) -> StepBy<Range<usize>> {
         let first = outer * self.strides[OUTER] + start * self.strides[INNER];

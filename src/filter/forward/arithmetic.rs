@@ -1,13 +1,21 @@
 //! The two scales on which a pass can hold its weights. The plain one is fast, and the logarithmic one loses nothing.
 
-use ehmm_math::simd::lanes::LANES;
-use ehmm_math::simd::reduce::dot;
+use ehmm_math::simd::lanes::{self, Operand, kernel};
+use ehmm_math::simd::math::ln;
 
 use super::factors::Factors;
-use super::wiring::Wiring;
 
 /// A term this far below another, in logarithms, is lost in the rounding of their sum.
 const NEGLIGIBLE_LOG: f64 = 40.0;
+
+/// A function of the numbers in each lane.
+#[inline(always)]
+pub fn each<const W: usize>(mut a: [f64; W], b: [f64; W], function: impl Fn(f64, f64) -> f64) -> [f64; W] {
+    for lane in 0..W {
+        a[lane] = function(a[lane], b[lane]);
+    }
+    a
+}
 
 pub trait Arithmetic {
     const IS_PLAIN: bool;
@@ -19,23 +27,8 @@ pub trait Arithmetic {
     fn over(a: f64, b: f64) -> f64;
     fn from_plain(value: f64) -> f64;
     fn to_plain(value: f64) -> f64;
-    fn to_log(value: f64) -> f64;
+    fn to_logs<const W: usize>(values: [f64; W]) -> [f64; W];
     fn factors(factors: &Factors) -> &[f64];
-
-    /// The sum over the edges into a node of the weight of each one's source, times its chance.
-    #[inline(always)]
-    fn inflow(wiring: impl Wiring, node: usize, weights: &[f64], chances: &[f64]) -> f64 {
-        let edges = wiring.edges_into(node);
-        if Self::IS_PLAIN && edges.len() >= 2 * LANES {
-            // The sources are in rising order, and most often follow one another.
-            let sources = wiring.source(edges.start)..wiring.source(edges.end - 1) + 1;
-            if sources.len() == edges.len() {
-                return dot(&weights[sources], &chances[edges]);
-            }
-        }
-        let flows = edges.map(|edge| Self::times(weights[wiring.source(edge)], chances[edge]));
-        flows.reduce(Self::plus).unwrap_or(Self::ZERO)
-    }
 }
 
 pub struct Plain;
@@ -66,8 +59,13 @@ impl Arithmetic for Plain {
         value
     }
 
-    fn to_log(value: f64) -> f64 {
-        libm::log(value)
+    fn to_logs<const W: usize>(values: [f64; W]) -> [f64; W] {
+        let mut logs = [0.0; W];
+        match W {
+            1 => logs[0] = libm::log(values[0]),
+            _ => lanes::fill(&mut logs, W, [Operand::Cells(&values)], kernel!(|value| ln(value))),
+        }
+        logs
     }
 
     fn factors(factors: &Factors) -> &[f64] {
@@ -101,8 +99,8 @@ impl Arithmetic for Logarithmic {
         libm::exp(value)
     }
 
-    fn to_log(value: f64) -> f64 {
-        value
+    fn to_logs<const W: usize>(values: [f64; W]) -> [f64; W] {
+        values
     }
 
     fn factors(factors: &Factors) -> &[f64] {

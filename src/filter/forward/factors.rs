@@ -20,8 +20,17 @@ pub struct Factors {
     /// What was taken from the logarithms of each row, if they were [scaled](Factors::scale_rows).
     pub tops: Vec<f64>,
     pub memory: Memory,
+    /// Whether the table must be filled again for another θ.
+    pub changes: bool,
     /// Each cell that has been given some cut mass, with its logarithm and its plain value before that.
     displaced: Vec<(usize, f64, f64)>,
+}
+
+/// The layers of a trellis, and the factors of each one's edges and nodes.
+#[derive(Clone, Copy)]
+pub struct Layers<'a> {
+    pub layers: &'a [Layer],
+    pub factors: &'a [[Factors; 2]],
 }
 
 /// The working memory that all the tables share.

@@ -9,9 +9,11 @@
 //! are, the last value itself has weight, which the bound includes. The limit doubles until the bound is negligible.
 
 mod arithmetic;
+mod bundle;
 mod factors;
 mod filter;
 mod pass;
+mod sampling;
 mod summation;
 mod wiring;
 

@@ -3,10 +3,11 @@
 use ehmm_expr::table::Memory;
 use ehmm_math::simd::random::{self, Generator};
 use ehmm_model::Structure;
-use ehmm_model::trellis::{EDGES, History, NODES, Rung, Tables, Trellis};
+use ehmm_model::trellis::{EDGES, NODES, Rung, Tables, Trellis};
 
-use super::factors::{Factors, Scratch};
-use super::pass::{Layers, Pass};
+use super::factors::{Factors, Layers, Scratch};
+use super::pass::{Passes, passes};
+use super::sampling::Pick;
 
 /// The log likelihood of the paths on a trellis, and that with the cut counts at their limit. They differ only if some were cut.
 #[derive(Clone, Copy)]
@@ -19,9 +20,10 @@ pub struct Summation {
     /// The θ for which the factors and the passes hold.
     theta: Option<Vec<f64>>,
     factors: Vec<[Factors; 2]>,
-    passes: Vec<Pass>,
+    passes: Vec<Box<dyn Passes>>,
     bounds: Bounds,
-    /// The upper one of each history, if counts were cut.
+    /// The lower one of each history, and the upper if counts were cut.
+    lows: Vec<f64>,
     highs: Vec<f64>,
     /// The largest share of a table at which some argument was out of range, and a group that has such a cell.
     pub worst: Option<(f64, usize)>,
@@ -29,31 +31,34 @@ pub struct Summation {
     weights: Vec<[Vec<f64>; 2]>,
     scratch: Scratch,
     spare: Vec<f64>,
+    picks: Vec<Pick>,
 }
 
 impl Summation {
-    pub fn new(Trellis { layers, histories, .. }: &Trellis) -> Self {
+    pub fn new(trellis: &Trellis) -> Self {
+        let Trellis { layers, histories, .. } = trellis;
         Summation {
             theta: None,
             factors: layers.iter().map(|_| Default::default()).collect(),
-            passes: histories.distinct.iter().map(|history| Pass::new(layers, history)).collect(),
+            passes: histories.bundles.iter().map(|members| passes(trellis, members.clone())).collect(),
             bounds: Bounds { low: f64::NAN, high: f64::NAN },
+            lows: vec![0.0; histories.distinct.len()],
             highs: Vec::new(),
             worst: None,
             weights: vec![Default::default(); layers.len()],
             scratch: Scratch::default(),
             spare: Vec::new(),
+            picks: Vec::new(),
         }
     }
 
     /// Makes the passes, and returns the log likelihood of all the groups.
     fn pass(&mut self, Trellis { layers, histories, .. }: &Trellis) -> f64 {
         let layers = Layers { layers, factors: &self.factors };
-        let of_history = |(pass, history): (&mut Pass, &History)| {
-            pass.run(layers, history, &mut self.spare);
-            history.count as f64 * pass.log_likelihood
-        };
-        self.passes.iter_mut().zip(&histories.distinct).map(of_history).sum()
+        for (pass, members) in self.passes.iter_mut().zip(&histories.bundles) {
+            pass.run(layers, &mut self.spare, &mut self.lows[members.clone()]);
+        }
+        self.lows.iter().zip(&histories.distinct).map(|(low, history)| history.count as f64 * low).sum()
     }
 
     /// The log likelihood if the values that were cut are as likely to give the data as the last that was kept. `None` if
@@ -65,8 +70,7 @@ impl Summation {
             .zip(&trellis.layers)
             .for_each(|(factors, layer)| factors[EDGES].add_cut_mass(layer, &mut self.spare));
         let high = self.pass(trellis);
-        self.highs.clear();
-        self.highs.extend(self.passes.iter().map(|pass| pass.log_likelihood));
+        self.highs.clone_from(&self.lows);
         self.factors.iter_mut().for_each(|factors| factors[EDGES].remove_cut_mass());
         Some(high)
     }
@@ -76,10 +80,14 @@ impl Summation {
     pub fn run(&mut self, (trellis, tables): Rung, theta: &[f64]) -> Bounds {
         let Trellis { layers, histories, .. } = trellis;
         if self.theta.as_deref() != Some(theta) {
+            let is_first = self.theta.is_none();
             theta.clone_into(self.theta.get_or_insert_default());
             self.worst = None;
             for (index, (factors, tables)) in self.factors.iter_mut().zip(tables).enumerate() {
                 for (table, (factors, densities)) in factors.iter_mut().zip(&tables.densities).enumerate() {
+                    if !is_first && !factors.changes {
+                        continue;
+                    }
                     let width = layers[index].widths()[table];
                     let invalid = factors.fill(densities, theta, &mut self.scratch);
                     let share = invalid.count as f64 / factors.logs.len() as f64;
@@ -87,6 +95,7 @@ impl Summation {
                         let step = histories.rows[index][table][invalid.cell / width];
                         self.worst = Some((share, histories.groups.partition_point(|group| group.0.end <= step)));
                     }
+                    factors.changes = densities.table.reads_theta() || invalid.count > 0;
                     if table == NODES {
                         factors.scale_rows(width);
                     }
@@ -103,25 +112,24 @@ impl Summation {
     /// The bounds of one group, at the last θ.
     pub fn of_group(&self, trellis: &Trellis, group: usize) -> Bounds {
         let history = trellis.histories.groups[group].1;
-        let low = self.passes[history].log_likelihood;
+        let low = self.lows[history];
         Bounds { low, high: self.highs.get(history).copied().unwrap_or(low) }
     }
 
     /// Adds the gradient of the log likelihood. `None` if the likelihood is zero.
     pub fn add_gradient(&mut self, rung: Rung, theta: &[f64], by_theta: &mut [f64]) -> Option<()> {
         self.run(rung, theta).low.is_finite().then_some(())?;
-        let (Trellis { layers, histories, .. }, tables) = rung;
-        for (weights, factors) in self.weights.iter_mut().flatten().zip(self.factors.iter().flatten()) {
+        let (Trellis { layers, .. }, tables) = rung;
+        let tables = || tables.iter().flat_map(|tables| &tables.densities).map(|densities| &densities.table);
+        for (weights, table) in self.weights.iter_mut().flatten().zip(tables()) {
             weights.clear();
-            weights.resize(factors.logs.len(), 0.0);
+            weights.resize(if table.reads_theta() { table.cells() } else { 0 }, 0.0);
         }
         let layers = Layers { layers, factors: &self.factors };
-        for (pass, history) in self.passes.iter().zip(&histories.distinct) {
-            pass.smooth(layers, history, &mut self.spare, &mut self.weights);
-        }
+        self.passes.iter().for_each(|pass| pass.smooth(layers, &mut self.spare, &mut self.weights));
         let all = self.factors.iter_mut().flatten().zip(self.weights.iter().flatten());
-        for (densities, (factors, weights)) in tables.iter().flat_map(|tables| &tables.densities).zip(all) {
-            densities.table.pull_back(&mut factors.memory, &mut self.scratch.registers, theta, weights, by_theta);
+        for (table, (factors, weights)) in tables().zip(all) {
+            table.pull_back(&mut factors.memory, &mut self.scratch.registers, theta, weights, by_theta);
         }
         Some(())
     }
@@ -165,21 +173,19 @@ impl Summation {
             } else {
                 (steps.start, structure.times)
             };
-            let take = |place: usize, edge: usize, node: usize| {
-                let step = history.steps[place];
+            self.picks.resize(steps.len(), Pick::default());
+            let filtered = self.passes[history.bundle].filtered(index - histories.bundles[history.bundle].start);
+            let uniforms = &self.spare[steps.clone()];
+            filtered.draw(Layers { layers, factors: &self.factors }, &history.steps, uniforms, &mut self.picks)?;
+            for (place, (step, pick)) in history.steps.iter().zip(&self.picks).enumerate() {
                 let layer = &layers[step.layer as usize];
-                let window = &layer.nodes[node].window;
+                let window = &layer.nodes[pick.node].window;
                 (0..states).for_each(|state| path[first + state * stride + place] = window[offsets[state]]);
+                let cell = step.rows[EDGES] as usize * layer.edges.len() + pick.edge;
                 for (state, values) in &open[step.layer as usize] {
-                    path[first + state * stride + place] = values[step.rows[EDGES] as usize * layer.edges.len() + edge];
+                    path[first + state * stride + place] = values[cell];
                 }
-            };
-            self.passes[*index].draw(
-                Layers { layers, factors: &self.factors },
-                history,
-                &self.spare[steps.clone()],
-                take,
-            )?;
+            }
             for (state, own) in structure.states.iter().enumerate() {
                 own.transition.dequantise(generator, &mut path[first + state * stride..][..steps.len()]);
             }

@@ -100,11 +100,11 @@ proptest! {
 
     #[test]
     fn groups_have_the_sum_of_their_likelihoods_and_its_gradient(
-        which in 0..MODELS.len(), has_own: bool, theta in [0.2..0.8, 0.2..0.9], key: u64,
+        which in 0..MODELS.len(), has_own: bool, theta in [0.2..0.8, 0.2..0.9], length in prop::sample::select(&[6, 150][..]), key: u64,
     ) {
         let mut generator = Generator::seed_from_u64(key);
         let plain = text(MODELS[which]);
-        let mut all: Vec<Vec<f64>> = [4, 1, 7, 4, 2].map(|times| values(&plain, &theta, times, &mut generator)).into();
+        let mut all: Vec<Vec<f64>> = [4, 1, 7, 4, 2].iter().chain(&[length; 11]).map(|&times| values(&plain, &theta, times, &mut generator)).collect();
         all.push(all[0].clone());
         let own = "parameters: {a: 'beta(2, 3)'}\nper_group: {b: 'lognormal(0, 1)'}\n";
         let text = if has_own { plain.replace(PARAMETERS, own) } else { plain };

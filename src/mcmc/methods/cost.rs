@@ -22,6 +22,8 @@ use crate::kernels::runs::divided;
 const USUAL_EVALUATIONS: f64 = 4.0;
 /// A value with its gradient in reverse mode costs about this many values.
 const ADJOINT: f64 = 2.5;
+/// A pass over histories in the lanes of a vector costs about as much as this many over one.
+const BUNDLE: f64 = 2.5;
 
 pub struct Costs<'m> {
     model: &'m dyn Model,
@@ -174,9 +176,12 @@ impl<'m> Costs<'m> {
                     + (edges.len() * layer.edges.len()) as f64 * 5.0 * self.components
                     + (nodes.len() * layer.nodes.len()) as f64 * per_node
             });
-            let steps =
-                histories.distinct.iter().flat_map(|history| &history.steps).map(|step| &layers[step.layer as usize]);
-            8.0 * tables.chain(steps.map(|layer| 4.0 + (layer.edges.len() + 2 * layer.nodes.len()) as f64)).sum::<f64>()
+            let passes = histories.bundles.iter().map(|members| {
+                let steps = histories.distinct[members.start].steps.iter().map(|step| &layers[step.layer as usize]);
+                let one: usize = steps.map(|layer| 4 + layer.edges.len() + 2 * layer.nodes.len()).sum();
+                one as f64 * if members.len() > 1 { BUNDLE } else { 1.0 }
+            });
+            8.0 * tables.chain(passes).sum::<f64>()
         };
         let of_recursion = |recursion: &Recursion| {
             self.times * (40.0 + 1.5 * (recursion.places.len() as f64).powi(2) * self.components)

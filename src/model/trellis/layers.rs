@@ -39,7 +39,7 @@ impl Layer {
 }
 
 /// The layer of a step, and its row in the tables of that layer's edges and nodes.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Step {
     pub layer: u32,
     pub rows: [u32; 2],
@@ -49,6 +49,8 @@ pub struct Step {
 pub struct History {
     pub steps: Vec<Step>,
     pub count: usize,
+    /// The index of its [bundle](Histories::bundles).
+    pub bundle: usize,
 }
 
 /// The data of a model with nothing said twice. Steps that read the same data share a row of their tables, and groups
@@ -57,6 +59,8 @@ pub struct Histories {
     /// For the edges and the nodes of each layer, the first step that has each row.
     pub rows: Vec<[Vec<usize>; 2]>,
     pub distinct: Vec<History>,
+    /// Runs of distinct histories whose steps have the same layers, and which can go side by side in vector lanes.
+    pub bundles: Vec<Range<usize>>,
     /// The steps of each group, and the index of its history.
     pub groups: Vec<(Range<usize>, usize)>,
 }
