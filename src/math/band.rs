@@ -2,7 +2,7 @@
 //!
 //! Each loop waits on its own last result, so a model with one state gets loops that keep that result in a register.
 
-use crate::matrix::{dot, transpose};
+use crate::simd::lanes::LANES;
 use crate::simd::vectorise;
 
 /// The lower triangle of a matrix. A factor has 1/D on its diagonal, and L below it.
@@ -15,55 +15,35 @@ pub struct Band {
     entries: Vec<f64>,
 }
 
-/// An inner product in four sums, so that none waits long for its last term.
-#[inline(always)]
-fn parallel_dot(first: &[f64], second: &[f64]) -> f64 {
-    let [(first, first_rest), (second, second_rest)] = [first, second].map(<[f64]>::as_chunks::<4>);
-    let add = |sums: [f64; 4], (first, second): (&[f64; 4], &[f64; 4])| {
-        std::array::from_fn(|lane| sums[lane] + first[lane] * second[lane])
-    };
-    let [a, b, c, d] = first.iter().zip(second).fold([0.0; 4], add);
-    (a + c) + (b + d) + dot(first_rest, second_rest)
-}
-
-/// Replaces the columns of a matrix by those of its factor, and a vector v by L⁻¹·v.
-#[inline(always)]
-fn eliminate(columns: &mut [f64], vector: &mut [f64], width: usize) {
-    for column in 0..vector.len() {
-        let (own, later) = columns[column * width..][..width * width].split_at_mut(width);
-        own[0] = 1.0 / own[0];
-        for near in 1..width {
-            // States that do not read each other leave most of the band empty.
-            if own[near] != 0.0 {
-                let slope = own[near] * own[0];
-                later[(near - 1) * width..]
-                    .iter_mut()
-                    .zip(&own[near..])
-                    .for_each(|(later, entry)| *later -= slope * entry);
-                own[near] = slope;
-                let value = vector[column];
-                vector.get_mut(column + near).into_iter().for_each(|later| *later -= slope * value);
+/// Runs some code for the width of a band, with the count `$W` of the numbers that its loops take at a time. With its width known,
+/// the loops of a narrow band are unrolled.
+macro_rules! with_width {
+    ($given:expr, $W:ident, $width:ident => $body:expr) => {
+        match $given {
+            4 => {
+                const $W: usize = 1;
+                let $width = 4;
+                $body
+            }
+            $width => {
+                const $W: usize = LANES;
+                vectorise!(_simd => $body)
             }
         }
-    }
+    };
 }
 
-/// Takes derivatives by the columns of a factor back through its elimination.
+/// The weighted sum of `W` numbers from the same `start` in each of some runs.
+///
+/// Where columns lie one after another, runs that are one shorter than a column all start in the same row of the matrix.
 #[inline(always)]
-fn pull_back_elimination(columns: &mut [f64], factors: &[f64], width: usize) {
-    for column in (0..columns.len() / width + 1 - width).rev() {
-        let slopes = &factors[column * width..][..width];
-        let (own, later) = columns[column * width..][..width * width].split_at_mut(width);
-        own[1..].iter_mut().for_each(|entry| *entry *= slopes[0]);
-        own[0] -= dot(&own[1..], &slopes[1..]);
-        for near in 1..width {
-            let later = &later[(near - 1) * width..][..width - near];
-            let along = parallel_dot(later, &slopes[near..]);
-            own[near..].iter_mut().zip(later).for_each(|(entry, later)| *entry -= later * slopes[near]);
-            own[near] -= along;
-            own[0] += along * slopes[near];
-        }
+fn combine<'a, const W: usize>(runs: impl Iterator<Item = (&'a [f64], f64)>, start: usize) -> [f64; W] {
+    let mut sums = [0.0; W];
+    for (run, weight) in runs {
+        let entries = &run[start..][..W];
+        sums = std::array::from_fn(|lane| sums[lane] + weight * entries[lane]);
     }
+    sums
 }
 
 impl Band {
@@ -85,24 +65,6 @@ impl Band {
 
     pub fn diagonal_mut(&mut self, below: usize) -> &mut [f64] {
         &mut self.entries[below * self.size..][..self.size]
-    }
-
-    /// The entries one column after another, in which order the loops of an elimination fill vectors. Columns of zeros follow, so
-    /// that the last need no shorter loops.
-    fn columns(&self) -> Vec<f64> {
-        let width = self.bandwidth + 1;
-        let mut columns = vec![0.0; (self.size + self.bandwidth) * width];
-        transpose(&self.entries, width, &mut columns[..self.entries.len()]);
-        columns
-    }
-
-    fn set_columns(&mut self, columns: &[f64]) {
-        for (below, diagonal) in self.entries.chunks_exact_mut(self.size).enumerate() {
-            diagonal
-                .iter_mut()
-                .zip(columns.chunks_exact(self.bandwidth + 1))
-                .for_each(|(entry, column)| *entry = column[below]);
-        }
     }
 
     #[inline(always)]
@@ -145,14 +107,36 @@ impl Band {
             }
             return;
         }
-        let mut columns = matrix.columns();
-        // With its width known, the loops of a narrow band are unrolled.
-        vectorise!(_simd => match self.bandwidth + 1 {
-            4 => eliminate(&mut columns, vector, 4),
-            6 => eliminate(&mut columns, vector, 6),
-            width => eliminate(&mut columns, vector, width),
-        });
-        self.set_columns(&columns);
+        with_width!(self.bandwidth + 1, W, width => self.eliminate::<W>(matrix, vector, width));
+    }
+
+    /// Each column takes from the matrix what the ones before it explain. Those are kept as D·L, padded with zeros, and come after
+    /// some that are all zeros.
+    #[inline(always)]
+    fn eliminate<const W: usize>(&mut self, matrix: &Band, vector: &mut [f64], width: usize) {
+        let (size, reach, stride) = (self.size, width - 1, width + W);
+        let mut columns = vec![0.0; (reach + size) * stride];
+        // For each of those columns, 1/D and its entry of D⁻¹·L⁻¹·v.
+        let mut pivots = vec![[0.0; 2]; reach + size];
+        for (column, value) in vector.iter_mut().enumerate() {
+            let (earlier, own) = columns[column * stride..][..width * stride].split_at_mut(reach * stride);
+            let (known, pivot) = pivots[column..][..width].split_at_mut(reach);
+            let runs = || earlier[reach..].chunks_exact(stride - 1).zip(&*known);
+            let rest = runs().fold(*value, |rest, (run, [_, solved])| rest - run[0] * solved);
+            for start in (0..width).step_by(W) {
+                let near = runs().skip(start).map(|(run, [inverse, _])| (run, run[0] * inverse));
+                let sums: [f64; W] = combine(near, start);
+                for (below, sum) in (start..width).zip(sums) {
+                    own[below] = matrix.entries[below * size + column] - sum;
+                }
+            }
+            let inverse = 1.0 / own[0];
+            (*value, pivot[0]) = (rest, [inverse, rest * inverse]);
+            for (diagonal, entry) in self.entries.chunks_exact_mut(size).zip(&*own) {
+                diagonal[column] = entry * inverse;
+            }
+            self.entries[column] = inverse;
+        }
     }
 
     /// Turns derivatives by the entries of D and L into those by the entries of the matrix that has this `factor`.
@@ -170,14 +154,35 @@ impl Band {
             }
             return;
         }
-        let mut columns = self.columns();
-        let factors = factor.columns();
-        vectorise!(_simd => match self.bandwidth + 1 {
-            4 => pull_back_elimination(&mut columns, &factors, 4),
-            6 => pull_back_elimination(&mut columns, &factors, 6),
-            width => pull_back_elimination(&mut columns, &factors, width),
-        });
-        self.set_columns(&columns);
+        with_width!(self.bandwidth + 1, W, width => self.pull_back_elimination::<W>(factor, width));
+    }
+
+    /// The later columns are kept as those of a symmetric matrix, above its diagonal as well as below, with that diagonal doubled.
+    #[inline(always)]
+    fn pull_back_elimination<const W: usize>(&mut self, factor: &Band, width: usize) {
+        let (size, reach, stride) = (self.size, width - 1, 2 * width + W);
+        let mut columns = vec![0.0; (size + width) * stride];
+        let mut slopes = vec![0.0; width];
+        for column in (0..size).rev() {
+            let (own, later) = columns[column * stride + reach..][..width * stride].split_at_mut(stride - 1);
+            let later = &mut later[..reach * (stride - 1)];
+            for (slope, diagonal) in slopes.iter_mut().zip(factor.entries.chunks_exact(size)) {
+                *slope = diagonal[column];
+            }
+            for start in (1..width).step_by(W) {
+                let runs = later.chunks_exact(stride - 1).zip(slopes[1..].iter().copied()).rev();
+                own[start..][..W].copy_from_slice(&combine::<W>(runs, start));
+            }
+            let mut diagonal = self.entries[column];
+            let below = self.entries[size..].chunks_exact_mut(size).zip(later.chunks_exact_mut(stride - 1));
+            for ((entries, mirrored), (own, slope)) in below.zip(own[1..].iter_mut().zip(&slopes[1..])) {
+                let direct = entries[column] * slopes[0];
+                diagonal += slope * (0.5 * *own - direct);
+                *own = direct - *own;
+                (entries[column], mirrored[0]) = (*own, *own);
+            }
+            (self.entries[column], own[0]) = (diagonal, 2.0 * diagonal);
+        }
     }
 
     /// Replaces each v by L⁻¹·v. A few side by side take no longer than one.

@@ -1,5 +1,6 @@
 //! The tests of `ehmm-math`.
 
+mod band;
 mod diagnostics;
 mod lengths;
 mod simd;
