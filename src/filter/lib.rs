@@ -28,6 +28,7 @@ pub mod path;
 pub mod probe;
 pub mod replay;
 pub mod scale_mixture;
+mod symmetric;
 pub mod volatility;
 
 use ehmm_math::simd::reduce::all_within;

@@ -40,6 +40,11 @@ impl Seeds {
     pub fn add(&mut self, output: usize, time: usize, value: f64) {
         self.values[output * self.times + time] += value;
     }
+
+    /// They are laid out as a linearisation's [cells](Linearisation::cell).
+    pub fn values(&mut self) -> &mut [f64] {
+        &mut self.values
+    }
 }
 
 /// Fills `out` with an input of a recursion's tapes, from some time on.
@@ -122,18 +127,32 @@ impl Linearisation {
         }
     }
 
+    /// The place of an output at some time among the [values](Linearisation::values).
+    #[inline(always)]
+    pub fn cell(&self, output: usize, time: usize) -> usize {
+        output * self.times + time
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
     #[inline(always)]
     pub fn at(&self, output: usize, time: usize) -> f64 {
-        self.values[output * self.times + time]
+        self.values[self.cell(output, time)]
+    }
+
+    /// Adds some slopes, each an output for one place, to a vector over the slots of a ring.
+    #[inline(always)]
+    pub fn add_slopes(&self, slopes: &[(Place, usize)], (ring, time): (&Ring, usize), out: &mut [f64]) {
+        for &(place, output) in slopes {
+            out[ring.slot(place)] += self.at(output, time);
+        }
     }
 
     /// An output, or NaN if it is not finite.
     pub fn strictly_at(&self, output: usize, time: usize) -> f64 {
-        if self.undefined.binary_search(&(output * self.times + time)).is_ok() {
-            f64::NAN
-        } else {
-            self.at(output, time)
-        }
+        if self.undefined.binary_search(&self.cell(output, time)).is_ok() { f64::NAN } else { self.at(output, time) }
     }
 
     /// An entry of the path on the scale of its noise, and the [derivative](jacobian) from there to its state's scale.

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use ehmm_math::simd::reduce::sum_of_lanes;
 use ehmm_model::trellis::{EDGES, NODES, Trellis};
 
 /// The row that each lane has in one table at one step.
@@ -48,16 +49,11 @@ impl<const W: usize> Cells<W> {
     }
 
     #[inline(always)]
-    pub fn add(&self, table: &mut [f64], column: usize, mut values: [f64; W]) {
+    pub fn add(&self, table: &mut [f64], column: usize, values: [f64; W]) {
         if !self.is_shared {
             return (0..W).for_each(|lane| table[self.starts[lane] + column] += values[lane]);
         }
-        let mut half = W / 2;
-        while half > 0 {
-            (0..half).for_each(|lane| values[lane] += values[lane + half]);
-            half /= 2;
-        }
-        table[self.starts[0] + column] += values[0];
+        table[self.starts[0] + column] += sum_of_lanes(values);
     }
 }
 

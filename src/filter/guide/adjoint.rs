@@ -3,14 +3,13 @@
 //! A walk runs forwards, so its adjoint runs backwards, and a policy is the other way round. Each step of either only
 //! adds to what later steps read, so the adjoints need no more than the rules and the walk's own records.
 
-use ehmm_math::matrix::dot;
-use ehmm_math::simd::vectorise;
 use ehmm_model::Structure;
 use ehmm_model::calculus::recursion::{Draw, Recursion};
 
 use super::policy::{Policy, Rule};
 use super::walk::Walk;
 use crate::linearisation::{Linearisation, Ring, Seeds, jacobian};
+use crate::symmetric::{Symmetric, dot, set_scaled, with_size};
 
 type Model<'a> = (&'a Structure, &'a Recursion);
 
@@ -55,10 +54,7 @@ impl Adjoint {
         for time in (0..times).rev() {
             let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
             match goal {
-                Goal::LogDensity => {
-                    let slopes = part.expansion.gradient.iter();
-                    slopes.for_each(|&(place, output)| weights[ring.slot(place)] += linearisation.at(output, time))
-                }
+                Goal::LogDensity => linearisation.add_slopes(&part.expansion.gradient, (&ring, time), &mut weights),
                 Goal::Path(by_path) => {
                     (0..states).for_each(|state| weights[ring.slot((state, 0))] += by_path[state * times + time])
                 }
@@ -108,13 +104,13 @@ impl Adjoint {
     ) {
         self.seeds.reset(linearisation);
         by_path.fill(0.0);
-        vectorise!(_simd => self.through_policy(model, walked, linearisation, by_path));
+        with_size!(model.1.places.len(), W, size => self.through_policy::<W>((model, size), walked, linearisation, by_path));
     }
 
     #[inline(always)]
-    fn through_policy(
+    fn through_policy<const W: usize>(
         &mut self,
-        (structure, recursion): Model,
+        ((structure, recursion), size): (Model, usize),
         (walk, policy): (&Walk, &Policy),
         linearisation: &Linearisation,
         by_path: &mut [f64],
@@ -122,37 +118,36 @@ impl Adjoint {
         let times = structure.times;
         let states = structure.states.len();
         let mut ring = Ring::new(recursion, 0);
-        let size = ring.size;
-        // The derivatives by the policy's running gradient, and by its precision as a symmetric matrix.
-        let mut by_gradient = vec![0.0; size];
-        let mut by_precision = vec![0.0; size * size];
-        // That matrix times the rule's row, and times the line's slopes.
-        let [mut along_row, mut along_slopes, mut deviations, mut by_origin] = [(); 4].map(|()| vec![0.0; size]);
+        // The derivatives by the policy's running precision and gradient; a rule's row and a line's slopes; and the first of those
+        // derivatives times each.
+        let mut memory = Vec::new();
+        let (mut by_precision, [by_gradient, row, slopes, along_row, along_slopes, deviations, by_origin]) =
+            Symmetric::<W>::with_vectors(&mut memory, size);
         let mut entries = vec![0; size];
         for time in 0..times {
             let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
             for (state, (line, &draw)) in part.expansion.lines.iter().zip(&part.draws).enumerate() {
                 let (own, index, entry) = (ring.slot((state, 0)), time * states + state, state * times + time);
                 let Rule { centre, slope, curvature, shift } = policy.rules[index];
-                let row = &policy.rows[index * size..][..size];
+                row[..size].copy_from_slice(&policy.rows[index * size..][..size]);
                 let [by_walk_slope, by_walk_curvature] = self.by_rules[index];
-                let slopes =
-                    || line.slopes.iter().map(|&(place, output)| (ring.slot(place), linearisation.at(output, time)));
-                combine(&mut along_row, &by_precision, row.iter().copied().enumerate());
-                combine(&mut along_slopes, &by_precision, slopes());
-                let with_slopes = |vector: &[f64]| slopes().map(|(slot, slope)| slope * vector[slot]).sum::<f64>();
+                slopes.fill(0.0);
+                linearisation.add_slopes(&line.slopes, (&ring, time), slopes);
+                by_precision.times(row, along_row);
+                by_precision.times(slopes, along_slopes);
 
                 let deviation = linearisation.at(line.centre, time) - centre;
                 let sd = linearisation.at(line.sd, time);
                 let variance = sd * sd;
                 let shrink = 1.0 / (1.0 + curvature * variance);
                 let pull = (slope - curvature * deviation) * shrink;
-                let by_kept = -dot(row, &along_row);
-                let by_shift = -dot(row, &by_gradient);
-                let by_pull = with_slopes(&by_gradient) + by_shift * variance;
-                let square = with_slopes(&along_slopes);
-                let by_log_shrink =
-                    shrink * (2.0 * with_slopes(&along_row) + curvature * square + by_kept * variance) + by_pull * pull;
+                let by_kept = -dot::<W>(row, along_row);
+                let by_shift = -dot::<W>(row, by_gradient);
+                let by_pull = dot::<W>(slopes, by_gradient) + by_shift * variance;
+                let square = dot::<W>(slopes, along_slopes);
+                let by_log_shrink = shrink
+                    * (2.0 * dot::<W>(slopes, along_row) + curvature * square + by_kept * variance)
+                    + by_pull * pull;
                 let by_slope = by_walk_slope + by_pull * shrink;
                 let by_deviation = by_shift - by_pull * curvature * shrink;
                 let by_variance = by_shift * pull + shrink * (by_kept - by_log_shrink * curvature);
@@ -169,8 +164,8 @@ impl Adjoint {
 
                 let scale = recursion.scales[state];
                 let factor = linearisation.on_noise_scale(draw, scale, entry).1;
-                let by_row = &mut along_row;
-                for slot in 0..size {
+                let by_row = &mut *along_row;
+                for slot in 0..by_row.len() {
                     by_row[slot] = 2.0 * shrink * (along_slopes[slot] - variance * by_row[slot])
                         - shift * by_gradient[slot]
                         - by_walk_slope * deviations[slot];
@@ -180,16 +175,14 @@ impl Adjoint {
                 if let Draw::Noisy(noise, _) = draw
                     && noise != scale
                 {
-                    let by_log_factor = by_slope * slope + 2.0 * by_curvature * curvature + dot(by_row, row);
+                    let by_log_factor = by_slope * slope + 2.0 * by_curvature * curvature + dot::<W>(by_row, row);
                     by_path[entry] += by_log_factor
                         * (noise.log_jacobian_slope(centre) / factor
                             - scale.log_jacobian_slope(linearisation.unconstrained[entry]));
                 }
-                for slot in 0..size {
-                    by_precision[own * size + slot] = 0.5 * factor * by_row[slot];
-                    by_precision[slot * size + own] = 0.5 * factor * by_row[slot];
-                }
-                by_precision[own * size + own] = by_curvature * factor * factor;
+                set_scaled::<W>(slopes, 0.5 * factor, by_row);
+                slopes[own] = by_curvature * factor * factor;
+                by_precision.set(own, slopes);
                 by_gradient[own] = by_slope * factor;
                 by_path[std::mem::replace(&mut entries[own], entry)] += std::mem::take(&mut by_origin[own]);
                 deviations[own] = walk.deviations[entry];
@@ -197,22 +190,18 @@ impl Adjoint {
             for &(place, output) in &part.expansion.gradient {
                 self.seeds.add(output, time, by_gradient[ring.slot(place)]);
             }
-            for &(first, second, output) in &part.expansion.precision {
-                let sides = if first == second { 1.0 } else { 2.0 };
-                self.seeds.add(output, time, sides * by_precision[ring.slot(first) * size + ring.slot(second)]);
+            for square in &part.expansion.precision {
+                slopes.fill(0.0);
+                linearisation.add_slopes(&square.direction, (&ring, time), slopes);
+                by_precision.times(slopes, along_slopes);
+                self.seeds.add(square.weight, time, dot::<W>(slopes, along_slopes));
+                let weight = linearisation.at(square.weight, time);
+                for &(place, output) in &square.direction {
+                    self.seeds.add(output, time, 2.0 * weight * along_slopes[ring.slot(place)]);
+                }
             }
             ring.go_on();
         }
-        entries.into_iter().zip(by_origin).for_each(|(entry, by_origin)| by_path[entry] += by_origin);
-    }
-}
-
-/// Sets `out` to a sum of some rows of a square matrix, each given by its index and its weight.
-#[inline(always)]
-fn combine(out: &mut [f64], matrix: &[f64], rows: impl Iterator<Item = (usize, f64)>) {
-    let size = out.len();
-    out.fill(0.0);
-    for (row, weight) in rows.filter(|row| row.1 != 0.0) {
-        out.iter_mut().zip(&matrix[row * size..][..size]).for_each(|(out, entry)| *out += weight * entry);
+        entries.into_iter().zip(by_origin).for_each(|(entry, by_origin)| by_path[entry] += *by_origin);
     }
 }

@@ -74,9 +74,8 @@ impl ExtendedKalman {
                 linearisation.on_noise_scale(draw, recursion.scales[state], state * structure.times + time);
             let own = ring.slot((state, 0));
             let mut slopes = vec![0.0; size];
-            line.slopes
-                .iter()
-                .for_each(|&(place, output)| slopes[ring.slot(place)] = factor * linearisation.at(output, time));
+            linearisation.add_slopes(&line.slopes, (ring, time), &mut slopes);
+            slopes.iter_mut().for_each(|slope| *slope *= factor);
             mean[own] = factor * (linearisation.at(line.centre, time) - centre) + dot(&slopes, mean);
             let mut shared: Vec<f64> = covariance.iter().map(|row| dot(row, &slopes)).collect();
             shared[own] = dot(&shared, &slopes) + (factor * linearisation.at(line.sd, time)).powi(2);
@@ -84,18 +83,10 @@ impl ExtendedKalman {
             covariance[own] = shared;
         }
         let mut gradient = vec![0.0; size];
-        let mut precision = vec![vec![0.0; size]; size];
-        part.expansion
-            .gradient
-            .iter()
-            .for_each(|&(place, output)| gradient[ring.slot(place)] = linearisation.at(output, time));
-        for &(first, second, output) in &part.expansion.precision {
-            let first = ring.slot(first);
-            let second = ring.slot(second);
-            precision[first][second] = linearisation.at(output, time);
-            precision[second][first] = linearisation.at(output, time);
-        }
-        for (weight, direction) in pieces(precision) {
+        linearisation.add_slopes(&part.expansion.gradient, (ring, time), &mut gradient);
+        for square in &part.expansion.precision {
+            let (weight, mut direction) = (linearisation.at(square.weight, time), vec![0.0; size]);
+            linearisation.add_slopes(&square.direction, (ring, time), &mut direction);
             let gains: Vec<f64> = covariance.iter().map(|row| dot(row, &direction)).collect();
             let factor = weight / (1.0 + weight * dot(&gains, &direction));
             let pull = factor * dot(&direction, mean);

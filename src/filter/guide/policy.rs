@@ -4,11 +4,11 @@
 //! summed out against its own distribution. That scales its row by 1 / (1 + a·σ²), which needs no inverse of σ, and so
 //! serves a computed state as it stands.
 
-use ehmm_math::simd::vectorise;
 use ehmm_model::Structure;
 use ehmm_model::calculus::recursion::Recursion;
 
 use crate::linearisation::{Linearisation, Ring};
+use crate::symmetric::{Symmetric, add_scaled, dot, set_scaled, with_size};
 
 /// What the later data say of one variable u, on the scale of its noise. They add (`slope` − c·δ)·d − ½ `curvature`·d²
 /// to its log density, where d is u − `centre`, and c its row.
@@ -45,55 +45,43 @@ impl Policy {
         if self.rules.is_empty() {
             self.blind(model);
         }
-        // With its size known, a small model's loops are unrolled.
-        match model.1.places.len() {
-            2 => self.fit_in(model, linearisation, 2),
-            3 => self.fit_in(model, linearisation, 3),
-            4 => self.fit_in(model, linearisation, 4),
-            size => vectorise!(_simd => self.fit_in(model, linearisation, size)),
-        }
+        with_size!(model.1.places.len(), W, size => self.fit_in::<W>(model, linearisation, size));
     }
 
     #[inline(always)]
-    fn fit_in(&mut self, (structure, recursion): (&Structure, &Recursion), linearisation: &Linearisation, size: usize) {
+    fn fit_in<const W: usize>(
+        &mut self,
+        (structure, recursion): (&Structure, &Recursion),
+        linearisation: &Linearisation,
+        size: usize,
+    ) {
         let times = structure.times;
         let states = structure.states.len();
         let mut ring = Ring::new(recursion, structure.times - 1);
-        let mut vectors = vec![0.0; 2 * size];
-        let mut precision = vec![0.0; size * size];
-        let (gradient, shared) = vectors[..2 * size].split_at_mut(size);
-        let precision = &mut precision[..size * size];
+        let mut memory = Vec::new();
+        let (mut precision, [gradient, row, slopes]) = Symmetric::<W>::with_vectors(&mut memory, size);
         self.origin.clone_from(&linearisation.unconstrained);
         self.distance = 0.0;
         for time in (0..times).rev() {
             let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
-            part.expansion
-                .gradient
-                .iter()
-                .for_each(|&(place, output)| gradient[ring.slot(place)] += linearisation.at(output, time));
-            for &(first, second, output) in &part.expansion.precision {
-                let first = ring.slot(first);
-                let second = ring.slot(second);
-                precision[first * size + second] += linearisation.at(output, time);
-                precision[second * size + first] += if first == second { 0.0 } else { linearisation.at(output, time) };
+            linearisation.add_slopes(&part.expansion.gradient, (&ring, time), gradient);
+            for square in &part.expansion.precision {
+                slopes.fill(0.0);
+                linearisation.add_slopes(&square.direction, (&ring, time), slopes);
+                precision.add_square(linearisation.at(square.weight, time), slopes);
             }
             for (state, (line, &draw)) in part.expansion.lines.iter().zip(&part.draws).enumerate().rev() {
                 let own = ring.slot((state, 0));
                 let index = time * states + state;
                 let (centre, factor) =
                     linearisation.on_noise_scale(draw, recursion.scales[state], state * times + time);
-                let row = &mut self.rows[index * size..][..size];
                 let slope = std::mem::take(&mut gradient[own]) * factor;
-                let curvature = (precision[own * size + own] * factor * factor).max(0.0);
-                precision[own * size + own] = 0.0;
-                for other in 0..size {
-                    row[other] = std::mem::take(&mut precision[own * size + other]) * factor;
-                    precision[other * size + own] = 0.0;
-                }
+                let curvature = (precision.take(own, slopes) * factor * factor).max(0.0);
+                set_scaled::<W>(row, factor, slopes);
                 let deviation = linearisation.at(line.centre, time) - centre;
                 let variance = linearisation.at(line.sd, time).powi(2);
-                if !(row.iter().sum::<f64>() + slope + curvature * (1.0 + variance) + deviation).is_finite() {
-                    row.fill(0.0);
+                if !(dot::<W>(row, row) + slope + curvature * (1.0 + variance) + deviation).is_finite() {
+                    self.rows[index * size..][..size].fill(0.0);
                     self.rules[index] = Rule::default();
                     continue;
                 }
@@ -101,32 +89,19 @@ impl Policy {
                 let kept = variance * shrink;
                 let pull = (slope - curvature * deviation) * shrink;
                 let shift = deviation + variance * pull;
+                self.rows[index * size..][..size].copy_from_slice(&row[..size]);
                 self.rules[index] = Rule { centre, slope, curvature, shift };
                 if kept > 0.0 {
                     self.distance += shift * shift / kept;
-                    for (entries, &share) in precision.chunks_exact_mut(size).zip(&*row) {
-                        entries.iter_mut().zip(&*row).for_each(|(entry, other)| *entry -= kept * share * other);
-                    }
+                    precision.add_square(-kept, row);
                 }
-                gradient.iter_mut().zip(&*row).for_each(|(entry, share)| *entry -= shift * share);
+                add_scaled::<W>(gradient, -shift, row);
                 // With w the line's slopes, the precision gains w·sᵀ + s·wᵀ for s = shrink·(row + ½·curvature·w).
-                shared.iter_mut().zip(&*row).for_each(|(shared, share)| *shared = shrink * share);
-                for &(place, output) in &line.slopes {
-                    shared[ring.slot(place)] += 0.5 * shrink * curvature * linearisation.at(output, time);
-                }
-                for &(place, output) in &line.slopes {
-                    let parent = ring.slot(place);
-                    let weight = linearisation.at(output, time);
-                    gradient[parent] += pull * weight;
-                    precision[parent * size..][..size]
-                        .iter_mut()
-                        .zip(&*shared)
-                        .for_each(|(entry, share)| *entry += weight * share);
-                    precision
-                        .chunks_exact_mut(size)
-                        .zip(&*shared)
-                        .for_each(|(entries, share)| entries[parent] += weight * share);
-                }
+                slopes.fill(0.0);
+                linearisation.add_slopes(&line.slopes, (&ring, time), slopes);
+                add_scaled::<W>(gradient, pull, slopes);
+                add_scaled::<W>(row, 0.5 * curvature, slopes);
+                precision.add_product(shrink, row, slopes);
             }
             ring.go_back();
         }

@@ -233,10 +233,13 @@ impl Twisted {
         for &(place, output) in &expansion.gradient {
             add_scaled(&mut self.twists, -linearisation.at(output, time), &self.deviations[ring.slot(place)]);
         }
-        for &(first, second, output) in &expansion.precision {
-            let factor = linearisation.at(output, time) * if first == second { 0.5 } else { 1.0 };
-            let pairs = self.deviations[ring.slot(first)].iter().zip(&self.deviations[ring.slot(second)]);
-            self.twists.iter_mut().zip(pairs).for_each(|(twist, (first, second))| *twist += factor * first * second);
+        for square in &expansion.precision {
+            self.spare.fill(0.0);
+            for &(place, output) in &square.direction {
+                add_scaled(&mut self.spare, linearisation.at(output, time), &self.deviations[ring.slot(place)]);
+            }
+            let factor = 0.5 * linearisation.at(square.weight, time);
+            self.twists.iter_mut().zip(&self.spare).for_each(|(twist, along)| *twist += factor * along * along);
         }
     }
 

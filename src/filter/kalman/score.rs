@@ -8,61 +8,89 @@
 //! This pass holds P as it stands, and so loses digits where an initial distribution is very vague. It only ever shapes a
 //! proposal.
 
+use std::ops::Range;
+
 use ehmm_expr::tape::Registers;
-use ehmm_math::matrix::dot;
-use ehmm_math::simd::vectorise;
 use ehmm_model::Structure;
-use ehmm_model::calculus::expansion::{Line, PullBack};
+use ehmm_model::calculus::expansion::PullBack;
 use ehmm_model::calculus::recursion::Recursion;
 
 use crate::linearisation::{Linearisation, Ring, Seeds};
+use crate::symmetric::{Symmetric, add_scaled, dot, set_scaled, with_size};
 
+/// It serves one model, whose lines it lists when it is first used.
 #[derive(Default)]
 pub struct Score {
-    lines: Linearisation,
-
+    listing: Listing,
+    linearisation: Linearisation,
     seeds: Seeds,
     registers: [Registers; 2],
-    /// What the backward pass needs of each line in turn: the row of P and the entry of m for each slope that
-    /// varies; and for an observation the gain, its innovation over its variance, and the reciprocal of that variance.
-    stack: Vec<f64>,
+    memory: Vec<f64>,
+    /// What the backward pass needs of each line in turn. For each slope that varies, that is the row of P, and the entry of m. For
+    /// an observation it is the gain, and then its innovation over its variance, and the reciprocal of that variance.
+    vectors: Vec<f64>,
+    numbers: Vec<[f64; 2]>,
 }
 
-#[inline(always)]
-fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
-    out.iter_mut().zip(values).for_each(|(out, value)| *out += factor * value);
-}
-
-/// What a line gives.
+/// What a line gives: the variable in some slot of the ring, or a value.
 #[derive(Clone, Copy)]
 enum Role {
     State(usize),
     Observed(f64),
 }
 
-/// The lines of one step, but for those of volatilities and of values that are missing.
-#[inline(always)]
-fn lines<'a>(
-    (structure, recursion): (&Structure, &'a Recursion),
-    time: usize,
-) -> impl DoubleEndedIterator<Item = (&'a Line, Role)> + use<'a> {
-    let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
-    let role = move |index: usize| match index.checked_sub(part.draws.len()) {
-        None => Role::State(index),
-        Some(series) => Role::Observed(recursion.columns[recursion.series[series]][time]),
-    };
-    let lines = part.expansion.lines.iter().enumerate().map(move |(index, line)| (line, role(index)));
-    lines.filter(|line| match line.1 {
-        Role::State(state) => !recursion.volatilities.contains(&state),
-        Role::Observed(value) => !value.is_nan(),
-    })
+/// A line at one time. It names the [cells](Linearisation::cell) that hold its numbers.
+struct Line {
+    role: Role,
+    centre: usize,
+    sd: usize,
+    slopes: Range<usize>,
 }
 
-/// Whether an output of a step depends on θ or on a volatility.
-#[inline(always)]
-fn varies((structure, recursion): (&Structure, &Recursion), time: usize, output: usize) -> bool {
-    recursion.graph[recursion.parts[usize::from(!structure.timeline.is_start(time))].expansion.outputs[output]]
-        .is_continuous
+#[derive(Clone, Copy)]
+struct Slope {
+    slot: usize,
+    cell: usize,
+    /// Whether it depends on θ or on a volatility.
+    varies: bool,
+}
+
+/// The lines of all the steps, but for those of volatilities and of values that are missing.
+#[derive(Default)]
+struct Listing {
+    lines: Vec<Line>,
+    slopes: Vec<Slope>,
+    /// The count of the ring's slots.
+    size: usize,
+}
+
+impl Listing {
+    fn new((structure, recursion): (&Structure, &Recursion), linearisation: &Linearisation) -> Self {
+        let mut ring = Ring::narrow(recursion, 0);
+        let mut listing = Listing { size: ring.size, ..Listing::default() };
+        for time in 0..structure.times {
+            let part = &recursion.parts[usize::from(!structure.timeline.is_start(time))];
+            let cell = |output: usize| linearisation.cell(output, time);
+            for (index, line) in part.expansion.lines.iter().enumerate() {
+                let series = index.checked_sub(part.draws.len());
+                let role = match series.map(|series| recursion.columns[recursion.series[series]][time]) {
+                    None if !recursion.volatilities.contains(&index) => Role::State(ring.slot((index, 0))),
+                    Some(value) if !value.is_nan() => Role::Observed(value),
+                    _ => continue,
+                };
+                let start = listing.slopes.len();
+                listing.slopes.extend(line.slopes.iter().map(|&(place, output)| Slope {
+                    slot: ring.slot(place),
+                    cell: cell(output),
+                    varies: recursion.graph[part.expansion.outputs[output]].is_continuous,
+                }));
+                let slopes = start..listing.slopes.len();
+                listing.lines.push(Line { role, centre: cell(line.centre), sd: cell(line.sd), slopes });
+            }
+            ring.go_on();
+        }
+        listing
+    }
 }
 
 impl Score {
@@ -74,109 +102,98 @@ impl Score {
         path: &[f64],
         gradients: [&mut [f64]; 2],
     ) {
-        self.lines.expand(model, theta, path, &mut self.registers);
-        self.seeds.reset(&self.lines);
-        // With its size known, each row of a small model is one vector.
-        vectorise!(_simd => match Ring::narrow(model.1, 0).size {
-            ..=4 => self.smooth(model, 4),
-            5..=8 => self.smooth(model, 8),
-            size => self.smooth(model, size),
+        self.linearisation.expand(model, theta, path, &mut self.registers);
+        self.seeds.reset(&self.linearisation);
+        if self.listing.size == 0 {
+            self.listing = Listing::new(model, &self.linearisation);
+        }
+        with_size!(self.listing.size, W, size => {
+            self.filter::<W>(size);
+            self.smooth::<W>(size);
         });
         let kind = if model.1.volatilities.is_empty() { PullBack::All } else { PullBack::AllAndStates };
-        self.lines.pull_back(model, theta, (kind, &mut self.seeds), &mut self.registers[0], gradients);
+        self.linearisation.pull_back(model, theta, (kind, &mut self.seeds), &mut self.registers[0], gradients);
     }
 
-    /// Sets the seeds. `size` is at least the count of the ring's slots.
+    /// Leaves what the backward pass needs.
     #[inline(always)]
-    fn smooth(&mut self, model: (&Structure, &Recursion), size: usize) {
-        let mut cells = vec![0.0; size * (size + 2)];
-        self.filter(model, size, &mut cells);
-        cells.fill(0.0);
-        let (pulls, rest) = cells.split_at_mut(size);
-        let (shared, information) = rest.split_at_mut(size);
-        let mut ring = Ring::narrow(model.1, model.0.times - 1);
-        let mut stack = &self.stack[..];
-        for time in (0..model.0.times).rev() {
-            for (line, role) in lines(model, time).rev() {
-                // `shared` becomes what the line's noise has in common with each variable, in N.
-                let (pull, taken) = if let Role::State(state) = role {
-                    let own = ring.slot((state, 0));
-                    shared.copy_from_slice(&information[own * size..][..size]);
-                    information[own * size..][..size].fill(0.0);
-                    (0..size).for_each(|row| information[row * size + own] = 0.0);
-                    (std::mem::take(&mut pulls[own]), std::mem::take(&mut shared[own]))
-                } else {
-                    let record;
-                    (stack, record) = stack.split_at(stack.len() - size - 2);
-                    let gains = &record[..size];
-                    shared.fill(0.0);
-                    (0..size).for_each(|row| add_scaled(shared, -gains[row], &information[row * size..][..size]));
-                    (record[size] - dot(gains, pulls), record[size + 1] - dot(gains, shared))
-                };
-                self.seeds.add(line.centre, time, pull);
-                self.seeds.add(line.sd, time, self.lines.at(line.sd, time) * (pull * pull - taken));
-                for &(place, output) in &line.slopes {
-                    let (slot, slope) = (ring.slot(place), self.lines.at(output, time));
-                    pulls[slot] += pull * slope;
-                    (0..size).for_each(|row| information[row * size + slot] += slope * shared[row]);
-                    shared[slot] += taken * slope;
-                    add_scaled(&mut information[slot * size..][..size], slope, shared);
-                }
-                for &(_, output) in line.slopes.iter().rev().filter(|slope| varies(model, time, slope.1)) {
-                    let record;
-                    (stack, record) = stack.split_at(stack.len() - size - 1);
-                    let terms = (0..size).map(|slot| record[slot] * (pull * pulls[slot] - shared[slot]));
-                    self.seeds.add(output, time, pull * record[size] + terms.sum::<f64>());
+    fn filter<const W: usize>(&mut self, size: usize) {
+        let (mut covariance, [means, shared]) = Symmetric::<W>::with_vectors(&mut self.memory, size);
+        let Listing { lines, slopes, .. } = &self.listing;
+        let values = self.linearisation.values();
+        self.vectors.resize((lines.len() + slopes.iter().filter(|slope| slope.varies).count()) * means.len(), 0.0);
+        let mut vectors = self.vectors.chunks_exact_mut(means.len());
+        self.numbers.clear();
+        for line in lines {
+            let slopes = &slopes[line.slopes.clone()];
+            let mut mean = values[line.centre];
+            shared.fill(0.0);
+            for &Slope { slot, cell, varies } in slopes {
+                mean += values[cell] * means[slot];
+                add_scaled::<W>(shared, values[cell], covariance.row(slot));
+                if varies && let Some(kept) = vectors.next() {
+                    set_scaled::<W>(kept, 1.0, covariance.row(slot));
+                    self.numbers.push([means[slot], 0.0]);
                 }
             }
-            ring.go_back();
+            let mut variance = 0.0;
+            for slope in slopes {
+                variance += values[slope.cell] * shared[slope.slot];
+            }
+            let variance = variance.max(0.0) + values[line.sd].powi(2);
+            match line.role {
+                Role::State(own) => {
+                    (means[own], shared[own]) = (mean, variance);
+                    covariance.set(own, shared);
+                }
+                Role::Observed(value) => {
+                    let inverse = 1.0 / variance;
+                    add_scaled::<W>(means, (value - mean) * inverse, shared);
+                    covariance.add_square(-inverse, shared);
+                    set_scaled::<W>(vectors.next().unwrap_or_default(), inverse, shared);
+                    self.numbers.push([(value - mean) * inverse, inverse]);
+                }
+            }
         }
     }
 
-    /// Fills the stack. `cells` is working memory, and starts as zeros.
+    /// Sets the seeds.
     #[inline(always)]
-    fn filter(&mut self, model: (&Structure, &Recursion), size: usize, cells: &mut [f64]) {
-        let (means, rest) = cells.split_at_mut(size);
-        let (shared, covariance) = rest.split_at_mut(size);
-        let mut ring = Ring::narrow(model.1, 0);
-        self.stack.clear();
-        for time in 0..model.0.times {
-            for (line, role) in lines(model, time) {
-                let mut mean = self.lines.at(line.centre, time);
-                shared.fill(0.0);
-                for &(place, output) in &line.slopes {
-                    let (slot, slope) = (ring.slot(place), self.lines.at(output, time));
-                    let row = &covariance[slot * size..][..size];
-                    mean += slope * means[slot];
-                    add_scaled(shared, slope, row);
-                    if varies(model, time, output) {
-                        self.stack.extend_from_slice(row);
-                        self.stack.push(means[slot]);
-                    }
-                }
-                let parts =
-                    line.slopes.iter().map(|&(place, output)| self.lines.at(output, time) * shared[ring.slot(place)]);
-                let variance = parts.sum::<f64>().max(0.0) + self.lines.at(line.sd, time).powi(2);
-                match role {
-                    Role::State(state) => {
-                        let own = ring.slot((state, 0));
-                        means[own] = mean;
-                        shared[own] = variance;
-                        covariance[own * size..][..size].copy_from_slice(shared);
-                        (0..size).for_each(|row| covariance[row * size + own] = shared[row]);
-                    }
-                    Role::Observed(value) => {
-                        let inverse = 1.0 / variance;
-                        add_scaled(means, (value - mean) * inverse, shared);
-                        (0..size).for_each(|row| {
-                            add_scaled(&mut covariance[row * size..][..size], -shared[row] * inverse, shared)
-                        });
-                        self.stack.extend(shared.iter().map(|shared| shared * inverse));
-                        self.stack.extend([(value - mean) * inverse, inverse]);
-                    }
+    fn smooth<const W: usize>(&mut self, size: usize) {
+        let (mut information, [pulls, shared, direction]) = Symmetric::<W>::with_vectors(&mut self.memory, size);
+        let (values, seeds) = (self.linearisation.values(), self.seeds.values());
+        let stride = pulls.len();
+        let mut end = self.numbers.len();
+        for line in self.listing.lines.iter().rev() {
+            let slopes = &self.listing.slopes[line.slopes.clone()];
+            // `shared` becomes what the line's noise has in common with each variable, in N.
+            let (pull, taken) = if let Role::State(own) = line.role {
+                (std::mem::take(&mut pulls[own]), information.take(own, shared))
+            } else {
+                end -= 1;
+                let (gains, [pull, inverse]) = (&self.vectors[end * stride..][..stride], self.numbers[end]);
+                information.times(gains, direction);
+                set_scaled::<W>(shared, -1.0, direction);
+                (pull - dot::<W>(gains, pulls), inverse + dot::<W>(gains, direction))
+            };
+            seeds[line.centre] += pull;
+            seeds[line.sd] += values[line.sd] * (pull * pull - taken);
+            direction.fill(0.0);
+            for slope in slopes {
+                direction[slope.slot] += values[slope.cell];
+            }
+            add_scaled::<W>(pulls, pull, direction);
+            add_scaled::<W>(shared, 0.5 * taken, direction);
+            information.add_product(1.0, shared, direction);
+            add_scaled::<W>(shared, 0.5 * taken, direction);
+            add_scaled::<W>(shared, -pull, pulls);
+            for slope in slopes.iter().rev() {
+                if slope.varies {
+                    end -= 1;
+                    seeds[slope.cell] +=
+                        pull * self.numbers[end][0] - dot::<W>(&self.vectors[end * stride..][..stride], shared);
                 }
             }
-            ring.go_on();
         }
     }
 }

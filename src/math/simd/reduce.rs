@@ -5,11 +5,22 @@ use fearless_simd::prelude::*;
 use super::lanes::{LANES, Operand, kernel, pad, update};
 use super::math::{Doubles, exp};
 
-/// Adds the lanes in one order on every path.
+/// Adds the lanes in one order on every path. `W` is a power of two.
+#[inline(always)]
+pub fn sum_of_lanes<const W: usize>(mut values: [f64; W]) -> f64 {
+    let mut half = W / 2;
+    while half > 0 {
+        for lane in 0..half {
+            values[lane] += values[lane + half];
+        }
+        half /= 2;
+    }
+    values[0]
+}
+
 #[inline(always)]
 pub(super) fn total<S: Simd>(values: Doubles<S>) -> f64 {
-    let v = values.to_array();
-    ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]))
+    sum_of_lanes(values.to_array())
 }
 
 #[inline(always)]

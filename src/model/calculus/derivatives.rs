@@ -4,7 +4,7 @@ use ehmm_expr::graph::Input;
 use ehmm_expr::tape::Tape;
 use ehmm_expr::term::{Algebra, Term};
 
-use super::curvature;
+use super::curvature::{self, Square};
 use super::laws::{self, Law};
 use crate::formulas::Formulas;
 use crate::structure::Structure;
@@ -66,7 +66,8 @@ impl Derivatives {
         let mut expansion: Vec<_> = (0..).map(Entry::Gradient).zip(algebra.gradient(&slopes, &places)).collect();
         let shares: Vec<_> = laws.iter().map(|law| (law.mask, curvature::precision(law, &places))).collect();
         for (row, column) in (0..places.len()).flat_map(|row| (0..=row).map(move |column| (row, column))) {
-            let sum = shares.iter().fold(zero, |sum, (mask, share)| sum + mask.select(share[row][column], zero));
+            let entry = |squares: &[Square<'a>]| squares.iter().fold(zero, |sum, square| sum + square.at(row, column));
+            let sum = shares.iter().fold(zero, |sum, (mask, share)| sum + mask.select(entry(share), zero));
             expansion.push((Entry::Precision(row, column), sum));
         }
         expansion.retain(|output| !output.1.is_zero());

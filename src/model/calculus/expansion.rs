@@ -21,6 +21,12 @@ pub struct Line {
     pub sd_slopes: Vec<(Place, usize)>,
 }
 
+/// The outputs that give a matrix of rank one: `weight`·d·dᵀ, for a `direction` d.
+pub struct Square {
+    pub weight: usize,
+    pub direction: Vec<(Place, usize)>,
+}
+
 /// Lines about some values of the states, on their scales.
 #[derive(Default)]
 pub struct Expansion {
@@ -30,7 +36,7 @@ pub struct Expansion {
     pub lines: Vec<Line>,
     /// The gradient and the precision of the potentials.
     pub gradient: Vec<(Place, usize)>,
-    pub precision: Vec<(Place, Place, usize)>,
+    pub precision: Vec<Square>,
     /// The log of each potential, and a term that is zero where it does not apply.
     pub(super) potentials: Vec<[Id; 2]>,
     pub(super) pull_backs: [OnceLock<Routine>; 4],

@@ -15,7 +15,7 @@ use ehmm_expr::tape::Tape;
 use ehmm_expr::term::{Algebra, Term};
 
 use super::curvature;
-use super::expansion::{Expansion, Line, Place};
+use super::expansion::{Expansion, Line, Place, Square};
 use super::laws::{self, Kind, Law, Linearities, Linearity};
 use crate::fault::Role;
 use crate::formulas::{Formulas, Reader};
@@ -323,14 +323,13 @@ impl<'a> Builder<'_, 'a> {
             let parts = law.log_density.parts();
             let (places, own): (Vec<Place>, Vec<Term>) =
                 places.iter().zip(&variables).filter(|it| parts.binary_search(&it.1.id).is_ok()).unzip();
-            for (row, entries) in curvature::precision(law, &own).into_iter().enumerate() {
-                for (column, entry) in entries.into_iter().enumerate().filter(|it| !it.1.is_zero()) {
-                    let sum = sums.entry((places[row], places[column])).or_insert(entry.like(0.0));
-                    *sum = *sum + law.mask.select(entry, entry.like(0.0));
-                }
+            for curvature::Square { weight, direction } in curvature::precision(law, &own) {
+                let sum = sums.entry(outputs.add_slopes(&places, direction)).or_insert(weight.like(0.0));
+                *sum = *sum + law.mask.select(weight, weight.like(0.0));
             }
         }
-        let precision = sums.into_iter().map(|((row, column), sum)| (row, column, outputs.add(sum))).collect();
+        let precision =
+            sums.into_iter().map(|(direction, sum)| Square { weight: outputs.add(sum), direction }).collect();
         let potentials = potentials().map(|law| [law.log_density.id, law.mask.id]).collect();
         outputs.finish(Expansion { lines, gradient, precision, potentials, ..Expansion::default() })
     }
