@@ -128,6 +128,9 @@ pub struct Structure {
     /// every θ.
     #[doc(hidden)]
     pub observations_use_theta: bool,
+    /// The operations in the formulas of one step, or 0 if the model has none.
+    #[doc(hidden)]
+    pub operations: usize,
     /// Whether a distribution reads the new value of another state.
     #[doc(hidden)]
     pub reads_new: bool,
@@ -177,6 +180,7 @@ impl Structure {
             features: 0,
             timeline: Timeline::plain(times),
             observations_use_theta: true,
+            operations: 0,
             reads_new: false,
             has_density: true,
             lagged_series: Vec::new(),

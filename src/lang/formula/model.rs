@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use ehmm_expr::graph::Id;
+use ehmm_expr::graph::{Id, Node};
 use ehmm_model::calculus::Calculus;
 use ehmm_model::calculus::prior::PriorGradient;
 use ehmm_model::calculus::recursion::Recursion;
@@ -62,6 +62,8 @@ impl FormulaModel {
                 .map(|role| Program::new(graph, &roots(role, state..state + 1), &Known::new()))
         };
         structure.observations_use_theta = observation.iter().any(|root| graph[root.1].uses_theta);
+        let needed = graph.needed(transition.iter().chain(&observation).map(|root| root.1));
+        structure.operations = needed.into_iter().filter(|&id| matches!(graph[id].node, Node::Call(..))).count();
         FormulaModel {
             structure: structure.features(features.count),
             initial: Program::new(graph, &roots(Role::Initial, states.clone()), &Known::new()),

@@ -22,6 +22,8 @@ use crate::kernels::runs::divided;
 const USUAL_EVALUATIONS: f64 = 4.0;
 /// A value with its gradient in reverse mode costs about this many values.
 const ADJOINT: f64 = 2.5;
+/// The cost of a state allows for so many operations in the formulas of a step.
+const USUAL_OPERATIONS: usize = 12;
 /// A pass over histories in the lanes of a vector costs about as much as this many over one.
 const BUNDLE: f64 = 2.5;
 
@@ -115,7 +117,9 @@ impl<'m> Costs<'m> {
         let structure = self.model.structure();
         let stages = if structure.is_sequential() { self.components } else { 1.0 };
         let resamplings = structure.timeline.kept_count() as f64;
-        resamplings * 300.0 + self.times * (150.0 * stages + particles as f64 * (self.per_state + self.per_draw + 0.5))
+        let operations = structure.operations.saturating_sub(USUAL_OPERATIONS) as f64;
+        let per_particle = self.per_state + self.per_draw + 0.5 + 0.3 * operations;
+        resamplings * 300.0 + self.times * (150.0 * stages + 60.0 * operations + particles as f64 * per_particle)
     }
 
     pub fn conditional_filter(&self, particles: usize) -> f64 {
@@ -135,7 +139,7 @@ impl<'m> Costs<'m> {
             * if self.components == 1.0 {
                 9.0
             } else {
-                self.components * (12.0 + 3.0 * self.components * self.components)
+                self.components * (12.0 + self.components * (6.0 + self.components / 8.0))
             }
     }
 
@@ -201,7 +205,7 @@ impl<'m> Costs<'m> {
             let tapes = self.tapes(recursion.parts.each_ref().map(|part| &part.expansion.tape), 1.0);
             let size = recursion.places.len() as f64;
             let walk = self.times * self.components * (20.0 + size);
-            let policy = self.times * self.components * (15.0 + 0.7 * size * size);
+            let policy = self.times * self.components * (15.0 + size * (0.7 * size).min(4.0 + size / 8.0));
             if recursion.kind == Kind::Deterministic {
                 (0.0, walk + self.path())
             } else {
