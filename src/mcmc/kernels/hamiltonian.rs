@@ -189,8 +189,10 @@ impl Kernel for Hamiltonian {
         let is_accepted = trajectory.follow(context, &mut posterior, log_weight)
             && posterior.mass_matrix.is_on_the_side_of(&context.state.theta);
         context.divergences.record(trajectory.has_diverged);
+        if !is_accepted || trajectory.was_retried {
+            posterior.gradients.clear();
+        }
         if !context.counts.parameters.record(is_accepted) {
-            gradients.clear();
             return Ok(current);
         }
         let theta = &posterior.mass_matrix.theta;

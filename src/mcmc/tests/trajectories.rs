@@ -1,10 +1,11 @@
-//! Which Hamiltonian trajectories count as divergent.
+//! Hamiltonian trajectories in narrow parts of a distribution, and which of them count as divergent.
 
 use ehmm_mcmc::chain::generator;
 use ehmm_mcmc::kernels::context::Context;
 use ehmm_mcmc::kernels::trajectory::{Target, Trajectory};
+use ehmm_model::Model;
 use ehmm_test_models::model;
-use ehmm_test_stats::seed;
+use ehmm_test_stats::{assert_mean, seed};
 
 const TRAJECTORIES: usize = 200;
 
@@ -25,10 +26,30 @@ impl Target for CutNormal {
     }
 }
 
+/// Neal's funnel: v is standard normal, and x given v has the sd exp(v).
+struct Funnel;
+
+impl Target for Funnel {
+    fn log_weight(&mut self, _: &mut Context, position: &[f64]) -> Option<f64> {
+        let [v, x] = [position[0], position[1]];
+        Some(0.5 * x * x * (1.0 - (-2.0 * v).exp()) - v)
+    }
+
+    fn gradient(&mut self, _: &mut Context, position: &[f64], out: &mut [f64]) -> Option<()> {
+        let [v, x] = [position[0], position[1]];
+        out.copy_from_slice(&[x * x * (-2.0 * v).exp() - 1.0, x * (1.0 - (-2.0 * v).exp())]);
+        Some(())
+    }
+}
+
+fn any_model() -> Box<dyn Model> {
+    let text = "parameters: {s: 'half_normal(1)'}\nstates: {x: {initial: 'normal(0, 1)', transition: 'normal(x, 1)'}}\nobservations: {y: 'normal(x, s)'}";
+    model(text, &[&[0.0]])
+}
+
 /// The counts of the trajectories from a `start` that are accepted, and that diverge.
 fn outcomes(mut target: CutNormal, start: f64) -> (usize, usize) {
-    let text = "parameters: {s: 'half_normal(1)'}\nstates: {x: {initial: 'normal(0, 1)', transition: 'normal(x, 1)'}}\nobservations: {y: 'normal(x, s)'}";
-    let model = model(text, &[&[0.0]]);
+    let model = any_model();
     let mut context = Context::new(model.as_ref(), vec![1.0], generator(seed(), "trajectories"));
     let mut trajectory = Trajectory::new(0.5, 1.0);
     let log_weight = target.log_weight(&mut context, &[start]).unwrap();
@@ -53,7 +74,29 @@ fn a_step_that_is_too_long_for_the_curvature_diverges() {
 }
 
 #[test]
-fn a_trajectory_that_ends_where_there_is_no_density_diverges() {
-    let (accepted, diverged) = outcomes(CutNormal { precision: 1.0, cut: 0.7 }, 0.0);
-    assert!(accepted > 0 && diverged > 0 && accepted + diverged == TRAJECTORIES, "{accepted}, {diverged}");
+fn a_trajectory_that_cannot_end_where_there_is_a_density_diverges() {
+    let (accepted, diverged) = outcomes(CutNormal { precision: 1.0, cut: 0.1 }, 0.0);
+    assert!(accepted > 0 && diverged > 0, "{accepted}, {diverged}");
+}
+
+/// The first attempt's steps are too long wherever v is below about −0.7, and the neck is ten times narrower than that.
+#[test]
+fn shorter_steps_give_the_neck_of_a_funnel_its_mass() {
+    let model = any_model();
+    let mut context = Context::new(model.as_ref(), vec![1.0], generator(seed(), "funnel"));
+    let mut trajectory = Trajectory::new(1.0, 1.0);
+    let mut position = vec![0.0; 2];
+    let draw = |_| {
+        let log_weight = Funnel.log_weight(&mut context, &position).unwrap();
+        trajectory.position.clone_from(&position);
+        if trajectory.follow(&mut context, &mut Funnel, log_weight) {
+            position.clone_from(&trajectory.position);
+        }
+        position[0]
+    };
+    let draws: Vec<f64> = (0..1_000_000).map(draw).collect();
+    for (level, mass) in [(-3.0, 0.001_349_9), (-2.0, 0.022_750), (-1.0, 0.158_655), (0.0, 0.5)] {
+        let is_below: Vec<f64> = draws.iter().map(|&v| f64::from(v < level)).collect();
+        assert_mean(&format!("v < {level}"), &is_below, mass, 0.3 * mass);
+    }
 }
