@@ -55,13 +55,12 @@ pub struct Adaptation {
     pub moments: Moments,
     /// The power of the tempered posterior.
     pub inverse_temperature: f64,
-    /// Whether the Hamiltonian move is expected to do most of the work.
-    pub leads_by_gradient: bool,
+
     /// The autocorrelation time of θ in the last window.
     pub autocorrelation_time: f64,
     /// The factor on what must be learnt.
     pub length: usize,
-    planner: Planner,
+    pub planner: Planner,
     /// The draws behind the pools of each series.
     pools: Vec<Pools>,
     groups: Option<GroupFit>,
@@ -102,14 +101,14 @@ impl Adaptation {
             let blind = if draws.len() <= size + 1 { BLIND_VARIANCE } else { 0.0 };
             Moments { covariance: seen.covariance.blend(1.0, &Lower::of_diagonal(&vec![blind; size]), 1.0), ..seen }
         });
-        let planner = Planner::new(model, suits_laplace, &moments);
+        let mut planner = Planner::new(model, suits_laplace, &moments);
         let regression = regression(model.calculus()).filter(|_| planner.has(Move::NonCentred));
         let learnt = regression.map_or(size, |regression| regression.others.len());
         let has_volatilities = model.conditional().is_some();
-        let leads_by_gradient =
+        planner.leads_by_gradient =
             planner.has(Move::Gradient) && !is_named && (learnt >= GRADIENT_PARAMETERS || has_volatilities);
         let inverse_temperature = match () {
-            _ if leads_by_gradient || has_sweeps => 1.0,
+            _ if planner.leads_by_gradient || has_sweeps => 1.0,
             _ if regression.is_some() && !needs_pools && !planner.has_pools() => MILD_INVERSE_TEMPERATURE,
             _ => INVERSE_TEMPERATURE,
         };
@@ -142,7 +141,6 @@ impl Adaptation {
             tuning,
             moments,
             inverse_temperature,
-            leads_by_gradient,
             autocorrelation_time: 1.0,
             length,
             planner,
@@ -179,7 +177,7 @@ impl Adaptation {
     pub fn plan_window(&mut self, context: &Context) -> f64 {
         self.planner.plan(context.evaluator.model, &mut self.tuning.plan);
         let plan = &self.tuning.plan;
-        let own = plan.iterations().find(|entry| entry.0 == Move::Gradient).filter(|_| self.leads_by_gradient);
+        let own = plan.iterations().find(|entry| entry.0 == Move::Gradient).filter(|_| self.planner.leads_by_gradient);
         own.map_or(1.0, |own| f64::from(plan.iterations().map(|entry| entry.1).sum::<u32>()) / f64::from(own.1))
     }
 
@@ -192,7 +190,7 @@ impl Adaptation {
         let (structure, generator) = (context.shared(), &mut context.generator);
         // The fit to the tempered posterior is kept, so the scales stay as they were then.
         if !self.whole.has_ended_tempering() && !is_stuck {
-            let chosen = scales::choose(&structure.unconstrained_scales(), thetas, effective);
+            let chosen = scales::choose(structure, thetas, effective);
             self.moments = scales::convert(&self.moments, &self.tuning.scales, &chosen);
             self.tuning.scales = chosen;
         }
@@ -221,7 +219,7 @@ impl Adaptation {
     /// draws are enough, and their covariance, being wider, reaches a long tail sooner.
     pub fn fit_metric(&mut self, gradients: &[f64]) {
         let of_draws = metric::of_moments(&self.moments, RAISE);
-        let fitted = self.leads_by_gradient.then(|| metric::fit(&self.tuning.scales, gradients, &of_draws));
+        let fitted = self.planner.leads_by_gradient.then(|| metric::fit(&self.tuning.scales, gradients, &of_draws));
         self.tuning.metric = fitted.flatten().unwrap_or(of_draws);
     }
 

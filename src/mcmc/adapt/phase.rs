@@ -41,6 +41,8 @@ const FEW_TRAJECTORIES: usize = 40;
 /// posterior, so there may be this many times as many.
 const FEW_SWEEPS: usize = 16;
 const MORE_WINDOWS: usize = 2;
+/// Trajectories that mix faster than this need no longer window than the shortest.
+const EASY_AUTOCORRELATION_TIME: f64 = 3.0;
 /// A window is lengthened by at most this factor for the other moves among its trajectories.
 const MOST_DILUTION: f64 = 5.0;
 /// Past this many, a gradient does the work, and needs no longer windows for more.
@@ -84,7 +86,7 @@ impl Phase {
         let has_sweeps = sweeps(context.evaluator.model);
         let (wanted, shortest) = match () {
             _ if adaptation.tuning.plan.holds_shared => (wanted(size), FEW_SWEEPS / 2),
-            _ if adaptation.leads_by_gradient => (FEW_DRAWS + size as f64, FEW_TRAJECTORIES + size),
+            _ if adaptation.planner.leads_by_gradient => (FEW_DRAWS + size as f64, FEW_TRAJECTORIES + size),
             _ if has_sweeps => (wanted(size), FEW_SWEEPS),
             _ => (wanted(size), shortest(size)),
         };
@@ -95,7 +97,16 @@ impl Phase {
         }
         let window = self.window.get_or_insert_with(|| {
             let shortest = (shortest as f64 * adaptation.plan_window(context).min(MOST_DILUTION)) as usize;
-            let least = shortest * if goal.share == 0.0 { 1 + self.windows / 2 } else { 2 };
+            let is_easy =
+                adaptation.planner.leads_by_gradient && adaptation.autocorrelation_time < EASY_AUTOCORRELATION_TIME;
+            let least = shortest
+                * if goal.share == 0.0 {
+                    1 + self.windows / 2
+                } else if is_easy {
+                    1
+                } else {
+                    2
+                };
             let most = shortest * adaptation.length * (GROWTH << self.windows).min(LONGEST);
             adaptation.open_window(
                 context,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::candidates::{self, FIRST_FILTER, LARGEST_GROUP_POOL, has_exact_likelihood};
 use super::joint::Joint;
-use super::shares::{self, GUARD_SHARE, HOPELESS, Rating};
+use super::shares::{self, Claim, GUARD_SHARE, HOPELESS, Rating};
 use super::size_tuning::SizeTuning;
 use super::window::Record;
 use crate::kernels::context::{Context, Tally};
@@ -61,6 +61,8 @@ pub struct Planner {
     is_ample: bool,
     /// Whether a pool has so little noise that it may serve for more updates.
     is_quiet: bool,
+    /// Whether the Hamiltonian move is expected to do most of the work.
+    pub leads_by_gradient: bool,
 }
 
 /// The iterations in a cycle of a pool or a filter, given those of one series.
@@ -80,7 +82,7 @@ impl Planner {
         let candidates: Vec<_> = candidates::first(model, suits_laplace).into_iter().map(candidate).collect();
         let is_ample = suits_laplace || candidates.iter().all(|candidate| candidate.kind().size().is_none());
         let Effort { gradient_steps, noise_steps, .. } = Effort::USUAL;
-        Planner { candidates, gradient_steps, noise_steps, is_ample, is_quiet: false }
+        Planner { candidates, gradient_steps, noise_steps, is_ample, is_quiet: false, leads_by_gradient: false }
     }
 
     /// Returns whether the move is new.
@@ -246,10 +248,19 @@ impl Planner {
         self.usable().map(measurement).collect()
     }
 
-    /// Gives the winner most of the work, and an untried move as much. A loser is dropped if it has less than `least`
+    /// Gives the winner most of the work, and as much to an untried move that may win. A loser is dropped if it has less than `least`
     /// of the winner's speed, but a [safeguard](Planner::guard_share) always stays.
     fn share_out(&self, model: &dyn Model, plan: &mut Plan, least: f64) {
-        let priced = |it: &Candidate| (it.rating, self.cost(model, plan, &it.settings), self.guard_share(it));
+        let priced = |it: &Candidate| Claim {
+            rating: it.rating,
+            cost: self.cost(model, plan, &it.settings),
+            trial: match it.kind() {
+                Move::Flip(_) => HOPELESS,
+                kind if self.leads_by_gradient && kind != Move::Gradient => GUARD_SHARE,
+                _ => 1.0,
+            },
+            kept: self.guard_share(it),
+        };
         let cycles = shares::cycles(&self.usable().map(priced).collect::<Vec<_>>(), least);
         let chosen = self.usable().zip(cycles).filter(|entry| entry.1 > 0);
         plan.schedule = chosen.map(|(it, cycles)| MoveSettings { cycles, ..it.settings.clone() }).collect();

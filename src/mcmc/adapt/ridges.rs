@@ -96,7 +96,7 @@ impl Profile<'_, '_> {
 impl Ridges {
     /// Where a gradient leads, it finds the ridges by itself.
     pub fn are_wanted(context: &Context, adaptation: &Adaptation) -> bool {
-        kind(context.evaluator.model) == Kind::Deterministic && !adaptation.leads_by_gradient
+        kind(context.evaluator.model) == Kind::Deterministic && !adaptation.planner.leads_by_gradient
     }
 
     /// Follows one profile, and returns whether that was the last.

@@ -45,13 +45,22 @@ impl Rating {
     }
 }
 
-/// The cycles of each move in a round, given its rating, its cost and the share that it keeps as a safeguard. A move that has
-/// less than the `least` share of the best speed gets none, unless it is a safeguard.
-pub fn cycles(moves: &[(Rating, f64, Option<f64>)], least: f64) -> Vec<u32> {
-    let best = moves.iter().map(|it| it.0.speed).fold(f64::MIN_POSITIVE, f64::max);
-    let rate = |&(rating, cost, kept): &(Rating, f64, Option<f64>)| {
+/// What decides a move's share of the work.
+pub struct Claim {
+    pub rating: Rating,
+    pub cost: f64,
+    /// The share that it gets until it has been tried, and that which it keeps as a safeguard.
+    pub trial: f64,
+    pub kept: Option<f64>,
+}
+
+/// The cycles of each move in a round. A move that has less than the `least` share of the best speed gets none, unless it is a
+/// safeguard.
+pub fn cycles(moves: &[Claim], least: f64) -> Vec<u32> {
+    let best = moves.iter().map(|it| it.rating.speed).fold(f64::MIN_POSITIVE, f64::max);
+    let rate = |&Claim { rating, cost, trial, kept }: &Claim| {
         let share = match rating.speed / best {
-            _ if rating.evidence == 0.0 || best == f64::MIN_POSITIVE => 1.0,
+            _ if rating.evidence == 0.0 || best == f64::MIN_POSITIVE => trial,
             ratio if ratio < least => kept?,
             ratio if ratio < HOPELESS => kept.unwrap_or(HOPELESS),
             ratio => (ratio * ratio).max(GUARD_SHARE),
