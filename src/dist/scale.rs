@@ -14,8 +14,12 @@ use crate::extremes::Ends;
 pub enum Scale {
     Identity,
     Log,
-    /// A positive value in units of this knee, which becomes its logarithm below the knee.
-    Soft(f64),
+    /// The distance above `low` in units of a `knee`. Within a knee of either bound, it becomes the logarithm of the distance from that.
+    Soft {
+        low: f64,
+        high: f64,
+        knee: f64,
+    },
     /// The logit of the position between two bounds.
     Logit(f64, f64),
     /// The logit of the position of the logarithm, between the logarithms of two bounds.
@@ -37,6 +41,22 @@ pub enum Scale {
 
 /// On the tapered scale, the logit is v·√(1 + v² / TAPER).
 const TAPER: f64 = 12.0;
+/// So many knees from a bound, a soft scale is straight to the last digit.
+const STRAIGHT: f64 = 37.0;
+
+/// ln(1 + eˣ).
+fn softplus(x: f64) -> f64 {
+    match x {
+        f64::NEG_INFINITY => 0.0,
+        STRAIGHT.. => x,
+        _ => x.max(0.0) + libm::log1p(libm::exp(-x.abs())),
+    }
+}
+
+/// 1 − exp(−`distance` / `knee`).
+fn saturation(distance: f64, knee: f64) -> f64 {
+    if distance > STRAIGHT * knee { 1.0 } else { -libm::expm1(-distance / knee) }
+}
 
 impl Scale {
     /// This scale with its tails drawn in, if it is bounded.
@@ -88,7 +108,9 @@ impl Scale {
             }
             Scale::Log => self.ends().expand(libm::log(natural)),
             Scale::Beyond(bound, sign) => libm::log(sign * (natural - bound)),
-            Scale::Soft(knee) => natural / knee + libm::log(-libm::expm1(-natural / knee)),
+            Scale::Soft { low, high, knee } => {
+                (natural - low) / knee + libm::log(saturation(natural - low, knee) / saturation(high - natural, knee))
+            }
             Scale::Logit(low, high) => self.ends().expand(libm::log((natural - low) / (high - natural))),
             Scale::LogLogit(low, high) => Scale::Logit(low, high).to_unconstrained(libm::log(natural)),
             Scale::Tapered(low, high, is_log) => {
@@ -109,7 +131,10 @@ impl Scale {
             Scale::Rounded => unconstrained.round_ties_even() + 0.0,
             Scale::Log => libm::exp(self.ends().compress(unconstrained)),
             Scale::Beyond(bound, sign) => bound + sign * libm::exp(unconstrained),
-            Scale::Soft(knee) => knee * (unconstrained.max(0.0) + libm::log1p(libm::exp(-unconstrained.abs()))),
+            Scale::Soft { low, high, knee } => match (high - low) / knee - unconstrained {
+                rest if rest < unconstrained => high - knee * (softplus(rest) - softplus(-unconstrained)),
+                rest => low + knee * (softplus(unconstrained) - softplus(-rest)),
+            },
             Scale::Logit(low, high) => low + (high - low) / (1.0 + libm::exp(-self.ends().compress(unconstrained))),
             Scale::LogLogit(low, high) => libm::exp(Scale::Logit(low, high).to_natural(unconstrained)),
             Scale::Tapered(low, high, is_log) => Scale::logit(low, high, is_log)
@@ -127,7 +152,10 @@ impl Scale {
                 stored + self.ends().log_slope(stored)
             }
             Scale::Beyond(..) => self.to_unconstrained(natural),
-            Scale::Soft(knee) => libm::log(-knee * libm::expm1(-natural / knee)),
+            Scale::Soft { low, high, knee } => libm::log(
+                knee * saturation(natural - low, knee) * saturation(high - natural, knee)
+                    / saturation(high - low, knee),
+            ),
             Scale::Logit(low, high) => {
                 let odds = (natural - low) / (high - natural);
                 // Even odds are never compressed, and are spared a logarithm.
@@ -150,7 +178,9 @@ impl Scale {
             Scale::Identity | Scale::Rounded => 0.0,
             Scale::Log => self.ends().log_jacobian_slope(unconstrained, |_| 1.0),
             Scale::Beyond(..) => 1.0,
-            Scale::Soft(_) => 1.0 - share(),
+            Scale::Soft { low, high, knee } => {
+                1.0 - share() - 1.0 / (1.0 + libm::exp((high - low) / knee - unconstrained))
+            }
             Scale::Circle { period, .. } => Scale::opened(period).log_jacobian_slope(unconstrained),
             Scale::Logit(..) => {
                 self.ends().log_jacobian_slope(unconstrained, |stored| 1.0 - 2.0 * (1.0 / (1.0 + libm::exp(-stored))))
