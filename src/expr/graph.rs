@@ -23,6 +23,15 @@ pub enum Reading {
     LaggedSeries(usize, usize),
 }
 
+impl Reading {
+    /// The index of the state, or of the series.
+    pub fn state(self) -> usize {
+        let (Reading::Given(state) | Reading::New(state) | Reading::Past(state, _) | Reading::LaggedSeries(state, _)) =
+            self;
+        state
+    }
+}
+
 /// An array over time, which whoever computes an expression provides.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Input {

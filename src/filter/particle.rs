@@ -27,6 +27,37 @@ pub struct Vanished {
     pub role: Role,
 }
 
+/// What estimates the likelihood without bias, and draws a path to go with the estimate.
+pub trait ParticleFilter {
+    /// The log of an estimate of p(y | θ). Given a reference path, it is drawn from its distribution given that path.
+    fn run(
+        &mut self,
+        evaluator: &mut Evaluator,
+        theta: &[f64],
+        reference: Option<&[f64]>,
+        generator: &mut Generator,
+    ) -> Result<f64, Vanished>;
+
+    /// Draws one of the paths of the last run, which must have had a finite estimate.
+    fn draw_path(&mut self, evaluator: &Evaluator, generator: &mut Generator, path: &mut [f64]) -> Option<()>;
+}
+
+impl ParticleFilter for Filter {
+    fn run(
+        &mut self,
+        evaluator: &mut Evaluator,
+        theta: &[f64],
+        reference: Option<&[f64]>,
+        generator: &mut Generator,
+    ) -> Result<f64, Vanished> {
+        Filter::run(self, evaluator, theta, reference, generator)
+    }
+
+    fn draw_path(&mut self, _: &Evaluator, generator: &mut Generator, path: &mut [f64]) -> Option<()> {
+        Filter::draw_path(self, generator, path)
+    }
+}
+
 #[derive(Clone)]
 pub struct Filter {
     particles: Block,

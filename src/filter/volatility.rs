@@ -29,7 +29,7 @@ fn parts<'m>(evaluator: &Evaluator<'m>) -> Model<'m> {
 
 /// The state and the time of each of the volatilities' entries in a path.
 fn entries((structure, recursion): Model) -> impl DoubleEndedIterator<Item = (usize, usize)> {
-    recursion.volatilities.iter().flat_map(move |&state| (0..structure.times).map(move |time| (state, time)))
+    recursion.given.iter().flat_map(move |&state| (0..structure.times).map(move |time| (state, time)))
 }
 
 fn line<'m>((structure, recursion): Model<'m>, state: usize, time: usize) -> &'m Line {

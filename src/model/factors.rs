@@ -45,12 +45,6 @@ pub struct Members {
     observations: Vec<usize>,
 }
 
-fn state_of(reading: Reading) -> usize {
-    let (Reading::Given(state) | Reading::New(state) | Reading::Past(state, _) | Reading::LaggedSeries(state, _)) =
-        reading;
-    state
-}
-
 /// Whether each state only reports: it is computed, it is sure to have a value, and none but such states read it.
 fn reporters(structure: &Structure, formulas: &Formulas) -> Vec<bool> {
     let is_total = |id: Id| match formulas.graph[id].node {
@@ -66,8 +60,13 @@ fn reporters(structure: &Structure, formulas: &Formulas) -> Vec<bool> {
     loop {
         let counts = |role: Role| !matches!(role, Role::Initial(state) | Role::Transition(state) if reports[state]);
         let arguments = formulas.laws.iter().filter(|law| counts(*law.0)).flat_map(|law| law.1.iter().copied());
-        let read: Vec<usize> =
-            formulas.graph.readings(arguments).into_iter().map(state_of).filter(|&state| reports[state]).collect();
+        let read: Vec<usize> = formulas
+            .graph
+            .readings(arguments)
+            .into_iter()
+            .map(Reading::state)
+            .filter(|&state| reports[state])
+            .collect();
         if read.is_empty() {
             return reports;
         }
@@ -96,7 +95,7 @@ pub fn find(structure: &Structure, formulas: &Formulas) -> Vec<Members> {
             Role::Observation(index) => place(index),
         };
         for reading in formulas.graph.readings(arguments.iter().copied()) {
-            join(&mut labels, own, state_of(reading));
+            join(&mut labels, own, reading.state());
         }
     }
     // A model needs a state, a series, and a lag for every step before its first. What lacks one goes with the longest lag.
@@ -124,6 +123,11 @@ pub fn find(structure: &Structure, formulas: &Formulas) -> Vec<Members> {
 }
 
 impl Members {
+    /// Some states, in order, with no observations.
+    pub fn of_states(states: Vec<usize>) -> Self {
+        Members { states, observations: Vec::new() }
+    }
+
     /// The role in the factor of one of the whole model's distributions, if it belongs there.
     fn role(&self, role: Role) -> Option<Role> {
         match role {

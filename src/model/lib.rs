@@ -32,6 +32,7 @@ mod record;
 pub mod ricker;
 pub mod simulate;
 pub mod structure;
+pub mod switching;
 pub mod timeline;
 pub mod trellis;
 
@@ -90,6 +91,12 @@ pub trait Model: Send + Sync {
     /// That recursion given its volatilities, if it is then linear and Gaussian.
     #[doc(hidden)]
     fn conditional(&self) -> Option<&calculus::recursion::Recursion> {
+        None
+    }
+
+    /// Its regimes and its recursion given those, if it is then linear and Gaussian.
+    #[doc(hidden)]
+    fn switching(&self) -> Option<&switching::Switching> {
         None
     }
 

@@ -17,4 +17,5 @@ mod sampling;
 mod summation;
 mod wiring;
 
+pub(crate) use factors::{Factors, Scratch};
 pub use filter::Forward;

@@ -9,9 +9,12 @@ mod dense;
 mod score;
 mod shared;
 mod sparse;
+mod stepper;
+mod switching;
 mod window;
 
 pub use dense::Dense;
 pub use score::Score;
 pub use shared::Innovation;
 pub use sparse::Sparse;
+pub use switching::SwitchingFilter;

@@ -55,7 +55,7 @@ struct Slope {
     varies: bool,
 }
 
-/// The lines of all the steps, but for those of volatilities and of values that are missing.
+/// The lines of all the steps, but for those of given states and of values that are missing.
 #[derive(Default)]
 struct Listing {
     lines: Vec<Line>,
@@ -74,7 +74,7 @@ impl Listing {
             for (index, line) in part.expansion.lines.iter().enumerate() {
                 let series = index.checked_sub(part.draws.len());
                 let role = match series.map(|series| recursion.columns[recursion.series[series]][time]) {
-                    None if !recursion.volatilities.contains(&index) => Role::State(ring.slot((index, 0))),
+                    None if !recursion.given.contains(&index) => Role::State(ring.slot((index, 0))),
                     Some(value) if !value.is_nan() => Role::Observed(value),
                     _ => continue,
                 };
@@ -111,7 +111,7 @@ impl Score {
             self.filter::<W>(size);
             self.smooth::<W>(size);
         });
-        let kind = if model.1.volatilities.is_empty() { PullBack::All } else { PullBack::AllAndStates };
+        let kind = if model.1.given.is_empty() { PullBack::All } else { PullBack::AllAndStates };
         self.linearisation.pull_back(model, theta, (kind, &mut self.seeds), &mut self.registers[0], gradients);
     }
 

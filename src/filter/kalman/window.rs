@@ -105,6 +105,20 @@ impl<S: Simd> Window<S> {
         }
     }
 
+    /// Hands over each number that it holds, with an index.
+    #[inline(always)]
+    pub fn visit(&mut self, mut take: impl FnMut(usize, &mut Doubles<S>)) {
+        let mut index = 0;
+        for row in 0..self.size {
+            take(index, &mut self.mean[row]);
+            take(index + 1, &mut self.variances[row]);
+            for column in 0..row {
+                take(index + 2 + column, &mut self.lower[row * self.room + column]);
+            }
+            index += 2 + row;
+        }
+    }
+
     /// Starts a sum of the variables, which the next [`add`](Window::add) or [`observe`](Window::observe) takes up.
     #[inline(always)]
     pub fn begin(&mut self, offset: Doubles<S>) {

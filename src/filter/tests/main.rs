@@ -6,4 +6,5 @@ mod guide;
 mod hmm;
 mod kalman;
 mod likelihoods;
+mod switching;
 mod volatility;

@@ -10,6 +10,7 @@ use ehmm_model::factors::{self, Factor, Members};
 use ehmm_model::fault::Role;
 use ehmm_model::formulas::Formulas;
 use ehmm_model::loadings::Loadings;
+use ehmm_model::switching::Switching;
 use ehmm_model::trellis::{Ladder, Rung, Trellis};
 use ehmm_model::{Laws, Model, States, Structure};
 
@@ -29,6 +30,7 @@ pub struct FormulaModel {
     calculus: OnceLock<Option<Calculus>>,
     recursion: OnceLock<Option<Recursion>>,
     conditional: OnceLock<Option<Recursion>>,
+    switching: OnceLock<Option<Switching>>,
     ladder: Ladder,
     cut: OnceLock<Option<Box<FormulaModel>>>,
     factored: OnceLock<Option<Box<FormulaModel>>>,
@@ -80,6 +82,7 @@ impl FormulaModel {
             calculus: OnceLock::new(),
             recursion: OnceLock::new(),
             conditional: OnceLock::new(),
+            switching: OnceLock::new(),
             ladder: Ladder::default(),
             cut: OnceLock::new(),
             factored: OnceLock::new(),
@@ -150,6 +153,12 @@ impl Model for FormulaModel {
 
     fn conditional(&self) -> Option<&Recursion> {
         self.conditional.get_or_init(|| Recursion::conditional(&self.structure, &self.formulas)).as_ref()
+    }
+
+    fn switching(&self) -> Option<&Switching> {
+        self.switching
+            .get_or_init(|| self.factors.is_empty().then(|| Switching::new(&self.structure, &self.formulas))?)
+            .as_ref()
     }
 
     fn trellis(&self) -> Option<&Trellis> {

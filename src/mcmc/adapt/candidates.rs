@@ -19,7 +19,9 @@ const TOO_MANY_PARAMETERS: usize = 16;
 const FIRST_POOL: usize = 32;
 pub const FIRST_FILTER: usize = 128;
 /// The first size of a filter that has no pool beside it. A tempered posterior, with which it starts, bears more noise.
-const LONE_FILTER: usize = 64;
+pub const LONE_FILTER: usize = 64;
+/// That of a filter which sums over the linear states, and so has far less noise.
+const SWITCHING_FILTER: usize = 16;
 /// The first size of a group's pool for each component of the state, and the largest.
 const GROUP_POOL: usize = 24;
 pub const LARGEST_GROUP_POOL: usize = 192;
@@ -39,10 +41,11 @@ fn most_states(model: &dyn Model) -> usize {
     members(model).iter().map(|run| run.model.structure().states.len()).fold(0, usize::max)
 }
 
-/// A pool, or a filter where none can serve. If they `are_needed` for speed, a vector state gets both.
+/// A pool, or a filter where none can serve or where that sums over the linear states. If they `are_needed` for speed, a vector state gets both.
 pub fn pools_or_filters(model: &dyn Model, are_needed: bool) -> Vec<Move> {
     let size = if sweeps(model) { LARGEST_GROUP_POOL.min(GROUP_POOL * most_states(model)) } else { FIRST_POOL };
     let mut moves = match members(model).iter().all(|run| run.model.structure().suits_pools()) {
+        _ if model.switching().is_some() => vec![Move::Particles(SWITCHING_FILTER)],
         true if are_needed && most_states(model) > 1 => vec![Move::Ensemble(size), Move::Particles(FIRST_FILTER)],
         true => return vec![Move::Ensemble(size)],
         false => vec![Move::Particles(LONE_FILTER)],

@@ -310,7 +310,9 @@ impl Scorer {
                         Ok(estimate) => estimate,
                         Err(vanished) => return failed(VANISHED * (left - vanished.time + 1) as f64),
                     };
-                    if filter.draw_path(generator, own).is_none() || !start::is_possible(evaluator, theta, own) {
+                    if filter.draw_path(evaluator, generator, own).is_none()
+                        || !start::is_possible(evaluator, theta, own)
+                    {
                         return failed(f64::NEG_INFINITY);
                     }
                     run.store(own, &mut path);

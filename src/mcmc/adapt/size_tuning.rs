@@ -3,11 +3,13 @@
 use ehmm_filter::hmm::pass::{Pass, Stage};
 use ehmm_filter::hmm::pool::Pool;
 use ehmm_filter::hmm::source::Source;
-use ehmm_filter::particle::{Filter, remembered_length};
+use ehmm_filter::particle::remembered_length;
 use serde::{Deserialize, Serialize};
 
+use super::candidates::LONE_FILTER;
 use super::joint::Joint;
 use crate::kernels::context::Context;
+use crate::kernels::runs::Run;
 use crate::methods::cost::{Costs, Effort};
 use crate::methods::plan::Move;
 use crate::methods::tuning::Tuning;
@@ -25,7 +27,7 @@ struct Sizes {
 const POOL: Sizes =
     Sizes { sizes: &[16, 32, 48, 64, 80, 96, 128, 192, 256, 384], of_size: Move::Ensemble, fall: 4.0, weight: 2.2 };
 const FILTER: Sizes = Sizes {
-    sizes: &[64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384],
+    sizes: &[16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384],
     of_size: Move::Particles,
     fall: 1.0,
     weight: 0.4,
@@ -65,14 +67,18 @@ pub struct SizeTuning {
 }
 
 impl SizeTuning {
-    /// Starts one size below that of a move. The result is `None` if the move has no size.
+    /// Starts one size below that of a move, unless that is a small filter. The result is `None` if the move is neither by pools nor by `pmmh`.
     pub fn new(kind: Move, most_cost: f64) -> Option<Self> {
         let is_pool = matches!(kind, Move::Ensemble(_));
-        let size_index =
-            if is_pool { POOL } else { FILTER }.sizes.iter().position(|&size| Some(size) == kind.size())?;
+        let is_tuned = is_pool || matches!(kind, Move::Particles(_));
+        let size_index = is_tuned
+            .then_some(if is_pool { POOL } else { FILTER })?
+            .sizes
+            .iter()
+            .position(|&size| Some(size) == kind.size())?;
         Some(SizeTuning {
             is_pool,
-            size_index: size_index.saturating_sub(1),
+            size_index: size_index.saturating_sub(usize::from(is_pool || kind.size() > Some(LONE_FILTER))),
             differences: Vec::new(),
             last: None,
             best: None,
@@ -146,7 +152,7 @@ fn ensemble_differences<'a>(
 /// How much two filters disagree about the log likelihood at one θ, scaled as a ratio of two independent estimates
 /// would be.
 fn filter_difference(context: &mut Context, size: usize, joint: &Joint) -> f64 {
-    let mut filter = Filter::new(&context.evaluator, size);
+    let mut filter = Run::whole(context.evaluator.model).filter(&context.evaluator, size);
     let [first, second] = [(); 2]
         .map(|()| filter.run(&mut context.evaluator, &joint.theta, None, &mut context.generator).unwrap_or(f64::NAN));
     (first - second) * std::f64::consts::SQRT_2

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use ehmm_filter::particle::Filter;
+use ehmm_filter::kalman::SwitchingFilter;
+use ehmm_filter::particle::{Filter, ParticleFilter};
 use ehmm_math::simd::random::Generator;
 use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
@@ -70,7 +71,7 @@ pub fn stacks(model: &dyn Model) -> Vec<Run<'_>> {
 }
 
 impl<'m> Run<'m> {
-    fn whole(model: &'m dyn Model) -> Self {
+    pub fn whole(model: &'m dyn Model) -> Self {
         let entries = 0..model.structure().path_length();
         Run {
             model,
@@ -134,9 +135,13 @@ impl<'m> Run<'m> {
         path
     }
 
-    /// A particle filter for it. Particle Gibbs, and the states that belong to no run, read every step of a part's path.
-    pub fn filter(&self, evaluator: &Evaluator, size: usize) -> Filter {
-        if self.is_part { Filter::whole(evaluator, size) } else { Filter::new(evaluator, size) }
+    /// The best particle filter for it. Particle Gibbs, and the states that belong to no run, read every step of a part's path.
+    pub fn filter(&self, evaluator: &Evaluator, size: usize) -> Box<dyn ParticleFilter> {
+        match self.model.switching() {
+            Some(_) => Box::new(SwitchingFilter::new(evaluator, size)),
+            None if self.is_part => Box::new(Filter::whole(evaluator, size)),
+            None => Box::new(Filter::new(evaluator, size)),
+        }
     }
 
     /// A context that has no random numbers of its own, at its part of the whole θ.

@@ -32,7 +32,7 @@ fn of_run(tuning: &Tuning, settings: &MoveSettings, (index, run): (usize, &Run),
             Box::new(Pooled::new(own, source, None).after_filter(own, plan.refresh_period))
         }
         Move::Particles(size) => Box::new(filter(size)),
-        Move::Gibbs(size) => Box::new(Given::new(own, Renewal::Filter(Box::new(filter(size))))),
+        Move::Gibbs(size) => Box::new(Given::new(own, Renewal::Filter(filter(size)))),
         kind if kind.is_exact(run) => Box::new(Exact::new(evaluator)),
         Move::Gradient if !plan.sites.is_empty() => Box::new(Volatilities::new(evaluator, &plan.sites)),
         _ if route(run.model) == Route::Guided => Box::new(Guided::new(own, &plan.references[index], renews)),

@@ -13,8 +13,7 @@ pub static METHOD: Method = Method {
     updates_per_pool: Some(10),
     cost: |costs, setting| costs.conditional_filter(setting.size()) + costs.conditional(setting.updates()),
     build: |parts| {
-        let given_path =
-            parts.likelihood(|series, _| Given::new(series, Renewal::Filter(Box::new(parts.filter(series)))));
+        let given_path = parts.likelihood(|series, _| Given::new(series, Renewal::Filter(parts.filter(series))));
         Box::new(Cycle::new(
             given_path,
             Metropolis::new(parts.conditional_proposal()),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use ehmm_filter::hmm::source::Source;
-use ehmm_filter::particle::Filter;
+use ehmm_filter::particle::{Filter, ParticleFilter};
 use ehmm_math::matrix::Lower;
 
 use super::setting::{ProposalKind, Setting};
@@ -52,8 +52,8 @@ impl<'m> Parts<'_, 'm> {
         Pooled::new(series, source, self.setting.stage_one_length.map(|length| times.saturating_sub(length)))
     }
 
-    pub fn filter(&self, series: &Context) -> Filter {
-        Filter::new(&series.evaluator, self.setting.size())
+    pub fn filter(&self, series: &Context) -> Box<dyn ParticleFilter> {
+        Box::new(Filter::new(&series.evaluator, self.setting.size()))
     }
 
     /// The steps of a random walk for some entries of the path, where the model gives none.

@@ -55,8 +55,8 @@ pub struct Recursion {
     pub parts: [Part; 2],
     /// The terms of the expansions.
     pub graph: Graph,
-    /// The states that the others are linear given, in a [conditional](Recursion::conditional) recursion.
-    pub volatilities: Vec<usize>,
+    /// The states that the others are [linear given](Recursion::linear_given), which are volatilities or regimes.
+    pub given: Vec<usize>,
 }
 
 /// Whether a distribution is normal on its own scale.
@@ -80,7 +80,7 @@ struct Builder<'b, 'a> {
     series: Vec<laws::Series>,
     scales: Vec<Scale>,
     places: Vec<Place>,
-    volatilities: Vec<usize>,
+    given: Vec<usize>,
 }
 
 /// The outputs of a tape that is being put together.
@@ -107,15 +107,12 @@ impl<'a> Outputs<'a> {
 impl Recursion {
     /// `None` unless the model is to be fitted, and has only continuous noise.
     pub fn new(structure: &Structure, formulas: &Formulas) -> Option<Self> {
-        Recursion::given(structure, formulas, Vec::new())
+        Recursion::build(structure, formulas, Vec::new())
     }
 
-    /// The recursion of a model that is linear and Gaussian given its *volatilities*, the states that an sd reads. The lines of
-    /// the other states and of the observations then read those as they would data. `None` unless there are both kinds of
-    /// state, and each volatility is a normal autoregression on its own last value.
+    /// The recursion of a model that is linear and Gaussian given its *volatilities*, the states that an sd reads. `None` unless
+    /// there are both kinds of state, and each volatility is a normal autoregression on its own last value.
     pub fn conditional(structure: &Structure, formulas: &Formulas) -> Option<Self> {
-        let mut all = structure.state_laws().chain(structure.observations.iter().map(|series| &series.law));
-        all.all(|law| is_normal(law) || law.is_computed()).then_some(())?;
         let read_by_sds = formulas.laws.iter().flat_map(|(&role, arguments)| {
             formulas.graph.readings(arguments.get(1).copied()).into_iter().map(move |reading| place(role, reading).0)
         });
@@ -134,11 +131,28 @@ impl Recursion {
             && !volatilities.is_empty()
             && volatilities.iter().all(|&state| is_autoregression(state, 0) && is_autoregression(state, 1)))
         .then_some(())?;
-        Recursion::given(structure, formulas, volatilities).filter(|own| own.kind == Kind::LinearGaussian)
+        Recursion::linear_given(structure, formulas, volatilities)
     }
 
-    fn given(structure: &Structure, formulas: &Formulas, volatilities: Vec<usize>) -> Option<Self> {
-        let is_continuous = structure.state_laws().all(|law| !law.is_count() && !law.has_atom());
+    /// `None` unless the model is linear and Gaussian `given` some states. The lines of the other states and of the observations
+    /// then read those as they would data.
+    pub fn linear_given(structure: &Structure, formulas: &Formulas, given: Vec<usize>) -> Option<Self> {
+        let mut all = structure
+            .state_laws()
+            .filter(|law| !law.is_count())
+            .chain(structure.observations.iter().map(|series| &series.law));
+        all.all(|law| is_normal(law) || law.is_computed()).then_some(())?;
+        Recursion::build(structure, formulas, given).filter(|own| own.kind == Kind::LinearGaussian)
+    }
+
+    fn build(structure: &Structure, formulas: &Formulas, given: Vec<usize>) -> Option<Self> {
+        let mut laws = structure
+            .states
+            .iter()
+            .enumerate()
+            .filter(|it| !given.contains(&it.0))
+            .flat_map(|it| [&it.1.initial, &it.1.transition]);
+        let is_continuous = laws.all(|law| !law.distribution.is_count() && !law.distribution.has_atom());
         (structure.lagged_series.is_empty() && is_continuous).then_some(())?;
         let algebra = Algebra::default();
         let mut columns = formulas.columns.clone();
@@ -156,17 +170,17 @@ impl Recursion {
             .collect();
         let series = laws::add_series(structure, &mut columns);
         let scales = Vec::new();
-        let mut builder = Builder { algebra: &algebra, structure, formulas, series, scales, places, volatilities };
+        let mut builder = Builder { algebra: &algebra, structure, formulas, series, scales, places, given };
         builder.scales =
             longest_lags.iter().enumerate().map(|(state, &longest_lag)| builder.scale(state, longest_lag)).collect();
 
         let observations = builder.observations(|place| builder.variable(place));
-        let given =
-            (!builder.volatilities.is_empty()).then(|| builder.observations(|place| builder.as_seen_by(None, place)));
+        let as_given =
+            (!builder.given.is_empty()).then(|| builder.observations(|place| builder.as_seen_by(None, place)));
         let of_states = (0..2).flat_map(|part| (0..longest_lags.len()).map(move |state| (part, state)));
         let linearities = of_states
             .map(|(part, state)| (Role::of_state(part, state), builder.linearity(part, state)))
-            .chain(given.as_ref().unwrap_or(&observations).iter().map(|law| (law.role, law.linearity())))
+            .chain(as_given.as_ref().unwrap_or(&observations).iter().map(|law| (law.role, law.linearity())))
             .collect();
         let kind = Kind::of(&linearities);
         let is_fixed = kind != Kind::LinearGaussian && structure.state_laws().all(|law| law.is_computed());
@@ -178,7 +192,7 @@ impl Recursion {
                 _ => builder.expansion(part, &observations, !is_fixed),
             },
         });
-        let Builder { series, scales, places, volatilities, .. } = builder;
+        let Builder { series, scales, places, given, .. } = builder;
         let kind = if is_fixed { Kind::Deterministic } else { kind };
         let series = series.iter().map(|series| series.values).collect();
         Some(Recursion {
@@ -191,7 +205,7 @@ impl Recursion {
             places,
             parts,
             graph: algebra.into_graph(),
-            volatilities,
+            given,
         })
     }
 }
@@ -230,9 +244,14 @@ impl<'a> Builder<'_, 'a> {
         self.places.iter().map(|&place| self.variable(place)).collect()
     }
 
-    /// Whether a place is that of a volatility, which a state or else an observation takes as given.
+    /// Whether a state is given, and has no normal noise. It then needs no line.
+    fn is_regime(&self, state: usize) -> bool {
+        self.given.contains(&state) && !is_normal(&self.structure.states[state].transition.distribution)
+    }
+
+    /// Whether a state, or else an observation, takes a place as given.
     fn is_given(&self, reader: Option<usize>, (state, _): Place) -> bool {
-        self.volatilities.contains(&state) && reader != Some(state)
+        self.given.contains(&state) && reader != Some(state)
     }
 
     /// A variable, or something that counts as no state in place of one that is given.
@@ -257,6 +276,9 @@ impl<'a> Builder<'_, 'a> {
 
     /// The centre and the sd that a [line](Part::expansion) is of.
     fn line(&self, part: usize, state: usize, variable: impl Fn(Place) -> Term<'a>) -> [Term<'a>; 2] {
+        if self.is_regime(state) {
+            return [self.algebra.number(0.0); 2];
+        }
         let [centre, sd] = self.normal_approximation(part, state, &self.reader(Role::of_state(part, state), variable));
         [
             if self.draw(part, state) == Draw::Computed {
@@ -271,6 +293,7 @@ impl<'a> Builder<'_, 'a> {
     fn linearity(&self, part: usize, state: usize) -> Linearity {
         let [centre, sd] = self.line(part, state, |place| self.as_seen_by(Some(state), place));
         match self.draw(part, state) {
+            _ if self.is_regime(state) => Linearity::Linear,
             Draw::Noisy(_, false) => Linearity::NotNormal,
             Draw::Noisy(scale, true) if scale != self.scales[state] => Linearity::OtherScale,
             _ => Linearity::of_normal(centre, sd),

@@ -1,6 +1,5 @@
 //! The size of each group's particle filter.
 
-use ehmm_filter::particle::Filter;
 use ehmm_math::simd::lanes::LANES;
 use ehmm_model::Model;
 
@@ -33,7 +32,7 @@ pub fn noise(context: &mut Context) -> Vec<f64> {
     let runs = members(context.evaluator.model);
     let of_group = |run: &Run| {
         let Context { mut evaluator, state, .. } = run.context(&context.state.theta);
-        let mut filter = Filter::new(&evaluator, TRIAL_PARTICLES);
+        let mut filter = run.filter(&evaluator, TRIAL_PARTICLES);
         let estimates = [(); TRIALS]
             .map(|()| filter.run(&mut evaluator, &state.theta, None, &mut context.generator).unwrap_or(f64::NAN));
         let mean = estimates.iter().sum::<f64>() / TRIALS as f64;

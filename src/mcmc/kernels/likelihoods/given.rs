@@ -1,7 +1,7 @@
 //! The likelihood given one path.
 
 use ehmm_base::error::Result;
-use ehmm_filter::particle::Filter;
+use ehmm_filter::particle::ParticleFilter;
 use ehmm_filter::path::PathDensity;
 use ehmm_filter::replay::Replay;
 use ehmm_model::evaluator::Evaluator;
@@ -17,7 +17,7 @@ const RENEWAL: f64 = 0.3;
 
 /// What draws a new path.
 pub enum Renewal {
-    Filter(Box<Filter>),
+    Filter(Box<dyn ParticleFilter>),
     Pool(Box<Pooled>),
     Walk(Box<StateWalk>),
     /// The path stays as it is.
@@ -56,7 +56,7 @@ impl Density {
 impl Likelihood for Given {
     fn refresh(&mut self, context: &mut Context) -> Result<f64> {
         match &mut self.renewal {
-            Renewal::Filter(filter) => _ = renew_path(filter, context)?,
+            Renewal::Filter(filter) => _ = renew_path(filter.as_mut(), context)?,
             Renewal::Pool(pool) => pool.refresh(context).and_then(|_| pool.draw_path(context))?,
             Renewal::Walk(walk) => walk.update(context),
             Renewal::Never => {}

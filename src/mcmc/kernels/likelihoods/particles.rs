@@ -2,16 +2,16 @@
 //! up.
 
 use ehmm_base::error::Result;
-use ehmm_filter::particle::Filter;
+use ehmm_filter::particle::ParticleFilter;
 
 use crate::kernels::context::Context;
 use crate::kernels::likelihood::Likelihood;
 use crate::kernels::particle_path::renew_path;
 
-impl Likelihood for Filter {
+impl Likelihood for Box<dyn ParticleFilter> {
     /// A filter that is run around the chain's path is how a joint draw of θ and a path gets an estimate to go with it.
     fn refresh(&mut self, context: &mut Context) -> Result<f64> {
-        renew_path(self, context)
+        renew_path(self.as_mut(), context)
     }
 
     fn evaluate(&mut self, Context { evaluator, generator, .. }: &mut Context, theta: &[f64], _: f64) -> f64 {
@@ -19,6 +19,7 @@ impl Likelihood for Filter {
     }
 
     fn commit(&mut self, context: &mut Context, _: bool) -> Result<()> {
-        Filter::draw_path(self, &mut context.generator, &mut context.state.path).ok_or_else(|| context.lost_path())
+        let Context { evaluator, generator, state, .. } = context;
+        self.as_mut().draw_path(evaluator, generator, &mut state.path).ok_or_else(|| context.lost_path())
     }
 }

@@ -32,6 +32,7 @@ pub(super) fn describe_kind(model: &dyn Model) -> String {
         Kind::LinearGaussian => "a linear Gaussian model",
         Kind::Deterministic => "states that follow from the parameters",
         _ if model.conditional().is_some() => "a model that is linear and Gaussian given its volatilities",
+        _ if model.switching().is_some() => "a model that is linear and Gaussian given its regimes",
         _ if guided_recursion(model).is_some() => "lags or computed states with continuous noise",
         Kind::GaussianDynamics => "Gaussian dynamics with other observations",
         _ if model.cut().is_some() => "counts that have no upper limit",
