@@ -149,7 +149,7 @@ pub fn dot(first: &[f64], second: &[f64]) -> f64 {
     first.iter().zip(second).fold(0.0, |sum, (first, second)| sum + first * second)
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Moments {
     pub mean: Vec<f64>,
     pub covariance: Lower,

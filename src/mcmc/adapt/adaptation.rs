@@ -21,7 +21,7 @@ use crate::kernels::context::Context;
 use crate::kernels::runs::{Run, members, stacks, sweeps};
 use crate::kernels::trajectory::FIRST_STEP;
 use crate::methods::plan::{Move, Plan};
-use crate::methods::tuning::Tuning;
+use crate::methods::tuning::{Landmarks, Tuning};
 
 /// The power to which the tempered posterior is raised. It gives a normal posterior twice the variance.
 const INVERSE_TEMPERATURE: f64 = 0.5;
@@ -135,6 +135,7 @@ impl Adaptation {
                 ..Plan::default()
             },
             measurements: Vec::new(),
+            landmarks: Landmarks::default(),
         };
         let pools = vec![Pools::default(); members(model).len()];
         let mut adaptation = Adaptation {
@@ -247,6 +248,7 @@ impl Adaptation {
         }
         self.tuning.plan.holds_shared = self.tuning.scales.is_empty();
         self.draws = std::mem::take(&mut window.paths);
+        self.tuning.landmarks.pace = window.moved.rate().unwrap_or(0.0);
         self.refit(context, Some(&window).filter(|_| is_settled), is_settled && keeps)?;
         Ok(!std::mem::take(&mut self.is_rough) && !has_widened)
     }
@@ -315,12 +317,15 @@ impl Adaptation {
     }
 
     /// Makes a few measurements. Returns true when none is left to make.
-    pub fn measure_sizes(&mut self, context: &mut Context) -> bool {
-        self.planner.measure_sizes(context, &self.tuning, &self.draws)
+    pub fn measure_sizes(&mut self, context: &mut Context) -> Result<bool> {
+        self.planner.measure_sizes(context, (&self.tuning, &self.moments), &self.draws)
     }
 
     pub fn freeze(&mut self, context: &mut Context, is_conditional: bool) -> Result<Tuning> {
         self.tuning.measurements = self.planner.finish(context.evaluator.model, &mut self.tuning.plan);
+        let path = paths::marginals(context.evaluator.structure, &self.draws);
+        let (moments, autocorrelation_time) = (self.moments.clone(), self.autocorrelation_time);
+        self.tuning.landmarks = Landmarks { moments, path, autocorrelation_time, ..self.tuning.landmarks };
         context.state.turn = 0;
         if is_conditional {
             self.tuning.conditional_cholesky =

@@ -19,6 +19,7 @@ mod ridges;
 pub mod scales;
 mod search;
 mod shares;
+mod sharing;
 mod size_tuning;
 mod stage;
 pub mod start;
@@ -26,6 +27,7 @@ mod walk;
 mod window;
 
 pub use candidates::has_exact_updates;
+pub use sharing::Leader;
 pub use stage::StageName;
 
 use ehmm_base::error::Result;
@@ -33,7 +35,7 @@ use ehmm_model::kind::is_unimodal;
 use serde::{Deserialize, Serialize};
 
 use crate::kernels::context::Context;
-use crate::kernels::runs::divided;
+use crate::kernels::runs::{divided, sweeps};
 use crate::methods::Marginalisation;
 use crate::methods::auto::Auto;
 use crate::methods::setting::Setting;
@@ -45,6 +47,7 @@ use panel::start::Start;
 use phase::{BURN_IN, FINAL, Phase, TEMPERED};
 use ridges::Ridges;
 use search::Search;
+use sharing::{Settled, Settling};
 
 #[derive(Clone, Serialize, Deserialize)]
 enum Stage {
@@ -78,10 +81,20 @@ pub struct WarmUp {
     /// The factor on what must be learnt.
     length: usize,
     seed: i64,
+    /// Whether it may [follow](sharing) a leader, and whether it is at a place where it can: before or after its burn-in.
+    may_follow: bool,
+    is_at_junction: bool,
+    settling: Option<Settling>,
 }
 
 impl WarmUp {
-    pub fn new(context: &mut Context, init: &[Option<f64>], setting: &Setting, seed: i64) -> Self {
+    /// Groups and factors have too much of their own to follow a leader.
+    pub fn new(
+        context: &mut Context,
+        init: &[Option<f64>],
+        (setting, seed): (&Setting, i64),
+        may_follow: bool,
+    ) -> Self {
         WarmUp {
             stage: match divided(context.evaluator.model).filter(|_| !is_unimodal(context.evaluator.model)) {
                 Some(_) => Stage::Groups(Box::new(Start::new(init, seed))),
@@ -92,6 +105,9 @@ impl WarmUp {
             is_conditional: setting.method().conditional,
             length: setting.warm_up.unwrap_or(1) as usize,
             seed,
+            may_follow: may_follow && !sweeps(context.evaluator.model),
+            is_at_junction: false,
+            settling: None,
         }
     }
 
@@ -113,11 +129,32 @@ impl WarmUp {
 
     /// Whether it samples the posterior itself, with the burn-in behind it.
     pub fn is_final(&self) -> bool {
-        matches!(self.stage, Stage::Final(_))
+        matches!(self.stage, Stage::Final(_)) || self.settling.is_some()
+    }
+
+    /// Whether its next piece of work depends on its leader.
+    pub fn needs_leader(&self) -> bool {
+        self.may_follow && self.is_at_junction
     }
 
     /// Does a small piece of the work, and returns the result after the last. `trial` is a cache.
-    pub fn advance<'m>(&mut self, context: &mut Context<'m>, trial: &mut Option<Auto<'m>>) -> Result<Option<Tuning>> {
+    pub fn advance<'m>(
+        &mut self,
+        context: &mut Context<'m>,
+        leader: &Leader,
+        trial: &mut Option<Auto<'m>>,
+    ) -> Result<Option<Tuning>> {
+        match leader {
+            Leader::Awaited if self.needs_leader() => return Ok(None),
+            Leader::Ready(tuning) if self.needs_leader() => self.settling = Settling::new(context, tuning),
+            _ => {}
+        }
+        self.is_at_junction = false;
+        match self.settling.as_mut().map(|settling| settling.advance(context, trial)).transpose()? {
+            Some(Settled::NotYet) => return Ok(None),
+            Some(Settled::With(tuning)) => return Ok(Some(*tuning)),
+            Some(Settled::Failed) | None => self.settling = None,
+        }
         let next = match (&mut self.stage, &mut self.adaptation) {
             (Stage::Search(search), _) => {
                 search.advance(context)?.map(|found| self.go_on(context, found)).transpose()?
@@ -145,7 +182,7 @@ impl WarmUp {
                 })
             }
             (Stage::Size, Some(adaptation)) => {
-                adaptation.measure_sizes(context).then(|| Stage::Final(Phase::default()))
+                adaptation.measure_sizes(context)?.then(|| Stage::Final(Phase::default()))
             }
             (Stage::Final(phase), Some(adaptation)) => {
                 let is_over = phase.advance(&FINAL, adaptation, context, trial)?;
@@ -160,6 +197,8 @@ impl WarmUp {
             }
             (_, None) => None,
         };
+        self.is_at_junction =
+            next.as_ref().is_some_and(|next| [next, &self.stage].iter().any(|stage| matches!(stage, Stage::BurnIn(_))));
         next.into_iter().for_each(|next| self.stage = next);
         Ok(None)
     }

@@ -7,6 +7,7 @@ use ehmm_filter::hmm::cdf::PoolCdf;
 use ehmm_filter::laplace::gaussian::Gaussian;
 use ehmm_filter::laplace::{Collapsed, Laplace, Map, Reference};
 use ehmm_math::diagnostics::mean_and_sd;
+use ehmm_model::Structure;
 use ehmm_model::calculus::regression;
 use ehmm_model::calculus::regression::Regression;
 use ehmm_model::evaluator::Evaluator;
@@ -74,6 +75,17 @@ fn typical_precision(values: &[f64], precisions: &[f64]) -> f64 {
     let (mean, _) = mean_and_sd(&[&usable]);
     let (_, sd) = mean_and_sd(&[values]);
     middle.max(mean.min(1.0 / (sd * sd)) / STRAIGHTNESS)
+}
+
+/// The mean and the variance of each entry of a path. A few draws give a rough variance, so each is averaged with its state's.
+pub fn marginals(structure: &Structure, draws: &[Joint]) -> Vec<[f64; 2]> {
+    let of_entry = |entry: usize| mean_and_sd(&[&draws.iter().map(|draw| draw.path[entry]).collect::<Vec<_>>()]);
+    let own: Vec<(f64, f64)> = (0..structure.path_length()).map(of_entry).collect();
+    let of_state = |own: &[(f64, f64)]| {
+        let usual = median(own.iter().map(|entry| entry.1)).unwrap_or(0.0);
+        own.iter().map(|&(mean, sd)| [mean, 0.5 * (sd * sd + usual * usual)]).collect::<Vec<_>>()
+    };
+    own.chunks(structure.times).flat_map(of_state).collect()
 }
 
 /// The mode of the path at the `centre` of θ, with the number of steps from it that repays its cost.

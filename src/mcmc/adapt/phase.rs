@@ -92,7 +92,7 @@ impl Phase {
         };
         let wanted = goal.share * wanted * adaptation.length as f64;
         let missing = wanted - self.effective;
-        if !adaptation.measure_sizes(context) {
+        if !adaptation.measure_sizes(context)? {
             return Ok(false);
         }
         let window = self.window.get_or_insert_with(|| {

@@ -1,11 +1,13 @@
 //! How good each [candidate](super::candidates) move has proved, and the size and the share of the work that it gets.
 
+use ehmm_base::error::Result;
 use ehmm_math::matrix::Moments;
 use ehmm_model::Model;
 use ehmm_model::kind::has_exact_filter;
 use serde::{Deserialize, Serialize};
 
 use super::candidates::{self, FIRST_FILTER, LARGEST_GROUP_POOL, has_exact_likelihood};
+use super::conditional;
 use super::joint::Joint;
 use super::shares::{self, Claim, GUARD_SHARE, HOPELESS, Rating};
 use super::size_tuning::SizeTuning;
@@ -24,6 +26,9 @@ const QUIET_UPDATES: u32 = 12;
 const QUIET_REFRESH_PERIOD: usize = 3;
 /// Pools are not worth a trial against a move that has this share of the speed of a perfect, small one.
 const AMPLE: f64 = 0.5;
+/// A series whose filter needs this many particles also tries particle Gibbs, with so many.
+const LARGE_FILTER: usize = 512;
+const CONDITIONAL_FILTER: usize = 32;
 /// The groups' pools are made larger while no move gives this many effective draws in a cycle.
 const STRUGGLE: f64 = 0.04;
 
@@ -208,9 +213,14 @@ impl Planner {
     }
 
     /// Makes a few measurements. Returns true when none is left to make.
-    pub fn measure_sizes(&mut self, context: &mut Context, tuning: &Tuning, draws: &[Joint]) -> bool {
+    pub fn measure_sizes(
+        &mut self,
+        context: &mut Context,
+        (tuning, moments): (&Tuning, &Moments),
+        draws: &[Joint],
+    ) -> Result<bool> {
         let Some(candidate) = self.candidates.iter_mut().find(|candidate| candidate.size_tuning.is_some()) else {
-            return true;
+            return Ok(true);
         };
         if let Some((kind, is_quiet)) =
             candidate.size_tuning.as_mut().and_then(|size_tuning| size_tuning.advance(context, tuning, draws))
@@ -224,8 +234,21 @@ impl Planner {
                     self.add(Move::Particles(size.next_power_of_two()));
                 }
             }
+            // Particle Gibbs needs no more particles for a longer series, if it can sample ancestors.
+            if matches!(kind, Move::Particles(size) if size >= LARGE_FILTER)
+                && context.evaluator.structure.has_density
+                && self.add(Move::Gibbs(CONDITIONAL_FILTER))
+            {
+                let walk = Walk {
+                    cholesky: conditional::cholesky(context, &tuning.scales, moments, draws)?,
+                    independence_share: 0.0,
+                };
+                self.moves()
+                    .filter(|own| own.kind == Move::Gibbs(CONDITIONAL_FILTER))
+                    .for_each(|own| own.walk = Some(walk.clone()));
+            }
         }
-        false
+        Ok(false)
     }
 
     /// Sets the schedule for a window.

@@ -114,9 +114,7 @@ impl Window {
         self.take_in_own(context);
         let start = self.thetas.len();
         self.thetas.extend(context.shared_theta());
-        let mirrored =
-            plan.flipped(context.evaluator.model).filter(|own| own.are_mirrored(&context.state.theta, &metric.centre));
-        mirrored.for_each(|own| own.flip(&mut self.thetas[start..]));
+        plan.mirror(context.evaluator.model, &metric.centre, &mut self.thetas[start..]);
         let points = auto.cycles[index].kernel.gradients().chunks(2 * theta.len().max(1));
         let stride = points.len().div_ceil(POINTS_PER_TRAJECTORY).max(1);
         self.gradients.extend(points.rev().step_by(stride).flatten());

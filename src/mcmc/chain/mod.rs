@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::adapt::start::{self, for_each_series};
-use crate::adapt::{StageName, WarmUp};
+use crate::adapt::{Leader, StageName, WarmUp};
 use crate::kernels::context::{Context, Counts, Sampler, State, Tally};
 use crate::methods::auto::Auto;
 use crate::methods::setting::Setting;
@@ -93,6 +93,8 @@ pub struct Chain<'m> {
     init: Vec<Option<f64>>,
     /// Whether to spend passes on counting the first stage's false negatives.
     pub false_negatives: bool,
+    /// The chain whose tuning it may take up. While that is awaited, a warm-up that [needs it](Chain::awaits_leader) stands still.
+    pub leader: Leader,
     progress: Progress,
     faults: Faults,
     /// The iterations made under this version of the algorithms.
@@ -124,6 +126,7 @@ impl<'m> Chain<'m> {
             seed,
             init: init.to_vec(),
             false_negatives: false,
+            leader: Leader::None,
             progress: Progress::Unstarted,
             faults: Faults::new(),
             steps: 0,
@@ -207,6 +210,21 @@ impl<'m> Chain<'m> {
         !std::ptr::addr_eq(self.context.evaluator.model, self.model)
     }
 
+    fn is_in_first_form(&self) -> bool {
+        std::ptr::addr_eq(self.context.evaluator.model, self.setting.first_form(self.model))
+    }
+
+    pub fn awaits_leader(&self) -> bool {
+        matches!((&self.leader, &self.progress), (Leader::Awaited, Progress::WarmingUp(warm_up)) if warm_up.needs_leader())
+    }
+
+    /// What other chains of its setting can take up from it, once it is ready.
+    pub fn as_leader(&self) -> Leader {
+        self.tuning()
+            .filter(|_| self.is_in_first_form())
+            .map_or(Leader::None, |tuning| Leader::Ready(tuning.clone().into()))
+    }
+
     /// Goes back to the model as it was given, and begins a new warm-up. A chain that has made iterations then goes on from
     /// where it is.
     fn take_as_given(&mut self) {
@@ -236,13 +254,15 @@ impl<'m> Chain<'m> {
 
     /// Does a small piece of the work that comes before the first iteration.
     pub fn prepare(&mut self) -> Result<()> {
+        let may_follow = self.held.is_none() && matches!(self.progress, Progress::Unstarted) && self.is_in_first_form();
         let context = &mut self.context;
         match &mut self.progress {
             Progress::Unstarted if self.setting.needs_warm_up(context.evaluator.model) => {
                 let held: Option<Vec<_>> =
                     self.held.as_ref().map(|held| held.state.theta.iter().copied().map(Some).collect());
                 let init = held.as_ref().unwrap_or(&self.init);
-                self.progress = Progress::WarmingUp(Box::new(WarmUp::new(context, init, &self.setting, self.seed)));
+                self.progress =
+                    Progress::WarmingUp(Box::new(WarmUp::new(context, init, (&self.setting, self.seed), may_follow)));
             }
             Progress::Unstarted => {
                 match self.setting.method() {
@@ -256,7 +276,7 @@ impl<'m> Chain<'m> {
             }
             Progress::WarmingUp(warm_up) => {
                 let is_final = warm_up.is_final();
-                let outcome = warm_up.advance(context, &mut self.caches.trial);
+                let outcome = warm_up.advance(context, &self.leader, &mut self.caches.trial);
                 // The earlier stages go where the posterior does not.
                 let has_overflowed = std::mem::take(&mut context.evaluator.has_overflowed) && is_final;
                 match (has_overflowed || outcome.is_err()) && self.is_recast() {

@@ -80,7 +80,7 @@ fn cycle<'m>(context: &Context<'m>, tuning: &Tuning, settings: &MoveSettings) ->
     let likelihood = likelihood(context, tuning, settings);
     let pace = match kind {
         _ if plan.holds_shared => Pace::Whole(0),
-        _ if sweeps(evaluator.model) => Pace::Whole(kind.updates(evaluator.model)[0]),
+        _ if sweeps(evaluator.model) || matches!(kind, Move::Gibbs(_)) => Pace::Whole(kind.updates(evaluator.model)[0]),
         _ if likelihood.is_exact() => Pace::Exact,
         Move::Ensemble(_) => Pace::Pool(plan.updates),
         Move::Particles(_) => Pace::Estimate(Some(plan.updates)),

@@ -280,7 +280,7 @@ impl<'m> Costs<'m> {
             Move::Particles(size) => {
                 self.conditional_filter(size) + f64::from(updates) * (self.filter(size) + self.proposal())
             }
-            Move::Gibbs(size) => self.sweep(Move::Gibbs(size), updates, effort),
+            Move::Gibbs(size) => self.sweep(Move::Gibbs(size), own.updates(self.model)[0], effort),
         }
     }
 

@@ -194,9 +194,19 @@ impl Plan {
             .filter_map(|entry| if let Move::Flip(index) = entry.kind { model.loadings().get(index) } else { None })
     }
 
+    /// Flips a θ to the side of a `centre`, in the loadings whose signs it changes.
+    pub fn mirror(&self, model: &dyn Model, centre: &[f64], theta: &mut [f64]) {
+        for loadings in self.flipped(model) {
+            if loadings.are_mirrored(theta, centre) {
+                loadings.flip(theta);
+            }
+        }
+    }
+
     /// The iterations of each move in a round.
     pub fn iterations(&self) -> impl Iterator<Item = (Move, u32)> {
-        self.schedule.iter().map(|own| (own.kind, own.cycles * own.kind.size().map_or(1, |_| self.updates)))
+        let each = |kind: Move| if let Move::Ensemble(_) | Move::Particles(_) = kind { self.updates } else { 1 };
+        self.schedule.iter().map(move |own| (own.kind, own.cycles * each(own.kind)))
     }
 
     pub fn describe(&self) -> String {

@@ -2,7 +2,7 @@
 
 use ehmm_dist::scale::Scale;
 use ehmm_filter::hmm::cdf::PoolCdf;
-use ehmm_math::matrix::Lower;
+use ehmm_math::matrix::{Lower, Moments};
 use serde::{Deserialize, Serialize};
 
 use super::plan::{Measurement, Plan};
@@ -16,6 +16,17 @@ pub struct Steps {
     pub cholesky: Lower,
     /// The independence proposal.
     pub independence: IndependenceProposal,
+}
+
+/// Where the last window of a warm-up went, and how it moved there.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Landmarks {
+    /// The moments of θ on its scales, and the mean and the variance of each entry of a path.
+    pub moments: Moments,
+    pub path: Vec<[f64; 2]>,
+    pub autocorrelation_time: f64,
+    /// The share of the iterations that changed θ.
+    pub pace: f64,
 }
 
 /// For a panel, θ here is only the shared parameters.
@@ -39,4 +50,5 @@ pub struct Tuning {
     pub plan: Plan,
     /// What was found of each move that was considered.
     pub measurements: Vec<Measurement>,
+    pub landmarks: Landmarks,
 }

@@ -137,9 +137,14 @@ fn check(text: &str, has_replicates: bool, limit: f64, moves: &[Move]) {
 
 #[test]
 fn every_move_agrees_with_the_simulator() {
-    use Move::{Ensemble, Forward, Gradient, Kalman, Noise, NonCentred, Particles};
+    use Move::{Ensemble, Forward, Gibbs, Gradient, Kalman, Noise, NonCentred, Particles};
     const NONE: f64 = f64::MIN;
-    let cases: [(&str, bool, f64, &[Move]); 9] = [
+    let cases: [(&str, bool, f64, &[Move]); 10] = [
+        (
+            "states: {k: {initial: 'categorical(1, 2, 1)', transition: 'categorical(a, pick(k, 1, 0, b), 1)'}, x: {initial: 'normal(0, 1)', transition: 'normal(a * lag(x, 2) + new(k) - k, b / new(k))'}}
+observations: {y: 'normal(x * lag(k, 1) / 2, 0.5)'}",
+            true, NONE, &[Particles(6)],
+        ),
         (
             "states: {k: {initial: 'categorical(1, 2, 1)', transition: 'categorical(a, pick(k, 1, 0, b), lag(k, 2))'}}
 observations: {y: 'normal(b * k + a * lag(y, 1), 0.5)'}",
@@ -189,7 +194,7 @@ observations: {y: 'truncated(normal(v, 1), -3, inf)'}",
         (
             "states: {n: {initial: poisson(2), transition: 'zero_inflated(a / 2, truncated(poisson(b * n + 1), 1, inf))'}, seen: {initial: 'binomial(new(n), a)', transition: 'binomial(new(n), a)'}}
 observations: {y: 'negative_binomial(seen, 5)'}",
-            false, NONE, &[Ensemble(5), Particles(6)],
+            false, NONE, &[Ensemble(5), Particles(6), Gibbs(6)],
         ),
     ];
     cases.par_iter().for_each(|&(text, has_replicates, limit, moves)| check(text, has_replicates, limit, moves));

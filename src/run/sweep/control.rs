@@ -1,13 +1,13 @@
 //! How a caller steers a run, and sees how far it has got.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
 use ehmm_base::error::{Error, Result};
-use ehmm_mcmc::adapt::StageName;
+use ehmm_mcmc::adapt::{Leader, StageName};
 
 use crate::experiment::Priced;
 
@@ -75,9 +75,10 @@ pub struct Lane<'a> {
     pub iterations: AtomicU64,
     pub is_running: AtomicBool,
     pub is_done: AtomicBool,
-
     /// The stage of its warm-up, while it is in one.
     pub stage: Mutex<Option<StageName>>,
+    /// What it hands on when its warm-up is over, if it leads the chains of a fit.
+    pub as_leader: OnceLock<Leader>,
 }
 
 impl Lane<'_> {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use ehmm_base::error::{Error, Result};
@@ -93,6 +93,7 @@ impl<'a> Batch<'a> {
                 is_running: false.into(),
                 is_done: false.into(),
                 stage: None.into(),
+                as_leader: Default::default(),
             });
         }
         if let Some(first) = lanes.first().map(|lane| lane.chain.job) {
@@ -151,6 +152,7 @@ impl<'a> Runner<'a> {
             .zip(lanes)
             .flat_map(|(batch, lanes)| lanes.into_iter().map(move |lane| (batch, lane)))
             .collect();
+        // The sort is stable, so the leader of a fit starts before the chains that wait for it.
         lanes.sort_by(|a, b| b.1.chain.seconds().total_cmp(&a.1.chain.seconds()));
         let (owners, lanes): (Vec<&Batch>, Vec<Lane>) = lanes.into_iter().unzip();
         if !lanes.is_empty() {
@@ -180,11 +182,11 @@ impl<'a> Runner<'a> {
                 lane.is_running.store(true, Relaxed);
                 match (Worker { folder, experiment, lane, progress, control, must_stop: &must_stop }).run() {
                     Ok(Ended::Stopped) => {}
-                    Ok(Ended::Finished) => lane.is_done.store(true, Relaxed),
+                    Ok(Ended::Finished) => lane.is_done.store(true, Release),
                     Ok(Ended::Failed(reason)) => {
                         (control.warn)(&format!("the chain ({}) failed: {reason}", lane.name()));
                         _ = failed.lock().map(|mut failed| failed.insert(name(lane)));
-                        lane.is_done.store(true, Relaxed);
+                        lane.is_done.store(true, Release);
                     }
                     // If one chain cannot be saved, the others cannot be either.
                     Err(error) => {

@@ -1,14 +1,15 @@
 //! Running one chain from its last checkpoint.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::time::{Duration, Instant};
 
 use ehmm_base::error::{Result, catch_panic};
 use ehmm_math::simd;
+use ehmm_mcmc::adapt::Leader;
 
 use super::control::{Control, Lane, Progress};
 use super::stepper::Stepper;
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Job};
 use crate::store::chain::ChainStore;
 use crate::store::checkpoint::Checkpoint;
 use crate::store::draws::Layout;
@@ -20,6 +21,9 @@ const MOST_OVERHEAD: f64 = 0.015;
 
 /// How often a chain tells its CPU time and its stage. Asking for that time costs as much as a short iteration.
 const REPORT_INTERVAL: Duration = Duration::from_millis(5);
+
+/// How often a chain that waits for its leader looks again.
+const WAIT: Duration = Duration::from_micros(500);
 
 pub enum Ended {
     Finished,
@@ -50,11 +54,31 @@ impl Worker<'_> {
         Ok(ended)
     }
 
+    /// The chains of a fit share the warm-up of the first. Those of an experiment depend on nothing but their own seeds.
+    fn leader(&self) -> Option<Job<'_>> {
+        self.lane.chain.job.entry.jobs().next().filter(|_| self.experiment.design.is_fit)
+    }
+
+    /// What the leader hands on: in this run, or by its checkpoint if it has no work left.
+    fn hear_from(&self, leader: Job) -> Result<Leader> {
+        let Some(lane) = self.progress.lanes.iter().find(|lane| lane.chain.job.seed == leader.seed) else {
+            let (problem, checkpoint) =
+                (&self.experiment.problem, ChainStore::new(self.folder, leader.file_stem()).resume()?);
+            let stepper = Stepper::new(problem.model.as_ref(), &problem.starts(), leader, checkpoint);
+            return Ok(stepper.map_or(Leader::None, |stepper| stepper.chain.as_leader()));
+        };
+        let has_ended = lane.is_done.load(Acquire);
+        Ok(lane.as_leader.get().cloned().unwrap_or(if has_ended { Leader::None } else { Leader::Awaited }))
+    }
+
     fn resume(&self, checkpoint: Checkpoint) -> Result<Stepper<'_>> {
         let job = self.lane.chain.job;
         let Experiment { problem, design } = self.experiment;
         let mut stepper = Stepper::new(problem.model.as_ref(), &problem.starts(), job, checkpoint)?;
         stepper.chain.false_negatives = design.false_negatives;
+        if self.leader().is_some_and(|leader| leader.seed != job.seed) {
+            stepper.chain.leader = Leader::Awaited;
+        }
         stepper.capacity = stepper.capacity.max(design.save_paths.unwrap_or(0));
         let unit = simd::unit();
         let paths = &mut stepper.checkpoint.account.vector_paths;
@@ -82,7 +106,18 @@ impl Worker<'_> {
         let mut due = Instant::now() + self.control.interval.unwrap_or(INTERVAL);
         let mut counted = stepper.seconds();
         let mut reported = Instant::now();
+        let leader = self.leader();
         loop {
+            match leader {
+                Some(leader) if leader.seed == job.seed && stepper.chain.is_ready() => {
+                    _ = self.lane.as_leader.get_or_init(|| stepper.chain.as_leader())
+                }
+                Some(leader) if stepper.chain.awaits_leader() => stepper.chain.leader = self.hear_from(leader)?,
+                _ => {}
+            }
+            if stepper.chain.awaits_leader() {
+                std::thread::sleep(WAIT);
+            }
             if let Err(error) = stepper.step() {
                 return Ok(Ended::Failed(error.to_string()));
             }
