@@ -13,6 +13,7 @@ use super::runner::{self, Outcome};
 use crate::experiment::{Design, Entry, Experiment, MOST_ITERATIONS, Problem, check_memory};
 use crate::reduce::reducer::reduce;
 use crate::reduce::summary::SettingSummary;
+use crate::store::chain::{ChainStore, REPLACED};
 use crate::store::folder::Folder;
 
 const CHAINS: i64 = 4;
@@ -25,6 +26,11 @@ const FIRST_ITERATIONS_IF_EXACT: f64 = 0.32;
 const FIRST_ITERATIONS: f64 = 0.6;
 /// With fewer draws, R-hat would often pass 1.01 by chance.
 const LEAST_PLANNED_ESS: f64 = 1000.0;
+
+/// A plan under which a chain accepts less than this share of its proposals in the first round is made again, with a warm-up that
+/// learns so many times as much.
+const LEAST_ACCEPTANCE: f64 = 0.02;
+const LONGER_WARM_UP: u32 = 3;
 
 pub struct Goal {
     pub ess: f64,
@@ -58,19 +64,43 @@ impl Goal {
     }
 }
 
+/// The factor on the first warm-up. A long run repays a longer one.
+fn first_warm_up(goal: &Goal) -> u32 {
+    ((goal.ess / 4000.0).sqrt() as u32).clamp(1, 5)
+}
+
 /// The setting and the chains of a fit's first round. Seed N gives the chains 4N − 3 to 4N.
 pub fn entry(model: &dyn Model, seed: i64, goal: &Goal) -> Result<Entry> {
     let structure = model.structure();
-    // A long run repays a longer warm-up.
-    let setting = Setting {
-        warm_up: Some(((goal.ess / 4000.0).sqrt() as u32).min(5)).filter(|&length| length > 1),
-        ..Setting::of("auto")
-    };
+    let setting = Setting { warm_up: Some(first_warm_up(goal)).filter(|&length| length > 1), ..Setting::of("auto") };
     check_memory(structure, &setting).map_err(Error::input)?;
     let seeds = (0..CHAINS).map(|back| seed.wrapping_mul(CHAINS).wrapping_sub(back) & i64::MAX).collect();
-    let each = if has_exact_updates(setting.first_form(model)) { FIRST_ITERATIONS_IF_EXACT } else { FIRST_ITERATIONS };
-    let iterations = ((each * goal.ess.max(LEAST_PLANNED_ESS)) as u64).min(goal.iterations);
+    let iterations = first_round(model, &setting, goal);
     Ok(Entry::new(setting, structure, 1, iterations, 0.0, seeds))
+}
+
+fn first_round(model: &dyn Model, setting: &Setting, goal: &Goal) -> u64 {
+    let each = if has_exact_updates(setting.first_form(model)) { FIRST_ITERATIONS_IF_EXACT } else { FIRST_ITERATIONS };
+    ((each * goal.ess.max(LEAST_PLANNED_ESS)) as u64).min(goal.iterations)
+}
+
+/// Whether a summary is of the first round of a first plan, and shows a chain that hardly moved.
+fn has_bad_plan(model: &dyn Model, summary: &SettingSummary, goal: &Goal) -> bool {
+    let setting = &summary.entry.setting;
+    let is_first =
+        setting.warm_up.unwrap_or(1) == first_warm_up(goal) && summary.iterations == first_round(model, setting, goal);
+    is_first && summary.counts.iter().any(|counts| counts.parameters.rate().is_some_and(|rate| rate < LEAST_ACCEPTANCE))
+}
+
+/// Sets the chains aside, and puts others with a longer warm-up in their place. If a run is killed in between, the next makes
+/// the same chains again and so comes here again.
+pub(super) fn plan_again(folder: &Folder, experiment: &mut Experiment) -> Result<()> {
+    let old = &experiment.design.settings[0];
+    old.jobs().try_for_each(|job| ChainStore::new(folder, job.file_stem()).set_aside())?;
+    let setting = Setting { warm_up: Some(LONGER_WARM_UP * old.setting.warm_up.unwrap_or(1)), ..old.setting.clone() };
+    experiment.design.settings[0] =
+        Entry::new(setting, experiment.problem.structure(), 1, old.iterations, 0.0, old.seeds.clone());
+    Ok(())
 }
 
 pub fn experiment(problem: Problem, seed: i64, goal: &Goal, save_paths: bool) -> Result<Experiment> {
@@ -98,14 +128,22 @@ pub fn run(
         // Chains that are already there go on, whatever warm-up they had.
         *entry = Entry { iterations: entry.iterations.max(earlier.iterations), ..earlier };
     }
-    let control = &Control { budget: goal.seconds, ..*control };
+    let mut control = Control { budget: goal.seconds, ..*control };
     loop {
-        let outcome = runner::run(folder, experiment, control)?;
+        let outcome = runner::run(folder, experiment, &control)?;
         if outcome.was_stopped || outcome.is_over_budget || !outcome.failed.is_empty() {
             return Ok(outcome);
         }
         let summary = reduce(folder, experiment, false)?;
         let Some(next) = goal.next_length(&summary.settings[0]) else { return Ok(outcome) };
+        if has_bad_plan(experiment.problem.model.as_ref(), &summary.settings[0], goal) {
+            (control.tell)(&format!(
+                "a chain hardly moved, so all start again with a longer warm-up; their draws so far go to {REPLACED}/"
+            ));
+            control.budget -= summary.settings[0].seconds;
+            plan_again(folder, experiment)?;
+            continue;
+        }
         each_round(&summary.settings[0], next);
         experiment.design.settings[0].iterations = next;
     }
