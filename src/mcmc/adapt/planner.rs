@@ -3,7 +3,7 @@
 use ehmm_base::error::Result;
 use ehmm_math::matrix::Moments;
 use ehmm_model::Model;
-use ehmm_model::kind::has_exact_filter;
+use ehmm_model::kind::{has_exact_filter, is_unimodal};
 use serde::{Deserialize, Serialize};
 
 use super::candidates::{self, FIRST_FILTER, LARGEST_GROUP_POOL, has_exact_likelihood};
@@ -29,6 +29,8 @@ const AMPLE: f64 = 0.5;
 /// A series whose filter needs this many particles also tries particle Gibbs, with so many.
 const LARGE_FILTER: usize = 512;
 const CONDITIONAL_FILTER: usize = 32;
+/// A Laplace approximation that serves for blocks of so many times is [trusted](trust_in_laplace) in full.
+const LONG_BLOCK: f64 = 40.0;
 /// The groups' pools are made larger while no move gives this many effective draws in a cycle.
 const STRUGGLE: f64 = 0.04;
 
@@ -73,6 +75,21 @@ pub struct Planner {
 /// The iterations in a cycle of a pool or a filter, given those of one series.
 fn updates(model: &dyn Model, of_series: u32) -> u32 {
     if sweeps(model) { 1 } else { of_series }
+}
+
+/// The share of their measured gain that the moves by the Laplace approximation are allowed, beside the cheap pools of one state.
+///
+/// Where a path may have several modes, and only short blocks of it are accepted, as under chaos, those moves keep to one mode.
+/// Their jumps are long within it, so a window takes them for many times faster than they are.
+fn trust_in_laplace(model: &dyn Model, plan: &Plan) -> f64 {
+    let structure = model.structure();
+    let is_doubtful = !is_unimodal(model) && !sweeps(model) && structure.states.len() == 1;
+    let block = plan
+        .schedule
+        .iter()
+        .find(|own| is_doubtful && own.kind == Move::NonCentred)
+        .and_then(|own| own.step_sizes.first());
+    block.map_or(1.0, |length| (length / LONG_BLOCK.min(structure.times as f64)).min(1.0).powi(2))
 }
 
 impl Planner {
@@ -149,6 +166,7 @@ impl Planner {
 
     /// Takes in what each move learnt and achieved in a window, and returns whether that calls for moves that were not tried.
     pub fn rate_moves(&mut self, model: &dyn Model, plan: &Plan, records: &[Record], variances: &[f64]) -> bool {
+        let trust = if self.has_pools() { trust_in_laplace(model, plan) } else { 1.0 };
         for (settings, record) in plan.schedule.iter().zip(records).filter(|(_, record)| record.cycles > 0) {
             let cycles = f64::from(record.cycles);
             let mut renewed = record.renewal * shares::renewed(&record.squared_jumps, variances, record.cycles);
@@ -156,6 +174,9 @@ impl Planner {
             // there for long.
             if settings.kind != Move::Gradient {
                 renewed *= record.offers.rate().unwrap_or(1.0);
+            }
+            if settings.kind.size().is_none() {
+                renewed *= trust;
             }
             match settings.kind {
                 Move::Gradient => self.gradient_steps = (record.gradient_steps as f64 / cycles).max(1.0),
