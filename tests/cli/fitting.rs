@@ -55,6 +55,18 @@ fn a_fit_is_reproducible_and_a_higher_goal_extends_it() {
 }
 
 #[test]
+fn a_chain_that_is_made_again_takes_up_the_same_tuning_from_its_finished_leader() {
+    let desk = nile();
+    desk.ehmm("fit nile.csv --model nile.yaml --output a", 0);
+    desk.copy(&desk.path("a"), "b");
+    let lost = desk.files("b/draws").into_keys().map(|name| format!("draws/{name}"));
+    let lost = lost.chain(desk.files("b/checkpoints").into_keys().map(|name| format!("checkpoints/{name}")));
+    assert!(lost.filter(|name| name.contains("seed3")).inspect(|name| desk.remove(&format!("b/{name}"))).count() > 1);
+    desk.ehmm("fit nile.csv --model nile.yaml --output b", 0);
+    desk.assert_same_draws("a", "b");
+}
+
+#[test]
 fn a_fit_that_does_not_converge_says_so() {
     let desk = nile();
     desk.ehmm("fit nile.csv --model nile.yaml --max-iterations 60", 1).says("NOT converged").says("--max-iterations");

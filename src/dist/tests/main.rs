@@ -2,3 +2,4 @@
 
 mod compounds;
 mod families;
+mod scales;

@@ -135,7 +135,12 @@ impl Trajectory {
     }
 
     /// Goes from the origin, and returns the fall in the energy.
-    fn integrate(&mut self, context: &mut Context, target: &mut impl Target, Steps { count, angle }: Steps) -> Option<f64> {
+    fn integrate(
+        &mut self,
+        context: &mut Context,
+        target: &mut impl Target,
+        Steps { count, angle }: Steps,
+    ) -> Option<f64> {
         self.origin.energy.is_finite().then_some(())?;
         self.position.clone_from(&self.origin.position);
         self.momentum.clone_from(&self.origin.momentum);
@@ -170,7 +175,8 @@ impl Trajectory {
         let is_accepted = random::uniform(&mut context.generator) < chance(fall);
         let Some(fall) = fall.filter(|_| is_accepted && self.was_retried) else { return is_accepted };
         self.turn_back(self.origin.energy - fall);
-        let is_reversible = (0..failures).all(|attempt| has_failed(self.integrate(context, target, steps.of_attempt(attempt))));
+        let is_reversible =
+            (0..failures).all(|attempt| has_failed(self.integrate(context, target, steps.of_attempt(attempt))));
         self.position.clone_from(&self.origin.position);
         is_reversible && target.log_weight(context, &self.position).is_some()
     }

@@ -9,6 +9,7 @@ mod groups;
 mod joint;
 mod many;
 mod shapes;
+mod sharing;
 mod trajectories;
 mod wider;
 

@@ -85,7 +85,7 @@ fn first_round(model: &dyn Model, setting: &Setting, goal: &Goal) -> u64 {
 }
 
 /// Whether a summary is of the first round of a first plan, and shows a chain that hardly moved.
-fn has_bad_plan(model: &dyn Model, summary: &SettingSummary, goal: &Goal) -> bool {
+pub(super) fn has_bad_plan(model: &dyn Model, summary: &SettingSummary, goal: &Goal) -> bool {
     let setting = &summary.entry.setting;
     let is_first =
         setting.warm_up.unwrap_or(1) == first_warm_up(goal) && summary.iterations == first_round(model, setting, goal);

@@ -7,7 +7,7 @@ use ehmm_base::yaml::Document;
 use ehmm_model::{Laws, Model, States, Structure};
 
 use super::control::Control;
-use super::{race, runner};
+use super::{fit, race, runner};
 use crate::experiment::Experiment;
 use crate::reduce::reducer::reduce;
 use crate::reduce::sample::Sample;
@@ -97,6 +97,31 @@ fn a_chain_that_panics_is_marked_and_retried_while_the_others_finish() {
     );
     is_fragile.store(false, Relaxed);
     assert_eq!(run(&folder, &experiment), [const { (Status::Finished, None) }; 3]);
+}
+
+#[test]
+fn chains_that_are_planned_again_leave_none_of_their_first_draws() {
+    let place = tempfile::tempdir().unwrap();
+    let (folder, mut experiment) = claim(place.path());
+    let goal = fit::Goal { ess: 1000.0, iterations: 1000, seconds: f64::INFINITY };
+    experiment.design.settings = vec![fit::entry(experiment.problem.model.as_ref(), 1, &goal).unwrap()];
+    experiment.design.is_fit = true;
+    let files = |name: &str| {
+        let entries = std::fs::read_dir(place.path().join(name)).unwrap();
+        entries.map(|entry| entry.unwrap().file_name()).collect::<std::collections::HashSet<_>>()
+    };
+    let is_bad = |experiment: &Experiment, accepted: Option<u64>| {
+        let mut summary = reduce(&folder, experiment, false).unwrap().settings.remove(0);
+        accepted.inspect(|&accepted| summary.counts[2].parameters.passed = accepted);
+        fit::has_bad_plan(experiment.problem.model.as_ref(), &summary, &goal)
+    };
+    run(&folder, &experiment);
+    assert!(!is_bad(&experiment, None) && is_bad(&experiment, Some(9)));
+    let first = files("draws");
+    fit::plan_again(&folder, &mut experiment).unwrap();
+    assert_eq!(run(&folder, &experiment), [const { (Status::Finished, None) }; 4]);
+    assert!(files("draws").is_disjoint(&first) && files("replaced").len() == 4);
+    assert!(!is_bad(&experiment, Some(9)), "a plan is made again only once");
 }
 
 #[test]
