@@ -14,6 +14,7 @@ use ehmm_model::part::typical;
 use ehmm_model::trellis::Trellis;
 
 use super::plan::Move;
+use super::rates::Rates;
 use crate::kernels::likelihoods::pooled::REFRESH_PARTICLES;
 use crate::kernels::parallel::FORWARD_BATCH;
 use crate::kernels::runs::divided;
@@ -29,6 +30,7 @@ const BUNDLE: f64 = 2.5;
 
 pub struct Costs<'m> {
     model: &'m dyn Model,
+    rates: &'m Rates,
     calculus: Option<&'m Calculus>,
     pub times: f64,
     pub components: f64,
@@ -47,50 +49,59 @@ pub struct Costs<'m> {
 
 impl<'m> Costs<'m> {
     pub fn new(model: &'m dyn Model) -> Self {
+        Costs::at(model, &Rates::USUAL)
+    }
+
+    pub fn at(model: &'m dyn Model, rates: &'m Rates) -> Self {
         let structure = model.structure();
         let components = structure.states.len() as f64;
         let observed =
             structure.observations.iter().flat_map(|series| &series.values).filter(|value| !value.is_nan()).count();
-        let observation = 2.0 * observed as f64 / structure.times as f64;
+        let observation = rates.observation_density * observed as f64 / structure.times as f64;
         Costs {
             model,
+            rates,
             calculus: model.calculus(),
             times: structure.times as f64,
             components,
             parameters: structure.parameters.len() as f64,
-            per_state: 2.0 * components + observation,
+            per_state: rates.state_density * components + observation,
             per_draw: structure
                 .states
                 .iter()
                 .map(|state| match &state.transition {
                     law if law.distribution.is_computed() => 0.0,
-                    law if law.is_gaussian() => 2.0,
-                    law if law.distribution.is_count() => 12.0,
-                    _ => 8.0,
+                    law if law.is_gaussian() => rates.normal_draw,
+                    law if law.distribution.is_count() => rates.count_draw,
+                    _ => rates.other_draw,
                 })
                 .sum(),
             per_observation: if structure.observations_use_theta { observation } else { 0.0 },
             per_pair: match (structure.is_gaussian(), structure.states.len()) {
-                _ if structure.is_sequential() => 20.0 * components,
+                _ if structure.is_sequential() => rates.sequential_pair_per_component * components,
                 _ if structure.states.iter().any(|state| state.transition.distribution.family().is_none()) => {
-                    4.0 * components
+                    rates.compound_pair_per_component * components
                 }
-                (true, 1) => 0.16,
-                (true, _) => 0.2 + 0.12 * components,
-                (false, 1) if structure.has_counts() => 0.3,
-                (false, 1) => 0.8,
-                (false, _) => 0.8 + 1.0 * components,
+                (true, 1) => rates.normal_pair,
+                (true, _) => rates.normal_vector_pair + rates.normal_vector_pair_per_component * components,
+                (false, 1) if structure.has_counts() => rates.count_pair,
+                (false, 1) => rates.other_pair,
+                (false, _) => rates.other_pair + rates.other_vector_pair_per_component * components,
             },
-            most_per_row: if structure.is_gaussian() && structure.states.len() == 1 { 10.0 } else { f64::MAX },
+            most_per_row: if structure.is_gaussian() && structure.states.len() == 1 {
+                rates.pass_per_row_at_most
+            } else {
+                f64::MAX
+            },
         }
     }
 
     pub fn proposal(&self) -> f64 {
-        400.0 + 200.0 * self.parameters
+        self.rates.proposal + self.rates.proposal_per_parameter * self.parameters
     }
 
     pub fn path(&self) -> f64 {
-        500.0 + self.times * self.per_state
+        self.rates.path + self.times * self.per_state
     }
 
     pub fn conditional(&self, updates: u32) -> f64 {
@@ -99,14 +110,22 @@ impl<'m> Costs<'m> {
 
     /// Drawing a pool, and a path from it.
     pub fn pool(&self, size: usize) -> f64 {
-        self.times * (300.0 + size as f64 * (self.per_state + 10.0 * self.components - 5.0))
+        self.times
+            * (self.rates.pool_per_time
+                + size as f64
+                    * (self.per_state
+                        + self.rates.pool_per_state
+                        + self.rates.pool_per_further_component * (self.components - 1.0)))
     }
 
     pub fn pass(&self, size: usize) -> f64 {
         let size = size as f64;
         self.times
-            * (220.0
-                + size * (3.0 * self.components + self.per_observation + (size * self.per_pair).min(self.most_per_row)))
+            * (self.rates.pass_per_time
+                + size
+                    * (self.rates.pass_per_component * self.components
+                        + self.per_observation
+                        + (size * self.per_pair).min(self.most_per_row)))
     }
 
     pub fn ensemble_cycle(&self, size: usize, updates: u32) -> f64 {
@@ -118,28 +137,40 @@ impl<'m> Costs<'m> {
         let stages = if structure.is_sequential() { self.components } else { 1.0 };
         let resamplings = structure.timeline.kept_count() as f64;
         let operations = structure.operations.saturating_sub(USUAL_OPERATIONS) as f64;
-        let per_particle = self.per_state + self.per_draw + 0.5 + 0.3 * operations;
-        resamplings * 300.0 + self.times * (150.0 * stages + 60.0 * operations + particles as f64 * per_particle)
+        let per_particle =
+            self.per_state + self.per_draw + self.rates.particle + self.rates.particle_per_operation * operations;
+        resamplings * self.rates.filter_per_resampling
+            + self.times
+                * (self.rates.filter_per_stage * stages
+                    + self.rates.filter_per_operation * operations
+                    + particles as f64 * per_particle)
     }
 
     pub fn conditional_filter(&self, particles: usize) -> f64 {
         let ancestors = if self.model.structure().has_density { self.times } else { 0.0 };
-        self.filter(particles) + ancestors * (350.0 + particles as f64 * (2.0 + self.components))
+        self.filter(particles)
+            + ancestors
+                * (self.rates.ancestor_per_time
+                    + particles as f64
+                        * (self.rates.ancestor_per_particle + self.rates.ancestor_per_component * self.components))
     }
 
     /// The cost of one run of a tape's two parts, with `width` numbers at each time.
     fn tapes(&self, parts: [&Tape; 2], width: f64) -> f64 {
         let [first, rest] = parts.map(Tape::work);
-        6.0 * (first.0 + first.1 + rest.0 + rest.1) + 0.18 * rest.1 * self.times * width
+        self.rates.tape_per_operation * (first.0 + first.1 + rest.0 + rest.1)
+            + self.rates.tape_per_number * rest.1 * self.times * width
     }
 
     /// Factoring the path's precision, and a solve with it.
     fn band(&self) -> f64 {
         self.times
             * if self.components == 1.0 {
-                9.0
+                self.rates.tridiagonal_per_time
             } else {
-                self.components * (12.0 + self.components * (6.0 + self.components / 8.0))
+                self.components
+                    * (self.rates.band_per_column
+                        + self.components * (self.rates.band_per_entry + self.rates.band_per_product * self.components))
             }
     }
 
@@ -167,7 +198,8 @@ impl<'m> Costs<'m> {
             let count = regression.coefficients.len() as f64;
             self.newton()
                 + self.tapes(regression.routines.each_ref().map(|routine| &routine.tape), 1.0)
-                + count * (0.2 * self.band() + 0.1 * count * self.times * self.components)
+                + count
+                    * (0.2 * self.band() + self.rates.coefficient_per_product * count * self.times * self.components)
         })
     }
 
@@ -175,25 +207,34 @@ impl<'m> Costs<'m> {
     fn exact(&self) -> f64 {
         let of_trellis = |Trellis { layers, histories, .. }: &Trellis| {
             let tables = layers.iter().zip(&histories.rows).map(|(layer, [edges, nodes])| {
-                let per_node = 3.0 + 2.0 * self.per_observation;
-                900.0
-                    + (edges.len() * layer.edges.len()) as f64 * 5.0 * self.components
+                let per_node = self.rates.trellis_per_node + 2.0 * self.per_observation;
+                self.rates.trellis_per_layer
+                    + (edges.len() * layer.edges.len()) as f64 * self.rates.trellis_per_edge * self.components
                     + (nodes.len() * layer.nodes.len()) as f64 * per_node
             });
             let passes = histories.bundles.iter().map(|members| {
                 let steps = histories.distinct[members.start].steps.iter().map(|step| &layers[step.layer as usize]);
-                let one: usize = steps.map(|layer| 4 + layer.edges.len() + 2 * layer.nodes.len()).sum();
-                one as f64 * if members.len() > 1 { BUNDLE } else { 1.0 }
+                let of_step = |[edges, nodes]: [usize; 2]| {
+                    self.rates.forward_per_step
+                        + self.rates.forward_per_edge * edges as f64
+                        + self.rates.forward_per_node * nodes as f64
+                };
+                let one: f64 = steps.map(|layer| of_step(layer.widths())).sum();
+                one * if members.len() > 1 { BUNDLE } else { 1.0 }
             });
             8.0 * tables.chain(passes).sum::<f64>()
         };
         let of_recursion = |recursion: &Recursion| {
-            self.times * (40.0 + 1.5 * (recursion.places.len() as f64).powi(2) * self.components)
+            self.times
+                * (self.rates.sparse_kalman_per_time
+                    + self.rates.sparse_kalman_per_product * (recursion.places.len() as f64).powi(2) * self.components)
         };
         match self.calculus.and_then(|calculus| calculus.coefficients.as_ref()) {
             Some(parts) => {
                 self.tapes(parts.each_ref().map(|part| &part.tape), 8.0)
-                    + self.times * (12.0 + 4.0 * self.components * self.components * self.components)
+                    + self.times
+                        * (self.rates.dense_kalman_per_time
+                            + self.rates.dense_kalman_per_product * self.components * self.components * self.components)
             }
             None => self.model.trellis().map_or_else(|| self.model.recursion().map_or(0.0, of_recursion), of_trellis),
         }
@@ -204,8 +245,13 @@ impl<'m> Costs<'m> {
         self.model.recursion().map_or((0.0, 0.0), |recursion| {
             let tapes = self.tapes(recursion.parts.each_ref().map(|part| &part.expansion.tape), 1.0);
             let size = recursion.places.len() as f64;
-            let walk = self.times * self.components * (20.0 + size);
-            let policy = self.times * self.components * (15.0 + size * (0.7 * size).min(4.0 + size / 8.0));
+            let walk = self.times * self.components * (self.rates.walk_per_variable + self.rates.walk_per_place * size);
+            let policy = self.times
+                * self.components
+                * (self.rates.policy_per_variable
+                    + size
+                        * (self.rates.small_policy_per_product * size)
+                            .min(self.rates.policy_per_place + self.rates.policy_per_product * size));
             if recursion.kind == Kind::Deterministic {
                 (0.0, walk + self.path())
             } else {
@@ -225,8 +271,12 @@ impl<'m> Costs<'m> {
                 let others = laws
                     .filter(|law| !law.is_computed() && !law.is(&normal::FAMILY) && !law.is(&lognormal::FAMILY))
                     .count();
-                let steering = self.components * (250.0 + 20.0 * places + size as f64 * (8.0 + 0.5 * places))
-                    + others as f64 * (900.0 + 25.0 * size as f64);
+                let steering = self.components
+                    * (self.rates.twist_per_variable
+                        + self.rates.twist_per_place * places
+                        + size as f64 * (self.rates.twisted_particle + self.rates.twisted_particle_per_place * places))
+                    + others as f64
+                        * (self.rates.twist_per_other_draw + self.rates.twisted_particle_per_other_draw * size as f64);
                 GUIDE_STEPS as f64 * (self.guide().0 + self.guide().1) + self.filter(size) + self.times * steering
             }
         }
@@ -248,7 +298,10 @@ impl<'m> Costs<'m> {
             }
             Move::Gradient if self.model.conditional().is_some() => {
                 self.proposal()
-                    + (3.0 + gradient_steps) * self.times * (100.0 * self.components + 50.0 * self.per_observation)
+                    + (3.0 + gradient_steps)
+                        * self.times
+                        * (self.rates.volatility_per_state * self.components
+                            + self.rates.volatility_per_observation * self.per_observation)
             }
             Move::Gradient if route(self.model) == Route::Guided => {
                 let (fit, walk) = self.guide();
@@ -307,7 +360,7 @@ impl<'m> Costs<'m> {
     /// An iteration of `auto`, with the moves that a model of its kind mostly gets.
     pub fn likely_iteration(&self) -> f64 {
         if divided(self.model).is_some() {
-            let member = Costs::new(typical(self.model));
+            let member = Costs::at(typical(self.model), self.rates);
             return USUAL_EVALUATIONS * member.likely_iteration() * self.times / member.times;
         }
         if !self.model.factors().is_empty() {
@@ -315,7 +368,7 @@ impl<'m> Costs<'m> {
                 .model
                 .factors()
                 .iter()
-                .map(|factor| Costs::new(factor.model.as_ref()).likely_iteration())
+                .map(|factor| Costs::at(factor.model.as_ref(), self.rates).likely_iteration())
                 .sum();
         }
         match kind(self.model) {

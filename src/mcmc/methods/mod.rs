@@ -5,6 +5,7 @@ pub mod engines;
 mod method;
 mod parts;
 pub mod plan;
+pub mod rates;
 mod resolve;
 pub mod setting;
 pub mod tuning;
