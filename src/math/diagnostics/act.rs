@@ -2,8 +2,9 @@
 //!
 //! Autocovariances are taken about the mean of all the chains, so chains that disagree show as a long time.
 
+use super::mean_and_sd;
+use super::pareto::{self, Unseen};
 use super::spectrum::autocovariances;
-use super::{mean_and_sd, pareto};
 
 /// Why there is no autocorrelation time.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,9 +37,10 @@ const DRAWS_PER_ACT: f64 = 8.0;
 /// The standard errors by which a tail is taken to be heavier than it seems. Chains that have missed the far end of a tail
 /// also fit too light a shape to it, and a rule that stops on a small error would pick out just those.
 const SHAPE_ERRORS: f64 = 2.0;
-/// How many times slower than elsewhere the chains are taken to be in the part of a tail that they have not visited. A random
-/// walk returns from far out only by diffusion, and a pseudo-marginal chain sticks there.
-const TAIL_SLOWNESS: f64 = 3.0;
+/// In a tail that they have not visited, chains are taken to be slower than elsewhere by as many times as that tail falls off over
+/// sds, within these limits. A random walk returns from a long tail only by diffusion, and a pseudo-marginal chain sticks there.
+const LEAST_SLOWING: f64 = 1.0;
+const MOST_SLOWING: f64 = 2.0;
 
 pub fn estimate(chains: &[&[f64]]) -> Result<Act, Undefined> {
     let length = chains.first().map_or(0, |chain| chain.len());
@@ -94,7 +96,8 @@ fn tail_error(chains: &[&[f64]], (mean, sd): (f64, f64), time: f64) -> f64 {
     let thinned = chains.iter().flat_map(|chain| chain.iter().step_by((time / DRAWS_PER_ACT).max(1.0) as usize));
     let effective = (chains.len() * chains[0].len()) as f64 / time.max(1.0);
     let distances = thinned.map(|value| ((value - mean) / sd).abs()).collect();
-    (TAIL_SLOWNESS - 1.0) * pareto::unseen_variance(distances, effective, SHAPE_ERRORS).unwrap_or(0.0)
+    let unseen = pareto::unseen(distances, effective, SHAPE_ERRORS);
+    unseen.map_or(0.0, |Unseen { share, scale }| share * scale.clamp(LEAST_SLOWING, MOST_SLOWING))
 }
 
 /// The standard error of τ by the delta method and batch means.

@@ -79,10 +79,16 @@ pub fn threshold(count: usize) -> f64 {
     (1.0 - 1.0 / (count as f64).log10()).min(0.7)
 }
 
-/// The share of a distribution's variance that lies further out than `effective` independent draws of it are expected to
-/// go, given the distances of some draws from their mean, in sds. The tail is taken to be heavier than it seems, by so many
-/// standard `errors` of its shape.
-pub fn unseen_variance(distances: Vec<f64>, effective: f64, errors: f64) -> Option<f64> {
+/// The part of a distribution that lies further out than some draws of it are expected to go.
+pub struct Unseen {
+    /// Its share of the variance, and the distance over which its mass falls by a factor of e where it begins, in sds.
+    pub share: f64,
+    pub scale: f64,
+}
+
+/// What is unseen by `effective` independent draws, given the distances of some draws from their mean, in sds. The tail is taken to
+/// be heavier than it seems, by so many standard `errors` of its shape.
+pub fn unseen(distances: Vec<f64>, effective: f64, errors: f64) -> Option<Unseen> {
     let count = distances.len() as f64;
     let (threshold, excesses) = excesses(distances, effective)?;
     let kept = excesses.len().min(MOST_QUANTILES);
@@ -92,5 +98,6 @@ pub fn unseen_variance(distances: Vec<f64>, effective: f64, errors: f64) -> Opti
     let step = REACH.ln() / f64::from(NODES);
     let masses = (0..NODES).map(|node| (-step * (f64::from(node) + 0.5)).exp() / effective);
     let unseen: f64 = masses.map(|mass| step * mass * (threshold + tail.excess(mass / tail_mass)).powi(2)).sum();
-    Some(unseen / (1.0 + unseen)).filter(|share| share.is_finite())
+    let scale = tail.scale * (tail_mass * effective).powf(tail.shape);
+    Some(Unseen { share: unseen / (1.0 + unseen), scale }).filter(|own| own.share.is_finite())
 }

@@ -206,21 +206,21 @@ fn the_variance_that_draws_leave_unseen_is_that_of_their_distribution() {
         };
         let distances = (0..400_000).map(|_| beyond(generator.random()) / squares(1.0).sqrt()).collect();
         let exact = (squares(1e-3) - squares(1e-5)) / squares(1.0);
-        let found = pareto::unseen_variance(distances, 1000.0, 0.0).unwrap();
+        let found = pareto::unseen(distances, 1000.0, 0.0).unwrap().share;
         assert!((found * (1.0 + exact) / exact - 1.0).abs() < 0.2, "{found} for {exact}, at a shape of {shape}");
         // From a thousand draws alone, the fit is too light about half the time.
         let too_low = |errors: f64| {
             let mut one = || {
                 let distances = (0..1000).map(|_| beyond(generator.random()) / squares(1.0).sqrt()).collect();
-                pareto::unseen_variance(distances, 1000.0, errors).unwrap()
+                pareto::unseen(distances, 1000.0, errors).unwrap().share
             };
             (0..400).filter(|_| one() < exact / (1.0 + exact)).count()
         };
         let counts = [0.0, 2.0].map(too_low);
         assert!(counts[0] > 130 && 2 * counts[1] < counts[0], "{counts:?} of 400, at a shape of {shape}");
     }
-    assert_eq!(pareto::unseen_variance(vec![1.0; 100], 100.0, 0.0), None);
-    assert_eq!(pareto::unseen_variance(vec![0.5, 1.0, 1.5], 3.0, 0.0), None);
+    assert!(pareto::unseen(vec![1.0; 100], 100.0, 0.0).is_none());
+    assert!(pareto::unseen(vec![0.5, 1.0, 1.5], 3.0, 0.0).is_none());
 }
 
 #[test]
