@@ -9,6 +9,8 @@
 //! - a *neglected tail*: they are in a tail of some state far more often than the kept ones. This finds a region in which
 //!   a pool is only a little thin, but at many times in a row.
 
+use std::ops::Range;
+
 use ehmm_base::text;
 use ehmm_filter::particle::Filter;
 use ehmm_math::simd::random::Generator;
@@ -57,6 +59,11 @@ struct Moves<'a> {
 }
 
 impl Moves<'_> {
+    /// Those of a run of the paths.
+    fn of_some(&self, paths: Range<usize>) -> Self {
+        Moves { kept: self.kept[paths.clone()].to_vec(), moved: self.moved[paths].to_vec(), ..*self }
+    }
+
     /// The name of the state, and its time.
     fn place(&self) -> (&str, String) {
         let structure = self.part.model.structure();
@@ -173,13 +180,22 @@ pub fn warning(model: &dyn Model, sample: &Sample, advice: Option<&str>) -> Opti
     let kept: Vec<&Kept> = sample.kept().collect();
     let draws: Vec<&Kept> = kept.iter().copied().step_by(kept.len().div_ceil(paths).max(1)).collect();
     let tails = 2 * steps * model.structure().states.len();
-    let margin = (tails as f64 / FALSE_ALARMS).log2().ceil() as usize;
+    let chains = sample.chains.len();
+    let margin = ((tails * (1 + chains)) as f64 / FALSE_ALARMS).log2().ceil() as usize;
     let mut generator = generator(sample.chains.first()?.0, "thin pool");
     let warnings = tried.into_iter().filter_map(|part| {
         let all = moves(part, &draws, &mut generator);
         // The steps between two times are not kept, so a move of such a path is only roughly right.
         let is_exact = !part.model.structure().timeline.has_sub_steps();
-        thin_pool(&all, sample).or_else(|| neglected_tail(&all, margin, advice.filter(|_| is_exact)?))
+        let look = |all: &[Moves]| neglected_tail(all, margin, advice.filter(|_| is_exact)?);
+        // The chains that do visit a tail would hide one that does not. Each has about as many paths as any other.
+        let each = all.first()?.kept.len() / chains;
+        let of_chain = |chain: usize| {
+            look(&all.iter().map(|own| own.of_some(chain * each..(chain + 1) * each)).collect::<Vec<_>>())
+        };
+        thin_pool(&all, sample)
+            .or_else(|| look(&all))
+            .or_else(|| (0..chains).filter(|_| chains > 1 && each > margin).find_map(of_chain))
     });
     warnings.max_by(|a, b| a.severity.total_cmp(&b.severity))
 }
