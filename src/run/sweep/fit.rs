@@ -92,14 +92,17 @@ pub(super) fn has_bad_plan(model: &dyn Model, summary: &SettingSummary, goal: &G
     is_first && summary.counts.iter().any(|counts| counts.parameters.rate().is_some_and(|rate| rate < LEAST_ACCEPTANCE))
 }
 
+pub(super) fn with_longer_warm_up(model: &dyn Model, old: &Entry) -> Entry {
+    let setting = Setting { warm_up: Some(LONGER_WARM_UP * old.setting.warm_up.unwrap_or(1)), ..old.setting.clone() };
+    Entry::new(setting, model.structure(), 1, old.iterations, 0.0, old.seeds.clone())
+}
+
 /// Sets the chains aside, and puts others with a longer warm-up in their place. If a run is killed in between, the next makes
 /// the same chains again and so comes here again.
 pub(super) fn plan_again(folder: &Folder, experiment: &mut Experiment) -> Result<()> {
     let old = &experiment.design.settings[0];
     old.jobs().try_for_each(|job| ChainStore::new(folder, job.file_stem()).set_aside())?;
-    let setting = Setting { warm_up: Some(LONGER_WARM_UP * old.setting.warm_up.unwrap_or(1)), ..old.setting.clone() };
-    experiment.design.settings[0] =
-        Entry::new(setting, experiment.problem.structure(), 1, old.iterations, 0.0, old.seeds.clone());
+    experiment.design.settings[0] = with_longer_warm_up(experiment.problem.model.as_ref(), old);
     Ok(())
 }
 

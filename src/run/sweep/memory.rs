@@ -1,10 +1,11 @@
 //! Chains that run in memory, with no folder.
 
 use ehmm_base::error::Result;
+use ehmm_mcmc::adapt::Leader;
 use ehmm_model::Model;
 use rayon::prelude::*;
 
-use super::fit::Goal;
+use super::fit::{Goal, has_bad_plan, with_longer_warm_up};
 use super::stepper::Stepper;
 use crate::experiment::{Entry, Job};
 use crate::reduce::checks::Subject;
@@ -29,10 +30,30 @@ impl Chains {
 
     /// Takes each chain to the entry's `iterations`, on the current rayon pool, unless it `must_stop` before.
     pub fn advance(&mut self, model: &dyn Model, must_stop: &(dyn Fn() -> bool + Sync)) -> Result<()> {
+        self.follow(model, &Leader::None, must_stop)
+    }
+
+    /// Runs a round of a fit, whose chains share the warm-up of the first.
+    fn fit_round(&mut self, model: &dyn Model, must_stop: &(dyn Fn() -> bool + Sync)) -> Result<()> {
+        if self.checkpoints.iter().all(|checkpoint| checkpoint.account.iterations > 0) {
+            return self.advance(model, must_stop);
+        }
+        let job = Job { entry: &self.entry, seed: self.entry.seeds[0] };
+        let mut stepper = Stepper::new(model, &self.starts, job, std::mem::take(&mut self.checkpoints[0]))?;
+        while !stepper.chain.is_ready() && !must_stop() {
+            stepper.step().map_err(|error| error.at(job.name()))?;
+        }
+        let leader = stepper.chain.as_leader();
+        self.checkpoints[0] = std::mem::take(stepper.settle()?);
+        self.follow(model, &leader, must_stop)
+    }
+
+    fn follow(&mut self, model: &dyn Model, leader: &Leader, must_stop: &(dyn Fn() -> bool + Sync)) -> Result<()> {
         let Chains { entry, starts, checkpoints } = self;
         checkpoints.par_iter_mut().zip(&entry.seeds).with_max_len(1).try_for_each(|(checkpoint, &seed)| {
             let job = Job { entry, seed };
             let mut stepper = Stepper::new(model, starts, job, std::mem::take(checkpoint))?;
+            stepper.chain.leader = leader.clone();
             while stepper.iterations() < entry.iterations && !must_stop() {
                 stepper.step().map_err(|error| error.at(job.name()))?;
             }
@@ -52,11 +73,21 @@ impl Chains {
         self.checkpoints = checkpoints;
     }
 
+    /// Runs the first round of a fit, and starts again if that shows a bad plan.
+    pub fn try_plan(&mut self, model: &dyn Model, goal: &Goal) -> Result<()> {
+        self.fit_round(model, &|| false)?;
+        let summary = self.summary(model)?;
+        if goal.next_length(&summary).is_some() && has_bad_plan(model, &summary, goal) {
+            *self = Chains::new(with_longer_warm_up(model, &self.entry), self.starts.clone());
+        }
+        Ok(())
+    }
+
     /// Runs the rounds of a [fit](super::fit), until its goal is met or out of reach. Returns false if it had to stop
     /// before.
     pub fn converge(&mut self, model: &dyn Model, goal: &Goal, must_stop: &(dyn Fn() -> bool + Sync)) -> Result<bool> {
         loop {
-            self.advance(model, must_stop)?;
+            self.fit_round(model, must_stop)?;
             if must_stop() {
                 return Ok(false);
             }
