@@ -77,7 +77,8 @@ fn thin(weights: &mut [f64], survivors: usize, held: Option<usize>, uniform: f64
         let mass: f64 = weights.iter().map(|&weight| light(weight)).sum();
         if mass == 0.0 {
             return;
-        } else if count == heavy || count >= survivors {
+        } else if count <= heavy || count >= survivors {
+            // With tied weights, rounding can make the count fall.
             break;
         }
         (heavy, level) = (count, mass / (survivors - count) as f64);

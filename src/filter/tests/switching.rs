@@ -2,12 +2,13 @@
 
 use ehmm_filter::kalman::SwitchingFilter;
 use ehmm_filter::particle::{Filter, ParticleFilter};
+use ehmm_math::diagnostics::mean_and_sd;
 use ehmm_math::simd::random::Generator;
 use ehmm_math::simd::reduce::log_sum_exp;
 use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_test_models::model;
-use ehmm_test_stats::{assert_mean, estimate, seed, weighted_means};
+use ehmm_test_stats::{assert_mean, seed, weighted_means};
 use rand::SeedableRng;
 
 const THETA: [f64; 2] = [0.8, 0.6];
@@ -126,7 +127,8 @@ fn it_agrees_with_the_bootstrap_filter() {
             let mut run = |_| (filter.run(&mut evaluator, &THETA, None, &mut generator).unwrap() - level).exp();
             let ratios: Vec<f64> = (0..300).map(&mut run).collect();
             filter.draw_path(&evaluator, &mut generator, &mut path).unwrap();
-            estimate(&ratios)
+            let (mean, sd) = mean_and_sd(&[&ratios]);
+            (mean, sd / (ratios.len() as f64).sqrt())
         });
         let error = first.1.hypot(second.1);
         assert!(error < 0.02 && (first.0 - second.0).abs() < 5.0 * error, "{states}: {first:?}, {second:?}");
