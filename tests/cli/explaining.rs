@@ -61,18 +61,19 @@ fn a_finished_fit_still_tells_what_its_warm_up_tried() {
     desk.ehmm("fit nile.csv --model local_level --explain", 0).says("kalman").says("100%").lacks("diverged");
 }
 
-/// Each prior lies within the last, and the data press them all together, so many trajectories cross an edge.
+/// Each prior lies within the last, and the data press them all together, so many trajectories cross an edge. A model
+/// with a volatility has no other move.
 #[test]
 fn divergences_are_counted_and_survive_a_resume() {
     let desk = Desk::new();
     desk.write("zeros.csv", "y\n0\n0\n");
     let later: String =
         (2..=8).map(|index| format!(", p{index}: 'truncated(normal(0, 1), p{}, inf)'", index - 1)).collect();
-    let states = "{x: {initial: 'normal(0, 1)', transition: 'normal(x, 1)'}}";
+    let states = "{h: {initial: 'normal(0, 1)', transition: 'normal(h, 1)'}, x: {initial: 'normal(0, 1)', transition: 'normal(x, exp(h))'}}";
     desk.write(
         "m.yaml",
         format!(
-            "parameters: {{p1: 'normal(0, 1)'{later}}}\nstates: {states}\nobservations: {{y: 'poisson(exp(x + p8))'}}"
+            "parameters: {{p1: 'normal(0, 1)'{later}}}\nstates: {states}\nobservations: {{y: 'normal(x + p8, 1)'}}"
         ),
     );
     let counts = |output: &str, iterations: u64| -> Vec<[f64; 2]> {
@@ -81,14 +82,10 @@ fn divergences_are_counted_and_survive_a_resume() {
         );
         desk.run(&file, output, 0);
         let chains = desk.table(&format!("{output}/chains.parquet"));
-        let chains = chains.iter().filter(|row| row.text("plan").contains("gradient"));
-        chains.map(|row| [row.number("trajectories"), row.number("divergences")]).collect()
+        chains.iter().map(|row| [row.number("trajectories"), row.number("divergences")]).collect()
     };
     let whole = counts("whole", 2000);
-    assert!(
-        !whole.is_empty() && whole.iter().all(|[tried, diverged]| 0.0 < *diverged && diverged < tried),
-        "{whole:?}"
-    );
+    assert!(whole.len() == 4 && whole.iter().all(|[tried, diverged]| 0.0 < *diverged && diverged < tried), "{whole:?}");
     counts("resumed", 700);
     assert_eq!(counts("resumed", 2000), whole);
 }

@@ -164,12 +164,14 @@ impl Trajectory {
         self.turn_back(self.energy(log_weight));
         let steps = Steps::new(self.step_size.size, self.length, &mut context.generator);
         let mut fall = self.integrate(context, target, steps);
-        self.step_size.acceptance = chance(fall);
+        let first = fall.filter(|fall| fall.is_finite());
         let mut failures = 0;
         while has_failed(fall) && failures + 1 < ATTEMPTS {
             failures += 1;
             fall = self.integrate(context, target, steps.of_attempt(failures));
         }
+        // Shorter steps are no cure for a trajectory that leaves the support, as it may at the edge of a prior.
+        self.step_size.acceptance = chance(first.or(fall));
         self.has_diverged = !fall.is_some_and(|fall| fall > -DIVERGENT_RISE);
         self.was_retried = failures > 0;
         let is_accepted = random::uniform(&mut context.generator) < chance(fall);
