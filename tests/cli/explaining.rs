@@ -66,7 +66,7 @@ fn a_finished_fit_still_tells_what_its_warm_up_tried() {
 #[test]
 fn divergences_are_counted_and_survive_a_resume() {
     let desk = Desk::new();
-    desk.write("zeros.csv", "y\n0\n0\n");
+    desk.write("low.csv", "y\n0\n0.1\n");
     let later: String =
         (2..=8).map(|index| format!(", p{index}: 'truncated(normal(0, 1), p{}, inf)'", index - 1)).collect();
     let states = "{h: {initial: 'normal(0, 1)', transition: 'normal(h, 1)'}, x: {initial: 'normal(0, 1)', transition: 'normal(x, exp(h))'}}";
@@ -78,7 +78,7 @@ fn divergences_are_counted_and_survive_a_resume() {
     );
     let counts = |output: &str, iterations: u64| -> Vec<[f64; 2]> {
         let file = format!(
-            "{{model: m.yaml, data: zeros.csv, iterations: {iterations}, seeds: [1, 2, 3, 4], grid: {{method: auto}}}}"
+            "{{model: m.yaml, data: low.csv, iterations: {iterations}, seeds: [1, 2, 3, 4], grid: {{method: auto}}}}"
         );
         desk.run(&file, output, 0);
         let chains = desk.table(&format!("{output}/chains.parquet"));
