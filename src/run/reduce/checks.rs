@@ -60,13 +60,16 @@ pub fn warnings(subject: Subject, sample: &Sample, summary: &SettingSummary, cha
     let mut doubts = if is_finished || !summary.seeds.is_empty() { doubts(subject, summary) } else { Vec::new() };
     let are_near = |parameter: &ParameterSummary| parameter.convergence.rhat.is_some_and(|rhat| rhat < NEAR_RHAT);
     let advice = doubts.is_empty().then(|| subject.reach_further(summary.entry.setting.method()));
+    // Chains that keep to different paths each neglect the others', and this says more.
+    let disagreement = advice.as_ref().and_then(|advice| state_rhat::warning(subject.model, sample, advice));
     // A thin pool is also the cause of milder doubts, whose advice of a longer run would not help.
     if summary.parameters.iter().all(are_near)
-        && let Some(unreached) = unreached::warning(subject.model, sample, advice.as_deref())
+        && let Some(unreached) =
+            unreached::warning(subject.model, sample, advice.as_deref().filter(|_| disagreement.is_none()))
     {
         doubts = vec![unreached];
-    } else if let Some(advice) = advice {
-        doubts.extend(state_rhat::warning(subject.model, sample, &advice));
+    } else {
+        doubts.extend(disagreement);
     }
     match summary.entry.beaten_by() {
         // A setting is raced out so that nobody need wait for it to converge.
