@@ -14,7 +14,8 @@ use crate::extremes::Ends;
 pub enum Scale {
     Identity,
     Log,
-    /// The distance above `low` in units of a `knee`. Within a knee of either bound, it becomes the logarithm of the distance from that.
+    /// The distance above `low` in units of a `knee`. Within a knee of either bound, it becomes the logarithm of the
+    /// distance from that.
     Soft {
         low: f64,
         high: f64,

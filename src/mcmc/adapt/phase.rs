@@ -99,14 +99,7 @@ impl Phase {
             let shortest = (shortest as f64 * adaptation.plan_window(context).min(MOST_DILUTION)) as usize;
             let is_easy =
                 adaptation.planner.leads_by_gradient && adaptation.autocorrelation_time < EASY_AUTOCORRELATION_TIME;
-            let least = shortest
-                * if goal.share == 0.0 {
-                    1 + self.windows / 2
-                } else if is_easy {
-                    1
-                } else {
-                    2
-                };
+            let least = shortest * if goal.share == 0.0 { 1 + self.windows / 2 } else { 2 - usize::from(is_easy) };
             let most = shortest * adaptation.length * (GROWTH << self.windows).min(LONGEST);
             adaptation.open_window(
                 context,

@@ -67,7 +67,8 @@ pub struct SizeTuning {
 }
 
 impl SizeTuning {
-    /// Starts one size below that of a move, unless that is a small filter. The result is `None` if the move is neither by pools nor by `pmmh`.
+    /// Starts one size below that of a move, unless that is a small filter. The result is `None` if the move is neither by
+    /// pools nor by `pmmh`.
     pub fn new(kind: Move, most_cost: f64) -> Option<Self> {
         let is_pool = matches!(kind, Move::Ensemble(_));
         let is_tuned = is_pool || matches!(kind, Move::Particles(_));
