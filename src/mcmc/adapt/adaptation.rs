@@ -191,7 +191,7 @@ impl Adaptation {
         let (structure, generator) = (context.shared(), &mut context.generator);
         // The fit to the tempered posterior is kept, so the scales stay as they were then.
         if !self.whole.has_ended_tempering() && !is_stuck {
-            let chosen = scales::choose(structure, thetas, effective);
+            let chosen = scales::choose(structure, thetas, effective, self.planner.leads_by_gradient);
             self.moments = scales::convert(&self.moments, &self.tuning.scales, &chosen);
             self.tuning.scales = chosen;
         }

@@ -1,7 +1,8 @@
 //! The scales on which θ moves.
 //!
 //! An sd that may be near zero has a long tail and a steep wall in its logarithm, which suits neither a normal proposal
-//! nor a gradient step. So does a probability in its logit. Each takes whichever of a few scales makes its draws most nearly normal.
+//! nor a gradient step. So does a probability in its logit. Each may take whichever of a few scales makes its draws most
+//! nearly normal.
 //!
 //! An angle's circle is opened where it has no draws, so that a chain can cross the ends of its range.
 
@@ -34,7 +35,9 @@ fn is_level_at(prior: &Prior, bound: f64, unit: f64) -> bool {
 }
 
 /// The scales that suit some draws, which are worth `effective` independent ones.
-pub fn choose(structure: &Structure, thetas: &[f64], effective: f64) -> Vec<Scale> {
+///
+/// Trajectories are slow along a long tail, and so prefer a knee. Independence proposals stick in the short tail that one leaves.
+pub fn choose(structure: &Structure, thetas: &[f64], effective: f64, for_trajectories: bool) -> Vec<Scale> {
     let plain = structure.unconstrained_scales();
     let choose = |(index, &own): (usize, &Scale)| {
         if !matches!(own, Scale::Log | Scale::Tapered(.., false) | Scale::Circle { .. }) {
@@ -44,7 +47,7 @@ pub fn choose(structure: &Structure, thetas: &[f64], effective: f64) -> Vec<Scal
         let draws: Vec<f64> = thetas[index..].iter().step_by(stride).copied().collect();
         let (low, high) = match own {
             Scale::Log => (0.0, f64::INFINITY),
-            Scale::Tapered(low, high, _) => (low, high),
+            Scale::Tapered(low, high, _) if for_trajectories => (low, high),
             _ => return own.with_cut(|period| circle::emptiest(&draws, period)),
         };
         let sd = |scale: Scale| Moments::of(&on_scales(&[scale], &draws), 1).variances()[0].sqrt();
@@ -53,7 +56,7 @@ pub fn choose(structure: &Structure, thetas: &[f64], effective: f64) -> Vec<Scal
         };
         let natural = sd(Scale::Identity);
         let (bound, side) = if draws[0] - low < high - draws[0] { (low, 1.0) } else { (high, -1.0) };
-        let bar = match is_level_at(&structure.parameters[index].prior, bound, side * natural) {
+        let bar = match for_trajectories && is_level_at(&structure.parameters[index].prior, bound, side * natural) {
             true => loss(own) + MOST_LOSS_PER_DRAW,
             false => loss(own) - LEAST_GAIN_PER_DRAW.max(LEAST_TOTAL_GAIN / effective),
         };

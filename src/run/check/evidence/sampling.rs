@@ -60,7 +60,7 @@ fn proposer(posterior: &Posterior, shared: &Structure) -> Proposer {
     let size = shared.parameters.len();
     let effective = posterior.effective;
     let natural: Vec<f64> = posterior.draws.iter().flat_map(|theta| &theta[..size]).copied().collect();
-    let scales = scales::choose(shared, &natural, effective);
+    let scales = scales::choose(shared, &natural, effective, false);
     let unconstrained = scales::on_scales(&scales, &natural);
     let moments = Moments::of(&unconstrained, size);
     let mut proposals = Proposals::new((0..size).collect(), &moments.scaled(1.0 + 1.0 / (size as f64).sqrt()));
