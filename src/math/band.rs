@@ -99,9 +99,10 @@ impl Band {
             let rows = matrix.diagonal(0).iter().zip(matrix.diagonal(1)).zip(inverses.iter_mut().zip(slopes));
             for (((own, shared), (inverse, slope)), value) in rows.zip(vector) {
                 let pivot = own - lost;
-                lost = shared * shared / pivot;
+                *slope = shared / pivot;
+                // The square of an entry would leave a double's range where the states' units are extreme.
+                lost = shared * *slope;
                 *inverse = 1.0 / pivot;
-                *slope = shared * *inverse;
                 *value -= carried;
                 carried = *slope * *value;
             }

@@ -61,3 +61,19 @@ proptest! {
         });
     }
 }
+
+#[test]
+fn a_factor_does_not_depend_on_the_units() {
+    let size = 6;
+    for bandwidth in 1..5 {
+        let slopes = |unit: f64| {
+            let entries = places(size, bandwidth).map(|(below, _)| unit * if below == 0 { 10.0 } else { -1.0 });
+            let mut factor = Band::new(size, bandwidth);
+            factor.factor(&band(size, bandwidth, &entries.collect::<Vec<_>>()), &mut vec![0.0; size]);
+            factor.diagonal(1)[..size - 1].to_vec()
+        };
+        for power in [-800, 800] {
+            assert_eq!(slopes(2f64.powi(power)), slopes(1.0), "{bandwidth} {power}");
+        }
+    }
+}
