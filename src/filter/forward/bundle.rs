@@ -23,8 +23,8 @@ impl<const W: usize> Rows<W> {
     #[inline(always)]
     pub fn cells(&self, width: usize) -> Cells<W> {
         let mut starts = [0; W];
-        for lane in 0..W {
-            starts[lane] = self.rows[lane] as usize * width;
+        for (start, &row) in starts.iter_mut().zip(&self.rows) {
+            *start = row as usize * width;
         }
         Cells { starts, is_shared: W == 1 || self.is_shared }
     }
