@@ -16,7 +16,7 @@ use ehmm_model::Structure;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::fault::Role;
 use ehmm_model::switching::Switching;
-use ehmm_model::trellis::{EDGES, Step};
+use ehmm_model::trellis::{EDGES, Layer, Step, Trellis};
 use fearless_simd::prelude::*;
 
 use super::shared::constant;
@@ -34,6 +34,15 @@ type Model<'m> = (&'m Structure, &'m Switching);
 
 fn parts<'m>(evaluator: &Evaluator<'m>) -> Model<'m> {
     (evaluator.structure, evaluator.model.switching().expect("the model has regimes beside linear states"))
+}
+
+/// The regimes' trellis is that of one series, and so has one history.
+fn step_at(trellis: &Trellis, time: usize) -> Step {
+    trellis.histories.distinct[0].steps[time]
+}
+
+fn layer_at(trellis: &Trellis, time: usize) -> &Layer {
+    &trellis.layers[step_at(trellis, time).layer as usize]
 }
 
 /// A particle at one step: the index of its parent among those of the step before, and its node in the trellis.
@@ -129,8 +138,7 @@ impl SwitchingFilter {
 
     /// Lets each particle that has a weight branch, and gives the branches their weights before the data.
     fn branch(&mut self, Switching { trellis, branches, .. }: &Switching, time: usize) {
-        let steps = &trellis.histories.distinct[0].steps;
-        let Step { layer, rows } = steps[time];
+        let Step { layer, rows } = step_at(trellis, time);
         let chances =
             &self.chances[layer as usize].plain[rows[EDGES] as usize * trellis.layers[layer as usize].edges.len()..];
         let first = self.starts.last().copied().unwrap_or(0);
@@ -139,9 +147,9 @@ impl SwitchingFilter {
         let [weights, parents] = &mut self.weights;
         weights.clear();
         for (parent, &weight) in parents.iter().enumerate().filter(|it| *it.1 > 0.0) {
-            let class = time.checked_sub(1).map_or(0, |before| {
-                trellis.layers[steps[before].layer as usize].nodes[self.branches[first + parent].node as usize].class
-            });
+            let class = time
+                .checked_sub(1)
+                .map_or(0, |before| layer_at(trellis, before).nodes[self.branches[first + parent].node as usize].class);
             for &(edge, node) in branches[layer as usize][class].iter().filter(|it| chances[it.0] > 0.0) {
                 self.branches.push(Branch { parent: parent as u32, node: node as u32 });
                 weights.push(weight * chances[edge]);
@@ -151,7 +159,7 @@ impl SwitchingFilter {
 
     /// Gives each new particle its parent's numbers, of which there are so many, with its own regimes.
     fn inherit(&mut self, Switching { trellis, recursion, .. }: &Switching, time: usize, count: usize) {
-        let nodes = &trellis.layers[trellis.histories.distinct[0].steps[time].layer as usize].nodes;
+        let nodes = &layer_at(trellis, time).nodes;
         let branches = &self.branches[self.starts[time]..];
         self.numbers.swap(0, 1);
         let [numbers, parents] = &mut self.numbers;
@@ -232,7 +240,7 @@ impl SwitchingFilter {
     /// The particle that a path's regimes lead to, from the `parent` that they led to before.
     fn find(&self, (structure, switching): Model, time: usize, parent: usize, path: &[f64]) -> Option<usize> {
         let Switching { trellis, recursion, .. } = switching;
-        let nodes = &trellis.layers[trellis.histories.distinct[0].steps[time].layer as usize].nodes;
+        let nodes = &layer_at(trellis, time).nodes;
         let agrees = |node: u32, (&state, &offset): (&usize, &usize)| {
             structure.states[state].law(usize::from(!structure.timeline.is_start(time))).distribution.is_computed()
                 || nodes[node as usize].window[offset] == path[state * structure.times + time].round_ties_even()
@@ -266,7 +274,6 @@ impl SwitchingFilter {
             if self.weights[0].len() > self.survivors {
                 thin(&mut self.weights[0], self.survivors, held, random::uniform(generator));
             }
-
             held.inspect(|&held| self.weights[0][held] = self.weights[0][held].max(LEAST_WEIGHT));
             self.branch(model.1, time);
             (!self.weights[0].is_empty()).then_some(()).ok_or(time)?;
@@ -311,9 +318,9 @@ impl ParticleFilter for SwitchingFilter {
     fn draw_path(&mut self, evaluator: &Evaluator, generator: &mut Generator, path: &mut [f64]) -> Option<()> {
         let (structure, Switching { trellis, recursion, .. }) = parts(evaluator);
         let mut particle = pick(&self.weights[0], random::uniform(generator))?;
-        for (time, step) in trellis.histories.distinct[0].steps.iter().enumerate().rev() {
+        for time in (0..structure.times).rev() {
             let Branch { parent, node } = self.branches[self.starts[time] + particle];
-            let window = &trellis.layers[step.layer as usize].nodes[node as usize].window;
+            let window = &layer_at(trellis, time).nodes[node as usize].window;
             for (&state, &offset) in recursion.given.iter().zip(&trellis.offsets) {
                 path[state * structure.times + time] = window[offset];
             }
