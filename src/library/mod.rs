@@ -38,8 +38,7 @@ pub fn fit(model: &dyn Model, ess: usize, seed: i64) -> Result<Posterior> {
     let ess = ess as f64;
     let goal = Goal { ess, iterations: Goal::usual_iterations(ess), seconds: 60.0 * Goal::USUAL_MINUTES };
     let mut chains = Chains::new(fit::entry(model, seed, &goal)?, starts);
-    chains.try_plan(model, &goal)?;
-    chains.converge(model, &goal, &|| false)?;
+    chains.fit(model, &goal)?;
     let summary = chains.summary(model)?;
     if goal.is_met(&summary) {
         return Posterior::new(model, &summary, chains.sample(model).0, true);

@@ -73,14 +73,17 @@ impl Chains {
         self.checkpoints = checkpoints;
     }
 
-    /// Runs the first round of a fit, and starts again if that shows a bad plan.
-    pub fn try_plan(&mut self, model: &dyn Model, goal: &Goal) -> Result<()> {
+    /// [Converges](Chains::converge), but starts again if the first round shows a bad plan.
+    pub fn fit(&mut self, model: &dyn Model, goal: &Goal) -> Result<()> {
         self.fit_round(model, &|| false)?;
         let summary = self.summary(model)?;
-        if goal.next_length(&summary).is_some() && has_bad_plan(model, &summary, goal) {
+        let Some(next) = goal.next_length(&summary) else { return Ok(()) };
+        if has_bad_plan(model, &summary, goal) {
             *self = Chains::new(with_longer_warm_up(model, &self.entry), self.starts.clone());
+        } else {
+            self.entry.iterations = next;
         }
-        Ok(())
+        self.converge(model, goal, &|| false).map(drop)
     }
 
     /// Runs the rounds of a [fit](super::fit), until its goal is met or out of reach. Returns false if it had to stop
