@@ -1,8 +1,9 @@
 //! The operators and functions of a formula. A NaN always passes through, so that it is counted and never hidden.
 
 use ehmm_math::simd::lanes::{self, Kernel, LANES, Operand, kernel};
-use ehmm_math::simd::math::{self, all};
+use ehmm_math::simd::math::{self, Doubles, all};
 use ehmm_math::special::scaled_bessel;
+use fearless_simd::prelude::*;
 
 enum Arrays {
     One(Kernel<1>),
@@ -70,6 +71,16 @@ macro_rules! operations {
     };
 }
 
+#[inline(always)]
+pub(crate) fn select<S: Simd>(test: Doubles<S>, yes: Doubles<S>, no: Doubles<S>) -> Doubles<S> {
+    test.is_nan().select(test, test.simd_eq(0.0).select(no, yes))
+}
+
+#[inline(always)]
+pub(crate) fn masked_product<S: Simd>(a: Doubles<S>, b: Doubles<S>) -> Doubles<S> {
+    (a.simd_eq(0.0) | b.simd_eq(0.0)).select(all(a, 0.0), a * b)
+}
+
 const TURNS: f64 = 1.0 / std::f64::consts::TAU;
 
 operations! {
@@ -109,13 +120,13 @@ operations! {
         }),
         Atan2 "atan2" => binary!(|y, x| libm::atan2(y, x), {
             let pairs = (y.to_array(), x.to_array());
-            math::Doubles::load_array(x.simd, std::array::from_fn(|lane| libm::atan2(pairs.0[lane], pairs.1[lane])))
+            Doubles::load_array(x.simd, std::array::from_fn(|lane| libm::atan2(pairs.0[lane], pairs.1[lane])))
         }),
         Min "min" => choosing!(|a, b| a.min(b), a.min(b)),
         Max "max" => choosing!(|a, b| a.max(b), a.max(b)),
         IfElse "if_else" => Forms {
             scalar: |[test, yes, no]| if test.is_nan() { test } else if test == 0.0 { no } else { yes },
-            arrays: Arrays::Three(kernel!(|test, yes, no| test.is_nan().select(test, test.simd_eq(0.0).select(no, yes)))),
+            arrays: Arrays::Three(kernel!(|test, yes, no| select(test, yes, no))),
         },
     }
     inner {
@@ -127,7 +138,7 @@ operations! {
         /// The product, which is zero if either factor is, even where the other is infinite or NaN.
         MaskedProduct => binary!(
             |a, b| if a == 0.0 || b == 0.0 { 0.0 } else { a * b },
-            (a.simd_eq(0.0) | b.simd_eq(0.0)).select(all(a, 0.0), a * b)
+            masked_product(a, b)
         ),
         /// ln(1 + eˣ).
         Softplus => vector_only!(|x| x.max(0.0) + math::ln_1p(math::exp(-x.abs()))),

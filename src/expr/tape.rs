@@ -3,6 +3,7 @@
 //! The lanes of a vector hold either eight times for one θ, or eight values of θ at one time. Times go by in tiles
 //! that stay in the first cache, and whatever is the same at all times is computed once.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use ehmm_math::simd::lanes::{LANES, Operand};
@@ -12,12 +13,16 @@ use ehmm_math::simd::vectorise;
 use fearless_simd::prelude::*;
 
 use crate::graph::{Extent, Id, Input, Node, Vertex};
-use crate::op::Op;
+use crate::op::{self, Op};
 use crate::term::Term;
 
 pub type Vector = [f64; LANES];
 /// The vectors in a tile.
 pub const TILE: usize = 32;
+
+/// Tiles start so many vectors apart. At a power of two, the few vectors of a short series would all compete for the same few
+/// places in the cache.
+const TILE_SPACING: usize = TILE + 1;
 
 /// A run of vectors in the working memory: one, or a tile.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -33,7 +38,7 @@ enum Action {
     Load(Input),
     Total,
     TotalOfProducts,
-    /// Most of a tape is sums and products, which are too cheap to be worth a call.
+    /// Most of a tape is arithmetic and masks, which are too cheap to be worth a call.
     Plain(Plain),
     Call(Op),
 }
@@ -46,6 +51,9 @@ enum Plain {
     /// The third argument, with the product of the others added or taken away.
     AddProduct,
     SubtractProduct,
+    Divide,
+    Select,
+    MaskedProduct,
 }
 
 #[derive(Clone, Copy)]
@@ -88,6 +96,9 @@ impl Instruction {
             Node::Call(Op::Add, _) => Action::Plain(Plain::Add),
             Node::Call(Op::Subtract, _) => Action::Plain(Plain::Subtract),
             Node::Call(Op::Multiply, _) => Action::Plain(Plain::Multiply),
+            Node::Call(Op::Divide, _) => Action::Plain(Plain::Divide),
+            Node::Call(Op::IfElse, _) => Action::Plain(Plain::Select),
+            Node::Call(Op::MaskedProduct, _) => Action::Plain(Plain::MaskedProduct),
             Node::Call(op, _) => Action::Call(op),
         };
         Instruction {
@@ -154,8 +165,9 @@ impl Tape {
         {
             let length = if extent == Extent::Times { TILE } else { 1 };
             let out = free.pop_if(|_| length == TILE).unwrap_or_else(|| {
-                tape.room += length;
-                Register { start: tape.room - length, length }
+                let start = tape.room;
+                tape.room += if length == TILE { TILE_SPACING } else { 1 };
+                Register { start, length }
             });
             let arguments = given.map(|id| id.map_or(Register::default(), |id| registers[id]));
             let step = Step { action, arguments, out };
@@ -189,7 +201,8 @@ impl Tape {
 
     /// Computes what is the same at all times, from each parameter's lanes.
     pub fn begin(&self, registers: &mut Registers, theta: impl Fn(usize) -> Vector) {
-        registers.0.resize(registers.0.len().max((self.room + 1) * LANES), 0.0);
+        // The spare vectors allow for alignment, and let every register be viewed as a whole tile.
+        registers.0.resize(registers.0.len().max((self.room + TILE + 1) * LANES), 0.0);
         registers.execute(&self.before, LANES, &mut |action, out| {
             if let Action::Parameter(index) = action {
                 out.copy_from_slice(&theta(index));
@@ -254,7 +267,12 @@ impl Registers {
         let offset = self.offset();
         let vectors = cells.div_ceil(LANES);
         let memory: &mut [Vector] = self.0[offset..].as_chunks_mut().0;
-        vectorise!(simd => for &Step { action, arguments, out: Register { start, length } } in steps {
+        vectorise!(simd => for step in steps {
+            if let Action::Plain(plain) = step.action {
+                plain.apply(simd, Cell::from_mut(&mut *memory).as_slice_of_cells(), step, vectors);
+                continue;
+            }
+            let Step { action, arguments, out: Register { start, length } } = *step;
             let (below, rest) = memory.split_at_mut(start);
             let (out, above) = rest.split_at_mut(length);
             let out = &mut out[..vectors.min(length)];
@@ -276,35 +294,52 @@ impl Registers {
                     out[0] = [out[0][0] + part; LANES];
                 }
                 Action::TotalOfProducts => out[0] = [out[0][0] + sum_of_products_on(simd, [given[0], given[1]], cells); LANES],
-                Action::Plain(Plain::Add) => each(simd, out, [given[0], given[1]], #[inline(always)] |[a, b]| a + b),
-                Action::Plain(Plain::Subtract) => each(simd, out, [given[0], given[1]], #[inline(always)] |[a, b]| a - b),
-                Action::Plain(Plain::Multiply) => each(simd, out, [given[0], given[1]], #[inline(always)] |[a, b]| a * b),
-                Action::Plain(Plain::AddProduct) => each(simd, out, given, #[inline(always)] |[a, b, c]| a.mul_add(b, c)),
-                Action::Plain(Plain::SubtractProduct) => each(simd, out, given, #[inline(always)] |[a, b, c]| (-a).mul_add(b, c)),
                 Action::Call(op) => op.fill_vectors(out, given),
+                Action::Plain(_) => {}
             }
         });
     }
 }
 
-/// An argument of one vector is repeated. The compiler makes a loop for each way that they can be.
+impl Plain {
+    #[inline(always)]
+    fn apply<S: Simd>(self, simd: S, memory: &[Cell<Vector>], step: &Step, vectors: usize) {
+        macro_rules! each {
+            (|$($name:ident),+| $body:expr) => {
+                each(simd, memory, step, vectors, #[inline(always)] |[$($name),+]| $body)
+            };
+        }
+        match self {
+            Plain::Add => each!(|a, b| a + b),
+            Plain::Subtract => each!(|a, b| a - b),
+            Plain::Multiply => each!(|a, b| a * b),
+            Plain::AddProduct => each!(|a, b, c| a.mul_add(b, c)),
+            Plain::SubtractProduct => each!(|a, b, c| (-a).mul_add(b, c)),
+            Plain::Divide => each!(|a, b| a / b),
+            Plain::Select => each!(|test, yes, no| op::select(test, yes, no)),
+            Plain::MaskedProduct => each!(|a, b| op::masked_product(a, b)),
+        }
+    }
+}
+
+/// Computes the first so many `vectors` of a step. An argument of one vector is repeated, since its length masks the index.
 #[inline(always)]
 fn each<S: Simd, const N: usize>(
     simd: S,
-    out: &mut [Vector],
-    given: [&[Vector]; N],
+    memory: &[Cell<Vector>],
+    Step { arguments, out, .. }: &Step,
+    vectors: usize,
     apply: impl Fn([Doubles<S>; N]) -> Doubles<S>,
 ) {
-    let mut values = [Doubles::splat(simd, 0.0); N];
-    for slot in 0..N {
-        values[slot] = Doubles::load_array_ref(simd, &given[slot][0]);
+    let mut given = [(&memory[..TILE], 0); N];
+    for (given, Register { start, length }) in given.iter_mut().zip(arguments) {
+        *given = (&memory[*start..][..TILE], (length - 1) % TILE);
     }
-    for (index, out) in out.iter_mut().enumerate().take(TILE) {
-        for slot in 0..N {
-            if let Some(tile) = given[slot].first_chunk::<TILE>() {
-                values[slot] = Doubles::load_array_ref(simd, &tile[index % TILE]);
-            }
+    for (index, out) in memory[out.start..][..vectors.min(out.length)].iter().enumerate() {
+        let mut values = [Doubles::splat(simd, 0.0); N];
+        for (value, (tile, mask)) in values.iter_mut().zip(given) {
+            *value = Doubles::load_array(simd, tile[index & mask].get());
         }
-        apply(values).store_array(out);
+        out.set(apply(values).to_array());
     }
 }
