@@ -36,8 +36,8 @@ pub struct Family {
     pub density: fn(&mut Terms, Operand, Arguments),
     /// The two tails at a value that has some of the support on each side. For a count, that value is whole.
     pub tails: fn(f64, Values) -> Tails,
-    /// The log density as a term, inside the support. It may lose digits at extreme arguments, so but for
-    /// [a few families](crate::distribution::Distribution::exact_formula) it is only ever differentiated.
+    /// The log density as a term, inside the support. It may lose digits at extreme arguments, which
+    /// [`exact_formula`](crate::distribution::Distribution::exact_formula) guards against.
     pub formula: for<'a> fn(Term<'a>, [Term<'a>; MOST_ARGUMENTS]) -> Term<'a>,
     /// The mean and sd of a normal distribution that is near to this one: for the logarithm of a positive variate, the
     /// logit of a fraction, and otherwise the variate itself. It only ever shapes a proposal.

@@ -38,7 +38,7 @@ impl Algebra {
         self.intern(Node::Input(input))
     }
 
-    fn intern(&self, node: Node) -> Term<'_> {
+    pub(crate) fn intern(&self, node: Node) -> Term<'_> {
         let id = self.0.borrow_mut().add(node);
         self.term(id)
     }

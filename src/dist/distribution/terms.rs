@@ -9,9 +9,14 @@ use ehmm_math::simd::lanes::pad;
 
 use super::tree::Distribution::{self, Categorical, Censored, Mixture, Plain, Truncated, ZeroInflated};
 use crate::families::von_mises::is_one_turn;
-use crate::families::{bernoulli, binomial, poisson};
+use crate::families::{bernoulli, binomial, laplace};
 use crate::family::Domain;
 use crate::scale::Scale;
+
+/// The square of a smaller scale could underflow. At a larger shape, size or concentration, terms cancel that are a million times
+/// their sum.
+const LEAST_SOUND: f64 = 1e-100;
+const MOST_SOUND: f64 = 1e6;
 
 fn ln_sum<'a>(a: Term<'a>, b: Term<'a>) -> Term<'a> {
     a + (b - a).apply(Op::Softplus)
@@ -29,7 +34,7 @@ impl Distribution {
             Plain(family) => (family.formula)(x, pad(arguments, x.like(0.0))),
             Categorical(_) => {
                 let own = arguments.iter().zip(1u32..).map(|(&weight, own)| is(own.into()).select(weight, x.like(0.0)));
-                sum(own).ln() - sum(arguments.iter().copied()).ln()
+                (sum(own) / sum(arguments.iter().copied())).ln()
             }
             Truncated(law) => {
                 let (inner, ends) = arguments.split_at(law.count());
@@ -45,32 +50,47 @@ impl Distribution {
         }
     }
 
-    /// The log probability as a term that is right at every value and argument: −∞ at a value that is impossible, and NaN
-    /// if an argument is invalid. Only the commonest distributions of counts have one, and the value must be a count.
+    /// The log density as a term that is either right or NaN. It is NaN where an argument is invalid, at an edge of its range, or so
+    /// extreme that digits would be lost. The value of a count must be whole.
     pub fn exact_formula<'a>(&self, x: Term<'a>, arguments: &[Term<'a>]) -> Option<Term<'a>> {
-        let family = self.family()?;
         let at_most = |low: Term<'a>, high: Term<'a>| Term::plain(Op::LessOrEqual, &[low, high]);
-        let most = match () {
-            _ if family.is(&bernoulli::FAMILY) => x.like(1.0),
-            _ if family.is(&binomial::FAMILY) => arguments[0],
-            _ if family.is(&poisson::FAMILY) || self.is_computed() => x,
+        let within = |term: Term<'a>, (low, high): (f64, f64)| at_most(x.like(low), term) * at_most(term, x.like(high));
+        // The formula of the Laplace distribution has a rounded peak.
+        let is_free =
+            |law: &Distribution| law.family().is_some_and(|own| own.limits.is_none() && !own.is(&laplace::FAMILY));
+        let is_possible = match self {
+            _ if self.is(&bernoulli::FAMILY) => at_most(x, x.like(1.0)),
+            _ if self.is(&binomial::FAMILY) => at_most(x, arguments[0]),
+            ZeroInflated(law) if is_free(law) => x.like(1.0),
+            _ if is_free(self) || matches!(self, Categorical(_)) => x.like(1.0),
             _ => return None,
         };
-        let is_valid = family.arguments.iter().zip(arguments).map(|(&(_, domain), &argument)| {
+        let is_sound = |(index, &argument): (usize, &Term<'a>)| {
+            let domain = self.domain(index)?;
             let (low, high) = domain.bounds();
-            let is_whole = at_most(argument, argument.apply(Op::Floor));
-            let is_within = at_most(x.like(low), argument) * at_most(argument, x.like(high));
-            Term::plain(
-                Op::OnlyIf,
-                &[if domain == Domain::Count { is_within * is_whole } else { is_within }, x.like(0.0)],
-            )
-        });
-        // A simplified logarithm of an argument could make an infinity where the argument itself is zero.
-        let held: Vec<Term> = arguments.iter().map(|argument| argument.apply(Op::Hold)).collect();
-        let formula = self.formula(x, &held);
-        let inside =
-            if most.id == x.id { formula } else { at_most(x, most).select(formula, x.like(f64::NEG_INFINITY)) };
-        Some(sum(is_valid) + inside)
+            Some(match domain {
+                Domain::Count => within(argument, (low, MOST_SOUND)) * at_most(argument, argument.apply(Op::Floor)),
+                Domain::Positive => within(argument, (LEAST_SOUND, MOST_SOUND)),
+                Domain::NonNegative if self.has_angle() => within(argument, (low, MOST_SOUND)),
+                _ => within(argument, (low, high)),
+            })
+        };
+        let mut tests: Vec<Term> = match self {
+            Categorical(_) => {
+                vec![at_most(x.like(0.0), arguments.iter().copied().reduce(|a, b| Term::plain(Op::Min, &[a, b]))?)]
+            }
+            _ => arguments.iter().enumerate().map(is_sound).collect::<Option<_>>()?,
+        };
+        tests.extend(
+            (!matches!(self.support(), Domain::Real | Domain::Count)).then(|| within(x, self.support().bounds())),
+        );
+        // A simplified logarithm of a product could make a NaN where one of its factors is zero.
+        let hold = |&argument: &Term<'a>| {
+            if argument.of(Op::InvLogit).is_some() { argument } else { argument.apply(Op::Hold) }
+        };
+        let formula = self.formula(x, &arguments.iter().map(hold).collect::<Vec<_>>());
+        let guards = tests.into_iter().map(|test| Term::plain(Op::OnlyIf, &[test, x.like(0.0)]));
+        Some(sum(guards) + is_possible.select(x.like(0.0), x.like(f64::NEG_INFINITY)) + formula)
     }
 
     /// The logarithm of the mean, over the distributions of a mixture, of something whose logarithm is given.

@@ -2,4 +2,5 @@
 
 mod compounds;
 mod families;
+mod formulas;
 mod scales;

@@ -5,7 +5,12 @@ use std::sync::Arc;
 use super::evaluate::Table;
 use super::stages::{INNER, OUTER, Stages};
 use crate::graph::{Graph, Id, Input, Node};
+use crate::op::Op;
 use crate::term::{Algebra, Term};
+
+/// A table has its columns written out if it has no more than those of six regimes, and rows enough to repay a tape of its own.
+const FEW_COLUMNS: usize = 36;
+const MANY_ROWS: usize = 96;
 
 pub struct Compiler<'a> {
     algebra: &'a Algebra,
@@ -45,24 +50,55 @@ impl<'a> Compiler<'a> {
         Compiler { algebra: differentiated.algebra, roots, stages: [None, None] }
     }
 
+    /// The stages of a few columns that are written out, each with its states as numbers. What those decide is then done with.
+    fn written_out(&self, columns: usize, input: &dyn Fn(Input, [usize; 2]) -> f64) -> (Graph, Stages) {
+        let (graph, algebra) = (self.algebra.0.borrow(), Algebra::default());
+        let order = graph.needed(self.roots.iter().copied());
+        let mut terms = vec![algebra.number(f64::NAN); graph.vertices().len()];
+        let of_column = |column: usize| {
+            for &id in &order {
+                terms[id] = match graph[id].node {
+                    Node::Input(own @ Input::State(_)) => algebra.number(input(own, [0, column])),
+                    Node::Call(Op::MaskedProduct, [first, second, _]) => terms[first].masked_product(terms[second]),
+                    Node::Call(op @ (Op::IfElse | Op::Add | Op::Subtract), ids) => {
+                        Term::call(op, &ids.map(|id| terms[id])[..op.arity()])
+                    }
+                    Node::Call(Op::Hold, [held, ..]) => terms[held],
+                    Node::Call(op, ids) => Term::plain(op, &ids.map(|id| terms[id])[..op.arity()]),
+                    leaf => algebra.intern(leaf),
+                };
+            }
+            self.roots.iter().map(|&root| terms[root].id).collect()
+        };
+        let roots: Vec<Vec<Id>> = (0..columns).map(of_column).collect();
+        let graph = algebra.into_graph();
+        let stages = Stages::new(&graph, &roots, true);
+        (graph, stages)
+    }
+
     /// `input` gives a value in some row and column. For a [gathered](Input::Gather) parameter, it gives the index.
     pub fn table(&mut self, rows: usize, columns: usize, input: &dyn Fn(Input, [usize; 2]) -> f64) -> Table {
-        let graph = self.algebra.0.borrow();
         let are_rows_inner = rows > columns;
-        let stages = self.stages[usize::from(are_rows_inner)]
-            .get_or_insert_with(|| Arc::new(Stages::new(&graph, &self.roots, are_rows_inner)))
-            .clone();
-        let lengths = [rows.min(columns), rows.max(columns)];
+        let (whole, written) = (
+            self.algebra.0.borrow(),
+            (columns <= FEW_COLUMNS && rows >= MANY_ROWS).then(|| self.written_out(columns, input)),
+        );
+        let (own, stages) = written.unzip();
+        let graph = own.as_ref().unwrap_or(&whole);
+        let general = || Arc::new(Stages::new(graph, std::slice::from_ref(&self.roots), are_rows_inner));
+        let stages = stages
+            .map_or_else(|| self.stages[usize::from(are_rows_inner)].get_or_insert_with(general).clone(), Arc::new);
+        let lengths = [rows.min(columns) / stages.written, rows.max(columns)];
         let cell = |outer: usize, inner: usize| if are_rows_inner { [inner, outer] } else { [outer, inner] };
         let all = (0..lengths[OUTER]).flat_map(|outer| (0..lengths[INNER]).map(move |inner| cell(outer, inner)));
         Table {
             lengths,
             strides: if are_rows_inner { [1, columns] } else { [columns, 1] },
             fixed: [
-                tabulate(&graph, &stages.axes[OUTER].fixed, (0..lengths[OUTER]).map(|outer| cell(outer, 0)), input),
-                tabulate(&graph, &stages.axes[INNER].fixed, (0..lengths[INNER]).map(|inner| cell(0, inner)), input),
+                tabulate(graph, &stages.axes[OUTER].fixed, (0..lengths[OUTER]).map(|outer| cell(outer, 0)), input),
+                tabulate(graph, &stages.axes[INNER].fixed, (0..lengths[INNER]).map(|inner| cell(0, inner)), input),
             ],
-            cells: tabulate(&graph, &stages.fixed, all, input),
+            cells: tabulate(graph, &stages.fixed, all, input),
             stages,
         }
     }

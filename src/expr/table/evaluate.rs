@@ -1,10 +1,8 @@
 //! Computing a table at one θ, and its gradient there.
 
-use std::iter::StepBy;
-use std::ops::Range;
 use std::sync::Arc;
 
-use ehmm_math::simd::lanes::{LANES, Operand};
+use ehmm_math::simd::lanes::{self, LANES, Operand};
 
 use super::stages::{Array, INNER, OUTER, Stages, Target};
 use crate::graph::Input;
@@ -33,18 +31,51 @@ pub struct Memory {
 pub struct Run<'a> {
     tape: &'a Tape,
     registers: &'a Registers,
-    pub cells: StepBy<Range<usize>>,
+    first_output: usize,
+    pub cells: Cells,
+}
+
+/// Some cells at even steps.
+#[derive(Clone, Copy)]
+pub struct Cells {
+    first: usize,
+    stride: usize,
+    pub count: usize,
+}
+
+impl Cells {
+    /// The index in the table of the cell at some place among these.
+    pub fn at(self, place: usize) -> usize {
+        self.first + place * self.stride
+    }
+
+    /// Sets these cells of a table.
+    pub fn store(self, values: Operand, table: &mut [f64]) {
+        let own = &mut table[self.first..=self.at(self.count - 1)];
+        match values {
+            _ if self.stride == 1 => values.broadcast(0, self.count, own),
+            Operand::Cells(values) => own.chunks_mut(self.stride).zip(values).for_each(|(row, &value)| row[0] = value),
+            _ => own.chunks_mut(self.stride).for_each(|row| row[0] = values.at(0, 1)),
+        }
+    }
+
+    fn load(self, table: &[f64], out: &mut [f64]) {
+        match self.stride {
+            1 => out.copy_from_slice(&table[self.first..][..self.count]),
+            stride => out.iter_mut().zip(table[self.first..].chunks(stride)).for_each(|(out, row)| *out = row[0]),
+        }
+    }
 }
 
 impl<'a> Run<'a> {
     pub fn output(&self, index: usize) -> Operand<'a> {
-        self.tape.operand(self.registers, index, self.cells.len())
+        self.tape.operand(self.registers, self.first_output + index, self.cells.count)
     }
 }
 
 impl Table {
     pub fn cells(&self) -> usize {
-        self.lengths[OUTER] * self.lengths[INNER]
+        self.stages.written * self.lengths[OUTER] * self.lengths[INNER]
     }
 
     pub fn reads_theta(&self) -> bool {
@@ -52,9 +83,8 @@ impl Table {
     }
 
     /// So many cells along the inner axis.
-    fn run_of(&self, outer: usize, start: usize, count: usize) -> StepBy<Range<usize>> {
-        let first = outer * self.strides[OUTER] + start * self.strides[INNER];
-        (first..first + count * self.strides[INNER]).step_by(self.strides[INNER])
+    fn run_of(&self, outer: usize, start: usize, count: usize) -> Cells {
+        Cells { first: outer * self.strides[OUTER] + start * self.strides[INNER], stride: self.strides[INNER], count }
     }
 
     /// An array of one axis, at some place on the outer one.
@@ -79,7 +109,7 @@ impl Table {
 
     /// Hands `take` the outputs at every cell.
     pub fn evaluate(&self, memory: &mut Memory, registers: &mut Registers, theta: &[f64], mut take: impl FnMut(Run)) {
-        let Stages { axes, arrays, values: tape, .. } = &*self.stages;
+        let Stages { axes, arrays, values: tape, written, outputs, .. } = &*self.stages;
         for (axis, (stage, moving)) in axes.iter().zip(&mut memory.moving).enumerate().filter(|it| it.1.0.moving > 0) {
             let length = self.lengths[axis];
             moving.resize(stage.moving * length, 0.0);
@@ -98,7 +128,14 @@ impl Table {
                         out.copy_from_slice(&array(INNER, index)[start..][..count]);
                     }
                 });
-                take(Run { tape, registers, cells: self.run_of(outer, start, count) });
+                for column in 0..*written {
+                    take(Run {
+                        tape,
+                        registers,
+                        first_output: column * outputs,
+                        cells: self.run_of(outer + column, start, count),
+                    });
+                }
             }
         }
     }
@@ -125,13 +162,16 @@ impl Table {
                 Input::Column(index) => {
                     out.copy_from_slice(&self.array(moving, INNER, arrays[INNER][index], outer)[start..][..out.len()])
                 }
-                _ => self.run_of(outer, start, out.len()).zip(out).for_each(|(cell, out)| *out = weights[cell]),
+                Input::Seed(column) => self.run_of(outer + column, start, out.len()).load(weights, out),
+                _ => {}
             };
             pull_back.run(registers, parameters, 0..self.lengths[INNER], load, |output, places, values| {
                 let (axis, index) = targets[output];
                 let sums = &mut adjoints[axis][index * self.lengths[axis]..];
-                let sums = &mut sums[if axis == OUTER { outer..outer + 1 } else { places }];
-                sums.iter_mut().zip(values.stored()).for_each(|(sum, value)| *sum += value);
+                match axis {
+                    OUTER => sums[outer] += values.at(0, 1),
+                    _ => lanes::add_values(&mut sums[places], 1, values),
+                }
             });
         }
         for (axis, (stage, adjoints)) in axes.iter().zip(&*adjoints).enumerate().filter(|it| it.1.0.moving > 0) {

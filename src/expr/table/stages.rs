@@ -48,6 +48,9 @@ pub struct Stages {
     pub fixed: Vec<Id>,
     /// The arrays that the cells' tapes read: those of the outer axis as parameters, and the rest as columns.
     pub arrays: [Vec<Array>; 2],
+    /// The count of the columns that the cells' tapes take together, and of the outputs of each.
+    pub written: usize,
+    pub outputs: usize,
     pub values: Tape,
     /// The gradient by each moving array, whose axis and index are given.
     pub pull_back: Tape,
@@ -111,15 +114,20 @@ impl Axis {
 }
 
 impl Stages {
-    /// The first of the `roots` is the one that is differentiated, and the others are the outputs.
-    pub fn new(graph: &Graph, roots: &[Id], are_rows_inner: bool) -> Self {
+    /// `roots` has those of each column that is written out, or else those of any column. The first of each is the one that is
+    /// differentiated, and the others are the outputs.
+    pub fn new(graph: &Graph, roots: &[Vec<Id>], are_rows_inner: bool) -> Self {
         let algebra = Algebra::default();
         let [mut along, mut moving] = [(); 2].map(|()| [Vec::new(), Vec::new()]);
         let mut fixed = Vec::new();
         let mut arrays = [Vec::new(), Vec::new()];
         let mut variables = Vec::new();
-        let is_shared = |vertex: &Vertex| !(vertex.uses_data && vertex.uses_state() && vertex.uses_theta);
-        let terms = copy((graph, roots), &algebra, is_shared, |id| {
+        // Columns that are written out share one tape, so nothing need be kept for them along the rows.
+        let is_shared = |vertex: &Vertex| {
+            !(vertex.uses_data && vertex.uses_theta && (vertex.uses_state() || roots.len() > 1))
+                || matches!(vertex.node, Node::Input(_))
+        };
+        let terms = copy((graph, &roots.concat()), &algebra, is_shared, |id| {
             let vertex = graph[id];
             let axis = usize::from(if are_rows_inner { vertex.uses_data } else { vertex.uses_state() });
             let array = match () {
@@ -136,12 +144,17 @@ impl Stages {
             term
         });
         let (targets, variables): (Vec<_>, Vec<Term>) = variables.into_iter().unzip();
-        let gradient = algebra.masked_gradient(&[(terms[0], algebra.input(Input::Seed(0)))], &variables);
+        let columns = || terms.chunks(roots[0].len());
+        let seeded: Vec<_> =
+            columns().zip(0..).map(|(own, column)| (own[0], algebra.input(Input::Seed(column)))).collect();
+        let gradient = algebra.masked_gradient(&seeded, &variables);
         Stages {
             axes: [OUTER, INNER].map(|axis| Axis::new(graph, std::mem::take(&mut along[axis]), &moving[axis])),
             fixed,
             arrays,
-            values: Tape::new(&terms[1..]),
+            written: roots.len(),
+            outputs: roots[0].len() - 1,
+            values: Tape::new(&columns().flat_map(|own| &own[1..]).copied().collect::<Vec<_>>()),
             pull_back: Tape::new(&gradient),
             targets,
         }

@@ -6,8 +6,8 @@ use ehmm_expr::table::{Memory, Run};
 use ehmm_expr::tape::Registers;
 use ehmm_math::simd::lanes::{self, Operand, kernel};
 use ehmm_math::simd::math::exp;
-use ehmm_math::simd::reduce::sum;
-use ehmm_model::trellis::{Densities, Layer};
+use ehmm_math::simd::reduce::{all_within, sum};
+use ehmm_model::trellis::{Densities, Layer, Sum};
 
 /// The probabilities of the edges from one source can fall short of 1 by this much through rounding alone.
 const ROUNDING: f64 = 1e-9;
@@ -64,42 +64,54 @@ fn add_law(law: &Distribution, (run, first): (&Run, usize), [sums, own]: [&mut V
     law.add_log_density(own, count, run.output(first + 1), argument, Atoms::Taken);
     lanes::add(sums, count, [mask, Operand::Cells(own)], kernel!(|mask, own| mask.simd_eq(0.0).select(mask, own)));
     if !law.takes_all(argument) {
-        for (place, cell) in run.cells.clone().enumerate().filter(|(place, _)| mask.at(*place, count) != 0.0) {
+        for place in (0..count).filter(|&place| mask.at(place, count) != 0.0) {
             let is_outside =
                 |index: usize| law.domain(index).is_some_and(|it| !it.contains(argument(index).at(place, count)));
             if own[place] == f64::NEG_INFINITY || (0..law.count()).any(is_outside) {
-                invalid.note(cell);
+                invalid.note(run.cells.at(place));
             }
         }
     }
 }
 
+fn add_up(
+    Sum { table, others }: &Sum,
+    memory: &mut Memory,
+    theta: &[f64],
+    scratch: &mut Scratch,
+    out: &mut [f64],
+) -> Invalid {
+    let Scratch { registers, sums, own } = scratch;
+    let mut invalid = Invalid::default();
+    table.evaluate(memory, registers, theta, |run| {
+        if others.is_empty() {
+            return run.cells.store(run.output(0), out);
+        }
+        sums.resize(run.cells.count, 0.0);
+        run.output(0).broadcast(0, sums.len(), sums);
+        let mut first = 1;
+        for law in others {
+            add_law(law, (&run, first), [sums, own], &mut invalid);
+            first += 2 + law.count();
+        }
+        run.cells.store(Operand::Cells(sums), out);
+    });
+    invalid
+}
+
 impl Factors {
     /// Sets the logarithms. A cell whose distribution is undefined gets −∞.
-    pub fn fill(&mut self, Densities { table, others }: &Densities, theta: &[f64], scratch: &mut Scratch) -> Invalid {
-        let Scratch { registers, sums, own } = scratch;
-        let mut invalid = Invalid::default();
-        self.logs.resize(table.cells(), 0.0);
-        table.evaluate(&mut self.memory, registers, theta, |run| {
-            sums.resize(run.cells.len(), 0.0);
-            run.output(0).broadcast(0, sums.len(), sums);
-            let mut first = 1;
-            for law in others {
-                add_law(law, (&run, first), [sums, own], &mut invalid);
-                first += 2 + law.count();
-            }
-            for (cell, &sum) in run.cells.zip(&*sums) {
-                self.logs[cell] = sum;
-                if sum.is_nan() {
-                    self.logs[cell] = f64::NEG_INFINITY;
-                    invalid.note(cell);
-                }
-            }
-        });
-        invalid
+    pub fn fill(&mut self, Densities { quick, careful }: &Densities, theta: &[f64], scratch: &mut Scratch) -> Invalid {
+        self.logs.resize(quick.table.cells(), 0.0);
+        let invalid = add_up(quick, &mut self.memory, theta, scratch, &mut self.logs);
+        match all_within(&self.logs, f64::NEG_INFINITY, f64::MAX) {
+            true => invalid,
+            false => add_up(careful, &mut Memory::default(), theta, scratch, &mut self.logs),
+        }
     }
 
     /// Makes the largest factor of each row 1, so that a density can neither overflow nor all underflow.
+    #[inline(always)]
     pub fn scale_rows(&mut self, width: usize) {
         self.tops.clear();
         self.tops.extend(self.logs.chunks_exact_mut(width).map(|logs| {

@@ -8,6 +8,7 @@ use ehmm_model::trellis::{EDGES, NODES, Rung, Tables, Trellis};
 use super::factors::{Factors, Layers, Scratch};
 use super::pass::{Passes, passes};
 use super::sampling::Pick;
+use super::wiring::{Wiring, with_wiring};
 
 /// The log likelihood of the paths on a trellis, and that with the cut counts at their limit. They differ only if some were cut.
 #[derive(Clone, Copy)]
@@ -95,9 +96,9 @@ impl Summation {
                         let step = histories.rows[index][table][invalid.cell / width];
                         self.worst = Some((share, histories.groups.partition_point(|group| group.0.end <= step)));
                     }
-                    factors.changes = densities.table.reads_theta() || invalid.count > 0;
+                    factors.changes = densities.quick.table.reads_theta() || invalid.count > 0;
                     if table == NODES {
-                        factors.scale_rows(width);
+                        with_wiring!(&layers[index], wiring => factors.scale_rows(wiring.nodes()));
                     }
                     factors.exponentiate();
                 }
@@ -120,7 +121,7 @@ impl Summation {
     pub fn add_gradient(&mut self, rung: Rung, theta: &[f64], by_theta: &mut [f64]) -> Option<()> {
         self.run(rung, theta).low.is_finite().then_some(())?;
         let (Trellis { layers, .. }, tables) = rung;
-        let tables = || tables.iter().flat_map(|tables| &tables.densities).map(|densities| &densities.table);
+        let tables = || tables.iter().flat_map(|tables| &tables.densities).map(|densities| &densities.quick.table);
         for (weights, table) in self.weights.iter_mut().flatten().zip(tables()) {
             weights.clear();
             weights.resize(if table.reads_theta() { table.cells() } else { 0 }, 0.0);
@@ -140,8 +141,7 @@ impl Summation {
             let of_state = tables.open.iter().map(|(state, table)| {
                 let mut values = vec![0.0; table.cells()];
                 table.evaluate(&mut Memory::default(), &mut self.scratch.registers, theta, |run| {
-                    let (own, count) = (run.output(0), run.cells.len());
-                    run.cells.enumerate().for_each(|(place, cell)| values[cell] = own.at(place, count));
+                    run.cells.store(run.output(0), &mut values)
                 });
                 (*state, values)
             });
@@ -186,9 +186,11 @@ impl Summation {
                     path[first + state * stride + place] = values[cell];
                 }
             }
-            for (state, own) in structure.states.iter().enumerate() {
-                own.transition.dequantise(generator, &mut path[first + state * stride..][..steps.len()]);
-            }
+        }
+        let whole = [(0..structure.times, 0)];
+        for (steps, _) in if structure.groups.is_some() { &histories.groups[..] } else { &whole } {
+            let paths = path[steps.start * states..].chunks_mut(steps.len());
+            structure.states.iter().zip(paths).for_each(|(own, values)| own.transition.dequantise(generator, values));
         }
         Some(())
     }

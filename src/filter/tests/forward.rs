@@ -19,7 +19,7 @@ const PARAMETERS: &str = "parameters: {a: 'beta(2, 3)', b: 'lognormal(0, 1)'}\n"
 
 /// The states and the observation. Among them are probabilities of exactly 0 and 1, means of zero, atoms, lags, states
 /// that are computed from θ, a reset, and more states than times.
-const MODELS: [[&str; 2]; 11] = [
+const MODELS: [[&str; 2]; 13] = [
     ["z: {initial: 1, transition: bernoulli(a * z)}", "bernoulli(if_else(t == 1, 1, b * z))"],
     [
         "z: {initial: bernoulli(a), transition: 'bernoulli(inv_logit(a * z - b + sin(t)))'}",
@@ -46,6 +46,8 @@ const MODELS: [[&str; 2]; 11] = [
         "poisson(b * c + a * n)",
     ],
     ["z: {initial: bernoulli(a), transition: 'bernoulli(if_else(z, a, b))'}", "lognormal(a * z, b)"],
+    ["z: {initial: bernoulli(a), transition: 'bernoulli(if_else(z, a, b))'}", "beta_binomial(9, a + z, b)"],
+    ["n: {initial: 'binomial(30, a)', transition: n}", "binomial(n, inv_logit(b + cos(t)))"],
 ];
 
 fn text([states, law]: [&str; 2]) -> String {

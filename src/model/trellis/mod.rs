@@ -12,4 +12,4 @@ mod tables;
 
 pub use ladder::{Ladder, Rung};
 pub use layers::{EDGES, Histories, History, Layer, NODES, Node, Step, Trellis};
-pub use tables::{Densities, Tables};
+pub use tables::{Densities, Sum, Tables};

@@ -3,7 +3,7 @@
 
 use ehmm_dist::distribution::Distribution;
 use ehmm_expr::graph::{Input, Reading};
-use ehmm_expr::table::{Compiler, Table};
+use ehmm_expr::table::{Compiler, Table, separated};
 use ehmm_expr::term::{Algebra, Term};
 
 use super::layers::{EDGES, Layer, NODES, Trellis};
@@ -13,11 +13,19 @@ use crate::structure::Structure;
 
 /// A table of the sum of some log densities.
 ///
-/// Its first output is the sum of those that have an [exact formula](Distribution::exact_formula). Each of the `others`
+/// Its first output is the sum of those that are taken from their [formulas](Distribution::exact_formula). Each of the `others`
 /// then has a mask that is zero where it does not apply, its value, and its arguments.
-pub struct Densities {
+pub struct Sum {
     pub table: Table,
     pub others: Vec<Distribution>,
+}
+
+/// Two tables of the same log densities.
+pub struct Densities {
+    /// This one takes all that it can from formulas, and has the gradient.
+    pub quick: Sum,
+    /// This one takes none from them. It serves where a formula gives no answer, as at the edge of an argument's range.
+    pub careful: Sum,
 }
 
 /// The tables of one layer.
@@ -41,27 +49,31 @@ struct Factor<'a, 'm> {
 /// Its terms read the window of an edge's source and then that of its node, as [states](Input::State). After the
 /// formulas' own columns, they read a mask and the values of each observation.
 struct Part<'a> {
-    densities: [(Compiler<'a>, Vec<Distribution>); 2],
+    /// For the edges and for the nodes, the quick sum and the careful one.
+    densities: [[(Compiler<'a>, Vec<Distribution>); 2]; 2],
     open: Vec<(usize, Compiler<'a>)>,
 }
 
-fn compile<'a>(algebra: &'a Algebra, factors: Vec<Factor<'a, '_>>) -> (Compiler<'a>, Vec<Distribution>) {
+fn compile<'a>(algebra: &'a Algebra, factors: &[Factor<'a, '_>]) -> [(Compiler<'a>, Vec<Distribution>); 2] {
     let zero = algebra.number(0.0);
-    let mut whole = zero;
-    let mut outputs = vec![zero];
+    let sum = |differentiated: Term<'a>, exact: Term<'a>, others: &[&Factor<'a, '_>]| {
+        let own = others.iter().flat_map(|own| [own.mask, own.value].into_iter().chain(own.arguments.iter().copied()));
+        let outputs: Vec<Term> = [exact].into_iter().chain(own).collect();
+        (Compiler::new(differentiated, &outputs), others.iter().map(|own| own.law.clone()).collect())
+    };
+    let [mut exact, mut rough] = [zero; 2];
     let mut others = Vec::new();
-    for Factor { law, mask, value, arguments } in factors {
-        let exact = law.exact_formula(value, &arguments);
-        let term = mask.select(exact.unwrap_or_else(|| law.formula(value, &arguments)), zero);
-        whole = whole + term;
-        if exact.is_some() {
-            outputs[0] = outputs[0] + term;
-        } else {
-            outputs.extend([mask, value].into_iter().chain(arguments));
-            others.push(law.clone());
+    for factor @ Factor { law, mask, value, arguments } in factors {
+        match law.exact_formula(*value, arguments) {
+            Some(formula) => exact = exact + mask.select(formula, zero),
+            None => {
+                rough = rough + mask.select(law.formula(*value, arguments), zero);
+                others.push(factor);
+            }
         }
     }
-    (Compiler::new(whole, &outputs), others)
+    let exact = separated(exact);
+    [sum(exact + rough, exact, &others), sum(zero, zero, &Vec::from_iter(factors))]
 }
 
 impl<'a> Part<'a> {
@@ -95,7 +107,7 @@ impl<'a> Part<'a> {
         });
         let computed = new.iter().enumerate().filter(|(state, _)| open[part][*state]);
         Part {
-            densities: [compile(algebra, of_edges), compile(algebra, observed.collect())],
+            densities: [compile(algebra, &of_edges), compile(algebra, &Vec::from_iter(observed))],
             open: computed.map(|(state, &value)| (state, Compiler::new(algebra.number(0.0), &[value]))).collect(),
         }
     }
@@ -131,8 +143,12 @@ impl Tables {
             let Part { densities, open } = &mut parts[layer.part];
             Tables {
                 densities: [EDGES, NODES].map(|table| {
-                    let (compiler, others) = &mut densities[table];
-                    Densities { table: make(compiler, table), others: others.clone() }
+                    let sum = |(compiler, others): &mut (Compiler, Vec<Distribution>)| Sum {
+                        table: make(compiler, table),
+                        others: others.clone(),
+                    };
+                    let [quick, careful] = densities[table].each_mut().map(sum);
+                    Densities { quick, careful }
                 }),
                 open: open.iter_mut().map(|(state, compiler)| (*state, make(compiler, EDGES))).collect(),
             }
