@@ -2,7 +2,7 @@
 
 use ehmm_expr::tape::Registers;
 use ehmm_math::simd::reduce::dot;
-use ehmm_model::Structure;
+use ehmm_model::Model;
 use ehmm_model::calculus::regression::{Part, Regression};
 
 use super::exact::Site;
@@ -22,12 +22,12 @@ pub struct Collapsed {
 }
 
 impl Collapsed {
-    pub fn new(structure: &Structure, size: usize) -> Self {
+    pub fn new(model: &dyn Model, size: usize) -> Self {
         Collapsed {
             gradient: vec![0.0; size],
             precision: vec![0.0; size * size],
-            crosses: vec![vec![0.0; structure.path_length()]; size],
-            law: Gaussian::new(structure),
+            crosses: vec![vec![0.0; model.structure().path_length()]; size],
+            law: Gaussian::new(model),
             noise: Vec::new(),
             registers: Default::default(),
         }
@@ -46,7 +46,7 @@ impl Collapsed {
         site.run(regression.routines.each_ref(), registers, None, |part, times, values| match part {
             Part::Slope(row) => gradient[row] += values.at(0, 1),
             Part::Pair(row, column) => precision[row * size + column] += values.at(0, 1),
-            Part::Cross(row, place) => site.add(&mut crosses[row], times, place, values),
+            Part::Cross(row, place) => site.add((&mut crosses[row], 1), times, place, values),
         });
         law.standardise(crosses);
         noise.clear();

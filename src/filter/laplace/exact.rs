@@ -28,19 +28,29 @@ impl Site<'_> {
         time * self.components + place - self.components
     }
 
-    fn gather(&self, vector: &[f64], time: usize, place: usize, out: &mut [f64]) {
-        let values = &vector[self.index(time, place)..];
-        match self.components {
+    /// `step` is that from one entry of the vector to the next.
+    fn gather(&self, (vector, step): (&[f64], usize), time: usize, place: usize, out: &mut [f64]) {
+        let values = &vector[self.index(time, place) * step..];
+        match self.components * step {
             1 => out.copy_from_slice(&values[..out.len()]),
             stride => out.iter_mut().zip(values.chunks(stride)).for_each(|(out, values)| *out = values[0]),
         }
     }
 
-    pub fn add(&self, vector: &mut [f64], times: std::ops::Range<usize>, place: usize, values: Operand) {
-        let out = &mut vector[self.index(times.start, place)..];
-        match (self.components, values) {
+    pub fn add(
+        &self,
+        (vector, step): (&mut [f64], usize),
+        times: std::ops::Range<usize>,
+        place: usize,
+        values: Operand,
+    ) {
+        let out = &mut vector[self.index(times.start, place) * step..];
+        match (self.components * step, values) {
             (1, Operand::Cells(values)) => out.iter_mut().zip(values).for_each(|(out, value)| *out += value),
             (1, Operand::One(value)) => out[..times.len()].iter_mut().for_each(|out| *out += value),
+            (stride, Operand::Cells(values)) => {
+                out.chunks_mut(stride).zip(values).for_each(|(out, value)| out[0] += value)
+            }
             (stride, _) => (0..times.len()).for_each(|time| out[time * stride] += values.at(time, 1)),
         }
     }
@@ -66,13 +76,13 @@ impl Site<'_> {
                         .for_each(|(out, &index)| *out = self.theta[first + index as u32 as usize]);
                 }
                 (Input::Mixing(index), _) => out.copy_from_slice(&self.mixing_variables[index][time..][..out.len()]),
-                (Input::State(place), _) => self.gather(self.point, time, place, out),
+                (Input::State(place), _) => self.gather((self.point, 1), time, place, out),
                 (Input::Seed(index), Some(seeds)) => match derivatives.expansion.entries[index] {
                     Entry::Precision(row, column) => {
-                        self.gather(seeds.precision.diagonal(row - column), time, column, out)
+                        self.gather(seeds.precision.along(row - column), time, column, out)
                     }
                     Entry::Gradient(place) | Entry::Parameter(place) | Entry::Gathered(place) => {
-                        self.gather(&seeds.gradient, time, place, out)
+                        self.gather((&seeds.gradient, 1), time, place, out)
                     }
                 },
                 (Input::Seed(_), None) | (Input::Reading { .. }, _) => out.fill(0.0),
@@ -97,7 +107,7 @@ impl Site<'_> {
                 let indices = self.calculus.columns[column][times].iter().enumerate();
                 indices.for_each(|(time, &index)| by_theta[index as u32 as usize] += values.at(time, 1))
             }
-            Entry::Gradient(place) | Entry::Precision(place, _) => self.add(by_vector, times, place, values),
+            Entry::Gradient(place) | Entry::Precision(place, _) => self.add((by_vector, 1), times, place, values),
         }
     }
 }
@@ -107,9 +117,9 @@ impl Exact {
         out.gradient.fill(0.0);
         out.precision.clear();
         site.run(site.routines(|all| &all.expansion), &mut self.0[0], None, |entry, times, values| match entry {
-            Entry::Precision(row, column) => site.add(out.precision.diagonal_mut(row - column), times, column, values),
+            Entry::Precision(row, column) => site.add(out.precision.along_mut(row - column), times, column, values),
             Entry::Gradient(place) | Entry::Parameter(place) | Entry::Gathered(place) => {
-                site.add(&mut out.gradient, times, place, values)
+                site.add((&mut out.gradient, 1), times, place, values)
             }
         });
     }

@@ -7,7 +7,8 @@ use ehmm_math::band::Band;
 use ehmm_math::simd::lanes::{self, Operand, kernel};
 use ehmm_math::simd::math::ln;
 use ehmm_math::simd::reduce::{all_within, sum};
-use ehmm_model::Structure;
+use ehmm_model::Model;
+use ehmm_model::calculus::Calculus;
 
 /// A gradient and a precision, or the derivatives of something by their entries.
 #[derive(Clone)]
@@ -17,9 +18,11 @@ pub struct Expansion {
 }
 
 impl Expansion {
-    pub fn new(structure: &Structure) -> Self {
+    pub fn new(model: &dyn Model) -> Self {
+        let structure = model.structure();
         let size = structure.path_length();
-        Expansion { gradient: vec![0.0; size], precision: Band::new(size, 2 * structure.states.len() - 1) }
+        let bandwidth = model.calculus().map_or(2 * structure.states.len() - 1, Calculus::bandwidth);
+        Expansion { gradient: vec![0.0; size], precision: Band::new(size, bandwidth) }
     }
 }
 
@@ -36,8 +39,8 @@ pub struct Gaussian {
 }
 
 impl Gaussian {
-    pub fn new(structure: &Structure) -> Self {
-        let expansion = Expansion::new(structure);
+    pub fn new(model: &dyn Model) -> Self {
+        let expansion = Expansion::new(model);
         let zeros = || expansion.gradient.clone();
         Gaussian {
             point: zeros(),
@@ -53,7 +56,7 @@ impl Gaussian {
     pub fn complete(&mut self) -> Option<()> {
         self.solved.copy_from_slice(&self.expansion.gradient);
         self.factor.factor(&self.expansion.precision, &mut self.solved);
-        let inverses = self.factor.diagonal(0);
+        let inverses = &self.factor.diagonal;
         lanes::fill(&mut self.sds, 1, [Operand::Cells(inverses)], kernel!(|inverse| inverse.sqrt()));
         (all_within(inverses, f64::MIN_POSITIVE, f64::MAX) && all_within(&self.solved, f64::MIN, f64::MAX))
             .then_some(())
@@ -125,7 +128,7 @@ impl Gaussian {
         precision.clear();
         precision.subtract_outer(&self.shift, pulled);
         let [turned, solved, sds] = [&pulled[..], &self.solved, &self.sds].map(Operand::Cells);
-        let own = precision.diagonal_mut(0);
+        let own = &mut precision.diagonal;
         lanes::fill(
             own,
             1,
@@ -137,7 +140,7 @@ impl Gaussian {
             let operands = [Operand::Cells(by_noise), Operand::Cells(noise), sds];
             lanes::add(own, 1, operands, kernel!(|by_noise, noise, sd| by_noise.mul_add(noise, 1.0) * sd * sd * -0.5));
         }
-        pulled.iter_mut().zip(self.factor.diagonal(0)).for_each(|(value, inverse)| *value *= inverse);
+        pulled.iter_mut().zip(&self.factor.diagonal).for_each(|(value, inverse)| *value *= inverse);
         self.factor.solve_upper(pulled);
         precision.subtract_outer(pulled, &self.solved);
         precision.pull_back(&self.factor);

@@ -2,7 +2,7 @@
 
 use ehmm_math::matrix::transpose;
 use ehmm_math::simd::math::LN_SQRT_TAU;
-use ehmm_model::Structure;
+use ehmm_model::Model;
 use ehmm_model::evaluator::Evaluator;
 use serde::{Deserialize, Serialize};
 
@@ -33,8 +33,8 @@ pub struct Reference {
 pub struct Map(Vec<Gaussian>);
 
 impl Map {
-    pub fn new(structure: &Structure, steps: usize) -> Self {
-        Map(vec![Gaussian::new(structure); steps])
+    pub fn new(model: &dyn Model, steps: usize) -> Self {
+        Map(vec![Gaussian::new(model); steps])
     }
 
     /// The distribution that the steps end with.
@@ -68,7 +68,7 @@ impl Laplace {
             target: ScaleMixture::new(evaluator),
             exact: Exact::default(),
             differences: evaluator.model.calculus().is_none().then(|| Differences::new(structure)),
-            seeds: Expansion::new(structure),
+            seeds: Expansion::new(evaluator.model),
             thetas: Vec::new(),
             vector: zeros.clone(),
             spare: zeros,
@@ -99,7 +99,7 @@ impl Laplace {
         transpose(path, evaluator.structure.states.len(), &mut spare.point);
         self.target.settle(evaluator, theta, path);
         self.expand(evaluator, [theta; 2], spare);
-        transpose(spare.expansion.precision.diagonal(0), evaluator.structure.times, &mut self.spare);
+        transpose(&spare.expansion.precision.diagonal, evaluator.structure.times, &mut self.spare);
         self.spare.clone()
     }
 

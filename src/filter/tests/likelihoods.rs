@@ -81,11 +81,11 @@ proptest! {
         let (model, start) = simulated(LAWS[which], &theta, times, &mut generator);
         let mut evaluator = Evaluator::new(model.as_ref());
         let mut laplace = Laplace::new(&evaluator);
-        let mut map = Map::new(model.structure(), steps);
+        let mut map = Map::new(model.as_ref(), steps);
         let [mut noise, mut by_noise, mut path, mut mode] = [(); 4].map(|()| start.clone());
         // Newton's method is not damped here, so it starts from near the mode.
         let near = theta.map(|value| value * 1.02);
-        prop_assume!(laplace.find_mode(&mut evaluator, &near, &mut mode, &mut Gaussian::new(model.structure())).is_some());
+        prop_assume!(laplace.find_mode(&mut evaluator, &near, &mut mode, &mut Gaussian::new(model.as_ref())).is_some());
         laplace.target.draw(&mut evaluator, &theta, &start, &mut generator);
         random::normals(&mut generator, &mut noise);
         noise.iter_mut().for_each(|noise| *noise *= 0.3);
@@ -110,7 +110,7 @@ proptest! {
         let (model, start) = simulated(laws, &theta, 8, &mut Generator::seed_from_u64(key));
         let law = |model: &dyn Model| {
             let mut evaluator = Evaluator::new(model);
-            let mut map = Map::new(model.structure(), 1);
+            let mut map = Map::new(model, 1);
             let mut laplace = Laplace::new(&evaluator);
             let mut path = start.clone();
             laplace.target.settle(&mut evaluator, &theta, &start);
@@ -247,7 +247,7 @@ proptest! {
         let model = linear.model();
         let [down, here, up] = [drift - 1.0, drift, drift + 1.0].map(|drift| linear.dense([drift, sd]).0 - 0.5 * drift * drift);
         let mut evaluator = Evaluator::new(model.as_ref());
-        let mut collapsed = Collapsed::new(model.structure(), 1);
+        let mut collapsed = Collapsed::new(model.as_ref(), 1);
         let path = (0..model.structure().path_length()).map(|entry| (entry as f64).sin()).collect();
         let reference = Reference { path, anchor: vec![drift, 0.7], steps: 1 };
         Laplace::new(&evaluator).collapse(&mut evaluator, &[drift, sd], &reference, &mut collapsed).unwrap();

@@ -13,6 +13,11 @@ fn places(size: usize, bandwidth: usize) -> impl Iterator<Item = (usize, usize)>
     (0..=bandwidth).flat_map(move |below| (0..size.saturating_sub(below)).map(move |column| (below, column)))
 }
 
+fn entry(band: &Band, below: usize, column: usize) -> f64 {
+    let (entries, step) = band.along(below);
+    entries[column * step]
+}
+
 fn band(size: usize, bandwidth: usize, entries: &[f64]) -> Band {
     let mut band = Band::new(size, bandwidth);
     places(size, bandwidth).zip(entries).for_each(|((below, column), &entry)| *band.at(below, column) = entry);
@@ -37,7 +42,7 @@ proptest! {
             factor
         };
         let matrix = band(size, bandwidth, &entries);
-        let dense = Lower::from_fn(size, |row, column| if row - column <= bandwidth { matrix.diagonal(row - column)[column] } else { 0.0 });
+        let dense = Lower::from_fn(size, |row, column| if row - column <= bandwidth { entry(&matrix, row - column, column) } else { 0.0 });
         let cholesky = dense.factor().unwrap();
         let mut expected = vector.clone();
         cholesky.solve(&mut expected);
@@ -47,15 +52,30 @@ proptest! {
             for (below, column) in places(size, bandwidth) {
                 let root = cholesky.at(column, column);
                 let exact = if below == 0 { root.powi(-2) } else { cholesky.at(column + below, column) / root };
-                assert!((own.diagonal(below)[column] - exact).abs() < 1e-12);
+                assert!((entry(&own, below, column) - exact).abs() < 1e-12);
                 assert!((solved[column] - expected[column] * root).abs() < 1e-12);
+            }
+            let [mut lower, mut turned, mut upper] = [(); 3].map(|()| vector.clone());
+            own.solve_lower([&mut lower]);
+            own.solve_upper(&mut upper);
+            own.times_upper(&upper, &mut turned);
+            let mut product = vec![0.0; size];
+            matrix.subtract_product(&vector, &mut product);
+            let mut outer = Band::new(size, bandwidth);
+            outer.subtract_outer(&vector, &solved);
+            for (row, exact) in dense.symmetric_times(&vector).into_iter().enumerate() {
+                let errors = [lower[row] - solved[row], turned[row] - vector[row], product[row] + exact];
+                assert!(errors.iter().all(|error| error.abs() < 1e-12), "{errors:?}");
+            }
+            for (below, column) in places(size, bandwidth).filter(|place| place.0 > 0) {
+                assert_eq!(entry(&outer, below, column), -vector[column + below] * solved[column]);
             }
             let mut slopes = band(size, bandwidth, &weights);
             slopes.pull_back(&own);
-            let slopes: Vec<f64> = places(size, bandwidth).map(|(below, column)| slopes.diagonal(below)[column]).collect();
+            let slopes: Vec<f64> = places(size, bandwidth).map(|(below, column)| entry(&slopes, below, column)).collect();
             assert_slopes("a band", &entries, &slopes, |entries| {
                 let own = factor(entries, &mut vector.clone());
-                let value = |(below, column): (usize, usize)| own.diagonal(below)[column].powi(if below == 0 { -1 } else { 1 });
+                let value = |(below, column): (usize, usize)| entry(&own, below, column).powi(if below == 0 { -1 } else { 1 });
                 dot(&places(size, bandwidth).map(value).collect::<Vec<_>>(), &weights)
             });
         });
@@ -70,7 +90,7 @@ fn a_factor_does_not_depend_on_the_units() {
             let entries = places(size, bandwidth).map(|(below, _)| unit * if below == 0 { 10.0 } else { -1.0 });
             let mut factor = Band::new(size, bandwidth);
             factor.factor(&band(size, bandwidth, &entries.collect::<Vec<_>>()), &mut vec![0.0; size]);
-            factor.diagonal(1)[..size - 1].to_vec()
+            (0..size - 1).map(|column| entry(&factor, 1, column)).collect::<Vec<_>>()
         };
         for power in [-800, 800] {
             assert_eq!(slopes(2f64.powi(power)), slopes(1.0), "{bandwidth} {power}");

@@ -110,7 +110,6 @@ impl<'m> Objective<'m> {
 
 impl Engine {
     fn new(evaluator: &Evaluator) -> Self {
-        let structure = evaluator.structure;
         let zeros = vec![0.0; evaluator.structure.path_length()];
         match route(evaluator.model) {
             Route::Exact => {
@@ -125,8 +124,8 @@ impl Engine {
             ))),
             Route::Laplace | Route::MonteCarlo => {
                 let laplace = Laplace::new(evaluator);
-                let law = Gaussian::new(structure);
-                let map = Map::new(structure, STEPS);
+                let law = Gaussian::new(evaluator.model);
+                let map = Map::new(evaluator.model, STEPS);
                 Engine::Laplace(Box::new(LaplaceObjective { laplace, law, map, noise: zeros.clone(), spare: zeros }))
             }
         }

@@ -41,7 +41,7 @@ impl Pools {
     pub fn fit(&mut self, evaluator: &mut Evaluator, draws: &[Joint], most_kept: usize) -> Vec<(PoolCdf, f64)> {
         let structure = evaluator.structure;
         let mut laplace = Laplace::new(evaluator);
-        let mut spare = Gaussian::new(structure);
+        let mut spare = Gaussian::new(evaluator.model);
         self.0.drain(..self.0.len().saturating_sub(most_kept));
         self.0.extend(draws.iter().map(|Joint { theta, path }| match route(evaluator.model) != Route::Laplace {
             true => [path.clone(), vec![1.0; path.len()]],
@@ -103,8 +103,8 @@ pub fn reference(evaluator: &mut Evaluator, draws: &[Joint], centre: &[f64]) -> 
     } else {
         let mut laplace = Laplace::new(evaluator);
         let mut mode = reference.path.clone();
-        let mut map = Map::new(structure, MOST_STEPS + 1);
-        if laplace.find_mode(evaluator, centre, &mut mode, &mut Gaussian::new(structure)).is_some() {
+        let mut map = Map::new(evaluator.model, MOST_STEPS + 1);
+        if laplace.find_mode(evaluator, centre, &mut mode, &mut Gaussian::new(evaluator.model)).is_some() {
             reference.path = mode;
         }
         if kind(evaluator.model) == Kind::LinearGaussian {
@@ -132,7 +132,7 @@ pub fn bases(evaluator: &mut Evaluator, reference: &Reference) -> Vec<(usize, f6
     let Reference { path, anchor, .. } = reference;
     let mut shifts = || {
         let mut laplace = Laplace::new(evaluator);
-        let mut collapsed = Collapsed::new(structure, coefficients.len());
+        let mut collapsed = Collapsed::new(evaluator.model, coefficients.len());
         laplace.target.settle(evaluator, anchor, path);
         laplace.collapse(evaluator, anchor, reference, &mut collapsed)?;
         let factor = precision_factor(&collapsed)?;

@@ -7,7 +7,7 @@
 use ehmm_filter::laplace::gaussian::Gaussian;
 use ehmm_math::matrix::transpose;
 use ehmm_math::simd::random;
-use ehmm_model::Structure;
+use ehmm_model::Model;
 
 use super::context::Context;
 use super::noncentred::NonCentredPath;
@@ -42,10 +42,11 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    pub fn new(structure: &Structure) -> Self {
+    pub fn new(model: &dyn Model) -> Self {
+        let structure = model.structure();
         let zeros = vec![0.0; structure.path_length()];
         let length = StepSize::new(FIRST_LENGTH, ACCEPTANCE, GAIN, LEAST_LENGTH..=MOST_SHARE * structure.times as f64);
-        Blocks { length, law: Gaussian::new(structure), old: zeros.clone(), new: zeros }
+        Blocks { length, law: Gaussian::new(model), old: zeros.clone(), new: zeros }
     }
 
     pub fn renewal(&self) -> f64 {

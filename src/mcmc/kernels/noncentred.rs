@@ -29,7 +29,7 @@ pub struct NonCentredPath {
 
 impl NonCentredPath {
     pub fn new(evaluator: &Evaluator, reference: &Reference) -> Self {
-        let map = Map::new(evaluator.structure, reference.steps);
+        let map = Map::new(evaluator.model, reference.steps);
         let zeros = vec![0.0; reference.path.len()];
         NonCentredPath {
             laplace: Laplace::new(evaluator),

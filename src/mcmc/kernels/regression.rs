@@ -7,7 +7,7 @@
 use ehmm_filter::laplace::Collapsed;
 use ehmm_math::matrix::{Lower, Moments};
 use ehmm_math::simd::lanes::LANES;
-use ehmm_model::Structure;
+use ehmm_model::Model;
 
 use super::context::Context;
 use super::likelihood::Likelihood;
@@ -54,8 +54,8 @@ pub struct Regressor {
 }
 
 impl Regressor {
-    pub fn new(structure: &Structure, coefficients: Vec<(usize, f64)>, anchor: &[f64], proposal: Proposal) -> Self {
-        let size = coefficients.len();
+    pub fn new(model: &dyn Model, coefficients: Vec<(usize, f64)>, anchor: &[f64], proposal: Proposal) -> Self {
+        let (structure, size) = (model.structure(), coefficients.len());
         let standard = Moments { mean: vec![0.0; size], covariance: Lower::of_diagonal(&vec![1.0; size]) };
         let has_remaining_prior = |index: &usize| {
             structure.parameters[*index].prior.is_dependent() || coefficients.iter().any(|own| own.0 == *index)
@@ -66,7 +66,7 @@ impl Regressor {
             proposal,
             anchor: anchor.to_vec(),
             law: Mixture::single(&standard),
-            collapsed: Collapsed::new(structure, size),
+            collapsed: Collapsed::new(model, size),
             current: Conditional::default(),
             proposed: Conditional::default(),
             is_fleeting: !structure.student_t_laws().is_empty(),

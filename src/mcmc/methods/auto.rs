@@ -75,7 +75,7 @@ fn cycle<'m>(context: &Context<'m>, tuning: &Tuning, settings: &MoveSettings) ->
     let regressor = || {
         let (regression, steps) = regression(evaluator.model.calculus()).zip(tuning.other_steps.as_ref())?;
         let proposal = Proposal::new(proposer_of(regression.others.clone(), steps), share);
-        Some(Regressor::new(evaluator.structure, plan.bases.clone(), &plan.references[0].anchor, proposal))
+        Some(Regressor::new(evaluator.model, plan.bases.clone(), &plan.references[0].anchor, proposal))
     };
     let likelihood = likelihood(context, tuning, settings);
     let pace = match kind {

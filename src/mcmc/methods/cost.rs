@@ -164,14 +164,10 @@ impl<'m> Costs<'m> {
 
     /// Factoring the path's precision, and a solve with it.
     fn band(&self) -> f64 {
-        self.times
-            * if self.components == 1.0 {
-                self.rates.tridiagonal_per_time
-            } else {
-                self.components
-                    * (self.rates.band_per_column
-                        + self.components * (self.rates.band_per_entry + self.rates.band_per_product * self.components))
-            }
+        let Rates { tridiagonal_per_time, band_per_column, band_per_entry, band_per_product, .. } = self.rates;
+        let pairs = self.calculus.map_or(self.components, |calculus| 0.5 * (calculus.bandwidth() + 1) as f64);
+        let column = band_per_column + pairs * (band_per_entry + band_per_product * pairs);
+        self.times * self.components * if pairs <= 1.0 { *tridiagonal_per_time } else { column }
     }
 
     /// The cost of one Newton step of the Laplace approximation.

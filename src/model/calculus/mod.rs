@@ -19,7 +19,7 @@ use ehmm_expr::term::Algebra;
 
 use crate::formulas::Formulas;
 use crate::structure::Structure;
-use derivatives::Derivatives;
+use derivatives::{Derivatives, Entry};
 use laws::{Kind, Linearities};
 use linear::Coefficients;
 use regression::Regression;
@@ -46,6 +46,14 @@ pub fn parts(times: usize) -> [Range<usize>; 2] {
 }
 
 impl Calculus {
+    /// How far below its diagonal the precision of a path reaches, with its entries ordered by time and then by state.
+    pub fn bandwidth(&self) -> usize {
+        let entries = self.derivatives.iter().flat_map(|part| &part.expansion.entries);
+        entries
+            .map(|entry| if let Entry::Precision(row, column) = entry { row - column } else { 0 })
+            .fold(0, usize::max)
+    }
+
     /// `None` if a step has no density, or a state is a count, has a hard edge, or changes its scale after the first
     /// time.
     pub fn new(structure: &Structure, formulas: &Formulas) -> Option<Self> {

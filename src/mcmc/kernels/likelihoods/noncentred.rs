@@ -28,7 +28,7 @@ impl NonCentred {
     pub fn new(context: &Context, reference: &Reference, renews: bool, groups: Vec<Range<usize>>) -> Self {
         NonCentred {
             noncentred: NonCentredPath::new(&context.evaluator, reference),
-            blocks: renews.then(|| Blocks::new(context.evaluator.structure)),
+            blocks: renews.then(|| Blocks::new(context.evaluator.model)),
             groups,
             log_sds: Vec::new(),
             is_behind: false,
