@@ -1,3 +1,4 @@
+use ehmm_dist::scale::Scale;
 use ehmm_filter::estimator::{Estimator, EstimatorKind, reference};
 use ehmm_filter::guide::GuidedProposal;
 use ehmm_filter::laplace::Reference;
@@ -12,7 +13,11 @@ use proptest::prelude::*;
 use rand::SeedableRng;
 
 /// The states and the observation.
-const MODELS: [[&str; 2]; 4] = [
+const MODELS: [[&str; 2]; 5] = [
+    [
+        "r: {initial: 'normal(0, 0.1)', transition: 'normal(a * r, b / 8)'}, i: {initial: 9 * b, transition: 'exp(new(r)) * (0.6 * i + 0.4 * lag(i, 2))'}",
+        "negative_binomial(i + lag(i, 1) + lag(i, 2) + lag(i, 3) + lag(i, 4) + lag(i, 5) + a * lag(i, 6), 20)",
+    ],
     [
         "x: {initial: 'normal(0, 1)', transition: 'normal(a * x - 0.3 * lag(x, 3), b)'}",
         "poisson(exp(1 + x + lag(x, 1) / 2))",
@@ -114,7 +119,7 @@ proptest! {
 fn the_mean_weight_is_the_likelihood_that_particles_estimate() {
     let theta = [0.5, 0.4];
     let mut generator = Generator::seed_from_u64(seed() as u64);
-    for laws in &MODELS[..3] {
+    for laws in &MODELS[..4] {
         let (model, reference) = simulated(*laws, &theta, 4, &mut generator);
         let mut evaluator = Evaluator::new(model.as_ref());
         let mut guide = GuidedProposal::new(&evaluator, reference);
@@ -177,5 +182,23 @@ fn a_twisted_filter_is_unbiased_and_less_noisy_than_a_plain_one() {
         assert_mean(laws[0], &differences, 0.0, 0.05);
         let sds = [sd(&twisted), sd(&plain)];
         assert!(index >= PLAIN.len() || sds[0] < 0.6 * sds[1], "{}: {sds:?}", laws[0]);
+    }
+}
+
+#[test]
+fn a_computed_state_is_taken_by_its_logarithm_only_if_it_is_positive_and_noise_multiplies_it() {
+    for (initial, transition, is_log) in [
+        ("b", "n * exp(new(r))", true),
+        ("2", "exp(new(r)) * n / (1 + b * n) + a", true),
+        ("0", "n * exp(new(r)) + a", false),
+        ("b", "n * exp(new(r)) - a", false),
+        ("b", "n * new(r)", false),
+        ("b", "a * n + b", false),
+    ] {
+        let states = format!(
+            "r: {{initial: 'normal(0, 1)', transition: 'normal(0, b)'}}, n: {{initial: {initial}, transition: {transition}}}"
+        );
+        let (model, _) = simulated([&states, "normal(n + r, 1)"], &[0.5, 0.4], 3, &mut Generator::seed_from_u64(0));
+        assert_eq!(model.recursion().unwrap().scales[1] == Scale::Log, is_log, "{initial}, then {transition}");
     }
 }

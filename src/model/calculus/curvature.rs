@@ -8,6 +8,9 @@ use super::laws::{Law, Normal};
 /// A pivot that has lost this much of its size to the earlier ones is rounding error.
 const LOST: f64 = 1e-9;
 
+/// An argument that reads more places than this counts as a straight line in them, as in the Gauss–Newton form.
+const FEW_PLACES: usize = 6;
+
 /// The matrix `weight`·d·dᵀ, for a `direction` d that has an entry for each place.
 pub struct Square<'a> {
     pub weight: Term<'a>,
@@ -23,7 +26,7 @@ impl<'a> Square<'a> {
 /// A distribution's share of the precision, over some `places`.
 pub fn precision<'a>(law: &Law<'a>, places: &[Term<'a>]) -> Vec<Square<'a>> {
     let along = |predictor: Term<'a>, weight: Term<'a>| Square { weight, direction: predictor.gradient(places) };
-    let mut squares = match (law.quadratic, law.normal, law.linear_argument) {
+    let mut squares = match (law.quadratic, law.normal, law.lone_argument) {
         (Some(quadratic), ..) => vec![along(quadratic.predictor, quadratic.curvature)],
         // The Gauss–Newton form, in which the mean counts as a straight line. Where the states set only the sd, the size of
         // the deviation is known, and is used.
@@ -33,7 +36,9 @@ pub fn precision<'a>(law: &Law<'a>, places: &[Term<'a>]) -> Vec<Square<'a>> {
             vec![along(difference, weight), along(sd.ln(), square * 2.0)]
         }
         // This spares a factorisation, whose work would grow as the cube of the longest lag.
-        (.., Some([argument, curvature])) => {
+        (.., Some([argument, curvature]))
+            if argument.is_affine() || places.iter().filter(|&&place| argument.reads(place)).count() > FEW_PLACES =>
+        {
             vec![along(argument, curvature.is_above(curvature.like(0.0)).select(curvature, curvature.like(0.0)))]
         }
         _ => clipped_hessian(law.log_density, places),

@@ -99,9 +99,9 @@ pub struct Law<'a> {
     pub log_density: Term<'a>,
     pub normal: Option<Normal<'a>>,
     pub quadratic: Option<Quadratic<'a>>,
-    /// Where the states enter only through one argument that is linear in them: that argument, and minus the second
-    /// derivative of the log density by it.
-    pub linear_argument: Option<[Term<'a>; 2]>,
+    /// Where the states enter only through one argument: that argument, and minus the second derivative of the log density
+    /// by it.
+    pub lone_argument: Option<[Term<'a>; 2]>,
     is_scale_mixture: bool,
     /// A term that is zero at the times when the distribution does not apply.
     pub mask: Term<'a>,
@@ -220,18 +220,23 @@ pub fn of_observations<'a>(
         let mask = mask.map_or(algebra.number(1.0), |column| algebra.input(Input::Column(column)));
         let [arguments, anchored] = [0, anchor].map(|first| formulas.arguments(algebra, role, read, first));
         let quadratic = Quadratic::new(law, value, arguments[..law.count()].to_vec(), &anchored, noise);
-        let linear_argument = linear_argument(law, value, arguments[..law.count()].to_vec());
-        Law { mask, quadratic, linear_argument, ..Law::new(structure, role, law, value, &arguments) }
+        let lone_argument = lone_argument(law, value, arguments[..law.count()].to_vec());
+        Law { mask, quadratic, lone_argument, ..Law::new(structure, role, law, value, &arguments) }
     };
     series.iter().enumerate().map(law).collect()
 }
 
-fn linear_argument<'a>(law: &Distribution, value: Term<'a>, mut arguments: Vec<Term<'a>>) -> Option<[Term<'a>; 2]> {
+/// An argument that is not linear in the states is taken by its logarithm, if the density is log-concave in that.
+fn lone_argument<'a>(law: &Distribution, value: Term<'a>, mut arguments: Vec<Term<'a>>) -> Option<[Term<'a>; 2]> {
     let mut moving = arguments.iter().copied().enumerate().filter(|(_, argument)| argument.uses_state());
-    let (index, argument) = moving.next().filter(|(_, argument)| argument.is_affine() && moving.next().is_none())?;
-    let held = argument.apply(Op::Hold);
-    arguments[index] = held;
-    Some([argument, -law.formula(value, &arguments).gradient(&[held])[0].gradient(&[held])[0]])
+    let (index, argument) = moving.next().filter(|_| moving.next().is_none())?;
+    let is_concave =
+        matches!(law.family().and_then(|family| family.concave_in), Some((own, Link::Log)) if own == index);
+    let is_log = is_concave && !argument.is_affine();
+    let predictor = if is_log { argument.ln() } else { argument };
+    let held = predictor.apply(Op::Hold);
+    arguments[index] = if is_log { held.exp() } else { held };
+    Some([predictor, -law.formula(value, &arguments).gradient(&[held])[0].gradient(&[held])[0]])
 }
 
 impl<'a> Law<'a> {
@@ -262,7 +267,7 @@ impl<'a> Law<'a> {
             log_density,
             normal: None,
             quadratic: None,
-            linear_argument: None,
+            lone_argument: None,
             is_scale_mixture: false,
             mask: log_density.like(1.0),
         }

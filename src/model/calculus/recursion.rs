@@ -14,9 +14,9 @@ use ehmm_expr::scalars::Scalars;
 use ehmm_expr::tape::Tape;
 use ehmm_expr::term::{Algebra, Term};
 
-use super::curvature;
 use super::expansion::{Expansion, Line, Place, Square};
 use super::laws::{self, Kind, Law, Linearities, Linearity};
+use super::{curvature, signs};
 use crate::fault::Role;
 use crate::formulas::{Formulas, Reader};
 use crate::structure::Structure;
@@ -171,8 +171,12 @@ impl Recursion {
         let series = laws::add_series(structure, &mut columns);
         let scales = Vec::new();
         let mut builder = Builder { algebra: &algebra, structure, formulas, series, scales, places, given };
-        builder.scales =
-            longest_lags.iter().enumerate().map(|(state, &longest_lag)| builder.scale(state, longest_lag)).collect();
+        let growing = signs::growing(structure, formulas);
+        let scale = |(state, &longest_lag): (usize, &usize)| match growing[state] && builder.given.is_empty() {
+            true => Scale::Log,
+            false => builder.scale(state, longest_lag),
+        };
+        builder.scales = longest_lags.iter().enumerate().map(scale).collect();
 
         let observations = builder.observations(|place| builder.variable(place));
         let as_given =
