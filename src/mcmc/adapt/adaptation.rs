@@ -43,10 +43,12 @@ const LEAST_LEAD: usize = 4;
 
 /// The paths that a window keeps for the Laplace approximation alone, for the sites of volatilities, and for pools; and the most
 /// numbers in them.
-const FEW_PATHS: usize = 8;
+const FEW_PATHS: usize = 24;
 const SITE_PATHS: usize = 60;
 const MOST_PATHS: usize = 200;
 const MOST_NUMBERS: usize = 400_000;
+/// It keeps so many paths however long they are.
+const LEAST_PATHS: usize = 16;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Adaptation {
@@ -171,7 +173,7 @@ impl Adaptation {
             _ if !self.tuning.plan.sites.is_empty() => SITE_PATHS,
             _ => FEW_PATHS,
         };
-        (MOST_NUMBERS / self.draws[0].path.len()).max(2 * FEW_PATHS).min(most)
+        (MOST_NUMBERS / self.draws[0].path.len()).max(LEAST_PATHS).min(most)
     }
 
     /// Sets the schedule for a window, and returns its iterations for each one that can make a new draw of all of θ.

@@ -22,8 +22,8 @@ use crate::kernels::regression::precision_factor;
 const PRECISION_RANGE: f64 = 5.0;
 /// A median curvature that is this many times below what the draws show is no guide to their spread.
 const STRAIGHTNESS: f64 = 4.0;
-/// The draws that a reference rests on.
-const TRIALS: usize = 8;
+/// The draws that a reference rests on. They should reach a tail in which its steps fall short, since a chain would stick there.
+const TRIALS: usize = 24;
 /// Newton's method has converged in this many steps, or is not going to.
 const MOST_STEPS: usize = 4;
 /// The rest of a move costs about as much as this many steps.
@@ -116,10 +116,12 @@ pub fn reference(evaluator: &mut Evaluator, draws: &[Joint], centre: &[f64]) -> 
         };
         trials.map(of_draw).collect()
     };
+    let left = |distances: &Vec<f64>, steps: usize| distances.get(steps).map_or(USELESS, |left| left.min(USELESS));
+    // A chain sticks where it is furthest from the mode, so the worst trial that more steps would mend counts as much as the mean.
     let slowness = |steps: usize| {
-        let left =
-            distances.iter().map(|distances| 1.0 + distances.get(steps).map_or(USELESS, |left| left.min(USELESS)));
-        (steps as f64 + OTHER_WORK) * left.sum::<f64>()
+        let mean = distances.iter().map(|own| left(own, steps)).sum::<f64>() / distances.len() as f64;
+        let worst = distances.iter().map(|own| left(own, steps) - left(own, MOST_STEPS)).fold(0.0, f64::max);
+        (steps as f64 + OTHER_WORK) * (1.0 + mean + worst)
     };
     Reference { steps: (1..=MOST_STEPS).min_by(|&a, &b| slowness(a).total_cmp(&slowness(b))).unwrap_or(1), ..reference }
 }
