@@ -26,6 +26,9 @@ const QUIET_UPDATES: u32 = 12;
 const QUIET_REFRESH_PERIOD: usize = 3;
 /// Pools are not worth a trial against a move that has this share of the speed of a perfect, small one.
 const AMPLE: f64 = 0.5;
+/// Where a gradient leads, a move is kept only if it has this share of the best speed. A trajectory shortens its own steps where
+/// the posterior is narrow, and so needs no random walk beside it.
+const WEAK: f64 = 0.3;
 /// A series whose filter needs this many particles also tries particle Gibbs, with so many.
 const LARGE_FILTER: usize = 512;
 const CONDITIONAL_FILTER: usize = 32;
@@ -282,7 +285,7 @@ impl Planner {
     /// Sets the schedule for the kept iterations, and returns what it rests on.
     pub fn finish(&self, model: &dyn Model, plan: &mut Plan) -> Vec<Measurement> {
         plan.updates = updates(model, if self.is_quiet { QUIET_UPDATES } else { UPDATES });
-        self.share_out(model, plan, HOPELESS);
+        self.share_out(model, plan, if self.leads_by_gradient { WEAK } else { HOPELESS });
         let measurement = |Candidate { settings, rating, offers, .. }: &Candidate| {
             let kind = settings.kind;
             let cycles = plan.schedule.iter().find(|entry| entry.kind == kind).map_or(0, |entry| entry.cycles);
