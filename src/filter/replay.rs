@@ -9,6 +9,10 @@ use ehmm_model::block::Block;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::{Laws, Structure};
 
+/// Computing all the steps at once is far quicker than one after another. Unless a computed state reads another or its own past,
+/// one such sweep makes them all, and the second confirms it.
+const SWEEPS: usize = 2;
+
 pub struct Replay {
     /// The last path, with every step, and its computed states at the last θ.
     block: Block,
@@ -41,11 +45,7 @@ impl Replay {
     }
 
     pub fn evaluate(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
-        // Most computed states do not depend on θ, and a check of them all at once is far quicker than making them.
-        if !self.add_states(evaluator, theta) {
-            self.compute(evaluator, theta);
-            self.add_states(evaluator, theta);
-        }
+        self.settle(evaluator, theta);
         evaluator.add_observations(theta, &self.block, &mut self.terms);
         let is_defined = self.block.unconstrained.iter().flatten().all(|value| value.is_finite());
         if is_defined { sum(&self.terms) } else { f64::NEG_INFINITY }
@@ -54,11 +54,19 @@ impl Replay {
     /// Works out the computed states of a path.
     pub fn complete(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &mut [f64]) {
         self.set(path);
-        self.compute(evaluator, theta);
+        self.settle(evaluator, theta);
         self.get(path);
     }
 
-    /// Sets the terms of the noisy states, and returns whether the computed ones are those of θ.
+    /// Brings the computed states and the terms of the noisy ones into line with θ.
+    fn settle(&mut self, evaluator: &mut Evaluator, theta: &[f64]) {
+        if !(0..SWEEPS).any(|_| self.add_states(evaluator, theta)) {
+            self.compute(evaluator, theta);
+            self.add_states(evaluator, theta);
+        }
+    }
+
+    /// Sets the terms of the noisy states, and every computed value from the path as it was. Returns whether that changed nothing.
     fn add_states(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> bool {
         let structure = evaluator.structure;
         let mut agrees = true;
@@ -69,7 +77,9 @@ impl Replay {
                 let law = &evaluator.state_law(theta, (part == 0, state), &given, &mut self.laws).distribution;
                 if law.is_computed() {
                     let computed = self.laws.of(state)(0);
-                    agrees &= values.iter().enumerate().all(|(cell, &value)| computed.at(cell, 1) == value);
+                    let own = &mut self.block.unconstrained[state][steps.clone()];
+                    own.iter_mut().enumerate().for_each(|(cell, value)| *value = computed.at(cell, 1));
+                    agrees &= own == values;
                 } else {
                     law.add_log_density(
                         &mut self.terms[steps.clone()],
@@ -80,6 +90,9 @@ impl Replay {
                     );
                 }
             }
+        }
+        if !agrees {
+            self.block.surround();
         }
         agrees
     }
