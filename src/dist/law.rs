@@ -107,7 +107,11 @@ impl StateLaw {
     pub fn dequantise(&self, generator: &mut Generator, values: &mut [f64]) {
         match self.scale {
             Scale::Rounded if self.distribution.is_count() => {
-                values.iter_mut().for_each(|count| *count += random::uniform(generator) - 0.5);
+                let mut uniforms = [0.0; 64];
+                for counts in values.chunks_mut(uniforms.len()) {
+                    random::uniforms(generator, &mut uniforms[..counts.len()]);
+                    counts.iter_mut().zip(&uniforms).for_each(|(count, uniform)| *count += uniform - 0.5);
+                }
             }
             scale => scale.make_unconstrained(values),
         }

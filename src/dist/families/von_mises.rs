@@ -79,12 +79,15 @@ fn turn(generator: &mut random::Generator, concentration: f64) -> f64 {
     let half = 0.5 / concentration;
     let excess = half + half * (half / (1.0 + libm::hypot(1.0, half)));
     loop {
-        let angle = (2.0 * random::uniform(generator) - 1.0) * PI;
-        let (sin, cos) = libm::sincos(0.5 * angle);
-        let square = sin * sin * excess / (excess + 2.0 * cos * cos);
+        // A point in a half disc has a uniform angle, and the square of its radius is a uniform variate.
+        let (sin, cos) = (2.0 * random::uniform(generator) - 1.0, random::uniform(generator));
+        let uniform = sin * sin + cos * cos;
+        let square = sin * sin * excess / (excess * uniform + 2.0 * cos * cos);
         let difference = concentration * (excess + 2.0 * square);
-        if libm::log(difference / random::uniform(generator)) + 1.0 >= difference {
-            return 2.0 * libm::asin(square.sqrt()).copysign(angle);
+        if uniform < 1.0
+            && (difference * (2.0 - difference) > uniform || libm::log(difference / uniform) + 1.0 >= difference)
+        {
+            return 2.0 * libm::atan(sin / cos * (excess / (excess + 2.0)).sqrt());
         }
     }
 }

@@ -384,5 +384,11 @@ pub fn ln_phi_slope<S: Simd>(z: Doubles<S>) -> Doubles<S> {
 /// A function that has no vector form, and is too rare to need one.
 #[inline(always)]
 pub fn by_lane<S: Simd>(x: Doubles<S>, function: impl Fn(f64) -> f64) -> Doubles<S> {
-    Doubles::load_array(x.simd, x.to_array().map(function))
+    let values = x.to_array();
+    // A parameter has one value in all the lanes.
+    if values == [values[0]; 8] {
+        all(x, function(values[0]))
+    } else {
+        Doubles::load_array(x.simd, values.map(function))
+    }
 }
