@@ -109,6 +109,17 @@ fn a_prior_that_decides_or_is_at_odds_with_the_data_is_named() {
 }
 
 #[test]
+fn the_data_decide_an_angle_that_lies_across_the_ends_of_its_range() {
+    let desk = Desk::new();
+    let rows: String =
+        (1..=40).map(|time| format!("{time},{}\n", std::f64::consts::PI + 0.3 * f64::from(time % 5 - 2))).collect();
+    desk.write("data.csv", format!("time,y\n{rows}"));
+    desk.write("model.yaml", constant("uniform(-pi, pi)", "von_mises(mu, 5)"));
+    desk.ehmm("fit data.csv --model model.yaml --output out", 0);
+    desk.ehmm("check out", 0).says("The data decide");
+}
+
+#[test]
 fn faults_in_counts_are_named_with_their_place() {
     let desk = Desk::new();
     let count = |time: u32| [19, 23, 17, 21, 26, 15, 20, 18, 24, 22, 13][(time * time + time / 3) as usize % 11];

@@ -1,5 +1,6 @@
 //! Which parameters the priors decide.
 
+use ehmm_math::diagnostics::circle::{circular_mean, near};
 use ehmm_math::diagnostics::power::{Draw, sensitivity};
 use ehmm_math::diagnostics::{BAND, quantiles};
 use ehmm_math::simd::random::Generator;
@@ -46,7 +47,13 @@ pub fn assess(posterior: &Posterior, shared: &Structure, weighted: &[Weighted]) 
     let log_priors: Vec<f64> = posterior.draws.iter().map(|theta| shared.log_prior(theta)).collect();
     let top = weighted.iter().map(|draw| draw.log_weight).fold(f64::MIN, f64::max);
     let assess = |(index, (parameter, mut before)): (usize, (String, Vec<f64>))| {
-        let mut values: Vec<f64> = posterior.draws.iter().map(|theta| theta[index]).collect();
+        let column = || posterior.draws.iter().map(|theta| theta[index]);
+        // An angle is taken in one turn about its circular mean.
+        let period = shared.parameters.get(index).and_then(|parameter| parameter.prior.period());
+        let turn = period.map(|period| (circular_mean(column(), period), period));
+        let unwound = |value: f64| turn.map_or(value, |(centre, period)| near(value, centre, period));
+        before.iter_mut().for_each(|value| *value = unwound(*value));
+        let mut values: Vec<f64> = column().map(unwound).collect();
         let prior = sensitivity(
             values
                 .iter()
@@ -55,7 +62,7 @@ pub fn assess(posterior: &Posterior, shared: &Structure, weighted: &[Weighted]) 
                 .collect(),
         );
         let add_log_likelihoods = |draw: &Weighted| Draw {
-            value: draw.theta[index],
+            value: unwound(draw.theta[index]),
             log_factor: draw.log_likelihood,
             weight: (draw.log_weight - top).exp(),
         };
