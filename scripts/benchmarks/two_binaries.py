@@ -71,7 +71,10 @@ def benchmarks(public: Path, folder: Path, seed: int) -> list[Benchmark]:
         fitted[name] = (case.data, f"--model={case.model}", "--group=site")
     fitted["100 groups"] = (groups.counts(folder, 100), f"--model={groups.COUNTS}", "--group=group")
     found = [Benchmark(f"fit: {label}", ("fit", *flags, f"--seed={seed}")) for label, flags in fitted.items()]
-    found += [Benchmark(f"check: {label}", ("fit", *fitted[label]), is_check=True) for label in [*CHECKED, "sites"]]
+    found += [
+        Benchmark(f"check: {label}", ("fit", *fitted[label], f"--seed={seed}"), is_check=True)
+        for label in [*CHECKED, "sites"]
+    ]
 
     levels, values = folder / "levels.csv", ["--set=sigma_level=0.5", "--set=sigma_obs=1"]
     ehmm("simulate", "--model=local_level", "--groups=10", "--length=50", *values, f"--output={levels}")
