@@ -71,7 +71,9 @@ impl Distribution {
             Some(match domain {
                 Domain::Count => within(argument, (low, MOST_SOUND)) * at_most(argument, argument.apply(Op::Floor)),
                 Domain::Positive => within(argument, (LEAST_SOUND, MOST_SOUND)),
-                Domain::NonNegative if self.has_angle() => within(argument, (low, MOST_SOUND)),
+                Domain::NonNegative | Domain::Real if self.has_angle() => {
+                    within(argument, (low.max(-MOST_SOUND), MOST_SOUND))
+                }
                 _ => within(argument, (low, high)),
             })
         };
@@ -81,9 +83,11 @@ impl Distribution {
             }
             _ => arguments.iter().enumerate().map(is_sound).collect::<Option<_>>()?,
         };
-        tests.extend(
-            (!matches!(self.support(), Domain::Real | Domain::Count)).then(|| within(x, self.support().bounds())),
-        );
+        match self {
+            _ if matches!(self.support(), Domain::Real | Domain::Count) => {}
+            ZeroInflated(law) => tests.push(x.select(within(x, law.support().bounds()), x.like(1.0))),
+            _ => tests.push(within(x, self.support().bounds())),
+        }
         // A simplified logarithm of a product could make a NaN where one of its factors is zero.
         let hold = |&argument: &Term<'a>| {
             if argument.of(Op::InvLogit).is_some() { argument } else { argument.apply(Op::Hold) }

@@ -12,6 +12,7 @@ fn an_exact_formula_gives_the_density_or_no_answer() {
     let plain = ALL.iter().map(|&family| Plain(family));
     let inflated = plain.clone().map(|law| ZeroInflated(Box::new(law)));
     let laws: Vec<Distribution> = plain.chain(inflated).chain([Categorical(3)]).collect();
+    let mut wrong = Vec::new();
     for law in laws {
         let algebra = Algebra::default();
         let mut answers = None;
@@ -24,13 +25,12 @@ fn an_exact_formula_gives_the_density_or_no_answer() {
                 let (found, exact) = (formula.constant().unwrap(), law.log_density(value, &arguments));
                 *answers.get_or_insert(0) += usize::from(found.is_finite());
                 let is_right = found == exact || (found - exact).abs() < 1e-8 * (1.0 + exact.abs());
-                assert!(
-                    found.is_nan() || is_right,
-                    "{} at {value} with {arguments:?}: {found}, not {exact}",
-                    law.signature()
-                );
+                if !found.is_nan() && !is_right {
+                    wrong.push(format!("{} at {value} with {arguments:?}: {found}, not {exact}", law.signature()));
+                }
             }
         }
         assert_ne!(answers, Some(0), "{}", law.signature());
     }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }
