@@ -247,12 +247,15 @@ fn chains_that_neglect_a_tail_of_a_state_are_right_or_say_so() {
     let desk = fault("second-winding");
     let mut warned = 0;
     for (density, first) in
-        ["given", "fitted"].into_iter().flat_map(|density| [0, 1, 2].map(|own| (density, seed() + own)))
+        ["given", "fitted"].into_iter().flat_map(|density| [0, 2, 4, 6, 8].map(|own| (density, seed() + own)))
     {
         let keys = "pool_size: 24, updates_per_pool: 3, pool_draws: lattice, proposal: independence";
         let grid = format!("{{method: ensemble, pool_density: {density}, {keys}}}");
         let output = format!("{density}-{first}");
-        let sweep = format!("model: model.yaml\ndata: data.csv\niterations: 20000\nseeds: [{first}, 0]\ngrid: {grid}");
+        let sweep = format!(
+            "model: model.yaml\ndata: data.csv\niterations: 20000\nseeds: [{first}, {}]\ngrid: {grid}",
+            first + 1
+        );
         let ran = desk.run(&sweep, &output, 0);
         warned += usize::from(
             ran.err.contains("the chains seldom take `x` above") && ran.err.contains("use `particle_gibbs`"),
