@@ -18,7 +18,7 @@ use rayon::prelude::*;
 
 use crate::{chain, setting};
 
-const REPLICATES: i64 = 2500;
+const REPLICATES: i64 = 3600;
 const PRIORS: &str = "parameters: {a: 'beta(3, 3)', b: 'truncated(gamma(4, 4), a / 2, inf)'}\n";
 
 /// Five uneven times, of which the third has two rows if the model has replicates.
