@@ -21,7 +21,7 @@ use crate::methods::tuning::Tuning;
 use crate::methods::{Marginalisation, Method, Parts};
 
 /// Raised whenever a change makes the same checkpoint go on to different draws.
-pub const ALGORITHM_VERSION: u32 = 12;
+pub const ALGORITHM_VERSION: u32 = 13;
 
 /// A chain probes for faults after 1, 2, 4, … iterations, and then after every so many, which costs it under 1%.
 const PROBE_INTERVAL: u64 = 4096;
