@@ -12,6 +12,7 @@ FOLDER holds NAME.yaml and NAME.csv for each analysis. The data belong to other 
 import argparse
 import dataclasses
 import statistics
+import sys
 from pathlib import Path
 
 from scripts.benchmarks.fits import SEEDS, Case, fit
@@ -52,7 +53,10 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=list(FLAGS))
     parser.add_argument("--posteriors", type=Path, action="append", default=[])
     options = parser.parse_args()
-    rows = [row([options.folder, *options.posteriors], name) for name in options.names]
+    rows = []
+    for name in options.names:
+        rows.append(row([options.folder, *options.posteriors], name))
+        print(*rows[-1], sep="  ", file=sys.stderr)
     print(markdown(["analysis", "a default fit", "an effective draw", "largest miss, in errors", "P"], rows))
 
 
