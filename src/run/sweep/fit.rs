@@ -4,7 +4,7 @@
 
 use ehmm_base::error::{Error, Result};
 use ehmm_mcmc::adapt::has_exact_updates;
-
+use ehmm_mcmc::kernels::runs::sweeps;
 use ehmm_mcmc::methods::setting::Setting;
 use ehmm_model::Model;
 
@@ -21,8 +21,9 @@ const CHAINS: i64 = 4;
 const PATIENCE: u64 = 20_000;
 
 /// The first round's iterations of each chain, for each effective draw that is wanted. With an exact likelihood the
-/// draws are nearly independent, so fewer serve.
+/// draws are nearly independent, so fewer serve. A sweep has several updates, and comes close to that.
 const FIRST_ITERATIONS_IF_EXACT: f64 = 0.32;
+const FIRST_SWEEPS: f64 = 0.4;
 const FIRST_ITERATIONS: f64 = 0.6;
 /// With fewer draws, R-hat would often pass 1.01 by chance.
 const LEAST_PLANNED_ESS: f64 = 1000.0;
@@ -80,7 +81,11 @@ pub fn entry(model: &dyn Model, seed: i64, goal: &Goal) -> Result<Entry> {
 }
 
 fn first_round(model: &dyn Model, setting: &Setting, goal: &Goal) -> u64 {
-    let each = if has_exact_updates(setting.first_form(model)) { FIRST_ITERATIONS_IF_EXACT } else { FIRST_ITERATIONS };
+    let each = match setting.first_form(model) {
+        form if has_exact_updates(form) => FIRST_ITERATIONS_IF_EXACT,
+        form if sweeps(form) => FIRST_SWEEPS,
+        _ => FIRST_ITERATIONS,
+    };
     ((each * goal.ess.max(LEAST_PLANNED_ESS)) as u64).min(goal.iterations)
 }
 
