@@ -196,7 +196,11 @@ impl<'a> Term<'a> {
     /// The product, which is zero where either factor is, whatever the other.
     pub fn masked_product(self, other: Self) -> Self {
         let is_number = |term: Self| term.constant().is_some_and(f64::is_finite);
-        if is_number(self) || is_number(other) { self * other } else { Term::plain(Op::MaskedProduct, &[self, other]) }
+        match () {
+            _ if self.is_zero() || other.is_zero() => self.like(0.0),
+            _ if is_number(self) || is_number(other) => self * other,
+            _ => Term::plain(Op::MaskedProduct, &[self, other]),
+        }
     }
 
     /// ln(1 − this).

@@ -73,3 +73,10 @@ fn a_branch_that_is_not_taken_leaves_the_derivatives_finite() {
     let slope = x.is_above(x.like(0.0)).select(x.sqrt() * x, x.square() * 3.0).gradient(&[x])[0];
     assert_eq!(values(&[slope, slope.gradient(&[x])[0]], &[-2.0]), [-12.0, 6.0]);
 }
+
+#[test]
+fn a_masked_product_of_zero_and_an_infinity_is_zero() {
+    let algebra = Algebra::default();
+    let [zero, infinite] = [0.0, f64::NEG_INFINITY].map(|value| algebra.number(value));
+    assert!(zero.masked_product(infinite).is_zero() && infinite.masked_product(zero).is_zero());
+}
