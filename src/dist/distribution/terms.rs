@@ -13,8 +13,8 @@ use crate::families::{bernoulli, binomial, laplace};
 use crate::family::Domain;
 use crate::scale::Scale;
 
-/// The square of a smaller scale could underflow. At a larger shape, size or concentration, terms cancel that are a million times
-/// their sum.
+/// The range of the positive arguments at which a formula is trusted. The square of a smaller scale could underflow. At a larger
+/// shape, size or concentration, terms cancel that are a million times their sum.
 const LEAST_SOUND: f64 = 1e-100;
 const MOST_SOUND: f64 = 1e6;
 

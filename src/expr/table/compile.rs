@@ -50,9 +50,9 @@ impl<'a> Compiler<'a> {
         Compiler { algebra: differentiated.algebra, roots, stages: [None, None] }
     }
 
-    /// The stages of a few columns that are written out, each with its states as numbers. What those decide is then done with.
-    fn written_out(&self, columns: usize, input: &dyn Fn(Input, [usize; 2]) -> f64) -> (Graph, Stages) {
-        let (graph, algebra) = (self.algebra.0.borrow(), Algebra::default());
+    /// The roots of each column in another algebra, with its states as numbers. Whatever those decide is then decided once.
+    fn written_out(&self, algebra: &Algebra, columns: usize, input: &dyn Fn(Input, [usize; 2]) -> f64) -> Vec<Vec<Id>> {
+        let graph = self.algebra.0.borrow();
         let order = graph.needed(self.roots.iter().copied());
         let mut terms = vec![algebra.number(f64::NAN); graph.vertices().len()];
         let of_column = |column: usize| {
@@ -70,24 +70,22 @@ impl<'a> Compiler<'a> {
             }
             self.roots.iter().map(|&root| terms[root].id).collect()
         };
-        let roots: Vec<Vec<Id>> = (0..columns).map(of_column).collect();
-        let graph = algebra.into_graph();
-        let stages = Stages::new(&graph, &roots, true);
-        (graph, stages)
+        (0..columns).map(of_column).collect()
     }
 
     /// `input` gives a value in some row and column. For a [gathered](Input::Gather) parameter, it gives the index.
     pub fn table(&mut self, rows: usize, columns: usize, input: &dyn Fn(Input, [usize; 2]) -> f64) -> Table {
         let are_rows_inner = rows > columns;
-        let (whole, written) = (
-            self.algebra.0.borrow(),
-            (columns <= FEW_COLUMNS && rows >= MANY_ROWS).then(|| self.written_out(columns, input)),
-        );
-        let (own, stages) = written.unzip();
-        let graph = own.as_ref().unwrap_or(&whole);
-        let general = || Arc::new(Stages::new(graph, std::slice::from_ref(&self.roots), are_rows_inner));
-        let stages = stages
-            .map_or_else(|| self.stages[usize::from(are_rows_inner)].get_or_insert_with(general).clone(), Arc::new);
+        let (whole, own) = (self.algebra.0.borrow(), Algebra::default());
+        let is_written_out = columns <= FEW_COLUMNS && rows >= MANY_ROWS;
+        let roots = is_written_out.then(|| self.written_out(&own, columns, input));
+        let graph = &if is_written_out { own.0.borrow() } else { whole };
+        let stages = match roots {
+            Some(roots) => Arc::new(Stages::new(graph, &roots, are_rows_inner)),
+            None => self.stages[usize::from(are_rows_inner)]
+                .get_or_insert_with(|| Arc::new(Stages::new(graph, std::slice::from_ref(&self.roots), are_rows_inner)))
+                .clone(),
+        };
         let lengths = [rows.min(columns) / stages.written, rows.max(columns)];
         let cell = |outer: usize, inner: usize| if are_rows_inner { [inner, outer] } else { [outer, inner] };
         let all = (0..lengths[OUTER]).flat_map(|outer| (0..lengths[INNER]).map(move |inner| cell(outer, inner)));
