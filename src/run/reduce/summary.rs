@@ -26,6 +26,8 @@ pub struct Extremes {
     pub range: [f64; 2],
     /// The values below and above which every chain has a tail.
     pub tails: [f64; 2],
+    /// The values below and above which no chain has more than a tail.
+    pub outer: [f64; 2],
 }
 
 pub struct ParameterSummary {
@@ -94,7 +96,11 @@ impl ParameterSummary {
         let least = |level: usize| points.iter().map(|own| own[level]).fold(f64::MAX, f64::min);
         let greatest = |level: usize| points.iter().map(|own| own[level]).fold(f64::MIN, f64::max);
         let chains_are_apart = greatest(2) > least(3);
-        let extremes = Some(Extremes { range: [least(0), greatest(5)], tails: [greatest(1), least(4)] });
+        let extremes = Some(Extremes {
+            range: [least(0), greatest(5)],
+            tails: [greatest(1), least(4)],
+            outer: [least(1), greatest(4)],
+        });
         let mut all = chains.concat();
         let name = name.into();
         let marginal = Marginal { mean, sd, band: quantiles(&mut all, BAND) };
