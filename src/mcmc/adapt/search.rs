@@ -41,6 +41,9 @@ const SLACK: f64 = 4.0;
 const SLACK_PER_ENTRY: f64 = 0.02;
 /// The slack grows by this for each Student-t term, whose tails the kernels allow for though the score does not.
 const SLACK_PER_STUDENT_T: f64 = 0.3;
+/// With many parameters, a search that finds no θ which suits the Laplace approximation may only have been unlucky. A warm-up with
+/// particles alone would cost far more than so many searches.
+const MOST_SEARCHES: usize = 3;
 /// A vague prior seldom draws a usable value. So in every other start, this share of the parameters are ordinary
 /// numbers.
 const ORDINARY_SHARE: f64 = 0.7;
@@ -74,6 +77,8 @@ pub struct Search {
     /// Starts not yet scored.
     waiting: Vec<Vec<f64>>,
     trials: usize,
+    /// The searches by a filter that ended where the Laplace approximation does not serve.
+    failures: usize,
     /// The score three quarters of the way down, in each generation.
     history: Vec<f64>,
     init: Vec<Option<f64>>,
@@ -85,6 +90,11 @@ fn population(context: &Context) -> usize {
     let size = regression.map_or(context.state.theta.len(), |regression| regression.others.len());
     // With many parameters a gradient finds the modes, and the population only has to give it some starts.
     10 + 3 * if has_gradient(context.evaluator.model) { size.min(GRADIENT_PARAMETERS) } else { size }
+}
+
+/// The likeliest path of a model that has volatilities is one at which they vanish.
+fn may_use_laplace(model: &dyn Model) -> bool {
+    route(model) != Route::MonteCarlo && model.conditional().is_none()
 }
 
 pub fn needs_no_filter(model: &dyn Model) -> bool {
@@ -102,6 +112,7 @@ impl Search {
             members: Vec::new(),
             waiting: Vec::new(),
             trials: 0,
+            failures: 0,
             history: Vec::new(),
             init: init.to_vec(),
         };
@@ -239,17 +250,25 @@ impl Search {
             return Ok(Some(Found { draws, ..self.found(context) }));
         }
         // With many parameters the filter alone has little hope, and its best θ may be one at which only Newton's method fails.
-        let tries = if structure.parameters.len() >= GRADIENT_PARAMETERS { self.members.len() / 2 } else { 1 };
-        Ok((!(0..tries).any(|rank| self.try_laplace(context, rank))).then(|| self.found(context)))
+        let has_many = structure.parameters.len() >= GRADIENT_PARAMETERS;
+        let tries = if has_many { self.members.len() / 2 } else { 1 };
+        if (0..tries).any(|rank| self.try_laplace(context, rank)) {
+            return Ok(None);
+        }
+        self.failures += 1;
+        if has_many && may_use_laplace(context.evaluator.model) && self.failures < MOST_SEARCHES {
+            self.members.clear();
+            self.restart(context, Scorer::Filter(PARTICLES));
+            return Ok(None);
+        }
+        Ok(Some(self.found(context)))
     }
 
     /// Begins a round with the Laplace approximation, if that explains the θ of some rank about as well as the filter.
     fn try_laplace(&mut self, context: &mut Context, rank: usize) -> bool {
         let structure = context.evaluator.structure;
         let best = self.members[rank].clone();
-        // The likeliest path of a model that has volatilities is one at which they vanish.
-        if route(context.evaluator.model) == Route::MonteCarlo
-            || context.evaluator.model.conditional().is_some()
+        if !may_use_laplace(context.evaluator.model)
             || matches!(self.scorer, Scorer::Laplace(_))
             || best.path.is_empty()
         {
