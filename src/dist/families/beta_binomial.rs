@@ -10,6 +10,20 @@ const MOST_TERMS: usize = 100_000;
 const SMALL: f64 = -12.0;
 const LOST: f64 = -45.0;
 
+/// With more trials, the usual form of the density is the small difference of huge terms, and may come out far above zero.
+const MANY_TRIALS: f64 = 1e10;
+
+/// The log density, with each ratio of gamma functions taken as a whole.
+fn of_many_trials() -> lanes::Kernel<4> {
+    kernel!(|x, n, a, b| {
+        let mut sum = ln_gamma(a + b) - ln_gamma(a) - ln_gamma(b);
+        for (count, shape, sign) in [(x, a, 1.0), ((n - x).max(0.0), b, 1.0), (n, a + b, -1.0)] {
+            sum += (ln_rising_ratio(count + 1.0, shape - 1.0) + (shape - 1.0) * ln(count + 1.0)) * sign;
+        }
+        x.simd_le(n).select(sum, all(x, f64::NEG_INFINITY))
+    })
+}
+
 pub static FAMILY: Family = Family {
     name: "beta_binomial",
     arguments: &[("n", Domain::Count), ("a", Domain::Positive), ("b", Domain::Positive)],
@@ -22,6 +36,9 @@ pub static FAMILY: Family = Family {
         Edge { argument: 2, at: f64::INFINITY, limit: end },
     ],
     density: |terms, x, [n, a, b]| {
+        if n.stored().iter().any(|&n| n > MANY_TRIALS) {
+            return terms.add([x, n, a, b], of_many_trials());
+        }
         terms.add([x, a], kernel!(|x, a| ln_rising_ratio(a, x) - ln_gamma(x + 1.0)));
         terms.add([n, a, b], kernel!(|n, a, b| ln_gamma(n + 1.0) - ln_rising_ratio(a + b, n)));
         terms.add(

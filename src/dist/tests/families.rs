@@ -1,4 +1,4 @@
-use ehmm_dist::families::{ALL, named, poisson};
+use ehmm_dist::families::{ALL, beta_binomial, named, poisson};
 use ehmm_dist::family::{Atoms, Domain, Noise};
 use ehmm_math::simd::lanes::{Operand, pad};
 use ehmm_math::simd::on_every_path;
@@ -162,5 +162,17 @@ fn a_tail_of_a_huge_beta_binomial_is_that_of_its_beta_law() {
         let own = tails("beta_binomial", x, [n, 2.0, 5.0]);
         let limit = tails("beta", x / n, [2.0, 5.0, 0.0]);
         assert!((0..2).all(|side| (own[side] - limit[side]).abs() < 1e-3), "{own:?} {limit:?}");
+    }
+}
+
+#[test]
+fn a_beta_binomial_of_very_many_trials_keeps_its_digits() {
+    for n in [1e11_f64, 1e15, 5e21, 1e100] {
+        for x in [0.0, 7.0, n / 2.0] {
+            // The probability for the shapes 1 and 2.
+            let exact = (2.0 * (n - x + 1.0) / ((n + 1.0) * (n + 2.0))).ln();
+            let found = beta_binomial::FAMILY.log_density(x, [n, 1.0, 2.0]);
+            assert!((found - exact).abs() < 1e-9, "{x} of {n}: {found}, not {exact}");
+        }
     }
 }
