@@ -43,7 +43,7 @@ const LEAST_LEAD: usize = 4;
 
 /// The paths that a window keeps for the Laplace approximation alone, for the sites of volatilities, and for pools; and the most
 /// numbers in them.
-const FEW_PATHS: usize = 24;
+const FEW_PATHS: usize = paths::TRIALS;
 const SITE_PATHS: usize = 60;
 const MOST_PATHS: usize = 200;
 const MOST_NUMBERS: usize = 400_000;

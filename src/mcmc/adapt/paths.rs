@@ -23,7 +23,7 @@ const PRECISION_RANGE: f64 = 5.0;
 /// A median curvature that is this many times below what the draws show is no guide to their spread.
 const STRAIGHTNESS: f64 = 4.0;
 /// The draws that a reference rests on. They should reach a tail in which its steps fall short, since a chain would stick there.
-const TRIALS: usize = 24;
+pub const TRIALS: usize = 24;
 /// Newton's method has converged in this many steps, or is not going to.
 const MOST_STEPS: usize = 4;
 /// The rest of a move costs about as much as this many steps.
