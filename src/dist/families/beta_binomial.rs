@@ -10,9 +10,6 @@ const MOST_TERMS: usize = 100_000;
 const SMALL: f64 = -12.0;
 const LOST: f64 = -45.0;
 
-/// With more trials, the usual form of the density is the small difference of huge terms, and may come out far above zero.
-const MANY_TRIALS: f64 = 1e10;
-
 /// The log density, with each ratio of gamma functions taken as a whole.
 fn of_many_trials() -> lanes::Kernel<4> {
     kernel!(|x, n, a, b| {
@@ -36,7 +33,7 @@ pub static FAMILY: Family = Family {
         Edge { argument: 2, at: f64::INFINITY, limit: end },
     ],
     density: |terms, x, [n, a, b]| {
-        if n.stored().iter().any(|&n| n > MANY_TRIALS) {
+        if has_huge(n) {
             return terms.add([x, n, a, b], of_many_trials());
         }
         terms.add([x, a], kernel!(|x, a| ln_rising_ratio(a, x) - ln_gamma(x + 1.0)));

@@ -11,6 +11,9 @@ pub static FAMILY: Family = Family {
     limits: Some(|[n, ..]| (0.0, n)),
     edges: &[],
     density: |terms, x, [n, p, _]| {
+        if has_huge(n) {
+            return terms.add([x, n, p], of_many_trials());
+        }
         terms.add([x], kernel!(|x| -ln_gamma(x + 1.0)));
         terms.add([n], kernel!(|n| ln_gamma(n + 1.0)));
         terms.add([x, n], kernel!(|x, n| x.simd_le(n).select(-ln_gamma(n - x + 1.0), all(x, f64::NEG_INFINITY))));
@@ -31,6 +34,14 @@ pub static FAMILY: Family = Family {
     draw: |variates, [n, p, _]| draw(variates.generator, [n, p], variates.width, variates.out),
     moments: |[n, p, _]| (n * p, (n * p * (1.0 - p)).sqrt()),
 };
+
+/// The log density, as that of Poisson counts of successes and of failures given their sum.
+fn of_many_trials() -> lanes::Kernel<3> {
+    kernel!(|x, n, p| {
+        let both = ln_poisson(x, n * p) + ln_poisson((n - x).max(0.0), n * (-p + 1.0));
+        x.simd_le(n).select(both - ln_poisson(n, n), all(x, f64::NEG_INFINITY))
+    })
+}
 
 /// The log probability of one order of x successes in n trials. A p of exactly 0 or 1 needs a mask, and one that is
 /// given by its logit cannot be either.

@@ -31,7 +31,8 @@ mod prelude {
     pub use ehmm_expr::term::Term;
     pub use ehmm_math::simd::lanes::{self, Operand, kernel};
     pub use ehmm_math::simd::math::{
-        LN_SQRT_TAU, all, by_lane, exp, inv_logit, ln, ln_1p, ln_gamma, ln_rising_ratio, sin_cos_turns, times,
+        LN_SQRT_TAU, all, by_lane, exp, inv_logit, ln, ln_1p, ln_gamma, ln_poisson, ln_rising_ratio, sin_cos_turns,
+        times,
     };
     pub use ehmm_math::simd::{counts, random};
     pub use ehmm_math::special::{
@@ -40,4 +41,13 @@ mod prelude {
 
     /// The sd of the logarithm of an exponential variate, π / √6.
     pub const GUMBEL_SD: f64 = 1.282_549_830_161_864;
+
+    /// Beyond this count, the usual form of a density is the small difference of huge terms, and may come out far above zero.
+    const HUGE_COUNT: f64 = 1e10;
+
+    /// Whether some of these counts may need the slower form of a density.
+    #[inline]
+    pub fn has_huge(counts: Operand) -> bool {
+        !ehmm_math::simd::reduce::all_within(counts.stored(), f64::NEG_INFINITY, HUGE_COUNT)
+    }
 }

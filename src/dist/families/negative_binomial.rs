@@ -16,6 +16,9 @@ pub static FAMILY: Family = Family {
         },
     ],
     density: |terms, x, [mean, size, _]| {
+        if has_huge(x) {
+            return terms.add([x, mean, size], of_huge_counts());
+        }
         terms.add([x, size], kernel!(|x, size| ln_rising_ratio(size, x) - ln_gamma(x + 1.0)));
         terms.add_or_split(
             [x, mean, size],
@@ -41,3 +44,12 @@ pub static FAMILY: Family = Family {
     },
     moments: |[mean, size, _]| (mean, (mean + mean * mean / size).sqrt()),
 };
+
+/// The log density, through the binomial chance of `size` successes in `size` + x trials.
+fn of_huge_counts() -> lanes::Kernel<3> {
+    kernel!(|x, mean, size| {
+        let trials = size + x;
+        let (successes, failures) = (trials * (size / (size + mean)), trials * (mean / (size + mean)));
+        ln_poisson(size, successes) + ln_poisson(x, failures) - ln_poisson(trials, trials) + ln(size) - ln(trials)
+    })
+}

@@ -11,6 +11,9 @@ pub static FAMILY: Family = Family {
     limits: None,
     edges: &[],
     density: |terms, x, [mean, ..]| {
+        if has_huge(x) {
+            return terms.add([x, mean], kernel!(|x, mean| ln_poisson(x, mean)));
+        }
         terms.add([x], kernel!(|x| -ln_gamma(x + 1.0)));
         terms.add_or_split([x, mean], kernel!(|x, mean| times(x, ln(mean)) - mean), |pairs| {
             pairs.add([mean], kernel!(|mean| -mean));
@@ -29,6 +32,9 @@ pub static FAMILY: Family = Family {
 /// The Poisson distribution for a model that has the log of the mean at hand, and gives it as a second argument.
 pub static WITH_LOG_MEAN: Family = Family {
     density: |terms, x, [mean, log_mean, _]| {
+        if has_huge(x) {
+            return (FAMILY.density)(terms, x, [mean; 3]);
+        }
         terms.add([x], kernel!(|x| -ln_gamma(x + 1.0)));
         terms.add([x, mean, log_mean], kernel!(|x, mean, log_mean| times(x, log_mean) - mean));
     },

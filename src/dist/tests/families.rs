@@ -1,4 +1,4 @@
-use ehmm_dist::families::{ALL, beta_binomial, named, poisson};
+use ehmm_dist::families::{ALL, beta_binomial, binomial, named, negative_binomial, poisson};
 use ehmm_dist::family::{Atoms, Domain, Noise};
 use ehmm_math::simd::lanes::{Operand, pad};
 use ehmm_math::simd::on_every_path;
@@ -173,6 +173,50 @@ fn a_beta_binomial_of_very_many_trials_keeps_its_digits() {
             let exact = (2.0 * (n - x + 1.0) / ((n + 1.0) * (n + 2.0))).ln();
             let found = beta_binomial::FAMILY.log_density(x, [n, 1.0, 2.0]);
             assert!((found - exact).abs() < 1e-9, "{x} of {n}: {found}, not {exact}");
+        }
+    }
+}
+
+#[test]
+fn densities_of_huge_counts_keep_their_digits() {
+    let assert_near = |found: f64, exact: f64| assert!((found - exact).abs() < 1e-4, "{found}, not {exact}");
+    for n in [1e11_f64, 1e15, 5e21] {
+        let normal = |x: f64, mean: f64, variance: f64| {
+            -0.5 * ((x - mean).powi(2) / variance + (std::f64::consts::TAU * variance).ln())
+        };
+        let x = (n + n.sqrt()).round();
+        assert_near(poisson::FAMILY.log_density(x, [n, 0.0, 0.0]), normal(x, n, n));
+        assert_near(poisson::WITH_LOG_MEAN.log_density(x, [n, n.ln(), 0.0]), normal(x, n, n));
+        assert_near(binomial::FAMILY.log_density(x, [4.0 * n, 0.25, 0.0]), normal(x, n, 0.75 * n));
+        assert_near(negative_binomial::FAMILY.log_density(x, [n, n, 0.0]), normal(x, n, 2.0 * n));
+        // With a size of 1 the distribution is geometric.
+        assert_near(negative_binomial::FAMILY.log_density(2.0 * n, [n, 1.0, 0.0]), -2.0 - n.ln());
+        for x in [0.0, 1.0, 7.0] {
+            assert_near(binomial::FAMILY.log_density(x, [n, 3.0 / n, 0.0]), poisson::FAMILY.log_density(x, [3.0; 3]));
+        }
+        assert_near(binomial::FAMILY.log_density(n, [n, 1.0, 0.0]), 0.0);
+        assert_near(binomial::FAMILY.log_density(0.0, [n, 0.0, 0.0]), 0.0);
+        for (x, p) in [(2.0 * n, 0.5), (1.0, 0.0), (0.0, 1.0)] {
+            assert_eq!(binomial::FAMILY.log_density(x, [n, p, 0.0]), f64::NEG_INFINITY);
+        }
+    }
+}
+
+#[test]
+fn a_huge_count_leaves_the_densities_of_those_beside_it_as_they_are() {
+    let counts = [0.0, 1.0, 6.0, 40.0, 1e12];
+    for (family, arguments) in [
+        (&poisson::FAMILY, [3.5, 0.0, 0.0]),
+        (&poisson::FAMILY, [0.0; 3]),
+        (&negative_binomial::FAMILY, [3.5, 0.01, 0.0]),
+        (&negative_binomial::FAMILY, [3.5, 1e12, 0.0]),
+        (&negative_binomial::FAMILY, [0.0, 2.0, 0.0]),
+    ] {
+        let mut found = [0.0; 5];
+        family.add_log_density(&mut found, 5, Operand::Cells(&counts), arguments.map(Operand::One), Atoms::Taken);
+        for (&x, found) in counts.iter().zip(found) {
+            let alone = family.log_density(x, arguments);
+            assert!(found == alone || (found - alone).abs() < 1e-9, "{x} in {}: {found}, {alone}", family.name);
         }
     }
 }

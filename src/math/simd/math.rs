@@ -269,6 +269,20 @@ pub fn ln_rising_ratio<S: Simd>(a: Doubles<S>, k: Doubles<S>) -> Doubles<S> {
     )
 }
 
+/// ln(meanˣ·e^(−mean) / Γ(x + 1)), in the saddle-point form of Loader (2000), which keeps its digits at a huge x.
+#[inline(always)]
+pub fn ln_poisson<S: Simd>(x: Doubles<S>, mean: Doubles<S>) -> Doubles<S> {
+    inline_if_wide(
+        x.simd,
+        #[inline(always)]
+        move || {
+            let (gap, log_x) = (mean - x, ln(x));
+            let log_ratio = gap.abs().simd_lt(x * 0.5).select(ln_1p(gap / x), ln(mean) - log_x);
+            x.simd_eq(0.0).select(-mean, x * log_ratio - gap - stirling_remainder(x) - log_x * 0.5 - LN_SQRT_TAU)
+        },
+    )
+}
+
 /// The sine and cosine of an angle in whole turns.
 #[inline(always)]
 pub fn sin_cos_turns<S: Simd>(turns: Doubles<S>) -> (Doubles<S>, Doubles<S>) {
