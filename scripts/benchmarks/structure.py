@@ -32,6 +32,10 @@ def walks(observation: str) -> dict[str, tuple[str, str]]:
         "with `lag(x, 1)`": (f"x: {WALK.replace('a * x', 'a * lag(x, 1)')}", observation),
         "as a lognormal state": (logarithm, observation.replace("x)", "log(z))").replace("(x", "(log(z)")),
         "with its noise as a state": (f"{noise}, x: {{initial: new(e), transition: a * x + s * new(e)}}", observation),
+        "with a computed copy": (
+            f"z: {WALK.replace('* x', '* z')}, x: {{initial: new(z), transition: new(z)}}",
+            observation,
+        ),
         "with an unused computed state": (f"x: {WALK}, u: {{initial: 0, transition: 2 * new(x)}}", observation),
     }
 

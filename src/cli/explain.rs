@@ -1,6 +1,7 @@
 //! What `ehmm fit` says of its choice of moves.
 
 use ehmm_base::error::Result;
+use ehmm_mcmc::methods::auto::simplest;
 use ehmm_model::Model;
 use ehmm_run::reduce::explanation;
 use ehmm_run::reduce::status::ChainState;
@@ -9,6 +10,8 @@ use super::terminal::{print, print_table, say};
 
 /// Prints what the formulas allow. That is known before any chain starts.
 pub fn structure(model: &dyn Model) -> Result<()> {
+    explanation::simplification(model).map_or(Ok(()), |sentence| print(&sentence))?;
+    let model = simplest(model);
     print(&explanation::outline(model))?;
     print_table(&explanation::distributions(model), 3)?;
     let obstacles = explanation::obstacles(model);
@@ -24,6 +27,7 @@ pub fn structure(model: &dyn Model) -> Result<()> {
 
 /// Says what the chains chose, and why if that is wanted `in_full`.
 pub fn moves(model: &dyn Model, chains: &[ChainState], in_full: bool) -> Result<()> {
+    let model = simplest(model);
     explanation::choice(model, chains)
         .into_iter()
         .chain(explanation::divergences(chains))

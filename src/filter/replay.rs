@@ -45,25 +45,13 @@ impl Replay {
     }
 
     pub fn evaluate(&mut self, evaluator: &mut Evaluator, theta: &[f64]) -> f64 {
-        self.settle(evaluator, theta);
-        evaluator.add_observations(theta, &self.block, &mut self.terms);
-        let is_defined = self.block.unconstrained.iter().flatten().all(|value| value.is_finite());
-        if is_defined { sum(&self.terms) } else { f64::NEG_INFINITY }
-    }
-
-    /// Works out the computed states of a path.
-    pub fn complete(&mut self, evaluator: &mut Evaluator, theta: &[f64], path: &mut [f64]) {
-        self.set(path);
-        self.settle(evaluator, theta);
-        self.get(path);
-    }
-
-    /// Brings the computed states and the terms of the noisy ones into line with θ.
-    fn settle(&mut self, evaluator: &mut Evaluator, theta: &[f64]) {
         if !(0..SWEEPS).any(|_| self.add_states(evaluator, theta)) {
             self.compute(evaluator, theta);
             self.add_states(evaluator, theta);
         }
+        evaluator.add_observations(theta, &self.block, &mut self.terms);
+        let is_defined = self.block.unconstrained.iter().flatten().all(|value| value.is_finite());
+        if is_defined { sum(&self.terms) } else { f64::NEG_INFINITY }
     }
 
     /// Sets the terms of the noisy states, and every computed value from the path as it was. Returns whether that changed nothing.

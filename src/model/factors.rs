@@ -1,36 +1,16 @@
 //! The *factors* of a model: sets of states that are independent of each other given θ, each with the series that it explains.
 //!
 //! The likelihood is the product of theirs. A filter's work grows faster than its states, so it is far less for each by itself.
-//! A computed state that only *reports* on the others belongs to none, and is worked out once they have a path.
 
 use std::collections::{BTreeMap, HashMap};
 
 use ehmm_dist::law::StateLaw;
-use ehmm_expr::graph::{Extent, Graph, Id, Input, Node, Reading};
-use ehmm_expr::op::Op;
+use ehmm_expr::graph::{Graph, Id, Input, Node, Reading};
 
 use crate::fault::Role;
 use crate::formulas::Formulas;
-use crate::structure::{Observation, State, Structure};
-
-/// Operations that have a value wherever their arguments do. A state that has none rules a path out, and so does more than report.
-const TOTAL: &[Op] = &[
-    Op::Add,
-    Op::Subtract,
-    Op::Multiply,
-    Op::Negate,
-    Op::Less,
-    Op::LessOrEqual,
-    Op::Greater,
-    Op::GreaterOrEqual,
-    Op::Equal,
-    Op::NotEqual,
-    Op::IfElse,
-    Op::Exp,
-    Op::Abs,
-    Op::Min,
-    Op::Max,
-];
+use crate::ranges::keeps_a_density;
+use crate::structure::{Observation, Structure};
 
 pub struct Factor<M: ?Sized> {
     /// The indices of its states among those of the whole model.
@@ -43,35 +23,6 @@ pub struct Factor<M: ?Sized> {
 pub struct Members {
     pub states: Vec<usize>,
     observations: Vec<usize>,
-}
-
-/// Whether each state only reports: it is computed, it is sure to have a value, and none but such states read it.
-fn reporters(structure: &Structure, formulas: &Formulas) -> Vec<bool> {
-    let is_total = |id: Id| match formulas.graph[id].node {
-        Node::Call(op, _) => TOTAL.contains(&op) || formulas.graph[id].extent == Extent::Fixed,
-        _ => true,
-    };
-    let may_report = |(index, state): (usize, &State)| {
-        let arguments = [0, 1].into_iter().flat_map(|part| formulas.laws[&Role::of_state(part, index)].iter().copied());
-        [0, 1].iter().all(|&part| state.law(part).distribution.is_computed())
-            && formulas.graph.needed(arguments).into_iter().all(is_total)
-    };
-    let mut reports: Vec<bool> = structure.states.iter().enumerate().map(may_report).collect();
-    loop {
-        let counts = |role: Role| !matches!(role, Role::Initial(state) | Role::Transition(state) if reports[state]);
-        let arguments = formulas.laws.iter().filter(|law| counts(*law.0)).flat_map(|law| law.1.iter().copied());
-        let read: Vec<usize> = formulas
-            .graph
-            .readings(arguments)
-            .into_iter()
-            .map(Reading::state)
-            .filter(|&state| reports[state])
-            .collect();
-        if read.is_empty() {
-            return reports;
-        }
-        read.into_iter().for_each(|state| reports[state] = false);
-    }
 }
 
 /// The members of each factor. There are none if the only one would be the whole model.
@@ -87,10 +38,9 @@ pub fn find(structure: &Structure, formulas: &Formulas) -> Vec<Members> {
         let (kept, dropped) = (labels[first].min(labels[second]), labels[first].max(labels[second]));
         labels.iter_mut().filter(|label| **label == dropped).for_each(|label| *label = kept);
     };
-    let reports = reporters(structure, formulas);
+
     for (&role, arguments) in &formulas.laws {
         let own = match role {
-            Role::Initial(state) | Role::Transition(state) if reports[state] => continue,
             Role::Initial(state) | Role::Transition(state) => state,
             Role::Observation(index) => place(index),
         };
@@ -100,10 +50,10 @@ pub fn find(structure: &Structure, formulas: &Formulas) -> Vec<Members> {
     }
     // A model needs a state, a series, and a lag for every step before its first. What lacks one goes with the longest lag.
     let depth = |state: &usize| structure.states[*state].depth;
-    let host = (0..count).rev().filter(|&state| !reports[state]).max_by_key(depth);
+    let host = (0..count).rev().max_by_key(depth);
     let Some(host) = host.filter(|host| depth(host) == structure.timeline.lead) else { return Vec::new() };
     let members = |labels: &[usize], label: usize| Members {
-        states: (0..count).filter(|&state| labels[state] == label && !reports[state]).collect(),
+        states: (0..count).filter(|&state| labels[state] == label).collect(),
         observations: (0..structure.observations.len()).filter(|&index| labels[place(index)] == label).collect(),
     };
     for label in 0..labels.len() {
@@ -126,6 +76,10 @@ impl Members {
     /// Some states, in order, with no observations.
     pub fn of_states(states: Vec<usize>) -> Self {
         Members { states, observations: Vec::new() }
+    }
+
+    pub fn with_all_series(states: Vec<usize>, whole: &Structure) -> Self {
+        Members { states, observations: (0..whole.observations.len()).collect() }
     }
 
     /// The role in the factor of one of the whole model's distributions, if it belongs there.
@@ -156,12 +110,10 @@ impl Members {
         let readings = formulas.graph.readings(formulas.laws.values().flatten().copied());
         structure.reads_new = readings.iter().any(|reading| matches!(reading, Reading::New(_)));
         // A model that has no density holds natural values, so a factor can gain one only if that is its states' own scale.
-        let is_plain = |law: &StateLaw| {
-            let own = &law.distribution;
-            !own.is_computed() && !own.has_atom() && StateLaw::new(own.clone()).scale == law.scale
-        };
-        structure.has_density |= whole.timeline.lead == 0
-            && structure.states.iter().all(|state| is_plain(&state.initial) && is_plain(&state.transition));
+        let is_natural = |law: &StateLaw| law.distribution.scale() == law.scale;
+        structure.has_density = whole.has_density
+            || (structure.states.iter().all(|state| is_natural(&state.initial) && is_natural(&state.transition))
+                && keeps_a_density(&structure, formulas));
         structure
     }
 

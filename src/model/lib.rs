@@ -28,8 +28,10 @@ pub mod loadings;
 mod messages;
 pub mod panel;
 pub mod part;
+mod ranges;
 mod record;
 pub mod ricker;
+pub mod simplification;
 pub mod simulate;
 pub mod structure;
 pub mod switching;
@@ -115,6 +117,12 @@ pub trait Model: Send + Sync {
     /// The same model with a [ladder](trellis::Ladder) of trellises, if it has none only because a count has no upper limit.
     #[doc(hidden)]
     fn cut(&self) -> Option<&dyn Model> {
+        None
+    }
+
+    /// The same model with fewer computed states, if there is one.
+    #[doc(hidden)]
+    fn simplified(&self) -> Option<&simplification::Simplified<dyn Model>> {
         None
     }
 

@@ -41,6 +41,10 @@ fn each_faster_move_is_ruled_out_by_the_distribution_at_fault() {
         .says("no hard edges, and is ruled out by the initial distribution of `n` and the transition of `n`.");
     structure("n: {initial: 'binomial(5000, 0.5)', transition: 'binomial(n, 0.9)'}", "binomial(n, s)", SERIES)
         .says("is ruled out by the number of their values");
+    let noise = "e: {initial: 0, transition: 'normal(0, s)'}, x: {initial: 1, transition: x + new(e)}";
+    structure(noise, "normal(x, 1)", SERIES)
+        .says("and then work out `e` and the first value of `x`.")
+        .says("a linear Gaussian model; 1 parameter, 1 state and 4 steps.");
     structure(LINEAR, "normal(x, 1)", GROUPS).says("8 steps in 2 groups.").lacks("ruled out");
 }
 

@@ -10,6 +10,7 @@ use ehmm_model::factors::{self, Factor, Members};
 use ehmm_model::fault::Role;
 use ehmm_model::formulas::Formulas;
 use ehmm_model::loadings::Loadings;
+use ehmm_model::simplification::{Simplified, simplify};
 use ehmm_model::switching::Switching;
 use ehmm_model::trellis::{Ladder, Rung, Trellis};
 use ehmm_model::{Laws, Model, States, Structure};
@@ -33,6 +34,7 @@ pub struct FormulaModel {
     switching: OnceLock<Option<Switching>>,
     ladder: Ladder,
     cut: OnceLock<Option<Box<FormulaModel>>>,
+    simplified: OnceLock<Option<Simplified<dyn Model>>>,
     factored: OnceLock<Option<Box<FormulaModel>>>,
     factors: Vec<Factor<dyn Model>>,
     loadings: OnceLock<Vec<Loadings>>,
@@ -85,6 +87,7 @@ impl FormulaModel {
             switching: OnceLock::new(),
             ladder: Ladder::default(),
             cut: OnceLock::new(),
+            simplified: OnceLock::new(),
             factored: OnceLock::new(),
             factors: Vec::new(),
             loadings: OnceLock::new(),
@@ -180,6 +183,15 @@ impl Model for FormulaModel {
             Some(Box::new(FormulaModel { ladder, ..FormulaModel::new(structure, self.formulas.clone(), &[]) }))
         };
         Some(self.cut.get_or_init(cut).as_deref()?)
+    }
+
+    fn simplified(&self) -> Option<&Simplified<dyn Model>> {
+        let simplified = || {
+            let (structure, formulas, restoration) = simplify(&self.structure, &self.formulas)?;
+            let model: Box<dyn Model> = Box::new(FormulaModel::new(structure, formulas, &[]));
+            Some(Simplified { model, restoration })
+        };
+        self.simplified.get_or_init(simplified).as_ref()
     }
 
     fn factored(&self) -> Option<&dyn Model> {

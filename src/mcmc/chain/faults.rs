@@ -2,6 +2,7 @@
 
 use ehmm_filter::probe::{Origin, probe};
 use ehmm_math::simd::random::Generator;
+use ehmm_model::Model;
 use ehmm_model::fault::{Fault, Faults};
 use ehmm_model::kind::{Kind, kind};
 use ehmm_model::part::{Part, parts};
@@ -16,19 +17,25 @@ const ONE_IN: usize = 8;
 const NEGLIGIBLE_PRIOR: f64 = 50.0;
 
 /// Probes at the chain's θ, and at the most suspect one since the last look. It uses no random number of the chain's.
-pub fn look(Context { evaluator, state, generator, .. }: &mut Context, steps: u64, faults: &mut Faults) {
+/// The `model` must have the user's own distributions.
+pub fn look(
+    model: &dyn Model,
+    Context { evaluator, state, generator, .. }: &mut Context,
+    steps: u64,
+    faults: &mut Faults,
+) {
     let mut own = Generator::from_seed(generator.get_seed());
     let suspect = std::mem::take(&mut evaluator.suspect);
     own.set_stream(steps);
     let mut look_at = |part: &Part, theta: &[f64], origin: Origin| {
         let mut found = Faults::new();
-        let start = part.path.start / evaluator.structure.states.len();
+        let start = part.path.start / model.structure().states.len();
         probe(part.model, theta, origin, &mut own, &mut found);
         for (role, Fault { count, time, complaint }) in found {
             faults.entry(role).or_insert(Fault { count: 0, time: start + time, complaint }).count += count;
         }
     };
-    let parts = parts(evaluator.model);
+    let parts = parts(model);
     // Where the path has one mode, or there is only one, a distribution that is defined at the chain's states is
     // defined at all. The forward algorithm meets every state, and so suspects any θ at which one is not.
     let chosen = parts.iter().skip(steps.ilog2() as usize % ONE_IN.min(parts.len())).step_by(ONE_IN);

@@ -2,12 +2,15 @@
 
 mod faults;
 
+use std::borrow::Cow;
+
 use ehmm_base::error::Result;
 use ehmm_filter::particle::remembered_length;
 use ehmm_math::simd::random::Generator;
 use ehmm_model::Model;
 use ehmm_model::evaluator::{Evaluator, Suspect};
 use ehmm_model::fault::Faults;
+use ehmm_model::simplification::restoration::Restoration;
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -15,13 +18,13 @@ use sha2::{Digest, Sha256};
 use crate::adapt::start::{self, for_each_series};
 use crate::adapt::{Leader, StageName, WarmUp};
 use crate::kernels::context::{Context, Counts, Sampler, State, Tally};
-use crate::methods::auto::Auto;
+use crate::methods::auto::{self, Auto};
 use crate::methods::setting::Setting;
 use crate::methods::tuning::Tuning;
 use crate::methods::{Marginalisation, Method, Parts};
 
 /// Raised whenever a change makes the same checkpoint go on to different draws.
-pub const ALGORITHM_VERSION: u32 = 13;
+pub const ALGORITHM_VERSION: u32 = 14;
 
 /// A chain probes for faults after 1, 2, 4, … iterations, and then after every so many, which costs it under 1%.
 const PROBE_INTERVAL: u64 = 4096;
@@ -72,6 +75,8 @@ pub struct Snapshot {
     progress: Progress,
     /// Whether the model has a form other than that in which it was given.
     is_recast: bool,
+    /// The path of a simplified model, where the bookkeeping has that of the model as it was given.
+    simplified_path: Option<Vec<f64>>,
 }
 
 /// The start of a [`Snapshot`], which is the same under every [`ALGORITHM_VERSION`].
@@ -85,8 +90,9 @@ pub struct Position {
 
 pub struct Chain<'m> {
     pub context: Context<'m>,
-    /// The model as it was given. That of the context may be [cut](Model::cut) or [factored](Model::factored).
-    model: &'m dyn Model,
+    /// The model as it was given. That of the context may be [simplified](Model::simplified), [cut](Model::cut) or
+    /// [factored](Model::factored).
+    pub model: &'m dyn Model,
     setting: Setting,
     seed: i64,
     /// The starting value of each parameter, where the user gave one.
@@ -99,7 +105,8 @@ pub struct Chain<'m> {
     faults: Faults,
     /// The iterations made under this version of the algorithms.
     steps: u64,
-    /// The chain's own course, set aside while this version of the algorithms gets ready to go on with it.
+    /// The chain's own course, set aside while this version of the algorithms gets ready to go on with it. Its path is that of the
+    /// model as it was given.
     held: Option<Bookkeeping>,
     caches: Caches<'m>,
 }
@@ -168,21 +175,42 @@ impl<'m> Chain<'m> {
         (counts, divergences, faults)
     }
 
+    /// The way back to the model as it was given, if the context has it simplified.
+    fn restoration(&self) -> Option<&'m Restoration> {
+        self.is_recast().then(|| Some(&auto::simplified(self.model)?.restoration))?
+    }
+
+    /// The path of the model as it was given. It uses no random number of the chain's.
+    pub fn path(&self) -> Cow<'_, [f64]> {
+        let Context { evaluator, state, generator, .. } = &self.context;
+        let Some(restoration) = self.restoration() else { return Cow::Borrowed(&state.path) };
+        let mut own = Generator::from_seed(generator.get_seed());
+        own.set_stream(!self.steps);
+        Cow::Owned(restoration.restore(evaluator.structure, &state.theta, &state.path, &mut own))
+    }
+
     pub fn snapshot(&self) -> Snapshot {
         let generator = &self.context.generator;
+        let mut bookkeeping = self.held.clone().unwrap_or_else(|| self.bookkeeping());
+        let is_simplified = self.is_ready() && self.restoration().is_some();
+        let simplified_path =
+            is_simplified.then(|| std::mem::replace(&mut bookkeeping.state.path, self.path().into_owned()));
         Snapshot {
             generator_state: (generator.get_seed(), generator.get_stream(), generator.get_word_pos()),
-            bookkeeping: self.held.clone().unwrap_or_else(|| self.bookkeeping()),
+            bookkeeping,
             detour: self.held.as_ref().map(|_| self.bookkeeping()),
             progress: self.progress.clone(),
             is_recast: self.is_recast(),
+            simplified_path,
         }
     }
 
-    pub fn restore(&mut self, Snapshot { generator_state, bookkeeping, detour, progress, is_recast }: Snapshot) {
+    pub fn restore(&mut self, snapshot: Snapshot) {
+        let Snapshot { generator_state, mut bookkeeping, detour, progress, is_recast, simplified_path } = snapshot;
         self.context.evaluator =
             Evaluator::new(if is_recast { self.setting.first_form(self.model) } else { self.model });
         self.set_generator(generator_state);
+        bookkeeping.state.path = simplified_path.unwrap_or(bookkeeping.state.path);
         self.held = detour.as_ref().map(|_| bookkeeping.clone());
         self.set_bookkeeping(detour.unwrap_or(bookkeeping));
         self.progress = progress;
@@ -197,9 +225,10 @@ impl<'m> Chain<'m> {
         (counts, divergences, faults): Tallies,
     ) {
         self.set_generator(generator_state);
-        // The filter of a whole model may have left out steps that those of its factors need.
-        if !self.context.evaluator.model.factors().is_empty() && remembered_length(self.model) < path.len() {
-            self.context.evaluator = Evaluator::new(self.model);
+        // The filter of a whole model may have left out steps that its other forms need.
+        let needs_every_step = self.restoration().is_some() || !self.context.evaluator.model.factors().is_empty();
+        if needs_every_step && remembered_length(self.model) < path.len() {
+            self.take_as_given();
         }
         self.context.state.theta.clone_from(&theta);
         let state = State { theta, path, phase, ..State::default() };
@@ -228,6 +257,7 @@ impl<'m> Chain<'m> {
     /// Goes back to the model as it was given, and begins a new warm-up. A chain that has made iterations then goes on from
     /// where it is.
     fn take_as_given(&mut self) {
+        self.context.state.path = self.path().into_owned();
         if self.is_ready() {
             self.context.state.turn = 0;
             self.held = Some(self.bookkeeping());
@@ -296,7 +326,10 @@ impl<'m> Chain<'m> {
     }
 
     fn begin_sampling(&mut self, tuning: Option<Box<Tuning>>) -> Result<()> {
-        if let Some(held) = self.held.take() {
+        if let Some(mut held) = self.held.take() {
+            if let Some(restoration) = self.restoration() {
+                held.state.path = restoration.reduce(self.context.evaluator.structure, &held.state.path);
+            }
             self.set_bookkeeping(held);
             if std::mem::take(&mut self.context.state.phase) > 0 {
                 for_each_series(&mut self.context, start::catch_up)?;
@@ -358,7 +391,8 @@ impl<'m> Chain<'m> {
         let outcome = self.with_sampler(|sampler, context| sampler.step(context));
         self.steps += 1;
         if self.steps.is_power_of_two() || self.steps.is_multiple_of(PROBE_INTERVAL) {
-            faults::look(&mut self.context, self.steps, &mut self.faults);
+            let model = if self.restoration().is_some() { self.model } else { self.context.evaluator.model };
+            faults::look(model, &mut self.context, self.steps, &mut self.faults);
         }
         if self.context.evaluator.has_overflowed && self.is_recast() {
             self.catch_up()?;

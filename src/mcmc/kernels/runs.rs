@@ -135,7 +135,7 @@ impl<'m> Run<'m> {
         path
     }
 
-    /// The best particle filter for it. Particle Gibbs, and the states that belong to no run, read every step of a part's path.
+    /// The best particle filter for it. Particle Gibbs reads every step of a part's path.
     pub fn filter(&self, evaluator: &Evaluator, size: usize) -> Box<dyn ParticleFilter> {
         match self.model.switching() {
             Some(_) => Box::new(SwitchingFilter::new(evaluator, size)),

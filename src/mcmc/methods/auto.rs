@@ -1,11 +1,13 @@
 //! `auto`: the exact moves that the warm-up found fastest, taken in a fixed order.
 
 use ehmm_base::error::Result;
+use ehmm_filter::particle::remembered_length;
 use ehmm_math::simd::lanes::LANES;
 use ehmm_model::Model;
 use ehmm_model::calculus::regression;
 use ehmm_model::factors::Factor;
 use ehmm_model::kind::{Kind, is_unimodal, kind};
+use ehmm_model::simplification::Simplified;
 
 use super::cost::Costs;
 use super::engines::likelihood;
@@ -42,9 +44,20 @@ const SPARE_RUNGS: usize = 2;
 /// So few states cost little more together than apart, if their path has one mode. Together, their coefficients can be collapsed.
 const FEW_STATES: usize = 3;
 
-/// The form of a model with which `auto` begins. Counts that have no upper limit are [cut](Model::cut), and independent states are
-/// [factored](Model::factored), if that pays.
+/// The [simplified](Model::simplified) model, unless its filter would leave out steps that the other states follow from.
+pub fn simplified(model: &dyn Model) -> Option<&Simplified<dyn Model>> {
+    model.simplified().filter(|own| remembered_length(own.model.as_ref()) == own.model.structure().path_length())
+}
+
+/// That, or else the model itself.
+pub fn simplest(model: &dyn Model) -> &dyn Model {
+    simplified(model).map_or(model, |own| own.model.as_ref())
+}
+
+/// The form of a model with which `auto` begins. It is the simplest. Counts that have no upper limit are [cut](Model::cut), and
+/// independent states are [factored](Model::factored), if that pays.
 pub fn first_form(model: &dyn Model) -> &dyn Model {
+    let model = simplest(model);
     let cost = |model| Costs::new(model).likely_iteration();
     let iterations =
         if model.panel().is_none() && model.structure().suits_pools() { POOL_ITERATIONS } else { PARTICLE_ITERATIONS };
@@ -58,8 +71,7 @@ fn pays(model: &dyn Model, factors: &[Factor<dyn Model>]) -> bool {
     let gains_density = !model.structure().has_density && each.clone().any(|own| own.structure().has_density);
     let is_easy = || model.structure().states.len() <= FEW_STATES && is_unimodal(model);
     // Volatilities and ridges are fitted to a whole model.
-    (gains_density || (factors.len() > 1 && !is_easy()))
-        && each.all(|own| own.conditional().is_none() && kind(own) != Kind::Deterministic)
+    (gains_density || !is_easy()) && each.all(|own| own.conditional().is_none() && kind(own) != Kind::Deterministic)
 }
 
 /// The likelihood and the kernel of a move.

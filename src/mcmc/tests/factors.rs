@@ -3,7 +3,6 @@
 use ehmm_filter::exact::Exact;
 use ehmm_math::simd::random::Generator;
 use ehmm_mcmc::chain::{Chain, generator};
-use ehmm_mcmc::kernels::context::State;
 use ehmm_mcmc::methods::Parts;
 use ehmm_mcmc::methods::plan::{Move, MoveSettings};
 use ehmm_model::Model;
@@ -159,29 +158,4 @@ fn factors_of_counts_with_steps_between_their_times_stay_factors() {
     (0..20).for_each(|_| _ = chain.step().unwrap());
     assert!(chain.plan().unwrap().contains("gibbs"));
     assert_eq!(chain.context.evaluator.model.factors().len(), 3);
-}
-
-#[test]
-fn a_state_that_only_reports_belongs_to_no_factor_and_is_worked_out_at_every_draw() {
-    let with = |formula: &str, observation: &str| {
-        let states = format!("x: {{{}}}, u: {{initial: 0, transition: '{formula}'}}", WALK.replace('X', "x"));
-        model(
-            &format!("{PARAMETERS}\nstates: {{{states}}}\nobservations: {{y: '{observation}'}}"),
-            &[&[3.0, 0.0, 1.0, 5.0]],
-        )
-    };
-    assert!(with("log(new(x))", "normal(x, 1)").factored().is_none(), "this one rules out paths");
-    assert!(with("new(x)", "normal(x + u, 1)").factored().is_none());
-    for observation in ["normal(x, 1)", "poisson(exp(x))"] {
-        let model = with("u + b * new(x)", observation);
-        let mut chain = chain(model.as_ref(), "auto", seed());
-        for _ in 0..50 {
-            chain.step().and_then(|_| chain.catch_up()).unwrap();
-            let State { theta, path, .. } = &chain.context.state;
-            let (x, u) = path.split_at(TIMES);
-            assert!((u[TIMES - 1] - theta[1] * x[1..].iter().sum::<f64>()).abs() < 1e-12, "{path:?}");
-        }
-        let [factor] = chain.context.evaluator.model.factors() else { panic!("{observation} has not one factor") };
-        assert!(factor.states == [0] && factor.model.structure().has_density);
-    }
 }

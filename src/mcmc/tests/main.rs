@@ -10,6 +10,7 @@ mod joint;
 mod many;
 mod shapes;
 mod sharing;
+mod simplification;
 mod trajectories;
 mod wider;
 
@@ -48,13 +49,13 @@ fn chain<'m>(model: &'m dyn Model, words: &str, seed: i64) -> Chain<'m> {
 
 /// θ and then the natural path, at each joint draw after a tenth of the iterations. Indexed by quantity.
 fn joint_draws(chain: &mut Chain, iterations: usize) -> Vec<Vec<f64>> {
-    let structure = chain.context.evaluator.structure;
+    let structure = chain.model.structure();
     let mut draws = vec![Vec::new(); structure.parameters.len() + structure.path_length()];
     let mut natural = vec![0.0; structure.path_length()];
     for iteration in 0..iterations {
         if chain.step().unwrap() && iteration >= iterations / 10 {
             chain.catch_up().unwrap();
-            structure.show(&chain.context.state.theta, &chain.context.state.path, &mut natural);
+            structure.show(&chain.context.state.theta, &chain.path(), &mut natural);
             draws
                 .iter_mut()
                 .zip(chain.context.state.theta.iter().chain(&natural))

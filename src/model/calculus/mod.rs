@@ -11,7 +11,6 @@ pub mod linear;
 pub mod prior;
 pub mod recursion;
 pub mod regression;
-mod signs;
 
 use std::ops::Range;
 

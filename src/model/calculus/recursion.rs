@@ -14,11 +14,12 @@ use ehmm_expr::scalars::Scalars;
 use ehmm_expr::tape::Tape;
 use ehmm_expr::term::{Algebra, Term};
 
+use super::curvature;
 use super::expansion::{Expansion, Line, Place, Square};
 use super::laws::{self, Kind, Law, Linearities, Linearity};
-use super::{curvature, signs};
 use crate::fault::Role;
 use crate::formulas::{Formulas, Reader};
+use crate::ranges::growing;
 use crate::structure::Structure;
 
 /// How a state gets its value.
@@ -171,7 +172,7 @@ impl Recursion {
         let series = laws::add_series(structure, &mut columns);
         let scales = Vec::new();
         let mut builder = Builder { algebra: &algebra, structure, formulas, series, scales, places, given };
-        let growing = signs::growing(structure, formulas);
+        let growing = growing(structure, formulas);
         let scale = |(state, &longest_lag): (usize, &usize)| match growing[state] && builder.given.is_empty() {
             true => Scale::Log,
             false => builder.scale(state, longest_lag),

@@ -87,8 +87,7 @@ impl<'a> Stepper<'a> {
         if !is_skipped {
             self.chain.catch_up()?;
         }
-        let state = &self.chain.context.state;
-        let theta = self.structure.reported(&state.theta);
+        let theta = self.structure.reported(&self.chain.context.state.theta);
         let Checkpoint { account, pending, latent, .. } = &mut self.checkpoint;
         account.iterations += 1;
         if account.iterations.is_multiple_of(self.thin) {
@@ -97,7 +96,7 @@ impl<'a> Stepper<'a> {
         if is_skipped {
             latent.skip(account.iterations, self.shown.len(), self.capacity);
         } else if is_joint {
-            part::keep(&self.parts, &state.path, &mut self.kept);
+            part::keep(&self.parts, &self.chain.path(), &mut self.kept);
             part::show(&self.parts, &theta, &self.kept, &mut self.shown);
             latent.record(account.iterations, &theta, &self.kept, &self.shown, self.capacity);
         }

@@ -4,7 +4,7 @@
 //! noise adds up over them.
 
 use ehmm_base::error::Result;
-use ehmm_filter::replay::Replay;
+
 use ehmm_math::simd::lanes::LANES;
 use ehmm_math::simd::reduce::sum;
 
@@ -70,8 +70,6 @@ pub struct Product<'m> {
     /// The noise of all the units end to end, as a kernel has set it and as it was. Both are empty until one asks.
     noise: Vec<f64>,
     first_noise: Vec<f64>,
-    /// What works out the states that belong to no run, if there are any.
-    replay: Option<Replay>,
 }
 
 impl<'m> Product<'m> {
@@ -81,12 +79,11 @@ impl<'m> Product<'m> {
             let context = run.context(&chain.state.theta);
             Unit { likelihood: build(index, &run, &context), run, context }
         };
-        let has_more = runs.last().is_some_and(|run| run.entries.end < chain.state.path.len());
-        let replay = has_more.then(|| Replay::new(chain.evaluator.structure));
+
         let units = runs.into_iter().enumerate().map(unit).collect();
         let [theta, by_theta, noise, first_noise] = Default::default();
         let mut product =
-            Product { units, current: zeros.clone(), proposed: zeros, theta, by_theta, noise, first_noise, replay };
+            Product { units, current: zeros.clone(), proposed: zeros, theta, by_theta, noise, first_noise };
         product.load(chain);
         product
     }
@@ -232,8 +229,7 @@ impl Likelihood for Product<'_> {
             unit.work(chain, &mut self.current, |likelihood, context, _| likelihood.draw_path(context))?;
             unit.run.store(&unit.context.state.path, &mut chain.state.path);
         }
-        let Context { evaluator, state, .. } = chain;
-        self.replay.iter_mut().for_each(|replay| replay.complete(evaluator, &state.theta, &mut state.path));
+
         Ok(())
     }
 }

@@ -4,4 +4,4 @@ mod moves;
 mod structure;
 
 pub use moves::{choice, divergences, measurements, open_signs, unsuited};
-pub use structure::{distributions, obstacles, outline};
+pub use structure::{distributions, obstacles, outline, simplification};

@@ -2,7 +2,7 @@
 
 use ehmm_base::text;
 use ehmm_dist::distribution::Distribution;
-use ehmm_mcmc::methods::auto::first_form;
+use ehmm_mcmc::methods::auto::{first_form, simplified};
 use ehmm_model::Model;
 use ehmm_model::calculus::laws::Linearity;
 use ehmm_model::fault::Role;
@@ -42,6 +42,16 @@ pub(super) fn describe_kind(model: &dyn Model) -> String {
         _ => "a model that is not linear and Gaussian",
     };
     format!("{groups}{kind}")
+}
+
+/// Says what is left out of the model that the chains sample, if anything is.
+pub fn simplification(model: &dyn Model) -> Option<String> {
+    let restoration = &simplified(model)?.restoration;
+    let name = |state: usize| text::quote(&model.structure().states[state].name);
+    let firsts = restoration.stand_ins().iter().map(|&state| format!("the first value of {}", name(state)));
+    let all: Vec<String> = restoration.dropped().map(name).chain(firsts).collect();
+    let all = in_words(&all.iter().map(String::as_str).collect::<Vec<_>>())?;
+    Some(format!("The chains sample the simpler model below, which has the same posterior, and then work out {all}."))
 }
 
 /// The kind and the size of a model, in a sentence.
