@@ -96,11 +96,21 @@ pub fn parts(model: &dyn Model) -> Vec<Part<'_>> {
 /// [`Structure::keep`] for all the parts.
 pub fn keep(parts: &[Part], path: &[f64], kept: &mut Vec<f64>) {
     kept.clear();
+    if parts[parts.len() - 1].kept.end == path.len() {
+        return kept.extend(path);
+    }
     parts.iter().for_each(|part| part.model.structure().keep(&path[part.path.clone()], kept));
 }
 
 /// [`Structure::show`] likewise.
 pub fn show(parts: &[Part], theta: &[f64], kept: &[f64], shown: &mut [f64]) {
+    // One call for all the groups is far quicker than two for each of their states.
+    let first = parts[0].model.structure();
+    let scale = first.states[0].initial.scale;
+    let has_one_scale = first.states.iter().all(|state| [state.initial.scale, state.transition.scale] == [scale; 2]);
+    if has_one_scale && kept.len() == shown.len() && first.derived.of_states.0.is_empty() {
+        return scale.fill_natural(kept, shown);
+    }
     for part in parts {
         let structure = part.model.structure();
         let theta = if structure.derived.of_states.0.is_empty() { Vec::new() } else { part.theta(theta) };

@@ -33,12 +33,17 @@ pub struct Summation {
     scratch: Scratch,
     spare: Vec<f64>,
     picks: Vec<Pick>,
+    /// The groups, with those of one history together. In this order the processor foresees the branches of their draws.
+    order: Vec<usize>,
 }
 
 impl Summation {
     pub fn new(trellis: &Trellis) -> Self {
         let Trellis { layers, histories, .. } = trellis;
+        let mut order: Vec<usize> = (0..histories.groups.len()).collect();
+        order.sort_by_key(|&group| histories.groups[group].1);
         Summation {
+            order,
             theta: None,
             factors: layers.iter().map(|_| Default::default()).collect(),
             passes: histories.bundles.iter().map(|members| passes(trellis, members.clone())).collect(),
@@ -165,7 +170,7 @@ impl Summation {
         let states = structure.states.len();
         self.spare.resize(structure.times, 0.0);
         random::uniforms(generator, &mut self.spare);
-        for (steps, index) in &histories.groups {
+        for (steps, index) in self.order.iter().map(|&group| &histories.groups[group]) {
             let history = &histories.distinct[*index];
             // A panel's path has one group after another, and that of a stack one state after another.
             let (first, stride) = if structure.groups.is_some() {
