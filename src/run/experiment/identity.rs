@@ -50,7 +50,7 @@ impl Extra {
 
 impl Problem {
     /// What the draws depend on at each time besides the first row's values. A plain series has none.
-    fn extras(&self, series: &Series) -> BTreeMap<Extra, Vec<Cell>> {
+    fn extras(&self, series: &Series, reads_spacing: bool) -> BTreeMap<Extra, Vec<Cell>> {
         let mut extras = BTreeMap::new();
         for (layer, (_, columns)) in series.layers().enumerate() {
             for column in columns.iter().filter(|column| layer > 0 || !column.censored.is_empty()) {
@@ -58,7 +58,7 @@ impl Problem {
                 extras.insert(Extra::Cells(layer, column.name.clone()), cells.collect());
             }
         }
-        if self.definition.reads_spacing(series) {
+        if reads_spacing {
             extras.insert(
                 Extra::Gaps,
                 [0.0].into_iter().chain(series.axis.gaps()).map(|gap| (Some(gap), None)).collect(),
@@ -82,6 +82,8 @@ impl Problem {
         let mut hash = Sha256::new();
         let bits = |value: Option<f64>| value.map_or(u64::MAX, f64::to_bits).to_le_bytes();
         self.spellings().iter().for_each(|(what, value)| hash.update(format!("{what}\n{value}\n")));
+        // Every group has the same columns.
+        let reads_spacing = self.definition.reads_spacing(self.data.first());
         for series in &self.data.series {
             series.group.iter().for_each(|label| hash.update(format!("group\n{}\n{label}\n", label.len())));
             for (name, column) in series.columns.iter().map(|column| (&column.name, column)).collect::<BTreeMap<_, _>>()
@@ -89,7 +91,7 @@ impl Problem {
                 hash.update(format!("{name}\n{}\n", column.values.len()));
                 column.values.iter().for_each(|&value| hash.update(bits(value)));
             }
-            for (extra, cells) in self.extras(series) {
+            for (extra, cells) in self.extras(series, reads_spacing) {
                 hash.update(extra.key());
                 for (value, censoring) in cells {
                     hash.update(bits(value));
@@ -123,7 +125,8 @@ impl Problem {
         for pair in earlier.data.series.iter().zip(&self.data.series).filter(|_| old == new) {
             changes.extend(changed_values(pair.0, pair.1));
             if changes.is_empty() {
-                changes.extend(changed_extra([earlier.extras(pair.0), self.extras(pair.1)], pair.1));
+                let extras = |of: &Problem, series| of.extras(series, of.definition.reads_spacing(series));
+                changes.extend(changed_extra([extras(earlier, pair.0), extras(self, pair.1)], pair.1));
             }
         }
         changes
