@@ -29,6 +29,7 @@ MODELS = ROOT / "experiments" / "models"
 SEEDS = range(1, 6)
 LONG = 20_000
 NUMPYRO = ["-m", "scripts.benchmarks.peers.numpyro_models"]
+STAN = ["-m", "scripts.benchmarks.peers.stan_analyses"]
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,7 @@ def peers(all_cases: list[Case]) -> dict[str, dict[str, float]]:
         (["Rscript", "-e", "library(cmdstanr); library(posterior)"], ["scripts/benchmarks/peers/stan_models.R"]),
         (["Rscript", "-e", "library(posterior)"], ["scripts/benchmarks/peers/specialists.R"]),
         ([sys.executable, "-c", "import numpyro, arviz"], NUMPYRO),
+        ([sys.executable, "-c", "import cmdstanpy, arviz; cmdstanpy.cmdstan_path()"], STAN),
     ]:
         if not succeeds(probe):
             print(f"{script[-1]} is left out, since its packages are not installed", file=sys.stderr)

@@ -11,13 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as laws
 import pandas as pd
-from jax.scipy.special import gammaln, logsumexp
-from numpy.typing import NDArray
+from jax.scipy.special import logsumexp
 from numpyro import deterministic, factor, sample
 
+from scripts.benchmarks.peers import published_data
+
 Built = tuple[Callable[[], None], dict[str, Any]]
-# The greatest count of mallards at a site that is summed over.
-MOST_MALLARDS = 25
 
 
 def each(law: Any, names: str) -> Any:
@@ -30,12 +29,6 @@ def each(law: Any, names: str) -> Any:
 
 def numbered(law: Any, stem: str, count: int) -> Any:
     return each(law, " ".join(f"{stem}{index + 1}" for index in range(count)))
-
-
-def padded(table: pd.DataFrame, group: str, column: str) -> NDArray[np.float64]:
-    """A row for each group, with NaN after its last value."""
-    places = table.assign(place=table.groupby(group).cumcount())
-    return places.pivot(index=group, columns="place", values=column).to_numpy(float)
 
 
 def volatility(table: pd.DataFrame) -> Built:
@@ -51,16 +44,13 @@ def volatility(table: pd.DataFrame) -> Built:
 
 
 def dipper(table: pd.DataFrame) -> Built:
-    histories = [own.to_numpy() for _, own in table.groupby("bird")["seen"]]
-    survivals = [np.flatnonzero(own)[-1] for own in histories]
-    recaptures = sum(own[1:].sum() for own in histories)
-    unseen = np.bincount([len(own) - 1 - last for own, last in zip(histories, survivals, strict=True)])
+    data = published_data.dipper(table)
 
     def model() -> None:
         phi, p = each(laws.Uniform(0, 1), "phi p")
-        total = sum(survivals) * jnp.log(phi * (1 - p)) + recaptures * jnp.log(p / (1 - p))
+        total = data["survivals"] * jnp.log(phi * (1 - p)) + data["recaptures"] * jnp.log(p / (1 - p))
         never_again = 1.0
-        for count in unseen[1:]:
+        for count in data["unseen"]:
             never_again = 1 - phi + phi * (1 - p) * never_again
             total += count * jnp.log(never_again)
         factor("seen", total)
@@ -69,12 +59,9 @@ def dipper(table: pd.DataFrame) -> Built:
 
 
 def mallards(table: pd.DataFrame) -> Built:
-    y, speed, date = (padded(table, "site", column) for column in ("y", "ivel", "jday"))
-    sites = table.groupby("site")[["length", "elev", "forest"]].first().to_numpy()
-    is_seen, (y, speed, date) = ~np.isnan(y), np.nan_to_num([y, speed, date])
-    counts = np.arange(MOST_MALLARDS + 1.0)[:, None]
-    choices = (is_seen * (gammaln(counts[..., None] + 1) - gammaln(np.maximum(counts[..., None] - y, 0) + 1))).sum(2)
-    fixed = np.where(counts >= y.max(1), choices - gammaln(counts + 1), -np.inf)
+    data = published_data.mallards(table)
+    y, speed, date, sites, is_seen, fixed = (data[key] for key in ("y", "speed", "date", "sites", "is_seen", "fixed"))
+    counts = np.arange(float(data["K"]))[:, None]
 
     def model() -> None:
         b, a = (each(laws.Normal(0, 5), names) for names in ("b0 b_length b_elev b_forest", "a0 a_ivel a_date a_date2"))
@@ -86,9 +73,7 @@ def mallards(table: pd.DataFrame) -> Built:
 
 
 def crossbills(table: pd.DataFrame) -> Built:
-    years = table.groupby(["site", "year"])["det"].agg(["sum", "count"]).unstack(fill_value=0).to_numpy()
-    distinct, weights = np.unique(years, axis=0, return_counts=True)
-    found, visits = np.split(distinct.T, 2)
+    found, visits, weights = (published_data.crossbills(table)[key] for key in ("found", "visits", "weights"))
 
     def model() -> None:
         flat = laws.Uniform(0, 1)
@@ -106,7 +91,7 @@ def crossbills(table: pd.DataFrame) -> Built:
 
 
 def elk(table: pd.DataFrame) -> Built:
-    step, angle, water = (padded(table, "ID", column).T[..., None] for column in ("steplen", "angle", "water"))
+    step, angle, water = (published_data.elk(table)[key][..., None] for key in ("stride", "angle", "water"))
     length, heading, water = np.where(step > 0, step, 1), np.nan_to_num(angle), np.nan_to_num(water)
 
     def model() -> None:
@@ -135,7 +120,7 @@ def elk(table: pd.DataFrame) -> Built:
 
 
 def plankton(table: pd.DataFrame) -> Built:
-    y = table.iloc[:, 2:].to_numpy()
+    y = published_data.plankton(table)["y"]
 
     def model() -> None:
         # The signs are set afterwards. A bound on the diagonal would keep NUTS from crossing between them.
@@ -161,7 +146,7 @@ def plankton(table: pd.DataFrame) -> Built:
 
 
 def inflation(table: pd.DataFrame) -> Built:
-    y = table["y"].to_numpy()
+    y = published_data.inflation(table)["y"]
 
     def model() -> None:
         sds = jnp.full((len(y), 1), sample("g", laws.HalfNormal(0.3))).at[0].set(2)
@@ -180,10 +165,7 @@ def inflation(table: pd.DataFrame) -> Built:
 
 
 def italy_renewal(table: pd.DataFrame) -> Built:
-    generation = [22141, 19649, 15611, 11882, 8837, 6478, 4701, 3387, 2427, 1731, 1231, 872, 617, 435, *[0] * 6]
-    delay = [525, 2884, 6555, 9951, 12029, 12570, 11873, 10413, 8629, 6838, 5226, 3876, 2803, 1985, 1379, 943, 636]
-    weights = np.array([generation, [*delay, 424, 279, 182]]) / 1e5
-    cases, lead = table["confirm"].to_numpy(), weights.shape[1]
+    weights, cases, lead = (published_data.italy_renewal(table)[key] for key in ("weights", "cases", "L"))
 
     def model() -> None:
         seeds, dispersion = sample("seeds", laws.LogNormal(1, 2)), sample("phi_inv_sqrt", laws.HalfNormal(0.25))
@@ -203,13 +185,11 @@ def italy_renewal(table: pd.DataFrame) -> Built:
 
 
 def cod(table: pd.DataFrame) -> Built:
-    def ages(stem: str) -> NDArray[np.float64]:
-        return table.filter(regex=rf"^{stem}\d$").to_numpy(float)
-
-    natural, years = ages("M"), len(table)
+    data = published_data.cod(table)
+    natural, years = data["M"], data["T"]
 
     def score(name: str, mean: Any, sds: Any) -> None:
-        logs = np.log(ages(name))
+        logs = data[name]
         factor(name, jnp.where(np.isnan(logs), 0, laws.Normal(mean, sds).log_prob(np.nan_to_num(logs))).sum())
 
     def model() -> None:
