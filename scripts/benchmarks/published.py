@@ -1,11 +1,11 @@
 """The CPU time of default fits of published analyses, as whole processes on one thread.
 
-Each is the median of five seeds. The yardstick P is read before each fit, and its least reading counts.
+Each is the median of five seeds. The fits and the yardstick P take turns, and each keeps its least time.
 A fit that does not converge stops the benchmark. Each is held against NAME.posterior.json in FOLDER or, failing that,
 in the folder of `--posteriors`, which `scripts.benchmarks.peers.numpyro_models` can fill.
 With `--peers`, each analysis is also timed once in Stan and in NumPyro, where those are installed.
 
-Usage: python -m scripts.benchmarks.published FOLDER [NAME ...] [--posteriors FOLDER] [--peers]
+Usage: python -m scripts.benchmarks.published FOLDER [NAME ...] [--rounds 3] [--posteriors FOLDER] [--peers]
 
 FOLDER holds NAME.yaml and NAME.csv for each analysis. The data belong to other projects, and do not ship with ehmm.
 """
@@ -32,12 +32,13 @@ FLAGS = {
 }
 
 
-def row(folders: list[Path], name: str, with_peers: bool) -> list[object]:
+def row(folders: list[Path], name: str, rounds: int, with_peers: bool) -> list[object]:
     case = Case(name, folders[0] / f"{name}.csv", folders[0] / f"{name}.yaml", key=name, flags=FLAGS[name])
     known = next((folder for folder in folders if (folder / f"{name}.posterior.json").exists()), None)
     if known:
         case = dataclasses.replace(case, reference=name, references=known)
-    readings, runs = zip(*[(plain_pass(), fit(case, seed)) for seed in SEEDS], strict=True)
+    readings, turns = zip(*[(plain_pass(), fit(case, seed)) for _ in range(rounds) for seed in SEEDS], strict=True)
+    runs = [min(turns[place :: len(SEEDS)]) for place in range(len(SEEDS))]
     costs = [seconds / min(readings) for seconds, _, _ in runs]
     draw = statistics.median(seconds / ess for seconds, ess, _ in runs)
     others = peers([case]).get(name, {}) if with_peers else {}
@@ -57,11 +58,12 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*", default=list(FLAGS))
     parser.add_argument("--posteriors", type=Path, action="append", default=[])
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--peers", action="store_true")
     options = parser.parse_args()
     rows = []
     for name in options.names:
-        rows.append(row([options.folder, *options.posteriors], name, options.peers))
+        rows.append(row([options.folder, *options.posteriors], name, options.rounds, options.peers))
         print(*rows[-1], sep="  ", file=sys.stderr)
     header = ["analysis", "a default fit", "an effective draw", "peers, in ms", "times ahead", "largest miss", "P"]
     print(markdown(header, rows))
