@@ -159,6 +159,10 @@ fn a_state_stays_if_it_may_rule_paths_out_or_something_needs_it() {
         ("WALK, u: {initial: 0, transition: 1 / floor(new(x))}", "x"),
         ("WALK, u: {initial: 0, transition: u + new(x) * x}", "x + u"),
         ("WALK, u: {initial: 0, transition: x}", "u"),
+        (
+            "s: {initial: poisson(3), transition: 'binomial(n, a)'}, g: {initial: poisson(1), transition: poisson(b)}, n: {initial: new(s), transition: new(s) + new(g)}",
+            "n",
+        ),
         ("NOISE, x: {initial: 0, transition: x + new(e)}", "x + e"),
         ("NOISE, x: {initial: 0, transition: x + new(e)^2}", "x"),
         ("NOISE, x: {initial: 0, transition: x + (t > 2) * new(e)}", "x"),

@@ -40,11 +40,17 @@ impl Draft {
         (0..self.structure.states.len()).filter(|&state| is_defined(0, state) && is_defined(1, state)).collect()
     }
 
-    /// Whether all who read a computed state can read its formulas instead.
-    fn remembers_nothing(&self, state: usize) -> bool {
+    /// Whether all who read a computed state can read its formulas instead, and lose nothing by it.
+    fn is_best_written_out(&self, state: usize) -> bool {
         let is_new = |reading: Reading| matches!(reading, Reading::New(_));
+        let readers = self.readers(state);
         let is_of_one_step = self.formulas.readings(Role::Transition(state)).into_iter().all(is_new);
-        self.structure.states[state].depth == 0 && (is_of_one_step || self.readers(state).iter().all(|it| is_new(it.1)))
+        // A total of counts has far fewer values for the forward algorithm to remember than its parts have.
+        let is_remembered_count = self.formula(1, state).is_some_and(|id| !self.formulas.graph[id].is_continuous)
+            && readers.iter().any(|&(role, reading)| matches!(role, Role::Transition(_)) && !is_new(reading));
+        self.structure.states[state].depth == 0
+            && !is_remembered_count
+            && (is_of_one_step || readers.iter().all(|it| is_new(it.1)))
     }
 
     /// Those of some states that none but those read.
@@ -106,7 +112,7 @@ pub fn simplify(structure: &Structure, formulas: &Formulas) -> Option<(Structure
     let mut draft = Draft::new(structure, formulas);
     let harmless = draft.harmless();
     for &state in &harmless {
-        if draft.remembers_nothing(state) {
+        if draft.is_best_written_out(state) {
             draft.write_out(state);
         }
     }
