@@ -17,7 +17,7 @@ const OTHER_KEYS: &str = "[{method: ensemble, pool_size: 80, pool_draws: [strati
     {method: staged, pool_size: 16, pool_density: fitted, proposal: independence}]";
 
 /// The model, the data and the grid of each sweep. Between them they reach every method and every move of `auto`.
-const SWEEPS: [[&str; 3]; 17] = [
+const SWEEPS: [[&str; 3]; 18] = [
     ["ricker", "ricker.csv", EVERY_METHOD],
     ["ricker", "ricker.csv", OTHER_KEYS],
     ["local_level", "nile.csv", AUTO],
@@ -35,6 +35,7 @@ const SWEEPS: [[&str; 3]; 17] = [
     ["poisson_regimes", "occupied_ponds.csv, group: site", AUTO],
     ["delayed_ricker", "occupied_ponds.csv, group: site", AUTO],
     ["mixed/switching_growth.yaml", "occupied_ponds.csv, where: {site: a1}", AUTO],
+    ["mixed/noise_as_state.yaml", "occupied_ponds.csv, where: {site: a1}", AUTO],
 ];
 
 #[derive(Default, Serialize, Deserialize)]
