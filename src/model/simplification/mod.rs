@@ -3,7 +3,7 @@
 //! One computed state leaves a step with no density, which rules out the fastest moves. So:
 //!
 //! 1. A computed state that remembers nothing is written out in the distributions that read it.
-//! 2. A computed state takes over the distribution of a [noise] that only it reads.
+//! 2. A computed state takes over the distribution of a noise that only it reads.
 //! 3. The computed states that nothing else then reads are dropped.
 //! 4. If only first values are still computed, they are written out too. A draw that nothing reads *stands in* for each.
 //!
