@@ -3,13 +3,13 @@ functions {
   real present_lpdf(matrix values, matrix means, vector sds) {
     real total = 0;
     for (age in 1:cols(values)) {
-      array[rows(values)] int years;
+      vector[rows(values)] misses;
       int count = 0;
       for (t in 1:rows(values)) if (!is_nan(values[t, age])) {
         count += 1;
-        years[count] = t;
+        misses[count] = values[t, age] - means[t, age];
       }
-      total += normal_lpdf(values[years[:count], age] | means[years[:count], age], sds[min(age, rows(sds))]);
+      total += normal_lpdf(head(misses, count) | 0, sds[age < rows(sds) ? age : rows(sds)]);
     }
     return total;
   }
@@ -39,9 +39,9 @@ model {
   n[2:, 1] ~ normal(n[:(T - 1), 1], sR);
   to_vector(n[2:, 2:]) ~ normal(append_row(to_vector(left[:, :4]), log_sum_exp(left[:, 5], left[:, 6])), sN);
   vector[T] unreported = append_row(append_row(rep_vector(0, 30), k), rep_vector(0, T - 43));
-  C ~ present(n + f + log1m_exp(-total) - log(total) - rep_matrix(unreported, 6), sC);
-  U ~ present(rep_matrix(qU, T) + (n - 0.125 * total)[:, :5], sU);
-  V ~ present(rep_matrix(qV, T) + (n - 0.625 * total)[:, :4], sV);
+  C ~ present(n + f + log1m_exp(-total) - log(total) - unreported * ones_row_vector(6), sC);
+  U ~ present(ones_vector(T) * qU + (n - 0.125 * total)[:, :5], sU);
+  V ~ present(ones_vector(T) * qV + (n - 0.625 * total)[:, :4], sV);
   append_col(qU, qV) ~ normal(-4, 3);
   append_row(append_row(sF, sU), append_row(sV, sC)) ~ std_normal();
   [sR, sN] ~ std_normal();
