@@ -132,6 +132,17 @@ impl Program {
         }
     }
 
+    /// An input that is one value. It is several times quicker to read as a number than as an operand.
+    #[inline]
+    fn number(&self, input: Argument, inputs: &Inputs, results: &[Vec<f64>]) -> f64 {
+        match input {
+            Argument::Number(value) => value,
+            Argument::Parameter(index) => inputs.theta[index],
+            Argument::Step(index) => results[index][0],
+            _ => self.operand(input, inputs, results).at(0, 1),
+        }
+    }
+
     /// Computes the outputs, and hands each to `take`.
     pub fn run(&self, inputs: &Inputs, mut take: impl FnMut(Target, Operand)) {
         if self.outputs.is_empty() {
@@ -141,7 +152,6 @@ impl Program {
             results.resize(results.len().max(self.steps.len()), Vec::new());
             for (index, step) in self.steps.iter().enumerate() {
                 let (done, rest) = results.split_at_mut(index);
-                let operands = step.inputs.map(|input| self.operand(input, inputs, done));
                 let (length, width) = match step.variation {
                     Variation::One => (1, 1),
                     Variation::Times => (inputs.times.len(), 1),
@@ -151,6 +161,12 @@ impl Program {
                     rest[0].resize(length, 0.0);
                 }
                 let out = &mut rest[0][..length];
+                if let (Some(op), Variation::One) = (step.op, step.variation) {
+                    let number = |place: usize| self.number(step.inputs[place], inputs, done);
+                    out[0] = op.scalar()([number(0), number(1), number(2)]);
+                    continue;
+                }
+                let operands = step.inputs.map(|input| self.operand(input, inputs, done));
                 match step.op {
                     Some(op) if step.is_scalar => {
                         let value = |cell: usize| op.scalar()(operands.map(|operand| operand.at(cell, width)));
