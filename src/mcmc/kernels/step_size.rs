@@ -8,7 +8,7 @@ const HEAD_START: u32 = 10;
 #[derive(Clone)]
 pub struct StepSize {
     pub size: f64,
-    /// The probability with which the last update was accepted.
+    /// The probability with which the last update was accepted. Before the first it is the goal, which leaves the size as it is.
     pub acceptance: f64,
     /// The acceptance at which the size is to be held, and how fast it is moved there.
     goal: f64,
@@ -18,7 +18,7 @@ pub struct StepSize {
 
 impl StepSize {
     pub fn new(size: f64, goal: f64, gain: f64, limits: RangeInclusive<f64>) -> Self {
-        StepSize { size, acceptance: 0.0, goal, gain, limits }
+        StepSize { size, acceptance: goal, goal, gain, limits }
     }
 
     /// The rule of Robbins and Monro, on the log scale, after so many cycles of a window.
