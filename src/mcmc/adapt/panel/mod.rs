@@ -64,6 +64,7 @@ impl GroupFit {
         let sds: Vec<f64> = plain.variances().iter().zip(&self.prior_scales).map(|it| it.0.sqrt().min(*it.1)).collect();
         let priors = Moments { covariance: Lower::of_diagonal(&self.prior_scales).square(), ..plain };
         let widest = scales::convert(&priors, &plain_scales, &tuning.scales).factor(0.0).diagonal();
+        let spreads: Vec<f64> = moments.variances().iter().zip(&widest).map(|it| it.0.sqrt().min(*it.1)).collect();
         let mut noise = None;
         for settings in moves {
             if let Move::Particles(_) | Move::Gibbs(_) = settings.kind {
@@ -80,7 +81,7 @@ impl GroupFit {
             if let Some((panel, mut hierarchy)) = model.panel().zip(hierarchy(context, tuning, settings)) {
                 restore(hierarchy.step_sizes(), &settings.step_sizes);
                 for _ in 0..if self.fits < 2 { FIRST_SURVEYS } else { 1 } {
-                    survey::approximation((panel, &mut hierarchy), context, (centre, &sds))?;
+                    survey::approximation((panel, &mut hierarchy), context, centre, (&tuning.scales, &spreads))?;
                 }
                 settings.approximation = Some(hierarchy.own.approximation);
             }

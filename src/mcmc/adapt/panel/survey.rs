@@ -33,16 +33,18 @@ const MOST_GROWTH: f64 = 4.0;
 const MOST_TRIES: usize = 10;
 
 /// Fits the groups' Gaussian approximations about a θ, by differences of about a posterior sd. `sds` has those of the
-/// shared parameters on their unconstrained scales.
+/// shared parameters, on the scales on which they move.
 pub fn approximation(
     (panel, hierarchy): (&Panel<dyn Model>, &mut Hierarchy),
     context: &mut Context,
-    (centre, sds): (&[f64], &[f64]),
+    centre: &[f64],
+    (shared_scales, sds): (&[Scale], &[f64]),
 ) -> Result<()> {
     hierarchy.open(context)?;
     let groups = panel.members.len();
     let size = panel.own();
-    let scales = panel.whole.unconstrained_scales();
+    let mut scales = panel.whole.unconstrained_scales();
+    scales[..shared_scales.len()].copy_from_slice(shared_scales);
     let unconstrained: Vec<f64> =
         centre.iter().zip(&scales).map(|(&value, scale)| scale.to_unconstrained(value)).collect();
     let longest = |index: usize| if scales[index] == Scale::Identity { f64::MAX } else { LONGEST };
@@ -56,7 +58,12 @@ pub fn approximation(
     let steps: Vec<f64> = (0..groups * size).map(difference).collect();
     let direct = (0..panel.roles.shared).filter(|index| !panel.roles.hyperparameters.contains(index));
     let dependences: Vec<Dependence> = direct
-        .map(|index| Dependence { index, anchor: unconstrained[index], trust_radius: TRUST_RADIUS * sds[index] })
+        .map(|index| Dependence {
+            index,
+            scale: scales[index],
+            anchor: unconstrained[index],
+            trust_radius: TRUST_RADIUS * sds[index],
+        })
         .collect();
     // The weights with some own parameters moved by their steps, each in some direction, and a shared one by its sd.
     let mut evaluate = |moves: &[(usize, f64)], dependence: Option<&Dependence>| {

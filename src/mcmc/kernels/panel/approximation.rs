@@ -4,6 +4,7 @@
 //! Written as noise through it, they are in the centred form where the data pin them down, and in the non-centred one
 //! where the prior does. Any such distribution leaves the posterior exact.
 
+use ehmm_dist::scale::Scale;
 use ehmm_math::matrix::dot;
 use serde::{Deserialize, Serialize};
 
@@ -28,7 +29,10 @@ pub struct GaussianApproximation {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Dependence {
     pub index: usize,
-    /// The parameter's unconstrained value at the fit, and how far from there the derivatives are believed.
+    /// The scale on which the parameter moves. With a line in the logarithm of an sd, the groups would move fastest where the sd
+    /// is near zero and hardly matters, and hold a chain there.
+    pub scale: Scale,
+    /// Its value on that scale at the fit, and how far from there the derivatives are believed.
     pub anchor: f64,
     pub trust_radius: f64,
 }
@@ -58,15 +62,10 @@ impl Conditionals {
         Conditionals { size, means: vec![0.0; groups * size], factors: vec![0.0; groups * size * size] }
     }
 
-    /// `unconstrained` gives a shared parameter, and `priors` has the mean and the sd of each stand-in.
-    pub fn fit(
-        &mut self,
-        approximation: &GaussianApproximation,
-        unconstrained: impl Fn(usize) -> f64,
-        priors: &[(f64, f64)],
-    ) {
+    /// Fits them at a θ. `priors` has the mean and the sd of each stand-in.
+    pub fn fit(&mut self, approximation: &GaussianApproximation, theta: &[f64], priors: &[(f64, f64)]) {
         let shift = |dependence: &Dependence| {
-            (unconstrained(dependence.index) - dependence.anchor)
+            (dependence.scale.to_unconstrained(theta[dependence.index]) - dependence.anchor)
                 .clamp(-dependence.trust_radius, dependence.trust_radius)
         };
         let size = self.size;

@@ -87,11 +87,7 @@ impl<'m> Own<'m> {
     /// Fits the distributions of the proposal, at its shared parameters.
     fn fit(&mut self) {
         self.priors.normals(&self.theta, &mut self.normals);
-        self.proposed.conditionals.fit(
-            &self.approximation,
-            |index| self.priors.scales[index].to_unconstrained(self.theta[index]),
-            &self.normals,
-        );
+        self.proposed.conditionals.fit(&self.approximation, &self.theta, &self.normals);
     }
 
     /// Sets the proposal's own parameters from its noise.
