@@ -89,13 +89,12 @@ impl Adaptation {
         context.state.theta = draws[0].theta.clone();
         context.state.path = draws[0].path.clone();
         let groups = has_sweeps.then(|| GroupFit::new(context));
-        // Groups may have a single start, and nothing that shows the spread about it.
-        let guess = groups.as_ref().filter(|_| model.panel().is_some() && moments.is_none()).map(|groups| Moments {
-            mean: to_unconstrained(shared, &draws[0].theta),
-            covariance: groups.first_covariance(structure.times),
-        });
-        let holds_shared = guess.is_some();
-        let moments = moments.or(guess);
+        // Groups may have a single start, or a mode found with their own parameters held, and neither shows all of the spread.
+        let holds_shared = has_sweeps && model.panel().is_some_and(|panel| moments.is_none() || panel.own() > 0);
+        let moments = match groups.as_ref().filter(|_| holds_shared) {
+            Some(groups) => Some(groups.first_moments(context, moments)),
+            None => moments,
+        };
         let is_rough = moments.is_none();
         let moments = moments.unwrap_or_else(|| {
             let points: Vec<f64> = draws.iter().flat_map(|joint| to_unconstrained(structure, &joint.theta)).collect();

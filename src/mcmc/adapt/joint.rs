@@ -23,7 +23,7 @@ impl Joint {
 /// What a search has found of the posterior.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Found {
-    /// The best first.
+    /// The best of a search first, or some draws about a mode and then that mode.
     pub draws: Vec<Joint>,
     /// The moments of θ on its unconstrained scale, if the curvature at a mode gave them.
     pub moments: Option<Moments>,

@@ -53,7 +53,7 @@ use sharing::{Settled, Settling};
 enum Stage {
     /// Scores dispersed starts, and lets them evolve if there is no gradient to trust.
     Search(Search),
-    /// Searches a few groups of a panel as if each were alone, in place of that stage and the next. It serves groups that have
+    /// Searches a few groups of a panel as if each were alone, in place of that stage. It serves groups that have
     /// parameters of their own, or paths with several modes.
     Groups(Box<Start>),
     /// Follows the gradient from the best few to their modes.

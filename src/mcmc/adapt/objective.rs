@@ -8,11 +8,13 @@ use ehmm_filter::laplace::{Laplace, Map, Reference};
 use ehmm_math::simd::math::LN_SQRT_TAU;
 use ehmm_math::simd::random::{self, Generator};
 use ehmm_math::simd::reduce::sum_of_squares;
+use ehmm_model::Structure;
 use ehmm_model::evaluator::Evaluator;
 use ehmm_model::kind::{Route, route};
 use rand::SeedableRng;
 
 use super::joint::{Joint, to_natural};
+use crate::kernels::context::shared_structure;
 use crate::kernels::hamiltonian::to_unconstrained_gradient;
 use crate::kernels::proposal::log_prior;
 use crate::kernels::runs::{Run, stacks};
@@ -20,8 +22,13 @@ use crate::kernels::runs::{Run, stacks};
 /// From the mode itself, the second Newton step is the one that sees how the curvature there moves with θ.
 const STEPS: usize = 2;
 
-/// The sum over the [stacks] of a model.
-pub struct Objective<'m>(Vec<(Run<'m>, Evaluator<'m>, Engine)>);
+/// The sum over the [stacks] of a model, as a function of its shared parameters.
+pub struct Objective<'m> {
+    stacks: Vec<(Run<'m>, Evaluator<'m>, Engine)>,
+    pub shared: &'m Structure,
+    /// The values at which the groups' own parameters are held.
+    own: Vec<f64>,
+}
 
 enum Engine {
     Laplace(Box<LaplaceObjective>),
@@ -37,10 +44,6 @@ struct LaplaceObjective {
     spare: Vec<f64>,
 }
 
-fn unconstrained_prior(evaluator: &Evaluator, theta: &[f64]) -> f64 {
-    log_prior(evaluator.structure, &evaluator.structure.unconstrained_scales(), theta)
-}
-
 impl<'m> Objective<'m> {
     /// The model's [route] must have one.
     pub fn new(evaluator: &Evaluator<'m>) -> Self {
@@ -49,7 +52,24 @@ impl<'m> Objective<'m> {
             let engine = Engine::new(&evaluator);
             (run, evaluator, engine)
         };
-        Objective(stacks(evaluator.model).into_iter().map(of_run).collect())
+        let stacks = stacks(evaluator.model).into_iter().map(of_run).collect();
+        Objective { stacks, shared: shared_structure(evaluator.model), own: Vec::new() }
+    }
+
+    /// Holds the groups' own parameters at their values in a whole θ. A panel that has any needs this.
+    pub fn holding(self, theta: &[f64]) -> Self {
+        Objective { own: theta[self.shared.parameters.len()..].to_vec(), ..self }
+    }
+
+    /// The whole θ, if the priors allow it.
+    fn theta(&self, evaluator: &Evaluator, unconstrained: &[f64]) -> Option<Vec<f64>> {
+        let mut theta = to_natural(self.shared, unconstrained);
+        theta.extend(&self.own);
+        evaluator.structure.allows(&theta).then_some(theta)
+    }
+
+    fn log_prior(&self, theta: &[f64]) -> f64 {
+        log_prior(self.shared, &self.shared.unconstrained_scales(), &theta[..self.shared.parameters.len()])
     }
 
     /// The approximate log posterior at an unconstrained θ, with its likeliest path, which is sought from `start`. An
@@ -60,13 +80,12 @@ impl<'m> Objective<'m> {
         unconstrained: &[f64],
         start: &[f64],
     ) -> Option<(f64, Joint)> {
-        let structure = evaluator.structure;
         let mut path = start.to_vec();
-        let theta = Some(to_natural(structure, unconstrained)).filter(|theta| structure.allows(theta))?;
-        let mut total = Some(unconstrained_prior(evaluator, &theta)).filter(|prior| prior.is_finite())?;
-        for (run, evaluator, engine) in &mut self.0 {
+        let theta = self.theta(evaluator, unconstrained)?;
+        let mut total = Some(self.log_prior(&theta)).filter(|prior| prior.is_finite())?;
+        for (run, evaluator, engine) in &mut self.stacks {
             let mut own = run.path(start);
-            total += engine.log_likelihood(evaluator, &theta, &mut own).filter(|own| own.is_finite())?;
+            total += engine.log_likelihood(evaluator, &run.theta(&theta), &mut own).filter(|own| own.is_finite())?;
             run.store(&own, &mut path);
         }
         Some((total, Joint { theta, path }))
@@ -74,14 +93,9 @@ impl<'m> Objective<'m> {
 
     /// Estimates the last log posterior again, from the mean log weight of an antithetic pair of paths. Like a filter's
     /// estimate, it errs low. The second path is kept.
-    pub fn sampled_log_posterior(
-        &mut self,
-        evaluator: &Evaluator,
-        joint: &mut Joint,
-        generator: &mut Generator,
-    ) -> f64 {
-        let mut total = unconstrained_prior(evaluator, &joint.theta);
-        for (run, evaluator, engine) in &mut self.0 {
+    pub fn sampled_log_posterior(&mut self, joint: &mut Joint, generator: &mut Generator) -> f64 {
+        let mut total = self.log_prior(&joint.theta);
+        for (run, evaluator, engine) in &mut self.stacks {
             let mut own = joint.of_run(run);
             total += engine.sampled_log_likelihood(evaluator, &mut own, generator);
             run.store(&own.path, &mut joint.path);
@@ -91,19 +105,20 @@ impl<'m> Objective<'m> {
 
     /// Whether the gradient is right to nearly every digit. The Kalman filter's is not, after a very vague start.
     pub fn has_precise_gradient(&self) -> bool {
-        !self.0.iter().any(|it| matches!(&it.2, Engine::Exact(filter) if !matches!(**filter, Exact::Forward(_))))
+        !self.stacks.iter().any(|it| matches!(&it.2, Engine::Exact(filter) if !matches!(**filter, Exact::Forward(_))))
     }
 
     /// The gradient at an unconstrained θ that is at or near that of `mode`.
     pub fn gradient(&mut self, evaluator: &Evaluator, unconstrained: &[f64], mode: &Joint) -> Option<Vec<f64>> {
-        let structure = evaluator.structure;
-        let theta = Some(to_natural(structure, unconstrained)).filter(|theta| structure.allows(theta))?;
+        let theta = self.theta(evaluator, unconstrained)?;
         let mut gradient = vec![0.0; theta.len()];
-        for (run, evaluator, engine) in &mut self.0 {
-            run.add_gradient(&engine.gradient(evaluator, &theta, &mode.of_run(run))?, &mut gradient);
+        for (run, evaluator, engine) in &mut self.stacks {
+            run.add_gradient(&engine.gradient(evaluator, &run.theta(&theta), &mode.of_run(run))?, &mut gradient);
         }
-        evaluator.model.prior_gradient(theta.len())?.add_to(&mut gradient, &theta, &mut Registers::default());
-        to_unconstrained_gradient(&structure.unconstrained_scales(), &theta, unconstrained, &mut gradient);
+        let theta = &theta[..unconstrained.len()];
+        gradient.truncate(theta.len());
+        evaluator.model.prior_gradient(theta.len())?.add_to(&mut gradient, theta, &mut Registers::default());
+        to_unconstrained_gradient(&self.shared.unconstrained_scales(), theta, unconstrained, &mut gradient);
         Some(gradient).filter(|gradient| gradient.iter().all(|slope| slope.is_finite()))
     }
 }

@@ -69,10 +69,10 @@ pub fn prior_scales(structure: &Structure, theta: &[f64], generator: &mut Genera
 }
 
 impl Optimisation {
-    pub fn new(Context { evaluator, generator, .. }: &mut Context, found: Found) -> Self {
+    pub fn new(context: &mut Context, found: Found) -> Self {
         Optimisation {
-            prior_scales: prior_scales(evaluator.structure, &found.draws[0].theta, generator),
-            found,
+            prior_scales: prior_scales(context.shared(), &found.draws[0].theta, &mut context.generator),
+            found: Found { can_optimise: false, ..found },
             started: 0,
             ascent: None,
             optima: Vec::new(),
@@ -81,7 +81,7 @@ impl Optimisation {
 
     /// Makes one step, and returns draws about a mode after the last.
     pub fn advance(&mut self, context: &mut Context, seed: i64) -> Option<Found> {
-        let mut objective = Objective::new(&context.evaluator);
+        let mut objective = Objective::new(&context.evaluator).holding(&self.found.draws[0].theta);
         let evaluator = &mut context.evaluator;
         let Some(mut ascent) = self.ascent.take() else {
             let Some(start) = self.found.draws.get(self.started).filter(|_| self.started < STARTS) else {
@@ -114,7 +114,7 @@ impl Optimisation {
             let log_posterior = objective
                 .log_posterior(evaluator, &optimum.unconstrained, &optimum.mode.path)
                 .map_or(f64::MIN, |(_, mut mode)| {
-                    objective.sampled_log_posterior(evaluator, &mut mode, &mut Generator::seed_from_u64(0))
+                    objective.sampled_log_posterior(&mut mode, &mut Generator::seed_from_u64(0))
                 });
             log_posterior.max(f64::MIN) + optimum.moments().factor(0.0).log_determinant()
         };
@@ -135,7 +135,9 @@ impl Optimisation {
 
         let moments = optimum.moments();
         let mut draws = Vec::new();
-        for _ in 0..DRAWS {
+        // With the groups' own parameters held, what only their priors read would be drawn from its own prior, however vague.
+        let holds_own = optimum.unconstrained.len() < optimum.mode.theta.len();
+        for _ in 0..if holds_own { 0 } else { DRAWS } {
             let mut unconstrained = optimum.unconstrained.clone();
             random::normals(generator, &mut unconstrained);
             moments.factor(0.0).times(&mut unconstrained);
@@ -148,7 +150,7 @@ impl Optimisation {
             if let Some((_, mut joint)) =
                 objective.log_posterior(evaluator, &unconstrained, &optimum.mode.path).filter(|it| it.0 > least)
             {
-                objective.sampled_log_posterior(evaluator, &mut joint, generator);
+                objective.sampled_log_posterior(&mut joint, generator);
                 draws.push(joint);
             }
         }
@@ -164,7 +166,7 @@ impl Ascent {
         start: &Joint,
         prior_scales: &[f64],
     ) -> Option<Self> {
-        let unconstrained = to_unconstrained(evaluator.structure, &start.theta);
+        let unconstrained = to_unconstrained(objective.shared, &start.theta);
         let (log_posterior, mode) = objective.log_posterior(evaluator, &unconstrained, &start.path)?;
         let gradient = objective.gradient(evaluator, &unconstrained, &mode)?;
         let mut ascent = Ascent {
@@ -226,7 +228,7 @@ impl Ascent {
     fn step(&mut self, evaluator: &mut Evaluator, objective: &mut Objective) -> Option<()> {
         let direction = self.covariance.symmetric_times(&self.gradient);
         (dot(&direction, &self.gradient) > CLOSE && self.steps < MOST_STEPS + direction.len()).then_some(())?;
-        let scales = evaluator.structure.unconstrained_scales();
+        let scales = objective.shared.unconstrained_scales();
         let bounded = direction.iter().zip(scales).filter(|it| it.1 != Scale::Identity);
         let first = LONGEST_STEP / bounded.map(|it| it.0.abs()).fold(LONGEST_STEP, f64::max);
         let shares = std::iter::successors(Some(first), |share| Some(share * BACKTRACK));

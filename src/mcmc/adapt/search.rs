@@ -344,7 +344,7 @@ impl Scorer {
                 objective.log_posterior(evaluator, &unconstrained, start).map(|(log_posterior, mut joint)| {
                     match needs_no_filter(evaluator.model) {
                         true => (log_posterior, joint.path),
-                        false => (objective.sampled_log_posterior(evaluator, &mut joint, generator), joint.path),
+                        false => (objective.sampled_log_posterior(&mut joint, generator), joint.path),
                     }
                 })
             }

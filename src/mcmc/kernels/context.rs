@@ -93,6 +93,11 @@ pub struct Context<'m> {
     pub outcomes: Option<Vec<Outcome>>,
 }
 
+/// A structure with the parameters that a model's groups share. For one series that is its own.
+pub fn shared_structure(model: &dyn Model) -> &Structure {
+    model.panel().map_or(model.structure(), |panel| &panel.shared)
+}
+
 impl<'m> Context<'m> {
     /// Makes a context at a θ, with no path yet.
     pub fn new(model: &'m dyn Model, theta: Vec<f64>, generator: Generator) -> Self {
@@ -103,7 +108,7 @@ impl<'m> Context<'m> {
 
     /// The parameters that a kernel moves. They are all of θ, or the first part of it, which the groups of a panel share.
     pub fn shared(&self) -> &'m Structure {
-        self.evaluator.model.panel().map_or(self.evaluator.structure, |panel| &panel.shared)
+        shared_structure(self.evaluator.model)
     }
 
     pub fn shared_theta(&self) -> &[f64] {

@@ -234,6 +234,30 @@ observations: {y: 'normal(k * 2 * b * u, 0.7)'}";
 }
 
 #[test]
+fn a_coefficient_that_no_one_group_shows_is_found_before_the_burn_in() {
+    let text = "parameters: {a: 'normal(0, 100)', b: 'normal(0, 100)', spread: half_normal(1), s: half_normal(1)}
+per_group: {u: 'normal(0, spread)'}
+states: {x: {initial: 'normal(0, s)', transition: 'normal(0.5 * x, s)'}}
+observations: {y: 'poisson(exp(a + b * dose + u + x))'}";
+    let definition = definition(text).unwrap();
+    let group = |group: usize| {
+        let dose = group as f64 / 6.0 - 2.0;
+        let counts = [0.8, 1.25, 0.9, 1.1].map(|wobble| (wobble * (3.0 + 0.7 * dose).exp()).round());
+        Series { group: Some(group.to_string()), ..series(&definition.columns(), &[&counts, &[dose; 4]]) }
+    };
+    let data = Dataset { heading: Some("site".into()), series: (0..24).map(group).collect() };
+    let model = definition.bind_all(&data, &[4; 24]).unwrap();
+    for offset in 0..8 {
+        let mut chain = chain(model.as_ref(), "auto", seed() + offset);
+        while chain.stage().is_none_or(|stage| !stage.to_string().ends_with("burning in")) {
+            chain.prepare().unwrap();
+        }
+        let [a, b, ..] = chain.context.state.theta[..] else { unreachable!() };
+        assert!((a - 3.0).abs() < 0.2 && (b - 0.7).abs() < 0.1, "the burn-in starts from {a} and {b}");
+    }
+}
+
+#[test]
 fn every_group_has_the_same_prior_from_the_data() {
     let text = "parameters: {a: 'normal(mean_of(y), 1)'}
 states: {x: {initial: 'normal(a, 1)', transition: 'normal(x, 1)'}}

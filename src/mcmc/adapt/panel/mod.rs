@@ -9,6 +9,7 @@ use ehmm_base::error::Result;
 use ehmm_math::matrix::{Lower, Moments};
 use serde::{Deserialize, Serialize};
 
+use super::joint::to_unconstrained;
 use super::optimisation::prior_scales;
 use super::scales;
 use crate::kernels::context::Context;
@@ -45,9 +46,18 @@ impl GroupFit {
         GroupFit { prior_scales: prior_scales(context.shared(), &context.state.theta, &mut context.generator), fits: 0 }
     }
 
-    /// The first guess at the covariance of the shared parameters, as if each step of each group told as much as the prior.
-    pub fn first_covariance(&self, times: usize) -> Lower {
-        Lower::of_diagonal(&self.prior_scales.iter().map(|sd| sd * sd / times as f64).collect::<Vec<_>>())
+    /// The first guess at the moments of the shared parameters, as if each step of each group told as much as the prior. What the
+    /// curvature at a `mode` tells is added to that.
+    pub fn first_moments(&self, context: &Context, mode: Option<Moments>) -> Moments {
+        let times = context.evaluator.structure.times as f64;
+        let guess = Lower::of_diagonal(&self.prior_scales.iter().map(|sd| sd * sd / times).collect::<Vec<_>>());
+        let narrowed = |mode: Moments| {
+            let precision =
+                mode.covariance.factor()?.inverse_of_square().blend(1.0, &guess.factor()?.inverse_of_square(), 1.0);
+            Some(Moments { covariance: precision.factor()?.inverse_of_square(), ..mode })
+        };
+        let mean = to_unconstrained(context.shared(), &context.state.theta);
+        mode.and_then(narrowed).unwrap_or(Moments { mean, covariance: guess })
     }
 
     /// Fits each move's filters, Gaussian approximations and walk, and the slices.

@@ -3,6 +3,9 @@
 //! One group's posterior is searched as if it were alone, and every group is then given a path
 //! at what was found. Chains search different groups, so they start apart. A group that the θ cannot explain is the
 //! next to be searched.
+//!
+//! One group says nothing of a coefficient whose covariate is constant within it, and sweeps take long to come in from a vague
+//! prior. So where there is a gradient, the start is handed on to be optimised over all the groups.
 
 use ehmm_base::error::Result;
 use ehmm_filter::particle::{Filter, Vanished};
@@ -53,6 +56,8 @@ pub struct Start {
     starts: usize,
     searches: usize,
     best: Option<(f64, Joint)>,
+    /// Whether each search so far had a gradient to follow.
+    can_optimise: bool,
 }
 
 fn member<'m>(panel: &'m Panel<dyn Model>, group: usize, theta: &[f64]) -> Context<'m> {
@@ -80,7 +85,8 @@ fn any_rich_group(panel: &Panel<dyn Model>, generator: &mut Generator) -> usize 
 
 impl Start {
     pub fn new(init: &[Option<f64>], seed: i64) -> Self {
-        Start { stage: Stage::Choose(None), init: init.to_vec(), seed, starts: 0, searches: 0, best: None }
+        let (stage, init) = (Stage::Choose(None), init.to_vec());
+        Start { stage, init, seed, starts: 0, searches: 0, best: None, can_optimise: true }
     }
 
     /// Does a small piece of the work, and returns the start after the last.
@@ -102,20 +108,27 @@ impl Start {
                         self.stage =
                             Stage::Optimisation(group, context.lend(&mut own, |own| Optimisation::new(own, found)))
                     }
-                    Some(found) => self.share_with_groups(panel, &found.draws[0].theta, context),
+                    Some(found) => {
+                        self.can_optimise = false;
+                        self.share_with_groups(panel, &found.draws[0].theta, context);
+                    }
                     None => {}
                 }
             }
             &mut Stage::Optimisation(group, ref mut optimisation) => {
                 let found = context
                     .lend(&mut member(panel, group, &context.state.theta), |own| optimisation.advance(own, self.seed));
-                found.into_iter().for_each(|found| self.share_with_groups(panel, &found.draws[0].theta, context));
+                // A draw about the mode has from a vague prior whatever the group leaves open, which may overflow in the others.
+                found
+                    .and_then(|mut found| found.draws.pop())
+                    .inspect(|mode| self.share_with_groups(panel, &mode.theta, context));
             }
             &mut Stage::Place(done, total) => self.place_some(panel, context, done, total)?,
             Stage::Over => {
                 let (_, joint) = self.best.take().ok_or_else(|| context.lost_path())?;
                 let suits_laplace = has_noise(context.evaluator.model);
-                return Ok(Some(Found { draws: vec![joint], moments: None, suits_laplace, can_optimise: false }));
+                let can_optimise = self.can_optimise && suits_laplace && panel.roles.shared > 0;
+                return Ok(Some(Found { draws: vec![joint], moments: None, suits_laplace, can_optimise }));
             }
         }
         Ok(None)
