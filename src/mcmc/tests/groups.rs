@@ -233,13 +233,15 @@ observations: {y: 'normal(k * 2 * b * u, 0.7)'}";
     }
 }
 
-#[test]
-fn a_coefficient_that_no_one_group_shows_is_found_before_the_burn_in() {
-    let text = "parameters: {a: 'normal(0, 100)', b: 'normal(0, 100)', spread: half_normal(1), s: half_normal(1)}
-per_group: {u: 'normal(0, spread)'}
-states: {x: {initial: 'normal(0, s)', transition: 'normal(0.5 * x, s)'}}
-observations: {y: 'poisson(exp(a + b * dose + u + x))'}";
-    let definition = definition(text).unwrap();
+/// The intercept and `b` at the start of the burn-in of each of some chains. Each group has one dose, whose true slope is 0.7.
+fn starts_of_regression(prior: &str, slope: &str, chains: i64) -> Vec<[f64; 2]> {
+    let text = format!(
+        "parameters: {{a: 'normal(0, 100)', b: '{prior}', spread: half_normal(1), s: half_normal(1)}}
+per_group: {{u: 'normal(0, spread)'}}
+states: {{x: {{initial: 'normal(0, s)', transition: 'normal(0.5 * x, s)'}}}}
+observations: {{y: 'poisson(exp(a + {slope} * dose + u + x))'}}"
+    );
+    let definition = definition(&text).unwrap();
     let group = |group: usize| {
         let dose = group as f64 / 6.0 - 2.0;
         let counts = [0.8, 1.25, 0.9, 1.1].map(|wobble| (wobble * (3.0 + 0.7 * dose).exp()).round());
@@ -247,13 +249,29 @@ observations: {y: 'poisson(exp(a + b * dose + u + x))'}";
     };
     let data = Dataset { heading: Some("site".into()), series: (0..24).map(group).collect() };
     let model = definition.bind_all(&data, &[4; 24]).unwrap();
-    for offset in 0..8 {
+    let start = |offset: i64| {
         let mut chain = chain(model.as_ref(), "auto", seed() + offset);
         while chain.stage().is_none_or(|stage| !stage.to_string().ends_with("burning in")) {
             chain.prepare().unwrap();
         }
-        let [a, b, ..] = chain.context.state.theta[..] else { unreachable!() };
+        [chain.context.state.theta[0], chain.context.state.theta[1]]
+    };
+    (0..chains).map(start).collect()
+}
+
+#[test]
+fn a_coefficient_that_no_one_group_shows_is_found_before_the_burn_in() {
+    for [a, b] in starts_of_regression("normal(0, 100)", "b", 8) {
         assert!((a - 3.0).abs() < 0.2 && (b - 0.7).abs() < 0.1, "the burn-in starts from {a} and {b}");
+    }
+}
+
+#[test]
+fn chains_start_in_both_of_two_modes_that_no_one_group_shows() {
+    let starts = starts_of_regression("normal(0.1, 1)", "b^2", 64);
+    for mode in [-1.0, 1.0].map(|sign| sign * 0.7f64.sqrt()) {
+        let count = starts.iter().filter(|[_, b]| (b - mode).abs() < 0.1).count();
+        assert!(count >= 8, "only {count} of 64 chains start at {mode}");
     }
 }
 

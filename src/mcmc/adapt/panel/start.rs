@@ -5,7 +5,8 @@
 //! next to be searched.
 //!
 //! One group says nothing of a coefficient whose covariate is constant within it, and sweeps take long to come in from a vague
-//! prior. So where there is a gradient, the start is handed on to be optimised over all the groups.
+//! prior. So where there is a gradient, the start is handed on to be optimised over all the groups. Draws about each
+//! searched group's mode go with it, so that the chains can find modes which no one group shows.
 
 use ehmm_base::error::Result;
 use ehmm_filter::particle::{Filter, Vanished};
@@ -56,8 +57,8 @@ pub struct Start {
     starts: usize,
     searches: usize,
     best: Option<(f64, Joint)>,
-    /// Whether each search so far had a gradient to follow.
-    can_optimise: bool,
+    /// The shared parameters of a draw about the mode of each search that had a gradient to follow.
+    others: Vec<Vec<f64>>,
 }
 
 fn member<'m>(panel: &'m Panel<dyn Model>, group: usize, theta: &[f64]) -> Context<'m> {
@@ -86,7 +87,7 @@ fn any_rich_group(panel: &Panel<dyn Model>, generator: &mut Generator) -> usize 
 impl Start {
     pub fn new(init: &[Option<f64>], seed: i64) -> Self {
         let (stage, init) = (Stage::Choose(None), init.to_vec());
-        Start { stage, init, seed, starts: 0, searches: 0, best: None, can_optimise: true }
+        Start { stage, init, seed, starts: 0, searches: 0, best: None, others: Vec::new() }
     }
 
     /// Does a small piece of the work, and returns the start after the last.
@@ -108,27 +109,29 @@ impl Start {
                         self.stage =
                             Stage::Optimisation(group, context.lend(&mut own, |own| Optimisation::new(own, found)))
                     }
-                    Some(found) => {
-                        self.can_optimise = false;
-                        self.share_with_groups(panel, &found.draws[0].theta, context);
-                    }
+                    Some(found) => self.share_with_groups(panel, &found.draws[0].theta, context),
                     None => {}
                 }
             }
             &mut Stage::Optimisation(group, ref mut optimisation) => {
                 let found = context
                     .lend(&mut member(panel, group, &context.state.theta), |own| optimisation.advance(own, self.seed));
-                // A draw about the mode has from a vague prior whatever the group leaves open, which may overflow in the others.
-                found
-                    .and_then(|mut found| found.draws.pop())
-                    .inspect(|mode| self.share_with_groups(panel, &mode.theta, context));
+                // A draw has from a vague prior whatever the group leaves open, which may overflow in the other groups.
+                if let Some(Found { draws, .. }) = found {
+                    self.others.push(draws[0].theta[..panel.roles.shared].to_vec());
+                    self.share_with_groups(panel, &draws[draws.len() - 1].theta, context);
+                }
             }
             &mut Stage::Place(done, total) => self.place_some(panel, context, done, total)?,
             Stage::Over => {
                 let (_, joint) = self.best.take().ok_or_else(|| context.lost_path())?;
                 let suits_laplace = has_noise(context.evaluator.model);
-                let can_optimise = self.can_optimise && suits_laplace && panel.roles.shared > 0;
-                return Ok(Some(Found { draws: vec![joint], moments: None, suits_laplace, can_optimise }));
+                let can_optimise = self.others.len() == self.searches && suits_laplace && panel.roles.shared > 0;
+                let mut draws = vec![joint];
+                for shared in self.others.iter().filter(|_| can_optimise) {
+                    draws.push(Joint { theta: [shared, &draws[0].theta[shared.len()..]].concat(), ..draws[0].clone() });
+                }
+                return Ok(Some(Found { draws, moments: None, suits_laplace, can_optimise }));
             }
         }
         Ok(None)
