@@ -117,9 +117,10 @@ impl Start {
                 let found = context
                     .lend(&mut member(panel, group, &context.state.theta), |own| optimisation.advance(own, self.seed));
                 // A draw has from a vague prior whatever the group leaves open, which may overflow in the other groups.
-                if let Some(Found { draws, .. }) = found {
+                if let Some(Found { draws, moments, .. }) = found {
                     self.others.push(draws[0].theta[..panel.roles.shared].to_vec());
-                    self.share_with_groups(panel, &draws[draws.len() - 1].theta, context);
+                    let mode = moments.and(draws.last());
+                    self.share_with_groups(panel, &mode.unwrap_or(&draws[0]).theta, context);
                 }
             }
             &mut Stage::Place(done, total) => self.place_some(panel, context, done, total)?,
