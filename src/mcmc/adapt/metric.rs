@@ -26,8 +26,13 @@ pub fn of_moments(moments: &Moments, raise: f64) -> Metric {
     Metric { centre: moments.mean.clone(), cholesky: moments.factor(raise), length: 1.0 }
 }
 
-fn inverse(matrix: &Lower) -> Option<Lower> {
+pub fn inverse(matrix: &Lower) -> Option<Lower> {
     Some(matrix.factor()?.inverse_of_square())
+}
+
+/// A covariance with some precision added to its own.
+pub fn narrowed(covariance: &Lower, precision: &Lower) -> Option<Lower> {
+    inverse(&inverse(covariance)?.blend(1.0, precision, 1.0))
 }
 
 /// The geometric mean of a covariance and the inverse of a precision, as the limit of their arithmetic and harmonic means.

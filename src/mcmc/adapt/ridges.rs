@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::adaptation::Adaptation;
 use super::joint::{Joint, to_natural};
+use super::metric::narrowed;
 use super::objective::Objective;
 use super::optimisation::{Ascent, prior_scales};
 use super::proposals::RAISE;
@@ -55,8 +56,7 @@ impl Profile<'_, '_> {
     fn measure(&mut self, unconstrained: &[f64], path: &[f64]) -> Option<Ascent> {
         let at = Joint { theta: to_natural(self.evaluator.structure, unconstrained), path: path.to_vec() };
         let mut point = Ascent::new(self.evaluator, &mut self.objective, &at, &self.prior_scales)?;
-        let precision = point.covariance.factor()?.inverse_of_square().blend(1.0, &self.precision, 1.0);
-        point.covariance = precision.factor()?.inverse_of_square();
+        point.covariance = narrowed(&point.covariance, &self.precision)?;
         Some(point)
     }
 

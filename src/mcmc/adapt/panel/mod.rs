@@ -10,6 +10,7 @@ use ehmm_math::matrix::{Lower, Moments};
 use serde::{Deserialize, Serialize};
 
 use super::joint::to_unconstrained;
+use super::metric::{inverse, narrowed};
 use super::optimisation::prior_scales;
 use super::scales;
 use crate::kernels::context::Context;
@@ -51,13 +52,10 @@ impl GroupFit {
     pub fn first_moments(&self, context: &Context, mode: Option<Moments>) -> Moments {
         let times = context.evaluator.structure.times as f64;
         let guess = Lower::of_diagonal(&self.prior_scales.iter().map(|sd| sd * sd / times).collect::<Vec<_>>());
-        let narrowed = |mode: Moments| {
-            let precision =
-                mode.covariance.factor()?.inverse_of_square().blend(1.0, &guess.factor()?.inverse_of_square(), 1.0);
-            Some(Moments { covariance: precision.factor()?.inverse_of_square(), ..mode })
-        };
+        let with_guess =
+            |mode: Moments| Some(Moments { covariance: narrowed(&mode.covariance, &inverse(&guess)?)?, ..mode });
         let mean = to_unconstrained(context.shared(), &context.state.theta);
-        mode.and_then(narrowed).unwrap_or(Moments { mean, covariance: guess })
+        mode.and_then(with_guess).unwrap_or(Moments { mean, covariance: guess })
     }
 
     /// Fits each move's filters, Gaussian approximations and walk, and the slices.
